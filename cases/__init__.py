@@ -1,0 +1,1 @@
+"""Files in and out: schema, readers, importers, bundled cases. Internal to firmgas."""

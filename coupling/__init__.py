@@ -1,0 +1,1 @@
+"""Chance: outage laws, state sources, the link from gas to power, indices. Internal to firmgas."""

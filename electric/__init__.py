@@ -1,0 +1,1 @@
+"""One electric state in, shed load out. Nothing random. Internal to firmgas."""

@@ -1,0 +1,1 @@
+"""Power system adequacy when the gas network can fail too."""

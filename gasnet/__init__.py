@@ -1,0 +1,1 @@
+"""One gas state in, one checked dispatch out. Nothing random. Internal to firmgas."""

@@ -1,0 +1,135 @@
+"""A gas network as arrays, in the units of the case format.
+
+Each class mirrors one kind of component, with one array entry per component. Nodes are referred to by
+position. A missing limit is infinite.
+"""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+class Mode(IntFlag):
+    """How a link runs. A set of modes is their bitwise union."""
+
+    OPEN = 1  # equal pressures, either direction, no fuel: a station's bypass
+    FORWARD = 2  # compressing or regulating, with flow from `from_node` to `to_node`
+    REVERSE = 4  # the same, with the two ends swapped
+    CLOSED = 8  # no flow, and the pressures are not tied
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    ids: tuple[str, ...]
+    min_pressure_bar: Floats
+    max_pressure_bar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pipes:
+    """Pipes and resistors: f·|f| = weymouth_k·(p_from² − lift·p_to²)."""
+
+    ids: tuple[str, ...]
+    kinds: tuple[str, ...]  # "pipe" or "resistor"
+    from_node: Ints
+    to_node: Ints
+    weymouth_k: Floats  # (Nm³/h)²/bar², corrected for slope
+    lift: Floats  # 1 on level ground, above 1 uphill
+    min_flow_nm3_h: Floats  # at most 0
+    max_flow_nm3_h: Floats  # at least 0
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Equipment without friction, told apart by the modes that it may take.
+
+    The ratio, fuel, unit, inlet and outlet limits hold in the FORWARD and REVERSE modes only.
+    """
+
+    ids: tuple[str, ...]
+    kinds: tuple[str, ...]  # "compressor", "control_valve", "valve" or "short_pipe"
+    from_node: Ints
+    to_node: Ints
+    modes: Ints
+    count: Ints  # compressor units; 1 for the other kinds
+    min_flow_nm3_h: Floats  # at most 0, in every mode
+    max_flow_nm3_h: Floats  # at least 0, in every mode
+    min_ratio: Floats  # outlet over inlet pressure
+    max_ratio: Floats
+    fuel_fraction: Floats
+    unit_max_flow_nm3_h: Floats
+    unit_max_power_mw: Floats  # power put into the gas, after the unit's losses
+    min_inlet_pressure_bar: Floats
+    max_outlet_pressure_bar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Supplies:
+    ids: tuple[str, ...]
+    node: Ints
+    max_flow_nm3_h: Floats  # finite
+    cost_per_mwh: Floats  # with every toll paid on entry
+    min_flow_nm3_h: Floats  # a contract, not a physical limit: gas left untaken below it is charged
+    untaken_cost_per_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    ids: tuple[str, ...]
+    node: Ints
+    flow_nm3_h: Floats
+    price_per_mwh: Floats
+    priority: Floats  # multiplies the shortfall penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One unit's operating points, by strictly rising output. Fuel is linear between them."""
+
+    output_mw: Floats
+    fuel_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plants:
+    ids: tuple[str, ...]
+    node: Ints
+    count: Ints
+    curves: tuple[Curve, ...]
+
+    @cached_property
+    def unit_mw(self) -> Floats:
+        return np.array([curve.output_mw[-1] for curve in self.curves], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    nodes: Nodes
+    pipes: Pipes
+    links: Links
+    supplies: Supplies
+    demands: Demands
+    plants: Plants
+    heating_value_kwh_per_nm3: float
+    electricity_price_per_mwh: float
+    shortfall_penalty_per_mwh: float
+    transport_toll_per_mwh: float  # paid on gas delivered to demands and plants
+    # Compression takes head_mw_per_nm3_h·flow·(ratio^head_exponent − 1).
+    head_mw_per_nm3_h: float
+    head_exponent: float
+    objective: Literal["profit", "generation"] = "profit"
+    minimum_pressure: Literal["all", "delivery"] = "all"
+    candidates: frozenset[str] = frozenset()  # absent unless a state builds them
+
+    @cached_property
+    def component_ids(self) -> tuple[str, ...]:
+        """Everything that can fail, in the order that states use."""
+        return self.pipes.ids + self.links.ids + self.supplies.ids + self.plants.ids

@@ -1,0 +1,1 @@
+"""Thin adapters to HiGHS, SCIP and Ipopt. Internal to firmgas."""
