@@ -1,0 +1,74 @@
+"""What a valid case holds, and the one gate through which it gets there."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cases.advice import advice
+from cases.errors import CaseError, Problem
+from cases.references import duplicate_ids, resolve
+from cases.rules import broken_rules
+from cases.schema import HOURS_PER_YEAR
+from cases.settings import Settings
+from cases.table import Table, blank_value
+from gasnet.network import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    settings: Settings
+    tables: Mapping[str, Table]  # every table of the schema
+    reading_warnings: tuple[Problem, ...]
+
+    @cached_property
+    def warnings(self) -> tuple[Problem, ...]:
+        return (*self.reading_warnings, *advice(self.settings, self.tables))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        # Unused tables, columns and keys are left out, so that additions to the format keep fingerprints.
+        digest = hashlib.sha256(json.dumps(self.settings.values(), sort_keys=True).encode())
+        for name, table in sorted(self.tables.items()):
+            for column in sorted(used_columns(table)):
+                values = table[column]
+                digest.update(json.dumps([name, column, len(table)]).encode())
+                if values.dtype == object:
+                    digest.update(json.dumps(values.tolist()).encode())
+                else:
+                    digest.update(np.where(table.has(column), values, np.inf).astype("<f8").tobytes())
+        return digest.hexdigest()
+
+
+def used_columns(table: Table) -> list[str]:
+    """The columns that say something which the schema's defaults do not."""
+    if not len(table):
+        return []
+    return [
+        name
+        for name, values in table.columns.items()
+        if name not in table.spec.columns
+        or (table.has(name) & (values != blank_value(table.spec.columns[name]))).any()
+    ]
+
+
+def availability(table: Table) -> Floats:
+    """Of one unit in each row, from whichever outage data the row has."""
+    failures_per_h = 1 / table["mttf_h"]
+    if "failures_per_km_year" in table.spec.columns:
+        per_km = table["failures_per_km_year"] * table["length_km"] / HOURS_PER_YEAR
+        failures_per_h = np.where(table.has("mttf_h"), failures_per_h, per_km)
+    from_rates = np.nan_to_num(1 / (1 + failures_per_h * table["mttr_h"]), nan=1.0)
+    return np.where(table.has("availability"), table["availability"], from_rates)
+
+
+def validated(settings: Settings | None, tables: Mapping[str, Table], found: Iterable[Problem]) -> Content:
+    """Apply every rule. Raises CaseError with these problems and those `found` before, if any is an error."""
+    tables, unknown = resolve(tables)
+    problems = [*found, *duplicate_ids(tables), *unknown, *broken_rules(settings, tables)]
+    if settings is None or any(problem.severity == "error" for problem in problems):
+        raise CaseError(sorted(problems, key=lambda p: (p.severity != "error", p.file, p.row or 0)))
+    return Content(settings, tables, tuple(problems))

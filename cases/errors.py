@@ -1,0 +1,77 @@
+"""What is wrong with an input, where, and what to do about it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+Severity = Literal["error", "warning"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in an input. An error stops the case from loading; a warning does not.
+
+    `row` is the line that an editor or a spreadsheet shows. In a table given as a frame, `file` is the
+    table's name and `row` counts its rows from 1. `row` and `column` are None where they do not apply.
+    """
+
+    file: str
+    row: int | None
+    column: str | None
+    message: str
+    remedy: str
+    severity: Severity = "error"
+
+    def __str__(self) -> str:
+        place = [self.file, f"row {self.row}" if self.row else None, self.column]
+        label = "warning: " if self.severity == "warning" else ""
+        text = f"{', '.join(part for part in place if part)}: {label}{self.message}. {self.remedy}"
+        return " ".join(text.splitlines()).strip()
+
+
+class CaseError(ValueError):
+    """An input cannot be used. `problems` holds everything that was found wrong with it."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return str(self.problems[0])
+        return "\n  ".join([f"{len(self.problems)} problems:", *map(str, self.problems)])
+
+
+def refusal(
+    file: object, message: str, remedy: str, *, row: int | None = None, column: str | None = None
+) -> CaseError:
+    """An error with a single problem."""
+    return CaseError([Problem(str(file), row, column, message, remedy)])
+
+
+def nearest(word: str, names: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """The name that `word` is probably a misspelling of."""
+    by_lower = {name.lower(): name for name in names}
+    found = get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[found[0]] if found else None
+
+
+def suggest(word: str, names: Iterable[str]) -> str:
+    """A remedy for an unknown name: the near one, or else the choice."""
+    choice = list(names)
+    if near := nearest(word, choice):
+        return f"Did you mean {near!r}?"
+    return f"Use one of: {listed(choice, 20)}." if choice else "There is none to choose from."
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,137 @@
+"""Changes to a case, named by dotted paths."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cases.cells import BadCell, is_blank, parse
+from cases.content import Content, availability, validated
+from cases.errors import CaseError, Problem, quoted, suggest
+from cases.schema import COMPONENT_TABLES, SECTIONS, TABLES
+from cases.settings import typed_settings
+from cases.spec import NOT_NEGATIVE, Field
+from cases.table import Table, blank_value
+from gasnet.network import Bools
+
+_FACTOR = Field("scale", "", range=NOT_NEGATIVE)
+_SHORTHANDS = ("load_mw", "gas_demand_scale")
+# Setting a column clears those that say the same thing another way. A repair time is always kept.
+_REPLACES = {
+    "availability": ("mttf_h", "failures_per_km_year"),
+    "mttf_h": ("availability", "failures_per_km_year"),
+    "failures_per_km_year": ("availability", "mttf_h"),
+    "weymouth_k": ("diameter_mm", "roughness_mm", "friction_factor", "drag_factor"),
+    "friction_factor": ("roughness_mm",),
+    "roughness_mm": ("friction_factor",),
+}
+
+
+def _with(table: Table, column: str, rows: Bools, values: Any) -> Table:
+    changed = table[column].copy()
+    changed[rows] = values
+    return replace(table, columns=table.columns | {column: changed})
+
+
+def _select(table: Table, path: str) -> tuple[Bools, str, bool]:
+    """The rows and the column that `[ID.]COLUMN[.scale]` names, and whether to multiply."""
+    scale = path.endswith(".scale")
+    key, dotted, column = path.removesuffix(".scale").rpartition(".")
+    if column not in table.columns:
+        raise BadCell(f"{table.spec.name} has no column {quoted(column)}", suggest(column, table.columns))
+    if not len(table):
+        raise BadCell(f"the case has no {table.spec.name}", "Add the table with `replace` first.")
+    keys = [f"{hour:.0f}" for hour in table.keys] if dotted and table.spec.further else table.keys
+    rows = np.array([name == key for name in keys]) if dotted else np.ones(len(table), dtype=bool)
+    if not rows.any():
+        raise BadCell(f"{table.spec.name} has no row {quoted(key)}", suggest(key, dict.fromkeys(keys)))
+    return rows, column, scale
+
+
+def _scaled(tables: dict[str, Table], table: Table, column: str, rows: Bools, factor: object) -> Any:
+    rule = table.spec.field(column)
+    if rule.type not in ("number", "integer"):
+        raise BadCell(f"{column} is not a number", "Set it instead of scaling it.")
+    if column == "availability" and set(table.keys[rows]) & set(tables["supply_states"].keys):
+        raise BadCell("a supply with supply_states has no single availability", "Set it, or name one supply.")
+    values = (availability(table) if column == "availability" and table.spec.kind else table[column])[rows]
+    if np.isnan(values).all():
+        raise BadCell(f"{column} has no value to scale", "Set it instead, or scale a column that is given.")
+    values = values * float(parse(factor, _FACTOR)) + 0.0
+    given = values[~np.isnan(values)]
+    for value in given if rule.type == "integer" else (given.min(), given.max()):
+        parse(value, rule)
+    return values
+
+
+def _change_table(tables: dict[str, Table], name: str, path: str, value: object) -> None:
+    table = tables[name]
+    rows, column, scale = _select(table, path)
+    rule = table.spec.field(column)
+    if scale:
+        table = _with(table, column, rows, _scaled(tables, table, column, rows, value))
+    elif value is None and not rule.required:
+        table = _with(table, column, rows, blank_value(rule))
+    elif is_blank(value):
+        raise BadCell(f"{quoted(value)} is not a value", "Give one. None clears an optional cell.")
+    else:
+        table = _with(table, column, rows, parse(value, rule))
+    filled = rows & table.has(column)
+    for other in _REPLACES.get(column, ()) if column in table.spec.columns else ():
+        if other in table.spec.columns:
+            table = _with(table, other, filled, np.nan)
+    tables[name] = table
+    if name == "supplies" and column in ("availability", "mttf_h"):
+        states, replaced = tables["supply_states"], set(table.keys[filled])
+        kept = [i for i, supply in enumerate(states.keys) if supply not in replaced]
+        columns = {name: values[kept] for name, values in states.columns.items()}
+        tables["supply_states"] = replace(states, rows=[states.rows[i] for i in kept], columns=columns)
+
+
+def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value: object) -> None:
+    head, _, rest = path.partition(".")
+    if path == "gas_demand_scale":
+        _change_table(tables, "gas_demands", "flow_nm3_h.scale", value)
+    elif path == "load_mw":
+        loads = tables["loads"]
+        if not loads["peak_mw"].any():
+            raise BadCell("the case has no load to scale", "Add a row with a peak above 0 to loads.")
+        peaks = loads["peak_mw"] / loads["peak_mw"].sum() * float(parse(value, _FACTOR))
+        tables["loads"] = replace(loads, columns=loads.columns | {"peak_mw": peaks})
+    elif head in SECTIONS:
+        if rest not in SECTIONS[head]:
+            raise BadCell(f"[{head}] has no key {quoted(rest)}", suggest(rest, SECTIONS[head]))
+        settings[head][rest] = None if value is None else parse(value, SECTIONS[head][rest])
+    elif head in TABLES:
+        _change_table(tables, head, rest, value)
+    else:
+        names = [*TABLES, *SECTIONS, *_SHORTHANDS]
+        raise BadCell(f"{quoted(head)} is not a table, a section or a shorthand", suggest(head, names))
+
+
+def varied(content: Content, changes: Mapping[str, object]) -> Content:
+    values, tables, problems = content.settings.values(), dict(content.tables), []
+    for path, value in changes.items():
+        try:
+            _change(values, tables, str(path), value)
+        except BadCell as fault:
+            problems.append(Problem("changes", None, str(path), fault.message, fault.remedy))
+    if problems:
+        raise CaseError(problems)
+    settings, problems = typed_settings(values, content.settings.file, content.settings.lines)
+    return validated(settings, tables, [*content.reading_warnings, *problems])
+
+
+def built(content: Content, ids: Iterable[str]) -> Content:
+    tables = dict(content.tables)
+    home = {key: name for name in COMPONENT_TABLES for key in tables[name].keys[tables[name]["candidate"]]}
+    problems = []
+    for key in ids:
+        if key in home:
+            table = tables[home[key]]
+            tables[home[key]] = _with(table, "candidate", table.keys == key, False)
+        else:
+            message = f"{quoted(key)} is not a candidate"
+            problems.append(Problem("candidates", None, None, message, suggest(str(key), home)))
+    return validated(content.settings, tables, [*content.reading_warnings, *problems])
