@@ -1,0 +1,176 @@
+"""One state under one minimum-pressure rule: its best checked dispatch and its best bound so far."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gasnet.bounding import Bound, Proof, ranges, transport_bound
+from gasnet.branching import settle
+from gasnet.checker import violations
+from gasnet.dispatch import Dispatch, Outcome
+from gasnet.network import Floats, Ints
+from gasnet.points import start_from, to_dispatch
+from gasnet.problem import Box, Problem
+from gasnet.search import Search
+from gasnet.state import State
+from gasnet.successive import Point
+from solvers.highs import SolverError
+
+_ENVELOPE_WORK = 2  # an LP on the envelope takes about twice as long as the others
+
+
+class Attempt:
+    def __init__(self, problem: Problem, state: State, root: Box) -> None:
+        self.problem, self.state = problem, state
+        self.root = problem.with_units(root, state)
+        self.dispatch: Dispatch | None = None
+        self.bound_per_h = np.inf
+        self.extra_work = 0
+        self._region: Bound | None = None  # where a better point could still be
+
+    @cached_property
+    def search(self) -> Search:
+        return Search(self.problem, self.root)
+
+    @property
+    def profit_per_h(self) -> float:
+        return self.dispatch.profit_per_h if self.dispatch else -np.inf
+
+    @property
+    def tolerance_per_h(self) -> float:
+        return self.problem.prices.tolerance(self.dispatch.profit_per_h if self.dispatch else 0.0)
+
+    @property
+    def proven(self) -> bool:
+        return self.dispatch is not None and self.bound_per_h <= self.profit_per_h + self.tolerance_per_h
+
+    @property
+    def infeasible(self) -> bool:
+        return self.dispatch is None and self.bound_per_h == -np.inf
+
+    @property
+    def finished(self) -> bool:
+        return self.proven or self.infeasible
+
+    @property
+    def ceiling(self) -> float:
+        return self.problem.value(self.bound_per_h)
+
+    def accept(self, modes: Ints, x: Floats) -> bool:
+        """Keep a point if it passes the checker and is the best so far."""
+        problem = self.problem
+        if problem.profit_per_h(float(problem.cost @ x)) <= self.profit_per_h:
+            return False
+        dispatch = to_dispatch(problem, modes, x)
+        if violations(problem.network, problem.layout.amounts(self.state), dispatch, problem.delivery_rule):
+            return False
+        self.dispatch = dispatch
+        if self.bound_per_h < self.profit_per_h - self.tolerance_per_h:
+            self.bound_per_h, self._region = np.inf, None  # a checked point outweighs a solver's word
+        return True
+
+    def accept_point(self, point: Point | None) -> None:
+        if point is not None and not point.slack:
+            self.accept(point.box.modes, point.x)
+
+    def accept_bound(self, bound_per_h: float) -> bool:
+        """Keep a bound unless a checked point refutes it."""
+        if sound := bound_per_h >= self.profit_per_h - self.tolerance_per_h:
+            self.bound_per_h = min(self.bound_per_h, bound_per_h)
+        return sound
+
+    def polish(self, modes: Ints, x: Floats) -> None:
+        self.accept_point(
+            self.search.polish(self.root.with_modes(modes), x, self.problem.value(self.profit_per_h))
+        )
+
+    def run_transport(self) -> None:
+        try:
+            self._keep(transport_bound(self.problem, self.root), 1)
+        except SolverError:
+            return
+
+    def run_search(self, nearby: Dispatch | None = None) -> None:
+        if nearby is not None:
+            self.accept_point(self.search.warm(*start_from(self.problem, nearby), self.ceiling))
+        if nearby is None or self.dispatch is None:
+            self.accept_point(self.search.cold(self.ceiling))
+
+    def run_ipopt(self) -> bool:
+        """Solve the nonlinear program of the best choices known. Its point replaces one that is as good."""
+        from gasnet.interior import solve_interior
+
+        held = self.dispatch
+        if held is not None:
+            modes, x = start_from(self.problem, held)
+        elif (stalled := self.search.closest) is not None:
+            modes, x = stalled.box.modes, stalled.x
+        else:
+            return False
+        box = settle(self.problem, self.root.with_modes(modes), x)
+        self.dispatch = None
+        self.accept(box.modes, solve_interior(self.search.program, box, x))
+        if held is not None and self.profit_per_h < held.profit_per_h - self.tolerance_per_h:
+            self.dispatch = held
+        return self.dispatch is not held
+
+    def run_proof(self, solve_limit: int) -> None:
+        problem = self.problem
+        focus = (
+            start_from(problem, self.dispatch)[1][problem.flow]
+            if self.dispatch
+            else np.zeros(len(problem.flow))
+        )
+
+        def offer(box: Box, x: Floats) -> float:
+            self.polish(box.modes, x)
+            return problem.value(self.profit_per_h)
+
+        try:
+            proof = Proof(problem, focus, problem.value(self.profit_per_h), offer)
+            self._keep(proof.run(self.root, solve_limit), _ENVELOPE_WORK)
+        except SolverError:
+            self.extra_work += _ENVELOPE_WORK * solve_limit
+
+    def _keep(self, bound: Bound, work_per_solve: int) -> None:
+        self.extra_work += work_per_solve * bound.relaxation.lp.solves
+        if self.accept_bound(self.problem.profit_per_h(bound.value)):
+            self._region = bound
+
+    def outcome(self) -> Outcome:
+        if self._region is None and not self.proven:
+            self.run_transport()
+        output, unserved = self._ranges().tolist()
+        work = self.extra_work + (self.search.program.lp.solves if "search" in vars(self) else 0)
+        # Without a point the state may have none, and then the other rule's looser problem would count.
+        known = self.dispatch is not None or self.problem.delivery_rule
+        bound_per_h = max(self.bound_per_h, self.profit_per_h) if known else np.inf
+        return Outcome(
+            self.dispatch,
+            bound_per_h,
+            self.proven,
+            tuple(output),
+            tuple(unserved),
+            self.problem.delivery_rule,
+            work,
+        )
+
+    def _ranges(self) -> Floats:
+        problem = self.problem
+        most = [problem.layout.available_mw(self.state).sum(), problem.network.demands.flow_nm3_h.sum()]
+        widest = np.array([[0.0, most[0]], [0.0, most[1]]])
+        if self.dispatch is None:
+            return widest
+        at = np.array([[self.dispatch.gas_fired_mw], [self.dispatch.unserved_nm3_h]])
+        if self.proven:
+            return np.tile(at, 2)
+        if self._region is None:
+            return widest
+        try:
+            found = ranges(problem, self._region, problem.value(self.profit_per_h))
+        except SolverError:
+            return widest
+        found = np.array([np.minimum(found[:, 0], at[:, 0]), np.maximum(found[:, 1], at[:, 0])]).T
+        # The same rule as for a dispatch: rounding must not decide whether load is lost.
+        found = np.where(np.abs(found - at) <= [[0.01], [1e-3]], at, found)
+        return np.clip(found, 0, widest[:, 1:])

@@ -1,0 +1,129 @@
+"""Branch and bound over boxes, for any program that bounds a box: linearised or relaxed."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from gasnet.links import MODES
+from gasnet.network import Floats
+from gasnet.problem import Box, Problem
+from solvers.highs import Solution
+
+WHOLE = 1e-7
+
+
+def split_modes(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    undecided = box.modes & (box.modes - 1) != 0
+    if not undecided.any():
+        return []
+    misfit = problem.links.misfit(box.modes, x).min(axis=0) * undecided
+    link = int(misfit.argmax())
+    if misfit[link] <= WHOLE:
+        return []
+    here = np.arange(len(misfit)) == link
+    return [box.with_modes(np.where(here, mode, box.modes)) for mode in MODES if mode & box.modes[link]]
+
+
+def split_deliveries(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    """Under the delivery rule an offtake either has its minimum pressure or takes nothing."""
+    if not problem.delivery_rule or not len(problem.offtake):
+        return []
+    lack = (problem.offtake_floor - x[problem.offtake_node]) * (x[problem.offtake] > WHOLE / 10)
+    worst = int(lack.argmax())
+    if lack[worst] <= WHOLE:
+        return []
+    held = box.narrowed(problem.offtake_node[worst], lower=problem.offtake_floor[worst])
+    return [held, box.narrowed(problem.offtake[worst], upper=0.0)]
+
+
+def split_units(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    # The total comes first: otherwise the fraction of a unit just moves from plant to plant.
+    for columns in (np.array([problem.total_on]), problem.units_on):
+        fraction = np.abs(x[columns] - np.round(x[columns]))
+        if fraction.max(initial=0.0) > WHOLE:
+            column = columns[fraction.argmax()]
+            whole = np.floor(x[column])
+            return [box.narrowed(column, lower=whole + 1), box.narrowed(column, upper=whole)]
+    early = np.ceil(x[problem.pieces] - WHOLE) > np.floor(x[problem.pieces - 1] + WHOLE)
+    if not early.any():
+        return []
+    piece = problem.pieces[early.argmax()]
+    whole = np.floor(x[piece])
+    return [box.narrowed(piece - 1, lower=whole + 1), box.narrowed(piece, upper=whole)]
+
+
+def split_choices(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    """Boxes that together keep every true point of `box`, but not x; none if x's choices are all made."""
+    return split_modes(problem, box, x) or split_deliveries(problem, box, x) or split_units(problem, box, x)
+
+
+def settle(problem: Problem, box: Box, x: Floats) -> Box:
+    """The box with the modes, running units and deliveries that are nearest to x."""
+    box = box.copy()
+    box.modes = problem.links.nearest_modes(box.modes, x)
+    on = problem.units_on
+    box.lower[on] = box.upper[on] = np.clip(np.round(x[on]), box.lower[on], box.upper[on])
+    if problem.delivery_rule:
+        held = x[problem.offtake_node] >= problem.offtake_floor - 1e-4
+        np.maximum.at(box.lower, problem.offtake_node[held], problem.offtake_floor[held])
+        box.lower[problem.offtake[~held]] = box.upper[problem.offtake[~held]] = 0.0
+    return box
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    box: Box
+    x: Floats
+    value: float
+    solution: Solution
+
+
+class Tree:
+    """Dives into the best child, and after a dive resumes from the best open node.
+
+    The caller raises `cutoff` as it finds points; nodes at or below it are dropped.
+    """
+
+    def __init__(self, problem: Problem, solve: Callable[[Box], Solution | None], root: Box, cutoff: float):
+        self._size, self._solve = problem.size, solve
+        self._open: list[tuple[float, int, Node]] = []
+        self._serial = count()
+        self._next: Node | None = None
+        self.cutoff = cutoff
+        self.dropped = -np.inf  # the best value among the dropped nodes
+        self.solves = 0
+        self.branch([root])
+
+    def branch(self, boxes: list[Box], dive: bool = True) -> None:
+        children = []
+        for box in boxes:
+            self.solves += 1
+            solution = self._solve(box)
+            if solution is not None and not self._drop(solution.value):
+                children.append(Node(box, solution.columns()[: self._size], solution.value, solution))
+        children.sort(key=lambda node: node.value)
+        self._next = children.pop() if children and dive else None
+        for node in children:
+            self.keep(node)
+
+    def keep(self, node: Node) -> None:
+        heapq.heappush(self._open, (-node.value, -next(self._serial), node))
+
+    def _drop(self, value: float) -> bool:
+        if value <= self.cutoff:
+            self.dropped = max(self.dropped, value)
+        return value <= self.cutoff
+
+    def nodes(self, solve_limit: int) -> Iterator[Node]:
+        """Each node is handed over once: the caller branches on it, keeps it or is done with it."""
+        while (self._next or self._open) and self.solves < solve_limit:
+            node, self._next = self._next or heapq.heappop(self._open)[2], None
+            if not self._drop(node.value):
+                yield node
+
+    def remaining(self) -> list[Node]:
+        nodes = [node for *_, node in self._open] + ([self._next] if self._next else [])
+        return [node for node in nodes if not self._drop(node.value)]

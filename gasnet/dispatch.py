@@ -1,0 +1,65 @@
+"""A dispatch is one operating point of the whole network; an outcome says how good it is known to be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasnet.network import Floats, Ints
+
+SNAP_MW = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """One entry per component of the network, failed or not."""
+
+    pressure_bar: Floats
+    pipe_flow_nm3_h: Floats
+    link_flow_nm3_h: Floats  # at the inlet, and negative from `to_node` to `from_node`
+    link_mode: Ints
+    supply_nm3_h: Floats
+    served_nm3_h: Floats
+    units_on: Ints
+    unit_output_mw: Floats  # plants × units, the running ones first
+    fuel_nm3_h: Floats
+    output_mw: Floats  # by plant, with solver noise at the units' limits removed
+    unserved_nm3_h: float
+    profit_per_h: float
+
+    @property
+    def gas_fired_mw(self) -> float:
+        return float(self.output_mw.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The best checked dispatch of a state, with ranges that hold the optimum."""
+
+    dispatch: Dispatch | None
+    profit_bound_per_h: float
+    proven: bool
+    gas_fired_range_mw: tuple[float, float]
+    unserved_range_nm3_h: tuple[float, float]
+    delivery_rule: bool  # minimum pressures hold only where gas is withdrawn
+    work: int = 0  # in linear programs solved: a measure of effort that repeats exactly
+
+    @property
+    def profit_per_h(self) -> float:
+        return self.dispatch.profit_per_h if self.dispatch else -np.inf
+
+    @property
+    def gas_fired_mw(self) -> float:
+        """Without a dispatch, the middle of the range: neither no output nor full output."""
+        return self.dispatch.gas_fired_mw if self.dispatch else sum(self.gas_fired_range_mw) / 2
+
+    @property
+    def unserved_nm3_h(self) -> float:
+        return self.dispatch.unserved_nm3_h if self.dispatch else sum(self.unserved_range_nm3_h) / 2
+
+
+def snapped(unit_output_mw: Floats, min_mw: Floats, max_mw: Floats) -> Floats:
+    """Each plant's output, with a unit that is within SNAP_MW of a limit put on that limit."""
+    for limit in (min_mw[:, None], max_mw[:, None]):
+        near = (np.abs(unit_output_mw - limit) <= SNAP_MW) & (unit_output_mw > 0)
+        unit_output_mw = np.where(near, limit, unit_output_mw)
+    return unit_output_mw.sum(axis=1)

@@ -1,0 +1,92 @@
+"""What each flow is worth under the network's objective, and the units that solvers work in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasnet.network import Floats, Network
+from gasnet.state import ABSENT, layout_of
+
+# Under the generation objective, a MWh of unserved gas outweighs this many MWh of electricity.
+SERVICE_WEIGHT = 1000.0
+PROOF_SHARE_OF_SALES = 5e-6
+PROOF_SHARE_OF_PROFIT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """The objective's terms: per MWh for electricity, per Nm³ for gas."""
+
+    electricity: float
+    fuel: float  # the toll on gas delivered to plants
+    purchase: Floats
+    untaken: Floats
+    sale: Floats
+    shortfall: Floats
+    sales_per_h: float  # at full output and full service
+
+    def tolerance(self, profit_per_h: float) -> float:
+        """How near its bound a profit must be to count as proven."""
+        return PROOF_SHARE_OF_SALES * self.sales_per_h + PROOF_SHARE_OF_PROFIT * abs(profit_per_h) + 1e-9
+
+
+def mwh_per_nm3(network: Network) -> float:
+    return network.heating_value_kwh_per_nm3 / 1000
+
+
+def prices_of(network: Network) -> Prices:
+    energy, supplies, demands, plants = (
+        mwh_per_nm3(network),
+        network.supplies,
+        network.demands,
+        network.plants,
+    )
+    layout = layout_of(network)
+    installed_mw = float(layout.plant_units(layout.intact) @ plants.unit_mw)
+    if network.objective == "generation":
+        free = np.zeros(len(supplies.ids))
+        shortfall = SERVICE_WEIGHT * energy * demands.priority
+        sales = installed_mw or energy * float(demands.flow_nm3_h.sum())
+        return Prices(1.0, 0.0, free, free, np.zeros(len(demands.ids)), shortfall, sales)
+    sale = energy * (demands.price_per_mwh - network.transport_toll_per_mwh)
+    purchase = energy * supplies.cost_per_mwh
+    shortfall = energy * network.shortfall_penalty_per_mwh * demands.priority
+    sales = abs(network.electricity_price_per_mwh) * installed_mw + float(np.abs(sale) @ demands.flow_nm3_h)
+    # Where nothing is sold, the cheapest flow that has a cost sets the scale.
+    costs = np.abs(np.concatenate([purchase, shortfall]))
+    cheapest = float(costs[costs > 0].min()) if costs.any() else 1.0
+    return Prices(
+        electricity=network.electricity_price_per_mwh,
+        fuel=energy * network.transport_toll_per_mwh,
+        purchase=purchase,
+        untaken=energy * supplies.untaken_cost_per_mwh,
+        sale=sale,
+        shortfall=shortfall,
+        sales_per_h=sales or cheapest * float(demands.flow_nm3_h.sum()) or 1.0,
+    )
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Solver units, chosen to put flows, squared pressures and profit within a few powers of ten of 1."""
+
+    flow_nm3_h: float
+    squared_bar: float
+    money_per_h: float
+    link_cap_nm3_h: float  # bounds circulation through stations, which nothing else limits
+
+
+def scale_of(network: Network, amounts: Floats, prices: Prices) -> Scale:
+    layout = layout_of(network)
+    supply = float(network.supplies.max_flow_nm3_h[amounts[layout.supplies] != ABSENT].sum())
+    fuel_mw = np.array([curve.fuel_mw.max() for curve in network.plants.curves]) * network.plants.count
+    uptake = network.demands.flow_nm3_h.sum() + fuel_mw[amounts[layout.plants] != ABSENT].sum() / mwh_per_nm3(
+        network
+    )
+    throughput = float(min(supply, 2 * uptake) or uptake or 1.0)
+    return Scale(
+        flow_nm3_h=throughput / 10,
+        squared_bar=float(network.nodes.max_pressure_bar.max()) ** 2 / 100,
+        money_per_h=prices.sales_per_h / 10,
+        link_cap_nm3_h=2 * throughput,
+    )

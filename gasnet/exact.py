@@ -1,0 +1,118 @@
+"""The rungs that solve the Pyomo model: a refined piecewise MILP on HiGHS, and the MINLP on SCIP."""
+
+from bisect import insort
+from itertools import pairwise
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gasnet.attempt import Attempt
+from gasnet.model import DIRECTIONS, MODE_NAMES, Model, build_model
+from gasnet.network import Floats
+from gasnet.points import flow_ranges_nm3_h, to_point
+from solvers.algebraic import maximise_with_highs, maximise_with_scip
+
+_MILP_ROUNDS = 30
+_SCIP_SEEDS = 3
+_WORK_PER_NODE = 2
+_WORK_PER_MODEL = 500
+
+
+def _model_of(attempt: Attempt) -> Model:
+    problem = attempt.problem
+    return build_model(
+        problem.network, attempt.state, problem.delivery_rule, flow_ranges_nm3_h(problem, attempt.root)
+    )
+
+
+def _offer(attempt: Attempt, model: Model) -> None:
+    """Polish the model's point: a solver's tolerances, or a relaxation's, are too loose for the checker."""
+    network = attempt.problem.network
+
+    def values(component: Model, ids: tuple[str, ...]) -> Floats:
+        return np.array([pyo.value(component[name]) for name in ids], dtype=float)
+
+    modes = {name: int(mode) for mode, name in MODE_NAMES.items()}
+    taken = {link: modes[name] for (link, name), chosen in model.link_mode.items() if chosen.value > 0.5}
+    link_modes, x = to_point(
+        attempt.problem,
+        pressure_bar=np.sqrt(np.maximum(values(model.squared_pressure_bar2, network.nodes.ids), 0)),
+        pipe_flow_nm3_h=values(model.flow_nm3_h, network.pipes.ids),
+        link_flow_nm3_h=values(model.flow_nm3_h, network.links.ids),
+        link_mode=np.array([taken[link] for link in network.links.ids], dtype=np.int64),
+        units_on=np.array(
+            [sum(units.value for units in model.units[plant, :]) for plant in network.plants.ids]
+        ),
+    )
+    attempt.polish(link_modes, x)
+
+
+def run_minlp(attempt: Attempt, node_limit: int) -> None:
+    """SCIP looks above a floor a little under the best point, so a sound run must find that point again."""
+    model, money = _model_of(attempt), attempt.problem.scale.money_per_h
+    for seed in range(_SCIP_SEEDS):
+        floor = attempt.profit_per_h - 100 * attempt.tolerance_per_h
+        answer = maximise_with_scip(
+            model, attempt.tolerance_per_h / money / 4, node_limit, floor / money, seed
+        )
+        attempt.extra_work += _WORK_PER_MODEL + _WORK_PER_NODE * answer.nodes
+        if answer.found:
+            _offer(attempt, model)
+        if attempt.accept_bound(answer.bound * money):
+            return
+
+
+def run_milp(attempt: Attempt, node_limit: int) -> None:
+    """Replace each pipe's friction by a piecewise band around it, and add breakpoints where it is violated."""
+    model, money = _model_of(attempt), attempt.problem.scale.money_per_h
+    model.pipe_friction.deactivate()
+    breakpoints = {index: [flow.lb, flow.ub] for index, flow in model.pipe_flow.items()}
+    if attempt.dispatch is not None:
+        flows = dict(zip(attempt.problem.network.pipes.ids, attempt.dispatch.pipe_flow_nm3_h, strict=True))
+        for (pipe, direction), points in breakpoints.items():
+            _add_breakpoint(points, DIRECTIONS[direction] * flows[pipe] / model.scale.flow_nm3_h)
+    for _ in range(_MILP_ROUNDS):
+        model.del_component("bands")
+        model.bands = pyo.Block(
+            breakpoints, rule=lambda band, *index: _band(band, model, index, breakpoints[index])
+        )
+        answer = maximise_with_highs(model, attempt.tolerance_per_h / money / 4, node_limit)
+        attempt.extra_work += _WORK_PER_MODEL
+        if answer.found:
+            _offer(attempt, model)
+        attempt.accept_bound(answer.bound * money)
+        if not answer.found or attempt.proven:
+            return
+        # A bound far above the model's own point means that the nodes ran out; more pieces would not help.
+        if (answer.bound - pyo.value(model.objective)) * money > attempt.tolerance_per_h:
+            return
+        violated = [
+            _add_breakpoint(breakpoints[index], flow.value)
+            for index, flow in model.pipe_flow.items()
+            if abs(model.pipe_loss[index].value - model.resistance[index[0]] * flow.value**2) > 1e-6
+        ]
+        if not any(violated):
+            return
+
+
+def _add_breakpoint(points: list[float], flow: float) -> bool:
+    if new := points[0] < flow < points[-1] and min(abs(flow - point) for point in points) > 1e-5:
+        insort(points, flow)
+    return new
+
+
+def _band(band: Model, model: Model, index: tuple[str, str], points: list[float]) -> None:
+    """The loss lies above the tangents and below the chords. Binaries fill the pieces in order."""
+    flow, loss, resistance = model.pipe_flow[index], model.pipe_loss[index], model.resistance[index[0]]
+    pieces = dict(enumerate(pairwise(points)))
+    band.fill = pyo.Var(pieces, bounds=(0, 1))
+    band.full = pyo.Var(range(len(pieces) - 1), within=pyo.Binary)
+    band.rules = pyo.ConstraintList()
+    band.rules.add(flow == points[0] + sum((high - low) * band.fill[k] for k, (low, high) in pieces.items()))
+    chords = points[0] ** 2 + sum((high**2 - low**2) * band.fill[k] for k, (low, high) in pieces.items())
+    band.rules.add(loss <= resistance * chords)
+    for k, full in band.full.items():
+        band.rules.add(band.fill[k + 1] <= full)
+        band.rules.add(full <= band.fill[k])
+    for at in {*points, *((low + high) / 2 for low, high in pieces.values())}:
+        band.rules.add(loss >= resistance * at * (2 * flow - at))

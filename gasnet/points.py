@@ -1,0 +1,110 @@
+"""Between a dispatch of the whole network and a point of the reduced problem."""
+
+import numpy as np
+
+from gasnet.dispatch import Dispatch, snapped
+from gasnet.links import CLOSED, MODES, OPEN
+from gasnet.network import Floats, Ints
+from gasnet.problem import Box, Problem
+
+_NOISE = 1e-8  # in solver units
+
+
+def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
+    network, reduction, unit = problem.network, problem.reduction, problem.scale.flow_nm3_h
+    plants, demands = network.plants, network.demands
+    x = np.clip(x[: problem.size], problem.lower, problem.upper)
+    for limit in (0.0, problem.upper):
+        x = np.where(np.abs(x - limit) < _NOISE, limit, x)
+
+    pipe_flow = np.append(x[problem.flow], 0.0)[reduction.pipe] * reduction.pipe_share * unit
+    link_flow = np.zeros(len(network.links.ids))
+    link_flow[reduction.links] = problem.links.net_flow(x) * unit
+    link_mode = np.where(reduction.tied, OPEN, CLOSED)
+    link_mode[reduction.links] = modes
+    supply = np.bincount(problem.supply_of, x[problem.supply] * unit).astype(float)
+    full = x[problem.served] == demands.flow_nm3_h / unit
+    served = np.where(full, demands.flow_nm3_h, x[problem.served] * unit)
+
+    x[problem.units_on] = np.round(x[problem.units_on])
+    unit_output = np.zeros((len(plants.ids), int(plants.count.max(initial=0))))
+    filled = np.clip(x[problem.level, None] - np.arange(unit_output.shape[1]), 0, 1)
+    np.add.at(unit_output, problem.level_plant, filled * problem.level_mw[:, None])
+    dispatch = Dispatch(
+        pressure_bar=np.sqrt(x[reduction.node] * problem.scale.squared_bar),
+        pipe_flow_nm3_h=pipe_flow + 0.0,
+        link_flow_nm3_h=link_flow,
+        link_mode=link_mode,
+        supply_nm3_h=supply,
+        served_nm3_h=served,
+        units_on=x[problem.units_on].astype(np.int64),
+        unit_output_mw=unit_output,
+        fuel_nm3_h=np.bincount(problem.level_plant, x[problem.level] * problem.level_fuel_nm3_h).astype(
+            float
+        ),
+        output_mw=snapped(
+            unit_output, problem.level_mw[np.isin(problem.level, problem.units_on)], plants.unit_mw
+        ),
+        unserved_nm3_h=float((demands.flow_nm3_h - served).sum()),
+        profit_per_h=problem.profit_per_h(float(problem.cost @ x)),
+    )
+    if reduction.tied_order:
+        _fill_tied_flows(problem, dispatch, x)
+    return dispatch
+
+
+def _fill_tied_flows(problem: Problem, dispatch: Dispatch, x: Floats) -> None:
+    """A merged link carries whatever the nodes behind it have left over."""
+    network, links, kept = problem.network, problem.network.links, problem.reduction.links
+    bypass, forward, reverse = x[problem.links.columns] * problem.scale.flow_nm3_h
+    surplus = np.zeros(len(network.nodes.ids))
+    for node, inflow in (
+        (network.supplies.node, dispatch.supply_nm3_h),
+        (network.demands.node, -dispatch.served_nm3_h),
+        (network.plants.node, -dispatch.fuel_nm3_h),
+        (network.pipes.from_node, -dispatch.pipe_flow_nm3_h),
+        (network.pipes.to_node, dispatch.pipe_flow_nm3_h),
+        (links.from_node[kept], reverse * (1 - problem.links.fuel) - forward - bypass),
+        (links.to_node[kept], forward * (1 - problem.links.fuel) - reverse + bypass),
+    ):
+        np.add.at(surplus, node, inflow)
+    for link, leaf in problem.reduction.tied_order:
+        at_start = leaf == links.from_node[link]
+        dispatch.link_flow_nm3_h[link] = surplus[leaf] if at_start else -surplus[leaf]
+        surplus[links.to_node[link] if at_start else links.from_node[link]] += surplus[leaf]
+
+
+def to_point(
+    problem: Problem,
+    pressure_bar: Floats,
+    pipe_flow_nm3_h: Floats,
+    link_flow_nm3_h: Floats,
+    link_mode: Ints,
+    units_on: Floats | Ints,
+) -> tuple[Ints, Floats]:
+    """Modes and a point to start from. The values may belong to another state, and need not be feasible."""
+    reduction, links, unit = problem.reduction, problem.links, problem.scale.flow_nm3_h
+    x = np.zeros(problem.size)
+    x[reduction.node] = pressure_bar**2 / problem.scale.squared_bar
+    kept = reduction.pipe >= 0
+    flows = (pipe_flow_nm3_h * np.sign(reduction.pipe_share))[kept] / unit
+    np.add.at(x, problem.flow[reduction.pipe[kept]], flows)
+    modes, flow = link_mode[reduction.links], link_flow_nm3_h[reduction.links] / unit
+    x[links.columns] = (modes == MODES[:3, None]) * np.array([flow, flow, -flow])
+    x[problem.units_on] = units_on
+    if not (modes & links.modes).all():
+        modes = np.where(modes & links.modes != 0, modes, links.nearest_modes(links.modes, x))
+    return modes, x
+
+
+def start_from(problem: Problem, dispatch: Dispatch) -> tuple[Ints, Floats]:
+    flows = dispatch.pipe_flow_nm3_h, dispatch.link_flow_nm3_h
+    return to_point(problem, dispatch.pressure_bar, *flows, dispatch.link_mode, dispatch.units_on)
+
+
+def flow_ranges_nm3_h(problem: Problem, box: Box) -> tuple[Floats, Floats]:
+    """What a box allows each pipe of the whole network to carry."""
+    reduction = problem.reduction
+    ends = [np.append(bound[problem.flow], 0.0)[reduction.pipe] for bound in (box.lower, box.upper)]
+    flows = np.array(ends) * reduction.pipe_share * problem.scale.flow_nm3_h
+    return flows.min(axis=0), flows.max(axis=0)

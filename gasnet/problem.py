@@ -1,0 +1,185 @@
+"""The array form of one gas state: reduced, scaled, and laid out as the columns of a linear program.
+
+Everything but the pipe law and the choice of link modes is linear, and is stated here once for the
+successive linear program, the relaxation and Ipopt.
+
+A plant is a chain of levels: the units that are on, then how many units' worth of each piece of the
+efficiency curve is in use. The chain falls, and it is exact when a whole number lies between neighbours.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from gasnet.economics import mwh_per_nm3, prices_of, scale_of
+from gasnet.links import LinkLaws
+from gasnet.network import Floats, Ints, Network
+from gasnet.reduction import reduce_network
+from gasnet.state import State, layout_of
+from solvers.highs import Entries
+
+
+@dataclass(eq=False)
+class Box:
+    """A part of the search space: the modes left to each link, and the bounds of each column."""
+
+    modes: Ints
+    lower: Floats
+    upper: Floats
+
+    def copy(self) -> "Box":
+        return Box(self.modes.copy(), self.lower.copy(), self.upper.copy())
+
+    def narrowed(self, column: int, lower: float = -np.inf, upper: float = np.inf) -> "Box":
+        box = self.copy()
+        box.lower[column], box.upper[column] = max(self.lower[column], lower), min(self.upper[column], upper)
+        return box
+
+    def with_modes(self, modes: Ints) -> "Box":
+        return Box(modes, self.lower, self.upper)
+
+
+class Problem:
+    """Shared by the states that differ only in how many generating units are available."""
+
+    def __init__(self, network: Network, state: State, delivery_rule: bool) -> None:
+        self.network, self.delivery_rule = network, delivery_rule
+        self.layout = layout_of(network)
+        self.amounts = self.layout.amounts(state)
+        self.prices = prices_of(network)
+        self.scale = scale_of(network, self.amounts, self.prices)
+        self.reduction = reduction = reduce_network(network, self.amounts, self.scale.link_cap_nm3_h)
+        self.node_count = int(reduction.node.max()) + 1
+
+        curves = network.plants.curves
+        self.level_plant = np.repeat(np.arange(len(curves)), [len(curve.output_mw) for curve in curves])
+        self._contracts = np.flatnonzero(network.supplies.min_flow_nm3_h > 0)
+        self.supply_of = np.concatenate([np.arange(len(network.supplies.ids)), self._contracts])
+        sizes = [self.node_count, len(reduction.lead_pipe), 3 * len(reduction.links), len(self.supply_of)]
+        ends = np.cumsum([0, *sizes, len(network.demands.ids), len(self.level_plant), 1]).tolist()
+        self.pressure, self.flow, link_flow, self.supply, self.served, self.level, total = map(
+            np.arange, ends[:-1], ends[1:]
+        )
+        self.total_on, self.size = int(total[0]), ends[-1]
+        self.cost, self.lower, self.upper = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
+        self.links = LinkLaws(network, self.amounts, reduction, self.scale, link_flow)
+
+        self._state_nodes()
+        self._state_pipes()
+        self._state_terminals()
+        self._state_plants()
+        self._state_rows()
+
+    def _state_nodes(self) -> None:
+        nodes, node = self.network.nodes, self.reduction.node
+        self.floor = nodes.min_pressure_bar**2 / self.scale.squared_bar  # by node, not by reduced node
+        self.upper[self.pressure] = np.inf
+        np.minimum.at(self.upper, node, nodes.max_pressure_bar**2 / self.scale.squared_bar)
+        if not self.delivery_rule:
+            np.maximum.at(self.lower, node, self.floor)
+
+    def _state_pipes(self) -> None:
+        pipes, reduction, scale = self.network.pipes, self.reduction, self.scale
+        lead = reduction.lead_pipe
+        self.pipe_from, self.pipe_to = (
+            reduction.node[pipes.from_node[lead]],
+            reduction.node[pipes.to_node[lead]],
+        )
+        self.lift = pipes.lift[lead]
+        weymouth_k = pipes.weymouth_k[lead] / reduction.pipe_share[lead] ** 2
+        self.resistance = scale.flow_nm3_h**2 / (weymouth_k * scale.squared_bar)
+        kept = reduction.pipe >= 0
+        limits = np.array([pipes.min_flow_nm3_h[kept], pipes.max_flow_nm3_h[kept]])
+        limits /= reduction.pipe_share[kept] * scale.flow_nm3_h
+        self.lower[self.flow], self.upper[self.flow] = -np.inf, np.inf
+        np.maximum.at(self.lower, self.flow[reduction.pipe[kept]], limits.min(axis=0))
+        np.minimum.at(self.upper, self.flow[reduction.pipe[kept]], limits.max(axis=0))
+        self.lower[self.links.columns], self.upper[self.links.columns] = self.links.lower, self.links.upper
+
+    def _state_terminals(self) -> None:
+        network, prices, unit = self.network, self.prices, self.scale.flow_nm3_h
+        # Gas owed under a contract is a column of its own, cheaper by the charge that taking it avoids.
+        available = self.layout.supply_nm3_h(self.amounts)
+        owed = np.minimum(network.supplies.min_flow_nm3_h, available)
+        self.upper[self.supply] = np.concatenate([available - owed, owed[self._contracts]]) / unit
+        rebated = (prices.purchase - prices.untaken)[self._contracts]
+        self.cost[self.supply] = -np.concatenate([prices.purchase, rebated]) * unit / self.scale.money_per_h
+        demands = network.demands
+        self.upper[self.served] = demands.flow_nm3_h * self.reduction.supplied[demands.node] / unit
+        self.cost[self.served] = (prices.sale + prices.shortfall) * unit / self.scale.money_per_h
+        self._offset_per_h = -float(prices.shortfall @ demands.flow_nm3_h + prices.untaken @ owed)
+
+    def _state_plants(self) -> None:
+        plants, prices = self.network.plants, self.prices
+        self.level_mw = np.concatenate(
+            [[], *(np.diff(curve.output_mw, prepend=0) for curve in plants.curves)]
+        )
+        fuel_mw = np.concatenate([[], *(np.diff(curve.fuel_mw, prepend=0) for curve in plants.curves)])
+        self.level_fuel_nm3_h = fuel_mw / mwh_per_nm3(self.network)
+        starts = np.diff(self.level_plant, prepend=-1) != 0
+        self.units_on, self.pieces = self.level[starts], self.level[~starts]
+        units = self.layout.plant_units(self.amounts) * self.reduction.supplied[plants.node]
+        self.upper[self.level], self.upper[self.total_on] = units[self.level_plant], units.sum()
+        margin = prices.electricity * self.level_mw - prices.fuel * self.level_fuel_nm3_h
+        self.cost[self.level] = margin / self.scale.money_per_h
+        offtake_node = np.concatenate([self.network.demands.node, plants.node])
+        self.offtake = np.concatenate([self.served, self.units_on])
+        self.offtake_node, self.offtake_floor = self.reduction.node[offtake_node], self.floor[offtake_node]
+
+    def _state_rows(self) -> None:
+        """Node balances, the count of running units (all equal to 0), then the chains (at least 0)."""
+        network, node = self.network, self.reduction.node
+        chains = self.node_count + 1 + np.arange(len(self.pieces))
+        plant_node = node[network.plants.node[self.level_plant]]
+        self.matrix = Entries.join(
+            (self.pipe_from, self.flow, -1.0),
+            (self.pipe_to, self.flow, 1.0),
+            *self.links.balance_entries(),
+            (node[network.supplies.node[self.supply_of]], self.supply, 1.0),
+            (node[network.demands.node], self.served, -1.0),
+            (plant_node, self.level, -self.level_fuel_nm3_h / self.scale.flow_nm3_h),
+            (self.node_count, self.units_on, 1.0),
+            (self.node_count, [self.total_on], -1.0),
+            (chains, self.pieces - 1, 1.0),
+            (chains, self.pieces, -1.0),
+        )
+        self.row_upper = np.concatenate([np.zeros(self.node_count + 1), np.full(len(chains), np.inf)])
+
+    def stated_box(self) -> Box:
+        """The limits as the case states them, before any tightening."""
+        return Box(self.links.modes.copy(), self.lower.copy(), self.upper.copy())
+
+    def with_units(self, box: Box, state: State) -> Box:
+        units = self.layout.plant_units(self.layout.amounts(state))
+        box = box.copy()
+        box.upper[self.level] = np.minimum(box.upper[self.level], units[self.level_plant])
+        return box
+
+    def drop(self, x: Floats) -> Floats:
+        return x[self.pipe_from] - self.lift * x[self.pipe_to]
+
+    def pipe_residual(self, x: Floats) -> Floats:
+        flow = x[self.flow]
+        return self.drop(x) - self.resistance * flow * np.abs(flow)
+
+    def profit_per_h(self, value: float) -> float:
+        return value * self.scale.money_per_h + self._offset_per_h
+
+    def value(self, profit_per_h: float) -> float:
+        return (profit_per_h - self._offset_per_h) / self.scale.money_per_h
+
+    def tolerance(self, value: float) -> float:
+        """The proof tolerance, in the units of `cost`."""
+        profit_per_h = self.profit_per_h(value) if np.isfinite(value) else 0.0
+        return self.prices.tolerance(profit_per_h) / self.scale.money_per_h
+
+
+def problem_of(network: Network, state: State, delivery_rule: bool) -> Problem:
+    layout = layout_of(network)
+    family = {position: amount for position, amount in state if position < layout.plants.start}
+    built = {position: layout.full[position] for position, _ in state if position >= layout.plants.start}
+    return _problem(network, layout.state(family | built), delivery_rule)
+
+
+_problem = lru_cache(maxsize=64)(Problem)

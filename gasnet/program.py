@@ -1,0 +1,62 @@
+"""What the successive linear program and the relaxation share: the linear rows, on one warm HiGHS model."""
+
+from typing import Any
+
+import numpy as np
+
+from gasnet.network import Floats
+from gasnet.problem import Box, Problem
+from solvers.highs import Entries, LinearProgram, Solution
+
+
+class Program:
+    """Rows: those of the problem, a lower and an upper ratio row for each link, then the subclass's own."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.ratio_rows = len(problem.row_upper) + np.arange(2 * problem.links.count)
+        self.first_own_row = len(problem.row_upper) + len(self.ratio_rows)
+        self._ratios = np.full(len(self.ratio_rows), np.nan)
+        self._modes = b""
+        self._starts, self._ends = np.tile(problem.links.start, 2), np.tile(problem.links.end, 2)
+
+    def _open(self, cost: Floats, own_rows: int, *own_entries: tuple[Any, Any, Any]) -> None:
+        problem = self.problem
+        self.matrix = Entries.join(
+            problem.matrix.parts(),
+            (self.ratio_rows, self._ends, 1.0),
+            (self.ratio_rows, self._starts, -1.0),
+            *own_entries,
+        )
+        self.lp = LinearProgram(cost, self.matrix, self.first_own_row + own_rows)
+        self.lp.set_row_bounds(0, np.zeros(len(problem.row_upper)), problem.row_upper)
+
+    def ratio_terms(self, box: Box) -> tuple[Floats, Floats, Floats]:
+        """For each ratio row: the factor on the start's squared pressure, and the row's bounds."""
+        low, high = self.problem.links.ratio_range(box.modes, box.lower)
+        free, unlimited = np.full(len(low), np.inf), np.isinf(high)
+        lower = np.concatenate([np.where(low > 0, 0.0, -np.inf), -free])
+        upper = np.concatenate([free, np.where(unlimited, np.inf, 0.0)])
+        return np.concatenate([np.where(low > 0, low, 1.0), np.where(unlimited, 1.0, high)]), lower, upper
+
+    def _load_modes(self, box: Box) -> None:
+        if box.modes.tobytes() == self._modes and not len(self.problem.links.powered):
+            return
+        ratios, lower, upper = self.ratio_terms(box)
+        changed = ratios != self._ratios
+        values = (self._starts == self._ends) - ratios
+        self.lp.set_entries(self.ratio_rows[changed], self._starts[changed], values[changed])
+        self.lp.set_row_bounds(len(self.problem.row_upper), lower, upper)
+        self._ratios, self._modes = ratios, box.modes.tobytes()
+
+    def _load(self, box: Box) -> bool:
+        """Put a box into the model, unless it is plainly empty."""
+        lower, upper = self.problem.links.restrict(box.modes, box.lower, box.upper)
+        if (lower > upper + 1e-9).any():
+            return False
+        self._load_modes(box)
+        self.lp.set_bounds(np.minimum(lower, upper), upper)
+        return True
+
+    def solve(self, box: Box) -> Solution | None:
+        return self.lp.solve() if self._load(box) else None

@@ -1,0 +1,170 @@
+"""The fast solver: a local search over link modes and unit commitment, judged by successive LP."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gasnet.branching import Tree, settle, split_choices, split_modes
+from gasnet.links import FORWARD, MODES, OPEN, REVERSE
+from gasnet.network import Floats, Ints
+from gasnet.problem import Box, Problem
+from gasnet.successive import ROUGH, Point, Successive
+
+_PASSES = 6
+_COMMIT_SOLVES = 24
+
+
+def _better(first: Point | None, second: Point | None) -> Point | None:
+    if first is None or second is None:
+        return first or second
+    return second if (not second.slack, second.value) > (not first.slack, first.value) else first
+
+
+class Search:
+    def __init__(self, problem: Problem, root: Box) -> None:
+        self.problem, self.root = problem, root
+        self.program = Successive(problem)
+        self.closest: Point | None = None  # the latest rough point, for another solver to start from
+
+    def cold(self, ceiling: float) -> Point | None:
+        """A point from nothing. The search stops early when it reaches `ceiling`, a known bound."""
+        best = None
+        for start in self._starts():
+            best = _better(best, self._descend(start, ceiling))
+            if best is not None and self._reaches(best, ceiling):
+                break
+        return best
+
+    def warm(self, modes: Ints, x: Floats, ceiling: float) -> Point | None:
+        """A point from that of a nearby state."""
+        return self._descend(self.program.converge(self.root.with_modes(modes), x, ROUGH), ceiling)
+
+    def polish(self, box: Box, x: Floats, must_beat: float = -np.inf) -> Point | None:
+        """The point that obeys the pipe law, with the choices that x has made."""
+        box = settle(self.problem, box, x)
+        for _ in range(len(self.problem.pieces) + 1):
+            point = self.program.converge(box, x, must_beat=must_beat)
+            if point is None or point.slack:
+                return point
+            # Only where burning more gas pays does a unit skip a piece of its curve.
+            options = split_choices(self.problem, box, point.x)
+            if not options:
+                return point
+            box, x = max(options, key=self._promise), point.x
+        return None
+
+    def _promise(self, box: Box) -> float:
+        solution = self.program.solve(box)
+        return -np.inf if solution is None else solution.value
+
+    def _reaches(self, point: Point, ceiling: float) -> bool:
+        return not point.slack and point.value >= ceiling - self.problem.tolerance(point.value)
+
+    def _starts(self) -> Iterator[Point | None]:
+        """Modes rounded from a solve that leaves them open, then every link passive where it can be."""
+        yield self._rounded_start()
+        modes = self.root.modes
+        if (modes & (modes - 1)).any():
+            yield self.program.converge(self.root.with_modes(modes & -modes), None, ROUGH)
+
+    def _rounded_start(self) -> Point | None:
+        problem, links, program = self.problem, self.problem.links, self.program
+        # An undecided station compresses for free, so a small charge keeps it from doing so idly.
+        cost = problem.cost.copy()
+        charge = 1e-3 * links.fuel * (self.root.modes & (OPEN | FORWARD | REVERSE) == OPEN | FORWARD)
+        np.add.at(cost, links.end, -charge)
+        np.add.at(cost, links.start, charge)
+        program.set_objective(cost)
+        point = program.converge(self.root, None, 10 * ROUGH)
+        while point is not None and (options := split_modes(problem, point.box, point.x)):
+            nearest = links.nearest_modes(point.box.modes, point.x)
+            if (
+                self._promise(point.box.with_modes(nearest))
+                >= point.value - 0.01 * abs(point.value) / self._spread
+            ):
+                break
+            point = program.converge(max(options, key=self._promise), point.x, 10 * ROUGH)
+        program.set_objective(problem.cost)
+        if point is None:
+            return None
+        modes = links.nearest_modes(point.box.modes, point.x)
+        return program.converge(self.root.with_modes(modes), point.x, ROUGH)
+
+    @property
+    def _spread(self) -> float:
+        return max(1.0, float(np.abs(self.problem.cost).max()))
+
+    def _descend(self, point: Point | None, ceiling: float) -> Point | None:
+        if point is None:
+            return None
+        self.closest = point = self._switch_modes(point, ceiling)
+        best = self._commit(point, ceiling)
+        if best is None or self._reaches(best, min(ceiling, point.value)):
+            return best
+        # Whole units change what the stations are worth, and the other way round.
+        switched = self._switch_modes(best, ceiling)
+        if switched is not best:
+            best = _better(best, self.polish(switched.box, switched.x))
+        return best
+
+    def _switch_modes(self, point: Point, ceiling: float) -> Point:
+        program, tolerance = self.program, self.problem.tolerance(point.value) / 2
+        for _ in range(_PASSES):
+            before = point
+            for links, mode in self._moves(point):
+                if self._reaches(point, ceiling):
+                    return point
+                modes = point.box.modes.copy()
+                modes[links] = mode
+                if (modes == point.box.modes).all():
+                    continue
+                trial = program.converge(point.box.with_modes(modes), point.x, ROUGH, point.value + tolerance)
+                if trial is not None and trial.value > point.value + tolerance:
+                    point = trial
+            if point is before:
+                break
+        return point
+
+    def _moves(self, point: Point) -> Iterator[tuple[Ints, int]]:
+        """Links to put into a mode: singly, and together where they share an end, as parallel stations do."""
+        links, modes = self.problem.links, point.box.modes
+        duals = point.solution.row_duals()[self.program.ratio_rows].reshape(2, -1).sum(axis=0)
+        # An open link gains from another mode only if its tie between the pressures costs something.
+        gains = np.where(links.max_squared_ratio > 1, duals, -duals)
+        for mode, pull in zip(MODES.tolist(), (np.abs(duals), gains, -gains, np.abs(duals)), strict=True):
+            possible = (self.root.modes & mode != 0) & (modes != mode)
+            promising = possible & ((modes != OPEN) | (pull > 1e-7))
+            for ends in (links.start, links.end):
+                for end in np.unique(ends[promising]):
+                    group = np.flatnonzero(possible & (ends == end))
+                    if len(group) > 1:
+                        yield group, mode
+            for link in np.flatnonzero(promising):
+                yield np.array([link]), mode
+
+    def _commit(self, point: Point, ceiling: float) -> Point | None:
+        """Whole units and deliveries, by branch and bound on the program linearised at the latest point."""
+        problem, program = self.problem, self.program
+        if not split_choices(problem, point.box, point.x):
+            best = self.polish(point.box, point.x)
+            if best is not None and not best.slack:
+                return best
+        best = None
+        program.linearise(point.x)
+        tree = Tree(problem, program.solve, point.box, -np.inf)
+        dive = 2 * (len(problem.offtake) if problem.delivery_rule else 0) + 4 * len(problem.units_on)
+        for node in tree.nodes(_COMMIT_SOLVES + 2 * dive):
+            if options := split_choices(problem, node.box, node.x):
+                tree.branch(options)
+            else:
+                best = _better(best, self.polish(node.box, node.x, tree.cutoff))
+                if best is not None and not best.slack:
+                    tree.cutoff = best.value + problem.tolerance(best.value)
+                    program.linearise(best.x)
+            if (
+                best is not None
+                and not best.slack
+                and (self._reaches(best, ceiling) or tree.solves > _COMMIT_SOLVES)
+            ):
+                break
+        return best

@@ -1,0 +1,155 @@
+"""The ladder: each state climbs until its checked point meets its bound, or its solver's rungs run out."""
+
+from dataclasses import replace
+from typing import Literal, get_args
+
+from gasnet.attempt import Attempt
+from gasnet.checker import violations
+from gasnet.dispatch import Dispatch, Outcome
+from gasnet.economics import prices_of
+from gasnet.network import Network
+from gasnet.problem import problem_of
+from gasnet.propagation import root_box
+from gasnet.state import State, layout_of
+from solvers.ipopt import ipopt_available
+
+Solver = Literal["auto", "fast", "milp", "ipopt", "minlp"]
+SOLVERS: tuple[Solver, ...] = get_args(Solver)
+TOP_RUNG = 3
+
+# Budgets count LPs and nodes, never seconds, so that results repeat. They shrink as the network grows.
+_PROOF_EDGE_SOLVES = (30_000, 200_000)
+_MINLP_EDGE_NODES = 1_000_000
+_MILP_EDGE_NODES = 100_000
+_AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
+
+
+def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
+    """One state on its own, with all the effort that the solver has."""
+    outcome = first_pass(network, state, solver)
+    for rung in range(2, TOP_RUNG + 1) if solver == "auto" else ():
+        if not outcome.proven:
+            outcome = climb(network, state, outcome, rung)
+    return outcome
+
+
+def first_pass(
+    network: Network,
+    state: State,
+    solver: Solver,
+    parent: Outcome | None = None,
+    nearby: Dispatch | None = None,
+) -> Outcome:
+    """Solve a state, reusing the outcome of its parent. For `auto` this is `fast`; `climb` does the rest."""
+    inherits = parent is not None and layout_of(network).shrinks_parent(state)
+    if parent is not None and inherits and fits(network, state, parent):
+        return adopted(network, state, parent)
+    nearby = nearby or (parent.dispatch if parent else None)
+    strict = network.minimum_pressure == "all" and not (parent and inherits and parent.delivery_rule)
+    for delivery_rule in (False, True) if strict else (True,):
+        attempt = _attempt(network, state, delivery_rule)
+        if attempt is None:
+            continue
+        if solver in ("auto", "fast", "ipopt"):
+            attempt.run_transport()
+            if parent and inherits and parent.delivery_rule == delivery_rule:
+                attempt.accept_bound(parent.profit_bound_per_h)
+        if not attempt.infeasible:
+            _find(attempt, solver, nearby)
+        if delivery_rule or not attempt.infeasible:
+            return attempt.outcome()
+    raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")
+
+
+def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
+    """Rungs 1 and 2 are a short and a long branch and bound on the linear relaxation; rung 3 is SCIP."""
+    attempt = _attempt(network, state, outcome.delivery_rule)
+    assert attempt is not None, "the first pass opened the same problem"
+    attempt.dispatch, attempt.bound_per_h = outcome.dispatch, outcome.profit_bound_per_h
+    if rung < TOP_RUNG:
+        attempt.run_search()
+        if not attempt.proven:
+            attempt.run_proof(_budget(attempt, _PROOF_EDGE_SOLVES[rung - 1]))
+    elif attempt.dispatch is None or _edges(attempt) <= _AUTO_MINLP_EDGES:
+        from gasnet.exact import run_minlp
+
+        run_minlp(attempt, _budget(attempt, _MINLP_EDGE_NODES // 5))
+    if attempt.infeasible and not outcome.delivery_rule:
+        return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
+    return merged(network, attempt.outcome(), outcome)
+
+
+def fits(network: Network, state: State, outcome: Outcome) -> bool:
+    dispatch, layout = outcome.dispatch, layout_of(network)
+    amounts = layout.amounts(state)
+    if dispatch is None or (dispatch.units_on > layout.plant_units(amounts)).any():
+        return False
+    return not violations(network, amounts, dispatch, outcome.delivery_rule)
+
+
+def adopted(network: Network, state: State, parent: Outcome) -> Outcome:
+    """A parent's outcome as that of a state which has only a subset of its points, the best one included."""
+    low, high = parent.gas_fired_range_mw
+    available_mw = float(layout_of(network).available_mw(state).sum())
+    return replace(parent, gas_fired_range_mw=(low, max(low, min(high, available_mw))), work=0)
+
+
+def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
+    """`outcome`, narrowed by the bound and ranges of a problem that has all of its points."""
+    dispatch = outcome.dispatch
+    if outcome.proven or dispatch is None or outcome.delivery_rule != other.delivery_rule:
+        return outcome
+    tolerance = prices_of(network).tolerance(dispatch.profit_per_h)
+    if other.profit_bound_per_h < dispatch.profit_per_h - tolerance:
+        return outcome
+    bound = max(min(outcome.profit_bound_per_h, other.profit_bound_per_h), dispatch.profit_per_h)
+    proven = bound <= dispatch.profit_per_h + tolerance
+    # The other's ranges speak only of points at least as good as its own.
+    applies = not other.proven and other.profit_per_h <= dispatch.profit_per_h
+
+    def narrowed(own: tuple[float, float], others: tuple[float, float], at: float) -> tuple[float, float]:
+        if proven:
+            return at, at
+        return (min(max(own[0], others[0]), at), max(min(own[1], others[1]), at)) if applies else own
+
+    return replace(
+        outcome,
+        profit_bound_per_h=bound,
+        proven=proven,
+        gas_fired_range_mw=narrowed(
+            outcome.gas_fired_range_mw, other.gas_fired_range_mw, dispatch.gas_fired_mw
+        ),
+        unserved_range_nm3_h=narrowed(
+            outcome.unserved_range_nm3_h, other.unserved_range_nm3_h, dispatch.unserved_nm3_h
+        ),
+    )
+
+
+def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | None:
+    problem = problem_of(network, state, delivery_rule)
+    root = root_box(problem)
+    return Attempt(problem, state, root) if root else None
+
+
+def _edges(attempt: Attempt) -> int:
+    return max(len(attempt.problem.flow) + attempt.problem.links.count, 20)
+
+
+def _budget(attempt: Attempt, edge_steps: int) -> int:
+    return edge_steps // _edges(attempt)
+
+
+def _find(attempt: Attempt, solver: Solver, nearby: Dispatch | None) -> None:
+    attempt.run_search(nearby)
+    if solver == "minlp":
+        from gasnet.exact import run_minlp
+
+        run_minlp(attempt, _budget(attempt, _MINLP_EDGE_NODES))
+    elif solver == "milp":
+        from gasnet.exact import run_milp
+
+        run_milp(attempt, _budget(attempt, _MILP_EDGE_NODES))
+    elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
+        attempt.run_ipopt()
+    if attempt.dispatch is None and not attempt.infeasible:
+        attempt.run_proof(_budget(attempt, _PROOF_EDGE_SOLVES[1]))

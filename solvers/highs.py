@@ -1,0 +1,147 @@
+"""HiGHS: a linear program that is changed in place and solved warm, and a one-off mixed-integer solve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from highspy import Highs, HighsModelStatus, MatrixFormat, ObjSense
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_LP_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 0,  # primal after a change of cost, dual after a change of bounds
+    "simplex_scale_strategy": 0,  # callers scale, and tolerances then mean what they say
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: no weights to rebuild after a coefficient changes
+    "primal_feasibility_tolerance": 1e-8,
+    "small_matrix_value": 1e-12,
+    "simplex_iteration_limit": 100_000,
+}
+
+
+class SolverError(RuntimeError):
+    """The solver gave neither an optimum nor a proof of infeasibility."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Entries of a sparse matrix. Repeated positions add up."""
+
+    rows: Indices
+    columns: Indices
+    values: Vector
+
+    @classmethod
+    def join(cls, *parts: tuple[Any, Any, Any]) -> "Entries":
+        """Collect (rows, columns, values) parts. Rows and values may be scalars."""
+        ends = np.cumsum([len(columns) for _, columns, _ in parts])
+        joined = cls(np.empty(ends[-1], np.int64), np.empty(ends[-1], np.int64), np.empty(ends[-1]))
+        for end, (rows, columns, values) in zip(ends.tolist(), parts, strict=True):
+            part = slice(end - len(columns), end)
+            joined.rows[part], joined.columns[part], joined.values[part] = rows, columns, values
+        return joined
+
+    def parts(self) -> tuple[Indices, Indices, Vector]:
+        return self.rows, self.columns, self.values
+
+
+class Solution:
+    """An optimum. Its vectors are converted on demand, since many callers need the value only."""
+
+    def __init__(self, value: float, raw: Any) -> None:
+        self.value = value
+        self._raw = raw
+
+    def columns(self) -> Vector:
+        return np.array(self._raw.col_value)
+
+    def reduced_costs(self) -> Vector:
+        return np.array(self._raw.col_dual)
+
+    def row_duals(self) -> Vector:
+        """The gain in the objective per unit that each row's bound is raised."""
+        return np.array(self._raw.row_dual)
+
+
+def _load(highs: Highs, cost: Vector, matrix: Entries, bounds: list[Vector], integer: Any) -> None:
+    row_count = len(bounds[2])
+    positions, inverse = np.unique(matrix.columns * row_count + matrix.rows, return_inverse=True)
+    values = np.bincount(inverse, matrix.values)
+    starts = np.searchsorted(positions, np.arange(len(cost)) * row_count)
+    highs.passModel(
+        len(cost), row_count, len(values), int(MatrixFormat.kColwise), int(ObjSense.kMaximize), 0.0,
+        cost, *bounds, starts, positions % max(row_count, 1), values, integer,
+    )  # fmt: skip
+
+
+class LinearProgram:
+    """Maximise cost·x within column and row bounds, all of which start at zero."""
+
+    def __init__(self, cost: Vector, matrix: Entries, row_count: int) -> None:
+        self._highs = Highs()
+        for name, value in _LP_OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._columns = np.arange(len(cost), dtype=np.int32)
+        self._rows = np.arange(row_count, dtype=np.int32)
+        columns, rows = np.zeros(len(cost)), np.zeros(row_count)
+        _load(self._highs, cost, matrix, [columns, columns, rows, rows], np.zeros(len(cost), np.int32))
+        self.solves = 0
+
+    def set_cost(self, cost: Vector) -> None:
+        self._highs.changeColsCost(len(cost), self._columns, cost)
+
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
+        """Bound the first len(lower) columns."""
+        self._highs.changeColsBounds(len(lower), self._columns[: len(lower)], lower, upper)
+
+    def set_row_bounds(self, first: int, lower: Vector, upper: Vector) -> None:
+        self._highs.changeRowsBounds(len(lower), self._rows[first : first + len(lower)], lower, upper)
+
+    def set_entries(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        change = self._highs.changeCoeff
+        for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            change(row, column, value)
+
+    def solve(self) -> Solution | None:
+        """The optimum, or None if there is no feasible point."""
+        self.solves += 1
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible):
+            status = self._solve_afresh()
+        if status == HighsModelStatus.kInfeasible:
+            return None
+        if status != HighsModelStatus.kOptimal:
+            raise SolverError(f"HiGHS stopped with status {self._highs.modelStatusToString(status)}")
+        return Solution(self._highs.getObjectiveValue(), self._highs.getSolution())
+
+    def _solve_afresh(self) -> Any:
+        # A basis kept through many changes of coefficients can turn singular.
+        self._highs.clearSolver()
+        self._highs.setOptionValue("presolve", "on")
+        self._highs.run()
+        self._highs.setOptionValue("presolve", "off")
+        return self._highs.getModelStatus()
+
+
+def solve_mixed_integer(
+    cost: Vector, matrix: Entries, bounds: list[Vector], integer: NDArray[np.bool_], gap: float, nodes: int
+) -> tuple[Vector | None, float]:
+    """Maximise within (lower, upper, row lower, row upper); give the best point and an upper bound."""
+    highs = Highs()
+    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": gap, "mip_max_nodes": nodes}
+    for name, value in (options | {"mip_feasibility_tolerance": 1e-8}).items():
+        highs.setOptionValue(name, value)
+    _load(highs, cost, matrix, bounds, integer.astype(np.int32))
+    highs.run()
+    status, solution = highs.getModelStatus(), highs.getSolution()
+    if status == HighsModelStatus.kInfeasible:
+        return None, -np.inf
+    if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit):
+        return None, np.inf
+    bound = highs.getInfo().mip_dual_bound if integer.any() else highs.getObjectiveValue()
+    return (np.array(solution.col_value) if solution.value_valid else None), bound

@@ -1,0 +1,76 @@
+"""Ipopt through cyipopt, called directly: Pyomo's bridge to it needs a library that Pyomo's wheel lacks."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import numpy as np
+
+from solvers.highs import Indices, Vector
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "bound_relax_factor": 0.0,
+    "mu_strategy": "adaptive",
+    "max_iter": 300,
+}
+
+
+def ipopt_available() -> bool:
+    return find_spec("cyipopt") is not None
+
+
+class _Callbacks:
+    def __init__(
+        self,
+        cost: Vector,
+        pattern: tuple[Indices, Indices],
+        rows: Callable[[Vector], tuple[Vector, Vector]],
+        curvature: Callable[[Vector, Vector], Vector],
+    ) -> None:
+        self._cost, self._pattern, self._rows, self._curvature = cost, pattern, rows, curvature
+
+    def objective(self, x: Vector) -> float:
+        return -float(self._cost @ x)
+
+    def gradient(self, _: Vector) -> Vector:
+        return -self._cost
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._rows(x)[0]
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
+        return self._pattern
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self._rows(x)[1]
+
+    def hessianstructure(self) -> tuple[Indices, Indices]:
+        return np.arange(len(self._cost)), np.arange(len(self._cost))
+
+    def hessian(self, x: Vector, multipliers: Vector, _: float) -> Vector:
+        return self._curvature(x, multipliers)
+
+
+def maximise_with_ipopt(
+    cost: Vector,
+    start: Vector,
+    bounds: list[Vector],
+    pattern: tuple[Indices, Indices],
+    rows: Callable[[Vector], tuple[Vector, Vector]],
+    curvature: Callable[[Vector, Vector], Vector],
+) -> Vector:
+    """Ipopt's last iterate on: maximise cost·x within (lower, upper, row lower, row upper).
+
+    `rows` gives the rows' values and their derivatives at `pattern`; `curvature` gives the diagonal of
+    their Hessians, weighted by the multipliers. The caller must check the point.
+    """
+    import cyipopt
+
+    callbacks = _Callbacks(cost, pattern, rows, curvature)
+    problem = cyipopt.Problem(len(cost), len(bounds[2]), callbacks, *bounds)
+    for name, value in _OPTIONS.items():
+        problem.add_option(name, value)
+    return problem.solve(start)[0]
