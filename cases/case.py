@@ -55,7 +55,7 @@ class Case:
         `pandas.DataFrame` accepts, such as a list of dicts. None and NaN are empty cells. `gas` and
         `market` take the keys of those sections of case.toml.
         """
-        values = {"name": name, "source": source, "assumptions": assumptions}
+        values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
         values |= {key: keys for key, keys in (("gas", gas), ("market", market)) if keys is not None}
         return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, ())
 

@@ -21,8 +21,8 @@ _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falso", "falsch", "fau
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _WRITTEN_WITH = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '\u2019{group}][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-        r"(?:[eE][+-]?[0-9]{1,4})?"
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '\u2019{group}][0-9]{{3}})+)"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,4}})?"
     )
     for mark, group in (".,", ",.")
 }
@@ -43,7 +43,7 @@ class Notation:
     @classmethod
     def of(cls, cells: Iterable[object], delimiter: str) -> "Notation":
         """The mark that the cells which can be read one way only agree on."""
-        seen = set()
+        seen: set[str] = set()
         for cell in cells:
             if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in seen)):
                 marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell)]
@@ -88,8 +88,10 @@ def _written_number(cell: str, notation: Notation, percent: bool) -> float:
 def _number(cell: Any, field: Field, notation: Notation) -> float:
     if isinstance(cell, str):
         value = _written_number(cell, notation, percent=field.range.high == 1 or field.unit == "pu")
+    elif isinstance(cell, int) and abs(cell) > LARGEST:
+        value = math.inf  # float() would overflow
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-        value = float(cell) if abs(cell) <= LARGEST else math.inf
+        value = float(cell)
     else:
         raise BadCell(f"{quoted(cell)} is not a number", "Give a number.")
     if not abs(value) <= LARGEST:

@@ -134,7 +134,7 @@ def split(text: str, label: str, known: Collection[str]) -> Grid:
     named = max(i for i, cell in enumerate(header) if cell) + 1
     rows: list[int] = []
     grid = Grid(label, header, [], rows, header_row, delimiter)
-    body = []
+    body: list[list[str]] = []
     for line, cells in records[1:]:
         if len(cells) == 1 < named and cells[0].startswith("#"):
             continue

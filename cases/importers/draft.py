@@ -1,0 +1,133 @@
+"""A case while an importer fills it in, and the mappings that the importers share."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cases.case import Case
+from cases.errors import CaseError, Problem, listed
+from cases.table import abridged
+
+Row = dict[str, Any]
+Origin = tuple[str, int | None]  # a file and a line in it
+_NO_LIMIT = 1e20  # files write such numbers where they mean none
+
+
+@dataclass
+class Draft:
+    file: str
+    name: str
+    source: str
+    gas: dict[str, Any] = field(default_factory=dict)
+    market: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+    nodes: dict[str, Row] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    _notes: dict[str, list[str]] = field(default_factory=dict)
+    _origins: dict[tuple[str, int], Origin] = field(default_factory=dict)
+    _origin: Origin | None = None
+
+    def note(self, sentence: str, *items: str) -> None:
+        """Record what does not carry over exactly. Items under one sentence are counted and listed."""
+        self._notes.setdefault(sentence, []).extend(items)
+
+    @contextmanager
+    def reading(self, file: str, line: int | None = None) -> Iterator[None]:
+        """One record of the source. A fault in it is kept for later, so that all are listed at once."""
+        self._origin = (file, line)
+        try:
+            yield
+        except CaseError as error:
+            self.problems += error.problems
+        finally:
+            self._origin = None
+
+    def stop_on_problems(self) -> None:
+        alike = defaultdict(list)
+        for problem in dict.fromkeys(self.problems):
+            alike[problem.file, problem.column, problem.remedy].append(problem)
+        if alike:
+            raise CaseError(problem for group in alike.values() for problem in abridged(group))
+
+    def add(self, table: str, **cells: Any) -> Row:
+        # Twelve digits drop the noise of unit conversions, such as 81.01325000000001.
+        row = {
+            name: float(f"{cell:.12g}") if isinstance(cell, float) else cell for name, cell in cells.items()
+        }
+        self.tables[table].append(row)
+        self._origins[table, len(self.tables[table])] = self._origin or (self.file, None)
+        if table == "gas_nodes":
+            self.nodes[cells["id"]] = row
+        return row
+
+    def narrow(self, node: str, low_bar: float, high_bar: float) -> bool:
+        """Tighten a node's pressure limits. Tells whether that changed them."""
+        row = self.nodes[node]
+        before = (row["min_pressure_bar"], row["max_pressure_bar"])
+        after = (max(before[0], round(low_bar, 9)), min(before[1], round(high_bar, 9)))
+        row["min_pressure_bar"], row["max_pressure_bar"] = after
+        return not all(map(math.isclose, before, after))
+
+    def pressure_range(self, nodes: Sequence[str]) -> tuple[float, float]:
+        rows = [self.nodes[node] for node in nodes]
+        return min(row["min_pressure_bar"] for row in rows), max(row["max_pressure_bar"] for row in rows)
+
+    def flow_limits(self, key: str, low_nm3_h: float, high_nm3_h: float) -> Row:
+        """Limits that allow no flow at all, which a damaged network may need."""
+        if low_nm3_h > 0 or high_nm3_h < 0:
+            self.note("Limits that force a flow through a connection were relaxed to allow none", key)
+        return {"min_flow_nm3_h": limit(min(low_nm3_h, 0.0)), "max_flow_nm3_h": limit(max(high_nm3_h, 0.0))}
+
+    def add_friction(self, table: str, branch: Row, **size: float) -> None:
+        """A pipe or resistor, or a short pipe where its size leaves it no resistance."""
+        if any(size.get(name) == 0 for name in ("length_km", "friction_factor", "drag_factor")):
+            self.note("Pipes and resistors without resistance became short pipes", branch["id"])
+            self.add("short_pipes", **branch)
+        else:
+            self.add(table, **branch, **size)
+
+    def add_fixed_loss(self, branch: Row, loss_bar: float) -> None:
+        """A resistor that loses the same pressure at any flow."""
+        if loss_bar == 0:
+            self.add_friction("resistors", branch, drag_factor=0)
+            return
+        sentence = (
+            "Resistors with a fixed loss became two-way control valves, with every ratio that it can give"
+        )
+        self.note(sentence, branch["id"])
+        inlet_bar = self.pressure_range([branch["from_node"], branch["to_node"]])
+        self.add(
+            "control_valves", **branch, **drop_ratios(loss_bar, loss_bar, *inlet_bar), bidirectional=True
+        )
+
+    def finish(self) -> Case:
+        self.stop_on_problems()
+        notes = [
+            f"{sentence} ({len(items)}: {listed(items, 4)})." if items else f"{sentence}."
+            for sentence, items in self._notes.items()
+        ]
+        about = {"name": self.name, "source": self.source, "gas": self.gas, "market": self.market}
+        try:
+            return Case.from_frames(assumptions=notes, **about, **self.tables)  # type: ignore[arg-type]
+        except CaseError as error:
+            raise CaseError(map(self._at_origin, error.problems)) from None
+
+    def _at_origin(self, problem: Problem) -> Problem:
+        """A fault in the finished tables, placed in the file that the user can mend."""
+        file, line = self._origins.get((problem.file, problem.row or 1), (self.file, None))
+        return replace(problem, file=file, row=line if problem.row else None)
+
+
+def limit(value: float) -> float | None:
+    return value if abs(value) < _NO_LIMIT else None
+
+
+def drop_ratios(least_bar: float, most_bar: float, low_inlet_bar: float, high_inlet_bar: float) -> Row:
+    """The narrowest ratio limits that allow every drop in this range from every inlet pressure in that."""
+    return {
+        "min_ratio": 1 - most_bar / low_inlet_bar if low_inlet_bar > max(most_bar, 0) else 0.0,
+        "max_ratio": 1 - least_bar / high_inlet_bar if high_inlet_bar > max(least_bar, 0) else 0.0,
+    }

@@ -1,0 +1,182 @@
+"""The tables of a matgas file, as records with named columns, and the units that they are in."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cases.errors import CaseError, Problem, quoted, refusal
+from cases.importers.matlab import Matrix, Script
+
+_ARC = "id fr_junction to_junction"
+_PIPE = f"{_ARC} diameter length friction_factor p_min p_max status"
+_COMPRESSOR = (
+    f"{_ARC} c_ratio_min c_ratio_max power_max flow_min flow_max "
+    "inlet_p_min inlet_p_max outlet_p_min outlet_p_max status"
+)
+_STATION = (
+    "operating_cost directionality compressor_station_name pipeline_name total_installed_power "
+    "num_compressor_units"
+)
+_WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status"
+# The required columns of each table in their standard order, then the optional ones that are of use.
+COLUMNS = {
+    "junction": ("id p_min p_max p_nominal junction_type status", "pipeline_name edi_id lat lon"),
+    "pipe": (_PIPE, "is_bidirectional"),
+    "ne_pipe": (f"{_PIPE} construction_cost", "is_bidirectional"),
+    "compressor": (_COMPRESSOR, _STATION),
+    "ne_compressor": (f"{_COMPRESSOR} construction_cost", _STATION),
+    "short_pipe": (f"{_ARC} status", "is_bidirectional"),
+    "resistor": (f"{_ARC} drag diameter status", "is_bidirectional"),
+    "loss_resistor": (f"{_ARC} p_loss status", "is_bidirectional"),
+    "regulator": (f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status", ""),
+    "valve": (f"{_ARC} status", ""),
+    "receipt": (_WITHDRAWAL.replace("withdrawal", "injection"), "offer_price"),
+    "delivery": (_WITHDRAWAL, "bid_price"),
+    "transfer": (_WITHDRAWAL, "bid_price offer_price"),
+    "storage": (
+        "id junction_id well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
+        "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
+        "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max",
+        "",
+    ),
+}
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[Ii]nf)")
+
+
+@dataclass
+class Record:
+    """One row, or the file's scalars. It remembers the columns that were asked for."""
+
+    table: str
+    file: str
+    line: int | None
+    cells: dict[str, str]
+    asked: set[str] = field(default_factory=set)
+    lines: Mapping[str, int] = field(default_factory=dict)  # of the cells that stand elsewhere
+
+    def fault(self, column: str | None, message: str, remedy: str) -> CaseError:
+        row = self.lines.get(column or "", self.line)
+        return refusal(
+            self.file, message, remedy, row=row, column=f"{self.table}.{column}" if column else None
+        )
+
+    def text(self, column: str) -> str:
+        self.asked.add(column)
+        if column not in self.cells:
+            raise self.fault(column, "it is missing", "Add it.")
+        return self.cells[column]
+
+    def number(self, column: str, default: float | None = None) -> float:
+        if column not in self.cells and default is not None:
+            return default
+        text = self.text(column)
+        if not _NUMBER.fullmatch(text):
+            raise self.fault(column, f"{quoted(text)} is not a number", "Write a plain number.")
+        return float(text)
+
+    def positive(self, column: str, default: float | None = None) -> float:
+        value = self.number(column, default)
+        if not 1e-12 < value < 1e12:
+            raise self.fault(column, f"{value:g} is out of range", "It must be above 0, and of a real size.")
+        return value
+
+    def choice(self, column: str, choices: tuple[int, ...] = (0, 1), default: int | None = None) -> int:
+        word = self.cells.get(column, "").lower()
+        value = float(word == "true") if word in ("true", "false") else self.number(column, default)
+        self.asked.add(column)
+        if value not in choices:
+            raise self.fault(column, f"{value:g} is not one of {choices}", "Check the order of the columns.")
+        return int(value)
+
+    def name(self, column: str) -> str:
+        """An id or a reference to one. They are whole numbers, so 3.0 is 3."""
+        return re.sub(r"^(\d+)\.0*$", r"\1", self.text(column))
+
+    @property
+    def key(self) -> str:
+        """matgas numbers each table on its own, and a case needs one set of ids."""
+        return f"{self.table}_{self.name('id')}"
+
+
+def scalars(script: Script, file: str) -> Record:
+    cells = {name: value for name, (_, value) in script.scalars.items()}
+    return Record("mgc", file, None, cells, lines={name: line for name, (line, _) in script.scalars.items()})
+
+
+def _declared(matrix: Matrix) -> list[str] | None:
+    marked = re.match(r"%+\s*column_names\s*%(.*)", matrix.heading)
+    return marked[1].replace(",", " ").split() if marked else None
+
+
+def _names(table: str, matrix: Matrix) -> list[str]:
+    """A heading that names every required column decides their order. Otherwise the standard does."""
+    required, optional = (columns.split() for columns in COLUMNS[table])
+    commented = matrix.heading.lstrip("%").replace(",", " ").split()
+    named = commented[:1] == ["id"] and set(required) <= set(commented)
+    return _declared(matrix) or (commented if named else required + optional)
+
+
+def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None:
+    """Add the columns of a `_data` table, which has one row for each row of its main table."""
+    names = _declared(matrix)
+    if names is None:
+        remedy = "Put %column_names% and the names on the line above it."
+        raise refusal(file, f"the columns of {name} have no names", remedy, row=matrix.line)
+    if len(matrix.rows) != len(records):
+        message = f"{name} has {len(matrix.rows)} rows, but its main table has {len(records)}"
+        raise refusal(file, message, "Give it one row for each.", row=matrix.line)
+    for record, (line, cells) in zip(records, matrix.rows, strict=True):
+        if len(cells) != len(names):
+            message = f"the row has {len(cells)} values for {len(names)} columns"
+            raise refusal(file, message, "Give one value for each.", row=line)
+        record.cells |= zip(names, cells, strict=True)
+        record.lines = dict.fromkeys(names, line)
+
+
+def records(script: Script, file: str) -> dict[str, list[Record]]:
+    """Every table of COLUMNS, empty where the file has none."""
+    tables: dict[str, list[Record]] = {table: [] for table in COLUMNS}
+    problems = []
+    for table, rows in tables.items():
+        if matrix := script.matrices.get(table):
+            names, widths = _names(table, matrix), [len(cells) for _, cells in matrix.rows]
+            usual = max(sorted(set(widths), reverse=True), key=widths.count, default=0)
+            for line, cells in matrix.rows:
+                # A lost value would shift all that follow it into the wrong columns.
+                if len(cells) != usual:
+                    message = f"the row has {len(cells)} values, and others in {table} have {usual}"
+                    remedy = "Give every row the same columns, with points for decimals and text in quotes."
+                    problems.append(Problem(file, line, None, message, remedy))
+                further = [f"column {n + 1}" for n in range(len(names), len(cells))]
+                rows.append(Record(table, file, line, dict(zip(names + further, cells, strict=False))))
+        if extra := script.matrices.get(f"{table}_data"):
+            _extend(rows, f"{table}_data", extra, file)
+    if problems:
+        raise CaseError(problems)
+    return tables
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What one of the file's units is worth."""
+
+    bar: float
+    metres: float
+    kg_s: float
+    nm3_h: float
+
+    @classmethod
+    def of(cls, head: Record, sound_speed_m_s: float, kg_per_nm3: float) -> "Scale":
+        pascals = metres = kg_s = 1.0
+        if head.choice("is_per_unit", default=head.choice("per_unit", default=0)):
+            pascals, metres = head.positive("base_pressure"), head.positive("base_length")
+            kg_s = head.positive("base_flow", pascals / sound_speed_m_s)
+        return cls(pascals / 1e5, metres, kg_s, 3600 * kg_s / kg_per_nm3)
+
+    def flow_range(self, arc: Record, *, two_way: bool) -> tuple[float, float]:
+        """An arc's flow limits in Nm³/h, with the direction that the file imposes."""
+        direction = arc.choice("flow_direction", (-1, 0, 1), 0)
+        low, high = arc.number("flow_min", -math.inf), arc.number("flow_max", math.inf)
+        low = low if two_way and direction != 1 else max(low, 0.0)
+        return low * self.nm3_h, (high if direction != -1 else min(high, 0.0)) * self.nm3_h
