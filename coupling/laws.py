@@ -1,0 +1,251 @@
+"""Laws of the time to failure and of the time to repair, each set by its mean and one shape."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from gasnet.network import Floats
+
+
+def _floats(values: ArrayLike) -> Floats:
+    return np.asarray(values, dtype=float)
+
+
+def _log(values: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(_floats(values))
+
+
+class Law(ABC):
+    """The law of a duration. Methods take arrays of hours from 0 up, or of probabilities in [0, 1)."""
+
+    family: ClassVar[str]
+    mean_h: float
+
+    @abstractmethod
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The duration that is not exceeded with this probability."""
+
+    @abstractmethod
+    def residual_quantile(self, probability: ArrayLike) -> Floats:
+        """The same for what is left of the spell under way at a random instant, long after the start.
+
+        Its density is survival over mean. A chronological run that draws its first spells from it is
+        stationary from its first hour.
+        """
+
+    @abstractmethod
+    def log_survival(self, hours: ArrayLike) -> Floats: ...
+
+    @abstractmethod
+    def log_density(self, hours: ArrayLike) -> Floats: ...
+
+    def survival(self, hours: ArrayLike) -> Floats:
+        """The probability of lasting longer than this."""
+        return np.exp(self.log_survival(hours))
+
+    def hazard(self, hours: ArrayLike) -> Floats:
+        """The rate per hour at which a spell of this age ends. Infinite where none lasts so long."""
+        alive = self.log_survival(hours)
+        with np.errstate(invalid="ignore"):
+            return np.where(alive > -np.inf, np.exp(self.log_density(hours) - alive), np.inf)
+
+
+@dataclass(frozen=True)
+class Exponential(Law):
+    family: ClassVar[str] = "exponential"
+    mean_h: float
+
+    def __post_init__(self) -> None:
+        if not 0 < self.mean_h < math.inf:
+            raise ValueError(f"the mean must be positive and finite: {self}")
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return -self.mean_h * np.log1p(-_floats(probability))
+
+    def residual_quantile(self, probability: ArrayLike) -> Floats:
+        return self.quantile(probability)
+
+    def log_survival(self, hours: ArrayLike) -> Floats:
+        return -_floats(hours) / self.mean_h
+
+    def log_density(self, hours: ArrayLike) -> Floats:
+        return self.log_survival(hours) - math.log(self.mean_h)
+
+
+@dataclass(frozen=True)
+class Shaped(Law):
+    mean_h: float
+    shape: float
+
+    def __post_init__(self) -> None:
+        if not (0 < self.mean_h < math.inf and 0 < self.shape < math.inf):
+            raise ValueError(f"the mean and the shape must be positive and finite: {self}")
+
+    @abstractmethod
+    def _share_beyond(self, hours: Floats) -> Floats:
+        """The share of the mean that is due to spells longer than this."""
+
+    def residual_quantile(self, probability: ArrayLike) -> Floats:
+        wanted = _floats(probability).ravel()
+        hours = wanted * self.mean_h
+        # The residual life's distribution is concave, so Newton's method climbs to the root from below.
+        moving = np.flatnonzero(wanted > 0)
+        while moving.size:
+            now = hours[moving]
+            step = (self._share_beyond(now) - (1 - wanted[moving])) * self.mean_h / self.survival(now) - now
+            hours[moving] = now + np.maximum(step, 0)
+            moving = moving[step > 1e-10 * now + 1e-14 * self.mean_h]
+        return hours.reshape(np.shape(probability))
+
+
+@dataclass(frozen=True)
+class Weibull(Shaped):
+    """Survival exp(−(t/scale)^shape). A shape above 1 means wear."""
+
+    family: ClassVar[str] = "weibull"
+
+    @property
+    def scale_h(self) -> float:
+        return self.mean_h * math.exp(-math.lgamma(1 + 1 / self.shape))
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return self.scale_h * (-np.log1p(-_floats(probability))) ** (1 / self.shape)
+
+    def log_survival(self, hours: ArrayLike) -> Floats:
+        with np.errstate(over="ignore"):
+            return -((_floats(hours) / self.scale_h) ** self.shape)
+
+    def log_density(self, hours: ArrayLike) -> Floats:
+        power = special.xlogy(self.shape - 1, _floats(hours) / self.scale_h)
+        return math.log(self.shape / self.scale_h) + power + self.log_survival(hours)
+
+    def _share_beyond(self, hours: Floats) -> Floats:
+        return special.gammaincc(1 + 1 / self.shape, -self.log_survival(hours))
+
+
+@dataclass(frozen=True)
+class Gamma(Shaped):
+    """Density in proportion to t^(shape − 1)·exp(−t/scale)."""
+
+    family: ClassVar[str] = "gamma"
+
+    @property
+    def scale_h(self) -> float:
+        return self.mean_h / self.shape
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return self.scale_h * special.gammaincinv(self.shape, _floats(probability))
+
+    def log_survival(self, hours: ArrayLike) -> Floats:
+        return _log(special.gammaincc(self.shape, _floats(hours) / self.scale_h))
+
+    def log_density(self, hours: ArrayLike) -> Floats:
+        x = _floats(hours) / self.scale_h
+        return special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape) - math.log(self.scale_h)
+
+    def _share_beyond(self, hours: Floats) -> Floats:
+        return special.gammaincc(self.shape + 1, hours / self.scale_h)
+
+
+@dataclass(frozen=True)
+class Lognormal(Shaped):
+    """`shape` is the standard deviation of the duration's logarithm."""
+
+    family: ClassVar[str] = "lognormal"
+
+    @property
+    def median_h(self) -> float:
+        return self.mean_h * math.exp(-(self.shape**2) / 2)
+
+    def _score(self, hours: ArrayLike) -> Floats:
+        return _log(_floats(hours) / self.median_h) / self.shape
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        return self.median_h * np.exp(self.shape * special.ndtri(_floats(probability)))
+
+    def log_survival(self, hours: ArrayLike) -> Floats:
+        return special.log_ndtr(-self._score(hours))
+
+    def log_density(self, hours: ArrayLike) -> Floats:
+        # Written in the score alone, so that it is −inf at 0 hours, not inf − inf.
+        score = self._score(hours)
+        spread = self.median_h * self.shape * math.sqrt(2 * math.pi)
+        return -score * (score / 2 + self.shape) - math.log(spread)
+
+    def _share_beyond(self, hours: Floats) -> Floats:
+        return special.ndtr(self.shape - self._score(hours))
+
+
+@dataclass(frozen=True)
+class Empirical(Law):
+    """A quantile function that is linear between points, from probability 0 to 1.
+
+    A repeated duration is one that occurs with positive probability. Density and hazard leave it out.
+    """
+
+    family: ClassVar[str] = "empirical"
+    probabilities: tuple[float, ...]
+    durations_h: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        p, t = _floats(self.probabilities), _floats(self.durations_h)
+        if not (len(p) == len(t) > 1 and p[0] == 0 and p[-1] == 1 and (np.diff(p) >= 0).all()):
+            raise ValueError("the probabilities must rise from 0 to 1, one for each duration")
+        if not (t[0] >= 0 and (np.diff(t) >= 0).all() and t[-1] < np.inf and self.mean_h > 0):
+            raise ValueError("the durations must be finite, never fall, and have a positive mean")
+
+    @cached_property
+    def _points(self) -> tuple[Floats, Floats, Floats]:
+        """Hours from 0, survival there, and the area under it so far."""
+        hours, alive = _floats((0, *self.durations_h)), 1 - _floats((0, *self.probabilities))
+        return hours, alive, np.append(0, np.cumsum(np.diff(hours) * (alive[1:] + alive[:-1]) / 2))
+
+    @cached_property
+    def _densities(self) -> Floats:
+        """From each point to the next."""
+        hours, alive, _ = self._points
+        widths = np.diff(hours)
+        return np.append(-np.diff(alive) / np.where(widths > 0, widths, np.inf), 0)
+
+    @property
+    def mean_h(self) -> float:  # type: ignore[override]
+        return float(self._points[2][-1])
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        hours, alive, _ = self._points
+        return np.interp(_floats(probability), 1 - alive[1:], hours[1:])
+
+    def residual_quantile(self, probability: ArrayLike) -> Floats:
+        hours, alive, areas = self._points
+        area = _floats(probability) * self.mean_h
+        i = np.searchsorted(areas, area, side="right") - 1
+        left = area - areas[i]
+        # The smaller root of alive·x − density·x²/2 = left, in the form that holds at density 0.
+        root = np.sqrt(np.maximum(alive[i] ** 2 - 2 * self._densities[i] * left, 0))
+        return hours[i] + 2 * left / np.maximum(alive[i] + root, np.finfo(float).tiny)
+
+    def log_survival(self, hours: ArrayLike) -> Floats:
+        points, alive, _ = self._points
+        i = np.searchsorted(points, _floats(hours), side="right") - 1
+        return _log(np.maximum(alive[i] - self._densities[i] * (_floats(hours) - points[i]), 0))
+
+    def log_density(self, hours: ArrayLike) -> Floats:
+        return _log(self._densities[np.searchsorted(self._points[0], _floats(hours), side="right") - 1])
+
+
+_SHAPED: dict[str, type[Weibull | Gamma | Lognormal]] = {
+    law.family: law for law in (Weibull, Gamma, Lognormal)
+}
+FAMILIES = (Exponential.family, *_SHAPED)
+
+
+def parametric(family: str, mean_h: float, shape: float = math.nan) -> Law:
+    """The law of one of FAMILIES. The exponential takes no shape."""
+    return Exponential(mean_h) if family == Exponential.family else _SHAPED[family](mean_h, shape)
