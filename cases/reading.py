@@ -25,6 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Accented letters as UTF-8 writes them, or a longer run of high bytes than Western words have.
+_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x80-\xff]{4}")
 _AS_UTF8 = "Save it as plain text in UTF-8 (in a spreadsheet, as CSV UTF-8)."
 
 
@@ -73,7 +75,7 @@ def decode(data: bytes, label: str, problems: list[Problem]) -> str:
     except UnicodeDecodeError as error:
         row = data.count(b"\n", 0, error.start) + 1
         text = data.decode("cp1252", errors="replace")
-        if encoding or "\ufffd" in text:
+        if encoding or "\ufffd" in text or _NOT_WESTERN.search(data):
             raise refusal(label, "the text is in an unknown or mixed encoding", _AS_UTF8, row=row) from None
         message = "the text is not UTF-8, so it was read as Windows-1252"
         problems.append(Problem(label, row, None, message, f"If names look wrong: {_AS_UTF8}", "warning"))
@@ -101,6 +103,7 @@ def _find_header(text: str, label: str, known: Collection[str]) -> tuple[str, in
     """The delimiter and the line under which the most known columns appear."""
     best = (0, ",", 0)
     for delimiter in _DELIMITERS:
+        # The cut keeps a stray quote below the csv module's limit on the size of a cell.
         for line, cells in islice(_records(text[:100_000], delimiter), MAX_TITLE_ROWS + 1):
             score = len({plain_name(cell) for cell in cells}.intersection(known))
             if score > best[0]:
@@ -127,15 +130,21 @@ def split(text: str, label: str, known: Collection[str]) -> Grid:
     delimiter, header_row = _find_header(text, label, known)
     _check_quotes(text, label, delimiter)
     try:
-        records = [(line, cells) for line, cells in _records(text, delimiter) if line >= header_row]
+        records = list(_records(text, delimiter))
     except csv.Error as error:
         raise refusal(label, f"it is not valid CSV ({error})", "Check that it is the right file.") from None
-    header = [unescape(cell) for cell in records[0][1]]
+    start = [line for line, _ in records].index(header_row)
+    header = [unescape(cell) for cell in records[start][1]]
     named = max(i for i, cell in enumerate(header) if cell) + 1
     rows: list[int] = []
     grid = Grid(label, header, [], rows, header_row, delimiter)
     body: list[list[str]] = []
-    for line, cells in records[1:]:
+    # Sorting a sheet together with its header leaves data above it, which must not pass for a title.
+    for line, cells in records[:start]:
+        if sum(map(bool, cells)) > named / 2 and any(re.fullmatch(r"[\d.,]+", cell) for cell in cells):
+            message = f"this looks like data, but the header is below it, in row {header_row}"
+            grid.problems.append(Problem(label, line, None, message, "Move the header to the top."))
+    for line, cells in records[start + 1 :]:
         if len(cells) == 1 < named and cells[0].startswith("#"):
             continue
         if len(cells) < named or any(cells[len(header) :]):

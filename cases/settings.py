@@ -41,7 +41,7 @@ def parse_toml(text: str) -> tuple[dict[str, Any], dict[str, int]]:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
-        remedy = 'Write key = value, with text in straight "quotes" and a point for decimals.'
+        remedy = 'Write key = value, with plain spaces, text in straight "quotes" and a point for decimals.'
         row = int(line[1]) if line else None
         raise refusal(SETTINGS_FILE, f"this is not valid TOML: {error}", remedy, row=row) from None
     keys = (re.match(r"\s*(?:\[\s*([\w-]+)\s*\]|([\w-]+)\s*=)", line) for line in text.split("\n"))
@@ -53,7 +53,7 @@ def format_problems(version: object, row: int | None) -> list[Problem]:
     if version == FORMAT and not isinstance(version, bool):
         return []
     message = "the format version is missing" if version is None else f"format {quoted(version)} is unknown"
-    remedy = f"This version of firmgas reads format = {FORMAT}; a later format needs a later version."
+    remedy = f"This version of firmgas reads format = {FORMAT}, without quotes."
     return [Problem(SETTINGS_FILE, row, "format", message, remedy)]
 
 

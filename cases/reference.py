@@ -1,0 +1,121 @@
+"""Writes docs/case-format.md from the schema: `python -m cases.reference`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from cases.reading import MAX_FILE_MB, MAX_TITLE_ROWS
+from cases.schema import SECTIONS, TABLES, TOP_KEYS
+from cases.spec import Field
+
+PAGE = Path(__file__).parents[1] / "docs" / "case-format.md"
+
+_INTRODUCTION = """\
+# Case format
+
+<!-- Generated from cases/schema.py by `python -m cases.reference`. -->
+
+A case is a folder with `case.toml` and one CSV file for each table, named as the table is. Every table is
+optional, so a case may be gas only or electric only. `firmgas new` copies a bundled case to start from, and
+`firmgas check` lists every problem in a case, with its file, row and remedy.
+
+- Pressures are absolute. Flows are in normal m³/h, at 0 °C and 1.01325 bar. Money is in any one currency.
+- Ids are text, so `01` and `1` differ. Everything that can fail shares one set of ids.
+- Capacities, limits named `unit_...` and outage data are per unit.
+- A row with `candidate` = true is an investment, absent until a study builds it.
+
+## Outage data
+
+| a row gives | the availability of one unit is |
+| --- | --- |
+| nothing | 1: it never fails |
+| `availability`, with or without `mttr_h` | that value |
+| `mttf_h` and `mttr_h` | mttf / (mttf + mttr) |
+| `failures_per_km_year`, `length_km` and `mttr_h` (pipes) | the same, with mttf = 8760 / (rate × length) |
+| rows in `supply_states` (supplies) | replaced by those states |
+"""
+
+_READING = f"""\
+## How files are read
+
+| subject | rule |
+| --- | --- |
+| Encoding | UTF-8 with or without a byte-order mark, or UTF-16. Windows-1252 is read with a warning. |
+| Separator | Comma, semicolon, tab or vertical bar, found from the header. |
+| Header | Case, spaces and punctuation do not count: `Length (km)` is `length_km`. The same holds for the \
+names of profiles. Up to {MAX_TITLE_ROWS} title rows may stand above it. |
+| Rows | Each has a cell for every column. Empty rows and lines that hold only a `#` comment are skipped. |
+| Numbers | Decimal point or comma. Fractions may be written as `99%`. `NaN` and `inf` are errors: an empty \
+cell means no limit. |
+| `1,234` and `1.234` | Decimals if the file's other numbers use that mark, or for a point in a \
+comma-separated file with no decimal commas. Otherwise an error, until `decimal_mark` settles it. |
+| Flags | `true` or `false`, `yes` or `no`, `1` or `0`. |
+| References | `3.0` finds the id `3` if no id is spelt `3.0`. |
+| Formulas | Text that starts with `=`, `+`, `-`, `@` or an apostrophe is written with an apostrophe in \
+front, so that spreadsheets do not run it. Reading removes it. |
+| Unknown names | A near miss of a missing column, table or key is an error. Any other column is kept as \
+text, and any other CSV file is ignored, each with a warning. |
+| Size | At most {MAX_FILE_MB} MB a file. Workbooks are not read: save each sheet as CSV. |
+
+## Cases in code
+
+```python
+import firmgas
+
+case = firmgas.load_case("munoz-11-invest")
+firmer = case.vary({{"pipes.P9.availability": 0.999, "supplies.max_flow_nm3_h.scale": 1.1}})
+looped = case.build("LOOP9")
+pipes = case.pipes  # a copy, as a pandas frame
+shorter = case.replace(pipes=pipes[pipes["id"] != "P3"], market={{"shortfall_penalty_per_mwh": 0}})
+```
+
+Each call returns a new, validated case. `Case.from_frames` builds one from nothing, and `save` writes one to
+a new folder.
+
+| key of `vary` | effect |
+| --- | --- |
+| `gas.KEY`, `market.KEY` | Sets a key of `case.toml`. |
+| `TABLE.COLUMN`, `TABLE.ID.COLUMN` | Sets a column in all rows, or in one. `None` clears it. |
+| either of those, then `.scale` | Multiplies it. |
+| `load_mw` | Scales all peaks to this total. |
+| `gas_demand_scale` | Multiplies all gas demands. |
+
+A new value displaces those that say the same thing another way. Setting `availability` drops the row's
+`mttf_h`, failure rate or supply states, and keeps its repair time.
+"""
+
+
+def _values(field: Field) -> str:
+    if field.choices:
+        return ", ".join(f"`{choice}`" for choice in field.choices)
+    if field.refers_to:
+        return f"a name in [{field.refers_to}](#{field.refers_to})"
+    kind = {"number": "", "integer": "whole", "text": "text", "flag": "true or false"}[field.type]
+    return ", ".join(filter(None, (kind, str(field.range)))) or "any number"
+
+
+def _if_empty(field: Field) -> str:
+    if field.required:
+        return "**required**"
+    if field.default is None:
+        return field.blank
+    return f"{field.default:g}" if isinstance(field.default, float) else str(field.default).lower()
+
+
+def _fields(word: str, fields: Iterable[Field]) -> str:
+    rows = [f"| `{f.name}` | {f.unit} | {_values(f)} | {_if_empty(f)} | {f.description} |" for f in fields]
+    return "\n".join([f"| {word} | unit | values | if empty | meaning |", "| --- " * 5 + "|", *rows, ""])
+
+
+def reference_page() -> str:
+    top = "".join(f"| `{key}` | {meaning} |\n" for key, meaning in TOP_KEYS.items())
+    parts = [_INTRODUCTION, f"## case.toml\n\n| key | meaning |\n| --- | --- |\n{top}"]
+    parts += [f"### [{name}]\n\n{_fields('key', keys.values())}" for name, keys in SECTIONS.items()]
+    parts.append("## Tables\n")
+    for name, spec in TABLES.items():
+        fields = (*spec.fields, spec.further) if spec.further else spec.fields
+        parts.append(f"### {name}\n\n{spec.description}\n\n{_fields('column', fields)}")
+    return "\n".join([*parts, _READING])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference_page(), encoding="utf-8", newline="\n")
