@@ -107,7 +107,8 @@ def _number(cell: Any, field: Field, notation: Notation) -> float:
 def _text(cell: object, field: Field) -> str:
     # pandas turns whole-number ids into floats as soon as one of them is missing.
     whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
-    text = unicodedata.normalize("NFC", f"{cell:.0f}" if whole else str(cell)).strip()
+    text = unicodedata.normalize("NFC", f"{cell:.0f}" if whole else str(cell))
+    text = text.replace("\xa0", " ").strip()
     if field.choices:
         if text.lower() not in field.choices:
             raise BadCell(f"{quoted(text)} is not a known choice", suggest(text, field.choices))

@@ -14,7 +14,7 @@ from typing import Any
 from cases.errors import Problem, listed, refusal
 from cases.spreadsheet import unescape
 
-MAX_FILE_MB = 256
+MAX_FILE_MB = 512
 MAX_TITLE_ROWS = 30
 _DELIMITERS = (",", ";", "\t", "|")
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.

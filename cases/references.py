@@ -75,7 +75,8 @@ def resolve(tables: Mapping[str, Table]) -> tuple[dict[str, Table], list[Problem
                         values[position] = spellings[loose(name)][0]
                     else:
                         strays[name].append(position)
-            if strays:
+            # Ids already reported as blank or faulty may be the very ones that are looked for.
+            if len(strays) > (0 if target.spec.further else (~target.has(target.spec.key)).sum()):
                 problems += _unknown(table, rule.name, target, strays)
             resolved[table_name] = replace(table, columns=resolved[table_name].columns | {rule.name: values})
     return resolved, problems

@@ -159,7 +159,7 @@ def _meant(name: str, absent: list[str]) -> str | None:
             (stem != column or column in _NEVER_OWN) and f"{name}_".startswith(f"{stem}_")
         ):
             return column
-    return nearest(name, absent)
+    return None if name in ("country", "county") else nearest(name, absent)  # not a misspelt count
 
 
 def _match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> tuple[dict[str, int], set[str]]:

@@ -76,7 +76,8 @@ def _machine(machine: Element, drives: dict[str, Element], gas: physics.Gas, exp
         ratio = machine.quantity("maximalCompressionRatio", default=math.inf)
         efficiency = machine.positive("adiabaticEfficiency")
     else:
-        flow, ratio, efficiency = _turbo(machine, speeds, gas, exponent)
+        with np.errstate(over="ignore", invalid="ignore"):  # absurd coefficients leave an empty diagram
+            flow, ratio, efficiency = _turbo(machine, speeds, gas, exponent)
     return Machine(flow, ratio, _power_mw(drives[machine.attribute("drive")], speeds), efficiency)
 
 

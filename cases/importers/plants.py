@@ -38,6 +38,8 @@ def attach_plants(draft: Draft, plants: Any) -> None:
     problems += table.flag(too_high, "min_output_mw", "it is above capacity_mw", "Give both per unit.")
     draft.problems += [problem for problem in problems if problem.severity == "error"]
     draft.stop_on_problems()
+    for warning in grid.problems:
+        draft.note(f"In the plants table, {warning.message}")
     if unused := [name for name in table.columns if name not in PLANTS.columns]:
         draft.note("Columns of the plants table were not used", *unused)
     if assumed := table.keys[table.lacks("efficiency")].tolist():
