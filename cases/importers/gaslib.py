@@ -60,12 +60,12 @@ def _set_gas(draft: Draft, sources: list[Element]) -> physics.Gas:
     temperature_k = mean("gasTemperature", xml.KELVIN)
     pressure_bar = fmean(fmean(draft.pressure_range([node])) for node in draft.nodes)
     # Papay's formula, in pressure and temperature relative to the pseudocritical point.
-    p = min(pressure_bar / mean("pseudocriticalPressure", BAR), 4)
+    p = min(max(pressure_bar, 0) / mean("pseudocriticalPressure", BAR), 4)
     t = temperature_k / mean("pseudocriticalTemperature", xml.KELVIN)
     z = round(1 - 3.52 * p * math.exp(-2.26 * t) + 0.274 * p**2 * math.exp(-1.878 * t), 4)
     draft.note(f"Compressibility is a constant {z}: Papay's formula at {pressure_bar:.1f} bar, mid-range")
     molar_heat = sum(mean(f"coefficient-{c}-heatCapacity") * temperature_k**n for n, c in enumerate("ABC"))
-    if molar_heat < 2 * _MOLAR_GAS_CONSTANT or z <= 0:
+    if not 2 < molar_heat / _MOLAR_GAS_CONSTANT < 20 or z <= 0:
         raise sources[0].fault(
             "these are not the properties of a gas", "Check the sources' values and units."
         )

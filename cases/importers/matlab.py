@@ -20,7 +20,7 @@ _Token = tuple[str, str, int]  # kind, text, line
 @dataclass
 class Matrix:
     line: int
-    heading: str  # the comment just above it
+    heading: str  # the %column_names% line before it, or else the comment just above it
     rows: list[tuple[int, list[str]]] = field(default_factory=list)  # each with its line
 
 
@@ -77,7 +77,7 @@ def parse_script(text: str, file: str) -> Script:
     script, tokens, heading = Script(), _tokens(text, file), ""
     for kind, token, line in tokens:
         if kind == "comment":
-            heading = token
+            heading = heading if "column_names" in heading else token
         elif kind == "function":
             script.name = token
         elif (kind, token) not in (_END, ("word", "end")):

@@ -163,6 +163,7 @@ def test_notes_name_what_was_lost(files, tmp_path):
         (0, 'value="5000"', 'value="5,0"', "not a number"),
         (0, 'value="5000"', 'value="-5"', "out of range"),
         (0, 'to="mid"', 'to="mud"', "no node 'mud'"),
+        (0, 'B-heatCapacity value="0"', 'B-heatCapacity value="1e300"', "not the properties of a gas"),
         (0, "</network>", "", "not valid XML"),
         (1, 'id="out"', 'id="other"', "no such node"),
         (2, 'compressorStation id="c"', 'compressorStation id="x"', "no compressor station 'x'"),

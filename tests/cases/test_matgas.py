@@ -64,6 +64,7 @@ mgc.delivery = [
 2 3 {2 / kg_s} {12 / kg_s} 0 1 1
 ];
 %column_names% priority
+% higher is served first
 mgc.delivery_data = [1; 0.5];
 mgc.transfer = [1 3 {-4 / kg_s} {6 / kg_s} 0 1 1 {1 * kg_s} {2 * kg_s}];
 mgc.price_zone = [1 2 3];
@@ -150,7 +151,7 @@ def test_the_published_pair_of_si_and_per_unit_files(reference):
         ("1 1 2 0.6", "1 1 2 -0.6", 18, "out of range"),
         ("1 125];", "1 125", 22, "not closed"),
         ("1 10 2", "1 10 7", 26, "directionality"),
-        ("end\n", "mgc.pipe = [];", 46, "twice"),
+        ("end\n", "mgc.pipe = [];", 47, "twice"),
     ],
 )
 def test_faults_name_their_line(tmp_path, old, new, row, words):
