@@ -1,0 +1,1 @@
+"""From outage records to laws, and from laws to availability."""
