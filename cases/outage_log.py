@@ -10,7 +10,7 @@ from typing import Any
 
 from cases.cells import BadCell, Notation, is_blank, parse
 from cases.errors import CaseError, Problem, Severity, listed, nearest, quoted, refusal, suggest
-from cases.reading import Grid, frame_grid, plain_name, read_grid
+from cases.reading import Grid, frame_grid, plain_name, read_text, split
 from cases.spec import Field, Range
 from cases.table import abridged
 from cases.timestamps import Calendar, Written, read_cell
@@ -76,11 +76,28 @@ class OutageLog:
         return self.calendar.orders[0] if len(self.calendar.orders) == 1 else None
 
 
-def open_grid(source: Any, label: str, known: Collection[str]) -> Grid:
-    """The cells of a file, or of a frame, which messages then call `label`."""
-    if isinstance(source, str | Path):
-        return read_grid(Path(source), str(source), known)
-    return frame_grid(source, label, "id")
+def _log_grid(source: Any, known: Collection[str]) -> Grid:
+    if not isinstance(source, str | Path):
+        return frame_grid(source, "log", "id")
+    problems: list[Problem] = []
+    text = read_text(Path(source), str(source), problems)
+    grid = split(text, str(source), known)
+    # Sorting a sheet together with its header leaves records above it, which must not pass for a title.
+    for row, line in enumerate(re.split(r"\r\n?|\n", text, maxsplit=grid.header_row or 1)[:-2], 1):
+        cells = [cell.strip(' "') for cell in line.split(grid.delimiter)]
+        full = sum(map(bool, cells)) >= max(sum(map(bool, grid.header)) - 1, 2)
+        if full and any(map(_is_date, cells)) and all(problem.row != row for problem in grid.problems):
+            message = f"this looks like a record, but the header is below it, in row {grid.header_row}"
+            problems.append(Problem(grid.file, row, None, message, "Move the header to the top."))
+    grid.problems += problems
+    return grid
+
+
+def _is_date(cell: str) -> bool:
+    try:
+        return bool(read_cell(cell))
+    except BadCell:
+        return False
 
 
 def whole_id(text: str) -> str:
@@ -95,7 +112,7 @@ def with_decimal_setting(remedy: str) -> str:
 
 
 def _kind(cell: object) -> str:
-    return whole_id(plain_name(whole_id(str(cell))).removesuffix("_outage"))
+    return plain_name(whole_id(str(cell))).removesuffix("_outage")
 
 
 def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[str, int]:
@@ -103,7 +120,8 @@ def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[
         problems.append(Problem(grid.file, grid.header_row, column, message, remedy, severity))
 
     names = [plain_name(name) for name in grid.header]
-    roles = {name: role for name, role in _ROLES.items() if role not in form.columns}
+    chosen = {*form.columns, *(("kind", "planned") if form.columns.keys() & {"kind", "planned"} else ())}
+    roles = {name: role for name, role in _ROLES.items() if role not in chosen}
     for role, name in form.columns.items():
         roles[plain_name(name)] = role
         if plain_name(name) not in names:
@@ -117,7 +135,8 @@ def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[
         if edge not in places and f"{edge}_time" in places:
             places[edge] = places.pop(f"{edge}_time")
     if "kind" in places and "planned" in places:
-        report("planned", "the kind of outage is given by two columns", "Keep one, and rename the other.")
+        remedy = f"Keep one, or choose {_CHOOSE.format(role='kind')}."
+        report("planned", "the kind of outage is given by two columns", remedy)
 
     marked = "kind" in places or "planned" in places
     absent = [role for role in COLUMNS if role not in places and not (marked and role in ("kind", "planned"))]
@@ -228,7 +247,7 @@ def read_outage_log(source: Any, form: LogFormat) -> OutageLog:
 
     Records that can be read but cannot be true are kept, for `coupling.records.history` to flag.
     """
-    grid = open_grid(source, "log", [*_ROLES, *map(plain_name, form.columns.values())])
+    grid = _log_grid(source, [*_ROLES, *map(plain_name, form.columns.values())])
     if not len(grid.rows):
         raise refusal(grid.file, "the log has no records", "Add a row for each outage: id, start and end.")
     problems = abridged(grid.problems)

@@ -133,10 +133,11 @@ def _date(cell: object) -> Written:
         if not _SERIALS[0] <= serial < _SERIALS[1]:
             raise BadCell(f"{quoted(cell)} is neither a date nor a spreadsheet's day number", _AS_ISO)
         return _known(quoted(cell), _SERIAL_ZERO + timedelta(seconds=round(serial * 86400)), serial=True)
+    text = re.sub(r"(?<=[a-z]\d{4}):", " ", text)  # as in 23APR2020:14:30
     clock = offset = None
     if match := _CLOCK.search(text):
         clock, offset = _clock(match, cell)
-        text = re.sub(r"(?<=\d)[t:_]$", "", text[: match.start()])
+        text = re.sub(r"(?<=\d)[t_]$", "", text[: match.start()])
     elif named := re.search(r":\d\d(?: ?[ap]m)? ([a-z]{3,5})$", text):
         remedy = "Write an offset such as +01:00, or drop it and set --time-zone (time_zone in Python)."
         raise BadCell(f"{named[1].upper()!r} in {quoted(cell)} does not name one time zone", remedy)
@@ -193,15 +194,17 @@ class Calendar:
         elif numeric and any(cell.serial for cell in cells):
             # A spreadsheet in another locale converts the dates that it can, swapping day and month.
             doubt = "the file mixes day numbers with dates as text, so day and month may have been swapped"
-        return cls(orders if numeric else ("dmy",), zone, needs_offsets, doubt)
+        return cls(orders, zone, needs_offsets, doubt)
 
     def seconds(self, cell: Written) -> float:
         """Whole seconds since 1970, in UTC if the zone or the offset is known. Raises BadCell."""
         if self.doubt and cell.needs_order:
             raise BadCell(self.doubt, f"Check the dates against their source. {_SET_ORDER}")
-        days = sorted({cell.days[order] for order in self.orders or cell.days if order in cell.days})
+        # 03-Apr-20 has its year last, unless the file is known to put years first.
+        orders = self.orders if cell.needs_order or self.orders == ("ymd",) else ("dmy",)
+        days = sorted({cell.days[order] for order in orders if order in cell.days})
         if not days:
-            raise BadCell(f"{cell.text} is not a date in the order {self.orders[0]}", "Correct it.")
+            raise BadCell(f"{cell.text} is not a date in the order {orders[0]}", "Correct it.")
         if len(days) > 1:
             readings = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
             raise BadCell(f"{cell.text} is ambiguous: it may be {readings}", _SET_ORDER)
