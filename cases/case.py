@@ -16,7 +16,7 @@ from cases.schema import TABLES
 from cases.settings import typed_settings
 from cases.table import Table, empty_table, typed_table
 from cases.variation import built, varied
-from cases.writing import case_files, write_folder
+from cases.writing import write_case
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,9 +104,9 @@ class Case:
         """A copy in which these candidates exist like any other component."""
         return case_of(built(self._content, candidate_ids))
 
-    def save(self, folder: str | Path) -> Path:
+    def save(self, path: str | Path) -> Path:
         """Write the case to a new or empty folder, from which `load_case` reads an equal one."""
-        return write_folder(folder, case_files(self._content))
+        return write_case(self._content, path)
 
     @property
     def name(self) -> str:

@@ -16,7 +16,7 @@ from cases.table import Table, blank_value
 from gasnet.network import Bools
 
 _FACTOR = Field("scale", "", range=NOT_NEGATIVE)
-_SHORTHANDS = ("load_mw", "gas_demand_scale")
+SHORTHANDS = ("load_mw", "gas_demand_scale")
 # Setting a column clears those that say the same thing another way. A repair time is always kept.
 _REPLACES = {
     "availability": ("mttf_h", "failures_per_km_year"),
@@ -106,7 +106,7 @@ def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value
     elif head in TABLES:
         _change_table(tables, head, rest, value)
     else:
-        names = [*TABLES, *SECTIONS, *_SHORTHANDS]
+        names = [*TABLES, *SECTIONS, *SHORTHANDS]
         raise BadCell(f"{quoted(head)} is not a table, a section or a shorthand", suggest(head, names))
 
 

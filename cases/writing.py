@@ -42,3 +42,7 @@ def case_files(content: Content) -> dict[str, bytes]:
     # Last, so that a folder whose writing was cut short is not a case.
     files[SETTINGS_FILE] = tomli_w.dumps({"format": FORMAT, **content.settings.values()}).encode()
     return files
+
+
+def write_case(content: Content, path: str | Path) -> Path:
+    return write_folder(path, case_files(content))

@@ -1,1 +1,74 @@
-"""Power system adequacy when the gas network can fail too."""
+"""Power system adequacy when the gas network can fail too.
+
+    import firmgas
+
+    case = firmgas.load_case("munoz-11")
+    result = firmgas.assess(case, firmgas.Sampling(draws=100_000, seed=1))
+    print(result.eens_mwh)
+
+The names in `__all__` are the public interface. Submodules and the other top-level packages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from firmgas.shadowing import refuse_shadowing
+
+refuse_shadowing()
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from cases.case import Case as Case
+    from cases.errors import CaseError as CaseError
+    from cases.errors import Problem as Problem
+    from cases.importers import Imported as Imported
+    from cases.importers import import_case as import_case
+    from cases.load import bundled_cases as bundled_cases
+    from cases.load import check_case as check_case
+    from cases.load import copy_bundled as copy_bundled
+    from cases.load import load_case as load_case
+    from coupling.estimate import Estimate as Estimate
+    from coupling.methods import Enumeration as Enumeration
+    from coupling.methods import Sampling as Sampling
+    from firmgas.assessment import assess as assess
+    from firmgas.errors import Interrupted as Interrupted
+    from firmgas.errors import UsageError as UsageError
+    from firmgas.gas import GasState as GasState
+    from firmgas.gas import contingencies as contingencies
+    from firmgas.gas import gas_model as gas_model
+    from firmgas.gas import solve_gas as solve_gas
+    from firmgas.results import Result as Result
+    from firmgas.results import Screening as Screening
+    from firmgas.results import load_result as load_result
+    from firmgas.screening import propose_loops as propose_loops
+    from firmgas.screening import screen as screen
+    from firmgas.sweeps import sweep as sweep
+
+# Imported on first use, so that `firmgas --help` and worker processes load nothing heavy.
+_HOMES = {
+    "cases.case": ["Case"],
+    "cases.errors": ["CaseError", "Problem"],
+    "cases.importers": ["Imported", "import_case"],
+    "cases.load": ["bundled_cases", "check_case", "copy_bundled", "load_case"],
+    "coupling.estimate": ["Estimate"],
+    "coupling.methods": ["Enumeration", "Sampling"],
+    "firmgas.assessment": ["assess"],
+    "firmgas.errors": ["Interrupted", "UsageError"],
+    "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
+    "firmgas.results": ["Result", "Screening", "load_result"],
+    "firmgas.screening": ["propose_loops", "screen"],
+    "firmgas.sweeps": ["sweep"],
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'firmgas' has no attribute {name!r}")
+    return getattr(import_module(_HOME_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

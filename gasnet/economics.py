@@ -1,6 +1,7 @@
 """What each flow is worth under the network's objective, and the units that solvers work in."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,7 @@ def mwh_per_nm3(network: Network) -> float:
     return network.heating_value_kwh_per_nm3 / 1000
 
 
+@lru_cache(maxsize=8)
 def prices_of(network: Network) -> Prices:
     energy, supplies, demands, plants = (
         mwh_per_nm3(network),

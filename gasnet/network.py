@@ -4,7 +4,8 @@ Each class mirrors one kind of component, with one array entry per component. No
 position. A missing limit is infinite.
 """
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, fields, is_dataclass
 from enum import IntFlag
 from functools import cached_property
 from typing import Literal
@@ -133,3 +134,22 @@ class Network:
     def component_ids(self) -> tuple[str, ...]:
         """Everything that can fail, in the order that states use."""
         return self.pipes.ids + self.links.ids + self.supplies.ids + self.plants.ids
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(repr(_plain(self)).encode()).hexdigest()
+
+    # Equal by content, so that caches still hit after a network has crossed to another process.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+
+def _plain(value: object) -> object:
+    if is_dataclass(value):
+        return [_plain(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, tuple | frozenset):
+        return [_plain(item) for item in (value if isinstance(value, tuple) else sorted(value))]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

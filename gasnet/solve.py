@@ -40,10 +40,8 @@ def first_pass(
     parent: Outcome | None = None,
     nearby: Dispatch | None = None,
 ) -> Outcome:
-    """Solve a state, reusing the outcome of its parent. For `auto` this is `fast`; `climb` does the rest."""
+    """Solve a state from its parent's outcome. For `auto` this is `fast`, and `climb` does the rest."""
     inherits = parent is not None and layout_of(network).shrinks_parent(state)
-    if parent is not None and inherits and fits(network, state, parent):
-        return adopted(network, state, parent)
     nearby = nearby or (parent.dispatch if parent else None)
     strict = network.minimum_pressure == "all" and not (parent and inherits and parent.delivery_rule)
     for delivery_rule in (False, True) if strict else (True,):
@@ -79,18 +77,19 @@ def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcom
     return merged(network, attempt.outcome(), outcome)
 
 
-def fits(network: Network, state: State, outcome: Outcome) -> bool:
-    dispatch, layout = outcome.dispatch, layout_of(network)
-    amounts = layout.amounts(state)
-    if dispatch is None or (dispatch.units_on > layout.plant_units(amounts)).any():
-        return False
-    return not violations(network, amounts, dispatch, outcome.delivery_rule)
-
-
-def adopted(network: Network, state: State, parent: Outcome) -> Outcome:
-    """A parent's outcome as that of a state which has only a subset of its points, the best one included."""
+def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
+    """The parent's outcome, if the state has only a subset of its points and that includes the best one."""
+    dispatch, layout = parent.dispatch, layout_of(network)
+    if dispatch is None or not layout.shrinks_parent(state):
+        return None
+    position, amount = layout.failures(state)[-1]
+    if position >= layout.plants.start:
+        if dispatch.units_on[position - layout.plants.start] > amount:
+            return None
+    elif violations(network, layout.amounts(state), dispatch, parent.delivery_rule):
+        return None
     low, high = parent.gas_fired_range_mw
-    available_mw = float(layout_of(network).available_mw(state).sum())
+    available_mw = float(layout.available_mw(state).sum())
     return replace(parent, gas_fired_range_mw=(low, max(low, min(high, available_mw))), work=0)
 
 

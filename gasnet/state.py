@@ -54,7 +54,9 @@ class Layout:
         return amount
 
     def state(self, amounts: Mapping[int, float]) -> State:
-        effective = ((position, self.effective(position, amount)) for position, amount in amounts.items())
+        effective = (
+            (position, self.effective(position, float(amount))) for position, amount in amounts.items()
+        )
         return tuple(sorted(pair for pair in effective if pair[1] != self.intact[pair[0]]))
 
     def amounts(self, state: State) -> Floats:
@@ -75,6 +77,11 @@ class Layout:
         if amount == self.full[position]:
             return state[:-1]
         return self.state(dict(state) | {position: min(amount + 1, float(self.full[position]))})
+
+    def twin(self, state: State) -> State | None:
+        """The same failures without the candidates, if any are built."""
+        plain = tuple(pair for pair in state if self.intact[pair[0]] != ABSENT)
+        return plain if plain != state else None
 
     def shrinks_parent(self, state: State) -> bool:
         """Whether every point of this state is a point of its parent. A lost pipe also frees pressures."""

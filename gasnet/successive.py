@@ -139,7 +139,7 @@ class Successive(Program):
             if worst <= residual_limit and abs(loss) <= noise and not (held and (gain > noise or blocked)):
                 return Point(box, new, solution.value - loss, total_slack, solution)
 
-            if held and gain > noise and abs(loss) < 0.25 * gain or blocked and abs(loss) < noise:
+            if (held and gain > noise and abs(loss) < 0.25 * gain) or (blocked and abs(loss) < noise):
                 radius *= 2
             elif iteration >= 2 and (held or step > 0.6 * last_step):
                 radius = step * (0.4 if abs(loss) > noise else 0.1)

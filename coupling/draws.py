@@ -1,0 +1,89 @@
+"""Vectorised draws, kept as distinct rows with counts: memory follows the states met, not the draws."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coupling.streams import stream
+from coupling.system import Outage
+from gasnet.network import Floats
+
+BLOCK = 65_536
+Row = tuple[tuple[int, int], ...]  # (column, level) for each column that is below its top level
+
+
+@dataclass(frozen=True)
+class Column:
+    """One independent random quantity."""
+
+    stream: str
+    outage: Outage
+
+
+class Draws:
+    def __init__(self, columns: Iterable[Column], seed: int) -> None:
+        self.columns = list(dict.fromkeys(columns))
+        self.rows: list[Row] = []
+        self.total = 0
+        self._seed = seed
+        self._thresholds = [np.cumsum(column.outage.probabilities)[:-1] for column in self.columns]
+        self._row_of: dict[bytes, int] = {}
+        self._counts = np.zeros(0)
+        self._history: dict[int, Floats] = {}
+        # Levels are packed into 64-bit words, so that equal rows can be found by sorting.
+        self._bits = np.array(
+            [len(thresholds).bit_length() for thresholds in self._thresholds], dtype=np.uint64
+        )
+        self._word, self._shift = np.zeros(len(self._bits), dtype=np.int64), np.zeros_like(self._bits)
+        word = used = 0
+        for index, bits in enumerate(self._bits.tolist()):
+            if used + bits > 64:
+                word, used = word + 1, 0
+            self._word[index], self._shift[index] = word, used
+            used += bits
+        self._words = word + 1
+
+    def counts(self, total: int) -> Floats:
+        """How often each row had been drawn when `extend` reached this total."""
+        return np.pad(self._history[total], (0, len(self.rows) - len(self._history[total])))
+
+    def extend(self, totals: Iterable[int]) -> None:
+        """Draw up to each total in turn. Shorter runs are prefixes of longer ones."""
+        block, packed = -1, np.zeros((0, self._words), dtype=np.uint64)
+        totals = [total for total in totals if total > self.total]
+        for total in totals:
+            while self.total < total:
+                if block != self.total // BLOCK:
+                    block = self.total // BLOCK
+                    packed = self._draw(block, min(BLOCK, totals[-1] - block * BLOCK))
+                part = packed[self.total - block * BLOCK : total - block * BLOCK]
+                self._count(part)
+                self.total += len(part)
+            self._history[total] = self._counts.copy()
+
+    def _draw(self, block: int, size: int) -> np.ndarray:
+        packed = np.zeros((size, self._words), dtype=np.uint64)
+        for column, thresholds, word, shift in zip(
+            self.columns, self._thresholds, self._word, self._shift, strict=True
+        ):
+            if len(thresholds):
+                uniform = stream(self._seed, column.stream, block).random(size)
+                lower = np.flatnonzero(uniform >= thresholds[0])
+                packed[lower, word] |= (
+                    np.searchsorted(thresholds, uniform[lower], "right").astype(np.uint64) << shift
+                )
+        return packed
+
+    def _count(self, packed: np.ndarray) -> None:
+        ordered = packed[np.lexsort(packed.T)]
+        firsts = np.flatnonzero(np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)]))
+        found = []
+        for words in ordered[firsts]:
+            found.append(self._row_of.setdefault(words.tobytes(), len(self.rows)))
+            if found[-1] == len(self.rows):
+                levels = (words[self._word] >> self._shift) & ((np.uint64(1) << self._bits) - np.uint64(1))
+                lower = np.flatnonzero(levels)
+                self.rows.append(tuple(zip(lower.tolist(), levels[lower].tolist(), strict=True)))
+        self._counts = np.pad(self._counts, (0, len(self.rows) - len(self._counts)))
+        self._counts[found] += np.diff(firsts, append=len(ordered))

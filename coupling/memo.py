@@ -1,0 +1,44 @@
+"""Finished work by name. A run is a pure function of it, so replaying the run from it resumes the run."""
+
+import json
+from dataclasses import fields
+from typing import Protocol
+
+import numpy as np
+
+from gasnet.dispatch import Dispatch, Outcome
+
+_SCALARS = ("unserved_nm3_h", "profit_per_h")
+_WHOLE = ("link_mode", "units_on")
+
+
+class Memo(Protocol):
+    def get(self, key: str) -> bytes | None: ...
+
+    def put(self, key: str, value: bytes) -> None: ...
+
+
+def encode_outcome(outcome: Outcome) -> bytes:
+    """A line of JSON, then the dispatch's arrays as little-endian doubles: nothing in it can run as code."""
+    head = {field.name: getattr(outcome, field.name) for field in fields(outcome) if field.name != "dispatch"}
+    parts = (
+        {field.name: getattr(outcome.dispatch, field.name) for field in fields(Dispatch)}
+        if outcome.dispatch
+        else {}
+    )
+    head["shapes"] = {name: np.shape(part) for name, part in parts.items()}
+    body = b"".join(np.asarray(part, dtype="<f8").tobytes() for part in parts.values())
+    return json.dumps(head, default=np.generic.item).encode() + b"\n" + body
+
+
+def decode_outcome(data: bytes) -> Outcome:
+    line, _, body = data.partition(b"\n")
+    head = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in json.loads(line).items()
+    }
+    numbers, parts = np.frombuffer(body, dtype="<f8"), {}
+    for name, shape in head.pop("shapes").items():
+        part, numbers = np.split(numbers, [int(np.prod(shape))])
+        part = part.reshape(shape).astype(np.int64 if name in _WHOLE else float)
+        parts[name] = float(part) if name in _SCALARS else part
+    return Outcome(Dispatch(**parts) if parts else None, **head)  # type: ignore[arg-type]

@@ -1,0 +1,77 @@
+"""The methods of assessment, as users choose them."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+Estimator = Literal["stratified", "conditional", "plain"]
+DEFAULT_DRAWS = 100_000
+MOST_DRAWS_FOR_CV = 10_000_000
+
+
+class UsageError(ValueError):
+    """An argument cannot be used. The message says what to give instead."""
+
+
+def require_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise UsageError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def require_share(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise UsageError(f"{name} must be at least 0 and below 1, such as 0.01 for 1%, not {value!r}.")
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """Independent draws of what is available.
+
+    It stops at `draws` (100,000 by default), or earlier once the standard error of EENS is at most `cv` times
+    its value; with `cv` alone, at 10 million draws at the latest. The estimators, from least to most precise:
+
+    - "plain" draws every component and counts the load lost, as Muñoz-Estrada et al. do;
+    - "conditional" draws the gas state only, and convolves the other generators exactly;
+    - "stratified" also gives the likeliest gas states their exact probability, and draws stand for the rest.
+    """
+
+    draws: int | None = None
+    seed: int = 0
+    cv: float | None = None
+    estimator: Estimator = "stratified"
+
+    def __post_init__(self) -> None:
+        if self.draws is not None:
+            require_whole("draws", self.draws, 1)
+        if self.cv is not None:
+            require_share("cv", self.cv)
+        require_whole("seed", self.seed, 0)
+        require_choice("estimator", self.estimator, get_args(Estimator))
+
+    @property
+    def most_draws(self) -> int:
+        return int(self.draws or (DEFAULT_DRAWS if self.cv is None else MOST_DRAWS_FOR_CV))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Enumeration:
+    """Gas states in falling probability, with the other generators convolved exactly.
+
+    It stops when at most `tolerance` of the probability is left, or at `max_states`. What is left widens
+    `low` and `high`.
+    """
+
+    tolerance: float = 1e-6
+    max_states: int = 20_000
+
+    def __post_init__(self) -> None:
+        require_share("tolerance", self.tolerance)
+        require_whole("max_states", self.max_states, 1)
+
+
+Method = Sampling | Enumeration

@@ -1,0 +1,83 @@
+"""Runs independent jobs in this process, on local processes or on any executor, with the same results."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from types import TracebackType
+from typing import Any, TypeVar
+
+Progress = Callable[[str, float, float], None]
+"""Called with the name of a stage, how much of it is done, and how much there is."""
+
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
+_LARGEST_CHUNK = 24
+
+
+def _run_chunk(function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]) -> list[Answer]:
+    return [function(shared, job) for job in jobs]
+
+
+def _start_worker(parent_pid: int) -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class Runner:
+    def __init__(
+        self, workers: int = 1, executor: Executor | None = None, progress: Progress | None = None
+    ) -> None:
+        self._executor, self._pool = executor, None
+        self._workers = max(workers, 4) if executor else workers
+        self.report: Progress = progress or (lambda stage, done, total: None)
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+
+    def _local_pool(self) -> Executor:
+        if self._pool is None:
+            # Unlike multiprocessing, loky does not run the user's script again, so that needs no main guard.
+            from loky import ProcessPoolExecutor
+
+            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+            self._pool = ProcessPoolExecutor(
+                self._workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
+            )
+        return self._pool  # type: ignore[return-value]
+
+    def map(
+        self, function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Answer]]:
+        """(position, function(shared, job)) as they finish. Neighbouring jobs travel together."""
+        if self._executor is None and (self._workers == 1 or len(jobs) <= 1):
+            yield from ((position, function(shared, job)) for position, job in enumerate(jobs))
+            return
+        executor = self._executor or self._local_pool()
+        futures, start = {}, 0
+        while start < len(jobs):
+            # Chunks shrink towards the end, so that the workers finish together.
+            size = min(max((len(jobs) - start) // (2 * self._workers), 1), _LARGEST_CHUNK)
+            futures[executor.submit(_run_chunk, function, shared, jobs[start : start + size])] = start
+            start += size
+        try:
+            for future in as_completed(futures):
+                yield from enumerate(future.result(), futures.pop(future))
+        finally:
+            if self._executor is not None:
+                for future in futures:
+                    future.cancel()

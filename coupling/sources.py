@@ -1,0 +1,211 @@
+"""Sources of weighted gas states: sampling and enumeration.
+
+A source grows in steps, which count draws or states. Its weights at any earlier step stay available, which
+gives the convergence trace and a partial result.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+from math import prod
+
+import numpy as np
+
+from coupling.draws import Column, Draws
+from coupling.likeliest import likeliest_amounts, likeliest_first
+from coupling.methods import Enumeration, Method, Sampling
+from coupling.system import Outage
+from coupling.variant import GasChance, Variant
+from coupling.weights import Weights
+from gasnet.network import Floats, Ints
+from gasnet.state import State, layout_of
+
+_FLEET_STREAM = "\0fleet"  # no id can collide with it
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """The states of one variant. With the plain estimator each also has the fleet's drawn capacity."""
+
+    states: list[State]
+    fleet_mw: Floats | None
+    probability: Floats
+    exact_from: Floats  # the step from which a state counts at its exact probability
+    row_state: Ints
+    draws: Draws | None
+
+    def weights(self, step: int) -> Weights:
+        counts = self.draws.counts(step) if self.draws else np.zeros(0)
+        return Weights(np.where(self.exact_from <= step, self.probability, 0.0), self.row_state, counts)
+
+
+def trace_steps(last: int) -> list[int]:
+    steps = (digits * 10**power for power in range(len(str(last))) for digits in (10, 15, 20, 30, 50, 70))
+    return [*(step for step in steps if step < last), last]
+
+
+def _state(chance: GasChance, amounts: dict[int, float]) -> State:
+    return layout_of(chance.network).state(amounts) if chance.network else ()
+
+
+def _built_states(chance: GasChance) -> Iterator[tuple[float, dict[int, float]]]:
+    """The candidates all in their likeliest state, then each one in any other."""
+    built = dict(chance.built)
+    usual = likeliest_amounts(built)
+    top = prod(max(outage.probabilities) for outage in built.values())
+    yield top, usual
+    for position, outage in built.items():
+        for amount, probability in zip(outage.amounts, outage.probabilities, strict=True):
+            if amount != usual[position]:
+                yield top * probability / max(outage.probabilities), usual | {position: amount}
+
+
+def _unusual(chance: GasChance, outages: dict[int, Outage]) -> dict[int, float]:
+    return dict(_state(chance, likeliest_amounts(outages)))
+
+
+class Source(ABC):
+    unit: str  # what its steps count
+    last_step: int
+
+    def __init__(self) -> None:
+        self._ensembles: dict[object, Ensemble] = {}
+        self.step = 0
+
+    def rounds(self) -> list[int]:
+        """The steps at which states are solved, and so at which a run can stop."""
+        return [step for step in trace_steps(self.last_step) if step == self.last_step or self._pauses(step)]
+
+    def _pauses(self, step: int) -> bool:
+        return step >= 100 and str(step).rstrip("0") in ("1", "3")
+
+    def advance(self, step: int) -> None:
+        self.step = step
+        self._ensembles.clear()
+
+    def ensemble(self, variant: Variant) -> Ensemble:
+        key = self._key(variant)
+        if key not in self._ensembles:
+            self._ensembles[key] = self._build(variant)
+        return self._ensembles[key]
+
+    def _key(self, variant: Variant) -> object:
+        return variant.gas
+
+    @abstractmethod
+    def _build(self, variant: Variant) -> Ensemble: ...
+
+
+class Enumerated(Source):
+    unit = "states"
+
+    def __init__(self, method: Enumeration, variants: Iterable[Variant]) -> None:
+        super().__init__()
+        self._listed = {
+            chance: self._list(chance, method) for chance in {variant.gas for variant in variants}
+        }
+        self.last_step = max(map(len, self._listed.values()))
+
+    @staticmethod
+    def _list(chance: GasChance, method: Enumeration) -> list[tuple[float, State]]:
+        outages, listed, left = dict(chance.existing + chance.built), [], 1.0
+        usual = _unusual(chance, outages)
+        for probability, amounts in islice(likeliest_first(outages), method.max_states):
+            listed.append((probability, _state(chance, usual | amounts)))
+            left -= probability
+            if method.tolerance and left <= method.tolerance:
+                break
+        return listed
+
+    def _build(self, variant: Variant) -> Ensemble:
+        probabilities, states = zip(*self._listed[variant.gas][: self.step], strict=True)
+        ranks = 1.0 + np.arange(len(states))
+        return Ensemble(list(states), None, np.array(probabilities), ranks, np.zeros(0, np.int64), None)
+
+
+class Sampled(Source):
+    unit = "draws"
+
+    def __init__(self, method: Sampling, variants: Iterable[Variant]) -> None:
+        super().__init__()
+        self._method, self.last_step = method, method.most_draws
+        self._columns = {self._key(variant): self._columns_of(variant) for variant in variants}
+        self._draws = Draws(
+            (column for used in self._columns.values() for column in used.values()), method.seed
+        )
+
+    def _key(self, variant: Variant) -> object:
+        return (variant.gas, variant.fleet) if self._method.estimator == "plain" else variant.gas
+
+    def _columns_of(self, variant: Variant) -> dict[int, Column]:
+        """By position in the network; −1 is the whole fleet, drawn from its capacity table."""
+        ids = variant.network.component_ids if variant.network else ()
+        columns = {
+            position: Column(ids[position], outage)
+            for position, outage in variant.gas.existing + variant.gas.built
+        }
+        if self._method.estimator == "plain":
+            fleet = variant.plate.fleet
+            levels = tuple(fleet.levels_mw[::-1].tolist()), tuple(fleet.probabilities[::-1].tolist())
+            columns[-1] = Column(_FLEET_STREAM, Outage(*levels))
+        return columns
+
+    def _pauses(self, step: int) -> bool:
+        return step >= 1000 if self._method.cv is not None else super()._pauses(step)
+
+    def advance(self, step: int) -> None:
+        self._draws.extend(trace_steps(step))
+        super().advance(step)
+
+    def _exact(self, chance: GasChance) -> Iterator[tuple[State, float, float]]:
+        """States expected at least once in the draws, and every single outage: (state, probability, from step).
+
+        Candidates have no say in the choice, so that a variant and its base leave the same draws to chance.
+        """
+        outages = dict(chance.existing)
+        usual, built = _unusual(chance, outages), list(_built_states(chance))
+        top = prod(max(outage.probabilities) for outage in outages.values())
+        chosen = [(top, 1.0, {})] + [
+            (top * probability / max(outage.probabilities), 1.0, {position: amount})
+            for position, outage in outages.items()
+            for probability, amount in sorted(zip(outage.probabilities, outage.amounts, strict=True))[:-1]
+        ]
+        for probability, amounts in likeliest_first(outages):
+            if probability * self.step < 1:
+                break
+            if len(amounts) > 1:
+                chosen.append((probability, 1 / probability, amounts))
+        for probability, step, amounts in chosen:
+            for share, extra in built:
+                yield _state(chance, usual | amounts | extra), probability * share, step
+
+    def _build(self, variant: Variant) -> Ensemble:
+        chance, columns = variant.gas, self._columns[self._key(variant)]
+        exact = list(self._exact(chance)) if self._method.estimator == "stratified" else []
+        index: dict[tuple[State, float], int] = {
+            (state, 0.0): place for place, (state, _, _) in enumerate(exact)
+        }
+        place_of = dict(zip(self._draws.columns, count(), strict=False))
+        mine = {place_of[column]: (position, column.outage.amounts) for position, column in columns.items()}
+        tops = {position: amounts[0] for position, amounts in mine.values()}
+        fleet_top = tops.pop(-1, 0.0)
+        top = dict(_state(chance, tops))
+        row_state = []
+        for row in self._draws.rows:
+            amounts = {mine[column][0]: mine[column][1][level] for column, level in row if column in mine}
+            fleet_mw = amounts.pop(-1, fleet_top)
+            row_state.append(index.setdefault((_state(chance, top | amounts), fleet_mw), len(index)))
+        padding = (0, len(index) - len(exact))
+        return Ensemble(
+            [state for state, _ in index],
+            np.array([fleet_mw for _, fleet_mw in index]) if -1 in columns else None,
+            np.pad(np.array([probability for _, probability, _ in exact], dtype=float), padding),
+            np.pad(np.array([step for _, _, step in exact], dtype=float), padding),
+            np.array(row_state, dtype=np.int64),
+            self._draws,
+        )
+
+
+def source_of(method: Method, variants: list[Variant]) -> Source:
+    return Sampled(method, variants) if isinstance(method, Sampling) else Enumerated(method, variants)

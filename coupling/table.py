@@ -1,0 +1,180 @@
+"""The outcomes of a network's gas states, each solved once.
+
+A state is solved from the outcome of its parent, which has one failure less, and from nothing else that
+could differ between runs. So its outcome does not depend on workers, on the order of states, or on a resume.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coupling.memo import Memo, decode_outcome, encode_outcome
+from coupling.runner import Runner
+from gasnet.difference import changed_components
+from gasnet.dispatch import Dispatch, Outcome
+from gasnet.network import Network
+from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass, merged
+from gasnet.state import State, layout_of
+
+
+def _first_pass(
+    shared: tuple[Network, Solver], job: tuple[State, Outcome | None, Dispatch | None]
+) -> Outcome:
+    state, parent, nearby = job
+    return first_pass(shared[0], state, shared[1], parent, nearby)
+
+
+def _climb(shared: tuple[Network, Solver], job: tuple[State, Outcome, int]) -> Outcome:
+    return climb(shared[0], *job)
+
+
+class StateTable:
+    def __init__(
+        self,
+        network: Network,
+        solver: Solver,
+        runner: Runner,
+        memo: Memo | None = None,
+        lender: "StateTable | None" = None,
+    ) -> None:
+        self.network, self.solver, self.layout = network, solver, layout_of(network)
+        self.work = self.solves = 0
+        self._lender = lender
+        self._changed = changed_components(lender.network, network) if lender else None
+        self._runner, self._memo = runner, memo
+        self._first: dict[State, Outcome] = {}
+        self._climbed: dict[State, tuple[int, Outcome]] = {}
+        self._best: dict[State, Outcome] = {}
+        self._heirs: dict[State, list[State]] = defaultdict(list)
+        self._donor: dict[State, State] = {}  # the parent whose outcome a state has adopted
+
+    def __contains__(self, state: State) -> bool:
+        return state in self._best
+
+    def __getitem__(self, state: State) -> Outcome:
+        """The best that is known. Of a state that was not reached, that is only its limits."""
+        if state in self._best:
+            return self._best[state]
+        output_mw, demand = self.layout.available_mw(state).sum(), self.network.demands.flow_nm3_h.sum()
+        return Outcome(None, np.inf, False, (0.0, float(output_mw)), (0.0, float(demand)), False)
+
+    def solve(self, states: Iterable[State], advanced: Callable[[float], None] = lambda share: None) -> None:
+        """Give each state a first pass, in waves: a state waits for those that it starts from."""
+        wave_of: dict[State, int] = {}
+
+        def wave(state: State | None) -> int:
+            if state is None or state in self._first:
+                return -1
+            if state not in wave_of:
+                wave_of[state] = 1 + max(wave(self.layout.parent(state)), wave(self.layout.twin(state)))
+            return wave_of[state]
+
+        waves: dict[int, list[State]] = defaultdict(list)
+        for state in states:
+            wave(state)
+        for state in sorted(wave_of):
+            waves[wave_of[state]].append(state)
+        before = len(self._first)
+
+        def store(state: State, outcome: Outcome) -> None:
+            self._first[state] = outcome
+            if self.layout.shrinks_parent(state):
+                self._heirs[self._parent(state)].append(state)
+            self._update(state)
+            advanced((len(self._first) - before) / len(wave_of))
+
+        for number in sorted(waves):
+            jobs = []
+            for state in waves[number]:
+                parent = self._first[self._parent(state)] if state else None
+                if known := (parent and adopted(self.network, state, parent)) or self._borrowed(state):
+                    store(state, known)
+                else:
+                    twin = self.layout.twin(state)
+                    jobs.append((state, parent, None if twin is None else self._first[twin].dispatch))
+            self._run(_first_pass, jobs, [0] * len(jobs), store)
+
+    @property
+    def first_work(self) -> int:
+        return sum(outcome.work for outcome in self._first.values())
+
+    def _borrowed(self, state: State) -> Outcome | None:
+        """The lender's outcome, if all that differs between the two networks is out in this state."""
+        if self._lender is None or self._changed is None or state not in self._lender:
+            return None
+        same = (self.layout.amounts(state)[self._changed] <= 0).all()
+        return replace(self._lender[state], work=0) if same else None
+
+    def next_rung(self, state: State) -> int | None:
+        rung = self._climbed[state][0] + 1 if state in self._climbed else 1
+        return rung if rung <= TOP_RUNG and state in self._first else None
+
+    def owner(self, state: State) -> State:
+        """The state to work on for this one's sake: the ancestor whose outcome it has, if that can improve."""
+        while state in self._donor and self.next_rung(self._donor[state]):
+            state = self._donor[state]
+        return state
+
+    def climb(self, states: list[State]) -> None:
+        """Take each state one rung up."""
+        rungs = {state: self.next_rung(state) or TOP_RUNG for state in states}
+
+        def store(state: State, outcome: Outcome) -> None:
+            self._climbed[state] = rungs[state], outcome
+            self._update(state)
+
+        jobs = [(state, self._own(state), rung) for state, rung in rungs.items()]
+        self._run(_climb, jobs, list(rungs.values()), store)
+
+    def _parent(self, state: State) -> State:
+        return self.layout.parent(state) or ()
+
+    def _own(self, state: State) -> Outcome:
+        return self._climbed[state][1] if state in self._climbed else self._first[state]
+
+    def _update(self, state: State) -> None:
+        """Let a state, and in turn its heirs, profit from what its parent has proven."""
+        best = self._own(state)
+        self._donor.pop(state, None)
+        if not best.proven and self.layout.shrinks_parent(state):
+            parent = self._best[self._parent(state)]
+            same = adopted(self.network, state, parent)
+            if same is not None and (
+                same.proven or (same.profit_per_h >= best.profit_per_h and state not in self._climbed)
+            ):
+                best, self._donor[state] = same, self._parent(state)
+            else:
+                best = merged(self.network, best, parent)
+        self._best[state] = best
+        for heir in self._heirs.get(state, ()):
+            self._update(heir)
+
+    def _run(
+        self,
+        function: Callable[..., Outcome],
+        jobs: list[Any],
+        rungs: list[int],
+        store: Callable[[State, Outcome], None],
+    ) -> None:
+        def finish(job: Any, outcome: Outcome) -> None:
+            self.work += outcome.work
+            self.solves += 1
+            store(job[0], outcome)
+
+        new = []
+        for job, rung in zip(jobs, rungs, strict=True):
+            key = f"gas {self.network.fingerprint} {self.solver} {rung} {job[0]}"
+            if self._memo and (saved := self._memo.get(key)):
+                finish(job, decode_outcome(saved))
+            else:
+                new.append((key, job))
+        for position, outcome in self._runner.map(
+            function, (self.network, self.solver), [job for _, job in new]
+        ):
+            key, job = new[position]
+            if self._memo:
+                self._memo.put(key, encode_outcome(outcome))
+            finish(job, outcome)

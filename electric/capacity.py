@@ -1,0 +1,92 @@
+"""Capacity tables, and the load that is lost on a copper plate."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+LOSS_THRESHOLD_MW = 1e-6
+_MOST_LEVELS = 200_000
+_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class CapacityTable:
+    """The distribution of a sum of independent capacities, by rising level."""
+
+    levels_mw: Floats
+    probabilities: Floats
+    rounding_mw: float = 0.0  # how far any outcome may have moved when too many levels were merged
+
+    @classmethod
+    def of(
+        cls, levels_mw: Sequence[float] | Floats, probabilities: Sequence[float] | Floats
+    ) -> "CapacityTable":
+        weights = np.asarray(probabilities, dtype=float)
+        levels, level = np.unique(
+            np.round(np.asarray(levels_mw, dtype=float)[weights > 0], 9), return_inverse=True
+        )
+        return cls(levels, np.bincount(level, weights[weights > 0]).astype(float))
+
+    @classmethod
+    def total(cls, tables: Iterable["CapacityTable"]) -> "CapacityTable":
+        total = cls(np.zeros(1), np.ones(1))
+        for table in tables:
+            total = total + table
+        return total
+
+    def __add__(self, other: "CapacityTable") -> "CapacityTable":
+        table = CapacityTable.of(
+            np.add.outer(other.levels_mw, self.levels_mw).ravel(),
+            np.multiply.outer(other.probabilities, self.probabilities).ravel(),
+        )
+        levels, weights, rounding_mw = (
+            table.levels_mw,
+            table.probabilities,
+            self.rounding_mw + other.rounding_mw,
+        )
+        if len(levels) > _MOST_LEVELS:
+            # Neighbours merge at their mean, which keeps the expected capacity.
+            step_mw = float(levels[-1] - levels[0]) / (_MOST_LEVELS // 2)
+            _, cell = np.unique(np.floor(levels / step_mw), return_inverse=True)
+            merged = np.bincount(cell, weights).astype(float)
+            levels, weights = np.sort(np.bincount(cell, weights * levels) / merged), merged
+            rounding_mw += step_mw
+        return CapacityTable(levels, weights, rounding_mw)
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats]:
+        """Below each level and above the last: the probability, and the expected gap to the last level below."""
+        below = np.concatenate([[0.0], np.cumsum(self.probabilities)])
+        return below, np.concatenate([[0.0, 0.0], np.cumsum(below[1:-1] * np.diff(self.levels_mw))])
+
+    def shortfall(self, need_mw: Floats) -> Floats:
+        """For each need: the probability that it is not met (row 0) and the expected MW short (row 1)."""
+        below, gap_mw = self._sums
+        short = np.searchsorted(self.levels_mw, need_mw - LOSS_THRESHOLD_MW)
+        return np.array([below[short], gap_mw[short] + below[short] * (need_mw - self.levels_mw[short - 1])])
+
+
+class CopperPlate:
+    """Load against a fleet, with some further MW that are firm."""
+
+    def __init__(self, fleet: CapacityTable, load_mw: Floats) -> None:
+        self.fleet = fleet
+        # An hour's load is a negative capacity, so one kind of table serves for both.
+        self._load = CapacityTable.of(-load_mw, np.full(len(load_mw), 1 / len(load_mw)))
+
+    def risk(self, firm_mw: Floats) -> Floats:
+        """Loss-of-load probability (row 0) and expected MW not served (row 1), averaged over the hours."""
+        few, many = sorted((self.fleet, self._load), key=lambda table: len(table.levels_mw))
+        firm, index = np.unique(firm_mw, return_inverse=True)
+        blocks = np.array_split(firm, len(firm) * len(few.levels_mw) // _BLOCK + 1)
+        risks = [many.shortfall(-np.add.outer(block, few.levels_mw)) @ few.probabilities for block in blocks]
+        return np.concatenate(risks, axis=1)[:, index]
+
+    def risk_of_supply(self, supply_mw: Floats) -> Floats:
+        """As `risk`, when the whole supply is known."""
+        return self._load.shortfall(-supply_mw)

@@ -1,0 +1,3 @@
+from firmgas.cli import main
+
+main()

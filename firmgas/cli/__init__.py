@@ -1,0 +1,45 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+from typing import Annotated
+
+import typer
+
+import firmgas
+from firmgas.cli import casework, gas, studies
+from firmgas.cli.common import guarded
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+for name, command in {
+    "run": studies.run,
+    "screen": studies.screen,
+    "sweep": studies.sweep,
+    "gas": gas.gas,
+    "contingencies": gas.contingencies,
+    "check": casework.check,
+    "cases": casework.cases,
+    "new": casework.new,
+    "import": casework.import_,
+}.items():
+    app.command(name)(guarded(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"firmgas {firmgas.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """How often will the lights go out, once the gas network can fail too? Try: firmgas run munoz-11"""
+
+
+def main() -> None:
+    app(prog_name="firmgas")

@@ -1,0 +1,67 @@
+"""Commands that work on cases without solving them."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import firmgas
+from firmgas.cli.common import BAD_INPUT, CaseArgument, JsonOption, emit, say, show_table
+
+
+def check(case: CaseArgument, as_json: JsonOption = False) -> None:
+    """List every problem in a case. Exits with 2 if any is an error."""
+    problems = firmgas.check_case(case)
+    errors = sum(problem.severity == "error" for problem in problems)
+    if as_json:
+        emit({"valid": not errors, "problems": [vars(problem) for problem in problems]})
+    else:
+        for problem in problems:
+            say(str(problem))
+        say(f"{errors} error(s), {len(problems) - errors} warning(s)." if problems else "No problems found.")
+    if errors:
+        raise typer.Exit(BAD_INPUT)
+
+
+def cases(as_json: JsonOption = False) -> None:
+    """List the bundled cases."""
+    bundled = firmgas.bundled_cases()
+    if as_json:
+        emit({"cases": [{"name": name, "title": title} for name, title in bundled.items()]})
+    else:
+        show_table("Bundled cases", ["name", "title"], bundled.items())
+
+
+def new(
+    name: Annotated[str, typer.Argument(metavar="CASE", help="The bundled case to copy.")],
+    folder: Annotated[
+        Path | None, typer.Argument(help="A new or empty folder. By default, the case's name.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Copy a bundled case into a folder, to edit."""
+    written = firmgas.copy_bundled(name, folder or name)
+    if as_json:
+        emit({"folder": str(written)})
+    else:
+        say(f"Copied {name} to {written}. Edit its tables, then: firmgas run {written}")
+
+
+def import_(
+    format: Annotated[str, typer.Argument(help="gaslib or matgas.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files to read.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the case.")],
+    plants: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of gas-fired plants to attach.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a case from another tool's files, and list what was dropped or approximated."""
+    imported = firmgas.import_case(format, files, plants=plants)
+    written = imported.case.save(out)
+    if as_json:
+        emit({"folder": str(written), "notes": list(imported.notes)})
+    else:
+        say(f"Wrote {imported.case.name} to {written}.")
+        for line in imported.notes:
+            say(f"  - {line}")

@@ -1,0 +1,77 @@
+"""The flags that every study command takes, declared once."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coupling.methods import Enumeration, Method, Sampling, require_choice
+from firmgas.cli.common import BuildOption, CaseArgument, JsonOption, SetOption, SolverOption, WorkersOption
+from firmgas.errors import UsageError
+
+_METHODS: dict[str, Any] = {"sampling": Sampling, "enumeration": Enumeration}
+_OPTIONS = ("load_mw", "no_gas", "copper_plate", "solver", "effort", "workers", "scheduler", "checkpoint")
+
+
+def _option(help: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar)
+
+
+@dataclass(frozen=True)
+class StudyFlags:
+    case: CaseArgument
+    method: Annotated[str, _option("sampling or enumeration.")] = "sampling"
+    draws: Annotated[int | None, _option("Sampling: stop after this many draws (100,000 by default).")] = None
+    cv: Annotated[float | None, _option("Stop once the standard error of EENS is this share of it.")] = None
+    seed: Annotated[int | None, _option("The same seed gives the same numbers (0 by default).")] = None
+    estimator: Annotated[str | None, _option("Sampling: stratified (default), conditional or plain.")] = None
+    tolerance: Annotated[float | None, _option("Enumeration: the probability to leave out (1e-6).")] = None
+    max_states: Annotated[int | None, _option("Enumeration: the most gas states to visit (20,000).")] = None
+    load_mw: Annotated[float | None, _option("Scale all peak loads to this total.")] = None
+    no_gas: Annotated[bool, _option("Give the plants unlimited fuel.", "--no-gas")] = False
+    copper_plate: Annotated[bool, _option("Ignore the case's lines.", "--copper-plate")] = False
+    build: BuildOption = None
+    changes: SetOption = None
+    solver: SolverOption = "auto"
+    effort: Annotated[float, _option("Multiplies what the auto solver may spend on proofs.")] = 1.0
+    workers: WorkersOption = 1
+    scheduler: Annotated[str | None, _option("Run on this Dask scheduler.", metavar="ADDRESS")] = None
+    checkpoint: Annotated[
+        Path | None, _option("Keep finished work here, and resume from it.", metavar="FILE")
+    ] = None
+    out: Annotated[Path | None, _option("Write JSON, CSV, Parquet and the report here.", metavar="DIR")] = (
+        None
+    )
+    as_json: JsonOption = False
+
+    def chosen_method(self) -> Method:
+        require_choice("--method", self.method, tuple(_METHODS))
+        own = {field.name for field in fields(_METHODS[self.method])}
+        every = {field.name for kind in _METHODS.values() for field in fields(kind)}
+        given = {name: getattr(self, name) for name in every if getattr(self, name) is not None}
+        # A script may pass one seed to every method; it is harmless where nothing is random.
+        if stray := sorted(given.keys() - own - {"seed"}):
+            raise UsageError(f"--{stray[0].replace('_', '-')} does not apply to --method {self.method}.")
+        return _METHODS[self.method](**{name: value for name, value in given.items() if name in own})
+
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _OPTIONS} | {"progress": True}
+
+
+def study_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `StudyFlags` in place of the command's first parameter."""
+    shared = list(inspect.signature(StudyFlags).parameters.values())
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        command(StudyFlags(**{each.name: arguments.pop(each.name) for each in shared}), **arguments)
+
+    parameters = [shared[0], *own, *shared[1:]]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

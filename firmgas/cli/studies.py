@@ -1,0 +1,138 @@
+"""Commands that run studies."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import firmgas
+from firmgas.cli import display
+from firmgas.cli.common import INTERRUPTED, assignment, emit, note, open_case, parse_value
+from firmgas.cli.flags import StudyFlags, study_command
+from firmgas.errors import Interrupted, UsageError
+
+if TYPE_CHECKING:
+    from cases.case import Case
+
+ImportanceOption = Annotated[
+    bool, typer.Option("--importance", help="Also find what each component's failures cost.")
+]
+_MOST_POINTS = 100_000
+
+
+def _conduct(
+    flags: StudyFlags, study: Callable[["Case"], dict[str, Any]], show: Callable[[Any], None]
+) -> None:
+    from firmgas import storage
+
+    case = open_case(flags.case, flags.build, flags.changes)
+    if flags.out:
+        storage.check_folder(flags.out)
+    try:
+        document = study(case)
+    except Interrupted as stop:
+        document = stop.result.to_dict()
+    if not flags.as_json:
+        show(document)
+    if flags.out:
+        note(f"Saved in {storage.save(document, flags.out)}; open report.html there.")
+    if flags.as_json:
+        emit(document)
+    if not document["summary"]["complete"]:
+        resume = "The same command resumes it." if flags.checkpoint else "With --checkpoint a run can resume."
+        note(f"Interrupted: this result is partial. {resume}")
+        raise typer.Exit(INTERRUPTED)
+
+
+@study_command
+def run(flags: StudyFlags, importance: ImportanceOption = False) -> None:
+    """Assess a case: how often load is lost, and how much of that the gas network causes."""
+    method = flags.chosen_method()
+
+    def study(case: "Case") -> dict[str, Any]:
+        return firmgas.assess(case, method, importance=importance, **flags.options()).to_dict()
+
+    _conduct(flags, study, display.show_result)
+
+
+@study_command
+def screen(
+    flags: StudyFlags,
+    budget: Annotated[
+        float | None, typer.Option(help="Pick the best set of candidates within this yearly cost.")
+    ] = None,
+    propose: Annotated[
+        int | None, typer.Option(metavar="N", help="Add loops of the N most critical pipes.")
+    ] = None,
+    loop_cost_per_km: Annotated[
+        float | None, typer.Option(help="The yearly cost of a proposed loop, per km.")
+    ] = None,
+    importance: ImportanceOption = False,
+) -> None:
+    """Rank the case's candidates by the risk that each removes."""
+    method = flags.chosen_method()
+    if propose is not None and budget is not None and loop_cost_per_km is None:
+        raise UsageError("To pick proposed loops within a budget, give their cost with --loop-cost-per-km.")
+
+    def study(case: "Case") -> dict[str, Any]:
+        options = flags.options()
+        if propose is not None:
+            # The checkpoint belongs to the case with its loops.
+            unsaved = options | {"checkpoint": None}
+            case = firmgas.propose_loops(
+                case, propose, method, annual_cost_per_km=loop_cost_per_km or 0.0, **unsaved
+            )
+        return firmgas.screen(case, method, budget=budget, importance=importance, **options).to_dict()
+
+    _conduct(flags, study, display.show_screening)
+
+
+def _axis(text: str) -> list[Any]:
+    """A list such as 1,2,5 or a range such as 2000:3600:200, both ends included."""
+    if ":" not in text:
+        return [parse_value(value) for value in text.split(",")]
+    try:
+        first, last, step = map(float, text.split(":"))
+        points = int((last - first) / step + 1e-9) + 1
+    except (ValueError, ZeroDivisionError, OverflowError):
+        points = 0
+    if not 0 < points <= _MOST_POINTS:
+        raise UsageError(
+            f"{text!r} is not a range FIRST:LAST:STEP of 1 to {_MOST_POINTS:,} values, such as 2000:3600:200."
+        )
+    return [parse_value(f"{first + point * step:.12g}") for point in range(points)]
+
+
+@study_command
+def sweep(
+    flags: StudyFlags,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH=VALUES", help="As load_mw=2000,2400 or load_mw=2000:3600:200. Repeat for a grid."
+        ),
+    ] = None,
+    table: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A CSV file with a path in each column and a variant in each row."),
+    ] = None,
+) -> None:
+    """Assess many variants of a case on the same draws."""
+    from cases.variants import read_variants
+    from firmgas.options import Settings
+    from firmgas.sweeps import changes_of, sweep_document
+
+    if not vary and not table:
+        raise UsageError("Say what to vary, as in --vary load_mw=2000:3600:200, or give --table FILE.")
+    axes = [assignment(each, "--vary") for each in vary or ()]
+    if len(dict(axes)) < len(axes):
+        raise UsageError("A path is in two --vary flags. List all its values in one.")
+    grid = changes_of({path: _axis(values) for path, values in axes})
+    method, settings = flags.chosen_method(), Settings.of(flags.options())
+
+    def study(case: "Case") -> dict[str, Any]:
+        rows = read_variants(table, case) if table else [{}]
+        return sweep_document(case, [row | point for row in rows for point in grid], method, settings)
+
+    _conduct(flags, study, display.show_sweep)

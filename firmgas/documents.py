@@ -1,0 +1,82 @@
+"""Results as plain JSON data, and their tables as frames."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from importlib.metadata import PackageNotFoundError, version
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import firmgas
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cases.case import Case
+    from coupling.methods import Method
+    from firmgas.options import Settings
+
+FORMAT = 1
+Document = dict[str, Any]
+_ESTIMATE_KEYS = {"value", "std_error", "low", "high"}
+
+
+def plain(value: Any) -> Any:
+    """A fresh copy in JSON's types. A number that is not finite becomes None."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def frame_of(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    """An estimate X becomes the columns X, X_std_error, X_low and X_high."""
+    import pandas as pd
+
+    def cells(row: dict[str, Any]) -> dict[str, Any]:
+        flat = {}
+        for name, value in row.items():
+            if isinstance(value, dict) and value.keys() == _ESTIMATE_KEYS:
+                flat |= {name if part == "value" else f"{name}_{part}": cell for part, cell in value.items()}
+            else:
+                flat[name] = " + ".join(map(str, value)) if isinstance(value, list) else value
+        return flat
+
+    return pd.DataFrame([cells(row) for row in rows])
+
+
+def _versions() -> dict[str, str]:
+    found = {"firmgas": firmgas.__version__}
+    for package in ("highspy", "pyscipopt", "pyomo", "cyipopt", "numpy"):
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> Document:
+    """What every stored result starts with: enough to run it again."""
+    return {
+        "format": FORMAT,
+        "kind": kind,
+        "case": {
+            "name": case.name,
+            "hash": case.fingerprint,
+            "source": case.source,
+            "assumptions": case.assumptions,
+        },
+        "method": {"name": type(method).__name__.lower()} | asdict(method),
+        "seed": getattr(method, "seed", None),
+        "options": {
+            name: getattr(settings, name)
+            for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate")
+        },
+        "versions": _versions(),
+    }

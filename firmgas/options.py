@@ -1,0 +1,127 @@
+"""The options that every study takes, and the machinery that they open."""
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, fields
+from math import isfinite
+from pathlib import Path
+from typing import Any, TypedDict
+
+from cases.case import Case
+from cases.compile import compile_case
+from cases.errors import suggest
+from cases.load import load_case
+from coupling.methods import Enumeration, Method, Sampling, require_choice, require_whole
+from coupling.runner import Progress, Runner
+from coupling.study import Study
+from coupling.variant import Variant
+from firmgas.checkpoint import Checkpoint
+from firmgas.errors import UsageError
+from firmgas.progress import progress_bars
+from gasnet.solve import SOLVERS, Solver
+from solvers.ipopt import ipopt_available
+
+CaseLike = Case | str | Path
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `assess`, `screen` and `sweep`. `assess` describes them."""
+
+    load_mw: float | None
+    no_gas: bool
+    copper_plate: bool
+    solver: Solver
+    effort: float
+    workers: int
+    executor: Executor | None
+    scheduler: str | None
+    checkpoint: str | Path | None
+    progress: bool | Progress
+
+
+def as_case(case: CaseLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def as_method(method: Method | None) -> Method:
+    if method is not None and not isinstance(method, Sampling | Enumeration):
+        raise UsageError(
+            f"The method must be firmgas.Sampling(...) or firmgas.Enumeration(...), not {method!r}."
+        )
+    return method or Sampling()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`Options`, checked and with their defaults."""
+
+    load_mw: float | None = None
+    no_gas: bool = False
+    copper_plate: bool = False
+    solver: Solver = "auto"
+    effort: float = 1.0
+    workers: int = 1
+    executor: Executor | None = None
+    scheduler: str | None = None
+    checkpoint: str | Path | None = None
+    progress: bool | Progress = False
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        known = [field.name for field in fields(cls)]
+        for name in options.keys() - known:
+            raise TypeError(f"There is no option {name!r}. {suggest(name, known)}")
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        require_choice("solver", self.solver, SOLVERS)
+        require_whole("workers", self.workers, 1)
+        if not (isfinite(self.effort) and self.effort >= 0):
+            raise UsageError(f"effort must be 0 or more, not {self.effort!r}.")
+        if self.executor is not None and self.scheduler is not None:
+            raise UsageError("Give an executor or a scheduler, not both.")
+        if self.solver == "ipopt" and not ipopt_available():
+            raise UsageError(
+                "The ipopt solver needs cyipopt. Install Ipopt (on Debian, coinor-libipopt-dev), then firmgas "
+                "with its `ipopt` extra."
+            )
+
+    def loaded(self, case: Case) -> Case:
+        return case if self.load_mw is None else case.vary({"load_mw": self.load_mw})
+
+    def variant(self, case: Case) -> Variant:
+        system = compile_case(case)
+        if not self.copper_plate and any(not line.candidate for line in system.lines):
+            raise UsageError(
+                "The case has lines, and studies treat electricity as one node. Accept that with --copper-plate "
+                "(copper_plate=True in Python)."
+            )
+        return Variant(system, unlimited_fuel=self.no_gas)
+
+    @contextmanager
+    def study(self, case: Case) -> Iterator[Study]:
+        with ExitStack() as stack:
+            memo = (
+                stack.enter_context(closing(Checkpoint(self.checkpoint, case))) if self.checkpoint else None
+            )
+            executor = stack.enter_context(_dask(self.scheduler)) if self.scheduler else self.executor
+            progress = (
+                stack.enter_context(progress_bars()) if self.progress is True else self.progress or None
+            )
+            runner = stack.enter_context(Runner(self.workers, executor, progress))
+            yield Study(self.solver, runner, memo, self.effort)
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError("A scheduler needs Dask. Install firmgas with its `dask` extra.") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        yield client.get_executor(pure=False)

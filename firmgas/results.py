@@ -1,0 +1,188 @@
+"""What studies return. Each result is an immutable view of one JSON document."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from cases.errors import suggest
+from coupling.estimate import Estimate
+from firmgas import storage
+from firmgas.documents import Document, frame_of, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
+
+_PROVENANCE = ("case", "method", "seed", "options", "versions")
+
+
+class View:
+    """Tables are fresh frames on each use, so editing one leaves the result as it was."""
+
+    __slots__ = ("_document",)
+    _document: Document
+
+    def __init__(self, document: Document) -> None:
+        object.__setattr__(self, "_document", plain(document))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a result is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._document,)
+
+    def __eq__(self, other: object) -> bool:
+        return self._document == other._document if isinstance(other, View) else NotImplemented
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        return plain(self._document)
+
+    def _estimates(self, key: str) -> Mapping[str, Estimate]:
+        return MappingProxyType({name: Estimate(**parts) for name, parts in self._document[key].items()})
+
+
+class _Stored(View):
+    __slots__ = ()
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The case's name and hash, the method, seed and options, and the versions of firmgas and its solvers."""
+        return {key: plain(self._document[key]) for key in _PROVENANCE}
+
+    @property
+    def summary(self) -> Mapping[str, Any]:
+        """Draws, gas states, the probability proven and left out, and whether the run was complete."""
+        return MappingProxyType(plain(self._document["summary"]))
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """What `table` takes."""
+        return tuple(storage.tables_of(self._document))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One table as a frame. An estimate X is four columns: X, X_std_error, X_low and X_high."""
+        tables = storage.tables_of(self._document)
+        if name not in tables:
+            raise KeyError(f"This result has no table {name!r}. {suggest(name, tables)}")
+        return frame_of(tables[name])
+
+    def save(self, folder: str | Path) -> Path:
+        """Write JSON, CSV and Parquet files and the report. Only an earlier result's files are replaced."""
+        return storage.save(self._document, Path(folder))
+
+    @property
+    def plot_names(self) -> tuple[str, ...]:
+        """What `plot` takes."""
+        from firmgas.report import plot_names
+
+        return plot_names(self._document)
+
+    def plot(self, name: str) -> Figure:
+        """One plot of the report, as a Plotly figure."""
+        from firmgas.report import plot
+
+        return plot(self._document, name)
+
+    def report(self, path: str | Path) -> Path:
+        """Write the report: one HTML file that opens offline."""
+        from firmgas.report import render
+
+        Path(path).write_text(render(self._document), encoding="utf-8")
+        return Path(path)
+
+
+class Result(_Stored):
+    """The adequacy of one case, from `assess`."""
+
+    __slots__ = ()
+
+    @property
+    def indices(self) -> Mapping[str, Estimate]:
+        """Every index by name."""
+        return self._estimates("indices")
+
+    @property
+    def unlimited_fuel(self) -> Mapping[str, Estimate]:
+        """The same indices if the gas network never held a plant back."""
+        return self._estimates("unlimited_fuel")
+
+    @property
+    def gas_network_cost(self) -> Mapping[str, Estimate]:
+        """What the gas network adds to each index, measured state by state."""
+        return self._estimates("gas_network_cost")
+
+    @property
+    def lolp(self) -> Estimate:
+        """The probability that load exceeds supply, averaged over the hours."""
+        return self.indices["lolp"]
+
+    @property
+    def lole_h(self) -> Estimate:
+        """The expected hours with lost load in the period."""
+        return self.indices["lole_h"]
+
+    @property
+    def eens_mwh(self) -> Estimate:
+        """The expected energy not served in the period."""
+        return self.indices["eens_mwh"]
+
+    @property
+    def unserved_gas_nm3_h(self) -> Estimate:
+        """The expected non-electric gas demand that is shed."""
+        return self.indices["unserved_gas_nm3_h"]
+
+    def __repr__(self) -> str:
+        partial = "" if self.summary["complete"] else ", partial"
+        return f"<Result {self._document['case']['name']!r}: LOLP {self.lolp}, EENS {self.eens_mwh} MWh{partial}>"
+
+
+class Screening(_Stored):
+    """Each candidate against the base, from `screen`. The base's own tables are among its tables."""
+
+    __slots__ = ()
+
+    @property
+    def base(self) -> Mapping[str, Estimate]:
+        """The indices with nothing built."""
+        return self._estimates("base")
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """A row for each candidate, the largest reduction of EENS first."""
+        return self.table("candidates")
+
+    @property
+    def ranking_settled(self) -> bool:
+        """Whether every candidate differs from the next beyond the interval of their difference."""
+        return bool(self._document["ranking_settled"])
+
+    @property
+    def portfolio(self) -> Mapping[str, Any] | None:
+        """With a budget: the chosen `ids`, their cost, and their joint reductions as estimates."""
+        if (portfolio := plain(self._document["portfolio"])) is None:
+            return None
+        return MappingProxyType(
+            {k: Estimate(**v) if isinstance(v, dict) else v for k, v in portfolio.items()}
+        )
+
+    def __repr__(self) -> str:
+        ranking = ", ".join(row["id"] for row in self._document["candidates"])
+        return f"<Screening {self._document['case']['name']!r}: {ranking}>"
+
+
+def sweep_frame(document: Document) -> pd.DataFrame:
+    frame = frame_of(document["variants"])
+    frame.attrs = {key: document[key] for key in _PROVENANCE}
+    return frame
+
+
+def load_result(path: str | Path) -> Result | Screening | pd.DataFrame:
+    """Read what `--out` or `save` wrote, from the folder or its result.json. A sweep comes back as its frame."""
+    document = storage.load(Path(path))
+    if document["kind"] == "sweep":
+        return sweep_frame(document)
+    return Screening(document) if document["kind"] == "screening" else Result(document)

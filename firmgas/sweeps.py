@@ -1,0 +1,103 @@
+"""`sweep`: many variants of a case in one frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from cases.case import Case
+from cases.variants import LABEL
+from coupling import recorders
+from coupling.evaluation import with_unlimited_fuel
+from coupling.methods import Method
+from coupling.variant import Variant
+from firmgas import storage
+from firmgas.documents import Document, heading, plain
+from firmgas.errors import Interrupted, UsageError
+from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.results import sweep_frame
+from gasnet.network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+_SUMMARY = ("gas_states", "probability_proven", "probability_left_out", "complete")
+
+
+def sweep(
+    case: CaseLike,
+    variants: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]] | pd.DataFrame,
+    method: Method | None = None,
+    *,
+    out: str | Path | None = None,
+    **options: Unpack[Options],
+) -> pd.DataFrame:
+    """A row of indices for each variant, all on the same draws. The options are those of `assess`.
+
+    `variants` is a grid, mapping paths of `Case.vary` to their values, or a table (a frame or a list of dicts)
+    with a path for each column and a variant in each row. There an empty cell keeps the case's value, and a
+    column `variant` labels the rows. `out` is a folder to save the sweep in.
+    """
+    if out is not None:
+        storage.check_folder(Path(out))
+    document = sweep_document(as_case(case), changes_of(variants), as_method(method), Settings.of(options))
+    if out is not None:
+        storage.save(document, Path(out))
+    if not document["summary"]["complete"]:
+        raise Interrupted(sweep_frame(document))
+    return sweep_frame(document)
+
+
+def changes_of(variants: Any) -> list[dict[str, Any]]:
+    if isinstance(variants, Mapping):
+        axes = [
+            [axis] if isinstance(axis, str) or not isinstance(axis, Iterable) else axis
+            for axis in variants.values()
+        ]
+        rows = [dict(zip(variants, values, strict=True)) for values in product(*axes)]
+    elif hasattr(variants, "to_dict"):
+        rows = variants.astype(object).where(variants.notna(), None).to_dict("records")
+    else:
+        rows = [dict(row) for row in variants]
+    if not rows:
+        raise UsageError("The sweep has no variants. Give at least one value for each path.")
+    return rows
+
+
+def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, settings: Settings) -> Document:
+    # Every variant is checked before any is solved. Those with the same network share its states.
+    base = settings.loaded(case)
+    groups: dict[Network | None, dict[int, Variant]] = {}
+    for index, row in enumerate(changes):
+        variant = settings.variant(base.vary({k: v for k, v in row.items() if k != LABEL and v is not None}))
+        groups.setdefault(variant.network, {})[index] = variant
+    paths = [path for path in dict.fromkeys(path for row in changes for path in row) if path != LABEL]
+
+    rows: dict[int, Document] = {}
+    with settings.study(case) as study:
+        for group in groups.values():
+            study.runner.report("variants", len(rows), len(changes))
+            evaluations = study.run(method, list(group.values()))
+            for index, evaluation in zip(group, evaluations, strict=True):
+                unlimited, summary = with_unlimited_fuel(evaluation.variant), recorders.summary(evaluation)
+                rows[index] = (
+                    {LABEL: changes[index].get(LABEL, index + 1)}
+                    | {path: changes[index].get(path) for path in paths}
+                    | evaluation.indices()
+                    | {
+                        f"unlimited_fuel_{name}": unlimited[name].value
+                        for name in ("lolp", "lole_h", "eens_mwh")
+                    }
+                    | {name: summary[name] for name in _SUMMARY}
+                )
+            if not (complete := evaluations[0].complete):
+                break
+    body = {
+        "paths": paths,
+        "variants": [rows[index] for index in sorted(rows)],
+        "summary": {"complete": complete},
+    }
+    return plain(heading("sweep", case, method, settings) | body)

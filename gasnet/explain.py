@@ -1,0 +1,219 @@
+"""Why a plant is held back, a demand is shed or a minimum pressure cannot be met.
+
+The dispatch is pushed towards what it lacks while every other delivery is held. The limits that stop it are
+those with a non-zero dual at the end.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gasnet.branching import settle
+from gasnet.dispatch import SNAP_MW, Dispatch
+from gasnet.economics import mwh_per_nm3
+from gasnet.links import CLOSED, OPEN
+from gasnet.network import Floats, Ints, Network
+from gasnet.points import start_from
+from gasnet.problem import Box, problem_of
+from gasnet.reduction import edges, islands
+from gasnet.state import State
+from gasnet.successive import Point, Successive
+
+Cause = Literal["cut", "supply", "pressure", "equipment", "economics", "unknown"]
+_DUAL = 1e-6
+_HOLD = 1e-7  # what another delivery may give up, so that rounding leaves the start feasible
+
+
+@dataclass(frozen=True)
+class Limit:
+    cause: Cause
+    component: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Explanation:
+    subject: str
+    kind: Literal["plant", "demand", "node"]
+    cause: Cause
+    limits: tuple[Limit, ...]
+
+    @property
+    def text(self) -> str:
+        return "; ".join(limit.text for limit in self.limits)
+
+
+def explain(network: Network, state: State, dispatch: Dispatch, delivery_rule: bool) -> list[Explanation]:
+    explainer = _Explainer(network, state, dispatch, delivery_rule)
+    plants, demands, nodes = network.plants, network.demands, network.nodes
+    held_back = explainer.problem.layout.available_mw(state) - dispatch.output_mw > SNAP_MW
+    shed = demands.flow_nm3_h - dispatch.served_nm3_h > 1e-6 * demands.flow_nm3_h
+    found = [("plant", plants.ids[g], explainer.plant(g)) for g in np.flatnonzero(held_back)]
+    found += [("demand", demands.ids[d], explainer.demand(d)) for d in np.flatnonzero(shed)]
+    if delivery_rule and network.minimum_pressure == "all":
+        low = np.flatnonzero(dispatch.pressure_bar < nodes.min_pressure_bar - 1e-3)
+        found += [("node", nodes.ids[n], limits) for n in low if (limits := explainer.node(n))]
+    return [Explanation(subject, kind, limits[0].cause, tuple(limits)) for kind, subject, limits in found]  # type: ignore[arg-type]
+
+
+class _Explainer:
+    def __init__(self, network: Network, state: State, dispatch: Dispatch, delivery_rule: bool) -> None:
+        self.network, self.state, self.dispatch = network, state, dispatch
+        self.problem = problem = problem_of(network, state, delivery_rule)
+        self.program = Successive(problem)
+        modes, self.x = start_from(problem, dispatch)
+        self.stated = problem.with_units(problem.stated_box(), state).with_modes(modes)
+        self.held = settle(problem, self.stated, self.x)
+        self.held.lower[problem.served] = np.maximum(
+            dispatch.served_nm3_h / problem.scale.flow_nm3_h - _HOLD, 0
+        )
+        for plant, curve in enumerate(network.plants.curves):
+            pieces = problem.level[problem.level_plant == plant][1:]
+            above = dispatch.unit_output_mw[plant, :, None] - curve.output_mw[:-1]
+            fill = np.clip(above / np.diff(curve.output_mw), 0, 1).sum(axis=0)
+            self.held.lower[pieces] = np.maximum(fill - _HOLD, 0)
+        self.held.lower = np.minimum(self.held.lower, self.held.upper)
+        self.island = islands(network, problem.amounts)
+
+    def plant(self, plant: int) -> list[Limit]:
+        problem, plants = self.problem, self.network.plants
+        node, curve = plants.node[plant], plants.curves[plant]
+        if not problem.reduction.supplied[node]:
+            return self._cut(node)
+        nearby = (self.island[self.network.supplies.node] == self.island[node]) & (
+            problem.layout.supply_nm3_h(problem.amounts) > 0
+        )
+        gas_per_mwh = (problem.prices.purchase[nearby].min() + problem.prices.fuel) / mwh_per_nm3(
+            self.network
+        )
+        if (problem.prices.electricity * curve.output_mw <= gas_per_mwh * curve.fuel_mw).all():
+            return [Limit("economics", plants.ids[plant], "its fuel costs more than its electricity earns")]
+        mine = problem.level_plant == plant
+        return self._push(
+            problem.level[mine], problem.level_mw[mine] / plants.unit_mw[plant], node, plants.ids[plant]
+        )
+
+    def demand(self, demand: int) -> list[Limit]:
+        demands = self.network.demands
+        if not self.problem.reduction.supplied[demands.node[demand]]:
+            return self._cut(demands.node[demand])
+        return self._push(
+            self.problem.served[[demand]], np.ones(1), demands.node[demand], demands.ids[demand]
+        )
+
+    def node(self, node: int) -> list[Limit]:
+        """What keeps a node under its minimum, even with every delivery given up."""
+        problem, nodes = self.problem, self.network.nodes
+        box = self.stated.copy()
+        box.lower[problem.pressure] = 0.0
+        point = self._maximise(box, problem.reduction.node[[node]], np.ones(1))
+        if point is None or point.x[problem.reduction.node[node]] >= problem.floor[node] - 1e-6:
+            return []
+        reach_bar = np.sqrt(point.x[problem.reduction.node[node]] * problem.scale.squared_bar)
+        text = f"its minimum is {nodes.min_pressure_bar[node]:g} bar and it can reach {reach_bar:.1f} bar"
+        return [Limit("pressure", nodes.ids[node], text), *self._binding(point, node)]
+
+    def _cut(self, node: int) -> list[Limit]:
+        network, amounts = self.network, self.problem.amounts
+        inside = self.island == self.island[node]
+        starts, ends, up = edges(network, amounts)
+        severed = np.flatnonzero(~up & (inside[starts] != inside[ends]) & (amounts[: len(up)] == 0))
+        limits = [
+            Limit("cut", network.component_ids[e], f"{network.component_ids[e]} is out") for e in severed
+        ]
+        limits += self._failed_supplies(node)
+        return limits or [Limit("cut", network.nodes.ids[node], "no supply is connected to it")]
+
+    def _failed_supplies(self, node: int) -> list[Limit]:
+        supplies = self.network.supplies
+        out = (self.problem.amounts[self.problem.layout.supplies] == 0) & (
+            self.island[supplies.node] == self.island[node]
+        )
+        return [Limit("supply", supplies.ids[s], f"{supplies.ids[s]} is out") for s in np.flatnonzero(out)]
+
+    def _maximise(self, box: Box, columns: Ints, weights: Floats) -> Point | None:
+        cost = np.zeros(self.problem.size)
+        cost[columns] = weights
+        self.program.set_objective(cost)
+        return self.program.converge(box, self.x)
+
+    def _push(self, columns: Ints, weights: Floats, node: int, subject: str) -> list[Limit]:
+        problem, box = self.problem, self.held.copy()
+        box.lower[columns], box.upper[columns] = 0.0, self.stated.upper[columns]
+        point = self._maximise(box, columns, weights)
+        if point is None:
+            return [Limit("unknown", subject, "no single limit could be isolated")]
+        reduced = problem.reduction.node[node]
+        if point.x[reduced] < problem.floor[node] - 1e-6:  # shut off under the delivery rule
+            box.lower[reduced] = problem.floor[node]
+            if (point := self._maximise(box, columns, weights)) is None:
+                return self.node(node) or [Limit("pressure", subject, "its minimum pressure cannot be held")]
+        limits = self._binding(point, node)
+        return limits or [Limit("economics", subject, "the gas is there, but costs more than it would earn")]
+
+    def _binding(self, point: Point, node: int) -> list[Limit]:
+        """The stated limits with a dual, the one that bears most first."""
+        problem, network = self.problem, self.network
+        dual = point.solution.reduced_costs()[: problem.size]
+        limits = []
+        capped = problem.supply_of[(dual[problem.supply] > _DUAL) & (problem.upper[problem.supply] > 0)]
+        for supply in dict.fromkeys(capped.tolist()):
+            name, flow = network.supplies.ids[supply], problem.layout.supply_nm3_h(problem.amounts)[supply]
+            limits.append(Limit("supply", name, f"{name} is at its maximum of {flow:,.0f} Nm³/h"))
+        pressures, equipment = self._pressure_limits(point, dual), self._equipment_limits(point, dual)
+        if not pressures and not equipment:
+            return limits + (self._failed_supplies(node) if limits else [])
+        flow_limited = any(limit.cause == "equipment" for limit in equipment)
+        return (equipment + pressures if flow_limited else pressures + equipment) + limits
+
+    def _pressure_limits(self, point: Point, dual: Floats) -> list[Limit]:
+        problem, nodes = self.problem, self.network.nodes
+        pressure_bar = np.sqrt(np.maximum(point.x[problem.reduction.node], 0) * problem.scale.squared_bar)
+        node_dual, limits = dual[problem.reduction.node], []
+        for word, limit_bar, sign in (
+            ("minimum", nodes.min_pressure_bar, -1),
+            ("maximum", nodes.max_pressure_bar, 1),
+        ):
+            binding = (sign * node_dual > _DUAL) & (np.abs(pressure_bar - limit_bar) < 1e-3)
+            for n in sorted(np.flatnonzero(binding), key=lambda n: -abs(node_dual[n])):
+                text = f"node {nodes.ids[n]} is at its {word} of {limit_bar[n]:g} bar"
+                limits.append(Limit("pressure", nodes.ids[n], text))
+        return limits
+
+    def _equipment_limits(self, point: Point, dual: Floats) -> list[Limit]:
+        problem, network, links, modes = self.problem, self.network, self.problem.links, point.box.modes
+        rows, x = np.abs(point.solution.row_duals()) > _DUAL, point.x
+        names = [network.links.ids[link] for link in problem.reduction.links]
+        active = (modes != OPEN) & (modes != CLOSED)
+        at_bound = (np.abs(dual) > _DUAL) & (np.abs(x) > _HOLD)
+        pinned = np.isclose(x[links.inlet], links.inlet_floor) | np.isclose(
+            x[links.outlet], links.outlet_ceiling
+        )
+        findings: list[tuple[Cause, Ints, str]] = [
+            ("equipment", np.flatnonzero(at_bound[links.columns].any(axis=0)), "is at its flow limit"),
+            ("equipment", links.powered[rows[self.program.power_rows]], "is at its power limit"),
+            (
+                "pressure",
+                np.flatnonzero(active & rows[self.program.ratio_rows].reshape(2, -1).any(axis=0)),
+                "is at a limit of its pressure ratio",
+            ),
+            (
+                "pressure",
+                np.flatnonzero(
+                    active & (pinned & at_bound[links.inlet] | pinned & at_bound[links.outlet]).any(axis=0)
+                ),
+                "is at its inlet or outlet pressure limit",
+            ),
+        ]
+        limits = [
+            Limit(cause, names[k], f"{names[k]} {text}") for cause, found, text in findings for k in found
+        ]
+        pipes, flow = network.pipes, np.append(x[problem.flow], 0)[problem.reduction.pipe]
+        flow = flow * problem.reduction.pipe_share * problem.scale.flow_nm3_h
+        full = np.isclose(flow, pipes.max_flow_nm3_h) | np.isclose(flow, pipes.min_flow_nm3_h)
+        full &= np.append(np.abs(dual[problem.flow]) > _DUAL, False)[problem.reduction.pipe]
+        return [
+            Limit("equipment", pipes.ids[p], f"{pipes.ids[p]} is at its flow limit")
+            for p in np.flatnonzero(full)
+        ] + limits
