@@ -1,0 +1,207 @@
+"""One electric state in, shed load out.
+
+A state is the MW available from each generator, the load at each bus and the lines in service. Shedding is
+the last resort: its cost is minimised first, and the cost of redispatch only among what remains.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from electric.curve import HourlyShed, LoadCurve, trace
+from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up, checked_mw
+from electric.program import NetworkProgram, Optimum
+from electric.screen import Screen
+from electric.topology import Topology
+
+LOSS_THRESHOLD_MW = 1e-6
+_STEPS_PER_MW = 1e7
+_NOISE_MW = 1e-9
+_CACHED_TOPOLOGIES = 256
+_WORTH_A_CHECK = 4  # fewer states of one topology are solved sooner than it is factorised
+_CHUNK_VALUES = 32_768  # arrays of the flow check stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A state's whole operating point. Outputs and flows are one optimum among what may be several."""
+
+    shed_mw: Floats
+    output_mw: Floats
+    flow_mw: Floats
+    shed_cost_per_h: float
+    redispatch_cost_per_h: float
+    shifters_neutral: bool  # no dispatch was feasible with the phase shifts, so they were set to 0
+
+
+class Dispatcher:
+    """Evaluates states of one grid. It holds warm solvers, so give each thread its own.
+
+    A state that sheds no more than `LOSS_THRESHOLD_MW` in all comes back as exact zeros, so any positive
+    entry means lost load. With `by_bus`, `available_mw` has a column for each bus instead of each generator.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.solves = 0  # linear programs so far
+        self._screen = lru_cache(_CACHED_TOPOLOGIES)(
+            lambda key: Screen(Topology(grid, np.frombuffer(key, dtype=bool)))
+        )
+        self._shedding: NetworkProgram | None = None
+        self._redispatch: NetworkProgram | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Dispatcher, (self.grid,)
+
+    def restart(self) -> None:
+        """Forget the warm bases. What follows then repeats to the last bit, whatever came before."""
+        self._shedding = self._redispatch = None
+
+    def shed(
+        self,
+        available_mw: ArrayLike,
+        load_mw: ArrayLike,
+        lines_up: ArrayLike | None = None,
+        by_bus: bool = False,
+    ) -> Floats:
+        """Shed MW by state and bus. Each argument has a row for each state, or one row that all share.
+
+        If every argument is one-dimensional, so is the result.
+        """
+        given = (
+            self._supply_mw(available_mw, by_bus, batch=True),
+            checked_mw(load_mw, len(self.grid.buses.ids), "load_mw", batch=True),
+            checked_lines_up(self.grid, lines_up, batch=True),
+        )
+        states = np.broadcast_shapes(*(array.shape[:-1] for array in given))
+        count = states[0] if states else 1
+        supply, load, up = (np.broadcast_to(array, (count, array.shape[-1])) for array in given)
+        shed_mw = np.zeros(load.shape)
+        for rows in _same_topology(up):
+            topology = up[rows[0]]
+            if len(rows) >= _WORTH_A_CHECK:
+                rows = self._check(supply, load, topology, rows, shed_mw)
+            solved: dict[bytes, Floats] = {}
+            for row in rows.tolist():
+                key = supply[row].tobytes() + load[row].tobytes()
+                if key not in solved:
+                    solved[key] = self._solve(supply[row], load[row], topology).shed_mw
+                shed_mw[row] = solved[key]
+        return _cleaned(shed_mw, load).reshape(*states, load.shape[1])
+
+    def shed_over(
+        self,
+        available_mw: ArrayLike,
+        curve: LoadCurve,
+        lines_up: ArrayLike | None = None,
+        by_bus: bool = False,
+    ) -> HourlyShed:
+        """One outage state through every hour of a load curve: what `shed` gives, with far fewer solves."""
+        supply_mw, up = self._supply_mw(available_mw, by_bus), checked_lines_up(self.grid, lines_up)
+        checked_mw(curve.levels_mw[0], len(self.grid.buses.ids), "each hour of the curve")
+        shed_mw = None
+        if curve.position is not None:
+            peak = self._solve(supply_mw, curve.levels_mw[-1], up)
+            # Without phase shifts, a dispatch that serves the peak can be scaled down to any other hour.
+            if curve.proportional and peak.shed_mw.max() <= _NOISE_MW and not self.grid.lines.shift_rad.any():
+                return HourlyShed(np.zeros(0, dtype=np.int64), np.zeros((0, len(supply_mw))))
+            trough = self._solve(supply_mw, curve.levels_mw[0], up)
+            if not (trough.shifters_neutral or peak.shifters_neutral):
+                traced_mw = trace(
+                    curve.levels_mw, curve.position, (trough, peak), lambda mw: self._solve(supply_mw, mw, up)
+                )
+                shed_mw = _cleaned(traced_mw, curve.levels_mw)
+        if shed_mw is None:
+            shed_mw = self.shed(supply_mw, curve.levels_mw, up, by_bus=True)
+        hours = np.flatnonzero(shed_mw.any(axis=1)[curve.level_of_hour])
+        return HourlyShed(hours, shed_mw[curve.level_of_hour[hours]])
+
+    def dispatch(
+        self,
+        available_mw: ArrayLike,
+        load_mw: ArrayLike,
+        lines_up: ArrayLike | None = None,
+        economic: bool = False,
+    ) -> Dispatch:
+        """The corrective dispatch of one state, with outputs, flows and costs.
+
+        `economic` minimises the sum of both costs instead, and so sheds wherever redispatch would cost more.
+        """
+        grid, generators = self.grid, self.grid.generators
+        available = checked_mw(available_mw, len(generators.ids), "available_mw")
+        load, up = checked_mw(load_mw, len(grid.buses.ids), "load_mw"), checked_lines_up(grid, lines_up)
+        served_mw, least_mw = load, np.zeros(len(load))
+        if not economic:
+            served_mw = np.clip(load - self._solve(grid.by_bus(available), load, up).shed_mw, 0, load)
+            least_mw = np.maximum(served_mw - _NOISE_MW, 0)
+        if self._redispatch is None:
+            # Each generator is two sources: up to its schedule, which saves the cost down, and beyond.
+            costs = np.concatenate([-generators.down_cost_per_mwh, generators.up_cost_per_mwh])
+            self._redispatch = NetworkProgram(grid, np.tile(generators.bus, 2), costs)
+        program, schedule_mw = self._redispatch, generators.schedule_mw(load.sum())
+        kept_mw = np.minimum(schedule_mw, available)
+        self.solves += 1
+        optimum = program.solve(np.concatenate([kept_mw, available - kept_mw]), served_mw, up, least_mw)
+
+        shed_mw = load - served_mw + (optimum.shed_mw if economic else 0)
+        shed_mw = _cleaned(shed_mw[None], load[None])[0]
+        output_mw = optimum.columns[program.sources].reshape(2, len(available)).sum(axis=0)
+        raised_mw, lowered_mw = np.maximum(output_mw - schedule_mw, 0), np.maximum(schedule_mw - output_mw, 0)
+        return Dispatch(
+            shed_mw,
+            output_mw,
+            optimum.columns[program.flows],
+            float(grid.buses.shed_cost_per_mwh @ shed_mw),
+            float(generators.up_cost_per_mwh @ raised_mw + generators.down_cost_per_mwh @ lowered_mw),
+            optimum.shifters_neutral,
+        )
+
+    def _supply_mw(self, available_mw: ArrayLike, by_bus: bool, batch: bool = False) -> Floats:
+        ids = self.grid.buses.ids if by_bus else self.grid.generators.ids
+        available = checked_mw(available_mw, len(ids), "available_mw", batch)
+        return available if by_bus else self.grid.by_bus(available)
+
+    def _check(
+        self, supply_mw: Floats, load_mw: Floats, lines_up: Bools, rows: Ints, shed_mw: Floats
+    ) -> Ints:
+        """Fill in the rows of `shed_mw` that the flow check settles, and return the others."""
+        screen, size = self._screen(lines_up.tobytes()), max(_CHUNK_VALUES // load_mw.shape[1], 16)
+        left = []
+        for chunk in np.split(rows, range(size, len(rows), size)):
+            shed_mw[chunk], settled = screen.check(supply_mw[chunk], load_mw[chunk])
+            left.append(chunk[~settled])
+        return np.concatenate(left)
+
+    def _solve(self, supply_mw: Floats, load_mw: Floats, lines_up: Bools) -> Optimum:
+        if self._shedding is None:
+            # Shedding does not depend on which generator of a bus runs, so each bus is one free source.
+            self._shedding = NetworkProgram(self.grid, np.arange(len(load_mw)), np.zeros(len(load_mw)))
+        self.solves += 1
+        return self._shedding.solve(supply_mw, load_mw, lines_up)
+
+
+def _same_topology(lines_up: Bools) -> Iterator[Ints]:
+    """The rows, in groups that have the same lines in service."""
+    intact = lines_up.all(axis=1)
+    if intact.any():
+        yield np.flatnonzero(intact)
+    if not intact.all():
+        damaged = np.flatnonzero(~intact)
+        packed = np.ascontiguousarray(np.packbits(lines_up[damaged], axis=1))
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        order = np.argsort(keys, kind="stable")
+        yield from np.split(damaged[order], np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
+
+
+def _cleaned(shed_mw: Floats, load_mw: Floats) -> Floats:
+    """Apply the threshold for lost load, and round away the noise that depends on the solver's path."""
+    lost = np.flatnonzero(shed_mw.sum(axis=1) > LOSS_THRESHOLD_MW + _NOISE_MW)
+    cleaned_mw = np.zeros(shed_mw.shape)
+    # Decimal data often fall exactly half way between two steps, where noise would decide. Round off centre.
+    rounded_mw = np.floor(shed_mw[lost] * _STEPS_PER_MW + np.pi / 6) / _STEPS_PER_MW
+    cleaned_mw[lost] = np.clip(rounded_mw, 0, load_mw[lost])
+    return cleaned_mw

@@ -1,0 +1,96 @@
+"""The DC network as one warm linear program. A state changes its bounds and nothing else."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from electric.grid import Bools, Floats, Grid, Ints
+from solvers.highs import Entries, LinearProgram, Solution, SolverError
+
+_TYPICAL_COST = 1e4  # large enough for the tie rule to stand well clear of the solver's dual tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Columns are the load served by bus, the sources, the flows and the angles, in that order."""
+
+    columns: Floats
+    lower: Floats
+    upper: Floats
+    shed_mw: Floats
+    shifters_neutral: bool  # the phase shifts had to be dropped
+    solution: Solution
+
+    @cached_property
+    def reduced_costs(self) -> Floats:
+        return self.solution.reduced_costs()
+
+
+class NetworkProgram:
+    """Maximise the value of the load served, less the cost of the sources that feed it."""
+
+    def __init__(self, grid: Grid, source_bus: Ints, source_cost_per_mwh: Floats) -> None:
+        lines, bus_count = grid.lines, len(grid.buses.ids)
+        self._lines, self._bus_count = lines, bus_count
+        self.sources = slice(bus_count, bus_count + len(source_bus))
+        self.flows = slice(self.sources.stop, self.sources.stop + len(lines.ids))
+        columns = np.arange(self.flows.stop + bus_count)
+        flow, angle = columns[self.flows], columns[self.flows.stop :]
+
+        # Each law is written in MW, and angles are scaled so that a typical coefficient is 1.
+        self._ac = ac = np.flatnonzero(~lines.is_link)
+        series_pu, law = lines.series_pu[ac], bus_count + np.arange(len(ac))
+        resists = series_pu != 0
+        typical_pu = np.median(abs(series_pu[resists])) if resists.any() else 1.0
+        divisor_pu = np.where(resists, series_pu, typical_pu)
+        self._shift_mw = -grid.base_mva * lines.shift_rad[ac] / divisor_pu
+        matrix = Entries.join(
+            (columns[:bus_count], columns[:bus_count], -1.0),
+            (source_bus, columns[self.sources], 1.0),
+            (lines.from_bus, flow, -1.0),
+            (lines.to_bus, flow, 1.0),
+            (law[resists], flow[ac[resists]], 1.0),
+            (law, angle[lines.from_bus[ac]], -typical_pu / divisor_pu),
+            (law, angle[lines.to_bus[ac]], typical_pu / divisor_pu),
+        )
+
+        value = grid.buses.ranked_cost_per_mwh
+        cost = np.zeros(len(columns))
+        cost[:bus_count], cost[self.sources] = value, -source_cost_per_mwh
+        cost *= _TYPICAL_COST / np.sqrt(value.min() * value.max())
+        self._program = LinearProgram(cost, matrix, bus_count + len(ac))
+        self._lower, self._upper = np.zeros(len(columns)), np.zeros(len(columns))
+        self._lower[angle], self._upper[angle] = -np.inf, np.inf
+        self._topology: bytes | None = None
+
+    def solve(
+        self, source_mw: Floats, load_mw: Floats, lines_up: Bools, least_served_mw: Floats | float = 0.0
+    ) -> Optimum:
+        lower, upper = self._lower.copy(), self._upper.copy()
+        lower[: self._bus_count], upper[: self._bus_count] = least_served_mw, load_mw
+        upper[self.sources] = source_mw
+        changed = self.sources.stop
+        if (topology := lines_up.tobytes()) != self._topology:
+            lower[self.flows] = np.where(lines_up, self._lines.min_flow_mw, 0.0)
+            upper[self.flows] = np.where(lines_up, self._lines.rating_mw, 0.0)
+            self._set_laws(lines_up, self._shift_mw)
+            self._topology, changed = topology, len(lower)
+        self._lower, self._upper = lower, upper
+        self._program.set_bounds(lower[:changed], upper[:changed])
+
+        solution = self._program.solve()
+        if neutral := solution is None:
+            # Only a phase shift can overload a line whatever is shed. An operator would run it back.
+            self._set_laws(lines_up, np.zeros(len(self._ac)))
+            self._topology = None
+            solution = self._program.solve()
+        if solution is None:
+            raise SolverError("HiGHS found no dispatch, although one exists")
+        columns = solution.columns()
+        return Optimum(columns, lower, upper, load_mw - columns[: self._bus_count], neutral, solution)
+
+    def _set_laws(self, lines_up: Bools, shift_mw: Floats) -> None:
+        # A line that is out ties no angles.
+        play_mw = np.where(lines_up[self._ac], 0.0, np.inf)
+        self._program.set_row_bounds(self._bus_count, shift_mw - play_mw, shift_mw + play_mw)

@@ -1,0 +1,101 @@
+"""The topology processor and the DC flow, for one set of lines in service."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csc_array
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up
+from solvers.highs import Entries
+
+
+def components(count: int, first: Ints, second: Ints) -> Ints:
+    """Label `count` nodes by connected component, given the two ends of each edge."""
+    edges = coo_array((np.ones(len(first)), (first, second)), (count, count))
+    return connected_components(edges, directed=False)[1].astype(np.int64)
+
+
+def _leaders(labels: Ints) -> Ints:
+    """For each node, the first node with the same label."""
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+class Topology:
+    """Islands and flows. The equations are factorised once, at the first flow."""
+
+    def __init__(self, grid: Grid, lines_up: ArrayLike | None = None) -> None:
+        self.grid = grid
+        self.lines_up = checked_lines_up(grid, lines_up).copy()
+        self.island = self._joined_by(self.lines_up)  # a label for each bus, from 0
+
+    def energised(self, supply_mw: Floats) -> Bools:
+        """The buses whose island has some supply, given the supply by bus."""
+        return np.bincount(self.island, supply_mw)[self.island] > 0
+
+    def flow_mw(self, injection_mw: Floats) -> Floats:
+        """Flow by line, given generation less load by bus: one row, or one for each state.
+
+        The first bus of each island takes up its imbalance. Transfer links share the exchange between
+        synchronous areas in proportion to their limits, and carry nothing inside an area. A switch that
+        closes a loop of switches carries nothing.
+        """
+        factors, balanced, shift = self._equations
+        rows = np.atleast_2d(injection_mw)
+        known = np.empty((len(rows), len(shift) + len(balanced)))
+        known[:, : len(shift)] = shift
+        known[:, len(shift) :] = rows * balanced
+        return factors.solve(known.T).T[:, : len(shift)].reshape(*injection_mw.shape[:-1], len(shift))
+
+    def _joined_by(self, chosen: Bools) -> Ints:
+        lines = self.grid.lines
+        return components(len(self.grid.buses.ids), lines.from_bus[chosen], lines.to_bus[chosen])
+
+    def _carrying(self) -> Bools:
+        """The lines in service, less the switches that close a loop, whose flow no law decides."""
+        lines, carrying = self.grid.lines, self.lines_up.copy()
+        switches = np.flatnonzero(carrying & (lines.series_pu == 0))
+        if len(switches):
+            from scipy.cluster.hierarchy import DisjointSet  # slow to import, and seldom needed
+
+            joined = DisjointSet(range(len(self.island)))
+            carrying[switches] = [joined.merge(lines.from_bus[k], lines.to_bus[k]) for k in switches]
+        return carrying
+
+    @cached_property
+    def _equations(self) -> tuple[Any, Bools, Floats]:
+        """One law for each line and one balance for each bus, in the flows and one potential per bus.
+
+        Flows stay among the unknowns so that a reactance may be 0. The first bus of a synchronous area has
+        angle 0, which frees its potential to drive the transfer links as if they were resistors.
+        """
+        lines, carrying = self.grid.lines, self._carrying()
+        count, buses = len(lines.ids), np.arange(len(self.island))
+        slack = _leaders(self.island)
+        area = _leaders(self._joined_by(carrying & ~lines.is_link)) if lines.is_link.any() else slack
+        balanced, has_angle = buses != slack, buses != area
+
+        width_mw = np.clip(lines.rating_mw - lines.min_flow_mw, 1e-3, 1e6)
+        resistance = np.where(carrying, np.where(lines.is_link, 1 / width_mw, lines.series_pu), 1.0)
+        parts: list[tuple[Any, Any, Any]] = [
+            (np.arange(count), np.arange(count), resistance),
+            (count + buses[~balanced], count + buses[~balanced], 1.0),
+        ]
+        for end, sign in (lines.from_bus, 1.0), (lines.to_bus, -1.0):
+            by_angle = np.flatnonzero(carrying & ~lines.is_link & has_angle[end])
+            by_area = np.flatnonzero(carrying & lines.is_link)
+            leaving = np.flatnonzero(carrying & balanced[end])
+            parts += [
+                (by_angle, count + end[by_angle], -sign),
+                (by_area, count + area[end[by_area]], -sign),
+                (count + end[leaving], leaving, sign),
+            ]
+        rows, columns, values = Entries.join(*parts).parts()
+        try:
+            factors = splu(csc_array((values, (rows, columns)), (count + len(buses),) * 2))
+        except RuntimeError as error:
+            raise ValueError("the DC flow has no solution: reactances cancel around a loop") from error
+        return factors, balanced, -self.grid.base_mva * lines.shift_rad * carrying
