@@ -166,6 +166,8 @@ def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[
     for role in needed:
         if role not in places and role not in reported:
             report(role, "the column is missing", f"Add it, or choose it {_CHOOSE.format(role=role)}.")
+    if "id" not in places and not unused:
+        report(None, "every record is taken as of one component", "If not, add a column named id.", "warning")
     if unused:
         report(None, f"not read: {listed(unused)}", f"The columns that count: {listed(COLUMNS)}.", "warning")
     if not marked and not reported.intersection(("kind", "planned")):

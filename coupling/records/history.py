@@ -56,7 +56,8 @@ class History:
     to_repair: Sample
 
 
-def _screen(records: Sequence[Record]) -> tuple[list[Record], dict[Record, tuple[Flag, int | None]]]:
+def screen(records: Sequence[Record]) -> tuple[list[Record], dict[Record, tuple[Flag, int | None]]]:
+    """One component's sound records by start, and its flagged ones."""
     flagged: dict[Record, tuple[Flag, int | None]] = {}
     seen: dict[tuple[float, float, bool], int] = {}
     last = max(records, key=lambda record: record.start_s)
@@ -102,7 +103,7 @@ def history(records: Sequence[Record], start_s: float, end_s: float, *, start_kn
     The spell before the first failure counts only if `start_known`: a window that opens at a failure, or
     before the component was built, says nothing of it.
     """
-    sound, flagged = _screen(records)
+    sound, flagged = screen(records)
     sound = [record for record in sound if record.end_s > start_s and record.start_s <= end_s]
     # Joining the spells on either side of a doubtful record would invent a long one.
     doubts = np.sort(

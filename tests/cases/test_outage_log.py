@@ -92,6 +92,8 @@ def test_what_would_be_misread_is_refused(saved, text, words):
 
 
 def test_assumptions_are_said(saved):
+    alone = read_outage_log(saved("start,end\n2020-01-01,2020-01-02\n"), LogFormat())
+    assert "as of one component" in str(alone.warnings[0])
     log = read_outage_log(
         saved("id,start,end,note\nL1,2020-01-01,2020-01-02,x\nl1,2020-02-01,,y\n"), LogFormat()
     )

@@ -1,0 +1,106 @@
+"""Figures of a fit and of an availability."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from cases.schema import HOURS_PER_YEAR
+from coupling.laws import Empirical
+from coupling.records.fitting import kaplan_meier
+
+if TYPE_CHECKING:
+    from firmgas.records.results import Availability, OutageFit
+    from firmgas.records.tables import Component, Side
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+_COLOURS = {
+    "exponential": "#0072b2",
+    "weibull": "#d55e00",
+    "gamma": "#009e73",
+    "lognormal": "#cc79a7",
+    "empirical": "#e69f00",
+}
+_INK = "#222222"
+
+
+def _styled(figure: go.Figure, title: str, height: int = 400) -> go.Figure:
+    # Plotly reads tags in its text, so users' names are escaped here and in the labels.
+    return figure.update_layout(
+        title=escape(title, quote=False),
+        template="plotly_white",
+        height=height,
+        margin={"l": 60, "r": 20, "t": 80, "b": 50},
+    )
+
+
+def _survival(figure: go.Figure, side: Side, column: int, shown: set[str]) -> None:
+    hours, levels = kaplan_meier(side.sample)
+    if not len(hours):
+        return
+    grid = np.geomspace(hours[0] / 2, max([hours[-1], *side.sample.censored_h]) * 1.5, 120)
+    laws = [fit.law for fit in side.candidates] + ([side.law] if isinstance(side.law, Empirical) else [])
+    steps = {"color": _INK, "shape": "hv", "width": 1.5}
+    lines = [("records", np.append(grid[0], hours), np.append(1, 1 - levels), steps)]
+    for law in laws:
+        style = {"width": 3} if law is side.law else {"width": 1.2, "dash": "dot"}
+        lines.append((law.family, grid, law.survival(grid), {"color": _COLOURS[law.family], **style}))
+    for name, x, y, line in lines:
+        legend = {"name": name, "legendgroup": name, "showlegend": name not in shown}
+        figure.add_scatter(x=x, y=y, mode="lines", line=line, row=1, col=column, **legend)
+        shown.add(name)
+    # Plotly would label 200 and 500 as a bare 2 and 5.
+    steps_h = (1,) if grid[-1] > 300 * grid[0] else (1, 3)
+    ticks = [step * 10.0**power for power in range(-4, 7) for step in steps_h]
+    labels = [f"{tick:,.10g}" for tick in ticks]
+    figure.update_xaxes(type="log", tickvals=ticks, ticktext=labels, row=1, col=column)
+
+
+def laws(component: Component, start: str) -> go.Figure:
+    """Kaplan-Meier steps under each law, and the count of failures, which bends upward with wear."""
+    titles = [f"Time to {side.name}: {side.law.family if side.law else 'no law'}" for side in component.sides]
+    figure = make_subplots(cols=3, subplot_titles=[*titles, "Failures so far"], horizontal_spacing=0.07)
+    shown: set[str] = set()
+    for column, side in enumerate(component.sides, 1):
+        _survival(figure, side, column, shown)
+        figure.update_xaxes(title="hours", row=1, col=column)
+    years = np.append(0, component.failures_h / HOURS_PER_YEAR)
+    count = go.Scatter(x=years, y=np.arange(len(years)), mode="lines", line={"color": _INK, "shape": "hv"})
+    figure.add_trace(count.update(name="failures", showlegend=False), row=1, col=3)
+    figure.update_xaxes(title=f"years from {start[:10]}", row=1, col=3)
+    figure.update_yaxes(title="share that lasts longer", row=1, col=1)
+    return _styled(figure, component.id)
+
+
+def overview(fit: OutageFit) -> go.Figure:
+    matrix = fit.correlation
+    counts = fit.yearly.pivot(index="id", columns="year", values="failures").reindex(matrix.index)
+    names = [escape(name, quote=False) for name in matrix.index]
+    titles = ["Failures in each year", "Pearson's r between times to failure"]
+    figure = make_subplots(cols=2, subplot_titles=titles, column_widths=[0.6, 0.4], horizontal_spacing=0.1)
+    common = {"y": names, "showscale": False, "xgap": 1, "ygap": 1, "name": ""}
+    figure.add_heatmap(x=counts.columns, z=counts, colorscale="Blues", zmin=0, row=1, col=1, **common)
+    figure.add_heatmap(x=names, z=matrix, colorscale="RdBu", zmin=-1, zmax=1, row=1, col=2, **common)
+    figure.update_traces(texttemplate="%{z}" if len(counts.columns) <= 30 else None, col=1)
+    figure.update_traces(texttemplate="%{z:.2f}" if len(names) <= 12 else None, col=2)
+    figure.update_xaxes(type="category", showgrid=False)
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False)
+    return _styled(figure, "All components", min(200 + 30 * len(names), 1200))
+
+
+def curve(result: Availability) -> go.Figure:
+    points, colour = result.curve, _COLOURS["exponential"]
+    figure = go.Figure()
+    if result.method == "simulation":
+        band = {"x": points["hour"], "mode": "lines", "line": {"width": 0}, "name": "95% interval"}
+        figure.add_scatter(y=points["high"], showlegend=False, **band)
+        figure.add_scatter(y=points["low"], fill="tonexty", fillcolor="rgba(0,114,178,0.18)", **band)
+    figure.add_scatter(x=points["hour"], y=points["availability"], name="A(t)", line={"color": colour})
+    level = {"x": [0, result.hours], "y": [result.steady.value] * 2, "mode": "lines", "name": "steady"}
+    figure.add_scatter(line={"color": _INK, "dash": "dash", "width": 1}, **level)
+    figure.update_layout(xaxis_title="hours since everything worked", yaxis_title="availability")
+    return _styled(figure, f"Availability of {result.subject}", 450)

@@ -1,0 +1,174 @@
+"""What `fit_outages` and `availability` return."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cases.errors import Problem
+from cases.spreadsheet import write_csv
+from cases.writing import write_folder
+from coupling.estimate import Estimate
+from firmgas.records.arguments import one_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
+
+    from firmgas.records.tables import Component
+
+
+def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """JSON has no NaN and no infinity."""
+    cells = frame.astype(object)
+    return cells.where(frame.notna() & ~cells.isin([math.inf, -math.inf]), None).to_dict("records")
+
+
+def _save(folder: str | Path, name: str, page: str, frames: Mapping[str, pd.DataFrame]) -> Path:
+    path = write_folder(folder, {name: page.encode()})
+    for table, frame in frames.items():
+        write_csv(frame, path / f"{table}.csv")
+    return path
+
+
+@dataclass(frozen=True, eq=False)
+class OutageFit:
+    """Laws fitted to an outage log, and the evidence for them. Each table is a fresh pandas frame."""
+
+    start: str
+    """When observation began, in ISO 8601."""
+    end: str
+    """When it ended."""
+    warnings: tuple[Problem, ...] = field(repr=False)
+    """Records that were left out, and whatever was assumed."""
+    _frames: Mapping[str, pd.DataFrame] = field(repr=False)
+    _components: Mapping[str, Component] = field(repr=False)
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """The chosen laws, as the table `outages` of a case."""
+        return self._frames["outages"].copy()
+
+    @property
+    def empirical_laws(self) -> pd.DataFrame:
+        """The points of the empirical laws that `outages` names, as the table of a case."""
+        return self._frames["empirical_laws"].copy()
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """For each component: counts, observed and fitted availability, and the test for deterioration."""
+        return self._frames["components"].copy()
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        """Every law tried, with its parameters, likelihood and test."""
+        return self._frames["fits"].copy()
+
+    @property
+    def yearly(self) -> pd.DataFrame:
+        """Failures, rates and hours out, by component and calendar year."""
+        return self._frames["yearly"].copy()
+
+    @property
+    def durations(self) -> pd.DataFrame:
+        """The times to failure and to repair that were fitted, and how each was observed."""
+        return self._frames["durations"].copy()
+
+    @property
+    def flagged(self) -> pd.DataFrame:
+        """The overlapping and impossible records, which were left out."""
+        return self._frames["flagged"].copy()
+
+    @property
+    def independence(self) -> pd.DataFrame:
+        """Pearson's r between the times to failure of each pair of components, with its p-value."""
+        return self._frames["independence"].copy()
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The same r as a square matrix, with ids as index and columns."""
+        names = list(self._components)
+        half = self.independence.pivot(index="id", columns="other_id", values="r")
+        half = half.reindex(index=names, columns=names).astype(float).rename_axis(index=None, columns=None)
+        square = half.where(half.notna(), half.T)
+        for name in names:
+            square.loc[name, name] = 1.0
+        return square
+
+    def plot(self, component: str | None = None) -> Figure:
+        """One component's laws against its records; or, for all, yearly failures and the correlations."""
+        from firmgas.records import plots
+
+        if component is None:
+            return plots.overview(self)
+        return plots.laws(self._components[one_of("component", component, self._components)], self.start)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the single durations, in types that JSON takes."""
+        tables = {name: _records(frame) for name, frame in self._frames.items() if name != "durations"}
+        return {"start": self.start, "end": self.end, **tables, "warnings": list(map(asdict, self.warnings))}
+
+    def save(self, folder: str | Path) -> Path:
+        """Write each table as CSV, and fit.html, to a new or empty folder."""
+        from firmgas.records.page import fit_page
+
+        return _save(folder, "fit.html", fit_page(self), self._frames)
+
+
+@dataclass(frozen=True, eq=False)
+class Availability:
+    """The probability that a component or a connection works."""
+
+    subject: str
+    """What was studied, in words."""
+    steady: Estimate
+    """In the long run."""
+    steady_method: str
+    """`exact` or `simulation`."""
+    hours: float
+    """The end of the curve."""
+    final: Estimate
+    """At that hour, everything having worked at hour 0."""
+    method: str
+    """Of the curve: `markov` or `simulation`."""
+    warnings: tuple[Problem, ...] = field(repr=False)
+    """Whatever was assumed."""
+    _frames: Mapping[str, pd.DataFrame] = field(repr=False)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """A(t): `hour`, `availability`, and the 95% interval `low` to `high`."""
+        return self._frames["curve"].copy()
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """The blocks that bear on the answer, with the steady availability of each."""
+        return self._frames["blocks"].copy()
+
+    def plot(self) -> Figure:
+        """A(t) and the steady value."""
+        from firmgas.records import plots
+
+        return plots.curve(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, in types that JSON takes."""
+        return {
+            "subject": self.subject,
+            "steady": self.steady.to_dict(),
+            "steady_method": self.steady_method,
+            "hours": self.hours,
+            "final": self.final.to_dict(),
+            "method": self.method,
+            **{name: _records(frame) for name, frame in self._frames.items()},
+            "warnings": list(map(asdict, self.warnings)),
+        }
+
+    def save(self, folder: str | Path) -> Path:
+        """Write curve.csv, blocks.csv and availability.html to a new or empty folder."""
+        from firmgas.records.page import availability_page
+
+        return _save(folder, "availability.html", availability_page(self), self._frames)

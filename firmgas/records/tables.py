@@ -1,0 +1,139 @@
+"""The tables of a fit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.schema import HOURS_PER_YEAR
+from coupling.laws import Empirical, Law
+from coupling.records.dependence import pearson, trend
+from coupling.records.fitting import SIGNIFICANCE, Candidate
+from coupling.records.history import History, Sample, tally
+from gasnet.network import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A component's times to failure, or its times to repair."""
+
+    name: str  # "failure" or "repair"
+    sample: Sample
+    candidates: Sequence[Candidate]
+    law: Law | None
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    id: str
+    past: History
+    sides: tuple[Side, Side]
+    failures_h: Floats  # since observation began
+
+    def law_name(self, side: Side) -> str | None:
+        if isinstance(side.law, Empirical):
+            return f"{self.id} {side.name}"
+        return side.law.family if side.law else None
+
+    @property
+    def has_laws(self) -> bool:
+        return all(side.law for side in self.sides)
+
+
+def _frame(columns: str, rows: Iterator[Sequence[Any]]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=columns.split())
+
+
+def _mean_h(side: Side) -> float:
+    return side.law.mean_h if side.law else math.nan
+
+
+def _outages(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+    for one in components:
+        laws = [(one.law_name(side), getattr(side.law, "shape", math.nan)) for side in one.sides]
+        if one.has_laws:
+            yield one.id, *map(_mean_h, one.sides), *laws[0], *laws[1]
+
+
+def _empirical_laws(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+    for one in components:
+        for side in one.sides:
+            if one.has_laws and isinstance(side.law, Empirical):
+                for point in zip(side.law.probabilities, side.law.durations_h, strict=True):
+                    yield one.law_name(side), *point
+
+
+def _fits(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+    for one in components:
+        for side in one.sides:
+            for fit in side.candidates:
+                law, sizes = fit.law, (len(side.sample.complete_h), len(side.sample.censored_h))
+                yield (
+                    *(one.id, side.name, law.family, *sizes, law.mean_h, fit.mean_low_h, fit.mean_high_h),
+                    *(getattr(law, "shape", math.nan), fit.log_likelihood, fit.bic),
+                    *(fit.test, fit.statistic, fit.p_value, fit.rejected, law is side.law),
+                )
+
+
+def _durations(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+    for one in components:
+        for side in one.sides:
+            for observed in ("residual", "complete", "censored"):
+                for hours in getattr(side.sample, f"{observed}_h").tolist():
+                    yield one.id, side.name, hours, observed
+
+
+def _with_rates(counts: pd.DataFrame) -> pd.DataFrame:
+    served, forced = counts["in_service_h"], counts["forced_out_h"]
+    return counts.assign(
+        failures_per_year=counts["failures"] * HOURS_PER_YEAR / served.where(served > 0),
+        repairs_per_h=counts["repairs"] / forced.where(forced > 0),
+        observed_availability=served / (served + forced),
+    )
+
+
+def _summary(components: Sequence[Component], yearly: pd.DataFrame) -> pd.DataFrame:
+    totals = _with_rates(yearly.drop(columns="year").groupby("id", sort=False).sum().reset_index())
+    mttf_h, mttr_h = np.array([[_mean_h(side) for side in one.sides] for one in components]).T
+    trends = _frame(
+        "trend_tau trend_p_value trend", (trend(c.past.to_failure.complete_h) for c in components)
+    )
+    return totals.assign(fitted_availability=mttf_h / (mttf_h + mttr_h)).join(trends)
+
+
+def _independence(components: Sequence[Component]) -> pd.DataFrame:
+    r, pairs, p_value = pearson([one.past.to_failure.complete_h for one in components])
+    names = np.array([one.id for one in components], dtype=object)
+    i, j = np.nonzero(np.triu(np.isfinite(r), 1))
+    columns = {"id": names[i], "other_id": names[j], "pairs": pairs[i, j], "r": r[i, j]}
+    return pd.DataFrame(columns | {"p_value": p_value[i, j], "dependent": p_value[i, j] < SIGNIFICANCE})
+
+
+def fit_frames(components: Sequence[Component], years: range, edges_s: Floats) -> dict[str, pd.DataFrame]:
+    """`edges_s` holds the start of observation, each new year, and its end."""
+    counts = [pd.DataFrame({"id": one.id, "year": years} | tally(one.past, edges_s)) for one in components]
+    yearly = pd.concat(counts, ignore_index=True)
+    flagged = (
+        (record.row, one.id, flag.value, other_row)
+        for one in components
+        for record, (flag, other_row) in one.past.flagged.items()
+    )
+    return {
+        "outages": _frame(
+            "id mttf_h mttr_h failure_law failure_shape repair_law repair_shape", _outages(components)
+        ),
+        "empirical_laws": _frame("law probability duration_h", _empirical_laws(components)),
+        "components": _summary(components, yearly),
+        "fits": _frame(
+            "id time_to law complete censored mean_h mean_low_h mean_high_h shape log_likelihood bic "
+            "test statistic p_value rejected chosen",
+            _fits(components),
+        ),
+        "yearly": _with_rates(yearly),
+        "durations": _frame("id time_to duration_h observed", _durations(components)),
+        "flagged": _frame("row id flag other_row", iter(sorted(flagged))).astype({"other_row": "Int64"}),
+        "independence": _independence(components),
+    }
