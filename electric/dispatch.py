@@ -5,6 +5,7 @@ the last resort: its cost is minimised first, and the cost of redispatch only am
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,7 +17,7 @@ from electric.curve import HourlyShed, LoadCurve, trace
 from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up, checked_mw
 from electric.program import NetworkProgram, Optimum
 from electric.screen import Screen
-from electric.topology import Topology
+from electric.topology import NoFlowError, Topology
 
 LOSS_THRESHOLD_MW = 1e-6
 _STEPS_PER_MW = 1e7
@@ -72,26 +73,30 @@ class Dispatcher:
 
         If every argument is one-dimensional, so is the result.
         """
-        given = (
-            self._supply_mw(available_mw, by_bus, batch=True),
-            checked_mw(load_mw, len(self.grid.buses.ids), "load_mw", batch=True),
-            checked_lines_up(self.grid, lines_up, batch=True),
-        )
-        states = np.broadcast_shapes(*(array.shape[:-1] for array in given))
-        count = states[0] if states else 1
-        supply, load, up = (np.broadcast_to(array, (count, array.shape[-1])) for array in given)
+        supply = self._supply_mw(available_mw, by_bus, batch=True)
+        load = checked_mw(load_mw, len(self.grid.buses.ids), "load_mw", batch=True)
+        up = checked_lines_up(self.grid, lines_up, batch=True)
+        if supply.ndim == load.ndim == up.ndim == 1:
+            return _cleaned(self._solve(supply, load, up).shed_mw, load)
+        counts = {len(array) for array in (supply, load, up) if array.ndim == 2}
+        if len(counts) > 1:
+            raise ValueError(f"the arguments must have one number of states, not {sorted(counts)}")
+        (count,) = counts
+        supply, load = (np.broadcast_to(array, (count, array.shape[-1])) for array in (supply, load))
+        up = np.broadcast_to(up, (count, up.shape[-1]))
         shed_mw = np.zeros(load.shape)
         for rows in _same_topology(up):
             topology = up[rows[0]]
             if len(rows) >= _WORTH_A_CHECK:
-                rows = self._check(supply, load, topology, rows, shed_mw)
+                with suppress(NoFlowError):  # the linear program needs no unique flow
+                    rows = self._check(supply, load, topology, rows, shed_mw)
             solved: dict[bytes, Floats] = {}
             for row in rows.tolist():
                 key = supply[row].tobytes() + load[row].tobytes()
                 if key not in solved:
                     solved[key] = self._solve(supply[row], load[row], topology).shed_mw
                 shed_mw[row] = solved[key]
-        return _cleaned(shed_mw, load).reshape(*states, load.shape[1])
+        return _cleaned(shed_mw, load)
 
     def shed_over(
         self,
@@ -117,7 +122,7 @@ class Dispatcher:
                 shed_mw = _cleaned(traced_mw, curve.levels_mw)
         if shed_mw is None:
             shed_mw = self.shed(supply_mw, curve.levels_mw, up, by_bus=True)
-        hours = np.flatnonzero(shed_mw.any(axis=1)[curve.level_of_hour])
+        hours = np.flatnonzero(shed_mw.max(axis=1)[curve.level_of_hour])
         return HourlyShed(hours, shed_mw[curve.level_of_hour[hours]])
 
     def dispatch(
@@ -148,7 +153,7 @@ class Dispatcher:
         optimum = program.solve(np.concatenate([kept_mw, available - kept_mw]), served_mw, up, least_mw)
 
         shed_mw = load - served_mw + (optimum.shed_mw if economic else 0)
-        shed_mw = _cleaned(shed_mw[None], load[None])[0]
+        shed_mw = _cleaned(shed_mw, load)
         output_mw = optimum.columns[program.sources].reshape(2, len(available)).sum(axis=0)
         raised_mw, lowered_mw = np.maximum(output_mw - schedule_mw, 0), np.maximum(schedule_mw - output_mw, 0)
         return Dispatch(
@@ -199,9 +204,11 @@ def _same_topology(lines_up: Bools) -> Iterator[Ints]:
 
 def _cleaned(shed_mw: Floats, load_mw: Floats) -> Floats:
     """Apply the threshold for lost load, and round away the noise that depends on the solver's path."""
-    lost = np.flatnonzero(shed_mw.sum(axis=1) > LOSS_THRESHOLD_MW + _NOISE_MW)
+    lost = shed_mw.sum(axis=-1) > LOSS_THRESHOLD_MW + _NOISE_MW
     cleaned_mw = np.zeros(shed_mw.shape)
+    if not lost.any():
+        return cleaned_mw
     # Decimal data often fall exactly half way between two steps, where noise would decide. Round off centre.
     rounded_mw = np.floor(shed_mw[lost] * _STEPS_PER_MW + np.pi / 6) / _STEPS_PER_MW
-    cleaned_mw[lost] = np.clip(rounded_mw, 0, load_mw[lost])
+    cleaned_mw[lost] = np.minimum(np.maximum(rounded_mw, 0), load_mw[lost])
     return cleaned_mw

@@ -153,6 +153,8 @@ class Grid:
 
     def by_bus(self, generator_mw: Floats) -> Floats:
         """Add up one value per generator, or one row of them per state, into one per bus."""
+        if generator_mw.ndim == 1:  # much quicker for one state
+            return np.bincount(self.generators.bus, generator_mw, len(self.buses.ids)).astype(float)
         return (self._generator_buses @ generator_mw.T).T
 
     def attached(self, bus: str) -> tuple[list[str], list[str]]:

@@ -57,4 +57,4 @@ class Screen:
         flow_mw = self._topology.flow_mw(used * spare_mw - wanted_mw)
         lines = self._topology.grid.lines
         within = (flow_mw <= lines.rating_mw + _OVERLOAD_MW) & (flow_mw >= lines.min_flow_mw - _OVERLOAD_MW)
-        return within.all(axis=1)
+        return np.asarray(within.all(axis=1))

@@ -13,6 +13,10 @@ from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up
 from solvers.highs import Entries
 
 
+class NoFlowError(ValueError):
+    """The equations of the DC flow are singular, which takes a negative reactance."""
+
+
 def components(count: int, first: Ints, second: Ints) -> Ints:
     """Label `count` nodes by connected component, given the two ends of each edge."""
     edges = coo_array((np.ones(len(first)), (first, second)), (count, count))
@@ -97,5 +101,7 @@ class Topology:
         try:
             factors = splu(csc_array((values, (rows, columns)), (count + len(buses),) * 2))
         except RuntimeError as error:
-            raise ValueError("the DC flow has no solution: reactances cancel around a loop") from error
+            raise NoFlowError(
+                "the DC flow has no unique solution: reactances cancel around a loop"
+            ) from error
         return factors, balanced, -self.grid.base_mva * lines.shift_rad * carrying

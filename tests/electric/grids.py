@@ -78,6 +78,7 @@ def least_shed(grid, available, load, up, costs):
         A_eq=np.r_[np.c_[eye, eye[:, grid.generators.bus], incidence], drops],
         b_eq=np.r_[load, -grid.base_mva * loops @ shift[up]],
         bounds=np.c_[np.r_[np.zeros(others), -back[up]], np.r_[load, available, lines.rating_mw[up]]],
+        options={"presolve": False},  # it can stumble on the rounding noise in `loops`
     )
     return result.x[: len(load)]
 

@@ -46,6 +46,11 @@ def test_a_dc_link_beside_a_line_adds_its_whole_limit():
     assert both_ways(grid, [99], [0, 50]) == [0, 5]
 
 
+def test_reactances_that_cancel_deliver_nothing():
+    grid = make_grid([1, 1], [(0, 1, 0.1, 30), (0, 1, -0.1, 30)], [(0, 99, 0, 0)])
+    assert both_ways(grid, [99], [0, 50]) == [0, 50]
+
+
 def test_a_lone_bus_and_an_empty_batch():
     assert both_ways(make_grid([1], [], []), [], [7]) == [7]
     assert Dispatcher(triangle()).shed(np.zeros((0, 1)), [1, 2, 3]).shape == (0, 3)
@@ -141,6 +146,7 @@ def test_a_dispatch_obeys_the_dc_flow(reference):
     ("state", "message"),
     [
         (([1, 2], [1, 2, 3]), r"available_mw must have shape \(1,\)"),
+        (([[1]] * 2, [[1, 2, 3]] * 3), "one number of states"),
         (([np.nan], [1, 2, 3]), "available_mw must be finite"),
         (([1], [1, -2, 3]), "load_mw must be finite and at least 0"),
         (([1], [1, 2, 3], [True]), r"lines_up must have shape \(3,\)"),
