@@ -1,27 +1,43 @@
-"""The HTML report, and each of its plots as a Plotly figure."""
+"""The HTML report of a result, screening or sweep, and each of its plots as a Plotly figure."""
 
-from jinja2 import Environment
-from plotly.graph_objects import Bar, Figure
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from cases.errors import suggest
-from firmgas.documents import Document, plain
+from firmgas.documents import Document
+from firmgas.report.blocks import Plot
+from firmgas.report.page import page
+from firmgas.report.sections import sections_of
+from firmgas.report.words import literal
 
-_PAGE = """<!doctype html><meta charset="utf-8"><title>{{ d.case.name }}</title><h1>{{ d.case.name }}</h1>
-{% if not d.summary.complete %}<p>Partial result</p>{% endif %}
-{% for name, e in (d.indices or d.base or {}).items() %}<p>{{ name }}: {{ e.value }} ({{ e.low }} to {{ e.high }})
-{% endfor %}<p>{{ d.case.source }}<p>{{ d.case.hash }}"""
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+__all__ = ["plot", "plot_names", "render"]
 
 
 def render(document: Document) -> str:
-    return Environment(autoescape=True).from_string(_PAGE).render(d=plain(document))
+    """One HTML page that needs no other file and no network."""
+    return page(document, sections_of(document))
 
 
 def plot_names(document: Document) -> tuple[str, ...]:
-    return ("causes",) if document.get("tables", {}).get("causes") else ()
+    """The plots of this document's report, in the page's order."""
+    return tuple(_plots(document))
 
 
 def plot(document: Document, name: str) -> Figure:
-    if name not in plot_names(document):
-        raise KeyError(f"This result has no plot {name!r}. {suggest(name, plot_names(document))}")
-    rows = document["tables"]["causes"]
-    return Figure(Bar(x=[row["cause"] for row in rows], y=[row["eens_mwh"] for row in rows]))
+    """One plot of the report, with its title."""
+    from plotly.graph_objects import Figure
+
+    plots = _plots(document)
+    if name not in plots:
+        raise KeyError(f"This result has no plot {name!r}. {suggest(name, plots)}")
+    figure = Figure(plots[name].figure)
+    title = {"text": literal(plots[name].title), "x": 0.01, "font": {"size": 16}}
+    return figure.update_layout(title=title, margin_t=60, height=figure.layout.height + 50)
+
+
+def _plots(document: Document) -> dict[str, Plot]:
+    return {each.name: each for section in sections_of(document) for each in section.plots}

@@ -1,0 +1,71 @@
+"""What a section is made of. All text here is plain: the page escapes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from firmgas.documents import Document
+from firmgas.report.words import cell
+
+Row = dict[str, Any]
+# A figure in Plotly's JSON form. Plotly's own objects would take longer to build than the rest of the report.
+Chart = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    title: str
+    figure: Chart
+    note: str = ""
+    wide: bool = False
+    aspect: float | None = None  # width over height, for a plot whose height follows its width
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded: bool = True
+
+    @classmethod
+    def of(cls, title: str, rows: Sequence[Row], columns: Mapping[str, str], folded: bool = True) -> "Table":
+        """`columns` maps keys to headings. A column that is empty throughout is dropped."""
+        keys = [key for key in columns if any(row.get(key) is not None for row in rows)]
+        cells = [[cell(row.get(key)) for key in keys] for row in rows]
+        return cls(title, [columns[key] for key in keys], cells, folded)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A small bar on a card. Its length and interval are shares of the card's width."""
+
+    label: str
+    text: str
+    length: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Card:
+    title: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    gauges: Sequence[Gauge] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lead: str = ""
+    cards: Sequence[Card] = ()
+    plots: Sequence[Plot] = ()
+    tables: Sequence[Table] = ()
+    facts: Sequence[tuple[str, str | list[str]]] = ()
+
+
+def rows_of(document: Document, table: str) -> list[Row]:
+    return document.get("tables", {}).get(table, [])

@@ -1,0 +1,128 @@
+"""The look that all plots share, and the two shapes that most of them take: bars and lines with a band."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from firmgas.report.blocks import Chart
+from firmgas.report.words import is_estimate, literal, shortened, value_of
+
+# The hues are Okabe and Ito's, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
+INK, MUTED, GREY, RULE = "#1c2733", "#566573", "#a3afba", "#e6eaee"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK)
+_FONT = "system-ui, -apple-system, 'Segoe UI', 'Liberation Sans', Arial, sans-serif"
+
+
+def axis(title: str = "", **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": literal(title), "standoff": 8, "font": {"size": 12}},
+        "gridcolor": RULE,
+        "zerolinecolor": GREY,
+        "automargin": True,
+        "exponentformat": "power",
+        "minexponent": 6,
+        "separatethousands": True,
+        # A finger on a plot should scroll the page.
+        "fixedrange": True,
+    } | more
+
+
+def chart(traces: Sequence[dict[str, Any]], height: int, **layout: Any) -> Chart:
+    base = {
+        "template": {"layout": {"paper_bgcolor": "white", "plot_bgcolor": "white"}},
+        "height": height,
+        "font": {"family": _FONT, "size": 12, "color": MUTED},
+        "margin": {"l": 8, "r": 16, "t": 10, "b": 8},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}, "align": "left"},
+        "showlegend": False,
+        "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"},
+    }
+    return {"data": list(traces), "layout": base | layout}
+
+
+def error_bars(values: Sequence[Any]) -> dict[str, Any]:
+    def reach(value: Any, end: str) -> float | None:
+        return abs(value[end] - value_of(value)) if is_estimate(value) and value[end] is not None else None
+
+    return {
+        "array": [reach(value, "high") for value in values],
+        "arrayminus": [reach(value, "low") for value in values],
+        "symmetric": False,
+        "color": INK,
+        "thickness": 1.2,
+        "width": 3,
+    }
+
+
+def bars(
+    labels: Sequence[str],
+    values: Sequence[Any],
+    hovers: Sequence[str],
+    title: str,
+    groups: Sequence[str] | None = None,
+    colours: Mapping[str, str] | None = None,
+) -> Chart:
+    """A horizontal bar for each number or estimate, the first on top. `colours` gives each group's colour."""
+    groups = groups or [""] * len(labels)
+    traces = []
+    for group in dict.fromkeys(groups):
+        places = [place for place, each in enumerate(groups) if each == group]
+        own = [values[place] for place in places]
+        trace = {
+            "type": "bar",
+            "orientation": "h",
+            "name": literal(group),
+            "x": [value_of(value) for value in own],
+            "y": places,
+            "width": 0.62,
+            "marker": {"color": (colours or {}).get(group, BLUE)},
+            "hovertext": [hovers[place] for place in places],
+            "hoverinfo": "text",
+        }
+        traces.append(trace | ({"error_x": error_bars(own)} if any(map(is_estimate, own)) else {}))
+    # Numbered rows, since a category axis would merge labels that are shortened to the same text.
+    rows = axis(
+        tickvals=list(range(len(labels))),
+        ticktext=[literal(shortened(label)) for label in labels],
+        range=[len(labels) - 0.4, -0.6],
+        showgrid=False,
+        zeroline=False,
+        ticklabelstandoff=6,
+        tickfont={"color": INK},
+    )
+    legend = any(groups)
+    height = 70 + 28 * max(len(labels), 2) + 34 * legend
+    xaxis = axis(title, rangemode="tozero", nticks=6)
+    return chart(traces, height, xaxis=xaxis, yaxis=rows, showlegend=legend, barmode="overlay")
+
+
+def line(
+    x: Sequence[Any], y: Sequence[Any], colour: str, hovers: Sequence[str], **more: Any
+) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": list(x),
+        "y": [value["value"] if is_estimate(value) else value for value in y],
+        "line": {"color": colour, "width": 2},
+        "hovertext": list(hovers),
+        "hoverinfo": "text",
+    } | more
+
+
+def band(
+    x: Sequence[Any], estimates: Sequence[Mapping[str, Any]], colour: str, **more: Any
+) -> dict[str, Any]:
+    """The 95% intervals along a line."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return {
+        "type": "scatter",
+        "mode": "none",
+        "x": [*x, *reversed(x)],
+        "y": [each["high"] for each in estimates] + [each["low"] for each in reversed(estimates)],
+        "fill": "toself",
+        "fillcolor": f"rgba({red},{green},{blue},0.16)",
+        "hoverinfo": "skip",
+        "showlegend": False,
+    } | more

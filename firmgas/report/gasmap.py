@@ -1,0 +1,243 @@
+"""Two maps of the gas network: pressure and flow with everything working, and risk."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from math import atan2, ceil, degrees, sqrt
+from typing import Any
+
+import numpy as np
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Chart, Plot, Row, Section, Table, rows_of
+from firmgas.report.charts import GREEN, GREY, INK, MUTED, ORANGE, PURPLE, chart
+from firmgas.report.drawing import Drawing, Mark, drawing_of
+from firmgas.report.words import amount, counted, hover, label_of, literal, number, percent, shortened
+
+Trace = dict[str, Any]
+Describe = Callable[[Row], str]
+_PRESSURE = [[0, "#eef6fc"], [0.5, "#56a5d8"], [1, "#08306b"]]
+_RISK = ("#f5cf87", "#f0a245", "#e06f1f", "#b5400c", "#741d05")
+_FAINT, _PIPE = "#d3dae0", "#93a5b5"
+_STILL_NM3_H = 0.5  # a smaller flow is solver noise, and has no direction
+_NAMED_RISKS = 6
+
+
+def _lines(marks: Sequence[Mark], colour: str, width: float, dash: str = "solid") -> Trace:
+    """Many lines as one trace, since a browser slows with each trace."""
+    x, y = ([v for mark in marks for v in (*mark.path[:, column].tolist(), None)] for column in (0, 1))
+    style = {"color": colour, "width": width, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": style} | {
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _side(towards: Sequence[float] | np.ndarray) -> str:
+    x, y = np.divide(towards, np.hypot(*towards) or 1.0)
+    vertical = "top" if y > 0.38 else "bottom" if y < -0.38 else "middle"
+    return f"{vertical} {'right' if x > 0.38 else 'left' if x < -0.38 else 'center'}"
+
+
+def _beside(mark: Mark) -> str:
+    """The side for a label: above a link, or away from the node."""
+    x, y = mark.towards
+    if "from_node" in mark.row:
+        return _side([-y, x] if x >= 0 else [y, -x]) if x or y else "top center"
+    return _side(mark.towards)
+
+
+def _markers(name: str, marks: Sequence[Mark], describe: Describe, marker: Trace, **more: Any) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": name,
+        "x": [float(mark.at[0]) for mark in marks],
+        "y": [float(mark.at[1]) for mark in marks],
+        "marker": {"opacity": 1, "line": {"color": "white", "width": 1}} | marker,
+        "hovertext": [describe(mark.row) for mark in marks],
+        "hoverinfo": "text",
+        "cliponaxis": False,
+    } | more
+
+
+def _labels(marks: Sequence[Mark], named: Callable[[Row], bool], colour: str = INK) -> Trace:
+    return {
+        "mode": "markers+text",
+        "text": [literal(shortened(mark.row["id"], 14)) if named(mark.row) else "" for mark in marks],
+        "textposition": [_beside(mark) for mark in marks],
+        "textfont": {"size": 11, "color": colour, "shadow": "0 0 2px white, 0 0 2px white"},
+    }
+
+
+def _size(drawing: Drawing) -> float:
+    return float(np.clip(50 / len(drawing.nodes) ** 0.36, 5, 15))
+
+
+def _assets(drawing: Drawing) -> list[tuple[str, list[Mark], str, str, float]]:
+    """Each kind of asset has a shape of its own, so that colour is not needed to tell them apart."""
+    stations = [mark for mark in drawing.equipment if mark.row["kind"] == "compressor"]
+    others = [mark for mark in drawing.equipment if mark.row["kind"] != "compressor"]
+    size = max(_size(drawing), 9)
+    return [
+        ("Valve, other", others, "bowtie", MUTED, 0.7 * size),
+        ("Compressor", stations, "diamond", PURPLE, size),
+        ("Supply", drawing.supplies, "triangle-up", GREEN, 1.3 * size),
+        ("Power plant", drawing.plants, "square", ORANGE, size),
+    ]
+
+
+def _key(title: str) -> Trace:
+    heading = {"text": literal(title), "side": "right", "font": {"size": 12}}
+    return {"title": heading, "thickness": 9, "len": 0.7, "outlinewidth": 0, "xpad": 4, "nticks": 6}
+
+
+def _operation(row: Row) -> str:
+    if "output_mw" in row:
+        output = f"{number(row['output_mw'])} of {number(row['available_mw'])} MW"
+        return hover(row["id"], f"Power plant at {row['node']}", output)
+    flow = f"{abs(row['flow_nm3_h']):,.0f}"
+    if "node" in row:
+        return hover(
+            row["id"], f"Supply at {row['node']}", f"{flow} of {number(row['max_flow_nm3_h'])} Nm³/h"
+        )
+    start, end = (row["from_node"], row["to_node"])[:: -1 if row["flow_nm3_h"] < 0 else 1]
+    mode = row.get("mode", "")
+    if row["kind"] == "compressor":
+        mode = {"open": "bypassed", "forward": "compressing", "reverse": "compressing"}.get(mode, mode)
+    kind = row["kind"].replace("_", " ").capitalize() + (f", {mode}" if mode else "")
+    return hover(row["id"], kind, f"{flow} Nm³/h from {start} to {end}")
+
+
+def _bearing(mark: Mark) -> float:
+    """The way the gas goes, in degrees clockwise from up."""
+    x, y = mark.towards * np.sign(mark.row["flow_nm3_h"])
+    return round(degrees(atan2(x, y)), 1)
+
+
+def _flow_map(drawing: Drawing, demands: list[Row]) -> list[Trace]:
+    links, size = drawing.pipes + drawing.equipment, _size(drawing)
+    most = max([abs(mark.row["flow_nm3_h"]) for mark in links] + [_STILL_NM3_H])
+
+    def grade(mark: Mark) -> int:
+        flow = abs(mark.row["flow_nm3_h"])
+        return ceil(6 * sqrt(flow / most)) if flow > _STILL_NM3_H else 0
+
+    served: dict[str, float] = defaultdict(float)
+    for row in demands:
+        served[row["node"]] += row["served_nm3_h"]
+
+    def node(row: Row) -> str:
+        limits = f"{number(row['min_pressure_bar'])} to {number(row['max_pressure_bar'])}"
+        demand = f"Delivers {number(served[row['id']])} Nm³/h" if served[row["id"]] else ""
+        return hover(row["id"], f"{number(row['pressure_bar'])} bar (limits {limits})", demand)
+
+    traces = [_lines(drawing.supplies + drawing.plants, GREY, 1)]
+    for step in range(7):
+        own = [mark for mark in links if grade(mark) == step]
+        traces.append(_lines(own, _PIPE, max(step * size / 12, 1), "solid" if step else "dot"))
+    arrows = {
+        "symbol": ["arrow-wide" if grade(mark) else "circle" for mark in drawing.pipes],
+        "angle": [_bearing(mark) for mark in drawing.pipes],
+        "size": [size * (0.5 + grade(mark) / 14) if grade(mark) else 3 for mark in drawing.pipes],
+        "color": MUTED,
+        "line": {"width": 0},
+    }
+    traces.append(_markers("Flow", drawing.pipes, _operation, arrows, showlegend=False))
+    dots = {
+        "size": size,
+        "color": [mark.row["pressure_bar"] for mark in drawing.nodes],
+        "colorscale": _PRESSURE,
+        "colorbar": _key("Pressure, bar"),
+        "line": {"color": MUTED, "width": 0.8},
+    }
+    names = _labels(drawing.nodes, lambda _: drawing.small, MUTED)
+    traces.append(_markers("Node", drawing.nodes, node, dots, showlegend=False, **names))
+    for name, marks, symbol, colour, own_size in _assets(drawing):
+        marker = {"symbol": symbol, "color": colour, "size": own_size}
+        traces.append(_markers(name, marks, _operation, marker, **_labels(marks, lambda _: drawing.small)))
+    return traces
+
+
+def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -> list[Trace]:
+    links, size, most = drawing.pipes + drawing.equipment, _size(drawing), max(risks.values())
+    named = sorted(risks, key=lambda name: -risks[name])[:_NAMED_RISKS]
+
+    def describe(row: Row) -> str:
+        return hover(row["id"], f"Its outages add {amount(risks.get(row['id'], 0.0), key)}")
+
+    def grade(mark: Mark) -> int:
+        return ceil(len(_RISK) * (risks.get(mark.row["id"], 0.0) / most))
+
+    traces = [_lines(drawing.supplies + drawing.plants, _FAINT, 1)]
+    for step, colour in enumerate((_FAINT, *_RISK)):
+        own = [mark for mark in links if grade(mark) == step]
+        traces.append(_lines(own, colour, 1.5 + step * max(size, 10) / 11))
+    dots = {"size": 0.5 * size, "color": GREY}
+    traces.append(_markers("Node", drawing.nodes, lambda row: hover(row["id"]), dots, showlegend=False))
+    risky = []
+    for name, marks, symbol, _, own_size in [("Pipe", drawing.pipes, "circle", "", 3.0), *_assets(drawing)]:
+        plain = {"symbol": symbol, "size": own_size, "color": "white", "line": {"color": GREY, "width": 1}}
+        text = _operation if marks is drawing.plants else describe
+        hidden = {"opacity": 0} if marks is drawing.pipes else {}
+        traces.append(_markers(name, marks, text, plain | hidden, showlegend=not hidden))
+        risky += [(mark, symbol, own_size) for mark in marks if mark.row["id"] in risks]
+    steps = [[(step + end) / len(_RISK), colour] for step, colour in enumerate(_RISK) for end in (0, 1)]
+    marks = [mark for mark, _, _ in risky]
+    marker = {
+        "symbol": [symbol for _, symbol, _ in risky],
+        "size": [own + grade(mark) for mark, _, own in risky],
+        "color": [risks[mark.row["id"]] for mark in marks],
+        "cmin": 0,
+        "cmax": most,
+        "colorscale": steps,
+        "colorbar": _key(title),
+        "line": {"width": 0},
+    }
+    labels = _labels(marks, lambda row: row["id"] in named)
+    return [*traces, _markers("Risk", marks, describe, marker, showlegend=False, **labels)]
+
+
+def _figure(drawing: Drawing, traces: list[Trace]) -> Chart:
+    (left, bottom), (right, top) = drawing.corners().tolist()
+    return chart(
+        [trace for trace in traces if trace["x"]],
+        440 if drawing.small else 720,
+        xaxis={"visible": False, "range": [left, right]},
+        # Equal scales keep the shape of the land, and make the arrows point along their pipes.
+        yaxis={"visible": False, "range": [bottom, top], "scaleanchor": "x"},
+        showlegend=True,
+    )
+
+
+def network(document: Document) -> Section | None:
+    if not rows_of(document, "intact_nodes"):
+        return None
+    drawing = drawing_of(document)
+    width, height = np.ptp(drawing.corners(), axis=0)
+    shape: dict[str, Any] = {"wide": not drawing.small, "aspect": float(np.clip(width / height, 1.15, 1.5))}
+    figure = _figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands")))
+    note = "Wider pipes carry more gas, the way the arrows point. Dotted ones carry none."
+    plots = [Plot("map", "Pressure and flow with everything working", figure, note, **shape)]
+
+    rows = rows_of(document, "component_risk")
+    drawn = {mark.row["id"] for mark in drawing.pipes + drawing.equipment + drawing.supplies}
+    columns = {
+        "gas_caused_eens_mwh": label_of("eens_mwh", "added"),
+        "unserved_gas_nm3_h": "Unserved gas, Nm³/h",
+    }
+    for key, title in columns.items():
+        if risks := {row["id"]: row[key] for row in rows if row["id"] in drawn and row[key] > 0}:
+            note = "Darker parts add more risk by failing."
+            if (intact := sum(row[key] for row in rows if row["id"] is None)) > 0:
+                share = percent(intact / (intact + sum(risks.values())))
+                note += f" Not shown: the {share} that arises with the network intact."
+            figure = _figure(drawing, _risk_map(drawing, risks, key, title))
+            plots.append(Plot("risk_map", "Where failures cost most", figure, note, **shape))
+            break
+    lead = f"{counted(len(drawing.nodes), 'node')} and {counted(len(drawing.pipes), 'pipe')}."
+    if drawing.placed == len(drawing.nodes):
+        lead += " The layout is schematic, for want of coordinates."
+    elif drawing.placed:
+        lead += f" The map places {counted(drawing.placed, 'node')} without coordinates automatically."
+    table = Table.of("Risk by component", rows, {"id": "Component", "kind": "Kind"} | columns)
+    return Section("Gas network", lead, plots=plots, tables=[table] if rows else [])

@@ -1,0 +1,107 @@
+"""The indices beside those with unlimited fuel, and how they converged."""
+
+from typing import Any
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Card, Gauge, Plot, Row, Section, Table, rows_of
+from firmgas.report.charts import BLUE, INK, axis, band, chart, line
+from firmgas.report.words import (
+    amount,
+    digits,
+    hover,
+    is_estimate,
+    label_of,
+    literal,
+    name_of,
+    number,
+    telling_indices,
+    unit_of,
+    value_of,
+)
+
+
+def indices_of(document: Document) -> dict[str, Row]:
+    return document.get("indices") or document.get("base") or {}
+
+
+def _card(key: str, estimate: Row, unlimited: Row | None) -> Card:
+    value, interval = digits(estimate)
+    gauges = []
+    if unlimited is not None:
+        pairs = (("This case", estimate), ("Unlimited fuel", unlimited))
+        most = max(max(value_of(each), each["high"] or 0) for _, each in pairs) or 1.0
+        gauges = [
+            Gauge(
+                label, number(each["value"]), *((each[end] or 0) / most for end in ("value", "low", "high"))
+            )
+            for label, each in pairs
+        ]
+    short, long = name_of(key), name_of(key, spelled_out=True)
+    title = f"{long} ({short})" if short.isupper() and short != long else long
+    return Card(
+        title, value, unit_of(key), f"95%: {interval}" if interval else "No error at these digits", gauges
+    )
+
+
+def indices(document: Document) -> Section | None:
+    if not (own := indices_of(document)):
+        return None
+    with_gas = document["summary"].get("gas_states")
+    unlimited, cost = (
+        document.get(k, {}) if with_gas else {} for k in ("unlimited_fuel", "gas_network_cost")
+    )
+    rows = [
+        {"index": label_of(key), "own": own[key], "unlimited": unlimited.get(key), "cost": cost.get(key)}
+        for key in own
+    ]
+    columns = {
+        "index": "Index",
+        "own": "Value (95% interval)",
+        "unlimited": "Unlimited fuel",
+        "cost": "Added by the gas network",
+    }
+    return Section(
+        "Risk with nothing built" if "base" in document else "Risk",
+        cards=[_card(key, own[key], unlimited.get(key)) for key in telling_indices([own])],
+        tables=[Table.of("All indices", rows, columns)],
+    )
+
+
+def _window(estimates: list[Row]) -> list[float]:
+    """Every value and the later intervals. The first intervals are so wide that they would flatten the rest."""
+    later = [each[end] for each in estimates[len(estimates) // 2 :] for end in ("low", "high")]
+    seen = [value_of(each) for each in estimates] + [end for end in later if end is not None]
+    pad = 0.15 * (max(seen) - min(seen)) or 0.1 * abs(seen[0]) or 1.0
+    return [min(seen) - pad, max(seen) + pad]
+
+
+def convergence(document: Document) -> Section | None:
+    rows = rows_of(document, "convergence")
+    keys = [key for key in telling_indices(rows) if any(row[key] != rows[0][key] for row in rows)]
+    if not keys:
+        return None
+    step = next(key for key, value in rows[0].items() if not is_estimate(value))
+    x = [row[step] for row in rows]
+    traces: list[dict[str, Any]] = []
+    layout: dict[str, Any] = {"annotations": []}
+    for place, key in enumerate(keys):
+        suffix, top = str(place + 1) if place else "", 1 - (place + 0.2) / len(keys)
+        estimates = [row[key] for row in rows]
+        hovers = [hover(f"{row[step]:,} {step}", f"{name_of(key)}: {amount(row[key], key)}") for row in rows]
+        traces += [
+            band(x, estimates, BLUE, yaxis=f"y{suffix}"),
+            line(x, estimates, BLUE, hovers, yaxis=f"y{suffix}", name=literal(key)),
+        ]
+        domain = [max(top - 0.75 / len(keys), 0), top]
+        layout[f"yaxis{suffix}"] = axis(domain=domain, range=_window(estimates), nticks=4, zeroline=False)
+        layout["annotations"].append(
+            {"text": literal(label_of(key)), "showarrow": False, "font": {"color": INK}}
+            | {"xref": "paper", "x": 0, "xanchor": "left", "yref": "paper", "y": top, "yanchor": "bottom"}
+        )
+    scale = {"type": "log", "dtick": 1} if x[-1] >= 100 * x[0] > 0 else {"tickvals": x[:: len(x) // 6 + 1]}
+    layout["xaxis"] = axis(step.capitalize(), anchor=f"y{suffix}", tickformat=",d", **scale)
+    figure = chart(traces, 60 + 125 * len(keys), **layout)
+    note = "The band is the 95% interval. Early on it may run off the scale."
+    return Section(
+        "Convergence", plots=[Plot("convergence", f"The indices as the {step} add up", figure, note)]
+    )

@@ -1,0 +1,42 @@
+"use strict";
+const figures = JSON.parse(document.getElementById("figures").textContent);
+const plots = [...document.querySelectorAll(".plot")];
+
+function sizeOf(plot) {
+  const width = plot.clientWidth;
+  const aspect = Number(plot.dataset.aspect);
+  const height = aspect ? Math.max(340, Math.round(width / aspect)) : figures[plot.dataset.plot].layout.height;
+  return { width, height };
+}
+
+function draw(plot) {
+  const { data, layout } = figures[plot.dataset.plot];
+  const zooms = Boolean(plot.dataset.aspect);
+  // On a touch screen a drag scrolls the page, until the zoom button is pressed.
+  const dragmode = zooms && !matchMedia("(pointer: coarse)").matches ? "zoom" : false;
+  return Plotly.newPlot(plot, data, { ...layout, ...sizeOf(plot), dragmode }, {
+    displaylogo: false,
+    // Named one by one, so that no button sends the data anywhere.
+    modeBarButtons: [zooms ? ["zoom2d", "pan2d", "resetScale2d", "toImage"] : ["toImage"]],
+    toImageButtonOptions: { filename: plot.dataset.plot, scale: 2 },
+  });
+}
+
+function fit() {
+  for (const plot of plots) {
+    if (plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, sizeOf(plot));
+  }
+}
+
+Promise.all(plots.map(draw)).then(() => {
+  fit();
+  addEventListener("resize", fit);
+  // Scripts do not see the paper's width, so the page takes that width just before it is printed.
+  for (const event of ["beforeprint", "afterprint"]) {
+    addEventListener(event, () => {
+      document.body.classList.toggle("paper", event === "beforeprint");
+      fit();
+    });
+  }
+  document.body.dataset.drawn = "true";
+});

@@ -1,0 +1,65 @@
+"""How far a result can be trusted, and what it takes to run it again."""
+
+from typing import Any
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Card, Section
+from firmgas.report.words import counted, number, percent
+
+
+def scope(document: Document) -> list[str]:
+    """What was studied, in a few words each."""
+    summary, words = document["summary"], []
+    if summary.get("peak_load_mw"):
+        words.append(f"Peak load {number(summary['peak_load_mw'])} MW")
+    if "hours" in summary:
+        words.append(counted(summary["hours"], "hour"))
+    if "variants" in document:
+        words.append(counted(len(document["variants"]), "variant"))
+    draws = f", {counted(summary['draws'], 'draw')}" if summary.get("draws") else ""
+    words.append(document["method"]["name"].capitalize() + draws)
+    flags = {"no_gas": "Unlimited fuel", "copper_plate": "Lines ignored"}
+    return words + [text for flag, text in flags.items() if document["options"].get(flag)]
+
+
+def coverage(document: Document) -> Section | None:
+    runs = [run for run in document.get("variants", [document["summary"]]) if run.get("gas_states")]
+    if not runs:
+        return None
+    proven = min(run["probability_proven"] for run in runs)
+    left_out = max(run["probability_left_out"] for run in runs)
+    cards = [
+        Card("Gas states", f"{max(run['gas_states'] for run in runs):,}", note="Distinct states evaluated"),
+        Card("Proven", percent(proven), note="Probability of states whose dispatch is proven best"),
+        Card("Left out", percent(left_out), note="Probability of states not visited"),
+    ]
+    for key, title, note in (
+        ("delivery_rule_states", "Relaxed states", "Minimum pressures hold only at deliveries"),
+        ("unsolved_states", "Unsolved states", "No dispatch was found"),
+    ):
+        if count := document["summary"].get(key):
+            cards.append(Card(title, f"{count:,}", note=note))
+    lead = "The 95% intervals are widened by whatever was not proven or not visited."
+    if "variants" in document:
+        lead += " These are the extremes over all variants."
+    return Section("What is proven", lead, cards=cards)
+
+
+def _pairs(values: dict[str, Any], between: str = " = ") -> str:
+    return ", ".join(f"{key}{between}{value}" for key, value in values.items() if value is not None)
+
+
+def case(document: Document) -> Section:
+    about, seed = document["case"], document["seed"]
+    method = {key: value for key, value in document["method"].items() if key not in ("name", "seed")}
+    facts = [
+        ("Case", about["name"]),
+        ("Source", about["source"]),
+        ("Assumptions", list(about["assumptions"])),
+        ("Case hash", about["hash"]),
+        ("Method", ", ".join(filter(None, [document["method"]["name"], _pairs(method)]))),
+        ("Seed", "" if seed is None else str(seed)),
+        ("Options", _pairs(document["options"])),
+        ("Versions", _pairs(document["versions"], " ")),
+    ]
+    return Section("Case and assumptions", facts=[fact for fact in facts if fact[1]])

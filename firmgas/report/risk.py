@@ -1,0 +1,127 @@
+"""Where the risk comes from: causes, gas outages, curtailed plants and the importance of components."""
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
+from firmgas.report.charts import BLUE, GREY, bars
+from firmgas.report.words import amount, cell, hover, label_of, percent, value_of
+
+_MOST_BARS = 12
+_GAS, _POWER = "Gas network", "Power system"
+_COLOURS = {_GAS: BLUE, _POWER: GREY}
+_POWER_KINDS = {"generation", "generator", "line", "transmission"}
+_CAUSES = {"generation": "Generation", "supply": "Gas supplies", "pipe": "Pipes", "compressor": "Compressors"}
+
+
+def _side(kind: str) -> str:
+    return _POWER if kind in _POWER_KINDS else _GAS
+
+
+def _largest(rows: list[Row], key: str) -> list[Row]:
+    return sorted((row for row in rows if value_of(row.get(key)) > 0), key=lambda row: -value_of(row[key]))
+
+
+def _ranked(name: str, title: str, rows: list[Row], label: str, key: str, axis: str) -> list[Plot]:
+    """A bar for each of the largest rows, or no plot if all are zero."""
+    ranked = _largest(rows, key)
+    if not (shown := ranked[:_MOST_BARS]):
+        return []
+    sides = [_side(row["kind"]) for row in shown] if "kind" in shown[0] else None
+    hovers = [
+        hover(
+            row[label],
+            row.get("kind", ""),
+            amount(row[key], key),
+            f"Probability {percent(row['probability'])}" if "probability" in row else "",
+        )
+        for row in shown
+    ]
+    figure = bars([row[label] for row in shown], [row[key] for row in shown], hovers, axis, sides, _COLOURS)
+    note = f"The {len(shown)} largest. The table has more." if len(ranked) > len(shown) else ""
+    return [Plot(name, title, figure, note)]
+
+
+def causes(document: Document) -> Section | None:
+    if not (rows := _largest(rows_of(document, "causes"), "eens_mwh")):
+        return None
+
+    def split(name: str, title: str, part: list[Row]) -> Plot:
+        total = sum(row["eens_mwh"] for row in part)
+        names = [_CAUSES.get(row["cause"], row["cause"].replace("_", " ").capitalize()) for row in part]
+        values = [row["eens_mwh"] for row in part]
+        hovers = [hover(text, amount(value, "eens_mwh")) for text, value in zip(names, values, strict=True)]
+        figure = bars(
+            names, values, hovers, label_of("eens_mwh"), [_side(r["cause"]) for r in part], _COLOURS
+        )
+        for trace in figure["data"]:
+            shares = [percent(value / total) for value in trace["x"]]
+            trace |= {"text": shares, "textposition": "outside", "cliponaxis": False}
+        figure["layout"]["xaxis"]["range"] = [0, 1.22 * max(values)]
+        return Plot(name, title, figure)
+
+    if len(rows) == 1 and not document["summary"].get("gas_states"):
+        return None
+    plots = [split("causes", "All energy not served", rows)]
+    gas = [row for row in rows if _side(row["cause"]) == _GAS]
+    if 1 < len(gas) < len(rows):
+        plots.append(split("gas_causes", "The gas network's part alone", gas))
+    lead = "Generation is what unlimited fuel would still lose. An outage of several parts is shared equally."
+    return Section("Risk by cause", lead, plots=plots)
+
+
+def outages(document: Document) -> Section | None:
+    if not (rows := rows_of(document, "outages")):
+        return None
+    eens, gas = "gas_caused_eens_mwh", "unserved_gas_nm3_h"
+    columns = {
+        "down": "Down",
+        "probability": "Probability",
+        "gas_fired_mw": "Gas-fired output, MW",
+        eens: label_of("eens_mwh", "added"),
+        gas: label_of(gas),
+    }
+    return Section(
+        "Gas outages",
+        "The outages that add most risk, each weighted by its probability.",
+        plots=_ranked("outages", "Electricity lost", rows, "down", eens, columns[eens])
+        + _ranked("gas_outages", "Gas demand shed in those outages", rows, "down", gas, columns[gas]),
+        tables=[Table.of("Outages in numbers", rows, columns)],
+    )
+
+
+def curtailment(document: Document) -> Section | None:
+    if not (rows := rows_of(document, "curtailment")):
+        return None
+    columns = {
+        "id": "Plant",
+        "capacity_mw": "Capacity, MW",
+        "curtailment_mw": "Expected output lost, MW",
+        "probability": "Probability",
+    }
+    plots = _ranked(
+        "curtailment", "Output lost for want of fuel", rows, "id", "curtailment_mw", columns["curtailment_mw"]
+    )
+    lead = "No plant was found short of fuel."
+    if plots:
+        worst = _largest(rows, "curtailment_mw")[0]
+        lead = (
+            f"{worst['id']} loses most: {cell(worst['curtailment_mw']['value'])} MW on average. "
+            f"It is short of fuel with a probability of {percent(worst['probability'])}."
+        )
+    return Section("Fuel curtailment", lead, plots=plots, tables=[Table.of("All plants", rows, columns)])
+
+
+def importance(document: Document) -> Section | None:
+    if not (rows := rows_of(document, "importance")):
+        return None
+    keys = [key.removeprefix("removed_") for key in rows[0] if key.startswith("removed_")]
+    key = "eens_mwh" if _largest(rows, "when_out_eens_mwh") else "unserved_gas_nm3_h"
+    columns = {"id": "Component", "kind": "Kind"}
+    for prefix, verb in (("removed_", "removed"), ("when_out_", "when out")):
+        columns |= {prefix + each: label_of(each, verb) for each in keys}
+    removed, out = f"removed_{key}", f"when_out_{key}"
+    return Section(
+        "Importance of components",
+        plots=_ranked("importance", "Risk removed if it never failed", rows, "id", removed, columns[removed])
+        + _ranked("importance_when_out", "Risk while it is out", rows, "id", out, columns[out]),
+        tables=[Table.of("All components", rows, columns)],
+    )

@@ -1,0 +1,122 @@
+"""Numbers, names and users' text, as the report writes them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import floor, log10
+from typing import Any
+
+from coupling.estimate import Estimate
+
+_NAMES = {
+    "lolp": ("LOLP", "Probability of lost load"),
+    "lole_h": ("LOLE", "Hours with lost load"),
+    "eens_mwh": ("EENS", "Energy not served"),
+    "edns_mw": ("EDNS", "Demand not served"),
+    "unserved_gas_nm3_h": ("Unserved gas", "Gas demand not served"),
+}
+_UNITS = {"_nm3_h": "Nm³/h", "_mwh": "MWh", "_mw": "MW", "_per_h": "per h", "_h": "h", "_bar": "bar"}
+_TWINS = {"lole_h": "lolp", "edns_mw": "eens_mwh"}
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
+
+
+def literal(text: object) -> str:
+    """Text for Plotly, which would read tags, %{templates} and $maths$ in it."""
+    return str(text).translate(_ENTITIES)
+
+
+def hover(title: object, *lines: str) -> str:
+    return "<br>".join([f"<b>{literal(title)}</b>", *(literal(line) for line in lines if line)])
+
+
+def shortened(text: object, most: int = 24) -> str:
+    whole = str(text)
+    return whole if len(whole) <= most else whole[: most - 1] + "…"
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, or more where they stand before the point."""
+    if value is None:
+        return "–"
+    size = abs(value)
+    if size == 0:
+        return "0"
+    if size < 1e-5:
+        return f"{value:.2g}"
+    for limit, word in ((1e9, "billion"), (1e6, "million")):
+        if size >= limit:
+            return f"{number(value / limit)} {word}"
+    text = f"{value:,.{max(2 - floor(log10(size)), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    """Only a whole is written as 100%."""
+    if 0.999 < share < 1 - 1e-9:
+        return f"{floor(share * 1e5) / 1e3:g}%"
+    return f"{number(100 * share)}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def is_estimate(value: object) -> bool:
+    return isinstance(value, Mapping) and {"value", "low", "high"} <= value.keys()
+
+
+def value_of(value: Any) -> float:
+    return (value["value"] if is_estimate(value) else value) or 0.0
+
+
+def digits(estimate: Mapping[str, Any]) -> tuple[str, str]:
+    """The value and its interval, to the digits that the interval justifies. An exact value has no interval."""
+    parts = [estimate[part] for part in ("value", "low", "high")]
+    rough = None in parts or abs(parts[0]) >= 1e6 or not 0 < parts[2] - parts[1] <= 0.2 * abs(parts[0])
+    write = number if rough else Estimate(parts[0], 0.0, parts[1], parts[2]).rounded
+    value, low, high = map(write, parts)
+    return value, "" if low == high else f"{low} to {high}"
+
+
+def cell(value: Any) -> str:
+    if is_estimate(value):
+        text, interval = digits(value)
+        return f"{text} ({interval})" if interval else text
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or isinstance(value, float):
+        return number(value)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def unit_of(key: str) -> str:
+    return next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
+
+
+def name_of(key: str, spelled_out: bool = False) -> str:
+    """An index that is not listed here is named after its key."""
+    if key in _NAMES:
+        return _NAMES[key][spelled_out]
+    stem = next((key.removesuffix(suffix) for suffix in _UNITS if key.endswith(suffix)), key)
+    words = stem.replace("_", " ")
+    return words.upper() if len(words) <= 4 and words.startswith(("lol", "e")) else words.capitalize()
+
+
+def label_of(key: str, verb: str = "") -> str:
+    return f"{name_of(key)} {verb}".strip() + (f", {unit_of(key)}" if unit_of(key) else "")
+
+
+def amount(value: Any, key: str) -> str:
+    return f"{cell(value)} {unit_of(key)}".strip()
+
+
+def joined(names: Iterable[str], most: int = 6) -> str:
+    words = list(names)
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def telling_indices(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The indices worth a look: not those that are surely zero, nor those that a one-hour case repeats."""
+    keys = list(dict.fromkeys(key for row in rows for key, value in row.items() if is_estimate(value)))
+    distinct = [k for k in keys if k not in _TWINS or any(row.get(k) != row.get(_TWINS[k]) for row in rows)]
+    return [key for key in distinct if any(row[key]["high"] != 0 for row in rows if row.get(key))] or distinct
