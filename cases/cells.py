@@ -3,13 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cases.errors import quoted, suggest
 from cases.spec import Field
@@ -18,14 +21,17 @@ from cases.spec import Field
 LARGEST = 1e30
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "verdadero", "sí", "si", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falso", "falsch", "faux"), False)
-_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+# Thousands have one separator throughout and no exponent, so 1 234,567 and 1,234E+05 have decimal commas.
 _WRITTEN_WITH = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '\u2019{group}][0-9]{{3}})+)"
-        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,4}})?"
+        rf"[+-]?(?:(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,4}})?"
+        rf"|[1-9][0-9]{{0,2}}([ '\u2019{group}])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?)"
     )
     for mark, group in (".,", ",.")
 }
+_SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
+_AS_TEXT = "Format the column as text in the spreadsheet, then type the names again."
 
 
 class BadCell(Exception):
@@ -53,6 +59,31 @@ class Notation:
         return cls(seen.pop() if len(seen) == 1 else "")
 
 
+class Percent(float):
+    """A number that its spreadsheet shows as a percentage: 0.05 for 5%."""
+
+
+class LongColumn(Sequence[str]):
+    """A column of text that can turn its plain numbers into an array at once."""
+
+    @abstractmethod
+    def at(self, positions: NDArray[np.intp]) -> Iterator[str]: ...
+
+    @abstractmethod
+    def witnesses(self) -> Iterable[str]:
+        """A few cells, from which `Notation.of` concludes what it would from all."""
+
+    @abstractmethod
+    def numbers(self, notation: Notation) -> NDArray[np.float64]:
+        """What `parse` would read, or NaN where the cell has to be left to it."""
+
+
+def as_text(cell: object) -> str:
+    # pandas turns whole-number ids into floats as soon as one of them is missing.
+    whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
+    return f"{cell:.0f}" if whole else str(cell).strip()
+
+
 def is_blank(cell: object) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
@@ -69,7 +100,7 @@ def _written_number(cell: str, notation: Notation, percent: bool) -> float:
     if percent and text.endswith("%"):
         text, shift = text[:-1].rstrip(), -2
     marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]
-    if either := _EITHER_WAY.fullmatch(text):
+    if either := EITHER_WAY.fullmatch(text):
         if either[1] != notation.mark and not notation.declared:
             raise BadCell(
                 f"{quoted(cell)} is ambiguous: its {either[1]!r} may mark decimals or thousands",
@@ -93,7 +124,8 @@ def _number(cell: Any, field: Field, notation: Notation) -> float:
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         value = float(cell)
     else:
-        raise BadCell(f"{quoted(cell)} is not a number", "Give a number.")
+        shown = f"the date or time {cell}" if isinstance(cell, date | time | timedelta) else quoted(cell)
+        raise BadCell(f"{shown} is not a number", "Give a number.")
     if not abs(value) <= LARGEST:
         raise BadCell(f"{quoted(cell)} is not a finite number", "Give a number, or no value for no limit.")
     if field.type == "integer" and not value.is_integer():
@@ -105,15 +137,18 @@ def _number(cell: Any, field: Field, notation: Notation) -> float:
 
 
 def _text(cell: object, field: Field) -> str:
-    # pandas turns whole-number ids into floats as soon as one of them is missing.
-    whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
-    text = unicodedata.normalize("NFC", f"{cell:.0f}" if whole else str(cell))
-    text = text.replace("\xa0", " ").strip()
+    text = unicodedata.normalize("NFC", as_text(cell)).replace("\xa0", " ").strip()
     if field.choices:
         if text.lower() not in field.choices:
             raise BadCell(f"{quoted(text)} is not a known choice", suggest(text, field.choices))
         return text.lower()
     is_name = field.required or field.refers_to
+    if is_name and isinstance(cell, date | time | timedelta):
+        raise BadCell(f"{text} is a date or a time, as a spreadsheet makes of names such as 1-2", _AS_TEXT)
+    if is_name and isinstance(cell, float) and abs(cell) >= 1e15:
+        raise BadCell(f"{cell:g} is a number too long to have kept its digits", _AS_TEXT)
+    if is_name and _SHEET_ERROR.fullmatch(text):
+        raise BadCell(f"{text} is a spreadsheet's error", "Mend its formula, or type the name.")
     if re.search(r"[\x00-\x1f\ud800-\udfff]" if is_name else r"[\x00\ud800-\udfff]", text):
         raise BadCell(f"{quoted(text)} holds a line break or a control character", "Remove it.")
     return text
@@ -124,7 +159,7 @@ def parse(cell: object, field: Field, notation: Notation = Notation()) -> float 
     if field.type == "text":
         return _text(cell, field)
     if field.type == "flag":
-        flag = _FLAGS.get(str(cell).strip().lower())
+        flag = _FLAGS.get(as_text(cell).lower())
         if flag is None:
             raise BadCell(f"{quoted(cell)} is neither true nor false", "Write true or false.")
         return flag

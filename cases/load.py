@@ -1,21 +1,37 @@
-"""A folder, or the name of a bundled case, to a `Case`."""
+"""A folder, a workbook or the name of a bundled case, to a `Case`."""
 
 import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from cases.case import Case, case_of
+from cases.case import Case, case_of, content_of
 from cases.content import validated
-from cases.errors import CaseError, Problem, Severity, nearest, quoted, refusal, suggest
-from cases.reading import plain_name, read_grid, read_text
+from cases.conventions import Conventions
+from cases.errors import CaseError, Problem, Severity, nearest, refusal, suggest
+from cases.hours import TIME_COLUMNS, is_hourly
+from cases.reading import WORKBOOKS, Grid, no_header, plain_name, read_grid
 from cases.schema import SETTINGS_FILE, TABLES
-from cases.settings import Settings, format_problems, parse_toml, typed_settings
+from cases.settings import Settings, parse_toml
+from cases.settings_reading import (
+    SETTINGS_SHEET,
+    SHEET_COLUMNS,
+    WrittenSettings,
+    for_sheet,
+    from_sheet,
+    from_toml,
+    understood,
+)
 from cases.table import Table, empty_table, typed_table
-from cases.writing import write_folder
+from cases.writing import is_workbook, write_folder, write_workbook
 
 _BUNDLED = Path(__file__).parent / "bundled"
-_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_TABLE_LIKE = (".csv", ".tsv", ".txt", ".parquet", "", *_WORKBOOKS)
+_TABLE_LIKE = (".csv", ".tsv", ".txt", ".parquet", "", *WORKBOOKS)
 _OTHER_NAMES = {"nodes": "gas_nodes", "demands": "gas_demands", "curves": "efficiency_curves"}
+_REMARKS = ("guide", "notes", "readme", "read_me", "sources")  # sheets that are skipped without a warning
+# Reads a table, given the names by which to find its header. None where a reported mistake hides the table.
+Source = Callable[[Collection[str]], Grid] | None
 
 
 def _bundled_folders() -> dict[str, Path]:
@@ -31,11 +47,20 @@ def bundled_cases() -> dict[str, str]:
 
 
 def copy_bundled(name: str, folder: str | Path) -> Path:
-    """Copy a bundled case to a new or empty folder, to be edited."""
+    """Copy a bundled case to be edited: to a new or empty folder, or to a template that ends in .xlsx."""
     bundled = _bundled_folders()
     if name not in bundled:
         raise refusal(name, "there is no bundled case of this name", suggest(name, bundled))
+    if is_workbook(folder):
+        return write_template(folder, load_case(bundled[name]))
     return write_folder(folder, {file.name: file.read_bytes() for file in sorted(bundled[name].iterdir())})
+
+
+def write_template(path: str | Path, case: Case | None = None) -> Path:
+    """Write a workbook with every table, column and key, and a guide to them: empty, or holding this case."""
+    return write_workbook(
+        content_of(case or Case.from_frames(name=Path(path).stem)), Path(path), template=True
+    )
 
 
 def _locate(source: str | Path) -> Path:
@@ -48,35 +73,19 @@ def _locate(source: str | Path) -> Path:
     if path.is_dir():
         remedy = "Give the folder that holds it, or add one that starts with format = 1."
         raise refusal(path, f"the folder has no {SETTINGS_FILE}", remedy)
-    if path.suffix.lower() in _WORKBOOKS:
-        remedy = f"Save each sheet as a CSV file named after its table, in a folder with a {SETTINGS_FILE}."
-        raise refusal(path, "workbooks cannot be read", remedy)
+    if is_workbook(path):
+        return path
     if not path.exists():
         remedy = f"Check the path. For a bundled case: {suggest(str(source), bundled)}"
         raise refusal(source, "there is no such folder or bundled case", remedy)
     if path.name == SETTINGS_FILE:
         return path.parent
     remedy = f"Give the folder that holds {SETTINGS_FILE}. Files in other formats must be imported first."
-    raise refusal(path, "this is a file, and a case is a folder", remedy)
+    raise refusal(path, "this is a file, and a case is a folder or a workbook", remedy)
 
 
-def _read_settings(folder: Path, problems: list[Problem]) -> tuple[Settings | None, str]:
-    """The settings, if they can be read at all, and the declared decimal mark."""
-    try:
-        values, lines = parse_toml(read_text(folder / SETTINGS_FILE, SETTINGS_FILE, problems))
-    except CaseError as error:
-        problems += error.problems
-        return None, ""
-    version = values.get("format")
-    problems += format_problems(version, lines.get("format"))
-    mark = values.get("decimal_mark", "")
-    if mark not in ("", ".", ","):
-        place = (SETTINGS_FILE, lines.get("decimal_mark"), "decimal_mark")
-        problems.append(Problem(*place, f"{quoted(mark)} is not a decimal mark", 'Write "." or ",".'))
-        mark = ""
-    settings, found = typed_settings({"name": folder.resolve().name} | values, SETTINGS_FILE, lines)
-    problems += found
-    return settings, mark
+def _near_table(name: str) -> str | None:
+    return _OTHER_NAMES.get(name) or nearest(name, TABLES, 0.8)
 
 
 def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path | None]:
@@ -98,7 +107,7 @@ def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path | None
         if suffix not in _TABLE_LIKE or path.is_dir():
             continue
         # "notes" is a letter away from "nodes", so only CSV files are matched loosely.
-        meant = (_OTHER_NAMES.get(name) or nearest(name, TABLES, 0.8)) if suffix == ".csv" else name
+        meant = _near_table(name) if suffix == ".csv" else name
         severity: Severity = "error" if meant in absent else "warning"
         if meant in absent:
             files[str(meant)] = None
@@ -113,35 +122,93 @@ def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path | None
     return files
 
 
-def _read_table(name: str, path: Path | None, decimal_mark: str, problems: list[Problem]) -> Table:
+def _folder(folder: Path, problems: list[Problem]) -> tuple[Callable[[], WrittenSettings], dict[str, Source]]:
+    files = _table_files(folder, problems)
+    sources = {name: partial(read_grid, path, path.name) if path else None for name, path in files.items()}
+    return partial(from_toml, folder / SETTINGS_FILE, problems), dict(sources)
+
+
+def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], WrittenSettings], dict[str, Source]]:
+    from cases.workbook import Workbook
+
+    book = Workbook(path, path.name)
+
+    def grid(sheet: str, known: Collection[str]) -> Grid:
+        if found := book.grid(sheet, known):
+            return found
+        if book.is_empty(sheet):
+            return Grid(book.place(sheet), [], [], ())
+        raise no_header(book.place(sheet), known)
+
+    sheets: dict[str, str] = {}
+    for sheet in book.sheets:
+        if (first := sheets.setdefault(plain_name(sheet.lower().removesuffix(".csv")), sheet)) != sheet:
+            problems.append(Problem(book.place(sheet), None, None, f"{first} is the same table", "Keep one."))
+    if SETTINGS_SHEET not in sheets:
+        remedy = "Add it, with the columns key and value and a row format, 1. Or start from firmgas new."
+        raise refusal(path.name, f"the workbook has no sheet named {SETTINGS_SHEET}", remedy)
+    sources: dict[str, Source] = {name: partial(grid, sheets[name]) for name in TABLES if name in sheets}
+    for name, sheet in sheets.items():
+        if name not in (*TABLES, SETTINGS_SHEET, *_REMARKS):
+            meant, severity = _near_table(name), "warning"
+            remedy = f"If it should count, name it after one of: {', '.join(TABLES)}."
+            if meant and meant not in sheets:
+                sources[meant], severity, remedy = None, "error", f"Did you mean {meant}? Rename the sheet."
+            problem = Problem(book.place(sheet), None, None, "this is not a table of a case", remedy)
+            problems.append(problem if severity == "error" else replace(problem, severity="warning"))
+    return lambda: from_sheet(grid(sheets[SETTINGS_SHEET], SHEET_COLUMNS), problems), sources
+
+
+def _known(name: str, read: Iterable[Table]) -> list[str]:
+    """The headings by which to find a table's header. That of profiles may hold none of the format's."""
     spec = TABLES[name]
-    try:
-        if path:
-            table, found = typed_table(read_grid(path, path.name, spec.columns), spec, decimal_mark)
-            problems += found
-            return table
-    except CaseError as error:
-        problems += error.problems
-    return empty_table(spec, unreadable=True)
+    if not is_hourly(spec):
+        return list(spec.columns)
+    used = {
+        key for each in read for rule in each.spec.fields if rule.refers_to == name for key in each[rule.name]
+    }
+    return list(dict.fromkeys([*spec.columns, *TIME_COLUMNS, *sorted(filter(None, map(plain_name, used)))]))
+
+
+def _tables(
+    sources: dict[str, Source], conventions: Conventions, problems: list[Problem]
+) -> dict[str, Table]:
+    tables = {name: empty_table(spec, unreadable=name in sources) for name, spec in TABLES.items()}
+    for name in sorted(TABLES, key=lambda name: is_hourly(TABLES[name])):
+        try:
+            if source := sources.get(name):
+                grid = source(_known(name, tables.values()))
+                tables[name], found = typed_table(grid, TABLES[name], conventions.decimal_mark, conventions)
+                problems += found
+        except CaseError as error:
+            problems += error.problems
+    return tables
 
 
 def load_case(source: str | Path) -> Case:
-    """Read a case from its folder, or a bundled case by its name.
+    """Read a case from its folder or its .xlsx workbook, or a bundled case by its name.
 
     Raises CaseError with every problem found. Warnings alone do not raise: see `Case.warnings`.
     """
     problems: list[Problem] = []
     try:
-        folder = _locate(source)
-        files = _table_files(folder, problems)
+        path = _locate(source)
+        written, sources = (_workbook if is_workbook(path) else _folder)(path, problems)
     except OSError as error:
         raise refusal(source, f"it cannot be read ({error.strerror})", "Check the path.") from None
-    settings, decimal_mark = _read_settings(folder, problems)
-    tables = {
-        name: _read_table(name, files[name], decimal_mark, problems) if name in files else empty_table(spec)
-        for name, spec in TABLES.items()
-    }
-    return case_of(validated(settings, tables, problems))
+    settings: Settings | None = None
+    conventions = Conventions()
+    try:
+        settings, conventions = understood(
+            written(), path.stem if path.is_file() else path.resolve().name, problems
+        )
+    except CaseError as error:
+        problems += error.problems
+    tables = _tables(sources, conventions, problems)
+    try:
+        return case_of(validated(settings, tables, problems))
+    except CaseError as error:
+        raise (CaseError(map(for_sheet, error.problems)) if is_workbook(path) else error) from None
 
 
 def check_case(source: str | Path) -> list[Problem]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,17 +14,28 @@ if TYPE_CHECKING:
 
 # The apostrophe is here so that text which starts with one reads back unchanged.
 _TRIGGERS = ("=", "+", "-", "@", "\t", "\r", "'")
+WHOLE = re.compile(r"([0-9]+)[.,]0+")
+
+
+class Verbatim(str):
+    """An id such as 3.0 that is meant as it stands. In a file it has an apostrophe in front."""
 
 
 def escape(text: str) -> str:
-    return "'" + text if text.startswith(_TRIGGERS) else text
+    return "'" + text if isinstance(text, Verbatim) or text.startswith(_TRIGGERS) else text
 
 
 def unescape(text: str) -> str:
-    return text[1:] if text.startswith("'") and text.startswith(_TRIGGERS, 1) else text
+    if not text.startswith("'"):
+        return text
+    if WHOLE.fullmatch(text, 1):
+        return Verbatim(text[1:])
+    return text[1:] if text.startswith(_TRIGGERS, 1) else text
 
 
 def _cell(value: object) -> str:
+    if type(value) is float:  # by far the most usual, and quick to test
+        return repr(value).removesuffix(".0") if value == value else ""
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -32,7 +44,7 @@ def _cell(value: object) -> str:
         return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
     if isinstance(value, int | np.integer):
         return str(value)
-    return escape(str(value))
+    return escape(value if isinstance(value, str) else str(value))
 
 
 def csv_bytes(header: Iterable[object], rows: Iterable[Sequence[object]]) -> bytes:

@@ -1,39 +1,35 @@
 """A grid of cells to typed columns, checked one column at a time."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import lru_cache, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cases.cells import LARGEST, BadCell, Notation, is_blank, parse
-from cases.errors import Problem, Severity, listed, nearest
+from cases.cells import LARGEST, BadCell, LongColumn, Notation, Percent, is_blank, parse
+from cases.conventions import Conventions
+from cases.errors import CaseError, Problem, Severity, listed, quoted
+from cases.header import match_header
+from cases.hours import with_hours
+from cases.limits import MAX_FAULTS
 from cases.reading import Grid, plain_name
 from cases.spec import Field, TableSpec
+from cases.spreadsheet import Verbatim
+from cases.units import Conversion
 from gasnet.network import Bools
 
 Column = NDArray[Any]
 MOST_ALIKE = 10  # problems of one kind that are listed one by one
 
+_UNDECLARED = Conventions()
 _DTYPES = {"number": float, "integer": float, "text": object, "flag": bool}
 _BLANKS = {"number": np.nan, "integer": np.nan, "text": "", "flag": False}
-_UNIT = re.compile(r"_(km|mm|m|bar|nm3_h|mw|h|pu|per_mwh|per_km_year)$")
-# Other names for a column. Were they kept as the user's own, the answer would be silently wrong.
-_SYNONYMS = {
-    **dict.fromkeys(
-        ("for", "efor", "eford", "forced_outage_rate", "unavailability", "avail"), "availability"
-    ),
-    **dict.fromkeys(("mtbf", "mtbf_h", "failure_rate", "failures_per_year"), "mttf_h"),
-    **dict.fromkeys(("units", "n_units", "quantity", "number_of_units"), "count"),
-    **dict.fromkeys(("height", "height_m", "altitude", "altitude_m"), "elevation_m"),
-    "from": "from_node",
-    "to": "to_node",
-    "node": "gas_node",
-    "curve": "efficiency_curve",
-}
-_NEVER_OWN = ("availability", "mttf_h", "mttr_h", "failures_per_km_year", "candidate", "count")
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,125 +116,150 @@ def empty_table(spec: TableSpec, *, unreadable: bool = False) -> Table:
     return Table(spec, spec.name, (), columns, unreadable=unreadable)
 
 
-def _plain_numbers(cells: Sequence[Any], rule: Field, notation: Notation) -> Column | None:
-    """The whole column at once, if it is all good numbers in the usual notation."""
-    try:
-        if not isinstance(cells, np.ndarray) and (
-            notation.mark != "." or re.search(r"[^0-9.eE+\-]", "".join(cells))
-        ):
-            return None
-        values = np.array(cells, dtype=float) + 0.0
-    except (TypeError, ValueError):
-        return None
-    good = (np.abs(values) <= LARGEST) & ~rule.range.excludes(values)
-    return values if good.all() and (rule.type == "number" or (values % 1 == 0).all()) else None
+def _plain_numbers(cells: Sequence[Any], notation: Notation) -> Column:
+    """As many cells at once as can be, and NaN for those that are left."""
+    if isinstance(cells, LongColumn):
+        return cells.numbers(notation)
+    if isinstance(cells, np.ndarray):
+        return cells + 0.0
+    kinds = set(map(type, cells))
+    if kinds <= {float, Percent} or (
+        kinds == {str} and notation.mark == "." and not re.search(r"[^0-9.eE+\-]", "".join(cells))
+    ):
+        with suppress(ValueError):
+            return np.array(cells, dtype=float) + 0.0
+    return np.full(len(cells), np.nan)
 
 
-def _column(cells: Sequence[Any], rule: Field, notation: Notation) -> tuple[Column, dict[int, BadCell]]:
-    if rule.type in ("number", "integer") and (plain := _plain_numbers(cells, rule, notation)) is not None:
-        return plain, {}
-    values, faults = _blank_column(rule, len(cells)), {}
-    for position, cell in enumerate(cells):
+def _column(
+    cells: Sequence[Any], rule: Field, notation: Notation, read: Callable[[Any], Any] | None
+) -> tuple[Column, dict[int, BadCell]]:
+    """`read` takes the place of `parse`, in a column that needs converting."""
+    values, left = _blank_column(rule, len(cells)), np.arange(len(cells))
+    if rule.type in ("number", "integer") and not read:
+        values = _plain_numbers(cells, notation)
+        good = (np.abs(values) <= LARGEST) & ~rule.range.excludes(values)
+        left = np.flatnonzero(~(good & (values % 1 == 0) if rule.type == "integer" else good))
+        values[left] = blank_value(rule)
+    read = read or partial(parse, field=rule, notation=notation)
+    read_text, faults = lru_cache(2**16)(read), dict[int, BadCell]()
+    remaining = cells.at(left) if isinstance(cells, LongColumn) else (cells[i] for i in left.tolist())
+    for position, cell in zip(left.tolist(), remaining, strict=True):
         try:
             if not is_blank(cell):
-                values[position] = parse(cell, rule, notation)
+                values[position] = read_text(cell) if isinstance(cell, str) else read(cell)
             elif rule.required:
                 raise BadCell("a value is missing", "Fill it in.")
         except BadCell as fault:
-            values[position], faults[position] = _BLANKS[rule.type], fault
+            values[position], faults[position] = _BLANKS[rule.type], fault.with_traceback(None)
+            if len(faults) == MAX_FAULTS:
+                break
     return values, faults
 
 
-def _meant(name: str, absent: list[str]) -> str | None:
-    """The absent column that `name` misspells, or gives in another unit."""
-    if _SYNONYMS.get(name) in absent:
-        return _SYNONYMS[name]
-    for column in absent:
-        stem = _UNIT.sub("", column)
-        if name.replace("_", "") == column.replace("_", "") or (
-            (stem != column or column in _NEVER_OWN) and f"{name}_".startswith(f"{stem}_")
-        ):
-            return column
-    return None if name in ("country", "county") else nearest(name, absent)  # not a misspelt count
+def _as_percent(cell: Any, notation: Notation) -> Any:
+    """A cell under a heading that says %, as one that says so itself."""
+    if isinstance(cell, Percent) or (isinstance(cell, str) and cell.rstrip().endswith("%")):
+        return cell
+    return float(Decimal(repr(parse(cell, Field("", ""), notation))).scaleb(-2))
 
 
-def _match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> tuple[dict[str, int], set[str]]:
-    """Where each column is, and the columns that a reported mistake has made unusable."""
-
-    def report(column: str | None, message: str, remedy: str, severity: Severity = "error") -> None:
-        problems.append(Problem(grid.file, grid.header_row, column, message, remedy, severity))
-
-    names = [plain_name(name) for name in grid.header]
-    absent = [name for name in spec.columns if name not in names]
-    places: dict[str, int] = {}
-    lost = set()
-    for place, name in enumerate(names):
-        if not name:
-            cells = grid.columns[place]
-            row_numbers = place == 0 and all(str(cell).isdigit() for cell in cells)
-            if not row_numbers and not all(map(is_blank, cells)):
-                remedy = (
-                    "Name it or delete it. A decimal comma in a comma-separated file has this effect too."
-                )
-                report(None, f"column {place + 1} has values but no name", remedy)
-        elif name in places:
-            report(name, "the column appears twice", "Keep one of them.")
-        elif name in spec.columns or spec.further:
-            places[name] = place
-        elif meant := _meant(name, absent):
-            unit = spec.columns[meant].unit
-            remedy = (
-                f"Did you mean {meant!r}{f', in {unit}' if unit else ''}? Rename it, converting if need be."
+def _check_percent(cells: Sequence[Any], heading: str, notation: Notation) -> None:
+    """Raises BadCell if the cells could as well be fractions."""
+    bare = []
+    for cell in cells:
+        with suppress(BadCell):
+            bare += (
+                [] if is_blank(cell) or isinstance(cell, Percent) else [parse(cell, Field("", ""), notation)]
             )
-            report(name, f"{spec.name} has no such column", remedy)
-            lost.add(meant)
-        elif name in _NEVER_OWN:
-            report(
-                name, f"{spec.name} cannot take this column", "Delete it, or rename it to keep it as a note."
-            )
-        else:
-            near = nearest(name, spec.columns)
-            remedy = (
-                f"If you meant {near!r}, move its values there." if near else "Rename it if it should count."
-            )
-            report(name, f"not a column of {spec.name}: it is kept, but has no effect", remedy, "warning")
-            places[name] = place
-    for name in absent:
-        if spec.columns[name].required and name not in lost and (grid.header or grid.rows):
-            report(name, "the column is missing", f"Add a column named {name}.")
-            lost.add(name)
-    return places, lost
+        if bare and float(bare[-1]) > 1:
+            return
+    if any(bare):
+        message = f"{quoted(heading)} says %, but no value is above 1, so they may be fractions"
+        raise BadCell(message, "Write % in each cell, as in 0.5%, or drop it from the heading.")
 
 
-def typed_table(grid: Grid, spec: TableSpec, decimal_mark: str = "") -> tuple[Table, list[Problem]]:
-    """The table, with a blank wherever a cell is at fault, and all that is wrong in its header and cells."""
+def cell_reader(
+    cells: Sequence[Any],
+    heading: str,
+    rule: Field,
+    conversion: Conversion | None,
+    notation: Notation,
+    density: float | None,
+) -> Callable[[Any], Any] | None:
+    """How to read a column that is in another unit, or in per cent. Raises BadCell if it cannot be."""
+    read: Callable[[Any], Any] = partial(parse, field=rule, notation=notation)
+    if conversion:
+        conversion.check(density)
+        read = partial(conversion.value, notation=notation, relative_density=density)
+    if "%" in heading and rule.type == "number" and (rule.range.high == 1 or rule.unit == "pu"):
+        _check_percent(cells, heading, notation)
+        return lambda cell: read(_as_percent(cell, notation))
+    return read if conversion else None
+
+
+def _whole_ids(ids: Column, cells: Sequence[Any]) -> Column:
+    """3.0 as 3, unless the decimals tell ids apart, as in 3.0 beside 3.1 or beside 3."""
+    decimal = {key: match for key in set(ids) if (match := re.fullmatch(r"([0-9]+)[.,]([0-9]+)", key))}
+    whole = {key: match[1] for key, match in decimal.items() if not match[2].strip("0")}
+    if not whole or len(set(whole.values()).difference(ids)) < len(decimal):
+        return ids
+    if any(isinstance(cell, Verbatim) for cell in cells):
+        return ids
+    return np.array([whole.get(key, key) for key in ids], dtype=object)
+
+
+def notation_of(grid: Grid, places: Iterable[int], decimal_mark: str) -> Notation:
+    """The declared decimal mark, or else the one that the columns at these places agree on."""
+    if decimal_mark:
+        return Notation(decimal_mark, declared=True)
+    written = (grid.columns[place] for place in places if not isinstance(grid.columns[place], np.ndarray))
+    telling = (cells.witnesses() if isinstance(cells, LongColumn) else cells for cells in written)
+    return Notation.of(chain.from_iterable(telling), grid.delimiter)
+
+
+def typed_table(
+    grid: Grid, spec: TableSpec, decimal_mark: str = "", conventions: Conventions = _UNDECLARED
+) -> tuple[Table, list[Problem]]:
+    """The table, with a blank wherever a cell is at fault, and all that is wrong in its header and cells.
+
+    Raises CaseError where the table is too faulty to go on with.
+    """
+    grid = with_hours(grid, spec, conventions)
     problems = abridged(grid.problems)
-    places, lost = _match_header(grid, spec, problems)
+    header = match_header(grid, spec, problems)
+    places, lost = header.places, header.lost
     numeric = [place for name, place in places.items() if spec.field(name).type in ("number", "integer")]
-    written = (grid.columns[place] for place in numeric if not isinstance(grid.columns[place], np.ndarray))
-    notation = (
-        Notation(decimal_mark, declared=True)
-        if decimal_mark
-        else Notation.of((cell for cells in written for cell in cells), grid.delimiter)
-    )
-    size = len(grid.rows)
+    notation = notation_of(grid, numeric, decimal_mark)
+    size, reported = len(grid.rows), set(grid.ragged)
     table = Table(spec, grid.file, grid.rows, {}, unreadable=spec.key in lost)
     for name in spec.columns | places:
-        rule = spec.field(name)
+        rule, conversion = spec.field(name), header.conversions.get(name)
         faults: dict[int, BadCell] = {}
+        table.columns[name], written = _blank_column(rule, size), name
         if name in places:
-            table.columns[name], faults = _column(grid.columns[places[name]], rule, notation)
-        else:
-            table.columns[name] = _blank_column(rule, size)
+            cells, heading = grid.columns[places[name]], grid.header[places[name]]
+            written = plain_name(heading)
+            try:
+                read = cell_reader(cells, heading, rule, conversion, notation, conventions.relative_density)
+                table.columns[name], faults = _column(cells, rule, notation, read)
+            except BadCell as fault:
+                problems.append(Problem(grid.file, grid.header_row, written, fault.message, fault.remedy))
+                lost.add(name)
+            # Frames and sheets tell numbers from text themselves. References follow their target's spelling.
+            if name == spec.key and rule.type == "text" and not rule.refers_to and grid.is_text:
+                table.columns[name] = _whole_ids(table.columns[name], cells)
         misplaced = [] if name == spec.key else grid.ragged
         if faults or misplaced or name in lost:
             table.bad[name] = np.full(size, name in lost)
             table.bad[name][[*faults, *misplaced]] = True
             table.columns[name][table.bad[name]] = _BLANKS[rule.type]
-        reported = set(grid.ragged)
         problems += abridged(
-            table.problem(i, name, fault.message, fault.remedy)
+            table.problem(i, written, fault.message, fault.remedy)
             for i, fault in faults.items()
             if i not in reported
         )
+        if len(faults) == MAX_FAULTS:
+            message = f"reading stopped here, after {MAX_FAULTS:,} faults in the column"
+            raise CaseError([*problems, table.problem(max(faults), written, message, "Mend them first.")])
     return table, problems

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import firmgas
-from firmgas.cli.common import BAD_INPUT, CaseArgument, JsonOption, emit, say, show_table
+from firmgas.cli.common import BAD_INPUT, CaseArgument, JsonOption, emit, open_case, say, show_table
 
 
 def check(case: CaseArgument, as_json: JsonOption = False) -> None:
@@ -33,18 +33,41 @@ def cases(as_json: JsonOption = False) -> None:
 
 
 def new(
-    name: Annotated[str, typer.Argument(metavar="CASE", help="The bundled case to copy.")],
+    name: Annotated[
+        str,
+        typer.Argument(metavar="CASE", help="The bundled case to copy, or FILE.xlsx for an empty template."),
+    ],
     folder: Annotated[
-        Path | None, typer.Argument(help="A new or empty folder. By default, the case's name.")
+        Path | None, typer.Argument(help="A new or empty folder, or FILE.xlsx. By default, the case's name.")
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Copy a bundled case into a folder, to edit."""
-    written = firmgas.copy_bundled(name, folder or name)
+    """Copy a bundled case into a folder or a workbook, to edit; or write an empty workbook to fill in."""
+    from cases.load import write_template
+    from cases.writing import is_workbook
+
+    blank = folder is None and is_workbook(name)
+    written = write_template(name) if blank else firmgas.copy_bundled(name, folder or name)
     if as_json:
-        emit({"folder": str(written)})
+        emit({"workbook" if written.is_file() else "folder": str(written)})
+    elif blank:
+        say(f"Wrote {written}. Fill it in as its sheet guide explains, then: firmgas check {written}")
     else:
         say(f"Copied {name} to {written}. Edit its tables, then: firmgas run {written}")
+
+
+def convert(
+    source: Annotated[str, typer.Argument(metavar="FROM", help="A folder, a workbook or a bundled case.")],
+    target: Annotated[Path, typer.Argument(metavar="TO", help="A new FILE.xlsx, or a new or empty folder.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Write a case as a workbook or as a folder of CSV files, in the format's own units."""
+    case = open_case(source)
+    written = case.save(target)
+    if as_json:
+        emit({"workbook" if written.is_file() else "folder": str(written), "fingerprint": case.fingerprint})
+    else:
+        say(f"Wrote {case.name} to {written}.")
 
 
 def import_(

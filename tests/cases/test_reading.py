@@ -141,3 +141,24 @@ def test_damaged_files_give_problems_and_never_a_crash(tmp_path_factory, data):
     for problem in check_case(folder):
         assert problem.remedy
         assert len(str(problem).splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        ("1.0 2.0 LNG", "1 2 LNG"),
+        ("1,0 2,00 3", "1 2 3"),
+        ("1.0 1.1", "1.0 1.1"),
+        ("1.0 1", "1.0 1"),
+        ("'1.0 2", "1.0 2"),
+    ],
+)
+def test_ids_lose_a_spreadsheets_decimals_unless_those_mean_something(tmp_path, written, read):
+    (tmp_path / "case.toml").write_text("format = 1")
+    (tmp_path / "loads.csv").write_text("id;peak_mw\n" + "".join(f"{name};1\n" for name in written.split()))
+    assert load_case(tmp_path).loads["id"].tolist() == read.split()
+
+
+@pytest.mark.parametrize(("text", "value"), [("1,234E+05", 123_400), ("1 234,567", 1234.567)])
+def test_three_decimals_are_not_thousands_beside_an_exponent_or_another_separator(text, value):
+    assert parse(text, Field("x", ""), Notation("")) == value

@@ -22,7 +22,7 @@ MISTAKES = [
     ("compressors.csv", "0.95", "95", 2, "availability", "write 0.95"),
     ("compressors.csv", "8,3,", "8,2.5,", 2, "count", "whole"),
     ("gas_nodes.csv", "3,30,50", "3,60,50", 4, "min_pressure_bar", "60 is above"),
-    ("gas_demands.csv", "flow_nm3_h", "flow_kg_s", 1, "flow_kg_s", "Did you mean 'flow_nm3_h', in Nm³/h"),
+    ("gas_demands.csv", "flow_nm3_h", "flow_lb_s", 1, "flow_lb_s", "Did you mean 'flow_nm3_h', in Nm³/h"),
     ("generators.csv", "CC3,3,400", "CC3,3,1200", 4, "capacity_mw", "last point"),
     ("generators.csv", "availability", "availabilty", 1, "availabilty", "Did you mean 'availability'?"),
     ("loads.csv", "3200", "inf", 2, "peak_mw", "not a finite number"),
@@ -39,8 +39,8 @@ ALONE = [
     ("gas_nodes.csv", "id,", "idd,", 1, "idd", "Did you mean 'id'?"),
     ("gas_nodes.csv", "9,30,60", "9,30", 10, None, "2 cells"),
     ("gas_nodes.csv", "9,30,60", ",30,60", 10, "id", "missing"),
-    ("pipes.csv", "diameter_mm", "diameter_in", 1, "diameter_in", "Did you mean 'diameter_mm'"),
-    ("pipes.csv", "availability", "forced_outage_rate", 1, "forced_outage_rate", "'availability'"),
+    ("pipes.csv", "diameter_mm", "diameter_ft", 1, "diameter_ft", "Did you mean 'diameter_mm'"),
+    ("pipes.csv", "availability", "EFOR", 1, "efor", "'availability'"),
     ("efficiency_curves.csv", "400,400", "400,4oo", 4, "output_mw", "not a finite number"),
     ("efficiency_curves.csv", "250", "170", 3, "output_mw", "already in row 2"),
     ("loads.csv", "id,peak_mw\nLOAD,3200", "id\nLOAD", 1, "peak_mw", "the column is missing"),
@@ -165,7 +165,7 @@ def test_warnings(invest, changes, words):
 def test_what_is_not_a_case(tmp_path, folder, invest):
     (tmp_path / "case.xlsx").write_bytes(b"PK\x03\x04")
     causes = {
-        tmp_path / "case.xlsx": "workbooks",
+        tmp_path / "case.xlsx": "workbook is damaged",
         tmp_path: "no case.toml",
         folder / "pipes.csv": "a case is a folder",
         "munoz11": "Did you mean 'munoz-11'?",

@@ -1,0 +1,45 @@
+"""The settings that say how a case's files are written. They are used in reading, and are no part of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+from cases.errors import Problem, nearest, quoted
+from cases.timestamps import DATE_ORDERS
+
+KEYS = ("decimal_mark", "date_order", "time_zone")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    decimal_mark: str = ""
+    date_order: str = ""
+    zone: tzinfo | None = None
+    relative_density: float | None = None  # turns kg/s into Nm³/h
+
+
+def read_conventions(
+    values: Mapping[str, Any], file: str, lines: Mapping[str, int], problems: list[Problem]
+) -> Conventions:
+    def report(key: str, what: str, remedy: str) -> None:
+        problems.append(Problem(file, lines.get(key), key, f"{quoted(values[key])} is not {what}", remedy))
+
+    mark, order, name = (values.get(key, "") for key in KEYS)
+    if mark not in ("", ".", ","):
+        report("decimal_mark", "a decimal mark", 'Write "." or ",".')
+        mark = ""
+    if (order := str(order).lower()) not in ("", *DATE_ORDERS):
+        report("date_order", "an order of day, month and year", 'Write "dmy", "mdy" or "ymd".')
+        order = ""
+    zone = None
+    if name != "":
+        from zoneinfo import ZoneInfo, available_timezones
+
+        try:
+            zone = ZoneInfo(str(name))
+        except (KeyError, ValueError, OSError):
+            near = nearest(str(name), sorted(available_timezones()), 0.6)
+            remedy = f"Did you mean {near!r}?" if near else 'Give its IANA name, such as "Europe/Madrid".'
+            report("time_zone", "a time zone", remedy)
+    return Conventions(mark, order, zone)

@@ -1,0 +1,157 @@
+"""Profiles with dates in place of hours. pandas makes the calendars that they are checked against."""
+
+from datetime import datetime
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cases.case import Case
+from cases.load import check_case, load_case
+from tests.cases.helpers import places
+
+MADRID = 'time_zone = "Europe/Madrid"'
+JANUARY = pd.date_range("2021-01-12", periods=72, freq="h")
+
+
+def write(folder, stamps, header="timestamp", settings=""):
+    (folder / "case.toml").write_text(f"format = 1\n{settings}\n")
+    (folder / "loads.csv").write_text("id,peak_mw,profile\nL,10,town\n")
+    rows = "".join(f"{stamp};{i / 1024}\n" for i, stamp in enumerate(stamps))
+    (folder / "profiles.csv").write_text(f"{header};town\n{rows}")
+    return folder
+
+
+def assert_read(folder, hours):
+    case = load_case(folder)
+    assert case.profiles["hour"].tolist() == list(range(1, hours + 1))
+    assert case.profiles["town"].tolist() == [i / 1024 for i in range(hours)]
+    assert {"timestamp", "date", "time", "month", "day"}.isdisjoint(case.profiles)
+    return case
+
+
+def local(day, zone="Europe/Madrid"):
+    return pd.date_range(day, periods=72, freq="h", tz=zone)
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("timestamp", "%Y-%m-%d %H:%M:%S"),
+        ("Date/Time", "%Y-%m-%dT%H:%MZ"),
+        ("time", "%d/%m/%Y %H:%M"),
+        ("hour", "%m/%d/%Y %I:%M %p"),
+        ("", "%Y-%m-%d %H:%M:%S"),
+        ("Start (CET)", "%d.%m.%Y %H:%M"),
+        ("fecha", "%d-%b-%y %H:%M"),
+        ("datetime", "%Y%m%d%H%M"),
+        ("date;time", "%Y-%m-%d;%H:%M"),
+        ("date;hour", "%B %d, %Y;%H"),
+        ("Year;Month;Day;Period", "%Y;%m;%d;%H"),
+    ],
+)
+def test_spellings(tmp_path, header, spelling):
+    assert not assert_read(write(tmp_path, JANUARY.strftime(spelling), header), 72).warnings
+
+
+def test_hours_that_end_at_24_and_day_numbers(tmp_path):
+    assert_read(write(tmp_path, [f"{t:%Y-%m-%d} {t.hour + 1}:00" for t in JANUARY]), 72)
+    assert_read(write(tmp_path, [f"{44208 + hour / 24:.5f}" for hour in range(72)]), 72)
+
+
+def test_a_frame_with_timestamps():
+    profiles = pd.DataFrame({"town": 0.5}, index=local("2021-10-30"))
+    assert Case.from_frames(profiles=profiles).profiles["hour"].tolist() == list(range(1, 73))
+
+
+def test_an_ambiguous_order_is_settled_by_a_setting(tmp_path):
+    stamps = pd.date_range("2020-04-03", periods=48, freq="h").strftime("%d/%m/%Y %H:%M")
+    [problem] = check_case(write(tmp_path, stamps))
+    assert places([problem]) == [("profiles.csv", 2, "timestamp")]
+    assert "4 March 2020 or 3 April 2020" in problem.message
+    assert "date_order" in problem.remedy
+    assert_read(write(tmp_path, stamps, settings='date_order = "dmy"'), 48)
+    assert "h after the row before" in str(check_case(write(tmp_path, stamps, settings='date_order = "mdy"')))
+
+
+@pytest.mark.parametrize(
+    ("day", "row", "words"), [("2021-03-27", 28, "2 h after"), ("2021-10-30", 29, "repeats")]
+)
+def test_a_change_of_the_clocks_needs_a_zone_or_offsets(tmp_path, day, row, words):
+    times = local(day)
+    stamps = times.strftime("%Y-%m-%d %H:%M")
+    [problem] = check_case(write(tmp_path, stamps))
+    assert problem.row == row
+    assert words in problem.message
+    assert "time_zone" in problem.remedy
+    assert check_case(write(tmp_path, stamps, settings='time_zone = "America/Chicago"'))
+    assert_read(write(tmp_path, stamps, settings=MADRID), 72)
+    assert_read(write(tmp_path, times), 72)
+    ending = [f"{t:%Y-%m-%d};{t.hour + 1}" for t in times]
+    assert_read(write(tmp_path, ending, "date;hour_ending", MADRID), 72)
+    market = [f"{t:%Y-%m-%d};{(t - t.normalize()) // pd.Timedelta(hours=1) + 1}" for t in times]
+    assert_read(write(tmp_path, market, "date;hour", MADRID), 72)
+
+
+@given(
+    st.sampled_from(["2019-03-09", "2019-03-30", "2019-10-26", "2019-11-02", "2020-02-28", "2019-04-06"]),
+    st.sampled_from(["Europe/Madrid", "America/New_York", "Australia/Sydney", "Asia/Kolkata"]),
+    st.integers(1, 70),
+)
+def test_a_lost_hour_is_always_found(tmp_path_factory, day, zone, lost):
+    folder, setting = tmp_path_factory.mktemp("case"), f'time_zone = "{zone}"'
+    stamps = list(local(day, zone).strftime("%Y-%m-%d %H:%M"))
+    assert_read(write(folder, stamps, settings=setting), 72)
+    hour = stamps.pop(lost)
+    problems = check_case(write(folder, stamps, settings=setting))
+    # Without one of its two repeated hours, a file cannot be told from one in standard time.
+    assert [problem.row for problem in problems] == [lost + 2] or hour in stamps
+
+
+def test_leap_days(tmp_path):
+    times = pd.date_range("2020-02-28", periods=72, freq="h")
+    assert not assert_read(write(tmp_path, times), 72).warnings
+    [warning] = assert_read(write(tmp_path, times[times.day != 29]), 48).warnings
+    assert "29 February is left out of 2020" in warning.message
+    [problem] = check_case(write(tmp_path, [str(t).replace("2020", "2021") for t in times[:25]]))
+    assert "not a date of the calendar" in problem.message
+
+
+@pytest.mark.parametrize(
+    ("stamps", "words"),
+    [
+        (JANUARY[JANUARY.day != 13], "25 h after"),
+        (JANUARY[::-1], "earlier"),
+        (JANUARY[::24], "24 h after"),
+        (pd.date_range("2021-01-01", periods=9, freq="15min"), "Average"),
+        (["2021-01-01 00:00+01:00", "2021-01-01 01:00"], "no offset"),
+        (["2021-01-01 00:00", "soon"], "'soon' is not a date"),
+        (["2021-01-01 00:00", ""], "missing"),
+    ],
+)
+def test_what_is_not_hourly_is_one_problem(tmp_path, stamps, words):
+    [problem] = check_case(write(tmp_path, stamps))
+    assert words in str(problem)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ('time_zone = "Madrid"', "Europe/Madrid"),
+        ("date_order = 3", "dmy"),
+        ('timezone = "UTC"', "'time_zone'"),
+    ],
+)
+def test_bad_settings(tmp_path, setting, words):
+    [problem] = check_case(write(tmp_path, JANUARY, settings=setting))
+    assert (problem.file, problem.row) == ("case.toml", 2)
+    assert words in problem.remedy
+
+
+@given(
+    st.lists(st.text("0129-/: TZ+.", max_size=20) | st.datetimes(datetime(1800, 1, 1)).map(str), max_size=4)
+)
+def test_any_stamps_give_problems_and_never_a_crash(tmp_path_factory, stamps):
+    folder = write(tmp_path_factory.mktemp("case"), ["2021-01-01 00:00", *stamps], settings=MADRID)
+    assert all(problem.remedy for problem in check_case(folder))
