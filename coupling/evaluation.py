@@ -72,7 +72,8 @@ class Evaluation:
     def values(self) -> dict[str, Values]:
         network = self.variant.network
         demand = float(network.demands.flow_nm3_h.sum()) if network else 0.0
-        unserved = Values(*self.gas.unserved_nm3_h, 0.0, demand)
+        value, low, high = self.gas.unserved_nm3_h
+        unserved = Values(value, low, high, 0.0, demand)
         return self.power_values(self.gas.output_mw) | {"unserved_gas_nm3_h": unserved}
 
     @cached_property
@@ -98,12 +99,19 @@ class Evaluation:
             "unserved_gas_nm3_h": found["unserved_gas_nm3_h"],
         }
 
-    def reduction_from(self, base: "Evaluation") -> dict[str, Estimate]:
+    @cached_property
+    def values_as_found(self) -> dict[str, Values]:
+        """`values`, with each state's best dispatch taken for its optimum."""
+        return {name: Values.known(each.value, each.least, each.most) for name, each in self.values.items()}
+
+    def reduction_from(self, base: "Evaluation", as_found: bool = False) -> dict[str, Estimate]:
         """How much lower each index is than in an evaluation on the same draws."""
-        theirs, ours = base.means(), self.means()
+        theirs, ours = (each.means(each.values_as_found if as_found else None) for each in (base, self))
         if self.gas is base.gas:
-            # The same outcomes on both sides: their unproven gas shortfall cancels.
-            theirs["unserved_gas_nm3_h"] = ours["unserved_gas_nm3_h"] = Mean.bounded(0.0, 0.0, 0.0)
+            # The same outcomes on both sides: what is unproven in them cancels.
+            same = list(ours) if self.variant.fleet == base.variant.fleet else ["unserved_gas_nm3_h"]
+            for name in same:
+                theirs[name] = ours[name] = Mean.bounded(0.0, 0.0, 0.0)
         return self.indices({name: theirs[name] - ours[name] for name in ours})
 
 

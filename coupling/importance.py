@@ -18,7 +18,7 @@ _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
 
 
 def importance(evaluation: Evaluation) -> Rows:
-    """For each component that can fail: the risk removed if it never did, and the risk when it is wholly out."""
+    """For each component that can fail: the risk removed if it never did, and the risk when it is out."""
     rows = [*_gas_rows(evaluation), *_fleet_rows(evaluation)]
     return sorted(
         rows, key=lambda row: (-row["removed_eens_mwh"].value, -row["removed_unserved_gas_nm3_h"].value)

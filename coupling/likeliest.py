@@ -8,7 +8,7 @@ from coupling.system import Outage
 
 
 def likeliest_first(outages: Mapping[int, Outage]) -> Iterator[tuple[float, dict[int, float]]]:
-    """Each joint state once, as its probability and the amounts that differ from each component's likeliest."""
+    """Each joint state once: its probability, and the amounts that are not their component's likeliest."""
     ranked = {
         key: sorted(zip(outage.probabilities, outage.amounts, strict=True), reverse=True)
         for key, outage in outages.items()

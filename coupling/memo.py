@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import fields
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def encode_outcome(outcome: Outcome) -> bytes:
 
 def decode_outcome(data: bytes) -> Outcome:
     line, _, body = data.partition(b"\n")
-    head = {
+    head: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in json.loads(line).items()
     }
     numbers, parts = np.frombuffer(body, dtype="<f8"), {}

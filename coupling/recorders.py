@@ -77,7 +77,7 @@ def curtailment(evaluation: Evaluation) -> Rows:
 
 
 def _by_outage(evaluation: Evaluation) -> dict[State, np.ndarray]:
-    """Probability, MW, EENS, gas-caused EENS and unserved gas, summed over the states of the generating units."""
+    """Probability, MW, EENS, gas-caused EENS and unserved gas, by outage of the gas network."""
     gas, totals = evaluation.gas, defaultdict(lambda: np.zeros(5))  # type: ignore[var-annotated]
     if gas.table is None:
         return {}
@@ -124,7 +124,8 @@ def component_risk(evaluation: Evaluation) -> Rows:
     components = evaluation.variant.system.gas_components
     shares: dict[int | None, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for outage, row in _by_outage(evaluation).items():
-        for position in [position for position, _ in outage] or [None]:
+        culprits: list[int | None] = [position for position, _ in outage]
+        for position in culprits or [None]:
             shares[position] += row[3:] / max(len(outage), 1)
     return [
         {

@@ -22,6 +22,10 @@ from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
 
 _FLEET_STREAM = "\0fleet"  # no id can collide with it
+# A state is exact once the draws would be expected to hit it this often. Outages of the network alone have the
+# largest effects, so their bar is low; a low bar for all would leave too few draws to estimate the error.
+_NETWORK_HITS = 0.3
+_UNIT_HITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +124,7 @@ class Enumerated(Source):
 
     def _build(self, variant: Variant) -> Ensemble:
         probabilities, states = zip(*self._listed[variant.gas][: self.step], strict=True)
-        ranks = 1.0 + np.arange(len(states))
+        ranks = np.arange(len(states), dtype=float) + 1
         return Ensemble(list(states), None, np.array(probabilities), ranks, np.zeros(0, np.int64), None)
 
 
@@ -159,23 +163,25 @@ class Sampled(Source):
         super().advance(step)
 
     def _exact(self, chance: GasChance) -> Iterator[tuple[State, float, float]]:
-        """States expected at least once in the draws, and every single outage: (state, probability, from step).
+        """(state, probability, from step) for each single outage, and each state that is drawn often.
 
         Candidates have no say in the choice, so that a variant and its base leave the same draws to chance.
         """
         outages = dict(chance.existing)
         usual, built = _unusual(chance, outages), list(_built_states(chance))
         top = prod(max(outage.probabilities) for outage in outages.values())
-        chosen = [(top, 1.0, {})] + [
+        chosen: list[tuple[float, float, dict[int, float]]] = [(top, 1.0, {})] + [
             (top * probability / max(outage.probabilities), 1.0, {position: amount})
             for position, outage in outages.items()
             for probability, amount in sorted(zip(outage.probabilities, outage.amounts, strict=True))[:-1]
         ]
+        first_plant = layout_of(chance.network).plants.start if chance.network else 0
         for probability, amounts in likeliest_first(outages):
-            if probability * self.step < 1:
+            if probability * self.step < _NETWORK_HITS:
                 break
-            if len(amounts) > 1:
-                chosen.append((probability, 1 / probability, amounts))
+            hits = _UNIT_HITS if max(amounts, default=0) >= first_plant else _NETWORK_HITS
+            if len(amounts) > 1 and probability * self.step >= hits:
+                chosen.append((probability, hits / probability, amounts))
         for probability, step, amounts in chosen:
             for share, extra in built:
                 yield _state(chance, usual | amounts | extra), probability * share, step

@@ -41,7 +41,7 @@ class Study:
         return table
 
     def run(self, method: Method, variants: list[Variant]) -> list[Evaluation]:
-        """Evaluate variants of one network. After Ctrl-C the evaluations are those of the last whole round."""
+        """Evaluate variants of one network. After Ctrl-C, as they stood after the last whole round."""
         network = variants[0].network
         table = self.table(network) if network else None
         source = source_of(method, variants)

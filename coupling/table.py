@@ -113,7 +113,7 @@ class StateTable:
         return rung if rung <= TOP_RUNG and state in self._first else None
 
     def owner(self, state: State) -> State:
-        """The state to work on for this one's sake: the ancestor whose outcome it has, if that can improve."""
+        """The state to work on for this one: the ancestor whose outcome it has, if that can improve."""
         while state in self._donor and self.next_rung(self._donor[state]):
             state = self._donor[state]
         return state

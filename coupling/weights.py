@@ -46,6 +46,7 @@ class Mean:
     counts: Floats
     unseen: tuple[float, float]  # how far events that no draw showed could move it down and up
     limits: tuple[float, float]
+    jump: float = 0.0  # the influence of a typical rare event, judged from all states and not the draws alone
 
     @classmethod
     def bounded(cls, value: float, low: float, high: float) -> "Mean":
@@ -60,15 +61,16 @@ class Mean:
             np.maximum(self.counts, other.counts),
             (max(self.unseen[0], other.unseen[1]), max(self.unseen[1], other.unseen[0])),
             (self.limits[0] - other.limits[1], self.limits[1] - other.limits[0]),
+            self.jump,
         )
 
     def estimate(self) -> Estimate:
         """The interval is Wilson's, with the size of a typical jump in place of 1: rare events are skewed."""
         variance = float((self.counts * self.influence**2).sum())
         if variance > (1e-13 * abs(self.value)) ** 2:
-            shift = Z_95**2 / 2 * float((self.counts * self.influence**3).sum()) / variance
-            half = float(np.hypot(Z_95 * variance**0.5, shift))
-            down, up = half - shift, half + shift
+            shift = Z_95**2 / 2 * np.array([(self.counts * self.influence**3).sum() / variance, self.jump])
+            half = np.hypot(Z_95 * variance**0.5, shift)
+            down, up = float((half - shift)[0]), float((half + shift).max())
         else:
             variance, (down, up) = 0.0, self.unseen
         least, most = self.limits
@@ -118,4 +120,6 @@ class Weights:
         influence = (tail > 0) * (drawn - average) * rest / np.sqrt(draws * max(draws - 1, 1))
         missed = rest * (1 - 0.025 ** (1 / draws))
         unseen = missed * (average - values.least), missed * (values.most - average)
-        return Mean(value, low, high, influence, self.counts, unseen, limits)
+        spread = values.value - value
+        jump = float(weight @ spread**3) / (float(weight @ spread**2) or 1) * rest / draws
+        return Mean(value, low, high, influence, self.counts, unseen, limits, jump)

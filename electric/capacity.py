@@ -60,7 +60,7 @@ class CapacityTable:
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
-        """Below each level and above the last: the probability, and the expected gap to the last level below."""
+        """For the first k levels: their probability, and their expected gap to the last of them."""
         below = np.concatenate([[0.0], np.cumsum(self.probabilities)])
         return below, np.concatenate([[0.0, 0.0], np.cumsum(below[1:-1] * np.diff(self.levels_mw))])
 

@@ -38,6 +38,10 @@ if TYPE_CHECKING:
     from firmgas.gas import contingencies as contingencies
     from firmgas.gas import gas_model as gas_model
     from firmgas.gas import solve_gas as solve_gas
+    from firmgas.records import Availability as Availability
+    from firmgas.records import OutageFit as OutageFit
+    from firmgas.records import availability as availability
+    from firmgas.records import fit_outages as fit_outages
     from firmgas.results import Result as Result
     from firmgas.results import Screening as Screening
     from firmgas.results import load_result as load_result
@@ -56,6 +60,7 @@ _HOMES = {
     "firmgas.assessment": ["assess"],
     "firmgas.errors": ["Interrupted", "UsageError"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
+    "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
     "firmgas.results": ["Result", "Screening", "load_result"],
     "firmgas.screening": ["propose_loops", "screen"],
     "firmgas.sweeps": ["sweep"],

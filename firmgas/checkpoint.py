@@ -52,8 +52,8 @@ class Checkpoint:
         name, fingerprint = self._db.execute("SELECT * FROM study").fetchone()
         if fingerprint != case.fingerprint:
             raise UsageError(
-                f"The checkpoint {self._path} belongs to a different case, or to this one before it was edited "
-                f"({name!r}, hash {fingerprint[:12]}). Delete it or choose another path."
+                f"The checkpoint {self._path} belongs to a different case, or to this one before it was "
+                f"edited ({name!r}, hash {fingerprint[:12]}). Delete it or choose another path."
             )
 
     def get(self, key: str) -> bytes | None:

@@ -40,7 +40,7 @@ def frame_of(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     import pandas as pd
 
     def cells(row: dict[str, Any]) -> dict[str, Any]:
-        flat = {}
+        flat: dict[str, Any] = {}
         for name, value in row.items():
             if isinstance(value, dict) and value.keys() == _ESTIMATE_KEYS:
                 flat |= {name if part == "value" else f"{name}_{part}": cell for part, cell in value.items()}

@@ -117,7 +117,7 @@ def contingency_rows(case: Case, settings: Settings) -> Rows:
         for part in (layout.supplies, layout.links, layout.pipes)
         for p in positions[part]
     ]
-    downs = [[]] + [
+    downs: list[list[str]] = [[]] + [
         [component.id]
         for component in listed
         if not component.candidate

@@ -83,8 +83,8 @@ class Settings:
             raise UsageError("Give an executor or a scheduler, not both.")
         if self.solver == "ipopt" and not ipopt_available():
             raise UsageError(
-                "The ipopt solver needs cyipopt. Install Ipopt (on Debian, coinor-libipopt-dev), then firmgas "
-                "with its `ipopt` extra."
+                "The ipopt solver needs cyipopt. Install Ipopt (on Debian, coinor-libipopt-dev), then "
+                "firmgas with its `ipopt` extra."
             )
 
     def loaded(self, case: Case) -> Case:
@@ -94,8 +94,8 @@ class Settings:
         system = compile_case(case)
         if not self.copper_plate and any(not line.candidate for line in system.lines):
             raise UsageError(
-                "The case has lines, and studies treat electricity as one node. Accept that with --copper-plate "
-                "(copper_plate=True in Python)."
+                "The case has lines, and studies treat electricity as one node. Accept that with "
+                "--copper-plate (copper_plate=True in Python)."
             )
         return Variant(system, unlimited_fuel=self.no_gas)
 

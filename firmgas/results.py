@@ -50,7 +50,7 @@ class _Stored(View):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """The case's name and hash, the method, seed and options, and the versions of firmgas and its solvers."""
+        """The case's name and hash, the method, seed and options, and the versions of the software."""
         return {key: plain(self._document[key]) for key in _PROVENANCE}
 
     @property
@@ -137,7 +137,8 @@ class Result(_Stored):
 
     def __repr__(self) -> str:
         partial = "" if self.summary["complete"] else ", partial"
-        return f"<Result {self._document['case']['name']!r}: LOLP {self.lolp}, EENS {self.eens_mwh} MWh{partial}>"
+        name = self._document["case"]["name"]
+        return f"<Result {name!r}: LOLP {self.lolp}, EENS {self.eens_mwh} MWh{partial}>"
 
 
 class Screening(_Stored):
@@ -157,8 +158,13 @@ class Screening(_Stored):
 
     @property
     def ranking_settled(self) -> bool:
-        """Whether every candidate differs from the next beyond the interval of their difference."""
+        """Whether every candidate is ahead of the next by more than the error of their difference."""
         return bool(self._document["ranking_settled"])
+
+    @property
+    def ranking_proven(self) -> bool:
+        """Whether that also holds however the unproven gas states turn out."""
+        return bool(self._document["ranking_proven"])
 
     @property
     def portfolio(self) -> Mapping[str, Any] | None:
@@ -181,7 +187,7 @@ def sweep_frame(document: Document) -> pd.DataFrame:
 
 
 def load_result(path: str | Path) -> Result | Screening | pd.DataFrame:
-    """Read what `--out` or `save` wrote, from the folder or its result.json. A sweep comes back as its frame."""
+    """Read what `--out` or `save` wrote, from the folder or its result.json. A sweep is its frame."""
     document = storage.load(Path(path))
     if document["kind"] == "sweep":
         return sweep_frame(document)

@@ -33,8 +33,8 @@ def screen(
 ) -> Screening:
     """Each candidate of a case against the base, on shared draws. The options are those of `assess`.
 
-    With a yearly `budget` it also picks the affordable set with the least EENS: among all of them if there are
-    at most 64, and otherwise greedily by EENS removed per unit of cost.
+    With a yearly `budget` it also picks the affordable set with the least EENS: among all of them if there
+    are at most 64, and otherwise greedily by EENS removed per unit of cost.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     if budget is not None and not (isfinite(budget) and budget >= 0):
@@ -52,7 +52,8 @@ def screen(
         judge.evaluate(study, method, [frozenset({candidate.id}) for candidate in candidates])
         reference, ranking = judge.base, judge.ranking()
         portfolio = judge.portfolio(study, method, budget) if budget is not None else None
-    document = heading("screening", case, method, settings) | {"base": reference.indices()} | ranking
+    document: Document = heading("screening", case, method, settings) | {"base": reference.indices()}
+    document |= ranking
     document |= {"value_of_lost_load_per_mwh": judge.value_per_mwh, "portfolio": portfolio}
     document |= details(case, reference, importance)
     document["summary"]["complete"] = judge.complete
@@ -86,10 +87,11 @@ class _Judge:
         periods_a_year = 1.0 if hours == _WEEKLY_YEAR_H else HOURS_PER_YEAR / hours
         benefit = None if self.value_per_mwh is None else removed.scaled(self.value_per_mwh * periods_a_year)
         noise = 1e-9 * indices["eens_mwh"].value
-        effect = "better" if removed.low > noise else "worse" if removed.high < -noise else "unclear"
+        found = evaluation.reduction_from(self.base, as_found=True)["eens_mwh"]
+        effect = "better" if found.low > noise else "worse" if found.high < -noise else "unclear"
         return {
             "annual_cost": cost,
-            "effect": "none" if max(-removed.low, removed.high) <= noise else effect,
+            "effect": "none" if max(-found.low, found.high) <= noise else effect,
             **{name: indices[name] for name in ("eens_mwh", "lolp", "lole_h", "unserved_gas_nm3_h")},
             "eens_reduction_mwh": removed,
             "lole_reduction_h": reduction["lole_h"],
@@ -106,11 +108,13 @@ class _Judge:
         rows.sort(
             key=lambda row: (-row["eens_reduction_mwh"].value, -row["unserved_gas_reduction_nm3_h"].value)
         )
-        rows[-1]["ahead_of_next"] = None
+        rows[-1]["ahead_of_next"], proven = None, True
         for row, following in pairwise(rows):
             ours, theirs = (self._latest[frozenset({each["id"]})] for each in (row, following))
-            row["ahead_of_next"] = ours.reduction_from(theirs)["eens_mwh"].low > 0
-        return {"candidates": rows, "ranking_settled": all(row["ahead_of_next"] for row in rows[:-1])}
+            row["ahead_of_next"] = ours.reduction_from(theirs, as_found=True)["eens_mwh"].low > 0
+            proven = proven and ours.reduction_from(theirs)["eens_mwh"].low > 0
+        settled = all(row["ahead_of_next"] for row in rows[:-1])
+        return {"candidates": rows, "ranking_settled": settled, "ranking_proven": proven}
 
     def portfolio(self, study: Study, method: Method, budget: float) -> Document | None:
         if isinstance(method, Sampling):
@@ -149,8 +153,8 @@ def propose_loops(
 ) -> Case:
     """The case with a candidate twin, LOOP_ and the pipe's id, beside each of its `count` most critical pipes.
 
-    A pipe is critical by the gas-caused EENS of its outages, then by unserved gas. The EENS that the intact
-    network causes is shared among the pipes by the squared pressure that each loses.
+    A pipe is critical by the gas-caused EENS of its outages, then by unserved gas. The EENS that the
+    intact network causes is shared among the pipes by the squared pressure that each loses.
     """
     import pandas as pd
 

@@ -14,6 +14,6 @@ def refuse_shadowing() -> None:
         origin = spec.origin if spec else None
         if origin is None or Path(origin).resolve() != root / name / "__init__.py":
             raise ImportError(
-                f"firmgas needs its own package {name!r}, but {origin or 'another module'} has that name and is "
-                f"found first. Rename it (to my_{name}, say), or run from another folder."
+                f"firmgas needs its own package {name!r}, but {origin or 'another module'} has that name "
+                f"and is found first. Rename it (to my_{name}, say), or run from another folder."
             )

@@ -1,4 +1,4 @@
-"""A result's folder. result.json holds all of it; the CSV and Parquet files are its tables for other tools."""
+"""A result's folder. result.json holds all of it; the CSV and Parquet files are copies of its tables."""
 
 import io
 import json

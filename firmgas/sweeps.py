@@ -37,9 +37,9 @@ def sweep(
 ) -> pd.DataFrame:
     """A row of indices for each variant, all on the same draws. The options are those of `assess`.
 
-    `variants` is a grid, mapping paths of `Case.vary` to their values, or a table (a frame or a list of dicts)
-    with a path for each column and a variant in each row. There an empty cell keeps the case's value, and a
-    column `variant` labels the rows. `out` is a folder to save the sweep in.
+    `variants` is a grid, mapping paths of `Case.vary` to their values, or a table (a frame or a list of
+    dicts) with a path for each column and a variant in each row. There an empty cell keeps the case's value,
+    and a column `variant` labels the rows. `out` is a folder to save the sweep in.
     """
     if out is not None:
         storage.check_folder(Path(out))

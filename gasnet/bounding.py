@@ -125,7 +125,7 @@ class Proof:
 
 
 def ranges(problem: Problem, bound: Bound, floor: float) -> Floats:
-    """Rows: gas-fired MW and unserved Nm³/h. Columns: the least and most among points worth `floor` or more."""
+    """The least and most gas-fired MW (row 0) and unserved Nm³/h (row 1) of points worth `floor` or more."""
     objectives = np.zeros((2, problem.size))
     objectives[0, problem.level], objectives[1, problem.served] = problem.level_mw, -1.0
     boxes = bound.boxes

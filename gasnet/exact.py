@@ -63,7 +63,7 @@ def run_minlp(attempt: Attempt, node_limit: int) -> None:
 
 
 def run_milp(attempt: Attempt, node_limit: int) -> None:
-    """Replace each pipe's friction by a piecewise band around it, and add breakpoints where it is violated."""
+    """Replace each pipe's friction by a piecewise band around it, refined where the law is violated."""
     model, money = _model_of(attempt), attempt.problem.scale.money_per_h
     model.pipe_friction.deactivate()
     breakpoints = {index: [flow.lb, flow.ub] for index, flow in model.pipe_flow.items()}

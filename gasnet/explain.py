@@ -35,7 +35,7 @@ class Limit:
 @dataclass(frozen=True)
 class Explanation:
     subject: str
-    kind: Literal["plant", "demand", "node"]
+    kind: str  # "plant", "demand" or "node"
     cause: Cause
     limits: tuple[Limit, ...]
 
@@ -49,12 +49,12 @@ def explain(network: Network, state: State, dispatch: Dispatch, delivery_rule: b
     plants, demands, nodes = network.plants, network.demands, network.nodes
     held_back = explainer.problem.layout.available_mw(state) - dispatch.output_mw > SNAP_MW
     shed = demands.flow_nm3_h - dispatch.served_nm3_h > 1e-6 * demands.flow_nm3_h
-    found = [("plant", plants.ids[g], explainer.plant(g)) for g in np.flatnonzero(held_back)]
-    found += [("demand", demands.ids[d], explainer.demand(d)) for d in np.flatnonzero(shed)]
+    found = [("plant", plants.ids[g], explainer.plant(g)) for g in np.flatnonzero(held_back).tolist()]
+    found += [("demand", demands.ids[d], explainer.demand(d)) for d in np.flatnonzero(shed).tolist()]
     if delivery_rule and network.minimum_pressure == "all":
-        low = np.flatnonzero(dispatch.pressure_bar < nodes.min_pressure_bar - 1e-3)
+        low = np.flatnonzero(dispatch.pressure_bar < nodes.min_pressure_bar - 1e-3).tolist()
         found += [("node", nodes.ids[n], limits) for n in low if (limits := explainer.node(n))]
-    return [Explanation(subject, kind, limits[0].cause, tuple(limits)) for kind, subject, limits in found]  # type: ignore[arg-type]
+    return [Explanation(subject, kind, limits[0].cause, tuple(limits)) for kind, subject, limits in found]
 
 
 class _Explainer:

@@ -101,7 +101,7 @@ class _Builder:
             self.inflow[pipes.to_node[p]].append(flow)
 
     def link_modes(self) -> None:
-        """A station or valve takes one mode, and carries gas in that mode only. Fuel comes off its inlet flow."""
+        """A station or valve takes one mode, and carries gas in that one only. Fuel comes off the inlet."""
         model, links, cap = self.model, self.network.links, self.scale.link_cap_nm3_h
         modes = self.layout.link_modes(self.amounts)
         self.choices = {

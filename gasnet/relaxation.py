@@ -32,7 +32,7 @@ def _lines_below(low: Floats, high: Floats, focus: Floats) -> tuple[Floats, Floa
 
 
 class Transport(Program):
-    """The relaxation without the pipe law. Its first own row is the profit, so that it can be given a floor."""
+    """The relaxation without the pipe law. Its first own row is the profit, to be given a floor."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -49,7 +49,7 @@ class Transport(Program):
         self.lp.set_row_bounds(self.first_own_row, np.array([value]), np.array([np.inf]))
 
     def maxima(self, box: Box, floor: float, objectives: Floats) -> Floats:
-        """The most that each objective reaches among the points worth `floor` or more; −∞ if there is none."""
+        """The most of each objective among the points worth `floor` or more; −∞ if there is none."""
         found = np.full(len(objectives), -np.inf)
         self._set_floor(floor)
         if self._load(box):

@@ -107,7 +107,7 @@ class Successive(Program):
 
     def _iterate(self, box: Box, x: Floats | None, residual_limit: float, must_beat: float) -> Point | None:
         problem, flow = self.problem, self.problem.flow
-        least_flow, radius = (1.0 if x is None else 0.02), np.inf
+        least_flow, radius, last_step = (1.0 if x is None else 0.02), np.inf, np.inf
         if x is None:
             x = np.zeros(problem.size)
             x[problem.pressure] = box.upper[problem.pressure]

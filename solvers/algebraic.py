@@ -58,7 +58,7 @@ def maximise_with_highs(model: Any, gap: float, node_limit: int) -> Answer:
 def maximise_with_scip(
     model: Any, gap: float, node_limit: int, floor: float = -np.inf, seed: int = 0
 ) -> Answer:
-    """Solve a mixed-integer nonlinear model globally, to within an absolute gap, among points above `floor`."""
+    """Solve a mixed-integer nonlinear model globally, to an absolute gap, among points above `floor`."""
     import pyscipopt
 
     variables, constraints, objective = _parts(model)

@@ -1,18 +1,19 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import firmgas
-from firmgas.cli import casework, gas, studies
+from firmgas.cli import casework, gas, records, studies
 from firmgas.cli.common import guarded
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for name, command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "run": studies.run,
     "screen": studies.screen,
     "sweep": studies.sweep,
@@ -21,8 +22,12 @@ for name, command in {
     "check": casework.check,
     "cases": casework.cases,
     "new": casework.new,
+    "convert": casework.convert,
     "import": casework.import_,
-}.items():
+    "fit": records.fit,
+    "availability": records.availability,
+}
+for name, command in _COMMANDS.items():
     app.command(name)(guarded(command))
 
 

@@ -29,11 +29,9 @@ def _show_heading(document: Document) -> None:
             f"A probability of {summary['probability_left_out']:.2g} was not visited; the intervals cover it."
         )
     if summary["delivery_rule_states"]:
-        say(f"{summary['delivery_rule_states']:,} states hold minimum pressures only where gas is withdrawn.")
+        say(f"{summary['delivery_rule_states']:,} states hold minimum pressures only at deliveries.")
     if summary["unsolved_states"]:
-        say(
-            f"{summary['unsolved_states']:,} states have no dispatch; the intervals cover all that they could give."
-        )
+        say(f"{summary['unsolved_states']:,} states have no dispatch; the intervals cover any output.")
 
 
 def _show_indices(document: Document, key: str) -> None:
@@ -95,6 +93,8 @@ def show_screening(document: Document) -> None:
         if close
         else "\nThe ranking is settled."
     )
+    if document["ranking_settled"] and not document["ranking_proven"]:
+        say("Gas states that are not proven could still change it; a higher --effort proves more of them.")
     if document["value_of_lost_load_per_mwh"] is None:
         say("For benefits in money, give value_of_lost_load_per_mwh under [market].")
     if portfolio := document["portfolio"]:

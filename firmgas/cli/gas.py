@@ -67,9 +67,7 @@ def _show_state(state: dict[str, Any]) -> None:
     proof = (
         "proven optimal" if state["proven"] else f"not proven; at most {cell(state['profit_bound_per_h'])}"
     )
-    say(
-        f"Gas-fired output {cell(state['gas_fired_mw'])} MW, unserved gas {cell(state['unserved_gas_nm3_h'])} Nm³/h"
-    )
+    say(f"Gas-fired {cell(state['gas_fired_mw'])} MW, unserved gas {cell(state['unserved_gas_nm3_h'])} Nm³/h")
     say(f"Profit {cell(state['profit_per_h'])} an hour ({proof})")
     if state["minimum_pressure"] == "delivery":
         say("Minimum pressures are held only where gas is withdrawn.")

@@ -79,7 +79,7 @@ def screen(
         options = flags.options()
         if propose is not None:
             # The checkpoint belongs to the case with its loops.
-            unsaved = options | {"checkpoint": None}
+            unsaved: dict[str, Any] = options | {"checkpoint": None}
             case = firmgas.propose_loops(
                 case, propose, method, annual_cost_per_km=loop_cost_per_km or 0.0, **unsaved
             )
