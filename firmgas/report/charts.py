@@ -10,7 +10,7 @@ from firmgas.report.words import is_estimate, literal, shortened, value_of
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 INK, MUTED, GREY, RULE = "#1c2733", "#566573", "#a3afba", "#e6eaee"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK)
-_FONT = "system-ui, -apple-system, 'Segoe UI', 'Liberation Sans', Arial, sans-serif"
+_FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
@@ -36,7 +36,14 @@ def chart(traces: Sequence[dict[str, Any]], height: int, **layout: Any) -> Chart
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}, "align": "left"},
         "showlegend": False,
-        "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"},
+        "legend": {
+            "orientation": "h",
+            "traceorder": "normal",
+            "x": 0,
+            "y": 0,
+            "yref": "container",
+            "yanchor": "bottom",
+        },
     }
     return {"data": list(traces), "layout": base | layout}
 
@@ -91,8 +98,8 @@ def bars(
         ticklabelstandoff=6,
         tickfont={"color": INK},
     )
-    legend = any(groups)
-    height = 70 + 28 * max(len(labels), 2) + 34 * legend
+    legend = len(traces) > 1
+    height = 70 + 28 * max(len(labels), 2) + 34 * any(groups)
     xaxis = axis(title, rangemode="tozero", nticks=6)
     return chart(traces, height, xaxis=xaxis, yaxis=rows, showlegend=legend, barmode="overlay")
 

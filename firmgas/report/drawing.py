@@ -39,7 +39,7 @@ class Drawing:
     def corners(self) -> Points:
         marks = self.nodes + self.pipes + self.equipment + self.supplies + self.plants
         points = np.array([mark.at for mark in marks])
-        pad = (0.1 if self.small else 0.03) * (np.ptp(points, axis=0).max() or 1.0)
+        pad = (0.07 if self.small else 0.03) * (np.ptp(points, axis=0).max() or 1.0)
         return np.array([points.min(axis=0) - pad, points.max(axis=0) + pad])
 
 

@@ -17,9 +17,10 @@ Trace = dict[str, Any]
 Describe = Callable[[Row], str]
 _PRESSURE = [[0, "#eef6fc"], [0.5, "#56a5d8"], [1, "#08306b"]]
 _RISK = ("#f5cf87", "#f0a245", "#e06f1f", "#b5400c", "#741d05")
-_FAINT, _PIPE = "#d3dae0", "#93a5b5"
+_FAINT, _PIPE = "#d3dae0", "#aebdca"
 _STILL_NM3_H = 0.5  # a smaller flow is solver noise, and has no direction
 _NAMED_RISKS = 6
+_MOST_SIDE_BY_SIDE = 14  # nodes, for the two maps to share a row
 
 
 def _lines(marks: Sequence[Mark], colour: str, width: float, dash: str = "solid") -> Trace:
@@ -43,6 +44,9 @@ def _beside(mark: Mark) -> str:
     x, y = mark.towards
     if "from_node" in mark.row:
         return _side([-y, x] if x >= 0 else [y, -x]) if x or y else "top center"
+    if "node" in mark.row:
+        # Supplies and plants stand at the rim, where a label to the side would be cut off.
+        return "top center" if y > -0.1 else "bottom center"
     return _side(mark.towards)
 
 
@@ -88,7 +92,7 @@ def _assets(drawing: Drawing) -> list[tuple[str, list[Mark], str, str, float]]:
 
 def _key(title: str) -> Trace:
     heading = {"text": literal(title), "side": "right", "font": {"size": 12}}
-    return {"title": heading, "thickness": 9, "len": 0.7, "outlinewidth": 0, "xpad": 4, "nticks": 6}
+    return {"title": heading, "thickness": 9, "len": 0.6, "outlinewidth": 0, "xpad": 4, "nticks": 6}
 
 
 def _operation(row: Row) -> str:
@@ -138,8 +142,8 @@ def _flow_map(drawing: Drawing, demands: list[Row]) -> list[Trace]:
     arrows = {
         "symbol": ["arrow-wide" if grade(mark) else "circle" for mark in drawing.pipes],
         "angle": [_bearing(mark) for mark in drawing.pipes],
-        "size": [size * (0.5 + grade(mark) / 14) if grade(mark) else 3 for mark in drawing.pipes],
-        "color": MUTED,
+        "size": [size * (0.65 + grade(mark) / 14) if grade(mark) else 3 for mark in drawing.pipes],
+        "color": "#3d4b58",
         "line": {"width": 0},
     }
     traces.append(_markers("Flow", drawing.pipes, _operation, arrows, showlegend=False))
@@ -201,7 +205,7 @@ def _figure(drawing: Drawing, traces: list[Trace]) -> Chart:
     (left, bottom), (right, top) = drawing.corners().tolist()
     return chart(
         [trace for trace in traces if trace["x"]],
-        440 if drawing.small else 720,
+        440 if len(drawing.nodes) <= _MOST_SIDE_BY_SIDE else 720,
         xaxis={"visible": False, "range": [left, right]},
         # Equal scales keep the shape of the land, and make the arrows point along their pipes.
         yaxis={"visible": False, "range": [bottom, top], "scaleanchor": "x"},
@@ -214,9 +218,12 @@ def network(document: Document) -> Section | None:
         return None
     drawing = drawing_of(document)
     width, height = np.ptp(drawing.corners(), axis=0)
-    shape: dict[str, Any] = {"wide": not drawing.small, "aspect": float(np.clip(width / height, 1.15, 1.5))}
+    shape: dict[str, Any] = {
+        "wide": len(drawing.nodes) > _MOST_SIDE_BY_SIDE,
+        "aspect": float(np.clip(width / height, 1.2, 1.7)),
+    }
     figure = _figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands")))
-    note = "Wider pipes carry more gas, the way the arrows point. Dotted ones carry none."
+    note = "Arrows show the way of the gas, and width how much. Dotted pipes carry none."
     plots = [Plot("map", "Pressure and flow with everything working", figure, note, **shape)]
 
     rows = rows_of(document, "component_risk")

@@ -47,9 +47,8 @@ def indices(document: Document) -> Section | None:
     if not (own := indices_of(document)):
         return None
     with_gas = document["summary"].get("gas_states")
-    unlimited, cost = (
-        document.get(k, {}) if with_gas else {} for k in ("unlimited_fuel", "gas_network_cost")
-    )
+    unlimited = document.get("unlimited_fuel", {}) if with_gas else {}
+    cost = document.get("gas_network_cost", {}) if with_gas else {}
     rows = [
         {"index": label_of(key), "own": own[key], "unlimited": unlimited.get(key), "cost": cost.get(key)}
         for key in own
@@ -68,8 +67,8 @@ def indices(document: Document) -> Section | None:
 
 
 def _window(estimates: list[Row]) -> list[float]:
-    """Every value and the later intervals. The first intervals are so wide that they would flatten the rest."""
-    later = [each[end] for each in estimates[len(estimates) // 2 :] for end in ("low", "high")]
+    """Every value, and the later intervals: the first are so wide that they would flatten the rest."""
+    later = [each[end] for each in estimates[2 * len(estimates) // 3 :] for end in ("low", "high")]
     seen = [value_of(each) for each in estimates] + [end for end in later if end is not None]
     pad = 0.15 * (max(seen) - min(seen)) or 0.1 * abs(seen[0]) or 1.0
     return [min(seen) - pad, max(seen) + pad]

@@ -33,7 +33,7 @@ def _standing(document: Document) -> str:
     if index == _EENS and len(rows) > 1:
         close = [row["id"] for row in rows if row["ahead_of_next"] is False]
         sentences.append(
-            "The ranking is settled: each candidate is ahead of the next beyond the error of their difference."
+            "The ranking is settled: each candidate leads the next by more than the error."
             if document["ranking_settled"]
             else f"The ranking is not settled: {joined(close)} may be level with the next in line."
         )
@@ -55,7 +55,9 @@ def ranking(document: Document) -> Section | None:
             for row in shown
         ]
         ids, values, effects = ([row[each] for row in shown] for each in ("id", key, "effect"))
-        return Plot(name, title, bars(ids, values, hovers, axis, effects, _COLOURS), note)
+        figure = bars(ids, values, hovers, axis, effects, _COLOURS)
+        figure["layout"]["showlegend"] = set(effects) != {"Better"}
+        return Plot(name, title, figure, note)
 
     columns = {"id": "Candidate", "kind": "Kind", "effect": "Effect", "annual_cost": "Cost a year"}
     columns |= {key: label_of(each, "removed") for each, key in REDUCTIONS.items()}

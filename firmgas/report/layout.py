@@ -14,7 +14,7 @@ _GOLDEN_ANGLE = 2.399963229728653
 
 def positions(given: Points, edges: Sequence[tuple[int, int]]) -> Points:
     """Fill the rows of `given` that hold NaN, without random numbers. The other rows are kept."""
-    known = np.isfinite(given).all(axis=1)
+    known = np.isfinite(given.sum(axis=1))
     # Fewer than two distinct points set no scale, so they are of no use.
     if not known.any() or not np.ptp(given[known], axis=0).any():
         hops = _hops(len(given), edges)

@@ -3,14 +3,15 @@ const figures = JSON.parse(document.getElementById("figures").textContent);
 const plots = [...document.querySelectorAll(".plot")];
 
 function sizeOf(plot) {
-  const width = plot.clientWidth;
+  // A hidden or collapsed window has no width, and Plotly cannot lay a plot out in none.
+  const width = Math.max(plot.clientWidth, 240);
   const aspect = Number(plot.dataset.aspect);
   const height = aspect ? Math.max(340, Math.round(width / aspect)) : figures[plot.dataset.plot].layout.height;
   return { width, height };
 }
 
 function draw(plot) {
-  const { data, layout } = figures[plot.dataset.plot];
+  const { data, layout } = structuredClone(figures[plot.dataset.plot]);
   const zooms = Boolean(plot.dataset.aspect);
   // On a touch screen a drag scrolls the page, until the zoom button is pressed.
   const dragmode = zooms && !matchMedia("(pointer: coarse)").matches ? "zoom" : false;
@@ -24,13 +25,17 @@ function draw(plot) {
 
 function fit() {
   for (const plot of plots) {
-    if (plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, sizeOf(plot));
+    if (plot.layout.width !== sizeOf(plot).width) draw(plot);
   }
 }
 
 Promise.all(plots.map(draw)).then(() => {
   fit();
-  addEventListener("resize", fit);
+  let pending;
+  addEventListener("resize", () => {
+    clearTimeout(pending);
+    pending = setTimeout(fit, 100);
+  });
   // Scripts do not see the paper's width, so the page takes that width just before it is printed.
   for (const event of ["beforeprint", "afterprint"]) {
     addEventListener(event, () => {

@@ -30,7 +30,7 @@ def coverage(document: Document) -> Section | None:
     left_out = max(run["probability_left_out"] for run in runs)
     cards = [
         Card("Gas states", f"{max(run['gas_states'] for run in runs):,}", note="Distinct states evaluated"),
-        Card("Proven", percent(proven), note="Probability of states whose dispatch is proven best"),
+        Card("Proven", percent(proven), note="Probability of states proven optimal"),
         Card("Left out", percent(left_out), note="Probability of states not visited"),
     ]
     for key, title, note in (

@@ -5,7 +5,7 @@ from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, GREY, bars
 from firmgas.report.words import amount, cell, hover, label_of, percent, value_of
 
-_MOST_BARS = 12
+_MOST_BARS = 10
 _GAS, _POWER = "Gas network", "Power system"
 _COLOURS = {_GAS: BLUE, _POWER: GREY}
 _POWER_KINDS = {"generation", "generator", "line", "transmission"}

@@ -68,7 +68,7 @@ def value_of(value: Any) -> float:
 
 
 def digits(estimate: Mapping[str, Any]) -> tuple[str, str]:
-    """The value and its interval, to the digits that the interval justifies. An exact value has no interval."""
+    """The value and its interval (none if it is exact), to the digits that the interval justifies."""
     parts = [estimate[part] for part in ("value", "low", "high")]
     rough = None in parts or abs(parts[0]) >= 1e6 or not 0 < parts[2] - parts[1] <= 0.2 * abs(parts[0])
     write = number if rough else Estimate(parts[0], 0.0, parts[1], parts[2]).rounded
