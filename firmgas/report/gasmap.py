@@ -140,7 +140,7 @@ def _flow_map(drawing: Drawing, demands: list[Row]) -> list[Trace]:
         own = [mark for mark in links if grade(mark) == step]
         traces.append(_lines(own, _PIPE, max(step * size / 12, 1), "solid" if step else "dot"))
     arrows = {
-        "symbol": ["arrow-wide" if grade(mark) else "circle" for mark in drawing.pipes],
+        "symbol": ["arrow" if grade(mark) else "circle" for mark in drawing.pipes],
         "angle": [_bearing(mark) for mark in drawing.pipes],
         "size": [size * (0.65 + grade(mark) / 14) if grade(mark) else 3 for mark in drawing.pipes],
         "color": "#3d4b58",
@@ -223,7 +223,7 @@ def network(document: Document) -> Section | None:
         "aspect": float(np.clip(width / height, 1.2, 1.7)),
     }
     figure = _figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands")))
-    note = "Arrows show the way of the gas, and width how much. Dotted pipes carry none."
+    note = "Arrows give the direction of flow, and width its size. Dotted pipes carry none."
     plots = [Plot("map", "Pressure and flow with everything working", figure, note, **shape)]
 
     rows = rows_of(document, "component_risk")
