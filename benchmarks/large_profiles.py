@@ -27,13 +27,18 @@ def write_case(folder: Path, years: int, columns: int, style: str) -> None:
     shapes = np.random.default_rng(1).random((HOURS_PER_YEAR, columns))
     lines = [",".join(f"{value:.4f}" for value in row) for row in shapes]
     table = str.maketrans(",.", ";," if style == "decimal commas" else ",.")
-    (folder / "case.toml").write_text("format = 1\n")
+    (folder / "case.toml").write_text('format = 1\nleap_day = "drop"\n')
     with (folder / "profiles.csv").open("w") as file:
-        names = ["timestamp" if style == "timestamps" else "hour", *(f"p{i}" for i in range(columns))]
+        names = [
+            "timestamp" if style == "timestamps" else "weather_year,hour",
+            *(f"p{i}" for i in range(columns)),
+        ]
         file.write(",".join(names).translate(table) + "\n")
-        for hour in range(years * HOURS_PER_YEAR):
-            key = datetime(1990, 1, 1) + timedelta(hours=hour) if style == "timestamps" else hour + 1
-            file.write(f"{key},{lines[hour % HOURS_PER_YEAR]}\n".translate(table))
+        for year in range(1990, 1990 + years):
+            for hour, line in enumerate(lines):
+                moment = (datetime(2001, 1, 1) + timedelta(hours=hour)).replace(year=year)  # no 29 February
+                key = moment if style == "timestamps" else f"{year},{hour + 1}"
+                file.write(f"{key},{line}\n".translate(table))
 
 
 def peak_mb() -> float:

@@ -8,7 +8,7 @@ from typing import Any
 from cases.errors import Problem, nearest, quoted
 from cases.timestamps import DATE_ORDERS
 
-KEYS = ("decimal_mark", "date_order", "time_zone")
+KEYS = ("decimal_mark", "date_order", "time_zone", "leap_day")
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Conventions:
     decimal_mark: str = ""
     date_order: str = ""
     zone: tzinfo | None = None
+    drop_leap_days: bool = False
+    first_day: int | None = None  # of the case's year, where other tables depend on it
     relative_density: float | None = None  # turns kg/s into Nm³/h
 
 
@@ -25,13 +27,15 @@ def read_conventions(
     def report(key: str, what: str, remedy: str) -> None:
         problems.append(Problem(file, lines.get(key), key, f"{quoted(values[key])} is not {what}", remedy))
 
-    mark, order, name = (values.get(key, "") for key in KEYS)
+    mark, order, name, leap_day = (values.get(key, "") for key in KEYS)
     if mark not in ("", ".", ","):
         report("decimal_mark", "a decimal mark", 'Write "." or ",".')
         mark = ""
     if (order := str(order).lower()) not in ("", *DATE_ORDERS):
         report("date_order", "an order of day, month and year", 'Write "dmy", "mdy" or "ymd".')
         order = ""
+    if leap_day not in ("", "keep", "drop"):
+        report("leap_day", "a known choice", 'Write "keep" or "drop".')
     zone = None
     if name != "":
         from zoneinfo import ZoneInfo, available_timezones
@@ -42,4 +46,4 @@ def read_conventions(
             near = nearest(str(name), sorted(available_timezones()), 0.6)
             remedy = f"Did you mean {near!r}?" if near else 'Give its IANA name, such as "Europe/Madrid".'
             report("time_zone", "a time zone", remedy)
-    return Conventions(mark, order, zone)
+    return Conventions(mark, order, zone, leap_day == "drop")

@@ -10,7 +10,7 @@ from cases.reading import Grid, plain_name
 from cases.spec import TableSpec
 from cases.units import QUANTITIES, Conversion, other_names
 
-_UNIT = re.compile(r"_(km|mm|m|bar|nm3_h|mw|h|pu|per_mwh|per_km_year)$")
+_UNIT = re.compile(r"_(km|mm|m|m_s|m3_s|bar|nm3|nm3_h|mw|mwh|h|pu|per_mwh|per_km_year)$")
 # Other names for a column. Were they kept as the user's own, the answer would be silently wrong.
 _SYNONYMS = {
     **dict.fromkeys(("for", "efor", "eford", "outage_rate"), "forced_outage_rate"),

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from cases.cells import BadCell, as_text, is_blank
 from cases.conventions import Conventions
-from cases.errors import CaseError, Problem, listed
-from cases.reading import Grid, plain_name
+from cases.dated_years import WEATHER_YEAR, Years
+from cases.errors import CaseError, Problem, listed, refusal
+from cases.reading import REMARKS, Grid, plain_name
 from cases.spec import TableSpec
 from cases.timestamps import Calendar, Written, read_cell
 
@@ -57,7 +58,11 @@ def _time_columns(grid: Grid) -> tuple[list[int], int | None]:
         dates = [names.index(name) for name in ("year", "month", "day")]
     else:
         # Whatever its heading, a column that starts with a date is no profile.
-        first = (place for place, cells in enumerate(grid.columns) if _is_date(cells[0]))
+        first = (
+            place
+            for place, cells in enumerate(grid.columns)
+            if names[place] not in (WEATHER_YEAR, *REMARKS) and _is_date(cells[0])
+        )
         stamps = (names.index(name) for name in _STAMPS.split() if name in names)
         dates = list(islice(first, 1)) or list(islice(stamps, 1))
         if not dates and clocks and HOUR not in names:
@@ -66,7 +71,10 @@ def _time_columns(grid: Grid) -> tuple[list[int], int | None]:
 
 
 def _stop(grid: Grid, column: str, faults: Iterator[tuple[int, str, str]]) -> None:
-    problems = [Problem(grid.file, grid.rows[i], column, *text) for i, *text in islice(faults, _MOST_LISTED)]  # type: ignore[arg-type]
+    problems = [
+        Problem(grid.file, grid.rows[i], column, message, remedy)
+        for i, message, remedy in islice(faults, _MOST_LISTED)
+    ]
     if problems:
         raise CaseError([*grid.problems[:_MOST_LISTED], *problems])
 
@@ -216,33 +224,74 @@ def _iso_dates(grid: Grid, places: Sequence[int]) -> list[str]:
     return ["-".join(as_text(cell).removesuffix(".0") for cell in cells) for cells in rows]
 
 
-def with_hours(grid: Grid, spec: TableSpec, conventions: Conventions) -> Grid:
-    """The grid with hours from 1 in place of its dates and times. Raises CaseError at a gap or a doubt."""
+def _continuous(grid: Grid, column: str, times: _Times, years: Years, zone: tzinfo | None) -> list[int]:
+    """The rows that follow a missing leap day. Raises CaseError at any other break within a year."""
+    missing: list[int] = []
+
+    def breaks() -> Iterator[tuple[int, str, str]]:
+        for span in years.spans:
+            year = _Times(times.clock_s[span], None if times.offset_s is None else times.offset_s[span])
+            leaps = _missing_leap_days(year.clock_s)
+            missing.extend(span.start + i for i in leaps)
+            yield from (
+                (span.start + i, message, remedy) for i, message, remedy in _breaks(year, leaps, zone)
+            )
+
+    _stop(grid, column, breaks())
+    return missing
+
+
+def with_hours(
+    grid: Grid, spec: TableSpec, conventions: Conventions
+) -> tuple[Grid, NDArray[np.bool_] | None]:
+    """The grid with hours from 1 in place of its dates and times, and the rows to keep if not all.
+
+    Raises CaseError at a gap or a doubt.
+    """
     if not is_hourly(spec) or not len(grid.rows):
-        return grid
+        return grid, None
+    names = [plain_name(name) for name in grid.header]
     places, clock = _time_columns(grid)
+    dropped = [place for place, name in enumerate(names) if name in REMARKS]
+    warnings = [
+        Problem(grid.file, grid.header_row, names[place], "remarks are not read", "Delete them.", "warning")
+        for place in dropped
+    ]
     if not places:
-        return grid
-    column = plain_name(grid.header[places[-1]]) or f"column {places[-1] + 1}"
+        return _without(grid, dropped, {}, warnings), None
+    column = names[places[-1]] or f"column {places[-1] + 1}"
+
+    def warn(position: int, message: str, remedy: str) -> None:
+        warnings.append(Problem(grid.file, grid.rows[position], column, message, remedy, "warning"))
+
     dates = grid.columns[places[0]] if len(places) == 1 else _iso_dates(grid, places)
-    used = [*places, *(() if clock is None else (clock,))]
+    clocks = None if clock is None else grid.columns[clock]
+    dropped += places
     # Beside whole timestamps, or counting on through the days, a column of hours adds nothing to the dates.
-    if clock is not None and any(map(_has_clock, islice(dates, 2))):
-        clock = None
-    elif clock is not None and _counts_hours(grid.columns[clock]):
-        message, remedy = "the dates are not read, since the hours are numbered", "Delete them."
-        warning = Problem(grid.file, grid.header_row, column, message, remedy, "warning")
-        return _without(grid, places, {}, [warning])
-    times = _times(
-        grid, column, dates, None if clock is None else grid.columns[clock], conventions.date_order
-    )
-    leaps, warnings = _missing_leap_days(times.clock_s), []
-    _stop(grid, column, _breaks(times, leaps, conventions.zone))
-    if leaps:
+    if any(map(_has_clock, islice(dates, 2))):
+        clocks = None
+    elif clocks is not None and _counts_hours(clocks):
+        warn(0, "the dates are not read, since the hours are numbered", "Delete them.")
+        return _without(grid, dropped, {}, warnings), None
+    times = _times(grid, column, dates, clocks, conventions.date_order)
+    given = names.index(WEATHER_YEAR) if WEATHER_YEAR in names else None
+    try:
+        years = Years.of(times.clock_s, None if given is None else grid.columns[given])
+        leaps = _continuous(grid, column, times, years, conventions.zone)
+        kept = years.kept(conventions.drop_leap_days)
+    except BadCell as fault:
+        raise refusal(grid.file, fault.message, fault.remedy, column=column) from None
+    if leaps and not conventions.drop_leap_days:
         message = f"29 February is left out of {listed(_shown(times.clock_s[i])[:4] for i in leaps)}"
-        remedy = "Add its hours if it should count."
-        warnings.append(Problem(grid.file, grid.rows[leaps[0]], column, message, remedy, "warning"))
-    return _without(grid, used, {HOUR: np.arange(1.0, len(grid.rows) + 1)}, warnings)
+        warn(leaps[0], message, 'Add its hours if it should count, or else set leap_day = "drop".')
+    if conventions.first_day not in (None, years.first_day):
+        message = (
+            f"the dates start on day {years.first_day}, and the case's year on day {conventions.first_day}"
+        )
+        warn(0, message, "Set first_day under [time], so that the other tables keep in step.")
+    added = {HOUR: years.hours(kept)} | ({WEATHER_YEAR: years.labels} if years.labels else {})
+    dropped += [place for place in (clock, given if years.labels else None) if place is not None]
+    return _without(grid, dropped, added, warnings), None if kept.all() else kept
 
 
 def _without(grid: Grid, places: Sequence[int], added: dict[str, Any], warnings: list[Problem]) -> Grid:

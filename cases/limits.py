@@ -35,7 +35,7 @@ def check_size(label: str, rows: int, columns: int, most_cells: int = MAX_CELLS)
 
 def check_nesting(label: str, toml: str) -> None:
     """The TOML parser takes time in the square of a dotted key's length, and recurses into brackets."""
-    bare = re.sub(r'"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#.*', "_", toml)
+    bare = re.sub(r'"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'|#.*', "_", toml)
     depth = deepest = 0
     for bracket in re.findall(r"[][{}]", bare):
         depth += 1 if bracket in "[{" else -1

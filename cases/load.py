@@ -29,6 +29,7 @@ from cases.writing import is_workbook, write_folder, write_workbook
 _BUNDLED = Path(__file__).parent / "bundled"
 _TABLE_LIKE = (".csv", ".tsv", ".txt", ".parquet", "", *WORKBOOKS)
 _OTHER_NAMES = {"nodes": "gas_nodes", "demands": "gas_demands", "curves": "efficiency_curves"}
+_DATED = ("day_curves", "rivers", "maintenance")  # tables that follow the calendar
 _REMARKS = ("guide", "notes", "readme", "read_me", "sources")  # sheets that are skipped without a warning
 # Reads a table, given the names by which to find its header. None where a reported mistake hides the table.
 Source = Callable[[Collection[str]], Grid] | None
@@ -178,6 +179,8 @@ def _tables(
         try:
             if source := sources.get(name):
                 grid = source(_known(name, tables.values()))
+                if is_hourly(TABLES[name]) and not any(len(tables[dated]) for dated in _DATED):
+                    conventions = replace(conventions, first_day=None)
                 tables[name], found = typed_table(grid, TABLES[name], conventions.decimal_mark, conventions)
                 problems += found
         except CaseError as error:

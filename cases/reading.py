@@ -17,6 +17,7 @@ from cases.spreadsheet import unescape
 
 Recogniser = Callable[[str], bool]  # of headings that cannot be listed
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+REMARKS = ("note", "notes", "remarks", "comment", "comments")  # headings of columns meant for people
 BULK_LETTERS = 2**20  # from here on, importing Arrow takes less time than it saves
 _MOST_ODD_LINES = 10_000
 _HEAD_LETTERS = 130_000  # keeps a stray quote below the csv module's limit on the size of a cell

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import chain
@@ -225,7 +225,7 @@ def typed_table(
 
     Raises CaseError where the table is too faulty to go on with.
     """
-    grid = with_hours(grid, spec, conventions)
+    grid, kept = with_hours(grid, spec, conventions)
     problems = abridged(grid.problems)
     header = match_header(grid, spec, problems)
     places, lost = header.places, header.lost
@@ -262,4 +262,11 @@ def typed_table(
         if len(faults) == MAX_FAULTS:
             message = f"reading stopped here, after {MAX_FAULTS:,} faults in the column"
             raise CaseError([*problems, table.problem(max(faults), written, message, "Mend them first.")])
-    return table, problems
+    return (table if kept is None else _only(table, kept)), problems
+
+
+def _only(table: Table, kept: Bools) -> Table:
+    for arrays in (table.columns, table.bad):
+        for name, values in arrays.items():
+            arrays[name] = values[kept]  # in place, so that one column at a time is held twice
+    return replace(table, rows=np.asarray(table.rows)[kept].tolist())

@@ -74,6 +74,11 @@ SUFFIXES = {
         ),
     ),
     "Nm³": ("nm3", _named({"mm3 mnm3": Unit(_MILLION), "mmscf": Unit(_MILLION * _SCF_NM3)})),
+    "m/s": (
+        "m_s",
+        _named({"km_per_h": Unit(Fraction(1000, 3600)), "mph": Unit(1000 * _MILE_KM / 3600)}),
+    ),
+    "m³/s": ("m3_s", _named({"l_per_s": Unit(Fraction(1, 1000)), "cfs ft3_per_s": Unit(_FOOT_M**3)})),
     "MW": ("mw", _named({"kw": Unit(Fraction(1, 1000)), "gw": Unit(1000)})),
     "MWh": ("mwh", _named({"kwh": Unit(Fraction(1, 1000)), "gwh": Unit(1000)})),
     "h": ("h", _named({"hours": Unit(1), "days": Unit(24), "years": Unit(_YEAR_H)})),

@@ -8,7 +8,7 @@ from cases.case import Case
 from cases.cells import BadCell, as_text, is_blank, parse
 from cases.errors import CaseError, Problem, refusal
 from cases.limits import MAX_VARIANTS
-from cases.reading import plain_name, read_grid
+from cases.reading import REMARKS, plain_name, read_grid
 from cases.schema import SECTIONS, TABLES
 from cases.spec import Field
 from cases.table import abridged, cell_reader, notation_of
@@ -65,6 +65,8 @@ def read_variants(file: Path, case: Case) -> list[dict[str, Any]]:
         heading, rule, faults = grid.header[place], _field(path), []
         filled = [i for i in rows if not is_blank(cells[i])]
         try:
+            if path in REMARKS:
+                continue
             if not path:
                 # pandas writes the numbers of its rows in a first column that has no name.
                 if filled and (place or not all(as_text(cells[i]).isdigit() for i in filled)):

@@ -109,6 +109,48 @@ def test_a_lost_hour_is_always_found(tmp_path_factory, day, zone, lost):
     assert [problem.row for problem in problems] == [lost + 2] or hour in stamps
 
 
+@pytest.mark.parametrize("start", ["00:00", "01:00"])
+def test_several_years_become_weather_years(tmp_path, start):
+    years = [
+        pd.date_range(f"{y}-01-01 {start}", periods=n, freq="h") for y, n in ((2017, 8760), (2020, 8784))
+    ]
+    stamps = years[0].append(years[1]).astype(str)
+    [problem] = check_case(write(tmp_path, stamps))
+    assert 'leap_day = "drop"' in problem.remedy
+    profiles = load_case(write(tmp_path, stamps, settings='leap_day = "drop"')).profiles
+    assert profiles["weather_year"].tolist() == ["2017"] * 8760 + ["2020"] * 8760
+    assert profiles["hour"].tolist() == 2 * list(range(1, 8761))
+    leap = 8760 + (31 + 28) * 24
+    assert (profiles["town"] * 1024).tolist() == [*range(leap), *range(leap + 24, len(stamps))]
+    assert "weather_year" in check_case(write(tmp_path, stamps[24:]))[0].remedy
+
+
+def test_weather_years_of_the_users_own(tmp_path):
+    rows = [
+        f"{name};{t}"
+        for name, day in (("wet", "2021-10-30"), ("dry", "2019-10-26"))
+        for t in local(day).tz_localize(None)
+    ]
+    profiles = load_case(write(tmp_path, rows, "weather_year;timestamp", MADRID)).profiles
+    assert profiles["hour"].tolist() == 2 * list(range(1, 73))
+    del rows[80]
+    assert places(check_case(write(tmp_path, rows, "weather_year;timestamp", MADRID))) == [
+        ("profiles.csv", 82, "timestamp")
+    ]
+
+
+def test_dates_out_of_step_with_the_calendar_of_other_tables(tmp_path):
+    days = "".join(f"work,{hour},1,0.5\n" for hour in range(1, 25))
+    (tmp_path / "day_curves.csv").write_text("profile,hour,ordinary,holiday\n" + days)
+    assert "start on day 12" in str(check_case(write(tmp_path, JANUARY)))
+    assert "start on day" not in str(check_case(write(tmp_path, JANUARY, settings="[time]\nfirst_day = 12")))
+
+
+def test_a_column_of_remarks_is_no_profile(tmp_path):
+    case = assert_read(write(tmp_path, [f"{t};checked" for t in JANUARY], "timestamp;Notes"), 72)
+    assert places(case.warnings) == [("profiles.csv", 1, "notes")]
+
+
 def test_leap_days(tmp_path):
     times = pd.date_range("2020-02-28", periods=72, freq="h")
     assert not assert_read(write(tmp_path, times), 72).warnings

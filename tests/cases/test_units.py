@@ -42,6 +42,8 @@ def converted(fields, name, cell, relative_density=0.6):
         ("generators", "capacity_kw", "1500", "capacity_mw", 1.5),
         ("efficiency_curves", "heat_rate_btu_kwh", "6824.284", "efficiency", 0.5),  # 1 kWh is 3412.142 Btu
         ("efficiency_curves", "heat_rate_kj_per_kwh", "9000", "efficiency", 0.4),
+        ("wind_sites", "mean_speed_mph", "10", "mean_speed_m_s", 4.4704),
+        ("river_flows", "mean_cfs", "100", "mean_m3_s", 2.831685),
         ("gas", "temperature_f", "59", "temperature_k", 288.15),
         ("gas", "heating_value_mj_per_nm3", "36", "heating_value_kwh_per_nm3", 10),
         ("gas", "heating_value_btu_per_scf", "1000", "heating_value_kwh_per_nm3", 1000 / 3412.142 / SCF_NM3),

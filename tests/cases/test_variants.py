@@ -20,6 +20,7 @@ CHANGES = [
     "text",
     [
         CLEAN,
+        CLEAN.replace("\n", ",Remarks\n"),
         "Variants of pipes.csv\n\n" + CLEAN.replace(",", ";").replace("0.9", "0,9").replace("4.4", "4,4"),
         CLEAN.replace("diameter_mm", "Diameter (in)").replace("914.4", "36"),
         CLEAN.replace("availability", "forced_outage_rate").replace("0.9995", "0.05%"),

@@ -136,6 +136,21 @@ def test_a_formula_is_read_by_its_stored_value_unless_that_is_a_placeholder(tmp_
     assert load_case(path).loads["peak_mw"].tolist() == [10]
 
 
+def test_shared_text_as_excel_stores_it(tmp_path, monkeypatch):
+    path = workbook(tmp_path, loads=[["id", "peak_mw", "notes"], *([name, 1, 777] for name in "ABCD")])
+    rewrite(path, SECOND_SHEET, lambda xml: xml.replace(b't="n"><v>777', b't="s"><v>0'))
+    texts = (
+        f"<sst><si><r><t xml:space='preserve'>in </t></r><r><t>{'x' * 300_000}</t></r></si></sst>".encode()
+    )
+    with zipfile.ZipFile(path, "a") as archive:
+        if "xl/sharedStrings.xml" not in archive.namelist():
+            archive.writestr("xl/sharedStrings.xml", b"")
+    rewrite(path, "xl/sharedStrings.xml", lambda _: texts)
+    assert load_case(path).loads["notes"].tolist() == ["in " + "x" * 300_000] * 4
+    monkeypatch.setattr(xlsx, "MAX_FILE_MB", 1)
+    assert "its text unpacks" in str(check_case(path))
+
+
 def test_percentages_under_a_heading_that_says_so(tmp_path):
     rows = [["id", "capacity_mw", "Forced outage rate (%)"], ["A", 1, 0.05], ["B", 1, 5], ["C", 1, "5%"]]
     path = workbook(tmp_path, lambda sheet: setattr(sheet["C2"], "number_format", "0.0%"), generators=rows)
