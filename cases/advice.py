@@ -8,13 +8,15 @@ import numpy as np
 
 from cases.errors import Problem, listed
 from cases.rules import Tables, groups
-from cases.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES, SECTIONS
+from cases.schema import FAILING_TABLES, LINK_TABLES, PIPE_TABLES, SECTIONS
 from cases.settings import Settings
 from cases.spec import Field
 from cases.table import Table, abridged
+from cases.timeline import profile_users
 
 # A gas flow column whose largest value is below this is more likely in kg/s or Mm³/day.
 _SMALL_FLOW_NM3_H = 200
+_SPIKY = ("failure_profile", "refill_profile")
 
 
 def _unit_remedy(rule: Field) -> str:
@@ -29,8 +31,12 @@ def _unusual(settings: Settings, tables: Tables) -> Iterator[Problem]:
             if isinstance(value, float) and rule.usual.excludes(value):
                 place = (settings.file, settings.lines.get(key), f"{section}.{key}")
                 yield Problem(*place, f"{value:g} is unusual", _unit_remedy(rule), "warning")
+    # Failure rates and cargoes may well be many times their mean.
+    spiky = {name for table, column in profile_users(tables) if column in _SPIKY for name in table[column]}
     for table in tables.values():
         for column, values in table.columns.items():
+            if table.spec.further and column in spiky:
+                continue
             rule = table.spec.field(column)
             if rule.type == "number" and (odd := np.flatnonzero(rule.usual.excludes(values)).tolist()):
                 more = f", as in rows {listed(table.rows[i] for i in odd[1:])}" if odd[1:] else ""
@@ -43,7 +49,7 @@ def _unusual(settings: Settings, tables: Tables) -> Iterator[Problem]:
 
 
 def _suspect(tables: Tables) -> Iterator[Problem]:
-    for name in COMPONENT_TABLES:
+    for name in (*FAILING_TABLES, "outages"):
         table = tables[name]
         message, remedy = "repair takes longer than running does", "Check that they are not swapped."
         yield from table.flag(table["mttr_h"] > table["mttf_h"], "mttr_h", message, remedy, "warning")
@@ -57,7 +63,15 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
         if (np.diff([output / efficiency for output, efficiency in points if output]) < 0).any():
             message = "the curve burns less fuel at a higher output"
             yield curves.problem(positions[0], "efficiency", message, "Check its points.", "warning")
-    for table in (tables["generators"], tables["loads"]):
+    supplies = tables["supplies"]
+    costs = supplies["cost_per_mwh"] + supplies["toll_per_mwh"]
+    level = np.array([(costs == cost).sum() > 1 for cost in costs], dtype=bool)
+    message = "another supply costs the same, so nothing says which is drawn first"
+    remedy = "Make the stored gas dearer to keep it in reserve, or cheaper to use it first."
+    yield from supplies.flag(
+        level & supplies.has("inventory_nm3"), "cost_per_mwh", message, remedy, "warning"
+    )
+    for table in (table for table in tables.values() if "bus" in table.spec.columns):
         if not len(tables["buses"]) and table.has("bus").any():
             message, remedy = "the case has no buses, so this has no effect", "Add buses and lines to use it."
             yield Problem(table.file, None, "bus", message, remedy, "warning")

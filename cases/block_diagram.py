@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case, content_of
-from cases.content import availability
 from cases.errors import CaseError, Problem, listed, quoted, suggest
 from cases.outage_log import whole_id, with_decimal_setting
+from cases.outages import availability, effective
 from cases.reading import frame_grid, read_grid
 from cases.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES
 from cases.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
@@ -235,7 +235,7 @@ def _case_arcs(table: Table, start: str, end: str) -> Iterator[tuple[str | None,
 
 def case_layout(case: Case) -> Layout:
     """Every component of a case, and its two networks without their candidates."""
-    tables = content_of(case).tables
+    tables = effective(content_of(case).tables)
     gas = [
         arc for name in PIPE_TABLES + LINK_TABLES for arc in _case_arcs(tables[name], "from_node", "to_node")
     ]

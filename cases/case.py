@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
@@ -20,6 +20,11 @@ from cases.writing import write_case
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _frame_of(table: str, meaning: str) -> pd.DataFrame:
+    """A property, declared as the frame that it returns."""
+    return cast("pd.DataFrame", property(lambda case: case._frame(table), doc=meaning))
 
 
 class Case:
@@ -47,16 +52,19 @@ class Case:
         assumptions: Sequence[str] = (),
         gas: Mapping[str, Any] | None = None,
         market: Mapping[str, Any] | None = None,
+        power: Mapping[str, Any] | None = None,
+        time: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> Case:
         """Build a case in code.
 
         Each further keyword names a table and takes a frame with that table's columns, or anything that
-        `pandas.DataFrame` accepts, such as a list of dicts. None and NaN are empty cells. `gas` and
-        `market` take the keys of those sections of case.toml.
+        `pandas.DataFrame` accepts, such as a list of dicts. None and NaN are empty cells. `gas`,
+        `market`, `power` and `time` take the keys of those sections of case.toml.
         """
         values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
-        values |= {key: keys for key, keys in (("gas", gas), ("market", market)) if keys is not None}
+        sections = {"gas": gas, "market": market, "power": power, "time": time}
+        values |= {key: keys for key, keys in sections.items() if keys is not None}
         return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, ())
 
     def replace(
@@ -67,16 +75,19 @@ class Case:
         assumptions: Sequence[str] | None = None,
         gas: Mapping[str, Any] | None = None,
         market: Mapping[str, Any] | None = None,
+        power: Mapping[str, Any] | None = None,
+        time: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> Case:
         """A copy with some parts replaced, given as in `from_frames`.
 
-        A table is replaced whole, and None removes it. `gas` and `market` are merged into the present
+        A table is replaced whole, and None removes it. The sections are merged into the present
         keys, and a key set to None goes back to its default.
         """
         content = self._content
         values = content.settings.values()
         given = {"name": name, "source": source, "assumptions": assumptions, "gas": gas, "market": market}
+        given |= {"power": power, "time": time}
         for key, value in given.items():
             if value is not None:
                 merge = isinstance(value, Mapping) and isinstance(values[key], dict)
@@ -88,7 +99,7 @@ class Case:
     def vary(self, changes: Mapping[str, Any]) -> Case:
         """A copy with single values changed, in the order given. The keys are paths:
 
-        - `gas.KEY` or `market.KEY` sets a key of case.toml;
+        - `SECTION.KEY` sets a key of case.toml;
         - `TABLE.COLUMN` sets a column in every row, and `TABLE.ID.COLUMN` in one;
         - either of those two followed by `.scale` multiplies instead;
         - `load_mw` scales all peaks to this total, and `gas_demand_scale` multiplies all gas demands.
@@ -134,6 +145,16 @@ class Case:
         return MappingProxyType(self._content.settings.sections["market"])
 
     @property
+    def power(self) -> Mapping[str, Any]:
+        """Every key of [power], read-only: its value, or None."""
+        return MappingProxyType(self._content.settings.sections["power"])
+
+    @property
+    def time(self) -> Mapping[str, Any]:
+        """Every key of [time], read-only: its value, or None."""
+        return MappingProxyType(self._content.settings.sections["time"])
+
+    @property
     def fingerprint(self) -> str:
         """SHA-256 of the content. The order of rows counts; how the files were spelt does not."""
         return self._content.fingerprint
@@ -143,85 +164,39 @@ class Case:
         """What is allowed but looks like a mistake."""
         return self._content.warnings
 
-    @property
-    def gas_nodes(self) -> pd.DataFrame:
-        """Junctions of the gas network, with their pressure limits."""
-        return self._frame("gas_nodes")
-
-    @property
-    def pipes(self) -> pd.DataFrame:
-        """Gas pipes."""
-        return self._frame("pipes")
-
-    @property
-    def resistors(self) -> pd.DataFrame:
-        """Local pressure losses."""
-        return self._frame("resistors")
-
-    @property
-    def compressors(self) -> pd.DataFrame:
-        """Compressor stations."""
-        return self._frame("compressors")
-
-    @property
-    def control_valves(self) -> pd.DataFrame:
-        """Pressure regulators."""
-        return self._frame("control_valves")
-
-    @property
-    def valves(self) -> pd.DataFrame:
-        """Valves that open or close."""
-        return self._frame("valves")
-
-    @property
-    def short_pipes(self) -> pd.DataFrame:
-        """Connections without friction."""
-        return self._frame("short_pipes")
-
-    @property
-    def supplies(self) -> pd.DataFrame:
-        """Where gas enters."""
-        return self._frame("supplies")
-
-    @property
-    def supply_states(self) -> pd.DataFrame:
-        """The states of supplies that can be partly out."""
-        return self._frame("supply_states")
-
-    @property
-    def gas_demands(self) -> pd.DataFrame:
-        """Gas users other than the generators."""
-        return self._frame("gas_demands")
-
-    @property
-    def generators(self) -> pd.DataFrame:
-        """Power plants, gas-fired or not."""
-        return self._frame("generators")
-
-    @property
-    def efficiency_curves(self) -> pd.DataFrame:
-        """Operating points of gas-fired units."""
-        return self._frame("efficiency_curves")
-
-    @property
-    def loads(self) -> pd.DataFrame:
-        """Electric demand."""
-        return self._frame("loads")
-
-    @property
-    def buses(self) -> pd.DataFrame:
-        """Nodes of the electric grid."""
-        return self._frame("buses")
-
-    @property
-    def lines(self) -> pd.DataFrame:
-        """Branches of the electric grid."""
-        return self._frame("lines")
-
-    @property
-    def profiles(self) -> pd.DataFrame:
-        """Hourly shapes, a column for each."""
-        return self._frame("profiles")
+    gas_nodes = _frame_of("gas_nodes", "Junctions of the gas network, with their pressure limits.")
+    pipes = _frame_of("pipes", "Gas pipes.")
+    resistors = _frame_of("resistors", "Local pressure losses.")
+    compressors = _frame_of("compressors", "Compressor stations.")
+    control_valves = _frame_of("control_valves", "Pressure regulators.")
+    valves = _frame_of("valves", "Valves that open or close.")
+    short_pipes = _frame_of("short_pipes", "Connections without friction.")
+    supplies = _frame_of("supplies", "Where gas enters.")
+    supply_states = _frame_of("supply_states", "The states of supplies that can be partly out.")
+    gas_demands = _frame_of("gas_demands", "Gas users other than the generators.")
+    generators = _frame_of("generators", "Power plants, gas-fired or not.")
+    efficiency_curves = _frame_of("efficiency_curves", "Operating points of gas-fired units.")
+    loads = _frame_of("loads", "Electric demand.")
+    buses = _frame_of("buses", "Nodes of the electric grid.")
+    lines = _frame_of("lines", "Branches of the electric grid.")
+    profiles = _frame_of("profiles", "Hourly shapes, a column for each.")
+    generator_states = _frame_of("generator_states", "The states of units that can be partly out.")
+    capability_curves = _frame_of("capability_curves", "Reactive limits of units.")
+    wind_sites = _frame_of("wind_sites", "Places with a law of wind speed.")
+    power_curves = _frame_of("power_curves", "Output of wind turbines by speed.")
+    rivers = _frame_of("rivers", "Rivers that drive run-of-river plants.")
+    river_flows = _frame_of("river_flows", "Each river's flow by month.")
+    hydro_plants = _frame_of("hydro_plants", "Run-of-river plants.")
+    interconnections = _frame_of("interconnections", "Support from neighbours.")
+    batteries = _frame_of("batteries", "Stores of electricity.")
+    demand_response = _frame_of("demand_response", "Load that can wait.")
+    facilities = _frame_of("facilities", "Equipment that several components share.")
+    outages = _frame_of("outages", "Outage data by id.")
+    empirical_laws = _frame_of("empirical_laws", "Laws of durations, point by point.")
+    maintenance = _frame_of("maintenance", "Planned outages.")
+    day_curves = _frame_of("day_curves", "Profiles from an ordinary day and a holiday.")
+    holidays = _frame_of("holidays", "Holidays beside the weekend.")
+    duration_curves = _frame_of("duration_curves", "Profiles without an order in time.")
 
     def _frame(self, name: str) -> pd.DataFrame:
         import pandas as pd
@@ -231,7 +206,8 @@ class Case:
         for column, values in table.columns.items():
             if values.dtype == object:
                 values = np.where(table.has(column), values, np.array(None))
-            columns[column] = values.astype(int) if table.spec.field(column).type == "integer" else values
+            whole = table.spec.field(column).type == "integer" and table.has(column).all()
+            columns[column] = values.astype(int) if whole else values
         return pd.DataFrame(columns, copy=True)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

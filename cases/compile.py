@@ -1,17 +1,18 @@
 """A case to the arrays that studies run on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cases.case import Case, content_of
-from cases.content import availability
-from cases.errors import CaseError
+from cases.components import components_of
+from cases.outages import effective
 from cases.rules import Tables, groups, rise_m
-from cases.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES
+from cases.schema import LINK_TABLES, PIPE_TABLES
 from cases.table import Table
-from coupling.system import Component, Outage, System
+from cases.timeline import timeline
+from coupling.system import Component, Load, System
 from gasnet import physics
 from gasnet.network import Curve, Demands, Floats, Ints, Links, Mode, Network, Nodes, Pipes, Plants, Supplies
 
@@ -22,6 +23,7 @@ _MODES = {
     "short_pipes": Mode.OPEN,
 }
 _OPTIONAL_MODES = {"can_bypass": Mode.OPEN, "can_close": Mode.CLOSED, "bidirectional": Mode.REVERSE}
+_DEMAND_LEVELS = 6
 _KIND_TOLLS = {"lng": "regasification_toll_per_mwh", "storage": "storage_toll_per_mwh"}
 
 
@@ -140,9 +142,9 @@ def _network(case: Case, tables: Tables) -> Network:
     plants = _plants(tables, node)
     candidates = {
         key
-        for name in COMPONENT_TABLES
+        for name in (*PIPE_TABLES, *LINK_TABLES, "supplies", "generators")
         for key in tables[name].keys[tables[name]["candidate"]]
-        if name not in ("generators", "lines") or key in plants.ids
+        if name != "generators" or key in plants.ids
     }
     return Network(
         nodes=Nodes(tuple(nodes.keys), nodes["min_pressure_bar"].copy(), nodes["max_pressure_bar"].copy()),
@@ -169,61 +171,36 @@ def _network(case: Case, tables: Tables) -> Network:
     )
 
 
-def _multi_state(states: Table) -> dict[str, Outage]:
-    outages = {}
-    for supply, positions in groups(states).items():
-        falling = np.array(positions)[np.argsort(-states["share"][positions])]
-        shares, chances = states["share"][falling].tolist(), states["probability"][falling]
-        probabilities = (chances / chances.sum()).tolist()
-        # The first amount is always the intact component, however unlikely.
-        if shares[0] < 1:
-            shares, probabilities = [1.0, *shares], [0.0, *probabilities]
-        outages[supply] = Outage(tuple(shares), tuple(probabilities))
-    return outages
-
-
-def _components(tables: Tables) -> dict[str, Component]:
-    multi_state, components = _multi_state(tables["supply_states"]), {}
-    for table in (tables[name] for name in COMPONENT_TABLES):
-        columns = (
-            table.keys,
-            _filled(table, "count", 1),
-            availability(table),
-            _filled(table, "capacity_mw", 0),
-            table["candidate"],
-            _filled(table, "annual_cost", 0),
-        )
-        for key, count, up, unit_mw, candidate, cost in zip(*(c.tolist() for c in columns), strict=True):
-            outage = multi_state.get(key) or Outage.of_units(int(count), up)
-            components[key] = Component(key, table.spec.kind, outage, unit_mw, candidate, cost)
-    return components
-
-
-def _load_mw(tables: Tables) -> Floats:
-    loads, profiles = tables["loads"], tables["profiles"]
-    total = np.zeros(max(len(profiles), 1))
-    for profile in dict.fromkeys(loads["profile"]):
-        total += loads["peak_mw"][loads["profile"] == profile].sum() * (profiles[profile] if profile else 1.0)
-    return total
+def _loads(table: Table) -> tuple[Load, ...]:
+    reactive = np.where(table.has("reactive_profile"), table["reactive_profile"], table["profile"])
+    columns = [table[name] for name in ("id", "bus", "peak_mw", "profile", "peak_mvar")]
+    return tuple(Load(*row) for row in zip(*(each.tolist() for each in (*columns, reactive)), strict=True))
 
 
 def compile_case(case: Case) -> System:
     """The arrays of a case, candidates included and flagged."""
-    tables = content_of(case).tables
-    message, remedy = "no study can use a profile here yet", "Leave it empty: only loads follow profiles."
-    unsupported = [
-        problem
-        for table in (tables["generators"], tables["gas_demands"])
-        for problem in table.flag(table.has("profile"), "profile", message, remedy)
-    ]
-    if unsupported:
-        raise CaseError(unsupported)
+    content = content_of(case)
+    tables = effective(content.tables)
     network = _network(case, tables) if len(tables["gas_nodes"]) else None
-    components, generators = _components(tables), tables["generators"]
+    components, generators = components_of(tables), tables["generators"]
+    calendar, profiles = timeline(content.settings, tables)
+
+    def group(*ids: Iterable[str]) -> tuple[Component, ...]:
+        return tuple(components[key] for keys in ids for key in keys)
+
     return System(
         network=network,
-        gas_components=tuple(components[key] for key in network.component_ids) if network else (),
-        other_generators=tuple(components[key] for key in generators.keys[~generators.has("gas_node")]),
-        lines=tuple(components[key] for key in tables["lines"].keys),
-        load_mw=_load_mw(tables),
+        gas_components=group(network.component_ids if network else ()),
+        other_generators=group(generators.keys[~generators.has("gas_node")], tables["interconnections"].keys),
+        lines=group(tables["lines"].keys),
+        storage=group(tables["batteries"].keys, tables["demand_response"].keys),
+        facilities=group(tables["facilities"].keys),
+        loads=_loads(tables["loads"]),
+        calendar=calendar,
+        profiles=profiles,
+        loss_fraction=case.power["loss_fraction"] or 0.0,
+        load_uncertainty=case.power["load_uncertainty"] or 0.0,
+        demand_profiles=tuple(tables["gas_demands"]["profile"]),
+        most_demand_levels=int(case.gas["demand_levels"] or _DEMAND_LEVELS),
+        case_hash=case.fingerprint,
     )

@@ -10,12 +10,12 @@ import numpy as np
 
 from cases.advice import advice
 from cases.errors import CaseError, Problem
+from cases.outages import broken_outage_rules
 from cases.references import duplicate_ids, resolve
+from cases.resource_rules import broken_resource_rules
 from cases.rules import broken_rules
-from cases.schema import HOURS_PER_YEAR
 from cases.settings import Settings
 from cases.table import Table, blank_value
-from gasnet.network import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +55,11 @@ def used_columns(table: Table) -> list[str]:
     ]
 
 
-def availability(table: Table) -> Floats:
-    """Of one unit in each row, from whichever outage data the row has."""
-    failures_per_h = 1 / table["mttf_h"]
-    if "failures_per_km_year" in table.spec.columns:
-        per_km = table["failures_per_km_year"] * table["length_km"] / HOURS_PER_YEAR
-        failures_per_h = np.where(table.has("mttf_h"), failures_per_h, per_km)
-    from_rates = np.nan_to_num(1 / (1 + failures_per_h * table["mttr_h"]), nan=1.0)
-    return np.where(table.has("availability"), table["availability"], from_rates)
-
-
 def validated(settings: Settings | None, tables: Mapping[str, Table], found: Iterable[Problem]) -> Content:
     """Apply every rule. Raises CaseError with these problems and those `found` before, if any is an error."""
     tables, unknown = resolve(tables)
     problems = [*found, *duplicate_ids(tables), *unknown, *broken_rules(settings, tables)]
+    problems += [*broken_outage_rules(tables), *broken_resource_rules(settings, tables)]
     if settings is None or any(problem.severity == "error" for problem in problems):
         raise CaseError(sorted(problems, key=lambda p: (p.severity != "error", p.file, p.row or 0)))
     return Content(settings, tables, tuple(problems))

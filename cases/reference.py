@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from cases.columns.common import COMPONENT
 from cases.reading import MAX_FILE_MB, MAX_TITLE_ROWS
 from cases.schema import SECTIONS, TABLES, TOP_KEYS
 from cases.spec import Field
@@ -31,7 +32,10 @@ optional, so a case may be gas only or electric only. `firmgas new` copies a bun
 | `availability`, with or without `mttr_h` | that value |
 | `mttf_h` and `mttr_h` | mttf / (mttf + mttr) |
 | `failures_per_km_year`, `length_km` and `mttr_h` (pipes) | the same, with mttf = 8760 / (rate × length) |
-| rows in `supply_states` (supplies) | replaced by those states |
+| rows in `supply_states` or `generator_states` | replaced by those states |
+| a row in `outages` | whatever that row gives: it replaces all of the above |
+
+Laws and shapes matter only in [sequential runs](chronology.md), which also need `mttr_h`.
 """
 
 _READING = f"""\
@@ -73,14 +77,14 @@ a new folder.
 
 | key of `vary` | effect |
 | --- | --- |
-| `gas.KEY`, `market.KEY` | Sets a key of `case.toml`. |
+| `SECTION.KEY` | Sets a key of `case.toml`. |
 | `TABLE.COLUMN`, `TABLE.ID.COLUMN` | Sets a column in all rows, or in one. `None` clears it. |
 | either of those, then `.scale` | Multiplies it. |
 | `load_mw` | Scales all peaks to this total. |
 | `gas_demand_scale` | Multiplies all gas demands. |
 
 A new value displaces those that say the same thing another way. Setting `availability` drops the row's
-`mttf_h`, failure rate or supply states, and keeps its repair time.
+`mttf_h`, failure rate or states, and keeps its repair time.
 """
 
 
@@ -110,10 +114,14 @@ def reference_page() -> str:
     top = "".join(f"| `{key}` | {meaning} |\n" for key, meaning in TOP_KEYS.items())
     parts = [_INTRODUCTION, f"## case.toml\n\n| key | meaning |\n| --- | --- |\n{top}"]
     parts += [f"### [{name}]\n\n{_fields('key', keys.values())}" for name, keys in SECTIONS.items()]
-    parts.append("## Tables\n")
+    parts += [f"## Columns of every component\n\n{_fields('column', COMPONENT)}", "## Tables\n"]
     for name, spec in TABLES.items():
         fields = (*spec.fields, spec.further) if spec.further else spec.fields
-        parts.append(f"### {name}\n\n{spec.description}\n\n{_fields('column', fields)}")
+        shared = " It also takes the [columns of every component](#columns-of-every-component)." * bool(
+            spec.kind
+        )
+        own = [field for field in fields if not (spec.kind and field in COMPONENT)]
+        parts.append(f"### {name}\n\n{spec.description}{shared}\n\n{_fields('column', own)}")
     return "\n".join([*parts, _READING])
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from cases.errors import Problem, listed, nearest, quoted
 from cases.reading import plain_name
-from cases.schema import COMPONENT_TABLES
+from cases.schema import FAILING_TABLES, PROFILE_TABLES
 from cases.table import MOST_ALIKE, Table, abridged
 
 
@@ -16,7 +16,7 @@ def duplicate_ids(tables: Mapping[str, Table]) -> Iterator[Problem]:
     for name, table in tables.items():
         if table.spec.key != "id":
             continue
-        seen = components if name in COMPONENT_TABLES else {}
+        seen = components if name in FAILING_TABLES else {}
         found = []
         for position, key in enumerate(table.keys):
             other, first = seen.setdefault(key, (table, position))
@@ -27,17 +27,23 @@ def duplicate_ids(tables: Mapping[str, Table]) -> Iterator[Problem]:
         yield from abridged(found)
 
 
-def _names(table: Table) -> set[str]:
-    return set(table.columns) - {table.spec.key} if table.spec.further else set(table.keys) - {""}
+def _names(tables: Mapping[str, Table], name: str) -> set[str]:
+    """What a reference to this table may name."""
+    if name != "profiles":
+        return set(tables[name].keys) - {""}
+    hourly = set(tables[name].columns) - set(tables[name].spec.columns)
+    return hourly.union(*(_names(tables, curves) for curves in PROFILE_TABLES[1:]))
 
 
-def _whole(name: str) -> str:
+def whole(name: str) -> str:
     """`3.0` as `3`: spreadsheets and pandas do this to a column of numbered ids."""
     return re.sub(r"^([0-9]+)[.,]0+$", r"\1", name)
 
 
-def _unknown(table: Table, column: str, target: Table, strays: dict[str, list[int]]) -> list[Problem]:
-    names, where = sorted(_names(target)), target.spec.name
+def _unknown(
+    table: Table, column: str, target: Table, names: list[str], strays: dict[str, list[int]]
+) -> list[Problem]:
+    where = target.spec.name
     if not names:
         first = min(min(positions) for positions in strays.values())
         message = f"it refers to {where}, but the case has none"
@@ -61,10 +67,10 @@ def resolve(tables: Mapping[str, Table]) -> tuple[dict[str, Table], list[Problem
             target = tables.get(rule.refers_to)
             if target is None or target.unreadable or (rule.refers_to == "buses" and no_grid):
                 continue
-            names = _names(target)
+            names = _names(tables, rule.refers_to)
             if names.issuperset(filter(None, table[rule.name])):
                 continue
-            loose = plain_name if target.spec.further else _whole
+            loose = plain_name if target.spec.further else whole
             spellings = defaultdict(list)
             for name in names:
                 spellings[loose(name)].append(name)
@@ -77,6 +83,6 @@ def resolve(tables: Mapping[str, Table]) -> tuple[dict[str, Table], list[Problem
                         strays[name].append(position)
             # Ids already reported as blank or faulty may be the very ones that are looked for.
             if len(strays) > (0 if target.spec.further else (~target.has(target.spec.key)).sum()):
-                problems += _unknown(table, rule.name, target, strays)
+                problems += _unknown(table, rule.name, target, sorted(names), strays)
             resolved[table_name] = replace(table, columns=resolved[table_name].columns | {rule.name: values})
     return resolved, problems

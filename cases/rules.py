@@ -12,14 +12,15 @@ from cases.table import Table
 from gasnet.network import Floats
 
 Tables = Mapping[str, Table]
-# Lets three states of 0.333333 each sum to 1.
-PROBABILITY_TOLERANCE = 1e-5
 _ORDERED = (
     ("gas_nodes", "min_pressure_bar", "max_pressure_bar"),
     ("compressors", "min_ratio", "max_ratio"),
     ("compressors", "min_inlet_pressure_bar", "max_outlet_pressure_bar"),
     ("control_valves", "min_ratio", "max_ratio"),
     ("supplies", "min_flow_nm3_h", "max_flow_nm3_h"),
+    ("generators", "min_flow_m3_s", "max_flow_m3_s"),
+    ("interconnections", "min_mw", "mode_mw"),
+    ("interconnections", "mode_mw", "max_mw"),
 )
 
 
@@ -38,7 +39,7 @@ def rise_m(tables: Tables) -> Floats:
     return np.array([height.get(end, np.nan) - height.get(start, np.nan) for start, end in ends], dtype=float)
 
 
-def _needs(table: Table, rows: np.ndarray, column: str, reason: str, otherwise: str = "") -> list[Problem]:
+def needs(table: Table, rows: np.ndarray, column: str, reason: str, otherwise: str = "") -> list[Problem]:
     missing = rows & table.lacks(column)
     if len(table) > 1 and missing.all():
         message = f"the column is missing or empty, and {reason}"
@@ -46,7 +47,7 @@ def _needs(table: Table, rows: np.ndarray, column: str, reason: str, otherwise: 
     return table.flag(missing, column, f"a value is missing, and {reason}", f"Fill it in{otherwise}.")
 
 
-def _excludes(table: Table, column: str, *others: str) -> Iterator[Problem]:
+def excludes(table: Table, column: str, *others: str) -> Iterator[Problem]:
     clash = np.zeros(len(table), dtype=bool)
     for other in others:
         clash |= table.has(other)
@@ -66,39 +67,27 @@ def _limits(tables: Tables) -> Iterator[Problem]:
         yield from table.flag(looped, end, f"both ends are at {{{end}!r}}", "Correct one end.")
 
 
-def _outage_data(table: Table) -> Iterator[Problem]:
-    rates = [column for column in ("mttf_h", "failures_per_km_year") if column in table.spec.columns]
-    yield from _excludes(table, "availability", *rates)
-    no_availability = table.lacks("availability")
-    no_rate = no_availability
-    for rate in rates:
-        yield from _needs(table, table.has(rate) & no_availability, "mttr_h", f"{rate} needs it")
-        no_rate = no_rate & table.lacks(rate)
-    yield from _needs(table, table.has("mttr_h") & no_rate, "mttf_h", "mttr_h needs it", ", or availability")
-    yield from _needs(table, table["candidate"], "annual_cost", "a candidate needs it")
-
-
 def _equipment(tables: Tables) -> Iterator[Problem]:
     pipes, resistors, stations = tables["pipes"], tables["resistors"], tables["compressors"]
     reason, by_size = "it sets the pressure drop", pipes.lacks("weymouth_k")
     for column in ("length_km", "diameter_mm"):
-        yield from _needs(pipes, by_size, column, reason, ", or give weymouth_k")
+        yield from needs(pipes, by_size, column, reason, ", or give weymouth_k")
     by_roughness = by_size & pipes.lacks("friction_factor")
-    yield from _needs(pipes, by_roughness, "roughness_mm", reason, ", or give friction_factor or weymouth_k")
-    yield from _excludes(pipes, "weymouth_k", "diameter_mm", "roughness_mm", "friction_factor")
-    yield from _excludes(pipes, "friction_factor", "roughness_mm")
-    yield from _excludes(pipes, "failures_per_km_year", "mttf_h")
+    yield from needs(pipes, by_roughness, "roughness_mm", reason, ", or give friction_factor or weymouth_k")
+    yield from excludes(pipes, "weymouth_k", "diameter_mm", "roughness_mm", "friction_factor")
+    yield from excludes(pipes, "friction_factor", "roughness_mm")
+    yield from excludes(pipes, "failures_per_km_year", "mttf_h")
     per_km = pipes.has("failures_per_km_year") & ~by_size
-    yield from _needs(pipes, per_km, "length_km", "failures_per_km_year needs it")
+    yield from needs(pipes, per_km, "length_km", "failures_per_km_year needs it")
     too_rough = pipes["roughness_mm"] >= pipes["diameter_mm"]
     yield from pipes.flag(too_rough, "roughness_mm", "it is not below the diameter", "Give both in mm.")
     for column in ("drag_factor", "diameter_mm"):
-        yield from _needs(resistors, resistors.lacks("weymouth_k"), column, reason, ", or give weymouth_k")
-    yield from _excludes(resistors, "weymouth_k", "drag_factor", "diameter_mm")
-    yield from _needs(stations, stations.has("unit_max_power_mw"), "efficiency", "unit_max_power_mw needs it")
+        yield from needs(resistors, resistors.lacks("weymouth_k"), column, reason, ", or give weymouth_k")
+    yield from excludes(resistors, "weymouth_k", "drag_factor", "diameter_mm")
+    yield from needs(stations, stations.has("unit_max_power_mw"), "efficiency", "unit_max_power_mw needs it")
 
 
-def _repeats(table: Table, positions: list[int], column: str) -> Iterator[Problem]:
+def repeats(table: Table, positions: list[int], column: str) -> Iterator[Problem]:
     first: dict[float, int] = {}
     for position in positions:
         value = float(table[column][position])
@@ -107,34 +96,17 @@ def _repeats(table: Table, positions: list[int], column: str) -> Iterator[Proble
             yield table.problem(position, column, message, "Keep one row for each value.")
 
 
-def _supply_states(tables: Tables) -> Iterator[Problem]:
-    states, supplies = tables["supply_states"], tables["supplies"]
-    by_supply = groups(states)
-    # A row with a wrong name would leave its group short as well.
-    all_placed = set(states.keys) <= set(supplies.keys) - {""}
-    for positions in by_supply.values():
-        yield from _repeats(states, positions, "share")
-        total = states["probability"][positions].sum()
-        if all_placed and abs(total - 1) > PROBABILITY_TOLERANCE:
-            remedy = "List every state, the fully available one too, so that they sum to 1."
-            yield states.problem(positions[0], "probability", f"the probabilities sum to {total:g}", remedy)
-    listed = np.array([key in by_supply for key in supplies.keys], dtype=bool)
-    for column in ("availability", "mttf_h"):
-        message = "the supply also has rows in supply_states"
-        yield from supplies.flag(listed & supplies.has(column), column, message, "Keep one or the other.")
-
-
 def _plants(tables: Tables) -> Iterator[Problem]:
     curves, generators = tables["efficiency_curves"], tables["generators"]
-    yield from _needs(generators, generators.has("gas_node"), "efficiency_curve", "a gas-fired unit needs it")
-    yield from _needs(
+    yield from needs(generators, generators.has("gas_node"), "efficiency_curve", "a gas-fired unit needs it")
+    yield from needs(
         generators, generators.has("efficiency_curve"), "gas_node", "a unit with a curve needs it"
     )
     useless = (curves["efficiency"] == 0) & (curves["output_mw"] > 0)
     yield from curves.flag(useless, "efficiency", "it is 0 at {output_mw:g} MW", "It must be above 0.")
     top_mw = {}
     for curve, positions in groups(curves).items():
-        yield from _repeats(curves, positions, "output_mw")
+        yield from repeats(curves, positions, "output_mw")
         top_mw[curve] = curves["output_mw"][positions].max()
         if top_mw[curve] == 0:
             yield curves.problem(positions[0], "output_mw", "the curve ends at 0 MW", "Add its full output.")
@@ -147,14 +119,8 @@ def _plants(tables: Tables) -> Iterator[Problem]:
 
 def _electric(tables: Tables) -> Iterator[Problem]:
     if len(tables["lines"]):
-        for table in (tables["generators"], tables["loads"]):
-            yield from _needs(table, table.lacks("bus"), "bus", "a case with lines needs it")
-    profiles = tables["profiles"]
-    jumps = np.abs(np.diff(profiles["hour"], prepend=np.nan) - 1) > 0
-    remedy = "Number the hours consecutively, with one row for each."
-    yield from profiles.flag(jumps, "hour", "hour {hour:g} does not follow the row before", remedy)
-    if not len(profiles) and len(profiles.columns) > 1:
-        yield Problem(profiles.file, None, None, "the profiles have no hours", "Add a row for each hour.")
+        for table in (table for table in tables.values() if "bus" in table.spec.columns):
+            yield from needs(table, table.lacks("bus"), "bus", "a case with lines needs it")
 
 
 def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:
@@ -169,7 +135,7 @@ def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:
         needed |= dict.fromkeys(keys, "the pressure drop in pipes")
     if settings.sections["gas"]["objective"] == "profit" and "objective" not in settings.bad:
         supplies, demands, reason = tables["supplies"], tables["gas_demands"], "the profit objective"
-        yield from _needs(supplies, supplies.lacks("cost_per_mwh"), "cost_per_mwh", f"{reason} needs it")
+        yield from needs(supplies, supplies.lacks("cost_per_mwh"), "cost_per_mwh", f"{reason} needs it")
         uses = {
             "market.electricity_price_per_mwh": tables["generators"].has("gas_node").any(),
             "market.gas_price_per_mwh": demands.lacks("price_per_mwh").any(),
@@ -191,8 +157,7 @@ def broken_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]
     """`settings` is None where case.toml could not be read."""
     if settings:
         yield from _settings(settings, tables)
-    for name in COMPONENT_TABLES:
-        if len(tables[name]):
-            yield from _outage_data(tables[name])
-    for rule in (_limits, _equipment, _supply_states, _plants, _electric):
+    for table in (tables[name] for name in COMPONENT_TABLES):
+        yield from needs(table, table["candidate"], "annual_cost", "a candidate needs it")
+    for rule in (_limits, _equipment, _plants, _electric):
         yield from rule(tables)

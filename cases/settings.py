@@ -1,4 +1,4 @@
-"""The contents of case.toml: its title, and the [gas] and [market] sections."""
+"""The contents of case.toml: its title and its sections."""
 
 import re
 import tomllib

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from cases.cells import BadCell, is_blank, parse
-from cases.content import Content, availability, validated
+from cases.content import Content, validated
 from cases.errors import CaseError, Problem, quoted, suggest
-from cases.schema import COMPONENT_TABLES, SECTIONS, TABLES
+from cases.outages import among, attached, availability, effective, kept
+from cases.schema import COMPONENT_TABLES, FAILING_TABLES, SECTIONS, STATE_TABLES, TABLES
 from cases.settings import typed_settings
 from cases.spec import NOT_NEGATIVE, Field
 from cases.table import Table, blank_value
@@ -42,7 +43,7 @@ def _select(table: Table, path: str) -> tuple[Bools, str, bool]:
         raise BadCell(f"{table.spec.name} has no column {quoted(column)}", suggest(column, table.columns))
     if not len(table):
         raise BadCell(f"the case has no {table.spec.name}", "Add the table with `replace` first.")
-    keys = [f"{hour:.0f}" for hour in table.keys] if dotted and table.spec.further else table.keys
+    keys = [f"{number:.0f}" for number in table.keys] if dotted and table.keys.dtype != object else table.keys
     rows = np.array([name == key for name in keys]) if dotted else np.ones(len(table), dtype=bool)
     if not rows.any():
         raise BadCell(f"{table.spec.name} has no row {quoted(key)}", suggest(key, dict.fromkeys(keys)))
@@ -53,9 +54,12 @@ def _scaled(tables: dict[str, Table], table: Table, column: str, rows: Bools, fa
     rule = table.spec.field(column)
     if rule.type not in ("number", "integer"):
         raise BadCell(f"{column} is not a number", "Set it instead of scaling it.")
-    if column == "availability" and set(table.keys[rows]) & set(tables["supply_states"].keys):
-        raise BadCell("a supply with supply_states has no single availability", "Set it, or name one supply.")
-    values = (availability(table) if column == "availability" and table.spec.kind else table[column])[rows]
+    values = table[column][rows]
+    if column == "availability" and table.spec.name in FAILING_TABLES:
+        for states in STATE_TABLES:
+            if among(tables[states], table.keys[rows]).any():
+                raise BadCell(f"a row with {states} has no single availability", "Set it, or name one row.")
+        values = availability(effective(tables)[table.spec.name])[rows]
     if np.isnan(values).all():
         raise BadCell(f"{column} has no value to scale", "Set it instead, or scale a column that is given.")
     values = values * float(parse(factor, _FACTOR)) + 0.0
@@ -69,6 +73,10 @@ def _change_table(tables: dict[str, Table], name: str, path: str, value: object)
     table = tables[name]
     rows, column, scale = _select(table, path)
     rule = table.spec.field(column)
+    if name in FAILING_TABLES and column in (*TABLES["outages"].columns, "failures_per_km_year"):
+        # A row of outages would hide the new value, so it moves here first.
+        tables |= attached(tables, table.keys[rows])
+        table = tables[name]
     if scale:
         table = _with(table, column, rows, _scaled(tables, table, column, rows, value))
     elif value is None and not rule.required:
@@ -82,11 +90,10 @@ def _change_table(tables: dict[str, Table], name: str, path: str, value: object)
         if other in table.spec.columns:
             table = _with(table, other, filled, np.nan)
     tables[name] = table
-    if name == "supplies" and column in ("availability", "mttf_h"):
-        states, replaced = tables["supply_states"], set(table.keys[filled])
-        kept = [i for i, supply in enumerate(states.keys) if supply not in replaced]
-        columns = {name: values[kept] for name, values in states.columns.items()}
-        tables["supply_states"] = replace(states, rows=[states.rows[i] for i in kept], columns=columns)
+    for states, owner in STATE_TABLES.items():
+        if name == owner and column in ("availability", "mttf_h"):
+            tables[states] = kept(tables[states], ~among(tables[states], table.keys[filled]))
+            tables[name] = _with(table, "redraw_h", filled, np.nan)
 
 
 def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value: object) -> None:
@@ -97,8 +104,9 @@ def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value
         loads = tables["loads"]
         if not loads["peak_mw"].any():
             raise BadCell("the case has no load to scale", "Add a row with a peak above 0 to loads.")
-        peaks = loads["peak_mw"] / loads["peak_mw"].sum() * float(parse(value, _FACTOR))
-        tables["loads"] = replace(loads, columns=loads.columns | {"peak_mw": peaks})
+        total_mw, wanted_mw = loads["peak_mw"].sum(), float(parse(value, _FACTOR))
+        peaks = {column: loads[column] / total_mw * wanted_mw for column in ("peak_mw", "peak_mvar")}
+        tables["loads"] = replace(loads, columns=loads.columns | peaks)
     elif head in SECTIONS:
         if rest not in SECTIONS[head]:
             raise BadCell(f"[{head}] has no key {quoted(rest)}", suggest(rest, SECTIONS[head]))

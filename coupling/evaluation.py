@@ -1,121 +1,204 @@
 """The link from gas to power: each state's gas-fired output, turned into lost load and then into indices."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from coupling.estimate import Estimate
-from coupling.sources import Ensemble
+from coupling.findings import Findings, Rows, Timing, Visits
+from coupling.levels import bounded
+from coupling.periods import Period
+from coupling.reserve import timing_of
+from coupling.sources import Ensemble, trace_steps
 from coupling.table import StateTable
 from coupling.variant import Variant
 from coupling.weights import Mean, Values, Weights
-from electric.capacity import CopperPlate
-from gasnet.dispatch import Outcome
+from gasnet.dispatch import SNAP_MW, Outcome
 from gasnet.network import Floats
 
 
 class GasSide:
     """The outcomes of an ensemble as arrays, shared by the variants that differ only in load or fleet."""
 
-    def __init__(self, ensemble: Ensemble, table: StateTable | None) -> None:
-        self.ensemble, self.table = ensemble, table
+    def __init__(self, ensemble: Ensemble, tables: Sequence[StateTable]) -> None:
+        """There is a table for each level of gas demand, and none without a network."""
+        self.ensemble, self.tables = ensemble, tables
         nothing = Outcome(None, 0.0, True, (0.0, 0.0), (0.0, 0.0), False)
-        self.outcomes = [table[state] if table is not None else nothing for state in ensemble.states]
+        self.outcomes = [[table[state] for state in ensemble.states] for table in tables]
+        self.outcomes = self.outcomes or [[nothing] * len(ensemble.states)]
         columns = [
-            (o.gas_fired_mw, *o.gas_fired_range_mw, o.unserved_nm3_h, *o.unserved_range_nm3_h)
-            for o in self.outcomes
+            [
+                (o.gas_fired_mw, *o.gas_fired_range_mw, o.unserved_nm3_h, *o.unserved_range_nm3_h)
+                for o in level
+            ]
+            for level in self.outcomes
         ]
-        self.output_mw, self.unserved_nm3_h = np.array(columns).T.reshape(2, 3, -1)  # rows: value, low, high
+        # By level, then value, low or high, then state.
+        self.output_mw, self.unserved_nm3_h = np.split(np.array(columns).transpose(0, 2, 1), 2, axis=1)
 
     @cached_property
     def available_mw(self) -> Floats:
         """States × plants: what each plant would give with unlimited fuel."""
-        if self.table is None:
-            return np.zeros((len(self.outcomes), 0))
-        return np.array([self.table.layout.available_mw(state) for state in self.ensemble.states])
+        if not self.tables:
+            return np.zeros((len(self.ensemble.states), 0))
+        return np.array([self.tables[0].layout.available_mw(state) for state in self.ensemble.states])
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class Evaluation(Findings):
+    """The findings of sampling or enumeration."""
+
     variant: Variant
     gas: GasSide
-    step: int  # the draws or states that count
+    step: int
     complete: bool = True
+    firm_mw: float = 0.0
 
     @property
-    def hours(self) -> int:
-        return len(self.variant.system.load_mw)
+    def table(self) -> StateTable | None:
+        return next(iter(self.gas.tables), None)
 
     @cached_property
     def weights(self) -> Weights:
         return self.gas.ensemble.weights(self.step)
 
-    def power_values(self, output_mw: Floats, plate: CopperPlate | None = None) -> dict[str, Values]:
-        """LOLP and EENS in each state, from rows of gas-fired output: its value, its least and its most."""
-        fleet_mw = self.gas.ensemble.fleet_mw if plate is None else None
-        plate = plate or self.variant.plate
-        rounding_mw = plate.fleet.rounding_mw
-        firm_mw = output_mw[[0, 2, 1]] + [[0], [rounding_mw], [-rounding_mw]]
-        extremes_mw = np.array([self.variant.installed_gas_mw + rounding_mw, -rounding_mw])
-        if fleet_mw is None:
-            risk, limits = plate.risk(firm_mw.ravel()).reshape(2, 3, -1), plate.risk(extremes_mw)
-        else:
-            risk = plate.risk_of_supply(firm_mw + fleet_mw)
-            limits = plate.risk_of_supply(extremes_mw + plate.fleet.levels_mw[[-1, 0]])
-        return {
-            name: Values(*(risk[row] * factor), *(limits[row] * factor))
-            for row, (name, factor) in enumerate((("lolp", 1), ("eens_mwh", self.hours)))
-        }
+    def power_values(self, output_mw: Floats, periods: Sequence[Period] | None = None) -> dict[str, Values]:
+        """Each electric index in each state, from gas-fired output laid out as in `GasSide`.
+
+        Given `periods`, it is over those alone, and their fleets are convolved even if one was drawn.
+        """
+        return self._risks(
+            output_mw, periods or self.variant.periods, None if periods else self.gas.ensemble.fleet_mw
+        )
+
+    def _risks(
+        self, output_mw: Floats, periods: Sequence[Period], fleet_mw: Floats | None
+    ) -> dict[str, Values]:
+        risks: dict[str, Floats] = defaultdict(lambda: np.zeros((3, output_mw.shape[2])))
+        limits: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+        for period in periods:
+            for plate, indices in period.plates:
+                slack_mw = np.array([0, plate.rounding_mw, -plate.rounding_mw]) + self.firm_mw
+                firm_mw = bounded(*output_mw[list(period.levels)])[[0, 2, 1]] + slack_mw[:, None]
+                extremes_mw = np.array([self.variant.installed_gas_mw, 0]) + slack_mw[1:]
+                if fleet_mw is None:
+                    risk, ends = plate.risk(firm_mw.ravel()).reshape(2, 3, -1), plate.risk(extremes_mw)
+                else:
+                    risk = plate.risk_of_supply(firm_mw + fleet_mw)
+                    ends = plate.risk_of_supply(extremes_mw + plate.fleet.levels_mw[[-1, 0]])
+                for name, (row, weight) in indices.items():
+                    risks[name] += risk[row] * weight
+                    limits[name] += ends[row] * weight
+        return {name: Values(risk[0], risk[1], risk[2], *limits[name]) for name, risk in risks.items()}
+
+    @cached_property
+    def level_shares(self) -> Floats:
+        """The share of the hours that each level of gas demand stands for."""
+        nearest = self.variant.levels.of_hour[0]
+        return np.bincount(nearest, minlength=len(self.gas.outcomes)) / len(nearest)
 
     @cached_property
     def values(self) -> dict[str, Values]:
-        network = self.variant.network
-        demand = float(network.demands.flow_nm3_h.sum()) if network else 0.0
-        value, low, high = self.gas.unserved_nm3_h
-        unserved = Values(value, low, high, 0.0, demand)
-        return self.power_values(self.gas.output_mw) | {"unserved_gas_nm3_h": unserved}
+        unserved = self.gas.unserved_nm3_h
+        value, low, high = sum(
+            bounded(*unserved[list(each.levels)]) * each.share for each in self.variant.periods
+        )  # type: ignore[misc]
+        gas = Values(value, low, high, 0.0, self.variant.most_gas_demand_nm3_h)
+        return self.power_values(self.gas.output_mw) | {"unserved_gas_nm3_h": gas}
 
     @cached_property
-    def excess(self) -> dict[str, Values]:
-        """What each state loses beyond what it would lose with unlimited fuel."""
-        unlimited = self.power_values(np.tile(self.gas.available_mw.sum(axis=1), (3, 1)))
-        gaps = {name: self.values[name] - values for name, values in unlimited.items()}
-        excess = {name: Values(gap.value, gap.low, gap.high, 0.0, gap.most) for name, gap in gaps.items()}
-        return excess | {"unserved_gas_nm3_h": self.values["unserved_gas_nm3_h"]}
+    def _unlimited_mw(self) -> Floats:
+        return np.broadcast_to(self.gas.available_mw.sum(axis=1), self.gas.output_mw.shape)
 
     def means(self, values: dict[str, Values] | None = None, step: int | None = None) -> dict[str, Mean]:
         weights = self.weights if step is None else self.gas.ensemble.weights(step)
         return {name: weights.mean(each) for name, each in (values or self.values).items()}
 
-    def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
-        """The full set of indices, from the means of this evaluation or from differences of means."""
-        found = {name: mean.estimate() for name, mean in (means or self.means()).items()}
-        return {
-            "lolp": found["lolp"],
-            "lole_h": found["lolp"].scaled(self.hours),
-            "eens_mwh": found["eens_mwh"],
-            "edns_mw": found["eens_mwh"].scaled(1 / self.hours),
-            "unserved_gas_nm3_h": found["unserved_gas_nm3_h"],
-        }
+    def means_as_found(self) -> dict[str, Mean]:
+        return self.means({name: Values.known(v.value, v.least, v.most) for name, v in self.values.items()})
 
-    @cached_property
-    def values_as_found(self) -> dict[str, Values]:
-        """`values`, with each state's best dispatch taken for its optimum."""
-        return {name: Values.known(each.value, each.least, each.most) for name, each in self.values.items()}
+    def shifted(self, firm_mw: float) -> "Evaluation":
+        return replace(self, firm_mw=firm_mw)
 
-    def reduction_from(self, base: "Evaluation", as_found: bool = False) -> dict[str, Estimate]:
-        """How much lower each index is than in an evaluation on the same draws."""
-        theirs, ours = (each.means(each.values_as_found if as_found else None) for each in (base, self))
-        if self.gas is base.gas:
-            # The same outcomes on both sides: what is unproven in them cancels.
-            same = list(ours) if self.variant.fleet == base.variant.fleet else ["unserved_gas_nm3_h"]
-            for name in same:
-                theirs[name] = ours[name] = Mean.bounded(0.0, 0.0, 0.0)
-        return self.indices({name: theirs[name] - ours[name] for name in ours})
+    def unlimited_fuel(self) -> dict[str, Estimate]:
+        """Exact, by convolution."""
+        variant = self.variant if self.variant.network is None else replace(self.variant, unlimited_fuel=True)
+        sure = Ensemble(variant.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
+        return Evaluation(variant, GasSide(sure, []), 1).indices()
 
+    def gas_network_cost(self) -> dict[str, Estimate]:
+        excess = {}
+        for name, unlimited in self.power_values(self._unlimited_mw).items():
+            gap = self.values[name] - unlimited
+            excess[name] = Values(gap.value, gap.low, gap.high, 0.0, gap.most)
+        return self.indices(self.means(self.values | excess))
 
-def with_unlimited_fuel(variant: Variant) -> dict[str, Estimate]:
-    """The indices if every gas-fired unit that is up could run: exact, by convolution."""
-    sure = Ensemble([()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
-    return Evaluation(Variant(variant.system, variant.built, True), GasSide(sure, None), 1).indices()
+    def cancelling(self, other: Findings) -> list[str]:
+        if not isinstance(other, Evaluation) or self.gas is not other.gas:
+            return []
+        ours, theirs = (
+            (each.variant.fleet, each.variant.system.facilities, each.firm_mw) for each in (self, other)
+        )
+        return list(self.values) if ours == theirs else ["unserved_gas_nm3_h"]
+
+    def visits(self) -> Visits:
+        gas, weight = self.gas, self.weights.by_state()
+        eens_mwh = np.zeros((2, len(gas.outcomes), len(weight)))
+        for period in self.variant.periods:
+            for sums, output_mw in zip(eens_mwh, (gas.output_mw, self._unlimited_mw), strict=True):
+                sums[period.levels[0]] += (
+                    weight * self._risks(output_mw, [period], gas.ensemble.fleet_mw)["eens_mwh"].value
+                )
+        return Visits(
+            gas.ensemble.states * len(gas.outcomes),
+            [outcome for level in gas.outcomes for outcome in level],
+            np.outer(self.level_shares, weight).ravel(),
+            eens_mwh[0].ravel(),
+            (eens_mwh[0] - eens_mwh[1]).ravel(),
+            [table[state] for table in gas.tables for state in dict.fromkeys(gas.ensemble.states)],
+        )
+
+    def timing(self) -> Timing:
+        weight = self.weights.by_state()
+        return timing_of(self.variant.periods, self.gas.output_mw[:, 0], weight / weight.sum())
+
+    def effort(self) -> dict[str, Any]:
+        draws = self.step if self.gas.ensemble.draws else None
+        return {"draws": draws, "years": None, "probability_left_out": self.weights.left_out}
+
+    def convergence(self) -> Rows:
+        unit = "draws" if self.gas.ensemble.draws else "states"
+        return [{unit: step} | self.indices(self.means(step=step)) for step in trace_steps(self.step)]
+
+    def _lost_mw(self, level: int) -> Floats:
+        """Value, low and high, by state and plant."""
+        available, outcomes = self.gas.available_mw, self.gas.outcomes[level]
+        output = [
+            o.dispatch.output_mw if o.dispatch else mw / 2 for o, mw in zip(outcomes, available, strict=True)
+        ]
+        lost, proven = np.maximum(available - np.array(output), 0), np.array([[o.proven] for o in outcomes])
+        # An unproven state bounds the total only, so one plant may bear all of it or as little as the rest leave.
+        total = available.sum(axis=1, keepdims=True)
+        least, most = total - self.gas.output_mw[level, [2, 1], :, None]
+        low, high = np.maximum(least - (total - available), 0), np.minimum(most, available)
+        return np.array([lost, np.where(proven, lost, low), np.where(proven, lost, high)])
+
+    def curtailment(self) -> Iterator[tuple[Estimate, float]]:
+        if (network := self.variant.network) is None:
+            return
+        by_level = np.array([self._lost_mw(level) for level in range(len(self.gas.tables))])
+        lost = np.sum(
+            [bounded(*by_level[list(each.levels)]) * each.share for each in self.variant.periods], axis=0
+        )
+        often = self.weights.by_state() @ np.tensordot(self.level_shares, by_level[:, 0] > SNAP_MW, 1)
+        for plant in self.variant.gas_fired:
+            place = network.plants.ids.index(plant.id)
+            value, low, high = lost[:, :, place]
+            yield (
+                self.weights.mean(Values(value, low, high, 0.0, plant.capacity_mw)).estimate(),
+                float(often[place]),
+            )

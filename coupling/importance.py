@@ -1,17 +1,20 @@
-"""Component importance, by reweighting the states that a study has already solved."""
+"""Component importance, by reweighting the states that a study has solved, or by running its years again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from coupling.estimate import Estimate
 from coupling.evaluation import Evaluation
-from coupling.recorders import Rows
-from coupling.system import Component, Outage
-from coupling.variant import capacity_of
+from coupling.findings import Findings, Rows
+from coupling.fleet import capacity_of
+from coupling.periods import Period
+from coupling.system import Component
+from coupling.variant import FLEET, Variant
 from coupling.weights import Mean, Values
-from electric.capacity import CapacityTable, CopperPlate
+from electric.capacity import CapacityTable
 from gasnet.network import Floats
 
 _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
@@ -19,7 +22,30 @@ _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
 
 def importance(evaluation: Evaluation) -> Rows:
     """For each component that can fail: the risk removed if it never did, and the risk when it is out."""
-    rows = [*_gas_rows(evaluation), *_fleet_rows(evaluation)]
+    return _ranked([*_gas_rows(evaluation), *_fleet_rows(evaluation)])
+
+
+def importance_by_reruns(variant: Variant, run: Callable[[list[Variant]], list[Findings]]) -> Rows:
+    """The same from two more variants for each component. Stores and lags forbid reweighting."""
+    system = variant.system
+    network = system.gas_components if variant.network else ()
+    failing = [
+        c
+        for c in (*network, *variant.fleet, *variant.storage, *system.facilities)
+        if c.process and variant.has(c)
+    ]
+    base, *others = run(
+        [variant, *(variant.holding(frozenset({c.id}), up=up) for c in failing for up in (True, False))]
+    )
+    if not base.complete:
+        raise KeyboardInterrupt
+    triples = zip(failing, others[::2], others[1::2], strict=True)
+    return _ranked(
+        _row(component, sure.reduction_from(base), out.indices()) for component, sure, out in triples
+    )
+
+
+def _ranked(rows: Iterable[dict[str, Any]]) -> Rows:
     return sorted(
         rows, key=lambda row: (-row["removed_eens_mwh"].value, -row["removed_unserved_gas_nm3_h"].value)
     )
@@ -41,9 +67,15 @@ def _centred(evaluation: Evaluation, values: Values, centre: float, factor: Floa
 
 def _gas_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
     gas, chance = evaluation.gas, evaluation.variant.gas
-    if gas.table is None:
+    if evaluation.table is None:
         return
-    amounts = np.array([gas.table.layout.amounts(state) for state in gas.ensemble.states])
+    system, layout = evaluation.variant.system, evaluation.table.layout
+    # Facilities have negative positions, so their columns count from the end.
+    amounts = np.tile(
+        np.append(layout.intact, np.ones(len(system.facilities) + 1)), (len(gas.ensemble.drawn), 1)
+    )
+    for row, state in zip(amounts, gas.ensemble.drawn, strict=True):
+        row[[position for position, _ in state]] = [amount for _, amount in state]
     weight, means = evaluation.weights.by_state(), evaluation.means()
     for position, outage in chance.existing + chance.built:
         if len(outage.amounts) > 1:
@@ -56,7 +88,9 @@ def _gas_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
                 centre = float(weight * out @ values.value) / seen if seen else means[name].value
                 shifted = _centred(evaluation, values, centre, out) - Mean.bounded(-centre, -centre, -centre)
                 when_out[name] = replace(shifted, limits=(values.least, values.most))
-            component = evaluation.variant.system.gas_components[position]
+            component = (
+                system.gas_components[position] if position >= 0 else system.facilities[FLEET - 1 - position]
+            )
             yield _row(component, evaluation.indices(removed), evaluation.indices(when_out))
 
 
@@ -70,21 +104,37 @@ def _all_but_one(tables: Sequence[CapacityTable], rest: CapacityTable) -> Iterat
         yield from _all_but_one(right, sum(left, rest))
 
 
-def _fleet_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
-    variant, output_mw = evaluation.variant, evaluation.gas.output_mw
+def _alternatives(variant: Variant) -> Iterator[tuple[Component, list[Period], list[Period]]]:
+    """Each part of the fleet that can fail, and the year if it never did and if it were always out."""
+    if any(unit.model or unit.profile or unit.facility or unit.maintenance for unit in variant.fleet):
+        used = {unit.facility for unit in variant.fleet}
+        for each in (
+            *variant.fleet,
+            *(facility for facility in variant.system.facilities if facility.id in used),
+        ):
+            if each.process:
+                sure, out = (variant.holding(frozenset({each.id}), up=up).periods for up in (True, False))
+                yield each, sure, out
+        return
     tables = [capacity_of(generator) for generator in variant.fleet]
-    base = evaluation.power_values(output_mw, variant.plate)
-    unchanged = evaluation.means()["unserved_gas_nm3_h"]
     for generator, table, others in zip(
         variant.fleet, tables, _all_but_one(tables, CapacityTable.total([])), strict=True
     ):
         if len(table.levels_mw) > 1:
-            sure = capacity_of(replace(generator, outage=Outage(generator.outage.amounts[:1], (1.0,))))
-            never = evaluation.power_values(output_mw, CopperPlate(others + sure, variant.system.load_mw))
-            out = evaluation.power_values(output_mw, CopperPlate(others, variant.system.load_mw))
-            removed = evaluation.means({name: base[name] - never[name] for name in base})
-            yield _row(
-                generator,
-                evaluation.indices(removed | {"unserved_gas_nm3_h": Mean.bounded(0.0, 0.0, 0.0)}),
-                evaluation.indices(evaluation.means(out) | {"unserved_gas_nm3_h": unchanged}),
-            )
+            fleets = others + capacity_of(generator.held(up=True)), others
+            sure, out = ([replace(period, fleet=fleet) for period in variant.periods] for fleet in fleets)
+            yield generator, sure, out
+
+
+def _fleet_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
+    variant, output_mw = evaluation.variant, evaluation.gas.output_mw
+    base = evaluation.power_values(output_mw, variant.periods)
+    unchanged = evaluation.means()["unserved_gas_nm3_h"]
+    for component, *years in _alternatives(variant):
+        never, out = (evaluation.power_values(output_mw, periods) for periods in years)
+        removed = evaluation.means({name: base[name] - never[name] for name in base})
+        yield _row(
+            component,
+            evaluation.indices(removed | {"unserved_gas_nm3_h": Mean.bounded(0.0, 0.0, 0.0)}),
+            evaluation.indices(evaluation.means(out) | {"unserved_gas_nm3_h": unchanged}),
+        )

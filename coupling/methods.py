@@ -1,12 +1,14 @@
 """The methods of assessment, as users choose them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Literal, get_args
 
 Estimator = Literal["stratified", "conditional", "plain"]
 DEFAULT_DRAWS = 100_000
 MOST_DRAWS_FOR_CV = 10_000_000
+DEFAULT_YEARS = 1000
+MOST_YEARS_FOR_CV = 1_000_000
 
 
 class UsageError(ValueError):
@@ -74,4 +76,39 @@ class Enumeration:
         require_whole("max_states", self.max_states, 1)
 
 
-Method = Sampling | Enumeration
+@dataclass(frozen=True, kw_only=True)
+class Sequential:
+    """Years simulated hour by hour, each from a stationary start.
+
+    It stops at `years` (1,000 by default), or earlier once the standard error of EENS is at most `cv` times
+    its value; with `cv` alone, at a million years at the latest. `cv=0.05` is the rule of Zapata and Campos.
+
+    With `max_outages` 1 or 2 (the n−1 or n−2 criterion), a unit does not fail while so many have failed.
+    """
+
+    years: int | None = None
+    seed: int = 0
+    cv: float | None = None
+    max_outages: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("years", "max_outages"):
+            if getattr(self, name) is not None:
+                require_whole(name, getattr(self, name), 1)
+        if self.cv is not None:
+            require_share("cv", self.cv)
+        require_whole("seed", self.seed, 0)
+
+    @property
+    def most_years(self) -> int:
+        return int(self.years or (DEFAULT_YEARS if self.cv is None else MOST_YEARS_FOR_CV))
+
+
+Method = Sampling | Enumeration | Sequential
+
+
+def stopped_at(method: Method, step: int) -> Method:
+    """The method that repeats the draws or years of a run which stopped there."""
+    if isinstance(method, Sampling):
+        return replace(method, draws=step, cv=None)
+    return replace(method, years=step, cv=None) if isinstance(method, Sequential) else method

@@ -5,99 +5,98 @@ from typing import Any
 
 import numpy as np
 
-from coupling.evaluation import Evaluation
-from coupling.sources import trace_steps
-from coupling.weights import Values
-from gasnet.dispatch import SNAP_MW
-from gasnet.state import State
+from coupling.findings import RESERVE_ODDS, Findings, Timing, Visits
+from coupling.findings import Rows as Rows
+from coupling.variant import Variant
+from gasnet.state import State, layout_of
 
-Rows = list[dict[str, Any]]
 _LISTED_OUTAGES = 20
 NO_GAS_OUTAGE = "intact gas network"
 
 
-def summary(evaluation: Evaluation) -> dict[str, Any]:
-    weight, gas = evaluation.weights.by_state(), evaluation.gas
-    by_state = dict(zip(gas.ensemble.states, gas.outcomes, strict=True)) if gas.table is not None else {}
-    network = evaluation.variant.network
+def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
+    variant, network = findings.variant, findings.variant.network
     strict = network is not None and network.minimum_pressure == "all"
+    proven = float(visits.probability @ [outcome.proven for outcome in visits.outcomes]) if network else 1.0
+    # Only sequential runs follow reactive power. It never changes the active indices.
+    unassessed = variant.system.load_mvar.any() and "reactive_ens_mvarh" not in findings.means()
     return {
-        "complete": evaluation.complete,
-        "hours": evaluation.hours,
-        "peak_load_mw": float(evaluation.variant.system.load_mw.max()),
-        "draws": evaluation.step if gas.ensemble.draws else None,
-        "gas_states": len(by_state),
-        "probability_proven": min(float(weight @ [outcome.proven for outcome in gas.outcomes]), 1.0),
-        "probability_left_out": evaluation.weights.left_out,
-        "delivery_rule_states": sum(strict and outcome.delivery_rule for outcome in by_state.values()),
-        "unsolved_states": sum(outcome.dispatch is None for outcome in by_state.values()),
+        "complete": findings.complete,
+        "hours": findings.hours,
+        "peak_load_mw": float(variant.system.load_mw.max()),
+        **findings.effort(),
+        "gas_states": len(visits.distinct),
+        "probability_proven": min(proven, 1.0),
+        "delivery_rule_states": sum(strict and outcome.delivery_rule for outcome in visits.distinct),
+        "unsolved_states": sum(outcome.dispatch is None for outcome in visits.distinct),
+        "gas_demand_levels": len(variant.levels.networks),
+        "gas_demand_error_nm3_h": variant.levels.error_nm3_h,
+        "not_assessed": ["reactive power"] if unassessed else [],
     }
 
 
-def convergence(evaluation: Evaluation) -> Rows:
-    """The indices as they stood after each number of draws or states."""
-    unit = "draws" if evaluation.gas.ensemble.draws else "states"
-    return [
-        {unit: step} | evaluation.indices(evaluation.means(step=step))
-        for step in trace_steps(evaluation.step)
-    ]
-
-
-def curtailment(evaluation: Evaluation) -> Rows:
+def curtailment(findings: Findings) -> Rows:
     """For each gas-fired plant, the output that its working units lose for want of fuel."""
-    gas, network, weights = evaluation.gas, evaluation.variant.network, evaluation.weights
-    if network is None:
-        return []
-    available = gas.available_mw
-    output = np.array(
-        [
-            o.dispatch.output_mw if o.dispatch else mw / 2
-            for o, mw in zip(gas.outcomes, available, strict=True)
-        ]
-    )
-    lost = np.maximum(available - output, 0)
-    proven = np.array([outcome.proven for outcome in gas.outcomes])
-    # An unproven state bounds the total only, so one plant may bear all of it or as little as the rest leave.
-    least, most = available.sum(axis=1) - gas.output_mw[[2, 1]]
-    rows = []
-    for plant in evaluation.variant.gas_fired:
-        g = network.plants.ids.index(plant.id)
-        low = np.where(proven, lost[:, g], np.maximum(least - (available.sum(axis=1) - available[:, g]), 0))
-        high = np.where(proven, lost[:, g], np.minimum(most, available[:, g]))
-        capacity_mw = plant.unit_mw * plant.outage.amounts[0]
-        rows.append(
-            {
-                "id": plant.id,
-                "capacity_mw": capacity_mw,
-                "curtailment_mw": weights.mean(Values(lost[:, g], low, high, 0.0, capacity_mw)).estimate(),
-                "probability": float(weights.by_state() @ (lost[:, g] > SNAP_MW)),
-            }
-        )
-    return rows
-
-
-def _by_outage(evaluation: Evaluation) -> dict[State, np.ndarray]:
-    """Probability, MW, EENS, gas-caused EENS and unserved gas, by outage of the gas network."""
-    gas, totals = evaluation.gas, defaultdict(lambda: np.zeros(5))  # type: ignore[var-annotated]
-    if gas.table is None:
-        return {}
-    layout, values = gas.table.layout, evaluation.values
-    parts = [
-        gas.output_mw[0],
-        values["eens_mwh"].value,
-        evaluation.excess["eens_mwh"].value,
-        gas.unserved_nm3_h[0],
+    return [
+        {"id": plant.id, "capacity_mw": plant.capacity_mw, "curtailment_mw": lost_mw, "probability": often}
+        for plant, (lost_mw, often) in zip(findings.variant.gas_fired, findings.curtailment(), strict=False)
     ]
-    weighted = evaluation.weights.by_state() * np.array([np.ones(len(gas.outcomes)), *parts])
-    for state, row in zip(gas.ensemble.states, weighted.T, strict=True):
+
+
+def reserve(variant: Variant, timing: Timing) -> dict[str, Any]:
+    """The deterministic criteria, and the reserve that is there with a probability of 95%."""
+    peak_mw = float(variant.system.load_mw.max())
+    largest_mw = max((unit.unit_mw for unit in (*variant.fleet, *variant.gas_fired)), default=0.0)
+    return {
+        "installed_mw": variant.installed_mw,
+        "reserve_margin": variant.installed_mw / peak_mw - 1 if peak_mw else None,
+        "largest_unit_mw": largest_mw,
+        "covers_largest_unit": variant.installed_mw - peak_mw >= largest_mw - 1e-9,
+        "reserve_95_mw": timing.reserve_mw[RESERVE_ODDS.index(0.05)],
+    }
+
+
+def in_time(variant: Variant, timing: Timing) -> dict[str, Rows]:
+    """The reserve's quantiles and, where the case has dates, the risk by month and by hour of the day."""
+    quantiles = zip(RESERVE_ODDS, timing.reserve_mw, strict=True)
+    tables: dict[str, Rows] = {"reserve": [{"probability": odds, "reserve_mw": mw} for odds, mw in quantiles]}
+    calendar, risks = variant.system.calendar, timing.month_hour.reshape(2, 12, 24)
+    if not calendar.has_days:
+        return tables
+
+    def row(risk: np.ndarray) -> dict[str, float]:
+        return {"lole_h": float(risk[0].sum()), "eens_mwh": float(risk[1].sum())}
+
+    months, hours = np.unique(calendar.month).tolist(), range(min(calendar.hours, 24))
+    return tables | {
+        "by_month": [{"month": month + 1} | row(risks[:, month]) for month in months],
+        "by_hour": [{"hour": hour + 1} | row(risks[:, :, hour]) for hour in hours],
+        "by_month_hour": [
+            {"month": month + 1, "hour": hour + 1} | row(risks[:, month, hour])
+            for month in months
+            for hour in hours
+        ],
+    }
+
+
+def _by_outage(variant: Variant, visits: Visits) -> dict[State, np.ndarray]:
+    """Probability, MW, EENS, gas-caused EENS and unserved gas, by outage of the gas network."""
+    if variant.network is None:
+        return {}
+    layout, totals = layout_of(variant.network), defaultdict(lambda: np.zeros(5))  # type: ignore[var-annotated]
+    output_mw, unserved = (
+        visits.probability * np.array([(o.gas_fired_mw, o.unserved_nm3_h) for o in visits.outcomes]).T
+    )
+    parts = np.array([visits.probability, output_mw, visits.eens_mwh, visits.gas_caused_eens_mwh, unserved])
+    for state, row in zip(visits.states, parts.T, strict=True):
         totals[tuple(pair for pair in layout.failures(state) if pair[0] < layout.plants.start)] += row
     return {outage: row for outage, row in totals.items() if row[0] > 0}
 
 
-def outages(evaluation: Evaluation) -> Rows:
+def outages(variant: Variant, visits: Visits) -> Rows:
     """The gas outages that add most to EENS, and then to unserved gas."""
-    components = evaluation.variant.system.gas_components
-    ranked = sorted(_by_outage(evaluation).items(), key=lambda item: (-item[1][3], -item[1][4], item[0]))
+    components = variant.system.gas_components
+    ranked = sorted(_by_outage(variant, visits).items(), key=lambda item: (-item[1][3], -item[1][4], item[0]))
 
     def label(position: int, amount: float) -> str:
         component = components[position]
@@ -119,11 +118,11 @@ def outages(evaluation: Evaluation) -> Rows:
     ]
 
 
-def component_risk(evaluation: Evaluation) -> Rows:
+def component_risk(variant: Variant, visits: Visits) -> Rows:
     """Gas-caused risk by component. An outage of several is shared equally; id None is the intact network."""
-    components = evaluation.variant.system.gas_components
+    components = variant.system.gas_components
     shares: dict[int | None, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for outage, row in _by_outage(evaluation).items():
+    for outage, row in _by_outage(variant, visits).items():
         culprits: list[int | None] = [position for position, _ in outage]
         for position in culprits or [None]:
             shares[position] += row[3:] / max(len(outage), 1)
@@ -138,11 +137,11 @@ def component_risk(evaluation: Evaluation) -> Rows:
     ]
 
 
-def causes(evaluation: Evaluation) -> Rows:
+def causes(findings: Findings, visits: Visits) -> Rows:
     """EENS by cause: generation (what unlimited fuel would still lose), then each kind of gas outage."""
     by_kind: dict[str, float] = defaultdict(float)
-    for row in component_risk(evaluation):
+    for row in component_risk(findings.variant, visits):
         by_kind[row["kind"]] += row["gas_caused_eens_mwh"]
-    total_mwh = evaluation.indices()["eens_mwh"].value
+    total_mwh = findings.indices()["eens_mwh"].value
     rows = {"generation": max(total_mwh - sum(by_kind.values()), 0.0)} | by_kind
     return [{"cause": cause, "eens_mwh": eens_mwh} for cause, eens_mwh in rows.items()]

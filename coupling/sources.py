@@ -7,6 +7,7 @@ gives the convergence trace and a partial result.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count, islice
 from math import prod
 
@@ -14,9 +15,9 @@ import numpy as np
 
 from coupling.draws import Column, Draws
 from coupling.likeliest import likeliest_amounts, likeliest_first
-from coupling.methods import Enumeration, Method, Sampling
+from coupling.methods import Enumeration, Sampling, UsageError
 from coupling.system import Outage
-from coupling.variant import GasChance, Variant
+from coupling.variant import FLEET, GasChance, Variant
 from coupling.weights import Weights
 from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
@@ -32,12 +33,26 @@ _UNIT_HITS = 10
 class Ensemble:
     """The states of one variant. With the plain estimator each also has the fleet's drawn capacity."""
 
-    states: list[State]
+    chance: GasChance
+    drawn: list[State]  # with a negative position for each facility that is out
     fleet_mw: Floats | None
     probability: Floats
     exact_from: Floats  # the step from which a state counts at its exact probability
     row_state: Ints
     draws: Draws | None
+
+    @cached_property
+    def states(self) -> list[State]:
+        """As the network sees them: a facility that is out takes its members with it."""
+        if not self.chance.facilities or self.chance.network is None:
+            return self.drawn
+        layout, states = layout_of(self.chance.network), []
+        for state in map(dict, self.drawn):
+            for position, _, members in self.chance.facilities:
+                if state.pop(position, None) is not None:
+                    state |= dict.fromkeys(members, 0.0)
+            states.append(layout.state(state))
+        return states
 
     def weights(self, step: int) -> Weights:
         counts = self.draws.counts(step) if self.draws else np.zeros(0)
@@ -50,7 +65,10 @@ def trace_steps(last: int) -> list[int]:
 
 
 def _state(chance: GasChance, amounts: dict[int, float]) -> State:
-    return layout_of(chance.network).state(amounts) if chance.network else ()
+    if not chance.facilities or chance.network is None:
+        return layout_of(chance.network).state(amounts) if chance.network else ()
+    out = sorted((position, 0.0) for position, amount in amounts.items() if position < 0 and not amount)
+    return (*out, *layout_of(chance.network).state({p: amount for p, amount in amounts.items() if p >= 0}))
 
 
 def _built_states(chance: GasChance) -> Iterator[tuple[float, dict[int, float]]]:
@@ -125,7 +143,9 @@ class Enumerated(Source):
     def _build(self, variant: Variant) -> Ensemble:
         probabilities, states = zip(*self._listed[variant.gas][: self.step], strict=True)
         ranks = np.arange(len(states), dtype=float) + 1
-        return Ensemble(list(states), None, np.array(probabilities), ranks, np.zeros(0, np.int64), None)
+        return Ensemble(
+            variant.gas, list(states), None, np.array(probabilities), ranks, np.zeros(0, np.int64), None
+        )
 
 
 class Sampled(Source):
@@ -140,19 +160,29 @@ class Sampled(Source):
         )
 
     def _key(self, variant: Variant) -> object:
-        return (variant.gas, variant.fleet) if self._method.estimator == "plain" else variant.gas
+        return (
+            (variant.gas, variant.fleet, variant.system.facilities)
+            if self._method.estimator == "plain"
+            else variant.gas
+        )
 
     def _columns_of(self, variant: Variant) -> dict[int, Column]:
-        """By position in the network; −1 is the whole fleet, drawn from its capacity table."""
-        ids = variant.network.component_ids if variant.network else ()
+        """By position. The fleet is drawn as a whole, from its capacity table."""
+        ids = dict(enumerate(variant.network.component_ids if variant.network else ()))
+        ids |= {position: name for position, name, _ in variant.gas.facilities}
         columns = {
             position: Column(ids[position], outage)
             for position, outage in variant.gas.existing + variant.gas.built
         }
         if self._method.estimator == "plain":
-            fleet = variant.plate.fleet
+            fleet = variant.periods[0].fleet
+            if any(period.fleet is not fleet for period in variant.periods):
+                raise UsageError(
+                    "The plain estimator draws one fleet for the whole year, and maintenance or rivers change "
+                    "this one. Use the conditional or the stratified estimator."
+                )
             levels = tuple(fleet.levels_mw[::-1].tolist()), tuple(fleet.probabilities[::-1].tolist())
-            columns[-1] = Column(_FLEET_STREAM, Outage(*levels))
+            columns[FLEET] = Column(_FLEET_STREAM, Outage(*levels))
         return columns
 
     def _pauses(self, step: int) -> bool:
@@ -195,17 +225,18 @@ class Sampled(Source):
         place_of = dict(zip(self._draws.columns, count(), strict=False))
         mine = {place_of[column]: (position, column.outage.amounts) for position, column in columns.items()}
         tops = {position: amounts[0] for position, amounts in mine.values()}
-        fleet_top = tops.pop(-1, 0.0)
+        fleet_top = tops.pop(FLEET, 0.0)
         top = dict(_state(chance, tops))
         row_state = []
         for row in self._draws.rows:
             amounts = {mine[column][0]: mine[column][1][level] for column, level in row if column in mine}
-            fleet_mw = amounts.pop(-1, fleet_top)
+            fleet_mw = amounts.pop(FLEET, fleet_top)
             row_state.append(index.setdefault((_state(chance, top | amounts), fleet_mw), len(index)))
         padding = (0, len(index) - len(exact))
         return Ensemble(
+            chance,
             [state for state, _ in index],
-            np.array([fleet_mw for _, fleet_mw in index]) if -1 in columns else None,
+            np.array([fleet_mw for _, fleet_mw in index]) if FLEET in columns else None,
             np.pad(np.array([probability for _, probability, _ in exact], dtype=float), padding),
             np.pad(np.array([step for _, _, step in exact], dtype=float), padding),
             np.array(row_state, dtype=np.int64),
@@ -213,5 +244,5 @@ class Sampled(Source):
         )
 
 
-def source_of(method: Method, variants: list[Variant]) -> Source:
+def source_of(method: Sampling | Enumeration, variants: list[Variant]) -> Source:
     return Sampled(method, variants) if isinstance(method, Sampling) else Enumerated(method, variants)

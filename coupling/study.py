@@ -1,98 +1,104 @@
 """A study: variants of a system on shared draws, through shared tables of gas states."""
 
-from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from coupling.evaluation import Evaluation, GasSide
+from coupling.findings import Findings
 from coupling.memo import Memo
-from coupling.methods import Method, Sampling
+from coupling.methods import Enumeration, Method, Sampling, Sequential
+from coupling.proofs import Doubt, prove, shares_in_doubt
 from coupling.runner import Runner
 from coupling.sources import Source, source_of
 from coupling.table import StateTable
 from coupling.variant import Variant
 from gasnet.network import Network
 from gasnet.solve import Solver
-from gasnet.state import State
+
+if TYPE_CHECKING:
+    from coupling.chronology.simulation import Simulation
 
 _LEAST_TAIL_DRAWS = 30  # fewer give no standard error to stop on
-_LEAST_BUDGET = 20_000  # in LPs
-_RUNG_COST = {1: 1.0, 2: 5.0, 3: 10.0}
-_BATCH = 24
-# Proofs stop once the unproven part of each interval is this small a share of its value or its error.
-_GAP_OF_VALUE = 1e-5
-_GAP_OF_ERROR = 0.2
+Tables = dict[Network, StateTable]
 
 
 class Study:
     def __init__(self, solver: Solver, runner: Runner, memo: Memo | None = None, effort: float = 1.0) -> None:
         self.solver, self.runner = solver, runner
         self._memo, self._effort = memo, effort
-        # The first network's table stays, to lend outcomes; of the others only the latest, to bound memory.
-        self._tables: list[StateTable] = []
+        # The first run's tables stay, to lend outcomes; of the others only the latest, to bound memory.
+        self._first: Tables = {}
+        self._latest: Tables = {}
 
-    def table(self, network: Network) -> StateTable:
-        for table in self._tables:
-            if table.network == network:
-                return table
-        table = StateTable(network, self.solver, self.runner, self._memo, next(iter(self._tables), None))
-        self._tables = [*self._tables[:1], table]
-        return table
+    def tables(self, networks: Iterable[Network]) -> Tables:
+        """One for each network of a run: a level of gas demand is a network of its own."""
+        known, lender = self._latest | self._first, next(iter(self._first.values()), None)
+        self._latest = {
+            network: known.get(network) or StateTable(network, self.solver, self.runner, self._memo, lender)
+            for network in dict.fromkeys(networks)
+        }
+        self._first = self._first or self._latest
+        return self._latest
 
-    def run(self, method: Method, variants: list[Variant]) -> list[Evaluation]:
+    def run(self, method: Method, variants: list[Variant]) -> list[Findings]:
         """Evaluate variants of one network. After Ctrl-C, as they stood after the last whole round."""
-        network = variants[0].network
-        table = self.table(network) if network else None
+        if isinstance(method, Sequential):
+            return list(self.simulation(method, variants).run(partial(self._prove, variants)))
+        return list(self._weigh(method, variants))
+
+    def simulation(self, method: Sequential, variants: list[Variant]) -> "Simulation":
+        from coupling.chronology.simulation import Simulation, networks_of
+
+        tables = self.tables(network for variant in variants for network in networks_of(variant))
+        return Simulation(method, variants, list(tables.values()), self.runner, self._memo)
+
+    def _weigh(self, method: Sampling | Enumeration, variants: list[Variant]) -> list[Evaluation]:
+        tables = self.tables(network for variant in variants for network in variant.levels.networks)
         source = source_of(method, variants)
+        evaluate = partial(_evaluate, source, tables, variants)
         done = 0
         try:
             for step in source.rounds():
                 source.advance(step)
-                if table is not None:
-                    states = (state for variant in variants for state in source.ensemble(variant).states)
-                    table.solve(states, partial(self._report, source, done))
+                for place, (network, table) in enumerate(tables.items()):
+                    ensembles = (
+                        source.ensemble(each) for each in variants if network in each.levels.networks
+                    )
+                    states = (state for ensemble in ensembles for state in ensemble.states)
+                    table.solve(states, partial(self._report, source, done, place, len(tables)))
                 done = step
-                self._report(source, done, 1.0)
+                self._report(source, done, 0, 1, 1.0)
                 cv = method.cv if isinstance(method, Sampling) else None
-                if cv is not None and all(
-                    _settled(each, cv) for each in _evaluate(source, table, variants, done)
-                ):
+                if cv is not None and all(_settled(each, cv) for each in evaluate(done)):
                     break
-            if table is not None and self.solver == "auto":
-                self._prove(source, table, variants)
+            self._prove(variants, lambda: _doubts(evaluate(done)))
         except KeyboardInterrupt:
             if not source.step:
                 raise
-            return _evaluate(source, table, variants, done or source.step, complete=False)
-        return _evaluate(source, table, variants, done)
+            return evaluate(done or source.step, complete=False)
+        return evaluate(done)
 
-    def _report(self, source: Source, done: int, share: float) -> None:
-        self.runner.report(source.unit, done + share * (source.step - done), source.last_step)
+    def _report(self, source: Source, done: int, table: int, tables: int, share: float) -> None:
+        self.runner.report(
+            source.unit, done + (table + share) / tables * (source.step - done), source.last_step
+        )
 
-    def _prove(self, source: Source, table: StateTable, variants: list[Variant]) -> None:
-        """Spend about as much again as the first pass, on the states that leave the indices least certain."""
-        networks = len({variant.built for variant in variants})
-        budget = self._effort * max(table.first_work / np.sqrt(networks), _LEAST_BUDGET)
-        start = table.work
-        while table.work - start < budget:
-            self.runner.report("proofs", table.work - start, budget)
-            scores = _doubts(_evaluate(source, table, variants, source.step), table)
-            if not scores:
-                break
-            ranked = sorted(scores, key=lambda state: (-scores[state], state))
-            table.climb(ranked[: max(_BATCH, len(ranked) // 100)])
-        self.runner.report("proofs", budget, budget)
+    def _prove(self, variants: list[Variant], doubts: Callable[[], Iterable[Doubt]]) -> None:
+        if self._latest and self.solver == "auto":
+            networks = len({variant.built for variant in variants})
+            prove(list(self._latest.values()), doubts, self._effort, networks, self.runner.report)
 
 
 def _evaluate(
-    source: Source, table: StateTable | None, variants: list[Variant], step: int, complete: bool = True
+    source: Source, tables: Tables, variants: list[Variant], step: int, complete: bool = True
 ) -> list[Evaluation]:
-    ensembles = [source.ensemble(variant) for variant in variants]
-    sides = {ensemble: GasSide(ensemble, table) for ensemble in dict.fromkeys(ensembles)}
+    keys = [(source.ensemble(variant), variant.levels.networks) for variant in variants]
+    sides = {key: GasSide(key[0], [tables[network] for network in key[1]]) for key in dict.fromkeys(keys)}
     return [
-        Evaluation(variant, sides[each], step, complete)
-        for variant, each in zip(variants, ensembles, strict=True)
+        Evaluation(variant, sides[key], step, complete) for variant, key in zip(variants, keys, strict=True)
     ]
 
 
@@ -106,22 +112,14 @@ def _settled(evaluation: Evaluation, cv: float) -> bool:
     return weights.tail_counts.sum() >= _LEAST_TAIL_DRAWS and 0 < target.std_error <= cv * target.value
 
 
-def _doubts(evaluations: list[Evaluation], table: StateTable) -> dict[State, float]:
-    """For each state worth a proof: probability × possible effect on the indices, per unit of effort."""
+def _doubts(evaluations: list[Evaluation]) -> Iterator[Doubt]:
     by_side: dict[GasSide, np.ndarray] = {}
     for evaluation in evaluations:
-        weight = evaluation.weights.by_state()
+        weight, side = evaluation.weights.by_state(), evaluation.gas
         for name, mean in evaluation.means().items():
-            values, estimate = evaluation.values[name], mean.estimate()
-            doubt = weight * (values.high - values.low)
-            floor = _GAP_OF_VALUE * max(estimate.value, 1e-6 * values.most)
-            if doubt.sum() > max(floor, _GAP_OF_ERROR * estimate.std_error):
-                share = doubt / (estimate.value + doubt.sum())
-                by_side[evaluation.gas] = by_side.get(evaluation.gas, 0.0) + share
-    scores: dict[State, float] = defaultdict(float)
+            values = evaluation.values[name]
+            shares = shares_in_doubt(weight * (values.high - values.low), mean.estimate(), values.most)
+            by_side[side] = by_side.get(side, 0.0) + shares
     for side, shares in by_side.items():
         for index in np.flatnonzero(shares > 0).tolist():
-            owner = table.owner(side.ensemble.states[index])
-            if not side.outcomes[index].proven and (rung := table.next_rung(owner)):
-                scores[owner] += float(shares[index]) / _RUNG_COST[rung]
-    return scores
+            yield from ((table, side.ensemble.states[index], float(shares[index])) for table in side.tables)

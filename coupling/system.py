@@ -1,9 +1,22 @@
-"""A whole case as arrays: the gas network, the other generators, the load and what can fail."""
+"""A whole case as arrays: the gas network, the other resources, the load and what can fail."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import comb
 
-from gasnet.network import Floats, Network
+import numpy as np
+
+from coupling.calendar import Calendar
+from coupling.laws import Law
+from coupling.resources import CapabilityCurve, Circle, Model
+from electric.capacity import CapacityTable
+from gasnet.network import Bools, Floats, Network
+
+# A normal law in seven steps from −3 to +3 deviations, as the IEEE test systems use it.
+_STEP_WEIGHTS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
+_GROUPS = ("gas_components", "other_generators", "storage", "facilities", "lines")
 
 
 @dataclass(frozen=True)
@@ -25,21 +38,172 @@ class Outage:
             tuple(comb(count, n) * availability**n * (1 - availability) ** (count - n) for n in up),
         )
 
+    def summed(self, units: int, whole: int) -> "Outage":
+        """Of this many such units. The first amount is always the whole component, however unlikely."""
+        total = CapacityTable.total([CapacityTable.of(self.amounts, self.probabilities)] * units)
+        amounts, probabilities = total.levels_mw[::-1].tolist(), total.probabilities[::-1].tolist()
+        if amounts[0] < whole:
+            amounts, probabilities = [float(whole), *amounts], [0.0, *probabilities]
+        return Outage(tuple(amounts), tuple(probabilities))
+
+    @property
+    def is_certain(self) -> bool:
+        return max(self.probabilities) == 1
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A unit that works and is repaired in turn. `profile` sets the pace of its clock to failure."""
+
+    failure: Law
+    repair: Law
+    profile: str = ""
+
+
+@dataclass(frozen=True)
+class Redraw:
+    """A unit whose state is drawn afresh after exponential times."""
+
+    states: Outage
+    mean_h: float
+
 
 @dataclass(frozen=True)
 class Component:
     id: str
-    kind: str  # a kind of `Pipes` or `Links`, or "supply", "generator" or "line"
-    outage: Outage
-    unit_mw: float = 0.0  # generators only
+    kind: str  # of its table in the case, such as "pipe", "supply", "generator", "battery" or "line"
+    outage: Outage  # of its own failures, without its facility's and without maintenance
+    unit_mw: float = 0.0  # electric resources only
     candidate: bool = False
     annual_cost: float = 0.0
+    bus: str = ""
+    process: Cycle | Redraw | None = None  # of each unit in time; None if it never changes state
+    facility: str = ""
+    maintenance: tuple[tuple[int, int, int], ...] = ()  # start and duration in hours, and units
+    profile: str = ""  # multiplies its capacity
+    model: Model | None = None
+    capability: CapabilityCurve | Circle | None = None
+
+    @property
+    def count(self) -> int:
+        return round(self.outage.amounts[0])
+
+    @property
+    def capacity_mw(self) -> float:
+        return self.unit_mw * self.count
+
+    @property
+    def availability(self) -> float:
+        """The expected share of it that works."""
+        return float(np.dot(self.outage.amounts, self.outage.probabilities)) / self.count
+
+    def less(self, units: int) -> "Component":
+        """With some units taken out of service."""
+        if not units:
+            return self
+        if isinstance(self.process, Cycle):
+            one = Outage.of_units(1, self.availability)
+        else:
+            one = self.process.states if self.process else Outage((self.availability,), (1.0,))
+        return replace(self, outage=one.summed(self.count - units, self.count))
+
+    def held(self, *, up: bool) -> "Component":
+        """The same component if it never failed, or if it never worked."""
+        outage = Outage((float(self.count), 0.0), (float(up), float(not up)))
+        return replace(self, outage=outage, process=None)
+
+    def in_maintenance(self, hours: int) -> Floats:
+        """Units by hour. A window that passes the year's end goes on at its start."""
+        units = np.zeros(hours)
+        for start, duration, count in self.maintenance:
+            units[(start + np.arange(duration)) % hours] += count
+        return np.minimum(units, self.count)
+
+
+@dataclass(frozen=True)
+class Load:
+    id: str
+    bus: str
+    peak_mw: float
+    profile: str
+    peak_mvar: float
+    reactive_profile: str
 
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """Hourly arrays run through one weather year after another."""
+
     network: Network | None  # None in an electric-only case
     gas_components: tuple[Component, ...]  # one for each of `network.component_ids`, in that order
-    other_generators: tuple[Component, ...]  # those that burn no network gas
+    other_generators: tuple[Component, ...]  # those that burn no network gas, and interconnections
     lines: tuple[Component, ...]
-    load_mw: Floats  # by hour; a single entry in a case without profiles
+    storage: tuple[Component, ...] = ()  # batteries and demand response
+    facilities: tuple[Component, ...] = ()
+    loads: tuple[Load, ...] = ()
+    calendar: Calendar = field(default_factory=Calendar)
+    profiles: Mapping[str, Floats] = field(default_factory=dict)
+    loss_fraction: float = 0.0
+    load_uncertainty: float = 0.0
+    demand_profiles: tuple[str, ...] = ()  # one for each gas demand
+    most_demand_levels: int = 1
+    case_hash: str = ""
+
+    @property
+    def hours(self) -> int:
+        return self.calendar.hours
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return tuple(component for group in _GROUPS for component in getattr(self, group))
+
+    def profile(self, name: str) -> Floats:
+        """Without a name, 1 throughout."""
+        return self.profiles[name] if name else np.ones(self.hours * len(self.calendar.weather_years))
+
+    def _total(self, peaks: list[tuple[str, float]]) -> Floats:
+        total = 0 * self.profile("")
+        for name in dict.fromkeys(name for name, _ in peaks):
+            total += sum(peak for profile, peak in peaks if profile == name) * self.profile(name)
+        return total
+
+    @cached_property
+    def load_mw(self) -> Floats:
+        """The forecast with its losses, by hour; a single entry in a case without profiles."""
+        return self._total([(load.profile, load.peak_mw) for load in self.loads]) * (1 + self.loss_fraction)
+
+    @cached_property
+    def load_mvar(self) -> Floats:
+        return self._total([(load.reactive_profile, load.peak_mvar) for load in self.loads])
+
+    @cached_property
+    def load_steps(self) -> tuple[Floats, Floats]:
+        """The factors by which a year's load may differ from its forecast, and their probabilities."""
+        if not self.load_uncertainty:
+            return np.ones(1), np.ones(1)
+        return 1 + self.load_uncertainty * np.arange(-3.0, 4.0), np.array(_STEP_WEIGHTS)
+
+    @cached_property
+    def energy_mwh(self) -> float:
+        """The expected load of one year."""
+        return float(self.load_mw.mean()) * self.hours
+
+    @cached_property
+    def is_daily_peak(self) -> Bools:
+        """By hour: whether it is the first with its day's highest load."""
+        years = self.load_mw.reshape(-1, self.hours)
+        days = np.pad(years, ((0, 0), (0, -self.hours % 24)), constant_values=-1).reshape(len(years), -1, 24)
+        peaks = np.arange(24) == days.argmax(axis=2)[:, :, None]
+        return peaks.reshape(len(years), -1)[:, : self.hours].ravel()
+
+    def changed(self, ids: frozenset[str], change: Callable[[Component], Component]) -> "System":
+        """With some components changed."""
+        groups = {
+            group: tuple(change(each) if each.id in ids else each for each in getattr(self, group))
+            for group in _GROUPS
+        }
+        return replace(self, **groups)  # type: ignore[arg-type]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(repr((self.case_hash, self.components)).encode()).hexdigest()

@@ -1,20 +1,17 @@
 """A system as one study sees it: with some candidates built, or with unlimited fuel."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
+from coupling.levels import DemandLevels, demand_levels
+from coupling.periods import Period, periods_of
+from coupling.resources import Inventory
 from coupling.system import Component, Outage, System
-from electric.capacity import CapacityTable, CopperPlate
 from gasnet.network import Network
 from gasnet.state import layout_of
 
-
-def capacity_of(generator: Component) -> CapacityTable:
-    return CapacityTable.of(
-        generator.unit_mw * np.array(generator.outage.amounts), generator.outage.probabilities
-    )
+FLEET = -1  # positions below the network's: the fleet as a whole, then the facilities
 
 
 @dataclass(frozen=True)
@@ -24,6 +21,7 @@ class GasChance:
     network: Network | None
     existing: tuple[tuple[int, Outage], ...]  # by position in the network's components
     built: tuple[tuple[int, Outage], ...]
+    facilities: tuple[tuple[int, str, tuple[int, ...]], ...] = ()  # position, id and its members' positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +42,10 @@ class Variant:
         if self.network is None:
             return GasChance(None, (), ())
         layout, groups = layout_of(self.network), ([], [])  # type: ignore[var-annotated]
+        members: dict[str, list[int]] = defaultdict(list)
         for position, component in enumerate(self.system.gas_components):
             if self.has(component):
+                members[component.facility].append(position)
                 merged: dict[float, float] = {}
                 for amount, probability in zip(
                     component.outage.amounts, component.outage.probabilities, strict=True
@@ -54,7 +54,17 @@ class Variant:
                         same = layout.effective(position, amount)
                         merged[same] = merged.get(same, 0.0) + probability
                 groups[component.candidate].append((position, Outage(tuple(merged), tuple(merged.values()))))
-        return GasChance(self.network, tuple(groups[0]), tuple(groups[1]))
+        facilities = []
+        for place, facility in enumerate(self.system.facilities, 1):
+            if facility.id in members and facility.availability < 1:
+                facilities.append((FLEET - place, facility.id, tuple(members[facility.id])))
+                outage = facility.outage if facility.availability else Outage((0.0,), (1.0,))
+                groups[0].append((FLEET - place, outage))
+        return GasChance(self.network, tuple(groups[0]), tuple(groups[1]), tuple(facilities))
+
+    @cached_property
+    def levels(self) -> DemandLevels:
+        return demand_levels(self.system, self.network)
 
     @cached_property
     def gas_fired(self) -> tuple[Component, ...]:
@@ -67,9 +77,31 @@ class Variant:
         return others + (self.gas_fired if self.unlimited_fuel else ())
 
     @cached_property
-    def plate(self) -> CopperPlate:
-        return CopperPlate(CapacityTable.total(map(capacity_of, self.fleet)), self.system.load_mw)
+    def storage(self) -> tuple[Component, ...]:
+        return tuple(filter(self.has, self.system.storage))
+
+    @cached_property
+    def inventories(self) -> tuple[Component, ...]:
+        components = self.system.gas_components if self.network else ()
+        return tuple(each for each in components if isinstance(each.model, Inventory) and self.has(each))
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        return periods_of(self.system, self.fleet, self.levels)
 
     @property
     def installed_gas_mw(self) -> float:
-        return 0.0 if self.unlimited_fuel else sum(c.unit_mw * c.outage.amounts[0] for c in self.gas_fired)
+        return 0.0 if self.unlimited_fuel else sum(plant.capacity_mw for plant in self.gas_fired)
+
+    @cached_property
+    def installed_mw(self) -> float:
+        """Of generators and interconnections."""
+        return self.installed_gas_mw + sum(unit.capacity_mw for unit in self.fleet)
+
+    @property
+    def most_gas_demand_nm3_h(self) -> float:
+        return max((float(each.demands.flow_nm3_h.sum()) for each in self.levels.networks), default=0.0)
+
+    def holding(self, ids: frozenset[str], *, up: bool) -> "Variant":
+        """With components that never fail, or that never work."""
+        return replace(self, system=self.system.changed(ids, lambda component: component.held(up=up)))

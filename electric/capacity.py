@@ -1,7 +1,7 @@
 """Capacity tables, and the load that is lost on a copper plate."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,24 +39,33 @@ class CapacityTable:
             total = total + table
         return total
 
+    @classmethod
+    def mixture(cls, tables: Sequence["CapacityTable"], probabilities: Sequence[float]) -> "CapacityTable":
+        """One of these tables holds, each with its probability."""
+        table = cls.of(
+            np.concatenate([each.levels_mw for each in tables]),
+            np.concatenate([each.probabilities * p for each, p in zip(tables, probabilities, strict=True)]),
+        )
+        return replace(table, rounding_mw=max(each.rounding_mw for each in tables)).coarsened(_MOST_LEVELS)
+
     def __add__(self, other: "CapacityTable") -> "CapacityTable":
         table = CapacityTable.of(
             np.add.outer(other.levels_mw, self.levels_mw).ravel(),
             np.multiply.outer(other.probabilities, self.probabilities).ravel(),
         )
-        levels, weights, rounding_mw = (
-            table.levels_mw,
-            table.probabilities,
-            self.rounding_mw + other.rounding_mw,
+        return replace(table, rounding_mw=self.rounding_mw + other.rounding_mw).coarsened(_MOST_LEVELS)
+
+    def coarsened(self, most_levels: int) -> "CapacityTable":
+        """If there are more levels, neighbours merge at their mean, which keeps the expected capacity."""
+        levels, weights = self.levels_mw, self.probabilities
+        if len(levels) <= most_levels:
+            return self
+        step_mw = float(levels[-1] - levels[0]) / (most_levels // 2)
+        _, cell = np.unique(np.floor(levels / step_mw), return_inverse=True)
+        merged = np.bincount(cell, weights).astype(float)
+        return CapacityTable(
+            np.sort(np.bincount(cell, weights * levels) / merged), merged, self.rounding_mw + step_mw
         )
-        if len(levels) > _MOST_LEVELS:
-            # Neighbours merge at their mean, which keeps the expected capacity.
-            step_mw = float(levels[-1] - levels[0]) / (_MOST_LEVELS // 2)
-            _, cell = np.unique(np.floor(levels / step_mw), return_inverse=True)
-            merged = np.bincount(cell, weights).astype(float)
-            levels, weights = np.sort(np.bincount(cell, weights * levels) / merged), merged
-            rounding_mw += step_mw
-        return CapacityTable(levels, weights, rounding_mw)
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
@@ -74,14 +83,16 @@ class CapacityTable:
 class CopperPlate:
     """Load against a fleet, with some further MW that are firm."""
 
-    def __init__(self, fleet: CapacityTable, load_mw: Floats) -> None:
-        self.fleet = fleet
-        # An hour's load is a negative capacity, so one kind of table serves for both.
-        self._load = CapacityTable.of(-load_mw, np.full(len(load_mw), 1 / len(load_mw)))
+    def __init__(self, fleet: CapacityTable, load_mw: Floats | CapacityTable) -> None:
+        """An hour's load is a negative capacity, so `load_mw` may be the table of that."""
+        if not isinstance(load_mw, CapacityTable):
+            load_mw = CapacityTable.of(-load_mw, np.full(len(load_mw), 1 / len(load_mw)))
+        self.fleet, self.load = fleet, load_mw
+        self.rounding_mw = fleet.rounding_mw + load_mw.rounding_mw
 
     def risk(self, firm_mw: Floats) -> Floats:
         """Loss-of-load probability (row 0) and expected MW not served (row 1), averaged over the hours."""
-        few, many = sorted((self.fleet, self._load), key=lambda table: len(table.levels_mw))
+        few, many = sorted((self.fleet, self.load), key=lambda table: len(table.levels_mw))
         firm, index = np.unique(firm_mw, return_inverse=True)
         blocks = np.array_split(firm, len(firm) * len(few.levels_mw) // _BLOCK + 1)
         risks = [many.shortfall(-np.add.outer(block, few.levels_mw)) @ few.probabilities for block in blocks]
@@ -89,4 +100,4 @@ class CopperPlate:
 
     def risk_of_supply(self, supply_mw: Floats) -> Floats:
         """As `risk`, when the whole supply is known."""
-        return self._load.shortfall(-supply_mw)
+        return self.load.shortfall(-supply_mw)

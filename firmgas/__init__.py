@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from coupling.estimate import Estimate as Estimate
     from coupling.methods import Enumeration as Enumeration
     from coupling.methods import Sampling as Sampling
+    from coupling.methods import Sequential as Sequential
     from firmgas.assessment import assess as assess
     from firmgas.errors import Interrupted as Interrupted
     from firmgas.errors import UsageError as UsageError
@@ -56,7 +57,7 @@ _HOMES = {
     "cases.importers": ["Imported", "import_case"],
     "cases.load": ["bundled_cases", "check_case", "copy_bundled", "load_case"],
     "coupling.estimate": ["Estimate"],
-    "coupling.methods": ["Enumeration", "Sampling"],
+    "coupling.methods": ["Enumeration", "Sampling", "Sequential"],
     "firmgas.assessment": ["assess"],
     "firmgas.errors": ["Interrupted", "UsageError"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],

@@ -1,12 +1,16 @@
 """`assess`: the adequacy of one case."""
 
+from functools import partial
 from typing import Unpack
 
 from cases.case import Case
 from coupling import recorders
-from coupling.evaluation import Evaluation, with_unlimited_fuel
-from coupling.importance import importance as component_importance
-from coupling.methods import Method
+from coupling.evaluation import Evaluation
+from coupling.findings import Findings, Rows
+from coupling.importance import importance as reweighted_importance
+from coupling.importance import importance_by_reruns
+from coupling.methods import Method, stopped_at
+from coupling.study import Study
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted
 from firmgas.gas import network_tables
@@ -35,32 +39,49 @@ def assess(
     Ctrl-C raises `Interrupted`, which carries the partial result.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
-    variant = settings.variant(settings.loaded(case))
+    variant = settings.variant(settings.loaded(case), method)
     with settings.study(case) as study:
-        (evaluation,) = study.run(method, [variant])
-    document = heading("result", case, method, settings) | {"indices": evaluation.indices()}
-    result = Result(document | details(case, evaluation, importance))
-    if not evaluation.complete:
-        raise Interrupted(result)
-    return result
+        (findings,) = study.run(method, [variant])
+        ranked = importance_of(study, method, findings) if importance else None
+    document = heading("result", case, method, settings) | {"indices": findings.indices()}
+    document |= details(case, findings, ranked)
+    if not findings.complete or (importance and ranked is None):
+        document["summary"]["complete"] = False
+        raise Interrupted(Result(document))
+    return Result(document)
 
 
-def details(case: Case, evaluation: Evaluation, importance: bool) -> Document:
+def importance_of(study: Study, method: Method, findings: Findings) -> Rows | None:
+    """None if Ctrl-C came before it was known."""
+    if isinstance(findings, Evaluation):
+        return reweighted_importance(findings)
+    if not findings.complete:
+        return None
+    try:
+        return importance_by_reruns(findings.variant, partial(study.run, stopped_at(method, findings.step)))
+    except KeyboardInterrupt:
+        return None
+
+
+def details(case: Case, findings: Findings, importance: Rows | None) -> Document:
     """All of a result but its indices."""
+    variant, visits, timing = findings.variant, findings.visits(), findings.timing()
     tables = {
-        "convergence": recorders.convergence(evaluation),
-        "curtailment": recorders.curtailment(evaluation),
-        "outages": recorders.outages(evaluation),
-        "component_risk": recorders.component_risk(evaluation),
-        "causes": recorders.causes(evaluation),
+        "convergence": findings.convergence(),
+        "curtailment": recorders.curtailment(findings),
+        "outages": recorders.outages(variant, visits),
+        "component_risk": recorders.component_risk(variant, visits),
+        "causes": recorders.causes(findings, visits),
     }
-    if importance:
-        tables["importance"] = component_importance(evaluation)
-    if (table := evaluation.gas.table) is not None:
+    tables |= recorders.in_time(variant, timing) | findings.tables()
+    if importance is not None:
+        tables["importance"] = importance
+    if (table := findings.table) is not None:
         tables |= network_tables(case, table.network, table[()].dispatch)
     return {
-        "unlimited_fuel": with_unlimited_fuel(evaluation.variant),
-        "gas_network_cost": evaluation.indices(evaluation.means(evaluation.excess)),
-        "summary": recorders.summary(evaluation),
+        "unlimited_fuel": findings.unlimited_fuel(),
+        "gas_network_cost": findings.gas_network_cost(),
+        "reserve": recorders.reserve(variant, timing),
+        "summary": recorders.summary(findings, visits),
         "tables": tables,
     }

@@ -1,6 +1,6 @@
 """The options that every study takes, and the machinery that they open."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, fields
@@ -8,11 +8,12 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, TypedDict
 
-from cases.case import Case
+from cases.case import Case, content_of
 from cases.compile import compile_case
 from cases.errors import suggest
+from cases.fitness import require_fit
 from cases.load import load_case
-from coupling.methods import Enumeration, Method, Sampling, require_choice, require_whole
+from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
 from coupling.runner import Progress, Runner
 from coupling.study import Study
 from coupling.variant import Variant
@@ -45,9 +46,9 @@ def as_case(case: CaseLike) -> Case:
 
 
 def as_method(method: Method | None) -> Method:
-    if method is not None and not isinstance(method, Sampling | Enumeration):
+    if method is not None and not isinstance(method, Method):
         raise UsageError(
-            f"The method must be firmgas.Sampling(...) or firmgas.Enumeration(...), not {method!r}."
+            f"The method must be firmgas.Sampling(...), Enumeration(...) or Sequential(...), not {method!r}."
         )
     return method or Sampling()
 
@@ -90,8 +91,13 @@ class Settings:
     def loaded(self, case: Case) -> Case:
         return case if self.load_mw is None else case.vary({"load_mw": self.load_mw})
 
-    def variant(self, case: Case) -> Variant:
+    def variant(self, case: Case, method: Method, building: Collection[str] | None = ()) -> Variant:
+        """`building` names the candidates that the study may build; None stands for all."""
         system = compile_case(case)
+        ids = frozenset(each.id for each in system.components) if building is None else frozenset(building)
+        require_fit(
+            content_of(case), sequential=isinstance(method, Sequential), no_gas=self.no_gas, candidates=ids
+        )
         if not self.copper_plate and any(not line.candidate for line in system.lines):
             raise UsageError(
                 "The case has lines, and studies treat electricity as one node. Accept that with "

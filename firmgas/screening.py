@@ -7,13 +7,13 @@ from typing import Any, Unpack
 
 from cases.case import Case
 from coupling import recorders
-from coupling.evaluation import Evaluation
-from coupling.methods import Method, Sampling, require_whole
+from coupling.findings import Findings
+from coupling.methods import Method, require_whole, stopped_at
 from coupling.portfolio import Portfolio, best_portfolio
 from coupling.study import Study
 from coupling.system import Component
 from coupling.variant import Variant
-from firmgas.assessment import details
+from firmgas.assessment import details, importance_of
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
@@ -39,9 +39,9 @@ def screen(
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     if budget is not None and not (isfinite(budget) and budget >= 0):
         raise UsageError(f"The budget must be 0 or more, not {budget!r}.")
-    base = settings.variant(settings.loaded(case))
+    base = settings.variant(settings.loaded(case), method, building=None)
     system = base.system
-    candidates = [c for c in system.gas_components + system.other_generators + system.lines if c.candidate]
+    candidates = [c for c in system.components if c.candidate]
     if not candidates:
         raise UsageError(
             "The case has no candidates. Give some rows candidate = true and an annual_cost, or have loops "
@@ -52,10 +52,12 @@ def screen(
         judge.evaluate(study, method, [frozenset({candidate.id}) for candidate in candidates])
         reference, ranking = judge.base, judge.ranking()
         portfolio = judge.portfolio(study, method, budget) if budget is not None else None
+        ranked = importance_of(study, method, reference) if importance else None
+        judge.complete &= ranked is not None or not importance
     document: Document = heading("screening", case, method, settings) | {"base": reference.indices()}
     document |= ranking
     document |= {"value_of_lost_load_per_mwh": judge.value_per_mwh, "portfolio": portfolio}
-    document |= details(case, reference, importance)
+    document |= details(case, reference, ranked)
     document["summary"]["complete"] = judge.complete
     if not judge.complete:
         raise Interrupted(Screening(document))
@@ -66,11 +68,11 @@ class _Judge:
     def __init__(self, case: Case, base: Variant, candidates: list[Component]) -> None:
         self._variant, self._candidates = base, {candidate.id: candidate for candidate in candidates}
         self.value_per_mwh = case.market["value_of_lost_load_per_mwh"]
-        self._latest: dict[Portfolio, Evaluation] = {}
+        self._latest: dict[Portfolio, Findings] = {}
         self.complete = True
 
     @property
-    def base(self) -> Evaluation:
+    def base(self) -> Findings:
         return self._latest[frozenset()]
 
     def evaluate(self, study: Study, method: Method, portfolios: list[Portfolio]) -> None:
@@ -117,8 +119,7 @@ class _Judge:
         return {"candidates": rows, "ranking_settled": settled, "ranking_proven": proven}
 
     def portfolio(self, study: Study, method: Method, budget: float) -> Document | None:
-        if isinstance(method, Sampling):
-            method = replace(method, draws=self.base.step, cv=None)
+        method = stopped_at(method, self.base.step)
         alone = {row["id"]: row["eens_reduction_mwh"].value for row in self.ranking()["candidates"]}
         index = "eens_mwh" if self._variant.system.load_mw.any() else "unserved_gas_nm3_h"
 
@@ -159,17 +160,17 @@ def propose_loops(
     import pandas as pd
 
     require_whole("count", count, 1)
-    case, settings = as_case(case), Settings.of(options)
-    variant = settings.variant(settings.loaded(case))
+    case, method, settings = as_case(case), as_method(method), Settings.of(options)
+    variant = settings.variant(settings.loaded(case), method)
     if variant.network is None or not variant.network.pipes.ids:
         raise UsageError("The study has no pipes to loop.")
     with settings.study(case) as study:
-        (evaluation,) = study.run(as_method(method), [variant])
+        (evaluation,) = study.run(method, [variant])
     if not evaluation.complete:
         raise KeyboardInterrupt
     pipes, network = case.pipes, variant.network
-    risks = {row["id"]: row for row in recorders.component_risk(evaluation)}
-    intact = study.table(network)[()].dispatch
+    risks = {row["id"]: row for row in recorders.component_risk(variant, evaluation.visits())}
+    intact = evaluation.table[()].dispatch if evaluation.table else None
     flows = intact.pipe_flow_nm3_h if intact else 0 * network.pipes.weymouth_k
     losses = dict(zip(network.pipes.ids, flows**2 / network.pipes.weymouth_k, strict=True))
 

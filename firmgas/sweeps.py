@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 from cases.case import Case
 from cases.variants import LABEL
 from coupling import recorders
-from coupling.evaluation import with_unlimited_fuel
 from coupling.methods import Method
 from coupling.variant import Variant
 from firmgas import storage
@@ -72,7 +71,8 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
     base = settings.loaded(case)
     groups: dict[Network | None, dict[int, Variant]] = {}
     for index, row in enumerate(changes):
-        variant = settings.variant(base.vary({k: v for k, v in row.items() if k != LABEL and v is not None}))
+        varied = base.vary({k: v for k, v in row.items() if k != LABEL and v is not None})
+        variant = settings.variant(varied, method)
         groups.setdefault(variant.network, {})[index] = variant
     paths = [path for path in dict.fromkeys(path for row in changes for path in row) if path != LABEL]
 
@@ -82,7 +82,10 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
             study.runner.report("variants", len(rows), len(changes))
             evaluations = study.run(method, list(group.values()))
             for index, evaluation in zip(group, evaluations, strict=True):
-                unlimited, summary = with_unlimited_fuel(evaluation.variant), recorders.summary(evaluation)
+                unlimited, summary = (
+                    evaluation.unlimited_fuel(),
+                    recorders.summary(evaluation, evaluation.visits()),
+                )
                 rows[index] = (
                     {LABEL: changes[index].get(LABEL, index + 1)}
                     | {path: changes[index].get(path) for path in paths}

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
-from coupling.methods import Enumeration, Method, Sampling, require_choice
+from coupling.methods import Enumeration, Method, Sampling, Sequential, require_choice
 from firmgas.cli.common import BuildOption, CaseArgument, JsonOption, SetOption, SolverOption, WorkersOption
 from firmgas.errors import UsageError
 
-_METHODS: dict[str, Any] = {"sampling": Sampling, "enumeration": Enumeration}
+_METHODS: dict[str, Any] = {"sampling": Sampling, "enumeration": Enumeration, "sequential": Sequential}
 _OPTIONS = ("load_mw", "no_gas", "copper_plate", "solver", "effort", "workers", "scheduler", "checkpoint")
 
 
@@ -24,13 +24,17 @@ def _option(help: str, *names: str, metavar: str | None = None) -> Any:
 @dataclass(frozen=True)
 class StudyFlags:
     case: CaseArgument
-    method: Annotated[str, _option("sampling or enumeration.")] = "sampling"
+    method: Annotated[str, _option("sampling, enumeration or sequential.")] = "sampling"
     draws: Annotated[int | None, _option("Sampling: stop after this many draws (100,000 by default).")] = None
+    years: Annotated[int | None, _option("Sequential: stop after this many years (1,000 by default).")] = None
     cv: Annotated[float | None, _option("Stop once the standard error of EENS is this share of it.")] = None
     seed: Annotated[int | None, _option("The same seed gives the same numbers (0 by default).")] = None
     estimator: Annotated[str | None, _option("Sampling: stratified (default), conditional or plain.")] = None
     tolerance: Annotated[float | None, _option("Enumeration: the probability to leave out (1e-6).")] = None
     max_states: Annotated[int | None, _option("Enumeration: the most gas states to visit (20,000).")] = None
+    max_outages: Annotated[
+        int | None, _option("Sequential: the most units failed at once, as 1 for n-1.")
+    ] = None
     load_mw: Annotated[float | None, _option("Scale all peak loads to this total.")] = None
     no_gas: Annotated[bool, _option("Give the plants unlimited fuel.", "--no-gas")] = False
     copper_plate: Annotated[bool, _option("Ignore the case's lines.", "--copper-plate")] = False

@@ -7,7 +7,7 @@ from cases.case import Case
 from cases.compile import compile_case
 from cases.load import load_case
 from gasnet.network import Mode
-from tests.cases.helpers import AB, refused, two_nodes
+from tests.cases.helpers import AB, two_nodes
 
 ZRT = 0.9 * 280 * 287.05 / 0.6
 
@@ -130,7 +130,7 @@ def test_profiles():
     )
     system = compile_case(case)
     assert (system.network, system.load_mw.tolist()) == (None, [20, 35])
-    assert refused(compile_case, case.vary({"generators.profile": "day"}))[0].column == "profile"
+    assert compile_case(case.vary({"generators.profile": "Day"})).other_generators[0].profile == "day"
 
 
 def test_rts_79_has_its_published_size(reference):

@@ -1,0 +1,209 @@
+"""Random years. Each unit and each year has a stream of its own, so any year can be drawn alone.
+
+A stream is SplitMix64, started from the unit's key and the year. The state in an hour is the state at its
+first instant.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import ceil, expm1, floor, inf, log, log1p
+
+import numpy as np
+from numba import njit
+from scipy import special
+
+from coupling.chronology.steps import Steps
+from coupling.laws import Exponential, Law
+from coupling.methods import UsageError
+from coupling.streams import stream
+from coupling.system import Cycle, Redraw
+from gasnet.network import Floats, Ints
+
+_GAMMA, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+# Quantiles are tabulated against the logit of their probability, which is smooth in both tails.
+_LOGIT, _PER_LOGIT = 20.0, 200
+_SHORTEST_CYCLE_H = 0.01
+
+
+@lru_cache(maxsize=100_000)
+def key_of(seed: int, name: str, unit: int = 0) -> np.uint64:
+    return stream(seed, name, unit).integers(2**64, dtype=np.uint64)
+
+
+@njit(cache=True, inline="always")
+def _mix(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@njit(cache=True, inline="always")
+def _start(key: np.uint64, year: int) -> np.uint64:
+    return _mix(key ^ _mix(np.uint64(year + 1) * _GAMMA))
+
+
+@njit(cache=True, inline="always")
+def _next(state: np.uint64) -> tuple[np.uint64, float]:
+    """The next state, and a number strictly between 0 and 1."""
+    state += _GAMMA
+    return state, (float(np.int64(_mix(state) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@njit(cache=True)
+def _uniforms(key: np.uint64, first: int, years: int, size: int) -> Floats:
+    numbers = np.empty((years, size))
+    for year in range(years):
+        state = _start(key, first + year)
+        for index in range(size):
+            state, numbers[year, index] = _next(state)
+    return numbers
+
+
+def uniforms(key: np.uint64, years: range, size: int) -> Floats:
+    """Years × size."""
+    return _uniforms(key, years.start, len(years), size)
+
+
+@njit(cache=True)
+def _chain(
+    key: np.uint64,
+    first: int,
+    years: int,
+    hours: int,
+    up_odds: float,
+    stays_h: Floats,
+    at: Ints,
+    value: Floats,
+) -> int:
+    """Exponential times, seen once an hour, are a Markov chain with geometric stays."""
+    size = 0
+    for year in range(years):
+        state, number = _next(_start(key, first + year))
+        up, hour = int(number < up_odds), 0
+        while hour < hours:
+            if size == len(at):
+                return -1
+            at[size], value[size] = year * hours + hour, up
+            size += 1
+            state, number = _next(state)
+            hour += int(min(-log(number) * stays_h[up], hours)) + 1
+            up = 1 - up
+    return size
+
+
+@njit(cache=True, inline="always")
+def _duration(quantiles: Floats, number: float) -> float:
+    place = (min(max(log(number / (1 - number)), -_LOGIT), _LOGIT - 1e-9) + _LOGIT) * _PER_LOGIT
+    index = int(place)
+    return quantiles[index] + (place - index) * (quantiles[index + 1] - quantiles[index])
+
+
+@njit(cache=True, inline="always")
+def _after(clock: Floats, now: float, running: float) -> float:
+    """When a clock, given by its reading at each hour, will have advanced by `running`."""
+    hour = floor(now)
+    reading = clock[hour] + (now - hour) * (clock[hour + 1] - clock[hour]) + running
+    if reading >= clock[-1]:
+        return inf
+    hour = int(np.searchsorted(clock, reading, side="right")) - 1
+    return max(now, hour + (reading - clock[hour]) / (clock[hour + 1] - clock[hour]))
+
+
+@njit(cache=True)
+def _renewal(
+    key: np.uint64,
+    first: int,
+    hours: int,
+    down_per_up: float,
+    quantiles: Floats,
+    clocks: Floats,
+    clock_of_year: Ints,
+    at: Ints,
+    value: Floats,
+) -> int:
+    """`quantiles` is indexed by whether the unit is up, then by whether the spell began before the year."""
+    size = 0
+    for year in range(len(clock_of_year)):
+        clock = clocks[clock_of_year[year]]
+        state, number = _next(_start(key, first + year))
+        up, now, under_way = int(number * (1 + clock[1] * down_per_up) < 1), 0.0, 1
+        while now <= hours - 1:
+            hour = year * hours + ceil(now)
+            if size and at[size - 1] == hour:
+                size -= 1
+            elif size == len(at):
+                return -1
+            at[size], value[size] = hour, up
+            size += 1
+            state, number = _next(state)
+            duration = _duration(quantiles[up, under_way], number)
+            now = _after(clock, now, duration) if up else now + duration
+            up, under_way = 1 - up, 0
+    return size
+
+
+@njit(cache=True)
+def _redraws(
+    key: np.uint64, first: int, years: int, hours: int, mean_h: float, states: Floats, at: Ints, value: Floats
+) -> int:
+    """`states` has a row of shares and a row of their cumulative probabilities."""
+    size = 0
+    for year in range(years):
+        state, hour = _start(key, first + year), 0
+        while hour < hours:
+            if size == len(at):
+                return -1
+            state, number = _next(state)
+            at[size], value[size] = year * hours + hour, states[0, np.searchsorted(states[1, :-1], number)]
+            size += 1
+            state, number = _next(state)
+            hour += int(min(-log(number) * mean_h, hours)) + 1
+    return size
+
+
+@lru_cache(maxsize=1024)
+def _quantiles(law: Law) -> Floats:
+    probabilities = special.expit(np.linspace(-_LOGIT, _LOGIT, round(2 * _LOGIT * _PER_LOGIT) + 1))
+    with np.errstate(all="ignore"):
+        durations = np.array([law.quantile(probabilities), law.residual_quantile(probabilities)])
+    return np.nan_to_num(durations, nan=1e18, posinf=1e18)
+
+
+def _filled(kernel: Callable[..., int], arguments: tuple[object, ...], changes: float) -> Steps:
+    room = int(1.2 * changes) + 64
+    while True:
+        at, value = np.empty(room, dtype=np.int64), np.empty(room)
+        if (size := kernel(*arguments, at, value)) >= 0:
+            return Steps(at[:size], value[:size])
+        room *= 2
+
+
+def unit_steps(
+    process: Cycle | Redraw, key: np.uint64, years: range, hours: int, paces: Floats, pace_of_year: Ints
+) -> Steps:
+    """The share of one unit that works. `paces` has a row of the failure profile for each weather year."""
+    span = key, years.start, len(years), hours
+    if isinstance(process, Redraw):
+        states = np.array([process.states.amounts, np.cumsum(process.states.probabilities)])
+        return _filled(
+            _redraws, (*span, float(process.mean_h), states), len(years) * (1 + hours / (1 + process.mean_h))
+        )
+    mttf_h, mttr_h = process.failure.mean_h, process.repair.mean_h
+    changes = len(years) * (1 + hours * min(2 / (mttf_h + mttr_h), 1))
+    if (
+        isinstance(process.failure, Exponential)
+        and isinstance(process.repair, Exponential)
+        and not process.profile
+    ):
+        up_odds, forgets = mttf_h / (mttf_h + mttr_h), -expm1(-1 / mttf_h - 1 / mttr_h)
+        stays_h = np.array([-1 / log1p(-odds * forgets) for odds in (up_odds, 1 - up_odds)])
+        return _filled(_chain, (*span, up_odds, stays_h), changes)
+    if mttf_h / max(paces.max(), 1) + mttr_h < _SHORTEST_CYCLE_H:
+        raise UsageError(
+            f"A unit with mttf_h {mttf_h:g} and mttr_h {mttr_h:g} fails too often to be followed. Give both in hours."
+        )
+    quantiles = np.array([_quantiles(process.repair), _quantiles(process.failure)])
+    clocks = np.pad(np.cumsum(paces, axis=1), ((0, 0), (1, 0)))
+    return _filled(
+        _renewal, (key, years.start, hours, mttr_h / mttf_h, quantiles, clocks, pace_of_year), changes
+    )

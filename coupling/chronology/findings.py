@@ -1,0 +1,219 @@
+"""A tally of years, read as indices and tables."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from coupling.chronology import tally as rows
+from coupling.chronology.book import Entry
+from coupling.chronology.tally import MEASURES, SPREAD_ROWS, Tally
+from coupling.estimate import Z_95, Estimate
+from coupling.findings import RESERVE_ODDS, Findings, Rows, Timing, Visits
+from coupling.table import StateTable
+from coupling.variant import Variant
+from coupling.weights import Mean
+from gasnet.network import Floats
+
+TAIL = 0.05
+_QUANTILES = (0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.98, 0.99, 0.995, 0.999)
+
+
+def _quantiles(counts: Floats, sums: Floats, probabilities: tuple[float, ...]) -> list[float]:
+    """From bins by rising value: the mean of the bin in which each probability is reached."""
+    cumulative = np.cumsum(counts)
+    bins = np.searchsorted(cumulative, np.array(probabilities) * cumulative[-1] * (1 - 1e-12))
+    return (sums[bins] / counts[bins]).tolist()
+
+
+def _tail_mean(spread: Floats) -> tuple[float, float]:
+    """The mean of the worst years and its error, as VaR + E[(X − VaR)⁺]/TAIL."""
+    (at_risk,) = _quantiles(spread[0], spread[1], (1 - TAIL,))
+    years = spread[0].sum()
+    count, total, squares = spread[:, spread[1] > at_risk * spread[0] * (1 + 1e-12)].sum(axis=1)
+    excess = (total - at_risk * count) / years
+    variance = max((squares - 2 * at_risk * total + at_risk**2 * count) / years - excess**2, 0)
+    return float(at_risk + excess / TAIL), float(np.sqrt(variance / max(years - 1, 1)) / TAIL)
+
+
+@dataclass(frozen=True, eq=False)
+class YearFindings(Findings):
+    variant: Variant
+    tally: Tally
+    step: int
+    state_tables: Mapping[str, StateTable]  # by their network's fingerprint
+    entries: list[Entry]
+    rerun: Callable[[float], "YearFindings"]
+    trace: Rows = field(default_factory=list)
+    firm_mw: float = 0.0
+    complete: bool = True
+
+    @property
+    def table(self) -> StateTable | None:
+        networks = self.variant.levels.networks
+        return self.state_tables[networks[0].fingerprint] if networks else None
+
+    def _mean(self, sums: Floats, largest: float, most: float) -> Mean:
+        """`sums` has rows of groups: the quantity, then its bounds in either order."""
+        used = self.tally.years > 0
+        years, groups = self.tally.years[used], int(used.sum())
+        value, *bounds = (sums.sum(axis=1) / self.step).tolist()
+        influence = (sums[0, used] - years * value) / self.step * np.sqrt(groups / max(groups - 1, 1))
+        # If no year differs from the rest, one that does may still come once in so many.
+        missed = 1 - 0.025 ** (1 / self.step)
+        unseen = missed * value, missed * (largest or most)
+        return Mean(
+            value, min(value, *bounds), max(value, *bounds), influence, np.ones(groups), unseen, (0.0, most)
+        )
+
+    def _means(self, sets: tuple[int, int, int], less: int | None = None) -> dict[str, Mean]:
+        system, tally, hours = self.variant.system, self.tally, self.hours
+        scale, days = system.load_steps[0].max(), -(-hours // 24)
+        mwh, mvarh = (
+            float(load.reshape(-1, hours).sum(axis=1).max() * scale)
+            for load in (system.load_mw, system.load_mvar)
+        )
+        # A flat load that a credit adds can be lost too.
+        mwh = max(mwh, tally.largest[rows.MOST + rows.EENS], tally.largest[rows.EENS])
+        limits = dict(zip(MEASURES, (hours, mwh, days, days, hours, 1, hours, mvarh), strict=True))
+        absent = (
+            set() if system.calendar.has_days else {"lole_d", "loss_days", "lolf", "loss_year_probability"}
+        )
+        absent |= set() if mvarh else {"lole_with_reactive_h", "reactive_ens_mvarh"}
+        means = {}
+        for index, name in enumerate(MEASURES):
+            if name not in absent:
+                sums = tally.sums[[first + index for first in sets]] - (
+                    0 if less is None else tally.sums[less + index]
+                )
+                per = hours if name == "lole_h" else 1
+                mean = self._mean(sums / per, tally.largest[sets[0] + index] / per, limits[name] / per)
+                # More fuel can join two events into one or split one in two, so that difference has no sign.
+                signed = less is not None and name == "lolf"
+                means["lolp" if name == "lole_h" else name] = (
+                    replace(mean, limits=(-hours, hours)) if signed else mean
+                )
+        demand_nm3_h = self.variant.most_gas_demand_nm3_h
+        unserved = self._mean(
+            tally.sums[rows.UNSERVED : rows.PLANTS], tally.largest[rows.UNSERVED], demand_nm3_h
+        )
+        return means | {
+            "unserved_gas_nm3_h": unserved if sets[0] == rows.VALUE else Mean.bounded(0.0, 0.0, 0.0)
+        }
+
+    def means(self) -> dict[str, Mean]:
+        return self._means((rows.VALUE, rows.LEAST, rows.MOST))
+
+    def means_as_found(self) -> dict[str, Mean]:
+        return {name: replace(mean, low=mean.value, high=mean.value) for name, mean in self.means().items()}
+
+    def _event_duration_h(self, means: dict[str, Mean]) -> Estimate:
+        """A ratio of two means, with the error of its linearisation."""
+        share, events = means["lolp"], means["lolf"]
+        if not events.value:
+            return Estimate(0.0, 0.0, 0.0, float(self.hours))
+        ratio = share.value * self.hours / events.value
+        influence = (share.influence * self.hours - ratio * events.influence) / events.value
+        low, high = share.low * self.hours / events.high, share.high * self.hours / max(events.low, 1e-300)
+        unseen = np.array([1.0, 1.0]) * ratio * (1 - 0.025 ** (1 / (events.value * self.step)))
+        return Mean(
+            ratio, low, high, influence, share.counts, (unseen[0], unseen[1]), (1.0, self.hours)
+        ).estimate()
+
+    def _cvar_mwh(self, eens: Estimate, most_mwh: float) -> Estimate:
+        spreads = dict(zip(SPREAD_ROWS, self.tally.spreads, strict=True))
+        value, error = _tail_mean(spreads[rows.EENS])
+        low, high = (_tail_mean(spreads[first + rows.EENS])[0] for first in (rows.LEAST, rows.MOST))
+        # With too few years in the tail to show a spread, only the mean's own interval limits it.
+        high = max(high, value) + Z_95 * error if error else max(min(eens.high / TAIL, most_mwh), value)
+        low = max(min(low, value) - Z_95 * error, 0.0) if error else min(eens.low, value)
+        return Estimate(value, error, low, high)
+
+    def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
+        if means is not None:
+            return super().indices(means)
+        means = self.means()
+        found = super().indices(means)
+        if "lolf" in means:
+            found["lold_h"] = self._event_duration_h(means)
+        return found | {"cvar95_mwh": self._cvar_mwh(found["eens_mwh"], means["eens_mwh"].limits[1])}
+
+    def shifted(self, firm_mw: float) -> "YearFindings":
+        return self.rerun(firm_mw)
+
+    def unlimited_fuel(self) -> dict[str, Estimate]:
+        return self.indices(self._means((rows.UNLIMITED,) * 3))
+
+    def gas_network_cost(self) -> dict[str, Estimate]:
+        if self.variant.network is None:
+            return self.indices(dict.fromkeys(self.means(), Mean.bounded(0.0, 0.0, 0.0)))
+        return self.indices(self._means((rows.VALUE, rows.LEAST, rows.MOST), less=rows.UNLIMITED))
+
+    def cancelling(self, other: Findings) -> list[str]:
+        if not isinstance(other, YearFindings) or self.variant.gas != other.variant.gas:
+            return []
+        same = np.isclose(self.tally.sums, other.tally.sums, rtol=1e-12, atol=0)
+        ours, theirs = (
+            (each.variant.fleet, each.variant.storage, each.variant.system.facilities, each.firm_mw)
+            for each in (self, other)
+        )
+        if same.all() and ours == theirs:
+            return list(self.means())
+        return ["unserved_gas_nm3_h"] if same[rows.UNSERVED : rows.PLANTS].all() else []
+
+    def visits(self) -> Visits:
+        seen = self.tally.seen / self.step
+        met = np.flatnonzero(seen[rows.SEEN_H]).tolist()
+        outcomes = [self.state_tables[self.entries[row][0]][self.entries[row][1]] for row in met]
+        return Visits(
+            [self.entries[row][1] for row in met],
+            outcomes,
+            seen[rows.SEEN_H, met] / self.hours,
+            seen[rows.SEEN_EENS, met],
+            seen[rows.SEEN_CAUSED, met],
+            outcomes,
+        )
+
+    def timing(self) -> Timing:
+        counts, sums = self.tally.reserve
+        return Timing(self.tally.month_hour / self.step, _quantiles(counts, sums, RESERVE_ODDS))
+
+    def effort(self) -> dict[str, Any]:
+        return {"draws": None, "years": self.step, "probability_left_out": 0.0}
+
+    def convergence(self) -> Rows:
+        return [
+            *(row for row in self.trace if row["years"] < self.step),
+            {"years": self.step} | self.indices(),
+        ]
+
+    def curtailment(self) -> Iterator[tuple[Estimate, float]]:
+        network, tally = self.variant.network, self.tally
+        for plant in self.variant.gas_fired if network else ():
+            assert network
+            first = rows.PLANTS + 4 * network.plants.ids.index(plant.id)
+            lost = self._mean(tally.sums[first : first + 3], tally.largest[first], plant.capacity_mw)
+            yield lost.estimate(), float(tally.sums[first + 3].sum()) / self.step
+
+    def tables(self) -> dict[str, Rows]:
+        tally, labels = self.tally, self.variant.system.calendar.weather_years
+        quantiles = (_quantiles(counts, sums, _QUANTILES) for counts, sums, _ in tally.spreads[:3])
+        tables: dict[str, Rows] = {
+            "yearly": [
+                {"probability": probability, "loss_h": hours, "unserved_mwh": mwh, "events": events}
+                for probability, hours, mwh, events in zip(_QUANTILES, *quantiles, strict=True)
+            ],
+            "worst_years": [
+                {"year": int(year) + 1, "weather_year": labels[int(weather)] or None}
+                | {"loss_h": hours, "unserved_mwh": mwh, "events": events}
+                for year, weather, hours, mwh, events in tally.worst.T.tolist()
+            ],
+        }
+        if len(labels) > 1:
+            tables["weather_years"] = [
+                {"weather_year": label, "years": int(years), "lole_h": hours / years, "eens_mwh": mwh / years}
+                for label, (years, hours, mwh) in zip(labels, tally.by_weather.T.tolist(), strict=True)
+                if years
+            ]
+        return tables

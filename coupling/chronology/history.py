@@ -1,0 +1,185 @@
+"""The chronological source of states: what happens to every component in a block of years.
+
+It knows nothing of how load is served, so any evaluator can read it. Time counts hours from the block's start.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from math import exp, sqrt
+from typing import cast
+
+import numpy as np
+from numba import njit
+from scipy import special
+
+from coupling.chronology.draws import key_of, uniforms, unit_steps
+from coupling.chronology.steps import Steps
+from coupling.methods import Sequential
+from coupling.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
+from coupling.system import Component, Cycle
+from coupling.variant import Variant
+from gasnet.network import Bools, Floats, Ints
+
+
+@njit(cache=True)
+def _admitted(starts: Ints, ends: Ints, most: int) -> Bools:
+    """Of outages by rising start: those that begin while fewer than `most` are under way."""
+    admitted, busy_until = np.zeros(len(starts), dtype=np.bool_), np.zeros(most, dtype=np.int64)
+    for index in range(len(starts)):
+        free = busy_until.argmin()
+        if busy_until[free] <= starts[index]:
+            admitted[index], busy_until[free] = True, ends[index]
+    return admitted
+
+
+@njit(cache=True)
+def _smoothed(scores: Floats, memory: float) -> Floats:
+    """Independent normal scores to a stationary autoregression of order one, along each row."""
+    fresh = sqrt(1 - memory**2)
+    for row in scores:
+        for hour in range(1, len(row)):
+            row[hour] = memory * row[hour - 1] + fresh * row[hour]
+    return scores
+
+
+class History:
+    def __init__(self, variant: Variant, method: Sequential, years: range, *, lines: bool = False) -> None:
+        """`lines` says whether their outages count towards the method's cap."""
+        self.variant, self.system, self.years = variant, variant.system, years
+        self.hours, self.size = self.system.hours, self.system.hours * len(years)
+        self._seed, self._cap = method.seed, method.max_outages
+        network = self.system.gas_components if variant.network else ()
+        electric = (*variant.fleet, *self.system.storage, *(self.system.lines if lines else ()))
+        self.components = [each for each in (*network, *electric) if variant.has(each)]
+        used = {each.facility for each in self.components}
+        self.components += [each for each in self.system.facilities if each.id in used]
+        self._facilities = {each.id: each for each in self.system.facilities}
+        self._units: dict[str, list[Steps]] = {}
+        self._speeds: dict[Site, Floats] = {}
+        self._hydro: dict[str, Floats] = {}
+
+    def _numbers(self, name: str, size: int) -> Floats:
+        """No id can collide with a name that starts with a null."""
+        return uniforms(key_of(self._seed, f"\0{name}"), self.years, size)
+
+    @cached_property
+    def weather(self) -> Ints:
+        """The weather year of each year."""
+        return (self._numbers("weather", 1)[:, 0] * len(self.system.calendar.weather_years)).astype(np.int64)
+
+    @cached_property
+    def load_step(self) -> Ints:
+        """Which of the system's `load_steps` each year takes."""
+        return np.searchsorted(np.cumsum(self.system.load_steps[1])[:-1], self._numbers("load", 1)[:, 0])
+
+    def hourly(self, values: Floats) -> Floats:
+        """One of the system's hourly arrays, through these years."""
+        return values.reshape(-1, self.hours)[self.weather].ravel()
+
+    def load(self, forecast: Floats) -> Floats:
+        """The same for a load, with each year's error of forecast."""
+        return self.hourly(forecast) * np.repeat(self.system.load_steps[0][self.load_step], self.hours)
+
+    def _drawn(self, component: Component) -> list[Steps]:
+        process = component.process
+        if process is None:
+            return [Steps.constant(component.availability)] * component.count
+        paces = self.system.profile(process.profile if isinstance(process, Cycle) else "").reshape(
+            -1, self.hours
+        )
+        return [
+            unit_steps(
+                process, key_of(self._seed, component.id, unit), self.years, self.hours, paces, self.weather
+            )
+            for unit in range(component.count)
+        ]
+
+    @cached_property
+    def _capped(self) -> dict[str, list[Steps]]:
+        drawn = {each.id: self._drawn(each) for each in self.components if each.process}
+        units = [(name, unit, steps) for name, each in drawn.items() for unit, steps in enumerate(each)]
+        if not units:
+            return drawn
+        out = [np.flatnonzero(steps.value < 1) for _, _, steps in units]
+        spells = []
+        for (name, unit, steps), places in zip(units, out, strict=True):
+            # Outages that begin in the same hour queue by lot, not by the order of the tables.
+            lot = self._numbers(f"queue {unit} {name}", 1)[steps.at[places] // self.hours, 0]
+            spells.append((steps.at[places], np.append(steps.at, self.size)[places + 1], lot))
+        starts, ends, lots = (np.concatenate(column) for column in zip(*spells, strict=True))
+        order = np.lexsort((lots, starts))
+        admitted = _admitted(starts[order], ends[order], cast(int, self._cap))[np.argsort(order)]
+        for (_, _, steps), places, kept in zip(
+            units, out, np.split(admitted, np.cumsum(list(map(len, out)))), strict=False
+        ):
+            steps.value[places[~kept]] = 1.0
+        return drawn
+
+    def units(self, component: Component) -> list[Steps]:
+        """The share of each unit that is available, after failures, maintenance and its facility's outages."""
+        if component.id not in self._units:
+            units = (self._capped.get(component.id) if self._cap else None) or self._drawn(component)
+            if component.maintenance:
+                out = component.in_maintenance(self.hours)
+                planned = (
+                    Steps.joined([Steps.of(1.0 * (out <= unit))] * len(self.years), self.hours)
+                    for unit in range(len(units))
+                )
+                units = [own.combined(plan, np.multiply) for own, plan in zip(units, planned, strict=True)]
+            if component.facility:
+                shared = self.amount(self._facilities[component.facility])
+                units = [own.combined(shared, np.multiply) for own in units]
+            self._units[component.id] = units
+        return self._units[component.id]
+
+    def amount(self, component: Component) -> Steps:
+        """Units that are available, or for a supply its share."""
+        units = self.units(component)
+        while len(units) > 1:
+            pairs = (units[first : first + 2] for first in range(0, len(units), 2))
+            units = [reduce(lambda one, other: one.combined(other, np.add), pair) for pair in pairs]
+        return units[0]
+
+    def _scores(self, weights: Sequence[tuple[str, float]], correlation_time_h: float) -> Floats:
+        scores = np.sum(
+            [weight * special.ndtri(self._numbers(name, self.hours)) for name, weight in weights if weight],
+            axis=0,
+        )
+        return (_smoothed(scores, exp(-1 / correlation_time_h)) if correlation_time_h else scores).ravel()
+
+    def wind_speed_m_s(self, site: Site) -> Floats:
+        if site not in self._speeds:
+            weights = (
+                (f"region {site.region}", sqrt(site.correlation)),
+                (f"site {site.id}", sqrt(1 - site.correlation)),
+            )
+            self._speeds[site] = site.speed_m_s(self._scores(weights, site.correlation_time_h))
+        return self._speeds[site]
+
+    def _run_river(self, plant: HydroPlant) -> None:
+        river = plant.river
+        scores = self._scores([(f"river {river.id}", 1.0)], river.correlation_time_h)
+        usable_m3_s = river.usable_m3_s(scores.reshape(-1, self.hours), self.system.calendar.month).ravel()
+        units = [(each, each.model) for each in self.variant.fleet if isinstance(each.model, HydroUnit)]
+        for each in dict.fromkeys(model.plant for _, model in units if model.plant.river == river):
+            members = [(unit, model) for unit, model in units if model.plant == each]
+            rows = [(model, self.amount(unit).hourly(self.size)) for unit, model in members]
+            self._hydro |= zip(
+                [unit.id for unit, _ in members], each.outputs_mw(usable_m3_s, rows), strict=True
+            )
+
+    def capacity_mw(self, component: Component) -> Floats:
+        """What a resource can give in each hour. For a gas-fired plant, that is with unlimited fuel."""
+        model = component.model
+        if isinstance(model, HydroUnit):
+            if component.id not in self._hydro:
+                self._run_river(model.plant)
+            return self._hydro[component.id]
+        working = self.amount(component).hourly(self.size)
+        if isinstance(model, Triangle):
+            return working * model.quantile_mw(self._numbers(f"tie {component.id}", self.hours).ravel())
+        if isinstance(model, Turbine):
+            working = working * model.output_pu(self.wind_speed_m_s(model.site))
+        elif component.profile:
+            working = working * self.hourly(self.system.profile(component.profile))
+        return working * component.unit_mw

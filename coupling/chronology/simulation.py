@@ -1,0 +1,271 @@
+"""A sequential run of several variants on shared draws, in rounds of years.
+
+Years are simulated against a book of solved gas states. Those that meet a state which the book lacks report it
+and are run again once it is solved, so the work is the same whichever worker does it.
+"""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from coupling.chronology import tally as rows
+from coupling.chronology.balance import Evaluator
+from coupling.chronology.book import Book, Entry, Unsolved
+from coupling.chronology.findings import YearFindings
+from coupling.chronology.history import History
+from coupling.chronology.hourly import hourly_balance
+from coupling.chronology.inventory import injection_networks
+from coupling.chronology.skipping import can_skip, skipping_balance
+from coupling.chronology.tally import Part, Tally, part_of
+from coupling.findings import Rows
+from coupling.memo import Memo
+from coupling.methods import Sequential
+from coupling.proofs import Doubt, shares_in_doubt
+from coupling.runner import Runner
+from coupling.sources import trace_steps
+from coupling.system import Cycle
+from coupling.table import StateTable
+from coupling.variant import Variant
+from gasnet.network import Network
+
+_HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache
+_CHANGES_IN_BLOCK = 250_000
+_MOST_YEARS_IN_BLOCK = 8192
+_BLOCKS_IN_JOB = 8
+# Fewer years, or fewer with a loss, give no standard error to stop on.
+_LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one variant's histories are evaluated."""
+
+    variant: Variant
+    evaluator: Evaluator
+    block_years: int
+    lines: bool = False  # whether the evaluator reads their outages
+    firm_mw: float = 0.0
+
+
+def plan_of(variant: Variant) -> Plan:
+    system = variant.system
+    if not can_skip(variant):
+        return Plan(variant, hourly_balance, min(_HOURS_IN_BLOCK // system.hours, _MOST_YEARS_IN_BLOCK))
+    changes = 1 + np.count_nonzero(np.diff(variant.levels.of_hour).any(axis=0)) / len(
+        system.calendar.weather_years
+    )
+    for each in (*system.gas_components, *system.other_generators):
+        if process := each.process:
+            cycle_h = (
+                (process.failure.mean_h + process.repair.mean_h) / 2
+                if isinstance(process, Cycle)
+                else process.mean_h
+            )
+            changes += each.count * (1 + system.hours / max(cycle_h, 1))
+    # Even if every hour is short, a block's shortfalls must fit in memory.
+    years = min(_CHANGES_IN_BLOCK / changes, 16 * _HOURS_IN_BLOCK / system.hours, _MOST_YEARS_IN_BLOCK)
+    return Plan(variant, skipping_balance, max(int(years), 1))
+
+
+def networks_of(variant: Variant) -> list[Network]:
+    return [*variant.levels.networks, *injection_networks(variant)]
+
+
+Job = tuple[int, range]  # a plan, and years
+Answer = Part | set[Entry]
+
+
+def _simulate(shared: tuple[Sequence[Plan], Sequential, Book], job: Job) -> Answer:
+    (plans, method, book), (index, years) = shared, job
+    plan, total, lacking = plans[index], None, set()
+    for start in range(0, len(years), plan.block_years):
+        history = History(plan.variant, method, years[start : start + plan.block_years], lines=plan.lines)
+        try:
+            part = part_of(history, plan.evaluator(history, book, plan.firm_mw))
+            total = part if total is None else total + part
+        except Unsolved as unsolved:
+            lacking |= unsolved.entries
+    return total if total and not lacking else lacking
+
+
+def _encoded(answer: Answer) -> bytes:
+    return answer.encoded() if isinstance(answer, Part) else json.dumps(sorted(answer)).encode()
+
+
+def _decoded(data: bytes) -> Answer:
+    if not data.startswith(b"["):
+        return Part.decoded(data)
+    return {(name, tuple(map(tuple, state))) for name, state in json.loads(data)}
+
+
+class Simulation:
+    def __init__(
+        self,
+        method: Sequential,
+        variants: list[Variant],
+        tables: Sequence[StateTable],
+        runner: Runner,
+        memo: Memo | None,
+    ) -> None:
+        self._method, self._runner, self._memo = method, runner, memo
+        self._plans = [plan_of(variant) for variant in variants]
+        self._tables = {table.network.fingerprint: table for table in tables}
+        self._network, self._entries = variants[0].network, list[Entry]()
+        self.book = Book(self._network, self._tables, [])
+
+    def solve(self, entries: set[Entry]) -> None:
+        """Add these to the book."""
+        new = sorted(entries - self.book.row_of.keys())
+        for name, table in self._tables.items():
+            states = [state for network, state in new if network == name]
+            if states:
+                table.solve(states, lambda share: self._runner.report("gas states", share, 1.0))
+        self._entries = [*self._entries, *new]
+        self.book = Book(self._network, self._tables, self._entries, self.book)
+
+    def _key(self, plan: Plan, years: range) -> str:
+        variant, method = plan.variant, self._method
+        study = (
+            variant.system.fingerprint,
+            sorted(variant.built),
+            variant.unlimited_fuel,
+            plan.lines,
+            plan.firm_mw,
+        )
+        return f"years {study} {method.seed} {method.max_outages} {years} {self.book.digest}"
+
+    def _answers(self, plans: Sequence[Plan], jobs: list[Job]) -> Iterator[Answer]:
+        """In the order of the jobs, so that sums do not depend on which finishes first."""
+        memo = self._memo
+        keys = [self._key(plans[index], years) for index, years in jobs] if memo else []
+        new = [place for place in range(len(jobs)) if not (memo and memo.get(keys[place]))]
+        running = self._runner.map(
+            _simulate, (plans, self._method, self.book), [jobs[place] for place in new]
+        )
+        ready: dict[int, Answer] = {}
+        for place in range(len(jobs)):
+            while place in new and place not in ready:
+                position, ready_now = next(running)
+                ready[new[position]] = ready_now
+                if memo:
+                    memo.put(keys[new[position]], _encoded(ready_now))
+            yield ready.pop(place) if place in ready else _decoded((memo and memo.get(keys[place])) or b"")
+
+    def _advance(self, plans: Sequence[Plan], tallies: list[Tally], years: range, last: int) -> None:
+        jobs = [
+            (index, years[start : start + plan.block_years * _BLOCKS_IN_JOB])
+            for index, plan in enumerate(plans)
+            for start in range(0, len(years), plan.block_years * _BLOCKS_IN_JOB)
+        ]
+        done = 0
+        while jobs:
+            again, lacking = [], set[Entry]()
+            for job, answer in zip(jobs, self._answers(plans, jobs), strict=True):
+                if isinstance(answer, Part):
+                    tallies[job[0]].add(job[1], answer)
+                    done += len(job[1])
+                    self._runner.report("years", years.start + done / len(plans), last)
+                else:
+                    again.append(job)
+                    lacking |= answer
+            if jobs := again:
+                self.solve(lacking)
+
+    def _findings(self, plan: Plan, tally: Tally, years: int, trace: Rows) -> YearFindings:
+        return YearFindings(
+            plan.variant,
+            tally,
+            years,
+            self._tables,
+            self._entries,
+            partial(self._rerun, plan, years),
+            trace,
+            plan.firm_mw,
+        )
+
+    def _rerun(self, plan: Plan, years: int, firm_mw: float) -> YearFindings:
+        plan, tally = replace(plan, firm_mw=firm_mw), Tally(plan.variant)
+        self._advance([plan], [tally], range(years), years)
+        return self._findings(plan, tally, years, [])
+
+    def _rounds(self, last: int, cv: float | None) -> Iterator[list[YearFindings]]:
+        tallies, done = [Tally(plan.variant) for plan in self._plans], 0
+        traces: list[Rows] = [[] for _ in tallies]
+        for step in trace_steps(last):
+            # The last round's findings must stay whole if this one is interrupted.
+            tallies = deepcopy(tallies)
+            self._advance(self._plans, tallies, range(done, step), last)
+            done = step
+            found = [
+                self._findings(plan, tally, step, trace)
+                for plan, tally, trace in zip(self._plans, tallies, traces, strict=True)
+            ]
+            traces[0].append({"years": step} | found[0].indices())
+            yield found
+            if cv is not None and all(_settled(each, cv) for each in found):
+                return
+
+    def run(self, prove: Callable[[Callable[[], Iterator[Doubt]]], None]) -> list[YearFindings]:
+        """After Ctrl-C, the findings are those of the last whole round."""
+        found: list[YearFindings] = []
+        try:
+            # The intact network is the book's first row, which stands in for lacking ones.
+            self.solve(
+                {(plan.variant.levels.networks[0].fingerprint, ()) for plan in self._plans if self._network}
+            )
+            for latest in self._rounds(self._method.most_years, self._method.cv):
+                found = latest
+            before = self.book
+            prove(partial(self._doubts, found, before))
+            self.book = Book(self._network, self._tables, self._entries)
+            if self.book.digest != before.digest:
+                for latest in self._rounds(found[0].step, None):
+                    found = latest if latest[0].step == found[0].step else found
+        except KeyboardInterrupt:
+            if not found:
+                raise
+            return [replace(each, complete=False) for each in found]
+        return found
+
+    def _doubts(self, found: list[YearFindings], book: Book) -> Iterator[Doubt]:
+        """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""
+        unproven = np.flatnonzero(np.ptp(book.output_mw, axis=1) + np.ptp(book.unserved_nm3_h, axis=1))
+        entries = [(self._tables[self._entries[row][0]], self._entries[row][1]) for row in unproven.tolist()]
+        ranges = [
+            (table[state].gas_fired_range_mw, table[state].unserved_range_nm3_h) for table, state in entries
+        ]
+        width_mw, width_nm3_h = np.ptp(np.array(ranges).reshape(-1, 2, 2), axis=2).T
+        left = width_mw / np.maximum(np.ptp(book.output_mw[unproven], axis=1), 1e-12)
+        for each in found:
+            seen = np.pad(each.tally.seen, ((0, 0), (0, len(book.row_of) - each.tally.seen.shape[1])))
+            seen, means = seen[:, unproven] / each.step, each.means()
+            doubts = {
+                "lolp": seen[rows.OPEN_H] / each.hours * left,
+                "eens_mwh": seen[rows.OPEN_EENS] * left,
+                "unserved_gas_nm3_h": seen[rows.SEEN_H] / each.hours * width_nm3_h,
+            }
+            shares = np.sum(
+                [
+                    shares_in_doubt(np.maximum(doubt, 0), means[name].estimate(), means[name].limits[1])
+                    for name, doubt in doubts.items()
+                ],
+                axis=0,
+            )
+            yield from (
+                (*entries[index], float(shares[index])) for index in np.flatnonzero(shares > 0).tolist()
+            )
+
+
+def _settled(findings: YearFindings, cv: float) -> bool:
+    electric = findings.variant.system.load_mw.any()
+    target = findings.means()["eens_mwh" if electric else "unserved_gas_nm3_h"].estimate()
+    losses = np.count_nonzero(findings.tally.sums[rows.EENS if electric else rows.UNSERVED])
+    return (
+        findings.step >= _LEAST_YEARS
+        and losses >= _LEAST_LOSS_YEARS
+        and target.std_error <= cv * target.value
+    )

@@ -1,0 +1,46 @@
+"""Quantities that change now and then, over a block of years laid end to end."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasnet.network import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """`value[i]` holds from hour `at[i]` to the next. `at` rises strictly from 0."""
+
+    at: Ints
+    value: Floats
+
+    @classmethod
+    def constant(cls, value: float) -> "Steps":
+        return cls(np.zeros(1, dtype=np.int64), np.full(1, value, dtype=float))
+
+    @classmethod
+    def of(cls, hourly: Floats) -> "Steps":
+        at = np.flatnonzero(np.diff(hourly, prepend=np.nan))
+        return cls(at, hourly[at].astype(float))
+
+    @classmethod
+    def joined(cls, years: Sequence["Steps"], hours: int) -> "Steps":
+        at = np.concatenate([each.at + hours * year for year, each in enumerate(years)])
+        return cls(at, np.concatenate([each.value for each in years]))
+
+    def when(self, times: Ints) -> Floats:
+        return self.value[np.searchsorted(self.at, times, "right") - 1]
+
+    def hourly(self, size: int) -> Floats:
+        return np.repeat(self.value, np.diff(self.at, append=size))
+
+    def combined(self, other: "Steps", operation: Callable[[Floats, Floats], Floats]) -> "Steps":
+        at = all_times([self.at, other.at])
+        return Steps(at, operation(self.when(at), other.when(at)))
+
+
+def all_times(times: Sequence[Ints]) -> Ints:
+    # A stable sort merges runs that are already in order, which is much quicker than np.unique.
+    merged = np.sort(np.concatenate(times), kind="stable")
+    return merged[np.append(True, merged[1:] != merged[:-1])]

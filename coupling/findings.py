@@ -1,0 +1,120 @@
+"""What a study finds for one variant, whichever source its states came from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from coupling.estimate import Estimate
+from coupling.table import StateTable
+from coupling.variant import Variant
+from coupling.weights import Mean
+from gasnet.dispatch import Outcome
+from gasnet.network import Floats
+from gasnet.state import State
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """The gas states of a run. A state appears once for each level of gas demand."""
+
+    states: list[State]
+    outcomes: list[Outcome]
+    probability: Floats
+    # Each state's part of the index, with its probability in it.
+    eens_mwh: Floats
+    gas_caused_eens_mwh: Floats
+    distinct: list[Outcome]  # each once
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """Where in the year the risk lies, and how the reserve is distributed."""
+
+    month_hour: Floats  # LOLE in hours (row 0) and EENS (row 1), by `Calendar.month_hour`
+    reserve_mw: list[float]  # at each of RESERVE_ODDS
+
+
+RESERVE_ODDS = (0.0001, 0.001, 0.01, 0.02, 0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.99)
+
+
+class Findings(ABC):
+    variant: Variant
+    step: int  # the draws, states or years that count
+    complete: bool
+
+    @property
+    def hours(self) -> int:
+        return self.variant.system.hours
+
+    @property
+    @abstractmethod
+    def table(self) -> StateTable | None:
+        """The states at the highest gas demand."""
+
+    @abstractmethod
+    def means(self) -> dict[str, Mean]:
+        """lolp, eens_mwh and unserved_gas_nm3_h, then any other index that is an expectation."""
+
+    @abstractmethod
+    def means_as_found(self) -> dict[str, Mean]:
+        """The same, with each state's best dispatch taken for its optimum."""
+
+    @abstractmethod
+    def shifted(self, firm_mw: float) -> "Findings":
+        """On the same draws with this much perfect capacity added; if negative, with as much flat load."""
+
+    @abstractmethod
+    def unlimited_fuel(self) -> dict[str, Estimate]:
+        """The indices if every gas-fired unit that is up could run."""
+
+    @abstractmethod
+    def gas_network_cost(self) -> dict[str, Estimate]:
+        """What each index has beyond that."""
+
+    @abstractmethod
+    def cancelling(self, other: "Findings") -> list[str]:
+        """The means that both take from the same outcomes, so that what is unproven in them cancels."""
+
+    @abstractmethod
+    def visits(self) -> Visits: ...
+
+    @abstractmethod
+    def timing(self) -> Timing: ...
+
+    @abstractmethod
+    def effort(self) -> dict[str, Any]:
+        """Its part of the summary: draws, years and the probability left out."""
+
+    @abstractmethod
+    def convergence(self) -> Rows:
+        """The indices as they stood after each number of draws, states or years."""
+
+    @abstractmethod
+    def curtailment(self) -> Iterable[tuple[Estimate, float]]:
+        """For each gas-fired plant: the MW that its working units lose for want of fuel, and how often."""
+
+    def tables(self) -> dict[str, Rows]:
+        """Those that only this kind of run has."""
+        return {}
+
+    def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
+        """The full set of indices, from the means of this run or from differences of means."""
+        found = {name: mean.estimate() for name, mean in (means or self.means()).items()}
+        energy_mwh = self.variant.system.energy_mwh
+        return {
+            "lolp": found["lolp"],
+            "lole_h": found["lolp"].scaled(self.hours),
+            "eens_mwh": found["eens_mwh"],
+            "edns_mw": found["eens_mwh"].scaled(1 / self.hours),
+            "neens_ppm": found["eens_mwh"].scaled(1e6 / energy_mwh if energy_mwh else 0.0),
+        } | found
+
+    def reduction_from(self, base: "Findings", as_found: bool = False) -> dict[str, Estimate]:
+        """How much lower each index is than in a run on the same draws."""
+        theirs, ours = (each.means_as_found() if as_found else each.means() for each in (base, self))
+        for name in self.cancelling(base):
+            theirs[name] = ours[name] = Mean.bounded(0.0, 0.0, 0.0)
+        return self.indices({name: theirs[name] - ours[name] for name in ours})

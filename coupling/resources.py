@@ -1,0 +1,167 @@
+"""What sets a resource's output beside its failures: wind, water, a neighbour's surplus, stored energy.
+
+A random quantity is a function of a standard normal score, so that every method shares one formula and
+scores can be correlated across sites and hours.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gasnet.network import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    mean_speed_m_s: float
+    weibull_shape: float
+    region: str
+    correlation: float  # of its score with that of a like site in its region
+    correlation_time_h: float
+
+    def speed_m_s(self, score: Floats) -> Floats:
+        scale_m_s = self.mean_speed_m_s / math.gamma(1 + 1 / self.weibull_shape)
+        return scale_m_s * (-special.log_ndtr(-score)) ** (1 / self.weibull_shape)
+
+
+@dataclass(frozen=True)
+class Turbine:
+    site: Site
+    speeds_m_s: tuple[float, ...]
+    outputs_pu: tuple[float, ...]
+
+    def output_pu(self, speed_m_s: Floats) -> Floats:
+        return np.interp(speed_m_s, self.speeds_m_s, self.outputs_pu, left=0.0, right=0.0)
+
+
+@dataclass(frozen=True)
+class River:
+    id: str
+    law: str  # "normal" or "lognormal"
+    means_m3_s: tuple[float, ...]  # by month
+    deviations_m3_s: tuple[float, ...]
+    environmental_flow_m3_s: float
+    correlation_time_h: float
+
+    def usable_m3_s(self, score: Floats, month: Ints | int) -> Floats:
+        mean, deviation = np.array(self.means_m3_s)[month], np.array(self.deviations_m3_s)[month]
+        if self.law == "lognormal":
+            variance = np.log1p((deviation / np.where(mean > 0, mean, 1)) ** 2)
+            flow = mean * np.exp(np.sqrt(variance) * score - variance / 2)
+        else:
+            flow = mean + deviation * score
+        return np.maximum(flow - self.environmental_flow_m3_s, 0)
+
+
+@dataclass(frozen=True)
+class HydroPlant:
+    """Plants on a river stand one below the other, so each has all of its usable flow."""
+
+    id: str
+    river: River
+    mw_per_m3_s: float
+    withdrawal_m3_s: float
+
+    def outputs_mw(self, usable_m3_s: Floats, rows: Sequence[tuple["HydroUnit", Floats]]) -> list[Floats]:
+        """For each kind of unit and the number that work. They take the water in turn."""
+        left, outputs = np.maximum(usable_m3_s - self.withdrawal_m3_s, 0), []
+        for unit, working in rows:
+            running = np.minimum(working, left // unit.min_flow_m3_s) if unit.min_flow_m3_s else working
+            taken = np.minimum(left, running * unit.max_flow_m3_s)
+            outputs.append(taken * self.mw_per_m3_s)
+            left = left - taken
+        return outputs
+
+
+@dataclass(frozen=True)
+class HydroUnit:
+    plant: HydroPlant
+    min_flow_m3_s: float
+    max_flow_m3_s: float
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """The law of what a neighbour can spare."""
+
+    min_mw: float
+    mode_mw: float
+    max_mw: float
+
+    def cdf(self, level_mw: Floats) -> Floats:
+        rise, fall = self.mode_mw - self.min_mw, self.max_mw - self.mode_mw
+        if not rise + fall:
+            return 1.0 * (level_mw >= self.max_mw)
+        below = np.clip(level_mw - self.min_mw, 0, rise) ** 2 / (rise or 1)
+        above = np.clip(self.max_mw - level_mw, 0, fall) ** 2 / (fall or 1)
+        return (below + fall - above) / (rise + fall)
+
+    def quantile_mw(self, probability: Floats) -> Floats:
+        rise, fall = self.mode_mw - self.min_mw, self.max_mw - self.mode_mw
+        width = rise + fall
+        rising = self.min_mw + np.sqrt(probability * width * rise)
+        falling = self.max_mw - np.sqrt((1 - probability) * width * fall)
+        return np.where(probability * width < rise, rising, falling)
+
+
+@dataclass(frozen=True)
+class CapabilityCurve:
+    """One unit's most reactive power, by its active output."""
+
+    outputs_mw: tuple[float, ...]
+    limits_mvar: tuple[float, ...]
+
+    def limit_mvar(self, output_mw: Floats) -> Floats:
+        return np.interp(output_mw, self.outputs_mw, self.limits_mvar)
+
+
+@dataclass(frozen=True)
+class Circle:
+    rating_mva: float
+
+    def limit_mvar(self, output_mw: Floats) -> Floats:
+        return np.sqrt(np.maximum(self.rating_mva**2 - output_mw**2, 0))
+
+
+@dataclass(frozen=True)
+class Battery:
+    charge_mw: float
+    energy_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    initial_share: float
+
+
+@dataclass(frozen=True)
+class Deferral:
+    """Load that can wait. What is not served within `payback_h` hours is lost."""
+
+    payback_mw: float
+    energy_mwh: float
+    payback_h: float
+
+
+@dataclass(frozen=True)
+class BackupTank:
+    """A gas-fired plant's second fuel, measured in the electricity that it can make."""
+
+    energy_mwh: float
+    refill_mw: float
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """The gas behind a supply."""
+
+    capacity_nm3: float
+    initial_share: float
+    refill_nm3_h: float
+    refill_profile: str
+    max_injection_nm3_h: float
+
+
+Model = Turbine | HydroUnit | Triangle | Battery | Deferral | BackupTank | Inventory

@@ -1,0 +1,64 @@
+"""Capacity tables that depend on a condition, such as the hour or the wind: one table in each row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from electric.capacity import CapacityTable, Floats
+
+_MOST_COLUMNS = 128
+_BLOCK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalTable:
+    levels_mw: Floats
+    probabilities: Floats
+    rounding_mw: float = 0.0
+
+    @classmethod
+    def known(cls, levels_mw: Floats) -> "ConditionalTable":
+        return cls(levels_mw[:, None], np.ones((len(levels_mw), 1)))
+
+    @classmethod
+    def scaled(cls, table: CapacityTable, factors: Floats) -> "ConditionalTable":
+        """A row for each factor."""
+        table = table.coarsened(_MOST_COLUMNS)
+        levels_mw = np.outer(factors, table.levels_mw)
+        rounding_mw = table.rounding_mw * float(abs(factors).max())
+        return cls(levels_mw, np.broadcast_to(table.probabilities, levels_mw.shape), rounding_mw)
+
+    def __add__(self, other: "ConditionalTable") -> "ConditionalTable":
+        """The sum of two capacities that are independent once the row is known."""
+        rows, columns = len(self.levels_mw), self.levels_mw.shape[1] * other.levels_mw.shape[1]
+        parts = []
+        for some in np.array_split(np.arange(rows), min(rows * columns // _BLOCK + 1, rows)):
+            levels = self.levels_mw[some, :, None] + other.levels_mw[some, None, :]
+            weights = self.probabilities[some, :, None] * other.probabilities[some, None, :]
+            parts.append(_merged(levels.reshape(len(some), -1), weights.reshape(len(some), -1)))
+        return ConditionalTable(
+            np.concatenate([part.levels_mw for part in parts]),
+            np.concatenate([part.probabilities for part in parts]),
+            self.rounding_mw + other.rounding_mw + max(part.rounding_mw for part in parts),
+        )
+
+    def mixed(self, weights: Floats) -> CapacityTable:
+        """The table when rows have these probabilities."""
+        table = CapacityTable.of(self.levels_mw.ravel(), (self.probabilities * weights[:, None]).ravel())
+        return CapacityTable(table.levels_mw, table.probabilities, self.rounding_mw)
+
+
+def _merged(levels_mw: Floats, weights: Floats) -> ConditionalTable:
+    """Neighbours merge at their mean, which keeps each row's expected capacity."""
+    if levels_mw.shape[1] <= _MOST_COLUMNS:
+        return ConditionalTable(levels_mw, weights)
+    least = levels_mw.min(axis=1, keepdims=True)
+    step_mw = np.ptp(levels_mw, axis=1, keepdims=True) / (_MOST_COLUMNS - 1)
+    cell = np.rint((levels_mw - least) / np.where(step_mw > 0, step_mw, 1)).astype(np.int64)
+    cell = (cell + _MOST_COLUMNS * np.arange(len(cell))[:, None]).ravel()
+    mass, moment = (
+        np.bincount(cell, each.ravel(), len(least) * _MOST_COLUMNS).reshape(len(least), -1).astype(float)
+        for each in (weights, weights * levels_mw)
+    )
+    merged = np.where(mass > 0, moment / np.where(mass > 0, mass, 1), least)
+    return ConditionalTable(merged, mass, float(step_mw.max()))
