@@ -10,7 +10,7 @@ from typing import Any
 
 from cases.cells import BadCell, Notation, is_blank, parse
 from cases.errors import CaseError, Problem, Severity, listed, nearest, quoted, refusal, suggest
-from cases.reading import Grid, frame_grid, plain_name, read_text, split
+from cases.reading import Grid, frame_grid, plain_name, read_grid
 from cases.spec import Field, Range
 from cases.table import abridged
 from cases.timestamps import Calendar, Written, read_cell
@@ -79,17 +79,14 @@ class OutageLog:
 def _log_grid(source: Any, known: Collection[str]) -> Grid:
     if not isinstance(source, str | Path):
         return frame_grid(source, "log", "id")
-    problems: list[Problem] = []
-    text = read_text(Path(source), str(source), problems)
-    grid = split(text, str(source), known)
+    grid = read_grid(Path(source), str(source), known)
     # Sorting a sheet together with its header leaves records above it, which must not pass for a title.
-    for row, line in enumerate(re.split(r"\r\n?|\n", text, maxsplit=grid.header_row or 1)[:-2], 1):
-        cells = [cell.strip(' "') for cell in line.split(grid.delimiter)]
+    for row, above in grid.above:
+        cells = ["" if cell is None else str(cell) for cell in above]
         full = sum(map(bool, cells)) >= max(sum(map(bool, grid.header)) - 1, 2)
         if full and any(map(_is_date, cells)) and all(problem.row != row for problem in grid.problems):
             message = f"this looks like a record, but the header is below it, in row {grid.header_row}"
-            problems.append(Problem(grid.file, row, None, message, "Move the header to the top."))
-    grid.problems += problems
+            grid.problems.append(Problem(grid.file, row, None, message, "Move the header to the top."))
     return grid
 
 

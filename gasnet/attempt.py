@@ -16,8 +16,6 @@ from gasnet.state import State
 from gasnet.successive import Point
 from solvers.highs import SolverError
 
-_ENVELOPE_WORK = 2  # an LP on the envelope takes about twice as long as the others
-
 
 class Attempt:
     def __init__(self, problem: Problem, state: State, root: Box) -> None:
@@ -25,7 +23,7 @@ class Attempt:
         self.root = problem.with_units(root, state)
         self.dispatch: Dispatch | None = None
         self.bound_per_h = np.inf
-        self.extra_work = 0
+        self.extra_work = 0.0
         self._region: Bound | None = None  # where a better point could still be
 
     @cached_property
@@ -51,6 +49,11 @@ class Attempt:
     @property
     def finished(self) -> bool:
         return self.proven or self.infeasible
+
+    @property
+    def edges(self) -> int:
+        """The size of the reduced network, by which budgets scale."""
+        return max(len(self.problem.flow) + self.problem.links.count, 20)
 
     @property
     def ceiling(self) -> float:
@@ -86,7 +89,7 @@ class Attempt:
 
     def run_transport(self) -> None:
         try:
-            self._keep(transport_bound(self.problem, self.root), 1)
+            self._keep(transport_bound(self.problem, self.root))
         except SolverError:
             return
 
@@ -114,7 +117,7 @@ class Attempt:
             self.dispatch = held
         return self.dispatch is not held
 
-    def run_proof(self, solve_limit: int) -> None:
+    def run_proof(self, work_limit: float) -> None:
         problem = self.problem
         focus = (
             start_from(problem, self.dispatch)[1][problem.flow]
@@ -128,12 +131,12 @@ class Attempt:
 
         try:
             proof = Proof(problem, focus, problem.value(self.profit_per_h), offer)
-            self._keep(proof.run(self.root, solve_limit), _ENVELOPE_WORK)
+            self._keep(proof.run(self.root, work_limit))
         except SolverError:
-            self.extra_work += _ENVELOPE_WORK * solve_limit
+            self.extra_work += work_limit
 
-    def _keep(self, bound: Bound, work_per_solve: int) -> None:
-        self.extra_work += work_per_solve * bound.relaxation.lp.solves
+    def _keep(self, bound: Bound) -> None:
+        self.extra_work += bound.relaxation.lp.work
         if self.accept_bound(self.problem.profit_per_h(bound.value)):
             self._region = bound
 
@@ -141,7 +144,7 @@ class Attempt:
         if self._region is None and not self.proven:
             self.run_transport()
         output, unserved = self._ranges().tolist()
-        work = self.extra_work + (self.search.program.lp.solves if "search" in vars(self) else 0)
+        work = round(self.extra_work + (self.search.program.lp.work if "search" in vars(self) else 0))
         # Without a point the state may have none, and then the other rule's looser problem would count.
         known = self.dispatch is not None or self.problem.delivery_rule
         bound_per_h = max(self.bound_per_h, self.profit_per_h) if known else np.inf

@@ -34,7 +34,7 @@ def transport_bound(problem: Problem, root: Box) -> Bound:
     """Cheap, and exact wherever pressure is not what limits the network."""
     relaxation = Transport(problem)
     tree = Tree(problem, relaxation.solve, root, -np.inf)
-    for node in tree.nodes(_TRANSPORT_SOLVES):
+    for node in tree.nodes(lambda: tree.solves < _TRANSPORT_SOLVES):
         if options := split_units(problem, node.box, node.x):
             tree.branch(options)
         else:
@@ -58,13 +58,13 @@ class Proof:
     def _cutoff(self) -> float:
         return self.best + 0.9 * self.problem.tolerance(self.best)
 
-    def run(self, root: Box, solve_limit: int) -> Bound:
-        box = self._tighten(root, solve_limit // 2)
+    def run(self, root: Box, work_limit: float) -> Bound:
+        box = self._tighten(root, work_limit / 2)
         if box is None:
             return Bound(self.best, [], self.relaxation)
         tree = Tree(self.problem, self.relaxation.solve, box, self._cutoff)
         closed = []
-        for node in tree.nodes(solve_limit - self.relaxation.lp.solves):
+        for node in tree.nodes(lambda: self.relaxation.lp.work < work_limit):
             if options := split_choices(self.problem, node.box, node.x):
                 tree.branch(options)
                 continue
@@ -76,14 +76,14 @@ class Proof:
                 closed.append(node)
         return _bound_of(tree, self.relaxation, closed, self.best)
 
-    def _tighten(self, box: Box, solve_limit: int) -> Box | None:
+    def _tighten(self, box: Box, work_limit: float) -> Box | None:
         """Rounds of tightening, each on the closer envelope that the last one left, while they pay."""
         problem, flow = self.problem, self.problem.flow
         for _ in range(_TIGHTENING_ROUNDS):
             solution = self.relaxation.solve(box)
             if solution is None:
                 return None
-            if solution.value <= self._cutoff or self.relaxation.lp.solves > solve_limit:
+            if solution.value <= self._cutoff or self.relaxation.lp.work > work_limit:
                 break
             tight = self.relaxation.tighten(box, self.best - problem.tolerance(self.best))
             if tight is None:

@@ -117,9 +117,9 @@ class Tree:
             self.dropped = max(self.dropped, value)
         return value <= self.cutoff
 
-    def nodes(self, solve_limit: int) -> Iterator[Node]:
+    def nodes(self, may_go_on: Callable[[], bool]) -> Iterator[Node]:
         """Each node is handed over once: the caller branches on it, keeps it or is done with it."""
-        while (self._next or self._open) and self.solves < solve_limit:
+        while (self._next or self._open) and may_go_on():
             node, self._next = self._next or heapq.heappop(self._open)[2], None
             if not self._drop(node.value):
                 yield node

@@ -41,7 +41,7 @@ class Outcome:
     gas_fired_range_mw: tuple[float, float]
     unserved_range_nm3_h: tuple[float, float]
     delivery_rule: bool  # minimum pressures hold only where gas is withdrawn
-    work: int = 0  # in linear programs solved: a measure of effort that repeats exactly
+    work: int = 0  # the effort spent, in small LPs
 
     @property
     def profit_per_h(self) -> float:

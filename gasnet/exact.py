@@ -14,8 +14,8 @@ from solvers.algebraic import maximise_with_highs, maximise_with_scip
 
 _MILP_ROUNDS = 30
 _SCIP_SEEDS = 3
-_WORK_PER_NODE = 2
-_WORK_PER_MODEL = 500
+_WORK_PER_EDGE = 50
+_NODES_PER_MODEL = 200  # as many nodes cost about as much as the root
 
 
 def _model_of(attempt: Attempt) -> Model:
@@ -55,7 +55,7 @@ def run_minlp(attempt: Attempt, node_limit: int) -> None:
         answer = maximise_with_scip(
             model, attempt.tolerance_per_h / money / 4, node_limit, floor / money, seed
         )
-        attempt.extra_work += _WORK_PER_MODEL + _WORK_PER_NODE * answer.nodes
+        attempt.extra_work += _WORK_PER_EDGE * attempt.edges * (1 + answer.nodes / _NODES_PER_MODEL)
         if answer.found:
             _offer(attempt, model)
         if attempt.accept_bound(answer.bound * money):
@@ -77,7 +77,7 @@ def run_milp(attempt: Attempt, node_limit: int) -> None:
             breakpoints, rule=lambda band, *index: _band(band, model, index, breakpoints[index])
         )
         answer = maximise_with_highs(model, attempt.tolerance_per_h / money / 4, node_limit)
-        attempt.extra_work += _WORK_PER_MODEL
+        attempt.extra_work += _WORK_PER_EDGE * attempt.edges
         if answer.found:
             _offer(attempt, model)
         attempt.accept_bound(answer.bound * money)

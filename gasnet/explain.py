@@ -150,7 +150,15 @@ class _Explainer:
             if (point := self._maximise(box, columns, weights)) is None:
                 return self.node(node) or [Limit("pressure", subject, "its minimum pressure cannot be held")]
         limits = self._binding(point, node)
-        return limits or [Limit("economics", subject, "the gas is there, but costs more than it would earn")]
+        box.lower[columns] = np.maximum(point.x[columns] - _HOLD, 0)
+        if limits and not self._loses_money(box, point.x):
+            return limits
+        return [Limit("economics", subject, "more gas is there, but it costs more than it would earn")]
+
+    def _loses_money(self, box: Box, x: Floats) -> bool:
+        self.program.set_objective(self.problem.cost)
+        best, now = self.program.converge(box, x), self.problem.value(self.dispatch.profit_per_h)
+        return best is not None and not best.slack and best.value < now - 10 * self.problem.tolerance(now)
 
     def _binding(self, point: Point, node: int) -> list[Limit]:
         """The stated limits with a dual, the one that bears most first."""

@@ -3,6 +3,8 @@
 A link has three flow columns: open (signed), forward and reverse (both from 0 up, at the inlet).
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from gasnet.economics import Scale
@@ -54,6 +56,12 @@ class LinkLaws:
         most = self.upper[1:].max(axis=0, initial=0) * (self.max_squared_ratio**self.exponent - 1)
         self.power[(self.power >= most) | (self.modes & (FORWARD | REVERSE) == 0)] = np.inf
         self.powered = np.flatnonzero(np.isfinite(self.power))
+
+    @cached_property
+    def groups(self) -> list[Ints]:
+        """Sets of links that share their start or their end."""
+        shared = [(ends, np.flatnonzero(np.bincount(ends) > 1)) for ends in (self.start, self.end)]
+        return [np.flatnonzero(ends == node) for ends, nodes in shared for node in nodes]
 
     def balance_entries(self) -> list[tuple[Ints, Ints, Floats | float]]:
         bypass, forward, reverse = self.columns

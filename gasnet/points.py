@@ -42,9 +42,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
         fuel_nm3_h=np.bincount(problem.level_plant, x[problem.level] * problem.level_fuel_nm3_h).astype(
             float
         ),
-        output_mw=snapped(
-            unit_output, problem.level_mw[np.isin(problem.level, problem.units_on)], plants.unit_mw
-        ),
+        output_mw=snapped(unit_output, problem.min_mw, plants.unit_mw),
         unserved_nm3_h=float((demands.flow_nm3_h - served).sum()),
         profit_per_h=problem.profit_per_h(float(problem.cost @ x)),
     )

@@ -65,6 +65,8 @@ class Problem:
         self.cost, self.lower, self.upper = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
         self.links = LinkLaws(network, self.amounts, reduction, self.scale, link_flow)
 
+        self.known_ratio_terms: dict[bytes, tuple[Floats, Floats, Floats]] = {}  # by modes; see `Program`
+
         self._state_nodes()
         self._state_pipes()
         self._state_terminals()
@@ -119,6 +121,7 @@ class Problem:
         self.level_fuel_nm3_h = fuel_mw / mwh_per_nm3(self.network)
         starts = np.diff(self.level_plant, prepend=-1) != 0
         self.units_on, self.pieces = self.level[starts], self.level[~starts]
+        self.min_mw = self.level_mw[starts]
         units = self.layout.plant_units(self.amounts) * self.reduction.supplied[plants.node]
         self.upper[self.level], self.upper[self.total_on] = units[self.level_plant], units.sum()
         margin = prices.electricity * self.level_mw - prices.fuel * self.level_fuel_nm3_h

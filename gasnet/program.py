@@ -8,6 +8,8 @@ from gasnet.network import Floats
 from gasnet.problem import Box, Problem
 from solvers.highs import Entries, LinearProgram, Solution
 
+_MOST_KNOWN = 64
+
 
 class Program:
     """Rows: those of the problem, a lower and an upper ratio row for each link, then the subclass's own."""
@@ -42,7 +44,12 @@ class Program:
     def _load_modes(self, box: Box) -> None:
         if box.modes.tobytes() == self._modes and not len(self.problem.links.powered):
             return
-        ratios, lower, upper = self.ratio_terms(box)
+        known = self.problem.known_ratio_terms
+        if len(self.problem.links.powered) or (terms := known.get(box.modes.tobytes())) is None:
+            terms = self.ratio_terms(box)
+            if len(known) < _MOST_KNOWN:
+                known[box.modes.tobytes()] = terms
+        ratios, lower, upper = terms
         changed = ratios != self._ratios
         values = (self._starts == self._ends) - ratios
         self.lp.set_entries(self.ratio_rows[changed], self._starts[changed], values[changed])

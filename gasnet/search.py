@@ -24,6 +24,7 @@ class Search:
     def __init__(self, problem: Problem, root: Box) -> None:
         self.problem, self.root = problem, root
         self.program = Successive(problem)
+        self._committed: set[bytes] = set()
         self.closest: Point | None = None  # the latest rough point, for another solver to start from
 
     def cold(self, ceiling: float) -> Point | None:
@@ -62,12 +63,17 @@ class Search:
 
     def _starts(self) -> Iterator[Point | None]:
         """Modes rounded from a solve that leaves them open, then every link passive where it can be."""
-        yield self._rounded_start()
+        yield self._rounded_start(self.root)
         modes = self.root.modes
         if (modes & (modes - 1)).any():
             yield self.program.converge(self.root.with_modes(modes & -modes), None, ROUGH)
+        if self.problem.delivery_rule:
+            # With the minimums left open, the flows can be too far from the truth to choose deliveries by.
+            held = self.root.copy()
+            np.maximum.at(held.lower, self.problem.offtake_node, self.problem.offtake_floor)
+            yield self._rounded_start(held)
 
-    def _rounded_start(self) -> Point | None:
+    def _rounded_start(self, box: Box) -> Point | None:
         problem, links, program = self.problem, self.problem.links, self.program
         # An undecided station compresses for free, so a small charge keeps it from doing so idly.
         cost = problem.cost.copy()
@@ -75,7 +81,7 @@ class Search:
         np.add.at(cost, links.end, -charge)
         np.add.at(cost, links.start, charge)
         program.set_objective(cost)
-        point = program.converge(self.root, None, 10 * ROUGH)
+        point = program.converge(box, None, 10 * ROUGH)
         while point is not None and (options := split_modes(problem, point.box, point.x)):
             nearest = links.nearest_modes(point.box.modes, point.x)
             if (
@@ -88,7 +94,7 @@ class Search:
         if point is None:
             return None
         modes = links.nearest_modes(point.box.modes, point.x)
-        return program.converge(self.root.with_modes(modes), point.x, ROUGH)
+        return program.converge(box.with_modes(modes), point.x, ROUGH)
 
     @property
     def _spread(self) -> float:
@@ -98,6 +104,9 @@ class Search:
         if point is None:
             return None
         self.closest = point = self._switch_modes(point, ceiling)
+        if (choices := point.box.modes.tobytes() + point.box.lower.tobytes()) in self._committed:
+            return None
+        self._committed.add(choices)
         best = self._commit(point, ceiling)
         if best is None or self._reaches(best, min(ceiling, point.value)):
             return best
@@ -131,29 +140,28 @@ class Search:
         duals = point.solution.row_duals()[self.program.ratio_rows].reshape(2, -1).sum(axis=0)
         # An open link gains from another mode only if its tie between the pressures costs something.
         gains = np.where(links.max_squared_ratio > 1, duals, -duals)
-        for mode, pull in zip(MODES.tolist(), (np.abs(duals), gains, -gains, np.abs(duals)), strict=True):
-            possible = (self.root.modes & mode != 0) & (modes != mode)
-            promising = possible & ((modes != OPEN) | (pull > 1e-7))
-            for ends in (links.start, links.end):
-                for end in np.unique(ends[promising]):
-                    group = np.flatnonzero(possible & (ends == end))
-                    if len(group) > 1:
-                        yield group, mode
-            for link in np.flatnonzero(promising):
-                yield np.array([link]), mode
+        pull = np.array([np.abs(duals), gains, -gains, np.abs(duals)])
+        possible = (self.root.modes & MODES[:, None] != 0) & (modes != MODES[:, None])
+        promising = possible & ((modes != OPEN) | (pull > 1e-7))
+        for row in np.flatnonzero(promising.any(axis=1)).tolist():
+            for group in links.groups:
+                if promising[row, group].any() and len(movers := group[possible[row, group]]) > 1:
+                    yield movers, int(MODES[row])
+            for link in np.flatnonzero(promising[row]):
+                yield np.array([link]), int(MODES[row])
 
     def _commit(self, point: Point, ceiling: float) -> Point | None:
         """Whole units and deliveries, by branch and bound on the program linearised at the latest point."""
         problem, program = self.problem, self.program
         if not split_choices(problem, point.box, point.x):
-            best = self.polish(point.box, point.x)
+            best = self.polish(point.stilled, point.x)
             if best is not None and not best.slack:
                 return best
         best = None
         program.linearise(point.x)
-        tree = Tree(problem, program.solve, point.box, -np.inf)
+        tree = Tree(problem, program.solve, point.stilled, -np.inf)
         dive = 2 * (len(problem.offtake) if problem.delivery_rule else 0) + 4 * len(problem.units_on)
-        for node in tree.nodes(_COMMIT_SOLVES + 2 * dive):
+        for node in tree.nodes(lambda: tree.solves < _COMMIT_SOLVES + 2 * dive):
             if options := split_choices(problem, node.box, node.x):
                 tree.branch(options)
             else:

@@ -17,11 +17,17 @@ Solver = Literal["auto", "fast", "milp", "ipopt", "minlp"]
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
 TOP_RUNG = 3
 
-# Budgets count LPs and nodes, never seconds, so that results repeat. They shrink as the network grows.
-_PROOF_EDGE_SOLVES = (30_000, 200_000)
+# Budgets count pivots and nodes, never seconds, so that results repeat.
+_RUNG_WORK = {1: 1_000, 2: 8_000, 3: 15_000}
+_RUNG_WORK_PER_PIPE = 15
 _MINLP_EDGE_NODES = 1_000_000
 _MILP_EDGE_NODES = 100_000
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
+
+
+def rung_work(network: Network, rung: int) -> int:
+    """About the most that a rung spends on one state, in the units of `Outcome.work`."""
+    return _RUNG_WORK[rung] + _RUNG_WORK_PER_PIPE * len(network.pipes.ids)
 
 
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
@@ -67,11 +73,11 @@ def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcom
     if rung < TOP_RUNG:
         attempt.run_search()
         if not attempt.proven:
-            attempt.run_proof(_budget(attempt, _PROOF_EDGE_SOLVES[rung - 1]))
-    elif attempt.dispatch is None or _edges(attempt) <= _AUTO_MINLP_EDGES:
+            attempt.run_proof(rung_work(network, rung))
+    elif attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES:
         from gasnet.exact import run_minlp
 
-        run_minlp(attempt, _budget(attempt, _MINLP_EDGE_NODES // 5))
+        run_minlp(attempt, _MINLP_EDGE_NODES // (10 * attempt.edges))
     if attempt.infeasible and not outcome.delivery_rule:
         return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
     return merged(network, attempt.outcome(), outcome)
@@ -130,25 +136,17 @@ def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | N
     return Attempt(problem, state, root) if root else None
 
 
-def _edges(attempt: Attempt) -> int:
-    return max(len(attempt.problem.flow) + attempt.problem.links.count, 20)
-
-
-def _budget(attempt: Attempt, edge_steps: int) -> int:
-    return edge_steps // _edges(attempt)
-
-
 def _find(attempt: Attempt, solver: Solver, nearby: Dispatch | None) -> None:
     attempt.run_search(nearby)
     if solver == "minlp":
         from gasnet.exact import run_minlp
 
-        run_minlp(attempt, _budget(attempt, _MINLP_EDGE_NODES))
+        run_minlp(attempt, _MINLP_EDGE_NODES // attempt.edges)
     elif solver == "milp":
         from gasnet.exact import run_milp
 
-        run_milp(attempt, _budget(attempt, _MILP_EDGE_NODES))
+        run_milp(attempt, _MILP_EDGE_NODES // attempt.edges)
     elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
         attempt.run_ipopt()
     if attempt.dispatch is None and not attempt.infeasible:
-        attempt.run_proof(_budget(attempt, _PROOF_EDGE_SOLVES[1]))
+        attempt.run_proof(rung_work(attempt.problem.network, 2))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasnet.network import Floats
+from gasnet.network import Floats, Ints
 from gasnet.problem import Box, Problem
 from gasnet.program import Program
 from solvers.highs import Solution, SolverError
@@ -21,6 +21,7 @@ class Point:
     """Where the iteration settled. It obeys the laws only if `slack` is 0."""
 
     box: Box
+    stilled: Box  # `box`, with the flows at zero that pressure limits turned out to forbid
     x: Floats
     value: float  # net of the penalty on slack
     slack: float
@@ -107,48 +108,94 @@ class Successive(Program):
 
     def _iterate(self, box: Box, x: Floats | None, residual_limit: float, must_beat: float) -> Point | None:
         problem, flow = self.problem, self.problem.flow
-        least_flow, radius, last_step = (1.0 if x is None else 0.02), np.inf, np.inf
+        steps = _Steps(box, flow, least_flow=1.0 if x is None else 0.02)
         if x is None:
             x = np.zeros(problem.size)
             x[problem.pressure] = box.upper[problem.pressure]
-        for iteration in range(_ITERATIONS):
-            self.linearise(x, least_flow)
-            solution = self.solve(box if np.isinf(radius) else self._trusted(box, x, radius))
+        fallback = None
+        for _ in range(_ITERATIONS):
+            self.linearise(x, steps.least_flow)
+            solution = self.solve(steps.trusted(x))
             if solution is None:
-                return None
+                break
             columns, duals = solution.columns(), solution.row_duals()[self.pipe_rows]
             new, slack = columns[: problem.size], columns[problem.size :]
-            step = float(np.abs(new[flow] - x[flow]).max(initial=0.0))
-            held = step > 0.999 * radius
+            held = steps.measure(x, new)
             if solution.value <= must_beat and not held:
-                return None
+                break
 
-            residual = problem.pipe_residual(new)
-            error = residual - slack[: len(flow)] + slack[len(flow) : 2 * len(flow)]
+            error = problem.pipe_residual(new) - slack[: len(flow)] + slack[len(flow) : 2 * len(flow)]
             worst = float(np.abs(error).max(initial=0.0))
-            total_slack = float(slack.sum()) * (slack.max(initial=0.0) > FEASIBLE / 10)
+            total_slack = float(slack.sum()) if slack.max(initial=0.0) > FEASIBLE / 10 else 0.0
             if not total_slack:
                 worst = max(worst, problem.links.power_excess(box.modes, new))
             # What the linearisation overstates, and what the step promised, both priced by the duals.
             loss = float(duals @ error)
-            gain = float(self.cost[: problem.size] @ (new - x) + duals @ problem.pipe_residual(x))
+            gain = (
+                float(self.cost[: problem.size] @ (new - x) + duals @ problem.pipe_residual(x))
+                if held
+                else 0.0
+            )
             noise = problem.tolerance(solution.value) * (0.05 if residual_limit <= FEASIBLE else 2)
-            if total_slack:
-                noise = max(noise, 0.01 * self.penalty * total_slack)
-            blocked = held and total_slack > 0 and iteration < _ITERATIONS / 2
-            if worst <= residual_limit and abs(loss) <= noise and not (held and (gain > noise or blocked)):
-                return Point(box, new, solution.value - loss, total_slack, solution)
+            noise = max(noise, 0.01 * self.penalty * total_slack)
+            blocked = held and total_slack > 0
+            wants_room = steps.patient and (gain > noise or blocked)
+            if worst <= residual_limit:
+                fallback = Point(box, steps.box, new, solution.value - loss, total_slack, solution)
+                if abs(loss) <= noise and not wants_room:
+                    break
+            if steps.stop_fading(new[flow], problem.drop(new) / problem.resistance, duals):
+                new[flow] = np.clip(new[flow], steps.box.lower[flow], steps.box.upper[flow])
+            elif wants_room and abs(loss) < max(0.25 * gain, noise * blocked):
+                steps.radius *= 2
+            else:
+                steps.shrink(0.4 if abs(loss) > noise else 0.1)
+            x = new
+        return fallback if fallback is not None and fallback.value > must_beat else None
 
-            if (held and gain > noise and abs(loss) < 0.25 * gain) or (blocked and abs(loss) < noise):
-                radius *= 2
-            elif iteration >= 2 and (held or step > 0.6 * last_step):
-                radius = step * (0.4 if abs(loss) > noise else 0.1)
-            x, last_step = new, step
-            least_flow = min(least_flow, max(0.1 * step, 1e-6), 0.1)
-        return None
 
-    def _trusted(self, box: Box, x: Floats, radius: float) -> Box:
-        flow, box = self.problem.flow, box.copy()
-        box.lower[flow] = np.maximum(box.lower[flow], x[flow] - radius)
-        box.upper[flow] = np.minimum(box.upper[flow], x[flow] + radius)
+class _Steps:
+    """Step control. Newton's steps are left alone while they contract; a trust region stops a zigzag."""
+
+    def __init__(self, box: Box, flow: Ints, least_flow: float) -> None:
+        self.box, self._flow, self.least_flow = box, flow, least_flow
+        self.radius = self._step = self._last_step = np.inf
+        self._count = 0
+        self._fading = np.zeros(len(flow))
+
+    @property
+    def patient(self) -> bool:
+        return self._count < _ITERATIONS / 2
+
+    def trusted(self, x: Floats) -> Box:
+        if np.isinf(self.radius):
+            return self.box
+        flow, box = self._flow, self.box.copy()
+        box.lower[flow] = np.maximum(box.lower[flow], x[flow] - self.radius)
+        box.upper[flow] = np.minimum(box.upper[flow], x[flow] + self.radius)
         return box
+
+    def measure(self, x: Floats, new: Floats) -> bool:
+        """Note a step, and say whether the trust region held it back."""
+        self._last_step, self._step = self._step, float(np.abs((new - x)[self._flow]).max(initial=0.0))
+        self._count += 1
+        self.least_flow = min(self.least_flow, max(0.1 * self._step, 1e-6), 0.1)
+        return self._step > 0.999 * self.radius
+
+    def shrink(self, factor: float) -> None:
+        if self._count > 2 and self._step > min(0.999 * self.radius, 0.6 * self._last_step):
+            self.radius = factor * self._step
+
+    def stop_fading(self, new: Floats, pushed: Floats, duals: Floats) -> bool:
+        """Set to zero the flows that pressure limits forbid, which Newton's method would only ever halve."""
+        if self._count < 2:
+            return False
+        unpushed = (np.abs(pushed) < 0.02 * new**2) & (np.abs(new) > 1e-6) & (duals != 0)
+        self._fading += np.where(unpushed, np.where(np.abs(pushed) < 1e-6 * new**2, 1.0, 0.5), 0.0)
+        zero_allowed = self.box.lower[self._flow] * self.box.upper[self._flow] <= 0
+        stopped = self._flow[unpushed & (self._fading >= 2) & zero_allowed]
+        if len(stopped):
+            self.box, self.radius = self.box.copy(), np.inf
+            self.box.lower[stopped] = self.box.upper[stopped] = 0.0
+            self._step, self._count = np.inf, min(self._count, 1)
+        return bool(len(stopped))

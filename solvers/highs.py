@@ -21,6 +21,7 @@ _LP_OPTIONS = {
     "small_matrix_value": 1e-12,
     "simplex_iteration_limit": 100_000,
 }
+_WORK_PER_SOLVE, _WORK_PER_ROW_PIVOT, _PIVOTS_PER_START = 0.75, 1.5e-4, 5  # fitted to measured times
 
 
 class SolverError(RuntimeError):
@@ -89,7 +90,7 @@ class LinearProgram:
         self._rows = np.arange(row_count, dtype=np.int32)
         columns, rows = np.zeros(len(cost)), np.zeros(row_count)
         _load(self._highs, cost, matrix, [columns, columns, rows, rows], np.zeros(len(cost), np.int32))
-        self.solves = 0
+        self.work = 0.0  # effort so far, in small LPs: unlike time, it repeats exactly
 
     def set_cost(self, cost: Vector) -> None:
         self._highs.changeColsCost(len(cost), self._columns, cost)
@@ -108,8 +109,9 @@ class LinearProgram:
 
     def solve(self) -> Solution | None:
         """The optimum, or None if there is no feasible point."""
-        self.solves += 1
         self._highs.run()
+        pivots = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self.work += _WORK_PER_SOLVE + _WORK_PER_ROW_PIVOT * len(self._rows) * (pivots + _PIVOTS_PER_START)
         status = self._highs.getModelStatus()
         if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible):
             status = self._solve_afresh()

@@ -169,3 +169,14 @@ def test_every_fault_of_a_diagram_is_reported_at_once():
     assert [problem.column for problem in faults(read_layout, table, laws)] == list(rows)
     twice = [{"id": "A", "availability": up} for up in (0.9, 0.8)]
     assert "one block, but differ" in faults(read_layout, twice)[0].message
+
+
+def test_a_workbook_gives_the_same_records(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    book.active.append(["id", "start", "end", "kind"])
+    book.active.append([3, datetime(2020, 4, 23, 6), datetime(2020, 4, 23, 7, 30), "forced"])
+    book.active.append([3, datetime(2020, 4, 23, 12), None, "planned"])
+    book.save(tmp_path / "log.xlsx")
+    assert spans(tmp_path / "log.xlsx") == SPANS
