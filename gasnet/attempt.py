@@ -93,10 +93,10 @@ class Attempt:
         except SolverError:
             return
 
-    def run_search(self, nearby: Dispatch | None = None) -> None:
+    def run_search(self, nearby: Dispatch | None = None, also_cold: bool = False) -> None:
         if nearby is not None:
             self.accept_point(self.search.warm(*start_from(self.problem, nearby), self.ceiling))
-        if nearby is None or self.dispatch is None:
+        if (nearby is None or also_cold or self.dispatch is None) and not self.proven:
             self.accept_point(self.search.cold(self.ceiling))
 
     def run_ipopt(self) -> bool:

@@ -137,7 +137,8 @@ def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | N
 
 
 def _find(attempt: Attempt, solver: Solver, nearby: Dispatch | None) -> None:
-    attempt.run_search(nearby)
+    # The likeliest states, from which all others start, are also searched from nothing.
+    attempt.run_search(nearby, also_cold=len(attempt.state) <= 1)
     if solver == "minlp":
         from gasnet.exact import run_minlp
 

@@ -92,16 +92,14 @@ class Successive(Program):
     ) -> Point | None:
         """Iterate from x, or from nothing. Gives up once the optimistic LP falls to `must_beat`."""
         point = self._iterate(box, x, residual_limit, must_beat)
-        if point is None or residual_limit > FEASIBLE:
-            return point
         # Near zero flow a little pressure buys a lot of gas, and can outbid the penalty.
         for _ in range(_PENALTY_RAISES):
             if point is None or not 0 < point.slack < ROUGH:
                 break
             self.cost[self.problem.size :] *= 100
             self.lp.set_cost(self.cost)
-            point = self._iterate(box, point.x, residual_limit, -np.inf)
-        if self.cost[-1] < -self.penalty and len(self.cost) > self.problem.size:
+            point = self._iterate(box, point.x, residual_limit, -np.inf) or point
+        if len(self.cost) > self.problem.size and self.cost[-1] < -self.penalty:
             self.cost[self.problem.size :] = -self.penalty
             self.lp.set_cost(self.cost)
         return point

@@ -1,0 +1,82 @@
+"""What the benchmarks share: the reference folder, whole-process timing and the plain method."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+REFERENCE = Path(os.environ.get("FIRMGAS_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
+
+
+def reference(path: str) -> Path:
+    if not (REFERENCE / path).exists():
+        sys.exit(
+            f"{REFERENCE / path} is missing: set FIRMGAS_REFERENCE_DATA to the folder of reference data."
+        )
+    return REFERENCE / path
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_mb: float
+    document: dict[str, Any]
+
+
+def command(*words: object) -> Run:
+    """A firmgas command as a user runs it: a whole process, start-up included."""
+    # A child inherits its parent's peak memory, so a small process stands between this one and firmgas.
+    between = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[2:], check=True);"
+        "open(sys.argv[1], 'w').write(str(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))"
+    )
+    with tempfile.NamedTemporaryFile("r") as peak:
+        line = [
+            sys.executable,
+            "-S",
+            "-c",
+            between,
+            peak.name,
+            sys.executable,
+            "-m",
+            "firmgas",
+            *map(str, words),
+            "--json",
+        ]
+        start = perf_counter()
+        output = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
+        seconds = perf_counter() - start
+        return Run(
+            seconds, int(peak.read()) / (2**20 if sys.platform == "darwin" else 2**10), json.loads(output)
+        )
+
+
+def plain_draws(source: str | Path, draws: int) -> Iterator[float]:
+    """The plain method: a global MINLP for every draw, with no state remembered. Yields the seconds so far."""
+    import numpy as np
+
+    import firmgas
+    from cases.compile import compile_case
+    from gasnet.solve import solve_state
+    from gasnet.state import layout_of
+
+    system, rng = compile_case(firmgas.load_case(source)), np.random.default_rng(0)
+    solve_state(system.network, (), "minlp")  # loading Pyomo and SCIP is not charged to the draws
+    start = perf_counter()
+    for _ in range(draws):
+        amounts = [
+            rng.choice(each.outage.amounts, p=each.outage.probabilities) for each in system.gas_components
+        ]
+        solve_state(system.network, layout_of(system.network).state(dict(enumerate(amounts))), "minlp")
+        yield perf_counter() - start
+
+
+def verdict(what: str, measured: float, sign: str, target: float) -> None:
+    met = measured < target if sign == "<" else measured >= target
+    print(f"{'met   ' if met else 'MISSED'} {what}: {measured:.3g} (target {sign} {target:g})", flush=True)
