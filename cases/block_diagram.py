@@ -223,7 +223,7 @@ def _case_blocks(tables: Mapping[str, Table]) -> Iterator[Block]:
 
 
 def _case_arcs(table: Table, start: str, end: str) -> Iterator[tuple[str | None, str, str]]:
-    for row in map(table.row, np.flatnonzero(~table["candidate"])):
+    for row in map(table.row, np.flatnonzero(~table["candidate"]).tolist()):
         allowed = row.get("max_flow_nm3_h") != 0, row.get("min_flow_nm3_h") != 0
         # A station keeps its bypass when its units fail; a failed control valve closes altogether.
         name = None if table.spec.name == "compressors" and row["can_bypass"] else row["id"]

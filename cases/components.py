@@ -51,12 +51,10 @@ class _Builder:
 
     @cached_property
     def sites(self) -> dict[str, resources.Site]:
-        return {
-            row["id"]: resources.Site(
-                **row | {"correlation": _or(row["correlation"], float(bool(row["region"])))}
-            )
-            for row in _rows(self.tables["wind_sites"])
-        }
+        rows = list(_rows(self.tables["wind_sites"]))
+        for row in rows:
+            row["correlation"] = _or(row["correlation"], float(bool(row["region"])))
+        return {row["id"]: resources.Site(**row) for row in rows}
 
     @cached_property
     def hydro_plants(self) -> dict[str, resources.HydroPlant]:
@@ -73,7 +71,9 @@ class _Builder:
             for row in _rows(self.tables["rivers"])
         }
         return {
-            row["id"]: resources.HydroPlant(**row | {"river": rivers[row["river"]]})
+            row["id"]: resources.HydroPlant(
+                row["id"], rivers[row["river"]], row["mw_per_m3_s"], row["withdrawal_m3_s"]
+            )
             for row in _rows(self.tables["hydro_plants"])
         }
 

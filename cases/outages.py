@@ -1,12 +1,12 @@
 """Outage data: their rules, and the one set of them that holds for each component."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from cases.columns.common import FAILURE
-from cases.errors import Problem, quoted, suggest
+from cases.errors import Problem, Severity, quoted, suggest
 from cases.references import whole
 from cases.rules import Tables, excludes, groups, needs, repeats
 from cases.schema import FAILING_TABLES, HOURS_PER_YEAR, STATE_TABLES
@@ -24,11 +24,11 @@ _MEAN_TOLERANCE = 1e-3
 def kept(table: Table, rows: Bools) -> Table:
     """Some rows of a table."""
     columns = {name: values[rows] for name, values in table.columns.items()}
-    return replace(table, rows=[table.rows[i] for i in np.flatnonzero(rows)], columns=columns)
+    return replace(table, rows=[table.rows[i] for i in np.flatnonzero(rows).tolist()], columns=columns)
 
 
-def among(table: Table, ids: object) -> Bools:
-    wanted = set(ids)  # type: ignore[call-overload]
+def among(table: Table, ids: Iterable[str]) -> Bools:
+    wanted = set(ids)
     return np.array([key in wanted for key in table.keys], dtype=bool)
 
 
@@ -63,7 +63,7 @@ def _with_means(table: Table, empirical: Mapping[str, Empirical]) -> Table:
     return replace(table, columns=table.columns | filled)
 
 
-def attached(tables: Tables, ids: object = None) -> dict[str, Table]:
+def attached(tables: Tables, ids: Iterable[str] | None = None) -> dict[str, Table]:
     """The tables with the rows of `outages` (those of `ids`, if given) moved to their components."""
     merged, outages = dict(tables), tables["outages"]
     chosen = np.ones(len(outages), dtype=bool) if ids is None else among(outages, ids)
@@ -177,11 +177,12 @@ def _targets(tables: Tables) -> Iterator[Problem]:
     }
     outages, windows = tables["outages"], tables["maintenance"]
     # A log may cover more equipment than the case does, so a stray row of outages is only a warning.
-    for table, severity in ((outages, "warning"), (windows, "error")):
+    for table in (outages, windows):
+        severity: Severity = "warning" if table is outages else "error"
         yield from abridged(
             table.problem(
                 i, table.spec.key, f"{quoted(key)} is not a component", suggest(key, counts), severity
-            )  # type: ignore[arg-type]
+            )
             for i, key in enumerate(table.keys)
             if key and key not in counts
         )

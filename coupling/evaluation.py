@@ -181,7 +181,7 @@ class Evaluation(Findings):
             o.dispatch.output_mw if o.dispatch else mw / 2 for o, mw in zip(outcomes, available, strict=True)
         ]
         lost, proven = np.maximum(available - np.array(output), 0), np.array([[o.proven] for o in outcomes])
-        # An unproven state bounds the total only, so one plant may bear all of it or as little as the rest leave.
+        # Only the total is bounded, so one plant may bear all of it or as little as the rest leave.
         total = available.sum(axis=1, keepdims=True)
         least, most = total - self.gas.output_mw[level, [2, 1], :, None]
         low, high = np.maximum(least - (total - available), 0), np.minimum(most, available)

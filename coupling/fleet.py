@@ -75,8 +75,8 @@ def _plant_table(units: Sequence[Component], facilities: Facilities, month: int)
     plant, shared = kinds[0].plant, list(dict.fromkeys(unit.facility for unit in units if unit.facility))
     if 2 ** len(shared) * prod(len(unit.outage.amounts) for unit in units) > _MOST_PLANT_STATES:
         raise UsageError(
-            f"The hydro plant {plant.id!r} has over {_MOST_PLANT_STATES:,} states. Put identical units in one "
-            "row with a count, or use --method sequential."
+            f"The hydro plant {plant.id!r} has over {_MOST_PLANT_STATES:,} states. Put identical units in "
+            "one row with a count, or use --method sequential."
         )
     choices = [list(zip(unit.outage.amounts, unit.outage.probabilities, strict=True)) for unit in units]
     choices += [[(1.0, facilities[name]), (0.0, 1 - facilities[name])] for name in shared]
@@ -147,7 +147,7 @@ def _or_nothing(probabilities: Floats, availability: float) -> Floats:
 
 def fleet_table(fleet: Sequence[Component], facilities: Facilities, month: int) -> CapacityTable:
     """Of resources without a profile."""
-    by_model = grouped(fleet, lambda unit: type(unit.model))
+    by_model = grouped(fleet, lambda unit: cast(Hashable, type(unit.model)))
     turbines, hydro, ties = (by_model.pop(kind, []) for kind in (Turbine, HydroUnit, Triangle))
     plain = working_capacity((unit for units in by_model.values() for unit in units), facilities)
     if not (turbines or hydro or ties):
@@ -167,5 +167,5 @@ def fleet_table(fleet: Sequence[Component], facilities: Facilities, month: int) 
     for site, units in grouped(turbines, lambda unit: cast(Turbine, unit.model).site).items():
         regions[site.region or site][site] = _site_table(site, units, facilities)
     probabilities = reduce(np.convolve, [*parts, *map(lattice.of_region, regions.values())])
-    table = CapacityTable.of(np.arange(len(probabilities)) * lattice.step_mw, probabilities)
+    table = CapacityTable.of(np.arange(len(probabilities), dtype=float) * lattice.step_mw, probabilities)
     return CapacityTable(table.levels_mw, table.probabilities, lattice.rounding_mw)

@@ -12,7 +12,7 @@ from gasnet.network import Floats, Ints, Network
 @dataclass(frozen=True, eq=False)
 class DemandLevels:
     networks: tuple[Network, ...]  # the highest demand first
-    # By hour: the level that stands for it, one that no demand of the hour is below, and one that none is above.
+    # By hour: the level that stands for it, one at or below all its demands, and one at or above them.
     of_hour: Ints
     error_nm3_h: float = 0.0  # the farthest that an hour's total demand is from its level's
 

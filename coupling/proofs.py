@@ -35,7 +35,7 @@ def prove(
     networks: int,
     report: Progress,
 ) -> None:
-    """Spend about as much again as the first pass. `networks` counts the sets of candidates that shared it."""
+    """Spend about as much again as the first pass. `networks` is how many sets of candidates it had."""
 
     def work() -> int:
         return sum(table.work for table in tables)

@@ -95,7 +95,7 @@ class Triangle:
     def cdf(self, level_mw: Floats) -> Floats:
         rise, fall = self.mode_mw - self.min_mw, self.max_mw - self.mode_mw
         if not rise + fall:
-            return 1.0 * (level_mw >= self.max_mw)
+            return (level_mw >= self.max_mw).astype(float)
         below = np.clip(level_mw - self.min_mw, 0, rise) ** 2 / (rise or 1)
         above = np.clip(self.max_mw - level_mw, 0, fall) ** 2 / (fall or 1)
         return (below + fall - above) / (rise + fall)

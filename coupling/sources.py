@@ -23,8 +23,8 @@ from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
 
 _FLEET_STREAM = "\0fleet"  # no id can collide with it
-# A state is exact once the draws would be expected to hit it this often. Outages of the network alone have the
-# largest effects, so their bar is low; a low bar for all would leave too few draws to estimate the error.
+# A state is exact once the draws would be expected to hit it this often. Outages of the network alone have
+# the largest effects, so their bar is low; a low bar for all would leave too few draws to estimate the error.
 _NETWORK_HITS = 0.3
 _UNIT_HITS = 10
 
@@ -178,8 +178,8 @@ class Sampled(Source):
             fleet = variant.periods[0].fleet
             if any(period.fleet is not fleet for period in variant.periods):
                 raise UsageError(
-                    "The plain estimator draws one fleet for the whole year, and maintenance or rivers change "
-                    "this one. Use the conditional or the stratified estimator."
+                    "The plain estimator draws one fleet for the whole year, and maintenance or rivers "
+                    "change this one. Use the conditional or the stratified estimator."
                 )
             levels = tuple(fleet.levels_mw[::-1].tolist()), tuple(fleet.probabilities[::-1].tolist())
             columns[FLEET] = Column(_FLEET_STREAM, Outage(*levels))

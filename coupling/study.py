@@ -19,6 +19,7 @@ from gasnet.network import Network
 from gasnet.solve import Solver
 
 if TYPE_CHECKING:
+    from coupling.chronology.hourly import HourlyPlate
     from coupling.chronology.simulation import Simulation
 
 _LEAST_TAIL_DRAWS = 30  # fewer give no standard error to stop on
@@ -46,10 +47,14 @@ class Study:
     def run(self, method: Method, variants: list[Variant]) -> list[Findings]:
         """Evaluate variants of one network. After Ctrl-C, as they stood after the last whole round."""
         if isinstance(method, Sequential):
-            return list(self.simulation(method, variants).run(partial(self._prove, variants)))
+            return list(self._simulation(method, variants).run(partial(self._prove, variants)))
         return list(self._weigh(method, variants))
 
-    def simulation(self, method: Sequential, variants: list[Variant]) -> "Simulation":
+    def replay(self, method: Sequential, variant: Variant, year: int) -> "HourlyPlate":
+        """One year, counted from 0, with every hour kept."""
+        return self._simulation(method, [variant]).replay(year, partial(self._prove, [variant]))
+
+    def _simulation(self, method: Sequential, variants: list[Variant]) -> "Simulation":
         from coupling.chronology.simulation import Simulation, networks_of
 
         tables = self.tables(network for variant in variants for network in networks_of(variant))

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from coupling.methods import Sampling as Sampling
     from coupling.methods import Sequential as Sequential
     from firmgas.assessment import assess as assess
+    from firmgas.credits import credit as credit
     from firmgas.errors import Interrupted as Interrupted
     from firmgas.errors import UsageError as UsageError
     from firmgas.gas import GasState as GasState
@@ -43,12 +44,18 @@ if TYPE_CHECKING:
     from firmgas.records import OutageFit as OutageFit
     from firmgas.records import availability as availability
     from firmgas.records import fit_outages as fit_outages
+    from firmgas.replays import replay as replay
+    from firmgas.results import Credit as Credit
+    from firmgas.results import Replay as Replay
     from firmgas.results import Result as Result
     from firmgas.results import Screening as Screening
+    from firmgas.results import WindLimit as WindLimit
     from firmgas.results import load_result as load_result
     from firmgas.screening import propose_loops as propose_loops
     from firmgas.screening import screen as screen
+    from firmgas.states import average_states as average_states
     from firmgas.sweeps import sweep as sweep
+    from firmgas.wind import wind_limit as wind_limit
 
 # Imported on first use, so that `firmgas --help` and worker processes load nothing heavy.
 _HOMES = {
@@ -59,12 +66,16 @@ _HOMES = {
     "coupling.estimate": ["Estimate"],
     "coupling.methods": ["Enumeration", "Sampling", "Sequential"],
     "firmgas.assessment": ["assess"],
+    "firmgas.credits": ["credit"],
     "firmgas.errors": ["Interrupted", "UsageError"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
     "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
-    "firmgas.results": ["Result", "Screening", "load_result"],
+    "firmgas.replays": ["replay"],
+    "firmgas.results": ["Credit", "Replay", "Result", "Screening", "WindLimit", "load_result"],
     "firmgas.screening": ["propose_loops", "screen"],
+    "firmgas.states": ["average_states"],
     "firmgas.sweeps": ["sweep"],
+    "firmgas.wind": ["wind_limit"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

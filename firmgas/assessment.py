@@ -43,7 +43,7 @@ def assess(
     with settings.study(case) as study:
         (findings,) = study.run(method, [variant])
         ranked = importance_of(study, method, findings) if importance else None
-    document = heading("result", case, method, settings) | {"indices": findings.indices()}
+    document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
     document |= details(case, findings, ranked)
     if not findings.complete or (importance and ranked is None):
         document["summary"]["complete"] = False

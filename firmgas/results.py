@@ -55,7 +55,7 @@ class _Stored(View):
 
     @property
     def summary(self) -> Mapping[str, Any]:
-        """Draws, gas states, the probability proven and left out, and whether the run was complete."""
+        """Draws or years, gas states, the probability proven and left out, and whether it is complete."""
         return MappingProxyType(plain(self._document["summary"]))
 
     @property
@@ -114,6 +114,11 @@ class Result(_Stored):
     def gas_network_cost(self) -> Mapping[str, Estimate]:
         """What the gas network adds to each index, measured state by state."""
         return self._estimates("gas_network_cost")
+
+    @property
+    def reserve(self) -> Mapping[str, Any]:
+        """Installed MW, the reserve margin, the largest-unit criterion and the reserve's 95% value."""
+        return MappingProxyType(plain(self._document["reserve"]))
 
     @property
     def lolp(self) -> Estimate:
@@ -180,15 +185,98 @@ class Screening(_Stored):
         return f"<Screening {self._document['case']['name']!r}: {ranking}>"
 
 
+class Credit(_Stored):
+    """What resources are worth in firm MW, from `credit`."""
+
+    __slots__ = ()
+
+    def _by_id(self, key: str) -> Mapping[str, Estimate]:
+        return MappingProxyType({row["id"]: Estimate(**row[key]) for row in self._document["resources"]})
+
+    @property
+    def resources(self) -> pd.DataFrame:
+        """A row for each resource, with the risk without it and with it."""
+        return self.table("resources")
+
+    @property
+    def elcc_mw(self) -> Mapping[str, Estimate]:
+        """By id: the flat load that can be added with it, at the risk that there is without it."""
+        return self._by_id("elcc_mw")
+
+    @property
+    def efc_mw(self) -> Mapping[str, Estimate]:
+        """By id: the perfect capacity that would lower the risk as much."""
+        return self._by_id("efc_mw")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} {mw} MW" for name, mw in self.elcc_mw.items())
+        return f"<Credit {self._document['case']['name']!r}: ELCC of {values}>"
+
+
+class WindLimit(_Stored):
+    """How much capacity wind can replace, from `wind_limit`."""
+
+    __slots__ = ()
+
+    @property
+    def wind_mw(self) -> Estimate | None:
+        """The MW at which LOLP meets the target. None in a partial result."""
+        return Estimate(**parts) if (parts := self._document["wind_mw"]) else None
+
+    @property
+    def limited_by(self) -> str | None:
+        """What ended the search: "target", "plants" (none are left) or "base" (it misses the target)."""
+        return self._document["limited_by"]
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """LOLP, EENS and the reserve's 95% value, by the MW replaced."""
+        return self.table("curve")
+
+    def __repr__(self) -> str:
+        return f"<WindLimit {self._document['case']['name']!r}: {self.wind_mw} MW>"
+
+
+class Replay(_Stored):
+    """One simulated year, from `replay`."""
+
+    __slots__ = ()
+
+    @property
+    def hours(self) -> pd.DataFrame:
+        """Load, supply, what was lost and what was stored, in each hour."""
+        return self.table("hours")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Each run of hours with lost load."""
+        return self.table("events")
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """Each spell in which a component had units out, for whatever reason."""
+        return self.table("outages")
+
+    def __repr__(self) -> str:
+        name, year = self._document["case"]["name"], self._document["year"]
+        return f"<Replay {name!r}: year {year}, {self.summary['loss_h']} h with lost load>"
+
+
 def sweep_frame(document: Document) -> pd.DataFrame:
     frame = frame_of(document["variants"])
     frame.attrs = {key: document[key] for key in _PROVENANCE}
     return frame
 
 
-def load_result(path: str | Path) -> Result | Screening | pd.DataFrame:
+def load_result(path: str | Path) -> Result | Screening | Credit | WindLimit | Replay | pd.DataFrame:
     """Read what `--out` or `save` wrote, from the folder or its result.json. A sweep is its frame."""
     document = storage.load(Path(path))
     if document["kind"] == "sweep":
         return sweep_frame(document)
-    return Screening(document) if document["kind"] == "screening" else Result(document)
+    kinds: dict[str, Any] = {
+        "screening": Screening,
+        "credit": Credit,
+        "wind_limit": WindLimit,
+        "replay": Replay,
+    }
+    return kinds.get(document["kind"], Result)(document)

@@ -11,7 +11,7 @@ from firmgas.documents import FORMAT, Document, frame_of
 from firmgas.errors import UsageError
 
 MAIN_FILE = "result.json"
-_KINDS = ("result", "screening", "sweep")
+_KINDS = ("result", "screening", "sweep", "credit", "wind_limit", "replay")
 _INDEX_GROUPS = ("indices", "base", "unlimited_fuel", "gas_network_cost")
 
 
@@ -21,7 +21,7 @@ def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
         for group in _INDEX_GROUPS
         for name, parts in document.get(group, {}).items()
     ]
-    own = {name: document[name] for name in ("candidates", "variants") if name in document}
+    own = {name: document[name] for name in ("candidates", "variants", "resources") if name in document}
     return ({"indices": indices} if indices else {}) | own | document.get("tables", {})
 
 

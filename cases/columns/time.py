@@ -19,7 +19,7 @@ TABLES = (
             Field("hour", "Rises by 1 from row to row.", "h", NOT_NEGATIVE, "integer", required=True),
             name(
                 "weather_year",
-                "Names a run of rows. All runs are equally long and equally likely, and each restarts `hour`.",
+                "Names a run of rows. Runs are equally long and equally likely, and may restart `hour`.",
                 blank="one year",
             ),
         ),

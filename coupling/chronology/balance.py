@@ -59,7 +59,7 @@ def reserve_range_mw(variant: Variant) -> tuple[float, float]:
 
 @njit(cache=True, inline="always")
 def reserve_weight(year: int, hours: int, span: int) -> int:
-    """The first years count whole. Later ones lend one span in 64, so that they can still be skipped through."""
+    """The first years count whole. Later ones lend one span in 64, so that the rest can be skipped."""
     return 1 if year * hours < _WHOLE_HOURS else _STRIDE * ((year + span) % _STRIDE == 0)
 
 
@@ -79,6 +79,7 @@ def reserve_histogram(
     histogram = np.zeros((2, RESERVE_BINS))
     for year in range(len(reserve_mw) // hours):
         for hour in range(hours):
-            if weight := reserve_weight(first_year + year, hours, hour // SPAN_H):
+            weight = reserve_weight(first_year + year, hours, hour // SPAN_H)
+            if weight:
                 note_reserve(histogram, limits_mw, reserve_mw[year * hours + hour], weight)
     return histogram

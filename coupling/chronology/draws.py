@@ -200,7 +200,8 @@ def unit_steps(
         return _filled(_chain, (*span, up_odds, stays_h), changes)
     if mttf_h / max(paces.max(), 1) + mttr_h < _SHORTEST_CYCLE_H:
         raise UsageError(
-            f"A unit with mttf_h {mttf_h:g} and mttr_h {mttr_h:g} fails too often to be followed. Give both in hours."
+            f"A unit with mttf_h {mttf_h:g} and mttr_h {mttr_h:g} fails too often to be followed. "
+            "Give both in hours."
         )
     quantiles = np.array([_quantiles(process.repair), _quantiles(process.failure)])
     clocks = np.pad(np.cumsum(paces, axis=1), ((0, 0), (1, 0)))

@@ -1,6 +1,6 @@
 """The chronological source of states: what happens to every component in a block of years.
 
-It knows nothing of how load is served, so any evaluator can read it. Time counts hours from the block's start.
+It knows nothing of how load is served, so any evaluator can read it. Time counts hours from its start.
 """
 
 from collections.abc import Sequence
@@ -116,13 +116,13 @@ class History:
         return drawn
 
     def units(self, component: Component) -> list[Steps]:
-        """The share of each unit that is available, after failures, maintenance and its facility's outages."""
+        """The share of each unit that is left by failures, maintenance and its facility's outages."""
         if component.id not in self._units:
             units = (self._capped.get(component.id) if self._cap else None) or self._drawn(component)
             if component.maintenance:
                 out = component.in_maintenance(self.hours)
                 planned = (
-                    Steps.joined([Steps.of(1.0 * (out <= unit))] * len(self.years), self.hours)
+                    Steps.joined([Steps.of(out <= unit)] * len(self.years), self.hours)
                     for unit in range(len(units))
                 )
                 units = [own.combined(plan, np.multiply) for own, plan in zip(units, planned, strict=True)]

@@ -26,7 +26,7 @@ _INJECTION_PRIORITY = 0.01  # of the least urgent demand's
 
 
 def injection_networks(variant: Variant) -> list[Network]:
-    """For each level of demand: the network with a last-served demand at each supply, for what it can take in."""
+    """For each level of demand: the network with each store's injection as a demand that is served last."""
     if not any(cast(Inventory, each.model).max_injection_nm3_h for each in variant.inventories):
         return []
     limits = {each.id: cast(Inventory, each.model).max_injection_nm3_h for each in variant.inventories}

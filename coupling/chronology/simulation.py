@@ -1,6 +1,6 @@
 """A sequential run of several variants on shared draws, in rounds of years.
 
-Years are simulated against a book of solved gas states. Those that meet a state which the book lacks report it
+Years are simulated against a book of solved gas states. Those that meet a state which it lacks report that
 and are run again once it is solved, so the work is the same whichever worker does it.
 """
 
@@ -17,7 +17,7 @@ from coupling.chronology.balance import Evaluator
 from coupling.chronology.book import Book, Entry, Unsolved
 from coupling.chronology.findings import YearFindings
 from coupling.chronology.history import History
-from coupling.chronology.hourly import hourly_balance
+from coupling.chronology.hourly import HourlyPlate, hourly_balance
 from coupling.chronology.inventory import injection_networks
 from coupling.chronology.skipping import can_skip, skipping_balance
 from coupling.chronology.tally import Part, Tally, part_of
@@ -34,7 +34,7 @@ from gasnet.network import Network
 
 _HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache
 _CHANGES_IN_BLOCK = 250_000
-_MOST_YEARS_IN_BLOCK = 8192
+_MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
 # Fewer years, or fewer with a loss, give no standard error to stop on.
 _LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
@@ -77,6 +77,7 @@ def networks_of(variant: Variant) -> list[Network]:
 
 Job = tuple[int, range]  # a plan, and years
 Answer = Part | set[Entry]
+Prover = Callable[[Callable[[], Iterator[Doubt]]], None]
 
 
 def _simulate(shared: tuple[Sequence[Plan], Sequential, Book], job: Job) -> Answer:
@@ -115,17 +116,22 @@ class Simulation:
         self._plans = [plan_of(variant) for variant in variants]
         self._tables = {table.network.fingerprint: table for table in tables}
         self._network, self._entries = variants[0].network, list[Entry]()
-        self.book = Book(self._network, self._tables, [])
+        self._book = Book(self._network, self._tables, [])
 
-    def solve(self, entries: set[Entry]) -> None:
+    def _open_book(self) -> None:
+        """The intact network is its first row, which stands in for lacking ones."""
+        if self._network:
+            self._solve({(plan.variant.levels.networks[0].fingerprint, ()) for plan in self._plans})
+
+    def _solve(self, entries: set[Entry]) -> None:
         """Add these to the book."""
-        new = sorted(entries - self.book.row_of.keys())
+        new = sorted(entries - self._book.row_of.keys())
         for name, table in self._tables.items():
             states = [state for network, state in new if network == name]
             if states:
                 table.solve(states, lambda share: self._runner.report("gas states", share, 1.0))
         self._entries = [*self._entries, *new]
-        self.book = Book(self._network, self._tables, self._entries, self.book)
+        self._book = Book(self._network, self._tables, self._entries, self._book)
 
     def _key(self, plan: Plan, years: range) -> str:
         variant, method = plan.variant, self._method
@@ -136,7 +142,7 @@ class Simulation:
             plan.lines,
             plan.firm_mw,
         )
-        return f"years {study} {method.seed} {method.max_outages} {years} {self.book.digest}"
+        return f"years {study} {method.seed} {method.max_outages} {years} {self._book.digest}"
 
     def _answers(self, plans: Sequence[Plan], jobs: list[Job]) -> Iterator[Answer]:
         """In the order of the jobs, so that sums do not depend on which finishes first."""
@@ -144,7 +150,7 @@ class Simulation:
         keys = [self._key(plans[index], years) for index, years in jobs] if memo else []
         new = [place for place in range(len(jobs)) if not (memo and memo.get(keys[place]))]
         running = self._runner.map(
-            _simulate, (plans, self._method, self.book), [jobs[place] for place in new]
+            _simulate, (plans, self._method, self._book), [jobs[place] for place in new]
         )
         ready: dict[int, Answer] = {}
         for place in range(len(jobs)):
@@ -173,7 +179,7 @@ class Simulation:
                     again.append(job)
                     lacking |= answer
             if jobs := again:
-                self.solve(lacking)
+                self._solve(lacking)
 
     def _findings(self, plan: Plan, tally: Tally, years: int, trace: Rows) -> YearFindings:
         return YearFindings(
@@ -209,20 +215,17 @@ class Simulation:
             if cv is not None and all(_settled(each, cv) for each in found):
                 return
 
-    def run(self, prove: Callable[[Callable[[], Iterator[Doubt]]], None]) -> list[YearFindings]:
+    def run(self, prove: Prover) -> list[YearFindings]:
         """After Ctrl-C, the findings are those of the last whole round."""
         found: list[YearFindings] = []
         try:
-            # The intact network is the book's first row, which stands in for lacking ones.
-            self.solve(
-                {(plan.variant.levels.networks[0].fingerprint, ()) for plan in self._plans if self._network}
-            )
+            self._open_book()
             for latest in self._rounds(self._method.most_years, self._method.cv):
                 found = latest
-            before = self.book
+            before = self._book
             prove(partial(self._doubts, found, before))
-            self.book = Book(self._network, self._tables, self._entries)
-            if self.book.digest != before.digest:
+            self._book = Book(self._network, self._tables, self._entries)
+            if self._book.digest != before.digest:
                 for latest in self._rounds(found[0].step, None):
                     found = latest if latest[0].step == found[0].step else found
         except KeyboardInterrupt:
@@ -230,6 +233,22 @@ class Simulation:
                 raise
             return [replace(each, complete=False) for each in found]
         return found
+
+    def replay(self, year: int, prove: Prover) -> HourlyPlate:
+        history = History(self._plans[0].variant, self._method, range(year, year + 1))
+
+        def solved() -> HourlyPlate:
+            while True:
+                try:
+                    return HourlyPlate(history, self._book)
+                except Unsolved as unsolved:
+                    self._solve(unsolved.entries)
+
+        self._open_book()
+        solved()
+        prove(lambda: ((self._tables[name], state, 1.0) for name, state in self._entries))
+        self._book = Book(self._network, self._tables, self._entries)
+        return solved()
 
     def _doubts(self, found: list[YearFindings], book: Book) -> Iterator[Doubt]:
         """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""
@@ -264,7 +283,7 @@ def _settled(findings: YearFindings, cv: float) -> bool:
     electric = findings.variant.system.load_mw.any()
     target = findings.means()["eens_mwh" if electric else "unserved_gas_nm3_h"].estimate()
     losses = np.count_nonzero(findings.tally.sums[rows.EENS if electric else rows.UNSERVED])
-    return (
+    return bool(
         findings.step >= _LEAST_YEARS
         and losses >= _LEAST_LOSS_YEARS
         and target.std_error <= cv * target.value

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasnet.network import Floats, Ints
+from gasnet.network import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Steps:
         return cls(np.zeros(1, dtype=np.int64), np.full(1, value, dtype=float))
 
     @classmethod
-    def of(cls, hourly: Floats) -> "Steps":
+    def of(cls, hourly: Floats | Ints | Bools) -> "Steps":
         at = np.flatnonzero(np.diff(hourly, prepend=np.nan))
         return cls(at, hourly[at].astype(float))
 

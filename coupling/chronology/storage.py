@@ -63,7 +63,10 @@ def one_hour(margin_mw: float, devices: Floats, state: Floats, last: bool) -> tu
     """
     level_mwh, waited_h, ready = state[0], state[1], state[2]
     short, left_mw = margin_mw < 0, abs(margin_mw)
-    while left_mw > 0 and (index := _next_device(devices, level_mwh, ready, short)) >= 0:
+    while left_mw > 0:
+        index = _next_device(devices, level_mwh, ready, short)
+        if index < 0:
+            break
         device, ready[index] = devices[index], 0
         if short:
             flow_mw = min(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import firmgas
-from firmgas.cli import casework, gas, records, studies
+from firmgas.cli import casework, gas, records, studies, worth
 from firmgas.cli.common import guarded
 
 app = typer.Typer(
@@ -17,6 +17,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": studies.run,
     "screen": studies.screen,
     "sweep": studies.sweep,
+    "credit": worth.credit,
+    "wind-limit": worth.wind_limit,
+    "replay": worth.replay_command,
     "gas": gas.gas,
     "contingencies": gas.contingencies,
     "check": casework.check,
@@ -26,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "import": casework.import_,
     "fit": records.fit,
     "availability": records.availability,
+    "states": worth.states,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(guarded(command))

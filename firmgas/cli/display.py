@@ -8,26 +8,46 @@ Document = dict[str, Any]
 _LABELS = {
     "lolp": "LOLP",
     "lole_h": "LOLE, h",
+    "lole_d": "LOLE at daily peaks, days",
+    "loss_days": "days with lost load",
     "eens_mwh": "EENS, MWh",
+    "neens_ppm": "EENS over demand, ppm",
+    "cvar95_mwh": "worst 5% of years, MWh",
+    "lolf": "events",
+    "lold_h": "hours an event lasts",
+    "lole_with_reactive_h": "LOLE with reactive power, h",
+    "reactive_ens_mvarh": "reactive energy lost, Mvarh",
     "unserved_gas_nm3_h": "unserved gas, Nm³/h",
 }
+_BRIEF = ("lolp", "lole_h", "eens_mwh", "unserved_gas_nm3_h")
 _LISTED = 8
 
 
 def _show_heading(document: Document) -> None:
     summary, method = document["summary"], document["method"]
     period = "one hour" if summary["hours"] == 1 else f"{summary['hours']:,} hours"
-    how = f"{summary['draws']:,} draws, seed {document['seed']}" if summary["draws"] else method["name"]
+    counts = (
+        f"{summary[unit]:,} {unit}, seed {document['seed']}" for unit in ("draws", "years") if summary[unit]
+    )
+    how = next(counts, method["name"])
     say(document["case"]["name"])
     say(f"Peak load {cell(summary['peak_load_mw'])} MW over {period}; {how}")
     if summary["gas_states"]:
         say(
-            f"{summary['gas_states']:,} gas states, {summary['probability_proven']:.3%} of the probability proven"
+            f"{summary['gas_states']:,} gas states, "
+            f"{summary['probability_proven']:.3%} of the probability proven"
         )
     if summary["probability_left_out"]:
         say(
             f"A probability of {summary['probability_left_out']:.2g} was not visited; the intervals cover it."
         )
+    if summary["gas_demand_error_nm3_h"]:
+        say(
+            f"Gas demand is binned in {summary['gas_demand_levels']} levels, within "
+            f"{cell(summary['gas_demand_error_nm3_h'])} Nm³/h of each hour's; the intervals cover that."
+        )
+    for subject in summary["not_assessed"]:
+        say(f"This method does not assess {subject}; --method sequential does.")
     if summary["delivery_rule_states"]:
         say(f"{summary['delivery_rule_states']:,} states hold minimum pressures only at deliveries.")
     if summary["unsolved_states"]:
@@ -38,10 +58,23 @@ def _show_indices(document: Document, key: str) -> None:
     groups = {key: "value (95% interval)"}
     if document["summary"]["gas_states"]:
         groups |= {"unlimited_fuel": "unlimited fuel", "gas_network_cost": "added by the gas network"}
-    shown = [name for name in _LABELS if "gas" not in name or len(groups) > 1]
+    names = _LABELS if document["summary"]["hours"] > 1 else _BRIEF
+    shown = [name for name in names if name in document[key] and ("gas" not in name or len(groups) > 1)]
     show_table(
-        "", ["", *groups.values()], ([_LABELS[name], *(document[g][name] for g in groups)] for name in shown)
+        "",
+        ["", *groups.values()],
+        ([_LABELS[name], *(document[g].get(name) for g in groups)] for name in shown),
     )
+
+
+def _show_reserve(reserve: Document) -> None:
+    if reserve["reserve_margin"] is not None:
+        say(
+            f"\nReserve margin {reserve['reserve_margin']:.1%}, which "
+            f"{'covers' if reserve['covers_largest_unit'] else 'does not cover'} the largest unit "
+            f"({cell(reserve['largest_unit_mw'])} MW). 95% of the time the reserve is at least "
+            f"{cell(reserve['reserve_95_mw'])} MW."
+        )
 
 
 def _show_importance(document: Document) -> None:
@@ -57,6 +90,7 @@ def show_result(document: Document) -> None:
     tables = document["tables"]
     _show_heading(document)
     _show_indices(document, "indices")
+    _show_reserve(document["reserve"])
     headings = {
         "id": "plant",
         "capacity_mw": "MW",
@@ -72,6 +106,8 @@ def show_result(document: Document) -> None:
         "unserved_gas_nm3_h": "unserved gas, Nm³/h",
     }
     show_rows("Gas outages that add most risk", tables["outages"][:_LISTED], headings)
+    headings = {"year": "year", "loss_h": "hours", "unserved_mwh": "MWh", "events": "events"}
+    show_rows("The worst years, for firmgas replay --year", tables.get("worst_years", [])[:3], headings)
     _show_importance(document)
 
 
@@ -108,5 +144,6 @@ def show_screening(document: Document) -> None:
 
 def show_sweep(document: Document) -> None:
     say(document["case"]["name"])
-    headings = {name: name for name in ("variant", *document["paths"])} | _LABELS
+    headings = {name: name for name in ("variant", *document["paths"])}
+    headings |= {name: _LABELS[name] for name in _BRIEF}
     show_rows("", document["variants"], headings | {"unlimited_fuel_eens_mwh": "EENS with unlimited fuel"})

@@ -66,9 +66,10 @@ class StudyFlags:
         return {name: getattr(self, name) for name in _OPTIONS} | {"progress": True}
 
 
-def study_command(command: Callable[..., None]) -> Callable[..., None]:
+def study_command(command: Callable[..., None], **defaults: Any) -> Callable[..., None]:
     """Show Typer the fields of `StudyFlags` in place of the command's first parameter."""
-    shared = list(inspect.signature(StudyFlags).parameters.values())
+    declared = inspect.signature(StudyFlags).parameters.values()
+    shared = [each.replace(default=defaults.get(each.name, each.default)) for each in declared]
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @wraps(command)

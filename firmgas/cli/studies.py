@@ -21,7 +21,7 @@ ImportanceOption = Annotated[
 _MOST_POINTS = 100_000
 
 
-def _conduct(
+def conduct(
     flags: StudyFlags, study: Callable[["Case"], dict[str, Any]], show: Callable[[Any], None]
 ) -> None:
     from firmgas import storage
@@ -53,7 +53,7 @@ def run(flags: StudyFlags, importance: ImportanceOption = False) -> None:
     def study(case: "Case") -> dict[str, Any]:
         return firmgas.assess(case, method, importance=importance, **flags.options()).to_dict()
 
-    _conduct(flags, study, display.show_result)
+    conduct(flags, study, display.show_result)
 
 
 @study_command
@@ -85,7 +85,7 @@ def screen(
             )
         return firmgas.screen(case, method, budget=budget, importance=importance, **options).to_dict()
 
-    _conduct(flags, study, display.show_screening)
+    conduct(flags, study, display.show_screening)
 
 
 def _axis(text: str) -> list[Any]:
@@ -135,4 +135,4 @@ def sweep(
         rows = read_variants(table, case) if table else [{}]
         return sweep_document(case, [row | point for row in rows for point in grid], method, settings)
 
-    _conduct(flags, study, display.show_sweep)
+    conduct(flags, study, display.show_sweep)

@@ -1,4 +1,4 @@
-"""The HTML report of a result, screening or sweep, and each of its plots as a Plotly figure."""
+"""The HTML report of any stored result, and each of its plots as a Plotly figure."""
 
 from __future__ import annotations
 

@@ -61,7 +61,10 @@ def indices(document: Document) -> Section | None:
     }
     return Section(
         "Risk with nothing built" if "base" in document else "Risk",
-        cards=[_card(key, own[key], unlimited.get(key)) for key in telling_indices([own])],
+        cards=[
+            _card(key, own[key], unlimited.get(key))
+            for key in telling_indices([own], document["summary"].get("hours") != 1)
+        ],
         tables=[Table.of("All indices", rows, columns)],
     )
 

@@ -8,7 +8,14 @@ from firmgas.report.blocks import Section
 from firmgas.report.provenance import scope
 from firmgas.report.verdict import verdict
 
-_KINDS = {"result": "Adequacy assessment", "screening": "Investment screening", "sweep": "Sweep"}
+_KINDS = {
+    "result": "Adequacy assessment",
+    "screening": "Investment screening",
+    "sweep": "Sweep",
+    "credit": "Capacity credit",
+    "wind_limit": "Limit on wind",
+    "replay": "One simulated year",
+}
 
 
 def _asset(name: str) -> str:

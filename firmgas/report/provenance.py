@@ -17,6 +17,8 @@ def scope(document: Document) -> list[str]:
     if "variants" in document:
         words.append(counted(len(document["variants"]), "variant"))
     draws = f", {counted(summary['draws'], 'draw')}" if summary.get("draws") else ""
+    draws += f", {counted(summary['years'], 'year')}" if summary.get("years") else ""
+    words += [f"Not assessed: {subject}" for subject in summary.get("not_assessed", ())]
     words.append(document["method"]["name"].capitalize() + draws)
     flags = {"no_gas": "Unlimited fuel", "copper_plate": "Lines ignored"}
     return words + [text for flag, text in flags.items() if document["options"].get(flag)]
@@ -40,6 +42,10 @@ def coverage(document: Document) -> Section | None:
         if count := document["summary"].get(key):
             cards.append(Card(title, f"{count:,}", note=note))
     lead = "The 95% intervals are widened by whatever was not proven or not visited."
+    if error := document["summary"].get("gas_demand_error_nm3_h"):
+        note = f"Each hour's demand is within {number(error)} Nm³/h of its level"
+        cards.append(Card("Gas demand levels", str(document["summary"]["gas_demand_levels"]), note=note))
+        lead += " They also span the levels of gas demand on either side of each hour's."
     if "variants" in document:
         lead += " These are the extremes over all variants."
     return Section("What is proven", lead, cards=cards)

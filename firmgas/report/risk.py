@@ -8,7 +8,16 @@ from firmgas.report.words import amount, cell, hover, label_of, percent, value_o
 _MOST_BARS = 10
 _GAS, _POWER = "Gas network", "Power system"
 _COLOURS = {_GAS: BLUE, _POWER: GREY}
-_POWER_KINDS = {"generation", "generator", "line", "transmission"}
+_POWER_KINDS = {
+    "generation",
+    "generator",
+    "line",
+    "transmission",
+    "interconnection",
+    "battery",
+    "demand_response",
+    "facility",
+}
 _CAUSES = {"generation": "Generation", "supply": "Gas supplies", "pipe": "Pipes", "compressor": "Compressors"}
 
 

@@ -3,19 +3,25 @@
 from collections.abc import Callable
 
 from firmgas.documents import Document
-from firmgas.report import gasmap, indices, investment, provenance, risk, sweep
+from firmgas.report import gasmap, indices, investment, provenance, risk, seasons, sweep, worth
 from firmgas.report.blocks import Section
 
 SECTIONS: list[Callable[[Document], Section | None]] = [
     investment.ranking,
     investment.portfolio,
     sweep.curves,
+    worth.credit,
+    worth.wind,
+    worth.replay,
     indices.indices,
+    seasons.timing,
+    seasons.years,
     gasmap.network,
     risk.causes,
     risk.outages,
     risk.curtailment,
     risk.importance,
+    seasons.reserve,
     indices.convergence,
     provenance.coverage,
     provenance.case,

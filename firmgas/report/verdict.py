@@ -6,13 +6,21 @@ from firmgas.report.indices import indices_of
 from firmgas.report.investment import REDUCTIONS, criterion, effect_of
 from firmgas.report.sweep import variant_name
 from firmgas.report.words import amount, counted, joined, number, percent, telling_indices, unit_of, value_of
+from firmgas.report.worth import credit_verdict, replay_verdict, wind_verdict
 
 _EENS, _GAS = "eens_mwh", "unserved_gas_nm3_h"
 _SUBJECTS = {_EENS: "energy not served", _GAS: "unserved gas"}
 
 
 def verdict(document: Document) -> str:
-    return {"screening": _screening, "sweep": _sweep}.get(document["kind"], _result)(document)
+    kinds = {
+        "screening": _screening,
+        "sweep": _sweep,
+        "credit": credit_verdict,
+        "wind_limit": wind_verdict,
+        "replay": replay_verdict,
+    }
+    return kinds.get(document["kind"], _result)(document)
 
 
 def _about(estimate: Row, key: str) -> str:

@@ -11,10 +11,22 @@ _NAMES = {
     "lole_h": ("LOLE", "Hours with lost load"),
     "eens_mwh": ("EENS", "Energy not served"),
     "edns_mw": ("EDNS", "Demand not served"),
+    "neens_ppm": ("NEENS", "Energy not served, over demand"),
+    "lole_d": ("Daily-peak LOLE", "Daily peaks with lost load"),
+    "loss_days": ("Days with loss", "Days with any lost load"),
+    "lolf": ("LOLF", "Events a year"),
+    "lold_h": ("LOLD", "Length of an event"),
+    "loss_year_probability": ("Years with loss", "Share of years with lost load"),
+    "cvar95_mwh": ("CVaR", "Energy not served in the worst 5% of years (CVaR)"),
+    "lole_with_reactive_h": ("LOLE with Mvar", "Hours short of active or reactive power"),
+    "reactive_ens_mvarh": ("Reactive energy lost", "Reactive energy not served"),
     "unserved_gas_nm3_h": ("Unserved gas", "Gas demand not served"),
 }
 _UNITS = {"_nm3_h": "Nm³/h", "_mwh": "MWh", "_mw": "MW", "_per_h": "per h", "_h": "h", "_bar": "bar"}
+_UNITS |= {"_d": "days", "_ppm": "ppm", "_mvarh": "Mvarh"}
 _TWINS = {"lole_h": "lolp", "edns_mw": "eens_mwh"}
+# Plots that repeat for each index would be too many with these, which cards and tables still show.
+_MINOR = ("neens_ppm", "loss_days", "lold_h", "loss_year_probability", "cvar95_mwh", "lole_d")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
 
 
@@ -115,8 +127,9 @@ def joined(names: Iterable[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def telling_indices(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+def telling_indices(rows: Sequence[Mapping[str, Any]], minor: bool = False) -> list[str]:
     """The indices worth a look: not those that are surely zero, nor those that a one-hour case repeats."""
     keys = list(dict.fromkeys(key for row in rows for key, value in row.items() if is_estimate(value)))
+    keys = [key for key in keys if minor or key not in _MINOR]
     distinct = [k for k in keys if k not in _TWINS or any(row.get(k) != row.get(_TWINS[k]) for row in rows)]
     return [key for key in distinct if any(row[key]["high"] != 0 for row in rows if row.get(key))] or distinct

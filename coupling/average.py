@@ -1,0 +1,54 @@
+"""The "average" distribution of Cárdenas Ulloa: twelve draws of it sum like one from each month."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from gasnet.network import Floats
+
+
+def on_levels(shares: Floats, states: int) -> Floats:
+    """The law of samples in [0, 1] on evenly spaced levels. Each is split so that its mean stays."""
+    places = shares * (states - 1)
+    below = np.minimum(places.astype(np.int64), states - 2)
+    part = places - below
+    return (np.bincount(below, 1 - part, states) + np.bincount(below + 1, part, states)).astype(float) / len(
+        shares
+    )
+
+
+def misfit(law: Floats, months: Sequence[Floats]) -> float:
+    """The sum of squared differences between the two sums' probabilities."""
+    return float(((reduce(np.convolve, [law] * len(months)) - reduce(np.convolve, months)) ** 2).sum())
+
+
+def average_law(months: Sequence[Floats]) -> Floats:
+    """The least misfit that SLSQP finds from the pooled law, from a flat one and from each month's."""
+    from scipy.optimize import minimize
+
+    target, states = reduce(np.convolve, months), len(months[0])
+    scale = float(target @ target)
+
+    def objective(law: Floats) -> tuple[float, Floats]:
+        all_but_one = reduce(np.convolve, [law] * (len(months) - 1))
+        error = np.convolve(all_but_one, law) - target
+        return float(error @ error) / scale, 2 * len(months) * np.correlate(error, all_but_one) / scale
+
+    starts = [np.mean(months, axis=0), np.full(states, 1 / states), *months]
+    whole = {"type": "eq", "fun": lambda law: law.sum() - 1, "jac": np.ones_like}
+    options = {"ftol": 1e-16, "maxiter": 300}
+    ends = (
+        minimize(
+            objective,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * states,
+            constraints=whole,
+            options=options,
+        ).x
+        for start in starts
+    )
+    laws = [starts[0], *(np.where(law > 1e-9, law, 0) for law in ends)]
+    return min((law / law.sum() for law in laws if law.sum() > 0), key=lambda law: misfit(law, months))

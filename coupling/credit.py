@@ -1,0 +1,82 @@
+"""Searches along one axis of MW, with the interval of the answer: capacity credit and limits on wind."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from coupling.estimate import Estimate
+from coupling.findings import Findings
+
+_TOLERANCE = 1e-6  # of the scale
+_LEVEL = 1e-10  # risks closer than this share of either are equal
+
+
+class Search:
+    """Where a rising, uncertain quantity passes zero.
+
+    The interval holds each point at which the quantity's own interval holds zero, as in Fieller's method.
+    """
+
+    def __init__(self, gap: Callable[[float], Estimate], limits: tuple[float, float], scale: float) -> None:
+        self._gap, self._limits, self._scale = gap, limits, scale
+        self._known: dict[float, Estimate] = {}
+
+    def at(self, point: float) -> Estimate:
+        if point not in self._known:
+            self._known[point] = self._gap(point)
+        return self._known[point]
+
+    def _root(self, part: str, tolerance: float) -> float:
+        """The limit, if the quantity does not pass zero before it."""
+        from scipy.optimize import brentq
+
+        def gap(point: float) -> float:
+            return float(getattr(self.at(point), part))
+
+        (least, most), stride = self._limits, self._scale
+        self.at(0.0)
+        while True:
+            above = min((point for point in self._known if gap(point) > 0), default=None)
+            below = max((point for point in self._known if above is None or point < above), default=None)
+            if above is not None and below is not None:
+                return float(brentq(gap, below, above, xtol=tolerance))
+            if above == least or below == most:
+                return least if above == least else most
+            self.at(max(above - stride, least) if above is not None else min((below or 0.0) + stride, most))
+            stride *= 2
+
+    def crossing(self) -> Estimate:
+        tolerance = _TOLERANCE * self._scale
+        value = self._root("value", tolerance)
+        value = 0.0 if abs(value) <= tolerance else value
+        here = self.at(value)
+        if here.low == here.high:
+            return Estimate.exact(value)
+        low, high = (
+            min(self._root("high", 10 * tolerance), value),
+            max(self._root("low", 10 * tolerance), value),
+        )
+        rise = self.at(high).value - self.at(low).value
+        return Estimate(value, here.std_error * (high - low) / rise if rise > 0 else 0.0, low, high)
+
+
+def credits(without: Findings, built: Findings, index: str, scale_mw: float) -> dict[str, Estimate]:
+    """The flat load that a resource can carry at the same risk, and the firm MW that it equals."""
+    tie = _LEVEL * without.indices()[index].value
+    variant = built.variant
+    most_mw = (
+        variant.installed_mw + sum(each.unit_mw for each in variant.storage) + variant.system.load_mw.max()
+    )
+
+    def nudged(gap: Estimate, by: float) -> Estimate:
+        return replace(gap, value=gap.value + by, low=gap.low + by, high=gap.high + by)
+
+    # Where the risk is level, ELCC is the most such load, and EFC the least such capacity.
+    gaps: dict[str, Callable[[float], Estimate]] = {
+        "elcc_mw": lambda mw: nudged(
+            without.reduction_from(built.shifted(-mw) if mw else built)[index], -tie
+        ),
+        "efc_mw": lambda mw: nudged(
+            (without.shifted(mw) if mw else without).reduction_from(built)[index], tie
+        ),
+    }
+    return {name: Search(gap, (-most_mw, most_mw), scale_mw).crossing() for name, gap in gaps.items()}

@@ -1,0 +1,98 @@
+"""`credit`: what a resource is worth in firm MW."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal, Unpack, get_args
+
+from cases.errors import suggest
+from coupling.credit import credits
+from coupling.findings import Findings
+from coupling.methods import Method, require_choice
+from coupling.system import Component
+from coupling.variant import Variant
+from firmgas.documents import Document, heading
+from firmgas.errors import Interrupted, UsageError
+from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.results import Credit
+
+Index = Literal["eens_mwh", "lole_h", "lole_d"]
+
+
+def _pair(base: Variant, members: list[Component]) -> list[Variant]:
+    """The system without them and with them."""
+    existing = frozenset(each.id for each in members if not each.candidate)
+    candidates = frozenset(each.id for each in members if each.candidate)
+    return [
+        base.holding(existing, up=False) if existing else base,
+        replace(base, built=candidates) if candidates else base,
+    ]
+
+
+def _row(members: list[Component], without: Findings, built: Findings, index: str) -> Document:
+    name, risks = " + ".join(each.id for each in members), [each.indices() for each in (without, built)]
+    if index not in risks[0]:
+        raise UsageError(f"{index} needs a case with hourly profiles. Use eens_mwh or lole_h.")
+    if not risks[0][index].value:
+        raise UsageError(
+            f"No load was lost without {name}, so there is no risk to match. Raise the load (--load-mw), or "
+            "use more draws or years."
+        )
+    capacity_mw = sum(each.capacity_mw for each in members)
+    scale_mw = capacity_mw or built.variant.installed_mw / 16 or 1.0
+    kinds = {each.kind for each in members}
+    return (
+        {"id": name, "kind": kinds.pop() if len(kinds) == 1 else "set", "capacity_mw": capacity_mw or None}
+        | credits(without, built, index, scale_mw)
+        | {"risk_without": risks[0][index], "risk_with": risks[1][index]}
+    )
+
+
+def credit(
+    case: CaseLike,
+    resources: str | Iterable[str] | None = None,
+    method: Method | None = None,
+    *,
+    index: Index = "eens_mwh",
+    together: bool = False,
+    **options: Unpack[Options],
+) -> Credit:
+    """The ELCC and EFC of each resource, on shared draws. The options are those of `assess`.
+
+    A resource is the id of any component, a pipe or a supply too; by default, each candidate. A candidate is
+    valued by building it, and an existing component against the system in which it never works. `together`
+    values them as one set. `index` is the risk that is held equal: "eens_mwh", "lole_h" or "lole_d".
+    """
+    case, method, settings = as_case(case), as_method(method), Settings.of(options)
+    require_choice("index", index, get_args(Index))
+    ids = (
+        None
+        if resources is None
+        else list(dict.fromkeys([resources] if isinstance(resources, str) else resources))
+    )
+    base = settings.variant(settings.loaded(case), method, building=ids)
+    known = {each.id: each for each in base.system.components}
+    ids = [name for name, each in known.items() if each.candidate] if ids is None else ids
+    if not ids:
+        raise UsageError("Name a resource to value (--resource ID), or give the case some candidates.")
+    for name in ids:
+        if name not in known:
+            raise UsageError(f"The case has no component {name!r}. {suggest(str(name), known)}")
+    sets = [[known[name] for name in ids]] if together else [[known[name]] for name in ids]
+    pairs, rows = [_pair(base, members) for members in sets], list[Document]()
+    variants = list(dict.fromkeys([base, *(variant for pair in pairs for variant in pair)]))
+    with settings.study(case) as study:
+        found = dict(zip(variants, study.run(method, variants), strict=True))
+        try:
+            for members, (without, built) in zip(sets, pairs, strict=True) if found[base].complete else ():
+                study.runner.report("resources", len(rows), len(sets))
+                rows.append(_row(members, found[without], found[built], index))
+        except KeyboardInterrupt:
+            pass
+    summary = {"complete": len(rows) == len(sets), "hours": base.system.hours} | found[base].effort()
+    summary["peak_load_mw"] = float(base.system.load_mw.max())
+    result = Credit(
+        heading("credit", case, method, settings) | {"index": index, "resources": rows, "summary": summary}
+    )
+    if not summary["complete"]:
+        raise Interrupted(result)
+    return result

@@ -1,0 +1,41 @@
+"""`replay`: one year of a sequential run, hour by hour."""
+
+from typing import Unpack
+
+from coupling.methods import Sequential, require_whole
+from firmgas.documents import heading
+from firmgas.errors import UsageError
+from firmgas.options import CaseLike, Options, Settings, as_case
+from firmgas.results import Replay
+
+
+def replay(case: CaseLike, year: int, method: Sequential | None = None, **options: Unpack[Options]) -> Replay:
+    """The year of this number, from 1, that `assess` simulates with the same method and options.
+
+    No other year is simulated. A result's table `worst_years` lists those worth a look.
+    """
+    from coupling.chronology.replay import replay_tables
+
+    case, method, settings = as_case(case), method or Sequential(), Settings.of(options)
+    require_whole("year", year, 1)
+    if year > 10**12:
+        raise UsageError(f"year must be at most 10^12, not {year}.")
+    if not isinstance(method, Sequential):
+        raise UsageError(
+            f"Only a sequential run has years to replay. Give firmgas.Sequential(...), not {method!r}."
+        )
+    variant = settings.variant(settings.loaded(case), method)
+    with settings.study(case) as study:
+        plate = study.replay(method, variant, year - 1)
+    tables, history = replay_tables(plate), plate.history
+    summary = {
+        "complete": True,
+        "hours": history.hours,
+        "peak_load_mw": float(plate.load_mw.max()),
+        "weather_year": variant.system.calendar.weather_years[history.weather[0]] or None,
+        "loss_h": sum(event["duration_h"] for event in tables["events"]),
+        "unserved_mwh": float(sum(event["unserved_mwh"] for event in tables["events"])),
+    }
+    return Replay(
+        heading("replay", case, method, settings) | {"year": year, "summary": summary, "tables": tables}
+    )

@@ -1,0 +1,123 @@
+"""Batteries, demand response, backup fuel and stored gas, in years that can be followed by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import firmgas
+from tests.chronology.helpers import NM3_PER_MWH, field, gas, one_year, power, simulate
+
+FIRM = [{"id": "firm", "capacity_mw": 10}]
+BATTERY = {"id": "battery", "capacity_mw": 4, "energy_mwh": 6}
+
+
+def near(values):
+    return pytest.approx(values, abs=0.02)
+
+
+def test_a_battery_keeps_its_limits_and_its_losses():
+    battery = BATTERY | {
+        "charge_mw": 5,
+        "charge_efficiency": 0.8,
+        "discharge_efficiency": 0.5,
+        "initial_share": 0,
+    }
+    hours = one_year(power([0, 0, 12, 20, 10], generators=FIRM, batteries=[battery]))
+    assert hours["stored_mwh:battery"].tolist() == pytest.approx([4, 6, 2, 0, 0])
+    assert hours["lost_mw"].tolist() == pytest.approx([0, 0, 0, 9, 0])
+
+
+def test_the_longer_battery_gives_first():
+    batteries = [BATTERY | {"id": "short", "energy_mwh": 4}, BATTERY | {"id": "long", "energy_mwh": 8}]
+    assert one_year(power([14, 18], generators=FIRM, batteries=batteries))["lost_mw"].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("window_h", "lost_mw"), [(2, [1, 0, 3, 0, 2]), (None, [1, 0, 0, 0, 0])])
+def test_load_that_waits_too_long_is_lost(window_h, lost_mw):
+    response = {"id": "response", "capacity_mw": 4, "payback_mw": 1, "payback_h": window_h}
+    assert (
+        one_year(power([15, 10, 0, 10, 12], generators=FIRM, demand_response=[response]))["lost_mw"].tolist()
+        == lost_mw
+    )
+
+
+@given(st.lists(st.integers(0, 20), min_size=2, max_size=12), st.integers(1, 8), st.integers(1, 20))
+def test_one_battery_does_as_well_as_foresight_could(load_mw, power_mw, energy_mwh):
+    from scipy.optimize import linprog
+
+    battery = {"id": "battery", "capacity_mw": power_mw, "energy_mwh": energy_mwh}
+    lost_mwh = one_year(power(load_mw, generators=FIRM, batteries=[battery]))["lost_mw"].sum()
+    short_mw, sums = np.array(load_mw) - 10.0, np.tril(np.ones((len(load_mw),) * 2))
+    limits = [(0, min(mw, power_mw)) if mw > 0 else (max(mw, -power_mw), 0) for mw in short_mw]
+    room = np.repeat([energy_mwh, 0], len(load_mw))
+    best = linprog(-1.0 * (short_mw > 0), np.vstack([sums, -sums]), room, bounds=limits)
+    assert lost_mwh == pytest.approx(np.maximum(short_mw, 0).sum() + best.fun, abs=1e-6)
+
+
+def test_a_backup_tank_carries_a_plant_through_a_pipe_outage():
+    outage = [{"component": "pipe", "start_h": 1, "duration_h": 4}]
+    case = gas([60] * 6, [field(100)], {"backup_fuel_mwh": 150, "backup_refill_mw": 5}, maintenance=outage)
+    hours = one_year(case)
+    assert hours["backup_fuel_mw"].tolist() == near([0, 60, 60, 40, 5, 0])
+    assert hours["lost_mw"].tolist() == near([0, 0, 0, 20, 55, 0])
+    result = simulate(case, 2)
+    assert (result.eens_mwh.value, result.unlimited_fuel["eens_mwh"].value) == near((75, 0))
+    assert result.table("outages")[["down", "gas_caused_eens_mwh"]].to_numpy().tolist() == [
+        ["pipe", near(75)]
+    ]
+
+
+def test_backup_fuel_cannot_run_a_failed_unit():
+    outage = [{"component": "plant", "start_h": 0, "duration_h": 1}]
+    case = gas([60] * 2, [field(0)], {"backup_fuel_mwh": 500}, maintenance=outage)
+    assert one_year(case)["lost_mw"].tolist() == near([60, 0])
+
+
+def tank(mwh, **more):
+    store = {"id": "tank", "kind": "lng", "max_flow_nm3_h": 100 * NM3_PER_MWH, "cost_per_mwh": 20}
+    return store | {"inventory_nm3": mwh * NM3_PER_MWH} | more
+
+
+def stored_mwh(hours):
+    return (hours["stored_nm3:tank"] / NM3_PER_MWH).tolist()
+
+
+def test_a_dear_tank_gives_only_what_the_load_needs_beyond_the_field():
+    hours = one_year(gas([30, 70, 70, 70, 50], [field(40), tank(75)]))
+    assert stored_mwh(hours) == near([75, 45, 15, 15, 5])
+    assert hours["lost_mw"].tolist() == near([0, 0, 0, 30, 0])
+
+
+def test_a_cheap_tank_goes_first_and_cargoes_refill_it():
+    supplies = [field(40), tank(100, cost_per_mwh=5, refill_nm3_h=500 * NM3_PER_MWH, refill_profile="ship")]
+    hours = one_year(gas([60] * 4, supplies, profiles={"ship": [0, 0, 1, 0]}))
+    assert stored_mwh(hours) == near([40, 40, 100, 40])
+    assert hours["lost_mw"].tolist() == near([0, 20, 0, 0])
+
+
+def test_a_tank_keeps_its_withdrawal_limit_and_serves_households():
+    homes = [{"id": "homes", "node": "b", "flow_nm3_h": 20 * NM3_PER_MWH}]
+    hours = one_year(gas([0, 50, 50], [tank(80, max_flow_nm3_h=50 * NM3_PER_MWH)], gas_demands=homes))
+    assert stored_mwh(hours) == near([60, 10, 10])
+    assert hours["lost_mw"].tolist() == near([0, 20, 50])
+    assert (hours["unserved_gas_nm3_h"] / NM3_PER_MWH).tolist() == near([0, 0, 20])
+
+
+def test_storage_takes_in_only_spare_gas_that_can_reach_it():
+    store = tank(45, kind="storage", node="b", initial_share=0, max_injection_nm3_h=20 * NM3_PER_MWH)
+    outage = [{"component": "pipe", "start_h": 2, "duration_h": 1}]
+    hours = one_year(gas([0, 45, 0, 0, 0, 80], [field(50), store], maintenance=outage))
+    assert stored_mwh(hours) == near([20, 25, 25, 45, 45, 15])
+    assert not hours["lost_mw"].any()
+
+
+def test_charging_a_battery_burns_stored_gas():
+    battery = {"id": "battery", "capacity_mw": 30, "energy_mwh": 30, "initial_share": 0}
+    assert stored_mwh(one_year(gas([10, 10], [tank(100)], batteries=[battery]))) == near([60, 50])
+
+
+def test_every_year_starts_with_full_stores():
+    case = gas([60] * 3, [tank(130)])
+    assert simulate(case, 5).eens_mwh.value == near(60)
+    assert firmgas.assess(case, firmgas.Enumeration(), no_gas=True).eens_mwh.value == 0
