@@ -63,18 +63,20 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
         if (np.diff([output / efficiency for output, efficiency in points if output]) < 0).any():
             message = "the curve burns less fuel at a higher output"
             yield curves.problem(positions[0], "efficiency", message, "Check its points.", "warning")
-    supplies = tables["supplies"]
-    costs = supplies["cost_per_mwh"] + supplies["toll_per_mwh"]
-    level = np.array([(costs == cost).sum() > 1 for cost in costs], dtype=bool)
-    message = "another supply costs the same, so nothing says which is drawn first"
-    remedy = "Make the stored gas dearer to keep it in reserve, or cheaper to use it first."
-    yield from supplies.flag(
-        level & supplies.has("inventory_nm3"), "cost_per_mwh", message, remedy, "warning"
-    )
     for table in (table for table in tables.values() if "bus" in table.spec.columns):
         if not len(tables["buses"]) and table.has("bus").any():
             message, remedy = "the case has no buses, so this has no effect", "Add buses and lines to use it."
             yield Problem(table.file, None, "bus", message, remedy, "warning")
+
+
+def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
+    costs = supplies["cost_per_mwh"] + supplies["toll_per_mwh"]
+    if settings.sections["gas"]["objective"] == "generation":
+        costs = np.zeros(len(supplies))
+    level = np.array([(costs == cost).sum() > 1 for cost in costs], dtype=bool)
+    message = "another supply costs the objective the same, so nothing says which is drawn first"
+    remedy = "With the profit objective, make it dearer to keep it in reserve, or cheaper to use it first."
+    return supplies.flag(level & supplies.has("inventory_nm3"), "cost_per_mwh", message, remedy, "warning")
 
 
 def _parts(nodes: Iterable[str], edges: Iterable[tuple[str, str]]) -> Iterator[list[str]]:
@@ -116,6 +118,7 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
         yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")
     yield from _unusual(settings, tables)
     yield from _suspect(tables)
+    yield from _undecided_stores(settings, tables["supplies"])
     branches = [tables[name] for name in PIPE_TABLES + LINK_TABLES]
     yield from _cut_off(tables["gas_nodes"], branches, tables["supplies"], "node", "supply")
     if len(tables["lines"]):

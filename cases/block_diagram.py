@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case, content_of
+from cases.components import components_of
 from cases.errors import CaseError, Problem, listed, quoted, suggest
 from cases.outage_log import whole_id, with_decimal_setting
-from cases.outages import availability, effective
+from cases.outages import effective
 from cases.reading import frame_grid, read_grid
-from cases.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES
-from cases.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
+from cases.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES, TABLES
+from cases.spec import FRACTION, Field, Range, TableSpec
 from cases.table import Table, abridged, typed_table
 from coupling.laws import FAMILIES, Empirical, Exponential, Law, parametric
 from coupling.records.diagram import Block
+from coupling.system import Cycle
 
 OUTAGES_FILE, EMPIRICAL_FILE = "outages.csv", "empirical_laws.csv"
 _SIDES = (("failure", "mttf_h"), ("repair", "mttr_h"))
@@ -46,15 +48,7 @@ BLOCKS = TableSpec(
         *_DATA,
     ),
 )
-EMPIRICAL_LAWS = TableSpec(
-    "empirical_laws",
-    "Points of quantile functions, which are linear between them.",
-    (
-        Field("law", "The law that this point belongs to.", type="text", required=True),
-        Field("probability", "Rises from 0 to 1.", "", FRACTION, required=True),
-        Field("duration_h", "Never falls.", "h", NOT_NEGATIVE, required=True),
-    ),
-)
+EMPIRICAL_LAWS = TABLES["empirical_laws"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,15 +205,19 @@ def read_layout(source: Any, empirical_source: Any = None, decimal_mark: str = "
 
 
 def _case_blocks(tables: Mapping[str, Table]) -> Iterator[Block]:
-    states = tables["supply_states"]
+    """A unit with states counts as working in all but the one that leaves nothing."""
+    components = components_of(tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
-        for i, up in enumerate(availability(table).tolist()):
-            row = table.row(i)
-            if table.spec.name == "supplies":
-                up -= states["probability"][(states.keys == row["id"]) & (states["share"] == 0)].sum()
-            block = Block(row["id"], count=int(row.get("count", 1)))
-            repair = Exponential(row["mttr_h"]) if row["mttr_h"] > 0 else None
-            yield _from_availability(block, max(float(up), 0.0), repair)
+        for row in map(table.row, range(len(table))):
+            component = components[row["id"]]
+            block, process = Block(row["id"], count=component.count), component.process
+            if isinstance(process, Cycle):
+                yield replace(block, failure=process.failure, repair=process.repair)
+            elif process:
+                pairs = zip(process.states.amounts, process.states.probabilities, strict=True)
+                yield replace(block, availability=1 - sum(odds for share, odds in pairs if not share))
+            else:
+                yield replace(block, availability=float(component.availability > 0))
 
 
 def _case_arcs(table: Table, start: str, end: str) -> Iterator[tuple[str | None, str, str]]:

@@ -23,6 +23,8 @@ def assess(
 ) -> Result:
     """The adequacy of a case (or its folder, or a bundled name), by `Sampling()` unless a method is given.
 
+    The methods are `Sampling`, `Enumeration` and `Sequential`.
+
     `importance` adds a table of what each component's failures cost. The options, which `screen` and `sweep`
     take too:
 

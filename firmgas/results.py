@@ -253,9 +253,9 @@ class Replay(_Stored):
         return self.table("events")
 
     @property
-    def outages(self) -> pd.DataFrame:
+    def spells(self) -> pd.DataFrame:
         """Each spell in which a component had units out, for whatever reason."""
-        return self.table("outages")
+        return self.table("spells")
 
     def __repr__(self) -> str:
         name, year = self._document["case"]["name"], self._document["year"]

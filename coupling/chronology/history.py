@@ -108,7 +108,9 @@ class History:
             spells.append((steps.at[places], np.append(steps.at, self.size)[places + 1], lot))
         starts, ends, lots = (np.concatenate(column) for column in zip(*spells, strict=True))
         order = np.lexsort((lots, starts))
-        admitted = _admitted(starts[order], ends[order], cast(int, self._cap))[np.argsort(order)]
+        admitted = _admitted(starts[order], ends[order], min(cast(int, self._cap), len(units)))[
+            np.argsort(order)
+        ]
         for (_, _, steps), places, kept in zip(
             units, out, np.split(admitted, np.cumsum(list(map(len, out)))), strict=False
         ):

@@ -63,4 +63,4 @@ def replay_tables(plate: HourlyPlate) -> dict[str, Rows]:
     }
     values = np.column_stack(list(columns.values())).tolist()
     hours = [{"hour": hour} | dict(zip(columns, row, strict=True)) for hour, row in enumerate(values, 1)]
-    return {"hours": hours, "events": _events(short), "outages": _outages(history)}
+    return {"hours": hours, "events": _events(short), "spells": _outages(history)}

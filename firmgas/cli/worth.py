@@ -100,7 +100,7 @@ def _show_replay(document: Document) -> None:
         | {
             "out": ", ".join(
                 each["id"]
-                for each in tables["outages"]
+                for each in tables["spells"]
                 if 0 <= event["first_hour"] - each["first_hour"] < each["duration_h"]
             )
         }

@@ -106,6 +106,5 @@ def test_unproven_states_widen_the_interval_until_they_are_proven():
     for index in ("eens_mwh", "unserved_gas_nm3_h"):
         loose, tight = fast.indices[index], proven.indices[index]
         assert loose.low <= tight.value <= loose.high
-    assert sum(r.indices[i].high - r.indices[i].low for r in [proven] for i in r.indices) < sum(
-        e.high - e.low for e in fast.indices.values()
-    )
+    widths = [each.unserved_gas_nm3_h.high - each.unserved_gas_nm3_h.low for each in (proven, fast)]
+    assert widths[0] < widths[1]

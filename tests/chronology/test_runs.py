@@ -11,7 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
+from cases.compile import compile_case
 from coupling.chronology import simulation
+from coupling.chronology.history import History
+from coupling.variant import Variant
 from tests.chronology.helpers import NM3_PER_MWH, field, gas, power, simulate
 
 FAILS = {"mttf_h": 45, "mttr_h": 5}
@@ -93,6 +96,25 @@ def test_any_year_replays_alone(name, stored):
         again = firmgas.replay(case, year.year, method, copper_plate=True)
         assert again.hours["lost_mw"].sum() == pytest.approx(year.unserved_mwh)
         assert (len(again.events), again.events["duration_h"].sum()) == (year.events, year.loss_h)
+
+
+def test_a_replay_lists_its_spells():
+    windows = [{"component": "unit", "start_h": 1, "duration_h": 2, "units": 1}]
+    case = power([15] * 4, generators=[{"id": "unit", "count": 2, "capacity_mw": 10}], maintenance=windows)
+    year = firmgas.replay(case, 10**9)
+    assert year.spells.to_numpy().tolist() == [["unit", "generator", 2, 2, 1]]
+    assert year.events.to_numpy().tolist() == [[2, 2, 10, 5]]
+
+
+def test_a_history_gives_an_evaluator_its_lines_and_each_resource_at_its_bus():
+    variant = Variant(compile_case(firmgas.load_case("rbts")))
+    history = History(variant, firmgas.Sequential(), range(100), lines=True)
+    lines = firmgas.load_case("rbts").lines
+    down = np.mean([1 - history.amount(line).hourly(history.size) for line in variant.system.lines])
+    assert down == pytest.approx((lines["mttr_h"] / (lines["mttf_h"] + lines["mttr_h"])).mean(), rel=0.1)
+    at_bus_1 = sum(history.capacity_mw(unit) for unit in variant.fleet if unit.bus == "1")
+    assert at_bus_1.max() == 110
+    assert at_bus_1.mean() == pytest.approx(80 * 0.97 + 10 * 0.98 + 20 * 0.975, rel=0.005)
 
 
 def test_yearly_quantiles_are_those_of_the_years():

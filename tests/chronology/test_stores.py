@@ -117,6 +117,13 @@ def test_charging_a_battery_burns_stored_gas():
     assert stored_mwh(one_year(gas([10, 10], [tank(100)], batteries=[battery]))) == near([60, 50])
 
 
+def test_a_store_whose_cost_decides_nothing_draws_a_warning():
+    case = gas([1], [field(40), tank(75)])
+    assert not case.warnings
+    for change in ({"supplies.tank.cost_per_mwh": 10}, {"gas.objective": "generation"}):
+        assert [(each.row, each.column) for each in case.vary(change).warnings] == [(2, "cost_per_mwh")]
+
+
 def test_every_year_starts_with_full_stores():
     case = gas([60] * 3, [tank(130)])
     assert simulate(case, 5).eens_mwh.value == near(60)
