@@ -1,7 +1,7 @@
 """What a valid case may hold that one kind of method cannot honour. Nothing is ignored in silence."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from cases.errors import CaseError, Problem
 from cases.outages import among, availability, effective
 from cases.rules import Tables, groups
 from cases.schema import COMPONENT_TABLES, FAILING_TABLES, LINK_TABLES, PIPE_TABLES, STATE_TABLES
-from cases.timeline import hours_of, profile_users
+from cases.table import Table
+from cases.timeline import hours_of, profile_users, timeline
+from gasnet.network import Floats
 
 _SEQUENTIAL = "Use --method sequential (firmgas.Sequential in Python)"
+_MOST_DERATES = 200
 _GAS_TABLES = (*PIPE_TABLES, *LINK_TABLES, "supplies")
 _ELECTRIC_TABLES = ("generators", "interconnections", "batteries", "demand_response")
 
@@ -41,7 +44,19 @@ def _shared_facilities(tables: Tables, present: set[str], gas_side: set[str]) ->
                 yield table.problem(i, "facility", message, f"{_SEQUENTIAL}, or give each its own facility.")
 
 
-def _static(tables: Tables, present: set[str], no_gas: bool) -> Iterator[Problem]:
+def _derates(generators: Table, gas_side: set[str], profiles: Mapping[str, Floats]) -> list[Problem]:
+    rows = among(generators, gas_side) & generators.has("profile")
+    if not rows.any():
+        return []
+    distinct = len(np.unique([profiles[name] for name in generators["profile"][rows]], axis=1).T)
+    message = f"the gas-fired plants' profiles take {distinct} sets of values, and each is evaluated apart"
+    remedy = f"{_SEQUENTIAL}, or round them to at most {_MOST_DERATES} sets."
+    return generators.flag(rows & (distinct > _MOST_DERATES), "profile", message, remedy)
+
+
+def _static(
+    tables: Tables, present: set[str], no_gas: bool, profiles: Mapping[str, Floats]
+) -> Iterator[Problem]:
     generators, windows = tables["generators"], tables["maintenance"]
     fired = set() if no_gas else set(generators.keys[generators.has("gas_node")])
     gas_side = present & (fired | {key for name in _GAS_TABLES for key in tables[name].keys})
@@ -59,7 +74,6 @@ def _static(tables: Tables, present: set[str], no_gas: bool) -> Iterator[Problem
         ("demand_response", "capacity_mw", present, remembers),
         ("supplies", "inventory_nm3", gas_side, remembers),
         ("generators", "backup_fuel_mwh", gas_side, remembers),
-        ("generators", "profile", gas_side, dated),
         *((name, "failure_profile", present, lags) for name in FAILING_TABLES),
     ]
     for name, column, ids, reason in uses:
@@ -68,6 +82,7 @@ def _static(tables: Tables, present: set[str], no_gas: bool) -> Iterator[Problem
             among(table, ids) & table.has(column), column, reason, f"{_SEQUENTIAL}, or remove it."
         )
     yield from windows.flag(among(windows, gas_side), "component", dated, f"{_SEQUENTIAL}, or remove it.")
+    yield from _derates(generators, gas_side, profiles)
     yield from _shared_facilities(tables, present, gas_side)
 
 
@@ -99,7 +114,7 @@ def require_fit(content: Content, *, sequential: bool, no_gas: bool, candidates:
     tables = effective(content.tables)
     present = _in_study(tables, candidates, no_gas)
     if not sequential:
-        problems = list(_static(tables, present, no_gas))
+        problems = list(_static(tables, present, no_gas, timeline(content.settings, tables)[1]))
     else:
         timed = hours_of(content.settings, tables) > 1
         problems = list(_sequential(content.tables, tables, present)) if timed else []

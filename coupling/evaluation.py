@@ -10,7 +10,7 @@ import numpy as np
 
 from coupling.estimate import Estimate
 from coupling.findings import Findings, Rows, Timing, Visits
-from coupling.levels import bounded
+from coupling.levels import bounded, derated
 from coupling.periods import Period
 from coupling.reserve import timing_of
 from coupling.sources import Ensemble, trace_steps
@@ -47,6 +47,30 @@ class GasSide:
             return np.zeros((len(self.ensemble.states), 0))
         return np.array([self.tables[0].layout.available_mw(state) for state in self.ensemble.states])
 
+    @cached_property
+    def plant_mw(self) -> Floats:
+        """By level, state and plant."""
+        return np.array(
+            [
+                [
+                    o.dispatch.output_mw if o.dispatch else mw / 2
+                    for o, mw in zip(level, self.available_mw, strict=True)
+                ]
+                for level in self.outcomes
+            ]
+        )
+
+    def output_in(self, period: Period, unlimited_fuel: bool = False) -> Floats:
+        """Rows of each state's gas-fired output: its value, its least and its most."""
+        if unlimited_fuel:
+            return np.tile(self.available_mw @ period.derates, (3, 1))
+        solved_mw = bounded(*self.output_mw[list(period.levels)])
+        if (period.derates == 1).all():
+            return solved_mw
+        capacity_mw = self.available_mw * period.derates
+        value_mw = np.minimum(self.plant_mw[period.levels[0]], capacity_mw).sum(axis=1)
+        return derated(solved_mw, value_mw, self.available_mw.sum(axis=1), capacity_mw.sum(axis=1))
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Findings):
@@ -66,25 +90,20 @@ class Evaluation(Findings):
     def weights(self) -> Weights:
         return self.gas.ensemble.weights(self.step)
 
-    def power_values(self, output_mw: Floats, periods: Sequence[Period] | None = None) -> dict[str, Values]:
-        """Each electric index in each state, from gas-fired output laid out as in `GasSide`.
-
-        Given `periods`, it is over those alone, and their fleets are convolved even if one was drawn.
-        """
-        return self._risks(
-            output_mw, periods or self.variant.periods, None if periods else self.gas.ensemble.fleet_mw
-        )
-
-    def _risks(
-        self, output_mw: Floats, periods: Sequence[Period], fleet_mw: Floats | None
+    def power_values(
+        self, periods: Sequence[Period], unlimited_fuel: bool = False, convolve: bool = False
     ) -> dict[str, Values]:
-        risks: dict[str, Floats] = defaultdict(lambda: np.zeros((3, output_mw.shape[2])))
+        """Each electric index in each state. With `convolve`, a fleet that was drawn is convolved instead."""
+        fleet_mw = None if convolve else self.gas.ensemble.fleet_mw
+        risks: dict[str, Floats] = defaultdict(lambda: np.zeros((3, len(self.gas.ensemble.states))))
         limits: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
         for period in periods:
+            output_mw = self.gas.output_in(period, unlimited_fuel)
+            most_mw = self.variant.installed_gas_mw * period.derates.max(initial=1)
             for plate, indices in period.plates:
                 slack_mw = np.array([0, plate.rounding_mw, -plate.rounding_mw]) + self.firm_mw
-                firm_mw = bounded(*output_mw[list(period.levels)])[[0, 2, 1]] + slack_mw[:, None]
-                extremes_mw = np.array([self.variant.installed_gas_mw, 0]) + slack_mw[1:]
+                firm_mw = output_mw[[0, 2, 1]] + slack_mw[:, None]
+                extremes_mw = np.array([most_mw, 0]) + slack_mw[1:]
                 if fleet_mw is None:
                     risk, ends = plate.risk(firm_mw.ravel()).reshape(2, 3, -1), plate.risk(extremes_mw)
                 else:
@@ -108,11 +127,7 @@ class Evaluation(Findings):
             bounded(*unserved[list(each.levels)]) * each.share for each in self.variant.periods
         )  # type: ignore[misc]
         gas = Values(value, low, high, 0.0, self.variant.most_gas_demand_nm3_h)
-        return self.power_values(self.gas.output_mw) | {"unserved_gas_nm3_h": gas}
-
-    @cached_property
-    def _unlimited_mw(self) -> Floats:
-        return np.broadcast_to(self.gas.available_mw.sum(axis=1), self.gas.output_mw.shape)
+        return self.power_values(self.variant.periods) | {"unserved_gas_nm3_h": gas}
 
     def means(self, values: dict[str, Values] | None = None, step: int | None = None) -> dict[str, Mean]:
         weights = self.weights if step is None else self.gas.ensemble.weights(step)
@@ -132,7 +147,7 @@ class Evaluation(Findings):
 
     def gas_network_cost(self) -> dict[str, Estimate]:
         excess = {}
-        for name, unlimited in self.power_values(self._unlimited_mw).items():
+        for name, unlimited in self.power_values(self.variant.periods, unlimited_fuel=True).items():
             gap = self.values[name] - unlimited
             excess[name] = Values(gap.value, gap.low, gap.high, 0.0, gap.most)
         return self.indices(self.means(self.values | excess))
@@ -141,7 +156,8 @@ class Evaluation(Findings):
         if not isinstance(other, Evaluation) or self.gas is not other.gas:
             return []
         ours, theirs = (
-            (each.variant.fleet, each.variant.system.facilities, each.firm_mw) for each in (self, other)
+            (each.variant.fleet, each.variant.gas_fired, each.variant.system.facilities, each.firm_mw)
+            for each in (self, other)
         )
         return list(self.values) if ours == theirs else ["unserved_gas_nm3_h"]
 
@@ -149,9 +165,9 @@ class Evaluation(Findings):
         gas, weight = self.gas, self.weights.by_state()
         eens_mwh = np.zeros((2, len(gas.outcomes), len(weight)))
         for period in self.variant.periods:
-            for sums, output_mw in zip(eens_mwh, (gas.output_mw, self._unlimited_mw), strict=True):
+            for sums, unlimited_fuel in zip(eens_mwh, (False, True), strict=True):
                 sums[period.levels[0]] += (
-                    weight * self._risks(output_mw, [period], gas.ensemble.fleet_mw)["eens_mwh"].value
+                    weight * self.power_values([period], unlimited_fuel)["eens_mwh"].value
                 )
         return Visits(
             gas.ensemble.states * len(gas.outcomes),
@@ -164,7 +180,8 @@ class Evaluation(Findings):
 
     def timing(self) -> Timing:
         weight = self.weights.by_state()
-        return timing_of(self.variant.periods, self.gas.output_mw[:, 0], weight / weight.sum())
+        outputs_mw = [self.gas.output_in(period)[0] for period in self.variant.periods]
+        return timing_of(self.variant.periods, outputs_mw, weight / weight.sum())
 
     def effort(self) -> dict[str, Any]:
         draws = self.step if self.gas.ensemble.draws else None
@@ -177,10 +194,8 @@ class Evaluation(Findings):
     def _lost_mw(self, level: int) -> Floats:
         """Value, low and high, by state and plant."""
         available, outcomes = self.gas.available_mw, self.gas.outcomes[level]
-        output = [
-            o.dispatch.output_mw if o.dispatch else mw / 2 for o, mw in zip(outcomes, available, strict=True)
-        ]
-        lost, proven = np.maximum(available - np.array(output), 0), np.array([[o.proven] for o in outcomes])
+        lost = np.maximum(available - self.gas.plant_mw[level], 0)
+        proven = np.array([[outcome.proven] for outcome in outcomes])
         # Only the total is bounded, so one plant may bear all of it or as little as the rest leave.
         total = available.sum(axis=1, keepdims=True)
         least, most = total - self.gas.output_mw[level, [2, 1], :, None]

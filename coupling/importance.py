@@ -127,11 +127,11 @@ def _alternatives(variant: Variant) -> Iterator[tuple[Component, list[Period], l
 
 
 def _fleet_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
-    variant, output_mw = evaluation.variant, evaluation.gas.output_mw
-    base = evaluation.power_values(output_mw, variant.periods)
+    variant = evaluation.variant
+    base = evaluation.power_values(variant.periods, convolve=True)
     unchanged = evaluation.means()["unserved_gas_nm3_h"]
     for component, *years in _alternatives(variant):
-        never, out = (evaluation.power_values(output_mw, periods) for periods in years)
+        never, out = (evaluation.power_values(periods, convolve=True) for periods in years)
         removed = evaluation.means({name: base[name] - never[name] for name in base})
         yield _row(
             component,

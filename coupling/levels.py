@@ -70,6 +70,17 @@ def demand_levels(system: System, network: Network | None) -> DemandLevels:
     return DemandLevels(networks, place[of_hour], float(gaps.min(axis=0).max()))
 
 
+def derated(solved_mw: Floats, value_mw: Floats, available_mw: Floats, capacity_mw: Floats) -> Floats:
+    """Rows of gas-fired value, low and high, once profiles have turned `available_mw` into `capacity_mw`.
+
+    Only a state's total is bounded, so all that the profiles take off the plants may come off it.
+    """
+    known = np.ptp(solved_mw, axis=0) == 0
+    low = np.clip(solved_mw[1] - np.maximum(available_mw - capacity_mw, 0), 0, value_mw)
+    high = np.clip(solved_mw[2], value_mw, capacity_mw)
+    return np.where(known, value_mw, np.array([value_mw, low, high]))
+
+
 def bounded(value: Floats, below: Floats, above: Floats) -> Floats:
     """Rows of value, low and high, from the same rows at an hour's three levels."""
     return np.array([value[0], np.minimum(below[1], above[1]), np.maximum(below[2], above[2])])

@@ -1,4 +1,4 @@
-"""The year as sampling and enumeration see it: groups of hours with the same fleet and gas demand."""
+"""The year as sampling and enumeration see it: groups of hours that differ only in load and series."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from coupling.resources import HydroUnit
 from coupling.system import Component, System
 from electric.capacity import CapacityTable, CopperPlate
 from electric.conditional import ConditionalTable
-from gasnet.network import Ints
+from gasnet.network import Floats, Ints
 
 _HOURS_AT_ONCE = 8784
 
@@ -24,6 +24,7 @@ class Period:
     levels: tuple[int, ...]  # as in `DemandLevels.of_hour`
     fleet: CapacityTable  # of the resources without a profile
     series: dict[str, CapacityTable]  # the working capacity that follows each profile
+    derates: Floats  # the profile of each of the gas network's plants
 
     @property
     def share(self) -> float:
@@ -61,7 +62,10 @@ class Period:
         return plates
 
 
-def periods_of(system: System, fleet: Sequence[Component], levels: DemandLevels) -> list[Period]:
+def periods_of(
+    system: System, fleet: Sequence[Component], levels: DemandLevels, derates: Floats
+) -> list[Period]:
+    """`derates` is by hour and gas-fired plant."""
     calendar = system.calendar
     planned = [each for each in (*fleet, *system.facilities) if each.maintenance]
     month = calendar.month * any(isinstance(unit.model, HydroUnit) for unit in fleet)
@@ -70,7 +74,8 @@ def periods_of(system: System, fleet: Sequence[Component], levels: DemandLevels)
     )
     seasons, season = np.unique(dates, axis=0, return_inverse=True)
     season = np.tile(season.ravel(), len(calendar.weather_years))
-    periods, (triples, triple) = [], levels.triples
+    kinds, kind = np.unique(np.column_stack([levels.of_hour.T, derates]), axis=0, return_inverse=True)
+    periods, kind = [], kind.ravel()
     for index, (month_now, *units_out) in enumerate(seasons.tolist()):
         less = {each.id: each.less(units) for each, units in zip(planned, units_out, strict=True)}
         facilities: Facilities = {each.id: less.get(each.id, each).availability for each in system.facilities}
@@ -78,8 +83,9 @@ def periods_of(system: System, fleet: Sequence[Component], levels: DemandLevels)
         table = fleet_table(by_profile.pop("", []), facilities, month_now)
         series = {name: working_capacity(units, facilities) for name, units in by_profile.items()}
         hours = np.flatnonzero(season == index)
-        for place in np.unique(triple[hours]).tolist():
+        for place in np.unique(kind[hours]).tolist():
+            triple = tuple(kinds[place, :3].astype(int).tolist())
             periods.append(
-                Period(system, hours[triple[hours] == place], tuple(triples[place].tolist()), table, series)
+                Period(system, hours[kind[hours] == place], triple, table, series, kinds[place, 3:])
             )
     return periods

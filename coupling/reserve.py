@@ -15,14 +15,14 @@ _LOAD_LEVELS = 4000
 
 
 def _supply(period: Period, output_mw: Floats, weight: Floats) -> CapacityTable:
-    gas = CapacityTable.of(output_mw[period.levels[0]], weight).coarsened(1000)
+    gas = CapacityTable.of(output_mw, weight).coarsened(1000)
     return period.fleet.coarsened(_MOST_PAIRS // len(gas.levels_mw)) + gas
 
 
-def timing_of(periods: Sequence[Period], output_mw: Floats, weight: Floats) -> Timing:
-    """`output_mw` is gas-fired output by level of demand and state, and `weight` each state's probability."""
+def timing_of(periods: Sequence[Period], outputs_mw: Sequence[Floats], weight: Floats) -> Timing:
+    """`outputs_mw` is gas-fired output by period and state, and `weight` each state's probability."""
     calendar = periods[0].system.calendar
-    supplies = [_supply(period, output_mw, weight) for period in periods]
+    supplies = [_supply(period, mw, weight) for period, mw in zip(periods, outputs_mw, strict=True)]
     month_hour = np.zeros((2, 12 * 24))
     for period, supply in zip(periods, supplies, strict=True):
         for hours, surplus in period.surpluses(period.hours):

@@ -4,6 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from coupling.levels import DemandLevels, demand_levels
 from coupling.periods import Period, periods_of
 from coupling.resources import Inventory
@@ -87,7 +89,13 @@ class Variant:
 
     @cached_property
     def periods(self) -> list[Period]:
-        return periods_of(self.system, self.fleet, self.levels)
+        plants = self.system.gas_components[layout_of(self.network).plants] if self.network else ()
+        derates = np.array(
+            [self.system.profile(plant.profile if self.has(plant) else "") for plant in plants]
+        )
+        return periods_of(
+            self.system, self.fleet, self.levels, derates.reshape(-1, len(self.system.load_mw)).T
+        )
 
     @property
     def installed_gas_mw(self) -> float:

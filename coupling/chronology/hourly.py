@@ -12,6 +12,7 @@ from coupling.chronology.history import History
 from coupling.chronology.inventory import path_with_inventories
 from coupling.chronology.steps import Steps
 from coupling.chronology.storage import burn_backup, devices_of, operate
+from coupling.levels import derated
 from coupling.resources import BackupTank
 from coupling.system import Component
 from gasnet.network import Floats
@@ -72,12 +73,9 @@ class HourlyPlate:
         if gas is None or not self.plants:
             return np.zeros((4, size))
         value, unlimited = np.sum(list(self.plants.values()), axis=0)
-        solved, low, high = (Steps(gas.at, row).hourly(size) for row in gas.output_mw)
-        # Only a state's total is bounded, so all that profiles take off the plants may come off it.
-        derated_mw = Steps(gas.at, gas.book.available_mw.sum(axis=1)[gas.rows[0]]).hourly(size) - unlimited
-        known = (low == solved) & (high == solved)
-        low = np.where(known, value, np.clip(low - np.maximum(derated_mw, 0), 0, value))
-        return np.array([value, low, np.where(known, value, np.clip(high, value, unlimited)), unlimited])
+        solved_mw = np.array([Steps(gas.at, row).hourly(size) for row in gas.output_mw])
+        available_mw = Steps(gas.at, gas.book.available_mw.sum(axis=1)[gas.rows[0]]).hourly(size)
+        return np.vstack([derated(solved_mw, value, available_mw, unlimited), unlimited])
 
     def operation(self, gas_fired_mw: Floats) -> Operation:
         """Backup fuel is burnt first, then batteries give, then load is put off."""

@@ -66,7 +66,12 @@ def test_a_cold_spell_hits_wells_plants_and_demand_together():
 def test_a_profile_derates_a_gas_fired_plant():
     case = gas([90] * 3, [field(70)], {"profile": "heat"}, profiles={"heat": [1, 0.8, 0.5]})
     assert one_year(case)["lost_mw"].tolist() == pytest.approx([20, 20, 40], abs=0.02)
-    assert simulate(case, 2).unlimited_fuel["eens_mwh"].value == pytest.approx(50)
+    for method in METHODS:
+        result = firmgas.assess(case, method)
+        assert result.table("by_hour")["eens_mwh"].tolist() == pytest.approx([20, 20, 40], abs=0.02)
+        assert result.table("causes")["eens_mwh"].tolist() == pytest.approx([50, 30], abs=0.05)
+        groups = (result.indices, result.unlimited_fuel, result.gas_network_cost)
+        assert [group["eens_mwh"].value for group in groups] == pytest.approx([80, 50, 30], abs=0.05)
 
 
 @pytest.mark.parametrize(

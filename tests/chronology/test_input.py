@@ -115,7 +115,10 @@ def with_facility(*generators):
         ),
         (lambda: gas([5, 5], [field(9, inventory_nm3=1e4)]), ("supplies", "inventory_nm3")),
         (lambda: gas([5, 5], [field(9)], {"backup_fuel_mwh": 5}), ("generators", "backup_fuel_mwh")),
-        (lambda: gas([1, 1], [field(9)], {"profile": "demand"}), ("generators", "profile")),
+        (
+            lambda: gas([hour / 201 for hour in range(201)], [field(9)], {"profile": "demand"}),
+            ("generators", "profile"),
+        ),
         (
             lambda: gas(
                 [5, 5], [field(9)], maintenance=[{"component": "pipe", "start_h": 0, "duration_h": 1}]
