@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 import numpy as np
 
 from cases.content import Content, validated
+from cases.conventions import Conventions
 from cases.errors import CaseError, Problem, nearest, suggest
 from cases.reading import frame_grid
 from cases.schema import TABLES
@@ -116,7 +117,7 @@ class Case:
         return case_of(built(self._content, candidate_ids))
 
     def save(self, path: str | Path) -> Path:
-        """Write the case to a new or empty folder, from which `load_case` reads an equal one."""
+        """Write the case to a new or empty folder or a new .xlsx file. `load_case` reads an equal one."""
         return write_case(self._content, path)
 
     @property
@@ -244,6 +245,7 @@ def _assemble(
     values: Mapping[str, Any], tables: dict[str, Table], frames: Mapping[str, Any], found: Sequence[Problem]
 ) -> Case:
     settings, problems = typed_settings(values, "settings", {})
+    conventions = Conventions(relative_density=settings.sections["gas"]["relative_density"])
     for name, frame in frames.items():
         if name not in TABLES:
             problems.append(Problem(name, None, None, "there is no such table", suggest(name, TABLES)))
@@ -251,7 +253,8 @@ def _assemble(
                 tables[meant] = empty_table(TABLES[meant], unreadable=True)
             continue
         try:
-            tables[name], faults = typed_table(frame_grid(frame, name, TABLES[name].key), TABLES[name])
+            grid = frame_grid(frame, name, TABLES[name].key)
+            tables[name], faults = typed_table(grid, TABLES[name], conventions=conventions)
         except CaseError as error:
             tables[name], faults = empty_table(TABLES[name], unreadable=True), list(error.problems)
         problems += faults

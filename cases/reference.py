@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cases.columns.common import COMPONENT
-from cases.reading import MAX_FILE_MB, MAX_TITLE_ROWS
 from cases.schema import SECTIONS, TABLES, TOP_KEYS
 from cases.spec import Field
 
@@ -38,27 +37,8 @@ optional, so a case may be gas only or electric only. `firmgas new` copies a bun
 Laws and shapes matter only in [sequential runs](chronology.md), which also need `mttr_h`.
 """
 
-_READING = f"""\
-## How files are read
-
-| subject | rule |
-| --- | --- |
-| Encoding | UTF-8 with or without a byte-order mark, or UTF-16. Windows-1252 is read with a warning. |
-| Separator | Comma, semicolon, tab or vertical bar, found from the header. |
-| Header | Case, spaces and punctuation do not count: `Length (km)` is `length_km`. The same holds for the \
-names of profiles. Up to {MAX_TITLE_ROWS} title rows may stand above it. |
-| Rows | Each has a cell for every column. Empty rows and lines that hold only a `#` comment are skipped. |
-| Numbers | Decimal point or comma. Fractions may be written as `99%`. `NaN` and `inf` are errors: an empty \
-cell means no limit. |
-| `1,234` and `1.234` | Decimals if the file's other numbers use that mark, or for a point in a \
-comma-separated file with no decimal commas. Otherwise an error, until `decimal_mark` settles it. |
-| Flags | `true` or `false`, `yes` or `no`, `1` or `0`. |
-| References | `3.0` finds the id `3` if no id is spelt `3.0`. |
-| Formulas | Text that starts with `=`, `+`, `-`, `@` or an apostrophe is written with an apostrophe in \
-front, so that spreadsheets do not run it. Reading removes it. |
-| Unknown names | A near miss of a missing column, table or key is an error. Any other column is kept as \
-text, and any other CSV file is ignored, each with a warning. |
-| Size | At most {MAX_FILE_MB} MB a file. Workbooks are not read: save each sheet as CSV. |
+_READING = """\
+[Files](files.md) says how tables are read, and covers workbooks, other units and limits.
 
 ## Cases in code
 
@@ -66,10 +46,10 @@ text, and any other CSV file is ignored, each with a warning. |
 import firmgas
 
 case = firmgas.load_case("munoz-11-invest")
-firmer = case.vary({{"pipes.P9.availability": 0.999, "supplies.max_flow_nm3_h.scale": 1.1}})
+firmer = case.vary({"pipes.P9.availability": 0.999, "supplies.max_flow_nm3_h.scale": 1.1})
 looped = case.build("LOOP9")
 pipes = case.pipes  # a copy, as a pandas frame
-shorter = case.replace(pipes=pipes[pipes["id"] != "P3"], market={{"shortfall_penalty_per_mwh": 0}})
+shorter = case.replace(pipes=pipes[pipes["id"] != "P3"], market={"shortfall_penalty_per_mwh": 0})
 ```
 
 Each call returns a new, validated case. `Case.from_frames` builds one from nothing, and `save` writes one to

@@ -123,4 +123,7 @@ TOP_KEYS = {
     "source": "Where the data come from.",
     "assumptions": "A list of sentences on what was assumed rather than known.",
     "decimal_mark": '`"."` or `","`. It settles numbers such as `1,234` in the tables.',
+    "date_order": "Settles dates such as `03/04/2020` in profiles; see [Files](files.md).",
+    "time_zone": "The zone of the profiles' timestamps, for daylight saving.",
+    "leap_day": "What to do with 29 February in dated profiles.",
 }

@@ -9,12 +9,13 @@ from coupling.estimate import Estimate
 from coupling.runner import Progress
 from coupling.table import StateTable
 from gasnet.network import Floats
+from gasnet.solve import rung_work
 from gasnet.state import State
 
 Doubt = tuple[StateTable, State, float]  # and the share of an index that its being unproven leaves open
-_LEAST_BUDGET = 20_000  # in LPs
-_RUNG_COST = {1: 1.0, 2: 5.0, 3: 10.0}
-_BATCH = 24
+_LEAST_BUDGET = 40_000  # in small LPs: about ten seconds
+_LEAST_BATCH = 4
+_BATCH_SHARE = 0.5  # of the budget, if every proof ran to its limit; most end well before
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.2
@@ -45,13 +46,18 @@ def prove(
     while work() - start < budget:
         report("proofs", work() - start, budget)
         scores: dict[tuple[int, State], float] = defaultdict(float)
+        costs: dict[tuple[int, State], int] = {}
         for table, state, share in doubts():
             owner = table.owner(state)
             if not table[state].proven and (rung := table.next_rung(owner)):
-                scores[tables.index(table), owner] += share / _RUNG_COST[rung]
+                key = tables.index(table), owner
+                costs[key] = rung_work(table.network, rung)
+                scores[key] += share / costs[key]
         if not scores:
             break
-        ranked = sorted(scores, key=lambda key: (-scores[key], key))[: max(_BATCH, len(scores) // 100)]
+        ranked = sorted(scores, key=lambda key: (-scores[key], key))
+        affordable = np.searchsorted(np.cumsum([costs[key] for key in ranked]), _BATCH_SHARE * budget)
+        batch = ranked[: max(int(affordable), _LEAST_BATCH)]
         for index, table in enumerate(tables):
-            table.climb([state for place, state in ranked if place == index])
+            table.climb([state for place, state in batch if place == index])
     report("proofs", budget, budget)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, islice
-from math import prod
+from math import inf, prod
 
 import numpy as np
 
@@ -23,10 +23,9 @@ from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
 
 _FLEET_STREAM = "\0fleet"  # no id can collide with it
-# A state is exact once the draws would be expected to hit it this often. Outages of the network alone have
-# the largest effects, so their bar is low; a low bar for all would leave too few draws to estimate the error.
-_NETWORK_HITS = 0.3
-_UNIT_HITS = 10
+# A multiple outage is exact once the draws would be expected to hit it this often, by how many parts of the
+# network are out. Those of generating units alone are always drawn: the error needs draws to be estimated.
+_EXACT_HITS = (inf, 30.0, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,9 +206,9 @@ class Sampled(Source):
         ]
         first_plant = layout_of(chance.network).plants.start if chance.network else 0
         for probability, amounts in likeliest_first(outages):
-            if probability * self.step < _NETWORK_HITS:
+            if probability * self.step < min(_EXACT_HITS):
                 break
-            hits = _UNIT_HITS if max(amounts, default=0) >= first_plant else _NETWORK_HITS
+            hits = _EXACT_HITS[min(sum(position < first_plant for position in amounts), 2)]
             if len(amounts) > 1 and probability * self.step >= hits:
                 chosen.append((probability, hits / probability, amounts))
         for probability, step, amounts in chosen:

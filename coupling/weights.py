@@ -46,7 +46,8 @@ class Mean:
     counts: Floats
     unseen: tuple[float, float]  # how far events that no draw showed could move it down and up
     limits: tuple[float, float]
-    jump: float = 0.0  # the influence of a typical rare event, judged from all states and not the draws alone
+    # The influence of a typical rare event down and up, judged from all states and not from the draws alone.
+    jumps: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def bounded(cls, value: float, low: float, high: float) -> "Mean":
@@ -61,16 +62,16 @@ class Mean:
             np.maximum(self.counts, other.counts),
             (max(self.unseen[0], other.unseen[1]), max(self.unseen[1], other.unseen[0])),
             (self.limits[0] - other.limits[1], self.limits[1] - other.limits[0]),
-            self.jump,
+            (max(self.jumps[0], other.jumps[1]), max(self.jumps[1], other.jumps[0])),
         )
 
     def estimate(self) -> Estimate:
         """The interval is Wilson's, with the size of a typical jump in place of 1: rare events are skewed."""
         variance = float((self.counts * self.influence**2).sum())
         if variance > (1e-13 * abs(self.value)) ** 2:
-            shift = Z_95**2 / 2 * np.array([(self.counts * self.influence**3).sum() / variance, self.jump])
-            half = np.hypot(Z_95 * variance**0.5, shift)
-            down, up = float((half - shift)[0]), float((half + shift).max())
+            drawn = float((self.counts * self.influence**3).sum()) / variance
+            shifts = Z_95**2 / 2 * np.maximum([-drawn, drawn], np.where(self.jumps, self.jumps, -np.inf))
+            down, up = (np.hypot(Z_95 * variance**0.5, shifts) + shifts).tolist()
         else:
             variance, (down, up) = 0.0, self.unseen
         least, most = self.limits
@@ -122,4 +123,4 @@ class Weights:
         unseen = missed * (average - values.least), missed * (values.most - average)
         spread = values.value - value
         jump = float(weight @ spread**3) / (float(weight @ spread**2) or 1) * rest / draws
-        return Mean(value, low, high, influence, self.counts, unseen, limits, jump)
+        return Mean(value, low, high, influence, self.counts, unseen, limits, (max(-jump, 0), max(jump, 0)))

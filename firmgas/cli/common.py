@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 BAD_INPUT, INTERRUPTED = 2, 130
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case's folder, or a bundled case's name.")
+    str, typer.Argument(metavar="CASE", help="A case's folder or workbook, or a bundled name.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt or minlp.")]

@@ -40,7 +40,7 @@ def _show(title: str, frame: pd.DataFrame) -> None:
 
 
 def fit(
-    log: Annotated[Path, typer.Argument(help="A CSV file with a row for each outage: id, start, end, kind.")],
+    log: Annotated[Path, typer.Argument(help="A table with a row for each outage: id, start, end, kind.")],
     start: Annotated[str | None, typer.Option(metavar="DATE", help="When observation began.")] = None,
     end: Annotated[
         str | None, typer.Option(metavar="DATE", help="When it ended. Default: the log's last time.")

@@ -115,7 +115,10 @@ def sweep(
     ] = None,
     table: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A CSV file with a path in each column and a variant in each row."),
+        typer.Option(
+            metavar="FILE",
+            help="A table with a path in each column and a variant in each row.",
+        ),
     ] = None,
 ) -> None:
     """Assess many variants of a case on the same draws."""
