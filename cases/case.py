@@ -54,6 +54,7 @@ class Case:
         gas: Mapping[str, Any] | None = None,
         market: Mapping[str, Any] | None = None,
         power: Mapping[str, Any] | None = None,
+        grid: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> Case:
@@ -61,10 +62,10 @@ class Case:
 
         Each further keyword names a table and takes a frame with that table's columns, or anything that
         `pandas.DataFrame` accepts, such as a list of dicts. None and NaN are empty cells. `gas`,
-        `market`, `power` and `time` take the keys of those sections of case.toml.
+        `market`, `power`, `grid` and `time` take the keys of those sections of case.toml.
         """
         values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
-        sections = {"gas": gas, "market": market, "power": power, "time": time}
+        sections = {"gas": gas, "market": market, "power": power, "grid": grid, "time": time}
         values |= {key: keys for key, keys in sections.items() if keys is not None}
         return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, ())
 
@@ -77,6 +78,7 @@ class Case:
         gas: Mapping[str, Any] | None = None,
         market: Mapping[str, Any] | None = None,
         power: Mapping[str, Any] | None = None,
+        grid: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> Case:
@@ -88,7 +90,7 @@ class Case:
         content = self._content
         values = content.settings.values()
         given = {"name": name, "source": source, "assumptions": assumptions, "gas": gas, "market": market}
-        given |= {"power": power, "time": time}
+        given |= {"power": power, "grid": grid, "time": time}
         for key, value in given.items():
             if value is not None:
                 merge = isinstance(value, Mapping) and isinstance(values[key], dict)
@@ -149,6 +151,11 @@ class Case:
     def power(self) -> Mapping[str, Any]:
         """Every key of [power], read-only: its value, or None."""
         return MappingProxyType(self._content.settings.sections["power"])
+
+    @property
+    def grid(self) -> Mapping[str, Any]:
+        """Every key of [grid], read-only: its value, or None."""
+        return MappingProxyType(self._content.settings.sections["grid"])
 
     @property
     def time(self) -> Mapping[str, Any]:

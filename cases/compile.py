@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cases.case import Case, content_of
+from cases.compile_grid import drives_of, wiring_of
 from cases.components import components_of
 from cases.outages import effective
 from cases.rules import Tables, groups, rise_m
@@ -202,5 +203,7 @@ def compile_case(case: Case) -> System:
         load_uncertainty=case.power["load_uncertainty"] or 0.0,
         demand_profiles=tuple(tables["gas_demands"]["profile"]),
         most_demand_levels=int(case.gas["demand_levels"] or _DEMAND_LEVELS),
+        grid=wiring_of(content.settings, tables, components),
+        drives=drives_of(tables),
         case_hash=case.fingerprint,
     )

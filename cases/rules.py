@@ -118,9 +118,18 @@ def _plants(tables: Tables) -> Iterator[Problem]:
 
 
 def _electric(tables: Tables) -> Iterator[Problem]:
-    if len(tables["lines"]):
+    lines, stations, generators = tables["lines"], tables["compressors"], tables["generators"]
+    if len(lines):
         for table in (table for table in tables.values() if "bus" in table.spec.columns):
-            yield from needs(table, table.lacks("bus"), "bus", "a case with lines needs it")
+            wired = table.has("drive_mw") if table is stations else table.lacks("bus")
+            yield from needs(table, wired, "bus", "a case with lines needs it")
+    yield from needs(stations, stations.has("bus"), "drive_mw", "a station with a bus needs it")
+    shifted = (abs(lines["shift_deg"]) > 0) & (lines.lacks("reactance_pu") | (lines["reactance_pu"] == 0))
+    remedy = "Give the line a reactance_pu other than 0, or leave this empty."
+    yield from lines.flag(shifted, "shift_deg", "a phase shift needs a reactance", remedy)
+    gainful = generators["up_cost_per_mwh"] + generators["down_cost_per_mwh"] < 0
+    message = "with up_cost_per_mwh it sums to less than 0, so going up and down again would earn money"
+    yield from generators.flag(gainful, "down_cost_per_mwh", message, "Raise one of them.")
 
 
 def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:

@@ -1,6 +1,6 @@
 """Case format 1, declared once. It drives validation, writing and docs/case-format.md."""
 
-from cases.columns import gas, outages, power, time
+from cases.columns import gas, grid, outages, power, time
 from cases.columns.common import PRICE
 from cases.spec import ANY, NOT_NEGATIVE, POSITIVE, Field, Range
 from coupling.calendar import WEEKDAYS, WEEKENDS
@@ -9,7 +9,7 @@ FORMAT = 1
 SETTINGS_FILE = "case.toml"
 HOURS_PER_YEAR = 8760
 
-TABLES = {spec.name: spec for group in (gas, power, outages, time) for spec in group.TABLES}
+TABLES = {spec.name: spec for group in (gas, power, grid, outages, time) for spec in group.TABLES}
 # In the order of their arrays in a compiled network.
 PIPE_TABLES = ("pipes", "resistors")
 LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes")
@@ -85,6 +85,7 @@ _POWER = (
         blank="none",
     ),
 )
+_GRID = (Field("base_mva", "The base of all reactances.", "MVA", POSITIVE, blank="100"),)
 _TIME = (
     Field(
         "hours",
@@ -115,6 +116,7 @@ SECTIONS = {
     "gas": {field.name: field for field in _GAS},
     "market": {field.name: field for field in _MARKET},
     "power": {field.name: field for field in _POWER},
+    "grid": {field.name: field for field in _GRID},
     "time": {field.name: field for field in _TIME},
 }
 TOP_KEYS = {

@@ -9,6 +9,7 @@ from math import comb
 import numpy as np
 
 from coupling.calendar import Calendar
+from coupling.grid.wiring import Drive, Wiring
 from coupling.laws import Law
 from coupling.resources import CapabilityCurve, Circle, Model
 from electric.capacity import CapacityTable
@@ -147,6 +148,8 @@ class System:
     load_uncertainty: float = 0.0
     demand_profiles: tuple[str, ...] = ()  # one for each gas demand
     most_demand_levels: int = 1
+    grid: Wiring | None = None  # None without lines
+    drives: tuple[Drive, ...] = ()
     case_hash: str = ""
 
     @property

@@ -69,6 +69,16 @@ _COMPRESSORS = (
     Field("unit_max_flow_nm3_h", "Flow that one unit can compress.", FLOW, POSITIVE, blank=NO_LIMIT),
     Field("unit_max_power_mw", "Shaft power of one unit.", "MW", POSITIVE, blank=NO_LIMIT),
     Field("efficiency", "Isentropic efficiency. A power limit needs it.", "", Range(0, 1, low_excluded=True)),
+    name(
+        "bus", "Where its electric drive is connected.", "buses", blank="allowed without `drive_mw` or lines"
+    ),
+    Field(
+        "drive_mw",
+        "Electric load of the whole station. It cannot compress while this is shed.",
+        "MW",
+        POSITIVE,
+        blank="it needs no electricity",
+    ),
     *COMPONENT,
 )
 _CONTROL_VALVES = (

@@ -1,6 +1,6 @@
 """The tables of the power system."""
 
-from cases.columns.common import BUS, COMPONENT, COUNT, ID, NO_LIMIT, REDRAW, name, profile
+from cases.columns.common import BUS, COMPONENT, COUNT, ID, NO_LIMIT, PRICE, REDRAW, name, profile
 from cases.spec import FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 
 _WATER = "m³/s"
@@ -43,6 +43,15 @@ _GENERATORS = (
         blank="that which gives its capacity",
     ),
     name("capability_curve", "Its reactive limits.", "capability_curves", blank="gives no Mvar"),
+    Field(
+        "scheduled_mw",
+        "Planned output of the whole row, from which redispatch is counted.",
+        "MW",
+        NOT_NEGATIVE,
+        blank="0; if no row has one, the load is shared by capacity",
+    ),
+    Field("up_cost_per_mwh", "Cost of output above the schedule.", PRICE, default=0.0),
+    Field("down_cost_per_mwh", "Cost of output below it; negative for a refund.", PRICE, default=0.0),
     REDRAW,
     *COMPONENT,
 )
@@ -157,14 +166,6 @@ _LOADS = (
     Field("peak_mvar", "The reactive load when its profile is 1.", "Mvar", NOT_NEGATIVE, default=0.0),
     profile("reactive_profile", "Multiplies its reactive peak.", "`profile`"),
 )
-_LINES = (
-    ID,
-    name("from_bus", "One end.", "buses"),
-    name("to_bus", "The other end.", "buses"),
-    Field("reactance_pu", "Series reactance, on one base for all lines.", "pu", POSITIVE, required=True),
-    Field("rating_mw", "Limit on flow, either way.", "MW", POSITIVE, required=True),
-    *COMPONENT,
-)
 
 TABLES = (
     TableSpec(
@@ -220,6 +221,4 @@ TABLES = (
         "demand_response",
     ),
     TableSpec("loads", "Electric demand.", _LOADS),
-    TableSpec("buses", "Nodes of the electric grid.", (ID,)),
-    TableSpec("lines", "Branches of the electric grid.", _LINES, "line"),
 )
