@@ -10,6 +10,7 @@ from typing import Any
 from cases.case import Case
 from cases.errors import CaseError, Problem, listed
 from cases.table import abridged
+from gasnet.network import Floats
 
 Row = dict[str, Any]
 Origin = tuple[str, int | None]  # a file and a line in it
@@ -23,6 +24,9 @@ class Draft:
     source: str
     gas: dict[str, Any] = field(default_factory=dict)
     market: dict[str, Any] = field(default_factory=dict)
+    sections: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))  # the others
+    profiles: dict[str, Floats] = field(default_factory=dict)
+    artefacts: set[str] = field(default_factory=set)  # ids of rows that stand for no equipment
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     nodes: dict[str, Row] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
@@ -110,8 +114,11 @@ class Draft:
             for sentence, items in self._notes.items()
         ]
         about = {"name": self.name, "source": self.source, "gas": self.gas, "market": self.market}
+        parts: dict[str, Any] = {**about, **self.sections, **self.tables}
+        if self.profiles:
+            parts["profiles"] = {"hour": range(1, self.sections["time"]["hours"] + 1), **self.profiles}
         try:
-            return Case.from_frames(assumptions=notes, **about, **self.tables)  # type: ignore[arg-type]
+            return Case.from_frames(assumptions=notes, **parts)
         except CaseError as error:
             raise CaseError(map(self._at_origin, error.problems)) from None
 

@@ -252,7 +252,6 @@ def read_gaslib(paths: Sequence[Path]) -> Draft:
         f"GasLib files {', '.join(Path(roots[kind].file).name for kind in _ROOTS.values() if kind in roots)}"
     )
     draft = Draft(network.file, titles[0] if titles else Path(network.file).stem, source)
-    draft.note("GasLib has no outage data: nothing in the gas network fails until some is added")
     draft.note("GasLib has no prices, so the objective is generation")
     draft.note("An entry supplies anything up to its nomination, and an exit may be served in part")
     nodes, arcs = network.within("nodes"), network.within("connections")

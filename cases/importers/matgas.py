@@ -1,15 +1,15 @@
 """matgas, the .m format of GasModels.jl, in SI units or per unit."""
 
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from cases.errors import listed, refusal, suggest
+from cases.errors import refusal, suggest
 from cases.importers.draft import Draft, Row
 from cases.importers.matgas_market import add_market
-from cases.importers.matgas_tables import COLUMNS, Record, Scale, records, scalars
-from cases.importers.matlab import parse_script
-from cases.reading import read_text
+from cases.importers.matgas_tables import COLUMNS, Scale, records
+from cases.importers.matlab import Script, read_script
+from cases.importers.matlab_records import Record, scalars
 from gasnet import physics
 
 HEATING_VALUE_KWH_PER_NM3 = 10.5
@@ -45,8 +45,7 @@ def _set_gas(draft: Draft, head: Record) -> Scale:
     }
     draft.note(f"Compressibility is {z:.4f}, which gives the file's speed of sound, {zrt**0.5:.1f} m/s")
     draft.note(
-        f"Mass flows were converted at {ideal.normal_density_kg_per_nm3:.4f} kg/Nm³, from the specific "
-        f"gravity; the heating value of {HEATING_VALUE_KWH_PER_NM3} kWh/Nm³ is assumed"
+        f"Mass flows were converted at {ideal.normal_density_kg_per_nm3:.4f} kg/Nm³, by the specific gravity"
     )
     return Scale.of(head, zrt**0.5, ideal.normal_density_kg_per_nm3)
 
@@ -152,26 +151,43 @@ def _in_service(draft: Draft, record: Record, junctions: dict[str, bool]) -> boo
     return active
 
 
-def _note_unused(draft: Draft, head: Record, used: list[Record], other_tables: list[str]) -> None:
-    columns = Counter(f"{r.table}.{name}" for r in used for name in r.cells if name not in r.asked)
-    if columns:
-        draft.note(f"Columns not used: {', '.join(f'{name} ({rows})' for name, rows in columns.items())}")
-    if settings := [name for name in head.cells if name not in head.asked]:
-        draft.note(f"Values not used: {', '.join(settings)}")
-    if other_tables:
-        draft.note(f"Tables not used: {', '.join(other_tables)}")
+@dataclass
+class GasFile:
+    """A matgas network whose receipts and deliveries are still to be added."""
+
+    draft: Draft
+    script: Script
+    head: Record
+    scale: Scale
+    used: list[Record]
+
+    @property
+    def points(self) -> list[Record]:
+        return [record for record in self.used if record.table in _POINTS]
+
+    def note_unused(self) -> None:
+        columns = Counter(f"{r.table}.{name}" for r in self.used for name in r.cells if name not in r.asked)
+        tables = self.script.matrices
+        unused = {
+            "Columns": [f"{name} ({rows})" for name, rows in columns.items()],
+            "Values": [name for name in self.head.cells if name not in self.head.asked],
+            "Tables": [
+                f"{name} ({len(tables[name].rows)})"
+                for name in tables
+                if name.removesuffix("_data") not in COLUMNS
+            ],
+        }
+        for what, names in unused.items():
+            if names:
+                self.draft.note(f"{what} not used: {', '.join(names)}")
 
 
-def read_matgas(paths: Sequence[Path]) -> Draft:
-    if len(paths) != 1:
-        raise refusal(listed(paths) or "matgas", f"{len(paths)} files were given", "Give one .m file.")
-    path, file = paths[0], str(paths[0])
-    script = parse_script(read_text(path, file, []), file)
+def gas_network(path: Path, script: Script) -> GasFile:
+    file = str(path)
     if not (script.matrices.get("junction") and script.matrices["junction"].rows):
         raise refusal(file, "there is no mgc.junction table with rows", "Check that this is a matgas file.")
     head, tables = scalars(script, file), records(script, file)
     draft = Draft(file, script.name or path.stem, f"matgas file {path.name}")
-    draft.note("matgas has no outage data: nothing in the gas network fails until some is added")
     scale = _set_gas(draft, head)
     junctions, used = {}, []
     for junction in tables.pop("junction"):
@@ -189,7 +205,12 @@ def read_matgas(paths: Sequence[Path]) -> Draft:
                 if record.table not in _POINTS:
                     _arc(draft, record, scale)
                 used.append(record)
-    add_market(draft, [record for record in used if record.table in _POINTS], scale)
-    others = [name for name in script.matrices if name.removesuffix("_data") not in COLUMNS]
-    _note_unused(draft, head, used, [f"{name} ({len(script.matrices[name].rows)})" for name in others])
-    return draft
+    return GasFile(draft, script, head, scale, used)
+
+
+def read_matgas(path: Path) -> Draft:
+    gas = gas_network(path, read_script(path))
+    gas.draft.note(f"The heating value of {HEATING_VALUE_KWH_PER_NM3} kWh/Nm³ is assumed")
+    add_market(gas.draft, gas.points, gas.scale)
+    gas.note_unused()
+    return gas.draft

@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass
 
 from cases.importers.draft import Draft
-from cases.importers.matgas_tables import Record, Scale
+from cases.importers.matgas_tables import Scale
+from cases.importers.matlab_records import Record
 
 FIXED_PRIORITY = 100  # times the highest priority of a delivery that may be shed
 _LEAST_PENALTY_PER_MWH = 1000.0
@@ -66,13 +67,15 @@ def _add_demands(draft: Draft, point: _Point, fixed_priority: float) -> None:
         draft.add("gas_demands", id=key, flow_nm3_h=fixed, priority=fixed_priority, **cells)
 
 
-def _add_supply(draft: Draft, point: _Point, untaken_per_mwh: float, top_offer: float) -> None:
+def _add_supply(draft: Draft, point: _Point, untaken_per_mwh: float | None, top_offer: float) -> None:
     record, contract = point.record, {}
     kind, cost = "import", point.offer
     if record.table == "storage":
         draft.note("Storage became a supply of its most withdrawal, at the highest offer price", record.key)
         kind, cost = "storage", top_offer
-    if point.high < 0:
+    if point.high < 0 and untaken_per_mwh is None:
+        draft.note("Fixed and minimum injections may go untaken, at no cost", record.key)
+    elif point.high < 0:
         draft.note(f"Fixed and minimum injections may go untaken, at {untaken_per_mwh:g} per MWh", record.key)
         contract = {"min_flow_nm3_h": -point.high, "untaken_cost_per_mwh": untaken_per_mwh}
     elif point.high > 0:
@@ -81,7 +84,8 @@ def _add_supply(draft: Draft, point: _Point, untaken_per_mwh: float, top_offer: 
     draft.add("supplies", id=record.key, max_flow_nm3_h=-point.low, **cells)
 
 
-def add_market(draft: Draft, records: list[Record], scale: Scale) -> None:
+def add_market(draft: Draft, records: list[Record], scale: Scale, *, take_or_pay: bool = True) -> None:
+    """Without `take_or_pay`, no supply must be taken: plants would otherwise be chosen to burn the most."""
     # A price is per second for one of the file's units of flow: per kg, in SI.
     per_mwh = 3600 / (scale.nm3_h * draft.gas["heating_value_kwh_per_nm3"] / 1000)
     points = []
@@ -110,6 +114,6 @@ def add_market(draft: Draft, records: list[Record], scale: Scale) -> None:
             if point.high > 0:
                 _add_demands(draft, point, fixed_priority)
             if point.low < 0:
-                _add_supply(draft, point, fixed_priority * penalty, top_offer)
+                _add_supply(draft, point, fixed_priority * penalty if take_or_pay else None, top_offer)
             if point.low == point.high == 0:
                 draft.note("Receipts, deliveries and transfers without flow were dropped", point.record.key)

@@ -1,12 +1,11 @@
 """The tables of a matgas file, as records with named columns, and the units that they are in."""
 
 import math
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from cases.errors import CaseError, Problem, quoted, refusal
+from cases.errors import CaseError, Problem, refusal
 from cases.importers.matlab import Matrix, Script
+from cases.importers.matlab_records import Record, declared, named_rows
 
 _ARC = "id fr_junction to_junction"
 _PIPE = f"{_ARC} diameter length friction_factor p_min p_max status"
@@ -41,72 +40,6 @@ COLUMNS = {
         "",
     ),
 }
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[Ii]nf)")
-
-
-@dataclass
-class Record:
-    """One row, or the file's scalars. It remembers the columns that were asked for."""
-
-    table: str
-    file: str
-    line: int | None
-    cells: dict[str, str]
-    asked: set[str] = field(default_factory=set)
-    lines: Mapping[str, int] = field(default_factory=dict)  # of the cells that stand elsewhere
-
-    def fault(self, column: str | None, message: str, remedy: str) -> CaseError:
-        row = self.lines.get(column or "", self.line)
-        return refusal(
-            self.file, message, remedy, row=row, column=f"{self.table}.{column}" if column else None
-        )
-
-    def text(self, column: str) -> str:
-        self.asked.add(column)
-        if column not in self.cells:
-            raise self.fault(column, "it is missing", "Add it.")
-        return self.cells[column]
-
-    def number(self, column: str, default: float | None = None) -> float:
-        if column not in self.cells and default is not None:
-            return default
-        text = self.text(column)
-        if not _NUMBER.fullmatch(text):
-            raise self.fault(column, f"{quoted(text)} is not a number", "Write a plain number.")
-        return float(text)
-
-    def positive(self, column: str, default: float | None = None) -> float:
-        value = self.number(column, default)
-        if not 1e-12 < value < 1e12:
-            raise self.fault(column, f"{value:g} is out of range", "It must be above 0, and of a real size.")
-        return value
-
-    def choice(self, column: str, choices: tuple[int, ...] = (0, 1), default: int | None = None) -> int:
-        word = self.cells.get(column, "").lower()
-        value = float(word == "true") if word in ("true", "false") else self.number(column, default)
-        self.asked.add(column)
-        if value not in choices:
-            raise self.fault(column, f"{value:g} is not one of {choices}", "Check the order of the columns.")
-        return int(value)
-
-    def name(self, column: str) -> str:
-        """An id or a reference to one. They are whole numbers, so 3.0 is 3."""
-        return re.sub(r"^(\d+)\.0*$", r"\1", self.text(column))
-
-    @property
-    def key(self) -> str:
-        """matgas numbers each table on its own, and a case needs one set of ids."""
-        return f"{self.table}_{self.name('id')}"
-
-
-def scalars(script: Script, file: str) -> Record:
-    cells = {name: value for name, (_, value) in script.scalars.items()}
-    return Record("mgc", file, None, cells, lines={name: line for name, (line, _) in script.scalars.items()})
-
-
-def _declared(matrix: Matrix) -> list[str] | None:
-    marked = re.match(r"%+\s*column_names\s*%(.*)", matrix.heading)
-    return marked[1].replace(",", " ").split() if marked else None
 
 
 def _names(table: str, matrix: Matrix) -> list[str]:
@@ -114,12 +47,12 @@ def _names(table: str, matrix: Matrix) -> list[str]:
     required, optional = (columns.split() for columns in COLUMNS[table])
     commented = matrix.heading.lstrip("%").replace(",", " ").split()
     named = commented[:1] == ["id"] and set(required) <= set(commented)
-    return _declared(matrix) or (commented if named else required + optional)
+    return declared(matrix) or (commented if named else required + optional)
 
 
 def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None:
     """Add the columns of a `_data` table, which has one row for each row of its main table."""
-    names = _declared(matrix)
+    names = declared(matrix)
     if names is None:
         remedy = "Put %column_names% and the names on the line above it."
         raise refusal(file, f"the columns of {name} have no names", remedy, row=matrix.line)
@@ -137,19 +70,10 @@ def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None
 def records(script: Script, file: str) -> dict[str, list[Record]]:
     """Every table of COLUMNS, empty where the file has none."""
     tables: dict[str, list[Record]] = {table: [] for table in COLUMNS}
-    problems = []
+    problems: list[Problem] = []
     for table, rows in tables.items():
         if matrix := script.matrices.get(table):
-            names, widths = _names(table, matrix), [len(cells) for _, cells in matrix.rows]
-            usual = max(sorted(set(widths), reverse=True), key=widths.count, default=0)
-            for line, cells in matrix.rows:
-                # A lost value would shift all that follow it into the wrong columns.
-                if len(cells) != usual:
-                    message = f"the row has {len(cells)} values, and others in {table} have {usual}"
-                    remedy = "Give every row the same columns, with points for decimals and text in quotes."
-                    problems.append(Problem(file, line, None, message, remedy))
-                further = [f"column {n + 1}" for n in range(len(names), len(cells))]
-                rows.append(Record(table, file, line, dict(zip(names + further, cells, strict=False))))
+            rows += named_rows(table, matrix, _names(table, matrix), file, problems)
         if extra := script.matrices.get(f"{table}_data"):
             _extend(rows, f"{table}_data", extra, file)
     if problems:

@@ -6,8 +6,10 @@ The text is parsed, never run.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from cases.errors import CaseError, quoted, refusal
+from cases.reading import read_text
 
 _TOKEN = re.compile(
     r"""(?P<comment>%.*)|(?P<more>\.\.\..*)|(?P<text>'(?:[^']|'')*+'|"(?:[^"]|"")*+")"""
@@ -80,8 +82,8 @@ def parse_script(text: str, file: str) -> Script:
             heading = heading if "column_names" in heading else token
         elif kind == "function":
             script.name = token
-        elif (kind, token) not in (_END, ("word", "end")):
-            target = re.fullmatch(r"\w+\.(\w+)", token)
+        elif (kind, token) not in (_END, ("word", "end"), ("word", "return")):
+            target = re.fullmatch(r"\w+\.([\w.]+)", token)
             if not target or next(tokens, _END)[:2] != ("mark", "="):
                 raise _not_data(file, token, line)
             name = target[1]
@@ -96,3 +98,9 @@ def parse_script(text: str, file: str) -> Script:
                 raise _not_data(file, token, line)
             heading = ""
     return script
+
+
+def read_script(path: Path) -> Script:
+    if path.suffix.lower() == ".mat":
+        raise refusal(path, "binary MATLAB files are not read", "Write it as a .m file, as savecase does.")
+    return parse_script(read_text(path, str(path), []), str(path))

@@ -1,13 +1,11 @@
 """A short table of gas-fired plants, attached to an imported network."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cases.importers.draft import Draft
-from cases.reading import frame_grid, read_grid
+from cases.importers.sources import own_grid
 from cases.schema import TABLES
 from cases.spec import NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 from cases.table import typed_table
@@ -29,10 +27,7 @@ PLANTS = TableSpec(
 
 def attach_plants(draft: Draft, plants: Any) -> None:
     """Add a generator and a curve of constant efficiency for each row of a CSV file or a frame."""
-    if isinstance(plants, str | PathLike):
-        grid = read_grid(Path(plants), str(plants), PLANTS.columns)
-    else:
-        grid = frame_grid(plants, "plants", "id")
+    grid = own_grid(plants, "plants", PLANTS.columns)
     table, problems = typed_table(grid, PLANTS)
     too_high = table["min_output_mw"] > table["capacity_mw"]
     problems += table.flag(too_high, "min_output_mw", "it is above capacity_mw", "Give both per unit.")

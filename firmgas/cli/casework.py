@@ -71,16 +71,26 @@ def convert(
 
 
 def import_(
-    format: Annotated[str, typer.Argument(help="gaslib or matgas.")],
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files to read.")],
+    format: Annotated[
+        str,
+        typer.Argument(
+            help="gaslib, matgas, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels or opgf."
+        ),
+    ],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="The files, or the folder, to read.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the case.")],
     plants: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of gas-fired plants to attach.")
     ] = None,
+    outages: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of outage data, by id or by kind.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a case from another tool's files, and list what was dropped or approximated."""
-    imported = firmgas.import_case(format, files, plants=plants)
+    imported = firmgas.import_case(format, files, plants=plants, outages=outages)
     written = imported.case.save(out)
     if as_json:
         emit({"folder": str(written), "notes": list(imported.notes)})

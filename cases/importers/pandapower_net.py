@@ -1,0 +1,167 @@
+"""A pandapower net, as its DC power flow reads it."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cases.importers.draft import Draft, Row
+from cases.importers.pandapower_grid import Network
+from cases.importers.pandapower_tables import Net, open_net
+from cases.importers.power import UNLIMITED_MW, Power, polynomial_slope
+from cases.importers.sources import SIZE, Entry, each, flags, limits, numbers, texts
+from cases.references import whole
+
+_SCALING = numbers("scaling", 1.0)
+_PHASES = (*numbers("p_a_mw p_b_mw p_c_mw", 0.0), *_SCALING)
+_WARD = numbers("ps_mw pz_mw", 0.0)
+_MOTOR = (
+    *numbers("pn_mech_mw"),
+    *numbers("efficiency_percent", 100.0, SIZE),
+    *numbers("loading_percent", 100.0),
+)
+_UNIT = (*numbers("p_mw", 0.0), *_SCALING, *limits("max_p_mw min_p_mw"), *flags("controllable slack", False))
+_STORE = (
+    *_UNIT,
+    *limits("sn_mva"),
+    *numbers("max_e_mwh"),
+    *numbers("min_e_mwh", 0.0),
+    *numbers("soc_percent", 100.0),
+)
+Cost = Callable[[float, float], float]  # per MWh, between two outputs
+
+
+def _phases_mw(row: Entry) -> float:
+    return float(sum(row[f"p_{phase}_mw"] for phase in "abc") * row["scaling"])
+
+
+def _add_loads(network: Network) -> None:
+    def shunt_mw(row: Entry) -> float:
+        kv = network.kv[row["bus"]]
+        return float(row["p_mw"] * row["step"] * (kv / row.first("vn_kv", otherwise=kv)) ** 2)
+
+    def motor_mw(row: Entry) -> float:
+        return float(row["pn_mech_mw"] * row["loading_percent"] / row["efficiency_percent"] * row["scaling"])
+
+    def add(row: Entry, load_mw: Callable[[Entry], float]) -> None:
+        network.power.load(row["id"], row["at"][0], load_mw(row))
+        if load_mw(row) and not row["id"].startswith("load"):
+            network.draft.note("Other elements' active power, at rated voltage, became loads", row["id"])
+
+    for table, fields, load_mw in (
+        ("load", (*numbers("p_mw"), *_SCALING), lambda row: row["p_mw"] * row["scaling"]),
+        ("motor", (*_MOTOR, *_SCALING), motor_mw),
+        ("asymmetric_load", _PHASES, _phases_mw),
+        ("asymmetric_sgen", _PHASES, lambda row: -_phases_mw(row)),
+        ("ward", _WARD, lambda row: row["ps_mw"] + row["pz_mw"]),
+        ("xward", _WARD, lambda row: row["ps_mw"] + row["pz_mw"]),
+        (
+            "shunt",
+            (*numbers("p_mw", 0.0), *numbers("step", 1.0), *numbers("vn_kv", math.nan, SIZE)),
+            shunt_mw,
+        ),
+    ):
+        each(network.draft, network.elements(table, ["bus"], fields), add, load_mw)
+
+
+def _piecewise(row: Entry, points: Any) -> Cost:
+    """Each point is the start and end of a range of output, and its cost per MWh."""
+    try:
+        start_mw, end_mw, price = np.array(points, dtype=float).T
+        mean = float(np.average(price, weights=end_mw - start_mw))
+    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+        raise row.fault(
+            "points", "they are not ranges with a cost", "Give [[from, to, cost], ...]."
+        ) from None
+    return lambda low_mw, high_mw: mean
+
+
+def _polynomial(row: Entry) -> Cost:
+    terms = [row["cp2_eur_per_mw2"], row["cp1_eur_per_mw"], 0.0]
+    return lambda low_mw, high_mw: polynomial_slope(terms, low_mw, high_mw)
+
+
+def _costs(draft: Draft, net: Net) -> dict[str, Cost]:
+    rows = net.rows(draft, "poly_cost", texts("element et"), numbers("cp1_eur_per_mw cp2_eur_per_mw2", 0.0))
+    costs = [(row, _polynomial(row)) for row in rows]
+    if rows := net.rows(draft, "pwl_cost", texts("element et"), texts("power_type", "p")):
+        pairs = zip(rows, net.column("pwl_cost", "points"), strict=True)
+        costs += [(row, _piecewise(row, points)) for row, points in pairs if row["power_type"] == "p"]
+    if costs:
+        draft.note("Cost curves became one cost per MWh: their mean slope")
+    return {f"{row['et']}_{whole(row['element'])}": cost for row, cost in costs}
+
+
+def _generator(row: Entry, power: Power, table: str, costs: dict[str, Cost], slacks: list[Row]) -> None:
+    key, set_mw, is_slack = row["id"], row["p_mw"] * row["scaling"], table == "ext_grid" or row["slack"]
+    # A static generator's limit counts only where it can be controlled.
+    most_mw = row["max_p_mw"] if table != "sgen" or row["controllable"] else math.nan
+    if is_slack:
+        most_mw, set_mw = row.first("max_p_mw", otherwise=math.inf), 0.0
+    elif set_mw < 0:
+        power.draft.note("Generators with a negative set point became firm loads", key)
+        power.load(key, row["at"][0], -set_mw)
+        return
+    elif not most_mw < UNLIMITED_MW:
+        power.draft.note("Generators without a max_p_mw in force were given their set point as capacity", key)
+        most_mw = set_mw
+    if least_mw := max(row.first("min_p_mw", otherwise=0.0), 0.0):
+        power.draft.note("Minimum outputs were dropped: a generator may run anywhere from 0", key)
+    price = costs[key](least_mw, most_mw) if key in costs else math.nan
+    added = power.generator(key, row["at"][0], most_mw, scheduled_mw=set_mw, cost_per_mwh=price)
+    slacks += [added] if added and is_slack else []
+
+
+def _battery(row: Entry, draft: Draft) -> None:
+    energy_mwh = row["max_e_mwh"] - row["min_e_mwh"]
+    rated_mw = row.first("sn_mva", otherwise=abs(row["p_mw"] * row["scaling"]))
+    out_mw, in_mw = -row.first("min_p_mw", otherwise=-rated_mw), row.first("max_p_mw", otherwise=rated_mw)
+    draft.note("Storage became lossless batteries, and its set points were dropped", row["id"])
+    stored_mwh = row["soc_percent"] / 100 * row["max_e_mwh"] - row["min_e_mwh"]
+    draft.add(
+        "batteries",
+        id=row["id"],
+        bus=row["at"][0],
+        # More than empties it in an hour would make no difference.
+        capacity_mw=min(max(out_mw, 0.0), energy_mwh),
+        charge_mw=min(max(in_mw, 0.0), energy_mwh),
+        energy_mwh=energy_mwh,
+        initial_share=min(max(stored_mwh / energy_mwh, 0.0), 1.0) if energy_mwh > 0 else 0.0,
+    )
+
+
+def _schedule_slacks(power: Power, slacks: list[Row]) -> None:
+    fixed_mw = sum(
+        row["capacity_mw"] for row in power.draft.tables["generators"] if row["id"] in power.draft.artefacts
+    )
+    short_mw = power.total_mw("loads", "peak_mw") - power.total_mw("generators", "scheduled_mw") - fixed_mw
+    for row in slacks:
+        power.draft.note(
+            "Slacks are scheduled to share what the other set points leave of the load", row["id"]
+        )
+        row["scheduled_mw"] = min(max(short_mw / len(slacks), 0.0), row["capacity_mw"])
+
+
+def read_pandapower(source: Any) -> Draft:
+    net = open_net(source)
+    is_file, title = isinstance(source, Path), net.values.get("name")
+    name = title if isinstance(title, str) and title else source.stem if is_file else "pandapower net"
+    draft = Draft(net.label, name, f"pandapower file {source.name}" if is_file else "pandapower net")
+    base_mva = net.base_mva(draft)
+    power = Power(draft, base_mva)
+    network = Network(power, net, base_mva)
+    _add_loads(network)
+    costs, slacks = _costs(draft, net), list[Row]()
+    for table in ("ext_grid", "gen", "sgen"):
+        each(draft, network.elements(table, ["bus"], _UNIT), _generator, power, table, costs, slacks)
+    each(draft, network.elements("storage", ["bus"], _STORE), _battery, draft)
+    _schedule_slacks(power, slacks)
+    draft.note(
+        "The flow is DC, and ratings are read as MW at rated voltage. Resistances, voltages, reactive power, "
+        "names, results and the freedom of controllable loads were dropped"
+    )
+    if unused := [f"{name} ({len(grid.rows)})" for name, grid in net.grids.items() if name not in net.read]:
+        draft.note(f"Tables not used: {', '.join(unused)}")
+    return power.finish()

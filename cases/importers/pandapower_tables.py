@@ -1,0 +1,101 @@
+"""The tables of a pandapower net, from the object or from its JSON file.
+
+pandapower's own loader imports and calls whatever classes a file names, so it is not used.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cases.errors import refusal
+from cases.importers.draft import Draft
+from cases.importers.sources import SIZE, Entry, by_key, entries, numbers, parse_json, read_json, texts
+from cases.reading import Grid, frame_grid
+from cases.spec import Field
+
+_REMEDY = "Write the net with pandapower.to_json."
+
+
+@dataclass
+class Net:
+    label: str
+    grids: dict[str, Grid]  # each with its index as a first column
+    values: Mapping[str, Any]
+    read: set[str] = field(default_factory=set)
+
+    def rows(self, draft: Draft, table: str, *fields: Sequence[Field]) -> list[Entry]:
+        self.read.add(table)
+        if table not in self.grids:
+            return []
+        rules = [*texts("index"), *(rule for group in fields for rule in group)]
+        return list(by_key(entries(draft, self.grids[table], rules, ignored=None), "index").values())
+
+    def column(self, table: str, name: str) -> Sequence[Any]:
+        """Cells as they are, for those that hold lists or objects."""
+        grid = self.grids[table]
+        return grid.columns[grid.header.index(name)] if name in grid.header else [None] * len(grid.rows)
+
+    def base_mva(self, draft: Draft) -> float:
+        grid = Grid(self.label, ["sn_mva"], [[self.values.get("sn_mva", 1.0)]], [0])
+        return float(entries(draft, grid, numbers("sn_mva", within=SIZE))[0]["sn_mva"])
+
+
+def _opened(value: Any, label: str) -> Any:
+    """What a serialised object holds. Frames, and whole nets in older files, are JSON within JSON."""
+    inner = value.get("_object") if isinstance(value, dict) and "_class" in value else value
+    is_json = inner is not value and isinstance(inner, str) and inner.startswith("{")
+    return parse_json(str(inner), label) if is_json else inner
+
+
+def _grid(frame: Any, label: str) -> Grid:
+    parts = [frame.get(key) if isinstance(frame, dict) else None for key in ("columns", "index", "data")]
+    header, index, rows = parts
+    if not (isinstance(header, list) and isinstance(index, list) and isinstance(rows, list)):
+        raise refusal(label, "the table lacks its columns, index or data", _REMEDY)
+    if len(index) != len(rows):
+        raise refusal(label, f"there are {len(rows)} rows for an index of {len(index)}", _REMEDY)
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(header):
+            raise refusal(label, f"the row does not have {len(header)} values", _REMEDY, row=number)
+    columns: list[Sequence[Any]] = [index, *zip(*rows, strict=True)]
+    return Grid(label, ["index", *map(str, header)], columns, range(1, len(rows) + 1))
+
+
+def _from_json(path: Path) -> Net:
+    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        raise refusal(path, "pickles are not read, since loading one runs code", _REMEDY)
+    members = _opened(read_json(path), str(path))
+    if not isinstance(members, dict):
+        raise refusal(path, "this is not a pandapower net", _REMEDY)
+    grids, values = {}, {}
+    for name, member in members.items():
+        label = f"{path}#{name}"
+        if not (isinstance(member, dict) and str(member.get("_class")).endswith("DataFrame")):
+            values[name] = _opened(member, label) if name in ("name", "sn_mva") else member
+        elif not name.startswith(("res_", "_")) and member["_class"] == "DataFrame":
+            grids[name] = _grid(_opened(member, label), label)
+    return Net(str(path), grids, values)
+
+
+def open_net(source: Any) -> Net:
+    import pandas as pd
+
+    if isinstance(source, Path):
+        net = _from_json(source)
+    elif isinstance(source, Mapping):
+        frames = {name: each for name, each in source.items() if isinstance(each, pd.DataFrame)}
+        grids = {
+            name: frame_grid(frame.reset_index(names="index", allow_duplicates=True), f"net.{name}", "index")
+            for name, frame in frames.items()
+            if len(frame) and frame.index.nlevels == 1 and not name.startswith(("res_", "_"))
+        }
+        net = Net("net", grids, source)
+    else:
+        raise refusal(
+            "net", f"a {type(source).__name__} is not a pandapower net", "Give a net, or its JSON file."
+        )
+    net.grids = {name: grid for name, grid in net.grids.items() if len(grid.rows)}
+    if "bus" not in net.grids:
+        raise refusal(net.label, "there are no buses", f"Check that it is a pandapower net. {_REMEDY}")
+    return net

@@ -1,0 +1,133 @@
+"""PyPSA's components as rows, with each attribute that varies in time in place of its static value."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from cases.errors import refusal
+from cases.importers.draft import Draft
+from cases.importers.pypsa_tables import STANDARD_TYPES, Tables, component_table
+from cases.importers.shapes import Clock, set_start
+from cases.importers.sources import (
+    AMOUNT,
+    Entry,
+    by_key,
+    entries,
+    flags,
+    limits,
+    numbers,
+    optional,
+    series,
+    texts,
+)
+from cases.spec import Field
+
+
+def nominal(size: str) -> tuple[Field, ...]:
+    """A capacity, and what an optimisation made of it."""
+    return (*limits(f"{size} {size}_opt", 0.0), *flags(f"{size}_extendable", False))
+
+
+class Components:
+    def __init__(self, draft: Draft, tables: Tables) -> None:
+        self.draft, self.tables = draft, tables
+        self._read: set[str | tuple[str, str]] = set(STANDARD_TYPES)
+        self._labels, steps_h = self._snapshots()
+        self._clock = Clock(draft, steps_h, tables.snapshots.file if tables.snapshots else tables.label)
+        if self._clock.hours == 1:
+            del draft.sections["time"]
+        self._solved = any(
+            row[f"{size}_opt"] > 0
+            for name, size in (
+                ("generators", "p_nom"),
+                ("links", "p_nom"),
+                ("lines", "s_nom"),
+                ("stores", "e_nom"),
+            )
+            if name in tables.static
+            for row in entries(draft, tables.static[name], limits(f"{size}_opt", 0.0), ignored=None)
+        )
+
+    def _snapshots(self) -> tuple[list[str], list[float]]:
+        grid = self.tables.snapshots
+        if grid is None or not len(grid.rows):
+            return ["now"], [1.0]
+        # Older versions have one weighting for all purposes.
+        fields = (*texts("snapshot name position", ""), *numbers("generators weightings", math.nan, AMOUNT))
+        rows = entries(self.draft, grid, fields, ignored=None)
+        with suppress(ValueError):
+            set_start(
+                self.draft,
+                date.fromisoformat((rows[0]["snapshot"] or rows[0]["name"] or rows[0]["position"])[:10]),
+            )
+        return list(grid.columns[0]), [row.first("generators", "weightings", otherwise=1.0) for row in rows]
+
+    def _vary(self, rows: dict[str, Entry], name: str, attribute: str) -> None:
+        grid = self.tables.varying[name, attribute]
+        self._read.add((name, attribute))
+        position = {label: n for n, label in enumerate(grid.columns[0])}
+        if len(grid.rows) != len(self._labels) or position.keys() != set(self._labels):
+            message = f"its {len(grid.rows)} rows are not the {len(self._labels)} snapshots of the network"
+            raise refusal(grid.file, message, "Give one row for each, labelled as in the table of snapshots.")
+        if strays := [key for key in grid.header[1:] if key and key not in rows]:
+            remedy = "Correct its heading, or delete it."
+            raise refusal(
+                grid.file, f"it is not one of the {name}", remedy, row=grid.header_row, column=strays[0]
+            )
+        order = [position[label] for label in self._labels]
+        # A set point may be left open, and is only a schedule here.
+        blank = math.nan if (name, attribute) == ("generators", "p_set") else None
+        for key, values in series(grid, filter(None, grid.header[1:]), default=blank).items():
+            rows[key].cells[attribute] = self._clock.hourly(values[order])
+
+    def rows(self, name: str, *fields: Sequence[Field], varying: str = "") -> list[Entry]:
+        """The active components. Those of the `varying` attributes that have a series hold an array."""
+        self._read.add(name)
+        if name not in self.tables.static:
+            return []
+        rules = [*texts("name"), *flags("active", True), *(rule for group in fields for rule in group)]
+        rows = by_key(entries(self.draft, self.tables.static[name], rules, ignored=None), "name")
+        for attribute in varying.split():
+            if (name, attribute) in self.tables.varying:
+                self._vary(rows, name, attribute)
+        for key in (key for key, row in rows.items() if not row["active"]):
+            self.draft.note("Components that are not active were dropped", key)
+        return [row for row in rows.values() if row["active"]]
+
+    def size(self, row: Entry, column: str) -> float:
+        if not row[f"{column}_extendable"]:
+            return float(row[column])
+        which = "optimised" if self._solved else "present"
+        self.draft.note(f"Extendable components were given their {which} size", row["name"])
+        return float(row[f"{column}_opt" if self._solved else column])
+
+    def steady(self, row: Entry, column: str) -> float:
+        """One value for a limit that a case cannot vary: the one nearest to 0."""
+        values = np.ravel(row[column])
+        if np.ptp(values):
+            self.draft.note(
+                "Limits and efficiencies that vary were held at their tightest", f"{row['name']}.{column}"
+            )
+        return float(values[np.argmin(abs(values))])
+
+    def types(self, name: str, users: list[Entry], fields: Sequence[Field]) -> dict[str, Entry]:
+        """Standard types. Files hold only those that PyPSA does not ship."""
+        wanted = {row["type"] for row in users} - {""}
+        found = {row["name"]: row for row in self.rows(name, fields)} if wanted else {}
+        if wanted - found.keys():
+            shipped = component_table(optional("pypsa", "pypsa", self.tables.label).Network(), name)
+            found = (
+                by_key(entries(self.draft, shipped, [*texts("name"), *fields], ignored=None), "name") | found
+            )
+        return found
+
+    def note_unused(self) -> None:
+        static, varying = self.tables.static, self.tables.varying
+        unused = [
+            f"{name} ({len(grid.rows)})" for name, grid in sorted(static.items()) if name not in self._read
+        ]
+        if unused := unused + [".".join(key) for key in sorted(varying) if key not in self._read]:
+            self.draft.note(f"Tables and series not used: {', '.join(unused)}")
