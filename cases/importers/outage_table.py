@@ -8,7 +8,7 @@ from cases.cells import is_blank
 from cases.columns.common import FAILURE
 from cases.errors import Problem, quoted, suggest
 from cases.importers.draft import Draft, Row
-from cases.importers.sources import own_grid
+from cases.importers.sources import own_grid, reworded
 from cases.outages import broken_outage_rules
 from cases.reading import plain_name
 from cases.rules import excludes, needs
@@ -55,7 +55,9 @@ def _faults(table: Table) -> Iterator[Problem]:
 def _read(draft: Draft, outages: Any) -> Table:
     grid = own_grid(outages, "outages", OUTAGES.columns)
     table, problems = typed_table(grid, OUTAGES)
-    draft.problems += [problem for problem in (*problems, *_faults(table)) if problem.severity == "error"]
+    draft.problems += [
+        reworded(problem) for problem in (*problems, *_faults(table)) if problem.severity == "error"
+    ]
     draft.stop_on_problems()
     for warning in problems:
         draft.note(f"In the outage table, {warning.column + ': ' if warning.column else ''}{warning.message}")

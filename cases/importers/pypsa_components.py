@@ -23,6 +23,7 @@ from cases.importers.sources import (
     series,
     texts,
 )
+from cases.references import whole
 from cases.spec import Field
 
 
@@ -63,16 +64,20 @@ class Components:
                 self.draft,
                 date.fromisoformat((rows[0]["snapshot"] or rows[0]["name"] or rows[0]["position"])[:10]),
             )
-        return list(grid.columns[0]), [row.first("generators", "weightings", otherwise=1.0) for row in rows]
+        place = grid.header.index("") if "" in grid.header else 0
+        return [whole(label) for label in grid.columns[place]], [
+            row.first("generators", "weightings", otherwise=1.0) for row in rows
+        ]
 
     def _vary(self, rows: dict[str, Entry], name: str, attribute: str) -> None:
         grid = self.tables.varying[name, attribute]
         self._read.add((name, attribute))
-        position = {label: n for n, label in enumerate(grid.columns[0])}
+        position = {whole(label): n for n, label in enumerate(grid.columns[0])}
         if len(grid.rows) != len(self._labels) or position.keys() != set(self._labels):
             message = f"its {len(grid.rows)} rows are not the {len(self._labels)} snapshots of the network"
             raise refusal(grid.file, message, "Give one row for each, labelled as in the table of snapshots.")
-        if strays := [key for key in grid.header[1:] if key and key not in rows]:
+        headed = zip(grid.header[1:], grid.columns[1:], strict=True)
+        if strays := [key or "unnamed column" for key, cells in headed if key not in rows and any(cells)]:
             remedy = "Correct its heading, or delete it."
             raise refusal(
                 grid.file, f"it is not one of the {name}", remedy, row=grid.header_row, column=strays[0]
@@ -80,7 +85,7 @@ class Components:
         order = [position[label] for label in self._labels]
         # A set point may be left open, and is only a schedule here.
         blank = math.nan if (name, attribute) == ("generators", "p_set") else None
-        for key, values in series(grid, filter(None, grid.header[1:]), default=blank).items():
+        for key, values in series(grid, filter(rows.__contains__, grid.header[1:]), default=blank).items():
             rows[key].cells[attribute] = self._clock.hourly(values[order])
 
     def rows(self, name: str, *fields: Sequence[Field], varying: str = "") -> list[Entry]:

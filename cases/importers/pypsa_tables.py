@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cases.errors import Problem, refusal
+from cases.errors import CaseError, Problem, refusal
 from cases.importers.sources import files_under, optional
 from cases.reading import Grid, frame_grid, read_text, split
 
@@ -23,7 +23,7 @@ _ONE_FUTURE = "Keep one investment period and one scenario, and save that networ
 
 @dataclass
 class Tables:
-    """Static tables start with their names, and the others with their snapshots."""
+    """Series start with a column of their snapshots."""
 
     label: str
     name: str = ""
@@ -65,8 +65,12 @@ def _from_object(network: Any) -> Tables:
 def _csv(path: Path, index: str, known: Sequence[str]) -> Grid:
     """pandas leaves the index without a heading, and the other headings may all be numbers."""
     warnings: list[Problem] = []
-    text = re.sub(r'\A(?:"")?(?=[,;\t|])', index, read_text(path, str(path), warnings))
-    grid = split(text, str(path), [index, *known])
+    text = read_text(path, str(path), warnings)
+    try:
+        grid = split(text, str(path), [index, *known])
+    except CaseError:
+        headed = re.sub(r'(?m)^(?:"")?(?=[,;\t|]+[^,;\t|\r\n])', index, text, count=1)
+        grid = split(headed, str(path), [index, *known])
     grid.problems += warnings
     return grid
 

@@ -96,12 +96,12 @@ def by_key(rows: Iterable[Entry], column: str) -> dict[str, Entry]:
 
 def _typed(grid: Grid, fields: Sequence[Field]) -> Table:
     table, problems = typed_table(grid, TableSpec(grid.file, "", tuple(fields)))
-    if errors := [_reworded(problem) for problem in problems if problem.severity == "error"]:
+    if errors := [reworded(problem) for problem in problems if problem.severity == "error"]:
         raise CaseError(errors)
     return table
 
 
-def _reworded(problem: Problem) -> Problem:
+def reworded(problem: Problem) -> Problem:
     """A source has no case.toml in which to settle a doubt."""
     return (
         replace(problem, remedy="Write it without a thousands separator, and with a decimal point.")

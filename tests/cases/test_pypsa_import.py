@@ -173,6 +173,7 @@ def test_snapshots_of_any_length_become_hourly_means(tmp_path_factory, steps):
         ("loads.csv", "7,2,", "7,9,", 2, "bus"),
         ("loads-p_set.csv", "90.0", "high", 3, "7"),
         ("loads-p_set.csv", ",7", ",8", 1, "8"),
+        ("loads-p_set.csv", ",7", "snapshot,", 1, "unnamed column"),
         ("loads-p_set.csv", "1,90.0\n", "", None, None),
         ("generators.csv", "shed,", "wind,", 3, "name"),
     ],
