@@ -13,8 +13,10 @@ from gasnet.points import start_from, to_dispatch
 from gasnet.problem import Box, Problem
 from gasnet.search import Search
 from gasnet.state import State
-from gasnet.successive import Point
+from gasnet.successive import Point, around
 from solvers.highs import SolverError
+
+_NEAR = 1e-3  # in solver units
 
 
 class Attempt:
@@ -83,9 +85,14 @@ class Attempt:
         return sound
 
     def polish(self, modes: Ints, x: Floats) -> None:
-        self.accept_point(
-            self.search.polish(self.root.with_modes(modes), x, self.problem.value(self.profit_per_h))
-        )
+        """Turn another solver's point into a checked one."""
+        problem, box = self.problem, self.root.with_modes(modes)
+        boxes = [box]
+        if np.abs(problem.pipe_residual(x)).max(initial=0.0) < _NEAR:
+            # Left free, the LP can leave a nearly true point for a vertex that only looks better.
+            boxes.insert(0, around(box, problem.flow, x, _NEAR))
+        for each in boxes:
+            self.accept_point(self.search.polish(each, x, problem.value(self.profit_per_h)))
 
     def run_transport(self) -> None:
         try:

@@ -12,6 +12,7 @@ from gasnet.state import ABSENT, layout_of
 SERVICE_WEIGHT = 1000.0
 PROOF_SHARE_OF_SALES = 5e-6
 PROOF_SHARE_OF_PROFIT = 1e-6
+PROOF_SHARE_OF_PENALTY = 2e-8  # solvers know the demand served no better than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +26,12 @@ class Prices:
     sale: Floats
     shortfall: Floats
     sales_per_h: float  # at full output and full service
+    penalty_per_h: float  # at no service
 
     def tolerance(self, profit_per_h: float) -> float:
         """How near its bound a profit must be to count as proven."""
-        return PROOF_SHARE_OF_SALES * self.sales_per_h + PROOF_SHARE_OF_PROFIT * abs(profit_per_h) + 1e-9
+        floor = PROOF_SHARE_OF_SALES * self.sales_per_h + PROOF_SHARE_OF_PENALTY * self.penalty_per_h
+        return floor + PROOF_SHARE_OF_PROFIT * abs(profit_per_h)
 
 
 def mwh_per_nm3(network: Network) -> float:
@@ -49,7 +52,16 @@ def prices_of(network: Network) -> Prices:
         free = np.zeros(len(supplies.ids))
         shortfall = SERVICE_WEIGHT * energy * demands.priority
         sales = installed_mw or energy * float(demands.flow_nm3_h.sum())
-        return Prices(1.0, 0.0, free, free, np.zeros(len(demands.ids)), shortfall, sales)
+        return Prices(
+            1.0,
+            0.0,
+            free,
+            free,
+            np.zeros(len(demands.ids)),
+            shortfall,
+            sales or 1.0,
+            float(shortfall @ demands.flow_nm3_h),
+        )
     sale = energy * (demands.price_per_mwh - network.transport_toll_per_mwh)
     purchase = energy * supplies.cost_per_mwh
     shortfall = energy * network.shortfall_penalty_per_mwh * demands.priority
@@ -65,6 +77,7 @@ def prices_of(network: Network) -> Prices:
         sale=sale,
         shortfall=shortfall,
         sales_per_h=sales or cheapest * float(demands.flow_nm3_h.sum()) or 1.0,
+        penalty_per_h=float(shortfall @ demands.flow_nm3_h),
     )
 
 

@@ -32,6 +32,11 @@ def _offer(attempt: Attempt, model: Model) -> None:
     def values(component: Model, ids: tuple[str, ...]) -> Floats:
         return np.array([pyo.value(component[name]) for name in ids], dtype=float)
 
+    levels = []
+    for plant, curve in zip(network.plants.ids, network.plants.curves, strict=True):
+        units = [each.value for each in model.units[plant, :]]
+        pieces = range(len(curve.output_mw) - 1)
+        levels += [sum(units), *(model.along[plant, k].value + sum(units[k + 1 :]) for k in pieces)]
     modes = {name: int(mode) for mode, name in MODE_NAMES.items()}
     taken = {link: modes[name] for (link, name), chosen in model.link_mode.items() if chosen.value > 0.5}
     link_modes, x = to_point(
@@ -40,9 +45,7 @@ def _offer(attempt: Attempt, model: Model) -> None:
         pipe_flow_nm3_h=values(model.flow_nm3_h, network.pipes.ids),
         link_flow_nm3_h=values(model.flow_nm3_h, network.links.ids),
         link_mode=np.array([taken[link] for link in network.links.ids], dtype=np.int64),
-        units_on=np.array(
-            [sum(units.value for units in model.units[plant, :]) for plant in network.plants.ids]
-        ),
+        levels=np.array(levels),
     )
     attempt.polish(link_modes, x)
 

@@ -68,11 +68,7 @@ class _Explainer:
         self.held.lower[problem.served] = np.maximum(
             dispatch.served_nm3_h / problem.scale.flow_nm3_h - _HOLD, 0
         )
-        for plant, curve in enumerate(network.plants.curves):
-            pieces = problem.level[problem.level_plant == plant][1:]
-            above = dispatch.unit_output_mw[plant, :, None] - curve.output_mw[:-1]
-            fill = np.clip(above / np.diff(curve.output_mw), 0, 1).sum(axis=0)
-            self.held.lower[pieces] = np.maximum(fill - _HOLD, 0)
+        self.held.lower[problem.pieces] = np.maximum(self.x[problem.pieces] - _HOLD, 0)
         self.held.lower = np.minimum(self.held.lower, self.held.upper)
         self.island = islands(network, problem.amounts)
 

@@ -78,7 +78,7 @@ def to_point(
     pipe_flow_nm3_h: Floats,
     link_flow_nm3_h: Floats,
     link_mode: Ints,
-    units_on: Floats | Ints,
+    levels: Floats,
 ) -> tuple[Ints, Floats]:
     """Modes and a point to start from. The values may belong to another state, and need not be feasible."""
     reduction, links, unit = problem.reduction, problem.links, problem.scale.flow_nm3_h
@@ -89,15 +89,20 @@ def to_point(
     np.add.at(x, problem.flow[reduction.pipe[kept]], flows)
     modes, flow = link_mode[reduction.links], link_flow_nm3_h[reduction.links] / unit
     x[links.columns] = (modes == MODES[:3, None]) * np.array([flow, flow, -flow])
-    x[problem.units_on] = units_on
+    x[problem.level] = levels
     if not (modes & links.modes).all():
         modes = np.where(modes & links.modes != 0, modes, links.nearest_modes(links.modes, x))
     return modes, x
 
 
 def start_from(problem: Problem, dispatch: Dispatch) -> tuple[Ints, Floats]:
+    before_mw = np.concatenate([[], *(np.append(0, c.output_mw[:-1]) for c in problem.network.plants.curves)])
+    above_mw = dispatch.unit_output_mw[problem.level_plant] - before_mw[:, None]
+    levels = np.clip(above_mw / np.maximum(problem.level_mw[:, None], _NOISE), 0, 1).sum(axis=1)
     flows = dispatch.pipe_flow_nm3_h, dispatch.link_flow_nm3_h
-    return to_point(problem, dispatch.pressure_bar, *flows, dispatch.link_mode, dispatch.units_on)
+    modes, x = to_point(problem, dispatch.pressure_bar, *flows, dispatch.link_mode, levels)
+    x[problem.units_on] = dispatch.units_on
+    return modes, x
 
 
 def flow_ranges_nm3_h(problem: Problem, box: Box) -> tuple[Floats, Floats]:

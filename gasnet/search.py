@@ -42,16 +42,24 @@ class Search:
 
     def polish(self, box: Box, x: Floats, must_beat: float = -np.inf) -> Point | None:
         """The point that obeys the pipe law, with the choices that x has made."""
-        box = settle(self.problem, box, x)
-        for _ in range(len(self.problem.pieces) + 1):
+        box, pieces = settle(self.problem, box, x), self.problem.pieces
+        chosen = x[pieces]
+
+        def merit(option: Box) -> tuple[bool, float]:
+            keeps = np.allclose(
+                np.clip(chosen, option.lower[pieces], option.upper[pieces]), chosen, atol=1e-5
+            )
+            return keeps, self._promise(option)
+
+        for _ in range(2 * len(pieces) + 1):
             point = self.program.converge(box, x, must_beat=must_beat)
             if point is None or point.slack:
                 return point
-            # Only where burning more gas pays does a unit skip a piece of its curve.
+            # A unit skips a piece of its curve only if the curve is not convex, or burning more gas pays.
             options = split_choices(self.problem, box, point.x)
             if not options:
                 return point
-            box, x = max(options, key=self._promise), point.x
+            box, x = max(options, key=merit), point.x
         return None
 
     def _promise(self, box: Box) -> float:

@@ -20,8 +20,7 @@ TOP_RUNG = 3
 # Budgets count pivots and nodes, never seconds, so that results repeat.
 _RUNG_WORK = {1: 1_000, 2: 8_000, 3: 15_000}
 _RUNG_WORK_PER_PIPE = 15
-_MINLP_EDGE_NODES = 1_000_000
-_MILP_EDGE_NODES = 100_000
+_MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
@@ -77,7 +76,7 @@ def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcom
     elif attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES:
         from gasnet.exact import run_minlp
 
-        run_minlp(attempt, _MINLP_EDGE_NODES // (10 * attempt.edges))
+        run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
     if attempt.infeasible and not outcome.delivery_rule:
         return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
     return merged(network, attempt.outcome(), outcome)
@@ -136,17 +135,21 @@ def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | N
     return Attempt(problem, state, root) if root else None
 
 
+def _nodes(attempt: Attempt, budget: float) -> int:
+    return max(int(budget / attempt.edges**2), 1)
+
+
 def _find(attempt: Attempt, solver: Solver, nearby: Dispatch | None) -> None:
     # The likeliest states, from which all others start, are also searched from nothing.
     attempt.run_search(nearby, also_cold=len(attempt.state) <= 1)
     if solver == "minlp":
         from gasnet.exact import run_minlp
 
-        run_minlp(attempt, _MINLP_EDGE_NODES // attempt.edges)
+        run_minlp(attempt, _nodes(attempt, _MINLP_NODES))
     elif solver == "milp":
         from gasnet.exact import run_milp
 
-        run_milp(attempt, _MILP_EDGE_NODES // attempt.edges)
+        run_milp(attempt, _nodes(attempt, _MILP_NODES))
     elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
         attempt.run_ipopt()
     if attempt.dispatch is None and not attempt.infeasible:

@@ -152,6 +152,13 @@ class Successive(Program):
         return fallback if fallback is not None and fallback.value > must_beat else None
 
 
+def around(box: Box, columns: Ints, x: Floats, radius: float) -> Box:
+    box = box.copy()
+    box.lower[columns] = np.maximum(box.lower[columns], x[columns] - radius)
+    box.upper[columns] = np.minimum(box.upper[columns], x[columns] + radius)
+    return box
+
+
 class _Steps:
     """Step control. Newton's steps are left alone while they contract; a trust region stops a zigzag."""
 
@@ -166,12 +173,7 @@ class _Steps:
         return self._count < _ITERATIONS / 2
 
     def trusted(self, x: Floats) -> Box:
-        if np.isinf(self.radius):
-            return self.box
-        flow, box = self._flow, self.box.copy()
-        box.lower[flow] = np.maximum(box.lower[flow], x[flow] - self.radius)
-        box.upper[flow] = np.minimum(box.upper[flow], x[flow] + self.radius)
-        return box
+        return self.box if np.isinf(self.radius) else around(self.box, self._flow, x, self.radius)
 
     def measure(self, x: Floats, new: Floats) -> bool:
         """Note a step, and say whether the trust region held it back."""
