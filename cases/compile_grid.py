@@ -1,18 +1,23 @@
 """The electric grid of a case, as arrays."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from math import inf, isnan
 
 import numpy as np
 
+from cases.grid_rules import CUSTOM, has_load, rows_at
 from cases.rules import Tables
+from cases.schema import SOURCE_TABLES
 from cases.settings import Settings
-from coupling.grid.wiring import Drive, Wiring
+from coupling.grid.wiring import Drive, Station, Wiring
 from coupling.system import Component
 from electric.grid import Buses, Floats, Generators, Grid, Lines
+from electric.layouts import standard_substation
+from electric.substation import Element, Substation
 
 _SHED_COST_PER_MWH = 10_000.0
 _BASE_MVA = 100.0
-SOURCE_TABLES = ("generators", "interconnections", "batteries", "demand_response")
 
 
 def _lines(tables: Tables, bus: Mapping[str, int]) -> Lines:
@@ -47,6 +52,57 @@ def _generators(tables: Tables, bus: Mapping[str, int], components: Mapping[str,
     )
 
 
+def _or(value: float, blank: float) -> float:
+    return blank if isnan(value) else float(value)
+
+
+def _feeders(tables: Tables, bus: str) -> list[Element]:
+    rows = [tables["feeders"].row(i) for i in rows_at(tables["feeders"], bus)]
+    return [
+        Element(
+            row["id"],
+            "feeder",
+            (row["node"] or row["id"],),
+            _or(row["rating_mw"], inf),
+            load_share=row["load_share"] / sum(each["load_share"] for each in rows),
+            shed_cost_per_mwh=_or(row["shed_cost_per_mwh"], 0) or None,
+        )
+        for row in rows
+    ]
+
+
+def _station(tables: Tables, grid: Grid, position: int) -> Station:
+    row, kinds, ends = tables["substations"].row(position), tables["element_outages"], tables["terminals"]
+    bus, feeders = row["bus"], _feeders(tables, row["bus"])
+    own = [tables["substation_elements"].row(i) for i in rows_at(tables["substation_elements"], bus)]
+    if row["layout"] == CUSTOM:
+        elements = [
+            Element(
+                each["id"],
+                each["kind"],
+                tuple(filter(None, (each["node"], each["to_node"]))),
+                _or(each["rating_mw"], inf),
+                _or(each["reactance_pu"], 0),
+            )
+            for each in own
+        ]
+        terminals = {ends.keys[i]: ends["node"][i] for i in rows_at(ends, bus)}
+        substation = Substation(bus, (*elements, *feeders), terminals)
+    else:
+        feeders = feeders or [Element("F1", "feeder", ("F1",), load_share=1.0)] * has_load(tables, bus)
+        shares, count = {each.id: each.load_share for each in feeders}, int(_or(row["transformers"], 1))
+        drawn = standard_substation(
+            grid, bus, row["layout"], shares, count, _or(row["transformer_rating_mw"], inf)
+        )
+        substation = replace(
+            drawn, elements=(*(each for each in drawn.elements if each.kind != "feeder"), *feeders)
+        )
+    by_kind = {kind: (kinds["mttf_h"][i], kinds["mttr_h"][i]) for i, kind in enumerate(kinds.keys)}
+    times_h = {each.id: by_kind[each.kind] for each in substation.elements if each.kind in by_kind}
+    times_h |= {each["id"]: (each["mttf_h"], each["mttr_h"]) for each in own if not isnan(each["mttf_h"])}
+    return Station(substation, row["layout"], bool(row["always"]), times_h)
+
+
 def drives_of(tables: Tables) -> tuple[Drive, ...]:
     stations = tables["compressors"]
     return tuple(
@@ -70,4 +126,5 @@ def wiring_of(settings: Settings, tables: Tables, components: Mapping[str, Compo
         _generators(tables, bus, components),
         settings.sections["grid"]["base_mva"] or _BASE_MVA,
     )
-    return Wiring(grid)
+    stations = tuple(_station(tables, grid, position) for position in range(len(tables["substations"])))
+    return Wiring(grid, stations, settings.sections["grid"]["critical_lolp"])

@@ -10,6 +10,7 @@ import numpy as np
 
 from cases.advice import advice
 from cases.errors import CaseError, Problem
+from cases.grid_rules import broken_grid_rules
 from cases.outages import broken_outage_rules
 from cases.references import duplicate_ids, resolve
 from cases.resource_rules import broken_resource_rules
@@ -60,6 +61,7 @@ def validated(settings: Settings | None, tables: Mapping[str, Table], found: Ite
     tables, unknown = resolve(tables)
     problems = [*found, *duplicate_ids(tables), *unknown, *broken_rules(settings, tables)]
     problems += [*broken_outage_rules(tables), *broken_resource_rules(settings, tables)]
+    problems += broken_grid_rules(settings, tables)
     if settings is None or any(problem.severity == "error" for problem in problems):
         raise CaseError(sorted(problems, key=lambda p: (p.severity != "error", p.file, p.row or 0)))
     return Content(settings, tables, tuple(problems))

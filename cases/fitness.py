@@ -9,7 +9,14 @@ from cases.content import Content
 from cases.errors import CaseError, Problem
 from cases.outages import among, availability, effective
 from cases.rules import Tables, groups
-from cases.schema import COMPONENT_TABLES, FAILING_TABLES, LINK_TABLES, PIPE_TABLES, STATE_TABLES
+from cases.schema import (
+    COMPONENT_TABLES,
+    FAILING_TABLES,
+    LINK_TABLES,
+    PIPE_TABLES,
+    SOURCE_TABLES,
+    STATE_TABLES,
+)
 from cases.table import Table
 from cases.timeline import hours_of, profile_users, timeline
 from gasnet.network import Floats
@@ -17,11 +24,10 @@ from gasnet.network import Floats
 _SEQUENTIAL = "Use --method sequential (firmgas.Sequential in Python)"
 _MOST_DERATES = 200
 _GAS_TABLES = (*PIPE_TABLES, *LINK_TABLES, "supplies")
-_ELECTRIC_TABLES = ("generators", "interconnections", "batteries", "demand_response")
 
 
-def _in_study(tables: Tables, candidates: frozenset[str], no_gas: bool) -> set[str]:
-    names = _ELECTRIC_TABLES + (() if no_gas else _GAS_TABLES)
+def _in_study(tables: Tables, candidates: frozenset[str], no_gas: bool, lines: bool) -> set[str]:
+    names = SOURCE_TABLES + (() if no_gas else _GAS_TABLES) + ("lines",) * lines
     rows = [(tables[name], ~tables[name]["candidate"] | among(tables[name], candidates)) for name in names]
     return {key for table, used in rows for column in ("id", "facility") for key in table[column][used]} - {
         ""
@@ -31,7 +37,7 @@ def _in_study(tables: Tables, candidates: frozenset[str], no_gas: bool) -> set[s
 def _shared_facilities(tables: Tables, present: set[str], gas_side: set[str]) -> Iterator[Problem]:
     """Static methods treat these groups of components as independent of each other."""
     group_of: dict[str, object] = defaultdict(lambda: None)
-    for table in (tables[name] for name in COMPONENT_TABLES):
+    for table in (tables[name] for name in COMPONENT_TABLES if name != "lines"):
         for i in np.flatnonzero(among(table, present) & table.has("facility")).tolist():
             row = table.row(i)
             drivers = [row.get(column) for column in ("profile", "wind_site", "power_curve", "hydro_plant")]
@@ -109,10 +115,12 @@ def _sequential(own: Tables, tables: Tables, present: set[str]) -> Iterator[Prob
         yield from table.flag(rows, column, "a duration curve has no order in time", remedy)
 
 
-def require_fit(content: Content, *, sequential: bool, no_gas: bool, candidates: frozenset[str]) -> None:
+def require_fit(
+    content: Content, *, sequential: bool, no_gas: bool, candidates: frozenset[str], lines: bool = False
+) -> None:
     """Raise CaseError for each input that the method would have to ignore. `candidates` may be built."""
     tables = effective(content.tables)
-    present = _in_study(tables, candidates, no_gas)
+    present = _in_study(tables, candidates, no_gas, lines)
     if not sequential:
         problems = list(_static(tables, present, no_gas, timeline(content.settings, tables)[1]))
     else:

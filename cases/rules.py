@@ -96,6 +96,14 @@ def repeats(table: Table, positions: list[int], column: str) -> Iterator[Problem
             yield table.problem(position, column, message, "Keep one row for each value.")
 
 
+def repeats_of(table: Table) -> Iterator[Problem]:
+    """For a table that has one row for each key."""
+    for key, (first, *others) in groups(table).items():
+        for position in others:
+            message = f"{key!r} is already in row {table.rows[first]}"
+            yield table.problem(position, table.spec.key, message, "Keep one row for each.")
+
+
 def _plants(tables: Tables) -> Iterator[Problem]:
     curves, generators = tables["efficiency_curves"], tables["generators"]
     yield from needs(generators, generators.has("gas_node"), "efficiency_curve", "a gas-fired unit needs it")
@@ -115,21 +123,6 @@ def _plants(tables: Tables) -> Iterator[Problem]:
         if abs(capacity - top) > 1e-9 * top > 0:
             message = f"{capacity:.12g} MW differs from the last point of curve {curve!r}, {top:.12g} MW"
             yield generators.problem(position, "capacity_mw", message, "Make them equal: both are per unit.")
-
-
-def _electric(tables: Tables) -> Iterator[Problem]:
-    lines, stations, generators = tables["lines"], tables["compressors"], tables["generators"]
-    if len(lines):
-        for table in (table for table in tables.values() if "bus" in table.spec.columns):
-            wired = table.has("drive_mw") if table is stations else table.lacks("bus")
-            yield from needs(table, wired, "bus", "a case with lines needs it")
-    yield from needs(stations, stations.has("bus"), "drive_mw", "a station with a bus needs it")
-    shifted = (abs(lines["shift_deg"]) > 0) & (lines.lacks("reactance_pu") | (lines["reactance_pu"] == 0))
-    remedy = "Give the line a reactance_pu other than 0, or leave this empty."
-    yield from lines.flag(shifted, "shift_deg", "a phase shift needs a reactance", remedy)
-    gainful = generators["up_cost_per_mwh"] + generators["down_cost_per_mwh"] < 0
-    message = "with up_cost_per_mwh it sums to less than 0, so going up and down again would earn money"
-    yield from generators.flag(gainful, "down_cost_per_mwh", message, "Raise one of them.")
 
 
 def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:
@@ -168,5 +161,5 @@ def broken_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]
         yield from _settings(settings, tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
         yield from needs(table, table["candidate"], "annual_cost", "a candidate needs it")
-    for rule in (_limits, _equipment, _plants, _electric):
+    for rule in (_limits, _equipment, _plants):
         yield from rule(tables)

@@ -15,6 +15,7 @@ PIPE_TABLES = ("pipes", "resistors")
 LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes")
 COMPONENT_TABLES = tuple(name for name, spec in TABLES.items() if spec.kind)
 FAILING_TABLES = (*COMPONENT_TABLES, "facilities")  # a facility can fail, but is no investment
+SOURCE_TABLES = ("generators", "interconnections", "batteries", "demand_response")
 PROFILE_TABLES = ("profiles", "day_curves", "duration_curves")
 # Tables of states, and the table whose rows take them.
 STATE_TABLES = {"supply_states": "supplies", "generator_states": "generators"}
@@ -85,7 +86,16 @@ _POWER = (
         blank="none",
     ),
 )
-_GRID = (Field("base_mva", "The base of all reactances.", "MVA", POSITIVE, blank="100"),)
+_GRID = (
+    Field("base_mva", "The base of all reactances.", "MVA", POSITIVE, blank="100"),
+    Field(
+        "critical_lolp",
+        "A substation is expanded if its bus has a higher LOLP in a first pass.",
+        "",
+        Range(0, 1),
+        blank="all are expanded",
+    ),
+)
 _TIME = (
     Field(
         "hours",

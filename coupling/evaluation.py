@@ -139,18 +139,24 @@ class Evaluation(Findings):
     def shifted(self, firm_mw: float) -> "Evaluation":
         return replace(self, firm_mw=firm_mw)
 
-    def unlimited_fuel(self) -> dict[str, Estimate]:
+    def unlimited_means(self) -> dict[str, Mean]:
         """Exact, by convolution."""
         variant = self.variant if self.variant.network is None else replace(self.variant, unlimited_fuel=True)
         sure = Ensemble(variant.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
-        return Evaluation(variant, GasSide(sure, []), 1).indices()
+        return Evaluation(variant, GasSide(sure, []), 1).means()
 
-    def gas_network_cost(self) -> dict[str, Estimate]:
+    def unlimited_fuel(self) -> dict[str, Estimate]:
+        return self.indices(self.unlimited_means())
+
+    def gas_cost_means(self) -> dict[str, Mean]:
         excess = {}
         for name, unlimited in self.power_values(self.variant.periods, unlimited_fuel=True).items():
             gap = self.values[name] - unlimited
             excess[name] = Values(gap.value, gap.low, gap.high, 0.0, gap.most)
-        return self.indices(self.means(self.values | excess))
+        return self.means(self.values | excess)
+
+    def gas_network_cost(self) -> dict[str, Estimate]:
+        return self.indices(self.gas_cost_means())
 
     def cancelling(self, other: Findings) -> list[str]:
         if not isinstance(other, Evaluation) or self.gas is not other.gas:

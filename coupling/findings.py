@@ -37,6 +37,16 @@ class Timing:
     reserve_mw: list[float]  # at each of RESERVE_ODDS
 
 
+@dataclass(frozen=True, eq=False)
+class GridRisk:
+    """Where on the grid load is lost, and how much of that the grid causes."""
+
+    generation: dict[str, Mean]  # on a copper plate with unlimited fuel
+    cost: dict[str, Mean]  # what the grid adds to that
+    points: list[tuple[Mean, Mean]]  # LOLP and EENS at each of `Wiring.points`
+    point_hour: Floats  # LOLE in hours and EENS, by point and hour of the day
+
+
 RESERVE_ODDS = (0.0001, 0.001, 0.01, 0.02, 0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.99)
 
 
@@ -95,6 +105,9 @@ class Findings(ABC):
     @abstractmethod
     def curtailment(self) -> Iterable[tuple[Estimate, float]]:
         """For each gas-fired plant: the MW that its working units lose for want of fuel, and how often."""
+
+    def grid_risk(self) -> GridRisk | None:
+        return None
 
     def tables(self) -> dict[str, Rows]:
         """Those that only this kind of run has."""

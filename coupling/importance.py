@@ -26,12 +26,12 @@ def importance(evaluation: Evaluation) -> Rows:
 
 
 def importance_by_reruns(variant: Variant, run: Callable[[list[Variant]], list[Findings]]) -> Rows:
-    """The same from two more variants for each component. Stores and lags forbid reweighting."""
+    """The same from two more variants for each component. Stores, lags and grids forbid reweighting."""
     system = variant.system
     network = system.gas_components if variant.network else ()
     failing = [
         c
-        for c in (*network, *variant.fleet, *variant.storage, *system.facilities)
+        for c in (*network, *variant.fleet, *variant.storage, *variant.lines, *system.facilities)
         if c.process and variant.has(c)
     ]
     base, *others = run(

@@ -40,6 +40,9 @@ class Sampling:
     - "plain" draws every component and counts the load lost, as Muñoz-Estrada et al. do;
     - "conditional" draws the gas state only, and convolves the other generators exactly;
     - "stratified" also gives the likeliest gas states their exact probability, and draws stand for the rest.
+
+    On a grid that gives the copper plate's part. What the grid adds comes from as many draws of every
+    component and an hour.
     """
 
     draws: int | None = None
@@ -65,7 +68,8 @@ class Enumeration:
     """Gas states in falling probability, with the other generators convolved exactly.
 
     It stops when at most `tolerance` of the probability is left, or at `max_states`. What is left widens
-    `low` and `high`.
+    `low` and `high`. On a grid, the states of all components are then visited by rising contingency order, to
+    the same limits.
     """
 
     tolerance: float = 1e-6

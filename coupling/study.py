@@ -1,6 +1,7 @@
 """A study: variants of a system on shared draws, through shared tables of gas states."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,9 @@ import numpy as np
 
 from coupling.evaluation import Evaluation, GasSide
 from coupling.findings import Findings
+from coupling.grid.passes import prepared
+from coupling.grid.run import GridRun
+from coupling.ledger import Ledger
 from coupling.memo import Memo
 from coupling.methods import Enumeration, Method, Sampling, Sequential
 from coupling.proofs import Doubt, prove, shares_in_doubt
@@ -46,19 +50,48 @@ class Study:
 
     def run(self, method: Method, variants: list[Variant]) -> list[Findings]:
         """Evaluate variants of one network. After Ctrl-C, as they stood after the last whole round."""
+        return self._run(method, self._prepared(method, variants))
+
+    def _prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
+        return prepared(variants, lambda variant: self._run(method, [variant])[0])
+
+    def _run(self, method: Method, variants: list[Variant]) -> list[Findings]:
         if isinstance(method, Sequential):
             return list(self._simulation(method, variants).run(partial(self._prove, variants)))
+        if any(variant.wiring for variant in variants):
+            return self._on_grid(method, variants)
         return list(self._weigh(method, variants))
+
+    def _ledger(self, variants: list[Variant], networks: Iterable[Network]) -> Ledger:
+        return Ledger(variants[0].network, self.tables(networks).values(), self.runner, self._memo)
+
+    def _on_grid(self, method: Sampling | Enumeration, variants: list[Variant]) -> list[Findings]:
+        """The copper plate comes first, with half of the variance that is allowed."""
+        wired = [variant for variant in variants if variant.wiring]
+        ledger = self._ledger(variants, (each for variant in variants for each in variant.levels.networks))
+        run = GridRun(method, wired, ledger)
+        if isinstance(method, Sampling) and method.cv:
+            method = replace(method, cv=method.cv / 2**0.5)
+        plates = dict(zip(variants, self._weigh(method, variants), strict=True))
+        if not plates[variants[0]].complete:
+            raise KeyboardInterrupt
+        found = run.run([plates[variant] for variant in wired], partial(self._prove, variants))
+        on_grid: dict[Variant, Findings] = dict(zip(wired, found, strict=True))
+        return [
+            on_grid.get(variant) or replace(plates[variant], complete=found[0].complete)
+            for variant in variants
+        ]
 
     def replay(self, method: Sequential, variant: Variant, year: int) -> "HourlyPlate":
         """One year, counted from 0, with every hour kept."""
-        return self._simulation(method, [variant]).replay(year, partial(self._prove, [variant]))
+        variants = self._prepared(method, [variant])
+        return self._simulation(method, variants).replay(year, partial(self._prove, variants))
 
     def _simulation(self, method: Sequential, variants: list[Variant]) -> "Simulation":
         from coupling.chronology.simulation import Simulation, networks_of
 
-        tables = self.tables(network for variant in variants for network in networks_of(variant))
-        return Simulation(method, variants, list(tables.values()), self.runner, self._memo)
+        networks = (network for variant in variants for network in networks_of(variant))
+        return Simulation(method, variants, self._ledger(variants, networks))
 
     def _weigh(self, method: Sampling | Enumeration, variants: list[Variant]) -> list[Evaluation]:
         tables = self.tables(network for variant in variants for network in variant.levels.networks)

@@ -209,4 +209,4 @@ class System:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(repr((self.case_hash, self.components)).encode()).hexdigest()
+        return hashlib.sha256(repr((self.case_hash, self.components, self.loads)).encode()).hexdigest()

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coupling.grid.wiring import Drive, Wiring
 from coupling.levels import DemandLevels, demand_levels
 from coupling.periods import Period, periods_of
 from coupling.resources import Inventory
@@ -31,6 +32,14 @@ class Variant:
     system: System
     built: frozenset[str] = frozenset()
     unlimited_fuel: bool = False
+    wiring: Wiring | None = None  # None where a copper plate behind the gas network says it all
+    joint: bool = False
+
+    @property
+    def key(self) -> str:
+        """Names it in a checkpoint."""
+        grid = self.wiring and (self.wiring.is_plate, self.joint)
+        return repr((self.system.fingerprint, sorted(self.built), self.unlimited_fuel, grid))
 
     @property
     def network(self) -> Network | None:
@@ -81,6 +90,16 @@ class Variant:
     @cached_property
     def storage(self) -> tuple[Component, ...]:
         return tuple(filter(self.has, self.system.storage))
+
+    @cached_property
+    def lines(self) -> tuple[Component, ...]:
+        """Those that count, with the elements of expanded substations."""
+        return tuple(filter(self.has, self.system.lines)) if self.wiring and not self.wiring.is_plate else ()
+
+    @cached_property
+    def drives(self) -> tuple[Drive, ...]:
+        present = {each.id for each in self.system.gas_components if self.has(each)}
+        return tuple(drive for drive in self.system.drives if drive.station in present)
 
     @cached_property
     def inventories(self) -> tuple[Component, ...]:

@@ -40,6 +40,16 @@ LAYOUTS: dict[str, Callable[[Sequence[str]], Iterator[Element]]] = {
 }
 
 
+def _banks(transformers: int) -> list[str]:
+    return [f"T{number}" for number in range(1, transformers + 1)]
+
+
+def reserved_names(transformers: int) -> list[str]:
+    """Nodes that a layout may have beside those of its lines, generators and feeders."""
+    banks = _banks(transformers)
+    return [*banks, *(f"{bank} mv" for bank in banks), "main", "north", "south", "mv"]
+
+
 def standard_substation(
     grid: Grid,
     bus: str,
@@ -60,9 +70,9 @@ def standard_substation(
         raise ValueError("transformers must be at least 0")
     lines, generators = grid.attached(bus)
     shares = {"F1": 1.0} if feeder_shares is None else feeder_shares
-    banks = [f"T{number}" for number in range(1, transformers + 1)] if shares else []
+    banks = _banks(transformers) if shares else []
     sources, outlets = [*lines, *generators], banks or list(shares)
-    names = [*sources, *banks, *shares, "main", "north", "south", "mv"]
+    names = [*sources, *shares, *reserved_names(len(banks))]
     if clashes := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"substation {bus}: the layout would give two nodes the name {', '.join(clashes)}")
     # Alternating keeps one breaker's fault from taking out two sources, or two transformers.

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from firmgas.gas import contingencies as contingencies
     from firmgas.gas import gas_model as gas_model
     from firmgas.gas import solve_gas as solve_gas
+    from firmgas.outlooks import look_ahead as look_ahead
     from firmgas.records import Availability as Availability
     from firmgas.records import OutageFit as OutageFit
     from firmgas.records import availability as availability
@@ -69,6 +70,7 @@ _HOMES = {
     "firmgas.credits": ["credit"],
     "firmgas.errors": ["Interrupted", "UsageError"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
+    "firmgas.outlooks": ["look_ahead"],
     "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
     "firmgas.replays": ["replay"],
     "firmgas.results": ["Credit", "Replay", "Result", "Screening", "WindLimit", "load_result"],

@@ -1,12 +1,13 @@
 """`assess`: the adequacy of one case."""
 
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 from cases.case import Case
 from coupling import recorders
 from coupling.evaluation import Evaluation
 from coupling.findings import Findings, Rows
+from coupling.grid.recorders import grid_tables
 from coupling.importance import importance as reweighted_importance
 from coupling.importance import importance_by_reruns
 from coupling.methods import Method, stopped_at
@@ -31,6 +32,7 @@ def assess(
     - `load_mw`: scale all peak loads to this total.
     - `no_gas`: give the plants unlimited fuel.
     - `copper_plate`: ignore the case's lines.
+    - `coupling`: "staged" solves the gas network and then the grid; "joint" solves them as one model.
     - `solver`: "auto", "fast", "milp", "ipopt" or "minlp".
     - `effort`: multiplies what "auto" may spend on proofs.
     - `workers`: the number of local processes. `executor` (any `concurrent.futures` executor) or `scheduler`
@@ -65,6 +67,15 @@ def importance_of(study: Study, method: Method, findings: Findings) -> Rows | No
         return None
 
 
+def _grid_drawing(case: Case, findings: Findings) -> dict[str, Rows]:
+    lines, built = case.lines, [each.id for each in findings.variant.lines]
+    parts = {
+        "grid_buses": case.buses[["id", "x", "y"]],
+        "grid_lines": lines[lines["id"].isin(built)][["id", "from_bus", "to_bus", "rating_mw"]],
+    }
+    return {name: cast(Rows, frame.to_dict("records")) for name, frame in parts.items()}
+
+
 def details(case: Case, findings: Findings, importance: Rows | None) -> Document:
     """All of a result but its indices."""
     variant, visits, timing = findings.variant, findings.visits(), findings.timing()
@@ -76,6 +87,11 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
         "causes": recorders.causes(findings, visits),
     }
     tables |= recorders.in_time(variant, timing) | findings.tables()
+    grid: Document = {}
+    if (risk := findings.grid_risk()) is not None:
+        tables |= grid_tables(findings, risk)
+        grid = {"grid_cost": findings.indices({name: risk.cost[name] for name in ("lolp", "eens_mwh")})}
+        tables |= _grid_drawing(case, findings) if "by_bus" in tables else {}
     if importance is not None:
         tables["importance"] = importance
     if (table := findings.table) is not None:
@@ -83,6 +99,7 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
     return {
         "unlimited_fuel": findings.unlimited_fuel(),
         "gas_network_cost": findings.gas_network_cost(),
+        **grid,
         "reserve": recorders.reserve(variant, timing),
         "summary": recorders.summary(findings, visits),
         "tables": tables,

@@ -76,7 +76,7 @@ def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> 
         "seed": getattr(method, "seed", None),
         "options": {
             name: getattr(settings, name)
-            for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate")
+            for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate", "coupling")
         },
         "versions": _versions(),
     }

@@ -6,13 +6,14 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, fields
 from math import isfinite
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict, get_args
 
 from cases.case import Case, content_of
 from cases.compile import compile_case
 from cases.errors import suggest
 from cases.fitness import require_fit
 from cases.load import load_case
+from coupling.grid.wiring import copper_plate
 from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
 from coupling.runner import Progress, Runner
 from coupling.study import Study
@@ -24,6 +25,7 @@ from gasnet.solve import SOLVERS, Solver
 from solvers.ipopt import ipopt_available
 
 CaseLike = Case | str | Path
+Coupling = Literal["staged", "joint"]
 
 
 class Options(TypedDict, total=False):
@@ -32,6 +34,7 @@ class Options(TypedDict, total=False):
     load_mw: float | None
     no_gas: bool
     copper_plate: bool
+    coupling: Coupling
     solver: Solver
     effort: float
     workers: int
@@ -60,6 +63,7 @@ class Settings:
     load_mw: float | None = None
     no_gas: bool = False
     copper_plate: bool = False
+    coupling: Coupling = "staged"
     solver: Solver = "auto"
     effort: float = 1.0
     workers: int = 1
@@ -77,6 +81,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
+        require_choice("coupling", self.coupling, get_args(Coupling))
         require_whole("workers", self.workers, 1)
         if not (isfinite(self.effort) and self.effort >= 0):
             raise UsageError(f"effort must be 0 or more, not {self.effort!r}.")
@@ -95,15 +100,18 @@ class Settings:
         """`building` names the candidates that the study may build; None stands for all."""
         system = compile_case(case)
         ids = frozenset(each.id for each in system.components) if building is None else frozenset(building)
+        wiring, sequential = None if self.copper_plate else system.grid, isinstance(method, Sequential)
         require_fit(
-            content_of(case), sequential=isinstance(method, Sequential), no_gas=self.no_gas, candidates=ids
+            content_of(case),
+            sequential=sequential,
+            no_gas=self.no_gas,
+            candidates=ids,
+            lines=wiring is not None,
         )
-        if not self.copper_plate and any(not line.candidate for line in system.lines):
-            raise UsageError(
-                "The case has lines, and studies treat electricity as one node. Accept that with "
-                "--copper-plate (copper_plate=True in Python)."
-            )
-        return Variant(system, unlimited_fuel=self.no_gas)
+        joint = self.coupling == "joint" and system.network is not None and not self.no_gas
+        if wiring is None and (joint or system.drives):
+            wiring = copper_plate(system.grid)
+        return Variant(system, unlimited_fuel=self.no_gas, wiring=wiring, joint=joint)
 
     @contextmanager
     def study(self, case: Case) -> Iterator[Study]:

@@ -116,6 +116,11 @@ class Result(_Stored):
         return self._estimates("gas_network_cost")
 
     @property
+    def grid_cost(self) -> Mapping[str, Estimate]:
+        """What the grid adds to a copper plate, both with unlimited fuel. Empty without a grid."""
+        return self._estimates("grid_cost") if "grid_cost" in self._document else MappingProxyType({})
+
+    @property
     def reserve(self) -> Mapping[str, Any]:
         """Installed MW, the reserve margin, the largest-unit criterion and the reserve's 95% value."""
         return MappingProxyType(plain(self._document["reserve"]))

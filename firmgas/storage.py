@@ -12,7 +12,7 @@ from firmgas.errors import UsageError
 
 MAIN_FILE = "result.json"
 _KINDS = ("result", "screening", "sweep", "credit", "wind_limit", "replay")
-_INDEX_GROUPS = ("indices", "base", "unlimited_fuel", "gas_network_cost")
+_INDEX_GROUPS = ("indices", "base", "unlimited_fuel", "gas_network_cost", "grid_cost")
 
 
 def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:

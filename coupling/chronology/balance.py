@@ -36,6 +36,13 @@ class Losses:
 
 
 @dataclass(frozen=True, eq=False)
+class GridLosses:
+    generation: Shortfalls  # on a copper plate with unlimited fuel
+    at: Ints  # the hours that lose load on the grid
+    point_mw: Floats  # and what each of `Wiring.points` loses in them
+
+
+@dataclass(frozen=True, eq=False)
 class Balance:
     """The same object stands for several of the four losses where they cannot differ."""
 
@@ -45,6 +52,7 @@ class Balance:
     unlimited: Losses  # with unlimited fuel
     gas: GasPath | None
     reserve: Floats  # as `note_reserve` fills it
+    grid: GridLosses | None = None
 
 
 Evaluator = Callable[[History, Book, float], Balance]

@@ -1,4 +1,4 @@
-"""The solved gas states of a sequential run, as arrays that travel to the workers."""
+"""The solved gas states of a run, as arrays that travel to the workers."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from coupling.levels import bounded
 from coupling.table import StateTable
-from gasnet.network import Network
+from gasnet.network import Floats, Ints, Network
 from gasnet.state import State
 
 Entry = tuple[str, State]  # a network's fingerprint, and a state of it
 
 
 class Unsolved(Exception):
-    """Some years pass through states that the book lacks. They are run again once it has them."""
+    """A job meets states that the book lacks. It is run again once it has them."""
 
     def __init__(self, entries: set[Entry]) -> None:
         self.entries = entries
@@ -31,9 +32,11 @@ class Book:
         earlier: "Book | None" = None,
     ) -> None:
         """The rows of an `earlier` book are taken as they are."""
+        self.entries = list(entries)
         self.row_of = {entry: row for row, entry in enumerate(entries)}
         plants, supplies = (len(network.plants.ids), len(network.supplies.ids)) if network else (0, 0)
-        widths = [3, 3, plants, plants, supplies, supplies, supplies]
+        demands = len(network.demands.ids) if network else 0
+        widths = [3, 3, plants, plants, supplies, supplies, supplies, demands, 3]
         self._numbers = np.zeros((len(entries), sum(widths)))
         known = len(earlier._numbers) if earlier else 0
         if earlier:
@@ -52,6 +55,8 @@ class Book:
                     dispatch.supply_nm3_h if dispatch else nothing,
                     table.layout.supply_nm3_h(table.layout.amounts(state)),
                     dispatch.served_nm3_h[-supplies:] if dispatch and injects else nothing,
+                    dispatch.served_nm3_h[:demands] if dispatch else np.zeros(demands),
+                    (dispatch is not None, outcome.proven, outcome.delivery_rule),
                 ]
             )
         parts = [
@@ -59,7 +64,20 @@ class Book:
         ]
         self.output_mw, self.unserved_nm3_h = parts[:2]  # columns: value, low, high
         self.plant_mw, self.available_mw = parts[2:4]
-        self.supply_nm3_h, self.most_supply_nm3_h, self.injection_nm3_h = parts[4:]
+        self.supply_nm3_h, self.most_supply_nm3_h, self.injection_nm3_h = parts[4:7]
+        self.served_nm3_h = parts[7]
+        self.solved, self.proven, self.delivery_rule = parts[8].T > 0
+
+    def rows(self, entries: Sequence[Entry]) -> Ints:
+        """Raises Unsolved."""
+        rows = np.array([self.row_of.get(entry, -1) for entry in entries], dtype=np.int64)
+        if (rows < 0).any():
+            raise Unsolved({entries[index] for index in np.flatnonzero(rows < 0).tolist()})
+        return rows
+
+    def unserved_range_nm3_h(self, rows: Ints) -> Floats:
+        """Value, low and high, from rows at an hour's three levels of demand."""
+        return bounded(*(self.unserved_nm3_h[each].T for each in rows))
 
     @cached_property
     def digest(self) -> str:

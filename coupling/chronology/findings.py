@@ -10,7 +10,8 @@ from coupling.chronology import tally as rows
 from coupling.chronology.book import Entry
 from coupling.chronology.tally import MEASURES, SPREAD_ROWS, Tally
 from coupling.estimate import Z_95, Estimate
-from coupling.findings import RESERVE_ODDS, Findings, Rows, Timing, Visits
+from coupling.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
+from coupling.grid.scene import Board
 from coupling.table import StateTable
 from coupling.variant import Variant
 from coupling.weights import Mean
@@ -64,7 +65,13 @@ class YearFindings(Findings):
         missed = 1 - 0.025 ** (1 / self.step)
         unseen = missed * value, missed * (largest or most)
         return Mean(
-            value, min(value, *bounds), max(value, *bounds), influence, np.ones(groups), unseen, (0.0, most)
+            value,
+            min([value, *bounds]),
+            max([value, *bounds]),
+            influence,
+            np.ones(groups),
+            unseen,
+            (0.0, most),
         )
 
     def _means(self, sets: tuple[int, int, int], less: int | None = None) -> dict[str, Mean]:
@@ -158,7 +165,7 @@ class YearFindings(Findings):
             (each.variant.fleet, each.variant.storage, each.variant.system.facilities, each.firm_mw)
             for each in (self, other)
         )
-        if same.all() and ours == theirs:
+        if same.all() and ours == theirs and self.variant.lines == other.variant.lines:
             return list(self.means())
         return ["unserved_gas_nm3_h"] if same[rows.UNSERVED : rows.PLANTS].all() else []
 
@@ -195,6 +202,29 @@ class YearFindings(Findings):
             first = rows.PLANTS + 4 * network.plants.ids.index(plant.id)
             lost = self._mean(tally.sums[first : first + 3], tally.largest[first], plant.capacity_mw)
             yield lost.estimate(), float(tally.sums[first + 3].sum()) / self.step
+
+    def grid_risk(self) -> GridRisk | None:
+        if self.variant.wiring is None:
+            return None
+        tally, total = self.tally, self.means()
+        sums, energy_mwh = tally.sums[tally.grid_row :], Board(self.variant, self.firm_mw).point_energy_mwh()
+        generation, cost, points = {}, {}, []
+        for place, (name, row, per) in enumerate(
+            [("lolp", rows.HOURS, self.hours), ("eens_mwh", rows.EENS, 1)]
+        ):
+            whole, largest = total[name], tally.largest[row] / per
+            added = tally.sums[rows.UNLIMITED + row] - sums[place]
+            generation[name] = self._mean(sums[[place]] / per, largest, whole.limits[1])
+            cost[name] = self._mean(added[None] / per, largest, whole.limits[1])
+            limits = energy_mwh.tolist() if place else [1.0] * len(energy_mwh)
+            means = (
+                self._mean(own[None] / per, min(largest, most), most)
+                for own, most in zip(sums[2 + place :: 2], limits, strict=True)
+            )
+            # Whatever is in doubt may fall on one point alone.
+            down, up = whole.value - whole.low, whole.high - whole.value
+            points.append([replace(each, low=each.value - down, high=each.value + up) for each in means])
+        return GridRisk(generation, cost, list(zip(*points, strict=True)), tally.point_hour / self.step)
 
     def tables(self) -> dict[str, Rows]:
         tally, labels = self.tally, self.variant.system.calendar.weather_years

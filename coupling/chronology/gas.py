@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coupling.chronology.book import Book, Unsolved
+from coupling.chronology.book import Book
 from coupling.chronology.history import History
 from coupling.chronology.steps import Steps, all_times
 from coupling.levels import bounded
@@ -22,17 +22,14 @@ class GasPath:
     at: Ints
     rows: Ints  # of the book, for each span at its three levels of demand
 
-    def _bounded(self, columns: Floats) -> Floats:
-        return bounded(*(columns[rows].T for rows in self.rows))
-
     @cached_property
     def output_mw(self) -> Floats:
         """Rows: value, low and high."""
-        return self._bounded(self.book.output_mw)
+        return bounded(*(self.book.output_mw[rows].T for rows in self.rows))
 
     @cached_property
     def unserved_nm3_h(self) -> Floats:
-        return self._bounded(self.book.unserved_nm3_h)
+        return self.book.unserved_range_nm3_h(self.rows)
 
     def plant_mw(self, plant: int) -> Steps:
         """What the network lets one of its plants give."""
@@ -104,7 +101,4 @@ def gas_path(history: History, book: Book, amounts: dict[int, Steps] | None = No
         for state, levels in zip(met.states, met.levels, strict=True)
         for level in levels
     ]
-    rows = np.array([book.row_of.get(entry, -1) for entry in entries], dtype=np.int64)
-    if (rows < 0).any():
-        raise Unsolved({entries[index] for index in np.flatnonzero(rows < 0).tolist()})
-    return GasPath(book, met.at, rows.reshape(-1, 3).T[:, met.index])
+    return GasPath(book, met.at, book.rows(entries).reshape(-1, 3).T[:, met.index])

@@ -43,13 +43,12 @@ def _smoothed(scores: Floats, memory: float) -> Floats:
 
 
 class History:
-    def __init__(self, variant: Variant, method: Sequential, years: range, *, lines: bool = False) -> None:
-        """`lines` says whether their outages count towards the method's cap."""
+    def __init__(self, variant: Variant, method: Sequential, years: range) -> None:
         self.variant, self.system, self.years = variant, variant.system, years
         self.hours, self.size = self.system.hours, self.system.hours * len(years)
         self._seed, self._cap = method.seed, method.max_outages
         network = self.system.gas_components if variant.network else ()
-        electric = (*variant.fleet, *self.system.storage, *(self.system.lines if lines else ()))
+        electric = (*variant.fleet, *self.system.storage, *variant.lines)
         self.components = [each for each in (*network, *electric) if variant.has(each)]
         used = {each.facility for each in self.components}
         self.components += [each for each in self.system.facilities if each.id in used]

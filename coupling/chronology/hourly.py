@@ -1,6 +1,6 @@
 """The copper plate hour by hour, for everything that varies or remembers: weather, stores, reactive power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Operation:
     lost_mw: Floats
     backup_mw: Floats
     levels_mwh: dict[str, Floats]  # of batteries, demand response and backup tanks, by id
+    bus_mw: dict[str, Floats] = field(default_factory=dict)  # lost at each bus that loses any
 
 
 class HourlyPlate:
@@ -93,6 +94,10 @@ class HourlyPlate:
         lost_mw, stored_mwh = operate(margin_mw, history.hours, *self._storage)
         levels_mwh |= zip([each.id for each in history.variant.storage], stored_mwh, strict=True)
         return Operation(lost_mw, backup_mw, levels_mwh)
+
+    def as_run(self) -> tuple[Operation, Floats]:
+        """With the best gas dispatches known, and the gas-fired output that they give."""
+        return self.operation(self.gas_fired_mw[0]), self.gas_fired_mw[0]
 
     def short_mvar(self, unlimited_fuel: bool = False) -> Floats:
         plants_mvar = sum(

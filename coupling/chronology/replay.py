@@ -43,16 +43,17 @@ def _outages(history: History) -> Rows:
 
 def replay_tables(plate: HourlyPlate) -> dict[str, Rows]:
     history, variant, gas = plate.history, plate.history.variant, plate.gas
-    operation = plate.operation(plate.gas_fired_mw[0])
+    operation, gas_fired_mw = plate.as_run()
     short, lost_mw = Shortfalls.of(operation.lost_mw), np.zeros(history.size)
     lost_mw[short.at] = short.amount
     columns = {
         "load_mw": plate.load_mw,
-        "available_mw": plate.fleet_mw + plate.gas_fired_mw[0],
+        "available_mw": plate.fleet_mw + gas_fired_mw,
         "lost_mw": lost_mw,
     }
+    columns |= {f"lost_mw:{bus}": mw for bus, mw in operation.bus_mw.items()}
     if gas:
-        columns |= {"gas_fired_mw": plate.gas_fired_mw[0], "backup_fuel_mw": operation.backup_mw}
+        columns |= {"gas_fired_mw": gas_fired_mw, "backup_fuel_mw": operation.backup_mw}
         columns["unserved_gas_nm3_h"] = Steps(gas.at, gas.unserved_nm3_h[0]).hourly(history.size)
     if variant.system.load_mvar.any():
         columns["lost_mvar"] = plate.short_mvar()

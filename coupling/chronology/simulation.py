@@ -1,10 +1,5 @@
-"""A sequential run of several variants on shared draws, in rounds of years.
+"""A sequential run of several variants on shared draws, in rounds of years."""
 
-Years are simulated against a book of solved gas states. Those that meet a state which it lacks report that
-and are run again once it is solved, so the work is the same whichever worker does it.
-"""
-
-import json
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -22,17 +17,17 @@ from coupling.chronology.inventory import injection_networks
 from coupling.chronology.skipping import can_skip, skipping_balance
 from coupling.chronology.tally import Part, Tally, part_of
 from coupling.findings import Rows
-from coupling.memo import Memo
+from coupling.grid.hourly import HourlyGrid, grid_balance
+from coupling.ledger import Ledger
 from coupling.methods import Sequential
 from coupling.proofs import Doubt, shares_in_doubt
-from coupling.runner import Runner
 from coupling.sources import trace_steps
 from coupling.system import Cycle
-from coupling.table import StateTable
 from coupling.variant import Variant
 from gasnet.network import Network
 
 _HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache
+_VALUES_IN_GRID_BLOCK = 3_000_000
 _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
@@ -47,12 +42,15 @@ class Plan:
     variant: Variant
     evaluator: Evaluator
     block_years: int
-    lines: bool = False  # whether the evaluator reads their outages
     firm_mw: float = 0.0
 
 
 def plan_of(variant: Variant) -> Plan:
     system = variant.system
+    if variant.wiring:
+        grid = variant.wiring.working
+        years = _VALUES_IN_GRID_BLOCK / (system.hours * (len(grid.buses.ids) + 8))
+        return Plan(variant, grid_balance, min(max(int(years), 1), _MOST_YEARS_IN_BLOCK))
     if not can_skip(variant):
         return Plan(variant, hourly_balance, min(_HOURS_IN_BLOCK // system.hours, _MOST_YEARS_IN_BLOCK))
     changes = 1 + np.count_nonzero(np.diff(variant.levels.of_hour).any(axis=0)) / len(
@@ -80,11 +78,11 @@ Answer = Part | set[Entry]
 Prover = Callable[[Callable[[], Iterator[Doubt]]], None]
 
 
-def _simulate(shared: tuple[Sequence[Plan], Sequential, Book], job: Job) -> Answer:
-    (plans, method, book), (index, years) = shared, job
+def _simulate(shared: tuple[tuple[Sequence[Plan], Sequential], Book], job: Job) -> Answer:
+    ((plans, method), book), (index, years) = shared, job
     plan, total, lacking = plans[index], None, set()
     for start in range(0, len(years), plan.block_years):
-        history = History(plan.variant, method, years[start : start + plan.block_years], lines=plan.lines)
+        history = History(plan.variant, method, years[start : start + plan.block_years])
         try:
             part = part_of(history, plan.evaluator(history, book, plan.firm_mw))
             total = part if total is None else total + part
@@ -93,73 +91,19 @@ def _simulate(shared: tuple[Sequence[Plan], Sequential, Book], job: Job) -> Answ
     return total if total and not lacking else lacking
 
 
-def _encoded(answer: Answer) -> bytes:
-    return answer.encoded() if isinstance(answer, Part) else json.dumps(sorted(answer)).encode()
-
-
-def _decoded(data: bytes) -> Answer:
-    if not data.startswith(b"["):
-        return Part.decoded(data)
-    return {(name, tuple(map(tuple, state))) for name, state in json.loads(data)}
-
-
 class Simulation:
-    def __init__(
-        self,
-        method: Sequential,
-        variants: list[Variant],
-        tables: Sequence[StateTable],
-        runner: Runner,
-        memo: Memo | None,
-    ) -> None:
-        self._method, self._runner, self._memo = method, runner, memo
+    def __init__(self, method: Sequential, variants: list[Variant], ledger: Ledger) -> None:
+        self._method, self._ledger = method, ledger
         self._plans = [plan_of(variant) for variant in variants]
-        self._tables = {table.network.fingerprint: table for table in tables}
-        self._network, self._entries = variants[0].network, list[Entry]()
-        self._book = Book(self._network, self._tables, [])
 
     def _open_book(self) -> None:
         """The intact network is its first row, which stands in for lacking ones."""
-        if self._network:
-            self._solve({(plan.variant.levels.networks[0].fingerprint, ()) for plan in self._plans})
+        if self._plans[0].variant.network:
+            self._ledger.solve({(plan.variant.levels.networks[0].fingerprint, ()) for plan in self._plans})
 
-    def _solve(self, entries: set[Entry]) -> None:
-        """Add these to the book."""
-        new = sorted(entries - self._book.row_of.keys())
-        for name, table in self._tables.items():
-            states = [state for network, state in new if network == name]
-            if states:
-                table.solve(states, lambda share: self._runner.report("gas states", share, 1.0))
-        self._entries = [*self._entries, *new]
-        self._book = Book(self._network, self._tables, self._entries, self._book)
-
-    def _key(self, plan: Plan, years: range) -> str:
-        variant, method = plan.variant, self._method
-        study = (
-            variant.system.fingerprint,
-            sorted(variant.built),
-            variant.unlimited_fuel,
-            plan.lines,
-            plan.firm_mw,
-        )
-        return f"years {study} {method.seed} {method.max_outages} {years} {self._book.digest}"
-
-    def _answers(self, plans: Sequence[Plan], jobs: list[Job]) -> Iterator[Answer]:
-        """In the order of the jobs, so that sums do not depend on which finishes first."""
-        memo = self._memo
-        keys = [self._key(plans[index], years) for index, years in jobs] if memo else []
-        new = [place for place in range(len(jobs)) if not (memo and memo.get(keys[place]))]
-        running = self._runner.map(
-            _simulate, (plans, self._method, self._book), [jobs[place] for place in new]
-        )
-        ready: dict[int, Answer] = {}
-        for place in range(len(jobs)):
-            while place in new and place not in ready:
-                position, ready_now = next(running)
-                ready[new[position]] = ready_now
-                if memo:
-                    memo.put(keys[new[position]], _encoded(ready_now))
-            yield ready.pop(place) if place in ready else _decoded((memo and memo.get(keys[place])) or b"")
+    def _name(self, plans: Sequence[Plan], job: Job) -> str:
+        plan, method = plans[job[0]], self._method
+        return f"years {plan.variant.key} {plan.firm_mw} {method.seed} {method.max_outages} {job[1]}"
 
     def _advance(self, plans: Sequence[Plan], tallies: list[Tally], years: range, last: int) -> None:
         jobs = [
@@ -167,27 +111,19 @@ class Simulation:
             for index, plan in enumerate(plans)
             for start in range(0, len(years), plan.block_years * _BLOCKS_IN_JOB)
         ]
-        done = 0
-        while jobs:
-            again, lacking = [], set[Entry]()
-            for job, answer in zip(jobs, self._answers(plans, jobs), strict=True):
-                if isinstance(answer, Part):
-                    tallies[job[0]].add(job[1], answer)
-                    done += len(job[1])
-                    self._runner.report("years", years.start + done / len(plans), last)
-                else:
-                    again.append(job)
-                    lacking |= answer
-            if jobs := again:
-                self._solve(lacking)
+        done, ledger = 0, self._ledger
+        for job, part in ledger.run(_simulate, (plans, self._method), jobs, partial(self._name, plans), Part):
+            tallies[job[0]].add(job[1], part)
+            done += len(job[1])
+            ledger.runner.report("years", years.start + done / len(plans), last)
 
     def _findings(self, plan: Plan, tally: Tally, years: int, trace: Rows) -> YearFindings:
         return YearFindings(
             plan.variant,
             tally,
             years,
-            self._tables,
-            self._entries,
+            self._ledger.tables,
+            self._ledger.book.entries,
             partial(self._rerun, plan, years),
             trace,
             plan.firm_mw,
@@ -222,10 +158,8 @@ class Simulation:
             self._open_book()
             for latest in self._rounds(self._method.most_years, self._method.cv):
                 found = latest
-            before = self._book
-            prove(partial(self._doubts, found, before))
-            self._book = Book(self._network, self._tables, self._entries)
-            if self._book.digest != before.digest:
+            prove(partial(self._doubts, found, self._ledger.book))
+            if self._ledger.refresh():
                 for latest in self._rounds(found[0].step, None):
                     found = latest if latest[0].step == found[0].step else found
         except KeyboardInterrupt:
@@ -236,24 +170,27 @@ class Simulation:
 
     def replay(self, year: int, prove: Prover) -> HourlyPlate:
         history = History(self._plans[0].variant, self._method, range(year, year + 1))
+        ledger, kind = self._ledger, HourlyGrid if history.variant.wiring else HourlyPlate
 
         def solved() -> HourlyPlate:
             while True:
                 try:
-                    return HourlyPlate(history, self._book)
+                    return kind(history, ledger.book)
                 except Unsolved as unsolved:
-                    self._solve(unsolved.entries)
+                    ledger.solve(unsolved.entries)
 
         self._open_book()
         solved()
-        prove(lambda: ((self._tables[name], state, 1.0) for name, state in self._entries))
-        self._book = Book(self._network, self._tables, self._entries)
+        prove(lambda: ((ledger.tables[name], state, 1.0) for name, state in ledger.book.entries))
+        ledger.refresh()
         return solved()
 
     def _doubts(self, found: list[YearFindings], book: Book) -> Iterator[Doubt]:
         """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""
         unproven = np.flatnonzero(np.ptp(book.output_mw, axis=1) + np.ptp(book.unserved_nm3_h, axis=1))
-        entries = [(self._tables[self._entries[row][0]], self._entries[row][1]) for row in unproven.tolist()]
+        entries = [
+            (self._ledger.tables[book.entries[row][0]], book.entries[row][1]) for row in unproven.tolist()
+        ]
         ranges = [
             (table[state].gas_fired_range_mw, table[state].unserved_range_nm3_h) for table, state in entries
         ]

@@ -1,14 +1,15 @@
 """The recorders of a sequential run. They take the same memory however many years pass."""
 
-import io
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.chronology.balance import RESERVE_BINS, Balance, Losses, Shortfalls
+from coupling.chronology.balance import RESERVE_BINS, Balance, GridLosses, Losses, Shortfalls
 from coupling.chronology.gas import GasPath
 from coupling.chronology.history import History
 from coupling.chronology.steps import all_times
+from coupling.grid.tally import by_hour_of_day
+from coupling.ledger import Arrays
 from coupling.variant import Variant
 from gasnet.dispatch import SNAP_MW
 from gasnet.network import Floats
@@ -24,6 +25,7 @@ MEASURES = (
     "reactive_ens_mvarh",
 )
 # The rows of a year's measures: four sets as in `Balance`, then unserved gas, then four rows for each plant.
+# On a grid the hours and the energy follow: lost by generation alone, and then at each point.
 VALUE, LEAST, MOST, UNLIMITED, UNSERVED = (index * len(MEASURES) for index in range(5))
 PLANTS = UNSERVED + 3
 HOURS, EENS, EVENTS = (MEASURES.index(name) for name in ("lole_h", "eens_mwh", "lolf"))
@@ -36,7 +38,7 @@ _BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 256, -21, 64 * 256
 
 
 @dataclass(eq=False)
-class Part:
+class Part(Arrays):
     """What some consecutive years add."""
 
     measures: Floats  # by row and year
@@ -44,6 +46,7 @@ class Part:
     month_hour: Floats
     reserve: Floats
     seen: Floats
+    point_hour: Floats
 
     def __add__(self, later: "Part") -> "Part":
         return Part(
@@ -52,16 +55,8 @@ class Part:
             self.month_hour + later.month_hour,
             self.reserve + later.reserve,
             self.seen + later.seen,
+            self.point_hour + later.point_hour,
         )
-
-    def encoded(self) -> bytes:
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, *(getattr(self, each.name) for each in fields(self)))
-        return buffer.getvalue()
-
-    @classmethod
-    def decoded(cls, data: bytes) -> "Part":
-        return cls(*np.load(io.BytesIO(data), allow_pickle=False).values())
 
 
 def _measures(history: History, losses: Losses) -> Floats:
@@ -116,18 +111,30 @@ def _seen(history: History, balance: Balance) -> Floats:
     return np.array([hours, eens_mwh, caused_mwh, *(by_row(balance.most.mw) - by_row(balance.least.mw))])
 
 
+def _grid_measures(history: History, grid: GridLosses | None) -> Floats:
+    years = len(history.years)
+    if grid is None:
+        return np.zeros((0, years))
+    points = np.zeros((years, grid.point_mw.shape[1], 2))
+    np.add.at(points, grid.at // history.hours, np.stack([grid.point_mw > 0, grid.point_mw], axis=2))
+    return np.vstack(
+        [_measures(history, Losses(grid.generation))[[HOURS, EENS]], points.reshape(years, -1).T]
+    )
+
+
 def part_of(history: History, balance: Balance) -> Part:
     sets = (balance.value, balance.least, balance.most, balance.unlimited)
     measured = {losses: _measures(history, losses) for losses in dict.fromkeys(sets)}
     gas = _gas_measures(history, balance.gas) if balance.gas else np.zeros((3, len(history.years)))
-    short = balance.value.mw
+    short, grid = balance.value.mw, balance.grid
     cell = history.system.calendar.month_hour[short.at % history.hours]
     return Part(
-        np.concatenate([*(measured[losses] for losses in sets), gas]),
+        np.concatenate([*(measured[losses] for losses in sets), gas, _grid_measures(history, grid)]),
         history.weather.astype(float),
         np.array([np.bincount(cell, each, 12 * 24) for each in (None, short.amount)], dtype=float),
         balance.reserve,
         _seen(history, balance),
+        by_hour_of_day(grid.point_mw, grid.at % history.hours) if grid else np.zeros((2, 0, 24)),
     )
 
 
@@ -135,7 +142,9 @@ class Tally:
     """Years are summed in groups, by their number modulo GROUPS. That keeps errors, and pairs variants."""
 
     def __init__(self, variant: Variant) -> None:
-        rows = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
+        self.grid_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
+        points = len(variant.wiring.points) if variant.wiring else 0
+        rows, self.point_hour = self.grid_row + 2 * (points + bool(points)), np.zeros((2, points, 24))
         self.years, self.sums, self.largest = np.zeros(GROUPS), np.zeros((rows, GROUPS)), np.zeros(rows)
         self.month_hour, self.reserve = np.zeros((2, 12 * 24)), np.zeros((2, RESERVE_BINS))
         self.seen = np.zeros((OPEN_H + 1, 0))
@@ -155,6 +164,7 @@ class Tally:
         self.largest = np.maximum(self.largest, measures.max(axis=1))
         self.month_hour += part.month_hour
         self.reserve += part.reserve
+        self.point_hour += part.point_hour
         self.seen = np.pad(self.seen, ((0, 0), (0, part.seen.shape[1] - self.seen.shape[1]))) + part.seen
         for spread, values in zip(self.spreads, measures[list(SPREAD_ROWS)], strict=True):
             octave = np.log2(np.maximum(values, 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE

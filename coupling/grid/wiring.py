@@ -1,8 +1,18 @@
-"""What a system has on its electric grid."""
+"""What a system has on its electric grid: buses, lines, substations and compressor drives."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
-from electric.grid import Grid
+import numpy as np
+from scipy.sparse import csr_array
+
+from electric.expansion import Expansion
+from electric.grid import Buses, Floats, Generators, Grid, Ints, Lines
+from electric.substation import Substation
+
+ONE_NODE = "all"
 
 
 @dataclass(frozen=True)
@@ -15,7 +25,94 @@ class Drive:
 
 
 @dataclass(frozen=True, eq=False)
+class Station:
+    """A substation that a study may put in the place of its bus."""
+
+    substation: Substation
+    layout: str
+    always: bool
+    times_h: Mapping[str, tuple[float, float]]  # to failure and to repair, of each element that can fail
+
+
+class Point(NamedTuple):
+    """A place that has indices of its own: a bus, or one of its feeders."""
+
+    bus: str
+    feeder: str | None
+
+
+@dataclass(frozen=True, eq=False)
 class Wiring:
     """The grid's generators are the case's, then its interconnections and stores. Candidates are included."""
 
     grid: Grid
+    stations: tuple[Station, ...] = ()
+    critical_lolp: float | None = None
+    is_plate: bool = False  # the case's lines are ignored
+    expansion: Expansion | None = None
+    first_lolp: Mapping[str, float] = field(default_factory=dict)  # by bus, with substations as single buses
+
+    @property
+    def working(self) -> Grid:
+        """The grid that is dispatched. Its buses are called nodes."""
+        return self.expansion.grid if self.expansion else self.grid
+
+    @cached_property
+    def _bus(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.grid.buses.ids)}
+
+    @cached_property
+    def _source(self) -> dict[str, int]:
+        sources = self.working.generators
+        return dict(zip(sources.ids, sources.bus.tolist(), strict=True))
+
+    def bus_of(self, name: str) -> int:
+        return self._bus[name] if len(self._bus) > 1 else 0
+
+    def node_of(self, source: str) -> int:
+        return self._source[source] if len(self._bus) > 1 else 0
+
+    @cached_property
+    def parent_bus(self) -> Ints:
+        return self.expansion.parent_bus if self.expansion else np.arange(len(self._bus))
+
+    def spread(self, bus_mw: Floats) -> Floats:
+        """Loads by bus to loads by node."""
+        return self.expansion.load_mw(bus_mw) if self.expansion else bus_mw
+
+    @cached_property
+    def _feeders(self) -> dict[Point, int]:
+        nodes = self.expansion.feeder_bus if self.expansion else {}
+        return {
+            Point(station.substation.bus, feeder.id): nodes[name]
+            for station in self.stations
+            for feeder in station.substation.feeders
+            if (name := f"{station.substation.bus}/{feeder.id}") in nodes
+        }
+
+    @cached_property
+    def points(self) -> tuple[Point, ...]:
+        """Every bus, then every feeder."""
+        return (*(Point(bus, None) for bus in self.grid.buses.ids), *self._feeders)
+
+    @cached_property
+    def _gathering(self) -> csr_array:
+        nodes = np.array([*range(len(self.parent_bus)), *self._feeders.values()])
+        points = np.append(self.parent_bus, np.arange(len(self._bus), len(self.points)))
+        return csr_array((np.ones(len(nodes)), (points, nodes)))
+
+    def by_point(self, node_mw: Floats) -> Floats:
+        """One row or many."""
+        return (self._gathering @ node_mw.T).T if self.expansion else node_mw
+
+
+def copper_plate(wiring: Wiring | None) -> Wiring:
+    """Buses joined without limits, which still decide who is shed. Without a grid, one node."""
+    nothing, nowhere = np.zeros(0), np.zeros(0, dtype=np.int64)
+    buses = wiring.grid.buses if wiring else Buses((ONE_NODE,), np.ones(1))
+    sources = wiring.grid.generators if wiring else Generators((), nowhere, nothing, nothing, nothing)
+    spokes = np.arange(1, len(buses.ids))
+    lines = Lines(
+        buses.ids[1:], 0 * spokes, spokes, np.full(len(spokes), np.nan), np.full(len(spokes), np.inf)
+    )
+    return Wiring(Grid(buses, lines, sources), is_plate=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import firmgas
-from firmgas.cli import casework, gas, records, studies, worth
+from firmgas.cli import casework, gas, outlook, records, studies, worth
 from firmgas.cli.common import guarded
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": studies.run,
     "screen": studies.screen,
     "sweep": studies.sweep,
+    "look-ahead": outlook.look_ahead_command,
     "credit": worth.credit,
     "wind-limit": worth.wind_limit,
     "replay": worth.replay_command,

@@ -77,6 +77,20 @@ def _show_reserve(reserve: Document) -> None:
         )
 
 
+def _show_grid(document: Document) -> None:
+    tables, risks = document["tables"], {"lole_h": _LABELS["lole_h"], "eens_mwh": _LABELS["eens_mwh"]}
+    if "grid_cost" in document:
+        show_rows("Lost load by cause", tables["causes"], {"cause": "cause"} | risks)
+    for name, places in (("by_bus", ["bus"]), ("by_feeder", ["bus", "feeder"])):
+        rows = sorted(tables.get(name, []), key=lambda row: -row["eens_mwh"]["value"])
+        title = f"By {places[-1]}" + f", the worst {_LISTED} of {len(rows)}" * (len(rows) > _LISTED)
+        show_rows(title, rows[:_LISTED], {place: place for place in places} | risks)
+    headings = {"bus": "bus", "layout": "layout", "first_pass_lolp": "LOLP as a single bus"}
+    show_rows("Substations", tables.get("substations", []), headings | {"expanded": "expanded"})
+    headings = {"order": "units out", "states": "states", "probability": "probability"}
+    show_rows("By contingency order", tables.get("orders", []), headings | risks)
+
+
 def _show_importance(document: Document) -> None:
     headings = {
         "id": "component",
@@ -91,6 +105,7 @@ def show_result(document: Document) -> None:
     _show_heading(document)
     _show_indices(document, "indices")
     _show_reserve(document["reserve"])
+    _show_grid(document)
     headings = {
         "id": "plant",
         "capacity_mw": "MW",

@@ -14,7 +14,17 @@ from firmgas.cli.common import BuildOption, CaseArgument, JsonOption, SetOption,
 from firmgas.errors import UsageError
 
 _METHODS: dict[str, Any] = {"sampling": Sampling, "enumeration": Enumeration, "sequential": Sequential}
-_OPTIONS = ("load_mw", "no_gas", "copper_plate", "solver", "effort", "workers", "scheduler", "checkpoint")
+_OPTIONS = (
+    "load_mw",
+    "no_gas",
+    "copper_plate",
+    "coupling",
+    "solver",
+    "effort",
+    "workers",
+    "scheduler",
+    "checkpoint",
+)
 
 
 def _option(help: str, *names: str, metavar: str | None = None) -> Any:
@@ -31,13 +41,16 @@ class StudyFlags:
     seed: Annotated[int | None, _option("The same seed gives the same numbers (0 by default).")] = None
     estimator: Annotated[str | None, _option("Sampling: stratified (default), conditional or plain.")] = None
     tolerance: Annotated[float | None, _option("Enumeration: the probability to leave out (1e-6).")] = None
-    max_states: Annotated[int | None, _option("Enumeration: the most gas states to visit (20,000).")] = None
+    max_states: Annotated[int | None, _option("Enumeration: the most states to visit (20,000).")] = None
     max_outages: Annotated[
         int | None, _option("Sequential: the most units failed at once, as 1 for n-1.")
     ] = None
     load_mw: Annotated[float | None, _option("Scale all peak loads to this total.")] = None
     no_gas: Annotated[bool, _option("Give the plants unlimited fuel.", "--no-gas")] = False
     copper_plate: Annotated[bool, _option("Ignore the case's lines.", "--copper-plate")] = False
+    coupling: Annotated[str, _option("staged (gas first, then the grid) or joint (one model of both).")] = (
+        "staged"
+    )
     build: BuildOption = None
     changes: SetOption = None
     solver: SolverOption = "auto"

@@ -21,6 +21,7 @@ def scope(document: Document) -> list[str]:
     words += [f"Not assessed: {subject}" for subject in summary.get("not_assessed", ())]
     words.append(document["method"]["name"].capitalize() + draws)
     flags = {"no_gas": "Unlimited fuel", "copper_plate": "Lines ignored"}
+    words += ["Joint coupling"] * (document["options"].get("coupling") == "joint")
     return words + [text for flag, text in flags.items() if document["options"].get(flag)]
 
 

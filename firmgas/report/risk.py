@@ -12,7 +12,13 @@ _POWER_KINDS = {
     "generation",
     "generator",
     "line",
-    "transmission",
+    "grid",
+    "breaker",
+    "busbar",
+    "arrester",
+    "transformer",
+    "disconnector",
+    "feeder",
     "interconnection",
     "battery",
     "demand_response",
@@ -74,6 +80,10 @@ def causes(document: Document) -> Section | None:
     if 1 < len(gas) < len(rows):
         plots.append(split("gas_causes", "The gas network's part alone", gas))
     lead = "Generation is what unlimited fuel would still lose. An outage of several parts is shared equally."
+    if "grid_cost" in document:
+        lead = (
+            "Generation is what one node with unlimited fuel would lose. The grid adds to that, and then gas."
+        )
     return Section("Risk by cause", lead, plots=plots)
 
 

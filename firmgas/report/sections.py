@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from firmgas.documents import Document
-from firmgas.report import gasmap, indices, investment, provenance, risk, seasons, sweep, worth
+from firmgas.report import gasmap, grid, indices, investment, provenance, risk, seasons, sweep, worth
 from firmgas.report.blocks import Section
 
 SECTIONS: list[Callable[[Document], Section | None]] = [
@@ -13,7 +13,9 @@ SECTIONS: list[Callable[[Document], Section | None]] = [
     worth.credit,
     worth.wind,
     worth.replay,
+    grid.look_ahead,
     indices.indices,
+    grid.buses,
     seasons.timing,
     seasons.years,
     gasmap.network,

@@ -50,11 +50,14 @@ def _result(document: Document) -> str:
         else f"for {number(own['lole_h']['value'])} of {summary['hours']:,} hours"
     )
     sentence = f"Load is lost {often}, and {_about(own[_EENS], _EENS)} is expected to go unserved"
+    if (by_grid := value_of(document.get("grid_cost", {}).get(_EENS))) > 0:
+        sentence += f", {percent(min(by_grid / eens, 1))} of it through the grid"
     if not summary["gas_states"]:
         return sentence + (", with unlimited fuel." if document["options"]["no_gas"] else ".")
     if (added := value_of(document.get("gas_network_cost", {}).get(_EENS))) <= 0:
         return f"{sentence}; none of that was traced to the gas network."
-    return f"{sentence}; the gas network causes {percent(min(added / eens, 1))} of that."
+    whole = "the total" if by_grid else "that"
+    return f"{sentence}; the gas network causes {percent(min(added / eens, 1))} of {whole}."
 
 
 def _screening(document: Document) -> str:

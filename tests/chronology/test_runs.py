@@ -108,7 +108,7 @@ def test_a_replay_lists_its_spells():
 
 def test_a_history_gives_an_evaluator_its_lines_and_each_resource_at_its_bus():
     variant = Variant(compile_case(firmgas.load_case("rbts")))
-    history = History(variant, firmgas.Sequential(), range(100), lines=True)
+    history = History(variant, firmgas.Sequential(), range(100))
     lines = firmgas.load_case("rbts").lines
     down = np.mean([1 - history.amount(line).hourly(history.size) for line in variant.system.lines])
     assert down == pytest.approx((lines["mttr_h"] / (lines["mttf_h"] + lines["mttr_h"])).mean(), rel=0.1)

@@ -60,7 +60,9 @@ def test_sampled_reductions_agree_and_the_base_is_that_of_a_run(invest, expected
     method = Sampling(draws=3000, seed=2, estimator=estimator)
     screening = firmgas.screen(invest, method)
     for row in screening.candidates.itertuples():
-        assert abs(row.eens_reduction_mwh - expected[row.id]) <= 4 * row.eens_reduction_mwh_std_error + 1e-9
+        # Where no draw shows a difference there is no standard error, and the interval speaks alone.
+        near = abs(row.eens_reduction_mwh - expected[row.id]) <= 4 * row.eens_reduction_mwh_std_error + 1e-9
+        assert near or row.eens_reduction_mwh_low <= expected[row.id] <= row.eens_reduction_mwh_high
     assert screening.base["eens_mwh"].value == pytest.approx(firmgas.assess(invest, method).eens_mwh.value)
 
 

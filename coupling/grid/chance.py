@@ -1,0 +1,127 @@
+"""A variant's independent quantities, and the scene that some values of them make in some hours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from math import sqrt
+
+import numpy as np
+from scipy import special
+
+from coupling.chronology.book import Book
+from coupling.fleet import grouped
+from coupling.grid.scene import Board, Scene
+from coupling.resources import HydroUnit, Triangle, Turbine
+from coupling.system import Component, Outage
+from coupling.variant import Variant
+from gasnet.network import Floats, Ints
+from gasnet.state import layout_of
+
+Uniforms = Callable[[str], Floats]  # one for each row, from the stream of this name
+
+
+@dataclass(frozen=True)
+class Column:
+    """A whole component; or one of its units, where maintenance takes them out one by one."""
+
+    component: Component
+    unit: int | None
+    outage: Outage
+
+
+def columns_of(variant: Variant) -> list[Column]:
+    network = variant.system.gas_components if variant.network else ()
+    components = [each for each in (*network, *variant.fleet, *variant.lines) if variant.has(each)]
+    used = {each.facility for each in components}
+    columns = []
+    for each in (*components, *(facility for facility in variant.system.facilities if facility.id in used)):
+        outage = (each.less(each.count - 1) if each.maintenance else each).outage
+        possible = [pair for pair in zip(outage.amounts, outage.probabilities, strict=True) if pair[1] > 0]
+        outage = Outage(*zip(*possible, strict=True))
+        units = range(each.count) if each.maintenance else [None]
+        columns += [Column(each, unit, outage) for unit in units]
+    return columns
+
+
+class Chance:
+    def __init__(self, board: Board, book: Book) -> None:
+        self.board, self._book, self._variant = board, book, board.variant
+        self.columns, hours = columns_of(board.variant), board.variant.system.hours
+        self._places: dict[str, list[int]] = {}
+        for place, column in enumerate(self.columns):
+            self._places.setdefault(column.component.id, []).append(place)
+        self.planned = {
+            each.component.id: each.component.in_maintenance(hours) for each in self.columns if each.unit == 0
+        }
+
+    def scene(self, amounts: Floats, hour: Ints, factor: Floats, uniforms: Uniforms | None = None) -> Scene:
+        """From amounts by column and row. Only weather and neighbours need `uniforms`. Raises Unsolved."""
+        system = self._variant.system
+
+        def own(name: str) -> Floats:
+            if name not in self.planned:
+                return amounts[self._places[name][0]]
+            out = self.planned[name][hour % system.hours]
+            return np.sum([amounts[place] * (out <= k) for k, place in enumerate(self._places[name])], axis=0)
+
+        def amount(component: Component) -> Floats:
+            return own(component.id) * own(component.facility) if component.facility else own(component.id)
+
+        gas = self._gas_rows(amount, hour) if self._variant.network else None
+        driven_mw = self._driven_mw(amount, hour, uniforms) if uniforms else {}
+
+        def capacity_mw(unit: Component) -> Floats:
+            if unit.id in driven_mw:
+                return driven_mw[unit.id]
+            return amount(unit) * (
+                unit.unit_mw * system.profile(unit.profile)[hour] if unit.profile else unit.unit_mw
+            )
+
+        return self.board.scene(amount, capacity_mw, self.board.load_mw(hour, factor), gas)
+
+    def _driven_mw(
+        self, amount: Callable[[Component], Floats], hour: Ints, uniforms: Uniforms
+    ) -> dict[str, Floats]:
+        """The output of whatever wind, water or a neighbour drives."""
+        system, outputs_mw = self._variant.system, {}
+        score = cache(lambda name: special.ndtri(uniforms(name)))
+        for unit in self._variant.fleet:
+            if isinstance(model := unit.model, Triangle):
+                outputs_mw[unit.id] = amount(unit) * model.quantile_mw(uniforms(f"tie {unit.id}"))
+            elif isinstance(model, Turbine):
+                site = model.site
+                common = sqrt(site.correlation) * score(f"region {site.region}")
+                speed_m_s = site.speed_m_s(common + sqrt(1 - site.correlation) * score(f"site {site.id}"))
+                outputs_mw[unit.id] = amount(unit) * unit.unit_mw * model.output_pu(speed_m_s)
+        plants = grouped(self._variant.fleet, lambda unit: getattr(unit.model, "plant", None))
+        for plant, units in plants.items():
+            if plant is not None:
+                month = system.calendar.month[hour % system.hours]
+                usable_m3_s = plant.river.usable_m3_s(score(f"river {plant.river.id}"), month)
+                rows = [(unit.model, amount(unit)) for unit in units if isinstance(unit.model, HydroUnit)]
+                outputs_mw |= zip(
+                    [unit.id for unit in units], plant.outputs_mw(usable_m3_s, rows), strict=True
+                )
+        return outputs_mw
+
+    def _gas_rows(self, amount: Callable[[Component], Floats], hour: Ints) -> Ints:
+        variant = self._variant
+        levels, layout = variant.levels, layout_of(variant.levels.networks[0])
+        amounts = {
+            position: amount(each)
+            for position, each in enumerate(variant.system.gas_components)
+            if variant.has(each)
+        }
+        triples, triple = levels.triples
+        # A situation is known by a sum with random weights, which sorts far sooner than its row of amounts.
+        weights = np.random.default_rng(0).random(len(layout.intact) + 1)
+        keys = sum(
+            (weights[position] * each for position, each in amounts.items()), weights[-1] * triple[hour]
+        )
+        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+        entries = []
+        for row in first.tolist():
+            unusual = {p: each[row] for p, each in amounts.items() if each[row] != layout.intact[p]}
+            state = layout.state(unusual)
+            entries += [(levels.networks[level].fingerprint, state) for level in triples[triple[hour[row]]]]
+        return self._book.rows(entries).reshape(-1, 3).T[:, index]

@@ -1,0 +1,65 @@
+"""What a result on a grid records beside its indices."""
+
+from coupling.findings import Findings, GridRisk, Rows
+from coupling.grid.scene import Board
+from coupling.grid.wiring import Point, Wiring
+
+
+def _place(point: Point) -> dict[str, str]:
+    return {"bus": point.bus} | ({} if point.feeder is None else {"feeder": point.feeder})
+
+
+def _causes(findings: Findings, risk: GridRisk) -> Rows:
+    gas = findings.gas_network_cost()
+    parts = {
+        "generation": [risk.generation[name].value for name in ("lolp", "eens_mwh")],
+        "grid": [risk.cost[name].estimate().value for name in ("lolp", "eens_mwh")],
+        "gas": [gas[name].value for name in ("lolp", "eens_mwh")],
+    }
+    return [
+        {"cause": cause, "eens_mwh": eens_mwh, "lole_h": lolp * findings.hours}
+        for cause, (lolp, eens_mwh) in parts.items()
+    ]
+
+
+def _substations(wiring: Wiring) -> Rows:
+    """Each that is described, and each critical bus that is not."""
+    layouts = {each.substation.bus: each.layout for each in wiring.stations}
+    nodes, limit = wiring.working.buses.ids, wiring.critical_lolp
+    critical = {bus: limit is not None and lolp > limit for bus, lolp in wiring.first_lolp.items()}
+    return [
+        {
+            "bus": bus,
+            "layout": layouts.get(bus),
+            "first_pass_lolp": wiring.first_lolp.get(bus),
+            "critical": critical.get(bus),
+            "expanded": bus not in nodes,
+        }
+        for bus in wiring.grid.buses.ids
+        if bus in layouts or critical.get(bus)
+    ]
+
+
+def grid_tables(findings: Findings, risk: GridRisk) -> dict[str, Rows]:
+    """Buses without load have no rows."""
+    board, calendar = Board(findings.variant), findings.variant.system.calendar
+    wiring, tables = board.wiring, {"causes": _causes(findings, risk)}
+    if wiring.is_plate:
+        return tables
+    peaks_mw = wiring.by_point(board.peaks_mw.sum(axis=0)).tolist()
+    for place, (point, (lolp, eens_mwh)) in enumerate(zip(wiring.points, risk.points, strict=True)):
+        if not peaks_mw[place]:
+            continue
+        share = lolp.estimate()
+        tables.setdefault("by_bus" if point.feeder is None else "by_feeder", []).append(
+            _place(point)
+            | {"peak_mw": peaks_mw[place], "lolp": share, "lole_h": share.scaled(calendar.hours)}
+            | {"eens_mwh": eens_mwh.estimate()}
+        )
+        if calendar.has_days and point.feeder is None:
+            hours = risk.point_hour[:, place, : calendar.hours].T.tolist()
+            tables.setdefault("by_bus_hour", []).extend(
+                {"bus": point.bus, "hour": hour, "lole_h": lole_h, "eens_mwh": mwh}
+                for hour, (lole_h, mwh) in enumerate(hours, 1)
+            )
+    return tables | ({"substations": _substations(wiring)} if wiring.stations else {})

@@ -1,0 +1,111 @@
+"""`look_ahead`: the risk in each of the next 24 hours."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+import numpy as np
+
+from cases.errors import suggest
+from cases.forecast import read_forecast
+from coupling.findings import Rows
+from coupling.grid.outlook import HORIZON_H, KnownOutage, critical, outlook
+from coupling.methods import Enumeration, Method, Sequential, require_share, require_whole
+from coupling.variant import Variant
+from firmgas.assessment import details
+from firmgas.documents import Document, heading
+from firmgas.errors import Interrupted, UsageError
+from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.results import Result
+
+_OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?)?", re.DOTALL)
+
+
+def _outage(text: str, variant: Variant, hours: int) -> KnownOutage:
+    known = {each.id: each for each in variant.system.components}
+    parts = None if text in known else _OUTAGE.fullmatch(text)
+    name, units, first, last = parts.groups() if parts else (text, None, None, None)
+    if name not in known:
+        raise UsageError(
+            f"The case has no component {name!r}. {suggest(name, known)} Write ID, ID:N or ID@8-17."
+        )
+    component = known[name]
+    if component.candidate:
+        raise UsageError(f"{name!r} is a candidate, which is absent until it is built.")
+    network = component in variant.system.gas_components and component.kind != "generator"
+    if (network and not variant.network) or (component.kind == "line" and component not in variant.lines):
+        raise UsageError(f"An outage of {name!r} has no bearing under --no-gas or --copper-plate. Drop one.")
+    if not 1 <= int(units or component.count) <= component.count:
+        raise UsageError(f"{name!r} has {component.count} unit(s), so {units} cannot be down.")
+    span = range(int(first or 1) - 1, int(last or first or hours))
+    if not 0 <= span.start < span.stop <= hours:
+        raise UsageError(f"The hours of {text!r} must rise within 1 to {hours}, as in {name}@1-{hours}.")
+    return KnownOutage(name, int(units or component.count), span)
+
+
+def _marked(rows: Rows, threshold: float | None) -> Rows:
+    """Over one day, an hour's LOLE is its probability of lost load."""
+    flags = critical(np.array([row["lole_h"] for row in rows]), threshold).tolist()
+    return [
+        {key: row[key] for key in ("bus", "hour", "load_mw") if key in row}
+        | {"lolp": row["lole_h"], "edns_mw": row["eens_mwh"], "critical": flag}
+        for row, flag in zip(rows, flags, strict=True)
+    ]
+
+
+def look_ahead(
+    case: CaseLike,
+    method: Method | None = None,
+    *,
+    start_hour: int = 1,
+    forecast: Any = None,
+    down: str | Iterable[str] = (),
+    threshold: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """The 24 hours from `start_hour` of the case's year, by `Enumeration()` unless a method is given.
+
+    `forecast` is a file or a frame with the column `hour` and a column of MW for any of the loads. The others
+    keep their profiles, and with fewer than 24 rows the look-ahead is shorter. `down` holds known outages:
+    "ID", "ID:N" for N units, and either followed by "@8-17" for those hours only.
+
+    The tables `hours` and `bus_hours` mark an hour as critical if its LOLP is above `threshold`, or without
+    one above twice the median hour's. The options are those of `assess`.
+    """
+    case, method, settings = as_case(case), as_method(method or Enumeration()), Settings.of(options)
+    require_whole("start_hour", start_hour, 1)
+    if threshold is not None:
+        require_share("threshold", threshold)
+    year = settings.variant(settings.loaded(case), method)
+    if start_hour > year.system.hours:
+        raise UsageError(f"start_hour must be at most {year.system.hours:,}, the case's last hour.")
+    loads = [load.id for load in year.system.loads]
+    forecast_mw = {} if forecast is None else read_forecast(forecast, loads, HORIZON_H)
+    hours = min(map(len, forecast_mw.values()), default=HORIZON_H)
+    texts = [down] if isinstance(down, str) else [str(each) for each in down]
+    outages = [_outage(text, year, hours) for text in texts]
+    variant = outlook(year, start_hour - 1, hours, forecast_mw, outages, isinstance(method, Sequential))
+    with settings.study(case) as study:
+        (findings,) = study.run(method, [variant])
+
+    document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
+    document |= details(case, findings, None)
+    tables, load_mw = document["tables"], findings.variant.system.load_mw.tolist()
+    rows = [row | {"load_mw": mw} for row, mw in zip(tables.pop("by_hour"), load_mw, strict=True)]
+    tables["hours"] = _marked(rows, threshold)
+    if by_bus := tables.pop("by_bus_hour", None):
+        days = (by_bus[first : first + hours] for first in range(0, len(by_bus), hours))
+        tables["bus_hours"] = [row for day in days for row in _marked(day, threshold)]
+    # Its hours count from its start, and its one day is no year to rank or replay.
+    for name in ("by_month", "by_month_hour", "yearly", "worst_years"):
+        tables.pop(name, None)
+    document["look_ahead"] = {
+        "start_hour": start_hour,
+        "forecast_mw": {name: mw.tolist() for name, mw in forecast_mw.items()},
+        "down": texts,
+        "threshold": threshold,
+    }
+    document["summary"]["critical_hours"] = [row["hour"] for row in tables["hours"] if row["critical"]]
+    if not findings.complete:
+        raise Interrupted(Result(document))
+    return Result(document)

@@ -1,0 +1,144 @@
+"""Where on the grid load is lost, and the hours of a look-ahead."""
+
+import numpy as np
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
+from firmgas.report.charts import BLUE, GREY, INK, RED, axis, bars, chart
+from firmgas.report.layout import positions
+from firmgas.report.words import amount, hover, joined, label_of, literal, number, percent, value_of
+
+_MOST_BARS, _MOST_LABELS, _MOST_DRAWN = 12, 40, 2000
+_RISKS = {"peak_mw": "Peak load, MW"} | {key: label_of(key) for key in ("lolp", "lole_h", "eens_mwh")}
+_ORDERS = {
+    "order": "Units out",
+    "states": "States",
+    "probability": "Probability",
+    "lole_h": label_of("lole_h"),
+    "eens_mwh": label_of("eens_mwh"),
+    "probability_left": "Probability left",
+}
+_SUBSTATIONS = {
+    "bus": "Bus",
+    "layout": "Layout",
+    "first_pass_lolp": "LOLP as a single bus",
+    "critical": "Critical",
+    "expanded": "Expanded",
+}
+
+
+def _hover(name: str, row: Row | None) -> str:
+    return (
+        hover(name, *(amount(row[key], key) for key in ("lole_h", "eens_mwh")))
+        if row
+        else hover(name, "No load")
+    )
+
+
+def _map(document: Document, risks: dict[str, Row]) -> list[Plot]:
+    buses, lines = rows_of(document, "grid_buses"), rows_of(document, "grid_lines")
+    if not 0 < len(buses) <= _MOST_DRAWN:
+        return []
+    place = {row["id"]: index for index, row in enumerate(buses)}
+    edges = [(place[row["from_bus"]], place[row["to_bus"]]) for row in lines]
+    x, y = (
+        positions(np.array([(row["x"], row["y"]) for row in buses], dtype=float), edges).round(4).T.tolist()
+    )
+    eens_mwh = np.array([value_of(risks.get(name, {}).get("eens_mwh")) for name in place])
+    wires = {
+        "type": "scatter",
+        "mode": "lines",
+        "x": [at for start, end in edges for at in (x[start], x[end], None)],
+        "y": [at for start, end in edges for at in (y[start], y[end], None)],
+        "line": {"color": GREY, "width": 1.5},
+        "hoverinfo": "skip",
+    }
+    nodes = {
+        "type": "scatter",
+        "mode": "markers+text" if len(buses) <= _MOST_LABELS else "markers",
+        "x": x,
+        "y": y,
+        "text": [literal(name) for name in place],
+        "textposition": "top center",
+        "cliponaxis": False,
+        "marker": {
+            "size": (6 + 26 * np.sqrt(eens_mwh / (eens_mwh.max() or 1))).tolist(),
+            "color": [RED if mwh else INK for mwh in eens_mwh],
+        },
+        "hovertext": [_hover(name, risks.get(name)) for name in place],
+        "hoverinfo": "text",
+    }
+    figure = chart([wires, nodes], 400, xaxis=axis(visible=False), yaxis=axis(visible=False, scaleanchor="x"))
+    return [Plot("grid_map", "The grid", figure, "Red buses lose load; the larger, the more energy.")]
+
+
+def _ranked(name: str, title: str, rows: list[Row], key: str) -> list[Plot]:
+    rows = sorted(
+        (row for row in rows if value_of(row["eens_mwh"])), key=lambda row: -value_of(row["eens_mwh"])
+    )
+    if not (shown := rows[:_MOST_BARS]):
+        return []
+    names = [row["bus"] if key == "bus" else f"{row['bus']} {row[key]}" for row in shown]
+    hovers = [_hover(text, row) for text, row in zip(names, shown, strict=True)]
+    figure = bars(names, [row["eens_mwh"] for row in shown], hovers, label_of("eens_mwh"))
+    return [
+        Plot(name, title, figure, f"The {len(shown)} largest. The table has more." * (len(rows) > len(shown)))
+    ]
+
+
+def buses(document: Document) -> Section | None:
+    if not (rows := rows_of(document, "by_bus")):
+        return None
+    feeders, worst = rows_of(document, "by_feeder"), max(rows, key=lambda row: value_of(row["eens_mwh"]))
+    lead = "No bus was found to lose load."
+    if total_mwh := sum(value_of(row["eens_mwh"]) for row in rows):
+        lead = (
+            f"Bus {worst['bus']} bears {percent(value_of(worst['eens_mwh']) / total_mwh)} of the energy not "
+            "served. Where there is a choice, the cheapest bus is shed first, and among equals the last."
+        )
+    tables = [
+        ("By bus", rows, {"bus": "Bus"} | _RISKS),
+        ("By feeder", feeders, {"bus": "Bus", "feeder": "Feeder"} | _RISKS),
+        ("Substations", rows_of(document, "substations"), _SUBSTATIONS),
+        ("By contingency order", rows_of(document, "orders"), _ORDERS),
+    ]
+    plots = _map(document, {row["bus"]: row for row in rows})
+    plots += _ranked("by_bus", "By bus", rows, "bus") + _ranked("by_feeder", "By feeder", feeders, "feeder")
+    return Section(
+        "Where load is lost", lead, plots=plots, tables=[Table.of(*each) for each in tables if each[1]]
+    )
+
+
+def look_ahead(document: Document) -> Section | None:
+    if "look_ahead" not in document:
+        return None
+    rows, asked = rows_of(document, "hours"), document["look_ahead"]
+    trace = {
+        "type": "bar",
+        "x": [row["hour"] for row in rows],
+        "y": [row["lolp"] for row in rows],
+        "marker": {"color": [RED if row["critical"] else BLUE for row in rows]},
+        "hovertext": [
+            hover(f"Hour {row['hour']}", f"LOLP {percent(row['lolp'])}", f"Load {number(row['load_mw'])} MW")
+            for row in rows
+        ],
+        "hoverinfo": "text",
+    }
+    figure = chart(
+        [trace], 280, xaxis=axis(f"Hour, from {asked['start_hour']:,} of the year"), yaxis=axis("LOLP")
+    )
+    marked = [str(hour) for hour in document["summary"]["critical_hours"]]
+    lead = f"Critical hours: {joined(marked, 24)}." if marked else "No hour is critical."
+    lead += f" Known outages: {joined(asked['down'])}." if asked["down"] else ""
+    columns = {
+        "bus": "Bus",
+        "hour": "Hour",
+        "load_mw": "Load, MW",
+        "lolp": "LOLP",
+        "edns_mw": "MW not served",
+    }
+    tables = [Table.of("By hour", rows, columns | {"critical": "Critical"})]
+    if at_buses := [row for row in rows_of(document, "bus_hours") if row["critical"]]:
+        tables.append(Table.of("Critical hours by bus", at_buses, columns))
+    plot = Plot("look_ahead", "Probability of lost load", figure, "Critical hours are red.", wide=True)
+    return Section("The next hours", lead, plots=[plot], tables=tables)
