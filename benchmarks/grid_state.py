@@ -1,57 +1,44 @@
 """RTS-79 on its grid, beside pandapower's DC optimal power flow, in one run on one core.
 
 Prints how many times quicker a state that needs the linear program is, and how many `rundcopp` calls take
-as long as an estimate of the composite EENS to 1%.
+as long as `firmgas.assess` takes to bring the composite EENS to 1%. All times are CPU time.
 """
 
 import logging
 import os
 import warnings
-from pathlib import Path
-from time import perf_counter
+from time import process_time
+
+# Idle BLAS threads spin, and would count as CPU time on both sides.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
 import pandapower as pp
-import pandas as pd
 
+import firmgas
+from cases.compile import compile_case
 from electric.dispatch import Dispatcher
-from electric.grid import Bools, Buses, Floats, Generators, Grid, Lines
+from electric.grid import Bools, Floats
 from electric.screen import Screen
 from electric.topology import Topology
 
-REFERENCE = Path(os.environ.get("FIRMGAS_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
 SHED_COST_PER_MWH = 1000.0
 VOLTAGE_KV = 100.0  # arbitrary: on 100 MVA it makes 1 pu equal to 100 ohm
 ROUNDS, STATES_PER_ROUND, PEER_STATES_PER_ROUND = 10, 50, 4
 STRESSED_LINE_OUTAGE = 0.1
-DRAWS_PER_BLOCK = 100_000
-LEAST_DRAWS = 300_000  # the grid matters in about one draw of 8,000, and the error needs dozens of those
+SEEDS = 3
 
 
 class Rts:
     def __init__(self) -> None:
-        buses, lines, units, loads, profiles = (
-            pd.read_csv(REFERENCE / "cases" / "rts-79" / f"{table}.csv")
-            for table in ("buses", "lines", "generators", "loads", "profiles")
-        )
-        at, ones = pd.Index(buses["id"]).get_indexer, np.ones(len(units))
-        self.grid = Grid(
-            Buses(tuple(buses["id"].astype(str)), np.full(len(buses), SHED_COST_PER_MWH)),
-            Lines(
-                tuple(lines["id"]),
-                at(lines["from_bus"]),
-                at(lines["to_bus"]),
-                lines["reactance_pu"].to_numpy(float),
-                lines["rating_mw"].to_numpy(float),
-            ),
-            Generators(
-                tuple(units["id"]), at(units["bus"]), units["capacity_mw"].to_numpy(float), ones, ones
-            ),
-        )
-        self.peak_mw = np.bincount(at(loads["bus"]), loads["peak_mw"], len(buses))
-        self.factors = profiles["year"].to_numpy()
+        self.case = firmgas.load_case("rts-79").vary({"buses.shed_cost_per_mwh": SHED_COST_PER_MWH})
+        system = compile_case(self.case)
+        self.grid = system.grid.grid
+        buses = [system.grid.bus_of(load.bus) for load in system.loads]
+        self.peak_mw = np.bincount(buses, [load.peak_mw for load in system.loads], len(self.grid.buses.ids))
         self.unit_outage, self.line_outage = (
-            (table["mttr_h"] / (table["mttf_h"] + table["mttr_h"])).to_numpy() for table in (units, lines)
+            1 - np.array([each.availability for each in group])
+            for group in (system.other_generators, system.lines)
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Bools]:
@@ -101,49 +88,28 @@ def state_times_s(rts: Rts) -> tuple[float, float, float]:
     dispatcher, net = Dispatcher(rts.grid), peer_network(rts)
     batch_s, alone_s, peer_s, failures = [], [], [], 0
     for rows in np.split(np.arange(len(lines_up)), ROUNDS):
-        start, solves = perf_counter(), dispatcher.solves
+        start, solves = process_time(), dispatcher.solves
         shed_mw = dispatcher.shed(available_mw[rows], rts.peak_mw, lines_up[rows])
-        batch_s.append((perf_counter() - start) / (dispatcher.solves - solves))
-        start = perf_counter()
+        batch_s.append((process_time() - start) / (dispatcher.solves - solves))
+        start = process_time()
         for row in rows:
             dispatcher.shed(available_mw[row], rts.peak_mw, lines_up[row])
-        alone_s.append((perf_counter() - start) / len(rows))
+        alone_s.append((process_time() - start) / len(rows))
         # pandapower drops an island that has no slack, so it is given connected states only.
         whole = [k for k, row in enumerate(rows) if not Topology(rts.grid, lines_up[row]).island.any()]
         for k in whole[:PEER_STATES_PER_ROUND]:
             net.gen["max_p_mw"], net.line["in_service"] = available_mw[rows[k]], lines_up[rows[k]]
-            start = perf_counter()
+            start = process_time()
             try:
                 pp.rundcopp(net)
             except pp.OPFNotConverged:
                 failures += 1
                 continue
-            peer_s.append(perf_counter() - start)
+            peer_s.append(process_time() - start)
             if abs(net.res_sgen["p_mw"].sum() - shed_mw[k].sum()) > 0.01:
                 raise SystemExit(f"pandapower sheds {net.res_sgen['p_mw'].sum()} MW, not {shed_mw[k].sum()}")
     print(f"rundcopp agrees on {len(peer_s)} states; {failures} more did not converge and are not timed")
     return float(np.median(batch_s)), float(np.median(alone_s)), float(np.median(peer_s))
-
-
-def composite_eens_mwh(rts: Rts) -> tuple[float, float, int]:
-    """The exact copper-plate value, plus the mean of what the grid adds in a random state and hour."""
-    probability = np.ones(1)  # of each whole number of MW being available
-    for size_mw, outage in zip(rts.grid.generators.capacity_mw.astype(int), rts.unit_outage, strict=True):
-        probability = np.convolve(probability, np.r_[outage, np.zeros(size_mw - 1), 1 - outage])
-    total_mw = rts.peak_mw.sum() * rts.factors
-    copper_mwh = sum(chance * np.maximum(total_mw - mw, 0).sum() for mw, chance in enumerate(probability))
-
-    dispatcher, rng, extra_mwh = Dispatcher(rts.grid), np.random.default_rng(2), np.zeros(0)
-    for _ in range(100):
-        available_mw, lines_up = rts.draw(rng, DRAWS_PER_BLOCK)
-        hour = rng.integers(len(total_mw), size=DRAWS_PER_BLOCK)
-        shed_mw = dispatcher.shed(available_mw, np.outer(rts.factors[hour], rts.peak_mw), lines_up)
-        extra_mw = shed_mw.sum(axis=1) - np.maximum(total_mw[hour] - available_mw.sum(axis=1), 0)
-        extra_mwh = np.append(extra_mwh, len(total_mw) * extra_mw)
-        value, error = copper_mwh + extra_mwh.mean(), extra_mwh.std() / np.sqrt(len(extra_mwh))
-        if len(extra_mwh) >= LEAST_DRAWS and error <= 0.01 * value:
-            return value, error, len(extra_mwh)
-    raise SystemExit("the error did not fall to 1%")
 
 
 def main() -> None:
@@ -156,12 +122,15 @@ def main() -> None:
         f"a state that needs the LP, in a batch: {1e3 * batch_s:.3f} ms, {peer_s / batch_s:.0f} times quicker"
     )
     print(f"a state that needs the LP, alone: {1e3 * alone_s:.3f} ms, {peer_s / alone_s:.0f} times quicker")
-    start = perf_counter()
-    value, error, draws = composite_eens_mwh(rts)
-    spent_s = perf_counter() - start
-    print(
-        f"EENS {value:.0f} ± {error:.0f} MWh, {draws} draws: {spent_s:.1f} s, or {spent_s / peer_s:.0f} calls"
-    )
+    # The first run also pays for the study's imports.
+    for seed in range(SEEDS):
+        start = process_time()
+        result = firmgas.assess(rts.case, firmgas.Sampling(cv=0.01, seed=seed))
+        spent_s, eens = process_time() - start, result.eens_mwh
+        print(
+            f"assess, seed {seed}: EENS {eens.value:.0f} ± {eens.std_error:.0f} MWh from "
+            f"{result.summary['draws']:,} draws in {spent_s:.2f} s, or {spent_s / peer_s:.0f} calls"
+        )
 
 
 if __name__ == "__main__":

@@ -41,8 +41,7 @@ class Timing:
 class GridRisk:
     """Where on the grid load is lost, and how much of that the grid causes."""
 
-    generation: dict[str, Mean]  # on a copper plate with unlimited fuel
-    cost: dict[str, Mean]  # what the grid adds to that
+    cost: dict[str, Mean]  # what it adds to a copper plate's LOLP and EENS, both with unlimited fuel
     points: list[tuple[Mean, Mean]]  # LOLP and EENS at each of `Wiring.points`
     point_hour: Floats  # LOLE in hours and EENS, by point and hour of the day
 

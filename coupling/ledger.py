@@ -12,8 +12,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from coupling.chronology.book import Book, Entry
+from coupling.chronology.book import Book, Entry, Unsolved
 from coupling.memo import Memo
+from coupling.proofs import Doubt
 from coupling.runner import Runner
 from coupling.table import StateTable
 from gasnet.network import Network
@@ -33,6 +34,8 @@ class Arrays:
         return cls(*np.load(io.BytesIO(data), allow_pickle=False).values())
 
 
+Prover = Callable[[Callable[[], Iterable[Doubt]]], None]
+Found = TypeVar("Found")
 Job = TypeVar("Job")
 Answer = TypeVar("Answer", bound=Arrays)
 
@@ -68,6 +71,21 @@ class Ledger:
         """Take in what proofs have found, and say whether that changed anything."""
         before, self.book = self.book, Book(self._network, self.tables, self.book.entries)
         return self.book.digest != before.digest
+
+    def settled(self, find: Callable[[Book], Found], prove: Prover) -> Found:
+        """One job here and now, with proofs for every state that it meets."""
+
+        def solved() -> Found:
+            while True:
+                try:
+                    return find(self.book)
+                except Unsolved as unsolved:
+                    self.solve(unsolved.entries)
+
+        solved()
+        prove(lambda: ((self.tables[name], state, 1.0) for name, state in self.book.entries))
+        self.refresh()
+        return solved()
 
     def run(
         self,

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from coupling.chronology.book import Book
 from coupling.evaluation import Evaluation, GasSide
 from coupling.findings import Findings
 from coupling.grid.passes import prepared
 from coupling.grid.run import GridRun
-from coupling.ledger import Ledger
+from coupling.ledger import Found, Ledger
 from coupling.memo import Memo
 from coupling.methods import Enumeration, Method, Sampling, Sequential
 from coupling.proofs import Doubt, prove, shares_in_doubt
@@ -86,6 +87,10 @@ class Study:
         """One year, counted from 0, with every hour kept."""
         variants = self._prepared(method, [variant])
         return self._simulation(method, variants).replay(year, partial(self._prove, variants))
+
+    def settled(self, variant: Variant, find: Callable[[Book], Found]) -> Found:
+        """Whatever a function finds once the book holds the gas states that it needs."""
+        return self._ledger([variant], variant.levels.networks).settled(find, partial(self._prove, [variant]))
 
     def _simulation(self, method: Sequential, variants: list[Variant]) -> "Simulation":
         from coupling.chronology.simulation import Simulation, networks_of

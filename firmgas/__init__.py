@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from firmgas.gas import contingencies as contingencies
     from firmgas.gas import gas_model as gas_model
     from firmgas.gas import solve_gas as solve_gas
+    from firmgas.grid import GridState as GridState
+    from firmgas.grid import solve_grid as solve_grid
     from firmgas.outlooks import look_ahead as look_ahead
     from firmgas.records import Availability as Availability
     from firmgas.records import OutageFit as OutageFit
@@ -70,6 +72,7 @@ _HOMES = {
     "firmgas.credits": ["credit"],
     "firmgas.errors": ["Interrupted", "UsageError"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
+    "firmgas.grid": ["GridState", "solve_grid"],
     "firmgas.outlooks": ["look_ahead"],
     "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
     "firmgas.replays": ["replay"],

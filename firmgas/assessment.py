@@ -90,7 +90,7 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
     grid: Document = {}
     if (risk := findings.grid_risk()) is not None:
         tables |= grid_tables(findings, risk)
-        grid = {"grid_cost": findings.indices({name: risk.cost[name] for name in ("lolp", "eens_mwh")})}
+        grid = {"grid_cost": findings.indices(risk.cost)}
         tables |= _grid_drawing(case, findings) if "by_bus" in tables else {}
     if importance is not None:
         tables["importance"] = importance

@@ -21,7 +21,7 @@ from firmgas.results import Result
 _OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?)?", re.DOTALL)
 
 
-def _outage(text: str, variant: Variant, hours: int) -> KnownOutage:
+def known_outage(text: str, variant: Variant, hours: int) -> KnownOutage:
     known = {each.id: each for each in variant.system.components}
     parts = None if text in known else _OUTAGE.fullmatch(text)
     name, units, first, last = parts.groups() if parts else (text, None, None, None)
@@ -83,7 +83,7 @@ def look_ahead(
     forecast_mw = {} if forecast is None else read_forecast(forecast, loads, HORIZON_H)
     hours = min(map(len, forecast_mw.values()), default=HORIZON_H)
     texts = [down] if isinstance(down, str) else [str(each) for each in down]
-    outages = [_outage(text, year, hours) for text in texts]
+    outages = [known_outage(text, year, hours) for text in texts]
     variant = outlook(year, start_hour - 1, hours, forecast_mw, outages, isinstance(method, Sequential))
     with settings.study(case) as study:
         (findings,) = study.run(method, [variant])

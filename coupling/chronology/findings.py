@@ -208,13 +208,12 @@ class YearFindings(Findings):
             return None
         tally, total = self.tally, self.means()
         sums, energy_mwh = tally.sums[tally.grid_row :], Board(self.variant, self.firm_mw).point_energy_mwh()
-        generation, cost, points = {}, {}, []
+        cost, points = {}, []
         for place, (name, row, per) in enumerate(
             [("lolp", rows.HOURS, self.hours), ("eens_mwh", rows.EENS, 1)]
         ):
             whole, largest = total[name], tally.largest[row] / per
             added = tally.sums[rows.UNLIMITED + row] - sums[place]
-            generation[name] = self._mean(sums[[place]] / per, largest, whole.limits[1])
             cost[name] = self._mean(added[None] / per, largest, whole.limits[1])
             limits = energy_mwh.tolist() if place else [1.0] * len(energy_mwh)
             means = (
@@ -224,7 +223,7 @@ class YearFindings(Findings):
             # Whatever is in doubt may fall on one point alone.
             down, up = whole.value - whole.low, whole.high - whole.value
             points.append([replace(each, low=each.value - down, high=each.value + up) for each in means])
-        return GridRisk(generation, cost, list(zip(*points, strict=True)), tally.point_hour / self.step)
+        return GridRisk(cost, list(zip(*points, strict=True)), tally.point_hour / self.step)
 
     def tables(self) -> dict[str, Rows]:
         tally, labels = self.tally, self.variant.system.calendar.weather_years

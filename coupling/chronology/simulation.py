@@ -1,6 +1,6 @@
 """A sequential run of several variants on shared draws, in rounds of years."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +18,7 @@ from coupling.chronology.skipping import can_skip, skipping_balance
 from coupling.chronology.tally import Part, Tally, part_of
 from coupling.findings import Rows
 from coupling.grid.hourly import HourlyGrid, grid_balance
-from coupling.ledger import Ledger
+from coupling.ledger import Ledger, Prover
 from coupling.methods import Sequential
 from coupling.proofs import Doubt, shares_in_doubt
 from coupling.sources import trace_steps
@@ -75,7 +75,6 @@ def networks_of(variant: Variant) -> list[Network]:
 
 Job = tuple[int, range]  # a plan, and years
 Answer = Part | set[Entry]
-Prover = Callable[[Callable[[], Iterator[Doubt]]], None]
 
 
 def _simulate(shared: tuple[tuple[Sequence[Plan], Sequential], Book], job: Job) -> Answer:
@@ -170,20 +169,10 @@ class Simulation:
 
     def replay(self, year: int, prove: Prover) -> HourlyPlate:
         history = History(self._plans[0].variant, self._method, range(year, year + 1))
-        ledger, kind = self._ledger, HourlyGrid if history.variant.wiring else HourlyPlate
-
-        def solved() -> HourlyPlate:
-            while True:
-                try:
-                    return kind(history, ledger.book)
-                except Unsolved as unsolved:
-                    ledger.solve(unsolved.entries)
-
         self._open_book()
-        solved()
-        prove(lambda: ((ledger.tables[name], state, 1.0) for name, state in ledger.book.entries))
-        ledger.refresh()
-        return solved()
+        return self._ledger.settled(
+            partial(HourlyGrid if history.variant.wiring else HourlyPlate, history), prove
+        )
 
     def _doubts(self, found: list[YearFindings], book: Book) -> Iterator[Doubt]:
         """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""

@@ -10,7 +10,7 @@ from scipy import special
 
 from coupling.chronology.book import Book
 from coupling.fleet import grouped
-from coupling.grid.scene import Board, Scene
+from coupling.grid.scene import Board, ByRow, Scene
 from coupling.resources import HydroUnit, Triangle, Turbine
 from coupling.system import Component, Outage
 from coupling.variant import Variant
@@ -56,6 +56,12 @@ class Chance:
 
     def scene(self, amounts: Floats, hour: Ints, factor: Floats, uniforms: Uniforms | None = None) -> Scene:
         """From amounts by column and row. Only weather and neighbours need `uniforms`. Raises Unsolved."""
+        amount, capacity_mw = self.readers(amounts, hour, uniforms)
+        gas = self._gas_rows(amount, hour) if self._variant.network else None
+        return self.board.scene(amount, capacity_mw, self.board.load_mw(hour, factor), gas)
+
+    def readers(self, amounts: Floats, hour: Ints, uniforms: Uniforms | None) -> tuple[ByRow, ByRow]:
+        """Of a component: the amount that maintenance and its facility leave, and the MW that this gives."""
         system = self._variant.system
 
         def own(name: str) -> Floats:
@@ -67,7 +73,6 @@ class Chance:
         def amount(component: Component) -> Floats:
             return own(component.id) * own(component.facility) if component.facility else own(component.id)
 
-        gas = self._gas_rows(amount, hour) if self._variant.network else None
         driven_mw = self._driven_mw(amount, hour, uniforms) if uniforms else {}
 
         def capacity_mw(unit: Component) -> Floats:
@@ -77,11 +82,9 @@ class Chance:
                 unit.unit_mw * system.profile(unit.profile)[hour] if unit.profile else unit.unit_mw
             )
 
-        return self.board.scene(amount, capacity_mw, self.board.load_mw(hour, factor), gas)
+        return amount, capacity_mw
 
-    def _driven_mw(
-        self, amount: Callable[[Component], Floats], hour: Ints, uniforms: Uniforms
-    ) -> dict[str, Floats]:
+    def _driven_mw(self, amount: ByRow, hour: Ints, uniforms: Uniforms) -> dict[str, Floats]:
         """The output of whatever wind, water or a neighbour drives."""
         system, outputs_mw = self._variant.system, {}
         score = cache(lambda name: special.ndtri(uniforms(name)))
@@ -104,7 +107,7 @@ class Chance:
                 )
         return outputs_mw
 
-    def _gas_rows(self, amount: Callable[[Component], Floats], hour: Ints) -> Ints:
+    def _gas_rows(self, amount: ByRow, hour: Ints) -> Ints:
         variant = self._variant
         levels, layout = variant.levels, layout_of(variant.levels.networks[0])
         amounts = {

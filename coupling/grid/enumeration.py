@@ -12,6 +12,7 @@ from coupling.grid.operator import Operator
 from coupling.grid.tally import Tally
 from coupling.likeliest import likeliest_amounts, likeliest_first
 from coupling.methods import Enumeration, UsageError
+from coupling.resources import HydroUnit, Triangle, Turbine
 from coupling.variant import Variant
 from electric.curve import LoadCurve
 from electric.grid import Floats, Ints
@@ -37,7 +38,9 @@ class Season:
 
 def states_by_order(variant: Variant, method: Enumeration) -> list[list[Listed]]:
     """The likeliest states down to the tolerance, by how many units they have out."""
-    if driven := [unit.id for unit in variant.fleet if unit.model]:
+    if driven := [
+        unit.id for unit in variant.fleet if isinstance(unit.model, Turbine | HydroUnit | Triangle)
+    ]:
         raise UsageError(
             f"Enumeration on a grid lists outages, and wind, water or a neighbour drives {driven[0]!r}. Use "
             "--method sampling or sequential, or --copper-plate."

@@ -213,7 +213,7 @@ class GridFindings(Findings):
         return Mean(value, found - down, high, influence, total.counts, (0.0, unseen), (0.0, most))
 
     def grid_risk(self) -> GridRisk:
-        means, tally, plate = self.means(), self.tally, self.plate.unlimited_means()
+        means, tally = self.means(), self.tally
         energy_mwh = Board(self.variant, self.plate.firm_mw).point_energy_mwh()
         points = [
             (
@@ -224,5 +224,7 @@ class GridFindings(Findings):
         ]
         found = tally.grid[VALUE, :2].sum(axis=1)
         scale = np.array([means["lolp"].value, means["eens_mwh"].value]) / np.where(found > 0, found, 1)
-        cost = self._unlimited(dict.fromkeys(plate, Mean.bounded(0.0, 0.0, 0.0)))
-        return GridRisk(plate, cost, points, tally.point_hour * scale[:, None, None])
+        cost = self._unlimited(dict.fromkeys(means, Mean.bounded(0.0, 0.0, 0.0)))
+        return GridRisk(
+            {name: cost[name] for name in MEASURES[:2]}, points, tally.point_hour * scale[:, None, None]
+        )

@@ -13,7 +13,7 @@ from electric.expansion import expand
 _DRIVE = "\0drive "  # no load's id can collide with it
 
 
-def _with_drives(variant: Variant) -> Variant:
+def with_drives(variant: Variant) -> Variant:
     """The drives of the stations that it has are constant loads."""
     if not variant.system.drives:
         return variant
@@ -49,7 +49,7 @@ def prepared(variants: list[Variant], first_pass: Callable[[Variant], Findings])
     """Variants of one grid expand the same substations, which the first of them decides."""
     decided: dict[Wiring, tuple[Wiring, tuple[Component, ...]]] = {}
     ready = []
-    for variant in map(_with_drives, variants):
+    for variant in map(with_drives, variants):
         wiring = variant.wiring
         if wiring and wiring.stations and not (wiring.expansion or wiring.first_lolp):
             if wiring not in decided:

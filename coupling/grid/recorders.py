@@ -10,16 +10,11 @@ def _place(point: Point) -> dict[str, str]:
 
 
 def _causes(findings: Findings, risk: GridRisk) -> Rows:
-    gas = findings.gas_network_cost()
-    parts = {
-        "generation": [risk.generation[name].value for name in ("lolp", "eens_mwh")],
-        "grid": [risk.cost[name].estimate().value for name in ("lolp", "eens_mwh")],
-        "gas": [gas[name].value for name in ("lolp", "eens_mwh")],
-    }
-    return [
-        {"cause": cause, "eens_mwh": eens_mwh, "lole_h": lolp * findings.hours}
-        for cause, (lolp, eens_mwh) in parts.items()
-    ]
+    """The grid and gas are measured state by state. Generation is the rest, so that the three add up."""
+    groups = findings.indices(), findings.indices(risk.cost), findings.gas_network_cost()
+    total, grid, gas = ({name: each[name].value for name in ("eens_mwh", "lole_h")} for each in groups)
+    generation = {name: max(total[name] - grid[name] - gas[name], 0.0) for name in total}
+    return [{"cause": "generation"} | generation, {"cause": "grid"} | grid, {"cause": "gas"} | gas]
 
 
 def _substations(wiring: Wiring) -> Rows:

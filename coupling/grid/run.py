@@ -1,6 +1,6 @@
 """Sampling or enumeration of several variants on their grids, in rounds."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -16,7 +16,7 @@ from coupling.grid.operator import VALUE, Operator
 from coupling.grid.sampling import GROUPS, block_of, tally_draws
 from coupling.grid.scene import Board
 from coupling.grid.tally import OPEN_EENS, Tally
-from coupling.ledger import Ledger
+from coupling.ledger import Ledger, Prover
 from coupling.methods import Enumeration, Sampling
 from coupling.proofs import Doubt, shares_in_doubt
 from coupling.sources import trace_steps
@@ -123,9 +123,7 @@ class GridRun:
         *_, (findings,) = self._rounds([plan], [plate.shifted(firm_mw)], step)
         return findings
 
-    def run(
-        self, plates: list[Evaluation], prove: Callable[[Callable[[], Iterable[Doubt]]], None]
-    ) -> list[GridFindings]:
+    def run(self, plates: list[Evaluation], prove: Prover) -> list[GridFindings]:
         """From each variant's copper plate. After Ctrl-C, the findings are those of the last whole round."""
         found: list[GridFindings] = []
         cv = self._method.cv if isinstance(self._method, Sampling) else None

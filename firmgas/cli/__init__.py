@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import firmgas
-from firmgas.cli import casework, gas, outlook, records, studies, worth
+from firmgas.cli import casework, gas, grid, records, studies, worth
 from firmgas.cli.common import guarded
 
 app = typer.Typer(
@@ -17,11 +17,12 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": studies.run,
     "screen": studies.screen,
     "sweep": studies.sweep,
-    "look-ahead": outlook.look_ahead_command,
+    "look-ahead": grid.look_ahead_command,
     "credit": worth.credit,
     "wind-limit": worth.wind_limit,
     "replay": worth.replay_command,
     "gas": gas.gas,
+    "grid": grid.grid,
     "contingencies": gas.contingencies,
     "check": casework.check,
     "cases": casework.cases,

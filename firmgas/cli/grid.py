@@ -1,4 +1,4 @@
-"""The command that looks at the next 24 hours."""
+"""Commands on one state of the grid, and on the next 24 hours."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,12 +7,70 @@ import typer
 
 import firmgas
 from firmgas.cli import display
-from firmgas.cli.common import say, show_rows
+from firmgas.cli.common import (
+    BuildOption,
+    CaseArgument,
+    JsonOption,
+    SetOption,
+    SolverOption,
+    cell,
+    emit,
+    open_case,
+    say,
+    show_rows,
+)
 from firmgas.cli.flags import StudyFlags, study_command
 from firmgas.cli.studies import conduct
 
 if TYPE_CHECKING:
     from cases.case import Case
+
+_TABLES = {
+    "buses": {"id": "bus", "island": "island", "load_mw": "load, MW", "shed_mw": "shed, MW"},
+    "lines": {
+        "id": "line",
+        "in_service": "in service",
+        "flow_mw": "flow, MW",
+        "rating_mw": "rating, MW",
+        "at_limit": "at its limit",
+    },
+    "generators": {
+        "id": "generator",
+        "available_mw": "available, MW",
+        "scheduled_mw": "scheduled, MW",
+        "output_mw": "output, MW",
+    },
+}
+
+
+def grid(
+    case: CaseArgument,
+    down: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
+    ] = None,
+    hour: Annotated[int | None, typer.Option(help="The hour of the year, from 1 (its peak).")] = None,
+    coupling: Annotated[str, typer.Option(help="staged or joint.")] = "staged",
+    solver: SolverOption = "auto",
+    build: BuildOption = None,
+    changes: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Dispatch the grid in one state: islands, flows, redispatch and the load that is shed."""
+    options: dict[str, Any] = {"hour": hour, "coupling": coupling, "solver": solver}
+    state = firmgas.solve_grid(open_case(case, build, changes), down or (), **options).to_dict()
+    if as_json:
+        emit(state)
+        return
+    say(f"Hour {state['hour']:,}. Down: {', '.join(state['down']) or 'nothing'}")
+    say(f"Shed {cell(state['shed_mw'])} MW, for {cell(state['shed_cost_per_h'])} an hour")
+    say(f"Redispatch costs {cell(state['redispatch_cost_per_h'])} an hour")
+    if state["stopped_compressors"]:
+        say(f"Stopped for want of power: {', '.join(state['stopped_compressors'])}")
+    if state["shifters_neutral"]:
+        say("The phase shifts overload a loop, so they were set to 0.")
+    for name, headings in _TABLES.items():
+        show_rows(name.capitalize(), state[name], headings)
 
 
 def _show(document: dict[str, Any]) -> None:

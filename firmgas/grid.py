@@ -1,0 +1,150 @@
+"""`solve_grid`: the corrective dispatch of one state."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cases.compile import compile_case
+from cases.errors import suggest
+from coupling.estimate import Estimate
+from coupling.findings import Rows
+from coupling.grid.passes import with_drives
+from coupling.grid.snapshot import Snapshot, snapshot
+from coupling.methods import require_whole
+from coupling.variant import Variant
+from firmgas.documents import frame_of
+from firmgas.errors import UsageError
+from firmgas.options import CaseLike, Coupling, Settings, as_case
+from firmgas.outlooks import known_outage
+from firmgas.results import View
+from gasnet.solve import Solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TABLES = ("buses", "lines", "generators")
+_AT_LIMIT_MW = 1e-6
+
+
+class GridState(View):
+    """One state of the grid after corrective dispatch, from `solve_grid`."""
+
+    __slots__ = ()
+
+    @property
+    def shed_mw(self) -> Estimate:
+        """All load that is shed. Its interval covers what is not proven, and binned gas demand."""
+        return Estimate(**self._document["shed_mw"])
+
+    @property
+    def shed_cost_per_h(self) -> float:
+        """What that costs, at each bus's price."""
+        return float(self._document["shed_cost_per_h"])
+
+    @property
+    def redispatch_cost_per_h(self) -> float:
+        """The cost of leaving the schedule, up and down."""
+        return float(self._document["redispatch_cost_per_h"])
+
+    def table(self, name: str) -> pd.DataFrame:
+        """buses, lines or generators."""
+        if name not in _TABLES:
+            raise KeyError(f"A grid state has no table {name!r}. {suggest(name, _TABLES)}")
+        return frame_of(self._document[name])
+
+    def __repr__(self) -> str:
+        return f"<GridState down={self._document['down']}: {self.shed_mw} MW shed>"
+
+
+def _tables(variant: Variant, state: Snapshot) -> dict[str, Rows]:
+    grid, dispatch = state.grid, state.dispatch
+    buses, lines, units = np.array(grid.buses.ids), grid.lines, grid.generators
+    margin_mw = np.minimum(lines.rating_mw - dispatch.flow_mw, dispatch.flow_mw - lines.min_flow_mw)
+    columns: dict[str, dict[str, object]] = {
+        "buses": {
+            "id": buses,
+            "island": state.topology.island + 1,
+            "energised": state.topology.energised(grid.by_bus(state.available_mw)),
+            "load_mw": state.load_mw,
+            "shed_mw": dispatch.shed_mw,
+        },
+        "lines": {
+            "id": lines.ids,
+            "from_bus": buses[lines.from_bus],
+            "to_bus": buses[lines.to_bus],
+            "in_service": state.lines_up,
+            "flow_mw": dispatch.flow_mw + 0.0,
+            "rating_mw": lines.rating_mw,
+            "at_limit": state.lines_up & (margin_mw <= _AT_LIMIT_MW),
+        },
+        "generators": {
+            "id": units.ids,
+            "bus": buses[units.bus],
+            "available_mw": state.available_mw,
+            "scheduled_mw": units.scheduled_mw,
+            "output_mw": dispatch.output_mw + 0.0,
+        },
+    }
+    shown = {each.id for each in (*variant.fleet, *variant.gas_fired, *variant.lines)}
+    tables = {
+        name: [
+            dict(zip(table, row, strict=True))
+            for row in zip(*(np.asarray(c).tolist() for c in table.values()), strict=True)
+        ]
+        for name, table in columns.items()
+    }
+    return {
+        name: [row for row in rows if name == "buses" or row["id"] in shown] for name, rows in tables.items()
+    }
+
+
+def solve_grid(
+    case: CaseLike,
+    down: str | Iterable[str] = (),
+    *,
+    hour: int | None = None,
+    coupling: Coupling = "staged",
+    solver: Solver = "auto",
+) -> GridState:
+    """Shed load at least cost in one state, and then leave the schedule at least cost.
+
+    `down` holds ids of either network, as "ID" or "ID:N" for N units. `hour` counts from 1 in the first
+    weather year, and is its peak by default. Substations are single buses, wind, water and neighbours are at
+    their median, and stores are idle.
+    """
+    case, settings = as_case(case), Settings(coupling=coupling, solver=solver)
+    system = compile_case(case)
+    if system.grid is None:
+        raise UsageError("The case has no lines, so there is no grid to dispatch. Add buses and lines.")
+    variant = with_drives(
+        Variant(system, wiring=replace(system.grid, stations=()), joint=coupling == "joint")
+    )
+    if hour is None:
+        hour = int(system.load_mw[: system.hours].argmax()) + 1
+    require_whole("hour", hour, 1)
+    if hour > system.hours:
+        raise UsageError(f"hour must be at most {system.hours:,}, the case's last.")
+    units_down = Counter[str]()
+    for text in [down] if isinstance(down, str) else down:
+        outage = known_outage(str(text), variant, 1)
+        units_down[outage.id] += outage.units
+    with settings.study(case) as study:
+        state = study.settled(variant, lambda book: snapshot(variant, hour - 1, units_down, book))
+    dispatch = state.dispatch
+    document = {
+        "down": list(units_down),
+        "hour": hour,
+        "coupling": coupling,
+        "shed_mw": Estimate(float(dispatch.shed_mw.sum()), 0.0, *state.shed_range_mw),
+        "shed_cost_per_h": dispatch.shed_cost_per_h,
+        "redispatch_cost_per_h": dispatch.redispatch_cost_per_h,
+        "shifters_neutral": dispatch.shifters_neutral,
+        "unserved_gas_nm3_h": state.unserved_nm3_h,
+        "stopped_compressors": state.stopped if coupling == "staged" else None,
+    }
+    return GridState(document | _tables(variant, state))
