@@ -36,6 +36,9 @@ class Estimate:
         if size == 0 or not math.isfinite(size):
             return f"{number:g}"
         spread = max((self.high - self.low) / 2, size * 1e-5)
+        if self.low > 0:
+            # A far upper bound, as from what an enumeration left out, must not round a sure risk to 0.
+            spread = min(spread, max(self.low, 1e-3 * spread))
         decimals = 1 - math.floor(math.log10(spread))
         if decimals > 10:
             return f"{number:.2e}"

@@ -67,6 +67,12 @@ class GridFindings(Findings):
         energy_mwh = system.energy_mwh + max(-self.plate.firm_mw, 0) * self.hours
         return [1.0, energy_mwh * float(system.load_steps[0].max()), -(-self.hours // 24)]
 
+    def _unseen(self, measure: int, most: float) -> float:
+        """What missed events could add. As in a sequential run, none is larger than the largest seen."""
+        by_size = self.sampled and MEASURES[measure] == "eens_mwh"
+        largest = float(self.tally.grid[MOST, measure].max()) if by_size else 0.0
+        return self._missed * min(largest or most, most)
+
     def _influence(self, sums: Floats) -> Floats:
         if not self.sampled:
             return np.zeros(1)
@@ -77,12 +83,14 @@ class GridFindings(Findings):
             * np.sqrt(groups / max(groups - 1, 1))
         )
 
-    def _plus(self, plate: Mean, extra: Floats, most: float, rises: bool, falls: bool) -> Mean:
-        """`extra` has sums by group for the value, its low and its high. The two samples are independent."""
+    def _plus(self, plate: Mean, extra: Floats, most: float, down: float, up: float) -> Mean:
+        """`extra` has sums by group for the value, its low and its high. The two samples are independent.
+
+        What was not visited or drawn could move it `down` or `up`.
+        """
         value, low, high = (
             np.array([plate.value, plate.low, plate.high]) + extra.sum(axis=1) * self._per
         ).tolist()
-        down, up = self._missed * most * falls, self._missed * most * rises
         if not self.sampled:
             low, high, down, up = low - down, high + up, 0.0, 0.0
         ours = self._influence(extra[0])
@@ -106,12 +114,14 @@ class GridFindings(Findings):
         stops = fuelled and bool(self.variant.network and self.variant.drives)
         rises = stops or not self.variant.wiring.is_plate
         falls = fuelled and self.variant.joint and self.variant.network is not None
-        means = {
-            name: self._plus(plate[name], extra[:, place], self._limits[place], rises, falls)
-            for place, name in enumerate(MEASURES)
-            if name in plate
+        demand_nm3_h, means = self.variant.most_gas_demand_nm3_h, {}
+        for place, (name, most) in enumerate(zip(MEASURES, self._limits, strict=True)):
+            if name in plate:
+                unseen = self._unseen(place, most)
+                means[name] = self._plus(plate[name], extra[:, place], most, unseen * falls, unseen * rises)
+        return means | {
+            _GAS: self._plus(plate[_GAS], gas, demand_nm3_h, 0.0, self._missed * demand_nm3_h * stops)
         }
-        return means | {_GAS: self._plus(plate[_GAS], gas, self.variant.most_gas_demand_nm3_h, stops, False)}
 
     def _extra(self, *sets: int) -> Floats:
         return (self.tally.grid - self.tally.plate)[list(sets)]
@@ -176,7 +186,11 @@ class GridFindings(Findings):
             more_mw, oftener = self.tally.curtailed[:, plants.index(plant.id)]
             if more_mw.any():
                 stopped = self._plus(
-                    Mean.bounded(0, 0, 0), more_mw[None][[0, 0, 0]], plant.capacity_mw, True, False
+                    Mean.bounded(0, 0, 0),
+                    more_mw[None][[0, 0, 0]],
+                    plant.capacity_mw,
+                    0.0,
+                    self._missed * plant.capacity_mw,
                 )
                 more = stopped.estimate()
                 error = float(np.hypot(lost.std_error, more.std_error))
@@ -208,7 +222,7 @@ class GridFindings(Findings):
             )
         # Whatever is in doubt may fall on this point alone.
         down, up = (abs(float((whole[end] - whole[VALUE]).sum())) * self._per for end in (LEAST, MOST))
-        found, unseen = (value, self._missed * most) if self.sampled else (float(sums.sum()), 0.0)
+        found, unseen = (value, self._unseen(measure, most)) if self.sampled else (float(sums.sum()), 0.0)
         high = found + up + self.left_out * most
         return Mean(value, found - down, high, influence, total.counts, (0.0, unseen), (0.0, most))
 

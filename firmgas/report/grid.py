@@ -69,7 +69,7 @@ def _map(document: Document, risks: dict[str, Row]) -> list[Plot]:
         "hoverinfo": "text",
     }
     figure = chart([wires, nodes], 400, xaxis=axis(visible=False), yaxis=axis(visible=False, scaleanchor="x"))
-    return [Plot("grid_map", "The grid", figure, "Red buses lose load; the larger, the more energy.")]
+    return [Plot("grid_map", "The grid", figure, "Orange buses lose load; the larger, the more energy.")]
 
 
 def _ranked(name: str, title: str, rows: list[Row], key: str) -> list[Plot]:
@@ -140,5 +140,5 @@ def look_ahead(document: Document) -> Section | None:
     tables = [Table.of("By hour", rows, columns | {"critical": "Critical"})]
     if at_buses := [row for row in rows_of(document, "bus_hours") if row["critical"]]:
         tables.append(Table.of("Critical hours by bus", at_buses, columns))
-    plot = Plot("look_ahead", "Probability of lost load", figure, "Critical hours are red.", wide=True)
+    plot = Plot("look_ahead", "Probability of lost load", figure, "Critical hours are orange.", wide=True)
     return Section("The next hours", lead, plots=[plot], tables=tables)

@@ -131,7 +131,7 @@ def _series(
 
 
 def replay(document: Document) -> Section | None:
-    if not (hours := rows_of(document, "hours")):
+    if document["kind"] != "replay" or not (hours := rows_of(document, "hours")):
         return None
     power = {
         "load_mw": ("Load", GREY),

@@ -207,4 +207,4 @@ def test_the_commands_print_and_save_the_grid(tmp_path):
     assert "Critical hours: 3." in CliRunner().invoke(app, arguments).stdout
     document = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
     assert [row["load_mw"] for row in document["tables"]["hours"]] == pytest.approx([10.5, 10, 90])
-    assert "look_ahead" in firmgas.load_result(out).plot_names
+    assert firmgas.load_result(out).plot_names[0] == "look_ahead"
