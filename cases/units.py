@@ -21,6 +21,7 @@ _AIR_KG_PER_NM3 = _ATMOSPHERE_BAR * 100_000 / (_NORMAL_K * Fraction("287.05"))
 _BTU_KWH = Fraction("1055.05585262") / 3_600_000  # International Table
 _YEAR_H = 8760
 _MILLION = Fraction(10**6)
+_LARGEST = Fraction(1e300)
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ class Conversion:
         if unit.mass:
             exact /= Fraction(repr(relative_density))
         try:
-            return float(parse(float(max(-1e300, min(exact, 1e300))), self.target))
+            return float(parse(float(max(-_LARGEST, min(exact, _LARGEST))), self.target))
         except BadCell as fault:
             remedy = f"Check its unit: {name} must be {str(self.target.range) or 'finite'}."
             raise BadCell(f"{given:g} gives {name}, where {fault.message}", remedy) from None
@@ -146,7 +147,7 @@ def other_names(fields: Mapping[str, Field]) -> dict[str, Conversion]:
     """Every name under which these fields may be given in another unit."""
     # A compressor or a battery has an efficiency too, but no heat rate.
     burns = "output_mw" in fields or "gas_node" in fields
-    found = {}
+    found: dict[str, Conversion] = {}
     for name, field in fields.items():
         if field.type != "number":
             continue

@@ -61,7 +61,7 @@ class Study:
             return list(self._simulation(method, variants).run(partial(self._prove, variants)))
         if any(variant.wiring for variant in variants):
             return self._on_grid(method, variants)
-        return list(self._weigh(method, variants))
+        return list(self._weigh(method, variants, {}))
 
     def _ledger(self, variants: list[Variant], networks: Iterable[Network]) -> Ledger:
         return Ledger(variants[0].network, self.tables(networks).values(), self.runner, self._memo)
@@ -71,9 +71,12 @@ class Study:
         wired = [variant for variant in variants if variant.wiring]
         ledger = self._ledger(variants, (each for variant in variants for each in variant.levels.networks))
         run = GridRun(method, wired, ledger)
+        added_mwh: dict[Variant, float] = {}
         if isinstance(method, Sampling) and method.cv:
             method = replace(method, cv=method.cv / 2**0.5)
-        plates = dict(zip(variants, self._weigh(method, variants), strict=True))
+            # Where the grid causes most of the risk, the gas states need not be drawn to a share of the rest.
+            added_mwh = run.pilot_mwh() if variants[0].network else {}
+        plates = dict(zip(variants, self._weigh(method, variants, added_mwh), strict=True))
         if not plates[variants[0]].complete:
             raise KeyboardInterrupt
         found = run.run([plates[variant] for variant in wired], partial(self._prove, variants))
@@ -98,7 +101,9 @@ class Study:
         networks = (network for variant in variants for network in networks_of(variant))
         return Simulation(method, variants, self._ledger(variants, networks))
 
-    def _weigh(self, method: Sampling | Enumeration, variants: list[Variant]) -> list[Evaluation]:
+    def _weigh(
+        self, method: Sampling | Enumeration, variants: list[Variant], added_mwh: dict[Variant, float]
+    ) -> list[Evaluation]:
         tables = self.tables(network for variant in variants for network in variant.levels.networks)
         source = source_of(method, variants)
         evaluate = partial(_evaluate, source, tables, variants)
@@ -115,7 +120,9 @@ class Study:
                 done = step
                 self._report(source, done, 0, 1, 1.0)
                 cv = method.cv if isinstance(method, Sampling) else None
-                if cv is not None and all(_settled(each, cv) for each in evaluate(done)):
+                if cv is not None and all(
+                    _settled(each, cv, added_mwh.get(each.variant, 0.0)) for each in evaluate(done)
+                ):
                     break
             self._prove(variants, lambda: _doubts(evaluate(done)))
         except KeyboardInterrupt:
@@ -145,14 +152,16 @@ def _evaluate(
     ]
 
 
-def _settled(evaluation: Evaluation, cv: float) -> bool:
+def _settled(evaluation: Evaluation, cv: float, added_mwh: float) -> bool:
     weights = evaluation.weights
     if not weights.rest:
         return True
     target = evaluation.indices()[
         "eens_mwh" if evaluation.variant.system.load_mw.any() else "unserved_gas_nm3_h"
     ]
-    return weights.tail_counts.sum() >= _LEAST_TAIL_DRAWS and 0 < target.std_error <= cv * target.value
+    # With no error to go by, only the whole interval can show that the rest is small.
+    error = target.std_error or (target.high - target.low if added_mwh else np.inf)
+    return weights.tail_counts.sum() >= _LEAST_TAIL_DRAWS and error <= cv * (target.value + added_mwh)
 
 
 def _doubts(evaluations: list[Evaluation]) -> Iterator[Doubt]:

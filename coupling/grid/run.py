@@ -123,6 +123,17 @@ class GridRun:
         *_, (findings,) = self._rounds([plan], [plate.shifted(firm_mw)], step)
         return findings
 
+    def pilot_mwh(self) -> dict[Variant, float]:
+        """A first, low guess at the EENS that each grid adds."""
+        plans, sums = self._plans, np.zeros(len(self._plans))
+        draws = self._ends(plans[0], None)[0]
+        jobs = [job for place, plan in enumerate(plans) for job in self._jobs(place, plan, range(draws))]
+        for job, tally in self._ledger.run(_tally, plans, jobs, partial(self._name, plans), Tally):
+            sums[job.plan] += (tally.grid - tally.plate)[VALUE, 1].sum()
+        return {
+            plan.variant: max(mwh / draws / 2, 0.0) for plan, mwh in zip(plans, sums.tolist(), strict=True)
+        }
+
     def run(self, plates: list[Evaluation], prove: Prover) -> list[GridFindings]:
         """From each variant's copper plate. After Ctrl-C, the findings are those of the last whole round."""
         found: list[GridFindings] = []

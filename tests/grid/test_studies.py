@@ -75,6 +75,21 @@ def test_cv_waits_until_the_grid_has_shown_itself():
     assert abs(edns.value - 0.1483) <= 3 * np.hypot(0.0015, edns.std_error)
 
 
+def test_cv_does_not_chase_a_copper_plate_that_loses_next_to_nothing():
+    case = congested().vary({"generators.availability": 0.99, "lines.availability": 0.5, "load_mw": 10})
+    case = case.vary({"generators.NEAR.bus": "HILL", "supplies.availability": 0.99})
+    most = {}
+    result = firmgas.assess(
+        case, Sampling(cv=0.01), progress=lambda stage, done, _: most.update({stage: done})
+    )
+    assert agrees(result.eens_mwh, 5.001) and result.eens_mwh.std_error <= 0.05
+    assert most["draws"] <= 500_000
+
+
+def test_a_far_upper_bound_does_not_print_a_sure_risk_as_nothing():
+    assert str(firmgas.Estimate(1265, 0, 1265, 330_000)).startswith("1,300 (1,300 to")
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_threads_give_the_same_numbers(method):
     case = driven().vary({"time.hours": 30})
