@@ -19,10 +19,11 @@ def with_candidates(case: firmgas.Case) -> firmgas.Case:
     return case.replace(**{name: pd.concat([getattr(case, name), new]) for name, new in twins.items()})
 
 
-single = command("run", GASLIB_40, *DRAWS)
-paired = command("run", GASLIB_40, *DRAWS, "--workers", 2)
+# In turn, and the middle one of three, since a ratio this near its ceiling of 2 is easily lost in noise.
+runs = [command("run", GASLIB_40, *DRAWS, "--workers", workers) for workers in (1, 2) * 3]
+single, paired = (sorted(runs[first::2], key=lambda run: run.seconds)[1] for first in (0, 1))
 print(f"one run: {single.seconds:.1f} s with 1 worker, {paired.seconds:.1f} s with 2")
-print(f"the same numbers: {single.document == paired.document}")
+print(f"the same numbers: {all(run.document == single.document for run in runs)}")
 verdict("speed with 2 workers", single.seconds / paired.seconds, ">=", 1.7)
 
 sweep = command("sweep", GASLIB_40, *DRAWS, "--vary", "load_mw=6000:8450:50")

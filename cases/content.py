@@ -15,6 +15,7 @@ from cases.outages import broken_outage_rules
 from cases.references import duplicate_ids, resolve
 from cases.resource_rules import broken_resource_rules
 from cases.rules import broken_rules
+from cases.schema import SECTIONS
 from cases.settings import Settings
 from cases.table import Table, blank_value
 
@@ -32,7 +33,15 @@ class Content:
     @cached_property
     def fingerprint(self) -> str:
         # Unused tables, columns and keys are left out, so that additions to the format keep fingerprints.
-        digest = hashlib.sha256(json.dumps(self.settings.values(), sort_keys=True).encode())
+        settings = self.settings
+        keys = {
+            f"{section}.{key}": value
+            for section, values in settings.sections.items()
+            for key, value in values.items()
+            if value != SECTIONS[section][key].default
+        }
+        text = [settings.name, settings.source, list(settings.assumptions), keys]
+        digest = hashlib.sha256(json.dumps(text, sort_keys=True).encode())
         for name, table in sorted(self.tables.items()):
             for column in sorted(used_columns(table)):
                 values = table[column]

@@ -13,7 +13,7 @@ from operator import add
 from typing import TypeVar, cast
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from coupling.methods import UsageError
 from coupling.resources import HydroUnit, Site, Triangle, Turbine
@@ -26,7 +26,7 @@ Key = TypeVar("Key", bound=Hashable)
 Facilities = Mapping[str, float]  # the availability of each
 _EDGES = np.concatenate([[-np.inf], np.linspace(-6, 6, 4000), [np.inf]])
 _SCORES = np.linspace(-6.0015, 6.0015, 4001)
-_CELL_ODDS = np.diff(special.ndtr(_EDGES))
+_CELL_ODDS = np.diff(scipy.special.ndtr(_EDGES))
 _LEAST_STEPS = 10_000
 _MOST_PLANT_STATES = 2048
 _NEGLIGIBLE = 1e-15
@@ -134,7 +134,8 @@ class _Lattice:
         matrices, parts = [self.rows(table) for table in sites.values()], []
         for some in np.array_split(np.arange(len(common)), len(common) // 64 + 1):
             given = (
-                np.diff(special.ndtr((_EDGES - site.correlation**0.5 * common[some, None]) / spread)) @ matrix
+                np.diff(scipy.special.ndtr((_EDGES - site.correlation**0.5 * common[some, None]) / spread))
+                @ matrix
                 for site, spread, matrix in zip(sites, spreads, matrices, strict=True)
             )
             parts.append(odds[some] @ reduce(lambda a, b: signal.fftconvolve(a, b, axes=1), given))

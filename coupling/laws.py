@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from gasnet.network import Floats
 
@@ -123,11 +123,11 @@ class Weibull(Shaped):
             return -((_floats(hours) / self.scale_h) ** self.shape)
 
     def log_density(self, hours: ArrayLike) -> Floats:
-        power = special.xlogy(self.shape - 1, _floats(hours) / self.scale_h)
+        power = scipy.special.xlogy(self.shape - 1, _floats(hours) / self.scale_h)
         return math.log(self.shape / self.scale_h) + power + self.log_survival(hours)
 
     def _share_beyond(self, hours: Floats) -> Floats:
-        return special.gammaincc(1 + 1 / self.shape, -self.log_survival(hours))
+        return scipy.special.gammaincc(1 + 1 / self.shape, -self.log_survival(hours))
 
 
 @dataclass(frozen=True)
@@ -141,17 +141,17 @@ class Gamma(Shaped):
         return self.mean_h / self.shape
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        return self.scale_h * special.gammaincinv(self.shape, _floats(probability))
+        return self.scale_h * scipy.special.gammaincinv(self.shape, _floats(probability))
 
     def log_survival(self, hours: ArrayLike) -> Floats:
-        return _log(special.gammaincc(self.shape, _floats(hours) / self.scale_h))
+        return _log(scipy.special.gammaincc(self.shape, _floats(hours) / self.scale_h))
 
     def log_density(self, hours: ArrayLike) -> Floats:
         x = _floats(hours) / self.scale_h
-        return special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape) - math.log(self.scale_h)
+        return scipy.special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape) - math.log(self.scale_h)
 
     def _share_beyond(self, hours: Floats) -> Floats:
-        return special.gammaincc(self.shape + 1, hours / self.scale_h)
+        return scipy.special.gammaincc(self.shape + 1, hours / self.scale_h)
 
 
 @dataclass(frozen=True)
@@ -168,10 +168,10 @@ class Lognormal(Shaped):
         return _log(_floats(hours) / self.median_h) / self.shape
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        return self.median_h * np.exp(self.shape * special.ndtri(_floats(probability)))
+        return self.median_h * np.exp(self.shape * scipy.special.ndtri(_floats(probability)))
 
     def log_survival(self, hours: ArrayLike) -> Floats:
-        return special.log_ndtr(-self._score(hours))
+        return scipy.special.log_ndtr(-self._score(hours))
 
     def log_density(self, hours: ArrayLike) -> Floats:
         # Written in the score alone, so that it is −inf at 0 hours, not inf − inf.
@@ -180,7 +180,7 @@ class Lognormal(Shaped):
         return -score * (score / 2 + self.shape) - math.log(spread)
 
     def _share_beyond(self, hours: Floats) -> Floats:
-        return special.ndtr(self.shape - self._score(hours))
+        return scipy.special.ndtr(self.shape - self._score(hours))
 
 
 @dataclass(frozen=True)

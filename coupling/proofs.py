@@ -13,9 +13,9 @@ from gasnet.solve import rung_work
 from gasnet.state import State
 
 Doubt = tuple[StateTable, State, float]  # and the share of an index that its being unproven leaves open
-_LEAST_BUDGET = 40_000  # in small LPs: about ten seconds
+_LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
 _LEAST_BATCH = 4
-_BATCH_SHARE = 0.5  # of the budget, if every proof ran to its limit; most end well before
+_BATCH_SHARE = 0.75  # of the budget, if every proof ran to its limit; most end well before
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.2

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from gasnet.network import Floats, Ints
 
@@ -25,7 +25,7 @@ class Site:
 
     def speed_m_s(self, score: Floats) -> Floats:
         scale_m_s = self.mean_speed_m_s / math.gamma(1 + 1 / self.weibull_shape)
-        return scale_m_s * (-special.log_ndtr(-score)) ** (1 / self.weibull_shape)
+        return scale_m_s * (-scipy.special.log_ndtr(-score)) ** (1 / self.weibull_shape)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -147,9 +147,11 @@ class Grid:
             raise ValueError("base_mva must be positive")
 
     @cached_property
-    def _generator_buses(self) -> csr_array:
+    def _generator_buses(self) -> "scipy.sparse.csr_array":
         bus = self.generators.bus
-        return csr_array((np.ones(len(bus)), (bus, np.arange(len(bus)))), (len(self.buses.ids), len(bus)))
+        return scipy.sparse.csr_array(
+            (np.ones(len(bus)), (bus, np.arange(len(bus)))), (len(self.buses.ids), len(bus))
+        )
 
     def by_bus(self, generator_mw: Floats) -> Floats:
         """Add up one value per generator, or one row of them per state, into one per bus."""

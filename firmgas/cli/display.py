@@ -72,7 +72,7 @@ def _show_reserve(reserve: Document) -> None:
         say(
             f"\nReserve margin {reserve['reserve_margin']:.1%}, which "
             f"{'covers' if reserve['covers_largest_unit'] else 'does not cover'} the largest unit "
-            f"({cell(reserve['largest_unit_mw'])} MW). 95% of the time the reserve is at least "
+            f"({cell(reserve['largest_unit_mw'])} MW). The 95% value of supply less load is "
             f"{cell(reserve['reserve_95_mw'])} MW."
         )
 
