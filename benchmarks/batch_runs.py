@@ -11,7 +11,7 @@ GASLIB_40, DRAWS = reference("cases/gaslib-40"), ("--draws", 100_000)
 
 
 def with_candidates(case: firmgas.Case) -> firmgas.Case:
-    """Twenty that all change the gas network: loops of the first 16 pipes, 2 supplies and 2 gas-fired plants."""
+    """Twenty that all change the gas network: twins of the first 16 pipes, of 2 supplies and of 2 plants."""
     rows = {"pipes": case.pipes[:16], "supplies": case.supplies[:2], "generators": case.generators[1:3]}
     twins = {
         name: new.assign(id="new_" + new["id"], candidate=True, annual_cost=1e7) for name, new in rows.items()
@@ -32,7 +32,5 @@ verdict("load sweep, in single runs", sweep.seconds / single.seconds, "<", 2)
 
 with tempfile.TemporaryDirectory() as folder:
     screening = command("screen", with_candidates(firmgas.load_case(GASLIB_40)).save(folder), *DRAWS)
-print(
-    f"{len(screening.document['candidates'])} candidates: {screening.seconds:.1f} s, {screening.peak_mb:.0f} MB"
-)
+print(f"{len(screening.document['candidates'])} candidates: {screening.seconds:.1f} s")
 verdict("screening, in single runs", screening.seconds / single.seconds, "<", 10)

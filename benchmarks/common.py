@@ -58,7 +58,7 @@ def command(*words: object) -> Run:
 
 
 def plain_draws(source: str | Path, draws: int) -> Iterator[float]:
-    """The plain method: a global MINLP for every draw, with no state remembered. Yields the seconds so far."""
+    """The plain method: a global MINLP for every draw, with no cache. Yields the seconds so far."""
     import numpy as np
 
     import firmgas

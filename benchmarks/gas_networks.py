@@ -7,6 +7,7 @@ from common import command, plain_draws, reference, verdict
 
 import firmgas
 from cases.compile import compile_case
+from gasnet.problem import _problem
 from gasnet.solve import solve_state
 from gasnet.state import layout_of
 
@@ -21,6 +22,7 @@ def seconds_a_state(case: firmgas.Case, solvers: list[str], most: int = 50) -> l
     seconds: dict[str, list[float]] = {solver: [] for solver in solvers}
     for state in [(), *(layout.state({position: 0}) for position in positions)]:
         for solver in solvers:
+            _problem.cache_clear()  # or the second solver would inherit the first one's reduction
             start = perf_counter()
             solve_state(network, state, solver)
             seconds[solver].append(perf_counter() - start)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import product
-from math import floor, log10, prod
+from math import erfc, floor, log10, prod
 from operator import add
 from typing import TypeVar, cast
 
@@ -26,7 +26,7 @@ Key = TypeVar("Key", bound=Hashable)
 Facilities = Mapping[str, float]  # the availability of each
 _EDGES = np.concatenate([[-np.inf], np.linspace(-6, 6, 4000), [np.inf]])
 _SCORES = np.linspace(-6.0015, 6.0015, 4001)
-_CELL_ODDS = np.diff(scipy.special.ndtr(_EDGES))
+_CELL_ODDS = np.diff([erfc(-edge / 2**0.5) / 2 for edge in _EDGES.tolist()])
 _LEAST_STEPS = 10_000
 _MOST_PLANT_STATES = 2048
 _NEGLIGIBLE = 1e-15

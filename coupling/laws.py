@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 import scipy  # its submodules load on first use, which spares most runs their start-up
+from numpy.typing import ArrayLike
 
 from gasnet.network import Floats
 

@@ -10,8 +10,8 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its submodules load on first use, which spares most runs their start-up
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from electric.grid import Bools, Buses, Floats, Grid, Ints, Lines, checked_lines_up, checked_mw
 from electric.substation import Element, Substation
@@ -71,7 +71,7 @@ class Expansion:
     def by_original_bus(self, shed_mw: Floats) -> Floats:
         """Add up the expanded grid's shed, one row or many, into the original buses."""
         count = len(self.parent_bus)
-        return (csr_array((np.ones(count), (self.parent_bus, np.arange(count)))) @ shed_mw.T).T
+        return (scipy.sparse.csr_array((np.ones(count), (self.parent_bus, np.arange(count)))) @ shed_mw.T).T
 
 
 class _Bus(NamedTuple):

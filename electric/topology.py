@@ -4,10 +4,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy  # its submodules load on first use, which spares most runs their start-up
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array, csc_array
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up
 from solvers.highs import Entries
@@ -19,8 +17,8 @@ class NoFlowError(ValueError):
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
     """Label `count` nodes by connected component, given the two ends of each edge."""
-    edges = coo_array((np.ones(len(first)), (first, second)), (count, count))
-    return connected_components(edges, directed=False)[1].astype(np.int64)
+    edges = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), (count, count))
+    return scipy.sparse.csgraph.connected_components(edges, directed=False)[1].astype(np.int64)
 
 
 def _leaders(labels: Ints) -> Ints:
@@ -99,7 +97,9 @@ class Topology:
             ]
         rows, columns, values = Entries.join(*parts).parts()
         try:
-            factors = splu(csc_array((values, (rows, columns)), (count + len(buses),) * 2))
+            factors = scipy.sparse.linalg.splu(
+                scipy.sparse.csc_array((values, (rows, columns)), (count + len(buses),) * 2)
+            )
         except RuntimeError as error:
             raise NoFlowError(
                 "the DC flow has no unique solution: reactances cancel around a loop"

@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from firmgas.screening import propose_loops as propose_loops
     from firmgas.screening import screen as screen
     from firmgas.states import average_states as average_states
+    from firmgas.sweeps import plot_sweep as plot_sweep
     from firmgas.sweeps import sweep as sweep
     from firmgas.wind import wind_limit as wind_limit
 
@@ -79,7 +80,7 @@ _HOMES = {
     "firmgas.results": ["Credit", "Replay", "Result", "Screening", "WindLimit", "load_result"],
     "firmgas.screening": ["propose_loops", "screen"],
     "firmgas.states": ["average_states"],
-    "firmgas.sweeps": ["sweep"],
+    "firmgas.sweeps": ["plot_sweep", "sweep"],
     "firmgas.wind": ["wind_limit"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}

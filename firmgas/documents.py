@@ -51,6 +51,17 @@ def frame_of(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     return pd.DataFrame([cells(row) for row in rows])
 
 
+def rows_of(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+    """The inverse of `frame_of`."""
+    rows = plain(frame.to_dict("records"))
+    for name in [name for name in frame.columns if f"{name}_std_error" in frame.columns]:
+        for row in rows:
+            row[name] = {"value": row[name]} | {
+                part: row.pop(f"{name}_{part}") for part in _ESTIMATE_KEYS - {"value"}
+            }
+    return rows
+
+
 def _versions() -> dict[str, str]:
     found = {"firmgas": firmgas.__version__}
     for package in ("highspy", "pyscipopt", "pyomo", "cyipopt", "numpy"):

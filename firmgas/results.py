@@ -269,7 +269,7 @@ class Replay(_Stored):
 
 def sweep_frame(document: Document) -> pd.DataFrame:
     frame = frame_of(document["variants"])
-    frame.attrs = {key: document[key] for key in _PROVENANCE}
+    frame.attrs = {key: value for key, value in document.items() if key != "variants"}
     return frame
 
 

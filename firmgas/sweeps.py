@@ -13,7 +13,7 @@ from coupling import recorders
 from coupling.methods import Method
 from coupling.variant import Variant
 from firmgas import storage
-from firmgas.documents import Document, heading, plain
+from firmgas.documents import Document, heading, plain, rows_of
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import sweep_frame
@@ -21,6 +21,7 @@ from gasnet.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd
+    from plotly.graph_objects import Figure
 
 
 _SUMMARY = ("gas_states", "probability_proven", "probability_left_out", "complete")
@@ -48,6 +49,18 @@ def sweep(
     if not document["summary"]["complete"]:
         raise Interrupted(sweep_frame(document))
     return sweep_frame(document)
+
+
+def plot_sweep(frame: pd.DataFrame, index: str = "eens_mwh") -> Figure:
+    """An index, or "gas_network_cost", against the varied value, from some or all rows of a sweep."""
+    from firmgas.report import plot
+
+    if frame.attrs.get("kind") != "sweep" or frame.empty:
+        raise UsageError("Give the frame that `sweep` or `load_result` returned, or some of its rows.")
+    return plot(
+        {str(key): value for key, value in frame.attrs.items()} | {"variants": rows_of(frame)},
+        f"sweep_{index}",
+    )
 
 
 def changes_of(variants: Any) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from functools import cache
 from math import sqrt
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from coupling.chronology.book import Book
 from coupling.fleet import grouped
@@ -87,7 +87,7 @@ class Chance:
     def _driven_mw(self, amount: ByRow, hour: Ints, uniforms: Uniforms) -> dict[str, Floats]:
         """The output of whatever wind, water or a neighbour drives."""
         system, outputs_mw = self._variant.system, {}
-        score = cache(lambda name: special.ndtri(uniforms(name)))
+        score = cache(lambda name: scipy.special.ndtri(uniforms(name)))
         for unit in self._variant.fleet:
             if isinstance(model := unit.model, Triangle):
                 outputs_mw[unit.id] = amount(unit) * model.quantile_mw(uniforms(f"tie {unit.id}"))

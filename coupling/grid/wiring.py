@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from electric.expansion import Expansion
 from electric.grid import Buses, Floats, Generators, Grid, Ints, Lines
@@ -96,10 +96,10 @@ class Wiring:
         return (*(Point(bus, None) for bus in self.grid.buses.ids), *self._feeders)
 
     @cached_property
-    def _gathering(self) -> csr_array:
+    def _gathering(self) -> "scipy.sparse.csr_array":
         nodes = np.array([*range(len(self.parent_bus)), *self._feeders.values()])
         points = np.append(self.parent_bus, np.arange(len(self._bus), len(self.points)))
-        return csr_array((np.ones(len(nodes)), (points, nodes)))
+        return scipy.sparse.csr_array((np.ones(len(nodes)), (points, nodes)))
 
     def by_point(self, node_mw: Floats) -> Floats:
         """One row or many."""

@@ -51,7 +51,8 @@ def test_another_seed_gives_other_numbers():
 def test_a_script_can_use_processes(tmp_path, script):
     radial_case().save(tmp_path / "case")
     (tmp_path / "study.py").write_text(
-        "from concurrent.futures import ProcessPoolExecutor\nfrom multiprocessing import get_context\nimport firmgas\n"
+        "from concurrent.futures import ProcessPoolExecutor\n"
+        "from multiprocessing import get_context\nimport firmgas\n"
         "run = lambda **how: firmgas.assess('case', firmgas.Enumeration(tolerance=0), **how).eens_mwh.value\n"
         + script
     )

@@ -164,3 +164,12 @@ def test_a_bad_variant_is_refused_before_anything_is_solved(solved):
     with pytest.raises(firmgas.CaseError, match="availability"):
         firmgas.sweep(radial_case(), {"pipes.P.availability": [0.9, 1.5]})
     assert not solved
+
+
+def test_some_rows_of_a_sweep_can_be_plotted():
+    frame = firmgas.sweep(radial_case(), {"load_mw": [300, 400, 500]}, EXACT)
+    expected = [brute_force(mw)["eens_mwh"] for mw in (400, 500)]
+    lines = firmgas.plot_sweep(frame[frame.load_mw > 300]).data
+    assert any(
+        list(line.x) == [400, 500] and list(line.y) == pytest.approx(expected, rel=1e-4) for line in lines
+    )
