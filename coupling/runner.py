@@ -39,6 +39,7 @@ class Runner:
         self, workers: int = 1, executor: Executor | None = None, progress: Progress | None = None
     ) -> None:
         self._executor, self._pool = executor, None
+        self._busy = False  # jobs are out; after Ctrl-C they are not waited for
         self._workers = max(workers, 4) if executor else workers
         self.report: Progress = progress or (lambda stage, done, total: None)
 
@@ -47,7 +48,7 @@ class Runner:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
+            self._pool.shutdown(kill_workers=self._busy)
 
     def _local_pool(self) -> Executor:
         if self._pool is None:
@@ -74,9 +75,11 @@ class Runner:
             size = min(max((len(jobs) - start) // (2 * self._workers), 1), _LARGEST_CHUNK)
             futures[executor.submit(_run_chunk, function, shared, jobs[start : start + size])] = start
             start += size
+        self._busy = True
         try:
             for future in as_completed(futures):
                 yield from enumerate(future.result(), futures.pop(future))
+            self._busy = False
         finally:
             if self._executor is not None:
                 for future in futures:
