@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -24,7 +24,6 @@ _STAMPS = "timestamp time_stamp datetime date_time date fecha fecha_hora datum u
 _CLOCKS = "hour time hora zeit hour_ending hour_beginning he period"
 TIME_COLUMNS = (*_STAMPS.split(), *_CLOCKS.split(), "month", "day")
 _HOUR_S, _DAY_S = 3600, 86400
-_EPOCH = date(1970, 1, 1)
 _MOST_LISTED = 10
 _DATE_THEN_CLOCK = re.compile(r"(.*\d)[ T]+(\d\d?:\d\d[^/]*)")
 _SET_ORDER = 'Set date_order = "dmy", "mdy" or "ymd" at the top of case.toml.'

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from electric.capacity import LOSS_THRESHOLD_MW
 from electric.curve import HourlyShed, LoadCurve, trace
 from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up, checked_mw
 from electric.program import NetworkProgram, Optimum
 from electric.screen import Screen
 from electric.topology import NoFlowError, Topology
 
-LOSS_THRESHOLD_MW = 1e-6
 _STEPS_PER_MW = 1e7
 _NOISE_MW = 1e-9
 _CACHED_TOPOLOGIES = 256
