@@ -18,9 +18,9 @@ import numpy as np
 
 import firmgas
 from cases.compile import compile_case
-from coupling.runner import Runner
-from coupling.study import Study
-from coupling.variant import Variant
+from coupling.solving.runner import Runner
+from coupling.studies.study import Study
+from coupling.system.variant import Variant
 
 ROUNDS = 3
 Run = Callable[[int], float]  # simulates so many years, and returns their LOLE in hours

@@ -17,9 +17,9 @@ from cases.reading import frame_grid, read_grid
 from cases.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES, TABLES
 from cases.spec import FRACTION, Field, Range, TableSpec
 from cases.table import Table, abridged, typed_table
-from coupling.laws import FAMILIES, Empirical, Exponential, Law, parametric
 from coupling.records.diagram import Block
-from coupling.system import Cycle
+from coupling.system.laws import FAMILIES, Empirical, Exponential, Law, parametric
+from coupling.system.system import Cycle
 
 OUTAGES_FILE, EMPIRICAL_FILE = "outages.csv", "empirical_laws.csv"
 _SIDES = (("failure", "mttf_h"), ("repair", "mttr_h"))

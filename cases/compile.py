@@ -13,7 +13,7 @@ from cases.rules import Tables, groups, rise_m
 from cases.schema import LINK_TABLES, PIPE_TABLES
 from cases.table import Table
 from cases.timeline import timeline
-from coupling.system import Component, Load, System
+from coupling.system.system import Component, Load, System
 from gasnet import physics
 from gasnet.network import Curve, Demands, Floats, Ints, Links, Mode, Network, Nodes, Pipes, Plants, Supplies
 

@@ -10,8 +10,8 @@ from cases.grid_rules import CUSTOM, has_load, rows_at
 from cases.rules import Tables
 from cases.schema import SOURCE_TABLES
 from cases.settings import Settings
-from coupling.grid.wiring import Drive, Station, Wiring
-from coupling.system import Component
+from coupling.system.system import Component
+from coupling.system.wiring import Drive, Station, Wiring
 from electric.grid import Buses, Floats, Generators, Grid, Lines
 from electric.layouts import standard_substation
 from electric.substation import Element, Substation

@@ -11,8 +11,8 @@ from cases.outages import availability, empirical_laws, law_of
 from cases.rules import Tables, groups
 from cases.schema import FAILING_TABLES, STATE_TABLES
 from cases.table import Table
-from coupling import resources
-from coupling.system import Component, Cycle, Outage, Redraw
+from coupling.system import resources
+from coupling.system.system import Component, Cycle, Outage, Redraw
 
 Row = Mapping[str, Any]
 

@@ -11,7 +11,7 @@ from cases.references import whole
 from cases.rules import Tables, excludes, groups, needs, repeats
 from cases.schema import FAILING_TABLES, HOURS_PER_YEAR, STATE_TABLES
 from cases.table import Table, abridged, blank_value
-from coupling.laws import FAMILIES, Empirical, Law, parametric
+from coupling.system.laws import FAMILIES, Empirical, Law, parametric
 from gasnet.network import Bools, Floats
 
 SIDES = {"failure": "mttf_h", "repair": "mttr_h"}

@@ -3,7 +3,7 @@
 from cases.columns import gas, grid, outages, power, time
 from cases.columns.common import PRICE
 from cases.spec import ANY, NOT_NEGATIVE, POSITIVE, Field, Range
-from coupling.calendar import WEEKDAYS, WEEKENDS
+from coupling.system.calendar import WEEKDAYS, WEEKENDS
 
 FORMAT = 1
 SETTINGS_FILE = "case.toml"

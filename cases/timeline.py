@@ -8,7 +8,7 @@ from cases.rules import Tables, groups
 from cases.schema import HOURS_PER_YEAR
 from cases.settings import Settings
 from cases.table import Table
-from coupling.calendar import Calendar
+from coupling.system.calendar import Calendar
 from gasnet.network import Floats
 
 _DATED = ("day_curves", "duration_curves", "rivers", "maintenance")

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from coupling.estimate import Estimate
-from coupling.findings import Findings, Rows, Timing, Visits
+from coupling.indices.estimate import Estimate
+from coupling.indices.findings import Findings, Rows, Timing, Visits
+from coupling.indices.reserve import timing_of
+from coupling.indices.weights import Mean, Values, Weights
 from coupling.levels import bounded, derated
 from coupling.periods import Period
-from coupling.reserve import timing_of
-from coupling.sources import Ensemble, trace_steps
-from coupling.table import StateTable
-from coupling.variant import Variant
-from coupling.weights import Mean, Values, Weights
+from coupling.solving.table import StateTable
+from coupling.states.sources import Ensemble, trace_steps
+from coupling.system.variant import Variant
 from gasnet.dispatch import SNAP_MW, Outcome
 from gasnet.network import Floats
 

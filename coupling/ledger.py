@@ -13,10 +13,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from coupling.chronology.book import Book, Entry, Unsolved
-from coupling.memo import Memo
-from coupling.proofs import Doubt
-from coupling.runner import Runner
-from coupling.table import StateTable
+from coupling.solving.checkpoints import Memo
+from coupling.solving.proofs import Doubt
+from coupling.solving.runner import Runner
+from coupling.solving.table import StateTable
 from gasnet.network import Network
 
 

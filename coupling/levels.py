@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coupling.system import System
+from coupling.system.system import System
 from gasnet.network import Floats, Ints, Network
 
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from coupling.fleet import Facilities, fleet_table, grouped, working_capacity
 from coupling.levels import DemandLevels
-from coupling.resources import HydroUnit
-from coupling.system import Component, System
+from coupling.system.fleet import Facilities, fleet_table, grouped, working_capacity
+from coupling.system.resources import HydroUnit
+from coupling.system.system import Component, System
 from electric.capacity import CapacityTable, CopperPlate
 from electric.conditional import ConditionalTable
 from gasnet.network import Floats, Ints

@@ -4,14 +4,14 @@ from functools import partial
 from typing import Unpack, cast
 
 from cases.case import Case
-from coupling import recorders
 from coupling.evaluation import Evaluation
-from coupling.findings import Findings, Rows
 from coupling.grid.recorders import grid_tables
-from coupling.importance import importance as reweighted_importance
-from coupling.importance import importance_by_reruns
+from coupling.indices import recorders
+from coupling.indices.findings import Findings, Rows
 from coupling.methods import Method, stopped_at
-from coupling.study import Study
+from coupling.studies.importance import importance as reweighted_importance
+from coupling.studies.importance import importance_by_reruns
+from coupling.studies.study import Study
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted
 from firmgas.gas import network_tables

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Literal, Unpack, get_args
 
 from cases.errors import suggest
-from coupling.credit import credits
-from coupling.findings import Findings
+from coupling.indices.findings import Findings
 from coupling.methods import Method, require_choice
-from coupling.system import Component
-from coupling.variant import Variant
+from coupling.studies.credit import credits
+from coupling.system.system import Component
+from coupling.system.variant import Variant
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method

@@ -10,8 +10,8 @@ import numpy as np
 from cases.case import Case, content_of
 from cases.compile import compile_case
 from cases.errors import suggest
-from coupling.recorders import Rows
-from coupling.system import System
+from coupling.indices.recorders import Rows
+from coupling.system.system import System
 from firmgas.documents import Document, frame_of, plain
 from firmgas.errors import UsageError
 from firmgas.options import CaseLike, Settings, as_case
@@ -28,7 +28,7 @@ from gasnet.state import ABSENT, State, layout_of
 if TYPE_CHECKING:
     import pandas as pd
 
-    from coupling.runner import Progress
+    from coupling.solving.runner import Progress
 
 Down = str | Iterable[str] | Mapping[str, int]
 _TABLES = ("nodes", "pipes", "equipment", "supplies", "demands", "plants", "explanations")

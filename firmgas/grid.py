@@ -11,12 +11,12 @@ import numpy as np
 
 from cases.compile import compile_case
 from cases.errors import suggest
-from coupling.estimate import Estimate
-from coupling.findings import Rows
-from coupling.grid.passes import with_drives
 from coupling.grid.snapshot import Snapshot, snapshot
+from coupling.indices.estimate import Estimate
+from coupling.indices.findings import Rows
 from coupling.methods import require_whole
-from coupling.variant import Variant
+from coupling.studies.substations import with_drives
+from coupling.system.variant import Variant
 from firmgas.documents import frame_of
 from firmgas.errors import UsageError
 from firmgas.options import CaseLike, Coupling, Settings, as_case

@@ -13,11 +13,11 @@ from cases.compile import compile_case
 from cases.errors import suggest
 from cases.fitness import require_fit
 from cases.load import load_case
-from coupling.grid.wiring import copper_plate
 from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
-from coupling.runner import Progress, Runner
-from coupling.study import Study
-from coupling.variant import Variant
+from coupling.solving.runner import Progress, Runner
+from coupling.studies.study import Study
+from coupling.system.variant import Variant
+from coupling.system.wiring import copper_plate
 from firmgas.checkpoint import Checkpoint
 from firmgas.errors import UsageError
 from firmgas.progress import progress_bars

@@ -8,10 +8,10 @@ import numpy as np
 
 from cases.errors import suggest
 from cases.forecast import read_forecast
-from coupling.findings import Rows
-from coupling.grid.outlook import HORIZON_H, KnownOutage, critical, outlook
+from coupling.indices.findings import Rows
 from coupling.methods import Enumeration, Method, Sequential, require_share, require_whole
-from coupling.variant import Variant
+from coupling.studies.outlook import HORIZON_H, KnownOutage, critical, outlook
+from coupling.system.variant import Variant
 from firmgas.assessment import details
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from coupling.runner import Progress
+from coupling.solving.runner import Progress
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from cases.errors import suggest
-from coupling.estimate import Estimate
+from coupling.indices.estimate import Estimate
 from firmgas import storage
 from firmgas.documents import Document, frame_of, plain
 

@@ -6,13 +6,13 @@ from math import isfinite
 from typing import Any, Unpack
 
 from cases.case import Case
-from coupling import recorders
-from coupling.findings import Findings
+from coupling.indices import recorders
+from coupling.indices.findings import Findings
 from coupling.methods import Method, require_whole, stopped_at
-from coupling.portfolio import Portfolio, best_portfolio
-from coupling.study import Study
-from coupling.system import Component
-from coupling.variant import Variant
+from coupling.studies.portfolio import Portfolio, best_portfolio
+from coupling.studies.study import Study
+from coupling.system.system import Component
+from coupling.system.variant import Variant
 from firmgas.assessment import details, importance_of
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError

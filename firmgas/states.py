@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cases.samples import read_samples
-from coupling.average import average_law, misfit, on_levels
 from coupling.methods import UsageError, require_whole
+from coupling.system.average import average_law, misfit, on_levels
 
 if TYPE_CHECKING:
     import pandas as pd

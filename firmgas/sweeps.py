@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from cases.case import Case
 from cases.variants import LABEL
-from coupling import recorders
+from coupling.indices import recorders
 from coupling.methods import Method
-from coupling.variant import Variant
+from coupling.system.variant import Variant
 from firmgas import storage
 from firmgas.documents import Document, heading, plain, rows_of
 from firmgas.errors import Interrupted, UsageError

@@ -8,11 +8,11 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import suggest
-from coupling import recorders
-from coupling.credit import Search
-from coupling.estimate import Estimate
-from coupling.findings import Findings
+from coupling.indices import recorders
+from coupling.indices.estimate import Estimate
+from coupling.indices.findings import Findings
 from coupling.methods import Method, require_share, stopped_at
+from coupling.studies.credit import Search
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method

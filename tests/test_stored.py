@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import firmgas
-from coupling import table
+from coupling.solving import table
 from tests.radial import brute_force, radial_case
 
 STORED = Path(__file__).parent / "stored"

@@ -9,7 +9,7 @@ from cases.errors import refusal
 from cases.importers.draft import Draft
 from cases.reading import plain_name
 from cases.schema import SECTIONS
-from coupling.calendar import WEEKDAYS
+from coupling.system.calendar import WEEKDAYS
 from gasnet.network import Floats
 
 _MOST_HOURS = SECTIONS["time"]["hours"].range.high

@@ -8,8 +8,8 @@ from numba import njit
 
 from coupling.chronology.book import Book
 from coupling.chronology.gas import GasPath
-from coupling.chronology.history import History
-from coupling.variant import Variant
+from coupling.states.history import History
+from coupling.system.variant import Variant
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.network import Floats, Ints
 

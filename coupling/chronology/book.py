@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from coupling.levels import bounded
-from coupling.table import StateTable
+from coupling.solving.table import StateTable
 from gasnet.network import Floats, Ints, Network
 from gasnet.state import State
 

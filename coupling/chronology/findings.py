@@ -9,12 +9,12 @@ import numpy as np
 from coupling.chronology import tally as rows
 from coupling.chronology.book import Entry
 from coupling.chronology.tally import MEASURES, SPREAD_ROWS, Tally
-from coupling.estimate import Z_95, Estimate
-from coupling.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
 from coupling.grid.scene import Board
-from coupling.table import StateTable
-from coupling.variant import Variant
-from coupling.weights import Mean
+from coupling.indices.estimate import Z_95, Estimate
+from coupling.indices.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
+from coupling.indices.weights import Mean
+from coupling.solving.table import StateTable
+from coupling.system.variant import Variant
 from gasnet.network import Floats
 
 TAIL = 0.05

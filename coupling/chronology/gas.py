@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from coupling.chronology.book import Book
-from coupling.chronology.history import History
-from coupling.chronology.steps import Steps, all_times
 from coupling.levels import bounded
+from coupling.states.history import History
+from coupling.states.steps import Steps, all_times
 from gasnet.network import Floats, Ints, Network
 from gasnet.state import State, layout_of
 

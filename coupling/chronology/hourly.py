@@ -8,13 +8,13 @@ import numpy as np
 from coupling.chronology.balance import Balance, Losses, Shortfalls, reserve_histogram, reserve_range_mw
 from coupling.chronology.book import Book
 from coupling.chronology.gas import GasPath, gas_path
-from coupling.chronology.history import History
 from coupling.chronology.inventory import path_with_inventories
-from coupling.chronology.steps import Steps
 from coupling.chronology.storage import burn_backup, devices_of, operate
 from coupling.levels import derated
-from coupling.resources import BackupTank
-from coupling.system import Component
+from coupling.states.history import History
+from coupling.states.steps import Steps
+from coupling.system.resources import BackupTank
+from coupling.system.system import Component
 from gasnet.network import Floats
 
 

@@ -13,11 +13,11 @@ from numba import njit
 
 from coupling.chronology.book import Book, Entry, Unsolved
 from coupling.chronology.gas import GasPath, gas_amounts, gas_path, situations
-from coupling.chronology.history import History
-from coupling.chronology.steps import Steps
 from coupling.chronology.storage import new_year, one_hour
-from coupling.resources import Inventory
-from coupling.variant import Variant
+from coupling.states.history import History
+from coupling.states.steps import Steps
+from coupling.system.resources import Inventory
+from coupling.system.variant import Variant
 from gasnet.network import Bools, Demands, Floats, Ints, Network
 from gasnet.state import State, layout_of
 

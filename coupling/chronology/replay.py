@@ -3,10 +3,10 @@
 import numpy as np
 
 from coupling.chronology.balance import Shortfalls
-from coupling.chronology.history import History
 from coupling.chronology.hourly import HourlyPlate
-from coupling.chronology.steps import Steps
-from coupling.findings import Rows
+from coupling.indices.findings import Rows
+from coupling.states.history import History
+from coupling.states.steps import Steps
 
 
 def _events(short: Shortfalls) -> Rows:

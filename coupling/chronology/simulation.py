@@ -11,19 +11,19 @@ from coupling.chronology import tally as rows
 from coupling.chronology.balance import Evaluator
 from coupling.chronology.book import Book, Entry, Unsolved
 from coupling.chronology.findings import YearFindings
-from coupling.chronology.history import History
 from coupling.chronology.hourly import HourlyPlate, hourly_balance
 from coupling.chronology.inventory import injection_networks
 from coupling.chronology.skipping import can_skip, skipping_balance
 from coupling.chronology.tally import Part, Tally, part_of
-from coupling.findings import Rows
 from coupling.grid.hourly import HourlyGrid, grid_balance
+from coupling.indices.findings import Rows
 from coupling.ledger import Ledger, Prover
 from coupling.methods import Sequential
-from coupling.proofs import Doubt, shares_in_doubt
-from coupling.sources import trace_steps
-from coupling.system import Cycle
-from coupling.variant import Variant
+from coupling.solving.proofs import Doubt, shares_in_doubt
+from coupling.states.history import History
+from coupling.states.sources import trace_steps
+from coupling.system.system import Cycle
+from coupling.system.variant import Variant
 from gasnet.network import Network
 
 _HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache

@@ -20,11 +20,11 @@ from coupling.chronology.balance import (
 )
 from coupling.chronology.book import Book
 from coupling.chronology.gas import gas_path
-from coupling.chronology.history import History
-from coupling.chronology.steps import Steps
-from coupling.resources import HydroUnit, Triangle, Turbine
-from coupling.system import Component
-from coupling.variant import Variant
+from coupling.states.history import History
+from coupling.states.steps import Steps
+from coupling.system.resources import HydroUnit, Triangle, Turbine
+from coupling.system.system import Component
+from coupling.system.variant import Variant
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.network import Floats, Ints
 

@@ -5,9 +5,9 @@ from math import inf
 import numpy as np
 from numba import njit
 
-from coupling.chronology.history import History
-from coupling.resources import Battery, Deferral
-from coupling.system import Component
+from coupling.states.history import History
+from coupling.system.resources import Battery, Deferral
+from coupling.system.system import Component
 from gasnet.network import Floats
 
 # Columns of a device. Demand response is a store whose level is minus the energy that waits.

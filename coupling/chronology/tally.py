@@ -6,11 +6,11 @@ import numpy as np
 
 from coupling.chronology.balance import RESERVE_BINS, Balance, GridLosses, Losses, Shortfalls
 from coupling.chronology.gas import GasPath
-from coupling.chronology.history import History
-from coupling.chronology.steps import all_times
 from coupling.grid.tally import by_hour_of_day
 from coupling.ledger import Arrays
-from coupling.variant import Variant
+from coupling.states.history import History
+from coupling.states.steps import all_times
+from coupling.system.variant import Variant
 from gasnet.dispatch import SNAP_MW
 from gasnet.network import Floats
 

@@ -9,11 +9,11 @@ import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from coupling.chronology.book import Book
-from coupling.fleet import grouped
 from coupling.grid.scene import Board, ByRow, Scene
-from coupling.resources import HydroUnit, Triangle, Turbine
-from coupling.system import Component, Outage
-from coupling.variant import Variant
+from coupling.system.fleet import grouped
+from coupling.system.resources import HydroUnit, Triangle, Turbine
+from coupling.system.system import Component, Outage
+from coupling.system.variant import Variant
 from gasnet.network import Floats, Ints
 from gasnet.state import layout_of
 

@@ -10,10 +10,10 @@ from coupling.chronology.book import Entry, Unsolved
 from coupling.grid.chance import Chance, columns_of
 from coupling.grid.operator import Operator
 from coupling.grid.tally import Tally
-from coupling.likeliest import likeliest_amounts, likeliest_first
 from coupling.methods import Enumeration, UsageError
-from coupling.resources import HydroUnit, Triangle, Turbine
-from coupling.variant import Variant
+from coupling.states.likeliest import likeliest_amounts, likeliest_first
+from coupling.system.resources import HydroUnit, Triangle, Turbine
+from coupling.system.variant import Variant
 from electric.curve import LoadCurve
 from electric.grid import Floats, Ints
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from coupling.chronology.book import Entry
-from coupling.estimate import Estimate
 from coupling.evaluation import Evaluation
-from coupling.findings import Findings, GridRisk, Rows, Timing, Visits
 from coupling.grid.operator import LEAST, MOST, UNLIMITED, VALUE
 from coupling.grid.sampling import GROUPS, hour_odds
 from coupling.grid.scene import Board
 from coupling.grid.tally import EXTRA_CAUSED, EXTRA_EENS, MEASURES, Tally
-from coupling.table import StateTable
-from coupling.variant import Variant
-from coupling.weights import Mean
+from coupling.indices.estimate import Estimate
+from coupling.indices.findings import Findings, GridRisk, Rows, Timing, Visits
+from coupling.indices.weights import Mean
+from coupling.solving.table import StateTable
+from coupling.system.variant import Variant
 from electric.grid import Floats
 
 _GAS = "unserved_gas_nm3_h"

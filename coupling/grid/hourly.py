@@ -8,12 +8,12 @@ import numpy as np
 from coupling.chronology.balance import Balance, GridLosses, Losses, Shortfalls
 from coupling.chronology.book import Book
 from coupling.chronology.gas import GasPath
-from coupling.chronology.history import History
 from coupling.chronology.hourly import HourlyPlate, Operation
 from coupling.grid.operator import UNLIMITED, VALUE, Operator, Served
 from coupling.grid.scene import Board, Scene
 from coupling.grid.stores import Stores
-from coupling.resources import BackupTank
+from coupling.states.history import History
+from coupling.system.resources import BackupTank
 from electric.grid import Floats, Ints
 
 _LEAST_SPAN_H = 4  # on average, for checking the ends of spans to pay

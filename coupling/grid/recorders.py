@@ -1,8 +1,8 @@
 """What a result on a grid records beside its indices."""
 
-from coupling.findings import Findings, GridRisk, Rows
 from coupling.grid.scene import Board
-from coupling.grid.wiring import Point, Wiring
+from coupling.indices.findings import Findings, GridRisk, Rows
+from coupling.system.wiring import Point, Wiring
 
 
 def _place(point: Point) -> dict[str, str]:

@@ -18,9 +18,9 @@ from coupling.grid.scene import Board
 from coupling.grid.tally import OPEN_EENS, Tally
 from coupling.ledger import Ledger, Prover
 from coupling.methods import Enumeration, Sampling
-from coupling.proofs import Doubt, shares_in_doubt
-from coupling.sources import trace_steps
-from coupling.variant import Variant
+from coupling.solving.proofs import Doubt, shares_in_doubt
+from coupling.states.sources import trace_steps
+from coupling.system.variant import Variant
 
 _STATES_IN_JOB = 500
 _FIRST_ROUND = 10_000

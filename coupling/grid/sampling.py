@@ -7,8 +7,8 @@ import numpy as np
 from coupling.grid.chance import Chance
 from coupling.grid.operator import Operator
 from coupling.grid.tally import Tally
-from coupling.streams import stream
-from coupling.system import System
+from coupling.states.streams import stream
+from coupling.system.system import System
 from electric.grid import Floats
 
 GROUPS = 512

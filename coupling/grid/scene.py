@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coupling.system import Component
-from coupling.variant import Variant
+from coupling.system.system import Component
+from coupling.system.variant import Variant
 from electric.curve import LoadCurve
 from electric.grid import Bools, Floats, Ints
 from gasnet.state import layout_of

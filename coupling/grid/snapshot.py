@@ -9,7 +9,7 @@ from coupling.chronology.book import Book
 from coupling.grid.chance import Chance
 from coupling.grid.operator import LEAST, MOST, VALUE, Operator
 from coupling.grid.scene import Board
-from coupling.variant import Variant
+from coupling.system.variant import Variant
 from electric.dispatch import Dispatch, Dispatcher
 from electric.grid import Bools, Floats, Grid
 from electric.topology import Topology

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from coupling.chronology import storage as device
-from coupling.chronology.history import History
 from coupling.grid.scene import Board, Scene
-from coupling.resources import BackupTank
+from coupling.states.history import History
+from coupling.system.resources import BackupTank
 from electric.dispatch import LOSS_THRESHOLD_MW
 from electric.grid import Bools, Buses, Floats, Grid, Ints, Lines
 from electric.program import NetworkProgram

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy import special
 
-from coupling.laws import Law
+from coupling.system.laws import Law
 from gasnet.network import Bools, Floats
 
 SOURCE, TARGET = 0, 1

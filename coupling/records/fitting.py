@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from coupling.laws import FAMILIES, Empirical, Law, parametric
 from coupling.records.history import Sample
 from coupling.records.likelihood import MAX_LOG_SHAPE, Fits, fit_many
+from coupling.system.laws import FAMILIES, Empirical, Law, parametric
 from gasnet.network import Floats
 
 SIGNIFICANCE = 0.05

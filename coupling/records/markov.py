@@ -6,8 +6,8 @@ Units are independent, so the equations over all 2ⁿ states of a diagram factor
 import numpy as np
 from scipy import special
 
-from coupling.laws import Exponential, Law, Weibull
 from coupling.records.diagram import Block
+from coupling.system.laws import Exponential, Law, Weibull
 from gasnet.network import Floats
 
 

@@ -73,8 +73,8 @@ def fit_outages(
     Raises CaseError with every cell that cannot be read. Records that overlap or cannot be true do not
     raise: they are left out, and listed in the result's `flagged` and `warnings`.
     """
-    from coupling.laws import FAMILIES
     from coupling.records.fitting import choose, fit_families
+    from coupling.system.laws import FAMILIES
     from firmgas.records.tables import Component, Side, fit_frames
 
     one_of("law", law, ("auto", *FAMILIES, "empirical"))

@@ -10,8 +10,8 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from cases.schema import HOURS_PER_YEAR
-from coupling.laws import Empirical
 from coupling.records.fitting import kaplan_meier
+from coupling.system.laws import Empirical
 
 if TYPE_CHECKING:
     from firmgas.records.results import Availability, OutageFit

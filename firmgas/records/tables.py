@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cases.schema import HOURS_PER_YEAR
-from coupling.laws import Empirical, Law
 from coupling.records.dependence import pearson, trend
 from coupling.records.fitting import SIGNIFICANCE, Candidate
 from coupling.records.history import History, Sample, tally
+from coupling.system.laws import Empirical, Law
 from gasnet.network import Floats
 
 

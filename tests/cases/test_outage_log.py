@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cases.block_diagram import read_layout
 from cases.errors import CaseError
 from cases.outage_log import LogFormat, read_outage_log
-from coupling.laws import Empirical, Exponential, Weibull
+from coupling.system.laws import Empirical, Exponential, Weibull
 
 DAY = datetime(2020, 4, 23, tzinfo=UTC).timestamp()
 CLEAN = "id,start,end,kind\n3,2020-04-23 06:00,2020-04-23 07:30,forced\n3,2020-04-23 12:00,,planned\n"

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import firmgas
 from cases.compile import compile_case
 from coupling.chronology import simulation
-from coupling.chronology.history import History
-from coupling.variant import Variant
+from coupling.states.history import History
+from coupling.system.variant import Variant
 from tests.chronology.helpers import NM3_PER_MWH, field, gas, power, simulate
 
 FAILS = {"mttf_h": 45, "mttr_h": 5}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from coupling.laws import Empirical, Exponential, Gamma, Lognormal, Weibull, parametric
+from coupling.system.laws import Empirical, Exponential, Gamma, Lognormal, Weibull, parametric
 
 PAIRS = [
     (Exponential(40), stats.expon(scale=40)),

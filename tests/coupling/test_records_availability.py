@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 
-from coupling.laws import Empirical, Exponential, Gamma, Lognormal, Weibull
 from coupling.records import exact, markov, simulation
 from coupling.records.diagram import Block, Diagram
+from coupling.system.laws import Empirical, Exponential, Gamma, Lognormal, Weibull
 
 
 def two_way(edges):

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import firmgas
-from coupling.draws import BLOCK, Column, Draws
-from coupling.estimate import Estimate
-from coupling.likeliest import likeliest_amounts, likeliest_first
-from coupling.memo import decode_outcome, encode_outcome
-from coupling.portfolio import best_portfolio
-from coupling.runner import Runner
-from coupling.system import Outage
-from coupling.table import StateTable
-from coupling.weights import Values, Weights
+from coupling.indices.estimate import Estimate
+from coupling.indices.weights import Values, Weights
+from coupling.solving.checkpoints import decode_outcome, encode_outcome
+from coupling.solving.runner import Runner
+from coupling.solving.table import StateTable
+from coupling.states.draws import BLOCK, Column, Draws
+from coupling.states.likeliest import likeliest_amounts, likeliest_first
+from coupling.studies.portfolio import best_portfolio
+from coupling.system.system import Outage
 from gasnet.solve import solve_state
 from tests.networks import network_of, random_case, state_of
 

@@ -6,9 +6,9 @@ import pytest
 
 import firmgas
 from cases.compile import compile_case
-from coupling.runner import Runner
-from coupling.study import Study
-from coupling.variant import Variant
+from coupling.solving.runner import Runner
+from coupling.studies.study import Study
+from coupling.system.variant import Variant
 from firmgas import Enumeration, Sampling
 from tests.networks import line_case, pipe, supply
 from tests.radial import AVAILABILITY, brute_force, radial_case

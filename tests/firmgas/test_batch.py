@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import firmgas
-from coupling import table
+from coupling.solving import table
 from firmgas import Sampling
 from tests.radial import brute_force, radial_case
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import firmgas
-from coupling import table
+from coupling.solving import table
 from firmgas import Enumeration, Sampling
 from tests.networks import line_case, nodes, pipe, plant, supply
 from tests.radial import AVAILABILITY, brute_force, radial_case

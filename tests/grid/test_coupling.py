@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import firmgas
 from cases.compile import compile_case
-from coupling import table
 from coupling.grid import joint, joint_model
-from coupling.grid.wiring import copper_plate
+from coupling.solving import table
+from coupling.system.wiring import copper_plate
 from firmgas import Sampling, Sequential
 from gasnet.solve import solve_state
 from gasnet.state import layout_of

@@ -12,12 +12,12 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from coupling.chronology.draws import key_of, uniforms, unit_steps
-from coupling.chronology.steps import Steps
 from coupling.methods import Sequential
-from coupling.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
-from coupling.system import Component, Cycle
-from coupling.variant import Variant
+from coupling.states.renewal import key_of, uniforms, unit_steps
+from coupling.states.steps import Steps
+from coupling.system.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
+from coupling.system.system import Component, Cycle
+from coupling.system.variant import Variant
 from gasnet.network import Bools, Floats, Ints
 
 

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterator, Mapping
 from math import prod
 
-from coupling.system import Outage
+from coupling.system.system import Outage
 
 
 def likeliest_first(outages: Mapping[int, Outage]) -> Iterator[tuple[float, dict[int, float]]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.estimate import Z_95, Estimate
+from coupling.indices.estimate import Z_95, Estimate
 from gasnet.network import Floats, Ints
 
 

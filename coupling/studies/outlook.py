@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coupling.calendar import Calendar
 from coupling.methods import UsageError
-from coupling.system import Component, Load, System
-from coupling.variant import Variant
+from coupling.system.calendar import Calendar
+from coupling.system.system import Component, Load, System
+from coupling.system.variant import Variant
 from gasnet.network import Bools, Floats
 
 HORIZON_H = 24

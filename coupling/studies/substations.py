@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from coupling.findings import Findings
-from coupling.grid.wiring import Wiring
-from coupling.laws import parametric
-from coupling.system import Component, Cycle, Load, Outage
-from coupling.variant import Variant
+from coupling.indices.findings import Findings
+from coupling.system.laws import parametric
+from coupling.system.system import Component, Cycle, Load, Outage
+from coupling.system.variant import Variant
+from coupling.system.wiring import Wiring
 from electric.expansion import expand
 
 _DRIVE = "\0drive "  # no load's id can collide with it

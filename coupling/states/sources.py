@@ -13,12 +13,12 @@ from math import inf, prod
 
 import numpy as np
 
-from coupling.draws import Column, Draws
-from coupling.likeliest import likeliest_amounts, likeliest_first
+from coupling.indices.weights import Weights
 from coupling.methods import Enumeration, Sampling, UsageError
-from coupling.system import Outage
-from coupling.variant import FLEET, GasChance, Variant
-from coupling.weights import Weights
+from coupling.states.draws import Column, Draws
+from coupling.states.likeliest import likeliest_amounts, likeliest_first
+from coupling.system.system import Outage
+from coupling.system.variant import FLEET, GasChance, Variant
 from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
 

@@ -16,8 +16,8 @@ import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from coupling.methods import UsageError
-from coupling.resources import HydroUnit, Site, Triangle, Turbine
-from coupling.system import Component
+from coupling.system.resources import HydroUnit, Site, Triangle, Turbine
+from coupling.system.system import Component
 from electric.capacity import CapacityTable
 from electric.conditional import ConditionalTable
 from gasnet.network import Floats

@@ -8,10 +8,10 @@ from math import comb
 
 import numpy as np
 
-from coupling.calendar import Calendar
-from coupling.grid.wiring import Drive, Wiring
-from coupling.laws import Law
-from coupling.resources import CapabilityCurve, Circle, Model
+from coupling.system.calendar import Calendar
+from coupling.system.laws import Law
+from coupling.system.resources import CapabilityCurve, Circle, Model
+from coupling.system.wiring import Drive, Wiring
 from electric.capacity import CapacityTable
 from gasnet.network import Bools, Floats, Network
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from coupling.estimate import Estimate
-from coupling.runner import Progress
-from coupling.table import StateTable
+from coupling.indices.estimate import Estimate
+from coupling.solving.runner import Progress
+from coupling.solving.table import StateTable
 from gasnet.network import Floats
 from gasnet.solve import rung_work
 from gasnet.state import State

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from coupling.estimate import Estimate
-from coupling.findings import Findings
+from coupling.indices.estimate import Estimate
+from coupling.indices.findings import Findings
 
 _TOLERANCE = 1e-6  # of the scale
 _LEVEL = 1e-10  # risks closer than this share of either are equal

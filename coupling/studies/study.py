@@ -9,17 +9,17 @@ import numpy as np
 
 from coupling.chronology.book import Book
 from coupling.evaluation import Evaluation, GasSide
-from coupling.findings import Findings
-from coupling.grid.passes import prepared
 from coupling.grid.run import GridRun
+from coupling.indices.findings import Findings
 from coupling.ledger import Found, Ledger
-from coupling.memo import Memo
 from coupling.methods import Enumeration, Method, Sampling, Sequential
-from coupling.proofs import Doubt, prove, shares_in_doubt
-from coupling.runner import Runner
-from coupling.sources import Source, source_of
-from coupling.table import StateTable
-from coupling.variant import Variant
+from coupling.solving.checkpoints import Memo
+from coupling.solving.proofs import Doubt, prove, shares_in_doubt
+from coupling.solving.runner import Runner
+from coupling.solving.table import StateTable
+from coupling.states.sources import Source, source_of
+from coupling.studies.substations import prepared
+from coupling.system.variant import Variant
 from gasnet.network import Network
 from gasnet.solve import Solver
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from coupling.memo import Memo, decode_outcome, encode_outcome
-from coupling.runner import Runner
+from coupling.solving.checkpoints import Memo, decode_outcome, encode_outcome
+from coupling.solving.runner import Runner
 from gasnet.difference import changed_components
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.network import Network

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from coupling.findings import RESERVE_ODDS, Findings, Timing, Visits
-from coupling.findings import Rows as Rows
-from coupling.variant import Variant
+from coupling.indices.findings import RESERVE_ODDS, Findings, Timing, Visits
+from coupling.indices.findings import Rows as Rows
+from coupling.system.variant import Variant
 from gasnet.state import State, layout_of
 
 _LISTED_OUTAGES = 20

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.streams import stream
-from coupling.system import Outage
+from coupling.states.streams import stream
+from coupling.system.system import Outage
 from gasnet.network import Floats
 
 BLOCK = 65_536

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from coupling.grid.wiring import Drive, Wiring
 from coupling.levels import DemandLevels, demand_levels
 from coupling.periods import Period, periods_of
-from coupling.resources import Inventory
-from coupling.system import Component, Outage, System
+from coupling.system.resources import Inventory
+from coupling.system.system import Component, Outage, System
+from coupling.system.wiring import Drive, Wiring
 from gasnet.network import Network
 from gasnet.state import layout_of
 

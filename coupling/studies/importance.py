@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from coupling.estimate import Estimate
 from coupling.evaluation import Evaluation
-from coupling.findings import Findings, Rows
-from coupling.fleet import capacity_of
+from coupling.indices.estimate import Estimate
+from coupling.indices.findings import Findings, Rows
+from coupling.indices.weights import Mean, Values
 from coupling.periods import Period
-from coupling.system import Component
-from coupling.variant import FLEET, Variant
-from coupling.weights import Mean, Values
+from coupling.system.fleet import capacity_of
+from coupling.system.system import Component
+from coupling.system.variant import FLEET, Variant
 from electric.capacity import CapacityTable
 from gasnet.network import Floats
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from coupling.estimate import Estimate
-from coupling.table import StateTable
-from coupling.variant import Variant
-from coupling.weights import Mean
+from coupling.indices.estimate import Estimate
+from coupling.indices.weights import Mean
+from coupling.solving.table import StateTable
+from coupling.system.variant import Variant
 from gasnet.dispatch import Outcome
 from gasnet.network import Floats
 from gasnet.state import State

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coupling.findings import RESERVE_ODDS, Timing
+from coupling.indices.findings import RESERVE_ODDS, Timing
 from coupling.periods import Period
 from electric.capacity import CapacityTable
 from gasnet.network import Floats

@@ -12,11 +12,11 @@ import numpy as np
 from numba import njit
 from scipy import special
 
-from coupling.chronology.steps import Steps
-from coupling.laws import Exponential, Law
 from coupling.methods import UsageError
-from coupling.streams import stream
-from coupling.system import Cycle, Redraw
+from coupling.states.steps import Steps
+from coupling.states.streams import stream
+from coupling.system.laws import Exponential, Law
+from coupling.system.system import Cycle, Redraw
 from gasnet.network import Floats, Ints
 
 _GAMMA, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))

@@ -1,0 +1,1 @@
+"""From hours to estimates and tables."""

@@ -1,0 +1,1 @@
+"""Each distinct problem once, on any executor."""

@@ -1,0 +1,1 @@
+"""Which states and years are looked at, and their weights."""

@@ -1,0 +1,1 @@
+"""Loops over states, the operator and the indices."""
