@@ -24,7 +24,7 @@ class Attempt:
         self.problem, self.state = problem, state
         self.root = problem.with_units(root, state)
         self.dispatch: Dispatch | None = None
-        self.bound_per_h = np.inf
+        self.bound = np.inf
         self.extra_work = 0.0
         self._region: Bound | None = None  # where a better point could still be
 
@@ -37,16 +37,25 @@ class Attempt:
         return self.dispatch.profit_per_h if self.dispatch else -np.inf
 
     @property
-    def tolerance_per_h(self) -> float:
-        return self.problem.prices.tolerance(self.dispatch.profit_per_h if self.dispatch else 0.0)
+    def best(self) -> float:
+        """The objective at the best checked point."""
+        return self.profit_per_h
+
+    @property
+    def tolerance(self) -> float:
+        return self.problem.tolerance(self.problem.value(self.best)) * self.problem.unit
+
+    @property
+    def work(self) -> int:
+        return round(self.extra_work + (self.search.program.lp.work if "search" in vars(self) else 0))
 
     @property
     def proven(self) -> bool:
-        return self.dispatch is not None and self.bound_per_h <= self.profit_per_h + self.tolerance_per_h
+        return self.dispatch is not None and self.bound <= self.best + self.tolerance
 
     @property
     def infeasible(self) -> bool:
-        return self.dispatch is None and self.bound_per_h == -np.inf
+        return self.dispatch is None and self.bound == -np.inf
 
     @property
     def finished(self) -> bool:
@@ -59,29 +68,34 @@ class Attempt:
 
     @property
     def ceiling(self) -> float:
-        return self.problem.value(self.bound_per_h)
+        return self.problem.value(self.bound)
 
-    def accept(self, modes: Ints, x: Floats) -> bool:
-        """Keep a point if it passes the checker and is the best so far."""
+    def accept(self, modes: Ints, x: Floats, leeway: float = 0.0) -> bool:
+        """Keep a point if it passes the checker and is the best so far, or within `leeway` of that."""
         problem = self.problem
-        if problem.profit_per_h(float(problem.cost @ x)) <= self.profit_per_h:
+        if problem.objective(float(problem.cost @ x)) <= self.best - leeway:
             return False
         dispatch = to_dispatch(problem, modes, x)
         if violations(problem.network, problem.layout.amounts(self.state), dispatch, problem.delivery_rule):
             return False
+        if not self._take(dispatch, x):
+            return False
+        if self.bound < self.best - self.tolerance:
+            self.bound, self._region = np.inf, None  # a checked point outweighs a solver's word
+        return True
+
+    def _take(self, dispatch: Dispatch, x: Floats) -> bool:
         self.dispatch = dispatch
-        if self.bound_per_h < self.profit_per_h - self.tolerance_per_h:
-            self.bound_per_h, self._region = np.inf, None  # a checked point outweighs a solver's word
         return True
 
     def accept_point(self, point: Point | None) -> None:
         if point is not None and not point.slack:
             self.accept(point.box.modes, point.x)
 
-    def accept_bound(self, bound_per_h: float) -> bool:
+    def accept_bound(self, bound: float) -> bool:
         """Keep a bound unless a checked point refutes it."""
-        if sound := bound_per_h >= self.profit_per_h - self.tolerance_per_h:
-            self.bound_per_h = min(self.bound_per_h, bound_per_h)
+        if sound := bound >= self.best - self.tolerance:
+            self.bound = min(self.bound, bound)
         return sound
 
     def polish(self, modes: Ints, x: Floats) -> None:
@@ -92,7 +106,7 @@ class Attempt:
             # Left free, the LP can leave a nearly true point for a vertex that only looks better.
             boxes.insert(0, around(box, problem.flow, x, _NEAR))
         for each in boxes:
-            self.accept_point(self.search.polish(each, x, problem.value(self.profit_per_h)))
+            self.accept_point(self.search.polish(each, x, problem.value(self.best)))
 
     def run_transport(self) -> None:
         try:
@@ -110,19 +124,14 @@ class Attempt:
         """Solve the nonlinear program of the best choices known. Its point replaces one that is as good."""
         from gasnet.interior import solve_interior
 
-        held = self.dispatch
-        if held is not None:
-            modes, x = start_from(self.problem, held)
+        if self.dispatch is not None:
+            modes, x = start_from(self.problem, self.dispatch)
         elif (stalled := self.search.closest) is not None:
             modes, x = stalled.box.modes, stalled.x
         else:
             return False
         box = settle(self.problem, self.root.with_modes(modes), x)
-        self.dispatch = None
-        self.accept(box.modes, solve_interior(self.search.program, box, x))
-        if held is not None and self.profit_per_h < held.profit_per_h - self.tolerance_per_h:
-            self.dispatch = held
-        return self.dispatch is not held
+        return self.accept(box.modes, solve_interior(self.search.program, box, x), self.tolerance)
 
     def run_proof(self, work_limit: float) -> None:
         problem = self.problem
@@ -134,27 +143,26 @@ class Attempt:
 
         def offer(box: Box, x: Floats) -> float:
             self.polish(box.modes, x)
-            return problem.value(self.profit_per_h)
+            return problem.value(self.best)
 
         try:
-            proof = Proof(problem, focus, problem.value(self.profit_per_h), offer)
+            proof = Proof(problem, focus, problem.value(self.best), offer)
             self._keep(proof.run(self.root, work_limit))
         except SolverError:
             self.extra_work += work_limit
 
     def _keep(self, bound: Bound) -> None:
         self.extra_work += bound.relaxation.lp.work
-        if self.accept_bound(self.problem.profit_per_h(bound.value)):
+        if self.accept_bound(self.problem.objective(bound.value)):
             self._region = bound
 
     def outcome(self) -> Outcome:
         if self._region is None and not self.proven:
             self.run_transport()
         output, unserved = self._ranges().tolist()
-        work = round(self.extra_work + (self.search.program.lp.work if "search" in vars(self) else 0))
         # Without a point the state may have none, and then the other rule's looser problem would count.
         known = self.dispatch is not None or self.problem.delivery_rule
-        bound_per_h = max(self.bound_per_h, self.profit_per_h) if known else np.inf
+        bound_per_h = max(self.bound, self.profit_per_h) if known else np.inf
         return Outcome(
             self.dispatch,
             bound_per_h,
@@ -162,7 +170,7 @@ class Attempt:
             tuple(output),
             tuple(unserved),
             self.problem.delivery_rule,
-            work,
+            self.work,
         )
 
     def _ranges(self) -> Floats:

@@ -57,6 +57,8 @@ class _Check:
         listed = links.modes & mode != 0
         has_bypass = (np.array(links.kinds) == "compressor") & (links.modes & Mode.OPEN != 0) & (units == 0)
         allowed = np.where(units > 0, listed, np.where(has_bypass, listed & ~active, closed))
+        for link in np.flatnonzero(has_bypass & closed & ~allowed):
+            allowed[link] = self._has_working_twin(link, units)
         self._require("mode", links.ids, allowed & (is_open | closed | active))
         self._require("flow limit", links.ids, self._within(flow, links.min_flow_nm3_h, links.max_flow_nm3_h))
         self._require("flow while closed", links.ids, ~closed | (np.abs(flow) <= self.flow_slack))
@@ -77,6 +79,18 @@ class _Check:
         }
         for rule, holds in rules.items():
             self._require(rule, links.ids, ~active | holds)
+
+    def _has_working_twin(self, link: int, units: Floats) -> bool:
+        """Whether other links join its ends, and so reach a station that works. Then its bypass may shut."""
+        links = self.network.links
+        others = (units >= 0) & (np.arange(len(units)) != link)
+        reached, touching = np.zeros(len(self.squared), dtype=bool), np.zeros(len(units), dtype=bool)
+        reached[links.from_node[link]] = True
+        while (more := others & (reached[links.from_node] | reached[links.to_node]) & ~touching).any():
+            touching |= more
+            reached[links.from_node[more]] = reached[links.to_node[more]] = True
+        working = (np.array(links.kinds) == "compressor") & (units > 0)
+        return bool(reached[links.to_node[link]] and (touching & working).any())
 
     def _terminals(self, shares: Floats) -> None:
         supplies, demands, dispatch = self.network.supplies, self.network.demands, self.dispatch

@@ -38,7 +38,7 @@ def mwh_per_nm3(network: Network) -> float:
     return network.heating_value_kwh_per_nm3 / 1000
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def prices_of(network: Network) -> Prices:
     energy, supplies, demands, plants = (
         mwh_per_nm3(network),

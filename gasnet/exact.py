@@ -1,11 +1,13 @@
 """The rungs that solve the Pyomo model: a refined piecewise MILP on HiGHS, and the MINLP on SCIP."""
 
 from bisect import insort
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
 
+from gasnet.attachment import AttachedProblem
 from gasnet.attempt import Attempt
 from gasnet.model import DIRECTIONS, MODE_NAMES, Model, build_model
 from gasnet.network import Floats
@@ -20,9 +22,41 @@ _NODES_PER_MODEL = 200  # as many nodes cost about as much as the root
 
 def _model_of(attempt: Attempt) -> Model:
     problem = attempt.problem
-    return build_model(
+    model = build_model(
         problem.network, attempt.state, problem.delivery_rule, flow_ranges_nm3_h(problem, attempt.root)
     )
+    if isinstance(problem, AttachedProblem):
+        _attach(model, problem)
+    return model
+
+
+def _attach(model: Model, problem: AttachedProblem) -> None:
+    """The block's columns and rows, in the problem's unit, and its objective in place of the profit."""
+    attachment, network, unit = problem.attachment, problem.network, problem.unit
+    block, ports = attachment.block, attachment.ports
+
+    def limits(lower: float, upper: float) -> tuple[float | None, ...]:
+        return tuple(float(limit) / unit if np.isfinite(limit) else None for limit in (lower, upper))
+
+    model.column = pyo.Var(range(ports.size), bounds=lambda _, k: limits(block.lower[k], block.upper[k]))
+    model.attached = pyo.ConstraintList()
+    gas_nm3_h = [*model.supply_nm3_h.values(), *model.served_nm3_h.values()]
+    ported_mw = [*model.output_mw.values(), *(ports.mw_per_nm3_h * flow for flow in gas_nm3_h)]
+    for column, mw in enumerate([*ported_mw, ports.mw_per_money * model.profit_per_h], ports.first):
+        model.attached.add(model.column[column] == mw / unit)
+    sums: dict[int, Model] = defaultdict(int)
+    for row, column, value in zip(*(part.tolist() for part in block.matrix.parts()), strict=True):
+        sums[row] += value * model.column[column]
+    for row, total in sums.items():
+        low, high = limits(block.row_lower[row], block.row_upper[row])
+        if (low, high) != (None, None):
+            model.attached.add(pyo.inequality(low, total, high))
+    for station, column in zip(attachment.stations.tolist(), attachment.drives.tolist(), strict=True):
+        modes = [(network.links.ids[station], name) for name in ("forward", "reverse")]
+        runs = sum(model.link_mode[mode] for mode in modes if mode in model.link_mode)
+        model.attached.add(model.column[column] >= block.upper[column] / unit * runs)
+    gains = attachment.gain.tolist()
+    model.objective.set_value(sum(gain * model.column[k] for k, gain in enumerate(gains) if gain))
 
 
 def _offer(attempt: Attempt, model: Model) -> None:
@@ -52,22 +86,20 @@ def _offer(attempt: Attempt, model: Model) -> None:
 
 def run_minlp(attempt: Attempt, node_limit: int) -> None:
     """SCIP looks above a floor a little under the best point, so a sound run must find that point again."""
-    model, money = _model_of(attempt), attempt.problem.scale.money_per_h
+    model, unit = _model_of(attempt), attempt.problem.unit
     for seed in range(_SCIP_SEEDS):
-        floor = attempt.profit_per_h - 100 * attempt.tolerance_per_h
-        answer = maximise_with_scip(
-            model, attempt.tolerance_per_h / money / 4, node_limit, floor / money, seed
-        )
+        floor = attempt.best - 100 * attempt.tolerance
+        answer = maximise_with_scip(model, attempt.tolerance / unit / 4, node_limit, floor / unit, seed)
         attempt.extra_work += _WORK_PER_EDGE * attempt.edges * (1 + answer.nodes / _NODES_PER_MODEL)
         if answer.found:
             _offer(attempt, model)
-        if attempt.accept_bound(answer.bound * money):
+        if attempt.accept_bound(answer.bound * unit):
             return
 
 
 def run_milp(attempt: Attempt, node_limit: int) -> None:
     """Replace each pipe's friction by a piecewise band around it, refined where the law is violated."""
-    model, money = _model_of(attempt), attempt.problem.scale.money_per_h
+    model, unit = _model_of(attempt), attempt.problem.unit
     model.pipe_friction.deactivate()
     breakpoints = {index: [flow.lb, flow.ub] for index, flow in model.pipe_flow.items()}
     if attempt.dispatch is not None:
@@ -79,15 +111,15 @@ def run_milp(attempt: Attempt, node_limit: int) -> None:
         model.bands = pyo.Block(
             breakpoints, rule=lambda band, *index: _band(band, model, index, breakpoints[index])
         )
-        answer = maximise_with_highs(model, attempt.tolerance_per_h / money / 4, node_limit)
+        answer = maximise_with_highs(model, attempt.tolerance / unit / 4, node_limit)
         attempt.extra_work += _WORK_PER_EDGE * attempt.edges
         if answer.found:
             _offer(attempt, model)
-        attempt.accept_bound(answer.bound * money)
+        attempt.accept_bound(answer.bound * unit)
         if not answer.found or attempt.proven:
             return
         # A bound far above the model's own point means that the nodes ran out; more pieces would not help.
-        if (answer.bound - pyo.value(model.objective)) * money > attempt.tolerance_per_h:
+        if (answer.bound - pyo.value(model.objective)) * unit > attempt.tolerance:
             return
         violated = [
             _add_breakpoint(breakpoints[index], flow.value)

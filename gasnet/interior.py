@@ -47,7 +47,7 @@ def solve_interior(program: Successive, box: Box, x: Floats) -> Floats:
     bounds = [
         np.concatenate([np.minimum(lower, upper), np.zeros(slacks)]),
         np.concatenate([upper, np.full(slacks, np.inf)]),
-        np.concatenate([np.zeros(len(problem.row_upper)), ratio_lower, zeros, -free]),
+        np.concatenate([problem.row_lower, ratio_lower, zeros, -free]),
         np.concatenate([problem.row_upper, ratio_upper, zeros, np.where(np.isinf(power_limit), np.inf, 0.0)]),
     ]
     start = np.concatenate([x, np.zeros(slacks)])

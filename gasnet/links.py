@@ -57,6 +57,10 @@ class LinkLaws:
         self.power[(self.power >= most) | (self.modes & (FORWARD | REVERSE) == 0)] = np.inf
         self.powered = np.flatnonzero(np.isfinite(self.power))
 
+        # With an attached block: the links that compress only while a column has reached what they need.
+        self.driven = self.drive_columns = np.zeros(0, dtype=np.int64)
+        self.drive_needs = np.zeros(0)
+
     @cached_property
     def groups(self) -> list[Ints]:
         """Sets of links that share their start or their end."""
@@ -83,6 +87,8 @@ class LinkLaws:
             side, link = np.nonzero(modes == MODES[1:3, None])
             np.maximum.at(lower, self.inlet[side, link], self.inlet_floor[link])
             np.minimum.at(upper, self.outlet[side, link], self.outlet_ceiling[link])
+        if len(self.driven):
+            lower[self.drive_columns] = self.drive_needs * (modes[self.driven] & (OPEN | CLOSED) == 0)
         return lower, upper
 
     def ratio_reach(self, flow: Floats) -> Floats:
@@ -126,6 +132,9 @@ class LinkLaws:
         misfit[0] = np.abs(inlet[0] - outlet[0]) / 10 + burnt
         misfit[1:3] = pressure / 10 + np.abs(through - np.clip(through, 0, self.upper[1:]))
         misfit[1:3] += np.abs(self.fuel * through - burnt)
+        if len(self.driven):
+            # Not in proportion to the lack: a drive is tiny beside the flows, and matters all the same.
+            misfit[1:3, self.driven] += 1e-3 * (x[self.drive_columns] < self.drive_needs * (1 - 1e-6))
         misfit[3] = np.abs(net) + burnt
         return np.where(modes & MODES[:, None] != 0, misfit, np.inf)
 

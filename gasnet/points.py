@@ -44,7 +44,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
         ),
         output_mw=snapped(unit_output, problem.min_mw, plants.unit_mw),
         unserved_nm3_h=float((demands.flow_nm3_h - served).sum()),
-        profit_per_h=problem.profit_per_h(float(problem.cost @ x)),
+        profit_per_h=problem.profit_per_h(x),
     )
     if reduction.tied_order:
         _fill_tied_flows(problem, dispatch, x)
@@ -90,6 +90,7 @@ def to_point(
     modes, flow = link_mode[reduction.links], link_flow_nm3_h[reduction.links] / unit
     x[links.columns] = (modes == MODES[:3, None]) * np.array([flow, flow, -flow])
     x[problem.level] = levels
+    x[links.drive_columns] = links.drive_needs
     if not (modes & links.modes).all():
         modes = np.where(modes & links.modes != 0, modes, links.nearest_modes(links.modes, x))
     return modes, x

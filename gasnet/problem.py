@@ -72,6 +72,8 @@ class Problem:
         self._state_terminals()
         self._state_plants()
         self._state_rows()
+        # An attached block replaces the objective, which is `cost` in units of `unit`, plus `offset`.
+        self.margin, self.unit, self.offset = self.cost, self.scale.money_per_h, self._offset_per_h
 
     def _state_nodes(self) -> None:
         nodes, node = self.network.nodes, self.reduction.node
@@ -148,6 +150,7 @@ class Problem:
             (chains, self.pieces, -1.0),
         )
         self.row_upper = np.concatenate([np.zeros(self.node_count + 1), np.full(len(chains), np.inf)])
+        self.row_lower = np.zeros(len(self.row_upper))
 
     def stated_box(self) -> Box:
         """The limits as the case states them, before any tightening."""
@@ -166,16 +169,19 @@ class Problem:
         flow = x[self.flow]
         return self.drop(x) - self.resistance * flow * np.abs(flow)
 
-    def profit_per_h(self, value: float) -> float:
-        return value * self.scale.money_per_h + self._offset_per_h
+    def profit_per_h(self, x: Floats) -> float:
+        return float(self.margin @ x[: len(self.margin)]) * self.scale.money_per_h + self._offset_per_h
 
-    def value(self, profit_per_h: float) -> float:
-        return (profit_per_h - self._offset_per_h) / self.scale.money_per_h
+    def objective(self, value: float) -> float:
+        """From the units of `cost` to those of the case."""
+        return value * self.unit + self.offset
+
+    def value(self, objective: float) -> float:
+        return (objective - self.offset) / self.unit
 
     def tolerance(self, value: float) -> float:
         """The proof tolerance, in the units of `cost`."""
-        profit_per_h = self.profit_per_h(value) if np.isfinite(value) else 0.0
-        return self.prices.tolerance(profit_per_h) / self.scale.money_per_h
+        return self.prices.tolerance(self.objective(value) if np.isfinite(value) else 0.0) / self.unit
 
 
 def problem_of(network: Network, state: State, delivery_rule: bool) -> Problem:

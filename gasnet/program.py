@@ -31,7 +31,7 @@ class Program:
             *own_entries,
         )
         self.lp = LinearProgram(cost, self.matrix, self.first_own_row + own_rows)
-        self.lp.set_row_bounds(0, np.zeros(len(problem.row_upper)), problem.row_upper)
+        self.lp.set_row_bounds(0, problem.row_lower, problem.row_upper)
 
     def ratio_terms(self, box: Box) -> tuple[Floats, Floats, Floats]:
         """For each ratio row: the factor on the start's squared pressure, and the row's bounds."""

@@ -58,28 +58,36 @@ def first_pass(
             if parent and inherits and parent.delivery_rule == delivery_rule:
                 attempt.accept_bound(parent.profit_bound_per_h)
         if not attempt.infeasible:
-            _find(attempt, solver, nearby)
+            # The likeliest states, from which all others start, are also searched from nothing.
+            attempt.run_search(nearby, also_cold=len(state) <= 1)
+            find(attempt, solver)
         if delivery_rule or not attempt.infeasible:
             return attempt.outcome()
     raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")
 
 
 def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
-    """Rungs 1 and 2 are a short and a long branch and bound on the linear relaxation; rung 3 is SCIP."""
+    """An outcome, taken one rung up."""
     attempt = _attempt(network, state, outcome.delivery_rule)
     assert attempt is not None, "the first pass opened the same problem"
-    attempt.dispatch, attempt.bound_per_h = outcome.dispatch, outcome.profit_bound_per_h
+    attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
     if rung < TOP_RUNG:
         attempt.run_search()
+    run_rung(attempt, rung)
+    if attempt.infeasible and not outcome.delivery_rule:
+        return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
+    return merged(network, attempt.outcome(), outcome)
+
+
+def run_rung(attempt: Attempt, rung: int) -> None:
+    """Rungs 1 and 2 are a short and a long branch and bound on the linear relaxation; rung 3 is SCIP."""
+    if rung < TOP_RUNG:
         if not attempt.proven:
-            attempt.run_proof(rung_work(network, rung))
+            attempt.run_proof(rung_work(attempt.problem.network, rung))
     elif attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES:
         from gasnet.exact import run_minlp
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
-    if attempt.infeasible and not outcome.delivery_rule:
-        return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
-    return merged(network, attempt.outcome(), outcome)
 
 
 def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
@@ -139,9 +147,8 @@ def _nodes(attempt: Attempt, budget: float) -> int:
     return max(int(budget / attempt.edges**2), 1)
 
 
-def _find(attempt: Attempt, solver: Solver, nearby: Dispatch | None) -> None:
-    # The likeliest states, from which all others start, are also searched from nothing.
-    attempt.run_search(nearby, also_cold=len(attempt.state) <= 1)
+def find(attempt: Attempt, solver: Solver) -> None:
+    """What the solver adds to the search."""
     if solver == "minlp":
         from gasnet.exact import run_minlp
 

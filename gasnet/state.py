@@ -1,17 +1,29 @@
 """Gas states: what is available, written as the differences from the intact network."""
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from gasnet.network import Floats, Ints, Mode, Network
+from gasnet.network import Bools, Floats, Ints, Mode, Network
 
 State = tuple[tuple[int, float], ...]
 """(position in `Network.component_ids`, amount available) pairs, by rising position."""
 
 ABSENT = -1.0  # the amount of a candidate that is not built; unlike a failed station, it has no bypass
 ACTIVE = int(Mode.FORWARD | Mode.REVERSE)
+
+
+def _on_loops(ends: list[tuple[int, int]]) -> list[int]:
+    """The edges that are left when loose ends have been cut off, again and again."""
+    edges = list(range(len(ends)))
+    while True:
+        degree = Counter(node for edge in edges for node in ends[edge])
+        kept = [edge for edge in edges if min(degree[node] for node in ends[edge]) > 1]
+        if kept == edges:
+            return edges
+        edges = kept
 
 
 class Layout:
@@ -42,7 +54,10 @@ class Layout:
         # Less of these leaves a subset of the same points, each with the same profit.
         self._only_shrinks = np.ones(ends[-1], dtype=bool)
         self._only_shrinks[self.pipes] = False
-        self._only_shrinks[self.links] = self._failed_modes & ~links.modes == 0
+        self._stations = stations
+        self._loops_of = lru_cache(maxsize=256)(self._loops)
+        self.in_parallel = self._beside_working(self.full[self.links]) & (self._failed_modes == Mode.OPEN)
+        self._only_shrinks[self.links] = (self._failed_modes & ~links.modes == 0) & ~self.in_parallel
         self._only_shrinks[self.supplies] = network.supplies.min_flow_nm3_h == 0
 
     def effective(self, position: int, amount: float) -> float:
@@ -91,7 +106,32 @@ class Layout:
     def link_modes(self, amounts: Floats) -> Ints:
         units = amounts[self.links]
         modes = np.where(units > 0, self._network.links.modes, self._failed_modes)
+        if (idle := self.in_parallel & (units == 0)).any():
+            # Left open, its bypass would short the station that works beside it.
+            modes[idle & self._beside_working(units)] |= int(Mode.CLOSED)
         return np.where(units == ABSENT, int(Mode.CLOSED), modes)
+
+    def _loops(self, present: tuple[int, ...]) -> list[Ints]:
+        """Sets of stations, any two of which lie on a loop made of these links."""
+        links = self._network.links
+        ends = list(zip(links.from_node[list(present)], links.to_node[list(present)], strict=True))
+        looped = [present[edge] for edge in _on_loops(ends)]
+        if self._stations[looped].sum() < 2:
+            return []
+        import networkx as nx
+
+        # Each link is a node between its ends, so that parallel ones stay apart.
+        graph = nx.Graph((-1 - k, int(end[k])) for k in looped for end in (links.from_node, links.to_node))
+        loops = (np.array([-1 - k for k in part if k < 0]) for part in nx.biconnected_components(graph))
+        return [loop[self._stations[loop]] for loop in loops]
+
+    def _beside_working(self, units: Floats) -> Bools:
+        """The stations that share a loop without pipes with another station, which works."""
+        present = (units > 0) | ((units == 0) & (self._failed_modes == Mode.OPEN))
+        beside = np.zeros(len(units), dtype=bool)
+        for loop in self._loops_of(tuple(np.flatnonzero(present).tolist())):
+            beside[loop] = (units[loop] > 0).sum() > (units[loop] > 0)
+        return beside
 
     def supply_nm3_h(self, amounts: Floats) -> Floats:
         return self._network.supplies.max_flow_nm3_h * np.maximum(amounts[self.supplies], 0)
@@ -104,6 +144,6 @@ class Layout:
         return self.plant_units(self.amounts(state)) * self._network.plants.unit_mw
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def layout_of(network: Network) -> Layout:
     return Layout(network)

@@ -192,7 +192,7 @@ class _Steps:
             return False
         unpushed = (np.abs(pushed) < 0.02 * new**2) & (np.abs(new) > 1e-6) & (duals != 0)
         self._fading += np.where(unpushed, np.where(np.abs(pushed) < 1e-6 * new**2, 1.0, 0.5), 0.0)
-        zero_allowed = self.box.lower[self._flow] * self.box.upper[self._flow] <= 0
+        zero_allowed = (self.box.lower[self._flow] <= 0) & (self.box.upper[self._flow] >= 0)
         stopped = self._flow[unpushed & (self._fading >= 2) & zero_allowed]
         if len(stopped):
             self.box, self.radius = self.box.copy(), np.inf

@@ -167,6 +167,8 @@ class StateTable:
         new = []
         for job, rung in zip(jobs, rungs, strict=True):
             key = f"gas {self.network.fingerprint} {self.solver} {rung} {job[0]}"
+            # Checkpoints of version 0.1 forced the bypass of a failed station open, even beside a working one.
+            key += " parallel" * bool(self.layout.in_parallel.any())
             if self._memo and (saved := self._memo.get(key)):
                 finish(job, decode_outcome(saved))
             else:

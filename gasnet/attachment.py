@@ -1,0 +1,103 @@
+"""A block of linear rows and columns attached to a gas state, with an objective of its own.
+
+The block is in MW throughout. Its last columns are ports, which stand for quantities of the gas network, so
+whatever it models, such as an electric grid, is nothing to this package.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gasnet.dispatch import Dispatch
+from gasnet.economics import mwh_per_nm3, prices_of
+from gasnet.network import Floats, Ints, Network
+from gasnet.problem import Problem
+from gasnet.state import ACTIVE
+from solvers.blocks import Block
+from solvers.highs import Entries
+
+TOLERANCE_MW = 0.002  # how near its bound an objective must be to count as proven
+_TOLERANCE_OF_FLOW = 1e-6  # of the solver's unit of flow, below which the checker tells nothing apart
+
+
+class Ports:
+    """The columns, after `first` others, of plants' outputs, supplies, demands and the profit."""
+
+    def __init__(self, network: Network, first: int) -> None:
+        sizes = [len(table.ids) for table in (network.plants, network.supplies, network.demands)]
+        ends = np.cumsum([first, *sizes]).tolist()
+        self.outputs, self.supplies, self.served = map(np.arange, ends[:-1], ends[1:])
+        self.first, self.profit, self.size = first, ends[-1], ends[-1] + 1
+        self.mw_per_nm3_h = mwh_per_nm3(network)
+        # Money is counted in MW too, at the network's mean price.
+        energy_mw = network.plants.unit_mw @ network.plants.count
+        energy_mw += self.mw_per_nm3_h * network.demands.flow_nm3_h.sum()
+        self.mw_per_money = float(energy_mw or 1.0) / prices_of(network).sales_per_h
+
+    def values(self, dispatch: Dispatch) -> Floats:
+        gas_mw = self.mw_per_nm3_h * np.append(dispatch.supply_nm3_h, dispatch.served_nm3_h)
+        output_mw = dispatch.unit_output_mw.sum(axis=1)
+        return np.concatenate([output_mw, gas_mw, [self.mw_per_money * dispatch.profit_per_h]])
+
+
+@dataclass(frozen=True, eq=False)
+class Attachment:
+    block: Block
+    ports: Ports
+    gain: Floats  # of each column; their sum is maximised
+    # A station of `stations` compresses only while its column of `drives` is at its upper bound.
+    stations: Ints
+    drives: Ints
+
+    def holds(self, dispatch: Dispatch, columns: Floats, slack_mw: float) -> bool:
+        """The checker's part, for a dispatch and the block's own columns."""
+        running = self.drives[dispatch.link_mode[self.stations] & ACTIVE > 0]
+        powered = (columns[running] >= self.block.upper[running] - slack_mw).all()
+        return (
+            bool(powered) and self.block.excess(np.append(columns, self.ports.values(dispatch))) <= slack_mw
+        )
+
+
+class AttachedProblem(Problem):
+    """A problem with the block's columns and rows after its own, in its unit of flow."""
+
+    def __init__(self, plain: Problem, attachment: Attachment) -> None:
+        vars(self).update(vars(plain))
+        block, ports, flow_nm3_h = attachment.block, attachment.ports, self.scale.flow_nm3_h
+        self.attachment, self.unit = attachment, flow_nm3_h * ports.mw_per_nm3_h
+        self.block = column = plain.size + np.arange(ports.size)
+        self.size, self.offset = plain.size + ports.size, 0.0
+        self.cost = np.append(np.zeros(plain.size), attachment.gain)
+        self.lower = np.append(plain.lower, block.lower / self.unit)
+        self.upper = np.append(plain.upper, block.upper / self.unit)
+
+        # A row ties each port to what it stands for.
+        row = len(plain.row_upper) - ports.first + np.arange(ports.size)
+        priced, per_money = np.flatnonzero(plain.cost), ports.mw_per_money / self.unit
+        self.matrix = Entries.join(
+            plain.matrix.parts(),
+            (row[ports.first :], column[ports.first :], 1.0),
+            (row[ports.outputs[self.level_plant]], self.level, -self.level_mw / self.unit),
+            (row[ports.supplies[self.supply_of]], self.supply, -1.0),
+            (row[ports.served], self.served, -1.0),
+            (row[ports.profit], priced, -plain.cost[priced] * plain.unit * per_money),
+            (row[-1] + 1 + block.matrix.rows, column[block.matrix.columns], block.matrix.values),
+        )
+        ties = np.append(np.zeros(ports.profit - ports.first), plain.offset * per_money)
+        self.row_lower = np.concatenate([plain.row_lower, ties, block.row_lower / self.unit])
+        self.row_upper = np.concatenate([plain.row_upper, ties, block.row_upper / self.unit])
+
+        self.links = copy(plain.links)
+        kept = np.isin(attachment.stations, self.reduction.links)
+        self.links.driven = np.searchsorted(self.reduction.links, attachment.stations[kept])
+        self.links.drive_columns = column[attachment.drives[kept]]
+        self.links.drive_needs = self.upper[self.links.drive_columns]
+
+    @cached_property
+    def slack_mw(self) -> float:
+        return _TOLERANCE_OF_FLOW * self.unit + 1e-6
+
+    def tolerance(self, value: float) -> float:
+        return (TOLERANCE_MW + self.slack_mw) * float(abs(self.cost).max()) / self.unit

@@ -1,0 +1,77 @@
+"""A gas state with an attached block, on the same ladder as a gas state alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasnet.attachment import AttachedProblem, Attachment
+from gasnet.attempt import Attempt
+from gasnet.dispatch import Dispatch
+from gasnet.network import Floats, Network
+from gasnet.problem import Box, problem_of
+from gasnet.propagation import root_box
+from gasnet.solve import TOP_RUNG, Solver, find, run_rung
+from gasnet.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledPoint:
+    dispatch: Dispatch
+    columns: Floats  # the block's, with its ports
+
+
+class CoupledAttempt(Attempt):
+    """The best checked point for the block's objective, and a bound on it."""
+
+    problem: AttachedProblem
+
+    def __init__(
+        self,
+        network: Network,
+        state: State,
+        delivery_rule: bool,
+        attachment: Attachment,
+        known: CoupledPoint | None = None,
+        bound: float = np.inf,
+    ) -> None:
+        """The state must have a dispatch under this rule. `known` is a point that is to be beaten."""
+        plain = problem_of(network, state, delivery_rule)
+        problem, root = AttachedProblem(plain, attachment), root_box(plain)
+        assert root is not None
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[: plain.size], upper[: plain.size] = root.lower, root.upper
+        super().__init__(problem, state, Box(root.modes, lower, upper))
+        if not delivery_rule:
+            # A unit that idles for nothing may as well be on, which spares a branch for each.
+            free = problem.units_on[problem.min_mw == 0]
+            self.root.lower[free] = self.root.upper[free]
+        self.point, self.dispatch = known, known.dispatch if known else None
+        self.bound, self._rung = max(bound, self.best), 0
+
+    @property
+    def best(self) -> float:
+        return float(self.problem.attachment.gain @ self.point.columns) if self.point else -np.inf
+
+    def _take(self, dispatch: Dispatch, x: Floats) -> bool:
+        problem, attachment = self.problem, self.problem.attachment
+        own = x[problem.block[: attachment.ports.first]] * problem.unit
+        if holds := attachment.holds(dispatch, own, 10 * problem.slack_mw):
+            self.dispatch = dispatch
+            self.point = CoupledPoint(dispatch, np.append(own, attachment.ports.values(dispatch)))
+        return holds
+
+    def first_pass(self, solver: Solver, nearby: Dispatch | None = None) -> None:
+        if not self.proven:
+            self.run_transport()
+        if not self.finished:
+            self.run_search(nearby or self.dispatch)
+        if not self.finished:
+            find(self, solver)
+
+    def climb(self) -> bool:
+        """One more rung of `auto`, if there is one."""
+        if self.finished or self._rung == TOP_RUNG:
+            return False
+        self._rung += 1
+        run_rung(self, self._rung)
+        return True
