@@ -17,7 +17,7 @@ from time import process_time
 import numpy as np
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from coupling.solving.runner import Runner
 from coupling.studies.study import Study
 from coupling.system.variant import Variant

@@ -62,7 +62,7 @@ def plain_draws(source: str | Path, draws: int) -> Iterator[float]:
     import numpy as np
 
     import firmgas
-    from cases.compile import compile_case
+    from cases.compiling.system import compile_case
     from gasnet.solve import solve_state
     from gasnet.state import layout_of
 

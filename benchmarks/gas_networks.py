@@ -6,7 +6,7 @@ from time import perf_counter
 from common import command, plain_draws, reference, verdict
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from gasnet.problem import _problem
 from gasnet.solve import solve_state
 from gasnet.state import layout_of

@@ -16,7 +16,7 @@ import numpy as np
 import pandapower as pp
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from electric.dispatch import Dispatcher
 from electric.grid import Bools, Floats
 from electric.screen import Screen

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 import numpy as np
 
 from cases.content import Content, validated
-from cases.conventions import Conventions
 from cases.errors import CaseError, Problem, nearest, suggest
-from cases.reading import frame_grid
-from cases.schema import TABLES
-from cases.settings import typed_settings
-from cases.table import Table, empty_table, typed_table
+from cases.format.schema import TABLES
+from cases.reading.conventions import Conventions
+from cases.reading.delimited import frame_grid
+from cases.reading.settings import typed_settings
+from cases.reading.table import Table, empty_table, typed_table
 from cases.variation import built, varied
-from cases.writing import write_case
+from cases.writing.files import write_case
 
 if TYPE_CHECKING:
     import pandas as pd

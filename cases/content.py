@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from cases.advice import advice
 from cases.errors import CaseError, Problem
-from cases.grid_rules import broken_grid_rules
-from cases.outages import broken_outage_rules
-from cases.references import duplicate_ids, resolve
-from cases.resource_rules import broken_resource_rules
-from cases.rules import broken_rules
-from cases.schema import SECTIONS
-from cases.settings import Settings
-from cases.table import Table, blank_value
+from cases.format.schema import SECTIONS
+from cases.reading.settings import Settings
+from cases.reading.table import Table, blank_value
+from cases.rules.advice import advice
+from cases.rules.consistency import broken_rules
+from cases.rules.grid import broken_grid_rules
+from cases.rules.ids import duplicate_ids, resolve
+from cases.rules.outages import broken_outage_rules
+from cases.rules.resources import broken_resource_rules
 
 
 @dataclass(frozen=True, eq=False)

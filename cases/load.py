@@ -8,13 +8,14 @@ from pathlib import Path
 
 from cases.case import Case, case_of, content_of
 from cases.content import validated
-from cases.conventions import Conventions
 from cases.errors import CaseError, Problem, Severity, nearest, refusal, suggest
-from cases.hours import TIME_COLUMNS, is_hourly
-from cases.reading import WORKBOOKS, Grid, no_header, plain_name, read_grid
-from cases.schema import SETTINGS_FILE, TABLES
-from cases.settings import Settings, parse_toml
-from cases.settings_reading import (
+from cases.format.schema import SETTINGS_FILE, TABLES
+from cases.reading.conventions import Conventions
+from cases.reading.delimited import WORKBOOKS, Grid, no_header, plain_name, read_grid
+from cases.reading.hours import TIME_COLUMNS, is_hourly
+from cases.reading.settings import Settings, parse_toml
+from cases.reading.table import Table, empty_table, typed_table
+from cases.reading.written_settings import (
     SETTINGS_SHEET,
     SHEET_COLUMNS,
     WrittenSettings,
@@ -23,8 +24,7 @@ from cases.settings_reading import (
     from_toml,
     understood,
 )
-from cases.table import Table, empty_table, typed_table
-from cases.writing import is_workbook, write_folder, write_workbook
+from cases.writing.files import is_workbook, write_folder, write_workbook
 
 _BUNDLED = Path(__file__).parent / "bundled"
 _TABLE_LIKE = (".csv", ".tsv", ".txt", ".parquet", "", *WORKBOOKS)
@@ -130,7 +130,7 @@ def _folder(folder: Path, problems: list[Problem]) -> tuple[Callable[[], Written
 
 
 def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], WrittenSettings], dict[str, Source]]:
-    from cases.workbook import Workbook
+    from cases.reading.workbook import Workbook
 
     book = Workbook(path, path.name)
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cases.cells import BadCell, is_blank, parse
 from cases.content import Content, validated
 from cases.errors import CaseError, Problem, quoted, suggest
-from cases.outages import among, attached, availability, effective, kept
-from cases.schema import COMPONENT_TABLES, FAILING_TABLES, SECTIONS, STATE_TABLES, TABLES
-from cases.settings import typed_settings
-from cases.spec import NOT_NEGATIVE, Field
-from cases.table import Table, blank_value
+from cases.format.schema import COMPONENT_TABLES, FAILING_TABLES, SECTIONS, STATE_TABLES, TABLES
+from cases.format.spec import NOT_NEGATIVE, Field
+from cases.reading.cells import BadCell, is_blank, parse
+from cases.reading.settings import typed_settings
+from cases.reading.table import Table, blank_value
+from cases.rules.outages import among, attached, availability, effective, kept
 from gasnet.network import Bools
 
 _FACTOR = Field("scale", "", range=NOT_NEGATIVE)

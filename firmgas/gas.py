@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cases.case import Case, content_of
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from cases.errors import suggest
 from coupling.indices.recorders import Rows
 from coupling.system.system import System

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from cases.errors import suggest
 from coupling.grid.snapshot import Snapshot, snapshot
 from coupling.indices.estimate import Estimate

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, get_args
 
 from cases.case import Case, content_of
-from cases.compile import compile_case
+from cases.compiling.fitness import require_fit
+from cases.compiling.system import compile_case
 from cases.errors import suggest
-from cases.fitness import require_fit
 from cases.load import load_case
 from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
 from coupling.solving.runner import Progress, Runner

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from cases.errors import suggest
-from cases.forecast import read_forecast
+from cases.inputs.forecast import read_forecast
 from coupling.indices.findings import Rows
 from coupling.methods import Enumeration, Method, Sequential, require_share, require_whole
 from coupling.studies.outlook import HORIZON_H, KnownOutage, critical, outlook

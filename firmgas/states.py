@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cases.samples import read_samples
+from cases.inputs.samples import read_samples
 from coupling.methods import UsageError, require_whole
 from coupling.system.average import average_law, misfit, on_levels
 

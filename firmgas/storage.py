@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from cases.spreadsheet import csv_bytes
+from cases.format.escaping import csv_bytes
 from firmgas.documents import FORMAT, Document, frame_of
 from firmgas.errors import UsageError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cases.case import Case
-from cases.variants import LABEL
+from cases.inputs.sweep_table import LABEL
 from coupling.indices import recorders
 from coupling.methods import Method
 from coupling.system.variant import Variant

@@ -3,7 +3,7 @@
 import numpy as np
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from gasnet.state import layout_of
 
 GAS = {

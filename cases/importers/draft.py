@@ -9,7 +9,7 @@ from typing import Any
 
 from cases.case import Case
 from cases.errors import CaseError, Problem, listed
-from cases.table import abridged
+from cases.reading.table import abridged
 from gasnet.network import Floats
 
 Row = dict[str, Any]

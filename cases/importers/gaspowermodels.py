@@ -19,7 +19,7 @@ from cases.importers.matlab import read_script
 from cases.importers.matlab_records import Record
 from cases.importers.matpower import add_matpower
 from cases.importers.sources import read_json
-from cases.references import whole
+from cases.rules.ids import whole
 from gasnet.network import Floats
 
 BEST_EFFICIENCY = 0.6  # given to the best unit where the files' own figures would put it above 1

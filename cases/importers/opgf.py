@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cases.errors import refusal
+from cases.format.spec import Field
 from cases.importers.draft import Draft
 from cases.importers.matgas import HEATING_VALUE_KWH_PER_NM3
 from cases.importers.power import Power
@@ -22,8 +23,7 @@ from cases.importers.sources import (
     series,
     texts,
 )
-from cases.reading import plain_name, read_grid
-from cases.spec import Field
+from cases.reading.delimited import plain_name, read_grid
 from gasnet import physics
 from gasnet.network import Floats
 

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any
 
-from cases.cells import is_blank
-from cases.columns.common import FAILURE
 from cases.errors import Problem, quoted, suggest
+from cases.format.columns.common import FAILURE
+from cases.format.schema import COMPONENT_TABLES, TABLES
+from cases.format.spec import Field, TableSpec
 from cases.importers.draft import Draft, Row
 from cases.importers.sources import own_grid, reworded
-from cases.outages import broken_outage_rules
-from cases.reading import plain_name
-from cases.rules import excludes, needs
-from cases.schema import COMPONENT_TABLES, TABLES
-from cases.spec import Field, TableSpec
-from cases.table import Table, empty_table, typed_table
+from cases.reading.cells import is_blank
+from cases.reading.delimited import plain_name
+from cases.reading.table import Table, empty_table, typed_table
+from cases.rules.consistency import excludes, needs
+from cases.rules.outages import broken_outage_rules
 
 _PER_KM = "failures_per_km_year"
 _DATA = (*(rule.name for rule in FAILURE), _PER_KM)

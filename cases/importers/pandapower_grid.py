@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from cases.format.spec import Field
 from cases.importers import pandapower_transformers as transformers
 from cases.importers.pandapower_tables import Net
 from cases.importers.power import Power
 from cases.importers.sources import AMOUNT, SIZE, Entry, each, flags, limits, numbers, texts
-from cases.references import whole
-from cases.spec import Field
+from cases.rules.ids import whole
 
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _X_OVER_Z = 1 / math.sqrt(5)  # pandapower gives a switch twice as much resistance as reactance

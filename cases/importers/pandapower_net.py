@@ -12,7 +12,7 @@ from cases.importers.pandapower_grid import Network
 from cases.importers.pandapower_tables import Net, open_net
 from cases.importers.power import UNLIMITED_MW, Power, polynomial_slope
 from cases.importers.sources import SIZE, Entry, each, flags, limits, numbers, texts
-from cases.references import whole
+from cases.rules.ids import whole
 
 _SCALING = numbers("scaling", 1.0)
 _PHASES = (*numbers("p_a_mw p_b_mw p_c_mw", 0.0), *_SCALING)

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from cases.errors import refusal
+from cases.format.spec import Field
 from cases.importers.draft import Draft
 from cases.importers.sources import SIZE, Entry, by_key, entries, numbers, parse_json, read_json, texts
-from cases.reading import Grid, frame_grid
-from cases.spec import Field
+from cases.reading.delimited import Grid, frame_grid
 
 _REMEDY = "Write the net with pandapower.to_json."
 

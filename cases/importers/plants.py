@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from cases.format.schema import TABLES
+from cases.format.spec import NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 from cases.importers.draft import Draft
 from cases.importers.sources import own_grid
-from cases.schema import TABLES
-from cases.spec import NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
-from cases.table import typed_table
+from cases.reading.table import typed_table
 
 ASSUMED_EFFICIENCY = 0.55
 _AS_GENERATORS = ("id", "count", "availability", "mttf_h", "mttr_h")

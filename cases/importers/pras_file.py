@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from cases.errors import CaseError, quoted, refusal, suggest
+from cases.format.limits import check_size
 from cases.importers.draft import Draft
 from cases.importers.shapes import Clock, set_start
 from cases.importers.sources import Entry, optional
-from cases.limits import check_size
 from gasnet.network import Floats
 
 _STEP_H = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}

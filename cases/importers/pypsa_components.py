@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from cases.errors import refusal
+from cases.format.spec import Field
 from cases.importers.draft import Draft
 from cases.importers.pypsa_tables import STANDARD_TYPES, Tables, component_table
 from cases.importers.shapes import Clock, set_start
@@ -23,8 +24,7 @@ from cases.importers.sources import (
     series,
     texts,
 )
-from cases.references import whole
-from cases.spec import Field
+from cases.rules.ids import whole
 
 
 def nominal(size: str) -> tuple[Field, ...]:

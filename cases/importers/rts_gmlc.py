@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from cases.errors import quoted, refusal
+from cases.format.schema import HOURS_PER_YEAR
+from cases.format.spec import Field, Range
 from cases.importers.draft import Draft, Row
 from cases.importers.power import Power
 from cases.importers.shapes import Clock, set_start
@@ -23,9 +25,7 @@ from cases.importers.sources import (
     series,
     texts,
 )
-from cases.reading import Grid, read_grid
-from cases.schema import HOURS_PER_YEAR
-from cases.spec import Field, Range
+from cases.reading.delimited import Grid, read_grid
 from gasnet.network import Floats
 
 BASE_MVA = 100.0

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cases.errors import refusal
+from cases.format.schema import SECTIONS
 from cases.importers.draft import Draft
-from cases.reading import plain_name
-from cases.schema import SECTIONS
+from cases.reading.delimited import plain_name
 from coupling.system.calendar import WEEKDAYS
 from gasnet.network import Floats
 

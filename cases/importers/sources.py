@@ -10,13 +10,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cases.cells import LARGEST
 from cases.errors import CaseError, Problem, quoted, refusal, suggest
+from cases.format.spec import ANY, Field, Range, TableSpec
 from cases.importers.draft import Draft
-from cases.reading import Grid, frame_grid, plain_name, read_grid, read_text
-from cases.references import whole
-from cases.spec import ANY, Field, Range, TableSpec
-from cases.table import Table, typed_table
+from cases.reading.cells import LARGEST
+from cases.reading.delimited import Grid, frame_grid, plain_name, read_grid, read_text
+from cases.reading.table import Table, typed_table
+from cases.rules.ids import whole
 from gasnet.network import Floats
 
 # How Python, R and Julia write what a case leaves empty.

@@ -44,7 +44,7 @@ def new(
 ) -> None:
     """Copy a bundled case into a folder or a workbook, to edit; or write an empty workbook to fill in."""
     from cases.load import write_template
-    from cases.writing import is_workbook
+    from cases.writing.files import is_workbook
 
     blank = folder is None and is_workbook(name)
     written = write_template(name) if blank else firmgas.copy_bundled(name, folder or name)

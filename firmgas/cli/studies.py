@@ -122,7 +122,7 @@ def sweep(
     ] = None,
 ) -> None:
     """Assess many variants of a case on the same draws."""
-    from cases.variants import read_variants
+    from cases.inputs.sweep_table import read_variants
     from firmgas.options import Settings
     from firmgas.sweeps import changes_of, sweep_document
 

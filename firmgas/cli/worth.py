@@ -137,7 +137,7 @@ def states(
     as_json: JsonOption = False,
 ) -> None:
     """Fit each plant's "average" distribution to its monthly samples, as a table for a case."""
-    from cases.spreadsheet import csv_bytes
+    from cases.format.escaping import csv_bytes
 
     if out and out.exists():
         raise UsageError(f"{out} exists and will not be overwritten. Choose another path.")

@@ -13,8 +13,8 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import Problem, listed, quoted, suggest
+from cases.format.schema import SETTINGS_FILE
 from cases.load import load_case
-from cases.schema import SETTINGS_FILE
 from coupling.indices.estimate import Estimate
 from firmgas.errors import UsageError
 from firmgas.records.arguments import checked_mark, checked_seed, one_of, whole_number
@@ -23,7 +23,7 @@ from firmgas.records.results import Availability, OutageFit
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cases.block_diagram import Layout
+    from cases.inputs.block_diagram import Layout
     from coupling.records.diagram import Block, Diagram
 
 _POINTS = 201
@@ -92,7 +92,7 @@ def _warning(message: str, remedy: str) -> Problem:
 
 
 def _layout(source: Any, decimal_mark: str) -> Layout:
-    from cases.block_diagram import OUTAGES_FILE, case_layout, read_layout
+    from cases.inputs.block_diagram import OUTAGES_FILE, case_layout, read_layout
 
     if isinstance(source, OutageFit):
         return read_layout(source.outages, source.empirical_laws)

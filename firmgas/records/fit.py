@@ -12,11 +12,11 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from cases.cells import BadCell
 from cases.errors import Problem, listed, nearest, quoted
-from cases.outage_log import COLUMNS, LogFormat, OutageLog, read_outage_log
-from cases.table import abridged
-from cases.timestamps import DATE_ORDERS
+from cases.inputs.outage_log import COLUMNS, LogFormat, OutageLog, read_outage_log
+from cases.reading.cells import BadCell
+from cases.reading.table import abridged
+from cases.reading.timestamps import DATE_ORDERS
 from coupling.records.history import SECONDS_PER_HOUR, Flag, history, screen
 from firmgas.errors import UsageError
 from firmgas.records.arguments import checked_mark, checked_seed, one_of, whole_number

@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from cases.schema import HOURS_PER_YEAR
+from cases.format.schema import HOURS_PER_YEAR
 from coupling.records.fitting import kaplan_meier
 from coupling.system.laws import Empirical
 

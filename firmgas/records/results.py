@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cases.errors import Problem
-from cases.spreadsheet import write_csv
-from cases.writing import write_folder
+from cases.format.escaping import write_csv
+from cases.writing.files import write_folder
 from coupling.indices.estimate import Estimate
 from firmgas.records.arguments import one_of
 

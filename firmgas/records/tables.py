@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.schema import HOURS_PER_YEAR
+from cases.format.schema import HOURS_PER_YEAR
 from coupling.records.dependence import pearson, trend
 from coupling.records.fitting import SIGNIFICANCE, Candidate
 from coupling.records.history import History, Sample, tally

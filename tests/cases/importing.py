@@ -3,7 +3,7 @@
 import numpy as np
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from cases.errors import CaseError
 from electric.topology import Topology
 

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases.case import Case
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
+from cases.format.schema import TABLES
 from cases.load import load_case
-from cases.schema import TABLES
 from tests.cases.helpers import AB, refused, two_nodes
 
 
@@ -172,7 +172,7 @@ def test_save_overwrites_nothing(invest, tmp_path):
 def test_loading_and_compiling_do_not_import_pandas():
     script = (
         "import sys, cases.importers; from cases.load import load_case;"
-        "from cases.compile import compile_case;"
+        "from cases.compiling.system import compile_case;"
         "compile_case(load_case('munoz-11').vary({'load_mw': 1})); sys.exit('pandas' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

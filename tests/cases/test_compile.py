@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cases.case import Case
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from cases.load import load_case
 from gasnet.network import Mode
 from tests.cases.helpers import AB, two_nodes

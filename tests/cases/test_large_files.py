@@ -9,12 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases import limits, reading
-from cases.cells import LongColumn
 from cases.errors import CaseError
+from cases.format import limits
+from cases.format.spec import Field, TableSpec
 from cases.load import check_case, load_case
-from cases.spec import Field, TableSpec
-from cases.table import typed_table
+from cases.reading import delimited
+from cases.reading.cells import LongColumn
+from cases.reading.table import typed_table
 
 SPEC = TableSpec("t", "", (Field("id", "", type="text"), Field("a", ""), Field("b", "", "pu", required=True)))
 CELLS = st.sampled_from(
@@ -25,8 +26,8 @@ CELLS |= st.floats(0, 10).map(repr)
 
 
 def outcome(text, mark, bulk_letters):
-    with patch.object(reading, "BULK_LETTERS", bulk_letters):
-        grid = reading.split(text, "t.csv", SPEC.columns)
+    with patch.object(delimited, "BULK_LETTERS", bulk_letters):
+        grid = delimited.split(text, "t.csv", SPEC.columns)
     table, problems = typed_table(grid, SPEC, mark)
     return list(table.rows), {name: list(map(repr, cells)) for name, cells in table.columns.items()}, problems
 
@@ -56,7 +57,7 @@ def test_a_large_table_keeps_every_digit_and_row_number(tmp_path, marks):
     rows = [",".join(map(repr, [hour, *row])) for hour, row in enumerate(values.tolist(), 1)]
     lines = ["Weather", "", "hour," + ",".join("abcdefgh"), *rows[:99], "", "# spring", *rows[99:]]
     text = "\r\n".join(lines).translate(str.maketrans(",.", marks))
-    assert isinstance(reading.split(text, "", ["hour"]).columns[1], LongColumn)
+    assert isinstance(delimited.split(text, "", ["hour"]).columns[1], LongColumn)
     (tmp_path / "case.toml").write_text("format = 1")
     (tmp_path / "profiles.csv").write_bytes(text.encode())
     assert (load_case(tmp_path).profiles[list("abcdefgh")].to_numpy() == values).all()

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from cases.errors import CaseError
+from cases.format.schema import TABLES
 from cases.importers import import_case
 from cases.importers.matlab import parse_script
-from cases.schema import TABLES
 from tests.cases.helpers import damaged, refused
 
 NM3_H_PER_KG_S = 3600 * 273.15 * 287.05 / (101325 * 0.6)

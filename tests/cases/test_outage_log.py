@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases.block_diagram import read_layout
 from cases.errors import CaseError
-from cases.outage_log import LogFormat, read_outage_log
+from cases.inputs.block_diagram import read_layout
+from cases.inputs.outage_log import LogFormat, read_outage_log
 from coupling.system.laws import Empirical, Exponential, Weibull
 
 DAY = datetime(2020, 4, 23, tzinfo=UTC).timestamp()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from cases.importers import import_case
 from cases.load import load_case
 from gasnet.checker import violations

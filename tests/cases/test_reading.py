@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases.cells import Notation, parse
+from cases.format.escaping import unescape, write_csv
+from cases.format.spec import Field
 from cases.load import check_case, copy_bundled, load_case
-from cases.spec import Field
-from cases.spreadsheet import unescape, write_csv
+from cases.reading.cells import Notation, parse
 from tests.cases.helpers import damaged, edit, places
 
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases.cells import BadCell
-from cases.timestamps import Calendar, read_cell
+from cases.reading.cells import BadCell
+from cases.reading.timestamps import Calendar, read_cell
 
 MADRID = ZoneInfo("Europe/Madrid")
 

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases.cells import BadCell, Notation
+from cases.format.schema import SECTIONS, TABLES
+from cases.format.spec import Field
 from cases.load import check_case, load_case
-from cases.schema import SECTIONS, TABLES
-from cases.spec import Field
-from cases.units import other_names
+from cases.reading.cells import BadCell, Notation
+from cases.reading.units import other_names
 from tests.cases.helpers import edit, places
 
 # 1 ft³ is 0.02831685 m³, and 60 °F is 288.7056 K.

@@ -6,8 +6,8 @@ import pytest
 
 from cases.case import Case
 from cases.errors import CaseError
+from cases.format.page import PAGE, reference_page
 from cases.load import bundled_cases, check_case, copy_bundled, load_case
-from cases.reference import PAGE, reference_page
 from tests.cases.helpers import AB, edit, places, refused, two_nodes
 
 # The file, the text to replace and its replacement; then the row, the column and some words of the problem.
@@ -192,4 +192,4 @@ def test_reference_cases_are_clean_and_equal_the_bundled_ones(reference):
 
 
 def test_the_format_page_is_current():
-    assert PAGE.read_text("utf-8") == reference_page(), "run python -m cases.reference"
+    assert PAGE.read_text("utf-8") == reference_page(), "run python -m cases.format.page"

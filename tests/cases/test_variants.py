@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases.errors import CaseError
-from cases.variants import read_variants
+from cases.inputs.sweep_table import read_variants
 from tests.cases.helpers import damaged, places, refused
 
 CLEAN = "variant,load_mw,pipes.P9.availability,pipes.P1.diameter_mm\nbase,2800,,\nfirm,3000,0.9995,914.4\n"

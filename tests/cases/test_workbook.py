@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases import xlsx
 from cases.case import Case
+from cases.format.schema import TABLES
 from cases.load import bundled_cases, check_case, copy_bundled, load_case, write_template
-from cases.reading import read_grid
-from cases.schema import TABLES
+from cases.reading import survey
+from cases.reading.delimited import read_grid
 from tests.cases.helpers import damaged, places, refused
 
 LOADS = [["id", "peak_mw", "notes"], ["A", 10], ["B", 20]]
@@ -147,7 +147,7 @@ def test_shared_text_as_excel_stores_it(tmp_path, monkeypatch):
             archive.writestr("xl/sharedStrings.xml", b"")
     rewrite(path, "xl/sharedStrings.xml", lambda _: texts)
     assert load_case(path).loads["notes"].tolist() == ["in " + "x" * 300_000] * 4
-    monkeypatch.setattr(xlsx, "MAX_FILE_MB", 1)
+    monkeypatch.setattr(survey, "MAX_FILE_MB", 1)
     assert "its text unpacks" in str(check_case(path))
 
 
@@ -199,7 +199,7 @@ def test_mistakes_in_sheets_and_settings(tmp_path, sheets, words):
     ],
 )
 def test_bombs_and_damage(tmp_path, monkeypatch, change, words):
-    monkeypatch.setattr(xlsx, "MAX_FILE_MB", 1)
+    monkeypatch.setattr(survey, "MAX_FILE_MB", 1)
     path = workbook(tmp_path, loads=LOADS)
     rewrite(path, SECOND_SHEET, change)
     assert words in str(refused(load_case, path)[0])

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from coupling.chronology import simulation
 from coupling.states.history import History
 from coupling.system.variant import Variant

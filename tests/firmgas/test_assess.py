@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from coupling.solving.runner import Runner
 from coupling.studies.study import Study
 from coupling.system.variant import Variant

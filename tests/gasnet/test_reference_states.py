@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from gasnet.solve import solve_state
 from tests.networks import state_of
 

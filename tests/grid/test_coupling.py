@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
-from cases.compile import compile_case
+from cases.compiling.system import compile_case
 from coupling.grid import joint, joint_model
 from coupling.solving import table
 from coupling.system.wiring import copper_plate

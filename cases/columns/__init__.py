@@ -1,1 +1,0 @@
-"""The columns of each table, by subject. `cases.schema` gathers them."""

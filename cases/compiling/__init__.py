@@ -1,0 +1,1 @@
+"""A case to the arrays that studies run on."""

@@ -1,0 +1,130 @@
+"""What a valid case may hold that one kind of method cannot honour. Nothing is ignored in silence."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from cases.content import Content
+from cases.errors import CaseError, Problem
+from cases.format.schema import (
+    COMPONENT_TABLES,
+    FAILING_TABLES,
+    LINK_TABLES,
+    PIPE_TABLES,
+    SOURCE_TABLES,
+    STATE_TABLES,
+)
+from cases.reading.table import Table
+from cases.rules.consistency import Tables, groups
+from cases.rules.outages import among, availability, effective
+from cases.rules.timeline import hours_of, profile_users, timeline
+from gasnet.network import Floats
+
+_SEQUENTIAL = "Use --method sequential (firmgas.Sequential in Python)"
+_MOST_DERATES = 200
+_GAS_TABLES = (*PIPE_TABLES, *LINK_TABLES, "supplies")
+
+
+def _in_study(tables: Tables, candidates: frozenset[str], no_gas: bool, lines: bool) -> set[str]:
+    names = SOURCE_TABLES + (() if no_gas else _GAS_TABLES) + ("lines",) * lines
+    rows = [(tables[name], ~tables[name]["candidate"] | among(tables[name], candidates)) for name in names]
+    return {key for table, used in rows for column in ("id", "facility") for key in table[column][used]} - {
+        ""
+    }
+
+
+def _shared_facilities(tables: Tables, present: set[str], gas_side: set[str]) -> Iterator[Problem]:
+    """Static methods treat these groups of components as independent of each other."""
+    group_of: dict[str, object] = defaultdict(lambda: None)
+    for table in (tables[name] for name in COMPONENT_TABLES if name != "lines"):
+        for i in np.flatnonzero(among(table, present) & table.has("facility")).tolist():
+            row = table.row(i)
+            drivers = [row.get(column) for column in ("profile", "wind_site", "power_curve", "hydro_plant")]
+            group = "gas" if row["id"] in gas_side else (table.spec.name, *drivers)
+            group_of[row["facility"]] = group_of[row["facility"]] or group
+            if group_of[row["facility"]] != group:
+                message = (
+                    f"{row['facility']!r} also serves a component with another fuel, profile, site or plant"
+                )
+                yield table.problem(i, "facility", message, f"{_SEQUENTIAL}, or give each its own facility.")
+
+
+def _derates(generators: Table, gas_side: set[str], profiles: Mapping[str, Floats]) -> list[Problem]:
+    rows = among(generators, gas_side) & generators.has("profile")
+    if not rows.any():
+        return []
+    distinct = len(np.unique([profiles[name] for name in generators["profile"][rows]], axis=1).T)
+    message = f"the gas-fired plants' profiles take {distinct} sets of values, and each is evaluated apart"
+    remedy = f"{_SEQUENTIAL}, or round them to at most {_MOST_DERATES} sets."
+    return generators.flag(rows & (distinct > _MOST_DERATES), "profile", message, remedy)
+
+
+def _static(
+    tables: Tables, present: set[str], no_gas: bool, profiles: Mapping[str, Floats]
+) -> Iterator[Problem]:
+    generators, windows = tables["generators"], tables["maintenance"]
+    fired = set() if no_gas else set(generators.keys[generators.has("gas_node")])
+    gas_side = present & (fired | {key for name in _GAS_TABLES for key in tables[name].keys})
+    gas_side |= {
+        key
+        for name in COMPONENT_TABLES
+        for key in tables[name]["facility"][among(tables[name], gas_side)]
+        if key
+    }
+    remembers = "sampling and enumeration do not follow what is stored from hour to hour"
+    dated = "sampling and enumeration give the gas network the same odds in every hour"
+    lags = "sampling and enumeration do not follow outages that outlast their cause"
+    uses = [
+        ("batteries", "energy_mwh", present, remembers),
+        ("demand_response", "capacity_mw", present, remembers),
+        ("supplies", "inventory_nm3", gas_side, remembers),
+        ("generators", "backup_fuel_mwh", gas_side, remembers),
+        *((name, "failure_profile", present, lags) for name in FAILING_TABLES),
+    ]
+    for name, column, ids, reason in uses:
+        table = tables[name]
+        yield from table.flag(
+            among(table, ids) & table.has(column), column, reason, f"{_SEQUENTIAL}, or remove it."
+        )
+    yield from windows.flag(among(windows, gas_side), "component", dated, f"{_SEQUENTIAL}, or remove it.")
+    yield from _derates(generators, gas_side, profiles)
+    yield from _shared_facilities(tables, present, gas_side)
+
+
+def _sequential(own: Tables, tables: Tables, present: set[str]) -> Iterator[Problem]:
+    for name in FAILING_TABLES:
+        table = tables[name]
+        up = availability(table)
+        untimed = table.keys[among(table, present) & (up > 0) & (up < 1) & table.lacks("mttr_h")]
+        elsewhere = set(untimed) & set(own["outages"].keys)
+        for source, ids in ((table, set(untimed) - elsewhere), (own["outages"], elsewhere)):
+            message = "a sequential run needs to know how long outages last"
+            yield from source.flag(among(source, ids), "mttr_h", message, "Add the mean time to repair.")
+    for states, owners in ((tables[name], tables[owner]) for name, owner in STATE_TABLES.items()):
+        changing = {
+            key for key, rows in groups(states).items() if (states["probability"][rows] > 0).sum() > 1
+        }
+        untimed = among(owners, changing & present) & owners.lacks("redraw_h")
+        message = "a sequential run needs to know how long its states last"
+        yield from owners.flag(untimed, "redraw_h", message, "Add the mean time between draws of its state.")
+    unordered = set(tables["duration_curves"].keys)
+    for table, column in profile_users(tables):
+        rows = np.array([name in unordered for name in table[column]], dtype=bool)
+        remedy = "Give it by the hour in profiles, or use sampling or enumeration."
+        yield from table.flag(rows, column, "a duration curve has no order in time", remedy)
+
+
+def require_fit(
+    content: Content, *, sequential: bool, no_gas: bool, candidates: frozenset[str], lines: bool = False
+) -> None:
+    """Raise CaseError for each input that the method would have to ignore. `candidates` may be built."""
+    tables = effective(content.tables)
+    present = _in_study(tables, candidates, no_gas, lines)
+    if not sequential:
+        problems = list(_static(tables, present, no_gas, timeline(content.settings, tables)[1]))
+    else:
+        timed = hours_of(content.settings, tables) > 1
+        problems = list(_sequential(content.tables, tables, present)) if timed else []
+    if problems:
+        raise CaseError(problems)

@@ -1,0 +1,209 @@
+"""A case to the arrays that studies run on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cases.case import Case, content_of
+from cases.compiling.components import components_of
+from cases.compiling.grid import drives_of, wiring_of
+from cases.format.schema import LINK_TABLES, PIPE_TABLES
+from cases.reading.table import Table
+from cases.rules.consistency import Tables, groups, rise_m
+from cases.rules.outages import effective
+from cases.rules.timeline import timeline
+from coupling.system.system import Component, Load, System
+from gasnet import physics
+from gasnet.network import Curve, Demands, Floats, Ints, Links, Mode, Network, Nodes, Pipes, Plants, Supplies
+
+_MODES = {
+    "compressors": Mode.FORWARD,
+    "control_valves": Mode.FORWARD | Mode.CLOSED,
+    "valves": Mode.OPEN | Mode.CLOSED,
+    "short_pipes": Mode.OPEN,
+}
+_OPTIONAL_MODES = {"can_bypass": Mode.OPEN, "can_close": Mode.CLOSED, "bidirectional": Mode.REVERSE}
+_DEMAND_LEVELS = 6
+_KIND_TOLLS = {"lng": "regasification_toll_per_mwh", "storage": "storage_toll_per_mwh"}
+
+
+def _filled(table: Table, column: str, blank: Any) -> Floats:
+    """A column, with `blank` in its empty cells, or throughout if this table has no such column."""
+    if column not in table.spec.columns:
+        return np.full(len(table), blank, dtype=float)
+    return np.where(table.has(column), table[column], blank)
+
+
+def _stacked(tables: Sequence[Table], column: str, blank: float) -> Floats:
+    return np.concatenate([_filled(table, column, blank) for table in tables])
+
+
+def _positions(names: Any, node: Mapping[str, int]) -> Ints:
+    return np.array([node[name] for name in names], dtype=np.int64)
+
+
+def _branches(tables: Sequence[Table], node: Mapping[str, int]) -> dict[str, Any]:
+    """What pipes and links have in common."""
+    return {
+        "ids": tuple(key for table in tables for key in table.keys),
+        "kinds": tuple(table.spec.kind for table in tables for _ in table.keys),
+        "from_node": np.concatenate([_positions(table["from_node"], node) for table in tables]),
+        "to_node": np.concatenate([_positions(table["to_node"], node) for table in tables]),
+        "min_flow_nm3_h": _stacked(tables, "min_flow_nm3_h", -np.inf),
+        "max_flow_nm3_h": _stacked(tables, "max_flow_nm3_h", np.inf),
+    }
+
+
+def _gas(settings: Mapping[str, Any]) -> physics.Gas:
+    # Validation demands each property that an answer depends on, so the stand-ins decide nothing.
+    return physics.Gas(
+        settings["temperature_k"] or physics.NORMAL_TEMPERATURE_K,
+        settings["compressibility"] or 1.0,
+        settings["relative_density"] or 1.0,
+    )
+
+
+def _pipes(tables: Tables, node: Mapping[str, int], gas: physics.Gas) -> Pipes:
+    pipes, resistors = tables["pipes"], tables["resistors"]
+    rough = physics.nikuradse_friction(pipes["diameter_mm"], pipes["roughness_mm"])
+    friction = _filled(pipes, "friction_factor", rough)
+    by_size = physics.weymouth_k(gas, pipes["length_km"], pipes["diameter_mm"], friction)
+    pipe_k, lift = physics.on_slope(gas, _filled(pipes, "weymouth_k", by_size), rise_m(tables))
+    by_drag = physics.resistor_k(gas, resistors["drag_factor"], resistors["diameter_mm"])
+    return Pipes(
+        **_branches([tables[name] for name in PIPE_TABLES], node),
+        weymouth_k=np.concatenate([pipe_k, _filled(resistors, "weymouth_k", by_drag)]),
+        lift=np.concatenate([lift, np.ones(len(resistors))]),
+    )
+
+
+def _modes(table: Table) -> Ints:
+    modes = np.full(len(table), int(_MODES[table.spec.name]), dtype=np.int64)
+    for column, mode in _OPTIONAL_MODES.items():
+        if column in table.spec.columns:
+            modes[table[column]] |= int(mode)
+    return modes
+
+
+def _links(tables: Tables, node: Mapping[str, int]) -> Links:
+    links = [tables[name] for name in LINK_TABLES]
+    return Links(
+        **_branches(links, node),
+        modes=np.concatenate([_modes(table) for table in links]),
+        count=_stacked(links, "count", 1).astype(np.int64),
+        min_ratio=_stacked(links, "min_ratio", 1),
+        max_ratio=_stacked(links, "max_ratio", 1),
+        fuel_fraction=_stacked(links, "fuel_fraction", 0),
+        unit_max_flow_nm3_h=_stacked(links, "unit_max_flow_nm3_h", np.inf),
+        unit_max_power_mw=_stacked(links, "unit_max_power_mw", np.inf) * _stacked(links, "efficiency", 1),
+        min_inlet_pressure_bar=_stacked(links, "min_inlet_pressure_bar", 0),
+        max_outlet_pressure_bar=_stacked(links, "max_outlet_pressure_bar", np.inf),
+    )
+
+
+def _supplies(table: Table, node: Mapping[str, int], market: Mapping[str, float]) -> Supplies:
+    cost = _filled(table, "cost_per_mwh", 0.0)
+    kind_toll = np.array(
+        [market[_KIND_TOLLS[kind]] if kind in _KIND_TOLLS else 0.0 for kind in table["kind"]]
+    )
+    return Supplies(
+        ids=tuple(table.keys),
+        node=_positions(table["node"], node),
+        max_flow_nm3_h=table["max_flow_nm3_h"].copy(),
+        cost_per_mwh=cost + table["toll_per_mwh"] + kind_toll,
+        min_flow_nm3_h=table["min_flow_nm3_h"].copy(),
+        untaken_cost_per_mwh=_filled(table, "untaken_cost_per_mwh", np.maximum(cost, 0)),
+    )
+
+
+def _plants(tables: Tables, node: Mapping[str, int]) -> Plants:
+    points, generators = tables["efficiency_curves"], tables["generators"]
+    curves = {}
+    for name, positions in groups(points).items():
+        rising = np.array(positions)[np.argsort(points["output_mw"][positions])]
+        output = points["output_mw"][rising]
+        curves[name] = Curve(output, output / np.where(output > 0, points["efficiency"][rising], 1))
+    fired = generators.has("gas_node")
+    return Plants(
+        ids=tuple(generators.keys[fired]),
+        node=_positions(generators["gas_node"][fired], node),
+        count=generators["count"][fired].astype(np.int64),
+        curves=tuple(curves[name] for name in generators["efficiency_curve"][fired]),
+    )
+
+
+def _network(case: Case, tables: Tables) -> Network:
+    nodes, demands = tables["gas_nodes"], tables["gas_demands"]
+    node = {key: position for position, key in enumerate(nodes.keys)}
+    gas, market = _gas(case.gas), {key: value or 0.0 for key, value in case.market.items()}
+    head, exponent = physics.compression_head(
+        gas.temperature_k, gas.compressibility, case.gas["heat_capacity_ratio"]
+    )
+    plants = _plants(tables, node)
+    candidates = {
+        key
+        for name in (*PIPE_TABLES, *LINK_TABLES, "supplies", "generators")
+        for key in tables[name].keys[tables[name]["candidate"]]
+        if name != "generators" or key in plants.ids
+    }
+    return Network(
+        nodes=Nodes(tuple(nodes.keys), nodes["min_pressure_bar"].copy(), nodes["max_pressure_bar"].copy()),
+        pipes=_pipes(tables, node, gas),
+        links=_links(tables, node),
+        supplies=_supplies(tables["supplies"], node, market),
+        demands=Demands(
+            ids=tuple(demands.keys),
+            node=_positions(demands["node"], node),
+            flow_nm3_h=demands["flow_nm3_h"].copy(),
+            price_per_mwh=_filled(demands, "price_per_mwh", market["gas_price_per_mwh"]),
+            priority=demands["priority"].copy(),
+        ),
+        plants=plants,
+        heating_value_kwh_per_nm3=case.gas["heating_value_kwh_per_nm3"],
+        electricity_price_per_mwh=market["electricity_price_per_mwh"],
+        shortfall_penalty_per_mwh=market["shortfall_penalty_per_mwh"],
+        transport_toll_per_mwh=market["transport_toll_per_mwh"],
+        head_mw_per_nm3_h=head,
+        head_exponent=exponent,
+        objective=case.gas["objective"],
+        minimum_pressure=case.gas["minimum_pressure"],
+        candidates=frozenset(candidates),
+    )
+
+
+def _loads(table: Table) -> tuple[Load, ...]:
+    reactive = np.where(table.has("reactive_profile"), table["reactive_profile"], table["profile"])
+    columns = [table[name] for name in ("id", "bus", "peak_mw", "profile", "peak_mvar")]
+    return tuple(Load(*row) for row in zip(*(each.tolist() for each in (*columns, reactive)), strict=True))
+
+
+def compile_case(case: Case) -> System:
+    """The arrays of a case, candidates included and flagged."""
+    content = content_of(case)
+    tables = effective(content.tables)
+    network = _network(case, tables) if len(tables["gas_nodes"]) else None
+    components, generators = components_of(tables), tables["generators"]
+    calendar, profiles = timeline(content.settings, tables)
+
+    def group(*ids: Iterable[str]) -> tuple[Component, ...]:
+        return tuple(components[key] for keys in ids for key in keys)
+
+    return System(
+        network=network,
+        gas_components=group(network.component_ids if network else ()),
+        other_generators=group(generators.keys[~generators.has("gas_node")], tables["interconnections"].keys),
+        lines=group(tables["lines"].keys),
+        storage=group(tables["batteries"].keys, tables["demand_response"].keys),
+        facilities=group(tables["facilities"].keys),
+        loads=_loads(tables["loads"]),
+        calendar=calendar,
+        profiles=profiles,
+        loss_fraction=case.power["loss_fraction"] or 0.0,
+        load_uncertainty=case.power["load_uncertainty"] or 0.0,
+        demand_profiles=tuple(tables["gas_demands"]["profile"]),
+        most_demand_levels=int(case.gas["demand_levels"] or _DEMAND_LEVELS),
+        grid=wiring_of(content.settings, tables, components),
+        drives=drives_of(tables),
+        case_hash=case.fingerprint,
+    )

@@ -1,0 +1,1 @@
+"""The case format, declared once: tables, columns, keys and limits."""

@@ -1,0 +1,1 @@
+"""The columns of each table, by subject. `cases.format.schema` gathers them."""

@@ -1,0 +1,48 @@
+"""Columns that several tables share."""
+
+from cases.format.spec import FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range
+
+FLOW, PRICE, NO_LIMIT = "Nm³/h", "money/MWh", "no limit"
+_SHAPES = Range(0.05, 10_000)
+
+
+def name(column: str, description: str, table: str = "", *, blank: str = "") -> Field:
+    return Field(column, description, type="text", required=not blank, blank=blank, refers_to=table)
+
+
+def flag(column: str, description: str, default: bool) -> Field:
+    return Field(column, description, type="flag", default=default)
+
+
+def profile(column: str, description: str, blank: str = "constant") -> Field:
+    return name(column, description, "profiles", blank=blank)
+
+
+ID = name("id", "The row's name.")
+BUS = name("bus", "Where it is connected.", "buses", blank="allowed without lines")
+COUNT = Field("count", "Identical units that fail independently.", "", Range(1, 1000), "integer", default=1)
+REDRAW = Field(
+    "redraw_h",
+    "Mean time between fresh draws of a unit's state, where it has a table of states.",
+    "h",
+    POSITIVE,
+    blank="allowed outside sequential runs",
+)
+FAILURE = (
+    Field("availability", "Probability that one unit works.", "", FRACTION, usual=Range(0.3, 1)),
+    Field("mttf_h", "Mean time to failure of one unit.", "h", POSITIVE),
+    Field("mttr_h", "Mean time to repair of one unit.", "h", POSITIVE),
+    name("failure_law", "`weibull`, `gamma`, `lognormal` or an empirical law.", blank="`exponential`"),
+    Field("failure_shape", "Weibull or gamma shape, or the lognormal's sigma.", "", _SHAPES),
+    name("repair_law", "The same for the time to repair.", blank="`exponential`"),
+    Field("repair_shape", "Its shape.", "", _SHAPES),
+)
+FAILURE_PROFILE = profile("failure_profile", "Multiplies the failure rate.")
+# Listed once in the reference page, since every component takes them.
+COMPONENT = (
+    *FAILURE,
+    FAILURE_PROFILE,
+    name("facility", "All its units are out while this is.", "facilities", blank="none"),
+    flag("candidate", "An investment, absent until a study builds it.", False),
+    Field("annual_cost", "Yearly cost of the whole row. A candidate needs it.", "money/year", NOT_NEGATIVE),
+)

@@ -1,0 +1,41 @@
+"""The tables that say when components of any kind are out."""
+
+from cases.format.columns.common import FAILURE, FAILURE_PROFILE, ID, name
+from cases.format.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
+
+TABLES = (
+    TableSpec(
+        "facilities",
+        "Equipment that several components share, such as an intake or a switchyard. They name it in their "
+        "`facility` column.",
+        (ID, *FAILURE, FAILURE_PROFILE),
+    ),
+    TableSpec(
+        "outages",
+        "Outage data by id, as `firmgas fit` writes them. A row replaces all of the same columns, and any "
+        "states, of the component or facility that it names.",
+        (name("id", "A component or a facility."), *FAILURE),
+    ),
+    TableSpec(
+        "empirical_laws",
+        "Laws of durations as quantile functions, linear between points. A row that names such a law may "
+        "leave its mean empty.",
+        (
+            name("law", "The law that this point belongs to."),
+            Field("probability", "Rises from 0 to 1.", "", FRACTION, required=True),
+            Field("duration_h", "Never falls.", "h", NOT_NEGATIVE, required=True),
+        ),
+    ),
+    TableSpec(
+        "maintenance",
+        "Planned outages, the same in every year. One that passes the year's end goes on at its start.",
+        (
+            name("component", "A component or a facility."),
+            Field(
+                "start_h", "Hours from the start of the year.", "h", NOT_NEGATIVE, "integer", required=True
+            ),
+            Field("duration_h", "How long it lasts.", "h", Range(1), "integer", required=True),
+            Field("units", "How many of its units are out.", "", Range(1, 1000), "integer", blank="all"),
+        ),
+    ),
+)

@@ -1,0 +1,53 @@
+"""The tables that give shapes in time."""
+
+from cases.format.columns.common import name
+from cases.format.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
+
+_PROFILE = name("profile", "The profile that this row belongs to.")
+
+
+def _level(column: str, description: str) -> Field:
+    return Field(column, description, "pu", NOT_NEGATIVE, required=True, usual=Range(0, 3))
+
+
+TABLES = (
+    TableSpec(
+        "profiles",
+        "Hourly shapes, a column for each. Wherever a profile is named, a day curve or a duration curve may "
+        "be named instead.",
+        (
+            Field("hour", "Rises by 1 from row to row.", "h", NOT_NEGATIVE, "integer", required=True),
+            name(
+                "weather_year",
+                "Names a run of rows. Runs are equally long and equally likely, and may restart `hour`.",
+                blank="one year",
+            ),
+        ),
+        further=_level("any other", "A profile."),
+    ),
+    TableSpec(
+        "day_curves",
+        "Profiles built from two typical days, with 24 rows each.",
+        (
+            _PROFILE,
+            Field("hour", "1 starts at midnight.", "", Range(1, 24), "integer", required=True),
+            _level("ordinary", "On an ordinary day."),
+            _level("holiday", "On a holiday or a day of the weekend."),
+        ),
+    ),
+    TableSpec(
+        "holidays",
+        "Holidays beside the weekend.",
+        (Field("day", "1 is the study's first day.", "", Range(1), "integer", required=True),),
+    ),
+    TableSpec(
+        "duration_curves",
+        "Profiles without an order in time, linear between points. Sequential runs cannot use them, nor can "
+        "a case that also uses hourly data.",
+        (
+            _PROFILE,
+            Field("share_of_time", "Rises from 0 to 1.", "", FRACTION, required=True),
+            _level("level", "What is reached or exceeded for that share of the time."),
+        ),
+    ),
+)

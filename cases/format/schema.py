@@ -1,0 +1,141 @@
+"""Case format 1, declared once. It drives validation, writing and docs/case-format.md."""
+
+from cases.format.columns import gas, grid, outages, power, time
+from cases.format.columns.common import PRICE
+from cases.format.spec import ANY, NOT_NEGATIVE, POSITIVE, Field, Range
+from coupling.system.calendar import WEEKDAYS, WEEKENDS
+
+FORMAT = 1
+SETTINGS_FILE = "case.toml"
+HOURS_PER_YEAR = 8760
+
+TABLES = {spec.name: spec for group in (gas, power, grid, outages, time) for spec in group.TABLES}
+# In the order of their arrays in a compiled network.
+PIPE_TABLES = ("pipes", "resistors")
+LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes")
+COMPONENT_TABLES = tuple(name for name, spec in TABLES.items() if spec.kind)
+FAILING_TABLES = (*COMPONENT_TABLES, "facilities")  # a facility can fail, but is no investment
+SOURCE_TABLES = ("generators", "interconnections", "batteries", "demand_response")
+PROFILE_TABLES = ("profiles", "day_curves", "duration_curves")
+# Tables of states, and the table whose rows take them.
+STATE_TABLES = {"supply_states": "supplies", "generator_states": "generators"}
+
+_PHYSICS = "allowed if no pipe size, drag factor, slope or power limit needs it"
+_GAS = (
+    Field(
+        "heating_value_kwh_per_nm3",
+        "Energy in the gas, on the same basis as prices and efficiencies.",
+        "kWh/Nm³",
+        POSITIVE,
+        blank="allowed without a gas network",
+        usual=Range(2.5, 15),
+    ),
+    Field("temperature_k", "Of the flowing gas.", "K", POSITIVE, blank=_PHYSICS, usual=Range(230, 350)),
+    Field("compressibility", "The factor z.", "", POSITIVE, blank=_PHYSICS, usual=Range(0.6, 1.2)),
+    Field(
+        "relative_density", "Density over that of air.", "", POSITIVE, blank=_PHYSICS, usual=Range(0.06, 1)
+    ),
+    Field("heat_capacity_ratio", "For compression power.", "", Range(1, 2, low_excluded=True), default=1.3),
+    Field(
+        "objective",
+        "`generation` drops the economics: it serves gas demand first, then generates all it can.",
+        type="text",
+        default="profit",
+        choices=("profit", "generation"),
+    ),
+    Field(
+        "minimum_pressure",
+        "Whether minimum pressures hold at all nodes, or only where gas is withdrawn.",
+        type="text",
+        default="all",
+        choices=("all", "delivery"),
+    ),
+    Field(
+        "demand_levels",
+        "The most levels of gas demand that are solved. Profiles with more are binned.",
+        "",
+        Range(2, 1000),
+        "integer",
+        blank="6",
+    ),
+)
+_PRICED = "allowed if the profit objective does not use it"
+_MARKET = (
+    Field("electricity_price_per_mwh", "Earned by gas-fired output.", PRICE, ANY, blank=_PRICED),
+    Field("gas_price_per_mwh", "Paid by gas demands that have no price of their own.", PRICE, blank=_PRICED),
+    Field("shortfall_penalty_per_mwh", "On gas demand not served.", PRICE, NOT_NEGATIVE, blank=_PRICED),
+    Field("value_of_lost_load_per_mwh", "Values investments.", PRICE, NOT_NEGATIVE, blank="not valued"),
+    Field("regasification_toll_per_mwh", "On gas from `lng` supplies.", PRICE, NOT_NEGATIVE, default=0.0),
+    Field("storage_toll_per_mwh", "On gas from `storage` supplies.", PRICE, NOT_NEGATIVE, default=0.0),
+    Field(
+        "transport_toll_per_mwh", "On gas delivered to demands and plants.", PRICE, NOT_NEGATIVE, default=0.0
+    ),
+)
+_POWER = (
+    Field(
+        "loss_fraction",
+        "Losses, as a share of the load, that generation must also cover.",
+        range=Range(0, 1),
+        blank="none",
+        usual=Range(0, 0.3),
+    ),
+    Field(
+        "load_uncertainty",
+        "Standard deviation of a year's load over its forecast, in seven steps.",
+        range=Range(0, 1 / 3, high_excluded=True),
+        blank="none",
+    ),
+)
+_GRID = (
+    Field("base_mva", "The base of all reactances.", "MVA", POSITIVE, blank="100"),
+    Field(
+        "critical_lolp",
+        "A substation is expanded if its bus has a higher LOLP in a first pass.",
+        "",
+        Range(0, 1),
+        blank="all are expanded",
+    ),
+)
+_TIME = (
+    Field(
+        "hours",
+        "The length of a year.",
+        "h",
+        Range(1, 100_000),
+        "integer",
+        blank="that of `profiles`; else 8760 with curves, rivers or maintenance; else 1",
+    ),
+    Field(
+        "first_day",
+        "The day of the calendar year that it starts on.",
+        "",
+        Range(1, 366),
+        "integer",
+        blank="1",
+    ),
+    Field("first_weekday", "The weekday that it starts on.", type="text", blank="`monday`", choices=WEEKDAYS),
+    Field(
+        "weekend",
+        "The days that are always holidays.",
+        type="text",
+        blank="`sunday`",
+        choices=tuple(WEEKENDS),
+    ),
+)
+SECTIONS = {
+    "gas": {field.name: field for field in _GAS},
+    "market": {field.name: field for field in _MARKET},
+    "power": {field.name: field for field in _POWER},
+    "grid": {field.name: field for field in _GRID},
+    "time": {field.name: field for field in _TIME},
+}
+TOP_KEYS = {
+    "format": f"The version of this format: {FORMAT}. Required.",
+    "name": "The title of the case. Default: the folder's name.",
+    "source": "Where the data come from.",
+    "assumptions": "A list of sentences on what was assumed rather than known.",
+    "decimal_mark": '`"."` or `","`. It settles numbers such as `1,234` in the tables.',
+    "date_order": "Settles dates such as `03/04/2020` in profiles; see [Files](files.md).",
+    "time_zone": "The zone of the profiles' timestamps, for daylight saving.",
+    "leap_day": "What to do with 29 February in dated profiles.",
+}

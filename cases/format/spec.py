@@ -1,0 +1,74 @@
+"""The vocabulary in which `cases.format.schema` declares the format."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float = -np.inf
+    high: float = np.inf
+    low_excluded: bool = False
+    high_excluded: bool = False
+
+    def excludes(self, values: Any) -> NDArray[np.bool_]:
+        """Which values lie outside. A blank (NaN) does not."""
+        below = values <= self.low if self.low_excluded else values < self.low
+        return below | (values >= self.high if self.high_excluded else values > self.high)
+
+    def __str__(self) -> str:
+        parts = []
+        if self.low > -np.inf:
+            parts.append(f"{'above' if self.low_excluded else 'at least'} {self.low:g}")
+        if self.high < np.inf:
+            parts.append(f"{'below' if self.high_excluded else 'at most'} {self.high:g}")
+        return " and ".join(parts)
+
+
+ANY = Range()
+POSITIVE = Range(0, low_excluded=True)
+NOT_NEGATIVE = Range(0)
+FRACTION = Range(0, 1)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of a table, or a key of case.toml."""
+
+    name: str
+    description: str
+    unit: str = ""
+    range: Range = ANY
+    type: Literal["number", "integer", "text", "flag"] = "number"
+    required: bool = False
+    default: float | str | bool | None = None
+    blank: str = ""  # what no value means, where that is not a constant default
+    choices: tuple[str, ...] = ()
+    refers_to: str = ""  # the table whose keys it names
+    usual: Range = ANY  # outside it, a unit mistake is likely
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    name: str
+    description: str
+    fields: tuple[Field, ...]
+    kind: str = ""  # of the component, where the rows can fail
+    further: Field | None = None  # the rule for columns that the user names, as in profiles
+
+    @cached_property
+    def columns(self) -> dict[str, Field]:
+        return {field.name: field for field in self.fields}
+
+    @property
+    def key(self) -> str:
+        """The column that names a row, or a group of rows."""
+        return self.fields[0].name
+
+    def field(self, column: str) -> Field:
+        """The rule for any column, the user's own included."""
+        return self.columns.get(column) or self.further or Field(column, "", type="text")

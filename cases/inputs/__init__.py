@@ -1,0 +1,1 @@
+"""Tables that a study reads beside a case."""

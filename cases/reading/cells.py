@@ -1,0 +1,166 @@
+"""One cell, however it was typed, to a value of its field's type."""
+
+import math
+import re
+import unicodedata
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cases.errors import quoted, suggest
+from cases.format.spec import Field
+
+# Far beyond any real quantity, and far from overflowing when squared.
+LARGEST = 1e30
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "verdadero", "sí", "si", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falso", "falsch", "faux"), False)
+EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+# Thousands have one separator throughout and no exponent, so 1 234,567 and 1,234E+05 have decimal commas.
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,4}})?"
+        rf"|[1-9][0-9]{{0,2}}([ '\u2019{group}])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?)"
+    )
+    for mark, group in (".,", ",.")
+}
+_SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
+_AS_TEXT = "Format the column as text in the spreadsheet, then type the names again."
+
+
+class BadCell(Exception):
+    def __init__(self, message: str, remedy: str) -> None:
+        self.message, self.remedy = message, remedy
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of a file's decimal mark. Only a declared one makes `1,234` a thousand."""
+
+    mark: str = "."  # empty if unknown
+    declared: bool = False
+
+    @classmethod
+    def of(cls, cells: Iterable[object], delimiter: str) -> "Notation":
+        """The mark that the cells which can be read one way only agree on."""
+        seen: set[str] = set()
+        for cell in cells:
+            if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in seen)):
+                marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell)]
+                seen.update(marks if len(marks) == 1 else ())
+        if not seen and delimiter == ",":
+            return cls(".")
+        return cls(seen.pop() if len(seen) == 1 else "")
+
+
+class Percent(float):
+    """A number that its spreadsheet shows as a percentage: 0.05 for 5%."""
+
+
+class LongColumn(Sequence[str]):
+    """A column of text that can turn its plain numbers into an array at once."""
+
+    @abstractmethod
+    def at(self, positions: NDArray[np.intp]) -> Iterator[str]: ...
+
+    @abstractmethod
+    def witnesses(self) -> Iterable[str]:
+        """A few cells, from which `Notation.of` concludes what it would from all."""
+
+    @abstractmethod
+    def numbers(self, notation: Notation) -> NDArray[np.float64]:
+        """What `parse` would read, or NaN where the cell has to be left to it."""
+
+
+def as_text(cell: object) -> str:
+    # pandas turns whole-number ids into floats as soon as one of them is missing.
+    whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
+    return f"{cell:.0f}" if whole else str(cell).strip()
+
+
+def is_blank(cell: object) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))
+
+
+def _written_number(cell: str, notation: Notation, percent: bool) -> float:
+    text = (
+        unicodedata.normalize("NFKC", cell).strip().replace("−", "-") if not cell.isascii() else cell.strip()
+    )
+    if any(unicodedata.category(letter) == "No" for letter in cell):
+        text = cell  # normalising would turn 10³ into 103
+    shift = 0
+    if percent and text.endswith("%"):
+        text, shift = text[:-1].rstrip(), -2
+    marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]
+    if either := EITHER_WAY.fullmatch(text):
+        if either[1] != notation.mark and not notation.declared:
+            raise BadCell(
+                f"{quoted(cell)} is ambiguous: its {either[1]!r} may mark decimals or thousands",
+                'Drop the thousands separator, or set decimal_mark = "." or "," at the top of case.toml.',
+            )
+        marks = [notation.mark]
+    if not marks:
+        raise BadCell(
+            f"{quoted(cell)} is not a finite number", "Write a plain number, or leave an optional cell empty."
+        )
+    digits = re.sub(rf"[^0-9eE+\-{marks[0]}]", "", text).replace(",", ".")
+    # Dividing a float by 100 would make 99.9% differ from 0.999 in the last bit.
+    return float(Decimal(digits).scaleb(shift) if shift else digits)
+
+
+def _number(cell: Any, field: Field, notation: Notation) -> float:
+    if isinstance(cell, str):
+        value = _written_number(cell, notation, percent=field.range.high == 1 or field.unit == "pu")
+    elif isinstance(cell, int) and abs(cell) > LARGEST:
+        value = math.inf  # float() would overflow
+    elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        value = float(cell)
+    else:
+        shown = f"the date or time {cell}" if isinstance(cell, date | time | timedelta) else quoted(cell)
+        raise BadCell(f"{shown} is not a number", "Give a number.")
+    if not abs(value) <= LARGEST:
+        raise BadCell(f"{quoted(cell)} is not a finite number", "Give a number, or no value for no limit.")
+    if field.type == "integer" and not value.is_integer():
+        raise BadCell(f"{value:g} is not a whole number", "Give a whole number.")
+    if field.range.excludes(value):
+        hint = f" For {value:g}%, write {value / 100:g}." if field.range.high == 1 < value <= 100 else ""
+        raise BadCell(f"{value:.12g} is out of range", f"It must be {field.range}.{hint}")
+    return value + 0.0  # no negative zero
+
+
+def _text(cell: object, field: Field) -> str:
+    text = unicodedata.normalize("NFC", as_text(cell)).replace("\xa0", " ").strip()
+    if field.choices:
+        if text.lower() not in field.choices:
+            raise BadCell(f"{quoted(text)} is not a known choice", suggest(text, field.choices))
+        return text.lower()
+    is_name = field.required or field.refers_to
+    if is_name and isinstance(cell, date | time | timedelta):
+        raise BadCell(f"{text} is a date or a time, as a spreadsheet makes of names such as 1-2", _AS_TEXT)
+    if is_name and isinstance(cell, float) and abs(cell) >= 1e15:
+        raise BadCell(f"{cell:g} is a number too long to have kept its digits", _AS_TEXT)
+    if is_name and _SHEET_ERROR.fullmatch(text):
+        raise BadCell(f"{text} is a spreadsheet's error", "Mend its formula, or type the name.")
+    if re.search(r"[\x00-\x1f\ud800-\udfff]" if is_name else r"[\x00\ud800-\udfff]", text):
+        raise BadCell(f"{quoted(text)} holds a line break or a control character", "Remove it.")
+    return text
+
+
+def parse(cell: object, field: Field, notation: Notation = Notation()) -> float | str | bool:
+    """The value of a cell that is not blank. Raises BadCell."""
+    if field.type == "text":
+        return _text(cell, field)
+    if field.type == "flag":
+        flag = _FLAGS.get(as_text(cell).lower())
+        if flag is None:
+            raise BadCell(f"{quoted(cell)} is neither true nor false", "Write true or false.")
+        return flag
+    return _number(cell.item() if isinstance(cell, np.generic) else cell, field, notation)

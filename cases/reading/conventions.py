@@ -1,0 +1,49 @@
+"""The settings that say how a case's files are written. They are used in reading, and are no part of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+from cases.errors import Problem, nearest, quoted
+from cases.reading.timestamps import DATE_ORDERS
+
+KEYS = ("decimal_mark", "date_order", "time_zone", "leap_day")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    decimal_mark: str = ""
+    date_order: str = ""
+    zone: tzinfo | None = None
+    drop_leap_days: bool = False
+    first_day: int | None = None  # of the case's year, where other tables depend on it
+    relative_density: float | None = None  # turns kg/s into Nm³/h
+
+
+def read_conventions(
+    values: Mapping[str, Any], file: str, lines: Mapping[str, int], problems: list[Problem]
+) -> Conventions:
+    def report(key: str, what: str, remedy: str) -> None:
+        problems.append(Problem(file, lines.get(key), key, f"{quoted(values[key])} is not {what}", remedy))
+
+    mark, order, name, leap_day = (values.get(key, "") for key in KEYS)
+    if mark not in ("", ".", ","):
+        report("decimal_mark", "a decimal mark", 'Write "." or ",".')
+        mark = ""
+    if (order := str(order).lower()) not in ("", *DATE_ORDERS):
+        report("date_order", "an order of day, month and year", 'Write "dmy", "mdy" or "ymd".')
+        order = ""
+    if leap_day not in ("", "keep", "drop"):
+        report("leap_day", "a known choice", 'Write "keep" or "drop".')
+    zone = None
+    if name != "":
+        from zoneinfo import ZoneInfo, available_timezones
+
+        try:
+            zone = ZoneInfo(str(name))
+        except (KeyError, ValueError, OSError):
+            near = nearest(str(name), sorted(available_timezones()), 0.6)
+            remedy = f"Did you mean {near!r}?" if near else 'Give its IANA name, such as "Europe/Madrid".'
+            report("time_zone", "a time zone", remedy)
+    return Conventions(mark, order, zone, leap_day == "drop")

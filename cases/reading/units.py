@@ -1,0 +1,160 @@
+"""Other units, chosen by the name of a column or key: `diameter_in` stands for `diameter_mm`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from cases.format.spec import ANY, FRACTION, Field
+from cases.reading.cells import BadCell, Notation, parse
+
+_INCH_M, _POUND_KG, _GRAVITY_M_S2 = Fraction("0.0254"), Fraction("0.45359237"), Fraction("9.80665")
+_FOOT_M = 12 * _INCH_M
+_MILE_KM = 5280 * _FOOT_M / 1000
+_PSI_BAR = _POUND_KG * _GRAVITY_M_S2 / _INCH_M**2 / 100_000
+_ATMOSPHERE_BAR, _NORMAL_K = Fraction("1.01325"), Fraction("273.15")
+_RANKINE_K = Fraction(5, 9)
+_ZERO_F_K = Fraction("459.67") * _RANKINE_K
+# Volumes of ideal gas at 1.01325 bar: a standard cubic foot at 60 °F, a standard cubic metre at 15 °C.
+_SCF_NM3 = _FOOT_M**3 * _NORMAL_K / (_ZERO_F_K + 60 * _RANKINE_K)
+_SM3_NM3 = _NORMAL_K / (_NORMAL_K + 15)
+_AIR_KG_PER_NM3 = _ATMOSPHERE_BAR * 100_000 / (_NORMAL_K * Fraction("287.05"))
+_BTU_KWH = Fraction("1055.05585262") / 3_600_000  # International Table
+_YEAR_H = 8760
+_MILLION = Fraction(10**6)
+_LARGEST = Fraction(1e300)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The format's value is `factor` × the cell + `offset`, or `factor` ÷ the cell if `inverse`."""
+
+    factor: Fraction | int
+    offset: Fraction | int = 0
+    inverse: bool = False
+    mass: bool = False  # divided by the gas's relative density as well
+    caution: str = ""
+
+
+def _named(units: Mapping[str, Unit]) -> dict[str, Unit]:
+    """`per` may be left out, as it is when a heading has a slash."""
+    named = {name: unit for names, unit in units.items() for name in names.split()}
+    return named | {name.replace("_per_", "_"): unit for name, unit in named.items()}
+
+
+# By the unit that a field declares: how its name ends, and the other endings that it may have.
+SUFFIXES = {
+    "mm": ("mm", _named({"in inch inches": Unit(1000 * _INCH_M), "cm": Unit(10), "m": Unit(1000)})),
+    "km": ("km", _named({"mi mile miles": Unit(_MILE_KM), "m": Unit(Fraction(1, 1000))})),
+    "m": ("m", _named({"ft feet": Unit(_FOOT_M)})),
+    "bar": (
+        "bar",
+        _named(
+            {
+                "bara bar_a": Unit(1),
+                "barg bar_g": Unit(1, _ATMOSPHERE_BAR),
+                "psia": Unit(_PSI_BAR),
+                "psig psi_g": Unit(_PSI_BAR, _ATMOSPHERE_BAR),
+                "psi": Unit(_PSI_BAR, caution="End its name in psia to confirm it, or in psig for gauge."),
+                "kpa": Unit(Fraction(1, 100)),
+                "mpa": Unit(10),
+            }
+        ),
+    ),
+    "Nm³/h": (
+        "nm3_h",
+        _named(
+            {
+                "nm3_per_h": Unit(1),
+                "nm3_per_day nm3_per_d": Unit(Fraction(1, 24)),
+                "mm3_per_day mm3_per_d mnm3_per_day mnm3_per_d": Unit(_MILLION / 24),
+                "sm3_per_h": Unit(_SM3_NM3),
+                "msm3_per_day msm3_per_d": Unit(_MILLION * _SM3_NM3 / 24),
+                "mmscfd mmscf_per_day mmscf_per_d": Unit(_MILLION * _SCF_NM3 / 24),
+                "kg_per_s": Unit(3600 / _AIR_KG_PER_NM3, mass=True),
+            }
+        ),
+    ),
+    "Nm³": ("nm3", _named({"mm3 mnm3": Unit(_MILLION), "mmscf": Unit(_MILLION * _SCF_NM3)})),
+    "m/s": (
+        "m_s",
+        _named({"km_per_h": Unit(Fraction(1000, 3600)), "mph": Unit(1000 * _MILE_KM / 3600)}),
+    ),
+    "m³/s": ("m3_s", _named({"l_per_s": Unit(Fraction(1, 1000)), "cfs ft3_per_s": Unit(_FOOT_M**3)})),
+    "MW": ("mw", _named({"kw": Unit(Fraction(1, 1000)), "gw": Unit(1000)})),
+    "MWh": ("mwh", _named({"kwh": Unit(Fraction(1, 1000)), "gwh": Unit(1000)})),
+    "h": ("h", _named({"hours": Unit(1), "days": Unit(24), "years": Unit(_YEAR_H)})),
+    "K": ("k", _named({"c": Unit(1, _NORMAL_K), "f": Unit(_RANKINE_K, _ZERO_F_K)})),
+    "money/MWh": (
+        "per_mwh",
+        _named({"per_mmbtu": Unit(1 / (1000 * _BTU_KWH)), "per_gj": Unit(Fraction("3.6"))}),
+    ),
+    "kWh/Nm³": (
+        "kwh_per_nm3",
+        _named({"mj_per_nm3": Unit(1 / Fraction("3.6")), "btu_per_scf": Unit(_BTU_KWH / _SCF_NM3)}),
+    ),
+    "1/(km·year)": (
+        "per_km_year",
+        _named({"per_mile_year": Unit(1 / _MILE_KM), "per_1000_km_year": Unit(Fraction(1, 1000))}),
+    ),
+}
+# Other quantities that fix a field's value.
+QUANTITIES = {
+    "availability": _named({"forced_outage_rate unavailability": Unit(-1, 1)}),
+    "mttf_h": _named({"failures_per_year failure_rate_per_year": Unit(_YEAR_H, inverse=True)}),
+    "efficiency": _named(
+        {
+            "heat_rate_btu_per_kwh": Unit(1 / _BTU_KWH, inverse=True),
+            "heat_rate_mmbtu_per_mwh": Unit(1 / (1000 * _BTU_KWH), inverse=True),
+            "heat_rate_kj_per_kwh": Unit(3600, inverse=True),
+        }
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """How a column in another unit fills a field."""
+
+    target: Field
+    unit: Unit
+
+    def check(self, relative_density: float | None) -> None:
+        if self.unit.mass and not relative_density:
+            remedy = "Set relative_density under [gas] in a case's files, or give the flow in Nm³/h."
+            raise BadCell("a flow in kg/s needs the density of the gas", remedy)
+
+    def value(self, cell: object, notation: Notation, relative_density: float | None) -> float:
+        """Exact fractions, rounded once, make 48 in the very same float as 1219.2 mm. Raises BadCell."""
+        self.check(relative_density)
+        unit, name = self.unit, self.target.name
+        is_share = self.target.range.high == 1 and not unit.inverse
+        given = parse(cell, replace(self.target, range=FRACTION if is_share else ANY), notation)
+        if unit.inverse and not given:
+            remedy = "For a part that never fails, leave its outage data empty." if name == "mttf_h" else ""
+            raise BadCell(f"0 gives no finite {name}", remedy or "Give a value above 0.")
+        exact = Fraction(repr(given))
+        exact = unit.factor / exact if unit.inverse else unit.factor * exact + unit.offset
+        if unit.mass:
+            exact /= Fraction(repr(relative_density))
+        try:
+            return float(parse(float(max(-_LARGEST, min(exact, _LARGEST))), self.target))
+        except BadCell as fault:
+            remedy = f"Check its unit: {name} must be {str(self.target.range) or 'finite'}."
+            raise BadCell(f"{given:g} gives {name}, where {fault.message}", remedy) from None
+
+
+def other_names(fields: Mapping[str, Field]) -> dict[str, Conversion]:
+    """Every name under which these fields may be given in another unit."""
+    # A compressor or a battery has an efficiency too, but no heat rate.
+    burns = "output_mw" in fields or "gas_node" in fields
+    found: dict[str, Conversion] = {}
+    for name, field in fields.items():
+        if field.type != "number":
+            continue
+        suffix, units = SUFFIXES.get(field.unit, ("", {}))
+        if suffix and name.endswith(f"_{suffix}"):
+            stem = name.removesuffix(suffix)
+            found |= {stem + ending: Conversion(field, unit) for ending, unit in units.items()}
+        if name != "efficiency" or burns:
+            found |= {other: Conversion(field, unit) for other, unit in QUANTITIES.get(name, {}).items()}
+    return {name: conversion for name, conversion in found.items() if name not in fields}

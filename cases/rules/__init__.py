@@ -1,0 +1,1 @@
+"""What makes typed tables a valid case."""

@@ -1,0 +1,125 @@
+"""Warnings on a valid case: likely unit mistakes, and parts that are cut off."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from cases.errors import Problem, listed
+from cases.format.schema import FAILING_TABLES, LINK_TABLES, PIPE_TABLES, SECTIONS
+from cases.format.spec import Field
+from cases.reading.settings import Settings
+from cases.reading.table import Table, abridged
+from cases.rules.consistency import Tables, groups
+from cases.rules.timeline import profile_users
+
+# A gas flow column whose largest value is below this is more likely in kg/s or Mm³/day.
+_SMALL_FLOW_NM3_H = 200
+_SPIKY = ("failure_profile", "refill_profile")
+
+
+def _unit_remedy(rule: Field) -> str:
+    unit = f"in {rule.unit}" if rule.unit else "the right quantity"
+    return f"Check that it is {unit}: it is usually {rule.usual}."
+
+
+def _unusual(settings: Settings, tables: Tables) -> Iterator[Problem]:
+    for section, rules in SECTIONS.items():
+        for key, rule in rules.items():
+            value = settings.sections[section][key]
+            if isinstance(value, float) and rule.usual.excludes(value):
+                place = (settings.file, settings.lines.get(key), f"{section}.{key}")
+                yield Problem(*place, f"{value:g} is unusual", _unit_remedy(rule), "warning")
+    # Failure rates and cargoes may well be many times their mean.
+    spiky = {name for table, column in profile_users(tables) if column in _SPIKY for name in table[column]}
+    for table in tables.values():
+        for column, values in table.columns.items():
+            if table.spec.further and column in spiky:
+                continue
+            rule = table.spec.field(column)
+            if rule.type == "number" and (odd := np.flatnonzero(rule.usual.excludes(values)).tolist()):
+                more = f", as in rows {listed(table.rows[i] for i in odd[1:])}" if odd[1:] else ""
+                message = f"{values[odd[0]]:g} is unusual{more}"
+                yield table.problem(odd[0], column, message, _unit_remedy(rule), "warning")
+    for name, column in (("supplies", "max_flow_nm3_h"), ("gas_demands", "flow_nm3_h")):
+        if 0 < tables[name][column].max(initial=0) < _SMALL_FLOW_NM3_H:
+            remedy = "Check that they are in Nm³/h, not in kg/s or Mm³/day."
+            yield Problem(tables[name].file, None, column, "all the flows are very small", remedy, "warning")
+
+
+def _suspect(tables: Tables) -> Iterator[Problem]:
+    for name in (*FAILING_TABLES, "outages"):
+        table = tables[name]
+        message, remedy = "repair takes longer than running does", "Check that they are not swapped."
+        yield from table.flag(table["mttr_h"] > table["mttf_h"], "mttr_h", message, remedy, "warning")
+    for table in tables.values():
+        if table.spec.key == "id" and len(table) > 1 and table.keys[-1].lower() in ("total", "totals", "sum"):
+            message = f"{table.keys[-1]!r} is counted like any other row"
+            yield table.problem(len(table) - 1, "id", message, "Delete it if it is a total.", "warning")
+    curves = tables["efficiency_curves"]
+    for positions in groups(curves).values():
+        points = sorted(zip(curves["output_mw"][positions], curves["efficiency"][positions], strict=True))
+        if (np.diff([output / efficiency for output, efficiency in points if output]) < 0).any():
+            message = "the curve burns less fuel at a higher output"
+            yield curves.problem(positions[0], "efficiency", message, "Check its points.", "warning")
+    for table in (table for table in tables.values() if "bus" in table.spec.columns):
+        if not len(tables["buses"]) and table.has("bus").any():
+            message, remedy = "the case has no buses, so this has no effect", "Add buses and lines to use it."
+            yield Problem(table.file, None, "bus", message, remedy, "warning")
+
+
+def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
+    costs = supplies["cost_per_mwh"] + supplies["toll_per_mwh"]
+    if settings.sections["gas"]["objective"] == "generation":
+        costs = np.zeros(len(supplies))
+    level = np.array([(costs == cost).sum() > 1 for cost in costs], dtype=bool)
+    message = "another supply costs the objective the same, so nothing says which is drawn first"
+    remedy = "With the profit objective, make it dearer to keep it in reserve, or cheaper to use it first."
+    return supplies.flag(level & supplies.has("inventory_nm3"), "cost_per_mwh", message, remedy, "warning")
+
+
+def _parts(nodes: Iterable[str], edges: Iterable[tuple[str, str]]) -> Iterator[list[str]]:
+    """The connected parts of a graph."""
+    neighbours = defaultdict(list)
+    for start, end in edges:
+        neighbours[start].append(end)
+        neighbours[end].append(start)
+    seen = set()
+    for root in nodes:
+        if root not in seen:
+            seen.add(root)
+            part = [root]
+            for node in part:
+                fresh = [other for other in dict.fromkeys(neighbours[node]) if other not in seen]
+                seen.update(fresh)
+                part += fresh
+            yield part
+
+
+def _cut_off(nodes: Table, branches: list[Table], sources: Table, at: str, what: str) -> list[Problem]:
+    """Parts with no source, even once every candidate is built."""
+    ends = [(table[table.spec.fields[1].name], table[table.spec.fields[2].name]) for table in branches]
+    edges = chain.from_iterable(zip(start, end, strict=True) for start, end in ends)
+    position, fed = {key: i for i, key in enumerate(nodes.keys)}, set(sources[at])
+    remedy = "Check for a missing connection."
+    return abridged(
+        nodes.problem(
+            position[part[0]], "id", f"no {what} can reach {listed(map(repr, part))}", remedy, "warning"
+        )
+        for part in _parts(nodes.keys, edges)
+        if fed.isdisjoint(part)
+    )
+
+
+def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
+    if not any(map(len, tables.values())):
+        remedy = "Add CSV files such as generators.csv and loads.csv."
+        yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")
+    yield from _unusual(settings, tables)
+    yield from _suspect(tables)
+    yield from _undecided_stores(settings, tables["supplies"])
+    branches = [tables[name] for name in PIPE_TABLES + LINK_TABLES]
+    yield from _cut_off(tables["gas_nodes"], branches, tables["supplies"], "node", "supply")
+    if len(tables["lines"]):
+        yield from _cut_off(tables["buses"], [tables["lines"]], tables["generators"], "bus", "generator")

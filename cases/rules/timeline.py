@@ -1,0 +1,61 @@
+"""A case's year: how long it is, and every profile hour by hour."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cases.format.schema import HOURS_PER_YEAR
+from cases.reading.settings import Settings
+from cases.reading.table import Table
+from cases.rules.consistency import Tables, groups
+from coupling.system.calendar import Calendar
+from gasnet.network import Floats
+
+_DATED = ("day_curves", "duration_curves", "rivers", "maintenance")
+
+
+def weather_years(profiles: Table) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(profiles["weather_year"])) or ("",)
+
+
+def hours_of(settings: Settings, tables: Tables) -> int:
+    if len(profiles := tables["profiles"]):
+        return len(profiles) // len(weather_years(profiles))
+    dated = any(len(tables[name]) for name in _DATED)
+    return int(settings.sections["time"]["hours"] or (HOURS_PER_YEAR if dated else 1))
+
+
+def profile_users(tables: Tables) -> Iterator[tuple[Table, str]]:
+    """Every column that names profiles."""
+    for table in tables.values():
+        yield from ((table, rule.name) for rule in table.spec.fields if rule.refers_to == "profiles")
+
+
+def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Floats]]:
+    """The calendar, and each profile in use through one weather year after another."""
+    time, hourly = settings.sections["time"], tables["profiles"]
+    days, durations = tables["day_curves"], tables["duration_curves"]
+    used = {name for table, column in profile_users(tables) for name in table[column]} - {""}
+    calendar = Calendar(
+        hours_of(settings, tables),
+        weather_years(hourly),
+        int(time["first_day"] or 1),
+        used.isdisjoint(durations.keys),
+    )
+    holiday = calendar.is_holiday(
+        time["first_weekday"] or "monday", time["weekend"] or "sunday", tables["holidays"]["day"]
+    )
+    hours, shapes = np.arange(calendar.hours), {}
+    for name, positions in groups(days).items():
+        rows = np.array(positions)[np.argsort(days["hour"][positions])][hours % 24]
+        shapes[name] = np.where(holiday, days["holiday"][rows], days["ordinary"][rows])
+    for name, positions in groups(durations).items():
+        rows = np.array(positions)[np.argsort(durations["share_of_time"][positions])]
+        shapes[name] = np.interp(
+            (hours + 0.5) / calendar.hours, durations["share_of_time"][rows], durations["level"][rows]
+        )
+    repeats = len(calendar.weather_years)
+    return calendar, {
+        name: np.tile(shapes[name], repeats) if name in shapes else hourly[name].copy()
+        for name in sorted(used)
+    }

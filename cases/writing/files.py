@@ -1,0 +1,94 @@
+"""A case to a folder or a workbook."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cases.content import Content, used_columns
+from cases.errors import listed, refusal
+from cases.format.escaping import WHOLE, Verbatim, csv_bytes
+from cases.format.schema import FORMAT, SETTINGS_FILE
+from cases.reading.delimited import WORKBOOKS
+from cases.reading.table import Table
+
+_BLOCK_ROWS = 4096
+
+
+def write_folder(folder: str | Path, files: Mapping[str, bytes]) -> Path:
+    """Write into a new or empty folder, all of the files or none."""
+    path, written = Path(folder), []
+    try:
+        # Hidden files, such as .git, cannot be taken for part of a case.
+        present = [entry.name for entry in path.iterdir() if entry.name[0] != "."] if path.exists() else []
+        if present:
+            message = f"the folder already holds {listed(sorted(present), 3)}"
+            raise refusal(path, message, "Choose a new or empty folder: nothing is overwritten.")
+        path.mkdir(parents=True, exist_ok=True)
+        for name, data in files.items():
+            with (path / name).open("xb") as file:
+                written.append(path / name)
+                file.write(data)
+    except OSError as error:
+        for partial in written:
+            partial.unlink()
+        message = f"the case cannot be written ({error.strerror})"
+        raise refusal(path, message, "Choose a new folder that you may write to.") from None
+    return path
+
+
+def _rows(table: Table, header: Sequence[str]) -> Iterator[Sequence[object]]:
+    """A block at a time: as Python's floats, a whole table of profiles would take four times its memory."""
+    columns = dict(table.columns)
+    if table.keys.dtype == object:
+        keys = [Verbatim(key) if WHOLE.fullmatch(key) else key for key in table.keys]
+        columns[table.spec.key] = np.fromiter(keys, object)
+    for start in range(0, len(table), _BLOCK_ROWS):
+        yield from zip(
+            *(columns[column][start : start + _BLOCK_ROWS].tolist() for column in header), strict=True
+        )
+
+
+def case_files(content: Content) -> dict[str, bytes]:
+    import tomli_w
+
+    files = {}
+    for name, table in content.tables.items():
+        if header := used_columns(table):
+            files[f"{name}.csv"] = csv_bytes(header, _rows(table, header))
+    # Last, so that a folder whose writing was cut short is not a case.
+    files[SETTINGS_FILE] = tomli_w.dumps({"format": FORMAT, **content.settings.values()}).encode()
+    return files
+
+
+def write_workbook(content: Content, path: Path, template: bool = False) -> Path:
+    """Write a new .xlsx file, whole or not at all."""
+    from cases.writing.workbook import workbook_bytes
+
+    if path.suffix.lower() != ".xlsx":
+        raise refusal(path, "workbooks are written as .xlsx only", "End the name in .xlsx.")
+    data, created = workbook_bytes(content, template), False
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            created = True
+            file.write(data)
+    except OSError as error:
+        if created:
+            path.unlink()
+        message = f"the case cannot be written ({error.strerror})"
+        raise refusal(
+            path, message, "Choose a new file that you may write to: nothing is overwritten."
+        ) from None
+    return path
+
+
+def is_workbook(path: str | Path) -> bool:
+    return Path(path).suffix.lower() in WORKBOOKS and not Path(path).is_dir()
+
+
+def write_case(content: Content, path: str | Path) -> Path:
+    """A workbook if the name ends in .xlsx, and otherwise a folder."""
+    return (
+        write_workbook(content, Path(path)) if is_workbook(path) else write_folder(path, case_files(content))
+    )
