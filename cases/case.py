@@ -13,7 +13,7 @@ from cases.content import Content, validated
 from cases.errors import CaseError, Problem, nearest, suggest
 from cases.format.schema import TABLES
 from cases.reading.conventions import Conventions
-from cases.reading.delimited import frame_grid
+from cases.reading.grid import frame_grid
 from cases.reading.settings import typed_settings
 from cases.reading.table import Table, empty_table, typed_table
 from cases.variation import built, varied

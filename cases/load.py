@@ -11,7 +11,8 @@ from cases.content import validated
 from cases.errors import CaseError, Problem, Severity, nearest, refusal, suggest
 from cases.format.schema import SETTINGS_FILE, TABLES
 from cases.reading.conventions import Conventions
-from cases.reading.delimited import WORKBOOKS, Grid, no_header, plain_name, read_grid
+from cases.reading.files import WORKBOOKS, read_grid
+from cases.reading.grid import Grid, no_header, plain_name
 from cases.reading.hours import TIME_COLUMNS, is_hourly
 from cases.reading.settings import Settings, parse_toml
 from cases.reading.table import Table, empty_table, typed_table

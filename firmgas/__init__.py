@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from cases.case import Case as Case
     from cases.errors import CaseError as CaseError
     from cases.errors import Problem as Problem
-    from cases.importers import Imported as Imported
-    from cases.importers import import_case as import_case
+    from cases.importers.formats import Imported as Imported
+    from cases.importers.formats import import_case as import_case
     from cases.load import bundled_cases as bundled_cases
     from cases.load import check_case as check_case
     from cases.load import copy_bundled as copy_bundled
@@ -65,7 +65,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "cases.case": ["Case"],
     "cases.errors": ["CaseError", "Problem"],
-    "cases.importers": ["Imported", "import_case"],
+    "cases.importers.formats": ["Imported", "import_case"],
     "cases.load": ["bundled_cases", "check_case", "copy_bundled", "load_case"],
     "coupling.indices.estimate": ["Estimate"],
     "coupling.methods": ["Enumeration", "Sampling", "Sequential"],

@@ -8,7 +8,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from cases.errors import CaseError, quoted, refusal, suggest
-from cases.reading.delimited import decode, read_bytes
+from cases.reading.text import decode, read_bytes
 
 ATMOSPHERE_BAR = 1.01325
 # Each quantity's units, as the factor and offset that give the first of them.

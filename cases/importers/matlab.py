@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cases.errors import CaseError, quoted, refusal
-from cases.reading.delimited import read_text
+from cases.reading.text import read_text
 
 _TOKEN = re.compile(
     r"""(?P<comment>%.*)|(?P<more>\.\.\..*)|(?P<text>'(?:[^']|'')*+'|"(?:[^"]|"")*+")"""

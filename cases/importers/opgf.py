@@ -23,7 +23,8 @@ from cases.importers.sources import (
     series,
     texts,
 )
-from cases.reading.delimited import plain_name, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import plain_name
 from gasnet import physics
 from gasnet.network import Floats
 

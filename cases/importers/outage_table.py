@@ -11,7 +11,7 @@ from cases.format.spec import Field, TableSpec
 from cases.importers.draft import Draft, Row
 from cases.importers.sources import own_grid, reworded
 from cases.reading.cells import is_blank
-from cases.reading.delimited import plain_name
+from cases.reading.grid import plain_name
 from cases.reading.table import Table, empty_table, typed_table
 from cases.rules.consistency import excludes, needs
 from cases.rules.outages import broken_outage_rules

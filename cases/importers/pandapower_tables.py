@@ -12,7 +12,7 @@ from cases.errors import refusal
 from cases.format.spec import Field
 from cases.importers.draft import Draft
 from cases.importers.sources import SIZE, Entry, by_key, entries, numbers, parse_json, read_json, texts
-from cases.reading.delimited import Grid, frame_grid
+from cases.reading.grid import Grid, frame_grid
 
 _REMEDY = "Write the net with pandapower.to_json."
 

@@ -13,7 +13,7 @@ from cases.importers.power import UNLIMITED_MW, Power
 from cases.importers.pypsa_components import Components, nominal
 from cases.importers.pypsa_tables import open_network
 from cases.importers.sources import AMOUNT, SIZE, Entry, each, flags, numbers, texts
-from cases.reading.delimited import plain_name
+from cases.reading.grid import plain_name
 
 BASE_MVA = 100.0
 _ELECTRIC = re.compile(r"|ac|dc|el|elec|electric|electricity|power|low_voltage")

@@ -8,7 +8,9 @@ from typing import Any
 
 from cases.errors import CaseError, Problem, refusal
 from cases.importers.sources import files_under, optional
-from cases.reading.delimited import Grid, frame_grid, read_text, split
+from cases.reading.delimited import split
+from cases.reading.grid import Grid, frame_grid
+from cases.reading.text import read_text
 
 STANDARD_TYPES = ("line_types", "transformer_types")
 COMPONENTS = (

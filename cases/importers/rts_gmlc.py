@@ -25,7 +25,8 @@ from cases.importers.sources import (
     series,
     texts,
 )
-from cases.reading.delimited import Grid, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import Grid
 from gasnet.network import Floats
 
 BASE_MVA = 100.0

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from cases.errors import refusal
 from cases.format.schema import SECTIONS
 from cases.importers.draft import Draft
-from cases.reading.delimited import plain_name
+from cases.reading.grid import plain_name
 from coupling.system.calendar import WEEKDAYS
 from gasnet.network import Floats
 

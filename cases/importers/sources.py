@@ -14,8 +14,10 @@ from cases.errors import CaseError, Problem, quoted, refusal, suggest
 from cases.format.spec import ANY, Field, Range, TableSpec
 from cases.importers.draft import Draft
 from cases.reading.cells import LARGEST
-from cases.reading.delimited import Grid, frame_grid, plain_name, read_grid, read_text
+from cases.reading.files import read_grid
+from cases.reading.grid import Grid, frame_grid, plain_name
 from cases.reading.table import Table, typed_table
+from cases.reading.text import read_text
 from cases.rules.ids import whole
 from gasnet.network import Floats
 

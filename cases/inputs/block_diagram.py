@@ -14,7 +14,8 @@ from cases.errors import CaseError, Problem, listed, quoted, suggest
 from cases.format.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES, TABLES
 from cases.format.spec import FRACTION, Field, Range, TableSpec
 from cases.inputs.outage_log import whole_id, with_decimal_setting
-from cases.reading.delimited import frame_grid, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import frame_grid
 from cases.reading.table import Table, abridged, typed_table
 from cases.rules.outages import effective
 from coupling.records.diagram import Block

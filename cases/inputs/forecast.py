@@ -8,7 +8,8 @@ import numpy as np
 
 from cases.errors import CaseError, Problem, listed, refusal, suggest
 from cases.format.spec import NOT_NEGATIVE, Field, TableSpec
-from cases.reading.delimited import frame_grid, plain_name, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import frame_grid, plain_name
 from cases.reading.table import typed_table
 from gasnet.network import Floats
 

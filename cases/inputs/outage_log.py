@@ -11,7 +11,8 @@ from typing import Any
 from cases.errors import CaseError, Problem, Severity, listed, nearest, quoted, refusal, suggest
 from cases.format.spec import Field, Range
 from cases.reading.cells import BadCell, Notation, is_blank, parse
-from cases.reading.delimited import Grid, frame_grid, plain_name, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import Grid, frame_grid, plain_name
 from cases.reading.table import abridged
 from cases.reading.timestamps import Calendar, Written, read_cell
 from coupling.records.history import SECONDS_PER_HOUR, Record

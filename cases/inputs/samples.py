@@ -9,7 +9,8 @@ import numpy as np
 
 from cases.errors import CaseError, Problem, listed, quoted
 from cases.format.spec import NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
-from cases.reading.delimited import frame_grid, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import frame_grid
 from cases.reading.table import Table, abridged, typed_table
 from cases.rules.consistency import excludes, groups, needs
 from gasnet.network import Floats

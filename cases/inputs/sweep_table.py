@@ -10,7 +10,8 @@ from cases.format.limits import MAX_VARIANTS
 from cases.format.schema import SECTIONS, TABLES
 from cases.format.spec import Field
 from cases.reading.cells import BadCell, as_text, is_blank, parse
-from cases.reading.delimited import REMARKS, plain_name, read_grid
+from cases.reading.files import read_grid
+from cases.reading.grid import REMARKS, plain_name
 from cases.reading.table import abridged, cell_reader, notation_of
 from cases.reading.units import Conversion, other_names
 from cases.variation import SHORTHANDS

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from cases.errors import Problem, Severity, listed, nearest
 from cases.format.spec import TableSpec
 from cases.reading.cells import as_text, is_blank
-from cases.reading.delimited import Grid, plain_name
+from cases.reading.grid import Grid, plain_name
 from cases.reading.units import QUANTITIES, Conversion, other_names
 
 _UNIT = re.compile(r"_(km|mm|m|m_s|m3_s|bar|nm3|nm3_h|mw|mwh|h|pu|per_mwh|per_km_year)$")

@@ -16,7 +16,7 @@ from cases.format.spec import TableSpec
 from cases.reading.cells import BadCell, as_text, is_blank
 from cases.reading.conventions import Conventions
 from cases.reading.dated_years import WEATHER_YEAR, Years
-from cases.reading.delimited import REMARKS, Grid, plain_name
+from cases.reading.grid import REMARKS, Grid, plain_name
 from cases.reading.timestamps import Calendar, Written, read_cell
 
 HOUR = "hour"

@@ -18,7 +18,7 @@ from cases.format.limits import MAX_FAULTS
 from cases.format.spec import Field, TableSpec
 from cases.reading.cells import LARGEST, BadCell, LongColumn, Notation, Percent, is_blank, parse
 from cases.reading.conventions import Conventions
-from cases.reading.delimited import Grid, plain_name
+from cases.reading.grid import Grid, plain_name
 from cases.reading.header import match_header
 from cases.reading.hours import with_hours
 from cases.reading.units import Conversion

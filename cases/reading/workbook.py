@@ -15,8 +15,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 from cases.errors import CaseError, Problem, listed, quoted, refusal, suggest
 from cases.format.limits import MAX_TITLE_ROWS
 from cases.reading.cells import Percent, as_text, is_blank
-from cases.reading.delimited import Grid, Recogniser, header_score, no_header, read_bytes, titled_grid
+from cases.reading.grid import Grid, Recogniser, header_score, no_header, titled_grid
 from cases.reading.survey import Package, Survey
+from cases.reading.text import read_bytes
 
 _AS_XLSX = "Open it in a spreadsheet and save it as an Excel workbook (.xlsx), without a password."
 _DAMAGE = (BadZipFile, CalamineError, ExpatError, zlib.error, EOFError, OSError, RuntimeError)

@@ -11,8 +11,9 @@ from cases.format.limits import MAX_SETTINGS_MB, check_nesting
 from cases.format.schema import SECTIONS, SETTINGS_FILE, TOP_KEYS
 from cases.reading.cells import BadCell, Notation, as_text, is_blank, parse
 from cases.reading.conventions import KEYS, Conventions, read_conventions
-from cases.reading.delimited import Grid, decode, plain_name, read_bytes
+from cases.reading.grid import Grid, plain_name
 from cases.reading.settings import Settings, format_problems, parse_toml, typed_settings
+from cases.reading.text import decode, read_bytes
 from cases.reading.units import other_names
 
 SETTINGS_SHEET = "case"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from cases.errors import Problem, listed, nearest, quoted
 from cases.format.schema import FAILING_TABLES, PROFILE_TABLES
-from cases.reading.delimited import plain_name
+from cases.reading.grid import plain_name
 from cases.reading.table import MOST_ALIKE, Table, abridged
 
 

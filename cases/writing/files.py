@@ -9,7 +9,7 @@ from cases.content import Content, used_columns
 from cases.errors import listed, refusal
 from cases.format.escaping import WHOLE, Verbatim, csv_bytes
 from cases.format.schema import FORMAT, SETTINGS_FILE
-from cases.reading.delimited import WORKBOOKS
+from cases.reading.files import WORKBOOKS
 from cases.reading.table import Table
 
 _BLOCK_ROWS = 4096

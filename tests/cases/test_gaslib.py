@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases.errors import CaseError
-from cases.importers import import_case
+from cases.importers.formats import import_case
 from cases.load import load_case
 from tests.cases.helpers import damaged, edit, places, refused
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from cases.compiling.system import compile_case
 from cases.errors import CaseError
 from cases.format.schema import TABLES
-from cases.importers import import_case
+from cases.importers.formats import import_case
 from cases.importers.matlab import parse_script
 from tests.cases.helpers import damaged, refused
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cases.compiling.system import compile_case
-from cases.importers import import_case
+from cases.importers.formats import import_case
 from cases.load import load_case
 from gasnet.checker import violations
 from gasnet.solve import solve_state

@@ -14,7 +14,7 @@ from cases.case import Case
 from cases.format.schema import TABLES
 from cases.load import bundled_cases, check_case, copy_bundled, load_case, write_template
 from cases.reading import survey
-from cases.reading.delimited import read_grid
+from cases.reading.files import read_grid
 from tests.cases.helpers import damaged, places, refused
 
 LOADS = [["id", "peak_mw", "notes"], ["A", 10], ["B", 20]]
