@@ -22,6 +22,7 @@ from electric.topology import NoFlowError, Topology
 
 _STEPS_PER_MW = 1e7
 _NOISE_MW = 1e-9
+_RELUCTANCE = 1e-9  # of the cost of shedding: what any move from the schedule is charged
 _CACHED_TOPOLOGIES = 256
 _WORTH_A_CHECK = 4  # fewer states of one topology are solved sooner than it is factorised
 _CHUNK_VALUES = 32_768  # arrays of the flow check stay in the processor's cache
@@ -53,14 +54,13 @@ class Dispatcher:
             lambda key: Screen(Topology(grid, np.frombuffer(key, dtype=bool)))
         )
         self._shedding: NetworkProgram | None = None
-        self._redispatch: NetworkProgram | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Dispatcher, (self.grid,)
 
     def restart(self) -> None:
         """Forget the warm bases. What follows then repeats to the last bit, whatever came before."""
-        self._shedding = self._redispatch = None
+        self._shedding = None
 
     def shed(
         self,
@@ -143,11 +143,14 @@ class Dispatcher:
         if not economic:
             served_mw = np.clip(load - self._solve(grid.by_bus(available), load, up).shed_mw, 0, load)
             least_mw = np.maximum(served_mw - _NOISE_MW, 0)
-        if self._redispatch is None:
-            # Each generator is two sources: up to its schedule, which saves the cost down, and beyond.
-            costs = np.concatenate([-generators.down_cost_per_mwh, generators.up_cost_per_mwh])
-            self._redispatch = NetworkProgram(grid, np.tile(generators.bus, 2), costs)
-        program, schedule_mw = self._redispatch, generators.schedule_mw(load.sum())
+        # Corrective dispatch leaves the schedule only where it must, so no exchange of output may pay.
+        up_cost, down_cost = generators.up_cost_per_mwh, generators.down_cost_per_mwh
+        saving = -up_cost.min(initial=np.inf) - down_cost.min(initial=np.inf)
+        markup = 0.0 if economic else max(saving / 2, 0) + _RELUCTANCE * grid.buses.shed_cost_per_mwh.max()
+        # Each generator is two sources: up to its schedule, which saves the cost down, and beyond.
+        costs = np.concatenate([-down_cost - markup, up_cost + markup])
+        program = NetworkProgram(grid, np.tile(generators.bus, 2), costs)
+        schedule_mw = generators.schedule_mw(load.sum())
         kept_mw = np.minimum(schedule_mw, available)
         self.solves += 1
         optimum = program.solve(np.concatenate([kept_mw, available - kept_mw]), served_mw, up, least_mw)

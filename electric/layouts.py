@@ -68,8 +68,29 @@ def standard_substation(
         raise ValueError(f"the layout must be one of {', '.join(LAYOUTS)}, not {layout!r}")
     if transformers < 0:
         raise ValueError("transformers must be at least 0")
-    lines, generators = grid.attached(bus)
     shares = {"F1": 1.0} if feeder_shares is None else feeder_shares
+    return _drawn(bus, layout, *grid.attached(bus), shares, transformers, transformer_rating_mw)
+
+
+def redrawn(station: Substation, layout: str, lines: list[str], generators: list[str]) -> Substation:
+    """A standard substation around these circuits alone, in this order. The others must never be in use."""
+    banks = [each for each in station.elements if each.kind == "transformer"]
+    shares = {each.id: each.load_share for each in station.feeders}
+    drawn = _drawn(station.bus, layout, lines, generators, shares, len(banks), banks[0].rating_mw if banks else inf)
+    elements = (*(each for each in drawn.elements if each.kind != "feeder"), *station.feeders)
+    elements = elements or (_busbar("main"),)
+    return Substation(station.bus, elements, dict.fromkeys(station.terminals, elements[0].nodes[0]) | dict(drawn.terminals))
+
+
+def _drawn(
+    bus: str,
+    layout: str,
+    lines: list[str],
+    generators: list[str],
+    shares: Mapping[str, float],
+    transformers: int,
+    transformer_rating_mw: float,
+) -> Substation:
     banks = _banks(transformers) if shares else []
     sources, outlets = [*lines, *generators], banks or list(shares)
     names = [*sources, *shares, *reserved_names(len(banks))]

@@ -8,12 +8,12 @@ import numpy as np
 from electric.grid import Bools, Floats, Grid, Ints
 from solvers.highs import Entries, LinearProgram, Solution, SolverError
 
-_TYPICAL_COST = 1e4  # large enough for the tie rule to stand well clear of the solver's dual tolerance
+TYPICAL_COST = 1e4  # large enough for the tie rule to stand well clear of the solver's dual tolerance
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Columns are the load served by bus, the sources, the flows and the angles, in that order."""
+    """Its columns are those of `Equations`."""
 
     columns: Floats
     lower: Floats
@@ -27,12 +27,15 @@ class Optimum:
         return self.solution.reduced_costs()
 
 
-class NetworkProgram:
-    """Maximise the value of the load served, less the cost of the sources that feed it."""
+class Equations:
+    """A balance for each bus, then a law for each line with a reactance.
 
-    def __init__(self, grid: Grid, source_bus: Ints, source_cost_per_mwh: Floats) -> None:
+    Columns are the load served by bus, the sources, the flows and the angles, in that order.
+    """
+
+    def __init__(self, grid: Grid, source_bus: Ints) -> None:
         lines, bus_count = grid.lines, len(grid.buses.ids)
-        self._lines, self._bus_count = lines, bus_count
+        self._lines, self.bus_count = lines, bus_count
         self.sources = slice(bus_count, bus_count + len(source_bus))
         self.flows = slice(self.sources.stop, self.sources.stop + len(lines.ids))
         columns = np.arange(self.flows.stop + bus_count)
@@ -45,7 +48,8 @@ class NetworkProgram:
         typical_pu = np.median(abs(series_pu[resists])) if resists.any() else 1.0
         divisor_pu = np.where(resists, series_pu, typical_pu)
         self._shift_mw = -grid.base_mva * lines.shift_rad[ac] / divisor_pu
-        matrix = Entries.join(
+        self.column_count, self.row_count = len(columns), bus_count + len(ac)
+        self.matrix = Entries.join(
             (columns[:bus_count], columns[:bus_count], -1.0),
             (source_bus, columns[self.sources], 1.0),
             (lines.from_bus, flow, -1.0),
@@ -55,42 +59,52 @@ class NetworkProgram:
             (law, angle[lines.to_bus[ac]], typical_pu / divisor_pu),
         )
 
+    def column_bounds(self, lines_up: Bools) -> tuple[Floats, Floats]:
+        """With no load and no sources."""
+        lower, upper = np.zeros(self.column_count), np.zeros(self.column_count)
+        lower[self.flows] = np.where(lines_up, self._lines.min_flow_mw, 0.0)
+        upper[self.flows] = np.where(lines_up, self._lines.rating_mw, 0.0)
+        lower[self.flows.stop :], upper[self.flows.stop :] = -np.inf, np.inf
+        return lower, upper
+
+    def law_bounds(self, lines_up: Bools, shifters_neutral: bool = False) -> tuple[Floats, Floats]:
+        """A line that is out ties no angles."""
+        play_mw, shift_mw = np.where(lines_up[self._ac], 0.0, np.inf), self._shift_mw * (not shifters_neutral)
+        return shift_mw - play_mw, shift_mw + play_mw
+
+
+class NetworkProgram(Equations):
+    """Maximise the value of the load served, less the cost of the sources that feed it."""
+
+    def __init__(self, grid: Grid, source_bus: Ints, source_cost_per_mwh: Floats) -> None:
+        super().__init__(grid, source_bus)
         value = grid.buses.ranked_cost_per_mwh
-        cost = np.zeros(len(columns))
-        cost[:bus_count], cost[self.sources] = value, -source_cost_per_mwh
-        cost *= _TYPICAL_COST / np.sqrt(value.min() * value.max())
-        self._program = LinearProgram(cost, matrix, bus_count + len(ac))
-        self._lower, self._upper = np.zeros(len(columns)), np.zeros(len(columns))
-        self._lower[angle], self._upper[angle] = -np.inf, np.inf
+        cost = np.zeros(self.column_count)
+        cost[: self.bus_count], cost[self.sources] = value, -source_cost_per_mwh
+        cost *= TYPICAL_COST / np.sqrt(value.min() * value.max())
+        self._program = LinearProgram(cost, self.matrix, self.row_count)
         self._topology: bytes | None = None
 
     def solve(
         self, source_mw: Floats, load_mw: Floats, lines_up: Bools, least_served_mw: Floats | float = 0.0
     ) -> Optimum:
-        lower, upper = self._lower.copy(), self._upper.copy()
-        lower[: self._bus_count], upper[: self._bus_count] = least_served_mw, load_mw
-        upper[self.sources] = source_mw
         changed = self.sources.stop
         if (topology := lines_up.tobytes()) != self._topology:
-            lower[self.flows] = np.where(lines_up, self._lines.min_flow_mw, 0.0)
-            upper[self.flows] = np.where(lines_up, self._lines.rating_mw, 0.0)
-            self._set_laws(lines_up, self._shift_mw)
-            self._topology, changed = topology, len(lower)
-        self._lower, self._upper = lower, upper
+            self._lower, self._upper = self.column_bounds(lines_up)
+            self._program.set_row_bounds(self.bus_count, *self.law_bounds(lines_up))
+            self._topology, changed = topology, self.column_count
+        lower, upper = self._lower.copy(), self._upper.copy()
+        lower[: self.bus_count], upper[: self.bus_count] = least_served_mw, load_mw
+        upper[self.sources] = source_mw
         self._program.set_bounds(lower[:changed], upper[:changed])
 
         solution = self._program.solve()
         if neutral := solution is None:
             # Only a phase shift can overload a line whatever is shed. An operator would run it back.
-            self._set_laws(lines_up, np.zeros(len(self._ac)))
+            self._program.set_row_bounds(self.bus_count, *self.law_bounds(lines_up, shifters_neutral=True))
             self._topology = None
             solution = self._program.solve()
         if solution is None:
             raise SolverError("HiGHS found no dispatch, although one exists")
         columns = solution.columns()
-        return Optimum(columns, lower, upper, load_mw - columns[: self._bus_count], neutral, solution)
-
-    def _set_laws(self, lines_up: Bools, shift_mw: Floats) -> None:
-        # A line that is out ties no angles.
-        play_mw = np.where(lines_up[self._ac], 0.0, np.inf)
-        self._program.set_row_bounds(self._bus_count, shift_mw - play_mw, shift_mw + play_mw)
+        return Optimum(columns, lower, upper, load_mw - columns[: self.bus_count], neutral, solution)

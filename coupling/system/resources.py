@@ -7,6 +7,7 @@ scores can be correlated across sites and hours.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
@@ -67,14 +68,28 @@ class HydroPlant:
     withdrawal_m3_s: float
 
     def outputs_mw(self, usable_m3_s: Floats, rows: Sequence[tuple["HydroUnit", Floats]]) -> list[Floats]:
-        """For each kind of unit and the number that work. They take the water in turn."""
-        left, outputs = np.maximum(usable_m3_s - self.withdrawal_m3_s, 0), []
-        for unit, working in rows:
-            running = np.minimum(working, left // unit.min_flow_m3_s) if unit.min_flow_m3_s else working
-            taken = np.minimum(left, running * unit.max_flow_m3_s)
-            outputs.append(taken * self.mw_per_m3_s)
-            left = left - taken
-        return outputs
+        """For each row of units and the number that work. The units run that together take most water."""
+        left = np.maximum(usable_m3_s - self.withdrawal_m3_s, 0)
+        working: dict[tuple[float, float], Floats] = {}
+        for unit, count in rows:
+            working[unit.flows_m3_s] = working.get(unit.flows_m3_s, 0 * left) + count
+        kinds = sorted(working)
+        least, most = np.array(kinds).T
+        # Of the last kind as many run as fit, and so they do of a kind that has no minimum.
+        choices = [range(math.ceil(working[kind].max()) + 1) if kind[0] else [math.inf] for kind in kinds[:-1]]
+        taken = np.zeros((*working[kinds[0]].shape, len(kinds)))
+        for counts in product(*choices, [math.inf]):
+            running = np.minimum(np.stack([working[kind] for kind in kinds], axis=-1), counts)
+            if least[-1]:
+                fitting = np.maximum(left - running[..., :-1] @ least[:-1], 0) // least[-1]
+                running[..., -1] = np.minimum(running[..., -1], fitting)
+            spare, room = left - running @ least, running @ (most - least)
+            share = np.clip(spare / np.where(room > 0, room, 1), 0, 1)
+            flows = running * (least + share[..., None] * (most - least))
+            better = (spare >= 0) & (flows.sum(axis=-1) > taken.sum(axis=-1) + 1e-9)
+            taken[better] = flows[better]
+        each = {kind: taken[..., k] / np.maximum(working[kind], 1e-12) for k, kind in enumerate(kinds)}
+        return [each[unit.flows_m3_s] * count * self.mw_per_m3_s for unit, count in rows]
 
 
 @dataclass(frozen=True)
@@ -82,6 +97,10 @@ class HydroUnit:
     plant: HydroPlant
     min_flow_m3_s: float
     max_flow_m3_s: float
+
+    @property
+    def flows_m3_s(self) -> tuple[float, float]:
+        return self.min_flow_m3_s, self.max_flow_m3_s
 
 
 @dataclass(frozen=True)

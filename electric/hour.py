@@ -1,0 +1,125 @@
+"""One hour of the grid with its stores, its fuel-limited plants and its compressor drives.
+
+The same rows serve alone, as a warm linear program with the plants capped, and as a block in a larger model.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from electric.capacity import LOSS_THRESHOLD_MW
+from electric.grid import Bools, Floats, Grid, Ints
+from electric.program import TYPICAL_COST, Equations
+from solvers.blocks import Block
+from solvers.highs import Entries, LinearProgram, SolverError
+
+_STORE_WEIGHT = 1e-3  # of the least cost of shedding
+_REFILL_WEIGHT = 0.1  # of output, so that no store feeds another
+
+
+@dataclass(frozen=True, eq=False)
+class Connections:
+    """Where things sit. A node is a bus of the grid that is dispatched; several may make up one substation."""
+
+    parent_bus: Ints  # by node
+    plant_nodes: Ints
+    store_nodes: Ints
+    store_plants: Ints  # the plant whose units a store of backup fuel runs, or −1
+    store_groups: Ints  # the group of loads that demand response puts off, or −1
+    drive_buses: Ints
+    drive_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Hour:
+    supply_mw: Floats  # by node
+    load_mw: Floats
+    lines_up: Bools
+    plant_mw: Floats  # with unlimited fuel
+    give_mw: Floats  # the most, by store
+    take_mw: Floats
+    rank: Floats  # from 1 to 2: the lowest gives first and is refilled last
+    deferrable_mw: Floats  # by group
+
+    @property
+    def key(self) -> bytes:
+        return b"".join(getattr(self, each.name).tobytes() for each in fields(self))
+
+
+@dataclass(frozen=True, eq=False)
+class PowerPoint:
+    columns: Floats
+    shed_mw: Floats  # by node
+    give_mw: Floats
+    take_mw: Floats
+    shifters_neutral: bool
+
+
+class HourProgram(Equations):
+    """Further columns: what each store takes, and each drive's power. Further rows: see `__init__`."""
+
+    def __init__(self, grid: Grid, at: Connections) -> None:
+        nodes, plants, stores = len(grid.buses.ids), len(at.plant_nodes), len(at.store_nodes)
+        super().__init__(grid, np.concatenate([np.arange(nodes), at.plant_nodes, at.store_nodes]))
+        self.plants, self.gives = 2 * nodes + np.arange(plants), 2 * nodes + plants + np.arange(stores)
+        self.takes = self.column_count + np.arange(stores)
+        self.drives = self.column_count + stores + np.arange(len(at.drive_mw))
+        self.size, self._drive_mw = self.column_count + stores + len(at.drive_mw), at.drive_mw
+        self._cost = grid.buses.ranked_cost_per_mwh / grid.buses.shed_cost_per_mwh.min()
+
+        backs, defers = at.store_plants >= 0, at.store_groups >= 0
+        deferring = at.parent_bus[at.store_nodes[defers]]
+        buses = np.unique(np.append(deferring, at.drive_buses))
+        self._buses, members = len(buses), np.flatnonzero(np.isin(at.parent_bus, buses))
+        first_group = self.row_count + plants
+        first_bus = first_group + int(at.store_groups.max(initial=-1)) + 1
+        self._matrix = Entries.join(
+            self.matrix.parts(),
+            (at.store_nodes, self.takes, -1.0),
+            # Gas and backup fuel share a plant's units.
+            (self.row_count + np.arange(plants), self.plants, 1.0),
+            (self.row_count + at.store_plants[backs], self.gives[backs], 1.0),
+            # Only load that is there can be put off,
+            (first_group + at.store_groups[defers], self.gives[defers], 1.0),
+            # and neither that nor a drive's power can be shed as well.
+            (first_bus + np.searchsorted(buses, deferring), self.gives[defers], 1.0),
+            (first_bus + np.searchsorted(buses, at.drive_buses), self.drives, 1.0),
+            (first_bus + np.searchsorted(buses, at.parent_bus[members]), members, -1.0),
+        )
+        self._program = LinearProgram(np.zeros(self.size), self._matrix, first_bus + len(buses))
+
+    def goals(self, hour: Hour) -> Floats:
+        """Rows to maximise in turn: the value of the load served, and of what the stores keep."""
+        goals = np.zeros((2, self.size))
+        goals[0, : self.bus_count] = self._cost
+        goals[1, self.gives], goals[1, self.takes] = -hour.rank, _REFILL_WEIGHT * hour.rank
+        return goals
+
+    def block(self, hour: Hour, shifters_neutral: bool = False) -> Block:
+        lower, upper = self.column_bounds(hour.lines_up)
+        upper[: self.sources.stop] = np.concatenate([hour.load_mw, hour.supply_mw, hour.plant_mw, hour.give_mw])
+        laws, balanced = self.law_bounds(hour.lines_up, shifters_neutral), np.zeros(self.bus_count)
+        limits_mw = np.concatenate([hour.plant_mw, hour.deferrable_mw, np.zeros(self._buses)])
+        return Block(
+            self._matrix,
+            np.append(lower, np.zeros(self.size - self.column_count)),
+            np.concatenate([upper, hour.take_mw, self._drive_mw]),
+            np.concatenate([balanced, laws[0], np.full(len(limits_mw), -np.inf)]),
+            np.concatenate([balanced, laws[1], limits_mw]),
+        )
+
+    def solve(self, hour: Hour, fuelled_mw: Floats, driven_mw: Floats | float = 0.0) -> PowerPoint:
+        """With the plants capped, and with at least this much for each drive if that can be had."""
+        served, kept = self.goals(hour)
+        self._program.set_cost((served + _STORE_WEIGHT * kept) * TYPICAL_COST / np.sqrt(self._cost.max()))
+        for least_mw, neutral in (driven_mw, False), (driven_mw, True), (0.0, False), (0.0, True):
+            block = self.block(hour, neutral)
+            block.upper[self.plants], block.lower[self.drives] = fuelled_mw, least_mw
+            self._program.set_bounds(block.lower, block.upper)
+            self._program.set_row_bounds(0, block.row_lower, block.row_upper)
+            if (solution := self._program.solve()) is not None:
+                columns = np.clip(solution.columns(), block.lower, block.upper)
+                shed_mw = np.round(hour.load_mw - columns[: self.bus_count], 7)
+                shed_mw *= shed_mw.sum() > LOSS_THRESHOLD_MW
+                return PowerPoint(columns, shed_mw, columns[self.gives], columns[self.takes], neutral)
+        raise SolverError("HiGHS found no dispatch, although one exists")
