@@ -15,6 +15,7 @@ from cases.format.schema import TABLES
 from cases.reading.conventions import Conventions
 from cases.reading.grid import frame_grid
 from cases.reading.settings import typed_settings
+from cases.reading.start import dated
 from cases.reading.table import Table, empty_table, typed_table
 from cases.variation import built, varied
 from cases.writing.files import write_case
@@ -67,7 +68,7 @@ class Case:
         values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
         sections = {"gas": gas, "market": market, "power": power, "grid": grid, "time": time}
         values |= {key: keys for key, keys in sections.items() if keys is not None}
-        return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, ())
+        return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, (), time)
 
     def replace(
         self,
@@ -97,7 +98,7 @@ class Case:
                 values[key] = {**values[key], **value} if merge else value  # type: ignore[dict-item]
         stale = {content.tables[name].file for name in tables if name in TABLES}
         warnings = [warning for warning in content.reading_warnings if warning.file not in stale]
-        return _assemble(values, dict(content.tables), tables, warnings)
+        return _assemble(values, dict(content.tables), tables, warnings, time)
 
     def vary(self, changes: Mapping[str, Any]) -> Case:
         """A copy with single values changed, in the order given. The keys are paths:
@@ -254,8 +255,13 @@ def content_of(case: Case) -> Content:
 
 
 def _assemble(
-    values: Mapping[str, Any], tables: dict[str, Table], frames: Mapping[str, Any], found: Sequence[Problem]
+    values: Mapping[str, Any],
+    tables: dict[str, Table],
+    frames: Mapping[str, Any],
+    found: Sequence[Problem],
+    time: object,
 ) -> Case:
+    """`time` is that section as this call gave it: new dates replace a calendar that is only inherited."""
     settings, problems = typed_settings(values, "settings", {})
     conventions = Conventions(relative_density=settings.sections["gas"]["relative_density"])
     for name, frame in frames.items():
@@ -270,4 +276,7 @@ def _assemble(
         except CaseError as error:
             tables[name], faults = empty_table(TABLES[name], unreadable=True), list(error.problems)
         problems += faults
+    if "profiles" in frames and (start := tables["profiles"].start):
+        stated = time if isinstance(time, Mapping) else ()
+        settings = dated(settings, start, stated, len(tables["day_curves"]) > 0, problems)
     return case_of(validated(settings, tables, [*found, *problems]))

@@ -9,12 +9,13 @@ from pathlib import Path
 from cases.case import Case, case_of, content_of
 from cases.content import validated
 from cases.errors import CaseError, Problem, Severity, nearest, refusal, suggest
-from cases.format.schema import SETTINGS_FILE, TABLES
+from cases.format.schema import SECTIONS, SETTINGS_FILE, TABLES
 from cases.reading.conventions import Conventions
 from cases.reading.files import WORKBOOKS, read_grid
 from cases.reading.grid import Grid, no_header, plain_name
 from cases.reading.hours import TIME_COLUMNS, is_hourly
 from cases.reading.settings import Settings, parse_toml
+from cases.reading.start import dated
 from cases.reading.table import Table, empty_table, typed_table
 from cases.reading.written_settings import (
     SETTINGS_SHEET,
@@ -30,7 +31,6 @@ from cases.writing.files import is_workbook, write_folder, write_workbook
 _BUNDLED = Path(__file__).parent / "bundled"
 _TABLE_LIKE = (".csv", ".tsv", ".txt", ".parquet", "", *WORKBOOKS)
 _OTHER_NAMES = {"nodes": "gas_nodes", "demands": "gas_demands", "curves": "efficiency_curves"}
-_DATED = ("day_curves", "rivers", "maintenance")  # tables that follow the calendar
 _REMARKS = ("guide", "notes", "readme", "read_me", "sources")  # sheets that are skipped without a warning
 # Reads a table, given the names by which to find its header. None where a reported mistake hides the table.
 Source = Callable[[Collection[str]], Grid] | None
@@ -180,8 +180,6 @@ def _tables(
         try:
             if source := sources.get(name):
                 grid = source(_known(name, tables.values()))
-                if is_hourly(TABLES[name]) and not any(len(tables[dated]) for dated in _DATED):
-                    conventions = replace(conventions, first_day=None)
                 tables[name], found = typed_table(grid, TABLES[name], conventions.decimal_mark, conventions)
                 problems += found
         except CaseError as error:
@@ -209,6 +207,8 @@ def load_case(source: str | Path) -> Case:
     except CaseError as error:
         problems += error.problems
     tables = _tables(sources, conventions, problems)
+    if settings and (start := tables["profiles"].start):
+        settings = dated(settings, start, SECTIONS["time"], len(tables["day_curves"]) > 0, problems)
     try:
         return case_of(validated(settings, tables, problems))
     except CaseError as error:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from cases.errors import suggest
-from cases.inputs.forecast import read_forecast
+from cases.inputs.forecast import Forecast, read_forecast
 from coupling.indices.findings import Rows
 from coupling.methods import Enumeration, Method, Sequential, require_share, require_whole
 from coupling.studies.outlook import HORIZON_H, KnownOutage, critical, outlook
@@ -21,7 +21,8 @@ from firmgas.results import Result
 _OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?)?", re.DOTALL)
 
 
-def known_outage(text: str, variant: Variant, hours: int) -> KnownOutage:
+def known_outage(text: str, variant: Variant, hours: int, shift: int = 0) -> KnownOutage:
+    """The text numbers the hours from `shift` + 1."""
     known = {each.id: each for each in variant.system.components}
     parts = None if text in known else _OUTAGE.fullmatch(text)
     name, units, first, last = parts.groups() if parts else (text, None, None, None)
@@ -37,9 +38,12 @@ def known_outage(text: str, variant: Variant, hours: int) -> KnownOutage:
         raise UsageError(f"An outage of {name!r} has no bearing under --no-gas or --copper-plate. Drop one.")
     if not 1 <= int(units or component.count) <= component.count:
         raise UsageError(f"{name!r} has {component.count} unit(s), so {units} cannot be down.")
-    span = range(int(first or 1) - 1, int(last or first or hours))
+    span = range(int(first) - shift - 1, int(last or first) - shift) if first else range(hours)
     if not 0 <= span.start < span.stop <= hours:
-        raise UsageError(f"The hours of {text!r} must rise within 1 to {hours}, as in {name}@1-{hours}.")
+        low, high = shift + 1, shift + hours
+        raise UsageError(
+            f"The hours of {text!r} must rise within {low} to {high}, as in {name}@{low}-{high}."
+        )
     return KnownOutage(name, int(units or component.count), span)
 
 
@@ -66,7 +70,8 @@ def look_ahead(
     """The 24 hours from `start_hour` of the case's year, by `Enumeration()` unless a method is given.
 
     `forecast` is a file or a frame with the column `hour` and a column of MW for any of the loads. The others
-    keep their profiles, and with fewer than 24 rows the look-ahead is shorter. `down` holds known outages:
+    keep their profiles, and with fewer than 24 rows the look-ahead is shorter. Hours that start above 1 are
+    those of the case's year, and keep their numbers. `down` holds known outages:
     "ID", "ID:N" for N units, and either followed by "@8-17" for those hours only.
 
     The tables `hours` and `bus_hours` mark an hour as critical if its LOLP is above `threshold`, or without
@@ -80,10 +85,13 @@ def look_ahead(
     if start_hour > year.system.hours:
         raise UsageError(f"start_hour must be at most {year.system.hours:,}, the case's last hour.")
     loads = [load.id for load in year.system.loads]
-    forecast_mw = {} if forecast is None else read_forecast(forecast, loads, HORIZON_H)
+    ahead = Forecast({}, start_hour)
+    if forecast is not None:
+        ahead = read_forecast(forecast, loads, HORIZON_H, year.system.calendar, start_hour)
+    forecast_mw, start_hour, shift = ahead.load_mw, ahead.start_hour, ahead.first_label - 1
     hours = min(map(len, forecast_mw.values()), default=HORIZON_H)
     texts = [down] if isinstance(down, str) else [str(each) for each in down]
-    outages = [known_outage(text, year, hours) for text in texts]
+    outages = [known_outage(text, year, hours, shift) for text in texts]
     variant = outlook(year, start_hour - 1, hours, forecast_mw, outages, isinstance(method, Sequential))
     with settings.study(case) as study:
         (findings,) = study.run(method, [variant])
@@ -96,7 +104,9 @@ def look_ahead(
     if by_bus := tables.pop("by_bus_hour", None):
         days = (by_bus[first : first + hours] for first in range(0, len(by_bus), hours))
         tables["bus_hours"] = [row for day in days for row in _marked(day, threshold)]
-    # Its hours count from its start, and its one day is no year to rank or replay.
+    for row in (*tables["hours"], *tables.get("bus_hours", ())):
+        row["hour"] += shift
+    # Its one day is no year to rank or replay.
     for name in ("by_month", "by_month_hour", "yearly", "worst_years"):
         tables.pop(name, None)
     document["look_ahead"] = {

@@ -96,6 +96,7 @@ _GRID = (
         blank="all are expanded",
     ),
 )
+_DATED = "that of dated profiles; else"
 _TIME = (
     Field(
         "hours",
@@ -111,9 +112,24 @@ _TIME = (
         "",
         Range(1, 366),
         "integer",
-        blank="1",
+        blank=f"{_DATED} 1",
     ),
-    Field("first_weekday", "The weekday that it starts on.", type="text", blank="`monday`", choices=WEEKDAYS),
+    Field(
+        "first_hour", "The time of day that it starts at.", "", Range(0, 23), "integer", blank=f"{_DATED} 0"
+    ),
+    Field(
+        "first_weekday",
+        "The weekday that it starts on.",
+        type="text",
+        blank=f"{_DATED} `monday`",
+        choices=WEEKDAYS,
+    ),
+    Field(
+        "leap_year",
+        "Whether its calendar has a 29 February.",
+        type="flag",
+        blank=f"{_DATED} only with 8784 hours",
+    ),
     Field(
         "weekend",
         "The days that are always holidays.",

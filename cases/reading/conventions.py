@@ -17,7 +17,6 @@ class Conventions:
     date_order: str = ""
     zone: tzinfo | None = None
     drop_leap_days: bool = False
-    first_day: int | None = None  # of the case's year, where other tables depend on it
     relative_density: float | None = None  # turns kg/s into Nm³/h
 
 

@@ -74,7 +74,7 @@ def frame_grid(frame: Any, label: str, key: str) -> Grid:
         raise refusal(label, f"this is not a table ({error})", "Pass a pandas DataFrame.") from None
     if key in frame.index.names and key not in frame.columns:
         frame = frame.reset_index(key)
-    elif isinstance(frame.index, pd.DatetimeIndex) and label == "profiles" and "hour" not in frame.columns:
+    elif isinstance(frame.index, pd.DatetimeIndex) and key == "hour" and "hour" not in frame.columns:
         frame = frame.rename_axis("timestamp").reset_index(allow_duplicates=True)
     columns = [
         cells.to_numpy(float, na_value=float("nan"))

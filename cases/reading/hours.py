@@ -17,6 +17,7 @@ from cases.reading.cells import BadCell, as_text, is_blank
 from cases.reading.conventions import Conventions
 from cases.reading.dated_years import WEATHER_YEAR, Years
 from cases.reading.grid import REMARKS, Grid, plain_name
+from cases.reading.start import Start
 from cases.reading.timestamps import Calendar, Written, read_cell
 
 HOUR = "hour"
@@ -35,6 +36,7 @@ Seconds = NDArray[np.int64]
 class _Times:
     clock_s: Seconds  # since 1970 on the wall clock
     offset_s: Seconds | None  # from UTC, where the cells give it
+    has_24: bool = False  # whether a day ends with hour 24
 
 
 def is_hourly(spec: TableSpec) -> bool:
@@ -143,9 +145,17 @@ def _times(grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] 
         fault = ("this time has no offset from UTC, while others have one", "Add its offset.")
         _stop(grid, column, iter([(offsets.index(None), *fault)]))
     # Adding 1/24 of a day row after row leaves a spreadsheet's times a little off the hour.
-    return _Times(
-        np.round(seconds / 60).astype(np.int64) * 60, None if None in offsets else np.array(offsets)
-    )
+    clock_s, has_24 = np.round(seconds / 60).astype(np.int64) * 60, any(s == _DAY_S for s, _ in within)
+    return _Times(clock_s, None if None in offsets else np.array(offsets), has_24)
+
+
+def _by_end(times: _Times, headings: Sequence[str]) -> bool:
+    """Whether hours are labelled by their end. A file that starts at 01:00 is taken to start a day."""
+    if "hour_beginning" in headings:
+        return False
+    named = not {"hour_ending", "he", "period"}.isdisjoint(headings)
+    first_s = int(times.clock_s[0]) % _DAY_S
+    return times.has_24 or first_s == _HOUR_S or (named and first_s > 0)
 
 
 def _shown(clock_s: int) -> str:
@@ -242,13 +252,13 @@ def _continuous(grid: Grid, column: str, times: _Times, years: Years, zone: tzin
 
 def with_hours(
     grid: Grid, spec: TableSpec, conventions: Conventions
-) -> tuple[Grid, NDArray[np.bool_] | None]:
-    """The grid with hours from 1 in place of its dates and times, and the rows to keep if not all.
+) -> tuple[Grid, NDArray[np.bool_] | None, Start | None]:
+    """The grid with hours from 1 in place of its dates and times, the rows to keep if not all, and its start.
 
     Raises CaseError at a gap or a doubt.
     """
     if not is_hourly(spec) or not len(grid.rows):
-        return grid, None
+        return grid, None, None
     names = [plain_name(name) for name in grid.header]
     places, clock = _time_columns(grid)
     dropped = [place for place, name in enumerate(names) if name in REMARKS]
@@ -257,7 +267,7 @@ def with_hours(
         for place in dropped
     ]
     if not places:
-        return _without(grid, dropped, {}, warnings), None
+        return _without(grid, dropped, {}, warnings), None, None
     column = names[places[-1]] or f"column {places[-1] + 1}"
 
     def warn(position: int, message: str, remedy: str) -> None:
@@ -271,11 +281,12 @@ def with_hours(
         clocks = None
     elif clocks is not None and _counts_hours(clocks):
         warn(0, "the dates are not read, since the hours are numbered", "Delete them.")
-        return _without(grid, dropped, {}, warnings), None
+        return _without(grid, dropped, {}, warnings), None, None
     times = _times(grid, column, dates, clocks, conventions.date_order)
     given = names.index(WEATHER_YEAR) if WEATHER_YEAR in names else None
+    by_end = _by_end(times, [names[place] for place in (*places, clock) if place is not None])
     try:
-        years = Years.of(times.clock_s, None if given is None else grid.columns[given])
+        years = Years.of(times.clock_s, None if given is None else grid.columns[given], by_end)
         leaps = _continuous(grid, column, times, years, conventions.zone)
         kept = years.kept(conventions.drop_leap_days)
     except BadCell as fault:
@@ -283,14 +294,9 @@ def with_hours(
     if leaps and not conventions.drop_leap_days:
         message = f"29 February is left out of {listed(_shown(times.clock_s[i])[:4] for i in leaps)}"
         warn(leaps[0], message, 'Add its hours if it should count, or else set leap_day = "drop".')
-    if conventions.first_day not in (None, years.first_day):
-        message = (
-            f"the dates start on day {years.first_day}, and the case's year on day {conventions.first_day}"
-        )
-        warn(0, message, "Set first_day under [time], so that the other tables keep in step.")
     added = {HOUR: years.hours(kept)} | ({WEATHER_YEAR: years.labels} if years.labels else {})
     dropped += [place for place in (clock, given if years.labels else None) if place is not None]
-    return _without(grid, dropped, added, warnings), None if kept.all() else kept
+    return _without(grid, dropped, added, warnings), None if kept.all() else kept, years.start(kept)
 
 
 def _without(grid: Grid, places: Sequence[int], added: dict[str, Any], warnings: list[Problem]) -> Grid:

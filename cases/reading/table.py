@@ -21,6 +21,7 @@ from cases.reading.conventions import Conventions
 from cases.reading.grid import Grid, plain_name
 from cases.reading.header import match_header
 from cases.reading.hours import with_hours
+from cases.reading.start import Start
 from cases.reading.units import Conversion
 from gasnet.network import Bools
 
@@ -43,9 +44,10 @@ class Table:
     file: str
     rows: Sequence[int]
     columns: dict[str, Column]
-    # The rest only keeps one mistake from being reported again by the rules that follow.
+    # These two only keep one mistake from being reported again by the rules that follow.
     bad: dict[str, Bools] = field(default_factory=dict)
     unreadable: bool = False
+    start: Start | None = None  # where the rows had dates
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -225,14 +227,14 @@ def typed_table(
 
     Raises CaseError where the table is too faulty to go on with.
     """
-    grid, kept = with_hours(grid, spec, conventions)
+    grid, kept, start = with_hours(grid, spec, conventions)
     problems = abridged(grid.problems)
     header = match_header(grid, spec, problems)
     places, lost = header.places, header.lost
     numeric = [place for name, place in places.items() if spec.field(name).type in ("number", "integer")]
     notation = notation_of(grid, numeric, decimal_mark)
     size, reported = len(grid.rows), set(grid.ragged)
-    table = Table(spec, grid.file, grid.rows, {}, unreadable=spec.key in lost)
+    table = Table(spec, grid.file, grid.rows, {}, unreadable=spec.key in lost, start=start)
     for name in spec.columns | places:
         rule, conversion = spec.field(name), header.conversions.get(name)
         faults: dict[int, BadCell] = {}

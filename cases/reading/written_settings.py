@@ -129,6 +129,5 @@ def understood(written: WrittenSettings, name: str, problems: list[Problem]) -> 
     settings, found = typed_settings(values, file, lines)
     problems += found
     density = settings.sections["gas"]["relative_density"]
-    first_day = int(settings.sections["time"]["first_day"] or 1)
-    conventions = replace(conventions, relative_density=density, first_day=first_day)
+    conventions = replace(conventions, relative_density=density)
     return replace(settings, bad=settings.bad | bad), conventions

@@ -134,9 +134,8 @@ def _dates(settings: Settings, tables: Tables) -> Iterator[Problem]:
         windows["start_h"] >= hours, "start_h", "{start_h:g} is past the year's end", remedy
     )
     yield from windows.flag(windows["duration_h"] > hours, "duration_h", "it is longer than the year", remedy)
-    yield from holidays.flag(
-        24 * (holidays["day"] - 1) >= hours, "day", "{day:g} is past the year's end", remedy
-    )
+    late = 24 * (holidays["day"] - 1) >= hours + (settings.sections["time"]["first_hour"] or 0)
+    yield from holidays.flag(late, "day", "{day:g} is past the year's end", remedy)
     if len(holidays) and not len(tables["day_curves"]) and not tables["day_curves"].unreadable:
         message = "holidays act on day curves only, and the case has none"
         yield Problem(holidays.file, None, None, message, "Add day_curves, or delete the table.", "warning")

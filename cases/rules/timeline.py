@@ -41,13 +41,15 @@ def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Fl
         weather_years(hourly),
         int(time["first_day"] or 1),
         used.isdisjoint(durations.keys),
+        int(time["first_hour"] or 0),
+        time["leap_year"],
     )
     holiday = calendar.is_holiday(
         time["first_weekday"] or "monday", time["weekend"] or "sunday", tables["holidays"]["day"]
     )
     hours, shapes = np.arange(calendar.hours), {}
     for name, positions in groups(days).items():
-        rows = np.array(positions)[np.argsort(days["hour"][positions])][hours % 24]
+        rows = np.array(positions)[np.argsort(days["hour"][positions])][calendar.hour_of_day]
         shapes[name] = np.where(holiday, days["holiday"][rows], days["ordinary"][rows])
     for name, positions in groups(durations).items():
         rows = np.array(positions)[np.argsort(durations["share_of_time"][positions])]

@@ -1,6 +1,7 @@
 """The hours of a study's year: their months, their days, and which days are holidays."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -9,37 +10,61 @@ from gasnet.network import Bools, Ints
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKENDS = {"sunday": (6,), "saturday_sunday": (5, 6), "friday_saturday": (4, 5), "none": ()}
-_LEAP_YEAR_H = 8784
+LEAP_YEAR_H = 8784
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """The first hour starts at midnight. Only a year of 8,784 hours has a 29 February."""
-
     hours: int = 1
     weather_years: tuple[str, ...] = ("",)
     first_day: int = 1  # of the calendar year
     ordered: bool = True  # False where the hours are points of a duration curve
+    first_hour: int = 0  # of the day: 0 starts at midnight
+    leap_year: bool | None = None  # if None, only a year of 8,784 hours has a 29 February
 
     @property
     def has_days(self) -> bool:
         return self.ordered and self.hours > 1
 
-    @cached_property
-    def day(self) -> Ints:
-        return np.arange(self.hours) // 24
+    @property
+    def has_leap_day(self) -> bool:
+        return self.hours == LEAP_YEAR_H if self.leap_year is None else self.leap_year
 
     @cached_property
+    def day(self) -> Ints:
+        """Of each hour, from 0. Days change at midnight."""
+        return (self.first_hour + np.arange(self.hours)) // 24
+
+    @cached_property
+    def hour_of_day(self) -> Ints:
+        return (self.first_hour + np.arange(self.hours)) % 24
+
+    @cached_property
+    def _dates(self) -> Ints:
+        """The month and the day of the month of each hour, both from 0."""
+        lengths = [31, 28 + self.has_leap_day, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+        dates = np.array([(month, day) for month, days in enumerate(lengths) for day in range(days)])
+        return dates.T[:, (self.day + self.first_day - 1) % len(dates)]
+
+    @property
     def month(self) -> Ints:
         """Of each hour, from 0."""
-        lengths = [31, 28 + (self.hours == _LEAP_YEAR_H), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
-        months = np.repeat(np.arange(12), lengths)
-        return months[(self.day + self.first_day - 1) % len(months)]
+        return self._dates[0]
 
     @cached_property
     def month_hour(self) -> Ints:
         """Of each hour: 24 × its month + its hour of the day."""
-        return self.month * 24 + np.arange(self.hours) % 24
+        return self.month * 24 + self.hour_of_day
+
+    def find(self, moment: datetime) -> int | None:
+        """The first hour, from 0, with this date and time of day in whatever year."""
+        same = (self.month_hour == 24 * (moment.month - 1) + moment.hour) & (self._dates[1] == moment.day - 1)
+        return int(same.argmax()) if same.any() else None
+
+    def part(self, first: int, hours: int) -> "Calendar":
+        """So many hours from hour `first`, which counts from 0, in one weather year."""
+        days, hour = divmod(self.first_hour + first, 24)
+        return Calendar(hours, ("",), self.first_day + days, self.ordered, hour, self.has_leap_day)
 
     def is_holiday(self, first_weekday: str, weekend: str, listed_days: Ints) -> Bools:
         """By hour. `listed_days` count from 1."""

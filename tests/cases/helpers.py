@@ -1,11 +1,14 @@
 """Small cases and edits that several test files use."""
 
+from pathlib import Path
+
 import pytest
 from hypothesis import strategies as st
 
 from cases.case import Case
 from cases.errors import CaseError
 
+FAULTS = Path(__file__).parent / "faults"  # small inputs that are easy to misread
 GAS = {"heating_value_kwh_per_nm3": 10, "temperature_k": 280, "compressibility": 0.9, "relative_density": 0.6}
 AB = {"from_node": "a", "to_node": "b"}
 

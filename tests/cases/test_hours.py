@@ -2,14 +2,17 @@
 
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import firmgas
 from cases.case import Case
+from cases.compiling.system import compile_case
 from cases.load import check_case, load_case
-from tests.cases.helpers import places
+from tests.cases.helpers import FAULTS, places
 
 MADRID = 'time_zone = "Europe/Madrid"'
 JANUARY = pd.date_range("2021-01-12", periods=72, freq="h")
@@ -139,11 +142,66 @@ def test_weather_years_of_the_users_own(tmp_path):
     ]
 
 
-def test_dates_out_of_step_with_the_calendar_of_other_tables(tmp_path):
-    days = "".join(f"work,{hour},1,0.5\n" for hour in range(1, 25))
-    (tmp_path / "day_curves.csv").write_text("profile,hour,ordinary,holiday\n" + days)
-    assert "start on day 12" in str(check_case(write(tmp_path, JANUARY)))
-    assert "start on day" not in str(check_case(write(tmp_path, JANUARY, settings="[time]\nfirst_day = 12")))
+def calendar(case):
+    return compile_case(case).calendar
+
+
+def test_timestamps_set_the_calendar():
+    case = load_case(FAULTS / "dated-start")
+    assert [case.time[key] for key in ("first_day", "first_hour", "first_weekday")] == [349, 17, "friday"]
+    assert calendar(case).month_hour.tolist() == [11 * 24 + hour for hour in (17, 18, 19)]
+    months = firmgas.assess(case, firmgas.Enumeration()).table("by_month")
+    assert months.loc[months["eens_mwh"] > 0, "month"].tolist() == [12]
+
+
+@settings(max_examples=25)
+@given(
+    st.sampled_from(["2020-02-27", "2020-02-29", "2020-03-30", "2021-02-27", "2023-12-30", "2024-12-30"]),
+    st.sampled_from([0, 2, 17, 23]),
+    st.sampled_from([2, 30, 100]),
+)
+def test_every_hour_has_its_month_and_its_day_curve(tmp_path_factory, day, hour, count):
+    times = pd.date_range(f"{day} {hour}:00", periods=count, freq="h")
+    case = Case.from_frames(
+        profiles=pd.DataFrame({"town": 1.0}, index=times),
+        day_curves={"profile": "work", "hour": range(1, 25), "ordinary": np.arange(24) / 24, "holiday": 2},
+        loads=[{"id": "L", "peak_mw": 1, "profile": "work"}],
+    )
+    system = compile_case(case)
+    assert system.calendar.month_hour.tolist() == (24 * (times.month - 1) + times.hour).tolist()
+    assert system.calendar.day.tolist() == (times.normalize() - times[0].normalize()).days.tolist()
+    assert system.profiles["work"] == pytest.approx(np.where(times.weekday == 6, 2, times.hour / 24))
+    assert system.calendar.find(times[-1]) == count - 1
+    assert system.calendar.part(1, count - 1).month_hour.tolist() == system.calendar.month_hour[1:].tolist()
+    assert load_case(case.save(tmp_path_factory.mktemp("case"))) == case
+
+
+@pytest.mark.parametrize(
+    ("header", "hours", "first_hour"),
+    [
+        ("hour", (17, 18), 17),
+        ("HE", (17, 18), 16),
+        ("hour", (23, 24), 22),
+        ("hour", (1, 2), 0),
+        ("hour_beginning", (1, 2), 1),
+    ],
+)
+def test_hours_labelled_by_their_end(tmp_path, header, hours, first_hour):
+    case = load_case(write(tmp_path, [f"2021-02-01;{hour}" for hour in hours], f"date;{header}"))
+    assert calendar(case).month_hour[0] == 24 + first_hour
+
+
+def test_a_year_from_new_year_is_the_case_with_numbered_hours():
+    dated = pd.DataFrame({"town": 1.0}, index=pd.date_range("2021-01-01", periods=3, freq="h"))
+    assert Case.from_frames(profiles=dated) == Case.from_frames(profiles={"hour": [1, 2, 3], "town": 1.0})
+
+
+def test_a_stated_key_is_kept_and_an_inherited_one_is_not(tmp_path):
+    case = load_case(write(tmp_path, JANUARY, settings="[time]\nfirst_day = 40"))
+    assert case.time["first_day"] == 40 and places(case.warnings) == [("case.toml", 3, "time.first_day")]
+    assert case.replace(profiles=case.profiles).time["first_day"] == 40
+    assert case.replace(profiles=pd.DataFrame({"town": 1.0}, index=JANUARY)).time["first_day"] == 12
+    assert not check_case(write(tmp_path, JANUARY, settings="[time]\nfirst_day = 12"))
 
 
 def test_a_column_of_remarks_is_no_profile(tmp_path):

@@ -1,0 +1,54 @@
+"""The moment at which dated hours start, as the keys of [time] that set a case's calendar."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from cases.errors import Problem
+from cases.reading.settings import Settings
+from coupling.system.calendar import LEAP_YEAR_H, WEEKDAYS
+
+_DEFAULTS = {"first_day": 1, "first_hour": 0, "first_weekday": WEEKDAYS[0]}
+
+
+@dataclass(frozen=True)
+class Start:
+    moment: datetime  # at which the first hour begins, on the wall clock
+    hours: int  # in one year
+    leap_year: bool  # whether a 29 February is among them
+
+    def calendar(self) -> dict[str, Any]:
+        # Day 61 is 1 March only in a calendar that has a 29 February.
+        day = self.moment.replace(year=2000 if self.leap_year else 2001).timetuple().tm_yday
+        return {
+            "first_day": day,
+            "first_hour": self.moment.hour,
+            "first_weekday": WEEKDAYS[self.moment.weekday()],
+            "leap_year": self.leap_year,
+        }
+
+    def changes(self) -> dict[str, Any]:
+        """The keys, with None where a case would say the same without one."""
+        defaults = _DEFAULTS | {"leap_year": self.hours == LEAP_YEAR_H}
+        return {key: None if value == defaults[key] else value for key, value in self.calendar().items()}
+
+
+def dated(
+    settings: Settings, start: Start, stated: Collection[str], day_curves: bool, problems: list[Problem]
+) -> Settings:
+    """The settings with the calendar of dated profiles. Keys that the user `stated` are kept."""
+    time, changes = dict(settings.sections["time"]), start.changes()
+    # Only day curves know weekdays, and a key that says nothing would change the fingerprint.
+    if not (day_curves or changes["first_day"] or changes["first_hour"]):
+        changes["first_weekday"] = None
+    for key, value in start.calendar().items():
+        if key not in stated or time[key] is None:
+            time[key] = changes[key]
+        elif time[key] != value:
+            message = f"the profiles start on {start.moment:%Y-%m-%d at %H:00}, which gives {value}".lower()
+            remedy = "The key is used: delete it to follow the dates."
+            place = (settings.file, settings.lines.get(key), f"time.{key}")
+            problems.append(Problem(*place, message, remedy, "warning"))
+    numbers = {key: float(value) for key, value in time.items() if type(value) is int}
+    return replace(settings, sections=settings.sections | {"time": time | numbers})
