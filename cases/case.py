@@ -57,16 +57,24 @@ class Case:
         power: Mapping[str, Any] | None = None,
         grid: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
+        operation: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> Case:
         """Build a case in code.
 
         Each further keyword names a table and takes a frame with that table's columns, or anything that
         `pandas.DataFrame` accepts, such as a list of dicts. None and NaN are empty cells. `gas`,
-        `market`, `power`, `grid` and `time` take the keys of those sections of case.toml.
+        `market`, `power`, `grid`, `time` and `operation` take the keys of those sections of case.toml.
         """
         values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
-        sections = {"gas": gas, "market": market, "power": power, "grid": grid, "time": time}
+        sections = {
+            "gas": gas,
+            "market": market,
+            "power": power,
+            "grid": grid,
+            "time": time,
+            "operation": operation,
+        }
         values |= {key: keys for key, keys in sections.items() if keys is not None}
         return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, (), time)
 
@@ -81,6 +89,7 @@ class Case:
         power: Mapping[str, Any] | None = None,
         grid: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
+        operation: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> Case:
         """A copy with some parts replaced, given as in `from_frames`.
@@ -91,7 +100,7 @@ class Case:
         content = self._content
         values = content.settings.values()
         given = {"name": name, "source": source, "assumptions": assumptions, "gas": gas, "market": market}
-        given |= {"power": power, "grid": grid, "time": time}
+        given |= {"power": power, "grid": grid, "time": time, "operation": operation}
         for key, value in given.items():
             if value is not None:
                 merge = isinstance(value, Mapping) and isinstance(values[key], dict)
@@ -162,6 +171,11 @@ class Case:
     def time(self) -> Mapping[str, Any]:
         """Every key of [time], read-only: its value, or None."""
         return MappingProxyType(self._content.settings.sections["time"])
+
+    @property
+    def operation(self) -> Mapping[str, Any]:
+        """Every key of [operation], read-only: its value, else its default."""
+        return MappingProxyType(self._content.settings.sections["operation"])
 
     @property
     def fingerprint(self) -> str:

@@ -42,6 +42,13 @@ class ConditionalTable:
             self.rounding_mw + other.rounding_mw + max(part.rounding_mw for part in parts),
         )
 
+    def or_nothing(self, odds: float) -> "ConditionalTable":
+        """This with these odds, and otherwise 0."""
+        if odds == 1:
+            return self
+        probabilities = np.pad(odds * self.probabilities, ((0, 0), (0, 1)), constant_values=1 - odds)
+        return ConditionalTable(np.pad(self.levels_mw, ((0, 0), (0, 1))), probabilities, self.rounding_mw)
+
     def mixed(self, weights: Floats) -> CapacityTable:
         """The table when rows have these probabilities."""
         table = CapacityTable.of(self.levels_mw.ravel(), (self.probabilities * weights[:, None]).ravel())

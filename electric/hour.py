@@ -97,7 +97,9 @@ class HourProgram(Equations):
 
     def block(self, hour: Hour, shifters_neutral: bool = False) -> Block:
         lower, upper = self.column_bounds(hour.lines_up)
-        upper[: self.sources.stop] = np.concatenate([hour.load_mw, hour.supply_mw, hour.plant_mw, hour.give_mw])
+        upper[: self.sources.stop] = np.concatenate(
+            [hour.load_mw, hour.supply_mw, hour.plant_mw, hour.give_mw]
+        )
         laws, balanced = self.law_bounds(hour.lines_up, shifters_neutral), np.zeros(self.bus_count)
         limits_mw = np.concatenate([hour.plant_mw, hour.deferrable_mw, np.zeros(self._buses)])
         return Block(

@@ -76,10 +76,14 @@ def redrawn(station: Substation, layout: str, lines: list[str], generators: list
     """A standard substation around these circuits alone, in this order. The others must never be in use."""
     banks = [each for each in station.elements if each.kind == "transformer"]
     shares = {each.id: each.load_share for each in station.feeders}
-    drawn = _drawn(station.bus, layout, lines, generators, shares, len(banks), banks[0].rating_mw if banks else inf)
+    drawn = _drawn(
+        station.bus, layout, lines, generators, shares, len(banks), banks[0].rating_mw if banks else inf
+    )
     elements = (*(each for each in drawn.elements if each.kind != "feeder"), *station.feeders)
     elements = elements or (_busbar("main"),)
-    return Substation(station.bus, elements, dict.fromkeys(station.terminals, elements[0].nodes[0]) | dict(drawn.terminals))
+    return Substation(
+        station.bus, elements, dict.fromkeys(station.terminals, elements[0].nodes[0]) | dict(drawn.terminals)
+    )
 
 
 def _drawn(

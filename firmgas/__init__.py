@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from cases.load import check_case as check_case
     from cases.load import copy_bundled as copy_bundled
     from cases.load import load_case as load_case
-    from coupling.indices.estimate import Estimate as Estimate
+    from coupling.estimate import Estimate as Estimate
     from coupling.methods import Enumeration as Enumeration
     from coupling.methods import Sampling as Sampling
     from coupling.methods import Sequential as Sequential
@@ -67,7 +67,7 @@ _HOMES = {
     "cases.errors": ["CaseError", "Problem"],
     "cases.importers.formats": ["Imported", "import_case"],
     "cases.load": ["bundled_cases", "check_case", "copy_bundled", "load_case"],
-    "coupling.indices.estimate": ["Estimate"],
+    "coupling.estimate": ["Estimate"],
     "coupling.methods": ["Enumeration", "Sampling", "Sequential"],
     "firmgas.assessment": ["assess"],
     "firmgas.credits": ["credit"],

@@ -3,12 +3,15 @@
 from functools import partial
 from typing import Unpack, cast
 
+import numpy as np
+
 from cases.case import Case
-from coupling.evaluation import Evaluation
-from coupling.grid.recorders import grid_tables
 from coupling.indices import recorders
-from coupling.indices.findings import Findings, Rows
+from coupling.indices.findings import Findings, GridRisk, Rows
+from coupling.indices.places import grid_tables
+from coupling.indices.plate import PlateFindings
 from coupling.methods import Method, stopped_at
+from coupling.states.weights import Mean
 from coupling.studies.importance import importance as reweighted_importance
 from coupling.studies.importance import importance_by_reruns
 from coupling.studies.study import Study
@@ -32,7 +35,8 @@ def assess(
     - `load_mw`: scale all peak loads to this total.
     - `no_gas`: give the plants unlimited fuel.
     - `copper_plate`: ignore the case's lines.
-    - `coupling`: "staged" solves the gas network and then the grid; "joint" solves them as one model.
+    - `coupling`: "staged" solves the gas network and then the grid; "joint" decides them together. By
+      default it is the case's `coupling` under [operation].
     - `solver`: "auto", "fast", "milp", "ipopt" or "minlp".
     - `effort`: multiplies what "auto" may spend on proofs.
     - `workers`: the number of local processes. `executor` (any `concurrent.futures` executor) or `scheduler`
@@ -43,7 +47,7 @@ def assess(
     Ctrl-C raises `Interrupted`, which carries the partial result.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
-    variant = settings.variant(settings.loaded(case), method)
+    variant = settings.variant(settings.loaded(case), method, audited=True)
     with settings.study(case) as study:
         (findings,) = study.run(method, [variant])
         ranked = importance_of(study, method, findings) if importance else None
@@ -57,7 +61,7 @@ def assess(
 
 def importance_of(study: Study, method: Method, findings: Findings) -> Rows | None:
     """None if Ctrl-C came before it was known."""
-    if isinstance(findings, Evaluation):
+    if isinstance(findings, PlateFindings):
         return reweighted_importance(findings)
     if not findings.complete:
         return None
@@ -76,6 +80,19 @@ def _grid_drawing(case: Case, findings: Findings) -> dict[str, Rows]:
     return {name: cast(Rows, frame.to_dict("records")) for name, frame in parts.items()}
 
 
+def avoidable(findings: Findings) -> Document:
+    return {"avoidable_by_joint_mwh": findings.avoidable_mwh()} if findings.variant.audited else {}
+
+
+def _coupling_warnings(findings: Findings) -> list[str]:
+    if not findings.variant.audited or not (mwh := findings.avoidable_mwh()).value:
+        return []
+    return [
+        f"Staged coupling loses {mwh} MWh that joint coupling would avoid: the gas network, going by its own "
+        "objective, leaves plants idle or fuels those that the grid cannot use. Compare with --coupling joint."
+    ]
+
+
 def details(case: Case, findings: Findings, importance: Rows | None) -> Document:
     """All of a result but its indices."""
     variant, visits, timing = findings.variant, findings.visits(), findings.timing()
@@ -88,7 +105,9 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
     }
     tables |= recorders.in_time(variant, timing) | findings.tables()
     grid: Document = {}
-    if (risk := findings.grid_risk()) is not None:
+    if (risk := findings.grid_risk()) is None and variant.joint:
+        risk = GridRisk(dict.fromkeys(findings.means(), Mean.bounded(0.0, 0.0, 0.0)), [], np.zeros(0))
+    if risk is not None:
         tables |= grid_tables(findings, risk)
         grid = {"grid_cost": findings.indices(risk.cost)}
         tables |= _grid_drawing(case, findings) if "by_bus" in tables else {}
@@ -100,6 +119,8 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
         "unlimited_fuel": findings.unlimited_fuel(),
         "gas_network_cost": findings.gas_network_cost(),
         **grid,
+        **avoidable(findings),
+        "warnings": _coupling_warnings(findings),
         "reserve": recorders.reserve(variant, timing),
         "summary": recorders.summary(findings, visits),
         "tables": tables,

@@ -87,7 +87,8 @@ def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> 
         "seed": getattr(method, "seed", None),
         "options": {
             name: getattr(settings, name)
-            for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate", "coupling")
-        },
+            for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate")
+        }
+        | {"coupling": settings.coupling_of(case)},
         "versions": _versions(),
     }

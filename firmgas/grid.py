@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cases.compiling.system import compile_case
 from cases.errors import suggest
-from coupling.grid.snapshot import Snapshot, snapshot
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from coupling.indices.findings import Rows
 from coupling.methods import require_whole
+from coupling.operation.planner import Care
+from coupling.studies.snapshot import Snapshot, snapshot
 from coupling.studies.substations import with_drives
 from coupling.system.variant import Variant
 from firmgas.documents import frame_of
@@ -38,7 +40,7 @@ class GridState(View):
 
     @property
     def shed_mw(self) -> Estimate:
-        """All load that is shed. Its interval covers what is not proven, and binned gas demand."""
+        """All load that is shed. Its interval covers what is not proven."""
         return Estimate(**self._document["shed_mw"])
 
     @property
@@ -108,7 +110,7 @@ def solve_grid(
     down: str | Iterable[str] = (),
     *,
     hour: int | None = None,
-    coupling: Coupling = "staged",
+    coupling: Coupling | None = None,
     solver: Solver = "auto",
 ) -> GridState:
     """Shed load at least cost in one state, and then leave the schedule at least cost.
@@ -118,11 +120,15 @@ def solve_grid(
     their median, and stores are idle.
     """
     case, settings = as_case(case), Settings(coupling=coupling, solver=solver)
-    system = compile_case(case)
+    system, coupling = compile_case(case), settings.coupling_of(case)
     if system.grid is None:
         raise UsageError("The case has no lines, so there is no grid to dispatch. Add buses and lines.")
     variant = with_drives(
-        Variant(system, wiring=replace(system.grid, stations=()), joint=coupling == "joint")
+        Variant(
+            system,
+            wiring=replace(system.grid, stations=()),
+            joint=coupling == "joint" and bool(system.network),
+        )
     )
     if hour is None:
         hour = int(system.load_mw[: system.hours].argmax()) + 1
@@ -134,13 +140,13 @@ def solve_grid(
         outage = known_outage(str(text), variant, 1)
         units_down[outage.id] += outage.units
     with settings.study(case) as study:
-        state = study.settled(variant, lambda book: snapshot(variant, hour - 1, units_down, book))
+        state = study.run_here(variant, partial(snapshot, variant, hour - 1, units_down, Care(solver)))
     dispatch = state.dispatch
     document = {
         "down": list(units_down),
         "hour": hour,
         "coupling": coupling,
-        "shed_mw": Estimate(float(dispatch.shed_mw.sum()), 0.0, *state.shed_range_mw),
+        "shed_mw": Estimate(float(dispatch.shed_mw.sum()), 0.0, *state.operation.lost_mw[1:].tolist()),
         "shed_cost_per_h": dispatch.shed_cost_per_h,
         "redispatch_cost_per_h": dispatch.redispatch_cost_per_h,
         "shifters_neutral": dispatch.shifters_neutral,

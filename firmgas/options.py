@@ -34,7 +34,7 @@ class Options(TypedDict, total=False):
     load_mw: float | None
     no_gas: bool
     copper_plate: bool
-    coupling: Coupling
+    coupling: Coupling | None
     solver: Solver
     effort: float
     workers: int
@@ -63,7 +63,7 @@ class Settings:
     load_mw: float | None = None
     no_gas: bool = False
     copper_plate: bool = False
-    coupling: Coupling = "staged"
+    coupling: Coupling | None = None
     solver: Solver = "auto"
     effort: float = 1.0
     workers: int = 1
@@ -81,7 +81,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
-        require_choice("coupling", self.coupling, get_args(Coupling))
+        require_choice("coupling", "staged" if self.coupling is None else self.coupling, get_args(Coupling))
         require_whole("workers", self.workers, 1)
         if not (isfinite(self.effort) and self.effort >= 0):
             raise UsageError(f"effort must be 0 or more, not {self.effort!r}.")
@@ -96,7 +96,9 @@ class Settings:
     def loaded(self, case: Case) -> Case:
         return case if self.load_mw is None else case.vary({"load_mw": self.load_mw})
 
-    def variant(self, case: Case, method: Method, building: Collection[str] | None = ()) -> Variant:
+    def variant(
+        self, case: Case, method: Method, building: Collection[str] | None = (), audited: bool = False
+    ) -> Variant:
         """`building` names the candidates that the study may build; None stands for all."""
         system = compile_case(case)
         ids = frozenset(each.id for each in system.components) if building is None else frozenset(building)
@@ -108,10 +110,16 @@ class Settings:
             candidates=ids,
             lines=wiring is not None,
         )
-        joint = self.coupling == "joint" and system.network is not None and not self.no_gas
-        if wiring is None and (joint or system.drives):
+        coupled, joint = system.network is not None and not self.no_gas, self.coupling_of(case) == "joint"
+        if wiring is None and system.drives:
             wiring = copper_plate(system.grid)
-        return Variant(system, unlimited_fuel=self.no_gas, wiring=wiring, joint=joint)
+        audited = audited and coupled and not joint
+        return Variant(
+            system, unlimited_fuel=self.no_gas, wiring=wiring, joint=joint and coupled, audited=audited
+        )
+
+    def coupling_of(self, case: Case) -> Coupling:
+        return self.coupling or case.operation["coupling"]
 
     @contextmanager
     def study(self, case: Case) -> Iterator[Study]:

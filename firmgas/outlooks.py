@@ -81,7 +81,7 @@ def look_ahead(
     require_whole("start_hour", start_hour, 1)
     if threshold is not None:
         require_share("threshold", threshold)
-    year = settings.variant(settings.loaded(case), method)
+    year = settings.variant(settings.loaded(case), method, audited=True)
     if start_hour > year.system.hours:
         raise UsageError(f"start_hour must be at most {year.system.hours:,}, the case's last hour.")
     loads = [load.id for load in year.system.loads]

@@ -1,5 +1,6 @@
 """`replay`: one year of a sequential run, hour by hour."""
 
+from functools import partial
 from typing import Unpack
 
 from coupling.methods import Sequential, require_whole
@@ -14,7 +15,8 @@ def replay(case: CaseLike, year: int, method: Sequential | None = None, **option
 
     No other year is simulated. A result's table `worst_years` lists those worth a look.
     """
-    from coupling.chronology.replay import replay_tables
+    from coupling.indices.replay import replay_tables
+    from coupling.studies.sequential import one_year
 
     case, method, settings = as_case(case), method or Sequential(), Settings.of(options)
     require_whole("year", year, 1)
@@ -26,12 +28,15 @@ def replay(case: CaseLike, year: int, method: Sequential | None = None, **option
         )
     variant = settings.variant(settings.loaded(case), method)
     with settings.study(case) as study:
-        plate = study.replay(method, variant, year - 1)
-    tables, history = replay_tables(plate), plate.history
+        (variant,) = study.prepared(method, [variant])
+        found = study.run_here(
+            variant, partial(one_year, method, variant, study.care(method, variant), year - 1)
+        )
+    tables, history = replay_tables(found), found.history
     summary = {
         "complete": True,
         "hours": history.hours,
-        "peak_load_mw": float(plate.load_mw.max()),
+        "peak_load_mw": float(found.hours.load_mw.sum(axis=1).max()),
         "weather_year": variant.system.calendar.weather_years[history.weather[0]] or None,
         "loss_h": sum(event["duration_h"] for event in tables["events"]),
         "unserved_mwh": float(sum(event["unserved_mwh"] for event in tables["events"])),

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from cases.errors import suggest
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from firmgas import storage
 from firmgas.documents import Document, frame_of, plain
 
@@ -114,6 +114,17 @@ class Result(_Stored):
     def gas_network_cost(self) -> Mapping[str, Estimate]:
         """What the gas network adds to each index, measured state by state."""
         return self._estimates("gas_network_cost")
+
+    @property
+    def avoidable_by_joint_mwh(self) -> Estimate | None:
+        """The EENS that joint coupling would avoid. None unless the study is staged and has a gas network."""
+        found = self._document.get("avoidable_by_joint_mwh")
+        return Estimate(**found) if found else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of the indices should know first."""
+        return tuple(self._document.get("warnings", ()))
 
     @property
     def grid_cost(self) -> Mapping[str, Estimate]:

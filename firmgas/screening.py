@@ -13,13 +13,14 @@ from coupling.studies.portfolio import Portfolio, best_portfolio
 from coupling.studies.study import Study
 from coupling.system.system import Component
 from coupling.system.variant import Variant
-from firmgas.assessment import details, importance_of
+from firmgas.assessment import avoidable, details, importance_of
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import Screening
 
 HOURS_PER_YEAR = 8760
+_NAMED = 5
 _WEEKLY_YEAR_H = 8736  # 52 weeks, as the IEEE test systems count a year
 
 
@@ -39,7 +40,7 @@ def screen(
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     if budget is not None and not (isfinite(budget) and budget >= 0):
         raise UsageError(f"The budget must be 0 or more, not {budget!r}.")
-    base = settings.variant(settings.loaded(case), method, building=None)
+    base = settings.variant(settings.loaded(case), method, building=None, audited=True)
     system = base.system
     candidates = [c for c in system.components if c.candidate]
     if not candidates:
@@ -58,6 +59,11 @@ def screen(
     document |= ranking
     document |= {"value_of_lost_load_per_mwh": judge.value_per_mwh, "portfolio": portfolio}
     document |= details(case, reference, ranked)
+    if held := [row for row in ranking["candidates"] if float(row.get("avoidable_by_joint_mwh", 0))]:
+        stakes = ", ".join(f"{row['avoidable_by_joint_mwh']} MWh with {row['id']}" for row in held[:_NAMED])
+        document["warnings"].append(
+            f"Joint coupling could rank the candidates otherwise: it would avoid {stakes}."
+        )
     document["summary"]["complete"] = judge.complete
     if not judge.complete:
         raise Interrupted(Screening(document))
@@ -98,6 +104,7 @@ class _Judge:
             "eens_reduction_mwh": removed,
             "lole_reduction_h": reduction["lole_h"],
             "unserved_gas_reduction_nm3_h": reduction["unserved_gas_nm3_h"],
+            **avoidable(evaluation),
             "yearly_benefit": benefit,
             "benefit_cost_ratio": benefit.scaled(1 / cost) if benefit is not None and cost else None,
         }

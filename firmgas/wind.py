@@ -8,8 +8,8 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import suggest
+from coupling.estimate import Estimate
 from coupling.indices import recorders
-from coupling.indices.estimate import Estimate
 from coupling.indices.findings import Findings
 from coupling.methods import Method, require_share, stopped_at
 from coupling.studies.credit import Search

@@ -5,7 +5,7 @@ whatever it models, such as an electric grid, is nothing to this package.
 """
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from solvers.blocks import Block
 from solvers.highs import Entries
 
 TOLERANCE_MW = 0.002  # how near its bound an objective must be to count as proven
+HELD_SLACK_MW = 1e-6  # what a later objective may take from an earlier one
 _TOLERANCE_OF_FLOW = 1e-6  # of the solver's unit of flow, below which the checker tells nothing apart
 
 
@@ -50,6 +51,10 @@ class Attachment:
     # A station of `stations` compresses only while its column of `drives` is at its upper bound.
     stations: Ints
     drives: Ints
+
+    def holding(self, rows: Floats, floors: Floats) -> "Attachment":
+        """With rows over its first columns, which must reach these floors."""
+        return replace(self, block=self.block.with_rows(rows, floors))
 
     def holds(self, dispatch: Dispatch, columns: Floats, slack_mw: float) -> bool:
         """The checker's part, for a dispatch and the block's own columns."""

@@ -7,9 +7,10 @@ import numpy as np
 from gasnet.attachment import AttachedProblem, Attachment
 from gasnet.attempt import Attempt
 from gasnet.dispatch import Dispatch
-from gasnet.network import Floats, Network
+from gasnet.network import Floats, Ints, Network
 from gasnet.problem import Box, problem_of
 from gasnet.propagation import root_box
+from gasnet.relaxation import Transport
 from gasnet.solve import TOP_RUNG, Solver, find, run_rung
 from gasnet.state import State
 
@@ -67,6 +68,15 @@ class CoupledAttempt(Attempt):
             self.run_search(nearby or self.dispatch)
         if not self.finished:
             find(self, solver)
+
+    def most_outputs_mw(self, plants: Ints) -> Floats:
+        """For each of these, a bound from the transport relaxation."""
+        problem = self.problem
+        objectives = 1.0 * (
+            np.arange(problem.size) == problem.block[problem.attachment.ports.outputs[plants], None]
+        )
+        found = Transport(problem).maxima(self.root, -np.inf, objectives) * problem.unit
+        return np.where(np.isfinite(found), found, np.inf)
 
     def climb(self) -> bool:
         """One more rung of `auto`, if there is one."""

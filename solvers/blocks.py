@@ -17,8 +17,14 @@ class Block:
     row_lower: Vector
     row_upper: Vector
 
-    def with_columns(self, lower: Vector, upper: Vector) -> "Block":
-        return replace(self, lower=np.append(self.lower, lower), upper=np.append(self.upper, upper))
+    @classmethod
+    def empty(cls) -> "Block":
+        return cls(Entries.join(([], [], [])), *np.zeros((4, 0)))
+
+    def widened(self, size: int) -> "Block":
+        """With free columns up to this many."""
+        free = np.full(size - len(self.lower), np.inf)
+        return replace(self, lower=np.append(self.lower, -free), upper=np.append(self.upper, free))
 
     def with_rows(self, rows: Vector, floors: Vector | list[float]) -> "Block":
         """Also rows·x ≥ floors, from a dense array."""

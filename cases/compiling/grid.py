@@ -98,9 +98,8 @@ def _station(tables: Tables, grid: Grid, position: int) -> Station:
             drawn, elements=(*(each for each in drawn.elements if each.kind != "feeder"), *feeders)
         )
     by_kind = {kind: (kinds["mttf_h"][i], kinds["mttr_h"][i]) for i, kind in enumerate(kinds.keys)}
-    times_h = {each.id: by_kind[each.kind] for each in substation.elements if each.kind in by_kind}
-    times_h |= {each["id"]: (each["mttf_h"], each["mttr_h"]) for each in own if not isnan(each["mttf_h"])}
-    return Station(substation, row["layout"], bool(row["always"]), times_h)
+    times_h = {each["id"]: (each["mttf_h"], each["mttr_h"]) for each in own if not isnan(each["mttf_h"])}
+    return Station(substation, row["layout"], bool(row["always"]), times_h, by_kind)
 
 
 def drives_of(tables: Tables) -> tuple[Drive, ...]:

@@ -52,7 +52,7 @@ _GAS = (
     ),
     Field(
         "demand_levels",
-        "The most levels of gas demand that are solved. Profiles with more are binned.",
+        "How many levels of gas demand a study starts with. It adds more wherever they matter.",
         "",
         Range(2, 1000),
         "integer",
@@ -138,12 +138,22 @@ _TIME = (
         choices=tuple(WEEKENDS),
     ),
 )
+_OPERATION = (
+    Field(
+        "coupling",
+        "Who decides where scarce gas goes, unless a study says otherwise; see [Coupling](coupling.md).",
+        type="text",
+        default="staged",
+        choices=("staged", "joint"),
+    ),
+)
 SECTIONS = {
     "gas": {field.name: field for field in _GAS},
     "market": {field.name: field for field in _MARKET},
     "power": {field.name: field for field in _POWER},
     "grid": {field.name: field for field in _GRID},
     "time": {field.name: field for field in _TIME},
+    "operation": {field.name: field for field in _OPERATION},
 }
 TOP_KEYS = {
     "format": f"The version of this format: {FORMAT}. Required.",

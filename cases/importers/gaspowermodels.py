@@ -191,6 +191,7 @@ def read_gaspowermodels(paths: Sequence[Path]) -> Draft:
     (gas_file,), (power_file,), (link_file,) = gas_files, power_files, link_files
     gas = gas_network(gas_file, scripts[gas_file])
     draft = gas.draft
+    draft.sections["operation"]["coupling"] = "joint"
     draft.name = f"{gas_file.stem} and {power_file.stem}"
     draft.source = f"GasPowerModels files {gas_file.name}, {power_file.name} and {link_file.name}"
     generators = add_matpower(draft, scripts[power_file], str(power_file))

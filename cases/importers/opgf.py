@@ -209,6 +209,7 @@ def read_opgf(folder: Path) -> Draft:
         "assumed, and change neither mass flows nor output"
     )
     draft.note("Each hour is a steady state, without linepack, and gas demand is served before the plants")
+    draft.sections["operation"]["coupling"] = "joint"
     reader = _Reader(draft, folder)
     reader.add_gas()
     reader.add_power()

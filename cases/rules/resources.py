@@ -10,7 +10,6 @@ from cases.reading.table import Table
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
 from cases.rules.timeline import hours_of, profile_users, weather_years
 
-MOST_INVENTORIES = 6  # each may be open or empty, so their states multiply
 # Columns that mean something only beside another: table, that other column, and the columns.
 _DEPENDENT = (
     ("generators", "gas_node", ("backup_fuel_mwh",)),
@@ -147,12 +146,6 @@ def broken_resource_rules(settings: Settings | None, tables: Tables) -> Iterator
         for column in columns:
             given = table.has(column) & (table[column] != table.spec.columns[column].default)
             yield from needs(table, given, needed, f"{column} needs it")
-    stored = tables["supplies"].has("inventory_nm3")
-    message = f"at most {MOST_INVENTORIES} supplies can have an inventory"
-    surplus = stored & (np.cumsum(stored) > MOST_INVENTORIES)
-    yield from tables["supplies"].flag(
-        surplus, "inventory_nm3", message, "Merge some, or leave the largest empty."
-    )
     for rule in (_generators, _weather, _curves):
         yield from rule(tables)
     yield from _profiles(settings, tables["profiles"])

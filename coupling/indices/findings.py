@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from coupling.indices.estimate import Estimate
-from coupling.indices.weights import Mean
+from coupling.estimate import Estimate
 from coupling.solving.table import StateTable
+from coupling.states.weights import Mean
 from coupling.system.variant import Variant
 from gasnet.dispatch import Outcome
 from gasnet.network import Floats
@@ -53,6 +53,7 @@ class Findings(ABC):
     variant: Variant
     step: int  # the draws, states or years that count
     complete: bool
+    audit: Floats  # as in `coupling.operation.audit`
 
     @property
     def hours(self) -> int:
@@ -123,6 +124,18 @@ class Findings(ABC):
             "edns_mw": found["eens_mwh"].scaled(1 / self.hours),
             "neens_ppm": found["eens_mwh"].scaled(1e6 / energy_mwh if energy_mwh else 0.0),
         } | found
+
+    def avoidable_mwh(self) -> Estimate:
+        """The EENS that joint coupling would avoid: as large a share of what gas adds as in the audit."""
+        (caused, examined, avoided, avoidable), added = (
+            self.audit.tolist(),
+            self.gas_network_cost()["eens_mwh"],
+        )
+        if not examined:
+            return Estimate(0.0, 0.0, 0.0, added.high)
+        share, most = avoided / examined, min((avoidable + caused - examined) / caused, 1.0)
+        low, high = added.low * avoided / caused, added.high * most
+        return Estimate(added.value * share, added.std_error * share, low, max(high, added.value * share))
 
     def reduction_from(self, base: "Findings", as_found: bool = False) -> dict[str, Estimate]:
         """How much lower each index is than in a run on the same draws."""

@@ -29,8 +29,8 @@ def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
         "probability_proven": min(proven, 1.0),
         "delivery_rule_states": sum(strict and outcome.delivery_rule for outcome in visits.distinct),
         "unsolved_states": sum(outcome.dispatch is None for outcome in visits.distinct),
-        "gas_demand_levels": len(variant.levels.networks),
-        "gas_demand_error_nm3_h": variant.levels.error_nm3_h,
+        "gas_demand_levels": len(variant.networks),
+        "gas_demand_error_nm3_h": variant.levels.error_nm3_h if variant.levels else 0.0,
         "not_assessed": ["reactive power"] if unassessed else [],
     }
 
@@ -67,7 +67,7 @@ def in_time(variant: Variant, timing: Timing) -> dict[str, Rows]:
     def row(risk: np.ndarray) -> dict[str, float]:
         return {"lole_h": float(risk[0].sum()), "eens_mwh": float(risk[1].sum())}
 
-    months, hours = np.unique(calendar.month).tolist(), range(min(calendar.hours, 24))
+    months, hours = np.unique(calendar.month).tolist(), np.unique(calendar.hour_of_day).tolist()
     return tables | {
         "by_month": [{"month": month + 1} | row(risks[:, month]) for month in months],
         "by_hour": [{"hour": hour + 1} | row(risks[:, :, hour]) for hour in hours],

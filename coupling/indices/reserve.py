@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coupling.indices.findings import RESERVE_ODDS, Timing
-from coupling.periods import Period
+from coupling.system.periods import Period
 from electric.capacity import CapacityTable
 from gasnet.network import Floats
 
@@ -19,10 +19,10 @@ def _supply(period: Period, output_mw: Floats, weight: Floats) -> CapacityTable:
     return period.fleet.coarsened(_MOST_PAIRS // len(gas.levels_mw)) + gas
 
 
-def timing_of(periods: Sequence[Period], outputs_mw: Sequence[Floats], weight: Floats) -> Timing:
-    """`outputs_mw` is gas-fired output by period and state, and `weight` each state's probability."""
+def timing_of(periods: Sequence[Period], outputs_mw: Sequence[Floats], weights: Sequence[Floats]) -> Timing:
+    """`outputs_mw` and `weights` are gas-fired output and its probability, by period and state."""
     calendar = periods[0].system.calendar
-    supplies = [_supply(period, mw, weight) for period, mw in zip(periods, outputs_mw, strict=True)]
+    supplies = list(map(_supply, periods, outputs_mw, weights))
     month_hour = np.zeros((2, 12 * 24))
     for period, supply in zip(periods, supplies, strict=True):
         for hours, surplus in period.surpluses(period.hours):

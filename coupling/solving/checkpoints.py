@@ -1,18 +1,20 @@
 """Finished work by name. A run is a pure function of it, so replaying the run from it resumes the run."""
 
 import json
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any, Protocol
 
 import numpy as np
 
+from coupling.solving.runner import Runner
 from gasnet.dispatch import Dispatch, Outcome
 
 _SCALARS = ("unserved_nm3_h", "profit_per_h")
 _WHOLE = ("link_mode", "units_on")
 
 
-class Memo(Protocol):
+class Checkpoint(Protocol):
     def get(self, key: str) -> bytes | None: ...
 
     def put(self, key: str, value: bytes) -> None: ...
@@ -42,3 +44,24 @@ def decode_outcome(data: bytes) -> Outcome:
         part = part.reshape(shape).astype(np.int64 if name in _WHOLE else float)
         parts[name] = float(part) if name in _SCALARS else part
     return Outcome(Dispatch(**parts) if parts else None, **head)  # type: ignore[arg-type]
+
+
+def kept_outcomes(
+    runner: Runner,
+    checkpoint: Checkpoint | None,
+    function: Callable[[Any, Any], Outcome],
+    shared: Any,
+    jobs: Sequence[Any],
+    keys: list[str],
+) -> Iterator[tuple[int, Outcome]]:
+    """Each job's position and outcome: from the checkpoint if it is there, and otherwise into it."""
+    new = []
+    for place, key in enumerate(keys):
+        if checkpoint and (saved := checkpoint.get(key)):
+            yield place, decode_outcome(saved)
+        else:
+            new.append(place)
+    for position, outcome in runner.map(function, shared, [jobs[place] for place in new]):
+        if checkpoint:
+            checkpoint.put(keys[new[position]], encode_outcome(outcome))
+        yield new[position], outcome

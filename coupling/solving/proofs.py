@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from coupling.solving.runner import Progress
 from coupling.solving.table import StateTable
 from gasnet.network import Floats
@@ -13,7 +13,7 @@ from gasnet.solve import rung_work
 from gasnet.state import State
 
 Doubt = tuple[StateTable, State, float]  # and the share of an index that its being unproven leaves open
-_LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
+LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
 _LEAST_BATCH = 4
 _BATCH_SHARE = 0.75  # of the budget, if every proof ran to its limit; most end well before
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
@@ -41,8 +41,8 @@ def prove(
     def work() -> int:
         return sum(table.work for table in tables)
 
-    budget = effort * max(sum(table.first_work for table in tables) / np.sqrt(networks), _LEAST_BUDGET)
-    start = work()
+    budget = effort * max(sum(table.first_work for table in tables) / np.sqrt(networks), LEAST_BUDGET)
+    start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
     while work() - start < budget:
         report("proofs", work() - start, budget)
         scores: dict[tuple[int, State], float] = defaultdict(float)
@@ -50,7 +50,7 @@ def prove(
         for table, state, share in doubts():
             owner = table.owner(state)
             if not table[state].proven and (rung := table.next_rung(owner)):
-                key = tables.index(table), owner
+                key = place_of[id(table)], owner
                 costs[key] = rung_work(table.network, rung)
                 scores[key] += share / costs[key]
         if not scores:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from coupling.solving.checkpoints import Memo, decode_outcome, encode_outcome
+from coupling.solving.checkpoints import Checkpoint, kept_outcomes
 from coupling.solving.runner import Runner
 from gasnet.difference import changed_components
 from gasnet.dispatch import Dispatch, Outcome
@@ -37,14 +37,14 @@ class StateTable:
         network: Network,
         solver: Solver,
         runner: Runner,
-        memo: Memo | None = None,
+        checkpoint: Checkpoint | None = None,
         lender: "StateTable | None" = None,
     ) -> None:
         self.network, self.solver, self.layout = network, solver, layout_of(network)
         self.work = self.solves = 0
         self._lender = lender
         self._changed = changed_components(lender.network, network) if lender else None
-        self._runner, self._memo = runner, memo
+        self._runner, self._checkpoint = runner, checkpoint
         self._first: dict[State, Outcome] = {}
         self._climbed: dict[State, tuple[int, Outcome]] = {}
         self._best: dict[State, Outcome] = {}
@@ -159,24 +159,11 @@ class StateTable:
         rungs: list[int],
         store: Callable[[State, Outcome], None],
     ) -> None:
-        def finish(job: Any, outcome: Outcome) -> None:
+        # Checkpoints of version 0.1 forced the bypass of a failed station open, even beside a working one.
+        mark = " parallel" * bool(self.layout.in_parallel.any())
+        name, shared = f"gas {self.network.fingerprint} {self.solver}", (self.network, self.solver)
+        keys = [f"{name} {rung} {job[0]}{mark}" for job, rung in zip(jobs, rungs, strict=True)]
+        for place, outcome in kept_outcomes(self._runner, self._checkpoint, function, shared, jobs, keys):
             self.work += outcome.work
             self.solves += 1
-            store(job[0], outcome)
-
-        new = []
-        for job, rung in zip(jobs, rungs, strict=True):
-            key = f"gas {self.network.fingerprint} {self.solver} {rung} {job[0]}"
-            # Checkpoints of version 0.1 forced the bypass of a failed station open, even beside a working one.
-            key += " parallel" * bool(self.layout.in_parallel.any())
-            if self._memo and (saved := self._memo.get(key)):
-                finish(job, decode_outcome(saved))
-            else:
-                new.append((key, job))
-        for position, outcome in self._runner.map(
-            function, (self.network, self.solver), [job for _, job in new]
-        ):
-            key, job = new[position]
-            if self._memo:
-                self._memo.put(key, encode_outcome(outcome))
-            finish(job, outcome)
+            store(jobs[place][0], outcome)

@@ -75,6 +75,13 @@ class History:
         """One of the system's hourly arrays, through these years."""
         return values.reshape(-1, self.hours)[self.weather].ravel()
 
+    def position(self, times: Ints) -> Ints:
+        """Of some hours, in the system's hourly arrays."""
+        if len(times) == self.size:
+            return np.add.outer(self.weather * self.hours, np.arange(self.hours)).ravel()
+        year, hour = np.divmod(times, self.hours)
+        return self.weather[year] * self.hours + hour
+
     def load(self, forecast: Floats) -> Floats:
         """The same for a load, with each year's error of forecast."""
         return self.hourly(forecast) * np.repeat(self.system.load_steps[0][self.load_step], self.hours)

@@ -13,10 +13,10 @@ from math import inf, prod
 
 import numpy as np
 
-from coupling.indices.weights import Weights
 from coupling.methods import Enumeration, Sampling, UsageError
 from coupling.states.draws import Column, Draws
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
+from coupling.states.weights import Weights
 from coupling.system.system import Outage
 from coupling.system.variant import FLEET, GasChance, Variant
 from gasnet.network import Floats, Ints

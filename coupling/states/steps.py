@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasnet.network import Bools, Floats, Ints
 
@@ -13,7 +14,7 @@ class Steps:
     """`value[i]` holds from hour `at[i]` to the next. `at` rises strictly from 0."""
 
     at: Ints
-    value: Floats
+    value: NDArray
 
     @classmethod
     def constant(cls, value: float) -> "Steps":
@@ -29,10 +30,10 @@ class Steps:
         at = np.concatenate([each.at + hours * year for year, each in enumerate(years)])
         return cls(at, np.concatenate([each.value for each in years]))
 
-    def when(self, times: Ints) -> Floats:
+    def when(self, times: Ints) -> NDArray:
         return self.value[np.searchsorted(self.at, times, "right") - 1]
 
-    def hourly(self, size: int) -> Floats:
+    def hourly(self, size: int) -> NDArray:
         return np.repeat(self.value, np.diff(self.at, append=size))
 
     def combined(self, other: "Steps", operation: Callable[[Floats, Floats], Floats]) -> "Steps":

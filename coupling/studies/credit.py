@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from coupling.indices.findings import Findings
 
 _TOLERANCE = 1e-6  # of the scale

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from coupling.evaluation import Evaluation
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from coupling.indices.findings import Findings, Rows
-from coupling.indices.weights import Mean, Values
-from coupling.periods import Period
+from coupling.indices.plate import PlateFindings
+from coupling.states.weights import Mean, Values
 from coupling.system.fleet import capacity_of
+from coupling.system.periods import Period
 from coupling.system.system import Component
 from coupling.system.variant import FLEET, Variant
 from electric.capacity import CapacityTable
@@ -20,7 +20,7 @@ from gasnet.network import Floats
 _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
 
 
-def importance(evaluation: Evaluation) -> Rows:
+def importance(evaluation: PlateFindings) -> Rows:
     """For each component that can fail: the risk removed if it never did, and the risk when it is out."""
     return _ranked([*_gas_rows(evaluation), *_fleet_rows(evaluation)])
 
@@ -59,13 +59,13 @@ def _row(component: Component, removed: dict[str, Estimate], out: dict[str, Esti
     )
 
 
-def _centred(evaluation: Evaluation, values: Values, centre: float, factor: Floats) -> Mean:
+def _centred(evaluation: PlateFindings, values: Values, centre: float, factor: Floats) -> Mean:
     """The mean of (values − centre)·factor. A centre near the values leaves the draws less to estimate."""
     flat = Values.known(np.full(len(factor), centre), centre, centre)
     return evaluation.weights.mean((values - flat).times(factor))
 
 
-def _gas_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
+def _gas_rows(evaluation: PlateFindings) -> Iterator[dict[str, object]]:
     gas, chance = evaluation.gas, evaluation.variant.gas
     if evaluation.table is None:
         return
@@ -126,7 +126,7 @@ def _alternatives(variant: Variant) -> Iterator[tuple[Component, list[Period], l
             yield generator, sure, out
 
 
-def _fleet_rows(evaluation: Evaluation) -> Iterator[dict[str, object]]:
+def _fleet_rows(evaluation: PlateFindings) -> Iterator[dict[str, object]]:
     variant = evaluation.variant
     base = evaluation.power_values(variant.periods, convolve=True)
     unchanged = evaluation.means()["unserved_gas_nm3_h"]

@@ -3,22 +3,24 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from coupling.indices.findings import Findings
 from coupling.system.laws import parametric
-from coupling.system.system import Component, Cycle, Load, Outage
+from coupling.system.system import DRIVE, Component, Cycle, Load, Outage
 from coupling.system.variant import Variant
-from coupling.system.wiring import Wiring
+from coupling.system.wiring import Station, Wiring
 from electric.expansion import expand
-
-_DRIVE = "\0drive "  # no load's id can collide with it
+from electric.layouts import LAYOUTS, redrawn
+from electric.substation import Substation
 
 
 def with_drives(variant: Variant) -> Variant:
     """The drives of the stations that it has are constant loads."""
     if not variant.system.drives:
         return variant
-    loads = [load for load in variant.system.loads if not load.id.startswith(_DRIVE)]
-    loads += [Load(_DRIVE + each.station, each.bus, each.mw, "", 0.0, "") for each in variant.drives]
+    loads = [load for load in variant.system.loads if not load.id.startswith(DRIVE)]
+    loads += [Load(DRIVE + each.station, each.bus, each.mw, "", 0.0, "") for each in variant.drives]
     return replace(variant, system=replace(variant.system, loads=tuple(loads)))
 
 
@@ -30,33 +32,62 @@ def _element(name: str, kind: str, bus: str, times_h: tuple[float, float] | None
     return Component(name, kind, outage, bus=bus, process=Cycle(failure, repair))
 
 
-def _expanded(wiring: Wiring, lolp: Mapping[str, float]) -> tuple[Wiring, tuple[Component, ...]]:
-    limit = wiring.critical_lolp
-    chosen = [
-        each for each in wiring.stations if each.always or limit is None or lolp[each.substation.bus] > limit
-    ]
-    elements = tuple(
-        _element(f"{bus}/{element.id}", element.kind, bus, each.times_h.get(element.id))
-        for each in chosen
-        for bus in [each.substation.bus]
-        for element in each.substation.elements
+def _drawn(station: Station, variant: Variant, wiring: Wiring) -> Substation:
+    """A standard layout has only the circuits that are built, in an order that follows from what they are."""
+    if station.layout not in LAYOUTS:
+        return station.substation
+    grid, known = wiring.grid, {each.id: each for each in variant.system.components if variant.has(each)}
+
+    def size(name: str) -> tuple[object, ...]:
+        own = -known[name].capacity_mw, known[name].availability, known[name].kind
+        if name not in grid.lines.ids:
+            return own
+        lines, k = grid.lines, grid.lines.ids.index(name)
+        return (
+            -lines.rating_mw[k],
+            np.nan_to_num(lines.reactance_pu[k]),
+            own,
+            lines.from_bus[k] + lines.to_bus[k],
+        )
+
+    lines, sources = (
+        sorted(filter(known.get, ids), key=size) for ids in grid.attached(station.substation.bus)
     )
-    expansion = expand(wiring.grid, [each.substation for each in chosen]) if chosen else None
-    return replace(wiring, expansion=expansion, first_lolp=lolp), elements
+    return redrawn(station.substation, station.layout, lines, sources)
+
+
+def _expanded(variant: Variant, wiring: Wiring, lolp: Mapping[str, float]) -> Variant:
+    limit = wiring.critical_lolp
+    chosen = {
+        each: _drawn(each, variant, wiring)
+        for each in wiring.stations
+        if each.always or limit is None or lolp[each.substation.bus] > limit
+    }
+    elements = tuple(
+        _element(
+            f"{drawn.bus}/{part.id}",
+            part.kind,
+            drawn.bus,
+            each.times_h.get(part.id, each.kind_times_h.get(part.kind)),
+        )
+        for each, drawn in chosen.items()
+        for part in drawn.elements
+    )
+    expansion = expand(wiring.grid, list(chosen.values())) if chosen else None
+    system = replace(variant.system, lines=variant.system.lines + elements)
+    return replace(variant, system=system, wiring=replace(wiring, expansion=expansion, first_lolp=lolp))
 
 
 def prepared(variants: list[Variant], first_pass: Callable[[Variant], Findings]) -> list[Variant]:
     """Variants of one grid expand the same substations, which the first of them decides."""
-    decided: dict[Wiring, tuple[Wiring, tuple[Component, ...]]] = {}
+    decided: dict[Wiring, dict[str, float]] = {}
     ready = []
     for variant in map(with_drives, variants):
         wiring = variant.wiring
         if wiring and wiring.stations and not (wiring.expansion or wiring.first_lolp):
             if wiring not in decided:
-                decided[wiring] = _expanded(wiring, _bus_lolp(variant, first_pass))
-            wiring, elements = decided[wiring]
-            system = replace(variant.system, lines=variant.system.lines + elements)
-            variant = replace(variant, system=system, wiring=wiring)
+                decided[wiring] = _bus_lolp(variant, first_pass)
+            variant = _expanded(variant, wiring, decided[wiring])
         ready.append(variant)
     return ready
 

@@ -76,7 +76,9 @@ class HydroPlant:
         kinds = sorted(working)
         least, most = np.array(kinds).T
         # Of the last kind as many run as fit, and so they do of a kind that has no minimum.
-        choices = [range(math.ceil(working[kind].max()) + 1) if kind[0] else [math.inf] for kind in kinds[:-1]]
+        choices = [
+            range(math.ceil(working[kind].max()) + 1) if kind[0] else [math.inf] for kind in kinds[:-1]
+        ]
         taken = np.zeros((*working[kinds[0]].shape, len(kinds)))
         for counts in product(*choices, [math.inf]):
             running = np.minimum(np.stack([working[kind] for kind in kinds], axis=-1), counts)

@@ -17,6 +17,7 @@ from gasnet.network import Bools, Floats, Network
 
 # A normal law in seven steps from −3 to +3 deviations, as the IEEE test systems use it.
 _STEP_WEIGHTS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
+DRIVE = "\0drive "  # starts the id of a drive's load, so that no other can collide with it
 _GROUPS = ("gas_components", "other_generators", "storage", "facilities", "lines")
 
 
@@ -175,6 +176,11 @@ class System:
         """The forecast with its losses, by hour; a single entry in a case without profiles."""
         return self._total([(load.profile, load.peak_mw) for load in self.loads]) * (1 + self.loss_fraction)
 
+    def deferrable_mw(self, bus: str) -> Floats:
+        """The part of that at one bus, or without a name at all, that is not a compressor's drive."""
+        loads = [load for load in self.loads if bus in ("", load.bus) and not load.id.startswith(DRIVE)]
+        return self._total([(load.profile, load.peak_mw) for load in loads]) * (1 + self.loss_fraction)
+
     @cached_property
     def load_mvar(self) -> Floats:
         return self._total([(load.reactive_profile, load.peak_mvar) for load in self.loads])
@@ -194,10 +200,11 @@ class System:
     @cached_property
     def is_daily_peak(self) -> Bools:
         """By hour: whether it is the first with its day's highest load."""
-        years = self.load_mw.reshape(-1, self.hours)
-        days = np.pad(years, ((0, 0), (0, -self.hours % 24)), constant_values=-1).reshape(len(years), -1, 24)
+        years, first = self.load_mw.reshape(-1, self.hours), self.calendar.first_hour
+        padding = first, -(first + self.hours) % 24
+        days = np.pad(years, ((0, 0), padding), constant_values=-1).reshape(len(years), -1, 24)
         peaks = np.arange(24) == days.argmax(axis=2)[:, :, None]
-        return peaks.reshape(len(years), -1)[:, : self.hours].ravel()
+        return peaks.reshape(len(years), -1)[:, first : first + self.hours].ravel()
 
     def changed(self, ids: frozenset[str], change: Callable[[Component], Component]) -> "System":
         """With some components changed."""

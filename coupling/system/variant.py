@@ -4,10 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from coupling.levels import DemandLevels, demand_levels
-from coupling.periods import Period, periods_of
+from coupling.system.levels import Levels
+from coupling.system.periods import Period, periods_of
 from coupling.system.resources import Inventory
 from coupling.system.system import Component, Outage, System
 from coupling.system.wiring import Drive, Wiring
@@ -34,12 +32,13 @@ class Variant:
     unlimited_fuel: bool = False
     wiring: Wiring | None = None  # None where a copper plate behind the gas network says it all
     joint: bool = False
+    audited: bool = False  # a staged study also finds what joint coupling would avoid
 
     @property
     def key(self) -> str:
         """Names it in a checkpoint."""
-        grid = self.wiring and (self.wiring.is_plate, self.joint)
-        return repr((self.system.fingerprint, sorted(self.built), self.unlimited_fuel, grid))
+        rules = self.unlimited_fuel, self.wiring and self.wiring.is_plate, self.joint, self.audited
+        return repr((self.system.fingerprint, sorted(self.built), *rules))
 
     @property
     def network(self) -> Network | None:
@@ -74,8 +73,23 @@ class Variant:
         return GasChance(self.network, tuple(groups[0]), tuple(groups[1]), tuple(facilities))
 
     @cached_property
-    def levels(self) -> DemandLevels:
-        return demand_levels(self.system, self.network)
+    def plants(self) -> tuple[Component, ...]:
+        """Those of the gas network in its order, built or not."""
+        return self.system.gas_components[layout_of(self.network).plants] if self.network else ()
+
+    @cached_property
+    def levels(self) -> Levels | None:
+        profiles = [plant.profile if self.has(plant) else "" for plant in self.plants]
+        return Levels(self.system, self.network, profiles) if self.network else None
+
+    @cached_property
+    def networks(self) -> list[Network]:
+        return self.levels.networks if self.levels else []
+
+    @property
+    def is_banded(self) -> bool:
+        """Whether a study of it starts with several levels of gas demand in one band."""
+        return self.levels is not None and len(self.levels.bands) < len(self.levels)
 
     @cached_property
     def gas_fired(self) -> tuple[Component, ...]:
@@ -108,13 +122,7 @@ class Variant:
 
     @cached_property
     def periods(self) -> list[Period]:
-        plants = self.system.gas_components[layout_of(self.network).plants] if self.network else ()
-        derates = np.array(
-            [self.system.profile(plant.profile if self.has(plant) else "") for plant in plants]
-        )
-        return periods_of(
-            self.system, self.fleet, self.levels, derates.reshape(-1, len(self.system.load_mw)).T
-        )
+        return periods_of(self.system, self.fleet, self.levels)
 
     @property
     def installed_gas_mw(self) -> float:
@@ -127,7 +135,7 @@ class Variant:
 
     @property
     def most_gas_demand_nm3_h(self) -> float:
-        return max((float(each.demands.flow_nm3_h.sum()) for each in self.levels.networks), default=0.0)
+        return float(self.levels.demand_nm3_h.max()) if self.levels else 0.0
 
     def holding(self, ids: frozenset[str], *, up: bool) -> "Variant":
         """With components that never fail, or that never work."""

@@ -31,7 +31,8 @@ class Station:
     substation: Substation
     layout: str
     always: bool
-    times_h: Mapping[str, tuple[float, float]]  # to failure and to repair, of each element that can fail
+    times_h: Mapping[str, tuple[float, float]]  # to failure and to repair, of each element that has its own
+    kind_times_h: Mapping[str, tuple[float, float]]  # and of the others by their kind
 
 
 class Point(NamedTuple):

@@ -78,7 +78,7 @@ def note(text: str) -> None:
 
 
 def cell(value: Any) -> str:
-    from coupling.indices.estimate import Estimate
+    from coupling.estimate import Estimate
 
     if isinstance(value, dict):
         return str(Estimate(**value))

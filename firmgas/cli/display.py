@@ -43,8 +43,8 @@ def _show_heading(document: Document) -> None:
         )
     if summary["gas_demand_error_nm3_h"]:
         say(
-            f"Gas demand is binned in {summary['gas_demand_levels']} levels, within "
-            f"{cell(summary['gas_demand_error_nm3_h'])} Nm³/h of each hour's; the intervals cover that."
+            f"Gas demand starts from {summary['gas_demand_levels']} levels, and is refined where that matters; "
+            "the intervals cover the rest."
         )
     for subject in summary["not_assessed"]:
         say(f"This method does not assess {subject}; --method sequential does.")
@@ -65,6 +65,8 @@ def _show_indices(document: Document, key: str) -> None:
         ["", *groups.values()],
         ([_LABELS[name], *(document[g].get(name) for g in groups)] for name in shown),
     )
+    for warning in document.get("warnings", ()):
+        say(f"\nWarning: {warning}")
 
 
 def _show_reserve(reserve: Document) -> None:

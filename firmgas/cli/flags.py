@@ -13,6 +13,9 @@ from coupling.methods import Enumeration, Method, Sampling, Sequential, require_
 from firmgas.cli.common import BuildOption, CaseArgument, JsonOption, SetOption, SolverOption, WorkersOption
 from firmgas.errors import UsageError
 
+CouplingOption = Annotated[
+    str | None, typer.Option(help="staged (gas first, then the grid) or joint; by default, as the case says.")
+]
 _METHODS: dict[str, Any] = {"sampling": Sampling, "enumeration": Enumeration, "sequential": Sequential}
 _OPTIONS = (
     "load_mw",
@@ -48,9 +51,7 @@ class StudyFlags:
     load_mw: Annotated[float | None, _option("Scale all peak loads to this total.")] = None
     no_gas: Annotated[bool, _option("Give the plants unlimited fuel.", "--no-gas")] = False
     copper_plate: Annotated[bool, _option("Ignore the case's lines.", "--copper-plate")] = False
-    coupling: Annotated[str, _option("staged (gas first, then the grid) or joint (one model of both).")] = (
-        "staged"
-    )
+    coupling: CouplingOption = None
     build: BuildOption = None
     changes: SetOption = None
     solver: SolverOption = "auto"

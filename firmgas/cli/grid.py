@@ -19,7 +19,7 @@ from firmgas.cli.common import (
     say,
     show_rows,
 )
-from firmgas.cli.flags import StudyFlags, study_command
+from firmgas.cli.flags import CouplingOption, StudyFlags, study_command
 from firmgas.cli.studies import conduct
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def grid(
         typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
     ] = None,
     hour: Annotated[int | None, typer.Option(help="The hour of the year, from 1 (its peak).")] = None,
-    coupling: Annotated[str, typer.Option(help="staged or joint.")] = "staged",
+    coupling: CouplingOption = None,
     solver: SolverOption = "auto",
     build: BuildOption = None,
     changes: SetOption = None,

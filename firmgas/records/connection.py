@@ -15,7 +15,7 @@ from cases.case import Case
 from cases.errors import Problem, listed, quoted, suggest
 from cases.format.schema import SETTINGS_FILE
 from cases.load import load_case
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from firmgas.errors import UsageError
 from firmgas.records.arguments import checked_mark, checked_seed, one_of, whole_number
 from firmgas.records.results import Availability, OutageFit

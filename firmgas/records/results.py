@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cases.errors import Problem
 from cases.format.escaping import write_csv
 from cases.writing.files import write_folder
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 from firmgas.records.arguments import one_of
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -35,6 +35,7 @@ def page(document: Document, sections: list[Section]) -> str:
         kind=_KINDS[document["kind"]],
         complete=document["summary"]["complete"],
         verdict=verdict(document),
+        warnings=document.get("warnings", ()),
         scope=scope(document),
         sections=sections,
         # Without a "<", nothing in the data can end its script element.

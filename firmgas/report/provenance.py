@@ -44,7 +44,7 @@ def coverage(document: Document) -> Section | None:
             cards.append(Card(title, f"{count:,}", note=note))
     lead = "The 95% intervals are widened by whatever was not proven or not visited."
     if error := document["summary"].get("gas_demand_error_nm3_h"):
-        note = f"Each hour's demand is within {number(error)} Nm³/h of its level"
+        note = f"To start with, within {number(error)} Nm³/h of each hour's; refined where that matters"
         cards.append(Card("Gas demand levels", str(document["summary"]["gas_demand_levels"]), note=note))
         lead += " They also span the levels of gas demand on either side of each hour's."
     if "variants" in document:

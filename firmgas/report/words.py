@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import floor, log10
 from typing import Any
 
-from coupling.indices.estimate import Estimate
+from coupling.estimate import Estimate
 
 _NAMES = {
     "lolp": ("LOLP", "Probability of lost load"),

@@ -36,17 +36,26 @@ def test_a_few_levels_of_demand_are_solved_exactly(method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("demands", [1, 2])
-def test_binned_demand_is_bounded_and_more_levels_narrow_it(method, demands):
-    random, widths = np.random.default_rng(5), []
-    shapes = {f"d{i}": random.uniform(0.1, 1, 48) for i in range(demands)}
-    for levels in (4, 16):
-        case, eens_mwh = heating(shapes, gas={"demand_levels": levels})
-        result = firmgas.assess(case, method)
-        assert result.eens_mwh.low < eens_mwh < result.eens_mwh.high
-        assert 1 < result.summary["gas_demand_levels"] <= levels
-        assert result.summary["gas_demand_error_nm3_h"] > 0
-        widths.append(result.eens_mwh.high - result.eens_mwh.low)
-    assert widths[1] < 0.8 * widths[0]
+def test_levels_of_demand_refine_themselves_down_to_the_hours_own(method, demands):
+    random = np.random.default_rng(5)
+    case, eens_mwh = heating(
+        {f"d{i}": random.uniform(0.1, 1, 48) for i in range(demands)}, gas={"demand_levels": 4}
+    )
+    result = firmgas.assess(case, method)
+    assert result.eens_mwh.value == pytest.approx(eens_mwh)
+    assert 1 < result.summary["gas_demand_levels"] <= 4 and result.summary["gas_demand_error_nm3_h"] > 0
+
+
+def test_levels_that_are_not_refined_are_bounded():
+    case, eens_mwh = heating({"homes": np.linspace(0, 1, 48) ** 2})
+    found = firmgas.assess(case, EXACT, effort=0).eens_mwh
+    assert found.low < eens_mwh < found.high and found.value != pytest.approx(eens_mwh)
+
+
+def test_a_long_year_is_refined_to_within_its_tolerance():
+    case, eens_mwh = heating({"homes": np.linspace(0, 1, 2000) ** 2})
+    found = firmgas.replay(case, 1, firmgas.Sequential(years=100)).hours["lost_mw"].sum()
+    assert found == pytest.approx(eens_mwh, rel=1e-3)
 
 
 def test_a_cold_spell_hits_wells_plants_and_demand_together():

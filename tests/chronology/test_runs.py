@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import firmgas
 from cases.compiling.system import compile_case
-from coupling.chronology import simulation
 from coupling.states.history import History
+from coupling.studies import sequential as simulation
 from coupling.system.variant import Variant
 from tests.chronology.helpers import NM3_PER_MWH, field, gas, power, simulate
 

@@ -85,23 +85,23 @@ def stored_mwh(hours):
 
 def test_a_dear_tank_gives_only_what_the_load_needs_beyond_the_field():
     hours = one_year(gas([30, 70, 70, 70, 50], [field(40), tank(75)]))
-    assert stored_mwh(hours) == near([75, 45, 15, 15, 5])
-    assert hours["lost_mw"].tolist() == near([0, 0, 0, 30, 0])
+    assert stored_mwh(hours) == near([75, 45, 15, 0, 0])
+    assert hours["lost_mw"].tolist() == near([0, 0, 0, 15, 10])
 
 
 def test_a_cheap_tank_goes_first_and_cargoes_refill_it():
     supplies = [field(40), tank(100, cost_per_mwh=5, refill_nm3_h=500 * NM3_PER_MWH, refill_profile="ship")]
     hours = one_year(gas([60] * 4, supplies, profiles={"ship": [0, 0, 1, 0]}))
-    assert stored_mwh(hours) == near([40, 40, 100, 40])
-    assert hours["lost_mw"].tolist() == near([0, 20, 0, 0])
+    assert stored_mwh(hours) == near([40, 0, 100, 40])
+    assert hours["lost_mw"].tolist() == near([0, 0, 0, 0])
 
 
 def test_a_tank_keeps_its_withdrawal_limit_and_serves_households():
     homes = [{"id": "homes", "node": "b", "flow_nm3_h": 20 * NM3_PER_MWH}]
     hours = one_year(gas([0, 50, 50], [tank(80, max_flow_nm3_h=50 * NM3_PER_MWH)], gas_demands=homes))
-    assert stored_mwh(hours) == near([60, 10, 10])
+    assert stored_mwh(hours) == near([60, 10, 0])
     assert hours["lost_mw"].tolist() == near([0, 20, 50])
-    assert (hours["unserved_gas_nm3_h"] / NM3_PER_MWH).tolist() == near([0, 0, 20])
+    assert (hours["unserved_gas_nm3_h"] / NM3_PER_MWH).tolist() == near([0, 0, 10])
 
 
 def test_storage_takes_in_only_spare_gas_that_can_reach_it():
@@ -126,5 +126,5 @@ def test_a_store_whose_cost_decides_nothing_draws_a_warning():
 
 def test_every_year_starts_with_full_stores():
     case = gas([60] * 3, [tank(130)])
-    assert simulate(case, 5).eens_mwh.value == near(60)
+    assert simulate(case, 5).eens_mwh.value == near(50)
     assert firmgas.assess(case, firmgas.Enumeration(), no_gas=True).eens_mwh.value == 0

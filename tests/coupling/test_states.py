@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import firmgas
-from coupling.indices.estimate import Estimate
-from coupling.indices.weights import Values, Weights
+from coupling.estimate import Estimate
 from coupling.solving.checkpoints import decode_outcome, encode_outcome
 from coupling.solving.runner import Runner
 from coupling.solving.table import StateTable
 from coupling.states.draws import BLOCK, Column, Draws
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
+from coupling.states.weights import Values, Weights
 from coupling.studies.portfolio import best_portfolio
 from coupling.system.system import Outage
 from gasnet.solve import solve_state

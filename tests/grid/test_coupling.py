@@ -8,13 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
-from cases.compiling.system import compile_case
-from coupling.grid import joint, joint_model
+from coupling.operation.leeway import most_output
 from coupling.solving import table
-from coupling.system.wiring import copper_plate
 from firmgas import Sampling, Sequential
-from gasnet.solve import solve_state
-from gasnet.state import layout_of
+from gasnet.attachment import Attachment
 from tests.grid.systems import EXACT, NM3_PER_MW, agrees, by, congested, driven, rows, timed
 
 METHODS = [EXACT, Sampling(draws=4000), Sequential(years=4000)]
@@ -56,8 +53,8 @@ def test_joint_coupling_finds_the_best_split_and_leaves_households_their_gas(lin
 
 
 def test_a_joint_point_that_fails_the_checker_is_not_used_and_widens_the_interval(monkeypatch):
-    monkeypatch.setattr(joint_model, "violations", lambda *_: ["balance: N"])
-    monkeypatch.setattr(joint, "_most_output", joint_model.most_output)
+    monkeypatch.setattr(Attachment, "holds", lambda *_: False)
+    most_output.cache_clear()
     found = firmgas.assess(congested(), EXACT, coupling="joint").eens_mwh
     assert found.low <= 0.6 and (found.value, found.high) == pytest.approx((7, 7))
 
@@ -81,25 +78,6 @@ def test_on_munoz_11_both_couplings_lose_the_same_load(munoz):
     staged, both = (firmgas.assess(munoz, Sampling(draws=5000), coupling=c) for c in ("staged", "joint"))
     assert staged.gas_network_cost["eens_mwh"].low > 0
     assert (both.lolp.value, both.eens_mwh.value) == pytest.approx((staged.lolp.value, staged.eens_mwh.value))
-
-
-@pytest.mark.parametrize("down", ["IMPORT", "P9"])
-def test_the_joint_model_itself_finds_no_more_on_munoz_11(munoz, down):
-    """A study would skip these solves, as its bounds already settle them."""
-    system = compile_case(munoz)
-    state = layout_of(system.network).state({layout_of(system.network).position[down]: 0})
-    staged = solve_state(system.network, state)
-    gas = joint_model.GasState(
-        system.network, state, staged.delivery_rule, tuple(staged.dispatch.served_nm3_h)
-    )
-    capacity_mw = layout_of(system.network).available_mw(state)
-    grid = copper_plate(None).grid
-    power = joint_model.GridState(
-        grid, np.zeros(1), np.full(1, 5000.0), np.ones(0, bool), [0] * len(capacity_mw), capacity_mw, {}
-    )
-    solved = joint_model.solve(joint_model.joint_model(gas, power), gas, -5001)
-    assert staged.gas_fired_mw < capacity_mw.sum()
-    assert solved.dispatch.gas_fired_mw == pytest.approx(staged.gas_fired_mw, abs=0.05)
 
 
 @pytest.mark.parametrize("coupling", ["staged", "joint"])
@@ -145,17 +123,14 @@ def test_stations_stop_one_after_another():
 
 
 @pytest.mark.parametrize("method", [EXACT, Sequential(years=1)])
-def test_binned_gas_demand_widens_the_interval_around_the_truth(method):
+def test_gas_demand_is_refined_on_a_grid(method):
     shape = np.linspace(0, 1, 30) ** 2
     homes = rows("id node flow_nm3_h profile", ("HOMES", "N", 100 * NM3_PER_MW, "cold"))
     case = congested(gas_demands=homes, profiles={"hour": range(1, 31), "cold": shape}).vary(
         {"supplies.WELL2.availability": 1, "gas.demand_levels": 3}
     )
     truth_mwh = np.maximum(90 - 20 - 0.8 * 100 * (1 - shape), 0).sum()
-    found = firmgas.assess(case, method).eens_mwh
-    assert found.low < truth_mwh < found.high and found.value != pytest.approx(truth_mwh)
-    exact = firmgas.assess(case.vary({"gas.demand_levels": 30}), method).eens_mwh
-    assert exact.value == pytest.approx(truth_mwh)
+    assert firmgas.assess(case, method).eens_mwh.value == pytest.approx(truth_mwh)
 
 
 def test_an_unproven_gas_state_widens_the_interval(monkeypatch):

@@ -1,1 +1,0 @@
-"""Sequential runs: years of hours, a block at a time. Only these modules load numba."""

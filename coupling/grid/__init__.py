@@ -1,1 +1,0 @@
-"""Adequacy on the electric grid: its states, their link to the gas network, and indices by bus."""

@@ -1,0 +1,64 @@
+"""What a result on a grid records beside its indices."""
+
+import numpy as np
+
+from coupling.indices.findings import Findings, GridRisk, Rows
+from coupling.system.sites import Sites
+from coupling.system.wiring import Point, Wiring
+
+
+def _place(point: Point) -> dict[str, str]:
+    return {"bus": point.bus} | ({} if point.feeder is None else {"feeder": point.feeder})
+
+
+def _causes(findings: Findings, risk: GridRisk) -> Rows:
+    """The grid and gas are measured state by state. Generation is the rest, so that the three add up."""
+    groups = findings.indices(), findings.indices(risk.cost), findings.gas_network_cost()
+    total, grid, gas = ({name: each[name].value for name in ("eens_mwh", "lole_h")} for each in groups)
+    generation = {name: max(total[name] - grid[name] - gas[name], 0.0) for name in total}
+    return [{"cause": "generation"} | generation, {"cause": "grid"} | grid, {"cause": "gas"} | gas]
+
+
+def _substations(wiring: Wiring) -> Rows:
+    """Each that is described, and each critical bus that is not."""
+    layouts = {each.substation.bus: each.layout for each in wiring.stations}
+    nodes, limit = wiring.working.buses.ids, wiring.critical_lolp
+    critical = {bus: limit is not None and lolp > limit for bus, lolp in wiring.first_lolp.items()}
+    return [
+        {
+            "bus": bus,
+            "layout": layouts.get(bus),
+            "first_pass_lolp": wiring.first_lolp.get(bus),
+            "critical": critical.get(bus),
+            "expanded": bus not in nodes,
+        }
+        for bus in wiring.grid.buses.ids
+        if bus in layouts or critical.get(bus)
+    ]
+
+
+def grid_tables(findings: Findings, risk: GridRisk) -> dict[str, Rows]:
+    """Buses without load have no rows."""
+    sites, calendar = Sites(findings.variant), findings.variant.system.calendar
+    wiring, tables = sites.wiring, {"causes": _causes(findings, risk)}
+    if wiring.is_plate:
+        return tables
+    peaks_mw = wiring.by_point(sites.peaks_mw.sum(axis=0)).tolist()
+    for place, (point, (lolp, eens_mwh)) in enumerate(zip(wiring.points, risk.points, strict=True)):
+        if not peaks_mw[place]:
+            continue
+        share = lolp.estimate()
+        tables.setdefault("by_bus" if point.feeder is None else "by_feeder", []).append(
+            _place(point)
+            | {"peak_mw": peaks_mw[place], "lolp": share, "lole_h": share.scaled(calendar.hours)}
+            | {"eens_mwh": eens_mwh.estimate()}
+        )
+        if calendar.has_days and point.feeder is None:
+            hours = np.unique(calendar.hour_of_day)
+            tables.setdefault("by_bus_hour", []).extend(
+                {"bus": point.bus, "hour": hour + 1, "lole_h": lole_h, "eens_mwh": mwh}
+                for hour, (lole_h, mwh) in zip(
+                    hours.tolist(), risk.point_hour[:, place, hours].T.tolist(), strict=True
+                )
+            )
+    return tables | ({"substations": _substations(wiring)} if wiring.stations else {})

@@ -1,0 +1,265 @@
+"""The findings on a copper plate: each gas state's output, convolved with all else into lost load."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coupling.estimate import Estimate
+from coupling.indices.findings import Findings, Rows, Timing, Visits
+from coupling.indices.reserve import timing_of
+from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan, caps_in_bands
+from coupling.solving.cache import StateCache
+from coupling.solving.table import StateTable
+from coupling.states.sources import Ensemble, trace_steps
+from coupling.states.weights import Mean, Values, Weights
+from coupling.system.levels import Band, Levels
+from coupling.system.periods import Period
+from coupling.system.variant import Variant
+from gasnet.network import Floats, Ints, Network
+from gasnet.state import State
+
+_GAS = "unserved_gas_nm3_h"
+ByBand = dict[Band, dict[str, Floats]]  # each index's value, low and high, for the states that have the band
+
+
+@dataclass(frozen=True, eq=False)
+class GasSide:
+    """The plans of an ensemble, shared by the variants that differ only in load or fleet."""
+
+    ensemble: Ensemble
+    levels: Levels | None
+    cache: StateCache | None
+    parts: dict[Band, Ints]  # the states that have each band; a state's bands cover every level once
+    as_found: bool = False
+    most: dict[Plan, Plan] = field(default_factory=dict)  # where the coupling lets the plants give more
+    _caps: dict[object, Caps] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls,
+        ensemble: Ensemble,
+        levels: Levels | None = None,
+        cache: StateCache | None = None,
+        parts: dict[Band, Ints] | None = None,
+        as_found: bool = False,
+    ) -> "GasSide":
+        first = dict.fromkeys(levels.bands if levels else [(0, 1)], np.arange(len(ensemble.states)))
+        return cls(ensemble, levels, cache, dict(parts or first), as_found)
+
+    @property
+    def networks(self) -> list[Network]:
+        return self.levels.networks if self.levels else []
+
+    def corners(self, band: Band) -> list[Network]:
+        """The nearer first."""
+        return self.levels.nearest(band) if self.levels else []
+
+    @cached_property
+    def tables(self) -> dict[Network, StateTable]:
+        return self.cache.tables if self.cache else {}
+
+    def plan(self, network: Network, state: State) -> Plan:
+        plan = Plan(network, state, self.tables[network][state])
+        return plan.as_found() if self.as_found else plan
+
+    def plans(self, among: Ints | None = None) -> list[Plan]:
+        """Of all states, or of these."""
+        entries = (
+            (network, self.ensemble.states[state])
+            for band, states in self.parts.items()
+            for network in self.corners(band)
+            for state in (states if among is None else np.intersect1d(states, among)).tolist()
+        )
+        return [self.plan(*entry) for entry in dict.fromkeys(entries)]
+
+    def caps(self, band: Band, derate: int, most: bool = False) -> Caps:
+        def plan_of(network: Network, state: State) -> Plan:
+            plan = self.plan(network, state)
+            return self.most.get(plan, plan) if most else plan
+
+        key, states = (band, derate, most := most and bool(self.most)), self.parts[band].tolist()
+        if self.levels is None:
+            return Caps.without_gas(len(states))
+        if key not in self._caps:
+            own = [self.ensemble.states[state] for state in states]
+            self._caps[key] = caps_in_bands(
+                self.levels, own, [band] * len(own), np.full(len(own), derate), plan_of
+            )
+        return self._caps[key]
+
+    def over(self, periods: Sequence[Period]) -> Iterator[tuple[Band, Ints, Period]]:
+        """Each band with its states, and with each period's hours in it."""
+        for period in periods:
+            for band, states in self.parts.items():
+                if (part := period.within(self.levels, band)) is not None:
+                    yield band, states, part
+
+
+@dataclass(frozen=True, eq=False)
+class PlateFindings(Findings):
+    variant: Variant
+    gas: GasSide
+    step: int
+    complete: bool = True
+    firm_mw: float = 0.0
+    audit: Floats = field(default_factory=lambda: np.zeros(4))
+
+    @property
+    def table(self) -> StateTable | None:
+        return self.gas.tables[self.variant.networks[0]] if self.variant.networks else None
+
+    @cached_property
+    def weights(self) -> Weights:
+        return self.gas.ensemble.weights(self.step)
+
+    def _risks(self, periods: Sequence[Period], unlimited_fuel: bool, convolve: bool) -> ByBand:
+        fleet_mw, gas = None if convolve else self.gas.ensemble.fleet_mw, self.gas
+        risks: ByBand = {band: defaultdict(float) for band in gas.parts}  # type: ignore[arg-type]
+        for band, states, period in gas.over(periods):
+            caps = gas.caps(band, period.derate, most=not unlimited_fuel)
+            output_mw = np.tile(caps.limit_mw.sum(axis=1), (3, 1)) if unlimited_fuel else caps.total_mw.T
+            for plate, indices in period.plates:
+                firm_mw = (
+                    output_mw[[VALUE, HIGH, LOW]]
+                    + np.array([[0], [1], [-1]]) * plate.rounding_mw
+                    + self.firm_mw
+                )
+                if fleet_mw is None:
+                    risk = plate.risk(firm_mw.ravel()).reshape(2, 3, -1)
+                else:
+                    risk = plate.risk_of_supply(firm_mw + fleet_mw[states])
+                for name, (row, weight) in indices.items():
+                    risks[band][name] += risk[row] * weight
+        return risks
+
+    def _limits(self, periods: Sequence[Period], convolve: bool) -> dict[str, Floats]:
+        """The least and the most of each electric index in any state."""
+        limits: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+        for period in periods:
+            derate = self.gas.levels.derates[period.derate].max(initial=1) if self.gas.levels else 1
+            for plate, indices in period.plates:
+                ends_mw = np.array(
+                    [self.variant.installed_gas_mw * derate + plate.rounding_mw, -plate.rounding_mw]
+                )
+                if convolve or self.gas.ensemble.fleet_mw is None:
+                    ends = plate.risk(ends_mw + self.firm_mw)
+                else:
+                    ends = plate.risk_of_supply(ends_mw + self.firm_mw + plate.fleet.levels_mw[[-1, 0]])
+                for name, (row, weight) in indices.items():
+                    limits[name] += ends[row] * weight
+        return limits
+
+    def _by_state(self, risks: ByBand, limits: dict[str, Floats]) -> dict[str, Values]:
+        sums = {name: np.zeros((3, len(self.gas.ensemble.states))) for name in limits}
+        for band, states in self.gas.parts.items():
+            for name, total in sums.items():
+                risks[band][name] += np.zeros((3, len(states)))
+                total[:, states] += risks[band][name]
+        return {
+            name: Values(total[VALUE], total[LOW], total[HIGH], *limits[name]) for name, total in sums.items()
+        }
+
+    def power_values(self, periods: Sequence[Period], convolve: bool = False) -> dict[str, Values]:
+        """Each electric index in each state. With `convolve`, a fleet that was drawn is convolved instead."""
+        return self._by_state(self._risks(periods, False, convolve), self._limits(periods, convolve))
+
+    @cached_property
+    def by_band(self) -> ByBand:
+        risks = self._risks(self.variant.periods, False, False)
+        for band, _, period in self.gas.over(self.variant.periods):
+            risks[band][_GAS] += self.gas.caps(band, period.derate).unserved_nm3_h.T * period.share
+        return risks
+
+    @cached_property
+    def values(self) -> dict[str, Values]:
+        gas = {_GAS: np.array([0.0, self.variant.most_gas_demand_nm3_h])}
+        return self._by_state(self.by_band, self._limits(self.variant.periods, False) | gas)
+
+    @cached_property
+    def _fuelled_by_band(self) -> ByBand:
+        return self._risks(self.variant.periods, True, False)
+
+    @cached_property
+    def fuelled(self) -> dict[str, Values]:
+        """Each electric index in each state, if its working units had unlimited fuel."""
+        limits = {name: np.array([v.least, v.most]) for name, v in self.values.items() if name != _GAS}
+        return self._by_state(self._fuelled_by_band, limits)
+
+    def means(self, values: dict[str, Values] | None = None, step: int | None = None) -> dict[str, Mean]:
+        weights = self.weights if step is None else self.gas.ensemble.weights(step)
+        return {name: weights.mean(each) for name, each in (values or self.values).items()}
+
+    def means_as_found(self) -> dict[str, Mean]:
+        return self.means({name: Values.known(v.value, v.least, v.most) for name, v in self.values.items()})
+
+    def shifted(self, firm_mw: float) -> "PlateFindings":
+        return replace(self, firm_mw=firm_mw)
+
+    def unlimited_means(self) -> dict[str, Mean]:
+        """Exact, by convolution."""
+        variant = self.variant if self.variant.network is None else replace(self.variant, unlimited_fuel=True)
+        sure = Ensemble(variant.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
+        return PlateFindings(variant, GasSide.of(sure), 1).means()
+
+    def unlimited_fuel(self) -> dict[str, Estimate]:
+        return self.indices(self.unlimited_means())
+
+    def gas_cost_means(self) -> dict[str, Mean]:
+        gaps = {name: self.values[name] - unlimited for name, unlimited in self.fuelled.items()}
+        return self.means(self.values | {name: replace(gap, least=0.0) for name, gap in gaps.items()})
+
+    def gas_network_cost(self) -> dict[str, Estimate]:
+        return self.indices(self.gas_cost_means())
+
+    def cancelling(self, other: Findings) -> list[str]:
+        if not isinstance(other, PlateFindings) or self.gas is not other.gas:
+            return []
+        ours, theirs = (
+            (each.variant.fleet, each.variant.gas_fired, each.variant.system.facilities, each.firm_mw)
+            for each in (self, other)
+        )
+        return list(self.values) if ours == theirs else [_GAS]
+
+    def visits(self) -> Visits:
+        gas, weight, levels = self.gas, self.weights.by_state(), self.gas.levels
+        if levels is None:
+            return Visits([], [], *np.zeros((3, 0)), [])
+        states, outcomes, columns = [], [], []
+        for band, own in gas.parts.items():
+            plans = [gas.plan(gas.corners(band)[0], gas.ensemble.states[state]) for state in own.tolist()]
+            states, outcomes = states + [p.state for p in plans], outcomes + [p.outcome for p in plans]
+            lost, fuelled = (each[band]["eens_mwh"][VALUE] for each in (self.by_band, self._fuelled_by_band))
+            share = levels.hours[slice(*band)].sum() / levels.hours.sum()
+            columns.append(weight[own] * np.array([share + 0 * lost, lost, lost - fuelled]))
+        return Visits(states, outcomes, *np.hstack(columns), [plan.outcome for plan in gas.plans()])
+
+    def timing(self) -> Timing:
+        weight = self.weights.by_state() / self.weights.by_state().sum()
+        parts = [
+            (period, self.gas.caps(band, period.derate, most=True).total_mw[:, VALUE], weight[states])
+            for band, states, period in self.gas.over(self.variant.periods)
+            if weight[states].any()
+        ]
+        return timing_of(*zip(*parts, strict=True))
+
+    def effort(self) -> dict[str, Any]:
+        draws = self.step if self.gas.ensemble.draws else None
+        return {"draws": draws, "years": None, "probability_left_out": self.weights.left_out}
+
+    def convergence(self) -> Rows:
+        unit = "draws" if self.gas.ensemble.draws else "states"
+        return [{unit: step} | self.indices(self.means(step=step)) for step in trace_steps(self.step)]
+
+    def curtailment(self) -> Iterator[tuple[Estimate, float]]:
+        plants = self.variant.plants
+        lost_mw = np.zeros((len(self.gas.ensemble.states), 4, len(plants)))
+        for band, states, period in self.gas.over(self.variant.periods) if plants else ():
+            lost_mw[states] += period.share * self.gas.caps(band, period.derate).curtailment
+        for plant, (value, low, high, often) in zip(plants, lost_mw.T, strict=True):
+            if self.variant.has(plant):
+                lost = self.weights.mean(Values(value, low, high, 0.0, plant.capacity_mw))
+                yield lost.estimate(), float(self.weights.by_state() @ often)

@@ -1,0 +1,84 @@
+"""One year as tables. Hours count from 1."""
+
+import numpy as np
+
+from coupling.indices.findings import Rows
+from coupling.operation.caps import VALUE
+from coupling.operation.years import Shortfalls, Years
+from coupling.states.history import History
+from coupling.states.steps import Steps
+from coupling.system.stores import GAS
+from gasnet.network import Floats
+
+
+def _events(short: Shortfalls) -> Rows:
+    firsts = np.flatnonzero(np.diff(short.at, prepend=-2) > 1)
+    return [
+        {
+            "first_hour": int(start) + 1,
+            "duration_h": len(mw),
+            "unserved_mwh": float(mw.sum()),
+            "deepest_mw": float(mw.max()),
+        }
+        for start, mw in zip(short.at[firsts], np.split(short.amount, firsts[1:]), strict=False)
+    ]
+
+
+def _outages(history: History) -> Rows:
+    rows = []
+    for component in history.components:
+        steps = Steps.of(history.amount(component).hourly(history.size))
+        spells = zip(
+            steps.at.tolist(),
+            np.diff(steps.at, append=history.size).tolist(),
+            steps.value.tolist(),
+            strict=True,
+        )
+        rows += [
+            {"id": component.id, "kind": component.kind, "first_hour": start + 1, "duration_h": hours}
+            | {"units_out": component.count - amount}
+            for start, hours, amount in spells
+            if amount < component.count
+        ]
+    return sorted(rows, key=lambda row: row["first_hour"])
+
+
+def replay_tables(year: Years) -> dict[str, Rows]:
+    history, hours, served, wiring = year.history, year.hours, year.served, year.history.variant.wiring
+
+    def hourly(values: Floats, others: Floats | float = 0.0) -> Floats:
+        """From those of the served rows."""
+        every = np.zeros(history.size) + others
+        every[served.rows] = values
+        return every
+
+    short, gas_fired_mw = year.lost(VALUE), year.plant_mw.sum(axis=1)
+    columns = {
+        "load_mw": hours.load_mw.sum(axis=1),
+        "available_mw": hours.supply_mw.sum(axis=1) + gas_fired_mw,
+        "lost_mw": np.bincount(short.at, short.amount, history.size).astype(float),
+    }
+    if wiring and not wiring.is_plate:
+        places = zip(wiring.points, wiring.by_point(served.shed_mw).T, strict=True)
+        columns |= {
+            f"lost_mw:{point.bus}": hourly(mw) for point, mw in places if mw.any() and point.feeder is None
+        }
+    if hours.situations:
+        backup_mw = np.array([year.followed.backup_mw.get(hour, 0.0) for hour in range(history.size)])
+        unserved = hourly(
+            served.caps.unserved_nm3_h[:, VALUE], year.caps.unserved_nm3_h[hours.situation, VALUE]
+        )
+        columns |= {"gas_fired_mw": gas_fired_mw, "backup_fuel_mw": backup_mw, "unserved_gas_nm3_h": unserved}
+    if history.system.load_mvar.any():
+        columns["lost_mvar"] = year.short_mvar()
+    kinds = zip(year.operator.components, year.operator.stores["kind"], year.followed.levels.T, strict=True)
+    stored = {
+        each.id: (f"stored_{'nm3' if kind == GAS else 'mwh'}:{each.id}", level) for each, kind, level in kinds
+    }
+    variant = history.variant
+    columns |= (
+        stored[c.id] for c in (*variant.plants, *variant.storage, *variant.inventories) if c.id in stored
+    )
+    values = np.column_stack(list(columns.values())).tolist()
+    rows = [{"hour": hour} | dict(zip(columns, row, strict=True)) for hour, row in enumerate(values, 1)]
+    return {"hours": rows, "events": _events(short), "spells": _outages(history)}

@@ -1,0 +1,189 @@
+"""The recorders of a sequential run. They take the same memory however many years pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coupling.indices.composite_sums import by_hour_of_day
+from coupling.operation.caps import Caps
+from coupling.operation.skipping import RESERVE_BINS
+from coupling.operation.years import Shortfalls, Years
+from coupling.solving.jobs import Arrays
+from coupling.states.history import History
+from coupling.states.steps import all_times
+from coupling.system.variant import Variant
+from gasnet.network import Floats
+
+MEASURES = (
+    "lole_h",
+    "eens_mwh",
+    "lole_d",
+    "loss_days",
+    "lolf",
+    "loss_year_probability",
+    "lole_with_reactive_h",
+    "reactive_ens_mvarh",
+)
+# The rows of a year's measures: four sets of them, then unserved gas, then four rows for each plant.
+# On a grid the hours and the energy follow: lost by generation alone, and then at each point.
+VALUE, LEAST, MOST, UNLIMITED, UNSERVED = (index * len(MEASURES) for index in range(5))
+PLANTS = UNSERVED + 3
+HOURS, EENS, EVENTS = (MEASURES.index(name) for name in ("lole_h", "eens_mwh", "lolf"))
+SPREAD_ROWS = (HOURS, EENS, EVENTS, LEAST + EENS, MOST + EENS)  # those whose distribution is kept
+# What each solved state has seen: the first three as the nearer corner of a band, the rest as either.
+SEEN_H, SEEN_EENS, SEEN_CAUSED, OPEN_EENS, OPEN_H, CORNER_H = range(6)
+GROUPS = 4096
+WORST_YEARS = 20
+_BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 256, -21, 64 * 256
+
+
+@dataclass(eq=False)
+class Part(Arrays):
+    """What some consecutive years add."""
+
+    measures: Floats  # by row and year
+    weather: Floats
+    month_hour: Floats
+    reserve: Floats
+    seen: Floats
+    point_hour: Floats
+    audit: Floats
+
+    def __add__(self, later: "Part") -> "Part":
+        return Part(
+            np.concatenate([self.measures, later.measures], axis=1),
+            np.append(self.weather, later.weather),
+            self.month_hour + later.month_hour,
+            self.reserve + later.reserve,
+            self.seen + later.seen,
+            self.point_hour + later.point_hour,
+            self.audit + later.audit,
+        )
+
+
+def _measures(history: History, short: Shortfalls, mvar: Shortfalls) -> Floats:
+    hours, years, at = history.hours, len(history.years), short.at
+    year, hour = np.divmod(at, hours)
+    first = np.diff(year, prepend=-1) != 0
+    peak = history.system.is_daily_peak[history.weather[year] * hours + hour]
+    weights = (
+        None,
+        short.amount,
+        peak,
+        first | (np.diff(history.system.calendar.day[hour], prepend=-1) != 0),
+        first | (np.diff(at, prepend=-2) > 1),
+        first,
+    )
+    rows = [np.bincount(year, each, years) for each in weights]
+    either = np.bincount(all_times([at, mvar.at]) // hours, minlength=years) if len(mvar.at) else rows[0]
+    return np.array([*rows, either, np.bincount(mvar.at // hours, mvar.amount, years)], dtype=float)
+
+
+def _gas_measures(years: Years) -> Floats:
+    """Means over each year's hours: those of the situations, and what the operator made of some hours."""
+    history, spans = years.history, years.situation
+
+    def of(caps: Caps) -> Floats:
+        return np.hstack(
+            [caps.unserved_nm3_h, np.moveaxis(caps.curtailment, 1, 2).reshape(len(caps.total_mw), -1)]
+        )
+
+    first, sums = of(years.caps), np.zeros((len(history.years), len(years.caps.total_mw)))
+    np.add.at(sums, (spans.at // history.hours, spans.value), np.diff(spans.at, append=history.size))
+    sums = sums @ first
+    if len(years.at):
+        np.add.at(sums, years.at // history.hours, of(years.served.caps) - first[spans.when(years.at)])
+    return np.maximum(sums.T, 0) / history.hours
+
+
+def _seen(years: Years, losses: list[Shortfalls], solved: int) -> Floats:
+    spans, seen = years.situation, np.zeros((CORNER_H + 1, len(years.entries)))
+    if not len(years.entries):
+        return seen
+    value, least, most, unlimited = (
+        np.array([np.bincount(spans.when(short.at), each, seen.shape[1]) for each in (short.amount, None)])
+        for short in losses
+    )
+    seen[[SEEN_H, CORNER_H]] = np.bincount(spans.value, np.diff(spans.at, append=years.history.size))
+    seen[SEEN_EENS], seen[SEEN_CAUSED], seen[[OPEN_EENS, OPEN_H]] = (
+        value[0],
+        value[0] - unlimited[0],
+        most - least,
+    )
+    nearer, other = (np.array([np.bincount(each, row, solved) for row in seen]) for each in years.entries.T)
+    nearer[OPEN_EENS:] = (nearer + other)[OPEN_EENS:] / 2
+    return nearer
+
+
+def part_of(years: Years, solved: int) -> Part:
+    history, wiring, count = years.history, years.history.variant.wiring, len(years.history.years)
+    losses, calendar = [*map(years.lost, range(3)), years.unlimited], history.system.calendar
+    reactive = [
+        Shortfalls.of(years.short_mvar(free)) if history.system.load_mvar.any() else Shortfalls()
+        for free in (False, True)
+    ]
+    measures = [_measures(history, losses[0], reactive[0])]
+    for short, mvar in zip(losses[1:], [reactive[0], *reactive], strict=True):
+        same = np.array_equal(short.at, losses[0].at) and np.array_equal(short.amount, losses[0].amount)
+        measures.append(
+            measures[0] if same and not history.system.load_mvar.any() else _measures(history, short, mvar)
+        )
+    measures.append(_gas_measures(years) if len(years.entries) else np.zeros((3, count)))
+    point_hour, cell = np.zeros((2, 0, 24)), calendar.month_hour[losses[0].at % history.hours]
+    if wiring:
+        point_mw = wiring.by_point(years.served.shed_mw)
+        points = np.zeros((count, point_mw.shape[1], 2))
+        np.add.at(points, years.at // history.hours, np.stack([point_mw > 0, point_mw], axis=2))
+        measures += [
+            _measures(history, years.generation, Shortfalls())[[HOURS, EENS]],
+            points.reshape(count, -1).T,
+        ]
+        point_hour = by_hour_of_day(point_mw, calendar.hour_of_day[years.at % history.hours])
+    month_hour = np.array(
+        [np.bincount(cell, each, 12 * 24) for each in (None, losses[0].amount)], dtype=float
+    )
+    weather, seen = history.weather.astype(float), _seen(years, losses, solved)
+    return Part(np.concatenate(measures), weather, month_hour, years.reserve, seen, point_hour, years.audit())
+
+
+class YearSums:
+    """Years are summed in groups, by their number modulo GROUPS. That keeps errors, and pairs variants."""
+
+    def __init__(self, variant: Variant) -> None:
+        self.grid_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
+        points = len(variant.wiring.points) if variant.wiring else 0
+        rows, self.point_hour = self.grid_row + 2 * (points + bool(points)), np.zeros((2, points, 24))
+        self.years, self.groups, self.largest = np.zeros(GROUPS), np.zeros((rows, GROUPS)), np.zeros(rows)
+        self.month_hour, self.reserve = np.zeros((2, 12 * 24)), np.zeros((2, RESERVE_BINS))
+        self.seen = np.zeros((CORNER_H + 1, 0))
+        # For each of SPREAD_ROWS and each narrow bin: the years in it, their sum and their sum of squares.
+        self.spreads = np.zeros((len(SPREAD_ROWS), 3, _BINS))
+        self.by_weather = np.zeros((3, len(variant.system.calendar.weather_years)))  # years, LOLE and EENS
+        self.audit = np.zeros(4)
+        self.worst = np.zeros((5, 0))  # year, weather year, hours, EENS and events
+
+    def add(self, years: range, part: Part) -> None:
+        measures, done = part.measures, 0
+        while done < len(years):
+            group = (years.start + done) % GROUPS
+            size = min(len(years) - done, GROUPS - group)
+            self.years[group : group + size] += 1
+            self.groups[:, group : group + size] += measures[:, done : done + size]
+            done += size
+        self.largest = np.maximum(self.largest, measures.max(axis=1))
+        self.month_hour += part.month_hour
+        self.reserve += part.reserve
+        self.point_hour += part.point_hour
+        self.audit += part.audit
+        self.seen = np.pad(self.seen, ((0, 0), (0, part.seen.shape[1] - self.seen.shape[1]))) + part.seen
+        for spread, values in zip(self.spreads, measures[list(SPREAD_ROWS)], strict=True):
+            octave = np.log2(np.maximum(values, 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE
+            cell = np.minimum(octave * _BINS_PER_OCTAVE, _BINS - 1).astype(np.int64)
+            for power, sums in enumerate(spread):
+                np.add.at(sums, cell, values**power)
+        for sums, values in zip(self.by_weather, (1.0, measures[HOURS], measures[EENS]), strict=True):
+            np.add.at(sums, part.weather.astype(np.int64), values)
+        these = np.array([np.arange(years.start, years.stop), part.weather, *measures[[HOURS, EENS, EVENTS]]])
+        least_mwh = self.worst[3, -1] if self.worst.shape[1] == WORST_YEARS else 0.0
+        both = np.concatenate([self.worst, these[:, (these[3] > 0) & (these[3] >= least_mwh)]], axis=1)
+        self.worst = both[:, np.lexsort((both[0], -both[3]))[:WORST_YEARS]]

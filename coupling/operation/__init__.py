@@ -1,0 +1,1 @@
+"""What happens in one hour, and the shortcuts that certify hours in bulk."""

@@ -1,0 +1,127 @@
+"""How far the operator may depart from the gas network's plan.
+
+Under staged coupling it may pick among dispatches of equal profit. Under joint coupling it may take any that
+leaves the gas customers what they have.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from coupling.operation.caps import Plan
+from gasnet.attachment import Attachment, Ports
+from gasnet.coupled import CoupledAttempt, CoupledPoint
+from gasnet.dispatch import SNAP_MW, Dispatch
+from gasnet.economics import mwh_per_nm3, prices_of
+from gasnet.network import Floats, Network
+from gasnet.solve import Solver
+from solvers.blocks import Block
+
+_SAME = 1e-7  # margins and profits that differ by this share are equal
+_SERVICE_SLACK = 1e-7  # of all gas demand: the checker's own tolerance
+
+
+@dataclass(frozen=True)
+class Ties:
+    split: bool  # dispatches of equal profit may share the gas out differently
+    total: bool  # and they may differ in total output
+
+
+@lru_cache(maxsize=8192)
+def ties_of(network: Network) -> Ties:
+    """Profits tie only where two uses of gas, or one and none, have the same margin on some supply's gas."""
+    prices = prices_of(network)
+    uses = [(-1, 0.0, value) for value in np.unique(prices.sale + prices.shortfall).tolist()]
+    for plant, curve in enumerate(network.plants.curves):
+        # Whole units, and steps along the curve.
+        mw, fuel = (np.append(each, np.diff(each)) for each in (curve.output_mw, curve.fuel_mw))
+        yields = mw[fuel > 0] / fuel[fuel > 0] * mwh_per_nm3(network)
+        uses += [(plant, each, prices.electricity * each - prices.fuel) for each in yields.tolist()]
+    costs = np.unique(
+        np.append(prices.purchase, prices.purchase - prices.untaken * (network.supplies.min_flow_nm3_h > 0))
+    )
+    kept = np.unique(np.append(1 - network.links.fuel_fraction, 1.0))
+    rows = [(value * k - cost, user, mw * k) for user, mw, value in uses for cost in costs for k in kept]
+    margin, user, mw = np.array(sorted([*rows, (0.0, -1, 0.0)])).T
+    scale = abs(prices.electricity) * mwh_per_nm3(network)
+    starts = np.flatnonzero(np.diff(margin, prepend=-np.inf) > _SAME * scale)
+    several, unequal = (np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts) for x in (user, mw))
+    # Where gas is free, whole units of the same size tie whatever they burn.
+    lumps = not costs.all() and sum(curve.output_mw[0] > 0 for curve in network.plants.curves) > 1
+    return Ties(bool(several.any() or lumps), bool((several * unequal > _SAME * mw.max()).any()))
+
+
+def service_rows(
+    ports: Ports, network: Network, dispatch: Dispatch, both_ways: bool = False
+) -> tuple[Floats, Floats]:
+    """Rows and their floors. Customers of one priority and price count together, as nothing tells them apart."""
+    demands = network.demands
+    kinds, kind = np.unique([demands.priority, demands.price_per_mwh], axis=1, return_inverse=True)
+    rows = np.zeros((kinds.shape[1], ports.size))
+    rows[kind.ravel(), ports.served[: len(demands.ids)]] = 1.0
+    served, wanted = (np.bincount(kind.ravel(), x) for x in (dispatch.served_nm3_h, demands.flow_nm3_h))
+    slack = _SERVICE_SLACK * wanted.sum() * (served < wanted)
+    if both_ways:
+        return np.vstack([rows, -rows]), ports.mw_per_nm3_h * (np.append(served, -served) - np.tile(slack, 2))
+    return rows, ports.mw_per_nm3_h * (served - slack)
+
+
+def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
+    dispatch = plan.outcome.dispatch
+    assert dispatch is not None
+    if joint:
+        return service_rows(ports, plan.network, dispatch)
+    floor_per_h = dispatch.profit_per_h - _SAME / 100 * prices_of(plan.network).sales_per_h
+    return 1.0 * (np.arange(ports.size) == ports.profit)[None], np.array([floor_per_h * ports.mw_per_money])
+
+
+def _on_a_plate(plan: Plan, joint: bool) -> CoupledAttempt:
+    """The hour of a copper plate that is short whatever the plants give."""
+    ports, dispatch, none = Ports(plan.network, 0), plan.outcome.dispatch, np.zeros(0, dtype=np.int64)
+    assert dispatch is not None
+    block = Block.empty().widened(ports.size).with_rows(*leeway_rows(ports, plan, joint))
+    attachment = Attachment(block, ports, 1.0 * np.isin(np.arange(ports.size), ports.outputs), none, none)
+    known, most_mw = CoupledPoint(dispatch, ports.values(dispatch)), float(plan.available_mw.sum())
+    return CoupledAttempt(plan.network, plan.state, plan.outcome.delivery_rule, attachment, known, most_mw)
+
+
+def is_open(plan: Plan, joint: bool) -> bool:
+    """Whether the plants could give more in all than they are planned to."""
+    dispatch = plan.outcome.dispatch
+    short = dispatch is not None and dispatch.gas_fired_mw < plan.available_mw.sum() - SNAP_MW
+    return short and (joint or ties_of(plan.network).total)
+
+
+@lru_cache(maxsize=16_384)
+def most_output(plan: Plan, joint: bool, solver: Solver, rung: int = 0) -> Plan:
+    """An open plan with the dispatch of most output, the range that holds that output, and the work spent."""
+    attempt, outcome = _on_a_plate(plan, joint), plan.outcome
+    attempt.first_pass(solver)
+    for _ in range(rung):
+        attempt.climb()
+    assert attempt.dispatch is not None and outcome.dispatch is not None
+    dispatch = attempt.dispatch if attempt.best > outcome.gas_fired_mw + SNAP_MW else outcome.dispatch
+    ends_mw = (0.0, 0.0) if attempt.proven else (dispatch.gas_fired_mw, attempt.bound)
+    if not (certain := is_certain(plan, joint)):
+        ends_mw = plan.unproven().outcome.gas_fired_range_mw
+    most = plan.with_dispatch(dispatch, ends_mw, outcome.unserved_range_nm3_h)
+    return replace(most, outcome=replace(most.outcome, proven=certain and attempt.proven, work=attempt.work))
+
+
+def is_certain(plan: Plan, joint: bool) -> bool:
+    """Whether its leeway is known. Joint coupling needs to know only what the customers get."""
+    outcome = plan.outcome
+    served = joint and outcome.unserved_range_nm3_h[0] == outcome.unserved_range_nm3_h[1]
+    return outcome.dispatch is not None and (
+        served or outcome.gas_fired_range_mw[0] == outcome.gas_fired_range_mw[1]
+    )
+
+
+@lru_cache(maxsize=16_384)
+def ceilings_mw(plan: Plan, joint: bool) -> Floats:
+    """No plant gives more than this within the leeway."""
+    short = np.flatnonzero(plan.plant_mw < plan.available_mw)
+    most_mw = plan.available_mw.copy()
+    most_mw[short] = np.minimum(_on_a_plate(plan, joint).most_outputs_mw(short), most_mw[short])
+    return np.where(most_mw < plan.plant_mw + SNAP_MW, plan.plant_mw, most_mw)

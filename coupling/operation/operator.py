@@ -1,0 +1,263 @@
+"""The operator: one hour of the gas network, the plants, the grid and every store, at its own level.
+
+The gas network plans by its own objective, which caps the plants, and the grid does what it can with them and
+with its stores. Whatever leeway the coupling leaves then goes to shed less, and to spare the stores.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan, caps_of
+from coupling.operation.leeway import is_certain, leeway_rows, ties_of
+from coupling.operation.planner import Care, Planner
+from coupling.operation.withdrawal import GasStores, withdrawals
+from coupling.solving.jobs import SolvedStates
+from coupling.system.sites import Sites
+from coupling.system.stores import BACKUP, DEFERRAL, GAS, stores_of
+from electric.grid import Floats
+from electric.hour import Connections, Hour, HourProgram, PowerPoint
+from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
+from gasnet.coupled import CoupledPoint
+from gasnet.dispatch import SNAP_MW, Dispatch
+from gasnet.network import Mode, Network
+from gasnet.state import ACTIVE, State, layout_of
+
+_DRIVE_SLACK_MW = 1e-4
+_MOST_REMEMBERED = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A checked gas dispatch, and what the grid makes of it."""
+
+    dispatch: Dispatch | None
+    plant_mw: Floats
+    point: PowerPoint
+    gaps_mw: tuple[float, float] = (0.0, 0.0)  # how far each of the grid's two goals may be from its best
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    point: PowerPoint
+    lost_mw: Floats  # value, low and high
+    plant_mw: Floats  # what each plant may give on gas
+    caps: Caps  # of the plan, once every station that lost its power has stopped
+    state: State
+    gas_nm3: Floats  # by gas store: rows of what it gives and what it takes
+    doubt_mwh: tuple[float, float] = (0.0, 0.0)  # how much more and less the stores might have kept
+
+
+@lru_cache(maxsize=256)
+def _stoppable(network: Network, stations: tuple[int, ...]) -> Network:
+    """An operator who can cut a station's power can put it in whatever mode a failure would."""
+    modes, layout = network.links.modes.copy(), layout_of(network)
+    for k in stations:
+        modes[k] |= int(Mode.CLOSED) * bool(layout.in_parallel[k] or not modes[k] & ~ACTIVE)
+    return replace(network, links=replace(network.links, modes=modes))
+
+
+class Operator:
+    """It starts with cold solvers, so one made for each job gives the same numbers in any worker."""
+
+    def __init__(self, sites: Sites, solved: SolvedStates, care: Care, joint: bool) -> None:
+        self.sites, self.care, self.joint, variant = sites, care, joint, sites.variant
+        self.planner = Planner(variant.levels, solved, care) if variant.levels else None
+        self.components, self.stores = stores_of(variant)
+        self.gas_count = int((self.stores["kind"] == GAS).sum())
+        self.has_backup = bool((self.stores["kind"] == BACKUP).any())
+        drives, links = (variant.drives, variant.network.links.ids) if variant.network else ((), ())
+        self._stations = np.array([links.index(drive.station) for drive in drives], dtype=np.int64)
+        electric, plants = self.components[self.gas_count :], [plant.id for plant in variant.plants]
+        # Demand response puts off the load of its own bus, or without a grid any load.
+        kinds = self.stores["kind"][self.gas_count :]
+        buses = [each.bus * bool(variant.system.grid) for each in electric]
+        self.groups = sorted({bus for bus, kind in zip(buses, kinds, strict=True) if kind == DEFERRAL})
+        columns = (
+            [sites.wiring.node_of(each.id) for each in electric],
+            [plants.index(each.id) if each.id in plants else -1 for each in electric],
+            [
+                self.groups.index(bus) if kind == DEFERRAL else -1
+                for bus, kind in zip(buses, kinds, strict=True)
+            ],
+            [sites.wiring.bus_of(drive.bus) for drive in drives],
+        )
+        self.at = Connections(
+            sites.wiring.parent_bus,
+            sites.plant_nodes,
+            *(np.array(column, dtype=np.int64) for column in columns),
+            np.array([drive.mw for drive in drives], dtype=float),
+        )
+        self._settled: dict[object, Operation] = {}
+        self._latest: dict[Plan, Dispatch] = {}
+
+    @cached_property
+    def program(self) -> HourProgram:
+        return HourProgram(self.sites.grid, self.at)
+
+    def has_leeway(self, network: Network) -> bool:
+        """Whether another dispatch than the planned one could be allowed, and do better."""
+        pooled = self.sites.wiring.is_plate and not self.has_backup
+        return self.joint or (ties_of(network).total if pooled else ties_of(network).split)
+
+    def ranges_mw(self, caps: Caps) -> Floats:
+        """As `Caps.plant_mw`. On a copper plate only the total counts, which is known more closely."""
+        if not self.sites.wiring.is_plate or self.has_backup:
+            return caps.plant_mw
+        gaps_mw, closer_mw = (
+            caps.plant_mw - caps.plant_mw[:, [VALUE]],
+            caps.total_mw - caps.total_mw[:, [VALUE]],
+        )
+        sums_mw = gaps_mw.sum(axis=2)
+        return caps.plant_mw[:, [VALUE]] + gaps_mw * (closer_mw / np.where(sums_mw, sums_mw, 1))[:, :, None]
+
+    def dark(self, shed_mw: Floats) -> Floats:
+        """Whether each drive's bus sheds any load, for one row or many."""
+        return self.sites.wiring.by_point(shed_mw)[..., self.at.drive_buses] > 0
+
+    def settle(self, hour: Hour, level: int, state: State, gas: GasStores | None = None) -> Operation:
+        """`gas` is for an hour whose gas stores are followed."""
+        key = hour.key, level, state, gas and gas.key
+        if key not in self._settled:
+            if len(self._settled) >= _MOST_REMEMBERED:
+                self._settled.clear()
+            self._settled[key] = self._operate(hour, level, gas.limited(state) if gas else state, gas)
+        return self._settled[key]
+
+    def _operate(self, hour: Hour, level: int, state: State, gas: GasStores | None) -> Operation:
+        if self.planner is None:
+            point = self.program.solve(hour, hour.plant_mw)
+            lost_mw = np.full(3, point.shed_mw.sum())
+            return Operation(point, lost_mw, hour.plant_mw, Caps.without_gas(1), state, np.zeros((2, 0)))
+        # A station whose bus sheds any load stops for the hour. None starts again, so this ends.
+        plans = [self.planner.own(level, state)]
+        while True:
+            plan = plans[-1]
+            choice = self._with(hour, plan.outcome.dispatch, plan.plant_mw)
+            ties = ties_of(plan.network)
+            if (
+                (ties.total or (ties.split and len(self._stations)))
+                if self.joint
+                else self.has_leeway(plan.network)
+            ):
+                choice = self._improved(hour, plan, choice, plan.network, plan.state, joint=False)
+            if (stopped := self._stopped(plan, choice.point)) == plan.state:
+                break
+            plans.append(self.planner.own(level, stopped))
+        if choice.dispatch is not plan.outcome.dispatch and choice.dispatch is not None:
+            plan = plan.with_dispatch(
+                choice.dispatch, plan.outcome.gas_fired_range_mw, plan.outcome.unserved_range_nm3_h
+            )
+        network, running = plan.network, plan.state
+        if self.joint:
+            network, running = _stoppable(network, tuple(self._stations.tolist())), state
+            choice = self._improved(hour, plan, choice, network, running, joint=True)
+        caps, gas_nm3, gap_mw = caps_of([plan]), np.zeros((2, self.gas_count)), 0.0
+        if gas and choice.dispatch:
+            goals, reached = self._goals(hour, choice)
+            held = goals, reached - HELD_SLACK_MW
+            attachment = self._attachment(hour, network, choice, self.joint)
+            place = network, running, plan.outcome.delivery_rule
+            gas_nm3, gap_mw = withdrawals(
+                gas, place, attachment, held, choice.dispatch, self.joint, self.planner
+            )
+        lost_mw, (more_mwh, less_mwh) = self._bounds(hour, level, plans, choice, caps)
+        return Operation(
+            choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, (more_mwh + gap_mw, less_mwh)
+        )
+
+    def _stopped(self, plan: Plan, point: PowerPoint) -> State:
+        layout = layout_of(plan.network)
+        out = (layout.links.start + self._stations[self.dark(point.shed_mw)]).tolist()
+        return layout.state(dict(plan.state) | dict.fromkeys(out, 0.0)) if out else plan.state
+
+    def _with(self, hour: Hour, dispatch: Dispatch | None, plant_mw: Floats, powered: bool = False) -> Choice:
+        """With `powered`, the stations that compress are served first."""
+        running = powered and dispatch is not None and dispatch.link_mode[self._stations] & ACTIVE > 0
+        point = self.program.solve(
+            hour, plant_mw, np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running
+        )
+        return Choice(dispatch, plant_mw, point)
+
+    def _goals(self, hour: Hour, choice: Choice) -> tuple[Floats, Floats]:
+        """The grid's goals over its own columns, and what a choice reaches in each."""
+        goals = self.program.goals(hour)
+        return goals, goals @ choice.point.columns
+
+    def _attachment(self, hour: Hour, network: Network, choice: Choice, joint: bool) -> Attachment:
+        """The grid as a block of the gas problem. A plant gives it at most what its fuel makes."""
+        program, ports = self.program, Ports(network, self.program.size)
+        links = np.zeros((len(program.plants), ports.size))
+        links[np.arange(len(links)), [ports.outputs, program.plants]] = [[1.0], [-1.0]]
+        block = program.block(hour, choice.point.shifters_neutral).widened(ports.size)
+        driven = slice(None if joint else 0)
+        block = block.with_rows(links, np.zeros(len(links)))
+        return Attachment(block, ports, np.zeros(ports.size), self._stations[driven], program.drives[driven])
+
+    def _improved(
+        self, hour: Hour, plan: Plan, choice: Choice, network: Network, state: State, joint: bool
+    ) -> Choice:
+        """The best within the plan's leeway. Nothing beats unlimited fuel, so that is the first bound."""
+        if choice.dispatch is None or (choice.plant_mw >= hour.plant_mw).all():
+            return choice
+        assert self.planner is not None
+        goals, reached = self._goals(hour, choice)
+        best = goals @ self.program.solve(hour, hour.plant_mw).columns
+        if (reached >= best - TOLERANCE_MW).all():
+            return choice
+        if joint and (latest := self._latest.get(plan)) and state == plan.state:
+            tried = self._with(hour, latest, latest.output_mw)
+            if (goals @ tried.point.columns >= best - TOLERANCE_MW).all() and not self.dark(
+                tried.point.shed_mw
+            ).any():
+                return _cleaned(tried)
+        attachment = self._attachment(hour, network, choice, joint)
+        attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
+        known = CoupledPoint(
+            choice.dispatch, np.append(choice.point.columns, attachment.ports.values(choice.dispatch))
+        )
+        found, gaps_mw = self.planner.in_turn(
+            (network, state, plan.outcome.delivery_rule), attachment, goals, known, best
+        )
+        gains = goals @ found.columns[: self.program.size] - reached
+        if gains.max() > SNAP_MW:
+            choice = _cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint))
+            if joint and state == plan.state:
+                self._latest[plan] = found.dispatch
+        return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
+
+    def _bounds(
+        self, hour: Hour, level: int, plans: list[Plan], choice: Choice, caps: Caps
+    ) -> tuple[Floats, tuple[float, float]]:
+        """The loss and the stores, had all been proven. It widens the range of unserved gas in `caps`."""
+        assert self.planner is not None
+        point, cost = choice.point, self.sites.grid.buses.shed_cost_per_mwh
+        low_mw = high_mw = value_mw = float(point.shed_mw.sum())
+        more_mwh, less_mwh = choice.gaps_mw[1], 0.0
+        if choice.gaps_mw[0]:
+            low_mw = (point.shed_mw @ cost - choice.gaps_mw[0] * cost.min()) / cost.max()
+        if unsure := [plan for plan in plans if not is_certain(plan, joint=False)]:
+            plan, first = unsure[0], caps_of(unsure[:1])
+            while True:
+                worst = self.program.solve(hour, self.ranges_mw(caps_of([plan]))[0, LOW])
+                if (stopped := self._stopped(plan, worst)) == plan.state:
+                    break
+                plan = self.planner.own(level, stopped)
+            if not (self.joint and is_certain(plan, joint=True) and plan is plans[0]):
+                open_mw = hour.plant_mw if self.has_leeway(plan.network) else self.ranges_mw(first)[0, HIGH]
+                best = self.program.solve(hour, open_mw)
+                low_mw, high_mw = min(low_mw, best.shed_mw.sum()), max(high_mw, worst.shed_mw.sum())
+                kept = [each.take_mw.sum() - each.give_mw.sum() for each in (best, point, worst)]
+                more_mwh, less_mwh = max(more_mwh, kept[0] - kept[1]), max(kept[1] - kept[2], 0.0)
+                ends = np.concatenate(
+                    [caps.unserved_nm3_h, first.unserved_nm3_h, caps_of([plan]).unserved_nm3_h]
+                )
+                caps.unserved_nm3_h[0, [LOW, HIGH]] = ends.min(), ends.max()
+        return np.array([value_mw, max(low_mw, 0.0), high_mw]), (more_mwh, less_mwh)
+
+
+def _cleaned(choice: Choice) -> Choice:
+    """A dispatch that makes just enough leaves rounding, which must not count as lost load."""
+    shed_mw = choice.point.shed_mw
+    return replace(choice, point=replace(choice.point, shed_mw=np.where(shed_mw > SNAP_MW, shed_mw, 0.0)))

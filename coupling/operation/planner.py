@@ -1,0 +1,157 @@
+"""Plans for a job: from the study's solved states where it has them, and otherwise solved on the spot."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from coupling.operation.caps import Caps, Plan, PlanOf, caps_in_bands
+from coupling.operation.leeway import is_certain, most_output
+from coupling.solving.jobs import SolvedStates
+from coupling.states.situations import Situations
+from coupling.system.levels import Band, Levels
+from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment
+from gasnet.coupled import CoupledAttempt, CoupledPoint
+from gasnet.dispatch import Outcome
+from gasnet.network import Floats, Ints, Network
+from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass
+from gasnet.state import State, layout_of
+
+Place = tuple[Network, State, bool]  # with whether the delivery rule holds
+_LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 4  # for proofs, in small LPs
+_WORK_PER_PROBLEM = 10  # what stating one costs
+
+
+@dataclass(frozen=True)
+class Care:
+    """How hard a job works on the problems that only it meets."""
+
+    solver: Solver = "auto"
+    effort: float = 1.0
+    tolerance: float = 0.0  # an hour's bounds may stay this share of its loss apart for want of levels
+
+
+class Budget:
+    """Proofs get a multiple of what first passes cost. Work that was found in a cache counts all the same."""
+
+    def __init__(self, care: Care) -> None:
+        self._care, self._charged = care, set[Hashable]()
+        self.first_work = self._proof_work = 0
+
+    def charge(self, problem: Hashable, work: int, rung: int = 0) -> None:
+        if (problem, rung) not in self._charged:
+            self._charged.add((problem, rung))
+            self.first_work += (work + _WORK_PER_PROBLEM) * (not rung)
+            self._proof_work += work * bool(rung)
+
+    def allows(self, problem: Hashable, rung: int) -> bool:
+        """Each rung needs more of the budget to be left, so that a few hard problems do not take it all."""
+        budget = self._care.effort * (_LEAST_BUDGET + _BUDGET_PER_PASS * self.first_work)
+        affordable = self._care.solver == "auto" and rung <= TOP_RUNG and self._proof_work * rung < budget
+        return affordable or (problem, rung) in self._charged
+
+
+def _with_one_more_unit(network: Network, state: State) -> State | None:
+    layout = layout_of(network)
+    failures = layout.failures(state)
+    return layout.parent(state) if failures and failures[-1][0] >= layout.plants.start else None
+
+
+@lru_cache(maxsize=16_384)
+def _solved(network: Network, state: State, solver: Solver, rung: int) -> tuple[Outcome, State, int]:
+    """Also the state that was worked on for it, and the work. It depends on nothing but its arguments."""
+    parent = _with_one_more_unit(network, state)
+    nearby = None if parent is None else _solved(network, parent, solver, 0)[0]
+    if parent is not None and nearby and adopted(network, state, nearby):
+        outcome, owner, work = _solved(network, parent, solver, rung)
+        if same := adopted(network, state, outcome):
+            return same, owner, work
+    if not rung:
+        outcome = first_pass(network, state, solver, nearby)
+    elif not (outcome := _solved(network, state, solver, rung - 1)[0]).proven:
+        outcome = climb(network, state, outcome, rung)
+    return outcome, state, outcome.work
+
+
+class Planner:
+    def __init__(self, levels: Levels, solved: SolvedStates, care: Care) -> None:
+        self.levels, self.solved, self.solver, self.budget = levels, solved, care.solver, Budget(care)
+        self.plans: dict[tuple[Network, State], Plan] = {}
+
+    def plan(self, network: Network, state: State, prove: bool = False) -> Plan:
+        plan, shared = (
+            self.plans.get((network, state)),
+            self.solved.outcomes.get((network.fingerprint, state)),
+        )
+        if plan and (shared or plan.outcome.proven or not prove):
+            return plan
+        outcome, owner, rung = shared, state, 0
+        while outcome is None or (
+            prove and not (shared or outcome.proven) and self.budget.allows((network, owner), rung)
+        ):
+            outcome, owner, work = _solved(network, state, self.solver, rung)
+            self.budget.charge((network, owner), work, rung)
+            rung += 1
+        self.plans[network, state] = Plan(network, state, outcome)
+        return self.plans[network, state]
+
+    def own(self, level: int, state: State) -> Plan:
+        return self.plan(self.levels.corners((level, level + 1))[0], state, prove=True)
+
+    def in_turn(
+        self, place: Place, attachment: Attachment, goals: Floats, known: CoupledPoint, bounds: Floats
+    ) -> tuple[CoupledPoint, Floats]:
+        """Maximise each goal and then hold it. Also what is left unproven of each.
+
+        The goals are over the block's first columns. A bound holds if the goals before it have met theirs.
+        """
+        gaps, bounded = np.zeros(len(goals)), True
+        for index, goal in enumerate(np.pad(goals, ((0, 0), (0, attachment.ports.size - goals.shape[1])))):
+            bound = bounds[index] if bounded else np.inf
+            if goal.any() and goal @ known.columns < bound - TOLERANCE_MW:
+                attempt, rung = CoupledAttempt(*place, replace(attachment, gain=goal), known, bound), 0
+                attempt.first_pass(self.solver)
+                self.budget.charge(problem := object(), spent := attempt.work)
+                while self.budget.allows(problem, rung := rung + 1) and attempt.climb():
+                    self.budget.charge(problem, attempt.work - spent, rung)
+                    spent = attempt.work
+                known, gaps[index] = (
+                    attempt.point or known,
+                    (attempt.bound - attempt.best) * (not attempt.proven),
+                )
+            bounded = goal @ known.columns >= bound - TOLERANCE_MW
+            attachment = attachment.holding(goal[None], goal[None] @ known.columns - HELD_SLACK_MW)
+        return known, gaps
+
+    def most_output(self, plan: Plan, joint: bool) -> Plan:
+        """As `leeway.most_output`, proven as far as the budget goes."""
+        rung, spent = 0, 0
+        while True:
+            most = most_output(plan, joint, self.solver, rung)
+            self.budget.charge((plan, joint), most.outcome.work - spent, rung)
+            rung, spent = rung + 1, most.outcome.work
+            if most.outcome.proven or not (
+                is_certain(plan, joint) and self.budget.allows((plan, joint), rung)
+            ):
+                return most
+
+    def caps(
+        self, states: list[State], bands: list[Band], derate: Ints, plan_of: PlanOf | None = None
+    ) -> Caps:
+        return caps_in_bands(self.levels, states, bands, derate, plan_of or partial(self.plan, prove=True))
+
+    def first_caps(self, met: Situations, plan_of: PlanOf | None = None) -> Caps:
+        """In the bands that a study starts with."""
+        return self.caps(met.states, [self.levels.bands[band] for band in met.band], met.derate, plan_of)
+
+    def entries(self, met: Situations | None) -> Ints:
+        """Each situation's corners, the nearer first, by their numbers among the solved. Raises Unsolved."""
+        assert met is not None
+        names = [
+            [self.levels.nearest(band)[end].fingerprint for end in (0, -1)] for band in self.levels.bands
+        ]
+        pairs = zip(met.states, met.band.tolist(), strict=True)
+        return self.solved.numbers([(name, state) for state, band in pairs for name in names[band]]).reshape(
+            -1, 2
+        )

@@ -1,0 +1,133 @@
+"""What an hour takes from the gas stores and puts into them.
+
+Once shedding and the electric stores are decided, the gas network is dispatched at the outputs that are really
+given: with the least gas from reserves, then at least cost, and then with the most gas put into store.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from coupling.operation.leeway import service_rows
+from coupling.operation.planner import Place, Planner
+from gasnet.attachment import Attachment, Ports
+from gasnet.coupled import CoupledPoint
+from gasnet.dispatch import Dispatch
+from gasnet.economics import prices_of
+from gasnet.network import Bools, Demands, Floats, Ints, Network
+from gasnet.state import State, layout_of
+
+_PREFERENCE = 0.01  # the most that its rank adds to the weight of a store's gas
+_NOISE_NM3 = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class GasStores:
+    """Their offers in one hour."""
+
+    network: Network
+    supply: Ints
+    reserve: Bools  # spared whatever it costs
+    injection_nm3_h: Floats  # at most, in any hour
+    give_nm3: Floats
+    take_nm3: Floats
+    rank: Floats  # from 0 to 1
+
+    @property
+    def key(self) -> bytes:
+        return self.give_nm3.tobytes() + self.take_nm3.tobytes() + self.rank.tobytes()
+
+    def limited(self, state: State) -> State:
+        """A store that holds less than an hour's flow is a supply that is partly out."""
+        layout, give_nm3 = layout_of(self.network), self.give_nm3 * (self.give_nm3 > _NOISE_NM3)
+        short = give_nm3 < layout.supply_nm3_h(layout.amounts(state))[self.supply] - _NOISE_NM3
+        shares = give_nm3[short] / self.network.supplies.max_flow_nm3_h[self.supply[short]]
+        positions = layout.supplies.start + self.supply[short]
+        return layout.state(dict(state) | dict(zip(positions.tolist(), shares.tolist(), strict=True)))
+
+
+def reserves(network: Network, supply: Ints, present: Bools, joint: bool) -> Bools:
+    """Under staged coupling, a store goes by its cost if some supply without an inventory is dearer."""
+    costs, others = prices_of(network).purchase, present.copy()
+    others[supply] = False
+    return joint | (costs[supply] >= costs[others].max(initial=-np.inf))
+
+
+@lru_cache(maxsize=256)
+def with_injection(
+    network: Network, supply: tuple[int, ...], flows_nm3_h: tuple[float, ...], firm: bool
+) -> Network:
+    """Injections as further demands: worth nothing, or if `firm` more than any plant would pay."""
+    demands, count = network.demands, len(supply)
+    dearest = abs(np.append(network.supplies.cost_per_mwh, network.electricity_price_per_mwh)).max()
+    wider = Demands(
+        demands.ids + tuple(f"injection at {network.supplies.ids[each]}" for each in supply),
+        np.append(demands.node, network.supplies.node[list(supply)]),
+        np.append(demands.flow_nm3_h, flows_nm3_h),
+        np.append(demands.price_per_mwh, np.full(count, network.transport_toll_per_mwh + 2 * dearest * firm)),
+        np.append(demands.priority, np.full(count, float(firm))),
+    )
+    return replace(network, demands=wider)
+
+
+def withdrawals(
+    stores: GasStores,
+    place: Place,
+    attachment: Attachment,
+    decided: tuple[Floats, Floats],
+    dispatch: Dispatch,
+    joint: bool,
+    planner: Planner,
+) -> tuple[Floats, float]:
+    """Rows of what each gives and takes, and the MW of gas by which the least draw may be less.
+
+    `decided` has the grid's goals and their values, which `dispatch` allows.
+    """
+    network, ports = place[0], attachment.ports
+    attachment = attachment.holding(*decided).holding(*service_rows(ports, network, dispatch, both_ways=True))
+    if not joint:
+        attachment.block.upper[ports.outputs] = ports.values(dispatch)[: len(ports.outputs)]
+    goals, drawn, offers = (
+        np.zeros((2, ports.size)),
+        ports.supplies[stores.supply],
+        stores.give_nm3 > _NOISE_NM3,
+    )
+    goals[0, drawn] = -(1 + _PREFERENCE * stores.rank) * stores.reserve * offers
+    if (offers & ~stores.reserve).any():
+        goals[1, ports.profit] = 1.0
+        goals[1, ports.outputs] = -prices_of(network).electricity * ports.mw_per_money
+        goals[1, drawn] = -_PREFERENCE / 10 * (1 + stores.rank)
+    known = CoupledPoint(dispatch, np.append(np.zeros(ports.first), ports.values(dispatch)))
+    found, gaps_mw = planner.in_turn(place, attachment, goals, known, np.array([0.0, np.inf]))
+    give_nm3 = np.minimum(np.round(found.dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
+    # A store takes gas in only while it is not drawn on, and no customer goes short.
+    room_nm3 = stores.take_nm3 * (give_nm3 <= _NOISE_NM3) * (dispatch.unserved_nm3_h <= _NOISE_NM3)
+    if room_nm3.any():
+        attachment.block.upper[drawn] = found.columns[drawn]
+        room_nm3 = _injections(stores, room_nm3, place, attachment, found.dispatch, planner)
+    return np.array([give_nm3, room_nm3]), float(gaps_mw[0])
+
+
+def _injections(
+    stores: GasStores,
+    room_nm3: Floats,
+    place: Place,
+    attachment: Attachment,
+    dispatch: Dispatch,
+    planner: Planner,
+) -> Floats:
+    wide = with_injection(
+        place[0], tuple(stores.supply.tolist()), tuple(stores.injection_nm3_h.tolist()), False
+    )
+    ports, narrow = Ports(wide, attachment.ports.first), attachment.ports
+    # No row reads the last column, the profit, so the first injection can take its place.
+    block, taken = attachment.block.widened(ports.size), ports.served[len(narrow.served) :]
+    block.upper[taken] = room_nm3 * ports.mw_per_nm3_h
+    goal = np.zeros((1, ports.size))
+    goal[0, taken] = 1 + _PREFERENCE * stores.rank
+    idle = replace(dispatch, served_nm3_h=np.append(dispatch.served_nm3_h, 0 * room_nm3))
+    known = CoupledPoint(idle, np.append(np.zeros(ports.first), ports.values(idle)))
+    wider = replace(attachment, block=block, ports=ports)
+    found, _ = planner.in_turn((wide, *place[1:]), wider, goal, known, goal[:, taken] @ block.upper[taken])
+    return np.minimum(np.round(found.dispatch.served_nm3_h[len(narrow.served) :], 2), room_nm3)

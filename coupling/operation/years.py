@@ -1,0 +1,199 @@
+"""What becomes of a block of years: the hours in which load is lost, as it is and as it might have been."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from coupling.operation.audit import Audit
+from coupling.operation.bulk import Bulk
+from coupling.operation.caps import LOW, VALUE
+from coupling.operation.chronology import Chronology, Followed
+from coupling.operation.operator import Operator
+from coupling.operation.planner import Care
+from coupling.operation.skipping import can_skip, reserve_histogram, short_hours
+from coupling.solving.jobs import SolvedStates
+from coupling.states.history import History
+from coupling.states.hours import Hours
+from coupling.states.situations import situations_in_time
+from coupling.states.steps import Steps
+from coupling.system.sites import Sites
+from coupling.system.system import Component
+from electric.capacity import LOSS_THRESHOLD_MW
+from gasnet.dispatch import SNAP_MW
+from gasnet.network import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Shortfalls:
+    at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # rising
+    amount: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, amount: Floats, at: Ints | None = None) -> "Shortfalls":
+        """From every hour, or from these."""
+        short = np.flatnonzero(amount > LOSS_THRESHOLD_MW)
+        return cls(short if at is None else at[short], amount[short])
+
+
+class Operators:
+    """A job's operator, and those of the systems that it is compared with."""
+
+    def __init__(self, sites: Sites, solved: SolvedStates, care: Care) -> None:
+        self._care, variant = care, sites.variant
+        self.own = Bulk(Operator(sites, solved, care, variant.joint))
+        self.audit = Audit(self.own.operator) if variant.audited else None
+
+    def _without_gas(self, sites: Sites) -> Bulk:
+        return Bulk(Operator(sites, SolvedStates(), self._care, joint=False))
+
+    @cached_property
+    def unlimited(self) -> Bulk:
+        sites = self.own.sites
+        return self._without_gas(Sites(replace(sites.variant, unlimited_fuel=True), sites.firm_mw))
+
+    @cached_property
+    def plate(self) -> Bulk:
+        return self._without_gas(Sites(replace(self.own.sites.variant, unlimited_fuel=True, wiring=None)))
+
+
+class Years:
+    def __init__(self, history: History, operators: Operators, every_hour: bool = False) -> None:
+        """Raises Unsolved. With `every_hour`, nothing is skipped that a replay would show."""
+        self.history, self._operators, self._bulk, variant = (
+            history,
+            operators,
+            operators.own,
+            history.variant,
+        )
+        self.operator = operators.own.operator
+        planner, sites, met = self._bulk.planner, self._bulk.sites, None
+        self.situation, self.entries = (
+            Steps(np.zeros(1, np.int64), np.zeros(1, np.int64)),
+            np.zeros((0, 2), np.int64),
+        )
+        if planner:
+            met, self.situation = situations_in_time(planner.levels, history)
+            self.entries = planner.entries(met)
+        self.caps = self._bulk.first_caps(met)
+        if can_skip(variant) and not every_hour:
+            totals = [
+                Steps(self.situation.at, self.caps.total_mw[self.situation.value, k]) for k in (VALUE, LOW)
+            ]
+            self.times, need_mw, self.reserve = short_hours(history, *totals, sites.firm_mw)
+            supply_mw, load_mw, lines_up = (
+                0 * need_mw[:, None],
+                need_mw[:, None],
+                np.ones((len(need_mw), 0), bool),
+            )
+            hour, situation = history.position(self.times), self.situation.when(self.times)
+        else:
+            self.times, situation = np.arange(history.size), self.situation.hourly(history.size)
+            hour, supply_mw = history.position(self.times), sites.fleet_mw(history.capacity_mw, history.size)
+            load_mw = sites.load_mw(hour, history.load(history.system.profile("")))
+            lines_up = sites.lines_up(lambda each: history.amount(each).hourly(history.size), history.size)
+            margin_mw = supply_mw.sum(axis=1) + self.caps.total_mw[situation, VALUE] - load_mw.sum(axis=1)
+            self.reserve = reserve_histogram(margin_mw, history)
+        self.hours = Hours(
+            hour, supply_mw, load_mw, lines_up, met, situation, in_order=len(hour) == history.size
+        )
+        self.followed = self._follow(self._bulk, self.hours, every_hour)
+        self.served = self.followed.served
+        self.at = self.times[self.served.rows]
+
+    def _follow(
+        self, bulk: Bulk, hours: Hours, every_level: bool = False, year: int | None = None
+    ) -> Followed:
+        if len(bulk.operator.stores):
+            return Chronology(bulk, self.history, hours, year).run(every_level)
+        return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
+
+    def lost(self, end: int) -> Shortfalls:
+        return Shortfalls.of(self.served.lost_mw[:, end], self.at)
+
+    def _fuelled(self, hours: Hours) -> Hours:
+        supply_mw = self._bulk.sites.supply_mw(hours.supply_mw, self.caps.limit_mw[hours.situation])
+        return replace(hours, supply_mw=supply_mw, situations=None, situation=0 * hours.situation)
+
+    def _lost_by(self, bulk: Bulk, hours: Hours) -> Shortfalls:
+        served = self._follow(bulk, hours).served
+        return Shortfalls.of(served.lost_mw[:, VALUE], self.times[served.rows])
+
+    @cached_property
+    def _unlimited_mw(self) -> Floats:
+        """By served row, where no battery or demand response links the hours."""
+        known = self.served
+        if len(self.operator.stores):  # its shedding is not that of the plants alone
+            return self._bulk.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
+        return self._bulk.moved_mw(
+            self.hours, known, self.caps.limit_mw[self.hours.situation[known.rows]]
+        ).sum(axis=1)
+
+    @cached_property
+    def unlimited(self) -> Shortfalls:
+        """With unlimited fuel."""
+        if self._bulk.planner is None:
+            return self.lost(VALUE)
+        if self.history.variant.storage:
+            return self._lost_by(self._operators.unlimited, self._fuelled(self.hours))
+        return Shortfalls.of(self._unlimited_mw, self.at)
+
+    @cached_property
+    def generation(self) -> Shortfalls:
+        """With unlimited fuel, on a copper plate."""
+        hours = self._fuelled(self.hours)
+        pooled = {name: getattr(hours, name).sum(axis=1, keepdims=True) for name in ("supply_mw", "load_mw")}
+        return self._lost_by(self._operators.plate, replace(hours, lines_up=hours.lines_up[:, :0], **pooled))
+
+    def audit(self) -> Floats:
+        if (audit := self._operators.audit) is None:
+            return np.zeros(4)
+        if not len(self.operator.stores):
+            return audit.of_hours(self.hours, self.served, self._unlimited_mw, 1.0)
+        length, count = self.history.hours, len(self.history.years)
+        lost, unlimited = self.lost(VALUE), self.unlimited
+        lost_mwh, least_mwh = (
+            np.bincount(each.at // length, each.amount, count) for each in (lost, unlimited)
+        )
+        caused_mwh = (lost_mwh - least_mwh) * (lost_mwh > least_mwh + SNAP_MW)
+
+        def saved(years: Ints) -> Floats:
+            year = int(years[0])
+            hours = self.hours.take(np.arange(year * length, (year + 1) * length))
+            saved_mwh = lost_mwh[year] - self._follow(audit.bulk, hours, year=year).served.lost_mw[:, :2].sum(
+                axis=0
+            )
+            return (saved_mwh * (saved_mwh > SNAP_MW) / caused_mwh[year])[None]
+
+        keys = (
+            np.bincount(lost.at // length, lost.amount * np.sqrt(2 + lost.at % length), count)
+            + np.pi * least_mwh
+        )
+        return audit.sums(keys, caused_mwh, saved, batch=1)
+
+    @cached_property
+    def plant_mw(self) -> Floats:
+        """By hour and plant: what it may give on gas. Every hour must be there."""
+        plant_mw = self.caps.plant_mw[self.hours.situation, VALUE]
+        plant_mw[self.served.rows] = self.served.plant_mw
+        return plant_mw
+
+    def short_mvar(self, unlimited_fuel: bool = False) -> Floats:
+        """By hour, for the system as a whole."""
+        history, variant = self.history, self.history.variant
+        plant_mw = self.caps.limit_mw[self.hours.situation] if unlimited_fuel else self.plant_mw
+        outputs = [(unit, history.capacity_mw(unit)) for unit in variant.fleet]
+        outputs += [pair for pair in zip(variant.plants, plant_mw.T, strict=True) if variant.has(pair[0])]
+        return np.maximum(
+            history.load(history.system.load_mvar) - sum(self._mvar(*pair) for pair in outputs), 0
+        )
+
+    def _mvar(self, unit: Component, output_mw: Floats) -> Floats | float:
+        """A unit gives reactive power only while it runs. The working units of a row share its output."""
+        if unit.capability is None:
+            return 0.0
+        working = np.sum(
+            [np.ceil(steps.hourly(self.history.size)) for steps in self.history.units(unit)], axis=0
+        )
+        runs = (output_mw > 0) | (unit.unit_mw == 0)  # a condenser makes no MW
+        return working * runs * unit.capability.limit_mvar(output_mw / np.maximum(working, 1))

@@ -1,0 +1,36 @@
+"""A study's tables of gas states: one for each network, and so for each level of demand."""
+
+from collections.abc import Callable, Iterable
+
+from coupling.solving.checkpoints import Checkpoint
+from coupling.solving.proofs import Doubt, prove
+from coupling.solving.runner import Runner
+from coupling.solving.table import StateTable
+from gasnet.network import Network
+from gasnet.solve import Solver
+
+
+class StateCache:
+    def __init__(self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None, effort: float) -> None:
+        self.solver, self.runner, self.checkpoint, self.effort = solver, runner, checkpoint, effort
+        # The first run's tables stay, to lend outcomes; of the others only the latest, to bound memory.
+        self._first: dict[Network, StateTable] = {}
+        self.tables: dict[Network, StateTable] = {}
+        self._sets = 1
+
+    def begin(self, networks: Iterable[Network], candidate_sets: int) -> None:
+        """A run that starts with these networks."""
+        self._first = self._first or self.tables
+        known, self.tables, self._sets = self.tables | self._first, {}, candidate_sets
+        for network in networks:
+            self.tables[network] = known.get(network) or self.table(network)
+
+    def table(self, network: Network) -> StateTable:
+        if network not in self.tables:
+            lender = next(iter(self._first.values()), None)
+            self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, lender)
+        return self.tables[network]
+
+    def prove(self, doubts: Callable[[], Iterable[Doubt]]) -> None:
+        if self.tables and self.solver == "auto":
+            prove(list(self.tables.values()), doubts, self.effort, self._sets, self.runner.report)

@@ -1,0 +1,183 @@
+"""Jobs that run against a study's solved gas states.
+
+A job that meets a state which is not solved yet reports that, and is run again once it is. So the work is the
+same whichever worker does it.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from coupling.solving.cache import StateCache
+from coupling.solving.table import StateTable
+from gasnet.dispatch import Outcome
+from gasnet.network import Floats, Ints
+from gasnet.state import State
+
+Entry = tuple[str, State]  # a network's fingerprint, and a state of it
+
+
+class Unsolved(Exception):
+    def __init__(self, entries: set[Entry]) -> None:
+        self.entries = entries
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedStates:
+    """What travels to the workers. Entries are only ever added, so each keeps its number through a run."""
+
+    outcomes: dict[Entry, Outcome] = field(default_factory=dict)
+
+    @cached_property
+    def _number(self) -> dict[Entry, int]:
+        return {entry: number for number, entry in enumerate(self.outcomes)}
+
+    def numbers(self, entries: Sequence[Entry]) -> Ints:
+        if lacking := set(entries) - self.outcomes.keys():
+            raise Unsolved(lacking)
+        return np.array([self._number[entry] for entry in entries], dtype=np.int64)
+
+    @cached_property
+    def digest(self) -> str:
+        known = [
+            (o.profit_per_h, *o.gas_fired_range_mw, *o.unserved_range_nm3_h) for o in self.outcomes.values()
+        ]
+        return hashlib.sha256(repr(list(self.outcomes)).encode() + np.array(known).tobytes()).hexdigest()
+
+
+@dataclass(eq=False)
+class Arrays:
+    """What a job gives, in a form that a checkpoint can keep."""
+
+    def encoded(self) -> bytes:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, *(getattr(self, each.name) for each in fields(self)))
+        return buffer.getvalue()
+
+    @classmethod
+    def decoded(cls, data: bytes) -> Self:
+        return cls(*np.load(io.BytesIO(data), allow_pickle=False).values())
+
+
+Found = TypeVar("Found")
+Job = TypeVar("Job")
+Answer = TypeVar("Answer", bound=Arrays)
+
+
+def _tried(function: Callable[..., Found], shared: tuple[Any, ...], job: Any) -> Found | set[Entry]:
+    try:
+        return function(*shared, job)
+    except Unsolved as unsolved:
+        return unsolved.entries
+
+
+def _encoded(answer: Arrays | set[Entry]) -> bytes:
+    return answer.encoded() if isinstance(answer, Arrays) else json.dumps(sorted(answer)).encode()
+
+
+def _decoded(data: bytes, kind: type[Answer]) -> Answer | set[Entry]:
+    if not data.startswith(b"["):
+        return kind.decoded(data)
+    return {(name, tuple(map(tuple, state))) for name, state in json.loads(data)}
+
+
+class JobQueue:
+    def __init__(self, cache: StateCache) -> None:
+        self.tables = {network.fingerprint: table for network, table in cache.tables.items()}
+        self.cache, self.solved = cache, SolvedStates()
+
+    def _solve(self, entries: set[Entry]) -> None:
+        new = sorted(entries)
+        for name, table in self.tables.items():
+            if states := [state for network, state in new if network == name]:
+                table.solve(states, lambda share: self.cache.runner.report("gas states", share, 1.0))
+        self.solved = SolvedStates(self.solved.outcomes | self._outcomes(new))
+
+    def _outcomes(self, entries: Iterable[Entry]) -> dict[Entry, Outcome]:
+        return {(name, state): self.tables[name][state] for name, state in entries}
+
+    def refresh(self) -> bool:
+        """Take in what proofs have found, and say whether that changed anything."""
+        before, self.solved = self.solved, SolvedStates(self._outcomes(self.solved.outcomes))
+        return self.solved.digest != before.digest
+
+    def unproven(self) -> tuple[list[int], list[tuple[StateTable, State]], Floats, Floats]:
+        """Those that jobs met unproven: their numbers, themselves, the share of their range of output that
+        proofs have left open since, and their range of unserved gas."""
+        met = [
+            (n, self.tables[name], state, o)
+            for n, ((name, state), o) in enumerate(self.solved.outcomes.items())
+        ]
+        met = [each for each in met if not each[3].proven]
+        ranges = [
+            (o.gas_fired_range_mw, t[s].gas_fired_range_mw, t[s].unserved_range_nm3_h) for _, t, s, o in met
+        ]
+        then_mw, now_mw, width_nm3_h = np.ptp(np.reshape(ranges, (-1, 3, 2)), axis=2).T
+        return (
+            [each[0] for each in met],
+            [each[1:3] for each in met],
+            now_mw / np.maximum(then_mw, 1e-12),
+            width_nm3_h,
+        )
+
+    def run_here(self, find: Callable[[SolvedStates], Found]) -> Found:
+        """One job, with proofs for every state that it meets."""
+        while isinstance(found := _tried(find, (), self.solved), set):
+            self._solve(found)
+            self.cache.prove(
+                lambda: ((self.tables[name], state, 1.0) for name, state in self.solved.outcomes)
+            )
+            self.refresh()
+        return found
+
+    def run(
+        self,
+        function: Callable[[Any, SolvedStates, Job], Answer],
+        shared: Any,
+        jobs: Sequence[Job],
+        name_of: Callable[[Job], str],
+        kind: type[Answer],
+    ) -> Iterator[tuple[Job, Answer]]:
+        """Each job with its answer, in an order that does not depend on which finishes first."""
+        while jobs:
+            again, lacking = [], set[Entry]()
+            keys = [f"{name_of(job)} {self.solved.digest}" for job in jobs] if self.cache.checkpoint else []
+            answers = self._answers(partial(_tried, function), shared, jobs, keys, kind)
+            for job, answer in zip(jobs, answers, strict=True):
+                if isinstance(answer, set):
+                    again.append(job)
+                    lacking |= answer
+                else:
+                    yield job, answer
+            if jobs := again:
+                self._solve(lacking)
+
+    def _answers(
+        self,
+        function: Callable[..., Any],
+        shared: Any,
+        jobs: Sequence[Job],
+        keys: list[str],
+        kind: type[Answer],
+    ) -> Iterator[Answer | set[Entry]]:
+        kept = self.cache.checkpoint
+        new = [place for place in range(len(jobs)) if not (kept and kept.get(keys[place]))]
+        running = self.cache.runner.map(function, (shared, self.solved), [jobs[place] for place in new])
+        ready: dict[int, Answer | set[Entry]] = {}
+        for place in range(len(jobs)):
+            while place in new and place not in ready:
+                position, ready_now = next(running)
+                ready[new[position]] = ready_now
+                if kept:
+                    kept.put(keys[new[position]], _encoded(ready_now))
+            yield (
+                ready.pop(place)
+                if place in ready
+                else _decoded((kept and kept.get(keys[place])) or b"", kind)
+            )

@@ -1,0 +1,122 @@
+"""A variant's independent quantities, and the states that some values of them make in some hours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from math import sqrt
+
+import numpy as np
+import scipy  # its submodules load on first use, which spares most runs their start-up
+
+from coupling.states.hours import Hours
+from coupling.states.situations import situations_of_rows
+from coupling.system.fleet import grouped
+from coupling.system.resources import HydroUnit, Triangle, Turbine
+from coupling.system.sites import ByRow, Sites
+from coupling.system.system import Component, Outage
+from coupling.system.variant import Variant
+from gasnet.network import Floats, Ints
+
+Uniforms = Callable[[str], Floats]  # one for each row, from the stream of this name
+
+
+@dataclass(frozen=True)
+class Column:
+    """A whole component; or one of its units, where maintenance takes them out one by one."""
+
+    component: Component
+    unit: int | None
+    outage: Outage
+
+
+def columns_of(variant: Variant) -> list[Column]:
+    network = variant.system.gas_components if variant.network else ()
+    components = [each for each in (*network, *variant.fleet, *variant.lines) if variant.has(each)]
+    used = {each.facility for each in components}
+    columns = []
+    for each in (*components, *(facility for facility in variant.system.facilities if facility.id in used)):
+        outage = (each.less(each.count - 1) if each.maintenance else each).outage
+        possible = [pair for pair in zip(outage.amounts, outage.probabilities, strict=True) if pair[1] > 0]
+        outage = Outage(*zip(*possible, strict=True))
+        units = range(each.count) if each.maintenance else [None]
+        columns += [Column(each, unit, outage) for unit in units]
+    return columns
+
+
+class Quantities:
+    def __init__(self, sites: Sites) -> None:
+        self.sites, self._variant = sites, sites.variant
+        self.columns, hours = columns_of(sites.variant), sites.variant.system.hours
+        self._places: dict[str, list[int]] = {}
+        for place, column in enumerate(self.columns):
+            self._places.setdefault(column.component.id, []).append(place)
+        self.planned = {
+            each.component.id: each.component.in_maintenance(hours) for each in self.columns if each.unit == 0
+        }
+
+    def hours(
+        self, amounts: Floats, hour: Ints, factor: Floats | float = 1.0, uniforms: Uniforms | None = None
+    ) -> Hours:
+        """From amounts by column and row. Only weather and neighbours need `uniforms`."""
+        (amount, capacity_mw), sites, variant = (
+            self.readers(amounts, hour, uniforms),
+            self.sites,
+            self._variant,
+        )
+        met, situation = None, 0 * hour
+        if variant.levels:
+            gas = {
+                position: amount(c)
+                for position, c in enumerate(variant.system.gas_components)
+                if variant.has(c)
+            }
+            met, situation = situations_of_rows(variant.levels, gas, hour)
+        supply_mw, lines_up = sites.fleet_mw(capacity_mw, len(hour)), sites.lines_up(amount, len(hour))
+        return Hours(hour, supply_mw, sites.load_mw(hour, factor), lines_up, met, situation)
+
+    def readers(self, amounts: Floats, hour: Ints, uniforms: Uniforms | None) -> tuple[ByRow, ByRow]:
+        """Of a component: the amount that maintenance and its facility leave, and the MW that this gives."""
+        system = self._variant.system
+
+        def own(name: str) -> Floats:
+            if name not in self.planned:
+                return amounts[self._places[name][0]]
+            out = self.planned[name][hour % system.hours]
+            return np.sum([amounts[place] * (out <= k) for k, place in enumerate(self._places[name])], axis=0)
+
+        def amount(component: Component) -> Floats:
+            return own(component.id) * own(component.facility) if component.facility else own(component.id)
+
+        driven_mw = self._driven_mw(amount, hour, uniforms) if uniforms else {}
+
+        def capacity_mw(unit: Component) -> Floats:
+            if unit.id in driven_mw:
+                return driven_mw[unit.id]
+            return amount(unit) * (
+                unit.unit_mw * system.profile(unit.profile)[hour] if unit.profile else unit.unit_mw
+            )
+
+        return amount, capacity_mw
+
+    def _driven_mw(self, amount: ByRow, hour: Ints, uniforms: Uniforms) -> dict[str, Floats]:
+        """The output of whatever wind, water or a neighbour drives."""
+        system, outputs_mw = self._variant.system, {}
+        score = cache(lambda name: scipy.special.ndtri(uniforms(name)))
+        for unit in self._variant.fleet:
+            if isinstance(model := unit.model, Triangle):
+                outputs_mw[unit.id] = amount(unit) * model.quantile_mw(uniforms(f"tie {unit.id}"))
+            elif isinstance(model, Turbine):
+                site = model.site
+                common = sqrt(site.correlation) * score(f"region {site.region}")
+                speed_m_s = site.speed_m_s(common + sqrt(1 - site.correlation) * score(f"site {site.id}"))
+                outputs_mw[unit.id] = amount(unit) * unit.unit_mw * model.output_pu(speed_m_s)
+        plants = grouped(self._variant.fleet, lambda unit: getattr(unit.model, "plant", None))
+        for plant, units in plants.items():
+            if plant is not None:
+                month = system.calendar.month[hour % system.hours]
+                usable_m3_s = plant.river.usable_m3_s(score(f"river {plant.river.id}"), month)
+                rows = [(unit.model, amount(unit)) for unit in units if isinstance(unit.model, HydroUnit)]
+                outputs_mw |= zip(
+                    [unit.id for unit in units], plant.outputs_mw(usable_m3_s, rows), strict=True
+                )
+        return outputs_mw

@@ -1,0 +1,72 @@
+"""The distinct situations of the gas network among many hours: a state, a band of levels and plants' limits."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from coupling.states.steps import Steps, all_times
+from coupling.system.levels import Levels
+from gasnet.network import Floats, Ints
+from gasnet.state import State, layout_of
+
+if TYPE_CHECKING:
+    from coupling.states.history import History  # numba is slow to import
+
+
+@dataclass(frozen=True, eq=False)
+class Situations:
+    states: list[State]
+    band: Ints  # of `Levels.bands`
+    derate: Ints  # of `Levels.derates`
+
+    def take(self, rows: Ints) -> "Situations":
+        return Situations([self.states[row] for row in rows.tolist()], self.band[rows], self.derate[rows])
+
+
+def _kinds(levels: Levels, hour: Ints | slice) -> Ints:
+    level = levels.of_hour[hour]
+    return levels.band_of[level] * len(levels.derates) + levels.derate_of[level]
+
+
+def _codes(values: Floats, seed: int) -> Ints:
+    """A random 64-bit code for each value. A situation is known by the sum of its codes."""
+    distinct, index = np.unique(values, return_inverse=True)
+    return np.random.default_rng(seed).integers(-(2**63), 2**63, len(distinct))[index]
+
+
+def _situations(levels: Levels, amounts: dict[int, Floats], kinds: Ints) -> Situations:
+    layout, unusual = layout_of(levels.network), [dict[int, float]() for _ in kinds]
+    for position, values in amounts.items():
+        changed = np.flatnonzero(values != layout.intact[position])
+        for row, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
+            unusual[row][position] = value
+    return Situations(list(map(layout.state, unusual)), *np.divmod(kinds, len(levels.derates)))
+
+
+def situations_of_rows(levels: Levels, amounts: dict[int, Floats], hour: Ints) -> tuple[Situations, Ints]:
+    """From amounts by position and row. Also which of them each row has."""
+    kinds = _kinds(levels, hour)
+    # A sum with random weights sorts far sooner than a row of amounts.
+    weights = np.random.default_rng(0).random(len(levels.network.component_ids) + 1)
+    keys = sum((weights[position] * each for position, each in amounts.items()), weights[-1] * kinds)
+    _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+    return _situations(
+        levels, {position: each[first] for position, each in amounts.items()}, kinds[first]
+    ), index
+
+
+def situations_in_time(levels: Levels, history: "History") -> tuple[Situations, Steps]:
+    """Also which of them holds when, in spans that do not cross a year's end."""
+    components, hours = enumerate(history.system.gas_components), history.hours
+    amounts = {position: history.amount(each) for position, each in components if history.variant.has(each)}
+    by_weather = [Steps.of(each) for each in _kinds(levels, slice(None)).reshape(-1, hours)]
+    kinds = Steps.joined([by_weather[weather] for weather in history.weather.tolist()], hours)
+    series = [*amounts.values(), kinds]
+    times = np.concatenate([steps.at for steps in series])
+    order = np.argsort(times, kind="stable")
+    changes = [np.diff(_codes(steps.value, seed), prepend=0) for seed, steps in enumerate(series)]
+    keys, at = np.cumsum(np.concatenate(changes)[order]), all_times([times[order]])
+    _, first, index = np.unique(keys[np.searchsorted(times[order], at, "right") - 1], True, True)
+    met = {position: steps.when(at[first]) for position, steps in amounts.items()}
+    return _situations(levels, met, kinds.when(at[first]).astype(np.int64)), Steps(at, index)

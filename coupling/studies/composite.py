@@ -1,0 +1,222 @@
+"""Sampling or enumeration of every component and hour, for what a grid adds to its copper plate."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from coupling.indices.composite import CompositeFindings, Stage
+from coupling.indices.composite_sums import OPEN_EENS, StateSums
+from coupling.indices.plate import PlateFindings
+from coupling.methods import Enumeration, Sampling
+from coupling.operation.audit import Audit
+from coupling.operation.bulk import Bulk
+from coupling.operation.caps import LOW, VALUE
+from coupling.operation.operator import Operator
+from coupling.operation.planner import Care
+from coupling.solving.jobs import JobQueue, SolvedStates
+from coupling.solving.proofs import Doubt, shares_in_doubt
+from coupling.states.composite import GROUPS, block_of, drawn_hours
+from coupling.states.contingencies import Listed, Season, listed_amounts, seasons_of, states_by_order
+from coupling.states.hours import Hours
+from coupling.states.quantities import Quantities
+from coupling.states.sources import trace_steps
+from coupling.studies.rounds import Rounds
+from coupling.system.sites import Sites
+from coupling.system.variant import Variant
+from electric.grid import Floats
+
+_STATES_IN_JOB = 500
+_VALUES_AT_ONCE = 1_000_000
+_FIRST_ROUND = 10_000
+# The grid may matter in one draw of thousands, so the error means nothing until many have shown it.
+_LEAST_DRAWS, _LEAST_GROUPS, _ENOUGH_DRAWS = 50_000, 30, 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    variant: int
+    span: range  # of draws, or of the variant's states
+    states: list[Listed]
+
+
+def _listed_hours(bulk: Bulk, states: list[Listed], seasons: list[Season]) -> Iterator[tuple[Hours, Floats]]:
+    """Each state through the hours in which it may shed, and their weights. Raises Unsolved before any."""
+    quantities, probability = Quantities(bulk.sites), np.array([each for each, _ in states])
+    amounts, count = listed_amounts(quantities, states), len(states)
+    if (planner := bulk.planner) is not None:
+        hours = np.concatenate([season.hour for season in seasons])
+        hours = hours[np.unique(planner.levels.band_of[planner.levels.of_hour[hours]], return_index=True)[1]]
+        planner.entries(
+            quantities.hours(np.repeat(amounts, len(hours), axis=1), np.tile(hours, count)).situations
+        )
+    for season in seasons:
+        if (curve := season.curve) is None:
+            every = np.arange(count * len(season.hour))
+            for some in np.array_split(
+                every, len(every) * len(bulk.sites.grid.buses.ids) // _VALUES_AT_ONCE + 1
+            ):
+                state, pair = np.divmod(some, len(season.hour))
+                weight = probability[state] * season.weight[pair]
+                yield quantities.hours(amounts[:, state], season.hour[pair], season.factor[pair]), weight
+            continue
+        first = quantities.hours(amounts, np.full(count, season.hour[0]))
+        floor_mw = bulk.operator.ranges_mw(bulk.first_caps(first.situations))[first.situation, LOW]
+        supply_mw = bulk.sites.supply_mw(first.supply_mw, floor_mw)
+        # The loads that can be served are a convex set, so the two ends of the curve speak for all of it.
+        ends_mw = curve.levels_mw[[-1] if bulk.sites.proportional else [0, -1]]
+        sheds = [bulk.dispatcher.shed(supply_mw, mw, first.lines_up, by_bus=True) for mw in ends_mw]
+        alike: dict[bytes, list[int]] = {}
+        for row in np.flatnonzero(np.any(sheds, axis=(0, 2))).tolist():
+            parts = first.supply_mw, first.lines_up, first.situation
+            alike.setdefault(b"".join(part[row].tobytes() for part in parts), []).append(row)
+        for same in alike.values():
+            pair = bulk.over(supply_mw[same[0]], first.lines_up[same[0]], curve).hours
+            load_mw = curve.levels_mw[curve.level_of_hour[pair]]
+            rows = replace(
+                first.take(0 * pair + same[0]),
+                hour=season.hour[pair],
+                load_mw=load_mw,
+                curve=curve,
+                on_curve=pair,
+            )
+            yield rows, probability[same].sum() * season.weight[pair]
+
+
+def _sums(
+    shared: tuple[Sequence[tuple[Sites, list[Season]]], int | None, Care], solved: SolvedStates, job: Job
+) -> StateSums:
+    (sites, seasons), seed, care = shared[0][job.variant], shared[1], shared[2]
+    bulk = Bulk(Operator(sites, solved, care, sites.variant.joint))
+    audit = Audit(bulk.operator) if sites.variant.audited else None
+    sums = StateSums.empty(sites, 1 if seed is None else GROUPS, len(solved.outcomes))
+    if seed is None:
+        for hours, weight in _listed_hours(bulk, job.states, seasons):
+            sums.note(bulk, audit, hours, weight, 0 * hours.hour)
+        sums.weight += sum(probability for probability, _ in job.states)
+    else:
+        group = np.arange(job.span.start, job.span.stop) % GROUPS
+        sums.note(bulk, audit, *drawn_hours(Quantities(sites), job.span, seed), group)
+        sums.weight += np.bincount(group, minlength=GROUPS)
+    return sums
+
+
+class CompositeRun(Rounds[CompositeFindings]):
+    def __init__(
+        self, method: Sampling | Enumeration, variants: list[Variant], queue: JobQueue, care: Care
+    ) -> None:
+        sampled = isinstance(method, Sampling)
+        super().__init__(queue, care, method.cv if isinstance(method, Sampling) else None)
+        self._method, self._seed = method, method.seed if sampled else None  # type: ignore[union-attr]
+        self._orders = {each: [] if sampled else states_by_order(each, method) for each in variants}  # type: ignore[arg-type]
+        self._setups = [self._setup(variant) for variant in variants]
+
+    def _setup(self, variant: Variant, firm_mw: float = 0.0) -> tuple[Sites, list[Season]]:
+        sites, states = Sites(variant, firm_mw), sum(map(len, self._orders[variant]))
+        return sites, seasons_of(Quantities(sites), states) if states else []
+
+    def _ends(self, variant: Variant, draws: int | None) -> list[int]:
+        """The draws or states at which each round ends."""
+        if isinstance(self._method, Enumeration):
+            return np.cumsum([len(states) for states in self._orders[variant]]).tolist()
+        last = draws or self._method.most_draws
+        return [step for step in trace_steps(last) if step >= min(_FIRST_ROUND, last)]
+
+    def _run_jobs(
+        self, setups: list[tuple[Sites, list[Season]]], spans: dict[int, range]
+    ) -> Iterator[tuple[Job, StateSums]]:
+        jobs = []
+        for place, span in spans.items():
+            variant = setups[place][0].variant
+            size = _STATES_IN_JOB if self._seed is None else block_of(variant.system)
+            states = [state for order in self._orders[variant] for state in order]
+            cuts = [span.start, *range((span.start // size + 1) * size, span.stop, size), span.stop]
+            jobs += [Job(place, range(a, b), states[a:b]) for a, b in pairwise(cuts) if a < b]
+
+        def name(job: Job) -> str:
+            method = self._method if self._seed is None else self._seed
+            return f"composite {setups[job.variant][0].key} {self._care} {method} {job.span}"
+
+        return self._queue.run(_sums, (setups, self._seed, self._care), jobs, name, StateSums)
+
+    def _rounds(self, last: int | None) -> Iterator[list[CompositeFindings]]:
+        if last:
+            # The plate and the grid must speak of the same dispatches.
+            self._plates = {
+                f.variant: replace(f, audit=self._plates[f.variant].audit) for f in self._renewed()
+            }
+        return self._stages(self._setups, [self._plates[sites.variant] for sites, _ in self._setups], last)
+
+    def _stages(
+        self, setups: list[tuple[Sites, list[Season]]], plates: list[PlateFindings], draws: int | None
+    ) -> Iterator[list[CompositeFindings]]:
+        ends, stages = (
+            [self._ends(sites.variant, draws) for sites, _ in setups],
+            [list[Stage]() for _ in setups],
+        )
+        unit, done, total = "grid states" if self._seed is None else "grid draws", 0, sum(e[-1] for e in ends)
+        for number in range(max(map(len, ends))):
+            spans = {
+                k: range(e[number - 1] if number else 0, e[number])
+                for k, e in enumerate(ends)
+                if number < len(e)
+            }
+            totals = {place: each[-1][1] for place, each in enumerate(stages) if each}
+            for job, sums in self._run_jobs(setups, spans):
+                totals[job.variant] = totals[job.variant] + sums if job.variant in totals else sums
+                done += len(job.span)
+                self._queue.cache.runner.report(unit, done, total)
+            for place, span in spans.items():
+                stages[place] = [*stages[place], (span.stop, totals[place])]
+            yield [self._findings(*pair) for pair in zip(plates, stages, strict=True)]
+
+    def _findings(self, plate: PlateFindings, stages: list[Stage]) -> CompositeFindings:
+        step, entries = stages[-1][0], list(self._queue.solved.outcomes)
+        return CompositeFindings(
+            plate.variant,
+            plate,
+            stages,
+            self._seed is not None,
+            entries,
+            partial(self._rerun, plate, step),
+            step,
+        )
+
+    def _rerun(self, plate: PlateFindings, step: int, firm_mw: float) -> CompositeFindings:
+        *_, (findings,) = self._stages([self._setup(plate.variant, firm_mw)], [plate.shifted(firm_mw)], step)
+        return findings
+
+    def pilot_mwh(self) -> dict[Variant, float]:
+        """A first, low guess at the EENS that each grid adds."""
+        variants, added_mwh = list(self._orders), np.zeros(len(self._setups))
+        draws = self._ends(variants[0], None)[0]
+        for job, sums in self._run_jobs(self._setups, dict.fromkeys(range(len(variants)), range(draws))):
+            added_mwh[job.variant] += (sums.grid - sums.plate)[VALUE, 1].sum()
+        return dict(zip(variants, np.maximum(added_mwh / draws / 2, 0).tolist(), strict=True))
+
+    def run_on(
+        self, plates: dict[Variant, PlateFindings], renewed: Callable[[], list[PlateFindings]]
+    ) -> list[CompositeFindings]:
+        """From each variant's copper plate, and a way to have them again after further proofs."""
+        self._plates, self._renewed = plates, renewed
+        return self.run()
+
+    def _settled(self, findings: CompositeFindings, cv: float) -> bool:
+        eens, sums = findings.means()["eens_mwh"].estimate(), findings.sums
+        shown = np.count_nonzero(sums.grid[VALUE, 1] - sums.plate[VALUE, 1])
+        enough = findings.step >= (_LEAST_DRAWS if shown >= _LEAST_GROUPS else _ENOUGH_DRAWS)
+        return enough and eens.value > 0 and eens.std_error <= cv * eens.value
+
+    def _doubts(self, found: list[CompositeFindings]) -> Iterator[Doubt]:
+        numbers, entries, left, _ = self._queue.unproven()
+        for each in found if entries else ():
+            eens, seen = each.means()["eens_mwh"], each.sums.seen[OPEN_EENS]
+            open_mwh = np.pad(seen, (0, len(self._queue.solved.outcomes) - len(seen)))[numbers] * left
+            shares = shares_in_doubt(
+                open_mwh / (each.step if each.sampled else 1), eens.estimate(), eens.limits[1]
+            )
+            yield from (
+                (*entries[index], float(shares[index])) for index in np.flatnonzero(shares > 0).tolist()
+            )

@@ -1,0 +1,198 @@
+"""Sampling or enumeration of gas states, with all else convolved on a copper plate."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from coupling.indices.plate import GasSide, PlateFindings
+from coupling.methods import Enumeration, Sampling
+from coupling.operation.audit import AVOIDED, CAUSED, EXAMINED
+from coupling.operation.caps import Plan
+from coupling.operation.leeway import is_certain, is_open, most_output, ties_of
+from coupling.solving.cache import StateCache
+from coupling.solving.checkpoints import kept_outcomes
+from coupling.solving.proofs import LEAST_BUDGET, Doubt, shares_in_doubt
+from coupling.states.sources import source_of
+from coupling.system.levels import Band
+from coupling.system.variant import Variant
+from gasnet.dispatch import Outcome
+from gasnet.network import Floats, Network
+from gasnet.solve import TOP_RUNG, Solver, rung_work
+from gasnet.state import State
+
+_LEAST_TAIL_DRAWS = 30  # fewer give no standard error to stop on
+_LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9  # the budget for splitting bands, and the doubt that a round takes on
+_LEAST_AUDITED, _STATES_PER_AUDITED = 24, 50
+
+
+def _most_output(shared: tuple[bool, Solver, int], plan: Plan) -> Outcome:
+    return most_output(plan, *shared).outcome
+
+
+class PlateRun:
+    def __init__(self, method: Sampling | Enumeration, variants: list[Variant], cache: StateCache) -> None:
+        self._method, self._variants, self._cache = method, variants, cache
+        self._source, self._joint = source_of(method, variants), variants[0].joint
+        self._parts: dict[object, dict[Band, np.ndarray]] = {}
+        self._most: dict[Plan, Plan] = {}
+
+    def findings(self, step: int | None = None, as_found: bool = False) -> list[PlateFindings]:
+        """With all that is known by now. After Ctrl-C, give the `step` of the last whole round."""
+        keys = [(self._source.ensemble(variant), variant.levels) for variant in self._variants]
+        sides = {
+            key: GasSide.of(*key, self._cache, self._parts.get(key), as_found) for key in dict.fromkeys(keys)
+        }
+        for key, side in sides.items() if not as_found else ():
+            plans = side.plans() if self._joint or any(ties_of(each).total for each in side.networks) else []
+            plans = [plan for plan in plans if is_open(plan, self._joint)]
+            if step is None:
+                self._most |= self._improved([plan for plan in plans if plan not in self._most], self._joint)
+            sides[key] = replace(side, most={plan: self._most.get(plan) or plan.unproven() for plan in plans})
+        return [
+            PlateFindings(variant, sides[key], step or self._source.step, step is None)
+            for variant, key in zip(self._variants, keys, strict=True)
+        ]
+
+    def _improved(self, plans: list[Plan], joint: bool, rung: int = 0) -> dict[Plan, Plan]:
+        cache, shared = self._cache, (joint, self._cache.solver, rung)
+        keys = [f"most {shared} {plan.key}" for plan in plans]
+        found = dict(kept_outcomes(cache.runner, cache.checkpoint, _most_output, shared, plans, keys))
+        return {plan: replace(plan, outcome=found[place]) for place, plan in enumerate(plans)}
+
+    def run(self, added_mwh: dict[Variant, float]) -> list[PlateFindings]:
+        """`added_mwh` is a guess at what each grid adds. Where there is one, its own draws do the refining."""
+        source, done = self._source, 0
+        try:
+            for step in source.rounds():
+                source.advance(step)
+                for place, (network, table) in enumerate(self._cache.tables.items()):
+                    users = (each for each in self._variants if network in each.networks)
+                    states = (state for each in users for state in source.ensemble(each).states)
+                    table.solve(states, partial(self._report, done, place, len(self._cache.tables)))
+                done = step
+                self._report(done, 0, 1, 1.0)
+                cv = self._method.cv if isinstance(self._method, Sampling) else None
+                if cv is not None and all(
+                    _settled(f, cv, added_mwh.get(f.variant, 0.0)) for f in self.findings()
+                ):
+                    break
+            if alone := not any(variant.wiring for variant in self._variants):
+                self._split_bands()
+            self._cache.prove(self._doubts)
+            if alone and self._most and self._cache.solver == "auto":
+                self._prove_most()
+            return [self._audited(each) if each.variant.audited else each for each in self.findings()]
+        except KeyboardInterrupt:
+            if not source.step:
+                raise
+            return self.findings(done or source.step)
+
+    def _report(self, done: int, table: int, tables: int, share: float) -> None:
+        source = self._source
+        self._cache.runner.report(
+            source.unit, done + (table + share) / tables * (source.step - done), source.last_step
+        )
+
+    def _shares(self, as_found: bool = False) -> Iterator[tuple[GasSide, Band, int, float]]:
+        """Each band of each state that leaves a share of some index in doubt."""
+        totals: dict[tuple[GasSide, Band], Floats] = defaultdict(float)  # type: ignore[arg-type]
+        for findings in self.findings(as_found=as_found):
+            weight, parts = findings.weights.by_state(), findings.gas.parts
+            for name, mean in findings.means().items():
+                doubts = [
+                    weight[states] * np.ptp(findings.by_band[band][name][1:], axis=0)
+                    for band, states in parts.items()
+                ]
+                shares = shares_in_doubt(np.concatenate(doubts), mean.estimate(), findings.values[name].most)
+                for band, own in zip(
+                    parts, np.split(shares, np.cumsum(list(map(len, doubts)))), strict=False
+                ):
+                    totals[findings.gas, band] = totals[findings.gas, band] + own
+        for (side, band), shares in totals.items():
+            places = np.flatnonzero(shares > 0)
+            yield from (
+                (side, band, *pair)
+                for pair in zip(side.parts[band][places].tolist(), shares[places].tolist(), strict=True)
+            )
+
+    def _doubts(self) -> Iterator[Doubt]:
+        for side, band, state, share in self._shares():
+            for network in side.corners(band):
+                yield self._cache.table(network), side.ensemble.states[state], share
+
+    def _split_bands(self) -> None:
+        """Narrow the bands that leave most in doubt, state by state, until they no longer matter."""
+        if not any(each.is_banded for each in self._variants):
+            return
+        budget = self._cache.effort * max(
+            _LEAST_SPLITS, sum(t.solves for t in self._cache.tables.values()) / 2
+        )
+        while budget >= 1 and (
+            wide := [each for each in self._shares(as_found=True) if len(range(*each[1])) > 1]
+        ):
+            wide.sort(key=lambda each: -each[3])
+            shares = np.cumsum([each[3] for each in wide])
+            chosen, wanted = defaultdict(list), defaultdict[Network, list[State]](list)
+            for side, band, state, _ in wide[
+                : min(int(np.searchsorted(shares, _SPLIT_SHARE * shares[-1])) + 1, int(budget))
+            ]:
+                chosen[side, band].append(state)
+                budget -= 1
+            for (side, band), states in chosen.items():
+                assert side.levels is not None
+                parts = self._parts.setdefault((side.ensemble, side.levels), dict(side.parts))
+                if len(left := np.setdiff1d(parts.pop(band), states)):
+                    parts[band] = left
+                for part in side.levels.split(band):
+                    parts[part] = np.union1d(parts.get(part, states), states)
+                    for network in side.corners(part):
+                        wanted[network] += [side.ensemble.states[state] for state in states]
+            for network, own in wanted.items():
+                self._cache.table(network).solve(own)
+
+    def _prove_most(self) -> None:
+        for rung in range(1, TOP_RUNG + 1):
+            scores: dict[Plan, float] = defaultdict(float)
+            for side, band, state, share in self._shares():
+                for plan in (
+                    side.plan(network, side.ensemble.states[state]) for network in side.corners(band)
+                ):
+                    if (
+                        plan in side.most
+                        and is_certain(plan, self._joint)
+                        and not side.most[plan].outcome.proven
+                    ):
+                        scores[plan] += share
+            ranked = sorted(scores, key=lambda plan: -scores[plan])
+            count = (
+                self._cache.effort * LEAST_BUDGET / rung_work(ranked[0].network, rung) / rung if ranked else 0
+            )
+            self._most |= self._improved(ranked[: int(count)], self._joint, rung)
+
+    def _audited(self, staged: PlateFindings) -> PlateFindings:
+        """Joint coupling in the states to which the gas network adds most."""
+        side, weight, lost = staged.gas, staged.weights.by_state(), staged.values["eens_mwh"].value
+        caused = np.maximum(weight * (lost - staged.fuelled["eens_mwh"].value), 0)
+        order = np.argsort(-caused, kind="stable")[: _LEAST_AUDITED + len(caused) // _STATES_PER_AUDITED]
+        order = order[caused[order] > 1e-6 * caused.sum()]
+        plans = [plan for plan in side.plans(order) if is_open(plan, joint=True)]
+        most = side.most | self._improved(plans, joint=True)
+        joint, sums = replace(staged, gas=replace(side, most=most)).values["eens_mwh"], np.zeros(4)
+        sums[[CAUSED, EXAMINED]] = caused.sum(), caused[order].sum()
+        sums[AVOIDED:] = [
+            np.clip(weight * (lost - each), 0, caused)[order].sum() for each in (joint.value, joint.low)
+        ]
+        return replace(staged, audit=sums)
+
+
+def _settled(findings: PlateFindings, cv: float, added_mwh: float) -> bool:
+    weights = findings.weights
+    if not weights.rest:
+        return True
+    target = findings.indices()["eens_mwh" if findings.variant.system.load_mw.any() else "unserved_gas_nm3_h"]
+    # With no error to go by, only the whole interval can show that the rest is small.
+    error = target.std_error or (target.high - target.low if added_mwh else np.inf)
+    return weights.tail_counts.sum() >= _LEAST_TAIL_DRAWS and error <= cv * (target.value + added_mwh)

@@ -1,0 +1,44 @@
+"""What sequential and composite runs share: rounds of jobs, then proofs, then the same again if those told."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Generic, TypeVar
+
+from coupling.indices.findings import Findings
+from coupling.operation.planner import Care
+from coupling.solving.jobs import JobQueue
+from coupling.solving.proofs import Doubt
+
+Kind = TypeVar("Kind", bound=Findings)
+
+
+class Rounds(ABC, Generic[Kind]):
+    def __init__(self, queue: JobQueue, care: Care, cv: float | None) -> None:
+        self._queue, self._care, self._cv = queue, care, cv
+
+    @abstractmethod
+    def _rounds(self, last: int | None) -> Iterator[list[Kind]]:
+        """Each variant's findings after each round. A `last` step is given when the run is repeated."""
+
+    @abstractmethod
+    def _settled(self, findings: Kind, cv: float) -> bool: ...
+
+    @abstractmethod
+    def _doubts(self, found: list[Kind]) -> Iterable[Doubt]: ...
+
+    def run(self) -> list[Kind]:
+        """After Ctrl-C, the findings are those of the last whole round."""
+        found: list[Kind] = []
+        try:
+            for found in self._rounds(None):
+                if self._cv is not None and all(self._settled(each, self._cv) for each in found):
+                    break
+            self._queue.cache.prove(lambda: self._doubts(found))
+            if self._queue.refresh():
+                *_, found = self._rounds(found[0].step)
+        except KeyboardInterrupt:
+            if not found:
+                raise
+            return [replace(each, complete=False) for each in found]  # type: ignore[type-var]
+        return found

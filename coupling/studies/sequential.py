@@ -1,0 +1,159 @@
+"""A sequential run of several variants on shared draws, in rounds of years."""
+
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+
+from coupling.indices import sequential_sums as rows
+from coupling.indices.findings import Rows
+from coupling.indices.sequential import SequentialFindings
+from coupling.indices.sequential_sums import Part, YearSums, part_of
+from coupling.methods import Sequential
+from coupling.operation.planner import Care
+from coupling.operation.skipping import can_skip
+from coupling.operation.years import Operators, Years
+from coupling.solving.jobs import JobQueue, SolvedStates, Unsolved
+from coupling.solving.proofs import Doubt, shares_in_doubt
+from coupling.states.history import History
+from coupling.states.sources import trace_steps
+from coupling.studies.rounds import Rounds
+from coupling.system.sites import Sites
+from coupling.system.system import Cycle
+from coupling.system.variant import Variant
+
+_HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache
+_VALUES_IN_GRID_BLOCK = 3_000_000
+_CHANGES_IN_BLOCK = 250_000
+_MOST_YEARS_IN_BLOCK = 2048
+_BLOCKS_IN_JOB = 8
+# Fewer years, or fewer with a loss, give no standard error to stop on.
+_LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
+
+Job = tuple[int, range]  # a variant, and years
+
+
+def _block_years(variant: Variant) -> int:
+    system = variant.system
+    if variant.wiring:
+        years = _VALUES_IN_GRID_BLOCK / (system.hours * (len(variant.wiring.working.buses.ids) + 8))
+    elif not can_skip(variant):
+        years = _HOURS_IN_BLOCK / system.hours
+    else:
+        steps = np.count_nonzero(np.diff(variant.levels.of_hour)) if variant.levels else 0
+        changes = 1 + steps / len(system.calendar.weather_years)
+        for each in (*system.gas_components, *system.other_generators):
+            if process := each.process:
+                cycles = isinstance(process, Cycle)
+                spell_h = (process.failure.mean_h + process.repair.mean_h) / 2 if cycles else process.mean_h  # type: ignore[union-attr]
+                changes += each.count * (1 + system.hours / max(spell_h, 1))
+        # Even if every hour is short, a block's shortfalls must fit in memory.
+        years = min(_CHANGES_IN_BLOCK / changes, 16 * _HOURS_IN_BLOCK / system.hours)
+    return min(max(int(years), 1), _MOST_YEARS_IN_BLOCK)
+
+
+def _simulate(shared: tuple[Sequence[Sites], Sequential, Care], solved: SolvedStates, job: Job) -> Part:
+    (sites, method, care), (index, years) = shared, job
+    variant, operators = sites[index].variant, Operators(sites[index], solved, care)
+    size, parts, lacking = _block_years(variant), [], set()
+    for start in range(0, len(years), size):
+        try:
+            block = Years(History(variant, method, years[start : start + size]), operators)
+            parts += [] if lacking else [part_of(block, len(solved.outcomes))]
+        except Unsolved as unsolved:
+            lacking |= unsolved.entries
+    if lacking:
+        raise Unsolved(lacking)
+    return reduce(add, parts)
+
+
+def one_year(method: Sequential, variant: Variant, care: Care, year: int, solved: SolvedStates) -> Years:
+    """Counted from 0, with every hour kept. Raises Unsolved."""
+    history = History(variant, method, range(year, year + 1))
+    return Years(history, Operators(Sites(variant), solved, care), every_hour=True)
+
+
+class SequentialRun(Rounds[SequentialFindings]):
+    def __init__(self, method: Sequential, variants: list[Variant], queue: JobQueue, care: Care) -> None:
+        super().__init__(queue, care, method.cv)
+        self._method, self._sites = method, list(map(Sites, variants))
+
+    def _advance(self, sites: Sequence[Sites], sums: list[YearSums], years: range, last: int) -> None:
+        method, queue, done = self._method, self._queue, 0
+        jobs = [
+            (index, years[start : start + size])
+            for index, size in enumerate(_block_years(each.variant) * _BLOCKS_IN_JOB for each in sites)
+            for start in range(0, len(years), size)
+        ]
+
+        def name(job: Job) -> str:
+            return f"sequential {sites[job[0]].key} {self._care} {method.seed} {method.max_outages} {job[1]}"
+
+        for job, part in queue.run(_simulate, (sites, method, self._care), jobs, name, Part):
+            sums[job[0]].add(job[1], part)
+            done += len(job[1])
+            queue.cache.runner.report("years", years.start + done / len(sites), last)
+
+    def _findings(self, sites: Sites, sums: YearSums, years: int, trace: Rows) -> SequentialFindings:
+        rerun = partial(self._rerun, sites.variant, years)
+        return SequentialFindings(sites, sums, years, self._queue.tables, self._queue.solved, rerun, trace)
+
+    def _rerun(self, variant: Variant, years: int, firm_mw: float) -> SequentialFindings:
+        sites, sums = Sites(variant, firm_mw), YearSums(variant)
+        self._advance([sites], [sums], range(years), years)
+        return self._findings(sites, sums, years, [])
+
+    def _rounds(self, last: int | None) -> Iterator[list[SequentialFindings]]:
+        sums, done, last = (
+            [YearSums(each.variant) for each in self._sites],
+            0,
+            last or self._method.most_years,
+        )
+        trace: Rows = []
+        for step in trace_steps(last):
+            # The last round's findings must stay whole if this one is interrupted.
+            sums = deepcopy(sums)
+            self._advance(self._sites, sums, range(done, step), last)
+            done = step
+            found = [
+                self._findings(*pair, step, [] if k else trace)
+                for k, pair in enumerate(zip(self._sites, sums, strict=True))
+            ]
+            trace.append({"years": step} | found[0].indices())
+            yield found
+
+    def _settled(self, findings: SequentialFindings, cv: float) -> bool:
+        electric = findings.variant.system.load_mw.any()
+        target = findings.means()["eens_mwh" if electric else "unserved_gas_nm3_h"].estimate()
+        losses = np.count_nonzero(findings.sums.groups[rows.EENS if electric else rows.UNSERVED])
+        return bool(
+            findings.step >= _LEAST_YEARS
+            and losses >= _LEAST_LOSS_YEARS
+            and target.std_error <= cv * target.value
+        )
+
+    def _doubts(self, found: list[SequentialFindings]) -> Iterator[Doubt]:
+        """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""
+        numbers, entries, left, width_nm3_h = self._queue.unproven()
+        for each in found if entries else ():
+            seen = np.pad(
+                each.sums.seen, ((0, 0), (0, len(self._queue.solved.outcomes) - each.sums.seen.shape[1]))
+            )
+            seen, means = seen[:, numbers] / each.step, each.means()
+            doubts = {
+                "lolp": seen[rows.OPEN_H] / each.hours * left,
+                "eens_mwh": seen[rows.OPEN_EENS] * left,
+                "unserved_gas_nm3_h": seen[rows.CORNER_H] / each.hours * width_nm3_h,
+            }
+            shares = np.sum(
+                [
+                    shares_in_doubt(np.maximum(d, 0), means[n].estimate(), means[n].limits[1])
+                    for n, d in doubts.items()
+                ],
+                axis=0,
+            )
+            yield from (
+                (*entries[index], float(shares[index])) for index in np.flatnonzero(shares > 0).tolist()
+            )

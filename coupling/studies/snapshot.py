@@ -1,0 +1,80 @@
+"""One state in one hour, with its whole operating point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coupling.operation.bulk import Bulk
+from coupling.operation.caps import VALUE
+from coupling.operation.operator import Operation, Operator
+from coupling.operation.planner import Care
+from coupling.solving.jobs import SolvedStates
+from coupling.states.quantities import Quantities
+from coupling.system.sites import Sites
+from coupling.system.variant import Variant
+from electric.dispatch import Dispatch, Dispatcher
+from electric.grid import Bools, Floats, Grid
+from electric.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    grid: Grid  # with the schedule that redispatch is counted from
+    load_mw: Floats
+    available_mw: Floats  # by generator, on the gas that reaches it
+    lines_up: Bools
+    topology: Topology
+    dispatch: Dispatch
+    operation: Operation
+    stopped: list[str]  # the stations that staged coupling leaves without power
+
+    @property
+    def unserved_nm3_h(self) -> float:
+        return float(self.operation.caps.unserved_nm3_h[0, VALUE])
+
+
+def _median(stream: str) -> Floats:
+    return np.full(1, 0.5)
+
+
+def snapshot(
+    variant: Variant, hour: int, units_down: Mapping[str, int], care: Care, solved: SolvedStates
+) -> Snapshot:
+    """All else works but for maintenance, weather is at its median, and stores are idle. Raises Unsolved."""
+    sites, at = Sites(variant), np.array([hour])
+    quantities, bulk = Quantities(sites), Bulk(Operator(sites, solved, care, variant.joint))
+
+    def amount(name: str, count: int, unit: int | None) -> float:
+        # Maintenance takes the first units, so a known outage takes the last.
+        left = max(count - units_down.get(name, 0), 0)
+        return float(left if unit is None else unit < left)
+
+    amounts = np.array([[amount(c.component.id, c.component.count, c.unit)] for c in quantities.columns])
+    hours, capacity_mw = (
+        quantities.hours(amounts, at, 1.0, _median),
+        quantities.readers(amounts, at, _median)[1],
+    )
+    if bulk.planner:
+        bulk.planner.entries(hours.situations)
+    operation = bulk.settle(hours, 0)
+    outputs_mw = {unit.id: float(capacity_mw(unit)[0]) for unit in variant.fleet}
+    outputs_mw |= zip([plant.id for plant in variant.plants], operation.plant_mw.tolist(), strict=True)
+    changed = sorted(set(operation.state) - set(hours.situations.states[0])) if hours.situations else []
+    stopped = [variant.system.gas_components[position].id for position, _ in changed]
+
+    sources, load_mw, lines_up = sites.grid.generators, hours.load_mw[0], hours.lines_up[0]
+    present = np.isin(sources.ids, [each.id for each in (*variant.fleet, *variant.gas_fired)])
+    schedule_mw = replace(sources, capacity_mw=sources.capacity_mw * present).schedule_mw(load_mw.sum())
+    grid = replace(sites.grid, generators=replace(sources, scheduled_mw=schedule_mw * present))
+    available_mw, shed_mw = (
+        np.array([outputs_mw.get(name, 0.0) for name in sources.ids]),
+        operation.point.shed_mw,
+    )
+    dispatch = Dispatcher(grid).dispatch(available_mw, np.maximum(load_mw - shed_mw, 0), lines_up)
+    dispatch = replace(
+        dispatch, shed_mw=shed_mw, shed_cost_per_h=float(grid.buses.shed_cost_per_mwh @ shed_mw)
+    )
+    return Snapshot(
+        grid, load_mw, available_mw, lines_up, Topology(grid, lines_up), dispatch, operation, stopped
+    )

@@ -1,0 +1,74 @@
+"""Where a variant's components and loads sit on its grid, or on the one node of a copper plate."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coupling.system.system import Component
+from coupling.system.variant import Variant
+from coupling.system.wiring import copper_plate
+from electric.grid import Bools, Floats, Ints
+
+ByRow = Callable[[Component], Floats]
+
+
+class Sites:
+    """Firm MW are spread over the loads by their peaks."""
+
+    def __init__(self, variant: Variant, firm_mw: float = 0.0) -> None:
+        self.variant, self.wiring, system = variant, variant.wiring or copper_plate(None), variant.system
+        self.grid, self.firm_mw = self.wiring.working, firm_mw
+        self.is_one_node = len(self.grid.buses.ids) == 1
+        self.plant_nodes = np.array(
+            [self.wiring.node_of(plant.id) for plant in variant.plants], dtype=np.int64
+        )
+        self.profiles = list(dict.fromkeys(load.profile for load in system.loads)) or [""]
+        peaks_mw = np.zeros((len(self.profiles), len(self.wiring.grid.buses.ids)))
+        for load in system.loads:
+            peaks_mw[self.profiles.index(load.profile), self.wiring.bus_of(load.bus)] += load.peak_mw
+        self.peaks_mw = self.wiring.spread(peaks_mw * (1 + system.loss_fraction))
+        shares = self.peaks_mw.sum(axis=0) if self.peaks_mw.any() else np.ones(len(self.grid.buses.ids))
+        self._firm_mw = firm_mw * shares / shares.sum()
+        # Then a dispatch that serves one hour can be scaled down to any hour with less load.
+        self.proportional = len(self.profiles) == 1 and firm_mw >= 0 and not self.grid.lines.shift_rad.any()
+
+    @property
+    def key(self) -> str:
+        """Names it in a checkpoint."""
+        return f"{self.variant.key} {self.firm_mw}"
+
+    def load_mw(self, hour: Ints, factor: Floats | float) -> Floats:
+        """By node, at these positions in the system's hourly arrays and with these errors of forecast."""
+        shapes = np.array([self.variant.system.profile(name)[hour] * factor for name in self.profiles])
+        return np.einsum("pr,pn->rn", shapes, self.peaks_mw) + np.maximum(-self._firm_mw, 0)
+
+    def point_energy_mwh(self) -> Floats:
+        """The expected load of a year."""
+        system = self.variant.system
+        means = np.array([system.profile(name).mean() for name in self.profiles])
+        return self.wiring.by_point(means @ self.peaks_mw + np.maximum(-self._firm_mw, 0)) * system.hours
+
+    def lines_up(self, amount: ByRow, size: int) -> Bools:
+        if self.wiring.is_plate:
+            return np.ones((size, len(self.grid.lines.ids)), dtype=bool)
+        up = np.zeros((len(self.variant.system.lines), size), dtype=bool)
+        for row, line in zip(up, self.variant.system.lines, strict=True):
+            if self.variant.has(line):
+                row[:] = amount(line) > 0
+        # The elements of substations come after the lines.
+        lines, elements = np.split(np.ascontiguousarray(up.T), [len(self.wiring.grid.lines.ids)], axis=1)
+        return self.wiring.expansion.lines_up(~elements, lines) if self.wiring.expansion else lines
+
+    def fleet_mw(self, capacity_mw: ByRow, size: int) -> Floats:
+        """By row and node."""
+        supply_mw = np.repeat(np.maximum(self._firm_mw, 0)[:, None], size, axis=1)
+        for unit in self.variant.fleet:
+            supply_mw[self.wiring.node_of(unit.id)] += capacity_mw(unit)
+        return supply_mw.T
+
+    def supply_mw(self, fleet_mw: Floats, plant_mw: Floats) -> Floats:
+        """By row and node, with the gas-fired plants at these outputs."""
+        supply_mw = fleet_mw.copy()
+        for node, output_mw in zip(self.plant_nodes.tolist(), plant_mw.T, strict=True):
+            supply_mw[:, node] += output_mw
+        return supply_mw

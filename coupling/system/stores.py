@@ -1,0 +1,96 @@
+"""Everything that is stored, as one array of records: gas behind a supply, backup fuel, batteries, waiting load.
+
+Gas is in Nm³ and all else in MWh. Demand response is a store whose level is minus the load that waits.
+"""
+
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coupling.system.resources import BackupTank, Battery, Deferral, Inventory
+from coupling.system.system import Component
+from coupling.system.variant import Variant
+from gasnet.state import layout_of
+
+GAS, BACKUP, BATTERY, DEFERRAL = range(4)  # in the order in which they give
+_FIELDS = (
+    "kind",
+    "price",
+    "most_out",
+    "most_in",
+    "low",
+    "high",
+    "start",
+    "in_share",
+    "out_share",
+    "window_h",
+)
+Stores = NDArray[np.void]
+
+
+def _record(variant: Variant, store: Component) -> tuple[float, ...]:
+    match store.model:
+        case Inventory(capacity, share, _, _, injection):
+            assert variant.network is not None
+            supplies = variant.network.supplies
+            price, flow = (
+                each[supplies.ids.index(store.id)]
+                for each in (supplies.cost_per_mwh, supplies.max_flow_nm3_h)
+            )
+            return GAS, price, flow, injection, 0, capacity, share * capacity, 1, 1, inf
+        case BackupTank(energy_mwh):
+            return BACKUP, 0, store.capacity_mw, 0, 0, energy_mwh, energy_mwh, 1, 1, inf
+        case Battery(charge_mw, energy_mwh, charging, discharging, share):
+            return (
+                BATTERY,
+                0,
+                store.unit_mw,
+                charge_mw,
+                0,
+                energy_mwh,
+                share * energy_mwh,
+                charging,
+                discharging,
+                inf,
+            )
+        case Deferral(payback_mw, energy_mwh, payback_h):
+            return DEFERRAL, 0, store.unit_mw, payback_mw, -energy_mwh, 0, 0, 1, 1, payback_h
+    raise TypeError(store.model)
+
+
+def _gas_node_marks(variant: Variant) -> dict[str, float]:
+    """For supplies and plants: a number that tells their nodes apart by what is near, and not by any name."""
+    if (network := variant.network) is None:
+        return {}
+    layout, pipes, links = layout_of(network), network.pipes, network.links
+    there = np.array([variant.has(each) for each in variant.system.gas_components])
+    marks = network.nodes.min_pressure_bar + np.pi * network.nodes.max_pressure_bar
+    np.add.at(marks, network.demands.node, np.sqrt(network.demands.flow_nm3_h))
+    np.add.at(marks, network.supplies.node, np.cbrt(network.supplies.max_flow_nm3_h) * there[layout.supplies])
+    np.add.at(
+        marks, network.plants.node, network.plants.unit_mw * network.plants.count * there[layout.plants]
+    )
+    ends = np.append(pipes.from_node, links.from_node), np.append(pipes.to_node, links.to_node)
+    weights = np.append(np.log1p(pipes.weymouth_k), links.max_ratio) * there[: layout.links.stop]
+    for _ in range(3):
+        heard = (np.bincount(a, weights * np.sqrt(marks[b]), len(marks)) for a, b in (ends, ends[::-1]))
+        marks = np.round(marks + sum(heard), 6)
+    at = np.append(network.supplies.node, network.plants.node)
+    return dict(zip(network.supplies.ids + network.plants.ids, marks[at].tolist(), strict=True))
+
+
+def stores_of(variant: Variant) -> tuple[list[Component], Stores]:
+    """Sorted by what they are and where, so that ties in rank do not depend on the order of rows."""
+    marks, buses = _gas_node_marks(variant), variant.system.grid.grid.buses.ids if variant.system.grid else ()
+
+    def key(store: Component) -> tuple[object, ...]:
+        bus = buses.index(store.bus) if store.bus in buses else -1
+        own = repr((store.model, store.outage, store.maintenance, store.profile))
+        return _record(variant, store), bus, marks.get(store.id, 0.0), own
+
+    backed = (plant for plant in variant.plants if plant.model and variant.has(plant))
+    stores = sorted([*variant.inventories, *backed, *variant.storage], key=key)
+    return stores, np.array(
+        [_record(variant, each) for each in stores], dtype=[(name, float) for name in _FIELDS]
+    )
