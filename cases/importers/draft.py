@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from cases.case import Case
 from cases.errors import CaseError, Problem, listed
 from cases.reading.table import abridged
@@ -14,6 +16,7 @@ from gasnet.network import Floats
 
 Row = dict[str, Any]
 Origin = tuple[str, int | None]  # a file and a line in it
+WARNING = "Warning: "
 _NO_LIMIT = 1e20  # files write such numbers where they mean none
 
 
@@ -26,17 +29,42 @@ class Draft:
     market: dict[str, Any] = field(default_factory=dict)
     sections: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))  # the others
     profiles: dict[str, Floats] = field(default_factory=dict)
+    weather_years: list[str] = field(default_factory=list)  # if there are several
     artefacts: set[str] = field(default_factory=set)  # ids of rows that stand for no equipment
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     nodes: dict[str, Row] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     _notes: dict[str, list[str]] = field(default_factory=dict)
+    _warnings: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)
     _origins: dict[tuple[str, int], Origin] = field(default_factory=dict)
     _origin: Origin | None = None
 
     def note(self, sentence: str, *items: str) -> None:
         """Record what does not carry over exactly. Items under one sentence are counted and listed."""
         self._notes.setdefault(sentence, []).extend(items)
+
+    def warn(self, sentence: str, item: str = "", amount: float = 0.0, unit: str = "MW") -> None:
+        """The same for what can move an index, with the amount that is concerned."""
+        amounts = self._warnings.setdefault((sentence, unit), {})
+        amounts[item] = max(amounts.get(item, 0.0), abs(float(amount)))
+
+    def warn_of_gas(self, sentence: str, item: str, flow_nm3_h: float) -> None:
+        self.warn(sentence, item, flow_nm3_h * self.gas["heating_value_kwh_per_nm3"] / 1000, "MW of gas")
+
+    def _sentences(self) -> list[str]:
+        """Warnings come first, and of those the ones with an amount."""
+
+        def said(sentence: str, items: Sequence[str]) -> str:
+            return f"{sentence} ({len(items)}: {listed(items, 4)})." if items else f"{sentence}."
+
+        warnings = []
+        for (sentence, unit), amounts in sorted(self._warnings.items(), key=lambda w: not any(w[1].values())):
+            total = sum(amounts.values())
+            size = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
+            concerned = f". This concerns {size} {unit}" if 0 < total < _NO_LIMIT else ""
+            largest = sorted(filter(None, amounts), key=lambda item: -amounts[item])
+            warnings.append(WARNING + said(sentence + concerned, largest))
+        return warnings + [said(*note) for note in self._notes.items()]
 
     @contextmanager
     def reading(self, file: str, line: int | None = None) -> Iterator[None]:
@@ -82,7 +110,7 @@ class Draft:
     def flow_limits(self, key: str, low_nm3_h: float, high_nm3_h: float) -> Row:
         """Limits that allow no flow at all, which a damaged network may need."""
         if low_nm3_h > 0 or high_nm3_h < 0:
-            self.note("Limits that force a flow through a connection were relaxed to allow none", key)
+            self.warn("Limits that force a flow through a connection were relaxed to allow none", key)
         return {"min_flow_nm3_h": limit(min(low_nm3_h, 0.0)), "max_flow_nm3_h": limit(max(high_nm3_h, 0.0))}
 
     def add_friction(self, table: str, branch: Row, **size: float) -> None:
@@ -91,6 +119,12 @@ class Draft:
             self.note("Pipes and resistors without resistance became short pipes", branch["id"])
             self.add("short_pipes", **branch)
         else:
+            ends = [
+                self.nodes.get(branch[end], {}).get("elevation_m", 0.0) for end in ("from_node", "to_node")
+            ]
+            if 0 < size.get("length_km", 0) < (rise_km := abs(ends[1] - ends[0]) / 1000):
+                self.warn("Pipes shorter than their rise were given that as their length", branch["id"])
+                size["length_km"] = rise_km
             self.add(table, **branch, **size)
 
     def add_fixed_loss(self, branch: Row, loss_bar: float) -> None:
@@ -101,7 +135,7 @@ class Draft:
         sentence = (
             "Resistors with a fixed loss became two-way control valves, with every ratio that it can give"
         )
-        self.note(sentence, branch["id"])
+        self.warn(sentence, branch["id"])
         inlet_bar = self.pressure_range([branch["from_node"], branch["to_node"]])
         self.add(
             "control_valves", **branch, **drop_ratios(loss_bar, loss_bar, *inlet_bar), bidirectional=True
@@ -109,16 +143,18 @@ class Draft:
 
     def finish(self) -> Case:
         self.stop_on_problems()
-        notes = [
-            f"{sentence} ({len(items)}: {listed(items, 4)})." if items else f"{sentence}."
-            for sentence, items in self._notes.items()
-        ]
         about = {"name": self.name, "source": self.source, "gas": self.gas, "market": self.market}
         parts: dict[str, Any] = {**about, **self.sections, **self.tables}
         if self.profiles:
-            parts["profiles"] = {"hour": range(1, self.sections["time"]["hours"] + 1), **self.profiles}
+            hours, years = self.sections["time"]["hours"], self.weather_years or [""]
+            labels = {"weather_year": np.repeat(years, hours)} if self.weather_years else {}
+            parts["profiles"] = {
+                "hour": np.tile(np.arange(hours) + 1.0, len(years)),
+                **labels,
+                **self.profiles,
+            }
         try:
-            return Case.from_frames(assumptions=notes, **parts)
+            return Case.from_frames(assumptions=self._sentences(), **parts)
         except CaseError as error:
             raise CaseError(map(self._at_origin, error.problems)) from None
 

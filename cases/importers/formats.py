@@ -8,7 +8,7 @@ from typing import Any
 
 from cases.case import Case
 from cases.errors import listed, refusal, suggest
-from cases.importers.draft import Draft
+from cases.importers.draft import WARNING, Draft
 from cases.importers.gaslib import read_gaslib
 from cases.importers.gaspowermodels import read_gaspowermodels
 from cases.importers.matgas import read_matgas
@@ -49,6 +49,11 @@ class Imported:
 
     case: Case
     notes: tuple[str, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The leading notes: whatever can move an index, with the MW or MWh concerned."""
+        return tuple(note for note in self.notes if note.startswith(WARNING))
 
 
 def _source(name: str, files: Any) -> Any:

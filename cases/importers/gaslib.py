@@ -105,15 +105,15 @@ def _nominate(draft: Draft, nomination: Element, node: Element) -> None:
         kwh_per_nm3 = draft.gas["heating_value_kwh_per_nm3"]
         low, high = max(low, low_kw / kwh_per_nm3), min(high, high_kw / kwh_per_nm3)
     if high == math.inf:
-        draft.note("Nominations with no upper bound took the node's flowMax", key)
         high = node.quantity("flowMax", NM3_H)
+        draft.warn_of_gas("Nominations with no upper bound took the node's flowMax", key, high)
     elif high > node.quantity("flowMax", NM3_H, math.inf):
         draft.note("Nominations above the node's flowMax were kept", key)
     if high < 0:
         draft.note("Negative nominations turned an entry into a demand, or an exit into a supply", key)
         side, high = "exit" if side == "entry" else "entry", -(low if low > -math.inf else high)
     elif low < high:
-        draft.note("Nominations given as a range took its upper end", key)
+        draft.warn_of_gas("Nominations given as a range took its upper end", key, high - max(low, 0))
     if side == "entry":
         draft.add("supplies", id=key, node=key, kind="import", max_flow_nm3_h=high)
     else:
@@ -126,7 +126,7 @@ def _scenario(draft: Draft, root: Element, nodes: dict[str, Element]) -> list[El
     if not scenarios:
         raise root.fault("the file has no scenario", "Add one, or give another .scn file.")
     for other in scenarios[1:]:
-        draft.note("Scenarios after the first were dropped", other.attribute("id", "?"))
+        draft.warn("Scenarios after the first were dropped", other.attribute("id", "?"))
     nominations = [*scenarios[0].children("node"), *scenarios[0].children("innode")]
     for nomination in nominations:
         with draft.reading(root.file):
@@ -161,7 +161,7 @@ def _loss_bar(arc: Element) -> float:
 def _control_valve(draft: Draft, arc: Element, branch: Row) -> None:
     cells = _while_active(arc)
     if arc.has("pressureSet"):
-        draft.note("Control valves' set pressures became upper limits on their outlets", branch["id"])
+        draft.warn("Control valves' set pressures became upper limits on their outlets", branch["id"])
         set_bar = arc.quantity("pressureSet", BAR)
         cells["max_outlet_pressure_bar"] = min(cells["max_outlet_pressure_bar"] or math.inf, set_bar)
     loss_bar = _loss_bar(arc)
@@ -171,7 +171,7 @@ def _control_valve(draft: Draft, arc: Element, branch: Row) -> None:
     ratios = drop_ratios(least_bar, most_bar, max(low_bar, cells["min_inlet_pressure_bar"]), high_bar)
     if least_bar > 0 or most_bar < high_bar:
         sentence = "Control valves' pressure drops and losses in bar became every ratio that they can give"
-        draft.note(sentence, branch["id"])
+        draft.warn(sentence, branch["id"])
     draft.add("control_valves", **branch, **cells, **ratios)
 
 
@@ -179,23 +179,23 @@ def _compressor(draft: Draft, arc: Element, branch: Row, machines: Element | Non
     key, cells = branch["id"], _while_active(arc)
     drag = sum(arc.quantity(f"dragFactor{end}", default=0.0) for end in ("In", "Out"))
     if _loss_bar(arc) or drag:
-        draft.note("Pressure losses at the inlets and outlets of stations were dropped", key)
+        draft.warn("Pressure losses at the inlets and outlets of stations were dropped", key)
     low_bar, high_inlet_bar = draft.pressure_range([branch["from_node"]])
     low_bar = max(low_bar, cells["min_inlet_pressure_bar"], xml.ATMOSPHERE_BAR)
     high_bar = min(draft.pressure_range([branch["to_node"]])[1], cells["max_outlet_pressure_bar"] or math.inf)
     ratio = max(high_bar / low_bar, 1.0)
-    draft.note("Stations burn no fuel, because a nomination balances without it", key)
+    draft.warn("Stations burn no fuel, because a nomination balances without it", key)
     if machines is None:
-        draft.note("Stations without data in a .cs file are one unit, limited only by their pressures", key)
+        draft.warn("Stations without data in a .cs file are one unit, limited only by their pressures", key)
     else:
         station = read_station(machines, gas, draft.gas["heat_capacity_ratio"])
-        draft.note(
+        draft.warn(
             "Compressor diagrams became their most flow (at the highest inlet pressure), ratio, efficiency "
             f"and drive power (in air at {AMBIENT_CELSIUS:g} °C); their least flow and ratio were dropped",
             key,
         )
         if not station.uniform:
-            draft.note("Stations with unlike, spare or serial machines became equal units in parallel", key)
+            draft.warn("Stations with unlike, spare or serial machines became equal units in parallel", key)
         inlet_kg_per_m3 = 1e5 * min(high_inlet_bar, high_bar) / gas.zrt_j_per_kg
         inlet_kg_h = 3600 * station.unit.inlet_flow_m3_s * inlet_kg_per_m3
         ratio = min(ratio, station.unit.ratio)
@@ -234,7 +234,7 @@ def _connection(draft: Draft, arc: Element, stations: dict[str, Element], gas: p
         draft.add("short_pipes", **branch)
     elif arc.tag == "valve":
         if arc.quantity("pressureDifferentialMax", BAR_DIFFERENCE, math.inf) < draft.pressure_range(ends)[1]:
-            draft.note("Limits on the pressure difference across closed valves were dropped", key)
+            draft.warn("Limits on the pressure difference across closed valves were dropped", key)
         draft.add("valves", **branch)
     elif arc.tag == "controlValve":
         _control_valve(draft, arc, branch)

@@ -111,14 +111,15 @@ def _plants(
             if not link.active or row is None:
                 draft.note("Links with status 0, or to a generator that was dropped, were not used", link.key)
             elif link.delivery not in live:
-                draft.note("Generators whose delivery is out of service were given no capacity", row["id"])
+                sentence = "Generators whose delivery is out of service were given no capacity"
+                draft.warn(sentence, row["id"], row["capacity_mw"])
                 row |= {"capacity_mw": 0.0, "scheduled_mw": 0.0}
             elif link.gen in plants:
                 raise link.fault("gen.id", f"generator {link.gen} is linked twice", "Keep one of its links.")
             else:
                 plants[link.gen] = _plant(link, row, live[link.delivery], nm3_h_per_w)
                 if any(link.heat_rate[::2]):
-                    draft.note(
+                    draft.warn(
                         "Heat rates with a quadratic or constant term became six points from 5% up", row["id"]
                     )
     draft.stop_on_problems()

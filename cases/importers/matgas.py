@@ -27,13 +27,14 @@ def _set_gas(draft: Draft, head: Record) -> Scale:
     if "sound_speed" in head.cells:
         zrt = head.positive("sound_speed") ** 2
     else:
+        # GasModels leaves the compressibility factor out of its own speed of sound.
         molar_mass = head.positive("gas_molar_mass", _AIR_KG_PER_MOL * gravity)
-        zrt = (
-            head.positive("compressibility_factor", 1.0)
-            * head.positive("R", 8.314)
-            * temperature_k
-            / molar_mass
-        )
+        zrt = head.positive("R", 8.314) * temperature_k / molar_mass
+        if (given := head.positive("compressibility_factor", 1.0)) != 1:
+            draft.warn(
+                f"As in GasModels, the speed of sound leaves out the compressibility_factor of {given:g}. "
+                f"With it, pipes would carry {given**-0.5 - 1:+.1%}"
+            )
     # The pipe law sees only the speed of sound, which files do not keep consistent with their other values.
     z = zrt / ideal.zrt_j_per_kg
     draft.gas = {
@@ -43,7 +44,7 @@ def _set_gas(draft: Draft, head: Record) -> Scale:
         "relative_density": gravity,
         "heat_capacity_ratio": head.positive("specific_heat_capacity_ratio"),
     }
-    draft.note(f"Compressibility is {z:.4f}, which gives the file's speed of sound, {zrt**0.5:.1f} m/s")
+    draft.note(f"Compressibility is {z:.4f}, which gives the speed of sound, {zrt**0.5:.1f} m/s")
     draft.note(
         f"Mass flows were converted at {ideal.normal_density_kg_per_nm3:.4f} kg/Nm³, by the specific gravity"
     )
@@ -53,7 +54,7 @@ def _set_gas(draft: Draft, head: Record) -> Scale:
 def _junction(draft: Draft, junction: Record, scale: Scale) -> None:
     low, high, nominal = (junction.number(f"p_{end}") * scale.bar for end in ("min", "max", "nominal"))
     if junction.choice("junction_type"):
-        draft.note(
+        draft.warn(
             "Slack junctions are held at their nominal pressure, in damaged states too", junction.name("id")
         )
         low = high = nominal
@@ -77,7 +78,7 @@ def _end_limits(draft: Draft, arc: Record, branch: Row, scale: Scale, prefixes: 
                 "Pressure limits of pipes and compressors were moved to junctions", f"{arc.key} to {node}"
             )
         elif "candidate" in branch and (low > own_low + 1e-9 or high < own_high - 1e-9):
-            draft.note("Candidates' own pressure limits were dropped", f"{arc.key} at {node}")
+            draft.warn("Candidates' own pressure limits were dropped", f"{arc.key} at {node}")
 
 
 def _compressor(draft: Draft, arc: Record, branch: Row, scale: Scale) -> None:
@@ -85,11 +86,11 @@ def _compressor(draft: Draft, arc: Record, branch: Row, scale: Scale) -> None:
     directionality, min_ratio = arc.choice("directionality", (0, 1, 2), 0), arc.number("c_ratio_min")
     count = max(arc.number("num_compressor_units", 1), 1)
     power_mw = arc.number("power_max") * scale.kg_s / 1e6
-    draft.note("Compressors burn no fuel and cost nothing to run", arc.key)
+    draft.warn("Compressors burn no fuel and cost nothing to run", arc.key)
     if min_ratio < 1:
-        draft.note("Compressors' minimum ratios below 1 were raised to 1", arc.key)
+        draft.warn("Compressors' minimum ratios below 1 were raised to 1", arc.key)
     elif min_ratio > 1 and directionality == 2:
-        draft.note("Compressors that let gas back uncompressed can also be bypassed forwards", arc.key)
+        draft.warn("Compressors that let gas back uncompressed can also be bypassed forwards", arc.key)
     if power_mw < _NO_POWER_LIMIT_MW:
         draft.note("Power limits apply to isentropic power at the case's compressibility", arc.key)
         branch |= {"unit_max_power_mw": power_mw / count, "efficiency": 1.0}
@@ -125,7 +126,7 @@ def _arc(draft: Draft, arc: Record, scale: Scale) -> None:
     elif kind == "compressor":
         _compressor(draft, arc, branch, scale)
     elif kind == "resistor":
-        draft.note(
+        draft.warn(
             "Resistors use the density of the flowing gas, where GasModels uses a standard one", arc.key
         )
         size = {"drag_factor": arc.number("drag"), "diameter_mm": arc.number("diameter") * 1000}

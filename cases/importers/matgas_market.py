@@ -58,9 +58,8 @@ def _add_demands(draft: Draft, point: _Point, fixed_priority: float) -> None:
         if point.sheddable:
             draft.note("Dispatchable withdrawals without a bid are served by priority, ahead of trade", key)
         else:
-            draft.note(
-                "Withdrawals with a bid have priority 0, and what they do not buy counts as unserved", key
-            )
+            sentence = "Withdrawals with a bid have priority 0, and what they do not buy counts as unserved"
+            draft.warn_of_gas(sentence, key, point.high - fixed)
     if fixed > 0:
         draft.note(f"Fixed and minimum withdrawals may be shed, at priority {fixed_priority:g}", key)
         key += "_min" if point.high > fixed else ""
@@ -71,7 +70,10 @@ def _add_supply(draft: Draft, point: _Point, untaken_per_mwh: float | None, top_
     record, contract = point.record, {}
     kind, cost = "import", point.offer
     if record.table == "storage":
-        draft.note("Storage became a supply of its most withdrawal, at the highest offer price", record.key)
+        sentence = (
+            "Storage became a supply of its most withdrawal that never runs out, at the highest offer price"
+        )
+        draft.warn_of_gas(sentence, record.key, point.low)
         kind, cost = "storage", top_offer
     if point.high < 0 and untaken_per_mwh is None:
         draft.note("Fixed and minimum injections may go untaken, at no cost", record.key)

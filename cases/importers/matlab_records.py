@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 from cases.errors import CaseError, Problem, quoted, refusal
 from cases.importers.matlab import Matrix, Script
-
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[Ii]nf)")
+from cases.importers.matlab_arithmetic import NUMBER
 
 
 @dataclass
@@ -38,7 +37,7 @@ class Record:
         if column not in self.cells and default is not None:
             return default
         text = self.text(column)
-        if not _NUMBER.fullmatch(text):
+        if not NUMBER.fullmatch(text):
             raise self.fault(column, f"{quoted(text)} is not a number", "Write a plain number.")
         return float(text)
 

@@ -1,4 +1,4 @@
-"""MATPOWER's case format, version 2, as its DC power flow reads it."""
+"""MATPOWER's case format, versions 1 and 2, as its DC power flow reads it."""
 
 import math
 from pathlib import Path
@@ -7,7 +7,7 @@ from cases.errors import refusal, suggest
 from cases.importers.draft import Draft, Row
 from cases.importers.matlab import Script, read_script
 from cases.importers.matlab_records import Record, declared, named_rows, scalars
-from cases.importers.power import Power, polynomial_slope
+from cases.importers.power import UNLIMITED_MW, Power, polynomial_slope
 
 # As MATPOWER's manual names them, up to the last that is of use.
 _COLUMNS = {
@@ -52,7 +52,7 @@ def _bus(power: Power, bus: Record, place: Record | None, live: dict[str, bool])
     bus.positive("bus_i")
     live[key] = bus.choice("type", (1, 2, 3, _ISOLATED)) != _ISOLATED
     if not live[key]:
-        power.draft.note("Isolated buses (type 4) were dropped, with their loads", key)
+        power.draft.warn("Isolated buses (type 4) were dropped, with their loads", key, bus.finite("Pd"))
         return
     power.bus(key, *([place.finite("longitude"), place.finite("latitude")] if place else []))
     power.load(f"load_{key}", key, bus.finite("Pd"))
@@ -103,11 +103,12 @@ def _generator(power: Power, key: str, gen: Record, bus: str, cost: Record | Non
     if low_mw > high_mw:
         raise gen.fault("Pmin", f"{low_mw:g} is above Pmax, which is {high_mw:g}", "Lower it.")
     if high_mw <= 0 and low_mw < 0:
-        power.draft.note("Generators that only consume became firm loads of their most consumption", key)
+        power.draft.warn(
+            "Generators that only consume became firm loads of their most consumption", key, low_mw
+        )
         power.load(key, bus, -gen.finite("Pmin"))
         return None
-    if low_mw:
-        power.draft.note("Minimum outputs were dropped: a generator may run anywhere from 0", key)
+    power.drop_minimum(key, low_mw)
     price = math.nan
     if cost:
         power.draft.note("Cost curves became one cost per MWh: their mean slope")
@@ -117,7 +118,7 @@ def _generator(power: Power, key: str, gen: Record, bus: str, cost: Record | Non
 
 def _branch(power: Power, key: str, branch: Record, ends: list[str]) -> None:
     if any(0 < abs(branch.number(end, 0.0)) < 360 for end in ("angmin", "angmax")):
-        power.draft.note("Limits on angle differences were dropped", key)
+        power.draft.warn("Limits on angle differences were dropped", key, branch.number("rateA"))
     power.line(
         key,
         ends,
@@ -130,17 +131,21 @@ def _branch(power: Power, key: str, branch: Record, ends: list[str]) -> None:
 
 def _dc_line(power: Power, key: str, link: Record, ends: list[str]) -> None:
     if link.number("loss0", 0.0) or link.number("loss1", 0.0):
-        power.draft.note("The losses of DC lines were dropped", key)
+        loss_mw = link.number("loss0", 0.0) + link.number("loss1", 0.0) * min(
+            link.number("Pmax"), UNLIMITED_MW
+        )
+        power.draft.warn("The losses of DC lines were dropped", key, loss_mw)
     power.link(key, ends, link.number("Pmin"), link.number("Pmax"))
 
 
 def add_matpower(draft: Draft, script: Script, file: str) -> dict[str, Row | None]:
     """Add a power system. Returns each generator's row by its number, or None where it has none."""
     tables, head = _tables(draft, script, file), scalars(script, file, "mpc")
-    if head.cells.get("version", "2") != "2":
-        raise head.fault(
-            "version", "only version 2 can be read", "Load it in MATPOWER, and write it with savecase."
-        )
+    # The branches of version 1 end in results, where those of version 2 have angle limits.
+    if (version := head.name("version") if "version" in head.cells else "") not in ("", "1", "2"):
+        raise head.fault("version", "only versions 1 and 2 can be read", "Write it with savecase.")
+    for branch in tables["branch"] if version == "1" or (not version and not script.is_struct) else ():
+        branch.cells |= {"angmin": "0", "angmax": "0"}
     power, live = Power(draft, head.positive("baseMVA")), dict[str, bool]()
     places = _places(script, file, len(tables["bus"]))
     for position, bus in enumerate(tables["bus"]):

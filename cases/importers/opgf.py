@@ -75,7 +75,7 @@ class _Reader:
         if row["node_type"] == 1:
             if math.isnan(row["pslack_mpa"]):
                 raise row.fault("pslack_mpa", "a slack node needs it", "Fill it in.")
-            self.draft.note("Slack nodes are held at their pressure, in damaged states too", row["node_no"])
+            self.draft.warn("Slack nodes are held at their pressure, in damaged states too", row["node_no"])
             limits_mpa = row["pslack_mpa"], row["pslack_mpa"]
         low, high = (_BAR_PER_MPA * mpa for mpa in limits_mpa)
         self.draft.add(
@@ -94,7 +94,7 @@ class _Reader:
 
     def compressor(self, row: Entry) -> None:
         key = f"compressor_{row['compressor_no']}"
-        self.draft.note(
+        self.draft.warn(
             "Compressors burn gas from their inlet, and have a bypass, forwards only, that burns none", key
         )
         self.draft.add(
@@ -208,7 +208,7 @@ def read_opgf(folder: Path) -> Draft:
         f"The gas has their speed of sound, {SOUND_SPEED_M_S:g} m/s. Its density and heating value are "
         "assumed, and change neither mass flows nor output"
     )
-    draft.note("Each hour is a steady state, without linepack, and gas demand is served before the plants")
+    draft.warn("Each hour is a steady state, without linepack, and gas demand is served before the plants")
     reader = _Reader(draft, folder)
     reader.add_gas()
     reader.add_power()

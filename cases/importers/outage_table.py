@@ -114,4 +114,8 @@ def note_what_never_fails(draft: Draft) -> None:
         and not any(map(_can_fail, rows))
     ]
     if firm:
-        draft.note(f"There are no outage data for {', '.join(firm)}: these never fail until some are added")
+        sources = (row for name in firm for row in draft.tables[name] if row["id"] not in draft.artefacts)
+        draft.warn(
+            f"There are no outage data for {', '.join(firm)}: these never fail until some are added",
+            amount=sum(row.get("capacity_mw", 0) * row.get("count", 1) for row in sources),
+        )

@@ -102,15 +102,25 @@ class Network:
     def _per_ohm(self, bus: str) -> float:
         return float(self.base_mva / self.kv[bus] ** 2)
 
+    def _allowed_mw(self, row: Entry, rated_mw: float) -> float:
+        if allowed_mw := rated_mw * row["max_loading_percent"] / 100:
+            return float(allowed_mw)
+        self.draft.note(
+            "Branches with a limit of 0 have none, as in pandapower's optimal power flow", row["id"]
+        )
+        return math.inf
+
     def _line(self, row: Entry) -> None:
-        share = row["df"] * row["parallel"] * row["max_loading_percent"] / 100
-        rating_mw = math.sqrt(3) * self.kv[row["from_bus"]] * row["max_i_ka"] * share
+        rated_mw = math.sqrt(3) * self.kv[row["from_bus"]] * row["max_i_ka"] * row["df"] * row["parallel"]
+        rating_mw = self._allowed_mw(row, rated_mw)
         ohm = row["x_ohm_per_km"] * row["length_km"] / row["parallel"]
+        if row["parallel"] > 1:
+            self.draft.warn("Parallel circuits are one line, and fail together", row["id"], rated_mw)
         self.power.line(row["id"], row["at"], rating_mw, reactance_pu=ohm * self._per_ohm(row["from_bus"]))
 
     def _impedance(self, row: Entry) -> None:
         if row.first("xtf_pu", "xft_pu") != row["xft_pu"]:
-            self.draft.note("Impedances that differ by direction were given xft_pu", row["id"])
+            self.draft.warn("Impedances that differ by direction were given xft_pu", row["id"])
         self.power.line(
             row["id"], row["at"], math.inf, reactance_pu=row["xft_pu"] * self.base_mva / row["sn_mva"]
         )
@@ -128,9 +138,7 @@ class Network:
     def _transformer(self, row: Entry) -> None:
         leg = transformers.two_windings(row, self._steps)
         cells = leg.cells(self.base_mva, self.kv[row["hv_bus"]], self.kv[row["lv_bus"]])
-        self.power.line(
-            row["id"], row["at"], leg.sn_mva * row["df"] * row["max_loading_percent"] / 100, **cells
-        )
+        self.power.line(row["id"], row["at"], self._allowed_mw(row, leg.sn_mva * row["df"]), **cells)
 
     def _star(self, row: Entry) -> None:
         centre, centre_kv = row["id"], self.kv[row["hv_bus"]]
@@ -142,13 +150,13 @@ class Network:
             if bus is not None:
                 ends = (bus, centre) if side == "hv" else (centre, bus)
                 cells = leg.cells(self.base_mva, centre_kv, self.kv[row[f"{side}_bus"]])
-                self.power.line(
-                    f"{centre}_{side}", ends, leg.sn_mva * row["max_loading_percent"] / 100, **cells
-                )
+                self.power.line(f"{centre}_{side}", ends, self._allowed_mw(row, leg.sn_mva), **cells)
 
     def _dc_line(self, row: Entry) -> None:
-        self.draft.note("DC lines became lossless links, in the direction of their set point", row["id"])
         most_mw = abs(row.first("max_p_mw", "p_mw"))
+        self.draft.warn(
+            "DC lines became lossless links, in the direction of their set point", row["id"], most_mw
+        )
         self.power.link(row["id"], row["at"], *((-most_mw, 0) if row["p_mw"] < 0 else (0, most_mw)))
 
     def _add_branches(self) -> None:

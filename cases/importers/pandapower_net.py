@@ -22,14 +22,15 @@ _MOTOR = (
     *numbers("efficiency_percent", 100.0, SIZE),
     *numbers("loading_percent", 100.0),
 )
-_UNIT = (*numbers("p_mw", 0.0), *_SCALING, *limits("max_p_mw min_p_mw"), *flags("controllable slack", False))
+_UNIT = (*numbers("p_mw", 0.0), *_SCALING, *limits("max_p_mw min_p_mw"), *flags("slack", False))
 _STORE = (
     *_UNIT,
     *limits("sn_mva"),
-    *numbers("max_e_mwh"),
+    *limits("max_e_mwh"),
     *numbers("min_e_mwh", 0.0),
     *numbers("soc_percent", 100.0),
 )
+_ACTIVE = "controller tcsc vsc vsc_stacked vsc_bipolar b2b_vsc line_dc load_dc source_dc"  # move active power
 Cost = Callable[[float, float], float]  # per MWh, between two outputs
 
 
@@ -47,11 +48,17 @@ def _add_loads(network: Network) -> None:
 
     def add(row: Entry, load_mw: Callable[[Entry], float]) -> None:
         network.power.load(row["id"], row["at"][0], load_mw(row))
+        if row.cells.get("controllable"):
+            network.draft.warn("Controllable loads are firm at their set points", row["id"], load_mw(row))
         if load_mw(row) and not row["id"].startswith("load"):
             network.draft.note("Other elements' active power, at rated voltage, became loads", row["id"])
 
     for table, fields, load_mw in (
-        ("load", (*numbers("p_mw"), *_SCALING), lambda row: row["p_mw"] * row["scaling"]),
+        (
+            "load",
+            (*numbers("p_mw"), *_SCALING, *flags("controllable", False)),
+            lambda row: row["p_mw"] * row["scaling"],
+        ),
         ("motor", (*_MOTOR, *_SCALING), motor_mw),
         ("asymmetric_load", _PHASES, _phases_mw),
         ("asymmetric_sgen", _PHASES, lambda row: -_phases_mw(row)),
@@ -96,40 +103,38 @@ def _costs(draft: Draft, net: Net) -> dict[str, Cost]:
 
 def _generator(row: Entry, power: Power, table: str, costs: dict[str, Cost], slacks: list[Row]) -> None:
     key, set_mw, is_slack = row["id"], row["p_mw"] * row["scaling"], table == "ext_grid" or row["slack"]
-    # A static generator's limit counts only where it can be controlled.
-    most_mw = row["max_p_mw"] if table != "sgen" or row["controllable"] else math.nan
+    # As in the optimal power flow, limits count only where the unit can be controlled.
+    most_mw = row["max_p_mw"] if row["controllable"] else math.nan
     if is_slack:
         most_mw, set_mw = row.first("max_p_mw", otherwise=math.inf), 0.0
-    elif set_mw < 0:
-        power.draft.note("Generators with a negative set point became firm loads", key)
+    elif set_mw < 0 and not 0 < most_mw < UNLIMITED_MW:
+        power.draft.warn("Generators that only consume became firm loads of their set point", key, set_mw)
         power.load(key, row["at"][0], -set_mw)
         return
     elif not most_mw < UNLIMITED_MW:
-        power.draft.note("Generators without a max_p_mw in force were given their set point as capacity", key)
-        most_mw = set_mw
-    if least_mw := max(row.first("min_p_mw", otherwise=0.0), 0.0):
-        power.draft.note("Minimum outputs were dropped: a generator may run anywhere from 0", key)
+        sentence = (
+            "Generators that are not controllable, or have no max_p_mw, have their set point as capacity"
+        )
+        power.draft.warn(sentence, key, most_mw := set_mw)
+    power.drop_minimum(key, least_mw := max(row.first("min_p_mw", otherwise=0.0), 0.0))
     price = costs[key](least_mw, most_mw) if key in costs else math.nan
     added = power.generator(key, row["at"][0], most_mw, scheduled_mw=set_mw, cost_per_mwh=price)
     slacks += [added] if added and is_slack else []
 
 
-def _battery(row: Entry, draft: Draft) -> None:
-    energy_mwh = row["max_e_mwh"] - row["min_e_mwh"]
+def _battery(row: Entry, power: Power) -> None:
+    key, energy_mwh = row["id"], row["max_e_mwh"] - row["min_e_mwh"]
     rated_mw = row.first("sn_mva", otherwise=abs(row["p_mw"] * row["scaling"]))
     out_mw, in_mw = -row.first("min_p_mw", otherwise=-rated_mw), row.first("max_p_mw", otherwise=rated_mw)
-    draft.note("Storage became lossless batteries, and its set points were dropped", row["id"])
+    if not energy_mwh < 1e12:
+        power.draft.warn("Storage without max_e_mwh was dropped: give it one to keep it", key, out_mw)
+        return
+    # More than empties it in an hour would make no difference.
+    out_mw, in_mw = min(out_mw, energy_mwh), min(in_mw, energy_mwh)
+    power.draft.warn("Storage became lossless batteries, and its set points were dropped", key, out_mw)
     stored_mwh = row["soc_percent"] / 100 * row["max_e_mwh"] - row["min_e_mwh"]
-    draft.add(
-        "batteries",
-        id=row["id"],
-        bus=row["at"][0],
-        # More than empties it in an hour would make no difference.
-        capacity_mw=min(max(out_mw, 0.0), energy_mwh),
-        charge_mw=min(max(in_mw, 0.0), energy_mwh),
-        energy_mwh=energy_mwh,
-        initial_share=min(max(stored_mwh / energy_mwh, 0.0), 1.0) if energy_mwh > 0 else 0.0,
-    )
+    share = min(max(stored_mwh / energy_mwh, 0.0), 1.0) if energy_mwh > 0 else 0.0
+    power.battery(key, row["at"][0], out_mw, in_mw, energy_mwh, initial_share=share)
 
 
 def _schedule_slacks(power: Power, slacks: list[Row]) -> None:
@@ -155,13 +160,13 @@ def read_pandapower(source: Any) -> Draft:
     _add_loads(network)
     costs, slacks = _costs(draft, net), list[Row]()
     for table in ("ext_grid", "gen", "sgen"):
-        each(draft, network.elements(table, ["bus"], _UNIT), _generator, power, table, costs, slacks)
-    each(draft, network.elements("storage", ["bus"], _STORE), _battery, draft)
+        rows = network.elements(table, ["bus"], _UNIT, flags("controllable", table == "gen"))
+        each(draft, rows, _generator, power, table, costs, slacks)
+    each(draft, network.elements("storage", ["bus"], _STORE), _battery, power)
     _schedule_slacks(power, slacks)
     draft.note(
         "The flow is DC, and ratings are read as MW at rated voltage. Resistances, voltages, reactive power, "
-        "names, results and the freedom of controllable loads were dropped"
+        "names and results were dropped"
     )
-    if unused := [f"{name} ({len(grid.rows)})" for name, grid in net.grids.items() if name not in net.read]:
-        draft.note(f"Tables not used: {', '.join(unused)}")
+    net.note_unused(draft, _ACTIVE)
     return power.finish()

@@ -36,6 +36,17 @@ class Net:
         grid = self.grids[table]
         return grid.columns[grid.header.index(name)] if name in grid.header else [None] * len(grid.rows)
 
+    def note_unused(self, draft: Draft, active: str) -> None:
+        """`active` names the tables whose elements would change the flows."""
+        unused = {
+            name: f"{name} ({len(grid.rows)})" for name, grid in self.grids.items() if name not in self.read
+        }
+        for name in active.split():
+            if name in unused:
+                draft.warn("Elements that a case cannot hold were dropped", unused.pop(name))
+        if unused:
+            draft.note(f"Tables not used: {', '.join(unused.values())}")
+
     def base_mva(self, draft: Draft) -> float:
         grid = Grid(self.label, ["sn_mva"], [[self.values.get("sn_mva", 1.0)]], [0])
         return float(entries(draft, grid, numbers("sn_mva", within=SIZE))[0]["sn_mva"])

@@ -37,8 +37,9 @@ def attach_plants(draft: Draft, plants: Any) -> None:
         draft.note(f"In the plants table, {warning.message}")
     if unused := [name for name in table.columns if name not in PLANTS.columns]:
         draft.note("Columns of the plants table were not used", *unused)
-    if assumed := table.keys[table.lacks("efficiency")].tolist():
-        draft.note(f"Plants without an efficiency were given {ASSUMED_EFFICIENCY}", *assumed)
+    for plant in map(table.row, np.flatnonzero(table.lacks("efficiency")).tolist()):
+        sentence = f"Plants without an efficiency were given {ASSUMED_EFFICIENCY}"
+        draft.warn(sentence, plant["id"], plant["count"] * plant["capacity_mw"])
     efficiency = np.nan_to_num(table["efficiency"], nan=ASSUMED_EFFICIENCY)
     for position, line in enumerate(table.rows):
         plant = table.row(position)
@@ -55,7 +56,7 @@ def attach_plants(draft: Draft, plants: Any) -> None:
     spare_nm3_h = sum(row["max_flow_nm3_h"] for row in draft.tables["supplies"])
     spare_nm3_h -= sum(row["flow_nm3_h"] for row in draft.tables["gas_demands"])
     if fuel_nm3_h > spare_nm3_h:
-        draft.note(
+        draft.warn(
             f"At full output the plants burn {fuel_nm3_h:,.0f} Nm³/h, but the supplies exceed the gas "
             f"demands by only {max(spare_nm3_h, 0):,.0f}: raise the supplies or lower the demands"
         )

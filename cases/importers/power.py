@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cases.importers.draft import Draft, Row
+from cases.importers.hourly_limits import levels
 from cases.importers.shapes import Shapes
 
 UNLIMITED_MW = 1e7  # above any power system: files write such numbers where they mean no limit
@@ -20,6 +21,7 @@ class Power:
         self.draft, self.shapes = draft, Shapes(draft)
         self._unlimited: list[Row] = []
         self._ids: set[str] = set()
+        self._buses: set[str] = set()
         if base_mva is not None:
             draft.sections["grid"]["base_mva"] = base_mva
 
@@ -34,26 +36,85 @@ class Power:
         return key
 
     def bus(self, key: str, x: float = math.nan, y: float = math.nan) -> None:
+        self._buses.add(key)
         self.draft.add("buses", id=key, x=x, y=y)
 
-    def line(self, key: str, ends: Sequence[str], rating_mw: float, **cells: Any) -> None:
-        """Without `reactance_pu`, a transfer link."""
+    def _branch(
+        self, key: str, ends: Sequence[str], ahead_mw: ArrayLike, back_mw: ArrayLike, **cells: Any
+    ) -> None:
         if ends[0] == ends[1]:
             self.draft.note("Branches with both ends at one bus were dropped", key)
             return
-        limit_mw = rating_mw if rating_mw < UNLIMITED_MW else None
-        self.draft.add("lines", id=key, from_bus=ends[0], to_bus=ends[1], rating_mw=limit_mw, **cells)
-
-    def link(self, key: str, ends: Sequence[str], low_mw: float, high_mw: float, **cells: Any) -> None:
-        """A flow that is chosen freely between two limits."""
-        if low_mw > 0 or high_mw < 0:
-            self.draft.note("Limits that force a flow through a link were relaxed to allow none", key)
-        forward_mw, backward_mw = (min(max(0.0, mw), UNLIMITED_MW) for mw in (high_mw, -low_mw))
-        if forward_mw == backward_mw == 0:
+        found = levels(self.draft, key, np.fmin(ahead_mw, UNLIMITED_MW), np.fmin(back_mw, UNLIMITED_MW))
+        # A line of 0 MW still ties its ends' angles.
+        found = [level for level in found if any(level.limits_mw) or "reactance_pu" in cells]
+        if not found:
             self.draft.note("Links without capacity were dropped", key)
-            return
-        reverse = {} if backward_mw == forward_mw else {"reverse_rating_mw": backward_mw}
-        self.line(key, ends, forward_mw, **reverse, **cells)
+        for number, level in enumerate(found, 1):
+            name = self.free_id(f"{key}_level_{number}", "line") if number > 1 else key
+            ahead, back = level.limits_mw
+            limits = {"rating_mw": ahead if ahead < UNLIMITED_MW else None}
+            limits |= {} if back == ahead else {"reverse_rating_mw": back}
+            self.draft.add("lines", id=name, from_bus=ends[0], to_bus=ends[1], **limits, **cells)
+            if key in self.draft.artefacts:
+                self.draft.artefacts.add(name)
+            for start_h, duration_h in level.windows():
+                self.draft.add("maintenance", component=name, start_h=start_h, duration_h=duration_h)
+
+    def line(self, key: str, ends: Sequence[str], rating_mw: ArrayLike, **cells: Any) -> None:
+        """A branch with a `reactance_pu`. A rating of NaN is none."""
+        self._branch(key, ends, rating_mw, rating_mw, **cells)
+
+    def link(
+        self, key: str, ends: Sequence[str], low_mw: ArrayLike, high_mw: ArrayLike, **cells: Any
+    ) -> None:
+        """A flow that is chosen freely between two limits."""
+        back_mw = np.negative(low_mw)
+        if (forced_mw := -min(np.min(back_mw), np.min(high_mw))) > 0:
+            self.draft.warn(
+                "Limits that force a flow through a link were relaxed to allow none", key, forced_mw
+            )
+        self._branch(key, ends, np.maximum(high_mw, 0.0), np.maximum(back_mw, 0.0), **cells)
+
+    def own_bus(self, name: str) -> str:
+        """A bus for a store whose limits a battery cannot hold, and that links then hold for it."""
+        key = f"{name}_bus"
+        while key in self._buses:
+            key += "_"
+        self.draft.note(
+            "Stores were given a bus of their own, behind limits that a copper plate ignores", name
+        )
+        self.bus(key)
+        return key
+
+    def tie(
+        self, name: str, ends: Sequence[str], low_mw: ArrayLike, high_mw: ArrayLike, **outage: Any
+    ) -> None:
+        """The link from such a bus. It stands for no equipment, unless it has outage data."""
+        key = self.free_id(f"{name}_link", "store")
+        self.draft.artefacts.update(() if outage else [key])
+        self.link(key, ends, low_mw, high_mw, **outage)
+
+    def least(self, key: str, values: ArrayLike, what: str, unit: str = "MW", size: float = 1.0) -> float:
+        """One value for what a case cannot vary. Each 1 of it is worth `size` of the unit."""
+        if spread := float(np.ptp(values)):
+            self.draft.warn(f"{what} that vary were held at their lowest", key, spread * size, unit)
+        return float(np.min(values))
+
+    def battery(
+        self, name: str, bus: str, out_mw: ArrayLike, in_mw: ArrayLike, energy_mwh: float, **cells: Any
+    ) -> Row | None:
+        most_out_mw, most_in_mw = (float(np.clip(np.max(mw), 0, UNLIMITED_MW)) for mw in (out_mw, in_mw))
+        if not (most_out_mw > 0 and energy_mwh > 0 and cells.get("discharge_efficiency") != 0):
+            self.draft.note("Stores without capacity were dropped", name)
+            return None
+        if cells.get("charge_efficiency") == 0:
+            most_in_mw, cells["charge_efficiency"] = 0.0, 1.0
+        if np.ptp(out_mw) or np.ptp(in_mw):
+            grid, bus = bus, self.own_bus(name)
+            self.tie(name, (bus, grid), -np.maximum(in_mw, 0), np.maximum(out_mw, 0))
+        sizes = {"capacity_mw": most_out_mw, "charge_mw": most_in_mw, "energy_mwh": energy_mwh}
+        return self.draft.add("batteries", id=self.free_id(name, "store"), bus=bus, **sizes, **cells)
 
     def load(self, key: str, bus: str, load_mw: ArrayLike) -> None:
         """What is negative becomes a generator."""
@@ -62,7 +123,8 @@ class Power:
             self.draft.add("loads", id=key, bus=bus, peak_mw=peak_mw, profile=profile)
         if np.min(load_mw) < 0:
             infeed_mw, key = np.maximum(np.negative(load_mw), 0), self.free_id(f"{key}_infeed", "load")
-            self.draft.note("Negative loads became generators that never fail and may be curtailed", key)
+            sentence = "Negative loads became generators that never fail and may be curtailed"
+            self.draft.warn(sentence, key, infeed_mw.max())
             self.draft.artefacts.add(key)
             self.generator(key, bus, infeed_mw)
 
@@ -99,15 +161,17 @@ class Power:
             self._unlimited.append(row)
         return row
 
-    def pass_inflow(self, name: str, bus: str, inflow_mw: ArrayLike, **cells: Any) -> None:
-        """A store with an inflow, which a case's batteries lack."""
+    def inflow(self, name: str, bus: str, inflow_mw: ArrayLike) -> None:
+        """What flows into a store that has a bus of its own."""
         key = self.free_id(f"{name}_inflow", "store")
-        self.draft.note(
-            "Inflows to stores became generators, and cannot be stored. A store keeps only the power that "
-            "its inflow never takes, which understates what the two can do",
-            key,
-        )
-        self.generator(key, bus, inflow_mw, **cells)
+        self.draft.artefacts.add(key)
+        self.generator(key, bus, inflow_mw)
+
+    def drop_minimum(self, key: str, least_mw: float) -> None:
+        if least_mw > 0:
+            self.draft.warn(
+                "Minimum outputs were dropped: a generator may run anywhere from 0", key, least_mw
+            )
 
     def total_mw(self, table: str, column: str) -> float:
         return float(np.nansum([row[column] for row in self.draft.tables[table]]))
@@ -116,10 +180,9 @@ class Power:
         """Settle what depends on the whole system."""
         generators = self.draft.tables["generators"]
         for row in self._unlimited:
-            self.draft.note(
-                "Sources without a limit were given the whole peak load as their capacity", row["id"]
-            )
             row["capacity_mw"] = float(np.fmax(self.total_mw("loads", "peak_mw"), row["scheduled_mw"]))
+            sentence = "Sources without a limit were given the whole peak load as their capacity"
+            self.draft.warn(f"{sentence}, which hides any lack of generation", row["id"], row["capacity_mw"])
         if any(not math.isnan(row["scheduled_mw"]) for row in generators):
             for row in (row for row in generators if math.isnan(row["scheduled_mw"])):
                 row["scheduled_mw"] = row["capacity_mw"] if row["id"] in self.draft.artefacts else 0.0
@@ -130,7 +193,7 @@ class Power:
                 "A line of 0 MW keeps the buses apart, since a case without lines is one node", key
             )
             self.draft.artefacts.add(key)
-            self.line(key, buses[:2], 0.0)
+            self.draft.add("lines", id=key, from_bus=buses[0], to_bus=buses[1], rating_mw=0.0)
         if not self.draft.tables["loads"]:
             self.draft.note("There is no electric load: add a loads table before an adequacy study")
         return self.draft

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from cases.importers.pras_file import PrasFile, open_pras
 from cases.importers.sources import Entry, by_key, each
 
 _CHANCES = "failureprobability repairprobability"
-_STORE = f"chargecapacity dischargecapacity energycapacity chargeefficiency dischargeefficiency {_CHANCES}"
+_SHARES = "chargeefficiency dischargeefficiency carryoverefficiency"
+_STORE = f"chargecapacity dischargecapacity energycapacity {_SHARES} {_CHANCES}"
+_HYBRID = "inflow gridinjectioncapacity gridwithdrawalcapacity"
+_SIZES = "capacity gridinjectioncapacity dischargecapacity borrowcapacity forwardcapacity"
 _LIMITS = ("forwardcapacity", "backwardcapacity")
 
 
@@ -24,13 +28,8 @@ class _Reader:
     def region_of(self, row: Entry, column: str = "region") -> str:
         return row.among(column, self.regions, "region")
 
-    def least(self, row: Entry, name: str) -> float:
-        if np.ptp(row[name]):
-            self.draft.note(
-                "Limits and efficiencies that vary were held at their lowest",
-                f"{row.cells.get('name', 'interface')}.{name}",
-            )
-        return float(row[name].min())
+    def least(self, row: Entry, name: str, what: str, unit: str = "MW", size: float = 1.0) -> float:
+        return self.power.least(f"{row['name']}.{name}", row[name], what, unit, size)
 
     def outage(self, row: Entry) -> Row:
         """The means of the chain's geometric times, which keep its availability."""
@@ -41,10 +40,11 @@ class _Reader:
         if failure == 0:
             return {}
         self.draft.note("Chances per step became exponential times with the same means")
+        size_mw = next(row[name].max() for name in _SIZES.split() if name in row.cells)
         if np.ptp(row["repairprobability"]):
-            self.draft.note("Repair probabilities that vary were held at their mean", row["name"])
+            self.draft.warn("Repair probabilities that vary were held at their mean", row["name"], size_mw)
         if repair == 0:
-            self.draft.note("Assets that fail and are never repaired are always out", row["name"])
+            self.draft.warn("Assets that fail and are never repaired are always out", row["name"], size_mw)
             return {"availability": 0.0}
         return {
             "mttf_h": self.file.step_h / failure,
@@ -54,75 +54,74 @@ class _Reader:
 
     def region(self, row: Entry) -> None:
         self.power.bus(row["name"])
+        self.file.clock.warn_of_hidden_load(row["name"], row["load"])
         self.power.load(f"load_{row['name']}", row["name"], self.hourly(row["load"]))
 
     def generator(self, row: Entry) -> None:
         key = self.power.free_id(row["name"], "generator")
         self.power.generator(key, self.region_of(row), self.hourly(row["capacity"]), **self.outage(row))
 
-    def storage(self, row: Entry, most_out_mw: float = np.inf, most_in_mw: float = np.inf) -> None:
-        out_mw, in_mw = (
-            min(self.least(row, "dischargecapacity"), most_out_mw),
-            min(self.least(row, "chargecapacity"), most_in_mw),
-        )
-        shares = {f"{way}_efficiency": self.least(row, f"{way}efficiency") for way in ("charge", "discharge")}
+    def battery(self, row: Entry, bus: str, **outage: Any) -> Row | None:
+        energy_mwh = self.least(row, "energycapacity", "Stores' sizes", "MWh")
+        shares = {
+            f"{way}_efficiency": self.least(row, f"{way}efficiency", "Efficiencies", "MWh", energy_mwh)
+            for way in ("charge", "discharge")
+        }
+        if lost_mw := energy_mwh * (1 - row["carryoverefficiency"].min()) / self.file.step_h:
+            self.draft.warn("Stores' standing losses were dropped", row["name"], lost_mw)
+        out_mw, in_mw = (self.hourly(row[f"{way}capacity"]) for way in ("discharge", "charge"))
         # PRAS starts every store empty.
-        if not min(out_mw, in_mw, *shares.values()) > 0:
-            self.draft.note(
-                "Stores that cannot both charge from the grid and discharge were dropped", row["name"]
-            )
-            return
-        self.draft.add(
-            "batteries",
-            id=self.power.free_id(row["name"], "storage"),
-            bus=self.region_of(row),
-            capacity_mw=out_mw,
-            charge_mw=in_mw,
-            energy_mwh=self.least(row, "energycapacity"),
-            initial_share=0.0,
-            **shares,
-            **self.outage(row),
+        return self.power.battery(
+            row["name"], bus, out_mw, in_mw, energy_mwh, initial_share=0.0, **shares, **outage
         )
+
+    def storage(self, row: Entry) -> None:
+        self.battery(row, self.region_of(row), **self.outage(row))
 
     def generator_storage(self, row: Entry) -> None:
-        passed_mw = np.minimum(row["inflow"], row["gridinjectioncapacity"])
-        self.power.pass_inflow(row["name"], self.region_of(row), self.hourly(passed_mw), **self.outage(row))
-        self.storage(
-            row,
-            float((row["gridinjectioncapacity"] - passed_mw).min()),
-            self.least(row, "gridwithdrawalcapacity"),
-        )
+        name, region = row["name"], self.region_of(row)
+        inflow_mw, out_mw, in_mw = (self.hourly(row[column]) for column in _HYBRID.split())
+        if not all(row[f"{what}capacity"].any() for what in ("energy", "charge", "discharge")):
+            key = self.power.free_id(name, "generator")
+            self.power.generator(key, region, np.minimum(inflow_mw, out_mw), **self.outage(row))
+            return
+        bus = self.power.own_bus(name)
+        self.power.tie(name, (bus, region), -in_mw, out_mw, **self.outage(row))
+        self.power.inflow(name, bus, inflow_mw)
+        if battery := self.battery(row, bus):
+            self.draft.artefacts.add(battery["id"])
 
     def demand_response(self, row: Entry) -> None:
+        capacity_mw = self.least(row, "borrowcapacity", "Limits of demand response")
+        period = self.least(row, "allowablepaybackperiod", "Payback periods", size=0)
+        self.draft.warn("Demand response has no losses and no interest", row["name"], capacity_mw)
         self.draft.add(
             "demand_response",
             id=self.power.free_id(row["name"], "response"),
             bus=self.region_of(row),
-            capacity_mw=self.least(row, "borrowcapacity"),
-            payback_mw=self.least(row, "paybackcapacity"),
-            energy_mwh=self.least(row, "energycapacity"),
-            payback_h=max(round(self.least(row, "allowablepaybackperiod") * self.file.step_h), 1),
+            capacity_mw=capacity_mw,
+            payback_mw=self.least(row, "paybackcapacity", "Limits of demand response"),
+            energy_mwh=self.least(row, "energycapacity", "Stores' sizes", "MWh"),
+            payback_h=max(round(period * self.file.step_h), 1),
             **self.outage(row),
         )
 
     def interface(self, row: Entry, lines: dict[frozenset[str], list[Entry]]) -> None:
         start, end = (self.region_of(row, f"region_{side}") for side in ("from", "to"))
         members = lines.pop(frozenset((start, end)), [])
-        sizes = [[self.least(line, name) for name in _LIMITS] for line in members]
+        sizes = [[self.hourly(line[name]) for name in _LIMITS] for line in members]
         along = [
             size if line["region_from"] == start else size[::-1]
             for line, size in zip(members, sizes, strict=True)
         ]
-        forward_mw, backward_mw = np.minimum(
-            [self.least(row, name) for name in _LIMITS], total_mw := np.sum(along, axis=0)
-        )
-        far = end
-        if members and [forward_mw, backward_mw] != total_mw.tolist():
+        limits_mw, far = np.array([self.hourly(row[name]) for name in _LIMITS]), end
+        if members and (limits_mw < (total_mw := np.sum(along, axis=0))).any():
             far = self.power.free_id(f"interface_{start}_{end}", "interface")
             self.draft.note("Interfaces tighter than their lines became a bus and one more limit", far)
             self.power.bus(far)
-            self.power.link(far, (far, end), -backward_mw, forward_mw)
             self.draft.artefacts.add(far)
+            forward_mw, backward_mw = np.minimum(limits_mw, total_mw.max(axis=1, keepdims=True))
+            self.power.link(far, (far, end), -backward_mw, forward_mw)
         for line, (ahead_mw, back_mw) in zip(members, sizes, strict=True):
             ends = [far if line[side] == end else start for side in ("region_from", "region_to")]
             with self.draft.reading(line.file, line.line):
@@ -155,11 +154,7 @@ def read_pras(path: Path) -> Draft:
         for group, properties, add in (
             ("generators", f"capacity {_CHANCES}", reader.generator),
             ("storages", _STORE, reader.storage),
-            (
-                "generatorstorages",
-                f"inflow gridinjectioncapacity gridwithdrawalcapacity {_STORE}",
-                reader.generator_storage,
-            ),
+            ("generatorstorages", f"{_HYBRID} {_STORE}", reader.generator_storage),
             (
                 "demandresponses",
                 f"borrowcapacity paybackcapacity energycapacity allowablepaybackperiod {_CHANCES}",

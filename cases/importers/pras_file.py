@@ -3,8 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import date
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,14 @@ import numpy as np
 from cases.errors import CaseError, quoted, refusal, suggest
 from cases.format.limits import check_size
 from cases.importers.draft import Draft
-from cases.importers.shapes import Clock, set_start
+from cases.importers.shapes import Clock, start_of
 from cases.importers.sources import Entry, optional
 from gasnet.network import Floats
 
 _STEP_H = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 _VERSIONS = ((0, 5), (0, 8))
+_STEADY_PER_VARYING, _BLOCK_CELLS = 50, 2**23
 _REMEDY = "Write it again with PRAS's savemodel."
 
 
@@ -44,11 +44,10 @@ class PrasFile:
         self.step_h = self._whole("timestep_length") * self._unit("timestep_unit", _STEP_H)
         self._steps = self._whole("timestep_count")
         check_size(self.file, self._steps, 1)
-        self.clock = Clock(draft, np.full(self._steps, self.step_h), self.file)
+        start = start_of(self._attribute("start_timestamp"))
+        self.clock = Clock(draft, np.full(self._steps, self.step_h), self.file, start)
         self._mw = self._unit("power_unit", {f"{prefix}W": size for prefix, size in _MEGA.items()})
         self._mwh = self._unit("energy_unit", {f"{prefix}Wh": size for prefix, size in _MEGA.items()})
-        with suppress(ValueError):
-            set_start(draft, date.fromisoformat(self._attribute("start_timestamp")[:10]))
 
     def _attribute(self, name: str) -> str:
         if name not in self._root.attrs:
@@ -80,24 +79,35 @@ class PrasFile:
         if not isinstance(found, self._h5py.Dataset) or found.is_virtual or found.external:
             raise refusal(self.file, "the file does not hold this dataset", _REMEDY, column=f"{group}/{name}")
         rows, *columns = found.shape or (0,)
-        check_size(self.file, rows, math.prod(columns))
+        # Most properties of most assets never change, and take no memory.
+        check_size(self.file, rows, math.ceil(math.prod(columns) / _STEADY_PER_VARYING))
         return found
 
-    def _matrix(self, group: str, name: str, count: int) -> Floats:
+    def _matrix(self, group: str, name: str, count: int) -> list[Floats]:
+        """A series for each asset, read a block of steps at a time."""
         found, column = self._dataset(group, name), f"{group}/{name}"
         if found.shape != (self._steps, count) or found.dtype.kind not in "iuf":
             message = f"it is not {self._steps} by {count} numbers, but {found.shape} of {found.dtype}"
             raise refusal(self.file, message, _REMEDY, column=column)
-        values, is_share = found[()].astype(float), name.endswith(("probability", "efficiency"))
+        is_share = name.endswith(("probability", "efficiency"))
         low, high = (0, 1) if is_share else (-1e19 if name == "load" else 0, 1e19)
-        if (wrong := np.argwhere(~((values >= low) & (values <= high)))).size:
-            step, asset = wrong[0].tolist()
-            message = f"asset {asset + 1} has the value {values[step, asset]:g}"
-            remedy = "It must be from 0 to 1." if is_share else "It must be finite, and at least 0."
-            raise refusal(self.file, message, remedy, row=step + 1, column=column)
-        if is_share or name == "allowablepaybackperiod":
-            return values
-        return values * (self._mwh if name == "energycapacity" else self._mw)
+        unit = self._mwh if name == "energycapacity" else self._mw
+        unit = 1.0 if is_share or name == "allowablepaybackperiod" else unit
+        first, varying, length = found[0].astype(float), dict[int, Floats](), _BLOCK_CELLS // (count + 1) + 1
+        for start in range(0, self._steps, length):
+            block = found[start : start + length].astype(float)
+            if (wrong := np.argwhere(~((block >= low) & (block <= high)))).size:
+                step, asset = wrong[0].tolist()
+                message = f"asset {asset + 1} has the value {block[step, asset]:g}"
+                remedy = "It must be from 0 to 1." if is_share else "It must be finite, and at least 0."
+                raise refusal(self.file, message, remedy, row=start + step + 1, column=column)
+            changing = np.flatnonzero((block != first).any(axis=0)).tolist()
+            check_size(self.file, self._steps, len(varying.keys() | changing))
+            for asset in changing:
+                if asset not in varying:
+                    varying[asset] = np.full(self._steps, first[asset] * unit)
+                varying[asset][start : start + length] = block[:, asset] * unit
+        return [varying.get(n, np.broadcast_to(value * unit, self._steps)) for n, value in enumerate(first)]
 
     def assets(self, group: str, names: str, properties: str) -> list[Entry]:
         """A row for each asset: its names, and each property by step in MW and MWh."""
@@ -114,7 +124,7 @@ class PrasFile:
                 f"{self.file}#{group}",
                 n + 1,
                 {name: _text(asset[name]) for name in names.split()}
-                | {name: values[:, n] for name, values in matrices.items()},
+                | {name: values[n] for name, values in matrices.items()},
             )
             for n, asset in enumerate(core[()])
         ]

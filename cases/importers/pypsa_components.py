@@ -1,17 +1,14 @@
 """PyPSA's components as rows, with each attribute that varies in time in place of its static value."""
 
 import math
+import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import date
-
-import numpy as np
 
 from cases.errors import refusal
 from cases.format.spec import Field
 from cases.importers.draft import Draft
 from cases.importers.pypsa_tables import STANDARD_TYPES, Tables, component_table
-from cases.importers.shapes import Clock, set_start
+from cases.importers.shapes import Clock, start_of
 from cases.importers.sources import (
     AMOUNT,
     Entry,
@@ -26,19 +23,27 @@ from cases.importers.sources import (
 )
 from cases.rules.ids import whole
 
+_BINDING = re.compile(r"^(global_constraints|processes) |_set$|ramp_limit")
+
 
 def nominal(size: str) -> tuple[Field, ...]:
     """A capacity, and what an optimisation made of it."""
     return (*limits(f"{size} {size}_opt", 0.0), *flags(f"{size}_extendable", False))
 
 
+def _label(cell: str) -> str:
+    """A snapshot's name, however its date is spelt."""
+    return str(start_of(cell) or whole(cell))
+
+
 class Components:
     def __init__(self, draft: Draft, tables: Tables) -> None:
         self.draft, self.tables = draft, tables
         self._read: set[str | tuple[str, str]] = set(STANDARD_TYPES)
-        self._labels, steps_h = self._snapshots()
-        self._clock = Clock(draft, steps_h, tables.snapshots.file if tables.snapshots else tables.label)
-        if self._clock.hours == 1:
+        self._labels, self._names, steps_h = self._snapshots()
+        file = tables.snapshots.file if tables.snapshots else tables.label
+        self.clock = Clock(draft, steps_h, file, start_of(self._names[0]))
+        if self.clock.hours == 1:
             del draft.sections["time"]
         self._solved = any(
             row[f"{size}_opt"] > 0
@@ -52,28 +57,26 @@ class Components:
             for row in entries(draft, tables.static[name], limits(f"{size}_opt", 0.0), ignored=None)
         )
 
-    def _snapshots(self) -> tuple[list[str], list[float]]:
+    def _snapshots(self) -> tuple[list[str], list[str], list[float]]:
+        """Their labels in the table's index, their own names, and their hours. A series may use either."""
         grid = self.tables.snapshots
         if grid is None or not len(grid.rows):
-            return ["now"], [1.0]
+            return ["now"], ["now"], [1.0]
         # Older versions have one weighting for all purposes.
         fields = (*texts("snapshot name position", ""), *numbers("generators weightings", math.nan, AMOUNT))
         rows = entries(self.draft, grid, fields, ignored=None)
-        with suppress(ValueError):
-            set_start(
-                self.draft,
-                date.fromisoformat((rows[0]["snapshot"] or rows[0]["name"] or rows[0]["position"])[:10]),
-            )
-        place = grid.header.index("") if "" in grid.header else 0
-        return [whole(label) for label in grid.columns[place]], [
-            row.first("generators", "weightings", otherwise=1.0) for row in rows
+        labels = [_label(cell) for cell in grid.columns[grid.header.index("") if "" in grid.header else 0]]
+        names = [
+            _label(row["snapshot"] or row["name"] or label) for row, label in zip(rows, labels, strict=True)
         ]
+        return labels, names, [row.first("generators", "weightings", otherwise=1.0) for row in rows]
 
     def _vary(self, rows: dict[str, Entry], name: str, attribute: str) -> None:
         grid = self.tables.varying[name, attribute]
         self._read.add((name, attribute))
-        position = {whole(label): n for n, label in enumerate(grid.columns[0])}
-        if len(grid.rows) != len(self._labels) or position.keys() != set(self._labels):
+        position = {_label(cell): n for n, cell in enumerate(grid.columns[0])}
+        labels = self._labels if position.keys() == set(self._labels) else self._names
+        if len(grid.rows) != len(labels) or len(position) < len(labels) or position.keys() != set(labels):
             message = f"its {len(grid.rows)} rows are not the {len(self._labels)} snapshots of the network"
             raise refusal(grid.file, message, "Give one row for each, labelled as in the table of snapshots.")
         headed = zip(grid.header[1:], grid.columns[1:], strict=True)
@@ -82,11 +85,13 @@ class Components:
             raise refusal(
                 grid.file, f"it is not one of the {name}", remedy, row=grid.header_row, column=strays[0]
             )
-        order = [position[label] for label in self._labels]
+        order = [position[label] for label in labels]
         # A set point may be left open, and is only a schedule here.
         blank = math.nan if (name, attribute) == ("generators", "p_set") else None
         for key, values in series(grid, filter(rows.__contains__, grid.header[1:]), default=blank).items():
-            rows[key].cells[attribute] = self._clock.hourly(values[order])
+            rows[key].cells[attribute] = self.clock.hourly(values[order])
+            if (name, attribute) == ("loads", "p_set"):
+                self.clock.warn_of_hidden_load(key, values[order])
 
     def rows(self, name: str, *fields: Sequence[Field], varying: str = "") -> list[Entry]:
         """The active components. Those of the `varying` attributes that have a series hold an array."""
@@ -106,17 +111,12 @@ class Components:
         if not row[f"{column}_extendable"]:
             return float(row[column])
         which = "optimised" if self._solved else "present"
-        self.draft.note(f"Extendable components were given their {which} size", row["name"])
-        return float(row[f"{column}_opt" if self._solved else column])
-
-    def steady(self, row: Entry, column: str) -> float:
-        """One value for a limit that a case cannot vary: the one nearest to 0."""
-        values = np.ravel(row[column])
-        if np.ptp(values):
-            self.draft.note(
-                "Limits and efficiencies that vary were held at their tightest", f"{row['name']}.{column}"
-            )
-        return float(values[np.argmin(abs(values))])
+        size, unit = (
+            float(row[f"{column}_opt" if self._solved else column]),
+            "MWh" if column == "e_nom" else "MW",
+        )
+        self.draft.warn(f"Extendable components were given their {which} size", row["name"], size, unit)
+        return size
 
     def types(self, name: str, users: list[Entry], fields: Sequence[Field]) -> dict[str, Entry]:
         """Standard types. Files hold only those that PyPSA does not ship."""
@@ -131,8 +131,9 @@ class Components:
 
     def note_unused(self) -> None:
         static, varying = self.tables.static, self.tables.varying
-        unused = [
-            f"{name} ({len(grid.rows)})" for name, grid in sorted(static.items()) if name not in self._read
-        ]
-        if unused := unused + [".".join(key) for key in sorted(varying) if key not in self._read]:
-            self.draft.note(f"Tables and series not used: {', '.join(unused)}")
+        unused = [f"{name} ({len(grid.rows)})" for name, grid in static.items() if name not in self._read]
+        unused = sorted(unused + [".".join(key) for key in varying if key not in self._read])
+        if binding := [name for name in unused if _BINDING.search(name)]:
+            self.draft.warn(f"Tables and series that bind the dispatch were dropped: {', '.join(binding)}")
+        if others := [name for name in unused if name not in binding]:
+            self.draft.note(f"Tables and series not used: {', '.join(others)}")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from datetime import date
+from datetime import date, datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from cases.format.schema import HOURS_PER_YEAR
 from cases.format.spec import Field, Range
 from cases.importers.draft import Draft, Row
 from cases.importers.power import Power
-from cases.importers.shapes import Clock, set_start
+from cases.importers.shapes import Clock
 from cases.importers.sources import (
     AMOUNT,
     Entry,
@@ -96,11 +96,7 @@ def _hours(draft: Draft, grid: Grid) -> None:
             "Give every hour in order, from period 1.",
         )
         raise refusal(grid.file, message, remedy, row=grid.rows[breaks[0]], column="Period")
-    Clock(draft, np.ones(len(days)), grid.file)
-    before = dict(draft.sections["time"])
-    set_start(draft, days[0])
-    if "first_day" in before and before != draft.sections["time"]:
-        raise refusal(grid.file, "it starts on another day than the other series", "Give all the same hours.")
+    Clock(draft, np.ones(len(days)), grid.file, datetime.combine(days[0], time()))
 
 
 def _series(
@@ -189,8 +185,10 @@ class _Reader:
         self.power.line(row["uid"], self.ends(row), row["cont_rating"] or math.inf, **cells)
 
     def dc_branch(self, row: Entry) -> None:
-        self.draft.note(
-            "DC lines became lossless links of MW Load either way; their stations never fail", row["uid"]
+        self.draft.warn(
+            "DC lines became lossless links of MW Load either way; their stations never fail",
+            row["uid"],
+            row["mw_load"],
         )
         rates = _rates(row, "line_for_perm", "mttr_line_hours")
         self.power.link(row["uid"], self.ends(row), -row["mw_load"], row["mw_load"], **rates)
@@ -209,9 +207,11 @@ class _Reader:
             return
         available_mw = self.hourly_mw.get(("Generator", key), rated_mw)
         if key in self.heads:
-            self.draft.note("Reservoirs and heat stores were dropped: their plants follow their series", key)
+            self.draft.warn(
+                "Reservoirs and heat stores were dropped: their plants follow their series", key, rated_mw
+            )
         if np.max(available_mw) > rated_mw:
-            self.draft.note("Series were cut off at PMax", key)
+            self.draft.warn("Series were cut off at PMax", key, np.max(available_mw) - rated_mw)
         cells = {"rated_mw": rated_mw, "scheduled_mw": row["mw_inj"], "cost_per_mwh": _cost_per_mwh(row)}
         self.power.generator(key, bus, np.minimum(available_mw, rated_mw), **cells, **self.outage(row))
 

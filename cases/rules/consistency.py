@@ -79,6 +79,9 @@ def _equipment(tables: Tables) -> Iterator[Problem]:
     yield from excludes(pipes, "failures_per_km_year", "mttf_h")
     per_km = pipes.has("failures_per_km_year") & ~by_size
     yield from needs(pipes, per_km, "length_km", "failures_per_km_year needs it")
+    steep = abs(rise_m(tables)) > 1000 * pipes["length_km"] * (1 + 1e-9)
+    message = "{length_km:g} km is less than the difference in elevation between its ends"
+    yield from pipes.flag(steep, "length_km", message, "Correct it, or elevation_m in gas_nodes.")
     too_rough = pipes["roughness_mm"] >= pipes["diameter_mm"]
     yield from pipes.flag(too_rough, "roughness_mm", "it is not below the diameter", "Give both in mm.")
     for column in ("drag_factor", "diameter_mm"):

@@ -93,7 +93,7 @@ def import_(
     imported = firmgas.import_case(format, files, plants=plants, outages=outages)
     written = imported.case.save(out)
     if as_json:
-        emit({"folder": str(written), "notes": list(imported.notes)})
+        emit({"folder": str(written), "warnings": list(imported.warnings), "notes": list(imported.notes)})
     else:
         say(f"Wrote {imported.case.name} to {written}.")
         for line in imported.notes:

@@ -52,3 +52,8 @@ def read_or_refused(format, files):
     except CaseError as error:
         assert error.problems
         assert all(problem.file and problem.message and problem.remedy for problem in error.problems)
+
+
+def lost_mwh(imported):
+    """In a year in which nothing fails."""
+    return firmgas.assess(imported.case, firmgas.Sequential(years=2, seed=1)).eens_mwh.value

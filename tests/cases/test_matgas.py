@@ -9,12 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import firmgas
 from cases.compiling.system import compile_case
 from cases.errors import CaseError
 from cases.format.schema import TABLES
 from cases.importers.formats import import_case
 from cases.importers.matlab import parse_script
-from tests.cases.helpers import damaged, refused
+from tests.cases.helpers import FAULTS, damaged, refused
 
 NM3_H_PER_KG_S = 3600 * 273.15 * 287.05 / (101325 * 0.6)
 
@@ -140,7 +141,7 @@ def test_the_published_pair_of_si_and_per_unit_files(reference):
     ("old", "new", "row", "words"),
     [
         ("'si'", "'usc'", 6, "only 'si'"),
-        ("= 280", "= 273 + 7", 4, "not run"),
+        ("= 280", "= kelvin(7) + 0", 4, "not run"),
         ("= 280", "= 280,5", 4, "decimal point"),
         ("mgc.temperature = 280;", "", None, "mgc.temperature: it is missing"),
         ("'b' 2", "2", 11, "9 values"),
@@ -185,3 +186,12 @@ def test_damaged_files_are_read_or_refused(tmp_path_factory, data):
         content = content[:start] + value + content[end:]
     with contextlib.suppress(CaseError):
         assert compile_case(imported(tmp_path_factory.mktemp("matgas"), content).case).network
+
+
+def test_the_default_speed_of_sound_is_that_of_gasmodels():
+    result = import_case("matgas", FAULTS / "matgas-sound-speed/line.m")
+    sound_squared, area_m2 = 8.314 * 288.15 / (0.02896 * 0.6), math.pi * 0.5**2 / 4
+    kg_s = area_m2 * math.sqrt((6e6**2 - 3e6**2) * 0.5 / (0.01 * 80_000 * sound_squared))
+    flow_nm3_h = firmgas.solve_gas(result.case).table("pipes")["flow_nm3_h"][0]
+    assert flow_nm3_h * 0.6 * 1.29228 / 3600 == pytest.approx(kg_s, rel=1e-4) and round(kg_s, 1) == 68.7
+    assert any("+11.8%" in warning for warning in result.warnings)

@@ -1,4 +1,5 @@
 import json
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import firmgas
+from cases.importers.matlab import parse_script
 from firmgas.cli import app
-from tests.cases.helpers import damaged, places, refused
+from tests.cases.helpers import FAULTS, damaged, places, refused
 from tests.cases.importing import cells, dc_flows, noted, read_or_refused
 
 TEXT = """function mpc = small
@@ -138,13 +140,13 @@ def test_published_systems_keep_their_sizes(reference, file, sizes):
     [
         ("3 2 0 0.1", "3 9 0 0.1", 20, "branch.tbus"),
         ("3 2 0 0.1", "3 2 0 0,1", 20, None),
-        ("3 2 0 0.1", "3 2 0 1/10", 20, "branch.x"),
+        ("3 2 0 0.1", "3 2 0 1/0", 20, "branch.x"),
         ("3 1 -12", "2 1 -12", 7, "bus.bus_i"),
         ("3 1 -12", "3 1 Inf", 7, "bus.Pd"),
         ("1 100 20;", "1 100 200;", 11, "gen.Pmin"),
         ("1 0 0 3 0", "1 0 0 4 0", 28, "gencost.n"),
         ("2 0 0 3 0.1 10 7 0 0 0;\n", "", 24, None),
-        ("'2'", "'1'", 2, "mpc.version"),
+        ("'2'", "'3'", 2, "mpc.version"),
         ("mpc.reserves.zones", "mpc.bus(:, 3)", 34, None),
         ("0.1 0 120", "0.1 0 -120", 18, "rating_mw"),
     ],
@@ -247,3 +249,91 @@ def test_wrong_arguments_are_refused(tmp_path):
         ("opgf", tmp_path, {}, "el_params.csv"),
     ):
         assert words in str(refused(firmgas.import_case, format, files, **options)[0])
+
+
+@pytest.mark.parametrize(("file", "mw"), [("matpower-unit-code/kw.m", 0.9), ("matpower-version-1/v1.m", 900)])
+def test_a_change_of_units_and_version_1(file, mw):
+    assert cells(firmgas.import_case("matpower", FAULTS / file).case.loads, "peak_mw") == {"load_2": mw}
+
+
+def test_version_1_has_plain_variables_and_no_angle_limits(tmp_path):
+    text = TEXT.replace("mpc.version = '2';", "").replace("mpc.reserves", "%").replace("mpc.", "")
+    result = imported(tmp_path, text.replace("function mpc", "function [baseMVA, bus, gen, branch]"))
+    assert result.case.lines.equals(imported(tmp_path).case.lines) and not noted(result, "angle")
+
+
+def test_ohms_kilowatts_and_a_branch_that_is_not_taken(tmp_path):
+    code = """
+    [~, ~, ~, ~, I, T, P, Q, GS, BS, AREA, VM, ...
+        VA, KV] = idx_bus;
+    define_constants;
+    ohms = (mpc.bus(1, KV) * 1e3)^2 / (mpc.baseMVA * 1e6);  % 1058
+    mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R, BR_X]) ./ ohms;
+    fixed = 0;
+    if fixed
+        for k = 1:3; y = k; end
+        mpc.bus(:, P) = 0;
+    else
+        mpc.bus(2, P) = mpc.bus(2, P) * cos(acos(0.5));
+    end
+    """
+    case = imported(
+        tmp_path, TEXT.replace("= 50;", "= 150 / 3;").replace("3 2 0 0.1", "3 2 0 sqrt(4)") + code
+    ).case
+    assert cells(case.loads, "peak_mw")["load_2"] == pytest.approx(45)
+    assert case.lines["reactance_pu"][:3].tolist() == pytest.approx([0.1 / 1058, 0.2 / 1058, 2 / 1058])
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc = scale_load(2, mpc)",
+        "mpc.bus(:, PD) = 1",
+        "mpc.bus(:, 99) = 1",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4)",
+        "mpc.bus(:, 3) = mpc.gen(:, 2)",
+        "mpc.gen(2, :) = []",
+        "mpc.gen(:) = [1 2]",
+        "x = 2^3^2",
+        "x = sqrt(-1)",
+        "x = 9^(9^9)",
+        "x = __import__('os')",
+        "for k = 1:3",
+    ],
+)
+def test_other_code_is_refused_with_a_remedy_that_keeps_its_effect(tmp_path, code):
+    [problem] = refused(imported, tmp_path, f"{TEXT}{code};")
+    assert problem.row == 35 and "savecase" in problem.remedy
+
+
+_TERMS = st.recursive(
+    st.integers(1, 9).map(lambda n: (str(n), Fraction(n))),
+    lambda inner: st.tuples(inner, inner).flatmap(
+        lambda pair: st.sampled_from(
+            [
+                (f"({pair[0][0]} + {pair[1][0]})", pair[0][1] + pair[1][1]),
+                (f"{pair[0][0]}.*{pair[1][0]}", pair[0][1] * pair[1][1]),
+                (f"{pair[0][0]} / ({pair[1][0]})", pair[0][1] / pair[1][1]),
+                (f"(0 - -({pair[0][0]})^2)", pair[0][1] ** 2),
+            ]
+        )
+    ),
+    max_leaves=6,
+)
+
+
+@given(_TERMS)
+def test_arithmetic_agrees_with_fractions(term):
+    script = parse_script(f"mpc.x = {term[0]};", "a.m")
+    assert float(script.scalars["x"][1]) == pytest.approx(float(term[1]))
+
+
+@given(
+    st.lists(
+        st.sampled_from([*"()[]:,;=^*/-1 x", "mpc.bus", "if ", "else", "end", "sqrt", "1e308"]), max_size=14
+    )
+)
+def test_any_code_is_read_or_refused(tmp_path_factory, pieces):
+    path = tmp_path_factory.mktemp("code") / "a.m"
+    path.write_text(f"{TEXT}x = 2; mpc.bus(:, 3) = {''.join(pieces)}")
+    read_or_refused("matpower", path)

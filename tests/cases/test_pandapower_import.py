@@ -1,6 +1,7 @@
 import copy
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -201,3 +202,72 @@ def test_any_value_in_any_cell_is_read_or_refused(written, tmp_path_factory, dat
     path = tmp_path_factory.mktemp("net") / "net.json"
     path.write_text(json.dumps(document))
     read_or_refused("pandapower", path)
+
+
+def eens_mwh(net):
+    return firmgas.assess(firmgas.import_case("pandapower", net).case, firmgas.Enumeration()).eens_mwh.value
+
+
+@pytest.fixture(scope="module")
+def pair():
+    """120 MW at one end of a line of 190 MW, and a load of 100 MW at the other."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, 0, min_p_mw=0, max_p_mw=120)
+    pp.create_line_from_parameters(net, 0, 1, 10, 0.1, 0.3, 0, 1, max_loading_percent=100)
+    pp.create_load(net, 1, 100)
+    return net
+
+
+@pytest.mark.parametrize(("controllable", "mwh"), [(True, 0), (False, 60)])
+def test_a_pumping_generator_stops_unless_it_cannot_be_controlled(pair, controllable, mwh):
+    net = copy.deepcopy(pair)
+    pp.create_gen(net, 1, -80, min_p_mw=-100, max_p_mw=100, controllable=controllable)
+    assert eens_mwh(net) == pytest.approx(mwh)
+
+
+def test_a_loading_limit_of_0_is_none(pair):
+    net = copy.deepcopy(pair)
+    net.line["max_loading_percent"] = 0.0
+    assert eens_mwh(net) == 0
+
+
+def test_storage_without_energy_is_dropped_with_a_warning(pair):
+    net = copy.deepcopy(pair)
+    pp.create_storage(net, 1, 0.6, float("nan"))
+    first = firmgas.import_case("pandapower", net).warnings[0]
+    assert "max_e_mwh" in first and "0.6 MW" in first
+
+
+def random_net(pair, rng):
+    net = copy.deepcopy(pair)
+    pp.create_buses(net, 4, [110, 110, 20, 20])
+    for start, end in ((1, 2), (2, 3), (3, 0), (1, 3), (4, 5)):
+        ka, percent = rng.uniform(0.1, 0.4), rng.choice([0, 70, 100])
+        pp.create_line_from_parameters(
+            net, start, end, rng.uniform(1, 9), 0.1, 0.4, 0, ka, max_loading_percent=percent
+        )
+    for high, low in ((2, 4), (3, 5)):
+        vk = rng.uniform(8, 14)
+        pp.create_transformer_from_parameters(
+            net, high, low, 25, 110, 20, 0.3, vk, 0, 0, max_loading_percent=90
+        )
+    pp.create_loads(net, [2, 3, 4, 5], rng.uniform(10, 45, 4))
+    pp.create_gen(net, 3, rng.uniform(-20, 20), min_p_mw=-20, max_p_mw=rng.uniform(60, 140))
+    pp.create_sgen(net, 4, 2, min_p_mw=0, max_p_mw=9, controllable=True)
+    return net
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_nets_have_its_flows_and_shed_what_its_optimiser_sheds(pair, seed):
+    net = random_net(pair, np.random.default_rng(seed))
+    ours = eens_mwh(net)
+    light = copy.deepcopy(net)
+    light.load["scaling"], light.gen["p_mw"] = 0.2, light.gen["p_mw"].abs()
+    assert_same_flows(light)
+    for bus, mw in zip(net.load["bus"], net.load["p_mw"], strict=True):
+        pp.create_poly_cost(
+            net, pp.create_sgen(net, bus, 0, min_p_mw=0, max_p_mw=mw, controllable=True), "sgen", 1
+        )
+    pp.rundcopp(net)
+    assert ours == pytest.approx(net.res_cost, abs=1e-3) and ours > 1

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import firmgas
-from tests.cases.helpers import places, refused
-from tests.cases.importing import cells, hourly_mw, noted, read_or_refused
+from tests.cases.helpers import FAULTS, places, refused
+from tests.cases.importing import cells, hourly_mw, lost_mwh, noted, read_or_refused
 
 h5py = pytest.importorskip("h5py")
 EXACT = firmgas.Enumeration(tolerance=0)
@@ -165,13 +165,17 @@ def test_every_group_in_other_units(system, tmp_path):
     mttf_h, mttr_h, profile = cells(case.generators, "mttf_h", "mttr_h", "failure_profile")["x"]
     assert (list(case.profiles[profile] / mttf_h), mttr_h) == ([0.01, 0.01, 0.005, 0.005], 4)
     assert cells(case.batteries, "capacity_mw", "charge_mw", "energy_mwh") == {
-        "s": (5e3, 4e3, 9e6),
-        "h": (2e3, 1e3, 9e6),
+        "s": (6e3, 4e3, 9e6),
+        "h": (6e3, 4e3, 9e6),
     }
+    limits = cells(case.lines, "rating_mw", "reverse_rating_mw")
+    assert [limits[key] for key in ("s_link", "s_link_level_2", "h_link")] == [
+        (5e3, 4e3),
+        (6e3, 4e3),
+        (5e3, 1e3),
+    ]
     assert cells(case.demand_response, "capacity_mw", "payback_mw", "payback_h") == {"d": (2e3, 3e3, 4)}
-    assert noted(result, "lowest", "s.dischargecapacity") and noted(
-        result, "not used", "borrowed_energy_interest"
-    )
+    assert noted(result, "not used", "borrowed_energy_interest")
 
 
 @pytest.mark.parametrize(("interface_mw", "carried_mw"), [(15, 15), (99, 22)])
@@ -226,3 +230,52 @@ def test_any_value_in_any_dataset_is_read_or_refused(tmp_path_factory, data, val
         if value is None:
             del asset[name]
     read_or_refused("pras", write(tmp_path_factory.mktemp("pras") / "a.pras", 2, **groups))
+
+
+@pytest.mark.parametrize(("name", "mwh"), [("line", 40), ("store", 0)])
+def test_a_limit_of_one_hour_lasts_one_hour(name, mwh):
+    result = firmgas.import_case("pras", FAULTS / f"pras-varying-limits/{name}.pras")
+    assert lost_mwh(result) == pytest.approx(mwh, abs=1e-6)
+
+
+def tied(path, limit_mw, **chances):
+    tie = limits("A", "B", limit_mw, 0)
+    regions = [{"name": "A", "load": 0}, {"name": "B", "load": 50}]
+    generators = [{"name": "g", "region": "A", "capacity": 99, **FIRM}]
+    lines = [{"name": "l", **tie, **FIRM, **chances}]
+    write(path, len(limit_mw), regions=regions, generators=generators, lines=lines, interfaces=[tie])
+    return firmgas.import_case("pras", path)
+
+
+def test_a_line_that_fails_and_whose_limit_varies(tmp_path):
+    limit_mw = np.random.default_rng(1).choice([0, 20, 45, 60], 12)
+    case = tied(tmp_path / "a.pras", limit_mw, failureprobability=0.1, repairprobability=0.4).case
+    expected = (0.8 * np.maximum(50 - limit_mw, 0) + 0.2 * 50).sum()
+    assert firmgas.assess(case, EXACT).eens_mwh.value == pytest.approx(expected)
+
+
+def test_a_limit_with_too_many_values_is_held_with_a_leading_warning(tmp_path):
+    result = tied(tmp_path / "a.pras", np.arange(10, 70))
+    assert cells(result.case.lines, "rating_mw") == {"l": 10}
+    assert "tightest" in result.warnings[0] and "59 MW" in result.warnings[0]
+
+
+def test_an_inflow_is_stored_and_the_injection_is_limited(tmp_path):
+    store = {"chargecapacity": 8, "dischargecapacity": 9, "energycapacity": 50, **LOSSLESS, **FIRM}
+    store |= {"inflow": [10, 10, 4, 0], "gridinjectioncapacity": 11, "gridwithdrawalcapacity": 0}
+    regions, hybrids = [{"name": "A", "load": [0, 0, 20, 20]}], [{"name": "h", "region": "A", **store}]
+    path = write(tmp_path / "a.pras", 4, regions=regions, generatorstorages=hybrids)
+    # 16 MWh are stored. Then 4 + 7 and 9 MW are given.
+    assert lost_mwh(firmgas.import_case("pras", path)) == pytest.approx(40 - 11 - 9)
+
+
+@pytest.mark.parametrize(("steps", "leap_days"), [(15 * 8760, 0), (15 * 8760 + 4 * 24, 4)])
+def test_fifteen_years_become_weather_years(tmp_path, steps, leap_days):
+    load_mw = np.full(steps, 10.0)
+    load_mw[-1] = 130
+    generators = [{"name": "g", "region": "A", "capacity": 100, **FIRM}]
+    path = write(tmp_path / "a.pras", steps, regions=[{"name": "A", "load": load_mw}], generators=generators)
+    result = firmgas.import_case("pras", path)
+    assert (result.case.time["hours"], result.case.profiles["weather_year"].nunique()) == (8760, 15)
+    assert firmgas.assess(result.case, EXACT).eens_mwh.value == pytest.approx(30 / 15)
+    assert noted(result, "Warning", "29 February", "960 MWh") == bool(leap_days)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import firmgas
-from tests.cases.helpers import damaged, edit, places, refused
-from tests.cases.importing import cells, dc_flows, hourly_mw, noted, read_or_refused
+from tests.cases.helpers import FAULTS, damaged, edit, places, refused
+from tests.cases.importing import cells, dc_flows, hourly_mw, lost_mwh, noted, read_or_refused
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -111,7 +111,7 @@ def test_series_stores_and_other_carriers(timed, tmp_path):
     for source in sources(timed, tmp_path):
         result = firmgas.import_case("pypsa", source)
         case = result.case
-        assert list(case.buses["id"]) == ["1", "2"]
+        assert list(case.buses["id"]) == ["1", "2", "dam_bus"]
         assert (case.time["hours"], case.time["first_day"], case.time["first_weekday"]) == (6, 61, "tuesday")
         assert hourly_mw(case, "loads", "7") == pytest.approx([60, 60, 90, 90, 0, 0])
         output = {key: list(hourly_mw(case, "generators", key)[::2]) for key in case.generators["id"]}
@@ -121,7 +121,17 @@ def test_series_stores_and_other_carriers(timed, tmp_path):
             "dam_inflow": [5, 10, 0],
             "turbine": [80] * 3,
         }
-        assert cells(case.lines, "rating_mw", "reverse_rating_mw") == {"tie": (72, 50)}
+        assert cells(case.lines, "rating_mw", "reverse_rating_mw") == {
+            "tie": (90, 50),
+            "tie_level_2": (72, 50),
+            "dam_link": (30, None),
+        }
+        assert case.maintenance.to_numpy()[:, :3].tolist() == [
+            ["tie", 2, 2],
+            ["tie_level_2", 0, 2],
+            ["tie_level_2", 4, 2],
+        ]
+        assert cells(case.loads, "peak_mw")["link_pump"] == 10
         columns = [
             "capacity_mw",
             "charge_mw",
@@ -131,13 +141,13 @@ def test_series_stores_and_other_carriers(timed, tmp_path):
             "discharge_efficiency",
         ]
         assert cells(case.batteries, *columns) == {
-            "dam": (20, 30, 120, 1, 1, 1),
+            "dam": (30, 40, 120, 1, 1, 1),
             "cell": (8, 8, 40, 0.25, 0.9, 0.8),
         }
         for words in (
             ("shedding", "shed"),
-            ("other carriers were dropped", "pump"),
-            ("tightest", "tie.p_max_pu"),
+            ("Warning", "Cyclic", "120 MWh", "dam"),
+            ("Warning", "lossless", "10 MW", "tie"),
         ):
             assert noted(result, *words)
 
@@ -205,3 +215,118 @@ def test_damaged_folders_are_read_or_refused(exported, tmp_path_factory, data):
         data.draw(damaged(path.read_bytes(), [b"inf", b"-inf", b"nan", b"0", b"-1", b",", b"\n", b"1e25"]))
     )
     read_or_refused("pypsa", folder)
+
+
+@pytest.mark.parametrize(
+    ("folder", "mwh"),
+    [
+        ("pypsa-energy-limits/inverter", 40),
+        ("pypsa-energy-limits/reservoir", 0),
+        ("pypsa-shedding-generator/net", 50),
+        ("pypsa-dated-series/net", 20),
+    ],
+)
+def test_limits_on_energy_shedding_and_dated_series(folder, mwh):
+    assert lost_mwh(firmgas.import_case("pypsa", FAULTS / folder)) == pytest.approx(mwh, abs=1e-6)
+
+
+def folder_of(path, **tables):
+    for name, text in (
+        {"buses": "name,carrier\na,AC\ngas,gas", "loads": "name,bus,p_set\nd,a,50"} | tables
+    ).items():
+        (path / f"{name}.csv").write_text(text + "\n")
+    return firmgas.import_case("pypsa", path)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"generators": "name,bus,p_nom,marginal_cost\nx,a,70,9000"}, ("stand for load shedding", "70 MW")),
+        ({"generators": "name,bus,p_nom,ramp_limit_up\nwatershed,a,70,0.1"}, ("Ramp", "70 MW")),
+        ({"storage_units": "name,bus,p_nom,standing_loss\nx,a,70,0.1"}, ("standing", "7 MW")),
+        ({"links": "name,bus0,bus1,p_nom\nx,gas,a,70"}, ("nothing supplies", "70 MW")),
+        ({"links": "name,bus0,bus1,p_nom\nx,a,gas,70"}, ("power that they draw", "70 MW")),
+        (
+            {
+                "links": "name,bus0,bus1,p_nom\nx,gas,a,30\ny,gas,a,40",
+                "generators": "name,bus,p_nom\nw,gas,50",
+            },
+            ("unlimited fuel", "70 MW"),
+        ),
+        ({"global_constraints": "name,constant\nco2,0"}, ("bind the dispatch", "global_constraints")),
+    ],
+)
+def test_what_can_move_an_index_comes_first(tmp_path, tables, words):
+    result = folder_of(tmp_path, **tables)
+    assert all(word in result.warnings[0] for word in words)
+    assert result.notes[: len(result.warnings)] == result.warnings
+
+
+def random_islands(rng, hours=10):
+    """A meshed grid, and buses with one store each, for which foresight gains nothing."""
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-06-01 05:00", periods=hours, freq="h"))
+
+    def some(low, high, size=None):
+        return rng.uniform(low, high, size).round(2).tolist() if size else round(rng.uniform(low, high), 2)
+
+    mesh, alone = (
+        [f"mesh {k}" for k in range(5)],
+        ["unit", "lake", "budget", "inverter", "pair", "well", "tank"],
+    )
+    n.add("Bus", mesh + alone, v_nom=100)
+    for bus in mesh + alone:
+        load_mw = np.array(some(20, 100, hours))
+        n.add("Load", bus, bus=bus, p_set=load_mw)
+        n.add("Generator", f"{bus} shedding", bus=bus, p_nom=100, p_max_pu=load_mw / 100, marginal_cost=1)
+        size_mw = 0 if bus in mesh[2:] else 220 if bus in mesh else 70
+        n.add("Generator", bus, bus=bus, p_nom=size_mw, p_max_pu=some(0.5, 1, hours))
+    for k, (start, end) in enumerate([(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (0, 2)]):
+        rating = {"s_nom": some(40, 120), "s_max_pu": rng.choice([1, 1, 0.6, 0], hours) if k < 2 else 0.9}
+        n.add("Line", f"l{k}", bus0=mesh[start], bus1=mesh[end], x=some(1, 9), **rating)
+    n.add("Link", "dc", bus0=mesh[1], bus1=mesh[3], p_nom=30, p_min_pu=-1, p_max_pu=rng.choice([1, 0], hours))
+    shares = {
+        "efficiency_store": some(0.7, 1),
+        "efficiency_dispatch": some(0.7, 1),
+        "state_of_charge_initial": 12,
+    }
+    n.add(
+        "StorageUnit",
+        "unit",
+        bus="unit",
+        p_nom=20,
+        max_hours=2,
+        p_max_pu=rng.choice([1, 0.3], hours),
+        **shares,
+    )
+    n.add(
+        "StorageUnit",
+        "lake",
+        bus="lake",
+        p_nom=15,
+        max_hours=2,
+        p_min_pu=0,
+        inflow=some(0, 9, hours),
+        **shares,
+    )
+    n.add("Generator", "hydro", bus="budget", p_nom=25, e_sum_max=some(10, 40))
+    n.add("Bus", [f"{bus} side" for bus in alone[3:]], carrier="other")
+    for bus in ("inverter", "pair", "tank"):
+        n.add("Store", bus, bus=f"{bus} side", e_nom=some(20, 40), e_min_pu=0.1, e_initial=15)
+    n.add("Generator", "field", bus="well side", p_nom=some(10, 30), e_sum_max=some(30, 60))
+    n.add("Link", "inverter", bus0="inverter", bus1="inverter side", p_nom=12, p_min_pu=-1)
+    n.add("Link", "charger", bus0="pair", bus1="pair side", p_nom=9, efficiency=some(0.6, 1))
+    for bus in ("pair", "well", "tank"):
+        n.add("Link", f"{bus} out", bus0=f"{bus} side", bus1=bus, p_nom=25, efficiency=some(0.4, 1))
+    return n
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_random_systems_shed_what_its_optimiser_sheds(seed):
+    n = random_islands(np.random.default_rng(seed))
+    ours = firmgas.assess(firmgas.import_case("pypsa", n).case, firmgas.Sequential(years=2)).table("by_bus")
+    assert n.optimize(log_to_console=False)[0] == "ok"
+    theirs = n.generators_t.p.filter(like="shedding").sum().groupby(lambda name: name.split()[0]).sum()
+    islands = ours.groupby(ours["bus"].str.split().str[0])["eens_mwh"].sum()
+    assert islands[theirs.index].to_dict() == pytest.approx(theirs.to_dict(), abs=1e-4)
+    assert (theirs > 0).all()

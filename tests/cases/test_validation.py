@@ -8,7 +8,7 @@ from cases.case import Case
 from cases.errors import CaseError
 from cases.format.page import PAGE, reference_page
 from cases.load import bundled_cases, check_case, copy_bundled, load_case
-from tests.cases.helpers import AB, edit, places, refused, two_nodes
+from tests.cases.helpers import AB, FAULTS, edit, places, refused, two_nodes
 
 # The file, the text to replace and its replacement; then the row, the column and some words of the problem.
 MISTAKES = [
@@ -193,3 +193,7 @@ def test_reference_cases_are_clean_and_equal_the_bundled_ones(reference):
 
 def test_the_format_page_is_current():
     assert PAGE.read_text("utf-8") == reference_page(), "run python -m cases.format.page"
+
+
+def test_a_pipe_cannot_climb_more_than_its_length():
+    assert places(check_case(FAULTS / "pipe-steeper-than-long")) == [("pipes.csv", 2, "length_km")]

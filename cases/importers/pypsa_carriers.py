@@ -1,0 +1,113 @@
+"""What a PyPSA bus of another carrier, such as gas, heat or a battery's own, means for the grid."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cases.importers.pypsa_units import Units
+from cases.importers.sources import Entry
+
+# What stands at the bus, by table. Links from the grid are `in`, those to it `out`, and any others `links`.
+Found = Mapping[str, list[Entry]]
+
+
+@dataclass(frozen=True)
+class _Port:
+    """One direction of a link."""
+
+    row: Entry
+    bus: str  # on the grid
+    mw: Any  # on the grid's side: one number, or one an hour
+    efficiency: Any
+
+
+def _ports(units: Units, found: Found) -> tuple[list[_Port], list[_Port]]:
+    """Those that feed the grid, and those that draw from it. Run backwards, a link gains its loss."""
+    feeding, drawing = [], []
+    for row in (*found["out"], *found["in"]):
+        size_mw, share = units.parts.size(row, "p_nom"), np.maximum(row["efficiency"], 1e-9)
+        ahead_mw, back_mw = (
+            np.maximum(size_mw * row["p_max_pu"], 0),
+            np.maximum(-size_mw * row["p_min_pu"], 0),
+        )
+        if any(row is link for link in found["out"]):
+            feeding.append(_Port(row, row["bus1"], ahead_mw * share, share))
+            drawing.append(_Port(row, row["bus1"], back_mw * share, 1 / share))
+        else:
+            drawing.append(_Port(row, row["bus0"], ahead_mw, share))
+            feeding.append(_Port(row, row["bus0"], back_mw, 1 / share))
+    return [port for port in feeding if np.any(port.mw)], [port for port in drawing if np.any(port.mw)]
+
+
+def _battery(units: Units, found: Found, feeding: list[_Port], drawing: list[_Port]) -> None:
+    power, name = units.power, found["stores"][0]["name"]
+    units.draft.note("Stores behind links became batteries", name)
+    energy_mwh, share = units.room(found["stores"])
+    out_share, in_share = (
+        units.efficiency(name, np.hstack([port.efficiency for port in ports] or [1.0]), energy_mwh)
+        for ports in (feeding, drawing)
+    )
+    out_mw, in_mw = (sum(port.mw for port in ports) for ports in (feeding, drawing))
+    bus = feeding[0].bus
+    if any(port.bus != bus for port in (*feeding, *drawing)):
+        bus, out_mw, in_mw = power.own_bus(name), np.max(out_mw), np.max(in_mw)
+        if in_mw:
+            units.draft.warn(
+                "Power can pass through stores between several buses without a loss", name, in_mw
+            )
+        for port in feeding:
+            power.tie(port.row["name"], (bus, port.bus), 0.0, port.mw)
+        for port in drawing:
+            power.tie(f"{port.row['name']}_in", (port.bus, bus), 0.0, port.mw)
+    shares = {"charge_efficiency": in_share, "discharge_efficiency": out_share, "initial_share": share}
+    power.battery(name, bus, out_mw, in_mw, energy_mwh, **shares)
+
+
+def _plants(units: Units, found: Found, feeding: list[_Port]) -> None:
+    wells = found["generators"]
+    fuel_mw = sum(
+        math.inf if row["p_nom_extendable"] else row["p_nom"] * row["sign"] * row["p_max_pu"] for row in wells
+    )
+    budget_mwh = sum(row["e_sum_max"] for row in wells)
+    closed = not any(found[role] for role in ("stores", "storage_units", "links", "loads", "in"))
+    ample = np.all(fuel_mw >= sum(port.mw / port.efficiency for port in feeding)) and budget_mwh > 1e20
+    for port in feeding:
+        row, share, rated_mw = port.row, float(np.mean(port.efficiency)), float(np.max(port.mw))
+        available_mw, most_mwh = port.mw, math.inf
+        if closed and not wells:
+            units.draft.warn("Links from a bus that nothing supplies were dropped", row["name"], rated_mw)
+            continue
+        if closed and (ample or len(feeding) == 1):
+            units.draft.note("Links from other carriers became generators", row["name"])
+            available_mw, most_mwh = np.minimum(port.mw, fuel_mw * port.efficiency), budget_mwh * share
+        else:
+            units.draft.warn(
+                "Links from other carriers became generators with unlimited fuel", row["name"], rated_mw
+            )
+        price = float(np.mean(row["marginal_cost"])) / share
+        units.plant(row, port.bus, available_mw, most_mwh, rated_mw=rated_mw, cost_per_mwh=price)
+
+
+def other_carrier(units: Units, bus: str, found: Found) -> None:
+    """Stores make a battery, generators fuel the links to the grid, and loads behind one link are its own."""
+    feeding, drawing = _ports(units, found)
+    roles = {role for role, rows in found.items() if rows} - {"in", "out"}
+    demand_mw = sum(-row["sign"] * row["p_set"] for row in found["loads"])
+    if roles == {"loads"} and len(drawing) == 1 and not feeding:
+        [port] = drawing
+        units.draft.note("Loads of other carriers behind one link became its electric load", port.row["name"])
+        units.power.load(
+            f"link_{port.row['name']}", port.bus, np.minimum(demand_mw / port.efficiency, port.mw)
+        )
+    elif feeding and roles - {"loads"} == {"stores"}:
+        _battery(units, found, feeding, drawing)
+        if np.any(demand_mw):
+            units.draft.warn("Loads of other carriers no longer draw on their stores", bus, np.max(demand_mw))
+    else:
+        _plants(units, found, feeding)
+        for port in drawing:
+            sentence = "Links to other carriers were dropped, with the power that they draw"
+            units.draft.warn(sentence, port.row["name"], np.max(port.mw))

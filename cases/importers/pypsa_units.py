@@ -1,0 +1,169 @@
+"""PyPSA's generators and stores, with their limits on energy."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cases.importers.power import UNLIMITED_MW, Power
+from cases.importers.pypsa_components import Components, nominal
+from cases.importers.sources import Entry, flags, limits, numbers, texts
+from cases.reading.grid import plain_name
+
+_SHEDDING = r"load_?shed(ding)?|shed(ding)?|lost_load|unserved|voll|ens"
+_DEARER_THAN_FUEL_PER_MWH = 1000
+DISPATCHED = (
+    *nominal("p_nom"),
+    *numbers("p_max_pu", 1.0),
+    *numbers("p_min_pu marginal_cost", 0.0),
+    *limits("ramp_limit_up ramp_limit_down"),
+)
+GENERATOR = (
+    *DISPATCHED,
+    *texts("carrier", ""),
+    *numbers("sign", 1.0),
+    *numbers("p_set", math.nan),
+    *limits("e_sum_max", math.inf),
+)
+STORAGE_UNIT = (
+    *nominal("p_nom"),
+    *numbers("p_max_pu max_hours efficiency_store efficiency_dispatch", 1.0),
+    *numbers("p_min_pu", -1.0),
+    *numbers("state_of_charge_initial inflow standing_loss", 0.0),
+    *flags("cyclic_state_of_charge", False),
+)
+STORE = (
+    *nominal("e_nom"),
+    *numbers("e_max_pu", 1.0),
+    *numbers("e_min_pu e_initial standing_loss", 0.0),
+    *flags("e_cyclic", False),
+)
+
+
+def _share(start_mwh: float, energy_mwh: float) -> float:
+    return min(max(start_mwh / energy_mwh, 0.0), 1.0) if energy_mwh > 0 else 0.0
+
+
+class Units:
+    """Amounts are one number, or one an hour."""
+
+    def __init__(self, power: Power, parts: Components) -> None:
+        self.power, self.draft, self.parts = power, power.draft, parts
+
+    def _sheds(self, row: Entry, size_mw: float) -> bool:
+        """PyPSA has no component for shedding, so its users add a dear generator."""
+        if re.fullmatch(rf"load|({_SHEDDING})(_energy)?", plain_name(row["carrier"])):
+            self.draft.note("Generators that stand for load shedding were dropped", row["name"])
+            return True
+        name, price = plain_name(row["name"]), np.min(row["marginal_cost"]) / (row["sign"] or 1)
+        dear = price >= _DEARER_THAN_FUEL_PER_MWH
+        if price > 0 and re.search(rf"(^|_)({_SHEDDING}{'|load|slack' * bool(dear)})(_|\d|$)", name):
+            self.draft.warn("Generators named as load shedding were dropped", row["name"], size_mw)
+            return True
+        if dear:
+            sentence = f"Generators that cost {_DEARER_THAN_FUEL_PER_MWH} or more per MWh count as plants"
+            self.draft.warn(f"{sentence}: delete any that stand for load shedding", row["name"], size_mw)
+        return False
+
+    def plant(self, row: Entry, bus: str, available_mw: Any, budget_mwh: float, **cells: Any) -> None:
+        """A generator or a link. One whose energy can run out is a full battery that never charges."""
+        name, clock, most_mw = row["name"], self.parts.clock, float(np.max(available_mw))
+        self.power.drop_minimum(name, cells["rated_mw"] * np.max(row["p_min_pu"]))
+        if row["ramp_limit_up"] < 1 or row["ramp_limit_down"] < 1:
+            self.draft.warn("Ramp limits were dropped", name, most_mw)
+        budget_mwh /= clock.years
+        excess_mwh = np.mean(np.maximum(available_mw, 0)) * clock.hours - budget_mwh
+        if excess_mwh > 0 and not np.ptp(available_mw):
+            self.draft.note("Generators with a limit on energy became batteries that never charge", name)
+            self.power.battery(name, bus, most_mw, 0.0, budget_mwh)
+            return
+        if excess_mwh > 0:
+            self.draft.warn(
+                "Generators whose output varies may exceed their e_sum_max", name, excess_mwh, "MWh"
+            )
+        kind = "generator" if "bus" in row.cells else "link"
+        self.power.generator(self.power.free_id(name, kind), bus, available_mw, **cells)
+
+    def generator(self, row: Entry) -> None:
+        name, sign = row["name"], row["sign"]
+        size_mw, set_mw = self.parts.size(row, "p_nom") * sign, float(np.ravel(row["p_set"])[0]) * sign
+        if self._sheds(row, size_mw):
+            return
+        if np.ndim(row["p_set"]):
+            self.draft.note("Set points that vary were held at those of the first snapshot", name)
+        if size_mw == 0 and set_mw > 0 and not row["p_nom_extendable"]:
+            self.draft.warn("Generators with p_nom 0 were given their set points as capacity", name, set_mw)
+            available_mw = np.nan_to_num(row["p_set"]) * sign
+        else:
+            available_mw = np.maximum(size_mw * row["p_max_pu"], size_mw * row["p_min_pu"])
+        if np.min(available_mw) < 0:
+            self.draft.warn("Generators that must consume became loads", name, np.min(available_mw))
+            self.power.load(f"generator_{name}", row["bus"], np.maximum(-available_mw, 0))
+        cells = {"scheduled_mw": set_mw, "cost_per_mwh": float(np.mean(row["marginal_cost"]))}
+        budget_mwh = row["e_sum_max"] * sign if sign > 0 else math.inf
+        self.plant(row, row["bus"], available_mw, budget_mwh, rated_mw=size_mw, **cells)
+
+    def _start_mwh(self, row: Entry, energy_mwh: float, cyclic: bool, given_mwh: float) -> float:
+        if lost_mw := energy_mwh * np.max(row["standing_loss"]):
+            self.draft.warn("Stores' standing losses were dropped", row["name"], lost_mw)
+        if cyclic and energy_mwh > 0:
+            self.draft.warn(
+                "Cyclic stores start each year full, and may end it empty", row["name"], energy_mwh, "MWh"
+            )
+        return energy_mwh if cyclic else given_mwh
+
+    def efficiency(self, name: str, shares: Any, energy_mwh: float) -> float:
+        share = self.power.least(name, shares, "Efficiencies", "MWh", energy_mwh)
+        if share > 1:
+            self.draft.warn("Efficiencies above 1 were lowered to 1", name, (share - 1) * energy_mwh, "MWh")
+        return min(share, 1.0)
+
+    def storage_unit(self, row: Entry) -> None:
+        name, size_mw = row["name"], self.parts.size(row, "p_nom")
+        out_mw, in_mw = np.maximum(size_mw * row["p_max_pu"], 0), np.maximum(-size_mw * row["p_min_pu"], 0)
+        energy_mwh = size_mw * row["max_hours"]
+        start_mwh = self._start_mwh(
+            row, energy_mwh, row["cyclic_state_of_charge"], row["state_of_charge_initial"]
+        )
+        in_share, out_share = (
+            self.efficiency(name, row[f"efficiency_{way}"], energy_mwh) for way in ("store", "dispatch")
+        )
+        cells = {"initial_share": _share(start_mwh, energy_mwh), "charge_efficiency": in_share}
+        inflow_mw = np.maximum(row["inflow"], 0) * out_share
+        if not np.any(inflow_mw):
+            self.power.battery(
+                name, row["bus"], out_mw, in_mw, energy_mwh, discharge_efficiency=out_share, **cells
+            )
+        elif not energy_mwh > 0:
+            self.power.generator(self.power.free_id(name, "store"), row["bus"], np.minimum(inflow_mw, out_mw))
+        else:
+            # Water is counted by what it delivers, so that the inflow is stored without a loss.
+            cells["charge_efficiency"] = round_trip = in_share * out_share if np.any(in_mw) else 1.0
+            if round_trip < 1:
+                lost_mwh = (1 - round_trip) * np.mean(inflow_mw) * self.parts.clock.hours
+                self.draft.warn(
+                    "Inflow that a pumped store keeps has the losses of pumping", name, lost_mwh, "MWh"
+                )
+            bus, most_in_mw = self.power.own_bus(name), np.max(inflow_mw + in_mw)
+            self.power.tie(name, (bus, row["bus"]), -in_mw, out_mw)
+            self.power.inflow(name, bus, inflow_mw)
+            self.power.battery(name, bus, np.max(out_mw), most_in_mw, energy_mwh * out_share, **cells)
+
+    def room(self, stores: Sequence[Entry]) -> tuple[float, float]:
+        """The MWh that the stores of one bus can use, and the share of it that they start with."""
+        total_mwh = start_mwh = 0.0
+        for row in stores:
+            size_mwh = self.parts.size(row, "e_nom")
+            usable = self.power.least(row["name"], row["e_max_pu"], "Stores' sizes", "MWh", size_mwh)
+            usable += self.power.least(row["name"], -row["e_min_pu"], "Stores' sizes", "MWh", size_mwh)
+            given_mwh = row["e_initial"] - size_mwh * np.max(row["e_min_pu"])
+            total_mwh += size_mwh * usable
+            start_mwh += self._start_mwh(row, size_mwh * usable, row["e_cyclic"], float(given_mwh))
+        return total_mwh, _share(start_mwh, total_mwh)
+
+    def store(self, row: Entry) -> None:
+        energy_mwh, share = self.room([row])
+        most_mw = min(energy_mwh, UNLIMITED_MW)
+        self.power.battery(row["name"], row["bus"], most_mw, most_mw, energy_mwh, initial_share=share)
