@@ -17,6 +17,7 @@ from cases.reading.grid import frame_grid
 from cases.reading.settings import typed_settings
 from cases.reading.start import dated
 from cases.reading.table import Table, empty_table, typed_table
+from cases.reading.written_settings import WrittenSettings, in_own_units
 from cases.variation import built, varied
 from cases.writing.files import write_case
 
@@ -67,7 +68,7 @@ class Case:
         """
         values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
         sections = {"gas": gas, "market": market, "power": power, "grid": grid, "time": time}
-        values |= {key: keys for key, keys in sections.items() if keys is not None}
+        values |= {key: _in_own_units(key, keys) for key, keys in sections.items() if keys is not None}
         return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, (), time)
 
     def replace(
@@ -95,7 +96,7 @@ class Case:
         for key, value in given.items():
             if value is not None:
                 merge = isinstance(value, Mapping) and isinstance(values[key], dict)
-                values[key] = {**values[key], **value} if merge else value  # type: ignore[dict-item]
+                values[key] = {**values[key], **_in_own_units(key, value)} if merge else value
         stale = {content.tables[name].file for name in tables if name in TABLES}
         warnings = [warning for warning in content.reading_warnings if warning.file not in stale]
         return _assemble(values, dict(content.tables), tables, warnings, time)
@@ -108,6 +109,7 @@ class Case:
         - either of those two followed by `.scale` multiplies instead;
         - `load_mw` scales all peaks to this total, and `gas_demand_scale` multiplies all gas demands.
 
+        A column or key may be named in another unit, as in files: `pipes.P9.diameter_in`.
         None clears a value. A new value displaces those that said the same thing another way: setting
         `availability` drops the row's `mttf_h` and keeps its repair time.
 
@@ -252,6 +254,16 @@ def case_of(content: Content) -> Case:
 
 def content_of(case: Case) -> Content:
     return case._content
+
+
+def _in_own_units(section: str, keys: Any) -> Any:
+    if not isinstance(keys, Mapping):
+        return keys
+    problems: list[Problem] = []
+    values, _ = in_own_units(WrittenSettings("settings", {}, {}), section, keys, "", problems)
+    if problems:
+        raise CaseError(problems)
+    return values
 
 
 def _assemble(

@@ -32,8 +32,9 @@ _BUNDLED = Path(__file__).parent / "bundled"
 _TABLE_LIKE = (".csv", ".tsv", ".txt", ".parquet", "", *WORKBOOKS)
 _OTHER_NAMES = {"nodes": "gas_nodes", "demands": "gas_demands", "curves": "efficiency_curves"}
 _REMARKS = ("guide", "notes", "readme", "read_me", "sources")  # sheets that are skipped without a warning
-# Reads a table, given the names by which to find its header. None where a reported mistake hides the table.
-Source = Callable[[Collection[str]], Grid] | None
+# Reads a table, given the names by which to find its header and the case's encoding. None where a reported
+# mistake hides the table.
+Source = Callable[[Collection[str], str], Grid] | None
 
 
 def _bundled_folders() -> dict[str, Path]:
@@ -126,7 +127,11 @@ def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path | None
 
 def _folder(folder: Path, problems: list[Problem]) -> tuple[Callable[[], WrittenSettings], dict[str, Source]]:
     files = _table_files(folder, problems)
-    sources = {name: partial(read_grid, path, path.name) if path else None for name, path in files.items()}
+
+    def grid(path: Path, known: Collection[str], encoding: str) -> Grid:
+        return read_grid(path, path.name, known, encoding=encoding)
+
+    sources = {name: partial(grid, path) if path else None for name, path in files.items()}
     return partial(from_toml, folder / SETTINGS_FILE, problems), dict(sources)
 
 
@@ -135,7 +140,7 @@ def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], Written
 
     book = Workbook(path, path.name)
 
-    def grid(sheet: str, known: Collection[str]) -> Grid:
+    def grid(sheet: str, known: Collection[str], encoding: str = "") -> Grid:
         if found := book.grid(sheet, known):
             return found
         if book.is_empty(sheet):
@@ -179,7 +184,7 @@ def _tables(
     for name in sorted(TABLES, key=lambda name: is_hourly(TABLES[name])):
         try:
             if source := sources.get(name):
-                grid = source(_known(name, tables.values()))
+                grid = source(_known(name, tables.values()), conventions.encoding)
                 tables[name], found = typed_table(grid, TABLES[name], conventions.decimal_mark, conventions)
                 problems += found
         except CaseError as error:
@@ -188,7 +193,7 @@ def _tables(
 
 
 def load_case(source: str | Path) -> Case:
-    """Read a case from its folder or its .xlsx workbook, or a bundled case by its name.
+    """Read a case from its folder or its workbook, or a bundled case by its name.
 
     Raises CaseError with every problem found. Warnings alone do not raise: see `Case.warnings`.
     """

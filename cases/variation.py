@@ -10,9 +10,10 @@ from cases.content import Content, validated
 from cases.errors import CaseError, Problem, quoted, suggest
 from cases.format.schema import COMPONENT_TABLES, FAILING_TABLES, SECTIONS, STATE_TABLES, TABLES
 from cases.format.spec import NOT_NEGATIVE, Field
-from cases.reading.cells import BadCell, is_blank, parse
+from cases.reading.cells import BadCell, Notation, is_blank, parse
 from cases.reading.settings import typed_settings
 from cases.reading.table import Table, blank_value
+from cases.reading.units import Conversion, other_names
 from cases.rules.outages import among, attached, availability, effective, kept
 from gasnet.network import Bools
 
@@ -26,6 +27,8 @@ _REPLACES = {
     "weymouth_k": ("diameter_mm", "roughness_mm", "friction_factor", "drag_factor"),
     "friction_factor": ("roughness_mm",),
     "roughness_mm": ("friction_factor",),
+    "efficiency": ("efficiency_curve",),
+    "efficiency_curve": ("efficiency",),
 }
 
 
@@ -35,10 +38,12 @@ def _with(table: Table, column: str, rows: Bools, values: Any) -> Table:
     return replace(table, columns=table.columns | {column: changed})
 
 
-def _select(table: Table, path: str) -> tuple[Bools, str, bool]:
-    """The rows and the column that `[ID.]COLUMN[.scale]` names, and whether to multiply."""
+def _select(table: Table, path: str) -> tuple[Bools, str, Conversion | None, bool]:
+    """The rows and the column that `[ID.]COLUMN[.scale]` names, its other unit, and whether to multiply."""
     scale = path.endswith(".scale")
     key, dotted, column = path.removesuffix(".scale").rpartition(".")
+    conversion = None if column in table.columns else other_names(table.spec.columns).get(column)
+    column = conversion.target.name if conversion else column
     if column not in table.columns:
         raise BadCell(f"{table.spec.name} has no column {quoted(column)}", suggest(column, table.columns))
     if not len(table):
@@ -47,10 +52,17 @@ def _select(table: Table, path: str) -> tuple[Bools, str, bool]:
     rows = np.array([name == key for name in keys]) if dotted else np.ones(len(table), dtype=bool)
     if not rows.any():
         raise BadCell(f"{table.spec.name} has no row {quoted(key)}", suggest(key, dict.fromkeys(keys)))
-    return rows, column, scale
+    return rows, column, conversion, scale
 
 
-def _scaled(tables: dict[str, Table], table: Table, column: str, rows: Bools, factor: object) -> Any:
+def _scaled(
+    tables: dict[str, Table],
+    table: Table,
+    column: str,
+    rows: Bools,
+    factor: object,
+    conversion: Conversion | None,
+) -> Any:
     rule = table.spec.field(column)
     if rule.type not in ("number", "integer"):
         raise BadCell(f"{column} is not a number", "Set it instead of scaling it.")
@@ -62,33 +74,37 @@ def _scaled(tables: dict[str, Table], table: Table, column: str, rows: Bools, fa
         values = availability(effective(tables)[table.spec.name])[rows]
     if np.isnan(values).all():
         raise BadCell(f"{column} has no value to scale", "Set it instead, or scale a column that is given.")
-    values = values * float(parse(factor, _FACTOR)) + 0.0
+    times = float(parse(factor, _FACTOR))
+    values = (conversion.scaled(values, times) if conversion else values * times) + 0.0
     given = values[~np.isnan(values)]
     for value in given if rule.type == "integer" else (given.min(), given.max()):
         parse(value, rule)
     return values
 
 
-def _change_table(tables: dict[str, Table], name: str, path: str, value: object) -> None:
+def _change_table(
+    tables: dict[str, Table], name: str, path: str, value: object, density: float | None = None
+) -> None:
     table = tables[name]
-    rows, column, scale = _select(table, path)
+    rows, column, conversion, scale = _select(table, path)
     rule = table.spec.field(column)
     if name in FAILING_TABLES and column in (*TABLES["outages"].columns, "failures_per_km_year"):
         # A row of outages would hide the new value, so it moves here first.
         tables |= attached(tables, table.keys[rows])
         table = tables[name]
     if scale:
-        table = _with(table, column, rows, _scaled(tables, table, column, rows, value))
+        table = _with(table, column, rows, _scaled(tables, table, column, rows, value, conversion))
     elif value is None and not rule.required:
         table = _with(table, column, rows, blank_value(rule))
     elif is_blank(value):
         raise BadCell(f"{quoted(value)} is not a value", "Give one. None clears an optional cell.")
     else:
-        table = _with(table, column, rows, parse(value, rule))
+        number = conversion.value(value, Notation(), density) if conversion else parse(value, rule)
+        table = _with(table, column, rows, number)
     filled = rows & table.has(column)
     for other in _REPLACES.get(column, ()) if column in table.spec.columns else ():
         if other in table.spec.columns:
-            table = _with(table, other, filled, np.nan)
+            table = _with(table, other, filled, blank_value(table.spec.columns[other]))
     tables[name] = table
     for states, owner in STATE_TABLES.items():
         if name == owner and column in ("availability", "mttf_h"):
@@ -108,11 +124,16 @@ def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value
         peaks = {column: loads[column] / total_mw * wanted_mw for column in ("peak_mw", "peak_mvar")}
         tables["loads"] = replace(loads, columns=loads.columns | peaks)
     elif head in SECTIONS:
+        if conversion := other_names(SECTIONS[head]).get(rest):
+            rest, value = (
+                conversion.target.name,
+                None if value is None else conversion.value(value, Notation(), None),
+            )
         if rest not in SECTIONS[head]:
             raise BadCell(f"[{head}] has no key {quoted(rest)}", suggest(rest, SECTIONS[head]))
         settings[head][rest] = None if value is None else parse(value, SECTIONS[head][rest])
     elif head in TABLES:
-        _change_table(tables, head, rest, value)
+        _change_table(tables, head, rest, value, settings["gas"].get("relative_density"))
     else:
         names = [*TABLES, *SECTIONS, *SHORTHANDS]
         raise BadCell(f"{quoted(head)} is not a table, a section or a shorthand", suggest(head, names))

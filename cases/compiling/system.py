@@ -24,6 +24,7 @@ _MODES = {
     "short_pipes": Mode.OPEN,
 }
 _OPTIONAL_MODES = {"can_bypass": Mode.OPEN, "can_close": Mode.CLOSED, "bidirectional": Mode.REVERSE}
+_RATING = ("efficiency_curve", "capacity_mw", "efficiency")
 _DEMAND_LEVELS = 6
 _KIND_TOLLS = {"lng": "regasification_toll_per_mwh", "storage": "storage_toll_per_mwh"}
 
@@ -129,7 +130,10 @@ def _plants(tables: Tables, node: Mapping[str, int]) -> Plants:
         ids=tuple(generators.keys[fired]),
         node=_positions(generators["gas_node"][fired], node),
         count=generators["count"][fired].astype(np.int64),
-        curves=tuple(curves[name] for name in generators["efficiency_curve"][fired]),
+        curves=tuple(
+            curves[name] if name else Curve(np.array([0, mw]), np.array([0, mw / efficiency]))
+            for name, mw, efficiency in zip(*(generators[column][fired] for column in _RATING), strict=True)
+        ),
     )
 
 

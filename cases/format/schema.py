@@ -154,4 +154,5 @@ TOP_KEYS = {
     "date_order": "Settles dates such as `03/04/2020` in profiles; see [Files](files.md).",
     "time_zone": "The zone of the profiles' timestamps, for daylight saving.",
     "leap_day": "What to do with 29 February in dated profiles.",
+    "encoding": 'That of files which are not Unicode, such as `"cp1251"` or `"gbk"`.',
 }

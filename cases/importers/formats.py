@@ -15,6 +15,7 @@ from cases.importers.matgas import read_matgas
 from cases.importers.matpower import read_matpower
 from cases.importers.opgf import read_opgf
 from cases.importers.outage_table import add_outages, note_what_never_fails
+from cases.importers.pandapipes_net import read_pandapipes
 from cases.importers.pandapower_net import read_pandapower
 from cases.importers.plants import attach_plants
 from cases.importers.pras import read_pras
@@ -34,7 +35,8 @@ FORMATS = {
     "gaslib": _Format(read_gaslib, takes_plants=True),
     "matgas": _Format(read_matgas, ".m file", takes_plants=True),
     "matpower": _Format(read_matpower, ".m file"),
-    "pandapower": _Format(read_pandapower, "JSON file", takes_object=True),
+    "pandapower": _Format(read_pandapower, "JSON file or workbook", takes_object=True),
+    "pandapipes": _Format(read_pandapipes, "JSON file", takes_object=True, takes_plants=True),
     "pypsa": _Format(read_pypsa, "CSV folder or netCDF file", takes_object=True),
     "rts-gmlc": _Format(read_rts_gmlc, "folder"),
     "pras": _Format(read_pras, ".pras file"),
@@ -77,16 +79,17 @@ def import_case(format: str, files: Any, plants: Any = None, outages: Any = None
 
     | format | files |
     | --- | --- |
-    | `gaslib` | a .net, a .scn and optionally a .cs file, in any order |
+    | `gaslib` | a .net, a .scn and optionally a .cs file, in any order; or their .zip |
     | `matgas`, `matpower` | one .m file |
-    | `pandapower` | a net, or its JSON file |
+    | `pandapower` | a net, its JSON file or its workbook |
+    | `pandapipes` | a gas net, or its JSON file |
     | `pypsa` | a Network, its CSV folder or its netCDF file |
     | `rts-gmlc` | the folder of source tables |
     | `pras` | a .pras file |
     | `gaspowermodels` | a matgas, a MATPOWER and a link file, in any order |
     | `opgf` | a folder of OptimalPowerGasFlowChoices, with gas/ and power/ |
 
-    `plants` is a CSV file or a frame of gas-fired generators to attach to `gaslib` or `matgas`. Its
+    `plants` is a CSV file or a frame of gas-fired generators to attach to a gas network. Its
     columns are id, gas_node and capacity_mw, and optionally count, efficiency, min_output_mw, and
     availability or mttf_h and mttr_h.
 
@@ -98,7 +101,9 @@ def import_case(format: str, files: Any, plants: Any = None, outages: Any = None
         raise refusal(format, "there is no importer for this format", suggest(format, FORMATS))
     if plants is not None and not FORMATS[name].takes_plants:
         raise refusal(
-            name, "plants can be attached to gaslib and matgas only", "Add them to the imported case."
+            name,
+            "plants can be attached to gaslib, matgas and pandapipes only",
+            "Add them to the imported case.",
         )
     draft = FORMATS[name].read(_source(name, files))
     if plants is not None:

@@ -9,31 +9,12 @@ from statistics import fmean
 from cases.errors import listed, refusal, suggest
 from cases.importers import gaslib_xml as xml
 from cases.importers.draft import Draft, Row, drop_ratios, limit
+from cases.importers.gaslib_files import ROOTS, gaslib_files
 from cases.importers.gaslib_machines import AMBIENT_CELSIUS, read_station
 from cases.importers.gaslib_xml import BAR, BAR_DIFFERENCE, METRES, NM3_H, Element
 from gasnet import physics
 
-_ROOTS = {"network": ".net", "boundaryValue": ".scn", "compressorStations": ".cs"}
 _MOLAR_GAS_CONSTANT = 8.314462618
-
-
-def _sort_files(paths: Sequence[Path]) -> dict[str, Element]:
-    """By what each file holds, whatever it is called."""
-    roots: dict[str, Element] = {}
-    for path in paths:
-        root = xml.read_xml(path)
-        if root.tag not in _ROOTS:
-            raise refusal(
-                path, f"<{root.tag}> is not a GasLib network, scenario or station file", "Leave it out."
-            )
-        kind = _ROOTS[root.tag]
-        if roots.setdefault(kind, root) is not root:
-            raise refusal(path, f"{roots[kind].file} is a {kind} file too", "Give one of each kind.")
-    for kind in (".net", ".scn"):
-        if kind not in roots:
-            remedy = "Give a .net and a .scn file, and a .cs file if there is one."
-            raise refusal(listed(paths) or "gaslib", f"the {kind} file is missing", remedy)
-    return roots
 
 
 def _node(draft: Draft, node: Element) -> None:
@@ -245,11 +226,11 @@ def _connection(draft: Draft, arc: Element, stations: dict[str, Element], gas: p
 
 
 def read_gaslib(paths: Sequence[Path]) -> Draft:
-    roots = _sort_files(paths)
+    roots = gaslib_files(paths)
     network = roots[".net"]
     titles = [item.text for item in network.within("information") if item.tag == "title" and item.text]
     source = (
-        f"GasLib files {', '.join(Path(roots[kind].file).name for kind in _ROOTS.values() if kind in roots)}"
+        f"GasLib files {', '.join(Path(roots[kind].file).name for kind in ROOTS.values() if kind in roots)}"
     )
     draft = Draft(network.file, titles[0] if titles else Path(network.file).stem, source)
     draft.note("GasLib has no prices, so the objective is generation")

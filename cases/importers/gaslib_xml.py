@@ -4,11 +4,10 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from xml.etree import ElementTree
 
 from cases.errors import CaseError, quoted, refusal, suggest
-from cases.reading.text import decode, read_bytes
+from cases.reading.text import decode
 
 ATMOSPHERE_BAR = 1.01325
 # Each quantity's units, as the factor and offset that give the first of them.
@@ -96,11 +95,10 @@ class Element:
         return value
 
 
-def read_xml(path: Path) -> Element:
+def read_xml(data: bytes, label: str) -> Element:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import fromstring
 
-    data, label = read_bytes(path, str(path)), str(path)
     # Editors that re-encode a file leave its declaration alone, so that counts only if the bytes need it.
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data)
     try:

@@ -21,7 +21,9 @@ _ENDS = ("from_bus", "to_bus")
 def _point(geo: Any) -> list[float]:
     """The coordinates of a GeoJSON point. A map is no reason to refuse a net."""
     with suppress(TypeError, ValueError, KeyError, OverflowError, RecursionError):
-        x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]
+        while isinstance(geo, str):  # a workbook holds JSON within JSON
+            geo = json.loads(geo)
+        x, y = geo["coordinates"]
         if abs(float(x)) + abs(float(y)) < 1e20:
             return [float(x), float(y)]
     return []

@@ -1,5 +1,6 @@
 """A pandapower net, as its DC power flow reads it."""
 
+import json
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -76,9 +77,11 @@ def _add_loads(network: Network) -> None:
 def _piecewise(row: Entry, points: Any) -> Cost:
     """Each point is the start and end of a range of output, and its cost per MWh."""
     try:
-        start_mw, end_mw, price = np.array(points, dtype=float).T
+        start_mw, end_mw, price = np.array(
+            json.loads(points) if isinstance(points, str) else points, dtype=float
+        ).T
         mean = float(np.average(price, weights=end_mw - start_mw))
-    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+    except (TypeError, ValueError, ZeroDivisionError, OverflowError, RecursionError):
         raise row.fault(
             "points", "they are not ranges with a cost", "Give [[from, to, cost], ...]."
         ) from None

@@ -1,8 +1,9 @@
-"""The tables of a pandapower net, from the object or from its JSON file.
+"""The tables of a pandapower or pandapipes net, from the object, its JSON file or its workbook.
 
 pandapower's own loader imports and calls whatever classes a file names, so it is not used.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,9 +13,10 @@ from cases.errors import refusal
 from cases.format.spec import Field
 from cases.importers.draft import Draft
 from cases.importers.sources import SIZE, Entry, by_key, entries, numbers, parse_json, read_json, texts
+from cases.reading.files import WORKBOOKS
 from cases.reading.grid import Grid, frame_grid
 
-_REMEDY = "Write the net with pandapower.to_json."
+_REMEDY = "Write the net with to_json."
 
 
 @dataclass
@@ -52,7 +54,7 @@ class Net:
         return float(entries(draft, grid, numbers("sn_mva", within=SIZE))[0]["sn_mva"])
 
 
-def _opened(value: Any, label: str) -> Any:
+def opened(value: Any, label: str) -> Any:
     """What a serialised object holds. Frames, and whole nets in older files, are JSON within JSON."""
     inner = value.get("_object") if isinstance(value, dict) and "_class" in value else value
     is_json = inner is not value and isinstance(inner, str) and inner.startswith("{")
@@ -76,24 +78,42 @@ def _grid(frame: Any, label: str) -> Grid:
 def _from_json(path: Path) -> Net:
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise refusal(path, "pickles are not read, since loading one runs code", _REMEDY)
-    members = _opened(read_json(path), str(path))
+    members = opened(read_json(path), str(path))
     if not isinstance(members, dict):
-        raise refusal(path, "this is not a pandapower net", _REMEDY)
+        raise refusal(path, "this is not a net", _REMEDY)
     grids, values = {}, {}
     for name, member in members.items():
         label = f"{path}#{name}"
         if not (isinstance(member, dict) and str(member.get("_class")).endswith("DataFrame")):
-            values[name] = _opened(member, label) if name in ("name", "sn_mva") else member
+            values[name] = opened(member, label) if name in ("name", "sn_mva") else member
         elif not name.startswith(("res_", "_")) and member["_class"] == "DataFrame":
-            grids[name] = _grid(_opened(member, label), label)
+            grids[name] = _grid(opened(member, label), label)
     return Net(str(path), grids, values)
 
 
-def open_net(source: Any) -> Net:
+def _from_workbook(path: Path) -> Net:
+    """`to_excel` gives each table a sheet, with its index in a first column that has no name."""
+    from cases.reading.workbook import Workbook
+
+    book = Workbook(path, str(path))
+    names = [name for name in book.sheets if not re.fullmatch(r"res_.*|_.*|.*_std_types|dtypes", name)]
+    grids = {name: grid for name in names if (grid := book.grid(name, (), bool))}
+    for grid in grids.values():
+        grid.header[0] = grid.header[0] or "index"
+    values = {}
+    if (about := grids.pop("parameters", None)) and len(about.rows):
+        # Older versions have a row for each parameter, and newer ones a column.
+        pairs = zip(*about.columns[:2], strict=True)
+        by_column = ((name, cells[0]) for name, cells in zip(about.header, about.columns, strict=True))
+        values = dict(pairs if about.header[1:] == ["parameter"] else by_column)
+    return Net(str(path), grids, values)
+
+
+def open_net(source: Any, tool: str = "pandapower", nodes: str = "bus") -> Net:
     import pandas as pd
 
     if isinstance(source, Path):
-        net = _from_json(source)
+        net = (_from_workbook if source.suffix.lower() in WORKBOOKS else _from_json)(source)
     elif isinstance(source, Mapping):
         frames = {name: each for name, each in source.items() if isinstance(each, pd.DataFrame)}
         grids = {
@@ -104,9 +124,11 @@ def open_net(source: Any) -> Net:
         net = Net("net", grids, source)
     else:
         raise refusal(
-            "net", f"a {type(source).__name__} is not a pandapower net", "Give a net, or its JSON file."
+            "net", f"a {type(source).__name__} is not a {tool} net", "Give a net, or its JSON file."
         )
     net.grids = {name: grid for name, grid in net.grids.items() if len(grid.rows)}
-    if "bus" not in net.grids:
-        raise refusal(net.label, "there are no buses", f"Check that it is a pandapower net. {_REMEDY}")
+    if nodes not in net.grids:
+        raise refusal(
+            net.label, f"the table {nodes} has no rows", f"Check that it is a {tool} net. {_REMEDY}"
+        )
     return net

@@ -53,6 +53,8 @@ def attach_plants(draft: Draft, plants: Any) -> None:
                 draft.add("efficiency_curves", curve=curve, output_mw=output, efficiency=efficiency[position])
     fuel_mw = (table["count"] * table["capacity_mw"] / efficiency).sum()
     fuel_nm3_h = 1000 * fuel_mw / draft.gas["heating_value_kwh_per_nm3"]
+    for row in draft.boundless:
+        row["max_flow_nm3_h"] += float(np.ceil(fuel_nm3_h))
     spare_nm3_h = sum(row["max_flow_nm3_h"] for row in draft.tables["supplies"])
     spare_nm3_h -= sum(row["flow_nm3_h"] for row in draft.tables["gas_demands"])
     if fuel_nm3_h > spare_nm3_h:

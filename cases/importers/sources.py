@@ -97,7 +97,7 @@ def by_key(rows: Iterable[Entry], column: str) -> dict[str, Entry]:
 
 
 def _typed(grid: Grid, fields: Sequence[Field]) -> Table:
-    table, problems = typed_table(grid, TableSpec(grid.file, "", tuple(fields)))
+    table, problems = typed_table(grid, TableSpec(grid.file, "", tuple(fields)), typed_by_hand=False)
     if errors := [reworded(problem) for problem in problems if problem.severity == "error"]:
         raise CaseError(errors)
     return table

@@ -32,7 +32,7 @@ class ArrowColumn(LongColumn):
 
     def __getitem__(self, position: Any) -> Any:
         if isinstance(position, slice):
-            return list(self)[position]
+            return ArrowColumn(self._cells[position])
         return unescape(self._cells[position].as_py().strip())
 
     def __iter__(self) -> Iterator[str]:

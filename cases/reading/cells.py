@@ -30,6 +30,19 @@ _WRITTEN_WITH = {
     )
     for mark, group in (".,", ",.")
 }
+_WITH_UNIT = re.compile(
+    r"([+−-]?[0-9.,][0-9.,'\u2019\s]*+(?:[eE][+-]?[0-9]+)?+)\s*+((?:[A-Za-z]|[°$€£]).{0,30})"
+)
+_UNIT_WORDS = {
+    **dict.fromkeys(("hour", "hours", "hr", "hrs"), "h"),
+    **dict.fromkeys(("d", "days"), "day"),
+    **dict.fromkeys(("yr", "years"), "year"),
+    **dict.fromkeys(("inch", "inches"), "in"),
+    **dict.fromkeys(("mile", "miles"), "mi"),
+    "feet": "ft",
+    "bara": "bar",
+    "degrees": "deg",
+}
 _SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)")
 _AS_TEXT = "Format the column as text in the spreadsheet, then type the names again."
 
@@ -116,9 +129,28 @@ def _written_number(cell: str, notation: Notation, percent: bool) -> float:
     return float(Decimal(digits).scaleb(shift) if shift else digits)
 
 
+def unit_key(unit: str) -> str:
+    """One spelling for `Nm³/h`, `[nm3 per hour]` and `nm3_h`. Any currency is left out."""
+    text = re.sub(r"^\W*(money|usd|eur|gbp)(?=\W)", "", unicodedata.normalize("NFKC", unit).lower())
+    words = re.findall(r"[^\W_]+|%", "deg" if text.strip(" []()") == "°" else text.replace("p.u", "pu"))
+    return "_".join(_UNIT_WORDS.get(word, word) for word in words if word not in ("per", "1"))
+
+
+def _without_unit(cell: str, field: Field) -> str:
+    """`64 km` is 64 in a column of km."""
+    if not (match := _WITH_UNIT.fullmatch(cell.strip())) or not field.unit:
+        return cell
+    if unit_key(match[2]) != unit_key(field.unit):
+        remedy = "Convert it, or end the column's name in the unit that all its cells have."
+        raise BadCell(f"{quoted(cell)} is not a number in the column's unit, {field.unit}", remedy)
+    return match[1]
+
+
 def _number(cell: Any, field: Field, notation: Notation) -> float:
     if isinstance(cell, str):
-        value = _written_number(cell, notation, percent=field.range.high == 1 or field.unit == "pu")
+        value = _written_number(
+            _without_unit(cell, field), notation, percent=field.range.high == 1 or field.unit == "pu"
+        )
     elif isinstance(cell, int) and abs(cell) > LARGEST:
         value = math.inf  # float() would overflow
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):

@@ -6,9 +6,10 @@ from datetime import tzinfo
 from typing import Any
 
 from cases.errors import Problem, nearest, quoted
+from cases.reading.text import is_encoding
 from cases.reading.timestamps import DATE_ORDERS
 
-KEYS = ("decimal_mark", "date_order", "time_zone", "leap_day")
+KEYS = ("decimal_mark", "date_order", "time_zone", "leap_day", "encoding")
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Conventions:
     date_order: str = ""
     zone: tzinfo | None = None
     drop_leap_days: bool = False
+    encoding: str = ""
     relative_density: float | None = None  # turns kg/s into Nm³/h
 
 
@@ -26,7 +28,7 @@ def read_conventions(
     def report(key: str, what: str, remedy: str) -> None:
         problems.append(Problem(file, lines.get(key), key, f"{quoted(values[key])} is not {what}", remedy))
 
-    mark, order, name, leap_day = (values.get(key, "") for key in KEYS)
+    mark, order, name, leap_day, encoding = (values.get(key, "") for key in KEYS)
     if mark not in ("", ".", ","):
         report("decimal_mark", "a decimal mark", 'Write "." or ",".')
         mark = ""
@@ -35,6 +37,9 @@ def read_conventions(
         order = ""
     if leap_day not in ("", "keep", "drop"):
         report("leap_day", "a known choice", 'Write "keep" or "drop".')
+    if encoding != "" and not is_encoding(str(encoding)):
+        report("encoding", "an encoding", 'Give its usual name, such as "cp1251", "gbk" or "shift_jis".')
+        encoding = ""
     zone = None
     if name != "":
         from zoneinfo import ZoneInfo, available_timezones
@@ -45,4 +50,4 @@ def read_conventions(
             near = nearest(str(name), sorted(available_timezones()), 0.6)
             remedy = f"Did you mean {near!r}?" if near else 'Give its IANA name, such as "Europe/Madrid".'
             report("time_zone", "a time zone", remedy)
-    return Conventions(mark, order, zone, leap_day == "drop")
+    return Conventions(mark, order, zone, leap_day == "drop", str(encoding))

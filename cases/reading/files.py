@@ -12,9 +12,15 @@ from cases.reading.text import read_text
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
-def read_grid(path: Path, label: str, known: Collection[str], also: Recogniser | None = None) -> Grid:
+def read_grid(
+    path: Path,
+    label: str,
+    known: Collection[str],
+    also: Recogniser | None = None,
+    encoding: str | None = None,
+) -> Grid:
     """The table in a delimited file, in a workbook, or in the sheet that `book.xlsx#Sheet` names."""
-    named = re.fullmatch(r"(?is)(.+\.xls[xm])#(.+)", path.name)
+    named = re.fullmatch(r"(?is)(.+\.(?:xls[xm]?|ods))#(.+)", path.name)
     if named or path.suffix.lower() in WORKBOOKS:
         from cases.reading.workbook import read_sheet
 
@@ -24,6 +30,6 @@ def read_grid(path: Path, label: str, known: Collection[str], also: Recogniser |
             )
         return read_sheet(path, label, None, known, also)
     warnings: list[Problem] = []
-    grid = split(read_text(path, label, warnings), label, known, also)
+    grid = split(read_text(path, label, warnings, encoding), label, known, also)
     grid.problems += warnings
     return grid

@@ -21,6 +21,7 @@ from cases.reading.conventions import Conventions
 from cases.reading.grid import Grid, plain_name
 from cases.reading.header import match_header
 from cases.reading.hours import with_hours
+from cases.reading.margins import without_margins
 from cases.reading.start import Start
 from cases.reading.units import Conversion
 from gasnet.network import Bools
@@ -221,12 +222,18 @@ def notation_of(grid: Grid, places: Iterable[int], decimal_mark: str) -> Notatio
 
 
 def typed_table(
-    grid: Grid, spec: TableSpec, decimal_mark: str = "", conventions: Conventions = _UNDECLARED
+    grid: Grid,
+    spec: TableSpec,
+    decimal_mark: str = "",
+    conventions: Conventions = _UNDECLARED,
+    *,
+    typed_by_hand: bool = True,
 ) -> tuple[Table, list[Problem]]:
     """The table, with a blank wherever a cell is at fault, and all that is wrong in its header and cells.
 
     Raises CaseError where the table is too faulty to go on with.
     """
+    grid = without_margins(grid, spec, decimal_mark) if typed_by_hand else grid
     grid, kept, start = with_hours(grid, spec, conventions)
     problems = abridged(grid.problems)
     header = match_header(grid, spec, problems)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from cases.format.spec import ANY, FRACTION, Field
 from cases.reading.cells import BadCell, Notation, parse
+from gasnet.network import Floats
 
 _INCH_M, _POUND_KG, _GRAVITY_M_S2 = Fraction("0.0254"), Fraction("0.45359237"), Fraction("9.80665")
 _FOOT_M = 12 * _INCH_M
@@ -117,6 +118,7 @@ class Conversion:
 
     target: Field
     unit: Unit
+    spelling: str = ""  # of the unit, which a cell may repeat
 
     def check(self, relative_density: float | None) -> None:
         if self.unit.mass and not relative_density:
@@ -128,7 +130,9 @@ class Conversion:
         self.check(relative_density)
         unit, name = self.unit, self.target.name
         is_share = self.target.range.high == 1 and not unit.inverse
-        given = parse(cell, replace(self.target, range=FRACTION if is_share else ANY), notation)
+        given = parse(
+            cell, replace(self.target, range=FRACTION if is_share else ANY, unit=self.spelling), notation
+        )
         if unit.inverse and not given:
             remedy = "For a part that never fails, leave its outage data empty." if name == "mttf_h" else ""
             raise BadCell(f"0 gives no finite {name}", remedy or "Give a value above 0.")
@@ -142,6 +146,13 @@ class Conversion:
             remedy = f"Check its unit: {name} must be {str(self.target.range) or 'finite'}."
             raise BadCell(f"{given:g} gives {name}, where {fault.message}", remedy) from None
 
+    def scaled(self, values: Floats, factor: float) -> Floats:
+        """The field's values once those in this unit are multiplied."""
+        if self.unit.inverse and not factor:
+            raise BadCell(f"0 gives no finite {self.target.name}", "Give a factor above 0.")
+        offset = float(self.unit.offset)
+        return values / factor if self.unit.inverse else offset + (values - offset) * factor
+
 
 def other_names(fields: Mapping[str, Field]) -> dict[str, Conversion]:
     """Every name under which these fields may be given in another unit."""
@@ -154,7 +165,8 @@ def other_names(fields: Mapping[str, Field]) -> dict[str, Conversion]:
         suffix, units = SUFFIXES.get(field.unit, ("", {}))
         if suffix and name.endswith(f"_{suffix}"):
             stem = name.removesuffix(suffix)
-            found |= {stem + ending: Conversion(field, unit) for ending, unit in units.items()}
+            found |= {stem + ending: Conversion(field, unit, ending) for ending, unit in units.items()}
         if name != "efficiency" or burns:
-            found |= {other: Conversion(field, unit) for other, unit in QUANTITIES.get(name, {}).items()}
+            for other, unit in QUANTITIES.get(name, {}).items():
+                found[other] = Conversion(field, unit, other.partition("heat_rate_")[2])
     return {name: conversion for name, conversion in found.items() if name not in fields}

@@ -1,8 +1,8 @@
-"""The sheets of an .xlsx workbook as grids."""
+"""The sheets of a workbook as grids."""
 
 import io
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -16,7 +16,10 @@ from cases.errors import CaseError, Problem, listed, quoted, refusal, suggest
 from cases.format.limits import MAX_TITLE_ROWS
 from cases.reading.cells import Percent, as_text, is_blank
 from cases.reading.grid import Grid, Recogniser, header_score, no_header, titled_grid
-from cases.reading.survey import Package, Survey
+from cases.reading.survey import Survey
+from cases.reading.survey_ods import Ods
+from cases.reading.survey_xls import Xls
+from cases.reading.survey_xlsx import Xlsx
 from cases.reading.text import read_bytes
 
 _AS_XLSX = "Open it in a spreadsheet and save it as an Excel workbook (.xlsx), without a password."
@@ -35,18 +38,28 @@ def _undamaged(label: str) -> Iterator[None]:
         expected = isinstance(error, (*_DAMAGE, ValueError, LookupError, OverflowError))
         if not expected and type(error).__name__ != "PanicException":
             raise
-        raise refusal(label, f"the workbook is damaged ({str(error)[:100]})", _AS_XLSX) from None
+        raise refusal(
+            label, f"the workbook is damaged or has a password ({str(error)[:100]})", _AS_XLSX
+        ) from None
+
+
+def _opened(data: bytes, label: str) -> tuple[Xlsx | Ods | Xls, Callable[[str], list[list[Any]]]]:
+    """By what the file holds, whatever its name ends in: its survey, and the values of a sheet."""
+    if not data.startswith(b"PK"):
+        return (old := Xls(data, label)), old.rows
+    archive = ZipFile(io.BytesIO(data))
+    package = (Ods if "content.xml" in archive.namelist() else Xlsx)(archive, label)
+    values = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return package, lambda sheet: values.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
 
 
 class Workbook:
     def __init__(self, path: Path, label: str) -> None:
         data, self.label = read_bytes(path, label), label
-        if not data.startswith(b"PK") or path.suffix.lower() in (".xlsb", ".ods"):
-            message = "only .xlsx and .xlsm workbooks can be read, and this is none or has a password"
-            raise refusal(label, message, _AS_XLSX)
+        if not data.startswith((b"PK", b"\xd0\xcf\x11\xe0")) or path.suffix.lower() == ".xlsb":
+            raise refusal(label, "this is not an .xlsx, .xlsm, .xls or .ods workbook", _AS_XLSX)
         with _undamaged(label):
-            self._package = Package(ZipFile(io.BytesIO(data)), label)
-            self._values = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            self._package, self._rows = _opened(data, label)
         self.sheets = list(self._package.sheets)
 
     def place(self, sheet: str) -> str:
@@ -55,7 +68,7 @@ class Workbook:
     def _records(self, sheet: str) -> tuple[list[Record], Survey]:
         with _undamaged(self.place(sheet)):
             survey = self._package.survey(sheet, self.place(sheet))
-            rows: list[list[Any]] = self._values.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            rows = self._rows(sheet)
             for row, column in survey.percents:
                 if row <= len(rows) and column <= len(rows[0]) and type(rows[row - 1][column - 1]) is float:
                     rows[row - 1][column - 1] = Percent(rows[row - 1][column - 1])

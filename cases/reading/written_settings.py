@@ -13,7 +13,7 @@ from cases.reading.cells import BadCell, Notation, as_text, is_blank, parse
 from cases.reading.conventions import KEYS, Conventions, read_conventions
 from cases.reading.grid import Grid, plain_name
 from cases.reading.settings import Settings, format_problems, parse_toml, typed_settings
-from cases.reading.text import decode, read_bytes
+from cases.reading.text import decode, is_encoding, read_bytes
 from cases.reading.units import other_names
 
 SETTINGS_SHEET = "case"
@@ -28,7 +28,12 @@ class WrittenSettings:
 
 
 def from_toml(path: Path, problems: list[Problem]) -> WrittenSettings:
-    text = decode(read_bytes(path, SETTINGS_FILE, MAX_SETTINGS_MB), SETTINGS_FILE, problems)
+    data = read_bytes(path, SETTINGS_FILE, MAX_SETTINGS_MB)
+    named = re.search(rb"""(?m)^[ \t]*encoding *= *["']([\w -]{1,40})["']""", data)
+    # TOML is UTF-8 by its own rules, so that needs no warning.
+    declared, found = named[1].decode() if named and is_encoding(named[1].decode()) else "", list[Problem]()
+    text = decode(data, SETTINGS_FILE, found, declared)
+    problems += [] if declared else found
     check_nesting(SETTINGS_FILE, text)
     return WrittenSettings(SETTINGS_FILE, *parse_toml(text))
 
@@ -75,14 +80,15 @@ def for_sheet(problem: Problem) -> Problem:
     return replace(problem, remedy=remedy.replace("Add it to the key", "Add a row with the key"))
 
 
-def _in_own_units(
+def in_own_units(
     written: WrittenSettings, section: str, given: Mapping[str, Any], mark: str, problems: list[Problem]
 ) -> tuple[dict[str, Any], set[str]]:
     """A section's values with other units converted, and the keys that are at fault."""
     rules = SECTIONS[section]
     others = other_names(rules) if set(given).difference(rules) else {}
+    on_sheet = "#" in written.file
     # TOML has a decimal point; text on a sheet may have either mark.
-    notation = Notation(mark, True) if mark else Notation("." if written.file == SETTINGS_FILE else "")
+    notation = Notation(mark, True) if mark else Notation("" if on_sheet else ".")
     values, bad = dict(given), set()
     for key, value in given.items():
         target = others[key].target.name if key in others else key
@@ -94,7 +100,7 @@ def _in_own_units(
                 if value is not None:
                     values[target] = others[key].value(value, notation, None)
                     written.lines[target] = written.lines.get(key, 0)
-            elif key in rules and isinstance(value, str) and written.file != SETTINGS_FILE:
+            elif key in rules and isinstance(value, str) and on_sheet:
                 values[key] = parse(value, rules[key], notation)
         except BadCell as fault:
             place = (written.file, written.lines.get(key), f"{section}.{key}")
@@ -122,7 +128,7 @@ def understood(written: WrittenSettings, name: str, problems: list[Problem]) -> 
     bad: set[str] = set()
     for section in SECTIONS:
         if isinstance(given := values.get(section), dict):
-            values[section], faulty = _in_own_units(
+            values[section], faulty = in_own_units(
                 written, section, given, conventions.decimal_mark, problems
             )
             bad |= faulty

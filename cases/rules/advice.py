@@ -57,7 +57,9 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
         if table.spec.key == "id" and len(table) > 1 and table.keys[-1].lower() in ("total", "totals", "sum"):
             message = f"{table.keys[-1]!r} is counted like any other row"
             yield table.problem(len(table) - 1, "id", message, "Delete it if it is a total.", "warning")
-    curves = tables["efficiency_curves"]
+    plants, curves = tables["generators"], tables["efficiency_curves"]
+    idle = plants.has("efficiency") & plants.has("efficiency_curve")
+    yield from plants.flag(idle, "efficiency", "its curve is used instead", "Keep one of them.", "warning")
     for positions in groups(curves).values():
         points = sorted(zip(curves["output_mw"][positions], curves["efficiency"][positions], strict=True))
         if (np.diff([output / efficiency for output, efficiency in points if output]) < 0).any():

@@ -109,7 +109,11 @@ def repeats_of(table: Table) -> Iterator[Problem]:
 
 def _plants(tables: Tables) -> Iterator[Problem]:
     curves, generators = tables["efficiency_curves"], tables["generators"]
-    yield from needs(generators, generators.has("gas_node"), "efficiency_curve", "a gas-fired unit needs it")
+    fired, curved = generators.has("gas_node"), generators.has("efficiency_curve")
+    unrated, reason = fired & generators.lacks("efficiency"), "a gas-fired unit needs it"
+    yield from needs(generators, unrated, "efficiency_curve", reason, ", or give efficiency or a heat rate")
+    idle = fired & ~curved & generators.has("efficiency") & (generators["capacity_mw"] == 0)
+    yield from generators.flag(idle, "capacity_mw", "a gas-fired unit has 0 MW", "Give its full output.")
     yield from needs(
         generators, generators.has("efficiency_curve"), "gas_node", "a unit with a curve needs it"
     )

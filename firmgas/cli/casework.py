@@ -74,7 +74,8 @@ def import_(
     format: Annotated[
         str,
         typer.Argument(
-            help="gaslib, matgas, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels or opgf."
+            help="gaslib, matgas, pandapipes, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels "
+            "or opgf."
         ),
     ],
     files: Annotated[

@@ -1,5 +1,7 @@
 """Small cases and edits that several test files use."""
 
+import io
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -24,6 +26,12 @@ def edit(path, old, new):
     text = path.read_text("utf-8")
     assert old in text
     path.write_text(text.replace(old, new, 1), "utf-8")
+
+
+def rewrite(path, part, change):
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as old, zipfile.ZipFile(path, "w", 8) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name == part else old.read(name))
 
 
 def places(problems):

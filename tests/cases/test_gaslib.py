@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import zipfile
 
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from cases.errors import CaseError
 from cases.importers.formats import import_case
 from cases.load import load_case
 from tests.cases.helpers import damaged, edit, places, refused
+from tests.cases.importing import read_or_refused
 
 
 def values(**quantities):
@@ -235,3 +237,29 @@ def test_damaged_files_are_read_or_refused(tmp_path_factory, data):
         path.write_text(text[:start] + value + text[end:], "utf-8")
     with contextlib.suppress(CaseError):
         assert len(import_case("gaslib", files).case.gas_nodes) == 3
+
+
+def zipped(folder, **more):
+    with zipfile.ZipFile(folder / "lib.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in (
+            {"a.net": NET, "a.scn": SCN, "a.cs": CS, "._a.net": "", "a.cdf": ""} | more
+        ).items():
+            archive.writestr(f"GasLib/{name}", text)
+    return folder / "lib.zip"
+
+
+def test_an_archive_gives_the_case_of_its_files(files, tmp_path):
+    loose = import_case("gaslib", files).case
+    assert import_case("gaslib", zipped(tmp_path)).case.replace(source=loose.source) == loose
+    path = zipped(tmp_path, **{"b.scn": SCN})
+    assert "lib.zip#GasLib/a.scn" in refused(import_case, "gaslib", path)[0].remedy
+    for chosen in (f"{path}#GasLib/a.scn", f"{path}#a.scn", [path, files[1]]):
+        assert import_case("gaslib", chosen).case.replace(source=loose.source) == loose
+    assert "b.scn" in refused(import_case, "gaslib", f"{path}#bb.scn")[0].remedy
+
+
+@given(st.data())
+def test_damaged_archives_are_read_or_refused(tmp_path_factory, data):
+    path = zipped(tmp_path_factory.mktemp("zip"))
+    path.write_bytes(data.draw(damaged(path.read_bytes(), [b"\0\0", b"\xff\xff"])))
+    read_or_refused("gaslib", path)

@@ -271,3 +271,11 @@ def test_random_nets_have_its_flows_and_shed_what_its_optimiser_sheds(pair, seed
         )
     pp.rundcopp(net)
     assert ours == pytest.approx(net.res_cost, abs=1e-3) and ours > 1
+
+
+def test_its_workbook_gives_the_case_of_the_net(meshed, tmp_path):
+    pp.to_excel(meshed, str(tmp_path / "net.xlsx"))
+    own, saved = (firmgas.import_case("pandapower", each).case for each in (meshed, tmp_path / "net.xlsx"))
+    for table in ("buses", "lines", "loads", "generators", "batteries"):
+        pd.testing.assert_frame_equal(getattr(saved, table), getattr(own, table))
+    assert saved.grid["base_mva"] == 40

@@ -1,6 +1,5 @@
 """Workbooks in and out. openpyxl and pandas stand in for the user's spreadsheet."""
 
-import io
 import zipfile
 from datetime import date, datetime, timedelta
 
@@ -13,9 +12,9 @@ from hypothesis import strategies as st
 from cases.case import Case
 from cases.format.schema import TABLES
 from cases.load import bundled_cases, check_case, copy_bundled, load_case, write_template
-from cases.reading import survey
+from cases.reading import survey, survey_xlsx
 from cases.reading.files import read_grid
-from tests.cases.helpers import damaged, places, refused
+from tests.cases.helpers import damaged, places, refused, rewrite
 
 LOADS = [["id", "peak_mw", "notes"], ["A", 10], ["B", 20]]
 SECOND_SHEET = "xl/worksheets/sheet2.xml"
@@ -32,12 +31,6 @@ def workbook(folder, change=None, **sheets):
         change(book.worksheets[-1])
     book.save(folder / "x.xlsx")
     return folder / "x.xlsx"
-
-
-def rewrite(path, part, change):
-    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as old, zipfile.ZipFile(path, "w", 8) as new:
-        for name in old.namelist():
-            new.writestr(name, change(old.read(name)) if name == part else old.read(name))
 
 
 @pytest.mark.parametrize("name", bundled_cases())
@@ -147,7 +140,7 @@ def test_shared_text_as_excel_stores_it(tmp_path, monkeypatch):
             archive.writestr("xl/sharedStrings.xml", b"")
     rewrite(path, "xl/sharedStrings.xml", lambda _: texts)
     assert load_case(path).loads["notes"].tolist() == ["in " + "x" * 300_000] * 4
-    monkeypatch.setattr(survey, "MAX_FILE_MB", 1)
+    monkeypatch.setattr(survey_xlsx, "MAX_FILE_MB", 1)
     assert "its text unpacks" in str(check_case(path))
 
 

@@ -21,7 +21,19 @@ _GENERATORS = (
     Field("capacity_mw", "Capacity of one unit.", "MW", NOT_NEGATIVE, required=True, usual=Range(0, 25000)),
     BUS,
     name("gas_node", "Where it draws its fuel.", "gas_nodes", blank="burns no network gas"),
-    name("efficiency_curve", "Its curve.", "efficiency_curves", blank="allowed without `gas_node`"),
+    name(
+        "efficiency_curve",
+        "Its curve.",
+        "efficiency_curves",
+        blank="allowed with `efficiency`, or without `gas_node`",
+    ),
+    Field(
+        "efficiency",
+        "Of a gas-fired unit without a curve: the same at any output from 0 to its capacity.",
+        "",
+        _EFFICIENCY,
+        blank="that of its curve",
+    ),
     profile("profile", "Multiplies its capacity, as for solar and wind series."),
     Field(
         "backup_fuel_mwh",
@@ -170,8 +182,8 @@ _LOADS = (
 TABLES = (
     TableSpec(
         "generators",
-        "Power plants. A gas-fired one has a `gas_node` and an `efficiency_curve` that ends at its "
-        "`capacity_mw`.",
+        "Power plants. A gas-fired one has a `gas_node`, and one `efficiency` or an `efficiency_curve` that "
+        "ends at its `capacity_mw`.",
         _GENERATORS,
         "generator",
     ),

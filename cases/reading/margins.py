@@ -1,0 +1,138 @@
+"""Rows that people put around a table's data: units under the header, and a total at the end."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cases.errors import CaseError, Problem, quoted
+from cases.format.schema import TABLES
+from cases.format.spec import Field, TableSpec
+from cases.reading.cells import BadCell, Notation, as_text, is_blank, parse, unit_key
+from cases.reading.grid import Grid, plain_name
+from cases.reading.units import SUFFIXES, other_names
+
+_UNITS = {unit_key(name) for ending, others in SUFFIXES.values() for name in (ending, *others)}
+_UNITS |= {unit_key(rule.unit) for spec in TABLES.values() for rule in spec.fields} | {"%"}
+_UNITS |= {"btu_kwh", "mmbtu_mwh", "kj_kwh", "year"}
+_NO_UNIT = (
+    "",
+    "unit",
+    "units",
+    "text",
+    "name",
+    "id",
+    "none",
+    "n_a",
+    "fraction",
+    "number",
+    "unidad",
+    "einheit",
+)
+_TOTAL = re.compile(r"(grand_)?totals?|sum|suma|summe|gesamt|totale|итого|всего|合计")
+
+
+def _numeric(rule: Field) -> bool:
+    return rule.type in ("number", "integer")
+
+
+def _rule(heading: str, spec: TableSpec) -> Field | None:
+    """With the unit that the heading names. None for a heading that is not known as it stands."""
+    name = plain_name(heading)
+    if name in spec.columns or spec.further:
+        return spec.field(name)
+    conversion = other_names(spec.columns).get(name)
+    return replace(conversion.target, unit=conversion.spelling) if conversion else None
+
+
+def _without_row(grid: Grid, position: int) -> Grid:
+    kept, line = slice(1, None) if position == 0 else slice(position), grid.rows[position]
+    return replace(
+        grid,
+        columns=[cells[kept] for cells in grid.columns],
+        rows=grid.rows[kept],
+        ragged=[each - (each > position) for each in grid.ragged if each != position],
+        problems=[problem for problem in grid.problems if problem.row != line or problem.severity != "error"],
+    )
+
+
+def _units_row(grid: Grid, spec: TableSpec) -> list[str] | None:
+    """The first row's units, if that is all that it holds."""
+    cells = ["" if is_blank(column[0]) else as_text(column[0]) for column in grid.columns]
+    units = ["" if unit_key(cell) in _NO_UNIT else cell for cell in cells]
+    if not any(unit_key(unit) in _UNITS for unit in units if unit) or any(
+        re.match(r"[-+.]?\d(?!/)", u) for u in units
+    ):
+        return None
+    # A bus may be called K or m.
+    named = (_rule(heading, spec) for heading, unit in zip(grid.header, units, strict=True) if unit)
+    return units if all(rule is None or _numeric(rule) for rule in named) else None
+
+
+def _with_units(grid: Grid, spec: TableSpec, units: Sequence[str]) -> Grid:
+    """A unit completes a heading that has none, and must agree with one that has."""
+    header, problems = list(grid.header), []
+    for place, (heading, unit) in enumerate(zip(grid.header, units, strict=True)):
+        rule, key = _rule(heading, spec), unit_key(unit)
+        if rule is None and unit:
+            joined = (f"{heading} {each}" for each in (unit, key, f"per {key}"))
+            header[place] = next((each for each in joined if _rule(each, spec)), f"{heading} {unit}")
+        elif rule and key == "%" and (rule.range.high == 1 or rule.unit == "pu"):
+            header[place] = f"{heading} %"
+        elif rule and unit and key != unit_key(rule.unit) and (rule.unit or key in _UNITS - {"pu", "year"}):
+            message = f"the row of units says {quoted(unit)}, and the column is {'in ' * bool(rule.unit)}"
+            remedy = "Convert the values, or end the column's name in their unit."
+            place_in_file = (grid.file, grid.rows[0], plain_name(heading))
+            problems.append(Problem(*place_in_file, message + (rule.unit or "a plain number"), remedy))
+    if problems:
+        raise CaseError(problems)
+    return replace(_without_row(grid, 0), header=header)
+
+
+def _numbers(cells: Sequence[Any], rule: Field, mark: str) -> list[float]:
+    notation = Notation(mark, True) if mark else Notation.of(cells, ",")
+    with suppress(BadCell):
+        plain = Field("", "", rule.unit)
+        return [0.0 if is_blank(cell) else float(parse(cell, plain, notation)) for cell in cells]
+    return []
+
+
+def _is_total(grid: Grid, spec: TableSpec, mark: str) -> bool:
+    """Whether the last row cannot be data, or holds the sum of a column."""
+    rules = [_rule(heading, spec) for heading in grid.header]
+    known = [(rule, cells) for rule, cells in zip(rules, grid.columns, strict=True) if rule]
+    if len(grid.rows) - 1 in grid.ragged or spec.fields[0].type != "text":
+        return True
+    if any(rule.required and is_blank(cells[-1]) for rule, cells in known):
+        return True
+    columns = {rule.name: _numbers(cells, rule, mark) for rule, cells in known if _numeric(rule)}
+    counts = np.maximum(columns.pop("count", [])[:-1] or 1, 1)
+    sums = [
+        (np.sum(each[:-1] * weight), each[-1])
+        for each in map(np.array, columns.values())
+        if len(each)
+        for weight in (1, counts)
+    ]
+    return any(last > 0 and abs(total - last) <= 0.005 * last for total, last in sums)
+
+
+def without_margins(grid: Grid, spec: TableSpec, decimal_mark: str) -> Grid:
+    """Raises CaseError where a row of units contradicts the header."""
+    if len(grid.rows) > 1 and (units := _units_row(grid, spec)):
+        grid = _with_units(grid, spec, units)
+    last = [cells[len(grid.rows) - 1] for cells in grid.columns] if len(grid.rows) > 1 else []
+    label = next((cell for cell in last if not is_blank(cell)), None)
+    if not (
+        isinstance(label, str) and _TOTAL.fullmatch(plain_name(label)) and _is_total(grid, spec, decimal_mark)
+    ):
+        return grid
+    message, remedy = (
+        f"the row {quoted(label)} is taken for a sum, and is not read",
+        "Rename it if it should count.",
+    )
+    warning = Problem(grid.file, grid.rows[-1], None, message, remedy, "warning")
+    grid = _without_row(grid, len(grid.rows) - 1)
+    return replace(grid, problems=[*grid.problems, warning])
