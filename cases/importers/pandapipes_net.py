@@ -23,7 +23,7 @@ _FLOW = (*numbers("mdot_kg_per_s"), *numbers("scaling", 1.0))
 _BORE = (*numbers("inner_diameter_mm diameter_m", math.nan, SIZE), *numbers("loss_coefficient", 0.0, AMOUNT))
 _VALVE = (*_BORE, *texts(f"junction element {_ENDS}", ""), *texts("et", "ju"), *flags("opened", True))
 _ACTIVE = flags("control_active", True)
-_UNHELD = "pump heat_exchanger heat_consumer circ_pump_mass circ_pump_pressure controller"
+_UNHELD = "heat_exchanger heat_consumer circ_pump_mass circ_pump_pressure controller"
 
 
 def _diameter_mm(row: Entry) -> float:
@@ -114,6 +114,10 @@ class _Reader:
         self.draft.warn("Compressors burn no fuel, and take any ratio up to their own", row["id"])
         self.draft.add("compressors", **_branch(row), max_ratio=row["pressure_ratio"], fuel_fraction=0.0)
 
+    def pump(self, row: Entry) -> None:
+        self.draft.warn("Pumps became short pipes, and raise no pressure", row["id"])
+        self.draft.add("short_pipes", **_branch(row))
+
     def control(self, row: Entry) -> None:
         if not row["control_active"]:
             self.draft.add("short_pipes", **_branch(row))
@@ -165,6 +169,7 @@ def read_pandapipes(source: Any) -> Draft:
     each(draft, net.rows(draft, "valve", _VALVE), reader.valve)
     each(draft, reader.elements("pipe", _ENDS, _BORE, numbers("length_km k_mm", within=AMOUNT)), reader.pipe)
     each(draft, stations, reader.compressor)
+    each(draft, reader.elements("pump", _ENDS), reader.pump)
     for table, column in (
         ("press_control", "controlled_p_bar"),
         ("flow_control", "controlled_mdot_kg_per_s"),

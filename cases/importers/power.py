@@ -56,6 +56,7 @@ class Power:
             limits = {"rating_mw": ahead if ahead < UNLIMITED_MW else None}
             limits |= {} if back == ahead else {"reverse_rating_mw": back}
             self.draft.add("lines", id=name, from_bus=ends[0], to_bus=ends[1], **limits, **cells)
+            self.draft.originals[name] = key
             if key in self.draft.artefacts:
                 self.draft.artefacts.add(name)
             for start_h, duration_h in level.windows():

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
 
 from cases.errors import refusal
 from cases.format.spec import Field
@@ -21,8 +23,11 @@ from cases.importers.sources import (
     series,
     texts,
 )
+from cases.reading.cells import BadCell
+from cases.reading.timestamps import Calendar, read_cell
 from cases.rules.ids import whole
 
+_EPOCH = datetime(1970, 1, 1)
 _BINDING = re.compile(r"^(global_constraints|processes) |_set$|ramp_limit")
 
 
@@ -31,9 +36,16 @@ def nominal(size: str) -> tuple[Field, ...]:
     return (*limits(f"{size} {size}_opt", 0.0), *flags(f"{size}_extendable", False))
 
 
-def _label(cell: str) -> str:
-    """A snapshot's name, however its date is spelt."""
-    return str(start_of(cell) or whole(cell))
+def _labels(cells: Sequence[str]) -> list[str]:
+    """Snapshots' names, with dates in ISO form however a spreadsheet has spelt them."""
+    if all(moments := [start_of(cell) for cell in cells]):
+        return list(map(str, moments))
+    with suppress(BadCell):
+        written = [read_cell(cell) for cell in cells]
+        calendar = Calendar.of(written, None, None)
+        if not all(each.serial and not each.clock for each in written):
+            return [str(_EPOCH + timedelta(minutes=round(calendar.seconds(each) / 60))) for each in written]
+    return list(map(whole, cells))
 
 
 class Components:
@@ -65,16 +77,17 @@ class Components:
         # Older versions have one weighting for all purposes.
         fields = (*texts("snapshot name position", ""), *numbers("generators weightings", math.nan, AMOUNT))
         rows = entries(self.draft, grid, fields, ignored=None)
-        labels = [_label(cell) for cell in grid.columns[grid.header.index("") if "" in grid.header else 0]]
-        names = [
-            _label(row["snapshot"] or row["name"] or label) for row, label in zip(rows, labels, strict=True)
-        ]
+        index = grid.columns[grid.header.index("") if "" in grid.header else 0]
+        own = [row["snapshot"] or row["name"] or label for row, label in zip(rows, index, strict=True)]
+        labels, names = _labels(index), _labels(own)
+        if not start_of(names[0]) and re.search(r"\d[/.-]\w+[/.-]\d", names[0]):
+            self.draft.warn(f"Dates such as {names[0]} can be read in several ways, so they set no calendar")
         return labels, names, [row.first("generators", "weightings", otherwise=1.0) for row in rows]
 
     def _vary(self, rows: dict[str, Entry], name: str, attribute: str) -> None:
         grid = self.tables.varying[name, attribute]
         self._read.add((name, attribute))
-        position = {_label(cell): n for n, cell in enumerate(grid.columns[0])}
+        position = {label: n for n, label in enumerate(_labels(grid.columns[0]))}
         labels = self._labels if position.keys() == set(self._labels) else self._names
         if len(grid.rows) != len(labels) or len(position) < len(labels) or position.keys() != set(labels):
             message = f"its {len(grid.rows)} rows are not the {len(self._labels)} snapshots of the network"

@@ -63,9 +63,12 @@ def _units_row(grid: Grid, spec: TableSpec) -> list[str] | None:
     """The first row's units, if that is all that it holds."""
     cells = ["" if is_blank(column[0]) else as_text(column[0]) for column in grid.columns]
     units = ["" if unit_key(cell) in _NO_UNIT else cell for cell in cells]
-    if not any(unit_key(unit) in _UNITS for unit in units if unit) or any(
-        re.match(r"[-+.]?\d(?!/)", u) for u in units
-    ):
+    # Dashes alone say that nothing has a unit.
+    marked = (_rule(heading, spec) for heading, cell in zip(grid.header, cells, strict=True) if cell)
+    dashes = not any(units) and any(rule and _numeric(rule) for rule in marked)
+    if not (dashes or any(unit_key(unit) in _UNITS for unit in units if unit)):
+        return None
+    if any(re.match(r"[-+.]?\d(?!/)", unit) for unit in units):
         return None
     # A bus may be called K or m.
     named = (_rule(heading, spec) for heading, unit in zip(grid.header, units, strict=True) if unit)
@@ -124,10 +127,12 @@ def without_margins(grid: Grid, spec: TableSpec, decimal_mark: str) -> Grid:
     if len(grid.rows) > 1 and (units := _units_row(grid, spec)):
         grid = _with_units(grid, spec, units)
     last = [cells[len(grid.rows) - 1] for cells in grid.columns] if len(grid.rows) > 1 else []
-    label = next((cell for cell in last if not is_blank(cell)), None)
-    if not (
-        isinstance(label, str) and _TOTAL.fullmatch(plain_name(label)) and _is_total(grid, spec, decimal_mark)
-    ):
+    keys = [cell for cell, heading in zip(last, grid.header, strict=False) if plain_name(heading) == spec.key]
+    labels = (*keys, next((cell for cell in last if not is_blank(cell)), None))
+    label = next(
+        (each for each in labels if isinstance(each, str) and _TOTAL.fullmatch(plain_name(each))), None
+    )
+    if not (label and _is_total(grid, spec, decimal_mark)):
         return grid
     message, remedy = (
         f"the row {quoted(label)} is taken for a sum, and is not read",

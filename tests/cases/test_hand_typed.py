@@ -29,6 +29,7 @@ def write(folder, settings="", encoding="utf-8", **tables):
         "id,capacity_mw,availability,mttr_h\n,MW,-,hours\ng,1500,0.9,48",
         "id,capacity,availability,mttr\n[-],[GW],[%],[days]\ng,1.5,90,2",
         "id;Capacity (kW);availability;mttr_h\nunit;kW;p.u.;h\ng;1500000;0,9;48",
+        "capacity_mw,id,availability,mttr_h\n-,,-,-\n1500,g,0.9,48",
         "id,capacity_mw,availability,mttr_days\ng,1 500 MW,90 %,2 days",
         "id;capacity_gw;availability;mttr_h\ng;1,5GW;0,9;4.8e1h",
     ],

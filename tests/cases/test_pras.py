@@ -252,6 +252,8 @@ def test_a_line_that_fails_and_whose_limit_varies(tmp_path):
     case = tied(tmp_path / "a.pras", limit_mw, failureprobability=0.1, repairprobability=0.4).case
     expected = (0.8 * np.maximum(50 - limit_mw, 0) + 0.2 * 50).sum()
     assert firmgas.assess(case, EXACT).eens_mwh.value == pytest.approx(expected)
+    case = firmgas.import_case("pras", tmp_path / "a.pras", outages=[{"id": "l", "availability": 0.5}]).case
+    assert case.lines["availability"].tolist() == [0.5] * 3
 
 
 def test_a_limit_with_too_many_values_is_held_with_a_leading_warning(tmp_path):

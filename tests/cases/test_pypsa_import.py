@@ -330,3 +330,13 @@ def test_random_systems_shed_what_its_optimiser_sheds(seed):
     islands = ours.groupby(ours["bus"].str.split().str[0])["eens_mwh"].sum()
     assert islands[theirs.index].to_dict() == pytest.approx(theirs.to_dict(), abs=1e-4)
     assert (theirs > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("day", "first_day"), [("15/12/2023", 349), ("Dec 15 2023", 349), ("03/04/2023", None)]
+)
+def test_dates_that_a_spreadsheet_has_respelt(tmp_path, day, first_day):
+    series = {"loads-p_set": f",d\n{day} 18:00,9\n{day} 17:00,8"}
+    result = folder_of(tmp_path, snapshots=f",snapshot\n0,{day} 17:00\n1,{day} 18:00", **series)
+    assert list(hourly_mw(result.case, "loads", "d")) == [8, 9] and result.case.time["first_day"] == first_day
+    assert noted(result, "no calendar") == (first_day is None)
