@@ -65,7 +65,10 @@ class Notation:
         seen: set[str] = set()
         for cell in cells:
             if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in seen)):
-                marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell)]
+                digits = (
+                    united[1].strip() if cell[-1] > "9" and (united := _WITH_UNIT.fullmatch(cell)) else cell
+                )
+                marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(digits)]
                 seen.update(marks if len(marks) == 1 else ())
         if not seen and delimiter == ",":
             return cls(".")
@@ -131,9 +134,9 @@ def _written_number(cell: str, notation: Notation, percent: bool) -> float:
 
 def unit_key(unit: str) -> str:
     """One spelling for `Nm³/h`, `[nm3 per hour]` and `nm3_h`. Any currency is left out."""
-    text = re.sub(r"^\W*(money|usd|eur|gbp)(?=\W)", "", unicodedata.normalize("NFKC", unit).lower())
+    text = re.sub(r"^\W*(money|usd|eur|gbp|1(?=/))(?=\W)", "", unicodedata.normalize("NFKC", unit).lower())
     words = re.findall(r"[^\W_]+|%", "deg" if text.strip(" []()") == "°" else text.replace("p.u", "pu"))
-    return "_".join(_UNIT_WORDS.get(word, word) for word in words if word not in ("per", "1"))
+    return "_".join(_UNIT_WORDS.get(word, word) for word in words if word != "per")
 
 
 def _without_unit(cell: str, field: Field) -> str:
@@ -141,8 +144,8 @@ def _without_unit(cell: str, field: Field) -> str:
     if not (match := _WITH_UNIT.fullmatch(cell.strip())) or not field.unit:
         return cell
     if unit_key(match[2]) != unit_key(field.unit):
-        remedy = "Convert it, or end the column's name in the unit that all its cells have."
-        raise BadCell(f"{quoted(cell)} is not a number in the column's unit, {field.unit}", remedy)
+        remedy = "Write a plain number. Another unit goes at the end of the column's name, for all its cells."
+        raise BadCell(f"{quoted(cell)} is not a finite number in the column's unit, {field.unit}", remedy)
     return match[1]
 
 

@@ -68,7 +68,7 @@ def _units_row(grid: Grid, spec: TableSpec) -> list[str] | None:
     dashes = not any(units) and any(rule and _numeric(rule) for rule in marked)
     if not (dashes or any(unit_key(unit) in _UNITS for unit in units if unit)):
         return None
-    if any(re.match(r"[-+.]?\d(?!/)", unit) for unit in units):
+    if any(re.match(r"[-+.]?\d(?!/)", cell) for cell in cells):
         return None
     # A bus may be called K or m.
     named = (_rule(heading, spec) for heading, unit in zip(grid.header, units, strict=True) if unit)

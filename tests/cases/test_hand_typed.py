@@ -49,8 +49,14 @@ def test_another_unit_than_the_columns_is_named(tmp_path, text, words):
     assert places([problem]) == [("loads.csv", 2, "peak_mw")] and words in problem.message
 
 
+def test_cells_with_units_tell_the_decimal_mark(tmp_path):
+    case = load_case(write(tmp_path, loads="id;peak_mw\na;1,5 MW\nb;1,250 MW"))
+    assert case.loads["peak_mw"].tolist() == [1.5, 1.25]
+
+
 def test_names_that_look_like_units_are_data(tmp_path):
     assert load_case(write(tmp_path, buses="id\nK\nm")).buses["id"].tolist() == ["K", "m"]
+    assert len(Case.from_frames(profiles={"hour": [1, 2], "p": [1, 1]}).profiles) == 2
 
 
 @pytest.mark.parametrize(

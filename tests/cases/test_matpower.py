@@ -242,7 +242,7 @@ def test_wrong_arguments_are_refused(tmp_path):
         ("matpower", ["a.m", "b.m"], {}, "2 files"),
         ("matpower", 3, {}, "not a path"),
         ("matpower", "case.mat", {}, "savecase"),
-        ("matpower", "a.m", {"plants": "plants.csv"}, "gaslib and matgas"),
+        ("matpower", "a.m", {"plants": "plants.csv"}, "gaslib, matgas and pandapipes"),
         ("pandapower", 3, {}, "not a pandapower net"),
         ("pypsa", {}, {}, "not a PyPSA network"),
         ("rts_gmlc", tmp_path, {}, "bus.csv"),
