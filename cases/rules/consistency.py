@@ -79,6 +79,9 @@ def _equipment(tables: Tables) -> Iterator[Problem]:
     yield from excludes(pipes, "failures_per_km_year", "mttf_h")
     per_km = pipes.has("failures_per_km_year") & ~by_size
     yield from needs(pipes, per_km, "length_km", "failures_per_km_year needs it")
+    steep = abs(rise_m(tables)) > 1000 * pipes["length_km"] * (1 + 1e-9)
+    message = "{length_km:g} km is less than the difference in elevation between its ends"
+    yield from pipes.flag(steep, "length_km", message, "Correct it, or elevation_m in gas_nodes.")
     too_rough = pipes["roughness_mm"] >= pipes["diameter_mm"]
     yield from pipes.flag(too_rough, "roughness_mm", "it is not below the diameter", "Give both in mm.")
     for column in ("drag_factor", "diameter_mm"):
@@ -106,7 +109,11 @@ def repeats_of(table: Table) -> Iterator[Problem]:
 
 def _plants(tables: Tables) -> Iterator[Problem]:
     curves, generators = tables["efficiency_curves"], tables["generators"]
-    yield from needs(generators, generators.has("gas_node"), "efficiency_curve", "a gas-fired unit needs it")
+    fired, curved = generators.has("gas_node"), generators.has("efficiency_curve")
+    unrated, reason = fired & generators.lacks("efficiency"), "a gas-fired unit needs it"
+    yield from needs(generators, unrated, "efficiency_curve", reason, ", or give efficiency or a heat rate")
+    idle = fired & ~curved & generators.has("efficiency") & (generators["capacity_mw"] == 0)
+    yield from generators.flag(idle, "capacity_mw", "a gas-fired unit has 0 MW", "Give its full output.")
     yield from needs(
         generators, generators.has("efficiency_curve"), "gas_node", "a unit with a curve needs it"
     )

@@ -74,7 +74,8 @@ def import_(
     format: Annotated[
         str,
         typer.Argument(
-            help="gaslib, matgas, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels or opgf."
+            help="gaslib, matgas, pandapipes, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels "
+            "or opgf."
         ),
     ],
     files: Annotated[
@@ -93,7 +94,7 @@ def import_(
     imported = firmgas.import_case(format, files, plants=plants, outages=outages)
     written = imported.case.save(out)
     if as_json:
-        emit({"folder": str(written), "notes": list(imported.notes)})
+        emit({"folder": str(written), "warnings": list(imported.warnings), "notes": list(imported.notes)})
     else:
         say(f"Wrote {imported.case.name} to {written}.")
         for line in imported.notes:

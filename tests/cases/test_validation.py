@@ -8,7 +8,7 @@ from cases.case import Case
 from cases.errors import CaseError
 from cases.format.page import PAGE, reference_page
 from cases.load import bundled_cases, check_case, copy_bundled, load_case
-from tests.cases.helpers import AB, edit, places, refused, two_nodes
+from tests.cases.helpers import AB, FAULTS, edit, places, refused, two_nodes
 
 # The file, the text to replace and its replacement; then the row, the column and some words of the problem.
 MISTAKES = [
@@ -186,10 +186,16 @@ def test_bundled_cases_are_clean():
 
 def test_reference_cases_are_clean_and_equal_the_bundled_ones(reference):
     for path in (reference / "cases").iterdir():
-        assert check_case(path) == []
+        # The published data of northeast are not physical, and are warned of.
+        allowed = {"warning"} if path.name == "northeast" else set()
+        assert {problem.severity for problem in check_case(path)} == allowed
     for name in ("munoz-11", "munoz-11-invest"):
         assert load_case(reference / "cases" / name) == load_case(name)
 
 
 def test_the_format_page_is_current():
     assert PAGE.read_text("utf-8") == reference_page(), "run python -m cases.format.page"
+
+
+def test_a_pipe_cannot_climb_more_than_its_length():
+    assert places(check_case(FAULTS / "pipe-steeper-than-long")) == [("pipes.csv", 2, "length_km")]
