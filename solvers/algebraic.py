@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from solvers.highs import Entries, solve_mixed_integer
+from solvers.interruption import run_interruptibly
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def maximise_with_scip(
     scip.setObjective(translate(objective.expr) + pyscipopt.Expr(), "maximize")
     if np.isfinite(floor):
         scip.setObjlimit(floor)
-    scip.optimizeNogil()
+    run_interruptibly(scip.optimizeNogil, scip.interruptSolve)
 
     if scip.getStatus() == "infeasible":
         return Answer(False, floor, scip.getNTotalNodes())

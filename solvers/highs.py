@@ -1,11 +1,14 @@
 """HiGHS: a linear program that is changed in place and solved warm, and a one-off mixed-integer solve."""
 
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, MatrixFormat, ObjSense
 from numpy.typing import NDArray
+
+from solvers.interruption import run_interruptibly
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -26,6 +29,13 @@ _WORK_PER_SOLVE, _WORK_PER_ROW_PIVOT, _PIVOTS_PER_START = 0.75, 1.5e-4, 5  # fit
 
 class SolverError(RuntimeError):
     """The solver gave neither an optimum nor a proof of infeasibility."""
+
+
+class _QuietHighs(Highs):
+    def enableCallbacks(self) -> None:
+        # The constructor calls this, and highspy 1.16.0 prints its banner here.
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +93,7 @@ class LinearProgram:
     """Maximise cost·x within column and row bounds, all of which start at zero."""
 
     def __init__(self, cost: Vector, matrix: Entries, row_count: int) -> None:
-        self._highs = Highs()
+        self._highs = _QuietHighs()
         for name, value in _LP_OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._columns = np.arange(len(cost), dtype=np.int32)
@@ -134,12 +144,20 @@ def solve_mixed_integer(
     cost: Vector, matrix: Entries, bounds: list[Vector], integer: NDArray[np.bool_], gap: float, nodes: int
 ) -> tuple[Vector | None, float]:
     """Maximise within (lower, upper, row lower, row upper); give the best point and an upper bound."""
-    highs = Highs()
+    highs = _QuietHighs()
     options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": gap, "mip_max_nodes": nodes}
     for name, value in (options | {"mip_feasibility_tolerance": 1e-8}).items():
         highs.setOptionValue(name, value)
     _load(highs, cost, matrix, bounds, integer.astype(np.int32))
-    highs.run()
+    stopped = Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopped.is_set()))
+
+    def solve() -> None:
+        highs.run()
+        # On Windows, a thread that ends while it still owns HiGHS's helpers can deadlock.
+        highs.resetThreadScheduler(False)
+
+    run_interruptibly(solve, stopped.set)
     status, solution = highs.getModelStatus(), highs.getSolution()
     if status == HighsModelStatus.kInfeasible:
         return None, -np.inf
