@@ -214,9 +214,9 @@ def load_case(source: str | Path) -> Case:
         raise (CaseError(map(for_sheet, error.problems)) if is_workbook(path) else error) from None
 
 
-def check_case(source: str | Path) -> list[Problem]:
+def check_case(source: Case | str | Path) -> list[Problem]:
     """Every problem in a case, errors first. Warnings on its values appear once it has no errors."""
     try:
-        return list(load_case(source).warnings)
+        return list((source if isinstance(source, Case) else load_case(source)).warnings)
     except CaseError as error:
         return list(error.problems)

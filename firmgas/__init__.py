@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from firmgas.assessment import assess as assess
     from firmgas.credits import credit as credit
     from firmgas.errors import Interrupted as Interrupted
+    from firmgas.errors import RunError as RunError
+    from firmgas.errors import SaveError as SaveError
     from firmgas.errors import UsageError as UsageError
     from firmgas.gas import GasState as GasState
     from firmgas.gas import contingencies as contingencies
@@ -71,7 +73,7 @@ _HOMES = {
     "coupling.methods": ["Enumeration", "Sampling", "Sequential"],
     "firmgas.assessment": ["assess"],
     "firmgas.credits": ["credit"],
-    "firmgas.errors": ["Interrupted", "UsageError"],
+    "firmgas.errors": ["Interrupted", "RunError", "SaveError", "UsageError"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
     "firmgas.grid": ["GridState", "solve_grid"],
     "firmgas.outlooks": ["look_ahead"],

@@ -1,48 +1,73 @@
 """A checkpoint is an SQLite file of finished work. Its transactions survive a killed process."""
 
+import json
+import logging
 import sqlite3
 import time
+from math import inf
 from pathlib import Path
 
 from cases.case import Case
-from firmgas.errors import UsageError
+from firmgas.documents import _versions
+from firmgas.errors import RunError, UsageError
 
 FORMAT = 1
 _APPLICATION_ID = 0x46474153  # "FGAS"
 _COMMIT_EVERY_S = 1.0
+_WAIT_FOR_LOCK_S = 10.0
+_READ_ONLY = "is read-only", "Make it and its folder writable, or copy it to where you may write"
+_LOCKED = "is locked by another program", "Close that program or wait for it"
+_TROUBLES = {
+    sqlite3.SQLITE_READONLY: _READ_ONLY,
+    sqlite3.SQLITE_CANTOPEN: ("cannot be opened for writing", _READ_ONLY[1]),
+    sqlite3.SQLITE_BUSY: _LOCKED,
+    sqlite3.SQLITE_LOCKED: _LOCKED,
+    sqlite3.SQLITE_FULL: ("is on a full disk", "Free some space, or move it to another disk"),
+    sqlite3.SQLITE_IOERR: ("met a disk error", "Check the disk and your quota, or move it to another disk"),
+}
 
 
 class Checkpoint:
+    """Work is gathered in memory and written in short transactions, so that runs can share the file."""
+
     def __init__(self, path: str | Path, case: Case) -> None:
-        self._path, self._committed_at = Path(path), time.monotonic()
+        self._path, self._versions = Path(path), json.dumps(_versions())
+        self._unsaved: dict[str, bytes] = {}
+        self._committed_at = -inf  # so a file that takes no work is found out with the first
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(self._path, timeout=30)
+            self._db = sqlite3.connect(self._path, timeout=_WAIT_FOR_LOCK_S)
         except (OSError, sqlite3.Error) as error:
             raise UsageError(
-                f"The checkpoint {path} cannot be opened ({error}). Give the path of a file."
+                f"The checkpoint {path} cannot be opened ({error}). "
+                "Give the path of a file in a folder that you may write to."
             ) from None
         try:
             self._open(case)
         except sqlite3.DatabaseError as error:
             self._db.close()
-            raise UsageError(
-                f"{path} cannot be used as a checkpoint ({error}). Choose another path."
-            ) from None
+            raise UsageError(self._trouble(error)) from None
         except UsageError:
             self._db.close()
             raise
+
+    def _trouble(self, error: sqlite3.Error) -> str:
+        # The low byte is the kind of error, and the rest its detail.
+        if known := _TROUBLES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF):
+            return f"The checkpoint {self._path} {known[0]}. {known[1]}; then run again with it to resume."
+        return f"{self._path} cannot be used as a checkpoint ({error}). Choose another path to start afresh."
 
     def _pragma(self, name: str) -> int:
         return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
 
     def _open(self, case: Case) -> None:
         if not self._pragma("page_count"):
-            self._db.execute("BEGIN")
+            # Another run may be creating it too.
+            self._db.execute("BEGIN IMMEDIATE")
             self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
-            self._db.execute("CREATE TABLE study (case_name TEXT, case_hash TEXT)")
-            self._db.execute("CREATE TABLE work (key TEXT PRIMARY KEY, value BLOB)")
+            self._db.execute("CREATE TABLE IF NOT EXISTS study (case_name TEXT, case_hash TEXT)")
+            self._db.execute("CREATE TABLE IF NOT EXISTS work (key TEXT PRIMARY KEY, value BLOB)")
             self._db.execute("INSERT INTO study VALUES (?, ?)", (case.name, case.fingerprint))
             self._db.commit()
         if self._pragma("application_id") != _APPLICATION_ID:
@@ -57,15 +82,49 @@ class Checkpoint:
             )
 
     def get(self, key: str) -> bytes | None:
-        row = self._db.execute("SELECT value FROM work WHERE key = ?", (key,)).fetchone()
+        if key in self._unsaved:
+            return self._unsaved[key]
+        try:
+            row = self._db.execute("SELECT value FROM work WHERE key = ?", (key,)).fetchone()
+        except sqlite3.DatabaseError as error:
+            raise self._failure(error) from None
         return row[0] if row else None
 
     def put(self, key: str, value: bytes) -> None:
-        self._db.execute("INSERT OR REPLACE INTO work VALUES (?, ?)", (key, value))
+        self._unsaved[key] = value
         if time.monotonic() - self._committed_at > _COMMIT_EVERY_S:
-            self._db.commit()
-            self._committed_at = time.monotonic()
+            self._commit()
+
+    def _failure(self, error: sqlite3.Error) -> RunError:
+        self._unsaved.clear()  # or closing would meet the same trouble, and tell of it twice
+        return RunError(self._trouble(error))
+
+    def _commit(self) -> None:
+        try:
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                self._record_versions()
+                self._db.executemany("INSERT OR REPLACE INTO work VALUES (?, ?)", self._unsaved.items())
+        except sqlite3.DatabaseError as error:
+            raise self._failure(error) from None
+        self._unsaved.clear()
+        self._committed_at = time.monotonic()
+
+    def _record_versions(self) -> None:
+        """Each row says what made the work from that row of `work` on. Early checkpoints lack the table."""
+        self._db.execute("CREATE TABLE IF NOT EXISTS versions (first_row INTEGER, versions TEXT)")
+        latest = self._db.execute("SELECT versions FROM versions ORDER BY rowid DESC LIMIT 1").fetchone()
+        if latest != (self._versions,):
+            self._db.execute(
+                "INSERT INTO versions SELECT coalesce(max(rowid), 0) + 1, ? FROM work", (self._versions,)
+            )
 
     def close(self) -> None:
-        self._db.commit()
-        self._db.close()
+        try:
+            if self._unsaved:
+                self._commit()
+        except RunError as error:
+            # The study is over, and its result is worth more than its last second of work.
+            logging.getLogger("firmgas").warning("warning: The last work was not kept. %s", error)
+        finally:
+            self._db.close()

@@ -11,3 +11,13 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Any) -> None:
         super().__init__("the study was interrupted; its partial result is in this exception's `result`")
         self.result = result
+
+
+class RunError(RuntimeError):
+    """A worker, the scheduler or the checkpoint failed during a study. The message says how to resume."""
+
+
+class SaveError(OSError):
+    """Files could not be written, and the earlier ones are as they were. From `sweep`, it has `result`."""
+
+    result: Any = None

@@ -1,5 +1,6 @@
 """The options that every study takes, and the machinery that they open."""
 
+import os
 from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
@@ -14,12 +15,13 @@ from cases.errors import suggest
 from cases.fitness import require_fit
 from cases.load import load_case
 from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
-from coupling.solving.runner import Progress, Runner
+from coupling.solving.runner import Progress, Runner, WorkersLost
 from coupling.studies.study import Study
 from coupling.system.variant import Variant
 from coupling.system.wiring import copper_plate
 from firmgas.checkpoint import Checkpoint
-from firmgas.errors import UsageError
+from firmgas.cluster import dask_cluster
+from firmgas.errors import RunError, UsageError
 from firmgas.progress import progress_bars
 from gasnet.solve import SOLVERS, Solver
 from solvers.ipopt import ipopt_available
@@ -83,6 +85,13 @@ class Settings:
         require_choice("solver", self.solver, SOLVERS)
         require_choice("coupling", self.coupling, get_args(Coupling))
         require_whole("workers", self.workers, 1)
+        cores = os.cpu_count() or 1
+        # Each is a process of some 100 MB, and all start at once.
+        if self.workers > (most := max(4 * cores, 32)) and not (self.executor or self.scheduler):
+            raise UsageError(
+                f"workers can be at most {most} here, not {self.workers:,}. "
+                f"This machine has {cores} core(s), and more workers than that gain nothing."
+            )
         if not (isfinite(self.effort) and self.effort >= 0):
             raise UsageError(f"effort must be 0 or more, not {self.effort!r}.")
         if self.executor is not None and self.scheduler is not None:
@@ -115,27 +124,28 @@ class Settings:
 
     @contextmanager
     def study(self, case: Case) -> Iterator[Study]:
-        with ExitStack() as stack:
-            memo = (
-                stack.enter_context(closing(Checkpoint(self.checkpoint, case))) if self.checkpoint else None
+        try:
+            with ExitStack() as stack:
+                yield self._opened(stack, case)
+        except WorkersLost as error:
+            resume = (
+                f"run again: it resumes from the checkpoint {self.checkpoint}."
+                if self.checkpoint
+                else "run again. A study that is given a checkpoint resumes where it stopped."
             )
-            executor = stack.enter_context(_dask(self.scheduler)) if self.scheduler else self.executor
-            progress = (
-                stack.enter_context(progress_bars()) if self.progress is True else self.progress or None
-            )
-            runner = stack.enter_context(Runner(self.workers, executor, progress))
-            yield Study(self.solver, runner, memo, self.effort)
+            raise RunError(f"{error}, and {resume}") from error
+        except RuntimeError as error:
+            if "no locator available" not in str(error):
+                raise
+            raise RunError(
+                "No folder can take compiled code. Set NUMBA_CACHE_DIR to one that you may write to."
+            ) from error
 
-
-@contextmanager
-def _dask(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError("A scheduler needs Dask. Install firmgas with its `dask` extra.") from None
-    try:
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
-    with client:
-        yield client.get_executor(pure=False)
+    def _opened(self, stack: ExitStack, case: Case) -> Study:
+        memo = stack.enter_context(closing(Checkpoint(self.checkpoint, case))) if self.checkpoint else None
+        executor, check = (
+            stack.enter_context(dask_cluster(self.scheduler)) if self.scheduler else (self.executor, None)
+        )
+        progress = stack.enter_context(progress_bars()) if self.progress is True else self.progress or None
+        runner = stack.enter_context(Runner(self.workers, executor, progress, check))
+        return Study(self.solver, runner, memo, self.effort)

@@ -11,6 +11,8 @@ from cases.errors import suggest
 from coupling.indices.estimate import Estimate
 from firmgas import storage
 from firmgas.documents import Document, frame_of, plain
+from firmgas.errors import SaveError
+from firmgas.writing import write_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +73,7 @@ class _Stored(View):
         return frame_of(tables[name])
 
     def save(self, folder: str | Path) -> Path:
-        """Write JSON, CSV and Parquet files and the report. Only an earlier result's files are replaced."""
+        """Write JSON, CSV, Parquet and the report: all or none. Only an earlier result is replaced."""
         return storage.save(self._document, Path(folder))
 
     @property
@@ -91,7 +93,10 @@ class _Stored(View):
         """Write the report: one HTML file that opens offline."""
         from firmgas.report import render
 
-        Path(path).write_text(render(self._document), encoding="utf-8")
+        if Path(path).exists() and not Path(path).is_file():
+            raise SaveError(f"{path} is not a file. Give the report's own name, such as report.html.")
+        file = Path(path).resolve()
+        write_files(file.parent, {file.name: render(self._document).encode()}, [file.name] * file.is_file())
         return Path(path)
 
 

@@ -3,16 +3,46 @@
 import io
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cases.spreadsheet import csv_bytes
 from firmgas.documents import FORMAT, Document, frame_of
 from firmgas.errors import UsageError
+from firmgas.writing import check_writable, write_files
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAIN_FILE = "result.json"
 _KINDS = ("result", "screening", "sweep", "credit", "wind_limit", "replay")
 _INDEX_GROUPS = ("indices", "base", "unlimited_fuel", "gas_network_cost", "grid_cost")
+_ASSESSED = (
+    *(
+        "indices",
+        "convergence",
+        "curtailment",
+        "outages",
+        "component_risk",
+        "causes",
+        "reserve",
+        "importance",
+    ),
+    *("by_month", "by_hour", "by_month_hour", "yearly", "worst_years", "weather_years"),
+    *("orders", "by_bus", "by_feeder", "by_bus_hour", "substations", "grid_buses", "grid_lines"),
+    *(f"intact_{name}" for name in ("nodes", "pipes", "equipment", "supplies", "demands", "plants")),
+)
+# The tables that each study may give, so that a file in their way is found before it starts.
+TABLE_NAMES = {
+    "result": _ASSESSED,
+    "look_ahead": (*_ASSESSED, "hours", "bus_hours"),
+    "screening": (*_ASSESSED, "candidates"),
+    "sweep": ("variants",),
+    "credit": ("resources",),
+    "wind_limit": ("curve",),
+    "replay": ("hours", "events", "spells"),
+}
 
 
 def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
@@ -23,6 +53,11 @@ def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
     ]
     own = {name: document[name] for name in ("candidates", "variants", "resources") if name in document}
     return ({"indices": indices} if indices else {}) | own | document.get("tables", {})
+
+
+def csv_of(frame: "pd.DataFrame") -> bytes:
+    cells = frame.astype(object).where(frame.notna(), None)
+    return csv_bytes(frame.columns, cells.itertuples(index=False, name=None))
 
 
 def _files(document: Document) -> dict[str, bytes]:
@@ -38,8 +73,7 @@ def _files(document: Document) -> dict[str, bytes]:
     for name, rows in tables_of(document).items():
         if rows:
             frame = frame_of(rows)
-            cells = frame.astype(object).where(frame.notna(), None)
-            files[f"{name}.csv"] = csv_bytes(frame.columns, cells.itertuples(index=False, name=None))
+            files[f"{name}.csv"] = csv_of(frame)
             mixed = [column for column in frame if frame[column].dropna().map(type).nunique() > 1]
             table, buffer = (
                 pa.Table.from_pandas(frame.astype(dict.fromkeys(mixed, str)), preserve_index=False),
@@ -50,48 +84,50 @@ def _files(document: Document) -> dict[str, bytes]:
     return files
 
 
-def _earlier_files(folder: Path) -> set[str]:
-    """The files of the result that the folder already holds."""
-    if not (folder / MAIN_FILE).exists():
-        return set()
+def _earlier_files(folder: Path) -> list[str]:
+    """The files of the result that the folder already holds, with the one that lists the others last."""
     try:
         listed = _read(folder / MAIN_FILE).get("files", [])
     except UsageError:
-        raise _in_the_way(folder, [MAIN_FILE]) from None
-    return {MAIN_FILE} | ({entry.name for entry in folder.iterdir()} & set(listed))
+        return []
+    held = sorted(entry.name for entry in folder.iterdir() if not entry.is_dir() and entry.name != MAIN_FILE)
+    return [*(name for name in held if isinstance(listed, list) and name in listed), MAIN_FILE]
 
 
-def _in_the_way(folder: Path, names: list[str]) -> UsageError:
-    return UsageError(
-        f"{folder} holds {', '.join(names)}, which firmgas did not write as a result and will not overwrite. "
-        "Choose another folder, or move them."
-    )
+def _check(folder: Path, names: Iterable[str]) -> None:
+    if os.path.lexists(folder / "case.toml"):
+        raise UsageError(
+            f"{folder} is a case's folder, where a result's tables would be taken for the case's. "
+            f"Choose another, such as {folder / 'results'}."
+        )
+    check_writable(folder)
+    earlier = _earlier_files(folder)
+    if taken := [name for name in names if name not in earlier and os.path.lexists(folder / name)]:
+        raise UsageError(
+            f"{folder} holds {', '.join(taken)}, which firmgas did not write as a result and will not "
+            "overwrite. Choose another folder, or move them."
+        )
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse a folder before a long run, as far as can be told without the result."""
-    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise UsageError(f"Results cannot be written to {folder}: {existing} is not a writable folder.")
-    if "report.html" not in _earlier_files(folder) and (folder / "report.html").exists():
-        raise _in_the_way(folder, ["report.html"])
+def check_folder(folder: Path, study: str, checkpoint: str | Path | None = None) -> None:
+    """Before a study of `TABLE_NAMES` starts, refuse a folder that might not take its result."""
+    tables = (f"{name}.{suffix}" for name in TABLE_NAMES[study] for suffix in ("csv", "parquet"))
+    names = [MAIN_FILE, "report.html", *tables]
+    _check(folder, names)
+    if checkpoint:
+        file, place = Path(checkpoint).resolve(), folder.resolve()
+        if place.is_relative_to(file) or any(file.is_relative_to(place / name) for name in names):
+            raise UsageError(
+                f"The checkpoint {checkpoint} is in the way of the result. Give it another name."
+            )
 
 
 def save(document: Document, folder: Path) -> Path:
-    check_folder(folder)
-    files, earlier = _files(document), _earlier_files(folder)
-    if taken := [name for name in files if name not in earlier and os.path.lexists(folder / name)]:
-        raise _in_the_way(folder, taken)
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in earlier - files.keys() - {MAIN_FILE}:
-        (folder / name).unlink()
-    # The list of files goes first: whatever a crash leaves behind is then known to be ours.
+    files = _files(document)
+    _check(folder, [MAIN_FILE, *files])
+    # The list of files leaves last and comes first: whatever a crash leaves behind is then known to be ours.
     main = json.dumps(document | {"files": sorted(files)}, indent=1, allow_nan=False).encode()
-    for name, content in ({MAIN_FILE: main} | files).items():
-        draft = folder / f".{name}.{os.getpid()}.tmp"
-        draft.write_bytes(content)
-        draft.replace(folder / name)
-    return folder
+    return write_files(folder, {MAIN_FILE: main} | files, _earlier_files(folder))
 
 
 def _read(file: Path) -> Document:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import product
+from itertools import islice, product
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from cases.case import Case
+from cases.limits import MAX_VARIANTS
 from cases.variants import LABEL
 from coupling.indices import recorders
 from coupling.methods import Method
 from coupling.system.variant import Variant
 from firmgas import storage
 from firmgas.documents import Document, heading, plain, rows_of
-from firmgas.errors import Interrupted, UsageError
+from firmgas.errors import Interrupted, SaveError, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import sweep_frame
 from gasnet.network import Network
@@ -41,14 +43,21 @@ def sweep(
     dicts) with a path for each column and a variant in each row. There an empty cell keeps the case's value,
     and a column `variant` labels the rows. `out` is a folder to save the sweep in.
     """
+    changes, settings = changes_of(variants), Settings.of(options)
     if out is not None:
-        storage.check_folder(Path(out))
-    document = sweep_document(as_case(case), changes_of(variants), as_method(method), Settings.of(options))
+        storage.check_folder(Path(out), "sweep", settings.checkpoint)
+    document = sweep_document(as_case(case), changes, as_method(method), settings)
+    frame = sweep_frame(document)
     if out is not None:
-        storage.save(document, Path(out))
+        try:
+            storage.save(document, Path(out))
+        except (SaveError, UsageError) as error:
+            failure = SaveError(f"{error} The sweep's frame is in this exception's `result`.")
+            failure.result = frame
+            raise failure from error
     if not document["summary"]["complete"]:
-        raise Interrupted(sweep_frame(document))
-    return sweep_frame(document)
+        raise Interrupted(frame)
+    return frame
 
 
 def plot_sweep(frame: pd.DataFrame, index: str = "eens_mwh") -> Figure:
@@ -63,17 +72,34 @@ def plot_sweep(frame: pd.DataFrame, index: str = "eens_mwh") -> Figure:
     )
 
 
+def check_count(variants: int) -> None:
+    if variants > MAX_VARIANTS:
+        raise UsageError(
+            f"The sweep has at least {variants:,} variants, and the limit is {MAX_VARIANTS:,}. "
+            "Take fewer values, or split it."
+        )
+
+
+def _bounded(values: Iterable[Any]) -> list[Any]:
+    """A range or a generator may be too long to hold, or endless."""
+    first = list(islice(values, MAX_VARIANTS + 1))
+    check_count(len(first))
+    return first
+
+
 def changes_of(variants: Any) -> list[dict[str, Any]]:
     if isinstance(variants, Mapping):
         axes = [
-            [axis] if isinstance(axis, str) or not isinstance(axis, Iterable) else axis
+            [axis] if isinstance(axis, str) or not isinstance(axis, Iterable) else _bounded(axis)
             for axis in variants.values()
         ]
+        check_count(prod(map(len, axes)))
         rows = [dict(zip(variants, values, strict=True)) for values in product(*axes)]
     elif hasattr(variants, "to_dict"):
+        check_count(len(variants))
         rows = variants.astype(object).where(variants.notna(), None).to_dict("records")
     else:
-        rows = [dict(row) for row in variants]
+        rows = [dict(row) for row in _bounded(variants)]
     if not rows:
         raise UsageError("The sweep has no variants. Give at least one value for each path.")
     return rows
@@ -92,8 +118,14 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
     rows: dict[int, Document] = {}
     with settings.study(case) as study:
         for group in groups.values():
-            study.runner.report("variants", len(rows), len(changes))
-            evaluations = study.run(method, list(group.values()))
+            try:
+                study.runner.report("variants", len(rows), len(changes))
+                evaluations = study.run(method, list(group.values()))
+            except KeyboardInterrupt:
+                if not rows:
+                    raise
+                complete = False
+                break
             for index, evaluation in zip(group, evaluations, strict=True):
                 unlimited, summary = (
                     evaluation.unlimited_fuel(),

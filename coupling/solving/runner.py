@@ -5,7 +5,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from queue import Empty, SimpleQueue
 from types import TracebackType
 from typing import Any, TypeVar
 
@@ -15,6 +16,11 @@ Progress = Callable[[str, float, float], None]
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 _LARGEST_CHUNK = 24
+_CHECK_EVERY_S = 0.5
+
+
+class WorkersLost(RuntimeError):
+    """Jobs were handed out and will not come back. The message is the cause, then a remedy left open."""
 
 
 def _run_chunk(function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]) -> list[Answer]:
@@ -36,9 +42,14 @@ def _start_worker(parent_pid: int) -> None:
 
 class Runner:
     def __init__(
-        self, workers: int = 1, executor: Executor | None = None, progress: Progress | None = None
+        self,
+        workers: int = 1,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        check: Callable[[], None] | None = None,
     ) -> None:
-        self._executor, self._pool = executor, None
+        """`check` raises `WorkersLost` if the executor is gone, where its futures would not tell."""
+        self._executor, self._pool, self._check = executor, None, check or (lambda: None)
         self._busy = False  # jobs are out; after Ctrl-C they are not waited for
         self._workers = max(workers, 4) if executor else workers
         self.report: Progress = progress or (lambda stage, done, total: None)
@@ -68,17 +79,40 @@ class Runner:
         if self._executor is None and (self._workers == 1 or len(jobs) <= 1):
             yield from ((position, function(shared, job)) for position, job in enumerate(jobs))
             return
-        executor = self._executor or self._local_pool()
+        try:
+            yield from self._spread(self._executor or self._local_pool(), function, shared, jobs)
+        except Exception as error:
+            self._check()
+            if isinstance(error, BrokenExecutor):
+                raise WorkersLost(
+                    "A worker process was killed, perhaps for want of memory. Use fewer workers if so"
+                ) from error
+            if isinstance(error, CancelledError):
+                raise WorkersLost("The executor cancelled its jobs. Restart it") from error
+            raise
+
+    def _spread(
+        self, executor: Executor, function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Answer]]:
         futures, start = {}, 0
-        while start < len(jobs):
-            # Chunks shrink towards the end, so that the workers finish together.
-            size = min(max((len(jobs) - start) // (2 * self._workers), 1), _LARGEST_CHUNK)
-            futures[executor.submit(_run_chunk, function, shared, jobs[start : start + size])] = start
-            start += size
+        # Unlike `as_completed`, callbacks also hear of the jobs that an executor cancels as it shuts down.
+        finished: SimpleQueue[Future[list[Answer]]] = SimpleQueue()
         self._busy = True
         try:
-            for future in as_completed(futures):
-                yield from enumerate(future.result(), futures.pop(future))
+            while start < len(jobs):
+                # Chunks shrink towards the end, so that the workers finish together.
+                size = min(max((len(jobs) - start) // (2 * self._workers), 1), _LARGEST_CHUNK)
+                future = executor.submit(_run_chunk, function, shared, jobs[start : start + size])
+                futures[future] = start
+                future.add_done_callback(finished.put)
+                start += size
+            while futures:
+                try:
+                    future = finished.get(timeout=_CHECK_EVERY_S)
+                except Empty:
+                    self._check()
+                else:
+                    yield from enumerate(future.result(), futures.pop(future))
             self._busy = False
         finally:
             if self._executor is not None:

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 import firmgas
 from firmgas.cli import casework, gas, grid, records, studies, worth
-from firmgas.cli.common import guarded
+from firmgas.cli.common import guarded, reserve_stdout
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -53,4 +54,6 @@ def _root(
 
 
 def main() -> None:
+    if "--json" in sys.argv:
+        reserve_stdout()
     app(prog_name="firmgas")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cases.errors import CaseError
-from firmgas.errors import UsageError
+from firmgas.errors import RunError, SaveError, UsageError
 
 if TYPE_CHECKING:
     from cases.case import Case
@@ -36,7 +37,7 @@ SetOption = Annotated[
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Bad input ends with its message on standard error and exit code 2."""
+    """Bad input, or a failure of the machine, ends with its message on standard error and exit code 2."""
 
     @wraps(command)
     def run(**arguments: Any) -> None:
@@ -44,7 +45,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             command(**arguments)
         except BrokenPipeError:
             raise
-        except (CaseError, UsageError, OSError) as error:
+        except (CaseError, UsageError, RunError, OSError) as error:
             note(f"error: {error}")
             if arguments.get("as_json"):
                 emit(
@@ -52,14 +53,39 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 )
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:
-            note("Interrupted.")
+            note("Interrupted." + " The same command resumes it." * bool(arguments.get("checkpoint")))
             raise typer.Exit(INTERRUPTED) from None
 
     return run
 
 
+def deliver(show: Callable[[], None], save: Callable[[], str] | None) -> None:
+    """Save a result and print it. Neither is lost if the other fails, as on a full disk or a closed pipe."""
+    try:
+        try:
+            saved = save and save()
+        finally:
+            show()
+    except (CaseError, UsageError, SaveError) as error:
+        # Not left to `guarded`, whose JSON would be a second object.
+        note(f"error: {error}")
+        raise typer.Exit(BAD_INPUT) from None
+    if saved:
+        note(saved)
+
+
 def emit(payload: Any) -> None:
     print(json.dumps(payload, indent=1, allow_nan=False))
+
+
+def reserve_stdout() -> None:
+    """Send whatever compiled libraries and workers print to standard error, and keep the rest as it is.
+
+    Once and for good, before any thread starts: switching descriptors around each solve is not safe.
+    """
+    if sys.stdout and sys.stderr and sys.stdout is sys.__stdout__:
+        sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
+        os.dup2(2, 1)
 
 
 def _printable(text: str, stream: Any) -> str:

@@ -115,7 +115,7 @@ def look_ahead(
             **flags.options(),
         ).to_dict()
 
-    conduct(flags, study, _show)
+    conduct(flags, study, _show, "look_ahead")
 
 
 look_ahead_command = study_command(look_ahead, method="enumeration")

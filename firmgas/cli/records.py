@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from firmgas.cli.common import JsonOption, emit, note, say, show_table
+from firmgas.cli.common import JsonOption, deliver, emit, note, say, show_table
 from firmgas.errors import UsageError
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
     from firmgas.records import Availability, OutageFit
 
+Result = TypeVar("Result", "OutageFit", "Availability")
 _MOST_BLOCKS = 30
 
 _Out = Annotated[
@@ -24,19 +26,46 @@ _Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers."
 _Mark = Annotated[str | None, typer.Option(help="'.' or ',', where a number such as 1,234 needs it.")]
 
 
-def _deliver(result: OutageFit | Availability, out: Path | None, as_json: bool) -> None:
+def _check(out: Path | None) -> None:
+    from firmgas.writing import check_empty
+
+    if out:
+        check_empty(out)
+
+
+def _deliver(result: Result, show: Callable[[Result], None], out: Path | None, as_json: bool) -> None:
     for warning in result.warnings:
         note(str(warning))
-    if out:
-        note(f"Written to {result.save(out)}")
-    if as_json:
-        emit(result.to_dict())
+    deliver(
+        lambda: emit(result.to_dict()) if as_json else show(result),
+        (lambda: f"Written to {result.save(out)}") if out else None,
+    )
 
 
 def _show(title: str, frame: pd.DataFrame) -> None:
     from firmgas.records.text import readable
 
     show_table(title, list(frame.columns), readable(frame).to_numpy().tolist())
+
+
+def _show_fit(result: OutageFit) -> None:
+    from firmgas.records.text import fit_tables
+
+    say(f"Observed from {result.start} to {result.end}. Records flagged: {len(result.flagged)}.")
+    for title, frame in fit_tables(result.outages, result.components, result.independence).items():
+        _show(title, frame)
+
+
+def _show_availability(result: Availability) -> None:
+    from firmgas.records.text import availability_lines
+
+    lines = availability_lines(result.steady, result.steady_method, result.hours, result.final, result.method)
+    say("\n".join([f"Availability of {result.subject}", *lines]))
+    blocks = result.blocks
+    if len(blocks) > _MOST_BLOCKS:
+        _show(f"The weakest of {len(blocks)} blocks", blocks.nsmallest(_MOST_BLOCKS, "availability"))
+    else:
+        _show("Blocks", blocks)
 
 
 def fit(
@@ -70,11 +99,11 @@ def fit(
 ) -> None:
     """Fit laws of failure and repair to an outage log, as tables for a case."""
     from firmgas.records import fit_outages
-    from firmgas.records.text import fit_tables
 
     names = [each.partition("=") for each in column or ()]
     if not all(name for _, _, name in names):
         raise UsageError("--column takes COLUMN=NAME, such as id=Circuit.")
+    _check(out)
     result = fit_outages(
         log,
         start=start,
@@ -89,11 +118,7 @@ def fit(
         resamples=resamples,
         seed=seed,
     )
-    _deliver(result, out, as_json)
-    if not as_json:
-        say(f"Observed from {result.start} to {result.end}. Records flagged: {len(result.flagged)}.")
-        for title, frame in fit_tables(result).items():
-            _show(title, frame)
+    _deliver(result, _show_fit, out, as_json)
 
 
 def availability(
@@ -121,8 +146,8 @@ def availability(
 ) -> None:
     """Give A(t) and its steady value for a component, a block diagram or a connection in a network."""
     from firmgas import records
-    from firmgas.records.text import availability_lines
 
+    _check(out)
     result = records.availability(
         source,
         component=component,
@@ -137,11 +162,4 @@ def availability(
         seed=seed,
         decimal_mark=decimal_mark,
     )
-    _deliver(result, out, as_json)
-    if not as_json:
-        say("\n".join([f"Availability of {result.subject}", *availability_lines(result)]))
-        blocks = result.blocks
-        if len(blocks) > _MOST_BLOCKS:
-            _show(f"The weakest of {len(blocks)} blocks", blocks.nsmallest(_MOST_BLOCKS, "availability"))
-        else:
-            _show("Blocks", blocks)
+    _deliver(result, _show_availability, out, as_json)

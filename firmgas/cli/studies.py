@@ -1,6 +1,7 @@
 """Commands that run studies."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 
 import firmgas
 from firmgas.cli import display
-from firmgas.cli.common import INTERRUPTED, assignment, emit, note, open_case, parse_value
+from firmgas.cli.common import INTERRUPTED, assignment, deliver, emit, note, open_case, parse_value
 from firmgas.cli.flags import StudyFlags, study_command
 from firmgas.errors import Interrupted, UsageError
 
@@ -22,23 +23,25 @@ _MOST_POINTS = 100_000
 
 
 def conduct(
-    flags: StudyFlags, study: Callable[["Case"], dict[str, Any]], show: Callable[[Any], None]
+    flags: StudyFlags,
+    study: Callable[["Case"], dict[str, Any]],
+    show: Callable[[Any], None],
+    kind: str = "result",
 ) -> None:
+    """`kind` is a key of `storage.TABLE_NAMES`."""
     from firmgas import storage
 
+    if out := flags.out:
+        storage.check_folder(out, kind, flags.checkpoint)
     case = open_case(flags.case, flags.build, flags.changes)
-    if flags.out:
-        storage.check_folder(flags.out)
     try:
         document = study(case)
     except Interrupted as stop:
         document = stop.result.to_dict()
-    if not flags.as_json:
-        show(document)
-    if flags.out:
-        note(f"Saved in {storage.save(document, flags.out)}; open report.html there.")
-    if flags.as_json:
-        emit(document)
+    deliver(
+        partial(emit if flags.as_json else show, document),
+        (lambda: f"Saved in {storage.save(document, out)}; open report.html there.") if out else None,
+    )
     if not document["summary"]["complete"]:
         resume = "The same command resumes it." if flags.checkpoint else "With --checkpoint a run can resume."
         note(f"Interrupted: this result is partial. {resume}")
@@ -85,7 +88,7 @@ def screen(
             )
         return firmgas.screen(case, method, budget=budget, importance=importance, **options).to_dict()
 
-    conduct(flags, study, display.show_screening)
+    conduct(flags, study, display.show_screening, "screening")
 
 
 def _axis(text: str) -> list[Any]:
@@ -124,7 +127,7 @@ def sweep(
     """Assess many variants of a case on the same draws."""
     from cases.variants import read_variants
     from firmgas.options import Settings
-    from firmgas.sweeps import changes_of, sweep_document
+    from firmgas.sweeps import changes_of, check_count, sweep_document
 
     if not vary and not table:
         raise UsageError("Say what to vary, as in --vary load_mw=2000:3600:200, or give --table FILE.")
@@ -136,6 +139,7 @@ def sweep(
 
     def study(case: "Case") -> dict[str, Any]:
         rows = read_variants(table, case) if table else [{}]
+        check_count(len(rows) * len(grid))
         return sweep_document(case, [row | point for row in rows for point in grid], method, settings)
 
-    conduct(flags, study, display.show_sweep)
+    conduct(flags, study, display.show_sweep, "sweep")

@@ -1,12 +1,14 @@
 """Commands on what resources are worth, and on single years."""
 
+import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 import firmgas
-from firmgas.cli.common import JsonOption, cell, emit, note, say, show_rows
+from firmgas.cli.common import JsonOption, cell, deliver, emit, say, show_rows
 from firmgas.cli.flags import StudyFlags, study_command
 from firmgas.cli.studies import conduct
 from firmgas.errors import UsageError
@@ -53,7 +55,7 @@ def credit(
         options: Document = {"index": index, "together": together} | flags.options()
         return firmgas.credit(case, resource or None, method, **options).to_dict()
 
-    conduct(flags, study, _show_credit)
+    conduct(flags, study, _show_credit, "credit")
 
 
 def _show_wind_limit(document: Document) -> None:
@@ -86,7 +88,7 @@ def wind_limit(
         options: Document = flags.options() | ({} if target_lolp is None else {"target_lolp": target_lolp})
         return firmgas.wind_limit(case, retire or [], method, wind=wind or None, **options).to_dict()
 
-    conduct(flags, study, _show_wind_limit)
+    conduct(flags, study, _show_wind_limit, "wind_limit")
 
 
 def _show_replay(document: Document) -> None:
@@ -122,7 +124,11 @@ def replay(
     if flags.method != "sequential":
         raise UsageError("Only a sequential run has years to replay. Leave out --method.")
     method = cast("firmgas.Sequential", flags.chosen_method())
-    conduct(flags, lambda case: firmgas.replay(case, year, method, **flags.options()).to_dict(), _show_replay)
+
+    def study(case: "Case") -> Document:
+        return firmgas.replay(case, year, method, **flags.options()).to_dict()
+
+    conduct(flags, study, _show_replay, "replay")
 
 
 replay_command = study_command(replay, method="sequential")
@@ -137,17 +143,25 @@ def states(
     as_json: JsonOption = False,
 ) -> None:
     """Fit each plant's "average" distribution to its monthly samples, as a table for a case."""
-    from cases.spreadsheet import csv_bytes
+    from firmgas.storage import csv_of
+    from firmgas.writing import check_writable, write_files
 
-    if out and out.exists():
-        raise UsageError(f"{out} exists and will not be overwritten. Choose another path.")
+    if out:
+        if os.path.lexists(out):
+            raise UsageError(f"{out} exists and will not be overwritten. Choose another path.")
+        check_writable(out.parent)
     frame = firmgas.average_states(samples, states)
     rows: list[Any] = frame.to_dict("records")
-    if out:
-        out.write_bytes(csv_bytes(frame.columns, frame.itertuples(index=False, name=None)))
-        note(f"Written to {out}")
-    if as_json:
-        emit({"generator_states": rows, "fits": frame.attrs["fits"]})
-    else:
-        show_rows("States", rows, {name: name for name in frame.columns})
-        show_rows("Fits", frame.attrs["fits"], {name: name for name in frame.attrs["fits"][0]})
+
+    def show() -> None:
+        if as_json:
+            emit({"generator_states": rows, "fits": frame.attrs["fits"]})
+        else:
+            show_rows("States", rows, {name: name for name in frame.columns})
+            show_rows("Fits", frame.attrs["fits"], {name: name for name in frame.attrs["fits"][0]})
+
+    def save(file: Path) -> str:
+        write_files(file.parent, {file.name: csv_of(frame)})
+        return f"Written to {file}"
+
+    deliver(show, partial(save, out) if out else None)

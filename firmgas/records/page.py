@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
 from plotly.offline import get_plotlyjs
 
-from firmgas.records.text import availability_lines, fit_tables, readable
+from firmgas.records.text import fit_tables, readable
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
     from cases.errors import Problem
-    from firmgas.records.results import Availability, OutageFit
 
 MOST_FIGURES = 60  # more would stall a browser
 _STYLE = """
@@ -50,20 +49,27 @@ def _page(title: str, lead: str, warnings: Sequence[Problem], parts: Sequence[st
     )
 
 
-def fit_page(fit: OutageFit) -> str:
-    parts = [f"<h2>{title}</h2>{_table(frame)}" for title, frame in fit_tables(fit).items()]
-    parts += [_figure(fit.plot(), 0), "<h2>Each component</h2>"]
-    fits = fit.fits.drop(columns=["log_likelihood", "statistic"])
-    names = fit.components.sort_values("failures", ascending=False, kind="stable")["id"].tolist()
+def fit_page(
+    start: str,
+    end: str,
+    warnings: Sequence[Problem],
+    frames: Mapping[str, pd.DataFrame],
+    plot: Callable[[str | None], Figure],
+) -> str:
+    tables = fit_tables(frames["outages"], frames["components"], frames["independence"])
+    parts = [f"<h2>{title}</h2>{_table(frame)}" for title, frame in tables.items()]
+    parts += [_figure(plot(None), 0), "<h2>Each component</h2>"]
+    fits = frames["fits"].drop(columns=["log_likelihood", "statistic"])
+    names = frames["components"].sort_values("failures", ascending=False, kind="stable")["id"].tolist()
     if len(names) > MOST_FIGURES:
         parts.append(f"<p>The {MOST_FIGURES} that failed most. fits.csv has all {len(names)}.</p>")
     for number, name in enumerate(sorted(names[:MOST_FIGURES]), 1):
-        parts += [_figure(fit.plot(name), number), _table(fits[fits["id"] == name].drop(columns="id"))]
-    return _page("Outage laws", f"Observed from {fit.start} to {fit.end}.", fit.warnings, parts)
+        parts += [_figure(plot(name), number), _table(fits[fits["id"] == name].drop(columns="id"))]
+    return _page("Outage laws", f"Observed from {start} to {end}.", warnings, parts)
 
 
-def availability_page(result: Availability) -> str:
-    parts = [_figure(result.plot(), 0), "<h2>Blocks</h2>", _table(result.blocks)]
-    return _page(
-        f"Availability of {result.subject}", " ".join(availability_lines(result)), result.warnings, parts
-    )
+def availability_page(
+    subject: str, lines: Sequence[str], warnings: Sequence[Problem], figure: Figure, blocks: pd.DataFrame
+) -> str:
+    parts = [_figure(figure, 0), "<h2>Blocks</h2>", _table(blocks)]
+    return _page(f"Availability of {subject}", " ".join(lines), warnings, parts)

@@ -14,7 +14,8 @@ from coupling.records.fitting import kaplan_meier
 from coupling.system.laws import Empirical
 
 if TYPE_CHECKING:
-    from firmgas.records.results import Availability, OutageFit
+    import pandas as pd
+
     from firmgas.records.tables import Component, Side
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -76,9 +77,8 @@ def laws(component: Component, start: str) -> go.Figure:
     return _styled(figure, component.id)
 
 
-def overview(fit: OutageFit) -> go.Figure:
-    matrix = fit.correlation
-    counts = fit.yearly.pivot(index="id", columns="year", values="failures").reindex(matrix.index)
+def overview(yearly: pd.DataFrame, matrix: pd.DataFrame) -> go.Figure:
+    counts = yearly.pivot(index="id", columns="year", values="failures").reindex(matrix.index)
     names = [escape(name, quote=False) for name in matrix.index]
     titles = ["Failures in each year", "Pearson's r between times to failure"]
     figure = make_subplots(cols=2, subplot_titles=titles, column_widths=[0.6, 0.4], horizontal_spacing=0.1)
@@ -92,15 +92,15 @@ def overview(fit: OutageFit) -> go.Figure:
     return _styled(figure, "All components", min(200 + 30 * len(names), 1200))
 
 
-def curve(result: Availability) -> go.Figure:
-    points, colour = result.curve, _COLOURS["exponential"]
+def curve(subject: str, points: pd.DataFrame, hours: float, steady: float, simulated: bool) -> go.Figure:
+    colour = _COLOURS["exponential"]
     figure = go.Figure()
-    if result.method == "simulation":
+    if simulated:
         band = {"x": points["hour"], "mode": "lines", "line": {"width": 0}, "name": "95% interval"}
         figure.add_scatter(y=points["high"], showlegend=False, **band)
         figure.add_scatter(y=points["low"], fill="tonexty", fillcolor="rgba(0,114,178,0.18)", **band)
     figure.add_scatter(x=points["hour"], y=points["availability"], name="A(t)", line={"color": colour})
-    level = {"x": [0, result.hours], "y": [result.steady.value] * 2, "mode": "lines", "name": "steady"}
+    level = {"x": [0, hours], "y": [steady] * 2, "mode": "lines", "name": "steady"}
     figure.add_scatter(line={"color": _INK, "dash": "dash", "width": 1}, **level)
     figure.update_layout(xaxis_title="hours since everything worked", yaxis_title="availability")
-    return _styled(figure, f"Availability of {result.subject}", 450)
+    return _styled(figure, f"Availability of {subject}", 450)

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cases.errors import Problem
-from cases.spreadsheet import write_csv
-from cases.writing import write_folder
 from coupling.indices.estimate import Estimate
 from firmgas.records.arguments import one_of
+from firmgas.records.text import availability_lines
+from firmgas.storage import csv_of
+from firmgas.writing import check_empty, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +29,9 @@ def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
 
 
 def _save(folder: str | Path, name: str, page: str, frames: Mapping[str, pd.DataFrame]) -> Path:
-    path = write_folder(folder, {name: page.encode()})
-    for table, frame in frames.items():
-        write_csv(frame, path / f"{table}.csv")
-    return path
+    check_empty(Path(folder))
+    tables = {f"{table}.csv": csv_of(frame) for table, frame in frames.items()}
+    return write_files(Path(folder), {name: page.encode()} | tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +100,11 @@ class OutageFit:
 
     def plot(self, component: str | None = None) -> Figure:
         """One component's laws against its records; or, for all, yearly failures and the correlations."""
-        from firmgas.records import plots
+        from firmgas.records.plots import laws, overview
 
         if component is None:
-            return plots.overview(self)
-        return plots.laws(self._components[one_of("component", component, self._components)], self.start)
+            return overview(self.yearly, self.correlation)
+        return laws(self._components[one_of("component", component, self._components)], self.start)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the single durations, in types that JSON takes."""
@@ -115,7 +115,8 @@ class OutageFit:
         """Write each table as CSV, and fit.html, to a new or empty folder."""
         from firmgas.records.page import fit_page
 
-        return _save(folder, "fit.html", fit_page(self), self._frames)
+        page = fit_page(self.start, self.end, self.warnings, self._frames, self.plot)
+        return _save(folder, "fit.html", page, self._frames)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +151,9 @@ class Availability:
 
     def plot(self) -> Figure:
         """A(t) and the steady value."""
-        from firmgas.records import plots
+        from firmgas.records.plots import curve
 
-        return plots.curve(self)
+        return curve(self.subject, self.curve, self.hours, self.steady.value, self.method == "simulation")
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, in types that JSON takes."""
@@ -171,4 +172,6 @@ class Availability:
         """Write curve.csv, blocks.csv and availability.html to a new or empty folder."""
         from firmgas.records.page import availability_page
 
-        return _save(folder, "availability.html", availability_page(self), self._frames)
+        lines = availability_lines(self.steady, self.steady_method, self.hours, self.final, self.method)
+        page = availability_page(self.subject, lines, self.warnings, self.plot(), self.blocks)
+        return _save(folder, "availability.html", page, self._frames)

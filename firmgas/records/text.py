@@ -10,8 +10,6 @@ from coupling.indices.estimate import Estimate
 if TYPE_CHECKING:
     import pandas as pd
 
-    from firmgas.records.results import Availability, OutageFit
-
 _MOST_PAIRS = 20
 
 
@@ -36,10 +34,11 @@ def readable(frame: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(**{name: [_cell(name, value) for value in cells[name]] for name in cells.columns})
 
 
-def fit_tables(fit: OutageFit) -> dict[str, pd.DataFrame]:
+def fit_tables(
+    outages: pd.DataFrame, components: pd.DataFrame, pairs: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
     columns = ["id", "failures", "failures_per_year", "forced_out_h", "observed_availability", "trend"]
-    tables = {"Chosen laws": fit.outages, "Records": fit.components[columns]}
-    pairs = fit.independence
+    tables = {"Chosen laws": outages, "Records": components[columns]}
     if len(found := pairs[pairs["dependent"]].drop(columns="dependent")):
         title = f"Correlated pairs: {len(found)} of {len(pairs)}, where chance gives 1 in 20"
         tables[title] = found.nsmallest(_MOST_PAIRS, "p_value")
@@ -51,8 +50,10 @@ def _estimate(estimate: Estimate) -> str:
     return value if low == high else f"{value}, 95% interval {low} to {high}"
 
 
-def availability_lines(result: Availability) -> list[str]:
+def availability_lines(
+    steady: Estimate, steady_method: str, hours: float, final: Estimate, method: str
+) -> list[str]:
     return [
-        f"Steady: {_estimate(result.steady)} ({result.steady_method}).",
-        f"At {result.hours:,.10g} h: {_estimate(result.final)} ({result.method}).",
+        f"Steady: {_estimate(steady)} ({steady_method}).",
+        f"At {hours:,.10g} h: {_estimate(final)} ({method}).",
     ]
