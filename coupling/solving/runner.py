@@ -2,10 +2,13 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker, set_start_method
 from queue import Empty, SimpleQueue
 from types import TracebackType
 from typing import Any, TypeVar
@@ -38,6 +41,26 @@ def _start_worker(parent_pid: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+        # Nothing is forked. But Pyomo's lock is then unnamed, and a killed worker leaves no leak to warn of.
+        set_start_method("fork", force=True)
+
+
+@contextmanager
+def _ctrl_c_put_off() -> Iterator[None]:
+    """While workers start, loky may swallow Ctrl-C, and a half-started worker prints a traceback."""
+    handler, pressed = signal.getsignal(signal.SIGINT), []
+    with ExitStack() as undo:
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+            undo.callback(signal.signal, signal.SIGINT, handler)
+        if sys.platform != "win32":
+            # Workers inherit the mask. The tracker would lift it, were it started later.
+            resource_tracker.ensure_running()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 class Runner:
@@ -63,13 +86,18 @@ class Runner:
 
     def _local_pool(self) -> Executor:
         if self._pool is None:
-            # Unlike multiprocessing, loky does not run the user's script again, so that needs no main guard.
-            from loky import ProcessPoolExecutor
+            with _ctrl_c_put_off():
+                # Unlike multiprocessing, loky does not run the user's script again, so that needs no guard.
+                from loky import ProcessPoolExecutor
 
-            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            self._pool = ProcessPoolExecutor(
-                self._workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
-            )
+                libraries = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+                self._pool = ProcessPoolExecutor(
+                    self._workers,
+                    initializer=_start_worker,
+                    initargs=(os.getpid(),),
+                    env=dict.fromkeys(libraries, "1"),
+                )
+                self._pool.submit(int)  # type: ignore[attr-defined]  # the first job starts the workers
         return self._pool  # type: ignore[return-value]
 
     def map(

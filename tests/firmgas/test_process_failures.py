@@ -7,8 +7,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
+import loky
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -16,6 +18,7 @@ import pytest
 import coupling
 import firmgas
 from coupling.compile_cache import _private_folder
+from coupling.solving.runner import Runner
 from coupling.studies.study import Study
 from solvers import algebraic, highs, interruption
 from solvers.ipopt import maximise_with_ipopt
@@ -34,8 +37,29 @@ def market_split(rows):
     return model
 
 
+@pytest.fixture
+def listening():
+    """A background job starts deaf to Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_while_workers_start_is_not_lost(listening, monkeypatch):
+    submit = loky.ProcessPoolExecutor.submit
+
+    def careless(pool, *job):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return submit(pool, *job)
+
+    monkeypatch.setattr(loky.ProcessPoolExecutor, "submit", careless)
+    with pytest.raises(KeyboardInterrupt), Runner(2) as runner:
+        list(runner.map(pow, 2, [1, 2]))
+
+
 @pytest.mark.parametrize("maximise", [algebraic.maximise_with_scip, algebraic.maximise_with_highs])
-def test_ctrl_c_stops_a_solver(maximise, monkeypatch):
+def test_ctrl_c_stops_a_solver(maximise, listening, monkeypatch):
     wait, watched = interruption.wait, []
 
     def press_once_it_runs(solves, seconds):
@@ -46,14 +70,10 @@ def test_ctrl_c_stops_a_solver(maximise, monkeypatch):
         return outcome
 
     monkeypatch.setattr(interruption, "wait", press_once_it_runs)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts deaf
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            maximise(market_split(6), 0, 10**9)
-        assert wait(watched, 300).done
-        assert maximise(market_split(2), 0, 10**9).bound <= 1
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt):
+        maximise(market_split(6), 0, 10**9)
+    assert wait(watched, 300).done
+    assert maximise(market_split(2), 0, 10**9).bound <= 1
 
 
 def test_ctrl_c_stops_ipopt():

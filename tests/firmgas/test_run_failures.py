@@ -1,9 +1,7 @@
 """Checkpoints, workers and schedulers that fail, and requests that are too large."""
 
 import json
-import os
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -125,15 +123,33 @@ def test_a_checkpoint_records_the_versions_that_made_its_work(whole, tmp_path, m
     ]
 
 
-@pytest.mark.parametrize("resumable", [True, False])
-def test_a_killed_worker_says_how_to_resume(begun, resumable):
-    settings = Settings(workers=2, checkpoint=begun if resumable else None)
-    with (
-        pytest.raises(firmgas.RunError, match="was killed") as failure,
-        settings.study(radial_case()) as study,
-    ):
-        list(study.runner.map(lambda how, job: os.kill(os.getpid(), how), signal.SIGKILL, [1, 2]))
-    assert (str(begun) if resumable else "given a checkpoint") in str(failure.value)
+_KILLING = """
+import multiprocessing, os, signal, firmgas, firmgas.cli
+from firmgas.options import Settings
+
+def die(shared, job):
+    lock = multiprocessing.Lock()  # as Pyomo holds one
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def assess(case, method, importance, **options):
+    with Settings.of(options).study(case) as study:
+        list(study.runner.map(die, None, [1, 2]))
+
+firmgas.assess = assess
+firmgas.cli.main()
+"""
+
+
+def test_a_killed_worker_ends_in_one_line(tmp_path):
+    flags = ["run", "munoz-11", "--workers", "2", "--checkpoint", tmp_path / "kept"]
+    done = subprocess.run([sys.executable, "-c", _KILLING, *flags], capture_output=True, text=True)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2 and "was killed" in line and f"checkpoint {tmp_path / 'kept'}" in line
+
+
+def test_without_a_checkpoint_one_is_suggested():
+    with pytest.raises(firmgas.RunError, match="given a checkpoint"), Settings().study(radial_case()):
+        raise WorkersLost("Gone. Wait")
 
 
 def test_an_executor_that_shuts_down_is_not_waited_for(monkeypatch):
