@@ -62,7 +62,7 @@ def rows_of(frame: "pd.DataFrame") -> list[dict[str, Any]]:
     return rows
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {"firmgas": firmgas.__version__}
     for package in ("highspy", "pyscipopt", "pyomo", "cyipopt", "numpy"):
         try:
@@ -90,5 +90,5 @@ def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> 
             for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate")
         }
         | {"coupling": settings.coupling_of(case)},
-        "versions": _versions(),
+        "versions": versions(),
     }

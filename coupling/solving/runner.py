@@ -2,10 +2,14 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker, set_start_method
+from queue import Empty, SimpleQueue
 from types import TracebackType
 from typing import Any, TypeVar
 
@@ -15,6 +19,11 @@ Progress = Callable[[str, float, float], None]
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 _LARGEST_CHUNK = 24
+_CHECK_EVERY_S = 0.5
+
+
+class WorkersLost(RuntimeError):
+    """Jobs were handed out and will not come back. The message is the cause, then a remedy left open."""
 
 
 def _run_chunk(function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]) -> list[Answer]:
@@ -32,13 +41,38 @@ def _start_worker(parent_pid: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+        # Nothing is forked. But Pyomo's lock is then unnamed, and a killed worker leaves no leak to warn of.
+        set_start_method("fork", force=True)
+
+
+@contextmanager
+def _ctrl_c_put_off() -> Iterator[None]:
+    """While workers start, loky may swallow Ctrl-C, and a half-started worker prints a traceback."""
+    handler, pressed = signal.getsignal(signal.SIGINT), []
+    with ExitStack() as undo:
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+            undo.callback(signal.signal, signal.SIGINT, handler)
+        if sys.platform != "win32":
+            # Workers inherit the mask. The tracker would lift it, were it started later.
+            resource_tracker.ensure_running()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 class Runner:
     def __init__(
-        self, workers: int = 1, executor: Executor | None = None, progress: Progress | None = None
+        self,
+        workers: int = 1,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        check: Callable[[], None] | None = None,
     ) -> None:
-        self._executor, self._pool = executor, None
+        """`check` raises `WorkersLost` if the executor is gone, where its futures would not tell."""
+        self._executor, self._pool, self._check = executor, None, check or (lambda: None)
         self._busy = False  # jobs are out; after Ctrl-C they are not waited for
         self._workers = max(workers, 4) if executor else workers
         self.report: Progress = progress or (lambda stage, done, total: None)
@@ -52,13 +86,18 @@ class Runner:
 
     def _local_pool(self) -> Executor:
         if self._pool is None:
-            # Unlike multiprocessing, loky does not run the user's script again, so that needs no main guard.
-            from loky import ProcessPoolExecutor
+            with _ctrl_c_put_off():
+                # Unlike multiprocessing, loky does not run the user's script again, so that needs no guard.
+                from loky import ProcessPoolExecutor
 
-            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            self._pool = ProcessPoolExecutor(
-                self._workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
-            )
+                libraries = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+                self._pool = ProcessPoolExecutor(
+                    self._workers,
+                    initializer=_start_worker,
+                    initargs=(os.getpid(),),
+                    env=dict.fromkeys(libraries, "1"),
+                )
+                self._pool.submit(int)  # type: ignore[attr-defined]  # the first job starts the workers
         return self._pool  # type: ignore[return-value]
 
     def map(
@@ -68,17 +107,40 @@ class Runner:
         if self._executor is None and (self._workers == 1 or len(jobs) <= 1):
             yield from ((position, function(shared, job)) for position, job in enumerate(jobs))
             return
-        executor = self._executor or self._local_pool()
+        try:
+            yield from self._spread(self._executor or self._local_pool(), function, shared, jobs)
+        except Exception as error:
+            self._check()
+            if isinstance(error, BrokenExecutor):
+                raise WorkersLost(
+                    "A worker process was killed, perhaps for want of memory. Use fewer workers if so"
+                ) from error
+            if isinstance(error, CancelledError):
+                raise WorkersLost("The executor cancelled its jobs. Restart it") from error
+            raise
+
+    def _spread(
+        self, executor: Executor, function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Answer]]:
         futures, start = {}, 0
-        while start < len(jobs):
-            # Chunks shrink towards the end, so that the workers finish together.
-            size = min(max((len(jobs) - start) // (2 * self._workers), 1), _LARGEST_CHUNK)
-            futures[executor.submit(_run_chunk, function, shared, jobs[start : start + size])] = start
-            start += size
+        # Unlike `as_completed`, callbacks also hear of the jobs that an executor cancels as it shuts down.
+        finished: SimpleQueue[Future[list[Answer]]] = SimpleQueue()
         self._busy = True
         try:
-            for future in as_completed(futures):
-                yield from enumerate(future.result(), futures.pop(future))
+            while start < len(jobs):
+                # Chunks shrink towards the end, so that the workers finish together.
+                size = min(max((len(jobs) - start) // (2 * self._workers), 1), _LARGEST_CHUNK)
+                future = executor.submit(_run_chunk, function, shared, jobs[start : start + size])
+                futures[future] = start
+                future.add_done_callback(finished.put)
+                start += size
+            while futures:
+                try:
+                    future = finished.get(timeout=_CHECK_EVERY_S)
+                except Empty:
+                    self._check()
+                else:
+                    yield from enumerate(future.result(), futures.pop(future))
             self._busy = False
         finally:
             if self._executor is not None:
