@@ -103,7 +103,7 @@ class Checkpoint:
         try:
             with self._db:
                 self._db.execute("BEGIN IMMEDIATE")
-                self._recordversions()
+                self._record_versions()
                 self._db.executemany("INSERT OR REPLACE INTO work VALUES (?, ?)", self._unsaved.items())
         except sqlite3.DatabaseError as error:
             raise self._failure(error) from None

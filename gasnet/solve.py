@@ -44,8 +44,12 @@ def first_pass(
     solver: Solver,
     parent: Outcome | None = None,
     nearby: Dispatch | None = None,
+    prove: bool = False,
 ) -> Outcome:
-    """Solve a state from its parent's outcome. For `auto` this is `fast`, and `climb` does the rest."""
+    """Solve a state from its parent's outcome. For `auto` this is `fast`, and `climb` does the rest.
+
+    With `prove`, a short proof follows at once.
+    """
     inherits = parent is not None and layout_of(network).shrinks_parent(state)
     nearby = nearby or (parent.dispatch if parent else None)
     strict = network.minimum_pressure == "all" and not (parent and inherits and parent.delivery_rule)
@@ -59,8 +63,10 @@ def first_pass(
                 attempt.accept_bound(parent.profit_bound_per_h)
         if not attempt.infeasible:
             # The likeliest states, from which all others start, are also searched from nothing.
-            attempt.run_search(nearby, also_cold=len(state) <= 1)
+            attempt.run_search(nearby, also_cold=len(state) <= 1 and not prove)
             find(attempt, solver)
+        if prove and not attempt.finished:
+            run_rung(attempt, 1)
         if delivery_rule or not attempt.infeasible:
             return attempt.outcome()
     raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")

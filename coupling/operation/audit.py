@@ -15,7 +15,7 @@ from gasnet.dispatch import SNAP_MW
 # The sums of an audit: what the gas network adds to the loss, how much of that was looked at again, how much of
 # that joint coupling did avoid, and how much it may.
 CAUSED, EXAMINED, AVOIDED, AVOIDABLE = range(4)
-_WORK_PER_JOB, _BATCH = 600, 8  # in small LPs, and in hours
+_WORK_PER_JOB, _BATCH = 300, 4  # in small LPs, and in hours
 
 
 class Audit:

@@ -128,7 +128,7 @@ class Bulk:
         risky, planner = shed_mw.any(axis=1), planner or self.planner
         if planner and met:
             bands = np.array(planner.levels.bands)[met.band]
-            risky |= ((np.ptp(bands, axis=1) > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))[
+            risky |= ((bands[:, 1] - bands[:, 0] > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))[
                 hours.situation
             ]
         rows = np.flatnonzero(risky)
@@ -146,31 +146,27 @@ class Bulk:
         return served
 
     def _narrow(self, hours: Hours, served: Served, bands: Ints, planner: Planner, tolerance: float) -> None:
-        levels, caps = planner.levels, served.caps
         assert hours.situations is not None
-        level, states = levels.of_hour[hours.hour], hours.situations.states
+        levels, met, places = planner.levels, hours.situations, np.arange(len(hours))
+        level, ranges_mw = levels.of_hour[hours.hour], self.operator.ranges_mw(served.caps)
         while True:
-            width_mw = np.ptp(self.operator.ranges_mw(caps)[:, LOW:].sum(axis=2), axis=1)
-            lost_mw, (_, least, most) = served.shed_mw.sum(axis=1), caps.unserved_nm3_h.T
-            wide = ((lost_mw > 0) & (width_mw > tolerance * lost_mw)) | (
-                most - least > tolerance * most + _NOISE_NM3_H
-            )
-            if not len(places := np.flatnonzero(wide & (np.ptp(bands, axis=1) > 1))):
+            width_mw, lost_mw = (ranges_mw[:, HIGH] - ranges_mw[:, LOW]).sum(axis=1), served.shed_mw[places].sum(axis=1)
+            _, least, most = served.caps.unserved_nm3_h[places].T
+            wide = (lost_mw > 0) & (width_mw > tolerance * lost_mw) | (most - least > tolerance * most + _NOISE_NM3_H)
+            wide &= bands[:, 1] - bands[:, 0] > 1
+            if not len(places := places[wide]):
                 return
-            parents = np.unique(bands[places], axis=0).tolist()
-            parts = np.array([part for first, stop in parents for part in levels.split((first, stop))])
-            bands[places] = parts[np.searchsorted(parts[:, 0], level[places], "right") - 1]
-            keys = np.column_stack([hours.situation[places], bands[places]])
-            keys, index = np.unique(keys, axis=0, return_inverse=True)
-            found = planner.caps(
-                [states[each] for each in keys[:, 0]],
-                list(map(tuple, keys[:, 1:].tolist())),
-                hours.situations.derate[keys[:, 0]],
-            ).take(index.ravel())
-            caps.put(places, found)
-            floor_mw = self.operator.ranges_mw(found)[:, LOW]
-            known = replace(served.take(places), rows=places)
-            served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
+            # All these bands are equally deep, so each is known by its first level.
+            parents = bands[wide][np.unique(bands[wide, 0], return_index=True)[1]].tolist()
+            parts = [part for first, stop in parents for part in levels.split((first, stop))]
+            part = np.searchsorted([first for first, _ in parts], level[places], "right") - 1
+            keys, index = np.unique(hours.situation[places] * len(parts) + part, return_inverse=True)
+            situation, own = np.divmod(keys, len(parts))
+            found = planner.caps([met.states[each] for each in situation], [parts[each] for each in own], met.derate[situation])
+            bands, ranges_mw = np.array(parts)[part], self.operator.ranges_mw(found)[index]
+            served.shed_mw[places] = self.moved_mw(hours, replace(served.take(places), rows=places), ranges_mw[:, LOW])
+            served.plant_mw[places] = ranges_mw[:, LOW]
+            served.caps.put(places, found.take(index))
 
     def run(self, hours: Hours, risky: Served | None = None) -> Served:
         """Each row as the operator would settle it, or bounded so. `risky` is what `at_risk` gave."""

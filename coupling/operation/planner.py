@@ -19,7 +19,7 @@ from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass
 from gasnet.state import State, layout_of
 
 Place = tuple[Network, State, bool]  # with whether the delivery rule holds
-_LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 4  # for proofs, in small LPs
+_LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs
 _WORK_PER_PROBLEM = 10  # what stating one costs
 
 
@@ -42,7 +42,7 @@ class Budget:
     def charge(self, problem: Hashable, work: int, rung: int = 0) -> None:
         if (problem, rung) not in self._charged:
             self._charged.add((problem, rung))
-            self.first_work += (work + _WORK_PER_PROBLEM) * (not rung)
+            self.first_work += work * (not rung) + _WORK_PER_PROBLEM
             self._proof_work += work * bool(rung)
 
     def allows(self, problem: Hashable, rung: int) -> bool:
@@ -52,24 +52,24 @@ class Budget:
         return affordable or (problem, rung) in self._charged
 
 
-def _with_one_more_unit(network: Network, state: State) -> State | None:
-    layout = layout_of(network)
-    failures = layout.failures(state)
-    return layout.parent(state) if failures and failures[-1][0] >= layout.plants.start else None
-
-
 @lru_cache(maxsize=16_384)
-def _solved(network: Network, state: State, solver: Solver, rung: int) -> tuple[Outcome, State, int]:
-    """Also the state that was worked on for it, and the work. It depends on nothing but its arguments."""
-    parent = _with_one_more_unit(network, state)
-    nearby = None if parent is None else _solved(network, parent, solver, 0)[0]
-    if parent is not None and nearby and adopted(network, state, nearby):
-        outcome, owner, work = _solved(network, parent, solver, rung)
+def _solved(network: Network, state: State, top: Network, solver: Solver, rung: int) -> tuple[Outcome, State, int]:
+    """Also the state that was worked on for it, and the work. It depends on nothing but its arguments.
+
+    The same outages at the `top` level show where to start, and whether a unit that is out would have run.
+    """
+    layout = layout_of(top)
+    whole = tuple(pair for pair in state if not 0 < pair[1] < 1)  # stores that are nearly empty, as if full
+    nearby = None if (network, state) == (top, whole) else _solved(top, whole, top, solver, 0)[0].dispatch
+    failures = layout.failures(state)
+    plant = failures[-1][0] - layout.plants.start if failures else -1
+    if nearby and plant >= 0 and nearby.output_mw[plant] < layout.available_mw(state)[plant]:
+        outcome, owner, work = _solved(network, layout.parent(state), top, solver, rung)
         if same := adopted(network, state, outcome):
             return same, owner, work
-    if not rung:
-        outcome = first_pass(network, state, solver, nearby)
-    elif not (outcome := _solved(network, state, solver, rung - 1)[0]).proven:
+    if rung <= 1:
+        outcome = first_pass(network, state, solver, nearby=nearby, prove=bool(rung))
+    elif not (outcome := _solved(network, state, top, solver, rung - 1)[0]).proven:
         outcome = climb(network, state, outcome, rung)
     return outcome, state, outcome.work
 
@@ -77,6 +77,7 @@ def _solved(network: Network, state: State, solver: Solver, rung: int) -> tuple[
 class Planner:
     def __init__(self, levels: Levels, solved: SolvedStates, care: Care) -> None:
         self.levels, self.solved, self.solver, self.budget = levels, solved, care.solver, Budget(care)
+        self._top = levels.networks[0]
         self.plans: dict[tuple[Network, State], Plan] = {}
 
     def plan(self, network: Network, state: State, prove: bool = False) -> Plan:
@@ -86,11 +87,9 @@ class Planner:
         )
         if plan and (shared or plan.outcome.proven or not prove):
             return plan
-        outcome, owner, rung = shared, state, 0
-        while outcome is None or (
-            prove and not (shared or outcome.proven) and self.budget.allows((network, owner), rung)
-        ):
-            outcome, owner, work = _solved(network, state, self.solver, rung)
+        outcome, owner, rung = shared, state, int(prove and self.budget.allows((network, state), 1))
+        while outcome is None or (prove and not (shared or outcome.proven) and self.budget.allows((network, owner), rung)):
+            outcome, owner, work = _solved(network, state, self._top, self.solver, rung)
             self.budget.charge((network, owner), work, rung)
             rung += 1
         self.plans[network, state] = Plan(network, state, outcome)

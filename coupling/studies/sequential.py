@@ -15,7 +15,7 @@ from coupling.methods import Sequential
 from coupling.operation.planner import Care
 from coupling.operation.skipping import can_skip
 from coupling.operation.years import Operators, Years
-from coupling.solving.jobs import JobQueue, SolvedStates, Unsolved
+from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
 from coupling.solving.proofs import Doubt, shares_in_doubt
 from coupling.states.history import History
 from coupling.states.sources import trace_steps
@@ -32,7 +32,7 @@ _BLOCKS_IN_JOB = 8
 # Fewer years, or fewer with a loss, give no standard error to stop on.
 _LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
 
-Job = tuple[int, range]  # a variant, and years
+Job = tuple[int, range, int]  # a variant, years, and how many of them make a block
 
 
 def _block_years(variant: Variant) -> int:
@@ -55,9 +55,9 @@ def _block_years(variant: Variant) -> int:
 
 
 def _simulate(shared: tuple[Sequence[Sites], Sequential, Care], solved: SolvedStates, job: Job) -> Part:
-    (sites, method, care), (index, years) = shared, job
+    (sites, method, care), (index, years, size) = shared, job
     variant, operators = sites[index].variant, Operators(sites[index], solved, care)
-    size, parts, lacking = _block_years(variant), [], set()
+    parts, lacking = list[Part](), set[Entry]()
     for start in range(0, len(years), size):
         try:
             block = Years(History(variant, method, years[start : start + size]), operators)
@@ -83,9 +83,9 @@ class SequentialRun(Rounds[SequentialFindings]):
     def _advance(self, sites: Sequence[Sites], sums: list[YearSums], years: range, last: int) -> None:
         method, queue, done = self._method, self._queue, 0
         jobs = [
-            (index, years[start : start + size])
-            for index, size in enumerate(_block_years(each.variant) * _BLOCKS_IN_JOB for each in sites)
-            for start in range(0, len(years), size)
+            (index, years[start : start + size * _BLOCKS_IN_JOB], size)
+            for index, size in enumerate(_block_years(each.variant) for each in sites)
+            for start in range(0, len(years), size * _BLOCKS_IN_JOB)
         ]
 
         def name(job: Job) -> str:
