@@ -19,7 +19,7 @@ _REFILL_WEIGHT = 0.1  # of output, so that no store feeds another
 
 @dataclass(frozen=True, eq=False)
 class Connections:
-    """Where things sit. A node is a bus of the grid that is dispatched; several may make up one substation."""
+    """Where things sit. A node is a bus of the grid that is dispatched, where a substation has several."""
 
     parent_bus: Ints  # by node
     plant_nodes: Ints

@@ -88,8 +88,9 @@ def _coupling_warnings(findings: Findings) -> list[str]:
     if not findings.variant.audited or not (mwh := findings.avoidable_mwh()).value:
         return []
     return [
-        f"Staged coupling loses {mwh} MWh that joint coupling would avoid: the gas network, going by its own "
-        "objective, leaves plants idle or fuels those that the grid cannot use. Compare with --coupling joint."
+        f"Staged coupling loses {mwh} MWh that joint coupling would avoid. Going by its own objective, the "
+        "gas network leaves plants idle, or sends gas where it keeps fewer lights on. Compare with "
+        "--coupling joint."
     ]
 
 

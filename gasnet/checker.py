@@ -57,7 +57,7 @@ class _Check:
         listed = links.modes & mode != 0
         has_bypass = (np.array(links.kinds) == "compressor") & (links.modes & Mode.OPEN != 0) & (units == 0)
         allowed = np.where(units > 0, listed, np.where(has_bypass, listed & ~active, closed))
-        for link in np.flatnonzero(has_bypass & closed & ~allowed):
+        for link in np.flatnonzero(has_bypass & closed & ~allowed).tolist():
             allowed[link] = self._has_working_twin(link, units)
         self._require("mode", links.ids, allowed & (is_open | closed | active))
         self._require("flow limit", links.ids, self._within(flow, links.min_flow_nm3_h, links.max_flow_nm3_h))

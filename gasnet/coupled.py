@@ -42,10 +42,6 @@ class CoupledAttempt(Attempt):
         lower, upper = problem.lower.copy(), problem.upper.copy()
         lower[: plain.size], upper[: plain.size] = root.lower, root.upper
         super().__init__(problem, state, Box(root.modes, lower, upper))
-        if not delivery_rule:
-            # A unit that idles for nothing may as well be on, which spares a branch for each.
-            free = problem.units_on[problem.min_mw == 0]
-            self.root.lower[free] = self.root.upper[free]
         self.point, self.dispatch = known, known.dispatch if known else None
         self.bound, self._rung = max(bound, self.best), 0
 

@@ -35,7 +35,7 @@ def _attach(model: Model, problem: AttachedProblem) -> None:
     attachment, network, unit = problem.attachment, problem.network, problem.unit
     block, ports = attachment.block, attachment.ports
 
-    def limits(lower: float, upper: float) -> tuple[float | None, ...]:
+    def limits(lower: Model, upper: Model) -> tuple[float | None, ...]:
         return tuple(float(limit) / unit if np.isfinite(limit) else None for limit in (lower, upper))
 
     model.column = pyo.Var(range(ports.size), bounds=lambda _, k: limits(block.lower[k], block.upper[k]))

@@ -27,6 +27,8 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     served = np.where(full, demands.flow_nm3_h, x[problem.served] * unit)
 
     x[problem.units_on] = np.round(x[problem.units_on])
+    idle = problem.idle_freely
+    x[idle] = np.minimum(x[idle], np.ceil(x[idle + 1] - _NOISE))
     unit_output = np.zeros((len(plants.ids), int(plants.count.max(initial=0))))
     filled = np.clip(x[problem.level, None] - np.arange(unit_output.shape[1]), 0, 1)
     np.add.at(unit_output, problem.level_plant, filled * problem.level_mw[:, None])

@@ -124,6 +124,7 @@ class Problem:
         starts = np.diff(self.level_plant, prepend=-1) != 0
         self.units_on, self.pieces = self.level[starts], self.level[~starts]
         self.min_mw = self.level_mw[starts]
+        self.idle_freely = self.units_on[(self.min_mw == 0) & (plants.unit_mw > 0)]
         units = self.layout.plant_units(self.amounts) * self.reduction.supplied[plants.node]
         self.upper[self.level], self.upper[self.total_on] = units[self.level_plant], units.sum()
         margin = prices.electricity * self.level_mw - prices.fuel * self.level_fuel_nm3_h
@@ -160,6 +161,9 @@ class Problem:
         units = self.layout.plant_units(self.layout.amounts(state))
         box = box.copy()
         box.upper[self.level] = np.minimum(box.upper[self.level], units[self.level_plant])
+        if not self.delivery_rule:
+            # A unit that idles for nothing may as well be on, which spares a branch for each.
+            box.lower[self.idle_freely] = box.upper[self.idle_freely]
         return box
 
     def drop(self, x: Floats) -> Floats:

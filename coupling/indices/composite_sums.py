@@ -101,7 +101,9 @@ class StateSums(Arrays):
 
         point_mw = bulk.sites.wiring.by_point(served.shed_mw)
         rows, points = np.nonzero(point_mw)
-        for sums, each in zip(self.points, (1.0, point_mw[rows, points] * system.hours), strict=True):
+        for sums, each in zip(
+            self.points, (np.ones(len(rows)), point_mw[rows, points] * system.hours), strict=True
+        ):
             np.add.at(sums, (points, group[rows]), weight[rows] * each)
         self.point_hour += by_hour_of_day(point_mw, system.calendar.hour_of_day[hour], weight * system.hours)
         if bulk.planner is None or hours.situations is None:

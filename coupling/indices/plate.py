@@ -19,6 +19,7 @@ from coupling.states.weights import Mean, Values, Weights
 from coupling.system.levels import Band, Levels
 from coupling.system.periods import Period
 from coupling.system.variant import Variant
+from gasnet.dispatch import Outcome
 from gasnet.network import Floats, Ints, Network
 from gasnet.state import State
 
@@ -226,16 +227,18 @@ class PlateFindings(Findings):
 
     def visits(self) -> Visits:
         gas, weight, levels = self.gas, self.weights.by_state(), self.gas.levels
-        if levels is None:
-            return Visits([], [], *np.zeros((3, 0)), [])
-        states, outcomes, columns = [], [], []
-        for band, own in gas.parts.items():
+        states, outcomes, columns = list[State](), list[Outcome](), [np.zeros((3, 0))]
+        for band, own in gas.parts.items() if levels else ():
+            assert levels is not None
             plans = [gas.plan(gas.corners(band)[0], gas.ensemble.states[state]) for state in own.tolist()]
             states, outcomes = states + [p.state for p in plans], outcomes + [p.outcome for p in plans]
             lost, fuelled = (each[band]["eens_mwh"][VALUE] for each in (self.by_band, self._fuelled_by_band))
             share = levels.hours[slice(*band)].sum() / levels.hours.sum()
             columns.append(weight[own] * np.array([share + 0 * lost, lost, lost - fuelled]))
-        return Visits(states, outcomes, *np.hstack(columns), [plan.outcome for plan in gas.plans()])
+        probability, eens_mwh, caused_mwh = np.hstack(columns)
+        return Visits(
+            states, outcomes, probability, eens_mwh, caused_mwh, [plan.outcome for plan in gas.plans()]
+        )
 
     def timing(self) -> Timing:
         weight = self.weights.by_state() / self.weights.by_state().sum()

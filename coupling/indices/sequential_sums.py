@@ -110,7 +110,9 @@ def _seen(years: Years, losses: list[Shortfalls], solved: int) -> Floats:
         value[0] - unlimited[0],
         most - least,
     )
-    nearer, other = (np.array([np.bincount(each, row, solved) for row in seen]) for each in years.entries.T)
+    nearer, other = (
+        np.array([np.bincount(each, row, solved) for row in seen], dtype=float) for each in years.entries.T
+    )
     nearer[OPEN_EENS:] = (nearer + other)[OPEN_EENS:] / 2
     return nearer
 

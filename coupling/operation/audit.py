@@ -12,8 +12,8 @@ from coupling.states.hours import Hours
 from electric.grid import Floats, Ints
 from gasnet.dispatch import SNAP_MW
 
-# The sums of an audit: what the gas network adds to the loss, how much of that was looked at again, how much of
-# that joint coupling did avoid, and how much it may.
+# The sums of an audit: what the gas network adds to the loss, how much of that was looked at again, how much
+# of that joint coupling did avoid, and how much it may.
 CAUSED, EXAMINED, AVOIDED, AVOIDABLE = range(4)
 _WORK_PER_JOB, _BATCH = 300, 4  # in small LPs, and in hours
 
@@ -31,7 +31,7 @@ class Audit:
     def sums(
         self, keys: Floats, caused: Floats, saved: Callable[[Ints], Floats], batch: int = _BATCH
     ) -> Floats:
-        """Hours or years with equal keys are alike. `saved` gives by some of them what is and may be avoided."""
+        """Hours or years with equal keys are alike. `saved` gives the shares that are and may be avoided."""
         planner, sums = self.bulk.planner, np.zeros(4)
         assert planner is not None
         planner.plans |= self._plans

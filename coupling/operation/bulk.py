@@ -150,9 +150,14 @@ class Bulk:
         levels, met, places = planner.levels, hours.situations, np.arange(len(hours))
         level, ranges_mw = levels.of_hour[hours.hour], self.operator.ranges_mw(served.caps)
         while True:
-            width_mw, lost_mw = (ranges_mw[:, HIGH] - ranges_mw[:, LOW]).sum(axis=1), served.shed_mw[places].sum(axis=1)
+            width_mw, lost_mw = (
+                (ranges_mw[:, HIGH] - ranges_mw[:, LOW]).sum(axis=1),
+                served.shed_mw[places].sum(axis=1),
+            )
             _, least, most = served.caps.unserved_nm3_h[places].T
-            wide = (lost_mw > 0) & (width_mw > tolerance * lost_mw) | (most - least > tolerance * most + _NOISE_NM3_H)
+            wide = (lost_mw > 0) & (width_mw > tolerance * lost_mw) | (
+                most - least > tolerance * most + _NOISE_NM3_H
+            )
             wide &= bands[:, 1] - bands[:, 0] > 1
             if not len(places := places[wide]):
                 return
@@ -162,9 +167,13 @@ class Bulk:
             part = np.searchsorted([first for first, _ in parts], level[places], "right") - 1
             keys, index = np.unique(hours.situation[places] * len(parts) + part, return_inverse=True)
             situation, own = np.divmod(keys, len(parts))
-            found = planner.caps([met.states[each] for each in situation], [parts[each] for each in own], met.derate[situation])
+            found = planner.caps(
+                [met.states[each] for each in situation], [parts[each] for each in own], met.derate[situation]
+            )
             bands, ranges_mw = np.array(parts)[part], self.operator.ranges_mw(found)[index]
-            served.shed_mw[places] = self.moved_mw(hours, replace(served.take(places), rows=places), ranges_mw[:, LOW])
+            served.shed_mw[places] = self.moved_mw(
+                hours, replace(served.take(places), rows=places), ranges_mw[:, LOW]
+            )
             served.plant_mw[places] = ranges_mw[:, LOW]
             served.caps.put(places, found.take(index))
 
@@ -185,7 +194,7 @@ class Bulk:
         )
         if self.planner is None or hours.situations is None:
             return served
-        alone = self.operator.dark(floor.shed_mw).any(axis=1)
+        alone = np.asarray(self.operator.dark(floor.shed_mw).any(axis=1))
         if any(map(self.operator.has_leeway, self.sites.variant.networks)):
             places = np.flatnonzero(floor.shed_mw.any(axis=1) & ~caps.full & ~alone)
             alone[places] = self._use_leeway(hours, served, places)

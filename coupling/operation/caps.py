@@ -164,7 +164,7 @@ def _commitment(plans: Sequence[Plan]) -> Ints:
 def caps_in_bands(
     levels: Levels, states: list[State], bands: list[Band], derate: Ints, plan_of: PlanOf
 ) -> Caps:
-    """Of each state in its band, with its row of `Levels.derates`: taken to lie between those of the corners."""
+    """Of each state in its band and with its row of `Levels.derates`: between those of the corners."""
     corners = list(map(levels.corners, bands))
     tight = [plan_of(each[1], state) for each, state in zip(corners, states, strict=True)]
     if all(stop - first == 1 for first, stop in bands):

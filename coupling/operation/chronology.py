@@ -77,7 +77,7 @@ class Chronology:
         return GasStores(network, supply, spared, self._stores["most_in"][: self._gas], none, none, none)
 
     def _quiet(self, filling: bool) -> Bools:
-        """The hours in which all load, all gas and every store's charging are served with the gas stores shut."""
+        """The hours in which all load, gas and charging are served with the gas stores shut."""
         hours, planner, stores, operator = self._hours, self._bulk.planner, self._gas_stores, self._operator
         assert planner is not None and hours.situations is not None
         charging_mw = np.bincount(
@@ -95,7 +95,7 @@ class Chronology:
         quiet = np.ones(len(hours), dtype=bool)
         for some, source in (loaded, planner), (replace(loaded, situations=met), witnesses):
             risky = self._bulk.at_risk(some, source, tolerance=_UNDECIDED)
-            fed = source.first_caps(some.situations).unserved_nm3_h[some.situation, HIGH] == 0
+            fed = source.first_caps(some.situations or met).unserved_nm3_h[some.situation, HIGH] == 0
             fed[risky.rows] = (risky.caps.unserved_nm3_h[:, HIGH] == 0) & ~risky.shed_mw.any(axis=1)
             quiet &= fed
         return quiet
@@ -144,7 +144,7 @@ class Chronology:
         return operation, close_hour(stores, state, inflow, given, taken, last)
 
     def run(self, every_level: bool = False) -> Followed:
-        """A year in which no gas store can run low does not follow them, unless `every_level` is asked for."""
+        """A year in which no gas store can run low does not follow them, unless for `every_level`."""
         hours, stores, gas, length = self._hours, self._stores, self._gas, self._history.hours
         risky, (works, inflow, deferrable_mw) = self._bulk.at_risk(hours), self._inputs
         spare_mw, exact = self._known(risky)
@@ -218,7 +218,7 @@ class Chronology:
 
 
 def _widen(served: Served, doubts_mwh: dict[int, tuple[float, float]], short: Bools, hours: int) -> None:
-    """Energy that the stores might have kept may spare a later loss. What they might lack falls due when short."""
+    """What the stores might have kept may spare a later loss. What they might lack is due when short."""
     years: Ints = served.rows // hours
     for year in sorted(
         {time // hours for time, doubt in doubts_mwh.items() if max(doubt) > LOSS_THRESHOLD_MW}

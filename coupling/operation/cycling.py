@@ -39,7 +39,7 @@ def _held(store: np.void, level: float, inflow: float) -> float:
 def close_hour(
     stores: Stores, state: Floats, inflow: Floats, given: Floats, taken: Floats, last: bool
 ) -> Floats:
-    """Update `state`, which has rows of levels and of hours waited. Gives the load that has waited too long."""
+    """Update `state`, whose rows are levels and hours waited. Gives the load that has waited too long."""
     late, level, waited_h = np.zeros(len(stores)), state[0], state[1]
     for k in range(len(stores)):
         store = stores[k]
@@ -80,10 +80,11 @@ def advance(
 ) -> int:
     """Follow a year's stores through the hours that need no solver. Gives the first that does, or `stop`.
 
-    `inputs` has what works and what flows in by hour and store; by store, whether it is gas that goes by its cost,
-    and its group of loads; and what each group can put off by hour. `known` has by hour: the power that is surely spare; whether that is all there
-    is to know; and whether all is served with the gas stores shut (column 0) or filling (column 1).
-    `record` gets the load lost, the load that waited too long, and the levels.
+    - `inputs`: what works and what flows in, by hour and store; by store, whether it is gas that goes by its
+      cost, and its group of loads; and what each group can put off, by hour.
+    - `known`, by hour: the power that is surely spare; whether that is all there is to know; and whether all
+      is served with the gas stores shut (column 0) or filling (column 1).
+    - `record` gets the load lost, the load that waited too long, and the levels.
     """
     (works, inflow, cheap, group, deferrable_mw), (spare_mw, exact, quiet) = inputs, known
     lost_mw, late_mw, levels = record

@@ -55,7 +55,7 @@ def ties_of(network: Network) -> Ties:
 def service_rows(
     ports: Ports, network: Network, dispatch: Dispatch, both_ways: bool = False
 ) -> tuple[Floats, Floats]:
-    """Rows and their floors. Customers of one priority and price count together, as nothing tells them apart."""
+    """Rows and their floors. Customers of one priority and price count together."""
     demands = network.demands
     kinds, kind = np.unique([demands.priority, demands.price_per_mwh], axis=1, return_inverse=True)
     rows = np.zeros((kinds.shape[1], ports.size))
@@ -81,7 +81,9 @@ def _on_a_plate(plan: Plan, joint: bool) -> CoupledAttempt:
     ports, dispatch, none = Ports(plan.network, 0), plan.outcome.dispatch, np.zeros(0, dtype=np.int64)
     assert dispatch is not None
     block = Block.empty().widened(ports.size).with_rows(*leeway_rows(ports, plan, joint))
-    attachment = Attachment(block, ports, 1.0 * np.isin(np.arange(ports.size), ports.outputs), none, none)
+    attachment = Attachment(
+        block, ports, np.isin(np.arange(ports.size), ports.outputs).astype(float), none, none
+    )
     known, most_mw = CoupledPoint(dispatch, ports.values(dispatch)), float(plan.available_mw.sum())
     return CoupledAttempt(plan.network, plan.state, plan.outcome.delivery_rule, attachment, known, most_mw)
 

@@ -16,7 +16,7 @@ from coupling.operation.withdrawal import GasStores, withdrawals
 from coupling.solving.jobs import SolvedStates
 from coupling.system.sites import Sites
 from coupling.system.stores import BACKUP, DEFERRAL, GAS, stores_of
-from electric.grid import Floats
+from electric.grid import Bools, Floats
 from electric.hour import Connections, Hour, HourProgram, PowerPoint
 from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
 from gasnet.coupled import CoupledPoint
@@ -74,19 +74,18 @@ class Operator:
         kinds = self.stores["kind"][self.gas_count :]
         buses = [each.bus * bool(variant.system.grid) for each in electric]
         self.groups = sorted({bus for bus, kind in zip(buses, kinds, strict=True) if kind == DEFERRAL})
-        columns = (
-            [sites.wiring.node_of(each.id) for each in electric],
-            [plants.index(each.id) if each.id in plants else -1 for each in electric],
-            [
-                self.groups.index(bus) if kind == DEFERRAL else -1
-                for bus, kind in zip(buses, kinds, strict=True)
-            ],
-            [sites.wiring.bus_of(drive.bus) for drive in drives],
-        )
+        groups = [
+            self.groups.index(bus) if kind == DEFERRAL else -1 for bus, kind in zip(buses, kinds, strict=True)
+        ]
         self.at = Connections(
             sites.wiring.parent_bus,
             sites.plant_nodes,
-            *(np.array(column, dtype=np.int64) for column in columns),
+            np.array([sites.wiring.node_of(each.id) for each in electric], dtype=np.int64),
+            np.array(
+                [plants.index(each.id) if each.id in plants else -1 for each in electric], dtype=np.int64
+            ),
+            np.array(groups, dtype=np.int64),
+            np.array([sites.wiring.bus_of(drive.bus) for drive in drives], dtype=np.int64),
             np.array([drive.mw for drive in drives], dtype=float),
         )
         self._settled: dict[object, Operation] = {}
@@ -112,7 +111,7 @@ class Operator:
         sums_mw = gaps_mw.sum(axis=2)
         return caps.plant_mw[:, [VALUE]] + gaps_mw * (closer_mw / np.where(sums_mw, sums_mw, 1))[:, :, None]
 
-    def dark(self, shed_mw: Floats) -> Floats:
+    def dark(self, shed_mw: Floats) -> Bools:
         """Whether each drive's bus sheds any load, for one row or many."""
         return self.sites.wiring.by_point(shed_mw)[..., self.at.drive_buses] > 0
 

@@ -53,7 +53,9 @@ class Budget:
 
 
 @lru_cache(maxsize=16_384)
-def _solved(network: Network, state: State, top: Network, solver: Solver, rung: int) -> tuple[Outcome, State, int]:
+def _solved(
+    network: Network, state: State, top: Network, solver: Solver, rung: int
+) -> tuple[Outcome, State, int]:
     """Also the state that was worked on for it, and the work. It depends on nothing but its arguments.
 
     The same outages at the `top` level show where to start, and whether a unit that is out would have run.
@@ -88,7 +90,9 @@ class Planner:
         if plan and (shared or plan.outcome.proven or not prove):
             return plan
         outcome, owner, rung = shared, state, int(prove and self.budget.allows((network, state), 1))
-        while outcome is None or (prove and not (shared or outcome.proven) and self.budget.allows((network, owner), rung)):
+        while outcome is None or (
+            prove and not (shared or outcome.proven) and self.budget.allows((network, owner), rung)
+        ):
             outcome, owner, work = _solved(network, state, self._top, self.solver, rung)
             self.budget.charge((network, owner), work, rung)
             rung += 1

@@ -1,7 +1,7 @@
 """What an hour takes from the gas stores and puts into them.
 
-Once shedding and the electric stores are decided, the gas network is dispatched at the outputs that are really
-given: with the least gas from reserves, then at least cost, and then with the most gas put into store.
+Once shedding and the electric stores are decided, the gas network is dispatched at the outputs that are
+really given: with the least gas from reserves, then at least cost, then with the most gas put into store.
 """
 
 from dataclasses import dataclass, replace

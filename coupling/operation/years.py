@@ -77,10 +77,11 @@ class Years:
             self.entries = planner.entries(met)
         self.caps = self._bulk.first_caps(met)
         if can_skip(variant) and not every_hour:
-            totals = [
-                Steps(self.situation.at, self.caps.total_mw[self.situation.value, k]) for k in (VALUE, LOW)
-            ]
-            self.times, need_mw, self.reserve = short_hours(history, *totals, sites.firm_mw)
+            gas_mw, least_mw = (
+                replace(self.situation, value=self.caps.total_mw[self.situation.value, k])
+                for k in (VALUE, LOW)
+            )
+            self.times, need_mw, self.reserve = short_hours(history, gas_mw, least_mw, sites.firm_mw)
             supply_mw, load_mw, lines_up = (
                 0 * need_mw[:, None],
                 need_mw[:, None],

@@ -60,7 +60,7 @@ def seasons_of(quantities: Quantities, states: int) -> list[Season]:
         steps = np.tile(factors, len(hours)), np.tile(odds / size, len(hours))
         return Season(np.repeat(hours, len(factors)), *steps)
 
-    drivers = [system.profile(name) for name in sorted({"", *profiles})]
+    drivers: list[np.ndarray] = [system.profile(name) for name in sorted({"", *profiles})]
     drivers += [variant.levels.band_of[variant.levels.of_hour]] if variant.levels else []
     drivers += [np.resize(out, size) for out in quantities.planned.values()]
     kinds, kind = np.unique(np.column_stack(drivers), axis=0, return_inverse=True)

@@ -1,4 +1,4 @@
-"""The distinct situations of the gas network among many hours: a state, a band of levels and plants' limits."""
+"""The gas network's distinct situations among many hours: a state, a band of levels and plants' limits."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

@@ -104,6 +104,9 @@ def _sums(
 
 
 class CompositeRun(Rounds[CompositeFindings]):
+    _plates: dict[Variant, PlateFindings]
+    _renewed: Callable[[], list[PlateFindings]]
+
     def __init__(
         self, method: Sampling | Enumeration, variants: list[Variant], queue: JobQueue, care: Care
     ) -> None:

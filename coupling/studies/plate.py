@@ -63,7 +63,7 @@ class PlateRun:
         return {plan: replace(plan, outcome=found[place]) for place, plan in enumerate(plans)}
 
     def run(self, added_mwh: dict[Variant, float]) -> list[PlateFindings]:
-        """`added_mwh` is a guess at what each grid adds. Where there is one, its own draws do the refining."""
+        """`added_mwh` is a guess at what each grid adds. On a grid, its own draws narrow the bands."""
         source, done = self._source, 0
         try:
             for step in source.rounds():

@@ -1,4 +1,4 @@
-"""What sequential and composite runs share: rounds of jobs, then proofs, then the same again if those told."""
+"""What sequential and composite runs share: rounds of jobs, proofs, and the rounds again if those told."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Everything that is stored, as one array of records: gas behind a supply, backup fuel, batteries, waiting load.
+"""All that is stored, as one array of records: gas behind a supply, backup fuel, batteries, waiting load.
 
 Gas is in Nm³ and all else in MWh. Demand response is a store whose level is minus the load that waits.
 """

@@ -43,8 +43,8 @@ def _show_heading(document: Document) -> None:
         )
     if summary["gas_demand_error_nm3_h"]:
         say(
-            f"Gas demand starts from {summary['gas_demand_levels']} levels, and is refined where that matters; "
-            "the intervals cover the rest."
+            f"Gas demand starts from {summary['gas_demand_levels']} levels, and is refined where that "
+            "matters; the intervals cover the rest."
         )
     for subject in summary["not_assessed"]:
         say(f"This method does not assess {subject}; --method sequential does.")
