@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from coupling.operation.bulk import Bulk, Served
-from coupling.operation.caps import HIGH, LOW, VALUE, Plan
-from coupling.operation.cycling import advance, close_hour, may_run_low, offers
-from coupling.operation.leeway import ties_of
+from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan
+from coupling.operation.cycling import GIVE, LEVEL, PLACE, TAKE, advance, close_hour, make_offer, may_run_low
 from coupling.operation.operator import Operation
 from coupling.operation.planner import Care, Planner
 from coupling.operation.withdrawal import GasStores, reserves, with_injection
@@ -46,6 +45,7 @@ class Chronology:
         self._bulk, self._operator, self._history, self._hours = bulk, bulk.operator, history, hours
         self._span = slice(None) if year is None else slice(year * history.hours, (year + 1) * history.hours)
         self._stores, self._gas = bulk.operator.stores, bulk.operator.gas_count
+        self._operations: dict[int, Operation] = {}  # by hour
 
     def _by_hour(self, columns: list[Floats]) -> Floats:
         return np.ascontiguousarray(np.reshape(columns, (len(columns), self._history.size)).T[self._span])
@@ -107,99 +107,96 @@ class Chronology:
             spare_mw = np.zeros(len(hours))
             spare_mw[risky.rows[risky.shed_mw.any(axis=1)]] = -np.inf
             return spare_mw, np.zeros(len(hours), dtype=bool)
-        network = self._history.variant.network
-        fixed = not (
-            operator.joint or operator.has_backup or (operator.planner and network and ties_of(network).total)
-        )
-        low_mw, exact = (
-            np.array(
-                [
-                    caps.total_mw[:, LOW],
-                    caps.full | (fixed & (caps.total_mw[:, LOW] == caps.total_mw[:, HIGH])),
-                ]
-            )
-            for caps in (first, risky.caps)
-        )
-        both = low_mw[:, hours.situation]
-        both[:, risky.rows] = exact
-        spare_mw = both[0] + hours.supply_mw[:, 0] - hours.load_mw[:, 0]
-        return spare_mw, (both[1] > 0) & ((spare_mw >= 0) | (not len(operator.at.drive_mw)))
+        variant = self._history.variant
+        fixed = not (operator.has_backup or any(map(operator.has_leeway, variant.networks)))
 
-    def _settle(self, time: int, first: int, state: Floats, last: bool) -> tuple[Operation, Floats]:
-        """One hour by the operator, with the stores from `first` on. Also the load that waited too long."""
-        works, inflow, deferrable_mw = (each[time] for each in self._inputs)
-        stores, inflow, gas = self._stores[first:], inflow[first:], self._gas - first
-        give, take, place = offers(stores, state[0], works[first:], inflow)
-        rank = 1 + (place[gas:] - gas) / max(len(stores) - gas, 1)
-        tanks = (
-            replace(self._gas_stores, give_nm3=give[:gas], take_nm3=take[:gas], rank=place[:gas] / gas)
-            if gas
-            else None
+        def of(caps: Caps) -> Floats:
+            low_mw, high_mw = caps.total_mw[:, LOW:].T
+            return np.array([low_mw, caps.full | (fixed & (low_mw == high_mw))])
+
+        low_mw, exact = known = of(first).take(hours.situation, axis=1)
+        known[:, risky.rows] = of(risky.caps)
+        spare_mw = low_mw + hours.supply_mw[:, 0] - hours.load_mw[:, 0]
+        return spare_mw, (exact > 0) & ((spare_mw >= 0) | (not len(operator.at.drive_mw)))
+
+    def _settle(self, time: int, offer: Floats) -> Operation:
+        """One hour by the operator. The offer, with or without the gas stores, is cut to what it uses."""
+        count = len(self._stores) - self._gas
+        gas, stores = offer.shape[1] - count, None
+        give, take, place = offer[: PLACE + 1].copy()
+        if gas:
+            stores = replace(
+                self._gas_stores, give_nm3=give[:gas], take_nm3=take[:gas], rank=place[:gas] / gas
+            )
+        electric = give[gas:], take[gas:], 1 + (place[gas:] - gas) / max(count, 1), self._inputs[2][time]
+        operation = self._operator.settle(*self._bulk.hour(self._hours, time, *electric), stores)
+        offer[[GIVE, TAKE], :gas] = operation.gas_nm3[:, :gas]
+        offer[GIVE, gas:], offer[TAKE, gas:] = operation.point.give_mw, operation.point.take_mw
+        return operation
+
+    def _year(
+        self, year: slice, first: int, known: tuple[Floats, Bools, Bools]
+    ) -> tuple[Floats, Floats, Floats]:
+        """With the stores from `first` on: the load lost in hours that needed no operator, the load that
+        waited too long, and the levels."""
+        stores, length, gas = self._stores[first:], self._history.hours, self._gas - first
+        works, inflow = (np.ascontiguousarray(each[year, first:]) for each in self._inputs[:2])
+        cheap = np.append(
+            ~self._gas_stores.reserve if gas else np.zeros(0, bool), np.zeros(len(stores) - gas, bool)
         )
-        operation = self._operator.settle(
-            *self._bulk.hour(self._hours, time, give[gas:], take[gas:], rank, deferrable_mw), tanks
+        inputs = (
+            works,
+            inflow,
+            cheap,
+            np.append(np.full(gas, -1), self._operator.at.store_groups),
+            self._inputs[2][year],
         )
-        point, (drawn_nm3, stored_nm3) = operation.point, operation.gas_nm3[:, :gas]
-        given, taken = np.append(drawn_nm3, point.give_mw), np.append(stored_nm3, point.take_mw)
-        return operation, close_hour(stores, state, inflow, given, taken, last)
+        state, offer = np.array([stores["start"], np.zeros(len(stores))]), np.zeros((4, len(stores)))
+        _, late_mw, levels = record = np.zeros(length), np.zeros(works.shape), np.zeros(works.shape)
+        now = -1
+        while (now := advance(now + 1, stores, state, inputs, known, record)) < length:
+            make_offer(stores, state, works[now], inflow[now], offer)
+            self._operations[year.start + now] = self._settle(year.start + now, offer)
+            close_hour(stores, state, inflow[now], offer, now == length - 1, late_mw[now])
+            levels[now] = state[LEVEL]
+        return record
 
     def run(self, every_level: bool = False) -> Followed:
         """A year in which no gas store can run low does not follow them, unless for `every_level`."""
         hours, stores, gas, length = self._hours, self._stores, self._gas, self._history.hours
-        risky, (works, inflow, deferrable_mw) = self._bulk.at_risk(hours), self._inputs
-        spare_mw, exact = self._known(risky)
-        quiet, cheap = np.zeros((len(hours), 2), dtype=bool), np.zeros(len(stores), dtype=bool)
+        risky, (works, inflow, _) = self._bulk.at_risk(hours), self._inputs
+        (spare_mw, exact), quiet = self._known(risky), np.zeros((len(hours), 2), dtype=bool)
         if gas:
-            quiet[:, 0], cheap[:gas] = self._quiet(filling=False), ~self._gas_stores.reserve
-        group, filling = np.append(np.full(gas, -1), self._operator.at.store_groups), False
+            quiet[:, 0] = self._quiet(filling=False)
+        drawn = ~quiet[:, 0] | bool(gas and not self._gas_stores.reserve.all())
+        years = [slice(start, start + length) for start in range(0, len(hours), length)]
+        tracked = [
+            gas and (every_level or may_run_low(stores[:gas], works[y], inflow[y], drawn[y])) for y in years
+        ]
+        if any(tracked) and stores["most_in"][:gas].any():
+            quiet[:, 1] = self._quiet(filling=True)
         lost_mw, (late_mw, levels) = np.zeros(len(hours)), np.zeros((2, len(hours), len(stores)))
-        operations: dict[int, Operation] = {}
-        followed = np.ones(len(hours), dtype=bool)
-        for start in range(0, len(hours), length):
-            year = slice(start, start + length)
-            tracks = gas and (
-                every_level or may_run_low(stores, works[year], inflow[year], ~quiet[year, 0] | cheap.any())
-            )
-            if (first := 0 if tracks else gas) == len(stores):
-                followed[year] = False
-                continue
-            if tracks and not filling and (filling := bool(stores["most_in"][:gas].any())):
-                quiet[:, 1] = self._quiet(filling=True)
-            state = np.array([stores["start"][first:], np.zeros(len(stores) - first)])
-            inputs = (
-                works[year, first:],
-                inflow[year, first:],
-                cheap[first:],
-                group[first:],
-                deferrable_mw[year],
-            )
-            known, record = (
-                (spare_mw[year], exact[year], quiet[year]),
-                (lost_mw[year], late_mw[year, first:], levels[year, first:]),
-            )
-            now = -1
-            while (now := advance(now + 1, length, stores[first:], state, inputs, known, record)) < length:
-                operations[start + now], record[1][now] = self._settle(
-                    start + now, first, state, now == length - 1
-                )
-                record[2][now] = state[0]
-        served = self._gathered(risky, followed, lost_mw, late_mw[:, gas:], operations)
-        _widen(served, {time: each.doubt_mwh for time, each in operations.items()}, spare_mw < 0, length)
+        followed = np.repeat(np.array(tracked, dtype=bool) | (gas < len(stores)), length)
+        for year, first in (
+            (y, 0 if t else gas) for y, t in zip(years, tracked, strict=True) if followed[y.start]
+        ):
+            known = spare_mw[year], exact[year], quiet[year]
+            lost_mw[year], late_mw[year, first:], levels[year, first:] = self._year(year, first, known)
+        served, operations = (
+            self._gathered(risky, followed, lost_mw, late_mw[:, gas:]),
+            self._operations.items(),
+        )
+        _widen(served, {time: each.doubt_mwh for time, each in operations}, spare_mw < 0, length)
         backs = stores["kind"][gas:] < BATTERY
         return Followed(
-            served, levels, {t: float(each.point.give_mw[backs].sum()) for t, each in operations.items()}
+            served, levels, {t: each.point.give_mw @ backs for t, each in operations if every_level}
         )
 
-    def _gathered(
-        self,
-        risky: Served,
-        followed: Bools,
-        lost_mw: Floats,
-        late_mw: Floats,
-        operations: dict[int, Operation],
-    ) -> Served:
-        hours, times = self._hours, np.array(list(operations), dtype=np.int64)
-        listed = late_mw.any(axis=1) | (lost_mw > LOSS_THRESHOLD_MW)
+    def _gathered(self, risky: Served, followed: Bools, lost_mw: Floats, late_mw: Floats) -> Served:
+        hours, operations = self._hours, self._operations
+        times = np.array(list(operations), dtype=np.int64)
+        listed = lost_mw > LOSS_THRESHOLD_MW
+        listed[np.flatnonzero(late_mw) // max(late_mw.shape[1], 1)] = True
         listed[risky.rows] = listed[times] = True
         rows = np.flatnonzero(listed)
         caps = self._bulk.first_caps(hours.situations).take(hours.situation[rows])

@@ -210,7 +210,7 @@ class Operator:
             if (goals @ tried.point.columns >= best - TOLERANCE_MW).all() and not self.dark(
                 tried.point.shed_mw
             ).any():
-                return _cleaned(tried)
+                return _cleaned(tried, hour)
         attachment = self._attachment(hour, network, choice, joint)
         attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
         known = CoupledPoint(
@@ -221,7 +221,7 @@ class Operator:
         )
         gains = goals @ found.columns[: self.program.size] - reached
         if gains.max() > SNAP_MW:
-            choice = _cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint))
+            choice = _cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint), hour)
             if joint and state == plan.state:
                 self._latest[plan] = found.dispatch
         return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
@@ -256,7 +256,12 @@ class Operator:
         return np.array([value_mw, max(low_mw, 0.0), high_mw]), (more_mwh, less_mwh)
 
 
-def _cleaned(choice: Choice) -> Choice:
-    """A dispatch that makes just enough leaves rounding, which must not count as lost load."""
-    shed_mw = choice.point.shed_mw
-    return replace(choice, point=replace(choice.point, shed_mw=np.where(shed_mw > SNAP_MW, shed_mw, 0.0)))
+def _cleaned(choice: Choice, hour: Hour) -> Choice:
+    """A dispatch that makes just enough leaves rounding, which must not count as lost or waiting load."""
+
+    def snapped(mw: Floats, most_mw: Floats) -> Floats:
+        return np.where(mw > SNAP_MW, np.where(mw > most_mw - SNAP_MW, most_mw, mw), 0.0)
+
+    point = choice.point
+    flows = {"give_mw": snapped(point.give_mw, hour.give_mw), "take_mw": snapped(point.take_mw, hour.take_mw)}
+    return replace(choice, point=replace(point, shed_mw=snapped(point.shed_mw, hour.load_mw), **flows))  # type: ignore[arg-type]

@@ -55,7 +55,7 @@ class Store:
         return (
             KINDS.index(self.kind),
             self.price,
-            -round((self.level - self.low) / self.most_out, 6),
+            -round((self.level - self.low) / self.most_out, 4),
             self.most_out,
         )
 
