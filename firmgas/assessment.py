@@ -6,6 +6,7 @@ from typing import Unpack, cast
 import numpy as np
 
 from cases.case import Case
+from coupling.estimate import Estimate
 from coupling.indices import recorders
 from coupling.indices.findings import Findings, GridRisk, Rows
 from coupling.indices.places import grid_tables
@@ -84,8 +85,14 @@ def avoidable(findings: Findings) -> Document:
     return {"avoidable_by_joint_mwh": findings.avoidable_mwh()} if findings.variant.audited else {}
 
 
+def is_worth_a_warning(avoidable_mwh: Estimate, eens_mwh: Estimate) -> bool:
+    """Less than this is the noise of unproven dispatches."""
+    return avoidable_mwh.value > 1e-4 * eens_mwh.value
+
+
 def _coupling_warnings(findings: Findings) -> list[str]:
-    if not findings.variant.audited or not (mwh := findings.avoidable_mwh()).value:
+    mwh = findings.avoidable_mwh() if findings.variant.audited else None
+    if mwh is None or not is_worth_a_warning(mwh, findings.indices()["eens_mwh"]):
         return []
     return [
         f"Staged coupling loses {mwh} MWh that joint coupling would avoid. Going by its own objective, the "

@@ -13,7 +13,7 @@ from coupling.studies.portfolio import Portfolio, best_portfolio
 from coupling.studies.study import Study
 from coupling.system.system import Component
 from coupling.system.variant import Variant
-from firmgas.assessment import avoidable, details, importance_of
+from firmgas.assessment import avoidable, details, importance_of, is_worth_a_warning
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
@@ -59,7 +59,8 @@ def screen(
     document |= ranking
     document |= {"value_of_lost_load_per_mwh": judge.value_per_mwh, "portfolio": portfolio}
     document |= details(case, reference, ranked)
-    if held := [row for row in ranking["candidates"] if float(row.get("avoidable_by_joint_mwh", 0))]:
+    rows = ranking["candidates"] * base.audited
+    if held := [row for row in rows if is_worth_a_warning(row["avoidable_by_joint_mwh"], row["eens_mwh"])]:
         stakes = ", ".join(f"{row['avoidable_by_joint_mwh']} MWh with {row['id']}" for row in held[:_NAMED])
         document["warnings"].append(
             f"Joint coupling could rank the candidates otherwise: it would avoid {stakes}."

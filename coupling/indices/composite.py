@@ -11,7 +11,6 @@ from coupling.estimate import Estimate
 from coupling.indices.composite_sums import EXTRA_CAUSED, EXTRA_EENS, MEASURES, UNLIMITED, StateSums
 from coupling.indices.findings import Findings, GridRisk, Rows, Timing, Visits
 from coupling.indices.plate import PlateFindings
-from coupling.operation.audit import EXAMINED
 from coupling.operation.caps import HIGH, LOW, VALUE
 from coupling.solving.jobs import Entry
 from coupling.solving.table import StateTable
@@ -46,7 +45,7 @@ class CompositeFindings(Findings):
 
     @property
     def audit(self) -> Floats:  # type: ignore[override]
-        return self.sums.audit if self.sums.audit[EXAMINED] else self.plate.audit
+        return self.sums.audit if self.sums.audit.any() else self.plate.audit
 
     @property
     def _per(self) -> float:

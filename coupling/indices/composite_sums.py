@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from coupling.operation.audit import Audit
+from coupling.operation.audit import SUMS, Audit
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import HIGH, LOW, VALUE
 from coupling.solving.jobs import Arrays
@@ -56,7 +56,7 @@ class StateSums(Arrays):
             (2, points, groups),
             (2, points, 24),
         ]
-        return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * 24), 4, (3, solved)]))
+        return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * 24), SUMS, (3, solved)]))
 
     def __add__(self, later: "StateSums") -> "StateSums":
         """Solved states are only added, so the later one has seen at least as many."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coupling.estimate import Estimate
@@ -53,7 +53,7 @@ class Findings(ABC):
     variant: Variant
     step: int  # the draws, states or years that count
     complete: bool
-    audit: Floats  # as in `coupling.operation.audit`
+    audit: Floats  # as `audit_sums` gives
 
     @property
     def hours(self) -> int:
@@ -127,15 +127,16 @@ class Findings(ABC):
 
     def avoidable_mwh(self) -> Estimate:
         """The EENS that joint coupling would avoid: as large a share of what gas adds as in the audit."""
-        (caused, examined, avoided, avoidable), added = (
-            self.audit.tolist(),
-            self.gas_network_cost()["eens_mwh"],
-        )
-        if not examined:
+        caused, sampled, estimated, avoided, avoidable = self.audit.tolist()
+        added = self.gas_network_cost()["eens_mwh"]
+        if not sampled:
             return Estimate(0.0, 0.0, 0.0, added.high)
-        share, most = avoided / examined, min((avoidable + caused - examined) / caused, 1.0)
-        low, high = added.low * avoided / caused, added.high * most
-        return Estimate(added.value * share, added.std_error * share, low, max(high, added.value * share))
+        found, low, high = (
+            added.scaled(estimated / sampled),
+            added.low * avoided / caused,
+            added.high * avoidable / caused,
+        )
+        return replace(found, low=min(low, found.value), high=max(high, found.value))
 
     def reduction_from(self, base: "Findings", as_found: bool = False) -> dict[str, Estimate]:
         """How much lower each index is than in a run on the same draws."""

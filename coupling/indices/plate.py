@@ -11,6 +11,7 @@ import numpy as np
 from coupling.estimate import Estimate
 from coupling.indices.findings import Findings, Rows, Timing, Visits
 from coupling.indices.reserve import timing_of
+from coupling.operation.audit import SUMS
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan, caps_in_bands
 from coupling.solving.cache import StateCache
 from coupling.solving.table import StateTable
@@ -64,8 +65,7 @@ class GasSide:
         return self.cache.tables if self.cache else {}
 
     def plan(self, network: Network, state: State) -> Plan:
-        plan = Plan(network, state, self.tables[network][state])
-        return plan.as_found() if self.as_found else plan
+        return Plan(network, state, self.tables[network][state])
 
     def plans(self, among: Ints | None = None) -> list[Plan]:
         """Of all states, or of these."""
@@ -80,7 +80,8 @@ class GasSide:
     def caps(self, band: Band, derate: int, most: bool = False) -> Caps:
         def plan_of(network: Network, state: State) -> Plan:
             plan = self.plan(network, state)
-            return self.most.get(plan, plan) if most else plan
+            plan = self.most.get(plan, plan) if most else plan
+            return plan.as_found() if self.as_found else plan
 
         key, states = (band, derate, most := most and bool(self.most)), self.parts[band].tolist()
         if self.levels is None:
@@ -107,7 +108,7 @@ class PlateFindings(Findings):
     step: int
     complete: bool = True
     firm_mw: float = 0.0
-    audit: Floats = field(default_factory=lambda: np.zeros(4))
+    audit: Floats = field(default_factory=lambda: np.zeros(SUMS))
 
     @property
     def table(self) -> StateTable | None:

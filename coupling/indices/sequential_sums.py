@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coupling.indices.composite_sums import by_hour_of_day
+from coupling.operation.audit import SUMS
 from coupling.operation.caps import Caps
 from coupling.operation.skipping import RESERVE_BINS
 from coupling.operation.years import Shortfalls, Years
@@ -161,7 +162,7 @@ class YearSums:
         # For each of SPREAD_ROWS and each narrow bin: the years in it, their sum and their sum of squares.
         self.spreads = np.zeros((len(SPREAD_ROWS), 3, _BINS))
         self.by_weather = np.zeros((3, len(variant.system.calendar.weather_years)))  # years, LOLE and EENS
-        self.audit = np.zeros(4)
+        self.audit = np.zeros(SUMS)
         self.worst = np.zeros((5, 0))  # year, weather year, hours, EENS and events
 
     def add(self, years: range, part: Part) -> None:

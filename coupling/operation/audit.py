@@ -1,4 +1,4 @@
-"""What staged coupling loses that joint coupling would avoid, from the losses that matter most."""
+"""What staged coupling loses that joint coupling would avoid, from a sample of its losses."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,10 +12,22 @@ from coupling.states.hours import Hours
 from electric.grid import Floats, Ints
 from gasnet.dispatch import SNAP_MW
 
-# The sums of an audit: what the gas network adds to the loss, how much of that was looked at again, how much
-# of that joint coupling did avoid, and how much it may.
-CAUSED, EXAMINED, AVOIDED, AVOIDABLE = range(4)
+SUMS = 5
 _WORK_PER_JOB, _BATCH = 300, 4  # in small LPs, and in hours
+
+
+def audit_sums(caused: float, examined: Floats, saved: Floats) -> Floats:
+    """Of what the gas network adds to a loss, some parts were examined. `saved` has a row for each part: the
+    shares of it that joint coupling did avoid and may avoid.
+
+    The sums are: all that was caused, how much of it these parts stand for, and how much of that is estimated
+    to be avoided, is surely avoided, and may be avoided.
+    """
+    if not len(examined):
+        return np.array([caused, 0.0, 0.0, 0.0, caused])
+    saved, rest = np.clip(saved, 0, 1), max(caused - examined.sum(), 0.0)
+    avoided, avoidable = examined @ saved
+    return np.array([caused, caused, avoided + rest * saved[:, 0].mean(), avoided, avoidable + rest])
 
 
 class Audit:
@@ -32,19 +44,18 @@ class Audit:
         self, keys: Floats, caused: Floats, saved: Callable[[Ints], Floats], batch: int = _BATCH
     ) -> Floats:
         """Hours or years with equal keys are alike. `saved` gives the shares that are and may be avoided."""
-        planner, sums = self.bulk.planner, np.zeros(4)
+        planner, places = self.bulk.planner, np.flatnonzero(caused > 0)
         assert planner is not None
+        if planner.budget.first_work > _WORK_PER_JOB or not len(places):
+            return audit_sums(caused.sum(), np.zeros(0), np.zeros(0))
         planner.plans |= self._plans
-        sums[CAUSED], places = caused.sum(), np.flatnonzero(caused > 0)
         _, first, kind = np.unique(keys[places], return_index=True, return_inverse=True)
-        weights = np.bincount(kind, caused[places])
-        order = np.argsort(-weights, kind="stable")
-        for some in np.split(order, range(batch, len(order), batch)) if len(order) else ():
-            if planner.budget.first_work > _WORK_PER_JOB:
-                break
-            sums[EXAMINED] += weights[some].sum()
-            sums[AVOIDED:] += weights[some] @ np.clip(saved(places[first[some]]), 0, 1)
-        return sums
+        # Each comes up with odds in proportion to its loss.
+        weights, shares = np.bincount(kind, caused[places]), list[Floats]()
+        order = np.argsort(np.random.default_rng(0).exponential(1 / weights))
+        while len(shares) < len(order) and planner.budget.first_work <= _WORK_PER_JOB:
+            shares.extend(saved(places[first[order[len(shares) : len(shares) + batch]]]))
+        return audit_sums(caused.sum(), weights[order[: len(shares)]].astype(float), np.array(shares))
 
     def of_hours(self, hours: Hours, served: Served, unlimited_mw: Floats, weight: Floats | float) -> Floats:
         lost_mw, some = served.lost_mw[:, VALUE], hours.take(served.rows)

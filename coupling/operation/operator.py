@@ -102,7 +102,7 @@ class Operator:
 
     def ranges_mw(self, caps: Caps) -> Floats:
         """As `Caps.plant_mw`. On a copper plate only the total counts, which is known more closely."""
-        if not self.sites.wiring.is_plate or self.has_backup:
+        if not self.sites.wiring.is_plate or self.has_backup or not len(self.sites.plant_nodes):
             return caps.plant_mw
         gaps_mw, closer_mw = (
             caps.plant_mw - caps.plant_mw[:, [VALUE]],

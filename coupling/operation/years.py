@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coupling.operation.audit import Audit
+from coupling.operation.audit import SUMS, Audit
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import LOW, VALUE
 from coupling.operation.chronology import Chronology, Followed
@@ -22,6 +22,8 @@ from coupling.system.system import Component
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.dispatch import SNAP_MW
 from gasnet.network import Floats, Ints
+
+_AUDITED_YEARS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +149,8 @@ class Years:
         return self._lost_by(self._operators.plate, replace(hours, lines_up=hours.lines_up[:, :0], **pooled))
 
     def audit(self) -> Floats:
-        if (audit := self._operators.audit) is None:
-            return np.zeros(4)
+        if (audit := self._operators.audit) is None or self.history.years.start >= _AUDITED_YEARS:
+            return np.zeros(SUMS)
         if not len(self.operator.stores):
             return audit.of_hours(self.hours, self.served, self._unlimited_mw, 1.0)
         length, count = self.history.hours, len(self.history.years)

@@ -9,7 +9,7 @@ import numpy as np
 
 from coupling.indices.plate import GasSide, PlateFindings
 from coupling.methods import Enumeration, Sampling
-from coupling.operation.audit import AVOIDED, CAUSED, EXAMINED
+from coupling.operation.audit import audit_sums
 from coupling.operation.caps import Plan
 from coupling.operation.leeway import is_certain, is_open, most_output, ties_of
 from coupling.solving.cache import StateCache
@@ -45,7 +45,7 @@ class PlateRun:
         sides = {
             key: GasSide.of(*key, self._cache, self._parts.get(key), as_found) for key in dict.fromkeys(keys)
         }
-        for key, side in sides.items() if not as_found else ():
+        for key, side in sides.items():
             plans = side.plans() if self._joint or any(ties_of(each).total for each in side.networks) else []
             plans = [plan for plan in plans if is_open(plan, self._joint)]
             if step is None:
@@ -180,12 +180,9 @@ class PlateRun:
         order = order[caused[order] > 1e-6 * caused.sum()]
         plans = [plan for plan in side.plans(order) if is_open(plan, joint=True)]
         most = side.most | self._improved(plans, joint=True)
-        joint, sums = replace(staged, gas=replace(side, most=most)).values["eens_mwh"], np.zeros(4)
-        sums[[CAUSED, EXAMINED]] = caused.sum(), caused[order].sum()
-        sums[AVOIDED:] = [
-            np.clip(weight * (lost - each), 0, caused)[order].sum() for each in (joint.value, joint.low)
-        ]
-        return replace(staged, audit=sums)
+        joint = replace(staged, gas=replace(side, most=most)).values["eens_mwh"]
+        saved = (weight * (lost - np.array([joint.value, joint.low])))[:, order] / caused[order]
+        return replace(staged, audit=audit_sums(caused.sum(), caused[order], saved.T))
 
 
 def _settled(findings: PlateFindings, cv: float, added_mwh: float) -> bool:

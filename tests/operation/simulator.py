@@ -67,7 +67,7 @@ def maximise(model, objective, slack, may_fail=False):
         expr=objective + 0 * next(iter(model.supply.values())), sense=pyo.maximize
     )
     # SCIP can lose a point that it found before, when the optima that are held leave it too thin a set.
-    for seed, factor in enumerate((1, 1, 10, 100)[: 2 if may_fail else 4]):
+    for seed, factor in enumerate((1, 1, 10, 100, 1000)[: 2 if may_fail else None]):
         model.leeway = factor
         if maximise_with_scip(model, slack / 10, 10**6, seed=seed).found:
             break
