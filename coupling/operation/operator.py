@@ -117,6 +117,11 @@ class Operator:
 
     def settle(self, hour: Hour, level: int, state: State, gas: GasStores | None = None) -> Operation:
         """`gas` is for an hour whose gas stores are followed."""
+        if self.sites.is_one_node and not len(self._stations):
+            # Only the margin counts, and no more of a surplus than the stores can take, so hours repeat.
+            margin_mw = np.round(hour.supply_mw - hour.load_mw, 9)
+            spare_mw = np.clip(margin_mw, 0, hour.take_mw.sum())
+            hour = replace(hour, supply_mw=spare_mw, load_mw=np.maximum(-margin_mw, 0))
         key = hour.key, level, state, gas and gas.key
         if key not in self._settled:
             if len(self._settled) >= _MOST_REMEMBERED:
