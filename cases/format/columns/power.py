@@ -214,7 +214,7 @@ TABLES = (
     TableSpec("river_flows", "The law of a river's flow, a row for each of the twelve months.", _RIVER_FLOWS),
     TableSpec(
         "hydro_plants",
-        "Run-of-river plants. Each has its river's whole flow, which its generators take in table order.",
+        "Run-of-river plants. Each has its river's whole flow, which its generators share.",
         _HYDRO_PLANTS,
     ),
     TableSpec(
