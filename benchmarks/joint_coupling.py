@@ -21,7 +21,6 @@ for case in ("rts-79-belgian", NORTHEAST):
     )
     for name, run in (("staged", staged), ("joint", joint)):
         eens = firmgas.Estimate(**run.document["indices"]["eens_mwh"])
-        print(
-            f"{run.document['case']['name']}, {name}: EENS {eens} MWh in {run.seconds:.0f} s, {run.peak_mb:.0f} MB"
-        )
+        title = run.document["case"]["name"]
+        print(f"{title}, {name}: EENS {eens} MWh in {run.seconds:.0f} s, {run.peak_mb:.0f} MB")
     verdict("time of 10,000 joint draws over staged ones", joint.seconds / staged.seconds, "<", 3)

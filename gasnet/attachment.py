@@ -23,6 +23,12 @@ HELD_SLACK_MW = 1e-6  # what a later objective may take from an earlier one
 _TOLERANCE_OF_FLOW = 1e-6  # of the solver's unit of flow, below which the checker tells nothing apart
 
 
+@dataclass(frozen=True, eq=False)
+class CoupledPoint:
+    dispatch: Dispatch
+    columns: Floats  # the block's, with its ports
+
+
 class Ports:
     """The columns, after `first` others, of plants' outputs, supplies, demands and the profit."""
 
@@ -37,10 +43,11 @@ class Ports:
         energy_mw += self.mw_per_nm3_h * network.demands.flow_nm3_h.sum()
         self.mw_per_money = float(energy_mw or 1.0) / prices_of(network).sales_per_h
 
-    def values(self, dispatch: Dispatch) -> Floats:
+    def point(self, dispatch: Dispatch, own: Floats | float = 0.0) -> CoupledPoint:
+        """From the values of the block's own columns."""
         gas_mw = self.mw_per_nm3_h * np.append(dispatch.supply_nm3_h, dispatch.served_nm3_h)
-        output_mw = dispatch.unit_output_mw.sum(axis=1)
-        return np.concatenate([output_mw, gas_mw, [self.mw_per_money * dispatch.profit_per_h]])
+        ported = dispatch.unit_output_mw.sum(axis=1), gas_mw, [self.mw_per_money * dispatch.profit_per_h]
+        return CoupledPoint(dispatch, np.concatenate([np.broadcast_to(own, self.first), *ported]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +63,11 @@ class Attachment:
         """With rows over its first columns, which must reach these floors."""
         return replace(self, block=self.block.with_rows(rows, floors))
 
-    def holds(self, dispatch: Dispatch, columns: Floats, slack_mw: float) -> bool:
-        """The checker's part, for a dispatch and the block's own columns."""
-        running = self.drives[dispatch.link_mode[self.stations] & ACTIVE > 0]
-        powered = (columns[running] >= self.block.upper[running] - slack_mw).all()
-        return (
-            bool(powered) and self.block.excess(np.append(columns, self.ports.values(dispatch))) <= slack_mw
-        )
+    def holds(self, point: CoupledPoint, slack_mw: float) -> bool:
+        """The block's part of the checker."""
+        running = self.drives[point.dispatch.link_mode[self.stations] & ACTIVE > 0]
+        powered = (point.columns[running] >= self.block.upper[running] - slack_mw).all()
+        return bool(powered) and self.block.excess(point.columns) <= slack_mw
 
 
 class AttachedProblem(Problem):

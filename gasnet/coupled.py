@@ -1,10 +1,8 @@
 """A gas state with an attached block, on the same ladder as a gas state alone."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from gasnet.attachment import AttachedProblem, Attachment
+from gasnet.attachment import AttachedProblem, Attachment, CoupledPoint
 from gasnet.attempt import Attempt
 from gasnet.dispatch import Dispatch
 from gasnet.network import Floats, Ints, Network
@@ -13,12 +11,6 @@ from gasnet.propagation import root_box
 from gasnet.relaxation import Transport
 from gasnet.solve import TOP_RUNG, Solver, find, run_rung
 from gasnet.state import State
-
-
-@dataclass(frozen=True, eq=False)
-class CoupledPoint:
-    dispatch: Dispatch
-    columns: Floats  # the block's, with its ports
 
 
 class CoupledAttempt(Attempt):
@@ -52,9 +44,9 @@ class CoupledAttempt(Attempt):
     def _take(self, dispatch: Dispatch, x: Floats) -> bool:
         problem, attachment = self.problem, self.problem.attachment
         own = x[problem.block[: attachment.ports.first]] * problem.unit
-        if holds := attachment.holds(dispatch, own, 10 * problem.slack_mw):
-            self.dispatch = dispatch
-            self.point = CoupledPoint(dispatch, np.append(own, attachment.ports.values(dispatch)))
+        point = attachment.ports.point(dispatch, own)
+        if holds := attachment.holds(point, 10 * problem.slack_mw):
+            self.point, self.dispatch = point, dispatch
         return holds
 
     def first_pass(self, solver: Solver, nearby: Dispatch | None = None) -> None:

@@ -85,7 +85,7 @@ class StateSums(Arrays):
                     total += np.bincount(group, row * weight, len(total))
 
         unlimited_mw = bulk.moved_mw(hours, served, first.limit_mw).sum(axis=1)
-        fuelled_mw = (some.load_mw - some.supply_mw).sum(axis=1) - first.limit_mw.sum(axis=1)
+        fuelled_mw = some.need_mw - first.limit_mw.sum(axis=1)
         lost_mw = np.vstack([served.lost_mw.T, unlimited_mw])
         plate_mw = np.vstack([bulk.plate_mw(some).T, fuelled_mw * (fuelled_mw > LOSS_THRESHOLD_MW)])
         plate_mw = np.where(abs(plate_mw - lost_mw) < _ROUNDING_MW, lost_mw, plate_mw)

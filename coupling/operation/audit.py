@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from coupling.operation.bulk import Bulk, Served
+from coupling.operation.bulk import Bulk
 from coupling.operation.caps import VALUE
 from coupling.operation.operator import Operator
+from coupling.operation.shedding import Served
 from coupling.states.hours import Hours
 from electric.grid import Floats, Ints
 from gasnet.dispatch import SNAP_MW

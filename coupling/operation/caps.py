@@ -15,6 +15,7 @@ from gasnet.network import Bools, Floats, Ints, Network
 from gasnet.state import State, layout_of
 
 VALUE, LOW, HIGH = range(3)
+Place = tuple[Network, State, bool]  # a gas problem, with whether the delivery rule holds
 
 
 def _holding(ends: tuple[float, float], value: float) -> tuple[float, float]:
@@ -33,6 +34,10 @@ class Plan:
     @cached_property
     def available_mw(self) -> Floats:
         return layout_of(self.network).available_mw(self.state)
+
+    @property
+    def place(self) -> Place:
+        return self.network, self.state, self.outcome.delivery_rule
 
     @property
     def plant_mw(self) -> Floats:

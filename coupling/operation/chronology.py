@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from coupling.operation.bulk import Bulk, Served
+from coupling.operation.bulk import Bulk
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan
 from coupling.operation.cycling import GIVE, LEVEL, PLACE, TAKE, advance, close_hour, make_offer, may_run_low
 from coupling.operation.operator import Operation
 from coupling.operation.planner import Care, Planner
+from coupling.operation.shedding import Served
 from coupling.operation.withdrawal import GasStores, reserves, with_injection
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
@@ -189,7 +190,7 @@ class Chronology:
         _widen(served, {time: each.doubt_mwh for time, each in operations}, spare_mw < 0, length)
         backs = stores["kind"][gas:] < BATTERY
         return Followed(
-            served, levels, {t: each.point.give_mw @ backs for t, each in operations if every_level}
+            served, levels, {t: float(each.point.give_mw @ backs) for t, each in operations if every_level}
         )
 
     def _gathered(self, risky: Served, followed: Bools, lost_mw: Floats, late_mw: Floats) -> Served:

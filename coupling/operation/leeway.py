@@ -11,7 +11,7 @@ import numpy as np
 
 from coupling.operation.caps import Plan
 from gasnet.attachment import Attachment, Ports
-from gasnet.coupled import CoupledAttempt, CoupledPoint
+from gasnet.coupled import CoupledAttempt
 from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.economics import mwh_per_nm3, prices_of
 from gasnet.network import Floats, Network
@@ -84,8 +84,7 @@ def _on_a_plate(plan: Plan, joint: bool) -> CoupledAttempt:
     attachment = Attachment(
         block, ports, np.isin(np.arange(ports.size), ports.outputs).astype(float), none, none
     )
-    known, most_mw = CoupledPoint(dispatch, ports.values(dispatch)), float(plan.available_mw.sum())
-    return CoupledAttempt(plan.network, plan.state, plan.outcome.delivery_rule, attachment, known, most_mw)
+    return CoupledAttempt(*plan.place, attachment, ports.point(dispatch), float(plan.available_mw.sum()))
 
 
 def is_open(plan: Plan, joint: bool) -> bool:

@@ -5,21 +5,22 @@ with its stores. Whatever leeway the coupling leaves then goes to shed less, and
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan, caps_of
+from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Place, Plan, caps_of
 from coupling.operation.leeway import is_certain, leeway_rows, ties_of
 from coupling.operation.planner import Care, Planner
 from coupling.operation.withdrawal import GasStores, withdrawals
 from coupling.solving.jobs import SolvedStates
+from coupling.system.resources import Deferral
 from coupling.system.sites import Sites
-from coupling.system.stores import BACKUP, DEFERRAL, GAS, stores_of
+from coupling.system.stores import BACKUP, GAS, stores_of
+from coupling.system.system import Component
 from electric.grid import Bools, Floats
 from electric.hour import Connections, Hour, HourProgram, PowerPoint
 from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
-from gasnet.coupled import CoupledPoint
 from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.network import Mode, Network
 from gasnet.state import ACTIVE, State, layout_of
@@ -58,6 +59,29 @@ def _stoppable(network: Network, stations: tuple[int, ...]) -> Network:
     return replace(network, links=replace(network.links, modes=modes))
 
 
+def _connections(sites: Sites, stores: list[Component]) -> tuple[list[str], Connections]:
+    """Also the buses whose load demand response puts off. Without a grid that is any load, unnamed."""
+    variant, wiring = sites.variant, sites.wiring
+    drives, plants = (
+        variant.drives if variant.network else (),
+        {p.id: k for k, p in enumerate(variant.plants)},
+    )
+    deferring = {
+        each.id: each.bus * bool(variant.system.grid) for each in stores if isinstance(each.model, Deferral)
+    }
+    groups = sorted(set(deferring.values()))
+    whole = partial(np.array, dtype=np.int64)
+    return groups, Connections(
+        wiring.parent_bus,
+        sites.plant_nodes,
+        store_nodes=whole([wiring.node_of(each.id) for each in stores]),
+        store_plants=whole([plants.get(each.id, -1) for each in stores]),
+        store_groups=whole([groups.index(deferring[s.id]) if s.id in deferring else -1 for s in stores]),
+        drive_buses=whole([wiring.bus_of(drive.bus) for drive in drives]),
+        drive_mw=np.array([drive.mw for drive in drives], dtype=float),
+    )
+
+
 class Operator:
     """It starts with cold solvers, so one made for each job gives the same numbers in any worker."""
 
@@ -67,26 +91,10 @@ class Operator:
         self.components, self.stores = stores_of(variant)
         self.gas_count = int((self.stores["kind"] == GAS).sum())
         self.has_backup = bool((self.stores["kind"] == BACKUP).any())
-        drives, links = (variant.drives, variant.network.links.ids) if variant.network else ((), ())
-        self._stations = np.array([links.index(drive.station) for drive in drives], dtype=np.int64)
-        electric, plants = self.components[self.gas_count :], [plant.id for plant in variant.plants]
-        # Demand response puts off the load of its own bus, or without a grid any load.
-        kinds = self.stores["kind"][self.gas_count :]
-        buses = [each.bus * bool(variant.system.grid) for each in electric]
-        self.groups = sorted({bus for bus, kind in zip(buses, kinds, strict=True) if kind == DEFERRAL})
-        groups = [
-            self.groups.index(bus) if kind == DEFERRAL else -1 for bus, kind in zip(buses, kinds, strict=True)
-        ]
-        self.at = Connections(
-            sites.wiring.parent_bus,
-            sites.plant_nodes,
-            np.array([sites.wiring.node_of(each.id) for each in electric], dtype=np.int64),
-            np.array(
-                [plants.index(each.id) if each.id in plants else -1 for each in electric], dtype=np.int64
-            ),
-            np.array(groups, dtype=np.int64),
-            np.array([sites.wiring.bus_of(drive.bus) for drive in drives], dtype=np.int64),
-            np.array([drive.mw for drive in drives], dtype=float),
+        self.groups, self.at = _connections(sites, self.components[self.gas_count :])
+        links = variant.network.links.ids if variant.network else ()
+        self._stations = np.array(
+            [links.index(drive.station) for drive in variant.drives if links], dtype=np.int64
         )
         self._settled: dict[object, Operation] = {}
         self._latest: dict[Plan, Dispatch] = {}
@@ -104,12 +112,10 @@ class Operator:
         """As `Caps.plant_mw`. On a copper plate only the total counts, which is known more closely."""
         if not self.sites.wiring.is_plate or self.has_backup or not len(self.sites.plant_nodes):
             return caps.plant_mw
-        gaps_mw, closer_mw = (
-            caps.plant_mw - caps.plant_mw[:, [VALUE]],
-            caps.total_mw - caps.total_mw[:, [VALUE]],
-        )
-        sums_mw = gaps_mw.sum(axis=2)
-        return caps.plant_mw[:, [VALUE]] + gaps_mw * (closer_mw / np.where(sums_mw, sums_mw, 1))[:, :, None]
+        value_mw = caps.plant_mw[:, [VALUE]]
+        gaps_mw = (caps.plant_mw - value_mw).sum(axis=2)
+        shares = (caps.total_mw - caps.total_mw[:, [VALUE]]) / np.where(gaps_mw, gaps_mw, 1)
+        return value_mw + (caps.plant_mw - value_mw) * shares[:, :, None]
 
     def dark(self, shed_mw: Floats) -> Bools:
         """Whether each drive's bus sheds any load, for one row or many."""
@@ -134,42 +140,39 @@ class Operator:
             point = self.program.solve(hour, hour.plant_mw)
             lost_mw = np.full(3, point.shed_mw.sum())
             return Operation(point, lost_mw, hour.plant_mw, Caps.without_gas(1), state, np.zeros((2, 0)))
-        # A station whose bus sheds any load stops for the hour. None starts again, so this ends.
-        plans = [self.planner.own(level, state)]
-        while True:
-            plan = plans[-1]
-            choice = self._with(hour, plan.outcome.dispatch, plan.plant_mw)
-            ties = ties_of(plan.network)
-            if (
-                (ties.total or (ties.split and len(self._stations)))
-                if self.joint
-                else self.has_leeway(plan.network)
-            ):
-                choice = self._improved(hour, plan, choice, plan.network, plan.state, joint=False)
-            if (stopped := self._stopped(plan, choice.point)) == plan.state:
-                break
-            plans.append(self.planner.own(level, stopped))
-        if choice.dispatch is not plan.outcome.dispatch and choice.dispatch is not None:
+        plans, choice = self._staged(hour, level, state)
+        plan, outcome = plans[-1], plans[-1].outcome
+        if choice.dispatch and choice.dispatch is not outcome.dispatch:
             plan = plan.with_dispatch(
-                choice.dispatch, plan.outcome.gas_fired_range_mw, plan.outcome.unserved_range_nm3_h
+                choice.dispatch, outcome.gas_fired_range_mw, outcome.unserved_range_nm3_h
             )
-        network, running = plan.network, plan.state
+        place = plan.place
         if self.joint:
-            network, running = _stoppable(network, tuple(self._stations.tolist())), state
-            choice = self._improved(hour, plan, choice, network, running, joint=True)
+            place = _stoppable(plan.network, tuple(self._stations.tolist())), state, outcome.delivery_rule
+            choice = self._improved(hour, plan, choice, place, joint=True)
         caps, gas_nm3, gap_mw = caps_of([plan]), np.zeros((2, self.gas_count)), 0.0
         if gas and choice.dispatch:
-            goals, reached = self._goals(hour, choice)
-            held = goals, reached - HELD_SLACK_MW
-            attachment = self._attachment(hour, network, choice, self.joint)
-            place = network, running, plan.outcome.delivery_rule
-            gas_nm3, gap_mw = withdrawals(
-                gas, place, attachment, held, choice.dispatch, self.joint, self.planner
-            )
+            goals = self.program.goals(hour)
+            decided = self._attachment(hour, place[0], choice, self.joint)
+            decided = decided.holding(goals, goals @ choice.point.columns - HELD_SLACK_MW)
+            gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, self.joint, self.planner)
         lost_mw, (more_mwh, less_mwh) = self._bounds(hour, level, plans, choice, caps)
-        return Operation(
-            choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, (more_mwh + gap_mw, less_mwh)
-        )
+        doubt_mwh = more_mwh + gap_mw, less_mwh
+        return Operation(choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, doubt_mwh)
+
+    def _staged(self, hour: Hour, level: int, state: State) -> tuple[list[Plan], Choice]:
+        """A station whose bus sheds any load stops for the hour. None starts again, so this ends."""
+        assert self.planner is not None
+        plans = []
+        while True:
+            plans.append(plan := self.planner.own(level, state))
+            choice, ties = self._with(hour, plan.outcome.dispatch, plan.plant_mw), ties_of(plan.network)
+            # Joint coupling needs a tie broken only if that can change what the customers get.
+            matters = ties.total or (ties.split and len(self._stations))
+            if matters if self.joint else self.has_leeway(plan.network):
+                choice = self._improved(hour, plan, choice, plan.place, joint=False)
+            if (state := self._stopped(plan, choice.point)) == plan.state:
+                return plans, choice
 
     def _stopped(self, plan: Plan, point: PowerPoint) -> State:
         layout = layout_of(plan.network)
@@ -179,15 +182,8 @@ class Operator:
     def _with(self, hour: Hour, dispatch: Dispatch | None, plant_mw: Floats, powered: bool = False) -> Choice:
         """With `powered`, the stations that compress are served first."""
         running = powered and dispatch is not None and dispatch.link_mode[self._stations] & ACTIVE > 0
-        point = self.program.solve(
-            hour, plant_mw, np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running
-        )
-        return Choice(dispatch, plant_mw, point)
-
-    def _goals(self, hour: Hour, choice: Choice) -> tuple[Floats, Floats]:
-        """The grid's goals over its own columns, and what a choice reaches in each."""
-        goals = self.program.goals(hour)
-        return goals, goals @ choice.point.columns
+        driven_mw = np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running
+        return Choice(dispatch, plant_mw, self.program.solve(hour, plant_mw, driven_mw))
 
     def _attachment(self, hour: Hour, network: Network, choice: Choice, joint: bool) -> Attachment:
         """The grid as a block of the gas problem. A plant gives it at most what its fuel makes."""
@@ -199,35 +195,30 @@ class Operator:
         block = block.with_rows(links, np.zeros(len(links)))
         return Attachment(block, ports, np.zeros(ports.size), self._stations[driven], program.drives[driven])
 
-    def _improved(
-        self, hour: Hour, plan: Plan, choice: Choice, network: Network, state: State, joint: bool
-    ) -> Choice:
+    def _improved(self, hour: Hour, plan: Plan, choice: Choice, place: Place, joint: bool) -> Choice:
         """The best within the plan's leeway. Nothing beats unlimited fuel, so that is the first bound."""
         if choice.dispatch is None or (choice.plant_mw >= hour.plant_mw).all():
             return choice
         assert self.planner is not None
-        goals, reached = self._goals(hour, choice)
-        best = goals @ self.program.solve(hour, hour.plant_mw).columns
-        if (reached >= best - TOLERANCE_MW).all():
+        goals, reusable = self.program.goals(hour), joint and place[1] == plan.state
+        bounds = goals @ self.program.solve(hour, hour.plant_mw).columns
+
+        def is_best(point: PowerPoint) -> bool:
+            return bool((goals @ point.columns >= bounds - TOLERANCE_MW).all())
+
+        if is_best(choice.point):
             return choice
-        if joint and (latest := self._latest.get(plan)) and state == plan.state:
+        if reusable and (latest := self._latest.get(plan)):
             tried = self._with(hour, latest, latest.output_mw)
-            if (goals @ tried.point.columns >= best - TOLERANCE_MW).all() and not self.dark(
-                tried.point.shed_mw
-            ).any():
+            if is_best(tried.point) and not self.dark(tried.point.shed_mw).any():
                 return _cleaned(tried, hour)
-        attachment = self._attachment(hour, network, choice, joint)
+        attachment = self._attachment(hour, place[0], choice, joint)
         attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
-        known = CoupledPoint(
-            choice.dispatch, np.append(choice.point.columns, attachment.ports.values(choice.dispatch))
-        )
-        found, gaps_mw = self.planner.in_turn(
-            (network, state, plan.outcome.delivery_rule), attachment, goals, known, best
-        )
-        gains = goals @ found.columns[: self.program.size] - reached
-        if gains.max() > SNAP_MW:
+        known = attachment.ports.point(choice.dispatch, choice.point.columns)
+        found, gaps_mw = self.planner.in_turn(place, attachment, goals, known, bounds)
+        if (goals @ (found.columns - known.columns)[: self.program.size]).max() > SNAP_MW:
             choice = _cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint), hour)
-            if joint and state == plan.state:
+            if reusable:
                 self._latest[plan] = found.dispatch
         return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
 
@@ -254,9 +245,7 @@ class Operator:
                 low_mw, high_mw = min(low_mw, best.shed_mw.sum()), max(high_mw, worst.shed_mw.sum())
                 kept = [each.take_mw.sum() - each.give_mw.sum() for each in (best, point, worst)]
                 more_mwh, less_mwh = max(more_mwh, kept[0] - kept[1]), max(kept[1] - kept[2], 0.0)
-                ends = np.concatenate(
-                    [caps.unserved_nm3_h, first.unserved_nm3_h, caps_of([plan]).unserved_nm3_h]
-                )
+                ends = np.array([each.unserved_nm3_h for each in (caps, first, caps_of([plan]))])
                 caps.unserved_nm3_h[0, [LOW, HIGH]] = ends.min(), ends.max()
         return np.array([value_mw, max(low_mw, 0.0), high_mw]), (more_mwh, less_mwh)
 
@@ -268,5 +257,6 @@ def _cleaned(choice: Choice, hour: Hour) -> Choice:
         return np.where(mw > SNAP_MW, np.where(mw > most_mw - SNAP_MW, most_mw, mw), 0.0)
 
     point = choice.point
-    flows = {"give_mw": snapped(point.give_mw, hour.give_mw), "take_mw": snapped(point.take_mw, hour.take_mw)}
-    return replace(choice, point=replace(point, shed_mw=snapped(point.shed_mw, hour.load_mw), **flows))  # type: ignore[arg-type]
+    give_mw, take_mw = snapped(point.give_mw, hour.give_mw), snapped(point.take_mw, hour.take_mw)
+    point = replace(point, shed_mw=snapped(point.shed_mw, hour.load_mw), give_mw=give_mw, take_mw=take_mw)
+    return replace(choice, point=point)

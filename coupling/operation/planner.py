@@ -6,19 +6,18 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from coupling.operation.caps import Caps, Plan, PlanOf, caps_in_bands
+from coupling.operation.caps import Caps, Place, Plan, PlanOf, caps_in_bands
 from coupling.operation.leeway import is_certain, most_output
 from coupling.solving.jobs import SolvedStates
 from coupling.states.situations import Situations
 from coupling.system.levels import Band, Levels
-from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment
-from gasnet.coupled import CoupledAttempt, CoupledPoint
+from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, CoupledPoint
+from gasnet.coupled import CoupledAttempt
 from gasnet.dispatch import Outcome
 from gasnet.network import Floats, Ints, Network
 from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass
 from gasnet.state import State, layout_of
 
-Place = tuple[Network, State, bool]  # with whether the delivery rule holds
 _LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs
 _WORK_PER_PROBLEM = 10  # what stating one costs
 

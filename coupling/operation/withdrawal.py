@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from coupling.operation.caps import Place
 from coupling.operation.leeway import service_rows
-from coupling.operation.planner import Place, Planner
+from coupling.operation.planner import Planner
 from gasnet.attachment import Attachment, Ports
-from gasnet.coupled import CoupledPoint
 from gasnet.dispatch import Dispatch
 from gasnet.economics import prices_of
 from gasnet.network import Bools, Demands, Floats, Ints, Network
@@ -75,19 +75,18 @@ def withdrawals(
     stores: GasStores,
     place: Place,
     attachment: Attachment,
-    decided: tuple[Floats, Floats],
     dispatch: Dispatch,
     joint: bool,
     planner: Planner,
 ) -> tuple[Floats, float]:
     """Rows of what each gives and takes, and the MW of gas by which the least draw may be less.
 
-    `decided` has the grid's goals and their values, which `dispatch` allows.
+    The attachment holds what was decided on the grid, and `dispatch` allows that.
     """
     network, ports = place[0], attachment.ports
-    attachment = attachment.holding(*decided).holding(*service_rows(ports, network, dispatch, both_ways=True))
+    attachment = attachment.holding(*service_rows(ports, network, dispatch, both_ways=True))
     if not joint:
-        attachment.block.upper[ports.outputs] = ports.values(dispatch)[: len(ports.outputs)]
+        attachment.block.upper[ports.outputs] = dispatch.unit_output_mw.sum(axis=1)
     goals, drawn, offers = (
         np.zeros((2, ports.size)),
         ports.supplies[stores.supply],
@@ -98,8 +97,7 @@ def withdrawals(
         goals[1, ports.profit] = 1.0
         goals[1, ports.outputs] = -prices_of(network).electricity * ports.mw_per_money
         goals[1, drawn] = -_PREFERENCE / 10 * (1 + stores.rank)
-    known = CoupledPoint(dispatch, np.append(np.zeros(ports.first), ports.values(dispatch)))
-    found, gaps_mw = planner.in_turn(place, attachment, goals, known, np.array([0.0, np.inf]))
+    found, gaps_mw = planner.in_turn(place, attachment, goals, ports.point(dispatch), np.array([0.0, np.inf]))
     give_nm3 = np.minimum(np.round(found.dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
     # A store takes gas in only while it is not drawn on, and no customer goes short.
     room_nm3 = stores.take_nm3 * (give_nm3 <= _NOISE_NM3) * (dispatch.unserved_nm3_h <= _NOISE_NM3)
@@ -127,7 +125,7 @@ def _injections(
     goal = np.zeros((1, ports.size))
     goal[0, taken] = 1 + _PREFERENCE * stores.rank
     idle = replace(dispatch, served_nm3_h=np.append(dispatch.served_nm3_h, 0 * room_nm3))
-    known = CoupledPoint(idle, np.append(np.zeros(ports.first), ports.values(idle)))
+    known = ports.point(idle)
     wider = replace(attachment, block=block, ports=ports)
     found, _ = planner.in_turn((wide, *place[1:]), wider, goal, known, goal[:, taken] @ block.upper[taken])
     return np.minimum(np.round(found.dispatch.served_nm3_h[len(narrow.served) :], 2), room_nm3)

@@ -25,6 +25,11 @@ class Hours:
     def __len__(self) -> int:
         return len(self.hour)
 
+    @property
+    def need_mw(self) -> Floats:
+        """What a copper plate needs of the gas-fired plants."""
+        return (self.load_mw - self.supply_mw).sum(axis=1)
+
     def take(self, rows: Ints) -> "Hours":
         arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         return replace(self, in_order=False, **arrays)  # type: ignore[arg-type]
