@@ -10,11 +10,9 @@ from coupling.estimate import Estimate
 from coupling.indices import recorders
 from coupling.indices.findings import Findings, GridRisk, Rows
 from coupling.indices.places import grid_tables
-from coupling.indices.plate import PlateFindings
 from coupling.methods import Method, stopped_at
 from coupling.states.weights import Mean
-from coupling.studies.importance import importance as reweighted_importance
-from coupling.studies.importance import importance_by_reruns
+from coupling.studies.importance import importance as ranked_importance
 from coupling.studies.study import Study
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted
@@ -62,12 +60,10 @@ def assess(
 
 def importance_of(study: Study, method: Method, findings: Findings) -> Rows | None:
     """None if Ctrl-C came before it was known."""
-    if isinstance(findings, PlateFindings):
-        return reweighted_importance(findings)
     if not findings.complete:
         return None
     try:
-        return importance_by_reruns(findings.variant, partial(study.run, stopped_at(method, findings.step)))
+        return ranked_importance(findings, partial(study.run, stopped_at(method, findings.step)))
     except KeyboardInterrupt:
         return None
 

@@ -47,6 +47,21 @@ def _row(members: list[Component], without: Findings, built: Findings, index: st
     )
 
 
+def _above_capacity(rows: list[Document], base: Variant) -> list[str]:
+    spread = base.wiring is not None and not base.wiring.is_plate and not base.firm_bus
+    cause = (
+        "Load and firm MW are spread over all buses, so few of them count where it stands: try --bus."
+        if spread
+        else "It lets other resources give more."
+    )
+    return [
+        f"The credit of {row['id']}, {mw} MW, is above its capacity of {row['capacity_mw']:g} MW. {cause}"
+        for row in rows
+        for mw in [max(row["elcc_mw"], row["efc_mw"], key=float)]
+        if row["capacity_mw"] and mw.low > 1.001 * row["capacity_mw"]
+    ]
+
+
 def credit(
     case: CaseLike,
     resources: str | Iterable[str] | None = None,
@@ -54,6 +69,7 @@ def credit(
     *,
     index: Index = "eens_mwh",
     together: bool = False,
+    bus: str | None = None,
     **options: Unpack[Options],
 ) -> Credit:
     """The ELCC and EFC of each resource, on shared draws. The options are those of `assess`.
@@ -61,6 +77,8 @@ def credit(
     A resource is the id of any component, a pipe or a supply too; by default, each candidate. A candidate is
     valued by building it, and an existing component against the system in which it never works. `together`
     values them as one set. `index` is the risk that is held equal: "eens_mwh", "lole_h" or "lole_d".
+
+    On a grid, the added load and the firm MW are spread over all loads by their peaks, or put at `bus`.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     require_choice("index", index, get_args(Index))
@@ -70,6 +88,14 @@ def credit(
         else list(dict.fromkeys([resources] if isinstance(resources, str) else resources))
     )
     base = settings.variant(settings.loaded(case), method, building=ids)
+    if bus is not None:
+        if base.wiring is None or base.wiring.is_plate:
+            raise UsageError(
+                "A bus has a bearing only on a grid. Drop --bus, or study the case with its lines."
+            )
+        if bus not in (buses := base.wiring.grid.buses.ids):
+            raise UsageError(f"The case has no bus {bus!r}. {suggest(str(bus), buses)}")
+        base = replace(base, firm_bus=bus)
     known = {each.id: each for each in base.system.components}
     ids = [name for name, each in known.items() if each.candidate] if ids is None else ids
     if not ids:
@@ -90,9 +116,8 @@ def credit(
             pass
     summary = {"complete": len(rows) == len(sets), "hours": base.system.hours} | found[base].effort()
     summary["peak_load_mw"] = float(base.system.load_mw.max())
-    result = Credit(
-        heading("credit", case, method, settings) | {"index": index, "resources": rows, "summary": summary}
-    )
+    found_credit = {"index": index, "bus": bus, "resources": rows, "warnings": _above_capacity(rows, base)}
+    result = Credit(heading("credit", case, method, settings) | found_credit | {"summary": summary})
     if not summary["complete"]:
         raise Interrupted(result)
     return result

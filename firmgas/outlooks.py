@@ -49,6 +49,7 @@ def known_outage(text: str, variant: Variant, hours: int, shift: int = 0) -> Kno
 
 def _marked(rows: Rows, threshold: float | None) -> Rows:
     """Over one day, an hour's LOLE is its probability of lost load."""
+    rows = sorted(rows, key=lambda row: row["hour"])
     flags = critical(np.array([row["lole_h"] for row in rows]), threshold).tolist()
     return [
         {key: row[key] for key in ("bus", "hour", "load_mw") if key in row}
@@ -99,7 +100,10 @@ def look_ahead(
     document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
     document |= details(case, findings, None)
     tables, load_mw = document["tables"], findings.variant.system.load_mw.tolist()
-    rows = [row | {"load_mw": mw} for row, mw in zip(tables.pop("by_hour"), load_mw, strict=True)]
+    # The tables go by the hour of the day, and the look-ahead's by its own.
+    for row in (*tables["by_hour"], *tables.get("by_bus_hour", ())):
+        row["hour"] = (row["hour"] - 1 - variant.system.calendar.first_hour) % 24 + 1
+    rows = [row | {"load_mw": load_mw[row["hour"] - 1]} for row in tables.pop("by_hour")]
     tables["hours"] = _marked(rows, threshold)
     if by_bus := tables.pop("by_bus_hour", None):
         days = (by_bus[first : first + hours] for first in range(0, len(by_bus), hours))

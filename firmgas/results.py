@@ -51,6 +51,11 @@ class _Stored(View):
     __slots__ = ()
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of the figures should know first."""
+        return tuple(self._document.get("warnings", ()))
+
+    @property
     def provenance(self) -> dict[str, Any]:
         """The case's name and hash, the method, seed and options, and the versions of the software."""
         return {key: plain(self._document[key]) for key in _PROVENANCE}
@@ -125,11 +130,6 @@ class Result(_Stored):
         """The EENS that joint coupling would avoid. None unless the study is staged and has a gas network."""
         found = self._document.get("avoidable_by_joint_mwh")
         return Estimate(**found) if found else None
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What a reader of the indices should know first."""
-        return tuple(self._document.get("warnings", ()))
 
     @property
     def grid_cost(self) -> Mapping[str, Estimate]:

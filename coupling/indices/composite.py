@@ -14,7 +14,7 @@ from coupling.indices.plate import PlateFindings
 from coupling.operation.caps import HIGH, LOW, VALUE
 from coupling.solving.jobs import Entry
 from coupling.solving.table import StateTable
-from coupling.states.composite import GROUPS, hour_odds
+from coupling.states.composite import GROUPS, RARE_SHARE, hour_odds
 from coupling.states.weights import Mean
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
@@ -63,7 +63,7 @@ class CompositeFindings(Findings):
         if not self.sampled:
             return self.left_out
         odds = hour_odds(self.variant.system)
-        return min((1 - 0.025 ** (1 / self.step)) / (len(odds) * float(odds.min())), 1.0)
+        return min((1 - 0.025 ** (1 / self.step)) / (len(odds) * float(odds.min()) * (1 - RARE_SHARE)), 1.0)
 
     @cached_property
     def _limits(self) -> list[float]:

@@ -86,19 +86,20 @@ def _listed_hours(bulk: Bulk, states: list[Listed], seasons: list[Season]) -> It
 
 
 def _sums(
-    shared: tuple[Sequence[tuple[Sites, list[Season]]], int | None, Care], solved: SolvedStates, job: Job
+    shared: tuple[Sequence[tuple[Sites, list[Season]]], Sampling | None, Care], solved: SolvedStates, job: Job
 ) -> StateSums:
-    (sites, seasons), seed, care = shared[0][job.variant], shared[1], shared[2]
+    (sites, seasons), sampling, care = shared[0][job.variant], shared[1], shared[2]
     bulk = Bulk(Operator(sites, solved, care, sites.variant.joint))
     audit = Audit(bulk.operator) if sites.variant.audited else None
-    sums = StateSums.empty(sites, 1 if seed is None else GROUPS, len(solved.outcomes))
-    if seed is None:
+    sums = StateSums.empty(sites, 1 if sampling is None else GROUPS, len(solved.outcomes))
+    if sampling is None:
         for hours, weight in _listed_hours(bulk, job.states, seasons):
             sums.note(bulk, audit, hours, weight, 0 * hours.hour)
         sums.weight += sum(probability for probability, _ in job.states)
     else:
         group = np.arange(job.span.start, job.span.stop) % GROUPS
-        sums.note(bulk, audit, *drawn_hours(Quantities(sites), job.span, seed), group)
+        drawn = drawn_hours(Quantities(sites), job.span, sampling.seed, sampling.estimator == "plain")
+        sums.note(bulk, audit, *drawn, group)
         sums.weight += np.bincount(group, minlength=GROUPS)
     return sums
 
@@ -110,10 +111,11 @@ class CompositeRun(Rounds[CompositeFindings]):
     def __init__(
         self, method: Sampling | Enumeration, variants: list[Variant], queue: JobQueue, care: Care
     ) -> None:
-        sampled = isinstance(method, Sampling)
-        super().__init__(queue, care, method.cv if isinstance(method, Sampling) else None)
-        self._method, self._seed = method, method.seed if sampled else None  # type: ignore[union-attr]
-        self._orders = {each: [] if sampled else states_by_order(each, method) for each in variants}  # type: ignore[arg-type]
+        self._method, self._sampling = method, method if isinstance(method, Sampling) else None
+        super().__init__(queue, care, self._sampling.cv if self._sampling else None)
+        self._orders = {
+            v: states_by_order(v, method) if isinstance(method, Enumeration) else [] for v in variants
+        }
         self._setups = [self._setup(variant) for variant in variants]
 
     def _setup(self, variant: Variant, firm_mw: float = 0.0) -> tuple[Sites, list[Season]]:
@@ -133,16 +135,16 @@ class CompositeRun(Rounds[CompositeFindings]):
         jobs = []
         for place, span in spans.items():
             variant = setups[place][0].variant
-            size = _STATES_IN_JOB if self._seed is None else block_of(variant.system)
+            size = _STATES_IN_JOB if self._sampling is None else block_of(variant.system)
             states = [state for order in self._orders[variant] for state in order]
             cuts = [span.start, *range((span.start // size + 1) * size, span.stop, size), span.stop]
             jobs += [Job(place, range(a, b), states[a:b]) for a, b in pairwise(cuts) if a < b]
 
         def name(job: Job) -> str:
-            method = self._method if self._seed is None else self._seed
+            method = (self._sampling.seed, self._sampling.estimator) if self._sampling else self._method
             return f"composite {setups[job.variant][0].key} {self._care} {method} {job.span}"
 
-        return self._queue.run(_sums, (setups, self._seed, self._care), jobs, name, StateSums)
+        return self._queue.run(_sums, (setups, self._sampling, self._care), jobs, name, StateSums)
 
     def _rounds(self, last: int | None) -> Iterator[list[CompositeFindings]]:
         if last:
@@ -159,7 +161,11 @@ class CompositeRun(Rounds[CompositeFindings]):
             [self._ends(sites.variant, draws) for sites, _ in setups],
             [list[Stage]() for _ in setups],
         )
-        unit, done, total = "grid states" if self._seed is None else "grid draws", 0, sum(e[-1] for e in ends)
+        unit, done, total = (
+            "grid states" if self._sampling is None else "grid draws",
+            0,
+            sum(e[-1] for e in ends),
+        )
         for number in range(max(map(len, ends))):
             spans = {
                 k: range(e[number - 1] if number else 0, e[number])
@@ -181,7 +187,7 @@ class CompositeRun(Rounds[CompositeFindings]):
             plate.variant,
             plate,
             stages,
-            self._seed is not None,
+            self._sampling is not None,
             entries,
             partial(self._rerun, plate, step),
             step,

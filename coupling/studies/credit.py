@@ -67,13 +67,15 @@ def credits(without: Findings, built: Findings, index: str, scale_mw: float) -> 
         variant.installed_mw + sum(each.unit_mw for each in variant.storage) + variant.system.load_mw.max()
     )
 
+    with_losses = 1 + variant.system.loss_fraction
+
     def nudged(gap: Estimate, by: float) -> Estimate:
         return replace(gap, value=gap.value + by, low=gap.low + by, high=gap.high + by)
 
     # Where the risk is level, ELCC is the most such load, and EFC the least such capacity.
     gaps: dict[str, Callable[[float], Estimate]] = {
         "elcc_mw": lambda mw: nudged(
-            without.reduction_from(built.shifted(-mw) if mw else built)[index], -tie
+            without.reduction_from(built.shifted(-mw * with_losses) if mw else built)[index], -tie
         ),
         "efc_mw": lambda mw: nudged(
             (without.shifted(mw) if mw else without).reduction_from(built)[index], tie

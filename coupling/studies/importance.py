@@ -20,29 +20,39 @@ from gasnet.network import Floats
 _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
 
 
-def importance(evaluation: PlateFindings) -> Rows:
-    """For each component that can fail: the risk removed if it never did, and the risk when it is out."""
-    return _ranked([*_gas_rows(evaluation), *_fleet_rows(evaluation)])
+def importance(findings: Findings, run: Callable[[list[Variant]], list[Findings]]) -> Rows:
+    """For each component that can fail: the risk removed if it never did, and the risk when it is out.
 
-
-def importance_by_reruns(variant: Variant, run: Callable[[list[Variant]], list[Findings]]) -> Rows:
-    """The same from two more variants for each component. Stores, lags and grids forbid reweighting."""
-    system = variant.system
+    On a copper plate the states at hand are reweighted. Stores, lags and grids forbid that, and so does a
+    supply that is never whole or never out: then two more variants are run for each component.
+    """
+    variant, system = replace(findings.variant, audited=False), findings.variant.system
     network = system.gas_components if variant.network else ()
-    failing = [
-        c
-        for c in (*network, *variant.fleet, *variant.storage, *variant.lines, *system.facilities)
-        if c.process and variant.has(c)
-    ]
-    base, *others = run(
-        [variant, *(variant.holding(frozenset({c.id}), up=up) for c in failing for up in (True, False))]
-    )
-    if not base.complete:
-        raise KeyboardInterrupt
-    triples = zip(failing, others[::2], others[1::2], strict=True)
-    return _ranked(
-        _row(component, sure.reduction_from(base), out.indices()) for component, sure, out in triples
-    )
+    parts = (*network, *variant.fleet, *variant.storage, *variant.lines, *system.facilities)
+    failing, rows = [each for each in parts if each.process and variant.has(each)], []
+    if isinstance(findings, PlateFindings):
+        failing = [each for each in failing if each in network and not _meets_both_ends(each)]
+        rows = [
+            row
+            for row in (*_gas_rows(findings), *_fleet_rows(findings))
+            if all(row["id"] != c.id for c in failing)
+        ]
+    if failing:
+        base, *others = run(
+            [variant, *(variant.holding(frozenset({c.id}), up=up) for c in failing for up in (True, False))]
+        )
+        if not base.complete:
+            raise KeyboardInterrupt
+        triples = zip(failing, others[::2], others[1::2], strict=True)
+        rows += [
+            _row(component, sure.reduction_from(base), out.indices()) for component, sure, out in triples
+        ]
+    return _ranked(rows)
+
+
+def _meets_both_ends(component: Component) -> bool:
+    odds = dict(zip(component.outage.amounts, component.outage.probabilities, strict=True))
+    return bool(odds.get(component.count) and odds.get(0))
 
 
 def _ranked(rows: Iterable[dict[str, Any]]) -> Rows:

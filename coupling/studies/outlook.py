@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coupling.methods import UsageError
-from coupling.system.calendar import Calendar
 from coupling.system.system import Component, Load, System
 from coupling.system.variant import Variant
 from gasnet.network import Bools, Floats
@@ -43,7 +42,7 @@ def _sliced(system: System, first: int, hours: int, forecast_mw: Mapping[str, Fl
             planned, lambda c: replace(c, maintenance=_windows(c.in_maintenance(system.hours)[at]))
         ),
         loads=tuple(map(forecast, system.loads)),
-        calendar=Calendar(hours, first_day=system.calendar.first_day + first // 24),
+        calendar=system.calendar.part(first, hours),
         profiles=profiles,
         case_hash=repr((system.case_hash, first, hours, {k: v.tolist() for k, v in forecast_mw.items()})),
     )

@@ -13,7 +13,7 @@ ByRow = Callable[[Component], Floats]
 
 
 class Sites:
-    """Firm MW are spread over the loads by their peaks."""
+    """Firm MW are spread by their peaks over the loads, or over those of the variant's `firm_bus`."""
 
     def __init__(self, variant: Variant, firm_mw: float = 0.0) -> None:
         self.variant, self.wiring, system = variant, variant.wiring or copper_plate(None), variant.system
@@ -28,6 +28,11 @@ class Sites:
             peaks_mw[self.profiles.index(load.profile), self.wiring.bus_of(load.bus)] += load.peak_mw
         self.peaks_mw = self.wiring.spread(peaks_mw * (1 + system.loss_fraction))
         shares = self.peaks_mw.sum(axis=0) if self.peaks_mw.any() else np.ones(len(self.grid.buses.ids))
+        if variant.firm_bus:
+            there = self.wiring.parent_bus == self.wiring.bus_of(variant.firm_bus)
+            shares = (
+                shares * there if (shares * there).any() else 1.0 * (np.arange(len(there)) == there.argmax())
+            )
         self._firm_mw = firm_mw * shares / shares.sum()
         # Then a dispatch that serves one hour can be scaled down to any hour with less load.
         self.proportional = len(self.profiles) == 1 and firm_mw >= 0 and not self.grid.lines.shift_rad.any()

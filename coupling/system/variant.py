@@ -32,12 +32,19 @@ class Variant:
     unlimited_fuel: bool = False
     wiring: Wiring | None = None  # None where a copper plate behind the gas network says it all
     joint: bool = False
+    firm_bus: str = ""  # where a capacity credit adds its MW; if empty, at all loads
     audited: bool = False  # a staged study also finds what joint coupling would avoid
 
     @property
     def key(self) -> str:
         """Names it in a checkpoint."""
-        rules = self.unlimited_fuel, self.wiring and self.wiring.is_plate, self.joint, self.audited
+        rules = (
+            self.unlimited_fuel,
+            self.wiring and self.wiring.is_plate,
+            self.joint,
+            self.audited,
+            self.firm_bus,
+        )
         return repr((self.system.fingerprint, sorted(self.built), *rules))
 
     @property

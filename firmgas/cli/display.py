@@ -30,6 +30,8 @@ def _show_heading(document: Document) -> None:
         f"{summary[unit]:,} {unit}, seed {document['seed']}" for unit in ("draws", "years") if summary[unit]
     )
     how = next(counts, method["name"])
+    if cap := method.get("max_outages"):
+        how += f"; at most {cap} failed at once"
     say(document["case"]["name"])
     say(f"Peak load {cell(summary['peak_load_mw'])} MW over {period}; {how}")
     if summary["gas_states"]:
@@ -54,6 +56,11 @@ def _show_heading(document: Document) -> None:
         say(f"{summary['unsolved_states']:,} states have no dispatch; the intervals cover any output.")
 
 
+def show_warnings(document: Document) -> None:
+    for warning in document.get("warnings", ()):
+        say(f"\nWarning: {warning}")
+
+
 def _show_indices(document: Document, key: str) -> None:
     groups = {key: "value (95% interval)"}
     if document["summary"]["gas_states"]:
@@ -65,8 +72,7 @@ def _show_indices(document: Document, key: str) -> None:
         ["", *groups.values()],
         ([_LABELS[name], *(document[g].get(name) for g in groups)] for name in shown),
     )
-    for warning in document.get("warnings", ()):
-        say(f"\nWarning: {warning}")
+    show_warnings(document)
 
 
 def _show_reserve(reserve: Document) -> None:
@@ -145,6 +151,8 @@ def show_screening(document: Document) -> None:
         f"\nThe ranking is not settled: {', '.join(close)} may be level with the next."
         if close
         else "\nThe ranking is settled."
+        if document["ranking_proven"]
+        else "\nThe ranking holds for the dispatches found, but is not proven."
     )
     if document["ranking_settled"] and not document["ranking_proven"]:
         say("Gas states that are not proven could still change it; a higher --effort proves more of them.")

@@ -9,6 +9,7 @@ import typer
 
 import firmgas
 from firmgas.cli.common import JsonOption, cell, deliver, emit, say, show_rows
+from firmgas.cli.display import show_warnings
 from firmgas.cli.flags import StudyFlags, study_command
 from firmgas.cli.studies import conduct
 from firmgas.errors import UsageError
@@ -39,6 +40,7 @@ def _show_credit(document: Document) -> None:
         "efc_mw": "EFC, MW",
     }
     show_rows(f"Credit at equal {document['index']}, with 95% intervals", document["resources"], headings)
+    show_warnings(document)
 
 
 @study_command
@@ -47,12 +49,13 @@ def credit(
     resource: Annotated[list[str] | None, _ids("A component to value; by default, each candidate.")] = None,
     index: Annotated[str, typer.Option(help="The risk held equal: eens_mwh, lole_h or lole_d.")] = "eens_mwh",
     together: Annotated[bool, typer.Option("--together", help="Value the resources as one set.")] = False,
+    bus: Annotated[str | None, typer.Option(help="Put the added load and the firm MW at this bus.")] = None,
 ) -> None:
     """Value plants, batteries or pipes in firm MW: ELCC and EFC."""
     method = flags.chosen_method()
 
     def study(case: "Case") -> Document:
-        options: Document = {"index": index, "together": together} | flags.options()
+        options: Document = {"index": index, "together": together, "bus": bus} | flags.options()
         return firmgas.credit(case, resource or None, method, **options).to_dict()
 
     conduct(flags, study, _show_credit, "credit")

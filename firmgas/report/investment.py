@@ -32,11 +32,16 @@ def _standing(document: Document) -> str:
     sentences = []
     if index == _EENS and len(rows) > 1:
         close = [row["id"] for row in rows if row["ahead_of_next"] is False]
-        sentences.append(
-            "The ranking is settled: each candidate leads the next by more than the error."
-            if document["ranking_settled"]
-            else f"The ranking is not settled: {joined(close)} may be level with the next in line."
-        )
+        if not document["ranking_settled"]:
+            sentences.append(
+                f"The ranking is not settled: {joined(close)} may be level with the next in line."
+            )
+        elif document["ranking_proven"]:
+            sentences.append("The ranking is settled: each candidate leads the next by more than the error.")
+        else:
+            sentences.append(
+                "The ranking holds for the dispatches found, but unproven states could change it."
+            )
     if worse := [row["id"] for row in rows if effect_of(row, index) == "worse"]:
         sentences.append(f"{joined(worse)} would make things worse.")
     return " ".join(sentences)

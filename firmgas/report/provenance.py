@@ -20,6 +20,8 @@ def scope(document: Document) -> list[str]:
     draws += f", {counted(summary['years'], 'year')}" if summary.get("years") else ""
     words += [f"Not assessed: {subject}" for subject in summary.get("not_assessed", ())]
     words.append(document["method"]["name"].capitalize() + draws)
+    if cap := document["method"].get("max_outages"):
+        words.append(f"At most {cap} failed at once")
     flags = {"no_gas": "Unlimited fuel", "copper_plate": "Lines ignored"}
     words += ["Joint coupling"] * (document["options"].get("coupling") == "joint")
     return words + [text for flag, text in flags.items() if document["options"].get(flag)]

@@ -150,7 +150,9 @@ def test_timestamps_set_the_calendar():
     case = load_case(FAULTS / "dated-start")
     assert [case.time[key] for key in ("first_day", "first_hour", "first_weekday")] == [349, 17, "friday"]
     assert calendar(case).month_hour.tolist() == [11 * 24 + hour for hour in (17, 18, 19)]
-    months = firmgas.assess(case, firmgas.Enumeration()).table("by_month")
+    result = firmgas.assess(case, firmgas.Enumeration())
+    months, hours = result.table("by_month"), result.table("by_hour")
+    assert hours.loc[hours["eens_mwh"] > 0, "hour"].tolist() == [19]  # the one that starts at 18:00
     assert months.loc[months["eens_mwh"] > 0, "month"].tolist() == [12]
 
 

@@ -162,7 +162,9 @@ def test_the_ranking_has_intervals_and_shows_a_worse_candidate(screening):
     assert "The ranking is not settled" in page
     assert f"{first['id']} may be the best" in page
     assert f"Build {screening['portfolio']['ids'][0]}." in page
-    assert "The ranking is settled" in render(document | {"ranking_settled": True})
+    settled = document | {"ranking_settled": True}
+    assert "The ranking is settled" in render(settled | {"ranking_proven": True})
+    assert "is settled" not in render(settled | {"ranking_proven": False})
 
 
 def test_without_electric_load_candidates_are_ranked_by_unserved_gas():
