@@ -38,7 +38,10 @@ def main(arguments: list[str]) -> int:
         sys.exit("firmgas needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[test]")
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        # Each core already has a process of tests, so further threads would only contend.
+        environment = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1") | os.environ
+        line = [str(PYTHON), "-m", "pytest", "-n", "auto", "--dist", "worksteal", *arguments[1:]]
+        return subprocess.call(line, cwd=ROOT, env=environment)
     install("")
     with subprocess.Popen([str(PYTHON), "-m", "firmgas", *arguments]) as process:
         while True:

@@ -20,6 +20,7 @@ from coupling.system.sites import Sites
 from coupling.system.variant import Variant
 from electric.grid import Floats
 
+ENOUGH_EVENTS = 30  # groups of draws that show what the grid adds
 _GAS = "unserved_gas_nm3_h"
 Stage = tuple[int, StateSums]  # the draws or states so far, and their sums
 
@@ -73,8 +74,10 @@ class CompositeFindings(Findings):
 
     def _unseen(self, measure: int, most: float) -> float:
         """What missed events could add. As in a sequential run, none is larger than the largest seen."""
+        # The ratio of the two sums is the size of a group's events, whatever their weights.
+        odds, energy = self.sums.grid[HIGH, :2]
         by_size = self.sampled and MEASURES[measure] == "eens_mwh"
-        largest = float(self.sums.grid[HIGH, measure].max()) if by_size else 0.0
+        largest = float((energy / np.where(odds > 0, odds, 1)).max()) if by_size else 0.0
         return self._missed * min(largest or most, most)
 
     def _influence(self, sums: Floats) -> Floats:
@@ -97,6 +100,9 @@ class CompositeFindings(Findings):
         ).tolist()
         if not self.sampled:
             low, high, down, up = low - down, high + up, 0.0, 0.0
+        elif 0 < np.count_nonzero(extra[VALUE]) < ENOUGH_EVENTS:
+            # A few events, perhaps favoured ones of little weight, do not speak for those that were not seen.
+            low, high = low - down, high + up
         ours = self._influence(extra[0])
         influence, counts = np.broadcast_arrays(plate.influence, plate.counts)
         return Mean(

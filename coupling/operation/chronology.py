@@ -7,7 +7,7 @@ import numpy as np
 
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan
-from coupling.operation.cycling import GIVE, LEVEL, PLACE, TAKE, advance, close_hour, make_offer, may_run_low
+from coupling.operation.cycling import LEVEL, PLACE, advance, close_hour, make_offer, may_run_low
 from coupling.operation.operator import Operation
 from coupling.operation.planner import Care, Planner
 from coupling.operation.shedding import Served
@@ -47,6 +47,8 @@ class Chronology:
         self._span = slice(None) if year is None else slice(year * history.hours, (year + 1) * history.hours)
         self._stores, self._gas = bulk.operator.stores, bulk.operator.gas_count
         self._operations: dict[int, Operation] = {}  # by hour
+        self._alike: dict[object, tuple[Operation, Floats]] = {}
+        self._levels = bulk.planner.levels.of_hour[hours.hour] if bulk.planner else hours.situation
 
     def _by_hour(self, columns: list[Floats]) -> Floats:
         return np.ascontiguousarray(np.reshape(columns, (len(columns), self._history.size)).T[self._span])
@@ -120,20 +122,31 @@ class Chronology:
         spare_mw = low_mw + hours.supply_mw[:, 0] - hours.load_mw[:, 0]
         return spare_mw, (exact > 0) & ((spare_mw >= 0) | (not len(operator.at.drive_mw)))
 
-    def _settle(self, time: int, offer: Floats) -> Operation:
-        """One hour by the operator. The offer, with or without the gas stores, is cut to what it uses."""
-        count = len(self._stores) - self._gas
-        gas, stores = offer.shape[1] - count, None
-        give, take, place = offer[: PLACE + 1].copy()
-        if gas:
-            stores = replace(
-                self._gas_stores, give_nm3=give[:gas], take_nm3=take[:gas], rank=place[:gas] / gas
+    def _settle(self, time: int, offer: Floats) -> tuple[Operation, Floats]:
+        """One hour by the operator, and what it uses of the offer, given with or without the gas stores."""
+        hours, deferrable_mw = self._hours, self._inputs[2][time]
+        parts = (
+            offer[: PLACE + 1],
+            hours.supply_mw[time],
+            hours.lines_up[time],
+            hours.load_mw[time],
+            deferrable_mw,
+        )
+        key = self._levels[time], hours.situation[time], b"".join(part.tobytes() for part in parts)
+        if key not in self._alike:
+            (give, take, place), count = parts[0].copy(), len(self._stores) - self._gas
+            gas, stores = len(give) - count, None
+            if gas:
+                stores = replace(
+                    self._gas_stores, give_nm3=give[:gas], take_nm3=take[:gas], rank=place[:gas] / gas
+                )
+            electric = give[gas:], take[gas:], 1 + (place[gas:] - gas) / max(count, 1), deferrable_mw
+            done = self._operator.settle(*self._bulk.hour(hours, time, *electric), stores)
+            self._alike[key] = (
+                done,
+                np.hstack([done.gas_nm3[:, :gas], [done.point.give_mw, done.point.take_mw]]),
             )
-        electric = give[gas:], take[gas:], 1 + (place[gas:] - gas) / max(count, 1), self._inputs[2][time]
-        operation = self._operator.settle(*self._bulk.hour(self._hours, time, *electric), stores)
-        offer[[GIVE, TAKE], :gas] = operation.gas_nm3[:, :gas]
-        offer[GIVE, gas:], offer[TAKE, gas:] = operation.point.give_mw, operation.point.take_mw
-        return operation
+        return self._alike[key]
 
     def _year(
         self, year: slice, first: int, known: tuple[Floats, Bools, Bools]
@@ -157,8 +170,8 @@ class Chronology:
         now = -1
         while (now := advance(now + 1, stores, state, inputs, known, record)) < length:
             make_offer(stores, state, works[now], inflow[now], offer)
-            self._operations[year.start + now] = self._settle(year.start + now, offer)
-            close_hour(stores, state, inflow[now], offer, now == length - 1, late_mw[now])
+            self._operations[year.start + now], used = self._settle(year.start + now, offer)
+            close_hour(stores, state, inflow[now], used, now == length - 1, late_mw[now])
             levels[now] = state[LEVEL]
         return record
 

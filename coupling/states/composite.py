@@ -14,6 +14,7 @@ GROUPS = 512
 _EVEN_SHARE = 0.4  # of the draws; the rest lean towards the peak
 _PEAK_WIDTH = 0.08  # the fall in load, as a share of the peak, that makes an hour e times less favoured
 RARE_SHARE = 0.1  # of the draws, at most, are given to outages too rare to come up by themselves
+_MOST_FAVOUR = 1e4  # an outage that is rarer still would take draws and show nothing of weight
 _VALUES_IN_BLOCK = 1_000_000
 
 
@@ -31,12 +32,14 @@ def hour_odds(system: System) -> Floats:
 
 
 def _favoured(column: Column, system: System) -> Floats:
-    """The odds that it is drawn with. One rare line can carry most of the risk, and no plate would show it."""
+    """The odds that it is drawn with. One rare line can carry most of the risk, which no plate shows."""
     odds, component = np.array(column.outage.probabilities), column.component
     if len(odds) > 1 and not component.candidate and component not in system.gas_components:
         # A power of two, so that variants with a few more components favour the rest alike.
         count = 2 ** (len(system.lines) + len(system.other_generators) + len(system.facilities)).bit_length()
-        odds[:2] += np.array([-1, 1]) * max(min(RARE_SHARE / count, odds[0] / 2) - odds[1], 0)
+        odds[:2] += np.array([-1, 1]) * max(
+            min(RARE_SHARE / count, _MOST_FAVOUR * odds[1], odds[0] / 2) - odds[1], 0
+        )
     return odds
 
 

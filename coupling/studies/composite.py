@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from coupling.indices.composite import CompositeFindings, Stage
+from coupling.indices.composite import ENOUGH_EVENTS, CompositeFindings, Stage
 from coupling.indices.composite_sums import OPEN_EENS, StateSums
 from coupling.indices.plate import PlateFindings
 from coupling.methods import Enumeration, Sampling
@@ -32,7 +32,7 @@ _STATES_IN_JOB = 500
 _VALUES_AT_ONCE = 1_000_000
 _FIRST_ROUND = 10_000
 # The grid may matter in one draw of thousands, so the error means nothing until many have shown it.
-_LEAST_DRAWS, _LEAST_GROUPS, _ENOUGH_DRAWS = 50_000, 30, 1_000_000
+_LEAST_DRAWS, _ENOUGH_DRAWS = 50_000, 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +215,7 @@ class CompositeRun(Rounds[CompositeFindings]):
     def _settled(self, findings: CompositeFindings, cv: float) -> bool:
         eens, sums = findings.means()["eens_mwh"].estimate(), findings.sums
         shown = np.count_nonzero(sums.grid[VALUE, 1] - sums.plate[VALUE, 1])
-        enough = findings.step >= (_LEAST_DRAWS if shown >= _LEAST_GROUPS else _ENOUGH_DRAWS)
+        enough = findings.step >= (_LEAST_DRAWS if shown >= ENOUGH_EVENTS else _ENOUGH_DRAWS)
         return enough and eens.value > 0 and eens.std_error <= cv * eens.value
 
     def _doubts(self, found: list[CompositeFindings]) -> Iterator[Doubt]:

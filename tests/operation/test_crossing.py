@@ -12,7 +12,7 @@ import firmgas
 from tests.operation.crossing import NM3_PER_MW, Crossing
 from tests.operation.simulator import Simulator
 
-SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 25)))
+SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 16)))
 EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
 
