@@ -76,15 +76,17 @@ def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
     return 1.0 * (np.arange(ports.size) == ports.profit)[None], np.array([floor_per_h * ports.mw_per_money])
 
 
-def _on_a_plate(plan: Plan, joint: bool) -> CoupledAttempt:
-    """The hour of a copper plate that is short whatever the plants give."""
+def _on_a_plate(plan: Plan, joint: bool, plants: slice = slice(None)) -> CoupledAttempt:
+    """The hour of a copper plate that is short whatever these plants give."""
     ports, dispatch, none = Ports(plan.network, 0), plan.outcome.dispatch, np.zeros(0, dtype=np.int64)
     assert dispatch is not None
     block = Block.empty().widened(ports.size).with_rows(*leeway_rows(ports, plan, joint))
     attachment = Attachment(
-        block, ports, np.isin(np.arange(ports.size), ports.outputs).astype(float), none, none
+        block, ports, np.isin(np.arange(ports.size), ports.outputs[plants]).astype(float), none, none
     )
-    return CoupledAttempt(*plan.place, attachment, ports.point(dispatch), float(plan.available_mw.sum()))
+    return CoupledAttempt(
+        *plan.place, attachment, ports.point(dispatch), float(plan.available_mw[plants].sum())
+    )
 
 
 def is_open(plan: Plan, joint: bool) -> bool:
@@ -126,3 +128,16 @@ def ceilings_mw(plan: Plan, joint: bool) -> Floats:
     most_mw = plan.available_mw.copy()
     most_mw[short] = np.minimum(_on_a_plate(plan, joint).most_outputs_mw(short), most_mw[short])
     return np.where(most_mw < plan.plant_mw + SNAP_MW, plan.plant_mw, most_mw)
+
+
+@lru_cache(maxsize=16_384)
+def tied_caps_mw(plan: Plan, solver: Solver) -> Floats:
+    """The most that each plant is found to give in any dispatch of the plan's profit."""
+    assert plan.outcome.dispatch is not None
+    caps_mw = plan.outcome.dispatch.unit_output_mw.sum(axis=1)
+    if ties_of(plan.network).split and (plan.plant_mw < plan.available_mw).any():
+        for plant in np.flatnonzero(ceilings_mw(plan, False) > plan.plant_mw).tolist():
+            attempt = _on_a_plate(plan, False, slice(plant, plant + 1))
+            attempt.first_pass(solver)
+            caps_mw[plant] = attempt.best
+    return caps_mw

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Place, Plan, caps_of
-from coupling.operation.leeway import is_certain, leeway_rows, ties_of
+from coupling.operation.leeway import is_certain, leeway_rows, tied_caps_mw, ties_of
 from coupling.operation.planner import Care, Planner
 from coupling.operation.withdrawal import GasStores, withdrawals
 from coupling.solving.jobs import SolvedStates
@@ -155,7 +155,8 @@ class Operator:
             goals = self.program.goals(hour)
             decided = self._attachment(hour, place[0], choice, self.joint)
             decided = decided.holding(goals, goals @ choice.point.columns - HELD_SLACK_MW)
-            gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, self.joint, self.planner)
+            caps_mw = hour.plant_mw if self.joint else tied_caps_mw(plans[-1], self.care.solver)
+            gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, caps_mw, self.planner)
         lost_mw, (more_mwh, less_mwh) = self._bounds(hour, level, plans, choice, caps)
         doubt_mwh = more_mwh + gap_mw, less_mwh
         return Operation(choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, doubt_mwh)

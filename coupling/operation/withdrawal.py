@@ -76,7 +76,7 @@ def withdrawals(
     place: Place,
     attachment: Attachment,
     dispatch: Dispatch,
-    joint: bool,
+    caps_mw: Floats,
     planner: Planner,
 ) -> tuple[Floats, float]:
     """Rows of what each gives and takes, and the MW of gas by which the least draw may be less.
@@ -85,8 +85,7 @@ def withdrawals(
     """
     network, ports = place[0], attachment.ports
     attachment = attachment.holding(*service_rows(ports, network, dispatch, both_ways=True))
-    if not joint:
-        attachment.block.upper[ports.outputs] = dispatch.unit_output_mw.sum(axis=1)
+    attachment.block.upper[ports.outputs] = np.maximum(caps_mw, dispatch.unit_output_mw.sum(axis=1))
     goals, drawn, offers = (
         np.zeros((2, ports.size)),
         ports.supplies[stores.supply],

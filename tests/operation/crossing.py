@@ -73,6 +73,11 @@ class Crossing:
             )
             if self.maybe(0.7):
                 station |= {"drive_mw": self.between(1, 6), **self.at()}
+        if len(ends) == len(self.nodes) and "pipes" in self.tables:
+            # On a loop with a pipe, a station without a bypass pins two pressures together. The flow then
+            # grows with the root of SCIP's tolerance, and the simulator's optima cannot be trusted.
+            for station in self.tables.get("compressors", ()):
+                station["can_bypass"] = True
         # At 50, a plant that is half efficient just breaks even. At 55 it does not.
         costs = self.random.permutation([12, 20, 31, 50, 55]).tolist()
         for number in range(self.pick([1, 2, 2, 3])):

@@ -257,7 +257,12 @@ class Simulator:
                 worth = abs(network.electricity_price_per_mwh) if network.objective == "profit" else 1.0
                 if maximise(model, model.profit_per_h / worth, 1e-4, may_fail=not delivery_rule) is not None:
                     break
-            model.joint = False
+            # Each plant is capped by the most that it has in any dispatch of this profit.
+            caps_mw = {}
+            for name, output_mw in model.output_mw.items() if tanks and not self.joint else ():
+                caps_mw[name] = maximise(model, output_mw, 1e-4)
+                model.held[len(model.held)].deactivate()
+            model.joint, model.caps_mw = False, caps_mw
             shed_mw, flows = self.add_grid(model, powered, hour, stores, offers)
             if not (dark := {d["id"]: 0 for d in self.drives if shed_mw[self.bus(d)] and powered[d["id"]]}):
                 break
@@ -280,10 +285,10 @@ class Simulator:
 
     def _withdrawals(self, model, network, tanks, offers, served, unserved):
         if not self.joint:
-            # The planned dispatch caps the plants, which now give only what is needed.
+            # The profit no longer holds, as the plants now give only what is needed.
             model.held[1].deactivate()
-            for output_mw in model.output_mw.values():
-                model.held.add(output_mw <= pyo.value(output_mw) + 1e-5)
+            for name, output_mw in model.output_mw.items():
+                model.held.add(output_mw <= max(model.caps_mw[name], pyo.value(output_mw)) + 1e-5)
         for total, kept in zip(self.classes(model), served, strict=True):
             model.held.add(pyo.inequality(kept - 0.02, total, kept + 0.02))
         drawn = {tank.id: model.supply_nm3_h[tank.id] / 100 for tank in tanks}
