@@ -127,7 +127,7 @@ class _Judge:
         return {"candidates": rows, "ranking_settled": settled, "ranking_proven": proven}
 
     def portfolio(self, study: Study, method: Method, budget: float) -> Document | None:
-        method = stopped_at(method, self.base.step)
+        method, self._variant = stopped_at(method, self.base.step), replace(self._variant, audited=False)
         alone = {row["id"]: row["eens_reduction_mwh"].value for row in self.ranking()["candidates"]}
         index = "eens_mwh" if self._variant.system.load_mw.any() else "unserved_gas_nm3_h"
 

@@ -108,11 +108,11 @@ def changes_of(variants: Any) -> list[dict[str, Any]]:
 def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, settings: Settings) -> Document:
     # Every variant is checked before any is solved. Those with the same network share its states.
     base = settings.loaded(case)
-    groups: dict[Network | None, dict[int, Variant]] = {}
+    groups: dict[tuple[Network | None, bool], dict[int, Variant]] = {}
     for index, row in enumerate(changes):
         varied = base.vary({k: v for k, v in row.items() if k != LABEL and v is not None})
         variant = settings.variant(varied, method)
-        groups.setdefault(variant.network, {})[index] = variant
+        groups.setdefault((variant.network, variant.joint), {})[index] = variant
     paths = [path for path in dict.fromkeys(path for row in changes for path in row) if path != LABEL]
 
     rows: dict[int, Document] = {}

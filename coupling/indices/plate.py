@@ -1,7 +1,7 @@
 """The findings on a copper plate: each gas state's output, convolved with all else into lost load."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,6 @@ from coupling.indices.findings import Findings, Rows, Timing, Visits
 from coupling.indices.reserve import timing_of
 from coupling.operation.audit import SUMS
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan, caps_in_bands
-from coupling.solving.cache import StateCache
 from coupling.solving.table import StateTable
 from coupling.states.sources import Ensemble, trace_steps
 from coupling.states.weights import Mean, Values, Weights
@@ -34,7 +33,7 @@ class GasSide:
 
     ensemble: Ensemble
     levels: Levels | None
-    cache: StateCache | None
+    tables: Mapping[Network, StateTable]
     parts: dict[Band, Ints]  # the states that have each band; a state's bands cover every level once
     as_found: bool = False
     most: dict[Plan, Plan] = field(default_factory=dict)  # where the coupling lets the plants give more
@@ -45,12 +44,12 @@ class GasSide:
         cls,
         ensemble: Ensemble,
         levels: Levels | None = None,
-        cache: StateCache | None = None,
+        tables: Mapping[Network, StateTable] | None = None,
         parts: dict[Band, Ints] | None = None,
         as_found: bool = False,
     ) -> "GasSide":
         first = dict.fromkeys(levels.bands if levels else [(0, 1)], np.arange(len(ensemble.states)))
-        return cls(ensemble, levels, cache, dict(parts or first), as_found)
+        return cls(ensemble, levels, {} if tables is None else tables, dict(parts or first), as_found)
 
     @property
     def networks(self) -> list[Network]:
@@ -59,10 +58,6 @@ class GasSide:
     def corners(self, band: Band) -> list[Network]:
         """The nearer first."""
         return self.levels.nearest(band) if self.levels else []
-
-    @cached_property
-    def tables(self) -> dict[Network, StateTable]:
-        return self.cache.tables if self.cache else {}
 
     def plan(self, network: Network, state: State) -> Plan:
         return Plan(network, state, self.tables[network][state])

@@ -26,7 +26,7 @@ from gasnet.network import Mode, Network
 from gasnet.state import ACTIVE, State, layout_of
 
 _DRIVE_SLACK_MW = 1e-4
-_MOST_REMEMBERED = 50_000
+_MOST_REMEMBERED = 5_000_000  # columns, over all the hours that are kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ class Operator:
             hour = replace(hour, supply_mw=spare_mw, load_mw=np.maximum(-margin_mw, 0))
         key = hour.key, level, state, gas and gas.key
         if key not in self._settled:
-            if len(self._settled) >= _MOST_REMEMBERED:
+            if len(self._settled) * (self.program.size + 100) >= _MOST_REMEMBERED:
                 self._settled.clear()
             self._settled[key] = self._operate(hour, level, gas.limited(state) if gas else state, gas)
         return self._settled[key]

@@ -15,11 +15,12 @@ from coupling.operation.leeway import is_certain, is_open, most_output, ties_of
 from coupling.solving.cache import StateCache
 from coupling.solving.checkpoints import kept_outcomes
 from coupling.solving.proofs import LEAST_BUDGET, Doubt, shares_in_doubt
+from coupling.solving.table import StateTable
 from coupling.states.sources import source_of
 from coupling.system.levels import Band
 from coupling.system.variant import Variant
 from gasnet.dispatch import Outcome
-from gasnet.network import Floats, Network
+from gasnet.network import Floats
 from gasnet.solve import TOP_RUNG, Solver, rung_work
 from gasnet.state import State
 
@@ -43,7 +44,8 @@ class PlateRun:
         """With all that is known by now. After Ctrl-C, give the `step` of the last whole round."""
         keys = [(self._source.ensemble(variant), variant.levels) for variant in self._variants]
         sides = {
-            key: GasSide.of(*key, self._cache, self._parts.get(key), as_found) for key in dict.fromkeys(keys)
+            key: GasSide.of(*key, self._cache.tables, self._parts.get(key), as_found)
+            for key in dict.fromkeys(keys)
         }
         for key, side in sides.items():
             plans = side.plans() if self._joint or any(ties_of(each).total for each in side.networks) else []
@@ -135,7 +137,7 @@ class PlateRun:
         ):
             wide.sort(key=lambda each: -each[3])
             shares = np.cumsum([each[3] for each in wide])
-            chosen, wanted = defaultdict(list), defaultdict[Network, list[State]](list)
+            chosen, wanted = defaultdict(list), defaultdict[StateTable, list[State]](list)
             for side, band, state, _ in wide[
                 : min(int(np.searchsorted(shares, _SPLIT_SHARE * shares[-1])) + 1, int(budget))
             ]:
@@ -149,9 +151,11 @@ class PlateRun:
                 for part in side.levels.split(band):
                     parts[part] = np.union1d(parts.get(part, states), states)
                     for network in side.corners(part):
-                        wanted[network] += [side.ensemble.states[state] for state in states]
-            for network, own in wanted.items():
-                self._cache.table(network).solve(own)
+                        wanted[self._cache.table(network)] += [
+                            side.ensemble.states[state] for state in states
+                        ]
+            for table, own in wanted.items():
+                table.solve(own)
 
     def _prove_most(self) -> None:
         for rung in range(1, TOP_RUNG + 1):

@@ -27,7 +27,7 @@ class Study:
         self.runner, self._cache = runner, StateCache(solver, runner, checkpoint, effort)
 
     def run(self, method: Method, variants: list[Variant]) -> list[Findings]:
-        """Evaluate variants of one network. After Ctrl-C, as they stood after the last whole round."""
+        """Variants of one network and coupling. After Ctrl-C, as they stood after the last whole round."""
         return self._run(method, self.prepared(method, variants))
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:

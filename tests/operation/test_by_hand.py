@@ -204,3 +204,23 @@ def test_a_one_way_pipe_draws_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert firmgas.solve_gas(load("one-way-pipe-warning")).proven
+
+
+def test_a_sweep_can_vary_the_coupling():
+    frame = firmgas.sweep(load("economics"), {"operation.coupling": ["staged", "joint", "staged"]}, EXACT)
+    assert frame["lolp"].tolist() == [1, 0, 1]
+
+
+@COUPLINGS
+def test_workers_change_no_number_of_the_operator(coupling):
+    """Bands, a tank and a battery, whose problems each job solves for itself."""
+    cold = {"cold": np.linspace(0.2, 1, 12)}
+    homes = rows("id node flow_nm3_h profile", ("homes", "b", 60 * NM3_PER_MWH, "cold"))
+    tank = field(40, id="tank", kind="lng", cost_per_mwh=20, inventory_nm3=50 * NM3_PER_MWH)
+    battery = rows("id capacity_mw energy_mwh", ("battery", 10, 20))
+    supplies = [field(90, mttf_h=20, mttr_h=3), tank]
+    case = gas([50] * 12, supplies, profiles=cold, gas_demands=homes, batteries=battery)
+    one, two = (
+        firmgas.assess(case, firmgas.Sequential(years=15), coupling=coupling, workers=n) for n in (1, 2)
+    )
+    assert one == two and one.eens_mwh.value > 0
