@@ -23,6 +23,11 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     link_mode = np.where(reduction.tied, OPEN, CLOSED)
     link_mode[reduction.links] = modes
     supply = np.bincount(problem.supply_of, x[problem.supply] * unit).astype(float)
+    # What is owed under a contract counts as taken first. Only the profit objective sees to that by itself.
+    owed = problem.supply[len(supply) :]
+    free = problem.supply[problem.supply_of[len(supply) :]]
+    moved = np.minimum(x[free], problem.upper[owed] - x[owed])
+    x[free], x[owed] = x[free] - moved, x[owed] + moved
     full = x[problem.served] == demands.flow_nm3_h / unit
     served = np.where(full, demands.flow_nm3_h, x[problem.served] * unit)
 

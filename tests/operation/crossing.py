@@ -25,6 +25,7 @@ class Crossing:
         if timed:
             self._stores()
         self._chance()
+        self._contracts()
 
     def pick(self, options):
         return options[self.random.integers(len(options))]
@@ -226,6 +227,12 @@ class Crossing:
         }
         self.settings = {"gas": gas, "market": market}
         self.options = {"coupling": self.pick(["staged", "joint"]), "copper_plate": self.maybe(0.2)}
+
+    def _contracts(self):
+        for supply in self.tables["supplies"]:
+            if supply["kind"] == "field" and self.maybe(0.3):
+                owed = self.between(0.2, 1) * supply["max_flow_nm3_h"]
+                supply |= {"min_flow_nm3_h": owed, "untaken_cost_per_mwh": self.pick([0.4, 7])}
 
     def case(self):
         return firmgas.Case.from_frames(**self.settings, **self.tables)

@@ -224,3 +224,15 @@ def test_workers_change_no_number_of_the_operator(coupling):
         firmgas.assess(case, firmgas.Sequential(years=15), coupling=coupling, workers=n) for n in (1, 2)
     )
     assert one == two and one.eens_mwh.value > 0
+
+
+@pytest.mark.parametrize("owed_nm3_h", [2000, 10_000, 18_000])
+def test_joint_coupling_may_take_part_of_a_contract(owed_nm3_h):
+    """Gas at 51 less 0.5 does not pay, so the plan is idle."""
+    case = load("economics")
+    contract = {"max_flow_nm3_h": 50_000, "min_flow_nm3_h": owed_nm3_h, "untaken_cost_per_mwh": 0.5}
+    case = case.replace(supplies=case.supplies.assign(**contract))
+    staged, joint = (
+        firmgas.assess(case, EXACT, coupling=x, solver="fast").eens_mwh for x in ("staged", "joint")
+    )
+    assert (staged.value, joint.value, joint.high) == (100, 0, 0)
