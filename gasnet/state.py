@@ -144,6 +144,6 @@ class Layout:
         return self.plant_units(self.amounts(state)) * self._network.plants.unit_mw
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2048)  # every level of demand is a network
 def layout_of(network: Network) -> Layout:
     return Layout(network)

@@ -66,17 +66,16 @@ class Bulk(Shedding):
     def _narrow(self, hours: Hours, served: Served, bands: Ints, planner: Planner, tolerance: float) -> None:
         assert hours.situations is not None
         levels, met, places = planner.levels, hours.situations, np.arange(len(hours))
-        level, ranges_mw = levels.of_hour[hours.hour], self.operator.ranges_mw(served.caps)
+        level, found, index = levels.of_hour[hours.hour], served.caps, places
+        ranges_mw = self.operator.ranges_mw(found)
         while True:
-            width_mw, lost_mw = (
-                (ranges_mw[:, HIGH] - ranges_mw[:, LOW]).sum(axis=1),
-                served.shed_mw[places].sum(axis=1),
-            )
-            _, least, most = served.caps.unserved_nm3_h[places].T
-            wide = (lost_mw > 0) & (width_mw > tolerance * lost_mw) | (
-                most - least > tolerance * most + _NOISE_NM3_H
-            )
+            width_mw = (ranges_mw[:, HIGH] - ranges_mw[:, LOW]).sum(axis=1)[index]
+            lost_mw, (_, least, most) = served.shed_mw[places].sum(axis=1), found.unserved_nm3_h.T
+            wide = (lost_mw > 0) & (width_mw > tolerance * lost_mw)
+            wide |= (most - least > tolerance * most + _NOISE_NM3_H)[index]
             wide &= bands[:, 1] - bands[:, 0] > 1
+            if found is not served.caps:
+                served.caps.put(places[~wide], found.take(index[~wide]))
             if not len(places := places[wide]):
                 return
             # All these bands are equally deep, so each is known by its first level.
@@ -88,12 +87,12 @@ class Bulk(Shedding):
             found = planner.caps(
                 [met.states[each] for each in situation], [parts[each] for each in own], met.derate[situation]
             )
-            bands, ranges_mw = np.array(parts)[part], self.operator.ranges_mw(found)[index]
-            served.shed_mw[places] = self.moved_mw(
-                hours, replace(served.take(places), rows=places), ranges_mw[:, LOW]
+            bands, ranges_mw = np.array(parts)[part], self.operator.ranges_mw(found)
+            floor_mw = ranges_mw[index, LOW]
+            served.shed_mw[places] = self._moved_mw(
+                hours, places, served.plant_mw[places], served.shed_mw[places], floor_mw
             )
-            served.plant_mw[places] = ranges_mw[:, LOW]
-            served.caps.put(places, found.take(index))
+            served.plant_mw[places] = floor_mw
 
     def run(self, hours: Hours, risky: Served | None = None) -> Served:
         """Each row as the operator would settle it, or bounded so. `risky` is what `at_risk` gave."""
