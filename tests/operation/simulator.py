@@ -81,7 +81,8 @@ def maximise(model, objective, slack, may_fail=False):
 
 
 class Simulator:
-    def __init__(self, case, coupling, copper_plate=False):
+    def __init__(self, case, coupling, copper_plate=False, profit_slack=1e-4):
+        self.profit_slack = profit_slack
         self.case, self.joint, self.system = case, coupling == "joint", compile_case(case)
         self.rows = {
             table: records(case, table) for table in (*FAILING, "loads", "gas_demands", "facilities")
@@ -255,7 +256,10 @@ class Simulator:
             for delivery_rule in (network.minimum_pressure == "delivery", True):
                 model = self.gas_model(network, powered, delivery_rule)
                 worth = abs(network.electricity_price_per_mwh) if network.objective == "profit" else 1.0
-                if maximise(model, model.profit_per_h / worth, 1e-4, may_fail=not delivery_rule) is not None:
+                if (
+                    maximise(model, model.profit_per_h / worth, self.profit_slack, not delivery_rule)
+                    is not None
+                ):
                     break
             # Each plant is capped by the most that it has in any dispatch of this profit.
             caps_mw = {}
@@ -276,7 +280,7 @@ class Simulator:
             network = replace(network, links=replace(network.links, modes=modes))
             model = self.gas_model(network, amounts, delivery_rule)
             for total, kept in zip(self.classes(model), served, strict=True):
-                model.held.add(total >= kept - 0.02)
+                model.held.add(total >= kept - 0.02 * model.leeway)
             model.joint = True
             shed_mw, flows = self.add_grid(model, amounts, hour, stores, offers)
         if tanks:

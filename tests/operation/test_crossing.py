@@ -15,6 +15,8 @@ from tests.operation.simulator import Simulator
 SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 16)))
 EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
+# With the profit held tighter, SCIP calls a problem of this case infeasible whose point it has just given.
+LOOSER = {485: {"profit_slack": 1e-3}}
 
 
 def studied(crossing, method, builds):
@@ -34,7 +36,7 @@ def subject(crossing, seed):
 def test_years(seed):
     crossing, method = Crossing(seed, timed=True), firmgas.Sequential(years=2, seed=seed)
     case, builds = subject(crossing, seed)
-    simulator = Simulator(case, **crossing.options)
+    simulator = Simulator(case, **crossing.options, **LOOSER.get(seed, {}))
     years = [simulator.year(method, number) for number in range(2)]
     for number, expected in enumerate(years, 1):
         hours = firmgas.replay(case, number, method, **crossing.options).hours
