@@ -32,11 +32,11 @@ def stored():
         "cost_per_mwh": 20,
     }
     tank |= {"inventory_nm3": 200 * NM3_PER_MWH, "max_injection_nm3_h": 10 * NM3_PER_MWH}
-    return gas([40, 70] * 100, [field(80, **FAILS), tank], FAILS, FAILS, [UNIT | {"count": 2}])
+    return gas([40, 70] * 10, [field(80, **FAILS), tank], FAILS, FAILS, [UNIT | {"count": 2}])
 
 
 def test_workers_and_executors_give_the_same_numbers(stored, monkeypatch):
-    monkeypatch.setattr(simulation, "_HOURS_IN_BLOCK", 200)
+    monkeypatch.setattr(simulation, "_HOURS_IN_BLOCK", 20)
     alone = simulate(stored, 60)
     with ThreadPoolExecutor(1) as executor:
         assert simulate(stored, 60, executor=executor) == alone

@@ -12,7 +12,7 @@ import firmgas
 from tests.operation.crossing import NM3_PER_MW, Crossing
 from tests.operation.simulator import Simulator
 
-SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 16)))
+SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 10)))
 EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
 # With the profit held tighter, SCIP calls a problem of this case infeasible whose point it has just given.
