@@ -19,7 +19,8 @@ import firmgas
 from cases.compiling.system import compile_case
 from electric.dispatch import Dispatcher
 from electric.grid import Bools, Floats
-from electric.screen import Screen
+from electric.outages import Outages
+from electric.screen import check
 from electric.topology import Topology
 
 SHED_COST_PER_MWH = 1000.0
@@ -52,8 +53,8 @@ def hard_states(rts: Rts, count: int) -> tuple[Floats, Bools]:
     rng, found = np.random.default_rng(1), []
     for available_mw in rts.draw(rng, 20 * count)[0]:
         up = rng.random(len(rts.line_outage)) >= STRESSED_LINE_OUTAGE
-        _, settled = Screen(Topology(rts.grid, up)).check(
-            rts.grid.by_bus(available_mw[None]), rts.peak_mw[None]
+        _, settled = check(
+            Outages(Topology(rts.grid, up), up[None]), rts.grid.by_bus(available_mw[None]), rts.peak_mw[None]
         )
         if not settled[0]:
             found.append((available_mw, up))

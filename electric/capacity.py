@@ -14,6 +14,13 @@ _MOST_LEVELS = 200_000
 _BLOCK = 1_000_000
 
 
+def _runs(rising: Floats) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """Which values differ from the one before, and for each the number of its run of equals."""
+    first = np.ones(len(rising), dtype=bool)
+    first[1:] = rising[1:] != rising[:-1]
+    return first, np.cumsum(first, dtype=np.int64) - 1
+
+
 @dataclass(frozen=True, eq=False)
 class CapacityTable:
     """The distribution of a sum of independent capacities, by rising level."""
@@ -27,10 +34,12 @@ class CapacityTable:
         cls, levels_mw: Sequence[float] | Floats, probabilities: Sequence[float] | Floats
     ) -> "CapacityTable":
         weights = np.asarray(probabilities, dtype=float)
-        levels, level = np.unique(
-            np.round(np.asarray(levels_mw, dtype=float)[weights > 0], 9), return_inverse=True
-        )
-        return cls(levels, np.bincount(level, weights[weights > 0]).astype(float))
+        levels, weights = np.round(np.asarray(levels_mw, dtype=float)[weights > 0], 9), weights[weights > 0]
+        # A sum of tables comes as a few rising runs, which the stable sort merges in one pass.
+        order = np.argsort(levels, kind="stable")
+        levels = levels[order]
+        first, level = _runs(levels)
+        return cls(levels[first], np.bincount(level, weights[order]).astype(float))
 
     @classmethod
     def total(cls, tables: Iterable["CapacityTable"]) -> "CapacityTable":
@@ -61,10 +70,12 @@ class CapacityTable:
         if len(levels) <= most_levels:
             return self
         step_mw = float(levels[-1] - levels[0]) / (most_levels // 2)
-        _, cell = np.unique(np.floor(levels / step_mw), return_inverse=True)
+        _, cell = _runs(np.floor(levels / step_mw))
         merged = np.bincount(cell, weights).astype(float)
         return CapacityTable(
-            np.sort(np.bincount(cell, weights * levels) / merged), merged, self.rounding_mw + step_mw
+            np.sort(np.bincount(cell, weights * levels) / merged, kind="stable"),
+            merged,
+            self.rounding_mw + step_mw,
         )
 
     @cached_property

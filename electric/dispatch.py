@@ -4,7 +4,6 @@ A state is the MW available from each generator, the load at each bus and the li
 the last resort: its cost is minimised first, and the cost of redispatch only among what remains.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,15 +15,20 @@ from numpy.typing import ArrayLike
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.curve import HourlyShed, LoadCurve, trace
 from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up, checked_mw
+from electric.outages import Outages, distinct_rows
 from electric.program import NetworkProgram, Optimum
-from electric.screen import Screen
+from electric.relief import Relief
+from electric.screen import check
 from electric.topology import NoFlowError, Topology
+from solvers.highs import SolverError
 
 _STEPS_PER_MW = 1e7
 _NOISE_MW = 1e-9
 _RELUCTANCE = 1e-9  # of the cost of shedding: what any move from the schedule is charged
 _CACHED_TOPOLOGIES = 256
-_WORTH_A_CHECK = 4  # fewer states of one topology are solved sooner than it is factorised
+_WORTH_A_CHECK = 4  # fewer states of a small grid are solved sooner than they are checked
+_WORTH_FACTORS = 200  # states, for a factorisation of their own
+LARGE_GRID = 400  # buses, from which a few limits are solved sooner than the whole network
 _CHUNK_VALUES = 32_768  # arrays of the flow check stay in the processor's cache
 
 
@@ -50,17 +54,19 @@ class Dispatcher:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.solves = 0  # linear programs so far
-        self._screen = lru_cache(_CACHED_TOPOLOGIES)(
-            lambda key: Screen(Topology(grid, np.frombuffer(key, dtype=bool)))
+        self._is_large, self._switches = len(grid.buses.ids) >= LARGE_GRID, grid.lines.series_pu == 0
+        self._topology = lru_cache(_CACHED_TOPOLOGIES // (16 if self._is_large else 1))(
+            lambda key: Topology(grid, np.frombuffer(key, dtype=bool))
         )
-        self._shedding: NetworkProgram | None = None
+        self.restart()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Dispatcher, (self.grid,)
 
     def restart(self) -> None:
         """Forget the warm bases. What follows then repeats to the last bit, whatever came before."""
-        self._shedding = None
+        self._shedding: NetworkProgram | None = None
+        self._relief = Relief(self.grid)
 
     def shed(
         self,
@@ -85,17 +91,18 @@ class Dispatcher:
         supply, load = (np.broadcast_to(array, (count, array.shape[-1])) for array in (supply, load))
         up = np.broadcast_to(up, (count, up.shape[-1]))
         shed_mw = np.zeros(load.shape)
-        for rows in _same_topology(up):
-            topology = up[rows[0]]
-            if len(rows) >= _WORTH_A_CHECK:
-                with suppress(NoFlowError):  # the linear program needs no unique flow
-                    rows = self._check(supply, load, topology, rows, shed_mw)
-            solved: dict[bytes, Floats] = {}
-            for row in rows.tolist():
-                key = supply[row].tobytes() + load[row].tobytes()
-                if key not in solved:
-                    solved[key] = self._solve(supply[row], load[row], topology).shed_mw
-                shed_mw[row] = solved[key]
+        left = []
+        for rows in self._same_switches(up):
+            with suppress(NoFlowError):  # the linear program needs no unique flow
+                rows = self._check(supply, load, up, rows, shed_mw)
+            left += rows.tolist()
+        solved: dict[bytes, Floats] = {}
+        # Equal topologies in turn, between which the program changes least.
+        for row in sorted(left, key=lambda row: up[row].tobytes()):
+            key = supply[row].tobytes() + load[row].tobytes() + up[row].tobytes()
+            if key not in solved:
+                solved[key] = self._solve(supply[row], load[row], up[row]).shed_mw
+            shed_mw[row] = solved[key]
         return _cleaned(shed_mw, load)
 
     def shed_over(
@@ -173,36 +180,46 @@ class Dispatcher:
         available = checked_mw(available_mw, len(ids), "available_mw", batch)
         return available if by_bus else self.grid.by_bus(available)
 
+    def _same_switches(self, lines_up: Bools) -> list[Ints]:
+        """The rows, in groups that share factors. A switch that opens may put another in its place."""
+        if not self._switches.any() or not len(lines_up):
+            return [np.arange(len(lines_up))]
+        _, group = distinct_rows(lines_up[:, self._switches])
+        return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+
     def _check(
         self, supply_mw: Floats, load_mw: Floats, lines_up: Bools, rows: Ints, shed_mw: Floats
     ) -> Ints:
         """Fill in the rows of `shed_mw` that the flow check settles, and return the others."""
-        screen, size = self._screen(lines_up.tobytes()), max(_CHUNK_VALUES // load_mw.shape[1], 16)
-        left = []
-        for chunk in np.split(rows, range(size, len(rows), size)):
-            shed_mw[chunk], settled = screen.check(supply_mw[chunk], load_mw[chunk])
-            left.append(chunk[~settled])
+        if len(rows) < (fewest := 1 if self._is_large else _WORTH_A_CHECK):
+            return rows
+        up = lines_up if len(rows) == len(lines_up) else lines_up[rows]
+        # What is out in all of many states, such as a line not yet built, is left out of the factors.
+        factorised = up.any(axis=0) if len(rows) >= _WORTH_FACTORS else up[0] | ~self._switches
+        base, damaged = self._topology(factorised.tobytes()), (up != factorised).any(axis=1)
+        size, left = max(_CHUNK_VALUES // load_mw.shape[1], 32), []
+        for some in rows[~damaged], rows[damaged]:
+            if len(some) < fewest:
+                left.append(some)
+                continue
+            for chunk in (some[first : first + size] for first in range(0, len(some), size)):
+                shed_mw[chunk], settled = check(
+                    Outages(base, lines_up[chunk]), supply_mw[chunk], load_mw[chunk]
+                )
+                left.append(chunk[~settled])
         return np.concatenate(left)
 
     def _solve(self, supply_mw: Floats, load_mw: Floats, lines_up: Bools) -> Optimum:
+        self.solves += 1
+        if self._is_large:
+            with suppress(NoFlowError, SolverError):
+                state = Outages(self._topology((lines_up | ~self._switches).tobytes()), lines_up[None])
+                if (optimum := self._relief.solve(state, supply_mw, load_mw)) is not None:
+                    return optimum
         if self._shedding is None:
             # Shedding does not depend on which generator of a bus runs, so each bus is one free source.
             self._shedding = NetworkProgram(self.grid, np.arange(len(load_mw)), np.zeros(len(load_mw)))
-        self.solves += 1
         return self._shedding.solve(supply_mw, load_mw, lines_up)
-
-
-def _same_topology(lines_up: Bools) -> Iterator[Ints]:
-    """The rows, in groups that have the same lines in service."""
-    intact = lines_up.all(axis=1)
-    if intact.any():
-        yield np.flatnonzero(intact)
-    if not intact.all():
-        damaged = np.flatnonzero(~intact)
-        packed = np.ascontiguousarray(np.packbits(lines_up[damaged], axis=1))
-        keys = packed.view(f"V{packed.shape[1]}").ravel()
-        order = np.argsort(keys, kind="stable")
-        yield from np.split(damaged[order], np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
 
 
 def _cleaned(shed_mw: Floats, load_mw: Floats) -> Floats:

@@ -1,30 +1,37 @@
 """The DC network as one warm linear program. A state changes its bounds and nothing else."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from electric.grid import Bools, Floats, Grid, Ints
+from electric.topology import components
 from solvers.highs import Entries, LinearProgram, Solution, SolverError
 
 TYPICAL_COST = 1e4  # large enough for the tie rule to stand well clear of the solver's dual tolerance
 
 
+def cost_scale(grid: Grid) -> float:
+    value = grid.buses.ranked_cost_per_mwh
+    return float(TYPICAL_COST / np.sqrt(value.min() * value.max()))
+
+
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Its columns are those of `Equations`."""
+    """Its columns are those of `Equations`, without the angles."""
 
     columns: Floats
     lower: Floats
     upper: Floats
     shed_mw: Floats
     shifters_neutral: bool  # the phase shifts had to be dropped
-    solution: Solution
+    prices: Callable[[], Floats]
 
     @cached_property
     def reduced_costs(self) -> Floats:
-        return self.solution.reduced_costs()
+        return self.prices()[: len(self.columns)]
 
 
 class Equations:
@@ -78,11 +85,9 @@ class NetworkProgram(Equations):
 
     def __init__(self, grid: Grid, source_bus: Ints, source_cost_per_mwh: Floats) -> None:
         super().__init__(grid, source_bus)
-        value = grid.buses.ranked_cost_per_mwh
         cost = np.zeros(self.column_count)
-        cost[: self.bus_count], cost[self.sources] = value, -source_cost_per_mwh
-        cost *= TYPICAL_COST / np.sqrt(value.min() * value.max())
-        self._program = LinearProgram(cost, self.matrix, self.row_count)
+        cost[: self.bus_count], cost[self.sources] = grid.buses.ranked_cost_per_mwh, -source_cost_per_mwh
+        self._program = LinearProgram(cost * cost_scale(grid), self.matrix, self.row_count)
         self._topology: bytes | None = None
 
     def solve(
@@ -98,13 +103,28 @@ class NetworkProgram(Equations):
         upper[self.sources] = source_mw
         self._program.set_bounds(lower[:changed], upper[:changed])
 
-        solution = self._program.solve()
+        solution = self._solved(lines_up, lower, upper)
         if neutral := solution is None:
             # Only a phase shift can overload a line whatever is shed. An operator would run it back.
             self._program.set_row_bounds(self.bus_count, *self.law_bounds(lines_up, shifters_neutral=True))
             self._topology = None
-            solution = self._program.solve()
+            solution = self._solved(lines_up, lower, upper)
         if solution is None:
             raise SolverError("HiGHS found no dispatch, although one exists")
-        columns = solution.columns()
-        return Optimum(columns, lower, upper, load_mw - columns[: self.bus_count], neutral, solution)
+        columns = solution.columns()[: self.flows.stop]
+        return Optimum(
+            columns, lower, upper, load_mw - columns[: self.bus_count], neutral, solution.reduced_costs
+        )
+
+    def _solved(self, lines_up: Bools, lower: Floats, upper: Floats) -> Solution | None:
+        try:
+            return self._program.solve()
+        except SolverError:
+            # All angles of an area may turn together. Beside a tiny reactance, rounding can make that pay.
+            tying = lines_up & ~self._lines.is_link
+            area = components(self.bus_count, self._lines.from_bus[tying], self._lines.to_bus[tying])
+            lower, upper = lower.copy(), upper.copy()
+            fixed = self.flows.stop + np.unique(area, return_index=True)[1]
+            lower[fixed], upper[fixed], self._topology = 0.0, 0.0, None
+            self._program.set_bounds(lower, upper)
+            return self._program.solve()

@@ -1,4 +1,4 @@
-"""The flow check: settle many states of one topology without a linear program.
+"""The flow check: settle many states without a linear program.
 
 No dispatch sheds at less cost than each island would as a copper plate. So if some trial dispatch that
 sheds just that much keeps every flow within its limits, the state is solved.
@@ -6,55 +6,83 @@ sheds just that much keeps every flow within its limits, the state is solved.
 
 import numpy as np
 
-from electric.grid import Bools, Floats
-from electric.topology import Topology
+from electric.grid import Bools, Floats, Ints
+from electric.outages import Outages
 
 _OVERLOAD_MW = 1e-9  # rounding in the flows, far below the threshold for lost load
+_EASINGS, _WORTH_EASING = 6, 2  # steps at most, and the states that pay for one
+_AIM, _OVERSHOOT = 0.98, 1.5  # of a limit, and of the step that would reach it
+_BOLDEST = 0.9  # of a bus's room, in one step
+_LEAST_SLOPE = 1e-2  # of an overload; longer steps would magnify rounding into an imbalance
+_TINY = 1e-30
 
 
-class Screen:
-    def __init__(self, topology: Topology) -> None:
-        self._topology = topology
-        # Island by island, and within each the dearest bus first.
-        self._order = np.lexsort((-topology.grid.buses.ranked_cost_per_mwh, topology.island))
-        self._place = np.argsort(self._order)
-        self._starts = np.flatnonzero(np.diff(topology.island[self._order], prepend=-1))
+def check(states: Outages, supply_mw: Floats, load_mw: Floats) -> tuple[Floats, Bools]:
+    """The copper-plate shed by state and bus, and the states in which it is proven to be the answer."""
+    grid = states.base.grid
+    shed_mw = copper_plate_mw(states.island, grid.buses.ranked_cost_per_mwh, supply_mw, load_mw)
+    served_mw, settled = load_mw - shed_mw, np.zeros(len(load_mw), dtype=bool)
+    rest, injection_mw, flow_mw = np.flatnonzero(states.has_flows), np.zeros(0), np.zeros(0)
+    most_mw, least_mw = grid.lines.rating_mw + _OVERLOAD_MW, grid.lines.min_flow_mw - _OVERLOAD_MW
+    # Each bus first serves itself, which keeps flows short. Failing that, all generators share alike, and
+    # then output is moved away from the overloads.
+    for attempt in range(2 + _EASINGS):
+        if len(rest) < (1 if attempt < 2 else _WORTH_EASING):
+            break
+        some = rest if len(rest) < len(settled) else slice(None)
+        island = states.island[some] if len(states.island) > 1 else states.island
+        if attempt < 2:
+            injection_mw = trial_mw(island, supply_mw[some], served_mw[some], 1.0 - attempt)
+        else:
+            output_mw = injection_mw + served_mw[some]
+            room_mw = np.maximum(np.minimum(output_mw, supply_mw[some] - output_mw), 0)
+            injection_mw = injection_mw + _easing_mw(states, rest, island, room_mw, flow_mw)
+        flow_mw = states.flow_mw(injection_mw, rest)
+        failed = ~((flow_mw <= most_mw) & (flow_mw >= least_mw)).all(axis=1)
+        settled[rest[~failed]] = True
+        rest, injection_mw, flow_mw = rest[failed], injection_mw[failed], flow_mw[failed]
+    return shed_mw, settled
 
-    def check(self, supply_mw: Floats, load_mw: Floats) -> tuple[Floats, Bools]:
-        """The copper-plate shed by state and bus, and the states in which it is proven to be the answer."""
-        shed_mw = self._copper_plate_mw(supply_mw, load_mw)
-        served_mw = load_mw - shed_mw
-        settled = np.zeros(len(load_mw), dtype=bool)
-        # Each bus first serves itself, which keeps flows short; failing that, all generators share alike.
-        for local_share in 1.0, 0.0:
-            rest = np.flatnonzero(~settled)
-            if len(rest):
-                settled[rest] = self._fits(supply_mw[rest], served_mw[rest], local_share)
-        return shed_mw, settled
 
-    def _island_total(self, values: Floats) -> Floats:
-        """For each state and bus, the sum over the bus's island."""
-        if len(self._starts) == 1:
-            return values.sum(axis=1, keepdims=True)
-        return np.add.reduceat(values[:, self._order], self._starts, axis=1)[:, self._topology.island]
+def _easing_mw(states: Outages, rest: Ints, island: Ints, room_mw: Floats, flow_mw: Floats) -> Floats:
+    """A step down the slope of the squared overloads, within each bus's room. Islands stay in balance."""
+    lines = states.base.grid.lines
+    excess_mw = flow_mw - np.clip(flow_mw, _AIM * lines.min_flow_mw, _AIM * lines.rating_mw)
+    _, slope = states.slopes(excess_mw, rest)
+    slope = slope - _island_total(island, room_mw * slope) / np.maximum(_island_total(island, room_mw), _TINY)
+    slope *= room_mw > 0
+    enough = (excess_mw**2).sum(axis=1) / np.maximum((room_mw * slope**2).sum(axis=1), _TINY)
+    most = _BOLDEST / np.maximum(abs(slope).max(axis=1), _LEAST_SLOPE * abs(excess_mw).max(axis=1))
+    return -np.minimum(_OVERSHOOT * enough, most)[:, None] * room_mw * slope
 
-    def _copper_plate_mw(self, supply_mw: Floats, load_mw: Floats) -> Floats:
-        shed_mw = np.zeros(load_mw.shape)
-        island_mw = self._island_total(supply_mw)
-        short = np.flatnonzero((self._island_total(load_mw) > island_mw).any(axis=1))
-        if len(short):
-            ranked_mw = load_mw[short][:, self._order]
-            running_mw = ranked_mw.cumsum(axis=1)
-            before_mw = (running_mw - ranked_mw)[:, self._starts[self._topology.island]]
-            asked_mw = running_mw[:, self._place] - before_mw
-            shed_mw[short] = np.clip(asked_mw - island_mw[short], 0, load_mw[short])
-        return shed_mw
 
-    def _fits(self, supply_mw: Floats, served_mw: Floats, local_share: float) -> Bools:
-        local_mw = local_share * np.minimum(supply_mw, served_mw)
-        spare_mw, wanted_mw = supply_mw - local_mw, served_mw - local_mw
-        used = self._island_total(wanted_mw) / np.maximum(self._island_total(spare_mw), _OVERLOAD_MW)
-        flow_mw = self._topology.flow_mw(used * spare_mw - wanted_mw)
-        lines = self._topology.grid.lines
-        within = (flow_mw <= lines.rating_mw + _OVERLOAD_MW) & (flow_mw >= lines.min_flow_mw - _OVERLOAD_MW)
-        return np.asarray(within.all(axis=1))
+def _island_total(island: Ints, values: Floats) -> Floats:
+    """For each state and bus, the sum over the bus's island."""
+    if not island.any():
+        return values.sum(axis=1, keepdims=True)
+    labels = island + (island.max() + 1) * np.arange(len(values))[:, None]
+    return np.bincount(labels.ravel(), values.ravel())[labels]
+
+
+def copper_plate_mw(island: Ints, cost: Floats, supply_mw: Floats, load_mw: Floats) -> Floats:
+    """Shed by state and bus, if each island serves its dearest buses first."""
+    shed_mw, lacking_mw = np.zeros(load_mw.shape), _island_total(island, load_mw - supply_mw)
+    if len(short := np.flatnonzero((lacking_mw > 0).any(axis=1))):
+        labels, cheapest = island[short] if len(island) > 1 else island, np.argsort(cost)
+        # Island by island, and within each the cheapest bus first.
+        order = cheapest[np.argsort(labels[:, cheapest], axis=1, kind="stable")]
+        starts = np.diff(np.take_along_axis(labels, order, 1), prepend=-1) > 0
+        ranked_mw = load_mw[short[:, None], order]
+        before_mw = ranked_mw.cumsum(axis=1) - ranked_mw
+        before_mw -= np.maximum.accumulate(before_mw * starts, axis=1)
+        lacking_mw = np.broadcast_to(lacking_mw, load_mw.shape)[short[:, None], order]
+        shed_mw[short[:, None], order] = np.clip(lacking_mw - before_mw, 0, ranked_mw)
+    return shed_mw
+
+
+def trial_mw(island: Ints, supply_mw: Floats, served_mw: Floats, local_share: float) -> Floats:
+    """Injections by state and bus. Each bus serves this share of what it could of its own load."""
+    local_mw = local_share * np.minimum(supply_mw, served_mw)
+    spare_mw, wanted_mw = supply_mw - local_mw, served_mw - local_mw
+    used = _island_total(island, wanted_mw) / np.maximum(_island_total(island, spare_mw), _OVERLOAD_MW)
+    return used * spare_mw - wanted_mw

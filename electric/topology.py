@@ -1,7 +1,7 @@
 """The topology processor and the DC flow, for one set of lines in service."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from electric.grid import Bools, Floats, Grid, Ints, checked_lines_up
 from solvers.highs import Entries
+
+_MOST_DENSE = 800  # lines and buses, up to which a full matrix gives many flows sooner than the factors do
 
 
 class NoFlowError(ValueError):
@@ -24,6 +26,13 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
 def _leaders(labels: Ints) -> Ints:
     """For each node, the first node with the same label."""
     return np.unique(labels, return_index=True)[1][labels]
+
+
+class _Equations(NamedTuple):
+    factors: Any
+    balanced: Bools  # by bus: all but the first of each island
+    shift: Floats  # by line: the constant of its law
+    resistance: Floats  # by line: the flow's coefficient in its law
 
 
 class Topology:
@@ -45,17 +54,59 @@ class Topology:
         synchronous areas in proportion to their limits, and carry nothing inside an area. A switch that
         closes a loop of switches carries nothing.
         """
-        factors, balanced, shift = self._equations
+        factors, balanced, shift, _ = self._equations
         rows = np.atleast_2d(injection_mw)
+        if self._is_dense(len(rows)):
+            by_gap, by_bus = self._dense
+            return injection_mw @ by_bus.T + by_gap @ shift
         known = np.empty((len(rows), len(shift) + len(balanced)))
         known[:, : len(shift)] = shift
         known[:, len(shift) :] = rows * balanced
         return factors.solve(known.T).T[:, : len(shift)].reshape(*injection_mw.shape[:-1], len(shift))
 
+    @property
+    def resistance(self) -> Floats:
+        """By line: the gap in its law that would drive 1 MW through it alone. A switch has none."""
+        return self._equations.resistance
+
+    @cached_property
+    def steerable(self) -> Bools:
+        """The lines whose flow is chosen, so that any gap is allowed in the law that `flow_mw` gives them."""
+        return self.lines_up & (self.grid.lines.is_link | ~self._carrying)
+
+    def driven_mw(self, gaps: Floats) -> Floats:
+        """The flows that these gaps in the lines' laws drive around loops, as phase shifts do. Row by row."""
+        known = np.zeros((len(gaps), self._equations.factors.shape[0]))
+        known[:, : gaps.shape[1]] = gaps
+        return self._equations.factors.solve(known.T).T[:, : gaps.shape[1]]
+
+    def slopes(self, weights: Floats) -> tuple[Floats, Floats]:
+        """How each weighted sum of flows grows with the gap in each line, and with each bus's injection."""
+        if self._is_dense(len(weights)):
+            return weights @ self._dense[0], weights @ self._dense[1]
+        return self._solved_slopes(weights)
+
+    def _is_dense(self, rows: int) -> bool:
+        size = self._equations.factors.shape[0]
+        return size <= _MOST_DENSE and (rows > size or "_dense" in vars(self))
+
+    def _solved_slopes(self, weights: Floats) -> tuple[Floats, Floats]:
+        known, count = np.zeros((len(weights), self._equations.factors.shape[0])), weights.shape[1]
+        known[:, :count] = weights
+        slopes = self._equations.factors.solve(known.T, "T").T
+        return slopes[:, :count], slopes[:, count:] * self._equations.balanced
+
+    @cached_property
+    def _dense(self) -> tuple[Floats, Floats]:
+        """The slopes of each line's flow."""
+        by_gap, by_bus = self._solved_slopes(np.eye(len(self.lines_up)))
+        return np.ascontiguousarray(by_gap), np.ascontiguousarray(by_bus)
+
     def _joined_by(self, chosen: Bools) -> Ints:
         lines = self.grid.lines
         return components(len(self.grid.buses.ids), lines.from_bus[chosen], lines.to_bus[chosen])
 
+    @cached_property
     def _carrying(self) -> Bools:
         """The lines in service, less the switches that close a loop, whose flow no law decides."""
         lines, carrying = self.grid.lines, self.lines_up.copy()
@@ -68,13 +119,13 @@ class Topology:
         return carrying
 
     @cached_property
-    def _equations(self) -> tuple[Any, Bools, Floats]:
+    def _equations(self) -> _Equations:
         """One law for each line and one balance for each bus, in the flows and one potential per bus.
 
         Flows stay among the unknowns so that a reactance may be 0. The first bus of a synchronous area has
         angle 0, which frees its potential to drive the transfer links as if they were resistors.
         """
-        lines, carrying = self.grid.lines, self._carrying()
+        lines, carrying = self.grid.lines, self._carrying
         count, buses = len(lines.ids), np.arange(len(self.island))
         slack = _leaders(self.island)
         area = _leaders(self._joined_by(carrying & ~lines.is_link)) if lines.is_link.any() else slack
@@ -89,7 +140,7 @@ class Topology:
         for end, sign in (lines.from_bus, 1.0), (lines.to_bus, -1.0):
             by_angle = np.flatnonzero(carrying & ~lines.is_link & has_angle[end])
             by_area = np.flatnonzero(carrying & lines.is_link)
-            leaving = np.flatnonzero(carrying & balanced[end])
+            leaving = np.flatnonzero(self.lines_up & balanced[end])
             parts += [
                 (by_angle, count + end[by_angle], -sign),
                 (by_area, count + area[end[by_area]], -sign),
@@ -97,11 +148,16 @@ class Topology:
             ]
         rows, columns, values = Entries.join(*parts).parts()
         try:
+            # The pattern is symmetric, and pivots on the diagonal without padding halve the time of a solve.
             factors = scipy.sparse.linalg.splu(
-                scipy.sparse.csc_array((values, (rows, columns)), (count + len(buses),) * 2)
+                scipy.sparse.csc_array((values, (rows, columns)), (count + len(buses),) * 2),
+                "MMD_AT_PLUS_A",
+                diag_pivot_thresh=1e-3,
+                relax=1,
+                options={"SymmetricMode": True},
             )
         except RuntimeError as error:
             raise NoFlowError(
                 "the DC flow has no unique solution: reactances cancel around a loop"
             ) from error
-        return factors, balanced, -self.grid.base_mva * lines.shift_rad * carrying
+        return _Equations(factors, balanced, -self.grid.base_mva * lines.shift_rad * carrying, resistance)
