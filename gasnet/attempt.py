@@ -25,6 +25,7 @@ class Attempt:
         self.root = problem.with_units(root, state)
         self.dispatch: Dispatch | None = None
         self.bound = np.inf
+        self.goal = np.inf  # the search may stop here, though it is no bound
         self.extra_work = 0.0
         self._region: Bound | None = None  # where a better point could still be
 
@@ -68,7 +69,17 @@ class Attempt:
 
     @property
     def ceiling(self) -> float:
-        return self.problem.value(self.bound)
+        return self.problem.value(min(self.bound, self.goal))
+
+    @property
+    def content(self) -> bool:
+        """Whether there is nothing left to search for."""
+        return self.dispatch is not None and min(self.bound, self.goal) <= self.best + self.tolerance
+
+    def narrow(self, root: Box) -> None:
+        self.root = self.problem.with_units(root, self.state)
+        if "search" in vars(self):
+            self.search.root = self.root
 
     def accept(self, modes: Ints, x: Floats, leeway: float = 0.0) -> bool:
         """Keep a point if it passes the checker and is the best so far, or within `leeway` of that."""
@@ -114,10 +125,13 @@ class Attempt:
         except SolverError:
             return
 
+    def run_repair(self, nearby: Dispatch) -> None:
+        self.accept_point(self.search.repair(*start_from(self.problem, nearby), self.ceiling))
+
     def run_search(self, nearby: Dispatch | None = None, also_cold: bool = False) -> None:
         if nearby is not None:
             self.accept_point(self.search.warm(*start_from(self.problem, nearby), self.ceiling))
-        if (nearby is None or also_cold or self.dispatch is None) and not self.proven:
+        if (nearby is None or also_cold or self.dispatch is None) and not self.content:
             self.accept_point(self.search.cold(self.ceiling))
 
     def run_ipopt(self) -> bool:
@@ -157,7 +171,7 @@ class Attempt:
             self._region = bound
 
     def outcome(self) -> Outcome:
-        if self._region is None and not self.proven:
+        if self._region is None and not self.content:
             self.run_transport()
         output, unserved = self._ranges().tolist()
         # Without a point the state may have none, and then the other rule's looser problem would count.

@@ -40,13 +40,14 @@ def split_deliveries(problem: Problem, box: Box, x: Floats) -> list[Box]:
 
 
 def split_units(problem: Problem, box: Box, x: Floats) -> list[Box]:
-    # The total comes first: otherwise the fraction of a unit just moves from plant to plant.
-    for columns in (np.array([problem.total_on]), problem.units_on):
-        fraction = np.abs(x[columns] - np.round(x[columns]))
-        if fraction.max(initial=0.0) > WHOLE:
-            column = columns[fraction.argmax()]
-            whole = np.floor(x[column])
-            return [box.narrowed(column, lower=whole + 1), box.narrowed(column, upper=whole)]
+    # Fleets come first: otherwise the fraction of a unit just moves from plant to plant.
+    columns = np.concatenate([problem.fleet_on, problem.units_on])
+    fraction = np.abs(x[columns] - x[columns].round())
+    fraction[: len(problem.fleet_on)] = fraction[: len(problem.fleet_on)] > WHOLE
+    if fraction.max() > WHOLE:
+        column = columns[fraction.argmax()]
+        whole = np.floor(x[column])
+        return [box.narrowed(column, lower=whole + 1), box.narrowed(column, upper=whole)]
     early = np.ceil(x[problem.pieces] - WHOLE) > np.floor(x[problem.pieces - 1] + WHOLE)
     if not early.any():
         return []
@@ -66,11 +67,16 @@ def settle(problem: Problem, box: Box, x: Floats) -> Box:
     box.modes = problem.links.nearest_modes(box.modes, x)
     on = problem.units_on
     box.lower[on] = box.upper[on] = np.clip(np.round(x[on]), box.lower[on], box.upper[on])
+    hold_deliveries(problem, box, x)
+    return box
+
+
+def hold_deliveries(problem: Problem, box: Box, x: Floats) -> None:
+    """Make the box hold the minimum pressures that x meets, and shut the other offtakes."""
     if problem.delivery_rule:
         held = x[problem.offtake_node] >= problem.offtake_floor - 1e-4
         np.maximum.at(box.lower, problem.offtake_node[held], problem.offtake_floor[held])
         box.lower[problem.offtake[~held]] = box.upper[problem.offtake[~held]] = 0.0
-    return box
 
 
 @dataclass(frozen=True, eq=False)

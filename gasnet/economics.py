@@ -91,12 +91,17 @@ class Scale:
     link_cap_nm3_h: float  # bounds circulation through stations, which nothing else limits
 
 
+@lru_cache(maxsize=64)
+def _most_fuel_nm3_h(network: Network) -> Floats:
+    fuel_mw = np.array([curve.fuel_mw.max() for curve in network.plants.curves]) * network.plants.count
+    return fuel_mw / mwh_per_nm3(network)
+
+
 def scale_of(network: Network, amounts: Floats, prices: Prices) -> Scale:
     layout = layout_of(network)
     supply = float(network.supplies.max_flow_nm3_h[amounts[layout.supplies] != ABSENT].sum())
-    fuel_mw = np.array([curve.fuel_mw.max() for curve in network.plants.curves]) * network.plants.count
-    uptake = network.demands.flow_nm3_h.sum() + fuel_mw[amounts[layout.plants] != ABSENT].sum() / mwh_per_nm3(
-        network
+    uptake = (
+        network.demands.flow_nm3_h.sum() + _most_fuel_nm3_h(network)[amounts[layout.plants] != ABSENT].sum()
     )
     throughput = float(min(supply, 2 * uptake) or uptake or 1.0)
     return Scale(

@@ -16,7 +16,7 @@ from gasnet.links import CLOSED, OPEN
 from gasnet.network import Floats, Ints, Network
 from gasnet.points import start_from
 from gasnet.problem import Box, problem_of
-from gasnet.reduction import edges, islands
+from gasnet.reduction import edges
 from gasnet.state import State
 from gasnet.successive import Point, Successive
 
@@ -70,7 +70,7 @@ class _Explainer:
         )
         self.held.lower[problem.pieces] = np.maximum(self.x[problem.pieces] - _HOLD, 0)
         self.held.lower = np.minimum(self.held.lower, self.held.upper)
-        self.island = islands(network, problem.amounts)
+        self.island = problem.reduction.island
 
     def plant(self, plant: int) -> list[Limit]:
         problem, plants = self.problem, self.network.plants
@@ -103,10 +103,12 @@ class _Explainer:
         problem, nodes = self.problem, self.network.nodes
         box = self.stated.copy()
         box.lower[problem.pressure] = 0.0
-        point = self._maximise(box, problem.reduction.node[[node]], np.ones(1))
-        if point is None or point.x[problem.reduction.node[node]] >= problem.floor[node] - 1e-6:
+        reduction, along = problem.reduction, problem.reduction.along[node]
+        ends = np.array([reduction.far[node], reduction.node[node]])
+        point = self._maximise(box, ends, np.array([along, 1 - along]))
+        if point is None or (reach := reduction.at_nodes(point.x)[node]) >= problem.floor[node] - 1e-6:
             return []
-        reach_bar = np.sqrt(point.x[problem.reduction.node[node]] * problem.scale.squared_bar)
+        reach_bar = np.sqrt(reach * problem.scale.squared_bar)
         text = f"its minimum is {nodes.min_pressure_bar[node]:g} bar and it can reach {reach_bar:.1f} bar"
         return [Limit("pressure", nodes.ids[node], text), *self._binding(point, node)]
 
@@ -130,7 +132,7 @@ class _Explainer:
 
     def _maximise(self, box: Box, columns: Ints, weights: Floats) -> Point | None:
         cost = np.zeros(self.problem.size)
-        cost[columns] = weights
+        np.add.at(cost, columns, weights)
         self.program.set_objective(cost)
         return self.program.converge(box, self.x)
 
@@ -173,7 +175,7 @@ class _Explainer:
 
     def _pressure_limits(self, point: Point, dual: Floats) -> list[Limit]:
         problem, nodes = self.problem, self.network.nodes
-        pressure_bar = np.sqrt(np.maximum(point.x[problem.reduction.node], 0) * problem.scale.squared_bar)
+        pressure_bar = np.sqrt(np.maximum(problem.reduction.at_nodes(point.x), 0) * problem.scale.squared_bar)
         node_dual, limits = dual[problem.reduction.node], []
         for word, limit_bar, sign in (
             ("minimum", nodes.min_pressure_bar, -1),

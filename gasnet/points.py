@@ -38,7 +38,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     filled = np.clip(x[problem.level, None] - np.arange(unit_output.shape[1]), 0, 1)
     np.add.at(unit_output, problem.level_plant, filled * problem.level_mw[:, None])
     dispatch = Dispatch(
-        pressure_bar=np.sqrt(x[reduction.node] * problem.scale.squared_bar),
+        pressure_bar=np.sqrt(reduction.at_nodes(x) * problem.scale.squared_bar),
         pipe_flow_nm3_h=pipe_flow + 0.0,
         link_flow_nm3_h=link_flow,
         link_mode=link_mode,
@@ -73,10 +73,10 @@ def _fill_tied_flows(problem: Problem, dispatch: Dispatch, x: Floats) -> None:
         (links.to_node[kept], forward * (1 - problem.links.fuel) - reverse + bypass),
     ):
         np.add.at(surplus, node, inflow)
+    left, starts, ends = surplus.tolist(), links.from_node.tolist(), links.to_node.tolist()
     for link, leaf in problem.reduction.tied_order:
-        at_start = leaf == links.from_node[link]
-        dispatch.link_flow_nm3_h[link] = surplus[leaf] if at_start else -surplus[leaf]
-        surplus[links.to_node[link] if at_start else links.from_node[link]] += surplus[leaf]
+        dispatch.link_flow_nm3_h[link] = left[leaf] if leaf == starts[link] else -left[leaf]
+        left[starts[link] + ends[link] - leaf] += left[leaf]
 
 
 def to_point(
@@ -90,10 +90,12 @@ def to_point(
     """Modes and a point to start from. The values may belong to another state, and need not be feasible."""
     reduction, links, unit = problem.reduction, problem.links, problem.scale.flow_nm3_h
     x = np.zeros(problem.size)
-    x[reduction.node] = pressure_bar**2 / problem.scale.squared_bar
-    kept = reduction.pipe >= 0
-    flows = (pipe_flow_nm3_h * np.sign(reduction.pipe_share))[kept] / unit
-    np.add.at(x, problem.flow[reduction.pipe[kept]], flows)
+    own = reduction.along == 0
+    x[reduction.node[own]] = pressure_bar[own] ** 2 / problem.scale.squared_bar
+    # The sum of parallel pipes' flows, and the mean of those in series. Bin 0 is for pipes that are gone.
+    run, share = reduction.pipe + 1, reduction.pipe_share
+    flows, shares = np.bincount(run, pipe_flow_nm3_h * np.sign(share)), np.bincount(run, np.abs(share))
+    x[problem.flow] = flows[1:] / (shares[1:] * unit)
     modes, flow = link_mode[reduction.links], link_flow_nm3_h[reduction.links] / unit
     x[links.columns] = (modes == MODES[:3, None]) * np.array([flow, flow, -flow])
     x[problem.level] = levels
@@ -104,12 +106,13 @@ def to_point(
 
 
 def start_from(problem: Problem, dispatch: Dispatch) -> tuple[Ints, Floats]:
-    before_mw = np.concatenate([[], *(np.append(0, c.output_mw[:-1]) for c in problem.network.plants.curves)])
-    above_mw = dispatch.unit_output_mw[problem.level_plant] - before_mw[:, None]
+    above_mw = dispatch.unit_output_mw[problem.level_plant] - problem.chains.before_mw[:, None]
     levels = np.clip(above_mw / np.maximum(problem.level_mw[:, None], _NOISE), 0, 1).sum(axis=1)
     flows = dispatch.pipe_flow_nm3_h, dispatch.link_flow_nm3_h
     modes, x = to_point(problem, dispatch.pressure_bar, *flows, dispatch.link_mode, levels)
-    x[problem.units_on] = dispatch.units_on
+    x[problem.units_on], x[problem.fleet_on] = dispatch.units_on, problem.chains.fleets @ dispatch.units_on
+    x[problem.served] = dispatch.served_nm3_h / problem.scale.flow_nm3_h
+    x[problem.supply[: len(dispatch.supply_nm3_h)]] = dispatch.supply_nm3_h / problem.scale.flow_nm3_h
     return modes, x
 
 

@@ -9,6 +9,7 @@ efficiency curve is in use. The chain falls, and it is exact when a whole number
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -40,6 +41,31 @@ class Box:
         return Box(modes, self.lower, self.upper)
 
 
+class _Chains:
+    """The plants' levels, which are the same in every state."""
+
+    def __init__(self, network: Network) -> None:
+        curves = network.plants.curves
+        self.plant = np.repeat(np.arange(len(curves)), [len(curve.output_mw) for curve in curves])
+        self.mw = np.concatenate([[], *(np.diff(curve.output_mw, prepend=0) for curve in curves)])
+        self.before_mw = np.concatenate([[], *(np.append(0, curve.output_mw[:-1]) for curve in curves)])
+        fuel_mw = np.concatenate([[], *(np.diff(curve.fuel_mw, prepend=0) for curve in curves)])
+        self.fuel_nm3_h = fuel_mw / mwh_per_nm3(network)
+        self.starts = np.diff(self.plant, prepend=-1) != 0
+        # Fleets are counted as a whole: plants with the same curve, the largest units first, then all plants.
+        fleets: dict[bytes, list[int]] = {}
+        for plant in np.argsort(-network.plants.unit_mw, kind="stable").tolist():
+            curve = curves[plant]
+            fleets.setdefault(curve.output_mw.tobytes() + curve.fuel_mw.tobytes(), []).append(plant)
+        members = [each for each in fleets.values() if 1 < len(each) < len(curves)] + [
+            list(range(len(curves)))
+        ]
+        self.fleets = np.array([np.isin(np.arange(len(curves)), each) for each in members], dtype=float)
+
+
+_chains_of = lru_cache(maxsize=64)(_Chains)
+
+
 class Problem:
     """Shared by the states that differ only in how many generating units are available."""
 
@@ -52,16 +78,17 @@ class Problem:
         self.reduction = reduction = reduce_network(network, self.amounts, self.scale.link_cap_nm3_h)
         self.node_count = int(reduction.node.max()) + 1
 
-        curves = network.plants.curves
-        self.level_plant = np.repeat(np.arange(len(curves)), [len(curve.output_mw) for curve in curves])
+        self.chains = _chains_of(network)
+        self.level_plant = self.chains.plant
         self._contracts = np.flatnonzero(network.supplies.min_flow_nm3_h > 0)
         self.supply_of = np.concatenate([np.arange(len(network.supplies.ids)), self._contracts])
-        sizes = [self.node_count, len(reduction.lead_pipe), 3 * len(reduction.links), len(self.supply_of)]
-        ends = np.cumsum([0, *sizes, len(network.demands.ids), len(self.level_plant), 1]).tolist()
-        self.pressure, self.flow, link_flow, self.supply, self.served, self.level, total = map(
+        sizes = [self.node_count, len(reduction.lift), 3 * len(reduction.links), len(self.supply_of)]
+        sizes += [len(network.demands.ids), len(self.level_plant), len(self.chains.fleets)]
+        ends = [0, *accumulate(sizes)]
+        self.pressure, self.flow, link_flow, self.supply, self.served, self.level, self.fleet_on = map(
             np.arange, ends[:-1], ends[1:]
         )
-        self.total_on, self.size = int(total[0]), ends[-1]
+        self.size = ends[-1]
         self.cost, self.lower, self.upper = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
         self.links = LinkLaws(network, self.amounts, reduction, self.scale, link_flow)
 
@@ -85,14 +112,8 @@ class Problem:
 
     def _state_pipes(self) -> None:
         pipes, reduction, scale = self.network.pipes, self.reduction, self.scale
-        lead = reduction.lead_pipe
-        self.pipe_from, self.pipe_to = (
-            reduction.node[pipes.from_node[lead]],
-            reduction.node[pipes.to_node[lead]],
-        )
-        self.lift = pipes.lift[lead]
-        weymouth_k = pipes.weymouth_k[lead] / reduction.pipe_share[lead] ** 2
-        self.resistance = scale.flow_nm3_h**2 / (weymouth_k * scale.squared_bar)
+        self.pipe_from, self.pipe_to, self.lift = reduction.pipe_from, reduction.pipe_to, reduction.lift
+        self.resistance = scale.flow_nm3_h**2 / (reduction.weymouth_k * scale.squared_bar)
         kept = reduction.pipe >= 0
         limits = np.array([pipes.min_flow_nm3_h[kept], pipes.max_flow_nm3_h[kept]])
         limits /= reduction.pipe_share[kept] * scale.flow_nm3_h
@@ -116,17 +137,19 @@ class Problem:
 
     def _state_plants(self) -> None:
         plants, prices = self.network.plants, self.prices
-        self.level_mw = np.concatenate(
-            [[], *(np.diff(curve.output_mw, prepend=0) for curve in plants.curves)]
+        self.level_mw, self.level_fuel_nm3_h, starts = (
+            self.chains.mw,
+            self.chains.fuel_nm3_h,
+            self.chains.starts,
         )
-        fuel_mw = np.concatenate([[], *(np.diff(curve.fuel_mw, prepend=0) for curve in plants.curves)])
-        self.level_fuel_nm3_h = fuel_mw / mwh_per_nm3(self.network)
-        starts = np.diff(self.level_plant, prepend=-1) != 0
         self.units_on, self.pieces = self.level[starts], self.level[~starts]
         self.min_mw = self.level_mw[starts]
         self.idle_freely = self.units_on[(self.min_mw == 0) & (plants.unit_mw > 0)]
         units = self.layout.plant_units(self.amounts) * self.reduction.supplied[plants.node]
-        self.upper[self.level], self.upper[self.total_on] = units[self.level_plant], units.sum()
+        self.upper[self.level], self.upper[self.fleet_on] = (
+            units[self.level_plant],
+            self.chains.fleets @ units,
+        )
         margin = prices.electricity * self.level_mw - prices.fuel * self.level_fuel_nm3_h
         self.cost[self.level] = margin / self.scale.money_per_h
         offtake_node = np.concatenate([self.network.demands.node, plants.node])
@@ -134,9 +157,10 @@ class Problem:
         self.offtake_node, self.offtake_floor = self.reduction.node[offtake_node], self.floor[offtake_node]
 
     def _state_rows(self) -> None:
-        """Node balances, the count of running units (all equal to 0), then the chains (at least 0)."""
+        """Node balances, the counts of running units (all equal to 0), then the chains (at least 0)."""
         network, node = self.network, self.reduction.node
-        chains = self.node_count + 1 + np.arange(len(self.pieces))
+        equations, (fleet, member) = self.node_count + len(self.fleet_on), self.chains.fleets.nonzero()
+        chains = np.arange(equations, equations + len(self.pieces))
         plant_node = node[network.plants.node[self.level_plant]]
         self.matrix = Entries.join(
             (self.pipe_from, self.flow, -1.0),
@@ -145,12 +169,12 @@ class Problem:
             (node[network.supplies.node[self.supply_of]], self.supply, 1.0),
             (node[network.demands.node], self.served, -1.0),
             (plant_node, self.level, -self.level_fuel_nm3_h / self.scale.flow_nm3_h),
-            (self.node_count, self.units_on, 1.0),
-            (self.node_count, [self.total_on], -1.0),
+            (self.node_count + fleet, self.units_on[member], 1.0),
+            (np.arange(self.node_count, equations), self.fleet_on, -1.0),
             (chains, self.pieces - 1, 1.0),
             (chains, self.pieces, -1.0),
         )
-        self.row_upper = np.concatenate([np.zeros(self.node_count + 1), np.full(len(chains), np.inf)])
+        self.row_upper = np.concatenate([np.zeros(equations), np.full(len(chains), np.inf)])
         self.row_lower = np.zeros(len(self.row_upper))
 
     def stated_box(self) -> Box:

@@ -20,7 +20,9 @@ class Program:
         self.first_own_row = len(problem.row_upper) + len(self.ratio_rows)
         self._ratios = np.full(len(self.ratio_rows), np.nan)
         self._modes = b""
-        self._starts, self._ends = np.tile(problem.links.start, 2), np.tile(problem.links.end, 2)
+        self._starts, self._ends = (
+            np.concatenate([end, end]) for end in (problem.links.start, problem.links.end)
+        )
 
     def _open(self, cost: Floats, own_rows: int, *own_entries: tuple[Any, Any, Any]) -> None:
         problem = self.problem

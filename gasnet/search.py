@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gasnet.branching import Tree, settle, split_choices, split_modes
+from gasnet.branching import Tree, hold_deliveries, settle, split_choices, split_modes, split_units
 from gasnet.links import FORWARD, MODES, OPEN, REVERSE
 from gasnet.network import Floats, Ints
 from gasnet.problem import Box, Problem
@@ -39,6 +39,14 @@ class Search:
     def warm(self, modes: Ints, x: Floats, ceiling: float) -> Point | None:
         """A point from that of a nearby state."""
         return self._descend(self.program.converge(self.root.with_modes(modes), x, ROUGH), ceiling)
+
+    def repair(self, modes: Ints, x: Floats, goal: float) -> Point | None:
+        """Newton's steps from a nearby point, with its modes and deliveries, if they reach `goal`."""
+        box = self.root.copy()
+        box.modes = modes
+        hold_deliveries(self.problem, box, x)
+        point = self.program.converge(box, x, must_beat=goal - self.problem.tolerance(goal))
+        return None if point is None or split_units(self.problem, box, point.x) else point
 
     def polish(self, box: Box, x: Floats, must_beat: float = -np.inf) -> Point | None:
         """The point that obeys the pipe law, with the choices that x has made."""

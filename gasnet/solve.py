@@ -8,8 +8,10 @@ from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.economics import prices_of
 from gasnet.network import Network
+from gasnet.pooling import pooled_bound_per_h
 from gasnet.problem import problem_of
 from gasnet.propagation import root_box
+from gasnet.reduction import islands
 from gasnet.state import State, layout_of
 from solvers.ipopt import ipopt_available
 
@@ -54,22 +56,42 @@ def first_pass(
     nearby = nearby or (parent.dispatch if parent else None)
     strict = network.minimum_pressure == "all" and not (parent and inherits and parent.delivery_rule)
     for delivery_rule in (False, True) if strict else (True,):
-        attempt = _attempt(network, state, delivery_rule)
-        if attempt is None:
-            continue
-        if solver in ("auto", "fast", "ipopt"):
-            attempt.run_transport()
-            if parent and inherits and parent.delivery_rule == delivery_rule:
-                attempt.accept_bound(parent.profit_bound_per_h)
-        if not attempt.infeasible:
-            # The likeliest states, from which all others start, are also searched from nothing.
-            attempt.run_search(nearby, also_cold=len(state) <= 1 and not prove)
-            find(attempt, solver)
+        problem = problem_of(network, state, delivery_rule)
+        attempt = Attempt(problem, state, problem.stated_box())
+        donor = parent if parent and inherits and parent.delivery_rule == delivery_rule else None
+        if quick := solver in ("auto", "fast", "ipopt"):
+            _check_for_harm(attempt, donor, nearby if donor or not parent or parent.proven else None)
+        if not (attempt.content and solver != "ipopt"):
+            if (root := root_box(problem)) is None:
+                continue
+            attempt.narrow(root)
+            if quick:
+                attempt.run_transport()
+            if not attempt.infeasible:
+                # The likeliest states, from which all others start, are also searched from nothing.
+                attempt.run_search(nearby, also_cold=len(state) <= 1 and not prove)
+                find(attempt, solver)
         if prove and not attempt.finished:
             run_rung(attempt, 1)
         if delivery_rule or not attempt.infeasible:
-            return attempt.outcome()
+            return merged(network, attempt.outcome(), donor) if donor else attempt.outcome()
     raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")
+
+
+def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | None) -> None:
+    """Most failures do none, and the nearby dispatch then needs only a repair to meet a bound that is free.
+
+    The `donor` has all of this state's points.
+    """
+    problem = attempt.problem
+    amounts = problem.layout.amounts(attempt.state)
+    attempt.accept_bound(pooled_bound_per_h(problem.network, amounts, problem.reduction.island))
+    if donor and donor.dispatch:
+        attempt.goal = donor.profit_per_h + 0.9 * problem.prices.tolerance(donor.profit_per_h)
+    if donor:
+        attempt.accept_bound(donor.profit_bound_per_h)
+    if nearby:
+        attempt.run_repair(nearby)
 
 
 def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
@@ -97,19 +119,42 @@ def run_rung(attempt: Attempt, rung: int) -> None:
 
 
 def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
-    """The parent's outcome, if the state has only a subset of its points and that includes the best one."""
+    """The parent's outcome, if its point is still feasible and the failure cannot have made a better one."""
     dispatch, layout = parent.dispatch, layout_of(network)
-    if dispatch is None or not layout.shrinks_parent(state):
+    if dispatch is None or not (failures := layout.failures(state)):
         return None
-    position, amount = layout.failures(state)[-1]
+    (position, amount), amounts = failures[-1], layout.amounts(state)
     if position >= layout.plants.start:
         if dispatch.units_on[position - layout.plants.start] > amount:
             return None
-    elif violations(network, layout.amounts(state), dispatch, parent.delivery_rule):
+    elif not _is_spared(network, state, parent) or violations(
+        network, amounts, dispatch, parent.delivery_rule
+    ):
         return None
     low, high = parent.gas_fired_range_mw
     available_mw = float(layout.available_mw(state).sum())
-    return replace(parent, gas_fired_range_mw=(low, max(low, min(high, available_mw))), work=0)
+    outcome = replace(parent, gas_fired_range_mw=(low, max(low, min(high, available_mw))), work=0)
+    if layout.shrinks_parent(state):
+        return outcome
+    # A lost pipe frees pressures, so only a bound that knows nothing of them still holds.
+    bound = max(pooled_bound_per_h(network, amounts, islands(network, amounts)), parent.profit_per_h)
+    harmless = bound <= parent.profit_per_h + prices_of(network).tolerance(parent.profit_per_h)
+    return replace(outcome, profit_bound_per_h=bound) if harmless else None
+
+
+def _is_spared(network: Network, state: State, parent: Outcome) -> bool:
+    """A quick look at whether the parent does without what has failed, before the checker's."""
+    layout, dispatch = layout_of(network), parent.dispatch
+    assert dispatch is not None
+    position, amount = layout.failures(state)[-1]
+    if position >= layout.supplies.start:
+        supply = position - layout.supplies.start
+        unused = dispatch.supply_nm3_h[supply] <= (amount + 1e-6) * network.supplies.max_flow_nm3_h[supply]
+        return bool(unused) and layout.shrinks_parent(state)
+    if position >= layout.links.start:
+        return layout.shrinks_parent(state)
+    same_rule = parent.delivery_rule == (network.minimum_pressure == "delivery")
+    return parent.proven and same_rule and not dispatch.pipe_flow_nm3_h[position]
 
 
 def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
@@ -123,7 +168,7 @@ def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
     bound = max(min(outcome.profit_bound_per_h, other.profit_bound_per_h), dispatch.profit_per_h)
     proven = bound <= dispatch.profit_per_h + tolerance
     # The other's ranges speak only of points at least as good as its own.
-    applies = not other.proven and other.profit_per_h <= dispatch.profit_per_h
+    applies = not other.proven and other.profit_per_h <= dispatch.profit_per_h + tolerance / 10
 
     def narrowed(own: tuple[float, float], others: tuple[float, float], at: float) -> tuple[float, float]:
         if proven:

@@ -36,9 +36,8 @@ class Successive(Program):
         pipes, links, powered = len(problem.flow), problem.links.count, len(problem.links.powered)
         self.pipe_rows = self.first_own_row + np.arange(pipes)
         self.power_rows = self.first_own_row + pipes + np.arange(powered)
-        surplus, deficit, self._link_slack = np.split(
-            problem.size + np.arange(2 * pipes + links), [pipes, 2 * pipes]
-        )
+        slack = np.arange(problem.size, problem.size + 2 * pipes + links)
+        surplus, deficit, self._link_slack = slack[:pipes], slack[pipes : 2 * pipes], slack[2 * pipes :]
         self.penalty = _PENALTY * max(1.0, float(np.abs(problem.cost).max()))
         self.cost = np.concatenate([problem.cost, np.full(2 * pipes + links, -self.penalty)])
         self._open(
@@ -49,7 +48,8 @@ class Successive(Program):
             (self.pipe_rows, problem.flow, -1.0),
             (self.pipe_rows, surplus, -1.0),
             (self.pipe_rows, deficit, 1.0),
-            (self.ratio_rows, np.tile(self._link_slack, 2), np.repeat([1.0, -1.0], links)),
+            (self.ratio_rows[:links], self._link_slack, 1.0),
+            (self.ratio_rows[links:], self._link_slack, -1.0),
             (self.power_rows, self._link_slack[problem.links.powered], -1.0),
         )
         self.lp.set_bounds(np.zeros(len(self.cost)), np.full(len(self.cost), np.inf))
@@ -78,6 +78,13 @@ class Successive(Program):
             return super().solve(box)
         except SolverError:
             return None  # harmless here: this program only proposes points
+
+    def _load(self, box: Box) -> bool:
+        if (loaded := super()._load(box)) and not self.lp.work and self._at[self.problem.flow].any():
+            start = np.zeros(len(self.cost))
+            start[: self.problem.size] = np.minimum(np.maximum(self._at, box.lower), box.upper)
+            self.lp.start_at(start)
+        return loaded
 
     def _linearise_power(self, box: Box) -> None:
         links, rows = self.problem.links, self.power_rows

@@ -1,6 +1,7 @@
 """HiGHS: a linear program that is changed in place and solved warm, and a one-off mixed-integer solve."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from threading import Event
 from typing import Any
 
@@ -25,6 +26,7 @@ _LP_OPTIONS = {
     "simplex_iteration_limit": 100_000,
 }
 _WORK_PER_SOLVE, _WORK_PER_ROW_PIVOT, _PIVOTS_PER_START = 0.75, 1.5e-4, 5  # fitted to measured times
+_LEAST_ROWS_TO_GUESS = 100  # a smaller program is solved as soon from nothing
 
 
 class SolverError(RuntimeError):
@@ -49,9 +51,9 @@ class Entries:
     @classmethod
     def join(cls, *parts: tuple[Any, Any, Any]) -> "Entries":
         """Collect (rows, columns, values) parts. Rows and values may be scalars."""
-        ends = np.cumsum([len(columns) for _, columns, _ in parts])
+        ends = list(accumulate(len(columns) for _, columns, _ in parts))
         joined = cls(np.empty(ends[-1], np.int64), np.empty(ends[-1], np.int64), np.empty(ends[-1]))
-        for end, (rows, columns, values) in zip(ends.tolist(), parts, strict=True):
+        for end, (rows, columns, values) in zip(ends, parts, strict=True):
             part = slice(end - len(columns), end)
             joined.rows[part], joined.columns[part], joined.values[part] = rows, columns, values
         return joined
@@ -80,9 +82,13 @@ class Solution:
 
 def _load(highs: Highs, cost: Vector, matrix: Entries, bounds: list[Vector], integer: Any) -> None:
     row_count = len(bounds[2])
-    positions, inverse = np.unique(matrix.columns * row_count + matrix.rows, return_inverse=True)
-    values = np.bincount(inverse, matrix.values)
-    starts = np.searchsorted(positions, np.arange(len(cost)) * row_count)
+    positions = matrix.columns * row_count + matrix.rows
+    order = positions.argsort(kind="stable")
+    positions, values = positions[order], matrix.values[order]
+    if (repeats := positions[1:] == positions[:-1]).any():
+        firsts = np.append(True, ~repeats).nonzero()[0]
+        positions, values = positions[firsts], np.add.reduceat(values, firsts)
+    starts = positions.searchsorted(np.arange(len(cost)) * row_count)
     highs.passModel(
         len(cost), row_count, len(values), int(MatrixFormat.kColwise), int(ObjSense.kMaximize), 0.0,
         cost, *bounds, starts, positions % max(row_count, 1), values, integer,
@@ -116,6 +122,11 @@ class LinearProgram:
         change = self._highs.changeCoeff
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             change(row, column, value)
+
+    def start_at(self, x: Vector) -> None:
+        """Guess a first basis from a point near the optimum, once the bounds are set."""
+        if not self.work and len(self._rows) >= _LEAST_ROWS_TO_GUESS:
+            self._highs.setSolution(len(x), self._columns, x)
 
     def solve(self) -> Solution | None:
         """The optimum, or None if there is no feasible point."""

@@ -1,0 +1,43 @@
+"""The pooled bound: each island as one node, with its gas shared out by merit. It takes no LP.
+
+Any price of gas, from zero up, bounds an island's profit by what each party would earn at that price.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gasnet.economics import mwh_per_nm3, prices_of
+from gasnet.network import Floats, Ints, Network
+from gasnet.state import layout_of
+
+
+@lru_cache(maxsize=64)
+def _earnings(network: Network) -> tuple[Ints, Floats]:
+    """The node of each party, and what a unit of it earns at each price (columns) where one changes its mind.
+
+    The parties are gas that is on offer, gas that is owed under contract, demands and plants.
+    """
+    prices, curves = prices_of(network), network.plants.curves
+    fuel = [curve.fuel_mw / mwh_per_nm3(network) for curve in curves]
+    margin = [prices.electricity * c.output_mw - prices.fuel * f for c, f in zip(curves, fuel, strict=True)]
+    costs, worth = (
+        np.append(prices.purchase, prices.purchase - prices.untaken),
+        prices.sale + prices.shortfall,
+    )
+    bids = [(m[f > 0] / f[f > 0]).max(initial=0.0) for m, f in zip(margin, fuel, strict=True)]
+    price = np.unique(np.maximum(np.concatenate([costs, worth, bids, [0.0]]), 0))
+    units = [(m[:, None] - f[:, None] * price).max(axis=0) for m, f in zip(margin, fuel, strict=True)]
+    earned = np.vstack([price - costs[:, None], worth[:, None] - price, *units])
+    nodes = network.supplies.node, network.supplies.node, network.demands.node, network.plants.node
+    return np.concatenate(nodes), np.maximum(earned, 0)
+
+
+def pooled_bound_per_h(network: Network, amounts: Floats, island: Ints) -> float:
+    layout, prices, (node, earned) = layout_of(network), prices_of(network), _earnings(network)
+    available = layout.supply_nm3_h(amounts)
+    owed = np.minimum(network.supplies.min_flow_nm3_h, available)
+    size = np.concatenate([available - owed, owed, network.demands.flow_nm3_h, layout.plant_units(amounts)])
+    totals = np.zeros((len(island), earned.shape[1]))
+    np.add.at(totals, island[node], size[:, None] * earned)
+    return float(totals.min(axis=1).sum() - prices.penalty_per_h - prices.untaken @ owed)
