@@ -14,6 +14,8 @@ from pyomo.repn import generate_standard_repn
 from solvers.highs import Entries, solve_mixed_integer
 from solvers.interruption import run_interruptibly
 
+_LEAN = {"propagating/obbt/freq": -1, "separating/aggregation/freq": -1, "nlp/disable": True}
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -57,9 +59,12 @@ def maximise_with_highs(model: Any, gap: float, node_limit: int) -> Answer:
 
 
 def maximise_with_scip(
-    model: Any, gap: float, node_limit: int, floor: float = -np.inf, seed: int = 0
+    model: Any, gap: float, node_limit: int, floor: float = -np.inf, seed: int = 0, lean: bool = False
 ) -> Answer:
-    """Solve a mixed-integer nonlinear model globally, to an absolute gap, among points above `floor`."""
+    """Solve a mixed-integer nonlinear model globally, to an absolute gap, among points above `floor`.
+
+    `lean` is for a model that is nearly linear and already tight, whose time would go on the root.
+    """
     import pyscipopt
 
     variables, constraints, objective = _parts(model)
@@ -76,6 +81,7 @@ def maximise_with_scip(
             "constraints/nonlinear/tightenlpfeastol": False,
             "propagating/obbt/dualfeastol": 1e-7,
         }
+        | (_LEAN if lean else {})
     )
     twins = {
         id(variable): scip.addVar(vtype="I" if variable.is_integer() else "C", lb=variable.lb, ub=variable.ub)
