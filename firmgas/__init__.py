@@ -53,9 +53,11 @@ if TYPE_CHECKING:
     from firmgas.results import Credit as Credit
     from firmgas.results import Replay as Replay
     from firmgas.results import Result as Result
+    from firmgas.results import RideThrough as RideThrough
     from firmgas.results import Screening as Screening
     from firmgas.results import WindLimit as WindLimit
     from firmgas.results import load_result as load_result
+    from firmgas.rides import ride_through as ride_through
     from firmgas.screening import propose_loops as propose_loops
     from firmgas.screening import screen as screen
     from firmgas.states import average_states as average_states
@@ -79,7 +81,8 @@ _HOMES = {
     "firmgas.outlooks": ["look_ahead"],
     "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
     "firmgas.replays": ["replay"],
-    "firmgas.results": ["Credit", "Replay", "Result", "Screening", "WindLimit", "load_result"],
+    "firmgas.results": ["Credit", "Replay", "Result", "RideThrough", "Screening", "WindLimit", "load_result"],
+    "firmgas.rides": ["ride_through"],
     "firmgas.screening": ["propose_loops", "screen"],
     "firmgas.states": ["average_states"],
     "firmgas.sweeps": ["plot_sweep", "sweep"],

@@ -283,13 +283,39 @@ class Replay(_Stored):
         return f"<Replay {name!r}: year {year}, {self.summary['loss_h']} h with lost load>"
 
 
+class RideThrough(_Stored):
+    """How long the gas in the pipes lasts, from `ride_through`."""
+
+    __slots__ = ()
+
+    @property
+    def hours_to_curtailment(self) -> float | None:
+        """Until the first plant or gas customer is curtailed. None if none is."""
+        return self._document["hours_to_curtailment"]
+
+    @property
+    def users(self) -> pd.DataFrame:
+        """A row for each plant and gas customer, the first to be curtailed first."""
+        return self.table("users")
+
+    @property
+    def by_time(self) -> pd.DataFrame:
+        """The linepack at the end of each step, and the gas that came in and went out during it."""
+        return self.table("by_time")
+
+    def __repr__(self) -> str:
+        return f"<RideThrough down={self._document['down']}: {self.hours_to_curtailment} h to curtailment>"
+
+
 def sweep_frame(document: Document) -> pd.DataFrame:
     frame = frame_of(document["variants"])
     frame.attrs = {key: value for key, value in document.items() if key != "variants"}
     return frame
 
 
-def load_result(path: str | Path) -> Result | Screening | Credit | WindLimit | Replay | pd.DataFrame:
+def load_result(
+    path: str | Path,
+) -> Result | Screening | Credit | WindLimit | Replay | RideThrough | pd.DataFrame:
     """Read what `--out` or `save` wrote, from the folder or its result.json. A sweep is its frame."""
     document = storage.load(Path(path))
     if document["kind"] == "sweep":
@@ -299,5 +325,6 @@ def load_result(path: str | Path) -> Result | Screening | Credit | WindLimit | R
         "credit": Credit,
         "wind_limit": WindLimit,
         "replay": Replay,
+        "ride_through": RideThrough,
     }
     return kinds.get(document["kind"], Result)(document)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAIN_FILE = "result.json"
-_KINDS = ("result", "screening", "sweep", "credit", "wind_limit", "replay")
+_KINDS = ("result", "screening", "sweep", "credit", "wind_limit", "replay", "ride_through")
 _INDEX_GROUPS = ("indices", "base", "unlimited_fuel", "gas_network_cost", "grid_cost")
 _ASSESSED = (
     *(
@@ -41,6 +41,7 @@ TABLE_NAMES = {
     "sweep": ("variants",),
     "credit": ("resources",),
     "wind_limit": ("curve",),
+    "ride_through": ("users", "by_time", "pressures", "deliveries"),
     "replay": ("hours", "events", "spells"),
 }
 

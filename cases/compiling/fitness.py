@@ -126,5 +126,11 @@ def require_fit(
     else:
         timed = hours_of(content.settings, tables) > 1
         problems = list(_sequential(content.tables, tables, present)) if timed else []
+    settings = content.settings
+    if settings.sections["gas"]["linepack"] and len(tables["pipes"]) and not no_gas:
+        message, remedy = "only ride-through follows the gas in the pipes", "Turn it off."
+        problems.append(
+            Problem(settings.file, settings.lines.get("linepack"), "gas.linepack", message, remedy)
+        )
     if problems:
         raise CaseError(problems)

@@ -15,6 +15,7 @@ from cases.rules.outages import effective
 from cases.rules.timeline import timeline
 from coupling.system.system import Component, Load, System
 from gasnet import physics
+from gasnet.linepack.pipework import Linepack, StorageLaw
 from gasnet.network import Curve, Demands, Floats, Ints, Links, Mode, Network, Nodes, Pipes, Plants, Supplies
 
 _MODES = {
@@ -76,6 +77,20 @@ def _pipes(tables: Tables, node: Mapping[str, int], gas: physics.Gas) -> Pipes:
         **_branches([tables[name] for name in PIPE_TABLES], node),
         weymouth_k=np.concatenate([pipe_k, _filled(resistors, "weymouth_k", by_drag)]),
         lift=np.concatenate([lift, np.ones(len(resistors))]),
+    )
+
+
+def _linepack(settings: Mapping[str, Any], tables: Tables) -> Linepack | None:
+    pipes, none = tables["pipes"], [0.0] * len(tables["resistors"])
+    if not (settings["linepack"] and len(pipes)):
+        return None
+    by_size_m3 = np.pi / 4 * (pipes["diameter_mm"] / 1000) ** 2 * 1000 * pipes["length_km"]
+    return Linepack(
+        (*_filled(pipes, "volume_m3", by_size_m3).tolist(), *none),
+        (*_filled(pipes, "length_km", 0.0).tolist(), *none),
+        StorageLaw.of(_gas(settings), real=settings["storage_law"] == "cnga"),
+        settings["linepack_fill"],
+        settings["linepack_segment_km"],
     )
 
 
@@ -209,5 +224,6 @@ def compile_case(case: Case) -> System:
         most_demand_levels=int(case.gas["demand_levels"] or _DEMAND_LEVELS),
         grid=wiring_of(content.settings, tables, components),
         drives=drives_of(tables),
+        linepack=_linepack(case.gas, tables),
         case_hash=case.fingerprint,
     )

@@ -2,7 +2,7 @@
 
 from cases.format.columns import gas, grid, outages, power, time
 from cases.format.columns.common import PRICE
-from cases.format.spec import ANY, NOT_NEGATIVE, POSITIVE, Field, Range
+from cases.format.spec import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range
 from coupling.system.calendar import WEEKDAYS, WEEKENDS
 
 FORMAT = 1
@@ -57,6 +57,26 @@ _GAS = (
         Range(2, 1000),
         "integer",
         blank="6",
+    ),
+    Field(
+        "linepack", "Whether pipes [hold gas](linepack.md) in sequential runs.", type="flag", default=False
+    ),
+    Field(
+        "linepack_fill", "How full they are kept: 0 is the emptiest steady state.", "", FRACTION, default=1.0
+    ),
+    Field(
+        "linepack_segment_km",
+        "The longest piece of a pipe that has one flow.",
+        "km",
+        Range(0.1),
+        blank="25; in a ride-through 10, or a hundredth of all pipes if that is more",
+    ),
+    Field(
+        "storage_law",
+        "How much gas a pipe holds: by the `constant` compressibility, or as the real gas of `cnga`.",
+        type="text",
+        default="constant",
+        choices=("constant", "cnga"),
     ),
 )
 _PRICED = "allowed if the profit objective does not use it"

@@ -8,6 +8,7 @@ from cases.errors import Problem, listed
 from cases.reading.settings import Settings
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
+from cases.rules.linepack import broken_linepack_rules
 from cases.rules.timeline import hours_of, profile_users, weather_years
 
 # Columns that mean something only beside another: table, that other column, and the columns.
@@ -148,6 +149,7 @@ def broken_resource_rules(settings: Settings | None, tables: Tables) -> Iterator
             yield from needs(table, given, needed, f"{column} needs it")
     for rule in (_generators, _weather, _curves):
         yield from rule(tables)
+    yield from broken_linepack_rules(settings, tables)
     yield from _profiles(settings, tables["profiles"])
     if settings and not tables["profiles"].unreadable:
         yield from _dates(settings, tables)

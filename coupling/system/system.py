@@ -13,6 +13,7 @@ from coupling.system.laws import Law
 from coupling.system.resources import CapabilityCurve, Circle, Model
 from coupling.system.wiring import Drive, Wiring
 from electric.capacity import CapacityTable
+from gasnet.linepack.pipework import Linepack
 from gasnet.network import Bools, Floats, Network
 
 # A normal law in seven steps from −3 to +3 deviations, as the IEEE test systems use it.
@@ -151,6 +152,7 @@ class System:
     most_demand_levels: int = 1
     grid: Wiring | None = None  # None without lines
     drives: tuple[Drive, ...] = ()
+    linepack: Linepack | None = None  # None unless the pipes hold gas
     case_hash: str = ""
 
     @property

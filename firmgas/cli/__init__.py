@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import firmgas
-from firmgas.cli import casework, gas, grid, records, studies, worth
+from firmgas.cli import casework, gas, grid, records, rides, studies, worth
 from firmgas.cli.common import guarded, reserve_stdout
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "credit": worth.credit,
     "wind-limit": worth.wind_limit,
     "replay": worth.replay_command,
+    "ride-through": rides.ride_through,
     "gas": gas.gas,
     "grid": grid.grid,
     "contingencies": gas.contingencies,

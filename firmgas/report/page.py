@@ -14,6 +14,7 @@ _KINDS = {
     "sweep": "Sweep",
     "credit": "Capacity credit",
     "wind_limit": "Limit on wind",
+    "ride_through": "Ride-through",
     "replay": "One simulated year",
 }
 

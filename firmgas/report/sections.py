@@ -3,7 +3,18 @@
 from collections.abc import Callable
 
 from firmgas.documents import Document
-from firmgas.report import gasmap, grid, indices, investment, provenance, risk, seasons, sweep, worth
+from firmgas.report import (
+    gasmap,
+    grid,
+    indices,
+    investment,
+    linepack,
+    provenance,
+    risk,
+    seasons,
+    sweep,
+    worth,
+)
 from firmgas.report.blocks import Section
 
 SECTIONS: list[Callable[[Document], Section | None]] = [
@@ -13,6 +24,7 @@ SECTIONS: list[Callable[[Document], Section | None]] = [
     worth.credit,
     worth.wind,
     worth.replay,
+    linepack.ride_through,
     grid.look_ahead,
     indices.indices,
     grid.buses,

@@ -4,6 +4,7 @@ from firmgas.documents import Document
 from firmgas.report.blocks import Row
 from firmgas.report.indices import indices_of
 from firmgas.report.investment import REDUCTIONS, criterion, effect_of
+from firmgas.report.linepack import ride_verdict
 from firmgas.report.sweep import variant_name
 from firmgas.report.words import amount, counted, joined, number, percent, telling_indices, unit_of, value_of
 from firmgas.report.worth import credit_verdict, replay_verdict, wind_verdict
@@ -19,6 +20,7 @@ def verdict(document: Document) -> str:
         "credit": credit_verdict,
         "wind_limit": wind_verdict,
         "replay": replay_verdict,
+        "ride_through": ride_verdict,
     }
     return kinds.get(document["kind"], _result)(document)
 

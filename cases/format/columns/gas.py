@@ -49,6 +49,9 @@ _PIPES = (
     Field("roughness_mm", "Wall roughness.", "mm", POSITIVE, usual=Range(0.0005, 5)),
     Field("friction_factor", "Darcy factor, instead of roughness.", "", POSITIVE, usual=Range(0.003, 0.1)),
     _K,
+    Field(
+        "volume_m3", "Inner volume, beside `weymouth_k`.", "m³", POSITIVE, blank="allowed without linepack"
+    ),
     *_FLOW_LIMITS,
     Field("failures_per_km_year", "Failure rate, instead of `mttf_h`.", "1/(km·year)", NOT_NEGATIVE),
     *COMPONENT,
@@ -154,8 +157,8 @@ TABLES = (
     TableSpec(
         "pipes",
         "Give `length_km`, `diameter_mm` and either `roughness_mm` or `friction_factor`; or give "
-        "`weymouth_k`, which only a length may accompany. A failed pipe carries nothing and ties no "
-        "pressures.",
+        "`weymouth_k`, which only a length and a volume may accompany. A failed pipe carries nothing and "
+        "ties no pressures.",
         _PIPES,
         "pipe",
     ),

@@ -1,0 +1,70 @@
+"""The report of a ride-through."""
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
+from firmgas.report.charts import BLUE, ORANGE, SERIES, axis, bars, chart
+from firmgas.report.words import counted, hover, joined, literal, number
+
+_MOST_BARS = 25
+
+
+def ride_verdict(document: Document) -> str:
+    after = f"With {joined(document['down'])} out" if document["down"] else "With nothing out"
+    if document["hours_to_curtailment"] is None:
+        return f"{after}, nobody is curtailed within {counted(document['summary']['hours'], 'hour')}."
+    first = document["tables"]["users"][0]
+    when = (
+        f"after {first['hours_to_curtailment']:.2f} hours"
+        if first["hours_to_curtailment"] >= 0.005
+        else "at once"
+    )
+    return f"{after}, {first['id']} is the first to be curtailed, {when}."
+
+
+def _lines(name: str, title: str, rows: list[Row], labels: dict[str, str], unit: str, note: str = "") -> Plot:
+    traces = [
+        {"type": "scatter", "mode": "lines", "name": literal(label), "line": {"color": colour, "width": 2}}
+        | {"x": [round(row["time_h"], 4) for row in rows], "y": [round(row[key], 2) for row in rows]}
+        for (key, label), colour in zip(labels.items(), SERIES, strict=False)
+    ]
+    layout = {"xaxis": axis("Hours after the outages"), "yaxis": axis(unit), "showlegend": len(traces) > 1}
+    return Plot(name, title, chart(traces, 340, hovermode="x", **layout), note)
+
+
+def ride_through(document: Document) -> Section | None:
+    if document["kind"] != "ride_through":
+        return None
+    users, pressures, by_time = (rows_of(document, name) for name in ("users", "pressures", "by_time"))
+    cut = [row for row in users if row["hours_to_curtailment"] is not None]
+    nodes = [key for key in pressures[0] if key != "time_h"]
+    nodes.sort(key=lambda key: min(row[key] for row in pressures) - pressures[0][key])
+    shown = dict.fromkeys([*(f"pressure_bar:{row['node']}" for row in cut[:3]), *nodes])
+    note = "Where users are first curtailed, and where it falls most." * (len(nodes) > len(SERIES))
+    flows = {"supply_nm3_h": "Supplies", "served_nm3_h": "Customers", "plant_fuel_nm3_h": "Plants"}
+    plots = [
+        _lines("pressure", "Pressure", pressures, {key: key.partition(":")[2] for key in shown}, "bar", note),
+        _lines("linepack", "Gas in the pipes", by_time, {"linepack_nm3": "Linepack"}, "Nm³"),
+        _lines("flows", "Gas in and out", by_time, flows, "Nm³/h"),
+    ]
+    if first := cut[:_MOST_BARS]:
+        hours, kinds = [row["hours_to_curtailment"] for row in first], [row["kind"] for row in first]
+        hovers = [hover(row["id"], f"{number(each)} h") for row, each in zip(first, hours, strict=True)]
+        figure = bars(
+            [row["id"] for row in first], hours, hovers, "Hours", kinds, {"plant": ORANGE, "demand": BLUE}
+        )
+        plots.append(Plot("curtailment", "Hours until each is curtailed", figure))
+    columns = {"id": "Id", "kind": "Kind", "node": "Node", "hours_to_curtailment": "Hours to curtailment"}
+    columns |= {
+        "before_mw": "Before, MW",
+        "lost_mwh": "Lost, MWh",
+        "before_nm3_h": "Before, Nm³/h",
+        "lost_nm3": "Lost, Nm³",
+    }
+    held = number(document["summary"]["linepack_nm3"])
+    lead = f"From hour {document['hour']:,}, when the pipes hold {held} Nm³."
+    return Section(
+        "Ride-through",
+        lead,
+        plots=plots,
+        tables=[Table.of("Plants and gas customers", users, columns, False)],
+    )

@@ -1,0 +1,1 @@
+"""Pipes that hold gas: isothermal mass balance, with friction and without inertia."""

@@ -1,0 +1,96 @@
+"""One implicit step as the columns and rows of a linear program.
+
+Pressures are in bar, and flows and power in a hundredth of all that could be withdrawn. What is linear is
+stated here once for each network; `program.py` adds the tangents of the rest.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gasnet.economics import mwh_per_nm3
+from gasnet.linepack.pipework import Pipework
+from gasnet.linepack.request import classes_of
+from gasnet.network import Ints, Network
+from solvers.highs import Entries
+
+
+class _Numbers:
+    def __init__(self) -> None:
+        self.count = 0
+
+    def __call__(self, *shape: int) -> Ints:
+        first, self.count = self.count, self.count + int(np.prod(shape))
+        return np.arange(first, self.count).reshape(shape)
+
+
+class Equations:
+    def __init__(self, pipework: Pipework, network: Network) -> None:
+        links, supplies, demands, plants = network.links, network.supplies, network.demands, network.plants
+        curves, segments = plants.curves, len(pipework.start)
+        fuel_mw = np.array([curve.fuel_mw.max() for curve in curves]) @ plants.count
+        self.unit_mw = float(fuel_mw + mwh_per_nm3(network) * demands.flow_nm3_h.sum() or 100) / 100
+        self.unit_nm3_h = self.unit_mw / mwh_per_nm3(network)
+
+        # A whole number of units runs on each piece of a curve, each somewhere along that piece.
+        pieces = [(g, k) for g, c in enumerate(curves) for k in range(max(len(c.output_mw) - 1, 1))]
+        self.piece_plant = np.array([g for g, _ in pieces], dtype=np.int64)
+        points = [np.array([curves[g].output_mw[k : k + 2], curves[g].fuel_mw[k : k + 2]]) for g, k in pieces]
+        first, last = (np.reshape([each[:, end] for each in points], (-1, 2)).T for end in (0, -1))
+        # Any part of a unit is as good as a whole one on a straight line from 0.
+        self.lumpy = (first[0] > 0) | (np.bincount(self.piece_plant)[self.piece_plant] > 1)
+
+        column, row = _Numbers(), _Numbers()
+        self.pressure, self.flow = column(pipework.cells), column(segments)
+        self.link = column(3, len(links.ids))  # open, and forward and reverse at the inlet
+        self.supply = column(2, len(supplies.ids))  # beyond its contract, and within it
+        self.served, (self.output, self.fuel) = column(len(demands.ids)), column(2, len(plants.ids))
+        (self.units, self.along), (self.below, self.above) = column(2, len(pieces)), column(2, 1)
+        # These are 0 unless there is no other way: a drop that friction does not explain, and overpressure.
+        self.throttle, self.excess = column(2, segments), column(pipework.nodes)
+        self.rise, self.fall = column(2, pipework.nodes)
+        self.balance, self.law, self.total = row(pipework.cells), row(segments), row(1)
+        self.change, self.ratio = row(pipework.nodes), row(2, len(links.ids))
+        self.powered = np.flatnonzero(np.isfinite(links.unit_max_power_mw))
+        self.power, (made, burnt, self.count) = row(2, len(self.powered)), row(3, len(plants.ids))
+        self.piece, kind = row(len(pieces)), classes_of(network)
+        self.classes = row(int(kind.max(initial=-1)) + 1)
+        self.columns, self.rows = column.count, row.count
+
+        bypass, forward, reverse = self.link
+        self.matrix = Entries.join(
+            (pipework.start, self.flow, -1.0),
+            (pipework.end, self.flow, 1.0),
+            *((links.from_node, flow, -1.0) for flow in (bypass, forward)),
+            (links.from_node, reverse, 1 - links.fuel_fraction),
+            (links.to_node, bypass, 1.0),
+            (links.to_node, forward, 1 - links.fuel_fraction),
+            (links.to_node, reverse, -1.0),
+            *((supplies.node, part, 1.0) for part in self.supply),
+            (demands.node, self.served, -1.0),
+            (plants.node, self.fuel, -1.0),
+            (self.law, self.throttle[0], -1.0),
+            (self.law, self.throttle[1], 1.0),
+            *((self.total, part, -1.0) for part in (self.below, self.above)),
+            *((self.change, part, 1.0) for part in (self.pressure[: pipework.nodes], self.fall)),
+            *((self.change, part, -1.0) for part in (self.rise, self.excess)),
+            *((rows, links.to_node, 1.0) for rows in self.ratio),
+            (made, self.output, -1.0),
+            (burnt, self.fuel, -1.0),
+            *(
+                (rows[self.piece_plant], columns, mw / self.unit_mw)
+                for rows, start, stop in zip((made, burnt), first, last, strict=True)
+                for columns, mw in ((self.units, start), (self.along, stop - start))
+            ),
+            (self.count[self.piece_plant], self.units, 1.0),
+            (self.piece, self.units, 1.0),
+            (self.piece, self.along, -1.0),
+            (self.classes[kind], self.served, 1.0),
+        )
+        # Whatever withdraws gas, where, and the pressure that it needs.
+        self.offtake = np.append(self.served, self.fuel)
+        self.offtake_node = np.append(demands.node, plants.node)
+        self.offtake_bar = network.nodes.min_pressure_bar[self.offtake_node]
+
+
+equations_of = lru_cache(maxsize=64)(Equations)

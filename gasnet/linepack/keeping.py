@@ -1,0 +1,115 @@
+"""How the pipes are run: kept full, drawn on last, and refilled first. Nobody looks beyond the step."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from gasnet.dispatch import Dispatch
+from gasnet.economics import mwh_per_nm3, prices_of
+from gasnet.linepack.pipework import Pack, Pipework
+from gasnet.linepack.request import Request, Setting, Step, classes_of
+from gasnet.linepack.step import take_step
+from gasnet.network import Floats, Network
+from gasnet.state import layout_of
+
+DELIVERY_GAIN = 1000.0  # a MWh that is wanted outweighs this many in the pipes
+_SUPPLY_COST = 0.01  # so that no more is bought than is needed, and the cheapest first
+_SPARE_NM3_H = 1.0
+
+
+def _by_cost(network: Network) -> Floats:
+    _, rank = np.unique(prices_of(network).purchase, return_inverse=True)
+    return -_SUPPLY_COST * (1 + rank / max(len(rank), 1))
+
+
+def for_profit(setting: Setting, steady: Dispatch | None) -> Request:
+    """The network's own objective. Gas in the pipes is worth what it would cost to replace.
+
+    That is the dearest supply that the `steady` dispatch leaves gas in, so that no plant runs on linepack
+    that could not pay for the refill.
+    """
+    network = setting.network
+    prices, per_mwh = prices_of(network), 1 / mwh_per_nm3(network)
+    taken_nm3_h = steady.supply_nm3_h if steady else 0.0
+    spare = layout_of(network).supply_nm3_h(setting.amounts) > taken_nm3_h + _SPARE_NM3_H
+    worth = max([0.0, min(prices.purchase, default=0.0), *prices.purchase[spare]]) * per_mwh
+    served = (prices.sale + prices.shortfall) * per_mwh
+    scale = DELIVERY_GAIN / (abs(np.append(served, [10 * prices.electricity, worth])).max() or 1.0)
+    # The little more lets a plant run that just breaks even, and spares the pipes where gas is free.
+    tip = 1e-5 * abs(prices.electricity) * scale
+    return Request(
+        supply_gain=-prices.purchase * per_mwh * scale,
+        owed_gain=prices.untaken * per_mwh * scale,
+        served_gain=served * scale,
+        output_gain=prices.electricity * scale + 20 * tip,
+        fuel_gain=-prices.fuel * per_mwh * scale,
+        below_gain=worth * scale + tip,
+    )
+
+
+def with_filling(request: Request, network: Network, target_nm3: float) -> Request | None:
+    """A request `for_profit` that also fills the pipes with what nobody takes.
+
+    None if some user could not pay for the dearest supply, and so would be outbid.
+    """
+    yields = [
+        np.diff(c.output_mw, prepend=0) / np.maximum(np.diff(c.fuel_mw, prepend=0), 1e-9)
+        for c in network.plants.curves
+    ]
+    least = [each[each > 0].min(initial=1.0) for each in yields]
+    margin = np.append(request.served_gain, np.multiply(request.output_gain, least) + request.fuel_gain).min(
+        initial=1e3
+    )
+    worth = max(request.below_gain, -np.min(request.supply_gain, initial=0.0))
+    if (margin := margin - worth) <= 0:
+        return None
+    below_gain = worth + margin / 10
+    return replace(request, target_nm3=target_nm3, below_gain=below_gain, above_gain=-margin / 100)
+
+
+def for_delivery(setting: Setting, plan: Step, target_nm3: float) -> Request:
+    """Serve the customers what the plan does, and then fill the pipes. The plants' output earns nothing."""
+    network = setting.network
+    return Request(
+        supply_gain=_by_cost(network),
+        owed_gain=_SUPPLY_COST / 100,
+        served_gain=DELIVERY_GAIN,
+        class_nm3_h=np.bincount(classes_of(network), plan.served_nm3_h).astype(float),
+        output_mw=plan.output_mw,
+        target_nm3=target_nm3,
+        below_gain=1.0,
+        above_gain=-_SUPPLY_COST,
+    )
+
+
+@lru_cache(maxsize=4096)
+def at_rest(
+    pipework: Pipework, network: Network, amounts: bytes, rule: bool, plan: Dispatch, fill: float
+) -> Pack:
+    """The steady state that delivers what the plan does, with the pipes filled so far.
+
+    Where gas has a price, no supply gives more than in the plan, but for the stations' fuel.
+    """
+    setting, first = Setting(network, np.frombuffer(amounts), rule, np.inf), pipework.steady(plan)
+    fuel_nm3_h = network.links.fuel_fraction.sum() * plan.supply_nm3_h.sum() + _SPARE_NM3_H
+    request = Request(
+        supply_gain=_by_cost(network) / 100,
+        supply_nm3_h=plan.supply_nm3_h + fuel_nm3_h if network.objective == "profit" else np.inf,
+        served_gain=DELIVERY_GAIN,
+        served_nm3_h=plan.served_nm3_h,
+        output_gain=DELIVERY_GAIN,
+        output_mw=plan.output_mw,
+    )
+
+    def nearest(target_nm3: float | None, below: float, above: float) -> Pack:
+        asked = replace(request, target_nm3=target_nm3, below_gain=below, above_gain=above)
+        step = take_step(pipework, setting, first, asked)
+        return step.pack if step and step.delivery_rule == rule and step.overpressure_bar < 1e-3 else first
+
+    full = nearest(None, 1.0, 1.0)
+    if fill == 1:
+        return full
+    up = setting.amounts[layout_of(network).pipes] > 0
+    least_nm3, most_nm3 = (pipework.held_nm3(each, up) for each in (nearest(None, -1.0, -1.0), full))
+    return nearest(least_nm3 + fill * (most_nm3 - least_nm3), 1.0, -1.0)

@@ -1,0 +1,110 @@
+"""The pipes cut into segments, and the gas that they hold.
+
+A pipe of n segments has n + 1 points, each holding the gas within half a segment of it. A cell is a node of
+the network with the end points of its working pipes, or a point inside a pipe. The nodes come first.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasnet.dispatch import Dispatch
+from gasnet.network import Bools, Floats, Ints, Network
+from gasnet.physics import NORMAL_PRESSURE_PA, NORMAL_TEMPERATURE_K, Gas
+
+_NORMAL_BAR = NORMAL_PRESSURE_PA / 1e5
+_PSI_PER_BAR, _RANKINE_PER_K = 14.503774, 1.8
+_SEGMENTS_WITHOUT_LENGTH, _MOST_SEGMENTS = 4, 200
+
+
+@dataclass(frozen=True)
+class StorageLaw:
+    """A cubic metre holds p·(linear + square·p) Nm³ at p bar."""
+
+    linear: float
+    square: float = 0.0
+
+    @classmethod
+    def of(cls, gas: Gas, real: bool) -> "StorageLaw":
+        """A real gas follows the CNGA formula: 1/z = 1 + 344,400·psig·10^(1.785·G)/°R^3.825."""
+        ideal = NORMAL_TEMPERATURE_K / (_NORMAL_BAR * gas.temperature_k)
+        if not real:
+            return cls(ideal / gas.compressibility)
+        per_bar = 344_400 * _PSI_PER_BAR * 10 ** (1.785 * gas.relative_density)
+        per_bar /= (_RANKINE_PER_K * gas.temperature_k) ** 3.825
+        return cls(ideal * (1 - per_bar * _NORMAL_BAR), ideal * per_bar)
+
+    def nm3_per_m3(self, bar: Floats) -> Floats:
+        return bar * (self.linear + self.square * bar)
+
+    def slope(self, bar: Floats) -> Floats:
+        return self.linear + 2 * self.square * bar
+
+
+@dataclass(frozen=True)
+class Linepack:
+    """What the steady model does not need to know of the pipes."""
+
+    volume_m3: tuple[float, ...]  # 0 for a resistor
+    length_km: tuple[float, ...]  # 0 where it is not known
+    law: StorageLaw
+    fill: float = 1.0  # from the emptiest steady state to the fullest
+    segment_km: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Pack:
+    """The state of the pipes. A failed pipe is shut in, and keeps its gas until it is repaired."""
+
+    point_bar: Floats
+    node_bar: Floats
+    # These two hold no gas. They tell the next step where to start looking.
+    flow_nm3_h: Floats  # by segment
+    link_mode: Ints
+
+    @property
+    def key(self) -> bytes:
+        return np.round(np.append(self.point_bar, self.node_bar), 4).tobytes()
+
+
+class Pipework:
+    def __init__(self, network: Network, linepack: Linepack, segment_km: float) -> None:
+        """`segment_km` holds unless the case has its own."""
+        pipes, self.linepack, self.law = network.pipes, linepack, linepack.law
+        volume_m3, length_km = np.array(linepack.volume_m3), np.array(linepack.length_km)
+        counts = np.ceil(length_km / (linepack.segment_km or segment_km) - 1e-9)
+        counts = np.where(length_km > 0, np.clip(counts, 1, _MOST_SEGMENTS), _SEGMENTS_WITHOUT_LENGTH)
+        self.segments = counts = np.where(volume_m3 > 0, counts, 1).astype(np.int64)
+        self.segment_pipe = np.repeat(np.arange(len(counts)), counts)
+        self.point_pipe = pipe = np.repeat(np.arange(len(counts)), counts + 1)
+        place = np.arange(len(pipe)) - np.searchsorted(pipe, pipe)
+        self._along, inner = place / counts[pipe], (place > 0) & (place < counts[pipe])
+        self.point_m3 = (volume_m3 / counts)[pipe] * np.where(inner, 1, 0.5)
+        self.nodes = len(network.nodes.ids)
+        self.cells = self.nodes + int(inner.sum())
+        self._ends = pipes.from_node[pipe], pipes.to_node[pipe]
+        self.point_cell = np.where(
+            inner, self.nodes + np.cumsum(inner) - 1, np.where(place, *self._ends[::-1])
+        )
+        self.start, self.end = self.point_cell[place < counts[pipe]], self.point_cell[place > 0]
+        # So that the segments in series obey the whole pipe's steady law, on a slope too.
+        lift = pipes.lift ** (1 / counts)
+        series = np.array([(each ** np.arange(n)).sum() for each, n in zip(lift, counts, strict=True)])
+        self.lift, self.weymouth_k = lift[self.segment_pipe], (pipes.weymouth_k * series)[self.segment_pipe]
+
+    def by_cell(self, by_point: Floats, up: Bools) -> Floats:
+        """Sums over the points of the pipes that are `up`."""
+        return np.bincount(self.point_cell, by_point * up[self.point_pipe], self.cells).astype(float)
+
+    def point_nm3(self, pack: Pack) -> Floats:
+        return self.point_m3 * self.law.nm3_per_m3(pack.point_bar)
+
+    def held_nm3(self, pack: Pack, pipes: Bools) -> float:
+        return float(self.point_nm3(pack) @ pipes[self.point_pipe])
+
+    def steady(self, dispatch: Dispatch) -> Pack:
+        """Along a level pipe in steady flow, the squared pressure is linear."""
+        first, last = (dispatch.pressure_bar[end] ** 2 for end in self._ends)
+        point_bar = np.sqrt(first + self._along * (last - first))
+        flow_nm3_h = dispatch.pipe_flow_nm3_h[self.segment_pipe]
+        return Pack(point_bar, dispatch.pressure_bar, flow_nm3_h, dispatch.link_mode)

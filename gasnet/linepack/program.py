@@ -1,0 +1,267 @@
+"""One step on a warm linear program: the laws linearised at a point, and a search over discrete choices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasnet.linepack.equations import equations_of
+from gasnet.linepack.pipework import Pack, Pipework
+from gasnet.linepack.request import Request, Setting
+from gasnet.linepack.stations import MODES, Stations
+from gasnet.network import Floats, Ints
+from gasnet.state import layout_of
+from solvers.highs import Entries, LinearProgram, SolverError
+
+TOLERANCE_BAR = 1e-4  # of the law of friction, over one segment
+_NOISE, _GAP = 1e-6, 2e-3
+_STEADY_H = 100.0  # in a steady state, linepack weighs as if it were released over so long
+_CHANGE_COST = 1e-4  # of gas moved to or from a node: all else equal, pressures stay as they are
+_EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e5, 1e6, 1e7  # of a bar, where gains reach some 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The choices made so far: the modes left to each link, and the bounds of each column."""
+
+    modes: Ints
+    lower: Floats
+    upper: Floats
+
+    def narrowed(self, columns: Ints | int, lower: float = -np.inf, upper: float = np.inf) -> "Box":
+        box = Box(self.modes, self.lower.copy(), self.upper.copy())
+        box.lower[columns] = np.maximum(box.lower[columns], lower)
+        box.upper[columns] = np.minimum(box.upper[columns], upper)
+        return box
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    value: float
+    box: Box
+    x: Floats
+
+
+class Program:
+    """Each step has its own, so that its result depends on nothing that was solved before."""
+
+    def __init__(self, pipework: Pipework, setting: Setting, start: Pack, request: Request) -> None:
+        self.pipework, self.setting, self.start = pipework, setting, start
+        self.at = at = equations_of(pipework, setting.network)
+        self.up = setting.amounts[layout_of(setting.network).pipes] > 0
+        self._flowing, self._is_steady = self.up[pipework.segment_pipe], setting.duration_h == np.inf
+        self._per_nm3 = 1 / (at.unit_nm3_h * (_STEADY_H if self._is_steady else setting.duration_h))
+        self._volume = pipework.by_cell(pipework.point_m3, self.up) * self._per_nm3
+        self._held = pipework.by_cell(pipework.point_nm3(start), self.up) * self._per_nm3
+        self._resistance = at.unit_nm3_h**2 / pipework.weymouth_k
+
+        self.size = at.columns + (len(request.consumer.gain) if request.consumer else 0)
+        self.first = np.zeros(self.size)
+        self.first[pipework.point_cell], self.first[at.flow] = (
+            start.point_bar,
+            start.flow_nm3_h / at.unit_nm3_h,
+        )
+        self.first[: pipework.nodes] = start.node_bar
+        # The law of friction is divided by this, to be in bar.
+        self._span_bar = np.maximum(self.first[pipework.start] + self.first[pipework.end], 20)
+        self._cost, self._row_lower, self._row_upper = np.zeros(self.size), *np.zeros((2, at.rows))
+        self._matrix, box = at.matrix, Box(start.link_mode, *np.zeros((2, self.size)))
+        self._bound_pipes(box)
+        self._bound_terminals(box, request)
+        self.stations = Stations(at, setting, self._attach(box, request))
+        self.root = replace(box, modes=self.stations.modes)
+        self.lp: LinearProgram | None = None
+        self._tangents, self._ratios = np.zeros(0), np.ones(at.ratio.shape)
+
+    def _bound_pipes(self, box: Box) -> None:
+        at, network, pipework = self.at, self.setting.network, self.pipework
+        floor_bar, ceiling_bar = network.nodes.min_pressure_bar, network.nodes.max_pressure_bar
+        box.upper[at.pressure] = 2 * ceiling_bar.max()
+        if not self.setting.delivery_rule:  # a node that is already too low must fall no further
+            box.lower[: pipework.nodes] = np.minimum(
+                floor_bar, np.inf if self._is_steady else self.start.node_bar
+            )
+        self._row_lower[at.change] = self._row_upper[at.change] = bar = np.minimum(
+            self.start.node_bar, ceiling_bar
+        )
+        box.upper[at.rise], box.upper[at.fall] = ceiling_bar - bar, np.inf
+        capacity = self._volume[: pipework.nodes] * pipework.law.linear
+        self._cost[at.rise] = self._cost[at.fall] = -_CHANGE_COST * (capacity + 0.1)
+        limits = np.array([network.pipes.min_flow_nm3_h, network.pipes.max_flow_nm3_h])
+        limits = np.where(self._flowing, limits[:, pipework.segment_pipe] / at.unit_nm3_h, 0)
+        most = ceiling_bar.max() * np.sqrt(np.maximum(pipework.lift, 1) / self._resistance)
+        box.lower[at.flow], box.upper[at.flow] = np.clip(limits, -most, most)
+        self._cost[at.throttle] = -np.where(np.isfinite(limits[::-1]), _THROTTLE_COST, _SLACK_COST)
+        self._cost[at.excess] = -_EXCESS_COST
+
+    def _bound_terminals(self, box: Box, request: Request) -> None:
+        at, network, amounts = self.at, self.setting.network, self.setting.amounts
+        layout, unit, cost = layout_of(network), at.unit_nm3_h, self._cost
+        available = np.minimum(layout.supply_nm3_h(amounts), request.supply_nm3_h)
+        owed = np.minimum(network.supplies.min_flow_nm3_h, available)
+        box.upper[at.supply] = np.array([available - owed, owed]) / unit
+        cost[at.supply[0]], cost[at.supply[1]] = request.supply_gain, request.supply_gain + request.owed_gain
+        box.upper[at.served] = np.minimum(network.demands.flow_nm3_h, request.served_nm3_h) / unit
+        cost[at.served], self._row_upper[at.classes] = request.served_gain, request.class_nm3_h / unit
+        box.upper[at.output], cost[at.output] = request.output_mw / at.unit_mw, request.output_gain
+        box.upper[at.fuel], cost[at.fuel] = np.inf, request.fuel_gain
+        self._row_upper[at.count] = units = layout.plant_units(amounts)
+        box.upper[at.units] = box.upper[at.along] = units[at.piece_plant]
+        self._row_upper[at.piece] = np.inf
+        box.lower[at.below], box.upper[at.above] = -np.inf, np.inf
+        cost[at.below], cost[at.above] = request.below_gain, request.above_gain
+        self._target = self._held.sum() if request.target_nm3 is None else request.target_nm3 * self._per_nm3
+
+    def _attach(self, box: Box, request: Request) -> tuple[Ints, Ints, Floats]:
+        at, none = self.at, np.zeros(0, dtype=np.int64)
+        if (consumer := request.consumer) is None:
+            return none, none, np.zeros(0)
+        block, own, plants = consumer.block, slice(at.columns, None), len(consumer.plants)
+        box.lower[own], box.upper[own] = block.lower / at.unit_mw, block.upper / at.unit_mw
+        self._cost[own], fed = consumer.gain, at.rows + np.arange(plants)
+        self._matrix = Entries.join(
+            at.matrix.parts(),
+            (fed, at.output, 1.0),
+            (fed, at.columns + consumer.plants, -1.0),
+            (at.rows + plants + block.matrix.rows, at.columns + block.matrix.columns, block.matrix.values),
+        )
+        self._row_lower = np.concatenate([self._row_lower, np.zeros(plants), block.row_lower / at.unit_mw])
+        self._row_upper = np.concatenate(
+            [self._row_upper, np.full(plants, np.inf), block.row_upper / at.unit_mw]
+        )
+        return consumer.stations, at.columns + consumer.drives, box.upper[at.columns + consumer.drives]
+
+    def _friction_bar(self, x: Floats) -> Floats:
+        """By segment: the drop in pressure that its flow does not explain."""
+        pipework, flow = self.pipework, x[self.at.flow]
+        drop = x[pipework.start] ** 2 - pipework.lift * x[pipework.end] ** 2
+        return (drop - self._resistance * flow * abs(flow)) / self._span_bar * self._flowing
+
+    def linearise(self, x: Floats, least_bar: float) -> None:
+        """Friction's tangent is flat at no flow, so it is no flatter than where the drop is `least_bar`."""
+        at, pipework, bar, flow = self.at, self.pipework, x[self.at.pressure], x[self.at.flow]
+        least = np.sqrt(least_bar * self._span_bar / self._resistance)
+        near = np.maximum(bar, 0.1)
+        slopes = (
+            near[pipework.start],
+            -pipework.lift * near[pipework.end],
+            -self._resistance * np.maximum(abs(flow), least),
+        )
+        ends, friction = (
+            np.array([pipework.start, pipework.end, at.flow]),
+            2 * np.array(slopes) / self._span_bar,
+        )
+        capacity = self._volume * pipework.law.slope(bar)
+        base, stores = self._volume * pipework.law.nm3_per_m3(bar) - capacity * bar, not self._is_steady
+        power, self._power_limit = self.stations.power_tangents(x)
+        tangents = Entries.join(
+            (np.tile(at.law, 3), ends.ravel(), friction.ravel()),
+            (at.balance, at.pressure, -capacity * stores),
+            (at.total[0], at.pressure, capacity),
+            power,
+        )
+        offset, play = (
+            (friction * x[ends]).sum(axis=0) - self._friction_bar(x),
+            np.where(self._flowing, 0, np.inf),
+        )
+        self._row_lower[at.law], self._row_upper[at.law] = offset - play, offset + play
+        for side in self._row_lower, self._row_upper:
+            side[at.balance], side[at.total] = (base - self._held) * stores, self._target - base.sum()
+        if self.lp is None:
+            starts = np.tile(self.setting.network.links.from_node, 2)
+            matrix = Entries.join(self._matrix.parts(), tangents.parts(), (at.ratio.ravel(), starts, -1.0))
+            self.lp = LinearProgram(self._cost, matrix, len(self._row_lower))
+        else:
+            self.lp.set_entries(*(part[tangents.values != self._tangents] for part in tangents.parts()))
+        self.lp.set_row_bounds(0, self._row_lower, self._row_upper)
+        self._tangents, self._point, self._modes = tangents.values, x, None
+
+    def error_bar(self, node: Node) -> float:
+        """The most by which the point misses a law that was linearised."""
+        x, at = node.x, self.at
+        friction = self._friction_bar(x) - x[at.throttle[0]] + x[at.throttle[1]]
+        # Mass is held a hundred times closer, since its errors would add up.
+        law = self.pipework.law
+        mass = 100 * law.square / law.linear * ((x - self._point)[at.pressure] * (self._volume > 0)) ** 2
+        power = self.stations.misfit(node.box.modes, x).min(axis=0)[at.powered] if len(at.powered) else []
+        return float(abs(np.concatenate([friction, mass, power])).max(initial=0.0))
+
+    def _load_modes(self, modes: Ints) -> None:
+        assert self.lp is not None
+        at, ratios = self.at, self.stations.ratios(modes)
+        tied = (ratios > 0) & (ratios < np.inf)
+        side, link = np.nonzero(tied & (ratios != self._ratios))
+        self.lp.set_entries(
+            at.ratio[side, link], self.setting.network.links.from_node[link], -ratios[side, link]
+        )
+        self._ratios[side, link], free = ratios[side, link], np.full(len(modes), np.inf)
+        power = np.where(modes[at.powered] == MODES[1:3, None], self._power_limit, np.inf).ravel()
+        lower = np.concatenate([np.where(tied[0], 0, -np.inf), -free, np.full(len(power), -np.inf)])
+        self.lp.set_row_bounds(
+            int(at.ratio[0, 0]), lower, np.concatenate([free, np.where(tied[1], 0, np.inf), power])
+        )
+
+    def _solve(self, box: Box, elastic: bool, radius: float) -> Node | None:
+        assert self.lp is not None
+        at, lower, upper = self.at, box.lower.copy(), box.upper.copy()
+        if len(box.modes):
+            self.stations.restrict(box.modes, lower, upper)
+            if box.modes is not self._modes:
+                self._load_modes(box.modes)
+                self._modes = box.modes  # type: ignore[assignment]
+        if elastic:
+            upper[at.throttle] = upper[at.excess] = np.inf
+        if radius < np.inf:
+            lower[at.flow] = np.maximum(lower[at.flow], self._point[at.flow] - radius)
+            upper[at.flow] = np.minimum(upper[at.flow], self._point[at.flow] + radius)
+        if (lower > upper).any():
+            return None
+        self.lp.set_bounds(lower, upper)
+        try:
+            solution = self.lp.solve()
+        except SolverError:
+            return None
+        return Node(solution.value, box, solution.columns()) if solution else None
+
+    def _branches(self, node: Node) -> list[Box]:
+        """Boxes that hold every true point of the node's and not its own. None if that is a true point."""
+        at, box, x = self.at, node.box, node.x
+        if (undecided := box.modes & (box.modes - 1) > 0).any():
+            misfit = self.stations.misfit(box.modes, x).min(axis=0) * undecided
+            if misfit[link := misfit.argmax()] > _NOISE:
+                is_link = np.arange(len(misfit)) == link
+                allowed = MODES[box.modes[link] & MODES != 0]
+                return [replace(box, modes=np.where(is_link, mode, box.modes)) for mode in allowed]
+        lack_bar = (at.offtake_bar - x[at.offtake_node]) * (x[at.offtake] > _NOISE / 100)
+        if lack_bar.max(initial=0.0) > _NOISE:
+            place, floor_bar = at.offtake_node[lack_bar.argmax()], at.offtake_bar[lack_bar.argmax()]
+            shut = at.offtake[(at.offtake_node == place) & (at.offtake_bar >= floor_bar)]
+            return [box.narrowed(place, lower=floor_bar), box.narrowed(shut, upper=0.0)]
+        part = abs(x[at.units] - np.round(x[at.units])) * at.lumpy
+        if part.max(initial=0.0) > _NOISE:
+            column = at.units[part.argmax()]
+            return [
+                box.narrowed(column, lower=np.ceil(x[column])),
+                box.narrowed(column, upper=np.floor(x[column])),
+            ]
+        return []
+
+    def choose(self, box: Box, elastic: bool, radius: float) -> Node | None:
+        """Branch and bound, depth first, from the modes of the step before: the best point found."""
+        at, best, solves = self.at, None, 0
+        budget = 20 + 4 * (len(box.modes) + int(at.lumpy.sum()) + len(at.offtake))
+        stack = [root] if (root := self._solve(box, elastic, radius)) else []
+        while stack and solves < budget * (1 if best else 10):
+            node = stack.pop()
+            if best and node.value <= best.value + _GAP:
+                continue
+            if not (boxes := self._branches(node)):
+                best = node
+                continue
+            stack += sorted(
+                filter(None, (self._solve(each, elastic, radius) for each in boxes)), key=lambda n: n.value
+            )
+            before = np.where(box.modes & self.start.link_mode, self.start.link_mode, box.modes)
+            if node is root and boxes[0].modes is not box.modes and (before != box.modes).sum() > 1:
+                stack += filter(None, [self._solve(replace(box, modes=before), elastic, radius)])
+            solves += len(boxes)
+        return best

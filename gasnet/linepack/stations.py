@@ -1,0 +1,89 @@
+"""Stations and valves within a step, for any set of modes that each may still take."""
+
+import numpy as np
+
+from gasnet.linepack.equations import Equations
+from gasnet.linepack.request import Setting
+from gasnet.network import Floats, Ints, Mode
+from gasnet.state import layout_of
+
+MODES = np.array([Mode.OPEN, Mode.FORWARD, Mode.REVERSE, Mode.CLOSED], dtype=np.int64)
+OPEN, FORWARD, REVERSE, CLOSED = MODES.tolist()
+_MOST_FLOW = 1e4  # bounds circulation, which nothing else limits
+
+
+class Stations:
+    def __init__(self, equations: Equations, setting: Setting, drives: tuple[Ints, Ints, Floats]) -> None:
+        """`drives` holds stations, the columns of their power, and what those must reach."""
+        network, layout = setting.network, layout_of(setting.network)
+        self._links = links = network.links
+        self._equations, self._drives, self._exponent = equations, drives, network.head_exponent
+        self.modes = layout.link_modes(setting.amounts)
+        # Stored gas can press against a link that may not pass it. Its non-return valve then shuts.
+        holds = (self.modes & OPEN == 0) | (links.min_flow_nm3_h == 0) | (links.max_flow_nm3_h == 0)
+        self.modes = self.modes | holds * CLOSED * np.isfinite(setting.duration_h)
+        units, unit = np.maximum(setting.amounts[layout.links], 1), equations.unit_nm3_h
+        reach = np.minimum(np.array([links.max_flow_nm3_h, -links.min_flow_nm3_h]) / unit, _MOST_FLOW)
+        self._most = np.array([reach[0], *np.minimum(reach, units * links.unit_max_flow_nm3_h / unit)])
+        self._least = np.array([-reach[1], 0 * units, 0 * units])
+        self._power = units * links.unit_max_power_mw / (network.head_mw_per_nm3_h * unit)
+        # Row 0 of these is for the forward mode, row 1 for the reverse.
+        self._inlet = np.array([links.from_node, links.to_node])
+        self._outlet = self._inlet[::-1]
+
+    def restrict(self, modes: Ints, lower: Floats, upper: Floats) -> None:
+        """Set the bounds of the flows, and add the limits of modes that are settled."""
+        allowed, links, columns = modes & MODES[:3, None] != 0, self._links, self._equations.link
+        lower[columns], upper[columns] = self._least * allowed, self._most * allowed
+        side, link = np.nonzero(modes == MODES[1:3, None])
+        np.maximum.at(lower, self._inlet[side, link], links.min_inlet_pressure_bar[link])
+        np.minimum.at(upper, self._outlet[side, link], links.max_outlet_pressure_bar[link])
+        stations, power, needs = self._drives
+        lower[power] = needs * (modes[stations] & (OPEN | CLOSED) == 0)
+
+    def ratios(self, modes: Ints) -> Floats:
+        """Rows of the least and the most of the pressure at `to_node` over that at `from_node`."""
+        least, most, one = self._links.min_ratio, self._links.max_ratio, np.ones(len(modes))
+        allowed = modes & MODES[:, None] != 0
+        with np.errstate(divide="ignore"):
+            low, high = np.array([one, least, 1 / most, 0 * one]), np.array([one, most, 1 / least, one / 0])
+        return np.array([np.where(allowed, low, np.inf).min(axis=0), np.where(allowed, high, 0).max(axis=0)])
+
+    def _through(self, x: Floats) -> Floats:
+        bypass, forward, reverse = x[self._equations.link]
+        return np.array([1.0, -1.0])[:, None] * (bypass + forward - reverse)
+
+    def _reach(self, flow: Floats) -> Floats:
+        """The ratio that the running units can give at a flow."""
+        by_power = (1 + np.minimum(self._power / np.maximum(flow, 1e-9), 1e3)) ** (1 / self._exponent)
+        return np.minimum(self._links.max_ratio, by_power)
+
+    def power_tangents(self, x: Floats) -> tuple[tuple[Ints, Ints, Floats], Floats]:
+        """The entries and right sides of outlet ≤ reach(flow)·inlet at a point, for both directions."""
+        link, rows = self._equations.powered, self._equations.power
+        inlet, power = self._inlet[:, link], self._power[link]
+        # Below this flow the limit on the ratio binds first.
+        knee = power / np.maximum(self._links.max_ratio[link] ** self._exponent - 1, 1e-9)
+        flow = np.maximum(self._through(x)[:, link], knee)
+        reach = (1 + power / flow) ** (1 / self._exponent)
+        slope = x[inlet] * reach * power / (self._exponent * flow * (flow + power))
+        columns = np.array([self._outlet[:, link], inlet, self._equations.link[1:, link]])
+        values = np.array([np.ones_like(reach), -reach, slope])
+        return (np.tile(rows.ravel(), 3), columns.ravel(), values.ravel()), slope * flow
+
+    def misfit(self, modes: Ints, x: Floats) -> Floats:
+        """How far a point is from each mode (rows) of each link; infinite for a mode that is excluded."""
+        links, through, inlet, outlet = self._links, self._through(x), x[self._inlet], x[self._outlet]
+        burnt = links.fuel_fraction * x[self._equations.link[1:]].sum(axis=0)
+        limits = (
+            links.min_ratio * inlet - outlet,
+            outlet - self._reach(through) * inlet,
+            links.min_inlet_pressure_bar - inlet,
+            outlet - links.max_outlet_pressure_bar,
+        )
+        active = np.maximum(np.max(limits, axis=0), 0) + abs(links.fuel_fraction * through - burnt)
+        active += abs(through - np.clip(through, 0, self._most[1:]))
+        stations, power, needs = self._drives
+        active[:, stations] += 0.1 * (x[power] < needs * (1 - 1e-6))
+        misfit = np.array([abs(inlet[0] - outlet[0]) + burnt, *active, abs(through[0]) + burnt])
+        return np.where(modes & MODES[:, None] != 0, misfit, np.inf)
