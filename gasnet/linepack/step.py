@@ -11,25 +11,33 @@ from gasnet.linepack.request import Request, Setting, Step
 from gasnet.linepack.stations import MODES
 
 _ITERATIONS, _FREE_ITERATIONS = 50, 8
+_DISAPPOINTMENT = 0.05
 _ROUGH_BAR = 0.05  # choices that were made on worse tangents than this are made again
 
 
 def _converged(program: Program) -> Node | None:
     """Newton's steps are left alone while they contract; a trust region on the flows stops a zigzag."""
     x, box, radius, last = program.first, program.root, np.inf, np.inf
+    best: Node | None = None
     for iteration in range(_ITERATIONS):
         program.linearise(x, max(_ROUGH_BAR / 10**iteration, TOLERANCE_BAR / 10))
         tries = dict.fromkeys([(box, False, radius), (box, True, radius), (program.root, True, np.inf)])
         if (node := next(filter(None, (program.choose(*each) for each in tries)), None)) is None:
-            return None
+            break
+        if box is program.root:
+            promised = node.value
         if (error_bar := program.error_bar(node)) <= TOLERANCE_BAR:
-            return node
+            if best or node.box is program.root or node.value > promised - _DISAPPOINTMENT:
+                return best if best and best.value > node.value else node
+            # The choices have not kept their promise, so they are made once more from here.
+            best, x, box, radius = node, node.x, program.root, np.inf
+            continue
         step = float(abs(node.x - x)[program.at.flow].max(initial=0.0))
         if iteration > 2 and step > min(0.999 * radius, 0.7 * last):
             radius = 0.4 * step
         box = program.root if error_bar > _ROUGH_BAR and iteration < _FREE_ITERATIONS else node.box
         x, last = node.x, step
-    return None
+    return best
 
 
 def _step_of(program: Program, node: Node) -> Step:
