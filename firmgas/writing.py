@@ -38,6 +38,19 @@ def check_empty(folder: Path) -> None:
         raise refusal(folder, f"the folder already holds {listed(held, 3)}", remedy)
 
 
+def check_new_case(path: Path) -> None:
+    """Before a case is made, refuse a folder or a workbook that it could not be saved as."""
+    from cases.writing.files import check_workbook_name, is_workbook
+
+    if not is_workbook(path):
+        check_empty(path)
+        return
+    check_workbook_name(path)
+    if os.path.lexists(path):
+        raise refusal(path, "the file exists", "Choose a new file: nothing is overwritten.")
+    check_writable(path.parent)
+
+
 def _remove_empty(folders: Sequence[Path]) -> None:
     for folder in folders:
         with suppress(OSError):

@@ -11,6 +11,7 @@ import numpy as np
 
 from cases.case import Case
 from cases.errors import CaseError, Problem, listed
+from cases.importers.gas_amounts import most_gas_mw
 from cases.reading.table import abridged
 from gasnet.network import Floats
 
@@ -38,6 +39,7 @@ class Draft:
     problems: list[Problem] = field(default_factory=list)
     _notes: dict[str, list[str]] = field(default_factory=dict)
     _warnings: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)
+    _measured: set[str] = field(default_factory=set)  # the warnings that were given an amount
     _origins: dict[tuple[str, int], Origin] = field(default_factory=dict)
     _origin: Origin | None = None
 
@@ -45,25 +47,32 @@ class Draft:
         """Record what does not carry over exactly. Items under one sentence are counted and listed."""
         self._notes.setdefault(sentence, []).extend(items)
 
-    def warn(self, sentence: str, item: str = "", amount: float = 0.0, unit: str = "MW") -> None:
-        """The same for what can move an index, with the amount that is concerned."""
+    def warn(self, sentence: str, item: str = "", amount: float | None = None, unit: str = "MW") -> None:
+        """The same for what can move an index, with the amount that is concerned.
+
+        Without one, a gas network gives the most that can flow through the items.
+        """
+        self._measured.update([] if amount is None else [sentence])
         amounts = self._warnings.setdefault((sentence, unit), {})
-        amounts[item] = max(amounts.get(item, 0.0), abs(float(amount)))
+        amounts[item] = max(amounts.get(item, 0.0), abs(float(amount or 0)))
 
     def warn_of_gas(self, sentence: str, item: str, flow_nm3_h: float) -> None:
         self.warn(sentence, item, flow_nm3_h * self.gas["heating_value_kwh_per_nm3"] / 1000, "MW of gas")
 
     def _sentences(self) -> list[str]:
-        """Warnings come first, and of those the ones with an amount."""
+        """Warnings come first, and of those the ones whose amount is known exactly."""
 
         def said(sentence: str, items: Sequence[str]) -> str:
             return f"{sentence} ({len(items)}: {listed(items, 4)})." if items else f"{sentence}."
 
         warnings = []
         for (sentence, unit), amounts in sorted(self._warnings.items(), key=lambda w: not any(w[1].values())):
-            total = sum(amounts.values())
+            total, bound = sum(amounts.values()), ""
+            if self.nodes and sentence not in self._measured:
+                total = most_gas_mw(self.tables, self.gas["heating_value_kwh_per_nm3"], amounts)
+                unit, bound = "MW of gas", "up to "
             size = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
-            concerned = f". This concerns {size} {unit}" if 0 < total < _NO_LIMIT else ""
+            concerned = f". This concerns {bound}{size} {unit}" if 0 < total < _NO_LIMIT else ""
             largest = sorted(filter(None, amounts), key=lambda item: -amounts[item])
             warnings.append(WARNING + said(sentence + concerned, largest))
         return warnings + [said(*note) for note in self._notes.items()]
@@ -112,7 +121,8 @@ class Draft:
     def flow_limits(self, key: str, low_nm3_h: float, high_nm3_h: float) -> Row:
         """Limits that allow no flow at all, which a damaged network may need."""
         if low_nm3_h > 0 or high_nm3_h < 0:
-            self.warn("Limits that force a flow through a connection were relaxed to allow none", key)
+            sentence = "Limits that force a flow through a connection were relaxed to allow none"
+            self.warn_of_gas(sentence, key, max(low_nm3_h, -high_nm3_h))
         return {"min_flow_nm3_h": limit(min(low_nm3_h, 0.0)), "max_flow_nm3_h": limit(max(high_nm3_h, 0.0))}
 
     def add_friction(self, table: str, branch: Row, **size: float) -> None:

@@ -111,6 +111,6 @@ def import_case(format: str, files: Any, plants: Any = None, outages: Any = None
     draft.stop_on_problems()
     if outages is not None:
         add_outages(draft, outages)
-    note_what_never_fails(draft)
+    note_what_never_fails(draft, outages is not None)
     case = draft.finish()
     return Imported(case, case.assumptions)

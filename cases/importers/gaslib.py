@@ -35,7 +35,7 @@ def _set_gas(draft: Draft, sources: list[Element]) -> physics.Gas:
             source.positive(tag, units) if units != xml.PLAIN else source.quantity(tag) for source in sources
         ]
         if max(values) != min(values):
-            draft.note("The sources' gases differ, and one gas with their mean properties is used", tag)
+            draft.warn("The sources' gases differ, and one gas with their mean properties is used", tag)
         return fmean(values)
 
     temperature_k = mean("gasTemperature", xml.KELVIN)
@@ -205,7 +205,7 @@ def _connection(draft: Draft, arc: Element, stations: dict[str, Element], gas: p
     elif arc.tag == "resistor" and arc.has("pressureLoss"):
         draft.add_fixed_loss(branch, arc.quantity("pressureLoss", BAR_DIFFERENCE))
     elif arc.tag == "resistor":
-        draft.note("Resistors use the mean of the gas densities at their ends, not the inlet's", key)
+        draft.warn("Resistors use the mean of the gas densities at their ends, not the inlet's", key)
         size = {
             "drag_factor": arc.quantity("dragFactor"),
             "diameter_mm": 1000 * arc.quantity("diameter", METRES),

@@ -120,7 +120,9 @@ def _plants(
                 plants[link.gen] = _plant(link, row, live[link.delivery], nm3_h_per_w)
                 if any(link.heat_rate[::2]):
                     draft.warn(
-                        "Heat rates with a quadratic or constant term became six points from 5% up", row["id"]
+                        "Heat rates with a quadratic or constant term became six points from 5% up",
+                        row["id"],
+                        row["capacity_mw"],
                     )
     draft.stop_on_problems()
     return list(plants.values())

@@ -117,16 +117,18 @@ def _generator(power: Power, key: str, gen: Record, bus: str, cost: Record | Non
 
 
 def _branch(power: Power, key: str, branch: Record, ends: list[str]) -> None:
-    if any(0 < abs(branch.number(end, 0.0)) < 360 for end in ("angmin", "angmax")):
-        power.draft.warn("Limits on angle differences were dropped", key, branch.number("rateA"))
-    power.line(
-        key,
-        ends,
-        branch.number("rateA") or math.inf,
-        reactance_pu=branch.finite("x"),
-        tap_ratio=branch.finite("ratio") or 1.0,
-        shift_deg=branch.finite("angle"),
-    )
+    rating_mw, tap = branch.number("rateA") or math.inf, branch.finite("ratio") or 1.0
+    reactance_pu, shift_deg = branch.finite("x"), branch.finite("angle")
+    power.line(key, ends, rating_mw, reactance_pu=reactance_pu, tap_ratio=tap, shift_deg=shift_deg)
+    angles_deg = [angle for end in ("angmin", "angmax") if 0 < abs(angle := branch.number(end, 0.0)) < 360]
+    if angles_deg and reactance_pu * tap:
+        tightest_rad = math.radians(min(abs(angle - shift_deg) for angle in angles_deg))
+        most_mw = power.draft.sections["grid"]["base_mva"] * tightest_rad / abs(reactance_pu * tap)
+        if most_mw < rating_mw:
+            freed_mw = rating_mw - most_mw if rating_mw < UNLIMITED_MW else most_mw
+            power.draft.warn("Limits on angle differences that bind before rateA were dropped", key, freed_mw)
+        else:
+            power.draft.note("Limits on angle differences that rateA keeps anyway were dropped", key)
 
 
 def _dc_line(power: Power, key: str, link: Record, ends: list[str]) -> None:

@@ -38,7 +38,7 @@ _GENERATOR = (
     *texts("ng_node", ""),
     *numbers("pmax_mw"),
     *numbers("conversion_kg_smw", math.nan, SIZE),
-    *numbers("c1_per_mwh", math.nan),
+    *numbers("c1_per_mwh pmin_mw p_up_mw_h p_down_mw_h", math.nan),
 )
 
 
@@ -68,6 +68,8 @@ class _Reader:
         grid = read_grid(path, str(path), ["time", *map(plain_name, names)])
         shapes = series(grid, names, AMOUNT)
         clock = Clock(self.draft, np.full(len(grid.rows), step_s / 3600), grid.file)
+        for row in (row for row in rows if "load_mw" in row.cells):
+            clock.warn_of_hidden_load(f"load_{row['load_no']}", row["load_mw"] * shapes[row[column]])
         return {name: clock.hourly(values) for name, values in shapes.items()}
 
     def node(self, row: Entry) -> None:
@@ -109,6 +111,9 @@ class _Reader:
         )
 
     def supply(self, row: Entry) -> None:
+        if row["smin_kg_s"] > 0:
+            sentence = "Supplies' least flows were dropped"
+            self.draft.warn_of_gas(sentence, f"supply_{row['supply_no']}", row["smin_kg_s"] * _NM3_H_PER_KG_S)
         most_nm3_h = row["smax_kg_s"] * _NM3_H_PER_KG_S
         self.draft.add(
             "supplies",
@@ -140,6 +145,9 @@ class _Reader:
     def generator(self, row: Entry) -> None:
         key, burns_gas = f"gen_{row['gen_num']}", row.among("type", ("NGFPP", "non-NGFPP"), "type") == "NGFPP"
         added = self.power.generator(key, row["el_node"], row["pmax_mw"], cost_per_mwh=row["c1_per_mwh"])
+        self.power.drop_minimum(key, row["pmin_mw"])
+        if any(row[ramp] < row["pmax_mw"] for ramp in ("p_up_mw_h", "p_down_mw_h")):
+            self.draft.warn("Ramp limits were dropped", key, row["pmax_mw"])
         if not (added and burns_gas):
             return
         if math.isnan(row["conversion_kg_smw"]):
@@ -159,7 +167,8 @@ class _Reader:
         )
         station = texts("compressor_no"), _ENDS, numbers("cr_min cr_max fuel_gas_consumption")
         each(self.draft, self.rows("gas_compressors", *station), self.compressor)
-        each(self.draft, self.rows("gas_supply", texts("supply_no node"), numbers("smax_kg_s")), self.supply)
+        supply = texts("supply_no node"), numbers("smax_kg_s"), numbers("smin_kg_s", 0.0)
+        each(self.draft, self.rows("gas_supply", *supply), self.supply)
         rows = self.rows("gas_load", texts("load_no node profile"), numbers("load_kg_s"))
         each(
             self.draft,

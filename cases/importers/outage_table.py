@@ -110,16 +110,24 @@ def add_outages(draft: Draft, outages: Any) -> None:
     draft.stop_on_problems()
 
 
-def note_what_never_fails(draft: Draft) -> None:
-    firm = [
-        name
-        for name in COMPONENT_TABLES
-        if (rows := [row for row in draft.tables.get(name, ()) if row["id"] not in draft.artefacts])
-        and not any(map(_can_fail, rows))
-    ]
+def _capacity_mw(row: Row) -> float:
+    return float(row.get("capacity_mw", 0) * row.get("count", 1))
+
+
+def note_what_never_fails(draft: Draft, has_table: bool) -> None:
+    """Whole kinds; and single rows too if there is a table of outages, which may have missed them."""
+    firm: dict[str, list[Row]] = {}
+    for name in COMPONENT_TABLES:
+        rows = [row for row in draft.tables.get(name, ()) if row["id"] not in draft.artefacts]
+        left = [row for row in rows if not _can_fail(row)]
+        if left and len(left) == len(rows):
+            firm[name] = left
+        elif has_table:
+            for row in left:
+                size_mw = row.get("rating_mw") or _capacity_mw(row) or None
+                draft.warn(f"Some {name} have no outage data, and never fail", row["id"], size_mw)
     if firm:
-        sources = (row for name in firm for row in draft.tables[name] if row["id"] not in draft.artefacts)
         draft.warn(
             f"There are no outage data for {', '.join(firm)}: these never fail until some are added",
-            amount=sum(row.get("capacity_mw", 0) * row.get("count", 1) for row in sources),
+            amount=sum(_capacity_mw(row) for rows in firm.values() for row in rows) or None,
         )

@@ -105,7 +105,12 @@ class _Reader:
     def pipe(self, row: Entry) -> None:
         length_km, diameter_mm = row["length_km"], _diameter_mm(row)
         size = {"roughness_mm": row["k_mm"]}
-        if row["loss_coefficient"] and length_km and 0 < row["k_mm"] < diameter_mm:
+        if row["loss_coefficient"] and not length_km:
+            self.draft.add(
+                "resistors", **_branch(row), drag_factor=row["loss_coefficient"], diameter_mm=diameter_mm
+            )
+            return
+        if row["loss_coefficient"] and 0 < row["k_mm"] < diameter_mm:
             rough = float(physics.nikuradse_friction(np.array(diameter_mm), np.array(row["k_mm"])))
             size = {"friction_factor": rough + row["loss_coefficient"] * diameter_mm / (1e6 * length_km)}
         self.draft.add_friction("pipes", _branch(row), length_km=length_km, diameter_mm=diameter_mm, **size)
@@ -123,7 +128,11 @@ class _Reader:
             self.draft.add("short_pipes", **_branch(row))
             return
         if "controlled_p_bar" in row.cells:
-            limit = {"max_outlet_pressure_bar": row["controlled_p_bar"] + ATMOSPHERE_BAR}
+            set_bar = row["controlled_p_bar"] + ATMOSPHERE_BAR
+            held = row.among("controlled_junction", self.junctions, "junction")
+            limit = {"max_outlet_pressure_bar": set_bar} if held == row["to_junction"] else {}
+            if not limit and held in self.draft.nodes:
+                self.draft.narrow(held, 0.0, set_bar)
         else:
             limit = {"max_flow_nm3_h": row["controlled_mdot_kg_per_s"] * self.nm3_h}
         self.draft.warn(
@@ -170,15 +179,15 @@ def read_pandapipes(source: Any) -> Draft:
     each(draft, reader.elements("pipe", _ENDS, _BORE, numbers("length_km k_mm", within=AMOUNT)), reader.pipe)
     each(draft, stations, reader.compressor)
     each(draft, reader.elements("pump", _ENDS), reader.pump)
-    for table, column in (
-        ("press_control", "controlled_p_bar"),
-        ("flow_control", "controlled_mdot_kg_per_s"),
+    for table, fields in (
+        ("press_control", (*numbers("controlled_p_bar"), *texts("controlled_junction"))),
+        ("flow_control", numbers("controlled_mdot_kg_per_s")),
     ):
-        each(draft, reader.elements(table, _ENDS, numbers(column), _ACTIVE), reader.control)
+        each(draft, reader.elements(table, _ENDS, fields, _ACTIVE), reader.control)
     for table, sign in (("sink", 1), ("source", -1), ("mass_storage", 1)):
         each(draft, reader.elements(table, "junction", _FLOW), reader.point, sign)
     each(draft, grids, reader.external_grid)
     draft.note("pandapipes has no prices, so the objective is generation. Heat transfer was dropped")
-    draft.note("Friction is Nikuradse's for rough pipes, without the laminar term 64/Re")
+    draft.warn("Friction is Nikuradse's without the laminar term 64/Re, so slow flows lose too little")
     net.note_unused(draft, _UNHELD)
     return draft

@@ -122,10 +122,13 @@ class Network:
 
     def _impedance(self, row: Entry) -> None:
         if row.first("xtf_pu", "xft_pu") != row["xft_pu"]:
-            self.draft.warn("Impedances that differ by direction were given xft_pu", row["id"])
-        self.power.line(
-            row["id"], row["at"], math.inf, reactance_pu=row["xft_pu"] * self.base_mva / row["sn_mva"]
+            self.draft.warn("Impedances that differ by direction were given xft_pu", row["id"], row["sn_mva"])
+        sentence = "Impedances are limited to their sn_mva, as in pandapower's optimal power flow"
+        self.draft.warn(
+            f"{sentence}: clear rating_mw where that is only their base", row["id"], row["sn_mva"]
         )
+        reactance_pu = row["xft_pu"] * self.base_mva / row["sn_mva"]
+        self.power.line(row["id"], row["at"], row["sn_mva"], reactance_pu=reactance_pu)
 
     def _switch_line(self, row: Entry) -> None:
         key, bus = f"switch_{row['index']}", row["bus"]

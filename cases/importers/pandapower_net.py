@@ -29,7 +29,7 @@ _STORE = (
     *limits("sn_mva"),
     *limits("max_e_mwh"),
     *numbers("min_e_mwh", 0.0),
-    *numbers("soc_percent", 100.0),
+    *numbers("soc_percent", math.nan),
 )
 _ACTIVE = "controller tcsc vsc vsc_stacked vsc_bipolar b2b_vsc line_dc load_dc source_dc"  # move active power
 Cost = Callable[[float, float], float]  # per MWh, between two outputs
@@ -134,8 +134,14 @@ def _battery(row: Entry, power: Power) -> None:
         return
     # More than empties it in an hour would make no difference.
     out_mw, in_mw = min(out_mw, energy_mwh), min(in_mw, energy_mwh)
+    if energy_mwh > 0 and not out_mw > 0:
+        sentence = "Storage that can give no power was dropped: give it a min_p_mw below 0 to keep it"
+        power.draft.warn(sentence, key, energy_mwh, "MWh")
+        return
     power.draft.warn("Storage became lossless batteries, and its set points were dropped", key, out_mw)
-    stored_mwh = row["soc_percent"] / 100 * row["max_e_mwh"] - row["min_e_mwh"]
+    if math.isnan(row["soc_percent"]):
+        power.draft.warn("Storage without soc_percent starts full", key, energy_mwh, "MWh")
+    stored_mwh = row.first("soc_percent", otherwise=100.0) / 100 * row["max_e_mwh"] - row["min_e_mwh"]
     share = min(max(stored_mwh / energy_mwh, 0.0), 1.0) if energy_mwh > 0 else 0.0
     power.battery(key, row["at"][0], out_mw, in_mw, energy_mwh, initial_share=share)
 

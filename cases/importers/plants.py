@@ -58,8 +58,10 @@ def attach_plants(draft: Draft, plants: Any) -> None:
     spare_nm3_h = sum(row["max_flow_nm3_h"] for row in draft.tables["supplies"])
     spare_nm3_h -= sum(row["flow_nm3_h"] for row in draft.tables["gas_demands"])
     if fuel_nm3_h > spare_nm3_h:
-        draft.warn(
+        draft.warn_of_gas(
             f"At full output the plants burn {fuel_nm3_h:,.0f} Nm³/h, but the supplies exceed the gas "
-            f"demands by only {max(spare_nm3_h, 0):,.0f}: raise the supplies or lower the demands"
+            f"demands by only {max(spare_nm3_h, 0):,.0f}: raise the supplies or lower the demands",
+            "",
+            fuel_nm3_h - max(spare_nm3_h, 0),
         )
     draft.note("There is no electric load: add a loads table before an adequacy study")

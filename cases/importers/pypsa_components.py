@@ -28,7 +28,7 @@ from cases.reading.timestamps import Calendar, read_cell
 from cases.rules.ids import whole
 
 _EPOCH = datetime(1970, 1, 1)
-_BINDING = re.compile(r"^(global_constraints|processes) |_set$|ramp_limit")
+_BINDING = re.compile(r"^(global_constraints|processes) |(?<!q)(?<!v_mag_pu)_set$|ramp_limit")
 
 
 def nominal(size: str) -> tuple[Field, ...]:

@@ -143,6 +143,8 @@ def open_network(source: Any) -> Tables:
     tables.static = {name: grid for name, grid in tables.static.items() if len(grid.rows)}
     if "buses" not in tables.static:
         raise refusal(tables.label, "there are no buses", "Check that PyPSA wrote it.")
+    if "scenario" in tables.static["buses"].header:
+        raise refusal(tables.static["buses"].file, "the network has scenarios", _ONE_FUTURE)
     if tables.snapshots and "period" in tables.snapshots.header:
         raise refusal(tables.snapshots.file, "the network has investment periods", _ONE_FUTURE)
     return tables

@@ -31,6 +31,7 @@ from gasnet.network import Floats
 
 BASE_MVA = 100.0
 _STAMP = ("Year", "Month", "Day", "Period")
+_WEEK_H = 168
 _POINTS = 5  # of a heat rate curve
 _BRANCH = texts("uid from_bus to_bus")
 _TABLES: dict[str, tuple[Field, ...]] = {
@@ -44,13 +45,14 @@ _TABLES: dict[str, tuple[Field, ...]] = {
         *_BRANCH,
         *numbers("x"),
         *numbers("cont_rating perm_outrate duration tr_ratio", within=AMOUNT),
+        *numbers("tran_outrate", 0.0),
     ),
     "gen": (
         *texts("gen_uid bus_id unit_type"),
         *numbers("mw_inj"),
         *numbers("pmax_mw mttf_hr mttr_hr", within=AMOUNT),
         *numbers("for", within=Range(0, 1)),
-        *numbers("fuel_price_mmbtu vom pump_load_mw", 0.0),
+        *numbers("fuel_price_mmbtu vom pump_load_mw pmin_mw scheduled_maint_weeks", 0.0),
         *numbers("storage_roundtrip_efficiency", 100.0, Range(0, 100)),
         *numbers(" ".join(f"output_pct_{n}" for n in range(_POINTS)), math.nan),
         *numbers(" ".join(f"hr_incr_{n}" for n in range(1, _POINTS)), math.nan),
@@ -179,7 +181,13 @@ class _Reader:
         return [row.among(end, self.buses, "bus") for end in ("from_bus", "to_bus")]
 
     def branch(self, row: Entry) -> None:
-        self.draft.note("Lines keep their continuous rating, and their permanent outages only")
+        self.draft.note("Lines keep their continuous rating")
+        if row["tran_outrate"]:
+            self.draft.warn(
+                "Lines' transient outages, which have no duration, were dropped",
+                row["uid"],
+                row["cont_rating"],
+            )
         cells = {"reactance_pu": row["x"], "tap_ratio": row["tr_ratio"] or 1.0}
         cells |= _rates(row, "perm_outrate", "duration")
         self.power.line(row["uid"], self.ends(row), row["cont_rating"] or math.inf, **cells)
@@ -206,6 +214,10 @@ class _Reader:
             self.battery(row, bus)
             return
         available_mw = self.hourly_mw.get(("Generator", key), rated_mw)
+        self.power.drop_minimum(key, row["pmin_mw"])
+        if planned_mwh := _WEEK_H * row["scheduled_maint_weeks"] * rated_mw:
+            sentence = "Weeks of maintenance have no dates, and were dropped: add a maintenance table"
+            self.draft.warn(sentence, key, planned_mwh, "MWh a year")
         if key in self.heads:
             self.draft.warn(
                 "Reservoirs and heat stores were dropped: their plants follow their series", key, rated_mw

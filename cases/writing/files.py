@@ -61,12 +61,16 @@ def case_files(content: Content) -> dict[str, bytes]:
     return files
 
 
+def check_workbook_name(path: Path) -> None:
+    if path.suffix.lower() != ".xlsx":
+        raise refusal(path, "workbooks are written as .xlsx only", "End the name in .xlsx.")
+
+
 def write_workbook(content: Content, path: Path, template: bool = False) -> Path:
     """Write a new .xlsx file, whole or not at all."""
     from cases.writing.workbook import workbook_bytes
 
-    if path.suffix.lower() != ".xlsx":
-        raise refusal(path, "workbooks are written as .xlsx only", "End the name in .xlsx.")
+    check_workbook_name(path)
     data, created = workbook_bytes(content, template), False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

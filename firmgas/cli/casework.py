@@ -62,6 +62,9 @@ def convert(
     as_json: JsonOption = False,
 ) -> None:
     """Write a case as a workbook or as a folder of CSV files, in the format's own units."""
+    from firmgas.writing import check_new_case
+
+    check_new_case(target)
     case = open_case(source)
     written = case.save(target)
     if as_json:
@@ -91,6 +94,9 @@ def import_(
     as_json: JsonOption = False,
 ) -> None:
     """Write a case from another tool's files, and list what was dropped or approximated."""
+    from firmgas.writing import check_new_case
+
+    check_new_case(out)
     imported = firmgas.import_case(format, files, plants=plants, outages=outages)
     written = imported.case.save(out)
     if as_json:

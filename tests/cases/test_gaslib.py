@@ -149,9 +149,9 @@ def test_notes_name_what_was_lost(files, tmp_path):
     text = "\n".join(imported.notes)
     for words in (
         "heatTransferCoefficient (1)",
-        "dropped (1: two)",
-        "stations were dropped (1: c)",
-        "none (1: v)",
+        "MW of gas (1: two)",
+        "stations were dropped. This concerns up to",
+        "none. This concerns 0.05 MW of gas (1: v)",
     ):
         assert words in text
     assert load_case(imported.case.save(tmp_path / "out")).assumptions == imported.notes

@@ -93,3 +93,13 @@ def test_any_value_in_any_cell_is_read_or_refused(written, tmp_path_factory, dat
     path = tmp_path_factory.mktemp("net") / "net.json"
     path.write_text(json.dumps(document))
     read_or_refused("pandapipes", path)
+
+
+def test_a_loss_without_length_and_a_pressure_held_further_on():
+    net = meshed(0)
+    ps.create_pipe_from_parameters(net, 1, 4, 0, 200, loss_coefficient=7)
+    ps.create_pressure_control(net, 0, 1, 2, 16, check_controllability=False)
+    case = firmgas.import_case("pandapipes", net).case
+    assert cells(case.resistors, "drag_factor", "diameter_mm")["pipe_7"] == (7, 200)
+    assert cells(case.gas_nodes, "max_pressure_bar")["2"] == pytest.approx(17.01325)
+    assert not case.control_valves["max_outlet_pressure_bar"].item() < 50

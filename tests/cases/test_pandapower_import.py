@@ -279,3 +279,25 @@ def test_its_workbook_gives_the_case_of_the_net(meshed, tmp_path):
     for table in ("buses", "lines", "loads", "generators", "batteries"):
         pd.testing.assert_frame_equal(getattr(saved, table), getattr(own, table))
     assert saved.grid["base_mva"] == 40
+
+
+def test_an_impedance_carries_what_its_optimiser_allows(pair):
+    net = copy.deepcopy(pair)
+    net.line["in_service"] = False
+    pp.create_impedance(net, 0, 1, 0.0, 0.1, 70)
+    lost_mw = eens_mwh(net)
+    pp.create_poly_cost(
+        net, pp.create_sgen(net, 1, 0, min_p_mw=0, max_p_mw=100, controllable=True), "sgen", 999
+    )
+    pp.rundcopp(net)
+    assert [lost_mw, net.res_sgen["p_mw"].item()] == pytest.approx([30, 30], abs=1e-3)
+
+
+def test_storage_that_lacks_a_charge_or_a_power_is_a_warning(pair):
+    net = copy.deepcopy(pair)
+    pp.create_storage(net, 1, 5, 20)
+    pp.create_storage(net, 1, 0, 30, soc_percent=50)
+    imported = firmgas.import_case("pandapower", net)
+    assert noted(imported, "Warning", "starts full", "20 MWh") and noted(
+        imported, "Warning", "no power", "30 MWh"
+    )

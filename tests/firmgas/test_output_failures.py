@@ -85,7 +85,16 @@ def test_other_tables_and_a_checkpoint_may_lie_beside_a_result(radial, tmp_path)
     assert firmgas.load_result(tmp_path).summary["draws"] == 10
 
 
-@pytest.mark.parametrize("command", ["fit absent.csv", "availability absent", "states absent.csv"])
+def test_a_workbook_in_the_way_is_found_before_an_import(tmp_path):
+    (tmp_path / "case.xlsx").touch()
+    for name, words in ("case.xlsx", "overwritten"), ("case.ods", ".xlsx only"):
+        assert words in call("import", "pras", "absent", "--out", tmp_path / name, code=2).stderr
+        assert words in call("convert", "absent", tmp_path / name, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["fit absent.csv", "availability absent", "states absent.csv", "import pras absent"]
+)
 def test_other_commands_check_their_output_before_their_input(radial, command):
     assert "overwritten" in call(*command.split(), "--out", radial, code=2).stderr
     assert "Nothing can be written" in call(*command.split(), "--out", radial / "pipes.csv/x", code=2).stderr

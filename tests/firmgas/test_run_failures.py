@@ -167,7 +167,7 @@ def test_a_jobs_own_error_is_not_taken_for_a_lost_worker():
 
 
 _SCHEDULER = """
-import asyncio, os, signal
+import asyncio, os, signal, time
 from distributed import Scheduler
 
 async def serve(here="127.0.0.1"):
@@ -181,9 +181,18 @@ asyncio.run(serve())
 """
 
 
-@pytest.mark.parametrize("stop", ["os.kill(os.getpid(), signal.SIGKILL)", "await scheduler.close()"])
-def test_a_stopped_scheduler_ends_in_one_line(tmp_path, stop):
+@pytest.mark.parametrize(
+    ("stop", "said"),
+    [
+        ("os.kill(os.getpid(), signal.SIGKILL)", "stopped"),
+        ("await scheduler.close()", "stopped"),
+        ("time.sleep(300)", "has not answered for 8 s"),
+    ],
+)
+def test_a_stopped_scheduler_ends_in_one_line(tmp_path, monkeypatch, stop, said):
     pytest.importorskip("distributed")
+    if "sleep" in stop:
+        monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "2s")
     serve = [sys.executable, "-c", _SCHEDULER.format(stop=stop)]
     run = [sys.executable, "-m", "firmgas", "run", "munoz-11", "--json", "--checkpoint", tmp_path / "kept"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as scheduler:
@@ -193,7 +202,7 @@ def test_a_stopped_scheduler_ends_in_one_line(tmp_path, stop):
         finally:
             scheduler.kill()
     assert (done.returncode, done.stderr) == (2, f"error: {json.loads(done.stdout)['error']}\n")
-    assert "stopped" in done.stderr and f"resumes from the checkpoint {tmp_path / 'kept'}" in done.stderr
+    assert said in done.stderr and f"resumes from the checkpoint {tmp_path / 'kept'}" in done.stderr
 
 
 def test_ctrl_c_between_the_networks_of_a_sweep_keeps_its_rows():
