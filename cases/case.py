@@ -121,7 +121,7 @@ class Case:
         return case_of(varied(self._content, changes))
 
     def build(self, *candidate_ids: str) -> Case:
-        """A copy in which these candidates exist like any other component."""
+        """A copy in which these candidates and projects are built, with all that they include or require."""
         return case_of(built(self._content, candidate_ids))
 
     def save(self, path: str | Path) -> Path:
@@ -221,6 +221,10 @@ class Case:
     day_curves = _frame_of("day_curves", "Profiles from an ordinary day and a holiday.")
     holidays = _frame_of("holidays", "Holidays beside the weekend.")
     duration_curves = _frame_of("duration_curves", "Profiles without an order in time.")
+    projects = _frame_of("projects", "Investments that change rows or bundle candidates.")
+    project_changes = _frame_of("project_changes", "The cells that each project changes.")
+    project_rules = _frame_of("project_rules", "What includes, requires or excludes what.")
+    boosters = _frame_of("boosters", "Candidate stations within pipes.")
 
     def _frame(self, name: str) -> pd.DataFrame:
         import pandas as pd

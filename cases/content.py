@@ -17,6 +17,7 @@ from cases.rules.consistency import broken_rules
 from cases.rules.grid import broken_grid_rules
 from cases.rules.ids import duplicate_ids, resolve
 from cases.rules.outages import broken_outage_rules
+from cases.rules.projects import broken_project_rules
 from cases.rules.resources import broken_resource_rules
 
 
@@ -65,12 +66,27 @@ def used_columns(table: Table) -> list[str]:
     ]
 
 
+def _checked(
+    settings: Settings | None, tables: Mapping[str, Table]
+) -> tuple[dict[str, Table], list[Problem]]:
+    tables, unknown = resolve(tables)
+    problems = [*duplicate_ids(tables), *unknown, *broken_rules(settings, tables)]
+    problems += [*broken_outage_rules(tables), *broken_resource_rules(settings, tables)]
+    return tables, [*problems, *broken_grid_rules(settings, tables)]
+
+
+def _errors(problems: Iterable[Problem]) -> list[Problem]:
+    return [problem for problem in problems if problem.severity == "error"]
+
+
 def validated(settings: Settings | None, tables: Mapping[str, Table], found: Iterable[Problem]) -> Content:
     """Apply every rule. Raises CaseError with these problems and those `found` before, if any is an error."""
-    tables, unknown = resolve(tables)
-    problems = [*found, *duplicate_ids(tables), *unknown, *broken_rules(settings, tables)]
-    problems += [*broken_outage_rules(tables), *broken_resource_rules(settings, tables)]
-    problems += broken_grid_rules(settings, tables)
-    if settings is None or any(problem.severity == "error" for problem in problems):
+    tables, problems = _checked(settings, tables)
+    problems = [*found, *problems]
+    if settings and not _errors(problems):
+        problems += broken_project_rules(
+            settings, tables, lambda built: _errors(_checked(settings, built)[1])
+        )
+    if settings is None or _errors(problems):
         raise CaseError(sorted(problems, key=lambda p: (p.severity != "error", p.file, p.row or 0)))
     return Content(settings, tables, tuple(problems))

@@ -1,5 +1,6 @@
 """Case format 1, declared once. It drives validation, writing and docs/case-format.md."""
 
+from cases.format import projects
 from cases.format.columns import gas, grid, outages, power, time
 from cases.format.columns.common import PRICE
 from cases.format.spec import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range
@@ -9,7 +10,7 @@ FORMAT = 1
 SETTINGS_FILE = "case.toml"
 HOURS_PER_YEAR = 8760
 
-TABLES = {spec.name: spec for group in (gas, power, grid, outages, time) for spec in group.TABLES}
+TABLES = {spec.name: spec for group in (gas, power, grid, outages, time, projects) for spec in group.TABLES}
 # In the order of their arrays in a compiled network.
 PIPE_TABLES = ("pipes", "resistors")
 LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes")

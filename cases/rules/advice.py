@@ -11,6 +11,7 @@ from cases.format.schema import FAILING_TABLES, LINK_TABLES, PIPE_TABLES, SECTIO
 from cases.format.spec import Field
 from cases.reading.settings import Settings
 from cases.reading.table import Table, abridged
+from cases.rules.candidates import doubtful_candidates
 from cases.rules.consistency import Tables, groups
 from cases.rules.timeline import profile_users
 
@@ -121,6 +122,7 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     yield from _unusual(settings, tables)
     yield from _suspect(tables)
     yield from _undecided_stores(settings, tables["supplies"])
+    yield from doubtful_candidates(settings, tables)
     branches = [tables[name] for name in PIPE_TABLES + LINK_TABLES]
     yield from _cut_off(tables["gas_nodes"], branches, tables["supplies"], "node", "supply")
     if len(tables["lines"]):

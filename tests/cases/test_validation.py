@@ -186,8 +186,8 @@ def test_bundled_cases_are_clean():
 
 def test_reference_cases_are_clean_and_equal_the_bundled_ones(reference):
     for path in (reference / "cases").iterdir():
-        # The published data of northeast are not physical, and are warned of.
-        allowed = {"warning"} if path.name == "northeast" else set()
+        # The published data of northeast are not physical, and a station of utility lies beside its pipe.
+        allowed = {"warning"} if path.name in ("northeast", "utility") else set()
         assert {problem.severity for problem in check_case(path)} == allowed
     for name in ("munoz-11", "munoz-11-invest"):
         assert load_case(reference / "cases" / name) == load_case(name)

@@ -1,0 +1,74 @@
+"""What is on offer to be built, what it costs, and which sets of it are allowed."""
+
+import heapq
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import fsum
+
+Portfolio = frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    costs: Mapping[str, float]  # a year, of each candidate row and project on its own
+    needs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    exclusions: tuple[tuple[str, str], ...] = ()
+    parts: Portfolio = frozenset()  # built only with something that includes them
+
+    @cached_property
+    def choices(self) -> dict[str, Portfolio]:
+        """Each that can be chosen, with all that it needs."""
+        return {name: self.closed([name]) for name in self.costs if name not in self.parts}
+
+    def closed(self, ids: Iterable[str]) -> Portfolio:
+        found = list(ids)
+        for name in found:
+            found += [other for other in self.needs.get(name, ()) if other not in found]
+        return frozenset(found)
+
+    def cost(self, portfolio: Iterable[str]) -> float:
+        return fsum(self.costs[name] for name in portfolio)
+
+    def clash(self, portfolio: Portfolio) -> tuple[str, str] | None:
+        return next((pair for pair in self.exclusions if portfolio.issuperset(pair)), None)
+
+    def ruled_out(self, portfolio: Portfolio) -> Portfolio:
+        """What cannot be built once these are, and the parts that only those would bring."""
+        barred = {name for name in self.costs if self.clash(portfolio | self.closed([name]))}
+        left = self.closed(name for name in self.choices if name not in barred)
+        return frozenset(barred | (self.parts - left - portfolio))
+
+    def larger(self, portfolio: Portfolio) -> list[Portfolio]:
+        """The allowed sets with one choice more."""
+        sets = dict.fromkeys(portfolio | more for more in self.choices.values())
+        return [each for each in sets if each != portfolio and not self.clash(each)]
+
+    def without(self, portfolio: Portfolio, less: str) -> Portfolio:
+        """Also without whatever needs it, and the parts that only it brought."""
+        return self.closed(k for k, needed in self.choices.items() if k in portfolio and less not in needed)
+
+    def smaller(self, portfolio: Portfolio) -> list[Portfolio]:
+        return list(
+            dict.fromkeys(self.without(portfolio, name) for name in self.choices if name in portfolio)
+        )
+
+    def most(self, order: Iterable[str] | None = None) -> Portfolio:
+        """All that can be built together, where two clash the earlier. By default the dearest come first."""
+        chosen: Portfolio = frozenset()
+        by_cost = sorted(self.choices, key=lambda name: -self.cost(self.choices[name]))
+        for name in by_cost if order is None else order:
+            if not self.clash(more := chosen | self.choices[name]):
+                chosen = more
+        return chosen
+
+    def by_cost(self) -> Iterator[Portfolio]:
+        """Every allowed set, the cheapest first; of equal ones the smaller."""
+        empty: Portfolio = frozenset()
+        heap, seen = [(0.0, 0, list[str](), empty)], {empty}
+        while heap:
+            yield (portfolio := heapq.heappop(heap)[-1])
+            for each in self.larger(portfolio):
+                if each not in seen:
+                    seen.add(each)
+                    heapq.heappush(heap, (self.cost(each), len(each), sorted(each), each))
