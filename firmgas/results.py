@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from cases.errors import suggest
 from coupling.estimate import Estimate
 from firmgas import storage
 from firmgas.documents import Document, frame_of, plain
 from firmgas.errors import SaveError
+from firmgas.units import in_units
 from firmgas.writing import write_files
 
 if TYPE_CHECKING:
@@ -64,6 +65,10 @@ class _Stored(View):
     def summary(self) -> Mapping[str, Any]:
         """Draws or years, gas states, the probability proven and left out, and whether it is complete."""
         return MappingProxyType(plain(self._document["summary"]))
+
+    def in_units(self, units: str) -> Self:
+        """The same result, with its tables, plots and report in "si" or "us". All else stays in "si"."""
+        return type(self)(in_units(self._document, units))
 
     @property
     def table_names(self) -> tuple[str, ...]:

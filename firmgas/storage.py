@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cases.format.escaping import csv_bytes
 from firmgas.documents import FORMAT, Document, frame_of
 from firmgas.errors import UsageError
+from firmgas.units import for_tables
 from firmgas.writing import check_writable, write_files
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ TABLE_NAMES = {
 
 
 def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
+    document = for_tables(document)
     indices = [
         {"group": group, "index": name} | parts
         for group in _INDEX_GROUPS

@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,11 +19,13 @@ if TYPE_CHECKING:
     from cases.case import Case
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_PRESENTED: ContextVar[dict[str, Any] | None] = ContextVar("presented", default=None)  # while in US units
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case's folder or workbook, or a bundled name.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+UnitsOption = Annotated[str, typer.Option(help="si, or us for MMscf/d and psia. JSON is always in si.")]
 SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt or minlp.")]
 WorkersOption = Annotated[int, typer.Option(help="Local processes. The numbers do not depend on it.")]
 BuildOption = Annotated[
@@ -74,6 +77,17 @@ def deliver(show: Callable[[], None], save: Callable[[], str] | None) -> None:
         note(saved)
 
 
+def present(show: Callable[[Any], None], document: dict[str, Any]) -> None:
+    """Show a document in the units that it asks for."""
+    from firmgas.units import for_display, is_us
+
+    before = _PRESENTED.set(document if is_us(document) else None)
+    try:
+        show(for_display(document))
+    finally:
+        _PRESENTED.reset(before)
+
+
 def emit(payload: Any) -> None:
     print(json.dumps(payload, indent=1, allow_nan=False))
 
@@ -96,6 +110,10 @@ def _printable(text: str, stream: Any) -> str:
 
 
 def say(text: str = "") -> None:
+    if document := _PRESENTED.get():
+        from firmgas.units import reworded
+
+        text = reworded(text, document)
     print(_printable(text, sys.stdout))
 
 
@@ -121,6 +139,10 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]])
     if not rows:
         return
     text = [list(header), *([cell(value) for value in row] for row in rows)]
+    if _PRESENTED.get():
+        from firmgas.units import relabelled
+
+        text = [[relabelled(each) for each in line] for line in text]
     columns = []
     for values, cells in zip(zip(*rows, strict=True), zip(*text, strict=True), strict=True):
         align = str.rjust if any(type(value) in (int, float) for value in values) else str.ljust

@@ -10,7 +10,15 @@ from typing import Annotated, Any
 import typer
 
 from coupling.methods import Enumeration, Method, Sampling, Sequential, require_choice
-from firmgas.cli.common import BuildOption, CaseArgument, JsonOption, SetOption, SolverOption, WorkersOption
+from firmgas.cli.common import (
+    BuildOption,
+    CaseArgument,
+    JsonOption,
+    SetOption,
+    SolverOption,
+    UnitsOption,
+    WorkersOption,
+)
 from firmgas.errors import UsageError
 
 CouplingOption = Annotated[
@@ -64,6 +72,7 @@ class StudyFlags:
     out: Annotated[Path | None, _option("Write JSON, CSV, Parquet and the report here.", metavar="DIR")] = (
         None
     )
+    units: UnitsOption = "si"
     as_json: JsonOption = False
 
     def chosen_method(self) -> Method:

@@ -11,10 +11,12 @@ from firmgas.cli.common import (
     JsonOption,
     SetOption,
     SolverOption,
+    UnitsOption,
     WorkersOption,
     cell,
     emit,
     open_case,
+    present,
     say,
     show_rows,
 )
@@ -49,14 +51,18 @@ def gas(
     solver: SolverOption = "auto",
     build: BuildOption = None,
     changes: SetOption = None,
+    units: UnitsOption = "si",
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch the gas network in one state, and say which limit holds each plant back."""
+    from firmgas.units import in_units, require_units
+
+    require_units(units)
     state = firmgas.solve_gas(open_case(case, build, changes), down or (), solver=solver).to_dict()  # type: ignore[arg-type]
     if as_json:
         emit(state)
     else:
-        _show_state(state)
+        present(_show_state, in_units(state, units))
 
 
 def _show_state(state: dict[str, Any]) -> None:
@@ -82,17 +88,24 @@ def contingencies(
     workers: WorkersOption = 1,
     build: BuildOption = None,
     changes: SetOption = None,
+    units: UnitsOption = "si",
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch the intact network, then with each supply, station and pipe wholly out."""
     from firmgas.gas import contingency_rows
     from firmgas.options import Settings
+    from firmgas.units import in_units, require_units
 
+    require_units(units)
     settings = Settings.of({"solver": solver, "workers": workers, "progress": True})
     states = contingency_rows(open_case(case, build, changes), settings)
     if as_json:
         emit({"states": states})
-        return
+    else:
+        present(_show_contingencies, in_units({"states": states}, units))
+
+
+def _show_contingencies(document: dict[str, Any]) -> None:
     headings = {
         "down": "down",
         "gas_fired_mw": "gas-fired MW",
@@ -103,6 +116,6 @@ def contingencies(
     }
     show_rows(
         "Single outages",
-        [state | {"down": "".join(state["down"]) or "nothing"} for state in states],
+        [state | {"down": "".join(state["down"]) or "nothing"} for state in document["states"]],
         headings,
     )

@@ -13,10 +13,12 @@ from firmgas.cli.common import (
     JsonOption,
     SetOption,
     SolverOption,
+    UnitsOption,
     cell,
     deliver,
     emit,
     open_case,
+    present,
     say,
     show_rows,
 )
@@ -59,16 +61,21 @@ def ride_through(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write JSON, CSV, Parquet and the report here.")
     ] = None,
+    units: UnitsOption = "si",
     as_json: JsonOption = False,
 ) -> None:
     """Find how long the gas in the pipes keeps each plant and customer supplied after some outages."""
     from firmgas import storage
+    from firmgas.units import require_units
 
+    require_units(units)
     if out:
         storage.check_folder(out, "ride_through")
     options: dict[str, Any] = {"hour": hour, "hours": hours, "step_minutes": step_minutes, "solver": solver}
-    document = firmgas.ride_through(open_case(case, build, changes), down or (), **options).to_dict()
+    document = (
+        firmgas.ride_through(open_case(case, build, changes), down or (), **options).in_units(units).to_dict()
+    )
     deliver(
-        partial(emit if as_json else _show, document),
+        partial(emit, document) if as_json else partial(present, _show, document),
         (lambda: f"Saved in {storage.save(document, out)}; open report.html there.") if out else None,
     )

@@ -9,7 +9,7 @@ import typer
 
 import firmgas
 from firmgas.cli import display
-from firmgas.cli.common import INTERRUPTED, assignment, deliver, emit, note, open_case, parse_value
+from firmgas.cli.common import INTERRUPTED, assignment, deliver, emit, note, open_case, parse_value, present
 from firmgas.cli.flags import StudyFlags, study_command
 from firmgas.errors import Interrupted, UsageError
 
@@ -29,8 +29,9 @@ def conduct(
     kind: str = "result",
 ) -> None:
     """`kind` is a key of `storage.TABLE_NAMES`."""
-    from firmgas import storage
+    from firmgas import storage, units
 
+    units.require_units(flags.units)
     if out := flags.out:
         storage.check_folder(out, kind, flags.checkpoint)
     case = open_case(flags.case, flags.build, flags.changes)
@@ -38,8 +39,9 @@ def conduct(
         document = study(case)
     except Interrupted as stop:
         document = stop.result.to_dict()
+    document = units.in_units(document, flags.units)
     deliver(
-        partial(emit if flags.as_json else show, document),
+        partial(emit, document) if flags.as_json else partial(present, show, document),
         (lambda: f"Saved in {storage.save(document, out)}; open report.html there.") if out else None,
     )
     if not document["summary"]["complete"]:

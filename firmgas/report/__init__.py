@@ -10,6 +10,7 @@ from firmgas.report.blocks import Plot
 from firmgas.report.page import page
 from firmgas.report.sections import sections_of
 from firmgas.report.words import literal
+from firmgas.units import for_display, reworded
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -19,7 +20,8 @@ __all__ = ["plot", "plot_names", "render"]
 
 def render(document: Document) -> str:
     """One HTML page that needs no other file and no network."""
-    return page(document, sections_of(document))
+    shown = for_display(document)
+    return page(shown, reworded(sections_of(shown), shown))
 
 
 def plot_names(document: Document) -> tuple[str, ...]:
@@ -40,4 +42,5 @@ def plot(document: Document, name: str) -> Figure:
 
 
 def _plots(document: Document) -> dict[str, Plot]:
-    return {each.name: each for section in sections_of(document) for each in section.plots}
+    sections = reworded(sections_of(for_display(document)), document)
+    return {each.name: each for section in sections for each in section.plots}

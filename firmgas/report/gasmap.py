@@ -12,6 +12,7 @@ from firmgas.report.blocks import Chart, Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import GREEN, GREY, INK, MUTED, ORANGE, PURPLE, chart
 from firmgas.report.drawing import Drawing, Mark, drawing_of
 from firmgas.report.words import amount, counted, hover, label_of, literal, number, percent, shortened
+from firmgas.units import as_shown
 
 Trace = dict[str, Any]
 Describe = Callable[[Row], str]
@@ -99,7 +100,7 @@ def _operation(row: Row) -> str:
     if "output_mw" in row:
         output = f"{number(row['output_mw'])} of {number(row['available_mw'])} MW"
         return hover(row["id"], f"Power plant at {row['node']}", output)
-    flow = f"{abs(row['flow_nm3_h']):,.0f}"
+    flow = f"{abs(row['flow_nm3_h']):,.{0 if abs(row['flow_nm3_h']) >= 100 else 3}f}"
     if "node" in row:
         return hover(
             row["id"], f"Supply at {row['node']}", f"{flow} of {number(row['max_flow_nm3_h'])} Nm³/h"
@@ -118,13 +119,13 @@ def _bearing(mark: Mark) -> float:
     return round(degrees(atan2(x, y)), 1)
 
 
-def _flow_map(drawing: Drawing, demands: list[Row]) -> list[Trace]:
+def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]:
     links, size = drawing.pipes + drawing.equipment, _size(drawing)
-    most = max([abs(mark.row["flow_nm3_h"]) for mark in links] + [_STILL_NM3_H])
+    most = max([abs(mark.row["flow_nm3_h"]) for mark in links] + [still])
 
     def grade(mark: Mark) -> int:
         flow = abs(mark.row["flow_nm3_h"])
-        return ceil(6 * sqrt(flow / most)) if flow > _STILL_NM3_H else 0
+        return ceil(6 * sqrt(flow / most)) if flow > still else 0
 
     served: dict[str, float] = defaultdict(float)
     for row in demands:
@@ -222,7 +223,8 @@ def network(document: Document) -> Section | None:
         "wide": len(drawing.nodes) > _MOST_SIDE_BY_SIDE,
         "aspect": float(np.clip(width / height, 1.2, 1.7)),
     }
-    figure = _figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands")))
+    still = as_shown(document, "flow_nm3_h", _STILL_NM3_H)
+    figure = _figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands"), still))
     note = "Arrows give the direction of flow, and width its size. Dotted pipes carry none."
     plots = [Plot("map", "Pressure and flow with everything working", figure, note, **shape)]
 

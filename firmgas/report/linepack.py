@@ -24,7 +24,7 @@ def ride_verdict(document: Document) -> str:
 def _lines(name: str, title: str, rows: list[Row], labels: dict[str, str], unit: str, note: str = "") -> Plot:
     traces = [
         {"type": "scatter", "mode": "lines", "name": literal(label), "line": {"color": colour, "width": 2}}
-        | {"x": [round(row["time_h"], 4) for row in rows], "y": [round(row[key], 2) for row in rows]}
+        | {"x": [round(row["time_h"], 4) for row in rows], "y": [round(row[key], 5) for row in rows]}
         for (key, label), colour in zip(labels.items(), SERIES, strict=False)
     ]
     layout = {"xaxis": axis("Hours after the outages"), "yaxis": axis(unit), "showlegend": len(traces) > 1}

@@ -7,6 +7,7 @@ from firmgas.documents import Document
 from firmgas.report.blocks import Section
 from firmgas.report.provenance import scope
 from firmgas.report.verdict import verdict
+from firmgas.units import reworded
 
 _KINDS = {
     "result": "Adequacy assessment",
@@ -32,12 +33,12 @@ def page(document: Document, sections: list[Section]) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return environment.from_string(_asset("page.html")).render(
-        name=document["case"]["name"],
+        name=reworded(document["case"]["name"], document),
         kind=_KINDS[document["kind"]],
         complete=document["summary"]["complete"],
-        verdict=verdict(document),
-        warnings=document.get("warnings", ()),
-        scope=scope(document),
+        verdict=reworded(verdict(document), document),
+        warnings=reworded(document.get("warnings", ()), document),
+        scope=reworded(scope(document), document),
         sections=sections,
         # Without a "<", nothing in the data can end its script element.
         figures=json.dumps(figures, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),

@@ -118,7 +118,7 @@ def _series(
             "mode": "lines",
             "name": literal(label),
             "x": x,
-            "y": [round(row[key], 2) for row in rows],
+            "y": [round(row[key], 4) for row in rows],
         }
         | {"line": {"color": colour, "width": 1.2, "shape": "hv"}}
         for key, (label, colour) in colours.items()

@@ -1,0 +1,118 @@
+"""Output in US units. The factors here are the handbook's, to seven digits."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import firmgas
+from firmgas.report import render
+from firmgas.units import for_display, for_tables, in_units, reworded
+from tests.firmgas.test_cli import call
+from tests.radial import brute_force, radial_case
+
+PSI_PER_BAR = 14.50377
+SCF_PER_NM3 = 35.31467 * 519.67 / 491.67
+MMSCFD_PER_NM3_H = 24 * SCF_PER_NM3 / 1e6
+EXACT = ("--method", "enumeration", "--tolerance", 0)
+
+
+def own_words(page):
+    """The page with its figures, but without Plotly itself."""
+    scripts = re.findall(r"(?s)<script.*?</script>", page)
+    page = page.replace(max(scripts, key=len), "").replace("\\u00b3", "³").replace('"type":"bar"', "")
+    return re.sub(r"(?s)<style.*?</style>", "", page)
+
+
+@pytest.fixture(scope="module")
+def radial(tmp_path_factory):
+    return radial_case().save(tmp_path_factory.mktemp("us") / "radial")
+
+
+def test_a_run_converts_its_views_and_keeps_its_json(radial, tmp_path):
+    shown = call("run", radial, *EXACT, "--units", "us", "--out", tmp_path).stdout
+    unserved_nm3_h = brute_force()["unserved_gas_nm3_h"]
+    line = next(line for line in shown.splitlines() if "unserved gas, MMscf/d" in line)
+    assert float(line.split()[3]) == pytest.approx(unserved_nm3_h * MMSCFD_PER_NM3_H, rel=1e-2)
+    assert "Nm³" not in shown
+
+    si = json.loads(call("run", radial, *EXACT, "--json").stdout)
+    saved = firmgas.load_result(tmp_path)
+    assert saved.to_dict() == si | {"output_units": "us"} and saved.in_units("si").to_dict() == si
+    assert saved.unserved_gas_nm3_h.value == pytest.approx(unserved_nm3_h)
+    indices = pd.read_csv(tmp_path / "indices.csv").query("group == 'indices'").set_index("index")["value"]
+    assert indices["unserved_gas_mmscfd"] == pytest.approx(unserved_nm3_h * MMSCFD_PER_NM3_H, rel=1e-5)
+    assert indices["eens_mwh"] == si["indices"]["eens_mwh"]["value"]
+    pressures = [PSI_PER_BAR * row["pressure_bar"] for row in si["tables"]["intact_nodes"]]
+    for frame in pd.read_parquet(tmp_path / "intact_nodes.parquet"), saved.table("intact_nodes"):
+        assert frame["pressure_psia"].tolist() == pytest.approx(pressures, rel=1e-6)
+    assert not any(re.search("nm3|_bar", file.read_text()) for file in tmp_path.glob("*.csv"))
+
+    nodes = next(trace for trace in saved.plot("map").data if trace.name == "Node")
+    assert list(nodes.marker.color) == pytest.approx(pressures, rel=1e-6)
+    assert nodes.marker.colorbar.title.text == "Pressure, psia"
+    page = own_words((tmp_path / "report.html").read_text("utf-8"))
+    assert "MMscf/d" in page and not re.search(r"Nm³|\bbar\b|[\ufdd0-\ufdef]|\\ufdd", page)
+
+
+def test_states_and_their_explanations(radial):
+    state = call(
+        "gas", radial, "--down", "S", "--set", "supplies.T.max_flow_mmscfd=30", "--units", "us"
+    ).stdout
+    assert "T is at its maximum of 30 MMscf/d" in state and "psia" in state
+    assert f"{radial_case().gas_nodes['max_pressure_bar'][0] * PSI_PER_BAR:,.0f}" in state
+    listed = call("contingencies", radial, "--units", "us").stdout
+    assert "unserved MMscf/d" in listed and not re.search(r"Nm³|\bbar\b", state + listed)
+    assert "si" in call("run", "absent", "--units", "imperial", code=2).stderr
+
+
+def test_volumes_and_series_by_node(radial, tmp_path):
+    shown = call(
+        "ride-through",
+        radial,
+        "--set",
+        "pipes.volume_m3=5000",
+        "--down",
+        "S",
+        "--hours",
+        1,
+        "--units",
+        "us",
+        "--out",
+        tmp_path,
+    ).stdout
+    ride = firmgas.load_result(tmp_path)
+    held = ride.in_units("si").by_time["linepack_nm3"] * SCF_PER_NM3 / 1e6
+    assert ride.by_time["linepack_mmscf"].tolist() == pytest.approx(held.tolist(), rel=1e-5)
+    assert all(name.startswith("pressure_psia:") for name in ride.table("pressures").columns[1:])
+    assert not re.search(r"Nm³|\bbar\b", shown + own_words(render(ride.to_dict())))
+
+
+def test_what_a_user_gave_stays_as_it_is():
+    row = {
+        "id": "Ring 70 bar",
+        "text": "Ring 70 bar is at 10 bar",
+        "pipes.P.length_km": 5.0,
+        "cost_per_km": 2.0,
+    }
+    standard = {"index": "unserved_gas_nm3_h", "limit": 1000}
+    document = in_units({"rows": [row], "units_down": {"x_bar": 1}, "standard": standard}, "us")
+    tables = for_tables(document)
+    assert tables["rows"] == [row | {"text": "Ring 70 bar is at 145 psia"}] and tables["units_down"] == {
+        "x_bar": 1
+    }
+    limit = pytest.approx(1000 * MMSCFD_PER_NM3_H, rel=1e-5)
+    assert tables["standard"] == {"index": "unserved_gas_mmscfd", "limit": limit}
+
+
+@given(st.lists(st.sampled_from(["bar", "Nm³", "/h", "km", "mm", "30", " ", ",", "a", "_"])).map("".join))
+def test_users_text_comes_out_as_it_went_in(text):
+    document = in_units({"case": {"assumptions": [text]}, "rows": [{"id": text, "max_bar": 1.0}]}, "us")
+    shown = for_display(document)
+    line = (
+        f"{shown['case']['assumptions'][0]}; {shown['rows'][0]['id']}; {shown['rows'][0]['max_bar']:.1f} bar"
+    )
+    assert reworded(line, document) == f"{text}; {text}; 14.5 psia"
