@@ -219,6 +219,8 @@ class Case:
     empirical_laws = _frame_of("empirical_laws", "Laws of durations, point by point.")
     maintenance = _frame_of("maintenance", "Planned outages.")
     day_curves = _frame_of("day_curves", "Profiles from an ordinary day and a holiday.")
+    temperature_curves = _frame_of("temperature_curves", "Profiles that follow a temperature.")
+    outage_curves = _frame_of("outage_curves", "Forced outages by temperature.")
     holidays = _frame_of("holidays", "Holidays beside the weekend.")
     duration_curves = _frame_of("duration_curves", "Profiles without an order in time.")
     projects = _frame_of("projects", "Investments that change rows or bundle candidates.")

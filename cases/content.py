@@ -19,6 +19,7 @@ from cases.rules.ids import duplicate_ids, resolve
 from cases.rules.outages import broken_outage_rules
 from cases.rules.projects import broken_project_rules
 from cases.rules.resources import broken_resource_rules
+from cases.rules.temperatures import temperature_advice
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Content:
 
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
-        return (*self.reading_warnings, *advice(self.settings, self.tables))
+        return (*self.reading_warnings, *advice(self.settings, self.tables), *temperature_advice(self.tables))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -28,8 +28,8 @@ def split_modes(problem: Problem, box: Box, x: Floats) -> list[Box]:
 
 
 def split_deliveries(problem: Problem, box: Box, x: Floats) -> list[Box]:
-    """Under the delivery rule an offtake either has its minimum pressure or takes nothing."""
-    if not problem.delivery_rule or not len(problem.offtake):
+    """Under the delivery rule, or with a minimum of its own, an offtake has its pressure or takes nothing."""
+    if not problem.is_gated:
         return []
     lack = (problem.offtake_floor - x[problem.offtake_node]) * (x[problem.offtake] > WHOLE / 10)
     worst = int(lack.argmax())
@@ -73,7 +73,7 @@ def settle(problem: Problem, box: Box, x: Floats) -> Box:
 
 def hold_deliveries(problem: Problem, box: Box, x: Floats) -> None:
     """Make the box hold the minimum pressures that x meets, and shut the other offtakes."""
-    if problem.delivery_rule:
+    if problem.is_gated:
         held = x[problem.offtake_node] >= problem.offtake_floor - 1e-4
         np.maximum.at(box.lower, problem.offtake_node[held], problem.offtake_floor[held])
         box.lower[problem.offtake[~held]] = box.upper[problem.offtake[~held]] = 0.0

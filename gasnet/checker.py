@@ -34,7 +34,7 @@ class _Check:
         self._terminals(np.maximum(supplies, 0))
         self._plants(np.maximum(plants, 0))
         self._nodes(delivery_rule)
-        self._profit(np.maximum(supplies, 0))
+        self._profit(np.maximum(supplies, 0), plants >= 0)
 
     def _require(self, rule: str, ids: tuple[str, ...], holds: Bools) -> None:
         if not holds.all():
@@ -105,6 +105,9 @@ class _Check:
     def _plants(self, units: Floats) -> None:
         plants, dispatch = self.network.plants, self.dispatch
         self._require("units available", plants.ids, (dispatch.units_on >= 0) & (dispatch.units_on <= units))
+        if plants.terms:
+            pressed = self.squared[plants.node] >= plants.terms.min_pressure_bar**2 - self.squared_slack
+            self._require("inlet pressure", plants.ids, pressed | (dispatch.fuel_nm3_h <= self.flow_slack))
         for index, curve in enumerate(plants.curves):
             running = dispatch.unit_output_mw[index, : dispatch.units_on[index]]
             outputs, slack_mw = running.tolist(), RELATIVE_TOLERANCE * curve.output_mw[-1]
@@ -145,11 +148,19 @@ class _Check:
             "maximum pressure", nodes.ids, self.squared <= nodes.max_pressure_bar**2 + self.squared_slack
         )
 
-    def _profit(self, shares: Floats) -> None:
+    def _profit(self, shares: Floats, built: Bools) -> None:
         network, dispatch = self.network, self.dispatch
         supplies, demands = network.supplies, network.demands
         mwh = network.heating_value_kwh_per_nm3 / 1000
         short_mwh = mwh * (demands.flow_nm3_h - dispatch.served_nm3_h) @ demands.priority
+        if firm := network.plants.terms:
+            most = (
+                np.array([curve.fuel_mw.max() for curve in network.plants.curves])
+                * network.plants.count
+                / mwh
+            )
+            lacking = np.minimum(firm.firm_nm3_h, most) * built - dispatch.fuel_nm3_h
+            short_mwh += mwh * np.maximum(lacking, 0) @ firm.priority
         output_mw = dispatch.unit_output_mw.sum()
         if network.objective == "generation":
             terms = [output_mw, -1000 * short_mwh]

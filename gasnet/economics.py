@@ -27,10 +27,14 @@ class Prices:
     shortfall: Floats
     sales_per_h: float  # at full output and full service
     penalty_per_h: float  # at no service
+    firm: Floats  # by plant: the penalty on firm gas that it goes without
+    firm_penalty_per_h: float  # if all of them do
 
     def tolerance(self, profit_per_h: float) -> float:
         """How near its bound a profit must be to count as proven."""
-        floor = PROOF_SHARE_OF_SALES * self.sales_per_h + PROOF_SHARE_OF_PENALTY * self.penalty_per_h
+        floor = PROOF_SHARE_OF_SALES * self.sales_per_h + PROOF_SHARE_OF_PENALTY * (
+            self.penalty_per_h + self.firm_penalty_per_h
+        )
         return floor + PROOF_SHARE_OF_PROFIT * abs(profit_per_h)
 
 
@@ -48,6 +52,9 @@ def prices_of(network: Network) -> Prices:
     )
     layout = layout_of(network)
     installed_mw = float(layout.plant_units(layout.intact) @ plants.unit_mw)
+    penalty = SERVICE_WEIGHT if network.objective == "generation" else network.shortfall_penalty_per_mwh
+    firm = energy * penalty * plants.service.priority * (plants.service.firm_nm3_h > 0)
+    firm_penalty_per_h = float(firm @ firm_nm3_h(network, layout.full))
     if network.objective == "generation":
         free = np.zeros(len(supplies.ids))
         shortfall = SERVICE_WEIGHT * energy * demands.priority
@@ -61,6 +68,8 @@ def prices_of(network: Network) -> Prices:
             shortfall,
             sales or 1.0,
             float(shortfall @ demands.flow_nm3_h),
+            firm,
+            firm_penalty_per_h,
         )
     sale = energy * (demands.price_per_mwh - network.transport_toll_per_mwh)
     purchase = energy * supplies.cost_per_mwh
@@ -78,6 +87,8 @@ def prices_of(network: Network) -> Prices:
         shortfall=shortfall,
         sales_per_h=sales or cheapest * float(demands.flow_nm3_h.sum()) or 1.0,
         penalty_per_h=float(shortfall @ demands.flow_nm3_h),
+        firm=firm,
+        firm_penalty_per_h=firm_penalty_per_h,
     )
 
 
@@ -95,6 +106,12 @@ class Scale:
 def _most_fuel_nm3_h(network: Network) -> Floats:
     fuel_mw = np.array([curve.fuel_mw.max() for curve in network.plants.curves]) * network.plants.count
     return fuel_mw / mwh_per_nm3(network)
+
+
+def firm_nm3_h(network: Network, amounts: Floats) -> Floats:
+    """What each plant is owed: no more than all its units could burn, and nothing until it is built."""
+    owed = np.minimum(network.plants.service.firm_nm3_h, _most_fuel_nm3_h(network))
+    return owed * (amounts[layout_of(network).plants] != ABSENT)
 
 
 def scale_of(network: Network, amounts: Floats, prices: Prices) -> Scale:

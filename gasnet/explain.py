@@ -83,12 +83,21 @@ class _Explainer:
         gas_per_mwh = (problem.prices.purchase[nearby].min() + problem.prices.fuel) / mwh_per_nm3(
             self.network
         )
+        owed = self.dispatch.fuel_nm3_h[plant] < plants.service.firm_nm3_h[plant] * (1 - 1e-6)
+        gas_per_mwh -= owed * problem.prices.firm[plant] / mwh_per_nm3(self.network)
         if (problem.prices.electricity * curve.output_mw <= gas_per_mwh * curve.fuel_mw).all():
             return [Limit("economics", plants.ids[plant], "its fuel costs more than its electricity earns")]
         mine = problem.level_plant == plant
-        return self._push(
+        limits = self._push(
             problem.level[mine], problem.level_mw[mine] / plants.unit_mw[plant], node, plants.ids[plant]
         )
+        floor_bar, bar = plants.service.min_pressure_bar[plant], self.dispatch.pressure_bar[node]
+        if (
+            floor_bar > max(bar - 1e-3, self.network.nodes.min_pressure_bar[node])
+            and limits[0].cause != "supply"
+        ):
+            return [Limit("pressure", plants.ids[plant], f"it needs {floor_bar:g} bar at its inlet"), *limits]
+        return limits
 
     def demand(self, demand: int) -> list[Limit]:
         demands = self.network.demands

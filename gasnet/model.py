@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gasnet.economics import mwh_per_nm3, prices_of, scale_of
+from gasnet.economics import firm_nm3_h, mwh_per_nm3, prices_of, scale_of
 from gasnet.network import Floats, Mode, Network
 from gasnet.state import State, layout_of
 
@@ -33,6 +33,7 @@ def build_model(
     builder.supply_limits()
     builder.demand_limits()
     builder.plant_curves()
+    builder.plant_service()
     builder.node_balance()
     if delivery_rule:
         builder.node_delivery_pressure()
@@ -235,6 +236,29 @@ class _Builder:
             model.plant_units[plant] = sum(model.units[plant, :]) <= available
             self.inflow[plants.node[g]].append(-model.fuel_nm3_h[plant] / self.unit)
 
+    def plant_service(self) -> None:
+        """A plant's fuel counts first towards its firm quantity, and it runs only at its own pressure."""
+        model, plants = self.model, self.network.plants
+        owed = firm_nm3_h(self.network, self.amounts) / self.unit
+        floors = plants.service.min_pressure_bar**2 / self.scale.squared_bar
+        model.firm_shortfall = pyo.Var(
+            [plant for plant, x in zip(plants.ids, owed, strict=True) if x], bounds=(0, None)
+        )
+        model.plant_pressed = pyo.Var(
+            [plant for plant, x in zip(plants.ids, floors, strict=True) if x], within=pyo.Binary
+        )
+        model.plant_firm, model.plant_pressure = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+        for g, plant in enumerate(plants.ids):
+            if owed[g]:
+                model.firm_shortfall[plant].setub(owed[g])
+                model.plant_firm[plant] = (
+                    model.fuel_nm3_h[plant] / self.unit + model.firm_shortfall[plant] >= owed[g]
+                )
+            if floors[g]:
+                pressed = model.plant_pressed[plant]
+                model.plant_pressure[plant, "units"] = sum(model.units[plant, :]) <= plants.count[g] * pressed
+                model.plant_pressure[plant, "inlet"] = self._pressure(plants.node[g]) >= floors[g] * pressed
+
     def node_balance(self) -> None:
         ids = self.network.nodes.ids
         self.model.node_balance = pyo.Constraint(ids)
@@ -270,6 +294,10 @@ class _Builder:
         shortfall = sum(
             prices.shortfall[d] * (demands.flow_nm3_h[d] - model.served_nm3_h[demand])
             for d, demand in enumerate(demands.ids)
+        )
+        shortfall += sum(
+            prices.firm[self.network.plants.ids.index(plant)] * self.unit * short
+            for plant, short in model.firm_shortfall.items()
         )
         purchases = sum(
             prices.purchase[s] * model.supply_nm3_h[supply]

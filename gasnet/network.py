@@ -100,11 +100,25 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
+class Service:
+    """The terms on which each plant gets its gas. What is not firm is interruptible."""
+
+    firm_nm3_h: Floats
+    priority: Floats  # multiplies the shortfall penalty on firm gas
+    min_pressure_bar: Floats  # while it burns any
+
+
+@dataclass(frozen=True, eq=False)
 class Plants:
     ids: tuple[str, ...]
     node: Ints
     count: Ints
     curves: tuple[Curve, ...]
+    terms: Service | None = None
+
+    @cached_property
+    def service(self) -> Service:
+        return self.terms or Service(*np.zeros((3, len(self.ids))))
 
     @cached_property
     def unit_mw(self) -> Floats:
@@ -149,7 +163,8 @@ class Network:
 
 def _plain(value: object) -> object:
     if is_dataclass(value):
-        return [_plain(getattr(value, field.name)) for field in fields(value)]
+        # What is absent leaves no trace, so that a new field keeps the fingerprints of stored checkpoints.
+        return [_plain(part) for field in fields(value) if (part := getattr(value, field.name)) is not None]
     if isinstance(value, tuple | frozenset):
         return [_plain(item) for item in (value if isinstance(value, tuple) else sorted(value))]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

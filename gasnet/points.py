@@ -34,6 +34,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     x[problem.units_on] = np.round(x[problem.units_on])
     idle = problem.idle_freely
     x[idle] = np.minimum(x[idle], np.ceil(x[idle + 1] - _NOISE))
+    problem.count_firm(x)
     unit_output = np.zeros((len(plants.ids), int(plants.count.max(initial=0))))
     filled = np.clip(x[problem.level, None] - np.arange(unit_output.shape[1]), 0, 1)
     np.add.at(unit_output, problem.level_plant, filled * problem.level_mw[:, None])
@@ -46,9 +47,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
         served_nm3_h=served,
         units_on=x[problem.units_on].astype(np.int64),
         unit_output_mw=unit_output,
-        fuel_nm3_h=np.bincount(problem.level_plant, x[problem.level] * problem.level_fuel_nm3_h).astype(
-            float
-        ),
+        fuel_nm3_h=problem.fuel_nm3_h(x),
         output_mw=snapped(unit_output, problem.min_mw, plants.unit_mw),
         unserved_nm3_h=float((demands.flow_nm3_h - served).sum()),
         profit_per_h=problem.profit_per_h(x),
@@ -99,6 +98,7 @@ def to_point(
     modes, flow = link_mode[reduction.links], link_flow_nm3_h[reduction.links] / unit
     x[links.columns] = (modes == MODES[:3, None]) * np.array([flow, flow, -flow])
     x[problem.level] = levels
+    problem.count_firm(x)
     x[links.drive_columns] = links.drive_needs
     if not (modes & links.modes).all():
         modes = np.where(modes & links.modes != 0, modes, links.nearest_modes(links.modes, x))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gasnet.economics import mwh_per_nm3, prices_of
+from gasnet.economics import firm_nm3_h, mwh_per_nm3, prices_of
 from gasnet.network import Floats, Ints, Network
 from gasnet.state import layout_of
 
@@ -16,7 +16,7 @@ from gasnet.state import layout_of
 def _earnings(network: Network) -> tuple[Ints, Floats]:
     """The node of each party, and what a unit of it earns at each price (columns) where one changes its mind.
 
-    The parties are gas that is on offer, gas that is owed under contract, demands and plants.
+    The parties are gas that is on offer, gas that is owed under contract, demands, plants and their firm gas.
     """
     prices, curves = prices_of(network), network.plants.curves
     fuel = [curve.fuel_mw / mwh_per_nm3(network) for curve in curves]
@@ -26,18 +26,29 @@ def _earnings(network: Network) -> tuple[Ints, Floats]:
         prices.sale + prices.shortfall,
     )
     bids = [(m[f > 0] / f[f > 0]).max(initial=0.0) for m, f in zip(margin, fuel, strict=True)]
-    price = np.unique(np.maximum(np.concatenate([costs, worth, bids, [0.0]]), 0))
+    firm = bids + prices.firm
+    price = np.unique(np.maximum(np.concatenate([costs, worth, bids, firm, [0.0]]), 0))
     units = [(m[:, None] - f[:, None] * price).max(axis=0) for m, f in zip(margin, fuel, strict=True)]
-    earned = np.vstack([price - costs[:, None], worth[:, None] - price, *units])
+    earned = np.vstack(
+        [
+            price - costs[:, None],
+            worth[:, None] - price,
+            *units,
+            np.clip(firm[:, None] - price, 0, prices.firm[:, None]),
+        ]
+    )
     nodes = network.supplies.node, network.supplies.node, network.demands.node, network.plants.node
-    return np.concatenate(nodes), np.maximum(earned, 0)
+    return np.concatenate([*nodes, network.plants.node]), np.maximum(earned, 0)
 
 
 def pooled_bound_per_h(network: Network, amounts: Floats, island: Ints) -> float:
     layout, prices, (node, earned) = layout_of(network), prices_of(network), _earnings(network)
     available = layout.supply_nm3_h(amounts)
     owed = np.minimum(network.supplies.min_flow_nm3_h, available)
-    size = np.concatenate([available - owed, owed, network.demands.flow_nm3_h, layout.plant_units(amounts)])
+    firm = firm_nm3_h(network, amounts)
+    size = np.concatenate(
+        [available - owed, owed, network.demands.flow_nm3_h, layout.plant_units(amounts), firm]
+    )
     totals = np.zeros((len(island), earned.shape[1]))
     np.add.at(totals, island[node], size[:, None] * earned)
-    return float(totals.min(axis=1).sum() - prices.penalty_per_h - prices.untaken @ owed)
+    return float(totals.min(axis=1).sum() - prices.penalty_per_h - prices.untaken @ owed - prices.firm @ firm)

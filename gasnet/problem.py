@@ -13,7 +13,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from gasnet.economics import mwh_per_nm3, prices_of, scale_of
+from gasnet.economics import firm_nm3_h, mwh_per_nm3, prices_of, scale_of
 from gasnet.links import LinkLaws
 from gasnet.network import Floats, Ints, Network
 from gasnet.reduction import reduce_network
@@ -85,10 +85,12 @@ class Problem:
         sizes = [self.node_count, len(reduction.lift), 3 * len(reduction.links), len(self.supply_of)]
         sizes += [len(network.demands.ids), len(self.level_plant), len(self.chains.fleets)]
         ends = [0, *accumulate(sizes)]
+        self.firm_plant = np.flatnonzero(self.prices.firm)
+        self.firm = ends[-1] + np.arange(len(self.firm_plant))  # the part of a plant's fuel that is firm
         self.pressure, self.flow, link_flow, self.supply, self.served, self.level, self.fleet_on = map(
             np.arange, ends[:-1], ends[1:]
         )
-        self.size = ends[-1]
+        self.size = ends[-1] + len(self.firm)
         self.cost, self.lower, self.upper = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size)
         self.links = LinkLaws(network, self.amounts, reduction, self.scale, link_flow)
 
@@ -145,6 +147,10 @@ class Problem:
         self.units_on, self.pieces = self.level[starts], self.level[~starts]
         self.min_mw = self.level_mw[starts]
         self.idle_freely = self.units_on[(self.min_mw == 0) & (plants.unit_mw > 0)]
+        owed, penalty = firm_nm3_h(self.network, self.amounts)[self.firm_plant], prices.firm[self.firm_plant]
+        self.upper[self.firm] = owed / self.scale.flow_nm3_h
+        self.cost[self.firm] = penalty * self.scale.flow_nm3_h / self.scale.money_per_h
+        self._offset_per_h -= float(penalty @ owed)
         units = self.layout.plant_units(self.amounts) * self.reduction.supplied[plants.node]
         self.upper[self.level], self.upper[self.fleet_on] = (
             units[self.level_plant],
@@ -155,12 +161,25 @@ class Problem:
         offtake_node = np.concatenate([self.network.demands.node, plants.node])
         self.offtake = np.concatenate([self.served, self.units_on])
         self.offtake_node, self.offtake_floor = self.reduction.node[offtake_node], self.floor[offtake_node]
+        own = np.append(
+            np.zeros(len(self.served)), plants.service.min_pressure_bar**2 / self.scale.squared_bar
+        )
+        # Whether the pressure decides that some offtake may take gas at all.
+        gated = self.delivery_rule | (own > self.offtake_floor)
+        self.is_gated = bool(gated.any())
+        self._ungated = self.units_on[(self.min_mw == 0) & (plants.unit_mw > 0) & ~gated[len(self.served) :]]
+        self.offtake_floor = np.maximum(self.offtake_floor, own)
 
     def _state_rows(self) -> None:
-        """Node balances, the counts of running units (all equal to 0), then the chains (at least 0)."""
+        """Node balances and counts of running units (equal to 0), then chains and firm gas (at least 0)."""
         network, node = self.network, self.reduction.node
         equations, (fleet, member) = self.node_count + len(self.fleet_on), self.chains.fleets.nonzero()
         chains = np.arange(equations, equations + len(self.pieces))
+        firm, holds = (
+            equations + len(chains) + np.arange(len(self.firm)),
+            self.prices.firm[self.level_plant] > 0,
+        )
+        holder = np.searchsorted(self.firm_plant, self.level_plant[holds])
         plant_node = node[network.plants.node[self.level_plant]]
         self.matrix = Entries.join(
             (self.pipe_from, self.flow, -1.0),
@@ -173,8 +192,10 @@ class Problem:
             (np.arange(self.node_count, equations), self.fleet_on, -1.0),
             (chains, self.pieces - 1, 1.0),
             (chains, self.pieces, -1.0),
+            (firm[holder], self.level[holds], self.level_fuel_nm3_h[holds] / self.scale.flow_nm3_h),
+            (firm, self.firm, -1.0),
         )
-        self.row_upper = np.concatenate([np.zeros(equations), np.full(len(chains), np.inf)])
+        self.row_upper = np.concatenate([np.zeros(equations), np.full(len(chains) + len(firm), np.inf)])
         self.row_lower = np.zeros(len(self.row_upper))
 
     def stated_box(self) -> Box:
@@ -185,10 +206,18 @@ class Problem:
         units = self.layout.plant_units(self.layout.amounts(state))
         box = box.copy()
         box.upper[self.level] = np.minimum(box.upper[self.level], units[self.level_plant])
-        if not self.delivery_rule:
-            # A unit that idles for nothing may as well be on, which spares a branch for each.
-            box.lower[self.idle_freely] = box.upper[self.idle_freely]
+        # A unit that idles for nothing may as well be on, which spares a branch for each.
+        box.lower[self._ungated] = box.upper[self._ungated]
         return box
+
+    def fuel_nm3_h(self, x: Floats) -> Floats:
+        return np.bincount(self.level_plant, x[self.level] * self.level_fuel_nm3_h).astype(float)
+
+    def count_firm(self, x: Floats) -> None:
+        """Firm gas is burnt first."""
+        if len(self.firm):
+            fuel = self.fuel_nm3_h(x)[self.firm_plant] / self.scale.flow_nm3_h
+            x[self.firm] = np.minimum(fuel, self.upper[self.firm])
 
     def drop(self, x: Floats) -> Floats:
         return x[self.pipe_from] - self.lift * x[self.pipe_to]

@@ -11,6 +11,7 @@ from cases.format.schema import FAILING_TABLES, STATE_TABLES
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
 from cases.rules.outages import availability, empirical_laws, law_of
+from cases.rules.temperatures import pace_name
 from coupling.system import resources
 from coupling.system.system import Component, Cycle, Outage, Redraw
 
@@ -119,7 +120,9 @@ class _Builder:
         return Cycle(
             law_of(row["failure_law"], mttf_h, row["failure_shape"], self.empirical),
             law_of(row["repair_law"], row["mttr_h"], row["repair_shape"], self.empirical),
-            row["failure_profile"],
+            pace_name(row["outage_curve"], row["temperature_series"])
+            if row["outage_curve"]
+            else row["failure_profile"],
         )
 
     def component(self, kind: str, row: Row, up: float) -> Component:

@@ -80,7 +80,11 @@ def _static(
         ("demand_response", "capacity_mw", present, remembers),
         ("supplies", "inventory_nm3", gas_side, remembers),
         ("generators", "backup_fuel_mwh", gas_side, remembers),
-        *((name, "failure_profile", present, lags) for name in FAILING_TABLES),
+        *(
+            (name, each, present, lags)
+            for name in FAILING_TABLES
+            for each in ("failure_profile", "outage_curve")
+        ),
     ]
     for name, column, ids, reason in uses:
         table = tables[name]

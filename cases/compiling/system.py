@@ -16,7 +16,20 @@ from cases.rules.timeline import timeline
 from coupling.system.system import Component, Load, System
 from gasnet import physics
 from gasnet.linepack.pipework import Linepack, StorageLaw
-from gasnet.network import Curve, Demands, Floats, Ints, Links, Mode, Network, Nodes, Pipes, Plants, Supplies
+from gasnet.network import (
+    Curve,
+    Demands,
+    Floats,
+    Ints,
+    Links,
+    Mode,
+    Network,
+    Nodes,
+    Pipes,
+    Plants,
+    Service,
+    Supplies,
+)
 
 _MODES = {
     "compressors": Mode.FORWARD,
@@ -141,6 +154,8 @@ def _plants(tables: Tables, node: Mapping[str, int]) -> Plants:
         output = points["output_mw"][rising]
         curves[name] = Curve(output, output / np.where(output > 0, points["efficiency"][rising], 1))
     fired = generators.has("gas_node")
+    floor_bar = _filled(generators, "min_inlet_pressure_bar", 0.0)
+    service = Service(generators["firm_nm3_h"][fired], generators["firm_priority"][fired], floor_bar[fired])
     return Plants(
         ids=tuple(generators.keys[fired]),
         node=_positions(generators["gas_node"][fired], node),
@@ -149,6 +164,7 @@ def _plants(tables: Tables, node: Mapping[str, int]) -> Plants:
             curves[name] if name else Curve(np.array([0, mw]), np.array([0, mw / efficiency]))
             for name, mw, efficiency in zip(*(generators[column][fired] for column in _RATING), strict=True)
         ),
+        terms=service if service.firm_nm3_h.any() or service.min_pressure_bar.any() else None,
     )
 
 

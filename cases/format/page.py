@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cases.format.columns.common import COMPONENT
 from cases.format.schema import SECTIONS, TABLES, TOP_KEYS
-from cases.format.spec import Field
+from cases.format.spec import TEMPERATURE, Field
 
 PAGE = Path(__file__).parents[2] / "docs" / "case-format.md"
 
@@ -96,7 +96,7 @@ def reference_page() -> str:
     parts += [f"### [{name}]\n\n{_fields('key', keys.values())}" for name, keys in SECTIONS.items()]
     parts += [f"## Columns of every component\n\n{_fields('column', COMPONENT)}", "## Tables\n"]
     for name, spec in TABLES.items():
-        fields = (*spec.fields, spec.further) if spec.further else spec.fields
+        fields = (*spec.fields, TEMPERATURE, spec.further) if spec.further else spec.fields
         shared = " It also takes the [columns of every component](#columns-of-every-component)." * bool(
             spec.kind
         )

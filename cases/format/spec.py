@@ -52,6 +52,21 @@ class Field:
     usual: Range = ANY  # outside it, a unit mistake is likely
 
 
+TEMPERATURE = Field(
+    "temperature…_c",
+    "A temperature, under any name that starts and ends so. One that ends in `_f` is in °F.",
+    "°C",
+    Range(-460),
+    required=True,
+    usual=Range(-80, 130),
+)
+
+
+def is_temperature(column: str) -> bool:
+    """Of a column of profiles."""
+    return column.lower().startswith("temperature") and column.lower().endswith(("_c", "_f"))
+
+
 @dataclass(frozen=True)
 class TableSpec:
     name: str
@@ -71,4 +86,6 @@ class TableSpec:
 
     def field(self, column: str) -> Field:
         """The rule for any column, the user's own included."""
+        if self.further and is_temperature(column):
+            return TEMPERATURE
         return self.columns.get(column) or self.further or Field(column, "", type="text")

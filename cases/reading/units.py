@@ -85,6 +85,7 @@ SUFFIXES = {
     "MWh": ("mwh", _named({"kwh": Unit(Fraction(1, 1000)), "gwh": Unit(1000)})),
     "h": ("h", _named({"hours": Unit(1), "days": Unit(24), "years": Unit(_YEAR_H)})),
     "K": ("k", _named({"c": Unit(1, _NORMAL_K), "f": Unit(_RANKINE_K, _ZERO_F_K)})),
+    "°C": ("c", _named({"f": Unit(_RANKINE_K, _ZERO_F_K - _NORMAL_K), "k": Unit(1, -_NORMAL_K)})),
     "money/MWh": (
         "per_mwh",
         _named({"per_mmbtu": Unit(1 / (1000 * _BTU_KWH)), "per_gj": Unit(Fraction("3.6"))}),

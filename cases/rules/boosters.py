@@ -77,6 +77,7 @@ def with_booster(tables: Tables, name: str) -> dict[str, Table]:
     parts = [(share, start["id"], inlet), (1 - share, outlet, end["id"])]
     for own, (part, *ends) in zip(({}, shape), [each for each in parts if each[0]], strict=False):
         size = {"length_km": pipe["length_km"] * part, "weymouth_k": pipe["weymouth_k"] / part}
+        size["volume_m3"] = pipe["volume_m3"] * part
         joined = dict(zip(_ENDS, ends[:: 1 if pipe["from_node"] == start["id"] else -1], strict=True))
         pipes = _with_row(pipes, pipe | size | joined | own, pipe["id"])
     stations = _with_row(tables["compressors"], station | {"from_node": inlet, "to_node": outlet}, name)

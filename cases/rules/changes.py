@@ -17,10 +17,12 @@ from gasnet.network import Bools
 FACTOR = Field("scale", "", range=NOT_NEGATIVE)
 # Setting a column clears those that say the same thing another way. A repair time is always kept.
 REPLACES = {
-    "availability": ("mttf_h", "failures_per_km_year"),
-    "mttf_h": ("availability", "failures_per_km_year"),
-    "failures_per_km_year": ("availability", "mttf_h"),
+    "availability": ("mttf_h", "failures_per_km_year", "outage_curve", "temperature_series"),
+    "mttf_h": ("availability", "failures_per_km_year", "outage_curve", "temperature_series"),
+    "failures_per_km_year": ("availability", "mttf_h", "outage_curve", "temperature_series"),
+    "outage_curve": ("availability", "mttf_h", "failures_per_km_year", "failure_profile"),
     "weymouth_k": ("diameter_mm", "roughness_mm", "friction_factor", "drag_factor"),
+    "diameter_mm": ("volume_m3",),
     "friction_factor": ("roughness_mm",),
     "roughness_mm": ("friction_factor",),
     "efficiency": ("efficiency_curve",),
@@ -84,7 +86,11 @@ def change_table(
     table = tables[name]
     rows, column, conversion, scale = selected(table, path)
     rule = table.spec.field(column)
-    if name in FAILING_TABLES and column in (*TABLES["outages"].columns, "failures_per_km_year"):
+    if name in FAILING_TABLES and column in (
+        *TABLES["outages"].columns,
+        "failures_per_km_year",
+        "outage_curve",
+    ):
         # A row of outages would hide the new value, so it moves here first.
         tables |= attached(tables, table.keys[rows])
         table = tables[name]

@@ -148,7 +148,8 @@ def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:
         uses = {
             "market.electricity_price_per_mwh": tables["generators"].has("gas_node").any(),
             "market.gas_price_per_mwh": demands.lacks("price_per_mwh").any(),
-            "market.shortfall_penalty_per_mwh": len(demands),
+            "market.shortfall_penalty_per_mwh": len(demands)
+            or (tables["generators"]["firm_nm3_h"] > 0).any(),
         }
         needed |= {path: reason for path, used in uses.items() if used}
     for path, reason in needed.items():

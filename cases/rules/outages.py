@@ -11,6 +11,7 @@ from cases.format.schema import FAILING_TABLES, HOURS_PER_YEAR, STATE_TABLES
 from cases.reading.table import Table, abridged, blank_value
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
 from cases.rules.ids import whole
+from cases.rules.temperatures import outage_curves
 from coupling.system.laws import FAMILIES, Empirical, Law, parametric
 from gasnet.network import Bools, Floats
 
@@ -19,6 +20,7 @@ SIDES = {"failure": "mttf_h", "repair": "mttr_h"}
 PROBABILITY_TOLERANCE = 1e-5
 _MOST_SIGMA = 10  # beyond it, a lognormal's quantiles overflow
 _MEAN_TOLERANCE = 1e-3
+_DISPLACED = ("failures_per_km_year", "redraw_h", "outage_curve", "temperature_series")  # by a row of outages
 
 
 def kept(table: Table, rows: Bools) -> Table:
@@ -73,7 +75,7 @@ def attached(tables: Tables, ids: Iterable[str] | None = None) -> dict[str, Tabl
         rows, columns = among(table, source), dict(table.columns)
         for rule in (
             *FAILURE,
-            *(f for f in table.spec.fields if f.name in ("failures_per_km_year", "redraw_h")),
+            *(f for f in table.spec.fields if f.name in _DISPLACED),
         ):
             columns[rule.name] = table[rule.name].copy()
             given = rule.name in outages.spec.columns
@@ -86,9 +88,16 @@ def attached(tables: Tables, ids: Iterable[str] | None = None) -> dict[str, Tabl
 
 
 def effective(tables: Tables) -> dict[str, Table]:
-    """The tables with every component's outage data in its own row, means of empirical laws included."""
+    """The tables with every component's outage data in its own row, with the means of laws and of curves."""
     merged, empirical = attached(tables), empirical_laws(tables["empirical_laws"])
-    return merged | {name: _with_means(merged[name], empirical) for name in FAILING_TABLES}
+    up = {pair: 1 - out.mean() for pair, out in outage_curves(merged).items()}
+    for name in FAILING_TABLES:
+        merged[name] = table = _with_means(merged[name], empirical)
+        if table.has("outage_curve").any():
+            rows = zip(table["outage_curve"], table["temperature_series"], table["availability"], strict=True)
+            means = np.array([up.get((curve, series), own) for curve, series, own in rows])
+            merged[name] = replace(table, columns=table.columns | {"availability": means})
+    return merged
 
 
 def availability(table: Table) -> Floats:
@@ -105,7 +114,9 @@ def _means(table: Table) -> Iterator[Problem]:
     rates = [column for column in ("mttf_h", "failures_per_km_year") if column in table.spec.columns]
     yield from excludes(table, "availability", *rates)
     no_availability = table.lacks("availability")
-    no_rate = no_availability
+    no_rate = no_availability & (
+        table.lacks("outage_curve") if "outage_curve" in table.spec.columns else True
+    )
     for rate in rates:
         yield from needs(table, table.has(rate) & no_availability, "mttr_h", f"{rate} needs it")
         no_rate = no_rate & table.lacks(rate)
@@ -157,7 +168,7 @@ def _states(states: Table, owners: Table) -> Iterator[Problem]:
             yield states.problem(positions[0], "probability", f"the probabilities sum to {total:g}", remedy)
     listed = among(owners, by_owner)
     message = f"the {owners.spec.kind} also has rows in {states.spec.name}"
-    for column in ("availability", "mttf_h", "failure_profile", "gas_node", "hydro_plant"):
+    for column in ("availability", "mttf_h", "failure_profile", "outage_curve", "gas_node", "hydro_plant"):
         if column in owners.spec.columns:
             yield from owners.flag(listed & owners.has(column), column, message, "Keep one or the other.")
     if all_placed and not states.unreadable:

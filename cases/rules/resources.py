@@ -9,11 +9,12 @@ from cases.reading.settings import Settings
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
 from cases.rules.linepack import broken_linepack_rules
+from cases.rules.temperatures import broken_temperature_rules
 from cases.rules.timeline import hours_of, profile_users, weather_years
 
 # Columns that mean something only beside another: table, that other column, and the columns.
 _DEPENDENT = (
-    ("generators", "gas_node", ("backup_fuel_mwh",)),
+    ("generators", "gas_node", ("backup_fuel_mwh", "firm_nm3_h", "firm_priority", "min_inlet_pressure_bar")),
     ("generators", "backup_fuel_mwh", ("backup_refill_mw",)),
     ("generators", "wind_site", ("power_curve",)),
     ("generators", "power_curve", ("wind_site",)),
@@ -37,6 +38,14 @@ def _generators(tables: Tables) -> Iterator[Problem]:
     generators, plants = tables["generators"], tables["hydro_plants"]
     yield from excludes(generators, "wind_site", "gas_node", "hydro_plant", "profile")
     yield from excludes(generators, "hydro_plant", "gas_node", "profile")
+    ceiling = dict(
+        zip(tables["gas_nodes"].keys, tables["gas_nodes"]["max_pressure_bar"].tolist(), strict=True)
+    )
+    too_high = generators["min_inlet_pressure_bar"] > np.array(
+        [ceiling.get(n, np.nan) for n in generators["gas_node"]]
+    )
+    message, remedy = "it is above the maximum pressure of {gas_node!r}", "Lower it, or raise that maximum."
+    yield from generators.flag(too_high, "min_inlet_pressure_bar", message, remedy)
     rate = dict(zip(plants.keys, plants["mw_per_m3_s"].tolist(), strict=True))
     most_m3_s = generators["capacity_mw"] / np.array(
         [rate.get(key, np.nan) for key in generators["hydro_plant"]]
@@ -102,7 +111,7 @@ def _curves(tables: Tables) -> Iterator[Problem]:
     days, durations = tables["day_curves"], tables["duration_curves"]
     yield from _whole_sets(days, "hour", 24)
     taken = set(tables["profiles"].columns) - set(tables["profiles"].spec.columns)
-    for table in (days, durations):
+    for table in (days, durations, tables["temperature_curves"]):
         for name, positions in groups(table).items():
             if name in taken:
                 yield table.problem(positions[0], "profile", f"{name!r} is already a profile", "Rename one.")
@@ -147,7 +156,7 @@ def broken_resource_rules(settings: Settings | None, tables: Tables) -> Iterator
         for column in columns:
             given = table.has(column) & (table[column] != table.spec.columns[column].default)
             yield from needs(table, given, needed, f"{column} needs it")
-    for rule in (_generators, _weather, _curves):
+    for rule in (_generators, _weather, _curves, broken_temperature_rules):
         yield from rule(tables)
     yield from broken_linepack_rules(settings, tables)
     yield from _profiles(settings, tables["profiles"])

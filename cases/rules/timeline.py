@@ -8,6 +8,7 @@ from cases.format.schema import HOURS_PER_YEAR
 from cases.reading.settings import Settings
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
+from cases.rules.temperatures import along, paces
 from coupling.system.calendar import Calendar
 from gasnet.network import Floats
 
@@ -57,7 +58,8 @@ def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Fl
             (hours + 0.5) / calendar.hours, durations["share_of_time"][rows], durations["level"][rows]
         )
     repeats = len(calendar.weather_years)
-    return calendar, {
-        name: np.tile(shapes[name], repeats) if name in shapes else hourly[name].copy()
-        for name in sorted(used)
-    }
+    shapes = {name: np.tile(shape, repeats) for name, shape in shapes.items()}
+    for name, (first, *_) in groups(curves := tables["temperature_curves"]).items():
+        shapes[name] = along(tables, "temperature_curves", name, curves["temperature_series"][first])
+    named = {name: shapes[name] if name in shapes else hourly[name].copy() for name in sorted(used)}
+    return calendar, named | paces(tables)

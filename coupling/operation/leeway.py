@@ -37,7 +37,10 @@ def ties_of(network: Network) -> Ties:
         # Whole units, and steps along the curve.
         mw, fuel = (np.append(each, np.diff(each)) for each in (curve.output_mw, curve.fuel_mw))
         yields = mw[fuel > 0] / fuel[fuel > 0] * mwh_per_nm3(network)
-        uses += [(plant, each, prices.electricity * each - prices.fuel) for each in yields.tolist()]
+        for firm in {0.0, float(prices.firm[plant])}:
+            uses += [
+                (plant, each, prices.electricity * each - prices.fuel + firm) for each in yields.tolist()
+            ]
     costs = np.unique(
         np.append(prices.purchase, prices.purchase - prices.untaken * (network.supplies.min_flow_nm3_h > 0))
     )

@@ -14,7 +14,7 @@ from coupling.operation.leeway import service_rows
 from coupling.operation.planner import Planner
 from gasnet.attachment import Attachment, Ports
 from gasnet.dispatch import Dispatch
-from gasnet.economics import prices_of
+from gasnet.economics import firm_nm3_h, prices_of
 from gasnet.network import Bools, Demands, Floats, Ints, Network
 from gasnet.state import State, layout_of
 
@@ -71,6 +71,24 @@ def with_injection(
     return replace(network, demands=wider)
 
 
+@lru_cache(maxsize=256)
+def _without_firm_gas(network: Network) -> Network:
+    terms = replace(network.plants.service, priority=np.zeros(len(network.plants.ids)))
+    return replace(network, plants=replace(network.plants, terms=terms))
+
+
+def _interruptible(network: Network, state: State, dispatch: Dispatch) -> tuple[Network, Dispatch]:
+    """Firm gas is a right and no duty, so a plant that is not needed must not be made to burn it."""
+    if not (penalty := prices_of(network).firm).any():
+        return network, dispatch
+    lacking_nm3_h = np.maximum(
+        firm_nm3_h(network, layout_of(network).amounts(state)) - dispatch.fuel_nm3_h, 0
+    )
+    return _without_firm_gas(network), replace(
+        dispatch, profit_per_h=dispatch.profit_per_h + float(penalty @ lacking_nm3_h)
+    )
+
+
 def withdrawals(
     stores: GasStores,
     place: Place,
@@ -83,7 +101,8 @@ def withdrawals(
 
     The attachment holds what was decided on the grid, and `dispatch` allows that.
     """
-    network, ports = place[0], attachment.ports
+    network, dispatch = _interruptible(place[0], place[1], dispatch)
+    place, ports = (network, *place[1:]), attachment.ports
     attachment = attachment.holding(*service_rows(ports, network, dispatch, both_ways=True))
     attachment.block.upper[ports.outputs] = np.maximum(caps_mw, dispatch.unit_output_mw.sum(axis=1))
     goals, drawn, offers = (

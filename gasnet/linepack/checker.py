@@ -117,6 +117,8 @@ class _Check:
             np.add.at(self.inflow, table.node, -flow)
             pressed = self.bar[table.node] >= nodes.min_pressure_bar[table.node] - slack
             self._require("delivery pressure", table.ids, pressed | (flow <= self.slack))
+        pressed = self.bar[plants.node] >= plants.service.min_pressure_bar - slack
+        self._require("inlet pressure", plants.ids, pressed | (step.fuel_nm3_h <= self.slack))
         burnt_mw, fits = step.fuel_nm3_h * network.heating_value_kwh_per_nm3 / 1000, []
         for curve, on, mw, fuel_mw in zip(
             plants.curves, step.units_on, step.output_mw, burnt_mw, strict=True

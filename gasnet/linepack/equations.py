@@ -44,7 +44,10 @@ class Equations:
         self.pressure, self.flow = column(pipework.cells), column(segments)
         self.link = column(3, len(links.ids))  # open, and forward and reverse at the inlet
         self.supply = column(2, len(supplies.ids))  # beyond its contract, and within it
-        self.served, (self.output, self.fuel) = column(len(demands.ids)), column(2, len(plants.ids))
+        self.served, (self.output, self.fuel, self.firm) = (
+            column(len(demands.ids)),
+            column(3, len(plants.ids)),
+        )
         (self.units, self.along), (self.below, self.above) = column(2, len(pieces)), column(2, 1)
         # These are 0 unless there is no other way: a drop that friction does not explain, and overpressure.
         self.throttle, self.excess = column(2, segments), column(pipework.nodes)
@@ -52,7 +55,10 @@ class Equations:
         self.balance, self.law, self.total = row(pipework.cells), row(segments), row(1)
         self.change, self.ratio = row(pipework.nodes), row(2, len(links.ids))
         self.powered = np.flatnonzero(np.isfinite(links.unit_max_power_mw))
-        self.power, (made, burnt, self.count) = row(2, len(self.powered)), row(3, len(plants.ids))
+        self.power, (made, burnt, self.count, self.beyond_firm) = (
+            row(2, len(self.powered)),
+            row(4, len(plants.ids)),
+        )
         self.piece, kind = row(len(pieces)), classes_of(network)
         self.classes = row(int(kind.max(initial=-1)) + 1)
         self.columns, self.rows = column.count, row.count
@@ -83,6 +89,8 @@ class Equations:
                 for columns, mw in ((self.units, start), (self.along, stop - start))
             ),
             (self.count[self.piece_plant], self.units, 1.0),
+            (self.beyond_firm, self.fuel, 1.0),
+            (self.beyond_firm, self.firm, -1.0),
             (self.piece, self.units, 1.0),
             (self.piece, self.along, -1.0),
             (self.classes[kind], self.served, 1.0),
@@ -90,7 +98,8 @@ class Equations:
         # Whatever withdraws gas, where, and the pressure that it needs.
         self.offtake = np.append(self.served, self.fuel)
         self.offtake_node = np.append(demands.node, plants.node)
-        self.offtake_bar = network.nodes.min_pressure_bar[self.offtake_node]
+        own_bar = np.append(np.zeros(len(demands.ids)), plants.service.min_pressure_bar)
+        self.offtake_bar = np.maximum(network.nodes.min_pressure_bar[self.offtake_node], own_bar)
 
 
 equations_of = lru_cache(maxsize=64)(Equations)

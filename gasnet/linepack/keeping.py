@@ -35,7 +35,9 @@ def for_profit(setting: Setting, steady: Dispatch | None) -> Request:
     spare = layout_of(network).supply_nm3_h(setting.amounts) > taken_nm3_h + _SPARE_NM3_H
     worth = max([0.0, min(prices.purchase, default=0.0), *prices.purchase[spare]]) * per_mwh
     served = (prices.sale + prices.shortfall) * per_mwh
-    scale = DELIVERY_GAIN / (abs(np.append(served, [10 * prices.electricity, worth])).max() or 1.0)
+    scale = DELIVERY_GAIN / (
+        abs(np.concatenate([served, prices.firm * per_mwh, [10 * prices.electricity, worth]])).max() or 1.0
+    )
     # The little more lets a plant run that just breaks even, and spares the pipes where gas is free.
     tip = 1e-5 * abs(prices.electricity) * scale
     return Request(
@@ -44,6 +46,7 @@ def for_profit(setting: Setting, steady: Dispatch | None) -> Request:
         served_gain=served * scale,
         output_gain=prices.electricity * scale + 20 * tip,
         fuel_gain=-prices.fuel * per_mwh * scale,
+        firm_gain=prices.firm * per_mwh * scale,
         below_gain=worth * scale + tip,
     )
 

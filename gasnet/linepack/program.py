@@ -106,7 +106,8 @@ class Program:
         box.upper[at.fuel], cost[at.fuel] = np.inf, request.fuel_gain
         self._row_upper[at.count] = units = layout.plant_units(amounts)
         box.upper[at.units] = box.upper[at.along] = units[at.piece_plant]
-        self._row_upper[at.piece] = np.inf
+        box.upper[at.firm], cost[at.firm] = network.plants.service.firm_nm3_h / unit, request.firm_gain
+        self._row_upper[at.piece] = self._row_upper[at.beyond_firm] = np.inf
         box.lower[at.below], box.upper[at.above] = -np.inf, np.inf
         cost[at.below], cost[at.above] = request.below_gain, request.above_gain
         self._target = self._held.sum() if request.target_nm3 is None else request.target_nm3 * self._per_nm3

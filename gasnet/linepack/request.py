@@ -40,6 +40,7 @@ class Request:
     served_gain: Floats | float = 0.0
     output_gain: Floats | float = 0.0
     fuel_gain: float = 0.0
+    firm_gain: Floats | float = 0.0  # on top of that, for a plant's firm gas
     target_nm3: float | None = None  # of the working pipes; by default, what they start with
     below_gain: float = 0.0  # of linepack up to the target
     above_gain: float = 0.0  # and beyond it

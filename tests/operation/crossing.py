@@ -26,6 +26,7 @@ class Crossing:
             self._stores()
         self._chance()
         self._contracts()
+        self._service()
 
     def pick(self, options):
         return options[self.random.integers(len(options))]
@@ -233,6 +234,16 @@ class Crossing:
             if supply["kind"] == "field" and self.maybe(0.3):
                 owed = self.between(0.2, 1) * supply["max_flow_nm3_h"]
                 supply |= {"min_flow_nm3_h": owed, "untaken_cost_per_mwh": self.pick([0.4, 7])}
+
+    def _service(self):
+        for plant in self.plants:
+            if self.maybe(0.3):
+                plant |= {
+                    "firm_nm3_h": self.between(10, 80) * NM3_PER_MW,
+                    "firm_priority": self.pick([0.5, 1.5, 3]),
+                }
+            if self.maybe(0.25):
+                plant["min_inlet_pressure_bar"] = self.between(40, 49)
 
     def case(self):
         return firmgas.Case.from_frames(**self.settings, **self.tables)

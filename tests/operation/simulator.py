@@ -303,7 +303,13 @@ class Simulator:
         maximise(model, -sum(weight[name] * drawn[name] for name in reserves), 2e-6)
         if len(reserves) < len(tanks):
             sales = network.electricity_price_per_mwh * sum(model.output_mw.values())
-            maximise(model, (model.profit_per_h - sales) / 100, 1e-4)
+            # Firm gas that is not needed is not missed.
+            priority = {row["id"]: row["firm_priority"] for row in self.rows["generators"]}
+            penalty = network.shortfall_penalty_per_mwh * network.heating_value_kwh_per_nm3 / 1000
+            missed = sum(priority.get(name, 0) * short for name, short in model.firm_shortfall.items())
+            maximise(
+                model, (model.profit_per_h - sales + penalty * model.scale.flow_nm3_h * missed) / 100, 1e-4
+            )
         flows = {name: [100 * pyo.value(each), 0.0] for name, each in drawn.items()}
         if unserved < 1 and (open_to := [name for name in drawn if flows[name][0] < 1 and offers[name][1]]):
             model.held[len(model.held)].deactivate()

@@ -37,11 +37,19 @@ FAILURE = (
     name("repair_law", "The same for the time to repair.", blank="`exponential`"),
     Field("repair_shape", "Its shape.", "", _SHAPES),
 )
-FAILURE_PROFILE = profile("failure_profile", "Multiplies the failure rate.")
+SERIES = name(
+    "temperature_series", "The column of profiles that the curve reads.", blank="the only temperature"
+)
+DEGREES = Field("temperature_c", "The temperature.", "°C", Range(-273.15, 100), required=True)
+FAILURE_IN_TIME = (
+    profile("failure_profile", "Multiplies the failure rate."),
+    name("outage_curve", "Its unavailability by temperature, with `mttr_h`.", "outage_curves", blank="none"),
+    SERIES,
+)
 # Listed once in the reference page, since every component takes them.
 COMPONENT = (
     *FAILURE,
-    FAILURE_PROFILE,
+    *FAILURE_IN_TIME,
     name("facility", "All its units are out while this is.", "facilities", blank="none"),
     flag("candidate", "An investment, absent until a study builds it.", False),
     Field("annual_cost", "Yearly cost of the whole row. A candidate needs it.", "money/year", NOT_NEGATIVE),

@@ -1,6 +1,6 @@
 """The tables that say when components of any kind are out."""
 
-from cases.format.columns.common import FAILURE, FAILURE_PROFILE, ID, name
+from cases.format.columns.common import DEGREES, FAILURE, FAILURE_IN_TIME, ID, name
 from cases.format.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
 
 TABLES = (
@@ -8,13 +8,27 @@ TABLES = (
         "facilities",
         "Equipment that several components share, such as an intake or a switchyard. They name it in their "
         "`facility` column.",
-        (ID, *FAILURE, FAILURE_PROFILE),
+        (ID, *FAILURE, *FAILURE_IN_TIME),
     ),
     TableSpec(
         "outages",
         "Outage data by id, as `firmgas fit` writes them. A row replaces all of the same columns, and any "
-        "states, of the component or facility that it names.",
+        "states or outage curve, of the component or facility that it names.",
         (name("id", "A component or a facility."), *FAILURE),
+    ),
+    TableSpec(
+        "outage_curves",
+        "Forced outages by temperature, a row for each point: linear between points, and level beyond them.",
+        (
+            name("curve", "The curve that this point belongs to."),
+            DEGREES,
+            Field(
+                "unavailability",
+                "The share of units that would be out if this temperature lasted.",
+                range=Range(0, 1, high_excluded=True),
+                required=True,
+            ),
+        ),
     ),
     TableSpec(
         "empirical_laws",

@@ -1,6 +1,17 @@
 """The tables of the power system."""
 
-from cases.format.columns.common import BUS, COMPONENT, COUNT, ID, NO_LIMIT, PRICE, REDRAW, name, profile
+from cases.format.columns.common import (
+    BUS,
+    COMPONENT,
+    COUNT,
+    FLOW,
+    ID,
+    NO_LIMIT,
+    PRICE,
+    REDRAW,
+    name,
+    profile,
+)
 from cases.format.spec import FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 
 _WATER = "m³/s"
@@ -33,6 +44,13 @@ _GENERATORS = (
         "",
         _EFFICIENCY,
         blank="that of its curve",
+    ),
+    Field(
+        "firm_nm3_h", "Gas that the whole row holds firm, like a gas demand.", FLOW, NOT_NEGATIVE, default=0.0
+    ),
+    Field("firm_priority", "Multiplies the shortfall penalty on that gas.", "", NOT_NEGATIVE, default=1.0),
+    Field(
+        "min_inlet_pressure_bar", "It burns no gas below this.", "bar", NOT_NEGATIVE, blank="that of its node"
     ),
     profile("profile", "Multiplies its capacity, as for solar and wind series."),
     Field(

@@ -1,6 +1,6 @@
 """The tables that give shapes in time."""
 
-from cases.format.columns.common import name
+from cases.format.columns.common import DEGREES, SERIES, name
 from cases.format.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
 
 _PROFILE = name("profile", "The profile that this row belongs to.")
@@ -13,8 +13,8 @@ def _level(column: str, description: str) -> Field:
 TABLES = (
     TableSpec(
         "profiles",
-        "Hourly shapes, a column for each. Wherever a profile is named, a day curve or a duration curve may "
-        "be named instead.",
+        "Hourly shapes, a column for each. Wherever a profile is named, a day curve, a temperature curve or "
+        "a duration curve may be named instead.",
         (
             Field("hour", "Rises by 1 from row to row.", "h", NOT_NEGATIVE, "integer", required=True),
             name(
@@ -39,6 +39,16 @@ TABLES = (
         "holidays",
         "Holidays beside the weekend.",
         (Field("day", "1 is the study's first day.", "", Range(1), "integer", required=True),),
+    ),
+    TableSpec(
+        "temperature_curves",
+        "Profiles that follow a temperature, a row for each point: linear between points, and level beyond.",
+        (
+            _PROFILE,
+            DEGREES,
+            Field("level", "At that temperature.", "pu", NOT_NEGATIVE, required=True),
+            SERIES,
+        ),
     ),
     TableSpec(
         "duration_curves",
