@@ -192,6 +192,8 @@ class Case:
     short_pipes = _frame_of("short_pipes", "Connections without friction.")
     supplies = _frame_of("supplies", "Where gas enters.")
     supply_states = _frame_of("supply_states", "The states of supplies that can be partly out.")
+    withdrawal_curves = _frame_of("withdrawal_curves", "How withdrawal falls as a gas store empties.")
+    deliveries = _frame_of("deliveries", "Cargoes and other fuel on a schedule.")
     gas_demands = _frame_of("gas_demands", "Gas users other than the generators.")
     generators = _frame_of("generators", "Power plants, gas-fired or not.")
     efficiency_curves = _frame_of("efficiency_curves", "Operating points of gas-fired units.")

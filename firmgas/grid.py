@@ -120,7 +120,7 @@ def solve_grid(
     their median, and stores are idle.
     """
     case, settings = as_case(case), Settings(coupling=coupling, solver=solver)
-    system, coupling = compile_case(case), settings.coupling_of(case)
+    system, coupling = compile_case(case).with_endless_stocks(), settings.coupling_of(case)
     if system.grid is None:
         raise UsageError("The case has no lines, so there is no grid to dispatch. Add buses and lines.")
     variant = with_drives(

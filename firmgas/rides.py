@@ -45,7 +45,7 @@ class _Event:
 
     def network(self, hours_in: int) -> Network:
         level = int(self.levels.of_hour[(self.first + hours_in) % self.system.hours])
-        return self.levels.corners((level, level + 1))[0]
+        return self.levels.network_of(level)
 
     def _intact(self, network: Network) -> tuple[Outcome, Pack]:
         outcome = first_pass(network, (), self.solver, prove=self.solver == "auto")
@@ -72,23 +72,21 @@ class _Event:
         )
 
     def steps(self, ride: Ride, hours: int, step_minutes: float | None) -> Iterator[tuple[Conditions, Step]]:
-        """A supply with an inventory gives no more than it holds."""
-        system, supplies = self.system, layout_of(self.levels.network).supplies
-        tanks = {
-            k: c.model
-            for k, c in enumerate(system.gas_components[supplies])
-            if isinstance(c.model, Inventory)
-        }
-        held_nm3 = np.full(supplies.stop - supplies.start, np.inf)
-        held_nm3[list(tanks)] = [tank.capacity_nm3 * tank.initial_share for tank in tanks.values()]
+        """A supply with an inventory gives no more than it holds. Its deliveries come on time."""
+        system, supplies = self.system, self.system.gas_components[layout_of(self.levels.network).supplies]
+        tanks = {k: (c.model, c.stocking) for k, c in enumerate(supplies) if isinstance(c.model, Inventory)}
+        held_nm3 = {k: tank.capacity_nm3 * tank.initial_share for k, (tank, _) in tanks.items()}
         for until_h in step_ends_h(hours, step_minutes):
             hours_in, duration_h = int(ride.time_h + 1e-9), until_h - ride.time_h
-            for k, tank in tanks.items():
-                share = system.profile(tank.refill_profile)[(self.first + hours_in) % system.hours]
-                held_nm3[k] += tank.refill_nm3_h * share * duration_h
-            now = self.conditions(self.network(hours_in))
-            step = ride.advance(now, until_h, held_nm3 / duration_h)
-            for k, tank in tanks.items():
+            hour, network = (self.first + hours_in) % system.hours, self.network(hours_in)
+            most_nm3_h = network.supplies.max_flow_nm3_h.copy()
+            for k, (tank, stocking) in tanks.items():
+                most_nm3_h[k] *= stocking.flow_share(held_nm3[k] / tank.capacity_nm3)
+                held_nm3[k] += tank.refill_nm3_h * system.profile(tank.refill_profile)[hour] * duration_h
+                held_nm3[k] += sum(due.amount for due in stocking.deliveries if due.hour == hour) * duration_h
+                most_nm3_h[k] = min(most_nm3_h[k], held_nm3[k] / duration_h)
+            step = ride.advance(now := self.conditions(network), until_h, most_nm3_h)
+            for k, (tank, _) in tanks.items():
                 held_nm3[k] = np.clip(held_nm3[k] - step.supply_nm3_h[k] * duration_h, 0, tank.capacity_nm3)
             yield now, step
 

@@ -1,5 +1,6 @@
 """The rows that can fail, with their laws and resources, as `Component`s."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from math import inf, isnan
@@ -44,6 +45,12 @@ class _Builder:
         self.windows = groups(tables["maintenance"])
         self.power_curves = _curves(tables["power_curves"], "speed_m_s", "output_pu")
         self.capability_curves = _curves(tables["capability_curves"], "output_mw", "max_mvar")
+        self.withdrawal_curves = _curves(tables["withdrawal_curves"], "fill_share", "flow_share")
+        self.deliveries: dict[str, list[resources.Delivery]] = defaultdict(list)
+        for row in _rows(tables["deliveries"]):
+            delay = row["late_probability"], _or(row["delay_h"], 0.0), row["delay_law"] == "exponential"
+            amount = _or(row["amount_nm3"], row["amount_mwh"])
+            self.deliveries[row["component"]].append(resources.Delivery(int(row["start_h"]), amount, *delay))
         self.states = {
             key: Outage(shares[::-1], tuple(chance / sum(chances) for chance in chances[::-1]))
             for name in STATE_TABLES
@@ -86,8 +93,23 @@ class _Builder:
             most_m3_s = min(_or(row["max_flow_m3_s"], inf), row["capacity_mw"] / plant.mw_per_m3_s)
             return resources.HydroUnit(plant, row["min_flow_m3_s"], most_m3_s)
         if row["backup_fuel_mwh"] > 0:
-            return resources.BackupTank(row["backup_fuel_mwh"], row["backup_refill_mw"])
+            return resources.BackupTank(row["backup_fuel_mwh"], row["backup_refill_mw"], row["initial_share"])
+        if row["stock_mwh"] > 0:
+            return resources.Stock(
+                *(row[c] for c in ("stock_mwh", "inflow_mw", "inflow_profile", "initial_share"))
+            )
         return None
+
+    def _stocking(self, row: Row) -> resources.Stocking:
+        curve = self.withdrawal_curves.get(row.get("withdrawal_curve", ""))
+        return resources.Stocking(
+            row.get("injection_profile") or row.get("charge_profile") or row.get("payback_profile", ""),
+            row.get("energy_profile", ""),
+            tuple(sorted(self.deliveries.get(row["id"], ()))),
+            (curve[0], curve[1]) if curve else None,
+            row.get("backup_switch_h", 0.0),
+            row.get("backup_switch_failure", 0.0),
+        )
 
     def _model(self, kind: str, row: Row) -> resources.Model | None:
         if kind == "interconnection":
@@ -148,6 +170,7 @@ class _Builder:
             profile=row.get("profile", ""),
             model=self._model(kind, row),
             capability=self._capability(row),
+            stocking=self._stocking(row),
         )
 
 

@@ -78,6 +78,7 @@ def _static(
     uses = [
         ("batteries", "energy_mwh", present, remembers),
         ("demand_response", "capacity_mw", present, remembers),
+        ("generators", "stock_mwh", present, remembers),
         ("supplies", "inventory_nm3", gas_side, remembers),
         ("generators", "backup_fuel_mwh", gas_side, remembers),
         *(

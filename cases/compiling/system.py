@@ -224,12 +224,15 @@ def compile_case(case: Case) -> System:
     def group(*ids: Iterable[str]) -> tuple[Component, ...]:
         return tuple(components[key] for keys in ids for key in keys)
 
+    stocked = generators.has("stock_mwh")
     return System(
         network=network,
         gas_components=group(network.component_ids if network else ()),
-        other_generators=group(generators.keys[~generators.has("gas_node")], tables["interconnections"].keys),
+        other_generators=group(
+            generators.keys[~generators.has("gas_node") & ~stocked], tables["interconnections"].keys
+        ),
         lines=group(tables["lines"].keys),
-        storage=group(tables["batteries"].keys, tables["demand_response"].keys),
+        storage=group(tables["batteries"].keys, tables["demand_response"].keys, generators.keys[stocked]),
         facilities=group(tables["facilities"].keys),
         loads=_loads(tables["loads"]),
         calendar=calendar,

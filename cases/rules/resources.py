@@ -9,17 +9,20 @@ from cases.reading.settings import Settings
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
 from cases.rules.linepack import broken_linepack_rules
+from cases.rules.stocks import broken_stock_rules
 from cases.rules.temperatures import broken_temperature_rules
 from cases.rules.timeline import hours_of, profile_users, weather_years
 
 # Columns that mean something only beside another: table, that other column, and the columns.
 _DEPENDENT = (
     ("generators", "gas_node", ("backup_fuel_mwh", "firm_nm3_h", "firm_priority", "min_inlet_pressure_bar")),
-    ("generators", "backup_fuel_mwh", ("backup_refill_mw",)),
+    ("generators", "backup_fuel_mwh", ("backup_refill_mw", "backup_switch_h", "backup_switch_failure")),
+    ("generators", "stock_mwh", ("inflow_mw", "inflow_profile")),
     ("generators", "wind_site", ("power_curve",)),
     ("generators", "power_curve", ("wind_site",)),
     ("generators", "hydro_plant", ("min_flow_m3_s", "max_flow_m3_s")),
     ("supplies", "inventory_nm3", ("initial_share", "refill_nm3_h", "refill_profile", "max_injection_nm3_h")),
+    ("supplies", "inventory_nm3", ("injection_profile", "withdrawal_curve")),
     ("wind_sites", "region", ("correlation",)),
 )
 
@@ -139,9 +142,10 @@ def _curves(tables: Tables) -> Iterator[Problem]:
 def _dates(settings: Settings, tables: Tables) -> Iterator[Problem]:
     hours, windows, holidays = hours_of(settings, tables), tables["maintenance"], tables["holidays"]
     remedy = f"The year has {hours} hours."
-    yield from windows.flag(
-        windows["start_h"] >= hours, "start_h", "{start_h:g} is past the year's end", remedy
-    )
+    for table in (windows, tables["deliveries"]):
+        yield from table.flag(
+            table["start_h"] >= hours, "start_h", "{start_h:g} is past the year's end", remedy
+        )
     yield from windows.flag(windows["duration_h"] > hours, "duration_h", "it is longer than the year", remedy)
     late = 24 * (holidays["day"] - 1) >= hours + (settings.sections["time"]["first_hour"] or 0)
     yield from holidays.flag(late, "day", "{day:g} is past the year's end", remedy)
@@ -156,7 +160,7 @@ def broken_resource_rules(settings: Settings | None, tables: Tables) -> Iterator
         for column in columns:
             given = table.has(column) & (table[column] != table.spec.columns[column].default)
             yield from needs(table, given, needed, f"{column} needs it")
-    for rule in (_generators, _weather, _curves, broken_temperature_rules):
+    for rule in (_generators, _weather, _curves, broken_temperature_rules, broken_stock_rules):
         yield from rule(tables)
     yield from broken_linepack_rules(settings, tables)
     yield from _profiles(settings, tables["profiles"])

@@ -12,7 +12,7 @@ from cases.rules.temperatures import along, paces
 from coupling.system.calendar import Calendar
 from gasnet.network import Floats
 
-_DATED = ("day_curves", "duration_curves", "rivers", "maintenance")
+_DATED = ("day_curves", "duration_curves", "rivers", "maintenance", "deliveries")
 
 
 def weather_years(profiles: Table) -> tuple[str, ...]:

@@ -1,27 +1,30 @@
 """The stores followed from hour to hour, with the operator called only where no certificate holds."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan
-from coupling.operation.cycling import LEVEL, PLACE, advance, close_hour, make_offer, may_run_low
+from coupling.operation.cycling import GIVE, LEVEL, PLACE, advance, close_hour, make_offer, may_run_low
 from coupling.operation.operator import Operation
 from coupling.operation.planner import Care, Planner
 from coupling.operation.shedding import Served
+from coupling.operation.stocking import Switches, inflow_of, limits_of, switching_share
 from coupling.operation.withdrawal import GasStores, reserves, with_injection
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
 from coupling.states.hours import Hours
-from coupling.system.resources import BackupTank, Inventory
-from coupling.system.stores import BATTERY
+from coupling.system.resources import BackupTank
+from coupling.system.stores import BACKUP, STOCK
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.grid import Bools, Floats, Ints
 from gasnet.network import Network
 from gasnet.state import State, layout_of
 
+_STOCK_RANK = 0.04  # below the worth of a refill, so that plants with a stock charge batteries
 _UNDECIDED = 0.999  # bands are narrowed only while the whole of a loss is in doubt
 
 
@@ -30,6 +33,16 @@ class Followed:
     served: Served
     levels: Floats  # by hour and store
     backup_mw: dict[int, float]  # by hour
+
+
+class _Inputs(NamedTuple):
+    """Each by hour."""
+
+    works: Floats  # of each store
+    inflow: Floats
+    deferrable_mw: Floats  # by group of loads
+    limits: Floats  # as `limits_of` gives
+    switching: Floats  # as `switching_share` gives, or nothing
 
 
 class _Witnesses(Planner):
@@ -46,6 +59,7 @@ class Chronology:
         self._bulk, self._operator, self._history, self._hours = bulk, bulk.operator, history, hours
         self._span = slice(None) if year is None else slice(year * history.hours, (year + 1) * history.hours)
         self._stores, self._gas = bulk.operator.stores, bulk.operator.gas_count
+        self._rank_scale = np.where(self._stores["kind"][self._gas :] == STOCK, _STOCK_RANK, 1.0)
         self._operations: dict[int, Operation] = {}  # by hour
         self._alike: dict[object, tuple[Operation, Floats]] = {}
         self._levels = bulk.planner.levels.of_hour[hours.hour] if bulk.planner else hours.situation
@@ -54,20 +68,20 @@ class Chronology:
         return np.ascontiguousarray(np.reshape(columns, (len(columns), self._history.size)).T[self._span])
 
     @cached_property
-    def _inputs(self) -> tuple[Floats, Floats, Floats]:
-        """By hour: what works of each store, what flows into it, and what each group of loads can put off."""
-        history, system, works, inflow = self._history, self._history.system, [], []
-        for store in self._operator.components:
-            model, none = store.model, np.zeros(history.size)
-            works.append(
-                none + 1 if isinstance(model, BackupTank) else history.amount(store).hourly(history.size)
-            )
-            if isinstance(model, Inventory):
-                inflow.append(model.refill_nm3_h * history.hourly(system.profile(model.refill_profile)))
-            else:
-                inflow.append(none + model.refill_mw if isinstance(model, BackupTank) else none)
-        loads = [history.load(system.deferrable_mw(bus)) for bus in self._operator.groups]
-        return self._by_hour(works), self._by_hour(inflow), self._by_hour(loads)
+    def _inputs(self) -> _Inputs:
+        history, components = self._history, self._operator.components
+        ones, switching = np.ones(history.size), any(each.stocking.switches for each in components)
+        columns = (
+            [
+                ones if isinstance(c.model, BackupTank) else history.amount(c).hourly(history.size)
+                for c in components
+            ],
+            [inflow_of(history, each) for each in components],
+            [history.load(history.system.deferrable_mw(bus)) for bus in self._operator.groups],
+            limits_of(history, components, self._stores),
+            [switching_share(history, each) for each in components if switching],
+        )
+        return _Inputs(*map(self._by_hour, columns))
 
     @cached_property
     def _gas_stores(self) -> GasStores:
@@ -124,7 +138,7 @@ class Chronology:
 
     def _settle(self, time: int, offer: Floats) -> tuple[Operation, Floats]:
         """One hour by the operator, and what it uses of the offer, given with or without the gas stores."""
-        hours, deferrable_mw = self._hours, self._inputs[2][time]
+        hours, deferrable_mw = self._hours, self._inputs.deferrable_mw[time]
         parts = (
             offer[: PLACE + 1],
             hours.supply_mw[time],
@@ -137,10 +151,17 @@ class Chronology:
             (give, take, place), count = parts[0].copy(), len(self._stores) - self._gas
             gas, stores = len(give) - count, None
             if gas:
+                assert self._bulk.planner is not None
+                network = self._bulk.planner.levels.network_of(int(self._levels[time]))
                 stores = replace(
-                    self._gas_stores, give_nm3=give[:gas], take_nm3=take[:gas], rank=place[:gas] / gas
+                    self._gas_stores,
+                    network=network,
+                    give_nm3=give[:gas],
+                    take_nm3=take[:gas],
+                    rank=place[:gas] / gas,
                 )
-            electric = give[gas:], take[gas:], 1 + (place[gas:] - gas) / max(count, 1), deferrable_mw
+            rank = (1 + (place[gas:] - gas) / max(count, 1)) * self._rank_scale
+            electric = give[gas:], take[gas:], rank, deferrable_mw
             done = self._operator.settle(*self._bulk.hour(hours, time, *electric), stores)
             self._alike[key] = (
                 done,
@@ -153,24 +174,28 @@ class Chronology:
     ) -> tuple[Floats, Floats, Floats]:
         """With the stores from `first` on: the load lost in hours that needed no operator, the load that
         waited too long, and the levels."""
-        stores, length, gas = self._stores[first:], self._history.hours, self._gas - first
-        works, inflow = (np.ascontiguousarray(each[year, first:]) for each in self._inputs[:2])
+        stores, length, gas = self._stores[first:].copy(), self._history.hours, self._gas - first
+        components, given = self._operator.components[first:], self._inputs
+        works, inflow = (np.ascontiguousarray(each[year, first:]) for each in (given.works, given.inflow))
         cheap = np.append(
             ~self._gas_stores.reserve if gas else np.zeros(0, bool), np.zeros(len(stores) - gas, bool)
         )
-        inputs = (
-            works,
-            inflow,
-            cheap,
+        group, limits = (
             np.append(np.full(gas, -1), self._operator.at.store_groups),
-            self._inputs[2][year],
+            given.limits[year, 3 * first :],
         )
+        inputs = works, inflow, cheap, group, given.deferrable_mw[year], np.ascontiguousarray(limits)
         state, offer = np.array([stores["start"], np.zeros(len(stores))]), np.zeros((4, len(stores)))
         _, late_mw, levels = record = np.zeros(length), np.zeros(works.shape), np.zeros(works.shape)
-        now = -1
+        now, switches = -1, Switches(components, given.switching[year, first:])
         while (now := advance(now + 1, stores, state, inputs, known, record)) < length:
             make_offer(stores, state, works[now], inflow[now], offer)
-            self._operations[year.start + now], used = self._settle(year.start + now, offer)
+            for k in range(gas):
+                share = components[k].stocking.flow_share(state[LEVEL, k] / stores["high"][k])
+                offer[GIVE, k] = min(offer[GIVE, k], share * works[now, k] * stores["most_out"][k])
+            settle = partial(self._settle, year.start + now, offer)
+            switches.restrict(now, offer[GIVE], lambda settle=settle: settle()[1][GIVE])  # type: ignore[misc]
+            self._operations[year.start + now], used = settle()
             close_hour(stores, state, inflow[now], used, now == length - 1, late_mw[now])
             levels[now] = state[LEVEL]
         return record
@@ -178,15 +203,20 @@ class Chronology:
     def run(self, every_level: bool = False) -> Followed:
         """A year in which no gas store can run low does not follow them, unless for `every_level`."""
         hours, stores, gas, length = self._hours, self._stores, self._gas, self._history.hours
-        risky, (works, inflow, _) = self._bulk.at_risk(hours), self._inputs
+        risky, (works, inflow, *_) = self._bulk.at_risk(hours), self._inputs
         (spare_mw, exact), quiet = self._known(risky), np.zeros((len(hours), 2), dtype=bool)
         if gas:
             quiet[:, 0] = self._quiet(filling=False)
         drawn = ~quiet[:, 0] | bool(gas and not self._gas_stores.reserve.all())
         years = [slice(start, start + length) for start in range(0, len(hours), length)]
-        tracked = [
-            gas and (every_level or may_run_low(stores[:gas], works[y], inflow[y], drawn[y])) for y in years
+        # Gas below the point where withdrawal starts to fall counts as none.
+        usable = stores[:gas].copy()
+        slow_nm3 = usable["high"] * [
+            each.stocking.full_flow_above for each in self._operator.components[:gas]
         ]
+        usable["start"], usable["high"] = usable["start"] - slow_nm3, usable["high"] - slow_nm3
+        always = every_level or bool((usable["start"] < 0).any())
+        tracked = [gas and (always or may_run_low(usable, works[y], inflow[y], drawn[y])) for y in years]
         if any(tracked) and stores["most_in"][:gas].any():
             quiet[:, 1] = self._quiet(filling=True)
         lost_mw, (late_mw, levels) = np.zeros(len(hours)), np.zeros((2, len(hours), len(stores)))
@@ -201,7 +231,7 @@ class Chronology:
             self._operations.items(),
         )
         _widen(served, {time: each.doubt_mwh for time, each in operations}, spare_mw < 0, length)
-        backs = stores["kind"][gas:] < BATTERY
+        backs = stores["kind"][gas:] == BACKUP
         return Followed(
             served, levels, {t: float(each.point.give_mw @ backs) for t, each in operations if every_level}
         )

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 from numba import njit
 
-from coupling.system.stores import BACKUP, GAS, Stores
+from coupling.system.stores import BACKUP, GAS, STOCK, Stores
 from gasnet.network import Bools, Floats, Ints
 
 GIVE, TAKE, PLACE, _LASTS_H = range(4)  # the rows of an offer
@@ -18,8 +18,19 @@ _NOTHING = 1e-7
 
 @njit(cache=True, inline="always")
 def _held(store: np.void, level: float, inflow: float) -> float:
-    """Gas can flow on into the network in the hour that it arrives. Oil must first fit in its tank."""
-    return level + inflow if store["kind"] == GAS else min(level + inflow, store["high"])
+    """Gas and water can flow on in the hour that they arrive. Backup fuel must first fit in its tank."""
+    return level + inflow if store["kind"] <= STOCK else min(level + inflow, store["high"])
+
+
+@njit(cache=True)
+def _take_limits(stores: Stores, state: Floats, limits: Floats) -> None:
+    for k in range(len(stores)):
+        stores[k].most_out, stores[k].most_in, stores[k].high = (
+            limits[3 * k],
+            limits[3 * k + 1],
+            limits[3 * k + 2],
+        )
+        state[LEVEL, k] = min(state[LEVEL, k], stores[k].high)
 
 
 @njit(cache=True)
@@ -67,13 +78,22 @@ def close_hour(
 def _on_a_plate(margin_mw: float, stores: Stores, offer: Floats, group: Ints, deferrable_mw: Floats) -> float:
     """Cut the offer down to what one node uses of it, in order, and give the load that is lost.
 
-    It is for hours in which no plant lacks gas, so that backup fuel has no units to run.
+    It is for hours in which no plant lacks gas, so that backup fuel has no units to run. Plants with a stock
+    run before any other store gives, and refill those too.
     """
-    left_mw, short = abs(margin_mw), margin_mw < 0
+    stocked_mw = 0.0
+    for k in range(len(stores)):
+        stocked_mw += offer[GIVE, k] * (stores[k].kind == STOCK)
+    left_mw, short = abs(margin_mw + stocked_mw), margin_mw + stocked_mw < 0
     for turn in range(len(stores)):
         k = 0
         for other in range(len(stores)):
             k = other if offer[PLACE, other] == (turn if short else len(stores) - 1 - turn) else k
+        if stores[k].kind == STOCK:
+            # Unless all is short, their turns come last, and what is left is what they need not give.
+            unused_mw = min(offer[GIVE, k], left_mw) * (not short)
+            offer[GIVE, k], left_mw = offer[GIVE, k] - unused_mw, left_mw - unused_mw
+            continue
         room_mw = deferrable_mw[group[k]] if group[k] >= 0 else inf
         for other in range(len(stores)):
             room_mw -= offer[GIVE, other] * (group[other] == group[k] and offer[PLACE, other] < turn)
@@ -88,22 +108,25 @@ def advance(
     time: int,
     stores: Stores,
     state: Floats,
-    inputs: tuple[Floats, Floats, Bools, Ints, Floats],
+    inputs: tuple[Floats, Floats, Bools, Ints, Floats, Floats],
     known: tuple[Floats, Bools, Bools],
     record: tuple[Floats, Floats, Floats],
 ) -> int:
     """Follow a year's stores through the hours that need no solver. Gives the first that does, or the end.
 
     - `inputs`: what works and what flows in, by hour and store; by store, whether it is gas that goes by its
-      cost, and its group of loads; and what each group can put off, by hour.
+      cost, and its group of loads; and by hour, what each group can put off, and any limits that vary,
+      which are written into `stores`.
     - `known`, by hour: the power that is surely spare; whether that is all there is to know; and whether all
       is served with the gas stores shut (column 0) or filling (column 1).
     - `record` gets the load lost, the load that waited too long, and the levels.
     """
-    (works, inflow, cheap, group, deferrable_mw), (spare_mw, exact, quiet) = inputs, known
+    (works, inflow, cheap, group, deferrable_mw, limits), (spare_mw, exact, quiet) = inputs, known
     (lost_mw, late_mw, levels), offer = record, np.zeros((4, len(stores)))
     has_gas = stores[0].kind == GAS
     for now in range(time, len(spare_mw)):
+        if limits.shape[1]:
+            _take_limits(stores, state, limits[now])
         idle = quiet[now, 0] if has_gas else spare_mw[now] >= 0
         for k in range(len(stores)):
             idle &= state[LEVEL, k] >= stores[k].high and not cheap[k]

@@ -1,4 +1,4 @@
-"""What each hour asks of the gas network: its demands, and what its plants can give.
+"""What each hour asks of the gas network: its demands, and what its plants and supplies can give.
 
 Each distinct set of those is a level, and a network of its own. Levels are sorted by how much they ask, and a
 band is a run of them. A band is known by its two corners, and is split wherever those lie too far apart.
@@ -16,6 +16,7 @@ import numpy as np
 from coupling.system.system import System
 from gasnet.economics import mwh_per_nm3
 from gasnet.network import Curve, Floats, Network
+from gasnet.state import layout_of
 
 Band = tuple[int, int]  # its first level, and the one after its last
 _PARTS = 4
@@ -30,7 +31,9 @@ def _derated(curve: Curve, share: float) -> Curve:
 
 
 @lru_cache(maxsize=8192)
-def _network_at(network: Network, demands: tuple[float, ...], derates: tuple[float, ...]) -> Network:
+def _network_at(
+    network: Network, demands: tuple[float, ...], derates: tuple[float, ...], lack: tuple[float, ...]
+) -> Network:
     curves = tuple(
         c if share == 1 else _derated(c, share)
         for c, share in zip(network.plants.curves, derates, strict=True)
@@ -40,19 +43,27 @@ def _network_at(network: Network, demands: tuple[float, ...], derates: tuple[flo
         network,
         demands=replace(network.demands, flow_nm3_h=flows),
         plants=replace(network.plants, curves=curves),
+        supplies=replace(network.supplies, max_flow_nm3_h=network.supplies.max_flow_nm3_h * np.abs(lack)),
     )
 
 
 class Levels:
     def __init__(self, system: System, network: Network, plant_profiles: Sequence[str]) -> None:
-        self.network, used = network, [*system.demand_profiles, *plant_profiles]
-        names = list(dict.fromkeys(["", *used]))
+        # A supply's share counts below zero, so that every share rises with the strain on the network.
+        supplies = system.gas_components[layout_of(network).supplies]
+        self.network, used = network, [(name, 1) for name in (*system.demand_profiles, *plant_profiles)]
+        used += [(each.profile, -1 if each.profile else 1) for each in supplies]
+        names = list(dict.fromkeys([("", 1), *used]))
         columns = np.array([names.index(name) for name in used], dtype=np.int64)
-        self._demands, self._plants = np.split(columns, [len(system.demand_profiles)])
+        self._demands, self._plants, self._supplies = np.split(
+            columns, [len(system.demand_profiles), len(used) - len(supplies)]
+        )
         shares, level = np.unique(
-            np.column_stack([system.profile(n) for n in names]), axis=0, return_inverse=True
+            np.column_stack([sign * system.profile(n) for n, sign in names]), axis=0, return_inverse=True
         )
         sizes_mw = np.append(network.demands.flow_nm3_h * mwh_per_nm3(network), network.plants.unit_mw)
+        varies = self._supplies > 0
+        sizes_mw = np.append(sizes_mw, network.supplies.max_flow_nm3_h * mwh_per_nm3(network) * varies)
         order = np.argsort(asked_mw := shares[:, columns] @ sizes_mw, kind="stable")
         self._shares, self._asked_mw = shares[order], asked_mw[order]
         self.of_hour = np.argsort(order)[level.ravel()]
@@ -99,7 +110,8 @@ class Levels:
 
     def _at(self, shares: Floats) -> Network:
         return _network_at(
-            self.network, *(tuple(shares[each].tolist()) for each in (self._demands, self._plants))
+            self.network,
+            *(tuple(shares[each].tolist()) for each in (self._demands, self._plants, self._supplies)),
         )
 
     def corners(self, band: Band) -> tuple[Network, Network, float]:
@@ -111,6 +123,9 @@ class Levels:
             position = float(np.clip((mean_mw - low_mw) / (high_mw - low_mw or 1), 0, 1))
             self._corners[band] = self._at(shares.min(axis=0)), self._at(shares.max(axis=0)), position
         return self._corners[band]
+
+    def network_of(self, level: int) -> Network:
+        return self.corners((level, level + 1))[0]
 
     def nearest(self, band: Band) -> list[Network]:
         """Its corners, each once, and first the nearer to its mean hour."""

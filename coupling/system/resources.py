@@ -6,7 +6,7 @@ scores can be correlated across sites and hours.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -172,6 +172,17 @@ class BackupTank:
 
     energy_mwh: float
     refill_mw: float
+    initial_share: float = field(default=1.0, repr=False)  # kept out of stored checkpoints' names
+
+
+@dataclass(frozen=True)
+class Stock:
+    """The reservoir or fuel of a plant that burns no network gas, in the electricity that it can make."""
+
+    energy_mwh: float
+    inflow_mw: float
+    inflow_profile: str
+    initial_share: float
 
 
 @dataclass(frozen=True)
@@ -185,4 +196,38 @@ class Inventory:
     max_injection_nm3_h: float
 
 
-Model = Turbine | HydroUnit | Triangle | Battery | Deferral | BackupTank | Inventory
+@dataclass(frozen=True, order=True)
+class Delivery:
+    hour: int  # from 0
+    amount: float  # in its store's unit
+    late_probability: float
+    delay_h: float
+    is_random: bool  # the delay is exponential, with that mean
+
+
+@dataclass(frozen=True)
+class Stocking:
+    """What any store may have beside its model."""
+
+    intake_profile: str = ""
+    size_profile: str = ""
+    deliveries: tuple[Delivery, ...] = ()
+    withdrawal_curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None  # shares of fill and of flow
+    switch_h: float = 0.0
+    switch_failure: float = 0.0
+
+    @property
+    def switches(self) -> bool:
+        return bool(self.switch_h or self.switch_failure)
+
+    def flow_share(self, fill_share: float) -> float:
+        return float(np.interp(fill_share, *self.withdrawal_curve)) if self.withdrawal_curve else 1.0
+
+    @property
+    def full_flow_above(self) -> float:
+        """The share of fill from which a store gives its whole flow; infinite if it never does."""
+        points = zip(*(self.withdrawal_curve or ((0.0,), (1.0,))), strict=True)
+        return min((fill for fill, flow in points if flow == 1), default=math.inf)
+
+
+Model = Turbine | HydroUnit | Triangle | Battery | Deferral | BackupTank | Stock | Inventory

@@ -1,4 +1,4 @@
-"""All that is stored, as one array of records: gas behind a supply, backup fuel, batteries, waiting load.
+"""All that is stored, as one array of records: gas, plants' stocks, backup fuel, batteries, waiting load.
 
 Gas is in Nm³ and all else in MWh. Demand response is a store whose level is minus the load that waits.
 """
@@ -8,12 +8,12 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from coupling.system.resources import BackupTank, Battery, Deferral, Inventory
+from coupling.system.resources import BackupTank, Battery, Deferral, Inventory, Stock
 from coupling.system.system import Component
 from coupling.system.variant import Variant
 from gasnet.state import layout_of
 
-GAS, BACKUP, BATTERY, DEFERRAL = range(4)  # in the order in which they give
+GAS, STOCK, BACKUP, BATTERY, DEFERRAL = range(5)  # in the order in which they give
 _FIELDS = (
     "kind",
     "price",
@@ -29,7 +29,7 @@ _FIELDS = (
 Stores = NDArray[np.void]
 
 
-def _record(variant: Variant, store: Component) -> tuple[float, ...]:
+def _nominal(variant: Variant, store: Component) -> tuple[float, ...]:
     match store.model:
         case Inventory(capacity, share, _, _, injection):
             assert variant.network is not None
@@ -39,24 +39,23 @@ def _record(variant: Variant, store: Component) -> tuple[float, ...]:
                 for each in (supplies.cost_per_mwh, supplies.max_flow_nm3_h)
             )
             return GAS, price, flow, injection, 0, capacity, share * capacity, 1, 1, inf
-        case BackupTank(energy_mwh):
-            return BACKUP, 0, store.capacity_mw, 0, 0, energy_mwh, energy_mwh, 1, 1, inf
-        case Battery(charge_mw, energy_mwh, charging, discharging, share):
-            return (
-                BATTERY,
-                0,
-                store.unit_mw,
-                charge_mw,
-                0,
-                energy_mwh,
-                share * energy_mwh,
-                charging,
-                discharging,
-                inf,
-            )
+        case Stock(energy_mwh, _, _, share):
+            return STOCK, 0, store.unit_mw, 0, 0, energy_mwh, share * energy_mwh, 1, 1, inf
+        case BackupTank(energy_mwh, _, share):
+            return BACKUP, 0, store.capacity_mw, 0, 0, energy_mwh, share * energy_mwh, 1, 1, inf
+        case Battery(charge_mw, mwh, charging, discharging, share):
+            return BATTERY, 0, store.unit_mw, charge_mw, 0, mwh, share * mwh, charging, discharging, inf
         case Deferral(payback_mw, energy_mwh, payback_h):
             return DEFERRAL, 0, store.unit_mw, payback_mw, -energy_mwh, 0, 0, 1, 1, payback_h
     raise TypeError(store.model)
+
+
+def _record(variant: Variant, store: Component) -> tuple[float, ...]:
+    """A limit that varies has its highest value here."""
+    record = dict(zip(_FIELDS, _nominal(variant, store), strict=True))
+    for field, name in zip(("most_out", "most_in", "high"), store.limit_profiles, strict=True):
+        record[field] *= variant.system.profile(name).max() if name else 1
+    return tuple(record.values())
 
 
 def _gas_node_marks(variant: Variant) -> dict[str, float]:
@@ -86,7 +85,7 @@ def stores_of(variant: Variant) -> tuple[list[Component], Stores]:
 
     def key(store: Component) -> tuple[object, ...]:
         bus = buses.index(store.bus) if store.bus in buses else -1
-        own = repr((store.model, store.outage, store.maintenance, store.profile))
+        own = repr((store.model, store.outage, store.maintenance, store.profile, store.stocking))
         return _record(variant, store), bus, marks.get(store.id, 0.0), own
 
     backed = (plant for plant in variant.plants if plant.model and variant.has(plant))

@@ -10,7 +10,7 @@ import numpy as np
 
 from coupling.system.calendar import Calendar
 from coupling.system.laws import Law
-from coupling.system.resources import CapabilityCurve, Circle, Model
+from coupling.system.resources import BackupTank, CapabilityCurve, Circle, Model, Stock, Stocking
 from coupling.system.wiring import Drive, Wiring
 from electric.capacity import CapacityTable
 from gasnet.linepack.pipework import Linepack
@@ -86,6 +86,13 @@ class Component:
     profile: str = ""  # multiplies its capacity
     model: Model | None = None
     capability: CapabilityCurve | Circle | None = None
+    stocking: Stocking = field(default=Stocking(), repr=False)  # kept out of stored checkpoints' names
+
+    @property
+    def limit_profiles(self) -> tuple[str, str, str]:
+        """Of a store: those of what it gives, takes and holds. A plant's is not its tank's."""
+        own = "" if isinstance(self.model, BackupTank) else self.profile
+        return own, self.stocking.intake_profile, self.stocking.size_profile
 
     @property
     def count(self) -> int:
@@ -141,7 +148,7 @@ class System:
     gas_components: tuple[Component, ...]  # one for each of `network.component_ids`, in that order
     other_generators: tuple[Component, ...]  # those that burn no network gas, and interconnections
     lines: tuple[Component, ...]
-    storage: tuple[Component, ...] = ()  # batteries and demand response
+    storage: tuple[Component, ...] = ()  # batteries, demand response and plants with a stock
     facilities: tuple[Component, ...] = ()
     loads: tuple[Load, ...] = ()
     calendar: Calendar = field(default_factory=Calendar)
@@ -207,6 +214,12 @@ class System:
         days = np.pad(years, ((0, 0), padding), constant_values=-1).reshape(len(years), -1, 24)
         peaks = np.arange(24) == days.argmax(axis=2)[:, :, None]
         return peaks.reshape(len(years), -1)[:, first : first + self.hours].ravel()
+
+    def with_endless_stocks(self) -> "System":
+        """For a single hour, in which a plant with a stock is like any other."""
+        plants = tuple(replace(each, model=None) for each in self.storage if isinstance(each.model, Stock))
+        storage = tuple(each for each in self.storage if not isinstance(each.model, Stock))
+        return replace(self, other_generators=self.other_generators + plants, storage=storage)
 
     def changed(self, ids: frozenset[str], change: Callable[[Component], Component]) -> "System":
         """With some components changed."""

@@ -1,5 +1,7 @@
 """Small cases in which every feature may meet every other, by chance."""
 
+from itertools import product
+
 import numpy as np
 
 import firmgas
@@ -27,6 +29,9 @@ class Crossing:
         self._chance()
         self._contracts()
         self._service()
+        self._limits()
+        if timed:
+            self._stocks()
 
     def pick(self, options):
         return options[self.random.integers(len(options))]
@@ -244,6 +249,64 @@ class Crossing:
                 }
             if self.maybe(0.25):
                 plant["min_inlet_pressure_bar"] = self.between(40, 49)
+
+    def limit(self, row, column, odds=0.3):
+        if shape := self.shape(f"{column}_{row['id']}".lower(), odds, 0.1):
+            row[column] = shape["profile"]
+
+    def _limits(self):
+        for supply in self.tables["supplies"]:
+            self.limit(supply, "profile", 0.25)
+            if "inventory_nm3" in supply:
+                self.limit(supply, "injection_profile")
+        for table, columns in (
+            ("batteries", ("charge_profile", "energy_profile")),
+            ("demand_response", ("payback_profile",)),
+        ):
+            for row, column in product(self.tables.get(table, ()), ("profile", *columns)):
+                self.limit(row, column)
+
+    def _stocks(self):
+        if self.maybe(0.35):
+            size = {
+                "capacity_mw": self.between(5, 30),
+                "stock_mwh": self.between(10, 80),
+                "inflow_mw": self.pick([0, 8]),
+            }
+            lake = self.add(
+                "generators",
+                id="LAKE",
+                count=self.pick([1, 2]),
+                initial_share=self.pick([1, 0.3]),
+                **size,
+                **self.at(),
+            )
+            self.limit(lake, "profile")
+            self.limit(lake, "inflow_profile")
+        for row in (*self.tables["supplies"], *self.tables["generators"]):
+            if "inventory_nm3" in row and self.maybe(0.4):
+                row["withdrawal_curve"] = row["id"]
+                for fill, flow in (0, 0.2), (self.between(0.4, 1), 1):
+                    self.add("withdrawal_curves", curve=row["id"], fill_share=fill, flow_share=flow)
+            if "backup_fuel_mwh" in row:
+                row |= {
+                    "backup_switch_h": self.pick([0, 0.6, 1]),
+                    "backup_switch_failure": self.pick([0, 0.4]),
+                }
+            sizes = {
+                "inventory_nm3": "amount_nm3",
+                "backup_fuel_mwh": "amount_mwh",
+                "stock_mwh": "amount_mwh",
+            }
+            for size in (size for size in sizes if size in row and self.maybe(0.4)):
+                late = {
+                    "late_probability": 0.5,
+                    "delay_h": 1,
+                    "delay_law": self.pick(["fixed", "exponential"]),
+                }
+                self.add(
+                    "deliveries", component=row["id"], start_h=1, **{sizes[size]: 0.5 * row[size]}, **late
+                )
 
     def case(self):
         return firmgas.Case.from_frames(**self.settings, **self.tables)

@@ -22,7 +22,7 @@ from gasnet.state import layout_of
 from solvers.algebraic import maximise_with_scip
 
 NOISE_MW = 0.02
-KINDS = ("gas", "backup", "battery", "response")
+KINDS = ("gas", "stock", "backup", "battery", "response")
 FAILING = ("pipes", "compressors", "supplies", "generators", "lines", "batteries", "demand_response")
 
 
@@ -45,6 +45,8 @@ class Store:
     level: float
     price: float = 0.0
     waited_h: int = 0
+    drawable: float = 1.0  # the share of its flow that its curve, or its switch of fuel, leaves it
+    calls: tuple = (-inf, -inf)  # the first and the latest hour in which backup fuel was wanted
 
     @property
     def id(self):
@@ -132,7 +134,7 @@ class Simulator:
         for row in self.rows["generators"]:
             if given(row["hydro_plant"], ""):
                 units += [row] * round(amounts[row["id"]])
-            elif not given(row["gas_node"], ""):
+            elif not given(row["gas_node"], "") and not given(row["stock_mwh"], 0):
                 supply_mw[self.bus(row)] += (
                     amounts[row["id"]] * row["capacity_mw"] * self.share(row["profile"], hour)
                 )
@@ -167,6 +169,11 @@ class Simulator:
             np.array([*old.price_per_mwh, *[network.transport_toll_per_mwh] * len(tanks)]),
             np.array([*old.priority, *[0.0] * len(tanks)]),
         )
+        shapes = dict(zip(self.case.supplies["id"], self.case.supplies["profile"], strict=True))
+        flows = network.supplies.max_flow_nm3_h * [
+            self.share(shapes[name], hour) for name in network.supplies.ids
+        ]
+        network = replace(network, supplies=replace(network.supplies, max_flow_nm3_h=flows))
         return replace(network, demands=demands, plants=replace(network.plants, curves=tuple(curves)))
 
     def gas_model(self, network, amounts, delivery_rule):
@@ -218,6 +225,7 @@ class Simulator:
             model.held.add(put_off + 0 * grid.shed_mw[bus] <= own_mw[bus])
         maximise(model, -grid.ranked_shed_cost_per_h / self.grid.buses.shed_cost_per_mwh.min(), 2e-4)
         weights = {store.id: 1 + place / len(electric) for place, store in enumerate(electric)}
+        weights |= {store.id: 0.04 * weights[store.id] for store in electric if store.kind == "stock"}
         if electric:
             maximise(
                 model, sum(w * (0.1 * model.take[name] - give[name]) for name, w in weights.items()), 2e-5
@@ -239,7 +247,7 @@ class Simulator:
             out_share, in_share = (store.row.get(f"{each}_efficiency", 1) for each in ("discharge", "charge"))
             room = max(store.high - store.level, 0) / in_share
             offers[store.id] = (
-                min(works * store.most_out, (store.level - store.low) * out_share),
+                min(works * store.most_out * store.drawable, (store.level - store.low) * out_share),
                 bool(works) * min(store.most_in, room),
             )
         key = repr(
@@ -335,6 +343,10 @@ class Simulator:
             stores.append(
                 Store(row, "backup", row["count"] * row["capacity_mw"], 0, 0, *[row["backup_fuel_mwh"]] * 2)
             )
+            stores[-1].level *= row["initial_share"]
+        for row in (row for row in self.rows["generators"] if given(row["stock_mwh"], 0)):
+            size = row["stock_mwh"]
+            stores.append(Store(row, "stock", row["capacity_mw"], 0, 0, size, size * row["initial_share"]))
         for row in self.rows["batteries"]:
             size = row["energy_mwh"]
             stores.append(
@@ -343,6 +355,45 @@ class Simulator:
         for row in self.rows["demand_response"]:
             stores.append(Store(row, "response", *[row["capacity_mw"]] * 2, -row["energy_mwh"], 0, 0))
         return stores
+
+    def _open_hour(self, store, nominal, hour, history):
+        """The hour's limits, and what arrives in it."""
+        row, store.drawable = store.row, 1.0
+        if store.kind != "backup":
+            intake = {"gas": "injection", "battery": "charge"}.get(store.kind, "payback")
+            store.most_out = nominal.most_out * self.share(row["profile"], hour)
+            store.most_in = nominal.most_in * self.share(row.get(f"{intake}_profile"), hour)
+            store.high = nominal.high * self.share(row.get("energy_profile"), hour)
+            store.level = min(store.level, store.high)
+        curves = self.case.withdrawal_curves
+        if len(points := curves[curves["curve"] == row.get("withdrawal_curve")]):
+            store.drawable = np.interp(store.level / store.high, points["fill_share"], points["flow_share"])
+        store.level += row.get("refill_nm3_h", 0) + row.get("backup_refill_mw", 0)
+        store.level += row.get("inflow_mw", 0) * self.share(row.get("inflow_profile"), hour)
+        for due in (due for due in self.case.deliveries.to_dict("records") if due["component"] == store.id):
+            ((late, length),) = history._numbers(f"delivery 0 {store.id}", 2)
+            delay_h = given(due["delay_h"], 0) * (1 if due["delay_law"] == "fixed" else -np.log(length))
+            if due["start_h"] + np.ceil(delay_h) * (late < due["late_probability"]) == hour:
+                store.level += given(due["amount_nm3"], due["amount_mwh"])
+        if store.kind == "backup":
+            store.level = min(store.level, store.high)
+
+    def _switched(self, amounts, hour, stores, history):
+        """The hour again, until no further plant turns out to need a switch of fuel."""
+        waiting = [store for store in stores if store.kind == "backup"]
+        while True:
+            outcome = self.hour(amounts, hour, stores)
+            if not (called := [store for store in waiting if outcome[2][store.id][0] > NOISE_MW]):
+                return outcome
+            for store in called:
+                row, first = store.row, store.calls[0] if hour - store.calls[1] <= 24 else hour
+                draws = [
+                    history._numbers(f"switch {k} {store.id}", self.hours)[0, first]
+                    for k in range(row["count"])
+                ]
+                store.calls, ready = (first, hour), np.clip(hour + 1 - first - row["backup_switch_h"], 0, 1)
+                store.drawable = ready * np.mean(np.array(draws) >= row["backup_switch_failure"])
+                waiting.remove(store)
 
     def year(self, method, number):
         """A row for each hour: the load lost, the gas unserved and each store's level."""
@@ -353,18 +404,15 @@ class Simulator:
             c.id: [s.hourly(self.hours) for s in history.units(replace(c, facility=""))]
             for c in bare.components
         }
-        stores, rows = self.stores(), []
+        stores, rows, nominal = self.stores(), [], {store.id: store for store in self.stores()}
         for hour in range(self.hours):
             for store in stores:
-                if store.kind == "gas":
-                    store.level += store.row["refill_nm3_h"]
-                elif store.kind == "backup":
-                    store.level = min(store.level + store.row["backup_refill_mw"], store.high)
+                self._open_hour(store, nominal[store.id], hour, history)
             stores.sort(key=lambda store: store.rank)
             amounts = self.amounts(
                 {name: [unit[hour] for unit in units] for name, units in own.items()}, hour
             )
-            shed_mw, unserved, flows = self.hour(amounts, hour, stores)
+            shed_mw, unserved, flows = self._switched(amounts, hour, stores, history)
             lost_mw = sum(shed_mw.values())
             for store in stores:
                 (gives, takes), row = flows[store.id], store.row

@@ -35,7 +35,7 @@ def split(tables, random):
     """Units that share a tank or a maintenance window are not equal to units that have their own."""
     planned = {row["component"] for row in tables.get("maintenance", ())}
     for row in list(tables["generators"]):
-        if row["count"] == 2 and row["id"] not in planned and "backup_fuel_mwh" not in row:
+        if row["count"] == 2 and row["id"] not in planned and not {"backup_fuel_mwh", "stock_mwh"} & set(row):
             row["count"] = 1
             tables["generators"].append(row | {"id": f"{row['id']} too"})
 
@@ -54,7 +54,14 @@ def test_indices_stay_the_same(seed, timed):
     if timed:  # other names would draw other outages
         crossing.tables.pop("generator_states", None)
         for row in (row for rows in rows_of(crossing.tables).values() for row in rows):
-            for column in ("availability", "mttr_h", "redraw_h"):
+            for column in (
+                "availability",
+                "mttr_h",
+                "redraw_h",
+                "backup_switch_failure",
+                "late_probability",
+                "delay_h",
+            ):
                 row.pop(column, None)
     elif "rivers" in crossing.tables:  # enumeration takes them on a copper plate without drives only
         crossing.options["copper_plate"] = True

@@ -115,6 +115,7 @@ _SUPPLIES = (
         choices=("lng", "field", "import", "storage"),
     ),
     Field("max_flow_nm3_h", "Most that it can inject.", FLOW, NOT_NEGATIVE, required=True),
+    profile("profile", "Multiplies that flow."),
     Field("cost_per_mwh", "Price of its gas.", PRICE, blank="allowed under the generation objective"),
     Field("toll_per_mwh", "Entry toll, on top of the market's.", PRICE, NOT_NEGATIVE, default=0.0),
     Field("min_flow_nm3_h", "Contracted take: less is allowed, at a cost.", FLOW, NOT_NEGATIVE, default=0.0),
@@ -134,8 +135,33 @@ _SUPPLIES = (
     ),
     profile("refill_profile", "Multiplies the refill."),
     Field("max_injection_nm3_h", "Most that it takes in from the network.", FLOW, NOT_NEGATIVE, default=0.0),
+    profile("injection_profile", "Multiplies that intake."),
+    name("withdrawal_curve", "How its flow falls as it empties.", "withdrawal_curves", blank="it does not"),
     REDRAW,
     *COMPONENT,
+)
+_WITHDRAWAL_CURVES = (
+    name("curve", "The curve that this point belongs to."),
+    Field("fill_share", "How full the store is at the start of an hour.", "", FRACTION, required=True),
+    Field("flow_share", "Share of its maximum flow that it can then give.", "", FRACTION, required=True),
+)
+_DELIVERIES = (
+    name("component", "A supply with an inventory, or a generator with a stock or a backup tank."),
+    Field(
+        "start_h",
+        "When it is due, in hours from the start of the year.",
+        "h",
+        NOT_NEGATIVE,
+        "integer",
+        required=True,
+    ),
+    Field("amount_nm3", "Gas, for a supply.", "Nm³", NOT_NEGATIVE),
+    Field("amount_mwh", "Electricity that it makes, for a generator.", "MWh", NOT_NEGATIVE),
+    Field("late_probability", "Probability that it is late.", "", FRACTION, default=0.0),
+    Field("delay_h", "How late it then is, on average.", "h", POSITIVE, blank="allowed if it is never late"),
+    Field(
+        "delay_law", "The law of that delay.", type="text", default="fixed", choices=("fixed", "exponential")
+    ),
 )
 _SUPPLY_STATES = (
     name("supply", "The supply that takes this state.", "supplies"),
@@ -191,5 +217,11 @@ TABLES = (
         "it takes no other outage data.",
         _SUPPLY_STATES,
     ),
+    TableSpec(
+        "withdrawal_curves",
+        "Withdrawal from gas stores, a row for each point: linear between points, and level beyond them.",
+        _WITHDRAWAL_CURVES,
+    ),
+    TableSpec("deliveries", "Cargoes and other fuel on a schedule. What does not fit is lost.", _DELIVERIES),
     TableSpec("gas_demands", "Gas users other than the generators.", _GAS_DEMANDS),
 )

@@ -61,6 +61,30 @@ _GENERATORS = (
         blank="gas only",
     ),
     Field("backup_refill_mw", "Deliveries to that tank, in MWh an hour.", "MW", NOT_NEGATIVE, default=0.0),
+    Field(
+        "backup_switch_h",
+        "Time without output when it switches to that fuel.",
+        "h",
+        NOT_NEGATIVE,
+        default=0.0,
+    ),
+    Field("backup_switch_failure", "Probability that one unit fails to switch.", "", FRACTION, default=0.0),
+    Field(
+        "stock_mwh",
+        "Electricity that the row's full reservoir or fuel stock makes.",
+        "MWh",
+        POSITIVE,
+        blank=NO_LIMIT,
+    ),
+    Field("inflow_mw", "Inflow to that stock, in MWh an hour.", "MW", NOT_NEGATIVE, default=0.0),
+    profile("inflow_profile", "Multiplies the inflow."),
+    Field(
+        "initial_share",
+        "How full its stock or backup tank is at the start of each year.",
+        "",
+        FRACTION,
+        default=1.0,
+    ),
     name("wind_site", "Where its wind blows.", "wind_sites", blank="not a wind turbine"),
     name("power_curve", "Its output by wind speed.", "power_curves", blank="allowed without `wind_site`"),
     name("hydro_plant", "The plant whose water it shares.", "hydro_plants", blank="not run-of-river"),
@@ -168,6 +192,9 @@ _BATTERIES = (
     Field("charge_efficiency", "Stored over drawn.", "", _EFFICIENCY, default=1.0),
     Field("discharge_efficiency", "Delivered over taken from store.", "", _EFFICIENCY, default=1.0),
     Field("initial_share", "How full it is at the start of each year.", "", FRACTION, default=1.0),
+    profile("profile", "Multiplies what it can deliver."),
+    profile("charge_profile", "Multiplies what it can draw."),
+    profile("energy_profile", "Multiplies its size. What no longer fits is lost."),
     *COMPONENT,
 )
 _DEMAND_RESPONSE = (
@@ -186,6 +213,8 @@ _DEMAND_RESPONSE = (
         "integer",
         blank="it is never lost",
     ),
+    profile("profile", "Multiplies what can be put off."),
+    profile("payback_profile", "Multiplies what can be served."),
     *COMPONENT,
 )
 _LOADS = (

@@ -1,0 +1,78 @@
+"""What limits and feeds the stores hour by hour, beside their own sizes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coupling.states.history import History
+from coupling.system.resources import BackupTank, Inventory, Stock
+from coupling.system.stores import Stores
+from coupling.system.system import Component
+from gasnet.network import Floats
+
+_STAYS_SWITCHED_H = 24
+_NOISE_MW = 0.01
+
+
+def inflow_of(history: History, store: Component) -> Floats:
+    """By hour. A delivery that is late beyond the year's end never comes."""
+    model, profile, inflow = store.model, history.system.profile, np.zeros(history.size)
+    if isinstance(model, Inventory):
+        inflow += model.refill_nm3_h * history.hourly(profile(model.refill_profile))
+    elif isinstance(model, Stock):
+        inflow += model.inflow_mw * history.hourly(profile(model.inflow_profile))
+    elif isinstance(model, BackupTank):
+        inflow += model.refill_mw
+    for number, due in enumerate(store.stocking.deliveries):
+        late, length = history._numbers(f"delivery {number} {store.id}", 2).T
+        delay_h = due.delay_h * (-np.log(length) if due.is_random else 1.0) * (late < due.late_probability)
+        hour = due.hour + np.ceil(np.minimum(delay_h, history.hours)).astype(np.int64)
+        years = np.flatnonzero(hour < history.hours)
+        inflow[years * history.hours + hour[years]] += due.amount
+    return inflow
+
+
+def limits_of(history: History, components: Sequence[Component], stores: Stores) -> list[Floats]:
+    """By hour: the most out, the most in and the size of one store after another. None if none varies."""
+    if not any(any(each.limit_profiles) for each in components):
+        return []
+    return [
+        store[field] / (shape.max() or 1) * history.hourly(shape)
+        for each, store in zip(components, stores, strict=True)
+        for field, name in zip(("most_out", "most_in", "high"), each.limit_profiles, strict=True)
+        for shape in [history.system.profile(name)]
+    ]
+
+
+def switching_share(history: History, store: Component) -> Floats:
+    """By hour: the share of its units that would come through a switch to backup fuel begun then."""
+    if not (failure := store.stocking.switch_failure):
+        return np.ones(history.size)
+    draws = [
+        history._numbers(f"switch {unit} {store.id}", history.hours).ravel() for unit in range(store.count)
+    ]
+    return (np.array(draws) >= failure).mean(axis=0)
+
+
+class Switches:
+    """A plant starts to switch at the first call on its backup fuel, and is back a day after the last."""
+
+    def __init__(self, components: Sequence[Component], shares: Floats) -> None:
+        """`shares` has a row for each hour of one year, and a column for each of the stores."""
+        self._plants = {k: each for k, each in enumerate(components) if each.stocking.switches}
+        self._shares, self._spells = shares, dict[int, tuple[int, int]]()  # the first call and the latest
+
+    def _most_mw(self, store: int, now: int) -> float:
+        first, latest = self._spells.get(store, (now, now))
+        first, plant = first if now - latest <= _STAYS_SWITCHED_H else now, self._plants[store]
+        self._spells[store] = first, now
+        ready = min(max(now + 1 - first - plant.stocking.switch_h, 0.0), 1.0)
+        return float(plant.capacity_mw * ready * self._shares[first, store])
+
+    def restrict(self, now: int, give_mw: Floats, given_mw: Callable[[], Floats]) -> None:
+        """Cut down what is on offer, for each plant that the operator would call on."""
+        waiting = set(self._plants)
+        while waiting and (called := waiting.intersection(np.flatnonzero(given_mw() > _NOISE_MW).tolist())):
+            waiting -= called
+            for store in called:
+                give_mw[store] = min(give_mw[store], self._most_mw(store, now))
