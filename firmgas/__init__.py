@@ -45,12 +45,15 @@ if TYPE_CHECKING:
     from firmgas.grid import GridState as GridState
     from firmgas.grid import solve_grid as solve_grid
     from firmgas.outlooks import look_ahead as look_ahead
+    from firmgas.plans import n_minus_1 as n_minus_1
+    from firmgas.plans import plan as plan
     from firmgas.records import Availability as Availability
     from firmgas.records import OutageFit as OutageFit
     from firmgas.records import availability as availability
     from firmgas.records import fit_outages as fit_outages
     from firmgas.replays import replay as replay
     from firmgas.results import Credit as Credit
+    from firmgas.results import Plan as Plan
     from firmgas.results import Replay as Replay
     from firmgas.results import Result as Result
     from firmgas.results import RideThrough as RideThrough
@@ -79,9 +82,19 @@ _HOMES = {
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
     "firmgas.grid": ["GridState", "solve_grid"],
     "firmgas.outlooks": ["look_ahead"],
+    "firmgas.plans": ["n_minus_1", "plan"],
     "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
     "firmgas.replays": ["replay"],
-    "firmgas.results": ["Credit", "Replay", "Result", "RideThrough", "Screening", "WindLimit", "load_result"],
+    "firmgas.results": [
+        "Credit",
+        "Plan",
+        "Replay",
+        "Result",
+        "RideThrough",
+        "Screening",
+        "WindLimit",
+        "load_result",
+    ],
     "firmgas.rides": ["ride_through"],
     "firmgas.screening": ["propose_loops", "screen"],
     "firmgas.states": ["average_states"],

@@ -103,6 +103,11 @@ def credit(
     for name in ids:
         if name not in known:
             raise UsageError(f"The case has no component {name!r}. {suggest(str(name), known)}")
+    if within := sorted(set(ids) & set(case.boosters["compressor"])):
+        raise UsageError(
+            f"{within[0]!r} sits within a pipe, which only building it cuts. Build it first, "
+            "and value it then; or compare the firm MW to spare that screen --target gives."
+        )
     sets = [[known[name] for name in ids]] if together else [[known[name]] for name in ids]
     pairs, rows = [_pair(base, members) for members in sets], list[Document]()
     variants = list(dict.fromkeys([base, *(variant for pair in pairs for variant in pair)]))

@@ -47,6 +47,11 @@ class View:
     def _estimates(self, key: str) -> Mapping[str, Estimate]:
         return MappingProxyType({name: Estimate(**parts) for name, parts in self._document[key].items()})
 
+    def _with_estimates(self, key: str) -> Mapping[str, Any] | None:
+        if (found := plain(self._document.get(key))) is None:
+            return None
+        return MappingProxyType({k: Estimate(**v) if isinstance(v, dict) else v for k, v in found.items()})
+
 
 class _Stored(View):
     __slots__ = ()
@@ -69,6 +74,11 @@ class _Stored(View):
     def in_units(self, units: str) -> Self:
         """The same result, with its tables, plots and report in "si" or "us". All else stays in "si"."""
         return type(self)(in_units(self._document, units))
+
+    @property
+    def standard(self) -> Mapping[str, Any] | None:
+        """With a target: its `index` and `limit`, the `verdict`, the `estimate` and the `firm_margin_mw`."""
+        return self._with_estimates("standard")
 
     @property
     def table_names(self) -> tuple[str, ...]:
@@ -200,15 +210,50 @@ class Screening(_Stored):
     @property
     def portfolio(self) -> Mapping[str, Any] | None:
         """With a budget: the chosen `ids`, their cost, and their joint reductions as estimates."""
-        if (portfolio := plain(self._document["portfolio"])) is None:
-            return None
-        return MappingProxyType(
-            {k: Estimate(**v) if isinstance(v, dict) else v for k, v in portfolio.items()}
-        )
+        return self._with_estimates("portfolio")
 
     def __repr__(self) -> str:
         ranking = ", ".join(row["id"] for row in self._document["candidates"])
         return f"<Screening {self._document['case']['name']!r}: {ranking}>"
+
+
+class Plan(_Stored):
+    """The cheapest set that meets a criterion, from `plan`. Its `standard` is that of the set."""
+
+    __slots__ = ()
+
+    @property
+    def feasible(self) -> bool | None:
+        """True if `built` is shown to meet the criterion, False if no set can, and None if neither."""
+        return self._document["feasible"]
+
+    @property
+    def built(self) -> tuple[str, ...]:
+        """What to build, as `Case.build` takes it. If `feasible` is None, the likeliest set, if any."""
+        return tuple(self._document["built"])
+
+    @property
+    def annual_cost(self) -> float | None:
+        """None where there is no set."""
+        return self._document["annual_cost"]
+
+    @property
+    def cost_bound(self) -> float | None:
+        """No set that costs less meets the criterion. None if none does at any cost."""
+        return self._document["cost_bound"]
+
+    @property
+    def proven(self) -> bool:
+        """Whether the set is shown to be the cheapest, or that there is none."""
+        return bool(self._document["proven"])
+
+    @property
+    def confirmation(self) -> Mapping[str, Any] | None:
+        """The set's `estimate` and `verdict` on fresh draws, and their `seed`. None if nothing is drawn."""
+        return self._with_estimates("confirmation")
+
+    def __repr__(self) -> str:
+        return f"<Plan {self._document['case']['name']!r}: feasible={self.feasible}, {list(self.built)}>"
 
 
 class Credit(_Stored):
@@ -320,13 +365,14 @@ def sweep_frame(document: Document) -> pd.DataFrame:
 
 def load_result(
     path: str | Path,
-) -> Result | Screening | Credit | WindLimit | Replay | RideThrough | pd.DataFrame:
+) -> Result | Screening | Plan | Credit | WindLimit | Replay | RideThrough | pd.DataFrame:
     """Read what `--out` or `save` wrote, from the folder or its result.json. A sweep is its frame."""
     document = storage.load(Path(path))
     if document["kind"] == "sweep":
         return sweep_frame(document)
     kinds: dict[str, Any] = {
         "screening": Screening,
+        "plan": Plan,
         "credit": Credit,
         "wind_limit": WindLimit,
         "replay": Replay,

@@ -1,27 +1,24 @@
 """`screen`: which candidates to build."""
 
-from dataclasses import replace
-from itertools import pairwise
+from contextlib import suppress
 from math import isfinite
-from typing import Any, Unpack
+from typing import Unpack
 
 from cases.case import Case
 from coupling.indices import recorders
-from coupling.indices.findings import Findings
 from coupling.methods import Method, require_whole, stopped_at
-from coupling.studies.portfolio import Portfolio, best_portfolio
+from coupling.studies.portfolio import best_portfolio
 from coupling.studies.study import Study
-from coupling.system.system import Component
-from coupling.system.variant import Variant
-from firmgas.assessment import avoidable, details, importance_of, is_worth_a_warning
+from coupling.system.offers import Portfolio
+from firmgas.assessment import details, importance_of
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.planning import merits
+from firmgas.planning.investments import NOTHING, Investments
+from firmgas.planning.search import whole
+from firmgas.planning.targets import GAS, Target, TargetLike, as_target, with_standard
 from firmgas.results import Screening
-
-HOURS_PER_YEAR = 8760
-_NAMED = 5
-_WEEKLY_YEAR_H = 8736  # 52 weeks, as the IEEE test systems count a year
 
 
 def screen(
@@ -29,127 +26,83 @@ def screen(
     method: Method | None = None,
     *,
     budget: float | None = None,
+    target: TargetLike | None = None,
     importance: bool = False,
     **options: Unpack[Options],
 ) -> Screening:
-    """Each candidate of a case against the base, on shared draws. The options are those of `assess`.
+    """Each candidate and project of a case against the base, on shared draws.
 
     With a yearly `budget` it also picks the affordable set with the least EENS: among all of them if there
-    are at most 64, and otherwise greedily by EENS removed per unit of cost.
+    are at most 64, and otherwise greedily by EENS removed per unit of cost. With a `target`, the base and
+    each candidate get a verdict. That and the options are as in `assess`.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     if budget is not None and not (isfinite(budget) and budget >= 0):
         raise UsageError(f"The budget must be 0 or more, not {budget!r}.")
-    base = settings.variant(settings.loaded(case), method, building=None, audited=True)
-    system = base.system
-    candidates = [c for c in system.components if c.candidate]
-    if not candidates:
+    investments = Investments(case, method, settings)
+    if not (choices := investments.offers.choices):
         raise UsageError(
             "The case has no candidates. Give some rows candidate = true and an annual_cost, or have loops "
             "proposed with --propose N (propose_loops in Python)."
         )
-    judge = _Judge(case, base, candidates)
+    limit = None if target is None else as_target(target, investments.variant(), method, settings.solver)
     with settings.study(case) as study:
-        judge.evaluate(study, method, [frozenset({candidate.id}) for candidate in candidates])
-        reference, ranking = judge.base, judge.ranking()
-        portfolio = judge.portfolio(study, method, budget) if budget is not None else None
-        ranked = importance_of(study, method, reference) if importance else None
-        judge.complete &= ranked is not None or not importance
-    document: Document = heading("screening", case, method, settings) | {"base": reference.indices()}
-    document |= ranking
-    document |= {"value_of_lost_load_per_mwh": judge.value_per_mwh, "portfolio": portfolio}
-    document |= details(case, reference, ranked)
-    rows = ranking["candidates"] * base.audited
-    if held := [row for row in rows if is_worth_a_warning(row["avoidable_by_joint_mwh"], row["eens_mwh"])]:
-        stakes = ", ".join(f"{row['avoidable_by_joint_mwh']} MWh with {row['id']}" for row in held[:_NAMED])
-        document["warnings"].append(
-            f"Joint coupling could rank the candidates otherwise: it would avoid {stakes}."
-        )
-    document["summary"]["complete"] = judge.complete
-    if not judge.complete:
-        raise Interrupted(Screening(document))
-    return Screening(document)
+        found = investments.run(study, method, [NOTHING, *choices.values()], audited=True)
+        base, ranking = found[NOTHING], merits.ranking(investments, found, limit, margins=False)
+        about, portfolio, complete = details(case, base, None), None, False
+        about["tables"] |= ranking.pop("tables")
+        about["warnings"] += merits.cautions(ranking, base)
+        if limit:
+            with_standard(about, limit, base)
+        with suppress(KeyboardInterrupt):
+            if about["summary"]["complete"]:
+                for done, row in enumerate(rows := ranking["candidates"]):
+                    if limit:
+                        study.runner.report("margins", done, len(rows))
+                        row["firm_margin_mw"] = limit.firm_margin_mw(found[choices[row["id"]]])
+                if budget is not None:
+                    stopped = stopped_at(method, base.step)
+                    portfolio = _portfolio(investments, study, stopped, budget, limit, rows, about["tables"])
+                if importance and (ranked := importance_of(study, method, base)) is not None:
+                    about["tables"]["importance"] = ranked
+                complete = not importance or "importance" in about["tables"]
+    about["summary"]["complete"] = complete
+    document = heading("screening", case, method, settings) | {"base": base.indices()} | ranking
+    screening = Screening(document | {"portfolio": portfolio} | about)
+    if not complete:
+        raise Interrupted(screening)
+    return screening
 
 
-class _Judge:
-    def __init__(self, case: Case, base: Variant, candidates: list[Component]) -> None:
-        self._variant, self._candidates = base, {candidate.id: candidate for candidate in candidates}
-        self.value_per_mwh = case.market["value_of_lost_load_per_mwh"]
-        self._latest: dict[Portfolio, Findings] = {}
-        self.complete = True
+def _portfolio(
+    investments: Investments,
+    study: Study,
+    method: Method,
+    budget: float,
+    target: Target | None,
+    ranking: list[Document],
+    tables: Document,
+) -> Document:
+    index = "eens_mwh" if investments.variant().system.load_mw.any() else GAS
 
-    @property
-    def base(self) -> Findings:
-        return self._latest[frozenset()]
+    def run(sets: list[Portfolio]) -> merits.Found:
+        whole((found := investments.run(study, method, [NOTHING, *sets])).values())
+        return found
 
-    def evaluate(self, study: Study, method: Method, portfolios: list[Portfolio]) -> None:
-        sets = list(dict.fromkeys([frozenset(), *portfolios]))
-        evaluations = study.run(method, [replace(self._variant, built=built) for built in sets])
-        self._latest = dict(zip(sets, evaluations, strict=True))
-        self.complete = self.base.complete
+    def risk_of(sets: list[Portfolio]) -> list[float]:
+        found = run(sets)
+        return [found[each].indices()[index].value for each in sets]
 
-    def _merits(self, portfolio: Portfolio) -> dict[str, Any]:
-        evaluation = self._latest[portfolio]
-        indices, reduction = evaluation.indices(), evaluation.reduction_from(self.base)
-        cost = sum(self._candidates[name].annual_cost for name in sorted(portfolio))
-        removed, hours = reduction["eens_mwh"], evaluation.hours
-        periods_a_year = 1.0 if hours == _WEEKLY_YEAR_H else HOURS_PER_YEAR / hours
-        benefit = None if self.value_per_mwh is None else removed.scaled(self.value_per_mwh * periods_a_year)
-        noise = 1e-9 * indices["eens_mwh"].value
-        found = evaluation.reduction_from(self.base, as_found=True)["eens_mwh"]
-        effect = "better" if found.low > noise else "worse" if found.high < -noise else "unclear"
-        return {
-            "annual_cost": cost,
-            "effect": "none" if max(-found.low, found.high) <= noise else effect,
-            **{name: indices[name] for name in ("eens_mwh", "lolp", "lole_h", "unserved_gas_nm3_h")},
-            "eens_reduction_mwh": removed,
-            "lole_reduction_h": reduction["lole_h"],
-            "unserved_gas_reduction_nm3_h": reduction["unserved_gas_nm3_h"],
-            **avoidable(evaluation),
-            "yearly_benefit": benefit,
-            "benefit_cost_ratio": benefit.scaled(1 / cost) if benefit is not None and cost else None,
-        }
-
-    def ranking(self) -> Document:
-        rows: list[dict[str, Any]] = [
-            {"id": name, "kind": candidate.kind} | self._merits(frozenset({name}))
-            for name, candidate in self._candidates.items()
-        ]
-        rows.sort(
-            key=lambda row: (-row["eens_reduction_mwh"].value, -row["unserved_gas_reduction_nm3_h"].value)
-        )
-        rows[-1]["ahead_of_next"], proven = None, True
-        for row, following in pairwise(rows):
-            ours, theirs = (self._latest[frozenset({each["id"]})] for each in (row, following))
-            row["ahead_of_next"] = ours.reduction_from(theirs, as_found=True)["eens_mwh"].low > 0
-            proven = proven and ours.reduction_from(theirs)["eens_mwh"].low > 0
-        settled = all(row["ahead_of_next"] for row in rows[:-1])
-        return {"candidates": rows, "ranking_settled": settled, "ranking_proven": proven}
-
-    def portfolio(self, study: Study, method: Method, budget: float) -> Document | None:
-        method, self._variant = stopped_at(method, self.base.step), replace(self._variant, audited=False)
-        alone = {row["id"]: row["eens_reduction_mwh"].value for row in self.ranking()["candidates"]}
-        index = "eens_mwh" if self._variant.system.load_mw.any() else "unserved_gas_nm3_h"
-
-        def risk_of(portfolios: list[Portfolio]) -> list[float]:
-            if self.complete:
-                self.evaluate(study, method, portfolios)
-            if not self.complete:
-                raise KeyboardInterrupt
-            return [self._latest[portfolio].indices()[index].value for portfolio in portfolios]
-
-        costs = {name: candidate.annual_cost for name, candidate in self._candidates.items()}
-        try:
-            chosen, search = best_portfolio(costs, budget, risk_of)
-        except KeyboardInterrupt:
-            self.complete = False
-            return None
-        ids = [name for name in alone if name in chosen]
-        return (
-            {"ids": ids, "budget": budget, "search": search}
-            | self._merits(chosen)
-            | {"sum_of_single_reductions_mwh": sum(alone[name] for name in ids)}
-        )
+    chosen, search = best_portfolio(investments.offers, budget, risk_of)
+    found = run([chosen, *merits.lesser(investments, chosen).values()])
+    tables["members"] = merits.members(investments, found, chosen)
+    alone = {row["id"]: row["eens_reduction_mwh"].value for row in ranking if row["id"] in chosen}
+    return (
+        {"ids": list(dict.fromkeys([*alone, *investments.ids(chosen)])), "budget": budget, "search": search}
+        | merits.merits(investments, found, chosen)
+        | (target.standing(found[chosen]) if target else {})
+        | {"sum_of_single_reductions_mwh": sum(alone.values())}
+    )
 
 
 def propose_loops(

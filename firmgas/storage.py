@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAIN_FILE = "result.json"
-_KINDS = ("result", "screening", "sweep", "credit", "wind_limit", "replay", "ride_through")
-_INDEX_GROUPS = ("indices", "base", "unlimited_fuel", "gas_network_cost", "grid_cost")
+_KINDS = ("result", "screening", "plan", "sweep", "credit", "wind_limit", "replay", "ride_through")
+_INDEX_GROUPS = ("indices", "base", "planned", "unlimited_fuel", "gas_network_cost", "grid_cost")
 _ASSESSED = (
     *(
         "indices",
@@ -34,11 +34,13 @@ _ASSESSED = (
     *("orders", "by_bus", "by_feeder", "by_bus_hour", "substations", "grid_buses", "grid_lines"),
     *(f"intact_{name}" for name in ("nodes", "pipes", "equipment", "supplies", "demands", "plants")),
 )
+_INVESTED = ("candidates", "relief", "candidate_places", "members")
 # The tables that each study may give, so that a file in their way is found before it starts.
 TABLE_NAMES = {
     "result": _ASSESSED,
     "look_ahead": (*_ASSESSED, "hours", "bus_hours"),
-    "screening": (*_ASSESSED, "candidates"),
+    "screening": (*_ASSESSED, *_INVESTED),
+    "plan": (*_ASSESSED, *_INVESTED, "sets", "cost_curve", "binding", "failures"),
     "sweep": ("variants",),
     "credit": ("resources",),
     "wind_limit": ("curve",),

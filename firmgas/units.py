@@ -43,7 +43,7 @@ _LABELS = "|".join(_BY_LABEL)
 _KEY = re.compile(rf"(?s)(\w+(?<!_per)_)({'|'.join(_BY_ENDING)})(:.*)?")
 _WORD = re.compile(rf"(?<!/)(?<!per )(?<!\ba )\b({_LABELS})(?!\w)")
 _AMOUNT = re.compile(rf"(?<![\w.])(\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?) ({_LABELS})(?!\w)")
-_PROSE = ("text", "warnings")  # sentences of our own, with amounts in them
+_PROSE = ("text", "warnings", "limits")  # sentences of our own, with amounts in them
 _AS_GIVEN = ("case", "method", "options", "units_down")
 # Unicode keeps these code points for a program's own use.
 _MASKS = {label[0]: chr(0xFDD0 + place) for place, label in enumerate(_BY_LABEL)}
@@ -113,9 +113,11 @@ def _converted(document: Document, rename: Callable[[str], str], keep: Callable[
     def walk(value: Any, key: str, unit: _Unit | None, given: bool) -> Any:
         if isinstance(value, dict):
             given |= key in _AS_GIVEN
-            # A limit has the unit of the index beside it.
+            # A limit or an estimate has the unit of the index beside it.
             own = {
-                name: _unit_of(value.get("index") if name == "limit" else name) for name in value if not given
+                name: _unit_of(value.get("index") if name in ("limit", "estimate") else name)
+                for name in value
+                if not given
             }
             return {
                 keep(name if given else rename(name)): walk(item, name, own.get(name) or unit, given)

@@ -1,22 +1,26 @@
 """A table of variants for a sweep: a path of `Case.vary` in each column, a variant in each row."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cases.case import Case
+from cases.case import Case, content_of
 from cases.errors import CaseError, Problem, refusal
 from cases.format.limits import MAX_VARIANTS
 from cases.format.schema import SECTIONS, TABLES
 from cases.format.spec import Field
+from cases.load import load_case
 from cases.reading.cells import BadCell, as_text, is_blank, parse
 from cases.reading.files import read_grid
 from cases.reading.grid import REMARKS, plain_name
 from cases.reading.table import abridged, cell_reader, notation_of
 from cases.reading.units import Conversion, other_names
+from cases.rules.projects import offers_of
 from cases.variation import SHORTHANDS
 
-LABEL = "variant"
+LABEL, BUILD, CASE = _WORDS = "variant", "build", "case"  # the columns that are not paths
 _UNAMBIGUOUS = "Drop the thousands separator, or add a zero to the decimals, as in 1,2340."
 
 
@@ -27,7 +31,7 @@ def _field(path: str) -> Field:
         return SECTIONS[head][column]
     if head in TABLES and column in TABLES[head].columns:
         return TABLES[head].field(column)
-    return Field(column, "", type="text" if path == LABEL else "number")
+    return Field(column, "", type="text" if path in _WORDS else "number")
 
 
 def _path(heading: str) -> str:
@@ -51,9 +55,22 @@ def _converted(path: str) -> tuple[str, Conversion | None]:
     return (f"{stem}.{conversion.target.name}" if conversion else path), conversion
 
 
+def applied(case: Case, row: Mapping[str, Any]) -> Case:
+    """With a row's values, and then with what it builds: a list, or ids joined by +, or none."""
+    case = case.vary({path: value for path, value in row.items() if path not in _WORDS and value is not None})
+    if (ids := row.get(BUILD)) is None:
+        return case
+    if isinstance(ids, str) or not isinstance(ids, Iterable):
+        text = as_text(ids)
+        if text in offers_of(content_of(case).tables).costs:
+            return case.build(text)
+        ids = [] if text.lower() in ("", "none") else [name.strip() for name in text.split("+")]
+    return case.build(*ids)
+
+
 def read_variants(file: Path, case: Case) -> list[dict[str, Any]]:
     """The changes of each row, all of which the case accepts. Raises CaseError with every problem."""
-    grid = read_grid(file, file.name, [LABEL, *SHORTHANDS], _is_path)
+    grid = read_grid(file, file.name, [*_WORDS, *SHORTHANDS], _is_path)
     if len(grid.rows) > MAX_VARIANTS:
         raise refusal(grid.file, f"it has more than {MAX_VARIANTS:,} variants", "Split the table.")
     problems = abridged(grid.problems)
@@ -86,10 +103,14 @@ def read_variants(file: Path, case: Case) -> list[dict[str, Any]]:
                 remedy = _UNAMBIGUOUS if "decimal_mark" in fault.remedy else fault.remedy
                 faults.append(Problem(grid.file, grid.rows[i], path, fault.message, remedy))
         problems += abridged(faults)
+    opened = cache(load_case)
     refused: dict[tuple[str | None, str], list[Problem]] = {}
     for row, changes in zip(grid.rows, variants, strict=True):
         try:
-            case.vary({path: value for path, value in changes.items() if path != LABEL})
+            # Another case is looked for beside the table first.
+            if CASE in changes and (file.parent / changes[CASE]).exists():
+                changes[CASE] = str(file.parent / changes[CASE])
+            applied(opened(changes[CASE]) if CASE in changes else case, changes)
         except CaseError as error:
             for problem in error.problems:
                 alike = refused.setdefault((problem.column, problem.remedy), [])

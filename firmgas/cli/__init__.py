@@ -17,6 +17,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": studies.run,
     "screen": studies.screen,
+    "plan": studies.plan,
     "sweep": studies.sweep,
     "look-ahead": grid.look_ahead_command,
     "credit": worth.credit,

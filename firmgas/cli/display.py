@@ -3,6 +3,7 @@
 from typing import Any
 
 from firmgas.cli.common import cell, say, show_rows, show_table
+from firmgas.cli.decisions import show_answer, show_ranking, show_standard, target_headings
 
 Document = dict[str, Any]
 _LABELS = {
@@ -112,6 +113,7 @@ def show_result(document: Document) -> None:
     tables = document["tables"]
     _show_heading(document)
     _show_indices(document, "indices")
+    show_standard(document)
     _show_reserve(document["reserve"])
     _show_grid(document)
     headings = {
@@ -137,38 +139,26 @@ def show_result(document: Document) -> None:
 def show_screening(document: Document) -> None:
     _show_heading(document)
     _show_indices(document, "base")
-    headings = {
-        "id": "candidate",
-        "effect": "effect",
-        "eens_reduction_mwh": "EENS removed, MWh",
-        "lole_reduction_h": "LOLE removed, h",
-        "unserved_gas_reduction_nm3_h": "unserved gas removed, Nm³/h",
-        "benefit_cost_ratio": "benefit/cost",
-    }
-    show_rows("Candidates, best first", document["candidates"], headings)
-    close = [row["id"] for row in document["candidates"] if row["ahead_of_next"] is False]
-    say(
-        f"\nThe ranking is not settled: {', '.join(close)} may be level with the next."
-        if close
-        else "\nThe ranking is settled."
-        if document["ranking_proven"]
-        else "\nThe ranking holds for the dispatches found, but is not proven."
-    )
-    if document["ranking_settled"] and not document["ranking_proven"]:
-        say("Gas states that are not proven could still change it; a higher --effort proves more of them.")
-    if document["value_of_lost_load_per_mwh"] is None:
-        say("For benefits in money, give value_of_lost_load_per_mwh under [market].")
-    if portfolio := document["portfolio"]:
-        say(
-            f"Within {cell(float(portfolio['budget']))} a year ({portfolio['search']} search): build "
-            f"{', '.join(portfolio['ids']) or 'nothing'}, for {cell(float(portfolio['annual_cost']))}. "
-            f"That removes {cell(portfolio['eens_reduction_mwh'])} MWh of EENS."
-        )
+    show_ranking(document)
     _show_importance(document)
+
+
+def show_plan(document: Document) -> None:
+    if "secure" in document:
+        say(document["case"]["name"])
+        show_warnings(document)
+    else:
+        _show_heading(document)
+        _show_indices(document, "base")
+    show_answer(document)
 
 
 def show_sweep(document: Document) -> None:
     say(document["case"]["name"])
     headings = {name: name for name in ("variant", *document["paths"])}
     headings |= {name: _LABELS[name] for name in _BRIEF}
+    headings |= target_headings(document["variants"], document.get("standard"))
     show_rows("", document["variants"], headings | {"unlimited_fuel_eens_mwh": "EENS with unlimited fuel"})
+    if (standard := document.get("standard")) and standard["meaning"]:
+        say(f"\n{standard['index']}: {standard['meaning']}")
+    show_warnings(document)

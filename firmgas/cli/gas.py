@@ -20,6 +20,7 @@ from firmgas.cli.common import (
     say,
     show_rows,
 )
+from firmgas.cli.decisions import show_supply_standard
 
 _ENDS = {"id": "id", "from_node": "from", "to_node": "to", "flow_nm3_h": "flow Nm³/h"}
 _TABLES = {
@@ -92,17 +93,22 @@ def contingencies(
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch the intact network, then with each supply, station and pipe wholly out."""
+    from firmgas.documents import plain
     from firmgas.gas import contingency_rows
     from firmgas.options import Settings
+    from firmgas.planning.investments import bare_variant
+    from firmgas.planning.supply_standard import supply_standard
     from firmgas.units import in_units, require_units
 
     require_units(units)
     settings = Settings.of({"solver": solver, "workers": workers, "progress": True})
-    states = contingency_rows(open_case(case, build, changes), settings)
+    states = contingency_rows(opened := open_case(case, build, changes), settings)
+    index = supply_standard(bare_variant(opened, settings), settings.solver)
+    document = {"states": states, "n_minus_1": plain(index)}
     if as_json:
-        emit({"states": states})
+        emit(document)
     else:
-        present(_show_contingencies, in_units({"states": states}, units))
+        present(_show_contingencies, in_units(document, units))
 
 
 def _show_contingencies(document: dict[str, Any]) -> None:
@@ -119,3 +125,4 @@ def _show_contingencies(document: dict[str, Any]) -> None:
         [state | {"down": "".join(state["down"]) or "nothing"} for state in document["states"]],
         headings,
     )
+    show_supply_standard(document)

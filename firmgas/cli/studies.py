@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 ImportanceOption = Annotated[
     bool, typer.Option("--importance", help="Also find what each component's failures cost.")
 ]
+TargetOption = Annotated[
+    str | None,
+    typer.Option(metavar="INDEX=LIMIT", help="A standard to meet. One day in ten years is loss_days=0.1."),
+]
 _MOST_POINTS = 100_000
 
 
@@ -73,9 +77,10 @@ def screen(
     loop_cost_per_km: Annotated[
         float | None, typer.Option(help="The yearly cost of a proposed loop, per km.")
     ] = None,
+    target: TargetOption = None,
     importance: ImportanceOption = False,
 ) -> None:
-    """Rank the case's candidates by the risk that each removes."""
+    """Rank the case's candidates and projects by the risk that each removes, and by net benefit."""
     method = flags.chosen_method()
     if propose is not None and budget is not None and loop_cost_per_km is None:
         raise UsageError("To pick proposed loops within a budget, give their cost with --loop-cost-per-km.")
@@ -88,13 +93,38 @@ def screen(
             case = firmgas.propose_loops(
                 case, propose, method, annual_cost_per_km=loop_cost_per_km or 0.0, **unsaved
             )
-        return firmgas.screen(case, method, budget=budget, importance=importance, **options).to_dict()
+        return firmgas.screen(
+            case, method, budget=budget, target=target, importance=importance, **options
+        ).to_dict()
 
     conduct(flags, study, display.show_screening, "screening")
 
 
-def _axis(text: str) -> list[Any]:
+@study_command
+def plan(
+    flags: StudyFlags,
+    target: TargetOption = None,
+    secure: Annotated[
+        int | None, typer.Option(metavar="N", help="Serve all load and gas with up to N outages.")
+    ] = None,
+    max_sets: Annotated[int, typer.Option(help="With a target: about how many sets may be run.")] = 300,
+) -> None:
+    """Find the cheapest set of candidates and projects that meets a target, or that is secure."""
+    method = flags.chosen_method()
+    # A script may pass one seed to every command.
+    unasked = secure is not None and method == firmgas.Sampling(seed=flags.seed or 0)
+
+    def study(case: "Case") -> dict[str, Any]:
+        asked: dict[str, Any] = {"target": target, "secure": secure, "max_sets": max_sets} | flags.options()
+        return firmgas.plan(case, None if unasked else method, **asked).to_dict()
+
+    conduct(flags, study, display.show_plan, "plan")
+
+
+def _axis(path: str, text: str) -> list[Any]:
     """A list such as 1,2,5 or a range such as 2000:3600:200, both ends included."""
+    if path in ("build", "case"):
+        return [value.strip() for value in text.split(",")]
     if ":" not in text:
         return [parse_value(value) for value in text.split(",")]
     try:
@@ -115,7 +145,9 @@ def sweep(
     vary: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="PATH=VALUES", help="As load_mw=2000,2400 or load_mw=2000:3600:200. Repeat for a grid."
+            metavar="PATH=VALUES",
+            help="As load_mw=2000,2400, load_mw=2000:3600:200, build=none,A,A+B or case=ONE,TWO. "
+            "Repeat for a grid.",
         ),
     ] = None,
     table: Annotated[
@@ -136,7 +168,7 @@ def sweep(
     axes = [assignment(each, "--vary") for each in vary or ()]
     if len(dict(axes)) < len(axes):
         raise UsageError("A path is in two --vary flags. List all its values in one.")
-    grid = changes_of({path: _axis(values) for path, values in axes})
+    grid = changes_of({path: _axis(path, values) for path, values in axes})
     method, settings = flags.chosen_method(), Settings.of(flags.options())
 
     def study(case: "Case") -> dict[str, Any]:

@@ -18,13 +18,13 @@ Trace = dict[str, Any]
 Describe = Callable[[Row], str]
 _PRESSURE = [[0, "#eef6fc"], [0.5, "#56a5d8"], [1, "#08306b"]]
 _RISK = ("#f5cf87", "#f0a245", "#e06f1f", "#b5400c", "#741d05")
-_FAINT, _PIPE = "#d3dae0", "#aebdca"
+FAINT, _PIPE = "#d3dae0", "#aebdca"
 _STILL_NM3_H = 0.5  # a smaller flow is solver noise, and has no direction
 _NAMED_RISKS = 6
 _MOST_SIDE_BY_SIDE = 14  # nodes, for the two maps to share a row
 
 
-def _lines(marks: Sequence[Mark], colour: str, width: float, dash: str = "solid") -> Trace:
+def line_trace(marks: Sequence[Mark], colour: str, width: float, dash: str = "solid") -> Trace:
     """Many lines as one trace, since a browser slows with each trace."""
     x, y = ([v for mark in marks for v in (*mark.path[:, column].tolist(), None)] for column in (0, 1))
     style = {"color": colour, "width": width, "dash": dash}
@@ -51,7 +51,7 @@ def _beside(mark: Mark) -> str:
     return _side(mark.towards)
 
 
-def _markers(name: str, marks: Sequence[Mark], describe: Describe, marker: Trace, **more: Any) -> Trace:
+def marker_trace(name: str, marks: Sequence[Mark], describe: Describe, marker: Trace, **more: Any) -> Trace:
     return {
         "type": "scatter",
         "mode": "markers",
@@ -65,7 +65,7 @@ def _markers(name: str, marks: Sequence[Mark], describe: Describe, marker: Trace
     } | more
 
 
-def _labels(marks: Sequence[Mark], named: Callable[[Row], bool], colour: str = INK) -> Trace:
+def labels_of(marks: Sequence[Mark], named: Callable[[Row], bool], colour: str = INK) -> Trace:
     return {
         "mode": "markers+text",
         "text": [literal(shortened(mark.row["id"], 14)) if named(mark.row) else "" for mark in marks],
@@ -74,7 +74,7 @@ def _labels(marks: Sequence[Mark], named: Callable[[Row], bool], colour: str = I
     }
 
 
-def _size(drawing: Drawing) -> float:
+def node_size(drawing: Drawing) -> float:
     return float(np.clip(50 / len(drawing.nodes) ** 0.36, 5, 15))
 
 
@@ -82,7 +82,7 @@ def _assets(drawing: Drawing) -> list[tuple[str, list[Mark], str, str, float]]:
     """Each kind of asset has a shape of its own, so that colour is not needed to tell them apart."""
     stations = [mark for mark in drawing.equipment if mark.row["kind"] == "compressor"]
     others = [mark for mark in drawing.equipment if mark.row["kind"] != "compressor"]
-    size = max(_size(drawing), 9)
+    size = max(node_size(drawing), 9)
     return [
         ("Valve, other", others, "bowtie", MUTED, 0.7 * size),
         ("Compressor", stations, "diamond", PURPLE, size),
@@ -120,7 +120,7 @@ def _bearing(mark: Mark) -> float:
 
 
 def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]:
-    links, size = drawing.pipes + drawing.equipment, _size(drawing)
+    links, size = drawing.pipes + drawing.equipment, node_size(drawing)
     most = max([abs(mark.row["flow_nm3_h"]) for mark in links] + [still])
 
     def grade(mark: Mark) -> int:
@@ -136,10 +136,10 @@ def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]
         demand = f"Delivers {number(served[row['id']])} Nm³/h" if served[row["id"]] else ""
         return hover(row["id"], f"{number(row['pressure_bar'])} bar (limits {limits})", demand)
 
-    traces = [_lines(drawing.supplies + drawing.plants, GREY, 1)]
+    traces = [line_trace(drawing.supplies + drawing.plants, GREY, 1)]
     for step in range(7):
         own = [mark for mark in links if grade(mark) == step]
-        traces.append(_lines(own, _PIPE, max(step * size / 12, 1), "solid" if step else "dot"))
+        traces.append(line_trace(own, _PIPE, max(step * size / 12, 1), "solid" if step else "dot"))
     arrows = {
         "symbol": ["arrow" if grade(mark) else "circle" for mark in drawing.pipes],
         "angle": [_bearing(mark) for mark in drawing.pipes],
@@ -147,7 +147,7 @@ def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]
         "color": "#3d4b58",
         "line": {"width": 0},
     }
-    traces.append(_markers("Flow", drawing.pipes, _operation, arrows, showlegend=False))
+    traces.append(marker_trace("Flow", drawing.pipes, _operation, arrows, showlegend=False))
     dots = {
         "size": size,
         "color": [mark.row["pressure_bar"] for mark in drawing.nodes],
@@ -155,16 +155,18 @@ def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]
         "colorbar": _key("Pressure, bar"),
         "line": {"color": MUTED, "width": 0.8},
     }
-    names = _labels(drawing.nodes, lambda _: drawing.small, MUTED)
-    traces.append(_markers("Node", drawing.nodes, node, dots, showlegend=False, **names))
+    names = labels_of(drawing.nodes, lambda _: drawing.small, MUTED)
+    traces.append(marker_trace("Node", drawing.nodes, node, dots, showlegend=False, **names))
     for name, marks, symbol, colour, own_size in _assets(drawing):
         marker = {"symbol": symbol, "color": colour, "size": own_size}
-        traces.append(_markers(name, marks, _operation, marker, **_labels(marks, lambda _: drawing.small)))
+        traces.append(
+            marker_trace(name, marks, _operation, marker, **labels_of(marks, lambda _: drawing.small))
+        )
     return traces
 
 
 def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -> list[Trace]:
-    links, size, most = drawing.pipes + drawing.equipment, _size(drawing), max(risks.values())
+    links, size, most = drawing.pipes + drawing.equipment, node_size(drawing), max(risks.values())
     named = sorted(risks, key=lambda name: -risks[name])[:_NAMED_RISKS]
 
     def describe(row: Row) -> str:
@@ -173,18 +175,18 @@ def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -
     def grade(mark: Mark) -> int:
         return ceil(len(_RISK) * (risks.get(mark.row["id"], 0.0) / most))
 
-    traces = [_lines(drawing.supplies + drawing.plants, _FAINT, 1)]
-    for step, colour in enumerate((_FAINT, *_RISK)):
+    traces = [line_trace(drawing.supplies + drawing.plants, FAINT, 1)]
+    for step, colour in enumerate((FAINT, *_RISK)):
         own = [mark for mark in links if grade(mark) == step]
-        traces.append(_lines(own, colour, 1.5 + step * max(size, 10) / 11))
+        traces.append(line_trace(own, colour, 1.5 + step * max(size, 10) / 11))
     dots = {"size": 0.5 * size, "color": GREY}
-    traces.append(_markers("Node", drawing.nodes, lambda row: hover(row["id"]), dots, showlegend=False))
+    traces.append(marker_trace("Node", drawing.nodes, lambda row: hover(row["id"]), dots, showlegend=False))
     risky = []
     for name, marks, symbol, _, own_size in [("Pipe", drawing.pipes, "circle", "", 3.0), *_assets(drawing)]:
         plain = {"symbol": symbol, "size": own_size, "color": "white", "line": {"color": GREY, "width": 1}}
         text = _operation if marks is drawing.plants else describe
         hidden = {"opacity": 0} if marks is drawing.pipes else {}
-        traces.append(_markers(name, marks, text, plain | hidden, showlegend=not hidden))
+        traces.append(marker_trace(name, marks, text, plain | hidden, showlegend=not hidden))
         risky += [(mark, symbol, own_size) for mark in marks if mark.row["id"] in risks]
     steps = [[(step + end) / len(_RISK), colour] for step, colour in enumerate(_RISK) for end in (0, 1)]
     marks = [mark for mark, _, _ in risky]
@@ -198,11 +200,11 @@ def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -
         "colorbar": _key(title),
         "line": {"width": 0},
     }
-    labels = _labels(marks, lambda row: row["id"] in named)
-    return [*traces, _markers("Risk", marks, describe, marker, showlegend=False, **labels)]
+    labels = labels_of(marks, lambda row: row["id"] in named)
+    return [*traces, marker_trace("Risk", marks, describe, marker, showlegend=False, **labels)]
 
 
-def _figure(drawing: Drawing, traces: list[Trace]) -> Chart:
+def map_figure(drawing: Drawing, traces: list[Trace]) -> Chart:
     (left, bottom), (right, top) = drawing.corners().tolist()
     return chart(
         [trace for trace in traces if trace["x"]],
@@ -215,7 +217,7 @@ def _figure(drawing: Drawing, traces: list[Trace]) -> Chart:
 
 
 def network(document: Document) -> Section | None:
-    if not rows_of(document, "intact_nodes"):
+    if not rows_of(document, "intact_nodes") or "secure" in document:
         return None
     drawing = drawing_of(document)
     width, height = np.ptp(drawing.corners(), axis=0)
@@ -224,7 +226,7 @@ def network(document: Document) -> Section | None:
         "aspect": float(np.clip(width / height, 1.2, 1.7)),
     }
     still = as_shown(document, "flow_nm3_h", _STILL_NM3_H)
-    figure = _figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands"), still))
+    figure = map_figure(drawing, _flow_map(drawing, rows_of(document, "intact_demands"), still))
     note = "Arrows give the direction of flow, and width its size. Dotted pipes carry none."
     plots = [Plot("map", "Pressure and flow with everything working", figure, note, **shape)]
 
@@ -240,7 +242,7 @@ def network(document: Document) -> Section | None:
             if (intact := sum(row[key] for row in rows if row["id"] is None)) > 0:
                 share = percent(intact / (intact + sum(risks.values())))
                 note += f" Not shown: the {share} that arises with the network intact."
-            figure = _figure(drawing, _risk_map(drawing, risks, key, title))
+            figure = map_figure(drawing, _risk_map(drawing, risks, key, title))
             plots.append(Plot("risk_map", "Where failures cost most", figure, note, **shape))
             break
     lead = f"{counted(len(drawing.nodes), 'node')} and {counted(len(drawing.pipes), 'pipe')}."

@@ -12,6 +12,7 @@ from firmgas.units import reworded
 _KINDS = {
     "result": "Adequacy assessment",
     "screening": "Investment screening",
+    "plan": "Least-cost plan",
     "sweep": "Sweep",
     "credit": "Capacity credit",
     "wind_limit": "Limit on wind",

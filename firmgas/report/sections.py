@@ -9,15 +9,19 @@ from firmgas.report import (
     indices,
     investment,
     linepack,
+    plan,
     provenance,
     risk,
     seasons,
+    standard,
     sweep,
     worth,
 )
 from firmgas.report.blocks import Section
 
 SECTIONS: list[Callable[[Document], Section | None]] = [
+    plan.plan,
+    standard.standard,
     investment.ranking,
     investment.portfolio,
     sweep.curves,

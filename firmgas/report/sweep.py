@@ -4,7 +4,8 @@ from typing import Any
 
 from firmgas.documents import Document
 from firmgas.report.blocks import Chart, Plot, Row, Section, Table
-from firmgas.report.charts import SERIES, axis, band, bars, chart, line
+from firmgas.report.charts import INK, SERIES, axis, band, bars, chart, line
+from firmgas.report.standard import limit_of
 from firmgas.report.words import (
     amount,
     hover,
@@ -92,7 +93,13 @@ def curves(document: Document) -> Section | None:
     if not document.get("variants"):
         return None
     keys, rows = telling_indices(document["variants"]), [_with_added(row) for row in document["variants"]]
-    keys = [key for key in keys if all(row.get(key) for row in rows)]
+    standard = document.get("standard")
+    days = next((key for key in ("loss_days", "lole_d") if key in rows[0]), None)
+    keys = [key for key in keys if key != "firm_margin_mw"] + [
+        days or "",
+        standard["index"] if standard else "",
+    ]
+    keys = [key for key in dict.fromkeys(keys) if all(row.get(key) for row in rows)]
     shown = [(key, key, name_of(key, spelled_out=True), label_of(key)) for key in keys]
     if "eens_mwh" in keys and all(_ADDED in row and row["gas_states"] for row in rows):
         shown.append((_ADDED, "eens_mwh", "What the gas network adds", label_of("eens_mwh", "added")))
@@ -105,6 +112,20 @@ def curves(document: Document) -> Section | None:
         else:
             hovers = [hover(name, amount(row[key], index)) for name, row in zip(names, rows, strict=True)]
             figure = bars(names, [row[key] for row in rows], hovers, label)
+        if standard and key == standard["index"]:
+            along, across = ("y", "x") if found else ("x", "y")
+            ends = {
+                f"{along}0": standard["limit"],
+                f"{along}1": standard["limit"],
+                f"{across}0": 0,
+                f"{across}1": 1,
+            }
+            mark = {
+                "type": "line",
+                f"{across}ref": "paper",
+                "line": {"color": INK, "width": 1, "dash": "dash"},
+            }
+            figure["layout"]["shapes"] = [mark | ends]
         plots.append(Plot(f"sweep_{key}", title, figure))
     # The columns of paths get keys of their own, since a path may share its name with an index.
     paths = {f"path {path}": path for path in document["paths"]}
@@ -114,4 +135,13 @@ def curves(document: Document) -> Section | None:
     if found:
         dotted = any(trace.get("name") == "Unlimited fuel" for plot in plots for trace in plot.figure["data"])
         lead = "Bands are 95% intervals." + " Dotted lines are the risk with unlimited fuel." * dotted
-    return Section("Variants", lead, plots=plots, tables=[Table.of("All variants", cells, columns)])
+    if standard:
+        columns |= {"verdict": "Standard", "firm_margin_mw": "Firm MW to spare"}
+        met = sum(row["verdict"] == "meets" for row in rows)
+        lead += (
+            f" The dashed line is the standard {limit_of(standard)}, which {met} of {len(rows)} are shown "
+            "to meet."
+        )
+        lead = " ".join(filter(None, [lead, standard["meaning"]]))
+    table = Table.of("All variants", cells, columns, folded=not standard)
+    return Section("Variants", lead, plots=plots, tables=[table])

@@ -3,8 +3,10 @@
 from firmgas.documents import Document
 from firmgas.report.blocks import Row
 from firmgas.report.indices import indices_of
-from firmgas.report.investment import REDUCTIONS, criterion, effect_of
+from firmgas.report.investment import REDUCTIONS, criterion, effect_of, money_sentence
 from firmgas.report.linepack import ride_verdict
+from firmgas.report.plan import plan_verdict
+from firmgas.report.standard import standing, today
 from firmgas.report.sweep import variant_name
 from firmgas.report.words import amount, counted, joined, number, percent, telling_indices, unit_of, value_of
 from firmgas.report.worth import credit_verdict, replay_verdict, wind_verdict
@@ -16,13 +18,19 @@ _SUBJECTS = {_EENS: "energy not served", _GAS: "unserved gas"}
 def verdict(document: Document) -> str:
     kinds = {
         "screening": _screening,
+        "plan": plan_verdict,
         "sweep": _sweep,
         "credit": credit_verdict,
         "wind_limit": wind_verdict,
         "replay": replay_verdict,
         "ride_through": ride_verdict,
     }
-    return kinds.get(document["kind"], _result)(document)
+    sentences = [kinds.get(document["kind"], _result)(document)]
+    if document["kind"] != "sweep" and (standard := today(document)):
+        sentences.insert(
+            0, standing("The case" if document["kind"] == "result" else "Today the case", standard)
+        )
+    return " ".join(sentences)
 
 
 def _about(estimate: Row, key: str) -> str:
@@ -70,7 +78,8 @@ def _screening(document: Document) -> str:
     removed, base = best[REDUCTIONS[index]], value_of(document["base"][index])
     clear = best is rows[0] and (index != _EENS or best["ahead_of_next"] is not False)
     sentence = (
-        f"{best['id']} {'is' if clear else 'may be'} the best of {counted(len(rows), 'candidate')}: it"
+        f"{best['id']} {'is' if clear else 'may be'} the best of {counted(len(rows), 'candidate')} by "
+        "risk: it"
         if len(rows) > 1
         else best["id"]
     ) + f" removes {_about(removed, index)} of {_SUBJECTS[index]}"
@@ -78,7 +87,9 @@ def _screening(document: Document) -> str:
         sentence += f", {percent(value_of(removed) / base)} of the total"
     if chosen := document.get("portfolio"):
         sentence += f"; within the budget, build {joined(chosen['ids']) or 'nothing'}"
-    return sentence + "."
+    dear = f" {best['id']} costs more than it saves." * (index == _EENS and best.get("pays") == "no")
+    money = money_sentence(document)
+    return f"{sentence}.{dear * (not money.startswith('Each'))} {money}".strip()
 
 
 def _sweep(document: Document) -> str:

@@ -19,6 +19,7 @@ from coupling.states.draws import BLOCK, Column, Draws
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
 from coupling.states.weights import Values, Weights
 from coupling.studies.portfolio import best_portfolio
+from coupling.system.offers import Offers
 from coupling.system.system import Outage
 from gasnet.solve import solve_state
 from tests.networks import network_of, random_case, state_of
@@ -125,7 +126,10 @@ def test_few_candidates_are_searched_exhaustively_and_so_find_a_pair_that_only_w
     def risk(sets):
         return [10 - 2 * ("solo" in s) - 7 * ({"pipe", "supply"} <= s) for s in sets]
 
-    assert best_portfolio({"solo": 1, "pipe": 1, "supply": 1}, 2, risk) == ({"pipe", "supply"}, "exhaustive")
+    assert best_portfolio(Offers({"solo": 1, "pipe": 1, "supply": 1}), 2, risk) == (
+        {"pipe", "supply"},
+        "exhaustive",
+    )
 
 
 def test_many_candidates_are_searched_greedily_without_paying_twice_for_one_cure():
@@ -138,4 +142,4 @@ def test_many_candidates_are_searched_greedily_without_paying_twice_for_one_cure
         ]
         return [20 - gain + ("harm" in s) for gain, s in zip(gains, sets, strict=True)]
 
-    assert best_portfolio(costs, 3.2, risk) == ({"cure", "small 8", "small 7"}, "greedy")
+    assert best_portfolio(Offers(costs), 3.2, risk) == ({"cure", "small 8", "small 7"}, "greedy")

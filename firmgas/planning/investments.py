@@ -1,0 +1,136 @@
+"""A case's candidates and projects, and the variant that each set of them makes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from cases.case import Case, case_of, content_of
+from cases.compiling.system import compile_case
+from cases.format.columns import gas
+from cases.format.schema import COMPONENT_TABLES
+from cases.rules.projects import altering, offers_of
+from cases.variation import altered
+from coupling.indices.findings import Findings, Rows
+from coupling.methods import Method
+from coupling.studies.study import Study
+from coupling.system.offers import Portfolio
+from coupling.system.resources import BackupTank
+from coupling.system.variant import Variant
+from firmgas.options import Settings
+
+NOTHING: Portfolio = frozenset()
+_GAS_SIDE = {*(spec.name for spec in gas.TABLES), "generators", "efficiency_curves"}
+
+
+def bare_variant(case: Case, settings: Settings) -> Variant:
+    """For single states, which need no outage times and remember no stores."""
+    system = compile_case(case)
+    return Variant(
+        system, unlimited_fuel=settings.no_gas, wiring=None if settings.copper_plate else system.grid
+    )
+
+
+class Investments:
+    """New rows stay candidates of one network, so that sets of them share its solved states with the base.
+
+    A set that changes rows is a system of its own. It shares the draws, which go by id, and also the solved
+    states unless it changes the gas network.
+    """
+
+    def __init__(self, case: Case, method: Method | None, settings: Settings) -> None:
+        """Without a method, the variants are for single states."""
+        self.case, self._method, self._settings = settings.loaded(case), method, settings
+        self._tables = content_of(self.case).tables
+        self.offers, self.altering = offers_of(self._tables), altering(self._tables)
+        self._systems = {NOTHING: self._compiled(self.case)}
+        # Whatever the method cannot honour is refused before any work is done.
+        for portfolio in self.offers.choices.values():
+            self.variant(portfolio)
+
+    def _compiled(self, case: Case) -> Variant:
+        if self._method is None:
+            return bare_variant(case, self._settings)
+        return self._settings.variant(case, self._method, building=None, audited=True)
+
+    def variant(self, portfolio: Portfolio = NOTHING, audited: bool = False) -> Variant:
+        if (changes := portfolio & self.altering) not in self._systems:
+            case = case_of(altered(content_of(self.case), changes))
+            self._systems[changes] = self._compiled(case)
+        own = self._systems[changes]
+        return replace(
+            own, built=portfolio - set(self._tables["projects"].keys), audited=own.audited and audited
+        )
+
+    def run(
+        self, study: Study, method: Method, sets: list[Portfolio], audited: bool = False
+    ) -> dict[Portfolio, Findings]:
+        """Only the findings of one call can be subtracted from each other."""
+        sets = list(dict.fromkeys(sets))
+        return dict(zip(sets, study.run(method, [self.variant(each, audited) for each in sets]), strict=True))
+
+    def ids(self, portfolio: Portfolio) -> list[str]:
+        return [name for name in self.offers.costs if name in portfolio]
+
+    @cached_property
+    def fuel_only(self) -> Portfolio:
+        """Those that make no difference where fuel is unlimited."""
+
+        def power_side(portfolio: Portfolio) -> object:
+            free = replace(self.variant(portfolio), unlimited_fuel=True)
+            fleet = [replace(c, model=None) if isinstance(c.model, BackupTank) else c for c in free.fleet]
+            return fleet, free.storage, free.lines, free.drives
+
+        # One that changes the rows of others may matter only with them, so all are compared.
+        everything = frozenset(self.offers.costs) - self.altering
+        return frozenset(
+            name
+            for name in self.offers.costs
+            if all(path.partition(".")[0] in _GAS_SIDE for path in self._paths(name))
+            if not self.offers.closed([name]) & self.altering - {name}
+            if power_side(everything | {name}) == power_side(everything - {name})
+        )
+
+    def _paths(self, name: str) -> list[str]:
+        changes = self._tables["project_changes"]
+        return changes["path"][changes.keys == name].tolist()
+
+    def about(self, name: str) -> dict[str, object]:
+        """What it is, in a table's row."""
+        projects, others = self._tables["projects"], self.ids(self.offers.closed([name]) - {name})
+        kind = next(
+            (self._tables[t].spec.kind for t in COMPONENT_TABLES if name in self._tables[t].keys), None
+        )
+        return {
+            "id": name,
+            "kind": "booster" if name in self._tables["boosters"].keys else kind or "project",
+            "description": "".join(projects["description"][projects.keys == name]) or None,
+            "built_with": others or None,
+        }
+
+    def places(self) -> Rows:
+        """Where each new or changed row lies, for the map."""
+        rows = []
+        for name, needed in self.offers.choices.items():
+            keys = [(table, key) for key in self.ids(needed) for table in COMPONENT_TABLES]
+            for path in (path for key in self.ids(needed) for path in self._paths(key)):
+                table, _, rest = path.removesuffix(".scale").partition(".")
+                named = rest.rpartition(".")[0]
+                keys += [(table, key) for key in ([named] if named else self._tables[table].keys)]
+            for table, key in dict.fromkeys(keys):
+                if key in (own := self._tables[table]).keys:
+                    row = own.row(own.keys.tolist().index(key))
+                    rows += [{"id": name, "component": key} | place for place in _places(table, row)]
+        return rows
+
+
+def _places(table: str, row: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A gas-fired plant is on the gas network alone."""
+    for network, node, ends in (
+        ("gas", row.get("node") or row.get("gas_node") or row.get("id", "") * (table == "gas_nodes"), "node"),
+        ("grid", row.get("bus"), "bus"),
+    ):
+        start, end = row.get(f"from_{ends}"), row.get(f"to_{ends}")
+        if node or start:
+            yield {"network": network, "node": node or None, "from_node": start, "to_node": end}
+            return

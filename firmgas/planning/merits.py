@@ -1,0 +1,176 @@
+"""What a set of investments is worth against another, in risk and in money, and what it relieves."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+from coupling.indices import recorders
+from coupling.indices.findings import Findings, Rows
+from coupling.system.offers import Portfolio
+from firmgas.assessment import avoidable, is_worth_a_warning
+from firmgas.documents import Document
+from firmgas.planning.investments import NOTHING, Investments
+from firmgas.planning.targets import GAS, Target
+from gasnet.explain import explain
+from gasnet.solve import first_pass
+from gasnet.state import layout_of
+
+HOURS_PER_YEAR = 8760
+_WHOLE_YEARS_H = (8736, 8760, 8784)  # 52 weeks, as the IEEE test systems count a year, and the calendar's
+_REDUCTIONS = {
+    "eens_mwh": "eens_reduction_mwh",
+    "lole_h": "lole_reduction_h",
+    "lole_d": "lole_reduction_d",
+    "loss_days": "loss_days_reduction",
+    GAS: "unserved_gas_reduction_nm3_h",
+}
+_NAMED, _RELIEVED, _LEAST_SHARE = 5, 3, 0.02
+_INTACT = "too little gas with the network intact"
+SHORTAGE = "too little generation or grid"
+Found = dict[Portfolio, Findings]
+
+
+def merits(
+    investments: Investments, found: Found, built: Portfolio, without: Portfolio = NOTHING
+) -> Document:
+    ours, theirs, value = found[built], found[without], investments.case.market["value_of_lost_load_per_mwh"]
+    indices, reduction, cost = (
+        ours.indices(),
+        ours.reduction_from(theirs),
+        investments.offers.cost(built - without),
+    )
+    a_year = 1.0 if ours.hours in _WHOLE_YEARS_H else HOURS_PER_YEAR / ours.hours
+    benefit = None if value is None else reduction["eens_mwh"].scaled(value * a_year)
+    net = benefit and replace(
+        benefit, value=benefit.value - cost, low=benefit.low - cost, high=benefit.high - cost
+    )
+    noise, sure = 1e-9 * indices["eens_mwh"].value, ours.reduction_from(theirs, as_found=True)["eens_mwh"]
+    effect = "better" if sure.low > noise else "worse" if sure.high < -noise else "unclear"
+    return {
+        "annual_cost": cost,
+        "effect": "none" if max(-sure.low, sure.high) <= noise else effect,
+        **{name: indices[name] for name in ("lolp", *_REDUCTIONS) if name in indices},
+        **{key: reduction[name] for name, key in _REDUCTIONS.items() if name in reduction},
+        **avoidable(ours),
+        "yearly_benefit": benefit,
+        "benefit_cost_ratio": benefit.scaled(1 / cost) if benefit is not None and cost else None,
+        "net_benefit": net,
+        "pays": net and ("yes" if net.low >= 0 else "no" if net.high < 0 else "unclear"),
+    }
+
+
+def ranking(investments: Investments, found: Found, target: Target | None, margins: bool = True) -> Document:
+    """Each choice, with whatever it needs, against the base."""
+    choices, base = investments.offers.choices, found[NOTHING]
+    rows: list[dict[str, Any]] = [
+        investments.about(name) | merits(investments, found, built) for name, built in choices.items()
+    ]
+    rows.sort(key=lambda row: (-row["eens_reduction_mwh"].value, -row[_REDUCTIONS[GAS]].value))
+    by_money = sorted((row for row in rows if row["net_benefit"]), key=lambda row: -row["net_benefit"].value)
+    places, causes = {row["id"]: place for place, row in enumerate(by_money, 1)}, Causes(base)
+    for row in rows:
+        own = found[choices[row["id"]]]
+        row |= {"net_benefit_rank": places.get(row["id"]), "ahead_of_next": None}
+        row |= target.standing(own, margins) if target else {}
+    proven = True
+    for row, following in pairwise(rows):
+        ours, theirs = (found[choices[each["id"]]] for each in (row, following))
+        row["ahead_of_next"] = ours.reduction_from(theirs, as_found=True)["eens_mwh"].low > 0
+        proven = proven and ours.reduction_from(theirs)["eens_mwh"].low > 0
+    relief = [{"id": row["id"]} | each for row in rows for each in causes.relieved(found[choices[row["id"]]])]
+    return {
+        "candidates": rows,
+        "ranking_settled": all(row["ahead_of_next"] for row in rows[:-1]),
+        "ranking_proven": proven,
+        "value_of_lost_load_per_mwh": investments.case.market["value_of_lost_load_per_mwh"],
+        "tables": {"relief": relief, "candidate_places": investments.places()},
+    }
+
+
+def lesser(investments: Investments, built: Portfolio) -> dict[str, Portfolio]:
+    """For each choice in a set, the set without it."""
+    offers = investments.offers
+    return {name: offers.without(built, name) for name in offers.choices if name in built}
+
+
+def members(investments: Investments, found: Found, built: Portfolio) -> Rows:
+    """What each adds to all the others. `found` has the set, and those of `lesser`."""
+    keys = ("annual_cost", "eens_reduction_mwh", "yearly_benefit", "net_benefit", "pays")
+    rows = (
+        (name, merits(investments, found, built, rest)) for name, rest in lesser(investments, built).items()
+    )
+    return [investments.about(name) | {key: row[key] for key in keys} for name, row in rows]
+
+
+def cautions(ranked: Document, base: Findings) -> list[str]:
+    rows, sentences = ranked["candidates"], []
+    audited = rows * base.variant.audited
+    if held := [row for row in audited if is_worth_a_warning(row["avoidable_by_joint_mwh"], row["eens_mwh"])]:
+        stakes = ", ".join(f"{row['avoidable_by_joint_mwh']} MWh with {row['id']}" for row in held[:_NAMED])
+        sentences.append(f"Joint coupling could rank the candidates otherwise: it would avoid {stakes}.")
+    if ranked["value_of_lost_load_per_mwh"] is not None and base.hours not in _WHOLE_YEARS_H:
+        period = "one hour was" if base.hours == 1 else f"{base.hours:,} hours were"
+        sentences.append(
+            f"For benefits in money, {period} taken for all {HOURS_PER_YEAR:,} of a year. If that is a peak, "
+            "they are overstated, perhaps many times. Give the load a year's profile before you trust them."
+        )
+    return sentences
+
+
+class Causes:
+    """A variant's risk by the outage that causes it, with the limits that bind in that outage."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.index = "eens_mwh" if findings.variant.system.load_mw.any() else GAS
+        self._risks, self._limits = self._by_cause(findings), cache(self._binding)
+
+    def _by_cause(self, findings: Findings) -> dict[str | None, float]:
+        key = GAS if self.index == GAS else "gas_caused_eens_mwh"
+        risks = {row["id"]: row[key] for row in recorders.component_risk(findings.variant, findings.visits())}
+        return risks | {SHORTAGE: max(findings.indices()[self.index].value - sum(risks.values()), 0.0)}
+
+    def _binding(self, cause: str | None) -> str | None:
+        """At the highest gas demand."""
+        variant = self._findings.variant
+        if cause == SHORTAGE or not variant.networks:
+            return None
+        layout = layout_of(network := variant.networks[0])
+        built = {p: layout.full[p] for name, p in layout.position.items() if name in variant.built}
+        state = layout.state(built | ({layout.position[cause]: 0.0} if cause in layout.position else {}))
+        if (outcome := first_pass(network, state, "fast")).dispatch is None:
+            return None
+        found = explain(network, state, outcome.dispatch, outcome.delivery_rule)
+        texts = [
+            f"{limit.component}: {limit.text}"
+            if limit.text.startswith(("its ", "more ", "no "))
+            else limit.text
+            for each in found
+            for limit in each.limits[:2]
+        ]
+        return "; ".join(list(dict.fromkeys(texts))[: _RELIEVED + 1]) or None
+
+    def _rows(self, amounts: dict[str | None, float], key: str, whole: float = 0.0) -> Rows:
+        least = max(_LEAST_SHARE * sum(map(abs, amounts.values())), 1e-6 * sum(self._risks.values()))
+        largest = sorted((cause for cause in amounts if amounts[cause] > least), key=lambda c: -amounts[c])
+        return [
+            {
+                "cause": _INTACT if c is None else c if c == SHORTAGE else f"{c} out",
+                f"{key}_{'nm3_h' if self.index == GAS else 'mwh'}": amounts[c],
+                "share": amounts[c] / (whole or self._risks[c]),
+                "limits": self._limits(c),
+            }
+            for c in largest[:_RELIEVED]
+        ]
+
+    def relieved(self, built: Findings) -> Rows:
+        """`share` is of that cause's own risk."""
+        left = self._by_cause(built)
+        return self._rows(
+            {cause: risk - left.get(cause, 0.0) for cause, risk in self._risks.items()}, "removed"
+        )
+
+    def remaining(self) -> Rows:
+        """`share` is of the whole risk."""
+        return self._rows(self._risks, "risk", sum(self._risks.values()))

@@ -1,0 +1,212 @@
+"""A limit on one index, whether it is met, and by how many firm MW."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from math import isfinite
+from numbers import Real
+
+import numpy as np
+
+from cases.errors import suggest
+from coupling.estimate import Z_95, Estimate
+from coupling.indices.findings import Findings
+from coupling.methods import Enumeration, Method, Sequential
+from coupling.solving.runner import Runner
+from coupling.studies.study import Study
+from coupling.system.variant import Variant
+from firmgas.documents import Document
+from firmgas.errors import UsageError
+from firmgas.planning.supply_standard import FORMULA, NETWORK, supply_standard
+from gasnet.solve import Solver
+
+TargetLike = str | tuple[str, float] | Mapping[str, float]
+GAS = "unserved_gas_nm3_h"
+_EVERYWHERE = ("lolp", "lole_h", "eens_mwh", "edns_mw", "neens_ppm", GAS)
+_IN_TIME = ("loss_days", "lolf", "lold_h", "loss_year_probability", "cvar95_mwh")
+_REACTIVE = ("lole_with_reactive_h", "reactive_ens_mvarh")
+_RATES = ("lolp", "edns_mw", "neens_ppm", "lold_h", GAS, FORMULA, NETWORK)  # the same for any length of year
+_MEANINGS = {
+    "loss_days": "Days with lost load in any hour. One day in ten years is 0.1 of these.",
+    "lole_d": "Days that lose load in their peak hour: the classical count of one day in ten years. It "
+    "misses losses at other hours, which loss_days counts in a sequential run.",
+    "lole_h": "Hours with lost load. One day in ten years is not 2.4 of these: use loss_days or lole_d.",
+    FORMULA: "The supply left without the largest, in percent of the peak day's gas demand.",
+    NETWORK: "The percentage of the peak day's gas demand that the network delivers without any one supply.",
+}
+_ROUNDING = 1e-9
+_FINE, _COARSE = (
+    1e-7,
+    1e-3,
+)  # of the peak: how closely a margin is found, without and with a run for each step
+_SHARE_OF_INTERVAL = 0.25
+
+
+@dataclass(frozen=True)
+class Target:
+    index: str
+    limit: float
+    solver: Solver = "auto"
+
+    @property
+    def is_floor(self) -> bool:
+        return self.index in (FORMULA, NETWORK)
+
+    @property
+    def falls_with_supply(self) -> bool:
+        """More power can split one event in two, or leave only the long ones."""
+        return self.index not in (GAS, FORMULA, NETWORK, "lolf", "lold_h", *_REACTIVE)
+
+    def estimate(self, findings: Findings) -> Estimate:
+        if self.is_floor:
+            return (supply_standard(findings.variant, self.solver) or {}).get(self.index, Estimate.exact(1e9))
+        return findings.indices()[self.index]
+
+    def excess(self, value: float) -> float:
+        """Above 0 where the limit is broken."""
+        return (self.limit - value if self.is_floor else value - self.limit) - _ROUNDING * self.limit
+
+    def verdict(self, estimate: Estimate) -> str:
+        best, worst = sorted(map(self.excess, (estimate.low, estimate.high)))
+        return "meets" if worst <= 0 else "fails" if best > 0 else "undecided"
+
+    def standing(self, findings: Findings, margin: bool = True) -> Document:
+        """The columns that a row of a table gains."""
+        estimate = self.estimate(findings)
+        firm_mw = self.firm_margin_mw(findings) if margin and findings.complete else None
+        return {self.index: estimate, "verdict": self.verdict(estimate), "firm_margin_mw": firm_mw}
+
+    def described(self) -> Document:
+        about = {"index": self.index, "limit": self.limit, "at_least": self.is_floor}
+        return about | {"meaning": _MEANINGS.get(self.index)}
+
+    def standard(self, findings: Findings, margin: bool = True) -> Document:
+        own = self.standing(findings, margin)
+        return self.described() | {"estimate": own.pop(self.index)} | own
+
+    def firm_margin_mw(self, findings: Findings) -> Estimate | None:
+        """The flat load that could be added within the limit; if negative, the perfect capacity lacking."""
+        variant = findings.variant
+        peak_mw = float(variant.system.load_mw.max())
+        if not (peak_mw and (self.falls_with_supply or self.index == "lolf")):
+            return None
+        rerun = variant.wiring is not None or findings.effort()["years"]
+        most_mw = 1.5 * (variant.installed_mw + sum(each.capacity_mw for each in variant.storage) + peak_mw)
+        return _crossing(
+            lambda mw: self.estimate(findings.shifted(-mw) if mw else findings),
+            self.excess,
+            (peak_mw / 16, most_mw, peak_mw * (_COARSE if rerun else _FINE)),
+        )
+
+    def warnings(self, variant: Variant) -> list[str]:
+        hours = variant.system.hours
+        if self.index in _RATES or 8700 < hours < 8800:
+            return []
+        period = "one hour" if hours == 1 else f"{hours:,} hours"
+        return [f"The limit on {self.index} is held against the case's {period}, not against a year."]
+
+
+def _crossing(
+    at: Callable[[float], Estimate], excess: Callable[[float], float], sizes_mw: tuple[float, float, float]
+) -> Estimate | None:
+    """Where a rising index, and each end of its interval, passes the limit. None if the index never does.
+
+    Each step may be a whole run, so the three share their steps, which stop at a share of the interval.
+    """
+    (stride, most, tolerance), known = sizes_mw, {0.0: at(0.0)}
+
+    def bracket(end: str) -> tuple[float, float]:
+        above = min((mw for mw in known if excess(getattr(known[mw], end)) > 0), default=np.inf)
+        return max((mw for mw in known if mw < above), default=-np.inf), above
+
+    def root(end: str) -> float:
+        below, above = bracket(end)
+        if not isfinite(above - below):
+            return -most if isfinite(above) else most
+        under, over = (excess(getattr(known[mw], end)) for mw in (below, above))
+        return below + (above - below) * under / (under - over)
+
+    for end in ("value", "low", "high"):
+        while not isfinite((ends := bracket(end))[1] - ends[0]):
+            side, edge = (1, ends[0]) if isfinite(ends[0]) else (-1, ends[1])
+            # With no loss left, the upper end is what the draws cannot rule out, and no more MW lower it.
+            if abs(edge) >= most or (side < 0 and not known[edge].value):
+                break
+            mw = side * min(2 * abs(edge) or stride, most)
+            known[mw] = at(mw)
+        if abs(root("value")) >= most:
+            return None
+    while True:
+        closed = [ends for ends in map(bracket, ("value", "low", "high")) if isfinite(ends[1] - ends[0])]
+        below, above = max(closed, key=lambda ends: ends[1] - ends[0])
+        span = max(ends[1] for ends in closed) - min(ends[0] for ends in closed)
+        if above - below <= max(tolerance, _SHARE_OF_INTERVAL * span):
+            break
+        known[(below + above) / 2] = at((below + above) / 2)
+    value = root("value")
+    low, high = (bracket(end)[side] for end, side in (("high", 0), ("low", 1)))
+    low, high = min(max(low, -most), value), max(min(high, most), value)
+    error = (root("low") - root("high")) / (2 * Z_95) if known[0.0].std_error else 0.0
+    return Estimate(value, max(error, 0.0), low, high)
+
+
+def parsed(target: TargetLike) -> tuple[str, float]:
+    pair: object = target
+    if isinstance(target, str):
+        index, _, number = target.replace("<=", "=").replace(">=", "=").partition("=")
+        try:
+            pair = index, float(number)
+        except ValueError:
+            pair = None
+    elif isinstance(target, Mapping) and len(target) == 1:
+        (pair,) = target.items()
+    match pair:
+        case (str(index), Real() as limit) if not isinstance(limit, bool) and 0 <= float(limit) < np.inf:
+            index = index.strip().lower()
+            if isinstance(target, str) and ("<=" if index in (FORMULA, NETWORK) else ">=") in target:
+                raise UsageError(f"The limit on {index} goes the other way. Write {index}={float(limit):g}.")
+            return index, float(limit)
+    raise UsageError(
+        f"A target is one INDEX=LIMIT, with a limit of 0 or more, such as lole_h=3; not {target!r}."
+    )
+
+
+def as_target(target: TargetLike, variant: Variant, method: Method, solver: Solver) -> Target:
+    """Refuses an index that the study would not give, before any work is done."""
+    index, limit = parsed(target)
+    if index in (FORMULA, NETWORK, GAS) and variant.network is None:
+        raise UsageError(f"{index} needs a gas network in the study. Choose another index.")
+    if index in (FORMULA, NETWORK) and supply_standard(variant, solver) is None:
+        raise UsageError(f"{index} needs some demand for gas. Choose another index.")
+    if index not in (*_EVERYWHERE, FORMULA, NETWORK) and index not in (given := _indices(variant, method)):
+        if index in (*_IN_TIME, *_REACTIVE) and not isinstance(method, Sequential):
+            remedy = "Use --method sequential (firmgas.Sequential in Python)"
+            raise UsageError(
+                f"Only a sequential run gives {index}. {remedy}{', or lole_d' * ('days' in index)}."
+            )
+        if index in ("lole_d", *_IN_TIME, *_REACTIVE):
+            lacking = "reactive load" if index in _REACTIVE else "hourly profiles"
+            raise UsageError(f"{index} needs a case with {lacking}. Use one of: {', '.join(given)}.")
+        raise UsageError(f"There is no index {index!r}. {suggest(index, [*given, FORMULA, NETWORK])}")
+    if index not in (GAS, FORMULA, NETWORK) and not variant.system.load_mw.any():
+        raise UsageError(f"The case has no electric load, so {index} says nothing. Use {GAS}.")
+    return Target(index, limit, solver)
+
+
+def _indices(variant: Variant, method: Method) -> list[str]:
+    """Those of the smallest run of its kind."""
+    bare = replace(variant, unlimited_fuel=True, wiring=None, joint=False, audited=False)
+    with Runner(1, None, None, None) as runner:
+        brief = Sequential(years=1) if isinstance(method, Sequential) else Enumeration(max_states=1)
+        return list(Study("fast", runner).run(brief, [bare])[0].indices())
+
+
+def with_standard(document: Document, target: Target, findings: Findings, key: str = "standard") -> None:
+    """Add it, the N−1 gas index and any warning. After Ctrl-C they come without the margin."""
+    document[key] = target.standard(findings, margin=False)
+    document["warnings"] += target.warnings(findings.variant)
+    try:
+        if document["summary"]["complete"]:
+            document["n_minus_1"] = supply_standard(findings.variant, target.solver)
+            document[key] = target.standard(findings)
+    except KeyboardInterrupt:
+        document["summary"]["complete"] = False

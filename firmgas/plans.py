@@ -1,0 +1,232 @@
+"""`plan`: the cheapest set of investments that meets a target, or that is secure against N outages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import islice
+from math import inf
+from types import MappingProxyType
+from typing import Any, Unpack
+
+from cases.case import Case
+from coupling.methods import Enumeration, Method, require_whole, stopped_at
+from coupling.system.offers import Portfolio
+from firmgas.assessment import details
+from firmgas.documents import Document, heading, plain
+from firmgas.errors import Interrupted, UsageError
+from firmgas.gas import network_tables
+from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.planning import merits
+from firmgas.planning.expansion import Expansion
+from firmgas.planning.investments import NOTHING, Investments, bare_variant
+from firmgas.planning.search import MOST_SETS, Search, fresh, whole
+from firmgas.planning.security import Failure
+from firmgas.planning.supply_standard import supply_standard
+from firmgas.planning.targets import TargetLike, as_target, with_standard
+from firmgas.results import Plan
+from gasnet.solve import Solver, first_pass
+
+_MOST_ON_CURVE, _MOST_FAILURES = 12, 10
+
+
+def plan(
+    case: CaseLike,
+    method: Method | None = None,
+    *,
+    target: TargetLike | None = None,
+    secure: int | None = None,
+    max_sets: int = MOST_SETS,
+    **options: Unpack[Options],
+) -> Plan:
+    """The cheapest set of the case's candidates and projects that meets one of two criteria.
+
+    `target`, such as "loss_days=0.1" or {"eens_mwh": 50}, limits an index. Each set is judged as a whole on
+    shared draws, from the cheapest up, and the winner is confirmed on fresh ones. After about `max_sets` the
+    search stops, and says that its set is not proven cheapest. The options are those of `assess`.
+
+    With `secure` = N, every state with up to N outages must serve all load and gas and take every contracted
+    flow. That is solved as a Pyomo model, within a budget that `effort` multiplies, and needs no method.
+    """
+    case, settings = as_case(case), Settings.of(options)
+    if (target is None) == (secure is None):
+        raise UsageError("Give one criterion: a target, as in --target lole_h=3, or --secure N.")
+    require_whole("max_sets", max_sets, 1)
+    if target is not None:
+        document = _for_target(case, as_method(method), settings, target, max_sets)
+    else:
+        require_whole("secure", secure, 0)
+        unused: Document = {"a method": method, "max_sets": max_sets != MOST_SETS}
+        unused |= {"staged coupling": settings.coupling == "staged", "a checkpoint": settings.checkpoint}
+        if given := [name for name, value in unused.items() if value]:
+            raise UsageError(f"A secure plan draws nothing, so {given[0]} has no bearing. Drop it.")
+        document = _for_security(case, settings, int(secure or 0))
+    if not document["summary"]["complete"]:
+        raise Interrupted(Plan(document))
+    return Plan(document)
+
+
+def n_minus_1(case: CaseLike, *, solver: Solver = "auto") -> Mapping[str, Any]:
+    """The N−1 gas index of Regulation (EU) 2017/1938, in percent: at least 100 meets it.
+
+    `n_minus_1_formula` is the supply left without the `largest`, over the gas demand of the peak day.
+    `n_minus_1_network` is the share of that demand which pipes and stations can deliver without the `worst`.
+    """
+    variant = bare_variant(as_case(case), Settings(solver=solver))
+    if (found := supply_standard(variant, solver)) is None:
+        raise UsageError("The N−1 gas index needs a gas network with some demand for gas.")
+    return MappingProxyType(found)
+
+
+def _answer(investments: Investments, built: Portfolio | None, shown: bool, bound: float) -> Document:
+    cost = inf if built is None else investments.offers.cost(built)
+    return {
+        "feasible": True if shown else False if bound == inf else None,
+        "built": investments.ids(built or NOTHING),
+        "annual_cost": cost,
+        "cost_bound": bound,
+        "proven": bound >= cost and (shown or built is None),
+    }
+
+
+def _for_target(
+    case: Case, method: Method, settings: Settings, wanted: TargetLike, max_sets: int
+) -> Document:
+    investments = Investments(case, method, settings)
+    offers, target = investments.offers, as_target(wanted, investments.variant(), method, settings.solver)
+    with settings.study(case) as study:
+        singles = investments.run(study, method, [NOTHING, *offers.choices.values()], audited=True)
+        base, ranked = singles[NOTHING], merits.ranking(investments, singles, target, margins=False)
+        about = details(case, base, None)
+        about["tables"] |= ranked.pop("tables")
+        about["warnings"] += merits.cautions(ranked, base)
+        with_standard(about, target, base, "base_standard")
+        search = Search(investments, study, stopped_at(method, base.step), target, max_sets)
+        outcome: Document = {"standard": target.described(), "nearest": None, "confirmation": None}
+        with suppress(KeyboardInterrupt):
+            complete, about["summary"]["complete"] = about["summary"]["complete"], False
+            if complete:
+                search.note(singles)
+                search.run()
+                outcome |= _examined(search, about["tables"])
+                about["summary"]["complete"] = True
+    rows = {
+        each: {"built": investments.ids(each), "annual_cost": offers.cost(each), target.index: trial.estimate}
+        | {"verdict": trial.verdict, "evidence": trial.evidence}
+        for each, trial in sorted(search.trials.items(), key=lambda item: offers.cost(item[0]))
+    }
+    about["tables"] |= {"sets": list(islice(rows.values(), 10 * max_sets))}
+    about["tables"] |= {"cost_curve": [rows[each] for each in search.front()]}
+    built = search.likeliest if search.best is None else search.best
+    answer = _answer(investments, built, search.best is not None, search.bound) | {"sets_judged": len(rows)}
+    return (
+        heading("plan", case, method, settings) | answer | outcome | {"base": base.indices()} | ranked | about
+    )
+
+
+def _examined(search: Search, tables: Document) -> Document:
+    """The answer in full, with what each member adds; or else the nearest to one, with what still binds."""
+    investments, target, study = search.investments, search.target, search.study
+    while search.best is None and search.likeliest not in (None, *search.confirmations):
+        if not search.confirm(search.likeliest or NOTHING):
+            break
+    # The curve goes on to all that can be built, and its points are all put on the same draws.
+    front = search.front()
+    extra = [investments.offers.most(), *front[:: -(-len(front) // _MOST_ON_CURVE)], front[-1]]
+    if new := [each for each in extra if getattr(search.trials.get(each), "evidence", "") != "all draws"]:
+        search.note(investments.run(study, search.method, new))
+        any(map(search.accepts, sorted(new, key=search.cost)))
+    built = search.likeliest if search.best is None else search.best
+    shown = search.front()[-1] if built is None else built
+    found = investments.run(
+        study, search.method, [NOTHING, shown, *merits.lesser(investments, shown).values()]
+    )
+    whole(found.values())
+    own = merits.merits(investments, found, shown)
+    tables["binding"] = merits.Causes(found[shown]).remaining()
+    outcome = {"standard": target.standard(found[shown]), "planned": found[shown].indices()}
+    outcome |= {key: own[key] for key in ("eens_reduction_mwh", "yearly_benefit", "net_benefit", "pays")}
+    if built is None:
+        return outcome | {"nearest": {"built": investments.ids(shown), "annual_cost": own["annual_cost"]}}
+    tables["members"] = merits.members(investments, found, built)
+    if (estimate := search.confirmations.get(built)) is None:
+        return outcome
+    seed = getattr(fresh(search.method), "seed", None)
+    return outcome | {
+        "confirmation": {
+            "seed": seed,
+            "index": target.index,
+            "estimate": estimate,
+            "verdict": target.verdict(estimate),
+        }
+    }
+
+
+def _for_security(case: Case, settings: Settings, outages: int) -> Document:
+    investments = Investments(case, None, settings)
+    base, offers = investments.variant(), investments.offers
+    if base.wiring and base.wiring.stations:
+        raise UsageError(
+            "A secure plan does not draw substations in detail. Remove that table, or use a target."
+        )
+    timed = len(base.system.load_mw) > 1
+
+    def row(failure: Failure) -> Document:
+        hour, down = failure.contingency
+        sizes = dict.fromkeys(("lost_mw", "unserved_gas_nm3_h", "untaken_gas_nm3_h"))
+        place = {"down": list(down), "hour": hour + 1 if timed else None}
+        return place | sizes | failure.facts | {"proven": failure.proven}
+
+    def failures(portfolio: Portfolio, most: int = _MOST_FAILURES) -> list[Document]:
+        """The first hour of each outage."""
+        seen: dict[tuple[str, ...], Document] = {}
+        for failure in expansion.failures(portfolio, explained=True):
+            seen.setdefault(failure.contingency.down, row(failure))
+            if len(seen) == most:
+                break
+        return list(seen.values())
+
+    with settings.study(case) as study:
+        expansion = Expansion(
+            offers,
+            investments.altering,
+            investments.variant,
+            outages,
+            settings.solver,
+            settings.effort,
+            study.runner.report,
+        )
+        tables, nearest = {"candidate_places": investments.places()}, None
+        try:
+            expansion.run()
+            if (built := expansion.best) is None:
+                nearest = {"built": investments.ids(offers.most()), "annual_cost": offers.cost(offers.most())}
+                tables["failures"] = failures(offers.most())
+            else:
+                tables["members"] = [
+                    investments.about(name) | {"annual_cost": offers.cost(built - rest)} | failure
+                    for name, rest in merits.lesser(investments, built).items()
+                    for failure in failures(rest, 1)
+                ]
+                tables["failures"] = failures(NOTHING) if built else []
+            if base.networks:
+                intact = first_pass(base.networks[0], (), "fast").dispatch
+                tables |= network_tables(case, base.networks[0], intact)
+            complete = True
+        except KeyboardInterrupt:
+            complete = False
+    everything = expansion.everything_fails and outages > 0
+    note = "The case gives no outage data, so every component was taken to be able to fail."
+    summary = {
+        "complete": complete,
+        "hours": base.system.hours,
+        "peak_load_mw": float(base.system.load_mw.max()),
+    }
+    document = heading("plan", case, Enumeration(), settings) | {
+        "method": {"name": "expansion", "secure": outages}
+    }
+    document |= _answer(
+        investments, expansion.best, expansion.best is not None, min(expansion.bound, expansion.cost)
+    )
+    document |= {"secure": outages, "nearest": nearest, "warnings": [note] * everything, "tables": tables}
+    return plain(document | {"summary": summary | {"states_checked": expansion.checked}})

@@ -1,0 +1,183 @@
+"""A plan: what to build, how sure that is, and what else was tried."""
+
+from firmgas.documents import Document
+from firmgas.report.blocks import Card, Plot, Row, Section, Table, rows_of
+from firmgas.report.charts import BLUE, GREEN, GREY, INK, axis, chart, error_bars, line
+from firmgas.report.investment import estimate_card, maps, members_table, overpriced
+from firmgas.report.standard import limit_of, margin_of
+from firmgas.report.words import cell, counted, hover, joined, label_of, number, percent
+
+FAILURE_COLUMNS = {
+    "down": "Down",
+    "hour": "Hour",
+    "lost_mw": "Load lost, MW",
+    "unserved_gas_nm3_h": "Unserved gas, Nm³/h",
+    "untaken_gas_nm3_h": "Untaken gas, Nm³/h",
+    "limits": "What binds",
+}
+
+
+def named(ids: list[str]) -> str:
+    return joined(ids, len(ids) + 1) or "nothing"
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 1e4 else f"{amount:,.6g}"
+
+
+def _goal(document: Document) -> str:
+    if "secure" in document:
+        outages = document["secure"]
+        return "full service with " + (
+            f"up to {counted(outages, 'outage')}" if outages else "everything working"
+        )
+    return limit_of(document["standard"])
+
+
+def plan_verdict(document: Document) -> str:
+    goal, built, bound = _goal(document), document["built"], document["cost_bound"]
+    if document["feasible"] is False:
+        return f"No set of the candidates gives {goal}."
+    if document["annual_cost"] is None:
+        return f"No set was found that gives {goal}, though one may exist at {money(bound)} a year or more."
+    if document["feasible"] and not built:
+        return f"Nothing needs to be built for {goal}."
+    what = f"build {named(built)}, for {money(document['annual_cost'])} a year"
+    if not document["feasible"]:
+        return f"No set is shown to give {goal}. The likeliest is to {what}; more draws or years would tell."
+    if document["proven"]:
+        return f"For {goal}, {what}. That is proven cheapest."
+    return f"For {goal}, {what}. That is not proven cheapest: no set under {money(bound)} will do."
+
+
+def grounds(document: Document) -> list[str]:
+    """What the verdict rests on."""
+    sentences, standard, nearest = [], document.get("standard", {}), document["nearest"]
+    if nearest:
+        tried = "The best set tried is" if standard else "Failures remain with"
+        sentences.append(f"{tried} {named(nearest['built'])}, at {money(nearest['annual_cost'])} a year.")
+    if "estimate" in standard and (nearest or document["built"]):
+        margin = margin_of(standard["firm_margin_mw"])
+        sentences.append(
+            f"With it, {standard['index']} is "
+            f"{cell(standard['estimate'])}{f', with {margin}' * bool(margin)}."
+        )
+    if fresh := document.get("confirmation"):
+        says = {"meets": "confirm it", "undecided": "cannot tell", "fails": "refute it"}[fresh["verdict"]]
+        sentences.append(f"Fresh draws {says}: {cell(fresh['estimate'])}.")
+    if document["feasible"] and "secure" in document:
+        sentences.append(
+            "A checked operating point serves each of "
+            f"{counted(document['summary']['states_checked'], 'state')}."
+        )
+    if not document["proven"] and document["summary"]["complete"]:
+        cost = document["annual_cost"]
+        rows = [r for r in rows_of(document, "sets") if cost is None or r["annual_cost"] < cost]
+        if undecided := sum(row["verdict"] == "undecided" for row in rows):
+            sentences.append(f"The draws leave {counted(undecided, 'cheaper set')} undecided.")
+        elif "secure" in document or document["feasible"] or cost is None:
+            sentences.append(
+                f"A higher {'--effort' if 'secure' in document else '--max-sets'} searches further."
+            )
+    if document["built"] and (net := document.get("net_benefit")) and net["value"] < 0:
+        sentences.append(
+            f"The plan costs {number(-net['value'])} a year more than the lost load that it saves."
+        )
+    return [*sentences, *overpriced(rows_of(document, "members"))]
+
+
+def readable(rows: list[Row]) -> list[Row]:
+    """With lists of ids as text."""
+    return [
+        row | {key: " + ".join(row[key]) or "nothing" for key in ("built", "down") if key in row}
+        for row in rows
+    ]
+
+
+def _curve(document: Document) -> Plot:
+    index, limit, rows = (
+        document["standard"]["index"],
+        document["standard"]["limit"],
+        readable(rows_of(document, "cost_curve")),
+    )
+    others = [row for row in readable(rows_of(document, "sets")) if row["evidence"] != "unlimited fuel"]
+
+    def trace(name: str, own: list[Row], colour: str, **more: object) -> Row:
+        hovers = [
+            hover(r["built"], f"{money(r['annual_cost'])} a year", f"{cell(r[index])}: {r['verdict']}")
+            for r in own
+        ]
+        x, y = ([row[key] for row in own] for key in ("annual_cost", index))
+        return (
+            line(x, y, colour, hovers, name=name, mode="markers", marker={"color": colour, "size": 7}) | more
+        )
+
+    best = trace("Best for its cost", rows, BLUE, mode="lines+markers", line={"color": BLUE, "shape": "hv"})
+    chosen = [
+        r
+        for r in others
+        if document["annual_cost"] is not None and r["built"] == readable([document])[0]["built"]
+    ]
+    traces = [
+        trace("Other sets", [row for row in others if row not in rows], GREY),
+        best | {"error_y": error_bars([row[index] for row in rows])},
+        trace("The plan", chosen, GREEN, marker={"color": GREEN, "size": 16, "symbol": "star"}),
+    ]
+    mark = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit}
+    figure = chart(
+        [each for each in traces if each["x"]],
+        380,
+        xaxis=axis("Cost a year", rangemode="tozero"),
+        yaxis=axis(label_of(index), rangemode="tozero"),
+        shapes=[mark | {"line": {"color": INK, "width": 1, "dash": "dot"}}],
+        showlegend=True,
+    )
+    note = "Of the sets that were run. The dotted line is the standard, and whiskers are 95% intervals."
+    return Plot("cost_curve", "Cost against risk", figure, note, wide=True)
+
+
+def plan(document: Document) -> Section | None:
+    if document["kind"] != "plan":
+        return None
+    cards, tables, standard = [], [], document.get("standard", {})
+    if (cost := document["annual_cost"]) is not None:
+        note = (
+            "Proven cheapest"
+            if document["proven"]
+            else f"No set under {money(document['cost_bound'])} will do"
+        )
+        cards.append(Card("Cost a year", number(cost), note=note))
+        cards += (
+            [estimate_card(label_of(standard["index"]), standard["estimate"])]
+            if "estimate" in standard
+            else []
+        )
+        cards += [estimate_card("Net benefit a year", net)] if (net := document.get("net_benefit")) else []
+    if "secure" in document:
+        members = readable(rows_of(document, "members"))
+        columns = {"id": "Build", "annual_cost": "Cost a year"} | FAILURE_COLUMNS
+        tables.append(
+            Table.of("Each part, and a state that fails without it", members, columns, folded=False)
+        )
+        title = "What still fails" if cost is None else "What fails with nothing built"
+        tables.append(
+            Table.of(title, readable(rows_of(document, "failures")), FAILURE_COLUMNS, cost is not None)
+        )
+    else:
+        binding = [row | {"share": percent(row["share"])} for row in rows_of(document, "binding")]
+        columns = {
+            "cause": "Cause",
+            "share": "Share of the risk left",
+            "limits": "What binds at the highest demand",
+        }
+        tables += [members_table(document), Table.of("What still binds", binding, columns, cost is not None)]
+        columns = {
+            "built": "Set",
+            "annual_cost": "Cost a year",
+            standard["index"]: label_of(standard["index"]),
+        }
+        columns |= {"verdict": "Verdict", "evidence": "Judged on"}
+        tables.append(Table.of("All sets judged", readable(rows_of(document, "sets")), columns))
+    plots = [_curve(document)] if len(rows_of(document, "cost_curve")) > 1 else []
+    tables = [table for table in tables if table.rows]
+    return Section("The plan", " ".join(grounds(document)), cards, plots + maps(document), tables)

@@ -1,0 +1,102 @@
+"""Whether a state can give full service, and what share of its demand it can deliver: by checked points."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasnet.attachment import Attachment, CoupledPoint, Ports
+from gasnet.coupled import CoupledAttempt
+from gasnet.dispatch import Dispatch
+from gasnet.network import Floats, Ints, Network
+from gasnet.problem import problem_of
+from gasnet.propagation import root_box
+from gasnet.solve import Solver
+from gasnet.state import State, layout_of
+from solvers.blocks import Block
+
+_NONE = np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    full: bool | None  # None if no point shows it and no bound refutes it
+    point: CoupledPoint | None  # the nearest to it; None if none was found within the pressure limits
+
+
+def firm_nm3_h(network: Network) -> Floats:
+    """A demand of priority 0 takes gas only where that pays, so nothing is owed to it."""
+    return network.demands.flow_nm3_h * (network.demands.priority > 0)
+
+
+def owed_nm3_h(network: Network, state: State) -> Floats:
+    layout = layout_of(network)
+    return np.minimum(network.supplies.min_flow_nm3_h, layout.supply_nm3_h(layout.amounts(state)))
+
+
+def _attempt(
+    network: Network, state: State, delivery_rule: bool, attached: Attachment
+) -> CoupledAttempt | None:
+    if root_box(problem_of(network, state, delivery_rule)) is None:
+        return None
+    return CoupledAttempt(network, state, delivery_rule, attached)
+
+
+def service(
+    network: Network,
+    state: State,
+    grid: Block,
+    loads: Ints,
+    plants: Ints,
+    solver: Solver,
+    nearby: Dispatch | None = None,
+) -> Service:
+    """Every firm demand served, every contracted flow taken, and the block's `loads` at their upper bounds.
+
+    `plants` are the block's columns that the plants' outputs cap.
+    """
+    own, count = len(grid.lower), len(network.supplies.ids)
+    ports, taken = Ports(network, own + count), own + np.arange(count)
+    caps = np.zeros((len(plants) + count, ports.size))
+    caps[np.arange(len(caps)), [np.append(ports.outputs, ports.supplies), np.append(plants, taken)]] = [
+        [1],
+        [-1],
+    ]
+    block = grid.widened(ports.size).with_rows(caps, np.zeros(len(caps)))
+    block.lower[taken], block.upper[taken] = 0.0, owed_nm3_h(network, state) * ports.mw_per_nm3_h
+    wanted = np.zeros(ports.size)
+    wanted[loads], wanted[taken] = block.upper[loads], block.upper[taken]
+    wanted[ports.served] = firm_nm3_h(network) * ports.mw_per_nm3_h
+    attached = Attachment(block, ports, (wanted > 0).astype(float), _NONE, _NONE)
+    if (attempt := _attempt(network, state, network.minimum_pressure == "delivery", attached)) is None:
+        return Service(False, None)
+    attempt.bound = wanted.sum()
+    attempt.first_pass(solver, nearby)
+
+    def verdict() -> bool | None:
+        least = wanted.sum() - attempt.problem.tolerance(0.0) * attempt.problem.unit * wanted.any()
+        return True if attempt.best >= least else False if attempt.bound < least or attempt.proven else None
+
+    while verdict() is None and attempt.climb():
+        pass
+    return Service(verdict(), attempt.point)
+
+
+def deliverable_share(network: Network, state: State, most: float, solver: Solver) -> tuple[float, float]:
+    """The largest multiple of all demands at once, up to `most`, that is shown to arrive; and a bound."""
+    flows = network.demands.flow_nm3_h
+    scaled = replace(network, demands=replace(network.demands, flow_nm3_h=flows * most))
+    ports = Ports(scaled, 1)
+    total_mw, rows = flows.sum() * ports.mw_per_nm3_h, np.zeros((len(flows), ports.size))
+    rows[:, 0], rows[np.arange(len(flows)), ports.served] = -flows / flows.sum(), 1.0
+    block = Block.empty().widened(ports.size).with_rows(rows, np.zeros(len(rows)))
+    block.lower[0], block.upper[0] = 0.0, most * total_mw
+    attached = Attachment(block, ports, 1.0 * (np.arange(ports.size) == 0), _NONE, _NONE)
+    for delivery_rule in (False, True)[network.minimum_pressure == "delivery" :]:
+        if attempt := _attempt(scaled, state, delivery_rule, attached):
+            attempt.first_pass(solver)
+            while solver == "auto" and attempt.climb():
+                pass
+            if not attempt.infeasible:
+                found = max(attempt.best, 0.0) / total_mw
+                return found, found if attempt.proven else min(attempt.bound / total_mw, most)
+    return 0.0, 0.0
