@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gasnet.bounding import Bound, Proof, ranges, transport_bound
+from gasnet.bounding import Bound, ranges, transport_bound
 from gasnet.branching import settle
 from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.network import Floats, Ints
 from gasnet.points import start_from, to_dispatch
 from gasnet.problem import Box, Problem
+from gasnet.proof import Incumbent, Proof
 from gasnet.search import Search
 from gasnet.state import State
 from gasnet.successive import Point, around
@@ -128,9 +129,12 @@ class Attempt:
     def run_repair(self, nearby: Dispatch) -> None:
         self.accept_point(self.search.repair(*start_from(self.problem, nearby), self.ceiling))
 
-    def run_search(self, nearby: Dispatch | None = None, also_cold: bool = False) -> None:
+    def run_search(
+        self, nearby: Dispatch | None = None, also_cold: bool = False, expected: float = np.inf
+    ) -> None:
         if nearby is not None:
-            self.accept_point(self.search.warm(*start_from(self.problem, nearby), self.ceiling))
+            start = start_from(self.problem, nearby)
+            self.accept_point(self.search.warm(*start, self.ceiling, self.problem.value(expected)))
         if (nearby is None or also_cold or self.dispatch is None) and not self.content:
             self.accept_point(self.search.cold(self.ceiling))
 
@@ -148,22 +152,28 @@ class Attempt:
         return self.accept(box.modes, solve_interior(self.search.program, box, x), self.tolerance)
 
     def run_proof(self, work_limit: float) -> None:
-        problem = self.problem
-        focus = (
-            start_from(problem, self.dispatch)[1][problem.flow]
-            if self.dispatch
-            else np.zeros(len(problem.flow))
-        )
-
-        def offer(box: Box, x: Floats) -> float:
-            self.polish(box.modes, x)
-            return problem.value(self.best)
+        def offer(box: Box, x: Floats, search: bool) -> Incumbent | None:
+            before = self.best
+            if search:
+                modes = self.problem.links.nearest_modes(box.modes, x)
+                self.accept_point(self.search.warm(modes, x, self.ceiling, expected=-np.inf))
+            else:
+                self.polish(box.modes, x)
+            return None if self.best <= before + self.tolerance / 100 else self._incumbent()
 
         try:
-            proof = Proof(problem, focus, problem.value(self.best), offer)
-            self._keep(proof.run(self.root, work_limit))
+            self._keep(Proof(self.problem, self._incumbent(), offer).run(self.root, work_limit))
         except SolverError:
             self.extra_work += work_limit
+
+    def _incumbent(self) -> Incumbent:
+        problem = self.problem
+        if self.dispatch is None:
+            return Incumbent(
+                -np.inf, np.zeros(problem.size), np.zeros(len(problem.flow) + problem.links.count)
+            )
+        modes, x = start_from(problem, self.dispatch)
+        return Incumbent(problem.value(self.best), x, self.search.worth(modes, x))
 
     def _keep(self, bound: Bound) -> None:
         self.extra_work += bound.relaxation.lp.work
@@ -199,7 +209,9 @@ class Attempt:
         if self._region is None:
             return widest
         try:
-            found = ranges(problem, self._region, problem.value(self.profit_per_h))
+            lp = self._region.relaxation.lp
+            before, found = lp.work, ranges(problem, self._region, problem.value(self.profit_per_h))
+            self.extra_work += lp.work - before
         except SolverError:
             return widest
         found = np.array([np.minimum(found[:, 0], at[:, 0]), np.maximum(found[:, 1], at[:, 0])]).T

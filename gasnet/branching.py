@@ -10,7 +10,7 @@ import numpy as np
 from gasnet.links import MODES
 from gasnet.network import Floats
 from gasnet.problem import Box, Problem
-from solvers.highs import Solution
+from solvers.highs import Basis, Solution
 
 WHOLE = 1e-7
 
@@ -23,8 +23,30 @@ def split_modes(problem: Problem, box: Box, x: Floats) -> list[Box]:
     link = int(misfit.argmax())
     if misfit[link] <= WHOLE:
         return []
-    here = np.arange(len(misfit)) == link
+    return split_link(box, link)
+
+
+def split_link(box: Box, link: int) -> list[Box]:
+    here = np.arange(len(box.modes)) == link
     return [box.with_modes(np.where(here, mode, box.modes)) for mode in MODES if mode & box.modes[link]]
+
+
+def split_flow(box: Box, column: int, x: Floats) -> list[Box]:
+    """By direction if both are well open, and otherwise near x."""
+    low, high = box.lower[column], box.upper[column]
+    at = float(np.clip(x[column], low + 0.15 * (high - low), high - 0.15 * (high - low)))
+    if min(-low, high) > 0.1 * (high - low):
+        at = 0.0
+    return [box.narrowed(column, upper=at), box.narrowed(column, lower=at)]
+
+
+def split_power(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    """A power limit is relaxed to the ratio that it allows at the least flow."""
+    links = problem.links
+    if not len(links.powered) or links.power_excess(box.modes, x) <= 1e-6:
+        return []
+    columns = links.columns[1:, links.powered].ravel()
+    return split_flow(box, columns[(x[columns] - box.lower[columns]).argmax()], x)
 
 
 def split_deliveries(problem: Problem, box: Box, x: Floats) -> list[Box]:
@@ -74,7 +96,8 @@ def settle(problem: Problem, box: Box, x: Floats) -> Box:
 def hold_deliveries(problem: Problem, box: Box, x: Floats) -> None:
     """Make the box hold the minimum pressures that x meets, and shut the other offtakes."""
     if problem.is_gated:
-        held = x[problem.offtake_node] >= problem.offtake_floor - 1e-4
+        reach = np.minimum(x[problem.offtake_node] + 1e-4, box.upper[problem.offtake_node] + 1e-9)
+        held = reach >= problem.offtake_floor
         np.maximum.at(box.lower, problem.offtake_node[held], problem.offtake_floor[held])
         box.lower[problem.offtake[~held]] = box.upper[problem.offtake[~held]] = 0.0
 
@@ -85,6 +108,7 @@ class Node:
     x: Floats
     value: float
     solution: Solution
+    basis: Basis = None
 
 
 class Tree:

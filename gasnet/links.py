@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gasnet.economics import Scale
-from gasnet.network import Floats, Ints, Mode, Network
+from gasnet.network import Bools, Floats, Ints, Mode, Network
 from gasnet.reduction import Reduction
 from gasnet.state import layout_of
 
@@ -67,6 +67,16 @@ class LinkLaws:
         shared = [(ends, np.flatnonzero(np.bincount(ends) > 1)) for ends in (self.start, self.end)]
         return [np.flatnonzero(ends == node) for ends, nodes in shared for node in nodes]
 
+    @cached_property
+    def back_to_back(self) -> Bools:
+        """Pairs of regulators that share only their ends, which is how data sets state a two-way one."""
+        regulates = (self.modes & FORWARD != 0) & (self.max_squared_ratio <= 1)
+        paired = np.zeros(self.count, dtype=bool)
+        for group in self.groups:
+            if len(group) == 2 and regulates[group].all() and self.start[group[0]] != self.start[group[1]]:
+                paired[group] = True
+        return paired
+
     def balance_entries(self) -> list[tuple[Ints, Ints, Floats | float]]:
         bypass, forward, reverse = self.columns
         return [
@@ -112,6 +122,13 @@ class LinkLaws:
     def net_flow(self, x: Floats) -> Floats:
         bypass, forward, reverse = x[self.columns]
         return bypass + forward - reverse
+
+    def net_range(self, modes: Ints, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and most net flow in any of `modes`."""
+        low, high, allowed = np.zeros((4, self.count)), np.zeros((4, self.count)), modes & MODES[:, None] != 0
+        low[:3], high[:3] = lower[self.columns], upper[self.columns]
+        low[2], high[2] = -high[2], -low[2]
+        return np.where(allowed, low, np.inf).min(axis=0), np.where(allowed, high, -np.inf).max(axis=0)
 
     def misfit(self, modes: Ints, x: Floats) -> Floats:
         """How far a point is from each mode (rows) of each link; infinite for a mode that is excluded."""

@@ -2,33 +2,36 @@
 
 import numpy as np
 
-from gasnet.network import Floats
+from gasnet.links import CLOSED, FORWARD, OPEN, REVERSE, LinkLaws
+from gasnet.network import Bools, Floats, Ints
 from gasnet.problem import Box, Problem
 from gasnet.program import Program
 from solvers.highs import Solution
 
-# Tangents are taken at these shares of the way from the focus to the lower (−) or upper (+) end.
-_REACH = np.array([-1.0, -0.3, 0.0, 0.3, 1.0])[:, None]
+_LINES = 6  # for each pipe: three a side while its direction is open, and then five and a chord
+_SPREAD = np.array([0.0, 0.5, 1.0, 0.25, 0.75])[:, None]  # where tangents are taken for want of an aim
 _MARGIN = 1e-6  # added to each range found by an LP, against its rounding
+_KEPT = 0.87  # lines are drawn again once their range is down to this share
 _LEAST_GAIN = 0.05  # a range is worth an LP only if this share of it might go
 
 
-def _lines_below(low: Floats, high: Floats, focus: Floats) -> tuple[Floats, Floats]:
-    """Slopes and intercepts of lines under f·|f| on [low, high]. A repeated line has intercept −∞."""
-    # From a negative `low`, the line through the curve's end touches the curve again at `first`.
-    first = np.maximum(low, -low * (np.sqrt(2) - 1))
-    focus = np.clip(focus, first, np.maximum(high, first))
-    points = focus + _REACH * np.where(_REACH < 0, focus - first, high - focus)
-    slope, intercept = 2 * points, -(points**2)
+def first_tangent(low: Floats) -> Floats:
+    """From a negative `low`, the line through the curve's end touches f·|f| again here."""
+    return np.maximum(low, low * (1 - np.sqrt(2)))
 
-    width = high - low
-    rise = high * np.abs(high) - low * np.abs(low)
-    chord = np.where(width > 1e-9, rise / np.maximum(width, 1e-9), 2 * np.abs(low))
+
+def _lines_below(low: Floats, high: Floats, aims: Floats) -> tuple[Floats, Floats, Bools]:
+    """Slopes and intercepts of lines under f·|f| on [low, high], and where one chord is all that there is.
+
+    The first passes through the lower end. The others touch at the four `aims`, where those are in range.
+    """
+    first = first_tangent(low)
+    points = first + _SPREAD * (high - first)
+    points[1:] = np.where((aims > first) & (aims <= high), aims, points[1:])
+    width, end = high - low, low * np.abs(low)
+    chord = np.where(width > 1e-9, (high * np.abs(high) - end) / np.maximum(width, 1e-9), 2 * np.abs(low))
     concave = first >= high
-    slope = np.where(concave, chord, slope)
-    intercept = np.where(concave, low * np.abs(low) - chord * low, intercept)
-    intercept[1:][concave | (np.diff(points, axis=0) < 1e-9)] = -np.inf
-    return slope, intercept
+    return np.where(concave, chord, 2 * points), np.where(concave, end - chord * low, -(points**2)), concave
 
 
 class Transport(Program):
@@ -71,68 +74,125 @@ class Envelope(Transport):
 
     def __init__(self, problem: Problem, focus: Floats) -> None:
         Program.__init__(self, problem)
-        self.focus = focus  # flows near which the lines are densest
-        lines, pipes = 2 * len(_REACH), len(problem.flow)
-        self._rows = self.first_own_row + 1 + np.arange(lines * pipes)
-        self._flows = np.tile(problem.flow, lines)
+        pipes = len(problem.flow)
+        self._aims = np.full((4, pipes), np.nan)  # the focus, then the latest flows that wanted a tangent
+        self._aims[0], self._turn = focus, np.zeros(pipes, dtype=np.int64)
+        self._rows = self.first_own_row + 1 + np.arange(_LINES * pipes)
+        self._flows = np.tile(problem.flow, _LINES)
         self._slopes = np.ones(len(self._rows))
-        self._ranges = b""
+        self._low, self._high = (
+            np.full(pipes, np.inf),
+            np.full(pipes, -np.inf),
+        )  # what the lines were drawn for
+        # An offtake that may be shut needs at least the share of its minimum that it takes of its gas.
+        ruled = np.flatnonzero(problem.is_gated & (problem.upper[problem.offtake] > 1e-6))
+        rule_rows, offtakes = (
+            self.first_own_row + 1 + len(self._rows) + np.arange(len(ruled)),
+            problem.offtake[ruled],
+        )
         self._open_with(
-            len(self._rows),
-            (self._rows, np.tile(problem.pipe_from, lines), 1.0),
-            (self._rows, np.tile(problem.pipe_to, lines), -np.tile(problem.lift, lines)),
+            len(self._rows) + len(ruled),
+            (rule_rows, problem.offtake_node[ruled], 1.0),
+            (rule_rows, offtakes, -problem.offtake_floor[ruled] / problem.upper[offtakes]),
+            (self._rows, np.tile(problem.pipe_from, _LINES), 1.0),
+            (self._rows, np.tile(problem.pipe_to, _LINES), -np.tile(problem.lift, _LINES)),
             (self._rows, self._flows, -1.0),
         )
+        self.lp.set_row_bounds(
+            self.first_own_row + 1 + len(self._rows), np.zeros(len(ruled)), np.full(len(ruled), np.inf)
+        )
+
+    def focus_on(self, flows: Floats) -> None:
+        self._aims[0], self._low[:] = flows, np.inf
+
+    def aim_at(self, pipes: Ints, box: Box, x: Floats) -> None:
+        """Give these pipes a tangent at x, in place of their oldest."""
+        flows = self.problem.flow[pipes]
+        one_way = box.lower[flows] * box.upper[flows] >= 0
+        self._aims[1 + self._turn[pipes] % 3 * one_way, pipes] = x[flows]
+        self._turn[pipes] += 1
+        self._low[pipes] = np.inf
 
     def _load(self, box: Box) -> bool:
-        problem = self.problem
+        problem, pipes = self.problem, len(self.problem.flow)
         low, high = box.lower[problem.flow], box.upper[problem.flow]
-        if (ranges := low.tobytes() + high.tobytes()) != self._ranges:
-            below, floor = _lines_below(low, high, self.focus)
-            above, ceiling = _lines_below(-high, -low, -self.focus)
-            slopes = (np.concatenate([below, above]) * problem.resistance).ravel()
-            free = np.full_like(floor, np.inf)
-            lower = (np.concatenate([floor, -free]) * problem.resistance).ravel()
-            upper = (np.concatenate([free, -ceiling]) * problem.resistance).ravel()
-            changed = (slopes != self._slopes) & (np.isfinite(lower) | np.isfinite(upper))
+        # Lines that still hold are kept until their range has shrunk enough, as each change costs pivots.
+        stale = (low < self._low) | (high > self._high) | (high - low < _KEPT * (self._high - self._low))
+        if stale.any():
+            low, high = self._low, self._high = (
+                np.where(stale, low, self._low),
+                np.where(stale, high, self._high),
+            )
+            # The lines above are those below, turned about the origin.
+            both = np.concatenate([low, -high]), np.concatenate([high, -low])
+            slope, intercept, concave = _lines_below(*both, np.concatenate([self._aims, -self._aims], axis=1))
+            below = np.arange(_LINES)[:, None] < np.where(concave[:pipes], 1, 3 + 2 * concave[pipes:])
+            up, down = [0, 1, 2, 3, 4, 4], [4, 4, 3, 2, 1, 0]
+            slopes = (np.where(below, slope[up, :pipes], slope[down, pipes:]) * problem.resistance).ravel()
+            lower = np.where(below, intercept[up, :pipes] * problem.resistance, -np.inf)
+            upper = np.where(below, np.inf, -intercept[down, pipes:] * problem.resistance)
+            changed = slopes != self._slopes
             self.lp.set_entries(self._rows[changed], self._flows[changed], -slopes[changed])
-            self.lp.set_row_bounds(self.first_own_row + 1, lower, upper)
-            self._slopes, self._ranges = np.where(changed, slopes, self._slopes), ranges
+            self.lp.set_row_bounds(self.first_own_row + 1, lower.ravel(), upper.ravel())
+            self._slopes = slopes
         return super()._load(box)
 
-    def tighten(self, box: Box, floor: float) -> Box | None:
-        """Narrow each flow's range to what points worth `floor` or more can carry; None if there are none."""
-        problem, box = self.problem, box.copy()
-        flows = problem.flow
-        width = box.upper[flows] - box.lower[flows]
-        worth_it = problem.resistance * width**2 > 1e-6
-        seen_low, seen_high = np.full(len(flows), np.inf), np.full(len(flows), -np.inf)
+    def flow_ranges(self, box: Box) -> tuple[Floats, Floats]:
+        """Of each edge: the pipes, and then the links."""
+        flow, (low, high) = self.problem.flow, self.problem.links.net_range(box.modes, box.lower, box.upper)
+        return np.append(box.lower[flow], low), np.append(box.upper[flow], high)
+
+    def tighten(self, box: Box, floor: float, ends: list[tuple[int, int]]) -> Box | None:
+        """Move these (edge, sign) ends of flow ranges to what points worth `floor` can reach, if any can."""
+        problem, links, pipes, box = self.problem, self.problem.links, len(self.problem.flow), box.copy()
+        low, high = self.flow_ranges(box)
+        seen_low, seen_high = high, low
         self._set_floor(floor)
         feasible = self._load(box)
-        for sign, pipe in ((sign, pipe) for sign in (1, -1) for pipe in np.flatnonzero(worth_it)):
-            column = flows[pipe]
-            room = box.upper[column] - seen_high[pipe] if sign > 0 else seen_low[pipe] - box.lower[column]
-            if not feasible or room < _LEAST_GAIN * width[pipe]:
+        for edge, sign in ends:
+            room = high[edge] - seen_high[edge] if sign > 0 else seen_low[edge] - low[edge]
+            if not feasible or room <= _LEAST_GAIN * (high[edge] - low[edge]):
                 continue
-            solution = self._extreme(column, sign)
-            if solution is None:
+            cost = np.zeros(problem.size)
+            if edge < pipes:
+                cost[problem.flow[edge]] = sign
+            else:
+                cost[links.columns[:, edge - pipes]] = sign, sign, -sign
+            self.lp.set_cost(cost)
+            if (solution := self.lp.solve()) is None:
                 feasible = False
                 continue
-            reached = solution.columns()[flows]
+            x = solution.columns()
+            reached = np.concatenate([x[problem.flow], links.net_flow(x)])
             seen_low, seen_high = np.minimum(seen_low, reached), np.maximum(seen_high, reached)
-            if sign > 0:
-                box.upper[column] = min(box.upper[column], reached[pipe] + _MARGIN)
+            limit = reached[edge] + sign * _MARGIN
+            self._low[edge : edge + 1] = np.inf
+            if edge >= pipes:
+                _limit_net_flow(links, box, edge - pipes, sign, limit)
+            elif sign > 0:
+                box.upper[problem.flow[edge]] = min(high[edge], limit)
             else:
-                box.lower[column] = max(box.lower[column], reached[pipe] - _MARGIN)
+                box.lower[problem.flow[edge]] = max(low[edge], limit)
         self._restore()
-        return box if feasible else None
-
-    def _extreme(self, column: int, sign: int) -> Solution | None:
-        cost = np.zeros(self.problem.size)
-        cost[column] = sign
-        self.lp.set_cost(cost)
-        return self.lp.solve()
+        return box if feasible and box.modes.all() else None
 
     def pressure_worth(self, solution: Solution) -> Floats:
         """For each pipe, how much the bound moves with the lines that stand in for its law."""
-        return np.abs(solution.row_duals()[self._rows]).reshape(2 * len(_REACH), -1).sum(axis=0)
+        return np.abs(solution.row_duals()[self._rows]).reshape(_LINES, -1).sum(axis=0)
+
+
+def _limit_net_flow(links: LinkLaws, box: Box, link: int, sign: int, limit: float) -> None:
+    """Narrow a box to sign·(net flow) ≤ sign·limit."""
+    bypass, forward, reverse = links.columns[:, link]
+    if sign * limit < 0:
+        box.modes[link] &= ~(CLOSED | (FORWARD if sign > 0 else REVERSE))
+    along, against, mode = (forward, reverse, REVERSE) if sign > 0 else (reverse, forward, FORWARD)
+    reach = sign * limit
+    box.upper[along] = min(box.upper[along], max(reach, 0))
+    if box.modes[link] == mode:
+        box.lower[against] = max(box.lower[against], -reach)
+    reach = reach if box.modes[link] == OPEN else max(reach, 0)
+    if sign > 0:
+        box.upper[bypass] = min(box.upper[bypass], reach)
+    else:
+        box.lower[bypass] = max(box.lower[bypass], -reach)

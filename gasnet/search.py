@@ -1,16 +1,18 @@
 """The fast solver: a local search over link modes and unit commitment, judged by successive LP."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
 from gasnet.branching import Tree, hold_deliveries, settle, split_choices, split_modes, split_units
-from gasnet.links import FORWARD, MODES, OPEN, REVERSE
+from gasnet.links import CLOSED, FORWARD, OPEN, REVERSE
+from gasnet.moves import Moves, with_deliveries
 from gasnet.network import Floats, Ints
 from gasnet.problem import Box, Problem
 from gasnet.successive import ROUGH, Point, Successive
 
-_PASSES = 6
+_LEVEL_MOVES, _MOST_MOVES = 2, 60
+_PATIENCE, _LITTLE_PATIENCE = 30, 3  # how many moves may fail in a row
 _COMMIT_SOLVES = 24
 
 
@@ -24,21 +26,27 @@ class Search:
     def __init__(self, problem: Problem, root: Box) -> None:
         self.problem, self.root = problem, root
         self.program = Successive(problem)
+        self._patience = _PATIENCE
         self._committed: set[bytes] = set()
         self.closest: Point | None = None  # the latest rough point, for another solver to start from
 
     def cold(self, ceiling: float) -> Point | None:
         """A point from nothing. The search stops early when it reaches `ceiling`, a known bound."""
-        best = None
+        best, self._patience = None, _PATIENCE
         for start in self._starts():
             best = _better(best, self._descend(start, ceiling))
             if best is not None and self._reaches(best, ceiling):
                 break
         return best
 
-    def warm(self, modes: Ints, x: Floats, ceiling: float) -> Point | None:
-        """A point from that of a nearby state."""
-        return self._descend(self.program.converge(self.root.with_modes(modes), x, ROUGH), ceiling)
+    def warm(self, modes: Ints, x: Floats, ceiling: float, expected: float = np.inf) -> Point | None:
+        """A point from that of a nearby state. If its choices earn what is `expected`, few are changed."""
+        box = self.root.copy()
+        box.modes = modes
+        hold_deliveries(self.problem, box, x)
+        point = self.program.converge(box, x, ROUGH)
+        self._patience = _PATIENCE if point is None or point.value < expected else _LITTLE_PATIENCE
+        return self._descend(point, ceiling)
 
     def repair(self, modes: Ints, x: Floats, goal: float) -> Point | None:
         """Newton's steps from a nearby point, with its modes and deliveries, if they reach `goal`."""
@@ -70,6 +78,19 @@ class Search:
             box, x = max(options, key=merit), point.x
         return None
 
+    def worth(self, modes: Ints, x: Floats) -> Floats:
+        """What a unit of squared pressure is worth across each pipe and then each link, at a true point."""
+        program, box = self.program, self.root.copy()
+        box.modes = modes
+        hold_deliveries(self.problem, box, x)
+        program.linearise(x)
+        if (solution := program.solve(box)) is None:
+            return np.zeros(len(program.pipe_rows) + len(modes))
+        duals = solution.row_duals()
+        return np.abs(
+            np.append(duals[program.pipe_rows], duals[program.ratio_rows].reshape(2, -1).sum(axis=0))
+        )
+
     def _promise(self, box: Box) -> float:
         solution = self.program.solve(box)
         return -np.inf if solution is None else solution.value
@@ -79,15 +100,14 @@ class Search:
 
     def _starts(self) -> Iterator[Point | None]:
         """Modes rounded from a solve that leaves them open, then every link passive where it can be."""
-        yield self._rounded_start(self.root)
-        modes = self.root.modes
+        problem, held, modes = self.problem, self.root, self.root.modes
+        if problem.is_gated:
+            held = with_deliveries(problem, self.root, self.root, self.root.upper[problem.offtake] > 0)
+        yield self._rounded_start(held)
         if (modes & (modes - 1)).any():
-            yield self.program.converge(self.root.with_modes(modes & -modes), None, ROUGH)
-        if self.problem.delivery_rule:
-            # With the minimums left open, the flows can be too far from the truth to choose deliveries by.
-            held = self.root.copy()
-            np.maximum.at(held.lower, self.problem.offtake_node, self.problem.offtake_floor)
-            yield self._rounded_start(held)
+            yield self.program.converge(held.with_modes(modes & -modes), None, ROUGH)
+        if problem.is_gated:
+            yield self._rounded_start(self.root)
 
     def _rounded_start(self, box: Box) -> Point | None:
         problem, links, program = self.problem, self.problem.links, self.program
@@ -99,18 +119,30 @@ class Search:
         program.set_objective(cost)
         point = program.converge(box, None, 10 * ROUGH)
         while point is not None and (options := split_modes(problem, point.box, point.x)):
-            nearest = links.nearest_modes(point.box.modes, point.x)
-            if (
-                self._promise(point.box.with_modes(nearest))
-                >= point.value - 0.01 * abs(point.value) / self._spread
-            ):
+            enough = point.value - 0.01 * abs(point.value) / self._spread
+            if self._promise(point.box.with_modes(links.nearest_modes(point.box.modes, point.x))) >= enough:
                 break
-            point = program.converge(max(options, key=self._promise), point.x, 10 * ROUGH)
+            best = self._along_flows(point, enough) or max(options, key=self._promise)
+            point = program.converge(best, point.x, 10 * ROUGH)
         program.set_objective(problem.cost)
         if point is None:
             return None
         modes = links.nearest_modes(point.box.modes, point.x)
         return program.converge(box.with_modes(modes), point.x, ROUGH)
+
+    def _along_flows(self, point: Point, enough: float) -> Box | None:
+        """Keep open as many of the ways that gas takes as cost little, the busiest first."""
+        modes, net = point.box.modes, self.problem.links.net_flow(point.x)
+        along = modes & (OPEN | np.where(net > 0, FORWARD, REVERSE))
+        busy = np.flatnonzero((np.abs(net) > 1e-6) & (along != 0) & (modes & CLOSED != 0))
+        busy = busy[np.argsort(-np.abs(net[busy]), kind="stable")]
+        while len(busy) > 1:
+            box = point.box.copy()
+            box.modes[busy] = along[busy]
+            if self._promise(box) >= enough:
+                return box
+            busy = busy[: len(busy) // 3]
+        return None
 
     @property
     def _spread(self) -> float:
@@ -133,38 +165,33 @@ class Search:
         return best
 
     def _switch_modes(self, point: Point, ceiling: float) -> Point:
+        """Make moves while they gain. One that has failed is tried again only when no other is left."""
         program, tolerance = self.program, self.problem.tolerance(point.value) / 2
-        for _ in range(_PASSES):
-            before = point
-            for links, mode in self._moves(point):
-                if self._reaches(point, ceiling):
-                    return point
-                modes = point.box.modes.copy()
-                modes[links] = mode
-                if (modes == point.box.modes).all():
-                    continue
-                trial = program.converge(point.box.with_modes(modes), point.x, ROUGH, point.value + tolerance)
-                if trial is not None and trial.value > point.value + tolerance:
-                    point = trial
-            if point is before:
+        failed: set[Hashable] = set()
+        level, patience, gained = _LEVEL_MOVES, self._patience, False
+        for _ in range(_MOST_MOVES):
+            if self._reaches(point, ceiling):
                 break
+            moves, trial = Moves(program, self.root, point, tolerance), None
+            if level and (box := moves.free()):
+                # Where several limits meet, a move may gain nothing and yet clear the way for the next.
+                level -= 1
+                trial = program.converge(box, point.x, ROUGH, point.value - tolerance / 10)
+            for move in moves.others() if trial is None else ():
+                if patience and move.name not in failed and (box := move.change(point.box)):
+                    if trial := program.converge(box, point.x, ROUGH, point.value + tolerance):
+                        break
+                    failed.add(move.name)
+                    patience -= 1
+            if trial is None:
+                if not (gained and patience):
+                    break
+                failed, gained = set(), False
+                continue
+            if trial.value > point.value + tolerance:
+                level, patience, gained = _LEVEL_MOVES, self._patience, bool(failed)
+            point = trial
         return point
-
-    def _moves(self, point: Point) -> Iterator[tuple[Ints, int]]:
-        """Links to put into a mode: singly, and together where they share an end, as parallel stations do."""
-        links, modes = self.problem.links, point.box.modes
-        duals = point.solution.row_duals()[self.program.ratio_rows].reshape(2, -1).sum(axis=0)
-        # An open link gains from another mode only if its tie between the pressures costs something.
-        gains = np.where(links.max_squared_ratio > 1, duals, -duals)
-        pull = np.array([np.abs(duals), gains, -gains, np.abs(duals)])
-        possible = (self.root.modes & MODES[:, None] != 0) & (modes != MODES[:, None])
-        promising = possible & ((modes != OPEN) | (pull > 1e-7))
-        for row in np.flatnonzero(promising.any(axis=1)).tolist():
-            for group in links.groups:
-                if promising[row, group].any() and len(movers := group[possible[row, group]]) > 1:
-                    yield movers, int(MODES[row])
-            for link in np.flatnonzero(promising[row]):
-                yield np.array([link]), int(MODES[row])
 
     def _commit(self, point: Point, ceiling: float) -> Point | None:
         """Whole units and deliveries, by branch and bound on the program linearised at the latest point."""
@@ -176,7 +203,7 @@ class Search:
         best = None
         program.linearise(point.x)
         tree = Tree(problem, program.solve, point.stilled, -np.inf)
-        dive = 2 * (len(problem.offtake) if problem.delivery_rule else 0) + 4 * len(problem.units_on)
+        dive = 2 * (len(problem.offtake) if problem.is_gated else 0) + 4 * len(problem.units_on)
         for node in tree.nodes(lambda: tree.solves < _COMMIT_SOLVES + 2 * dive):
             if options := split_choices(problem, node.box, node.x):
                 tree.branch(options)

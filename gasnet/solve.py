@@ -1,7 +1,10 @@
 """The ladder: each state climbs until its checked point meets its bound, or its solver's rungs run out."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, get_args
+
+import numpy as np
 
 from gasnet.attempt import Attempt
 from gasnet.checker import violations
@@ -20,15 +23,15 @@ SOLVERS: tuple[Solver, ...] = get_args(Solver)
 TOP_RUNG = 3
 
 # Budgets count pivots and nodes, never seconds, so that results repeat.
-_RUNG_WORK = {1: 1_000, 2: 8_000, 3: 15_000}
-_RUNG_WORK_PER_PIPE = 15
+_RUNG_WORK = {1: (300, 1), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
+_EXPECTED_SLACK = 1e-4
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
 def rung_work(network: Network, rung: int) -> int:
     """About the most that a rung spends on one state, in the units of `Outcome.work`."""
-    return _RUNG_WORK[rung] + _RUNG_WORK_PER_PIPE * len(network.pipes.ids)
+    return _RUNG_WORK[rung][0] + _RUNG_WORK[rung][1] * len(network.pipes.ids)
 
 
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
@@ -69,7 +72,8 @@ def first_pass(
                 attempt.run_transport()
             if not attempt.infeasible:
                 # The likeliest states, from which all others start, are also searched from nothing.
-                attempt.run_search(nearby, also_cold=len(state) <= 1 and not prove)
+                attempt.run_search(nearby, len(state) <= 1 and not prove, _expected(attempt, parent))
+                _fall_back(attempt)
                 find(attempt, solver)
         if prove and not attempt.finished:
             run_rung(attempt, 1)
@@ -94,12 +98,48 @@ def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | 
         attempt.run_repair(nearby)
 
 
+def _expected(attempt: Attempt, parent: Outcome | None) -> float:
+    """The profit if the failure costs only what it must, where the parent fell short of its bound too."""
+    problem, layout = attempt.problem, attempt.problem.layout
+    if parent is None or parent.proven or parent.dispatch is None:
+        return np.inf
+    before, after = (
+        pooled_bound_per_h(problem.network, amounts, islands(problem.network, amounts))
+        for amounts in map(layout.amounts, (layout.parent(attempt.state) or (), attempt.state))
+    )
+    return parent.profit_per_h - (before - after) - _EXPECTED_SLACK * problem.prices.sales_per_h
+
+
+def _fall_back(attempt: Attempt) -> None:
+    """A point must earn what switching every plant off does. From there the search starts once more."""
+    problem, layout = attempt.problem, attempt.problem.layout
+    plants = range(layout.plants.start, layout.plants.stop)
+    amounts = layout.amounts(attempt.state)
+    off = layout.state(dict(attempt.state) | {position: 0.0 for position in plants if amounts[position] > 0})
+    bound = pooled_bound_per_h(problem.network, layout.amounts(off), problem.reduction.island)
+    if off == attempt.state or attempt.content or bound <= attempt.best + attempt.tolerance:
+        return
+    outcome = _alone(problem.network, off)
+    attempt.extra_work += outcome.work
+    if (
+        outcome.delivery_rule <= problem.delivery_rule
+        and outcome.profit_per_h > attempt.best + attempt.tolerance
+    ):
+        attempt.dispatch = outcome.dispatch
+        attempt.run_search(outcome.dispatch)
+
+
+@lru_cache(maxsize=256)
+def _alone(network: Network, state: State) -> Outcome:
+    return first_pass(network, state, "fast")
+
+
 def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
     """An outcome, taken one rung up."""
     attempt = _attempt(network, state, outcome.delivery_rule)
     assert attempt is not None, "the first pass opened the same problem"
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
-    if rung < TOP_RUNG:
+    if rung == 2:
         attempt.run_search()
     run_rung(attempt, rung)
     if attempt.infeasible and not outcome.delivery_rule:
@@ -108,14 +148,13 @@ def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcom
 
 
 def run_rung(attempt: Attempt, rung: int) -> None:
-    """Rungs 1 and 2 are a short and a long branch and bound on the linear relaxation; rung 3 is SCIP."""
-    if rung < TOP_RUNG:
-        if not attempt.proven:
-            attempt.run_proof(rung_work(attempt.problem.network, rung))
-    elif attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES:
+    """Each rung is a longer branch and bound than the last. On a small network the top one is SCIP."""
+    if rung == TOP_RUNG and (attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES):
         from gasnet.exact import run_minlp
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
+    elif not attempt.proven:
+        attempt.run_proof(rung_work(attempt.problem.network, rung))
 
 
 def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
@@ -211,4 +250,4 @@ def find(attempt: Attempt, solver: Solver) -> None:
     elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
         attempt.run_ipopt()
     if attempt.dispatch is None and not attempt.infeasible:
-        attempt.run_proof(rung_work(attempt.problem.network, 2))
+        attempt.run_proof(rung_work(attempt.problem.network, TOP_RUNG))

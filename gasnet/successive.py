@@ -54,6 +54,9 @@ class Successive(Program):
         )
         self.lp.set_bounds(np.zeros(len(self.cost)), np.full(len(self.cost), np.inf))
         self._slope = np.ones(pipes)
+        # What is a small flow in a main would be all that a thin pipe at low pressure can carry.
+        most = np.maximum(problem.upper[problem.pipe_from], problem.upper[problem.pipe_to])
+        self._size = np.minimum(np.sqrt(most / problem.resistance), 1.0)
         self._at = np.zeros(problem.size)
 
     def set_objective(self, cost: Floats) -> None:
@@ -63,7 +66,7 @@ class Successive(Program):
     def linearise(self, x: Floats, least_flow: float = 1e-3) -> None:
         """The tangent is flat at zero flow, so the slope is taken at `least_flow` or more."""
         problem, flow = self.problem, x[self.problem.flow]
-        slope = 2 * problem.resistance * np.maximum(np.abs(flow), least_flow)
+        slope = 2 * problem.resistance * np.maximum(np.abs(flow), least_flow * self._size)
         changed = np.abs(slope - self._slope) > 1e-6 * slope
         self._slope = np.where(changed, slope, self._slope)
         self.lp.set_entries(self.pipe_rows[changed], problem.flow[changed], -slope[changed])

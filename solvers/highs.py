@@ -13,6 +13,7 @@ from solvers.interruption import run_interruptibly
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Basis = Any
 
 _LP_OPTIONS = {
     "output_flag": False,
@@ -122,6 +123,13 @@ class LinearProgram:
         change = self._highs.changeCoeff
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             change(row, column, value)
+
+    def basis(self) -> Basis:
+        return self._highs.getBasis()
+
+    def resume_from(self, basis: Basis) -> None:
+        """Go back to an earlier optimum, which spares the pivots that would undo what came after it."""
+        self._highs.setBasis(basis)
 
     def start_at(self, x: Vector) -> None:
         """Guess a first basis from a point near the optimum, once the bounds are set."""

@@ -100,7 +100,8 @@ def test_every_state_gets_a_checked_point_and_fewer_units_never_pay(seed):
 @given(st.floats(-10, 10), st.floats(0, 10), st.floats(-12, 12))
 @settings(max_examples=300)
 def test_the_envelope_stays_under_the_pipe_law_and_meets_it_at_both_ends(low, width, focus):
-    slope, intercept = _lines_below(*np.array([[low], [low + width], [focus]]))
+    aims = np.array([[focus], [np.nan], [np.nan], [np.nan]])
+    slope, intercept, _ = _lines_below(np.array([low]), np.array([low + width]), aims)
     flow = np.linspace(low, low + width, 101)
     gap = flow * np.abs(flow) - (slope * flow + intercept).max(axis=0)
     assert gap.min() >= -1e-9

@@ -1,0 +1,204 @@
+"""Proofs: branch and bound on the envelope, with its effort spent where the duals say that the gap arises.
+
+A relaxed point breaks many laws, most of them for nothing. What a breach earns is about its size times its
+dual, at the relaxed point or at the best true one. That picks the ranges to narrow and the choices to try.
+"""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from gasnet.bounding import Bound
+from gasnet.branching import (
+    Node,
+    settle,
+    split_choices,
+    split_deliveries,
+    split_flow,
+    split_link,
+    split_power,
+    split_units,
+)
+from gasnet.links import CLOSED
+from gasnet.network import Floats
+from gasnet.problem import Box, Problem
+from gasnet.propagation import Propagator
+from gasnet.relaxation import Envelope, first_tangent
+
+_NARROWED_AT_ONCE = 6
+_TRIAL_BRANCHES = 5
+_PAYS = 0.3  # a step is repeated while it closes this share of the gap
+_LINK_FAVOUR = 5.0  # a mode is settled by one branch, and a flow only by many
+_FIRST_SEARCH = 32  # from this node on, a relaxed point starts a whole local search
+_WORK_PER_ROUND = 0.5  # of propagation
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """The best true point, and what squared pressure is worth there across each pipe and then each link."""
+
+    value: float
+    x: Floats
+    worth: Floats
+
+
+Offer = Callable[[Box, Floats, bool], Incumbent | None]
+"""Gets a relaxed point and whether to search around it. Returns a better true point, if it finds one."""
+
+
+class Proof:
+    def __init__(self, problem: Problem, best: Incumbent, offer: Offer) -> None:
+        self.problem, self.best, self._offer = problem, best, offer
+        self.relaxation = Envelope(problem, best.x[problem.flow])
+        self._propagate, self._pipes = Propagator(problem), len(problem.flow)
+        self._tried: set[bytes] = set()
+        # What branches have gained for each unit of breach: on pipes, links, deliveries, units and power.
+        self._gains, self._trials = np.zeros((2, len(best.worth) + 3))
+
+    @property
+    def _floor(self) -> float:
+        """Only points above this are looked for, so that the best one does not keep its own box alive."""
+        return self.best.value + 0.5 * self.problem.tolerance(self.best.value)
+
+    def _gap(self, node: Node) -> float:
+        return min(node.value - self._floor, abs(node.value) + 1)
+
+    def run(self, root: Box, work_limit: float) -> Bound:
+        lp, serial = self.relaxation.lp, count(1)
+        first = self._cut(self._solve(root, None, rounds=12), 3)
+        heap, closed = [(-first.value, 0, first)] if first else [], []
+        for number in count(1):
+            if not heap or lp.work > work_limit:
+                break
+            node: Node | None = heapq.heappop(heap)[2]
+            if not (node := self._narrow(node, work_limit)):
+                continue
+            self._try(node, number)
+            if (children := self._branch(node)) is None:
+                closed.append(node)
+            for child in children or ():
+                heapq.heappush(heap, (-child.value, -next(serial), child))
+        left = [node for node in closed + [entry[2] for entry in heap] if node.value > self._floor]
+        return Bound(max([self._floor, *(node.value for node in left)]), left, self.relaxation)
+
+    def _solve(self, box: Box | None, above: Node | None, rounds: int = 3) -> Node | None:
+        """The node of a box that lies within that of `above`, unless it holds nothing above the floor."""
+        lp = self.relaxation.lp
+        lp.work += _WORK_PER_ROUND * rounds
+        if not (box := box and self._propagate(box, rounds)):
+            return None
+        if above:
+            lp.resume_from(above.basis)
+        if not (solution := self.relaxation.solve(box)) or solution.value <= self._floor:
+            return None
+        x, reduced = solution.columns(), solution.reduced_costs()
+        # A column cannot leave its bound by more than the gap pays for.
+        room = 1.001 * (solution.value - self._floor) / np.maximum(np.abs(reduced), 1e-6) + 1e-6
+        box.lower = np.where(reduced > 1e-6, np.maximum(box.lower, x - room), box.lower)
+        box.upper = np.where(reduced < -1e-6, np.minimum(box.upper, x + room), box.upper)
+        return Node(box, x, min(solution.value, above.value if above else np.inf), solution, lp.basis())
+
+    def _cut(self, node: Node | None, rounds: int) -> Node | None:
+        """Add tangents where the law is convex and the lines let the point through."""
+        problem = self.problem
+        while node and (rounds := rounds - 1) >= 0:
+            residual = problem.pipe_residual(node.x)
+            flow, low, high = (each[problem.flow] for each in (node.x, node.box.lower, node.box.upper))
+            convex = np.where(residual < 0, flow > first_tangent(low), -flow > first_tangent(-high))
+            earned = np.abs(residual) * self.relaxation.pressure_worth(node.solution) * convex
+            if earned.sum() <= 0.05 * self._gap(node):
+                break
+            self.relaxation.aim_at(np.flatnonzero(earned > 0.02 * earned.max()), node.box, node.x)
+            node = self._solve(node.box, node, rounds=1)
+        return node
+
+    def _breaches(self, node: Node) -> tuple[Floats, Floats]:
+        """For each pipe and link: by how much the node's point breaks its law, and about what that earns."""
+        problem, links, modes = self.problem, self.problem.links, node.box.modes
+        misfit = 10 * links.misfit(modes, node.x).min(axis=0) * (modes & (modes - 1) != 0)
+        size = np.append(np.abs(problem.pipe_residual(node.x)), misfit)
+        size[size < 1e-6] = 0.0
+        worth = self.best.worth.copy()
+        worth[: self._pipes] += self.relaxation.pressure_worth(node.solution)
+        # An undecided link has no dual of its own, but the pipes that meet it do.
+        beside = np.zeros(problem.node_count)
+        for end in (problem.pipe_from, problem.pipe_to):
+            np.maximum.at(beside, end, worth[: self._pipes])
+        worth[self._pipes :] += 0.3 * np.maximum(beside[links.start], beside[links.end])
+        earned = size * (worth + 1e-4 * worth.max(initial=0.0) + 1e-12)
+        unpaid = links.fuel * np.abs(node.x[links.columns[0]] * node.solution.row_duals()[links.start])
+        earned[self._pipes :] += unpaid * (size[self._pipes :] > 0)
+        return size, earned
+
+    def _narrow(self, node: Node | None, work_limit: float) -> Node | None:
+        """Narrow by LPs the ends of the ranges that hold the lines away from the law, while that pays."""
+        problem, relaxation = self.problem, self.relaxation
+        while node and node.value > self._floor and relaxation.lp.work < work_limit:
+            residual, before, box = problem.pipe_residual(node.x), node, node.box
+            if np.abs(residual) @ relaxation.pressure_worth(node.solution) < 0.1 * self._gap(node):
+                break
+            earned, (low, high) = self._breaches(node)[1], relaxation.flow_ranges(box)
+            # A link's range matters only if it may rule out that the link is shut.
+            earned[self._pipes :] *= box.modes & CLOSED != 0
+            ends = []
+            for edge in np.argsort(-earned, kind="stable")[:_NARROWED_AT_ONCE].tolist():
+                if earned[edge] > 0.01 * earned.max():
+                    sign = 1 if edge < self._pipes and residual[edge] > 0 else -1
+                    near, far = (-high[edge], -low[edge]) if sign > 0 else (low[edge], high[edge])
+                    both = edge >= self._pipes or first_tangent(near) >= far  # as a chord has two ends
+                    ends += [(edge, sign), (edge, -sign)][: 1 + both]
+            relaxation.lp.resume_from(node.basis)
+            node = self._cut(self._solve(relaxation.tighten(box, self._floor, ends), node, rounds=6), 3)
+            if node and before.value - node.value < _PAYS * self._gap(before):
+                break
+        return node if node and node.value > self._floor else None
+
+    def _branch(self, node: Node) -> list[Node] | None:
+        """The children of the best of a few trial branches; None if the point breaks no law."""
+        problem, box, x, gap = self.problem, node.box, node.x, self._gap(node)
+        if gap <= 0:
+            return []
+        size, earned = self._breaches(node)
+        earned[self._pipes :] *= _LINK_FAVOUR
+        others = [split(problem, box, x) for split in (split_deliveries, split_units, split_power)]
+        size = np.append(size, [gap * bool(boxes) for boxes in others])
+        earned = np.append(earned, size[-3:])
+        learnt = size * self._gains / np.maximum(self._trials, 1)
+        hope = np.where(self._trials > 0, learnt + 0.003 * earned, 0.1 * earned)
+        best, most = None, -np.inf
+        for choice in np.argsort(-hope, kind="stable")[:_TRIAL_BRANCHES].tolist():
+            if not size[choice] or (self._trials[choice] and hope[choice] <= most):
+                continue
+            if choice < self._pipes:
+                boxes = split_flow(box, problem.flow[choice], x)
+            else:
+                link = choice - self._pipes
+                boxes = split_link(box, link) if link < len(box.modes) else others[link - len(box.modes)]
+            children = [child for each in boxes if (child := self._cut(self._solve(each, node), 1))]
+            drops = [node.value - child.value for child in children] + [gap] * (len(boxes) - len(children))
+            gain = 0.8 * min(drops) + 0.2 * max(drops)
+            self._gains[choice] += gain / size[choice]
+            self._trials[choice] += 1
+            if len(children) < 2:
+                return children
+            if gain + 0.003 * earned[choice] > most:
+                best, most = children, gain + 0.003 * earned[choice]
+        return best
+
+    def _try(self, node: Node, number: int) -> None:
+        """Look for a true point near the node's: if its choices are made, and otherwise ever more rarely."""
+        problem = self.problem
+        decided = not split_choices(problem, node.box, node.x)
+        if not (decided or number & (number - 1) == 0 or self.best.value == -np.inf):
+            return
+        nearly_true = decided and np.abs(problem.pipe_residual(node.x)).max(initial=0.0) < 1e-3
+        box = settle(problem, node.box, node.x)
+        choices = box.modes.tobytes() + box.upper[problem.offtake].tobytes()
+        if nearly_true or choices not in self._tried:
+            self._tried.add(choices)
+            if better := self._offer(node.box, node.x, number >= _FIRST_SEARCH and not decided):
+                self.best = better
+                self.relaxation.focus_on(better.x[problem.flow])
