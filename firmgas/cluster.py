@@ -43,7 +43,8 @@ def dask_cluster(address: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise UsageError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+        reason = str(error) or "it timed out"
+        raise UsageError(f"No Dask scheduler answers at {address} ({reason}). Check the address.") from None
     stream = client.scheduler_comm
     patience_s = _PATIENCE * dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
     silence = asyncio.run_coroutine_threadsafe(_until_silent(client, patience_s), client.loop.asyncio_loop)

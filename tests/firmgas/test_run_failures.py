@@ -186,15 +186,15 @@ asyncio.run(serve())
     [
         ("os.kill(os.getpid(), signal.SIGKILL)", "stopped"),
         ("await scheduler.close()", "stopped"),
-        ("time.sleep(300)", "has not answered for 8 s"),
+        ("time.sleep(300)", "has not answered for 3 s"),
     ],
 )
-def test_a_stopped_scheduler_ends_in_one_line(tmp_path, monkeypatch, stop, said):
+def test_a_stopped_scheduler_ends_in_one_line(tmp_path, stop, said):
     pytest.importorskip("distributed")
-    if "sleep" in stop:
-        monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "2s")
+    hasty = "import firmgas.cli, firmgas.cluster; firmgas.cluster._PATIENCE = 0.1; firmgas.cli.main()"
+    start = ["-c", hasty] if "sleep" in stop else ["-m", "firmgas"]
     serve = [sys.executable, "-c", _SCHEDULER.format(stop=stop)]
-    run = [sys.executable, "-m", "firmgas", "run", "munoz-11", "--json", "--checkpoint", tmp_path / "kept"]
+    run = [sys.executable, *start, "run", "munoz-11", "--json", "--checkpoint", tmp_path / "kept"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as scheduler:
         try:
             run += ["--scheduler", scheduler.stdout.readline().strip()]
