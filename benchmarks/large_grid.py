@@ -15,7 +15,6 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
-import pandas as pd
 from common import reference, verdict
 
 import firmgas
@@ -24,7 +23,7 @@ from electric.dispatch import Dispatcher
 from electric.program import NetworkProgram
 
 ROOT, RELEASE = Path(__file__).parents[1], "d533fae"
-OUTAGES = pd.DataFrame({"kind": ["generator", "line"], "mttf_h": [950, 20_000], "mttr_h": [50, 10]})
+OUTAGES = "kind,mttf_h,mttr_h\ngenerators,950,50\nlines,20000,10\n"
 STUDY = """
 import sys, time, firmgas
 case = firmgas.load_case(sys.argv[1])
@@ -37,9 +36,13 @@ for draws in sys.argv[2:]:
 STATES = 100
 
 
+def python(tree: Path, *words: object) -> bytes:
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    return subprocess.check_output([sys.executable, *map(str, words)], cwd=tree, env=environment)
+
+
 def draws_a_second(name: str, tree: Path, case: Path, few: int, many: int) -> float:
-    line, environment = [sys.executable, "-c", STUDY, case, str(few), str(many)], {"PYTHONPATH": str(tree)}
-    output = subprocess.check_output(line, cwd=tree, env=os.environ | environment)
+    output = python(tree, "-c", STUDY, case, few, many)
     (few_s, *_), (many_s, value, low, high) = np.loadtxt(BytesIO(output))
     rate = (many - few) / (many_s - few_s)
     print(
@@ -65,16 +68,16 @@ def largest_difference_mw(case: firmgas.Case) -> float:
 
 
 def main() -> None:
-    case = firmgas.import_case(
-        "matpower", reference("data/pglib/pglib_opf_case2000_goc.m"), outages=OUTAGES
-    ).case
+    source = reference("data/pglib/pglib_opf_case2000_goc.m")
     with tempfile.TemporaryDirectory() as folder:
-        old, saved = Path(folder) / "release", case.save(Path(folder) / "case")
-        settings = saved / "case.toml"  # the release knows no [operation]
-        settings.write_text(settings.read_text("utf-8").partition("[operation]")[0], "utf-8")
+        old, saved, outages = (Path(folder) / name for name in ("release", "case", "outages.csv"))
         archived = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         with tarfile.open(fileobj=BytesIO(archived)) as archive:
             archive.extractall(old, filter="data")
+        # The release imports it, so that both can read the case.
+        outages.write_text(OUTAGES)
+        python(old, "-m", "firmgas", "import", "matpower", source, "--outages", outages, "--out", saved)
+        case = firmgas.load_case(saved)
         before = draws_a_second("release 0.1", old, saved, 100, 1100)
         now = draws_a_second("this checkout", ROOT, saved, 1100, 11_100)
     verdict("draws a second, over the release's", now / before, ">=", 10)
