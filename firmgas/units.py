@@ -43,10 +43,11 @@ _LABELS = "|".join(_BY_LABEL)
 _KEY = re.compile(rf"(?s)(\w+(?<!_per)_)({'|'.join(_BY_ENDING)})(:.*)?")
 _WORD = re.compile(rf"(?<!/)(?<!per )(?<!\ba )\b({_LABELS})(?!\w)")
 _AMOUNT = re.compile(rf"(?<![\w.])(\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?) ({_LABELS})(?!\w)")
+_INDEX = re.compile(r"(?<![\w.])unserved_gas\w*_nm3_h\b")  # a target is shown by its key
 _PROSE = ("text", "warnings", "limits")  # sentences of our own, with amounts in them
 _AS_GIVEN = ("case", "method", "options", "units_down")
 # Unicode keeps these code points for a program's own use.
-_MASKS = {label[0]: chr(0xFDD0 + place) for place, label in enumerate(_BY_LABEL)}
+_MASKS = {label[0]: chr(0xFDD0 + place) for place, label in enumerate([*_BY_LABEL, "unserved"])}
 _UNMASK = str.maketrans({mask: letter for letter, mask in _MASKS.items()})
 
 
@@ -126,7 +127,10 @@ def _converted(document: Document, rename: Callable[[str], str], keep: Callable[
         if isinstance(value, list):
             return [walk(item, key, unit, given) for item in value]
         if isinstance(value, str):
-            return prose(value) if key in _PROSE else keep(rename(value) if key == "index" else value)
+            if key == "index" and not given:
+                return rename(value)
+            text = prose(value) if key in _PROSE else value
+            return keep(text if keep is str else _INDEX.sub(lambda name: _MASKS["u"] + name[0][1:], text))
         return value / unit.size if unit and type(value) in (int, float) else value
 
     return walk(document, "", None, False)
@@ -144,6 +148,7 @@ def for_display(document: Document) -> Document:
 
 def relabelled(text: str) -> str:
     """With US units, but still masked, so that it can be measured and then be part of a longer text."""
+    text = _INDEX.sub(lambda name: _us_key(name[0]), text)
     return _WORD.sub(lambda word: _BY_LABEL[word[1]].us_label, text)
 
 

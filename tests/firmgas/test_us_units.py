@@ -116,3 +116,11 @@ def test_users_text_comes_out_as_it_went_in(text):
         f"{shown['case']['assumptions'][0]}; {shown['rows'][0]['id']}; {shown['rows'][0]['max_bar']:.1f} bar"
     )
     assert reworded(line, document) == f"{text}; {text}; 14.5 psia"
+
+
+def test_a_target_is_shown_under_the_key_of_its_new_unit():
+    asked = "unserved_gas_nm3_h=1116.3"
+    standard = {"index": "unserved_gas_nm3_h", "limit": 1116.3}
+    shown = for_display(in_units({"options": {"target": asked}, "standard": standard}, "us"))
+    line = "{index} ≤ {limit:.3f}, from ".format(**shown["standard"]) + shown["options"]["target"]
+    assert reworded(line, shown) == f"unserved_gas_mmscfd ≤ 1.000, from {asked}"
