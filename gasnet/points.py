@@ -1,5 +1,7 @@
 """Between a dispatch of the whole network and a point of the reduced problem."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from gasnet.dispatch import Dispatch, snapped
@@ -16,6 +18,9 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     x = np.clip(x[: problem.size], problem.lower, problem.upper)
     for limit in (0.0, problem.upper):
         x = np.where(np.abs(x - limit) < _NOISE, limit, x)
+
+    if np.abs(x[problem.links.columns]).max(initial=0.0) > x[problem.supply].sum():
+        _stop_circulation(problem, x)
 
     pipe_flow = np.append(x[problem.flow], 0.0)[reduction.pipe] * reduction.pipe_share * unit
     link_flow = np.zeros(len(network.links.ids))
@@ -55,6 +60,33 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     if reduction.tied_order:
         _fill_tied_flows(problem, dispatch, x)
     return dispatch
+
+
+def _stop_circulation(problem: Problem, x: Floats) -> None:
+    """Take out the gas that goes round a loop of links at no cost, as a vertex of the LP may have it."""
+    links = problem.links
+    net = links.net_flow(x)
+    free = (links.fuel == 0) | (x[links.columns[0]] != 0)
+    tails, heads = np.where(net > 0, links.inlet, links.outlet).tolist()
+    left, leaving = np.abs(net).tolist(), defaultdict[int, list[int]](list)
+    for link in np.flatnonzero(free & (net != 0)).tolist():
+        leaving[tails[link]].append(link)
+    for first in list(leaving):
+        path: list[int] = []
+        while path or leaving[first]:
+            node = heads[path[-1]] if path else first
+            if node in (passed := [tails[link] for link in path]):
+                path, loop = path[: passed.index(node)], path[passed.index(node) :]
+                least = min(left[link] for link in loop)
+                for link in loop:
+                    left[link] -= least
+                    if not left[link]:
+                        leaving[tails[link]].remove(link)
+            elif leaving[node]:
+                path.append(leaving[node][-1])
+            else:
+                leaving[tails[path[-1]]].remove(path.pop())
+    x[links.columns] *= np.divide(left, np.abs(net), out=np.ones(len(net)), where=net != 0)
 
 
 def _fill_tied_flows(problem: Problem, dispatch: Dispatch, x: Floats) -> None:

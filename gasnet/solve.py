@@ -26,6 +26,7 @@ TOP_RUNG = 3
 _RUNG_WORK = {1: (300, 1), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
 _EXPECTED_SLACK = 1e-4
+_COLD_EDGES = 170  # above this, `auto` leaves a search from nothing to its second rung
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
@@ -72,8 +73,10 @@ def first_pass(
                 attempt.run_transport()
             if not attempt.infeasible:
                 # The likeliest states, from which all others start, are also searched from nothing.
-                attempt.run_search(nearby, len(state) <= 1 and not prove, _expected(attempt, parent))
-                _fall_back(attempt)
+                later = prove or (solver == "auto" and attempt.edges > _COLD_EDGES)
+                thorough = not nearby or (len(state) <= 1 and not later)
+                attempt.run_search(nearby, thorough, _expected(attempt, parent))
+                _fall_back(attempt, thorough)
                 find(attempt, solver)
         if prove and not attempt.finished:
             run_rung(attempt, 1)
@@ -110,7 +113,7 @@ def _expected(attempt: Attempt, parent: Outcome | None) -> float:
     return parent.profit_per_h - (before - after) - _EXPECTED_SLACK * problem.prices.sales_per_h
 
 
-def _fall_back(attempt: Attempt) -> None:
+def _fall_back(attempt: Attempt, thorough: bool) -> None:
     """A point must earn what switching every plant off does. From there the search starts once more."""
     problem, layout = attempt.problem, attempt.problem.layout
     plants = range(layout.plants.start, layout.plants.stop)
@@ -119,14 +122,17 @@ def _fall_back(attempt: Attempt) -> None:
     bound = pooled_bound_per_h(problem.network, layout.amounts(off), problem.reduction.island)
     if off == attempt.state or attempt.content or bound <= attempt.best + attempt.tolerance:
         return
-    outcome = _alone(problem.network, off)
-    attempt.extra_work += outcome.work
-    if (
-        outcome.delivery_rule <= problem.delivery_rule
-        and outcome.profit_per_h > attempt.best + attempt.tolerance
-    ):
-        attempt.dispatch = outcome.dispatch
-        attempt.run_search(outcome.dispatch)
+    if thorough or attempt.dispatch is None:
+        outcome = _alone(problem.network, off)
+        found, work = outcome.dispatch if outcome.delivery_rule <= problem.delivery_rule else None, outcome.work
+    else:
+        idle = Attempt(problem, off, attempt.root)
+        idle.run_search(attempt.dispatch, expected=-np.inf)
+        found, work = idle.dispatch, idle.work
+    attempt.extra_work += work
+    if found and found.profit_per_h > attempt.best + attempt.tolerance:
+        attempt.dispatch = found
+        attempt.run_search(found)
 
 
 @lru_cache(maxsize=256)
@@ -141,6 +147,7 @@ def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcom
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
     if rung == 2:
         attempt.run_search()
+        _fall_back(attempt, thorough=True)
     run_rung(attempt, rung)
     if attempt.infeasible and not outcome.delivery_rule:
         return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
