@@ -25,7 +25,7 @@ TOP_RUNG = 3
 # Budgets count pivots and nodes, never seconds, so that results repeat.
 _RUNG_WORK = {1: (300, 1), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
-_EXPECTED_SLACK = 1e-4
+_EXPECTED_SLACK = 1e-4  # of the sales at full output
 _COLD_EDGES = 170  # above this, `auto` leaves a search from nothing to its second rung
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
@@ -75,7 +75,7 @@ def first_pass(
                 # The likeliest states, from which all others start, are also searched from nothing.
                 later = prove or (solver == "auto" and attempt.edges > _COLD_EDGES)
                 thorough = not nearby or (len(state) <= 1 and not later)
-                attempt.run_search(nearby, thorough, _expected(attempt, parent))
+                attempt.run_search(nearby, thorough, _expected(attempt, parent, nearby))
                 _fall_back(attempt, thorough)
                 find(attempt, solver)
         if prove and not attempt.finished:
@@ -101,16 +101,19 @@ def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | 
         attempt.run_repair(nearby)
 
 
-def _expected(attempt: Attempt, parent: Outcome | None) -> float:
-    """The profit if the failure costs only what it must, where the parent fell short of its bound too."""
+def _expected(attempt: Attempt, parent: Outcome | None, nearby: Dispatch | None) -> float:
+    """The profit if the failure costs only what it must, where the start fell short of its bound too."""
     problem, layout = attempt.problem, attempt.problem.layout
+    slack = _EXPECTED_SLACK * problem.prices.sales_per_h
+    if parent and nearby and nearby.profit_per_h < parent.profit_per_h and layout.twin(attempt.state) is None:
+        return nearby.profit_per_h - slack
     if parent is None or parent.proven or parent.dispatch is None:
         return np.inf
     before, after = (
         pooled_bound_per_h(problem.network, amounts, islands(problem.network, amounts))
         for amounts in map(layout.amounts, (layout.parent(attempt.state) or (), attempt.state))
     )
-    return parent.profit_per_h - (before - after) - _EXPECTED_SLACK * problem.prices.sales_per_h
+    return parent.profit_per_h - (before - after) - slack
 
 
 def _fall_back(attempt: Attempt, thorough: bool) -> None:
@@ -124,7 +127,10 @@ def _fall_back(attempt: Attempt, thorough: bool) -> None:
         return
     if thorough or attempt.dispatch is None:
         outcome = _alone(problem.network, off)
-        found, work = outcome.dispatch if outcome.delivery_rule <= problem.delivery_rule else None, outcome.work
+        found, work = (
+            outcome.dispatch if outcome.delivery_rule <= problem.delivery_rule else None,
+            outcome.work,
+        )
     else:
         idle = Attempt(problem, off, attempt.root)
         idle.run_search(attempt.dispatch, expected=-np.inf)
@@ -140,11 +146,24 @@ def _alone(network: Network, state: State) -> Outcome:
     return first_pass(network, state, "fast")
 
 
-def climb(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
-    """An outcome, taken one rung up."""
+def ties_with(network: Network, outcome: Outcome, parent: Outcome) -> bool:
+    """Whether a state earns what its parent does, so that all that is proven of the parent holds for it."""
+    tolerance = prices_of(network).tolerance(parent.profit_per_h) / 10
+    same_rule = outcome.delivery_rule == parent.delivery_rule
+    return (
+        same_rule and parent.dispatch is not None and parent.profit_per_h <= outcome.profit_per_h + tolerance
+    )
+
+
+def climb(
+    network: Network, state: State, outcome: Outcome, rung: int, nearby: Dispatch | None = None
+) -> Outcome:
+    """An outcome, taken one rung up. `nearby` is a start that was not known at the first pass."""
     attempt = _attempt(network, state, outcome.delivery_rule)
     assert attempt is not None, "the first pass opened the same problem"
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
+    if nearby:
+        attempt.run_search(nearby, expected=-np.inf)
     if rung == 2:
         attempt.run_search()
         _fall_back(attempt, thorough=True)
@@ -214,7 +233,7 @@ def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
     bound = max(min(outcome.profit_bound_per_h, other.profit_bound_per_h), dispatch.profit_per_h)
     proven = bound <= dispatch.profit_per_h + tolerance
     # The other's ranges speak only of points at least as good as its own.
-    applies = not other.proven and other.profit_per_h <= dispatch.profit_per_h + tolerance / 10
+    applies = not other.proven and (other.dispatch is None or ties_with(network, outcome, other))
 
     def narrowed(own: tuple[float, float], others: tuple[float, float], at: float) -> tuple[float, float]:
         if proven:

@@ -15,7 +15,10 @@ from gasnet.state import State
 Doubt = tuple[StateTable, State, float]  # and the share of an index that its being unproven leaves open
 LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
 _LEAST_BATCH = 4
-_BATCH_SHARE = 0.75  # of the budget, if every proof ran to its limit; most end well before
+_BATCH_SHARE = 0.2  # of the budget, if every proof ran to its limit; most end well before
+_LEAST_SCORE = 0.01  # of the best in a batch
+_BUDGET_PER_PASS = 1.5
+_CLOSED_BY_RUNG = {1: 0.9, 2: 0.6, 3: 0.4}  # about the share of what is open that each one closes
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.2
@@ -36,12 +39,14 @@ def prove(
     networks: int,
     report: Progress,
 ) -> None:
-    """Spend about as much again as the first pass. `networks` is how many sets of candidates it had."""
+    """Spend about half as much again as the first pass did. `networks` is how many sets of candidates it had."""
 
     def work() -> int:
         return sum(table.work for table in tables)
 
-    budget = effort * max(sum(table.first_work for table in tables) / np.sqrt(networks), LEAST_BUDGET)
+    budget = effort * max(
+        _BUDGET_PER_PASS * sum(t.first_work for t in tables) / np.sqrt(networks), LEAST_BUDGET
+    )
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
     while work() - start < budget:
         report("proofs", work() - start, budget)
@@ -52,12 +57,14 @@ def prove(
             if not table[state].proven and (rung := table.next_rung(owner)):
                 key = place_of[id(table)], owner
                 costs[key] = rung_work(table.network, rung)
-                scores[key] += share / costs[key]
+                scores[key] += share * _CLOSED_BY_RUNG[rung] / costs[key]
         if not scores:
             break
         ranked = sorted(scores, key=lambda key: (-scores[key], key))
         affordable = np.searchsorted(np.cumsum([costs[key] for key in ranked]), _BATCH_SHARE * budget)
-        batch = ranked[: max(int(affordable), _LEAST_BATCH)]
+        # A state that is far behind waits, as those ahead of it may be worth another rung first.
+        worthy = sum(score >= _LEAST_SCORE * scores[ranked[0]] for score in scores.values())
+        batch = ranked[: max(min(int(affordable), worthy), _LEAST_BATCH)]
         for index, table in enumerate(tables):
             table.climb([state for place, state in batch if place == index])
     report("proofs", budget, budget)

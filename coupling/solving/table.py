@@ -1,7 +1,8 @@
 """The outcomes of a network's gas states, each solved once.
 
-A state is solved from the outcome of its parent, which has one failure less, and from nothing else that
-could differ between runs. So its outcome does not depend on workers, on the order of states, or on a resume.
+A state is solved from the outcomes of its parent, which has one failure less, and of its last failure alone,
+and from nothing that could differ between runs. So its outcome does not depend on workers, on the order of
+states, or on a resume.
 """
 
 from collections import defaultdict
@@ -16,8 +17,10 @@ from coupling.solving.runner import Runner
 from gasnet.difference import changed_components
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.network import Network
-from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass, merged
+from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass, merged, ties_with
 from gasnet.state import State, layout_of
+
+_WORK_PER_STATE = 10  # what it costs to state a problem and to check its answer
 
 
 def _first_pass(
@@ -27,7 +30,7 @@ def _first_pass(
     return first_pass(shared[0], state, shared[1], parent, nearby)
 
 
-def _climb(shared: tuple[Network, Solver], job: tuple[State, Outcome, int]) -> Outcome:
+def _climb(shared: tuple[Network, Solver], job: tuple[State, Outcome, int, Dispatch | None]) -> Outcome:
     return climb(shared[0], *job)
 
 
@@ -49,7 +52,7 @@ class StateTable:
         self._climbed: dict[State, tuple[int, Outcome]] = {}
         self._best: dict[State, Outcome] = {}
         self._heirs: dict[State, list[State]] = defaultdict(list)
-        self._donor: dict[State, State] = {}  # the parent whose outcome a state has adopted
+        self._donor: dict[State, State] = {}  # the parent whose proofs are a state's too
 
     def __contains__(self, state: State) -> bool:
         return state in self._best
@@ -69,7 +72,7 @@ class StateTable:
             if state is None or state in self._first:
                 return -1
             if state not in wave_of:
-                wave_of[state] = 1 + max(wave(self.layout.parent(state)), wave(self.layout.twin(state)))
+                wave_of[state] = 1 + max(wave(self.layout.parent(state)), wave(self._relative(state)))
             return wave_of[state]
 
         waves: dict[int, list[State]] = defaultdict(list)
@@ -93,13 +96,26 @@ class StateTable:
                 if known := (parent and adopted(self.network, state, parent)) or self._borrowed(state):
                     store(state, known)
                 else:
-                    twin = self.layout.twin(state)
-                    jobs.append((state, parent, None if twin is None else self._first[twin].dispatch))
-            self._run(_first_pass, jobs, [0] * len(jobs), store)
+                    jobs.append((state, parent, self._start(state, parent)))
+            self._run(_first_pass, jobs, ["0"] * len(jobs), store)
+
+    def _relative(self, state: State) -> State | None:
+        """Another state to start from: that without the candidates, or else the last failure on its own."""
+        if (twin := self.layout.twin(state)) is not None:
+            return twin
+        return state[-1:] if len(state) > 1 and state[-1][0] < self.layout.plants.start else None
+
+    def _start(self, state: State, parent: Outcome | None) -> Dispatch | None:
+        """Of two failures, the one that does more harm has the nearer dispatch."""
+        if parent is None or (relative := self._relative(state)) is None:
+            return None
+        other = self._first[relative]
+        nearer = relative == self.layout.twin(state) or not ties_with(self.network, other, parent)
+        return other.dispatch if nearer else None
 
     @property
     def first_work(self) -> int:
-        return sum(outcome.work for outcome in self._first.values())
+        return sum(outcome.work + _WORK_PER_STATE * bool(outcome.work) for outcome in self._first.values())
 
     def _borrowed(self, state: State) -> Outcome | None:
         """The lender's outcome, if all that differs between the two networks is out in this state."""
@@ -113,8 +129,8 @@ class StateTable:
         return rung if rung <= TOP_RUNG and state in self._first else None
 
     def owner(self, state: State) -> State:
-        """The state to work on for this one: the ancestor whose outcome it has, if that can improve."""
-        while state in self._donor and self.next_rung(self._donor[state]):
+        """The state to work on for this one: the furthest ancestor that earns no more."""
+        while state in self._donor:
             state = self._donor[state]
         return state
 
@@ -126,8 +142,15 @@ class StateTable:
             self._climbed[state] = rungs[state], outcome
             self._update(state)
 
-        jobs = [(state, self._own(state), rung) for state, rung in rungs.items()]
-        self._run(_climb, jobs, list(rungs.values()), store)
+        jobs = [(state, self._own(state), rung, self._better_start(state)) for state, rung in rungs.items()]
+        steps = [f"{rung}" + (f" from {start.profit_per_h}" if start else "") for *_, rung, start in jobs]
+        self._run(_climb, jobs, steps, store)
+
+    def _better_start(self, state: State) -> Dispatch | None:
+        """The parent's dispatch, if proofs have improved on the one that the first pass started from."""
+        parent = self._parent(state)
+        improved = state and not ties_with(self.network, self._first[parent], self._best[parent])
+        return self._best[parent].dispatch if improved else None
 
     def _parent(self, state: State) -> State:
         return self.layout.parent(state) or ()
@@ -148,6 +171,8 @@ class StateTable:
                 best, self._donor[state] = same, self._parent(state)
             else:
                 best = merged(self.network, best, parent)
+                if not best.proven and ties_with(self.network, best, parent):
+                    self._donor[state] = self._parent(state)
         self._best[state] = best
         for heir in self._heirs.get(state, ()):
             self._update(heir)
@@ -156,13 +181,13 @@ class StateTable:
         self,
         function: Callable[..., Outcome],
         jobs: list[Any],
-        rungs: list[int],
+        steps: list[str],
         store: Callable[[State, Outcome], None],
     ) -> None:
         # Checkpoints of version 0.1 forced the bypass of a failed station open, even beside a working one.
         mark = " parallel" * bool(self.layout.in_parallel.any())
         name, shared = f"gas {self.network.fingerprint} {self.solver}", (self.network, self.solver)
-        keys = [f"{name} {rung} {job[0]}{mark}" for job, rung in zip(jobs, rungs, strict=True)]
+        keys = [f"{name} {step} {job[0]}{mark}" for job, step in zip(jobs, steps, strict=True)]
         for place, outcome in kept_outcomes(self._runner, self._checkpoint, function, shared, jobs, keys):
             self.work += outcome.work
             self.solves += 1
