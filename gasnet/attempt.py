@@ -21,6 +21,8 @@ _NEAR = 1e-3  # in solver units
 
 
 class Attempt:
+    has_ranges = True  # whether its outcome will be asked for
+
     def __init__(self, problem: Problem, state: State, root: Box) -> None:
         self.problem, self.state = problem, state
         self.root = problem.with_units(root, state)
@@ -162,7 +164,9 @@ class Attempt:
             return None if self.best <= before + self.tolerance / 100 else self._incumbent()
 
         try:
-            self._keep(Proof(self.problem, self._incumbent(), offer).run(self.root, work_limit))
+            self._keep(
+                Proof(self.problem, self._incumbent(), offer).run(self.root, work_limit, self.has_ranges)
+            )
         except SolverError:
             self.extra_work += work_limit
 

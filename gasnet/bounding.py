@@ -20,6 +20,7 @@ class Bound:
     value: float
     nodes: list[Node]
     relaxation: Transport
+    least_mw: float | None = None  # of those points, where that has been bounded by itself
 
 
 def transport_bound(problem: Problem, root: Box) -> Bound:
@@ -48,8 +49,11 @@ def ranges(problem: Problem, bound: Bound, floor: float) -> Floats:
         ]
         hull = Box(np.bitwise_or.reduce(parts[0]), parts[1].min(axis=0), parts[2].max(axis=0))
         reach = outer = relaxation.maxima(hull, floor, objectives)
-    if len(nodes) > 1 and np.isfinite(outer).all():
+    if nodes and np.isfinite(outer).all():
         reach, near = np.full(4, -np.inf), _NEAR_HULL * np.tile(outer[:2] + outer[2:], 2) + 1e-9
+        if bound.least_mw is not None:
+            reach[0] = outer[0] = min(outer[0], -bound.least_mw)
+        reach = outer if len(nodes) == 1 else reach
         for node in nodes:
             if not (wanted := reach < outer - near).any():
                 break

@@ -17,6 +17,7 @@ class CoupledAttempt(Attempt):
     """The best checked point for the block's objective, and a bound on it."""
 
     problem: AttachedProblem
+    has_ranges = False
 
     def __init__(
         self,

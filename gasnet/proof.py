@@ -6,7 +6,7 @@ dual, at the relaxed point or at the best true one. That picks the ranges to nar
 
 import heapq
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -22,6 +22,7 @@ from gasnet.branching import (
     split_power,
     split_units,
 )
+from gasnet.dispatch import SNAP_MW
 from gasnet.links import CLOSED
 from gasnet.network import Floats
 from gasnet.problem import Box, Problem
@@ -29,6 +30,7 @@ from gasnet.propagation import Propagator
 from gasnet.relaxation import Envelope, first_tangent
 
 _NARROWED_AT_ONCE = 6
+_LEAST_WORK_FOR_ALL = 20  # for each pipe: with less, a proof cannot afford to narrow every range
 _TRIAL_BRANCHES = 5
 _PAYS = 0.3  # a step is repeated while it closes this share of the gap
 _LINK_FAVOUR = 5.0  # a mode is settled by one branch, and a flow only by many
@@ -55,34 +57,68 @@ class Proof:
         self.relaxation = Envelope(problem, best.x[problem.flow])
         self._propagate, self._pipes = Propagator(problem), len(problem.flow)
         self._tried: set[bytes] = set()
+        self._other_floor: float | None = None  # while the objective is not the problem's own
         # What branches have gained for each unit of breach: on pipes, links, deliveries, units and power.
         self._gains, self._trials = np.zeros((2, len(best.worth) + 3))
 
     @property
-    def _floor(self) -> float:
+    def _least_profit(self) -> float:
         """Only points above this are looked for, so that the best one does not keep its own box alive."""
         return self.best.value + 0.5 * self.problem.tolerance(self.best.value)
 
-    def _gap(self, node: Node) -> float:
-        return min(node.value - self._floor, abs(node.value) + 1)
+    @property
+    def _floor(self) -> float:
+        return self._least_profit if self._other_floor is None else self._other_floor
 
-    def run(self, root: Box, work_limit: float) -> Bound:
-        lp, serial = self.relaxation.lp, count(1)
-        first = self._cut(self._solve(root, None, rounds=12), 3)
-        heap, closed = [(-first.value, 0, first)] if first else [], []
+    def _gap(self, node: Node) -> float:
+        scale = abs(node.value) + 1 if self._floor == -np.inf else np.inf
+        return min(node.value - self._floor, scale)
+
+    def run(self, root: Box, work_limit: float, for_output: bool = False) -> Bound:
+        """With `for_output`, a proof that stays open goes on for half as long again on the least output."""
+        first = self._narrow(self._cut(self._solve(root, None, rounds=12), 3), work_limit)
+        if work_limit >= _LEAST_WORK_FOR_ALL * self._pipes:
+            first = self._narrow_all(first, work_limit / 2)
+        left = self._explore([first], work_limit)
+        least_mw = self._least_output_mw(left, work_limit / 2) if for_output and left else None
+        left = [node for node in left if node.value > self._floor]
+        return Bound(max([self._floor, *(node.value for node in left)]), left, self.relaxation, least_mw)
+
+    def _explore(self, nodes: list[Node | None], work_limit: float) -> list[Node]:
+        """Best first. Gives the nodes that are still open."""
+        serial, closed = count(), []
+        heap = sorted((-node.value, -next(serial), node) for node in nodes if node)
         for number in count(1):
-            if not heap or lp.work > work_limit:
+            if not heap or self.relaxation.lp.work > work_limit:
                 break
             node: Node | None = heapq.heappop(heap)[2]
-            if not (node := self._narrow(node, work_limit)):
+            if not (node := self._narrow(node, work_limit * (number > 1))):
                 continue
             self._try(node, number)
             if (children := self._branch(node)) is None:
                 closed.append(node)
             for child in children or ():
                 heapq.heappush(heap, (-child.value, -next(serial), child))
-        left = [node for node in closed + [entry[2] for entry in heap] if node.value > self._floor]
-        return Bound(max([self._floor, *(node.value for node in left)]), left, self.relaxation)
+        return [node for node in closed + [entry[2] for entry in heap] if node.value > self._floor]
+
+    def _least_output_mw(self, nodes: list[Node], work: float) -> float | None:
+        """Lost load follows output, not profit. Where gas is shed, a small gap in profit is much output."""
+        problem, lp, gap = self.problem, self.relaxation.lp, max(map(self._gap, nodes))
+        per_mw = float(np.abs(problem.cost[problem.level]).sum() / (problem.level_mw.sum() or 1.0))
+        if not per_mw or self._floor == -np.inf:
+            return None
+        objective = np.zeros(problem.size)
+        objective[problem.level] = -per_mw * problem.level_mw
+        self.relaxation.pursue(objective, self._least_profit)
+        self._other_floor = floor = float(objective @ self.best.x) + per_mw * SNAP_MW / 2
+        lowest = [self._solve(node.box, replace(node, value=np.inf), rounds=1) for node in nodes]
+        is_wide = any(node and self._gap(node) > gap / 2 for node in lowest)
+        value = max(
+            [floor, *(node.value for node in self._explore(lowest, lp.work + work if is_wide else 0))]
+        )
+        self._other_floor = None
+        self.relaxation.pursue(problem.cost, -np.inf)
+        return -value / per_mw
 
     def _solve(self, box: Box | None, above: Node | None, rounds: int = 3) -> Node | None:
         """The node of a box that lies within that of `above`, unless it holds nothing above the floor."""
@@ -150,11 +186,27 @@ class Proof:
                     near, far = (-high[edge], -low[edge]) if sign > 0 else (low[edge], high[edge])
                     both = edge >= self._pipes or first_tangent(near) >= far  # as a chord has two ends
                     ends += [(edge, sign), (edge, -sign)][: 1 + both]
-            relaxation.lp.resume_from(node.basis)
-            node = self._cut(self._solve(relaxation.tighten(box, self._floor, ends), node, rounds=6), 3)
+            node = self._tightened(node, ends)
             if node and before.value - node.value < _PAYS * self._gap(before):
                 break
         return node if node and node.value > self._floor else None
+
+    def _narrow_all(self, node: Node | None, work_limit: float) -> Node | None:
+        """Narrow every range that could hide a share of the gap: if one breach is barred, another may do."""
+        problem, relaxation = self.problem, self.relaxation
+        while node and relaxation.lp.work < work_limit:
+            before, width = node, (node.box.upper[problem.flow] - node.box.lower[problem.flow])
+            worth = self.best.worth[: self._pipes] + relaxation.pressure_worth(node.solution)
+            pipes = np.flatnonzero(worth * problem.resistance * width**2 > 0.1 * self._gap(node)).tolist()
+            node = self._tightened(node, [(pipe, sign) for sign in (1, -1) for pipe in pipes])
+            if node and before.value - node.value < _PAYS / 3 * self._gap(before):
+                break
+        return node
+
+    def _tightened(self, node: Node, ends: list[tuple[int, int]]) -> Node | None:
+        self.relaxation.lp.resume_from(node.basis)
+        box = self.relaxation.tighten(node.box, self._least_profit, ends)
+        return self._cut(self._solve(box, node, rounds=6), 3)
 
     def _branch(self, node: Node) -> list[Node] | None:
         """The children of the best of a few trial branches; None if the point breaks no law."""

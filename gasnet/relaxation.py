@@ -46,7 +46,13 @@ class Transport(Program):
         self._open(
             self.problem.cost, 1 + rows, (self.first_own_row, priced, self.problem.cost[priced]), *entries
         )
+        self._goal = self.problem.cost, -np.inf
         self._set_floor(-np.inf)
+
+    def pursue(self, objective: Floats, floor: float) -> None:
+        """From now on, maximise this among the points worth `floor` or more."""
+        self._goal = objective, floor
+        self._restore()
 
     def _set_floor(self, value: float) -> None:
         self.lp.set_row_bounds(self.first_own_row, np.array([value]), np.array([np.inf]))
@@ -65,8 +71,8 @@ class Transport(Program):
         return found
 
     def _restore(self) -> None:
-        self._set_floor(-np.inf)
-        self.lp.set_cost(self.problem.cost)
+        self._set_floor(self._goal[1])
+        self.lp.set_cost(self._goal[0])
 
 
 class Envelope(Transport):

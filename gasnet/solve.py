@@ -119,11 +119,13 @@ def _expected(attempt: Attempt, parent: Outcome | None, nearby: Dispatch | None)
 def _fall_back(attempt: Attempt, thorough: bool) -> None:
     """A point must earn what switching every plant off does. From there the search starts once more."""
     problem, layout = attempt.problem, attempt.problem.layout
+    if attempt.content or not (thorough or problem.is_gated):
+        return  # where no plant holds up a pressure, the search has had the choice of no output all along
     plants = range(layout.plants.start, layout.plants.stop)
     amounts = layout.amounts(attempt.state)
     off = layout.state(dict(attempt.state) | {position: 0.0 for position in plants if amounts[position] > 0})
     bound = pooled_bound_per_h(problem.network, layout.amounts(off), problem.reduction.island)
-    if off == attempt.state or attempt.content or bound <= attempt.best + attempt.tolerance:
+    if off == attempt.state or bound <= attempt.best + attempt.tolerance:
         return
     if thorough or attempt.dispatch is None:
         outcome = _alone(problem.network, off)

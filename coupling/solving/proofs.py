@@ -44,9 +44,8 @@ def prove(
     def work() -> int:
         return sum(table.work for table in tables)
 
-    budget = effort * max(
-        _BUDGET_PER_PASS * sum(t.first_work for t in tables) / np.sqrt(networks), LEAST_BUDGET
-    )
+    first_work = sum(table.first_work for table in tables) / np.sqrt(networks)
+    budget = effort * max(_BUDGET_PER_PASS * first_work, LEAST_BUDGET)
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
     while work() - start < budget:
         report("proofs", work() - start, budget)

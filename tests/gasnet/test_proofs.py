@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gasnet.bounding import ranges
+from gasnet.points import start_from
 from gasnet.pooling import pooled_bound_per_h
 from gasnet.proof import Incumbent, Proof
 from gasnet.solve import _attempt, solve_state
@@ -11,7 +12,7 @@ from tests.gasnet.test_agreement import example
 
 
 def check_blind_proof(seed, work):
-    """It is told of no point, only of a floor under a checked one, and so must not lose that point."""
+    """It is told of a false point and a floor under a checked one, and so must not lose that point."""
     network, state = example(seed)
     known = solve_state(network, state, "fast")
     attempt = _attempt(network, state, known.delivery_rule)
@@ -19,8 +20,10 @@ def check_blind_proof(seed, work):
     value = problem.value(known.profit_per_h)
     tolerance = problem.tolerance(value)
     floor = value - [2, 300][seed % 3 == 0] * tolerance
-    blind = Incumbent(floor, np.zeros(problem.size), np.zeros(len(problem.flow) + problem.links.count))
-    bound = Proof(problem, blind, lambda *_: None).run(attempt.root, work)
+    blind = Incumbent(
+        floor, start_from(problem, known.dispatch)[1] * 1.2, np.zeros(len(problem.flow) + problem.links.count)
+    )
+    bound = Proof(problem, blind, lambda *_: None).run(attempt.root, work, for_output=True)
     assert bound.value >= value - tolerance / 5
     (least_mw, most_mw), (least, most) = ranges(problem, bound, floor)
     assert least_mw - 0.01 <= known.gas_fired_mw <= most_mw + 0.01
@@ -31,4 +34,4 @@ def check_blind_proof(seed, work):
 
 @pytest.mark.parametrize("seed", range(200, 216))
 def test_no_bound_cuts_off_a_checked_point(seed):
-    check_blind_proof(seed, work=100)
+    check_blind_proof(seed, work=[40, 200][seed % 4 == 1])
