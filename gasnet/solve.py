@@ -25,14 +25,18 @@ TOP_RUNG = 3
 # Budgets count pivots and nodes, never seconds, so that results repeat.
 _RUNG_WORK = {1: (300, 1), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
-_EXPECTED_SLACK = 1e-4  # of the sales at full output
+_SMALL_SHARE = 1e-4  # of the sales at full output
 _COLD_EDGES = 170  # above this, `auto` leaves a search from nothing to its second rung
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
-def rung_work(network: Network, rung: int) -> int:
-    """About the most that a rung spends on one state, in the units of `Outcome.work`."""
+def _proof_work(network: Network, rung: int) -> int:
     return _RUNG_WORK[rung][0] + _RUNG_WORK[rung][1] * len(network.pipes.ids)
+
+
+def rung_work(network: Network, rung: int) -> int:
+    """About the most that a rung spends on one state, with searches and ranges, as `Outcome.work` counts."""
+    return 2 * _proof_work(network, rung)
 
 
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
@@ -104,7 +108,7 @@ def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | 
 def _expected(attempt: Attempt, parent: Outcome | None, nearby: Dispatch | None) -> float:
     """The profit if the failure costs only what it must, where the start fell short of its bound too."""
     problem, layout = attempt.problem, attempt.problem.layout
-    slack = _EXPECTED_SLACK * problem.prices.sales_per_h
+    slack = _SMALL_SHARE * problem.prices.sales_per_h
     if parent and nearby and nearby.profit_per_h < parent.profit_per_h and layout.twin(attempt.state) is None:
         return nearby.profit_per_h - slack
     if parent is None or parent.proven or parent.dispatch is None:
@@ -166,7 +170,7 @@ def climb(
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
     if nearby:
         attempt.run_search(nearby, expected=-np.inf)
-    if rung == 2:
+    if rung == 2 and attempt.bound - attempt.best > 10 * _SMALL_SHARE * attempt.problem.prices.sales_per_h:
         attempt.run_search()
         _fall_back(attempt, thorough=True)
     run_rung(attempt, rung)
@@ -182,7 +186,7 @@ def run_rung(attempt: Attempt, rung: int) -> None:
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
     elif not attempt.proven:
-        attempt.run_proof(rung_work(attempt.problem.network, rung))
+        attempt.run_proof(_proof_work(attempt.problem.network, rung))
 
 
 def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
@@ -278,4 +282,4 @@ def find(attempt: Attempt, solver: Solver) -> None:
     elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
         attempt.run_ipopt()
     if attempt.dispatch is None and not attempt.infeasible:
-        attempt.run_proof(rung_work(attempt.problem.network, TOP_RUNG))
+        attempt.run_proof(_proof_work(attempt.problem.network, TOP_RUNG))

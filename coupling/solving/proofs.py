@@ -39,7 +39,7 @@ def prove(
     networks: int,
     report: Progress,
 ) -> None:
-    """Spend about half as much again as the first pass did. `networks` is how many sets of candidates it had."""
+    """Spend somewhat more than the first pass did. `networks` is how many sets of candidates it had."""
 
     def work() -> int:
         return sum(table.work for table in tables)
