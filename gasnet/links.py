@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gasnet.economics import Scale
-from gasnet.network import Bools, Floats, Ints, Mode, Network
+from gasnet.network import Floats, Ints, Mode, Network
 from gasnet.reduction import Reduction
 from gasnet.state import layout_of
 
@@ -66,16 +66,6 @@ class LinkLaws:
         """Sets of links that share their start or their end."""
         shared = [(ends, np.flatnonzero(np.bincount(ends) > 1)) for ends in (self.start, self.end)]
         return [np.flatnonzero(ends == node) for ends, nodes in shared for node in nodes]
-
-    @cached_property
-    def back_to_back(self) -> Bools:
-        """Pairs of regulators that share only their ends, which is how data sets state a two-way one."""
-        regulates = (self.modes & FORWARD != 0) & (self.max_squared_ratio <= 1)
-        paired = np.zeros(self.count, dtype=bool)
-        for group in self.groups:
-            if len(group) == 2 and regulates[group].all() and self.start[group[0]] != self.start[group[1]]:
-                paired[group] = True
-        return paired
 
     def balance_entries(self) -> list[tuple[Ints, Ints, Floats | float]]:
         bypass, forward, reverse = self.columns

@@ -103,7 +103,7 @@ class Moves:
                 if len(movers := group[allowed[group] & MODES[row] != 0]) > 1:
                     name = tuple(movers.tolist()), (int(MODES[row]),) * len(movers)
                     moves[name] = odds[row, movers].max(), promise[row, movers].sum()
-            if links.back_to_back[group].all() and len(group) == 2 and np.ptp(links.end[group]) == 0:
+            if self._back_to_back(group):
                 # One stands open while the other regulates, and to shut one is to shut both.
                 alone[3, group] = False
                 for rows in ([0, 1], [1, 0]):
@@ -113,6 +113,14 @@ class Moves:
         for row, link in np.argwhere(alone).tolist():
             moves[(link,), (int(MODES[row]),)] = odds[row, link], promise[row, link]
         return [Move(name, *merit, partial(_switched, *name)) for name, merit in moves.items()]
+
+    def _back_to_back(self, group: Ints) -> bool:
+        """Two regulators that end at a node of their own, which is how data sets state a two-way one."""
+        problem, links = self._problem, self._problem.links
+        if len(group) != 2 or links.max_squared_ratio[group].max() > 1:
+            return False
+        first, second = links.end[group]
+        return first == second and (problem.matrix.rows == first).sum() == links.columns[:, group].size
 
     def _held(self, box: Box) -> Bools:
         return box.lower[self._problem.offtake_node] >= self._problem.offtake_floor - 1e-9

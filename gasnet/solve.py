@@ -7,9 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from gasnet.attempt import Attempt
-from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome
-from gasnet.economics import prices_of
+from gasnet.inheritance import merged
 from gasnet.network import Network
 from gasnet.pooling import pooled_bound_per_h
 from gasnet.problem import problem_of
@@ -42,9 +41,9 @@ def rung_work(network: Network, rung: int) -> int:
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
     """One state on its own, with all the effort that the solver has."""
     outcome = first_pass(network, state, solver)
-    for rung in range(2, TOP_RUNG + 1) if solver == "auto" else ():
+    for rung in range(1, TOP_RUNG + 1) if solver == "auto" else ():
         if not outcome.proven:
-            outcome = climb(network, state, outcome, rung)
+            outcome = climb(network, state, outcome, rung, searched=True)
     return outcome
 
 
@@ -97,7 +96,7 @@ def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | 
     problem = attempt.problem
     amounts = problem.layout.amounts(attempt.state)
     attempt.accept_bound(pooled_bound_per_h(problem.network, amounts, problem.reduction.island))
-    if donor and donor.dispatch:
+    if donor and donor.dispatch and not donor.proven:
         attempt.goal = donor.profit_per_h + 0.9 * problem.prices.tolerance(donor.profit_per_h)
     if donor:
         attempt.accept_bound(donor.profit_bound_per_h)
@@ -133,10 +132,8 @@ def _fall_back(attempt: Attempt, thorough: bool) -> None:
         return
     if thorough or attempt.dispatch is None:
         outcome = _alone(problem.network, off)
-        found, work = (
-            outcome.dispatch if outcome.delivery_rule <= problem.delivery_rule else None,
-            outcome.work,
-        )
+        allowed = problem.delivery_rule or not outcome.delivery_rule
+        found, work = outcome.dispatch if allowed else None, outcome.work
     else:
         idle = Attempt(problem, off, attempt.root)
         idle.run_search(attempt.dispatch, expected=-np.inf)
@@ -152,25 +149,25 @@ def _alone(network: Network, state: State) -> Outcome:
     return first_pass(network, state, "fast")
 
 
-def ties_with(network: Network, outcome: Outcome, parent: Outcome) -> bool:
-    """Whether a state earns what its parent does, so that all that is proven of the parent holds for it."""
-    tolerance = prices_of(network).tolerance(parent.profit_per_h) / 10
-    same_rule = outcome.delivery_rule == parent.delivery_rule
-    return (
-        same_rule and parent.dispatch is not None and parent.profit_per_h <= outcome.profit_per_h + tolerance
-    )
-
-
 def climb(
-    network: Network, state: State, outcome: Outcome, rung: int, nearby: Dispatch | None = None
+    network: Network,
+    state: State,
+    outcome: Outcome,
+    rung: int,
+    nearby: Dispatch | None = None,
+    searched: bool = False,
 ) -> Outcome:
-    """An outcome, taken one rung up. `nearby` is a start that was not known at the first pass."""
+    """An outcome, taken one rung up. `nearby` is a start that was not known at the first pass.
+
+    Unless the state has been `searched` from nothing, the second rung does that where the gap is wide.
+    """
     attempt = _attempt(network, state, outcome.delivery_rule)
     assert attempt is not None, "the first pass opened the same problem"
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
     if nearby:
         attempt.run_search(nearby, expected=-np.inf)
-    if rung == 2 and attempt.bound - attempt.best > 10 * _SMALL_SHARE * attempt.problem.prices.sales_per_h:
+    is_wide = attempt.bound - attempt.best > 10 * _SMALL_SHARE * attempt.problem.prices.sales_per_h
+    if rung == 2 and is_wide and not searched:
         attempt.run_search()
         _fall_back(attempt, thorough=True)
     run_rung(attempt, rung)
@@ -187,76 +184,6 @@ def run_rung(attempt: Attempt, rung: int) -> None:
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
     elif not attempt.proven:
         attempt.run_proof(_proof_work(attempt.problem.network, rung))
-
-
-def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
-    """The parent's outcome, if its point is still feasible and the failure cannot have made a better one."""
-    dispatch, layout = parent.dispatch, layout_of(network)
-    if dispatch is None or not (failures := layout.failures(state)):
-        return None
-    (position, amount), amounts = failures[-1], layout.amounts(state)
-    if position >= layout.plants.start:
-        if dispatch.units_on[position - layout.plants.start] > amount:
-            return None
-    elif not _is_spared(network, state, parent) or violations(
-        network, amounts, dispatch, parent.delivery_rule
-    ):
-        return None
-    low, high = parent.gas_fired_range_mw
-    available_mw = float(layout.available_mw(state).sum())
-    outcome = replace(parent, gas_fired_range_mw=(low, max(low, min(high, available_mw))), work=0)
-    if layout.shrinks_parent(state):
-        return outcome
-    # A lost pipe frees pressures, so only a bound that knows nothing of them still holds.
-    bound = max(pooled_bound_per_h(network, amounts, islands(network, amounts)), parent.profit_per_h)
-    harmless = bound <= parent.profit_per_h + prices_of(network).tolerance(parent.profit_per_h)
-    return replace(outcome, profit_bound_per_h=bound) if harmless else None
-
-
-def _is_spared(network: Network, state: State, parent: Outcome) -> bool:
-    """A quick look at whether the parent does without what has failed, before the checker's."""
-    layout, dispatch = layout_of(network), parent.dispatch
-    assert dispatch is not None
-    position, amount = layout.failures(state)[-1]
-    if position >= layout.supplies.start:
-        supply = position - layout.supplies.start
-        unused = dispatch.supply_nm3_h[supply] <= (amount + 1e-6) * network.supplies.max_flow_nm3_h[supply]
-        return bool(unused) and layout.shrinks_parent(state)
-    if position >= layout.links.start:
-        return layout.shrinks_parent(state)
-    same_rule = parent.delivery_rule == (network.minimum_pressure == "delivery")
-    return parent.proven and same_rule and not dispatch.pipe_flow_nm3_h[position]
-
-
-def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
-    """`outcome`, narrowed by the bound and ranges of a problem that has all of its points."""
-    dispatch = outcome.dispatch
-    if outcome.proven or dispatch is None or outcome.delivery_rule != other.delivery_rule:
-        return outcome
-    tolerance = prices_of(network).tolerance(dispatch.profit_per_h)
-    if other.profit_bound_per_h < dispatch.profit_per_h - tolerance:
-        return outcome
-    bound = max(min(outcome.profit_bound_per_h, other.profit_bound_per_h), dispatch.profit_per_h)
-    proven = bound <= dispatch.profit_per_h + tolerance
-    # The other's ranges speak only of points at least as good as its own.
-    applies = not other.proven and (other.dispatch is None or ties_with(network, outcome, other))
-
-    def narrowed(own: tuple[float, float], others: tuple[float, float], at: float) -> tuple[float, float]:
-        if proven:
-            return at, at
-        return (min(max(own[0], others[0]), at), max(min(own[1], others[1]), at)) if applies else own
-
-    return replace(
-        outcome,
-        profit_bound_per_h=bound,
-        proven=proven,
-        gas_fired_range_mw=narrowed(
-            outcome.gas_fired_range_mw, other.gas_fired_range_mw, dispatch.gas_fired_mw
-        ),
-        unserved_range_nm3_h=narrowed(
-            outcome.unserved_range_nm3_h, other.unserved_range_nm3_h, dispatch.unserved_nm3_h
-        ),
-    )
 
 
 def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | None:

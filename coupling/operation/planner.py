@@ -14,8 +14,9 @@ from coupling.system.levels import Band, Levels
 from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, CoupledPoint
 from gasnet.coupled import CoupledAttempt
 from gasnet.dispatch import Outcome
+from gasnet.inheritance import adopted
 from gasnet.network import Floats, Ints, Network
-from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass
+from gasnet.solve import TOP_RUNG, Solver, climb, first_pass
 from gasnet.state import State, layout_of
 
 _LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs

@@ -16,8 +16,9 @@ from coupling.solving.checkpoints import Checkpoint, kept_outcomes
 from coupling.solving.runner import Runner
 from gasnet.difference import changed_components
 from gasnet.dispatch import Dispatch, Outcome
+from gasnet.inheritance import adopted, merged, ties_with
 from gasnet.network import Network
-from gasnet.solve import TOP_RUNG, Solver, adopted, climb, first_pass, merged, ties_with
+from gasnet.solve import TOP_RUNG, Solver, climb, first_pass
 from gasnet.state import State, layout_of
 
 _WORK_PER_STATE = 10  # what it costs to state a problem and to check its answer
