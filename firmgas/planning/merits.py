@@ -103,12 +103,21 @@ def members(investments: Investments, found: Found, built: Portfolio) -> Rows:
     return [investments.about(name) | {key: row[key] for key in keys} for name, row in rows]
 
 
+def takes_gas(row: Document) -> bool:
+    """Whether it removes lost load while it adds to the unserved gas."""
+    return bool(row[_REDUCTIONS[GAS]].high < -1e-3 * row[GAS].value and row["eens_reduction_mwh"].value > 0)
+
+
 def cautions(ranked: Document, base: Findings) -> list[str]:
     rows, sentences = ranked["candidates"], []
     audited = rows * base.variant.audited
     if held := [row for row in audited if is_worth_a_warning(row["avoidable_by_joint_mwh"], row["eens_mwh"])]:
         stakes = ", ".join(f"{row['avoidable_by_joint_mwh']} MWh with {row['id']}" for row in held[:_NAMED])
         sentences.append(f"Joint coupling could rank the candidates otherwise: it would avoid {stakes}.")
+    if base.variant.system.load_mw.any() and (ids := [row["id"] for row in rows if takes_gas(row)]):
+        sentences.append(
+            f"With {', '.join(ids[:_NAMED])}, gas customers go short more often. No benefit here counts that."
+        )
     if ranked["value_of_lost_load_per_mwh"] is not None and base.hours not in _WHOLE_YEARS_H:
         period = "one hour was" if base.hours == 1 else f"{base.hours:,} hours were"
         sentences.append(
