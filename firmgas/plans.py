@@ -73,7 +73,7 @@ def n_minus_1(case: CaseLike, *, solver: Solver = "auto") -> Mapping[str, Any]:
     `n_minus_1_network` is the share of that demand which pipes and stations can deliver without the `worst`.
     """
     variant = bare_variant(as_case(case), Settings(solver=solver))
-    if (found := supply_standard(variant, solver)) is None:
+    if (found := supply_standard(variant, solver, True)) is None:
         raise UsageError("The N−1 gas index needs a gas network with some demand for gas.")
     return MappingProxyType(found)
 

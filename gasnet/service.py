@@ -81,8 +81,13 @@ def service(
     return Service(verdict(), attempt.point)
 
 
-def deliverable_share(network: Network, state: State, most: float, solver: Solver) -> tuple[float, float]:
-    """The largest multiple of all demands at once, up to `most`, that is shown to arrive; and a bound."""
+def deliverable_share(
+    network: Network, state: State, most: float, solver: Solver, prove: bool
+) -> tuple[float, float]:
+    """The largest multiple of all demands at once, up to `most`, that is shown to arrive; and a bound.
+
+    Unless it is to `prove`, it climbs one rung.
+    """
     flows = network.demands.flow_nm3_h
     scaled = replace(network, demands=replace(network.demands, flow_nm3_h=flows * most))
     ports = Ports(scaled, 1)
@@ -94,7 +99,7 @@ def deliverable_share(network: Network, state: State, most: float, solver: Solve
     for delivery_rule in (False, True)[network.minimum_pressure == "delivery" :]:
         if attempt := _attempt(scaled, state, delivery_rule, attached):
             attempt.first_pass(solver)
-            while solver == "auto" and attempt.climb():
+            while solver == "auto" and attempt.climb() and prove:
                 pass
             if not attempt.infeasible:
                 found = max(attempt.best, 0.0) / total_mw

@@ -86,8 +86,8 @@ class Expansion:
                 bounds.append(self._search(chosen))
         else:
             self.bound = min(bounds)
-        if self.best is None and self.bound < inf and not any(self.failures(most := self.offers.most())):
-            self.best = most
+        if self.best is None and not any(self.failures(most := offers.most())):
+            self._take(most)
         self._thin()
 
     def _search(self, chosen: Portfolio) -> float:
@@ -125,9 +125,13 @@ class Expansion:
         return min(self.cost if tight and self.best is not None else bound, undecided)
 
     def _thin(self) -> None:
-        """Drop whatever the set can do without. A checked point outweighs the solver's bound."""
+        """Drop whatever the set can do without."""
         while self.best is not None:
             smaller = sorted(self.offers.smaller(self.best), key=self.offers.cost)
             if (found := next((each for each in smaller if not any(self.failures(each))), None)) is None:
                 return
-            self.best, self.bound = found, self.bound * (self.bound <= self.offers.cost(found))
+            self._take(found)
+
+    def _take(self, secure: Portfolio) -> None:
+        """A checked point outweighs the solver's bound."""
+        self.best, self.bound = secure, self.bound if self.bound <= self.offers.cost(secure) else 0.0

@@ -48,7 +48,7 @@ def _peak_day(variant: Variant, network: Network) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=16)
-def supply_standard(variant: Variant, solver: Solver) -> Document | None:
+def supply_standard(variant: Variant, solver: Solver, prove: bool = False) -> Document | None:
     """In percent. None without a gas network, or without any demand for gas."""
     if (network := variant.network) is None:
         return None
@@ -82,7 +82,7 @@ def supply_standard(variant: Variant, solver: Solver) -> Document | None:
     for name in ranked if formula else ():
         # No more need be asked of this loss than the least that another allows.
         state = layout.state(present | dict.fromkeys(pieces[name], 0.0))
-        low, high = deliverable_share(loaded, state, bound, solver) if bound else (0.0, 0.0)
+        low, high = deliverable_share(loaded, state, bound, solver, prove) if bound else (0.0, 0.0)
         worst = name if low < found * (1 - 1e-5) else worst
         found, bound = min(found, low), min(bound, high)
     return {

@@ -58,7 +58,9 @@ class Target:
 
     def estimate(self, findings: Findings) -> Estimate:
         if self.is_floor:
-            return (supply_standard(findings.variant, self.solver) or {}).get(self.index, Estimate.exact(1e9))
+            return (supply_standard(findings.variant, self.solver, True) or {}).get(
+                self.index, Estimate.exact(1e9)
+            )
         return findings.indices()[self.index]
 
     def excess(self, value: float) -> float:
@@ -206,7 +208,7 @@ def with_standard(document: Document, target: Target, findings: Findings, key: s
     document["warnings"] += target.warnings(findings.variant)
     try:
         if document["summary"]["complete"]:
-            document["n_minus_1"] = supply_standard(findings.variant, target.solver)
+            document["n_minus_1"] = supply_standard(findings.variant, target.solver, target.is_floor)
             document[key] = target.standard(findings)
     except KeyboardInterrupt:
         document["summary"]["complete"] = False

@@ -53,7 +53,7 @@ def plan_verdict(document: Document) -> str:
 def grounds(document: Document) -> list[str]:
     """What the verdict rests on."""
     sentences, standard, nearest = [], document.get("standard", {}), document["nearest"]
-    if nearest:
+    if nearest and nearest["built"]:
         tried = "The best set tried is" if standard else "Failures remain with"
         sentences.append(f"{tried} {named(nearest['built'])}, at {money(nearest['annual_cost'])} a year.")
     if "estimate" in standard and (nearest or document["built"]):
@@ -66,10 +66,8 @@ def grounds(document: Document) -> list[str]:
         says = {"meets": "confirm it", "undecided": "cannot tell", "fails": "refute it"}[fresh["verdict"]]
         sentences.append(f"Fresh draws {says}: {cell(fresh['estimate'])}.")
     if document["feasible"] and "secure" in document:
-        sentences.append(
-            "A checked operating point serves each of "
-            f"{counted(document['summary']['states_checked'], 'state')}."
-        )
+        states = counted(document["summary"]["states_checked"], "state")
+        sentences.append(f"A checked operating point shows that in every state: {states} in all.")
     if not document["proven"] and document["summary"]["complete"]:
         cost = document["annual_cost"]
         rows = [r for r in rows_of(document, "sets") if cost is None or r["annual_cost"] < cost]
