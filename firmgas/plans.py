@@ -130,9 +130,9 @@ def _examined(search: Search, tables: Document) -> Document:
     while search.best is None and search.likeliest not in (None, *search.confirmations):
         if not search.confirm(search.likeliest or NOTHING):
             break
-    # The curve goes on to all that can be built, and its points are all put on the same draws.
+    # The curve goes on to all that may help, and its points are all put on the same draws.
     front = search.front()
-    extra = [investments.offers.most(), *front[:: -(-len(front) // _MOST_ON_CURVE)], front[-1]]
+    extra = [search.most_harmless(), *front[:: -(-len(front) // _MOST_ON_CURVE)], front[-1]]
     if new := [each for each in extra if getattr(search.trials.get(each), "evidence", "") != "all draws"]:
         search.note(investments.run(study, search.method, new))
         any(map(search.accepts, sorted(new, key=search.cost)))

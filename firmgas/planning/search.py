@@ -208,13 +208,17 @@ class Search:
                 break
             chosen = best
         if self.best is None:
-            harmless = [
-                name for name, own in offers.choices.items() if self.excess(own) <= self.excess(NOTHING)
-            ]
-            self._judge(sets := list(dict.fromkeys([offers.most(harmless), offers.most()])))
+            self._judge(sets := list(dict.fromkeys([self.most_harmless(), offers.most()])))
             any(map(self.accepts, sets))
         self._descend(offers.smaller)
         self._descend(lambda best: [more for less in offers.smaller(best) for more in offers.larger(less)])
+
+    def most_harmless(self) -> Portfolio:
+        """All that can be built together but what does harm alone. Where two clash, the better."""
+        offers = self.investments.offers
+        alone = {name: self.excess(own) for name, own in offers.choices.items()}
+        harmless = [name for name in alone if alone[name] <= self.excess(NOTHING) + 1e-9 * abs(alone[name])]
+        return offers.most(sorted(harmless, key=alone.__getitem__))
 
     def _descend(self, near: Callable[[Portfolio], list[Portfolio]]) -> None:
         while self.best is not None and self._runs < 2 * self.most_sets:

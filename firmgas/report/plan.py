@@ -4,7 +4,7 @@ from firmgas.documents import Document
 from firmgas.report.blocks import Card, Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, GREEN, GREY, INK, axis, chart, error_bars, line
 from firmgas.report.investment import estimate_card, maps, members_table, overpriced
-from firmgas.report.standard import limit_of, margin_of
+from firmgas.report.standard import limit_of, margin_of, measured
 from firmgas.report.words import cell, counted, hover, joined, label_of, number, percent
 
 FAILURE_COLUMNS = {
@@ -58,13 +58,11 @@ def grounds(document: Document) -> list[str]:
         sentences.append(f"{tried} {named(nearest['built'])}, at {money(nearest['annual_cost'])} a year.")
     if "estimate" in standard and (nearest or document["built"]):
         margin = margin_of(standard["firm_margin_mw"])
-        sentences.append(
-            f"With it, {standard['index']} is "
-            f"{cell(standard['estimate'])}{f', with {margin}' * bool(margin)}."
-        )
+        found = measured(standard["index"], standard["estimate"])
+        sentences.append(f"With it the case has {found}{f', and {margin}' * bool(margin)}.")
     if fresh := document.get("confirmation"):
         says = {"meets": "confirm it", "undecided": "cannot tell", "fails": "refute it"}[fresh["verdict"]]
-        sentences.append(f"Fresh draws {says}: {cell(fresh['estimate'])}.")
+        sentences.append(f"Fresh draws {says}: {measured(fresh['index'], fresh['estimate'])}.")
     if document["feasible"] and "secure" in document:
         states = counted(document["summary"]["states_checked"], "state")
         sentences.append(f"A checked operating point shows that in every state: {states} in all.")

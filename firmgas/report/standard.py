@@ -2,32 +2,56 @@
 
 from firmgas.documents import Document
 from firmgas.report.blocks import Card, Row, Section
-from firmgas.report.words import cell, digits, number, unit_of
+from firmgas.report.words import cell, digits, label_of, name_of, number, unit_of
 
+_NAMES = {
+    "loss_days": "days with lost load",
+    "unserved_gas_nm3_h": "unserved gas",
+    "n_minus_1_formula": "N−1 by formula",
+    "n_minus_1_network": "N−1 by the network",
+}
 _VERBS = {"meets": "meets", "fails": "fails", "undecided": "may or may not meet"}
 
 
+def called(index: str) -> str:
+    return _NAMES.get(index) or name_of(index)
+
+
+def measured(index: str, value: Row | float) -> str:
+    text = cell(value) if isinstance(value, dict) else f"{value:,.10g}"
+    return f"{text}%" if index.startswith("n_minus_1") else f"{text} {unit_of(index)}".strip()
+
+
 def limit_of(standard: Row) -> str:
-    return f"{standard['index']} {'≥' if standard['at_least'] else '≤'} {standard['limit']:,.10g}"
+    index, limit = standard["index"], standard["limit"]
+    rule = f"{called(index)} {'≥' if standard['at_least'] else '≤'} {measured(index, limit)}"
+    return f"one day in ten years ({rule})" if index in ("loss_days", "lole_d") and limit == 0.1 else rule
+
+
+def _margin(margin: Row) -> tuple[str, str, str]:
+    """Its size, its interval if that shows, and its sense."""
+    sign = -1 if margin["value"] < 0 else 1
+    value, low, high = (
+        number(mw) for mw in (sign * margin["value"], *sorted(sign * margin[end] for end in ("low", "high")))
+    )
+    return value, f"{low} to {high}" * (low != high), "lacking" if sign < 0 else "to spare"
 
 
 def margin_of(margin: Row | None) -> str:
     """Empty where firm MW cannot change the verdict."""
     if not margin:
         return ""
-    lacking = margin["value"] < 0
-    low, high = sorted(-margin[end] if lacking else margin[end] for end in ("low", "high"))
-    size = cell({"value": abs(margin["value"]), "low": low, "high": high})
-    return f"{size} firm MW {'lacking' if lacking else 'to spare'}"
+    value, interval, sense = _margin(margin)
+    return f"{value} firm MW {sense}" + f" ({interval})" * bool(interval)
 
 
 def standing(subject: str, standard: Row) -> str:
     margin = margin_of(standard["firm_margin_mw"])
-    found = f"it is {cell(standard['estimate'])}" + f", with {margin}" * bool(margin)
+    found = f"it has {measured(standard['index'], standard['estimate'])}" + f", with {margin}" * bool(margin)
     advice = " More draws or years, or a lower tolerance, would narrow that." * (
         standard["verdict"] == "undecided"
     )
-    return f"{subject} {_VERBS[standard['verdict']]} the standard {limit_of(standard)}: {found}.{advice}"
+    return f"{subject} {_VERBS[standard['verdict']]} the standard of {limit_of(standard)}: {found}.{advice}"
 
 
 def supply_sentence(found: Row) -> str:
@@ -54,13 +78,12 @@ def standard(document: Document) -> Section | None:
         return None
     value, interval = digits(own["estimate"])
     cards = [
-        Card(limit_of(own), own["verdict"].capitalize()),
-        Card(own["index"], value, unit_of(own["index"]), interval and f"95%: {interval}"),
+        Card(f"Against {limit_of(own)}", own["verdict"].capitalize()),
+        Card(label_of(own["index"]), value, "", interval and f"95%: {interval}"),
     ]
     if margin := own["firm_margin_mw"]:
-        size, _, sense = margin_of(margin).partition(" firm MW ")
-        value, _, interval = size.partition(" ")
-        cards.append(Card(f"Firm capacity {sense}", value, "MW", interval and f"95%: {interval[1:-1]}"))
+        value, interval, sense = _margin(margin)
+        cards.append(Card(f"Firm capacity {sense}", value, "MW", interval and f"95%: {interval}"))
     sentences = [own["meaning"], (found := document.get("n_minus_1")) and supply_sentence(found)]
     title = "The standard" + " with nothing built" * (document["kind"] != "result")
     return Section(title, " ".join(filter(None, sentences)), cards=cards)
