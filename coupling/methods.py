@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Literal, get_args
 
 Estimator = Literal["stratified", "conditional", "plain"]
+YearsEstimator = Literal["tilted", "plain"]
 DEFAULT_DRAWS = 100_000
 MOST_DRAWS_FOR_CV = 10_000_000
 DEFAULT_YEARS = 1000
@@ -39,7 +40,8 @@ class Sampling:
 
     - "plain" draws every component and counts the load lost, as Muñoz-Estrada et al. do;
     - "conditional" draws the gas state only, and convolves the other generators exactly;
-    - "stratified" also gives the likeliest gas states their exact probability, and draws stand for the rest.
+    - "stratified" also gives the likeliest and the most harmful gas states their exact probability. Draws
+      stand for the rest, and some of them lean towards harm.
 
     On a grid that gives the copper plate's part. What the grid adds comes from as many draws of every
     component and an hour.
@@ -87,6 +89,10 @@ class Sequential:
     It stops at `years` (1,000 by default), or earlier once the standard error of EENS is at most `cv` times
     its value; with `cv` alone, at a million years at the latest. `cv=0.05` is the rule of Zapata and Campos.
 
+    Where losses are rare, the "tilted" estimator leads some years through an hour of likely harm and weights
+    them for it. It also takes what generation alone loses from a convolution, where that is exact and the
+    case has a network to add to it. With "plain", each year is left to chance and counts as one.
+
     With `max_outages` 1 or 2 (the n−1 or n−2 criterion), a unit does not fail while so many have failed.
     """
 
@@ -94,6 +100,7 @@ class Sequential:
     seed: int = 0
     cv: float | None = None
     max_outages: int | None = None
+    estimator: YearsEstimator = "tilted"
 
     def __post_init__(self) -> None:
         for name in ("years", "max_outages"):
@@ -102,6 +109,7 @@ class Sequential:
         if self.cv is not None:
             require_share("cv", self.cv)
         require_whole("seed", self.seed, 0)
+        require_choice("estimator", self.estimator, get_args(YearsEstimator))
 
     @property
     def most_years(self) -> int:

@@ -7,16 +7,18 @@ import numpy as np
 
 from cases.case import Case
 from coupling.estimate import Estimate
-from coupling.indices import recorders
+from coupling.indices import outages, recorders
 from coupling.indices.findings import Findings, GridRisk, Rows
 from coupling.indices.places import grid_tables
+from coupling.indices.precision import precision
 from coupling.methods import Method, stopped_at
-from coupling.states.weights import Mean
+from coupling.states.means import Mean
 from coupling.studies.importance import importance as ranked_importance
 from coupling.studies.study import Study
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted
 from firmgas.gas import network_tables
+from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import Result
 
@@ -100,12 +102,16 @@ def _coupling_warnings(findings: Findings) -> list[str]:
 def details(case: Case, findings: Findings, importance: Rows | None) -> Document:
     """All of a result but its indices."""
     variant, visits, timing = findings.variant, findings.visits(), findings.timing()
+    components, exactness = (
+        outages.adding_up(findings, outages.component_risk(variant, visits)),
+        precision(findings),
+    )
     tables = {
         "convergence": findings.convergence(),
         "curtailment": recorders.curtailment(findings),
-        "outages": recorders.outages(variant, visits),
-        "component_risk": recorders.component_risk(variant, visits),
-        "causes": recorders.causes(findings, visits),
+        "outages": outages.outages(findings, visits),
+        "component_risk": components,
+        "causes": outages.causes(findings, components),
     }
     tables |= recorders.in_time(variant, timing) | findings.tables()
     grid: Document = {}
@@ -124,7 +130,8 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
         "gas_network_cost": findings.gas_network_cost(),
         **grid,
         **avoidable(findings),
-        "warnings": _coupling_warnings(findings),
+        "precision": exactness,
+        "warnings": few_events(exactness) + _coupling_warnings(findings),
         "reserve": recorders.reserve(variant, timing),
         "summary": recorders.summary(findings, visits),
         "tables": tables,

@@ -6,12 +6,14 @@ from typing import Literal, Unpack, get_args
 
 from cases.errors import suggest
 from coupling.indices.findings import Findings
+from coupling.indices.precision import precision
 from coupling.methods import Method, require_choice
 from coupling.studies.credit import credits
 from coupling.system.system import Component
 from coupling.system.variant import Variant
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
+from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import Credit
 
@@ -121,7 +123,10 @@ def credit(
             pass
     summary = {"complete": len(rows) == len(sets), "hours": base.system.hours} | found[base].effort()
     summary["peak_load_mw"] = float(base.system.load_mw.max())
-    found_credit = {"index": index, "bus": bus, "resources": rows, "warnings": _above_capacity(rows, base)}
+    warnings = _above_capacity(rows, base)
+    for row, (without, _) in zip(rows, pairs, strict=False):
+        warnings += few_events(precision(found[without]), f"of {row['id']}")
+    found_credit = {"index": index, "bus": bus, "resources": rows, "warnings": warnings}
     result = Credit(heading("credit", case, method, settings) | found_credit | {"summary": summary})
     if not summary["complete"]:
         raise Interrupted(result)

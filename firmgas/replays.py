@@ -29,15 +29,15 @@ def replay(case: CaseLike, year: int, method: Sequential | None = None, **option
     variant = settings.variant(settings.loaded(case), method)
     with settings.study(case) as study:
         (variant,) = study.prepared(method, [variant])
-        found = study.run_here(
-            variant, partial(one_year, method, variant, study.care(method, variant), year - 1)
-        )
+        setup = method, variant, study.care(method, variant), study.tilts(method, variant)
+        found = study.run_here(variant, partial(one_year, *setup, year - 1))
     tables, history = replay_tables(found), found.history
     summary = {
         "complete": True,
         "hours": history.hours,
         "peak_load_mw": float(found.hours.load_mw.sum(axis=1).max()),
         "weather_year": variant.system.calendar.weather_years[history.weather[0]] or None,
+        "weight": float(history.weight[0]),
         "loss_h": sum(event["duration_h"] for event in tables["events"]),
         "unserved_mwh": float(sum(event["unserved_mwh"] for event in tables["events"])),
     }

@@ -81,6 +81,11 @@ class _Stored(View):
         return self._with_estimates("standard")
 
     @property
+    def precision(self) -> Mapping[str, Any]:
+        """The parts of the main interval, what narrows the largest, and whether events were too few."""
+        return MappingProxyType(plain(self._document.get("precision", {})))
+
+    @property
     def table_names(self) -> tuple[str, ...]:
         """What `table` takes."""
         return tuple(storage.tables_of(self._document))

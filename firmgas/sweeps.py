@@ -12,6 +12,7 @@ from cases.case import Case
 from cases.format.limits import MAX_VARIANTS
 from cases.inputs.sweep_table import LABEL
 from coupling.indices import recorders
+from coupling.indices.precision import precision
 from coupling.methods import Method
 from coupling.system.variant import Variant
 from firmgas import storage
@@ -27,6 +28,10 @@ if TYPE_CHECKING:
 
 
 _SUMMARY = ("gas_states", "probability_proven", "probability_left_out", "complete")
+_FEW_EVENTS = (
+    "Too few events were seen to say much of {} variant(s), which too_few_events marks. Go by their "
+    "intervals. `firmgas run` of one says how many draws or years would do."
+)
 
 
 def sweep(
@@ -120,7 +125,7 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
         for group in groups.values():
             try:
                 study.runner.report("variants", len(rows), len(changes))
-                evaluations = study.run(method, list(group.values()))
+                evaluations = study.run(method, list(group.values()), apart=True)
             except KeyboardInterrupt:
                 if not rows:
                     raise
@@ -140,12 +145,16 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
                         for name in ("lolp", "lole_h", "eens_mwh")
                     }
                     | {name: summary[name] for name in _SUMMARY}
+                    | {"too_few_events": precision(evaluation)["too_few_events"]}
                 )
             if not (complete := evaluations[0].complete):
                 break
     body = {
         "paths": paths,
         "variants": [rows[index] for index in sorted(rows)],
+        "warnings": [_FEW_EVENTS.format(few)]
+        if (few := sum(r["too_few_events"] for r in rows.values()))
+        else [],
         "summary": {"complete": complete},
     }
     return plain(heading("sweep", case, method, settings) | body)

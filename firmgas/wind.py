@@ -11,10 +11,12 @@ from cases.errors import suggest
 from coupling.estimate import Estimate
 from coupling.indices import recorders
 from coupling.indices.findings import Findings
+from coupling.indices.precision import precision
 from coupling.methods import Method, require_share, stopped_at
 from coupling.studies.credit import Search
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
+from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import WindLimit
 
@@ -142,6 +144,7 @@ def wind_limit(
         "wind_mw": limit,
         "share_of_capacity": limit.value / base.variant.installed_mw if limit else None,
         "limited_by": bound,
+        "warnings": few_events(precision(found[limit.value if limit and limit.value in found else 0.0])),
         "summary": summary | {"peak_load_mw": float(base.variant.system.load_mw.max())},
         "tables": {"curve": sorted(curve, key=lambda point: point["wind_mw"])},
     }

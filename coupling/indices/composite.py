@@ -8,19 +8,26 @@ from typing import Any
 import numpy as np
 
 from coupling.estimate import Estimate
-from coupling.indices.composite_sums import EXTRA_CAUSED, EXTRA_EENS, MEASURES, UNLIMITED, StateSums
+from coupling.indices.composite_sums import (
+    BINNED_EENS,
+    EXTRA_CAUSED,
+    EXTRA_EENS,
+    MEASURES,
+    OPEN_EENS,
+    UNLIMITED,
+    StateSums,
+)
 from coupling.indices.findings import Findings, GridRisk, Rows, Timing, Visits
 from coupling.indices.plate import PlateFindings
 from coupling.operation.caps import HIGH, LOW, VALUE
 from coupling.solving.jobs import Entry
 from coupling.solving.table import StateTable
-from coupling.states.composite import GROUPS, RARE_SHARE, hour_odds
-from coupling.states.weights import Mean
+from coupling.states.composite import GROUPS, MOST_WEIGHT
+from coupling.states.means import NEVER_SEEN, Mean
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
 from electric.grid import Floats
 
-ENOUGH_EVENTS = 30  # groups of draws that show what the grid adds
 _GAS = "unserved_gas_nm3_h"
 Stage = tuple[int, StateSums]  # the draws or states so far, and their sums
 
@@ -34,6 +41,7 @@ class CompositeFindings(Findings):
     entries: list[Entry]
     rerun: Callable[[float], "CompositeFindings"]
     step: int
+    too_rare: float  # the probability of single outages that the draws may well not have shown
     complete: bool = True
 
     @property
@@ -59,62 +67,20 @@ class CompositeFindings(Findings):
         return left if left > 1e-13 else 0.0
 
     @cached_property
-    def _missed(self) -> float:
-        """The probability of events that no draw or state may have shown."""
-        if not self.sampled:
-            return self.left_out
-        odds = hour_odds(self.variant.system)
-        return min((1 - 0.025 ** (1 / self.step)) / (len(odds) * float(odds.min()) * (1 - RARE_SHARE)), 1.0)
-
-    @cached_property
     def _limits(self) -> list[float]:
         system = self.variant.system
         energy_mwh = system.energy_mwh + max(-self.plate.firm_mw, 0) * self.hours
         return [1.0, energy_mwh * float(system.load_steps[0].max()), int(system.calendar.day[-1]) + 1]
 
-    def _unseen(self, measure: int, most: float) -> float:
-        """What missed events could add. As in a sequential run, none is larger than the largest seen."""
-        # The ratio of the two sums is the size of a group's events, whatever their weights.
-        odds, energy = self.sums.grid[HIGH, :2]
-        by_size = self.sampled and MEASURES[measure] == "eens_mwh"
-        largest = float((energy / np.where(odds > 0, odds, 1)).max()) if by_size else 0.0
-        return self._missed * min(largest or most, most)
-
-    def _influence(self, sums: Floats) -> Floats:
+    def _part(self, sums: Floats, whole: Floats, most: float, falls: bool, rises: bool) -> Mean:
+        """`sums` is by value, low and high, then group. What was not met `falls` or `rises`."""
+        sides = np.array([falls, rises])
         if not self.sampled:
-            return np.zeros(1)
-        groups = min(self.step, GROUPS)
-        return (
-            (sums - self.sums.weight * sums.sum() / self.step)
-            / self.step
-            * np.sqrt(groups / max(groups - 1, 1))
-        )
-
-    def _plus(self, plate: Mean, extra: Floats, most: float, down: float, up: float) -> Mean:
-        """`extra` has sums by group for the value, its low and its high. The two samples are independent.
-
-        What was not visited or drawn could move it `down` or `up`.
-        """
-        value, low, high = (
-            np.array([plate.value, plate.low, plate.high]) + extra.sum(axis=1) * self._per
-        ).tolist()
-        if not self.sampled:
-            low, high, down, up = low - down, high + up, 0.0, 0.0
-        elif 0 < np.count_nonzero(extra[VALUE]) < ENOUGH_EVENTS:
-            # A few events, perhaps favoured ones of little weight, do not speak for those that were not seen.
-            low, high = low - down, high + up
-        ours = self._influence(extra[0])
-        influence, counts = np.broadcast_arrays(plate.influence, plate.counts)
-        return Mean(
-            value,
-            min(low, value),
-            max(high, value),
-            np.append(influence, ours),
-            np.append(counts, np.ones(len(ours))),
-            (plate.unseen[0] + down, plate.unseen[1] + up),
-            (0.0, most),
-            plate.jumps,
-        )
+            ends, (down, up) = sums.sum(axis=1).tolist(), sides * self.left_out * most
+            return Mean.bounded(ends[VALUE], min(ends) - down, max(ends) + up)
+        mean = Mean.of_groups(sums, self.sums.weight, whole, most, MOST_WEIGHT)
+        unseen = min(self.too_rare * most / NEVER_SEEN, mean.largest[1])
+        return replace(mean, typical=tuple(sides * mean.typical[1]), unseen=tuple(sides * unseen))
 
     def _means(
         self, plate: dict[str, Mean], extra: Floats, gas: Floats, fuelled: bool = True
@@ -125,14 +91,21 @@ class CompositeFindings(Findings):
         falls = fuelled and self.variant.is_banded
         stops = fuelled and bool(self.variant.network and self.variant.drives)
         rises = stops or falls or not self.variant.wiring.is_plate
-        demand_nm3_h, means = self.variant.most_gas_demand_nm3_h, {}
-        for place, (name, most) in enumerate(zip(MEASURES, self._limits, strict=True)):
-            if name in plate:
-                unseen = self._unseen(place, most)
-                means[name] = self._plus(plate[name], extra[:, place], most, unseen * falls, unseen * rises)
-        return means | {
-            _GAS: self._plus(plate[_GAS], gas, demand_nm3_h, 0.0, self._missed * demand_nm3_h * stops)
+        parts = {
+            name: (self._part(extra[:, k], self.sums.grid[HIGH, k], most, falls, rises), most)
+            for k, (name, most) in enumerate(zip(MEASURES, self._limits, strict=True))
         }
+        demand_nm3_h = self.variant.most_gas_demand_nm3_h
+        parts[_GAS] = self._part(gas, gas[VALUE], demand_nm3_h, False, stops), demand_nm3_h
+        return {
+            name: replace(plate[name].beside(part), limits=(0.0, most))
+            for name, (part, most) in parts.items()
+            if name in plate
+        }
+
+    def binned_share(self) -> float:
+        binned, whole = self.sums.seen[[BINNED_EENS, OPEN_EENS]].sum(axis=1).tolist()
+        return min(binned / whole, 1.0) if whole > 0 else self.plate.binned_share()
 
     def _extra(self, *sets: int) -> Floats:
         return (self.sums.grid - self.sums.plate)[list(sets)]
@@ -194,10 +167,9 @@ class CompositeFindings(Findings):
         for plant, (lost, often) in zip(self.variant.gas_fired, self.plate.curtailment(), strict=False):
             more_mw, oftener = np.split(self.sums.curtailed[:, plants.index(plant.id)], [3])
             if more_mw.any():
+                more = self._part(more_mw, more_mw[VALUE], plant.capacity_mw, False, True)
                 known = Mean.bounded(lost.value, lost.low, lost.high)
-                both = self._plus(
-                    known, more_mw, plant.capacity_mw, 0.0, self._missed * plant.capacity_mw
-                ).estimate()
+                both = replace(known + more, limits=(0.0, plant.capacity_mw)).estimate()
                 lost = replace(both, std_error=float(np.hypot(lost.std_error, both.std_error)))
             yield lost, often + float(oftener.sum()) * self._per
 
@@ -221,14 +193,17 @@ class CompositeFindings(Findings):
         share = float(sums.sum() / whole[VALUE].sum()) if sums.any() else 0.0
         value, influence = share * total.value, share * total.influence
         if share and self.sampled:
-            influence[-GROUPS:] += (
-                self._influence(sums - share * whole[VALUE]) * total.value / (whole[VALUE].sum() / self.step)
-            )
+            influence[-GROUPS:] += (sums - share * whole[VALUE]) * total.value / whole[VALUE].sum()
         # Whatever is in doubt may fall on this point alone.
         down, up = (abs(float((whole[end] - whole[VALUE]).sum())) * self._per for end in (LOW, HIGH))
-        found, unseen = (value, self._unseen(measure, most)) if self.sampled else (float(sums.sum()), 0.0)
-        high = found + up + self.left_out * most
-        return Mean(value, found - down, high, influence, total.counts, (0.0, unseen), (0.0, most))
+        found = value if self.sampled else float(sums.sum())
+        mean = Mean(
+            value, found - down, found + up + self.left_out * most, influence, total.counts, (0.0, most)
+        )
+        if not self.sampled:
+            return mean
+        own = self._part(sums[None], whole[VALUE], most, False, True)
+        return replace(mean, typical=own.typical, unseen=own.unseen)
 
     def grid_risk(self) -> GridRisk:
         means, totals = self.means(), self.sums

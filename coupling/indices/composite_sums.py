@@ -15,7 +15,7 @@ from electric.grid import Floats, Ints
 
 UNLIMITED = 3
 MEASURES = ("lolp", "eens_mwh", "lole_d")
-EXTRA_EENS, EXTRA_CAUSED, OPEN_EENS = range(3)  # what each solved state has seen
+EXTRA_EENS, EXTRA_CAUSED, OPEN_EENS, BINNED_EENS = range(4)  # what each solved state has seen
 _ROUNDING_MW = 1e-5
 
 
@@ -56,7 +56,7 @@ class StateSums(Arrays):
             (2, points, groups),
             (2, points, 24),
         ]
-        return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * 24), SUMS, (3, solved)]))
+        return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * 24), SUMS, (4, solved)]))
 
     def __add__(self, later: "StateSums") -> "StateSums":
         """Solved states are only added, so the later one has seen at least as many."""
@@ -119,6 +119,7 @@ class StateSums(Arrays):
         self.seen[EXTRA_CAUSED] += np.bincount(
             nearer, (extra[VALUE, 1] - extra[UNLIMITED, 1]) * weight, self.seen.shape[1]
         )
+        self.seen[BINNED_EENS] += np.bincount(nearer, open_mwh * served.caps.binned, self.seen.shape[1])
         self.seen[OPEN_EENS] += np.bincount(
             np.append(nearer, other), np.tile(open_mwh / 2, 2), self.seen.shape[1]
         )

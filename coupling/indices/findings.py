@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import exp, prod
 from typing import Any
 
 from coupling.estimate import Estimate
 from coupling.solving.table import StateTable
-from coupling.states.weights import Mean
+from coupling.states.means import NEVER_SEEN, Mean
 from coupling.system.variant import Variant
 from gasnet.dispatch import Outcome
 from gasnet.network import Floats
@@ -27,6 +28,7 @@ class Visits:
     eens_mwh: Floats
     gas_caused_eens_mwh: Floats
     distinct: list[Outcome]  # each once
+    evidence: Floats  # the draws or years that met it; infinite if it is exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,19 @@ class Findings(ABC):
     @abstractmethod
     def table(self) -> StateTable | None:
         """The states at the highest gas demand."""
+
+    @property
+    def fails_freely(self) -> bool:
+        """Whether no cap holds outages back."""
+        return True
+
+    @property
+    def main_index(self) -> str:
+        return "eens_mwh" if self.variant.system.load_mw.any() else "unserved_gas_nm3_h"
+
+    @abstractmethod
+    def binned_share(self) -> float:
+        """Of the bounds on the main index in what was visited: the share that proofs would leave."""
 
     @abstractmethod
     def means(self) -> dict[str, Mean]:
@@ -143,4 +158,20 @@ class Findings(ABC):
         theirs, ours = (each.means_as_found() if as_found else each.means() for each in (base, self))
         for name in self.cancelling(base):
             theirs[name] = ours[name] = Mean.bounded(0.0, 0.0, 0.0)
-        return self.indices({name: theirs[name] - ours[name] for name in ours})
+        odds = self._odds_apart(base)
+        return self.indices({name: _reduction(theirs[name], ours[name], odds) for name in ours})
+
+    def _odds_apart(self, other: "Findings") -> float:
+        """The probability that a component which only one of the two has, or lets fail, is out."""
+        ours, theirs = (
+            {(c.id, c.outage) for c in each.variant.system.components if each.variant.has(c)}
+            for each in (self, other)
+        )
+        return 1 - prod(max(outage.probabilities) for _, outage in ours ^ theirs)
+
+
+def _reduction(base: Mean, other: Mean, odds: float) -> Mean:
+    """What is built fails with these odds, and so may not have failed in any event that was seen."""
+    event = float(abs(base.influence).max()) * exp(-odds * base.events() / 3)
+    unseen = min(event, odds * abs(base.value) / NEVER_SEEN)
+    return (base - other).at_least((unseen, unseen))

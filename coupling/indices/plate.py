@@ -14,8 +14,9 @@ from coupling.indices.reserve import timing_of
 from coupling.operation.audit import SUMS
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan, caps_in_bands
 from coupling.solving.table import StateTable
+from coupling.states.means import Mean
 from coupling.states.sources import Ensemble, trace_steps
-from coupling.states.weights import Mean, Values, Weights
+from coupling.states.weights import Values, Weights
 from coupling.system.levels import Band, Levels
 from coupling.system.periods import Period
 from coupling.system.variant import Variant
@@ -134,18 +135,20 @@ class PlateFindings(Findings):
         return risks
 
     def _limits(self, periods: Sequence[Period], convolve: bool) -> dict[str, Floats]:
-        """The least and the most of each electric index in any state."""
-        limits: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+        """The least and the most of each electric index in any state. If the fleet is drawn, the index at
+        each of its levels follows, with every plant at work."""
+        limits: dict[str, Floats] = defaultdict(float)  # type: ignore[arg-type]
         for period in periods:
             derate = self.gas.levels.derates[period.derate].max(initial=1) if self.gas.levels else 1
             for plate, indices in period.plates:
-                ends_mw = np.array(
-                    [self.variant.installed_gas_mw * derate + plate.rounding_mw, -plate.rounding_mw]
-                )
+                most_mw, fleet_mw = self.variant.installed_gas_mw * derate, plate.fleet.levels_mw
+                ends_mw = np.array([most_mw + plate.rounding_mw, -plate.rounding_mw])
                 if convolve or self.gas.ensemble.fleet_mw is None:
                     ends = plate.risk(ends_mw + self.firm_mw)
                 else:
-                    ends = plate.risk_of_supply(ends_mw + self.firm_mw + plate.fleet.levels_mw[[-1, 0]])
+                    ends = plate.risk_of_supply(
+                        np.append(ends_mw + fleet_mw[[-1, 0]], most_mw + fleet_mw) + self.firm_mw
+                    )
                 for name, (row, weight) in indices.items():
                     limits[name] += ends[row] * weight
         return limits
@@ -157,7 +160,8 @@ class PlateFindings(Findings):
                 risks[band][name] += np.zeros((3, len(states)))
                 total[:, states] += risks[band][name]
         return {
-            name: Values(total[VALUE], total[LOW], total[HIGH], *limits[name]) for name, total in sums.items()
+            name: Values(total[VALUE], total[LOW], total[HIGH], *limits[name][:2])
+            for name, total in sums.items()
         }
 
     def power_values(self, periods: Sequence[Period], convolve: bool = False) -> dict[str, Values]:
@@ -174,7 +178,11 @@ class PlateFindings(Findings):
     @cached_property
     def values(self) -> dict[str, Values]:
         gas = {_GAS: np.array([0.0, self.variant.most_gas_demand_nm3_h])}
-        return self._by_state(self.by_band, self._limits(self.variant.periods, False) | gas)
+        return self._by_state(self.by_band, self._ends | gas)
+
+    @cached_property
+    def _ends(self) -> dict[str, Floats]:
+        return self._limits(self.variant.periods, False)
 
     @cached_property
     def _fuelled_by_band(self) -> ByBand:
@@ -186,28 +194,74 @@ class PlateFindings(Findings):
         limits = {name: np.array([v.least, v.most]) for name, v in self.values.items() if name != _GAS}
         return self._by_state(self._fuelled_by_band, limits)
 
-    def means(self, values: dict[str, Values] | None = None, step: int | None = None) -> dict[str, Mean]:
+    @cached_property
+    def _added(self) -> dict[str, Values]:
+        """What the gas network adds in each state. Merged levels of capacity move both terms alike."""
+        added = dict(self.values)
+        for name, fuelled in self.fuelled.items():
+            own = self.values[name]
+            gaps = np.array([own.value - fuelled.value, own.low - fuelled.low, own.high - fuelled.high])
+            gaps *= abs(gaps) > 1e-12 * own.high
+            added[name] = Values(gaps[VALUE], gaps.min(axis=0), gaps.max(axis=0), 0.0, own.most - own.least)
+        return added
+
+    def averaged(self, values: dict[str, Values], step: int | None = None) -> dict[str, Mean]:
         weights = self.weights if step is None else self.gas.ensemble.weights(step)
-        return {name: weights.mean(each) for name, each in (values or self.values).items()}
+        means = {name: weights.mean(each) for name, each in values.items()}
+        for name, ends in self._ends.items() if self.gas.ensemble.fleet_mw is not None else ():
+            # The fleet's table shows how large the events are that its draws may have missed.
+            excess, odds = ends[2:] - ends[0], self.variant.periods[0].fleet.probabilities
+            if name in means and values is not self._added:
+                means[name] = means[name].at_least(
+                    (0.0, odds @ excess**3 / (odds @ excess**2 or 1) * weights.most_per_draw)
+                )
+        return means
+
+    def means(self, step: int | None = None, as_found: bool = False) -> dict[str, Mean]:
+        """What unlimited fuel loses is known by convolution, so states are needed only for what gas adds."""
+        whole = self.variant.network is None or self.gas.ensemble.fleet_mw is not None
+        values = self.values if whole else self._added
+        if as_found:
+            values = {name: Values.known(each.value, each.least, each.most) for name, each in values.items()}
+        means = self.averaged(values, step)
+        for name, exact in {} if whole else self._unlimited.items():
+            known = Mean.bounded(*[exact.value] * 3) if as_found else exact
+            means[name] = replace(
+                known + means[name], limits=(self.values[name].least, self.values[name].most)
+            )
+        return means
 
     def means_as_found(self) -> dict[str, Mean]:
-        return self.means({name: Values.known(v.value, v.least, v.most) for name, v in self.values.items()})
+        return self.means(as_found=True)
+
+    def binned_share(self) -> float:
+        if not (self.variant.is_banded or any(period.plate.rounding_mw for period in self.variant.periods)):
+            return 0.0
+        both = replace(self, gas=replace(self.gas, as_found=True)), self
+        found, whole = (
+            self.weights.by_state() @ (v.high - v.low) for v in (f.values[self.main_index] for f in both)
+        )
+        return min(float(found / whole), 1.0) if whole else 1.0
 
     def shifted(self, firm_mw: float) -> "PlateFindings":
         return replace(self, firm_mw=firm_mw)
 
+    @cached_property
+    def _unlimited(self) -> dict[str, Mean]:
+        return convolved(self.variant, self.firm_mw)
+
     def unlimited_means(self) -> dict[str, Mean]:
-        """Exact, by convolution."""
-        variant = self.variant if self.variant.network is None else replace(self.variant, unlimited_fuel=True)
-        sure = Ensemble(variant.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
-        return PlateFindings(variant, GasSide.of(sure), 1).means()
+        """Exact, unless the fleet is drawn: then on the same draws, so that the parts add up."""
+        means = self._unlimited if self.gas.ensemble.fleet_mw is None else self.averaged(self.fuelled)
+        return means | {_GAS: Mean.bounded(0.0, 0.0, 0.0)}
 
     def unlimited_fuel(self) -> dict[str, Estimate]:
         return self.indices(self.unlimited_means())
 
     def gas_cost_means(self) -> dict[str, Mean]:
-        gaps = {name: self.values[name] - unlimited for name, unlimited in self.fuelled.items()}
-        return self.means(self.values | {name: replace(gap, least=0.0) for name, gap in gaps.items()})
+        if self.variant.network is None:
+            return dict.fromkeys(self.values, Mean.bounded(0.0, 0.0, 0.0))
+        return self.averaged(self._added)
 
     def gas_network_cost(self) -> dict[str, Estimate]:
         return self.indices(self.gas_cost_means())
@@ -223,17 +277,25 @@ class PlateFindings(Findings):
 
     def visits(self) -> Visits:
         gas, weight, levels = self.gas, self.weights.by_state(), self.gas.levels
-        states, outcomes, columns = list[State](), list[Outcome](), [np.zeros((3, 0))]
+        states, outcomes, columns = list[State](), list[Outcome](), [np.zeros((4, 0))]
+        draws = np.where(self.weights.is_exact, np.inf, self.weights.draws)
         for band, own in gas.parts.items() if levels else ():
             assert levels is not None
             plans = [gas.plan(gas.corners(band)[0], gas.ensemble.states[state]) for state in own.tolist()]
             states, outcomes = states + [p.state for p in plans], outcomes + [p.outcome for p in plans]
             lost, fuelled = (each[band]["eens_mwh"][VALUE] for each in (self.by_band, self._fuelled_by_band))
             share = levels.hours[slice(*band)].sum() / levels.hours.sum()
-            columns.append(weight[own] * np.array([share + 0 * lost, lost, lost - fuelled]))
-        probability, eens_mwh, caused_mwh = np.hstack(columns)
+            parts = weight[own] * np.array([share + 0 * lost, lost, lost - fuelled])
+            columns.append(np.vstack([parts, draws[own] * share]))
+        probability, eens_mwh, caused_mwh, evidence = np.hstack(columns)
         return Visits(
-            states, outcomes, probability, eens_mwh, caused_mwh, [plan.outcome for plan in gas.plans()]
+            states,
+            outcomes,
+            probability,
+            eens_mwh,
+            caused_mwh,
+            [plan.outcome for plan in gas.plans()],
+            evidence,
         )
 
     def timing(self) -> Timing:
@@ -262,3 +324,11 @@ class PlateFindings(Findings):
             if self.variant.has(plant):
                 lost = self.weights.mean(Values(value, low, high, 0.0, plant.capacity_mw))
                 yield lost.estimate(), float(self.weights.by_state() @ often)
+
+
+def convolved(variant: Variant, firm_mw: float) -> dict[str, Mean]:
+    """The electric indices of a copper plate with unlimited fuel."""
+    plate = variant.fuelled_plate
+    sure = Ensemble(plate.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
+    means = PlateFindings(plate, GasSide.of(sure), 1, firm_mw=firm_mw).means()
+    return {name: mean for name, mean in means.items() if name != _GAS}

@@ -1,17 +1,13 @@
 """What a result records beside its indices, each as a list of plain rows."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from coupling.indices.findings import RESERVE_ODDS, Findings, Timing, Visits
 from coupling.indices.findings import Rows as Rows
+from coupling.indices.outages import component_risk as component_risk
 from coupling.system.variant import Variant
-from gasnet.state import State, layout_of
-
-_LISTED_OUTAGES = 20
-NO_GAS_OUTAGE = "intact gas network"
 
 
 def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
@@ -77,71 +73,3 @@ def in_time(variant: Variant, timing: Timing) -> dict[str, Rows]:
             for hour in hours
         ],
     }
-
-
-def _by_outage(variant: Variant, visits: Visits) -> dict[State, np.ndarray]:
-    """Probability, MW, EENS, gas-caused EENS and unserved gas, by outage of the gas network."""
-    if variant.network is None:
-        return {}
-    layout, totals = layout_of(variant.network), defaultdict(lambda: np.zeros(5))  # type: ignore[var-annotated]
-    output_mw, unserved = (
-        visits.probability * np.array([(o.gas_fired_mw, o.unserved_nm3_h) for o in visits.outcomes]).T
-    )
-    parts = np.array([visits.probability, output_mw, visits.eens_mwh, visits.gas_caused_eens_mwh, unserved])
-    for state, row in zip(visits.states, parts.T, strict=True):
-        totals[tuple(pair for pair in layout.failures(state) if pair[0] < layout.plants.start)] += row
-    return {outage: row for outage, row in totals.items() if row[0] > 0}
-
-
-def outages(variant: Variant, visits: Visits) -> Rows:
-    """The gas outages that add most to EENS, and then to unserved gas."""
-    components = variant.system.gas_components
-    ranked = sorted(_by_outage(variant, visits).items(), key=lambda item: (-item[1][3], -item[1][4], item[0]))
-
-    def label(position: int, amount: float) -> str:
-        component = components[position]
-        whole = component.outage.amounts[0]
-        left = f"{amount:.0%}" if component.kind == "supply" else f"{amount:g} of {whole:g} units"
-        return component.id + (f" ({left} left)" if amount > 0 else "")
-
-    return [
-        {
-            "down": " + ".join(label(*pair) for pair in outage) or NO_GAS_OUTAGE,
-            "probability": float(probability),
-            "gas_fired_mw": float(output_mw / probability),
-            "eens_mwh": float(eens_mwh),
-            "gas_caused_eens_mwh": float(caused_mwh),
-            "unserved_gas_nm3_h": float(unserved),
-        }
-        for outage, (probability, output_mw, eens_mwh, caused_mwh, unserved) in ranked[:_LISTED_OUTAGES]
-        if caused_mwh > 0 or unserved > 0
-    ]
-
-
-def component_risk(variant: Variant, visits: Visits) -> Rows:
-    """Gas-caused risk by component. An outage of several is shared equally; id None is the intact network."""
-    components = variant.system.gas_components
-    shares: dict[int | None, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for outage, row in _by_outage(variant, visits).items():
-        culprits: list[int | None] = [position for position, _ in outage]
-        for position in culprits or [None]:
-            shares[position] += row[3:] / max(len(outage), 1)
-    return [
-        {
-            "id": None if position is None else components[position].id,
-            "kind": NO_GAS_OUTAGE if position is None else components[position].kind,
-            "gas_caused_eens_mwh": float(eens_mwh),
-            "unserved_gas_nm3_h": float(unserved),
-        }
-        for position, (eens_mwh, unserved) in sorted(shares.items(), key=lambda item: tuple(-item[1]))
-    ]
-
-
-def causes(findings: Findings, visits: Visits) -> Rows:
-    """EENS by cause: generation (what unlimited fuel would still lose), then each kind of gas outage."""
-    by_kind: dict[str, float] = defaultdict(float)
-    for row in component_risk(findings.variant, visits):
-        by_kind[row["kind"]] += row["gas_caused_eens_mwh"]
-    total_mwh = findings.indices()["eens_mwh"].value
-    rows = {"generation": max(total_mwh - sum(by_kind.values()), 0.0)} | by_kind
-    return [{"cause": cause, "eens_mwh": eens_mwh} for cause, eens_mwh in rows.items()]

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from coupling.estimate import Z_95, Estimate
+from coupling.estimate import Estimate
 from coupling.indices import sequential_sums as rows
 from coupling.indices.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
 from coupling.indices.sequential_sums import MEASURES, SPREAD_ROWS, YearSums
 from coupling.solving.jobs import SolvedStates
 from coupling.solving.table import StateTable
-from coupling.states.weights import Mean
+from coupling.states.anchors import TILTED_SHARE
+from coupling.states.means import NEVER_SEEN, Mean
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
 from gasnet.network import Floats
@@ -21,21 +23,39 @@ TAIL = 0.05
 _QUANTILES = (0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.98, 0.99, 0.995, 0.999)
 
 
-def _quantiles(counts: Floats, sums: Floats, probabilities: tuple[float, ...]) -> list[float]:
-    """From bins by rising value: the mean of the bin in which each probability is reached."""
-    cumulative = np.cumsum(counts)
-    bins = np.searchsorted(cumulative, np.array(probabilities) * cumulative[-1] * (1 - 1e-12))
+def _quantiles(
+    counts: Floats, sums: Floats, probabilities: tuple[float, ...], total: float = 0.0
+) -> list[float]:
+    """From bins by rising value: the mean of the bin in which each probability is reached.
+
+    Where weights add up to the `total` only on average, they count from the top, which is known best.
+    """
+    counts, sums = counts[counts > 0], sums[counts > 0]
+    cumulative, total = np.cumsum(counts), total or counts.sum()
+    wanted = np.array(probabilities) * total * (1 - 1e-12) + cumulative[-1] - total
+    bins = np.minimum(np.searchsorted(cumulative, wanted), len(counts) - 1)
     return (sums[bins] / counts[bins]).tolist()
 
 
-def _tail_mean(spread: Floats) -> tuple[float, float]:
-    """The mean of the worst years and its error, as VaR + E[(X − VaR)⁺]/TAIL."""
-    (at_risk,) = _quantiles(spread[0], spread[1], (1 - TAIL,))
-    years = spread[0].sum()
-    count, total, squares = spread[:, spread[1] > at_risk * spread[0] * (1 + 1e-12)].sum(axis=1)
-    excess = (total - at_risk * count) / years
-    variance = max((squares - 2 * at_risk * total + at_risk**2 * count) / years - excess**2, 0)
-    return float(at_risk + excess / TAIL), float(np.sqrt(variance / max(years - 1, 1)) / TAIL)
+def _tail_mean(spread: Floats, years: int) -> Mean:
+    """The mean of the worst years, as VaR + E[(X − VaR)⁺]/TAIL."""
+    weight, total, squares, counts = spread[:, np.flatnonzero(spread[3])]
+    (at_risk,) = _quantiles(weight, total, (1 - TAIL,), years)
+    excess = np.maximum(total / np.maximum(weight, 1e-300) - at_risk * (1 + 1e-12), 0) / (TAIL * years)
+    influence = excess * np.sqrt(squares / counts) - weight @ excess / years
+    value = at_risk + float(weight @ excess)
+    return Mean(value, value, value, influence, counts, (0.0, np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Chance:
+    """How the years were drawn."""
+
+    is_certain: bool  # nothing in them is random
+    is_tilted: bool
+    is_capped: bool  # only so many units may be out at once
+    too_rare: Callable[[int], float]  # the probability of single outages that so many years may well not show
+    control: dict[str, Mean]  # the exact indices of a copper plate with unlimited fuel, if they are used
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +66,7 @@ class SequentialFindings(Findings):
     state_tables: Mapping[str, StateTable]  # by their network's fingerprint
     solved: SolvedStates
     rerun: Callable[[float], "SequentialFindings"]
+    chance: Chance
     trace: Rows = field(default_factory=list)
     complete: bool = True
 
@@ -58,65 +79,79 @@ class SequentialFindings(Findings):
         return self.sums.audit
 
     @property
+    def fails_freely(self) -> bool:
+        return not self.chance.is_capped
+
+    @property
     def table(self) -> StateTable | None:
         networks = self.variant.networks
         return self.state_tables[networks[0].fingerprint] if networks else None
 
-    def _mean(self, sums: Floats, largest: float, most: float) -> Mean:
-        """`sums` has rows of groups: the quantity, then its bounds in either order."""
-        used = self.sums.years > 0
-        years, groups = self.sums.years[used], int(used.sum())
-        value, *bounds = (sums.sum(axis=1) / self.step).tolist()
-        influence = (sums[0, used] - years * value) / self.step * np.sqrt(groups / max(groups - 1, 1))
-        # If no year differs from the rest, one that does may still come once in so many.
-        missed = 1 - 0.025 ** (1 / self.step)
-        unseen = missed * value, missed * (largest or most)
-        return Mean(
-            value,
-            min([value, *bounds]),
-            max([value, *bounds]),
-            influence,
-            np.ones(groups),
-            unseen,
-            (0.0, most),
-        )
+    def _mean(self, sums: Floats, most: float, whole: Floats | None = None) -> Mean:
+        """`sums` has rows of groups: the quantity, then any bounds. It may be part of a `whole`."""
+        years, weight, chance, used = self.sums.years, self.sums.weight, self.chance, slice(self.step)
+        whole, sums = (sums[0] if whole is None else whole)[used], sums[:, used]
+        if chance.is_tilted:
+            # Weights add up only on average. Each half of the years says what the other's remainder is worth.
+            half = np.arange(len(whole)) % 2
+            usual = np.bincount(half, sums[0], 2) / np.maximum(np.bincount(half, weight[used], 2), 1)
+            sums = sums + usual[1 - half] * (years - weight)[used]
+        mean = Mean.of_groups(sums, years[used], whole, most, 1 / (1 - TILTED_SHARE * chance.is_tilted))
+        unseen = min(chance.too_rare(self.step) * most / NEVER_SEEN, mean.largest[1])
+        return replace(mean, reach=(0.0, 0.0)) if chance.is_certain else mean.at_least((0.0, unseen))
 
-    def _means(self, sets: tuple[int, int, int], less: int | None = None) -> dict[str, Mean]:
-        system, totals, hours = self.variant.system, self.sums, self.hours
+    @cached_property
+    def _limits(self) -> dict[str, float]:
+        """Of the measures that the case has."""
+        system, hours = self.variant.system, self.hours
         scale, days = system.load_steps[0].max(), int(system.calendar.day[-1]) + 1
-        mwh, mvarh = (
-            float(load.reshape(-1, hours).sum(axis=1).max() * scale)
-            for load in (system.load_mw, system.load_mvar)
-        )
+        loads = system.load_mw, system.load_mvar
+        mwh, mvarh = (float(load.reshape(-1, hours).sum(axis=1).max() * scale) for load in loads)
         # A flat load that a credit adds can be lost too.
-        mwh = max(mwh, totals.largest[rows.MOST + rows.EENS], totals.largest[rows.EENS])
+        mwh += max(-self.sites.firm_mw, 0) * hours
         limits = dict(zip(MEASURES, (hours, mwh, days, days, hours, 1, hours, mvarh), strict=True))
         absent = (
             set() if system.calendar.has_days else {"lole_d", "loss_days", "lolf", "loss_year_probability"}
         )
         absent |= set() if mvarh else {"lole_with_reactive_h", "reactive_ens_mvarh"}
-        means = {}
-        for index, name in enumerate(MEASURES):
-            if name not in absent:
-                sums = totals.groups[[first + index for first in sets]] - (
-                    0 if less is None else totals.groups[less + index]
-                )
-                per = hours if name == "lole_h" else 1
-                mean = self._mean(sums / per, totals.largest[sets[0] + index] / per, limits[name] / per)
-                # More fuel can join two events into one or split one in two, so that difference has no sign.
-                signed = less is not None and name == "lolf"
-                means["lolp" if name == "lole_h" else name] = (
-                    replace(mean, limits=(-hours, hours)) if signed else mean
-                )
-        demand_nm3_h = self.variant.most_gas_demand_nm3_h
-        unserved = self._mean(
-            totals.groups[rows.UNSERVED : rows.PLANTS], totals.largest[rows.UNSERVED], demand_nm3_h
-        )
+        return {name: most for name, most in limits.items() if name not in absent}
+
+    def _means(self, sets: tuple[int, int, int], less: int | None = None) -> dict[str, Mean]:
+        groups, hours, means, wired = self.sums.groups, self.hours, {}, self.variant.wiring is not None
+        for name, most in self._limits.items():
+            index, (key, per) = MEASURES.index(name), ("lolp", hours) if name == "lole_h" else (name, 1)
+            sums = groups[[first + index for first in sets]] / per
+            exact = self.chance.control.get(key) if less is None and index <= rows.EENS else None
+            row = (self.sums.grid_row if wired else rows.UNLIMITED) if exact else less
+            mean = self._mean(sums - (0 if row is None else groups[row + index] / per), most / per, sums[0])
+            if exact:
+                mean = exact if sets[0] == row else replace(exact + mean, limits=(exact.low, mean.limits[1]))
+            # More fuel can join two events into one or split one in two, so that difference has no sign.
+            means[key] = (
+                replace(mean, limits=(-hours, hours)) if less is not None and name == "lolf" else mean
+            )
+        unserved = self._mean(groups[rows.UNSERVED : rows.PLANTS], self.variant.most_gas_demand_nm3_h)
         return means | {
             "unserved_gas_nm3_h": unserved if sets[0] == rows.VALUE else Mean.bounded(0.0, 0.0, 0.0)
         }
 
+    @cached_property
+    def _scale(self) -> Floats:
+        """What turns sums of hours and of energy into parts of LOLE and EENS."""
+        means, sums = self.means(), self.sums.groups[[rows.HOURS, rows.EENS]].sum(axis=1)
+        wholes = [means["lolp"].estimate().value * self.hours, means["eens_mwh"].estimate().value]
+        return wholes / np.where(sums > 0, sums, np.inf)
+
+    def binned_share(self) -> float:
+        binned, whole = self.sums.seen[[rows.BINNED_EENS, rows.OPEN_EENS]].sum(axis=1).tolist()
+        proven = all(each.proven for each in self.solved.outcomes.values())
+        return min(binned / whole, 1.0) if whole > 0 else float(proven)
+
     def means(self) -> dict[str, Mean]:
+        return dict(self._own_means)
+
+    @cached_property
+    def _own_means(self) -> dict[str, Mean]:
         return self._means((rows.VALUE, rows.LEAST, rows.MOST))
 
     def means_as_found(self) -> dict[str, Mean]:
@@ -130,19 +165,22 @@ class SequentialFindings(Findings):
         ratio = share.value * self.hours / events.value
         influence = (share.influence * self.hours - ratio * events.influence) / events.value
         low, high = share.low * self.hours / events.high, share.high * self.hours / max(events.low, 1e-300)
-        unseen = np.array([1.0, 1.0]) * ratio * (1 - 0.025 ** (1 / (events.value * self.step)))
+        typical = 0.0 if self.chance.is_certain else ratio / max(events.value * self.step, events.events(), 1)
         return Mean(
-            ratio, low, high, influence, share.counts, (unseen[0], unseen[1]), (1.0, self.hours)
+            ratio, low, high, influence, share.counts, (1.0, self.hours), (typical, typical)
         ).estimate()
 
     def _cvar_mwh(self, eens: Estimate, most_mwh: float) -> Estimate:
         spreads = dict(zip(SPREAD_ROWS, self.sums.spreads, strict=True))
-        value, error = _tail_mean(spreads[rows.EENS])
-        low, high = (_tail_mean(spreads[first + rows.EENS])[0] for first in (rows.LEAST, rows.MOST))
+        mean, low, high = (
+            _tail_mean(spreads[first + rows.EENS], self.step) for first in (rows.VALUE, rows.LEAST, rows.MOST)
+        )
+        found = replace(mean, low=low.value, high=high.value).estimate()
         # With too few years in the tail to show a spread, only the mean's own interval limits it.
-        high = max(high, value) + Z_95 * error if error else max(min(eens.high / TAIL, most_mwh), value)
-        low = max(min(low, value) - Z_95 * error, 0.0) if error else min(eens.low, value)
-        return Estimate(value, error, low, high)
+        top = min(eens.high / TAIL, most_mwh)
+        ends = (max(found.low, eens.low), min(found.high, top)) if found.std_error else (eens.low, top)
+        ends = (found.low, found.high) if self.chance.is_certain else ends
+        return replace(found, low=min(ends[0], found.value), high=max(ends[1], found.value))
 
     def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
         if means is not None:
@@ -164,6 +202,13 @@ class SequentialFindings(Findings):
             return self.indices(dict.fromkeys(self.means(), Mean.bounded(0.0, 0.0, 0.0)))
         return self.indices(self._means((rows.VALUE, rows.LEAST, rows.MOST), less=rows.UNLIMITED))
 
+    def reduction_from(self, base: Findings, as_found: bool = False) -> dict[str, Estimate]:
+        """Errors cancel best between estimates of one kind, so both have a control or neither."""
+        if isinstance(base, SequentialFindings) and bool(base.chance.control) != bool(self.chance.control):
+            ours, theirs = (replace(each, chance=replace(each.chance, control={})) for each in (self, base))
+            return ours.reduction_from(theirs, as_found)
+        return super().reduction_from(base, as_found)
+
     def cancelling(self, other: Findings) -> list[str]:
         if not isinstance(other, SequentialFindings) or self.variant.gas != other.variant.gas:
             return []
@@ -184,15 +229,16 @@ class SequentialFindings(Findings):
         return Visits(
             [entries[row][1] for row in met],
             outcomes,
-            seen[rows.SEEN_H, met] / self.hours,
+            seen[rows.SEEN_H, met] / seen[rows.SEEN_H].sum(),
             seen[rows.SEEN_EENS, met],
             seen[rows.SEEN_CAUSED, met],
             outcomes,
+            np.full(len(met), np.inf) if self.chance.is_certain else self.sums.seen[rows.SEEN_YEARS, met],
         )
 
     def timing(self) -> Timing:
         counts, sums = self.sums.reserve
-        return Timing(self.sums.month_hour / self.step, _quantiles(counts, sums, RESERVE_ODDS))
+        return Timing(self.sums.month_hour * self._scale[:, None], _quantiles(counts, sums, RESERVE_ODDS))
 
     def effort(self) -> dict[str, Any]:
         return {"draws": None, "years": self.step, "probability_left_out": 0.0}
@@ -208,8 +254,8 @@ class SequentialFindings(Findings):
         for plant in self.variant.gas_fired if network else ():
             assert network
             first = rows.PLANTS + 4 * network.plants.ids.index(plant.id)
-            lost = self._mean(totals.groups[first : first + 3], totals.largest[first], plant.capacity_mw)
-            yield lost.estimate(), float(totals.groups[first + 3].sum()) / self.step
+            lost = self._mean(totals.groups[first : first + 3], plant.capacity_mw)
+            yield lost.estimate(), float(totals.groups[first + 3].sum() / totals.weight.sum())
 
     def grid_risk(self) -> GridRisk | None:
         if self.variant.wiring is None:
@@ -220,22 +266,30 @@ class SequentialFindings(Findings):
         for place, (name, row, per) in enumerate(
             [("lolp", rows.HOURS, self.hours), ("eens_mwh", rows.EENS, 1)]
         ):
-            whole, largest = total[name], totals.largest[row] / per
+            whole, lost = total[name], totals.groups[row] / per
             added = totals.groups[rows.UNLIMITED + row] - sums[place]
-            cost[name] = self._mean(added[None] / per, largest, whole.limits[1])
+            cost[name] = self._mean(added[None] / per, whole.limits[1], lost)
             limits = energy_mwh.tolist() if place else [1.0] * len(energy_mwh)
             means = (
-                self._mean(own[None] / per, min(largest, most), most)
+                self._mean(own[None] / per, most, lost)
                 for own, most in zip(sums[2 + place :: 2], limits, strict=True)
             )
             # Whatever is in doubt may fall on one point alone.
             down, up = whole.value - whole.low, whole.high - whole.value
-            points.append([replace(each, low=each.value - down, high=each.value + up) for each in means])
-        return GridRisk(cost, list(zip(*points, strict=True)), totals.point_hour / self.step)
+            values = (own.sum() * self._scale[place] / per for own in sums[2 + place :: 2])
+            points.append(
+                [
+                    replace(m, value=v, low=min(v, m.value) - down, high=max(v, m.value) + up)
+                    for m, v in zip(means, values, strict=True)
+                ]
+            )
+        return GridRisk(cost, list(zip(*points, strict=True)), totals.point_hour * self._scale[:, None, None])
 
     def tables(self) -> dict[str, Rows]:
         totals, labels = self.sums, self.variant.system.calendar.weather_years
-        quantiles = (_quantiles(counts, sums, _QUANTILES) for counts, sums, _ in totals.spreads[:3])
+        quantiles = (
+            _quantiles(counts, sums, _QUANTILES, self.step) for counts, sums, *_ in totals.spreads[:3]
+        )
         tables: dict[str, Rows] = {
             "yearly": [
                 {"probability": probability, "loss_h": hours, "unserved_mwh": mwh, "events": events}
@@ -243,14 +297,21 @@ class SequentialFindings(Findings):
             ],
             "worst_years": [
                 {"year": int(year) + 1, "weather_year": labels[int(weather)] or None}
-                | {"loss_h": hours, "unserved_mwh": mwh, "events": events}
-                for year, weather, hours, mwh, events in totals.worst.T.tolist()
+                | {"loss_h": hours, "unserved_mwh": mwh, "events": events, "weight": weight}
+                for year, weather, hours, mwh, events, weight in totals.worst.T.tolist()
             ],
         }
         if len(labels) > 1:
             tables["weather_years"] = [
-                {"weather_year": label, "years": int(years), "lole_h": hours / years, "eens_mwh": mwh / years}
-                for label, (years, hours, mwh) in zip(labels, totals.by_weather.T.tolist(), strict=True)
+                {
+                    "weather_year": label,
+                    "years": int(years),
+                    "lole_h": hours / weight,
+                    "eens_mwh": mwh / weight,
+                }
+                for label, (years, weight, hours, mwh) in zip(
+                    labels, totals.by_weather.T.tolist(), strict=True
+                )
                 if years
             ]
         return tables

@@ -13,7 +13,7 @@ from coupling.solving.jobs import Arrays
 from coupling.states.history import History
 from coupling.states.steps import all_times
 from coupling.system.variant import Variant
-from gasnet.network import Floats
+from gasnet.network import Floats, Ints
 
 MEASURES = (
     "lole_h",
@@ -31,8 +31,8 @@ VALUE, LEAST, MOST, UNLIMITED, UNSERVED = (index * len(MEASURES) for index in ra
 PLANTS = UNSERVED + 3
 HOURS, EENS, EVENTS = (MEASURES.index(name) for name in ("lole_h", "eens_mwh", "lolf"))
 SPREAD_ROWS = (HOURS, EENS, EVENTS, LEAST + EENS, MOST + EENS)  # those whose distribution is kept
-# What each solved state has seen: the first three as the nearer corner of a band, the rest as either.
-SEEN_H, SEEN_EENS, SEEN_CAUSED, OPEN_EENS, OPEN_H, CORNER_H = range(6)
+# What each solved state has seen: the first five as the nearer corner of a band, the rest as either.
+SEEN_YEARS, BINNED_EENS, SEEN_H, SEEN_EENS, SEEN_CAUSED, OPEN_EENS, OPEN_H, CORNER_H = range(8)
 GROUPS = 4096
 WORST_YEARS = 20
 _BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 256, -21, 64 * 256
@@ -44,6 +44,7 @@ class Part(Arrays):
 
     measures: Floats  # by row and year
     weather: Floats
+    weight: Floats
     month_hour: Floats
     reserve: Floats
     seen: Floats
@@ -54,6 +55,7 @@ class Part(Arrays):
         return Part(
             np.concatenate([self.measures, later.measures], axis=1),
             np.append(self.weather, later.weather),
+            np.append(self.weight, later.weight),
             self.month_hour + later.month_hour,
             self.reserve + later.reserve,
             self.seen + later.seen,
@@ -98,14 +100,22 @@ def _gas_measures(years: Years) -> Floats:
 
 
 def _seen(years: Years, losses: list[Shortfalls], solved: int) -> Floats:
-    spans, seen = years.situation, np.zeros((CORNER_H + 1, len(years.entries)))
+    spans, size, seen = years.situation, years.history.size, np.zeros((CORNER_H + 1, len(years.entries)))
     if not len(years.entries):
         return seen
+
+    def summed(times: Ints, amounts: Floats | float) -> Floats:
+        return np.bincount(spans.when(times), amounts * years.weight_at(times), seen.shape[1]).astype(float)
+
     value, least, most, unlimited = (
-        np.array([np.bincount(spans.when(short.at), each, seen.shape[1]) for each in (short.amount, None)])
-        for short in losses
+        np.array([summed(short.at, each) for each in (short.amount, 1.0)]) for short in losses
     )
-    seen[[SEEN_H, CORNER_H]] = np.bincount(spans.value, np.diff(spans.at, append=years.history.size))
+    seen[[SEEN_H, CORNER_H]] = np.bincount(
+        spans.value, np.diff(spans.at, append=size) * years.weight_at(spans.at)
+    )
+    met = np.unique(spans.at // years.history.hours * len(years.entries) + spans.value)
+    seen[SEEN_YEARS] = np.bincount(met % len(years.entries))
+    seen[BINNED_EENS] = summed(years.at, np.ptp(years.served.lost_mw, axis=1) * years.served.caps.binned)
     seen[SEEN_EENS], seen[SEEN_CAUSED], seen[[OPEN_EENS, OPEN_H]] = (
         value[0],
         value[0] - unlimited[0],
@@ -141,12 +151,27 @@ def part_of(years: Years, solved: int) -> Part:
             _measures(history, years.generation, Shortfalls())[[HOURS, EENS]],
             points.reshape(count, -1).T,
         ]
-        point_hour = by_hour_of_day(point_mw, calendar.hour_of_day[years.at % history.hours])
+        point_hour = by_hour_of_day(
+            point_mw, calendar.hour_of_day[years.at % history.hours], years.weight_at(years.at)
+        )
     month_hour = np.array(
-        [np.bincount(cell, each, 12 * 24) for each in (None, losses[0].amount)], dtype=float
+        [
+            np.bincount(cell, each * years.weight_at(losses[0].at), 12 * 24)
+            for each in (1.0, losses[0].amount)
+        ],
+        dtype=float,
     )
     weather, seen = history.weather.astype(float), _seen(years, losses, solved)
-    return Part(np.concatenate(measures), weather, month_hour, years.reserve, seen, point_hour, years.audit())
+    return Part(
+        np.concatenate(measures),
+        weather,
+        history.weight,
+        month_hour,
+        years.reserve,
+        seen,
+        point_hour,
+        years.audit(),
+    )
 
 
 class YearSums:
@@ -156,24 +181,27 @@ class YearSums:
         self.grid_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
         points = len(variant.wiring.points) if variant.wiring else 0
         rows, self.point_hour = self.grid_row + 2 * (points + bool(points)), np.zeros((2, points, 24))
-        self.years, self.groups, self.largest = np.zeros(GROUPS), np.zeros((rows, GROUPS)), np.zeros(rows)
+        self.years, self.weight, self.groups = np.zeros(GROUPS), np.zeros(GROUPS), np.zeros((rows, GROUPS))
         self.month_hour, self.reserve = np.zeros((2, 12 * 24)), np.zeros((2, RESERVE_BINS))
         self.seen = np.zeros((CORNER_H + 1, 0))
-        # For each of SPREAD_ROWS and each narrow bin: the years in it, their sum and their sum of squares.
-        self.spreads = np.zeros((len(SPREAD_ROWS), 3, _BINS))
-        self.by_weather = np.zeros((3, len(variant.system.calendar.weather_years)))  # years, LOLE and EENS
+        # For each of SPREAD_ROWS and each narrow bin: the weight of its years, their sum, their squared
+        # weights and their number.
+        self.spreads = np.zeros((len(SPREAD_ROWS), 4, _BINS))
+        self.by_weather = np.zeros(
+            (4, len(variant.system.calendar.weather_years))
+        )  # years, weight, LOLE and EENS
         self.audit = np.zeros(SUMS)
-        self.worst = np.zeros((5, 0))  # year, weather year, hours, EENS and events
+        self.worst = np.zeros((6, 0))  # year, weather year, hours, EENS, events and weight
 
     def add(self, years: range, part: Part) -> None:
-        measures, done = part.measures, 0
+        measures, weight, weighted, done = part.measures, part.weight, part.measures * part.weight, 0
         while done < len(years):
             group = (years.start + done) % GROUPS
             size = min(len(years) - done, GROUPS - group)
             self.years[group : group + size] += 1
-            self.groups[:, group : group + size] += measures[:, done : done + size]
+            self.groups[:, group : group + size] += weighted[:, done : done + size]
+            self.weight[group : group + size] += weight[done : done + size]
             done += size
-        self.largest = np.maximum(self.largest, measures.max(axis=1))
         self.month_hour += part.month_hour
         self.reserve += part.reserve
         self.point_hour += part.point_hour
@@ -182,11 +210,13 @@ class YearSums:
         for spread, values in zip(self.spreads, measures[list(SPREAD_ROWS)], strict=True):
             octave = np.log2(np.maximum(values, 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE
             cell = np.minimum(octave * _BINS_PER_OCTAVE, _BINS - 1).astype(np.int64)
-            for power, sums in enumerate(spread):
-                np.add.at(sums, cell, values**power)
-        for sums, values in zip(self.by_weather, (1.0, measures[HOURS], measures[EENS]), strict=True):
+            for sums, each in zip(spread, (weight, weight * values, weight**2, 1.0), strict=True):
+                np.add.at(sums, cell, each)
+        for sums, values in zip(self.by_weather, (1.0, weight, weighted[HOURS], weighted[EENS]), strict=True):
             np.add.at(sums, part.weather.astype(np.int64), values)
-        these = np.array([np.arange(years.start, years.stop), part.weather, *measures[[HOURS, EENS, EVENTS]]])
+        these = np.array(
+            [np.arange(years.start, years.stop), part.weather, *measures[[HOURS, EENS, EVENTS]], weight]
+        )
         least_mwh = self.worst[3, -1] if self.worst.shape[1] == WORST_YEARS else 0.0
         both = np.concatenate([self.worst, these[:, (these[3] > 0) & (these[3] >= least_mwh)]], axis=1)
         self.worst = both[:, np.lexsort((both[0], -both[3]))[:WORST_YEARS]]

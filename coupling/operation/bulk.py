@@ -89,10 +89,10 @@ class Bulk(Shedding):
             )
             bands, ranges_mw = np.array(parts)[part], self.operator.ranges_mw(found)
             floor_mw = ranges_mw[index, LOW]
-            served.shed_mw[places] = self._moved_mw(
-                hours, places, served.plant_mw[places], served.shed_mw[places], floor_mw
+            known = replace(
+                served, rows=places, plant_mw=served.plant_mw[places], shed_mw=served.shed_mw[places]
             )
-            served.plant_mw[places] = floor_mw
+            served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
 
     def run(self, hours: Hours, risky: Served | None = None) -> Served:
         """Each row as the operator would settle it, or bounded so. `risky` is what `at_risk` gave."""

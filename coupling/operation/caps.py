@@ -94,6 +94,7 @@ class Caps:
     plant_mw: Floats  # by the three, then plant
     total_mw: Floats  # by the three
     unserved_nm3_h: Floats
+    binned: Floats  # the share of the range of output that proofs would leave, as it is the band's
 
     def take(self, rows: Ints | Bools) -> "Caps":
         return Caps(*(getattr(self, each.name)[rows] for each in fields(self)))
@@ -115,7 +116,7 @@ class Caps:
 
     @classmethod
     def without_gas(cls, rows: int) -> "Caps":
-        return cls(np.zeros((rows, 0)), np.zeros((rows, 3, 0)), np.zeros((rows, 3)), np.zeros((rows, 3)))
+        return cls(*(np.zeros((rows, *shape)) for shape in ([0], [3, 0], [3], [3], [])))
 
 
 def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Bools) -> Floats:
@@ -134,7 +135,7 @@ def caps_of(plans: Sequence[Plan]) -> Caps:
     total_mw, unserved_nm3_h = np.split(np.array(ranges), 2, axis=1)
     limit_mw, value_mw = np.array([p.available_mw for p in plans]), np.array([p.plant_mw for p in plans])
     plant_mw = _from_total(value_mw, total_mw, limit_mw, total_mw[:, LOW] == total_mw[:, HIGH])
-    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h)
+    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, np.zeros(len(plans)))
 
 
 def _between(slack: Floats, tight: Floats, position: Floats) -> Floats:
@@ -183,4 +184,8 @@ def caps_in_bands(
     # Where units start or stop between the corners, any plant may make way for them.
     steady = (_commitment(slack) == _commitment(tight)).all(axis=1)
     plant_mw[~steady] = _from_total(plant_mw[:, VALUE], total_mw, limit_mw, steady)[~steady]
-    return Caps(limit_mw, plant_mw, total_mw, _between(low.unserved_nm3_h, high.unserved_nm3_h, position))
+    unproven_mw = np.maximum(np.ptp(low.total_mw, axis=1), np.ptp(high.total_mw, axis=1))
+    binned = 1 - np.minimum(unproven_mw / np.maximum(np.ptp(total_mw, axis=1), 1e-9), 1)
+    return Caps(
+        limit_mw, plant_mw, total_mw, _between(low.unserved_nm3_h, high.unserved_nm3_h, position), binned
+    )

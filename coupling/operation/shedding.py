@@ -76,15 +76,10 @@ class Shedding:
 
     def moved_mw(self, hours: Hours, known: Served, plant_mw: Floats) -> Floats:
         """As `shed_mw`, for the rows of `known`. Only those that it does not answer are dispatched."""
-        return self._moved_mw(hours, known.rows, known.plant_mw, known.shed_mw.copy(), plant_mw)
-
-    def _moved_mw(
-        self, hours: Hours, rows: Ints, was_mw: Floats, shed_mw: Floats, plant_mw: Floats
-    ) -> Floats:
-        """Changes `shed_mw`, which is that of the rows with the plants at `was_mw`."""
+        shed_mw, was_mw = known.shed_mw.copy(), known.plant_mw
         safe = (plant_mw >= was_mw).all(axis=1) & ~shed_mw.any(axis=1)
         if len(places := np.flatnonzero((plant_mw != was_mw).any(axis=1) & ~safe)):
-            shed_mw[places] = self.shed_mw(hours.take(rows[places]), plant_mw[places])
+            shed_mw[places] = self.shed_mw(hours.take(known.rows[places]), plant_mw[places])
         return shed_mw
 
     def may_shed(self, hours: Hours, plant_mw: Floats) -> Bools:

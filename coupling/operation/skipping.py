@@ -34,7 +34,7 @@ def _weight(year: int, hours: int, span: int) -> int:
 
 
 @njit(cache=True, inline="always")
-def _note(histogram: Floats, limits_mw: tuple[float, float], reserve_mw: float, weight: int) -> None:
+def _note(histogram: Floats, limits_mw: tuple[float, float], reserve_mw: float, weight: float) -> None:
     """Each bin keeps its hours and their MW, so a reserve that takes few values is known exactly."""
     place = (reserve_mw - limits_mw[0]) / (limits_mw[1] - limits_mw[0]) * RESERVE_BINS
     index = int(min(max(place, 0.0), RESERVE_BINS - 1.0))
@@ -43,19 +43,21 @@ def _note(histogram: Floats, limits_mw: tuple[float, float], reserve_mw: float, 
 
 
 @njit(cache=True)
-def _histogram(reserve_mw: Floats, first_year: int, hours: int, limits_mw: tuple[float, float]) -> Floats:
-    histogram = np.zeros((2, RESERVE_BINS))
-    for year in range(len(reserve_mw) // hours):
+def _histogram(
+    reserve_mw: Floats, first_year: int, weights: Floats, limits_mw: tuple[float, float]
+) -> Floats:
+    histogram, hours = np.zeros((2, RESERVE_BINS)), len(reserve_mw) // len(weights)
+    for year in range(len(weights)):
         for hour in range(hours):
             weight = _weight(first_year + year, hours, hour // _SPAN_H)
             if weight:
-                _note(histogram, limits_mw, reserve_mw[year * hours + hour], weight)
+                _note(histogram, limits_mw, reserve_mw[year * hours + hour], weight * weights[year])
     return histogram
 
 
 def reserve_histogram(reserve_mw: Floats, history: History) -> Floats:
     """From every hour's reserve, the same that a scan keeps."""
-    return _histogram(reserve_mw, history.years.start, history.hours, _reserve_range_mw(history.variant))
+    return _histogram(reserve_mw, history.years.start, history.weight, _reserve_range_mw(history.variant))
 
 
 def _is_known_series(unit: Component) -> bool:
@@ -90,6 +92,7 @@ def _scan(
     needs: tuple[Floats, Floats],
     need_of_year: Ints,
     first_year: int,
+    weights: Floats,
     limits_mw: tuple[float, float],
 ) -> tuple[Ints, Floats, Floats]:
     """`series` holds Steps end to end, where each one stops, and the MW of a value of 1."""
@@ -128,7 +131,7 @@ def _scan(
                         times[found], short_mw[found] = start + now, need_mw[now] - now_mw
                         found += 1
                     if weight:
-                        _note(histogram, limits_mw, now_mw - need_mw[now], weight)
+                        _note(histogram, limits_mw, now_mw - need_mw[now], weight * weights[year])
             supply_mw += net_mw[span]
             net_mw[span] = drop_mw[span] = 0.0
         for one in range(len(stops)):
@@ -159,7 +162,13 @@ def short_hours(
     )
     need_of_year = history.load_step * len(variant.system.calendar.weather_years) + history.weather
     scan = partial(
-        _scan, packed, _needs(variant), need_of_year, history.years.start, _reserve_range_mw(variant)
+        _scan,
+        packed,
+        _needs(variant),
+        need_of_year,
+        history.years.start,
+        history.weight,
+        _reserve_range_mw(variant),
     )
     times, short_mw, reserve = scan()
     if not np.array_equal(gas_mw.value, least_gas_mw.value):

@@ -56,7 +56,7 @@ class Operators:
 
     @cached_property
     def plate(self) -> Bulk:
-        return self._without_gas(Sites(replace(self.own.sites.variant, unlimited_fuel=True, wiring=None)))
+        return self._without_gas(Sites(self.own.sites.variant.fuelled_plate, self.own.sites.firm_mw))
 
 
 class Years:
@@ -111,6 +111,9 @@ class Years:
             return Chronology(bulk, self.history, hours, year).run(every_level)
         return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
 
+    def weight_at(self, times: Ints) -> Floats:
+        return self.history.weight[times // self.history.hours]
+
     def lost(self, end: int) -> Shortfalls:
         return Shortfalls.of(self.served.lost_mw[:, end], self.at)
 
@@ -152,7 +155,7 @@ class Years:
         if (audit := self._operators.audit) is None or self.history.years.start >= _AUDITED_YEARS:
             return np.zeros(SUMS)
         if not len(self.operator.stores):
-            return audit.of_hours(self.hours, self.served, self._unlimited_mw, 1.0)
+            return audit.of_hours(self.hours, self.served, self._unlimited_mw, self.weight_at(self.at))
         length, count = self.history.hours, len(self.history.years)
         lost, unlimited = self.lost(VALUE), self.unlimited
         lost_mwh, least_mwh = (
@@ -172,7 +175,7 @@ class Years:
             np.bincount(lost.at // length, lost.amount * np.sqrt(2 + lost.at % length), count)
             + np.pi * least_mwh
         )
-        return audit.sums(keys, caused_mwh, saved, batch=1)
+        return audit.sums(keys, caused_mwh * self.history.weight, saved, batch=1)
 
     @cached_property
     def plant_mw(self) -> Floats:

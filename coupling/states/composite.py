@@ -7,14 +7,15 @@ import numpy as np
 from coupling.states.hours import Hours
 from coupling.states.quantities import Column, Quantities
 from coupling.states.streams import stream
+from coupling.states.tilts import PEAK_WIDTH, Tilts, hour_odds, picked, tilt_of
 from coupling.system.system import System
-from electric.grid import Floats
+from electric.grid import Floats, Ints
 
 GROUPS = 512
 _EVEN_SHARE = 0.4  # of the draws; the rest lean towards the peak
-_PEAK_WIDTH = 0.08  # the fall in load, as a share of the peak, that makes an hour e times less favoured
-RARE_SHARE = 0.1  # of the draws, at most, are given to outages too rare to come up by themselves
+_RARE_SHARE = 0.1  # of the draws, at most, are given to outages too rare to come up by themselves
 _MOST_FAVOUR = 1e4  # an outage that is rarer still would take draws and show nothing of weight
+MOST_WEIGHT = 1 / _EVEN_SHARE / (1 - _RARE_SHARE)  # but for the few draws that tilts take
 _VALUES_IN_BLOCK = 1_000_000
 
 
@@ -24,11 +25,11 @@ def block_of(system: System) -> int:
     return int(np.clip(_VALUES_IN_BLOCK // buses, 1000, 50_000))
 
 
-def hour_odds(system: System) -> Floats:
+def _peak_odds(system: System) -> Floats:
     """Risk gathers at high loads, so those hours are drawn more often, and count for less."""
-    load_mw = system.load_mw
-    favour = np.exp((load_mw - load_mw.max()) / (_PEAK_WIDTH * load_mw.max() or 1))
-    return _EVEN_SHARE / len(load_mw) + (1 - _EVEN_SHARE) * favour / favour.sum()
+    load_mw, odds = system.load_mw, hour_odds(system)
+    favour = odds * np.exp((load_mw - load_mw.max()) / (PEAK_WIDTH * load_mw.max() or 1))
+    return _EVEN_SHARE * odds + (1 - _EVEN_SHARE) * favour / (favour.sum() or 1)
 
 
 def _favoured(column: Column, system: System) -> Floats:
@@ -38,32 +39,48 @@ def _favoured(column: Column, system: System) -> Floats:
         # A power of two, so that variants with a few more components favour the rest alike.
         count = 2 ** (len(system.lines) + len(system.other_generators) + len(system.facilities)).bit_length()
         odds[:2] += np.array([-1, 1]) * max(
-            min(RARE_SHARE / count, _MOST_FAVOUR * odds[1], odds[0] / 2) - odds[1], 0
+            min(_RARE_SHARE / count, _MOST_FAVOUR * odds[1], odds[0] / 2) - odds[1], 0
         )
     return odds
 
 
-def drawn_hours(quantities: Quantities, draws: range, seed: int, plain: bool) -> tuple[Hours, Floats]:
-    """With their weights. The draws lie within one block, and their streams are apart from the plate's."""
-    system = quantities.sites.variant.system
+def drawn_hours(quantities: Quantities, draws: range, seed: int, tilts: Tilts | None) -> tuple[Hours, Floats]:
+    """With their weights. The draws lie within one block, and their streams are apart from the plate's.
+
+    With `tilts` None, outages have their true odds.
+    """
+    system, leaning = quantities.sites.variant.system, tilts or ()
     block, first = divmod(draws.start, block_of(system))
 
     def uniforms(name: str) -> Floats:
         return stream(seed, f"\0grid {name}", block).random(first + len(draws))[first:]
 
-    def chosen(name: str, probabilities: Floats) -> np.ndarray:
-        if len(probabilities) == 1:
-            return np.zeros(len(draws), dtype=np.int64)
-        return np.searchsorted(np.cumsum(probabilities)[:-1], uniforms(name), "right")
+    # A tilted draw needs a dispatch, and most others only a check. So their share falls as the draws go on.
+    share = np.clip(5 / np.sqrt(np.arange(draws.start, draws.stop) + 1), 0.02, 0.6) * bool(leaning)
+    kind = tilt_of(leaning, share, uniforms("tilt"))
+    tilted = [np.flatnonzero(kind == number + 1) for number in range(len(leaning))]
+    logs = np.zeros((1 + len(leaning), len(draws)))  # of the odds of each draw over its true ones, by tilt
 
-    amounts, weight = np.empty((len(quantities.columns), len(draws))), np.ones(len(draws))
+    def chosen(name: str, true: Floats, odds: list[Floats]) -> Ints:
+        if len(true) == 1:
+            return np.zeros(len(draws), dtype=np.int64)
+        level = picked(odds[0], numbers := uniforms(name))
+        for own, rows in zip(odds[1:], tilted, strict=True):
+            level[rows] = picked(own, numbers[rows])
+        for row, own in zip(logs, odds, strict=True):
+            if (own != true).any():
+                row += np.log(np.maximum(own, 1e-300) / np.maximum(true, 1e-300))[level]
+        return level
+
+    amounts = np.empty((len(quantities.columns), len(draws)))
     for row, column in zip(amounts, quantities.columns, strict=True):
-        true = np.array(column.outage.probabilities)
-        drawn = true if plain else _favoured(column, system)
-        level = chosen(f"unit {column.unit or 0} {column.component.id}", drawn)
-        row[:] = np.array(column.outage.amounts)[level]
-        if (drawn != true).any():
-            weight *= (true / drawn)[level]
-    odds, (factors, factor_odds) = hour_odds(system), system.load_steps
-    hour, factor = chosen("hour", odds), factors[chosen("load", factor_odds)]
-    return quantities.hours(amounts, hour, factor, cache(uniforms)), weight / (len(odds) * odds[hour])
+        name, true = column.component.id, np.array(column.outage.probabilities)
+        odds = [true if tilts is None else _favoured(column, system)]
+        odds += [np.array(tilt.tilted(name, column.outage).probabilities) for tilt in leaning]
+        row[:] = np.array(column.outage.amounts)[chosen(f"unit {column.unit or 0} {name}", true, odds)]
+    factors, step_odds = system.load_steps
+    hour = chosen("hour", hour_odds(system), [_peak_odds(system), *(tilt.hours for tilt in leaning)])
+    step = chosen("load", step_odds, [step_odds, *(tilt.steps for tilt in leaning)])
+    shares = np.array([1 - share, *(share * tilt.share for tilt in leaning)])
+    weight = 1 / (shares * np.exp(np.minimum(logs, 600))).sum(axis=0)
+    return quantities.hours(amounts, hour, factors[step], cache(uniforms)), weight

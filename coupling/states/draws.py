@@ -1,15 +1,17 @@
 """Vectorised draws, kept as distinct rows with counts: memory follows the states met, not the draws."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from coupling.states.streams import stream
+from coupling.states.tilts import Tilts, picked
 from coupling.system.system import Outage
 from gasnet.network import Floats
 
 BLOCK = 65_536
+_TURNS = 40  # in a round of the tilts
 Row = tuple[tuple[int, int], ...]  # (column, level) for each column that is below its top level
 
 
@@ -22,7 +24,16 @@ class Column:
 
 
 class Draws:
-    def __init__(self, columns: Iterable[Column], seed: int) -> None:
+    """Of the first n draws, `tilted(n)` take one of the tilts."""
+
+    def __init__(
+        self,
+        columns: Iterable[Column],
+        seed: int,
+        tilts: Tilts = (),
+        tilted: Callable[[Floats], Floats] = np.zeros_like,
+    ) -> None:
+        self.tilts, self._tilted = tilts, tilted
         self.columns = list(dict.fromkeys(columns))
         self.rows: list[Row] = []
         self.total = 0
@@ -48,6 +59,19 @@ class Draws:
         """How often each row had been drawn when `extend` reached this total."""
         return np.pad(self._history[total], (0, len(self.rows) - len(self._history[total])))
 
+    def _by_tilt(self, totals: Floats) -> Floats:
+        """By total and tilt: the draws that it has taken. Each has turns of its own, so that no two clash."""
+        turns, ends = (
+            np.floor(self._tilted(totals))[:, None],
+            np.round(_TURNS * np.cumsum([0, *(each.share for each in self.tilts)])),
+        )
+        return turns // _TURNS * np.diff(ends) + np.clip(turns % _TURNS - ends[:-1], 0, np.diff(ends))
+
+    def shares(self, total: int) -> Floats:
+        """Of so many draws: those with the true odds, then those with each tilt."""
+        (tilted,) = self._by_tilt(np.array([float(total)]))
+        return np.append(total - tilted.sum(), tilted)
+
     def extend(self, totals: Iterable[int]) -> None:
         """Draw up to each total in turn. Shorter runs are prefixes of longer ones."""
         block, packed = -1, np.zeros((0, self._words), dtype=np.uint64)
@@ -64,11 +88,18 @@ class Draws:
 
     def _draw(self, block: int, size: int) -> np.ndarray:
         packed = np.zeros((size, self._words), dtype=np.uint64)
+        turns = np.diff(self._by_tilt(block * BLOCK + np.arange(size * bool(self.tilts) + 1.0)), axis=0).T
+        tilted = list(zip(self.tilts, map(np.flatnonzero, turns), strict=True))
         for column, thresholds, word, shift in zip(
             self.columns, self._thresholds, self._word, self._shift, strict=True
         ):
             if len(thresholds):
                 uniform = stream(self._seed, column.stream, block).random(size)
+                for tilt, rows in tilted:
+                    if column.stream in tilt.leans:
+                        odds = tilt.tilted(column.stream, column.outage).probabilities
+                        packed[rows, word] |= picked(odds, uniform[rows]).astype(np.uint64) << shift
+                        uniform[rows] = -1
                 lower = np.flatnonzero(uniform >= thresholds[0])
                 packed[lower, word] |= (
                     np.searchsorted(thresholds, uniform[lower], "right").astype(np.uint64) << shift

@@ -4,6 +4,7 @@ It knows nothing of how load is served, so any evaluator can read it. Time count
 """
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cached_property, reduce
 from math import exp, sqrt
 from typing import cast
@@ -13,8 +14,10 @@ from numba import njit
 from scipy import special
 
 from coupling.methods import Sequential
+from coupling.states.anchors import Anchors
 from coupling.states.renewal import key_of, uniforms, unit_steps
 from coupling.states.steps import Steps
+from coupling.states.tilts import Tilts
 from coupling.system.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
 from coupling.system.system import Component, Cycle
 from coupling.system.variant import Variant
@@ -42,34 +45,54 @@ def _smoothed(scores: Floats, memory: float) -> Floats:
     return scores
 
 
+def components_of(variant: Variant) -> list[Component]:
+    """All whose outages count."""
+    network = variant.system.gas_components if variant.network else ()
+    parts = [
+        each for each in (*network, *variant.fleet, *variant.storage, *variant.lines) if variant.has(each)
+    ]
+    used = {each.facility for each in parts}
+    return parts + [each for each in variant.system.facilities if each.id in used]
+
+
 class History:
-    def __init__(self, variant: Variant, method: Sequential, years: range) -> None:
+    def __init__(self, variant: Variant, method: Sequential, years: range, tilts: Tilts = ()) -> None:
         self.variant, self.system, self.years = variant, variant.system, years
         self.hours, self.size = self.system.hours, self.system.hours * len(years)
         self._seed, self._cap = method.seed, method.max_outages
-        network = self.system.gas_components if variant.network else ()
-        electric = (*variant.fleet, *self.system.storage, *variant.lines)
-        self.components = [each for each in (*network, *electric) if variant.has(each)]
-        used = {each.facility for each in self.components}
-        self.components += [each for each in self.system.facilities if each.id in used]
+        self.components = components_of(variant)
         self._facilities = {each.id: each for each in self.system.facilities}
+        self._anchors = Anchors(self.system, tilts, method.seed, years) if tilts else None
+        self._own: dict[str, list[Steps]] = {}
         self._units: dict[str, list[Steps]] = {}
         self._speeds: dict[Site, Floats] = {}
         self._hydro: dict[str, Floats] = {}
 
     def _numbers(self, name: str, size: int) -> Floats:
         """No id can collide with a name that starts with a null."""
-        return uniforms(key_of(self._seed, f"\0{name}"), self.years, size)
+        return uniforms(key_of(self._seed, f"\0{name}"), np.arange(self.years.start, self.years.stop), size)
 
     @cached_property
     def weather(self) -> Ints:
         """The weather year of each year."""
-        return (self._numbers("weather", 1)[:, 0] * len(self.system.calendar.weather_years)).astype(np.int64)
+        own = (self._numbers("weather", 1)[:, 0] * len(self.system.calendar.weather_years)).astype(np.int64)
+        return np.where(self._anchors.is_tilted, self._anchors.weather, own) if self._anchors else own
 
     @cached_property
     def load_step(self) -> Ints:
         """Which of the system's `load_steps` each year takes."""
-        return np.searchsorted(np.cumsum(self.system.load_steps[1])[:-1], self._numbers("load", 1)[:, 0])
+        own = np.searchsorted(np.cumsum(self.system.load_steps[1])[:-1], self._numbers("load", 1)[:, 0])
+        return np.where(self._anchors.is_tilted, self._anchors.load_step, own) if self._anchors else own
+
+    @cached_property
+    def weight(self) -> Floats:
+        """How many plain years each year stands for."""
+        if (anchors := self._anchors) is None:
+            return np.ones(len(self.years))
+        units = [
+            (each, unit) for each in filter(anchors.leans_on, self.components) for unit in self._drawn(each)
+        ]
+        return anchors.weights(units, self.weather, self.load_step)
 
     def hourly(self, values: Floats) -> Floats:
         """One of the system's hourly arrays, through these years."""
@@ -87,6 +110,13 @@ class History:
         return self.hourly(forecast) * np.repeat(self.system.load_steps[0][self.load_step], self.hours)
 
     def _drawn(self, component: Component) -> list[Steps]:
+        if self._anchors is None or not self._anchors.leans_on(component):
+            return self._plain(component)
+        if component.id not in self._own:
+            self._own[component.id] = self._anchors.held(component, self._plain(component))
+        return self._own[component.id]
+
+    def _plain(self, component: Component) -> list[Steps]:
         process = component.process
         if process is None:
             return [Steps.constant(component.availability)] * component.count
@@ -102,7 +132,7 @@ class History:
 
     @cached_property
     def _capped(self) -> dict[str, list[Steps]]:
-        drawn = {each.id: self._drawn(each) for each in self.components if each.process}
+        drawn = {each.id: deepcopy(self._drawn(each)) for each in self.components if each.process}
         units = [(name, unit, steps) for name, each in drawn.items() for unit, steps in enumerate(each)]
         if not units:
             return drawn

@@ -1,7 +1,7 @@
 """A variant's independent quantities, and the states that some values of them make in some hours."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import sqrt
 
@@ -58,21 +58,19 @@ class Quantities:
         self, amounts: Floats, hour: Ints, factor: Floats | float = 1.0, uniforms: Uniforms | None = None
     ) -> Hours:
         """From amounts by column and row. Only weather and neighbours need `uniforms`."""
-        (amount, capacity_mw), sites, variant = (
-            self.readers(amounts, hour, uniforms),
-            self.sites,
-            self._variant,
-        )
-        met, situation = None, 0 * hour
-        if variant.levels:
-            gas = {
-                position: amount(c)
-                for position, c in enumerate(variant.system.gas_components)
-                if variant.has(c)
-            }
-            met, situation = situations_of_rows(variant.levels, gas, hour)
+        (amount, capacity_mw), variant = self.readers(amounts, hour, uniforms), self._variant
+        hours = self.electric(amount, capacity_mw, hour, factor)
+        if variant.levels is None:
+            return hours
+        gas = {at: amount(each) for at, each in enumerate(variant.system.gas_components) if variant.has(each)}
+        met, situation = situations_of_rows(variant.levels, gas, hour)
+        return replace(hours, situations=met, situation=situation)
+
+    def electric(self, amount: ByRow, capacity_mw: ByRow, hour: Ints, factor: Floats | float) -> Hours:
+        """Without the gas network."""
+        sites = self.sites
         supply_mw, lines_up = sites.fleet_mw(capacity_mw, len(hour)), sites.lines_up(amount, len(hour))
-        return Hours(hour, supply_mw, sites.load_mw(hour, factor), lines_up, met, situation)
+        return Hours(hour, supply_mw, sites.load_mw(hour, factor), lines_up, None, 0 * hour)
 
     def readers(self, amounts: Floats, hour: Ints, uniforms: Uniforms | None) -> tuple[ByRow, ByRow]:
         """Of a component: the amount that maintenance and its facility leave, and the MW that this gives."""

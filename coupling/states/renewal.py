@@ -50,18 +50,14 @@ def _next(state: np.uint64) -> tuple[np.uint64, float]:
 
 
 @njit(cache=True)
-def _uniforms(key: np.uint64, first: int, years: int, size: int) -> Floats:
-    numbers = np.empty((years, size))
-    for year in range(years):
-        state = _start(key, first + year)
+def uniforms(key: np.uint64, years: Ints, size: int) -> Floats:
+    """Years × size."""
+    numbers = np.empty((len(years), size))
+    for year in range(len(years)):
+        state = _start(key, years[year])
         for index in range(size):
             state, numbers[year, index] = _next(state)
     return numbers
-
-
-def uniforms(key: np.uint64, years: range, size: int) -> Floats:
-    """Years × size."""
-    return _uniforms(key, years.start, len(years), size)
 
 
 @njit(cache=True)
@@ -161,12 +157,78 @@ def _redraws(
     return size
 
 
+@njit(cache=True)
+def _through(
+    key: np.uint64,
+    first: int,
+    hours: int,
+    anchors: tuple[Ints, Floats],
+    quantiles: Floats,
+    states: Floats,
+    old: tuple[Ints, Floats],
+    at: Ints,
+    value: Floats,
+) -> int:
+    """`anchors` has an hour of each year and the share that it must have, if not negative.
+
+    Years that lack it are drawn anew, back from that hour and then on. Without `states` the share alternates.
+    """
+    size = stop = 0
+    for year in range(len(anchors[0])):
+        anchor, wanted, begin, start, now = anchors[0][year], anchors[1][year], size, stop, 0.0
+        while stop < len(old[0]) and old[0][stop] < (year + 1) * hours:
+            now = old[1][stop] if old[0][stop] <= year * hours + anchor else now
+            stop += 1
+        if size + hours > len(at):
+            return -1
+        if wanted < 0 or wanted == now:
+            for index in range(start, stop):
+                at[size], value[size] = old[0][index], old[1][index]
+                size += 1
+            continue
+        state, number = _next(_start(key, first + year))
+        length = _duration(quantiles[int(wanted), 2], number)
+        state, number = _next(state)
+        for sign, time in ((-1, anchor - number * length), (1, anchor + (1 - number) * length + 1e-9)):
+            share = wanted
+            while time <= hours - 1:
+                if sign < 0 and (size == begin or at[size - 1] > year * hours + max(ceil(time), 0)):
+                    at[size], value[size] = year * hours + max(ceil(time), 0), share
+                    size += 1
+                if time <= 0 and sign < 0:
+                    break
+                state, chance = _next(state)
+                share = states[0, np.searchsorted(states[1, :-1], chance)] if states.size else 1 - share
+                if sign > 0:
+                    size -= at[size - 1] == year * hours + ceil(time)
+                    at[size], value[size] = year * hours + ceil(time), share
+                    size += 1
+                state, chance = _next(state)
+                time += sign * _duration(quantiles[int(share), 0], chance)
+            for index in range((size - begin) // 2 * (sign < 0)):
+                one, other = begin + index, size - 1 - index
+                at[one], at[other], value[one], value[other] = at[other], at[one], value[other], value[one]
+    return size
+
+
 @lru_cache(maxsize=1024)
 def _quantiles(law: Law) -> Floats:
+    """Rows for any spell, for what is left of one that is met at a random instant, and for all of it."""
     probabilities = special.expit(np.linspace(-_LOGIT, _LOGIT, round(2 * _LOGIT * _PER_LOGIT) + 1))
     with np.errstate(all="ignore"):
         durations = np.array([law.quantile(probabilities), law.residual_quantile(probabilities)])
-    return np.nan_to_num(durations, nan=1e18, posinf=1e18)
+    own, left = np.nan_to_num(durations, nan=1e18, posinf=1e18)
+    met = np.cumsum(np.append(own[0] * probabilities[0], (own[1:] + own[:-1]) / 2 * np.diff(probabilities)))
+    return np.array([own, left, np.interp(probabilities, met / met[-1], own)])
+
+
+@lru_cache(maxsize=256)
+def _both_quantiles(down: Law, up: Law) -> Floats:
+    return np.array([_quantiles(down), _quantiles(up)])
+
+
+def _states(process: Redraw) -> Floats:
+    return np.array([process.states.amounts, np.cumsum(process.states.probabilities)])
 
 
 def _filled(kernel: Callable[..., int], arguments: tuple[object, ...], changes: float) -> Steps:
@@ -184,9 +246,10 @@ def unit_steps(
     """The share of one unit that works. `paces` has a row of the failure profile for each weather year."""
     span = key, years.start, len(years), hours
     if isinstance(process, Redraw):
-        states = np.array([process.states.amounts, np.cumsum(process.states.probabilities)])
         return _filled(
-            _redraws, (*span, float(process.mean_h), states), len(years) * (1 + hours / (1 + process.mean_h))
+            _redraws,
+            (*span, float(process.mean_h), _states(process)),
+            len(years) * (1 + hours / (1 + process.mean_h)),
         )
     mttf_h, mttr_h = process.failure.mean_h, process.repair.mean_h
     changes = len(years) * (1 + hours * min(2 / (mttf_h + mttr_h), 1))
@@ -203,8 +266,26 @@ def unit_steps(
             f"A unit with mttf_h {mttf_h:g} and mttr_h {mttr_h:g} fails too often to be followed. "
             "Give both in hours."
         )
-    quantiles = np.array([_quantiles(process.repair), _quantiles(process.failure)])
+    quantiles = _both_quantiles(process.repair, process.failure)
     clocks = np.pad(np.cumsum(paces, axis=1), ((0, 0), (1, 0)))
     return _filled(
         _renewal, (key, years.start, hours, mttr_h / mttf_h, quantiles, clocks, pace_of_year), changes
+    )
+
+
+def anchored(
+    steps: Steps,
+    process: Cycle | Redraw,
+    key: np.uint64,
+    years: range,
+    hours: int,
+    anchors: tuple[Ints, Floats],
+) -> Steps:
+    """A stationary unit's years, given its share in one hour of each."""
+    if isinstance(process, Redraw):
+        tables = _both_quantiles(*[Exponential(process.mean_h)] * 2), _states(process)
+    else:
+        tables = _both_quantiles(process.repair, process.failure), np.zeros((2, 0))
+    return _filled(
+        _through, (key, years.start, hours, anchors, *tables, (steps.at, steps.value)), len(steps.at) + hours
     )

@@ -3,12 +3,13 @@
 Enumeration has no draws and plain sampling has no exact states, so one estimator serves every method.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from coupling.estimate import Z_95, Estimate
-from gasnet.network import Floats, Ints
+from coupling.states.means import NEVER_SEEN, Mean
+from gasnet.network import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,91 +37,71 @@ class Values:
 
 
 @dataclass(frozen=True, eq=False)
-class Mean:
-    """An expectation that remembers each draw's part in its error, so that two of them can be compared."""
-
-    value: float
-    low: float  # without the sampling error
-    high: float
-    influence: Floats  # of one draw of each distinct kind
-    counts: Floats
-    unseen: tuple[float, float]  # how far events that no draw showed could move it down and up
-    limits: tuple[float, float]
-    # The influence of a typical rare event down and up, judged from all states and not from the draws alone.
-    jumps: tuple[float, float] = (0.0, 0.0)
-
-    @classmethod
-    def bounded(cls, value: float, low: float, high: float) -> "Mean":
-        return cls(value, low, high, np.zeros(1), np.zeros(1), (0.0, 0.0), (-np.inf, np.inf))
-
-    def __sub__(self, other: "Mean") -> "Mean":
-        return Mean(
-            self.value - other.value,
-            self.low - other.high,
-            self.high - other.low,
-            self.influence - other.influence,
-            np.maximum(self.counts, other.counts),
-            (max(self.unseen[0], other.unseen[1]), max(self.unseen[1], other.unseen[0])),
-            (self.limits[0] - other.limits[1], self.limits[1] - other.limits[0]),
-            (max(self.jumps[0], other.jumps[1]), max(self.jumps[1], other.jumps[0])),
-        )
-
-    def estimate(self) -> Estimate:
-        """The interval is Wilson's, with the size of a typical jump in place of 1: rare events are skewed."""
-        variance = float((self.counts * self.influence**2).sum())
-        if variance > (1e-13 * abs(self.value)) ** 2:
-            drawn = float((self.counts * self.influence**3).sum()) / variance
-            shifts = Z_95**2 / 2 * np.maximum([-drawn, drawn], np.where(self.jumps, self.jumps, -np.inf))
-            down, up = (np.hypot(Z_95 * variance**0.5, shifts) + shifts).tolist()
-        else:
-            variance, (down, up) = 0.0, self.unseen
-        least, most = self.limits
-        value = float(np.clip(self.value, least, most))
-        low, high = max(self.low - down, least), min(self.high + up, most)
-        return Estimate(value, variance**0.5, float(min(low, value)), float(max(high, value)))
-
-
-@dataclass(frozen=True, eq=False)
 class Weights:
-    exact: Floats  # by state; 0 for one that counts through its draws
+    """If any state is exact, the first is the likeliest."""
+
+    probability: Floats  # by state; 0 where it is not known
+    is_exact: Bools
+    stands_for: Floats  # by state: the probability that all its draws together stand for
+    noise: Floats  # by state: the part that each of its draws has in the error, for each unit of its value
     row_state: Ints  # the state of each distinct kind of draw
     counts: Floats  # how often each kind was drawn
+    most_per_draw: float = 0.0
+    too_rare: float = 0.0  # the probability of single outages that are neither exact nor likely to be drawn
 
     @property
     def rest(self) -> float:
         """The probability of the states that are not exact."""
-        rest = 1 - float(self.exact.sum())
+        rest = 1 - float(self.probability @ self.is_exact)
         return rest if rest > 1e-13 else 0.0
 
-    @property
-    def tail_counts(self) -> Floats:
-        return self.counts * (self.exact[self.row_state] == 0)
+    @cached_property
+    def draws(self) -> Floats:
+        """By state: the draws that it counts through."""
+        return np.bincount(self.row_state, self.counts, len(self.is_exact)).astype(float) * ~self.is_exact
 
     @property
     def left_out(self) -> float:
         """The probability that neither exact states nor draws stand for."""
-        return 0.0 if self.tail_counts.any() else self.rest
+        return 0.0 if self.draws.any() else self.rest
+
+    @cached_property
+    def _weight(self) -> Floats:
+        """They sum to 1 only on average."""
+        return self.probability * self.is_exact + self.stands_for * ~self.is_exact
 
     def by_state(self) -> Floats:
         """The share of probability that each state stands for."""
-        tail = self.tail_counts
-        if not tail.any():
-            return self.exact
-        return self.exact + self.rest * np.bincount(self.row_state, tail, len(self.exact)) / tail.sum()
+        if not self.draws.any():
+            return self._weight
+        weight = self._weight.copy()
+        weight[0] = max(weight[0] + 1 - weight.sum(), 0)
+        return weight / weight.sum()
 
     def mean(self, values: Values) -> Mean:
-        weight, tail, rest = self.by_state(), self.tail_counts, self.rest
+        """Draws estimate only how their states differ from the likeliest, which keeps it unbiased."""
+        weight, least, most = self._weight, values.least, values.most
         value, low, high = (float(weight @ part) for part in (values.value, values.low, values.high))
-        limits, draws = (values.least, values.most), float(tail.sum())
-        if not draws:
-            filled = value / (1 - rest)
-            low, high = low + rest * values.least, high + rest * values.most
-            return Mean(filled, low, high, np.zeros(max(len(tail), 1)), np.zeros(1), (0.0, 0.0), limits)
-        drawn = values.value[self.row_state]
-        average = float(tail @ drawn) / draws
-        influence = (tail > 0) * (drawn - average) * rest / np.sqrt(draws * max(draws - 1, 1))
-        missed = rest * (1 - 0.025 ** (1 / draws))
-        unseen = missed * (average - values.least), missed * (values.most - average)
-        spread = values.value - value
-        jump = float(weight @ spread**3) / (float(weight @ spread**2) or 1) * rest / draws
-        return Mean(value, low, high, influence, self.counts, unseen, limits, (max(-jump, 0), max(jump, 0)))
+        usual = float(values.value[0 if self.is_exact.any() else weight.argmax()])
+        if not self.draws.any():
+            rest = self.rest
+            value = value + rest * usual if self.counts.any() else value / (1 - rest)
+            known = Mean.bounded(value, low + rest * least, high + rest * most)
+            return replace(known, influence=np.zeros(max(len(self.counts), 1)), limits=(least, most))
+        value, low, high = (each + (1 - float(weight.sum())) * usual for each in (value, low, high))
+        count, added = self.counts.sum(), (values.value - usual) * self.noise * ~self.is_exact
+        centre = 0.0 if self.is_exact.any() else self.draws @ added / count
+        influence = (added[self.row_state] - centre) * np.sqrt(count / max(count - 1, 1))
+        # What was met is known exactly, so only the probability of all else is open.
+        met = self.probability * (weight > 0)
+        unmet = max(1 - float(met.sum()), 0.0)
+        reach = low - met @ values.low - unmet * least, met @ values.high + unmet * most - high
+        room, seen = np.array([usual - least, most - usual]), values.value[weight > 0]
+        shown = np.array([usual - seen.min(), seen.max() - usual])
+        sides = (
+            np.where(shown > 0, shown, room) * self.most_per_draw,
+            np.full(2, (most - least) * self.most_per_draw),
+            room * min(self.too_rare / NEVER_SEEN, self.most_per_draw),
+            np.maximum(reach, 0),
+        )
+        return Mean(value, low, high, influence, self.counts, (least, most), *map(tuple, sides))

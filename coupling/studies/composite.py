@@ -1,13 +1,13 @@
 """Sampling or enumeration of every component and hour, for what a grid adds to its copper plate."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from coupling.indices.composite import ENOUGH_EVENTS, CompositeFindings, Stage
+from coupling.indices.composite import CompositeFindings, Stage
 from coupling.indices.composite_sums import OPEN_EENS, StateSums
 from coupling.indices.plate import PlateFindings
 from coupling.methods import Enumeration, Sampling
@@ -21,8 +21,9 @@ from coupling.solving.proofs import Doubt, shares_in_doubt
 from coupling.states.composite import GROUPS, block_of, drawn_hours
 from coupling.states.contingencies import Listed, Season, listed_amounts, seasons_of, states_by_order
 from coupling.states.hours import Hours
-from coupling.states.quantities import Quantities
+from coupling.states.quantities import Quantities, columns_of
 from coupling.states.sources import trace_steps
+from coupling.states.tilts import Tilts, key_of, too_rare
 from coupling.studies.rounds import Rounds
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
@@ -31,8 +32,10 @@ from electric.grid import Floats
 _STATES_IN_JOB = 500
 _VALUES_AT_ONCE = 1_000_000
 _FIRST_ROUND = 10_000
-# The grid may matter in one draw of thousands, so the error means nothing until many have shown it.
-_LEAST_DRAWS, _ENOUGH_DRAWS = 50_000, 1_000_000
+# The grid may matter in one plain draw of thousands, so their error means little until there are many.
+_LEAST_DRAWS = 50_000
+
+Setup = tuple[Sites, list[Season], Tilts | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +88,8 @@ def _listed_hours(bulk: Bulk, states: list[Listed], seasons: list[Season]) -> It
             yield rows, probability[same].sum() * season.weight[pair]
 
 
-def _sums(
-    shared: tuple[Sequence[tuple[Sites, list[Season]]], Sampling | None, Care], solved: SolvedStates, job: Job
-) -> StateSums:
-    (sites, seasons), sampling, care = shared[0][job.variant], shared[1], shared[2]
+def _sums(shared: tuple[Sequence[Setup], Sampling | None, Care], solved: SolvedStates, job: Job) -> StateSums:
+    (sites, seasons, tilts), sampling, care = shared[0][job.variant], shared[1], shared[2]
     bulk = Bulk(Operator(sites, solved, care, sites.variant.joint))
     audit = Audit(bulk.operator) if sites.variant.audited else None
     sums = StateSums.empty(sites, 1 if sampling is None else GROUPS, len(solved.outcomes))
@@ -98,7 +99,7 @@ def _sums(
         sums.weight += sum(probability for probability, _ in job.states)
     else:
         group = np.arange(job.span.start, job.span.stop) % GROUPS
-        drawn = drawn_hours(Quantities(sites), job.span, sampling.seed, sampling.estimator == "plain")
+        drawn = drawn_hours(Quantities(sites), job.span, sampling.seed, tilts)
         sums.note(bulk, audit, *drawn, group)
         sums.weight += np.bincount(group, minlength=GROUPS)
     return sums
@@ -109,8 +110,10 @@ class CompositeRun(Rounds[CompositeFindings]):
     _renewed: Callable[[], list[PlateFindings]]
 
     def __init__(
-        self, method: Sampling | Enumeration, variants: list[Variant], queue: JobQueue, care: Care
+        self, method: Sampling | Enumeration, tilts: Mapping[Variant, Tilts], queue: JobQueue, care: Care
     ) -> None:
+        variants, self._tilts = list(tilts), tilts
+        self._plain = isinstance(method, Sampling) and method.estimator == "plain"
         self._method, self._sampling = method, method if isinstance(method, Sampling) else None
         super().__init__(queue, care, self._sampling.cv if self._sampling else None)
         self._orders = {
@@ -118,9 +121,13 @@ class CompositeRun(Rounds[CompositeFindings]):
         }
         self._setups = [self._setup(variant) for variant in variants]
 
-    def _setup(self, variant: Variant, firm_mw: float = 0.0) -> tuple[Sites, list[Season]]:
+    def _setup(self, variant: Variant, firm_mw: float = 0.0) -> Setup:
         sites, states = Sites(variant, firm_mw), sum(map(len, self._orders[variant]))
-        return sites, seasons_of(Quantities(sites), states) if states else []
+        return (
+            sites,
+            seasons_of(Quantities(sites), states) if states else [],
+            None if self._plain else self._tilts[variant],
+        )
 
     def _ends(self, variant: Variant, draws: int | None) -> list[int]:
         """The draws or states at which each round ends."""
@@ -129,9 +136,7 @@ class CompositeRun(Rounds[CompositeFindings]):
         last = draws or self._method.most_draws
         return [step for step in trace_steps(last) if step >= min(_FIRST_ROUND, last)]
 
-    def _run_jobs(
-        self, setups: list[tuple[Sites, list[Season]]], spans: dict[int, range]
-    ) -> Iterator[tuple[Job, StateSums]]:
+    def _run_jobs(self, setups: list[Setup], spans: dict[int, range]) -> Iterator[tuple[Job, StateSums]]:
         jobs = []
         for place, span in spans.items():
             variant = setups[place][0].variant
@@ -142,7 +147,8 @@ class CompositeRun(Rounds[CompositeFindings]):
 
         def name(job: Job) -> str:
             method = (self._sampling.seed, self._sampling.estimator) if self._sampling else self._method
-            return f"composite {setups[job.variant][0].key} {self._care} {method} {job.span}"
+            sites, _, tilts = setups[job.variant]
+            return f"grid {sites.key} {key_of(tilts or ())} {self._care} {method} {job.span}"
 
         return self._queue.run(_sums, (setups, self._sampling, self._care), jobs, name, StateSums)
 
@@ -152,13 +158,13 @@ class CompositeRun(Rounds[CompositeFindings]):
             self._plates = {
                 f.variant: replace(f, audit=self._plates[f.variant].audit) for f in self._renewed()
             }
-        return self._stages(self._setups, [self._plates[sites.variant] for sites, _ in self._setups], last)
+        return self._stages(self._setups, [self._plates[sites.variant] for sites, *_ in self._setups], last)
 
     def _stages(
-        self, setups: list[tuple[Sites, list[Season]]], plates: list[PlateFindings], draws: int | None
+        self, setups: list[Setup], plates: list[PlateFindings], draws: int | None
     ) -> Iterator[list[CompositeFindings]]:
         ends, stages = (
-            [self._ends(sites.variant, draws) for sites, _ in setups],
+            [self._ends(sites.variant, draws) for sites, *_ in setups],
             [list[Stage]() for _ in setups],
         )
         unit, done, total = (
@@ -191,6 +197,7 @@ class CompositeRun(Rounds[CompositeFindings]):
             entries,
             partial(self._rerun, plate, step),
             step,
+            too_rare([each.outage for each in columns_of(plate.variant)], step) if self._plain else 0.0,
         )
 
     def _rerun(self, plate: PlateFindings, step: int, firm_mw: float) -> CompositeFindings:
@@ -213,10 +220,8 @@ class CompositeRun(Rounds[CompositeFindings]):
         return self.run()
 
     def _settled(self, findings: CompositeFindings, cv: float) -> bool:
-        eens, sums = findings.means()["eens_mwh"].estimate(), findings.sums
-        shown = np.count_nonzero(sums.grid[VALUE, 1] - sums.plate[VALUE, 1])
-        enough = findings.step >= (_LEAST_DRAWS if shown >= ENOUGH_EVENTS else _ENOUGH_DRAWS)
-        return enough and eens.value > 0 and eens.std_error <= cv * eens.value
+        enough = findings.step >= _LEAST_DRAWS or self._tilts[findings.variant]
+        return bool(enough) and findings.means()[findings.main_index].is_within(cv)
 
     def _doubts(self, found: list[CompositeFindings]) -> Iterator[Doubt]:
         numbers, entries, left, _ = self._queue.unproven()

@@ -9,7 +9,8 @@ import numpy as np
 from coupling.estimate import Estimate
 from coupling.indices.findings import Findings, Rows
 from coupling.indices.plate import PlateFindings
-from coupling.states.weights import Mean, Values
+from coupling.states.means import Mean
+from coupling.states.weights import Values
 from coupling.system.fleet import capacity_of
 from coupling.system.periods import Period
 from coupling.system.system import Component
@@ -142,9 +143,9 @@ def _fleet_rows(evaluation: PlateFindings) -> Iterator[dict[str, object]]:
     unchanged = evaluation.means()["unserved_gas_nm3_h"]
     for component, *years in _alternatives(variant):
         never, out = (evaluation.power_values(periods, convolve=True) for periods in years)
-        removed = evaluation.means({name: base[name] - never[name] for name in base})
+        removed = evaluation.averaged({name: base[name] - never[name] for name in base})
         yield _row(
             component,
             evaluation.indices(removed | {"unserved_gas_nm3_h": Mean.bounded(0.0, 0.0, 0.0)}),
-            evaluation.indices(evaluation.means(out) | {"unserved_gas_nm3_h": unchanged}),
+            evaluation.indices(evaluation.averaged(out) | {"unserved_gas_nm3_h": unchanged}),
         )

@@ -1,7 +1,7 @@
 """Sampling or enumeration of gas states, with all else convolved on a copper plate."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +16,9 @@ from coupling.solving.cache import StateCache
 from coupling.solving.checkpoints import kept_outcomes
 from coupling.solving.proofs import LEAST_BUDGET, Doubt, shares_in_doubt
 from coupling.solving.table import StateTable
-from coupling.states.sources import source_of
+from coupling.states.harm import EVEN, Focus
+from coupling.states.sampled import Sampled
+from coupling.states.sources import Enumerated, Source
 from coupling.system.levels import Band
 from coupling.system.variant import Variant
 from gasnet.dispatch import Outcome
@@ -24,7 +26,6 @@ from gasnet.network import Floats
 from gasnet.solve import TOP_RUNG, Solver, rung_work
 from gasnet.state import State
 
-_LEAST_TAIL_DRAWS = 30  # fewer give no standard error to stop on
 _LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9  # the budget for splitting bands, and the doubt that a round takes on
 _LEAST_AUDITED, _STATES_PER_AUDITED = 24, 50
 
@@ -36,9 +37,15 @@ def _most_output(shared: tuple[bool, Solver, int], plan: Plan) -> Outcome:
 class PlateRun:
     def __init__(self, method: Sampling | Enumeration, variants: list[Variant], cache: StateCache) -> None:
         self._method, self._variants, self._cache = method, variants, cache
-        self._source, self._joint = source_of(method, variants), variants[0].joint
+        self._joint = variants[0].joint
+        self._source = self._source_of(lambda variant: EVEN)
         self._parts: dict[object, dict[Band, np.ndarray]] = {}
         self._most: dict[Plan, Plan] = {}
+
+    def _source_of(self, focus: Callable[[Variant], Focus]) -> Source:
+        if isinstance(self._method, Sampling):
+            return Sampled(self._method, {variant: focus(variant) for variant in self._variants})
+        return Enumerated(self._method, self._variants)
 
     def findings(self, step: int | None = None, as_found: bool = False) -> list[PlateFindings]:
         """With all that is known by now. After Ctrl-C, give the `step` of the last whole round."""
@@ -64,10 +71,13 @@ class PlateRun:
         found = dict(kept_outcomes(cache.runner, cache.checkpoint, _most_output, shared, plans, keys))
         return {plan: replace(plan, outcome=found[place]) for place, plan in enumerate(plans)}
 
-    def run(self, added_mwh: dict[Variant, float]) -> list[PlateFindings]:
+    def run(self, added_mwh: dict[Variant, float], focus: Callable[[Variant], Focus]) -> list[PlateFindings]:
         """`added_mwh` is a guess at what each grid adds. On a grid, its own draws narrow the bands."""
         source, done = self._source, 0
         try:
+            if isinstance(self._method, Sampling) and self._method.estimator == "stratified":
+                source.advance(source.rounds()[0])  # so that Ctrl-C finds a result while the focus is sought
+                self._source = source = self._source_of(focus)
             for step in source.rounds():
                 source.advance(step)
                 for place, (network, table) in enumerate(self._cache.tables.items()):
@@ -190,10 +200,6 @@ class PlateRun:
 
 
 def _settled(findings: PlateFindings, cv: float, added_mwh: float) -> bool:
-    weights = findings.weights
-    if not weights.rest:
-        return True
-    target = findings.indices()["eens_mwh" if findings.variant.system.load_mw.any() else "unserved_gas_nm3_h"]
-    # With no error to go by, only the whole interval can show that the rest is small.
-    error = target.std_error or (target.high - target.low if added_mwh else np.inf)
-    return weights.tail_counts.sum() >= _LEAST_TAIL_DRAWS and error <= cv * (target.value + added_mwh)
+    mean, weights = findings.means()[findings.main_index], findings.weights
+    scale = mean.value + added_mwh
+    return mean.is_within(cv, scale) and weights.left_out * mean.limits[1] <= cv * scale

@@ -1,15 +1,16 @@
 """A sequential run of several variants on shared draws, in rounds of years."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import add
 
 import numpy as np
 
 from coupling.indices import sequential_sums as rows
 from coupling.indices.findings import Rows
-from coupling.indices.sequential import SequentialFindings
+from coupling.indices.plate import convolved
+from coupling.indices.sequential import Chance, SequentialFindings
 from coupling.indices.sequential_sums import Part, YearSums, part_of
 from coupling.methods import Sequential
 from coupling.operation.planner import Care
@@ -17,9 +18,13 @@ from coupling.operation.skipping import can_skip
 from coupling.operation.years import Operators, Years
 from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
 from coupling.solving.proofs import Doubt, shares_in_doubt
-from coupling.states.history import History
+from coupling.states.anchors import is_stationary
+from coupling.states.history import History, components_of
 from coupling.states.sources import trace_steps
+from coupling.states.tilts import Tilts, key_of, too_rare
+from coupling.studies.pilot import repair_h
 from coupling.studies.rounds import Rounds
+from coupling.system.resources import BackupTank, HydroUnit, Triangle, Turbine
 from coupling.system.sites import Sites
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
@@ -54,13 +59,40 @@ def _block_years(variant: Variant) -> int:
     return min(max(int(years), 1), _MOST_YEARS_IN_BLOCK)
 
 
-def _simulate(shared: tuple[Sequence[Sites], Sequential, Care], solved: SolvedStates, job: Job) -> Part:
-    (sites, method, care), (index, years, size) = shared, job
-    variant, operators = sites[index].variant, Operators(sites[index], solved, care)
+def _has_control(variant: Variant) -> bool:
+    """Whether a convolution gives what its copper plate loses with unlimited fuel, and there is more to it.
+
+    A bare plate's years are left to speak for themselves: enumeration gives its convolution.
+    """
+    units = variant.fuelled_plate.fleet
+    used = {unit.facility for unit in units}
+    parts = [*units, *(each for each in variant.system.facilities if each.id in used)]
+    simple = all(is_stationary(each) and isinstance(each.model, BackupTank | None) for each in parts)
+    return simple and not variant.storage and variant.fuelled_plate is not variant
+
+
+def _has_other_chance(variant: Variant) -> bool:
+    """Whether anything but failures is random."""
+    system = variant.system
+    stockings = [each.stocking for each in system.components if variant.has(each)]
+    return bool(
+        system.load_uncertainty
+        or system.calendar.weather_years[1:]
+        or any(isinstance(unit.model, Turbine | HydroUnit | Triangle) for unit in variant.fleet)
+        or any(s.switch_failure or any(each.late_probability for each in s.deliveries) for s in stockings)
+    )
+
+
+def _simulate(
+    shared: tuple[Sequence[tuple[Sites, Tilts]], Sequential, Care], solved: SolvedStates, job: Job
+) -> Part:
+    (setups, method, care), (index, years, size) = shared, job
+    sites, tilts = setups[index]
+    variant, operators = sites.variant, Operators(sites, solved, care)
     parts, lacking = list[Part](), set[Entry]()
     for start in range(0, len(years), size):
         try:
-            block = Years(History(variant, method, years[start : start + size]), operators)
+            block = Years(History(variant, method, years[start : start + size], tilts), operators)
             parts += [] if lacking else [part_of(block, len(solved.outcomes))]
         except Unsolved as unsolved:
             lacking |= unsolved.entries
@@ -69,19 +101,47 @@ def _simulate(shared: tuple[Sequence[Sites], Sequential, Care], solved: SolvedSt
     return reduce(add, parts)
 
 
-def one_year(method: Sequential, variant: Variant, care: Care, year: int, solved: SolvedStates) -> Years:
+def one_year(
+    method: Sequential, variant: Variant, care: Care, tilts: Tilts, year: int, solved: SolvedStates
+) -> Years:
     """Counted from 0, with every hour kept. Raises Unsolved."""
-    history = History(variant, method, range(year, year + 1))
+    history = History(variant, method, range(year, year + 1), tilts)
     return Years(history, Operators(Sites(variant), solved, care), every_hour=True)
 
 
 class SequentialRun(Rounds[SequentialFindings]):
-    def __init__(self, method: Sequential, variants: list[Variant], queue: JobQueue, care: Care) -> None:
+    def __init__(
+        self, method: Sequential, tilts: Mapping[Variant, Tilts], queue: JobQueue, care: Care
+    ) -> None:
         super().__init__(queue, care, method.cv)
-        self._method, self._sites = method, list(map(Sites, variants))
+        self._method, self._tilts, self._sites = method, tilts, list(map(Sites, tilts))
+        self._controlled = method.estimator != "plain" and not method.max_outages
+        self._chances: dict[Sites, Chance] = {}
+
+    def _chance(self, sites: Sites) -> Chance:
+        if sites not in self._chances:
+            variant, system = sites.variant, sites.variant.system
+            failing = [each for each in components_of(variant) if each.process]
+            is_certain = not (failing or _has_other_chance(variant))
+            unexamined = failing if self._method.estimator == "plain" else []
+            self._chances[sites] = Chance(
+                is_certain,
+                bool(self._tilts[variant]),
+                bool(self._method.max_outages),
+                lambda years: sum(
+                    too_rare([each.outage], years * (1 + system.hours / repair_h(each)))
+                    for each in unexamined
+                ),
+                convolved(variant, sites.firm_mw)
+                if self._controlled and _has_control(variant) and not is_certain
+                else {},
+            )
+        return self._chances[sites]
 
     def _advance(self, sites: Sequence[Sites], sums: list[YearSums], years: range, last: int) -> None:
         method, queue, done = self._method, self._queue, 0
+        setups = [(each, self._tilts[each.variant]) for each in sites]
+        keys = cache(lambda index: f"{sites[index].key} {key_of(setups[index][1])}")
         jobs = [
             (index, years[start : start + size * _BLOCKS_IN_JOB], size)
             for index, size in enumerate(_block_years(each.variant) for each in sites)
@@ -89,16 +149,18 @@ class SequentialRun(Rounds[SequentialFindings]):
         ]
 
         def name(job: Job) -> str:
-            return f"sequential {sites[job[0]].key} {self._care} {method.seed} {method.max_outages} {job[1]}"
+            return f"years {keys(job[0])} {self._care} {method.seed} {method.max_outages} {job[1]}"
 
-        for job, part in queue.run(_simulate, (sites, method, self._care), jobs, name, Part):
+        for job, part in queue.run(_simulate, (setups, method, self._care), jobs, name, Part):
             sums[job[0]].add(job[1], part)
             done += len(job[1])
             queue.cache.runner.report("years", years.start + done / len(sites), last)
 
     def _findings(self, sites: Sites, sums: YearSums, years: int, trace: Rows) -> SequentialFindings:
         rerun = partial(self._rerun, sites.variant, years)
-        return SequentialFindings(sites, sums, years, self._queue.tables, self._queue.solved, rerun, trace)
+        return SequentialFindings(
+            sites, sums, years, self._queue.tables, self._queue.solved, rerun, self._chance(sites), trace
+        )
 
     def _rerun(self, variant: Variant, years: int, firm_mw: float) -> SequentialFindings:
         sites, sums = Sites(variant, firm_mw), YearSums(variant)
@@ -125,14 +187,10 @@ class SequentialRun(Rounds[SequentialFindings]):
             yield found
 
     def _settled(self, findings: SequentialFindings, cv: float) -> bool:
-        electric = findings.variant.system.load_mw.any()
-        target = findings.means()["eens_mwh" if electric else "unserved_gas_nm3_h"].estimate()
-        losses = np.count_nonzero(findings.sums.groups[rows.EENS if electric else rows.UNSERVED])
-        return bool(
-            findings.step >= _LEAST_YEARS
-            and losses >= _LEAST_LOSS_YEARS
-            and target.std_error <= cv * target.value
-        )
+        mean = findings.means()[name := findings.main_index]
+        losses = np.count_nonzero(findings.sums.groups[rows.EENS if name == "eens_mwh" else rows.UNSERVED])
+        enough = losses >= _LEAST_LOSS_YEARS or findings.chance.is_certain
+        return findings.step >= _LEAST_YEARS and enough and mean.is_within(cv)
 
     def _doubts(self, found: list[SequentialFindings]) -> Iterator[Doubt]:
         """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""

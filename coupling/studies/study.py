@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from coupling.indices.findings import Findings
 from coupling.methods import Enumeration, Method, Sampling, Sequential
@@ -10,10 +11,14 @@ from coupling.solving.cache import StateCache
 from coupling.solving.checkpoints import Checkpoint
 from coupling.solving.jobs import Found, JobQueue, SolvedStates
 from coupling.solving.runner import Runner
+from coupling.states.harm import Focus, focus_of
+from coupling.states.tilts import Tilts
 from coupling.studies.plate import PlateRun
 from coupling.studies.substations import prepared
-from coupling.system.variant import Variant
+from coupling.system.variant import GasChance, Variant
+from gasnet.dispatch import Outcome
 from gasnet.solve import Solver
+from gasnet.state import State
 
 # Bands are narrowed to about a third of the sampling error that so many years or draws usually leave.
 _TOLERANCE_OF_A_YEAR, _TOLERANCE_OF_A_DRAW = 1.0, 3.0
@@ -25,13 +30,50 @@ class Study:
         self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None = None, effort: float = 1.0
     ) -> None:
         self.runner, self._cache = runner, StateCache(solver, runner, checkpoint, effort)
+        self._leader: Variant | None = None
+        self._focuses: dict[GasChance, Focus] = {}
+        self._hour_tilts: dict[tuple[Variant, bool], Tilts] = {}
 
-    def run(self, method: Method, variants: list[Variant]) -> list[Findings]:
-        """Variants of one network and coupling. After Ctrl-C, as they stood after the last whole round."""
-        return self._run(method, self.prepared(method, variants))
+    def run(self, method: Method, variants: list[Variant], apart: bool = False) -> list[Findings]:
+        """Variants of one network and coupling. After Ctrl-C, as they stood after the last whole round.
+
+        All draws lean as suits the study's first variant, so that they are shared. Variants that are `apart`
+        each get what a study of their own would give.
+        """
+        variants = self.prepared(method, variants)
+        self._leader = None if apart else self._leader or variants[0]
+        return self._run(method, variants)
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
         return prepared(variants, lambda variant: self._run(method, [replace(variant, audited=False)])[0])
+
+    def _solved(self, variant: Variant, states: list[State]) -> list[Outcome]:
+        table = self._cache.table(variant.networks[0])
+        table.solve(states, lambda share: self.runner.report("gas states", share, 1.0))
+        return [table[state] for state in states]
+
+    def _leader_of(self, variant: Variant) -> Variant:
+        shapes = [
+            (len(each.system.load_mw), len(each.system.load_steps[0]))
+            for each in (self._leader or variant, variant)
+        ]
+        return self._leader if self._leader and shapes[0] == shapes[1] else variant
+
+    def _focus(self, variant: Variant) -> Focus:
+        if (leader := self._leader_of(variant)).gas not in self._focuses:
+            self._focuses[leader.gas] = focus_of(leader.gas, partial(self._solved, leader))
+        return self._focuses[leader.gas]
+
+    def tilts(self, method: Method, variant: Variant) -> Tilts:
+        """Those of its years, or of its draws on a grid."""
+        if isinstance(method, Enumeration) or method.estimator == "plain":
+            return ()
+        from coupling.studies.pilot import hour_tilts
+
+        key = leader, years = self._leader_of(variant), isinstance(method, Sequential)
+        if key not in self._hour_tilts:
+            self._hour_tilts[key] = hour_tilts(leader, partial(self._solved, leader), years)
+        return self._hour_tilts[key]
 
     def _begin(self, variants: list[Variant]) -> JobQueue:
         networks = (network for variant in variants for network in variant.networks)
@@ -51,23 +93,28 @@ class Study:
         if isinstance(method, Sequential):
             from coupling.studies.sequential import SequentialRun  # numba is slow to import
 
-            return list(SequentialRun(method, variants, queue, care).run())
+            tilts = {variant: self.tilts(method, variant) for variant in variants}
+            found_in_years = dict(zip(tilts, SequentialRun(method, tilts, queue, care).run(), strict=True))
+            return [found_in_years[variant] for variant in variants]
         if not (wired := [variant for variant in variants if variant.wiring]):
-            return list(PlateRun(method, variants, self._cache).run({}))
+            return list(PlateRun(method, variants, self._cache).run({}, self._focus))
         from coupling.studies.composite import CompositeRun
 
         # The copper plate comes first, with half of the variance that is allowed.
-        composite, added_mwh = CompositeRun(method, wired, queue, care), {}
+        composite, added_mwh = (
+            CompositeRun(method, {v: self.tilts(method, v) for v in wired}, queue, care),
+            {},
+        )
         if isinstance(method, Sampling) and method.cv:
             method = replace(method, cv=method.cv / 2**0.5)
             # Where the grid causes most of the risk, the gas states need not be drawn to a share of the rest.
             added_mwh = composite.pilot_mwh() if variants[0].network else {}
         plate = PlateRun(method, variants, self._cache)
-        plates = dict(zip(variants, plate.run(added_mwh), strict=True))
+        plates = dict(zip(variants, plate.run(added_mwh, self._focus), strict=True))
         if not plates[variants[0]].complete:
             raise KeyboardInterrupt
         found: dict[Variant, Findings] = dict(
-            zip(wired, composite.run_on(plates, plate.findings), strict=True)
+            zip(dict.fromkeys(wired), composite.run_on(plates, plate.findings), strict=True)
         )
         return [
             found.get(each) or replace(plates[each], complete=found[wired[0]].complete) for each in variants

@@ -131,6 +131,13 @@ class Variant:
     def periods(self) -> list[Period]:
         return periods_of(self.system, self.fleet, self.levels)
 
+    @cached_property
+    def fuelled_plate(self) -> "Variant":
+        """With unlimited fuel and no grid."""
+        if self.network is None and self.wiring is None:
+            return self
+        return replace(self, unlimited_fuel=True, wiring=None, joint=False, audited=False)
+
     @property
     def installed_gas_mw(self) -> float:
         return 0.0 if self.unlimited_fuel else sum(plant.capacity_mw for plant in self.gas_fired)

@@ -4,6 +4,7 @@ from typing import Any
 
 from firmgas.cli.common import cell, say, show_rows, show_table
 from firmgas.cli.decisions import show_answer, show_ranking, show_standard, target_headings
+from firmgas.intervals import OUTAGES_NOTE, width_sentence
 
 Document = dict[str, Any]
 _LABELS = {
@@ -73,6 +74,8 @@ def _show_indices(document: Document, key: str) -> None:
         ["", *groups.values()],
         ([_LABELS[name], *(document[g].get(name) for g in groups)] for name in shown),
     )
+    if sentence := width_sentence(document):
+        say(f"\n{sentence}")
     show_warnings(document)
 
 
@@ -130,8 +133,13 @@ def show_result(document: Document) -> None:
         "gas_caused_eens_mwh": "EENS added, MWh",
         "unserved_gas_nm3_h": "unserved gas, Nm³/h",
     }
-    show_rows("Gas outages that add most risk", tables["outages"][:_LISTED], headings)
+    outages = [row | {"rough": "rough" * row["rough"]} for row in tables["outages"][:_LISTED]]
+    show_rows("Gas outages that add most risk", outages, headings | {"rough": ""})
+    if outages:
+        say(OUTAGES_NOTE)
     headings = {"year": "year", "loss_h": "hours", "unserved_mwh": "MWh", "events": "events"}
+    if any(row["weight"] != 1 for row in tables.get("worst_years", ())):
+        headings["weight"] = "plain years it stands for"
     show_rows("The worst years, for firmgas replay --year", tables.get("worst_years", [])[:3], headings)
     _show_importance(document)
 

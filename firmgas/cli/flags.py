@@ -50,7 +50,10 @@ class StudyFlags:
     years: Annotated[int | None, _option("Sequential: stop after this many years (1,000 by default).")] = None
     cv: Annotated[float | None, _option("Stop once the standard error of EENS is this share of it.")] = None
     seed: Annotated[int | None, _option("The same seed gives the same numbers (0 by default).")] = None
-    estimator: Annotated[str | None, _option("Sampling: stratified (default), conditional or plain.")] = None
+    estimator: Annotated[
+        str | None,
+        _option("stratified (default), conditional or plain; for years, tilted (default) or plain."),
+    ] = None
     tolerance: Annotated[float | None, _option("Enumeration: the probability to leave out (1e-6).")] = None
     max_states: Annotated[int | None, _option("Enumeration: the most states to visit (20,000).")] = None
     max_outages: Annotated[

@@ -73,6 +73,7 @@ def _show_wind_limit(document: Document) -> None:
     if verdict := _WIND_VERDICTS.get(document["limited_by"]):
         numbers = {"share": document["share_of_capacity"], "target": document["target_lolp"]}
         say("\n" + verdict.format(mw=cell(document["wind_mw"]), **numbers))
+    show_warnings(document)
 
 
 @study_command

@@ -3,6 +3,7 @@
 from typing import Any
 
 from firmgas.documents import Document
+from firmgas.intervals import width_sentence
 from firmgas.report.blocks import Card, Gauge, Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, INK, axis, band, chart, line
 from firmgas.report.words import (
@@ -61,6 +62,7 @@ def indices(document: Document) -> Section | None:
     }
     return Section(
         "Risk with nothing built" if "base" in document else "Risk",
+        width_sentence(document),
         cards=[
             _card(key, own[key], unlimited.get(key))
             for key in telling_indices([own], document["summary"].get("hours") != 1)

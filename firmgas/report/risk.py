@@ -1,6 +1,7 @@
 """Where the risk comes from: causes, gas outages, curtailed plants and the importance of components."""
 
 from firmgas.documents import Document
+from firmgas.intervals import OUTAGES_NOTE
 from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, GREY, bars
 from firmgas.report.words import amount, cell, hover, label_of, percent, value_of
@@ -97,10 +98,11 @@ def outages(document: Document) -> Section | None:
         "gas_fired_mw": "Gas-fired output, MW",
         eens: label_of("eens_mwh", "added"),
         gas: label_of(gas),
+        "rough": "Rough",
     }
     return Section(
         "Gas outages",
-        "The outages that add most risk, each weighted by its probability.",
+        f"The outages that add most risk. {OUTAGES_NOTE}",
         plots=_ranked("outages", "Electricity lost", rows, "down", eens, columns[eens])
         + _ranked("gas_outages", "Gas demand shed in those outages", rows, "down", gas, columns[gas]),
         tables=[Table.of("Outages in numbers", rows, columns)],

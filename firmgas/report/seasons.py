@@ -95,7 +95,7 @@ def years(document: Document) -> Section | None:
         Table.of(
             "The worst years, for firmgas replay",
             [row | {"year": str(row["year"])} for row in worst],
-            {"year": "Year", "weather_year": "Weather"} | _YEAR,
+            {"year": "Year", "weather_year": "Weather"} | _YEAR | {"weight": "Plain years it stands for"},
         ),
     ]
     if weather := rows_of(document, "weather_years"):

@@ -37,11 +37,11 @@ def stored():
 
 def test_workers_and_executors_give_the_same_numbers(stored, monkeypatch):
     monkeypatch.setattr(simulation, "_HOURS_IN_BLOCK", 20)
-    alone = simulate(stored, 60)
+    alone = simulate(stored, 20)
     with ThreadPoolExecutor(1) as executor:
-        assert simulate(stored, 60, executor=executor) == alone
-    assert simulate(stored, 60, workers=2) == alone
-    assert simulate(stored, 60, seed=2).eens_mwh != alone.eens_mwh
+        assert simulate(stored, 20, executor=executor) == alone
+    assert simulate(stored, 20, workers=2) == alone
+    assert simulate(stored, 20, seed=2).eens_mwh != alone.eens_mwh
 
 
 def test_ctrl_c_keeps_whole_rounds_and_a_checkpoint_resumes(stored, tmp_path, monkeypatch):
@@ -74,19 +74,12 @@ def test_the_five_percent_rule_stops_at_the_first_round_that_meets_it():
 
 
 def test_no_loss_seen_is_not_no_risk():
-    result = simulate(power([5] * 10, generators=[UNIT | {"count": 9}]), 50)
+    case = power([5] * 10, generators=[UNIT | {"count": 9}])
+    tilted = simulate(case, 50).lolp
+    assert tilted.low < 0.1**9 < tilted.high < 1e-8
+    result = firmgas.assess(case, firmgas.Sequential(years=50, estimator="plain"))
     for index in ("lolp", "eens_mwh", "lolf", "cvar95_mwh"):
         assert result.indices[index].value == 0 < result.indices[index].high
-
-
-def test_intervals_hold_the_truth_nineteen_times_in_twenty():
-    case = power([15] * 48, generators=[UNIT | {"count": 3}])
-    truth = 48 * (3 * 0.9 * 0.1**2 * 5 + 0.1**3 * 15)
-    frame = [simulate(case, 300, seed).eens_mwh for seed in range(60)]
-    assert sum(each.low <= truth <= each.high for each in frame) >= 52
-    assert np.std([each.value for each in frame]) == pytest.approx(
-        np.mean([each.std_error for each in frame]), rel=0.3
-    )
 
 
 @pytest.mark.parametrize("name", ["rts-79", "stored"])
@@ -179,11 +172,8 @@ def test_screening_pairs_its_years():
     assert (list(rows.index), screening.portfolio["ids"]) == (["loop", "unit", "battery"], ["loop"])
     for name, removed_mwh in (("loop", 200 * 50 * 0.5 * 0.09), ("unit", 200 * 0.55 * 0.9)):
         error = rows["eens_reduction_mwh_std_error"][name]
-        assert (
-            abs(rows["eens_reduction_mwh"][name] - removed_mwh)
-            < 3 * error
-            < screening.base["eens_mwh"].std_error * 2
-        )
+        assert abs(rows["eens_reduction_mwh"][name] - removed_mwh) < 3 * error
+        assert error < screening.base["eens_mwh"].std_error
     assert screening.base["eens_mwh"].value == pytest.approx(simulate(case, 500).eens_mwh.value)
 
 

@@ -17,7 +17,6 @@ from coupling.solving.runner import Runner
 from coupling.solving.table import StateTable
 from coupling.states.draws import BLOCK, Column, Draws
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
-from coupling.states.weights import Values, Weights
 from coupling.studies.portfolio import best_portfolio
 from coupling.system.offers import Offers
 from coupling.system.system import Outage
@@ -62,23 +61,6 @@ def test_a_component_draws_the_same_whatever_its_company_and_the_batches():
     )
     total = BLOCK + 500
     assert tally([ours], [total]) == tally([*others, ours], [10, 999, total], watched=70)
-
-
-def test_rare_events_get_wilsons_interval():
-    weights = Weights(np.zeros(2), np.arange(2), np.array([99_995.0, 5.0]))
-    estimate = weights.mean(Values.known(np.array([0.0, 1.0]), 0, 1)).estimate()
-    wilson = stats.binomtest(5, 100_000).proportion_ci(method="wilson")
-    assert (estimate.low, estimate.high) == pytest.approx(wilson, rel=1e-3)
-
-
-def test_no_events_get_the_clopper_pearson_limit():
-    estimate = (
-        Weights(np.zeros(1), np.arange(1), np.array([1000.0]))
-        .mean(Values.known(np.zeros(1), 0, 1))
-        .estimate()
-    )
-    assert (estimate.value, estimate.low) == (0, 0)
-    assert estimate.high == pytest.approx(stats.binomtest(0, 1000).proportion_ci().high)
 
 
 @pytest.mark.parametrize(

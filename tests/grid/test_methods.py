@@ -1,6 +1,7 @@
 """The three methods on a grid, against brute force and published figures."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -84,7 +85,7 @@ def test_the_causes_are_the_copper_plate_and_the_rest(expected):
 @pytest.mark.parametrize("method", [Sampling(draws=2000), Sequential(years=20)])
 def test_no_event_does_not_rule_one_out(method):
     case = triangle(ratings=(999,) * 3).vary({"generators.availability": 1, "lines.availability": 1 - 1e-9})
-    result = firmgas.assess(case, method)
+    result = firmgas.assess(case, replace(method, estimator="plain"))
     assert result.eens_mwh.value == 0 < result.eens_mwh.high
     assert (result.table("by_bus")["lolp_high"] > 0).all()
 

@@ -1,0 +1,44 @@
+"""How often the intervals hold the exact answer, over 200 seeds. Arguments pick systems by name."""
+
+import os
+import sys
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from common import verdict
+
+from tests.estimates.coverage import Cell, cells, methods, wind_limit_cell
+from tests.estimates.systems import SYSTEMS
+
+SEEDS, SIZES = range(200), {"small": (1000, 30), "default": (None, None)}
+covered, widths = list[float](), list[float]()
+
+
+def show(label: str, found: dict[str, Cell], judged: bool) -> None:
+    """Each quantity's coverage, and its median width over the true 95% range of its values."""
+    covered.extend(cell.covered for cell in found.values())
+    widths.extend(cell.width for cell in found.values() if judged and cell.width)
+    texts = (
+        f"{name} {cell.covered:.1%} " + (f"×{cell.width:.2f}" if cell.width else "-")
+        for name, cell in found.items()
+    )
+    print(f"  {label:28}" + " | ".join(texts), flush=True)
+
+
+for name, small in SYSTEMS.items():
+    if all(word not in name for word in sys.argv[1:] or [""]):
+        continue
+    print(f"{name}: LOLP {small.exact()['lole_h'] / len(small.shape):.2g}")
+    for size, counts in SIZES.items():
+        for label, method in methods(small, *counts).items():
+            # A plain estimator that sees next to nothing can only say so, and is not judged by its width.
+            judged = size == "default" and method.estimator in ("stratified", "tilted")
+            show(f"{label}, {size}", cells(small, method, SEEDS, name == "ten units"), judged)
+        if name == "ten units":
+            show(
+                f"years tilted, {size}", {"wind limit": wind_limit_cell(counts[1], SEEDS)}, size == "default"
+            )
+verdict(f"least coverage of {len(covered)} cells", min(covered), ">=", 0.92)
+verdict("greatest width at default sizes", max(widths), "<", 2)

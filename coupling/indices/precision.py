@@ -1,0 +1,55 @@
+"""What an interval's width is made of, and what would narrow it."""
+
+from math import ceil, floor, log10
+from typing import Any
+
+from coupling.indices.findings import Findings
+
+_FEW_EVENTS, _ENOUGH_EVENTS = 10, 30
+_LOOSE, _WANTED_CV = 0.25, 0.1  # shares of the value: a width that is worth a word, and an error to aim at
+
+
+def _rounded_up(count: float) -> int:
+    step = 10 ** max(floor(log10(count)) - 1, 0)
+    return ceil(count / step) * step
+
+
+def precision(findings: Findings) -> dict[str, Any]:
+    """Of EENS, or in a case without load of unserved gas."""
+    name, effort = findings.main_index, findings.effort()
+    mean, unit = findings.means()[name], next((each for each in ("draws", "years") if effort[each]), None)
+    found, sampling = mean.estimate(), mean.sampling_width
+    bounds = max(found.high - found.low - sampling, 0.0)
+    left_out = min(effort["probability_left_out"] * (mean.limits[1] - mean.limits[0]), bounds)
+    binning = (bounds - left_out) * findings.binned_share() if bounds > left_out else 0.0
+    width = {
+        "sampling": sampling,
+        "unproven": bounds - left_out - binning,
+        "binning": binning,
+        "left_out": left_out,
+    }
+    flags = {
+        "sampling": f"--{unit}",
+        "unproven": "--effort"
+        if findings.table is None or findings.table.solver == "auto"
+        else "--solver auto",
+        "binning": "--effort" if findings.variant.is_banded else None,
+        "left_out": f"--{unit}" if unit else "--tolerance and --max-states",
+    }
+    largest = (
+        max(width, key=lambda part: width[part]) if found.high - found.low > 1e-9 * found.value else None
+    )
+    events = mean.events() if unit else None
+    few = events is not None and events < _FEW_EVENTS and sampling > _LOOSE * found.value
+    growth = max(
+        _ENOUGH_EVENTS / max(events or 0, 1), (found.std_error / (_WANTED_CV * found.value or 1)) ** 2
+    )
+    return {
+        "index": name,
+        "width": width,
+        "largest": largest,
+        "narrowed_by": flags[largest] if largest else None,
+        "events": events,
+        "too_few_events": few,
+        "needed": {unit: _rounded_up(findings.step * growth)} if few else None,
+    }

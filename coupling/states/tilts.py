@@ -1,0 +1,241 @@
+"""Odds that lean towards trouble, and their fit to the harm that a pilot sample shows.
+
+A draw takes the true odds or one of a few tilts, and is weighted against the whole mixture. So an estimate is
+unbiased whatever the tilts are, and a poor tilt costs no more than its share of the draws.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coupling.states.streams import stream
+from coupling.system.system import Outage, System
+from gasnet.network import Bools, Floats, Ints
+
+_LEAN_RANGE, _HALVINGS = (1e-7, 1e3), 16
+_MOST_EXPLORED = 0.3
+PEAK_WIDTH = 0.08  # the fall in load, as a share of the peak, that makes an hour e times less favoured
+_RARE_DRAWS = 5  # an outage that is due fewer times than this may well not come
+
+
+def _log_factors(exponents: Floats, probabilities: Floats) -> Floats:
+    """Along the last axis: the logarithm of tilted over true odds."""
+    exponents = exponents - np.where(probabilities > 0, exponents, -np.inf).max(axis=-1, keepdims=True)
+    exponents = np.minimum(exponents, 0)
+    return exponents - np.log((probabilities * np.exp(exponents)).sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    share: float  # of the tilted draws
+    leans: Mapping[str, float]  # by id: the logarithm of what each unit that is out multiplies the odds by
+    hours: Floats  # the odds of each position in the system's hourly arrays
+    steps: Floats  # and of each step of load
+
+    @cached_property
+    def hours_before(self) -> Floats:
+        return np.append(0, np.cumsum(self.hours))
+
+    def log_factors(self, name: str, outage: Outage) -> Floats:
+        """By level."""
+        if not (lean := self.leans.get(name)):
+            return np.zeros(len(outage.amounts))
+        return _log_factors(-lean * np.array(outage.amounts), np.array(outage.probabilities))
+
+    def tilted(self, name: str, outage: Outage) -> Outage:
+        if not self.leans.get(name):
+            return outage
+        odds = np.array(outage.probabilities) * np.exp(self.log_factors(name, outage))
+        return Outage(outage.amounts, tuple(odds.tolist()))
+
+
+Tilts = tuple[Tilt, ...]
+
+
+def key_of(tilts: Tilts) -> str:
+    """Names them in a checkpoint."""
+    parts = [
+        (tilt.share, sorted(tilt.leans.items()), tilt.hours.tobytes(), tilt.steps.tobytes()) for tilt in tilts
+    ]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def hour_odds(system: System) -> Floats:
+    """The true odds of each position in its hourly arrays."""
+    return np.full(len(system.load_mw), 1 / len(system.load_mw))
+
+
+def picked(odds: Sequence[float] | Floats, uniforms: Floats) -> Ints:
+    return np.searchsorted(np.cumsum(odds)[:-1], uniforms, "right")
+
+
+def tilt_of(tilts: Tilts, tilted_share: Floats | float, uniforms: Floats) -> Ints:
+    """Which tilt each draw takes, counted from 1; 0 for none."""
+    place = uniforms / np.maximum(tilted_share, 1e-300)
+    return np.where(place < 1, 1 + picked([tilt.share for tilt in tilts], place), 0) * bool(tilts)
+
+
+def too_rare(outages: Sequence[Outage], draws: float) -> float:
+    """The probability of the single outages that so many plain draws may well not show."""
+    return sum(odds for each in outages for odds in each.probabilities if odds * draws < _RARE_DRAWS)
+
+
+class _Table:
+    """Independent quantities in rows, each with its levels of trouble from 0 up."""
+
+    def __init__(self, sizes: Sequence[Floats], odds: Sequence[Sequence[float] | Floats]) -> None:
+        self.sizes, self.odds = np.zeros((2, len(sizes), max(map(len, sizes), default=1)))
+        for row, (own, probabilities) in enumerate(zip(sizes, odds, strict=True)):
+            self.sizes[row, : len(own)], self.odds[row, : len(own)] = own - own.min(), probabilities
+        self.most = self.sizes.max(axis=1)
+
+    def log_factors(self, leans: Floats) -> Floats:
+        return _log_factors(leans[:, None] * self.sizes, self.odds)
+
+    def tilted(self, leans: Floats) -> Floats:
+        return self.odds * np.exp(self.log_factors(leans))
+
+    def mean(self, leans: Floats, values: Floats | None = None) -> Floats:
+        return (self.tilted(leans) * (self.sizes if values is None else values)).sum(axis=1)
+
+
+def _lean_for(mean: Callable[[Floats], Floats], target: Floats) -> Floats:
+    """The least at which each mean reaches its target."""
+    low, high = (np.full(len(target), end) for end in _LEAN_RANGE)
+    for _ in range(_HALVINGS):
+        short = mean(middle := np.sqrt(low * high)) < target
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return high * (mean(0 * high) < target * (1 - 1e-9))
+
+
+Leans = tuple[Floats, Floats]  # on each outage, and on the hour and the step of load
+
+
+class Pilot:
+    """The cross-entropy method. Its streams are fixed, so that a system has the same tilts with any seed.
+
+    `unit_mw` is what each unit that is out takes from supply. `needs` has the MW that each hour adds to the
+    need for it with their odds, and the same for each step of load.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[tuple[str, Outage]],
+        unit_mw: Floats | None = None,
+        needs: Sequence[tuple[Floats, Floats]] = ((np.ones(1), np.ones(1)),) * 2,
+    ) -> None:
+        self._names, self._outages = [name for name, _ in columns], [outage for _, outage in columns]
+        self._units = _Table(
+            [-np.array(each.amounts) for each in self._outages],
+            [each.probabilities for each in self._outages],
+        )
+        self._time, self._lengths = _Table(*zip(*needs, strict=True)), [len(mw) for mw, _ in needs]
+        self._unit_mw = np.zeros(len(columns)) if unit_mw is None else unit_mw
+        self._tops = np.array([max(each.amounts) for each in self._outages])
+        self._tried: list[tuple[Leans, int]] = []
+        self.out, self._need_mw = np.zeros((len(columns), 0)), np.zeros((2, 0))  # by row, for every draw
+        self.true: Leans = np.zeros(len(columns)), np.zeros(2)
+
+    def exploring(self, wholly: Bools, peak_mw: float = 1.0, outages: float = 1.0) -> Leans:
+        """Even odds for all outages however rare, so many a draw, at high loads. Some go `wholly` out."""
+        units = self._units
+        odds = min(outages / max(int(np.count_nonzero(units.most)), 1), _MOST_EXPLORED) * (units.most > 0)
+        worst = units.sizes == units.most[:, None]
+        values = np.where((wholly | (units.most <= 1))[:, None], worst, units.sizes)
+        leans = _lean_for(lambda leans: units.mean(leans, values), odds)
+        return leans, np.array([1 / (PEAK_WIDTH * peak_mw or 1), 0.0])
+
+    def short_by(self, margin_mw: float) -> Leans:
+        """Every MW alike, so that on average they use up the margin that the easiest hour has."""
+        mw, units, time = self._unit_mw, self._units, self._time
+        target = min(margin_mw, 0.98 * (mw @ units.most + time.most.sum()))
+        (lean,) = _lean_for(
+            lambda lean: np.array([mw @ units.mean(lean * mw) + time.mean(lean.repeat(2)).sum()]),
+            np.array([target]),
+        )
+        return lean * mw, np.full(2, lean)
+
+    def draw(self, tilts: Sequence[Leans], size: int) -> tuple[Floats, Ints, Ints]:
+        """So many more from each: the amounts by column and draw, the hours, and the steps of load."""
+
+        def levels(table: _Table, names: Sequence[str], side: int) -> Ints:
+            odds, found, met = [table.tilted(each[side]) for each in tilts], [], Counter[str]()
+            for row, name in enumerate(names):
+                met[name] += 1
+                own = stream(0, f"\0pilot {name} {met[name]}", len(self._tried))
+                found.append([picked(each[row], own.random(size)) for each in odds])
+            return np.reshape(found, (len(names), len(tilts) * size)).astype(np.int64)
+
+        out = np.take_along_axis(self._units.sizes, levels(self._units, self._names, 0), axis=1)
+        times = np.minimum(levels(self._time, ["\0hour", "\0step"], 1).T, np.array(self._lengths) - 1).T
+        self._tried += [(each, size) for each in tilts]
+        self.out = np.hstack([self.out, out])
+        self._need_mw = np.hstack([self._need_mw, np.take_along_axis(self._time.sizes, times, axis=1)])
+        return self._tops[:, None] - out, times[0], times[1]
+
+    def _log_ratio(self, leans: Leans) -> Floats:
+        """Of each draw so far: the logarithm of its odds with these leans over its true ones."""
+        total = np.zeros(self.out.shape[1])
+        for table, own, sizes in zip(
+            (self._units, self._time), leans, (self.out, self._need_mw), strict=True
+        ):
+            lowest = np.take_along_axis(table.log_factors(own), table.sizes.argmin(axis=1)[:, None], axis=1)
+            total += own @ sizes + lowest.sum()
+        return total
+
+    def weights(self) -> Floats:
+        """The probability that each draw so far stands for."""
+        logs = [self._log_ratio(leans) + np.log(size) for leans, size in self._tried]
+        return np.exp(-np.logaddexp.reduce(logs, axis=0))
+
+    def probabilities(self) -> Floats:
+        """Of each draw's outages."""
+        rows = zip(self._units.sizes, self._units.odds, self.out, strict=True)
+        return np.prod([odds[(sizes == out[:, None]).argmax(axis=1)] for sizes, odds, out in rows], axis=0)
+
+    def fitted(self, harm: Floats) -> list[Leans]:
+        """Harm can come in several ways. So a second tilt is fitted to the variance that the first leaves."""
+        if not (part := self.weights() * harm).any():
+            return []
+        first = self._matching(part)
+        return [first, self._matching(part * harm / (1 + np.exp(np.minimum(self._log_ratio(first), 600))))]
+
+    def _matching(self, part: Floats) -> Leans:
+        """The tilt with the means that the draws have when each counts by its part."""
+        part, units, mw, time = part / (part.sum() or 1), self._units, self._unit_mw, self._time
+        out = np.minimum(self.out @ part, 0.9 * units.most + 0.1 * units.mean(self.true[0]))
+        # One lean for every MW has little noise. A component has its own only if it clearly stands out.
+        common = mw * _lean_for(lambda lean: np.array([mw @ units.mean(lean * mw)]), np.array([mw @ out]))
+        usual = units.mean(common)
+        special = out - usual > 2 * np.sqrt(usual * (part @ part))
+        leans = np.where(special, _lean_for(units.mean, out), common)
+        return leans, _lean_for(time.mean, np.minimum(self._need_mw @ part, 0.995 * time.most))
+
+    def shares(self, tilts: Sequence[Leans], squares: Floats) -> Floats:
+        """Those with the least variance, by the draws' squared harm, beside as many plain draws."""
+        ratios, part = np.exp(np.minimum(list(map(self._log_ratio, tilts)), 300)), self.weights() * squares
+        shares = np.full(len(tilts), 1 / len(tilts))
+        for _ in range(_HALVINGS):
+            shares = shares * np.sqrt(ratios @ (part / (1 + shares @ ratios) ** 2) + 1e-300)
+            shares /= shares.sum()
+        # The pilot is only a sample, so none is given up.
+        return 0.8 * shares + 0.2 / len(tilts)
+
+    def gains(self, leans: Leans) -> Floats:
+        """By column: how many more units it has out."""
+        return self._units.mean(leans[0]) - self._units.mean(self.true[0])
+
+    def tilt(self, leans: Leans, share: float, fixed: frozenset[str] = frozenset()) -> Tilt:
+        """The components that are `fixed` keep their true odds."""
+        by_name: dict[str, float] = {}
+        for name, lean, most in zip(self._names, leans[0].tolist(), self._units.most, strict=True):
+            if lean and most and name not in fixed:
+                by_name[name] = max(by_name.get(name, 0.0), lean)
+        hours, steps = (
+            odds[:size] for odds, size in zip(self._time.tilted(leans[1]), self._lengths, strict=True)
+        )
+        return Tilt(share, by_name, hours, steps)
