@@ -5,14 +5,11 @@ import os
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
-from io import BytesIO
 from pathlib import Path
 
-from common import reference, verdict
+from common import ROOT, reference, release_in, verdict
 
-ROOT, RELEASE = Path(__file__).parents[1], "d533fae"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 GASLIB_40, UTILITY = reference("cases/gaslib-40"), reference("cases/utility")
 YEARS = ("--method", "sequential", "--years")
@@ -60,11 +57,7 @@ def timed(tree: Path, words: tuple[object, ...]) -> tuple[float, dict]:
 
 
 with tempfile.TemporaryDirectory() as folder:
-    old = Path(folder) / "release"
-    with tarfile.open(
-        fileobj=BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
-    ) as archive:
-        archive.extractall(old, filter="data")
+    old = release_in(folder)
     for name, (rounds, most, words) in tasks(Path(folder)).items():
         if all(word not in name for word in sys.argv[1:] or [""]):
             continue

@@ -4,13 +4,16 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+ROOT, RELEASE = Path(__file__).parents[1], "d533fae"
 REFERENCE = Path(os.environ.get("FIRMGAS_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
 
 
@@ -20,6 +23,21 @@ def reference(path: str) -> Path:
             f"{REFERENCE / path} is missing: set FIRMGAS_REFERENCE_DATA to the folder of reference data."
         )
     return REFERENCE / path
+
+
+def release_in(folder: str | Path) -> Path:
+    """Release 0.1, from this checkout's history."""
+    with tarfile.open(
+        fileobj=BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
+    ) as archive:
+        archive.extractall(Path(folder) / "release", filter="data")
+    return Path(folder) / "release"
+
+
+def python(tree: Path, *words: object) -> bytes:
+    """What Python prints with that version of the code."""
+    environment = os.environ | {"PYTHONPATH": str(tree), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.check_output([sys.executable, *map(str, words)], cwd=tree, env=environment)
 
 
 @dataclass(frozen=True)

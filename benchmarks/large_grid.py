@@ -5,9 +5,6 @@ states are held to the linear program of the whole network.
 """
 
 import os
-import subprocess
-import sys
-import tarfile
 import tempfile
 from io import BytesIO
 from pathlib import Path
@@ -15,14 +12,13 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
-from common import reference, verdict
+from common import ROOT, python, reference, release_in, verdict
 
 import firmgas
 from cases.compiling.system import compile_case
 from electric.dispatch import Dispatcher
 from electric.program import NetworkProgram
 
-ROOT, RELEASE = Path(__file__).parents[1], "d533fae"
 OUTAGES = "kind,mttf_h,mttr_h\ngenerators,950,50\nlines,20000,10\n"
 STUDY = """
 import sys, time, firmgas
@@ -34,11 +30,6 @@ for draws in sys.argv[2:]:
     print(time.process_time() - start, eens.value, eens.low, eens.high)
 """
 STATES = 100
-
-
-def python(tree: Path, *words: object) -> bytes:
-    environment = os.environ | {"PYTHONPATH": str(tree)}
-    return subprocess.check_output([sys.executable, *map(str, words)], cwd=tree, env=environment)
 
 
 def draws_a_second(name: str, tree: Path, case: Path, few: int, many: int) -> float:
@@ -70,10 +61,7 @@ def largest_difference_mw(case: firmgas.Case) -> float:
 def main() -> None:
     source = reference("data/pglib/pglib_opf_case2000_goc.m")
     with tempfile.TemporaryDirectory() as folder:
-        old, saved, outages = (Path(folder) / name for name in ("release", "case", "outages.csv"))
-        archived = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=BytesIO(archived)) as archive:
-            archive.extractall(old, filter="data")
+        old, saved, outages = release_in(folder), Path(folder) / "case", Path(folder) / "outages.csv"
         # The release imports it, so that both can read the case.
         outages.write_text(OUTAGES)
         python(old, "-m", "firmgas", "import", "matpower", source, "--outages", outages, "--out", saved)

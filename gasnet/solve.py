@@ -42,9 +42,19 @@ def solve_state(network: Network, state: State = (), solver: Solver = "auto") ->
     """One state on its own, with all the effort that the solver has."""
     outcome = first_pass(network, state, solver)
     for rung in range(1, TOP_RUNG + 1) if solver == "auto" else ():
-        if not outcome.proven:
+        if not (outcome.proven or (rung == TOP_RUNG and _is_out_of_reach(network, state, outcome))):
             outcome = climb(network, state, outcome, rung, searched=True)
     return outcome
+
+
+def _is_out_of_reach(network: Network, state: State, outcome: Outcome) -> bool:
+    """On a large network the top rung takes long, and it closes only a gap that is already narrow."""
+    problem, profit_per_h = problem_of(network, state, outcome.delivery_rule), outcome.profit_per_h
+    is_large = len(problem.flow) + problem.links.count > _AUTO_MINLP_EDGES
+    gap_per_h = outcome.profit_bound_per_h - profit_per_h
+    return (
+        is_large and outcome.dispatch is not None and gap_per_h > 30 * problem.prices.tolerance(profit_per_h)
+    )
 
 
 def first_pass(
