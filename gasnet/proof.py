@@ -30,7 +30,7 @@ from gasnet.propagation import Propagator
 from gasnet.relaxation import Envelope, first_tangent
 
 _NARROWED_AT_ONCE = 6
-_LEAST_WORK_FOR_ALL = 20  # for each pipe: with less, a proof cannot afford to narrow every range
+_LONG_WORK_PER_PIPE = 20  # with less, a proof cannot afford to narrow every range
 _TRIAL_BRANCHES = 5
 _PAYS = 0.3  # a step is repeated while it closes this share of the gap
 _LINK_FAVOUR = 5.0  # a mode is settled by one branch, and a flow only by many
@@ -75,12 +75,12 @@ class Proof:
         return min(node.value - self._floor, scale)
 
     def run(self, root: Box, work_limit: float, for_output: bool = False) -> Bound:
-        """With `for_output`, a proof that stays open goes on for half as long again on the least output."""
+        """With `for_output`, a long proof that stays open goes on for half as long on the least output."""
         first = self._narrow(self._cut(self._solve(root, None, rounds=12), 3), work_limit)
-        if work_limit >= _LEAST_WORK_FOR_ALL * self._pipes:
+        if is_long := work_limit >= _LONG_WORK_PER_PIPE * self._pipes:
             first = self._narrow_all(first, work_limit / 2)
         left = self._explore([first], work_limit)
-        least_mw = self._least_output_mw(left, work_limit / 2) if for_output and left else None
+        least_mw = self._least_output_mw(left, work_limit / 2) if for_output and is_long and left else None
         left = [node for node in left if node.value > self._floor]
         return Bound(max([self._floor, *(node.value for node in left)]), left, self.relaxation, least_mw)
 

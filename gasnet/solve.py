@@ -22,7 +22,7 @@ SOLVERS: tuple[Solver, ...] = get_args(Solver)
 TOP_RUNG = 3
 
 # Budgets count pivots and nodes, never seconds, so that results repeat.
-_RUNG_WORK = {1: (300, 1), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
+_RUNG_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
 _SMALL_SHARE = 1e-4  # of the sales at full output
 _COLD_EDGES = 170  # above this, `auto` leaves a search from nothing to its second rung

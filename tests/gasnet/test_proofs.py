@@ -34,4 +34,4 @@ def check_blind_proof(seed, work):
 
 @pytest.mark.parametrize("seed", range(200, 216))
 def test_no_bound_cuts_off_a_checked_point(seed):
-    check_blind_proof(seed, work=[40, 200][seed % 4 == 1])
+    check_blind_proof(seed, work=[40, 250][seed % 4 == 1])
