@@ -96,7 +96,7 @@ def _for_target(
     offers, target = investments.offers, as_target(wanted, investments.variant(), method, settings.solver)
     with settings.study(case) as study:
         singles = investments.run(study, method, [NOTHING, *offers.choices.values()], audited=True)
-        base, ranked = singles[NOTHING], merits.ranking(investments, singles, target, margins=False)
+        base, ranked = singles[NOTHING], merits.ranking(investments, [singles], target)
         about = details(case, base, None)
         about["tables"] |= ranked.pop("tables")
         about["warnings"] += merits.cautions(ranked, base)

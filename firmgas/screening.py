@@ -6,7 +6,7 @@ from typing import Unpack
 
 from cases.case import Case
 from coupling.indices import recorders
-from coupling.methods import Method, require_whole, stopped_at
+from coupling.methods import Method, Sampling, require_whole, stopped_at
 from coupling.studies.portfolio import best_portfolio
 from coupling.studies.study import Study
 from coupling.system.offers import Portfolio
@@ -15,6 +15,7 @@ from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.planning import merits
+from firmgas.planning.heats import rounds
 from firmgas.planning.investments import NOTHING, Investments
 from firmgas.planning.search import whole
 from firmgas.planning.targets import GAS, Target, TargetLike, as_target, with_standard
@@ -27,6 +28,7 @@ def screen(
     *,
     budget: float | None = None,
     target: TargetLike | None = None,
+    finalists: int | None = None,
     importance: bool = False,
     **options: Unpack[Options],
 ) -> Screening:
@@ -35,10 +37,17 @@ def screen(
     With a yearly `budget` it also picks the affordable set with the least EENS: among all of them if there
     are at most 64, and otherwise greedily by EENS removed per unit of cost. With a `target`, the base and
     each candidate get a verdict. That and the options are as in `assess`.
+
+    In sampling, only so many `finalists` of a short heat meet all the draws and proofs. By default that is
+    three where nine or more candidates change a large gas network, and otherwise all.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     if budget is not None and not (isfinite(budget) and budget >= 0):
         raise UsageError(f"The budget must be 0 or more, not {budget!r}.")
+    if finalists is not None:
+        require_whole("finalists", finalists, 1)
+        if not isinstance(method, Sampling):
+            raise UsageError("Finalists apply only to sampling. Other methods treat all candidates alike.")
     investments = Investments(case, method, settings)
     if not (choices := investments.offers.choices):
         raise UsageError(
@@ -47,8 +56,8 @@ def screen(
         )
     limit = None if target is None else as_target(target, investments.variant(), method, settings.solver)
     with settings.study(case) as study:
-        found = investments.run(study, method, [NOTHING, *choices.values()], audited=True)
-        base, ranking = found[NOTHING], merits.ranking(investments, found, limit, margins=False)
+        found, *_ = played = rounds(investments, study, method, finalists)
+        base, ranking = found[NOTHING], merits.ranking(investments, played, limit)
         about, portfolio, complete = details(case, base, None), None, False
         about["tables"] |= ranking.pop("tables")
         about["warnings"] += merits.cautions(ranking, base)
@@ -57,7 +66,7 @@ def screen(
         with suppress(KeyboardInterrupt):
             if about["summary"]["complete"]:
                 for done, row in enumerate(rows := ranking["candidates"]):
-                    if limit:
+                    if limit and choices[row["id"]] in found:
                         study.runner.report("margins", done, len(rows))
                         row["firm_margin_mw"] = limit.firm_margin_mw(found[choices[row["id"]]])
                 if budget is not None:

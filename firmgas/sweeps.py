@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from itertools import islice, product
 from math import prod
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from cases.case import Case
 from cases.format.limits import MAX_VARIANTS
-from cases.inputs.sweep_table import LABEL
+from cases.inputs.sweep_table import CASE, LABEL, applied
 from coupling.indices import recorders
 from coupling.indices.precision import precision
 from coupling.methods import Method
@@ -19,6 +20,7 @@ from firmgas import storage
 from firmgas.documents import Document, heading, plain, rows_of
 from firmgas.errors import Interrupted, SaveError, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.planning.targets import TargetLike, as_target
 from firmgas.results import sweep_frame
 from gasnet.network import Network
 
@@ -36,9 +38,10 @@ _FEW_EVENTS = (
 
 def sweep(
     case: CaseLike,
-    variants: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]] | pd.DataFrame,
+    variants: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any] | CaseLike] | pd.DataFrame,
     method: Method | None = None,
     *,
+    target: TargetLike | None = None,
     out: str | Path | None = None,
     **options: Unpack[Options],
 ) -> pd.DataFrame:
@@ -46,12 +49,15 @@ def sweep(
 
     `variants` is a grid, mapping paths of `Case.vary` to their values, or a table (a frame or a list of
     dicts) with a path for each column and a variant in each row. There an empty cell keeps the case's value,
-    and a column `variant` labels the rows. `out` is a folder to save the sweep in.
+    and a column `variant` labels the rows. Beside the paths, `build` takes candidates and projects, as a list
+    or as "A+B", and `case` a whole case to stand in for the first. A list of cases is a table of those.
+
+    With a `target`, as in `assess`, each row gets a verdict. `out` is a folder to save the sweep in.
     """
     changes, settings = changes_of(variants), Settings.of(options)
     if out is not None:
         storage.check_folder(Path(out), "sweep", settings.checkpoint)
-    document = sweep_document(as_case(case), changes, as_method(method), settings)
+    document = sweep_document(as_case(case), changes, as_method(method), settings, target)
     frame = sweep_frame(document)
     if out is not None:
         try:
@@ -104,19 +110,34 @@ def changes_of(variants: Any) -> list[dict[str, Any]]:
         check_count(len(variants))
         rows = variants.astype(object).where(variants.notna(), None).to_dict("records")
     else:
-        rows = [dict(row) for row in _bounded(variants)]
+        rows = [{CASE: row} if isinstance(row, CaseLike) else dict(row) for row in _bounded(variants)]
     if not rows:
         raise UsageError("The sweep has no variants. Give at least one value for each path.")
     return rows
 
 
-def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, settings: Settings) -> Document:
+def _shown(value: Any) -> Any:
+    if isinstance(value, list | tuple | set | frozenset):
+        return "+".join(map(str, value if isinstance(value, list | tuple) else sorted(value))) or "none"
+    return value.name if isinstance(value, Case) else str(value) if isinstance(value, Path) else value
+
+
+def sweep_document(
+    case: Case,
+    changes: list[dict[str, Any]],
+    method: Method,
+    settings: Settings,
+    target: TargetLike | None = None,
+) -> Document:
     # Every variant is checked before any is solved. Those with the same network share its states.
-    base = settings.loaded(case)
+    opened = cache(lambda source: settings.loaded(as_case(source)))
+    limit, warnings = None, []
     groups: dict[tuple[Network | None, bool], dict[int, Variant]] = {}
     for index, row in enumerate(changes):
-        varied = base.vary({k: v for k, v in row.items() if k != LABEL and v is not None})
-        variant = settings.variant(varied, method)
+        variant = settings.variant(applied(opened(row.get(CASE) or case), row), method)
+        if target is not None and (limit is None or row.get(CASE)):
+            limit = as_target(target, variant, method, settings.solver)
+            warnings += limit.warnings(variant)
         groups.setdefault((variant.network, variant.joint), {})[index] = variant
     paths = [path for path in dict.fromkeys(path for row in changes for path in row) if path != LABEL]
 
@@ -126,20 +147,22 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
             try:
                 study.runner.report("variants", len(rows), len(changes))
                 evaluations = study.run(method, list(group.values()), apart=True)
+                standings = [limit.standing(each) if limit else {} for each in evaluations]
             except KeyboardInterrupt:
                 if not rows:
                     raise
                 complete = False
                 break
-            for index, evaluation in zip(group, evaluations, strict=True):
+            for index, evaluation, standing in zip(group, evaluations, standings, strict=True):
                 unlimited, summary = (
                     evaluation.unlimited_fuel(),
                     recorders.summary(evaluation, evaluation.visits()),
                 )
                 rows[index] = (
                     {LABEL: changes[index].get(LABEL, index + 1)}
-                    | {path: changes[index].get(path) for path in paths}
+                    | {path: _shown(changes[index].get(path)) for path in paths}
                     | evaluation.indices()
+                    | standing
                     | {
                         f"unlimited_fuel_{name}": unlimited[name].value
                         for name in ("lolp", "lole_h", "eens_mwh")
@@ -149,7 +172,7 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
                 )
             if not (complete := evaluations[0].complete):
                 break
-    body = {
+    body: Document = {
         "paths": paths,
         "variants": [rows[index] for index in sorted(rows)],
         "warnings": [_FEW_EVENTS.format(few)]
@@ -157,4 +180,6 @@ def sweep_document(case: Case, changes: list[dict[str, Any]], method: Method, se
         else [],
         "summary": {"complete": complete},
     }
+    if limit:
+        body |= {"standard": limit.described(), "warnings": [*dict.fromkeys(warnings), *body["warnings"]]}
     return plain(heading("sweep", case, method, settings) | body)

@@ -16,7 +16,7 @@ class StateCache:
         # The first run's tables stay, to lend outcomes; of the others only the latest, to bound memory.
         self._first: dict[Network, StateTable] = {}
         self.tables: dict[Network, StateTable] = {}
-        self._sets = 1
+        self._sets, self.proves = 1, True
 
     def begin(self, networks: Iterable[Network], candidate_sets: int) -> None:
         """A run that starts with these networks."""
@@ -32,5 +32,5 @@ class StateCache:
         return self.tables[network]
 
     def prove(self, doubts: Callable[[], Iterable[Doubt]]) -> None:
-        if self.tables and self.solver == "auto":
+        if self.proves and self.tables and self.solver == "auto":
             prove(list(self.tables.values()), doubts, self.effort, self._sets, self.runner.report)

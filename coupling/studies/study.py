@@ -1,6 +1,7 @@
 """A study: variants of a system on shared draws, through shared tables of gas states."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -43,6 +44,15 @@ class Study:
         variants = self.prepared(method, variants)
         self._leader = None if apart else self._leader or variants[0]
         return self._run(method, variants)
+
+    @contextmanager
+    def without_proofs(self) -> Iterator[None]:
+        """Runs within it spend nothing on proofs of their gas states, and use those that are known."""
+        self._cache.proves = False
+        try:
+            yield
+        finally:
+            self._cache.proves = True
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
         return prepared(variants, lambda variant: self._run(method, [replace(variant, audited=False)])[0])

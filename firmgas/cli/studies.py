@@ -78,6 +78,10 @@ def screen(
         float | None, typer.Option(help="The yearly cost of a proposed loop, per km.")
     ] = None,
     target: TargetOption = None,
+    finalists: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Sampling: only the best N of a short heat meet all draws."),
+    ] = None,
     importance: ImportanceOption = False,
 ) -> None:
     """Rank the case's candidates and projects by the risk that each removes, and by net benefit."""
@@ -94,7 +98,7 @@ def screen(
                 case, propose, method, annual_cost_per_km=loop_cost_per_km or 0.0, **unsaved
             )
         return firmgas.screen(
-            case, method, budget=budget, target=target, importance=importance, **options
+            case, method, budget=budget, target=target, finalists=finalists, importance=importance, **options
         ).to_dict()
 
     conduct(flags, study, display.show_screening, "screening")
@@ -157,6 +161,7 @@ def sweep(
             help="A table with a path in each column and a variant in each row.",
         ),
     ] = None,
+    target: TargetOption = None,
 ) -> None:
     """Assess many variants of a case on the same draws."""
     from cases.inputs.sweep_table import read_variants
@@ -174,6 +179,6 @@ def sweep(
     def study(case: "Case") -> dict[str, Any]:
         rows = read_variants(table, case) if table else [{}]
         check_count(len(rows) * len(grid))
-        return sweep_document(case, [row | point for row in rows for point in grid], method, settings)
+        return sweep_document(case, [row | point for row in rows for point in grid], method, settings, target)
 
     conduct(flags, study, display.show_sweep, "sweep")

@@ -1,6 +1,6 @@
 """A case's candidates and projects, and the variant that each set of them makes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -44,6 +44,7 @@ class Investments:
         self._tables = content_of(self.case).tables
         self.offers, self.altering = offers_of(self._tables), altering(self._tables)
         self._systems = {NOTHING: self._compiled(self.case)}
+        self._first_lolp: Mapping[str, float] = {}
         # Whatever the method cannot honour is refused before any work is done.
         for portfolio in self.offers.choices.values():
             self.variant(portfolio)
@@ -67,7 +68,25 @@ class Investments:
     ) -> dict[Portfolio, Findings]:
         """Only the findings of one call can be subtracted from each other."""
         sets = list(dict.fromkeys(sets))
-        return dict(zip(sets, study.run(method, [self.variant(each, audited) for each in sets]), strict=True))
+        variants = [self.as_drawn(study, method, self.variant(each, audited)) for each in sets]
+        return dict(zip(sets, study.run(method, variants), strict=True))
+
+    def as_drawn(self, study: Study, method: Method, variant: Variant) -> Variant:
+        """The base decides which substations are drawn in detail, so that no investment changes that."""
+        wiring = variant.wiring
+        if not (wiring and wiring.stations) or wiring.critical_lolp is None:
+            return variant
+        if not self._first_lolp:
+            (base,) = study.prepared(method, [self.variant()])
+            self._first_lolp = base.wiring.first_lolp if base.wiring else {}
+        lolp, limit = self._first_lolp, wiring.critical_lolp
+        chosen = tuple(each for each in wiring.stations if each.always or lolp[each.substation.bus] > limit)
+        is_base = variant.system is self.variant().system and not variant.built and not variant.unlimited_fuel
+        return (
+            variant
+            if is_base
+            else replace(variant, wiring=replace(wiring, stations=chosen, critical_lolp=None))
+        )
 
     def ids(self, portfolio: Portfolio) -> list[str]:
         return [name for name in self.offers.costs if name in portfolio]

@@ -60,31 +60,39 @@ def merits(
     }
 
 
-def ranking(investments: Investments, found: Found, target: Target | None, margins: bool = True) -> Document:
-    """Each choice, with whatever it needs, against the base."""
-    choices, base = investments.offers.choices, found[NOTHING]
-    rows: list[dict[str, Any]] = [
-        investments.about(name) | merits(investments, found, built) for name, built in choices.items()
-    ]
+def ranking(investments: Investments, rounds: list[Found], target: Target | None) -> Document:
+    """Each choice, with whatever it needs, against the base. Two meet in the first round with both."""
+    choices = investments.offers.choices
+
+    def round_of(*names: str) -> Found:
+        return next(found for found in rounds if all(choices[name] in found for name in names))
+
+    rows: list[dict[str, Any]] = []
+    causes, relief = cache(Causes), {}
+    for name, built in choices.items():
+        found = round_of(name)
+        rows.append(investments.about(name) | merits(investments, found, built) | {"ahead_of_next": None})
+        rows[-1] |= target.standing(found[built], margin=False) if target else {}
+        rows[-1] |= {"finalist": found is rounds[0]} if len(rounds) > 1 else {}
+        relief[name] = causes(found[NOTHING]).relieved(found[built])
     rows.sort(key=lambda row: (-row["eens_reduction_mwh"].value, -row[_REDUCTIONS[GAS]].value))
     by_money = sorted((row for row in rows if row["net_benefit"]), key=lambda row: -row["net_benefit"].value)
-    places, causes = {row["id"]: place for place, row in enumerate(by_money, 1)}, Causes(base)
+    places, proven = {row["id"]: place for place, row in enumerate(by_money, 1)}, True
     for row in rows:
-        own = found[choices[row["id"]]]
-        row |= {"net_benefit_rank": places.get(row["id"]), "ahead_of_next": None}
-        row |= target.standing(own, margins) if target else {}
-    proven = True
+        row["net_benefit_rank"] = places.get(row["id"])
     for row, following in pairwise(rows):
-        ours, theirs = (found[choices[each["id"]]] for each in (row, following))
+        ours, theirs = (
+            round_of(row["id"], following["id"])[choices[each["id"]]] for each in (row, following)
+        )
         row["ahead_of_next"] = ours.reduction_from(theirs, as_found=True)["eens_mwh"].low > 0
         proven = proven and ours.reduction_from(theirs)["eens_mwh"].low > 0
-    relief = [{"id": row["id"]} | each for row in rows for each in causes.relieved(found[choices[row["id"]]])]
+    relieved = [{"id": row["id"]} | each for row in rows for each in relief[row["id"]]]
     return {
         "candidates": rows,
         "ranking_settled": all(row["ahead_of_next"] for row in rows[:-1]),
         "ranking_proven": proven,
         "value_of_lost_load_per_mwh": investments.case.market["value_of_lost_load_per_mwh"],
-        "tables": {"relief": relief, "candidate_places": investments.places()},
+        "tables": {"relief": relieved, "candidate_places": investments.places()},
     }
 
 
@@ -110,7 +118,12 @@ def takes_gas(row: Document) -> bool:
 
 def cautions(ranked: Document, base: Findings) -> list[str]:
     rows, sentences = ranked["candidates"], []
-    audited = rows * base.variant.audited
+    if rough := sum(row.get("finalist") is False for row in rows):
+        sentences.append(
+            f"After a short heat, only the best {len(rows) - rough} candidates met all the draws and proofs. "
+            "The others have wider intervals. For more, raise --finalists."
+        )
+    audited = [row for row in rows if "avoidable_by_joint_mwh" in row]
     if held := [row for row in audited if is_worth_a_warning(row["avoidable_by_joint_mwh"], row["eens_mwh"])]:
         stakes = ", ".join(f"{row['avoidable_by_joint_mwh']} MWh with {row['id']}" for row in held[:_NAMED])
         sentences.append(f"Joint coupling could rank the candidates otherwise: it would avoid {stakes}.")

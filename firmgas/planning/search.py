@@ -109,6 +109,7 @@ class Search:
             return None
         if (key := portfolio - investments.fuel_only) not in self._floors:
             variant = replace(investments.variant(portfolio), unlimited_fuel=True, joint=False)
+            variant = investments.as_drawn(self.study, self.method, variant)
             for method in filter(None, (_pilot(self.method), self.method)):
                 self._floors[key] = self.target.estimate(*whole(self.study.run(method, [variant])))
                 if self._is_far_out(self._floors[key]):

@@ -164,7 +164,13 @@ def ranking(document: Document) -> Section | None:
         figure["layout"]["showlegend"] = set(effects) != {"Better"}
         return Plot(name, title, figure, note)
 
-    columns = {"id": "Candidate", "description": "What it is", "built_with": "With", "kind": "Kind"}
+    columns = {
+        "id": "Candidate",
+        "description": "What it is",
+        "built_with": "With",
+        "kind": "Kind",
+        "finalist": "All draws",
+    }
     columns |= {"effect": "Effect", "annual_cost": "Cost a year"}
     columns |= {key: label_of(each, "removed") for each, key in REDUCTIONS.items()}
     columns |= {"yearly_benefit": "Benefit a year", "benefit_cost_ratio": "Benefit / cost"}

@@ -13,6 +13,7 @@ import firmgas
 from firmgas import Enumeration, Sampling, Sequential, UsageError
 from firmgas.cli import app
 from firmgas.planning import search
+from tests.grid.test_substations import station
 from tests.networks import line_case, nodes, pipe, plant, supply
 
 EXACT = Enumeration(tolerance=0)
@@ -205,3 +206,14 @@ def test_ctrl_c_leaves_the_bound_so_far():
 def test_a_criterion_that_cannot_be_used_is_refused(arguments, words):
     with pytest.raises(UsageError, match=words):
         firmgas.plan(toy(0).case, **arguments)
+
+
+def test_the_base_decides_which_substations_a_project_meets():
+    """A line that never failed would leave the bus uncritical, and hide its substation's own outages."""
+    case = station().vary({"grid.critical_lolp": 0.005})
+    changes = [{"project": "X", "path": "lines.availability", "value": 1}]
+    row = firmgas.screen(
+        case.replace(projects=[{"id": "X", "annual_cost": 1}], project_changes=changes), EXACT
+    )
+    drawn = firmgas.assess(station().vary({"lines.availability": 1}), EXACT).lolp.value
+    assert row.candidates.lolp[0] == pytest.approx(drawn) and drawn > 0

@@ -1,0 +1,50 @@
+"""Many gas candidates on a large network: a short heat for all, then all draws and proofs for the best.
+
+Each has gas states of its own to solve and prove, and spread over all of them the proofs settle nothing.
+"""
+
+from dataclasses import replace
+
+from coupling.methods import Method, Sampling
+from coupling.studies.study import Study
+from firmgas.planning.investments import NOTHING, Investments
+from firmgas.planning.merits import Found, merits
+from firmgas.planning.search import whole
+
+_FINALISTS, _LEAST_RIVALS, _LEAST_FAILING = 3, 9, 30
+_HEAT_SHARE, _LEAST_HEAT_DRAWS = 300, 300
+
+
+def _usual_finalists(investments: Investments, method: Method) -> int | None:
+    base = investments.variant()
+    if not isinstance(method, Sampling) or method.most_draws < 30 * _LEAST_HEAT_DRAWS or base.wiring:
+        return None
+    rivals = {investments.variant(each).gas for each in investments.offers.choices.values()} - {base.gas}
+    failing = sum(not outage.is_certain for _, outage in base.gas.existing)
+    return _FINALISTS if len(rivals) >= _LEAST_RIVALS and failing >= _LEAST_FAILING else None
+
+
+def rounds(investments: Investments, study: Study, method: Method, finalists: int | None) -> list[Found]:
+    """The base and the choices that meet all the draws; then, if that is not all of them, the heat."""
+    sets = list(dict.fromkeys(investments.offers.choices.values()))
+    finalists = finalists or _usual_finalists(investments, method)
+    if finalists is None or finalists >= len(sets):
+        return [investments.run(study, method, [NOTHING, *sets], audited=True)]
+    assert isinstance(method, Sampling)
+    draws = min(max((method.draws or 100_000) // _HEAT_SHARE, _LEAST_HEAT_DRAWS), method.most_draws)
+
+    def heat(audited: bool) -> Found:
+        with study.without_proofs():
+            return investments.run(study, replace(method, draws=draws, cv=None), [NOTHING, *sets], audited)
+
+    whole((first := heat(audited=False)).values())
+    rows = {each: merits(investments, first, each) for each in sets}
+    keys = "eens_reduction_mwh", "unserved_gas_reduction_nm3_h"
+    best = sorted(sets, key=lambda each: [-rows[each][key].value for key in keys])[:finalists]
+    paying = [each for each in sets if (net := rows[each]["net_benefit"]) and net.value > 0]
+    best += sorted(paying, key=lambda each: -rows[each]["net_benefit"].value)[:1]
+    # Those that leave the gas network as it is have no states of their own.
+    best += [each for each in sets if first[each].variant.gas == first[NOTHING].variant.gas]
+    final = investments.run(study, method, [NOTHING, *best], audited=True)
+    # The heat's states are solved by now, and gain from what the final has proven.
+    return [final, heat(audited=True) if final[NOTHING].complete else first]
