@@ -1,7 +1,7 @@
 """Real gas networks: `fast` beside `minlp`, whole studies beside the plain method, and growth with size."""
 
 from statistics import median
-from time import perf_counter
+from time import process_time
 
 from common import command, plain_draws, reference, verdict
 
@@ -15,7 +15,7 @@ GASLIB_40, GASLIB_135 = reference("cases/gaslib-40"), reference("cases/gaslib-13
 
 
 def seconds_a_state(case: firmgas.Case, solvers: list[str], most: int = 50) -> list[float]:
-    """The median over the intact network and single outages, each solved from nothing."""
+    """The median CPU time over the intact network and single outages, each solved from nothing."""
     network = compile_case(case).network
     layout = layout_of(network)
     positions = range(0, layout.plants.start, layout.plants.start // most + 1)
@@ -23,9 +23,9 @@ def seconds_a_state(case: firmgas.Case, solvers: list[str], most: int = 50) -> l
     for state in [(), *(layout.state({position: 0}) for position in positions)]:
         for solver in solvers:
             _problem.cache_clear()  # or the second solver would inherit the first one's reduction
-            start = perf_counter()
+            start = process_time()
             solve_state(network, state, solver)
-            seconds[solver].append(perf_counter() - start)
+            seconds[solver].append(process_time() - start)
     return [median(each) for each in seconds.values()]
 
 
