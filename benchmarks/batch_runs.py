@@ -33,4 +33,13 @@ verdict("load sweep, in single runs", sweep.seconds / single.seconds, "<", 2)
 with tempfile.TemporaryDirectory() as folder:
     screening = command("screen", with_candidates(firmgas.load_case(GASLIB_40)).save(folder), *DRAWS)
 print(f"{len(screening.document['candidates'])} candidates: {screening.seconds:.1f} s")
-verdict("screening, in single runs", screening.seconds / single.seconds, "<", 10)
+verdict("screening, in single runs", screening.seconds / single.seconds, "<", 4)
+for row in screening.document["candidates"][:3]:
+    removed = row["eens_reduction_mwh"]
+    print(f"{row['id']} removes {firmgas.Estimate(**removed)} MWh")
+    verdict(
+        "the width of that interval, over its value",
+        (removed["high"] - removed["low"]) / removed["value"],
+        "<",
+        0.1,
+    )
