@@ -220,6 +220,7 @@ class Case:
     outages = _frame_of("outages", "Outage data by id.")
     empirical_laws = _frame_of("empirical_laws", "Laws of durations, point by point.")
     maintenance = _frame_of("maintenance", "Planned outages.")
+    weather_years = _frame_of("weather_years", "How likely each weather year is.")
     day_curves = _frame_of("day_curves", "Profiles from an ordinary day and a holiday.")
     temperature_curves = _frame_of("temperature_curves", "Profiles that follow a temperature.")
     outage_curves = _frame_of("outage_curves", "Forced outages by temperature.")

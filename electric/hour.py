@@ -3,7 +3,7 @@
 The same rows serve alone, as a warm linear program with the plants capped, and as a block in a larger model.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Hour:
     take_mw: Floats
     rank: Floats  # from 1 to 2: the lowest gives first and is refilled last
     deferrable_mw: Floats  # by group
+    # Of each line's limits: a row for the flow ahead and one for the flow back. Empty if all are whole.
+    rating_shares: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def key(self) -> bytes:
@@ -97,6 +99,9 @@ class HourProgram(Equations):
 
     def block(self, hour: Hour, shifters_neutral: bool = False) -> Block:
         lower, upper = self.column_bounds(hour.lines_up)
+        if len(hour.rating_shares):
+            upper[self.flows] *= hour.rating_shares[0]
+            lower[self.flows] *= hour.rating_shares[1]
         upper[: self.sources.stop] = np.concatenate(
             [hour.load_mw, hour.supply_mw, hour.plant_mw, hour.give_mw]
         )

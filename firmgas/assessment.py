@@ -15,6 +15,7 @@ from coupling.methods import Method, stopped_at
 from coupling.states.means import Mean
 from coupling.studies.importance import importance as ranked_importance
 from coupling.studies.study import Study
+from coupling.system.variant import Variant
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted
 from firmgas.gas import network_tables
@@ -38,6 +39,7 @@ def assess(
     - `copper_plate`: ignore the case's lines.
     - `coupling`: "staged" solves the gas network and then the grid; "joint" decides them together. By
       default it is the case's `coupling` under [operation].
+    - `linepack`: True or False overrides the case's `linepack` under [gas]. It needs `Sequential`.
     - `solver`: "auto", "fast", "milp", "ipopt" or "minlp".
     - `effort`: multiplies what "auto" may spend on proofs.
     - `workers`: the number of local processes. `executor` (any `concurrent.futures` executor) or `scheduler`
@@ -50,14 +52,29 @@ def assess(
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     variant = settings.variant(settings.loaded(case), method, audited=True)
     with settings.study(case) as study:
-        (findings,) = study.run(method, [variant])
+        findings, steady = with_and_without_linepack(study, method, variant)
         ranked = importance_of(study, method, findings) if importance else None
     document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
-    document |= details(case, findings, ranked)
+    document |= details(case, findings, ranked) | linepack_effect(findings, steady)
     if not findings.complete or (importance and ranked is None):
         document["summary"]["complete"] = False
         raise Interrupted(Result(document))
     return Result(document)
+
+
+def with_and_without_linepack(
+    study: Study, method: Method, variant: Variant
+) -> tuple[Findings, Findings | None]:
+    """On the same years. The second is None where the pipes hold no gas."""
+    (variant,) = study.prepared(method, [variant]) if variant.steady else (variant,)
+    findings, *steady = study.run(method, [each for each in (variant, variant.steady) if each])
+    return findings, steady[0] if steady else None
+
+
+def linepack_effect(findings: Findings, steady: Findings | None) -> Document:
+    if steady is None:
+        return {}
+    return {"without_linepack": steady.indices(), "linepack_reduction": findings.reduction_from(steady)}
 
 
 def importance_of(study: Study, method: Method, findings: Findings) -> Rows | None:

@@ -89,6 +89,7 @@ def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> 
             name: getattr(settings, name)
             for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate")
         }
-        | {"coupling": settings.coupling_of(case)},
+        | {"coupling": settings.coupling_of(case)}
+        | ({"linepack": settings.linepack is not False} if settings.linepack or case.gas["linepack"] else {}),
         "versions": versions(),
     }

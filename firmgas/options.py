@@ -37,6 +37,7 @@ class Options(TypedDict, total=False):
     no_gas: bool
     copper_plate: bool
     coupling: Coupling | None
+    linepack: bool | None
     solver: Solver
     effort: float
     workers: int
@@ -66,6 +67,7 @@ class Settings:
     no_gas: bool = False
     copper_plate: bool = False
     coupling: Coupling | None = None
+    linepack: bool | None = None
     solver: Solver = "auto"
     effort: float = 1.0
     workers: int = 1
@@ -84,6 +86,8 @@ class Settings:
     def __post_init__(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
         require_choice("coupling", "staged" if self.coupling is None else self.coupling, get_args(Coupling))
+        if self.linepack not in (None, True, False):
+            raise UsageError(f"linepack must be True or False, not {self.linepack!r}.")
         require_whole("workers", self.workers, 1)
         cores = os.cpu_count() or 1
         # Each is a process of some 100 MB, and all start at once.
@@ -103,7 +107,9 @@ class Settings:
             )
 
     def loaded(self, case: Case) -> Case:
-        return case if self.load_mw is None else case.vary({"load_mw": self.load_mw})
+        changes = {"load_mw": self.load_mw, "gas.linepack": self.linepack}
+        changes = {path: value for path, value in changes.items() if value is not None}
+        return case.vary(changes) if changes else case
 
     def variant(
         self, case: Case, method: Method, building: Collection[str] | None = (), audited: bool = False

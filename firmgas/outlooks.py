@@ -1,23 +1,29 @@
-"""`look_ahead`: the risk in each of the next 24 hours."""
+"""`look_ahead`: the risk in each of the next hours, for up to six weeks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
 
-from cases.errors import suggest
+from cases.errors import listed, suggest
 from cases.inputs.forecast import Forecast, read_forecast
-from coupling.indices.findings import Rows
+from coupling.indices.findings import Findings, Rows
+from coupling.indices.spells import worst_spell
 from coupling.methods import Enumeration, Method, Sequential, require_share, require_whole
-from coupling.studies.outlook import HORIZON_H, KnownOutage, critical, outlook
+from coupling.studies.outlook import HORIZON_H, LONGEST_H, KnownOutage, Window, critical, outlook
+from coupling.system.resources import Battery, Deferral, Inventory
+from coupling.system.stores import stores_of
+from coupling.system.system import Component
 from coupling.system.variant import Variant
-from firmgas.assessment import details
+from firmgas.assessment import details, linepack_effect, with_and_without_linepack
 from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import Result
 
+Stocks = Mapping[str, float | str] | Iterable[str]
 _OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?)?", re.DOTALL)
 
 
@@ -47,9 +53,56 @@ def known_outage(text: str, variant: Variant, hours: int, shift: int = 0) -> Kno
     return KnownOutage(name, int(units or component.count), span)
 
 
+def _stock_share(name: str, level: object, stores: Mapping[str, Component]) -> float:
+    """From a share, or from text such as "0.4", "40%", "2e6 nm3" or "300 MWh"."""
+    if name not in stores:
+        raise UsageError(f"This study has no store called {name!r}. {suggest(name, stores)}")
+    model = stores[name].model
+    size, unit = (model.capacity_nm3, "nm3") if isinstance(model, Inventory) else (model.energy_mwh, "mwh")  # type: ignore[union-attr]
+    text = str(level).lower().replace("³", "3").strip()
+    ending, whole = next(((end, of) for end, of in ((unit, size), ("%", 100)) if text.endswith(end)), ("", 1))
+    try:
+        share = float(text.removesuffix(ending)) / (whole or 1)
+    except ValueError:
+        share = -1.0
+    if not 0 <= share <= 1:
+        raise UsageError(
+            f"The level of {name!r} must be a share from 0 to 1, or up to {size:g}{unit} with that unit, "
+            f"not {level!r}."
+        )
+    return share
+
+
+def _stocks(given: Stocks, variant: Variant, start_hour: int) -> tuple[dict[str, float], list[str]]:
+    """The share of each store that is known, and any warning. A case's own levels are those of its hour 1."""
+    stores = {each.id: each for each in stores_of(variant)[0] if not isinstance(each.model, Deferral)}
+    if not isinstance(given, Mapping):
+        texts = [given] if isinstance(given, str) else list(map(str, given))
+        if bare := [text for text in texts if "=" not in text]:
+            raise UsageError(f"A stock is ID=LEVEL, such as LNG=0.4, not {bare[0]!r}.")
+        given = {name.strip(): level for name, _, level in (text.rpartition("=") for text in texts)}
+    shares = {str(name): _stock_share(str(name), level, stores) for name, level in given.items()}
+    unknown = [name for name in stores if name not in shares and start_hour > 1]
+    if fuel := [name for name in unknown if not isinstance(stores[name].model, Battery)]:
+        raise UsageError(
+            f"At hour {start_hour:,} the level of {listed(fuel)} is not known. Give each, as in --stock "
+            f"{fuel[0]}=0.4 (`stocks` in Python). A replay shows what a simulated year leaves by then."
+        )
+    text = f"The batteries {listed(unknown)} start at their initial_share. Give their levels with --stock."
+    return shares, [text] * bool(unknown)
+
+
+def _weather_years(asked: object, labels: tuple[str, ...]) -> tuple[int, ...]:
+    if asked is None or str(asked) in labels:
+        return (0 if asked is None else labels.index(str(asked)),)
+    if asked != "all":
+        known = [*filter(None, labels), "all"]
+        raise UsageError(f"The case has no weather year {asked!r}. {suggest(str(asked), known)}")
+    return tuple(range(len(labels)))
+
+
 def _marked(rows: Rows, threshold: float | None) -> Rows:
-    """Over one day, an hour's LOLE is its probability of lost load."""
-    rows = sorted(rows, key=lambda row: row["hour"])
+    """An hour's LOLE is its probability of lost load."""
     flags = critical(np.array([row["lole_h"] for row in rows]), threshold).tolist()
     return [
         {key: row[key] for key in ("bus", "hour", "load_mw") if key in row}
@@ -58,68 +111,117 @@ def _marked(rows: Rows, threshold: float | None) -> Rows:
     ]
 
 
+def _by_the_hour(document: Document, findings: Findings, threshold: float | None, shift: int) -> None:
+    """Turns a result's tables into the look-ahead's. Its hours are no year to rank or replay."""
+    tables, system = document["tables"], findings.variant.system
+    hours, load_mw = system.hours, system.calendar.weather_odds @ system.load_mw.reshape(-1, system.hours)
+    rows = [row | {"load_mw": mw} for row, mw in zip(tables.pop("by_hour"), load_mw.tolist(), strict=True)]
+    tables["hours"] = rows = _marked(rows, threshold)
+    if by_bus := tables.pop("by_bus_hour", None):
+        buses = (by_bus[first : first + hours] for first in range(0, len(by_bus), hours))
+        tables["bus_hours"] = [row for bus in buses for row in _marked(bus, threshold)]
+    for row in (*rows, *tables.get("bus_hours", ())):
+        row["hour"] += shift
+    if hours > HORIZON_H:
+        days = [rows[first : first + 24] for first in range(0, hours, 24)]
+        tables["days"] = [
+            {"day": number, "first_hour": day[0]["hour"], "highest_lolp": max(row["lolp"] for row in day)}
+            | {"lole_h": sum(row["lolp"] for row in day), "eens_mwh": sum(row["edns_mw"] for row in day)}
+            for number, day in enumerate(days, 1)
+        ]
+    for name in ("by_month", "by_month_hour", "yearly", "worst_years"):
+        tables.pop(name, None)
+    most_mw = system.load_mw.reshape(-1, hours).max(axis=0) * system.load_steps[0].max()
+    worst = worst_spell(np.array([row["edns_mw"] for row in rows]), most_mw, findings.spells(), findings.step)
+    document["worst_72_hours"] = worst | {"first_hour": worst["first_hour"] + shift}
+    document["summary"]["critical_hours"] = [row["hour"] for row in rows if row["critical"]]
+
+
 def look_ahead(
     case: CaseLike,
     method: Method | None = None,
     *,
     start_hour: int = 1,
+    hours: int | None = None,
     forecast: Any = None,
     down: str | Iterable[str] = (),
+    stocks: Stocks = (),
+    start_fill: float | None = None,
+    weather_year: str | int | None = None,
     threshold: float | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """The 24 hours from `start_hour` of the case's year, by `Enumeration()` unless a method is given.
+    """Up to six weeks from `start_hour` of the case's year, by `Enumeration()` unless a method is given.
 
-    `forecast` is a file or a frame with the column `hour` and a column of MW for any of the loads. The others
-    keep their profiles, and with fewer than 24 rows the look-ahead is shorter. Hours that start above 1 are
-    those of the case's year, and keep their numbers. `down` holds known outages:
-    "ID", "ID:N" for N units, and either followed by "@8-17" for those hours only.
+    `forecast` is a file or a frame with the column `hour` and a column of MW for any of the loads; the others
+    keep their profiles. Hours that start above 1 are those of the case's year, and keep their numbers.
+    `hours` is by default the forecast's length, or else 24. `down` holds known outages: "ID", "ID:N" for N
+    units, and either followed by "@8-17" for those hours only.
+
+    `stocks` maps stores to how full they are: a share, or text such as "2e6 nm3" or "300 MWh". After hour 1,
+    each store of fuel or water needs one. `start_fill` is the pipes' `linepack_fill` at the start, and turns
+    linepack on. `weather_year` is one of the case's, the first by default, or "all".
 
     The tables `hours` and `bus_hours` mark an hour as critical if its LOLP is above `threshold`, or without
-    one above twice the median hour's. The options are those of `assess`.
+    one above twice the median hour's. `worst_72_hours` in `to_dict()` has the size of the worst three days,
+    and from a sequential run their chance. The options are those of `assess`.
     """
-    case, method, settings = as_case(case), as_method(method or Enumeration()), Settings.of(options)
+    case, method = as_case(case), as_method(method or Enumeration())
+    if start_fill is not None:
+        if isinstance(start_fill, bool) or not (isinstance(start_fill, Real) and 0 <= start_fill <= 1):
+            raise UsageError(f"start_fill must be from 0 to 1, not {start_fill!r}.")
+        options["linepack"] = options.get("linepack") is not False
+    settings = Settings.of(options)
     require_whole("start_hour", start_hour, 1)
+    if hours is not None:
+        require_whole("hours", hours, 2)
+        if hours > LONGEST_H:
+            raise UsageError(f"hours can be at most {LONGEST_H:,}, six weeks, not {hours:,}.")
     if threshold is not None:
         require_share("threshold", threshold)
     year = settings.variant(settings.loaded(case), method, audited=True)
+    if start_fill is not None and not (year.network and year.system.linepack):
+        raise UsageError("start_fill has no bearing where no pipes hold gas. Leave it out.")
     if start_hour > year.system.hours:
         raise UsageError(f"start_hour must be at most {year.system.hours:,}, the case's last hour.")
-    loads = [load.id for load in year.system.loads]
-    ahead = Forecast({}, start_hour)
+    ahead, calendar = Forecast({}, start_hour), year.system.calendar
     if forecast is not None:
-        ahead = read_forecast(forecast, loads, HORIZON_H, year.system.calendar, start_hour)
-    forecast_mw, start_hour, shift = ahead.load_mw, ahead.start_hour, ahead.first_label - 1
-    hours = min(map(len, forecast_mw.values()), default=HORIZON_H)
+        ahead = read_forecast(
+            forecast, [load.id for load in year.system.loads], LONGEST_H, calendar, start_hour
+        )
+    start_hour, shift, known_h = (
+        ahead.start_hour,
+        ahead.first_label - 1,
+        min(map(len, ahead.load_mw.values()), default=0),
+    )
+    if (hours := hours or known_h or HORIZON_H) > known_h > 0:
+        raise UsageError(f"The forecast has {known_h} hours, fewer than the {hours} asked for. Extend it.")
+    forecast_mw = {name: mw[:hours] for name, mw in ahead.load_mw.items()}
     texts = [down] if isinstance(down, str) else [str(each) for each in down]
     outages = [known_outage(text, year, hours, shift) for text in texts]
-    variant = outlook(year, start_hour - 1, hours, forecast_mw, outages, isinstance(method, Sequential))
+    (shares, warnings), years = (
+        _stocks(stocks, year, start_hour),
+        _weather_years(weather_year, calendar.weather_years),
+    )
+    window = Window(start_hour - 1, hours, years, forecast_mw, shares, start_fill)
+    variant = outlook(year, window, outages, isinstance(method, Sequential))
     with settings.study(case) as study:
-        (findings,) = study.run(method, [variant])
+        findings, steady = with_and_without_linepack(study, method, variant)
 
     document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
-    document |= details(case, findings, None)
-    tables, load_mw = document["tables"], findings.variant.system.load_mw.tolist()
-    # The tables go by the hour of the day, and the look-ahead's by its own.
-    for row in (*tables["by_hour"], *tables.get("by_bus_hour", ())):
-        row["hour"] = (row["hour"] - 1 - variant.system.calendar.first_hour) % 24 + 1
-    rows = [row | {"load_mw": load_mw[row["hour"] - 1]} for row in tables.pop("by_hour")]
-    tables["hours"] = _marked(rows, threshold)
-    if by_bus := tables.pop("by_bus_hour", None):
-        days = (by_bus[first : first + hours] for first in range(0, len(by_bus), hours))
-        tables["bus_hours"] = [row for day in days for row in _marked(day, threshold)]
-    for row in (*tables["hours"], *tables.get("bus_hours", ())):
-        row["hour"] += shift
-    # Its one day is no year to rank or replay.
-    for name in ("by_month", "by_month_hour", "yearly", "worst_years"):
-        tables.pop(name, None)
+    document |= details(case, findings, None) | linepack_effect(findings, steady)
+    document["warnings"] += warnings
+    _by_the_hour(document, findings, threshold, shift)
     document["look_ahead"] = {
         "start_hour": start_hour,
+        "hours": hours,
         "forecast_mw": {name: mw.tolist() for name, mw in forecast_mw.items()},
         "down": texts,
+        "stocks": shares,
+        "start_fill": start_fill,
+        "weather_years": list(filter(None, variant.system.calendar.weather_years)),
         "threshold": threshold,
     }
-    document["summary"]["critical_hours"] = [row["hour"] for row in tables["hours"] if row["critical"]]
     if not findings.complete:
         raise Interrupted(Result(document))
     return Result(document)

@@ -29,9 +29,13 @@ def replay(case: CaseLike, year: int, method: Sequential | None = None, **option
     variant = settings.variant(settings.loaded(case), method)
     with settings.study(case) as study:
         (variant,) = study.prepared(method, [variant])
-        setup = method, variant, study.care(method, variant), study.tilts(method, variant)
-        found = study.run_here(variant, partial(one_year, *setup, year - 1))
-    tables, history = replay_tables(found), found.history
+        setup = study.care(method, variant), study.tilts(method, variant), year - 1
+        found, *steady = (
+            study.run_here(each, partial(one_year, method, each, *setup))
+            for each in (variant, variant.steady)
+            if each
+        )
+    tables, history = replay_tables(found, *steady), found.history
     summary = {
         "complete": True,
         "hours": history.hours,

@@ -152,6 +152,12 @@ class Result(_Stored):
         return Estimate(**found) if found else None
 
     @property
+    def linepack_reduction(self) -> Mapping[str, Estimate]:
+        """How much lower each index is than with steady flow. Empty without linepack."""
+        has_any = "linepack_reduction" in self._document
+        return self._estimates("linepack_reduction") if has_any else MappingProxyType({})
+
+    @property
     def grid_cost(self) -> Mapping[str, Estimate]:
         """What the grid adds to a copper plate, both with unlimited fuel. Empty without a grid."""
         return self._estimates("grid_cost") if "grid_cost" in self._document else MappingProxyType({})

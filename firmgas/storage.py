@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAIN_FILE = "result.json"
 _KINDS = ("result", "screening", "plan", "sweep", "credit", "wind_limit", "replay", "ride_through")
 _INDEX_GROUPS = ("indices", "base", "planned", "unlimited_fuel", "gas_network_cost", "grid_cost")
+_LINEPACK_GROUPS = ("without_linepack", "linepack_reduction")
 _ASSESSED = (
     *(
         "indices",
@@ -38,7 +39,7 @@ _INVESTED = ("candidates", "relief", "candidate_places", "members")
 # The tables that each study may give, so that a file in their way is found before it starts.
 TABLE_NAMES = {
     "result": _ASSESSED,
-    "look_ahead": (*_ASSESSED, "hours", "bus_hours"),
+    "look_ahead": (*_ASSESSED, "hours", "bus_hours", "days"),
     "screening": (*_ASSESSED, *_INVESTED),
     "plan": (*_ASSESSED, *_INVESTED, "sets", "cost_curve", "binding", "failures"),
     "sweep": ("variants",),
@@ -53,7 +54,7 @@ def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
     document = for_tables(document)
     indices = [
         {"group": group, "index": name} | parts
-        for group in _INDEX_GROUPS
+        for group in (*_INDEX_GROUPS, *_LINEPACK_GROUPS)
         for name, parts in document.get(group, {}).items()
     ]
     own = {name: document[name] for name in ("candidates", "variants", "resources") if name in document}

@@ -132,8 +132,9 @@ def require_fit(
         timed = hours_of(content.settings, tables) > 1
         problems = list(_sequential(content.tables, tables, present)) if timed else []
     settings = content.settings
-    if settings.sections["gas"]["linepack"] and len(tables["pipes"]) and not no_gas:
-        message, remedy = "only ride-through follows the gas in the pipes", "Turn it off."
+    if settings.sections["gas"]["linepack"] and len(tables["pipes"]) and not (no_gas or sequential):
+        message = "sampling and enumeration do not follow the gas in the pipes from hour to hour"
+        remedy = f"{_SEQUENTIAL}, or turn linepack off."
         problems.append(
             Problem(settings.file, settings.lines.get("linepack"), "gas.linepack", message, remedy)
         )

@@ -243,6 +243,13 @@ def compile_case(case: Case) -> System:
         most_demand_levels=int(case.gas["demand_levels"] or _DEMAND_LEVELS),
         grid=wiring_of(content.settings, tables, components),
         drives=drives_of(tables),
+        rating_profiles={
+            key: (ahead, back or ahead)
+            for key, ahead, back in zip(
+                *(tables["lines"][c] for c in ("id", "rating_profile", "reverse_rating_profile")), strict=True
+            )
+            if ahead or back
+        },
         linepack=_linepack(case.gas, tables),
         case_hash=case.fingerprint,
     )

@@ -32,7 +32,6 @@ class Draft:
     profiles: dict[str, Floats] = field(default_factory=dict)
     weather_years: list[str] = field(default_factory=list)  # if there are several
     artefacts: set[str] = field(default_factory=set)  # ids of rows that stand for no equipment
-    originals: dict[str, str] = field(default_factory=dict)  # the line of which each is a level
     boundless: list[Row] = field(default_factory=list)  # gas supplies that have no limit in the source
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     nodes: dict[str, Row] = field(default_factory=dict)

@@ -1,6 +1,5 @@
 """A table of outage data, laid over an imported case: by id, by a pattern of ids, or by kind."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any
@@ -74,17 +73,14 @@ def add_outages(draft: Draft, outages: Any) -> None:
     table = _read(draft, outages)
     parts = {row["id"]: (name, row) for name in COMPONENT_TABLES for row in draft.tables.get(name, ())}
     equipment = [key for key in parts if key not in draft.artefacts]
-    keys, kinds, copies = table["id"], table["kind"], defaultdict(list)
-    for name, original in draft.originals.items():
-        copies[original].append(name)
+    keys, kinds = table["id"], table["kind"]
     for position in sorted(range(len(table)), key=lambda n: (bool(kinds[n]), keys[n] in parts)):
         key, cells = (
             keys[position],
             {name: table[name][position] for name in _DATA if table.has(name)[position]},
         )
         if key:
-            matched = [key] if key in parts else [name for name in equipment if fnmatchcase(name, key)]
-            chosen = list(dict.fromkeys([*matched, *(copy for name in matched for copy in copies[name])]))
+            chosen = [key] if key in parts else [name for name in equipment if fnmatchcase(name, key)]
         else:
             kind = _KINDS[plain_name(kinds[position])]
             chosen = [name for name in equipment if parts[name][0] == kind and not _can_fail(parts[name][1])]

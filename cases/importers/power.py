@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cases.importers.draft import Draft, Row
-from cases.importers.hourly_limits import levels
 from cases.importers.shapes import Shapes
 
 UNLIMITED_MW = 1e7  # above any power system: files write such numbers where they mean no limit
@@ -45,22 +44,22 @@ class Power:
         if ends[0] == ends[1]:
             self.draft.note("Branches with both ends at one bus were dropped", key)
             return
-        found = levels(self.draft, key, np.fmin(ahead_mw, UNLIMITED_MW), np.fmin(back_mw, UNLIMITED_MW))
+        ahead, ahead_profile = self.shapes.split(f"limit_{key}", np.fmin(ahead_mw, UNLIMITED_MW))
+        back, back_profile = self.shapes.split(f"reverse_limit_{key}", np.fmin(back_mw, UNLIMITED_MW))
         # A line of 0 MW still ties its ends' angles.
-        found = [level for level in found if any(level.limits_mw) or "reactance_pu" in cells]
-        if not found:
+        if not (ahead or back or "reactance_pu" in cells):
             self.draft.note("Links without capacity were dropped", key)
-        for number, level in enumerate(found, 1):
-            name = self.free_id(f"{key}_level_{number}", "line") if number > 1 else key
-            ahead, back = level.limits_mw
-            limits = {"rating_mw": ahead if ahead < UNLIMITED_MW else None}
-            limits |= {} if back == ahead else {"reverse_rating_mw": back}
-            self.draft.add("lines", id=name, from_bus=ends[0], to_bus=ends[1], **limits, **cells)
-            self.draft.originals[name] = key
-            if key in self.draft.artefacts:
-                self.draft.artefacts.add(name)
-            for start_h, duration_h in level.windows():
-                self.draft.add("maintenance", component=name, start_h=start_h, duration_h=duration_h)
+            return
+        limits: Row = {"rating_mw": ahead if ahead < UNLIMITED_MW or ahead_profile else None}
+        limits |= (
+            {}
+            if back == ahead and (ahead < UNLIMITED_MW or not back_profile)
+            else {"reverse_rating_mw": back}
+        )
+        limits |= {"rating_profile": ahead_profile}
+        if back_profile != ahead_profile and back:
+            limits["reverse_rating_profile"] = back_profile or self.shapes.constant()
+        self.draft.add("lines", id=key, from_bus=ends[0], to_bus=ends[1], **limits, **cells)
 
     def line(self, key: str, ends: Sequence[str], rating_mw: ArrayLike, **cells: Any) -> None:
         """A branch with a `reactance_pu`. A rating of NaN is none."""
@@ -103,19 +102,22 @@ class Power:
         return float(np.min(values))
 
     def battery(
-        self, name: str, bus: str, out_mw: ArrayLike, in_mw: ArrayLike, energy_mwh: float, **cells: Any
+        self, name: str, bus: str, out_mw: ArrayLike, in_mw: ArrayLike, energy_mwh: ArrayLike, **cells: Any
     ) -> Row | None:
-        most_out_mw, most_in_mw = (float(np.clip(np.max(mw), 0, UNLIMITED_MW)) for mw in (out_mw, in_mw))
-        if not (most_out_mw > 0 and energy_mwh > 0 and cells.get("discharge_efficiency") != 0):
+        if not (np.max(out_mw) > 0 and np.max(energy_mwh) > 0 and cells.get("discharge_efficiency") != 0):
             self.draft.note("Stores without capacity were dropped", name)
             return None
         if cells.get("charge_efficiency") == 0:
-            most_in_mw, cells["charge_efficiency"] = 0.0, 1.0
-        if np.ptp(out_mw) or np.ptp(in_mw):
-            grid, bus = bus, self.own_bus(name)
-            self.tie(name, (bus, grid), -np.maximum(in_mw, 0), np.maximum(out_mw, 0))
-        sizes = {"capacity_mw": most_out_mw, "charge_mw": most_in_mw, "energy_mwh": energy_mwh}
-        return self.draft.add("batteries", id=self.free_id(name, "store"), bus=bus, **sizes, **cells)
+            in_mw, cells["charge_efficiency"] = 0.0, 1.0
+        cells |= self.limit(name, "capacity_mw", "profile", np.minimum(out_mw, UNLIMITED_MW))
+        cells |= self.limit(name, "charge_mw", "charge_profile", np.minimum(in_mw, UNLIMITED_MW))
+        cells |= self.limit(name, "energy_mwh", "energy_profile", energy_mwh)
+        return self.draft.add("batteries", id=self.free_id(name, "store"), bus=bus, **cells)
+
+    def limit(self, name: str, column: str, profile: str, values: ArrayLike) -> Row:
+        """The cells of an amount's highest value, and of the profile that multiplies it."""
+        found = self.shapes.split(f"{column.rpartition('_')[0]}_{name}", np.maximum(values, 0))
+        return dict(zip((column, profile), found, strict=True))
 
     def load(self, key: str, bus: str, load_mw: ArrayLike) -> None:
         """What is negative becomes a generator."""

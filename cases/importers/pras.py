@@ -62,17 +62,19 @@ class _Reader:
         self.power.generator(key, self.region_of(row), self.hourly(row["capacity"]), **self.outage(row))
 
     def battery(self, row: Entry, bus: str, **outage: Any) -> Row | None:
-        energy_mwh = self.least(row, "energycapacity", "Stores' sizes", "MWh")
+        energy_mwh = float(row["energycapacity"].max())
         shares = {
             f"{way}_efficiency": self.least(row, f"{way}efficiency", "Efficiencies", "MWh", energy_mwh)
             for way in ("charge", "discharge")
         }
         if lost_mw := energy_mwh * (1 - row["carryoverefficiency"].min()) / self.file.step_h:
             self.draft.warn("Stores' standing losses were dropped", row["name"], lost_mw)
-        out_mw, in_mw = (self.hourly(row[f"{way}capacity"]) for way in ("discharge", "charge"))
+        out_mw, in_mw, size_mwh = (
+            self.hourly(row[f"{way}capacity"]) for way in ("discharge", "charge", "energy")
+        )
         # PRAS starts every store empty.
         return self.power.battery(
-            row["name"], bus, out_mw, in_mw, energy_mwh, initial_share=0.0, **shares, **outage
+            row["name"], bus, out_mw, in_mw, size_mwh, initial_share=0.0, **shares, **outage
         )
 
     def storage(self, row: Entry) -> None:
@@ -92,16 +94,18 @@ class _Reader:
             self.draft.artefacts.add(battery["id"])
 
     def demand_response(self, row: Entry) -> None:
-        capacity_mw = self.least(row, "borrowcapacity", "Limits of demand response")
+        limits = self.power.limit(row["name"], "capacity_mw", "profile", self.hourly(row["borrowcapacity"]))
+        limits |= self.power.limit(
+            row["name"], "payback_mw", "payback_profile", self.hourly(row["paybackcapacity"])
+        )
         period = self.least(row, "allowablepaybackperiod", "Payback periods", size=0)
-        self.draft.warn("Demand response has no losses and no interest", row["name"], capacity_mw)
+        self.draft.warn("Demand response has no losses and no interest", row["name"], limits["capacity_mw"])
         self.draft.add(
             "demand_response",
             id=self.power.free_id(row["name"], "response"),
             bus=self.region_of(row),
-            capacity_mw=capacity_mw,
-            payback_mw=self.least(row, "paybackcapacity", "Limits of demand response"),
-            energy_mwh=self.least(row, "energycapacity", "Stores' sizes", "MWh"),
+            **limits,
+            energy_mwh=self.least(row, "energycapacity", "Limits on the load that can wait", "MWh"),
             payback_h=max(round(period * self.file.step_h), 1),
             **self.outage(row),
         )

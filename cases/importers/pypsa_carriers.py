@@ -47,7 +47,7 @@ def _battery(units: Units, found: Found, feeding: list[_Port], drawing: list[_Po
     units.draft.note("Stores behind links became batteries", name)
     energy_mwh, share = units.room(found["stores"])
     out_share, in_share = (
-        units.efficiency(name, np.hstack([port.efficiency for port in ports] or [1.0]), energy_mwh)
+        units.efficiency(name, np.hstack([port.efficiency for port in ports] or [1.0]), np.max(energy_mwh))
         for ports in (feeding, drawing)
     )
     out_mw, in_mw = (sum(port.mw for port in ports) for ports in (feeding, drawing))

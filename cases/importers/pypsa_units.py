@@ -68,21 +68,18 @@ class Units:
         return False
 
     def plant(self, row: Entry, bus: str, available_mw: Any, budget_mwh: float, **cells: Any) -> None:
-        """A generator or a link. One whose energy can run out is a full battery that never charges."""
+        """A generator or a link. One whose energy can run out has a stock, full at the start of each year."""
         name, clock, most_mw = row["name"], self.parts.clock, float(np.max(available_mw))
         self.power.drop_minimum(name, cells["rated_mw"] * np.max(row["p_min_pu"]))
         if row["ramp_limit_up"] < 1 or row["ramp_limit_down"] < 1:
             self.draft.warn("Ramp limits were dropped", name, most_mw)
         budget_mwh /= clock.years
-        excess_mwh = np.mean(np.maximum(available_mw, 0)) * clock.hours - budget_mwh
-        if excess_mwh > 0 and not np.ptp(available_mw):
-            self.draft.note("Generators with a limit on energy became batteries that never charge", name)
-            self.power.battery(name, bus, most_mw, 0.0, budget_mwh)
+        if budget_mwh <= 0:
+            self.draft.note("Generators that may give no energy were dropped", name)
             return
-        if excess_mwh > 0:
-            self.draft.warn(
-                "Generators whose output varies may exceed their e_sum_max", name, excess_mwh, "MWh"
-            )
+        if np.mean(np.maximum(available_mw, 0)) * clock.hours > budget_mwh:
+            self.draft.note("Limits on a generator's energy became its stock, on which it runs last", name)
+            cells["stock_mwh"] = budget_mwh
         kind = "generator" if "bus" in row.cells else "link"
         self.power.generator(self.power.free_id(name, kind), bus, available_mw, **cells)
 
@@ -138,9 +135,13 @@ class Units:
             )
         elif not energy_mwh > 0:
             self.power.generator(self.power.free_id(name, "store"), row["bus"], np.minimum(inflow_mw, out_mw))
+        elif not np.any(in_mw) and energy_mwh * out_share > 0:
+            stock = {"stock_mwh": energy_mwh * out_share, "initial_share": cells["initial_share"]}
+            stock |= self.power.limit(name, "inflow_mw", "inflow_profile", inflow_mw)
+            self.power.generator(self.power.free_id(name, "store"), row["bus"], out_mw, **stock)
         else:
             # Water is counted by what it delivers, so that the inflow is stored without a loss.
-            cells["charge_efficiency"] = round_trip = in_share * out_share if np.any(in_mw) else 1.0
+            cells["charge_efficiency"] = round_trip = in_share * out_share
             if round_trip < 1:
                 lost_mwh = (1 - round_trip) * np.mean(inflow_mw) * self.parts.clock.hours
                 self.draft.warn(
@@ -151,19 +152,23 @@ class Units:
             self.power.inflow(name, bus, inflow_mw)
             self.power.battery(name, bus, np.max(out_mw), most_in_mw, energy_mwh * out_share, **cells)
 
-    def room(self, stores: Sequence[Entry]) -> tuple[float, float]:
-        """The MWh that the stores of one bus can use, and the share of it that they start with."""
+    def room(self, stores: Sequence[Entry]) -> tuple[Any, float]:
+        """The MWh that the stores of one bus can use, and the share of their most that they start with."""
         total_mwh = start_mwh = 0.0
         for row in stores:
             size_mwh = self.parts.size(row, "e_nom")
-            usable = self.power.least(row["name"], row["e_max_pu"], "Stores' sizes", "MWh", size_mwh)
-            usable += self.power.least(row["name"], -row["e_min_pu"], "Stores' sizes", "MWh", size_mwh)
+            usable = row["e_max_pu"] + self.power.least(
+                row["name"], -row["e_min_pu"], "Stores' floors", "MWh", size_mwh
+            )
+            if (shrinks := -np.diff(np.ravel(usable)).min(initial=0.0)) > 0:
+                sentence = "Stores that shrink lose what no longer fits before they can give it"
+                self.draft.warn(sentence, row["name"], shrinks * size_mwh, "MWh")
             given_mwh = row["e_initial"] - size_mwh * np.max(row["e_min_pu"])
-            total_mwh += size_mwh * usable
-            start_mwh += self._start_mwh(row, size_mwh * usable, row["e_cyclic"], float(given_mwh))
-        return total_mwh, _share(start_mwh, total_mwh)
+            total_mwh = total_mwh + size_mwh * usable
+            start_mwh += self._start_mwh(row, size_mwh * np.max(usable), row["e_cyclic"], float(given_mwh))
+        return total_mwh, _share(start_mwh, np.max(total_mwh))
 
     def store(self, row: Entry) -> None:
         energy_mwh, share = self.room([row])
-        most_mw = min(energy_mwh, UNLIMITED_MW)
+        most_mw = min(np.max(energy_mwh), UNLIMITED_MW)
         self.power.battery(row["name"], row["bus"], most_mw, most_mw, energy_mwh, initial_share=share)

@@ -118,6 +118,11 @@ class Shapes:
         self._draft = draft
         self._names: dict[bytes, str] = {}
 
+    def constant(self) -> str:
+        """A profile of 1 throughout, beside some that vary."""
+        self._draft.profiles["constant"] = np.ones(len(next(iter(self._draft.profiles.values()))))
+        return "constant"
+
     def split(self, name: str, hourly: ArrayLike, rated: float = 0.0) -> tuple[float, str | None]:
         """A size and the profile that multiplies it. The size is the peak, or `rated` if that is more."""
         values = np.asarray(hourly, dtype=float)

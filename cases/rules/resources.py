@@ -7,7 +7,8 @@ import numpy as np
 from cases.errors import Problem, listed
 from cases.reading.settings import Settings
 from cases.reading.table import Table
-from cases.rules.consistency import Tables, excludes, groups, needs, repeats
+from cases.rules.consistency import Tables, excludes, groups, needs, repeats, repeats_of
+from cases.rules.ids import whole
 from cases.rules.linepack import broken_linepack_rules
 from cases.rules.stocks import broken_stock_rules
 from cases.rules.temperatures import broken_temperature_rules
@@ -110,6 +111,32 @@ def _profiles(settings: Settings | None, profiles: Table) -> Iterator[Problem]:
         yield Problem(settings.file, settings.lines.get("hours"), "time.hours", message, remedy)
 
 
+def _weights(tables: Tables) -> Iterator[Problem]:
+    weights, profiles = tables["weather_years"], tables["profiles"]
+    if not len(weights) or weights.unreadable or profiles.unreadable:
+        return
+    yield from repeats_of(weights)
+    known, given = [whole(name) for name in weather_years(profiles) if name], list(map(whole, weights.keys))
+    stray = weights.has("weather_year") & np.array([name not in known for name in given], dtype=bool)
+    remedy = f"Name one of {listed(known)}." if known else "Add the column weather_year to profiles."
+    yield from weights.flag(stray, "weather_year", "profiles has no weather year {weather_year!r}", remedy)
+    if missing := [name for name in known if name not in given]:
+        yield Problem(
+            weights.file,
+            None,
+            "weather_year",
+            f"there is no row for {listed(missing)}",
+            "Give each a weight.",
+        )
+
+
+def _ratings(tables: Tables) -> Iterator[Problem]:
+    lines = tables["lines"]
+    yield from needs(lines, lines.has("rating_profile"), "rating_mw", "rating_profile needs it")
+    unrated = lines.has("reverse_rating_profile") & lines.lacks("rating_mw")
+    yield from needs(lines, unrated, "reverse_rating_mw", "reverse_rating_profile needs it", ", or rating_mw")
+
+
 def _curves(tables: Tables) -> Iterator[Problem]:
     days, durations = tables["day_curves"], tables["duration_curves"]
     yield from _whole_sets(days, "hour", 24)
@@ -160,7 +187,15 @@ def broken_resource_rules(settings: Settings | None, tables: Tables) -> Iterator
         for column in columns:
             given = table.has(column) & (table[column] != table.spec.columns[column].default)
             yield from needs(table, given, needed, f"{column} needs it")
-    for rule in (_generators, _weather, _curves, broken_temperature_rules, broken_stock_rules):
+    for rule in (
+        _generators,
+        _weather,
+        _weights,
+        _ratings,
+        _curves,
+        broken_temperature_rules,
+        broken_stock_rules,
+    ):
         yield from rule(tables)
     yield from broken_linepack_rules(settings, tables)
     yield from _profiles(settings, tables["profiles"])

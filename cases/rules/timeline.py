@@ -8,6 +8,7 @@ from cases.format.schema import HOURS_PER_YEAR
 from cases.reading.settings import Settings
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
+from cases.rules.ids import whole
 from cases.rules.temperatures import along, paces
 from coupling.system.calendar import Calendar
 from gasnet.network import Floats
@@ -37,6 +38,9 @@ def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Fl
     time, hourly = settings.sections["time"], tables["profiles"]
     days, durations = tables["day_curves"], tables["duration_curves"]
     used = {name for table, column in profile_users(tables) for name in table[column]} - {""}
+    weights = dict(
+        zip(map(whole, tables["weather_years"].keys), tables["weather_years"]["weight"].tolist(), strict=True)
+    )
     calendar = Calendar(
         hours_of(settings, tables),
         weather_years(hourly),
@@ -44,6 +48,7 @@ def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Fl
         used.isdisjoint(durations.keys),
         int(time["first_hour"] or 0),
         time["leap_year"],
+        tuple(weights[whole(name)] for name in weather_years(hourly)) if weights else (),
     )
     holiday = calendar.is_holiday(
         time["first_weekday"] or "monday", time["weekend"] or "sunday", tables["holidays"]["day"]

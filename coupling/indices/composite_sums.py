@@ -9,6 +9,7 @@ from coupling.operation.bulk import Bulk
 from coupling.operation.caps import HIGH, LOW, VALUE
 from coupling.solving.jobs import Arrays
 from coupling.states.hours import Hours
+from coupling.system.calendar import Calendar
 from coupling.system.sites import Sites
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.grid import Floats, Ints
@@ -19,14 +20,18 @@ EXTRA_EENS, EXTRA_CAUSED, OPEN_EENS, BINNED_EENS = range(4)  # what each solved 
 _ROUNDING_MW = 1e-5
 
 
-def by_hour_of_day(point_mw: Floats, hour_of_day: Ints, weight: Floats | float = 1.0) -> Floats:
+def by_hour_of_day(point_mw: Floats, calendar: Calendar, hour: Ints, weight: Floats | float = 1.0) -> Floats:
     """Hours with lost load and the energy lost, by point and hour of the day, from shed by row and point."""
     rows, points = np.nonzero(point_mw)
-    cell, weights = points * 24 + hour_of_day[rows], np.broadcast_to(weight, len(point_mw))[rows]
+    cell, weights = (
+        points * calendar.slots + calendar.slot[hour[rows]],
+        np.broadcast_to(weight, len(point_mw))[rows],
+    )
     sums = [
-        np.bincount(cell, weights * each, point_mw.shape[1] * 24) for each in (1.0, point_mw[rows, points])
+        np.bincount(cell, weights * each, point_mw.shape[1] * calendar.slots)
+        for each in (1.0, point_mw[rows, points])
     ]
-    return np.array(sums, dtype=float).reshape(2, -1, 24)
+    return np.array(sums, dtype=float).reshape(2, -1, calendar.slots)
 
 
 @dataclass(eq=False)
@@ -54,9 +59,9 @@ class StateSums(Arrays):
             (3, groups),
             (4, plants, groups),
             (2, points, groups),
-            (2, points, 24),
+            (2, points, slots := sites.variant.system.calendar.slots),
         ]
-        return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * 24), SUMS, (4, solved)]))
+        return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * slots), SUMS, (4, solved)]))
 
     def __add__(self, later: "StateSums") -> "StateSums":
         """Solved states are only added, so the later one has seen at least as many."""
@@ -96,8 +101,10 @@ class StateSums(Arrays):
         add(self.grid, grid)
         add(self.plate, plate)
         extra, cell = grid - plate, system.calendar.month_hour[hour]
-        self.month_hour[0] += np.bincount(cell, extra[VALUE, 0] * weight * system.hours, 12 * 24)
-        self.month_hour[1] += np.bincount(cell, extra[VALUE, 1] * weight, 12 * 24)
+        self.month_hour[0] += np.bincount(
+            cell, extra[VALUE, 0] * weight * system.hours, self.month_hour.shape[1]
+        )
+        self.month_hour[1] += np.bincount(cell, extra[VALUE, 1] * weight, self.month_hour.shape[1])
 
         point_mw = bulk.sites.wiring.by_point(served.shed_mw)
         rows, points = np.nonzero(point_mw)
@@ -105,7 +112,7 @@ class StateSums(Arrays):
             self.points, (np.ones(len(rows)), point_mw[rows, points] * system.hours), strict=True
         ):
             np.add.at(sums, (points, group[rows]), weight[rows] * each)
-        self.point_hour += by_hour_of_day(point_mw, system.calendar.hour_of_day[hour], weight * system.hours)
+        self.point_hour += by_hour_of_day(point_mw, system.calendar, hour, weight * system.hours)
         if bulk.planner is None or hours.situations is None:
             return
         corners = (

@@ -121,6 +121,10 @@ class Findings(ABC):
     def curtailment(self) -> Iterable[tuple[Estimate, float]]:
         """For each gas-fired plant: the MW that its working units lose for want of fuel, and how often."""
 
+    def spells(self) -> Floats | None:
+        """As `spell_sums` gives, of a look-ahead that runs through time."""
+        return None
+
     def grid_risk(self) -> GridRisk | None:
         return None
 

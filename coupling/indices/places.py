@@ -54,7 +54,7 @@ def grid_tables(findings: Findings, risk: GridRisk) -> dict[str, Rows]:
             | {"eens_mwh": eens_mwh.estimate()}
         )
         if calendar.has_days and point.feeder is None:
-            hours = np.unique(calendar.hour_of_day)
+            hours = np.unique(calendar.slot)
             tables.setdefault("by_bus_hour", []).extend(
                 {"bus": point.bus, "hour": hour + 1, "lole_h": lole_h, "eens_mwh": mwh}
                 for hour, (lole_h, mwh) in zip(

@@ -56,14 +56,14 @@ def in_time(variant: Variant, timing: Timing) -> dict[str, Rows]:
     """The reserve's quantiles and, where the case has dates, the risk by month and by hour of the day."""
     quantiles = zip(RESERVE_ODDS, timing.reserve_mw, strict=True)
     tables: dict[str, Rows] = {"reserve": [{"probability": odds, "reserve_mw": mw} for odds, mw in quantiles]}
-    calendar, risks = variant.system.calendar, timing.month_hour.reshape(2, 12, 24)
+    calendar, risks = variant.system.calendar, timing.month_hour.reshape(2, 12, -1)
     if not calendar.has_days:
         return tables
 
     def row(risk: np.ndarray) -> dict[str, float]:
         return {"lole_h": float(risk[0].sum()), "eens_mwh": float(risk[1].sum())}
 
-    months, hours = np.unique(calendar.month).tolist(), np.unique(calendar.hour_of_day).tolist()
+    months, hours = np.unique(calendar.month).tolist(), np.unique(calendar.slot).tolist()
     return tables | {
         "by_month": [{"month": month + 1} | row(risks[:, month]) for month in months],
         "by_hour": [{"hour": hour + 1} | row(risks[:, :, hour]) for hour in hours],

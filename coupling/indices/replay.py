@@ -4,11 +4,14 @@ import numpy as np
 
 from coupling.indices.findings import Rows
 from coupling.operation.caps import VALUE
+from coupling.operation.packing import packing_of
 from coupling.operation.years import Shortfalls, Years
 from coupling.states.history import History
 from coupling.states.steps import Steps
 from coupling.system.stores import GAS
 from gasnet.network import Floats
+
+_FEW_LEVELS = 100
 
 
 def _events(short: Shortfalls) -> Rows:
@@ -43,7 +46,32 @@ def _outages(history: History) -> Rows:
     return sorted(rows, key=lambda row: row["first_hour"])
 
 
-def replay_tables(year: Years) -> dict[str, Rows]:
+def _linepack(year: Years, steady: Years) -> dict[str, Floats]:
+    """Of many levels, a steady hour shows the lowest of its band, unless the pipes are followed next."""
+    packing, met, packed = packing_of(year.operator), year.hours.situations, year.followed.packed
+    levels, size = year.history.variant.levels, year.history.size
+    assert levels is not None and met is not None
+    level, held_nm3, pack = levels.of_hour[year.hours.hour], np.zeros(size), None
+    level = level if len(levels) <= _FEW_LEVELS else np.array(levels.bands)[levels.band_of[level], 0]
+    for hour in range(size):
+        if step := packed.get(hour):
+            pack = None if step.is_full and not step.is_spent else step.pack
+        now = step.pack if step else packed[hour + 1].start if hour + 1 in packed else pack
+        now = now or packing.rest(int(level[hour]), met.states[year.hours.situation[hour]])
+        held_nm3[hour] = packing.pipework.held_nm3(now, packing.built)
+    packed_nm3_h, followed = np.diff(held_nm3, prepend=held_nm3[0]), np.zeros(size)
+    packed_nm3_h[list(packed)], followed[list(packed)] = [each.packed_nm3 for each in packed.values()], 1.0
+    lost = steady.lost(VALUE)
+    return {
+        "linepack_nm3": held_nm3,
+        "packed_nm3_h": packed_nm3_h,
+        "pipes_followed": followed,
+        "lost_without_linepack_mw": np.bincount(lost.at, lost.amount, size).astype(float),
+    }
+
+
+def replay_tables(year: Years, steady: Years | None = None) -> dict[str, Rows]:
+    """`steady` is the same year without linepack, if it has any."""
     history, hours, served, wiring = year.history, year.hours, year.served, year.history.variant.wiring
 
     def hourly(values: Floats, others: Floats | float = 0.0) -> Floats:
@@ -69,6 +97,8 @@ def replay_tables(year: Years) -> dict[str, Rows]:
             served.caps.unserved_nm3_h[:, VALUE], year.caps.unserved_nm3_h[hours.situation, VALUE]
         )
         columns |= {"gas_fired_mw": gas_fired_mw, "backup_fuel_mw": backup_mw, "unserved_gas_nm3_h": unserved}
+    if steady:
+        columns |= _linepack(year, steady)
     if history.system.load_mvar.any():
         columns["lost_mvar"] = year.short_mvar()
     kinds = zip(year.operator.components, year.operator.stores["kind"], year.followed.levels.T, strict=True)

@@ -23,11 +23,11 @@ def timing_of(periods: Sequence[Period], outputs_mw: Sequence[Floats], weights: 
     """`outputs_mw` and `weights` are gas-fired output and its probability, by period and state."""
     calendar = periods[0].system.calendar
     supplies = list(map(_supply, periods, outputs_mw, weights))
-    month_hour = np.zeros((2, 12 * 24))
+    month_hour = np.zeros((2, 12 * calendar.slots))
     for period, supply in zip(periods, supplies, strict=True):
         for hours, surplus in period.surpluses(period.hours):
             risks = (supply.shortfall(-surplus.levels_mw) * surplus.probabilities).sum(axis=2)
-            for sums, risk in zip(month_hour, risks / len(calendar.weather_years), strict=True):
+            for sums, risk in zip(month_hour, risks * period.hour_odds * calendar.hours, strict=True):
                 np.add.at(sums, calendar.month_hour[hours % calendar.hours], risk)
 
     pairs = [

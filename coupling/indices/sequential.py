@@ -240,6 +240,9 @@ class SequentialFindings(Findings):
         counts, sums = self.sums.reserve
         return Timing(self.sums.month_hour * self._scale[:, None], _quantiles(counts, sums, RESERVE_ODDS))
 
+    def spells(self) -> Floats:
+        return self.sums.spells
+
     def effort(self) -> dict[str, Any]:
         return {"draws": None, "years": self.step, "probability_left_out": 0.0}
 

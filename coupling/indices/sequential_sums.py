@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coupling.indices.composite_sums import by_hour_of_day
+from coupling.indices.spells import spell_sums
 from coupling.operation.audit import SUMS
 from coupling.operation.caps import Caps
 from coupling.operation.skipping import RESERVE_BINS
@@ -50,6 +51,7 @@ class Part(Arrays):
     seen: Floats
     point_hour: Floats
     audit: Floats
+    spells: Floats  # as `spell_sums` gives, in a look-ahead
 
     def __add__(self, later: "Part") -> "Part":
         return Part(
@@ -61,6 +63,7 @@ class Part(Arrays):
             self.seen + later.seen,
             self.point_hour + later.point_hour,
             self.audit + later.audit,
+            self.spells + later.spells,
         )
 
 
@@ -142,7 +145,7 @@ def part_of(years: Years, solved: int) -> Part:
             measures[0] if same and not history.system.load_mvar.any() else _measures(history, short, mvar)
         )
     measures.append(_gas_measures(years) if len(years.entries) else np.zeros((3, count)))
-    point_hour, cell = np.zeros((2, 0, 24)), calendar.month_hour[losses[0].at % history.hours]
+    point_hour, cell = np.zeros((2, 0, calendar.slots)), calendar.month_hour[losses[0].at % history.hours]
     if wiring:
         point_mw = wiring.by_point(years.served.shed_mw)
         points = np.zeros((count, point_mw.shape[1], 2))
@@ -151,12 +154,10 @@ def part_of(years: Years, solved: int) -> Part:
             _measures(history, years.generation, Shortfalls())[[HOURS, EENS]],
             points.reshape(count, -1).T,
         ]
-        point_hour = by_hour_of_day(
-            point_mw, calendar.hour_of_day[years.at % history.hours], years.weight_at(years.at)
-        )
+        point_hour = by_hour_of_day(point_mw, calendar, years.at % history.hours, years.weight_at(years.at))
     month_hour = np.array(
         [
-            np.bincount(cell, each * years.weight_at(losses[0].at), 12 * 24)
+            np.bincount(cell, each * years.weight_at(losses[0].at), 12 * calendar.slots)
             for each in (1.0, losses[0].amount)
         ],
         dtype=float,
@@ -171,6 +172,9 @@ def part_of(years: Years, solved: int) -> Part:
         seen,
         point_hour,
         years.audit(),
+        spell_sums([(each.at, each.amount) for each in losses[:3]], history.hours, history.weight)
+        if calendar.by_the_hour
+        else np.zeros(1),
     )
 
 
@@ -180,9 +184,10 @@ class YearSums:
     def __init__(self, variant: Variant) -> None:
         self.grid_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
         points = len(variant.wiring.points) if variant.wiring else 0
-        rows, self.point_hour = self.grid_row + 2 * (points + bool(points)), np.zeros((2, points, 24))
+        slots, self.spells = variant.system.calendar.slots, np.zeros(1)
+        rows, self.point_hour = self.grid_row + 2 * (points + bool(points)), np.zeros((2, points, slots))
         self.years, self.weight, self.groups = np.zeros(GROUPS), np.zeros(GROUPS), np.zeros((rows, GROUPS))
-        self.month_hour, self.reserve = np.zeros((2, 12 * 24)), np.zeros((2, RESERVE_BINS))
+        self.month_hour, self.reserve = np.zeros((2, 12 * slots)), np.zeros((2, RESERVE_BINS))
         self.seen = np.zeros((CORNER_H + 1, 0))
         # For each of SPREAD_ROWS and each narrow bin: the weight of its years, their sum, their squared
         # weights and their number.
@@ -206,13 +211,16 @@ class YearSums:
         self.reserve += part.reserve
         self.point_hour += part.point_hour
         self.audit += part.audit
+        self.spells = self.spells + part.spells
         self.seen = np.pad(self.seen, ((0, 0), (0, part.seen.shape[1] - self.seen.shape[1]))) + part.seen
         for spread, values in zip(self.spreads, measures[list(SPREAD_ROWS)], strict=True):
             octave = np.log2(np.maximum(values, 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE
             cell = np.minimum(octave * _BINS_PER_OCTAVE, _BINS - 1).astype(np.int64)
-            for sums, each in zip(spread, (weight, weight * values, weight**2, 1.0), strict=True):
+            for sums, each in zip(spread, (weight, weight * values, weight**2, weight**0), strict=True):
                 np.add.at(sums, cell, each)
-        for sums, values in zip(self.by_weather, (1.0, weight, weighted[HOURS], weighted[EENS]), strict=True):
+        for sums, values in zip(
+            self.by_weather, (weight**0, weight, weighted[HOURS], weighted[EENS]), strict=True
+        ):
             np.add.at(sums, part.weather.astype(np.int64), values)
         these = np.array(
             [np.arange(years.start, years.stop), part.weather, *measures[[HOURS, EENS, EVENTS]], weight]

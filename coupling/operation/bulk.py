@@ -123,7 +123,8 @@ class Bulk(Shedding):
     def hour(self, hours: Hours, row: int, *stores: Floats) -> tuple[Hour, int, State]:
         met, situation = hours.situations, hours.situation[row]
         limit_mw = self.first_caps(met).limit_mw[situation]
-        hour = Hour(hours.supply_mw[row], hours.load_mw[row], hours.lines_up[row], limit_mw, *stores)
+        limits = *stores, self.sites.rating_shares(hours.hour[row])
+        hour = Hour(hours.supply_mw[row], hours.load_mw[row], hours.lines_up[row], limit_mw, *limits)
         if self.planner is None or met is None:
             return hour, 0, ()
         return hour, int(self.planner.levels.of_hour[hours.hour[row]]), met.states[situation]

@@ -1,6 +1,6 @@
 """The stores followed from hour to hour, with the operator called only where no certificate holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -9,7 +9,9 @@ import numpy as np
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Plan
 from coupling.operation.cycling import GIVE, LEVEL, PLACE, advance, close_hour, make_offer, may_run_low
+from coupling.operation.following import Following
 from coupling.operation.operator import Operation
+from coupling.operation.packing import Packed, packing_of
 from coupling.operation.planner import Care, Planner
 from coupling.operation.shedding import Served
 from coupling.operation.stocking import Switches, inflow_of, limits_of, switching_share
@@ -21,6 +23,8 @@ from coupling.system.resources import BackupTank
 from coupling.system.stores import BACKUP, STOCK
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.grid import Bools, Floats, Ints
+from electric.hour import Hour
+from gasnet.linepack.pipework import Pack
 from gasnet.network import Network
 from gasnet.state import State, layout_of
 
@@ -33,6 +37,7 @@ class Followed:
     served: Served
     levels: Floats  # by hour and store
     backup_mw: dict[int, float]  # by hour
+    packed: dict[int, Packed] = field(default_factory=dict)  # by hour, while the pipes are followed
 
 
 class _Inputs(NamedTuple):
@@ -43,6 +48,12 @@ class _Inputs(NamedTuple):
     deferrable_mw: Floats  # by group of loads
     limits: Floats  # as `limits_of` gives
     switching: Floats  # as `switching_share` gives, or nothing
+
+
+class _Settled(NamedTuple):
+    operation: Operation
+    used: Floats  # of the offer
+    packed: Packed | None
 
 
 class _Witnesses(Planner):
@@ -61,7 +72,9 @@ class Chronology:
         self._stores, self._gas = bulk.operator.stores, bulk.operator.gas_count
         self._rank_scale = np.where(self._stores["kind"][self._gas :] == STOCK, _STOCK_RANK, 1.0)
         self._operations: dict[int, Operation] = {}  # by hour
-        self._alike: dict[object, tuple[Operation, Floats]] = {}
+        self._packed: dict[int, Packed] = {}  # by hour
+        self._packing = packing_of(bulk.operator) if bulk.operator.has_linepack else None
+        self._alike: dict[object, tuple[_Settled, bool]] = {}  # and whether the steady hour falls short
         self._levels = bulk.planner.levels.of_hour[hours.hour] if bulk.planner else hours.situation
 
     def _by_hour(self, columns: list[Floats]) -> Floats:
@@ -136,41 +149,69 @@ class Chronology:
         spare_mw = low_mw + hours.supply_mw[:, 0] - hours.load_mw[:, 0]
         return spare_mw, (exact > 0) & ((spare_mw >= 0) | (not len(operator.at.drive_mw)))
 
-    def _settle(self, time: int, offer: Floats) -> tuple[Operation, Floats]:
-        """One hour by the operator, and what it uses of the offer, given with or without the gas stores."""
-        hours, deferrable_mw = self._hours, self._inputs.deferrable_mw[time]
-        parts = (
-            offer[: PLACE + 1],
-            hours.supply_mw[time],
-            hours.lines_up[time],
-            hours.load_mw[time],
-            deferrable_mw,
+    def _wanting(self, risky: Served) -> Bools:
+        """The hours that a steady gas network may fail, with the electric stores idle."""
+        hours = self._hours
+        wanting = self._bulk.first_caps(hours.situations).unserved_nm3_h[hours.situation, HIGH] > 0
+        sheds = risky.shed_mw.any(axis=1) & (
+            ~risky.caps.full | self._operator.dark(risky.shed_mw).any(axis=1)
         )
-        key = self._levels[time], hours.situation[time], b"".join(part.tobytes() for part in parts)
-        if key not in self._alike:
-            (give, take, place), count = parts[0].copy(), len(self._stores) - self._gas
-            gas, stores = len(give) - count, None
-            if gas:
-                assert self._bulk.planner is not None
-                network = self._bulk.planner.levels.network_of(int(self._levels[time]))
-                stores = replace(
-                    self._gas_stores,
-                    network=network,
-                    give_nm3=give[:gas],
-                    take_nm3=take[:gas],
-                    rank=place[:gas] / gas,
-                )
-            rank = (1 + (place[gas:] - gas) / max(count, 1)) * self._rank_scale
-            electric = give[gas:], take[gas:], rank, deferrable_mw
-            done = self._operator.settle(*self._bulk.hour(hours, time, *electric), stores)
-            self._alike[key] = (
-                done,
-                np.hstack([done.gas_nm3[:, :gas], [done.point.give_mw, done.point.take_mw]]),
+        wanting[risky.rows] = sheds | (risky.caps.unserved_nm3_h[:, HIGH] > 0)
+        return wanting
+
+    def _asked(self, time: int, offer: Floats) -> tuple[Hour, int, State, GasStores | None]:
+        """The offer is given with or without the gas stores."""
+        (give, take, place), count = offer[: PLACE + 1].copy(), len(self._stores) - self._gas
+        gas, stores = len(give) - count, None
+        if gas:
+            assert self._bulk.planner is not None
+            network = self._bulk.planner.levels.network_of(int(self._levels[time]))
+            own = {"give_nm3": give[:gas], "take_nm3": take[:gas], "rank": place[:gas] / gas}
+            stores = replace(self._gas_stores, network=network, **own)
+        rank = (1 + (place[gas:] - gas) / max(count, 1)) * self._rank_scale
+        electric = give[gas:], take[gas:], rank, self._inputs.deferrable_mw[time]
+        return *self._bulk.hour(self._hours, time, *electric), stores
+
+    def _settle(self, time: int, offer: Floats, pack: Pack | None, is_spent: bool) -> _Settled:
+        """One hour by the operator. `pack` is the state of the pipes, unless they are full."""
+        hours, gas = self._hours, offer.shape[1] - len(self._stores) + self._gas
+
+        def settled(done: Operation, packed: Packed | None = None) -> _Settled:
+            return _Settled(
+                done, np.hstack([done.gas_nm3[:, :gas], [done.point.give_mw, done.point.take_mw]]), packed
             )
-        return self._alike[key]
+
+        if pack is None or is_spent:
+            parts = offer[: PLACE + 1], hours.supply_mw[time], hours.lines_up[time], hours.load_mw[time]
+            state = b"".join(part.tobytes() for part in (*parts, self._inputs.deferrable_mw[time]))
+            ratings = self._bulk.sites.ratings
+            rated = ratings.of_hour[hours.hour[time]] if ratings else 0
+            if (key := (self._levels[time], hours.situation[time], rated, state)) not in self._alike:
+                done = self._operator.settle(*(asked := self._asked(time, offer)))
+                self._alike[key] = (
+                    settled(done),
+                    bool(self._packing and self._packing.falls_short(asked[0], done)),
+                )
+            steady, falls_short = self._alike[key]
+            if is_spent or not falls_short:
+                return steady
+            pack = self._rest_before(time)
+        assert self._packing is not None
+        packed = self._packing.settle(*self._asked(time, offer), pack)
+        return settled(packed.operation, packed)
+
+    def _rest_before(self, time: int) -> Pack:
+        """A year starts with the pipes as the intact network keeps them."""
+        packing, met = self._packing, self._hours.situations
+        assert packing is not None and met is not None
+        if time % self._history.hours == 0:
+            return packing.rest(int(self._levels[time]), packing.intact)
+        if before := self._packed.get(time - 1):
+            return before.pack
+        return packing.rest(int(self._levels[time - 1]), met.states[self._hours.situation[time - 1]])
 
     def _year(
-        self, year: slice, first: int, known: tuple[Floats, Bools, Bools]
+        self, year: slice, first: int, known: tuple[Floats, Bools, Bools], wanting: Bools
     ) -> tuple[Floats, Floats, Floats]:
         """With the stores from `first` on: the load lost in hours that needed no operator, the load that
         waited too long, and the levels."""
@@ -187,15 +228,21 @@ class Chronology:
         inputs = works, inflow, cheap, group, given.deferrable_mw[year], np.ascontiguousarray(limits)
         state, offer = np.array([stores["start"], np.zeros(len(stores))]), np.zeros((4, len(stores)))
         _, late_mw, levels = record = np.zeros(length), np.zeros(works.shape), np.zeros(works.shape)
-        now, switches = -1, Switches(components, given.switching[year, first:])
-        while (now := advance(now + 1, stores, state, inputs, known, record)) < length:
+        pipes, now = Following((self._levels[year], self._hours.situation[year]), known, wanting), -1
+        if (packing := self._packing) and (fill := packing.pipework.linepack.start_fill) is not None:
+            pipes.start(packing.rest(int(self._levels[year.start]), packing.intact, fill))
+        switches = Switches(components, given.switching[year, first:])
+        while (now := advance(now + 1, stores, state, inputs, pipes.known, record)) < length:
             make_offer(stores, state, works[now], inflow[now], offer)
             for k in range(gas):
                 share = components[k].stocking.flow_share(state[LEVEL, k] / stores["high"][k])
                 offer[GIVE, k] = min(offer[GIVE, k], share * works[now, k] * stores["most_out"][k])
-            settle = partial(self._settle, year.start + now, offer)
-            switches.restrict(now, offer[GIVE], lambda settle=settle: settle()[1][GIVE])  # type: ignore[misc]
-            self._operations[year.start + now], used = settle()
+            settle = partial(self._settle, year.start + now, offer, pipes.pack, now < pipes.spent_until)
+            switches.restrict(now, offer[GIVE], lambda settle=settle: settle().used[GIVE])  # type: ignore[misc]
+            self._operations[year.start + now], used, packed = settle()
+            if now >= pipes.spent_until:
+                pipes.take(now, packed)
+            self._packed |= {year.start + now: packed} if packed else {}
             close_hour(stores, state, inflow[now], used, now == length - 1, late_mw[now])
             levels[now] = state[LEVEL]
         return record
@@ -217,24 +264,29 @@ class Chronology:
         usable["start"], usable["high"] = usable["start"] - slow_nm3, usable["high"] - slow_nm3
         always = every_level or bool((usable["start"] < 0).any())
         tracked = [gas and (always or may_run_low(usable, works[y], inflow[y], drawn[y])) for y in years]
+        wanting = self._wanting(risky) if self._packing else np.zeros(len(hours), dtype=bool)
+        if self._packing and self._packing.pipework.linepack.start_fill is not None:
+            wanting[::length] = True
+        tracked = [gas and (each or wanting[y].any()) for each, y in zip(tracked, years, strict=True)]
         if any(tracked) and stores["most_in"][:gas].any():
             quiet[:, 1] = self._quiet(filling=True)
         lost_mw, (late_mw, levels) = np.zeros(len(hours)), np.zeros((2, len(hours), len(stores)))
-        followed = np.repeat(np.array(tracked, dtype=bool) | (gas < len(stores)), length)
+        followed = np.repeat(np.array(tracked, dtype=bool) | (gas < len(stores) or not gas), length)
         for year, first in (
             (y, 0 if t else gas) for y, t in zip(years, tracked, strict=True) if followed[y.start]
         ):
             known = spare_mw[year], exact[year], quiet[year]
-            lost_mw[year], late_mw[year, first:], levels[year, first:] = self._year(year, first, known)
+            lost_mw[year], late_mw[year, first:], levels[year, first:] = self._year(
+                year, first, known, wanting[year]
+            )
         served, operations = (
             self._gathered(risky, followed, lost_mw, late_mw[:, gas:]),
             self._operations.items(),
         )
         _widen(served, {time: each.doubt_mwh for time, each in operations}, spare_mw < 0, length)
         backs = stores["kind"][gas:] == BACKUP
-        return Followed(
-            served, levels, {t: float(each.point.give_mw @ backs) for t, each in operations if every_level}
-        )
+        backup_mw = {time: float(each.point.give_mw @ backs) for time, each in operations if every_level}
+        return Followed(served, levels, backup_mw, self._packed)
 
     def _gathered(self, risky: Served, followed: Bools, lost_mw: Floats, late_mw: Floats) -> Served:
         hours, operations = self._hours, self._operations

@@ -123,7 +123,7 @@ def advance(
     """
     (works, inflow, cheap, group, deferrable_mw, limits), (spare_mw, exact, quiet) = inputs, known
     (lost_mw, late_mw, levels), offer = record, np.zeros((4, len(stores)))
-    has_gas = stores[0].kind == GAS
+    has_gas = len(stores) > 0 and stores[0].kind == GAS
     for now in range(time, len(spare_mw)):
         if limits.shape[1]:
             _take_limits(stores, state, limits[now])

@@ -51,7 +51,7 @@ class Operation:
 
 
 @lru_cache(maxsize=256)
-def _stoppable(network: Network, stations: tuple[int, ...]) -> Network:
+def stoppable(network: Network, stations: tuple[int, ...]) -> Network:
     """An operator who can cut a station's power can put it in whatever mode a failure would."""
     modes, layout = network.links.modes.copy(), layout_of(network)
     for k in stations:
@@ -93,9 +93,11 @@ class Operator:
         self.has_backup = bool((self.stores["kind"] == BACKUP).any())
         self.groups, self.at = _connections(sites, self.components[self.gas_count :])
         links = variant.network.links.ids if variant.network else ()
-        self._stations = np.array(
+        self.stations = np.array(
             [links.index(drive.station) for drive in variant.drives if links], dtype=np.int64
         )
+        self.has_linepack = bool(self.planner and variant.system.linepack)
+        self.remembers = self.has_linepack or bool(len(self.stores))  # whether one hour bears on the next
         self._settled: dict[object, Operation] = {}
         self._latest: dict[Plan, Dispatch] = {}
 
@@ -121,13 +123,17 @@ class Operator:
         """Whether each drive's bus sheds any load, for one row or many."""
         return self.sites.wiring.by_point(shed_mw)[..., self.at.drive_buses] > 0
 
+    def reduced(self, hour: Hour) -> Hour:
+        """On one node only the margin counts, up to what the stores can take, so hours repeat."""
+        if not self.sites.is_one_node or len(self.stations):
+            return hour
+        margin_mw = np.round(hour.supply_mw - hour.load_mw, 9)
+        spare_mw = np.clip(margin_mw, 0, hour.take_mw.sum())
+        return replace(hour, supply_mw=spare_mw, load_mw=np.maximum(-margin_mw, 0))
+
     def settle(self, hour: Hour, level: int, state: State, gas: GasStores | None = None) -> Operation:
         """`gas` is for an hour whose gas stores are followed."""
-        if self.sites.is_one_node and not len(self._stations):
-            # Only the margin counts, and no more of a surplus than the stores can take, so hours repeat.
-            margin_mw = np.round(hour.supply_mw - hour.load_mw, 9)
-            spare_mw = np.clip(margin_mw, 0, hour.take_mw.sum())
-            hour = replace(hour, supply_mw=spare_mw, load_mw=np.maximum(-margin_mw, 0))
+        hour = self.reduced(hour)
         key = hour.key, level, state, gas and gas.key
         if key not in self._settled:
             if len(self._settled) * (self.program.size + 100) >= _MOST_REMEMBERED:
@@ -148,7 +154,7 @@ class Operator:
             )
         place = plan.place
         if self.joint:
-            place = _stoppable(plan.network, tuple(self._stations.tolist())), state, outcome.delivery_rule
+            place = stoppable(plan.network, tuple(self.stations.tolist())), state, outcome.delivery_rule
             choice = self._improved(hour, plan, choice, place, joint=True)
         caps, gas_nm3, gap_mw = caps_of([plan]), np.zeros((2, self.gas_count)), 0.0
         if gas and choice.dispatch:
@@ -169,22 +175,24 @@ class Operator:
             plans.append(plan := self.planner.own(level, state))
             choice, ties = self._with(hour, plan.outcome.dispatch, plan.plant_mw), ties_of(plan.network)
             # Joint coupling needs a tie broken only if that can change what the customers get.
-            matters = ties.total or (ties.split and len(self._stations))
+            matters = ties.total or (ties.split and len(self.stations))
             if matters if self.joint else self.has_leeway(plan.network):
                 choice = self._improved(hour, plan, choice, plan.place, joint=False)
-            if (state := self._stopped(plan, choice.point)) == plan.state:
+            if (state := self.stopped_in(plan, choice.point)) == plan.state:
                 return plans, choice
 
-    def _stopped(self, plan: Plan, point: PowerPoint) -> State:
+    def stopped_in(self, plan: Plan, point: PowerPoint) -> State:
         layout = layout_of(plan.network)
-        out = (layout.links.start + self._stations[self.dark(point.shed_mw)]).tolist()
+        out = (layout.links.start + self.stations[self.dark(point.shed_mw)]).tolist()
         return layout.state(dict(plan.state) | dict.fromkeys(out, 0.0)) if out else plan.state
 
     def _with(self, hour: Hour, dispatch: Dispatch | None, plant_mw: Floats, powered: bool = False) -> Choice:
         """With `powered`, the stations that compress are served first."""
-        running = powered and dispatch is not None and dispatch.link_mode[self._stations] & ACTIVE > 0
-        driven_mw = np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running
-        return Choice(dispatch, plant_mw, self.program.solve(hour, plant_mw, driven_mw))
+        running = powered and dispatch is not None and dispatch.link_mode[self.stations] & ACTIVE > 0
+        return Choice(dispatch, plant_mw, self.grid_with(hour, plant_mw, running))
+
+    def grid_with(self, hour: Hour, plant_mw: Floats, running: Bools | bool) -> PowerPoint:
+        return self.program.solve(hour, plant_mw, np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running)
 
     def _attachment(self, hour: Hour, network: Network, choice: Choice, joint: bool) -> Attachment:
         """The grid as a block of the gas problem. A plant gives it at most what its fuel makes."""
@@ -194,7 +202,7 @@ class Operator:
         block = program.block(hour, choice.point.shifters_neutral).widened(ports.size)
         driven = slice(None if joint else 0)
         block = block.with_rows(links, np.zeros(len(links)))
-        return Attachment(block, ports, np.zeros(ports.size), self._stations[driven], program.drives[driven])
+        return Attachment(block, ports, np.zeros(ports.size), self.stations[driven], program.drives[driven])
 
     def _improved(self, hour: Hour, plan: Plan, choice: Choice, place: Place, joint: bool) -> Choice:
         """The best within the plan's leeway. Nothing beats unlimited fuel, so that is the first bound."""
@@ -212,13 +220,13 @@ class Operator:
         if reusable and (latest := self._latest.get(plan)):
             tried = self._with(hour, latest, latest.output_mw)
             if is_best(tried.point) and not self.dark(tried.point.shed_mw).any():
-                return _cleaned(tried, hour)
+                return cleaned(tried, hour)
         attachment = self._attachment(hour, place[0], choice, joint)
         attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
         known = attachment.ports.point(choice.dispatch, choice.point.columns)
         found, gaps_mw = self.planner.in_turn(place, attachment, goals, known, bounds)
         if (goals @ (found.columns - known.columns)[: self.program.size]).max() > SNAP_MW:
-            choice = _cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint), hour)
+            choice = cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint), hour)
             if reusable:
                 self._latest[plan] = found.dispatch
         return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
@@ -237,7 +245,7 @@ class Operator:
             plan, first = unsure[0], caps_of(unsure[:1])
             while True:
                 worst = self.program.solve(hour, self.ranges_mw(caps_of([plan]))[0, LOW])
-                if (stopped := self._stopped(plan, worst)) == plan.state:
+                if (stopped := self.stopped_in(plan, worst)) == plan.state:
                     break
                 plan = self.planner.own(level, stopped)
             if not (self.joint and is_certain(plan, joint=True) and plan is plans[0]):
@@ -251,7 +259,7 @@ class Operator:
         return np.array([value_mw, max(low_mw, 0.0), high_mw]), (more_mwh, less_mwh)
 
 
-def _cleaned(choice: Choice, hour: Hour) -> Choice:
+def cleaned(choice: Choice, hour: Hour) -> Choice:
     """A dispatch that makes just enough leaves rounding, which must not count as lost or waiting load."""
 
     def snapped(mw: Floats, most_mw: Floats) -> Floats:

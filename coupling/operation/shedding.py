@@ -1,12 +1,13 @@
 """What the grid sheds in many hours at once, with its plants capped and its stores idle."""
 
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from coupling.operation.caps import Caps
 from coupling.operation.operator import Operation
+from coupling.operation.rated import RatedShedding
 from coupling.states.hours import Hours
 from coupling.system.sites import Sites
 from electric.capacity import LOSS_THRESHOLD_MW
@@ -50,6 +51,10 @@ class Shedding:
         self.cost = sites.grid.buses.shed_cost_per_mwh / sites.grid.buses.shed_cost_per_mwh.min()
         self._traced = lru_cache(maxsize=16)(self._trace)
 
+    @cached_property
+    def _rated(self) -> RatedShedding:
+        return RatedShedding(self.sites)
+
     def _trace(self, supply: bytes, lines_up: bytes, curve: LoadCurve) -> HourlyShed:
         return self.dispatcher.shed_over(
             np.frombuffer(supply), curve, np.frombuffer(lines_up, bool), by_bus=True
@@ -63,6 +68,8 @@ class Shedding:
         supply_mw = self.sites.supply_mw(hours.supply_mw, plant_mw)
         if self.sites.is_one_node:
             return (short_mw := hours.load_mw - supply_mw) * (short_mw > LOSS_THRESHOLD_MW)
+        if self.sites.ratings:
+            return self._rated.shed_mw(hours, supply_mw)
         if hours.curve is None or hours.on_curve is None:
             return self.dispatcher.shed(supply_mw, hours.load_mw, hours.lines_up, by_bus=True)
         shed_mw, left = np.zeros(supply_mw.shape), np.arange(len(hours))
@@ -84,7 +91,8 @@ class Shedding:
 
     def may_shed(self, hours: Hours, plant_mw: Floats) -> Bools:
         """While only a load of one shape changes, the hours with the most and the least speak for all."""
-        if self.sites.is_one_node or not hours.in_order or len(set(self.sites.profiles) - {""}) > 1:
+        one_shape = len(set(self.sites.profiles) - {""}) <= 1 and not self.sites.ratings
+        if self.sites.is_one_node or not (hours.in_order and one_shape):
             return np.ones(len(hours), dtype=bool)
         starts = hours.hour % self.sites.variant.system.hours == 0
         for part in (hours.supply_mw, hours.lines_up, plant_mw):

@@ -68,6 +68,7 @@ def can_skip(variant: Variant) -> bool:
     weather = any(isinstance(unit.model, Turbine | HydroUnit | Triangle) for unit in variant.fleet)
     series = any(unit.profile and not _is_known_series(unit) for unit in variant.fleet)
     stores = variant.storage or variant.inventories or any(p.model for p in variant.plants if variant.has(p))
+    stores = stores or variant.steady is not None
     return not (
         weather or series or stores or variant.is_banded or variant.wiring or variant.system.load_mvar.any()
     )

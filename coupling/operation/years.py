@@ -107,7 +107,7 @@ class Years:
     def _follow(
         self, bulk: Bulk, hours: Hours, every_level: bool = False, year: int | None = None
     ) -> Followed:
-        if len(bulk.operator.stores):
+        if bulk.operator.remembers:
             return Chronology(bulk, self.history, hours, year).run(every_level)
         return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
 
@@ -154,7 +154,7 @@ class Years:
     def audit(self) -> Floats:
         if (audit := self._operators.audit) is None or self.history.years.start >= _AUDITED_YEARS:
             return np.zeros(SUMS)
-        if not len(self.operator.stores):
+        if not self.operator.remembers:
             return audit.of_hours(self.hours, self.served, self._unlimited_mw, self.weight_at(self.at))
         length, count = self.history.hours, len(self.history.years)
         lost, unlimited = self.lost(VALUE), self.unlimited

@@ -57,14 +57,14 @@ def seasons_of(quantities: Quantities, states: int) -> list[Season]:
     size, profiles = len(system.load_mw), {unit.profile for unit in (*variant.fleet, *variant.gas_fired)}
 
     def season(hours: Ints) -> Season:
-        steps = np.tile(factors, len(hours)), np.tile(odds / size, len(hours))
+        steps = np.tile(factors, len(hours)), np.outer(system.calendar.hour_odds[hours], odds).ravel()
         return Season(np.repeat(hours, len(factors)), *steps)
 
     drivers: list[np.ndarray] = [system.profile(name) for name in sorted({"", *profiles})]
     drivers += [variant.levels.band_of[variant.levels.of_hour]] if variant.levels else []
     drivers += [np.resize(out, size) for out in quantities.planned.values()]
     kinds, kind = np.unique(np.column_stack(drivers), axis=0, return_inverse=True)
-    if len(kinds) * _LEAST_HOURS_IN_CURVE <= size * len(factors):
+    if len(kinds) * _LEAST_HOURS_IN_CURVE <= size * len(factors) and not quantities.sites.ratings:
         seasons = [season(np.flatnonzero(kind.ravel() == each)) for each in range(len(kinds))]
         curves = [LoadCurve.of(quantities.sites.load_mw(each.hour, each.factor)) for each in seasons]
         if all(curve.position is not None for curve in curves):

@@ -17,7 +17,7 @@ from coupling.methods import Sequential
 from coupling.states.anchors import Anchors
 from coupling.states.renewal import key_of, uniforms, unit_steps
 from coupling.states.steps import Steps
-from coupling.states.tilts import Tilts
+from coupling.states.tilts import Tilts, picked
 from coupling.system.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
 from coupling.system.system import Component, Cycle
 from coupling.system.variant import Variant
@@ -75,7 +75,7 @@ class History:
     @cached_property
     def weather(self) -> Ints:
         """The weather year of each year."""
-        own = (self._numbers("weather", 1)[:, 0] * len(self.system.calendar.weather_years)).astype(np.int64)
+        own = picked(self.system.calendar.weather_odds, self._numbers("weather", 1)[:, 0])
         return np.where(self._anchors.is_tilted, self._anchors.weather, own) if self._anchors else own
 
     @cached_property
@@ -120,15 +120,13 @@ class History:
         process = component.process
         if process is None:
             return [Steps.constant(component.availability)] * component.count
-        paces = self.system.profile(process.profile if isinstance(process, Cycle) else "").reshape(
-            -1, self.hours
+        name, lead_in_h = (process.profile, process.lead_in_h) if isinstance(process, Cycle) else ("", 0)
+        paces = self.system.profile(name).reshape(-1, hours := lead_in_h + self.hours)
+        keys = (key_of(self._seed, component.id, unit) for unit in range(component.count))
+        units = [unit_steps(process, key, self.years, hours, paces, self.weather) for key in keys]
+        return (
+            [each.without_first(lead_in_h, hours, len(self.years)) for each in units] if lead_in_h else units
         )
-        return [
-            unit_steps(
-                process, key_of(self._seed, component.id, unit), self.years, self.hours, paces, self.weather
-            )
-            for unit in range(component.count)
-        ]
 
     @cached_property
     def _capped(self) -> dict[str, list[Steps]]:

@@ -36,6 +36,11 @@ class Steps:
     def hourly(self, size: int) -> NDArray:
         return np.repeat(self.value, np.diff(self.at, append=size))
 
+    def without_first(self, first: int, hours: int, years: int) -> "Steps":
+        """Of years of so many `hours`, each less its `first` ones."""
+        at = all_times([self.at[self.at % hours > first], first + hours * np.arange(years)])
+        return Steps(at - first * (at // hours + 1), self.when(at))
+
     def combined(self, other: "Steps", operation: Callable[[Floats, Floats], Floats]) -> "Steps":
         at = all_times([self.at, other.at])
         return Steps(at, operation(self.when(at), other.when(at)))

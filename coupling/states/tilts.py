@@ -66,7 +66,7 @@ def key_of(tilts: Tilts) -> str:
 
 def hour_odds(system: System) -> Floats:
     """The true odds of each position in its hourly arrays."""
-    return np.full(len(system.load_mw), 1 / len(system.load_mw))
+    return system.calendar.hour_odds
 
 
 def picked(odds: Sequence[float] | Floats, uniforms: Floats) -> Ints:

@@ -1,4 +1,4 @@
-"""The next hours as a system of their own: a slice of the year, a load forecast and the outages now known."""
+"""The next hours as a system of their own: a slice of the year, a load forecast, and what is now known."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coupling.methods import UsageError
-from coupling.system.system import Component, Load, System
+from coupling.system.system import Component, Cycle, Load, System
 from coupling.system.variant import Variant
-from gasnet.network import Bools, Floats
+from gasnet.network import Bools, Floats, Ints
 
-HORIZON_H = 24
+HORIZON_H, LONGEST_H = 24, 6 * 168
 _ABOVE_MEDIAN = 2.0
 
 
@@ -21,45 +21,72 @@ class KnownOutage:
     hours: range  # from 0
 
 
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Which hours are looked at, and what is known at their start."""
+
+    first: int  # from 0
+    hours: int
+    weather_years: tuple[int, ...]
+    forecast_mw: Mapping[str, Floats]  # by load
+    stocks: Mapping[str, float]  # how full each store is
+    linepack_fill: float | None
+
+
 def _windows(out: Floats) -> tuple[tuple[int, int, int], ...]:
     return tuple((hour, 1, int(units)) for hour, units in enumerate(out.tolist()) if units)
 
 
-def _sliced(system: System, first: int, hours: int, forecast_mw: Mapping[str, Floats]) -> System:
+def _sliced(system: System, window: Window) -> System:
+    first, hours, years, forecast_mw = window.first, window.hours, window.weather_years, window.forecast_mw
     at = (first + np.arange(hours)) % system.hours
-    profiles = {name: values[at] for name, values in system.profiles.items()}
+
+    def part(values: Floats, some: Ints) -> Floats:
+        return values.reshape(-1, system.hours)[list(years)][:, some].ravel()
+
+    profiles = {name: part(values, at) for name, values in system.profiles.items()}
 
     def forecast(load: Load) -> Load:
         if load.id not in forecast_mw:
             return load
         name, peak_mw = f"\0forecast {load.id}", float(forecast_mw[load.id].max())
-        profiles[name] = forecast_mw[load.id] / (peak_mw or 1)
+        profiles[name] = np.tile(forecast_mw[load.id] / (peak_mw or 1), len(years))
         return replace(load, peak_mw=peak_mw, profile=name)
 
-    planned = frozenset(each.id for each in system.components if each.maintenance)
+    def shifted(each: Component) -> Component:
+        if each.maintenance:
+            each = replace(each, maintenance=_windows(each.in_maintenance(system.hours)[at]))
+        if due := each.stocking.deliveries:
+            due = tuple(
+                replace(one, hour=int(hour)) for one in due for hour in np.flatnonzero(at == one.hour)
+            )
+            each = replace(each, stocking=replace(each.stocking, deliveries=due))
+        if isinstance(cycle := each.process, Cycle) and cycle.profile and first:
+            # Repairs outlast their cause, so its failures are followed from the year's start.
+            name = f"\0since the start {cycle.profile}"
+            profiles[name] = part(system.profile(cycle.profile), np.append(np.arange(first), at))
+            each = replace(each, process=replace(cycle, profile=name, lead_in_h=first))
+        if each.id in window.stocks:
+            each = replace(each, model=replace(each.model, initial_share=window.stocks[each.id]))  # type: ignore[type-var]
+        return each
+
+    asked = first, hours, {name: mw.tolist() for name, mw in forecast_mw.items()}
     return replace(
-        system.changed(
-            planned, lambda c: replace(c, maintenance=_windows(c.in_maintenance(system.hours)[at]))
-        ),
+        system.changed(frozenset(each.id for each in system.components), shifted),
         loads=tuple(map(forecast, system.loads)),
-        calendar=system.calendar.part(first, hours),
+        calendar=system.calendar.part(first, hours, years),
         profiles=profiles,
-        case_hash=repr((system.case_hash, first, hours, {k: v.tolist() for k, v in forecast_mw.items()})),
+        linepack=system.linepack and replace(system.linepack, start_fill=window.linepack_fill),
+        case_hash=repr(
+            (system.case_hash, *asked, years, sorted(window.stocks.items()), window.linepack_fill)
+        ),
     )
 
 
-def outlook(
-    variant: Variant,
-    first: int,
-    hours: int,
-    forecast_mw: Mapping[str, Floats],
-    outages: Sequence[KnownOutage],
-    sequential: bool,
-) -> Variant:
-    """`first` counts from 0, in the first weather year."""
+def outlook(variant: Variant, window: Window, outages: Sequence[KnownOutage], sequential: bool) -> Variant:
     if not variant.system.calendar.ordered:
         raise UsageError("A duration curve has no next hours. Give the case's profiles by the hour.")
-    system = _sliced(variant.system, first, hours, forecast_mw)
+    system, hours = _sliced(variant.system, window), window.hours
     network = [each for each in system.gas_components if variant.network and variant.has(each)]
     undated = set() if sequential else {name for each in network for name in (each.id, each.facility)}
 

@@ -66,7 +66,8 @@ def snapshot(
     sources, load_mw, lines_up = sites.grid.generators, hours.load_mw[0], hours.lines_up[0]
     present = np.isin(sources.ids, [each.id for each in (*variant.fleet, *variant.gas_fired)])
     schedule_mw = replace(sources, capacity_mw=sources.capacity_mw * present).schedule_mw(load_mw.sum())
-    grid = replace(sites.grid, generators=replace(sources, scheduled_mw=schedule_mw * present))
+    grid = sites.ratings.grid_with(sites.rating_shares(hour)) if sites.ratings else sites.grid
+    grid = replace(grid, generators=replace(sources, scheduled_mw=schedule_mw * present))
     available_mw, shed_mw = (
         np.array([outputs_mw.get(name, 0.0) for name in sources.ids]),
         operation.point.shed_mw,

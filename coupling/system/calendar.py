@@ -1,12 +1,13 @@
 """The hours of a study's year: their months, their days, and which days are holidays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from gasnet.network import Bools, Ints
+from gasnet.network import Bools, Floats, Ints
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKENDS = {"sunday": (6,), "saturday_sunday": (5, 6), "friday_saturday": (4, 5), "none": ()}
@@ -21,6 +22,8 @@ class Calendar:
     ordered: bool = True  # False where the hours are points of a duration curve
     first_hour: int = 0  # of the day: 0 starts at midnight
     leap_year: bool | None = None  # if None, only a year of 8,784 hours has a 29 February
+    weights: tuple[float, ...] = ()  # of the weather years; if none, they are equally likely
+    by_the_hour: bool = False  # risk is recorded for each hour, and not by the time of day
 
     @property
     def has_days(self) -> bool:
@@ -51,20 +54,52 @@ class Calendar:
         """Of each hour, from 0."""
         return self._dates[0]
 
+    @property
+    def slots(self) -> int:
+        return self.hours if self.by_the_hour else 24
+
+    @cached_property
+    def slot(self) -> Ints:
+        """Under which of `slots` each hour's risk is recorded."""
+        return np.arange(self.hours) if self.by_the_hour else self.hour_of_day
+
     @cached_property
     def month_hour(self) -> Ints:
-        """Of each hour: 24 × its month + its hour of the day."""
-        return self.month * 24 + self.hour_of_day
+        """Of each hour: `slots` × its month + its slot."""
+        return self.month * self.slots + self.slot
+
+    @cached_property
+    def weather_odds(self) -> Floats:
+        weights = np.array(self.weights or [1.0] * len(self.weather_years))
+        return weights / weights.sum()
+
+    @cached_property
+    def hour_odds(self) -> Floats:
+        """Of each position in the system's hourly arrays, for an hour picked at random."""
+        if not self.weights:
+            return np.full(size := self.hours * len(self.weather_years), 1 / size)
+        return np.repeat(self.weather_odds / self.hours, self.hours)
+
+    def mean(self, hourly: Floats) -> float:
+        return float(hourly @ self.hour_odds if self.weights else hourly.mean())
 
     def find(self, moment: datetime) -> int | None:
         """The first hour, from 0, with this date and time of day in whatever year."""
-        same = (self.month_hour == 24 * (moment.month - 1) + moment.hour) & (self._dates[1] == moment.day - 1)
+        same = (
+            (self.month == moment.month - 1)
+            & (self._dates[1] == moment.day - 1)
+            & (self.hour_of_day == moment.hour)
+        )
         return int(same.argmax()) if same.any() else None
 
-    def part(self, first: int, hours: int) -> "Calendar":
-        """So many hours from hour `first`, which counts from 0, in one weather year."""
+    def part(self, first: int, hours: int, years: Sequence[int]) -> "Calendar":
+        """So many hours from hour `first`, which counts from 0, in these weather years."""
         days, hour = divmod(self.first_hour + first, 24)
-        return Calendar(hours, ("",), self.first_day + days, self.ordered, hour, self.has_leap_day)
+        labels = tuple(self.weather_years[year] for year in years)
+        weights = self.weights if len(years) > 1 else ()
+        return Calendar(
+            hours, labels, self.first_day + days, self.ordered, hour, self.has_leap_day, weights, True
+        )
 
     def is_holiday(self, first_weekday: str, weekend: str, listed_days: Ints) -> Bools:
         """By hour. `listed_days` count from 1."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from itertools import product
 from operator import add
 
 import numpy as np
@@ -30,7 +31,12 @@ class Period:
 
     @property
     def share(self) -> float:
-        return len(self.hours) / len(self.system.load_mw)
+        return len(self.hours) * self.hour_odds
+
+    @property
+    def hour_odds(self) -> float:
+        """Those of each of its hours, which are equal."""
+        return float(self.system.calendar.hour_odds[self.hours[0]])
 
     def within(self, levels: Levels | None, band: Band) -> "Period | None":
         """Its hours that have a level in this band, if any do."""
@@ -69,9 +75,7 @@ class Period:
         system = self.system
         plates = [(self.plate, {"lolp": (0, self.share), "eens_mwh": (1, self.share * system.hours)})]
         if system.calendar.has_days and len(peaks := self.hours[system.is_daily_peak[self.hours]]):
-            plates.append(
-                (self._plate(peaks), {"lole_d": (0, len(peaks) / len(system.calendar.weather_years))})
-            )
+            plates.append((self._plate(peaks), {"lole_d": (0, len(peaks) * self.hour_odds * system.hours)}))
         return plates
 
 
@@ -101,11 +105,13 @@ def periods_of(system: System, fleet: Sequence[Component], levels: Levels | None
     seasons, season = np.unique(dates.astype(np.int64), axis=0, return_inverse=True)
     season = np.tile(season.ravel(), len(calendar.weather_years))
     periods, derate = [], levels.derate_of[levels.of_hour] if levels else 0 * season
+    odds = calendar.hour_odds
     for index, (month_now, *units_out) in enumerate(seasons.tolist()):
         less = {each.id: each.less(units) for each, units in zip(planned, units_out, strict=True)}
         facilities = {each.id: less.get(each.id, each).availability for each in system.facilities}
         steady, series = _independent([less.get(unit.id, unit) for unit in fleet], facilities)
         table, hours = fleet_table(steady, facilities, month_now), np.flatnonzero(season == index)
-        for row in np.unique(derate[hours]).tolist():
-            periods.append(Period(system, hours[derate[hours] == row], row, table, series))
+        for row, each in product(np.unique(derate[hours]).tolist(), np.unique(odds[hours]).tolist()):
+            if len(own := hours[(derate[hours] == row) & (odds[hours] == each)]):
+                periods.append(Period(system, own, row, table, series))
     return periods

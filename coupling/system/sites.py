@@ -1,9 +1,11 @@
 """Where a variant's components and loads sit on its grid, or on the one node of a copper plate."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from coupling.system.ratings import Ratings
 from coupling.system.system import Component
 from coupling.system.variant import Variant
 from coupling.system.wiring import copper_plate
@@ -37,6 +39,17 @@ class Sites:
         # Then a dispatch that serves one hour can be scaled down to any hour with less load.
         self.proportional = len(self.profiles) == 1 and firm_mw >= 0 and not self.grid.lines.shift_rad.any()
 
+    @cached_property
+    def ratings(self) -> Ratings | None:
+        """None unless the rating of some line varies."""
+        profiles = self.variant.system.rating_profiles
+        varying = {line.id: profiles[line.id] for line in self.variant.lines if line.id in profiles}
+        return Ratings(self.variant.system, self.grid, varying) if varying else None
+
+    def rating_shares(self, hour: int) -> Floats:
+        """As `Hour.rating_shares`, at this position in the system's hourly arrays."""
+        return self.ratings.shares(hour) if self.ratings else np.zeros(0)
+
     @property
     def key(self) -> str:
         """Names it in a checkpoint."""
@@ -50,7 +63,7 @@ class Sites:
     def point_energy_mwh(self) -> Floats:
         """The expected load of a year."""
         system = self.variant.system
-        means = np.array([system.profile(name).mean() for name in self.profiles])
+        means = np.array([system.calendar.mean(system.profile(name)) for name in self.profiles])
         return self.wiring.by_point(means @ self.peaks_mw + np.maximum(-self._firm_mw, 0)) * system.hours
 
     def lines_up(self, amount: ByRow, size: int) -> Bools:

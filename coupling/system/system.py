@@ -61,6 +61,8 @@ class Cycle:
     failure: Law
     repair: Law
     profile: str = ""
+    # Hours before each year that are simulated too, and that its profile then starts with.
+    lead_in_h: int = field(default=0, repr=False)
 
 
 @dataclass(frozen=True)
@@ -159,6 +161,7 @@ class System:
     most_demand_levels: int = 1
     grid: Wiring | None = None  # None without lines
     drives: tuple[Drive, ...] = ()
+    rating_profiles: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # by line: ahead and back
     linepack: Linepack | None = None  # None unless the pipes hold gas
     case_hash: str = ""
 
@@ -204,7 +207,7 @@ class System:
     @cached_property
     def energy_mwh(self) -> float:
         """The expected load of one year."""
-        return float(self.load_mw.mean()) * self.hours
+        return self.calendar.mean(self.load_mw) * self.hours
 
     @cached_property
     def is_daily_peak(self) -> Bools:

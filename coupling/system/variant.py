@@ -6,7 +6,7 @@ from functools import cached_property
 
 from coupling.system.levels import Levels
 from coupling.system.periods import Period, periods_of
-from coupling.system.resources import Inventory
+from coupling.system.resources import Inventory, Stock
 from coupling.system.system import Component, Outage, System
 from coupling.system.wiring import Drive, Wiring
 from gasnet.network import Network
@@ -138,6 +138,14 @@ class Variant:
             return self
         return replace(self, unlimited_fuel=True, wiring=None, joint=False, audited=False)
 
+    @cached_property
+    def steady(self) -> "Variant | None":
+        """Without its linepack, if it has any."""
+        if not (self.network and self.system.linepack):
+            return None
+        system = replace(self.system, linepack=None, case_hash=f"steady {self.system.case_hash}")
+        return replace(self, system=system, audited=False)
+
     @property
     def installed_gas_mw(self) -> float:
         return 0.0 if self.unlimited_fuel else sum(plant.capacity_mw for plant in self.gas_fired)
@@ -145,7 +153,8 @@ class Variant:
     @cached_property
     def installed_mw(self) -> float:
         """Of generators and interconnections."""
-        return self.installed_gas_mw + sum(unit.capacity_mw for unit in self.fleet)
+        stocked = (each for each in self.storage if isinstance(each.model, Stock))
+        return self.installed_gas_mw + sum(unit.capacity_mw for unit in (*self.fleet, *stocked))
 
     @property
     def most_gas_demand_nm3_h(self) -> float:

@@ -79,6 +79,15 @@ def _show_indices(document: Document, key: str) -> None:
     show_warnings(document)
 
 
+def _show_linepack(document: Document) -> None:
+    if less := document.get("linepack_reduction"):
+        from firmgas.report.linepack import NOT_COVERED, removal_verdict
+
+        rows = ([_LABELS[name], document["without_linepack"][name], less[name]] for name in _BRIEF)
+        show_table("", ["", "without linepack", "removed by it"], rows)
+        say(f"{removal_verdict(document)} {NOT_COVERED}")
+
+
 def _show_reserve(reserve: Document) -> None:
     if reserve["reserve_margin"] is not None:
         say(
@@ -117,6 +126,7 @@ def show_result(document: Document) -> None:
     _show_heading(document)
     _show_indices(document, "indices")
     show_standard(document)
+    _show_linepack(document)
     _show_reserve(document["reserve"])
     _show_grid(document)
     headings = {

@@ -30,6 +30,7 @@ _OPTIONS = (
     "no_gas",
     "copper_plate",
     "coupling",
+    "linepack",
     "solver",
     "effort",
     "workers",
@@ -63,6 +64,12 @@ class StudyFlags:
     no_gas: Annotated[bool, _option("Give the plants unlimited fuel.", "--no-gas")] = False
     copper_plate: Annotated[bool, _option("Ignore the case's lines.", "--copper-plate")] = False
     coupling: CouplingOption = None
+    linepack: Annotated[
+        bool | None,
+        _option(
+            "Sequential: let the pipes hold gas; by default, as the case says.", "--linepack/--no-linepack"
+        ),
+    ] = None
     build: BuildOption = None
     changes: SetOption = None
     solver: SolverOption = "auto"

@@ -1,4 +1,4 @@
-"""Commands on one state of the grid, and on the next 24 hours."""
+"""Commands on one state of the grid, and on the hours ahead."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,6 +25,7 @@ from firmgas.cli.studies import conduct
 if TYPE_CHECKING:
     from cases.case import Case
 
+_MOST_HOURS_LISTED = 48
 _TABLES = {
     "buses": {"id": "bus", "island": "island", "load_mw": "load, MW", "shed_mw": "shed, MW"},
     "lines": {
@@ -74,6 +75,9 @@ def grid(
 
 
 def _show(document: dict[str, Any]) -> None:
+    from firmgas.report.grid import worst_spell_verdict
+    from firmgas.report.words import joined
+
     display.show_result(document)
     tables = document["tables"]
     marked = [row for row in tables.get("bus_hours", []) if row["critical"]]
@@ -83,13 +87,25 @@ def _show(document: dict[str, Any]) -> None:
     ]
     headings = {"hour": "hour", "load_mw": "load, MW", "lolp": "LOLP", "edns_mw": "MW not served"}
     headings |= {"critical": "critical"} | ({"buses": "critical at"} if marked else {})
+    if len(rows) > _MOST_HOURS_LISTED:
+        rows, headings = (
+            tables["days"],
+            {"day": "day", "first_hour": "from hour", "highest_lolp": "highest LOLP"},
+        )
+        headings |= {"lole_h": "LOLE, h", "eens_mwh": "EENS, MWh"}
     show_rows(f"From hour {document['look_ahead']['start_hour']:,} of the year", rows, headings)
-    say(f"\nCritical hours: {', '.join(map(str, document['summary']['critical_hours'])) or 'none'}.")
+    hours = list(map(str, document["summary"]["critical_hours"]))
+    listing = joined(hours, 24) if len(hours) > _MOST_HOURS_LISTED else ", ".join(hours)
+    say(f"\nCritical hours: {listing or 'none'}.")
+    say(worst_spell_verdict(document["worst_72_hours"]))
 
 
 def look_ahead(
     flags: StudyFlags,
     start_hour: Annotated[int, typer.Option(help="The hour of the case's year to start at, from 1.")] = 1,
+    hours: Annotated[
+        int | None, typer.Option(help="How far to look, up to 1,008 (the forecast, or 24).")
+    ] = None,
     forecast: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table: hour, then MW for any of the loads.")
     ] = None,
@@ -97,11 +113,19 @@ def look_ahead(
         list[str] | None,
         typer.Option(metavar="ID[:N][@FIRST-LAST]", help="A known outage, as L3 or G1:2@8-17. Repeatable."),
     ] = None,
+    stock: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID=LEVEL", help="How full a store is, as LNG=0.4 or OIL=900mwh. Repeatable."),
+    ] = None,
+    start_fill: Annotated[
+        float | None, typer.Option(help="How full the pipes are, from 0 to 1. It turns linepack on.")
+    ] = None,
+    weather_year: Annotated[str | None, typer.Option(help="One of the case's (the first), or all.")] = None,
     threshold: Annotated[
         float | None, typer.Option(help="The LOLP above which an hour is critical (twice the median).")
     ] = None,
 ) -> None:
-    """Find the critical hours among the next 24, from a load forecast and known outages."""
+    """Find the risk in each hour of up to six weeks, from a forecast and known outages and stocks."""
     method = flags.chosen_method()
 
     def study(case: "Case") -> dict[str, Any]:
@@ -111,6 +135,10 @@ def look_ahead(
             start_hour=start_hour,
             forecast=forecast,
             down=down or (),
+            hours=hours,
+            stocks=stock or (),
+            start_fill=start_fill,
+            weather_year=weather_year,
             threshold=threshold,
             **flags.options(),
         ).to_dict()

@@ -83,6 +83,10 @@ class Criterion:
         strain = [*map(system.profile, self.sites.profiles), *demands]
         strain += [-mw for mw in self.sources_mw(every, ()).values()]
         strain += [-system.profile(plant.profile) for plant in variant.plants]
+        gas = filter(variant.has, system.gas_components if variant.network else ())
+        names = [each.profile for each in gas if each.kind == "supply"]
+        names += [name for line in variant.lines for name in system.rating_profiles.get(line.id, ())]
+        strain += [-system.profile(name) for name in dict.fromkeys(names) if name]
         strain += [out[every % system.hours] for out in self._planned.values()]
         hours = _undominated(np.column_stack(strain))
         if variant.network and variant.network.supplies.min_flow_nm3_h.any() and demands:
@@ -105,7 +109,9 @@ class Criterion:
         capacity_mw = self._quantities.readers(by_hour, hours, lambda _: np.full(len(hours), 0.5))[1]
         found = {each.id: capacity_mw(each) for each in (*variant.fleet, *filter(variant.has, self.backed))}
         for store in variant.storage:
-            found[store.id] = self.units(store, hours, down) * store.unit_mw
+            found[store.id] = (
+                self.units(store, hours, down) * store.unit_mw * system.profile(store.profile)[hours]
+            )
             if isinstance(store.model, Deferral):
                 there_mw = system.deferrable_mw(store.bus * bool(system.grid))[hours]
                 found[store.id] = np.minimum(found[store.id], there_mw)
@@ -127,7 +133,17 @@ class Criterion:
         on_gas = np.array([0.0 if plant in self.backed else np.inf for plant in self.variant.plants])
         lines_up = sites.lines_up(lambda line: self.units(line, hour, at.down), 1)[0]
         load_mw = sites.load_mw(hour, 1.0)[0]
-        return Hour(supply_mw, load_mw, lines_up, np.minimum(on_gas, load_mw.sum()), *[nothing] * 4)
+        return Hour(
+            supply_mw,
+            load_mw,
+            lines_up,
+            np.minimum(on_gas, load_mw.sum()),
+            nothing,
+            nothing,
+            nothing,
+            nothing,
+            sites.rating_shares(at.hour),
+        )
 
     def failure(self, at: Contingency, solver: Solver, explained: bool = False) -> Failure | None:
         """None if a checked point serves everything."""

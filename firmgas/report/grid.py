@@ -109,6 +109,16 @@ def buses(document: Document) -> Section | None:
     )
 
 
+def worst_spell_verdict(worst: Row) -> str:
+    start = f"The worst {worst['hours']} hours start at hour {worst['first_hour']:,}, and are"
+    start = start if worst["hours"] == 72 else "These hours are"
+    text = f"{start} expected to lose {number(worst['eens_mwh'])} MWh."
+    if worst["unserved_if_any_mwh"]:
+        chance, size = percent(worst["probability"]["value"]), number(worst["unserved_if_any_mwh"])
+        text += f" They lose load with a chance of {chance}, and then {size} MWh on average."
+    return text
+
+
 def look_ahead(document: Document) -> Section | None:
     if "look_ahead" not in document:
         return None
@@ -129,6 +139,7 @@ def look_ahead(document: Document) -> Section | None:
     )
     marked = [str(hour) for hour in document["summary"]["critical_hours"]]
     lead = f"Critical hours: {joined(marked, 24)}." if marked else "No hour is critical."
+    lead += f" {worst_spell_verdict(document['worst_72_hours'])}" if "worst_72_hours" in document else ""
     lead += f" Known outages: {joined(asked['down'])}." if asked["down"] else ""
     columns = {
         "bus": "Bus",
@@ -138,6 +149,14 @@ def look_ahead(document: Document) -> Section | None:
         "edns_mw": "MW not served",
     }
     tables = [Table.of("By hour", rows, columns | {"critical": "Critical"})]
+    if days := rows_of(document, "days"):
+        headings = {
+            "day": "Day",
+            "first_hour": "First hour",
+            "highest_lolp": "Highest LOLP",
+            "lole_h": "LOLE, h",
+        }
+        tables.insert(0, Table.of("By day", days, headings | {"eens_mwh": "EENS, MWh"}))
     if at_buses := [row for row in rows_of(document, "bus_hours") if row["critical"]]:
         tables.append(Table.of("Critical hours by bus", at_buses, columns))
     plot = Plot("look_ahead", "Probability of lost load", figure, "Critical hours are orange.", wide=True)

@@ -1,11 +1,13 @@
-"""The report of a ride-through."""
+"""The report of a ride-through, and of the risk that linepack removes."""
 
 from firmgas.documents import Document
 from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, ORANGE, SERIES, axis, bars, chart
-from firmgas.report.words import counted, hover, joined, literal, number
+from firmgas.report.indices import indices_of
+from firmgas.report.words import amount, counted, hover, joined, label_of, literal, number, percent, value_of
 
 _MOST_BARS = 25
+NOT_COVERED = "The intervals do not cover the error of one-hour steps, nor a better way to run the pipes."
 
 
 def ride_verdict(document: Document) -> str:
@@ -29,6 +31,29 @@ def _lines(name: str, title: str, rows: list[Row], labels: dict[str, str], unit:
     ]
     layout = {"xaxis": axis("Hours after the outages"), "yaxis": axis(unit), "showlegend": len(traces) > 1}
     return Plot(name, title, chart(traces, 340, hovermode="x", **layout), note)
+
+
+def removed(document: Document) -> Section | None:
+    if not (less := document.get("linepack_reduction")):
+        return None
+    own, steady = indices_of(document), document["without_linepack"]
+    keys = [key for key in ("lolp", "lole_h", "eens_mwh", "lolf", "unserved_gas_nm3_h") if key in less]
+    rows = [
+        {"index": label_of(key), "own": own[key], "steady": steady[key], "less": less[key]} for key in keys
+    ]
+    columns = {"index": "Index", "steady": "Without linepack", "own": "With it", "less": "Removed"}
+    lead = f"{removal_verdict(document)} Both are measured on the same years. {NOT_COVERED}"
+    return Section(
+        "Risk that linepack removes", lead, tables=[Table.of("With and without", rows, columns, False)]
+    )
+
+
+def removal_verdict(document: Document) -> str:
+    less, before = (value_of(document[key]["eens_mwh"]) for key in ("linepack_reduction", "without_linepack"))
+    if not less:
+        return "Linepack changes nothing in the energy not served."
+    share = f", {percent(abs(less) / before)} of what steady flow would lose" if before else ""
+    return f"Linepack {'removes' if less > 0 else 'adds'} {amount(abs(less), 'eens_mwh')}{share}."
 
 
 def ride_through(document: Document) -> Section | None:

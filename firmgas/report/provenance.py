@@ -22,7 +22,7 @@ def scope(document: Document) -> list[str]:
     words.append(document["method"]["name"].capitalize() + draws)
     if cap := document["method"].get("max_outages"):
         words.append(f"At most {cap} failed at once")
-    flags = {"no_gas": "Unlimited fuel", "copper_plate": "Lines ignored"}
+    flags = {"no_gas": "Unlimited fuel", "copper_plate": "Lines ignored", "linepack": "Linepack"}
     words += ["Joint coupling"] * (document["options"].get("coupling") == "joint")
     return words + [text for flag, text in flags.items() if document["options"].get(flag)]
 

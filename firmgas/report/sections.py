@@ -31,6 +31,7 @@ SECTIONS: list[Callable[[Document], Section | None]] = [
     linepack.ride_through,
     grid.look_ahead,
     indices.indices,
+    linepack.removed,
     grid.buses,
     seasons.timing,
     seasons.years,

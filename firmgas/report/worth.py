@@ -2,7 +2,7 @@
 
 from firmgas.documents import Document
 from firmgas.report.blocks import Plot, Section, Table, rows_of
-from firmgas.report.charts import BLUE, GREY, INK, ORANGE, RED, SERIES, axis, band, bars, chart, line
+from firmgas.report.charts import BLUE, GREY, INK, ORANGE, PURPLE, RED, SERIES, axis, band, bars, chart, line
 from firmgas.report.words import (
     amount,
     cell,
@@ -137,6 +137,7 @@ def replay(document: Document) -> Section | None:
         "load_mw": ("Load", GREY),
         "available_mw": ("Available", BLUE),
         "gas_fired_mw": ("Gas-fired", ORANGE),
+        "lost_without_linepack_mw": ("Lost without linepack", PURPLE),
         "lost_mw": ("Lost", RED),
     }
     plots = [_series("year", "The whole year", hours, power, "MW")]
@@ -146,6 +147,10 @@ def replay(document: Document) -> Section | None:
         near = hours[max(first - 1 - around, 0) : first + events[0]["duration_h"] + around]
         plots.append(
             _series("worst_event", "Around the largest event", near, power | {"load_mw": ("Load", INK)}, "MW")
+        )
+    if "linepack_nm3" in hours[0]:
+        plots.append(
+            _series("linepack", "Gas in the pipes", hours, {"linepack_nm3": ("Linepack", BLUE)}, "Nm³")
         )
     for prefix, title, unit in (
         ("stored_mwh", "Energy in store", "MWh"),

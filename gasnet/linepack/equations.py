@@ -7,6 +7,7 @@ stated here once for each network; `program.py` adds the tangents of the rest.
 from functools import lru_cache
 
 import numpy as np
+import scipy  # its submodules load on first use
 
 from gasnet.economics import mwh_per_nm3
 from gasnet.linepack.pipework import Pipework
@@ -59,8 +60,8 @@ class Equations:
             row(2, len(self.powered)),
             row(4, len(plants.ids)),
         )
-        self.piece, kind = row(len(pieces)), classes_of(network)
-        self.classes = row(int(kind.max(initial=-1)) + 1)
+        self.piece, self.kind = row(len(pieces)), classes_of(network)
+        self.classes = row(int(self.kind.max(initial=-1)) + 1)
         self.columns, self.rows = column.count, row.count
 
         bypass, forward, reverse = self.link
@@ -93,8 +94,17 @@ class Equations:
             (self.beyond_firm, self.firm, -1.0),
             (self.piece, self.units, 1.0),
             (self.piece, self.along, -1.0),
-            (self.classes[kind], self.served, 1.0),
+            (self.classes[self.kind], self.served, 1.0),
         )
+        # The least and the most of the pressure at `to_node` over that at `from_node`, by mode and link.
+        least, most, one = links.min_ratio, links.max_ratio, np.ones(len(links.ids))
+        with np.errstate(divide="ignore"):
+            self.ratio_limits = np.array([[one, least, 1 / most, 0 * one], [one, most, 1 / least, one / 0]])
+        pipes = scipy.sparse.coo_array(
+            (np.ones(segments), (pipework.start, pipework.end)), shape=(pipework.cells,) * 2
+        )
+        part = scipy.sparse.csgraph.connected_components(pipes, directed=False)[1]
+        self.has_link_beside_pipes = bool((part[links.from_node] == part[links.to_node]).any())
         # Whatever withdraws gas, where, and the pressure that it needs.
         self.offtake = np.append(self.served, self.fuel)
         self.offtake_node = np.append(demands.node, plants.node)

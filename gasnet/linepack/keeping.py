@@ -35,8 +35,13 @@ def for_profit(setting: Setting, steady: Dispatch | None) -> Request:
     spare = layout_of(network).supply_nm3_h(setting.amounts) > taken_nm3_h + _SPARE_NM3_H
     worth = max([0.0, min(prices.purchase, default=0.0), *prices.purchase[spare]]) * per_mwh
     served = (prices.sale + prices.shortfall) * per_mwh
-    scale = DELIVERY_GAIN / (
-        abs(np.concatenate([served, prices.firm * per_mwh, [10 * prices.electricity, worth]])).max() or 1.0
+    scale = (
+        100
+        * DELIVERY_GAIN
+        / (
+            abs(np.concatenate([served, prices.firm * per_mwh, [1000 * prices.electricity, worth]])).max()
+            or 1.0
+        )
     )
     # The little more lets a plant run that just breaks even, and spares the pipes where gas is free.
     tip = 1e-5 * abs(prices.electricity) * scale
@@ -62,7 +67,7 @@ def with_filling(request: Request, network: Network, target_nm3: float) -> Reque
     ]
     least = [each[each > 0].min(initial=1.0) for each in yields]
     margin = np.append(request.served_gain, np.multiply(request.output_gain, least) + request.fuel_gain).min(
-        initial=1e3
+        initial=100 * DELIVERY_GAIN
     )
     worth = max(request.below_gain, -np.min(request.supply_gain, initial=0.0))
     if (margin := margin - worth) <= 0:

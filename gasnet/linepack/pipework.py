@@ -50,6 +50,7 @@ class Linepack:
     law: StorageLaw
     fill: float = 1.0  # from the emptiest steady state to the fullest
     segment_km: float | None = None
+    start_fill: float | None = None  # at the start of each year, if not `fill`
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,12 @@ class Pipework:
 
     def held_nm3(self, pack: Pack, pipes: Bools) -> float:
         return float(self.point_nm3(pack) @ pipes[self.point_pipe])
+
+    def still(self, network: Network) -> Pack:
+        """For want of a dispatch: no flow, at the highest pressure that every node allows."""
+        bar, modes = network.nodes.max_pressure_bar.min(), network.links.modes
+        pressures = np.full(len(self.point_pipe), bar), np.full(self.nodes, bar)
+        return Pack(*pressures, np.zeros(len(self.start)), modes & -modes)
 
     def steady(self, dispatch: Dispatch) -> Pack:
         """Along a level pipe in steady flow, the squared pressure is linear."""

@@ -1,6 +1,6 @@
-"""One step on a warm linear program: the laws linearised at a point, and a search over discrete choices."""
+"""One step on a warm linear program: its bounds and gains, and its laws linearised at a point."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from gasnet.state import layout_of
 from solvers.highs import Entries, LinearProgram, SolverError
 
 TOLERANCE_BAR = 1e-4  # of the law of friction, over one segment
-_NOISE, _GAP = 1e-6, 2e-3
+_NOISE = 1e-6
 _STEADY_H = 100.0  # in a steady state, linepack weighs as if it were released over so long
 _CHANGE_COST = 1e-4  # of gas moved to or from a node: all else equal, pressures stay as they are
-_EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e5, 1e6, 1e7  # of a bar, where gains reach some 1e3
+_EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e6, 1e8, 1e9  # of a bar, where gains reach 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,21 @@ class Node:
     x: Floats
 
 
-class Program:
-    """Each step has its own, so that its result depends on nothing that was solved before."""
+@dataclass(eq=False)
+class Warm:
+    """What a step leaves for the next of its kind. It saves work, and can only tip a tie."""
 
-    def __init__(self, pipework: Pipework, setting: Setting, start: Pack, request: Request) -> None:
+    shape: tuple[object, ...] = ()
+    lp: LinearProgram | None = None
+    tangents: Floats = field(default_factory=lambda: np.zeros(0))
+    ratios: Floats = field(default_factory=lambda: np.zeros(0))
+    flow_nm3_h: Floats | None = None  # where to start, if not from the flows of the step before
+
+
+class Program:
+    def __init__(
+        self, pipework: Pipework, setting: Setting, start: Pack, request: Request, warm: Warm
+    ) -> None:
         self.pipework, self.setting, self.start = pipework, setting, start
         self.at = at = equations_of(pipework, setting.network)
         self.up = setting.amounts[layout_of(setting.network).pipes] > 0
@@ -69,8 +80,18 @@ class Program:
         self._bound_terminals(box, request)
         self.stations = Stations(at, setting, self._attach(box, request))
         self.root = replace(box, modes=self.stations.modes)
-        self.lp: LinearProgram | None = None
-        self._tangents, self._ratios = np.zeros(0), np.ones(at.ratio.shape)
+        self._warm, self._fills = warm, self._is_steady or request.target_nm3 is not None
+        if warm.shape != (shape := (at, request.consumer and request.consumer.block.matrix)):
+            warm.shape, warm.lp = shape, None
+        elif warm.lp:
+            warm.lp.set_cost(self._cost)
+        if warm.flow_nm3_h is not None:
+            self.first[at.flow] = warm.flow_nm3_h / at.unit_nm3_h * self._flowing
+
+    @property
+    def lp(self) -> LinearProgram:
+        assert self._warm.lp is not None, "it has not been linearised"
+        return self._warm.lp
 
     def _bound_pipes(self, box: Box) -> None:
         at, network, pipework = self.at, self.setting.network, self.pipework
@@ -105,6 +126,7 @@ class Program:
         box.upper[at.output], cost[at.output] = request.output_mw / at.unit_mw, request.output_gain
         box.upper[at.fuel], cost[at.fuel] = np.inf, request.fuel_gain
         self._row_upper[at.count] = units = layout.plant_units(amounts)
+        box.upper[at.output] = np.minimum(box.upper[at.output], units * network.plants.unit_mw / at.unit_mw)
         box.upper[at.units] = box.upper[at.along] = units[at.piece_plant]
         box.upper[at.firm], cost[at.firm] = network.plants.service.firm_nm3_h / unit, request.firm_gain
         self._row_upper[at.piece] = self._row_upper[at.beyond_firm] = np.inf
@@ -167,14 +189,15 @@ class Program:
         self._row_lower[at.law], self._row_upper[at.law] = offset - play, offset + play
         for side in self._row_lower, self._row_upper:
             side[at.balance], side[at.total] = (base - self._held) * stores, self._target - base.sum()
-        if self.lp is None:
+        if (warm := self._warm).lp is None:
             starts = np.tile(self.setting.network.links.from_node, 2)
             matrix = Entries.join(self._matrix.parts(), tangents.parts(), (at.ratio.ravel(), starts, -1.0))
-            self.lp = LinearProgram(self._cost, matrix, len(self._row_lower))
+            warm.lp = LinearProgram(self._cost, matrix, len(self._row_lower))
+            warm.ratios = np.ones(at.ratio.shape)
         else:
-            self.lp.set_entries(*(part[tangents.values != self._tangents] for part in tangents.parts()))
+            warm.lp.set_entries(*(part[tangents.values != warm.tangents] for part in tangents.parts()))
         self.lp.set_row_bounds(0, self._row_lower, self._row_upper)
-        self._tangents, self._point, self._modes = tangents.values, x, None
+        warm.tangents, self._point, self._modes = tangents.values, x, None
 
     def error_bar(self, node: Node) -> float:
         """The most by which the point misses a law that was linearised."""
@@ -187,22 +210,20 @@ class Program:
         return float(abs(np.concatenate([friction, mass, power])).max(initial=0.0))
 
     def _load_modes(self, modes: Ints) -> None:
-        assert self.lp is not None
         at, ratios = self.at, self.stations.ratios(modes)
         tied = (ratios > 0) & (ratios < np.inf)
-        side, link = np.nonzero(tied & (ratios != self._ratios))
+        side, link = np.nonzero(tied & (ratios != self._warm.ratios))
         self.lp.set_entries(
             at.ratio[side, link], self.setting.network.links.from_node[link], -ratios[side, link]
         )
-        self._ratios[side, link], free = ratios[side, link], np.full(len(modes), np.inf)
+        self._warm.ratios[side, link], free = ratios[side, link], np.full(len(modes), np.inf)
         power = np.where(modes[at.powered] == MODES[1:3, None], self._power_limit, np.inf).ravel()
         lower = np.concatenate([np.where(tied[0], 0, -np.inf), -free, np.full(len(power), -np.inf)])
         self.lp.set_row_bounds(
             int(at.ratio[0, 0]), lower, np.concatenate([free, np.where(tied[1], 0, np.inf), power])
         )
 
-    def _solve(self, box: Box, elastic: bool, radius: float) -> Node | None:
-        assert self.lp is not None
+    def solve(self, box: Box, elastic: bool, radius: float) -> Node | None:
         at, lower, upper = self.at, box.lower.copy(), box.upper.copy()
         if len(box.modes):
             self.stations.restrict(box.modes, lower, upper)
@@ -223,46 +244,22 @@ class Program:
             return None
         return Node(solution.value, box, solution.columns()) if solution else None
 
-    def _branches(self, node: Node) -> list[Box]:
-        """Boxes that hold every true point of the node's and not its own. None if that is a true point."""
-        at, box, x = self.at, node.box, node.x
-        if (undecided := box.modes & (box.modes - 1) > 0).any():
-            misfit = self.stations.misfit(box.modes, x).min(axis=0) * undecided
-            if misfit[link := misfit.argmax()] > _NOISE:
-                is_link = np.arange(len(misfit)) == link
-                allowed = MODES[box.modes[link] & MODES != 0]
-                return [replace(box, modes=np.where(is_link, mode, box.modes)) for mode in allowed]
-        lack_bar = (at.offtake_bar - x[at.offtake_node]) * (x[at.offtake] > _NOISE / 100)
-        if lack_bar.max(initial=0.0) > _NOISE:
-            place, floor_bar = at.offtake_node[lack_bar.argmax()], at.offtake_bar[lack_bar.argmax()]
-            shut = at.offtake[(at.offtake_node == place) & (at.offtake_bar >= floor_bar)]
-            return [box.narrowed(place, lower=floor_bar), box.narrowed(shut, upper=0.0)]
-        part = abs(x[at.units] - np.round(x[at.units])) * at.lumpy
-        if part.max(initial=0.0) > _NOISE:
-            column = at.units[part.argmax()]
-            return [
-                box.narrowed(column, lower=np.ceil(x[column])),
-                box.narrowed(column, upper=np.floor(x[column])),
-            ]
-        return []
-
-    def choose(self, box: Box, elastic: bool, radius: float) -> Node | None:
-        """Branch and bound, depth first, from the modes of the step before: the best point found."""
-        at, best, solves = self.at, None, 0
-        budget = 20 + 4 * (len(box.modes) + int(at.lumpy.sum()) + len(at.offtake))
-        stack = [root] if (root := self._solve(box, elastic, radius)) else []
-        while stack and solves < budget * (1 if best else 10):
-            node = stack.pop()
-            if best and node.value <= best.value + _GAP:
-                continue
-            if not (boxes := self._branches(node)):
-                best = node
-                continue
-            stack += sorted(
-                filter(None, (self._solve(each, elastic, radius) for each in boxes)), key=lambda n: n.value
-            )
-            before = np.where(box.modes & self.start.link_mode, self.start.link_mode, box.modes)
-            if node is root and boxes[0].modes is not box.modes and (before != box.modes).sum() > 1:
-                stack += filter(None, [self._solve(replace(box, modes=before), elastic, radius)])
-            solves += len(boxes)
-        return best
+    def is_enough(self, node: Node) -> bool:
+        """Whether all that was asked for is met, so that other choices could save only a little cost."""
+        at, x, upper, gain = self.at, node.x, self.root.upper, self._cost
+        own, classes = np.arange(at.columns, self.size), np.bincount(at.kind, upper[at.served])
+        lacks = (
+            np.minimum(classes, self._row_upper[at.classes]) - np.bincount(at.kind, x[at.served]),
+            (upper - x)[at.output] * (gain[at.output] > 0),
+            np.where(gain[own] > 0, upper[own] - x[own], x[own] * (gain[own] < 0)),
+            x[at.throttle].ravel(),
+            x[at.excess],
+        )
+        burnt = self.setting.network.links.fuel_fraction @ x[at.link[1:]].sum(axis=0)
+        exhausted = (upper - x)[at.supply].sum() + burnt < _NOISE and not self._is_steady
+        filled = (
+            not self._fills
+            or exhausted
+            or (gain[at.above[0]] < 0 < gain[at.below[0]] and x[at.below[0]] > -_NOISE)
+        )
+        return bool(filled and np.concatenate(lacks).max() < _NOISE)

@@ -1,6 +1,7 @@
 """What a step is asked to do, and what it did."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,9 +66,9 @@ class Step:
     columns: Floats  # the consumer's
     delivery_rule: bool
     overpressure_bar: float  # by which no operation could keep a node under its maximum
-    work: float  # in small LPs
 
 
+@lru_cache(maxsize=64)
 def classes_of(network: Network) -> Ints:
     """For each demand, a number that it shares with those of its priority and price."""
     demands = network.demands

@@ -10,6 +10,7 @@ from gasnet.dispatch import Dispatch
 from gasnet.economics import mwh_per_nm3
 from gasnet.linepack.keeping import DELIVERY_GAIN, for_delivery, for_profit, with_filling
 from gasnet.linepack.pipework import Pack, Pipework
+from gasnet.linepack.program import Warm
 from gasnet.linepack.request import Setting, Step
 from gasnet.linepack.step import take_step
 from gasnet.network import Bools, Floats
@@ -52,6 +53,7 @@ class Ride:
     def __init__(self, pipework: Pipework, start: Pack, users: int) -> None:
         self.pipework, self.pack, self.time_h = pipework, start, 0.0
         self.curtailed_h = np.full(users, np.nan)  # by plant, and then by customer
+        self._warm = Warm(), Warm()
         self._settled: tuple[object, Step] | None = None
 
     def _step(self, now: Conditions, duration_h: float, supply_nm3_h: Floats) -> Step:
@@ -63,7 +65,7 @@ class Ride:
             output_mw=now.output_mw,
         )
         at_once = with_filling(request, setting.network, now.target_nm3)
-        plan = take_step(self.pipework, setting, self.pack, at_once or request)
+        plan = take_step(self.pipework, setting, self.pack, at_once or request, self._warm[0])
         if plan is None:
             raise SolverError(f"no operating point was found {self.time_h:.2f} hours after the outages")
         if at_once:
@@ -74,7 +76,7 @@ class Ride:
             served_nm3_h=plan.served_nm3_h,
             output_gain=DELIVERY_GAIN,
         )
-        return take_step(self.pipework, setting, self.pack, request) or plan
+        return take_step(self.pipework, setting, self.pack, request, self._warm[1]) or plan
 
     def advance(self, now: Conditions, until_h: float, supply_nm3_h: Floats) -> Step:
         """Where a user is first curtailed, the step is halved until the moment is known."""

@@ -43,10 +43,7 @@ class Stations:
 
     def ratios(self, modes: Ints) -> Floats:
         """Rows of the least and the most of the pressure at `to_node` over that at `from_node`."""
-        least, most, one = self._links.min_ratio, self._links.max_ratio, np.ones(len(modes))
-        allowed = modes & MODES[:, None] != 0
-        with np.errstate(divide="ignore"):
-            low, high = np.array([one, least, 1 / most, 0 * one]), np.array([one, most, 1 / least, one / 0])
+        allowed, (low, high) = modes & MODES[:, None] != 0, self._equations.ratio_limits
         return np.array([np.where(allowed, low, np.inf).min(axis=0), np.where(allowed, high, 0).max(axis=0)])
 
     def _through(self, x: Floats) -> Floats:
@@ -61,6 +58,8 @@ class Stations:
     def power_tangents(self, x: Floats) -> tuple[tuple[Ints, Ints, Floats], Floats]:
         """The entries and right sides of outlet ≤ reach(flow)·inlet at a point, for both directions."""
         link, rows = self._equations.powered, self._equations.power
+        if not len(link):
+            return (link, link, np.zeros(0)), np.zeros((2, 0))
         inlet, power = self._inlet[:, link], self._power[link]
         # Below this flow the limit on the ratio binds first.
         knee = power / np.maximum(self._links.max_ratio[link] ** self._exponent - 1, 1e-9)

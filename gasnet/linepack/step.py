@@ -5,39 +5,58 @@ from dataclasses import replace
 import numpy as np
 
 from gasnet.linepack.checker import violations
+from gasnet.linepack.choices import GAP, choose
 from gasnet.linepack.pipework import Pack, Pipework
-from gasnet.linepack.program import TOLERANCE_BAR, Node, Program
+from gasnet.linepack.program import TOLERANCE_BAR, Box, Node, Program, Warm
 from gasnet.linepack.request import Request, Setting, Step
 from gasnet.linepack.stations import MODES
+from gasnet.network import Floats
 
-_ITERATIONS, _FREE_ITERATIONS = 50, 8
-_DISAPPOINTMENT = 0.05
-_ROUGH_BAR = 0.05  # choices that were made on worse tangents than this are made again
+_ITERATIONS, _FREE_ITERATIONS, _RETHINKS = 50, 8, 2
+_ROUGH_BAR = 1.0  # choices that were made on worse tangents than this are made again
+# Drops below which friction's tangent is no flatter.
+_STEEP_BAR, _FIRST_BAR, _LEAST_BAR = 5.0, 0.05, TOLERANCE_BAR / 10
 
 
-def _converged(program: Program) -> Node | None:
+def _converged(program: Program, x: Floats, first: Box) -> Node | None:
     """Newton's steps are left alone while they contract; a trust region on the flows stops a zigzag."""
-    x, box, radius, last = program.first, program.root, np.inf, np.inf
-    best: Node | None = None
+    box, root, radius, last = first, program.root, np.inf, np.inf
     for iteration in range(_ITERATIONS):
-        program.linearise(x, max(_ROUGH_BAR / 10**iteration, TOLERANCE_BAR / 10))
-        tries = dict.fromkeys([(box, False, radius), (box, True, radius), (program.root, True, np.inf)])
-        if (node := next(filter(None, (program.choose(*each) for each in tries)), None)) is None:
-            break
-        if box is program.root:
-            promised = node.value
-        if (error_bar := program.error_bar(node)) <= TOLERANCE_BAR:
-            if best or node.box is program.root or node.value > promised - _DISAPPOINTMENT:
-                return best if best and best.value > node.value else node
-            # The choices have not kept their promise, so they are made once more from here.
-            best, x, box, radius = node, node.x, program.root, np.inf
-            continue
+        program.linearise(x, max(_FIRST_BAR / 10**iteration, _LEAST_BAR))
+        tries = [(box, False, radius), (root, False, radius), (box, True, radius), (root, True, np.inf)]
+        node = next(filter(None, (choose(program, *each) for each in dict.fromkeys(tries))), None)
+        if node is None or (error_bar := program.error_bar(node)) <= TOLERANCE_BAR:
+            return node
         step = float(abs(node.x - x)[program.at.flow].max(initial=0.0))
         if iteration > 2 and step > min(0.999 * radius, 0.7 * last):
             radius = 0.4 * step
-        box = program.root if error_bar > _ROUGH_BAR and iteration < _FREE_ITERATIONS else node.box
+        box = first if error_bar > _ROUGH_BAR and iteration < _FREE_ITERATIONS else node.box
         x, last = node.x, step
-    return best
+    return None
+
+
+def _best(program: Program) -> Node | None:
+    """The links keep their modes unless that leaves something wanting, and others do better."""
+    root, modes = program.root, program.start.link_mode
+    kept = replace(root, modes=np.where(root.modes & modes, modes, root.modes))
+    node = _converged(program, program.first, kept) or _converged(program, program.first, root)
+    # By its tangent a still pipe bears no pressure, so beside one a station is also tried with steep ones.
+    for least_bar in (_LEAST_BAR, _STEEP_BAR)[: 1 + program.at.has_link_beside_pipes]:
+        for _ in range(_RETHINKS):
+            if (
+                node is None
+                or (node.box is kept and (kept.modes == root.modes).all())
+                or program.is_enough(node)
+            ):
+                return node
+            program.linearise(node.x, least_bar)
+            other = choose(program, root, bool(node.x[program.at.excess].any()), np.inf, node.value)
+            if other and program.error_bar(other) > TOLERANCE_BAR:
+                other = _converged(program, other.x, other.box)
+            if other is None or other.value <= node.value + GAP:
+                break
+            node = other
+    return node
 
 
 def _step_of(program: Program, node: Node) -> Step:
@@ -46,7 +65,6 @@ def _step_of(program: Program, node: Node) -> Step:
     modes = MODES[np.maximum(program.stations.misfit(node.box.modes, x), 1e-7).argmin(axis=0)]
     point_bar = np.where(program.up[pipework.point_pipe], x[pipework.point_cell], start.point_bar)
     flows, units = x * at.unit_nm3_h, np.where(at.lumpy, np.round(x[at.units]), np.ceil(x[at.along] - 1e-7))
-    assert program.lp is not None
     return Step(
         Pack(point_bar, x[: pipework.nodes], flows[at.flow], modes),
         link_flow_nm3_h=np.array([1.0, 1.0, -1.0]) @ flows[at.link],
@@ -58,15 +76,16 @@ def _step_of(program: Program, node: Node) -> Step:
         columns=x[at.columns :] * at.unit_mw,
         delivery_rule=program.setting.delivery_rule,
         overpressure_bar=float(x[at.excess].max()),
-        work=program.lp.work,
     )
 
 
-def take_step(pipework: Pipework, setting: Setting, start: Pack, request: Request) -> Step | None:
+def take_step(
+    pipework: Pipework, setting: Setting, start: Pack, request: Request, warm: Warm | None = None
+) -> Step | None:
     """The best found. Where the minimum pressures cannot hold at all nodes, they hold at the deliveries."""
     for rule in dict.fromkeys([setting.delivery_rule, True]):
-        program = Program(pipework, replace(setting, delivery_rule=rule), start, request)
-        if node := _converged(program):
+        program = Program(pipework, replace(setting, delivery_rule=rule), start, request, warm or Warm())
+        if node := _best(program):
             step = _step_of(program, node)
             if not violations(pipework, program.setting, start, step):
                 return step

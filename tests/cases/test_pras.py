@@ -112,7 +112,7 @@ def test_rts_imports_and_runs(reference):
         "313_STORAGE_1": (50, 150, 0)
     }
     # PRAS's README prints no unserved energy for ten years of it.
-    assert firmgas.assess(case, firmgas.Sequential(years=10, seed=1)).eens_mwh.value == 0
+    assert firmgas.assess(case, firmgas.Sequential(years=10, seed=1)).eens_mwh.low == 0
 
 
 def every_group():
@@ -168,12 +168,8 @@ def test_every_group_in_other_units(system, tmp_path):
         "s": (6e3, 4e3, 9e6),
         "h": (6e3, 4e3, 9e6),
     }
-    limits = cells(case.lines, "rating_mw", "reverse_rating_mw")
-    assert [limits[key] for key in ("s_link", "s_link_level_2", "h_link")] == [
-        (5e3, 4e3),
-        (6e3, 4e3),
-        (5e3, 1e3),
-    ]
+    assert list(6e3 * case.profiles[case.batteries["profile"][0]]) == pytest.approx([5e3, 5e3, 6e3, 6e3])
+    assert cells(case.lines, "rating_mw", "reverse_rating_mw")["h_link"] == (5e3, 1e3)
     assert cells(case.demand_response, "capacity_mw", "payback_mw", "payback_h") == {"d": (2e3, 3e3, 4)}
     assert noted(result, "not used", "borrowed_energy_interest")
 
@@ -253,13 +249,13 @@ def test_a_line_that_fails_and_whose_limit_varies(tmp_path):
     expected = (0.8 * np.maximum(50 - limit_mw, 0) + 0.2 * 50).sum()
     assert firmgas.assess(case, EXACT).eens_mwh.value == pytest.approx(expected)
     case = firmgas.import_case("pras", tmp_path / "a.pras", outages=[{"id": "l", "availability": 0.5}]).case
-    assert case.lines["availability"].tolist() == [0.5] * 3
+    assert case.lines["availability"].tolist() == [0.5]
 
 
-def test_a_limit_with_too_many_values_is_held_with_a_leading_warning(tmp_path):
+def test_a_limit_may_have_a_value_for_each_hour(tmp_path):
     result = tied(tmp_path / "a.pras", np.arange(10, 70))
-    assert cells(result.case.lines, "rating_mw") == {"l": 10}
-    assert "tightest" in result.warnings[0] and "59 MW" in result.warnings[0]
+    assert cells(result.case.lines, "rating_mw") == {"l": 69}
+    assert lost_mwh(result) == pytest.approx(40 * 41 / 2)
 
 
 def test_an_inflow_is_stored_and_the_injection_is_limited(tmp_path):

@@ -123,14 +123,11 @@ def test_series_stores_and_other_carriers(timed, tmp_path):
         }
         assert cells(case.lines, "rating_mw", "reverse_rating_mw") == {
             "tie": (90, 50),
-            "tie_level_2": (72, 50),
             "dam_link": (30, None),
         }
-        assert case.maintenance.to_numpy()[:, :3].tolist() == [
-            ["tie", 2, 2],
-            ["tie_level_2", 0, 2],
-            ["tie_level_2", 4, 2],
-        ]
+        tie = case.lines.set_index("id").loc["tie"]
+        assert (90 * case.profiles[tie["rating_profile"]][::2]).tolist() == pytest.approx([90, 72, 90])
+        assert (case.profiles[tie["reverse_rating_profile"]] == 1).all()
         assert cells(case.loads, "peak_mw")["link_pump"] == 10
         columns = [
             "capacity_mw",

@@ -116,3 +116,17 @@ def test_each_unit_may_fail_to_switch_and_then_stays_failed():
 def test_what_cannot_be_honoured_is_refused(tables, words):
     with pytest.raises(firmgas.CaseError, match=words):
         firmgas.assess(power([1, 1], **{"generators": [LAKE]} | tables))
+
+
+@pytest.mark.parametrize("method", [EXACT, firmgas.Sampling(draws=20_000), firmgas.Sequential(years=1)])
+def test_a_line_has_each_hours_rating_in_each_direction(method):
+    """More ratings than there are groups of hours. The load is behind the line's reverse limit."""
+    back = np.linspace(0, 1, 41)
+    case = power([60] * 41, {"back": back, "ahead": 0 * back}, generators=[{"id": "G", "capacity_mw": 99}])
+    case = case.vary({"generators.bus": "B", "loads.bus": "A"}).replace(**TWO_BUSES)
+    case = case.vary(
+        {"lines.rating_mw": 80, "lines.rating_profile": "ahead", "lines.reverse_rating_profile": "back"}
+    )
+    found = firmgas.assess(case, method).eens_mwh
+    assert found.value == pytest.approx(np.maximum(60 - 80 * back, 0).sum(), abs=4 * found.std_error + 1e-6)
+    assert firmgas.solve_grid(case, hour=11).table("lines")["flow_mw"].tolist() == pytest.approx([-20])

@@ -197,7 +197,7 @@ def test_the_look_ahead_takes_outages_of_the_gas_network():
         ({"forecast": {"hour": [1, 3], "DB": [1, 1]}}, "rise by 1"),
         ({"forecast": {"hour": [1, 2], "DB": [1, -1]}}, "at least 0"),
         ({"forecast": {"hour": [1, 2], "DB": [1, None]}}, "missing"),
-        ({"forecast": {"hour": range(30), "DB": [1] * 30}}, "30 hours"),
+        ({"forecast": {"hour": range(1009), "DB": [1] * 1009}}, "1009 hours"),
     ],
 )
 def test_a_faulty_look_ahead_is_refused(arguments, text):

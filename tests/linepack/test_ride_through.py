@@ -76,17 +76,9 @@ def test_it_starts_at_the_hour_given_and_follows_the_profiles():
     assert (-np.diff(last.by_time["linepack_nm3"])).tolist() == pytest.approx([0, 0, 80_000], abs=1)
 
 
-def with_volumes(crossing):
-    for pipe in crossing.tables.get("pipes", ()):
-        pipe |= {"volume_m3": crossing.between(100, 2000), "length_km": 20}
-    crossing.settings["gas"] |= {"temperature_k": 288.15, "compressibility": 0.9, "relative_density": 0.6}
-    crossing.settings["gas"] |= {"linepack": True, "storage_law": crossing.pick(["constant", "cnga"])}
-    return crossing
-
-
 @pytest.mark.parametrize("seed", [s for s in range(10) if "pipes" in Crossing(s, timed=False).tables])
 def test_mass_is_conserved_on_random_networks(seed):
-    case = with_volumes(Crossing(seed, timed=False)).case()
+    case = Crossing(seed, timed=False).with_linepack().case()
     case = case.vary({"compressors.fuel_fraction": 0}) if len(case.compressors) else case
     rows = firmgas.ride_through(case, "S0", hours=3, step_minutes=30, solver="fast").by_time
     net_nm3 = (rows["supply_nm3_h"] - rows["served_nm3_h"] - rows["plant_fuel_nm3_h"])[1:] / 2

@@ -32,6 +32,9 @@ class Crossing:
         self._limits()
         if timed:
             self._stocks()
+        for line in self.tables.get("lines", ()):
+            self.limit(line, "rating_profile", 0.25)
+            self.limit(line, "reverse_rating_profile", 0.15)
 
     def pick(self, options):
         return options[self.random.integers(len(options))]
@@ -307,6 +310,13 @@ class Crossing:
                 self.add(
                     "deliveries", component=row["id"], start_h=1, **{sizes[size]: 0.5 * row[size]}, **late
                 )
+
+    def with_linepack(self):
+        for pipe in self.tables.get("pipes", ()):
+            pipe |= {"volume_m3": self.between(100, 2000), "length_km": 20}
+        self.settings["gas"] |= {"temperature_k": 288.15, "compressibility": 0.9, "relative_density": 0.6}
+        self.settings["gas"] |= {"linepack": True, "storage_law": self.pick(["constant", "cnga"])}
+        return self
 
     def case(self):
         return firmgas.Case.from_frames(**self.settings, **self.tables)

@@ -187,6 +187,15 @@ class Simulator:
             model.served[name].setub(0)
         return model
 
+    def lines(self, hour):
+        if not self.has_lines:
+            return self.grid.lines
+        rows = self.case.lines.to_dict("records")
+        ahead = [self.share(row["rating_profile"], hour) for row in rows]
+        back = [self.share(given(row["reverse_rating_profile"], row["rating_profile"]), hour) for row in rows]
+        rating_mw = self.grid.lines.rating_mw
+        return replace(self.grid.lines, rating_mw=rating_mw * ahead, reverse_rating_mw=rating_mw * back)
+
     def add_grid(self, model, amounts, hour, stores, offers):
         """Sheds at least cost, and then spares the electric stores."""
         buses, electric = self.grid.buses.ids, [store for store in stores if store.kind != "gas"]
@@ -204,7 +213,11 @@ class Simulator:
         names, at, available_mw = zip(*sources, strict=True)
         at = np.array([buses.index(bus) for bus in at])
         model.grid = grid = dispatch_block(
-            replace(self.grid, generators=Generators(names, at, 0.0 * at, 0.0 * at, 0.0 * at)),
+            replace(
+                self.grid,
+                lines=self.lines(hour),
+                generators=Generators(names, at, 0.0 * at, 0.0 * at, 0.0 * at),
+            ),
             available_mw,
             load_mw,
             [not self.has_lines or amounts.get(line, 0) > 0 for line in self.grid.lines.ids],

@@ -4,15 +4,21 @@ FIRMGAS_CROSSINGS=500 runs 500 cases of each test instead of a few.
 """
 
 import os
+from functools import partial
 
 import numpy as np
 import pytest
 
 import firmgas
+from coupling.operation.planner import Care
+from coupling.studies.sequential import one_year
+from firmgas.options import Settings
 from tests.operation.crossing import NM3_PER_MW, Crossing
 from tests.operation.simulator import Simulator
+from tests.operation.stored_gas import StoredGas
 
 SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 10)))
+SPARSELY = 1 if "FIRMGAS_CROSSINGS" in os.environ else 3
 EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
 # With the profit held tighter, SCIP calls a problem of this case infeasible whose point it has just given.
@@ -51,6 +57,31 @@ def test_years(seed):
     assert found["eens_mwh"].value == pytest.approx(lost_mw.sum() / 2, abs=2 * CLOSE_MW)
     assert found["lolp"].value == pytest.approx((lost_mw > 0).mean())
     assert found["unserved_gas_nm3_h"].value == pytest.approx(unserved.mean(), abs=CLOSE_MW * NM3_PER_MW)
+
+
+@pytest.mark.parametrize(
+    "seed", [seed for seed in SEEDS if "pipes" in Crossing(seed, timed=True).tables][::SPARSELY]
+)
+def test_years_with_linepack(seed):
+    crossing, method = Crossing(seed, timed=True).with_linepack(), firmgas.Sequential(years=1, seed=seed)
+    case, settings = crossing.case(), Settings(**crossing.options)
+    with settings.study(case) as study:
+        (variant,) = study.prepared(method, [settings.variant(case, method)])
+        year = study.run_here(
+            variant, partial(one_year, method, variant, Care(), study.tilts(method, variant), 0)
+        )
+    packed, order = year.followed.packed, [each.id for each in year.operator.components]
+    simulator = StoredGas(case, packed, order, **crossing.options)
+    expected, hours = simulator.year(method, 0), firmgas.replay(case, 1, method, **crossing.options).hours
+    for name, close in ("lost_mw", 3 * CLOSE_MW), ("unserved_gas_nm3_h", CLOSE_MW * NM3_PER_MW):
+        assert hours[name].tolist() == pytest.approx([row[name] for row in expected], abs=close), name
+    assert simulator.short == []
+    for hour, most_nm3 in simulator.most_nm3.items():
+        least_nm3 = -np.inf if packed[hour].is_full else most_nm3
+        assert least_nm3 - 50 <= packed[hour].packed_nm3 <= most_nm3 + 50, hour
+    assert studied(crossing, method, False)["eens_mwh"].value == pytest.approx(
+        hours["lost_mw"].sum(), abs=CLOSE_MW
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,6 +1,6 @@
 """The tables of the electric grid."""
 
-from cases.format.columns.common import COMPONENT, ID, NO_LIMIT, PRICE, flag, name
+from cases.format.columns.common import COMPONENT, ID, NO_LIMIT, PRICE, flag, name, profile
 from cases.format.spec import FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 
 _RATING = Field("rating_mw", "Limit on flow.", "MW", NOT_NEGATIVE, blank=NO_LIMIT)
@@ -28,6 +28,8 @@ _LINES = (
     ),
     _RATING,
     Field("reverse_rating_mw", "Limit on flow towards `from_bus`.", "MW", NOT_NEGATIVE, blank="`rating_mw`"),
+    profile("rating_profile", "Multiplies both ratings."),
+    profile("reverse_rating_profile", "Multiplies the reverse rating instead.", "`rating_profile`"),
     Field("tap_ratio", "Of a transformer. It multiplies the reactance.", "", POSITIVE, default=1.0),
     Field("shift_deg", "Phase shift of a transformer.", "°", Range(-360, 360), default=0.0),
     *COMPONENT,

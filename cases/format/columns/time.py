@@ -1,7 +1,7 @@
 """The tables that give shapes in time."""
 
 from cases.format.columns.common import DEGREES, SERIES, name
-from cases.format.spec import FRACTION, NOT_NEGATIVE, Field, Range, TableSpec
+from cases.format.spec import FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 
 _PROFILE = name("profile", "The profile that this row belongs to.")
 
@@ -19,11 +19,19 @@ TABLES = (
             Field("hour", "Rises by 1 from row to row.", "h", NOT_NEGATIVE, "integer", required=True),
             name(
                 "weather_year",
-                "Names a run of rows. Runs are equally long and equally likely, and may restart `hour`.",
+                "Names a run of rows. Runs are equally long, and may restart `hour`.",
                 blank="one year",
             ),
         ),
         further=_level("any other", "A profile."),
+    ),
+    TableSpec(
+        "weather_years",
+        "How likely each weather year of the profiles is. Without this table, all are equally likely.",
+        (
+            name("weather_year", "As in profiles."),
+            Field("weight", "In proportion to its probability.", "", POSITIVE, required=True),
+        ),
     ),
     TableSpec(
         "day_curves",

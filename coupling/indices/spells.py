@@ -1,0 +1,67 @@
+"""The worst three days of a look-ahead."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coupling.estimate import Z_95, Estimate
+from gasnet.network import Floats, Ints
+
+SPELL_H = 72
+
+
+def _rolling(by_hour: Floats) -> Floats:
+    """Sums over each spell, by its first hour. A shorter look-ahead is one spell."""
+    totals = np.cumsum(np.insert(by_hour, 0, 0.0, axis=-1), axis=-1)
+    length = min(SPELL_H, by_hour.shape[-1])
+    return totals[..., length:] - totals[..., :-length]
+
+
+def spell_sums(losses: Sequence[tuple[Ints, Floats]], hours: int, weight: Floats) -> Floats:
+    """From the hours and MW that some runs lose: their value, low and high.
+
+    Weighted sums over the runs, by those three; by whether load is lost and how much; by first and second
+    power; and by spell, with each run's own worst one last.
+    """
+    sums = []
+    for at, amount_mw in losses:
+        runs, row = np.unique(at // hours, return_inverse=True)
+        lost_mw = np.zeros((len(runs), hours))
+        lost_mw[row, at % hours] = amount_mw
+        mwh = _rolling(lost_mw)
+        mwh = np.column_stack([mwh, mwh.max(axis=1)])
+        weighted = np.array([mwh > 0, mwh]) * weight[runs, None]
+        sums.append(np.stack([weighted.sum(axis=1), (weighted**2).sum(axis=1)], axis=1))
+    return np.array(sums)
+
+
+def _estimate(sums: Floats, runs: int, most: float) -> Estimate:
+    """A loss that was never seen may still come once in so many runs."""
+    (value, square), low, high = sums[0] / runs, sums[1:, 0].min() / runs, sums[1:, 0].max() / runs
+    error = float(np.sqrt(max(square - value**2, 0) / max(runs - 1, 1)))
+    unseen = (1 - 0.025 ** (1 / runs)) * (sums[0, 1] / sums[0, 0] if value else most)
+    low, high = (
+        min(low, value) - max(Z_95 * error, unseen * value / most),
+        max(high, value) + Z_95 * error + unseen,
+    )
+    return Estimate(float(value), error, float(max(low, 0)), float(max(min(high, most), value)))
+
+
+def worst_spell(edns_mw: Floats, load_mw: Floats, sums: Floats | None, runs: int) -> dict[str, Any]:
+    """The spell that is expected to lose most. Only runs through time, with their `sums`, tell its chance."""
+    expected_mwh = _rolling(edns_mw)
+    first = int(np.argmax(expected_mwh >= expected_mwh.max() * (1 - 1e-9)))
+    found = {
+        "first_hour": first + 1,
+        "hours": min(SPELL_H, len(edns_mw)),
+        "eens_mwh": float(expected_mwh[first]),
+    }
+    if sums is None:
+        return found | dict.fromkeys(("probability", "unserved_if_any_mwh", "each_runs_worst_mwh"))
+    (hits, mwh), most_mwh = sums[0, :, 0, first], float(_rolling(load_mw).max()) or 1.0
+    return found | {
+        "probability": _estimate(sums[:, 0, :, first], runs, 1.0),
+        "unserved_if_any_mwh": float(mwh / hits) if hits else None,
+        "each_runs_worst_mwh": _estimate(sums[:, 1, :, -1], runs, most_mwh),
+    }

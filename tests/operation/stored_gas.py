@@ -1,0 +1,106 @@
+"""The plain simulator with gas in its pipes, each of which is one segment.
+
+Many ways of spreading the same gas over the pipes are equally good, so each hour starts from the product's
+pressures. What is checked is all that follows from them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gasnet.network import Mode
+from tests.operation.simulator import Simulator, maximise
+
+
+class StoredGas(Simulator):
+    def __init__(self, case, packed, gas_order, **options):
+        """`packed` has the product's outcome for each hour in which it follows the pipes."""
+        super().__init__(case, **options)
+        self.gas_order = gas_order
+        self.packed, self.start_bar, self.most_nm3, self.short = packed, None, {}, []
+
+    def nm3_per_m3(self, bar):
+        gas = self.case.gas
+        psig, rankine = (bar - 1.01325) * 14.503774, 1.8 * gas["temperature_k"]
+        over_z = 1 + 344_400 * psig * 10 ** (1.785 * gas["relative_density"]) / rankine**3.825
+        over_z = over_z if gas["storage_law"] == "cnga" else 1 / gas["compressibility"]
+        return bar / 1.01325 * 273.15 / gas["temperature_k"] * over_z
+
+    def gas_model(self, network, amounts, delivery_rule):
+        if self.start_bar is None:
+            return super().gas_model(network, amounts, delivery_rule)
+        modes = network.links.modes
+        floors = np.minimum(network.nodes.min_pressure_bar, self.start_bar.node_bar)
+        links = replace(network.links, modes=modes | np.where(modes & Mode.OPEN, 0, int(Mode.CLOSED)))
+        # Held at the deliveries, and elsewhere no lower than they are.
+        model = super().gas_model(replace(network, links=links), amounts, True)
+        model.bar, model.law = pyo.Var(network.nodes.ids, bounds=(0, 100)), pyo.ConstraintList()
+        ends = self.start_bar.point_bar.reshape(-1, 2)
+        drawn = dict.fromkeys(network.nodes.ids, 0.0)
+        for row in (row for row in self.rows["pipes"] if amounts[row["id"]]):
+            for node, bar in zip(
+                (row["from_node"], row["to_node"]), ends[network.pipes.ids.index(row["id"])], strict=True
+            ):
+                drawn[node] += (
+                    row["volume_m3"] / 2 * (self.nm3_per_m3(bar) - self.nm3_per_m3(model.bar[node]))
+                )
+        for node, floor_bar in zip(network.nodes.ids, floors, strict=True):
+            model.bar[node].setlb(0 if delivery_rule or self.delivery_rule else floor_bar)
+            model.law.add(model.bar[node] ** 2 == model.squared_pressure_bar2[node])
+            if node in model.node_balance:
+                balance = model.node_balance[node]
+                balance.set_value(balance.body + drawn[node] / model.scale.flow_nm3_h == 0)
+        model.drawn_nm3, model.paid = pyo.Var(), pyo.Var(bounds=(0, None))
+        model.law.add(model.drawn_nm3 / 100 == sum(drawn.values()) / 100)
+        model.law.add(model.paid >= model.drawn_nm3)
+        model.profit_per_h.set_value(model.profit_per_h.expr - self.worth * model.paid)
+        self.last = model
+        return model
+
+    def _worth_per_nm3(self, network, amounts):
+        """The dearest supply that the steady plan leaves gas in, or else the cheapest of all."""
+        self.start_bar, start = None, self.start_bar
+        for self.delivery_rule in (network.minimum_pressure == "delivery", True):
+            model = self.gas_model(network, amounts, self.delivery_rule)
+            if maximise(model, model.profit_per_h / 100, 1e-4, not self.delivery_rule) is not None:
+                break
+        self.start_bar, supplies = start, network.supplies
+        spare = [
+            cost
+            for name, cost, most in zip(
+                supplies.ids, supplies.cost_per_mwh, supplies.max_flow_nm3_h, strict=True
+            )
+            if pyo.value(model.supply_nm3_h[name]) < most * amounts.get(name, 0) - 1
+        ]
+        priced = network.objective == "profit"
+        return priced * max([supplies.cost_per_mwh.min(), *spare]) * network.heating_value_kwh_per_nm3 / 1000
+
+    def _switched(self, amounts, hour, stores, history):
+        self.start_bar, self._known = None, {}
+        if packed := self.packed.get(hour):
+            self.start_bar = packed.start
+            self.worth = self._worth_per_nm3(self.network(hour, stores), amounts)
+        shed_mw, unserved, flows = super()._switched(amounts, hour, stores, history)
+        if packed:
+            tanks = [store.id for store in stores if store.kind == "gas"]
+            order = [name for name in self.gas_order if name in tanks]
+            flows |= {name: [nm3, 0.0] for name, nm3 in zip(order, packed.operation.gas_nm3[0], strict=True)}
+            self.most_nm3[hour] = self._most_packed_nm3()
+        else:
+            before = [each for time, each in self.packed.items() if time < hour]
+            self.short += [hour] * (unserved > 1 and not (before and before[-1].is_spent))
+        return shed_mw, unserved, flows
+
+    def _withdrawals(self, model, network, tanks, *others):
+        """While the pipes are followed, the stores give all that the pipes can take."""
+        return super()._withdrawals(model, network, tanks, *others) if self.start_bar is None else {}
+
+    def _most_packed_nm3(self):
+        """With what is served and shed held, and the profit no longer."""
+        model = self.last
+        for total in self.classes(model):
+            model.held.add(total >= pyo.value(total) - 0.02)
+        if not self.joint:
+            model.held[1].deactivate()
+        return 100 * maximise(model, -model.drawn_nm3 / 100, 1e-4)
