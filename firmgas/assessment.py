@@ -21,15 +21,24 @@ from firmgas.errors import Interrupted
 from firmgas.gas import network_tables
 from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
+from firmgas.planning.targets import TargetLike, as_target, with_standard
 from firmgas.results import Result
 
 
 def assess(
-    case: CaseLike, method: Method | None = None, *, importance: bool = False, **options: Unpack[Options]
+    case: CaseLike,
+    method: Method | None = None,
+    *,
+    target: TargetLike | None = None,
+    importance: bool = False,
+    **options: Unpack[Options],
 ) -> Result:
     """The adequacy of a case (or its folder, or a bundled name), by `Sampling()` unless a method is given.
 
     The methods are `Sampling`, `Enumeration` and `Sequential`.
+
+    A `target` such as "loss_days=0.1" or {"eens_mwh": 50} limits any index. The result's `standard` then says
+    whether that is met, and with how many firm MW to spare.
 
     `importance` adds a table of what each component's failures cost. The options, which `screen` and `sweep`
     take too:
@@ -51,12 +60,15 @@ def assess(
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     variant = settings.variant(settings.loaded(case), method, audited=True)
+    limit = None if target is None else as_target(target, variant, method, settings.solver)
     with settings.study(case) as study:
         findings, steady = with_and_without_linepack(study, method, variant)
         ranked = importance_of(study, method, findings) if importance else None
-    document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
-    document |= details(case, findings, ranked) | linepack_effect(findings, steady)
-    if not findings.complete or (importance and ranked is None):
+        document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
+        document |= details(case, findings, ranked) | linepack_effect(findings, steady)
+        if limit:
+            with_standard(document, limit, findings)
+    if not document["summary"]["complete"] or (importance and ranked is None):
         document["summary"]["complete"] = False
         raise Interrupted(Result(document))
     return Result(document)

@@ -58,6 +58,7 @@ def plan(
         require_whole("secure", secure, 0)
         unused: Document = {"a method": method, "max_sets": max_sets != MOST_SETS}
         unused |= {"staged coupling": settings.coupling == "staged", "a checkpoint": settings.checkpoint}
+        unused["linepack"] = settings.linepack
         if given := [name for name, value in unused.items() if value]:
             raise UsageError(f"A secure plan draws nothing, so {given[0]} has no bearing. Drop it.")
         document = _for_security(case, settings, int(secure or 0))

@@ -55,12 +55,12 @@ def conduct(
 
 
 @study_command
-def run(flags: StudyFlags, importance: ImportanceOption = False) -> None:
+def run(flags: StudyFlags, target: TargetOption = None, importance: ImportanceOption = False) -> None:
     """Assess a case: how often load is lost, and how much of that the gas network causes."""
     method = flags.chosen_method()
 
     def study(case: "Case") -> dict[str, Any]:
-        return firmgas.assess(case, method, importance=importance, **flags.options()).to_dict()
+        return firmgas.assess(case, method, target=target, importance=importance, **flags.options()).to_dict()
 
     conduct(flags, study, display.show_result)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import firmgas
-from firmgas import Enumeration, Sampling, UsageError
+from firmgas import Enumeration, Sampling, Sequential, UsageError
 from firmgas.cli import app
 from firmgas.planning.targets import parsed
 from tests.radial import brute_force, radial_case
@@ -28,6 +28,42 @@ def fleet():
         projects=[{"id": "FIX", "annual_cost": 1}],
         project_changes=[{"project": "FIX", "path": "generators.G.availability", "value": 1}],
     )
+
+
+@pytest.mark.parametrize(
+    ("target", "verdict", "margin_mw"),
+    [
+        # EENS is 0.18·(50 + x) + 0.01·(150 + x) with x more MW of load, from −50 to 50.
+        ("eens_mwh=14.3", "meets", 20),
+        ({"eens_mwh": 4.8}, "fails", -30),
+        ("lolp<=0.05", "fails", -50),
+        (("lolp", 0.19), "meets", 50),
+        ("lolp=1", "meets", None),
+    ],
+)
+def test_the_verdict_and_the_firm_margin(fleet, target, verdict, margin_mw):
+    standard = firmgas.assess(fleet, EXACT, target=target).standard
+    margin = standard["firm_margin_mw"]
+    assert (standard["verdict"], margin and margin.value) == (verdict, pytest.approx(margin_mw, abs=1e-3))
+
+
+def test_years_leave_a_close_call_undecided_and_bracket_the_margin(fleet):
+    result = firmgas.assess(
+        fleet.replace(time={"hours": 48}), Sequential(years=200), target=f"eens_mwh={48 * 10.5}"
+    )
+    margin = result.standard["firm_margin_mw"]
+    assert result.standard["verdict"] == "undecided" and -25 < margin.low < 0 < margin.high < 25
+    assert "48 hours, not against a year" in result.warnings[-1]
+
+
+def test_a_run_prints_and_reports_its_standard(tmp_path):
+    words = ["run", str(radial_case().save(tmp_path / "case")), "--method", "enumeration", "--tolerance", "0"]
+    words += ["--target", f"eens_mwh={brute_force(400)['eens_mwh']}"]
+    printed = CliRunner().invoke(app, [*words, "--out", str(tmp_path / "out")]).stdout
+    for text in (printed, (tmp_path / "out/report.html").read_text("utf-8")):
+        assert "fails the standard" in text and "20 firm MW lacking" in text and "N−1 gas index" in text
+    standard = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)["standard"]
+    assert (standard["index"], standard["verdict"]) == ("eens_mwh", "fails")
 
 
 def test_a_sweep_takes_projects_and_whole_cases(fleet, tmp_path):
