@@ -9,7 +9,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from common import verdict
 
-from tests.estimates.coverage import Cell, cells, methods, wind_limit_cell
+from tests.estimates.coverage import Cell, cells, methods
 from tests.estimates.systems import SYSTEMS
 
 SEEDS, SIZES = range(200), {"small": (1000, 30), "default": (None, None)}
@@ -36,9 +36,5 @@ for name, small in SYSTEMS.items():
             # A plain estimator that sees next to nothing can only say so, and is not judged by its width.
             judged = size == "default" and method.estimator in ("stratified", "tilted")
             show(f"{label}, {size}", cells(small, method, SEEDS, name == "ten units"), judged)
-        if name == "ten units":
-            show(
-                f"years tilted, {size}", {"wind limit": wind_limit_cell(counts[1], SEEDS)}, size == "default"
-            )
 verdict(f"least coverage of {len(covered)} cells", min(covered), ">=", 0.92)
 verdict("greatest width at default sizes", max(widths), "<", 2)

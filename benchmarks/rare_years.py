@@ -9,9 +9,13 @@ from time import process_time
 from common import reference, verdict
 
 import firmgas
+from coupling.indices.sequential_sums import EENS, SPREAD_ROWS
+from coupling.solving.runner import Runner
+from coupling.studies.study import Study
 from firmgas import Sequential
+from firmgas.options import Settings
 
-CV, PLAIN_YEARS, TILTED_YEARS = 0.1, 2000, 2000
+CV, PLAIN_YEARS, TILTED_YEARS = 0.1, 1000, 2000
 
 
 def timed(name: str, case: firmgas.Case, method: Sequential, **options: bool) -> tuple[float, firmgas.Result]:
@@ -30,11 +34,11 @@ tilted_s, _ = timed("tilted, copper plate", bare, Sequential(cv=CV), copper_plat
 plain_s, _ = timed(
     "plain, copper plate", bare, Sequential(years=PLAIN_YEARS, estimator="plain"), copper_plate=True
 )
-# Plain years show too few losses to give their variance. The worst tilted years, weighted, are a floor on it.
-worst = timed("tilted, for the variance", bare, Sequential(years=TILTED_YEARS), copper_plate=True)[1].table(
-    "worst_years"
-)
-needed = ((worst["weight"] * worst["unserved_mwh"] ** 2).sum() / TILTED_YEARS / exact.value**2 - 1) / CV**2
-print(f"Plain years would need {needed:,.0f} at least, and so {needed / PLAIN_YEARS * plain_s:,.0f} s.")
+# Plain years show too few losses to give their variance, but tilted ones, weighted, have the same.
+method = Sequential(years=TILTED_YEARS)
+(found,) = Study("auto", Runner()).run(method, [Settings(copper_plate=True).variant(bare, method)])
+weight, total_mwh = found.sums.spreads[SPREAD_ROWS.index(EENS), :2]
+needed = (total_mwh @ (total_mwh / (weight + 1e-300)) / TILTED_YEARS / exact.value**2 - 1) / CV**2
+print(f"Plain years would need {needed:,.0f}, and so {needed / PLAIN_YEARS * plain_s:,.0f} s.")
 verdict("plain over tilted", needed / PLAIN_YEARS * plain_s / tilted_s, ">=", 30)
 timed("tilted, with the battery and the grid", whole, Sequential(cv=CV))

@@ -61,6 +61,13 @@ class GasHarm:
             np.append(self._full_mw - (each.dispatch.output_mw if each.dispatch else 0), each.unserved_nm3_h)
             for each in outcomes
         ]
+        # With None for the intact network: the outages that surely leave all with the gas that they want.
+        self.harmless = [
+            at
+            for at, each in zip([None, *worst], outcomes, strict=True)
+            if each.gas_fired_range_mw[0] >= self._full_mw.sum() - SNAP_MW
+            and not each.unserved_range_nm3_h[1]
+        ]
         # The MW that each plant lacks, then the gas unserved: as things are, and what each outage adds.
         self._lack, self._added = lacks[0], np.maximum(np.array(lacks)[1:] - lacks[0], 0)
 
@@ -107,6 +114,7 @@ class Focus:
     tilts: Tilts = ()
     harmful: Sequence[Mapping[str, float]] = ()  # states by falling probability × harm, as amounts by id
     several_out: float = 0.0  # the probability that several parts of the network are
+    harmless: frozenset[str | None] = frozenset()  # single outages by id, and None for none
 
     def tilted(self, draws: Floats) -> Floats:
         """How many of so many draws lean. Each may need a solve, so about as many as bring new states."""
@@ -166,4 +174,7 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
         for place in first[np.argsort(-parts, kind="stable")[: np.count_nonzero(parts > _LEAST_PART)]]
     ]
     tilts = tuple(pilot.tilt(leans, share / total, plants) for leans, share in found)
-    return Focus(tilts, harmful, max(float(1 - whole.prod() * (1 + (1 / whole - 1).sum())), 0.0))
+    several_out = max(float(1 - whole.prod() * (1 + (1 / whole - 1).sum())), 0.0)
+    return Focus(
+        tilts, harmful, several_out, frozenset(None if at is None else ids[at] for at in harm.harmless)
+    )

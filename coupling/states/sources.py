@@ -35,6 +35,7 @@ class Ensemble:
     row_state: Ints
     draws: Draws | None
     factors: Floats | None = None  # by state: its odds over the true ones, in plain draws and with each tilt
+    solved_odds: Floats | float = 1.0  # by state: that it is solved if it is drawn
 
     @cached_property
     def states(self) -> list[State]:
@@ -60,9 +61,13 @@ class Ensemble:
             return Weights(odds, is_exact, hits * per_draw, per_draw, self.row_state, counts, 1 / step, rare)
         # A state counts once, at its probability over that of being met (Horvitz and Thompson).
         missed = np.log1p(-np.minimum(odds[:, None] * self.factors, 1 - 1e-16)) @ shares
-        weight = odds / np.maximum(-np.expm1(missed), 1e-300) * (hits > 0)
-        noise = weight * np.sqrt(np.exp(missed) / np.maximum(hits, 1))
-        return Weights(odds, is_exact, weight, noise, self.row_state, counts, 1 / shares[0])
+        met = -np.expm1(missed) * self.solved_odds
+        weight = odds / np.maximum(met, 1e-300) * (hits > 0)
+        noise, most = (
+            weight * np.sqrt((1 - met) / np.maximum(hits, 1)),
+            1 / (shares[0] * np.min(self.solved_odds)),
+        )
+        return Weights(odds, is_exact, weight, noise, self.row_state, counts, most)
 
 
 def trace_steps(last: int) -> list[int]:

@@ -20,6 +20,7 @@ from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
 from coupling.solving.proofs import Doubt, shares_in_doubt
 from coupling.states.anchors import is_stationary
 from coupling.states.history import History, components_of
+from coupling.states.means import Mean
 from coupling.states.sources import trace_steps
 from coupling.states.tilts import Tilts, key_of, too_rare
 from coupling.studies.pilot import repair_h
@@ -34,6 +35,7 @@ _VALUES_IN_GRID_BLOCK = 3_000_000
 _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
+_CONTROL_WIDTH = 0.01
 # Fewer years, or fewer with a loss, give no standard error to stop on.
 _LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
 
@@ -69,6 +71,13 @@ def _has_control(variant: Variant) -> bool:
     parts = [*units, *(each for each in variant.system.facilities if each.id in used)]
     simple = all(is_stationary(each) and isinstance(each.model, BackupTank | None) for each in parts)
     return simple and not variant.storage and variant.fuelled_plate is not variant
+
+
+def _control(sites: Sites) -> dict[str, Mean]:
+    """None, if merged levels of capacity leave more in doubt than years would."""
+    exact = convolved(sites.variant, sites.firm_mw)
+    eens = exact["eens_mwh"]
+    return exact if eens.high - eens.low <= _CONTROL_WIDTH * eens.value else {}
 
 
 def _has_other_chance(variant: Variant) -> bool:
@@ -132,9 +141,7 @@ class SequentialRun(Rounds[SequentialFindings]):
                     too_rare([each.outage], years * (1 + system.hours / repair_h(each)))
                     for each in unexamined
                 ),
-                convolved(variant, sites.firm_mw)
-                if self._controlled and _has_control(variant) and not is_certain
-                else {},
+                _control(sites) if self._controlled and _has_control(variant) and not is_certain else {},
             )
         return self._chances[sites]
 

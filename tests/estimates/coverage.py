@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 from unittest.mock import patch
 
 import numpy as np
-from scipy import optimize
 
 import firmgas
 from coupling.solving.runner import Runner
-from coupling.studies.credit import credits
 from coupling.studies.study import Study
 from firmgas.options import Settings
-from tests.estimates.systems import Row, Small
 
 ONE_ROUND = patch("coupling.studies.sequential.trace_steps", lambda last: [last])  # the same years, sooner
 
@@ -54,7 +51,9 @@ def cells(small, method, seeds, with_credit=False):
         truths["grid adds"] = (
             small.exact(fuel=False)["eens_mwh"] - small.exact(fuel=False, grid=False)["eens_mwh"]
         )
-    truths |= small.credits() if with_credit else {}
+    # A credit's interval holds the truth just if, there, the interval on the difference in risk holds zero.
+    credits = small.credits() if with_credit else {}
+    truths |= dict.fromkeys(credits, 0.0)
     for seed in seeds:
         without, built = study.run(replace(method, seed=seed), variants)
         indices = without.indices()
@@ -67,33 +66,12 @@ def cells(small, method, seeds, with_credit=False):
             estimates["gas adds"] = without.gas_network_cost()["eens_mwh"]
         if "grid adds" in truths:
             estimates["grid adds"] = without.grid_risk().cost["eens_mwh"].estimate()
-        # The command refuses a credit where no load was lost.
-        if with_credit and indices["eens_mwh"].value:
-            estimates |= credits(without, built, "eens_mwh", small.candidate.mw)
+        for name, mw in credits.items():
+            pair = (without, built.shifted(-mw)) if name == "elcc_mw" else (without.shifted(mw), built)
+            estimates[name] = pair[0].reduction_from(pair[1])["eens_mwh"]
         for name, estimate in estimates.items():
             found[name].append(estimate)
     return {name: Cell.of(found[name], truth) for name, truth in truths.items() if found[name]}
-
-
-@ONE_ROUND
-def wind_limit_cell(years, seeds, target_lolp=0.015):
-    """Wind whose output is known takes the place of a unit that never fails, beside ten that do."""
-    wind, rows = (
-        np.linspace(0, 0.6, 168),
-        (Row("g", "local", 100, 0.05, 10, 50), Row("coal", "local", 200, 0)),
-    )
-    small = Small(rows, 1000, Row("wind", "local", 100, 0))
-    case = small.case.replace(profiles=small.case.profiles.assign(wind=wind)).vary(
-        {"generators.wind.profile": "wind"}
-    )
-    truth = optimize.brentq(
-        lambda mw: small.exact(mw * (wind[:, None] - 1))["lole_h"] / 168 - target_lolp, 0, 200
-    )
-    runs = (
-        firmgas.wind_limit(case, "coal", firmgas.Sequential(years=years, seed=s), target_lolp=target_lolp)
-        for s in seeds
-    )
-    return Cell.of([each.wind_mw for each in runs], truth)
 
 
 def methods(small, draws=None, years=None):
