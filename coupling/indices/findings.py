@@ -175,7 +175,9 @@ class Findings(ABC):
 
 
 def _reduction(base: Mean, other: Mean, odds: float) -> Mean:
-    """What is built fails with these odds, and so may not have failed in any event that was seen."""
-    event = float(abs(base.influence).max()) * exp(-odds * base.events() / 3)
-    unseen = min(event, odds * abs(base.value) / NEVER_SEEN)
+    """While the two show few events, so does their difference. And what is built fails with these odds, and
+    so may not have failed in any event that was seen."""
+    events, largest = base.events(), float(abs(base.influence).max())
+    apart = min(largest * exp(-odds * events / 3), odds * abs(base.value) / NEVER_SEEN)
+    unseen = max(largest * exp(-events / 4), apart)
     return (base - other).at_least((unseen, unseen))
