@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from coupling.estimate import Z_95, Estimate
+from coupling.estimate import Estimate
+from coupling.states.means import Mean
 from gasnet.network import Floats, Ints
 
 SPELL_H = 72
@@ -37,15 +38,15 @@ def spell_sums(losses: Sequence[tuple[Ints, Floats]], hours: int, weight: Floats
 
 
 def _estimate(sums: Floats, runs: int, most: float) -> Estimate:
-    """A loss that was never seen may still come once in so many runs."""
-    (value, square), low, high = sums[0] / runs, sums[1:, 0].min() / runs, sums[1:, 0].max() / runs
-    error = float(np.sqrt(max(square - value**2, 0) / max(runs - 1, 1)))
-    unseen = (1 - 0.025 ** (1 / runs)) * (sums[0, 1] / sums[0, 0] if value else most)
-    low, high = (
-        min(low, value) - max(Z_95 * error, unseen * value / most),
-        max(high, value) + Z_95 * error + unseen,
-    )
-    return Estimate(float(value), error, float(max(low, 0)), float(max(min(high, most), value)))
+    """The runs that lose load are taken for as many equal ones as have the same variance."""
+    (total, squares), ends = sums[0].tolist(), sums[:, 0] / runs
+    size = squares / total if total else 0.0
+    events = min(total / size, runs) if total else 0.0
+    influence, counts = (np.array([size, 0.0]) - total / runs) / runs, np.array([events, runs - events])
+    one = (size or most) / runs
+    return Mean(
+        ends[0], ends.min(), ends.max(), influence, counts, (0.0, most), (total / runs**2, one)
+    ).estimate()
 
 
 def worst_spell(edns_mw: Floats, load_mw: Floats, sums: Floats | None, runs: int) -> dict[str, Any]:

@@ -151,6 +151,29 @@ def advance(
 
 
 @njit(cache=True)
+def lost_on_a_plate(
+    stores: Stores, group: Ints, margin_mw: Floats, deferrable_mw: Floats, ends: Ints
+) -> Floats:
+    """By hour, with stores that always work. Each year `ends` at a row, and may leave out idle hours."""
+    lost_mw, cheap = np.zeros(len(margin_mw)), np.zeros(len(stores), np.bool_)
+    for year in range(len(ends)):
+        first, stop = ends[year - 1] if year else 0, ends[year]
+        size = stop - first
+        if size:
+            state, none = np.zeros((2, len(stores))), np.zeros((size, len(stores)))
+            for k in range(len(stores)):
+                state[LEVEL, k] = stores[k].start
+            inputs = np.ones(none.shape), none, cheap, group, deferrable_mw[first:stop], np.zeros((size, 0))
+            known = margin_mw[first:stop], np.ones(size, np.bool_), np.zeros((size, 2), np.bool_)
+            late_mw = np.zeros(none.shape)
+            advance(0, stores, state, inputs, known, (lost_mw[first:stop], late_mw, np.zeros(none.shape)))
+            for now in range(size):
+                for k in range(len(stores)):
+                    lost_mw[first + now] += late_mw[now, k]
+    return lost_mw
+
+
+@njit(cache=True)
 def may_run_low(gas: Stores, works: Floats, inflow: Floats, drawn: Bools) -> bool:
     """Whether one of these could fail to give its full flow, if it gave that in each hour that is `drawn`."""
     for k in range(len(gas)):

@@ -1,6 +1,7 @@
 """The quick copper plate, for supply that changes only when something fails or is repaired.
 
-It jumps from event to event, and looks at single hours only in spans whose peak load might not be covered.
+It jumps from event to event, and looks at single hours only in spans whose peak load might not be covered,
+or in which a store might not be full.
 """
 
 from functools import lru_cache, partial
@@ -9,8 +10,9 @@ import numpy as np
 from numba import njit
 
 from coupling.states.history import History
-from coupling.states.steps import Steps
-from coupling.system.resources import HydroUnit, Triangle, Turbine
+from coupling.states.steps import Steps, all_times
+from coupling.system.resources import Battery, Deferral, HydroUnit, Triangle, Turbine
+from coupling.system.stores import Stores
 from coupling.system.system import Component
 from coupling.system.variant import Variant
 from electric.capacity import LOSS_THRESHOLD_MW
@@ -60,29 +62,58 @@ def reserve_histogram(reserve_mw: Floats, history: History) -> Floats:
     return _histogram(reserve_mw, history.years.start, history.weight, _reserve_range_mw(history.variant))
 
 
-def _is_known_series(unit: Component) -> bool:
-    return bool(unit.profile) and not (unit.process or unit.facility or unit.maintenance)
+def _is_steady(store: Component) -> bool:
+    """Whether it always works alike, and can be refilled."""
+    model, varies = (
+        store.model,
+        store.process or store.facility or store.maintenance or any(store.limit_profiles),
+    )
+    most_in = (
+        model.charge_mw
+        if isinstance(model, Battery)
+        else model.payback_mw
+        if isinstance(model, Deferral)
+        else 0
+    )
+    return most_in > 0 and store.availability == 1 and not varies
 
 
 def can_skip(variant: Variant) -> bool:
     weather = any(isinstance(unit.model, Turbine | HydroUnit | Triangle) for unit in variant.fleet)
-    series = any(unit.profile and not _is_known_series(unit) for unit in variant.fleet)
-    stores = variant.storage or variant.inventories or any(p.model for p in variant.plants if variant.has(p))
-    stores = stores or variant.steady is not None
+    gas = variant.inventories or variant.steady or any(p.model for p in variant.plants if variant.has(p))
+    stores = variant.storage and (variant.network or not all(map(_is_steady, variant.storage)))
     return not (
-        weather or series or stores or variant.is_banded or variant.wiring or variant.system.load_mvar.any()
+        weather or gas or stores or variant.is_banded or variant.wiring or variant.system.load_mvar.any()
     )
+
+
+def _lacking(history: History, unit: Component) -> Steps:
+    """Of a unit with a profile: less than nothing in the hours in which some of it is out."""
+    steps = history.amount(unit)
+    lengths = np.diff(steps.at, append=history.size) * (steps.value < unit.count)
+    times = np.repeat(steps.at - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
+    at = all_times([steps.at, times])
+    return Steps(
+        at, (steps.when(at) - unit.count) * history.system.profile(unit.profile)[history.position(at)]
+    )
+
+
+def _refilling(stores: Stores) -> Floats:
+    """The MW that refill all at once; then in hours of that: a short hour's draw, all, and the first lack."""
+    rate = stores["most_in"] * stores["in_share"]
+    amounts = (
+        stores["most_out"] / stores["out_share"],
+        stores["high"] - stores["low"],
+        stores["high"] - stores["start"],
+    )
+    return np.array([stores["most_in"].sum(), *((each / rate).max(initial=0) for each in amounts)])
 
 
 @lru_cache(maxsize=4)
 def _needs(variant: Variant) -> tuple[Floats, Floats]:
     """For each weather year and step of load: what the units must cover by hour, and at most in each span."""
     system = variant.system
-    known_mw = sum(
-        unit.capacity_mw * unit.availability * system.profile(unit.profile)
-        for unit in variant.fleet
-        if _is_known_series(unit)
-    )
+    known_mw = sum(unit.capacity_mw * system.profile(unit.profile) for unit in variant.fleet if unit.profile)
     need_mw = (np.outer(system.load_steps[0], system.load_mw) - known_mw).reshape(-1, system.hours)
     return need_mw, np.maximum.reduceat(need_mw, np.arange(0, system.hours, _SPAN_H), axis=1)
 
@@ -95,9 +126,10 @@ def _scan(
     first_year: int,
     weights: Floats,
     limits_mw: tuple[float, float],
+    refilling: Floats,
 ) -> tuple[Ints, Floats, Floats]:
     """`series` holds Steps end to end, where each one stops, and the MW of a value of 1."""
-    at, value, stops, unit_mw = series
+    (at, value, stops, unit_mw), (refill_mw, hour_h, all_h, first_h) = series, refilling
     hours, spans = needs[0].shape[1], needs[1].shape[1]
     change_mw, net_mw, drop_mw = np.zeros(hours), np.zeros(spans), np.zeros(spans)
     place, year_began = np.zeros(len(stops), np.int64), np.zeros(len(stops), np.int64)
@@ -107,7 +139,7 @@ def _scan(
     for year in range(len(need_of_year)):
         if found + hours > len(times):
             times, short_mw = np.concatenate((times, times)), np.concatenate((short_mw, short_mw))
-        start, supply_mw = year * hours, 0.0
+        start, supply_mw, owed_h = year * hours, 0.0, first_h
         for one in range(len(stops)):
             index, stop, size_mw = place[one], stops[one], unit_mw[one]
             while index + 1 < stop and at[index + 1] <= start:
@@ -124,13 +156,19 @@ def _scan(
         need_mw, peak_mw = needs[0][need_of_year[year]], needs[1][need_of_year[year]]
         for span in range(spans):
             weight = _weight(first_year + year, hours, span)
-            if weight or supply_mw + drop_mw[span] < peak_mw[span]:
+            if weight or owed_h > 0 or supply_mw + drop_mw[span] < peak_mw[span]:
                 now_mw = supply_mw
                 for now in range(span * _SPAN_H, min((span + 1) * _SPAN_H, hours)):
                     now_mw += change_mw[now]
-                    if need_mw[now] - now_mw > LOSS_THRESHOLD_MW:
+                    short = need_mw[now] - now_mw > (0.0 if refill_mw else LOSS_THRESHOLD_MW)
+                    if short or owed_h > 0:
                         times[found], short_mw[found] = start + now, need_mw[now] - now_mw
                         found += 1
+                        owed_h = (
+                            min(max(owed_h, 0) + hour_h, all_h)
+                            if short
+                            else owed_h - (now_mw - need_mw[now] >= refill_mw)
+                        )
                     if weight:
                         _note(histogram, limits_mw, now_mw - need_mw[now], weight * weights[year])
             supply_mw += net_mw[span]
@@ -142,17 +180,19 @@ def _scan(
 
 
 def short_hours(
-    history: History, gas_mw: Steps, least_gas_mw: Steps, firm_mw: float
+    history: History, gas_mw: Steps, least_gas_mw: Steps, firm_mw: float, stores: Stores
 ) -> tuple[Ints, Floats, Floats]:
-    """The hours that are short with the least gas-fired output, what they need of that, and the reserve."""
+    """The hours that are short with the least gas-fired output, what they need of that, and the reserve.
+
+    Those after them follow too, until the stores are surely full again.
+    """
     variant = history.variant
     series = [(Steps.constant(1.0), firm_mw)]
-    series += [
-        (steps, unit.unit_mw)
-        for unit in variant.fleet
-        if not _is_known_series(unit)
-        for steps in history.units(unit)
-    ]
+    for unit in variant.fleet:
+        series += [
+            (steps, unit.unit_mw)
+            for steps in ([_lacking(history, unit)] if unit.profile else history.units(unit))
+        ]
     series += [(gas_mw, 1.0)]
     at, value = (np.concatenate([getattr(steps, part) for steps, _ in series]) for part in ("at", "value"))
     packed = (
@@ -170,6 +210,7 @@ def short_hours(
         history.years.start,
         history.weight,
         _reserve_range_mw(variant),
+        _refilling(stores),
     )
     times, short_mw, reserve = scan()
     if not np.array_equal(gas_mw.value, least_gas_mw.value):

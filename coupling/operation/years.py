@@ -9,6 +9,7 @@ from coupling.operation.audit import SUMS, Audit
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import LOW, VALUE
 from coupling.operation.chronology import Chronology, Followed
+from coupling.operation.cycling import lost_on_a_plate
 from coupling.operation.operator import Operator
 from coupling.operation.planner import Care
 from coupling.operation.skipping import can_skip, reserve_histogram, short_hours
@@ -59,6 +60,10 @@ class Operators:
         return self._without_gas(Sites(self.own.sites.variant.fuelled_plate, self.own.sites.firm_mw))
 
 
+def _without_stores(bulk: Bulk, hours: Hours) -> Followed:
+    return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
+
+
 class Years:
     def __init__(self, history: History, operators: Operators, every_hour: bool = False) -> None:
         """Raises Unsolved. With `every_hour`, nothing is skipped that a replay would show."""
@@ -78,12 +83,15 @@ class Years:
             met, self.situation = situations_in_time(planner.levels, history)
             self.entries = planner.entries(met)
         self.caps = self._bulk.first_caps(met)
-        if can_skip(variant) and not every_hour:
+        if skips := can_skip(variant) and not every_hour:
             gas_mw, least_mw = (
                 replace(self.situation, value=self.caps.total_mw[self.situation.value, k])
                 for k in (VALUE, LOW)
             )
-            self.times, need_mw, self.reserve = short_hours(history, gas_mw, least_mw, sites.firm_mw)
+            self.times, need_mw, self.reserve = short_hours(
+                history, gas_mw, least_mw, sites.firm_mw, self.operator.stores
+            )
+            need_mw = self._after_stores(need_mw) if variant.storage else need_mw
             supply_mw, load_mw, lines_up = (
                 0 * need_mw[:, None],
                 need_mw[:, None],
@@ -100,7 +108,11 @@ class Years:
         self.hours = Hours(
             hour, supply_mw, load_mw, lines_up, met, situation, in_order=len(hour) == history.size
         )
-        self.followed = self._follow(self._bulk, self.hours, every_hour)
+        self.followed = (
+            _without_stores(self._bulk, self.hours)
+            if skips
+            else self._follow(self._bulk, self.hours, every_hour)
+        )
         self.served = self.followed.served
         self.at = self.times[self.served.rows]
 
@@ -109,7 +121,22 @@ class Years:
     ) -> Followed:
         if bulk.operator.remembers:
             return Chronology(bulk, self.history, hours, year).run(every_level)
-        return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
+        return _without_stores(bulk, hours)
+
+    def _after_stores(self, need_mw: Floats) -> Floats:
+        history, operator, system = self.history, self.operator, self.history.system
+        hour, factor = (
+            history.position(self.times),
+            system.load_steps[0][history.load_step[self.times // history.hours]],
+        )
+        loads_mw = np.reshape(
+            [system.deferrable_mw(bus)[hour] * factor for bus in operator.groups],
+            (len(operator.groups), len(hour)),
+        )
+        ends = np.searchsorted(self.times, np.arange(1, len(history.years) + 1) * history.hours)
+        return lost_on_a_plate(
+            operator.stores, operator.at.store_groups, -need_mw, np.ascontiguousarray(loads_mw.T), ends
+        )
 
     def weight_at(self, times: Ints) -> Floats:
         return self.history.weight[times // self.history.hours]

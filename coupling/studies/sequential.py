@@ -56,6 +56,7 @@ def _block_years(variant: Variant) -> int:
                 cycles = isinstance(process, Cycle)
                 spell_h = (process.failure.mean_h + process.repair.mean_h) / 2 if cycles else process.mean_h  # type: ignore[union-attr]
                 changes += each.count * (1 + system.hours / max(spell_h, 1))
+                changes += bool(each.profile) * system.hours * (1 - each.outage.probabilities[0])
         # Even if every hour is short, a block's shortfalls must fit in memory.
         years = min(_CHANGES_IN_BLOCK / changes, 16 * _HOURS_IN_BLOCK / system.hours)
     return min(max(int(years), 1), _MOST_YEARS_IN_BLOCK)

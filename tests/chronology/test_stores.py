@@ -1,8 +1,10 @@
 """Batteries, demand response, backup fuel and stored gas, in years that can be followed by hand."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
@@ -128,3 +130,28 @@ def test_every_year_starts_with_full_stores():
     case = gas([60] * 3, [tank(130)])
     assert simulate(case, 5).eens_mwh.value == near(50)
     assert firmgas.assess(case, firmgas.Enumeration(), no_gas=True).eens_mwh.value == 0
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 1000))
+def test_skipping_the_hours_with_full_stores_changes_nothing(seed):
+    rng = np.random.default_rng(seed)
+    units = {"count": 6, "capacity_mw": 10, "mttf_h": 60, "mttr_h": 8}
+    sizes = [
+        {"capacity_mw": int(rng.integers(2, 15)), "energy_mwh": int(rng.integers(5, 60))} for _ in range(3)
+    ]
+    case = power(
+        rng.uniform(25, 55, 150).tolist(),
+        {"wind": rng.random(150).tolist()},
+        generators=[units | {"id": "unit"}, units | {"id": "varying", "count": 2, "profile": "wind"}],
+        batteries=[
+            sizes[0] | {"id": "lossy", "charge_efficiency": 0.8, "discharge_efficiency": 0.9},
+            sizes[1] | {"id": "low", "initial_share": rng.choice([0.2, 1])},
+        ],
+        demand_response=[sizes[2] | {"id": "waiting", "payback_h": 4}],
+    )
+    quick = simulate(case, 15, seed)
+    with patch("coupling.operation.years.can_skip", return_value=False):
+        slow = simulate(case, 15, seed)
+    for name, estimate in quick.indices.items():
+        assert estimate.value == pytest.approx(slow.indices[name].value, abs=1e-7), name
