@@ -184,6 +184,7 @@ class Causes:
                 "limits": self._limits(c),
             }
             for c in largest[:_RELIEVED]
+            if amounts[c] > _LEAST_SHARE * self._risks[c]
         ]
 
     def relieved(self, built: Findings) -> Rows:

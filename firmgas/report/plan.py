@@ -39,7 +39,8 @@ def plan_verdict(document: Document) -> str:
     if document["feasible"] is False:
         return f"No set of the candidates gives {goal}."
     if document["annual_cost"] is None:
-        return f"No set was found that gives {goal}, though one may exist at {money(bound)} a year or more."
+        dearer = f" at {money(bound)} a year or more" * bool(bound)
+        return f"No set was found that gives {goal}, though one may exist{dearer}."
     if document["feasible"] and not built:
         return f"Nothing needs to be built for {goal}."
     what = f"build {named(built)}, for {money(document['annual_cost'])} a year"

@@ -217,3 +217,20 @@ def test_the_base_decides_which_substations_a_project_meets():
     )
     drawn = firmgas.assess(station().vary({"lines.availability": 1}), EXACT).lolp.value
     assert row.candidates.lolp[0] == pytest.approx(drawn) and drawn > 0
+
+
+def test_years_rule_sets_out_early_and_confirm_the_plan():
+    """The pipe fuels 632 of 700 MW, so every day is short without a tank, and none with one."""
+    case = line_case(
+        generators=[plant("G", "B"), {"id": "TINY", "capacity_mw": 1, "candidate": True, "annual_cost": 1}],
+        loads=[{"id": "L", "peak_mw": 700}],
+        projects=[{"id": "TANK", "annual_cost": 9}, {"id": "CAN", "annual_cost": 2}],
+        project_changes=[
+            {"project": name, "path": "generators.G.backup_fuel_mwh", "value": mwh}
+            for name, mwh in (("TANK", 5000), ("CAN", 100))
+        ],
+        project_rules=[{"project": "TANK", "rule": "excludes", "other": "CAN"}],
+    ).replace(time={"hours": 48})
+    plan = firmgas.plan(case, Sequential(years=100), target="loss_days=0.5")
+    assert (plan.built, plan.proven, plan.confirmation["verdict"]) == (("TANK",), True, "meets")
+    assert plan.table("sets").set_index("built")["evidence"]["TINY + CAN"] == "first draws"
