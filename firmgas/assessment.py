@@ -128,6 +128,11 @@ def _coupling_warnings(findings: Findings) -> list[str]:
     ]
 
 
+def _curve_warnings(case: Case, findings: Findings) -> list[str]:
+    twice = [each for each in case.warnings if each.column == "outage_curve" and findings.variant.network]
+    return [f"Outage {each.message}. {each.remedy}" for each in twice]
+
+
 def details(case: Case, findings: Findings, importance: Rows | None) -> Document:
     """All of a result but its indices."""
     variant, visits, timing = findings.variant, findings.visits(), findings.timing()
@@ -160,7 +165,7 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
         **grid,
         **avoidable(findings),
         "precision": exactness,
-        "warnings": few_events(exactness) + _coupling_warnings(findings),
+        "warnings": few_events(exactness) + _coupling_warnings(findings) + _curve_warnings(case, findings),
         "reserve": recorders.reserve(variant, timing),
         "summary": recorders.summary(findings, visits),
         "tables": tables,

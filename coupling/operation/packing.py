@@ -31,7 +31,7 @@ _TIE = 1e-3  # of the plants' sales: profits that differ by less are equal
 _STORE_WEIGHT = 0.01  # of the least cost of shedding
 _RESERVE_COST = 0.03  # above that of any other supply
 _NOISE_NM3_H = 0.5
-_SPENT = 1e-3  # of all gas demand
+_SPENT = 2e-3  # flows that differ by less than this share are the same
 _WORK_PER_STEP = 10  # in small LPs
 _MOST_REMEMBERED = 20_000
 _pipework_of = lru_cache(maxsize=8)(Pipework)

@@ -24,7 +24,7 @@ from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.dispatch import SNAP_MW
 from gasnet.network import Floats, Ints
 
-_AUDITED_YEARS = 500
+_AUDITED_YEARS, _AUDITED_WITH_LINEPACK = 500, 10  # a year of linepack is dear to run again
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +179,8 @@ class Years:
         return self._lost_by(self._operators.plate, replace(hours, lines_up=hours.lines_up[:, :0], **pooled))
 
     def audit(self) -> Floats:
-        if (audit := self._operators.audit) is None or self.history.years.start >= _AUDITED_YEARS:
+        audited = _AUDITED_WITH_LINEPACK if self.operator.has_linepack else _AUDITED_YEARS
+        if (audit := self._operators.audit) is None or self.history.years.start >= audited:
             return np.zeros(SUMS)
         if not self.operator.remembers:
             return audit.of_hours(self.hours, self.served, self._unlimited_mw, self.weight_at(self.at))

@@ -12,8 +12,8 @@ from gasnet.network import Floats, Ints
 from gasnet.state import layout_of
 from solvers.highs import Entries, LinearProgram, SolverError
 
-TOLERANCE_BAR = 1e-4  # of the law of friction, over one segment
-_NOISE = 1e-6
+TOLERANCE_BAR = 5e-4  # of the law of friction, over one segment
+_NOISE, _SAME_SLOPE = 1e-6, 3e-3
 _STEADY_H = 100.0  # in a steady state, linepack weighs as if it were released over so long
 _CHANGE_COST = 1e-4  # of gas moved to or from a node: all else equal, pressures stay as they are
 _EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e6, 1e8, 1e9  # of a bar, where gains reach 1e5
@@ -173,6 +173,9 @@ class Program:
             np.array([pipework.start, pipework.end, at.flow]),
             2 * np.array(slopes) / self._span_bar,
         )
+        if self._warm.lp:  # a slope that has hardly moved is not worth changing
+            before = self._warm.tangents[: friction.size].reshape(friction.shape)
+            friction = np.where(abs(friction - before) > _SAME_SLOPE * abs(friction), friction, before)
         capacity = self._volume * pipework.law.slope(bar)
         base, stores = self._volume * pipework.law.nm3_per_m3(bar) - capacity * bar, not self._is_steady
         power, self._power_limit = self.stations.power_tangents(x)

@@ -15,7 +15,7 @@ from gasnet.network import Floats
 _ITERATIONS, _FREE_ITERATIONS, _RETHINKS = 50, 8, 2
 _ROUGH_BAR = 1.0  # choices that were made on worse tangents than this are made again
 # Drops below which friction's tangent is no flatter.
-_STEEP_BAR, _FIRST_BAR, _LEAST_BAR = 5.0, 0.05, TOLERANCE_BAR / 10
+_STEEP_BAR, _FIRST_BAR, _LEAST_BAR = 5.0, 0.05, 1e-5
 
 
 def _converged(program: Program, x: Floats, first: Box) -> Node | None:

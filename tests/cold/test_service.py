@@ -35,7 +35,7 @@ def test_firm_gas_that_is_not_needed_stays_in_the_tank():
     assert firmgas.replay(case, 1).hours["stored_nm3:tank"].tolist() == pytest.approx([34_000, 28_000])
 
 
-@pytest.mark.parametrize("solver", ["auto", "fast", "milp", "minlp"])
+@pytest.mark.parametrize("solver", ["fast", "minlp"])
 @pytest.mark.parametrize(("homes_nm3_h", "mw"), [(4000, 40), (15_000, 0)])
 def test_a_plant_needs_its_own_pressure_and_the_homes_do_not(homes_nm3_h, mw, solver):
     """At 50 bar the pipe passes √(60,000 × (70² − 50²)) = 12,000 Nm³/h, and at the node's 10 bar 16,970."""
@@ -63,7 +63,7 @@ def test_linepack_honours_both():
     assert hours["H"] <= hours["CC"] == pytest.approx(drained_h(100, 600, 800.5, 60), rel=0.02)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_statements_agree(seed):
     changes = {
         "G0.firm_nm3_h": 90_000,

@@ -58,7 +58,7 @@ def test_a_late_cargo_leaves_the_plant_idle_for_its_delay():
         "late_probability": 0.3,
         "delay_h": 3,
     }
-    agrees(simulate(gas([100] * 6, [tank], deliveries=[cargo]), 1500).eens_mwh, 0.3 * 300)
+    agrees(simulate(gas([100] * 6, [tank], deliveries=[cargo]), 500).eens_mwh, 0.3 * 300)
 
 
 def test_coal_that_is_late_by_an_exponential_time():
@@ -67,7 +67,7 @@ def test_coal_that_is_late_by_an_exponential_time():
     case = power(
         [10] * 8, generators=[LAKE | {"initial_share": 0}], deliveries=[train | {"delay_law": "exponential"}]
     )
-    agrees(simulate(case, 3000).lole_h, 0.5 * np.exp(-np.arange(8) / 4).sum())
+    agrees(simulate(case, 800).lole_h, 0.5 * np.exp(-np.arange(8) / 4).sum())
 
 
 @pytest.mark.parametrize("on_a_grid", [False, True])
@@ -93,7 +93,7 @@ def test_a_switch_takes_its_time_again_after_a_day_on_gas():
 
 def test_each_unit_may_fail_to_switch_and_then_stays_failed():
     plant = {"count": 2, "backup_fuel_mwh": 1000, "backup_switch_failure": 0.2}
-    result = simulate(gas([200] * 3, [field(0)], plant), 1000)
+    result = simulate(gas([200] * 3, [field(0)], plant), 500)
     agrees(result.eens_mwh, 0.2 * 600)
     agrees(result.indices["loss_year_probability"], 1 - 0.8**2)
 

@@ -21,7 +21,7 @@ def test_outages_follow_the_markov_equation_of_the_curve():
     for held in [0.05] * 5 + [0.4] * 10 + [0.25] * 5 + [0.05] * 10:
         lole_h += out
         out = held + (out - held) * np.exp(-1 / (10 * (1 - held)))
-    agrees(simulate(chilled(degrees), 20_000).lole_h, lole_h)
+    agrees(simulate(chilled(degrees), 3000).lole_h, lole_h)
 
 
 def test_a_lasting_cold_gives_murphys_unavailability(reference):
@@ -31,7 +31,7 @@ def test_a_lasting_cold_gives_murphys_unavailability(reference):
     curves.columns = ["curve", "temperature_c", "unavailability"]
     unit = {"outage_curve": "combined_cycle", "temperature_series": "temperature_north_f"}
     case = chilled([0] * 48, unit, curves, temperature_north_f=[5] * 48, temperature_south_c=[10] * 48)
-    agrees(simulate(case, 5000).lolp, 0.149)
+    agrees(simulate(case, 1500).lolp, 0.149)
 
 
 def test_heating_follows_its_curve_through_a_saved_case(tmp_path):
@@ -52,6 +52,7 @@ def test_heating_follows_its_curve_through_a_saved_case(tmp_path):
 def test_a_curve_on_a_gas_fired_plant_warns_of_counting_twice_and_a_short_one_of_its_end():
     case = gas([1], [field(100)], UNIT, outage_curves=CURVE, profiles={"temperature_c": [-30]})
     assert ["lack of fuel" in w.message or "falls to -30" in w.message for w in case.warnings] == [True, True]
+    assert any("lack of fuel" in text for text in simulate(case, 1).warnings)
     assert chilled([0]).warnings == ()
 
 

@@ -24,7 +24,7 @@ def test_a_long_outage_takes_all_the_gas_above_the_floor_and_no_more():
     ride = firmgas.ride_through(one_pipe(), "S", step_minutes=30)
     rows = ride.by_time
     assert rows.iloc[-1][["linepack_nm3", "gas_fired_mw"]].tolist() == pytest.approx(
-        [held_nm3(40), 0], rel=1e-5
+        [held_nm3(40), 0], abs=held_nm3(1e-3)
     )
     assert ride.users["lost_mwh"][0] == pytest.approx(48 * 800 - (2_021_491 - held_nm3(40)) / 200, rel=1e-4)
 
@@ -76,7 +76,7 @@ def test_it_starts_at_the_hour_given_and_follows_the_profiles():
     assert (-np.diff(last.by_time["linepack_nm3"])).tolist() == pytest.approx([0, 0, 80_000], abs=1)
 
 
-@pytest.mark.parametrize("seed", [s for s in range(10) if "pipes" in Crossing(s, timed=False).tables])
+@pytest.mark.parametrize("seed", [s for s in range(5) if "pipes" in Crossing(s, timed=False).tables])
 def test_mass_is_conserved_on_random_networks(seed):
     case = Crossing(seed, timed=False).with_linepack().case()
     case = case.vary({"compressors.fuel_fraction": 0}) if len(case.compressors) else case

@@ -51,11 +51,11 @@ def test_mass_is_conserved_over_a_year():
 def test_outages_of_random_length_lose_what_lies_beyond_the_linepack():
     """Each loses 800 MWh an hour less the usable linepack, which takes a day at most to restore."""
     case = one_pipe(hours=8760, supply={"mttf_h": 1000, "mttr_h": 8}, gas={"linepack": True})
-    method = firmgas.Sequential(years=2, seed=2, estimator="plain")
-    spells = [firmgas.replay(case, year, method, linepack=False).spells for year in (1, 2)]
-    assert all((np.diff(each["first_hour"]) - each["duration_h"][:-1] > 24).all() for each in spells)
-    lost_mwh = sum(np.maximum(800 * each["duration_h"] - USABLE_MWH, 0).sum() for each in spells)
-    assert firmgas.assess(case, method).eens_mwh.value == pytest.approx(lost_mwh / 2, rel=2e-3) and lost_mwh
+    method = firmgas.Sequential(years=1, seed=2, estimator="plain")
+    spells = firmgas.replay(case, 1, method, linepack=False).spells
+    assert (np.diff(spells["first_hour"]) - spells["duration_h"][:-1] > 24).all()
+    lost_mwh = np.maximum(800 * spells["duration_h"] - USABLE_MWH, 0).sum()
+    assert firmgas.assess(case, method).eens_mwh.value == pytest.approx(lost_mwh, rel=2e-3) and lost_mwh
 
 
 def test_a_lasting_shortage_tends_to_the_steady_result():

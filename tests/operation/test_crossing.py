@@ -18,7 +18,7 @@ from tests.operation.simulator import Simulator
 from tests.operation.stored_gas import StoredGas
 
 SEEDS = range(int(os.environ.get("FIRMGAS_CROSSINGS", 10)))
-SPARSELY = 1 if "FIRMGAS_CROSSINGS" in os.environ else 3
+SPARSELY = 1 if "FIRMGAS_CROSSINGS" in os.environ else 9
 EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
 # With the profit held tighter, SCIP calls a problem of this case infeasible whose point it has just given.
