@@ -130,12 +130,15 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
     """On the multiple outages that cost most. The electric load has no say, so its sweeps share them."""
     if (network := chance.network) is None:
         return EVEN
-    layout, outages, ids = layout_of(network), dict(chance.existing), ids_of(chance)
+    layout, ids = layout_of(network), ids_of(chance)
+    outages = {at: each for at, each in chance.existing if at < layout.plants.start}
     positions = np.array(list(outages), dtype=np.int64)
-    whole = np.array([max(each.probabilities) for at, each in outages.items() if at < layout.plants.start])
-    if not (whole < 1).any():
-        return EVEN
-    harm, pilot = GasHarm(chance, solve), Pilot([(ids[at], each) for at, each in outages.items()])
+    whole = np.array([max(each.probabilities) for each in outages.values()])
+    harm = GasHarm(chance, solve)
+    harmless = frozenset(None if at is None else ids[at] for at in harm.harmless)
+    if (whole < 1).sum() < 2:
+        return Focus(harmless=harmless)
+    pilot = Pilot([(ids[at], each) for at, each in outages.items()])
 
     def guessed(own: Floats) -> Floats:
         amounts = np.tile(harm.usual, (own.shape[1], 1))
@@ -159,7 +162,7 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
         found = [(leans, share / 2) for each, share in harms for leans in pilot.fitted(each)]
         tried = [leans for leans, _ in found] or [double]
     found.append((exploring, _EXPLORING))
-    total, plants = sum(share for _, share in found), frozenset(network.plants.ids)
+    total = sum(share for _, share in found)
 
     # Each distinct state, by its largest part in any of the harms.
     first = np.unique(np.random.default_rng(0).random(len(drawn)) @ drawn, return_index=True)[1]
@@ -173,8 +176,6 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
         }
         for place in first[np.argsort(-parts, kind="stable")[: np.count_nonzero(parts > _LEAST_PART)]]
     ]
-    tilts = tuple(pilot.tilt(leans, share / total, plants) for leans, share in found)
+    tilts = tuple(pilot.tilt(leans, share / total) for leans, share in found)
     several_out = max(float(1 - whole.prod() * (1 + (1 / whole - 1).sum())), 0.0)
-    return Focus(
-        tilts, harmful, several_out, frozenset(None if at is None else ids[at] for at in harm.harmless)
-    )
+    return Focus(tilts, harmful, several_out, harmless)

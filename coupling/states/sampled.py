@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import cache
 from itertools import chain, compress, islice, product
+from math import prod
 
 import numpy as np
 
@@ -10,17 +11,25 @@ from coupling.methods import Sampling, UsageError
 from coupling.states.draws import Column, Draws
 from coupling.states.harm import Focus, ids_of
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
-from coupling.states.sources import Ensemble, Source, state_of, trace_steps, unusual
+from coupling.states.sources import (
+    HARMFUL_ODDS,
+    HARMLESS_ODDS,
+    Ensemble,
+    PlantsOut,
+    Source,
+    state_of,
+    trace_steps,
+    unusual,
+)
 from coupling.states.streams import stream
 from coupling.states.tilts import Tilts
 from coupling.system.system import Outage
 from coupling.system.variant import FLEET, GasChance, Variant
-from gasnet.network import Bools, Floats
+from gasnet.network import Floats
 from gasnet.state import State, layout_of
 
 _FLEET_STREAM = "\0fleet"  # no id can collide with it
 _MOST_LIKELIEST = 150
-_HARMLESS_SHARE = 0.1
 
 
 def _singles(outages: Mapping[int, Outage], usual: dict[int, float]) -> list[dict[int, float]]:
@@ -62,22 +71,23 @@ def _exact(chance: GasChance, focus: Focus, last: int) -> dict[State, float]:
     return exact
 
 
-def _thinned(chance: GasChance, focus: Focus, seed: int, states: list[State]) -> tuple[Floats, Bools]:
-    """The odds that each state is solved if it is drawn, and whether it is.
-
-    Where plants are out beside an outage that is harmless alone, less gas is wanted, so few need a look.
-    """
-    odds, kept = np.ones(len(states)), np.ones(len(states), dtype=bool)
-    if chance.network is None or not focus.harmless:
-        return odds, kept
-    ids, existing, first_plant = ids_of(chance), dict(chance.existing), layout_of(chance.network).plants.start
-    lot = cache(lambda at, amount: stream(seed, f"\0thinned {ids[at]} {amount}", 0).random())
+def _plants_out(chance: GasChance, focus: Focus, seed: int, states: list[State], exact: int) -> PlantsOut:
+    """The first so many states are `exact`, now or later."""
+    ids, existing = ids_of(chance), dict(chance.existing)
+    first_plant = layout_of(chance.network).plants.start if chance.network else 0
+    rest = {at: each for at, each in chance.existing if at >= first_plant} | dict(chance.built)
+    usual = unusual(chance, rest)
+    number = cache(lambda at, amount: stream(seed, f"\0thinned {ids[at]} {amount}", 0).random())
+    heads = {state: place for place, state in enumerate(states[:exact])}
+    head, (least_odds, lot) = np.zeros(len(states), dtype=np.int64), np.ones((2, len(states)))
     for place, state in enumerate(states):
-        own = [pair for pair in state if pair[0] in existing]
-        network = [ids[at] for at, _ in own if at < first_plant] or [None]  # type: ignore[list-item]
-        if len(network) == 1 and network[0] in focus.harmless:
-            odds[place], kept[place] = _HARMLESS_SHARE, sum(lot(*pair) for pair in own) % 1 < _HARMLESS_SHARE
-    return odds, kept
+        network = {at: amount for at, amount in state if at not in rest}
+        head[place] = heads.get(tuple(sorted((network | usual).items())), 0)
+        lot[place] = sum(number(*pair) for pair in state if pair[0] in existing) % 1
+        if len(network) <= 1:
+            harmless = next((ids[at] for at in network), None) in focus.harmless
+            least_odds[place] = HARMLESS_ODDS if harmless else HARMFUL_ODDS
+    return PlantsOut(head, prod(max(each.probabilities) for each in rest.values()), least_odds, lot)
 
 
 def _odds(chance: GasChance, columns: Mapping[int, Column], tilts: Tilts, states: list[State]) -> Floats:
@@ -148,20 +158,25 @@ class Sampled(Source):
             fleet_mw = amounts.pop(FLEET, fleet_top)
             row_state.append(index.setdefault((state_of(chance, top | amounts), fleet_mw), len(index)))
         states, plain = [state for state, _ in index], FLEET in columns
-        solved_odds, kept = _thinned(chance, focus, self._method.seed, states)
-        # The draws of a state that is passed over count as those of the likeliest, which is exact.
-        listed = kept | (np.arange(len(states)) < len(exact))
-        place, states = np.where(kept, np.cumsum(listed) - 1, 0), list(compress(states, listed))
         factors = np.zeros((len(states), 1)) if plain else _odds(chance, columns, draws.tilts, states)
         probability, factors[:, 0] = factors[:, 0].copy(), 1.0
+        listed, plants = np.ones(len(states), dtype=bool), None
+        if exact:
+            plants = _plants_out(chance, focus, self._method.seed, states, len(exact))
+            listed = (plants.lot < plants.solved_odds(probability * self.step)) | (
+                np.arange(len(states)) < len(exact)
+            )
+            plants = PlantsOut(
+                plants.head[listed], plants.usual_odds, plants.least_odds[listed], plants.lot[listed]
+            )
         return Ensemble(
             chance,
-            states,
+            list(compress(states, listed)),
             np.array([fleet_mw for _, fleet_mw in index]) if plain else None,
-            probability,
-            np.array([exact.get(state, np.inf) for state in states]),
-            place[row_state],
+            probability[listed],
+            np.array([exact.get(state, np.inf) for state in states])[listed],
+            ((np.cumsum(listed) - 1) * listed)[row_state],
             draws,
-            factors,
-            solved_odds[listed],
+            factors[listed],
+            plants,
         )

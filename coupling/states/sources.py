@@ -22,6 +22,22 @@ from coupling.system.variant import GasChance, Variant
 from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
 
+HARMLESS_ODDS, HARMFUL_ODDS, _SURE_HITS = 0.1, 0.2, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlantsOut:
+    """States that differ only in their plants are much alike, so few of the unlikely ones are solved."""
+
+    head: Ints  # by state: the one with the same outages of the network and every plant at work, or else 0
+    usual_odds: float  # that every plant is at work
+    least_odds: Floats  # by state: that it is solved if it is drawn, however unlikely it is
+    lot: Floats
+
+    def solved_odds(self, hits_due: Floats) -> Floats:
+        sure = hits_due / _SURE_HITS * (self.least_odds > HARMLESS_ODDS)
+        return np.clip(sure, self.least_odds, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
@@ -35,7 +51,7 @@ class Ensemble:
     row_state: Ints
     draws: Draws | None
     factors: Floats | None = None  # by state: its odds over the true ones, in plain draws and with each tilt
-    solved_odds: Floats | float = 1.0  # by state: that it is solved if it is drawn
+    plants_out: PlantsOut | None = None  # with the stratified estimator
 
     @cached_property
     def states(self) -> list[State]:
@@ -56,18 +72,30 @@ class Ensemble:
             return Weights(odds, is_exact, 0 * odds, 0 * odds, self.row_state, np.zeros(0))
         shares, counts = self.draws.shares(step), self.draws.counts(step)
         hits, per_draw = np.bincount(self.row_state, counts, len(odds)), 1 / (self.factors @ shares)
-        if not is_exact.any():
+        if (plants := self.plants_out) is None:
             rare = too_rare([outage for _, outage in self.chance.existing + self.chance.built], step)
             return Weights(odds, is_exact, hits * per_draw, per_draw, self.row_state, counts, 1 / step, rare)
         # A state counts once, at its probability over that of being met (Horvitz and Thompson).
         missed = np.log1p(-np.minimum(odds[:, None] * self.factors, 1 - 1e-16)) @ shares
-        met = -np.expm1(missed) * self.solved_odds
-        weight = odds / np.maximum(met, 1e-300) * (hits > 0)
-        noise, most = (
-            weight * np.sqrt((1 - met) / np.maximum(hits, 1)),
-            1 / (shares[0] * np.min(self.solved_odds)),
+        solved_odds = plants.solved_odds(odds * step)
+        met, kept = -np.expm1(missed) * solved_odds, plants.lot < solved_odds
+        weight = odds / np.maximum(met, 1e-300) * (hits > 0) * kept
+        noise, most = weight * np.sqrt((1 - met) / np.maximum(hits, 1)), 1 / (shares[0] * solved_odds.min())
+        head = plants.head * is_exact[plants.head]
+        whole = odds / plants.usual_odds * (head == np.arange(len(head)))
+        # The draws of a state that is passed over count as those of the first, which is exact.
+        return Weights(
+            odds,
+            is_exact,
+            weight,
+            noise,
+            self.row_state * kept[self.row_state],
+            counts,
+            most,
+            0.0,
+            head,
+            whole,
         )
-        return Weights(odds, is_exact, weight, noise, self.row_state, counts, most)
 
 
 def trace_steps(last: int) -> list[int]:

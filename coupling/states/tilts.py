@@ -80,8 +80,11 @@ def tilt_of(tilts: Tilts, tilted_share: Floats | float, uniforms: Floats) -> Int
 
 
 def too_rare(outages: Sequence[Outage], draws: float) -> float:
-    """The probability of the single outages that so many plain draws may well not show."""
-    return sum(odds for each in outages for odds in each.probabilities if odds * draws < _RARE_DRAWS)
+    """The probability of the single outages that so many plain draws may well not show.
+
+    It is taken half as large again, since the error of the draws comes on top.
+    """
+    return 1.5 * sum(odds for each in outages for odds in each.probabilities if odds * draws < _RARE_DRAWS)
 
 
 class _Table:

@@ -48,6 +48,9 @@ class Weights:
     counts: Floats  # how often each kind was drawn
     most_per_draw: float = 0.0
     too_rare: float = 0.0  # the probability of single outages that are neither exact nor likely to be drawn
+    # By state: the exact one with the same outages of the network and every plant at work, or else the first.
+    head: Ints | None = None
+    whole: Floats | float = 0.0  # of such a head: the probability of its outages, whatever the plants do
 
     @property
     def rest(self) -> float:
@@ -67,19 +70,19 @@ class Weights:
 
     @cached_property
     def _weight(self) -> Floats:
-        """They sum to 1 only on average."""
-        return self.probability * self.is_exact + self.stands_for * ~self.is_exact
+        """Draws estimate only how states differ from their heads, which take what is left, of either sign."""
+        weight = self.probability * self.is_exact + self.stands_for * ~self.is_exact
+        if self.head is not None and self.draws.any():
+            weight = weight + self.whole - np.bincount(self.head, weight, len(weight))
+            weight[0] += 1 - weight.sum()
+        return weight
 
     def by_state(self) -> Floats:
         """The share of probability that each state stands for."""
-        if not self.draws.any():
-            return self._weight
-        weight = self._weight.copy()
-        weight[0] = max(weight[0] + 1 - weight.sum(), 0)
-        return weight / weight.sum()
+        weight = np.maximum(self._weight, 0)
+        return weight / weight.sum() if self.draws.any() else weight
 
     def mean(self, values: Values) -> Mean:
-        """Draws estimate only how their states differ from the likeliest, which keeps it unbiased."""
         weight, least, most = self._weight, values.least, values.most
         value, low, high = (float(weight @ part) for part in (values.value, values.low, values.high))
         usual = float(values.value[0 if self.is_exact.any() else weight.argmax()])
@@ -88,16 +91,17 @@ class Weights:
             value = value + rest * usual if self.counts.any() else value / (1 - rest)
             known = Mean.bounded(value, low + rest * least, high + rest * most)
             return replace(known, influence=np.zeros(max(len(self.counts), 1)), limits=(least, most))
-        value, low, high = (each + (1 - float(weight.sum())) * usual for each in (value, low, high))
-        count, added = self.counts.sum(), (values.value - usual) * self.noise * ~self.is_exact
+        low, high = min(low, value), max(high, value)
+        excess = values.value - (usual if self.head is None else values.value[self.head])
+        count, added = self.counts.sum(), excess * self.noise * ~self.is_exact
         centre = 0.0 if self.is_exact.any() else self.draws @ added / count
         influence = (added[self.row_state] - centre) * np.sqrt(count / max(count - 1, 1))
         # What was met is known exactly, so only the probability of all else is open.
-        met = self.probability * (weight > 0)
+        met = self.probability * (is_met := self.is_exact | (self.draws > 0))
         unmet = max(1 - float(met.sum()), 0.0)
         reach = low - met @ values.low - unmet * least, met @ values.high + unmet * most - high
-        room, seen = np.array([usual - least, most - usual]), values.value[weight > 0]
-        shown = np.array([usual - seen.min(), seen.max() - usual])
+        room, seen = np.array([usual - least, most - usual]), values.value[is_met]
+        shown = np.array([max(usual - seen.min(), -excess[is_met].min()), seen.max() - usual])
         sides = (
             np.where(shown > 0, shown, room) * self.most_per_draw,
             np.full(2, (most - least) * self.most_per_draw),
