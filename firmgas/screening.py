@@ -5,7 +5,7 @@ from math import isfinite
 from typing import Unpack
 
 from cases.case import Case
-from coupling.indices import recorders
+from coupling.indices.outages import component_risk
 from coupling.methods import Method, Sampling, require_whole, stopped_at
 from coupling.studies.portfolio import best_portfolio
 from coupling.studies.study import Study
@@ -139,7 +139,7 @@ def propose_loops(
     if not evaluation.complete:
         raise KeyboardInterrupt
     pipes, network = case.pipes, variant.network
-    risks = {row["id"]: row for row in recorders.component_risk(variant, evaluation.visits())}
+    risks = {row["id"]: row for row in component_risk(variant, evaluation.visits())}
     intact = evaluation.table[()].dispatch if evaluation.table else None
     flows = intact.pipe_flow_nm3_h if intact else 0 * network.pipes.weymouth_k
     losses = dict(zip(network.pipes.ids, flows**2 / network.pipes.weymouth_k, strict=True))

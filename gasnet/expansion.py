@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from gasnet.model import DIRECTIONS, Model, build_model
 from gasnet.network import Network
-from gasnet.service import firm_nm3_h, owed_nm3_h
+from gasnet.service import firm_demand_nm3_h, owed_nm3_h
 from gasnet.state import State, layout_of
 
 _TANGENTS = 0.72 ** np.arange(14)  # shares of a pipe's largest flow
@@ -40,7 +40,7 @@ def tighten(block: Model) -> None:
 
 def _full_service(block: Model, network: Network, state: State, built: Mapping[str, Any]) -> None:
     unit = block.scale.flow_nm3_h
-    for demand, flow_nm3_h in zip(network.demands.ids, firm_nm3_h(network).tolist(), strict=True):
+    for demand, flow_nm3_h in zip(network.demands.ids, firm_demand_nm3_h(network).tolist(), strict=True):
         block.served[demand].setlb(flow_nm3_h / unit)
     for supply, flow_nm3_h in zip(network.supplies.ids, owed_nm3_h(network, state).tolist(), strict=True):
         block.switch.add(block.supply[supply] >= flow_nm3_h / unit * built.get(supply, 1))

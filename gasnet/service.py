@@ -18,12 +18,12 @@ _NONE = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
-class Service:
+class FullService:
     full: bool | None  # None if no point shows it and no bound refutes it
     point: CoupledPoint | None  # the nearest to it; None if none was found within the pressure limits
 
 
-def firm_nm3_h(network: Network) -> Floats:
+def firm_demand_nm3_h(network: Network) -> Floats:
     """A demand of priority 0 takes gas only where that pays, so nothing is owed to it."""
     return network.demands.flow_nm3_h * (network.demands.priority > 0)
 
@@ -49,7 +49,7 @@ def service(
     plants: Ints,
     solver: Solver,
     nearby: Dispatch | None = None,
-) -> Service:
+) -> FullService:
     """Every firm demand served, every contracted flow taken, and the block's `loads` at their upper bounds.
 
     `plants` are the block's columns that the plants' outputs cap.
@@ -65,10 +65,10 @@ def service(
     block.lower[taken], block.upper[taken] = 0.0, owed_nm3_h(network, state) * ports.mw_per_nm3_h
     wanted = np.zeros(ports.size)
     wanted[loads], wanted[taken] = block.upper[loads], block.upper[taken]
-    wanted[ports.served] = firm_nm3_h(network) * ports.mw_per_nm3_h
+    wanted[ports.served] = firm_demand_nm3_h(network) * ports.mw_per_nm3_h
     attached = Attachment(block, ports, (wanted > 0).astype(float), _NONE, _NONE)
     if (attempt := _attempt(network, state, network.minimum_pressure == "delivery", attached)) is None:
-        return Service(False, None)
+        return FullService(False, None)
     attempt.bound = wanted.sum()
     attempt.first_pass(solver, nearby)
 
@@ -78,7 +78,7 @@ def service(
 
     while verdict() is None and attempt.climb():
         pass
-    return Service(verdict(), attempt.point)
+    return FullService(verdict(), attempt.point)
 
 
 def deliverable_share(

@@ -6,7 +6,6 @@ import numpy as np
 
 from coupling.indices.findings import RESERVE_ODDS, Findings, Timing, Visits
 from coupling.indices.findings import Rows as Rows
-from coupling.indices.outages import component_risk as component_risk
 from coupling.system.variant import Variant
 
 

@@ -5,8 +5,8 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
-from coupling.indices import recorders
 from coupling.indices.findings import Findings, Rows
+from coupling.indices.outages import component_risk
 from coupling.system.offers import Portfolio
 from firmgas.assessment import avoidable, is_worth_a_warning
 from firmgas.documents import Document
@@ -150,7 +150,7 @@ class Causes:
 
     def _by_cause(self, findings: Findings) -> dict[str | None, float]:
         key = GAS if self.index == GAS else "gas_caused_eens_mwh"
-        risks = {row["id"]: row[key] for row in recorders.component_risk(findings.variant, findings.visits())}
+        risks = {row["id"]: row[key] for row in component_risk(findings.variant, findings.visits())}
         return risks | {SHORTAGE: max(findings.indices()[self.index].value - sum(risks.values()), 0.0)}
 
     def _binding(self, cause: str | None) -> str | None:

@@ -18,7 +18,7 @@ from electric.hour import Connections, Hour, HourProgram
 from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.explain import explain
 from gasnet.network import Floats, Ints, Network
-from gasnet.service import firm_nm3_h, owed_nm3_h, service
+from gasnet.service import firm_demand_nm3_h, owed_nm3_h, service
 from gasnet.solve import Solver
 from gasnet.state import State, layout_of
 
@@ -174,7 +174,7 @@ class Criterion:
         return {"lost_mw": float(shed_mw.sum()) * bool(dark), "limits": f"power is short{where}" * bool(dark)}
 
     def _with_gas(self, facts: dict[str, Any], network: Network, state: State, dispatch: Dispatch) -> dict:
-        unserved = np.maximum(firm_nm3_h(network) - dispatch.served_nm3_h, 0)
+        unserved = np.maximum(firm_demand_nm3_h(network) - dispatch.served_nm3_h, 0)
         untaken = np.maximum(owed_nm3_h(network, state) - dispatch.supply_nm3_h, 0)
         noise = 1e-6 * network.demands.flow_nm3_h.sum()
         short = {network.demands.ids[d] for d in np.flatnonzero(unserved > noise)}

@@ -12,7 +12,7 @@ from firmgas.documents import Document
 from firmgas.planning.security import Criterion
 from gasnet.economics import mwh_per_nm3
 from gasnet.network import Floats, Network
-from gasnet.service import deliverable_share, firm_nm3_h
+from gasnet.service import deliverable_share, firm_demand_nm3_h
 from gasnet.solve import Solver
 from gasnet.state import layout_of
 
@@ -39,7 +39,7 @@ def _peak_day(variant: Variant, network: Network) -> tuple[Floats, Floats]:
         curve.fuel_mw[-1] / curve.output_mw[-1] / mwh_per_nm3(network) for curve in network.plants.curves
     ]
     shapes = np.reshape([system.profile(name) for name in system.demand_profiles], (-1, len(hours))).T
-    flows = np.hstack([shapes * firm_nm3_h(network), plant_mw * running[:, None] * rates])
+    flows = np.hstack([shapes * firm_demand_nm3_h(network), plant_mw * running[:, None] * rates])
     days = system.calendar.day
     day = hours // system.hours * (days[-1] + 1) + days[hours % system.hours]
     peak = np.argmax(np.bincount(day, flows.sum(axis=1)) / np.bincount(day))

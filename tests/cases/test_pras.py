@@ -112,7 +112,7 @@ def test_rts_imports_and_runs(reference):
         "313_STORAGE_1": (50, 150, 0)
     }
     # PRAS's README prints no unserved energy for ten years of it.
-    assert firmgas.assess(case, firmgas.Sequential(years=10, seed=1)).eens_mwh.low == 0
+    assert firmgas.assess(case, firmgas.Sequential(years=10, seed=1, estimator="plain")).eens_mwh.value == 0
 
 
 def every_group():

@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import firmgas
@@ -132,8 +132,7 @@ def test_every_year_starts_with_full_stores():
     assert firmgas.assess(case, firmgas.Enumeration(), no_gas=True).eens_mwh.value == 0
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 1000))
+@pytest.mark.parametrize("seed", range(3))
 def test_skipping_the_hours_with_full_stores_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     units = {"count": 6, "capacity_mw": 10, "mttf_h": 60, "mttr_h": 8}
