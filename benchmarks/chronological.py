@@ -109,7 +109,7 @@ def main() -> None:
         "gen_adequacy, rts-79": (with_gen_adequacy(rts), 2000),
         "assetra, rts-79": (with_assetra(rts), 200),
         "firmgas, rts-79": (ours(rts), 100_000),
-        "firmgas, rts-79 with a battery": (ours(rts.replace(batteries=[battery])), 2000),
+        "firmgas, rts-79 with a battery": (ours(rts.replace(batteries=[battery])), 20_000),
         "firmgas, munoz-11-year, states solved": (
             ours_on_solved_states(firmgas.load_case("munoz-11-year")),
             5000,

@@ -94,7 +94,7 @@ def built(content: Content, ids: Iterable[str]) -> Content:
             tables[name] = with_cells(tables[name], "candidate", rows, False)
     dropped = dict.fromkeys(PROJECT_TABLES, chosen | gone)
     # A row that is ruled out goes, with whatever describes it.
-    dropped |= dict.fromkeys((*COMPONENT_TABLES, *STATE_TABLES, "outages", "maintenance"), gone)
+    dropped |= dict.fromkeys((*COMPONENT_TABLES, *STATE_TABLES, "outages", "maintenance", "deliveries"), gone)
     for name, keys in dropped.items():
         tables[name] = kept(tables[name], ~among(tables[name], keys))
     rules = tables["project_rules"]

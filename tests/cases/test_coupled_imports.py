@@ -126,7 +126,7 @@ def test_ng146_and_ep36_run_as_a_study(reference):
     # The file's linked deliveries sum to 1.42234 pu, and the intact network takes it all to the best units.
     best_mw = 1.42234 / (56269.6455 * 5.8811473e-10 * 0.717)
     assert firmgas.solve_gas(case, solver="fast").gas_fired_mw == pytest.approx(best_mw, rel=1e-3)
-    result = firmgas.assess(case, firmgas.Sampling(draws=20, seed=1), solver="fast")
+    result = firmgas.assess(case, firmgas.Sampling(draws=20, seed=1, estimator="plain"), solver="fast")
     assert result.eens_mwh.value > result.unlimited_fuel["eens_mwh"].value
 
 
@@ -150,6 +150,7 @@ def test_rts24_gaslib40_keeps_its_physics(reference, rts24):
     assert abs(kg_s) > 1 and pascals["7"] ** 2 - pascals["11"] ** 2 == pytest.approx(drop, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_rts24_gaslib40_runs_as_a_study(rts24):
     result = firmgas.assess(rts24, firmgas.Sampling(draws=100, seed=1), solver="fast")
     assert result.eens_mwh.value > result.unlimited_fuel["eens_mwh"].value

@@ -173,6 +173,7 @@ def test_bad_arguments_say_what_to_give(call, words):
         call()
 
 
+@pytest.mark.slow
 def test_munoz_at_five_loads_matches_the_reference(reference):
     expected = json.loads((reference / "cases/munoz-11/expected.json").read_text())
     frame = firmgas.sweep("munoz-11", {"load_mw": [int(mw) for mw in expected["by_load_mw"]]}, Enumeration())

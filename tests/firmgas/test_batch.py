@@ -108,10 +108,12 @@ def stopped(tmp_path, how, *flags):
 
 
 def test_a_killed_run_resumes_to_the_uninterrupted_numbers(tmp_path):
-    path, process, output, _ = stopped(tmp_path, signal.SIGKILL, "--draws", "300")
+    path, process, output, _ = stopped(
+        tmp_path, signal.SIGKILL, "--draws", "300", "--estimator", "conditional"
+    )
     kept = saved_jobs(path)
     assert (process.returncode, output) == (-signal.SIGKILL, "")
-    method = Sampling(draws=300, seed=7)
+    method = Sampling(draws=300, seed=7, estimator="conditional")
     resumed = firmgas.assess("munoz-11", method, solver="minlp", checkpoint=path)
     assert 0 < kept < saved_jobs(path)
     assert resumed == firmgas.assess("munoz-11", method, solver="minlp")

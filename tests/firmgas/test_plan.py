@@ -151,7 +151,7 @@ def test_projects_meet_the_same_years_as_the_base():
         projects=[{"id": "TANK", "annual_cost": 1}],
         project_changes=[{"project": "TANK", "path": "generators.G.backup_fuel_mwh", "value": 100}],
     ).replace(time={"hours": 48})
-    row = firmgas.screen(case, Sequential(years=30)).candidates.iloc[0]
+    row = firmgas.screen(case, Sequential(years=30, estimator="plain")).candidates.iloc[0]
     assert row.eens_mwh_std_error > 0 and row.loss_days > 0
     assert (row.eens_reduction_mwh, row.eens_reduction_mwh_std_error) == pytest.approx((0, 0), abs=1e-6)
     with pytest.raises(firmgas.CaseError, match="sequential"):

@@ -109,7 +109,7 @@ def test_bars_are_the_largest_rows_of_their_table(result, name, table, label, ke
     values = {row[label]: row[key]["value"] if isinstance(row[key], dict) else row[key] for row in rows}
     drawn = bars_of(plot(result, name))
     assert drawn.items() <= values.items()
-    assert sorted(drawn.values())[::-1] == sorted(filter(None, values.values()))[::-1][:10]
+    assert sorted(drawn.values())[::-1] == sorted(v for v in values.values() if v and v > 0)[::-1][:10]
 
 
 def test_causes_add_up_to_the_index(result):

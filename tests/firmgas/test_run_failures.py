@@ -131,7 +131,7 @@ def die(shared, job):
     lock = multiprocessing.Lock()  # as Pyomo holds one
     os.kill(os.getpid(), signal.SIGKILL)
 
-def assess(case, method, importance, **options):
+def assess(case, method, target, importance, **options):
     with Settings.of(options).study(case) as study:
         list(study.runner.map(die, None, [1, 2]))
 

@@ -119,7 +119,7 @@ def test_munoz_candidates_match_the_reference_and_gain_from_shared_draws(referen
     screening = firmgas.screen("munoz-11-invest", Sampling(draws=10_000), solver="fast")
     assert screening.candidates.id[0] == "LOOP9"
     for row in screening.candidates.itertuples():
-        assert row.eens_mwh == pytest.approx(built[row.id]["eens_mwh"], abs=0.1)
+        assert abs(row.eens_mwh - built[row.id]["eens_mwh"]) < 3 * row.eens_mwh_std_error < 0.5
         independent = hypot(row.eens_mwh_std_error, screening.base["eens_mwh"].std_error)
         assert 0 < row.eens_reduction_mwh_std_error < independent
 

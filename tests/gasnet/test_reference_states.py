@@ -30,7 +30,7 @@ def solved(reference, name, solver, every=1):
         ("munoz-11", "milp", 1),
         ("munoz-11", "minlp", 1),
         ("gaslib-40", "auto", 1),
-        ("gaslib-40", "minlp", 4),
+        pytest.param("gaslib-40", "minlp", 4, marks=pytest.mark.slow),
     ],
 )
 def test_exact_solvers_prove_the_reference_optima(reference, name, solver, every):

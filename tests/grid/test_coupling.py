@@ -75,7 +75,8 @@ def munoz():
 
 
 def test_on_munoz_11_both_couplings_lose_the_same_load(munoz):
-    staged, both = (firmgas.assess(munoz, Sampling(draws=5000), coupling=c) for c in ("staged", "joint"))
+    method = Sampling(draws=2000, estimator="conditional")  # whose draws do not depend on the coupling
+    staged, both = (firmgas.assess(munoz, method, coupling=c) for c in ("staged", "joint"))
     assert staged.gas_network_cost["eens_mwh"].low > 0
     assert (both.lolp.value, both.eens_mwh.value) == pytest.approx((staged.lolp.value, staged.eens_mwh.value))
 
