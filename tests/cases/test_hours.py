@@ -174,7 +174,8 @@ def test_every_hour_has_its_month_and_its_day_curve(tmp_path_factory, day, hour,
     assert system.calendar.day.tolist() == (times.normalize() - times[0].normalize()).days.tolist()
     assert system.profiles["work"] == pytest.approx(np.where(times.weekday == 6, 2, times.hour / 24))
     assert system.calendar.find(times[-1]) == count - 1
-    assert system.calendar.part(1, count - 1, [0]).month_hour.tolist() == list(system.calendar.month_hour[1:])
+    part = system.calendar.part(1, count - 1, [0])
+    assert [*part.month + 1, *part.hour_of_day] == [*times.month[1:], *times.hour[1:]]
     assert load_case(case.save(tmp_path_factory.mktemp("case"))) == case
 
 

@@ -49,9 +49,10 @@ def test_building_a_project_makes_its_changes_and_brings_what_it_needs(tmp_path)
 
 def test_a_store_that_is_ruled_out_takes_its_deliveries_along():
     case = projects([("X", "generators.G.count", 2)])
-    tank = {"id": "LNG", "node": "B", "max_flow_nm3_h": 10, "cost_per_mwh": 1, "inventory_nm3": 100} | NEW
+    (own,) = case.supplies.to_dict("records")
+    tank = own | NEW | {"id": "LNG", "inventory_nm3": 100}
     case = case.replace(
-        supplies=[*case.supplies.to_dict("records"), tank],
+        supplies=[own, tank],
         deliveries=[{"component": "LNG", "start_h": 5, "amount_nm3": 50}],
         project_rules=[{"project": "X", "rule": "excludes", "other": "LNG"}],
     )

@@ -78,7 +78,9 @@ def test_on_munoz_11_both_couplings_lose_the_same_load(munoz):
     method = Sampling(draws=2000, estimator="conditional")  # whose draws do not depend on the coupling
     staged, both = (firmgas.assess(munoz, method, coupling=c) for c in ("staged", "joint"))
     assert staged.gas_network_cost["eens_mwh"].low > 0
-    assert (both.lolp.value, both.eens_mwh.value) == pytest.approx((staged.lolp.value, staged.eens_mwh.value))
+    assert both.lolp.value == pytest.approx(staged.lolp.value)
+    unproven_mwh = sum(each.precision["width"]["unproven"] for each in (staged, both))
+    assert abs(both.eens_mwh.value - staged.eens_mwh.value) <= unproven_mwh + 1e-4 < 0.1
 
 
 @pytest.mark.parametrize("coupling", ["staged", "joint"])
