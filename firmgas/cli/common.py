@@ -28,6 +28,10 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 UnitsOption = Annotated[str, typer.Option(help="si, or us for MMscf/d and psia. JSON is always in si.")]
 SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt or minlp.")]
 WorkersOption = Annotated[int, typer.Option(help="Local processes. The numbers do not depend on it.")]
+DownOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
+]
 BuildOption = Annotated[
     list[str] | None, typer.Option(metavar="ID", help="Build this candidate first. Repeatable.")
 ]

@@ -1,13 +1,12 @@
 """Commands that solve single states of the gas network."""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import firmgas
 from firmgas.cli.common import (
     BuildOption,
     CaseArgument,
+    DownOption,
     JsonOption,
     SetOption,
     SolverOption,
@@ -45,10 +44,7 @@ _TABLES = {
 
 def gas(
     case: CaseArgument,
-    down: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
-    ] = None,
+    down: DownOption = None,
     solver: SolverOption = "auto",
     build: BuildOption = None,
     changes: SetOption = None,

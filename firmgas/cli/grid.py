@@ -10,6 +10,7 @@ from firmgas.cli import display
 from firmgas.cli.common import (
     BuildOption,
     CaseArgument,
+    DownOption,
     JsonOption,
     SetOption,
     SolverOption,
@@ -46,10 +47,7 @@ _TABLES = {
 
 def grid(
     case: CaseArgument,
-    down: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
-    ] = None,
+    down: DownOption = None,
     hour: Annotated[int | None, typer.Option(help="The hour of the year, from 1 (its peak).")] = None,
     coupling: CouplingOption = None,
     solver: SolverOption = "auto",

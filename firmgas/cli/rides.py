@@ -10,6 +10,7 @@ import firmgas
 from firmgas.cli.common import (
     BuildOption,
     CaseArgument,
+    DownOption,
     JsonOption,
     SetOption,
     SolverOption,
@@ -46,10 +47,7 @@ def _show(document: dict[str, Any]) -> None:
 
 def ride_through(
     case: CaseArgument,
-    down: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
-    ] = None,
+    down: DownOption = None,
     hour: Annotated[
         int | None, typer.Option(help="The hour of the year in which they fail, from 1 (that of most gas).")
     ] = None,
