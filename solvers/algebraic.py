@@ -15,6 +15,7 @@ from solvers.highs import Entries, solve_mixed_integer
 from solvers.interruption import run_interruptibly
 
 _LEAN = {"propagating/obbt/freq": -1, "separating/aggregation/freq": -1, "nlp/disable": True}
+_CAREFUL = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,18 @@ def maximise_with_highs(model: Any, gap: float, node_limit: int) -> Answer:
 
 
 def maximise_with_scip(
-    model: Any, gap: float, node_limit: int, floor: float = -np.inf, seed: int = 0, lean: bool = False
+    model: Any,
+    gap: float,
+    node_limit: int,
+    floor: float = -np.inf,
+    seed: int = 0,
+    lean: bool = False,
+    careful: bool = False,
 ) -> Answer:
     """Solve a mixed-integer nonlinear model globally, to an absolute gap, among points above `floor`.
 
     `lean` is for a model that is nearly linear and already tight, whose time would go on the root.
+    `careful` does without dual reductions, by which SCIP can lose every point of a thin set.
     """
     import pyscipopt
 
@@ -82,6 +90,7 @@ def maximise_with_scip(
             "propagating/obbt/dualfeastol": 1e-7,
         }
         | (_LEAN if lean else {})
+        | (_CAREFUL if careful else {})
     )
     twins = {
         id(variable): scip.addVar(vtype="I" if variable.is_integer() else "C", lb=variable.lb, ub=variable.ub)

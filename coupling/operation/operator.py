@@ -117,7 +117,7 @@ class Operator:
         value_mw = caps.plant_mw[:, [VALUE]]
         gaps_mw = (caps.plant_mw - value_mw).sum(axis=2)
         shares = (caps.total_mw - caps.total_mw[:, [VALUE]]) / np.where(gaps_mw, gaps_mw, 1)
-        return value_mw + (caps.plant_mw - value_mw) * shares[:, :, None]
+        return value_mw + (caps.plant_mw - value_mw) * np.clip(shares, 0, 1)[:, :, None]
 
     def dark(self, shed_mw: Floats) -> Bools:
         """Whether each drive's bus sheds any load, for one row or many."""

@@ -24,9 +24,9 @@ def maximise(model, objective, slack, may_fail=False):
         expr=objective + 0 * next(iter(model.supply.values())), sense=pyo.maximize
     )
     # SCIP can lose a point that it found before, when the optima that are held leave it too thin a set.
-    for seed, factor in enumerate((1, 1, 10, 100, 1000)[: 2 if may_fail else None]):
+    for seed, factor in enumerate((1, 1, 10, 100)[: 2 if may_fail else None]):
         model.leeway = factor
-        if maximise_with_scip(model, slack / 10, 10**6, seed=seed).found:
+        if maximise_with_scip(model, slack / 10, 10**6, seed=seed, careful=seed > 0).found:
             break
     else:
         assert may_fail
@@ -141,7 +141,7 @@ class Hour(Tables):
                     break
             # Each plant is capped by the most that it has in any dispatch of this profit.
             caps_mw = {}
-            for name, output_mw in model.output_mw.items() if tanks and not self.joint else ():
+            for name, output_mw in model.output_mw.items() if self.debits(tanks) and not self.joint else ():
                 caps_mw[name] = maximise(model, output_mw, 1e-4)
                 model.held[len(model.held)].deactivate()
             model.joint, model.caps_mw = False, caps_mw
@@ -165,12 +165,19 @@ class Hour(Tables):
             flows |= self._withdrawals(model, network, tanks, offers, served, unserved)
         return shed_mw, unserved, flows
 
-    def _withdrawals(self, model, network, tanks, offers, served, unserved):
+    def debits(self, tanks):
+        """Whether it matters what the plants really burn."""
+        return bool(tanks)
+
+    def release_profit(self, model):
+        """The profit no longer holds, as the plants now give only what is needed. Its caps do."""
         if not self.joint:
-            # The profit no longer holds, as the plants now give only what is needed.
             model.held[1].deactivate()
             for name, output_mw in model.output_mw.items():
                 model.held.add(output_mw <= max(model.caps_mw[name], pyo.value(output_mw)) + 1e-5)
+
+    def _withdrawals(self, model, network, tanks, offers, served, unserved):
+        self.release_profit(model)
         for total, kept in zip(self.classes(model), served, strict=True):
             model.held.add(pyo.inequality(kept - 0.02, total, kept + 0.02))
         drawn = {tank.id: model.supply_nm3_h[tank.id] / 100 for tank in tanks}

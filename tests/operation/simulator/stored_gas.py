@@ -93,6 +93,9 @@ class StoredGas(Simulator):
             self.short += [hour] * (unserved > 1 and not (before and before[-1].is_spent))
         return shed_mw, unserved, flows
 
+    def debits(self, tanks):
+        return bool(tanks) or self.start_bar is not None
+
     def _withdrawals(self, model, network, tanks, *others):
         """While the pipes are followed, the stores give all that the pipes can take."""
         return super()._withdrawals(model, network, tanks, *others) if self.start_bar is None else {}
@@ -102,6 +105,5 @@ class StoredGas(Simulator):
         model = self.last
         for total in self.classes(model):
             model.held.add(total >= pyo.value(total) - 0.02)
-        if not self.joint:
-            model.held[1].deactivate()
+        self.release_profit(model)
         return 100 * maximise(model, -model.drawn_nm3 / 100, 1e-4)
