@@ -161,6 +161,7 @@ class Hour(Tables):
                 model.held.add(total >= kept - 0.02 * model.leeway)
             model.joint = True
             shed_mw, flows = self.add_grid(model, amounts, time, stores, offers)
+        model.kept = served
         if tanks:
             flows |= self._withdrawals(model, network, tanks, offers, served, unserved)
         return shed_mw, unserved, flows

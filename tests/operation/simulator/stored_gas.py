@@ -103,7 +103,7 @@ class StoredGas(Simulator):
     def _most_packed_nm3(self):
         """With what is served and shed held, and the profit no longer."""
         model = self.last
-        for total in self.classes(model):
-            model.held.add(total >= pyo.value(total) - 0.02)
+        for total, kept in zip(self.classes(model), model.kept, strict=True):
+            model.held.add(total >= kept - 0.02)
         self.release_profit(model)
         return 100 * maximise(model, -model.drawn_nm3 / 100, 1e-4)
