@@ -18,6 +18,7 @@ _LEAST_BATCH = 4
 _BATCH_SHARE = 0.2  # of the budget, if every proof ran to its limit; most end well before
 _LEAST_SCORE = 0.01  # of the best in a batch
 _BUDGET_PER_PASS = 1.5
+_FEW_SETS = 5
 _CLOSED_BY_RUNG = {1: 0.9, 2: 0.6, 3: 0.4}  # about the share of what is open that each one closes
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
@@ -47,7 +48,8 @@ def prove(
     def work() -> int:
         return sum(table.work for table in tables)
 
-    first_work = sum(table.first_work for table in tables) / np.sqrt(networks)
+    # A few sets share what one would get, as most of their doubt is in states that they have in common.
+    first_work = sum(table.first_work for table in tables) / max(np.sqrt(networks), min(networks, _FEW_SETS))
     budget = effort * max(_BUDGET_PER_PASS * first_work, LEAST_BUDGET)
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
     while work() - start < budget:

@@ -5,13 +5,20 @@ pressures. What is checked is all that follows from them.
 """
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pyomo.environ as pyo
 
+from gasnet.economics import scale_of
 from gasnet.network import Mode
 from tests.operation.simulator import Simulator
 from tests.operation.simulator.hour import maximise
+
+
+def uncapped(*arguments):
+    """A station that draws on the pipes can pass far more than all supplies give."""
+    return replace(scale := scale_of(*arguments), link_cap_nm3_h=20 * scale.link_cap_nm3_h)
 
 
 class StoredGas(Simulator):
@@ -35,7 +42,8 @@ class StoredGas(Simulator):
         floors = np.minimum(network.nodes.min_pressure_bar, self.start_bar.node_bar)
         links = replace(network.links, modes=modes | np.where(modes & Mode.OPEN, 0, int(Mode.CLOSED)))
         # Held at the deliveries, and elsewhere no lower than they are.
-        model = super().gas_model(replace(network, links=links), amounts, True)
+        with patch("gasnet.model.scale_of", uncapped):
+            model = super().gas_model(replace(network, links=links), amounts, True)
         model.bar, model.law = pyo.Var(network.nodes.ids, bounds=(0, 100)), pyo.ConstraintList()
         ends = self.start_bar.point_bar.reshape(-1, 2)
         drawn = dict.fromkeys(network.nodes.ids, 0.0)
