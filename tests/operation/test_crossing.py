@@ -90,6 +90,10 @@ def check_years(seed, profit_slack):
     "seed", [seed for seed in SEEDS if "pipes" in Crossing(seed, timed=True).tables][::SPARSELY]
 )
 def test_years_with_linepack(seed):
+    with_either_slack(check_linepack, seed)
+
+
+def check_linepack(seed, profit_slack):
     subject, method = Subject(Crossing(seed, timed=True).with_linepack()), plain_years(1, seed)
     case, settings = subject.case, Settings(**subject.options)
     with settings.study(case) as study:
@@ -98,12 +102,16 @@ def test_years_with_linepack(seed):
             variant, partial(one_year, method, variant, Care(), study.tilts(method, variant), 0)
         )
     packed, order = year.followed.packed, [each.id for each in year.operator.components]
-    simulator = StoredGas(subject.plain, packed, order, **subject.options)
+    simulator = StoredGas(subject.plain, packed, order, **subject.options, profit_slack=profit_slack)
     expected, hours = simulator.year(method, 0), firmgas.replay(case, 1, method, **subject.options).hours
     for name, close in ("lost_mw", 3 * CLOSE_MW), ("unserved_gas_nm3_h", CLOSE_MW * NM3_PER_MW):
         assert hours[name].tolist() == pytest.approx([row[name] for row in expected], abs=close), name
     assert simulator.short == []
     for hour, most_nm3 in simulator.most_nm3.items():
+        if (packed[hour].pack.node_bar > variant.network.nodes.max_pressure_bar + 1e-3).any():
+            # The pipes have evened out above a low limit. The simulator would burn gas to prevent that.
+            assert packed[hour].packed_nm3 <= 50, hour
+            continue
         least_nm3 = -np.inf if packed[hour].is_full else most_nm3
         assert least_nm3 - 50 <= packed[hour].packed_nm3 <= most_nm3 + 50, hour
     assert subject.indices(method)["eens_mwh"].value == pytest.approx(hours["lost_mw"].sum(), abs=CLOSE_MW)
