@@ -1,6 +1,7 @@
 """A dispatch is one operating point of the whole network; an outcome says how good it is known to be."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Dispatch:
     unserved_nm3_h: float
     profit_per_h: float
 
-    @property
+    @cached_property
     def gas_fired_mw(self) -> float:
         return float(self.output_mw.sum())
 

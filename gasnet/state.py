@@ -55,6 +55,7 @@ class Layout:
         self._only_shrinks = np.ones(ends[-1], dtype=bool)
         self._only_shrinks[self.pipes] = False
         self._stations = stations
+        self._available_mw = lru_cache(maxsize=1024)(self._with_plants_mw)
         self._loops_of = lru_cache(maxsize=256)(self._loops)
         self.in_parallel = self._beside_working(self.full[self.links]) & (self._failed_modes == Mode.OPEN)
         self._only_shrinks[self.links] = (self._failed_modes & ~links.modes == 0) & ~self.in_parallel
@@ -141,7 +142,12 @@ class Layout:
 
     def available_mw(self, state: State) -> Floats:
         """What each plant would give with unlimited fuel."""
-        return self.plant_units(self.amounts(state)) * self._network.plants.unit_mw
+        return self._available_mw(tuple(pair for pair in state if pair[0] >= self.plants.start))
+
+    def _with_plants_mw(self, state: State) -> Floats:
+        available_mw = self.plant_units(self.amounts(state)) * self._network.plants.unit_mw
+        available_mw.flags.writeable = False
+        return available_mw
 
 
 @lru_cache(maxsize=2048)  # every level of demand is a network

@@ -31,7 +31,7 @@ class Plan:
     state: State
     outcome: Outcome
 
-    @cached_property
+    @property
     def available_mw(self) -> Floats:
         return layout_of(self.network).available_mw(self.state)
 
@@ -140,13 +140,13 @@ def caps_of(plans: Sequence[Plan]) -> Caps:
     ranges = [
         (o.gas_fired_mw, *o.gas_fired_range_mw, o.unserved_nm3_h, *o.unserved_range_nm3_h) for o in outcomes
     ]
-    total_mw, unserved_nm3_h = np.split(np.array(ranges), 2, axis=1)
+    total_mw, unserved_nm3_h = np.reshape(ranges, (-1, 2, 3)).swapaxes(0, 1)
     limit_mw, value_mw = np.array([p.available_mw for p in plans]), np.array([p.plant_mw for p in plans])
     plant_mw = _from_total(value_mw, total_mw, limit_mw, total_mw[:, LOW] == total_mw[:, HIGH])
-    for own_mw, outcome in zip(plant_mw, outcomes, strict=True):
-        if outcome.plant_range_mw:
-            ends_mw = np.reshape(outcome.plant_range_mw, (2, -1))
-            own_mw[LOW:] = np.clip(ends_mw, own_mw[[LOW, VALUE]], own_mw[[VALUE, HIGH]])
+    if rows := [row for row, outcome in enumerate(outcomes) if outcome.plant_range_mw]:
+        ends_mw = np.reshape([outcomes[row].plant_range_mw for row in rows], (len(rows), 2, -1))
+        own_mw = plant_mw[rows]
+        plant_mw[rows, LOW:] = np.clip(ends_mw, own_mw[:, [LOW, VALUE]], own_mw[:, [VALUE, HIGH]])
     return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, np.zeros(len(plans)))
 
 

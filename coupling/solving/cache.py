@@ -16,7 +16,7 @@ class StateCache:
         # The first run's tables stay, to lend outcomes; of the others only the latest, to bound memory.
         self._first: dict[Network, StateTable] = {}
         self.tables: dict[Network, StateTable] = {}
-        self._sets, self.proves, self._joint = 1, True, False
+        self._sets, self.proof_share, self._joint = 1, 1.0, False
 
     def begin(self, networks: Iterable[Network], candidate_sets: int, joint: bool = False) -> None:
         """A run that starts with these networks."""
@@ -32,7 +32,5 @@ class StateCache:
         return self.tables[network]
 
     def prove(self, doubts: Callable[[], Iterable[Doubt]]) -> None:
-        if self.proves and self.tables and self.solver == "auto":
-            prove(
-                list(self.tables.values()), doubts, self.effort, self._sets, self.runner.report, self._joint
-            )
+        if (effort := self.effort * self.proof_share) and self.tables and self.solver == "auto":
+            prove(list(self.tables.values()), doubts, effort, self._sets, self.runner.report, self._joint)

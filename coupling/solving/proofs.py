@@ -9,16 +9,15 @@ from coupling.estimate import Estimate
 from coupling.solving.runner import Progress
 from coupling.solving.table import StateTable
 from gasnet.network import Floats
-from gasnet.solve import rung_work
+from gasnet.solve import TOP_RUNG, rung_work
 from gasnet.state import State
 
 Doubt = tuple[StateTable, State, float]  # and the share of an index that its being unproven leaves open
 LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
 _LEAST_BATCH = 4
-_BATCH_SHARE = 0.2  # of the budget, if every proof ran to its limit; most end well before
+_BATCH_SHARE = 0.12  # of the budget
 _LEAST_SCORE = 0.01  # of the best in a batch
 _BUDGET_PER_PASS = 1.5
-_FEW_SETS = 5
 _CLOSED_BY_RUNG = {1: 0.9, 2: 0.6, 3: 0.4}  # about the share of what is open that each one closes
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
@@ -48,28 +47,35 @@ def prove(
     def work() -> int:
         return sum(table.work for table in tables)
 
-    # A few sets share what one would get, as most of their doubt is in states that they have in common.
-    first_work = sum(table.first_work for table in tables) / max(np.sqrt(networks), min(networks, _FEW_SETS))
+    first_work = sum(table.first_work for table in tables) / np.sqrt(networks)
     budget = effort * max(_BUDGET_PER_PASS * first_work, LEAST_BUDGET)
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
+    # By rung: the work spent and the limits that it had. Most proofs end well before theirs.
+    spent, limits = np.ones((2, TOP_RUNG + 1))
     while work() - start < budget:
         report("proofs", work() - start, budget)
         scores: dict[tuple[int, State], float] = defaultdict(float)
         costs: dict[tuple[int, State], int] = {}
+        rungs: dict[tuple[int, State], int] = {}
         for table, state, share in doubts():
             owner = table.owner(state)
             if not table[state].proven and (rung := table.next_rung(owner)):
                 key = place_of[id(table)], owner
                 costs[key] = rung_work(table.network, rung) * (2 if joint and rung > 1 else 1)
+                rungs[key] = rung
                 scores[key] += share * _CLOSED_BY_RUNG[rung] / costs[key]
         if not scores:
             break
         ranked = sorted(scores, key=lambda key: (-scores[key], key))
-        total = np.cumsum([costs[key] for key in ranked])
+        total = np.cumsum([costs[key] * spent[rungs[key]] / limits[rungs[key]] for key in ranked])
         affordable, left = np.searchsorted(total, [_BATCH_SHARE * budget, start + budget - work()]).tolist()
         # A state that is far behind waits, as those ahead of it may be worth another rung first.
         worthy = sum(score >= _LEAST_SCORE * scores[ranked[0]] for score in scores.values())
         batch = ranked[: max(min(affordable, worthy), min(_LEAST_BATCH, left), 1)]
-        for index, table in enumerate(tables):
-            table.climb([state for place, state in batch if place == index], joint)
+        for rung in sorted({rungs[key] for key in batch}):
+            keys, before = [key for key in batch if rungs[key] == rung], work()
+            for index, table in enumerate(tables):
+                table.climb([state for place, state in keys if place == index], joint)
+            spent[rung] += work() - before
+            limits[rung] += sum(costs[key] for key in keys)
     report("proofs", budget, budget)

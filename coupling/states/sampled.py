@@ -1,7 +1,7 @@
 """Gas states by drawing: likely and harmful ones at their exact probability, and draws for the rest."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, combinations, compress, islice, product
 from math import prod
 
@@ -133,13 +133,18 @@ def _interactions(chance: GasChance, states: list[State], exact: int) -> Interac
     return Interactions.of(departures, exact, odds)
 
 
+@lru_cache(maxsize=4096)
+def _log_odds(tilts: Tilts, name: str, outage: Outage) -> dict[float, Floats]:
+    factors = (tilt.log_factors(name, outage) for tilt in tilts)
+    return dict(zip(outage.amounts, np.transpose([np.log(outage.probabilities), *factors]), strict=True))
+
+
 def _odds(chance: GasChance, columns: Mapping[int, Column], tilts: Tilts, states: list[State]) -> Floats:
     """By state: its probability, then what each tilt multiplies that by."""
     intact = layout_of(chance.network).intact if chance.network else np.zeros(0)
     whole, change = np.zeros(1 + len(tilts)), dict[tuple[int, float], Floats]()
     for position, outage in chance.existing + chance.built:
-        factors = (tilt.log_factors(columns[position].stream, outage) for tilt in tilts)
-        logs = dict(zip(outage.amounts, np.transpose([np.log(outage.probabilities), *factors]), strict=True))
+        logs = _log_odds(tilts, columns[position].stream, outage)
         whole += (unlisted := logs.get(intact[position] if position >= 0 else 1.0, 0.0))
         change |= {(position, amount): each - unlisted for amount, each in logs.items()}
     return np.exp(np.minimum([sum((change[pair] for pair in state), whole) for state in states], 600))

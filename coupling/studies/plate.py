@@ -28,6 +28,7 @@ from gasnet.solve import TOP_RUNG, Solver, rung_work
 from gasnet.state import State
 
 _LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9  # the budget for splitting bands, and the doubt that a round takes on
+_LEAST_CHANGE = 0.1  # of the base's index: a smaller change gets no more proofs than this one
 _LEAST_AUDITED, _STATES_PER_AUDITED = 24, 50
 
 
@@ -112,14 +113,18 @@ class PlateRun:
     def _shares(self, as_found: bool = False) -> Iterator[tuple[GasSide, Band, int, float]]:
         """Each band of each state that leaves a share of some index in doubt."""
         totals: dict[tuple[GasSide, Band], Floats] = defaultdict(float)  # type: ignore[arg-type]
-        for findings in self.findings(as_found=as_found):
+        found = self.findings(as_found=as_found)
+        means = [findings.means() for findings in found]
+        urgency = _urgency(found, [each[f.main_index].value for f, each in zip(found, means, strict=True)])
+        for findings, own_means, factor in zip(found, means, urgency, strict=True):
             weight, parts = findings.weights.leverage, findings.gas.parts
-            for name, mean in findings.means().items():
+            for name, mean in own_means.items():
                 doubts = [
                     weight[states] * np.ptp(findings.by_band[band][name][1:], axis=0)
                     for band, states in parts.items()
                 ]
                 shares = shares_in_doubt(np.concatenate(doubts), mean.estimate(), findings.values[name].most)
+                shares *= factor if name == findings.main_index else 1 / urgency[0]
                 for band, own in zip(
                     parts, np.split(shares, np.cumsum(list(map(len, doubts)))), strict=False
                 ):
@@ -198,6 +203,14 @@ class PlateRun:
         joint = replace(staged, gas=replace(side, most=most)).values["eens_mwh"]
         saved = (weight * (lost - np.array([joint.value, joint.low])))[:, order] / caused[order]
         return replace(staged, audit=audit_sums(caused.sum(), caused[order], saved.T))
+
+
+def _urgency(found: list[PlateFindings], values: list[float]) -> Floats:
+    """What candidates change is smaller than the index itself, so the same doubt matters more to it."""
+    rivals = np.array([each.variant.built != found[0].variant.built for each in found])
+    changes = np.maximum(np.abs(np.subtract(values, values[0])), _LEAST_CHANGE * values[0] or 1.0)
+    factors = np.maximum(np.where(rivals, values / changes, 1.0), 1.0)
+    return np.append(factors.max(), factors[1:])
 
 
 def _settled(findings: PlateFindings, cv: float, added_mwh: float) -> bool:

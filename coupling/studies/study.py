@@ -49,13 +49,13 @@ class Study:
             self._leader = self._leader or leader
 
     @contextmanager
-    def without_proofs(self) -> Iterator[None]:
-        """Runs within it spend nothing on proofs of their gas states, and use those that are known."""
-        self._cache.proves = False
+    def proving(self, share: float) -> Iterator[None]:
+        """Runs within it spend this share of the usual effort on proofs, and use those that are known."""
+        self._cache.proof_share = share
         try:
             yield
         finally:
-            self._cache.proves = True
+            self._cache.proof_share = 1.0
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
         return prepared(variants, lambda variant: self._run(method, [replace(variant, audited=False)])[0])

@@ -13,6 +13,7 @@ from firmgas.planning.trials import whole
 
 _FINALISTS, _LEAST_RIVALS, _LEAST_FAILING = 3, 9, 30
 _HEAT_SHARE, _LEAST_HEAT_DRAWS = 300, 300
+_FINAL_PROOFS = 0.25  # of the usual effort, which would grow with the states of the heat too
 
 
 def _usual_finalists(investments: Investments, method: Method) -> int | None:
@@ -35,7 +36,7 @@ def rounds(investments: Investments, study: Study, method: Method, finalists: in
     draws = min(max((method.draws or 100_000) // _HEAT_SHARE, _LEAST_HEAT_DRAWS), method.most_draws)
 
     def heat(audited: bool) -> Found:
-        with study.without_proofs():
+        with study.proving(0.0):
             return investments.run(
                 study, replace(method, draws=draws, cv=None), everything, everything * audited
             )
@@ -48,6 +49,7 @@ def rounds(investments: Investments, study: Study, method: Method, finalists: in
     best += sorted(paying, key=lambda each: -rows[each]["net_benefit"].value)[:1]
     # Those that leave the gas network as it is have no states of their own.
     best += [each for each in sets if first[each].variant.gas == first[NOTHING].variant.gas]
-    final = investments.run(study, method, [NOTHING, *best], audited=everything)
+    with study.proving(_FINAL_PROOFS):
+        final = investments.run(study, method, [NOTHING, *best], audited=everything)
     # The heat's states are solved by now, and gain from what the final has proven.
     return [final, heat(audited=True) if final[NOTHING].complete else first]
