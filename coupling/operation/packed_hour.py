@@ -151,6 +151,18 @@ class PackedHour:
         ].sum() + lack_nm3_h * self.network.heating_value_kwh_per_nm3 / 1000
         return step if lack_mw <= 10 * SNAP_MW + 1e-4 * point.columns[wanted].sum() else None
 
+    def _against(self, steady: Plan, choice: Choice, unserved_nm3_h: float) -> tuple[bool, bool]:
+        """Whether the step does no better for plants and customers than a steady state, and whether worse."""
+        close_nm3_h = _SPENT * self.network.demands.flow_nm3_h.sum()
+        lag_nm3_h, lag_mw = (
+            unserved_nm3_h - steady.outcome.unserved_nm3_h,
+            (steady.plant_mw - choice.plant_mw).sum(),
+        )
+        no_better = bool(lag_nm3_h >= -close_nm3_h and lag_mw >= -SNAP_MW)
+        return no_better, no_better and bool(
+            lag_nm3_h > close_nm3_h or lag_mw > _SPENT * steady.plant_mw.sum()
+        )
+
     def _outcome(
         self, plan: Plan, step: Step, choice: Choice, rest: Pack, up: Bools, served_nm3_h: Floats
     ) -> Packed:
@@ -180,14 +192,16 @@ class PackedHour:
         )
         parts = (up, _FULL), (self.pipes.built & ~up, _FULL_WHILE_SHUT_IN)
         is_full = all(held_nm3(step.pack, some) >= share * held_nm3(rest, some) for some, share in parts)
-        steady_mw, close_nm3_h = plan.plant_mw, _SPENT * wanted_nm3_h
-        lag_nm3_h, lag_mw = unserved_nm3_h - plan.outcome.unserved_nm3_h, (steady_mw - choice.plant_mw).sum()
         is_still = abs(packed_nm3) <= _SPENT * (step.served_nm3_h.sum() + step.fuel_nm3_h.sum()) + NOISE_NM3_H
-        no_better = is_still and lag_nm3_h >= -close_nm3_h and lag_mw >= -SNAP_MW
-        if no_better and (lag_nm3_h > close_nm3_h or lag_mw > _SPENT * steady_mw.sum()):
+        no_better, is_worse = self._against(plan, choice, unserved_nm3_h) if is_still else (False, False)
+        if is_worse and self.gas:  # the plan took the stores to be full
+            is_worse = self._against(
+                self.pipes.plan(self.level, self.gas.limited(plan.state)), choice, unserved_nm3_h
+            )[1]
+        if is_worse:
             # Without foresight the pipes can settle where the steady state does better, which then holds.
             operation = self.operator.settle(self.hour, self.level, self.state, self.gas)
         # With every plant fuelled in full, or none at all, the load no longer bears on who gets gas.
-        settled = not steady_mw.any() or (steady_mw >= self.hour.plant_mw).all()
+        settled = not plan.plant_mw.any() or (plan.plant_mw >= self.hour.plant_mw).all()
         is_spent = bool(no_better and settled and unserved_nm3_h and plan.state == self.state)
         return Packed(operation, self.pack, step.pack, float(packed_nm3), is_full, is_spent and not self.gas)

@@ -117,6 +117,14 @@ def check_linepack(seed, profit_slack):
     assert subject.indices(method)["eens_mwh"].value == pytest.approx(hours["lost_mw"].sum(), abs=CLOSE_MW)
 
 
+def test_a_plant_with_a_share_of_a_plates_range():
+    with_either_slack(check_years, 2011)
+
+
+def test_linepack_beside_a_tank_that_is_nearly_empty():
+    with_either_slack(check_linepack, 2209)
+
+
 @pytest.mark.parametrize("seed", SEEDS[1::SPARSELY])
 def test_a_look_ahead(seed):
     with_either_slack(check_look_ahead, seed)

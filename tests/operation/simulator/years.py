@@ -38,7 +38,7 @@ class Store:
             KINDS.index(self.kind),
             self.price,
             -round((self.level - self.low) / self.most_out, 4),
-            self.most_out,
+            self.row.get("capacity_mw", self.row.get("max_flow_nm3_h")) * self.row.get("count", 1),
         )
 
 
