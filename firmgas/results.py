@@ -307,6 +307,16 @@ class Plan(_Stored):
         """The set's `estimate` and `verdict` on fresh draws, and their `seed`. None if nothing is drawn."""
         return self._with_estimates("confirmation")
 
+    @property
+    def base(self) -> Mapping[str, Estimate]:
+        """The indices with nothing built. Empty under `secure`, which assesses no risk."""
+        return self._estimates("base")
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Under `target`: each candidate alone against the base, as in a screening."""
+        return self.table("candidates")
+
     def __repr__(self) -> str:
         return f"<Plan {self._document['case']['name']!r}: feasible={self.feasible}, {list(self.built)}>"
 

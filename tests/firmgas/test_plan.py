@@ -89,6 +89,9 @@ def test_a_plan_is_what_brute_force_finds(seed, limit):
     expected = own.cheapest(limit)
     assert (plan.feasible, plan.annual_cost, plan.cost_bound) == (expected is not None, expected, expected)
     assert plan.proven and "TIE" not in plan.built
+    assert plan.base["eens_mwh"].value == pytest.approx(own.eens_mwh(()), abs=0.02)
+    tie = plan.candidates.set_index("id").loc["TIE"]
+    assert tie["eens_mwh"] == pytest.approx(own.eens_mwh(("TIE",)), abs=0.02)
     if plan.feasible:
         assert plan.standard["estimate"].value == pytest.approx(own.eens_mwh(plan.built), abs=0.02)
     else:
