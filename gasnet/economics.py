@@ -42,7 +42,7 @@ def mwh_per_nm3(network: Network) -> float:
     return network.heating_value_kwh_per_nm3 / 1000
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def prices_of(network: Network) -> Prices:
     energy, supplies, demands, plants = (
         mwh_per_nm3(network),
@@ -102,7 +102,7 @@ class Scale:
     link_cap_nm3_h: float  # bounds circulation through stations, which nothing else limits
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _most_fuel_nm3_h(network: Network) -> Floats:
     fuel_mw = np.array([curve.fuel_mw.max() for curve in network.plants.curves]) * network.plants.count
     return fuel_mw / mwh_per_nm3(network)

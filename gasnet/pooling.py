@@ -12,7 +12,7 @@ from gasnet.network import Floats, Ints, Network
 from gasnet.state import layout_of
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _earnings(network: Network) -> tuple[Ints, Floats]:
     """The node of each party, and what a unit of it earns at each price (columns) where one changes its mind.
 

@@ -63,7 +63,7 @@ class _Chains:
         self.fleets = np.array([np.isin(np.arange(len(curves)), each) for each in members], dtype=float)
 
 
-_chains_of = lru_cache(maxsize=64)(_Chains)
+_chains_of = lru_cache(maxsize=512)(_Chains)
 
 
 class Problem:
@@ -249,7 +249,10 @@ def problem_of(network: Network, state: State, delivery_rule: bool) -> Problem:
     layout = layout_of(network)
     family = {position: amount for position, amount in state if position < layout.plants.start}
     built = {position: layout.full[position] for position, _ in state if position >= layout.plants.start}
-    return _problem(network, layout.state(family | built), delivery_rule)
+    stated = _small_problem if len(network.nodes.ids) <= _SMALL_NODES else _large_problem
+    return stated(network, layout.state(family | built), delivery_rule)
 
 
-_problem = lru_cache(maxsize=64)(Problem)
+# Stating a small problem is a tenth of solving it, and it takes little room.
+_SMALL_NODES = 50
+_small_problem, _large_problem = (lru_cache(maxsize=size)(Problem) for size in (512, 64))

@@ -1,6 +1,6 @@
 """Tightening by interval arithmetic: on the pipe law, the node balances, the links' modes and deliveries."""
 
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -121,9 +121,17 @@ class Propagator:
         return modes & (MODES @ np.array([*allowed, (low <= 0) & (high >= 0)]))
 
 
-@lru_cache(maxsize=64)
+_root_boxes: WeakKeyDictionary[Problem, Box | None] = WeakKeyDictionary()
+
+
 def root_box(problem: Problem) -> Box | None:
     """The stated limits, with the ranges of pipe flows and pressures tightened."""
+    if problem not in _root_boxes:
+        _root_boxes[problem] = _tightened(problem)
+    return _root_boxes[problem]
+
+
+def _tightened(problem: Problem) -> Box | None:
     box = problem.stated_box()
     tight = Propagator(problem)(box)
     if tight is None:

@@ -1,5 +1,7 @@
 """HiGHS: a linear program that is changed in place and solved warm, and a one-off mixed-integer solve."""
 
+import weakref
+from collections import deque
 from dataclasses import dataclass
 from itertools import accumulate
 from threading import Event
@@ -39,6 +41,25 @@ class _QuietHighs(Highs):
         # The constructor calls this, and highspy 1.16.0 prints its banner here.
         self.setOptionValue("output_flag", False)
         super().enableCallbacks()
+
+
+_idle: deque[Highs] = deque(maxlen=16)
+
+
+def _idle_solver() -> Highs:
+    """Making a solver takes as long as several small LPs, so those of finished programs are used again."""
+    try:
+        return _idle.pop()
+    except IndexError:
+        highs = _QuietHighs()
+        for name, value in _LP_OPTIONS.items():
+            highs.setOptionValue(name, value)
+        return highs
+
+
+def _release(highs: Highs) -> None:
+    highs.clearModel()
+    _idle.append(highs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +121,8 @@ class LinearProgram:
     """Maximise cost·x within column and row bounds, all of which start at zero."""
 
     def __init__(self, cost: Vector, matrix: Entries, row_count: int) -> None:
-        self._highs = _QuietHighs()
-        for name, value in _LP_OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = _idle_solver()
+        weakref.finalize(self, _release, self._highs).atexit = False
         self._columns = np.arange(len(cost), dtype=np.int32)
         self._rows = np.arange(row_count, dtype=np.int32)
         columns, rows = np.zeros(len(cost)), np.zeros(row_count)
@@ -154,8 +174,10 @@ class LinearProgram:
         # A basis kept through many changes of coefficients can turn singular.
         self._highs.clearSolver()
         self._highs.setOptionValue("presolve", "on")
-        self._highs.run()
-        self._highs.setOptionValue("presolve", "off")
+        try:
+            self._highs.run()
+        finally:
+            self._highs.setOptionValue("presolve", "off")
         return self._highs.getModelStatus()
 
 
