@@ -82,24 +82,33 @@ def service(
     return FullService(verdict(), attempt.point)
 
 
+def seeking_output(
+    place: tuple[Network, State, bool],
+    floors: tuple[Floats, Floats],
+    known: Dispatch,
+    most_mw: float,
+    plants: slice = slice(None),
+) -> CoupledAttempt:
+    """For the most that these plants give, while some rows over the network's ports keep their floors."""
+    ports = Ports(place[0], 0)
+    block = Block.empty().widened(ports.size).with_rows(*floors)
+    gain = np.isin(np.arange(ports.size), ports.outputs[plants]).astype(float)
+    return CoupledAttempt(*place, Attachment(block, ports, gain, _NONE, _NONE), ports.point(known), most_mw)
+
+
 def with_most_output(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
     """With a bound on what the plants could give while as much gas is served as its optimum may serve."""
     available_mw, dispatch = float(layout_of(network).available_mw(state).sum()), outcome.dispatch
     if dispatch is None or dispatch.gas_fired_mw >= min(available_mw, outcome.most_mw) - SNAP_MW:
         return outcome
     ports, wanted_nm3_h = Ports(network, 0), network.demands.flow_nm3_h.sum()
-    served, gain = (
-        np.isin(np.arange(ports.size), each).astype(float) for each in (ports.served, ports.outputs)
-    )
+    served = np.isin(np.arange(ports.size), ports.served).astype(float)
     unserved_nm3_h = outcome.unserved_range_nm3_h[1] + FLOW_TOLERANCE * wanted_nm3_h * bool(
         dispatch.unserved_nm3_h
     )
     floor_mw = np.array([ports.mw_per_nm3_h * (wanted_nm3_h - unserved_nm3_h)])
-    attached = Attachment(
-        Block.empty().widened(ports.size).with_rows(served[None], floor_mw), ports, gain, _NONE, _NONE
-    )
-    known, bound = ports.point(dispatch), min(available_mw, outcome.most_mw)
-    attempt = CoupledAttempt(network, state, outcome.delivery_rule, attached, known, bound)
+    place, most_mw = (network, state, outcome.delivery_rule), min(available_mw, outcome.most_mw)
+    attempt = seeking_output(place, (served[None], floor_mw), dispatch, most_mw)
     attempt.first_pass("fast")
     run_rung(attempt, min(rung, TOP_RUNG - 1))
     return replace(outcome, most_mw=max(attempt.bound, attempt.best), work=outcome.work + attempt.work)

@@ -10,13 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from coupling.operation.caps import Plan
-from gasnet.attachment import Attachment, Ports
+from gasnet.attachment import Ports
 from gasnet.coupled import CoupledAttempt
 from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.economics import mwh_per_nm3, prices_of
 from gasnet.network import Floats, Network
+from gasnet.service import seeking_output
 from gasnet.solve import Solver
-from solvers.blocks import Block
 
 _SAME = 1e-7  # margins and profits that differ by this share are equal
 _SERVICE_SLACK = 1e-7  # of all gas demand: the checker's own tolerance
@@ -81,14 +81,10 @@ def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
 
 def _on_a_plate(plan: Plan, joint: bool, plants: slice = slice(None)) -> CoupledAttempt:
     """The hour of a copper plate that is short whatever these plants give."""
-    ports, dispatch, none = Ports(plan.network, 0), plan.outcome.dispatch, np.zeros(0, dtype=np.int64)
-    assert dispatch is not None
-    block = Block.empty().widened(ports.size).with_rows(*leeway_rows(ports, plan, joint))
-    attachment = Attachment(
-        block, ports, np.isin(np.arange(ports.size), ports.outputs[plants]).astype(float), none, none
-    )
+    assert plan.outcome.dispatch is not None
+    floors = leeway_rows(Ports(plan.network, 0), plan, joint)
     most_mw = min(float(plan.available_mw[plants].sum()), plan.most_mw)
-    return CoupledAttempt(*plan.place, attachment, ports.point(dispatch), most_mw)
+    return seeking_output(plan.place, floors, plan.outcome.dispatch, most_mw, plants)
 
 
 def is_open(plan: Plan, joint: bool) -> bool:

@@ -1,13 +1,18 @@
 """Bounds must hold by themselves: a proof that starts from the optimum would hide one that is too low."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
-from gasnet.bounding import ranges
+from gasnet.bounding import plant_ranges_mw, ranges
+from gasnet.model import build_model
 from gasnet.points import start_from
 from gasnet.pooling import pooled_bound_per_h
 from gasnet.proof import Incumbent, Proof
+from gasnet.service import with_most_output
 from gasnet.solve import _attempt, solve_state
+from gasnet.state import layout_of
+from solvers.algebraic import maximise_with_scip
 from tests.gasnet.test_agreement import example
 
 
@@ -28,6 +33,10 @@ def check_blind_proof(seed, work):
     (least_mw, most_mw), (least, most) = ranges(problem, bound, floor)
     assert least_mw - 0.01 <= known.gas_fired_mw <= most_mw + 0.01
     assert least - 0.1 <= known.unserved_nm3_h <= most + 0.1
+    if bound.nodes and len(problem.level):
+        low_mw, high_mw = plant_ranges_mw(problem, bound)
+        assert (low_mw - 0.02 <= known.dispatch.output_mw).all()
+        assert (known.dispatch.output_mw <= high_mw + 0.02).all()
     pooled = pooled_bound_per_h(network, problem.layout.amounts(state), problem.reduction.island)
     assert problem.value(pooled) >= value - tolerance / 5
 
@@ -35,3 +44,23 @@ def check_blind_proof(seed, work):
 @pytest.mark.parametrize("seed", range(200, 216))
 def test_no_bound_cuts_off_a_checked_point(seed):
     check_blind_proof(seed, work=[40, 250][seed % 4 == 1])
+
+
+def test_the_bound_on_joint_output_is_what_scip_finds_with_as_much_gas_served():
+    held_back = 0
+    for seed in range(200, 224):
+        network, state = example(seed)
+        known, available_mw = solve_state(network, state), layout_of(network).available_mw(state).sum()
+        if not known.proven or known.gas_fired_mw > available_mw - 1:
+            continue
+        model = build_model(network, state, known.delivery_rule)
+        served_nm3_h = known.dispatch.served_nm3_h.sum() * (1 - 1e-7)
+        if served_nm3_h:
+            model.served_as_much = pyo.Constraint(expr=sum(model.served_nm3_h.values()) / served_nm3_h >= 1)
+        model.objective.set_value(sum(model.output_mw.values()) / available_mw)
+        assert maximise_with_scip(model, 1e-7, 100_000, lean=True).found
+        expected_mw = pyo.value(sum(model.output_mw.values()))
+        most_mw = with_most_output(network, state, known, rung=2).most_mw
+        assert most_mw == pytest.approx(expected_mw, abs=0.05 + 1e-3 * available_mw), seed
+        held_back += expected_mw < available_mw - 1
+    assert held_back >= 5
