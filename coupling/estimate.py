@@ -119,6 +119,8 @@ class Estimate:
             # A far upper bound, as from what an enumeration left out, must not round a sure risk to 0.
             spread = min(spread, max(low, 1e-3 * spread))
         decimals = 1 - math.floor(math.log10(spread))
+        if 1e-9 * spread < abs(number) < spread:
+            decimals = max(decimals, -math.floor(math.log10(abs(number))))  # nor may a wide interval
         if decimals > 10:
             return f"{number:.2e}"
         return f"{round(number, decimals) + 0.0:,.{max(decimals, 0)}f}"

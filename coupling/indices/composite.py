@@ -105,8 +105,12 @@ class CompositeFindings(Findings):
         }
 
     def binned_share(self) -> float:
-        binned, whole = self.sums.seen[[BINNED_EENS, OPEN_EENS]].sum(axis=1).tolist()
-        return min(binned / whole, 1.0) if whole > 0 else self.plate.binned_share()
+        if self.variant.is_banded:  # then the grid's bands take the place of the plate's
+            binned, whole = self.sums.seen[[BINNED_EENS, OPEN_EENS]].sum(axis=1).tolist()
+        else:
+            low, high = self._extra(LOW, HIGH)[:, MEASURES.index("eens_mwh")].sum(axis=1) * self._per
+            binned, whole = self.plate.open_width(as_found=True), self.plate.open_width() + high - low
+        return min(float(binned / whole), 1.0) if whole > 0 else self.plate.binned_share()
 
     def _extra(self, *sets: int) -> Floats:
         return (self.sums.grid - self.sums.plate)[list(sets)]
@@ -188,9 +192,15 @@ class CompositeFindings(Findings):
             before = now
         return {"orders": rows}
 
-    def _share_of(self, total: Mean, measure: int, sums: Floats, most: float) -> Mean:
-        """A point has the share of the total that it had in the states that were dispatched."""
+    def _share_of(self, total: Mean, measure: int, sums: Floats, most: float, guess: float) -> Mean:
+        """A point has the share of the total that it had in the states that were dispatched.
+
+        If no draw lost load, it has the share that is its `guess`, and may have none or all.
+        """
         whole = self.sums.grid[:, measure]
+        if self.sampled and not whole[VALUE].any():
+            high = min(total.estimate().high, most)
+            return Mean.bounded(min(guess * total.value, high), 0.0, high)
         share = float(sums.sum() / whole[VALUE].sum()) if sums.any() else 0.0
         value, influence = share * total.value, share * total.influence
         if share and self.sampled:
@@ -209,12 +219,13 @@ class CompositeFindings(Findings):
     def grid_risk(self) -> GridRisk:
         means, totals = self.means(), self.sums
         energy_mwh = Sites(self.variant, self.plate.firm_mw).point_energy_mwh()
+        shares = energy_mwh / (energy_mwh.sum() or 1.0)
         points = [
             (
-                self._share_of(means["lolp"], 0, totals.points[0, place], 1.0),
-                self._share_of(means["eens_mwh"], 1, totals.points[1, place], float(most_mwh)),
+                self._share_of(means["lolp"], 0, totals.points[0, place], 1.0, share),
+                self._share_of(means["eens_mwh"], 1, totals.points[1, place], most_mwh, share),
             )
-            for place, most_mwh in enumerate(energy_mwh)
+            for place, (most_mwh, share) in enumerate(zip(energy_mwh.tolist(), shares.tolist(), strict=True))
         ]
         found = totals.grid[VALUE, :2].sum(axis=1)
         scale = np.array([means["lolp"].value, means["eens_mwh"].value]) / np.where(found > 0, found, 1)

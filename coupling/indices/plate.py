@@ -162,11 +162,14 @@ class PlateFindings(Findings):
     def binned_share(self) -> float:
         if not (self.variant.is_banded or any(period.plate.rounding_mw for period in self.variant.periods)):
             return 0.0
-        both = replace(self, gas=replace(self.gas, as_found=True)), self
-        found, whole = (
-            self.weights.by_state() @ (v.high - v.low) for v in (f.values[self.main_index] for f in both)
-        )
-        return min(float(found / whole), 1.0) if whole else 1.0
+        whole = self.open_width()
+        return min(self.open_width(as_found=True) / whole, 1.0) if whole else 1.0
+
+    def open_width(self, as_found: bool = False) -> float:
+        """How far apart the bounds on the main index are in what was visited."""
+        findings = replace(self, gas=replace(self.gas, as_found=True)) if as_found else self
+        values = findings.values[self.main_index]
+        return float(self.weights.by_state() @ (values.high - values.low))
 
     def shifted(self, firm_mw: float) -> "PlateFindings":
         return replace(self, firm_mw=firm_mw)

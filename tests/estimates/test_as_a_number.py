@@ -91,3 +91,7 @@ def test_numpy_and_pandas_take_it():
     assert column.sort_values().tolist() == [A, B] and column.astype(float).tolist() == [4, 2]
     assert (column * 2)[0].high == 10
     assert pd.DataFrame([A, B])["low"].tolist() == [1.5, 3]
+
+
+def test_a_wide_interval_does_not_round_its_value_to_nothing():
+    assert str(Estimate(5455, 0, 0, 8_600_000)) == "5,000 (0 to 8,600,000)"

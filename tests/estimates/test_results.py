@@ -85,3 +85,22 @@ def test_bands_that_are_left_wide_count_as_binning():
     )
     found = firmgas.assess(case, Enumeration(tolerance=0), effort=0).precision
     assert (found["largest"], found["narrowed_by"]) == ("binning", "--effort")
+
+
+def test_buses_add_up_even_if_no_draw_lost_load():
+    result = firmgas.assess("rts-79", Sampling(draws=2, estimator="conditional"))
+    rows, total = result.table("by_bus"), result.eens_mwh
+    assert total.value > 0 and rows.eens_mwh.sum() == pytest.approx(total.value)
+    assert (rows.eens_mwh_low == 0).all() and (rows.eens_mwh_high >= total.value).all()
+
+
+def test_merged_levels_of_capacity_count_as_binning_on_a_grid_as_on_its_plate():
+    case, method = firmgas.load_case("rts-79-belgian"), Sampling(draws=100)
+    odd = [{"id": f"u{k}", "bus": "1", "capacity_mw": k**0.5 / 7, "availability": 0.5} for k in range(2, 40)]
+    pipes = case.pipes.assign(failures_per_km_year=0.05)
+    case = case.replace(generators=[*case.generators.to_dict("records"), *odd], pipes=pipes)
+    grid, plate = (
+        firmgas.assess(case, method, solver="fast", copper_plate=flag).precision["width"]
+        for flag in (False, True)
+    )
+    assert grid["unproven"] > 0 and 0 < grid["binning"] == pytest.approx(plate["binning"], rel=0.5)
