@@ -24,6 +24,7 @@ from solvers.highs import SolverError
 
 _STEPS_PER_MW = 1e7
 _NOISE_MW = 1e-9
+_SLACK_MW = 2e-7  # more than the solver tolerates, or a second program might not serve what the first did
 _RELUCTANCE = 1e-9  # of the cost of shedding: what any move from the schedule is charged
 _CACHED_TOPOLOGIES = 256
 _WORTH_A_CHECK = 4  # fewer states of a small grid are solved sooner than they are checked
@@ -149,7 +150,7 @@ class Dispatcher:
         served_mw, least_mw = load, np.zeros(len(load))
         if not economic:
             served_mw = np.clip(load - self._solve(grid.by_bus(available), load, up).shed_mw, 0, load)
-            least_mw = np.maximum(served_mw - _NOISE_MW, 0)
+            least_mw = np.maximum(served_mw - _SLACK_MW, 0)
         # Corrective dispatch leaves the schedule only where it must, so no exchange of output may pay.
         up_cost, down_cost = generators.up_cost_per_mwh, generators.down_cost_per_mwh
         saving = -up_cost.min(initial=np.inf) - down_cost.min(initial=np.inf)

@@ -192,3 +192,7 @@ def test_states(seed):
         shed_mw = simulator.hour(simulator.amounts_of([1] * len(units(simulator)), 1), 1)[0]
         state = firmgas.solve_grid(case, hour=2, coupling=subject.options["coupling"])
         assert state.table("buses")["shed_mw"].tolist() == pytest.approx(list(shed_mw.values()), abs=CLOSE_MW)
+
+
+def test_a_state_whose_rounded_shedding_leaves_a_line_just_over_its_limit():
+    test_states(3188)
