@@ -177,7 +177,7 @@ class Bulk(Shedding):
             lost_mw[:, LOW:] = ends_mw * (ends_mw > LOSS_THRESHOLD_MW)
             return found
         if not is_certain(plan, joint):
-            return found.take(np.zeros(0, dtype=np.int64))
+            return found.take(done & (self.operator.keeps_full_service and plan.serves_all))
         if (~done).sum() >= _WORTH_A_BOUND and not (joint and len(drives)):
             ceiling_mw = np.tile(ceilings_mw(plan, joint), (len(some), 1))
             done |= (shed_mw - self.moved_mw(hours, found, ceiling_mw)) @ self.cost <= TOLERANCE_MW

@@ -44,6 +44,11 @@ class Plan:
         """Without a dispatch, the middle of the range."""
         return self.outcome.dispatch.output_mw if self.outcome.dispatch else self.available_mw / 2
 
+    @property
+    def serves_all(self) -> bool:
+        """Then joint coupling may use its dispatch, whatever the optimum would serve."""
+        return self.outcome.dispatch is not None and self.outcome.dispatch.unserved_nm3_h <= 0
+
     def with_dispatch(
         self, dispatch: Dispatch, output_mw: tuple[float, float], unserved_nm3_h: tuple[float, float]
     ) -> "Plan":
@@ -103,6 +108,7 @@ class Caps:
     total_mw: Floats  # by the three
     unserved_nm3_h: Floats
     binned: Floats  # the share of the range of output that proofs would leave, as it is the band's
+    serves_all: Floats  # 1 for one level, whose plan does
 
     def take(self, rows: Ints | Bools) -> "Caps":
         return Caps(*(getattr(self, each.name)[rows] for each in fields(self)))
@@ -124,7 +130,7 @@ class Caps:
 
     @classmethod
     def without_gas(cls, rows: int) -> "Caps":
-        return cls(*(np.zeros((rows, *shape)) for shape in ([0], [3, 0], [3], [3], [])))
+        return cls(*(np.zeros((rows, *shape)) for shape in ([0], [3, 0], [3], [3], [], [])))
 
 
 def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Bools) -> Floats:
@@ -147,7 +153,8 @@ def caps_of(plans: Sequence[Plan]) -> Caps:
         ends_mw = np.reshape([outcomes[row].plant_range_mw for row in rows], (len(rows), 2, -1))
         own_mw = plant_mw[rows]
         plant_mw[rows, LOW:] = np.clip(ends_mw, own_mw[:, [LOW, VALUE]], own_mw[:, [VALUE, HIGH]])
-    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, np.zeros(len(plans)))
+    serves_all = np.array([plan.serves_all for plan in plans], dtype=float)
+    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, np.zeros(len(plans)), serves_all)
 
 
 def _between(slack: Floats, tight: Floats, position: Floats) -> Floats:
@@ -198,6 +205,5 @@ def caps_in_bands(
     plant_mw[~steady] = _from_total(plant_mw[:, VALUE], total_mw, limit_mw, steady)[~steady]
     unproven_mw = np.maximum(np.ptp(low.total_mw, axis=1), np.ptp(high.total_mw, axis=1))
     binned = 1 - np.minimum(unproven_mw / np.maximum(np.ptp(total_mw, axis=1), 1e-9), 1)
-    return Caps(
-        limit_mw, plant_mw, total_mw, _between(low.unserved_nm3_h, high.unserved_nm3_h, position), binned
-    )
+    unserved_nm3_h = _between(low.unserved_nm3_h, high.unserved_nm3_h, position)
+    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, binned, high.serves_all * (np.ptp(bands, 1) == 1))

@@ -88,9 +88,10 @@ def _on_a_plate(plan: Plan, joint: bool, plants: slice = slice(None)) -> Coupled
 
 
 def is_open(plan: Plan, joint: bool) -> bool:
-    """Whether the plants could give more in all than they are planned to."""
-    dispatch = plan.outcome.dispatch
-    short = dispatch is not None and dispatch.gas_fired_mw < plan.available_mw.sum() - SNAP_MW
+    """Whether the plants could give more in all than the least that they are planned to."""
+    outcome = plan.outcome
+    least_mw = outcome.gas_fired_range_mw[0] if joint and plan.serves_all else outcome.gas_fired_mw
+    short = outcome.dispatch is not None and least_mw < plan.available_mw.sum() - SNAP_MW
     return short and (joint or ties_of(plan.network).total)
 
 
@@ -105,7 +106,8 @@ def most_output(plan: Plan, joint: bool, solver: Solver, rung: int = 0) -> Plan:
     dispatch = attempt.dispatch if attempt.best > outcome.gas_fired_mw + SNAP_MW else outcome.dispatch
     ends_mw = (0.0, 0.0) if attempt.proven else (dispatch.gas_fired_mw, attempt.bound)
     if not (certain := is_certain(plan, joint)):
-        ends_mw = plan.unproven().outcome.gas_fired_range_mw
+        sure_mw = dispatch.gas_fired_mw if joint and plan.serves_all else outcome.gas_fired_range_mw[0]
+        ends_mw = sure_mw, plan.most_mw
     most = plan.with_dispatch(dispatch, ends_mw, outcome.unserved_range_nm3_h)
     return replace(most, outcome=replace(most.outcome, proven=certain and attempt.proven, work=attempt.work))
 

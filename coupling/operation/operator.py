@@ -96,6 +96,8 @@ class Operator:
         self.stations = np.array(
             [links.index(drive.station) for drive in variant.drives if links], dtype=np.int64
         )
+        # Whether any dispatch that serves every gas customer is open to it. A drive may lose its power.
+        self.keeps_full_service = joint and not len(self.stations)
         self.has_linepack = bool(self.planner and variant.system.linepack)
         self.remembers = self.has_linepack or bool(len(self.stores))  # whether one hour bears on the next
         self._settled: dict[object, Operation] = {}
@@ -112,12 +114,15 @@ class Operator:
 
     def ranges_mw(self, caps: Caps) -> Floats:
         """As `Caps.plant_mw`. On a copper plate only the total counts, which is known more closely."""
-        if not self.sites.wiring.is_plate or self.has_backup or not len(self.sites.plant_nodes):
-            return caps.plant_mw
-        value_mw = caps.plant_mw[:, [VALUE]]
-        gaps_mw = (caps.plant_mw - value_mw).sum(axis=2)
-        shares = (caps.total_mw - caps.total_mw[:, [VALUE]]) / np.where(gaps_mw, gaps_mw, 1)
-        return value_mw + (caps.plant_mw - value_mw) * np.clip(shares, 0, 1)[:, :, None]
+        ranges_mw, value_mw = caps.plant_mw, caps.plant_mw[:, [VALUE]]
+        if self.sites.wiring.is_plate and not self.has_backup and len(self.sites.plant_nodes):
+            gaps_mw = (ranges_mw - value_mw).sum(axis=2)
+            shares = (caps.total_mw - caps.total_mw[:, [VALUE]]) / np.where(gaps_mw, gaps_mw, 1)
+            ranges_mw = value_mw + (ranges_mw - value_mw) * np.clip(shares, 0, 1)[:, :, None]
+        if self.keeps_full_service and caps.serves_all.any():
+            ranges_mw, sure = ranges_mw.copy(), caps.serves_all > 0
+            ranges_mw[sure, LOW] = ranges_mw[sure, VALUE]
+        return ranges_mw
 
     def dark(self, shed_mw: Floats) -> Bools:
         """Whether each drive's bus sheds any load, for one row or many."""
@@ -253,6 +258,7 @@ class Operator:
             if not (self.joint and is_certain(plan, joint=True) and plan is plans[0]):
                 open_mw = hour.plant_mw if self.has_leeway(plan.network) else self.ranges_mw(first)[0, HIGH]
                 best = self.program.solve(hour, open_mw)
+                worst = point if self.keeps_full_service and plan.serves_all else worst
                 low_mw, high_mw = min(low_mw, best.shed_mw.sum()), max(high_mw, worst.shed_mw.sum())
                 kept = [each.take_mw.sum() - each.give_mw.sum() for each in (best, point, worst)]
                 more_mwh, less_mwh = max(more_mwh, kept[0] - kept[1]), max(kept[1] - kept[2], 0.0)
