@@ -92,8 +92,9 @@ class CompositeFindings(Findings):
         falls = fuelled and self.variant.is_banded
         stops = fuelled and bool(self.variant.network and self.variant.drives)
         rises = stops or falls or not self.variant.wiring.is_plate
+        whole = self.sums.grid[HIGH if fuelled else UNLIMITED]
         parts = {
-            name: (self._part(extra[:, k], self.sums.grid[HIGH, k], most, falls, rises), most)
+            name: (self._part(extra[:, k], whole[k], most, falls, rises), most)
             for k, (name, most) in enumerate(zip(MEASURES, self._limits, strict=True))
         }
         demand_nm3_h = self.variant.most_gas_demand_nm3_h

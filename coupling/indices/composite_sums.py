@@ -72,7 +72,8 @@ class StateSums(Arrays):
     def note(self, bulk: Bulk, audit: Audit | None, hours: Hours, weight: Floats, group: Ints) -> None:
         """Operate these hours, and add what comes of them. Raises Unsolved."""
         entries = bulk.planner.entries(hours.situations) if bulk.planner and hours.curve is None else None
-        if not len((served := bulk.run(hours)).rows):
+        drawn = len(self.weight) > 1
+        if not len((served := bulk.run(hours, weight=weight if drawn else None)).rows):
             return
         system, some, weight, group = (
             bulk.sites.variant.system,

@@ -20,6 +20,7 @@ from gasnet.network import Network
 from gasnet.state import State
 
 _WORTH_A_BOUND = 3  # fewer hours of one plan are solved sooner than their bounds
+_NEGLIGIBLE = 0.003  # far below the error of one job's draws
 _NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
 
 
@@ -27,6 +28,12 @@ def is_vague(planner: Planner, met: Situations, first: Caps) -> Bools:
     """By situation: whether its unserved gas lies between two levels."""
     widths = np.ptp(planner.levels.bands, axis=1)[met.band]
     return np.asarray((widths > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))
+
+
+def _worth_proofs(stakes: Floats, whole: float) -> list[int]:
+    """The largest first, without the least, which together are a negligible share of the whole."""
+    rising = np.argsort(stakes, kind="stable")
+    return rising[np.cumsum(stakes[rising]) > _NEGLIGIBLE * whole][::-1].tolist()
 
 
 class Bulk(Shedding):
@@ -99,8 +106,11 @@ class Bulk(Shedding):
             )
             served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
 
-    def run(self, hours: Hours, risky: Served | None = None) -> Served:
-        """Each row as the operator would settle it, or bounded so. `risky` is what `at_risk` gave."""
+    def run(self, hours: Hours, risky: Served | None = None, weight: Floats | None = None) -> Served:
+        """Each row as the operator would settle it, or bounded so. `risky` is what `at_risk` gave.
+
+        Rows that are draws have a `weight`, by which they share the proofs.
+        """
         floor = self.at_risk(hours) if risky is None else risky
         caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps)
         shed_mw = self.moved_mw(hours, floor, ranges_mw[:, VALUE])
@@ -116,14 +126,20 @@ class Bulk(Shedding):
             places = np.flatnonzero(floor.shed_mw.any(axis=1) & ~caps.full & ~alone)
             alone[places] = self._use_leeway(hours, served, places)
         if len(rows := served.rows[alone]):
-            served.put(Served.of(rows, [self.settle(hours, row) for row in rows.tolist()]))
+            found = [self.settle(hours, row, prove=weight is None) for row in rows.tolist()]
+            if weight is not None:
+                stakes = weight[rows] * [each.provable_mw for each in found]
+                for place in _worth_proofs(stakes, float(weight[served.rows] @ served.lost_mw[:, VALUE])):
+                    if self.planner.budget.allows(None, 1):
+                        found[place] = self.settle(hours, int(rows[place]))
+            served.put(Served.of(rows, found))
         return served
 
-    def settle(self, hours: Hours, row: int) -> Operation:
+    def settle(self, hours: Hours, row: int, prove: bool = True) -> Operation:
         """One row by the operator, with the stores idle."""
         operator, idle = self.operator, np.zeros(len(self.operator.at.store_nodes))
         hour, level, state = self.hour(hours, row, idle, idle, idle, np.zeros(len(operator.groups)))
-        return operator.settle(hour, level, state)
+        return operator.settle(hour, level, state, prove=prove)
 
     def hour(self, hours: Hours, row: int, *stores: Floats) -> tuple[Hour, int, State]:
         met, situation = hours.situations, hours.situation[row]

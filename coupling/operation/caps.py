@@ -206,4 +206,6 @@ def caps_in_bands(
     unproven_mw = np.maximum(np.ptp(low.total_mw, axis=1), np.ptp(high.total_mw, axis=1))
     binned = 1 - np.minimum(unproven_mw / np.maximum(np.ptp(total_mw, axis=1), 1e-9), 1)
     unserved_nm3_h = _between(low.unserved_nm3_h, high.unserved_nm3_h, position)
-    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, binned, high.serves_all * (np.ptp(bands, 1) == 1))
+    return Caps(
+        limit_mw, plant_mw, total_mw, unserved_nm3_h, binned, high.serves_all * (np.ptp(bands, 1) == 1)
+    )

@@ -16,7 +16,7 @@ from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.economics import mwh_per_nm3, prices_of
 from gasnet.network import Floats, Network
 from gasnet.service import seeking_output
-from gasnet.solve import Solver
+from gasnet.solve import TOP_RUNG, Solver, run_rung
 
 _SAME = 1e-7  # margins and profits that differ by this share are equal
 _SERVICE_SLACK = 1e-7  # of all gas demand: the checker's own tolerance
@@ -79,12 +79,15 @@ def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
     return 1.0 * (np.arange(ports.size) == ports.profit)[None], np.array([floor_per_h * ports.mw_per_money])
 
 
-def _on_a_plate(plan: Plan, joint: bool, plants: slice = slice(None)) -> CoupledAttempt:
-    """The hour of a copper plate that is short whatever these plants give."""
-    assert plan.outcome.dispatch is not None
-    floors = leeway_rows(Ports(plan.network, 0), plan, joint)
-    most_mw = min(float(plan.available_mw[plants].sum()), plan.most_mw)
-    return seeking_output(plan.place, floors, plan.outcome.dispatch, most_mw, plants)
+def _on_a_plate(
+    plan: Plan, joint: bool, plants: slice = slice(None), known: Plan | None = None
+) -> CoupledAttempt:
+    """The hour of a copper plate that is short whatever these plants give. It goes on from the `known`."""
+    floors, most_mw = leeway_rows(Ports(plan.network, 0), plan, joint), float(plan.available_mw[plants].sum())
+    most_mw = min(most_mw, known.outcome.gas_fired_range_mw[1] if known else plan.most_mw)
+    dispatch = (known or plan).outcome.dispatch
+    assert dispatch is not None
+    return seeking_output(plan.place, floors, dispatch, most_mw, plants)
 
 
 def is_open(plan: Plan, joint: bool) -> bool:
@@ -98,10 +101,16 @@ def is_open(plan: Plan, joint: bool) -> bool:
 @lru_cache(maxsize=16_384)
 def most_output(plan: Plan, joint: bool, solver: Solver, rung: int = 0) -> Plan:
     """An open plan with the dispatch of most output, the range that holds that output, and the work spent."""
-    attempt, outcome = _on_a_plate(plan, joint), plan.outcome
-    attempt.first_pass(solver)
-    for _ in range(rung):
-        attempt.climb()
+    outcome = plan.outcome
+    if rung:
+        before = most_output(plan, joint, solver, rung - 1)
+        if before.outcome.proven or rung > TOP_RUNG:
+            return before
+        attempt = _on_a_plate(plan, joint, known=before)
+        attempt.extra_work = before.outcome.work
+        run_rung(attempt, rung)
+    else:
+        (attempt := _on_a_plate(plan, joint)).first_pass(solver)
     assert attempt.dispatch is not None and outcome.dispatch is not None
     dispatch = attempt.dispatch if attempt.best > outcome.gas_fired_mw + SNAP_MW else outcome.dispatch
     ends_mw = (0.0, 0.0) if attempt.proven else (dispatch.gas_fired_mw, attempt.bound)

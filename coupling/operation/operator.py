@@ -48,6 +48,7 @@ class Operation:
     state: State
     gas_nm3: Floats  # by gas store: rows of what it gives and what it takes
     doubt_mwh: tuple[float, float] = (0.0, 0.0)  # how much more and less the stores might have kept
+    provable_mw: float = 0.0  # of the loss: what a proof of this hour could rule out, or avoid
 
 
 @lru_cache(maxsize=256)
@@ -136,22 +137,24 @@ class Operator:
         spare_mw = np.clip(margin_mw, 0, hour.take_mw.sum())
         return replace(hour, supply_mw=spare_mw, load_mw=np.maximum(-margin_mw, 0))
 
-    def settle(self, hour: Hour, level: int, state: State, gas: GasStores | None = None) -> Operation:
-        """`gas` is for an hour whose gas stores are followed."""
+    def settle(
+        self, hour: Hour, level: int, state: State, gas: GasStores | None = None, prove: bool = True
+    ) -> Operation:
+        """`gas` is for an hour whose gas stores are followed. Unless to `prove`, leeway is only searched."""
         hour = self.reduced(hour)
-        key = hour.key, level, state, gas and gas.key
+        key = hour.key, level, state, gas and gas.key, prove
         if key not in self._settled:
             if len(self._settled) * (self.program.size + 100) >= _MOST_REMEMBERED:
                 self._settled.clear()
-            self._settled[key] = self._operate(hour, level, gas.limited(state) if gas else state, gas)
+            self._settled[key] = self._operate(hour, level, gas.limited(state) if gas else state, gas, prove)
         return self._settled[key]
 
-    def _operate(self, hour: Hour, level: int, state: State, gas: GasStores | None) -> Operation:
+    def _operate(self, hour: Hour, level: int, state: State, gas: GasStores | None, prove: bool) -> Operation:
         if self.planner is None:
             point = self.program.solve(hour, hour.plant_mw)
             lost_mw = np.full(3, point.shed_mw.sum())
             return Operation(point, lost_mw, hour.plant_mw, Caps.without_gas(1), state, np.zeros((2, 0)))
-        plans, choice = self._staged(hour, level, state)
+        plans, choice = self._staged(hour, level, state, prove)
         plan, outcome = plans[-1], plans[-1].outcome
         if choice.dispatch and choice.dispatch is not outcome.dispatch:
             plan = plan.with_dispatch(
@@ -160,7 +163,7 @@ class Operator:
         place = plan.place
         if self.joint:
             place = stoppable(plan.network, tuple(self.stations.tolist())), state, outcome.delivery_rule
-            choice = self._improved(hour, plan, choice, place, joint=True)
+            choice = self._improved(hour, plan, choice, place, True, prove)
         caps, gas_nm3, gap_mw = caps_of([plan]), np.zeros((2, self.gas_count)), 0.0
         if gas and choice.dispatch:
             goals = self.program.goals(hour)
@@ -170,9 +173,12 @@ class Operator:
             gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, caps_mw, self.planner)
         lost_mw, (more_mwh, less_mwh) = self._bounds(hour, level, plans, choice, caps)
         doubt_mwh = more_mwh + gap_mw, less_mwh
-        return Operation(choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, doubt_mwh)
+        provable_mw = min(choice.gaps_mw[0], lost_mw[VALUE]) * is_certain(plans[-1], self.joint)
+        return Operation(
+            choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, doubt_mwh, provable_mw
+        )
 
-    def _staged(self, hour: Hour, level: int, state: State) -> tuple[list[Plan], Choice]:
+    def _staged(self, hour: Hour, level: int, state: State, prove: bool) -> tuple[list[Plan], Choice]:
         """A station whose bus sheds any load stops for the hour. None starts again, so this ends."""
         assert self.planner is not None
         plans = []
@@ -182,7 +188,7 @@ class Operator:
             # Joint coupling needs a tie broken only if that can change what the customers get.
             matters = ties.total or (ties.split and len(self.stations))
             if matters if self.joint else self.has_leeway(plan.network):
-                choice = self._improved(hour, plan, choice, plan.place, joint=False)
+                choice = self._improved(hour, plan, choice, plan.place, False, prove)
             if (state := self.stopped_in(plan, choice.point)) == plan.state:
                 return plans, choice
 
@@ -209,7 +215,9 @@ class Operator:
         block = block.with_rows(links, np.zeros(len(links)))
         return Attachment(block, ports, np.zeros(ports.size), self.stations[driven], program.drives[driven])
 
-    def _improved(self, hour: Hour, plan: Plan, choice: Choice, place: Place, joint: bool) -> Choice:
+    def _improved(
+        self, hour: Hour, plan: Plan, choice: Choice, place: Place, joint: bool, prove: bool
+    ) -> Choice:
         """The best within the plan's leeway. Nothing beats unlimited fuel, so that is the first bound."""
         if choice.dispatch is None or (choice.plant_mw >= hour.plant_mw).all():
             return choice
@@ -230,7 +238,7 @@ class Operator:
         attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
         known = attachment.ports.point(choice.dispatch, choice.point.columns)
         found, gaps_mw = self.planner.in_turn(
-            place, attachment, goals, known, bounds, is_certain(plan, joint)
+            place, attachment, goals, known, bounds, prove and is_certain(plan, joint)
         )
         if (goals @ (found.columns - known.columns)[: self.program.size]).max() > SNAP_MW:
             choice = cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint), hour)

@@ -236,3 +236,20 @@ def test_joint_coupling_may_take_part_of_a_contract(owed_nm3_h):
         firmgas.assess(case, EXACT, coupling=x, solver="fast").eens_mwh for x in ("staged", "joint")
     )
     assert (staged.value, joint.value, joint.high) == (100, 0, 0)
+
+
+@pytest.mark.parametrize("method", [EXACT, firmgas.Sequential(years=2, estimator="plain")], ids=repr)
+def test_a_dispatch_that_serves_every_customer_bounds_joint_coupling(reference, method):
+    """Pressure binds here, and `fast` cannot rule out an optimum that sheds gas and gives less power."""
+    case = firmgas.load_case(reference / "cases" / "gaslib-40")
+    sure = {
+        name: getattr(case, name).assign(availability=1.0)
+        for name in ("pipes", "compressors", "supplies", "generators")
+    }
+    case = case.replace(**sure).vary({"load_mw": 20_000})
+    staged, joint = (firmgas.assess(case, method, solver="fast", coupling=c) for c in ("staged", "joint"))
+    assert staged.unserved_gas_nm3_h.value == 0 < staged.unserved_gas_nm3_h.high
+    assert staged.eens_mwh.high > staged.eens_mwh.value + 1
+    proven = firmgas.assess(case, method, coupling="joint").eens_mwh
+    assert joint.eens_mwh.low <= proven.value <= joint.eens_mwh.high + 0.01
+    assert joint.eens_mwh.high == pytest.approx(joint.eens_mwh.value)

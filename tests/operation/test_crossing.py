@@ -186,6 +186,9 @@ def test_states(seed):
                 assert found[name].value == pytest.approx(value, abs=close), name
                 assert found[name].high - found[name].low <= 3 * close, name
     if listable:
+        unproven = firmgas.assess(case, EXACT, solver="fast", **subject.options).indices
+        for name, (value, close) in expected.items():
+            assert unproven[name].low - close <= value <= unproven[name].high + close, name
         ahead = firmgas.look_ahead(case, start_hour=2, weather_year="all", **subject.options).table("hours")
         assert ahead["edns_mw"].tolist() == pytest.approx(np.resize(np.roll(lost_mw, -1), 24), abs=CLOSE_MW)
     if simulator.has_lines:
