@@ -21,6 +21,7 @@ from gasnet.state import State
 
 _WORTH_A_BOUND = 3  # fewer hours of one plan are solved sooner than their bounds
 _NEGLIGIBLE = 0.003  # far below the error of one job's draws
+_MOST_SPREAD = 200  # rows of one job, each of which takes a dispatch for every node with a plant
 _NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
 
 
@@ -30,7 +31,7 @@ def is_vague(planner: Planner, met: Situations, first: Caps) -> Bools:
     return np.asarray((widths > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))
 
 
-def _worth_proofs(stakes: Floats, whole: float) -> list[int]:
+def _worth_work(stakes: Floats, whole: float) -> list[int]:
     """The largest first, without the least, which together are a negligible share of the whole."""
     rising = np.argsort(stakes, kind="stable")
     return rising[np.cumsum(stakes[rising]) > _NEGLIGIBLE * whole][::-1].tolist()
@@ -112,7 +113,7 @@ class Bulk(Shedding):
         Rows that are draws have a `weight`, by which they share the proofs.
         """
         floor = self.at_risk(hours) if risky is None else risky
-        caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps)
+        caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
         shed_mw = self.moved_mw(hours, floor, ranges_mw[:, VALUE])
         served = replace(floor, plant_mw=ranges_mw[:, VALUE].copy(), shed_mw=shed_mw)
         value_mw, most_mw = shed_mw.sum(axis=1), floor.shed_mw.sum(axis=1)
@@ -121,6 +122,7 @@ class Bulk(Shedding):
         served.lost_mw.T[:] = value_mw, np.minimum(least_mw, value_mw), np.maximum(most_mw, value_mw)
         if self.planner is None or hours.situations is None:
             return served
+        least_total_mw = caps.total_mw[:, LOW].copy()
         alone = np.asarray(self.operator.dark(floor.shed_mw).any(axis=1))
         if any(map(self.operator.has_leeway, self.sites.variant.networks)):
             places = np.flatnonzero(floor.shed_mw.any(axis=1) & ~caps.full & ~alone)
@@ -129,11 +131,24 @@ class Bulk(Shedding):
             found = [self.settle(hours, row, prove=weight is None) for row in rows.tolist()]
             if weight is not None:
                 stakes = weight[rows] * [each.provable_mw for each in found]
-                for place in _worth_proofs(stakes, float(weight[served.rows] @ served.lost_mw[:, VALUE])):
+                for place in _worth_work(stakes, float(weight[served.rows] @ served.lost_mw[:, VALUE])):
                     if self.planner.budget.allows(None, 1):
                         found[place] = self.settle(hours, int(rows[place]))
             served.put(Served.of(rows, found))
+        if weight is not None and not len(self.operator.stations):
+            self._use_totals(hours, served, ranges_mw, least_total_mw, weight[served.rows])
         return served
+
+    def _use_totals(
+        self, hours: Hours, served: Served, ranges_mw: Floats, total_mw: Floats, weight: Floats
+    ) -> None:
+        """Lower the high ends that matter, as the plants cannot all be at their least at once."""
+        value_mw, _, high_mw = served.lost_mw.T
+        stakes = weight * np.clip(total_mw - ranges_mw[:, LOW].sum(axis=1), 0, high_mw - value_mw)
+        if places := sorted(_worth_work(stakes, float(weight @ value_mw))[:_MOST_SPREAD]):
+            low_mw, most_mw = ranges_mw[places, LOW], ranges_mw[places, HIGH]
+            bound_mw = self.most_shed_mw(hours.take(served.rows[places]), low_mw, most_mw, total_mw[places])
+            high_mw[places] = np.clip(bound_mw, value_mw[places], high_mw[places])
 
     def settle(self, hours: Hours, row: int, prove: bool = True) -> Operation:
         """One row by the operator, with the stores idle."""

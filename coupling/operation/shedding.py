@@ -89,6 +89,21 @@ class Shedding:
             shed_mw[places] = self.shed_mw(hours.take(known.rows[places]), plant_mw[places])
         return shed_mw
 
+    def most_shed_mw(self, hours: Hours, low_mw: Floats, high_mw: Floats, total_mw: Floats) -> Floats:
+        """By row, a bound on what is shed with any caps in these ranges that add up to `total_mw` or more.
+
+        The cost of shedding is convex in the caps, so it is worst with all above the lows at one node.
+        """
+        rest_mw, most_mw = np.maximum(total_mw - low_mw.sum(axis=1), 0), np.zeros(len(hours))
+        for node in np.unique(nodes := self.sites.plant_nodes).tolist():
+            if len(rows := np.flatnonzero((high_mw > low_mw)[:, nodes == node].any(axis=1))):
+                plant_mw = low_mw[rows]
+                plant_mw[:, (nodes == node).argmax()] += rest_mw[rows]
+                most_mw[rows] = np.maximum(
+                    most_mw[rows], self.shed_mw(hours.take(rows), plant_mw) @ self.cost
+                )
+        return most_mw
+
     def may_shed(self, hours: Hours, plant_mw: Floats) -> Bools:
         """While only a load of one shape changes, the hours with the most and the least speak for all."""
         one_shape = len(set(self.sites.profiles) - {""}) <= 1 and not self.sites.ratings
