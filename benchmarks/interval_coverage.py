@@ -9,7 +9,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from common import verdict
 
-from tests.estimates.coverage import Cell, cells, methods
+import firmgas
+from tests.estimates.coverage import Cell, cells, methods, wind_limit_cell
 from tests.estimates.systems import SYSTEMS
 
 SEEDS, SIZES = range(200), {"small": (1000, 30), "default": (None, None)}
@@ -27,8 +28,12 @@ def show(label: str, found: dict[str, Cell], judged: bool) -> None:
     print(f"  {label:28}" + " | ".join(texts), flush=True)
 
 
+def is_picked(name: str) -> bool:
+    return any(word in name for word in sys.argv[1:] or [""])
+
+
 for name, small in SYSTEMS.items():
-    if all(word not in name for word in sys.argv[1:] or [""]):
+    if not is_picked(name):
         continue
     print(f"{name}: LOLP {small.exact()['lole_h'] / len(small.shape):.2g}")
     for size, counts in SIZES.items():
@@ -36,5 +41,12 @@ for name, small in SYSTEMS.items():
             # A plain estimator that sees next to nothing can only say so, and is not judged by its width.
             judged = size == "default" and method.estimator in ("stratified", "tilted")
             show(f"{label}, {size}", cells(small, method, SEEDS, name == "ten units"), judged)
+if is_picked("wind limit"):
+    print("wind limit: LOLP 0.02")
+    for label, method in {
+        "draws plain, small": firmgas.Sampling(draws=1000, estimator="plain"),
+        "years tilted, small": firmgas.Sequential(years=30),
+    }.items():
+        show(label, {"MW": wind_limit_cell(method, SEEDS)}, judged=False)
 verdict(f"least coverage of {len(covered)} cells", min(covered), ">=", 0.92)
-verdict("greatest width at default sizes", max(widths), "<", 2)
+verdict("greatest width at default sizes", max(widths, default=0.0), "<", 2)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from unittest.mock import patch
 
 import numpy as np
+from scipy import optimize
 
 import firmgas
 from coupling.solving.runner import Runner
 from coupling.studies.study import Study
 from firmgas.options import Settings
+from tests.estimates.systems import NEW_UNIT, Row, Small
 
 ONE_ROUND = patch("coupling.studies.sequential.trace_steps", lambda last: [last])  # the same years, sooner
 
@@ -85,3 +87,21 @@ def methods(small, draws=None, years=None):
     )
     names *= not small.battery
     return {f"draws {name}": firmgas.Sampling(draws=draws, estimator=name) for name in names} | found
+
+
+def wind_limit_cell(method, seeds, target_lolp=0.02):
+    """Wind takes the place of a plant that never fails, so the exact risk rises with each MW."""
+    small = Small((Row("old", "local", 200, 0), Row("g", "local", 100, 0.05, 8)), 850, NEW_UNIT)
+    breeze = 0.35 + 0.3 * np.sin(np.arange(168) / 5)
+    truth_mw = optimize.brentq(
+        lambda mw: small.exact(mw * (breeze[:, None] - 1))["lole_h"] / 168 - target_lolp, 0, 200
+    )
+    case = small.case.replace(profiles=small.case.profiles.assign(breeze=breeze))
+    wind = {"id": "wind", "capacity_mw": 100, "profile": "breeze", "candidate": True, "annual_cost": 1}
+    case = case.add("generators", **wind)
+    with ONE_ROUND:
+        found = [
+            firmgas.wind_limit(case, "old", replace(method, seed=seed), target_lolp=target_lolp).wind_mw
+            for seed in seeds
+        ]
+    return Cell.of(found, truth_mw)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import firmgas
 from coupling.states.means import Mean
-from tests.estimates.coverage import cells, methods
+from tests.estimates.coverage import cells, methods, wind_limit_cell
 from tests.estimates.systems import SYSTEMS
 
 
@@ -44,6 +44,10 @@ def test_a_difference_mirrors_its_opposite_and_holds_its_value(pairs):
 def test_intervals_cover_and_values_are_unbiased(system, method):
     for name, cell in cells(SYSTEMS[system], methods(SYSTEMS[system], 1000, 100)[method], range(20)).items():
         assert cell.covered >= 17 / 20 and abs(cell.bias) < 3.5, name
+
+
+def test_a_limit_on_wind_covers():
+    assert wind_limit_cell(firmgas.Sampling(draws=1000, estimator="plain"), range(3)).covered >= 2 / 3
 
 
 def test_a_credit_allows_for_the_resources_own_failures():

@@ -15,6 +15,8 @@ from gasnet.network import Mode
 from tests.operation.simulator import Simulator
 from tests.operation.simulator.hour import maximise
 
+STILL_NM3 = 50
+
 
 def uncapped(*arguments):
     """A station that draws on the pipes can pass far more than all supplies give."""
@@ -96,6 +98,12 @@ class StoredGas(Simulator):
             order = [name for name in self.gas_order if name in tanks]
             flows |= {name: [nm3, 0.0] for name, nm3 in zip(order, packed.operation.gas_nm3[0], strict=True)}
             self.most_nm3[hour] = self._most_packed_nm3()
+            if abs(packed.packed_nm3) <= STILL_NM3:
+                self.start_bar, self._known = None, {}
+                steady = super()._switched(amounts, time, stores, history)
+                gains = sum(shed_mw.values()) - sum(steady[0].values()), (unserved - steady[1]) / 200
+                if min(gains) > -0.1 and max(gains) > 0.1:
+                    return steady  # pipes that stand still do no worse than a steady state
         else:
             before = [each for earlier, each in self.packed.items() if earlier < hour]
             self.short += [hour] * (unserved > 1 and not (before and before[-1].is_spent))
