@@ -1,6 +1,7 @@
 """The sources of states, and the pieces under a study."""
 
 from collections import Counter
+from dataclasses import asdict
 from itertools import product
 from math import prod
 
@@ -100,7 +101,7 @@ def test_what_states_inherit_agrees_with_solving_each_alone(seed):
 def test_an_outcome_survives_storage_bit_for_bit():
     outcome = solve_state(network_of(random_case(2, equipment=True)), (), "fast")
     stored = decode_outcome(encode_outcome(outcome))
-    np.testing.assert_equal(vars(stored.dispatch), vars(outcome.dispatch))
+    np.testing.assert_equal(asdict(stored.dispatch), asdict(outcome.dispatch))
     assert vars(stored) | {"dispatch": None} == vars(outcome) | {"dispatch": None}
 
 

@@ -113,7 +113,7 @@ def _with_candidate():
 @pytest.mark.parametrize("method", METHODS)
 def test_an_interrupted_run_is_partial_and_resumes(method, tmp_path, monkeypatch):
     case, calls, run = driven().vary({"time.hours": 30}), [], Bulk.run
-    monkeypatch.setattr(Bulk, "run", lambda *arguments: calls.append(1) or run(*arguments))
+    monkeypatch.setattr(Bulk, "run", lambda *given, **named: calls.append(1) or run(*given, **named))
     whole, all_calls = firmgas.assess(case, method), len(calls)
 
     def interrupt(stage, done, total):
