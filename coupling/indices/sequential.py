@@ -26,6 +26,7 @@ class Chance:
     """How the years were drawn."""
 
     is_certain: bool  # nothing in them is random
+    is_plain: bool  # no pilot has looked for rare causes
     is_tilted: bool
     is_capped: bool  # only so many units may be out at once
     too_rare: Callable[[int], float]  # the probability of single outages that so many years may well not show
@@ -71,6 +72,7 @@ class SequentialFindings(Findings):
             usual = np.bincount(half, sums[0], 2) / np.maximum(np.bincount(half, weight[used], 2), 1)
             sums = sums + usual[1 - half] * (years - weight)[used]
         mean = Mean.of_groups(sums, years[used], whole, most, 1 / (1 - TILTED_SHARE * chance.is_tilted))
+        mean = replace(mean, has_long_tail=chance.is_plain)
         unseen = min(chance.too_rare(self.step) * most / NEVER_SEEN, mean.largest[1])
         return replace(mean, reach=(0.0, 0.0)) if chance.is_certain else mean.at_least((0.0, unseen))
 

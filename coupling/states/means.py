@@ -1,6 +1,6 @@
 """Expectations that remember each draw's part in their error, so that they can be added and subtracted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from math import exp, inf
 
@@ -12,6 +12,7 @@ from gasnet.network import Floats
 Sides = tuple[float, float]  # downwards and upwards
 NEVER_SEEN = 3.688879454113936  # −ln 0.025: so many events may be due where none came
 _FEW_EVENTS_SQUARED = 40.0  # after about six events, the next may be twice the largest
+_MOST_GROWTH, _LEAST_SKEW = 2.0, -0.5  # in a long tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Mean:
     largest: Sides = (inf, inf)
     unseen: Sides = (0.0, 0.0)
     reach: Sides = (inf, inf)  # the farthest that all which was not seen could move it
+    _: KW_ONLY
+    has_long_tail: bool = False  # events differ widely in size, and the largest were not sought out
 
     @classmethod
     def bounded(cls, value: float, low: float, high: float) -> "Mean":
@@ -51,7 +54,8 @@ class Mean:
     def __neg__(self) -> "Mean":
         sides = (each[::-1] for each in (self.typical, self.largest, self.unseen, self.reach))
         limits = -self.limits[1], -self.limits[0]
-        return Mean(-self.value, -self.high, -self.low, -self.influence, self.counts, limits, *sides)
+        ends = -self.value, -self.high, -self.low
+        return Mean(*ends, -self.influence, self.counts, limits, *sides, has_long_tail=self.has_long_tail)
 
     def __add__(self, other: "Mean") -> "Mean":
         """Of two means on the same draws."""
@@ -71,6 +75,7 @@ class Mean:
             both("largest", np.add),
             both("unseen", np.maximum),
             both("reach", np.add),
+            has_long_tail=self.has_long_tail or other.has_long_tail,
         )
 
     def __sub__(self, other: "Mean") -> "Mean":
@@ -102,12 +107,19 @@ class Mean:
     def _error(self, sign: int) -> float:
         """As Fay and Feuer's limit: that of a gamma law with the draws' skew, after one more large event."""
         (influence, counts), side, squared = self._drawn, int(sign > 0), self.events(sign) ** 2
-        seen = float((sign * influence).max(initial=0)) * (1 + _FEW_EVENTS_SQUARED / max(squared, 1))
-        likely = max(seen, self.typical[side] * exp(-(squared**0.5) / 4))
+        sizes, growth = np.maximum(sign * influence, 0), 1 + _FEW_EVENTS_SQUARED / max(squared, 1)
+        top = float(sizes.max(initial=0))
+        if self.has_long_tail and top:
+            # The next may exceed the largest by as much as that exceeds a typical one.
+            growth = max(
+                growth, min(float(counts @ (sizes / top) / (counts @ (sizes / top) ** 2)), _MOST_GROWTH)
+            )
+        likely = max(top * growth, self.typical[side] * exp(-(squared**0.5) / 4))
         jump = max(min(likely, self.largest[side]), self.unseen[side])
         if not (spread := float(np.sqrt(counts @ influence**2 + jump**2))):
             return 0.0
-        skew = np.clip(counts @ (sign * influence / spread) ** 3 + (jump / spread) ** 3, -1, 1)
+        skew = counts @ (sign * influence / spread) ** 3 + (jump / spread) ** 3
+        skew = np.clip(skew, _LEAST_SKEW if self.has_long_tail else -1, 1)
         # Wilson and Hilferty's quantile, multiplied out so that it holds without skew.
         step = Z_95 - skew / 3
         quantile = step * (1 + skew * step / 3 + (skew * step) ** 2 / 27)

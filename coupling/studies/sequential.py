@@ -140,6 +140,7 @@ class SequentialRun(Rounds[SequentialFindings]):
             unexamined = failing if self._method.estimator == "plain" else []
             self._chances[sites] = Chance(
                 is_certain,
+                self._method.estimator == "plain",
                 bool(self._tilts[variant]),
                 bool(self._method.max_outages),
                 lambda years: sum(

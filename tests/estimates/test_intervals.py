@@ -1,5 +1,7 @@
 """The interval of a mean against exact ones, and the quick part of the coverage study."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -44,6 +46,17 @@ def test_a_difference_mirrors_its_opposite_and_holds_its_value(pairs):
 def test_intervals_cover_and_values_are_unbiased(system, method):
     for name, cell in cells(SYSTEMS[system], methods(SYSTEMS[system], 1000, 100)[method], range(20)).items():
         assert cell.covered >= 17 / 20 and abs(cell.bias) < 3.5, name
+
+
+def test_a_long_tail_is_covered():
+    """Fifty events of lognormal size are due, so most samples lack the largest ones."""
+    random, truth, held = np.random.default_rng(0), 50 * np.exp(1.5**2 / 2) / 1000, []
+    for _ in range(1000):
+        sizes = random.lognormal(0, 1.5, random.poisson(50))
+        mean = mean_of(np.append(sizes, np.zeros(1000 - len(sizes))), most=1e6)
+        found = replace(mean, has_long_tail=True).estimate()
+        held.append(found.low <= truth <= found.high)
+    assert np.mean(held) >= 0.95
 
 
 def test_a_limit_on_wind_covers():
