@@ -11,6 +11,7 @@ from coupling.solving.jobs import JobQueue
 from coupling.solving.proofs import Doubt
 
 Kind = TypeVar("Kind", bound=Findings)
+_EARLY_SHARE = 0.25  # of the effort on proofs
 
 
 class Rounds(ABC, Generic[Kind]):
@@ -27,14 +28,22 @@ class Rounds(ABC, Generic[Kind]):
     @abstractmethod
     def _doubts(self, found: list[Kind]) -> Iterable[Doubt]: ...
 
+    def _early_step(self) -> int:
+        """How long a first, short run is, whose proofs make the whole one quicker. 0 for none."""
+        return 0
+
     def run(self) -> list[Kind]:
         """After Ctrl-C, the findings are those of the last whole round."""
         found: list[Kind] = []
         try:
+            if early := self._early_step():
+                *_, found = self._rounds(early)
+                self._queue.cache.prove(lambda: self._doubts(found), _EARLY_SHARE)
+                self._queue.refresh()
             for found in self._rounds(None):
                 if self._cv is not None and all(self._settled(each, self._cv) for each in found):
                     break
-            self._queue.cache.prove(lambda: self._doubts(found))
+            self._queue.cache.prove(lambda: self._doubts(found), 1 - _EARLY_SHARE * bool(early))
             if self._queue.refresh():
                 *_, found = self._rounds(found[0].step)
         except KeyboardInterrupt:

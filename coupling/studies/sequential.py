@@ -37,6 +37,7 @@ _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
 _CONTROL_WIDTH = 0.01
+_EARLY_HOURS = 25_000
 # Fewer years, or fewer with a loss, give no standard error to stop on.
 _LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
 
@@ -179,6 +180,13 @@ class SequentialRun(Rounds[SequentialFindings]):
         sites, sums = Sites(variant, firm_mw), YearSums(variant)
         self._advance([sites], [sums], range(years), years)
         return self._findings(sites, sums, years, [])
+
+    def _early_step(self) -> int:
+        """Every hour in a band with an unproven corner is taken to narrower bands, which is slow."""
+        variant = self._sites[0].variant
+        years = -(-_EARLY_HOURS // variant.system.hours)
+        pays = variant.is_banded and self._care.solver == "auto" and self._method.most_years >= 5 * years
+        return years if pays else 0
 
     def _rounds(self, last: int | None) -> Iterator[list[SequentialFindings]]:
         sums, done, last = (
