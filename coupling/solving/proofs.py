@@ -47,7 +47,8 @@ def prove(
     def work() -> int:
         return sum(table.work for table in tables)
 
-    first_work = sum(table.first_work for table in tables) / np.sqrt(networks)
+    # Sets share much of their doubt, so the budget grows far more slowly than their number.
+    first_work = sum(table.first_work for table in tables) / networks ** (2 / 3)
     budget = effort * max(_BUDGET_PER_PASS * first_work, LEAST_BUDGET)
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
     # By rung: the work spent and the limits that it had. Most proofs end well before theirs.

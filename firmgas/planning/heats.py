@@ -13,7 +13,7 @@ from firmgas.planning.trials import whole
 
 _FINALISTS, _LEAST_RIVALS, _LEAST_FAILING = 3, 9, 30
 _HEAT_SHARE, _LEAST_HEAT_DRAWS = 300, 300
-_FINAL_PROOFS = 0.25  # of the usual effort, which would grow with the states of the heat too
+_FINAL_PROOFS = 1 / 3  # of the usual effort, which would grow with the states of the heat too
 
 
 def _usual_finalists(investments: Investments, method: Method) -> int | None:
