@@ -12,6 +12,12 @@ from cases.reading.table import Table
 from gasnet.network import Floats
 
 Tables = Mapping[str, Table]
+_MOST_DIGITS = 295
+# Roughness enters by its logarithm, but the diameter is divided by it first.
+_POWERS_IN_K = {
+    "pipes": {"weymouth_k": 1, "diameter_mm": 5, "length_km": -1, "friction_factor": -1, "roughness_mm": -1},
+    "resistors": {"weymouth_k": 1, "diameter_mm": 4, "drag_factor": -1},
+}
 _ORDERED = (
     ("gas_nodes", "min_pressure_bar", "max_pressure_bar"),
     ("compressors", "min_ratio", "max_ratio"),
@@ -88,6 +94,19 @@ def _equipment(tables: Tables) -> Iterator[Problem]:
         yield from needs(resistors, resistors.lacks("weymouth_k"), column, reason, ", or give weymouth_k")
     yield from excludes(resistors, "weymouth_k", "drag_factor", "diameter_mm")
     yield from needs(stations, stations.has("unit_max_power_mw"), "efficiency", "unit_max_power_mw needs it")
+
+
+def _conductance(tables: Tables) -> Iterator[Problem]:
+    """Sizes that are each above zero can still give a K that no float holds."""
+    remedy = "Give its real size. A link without resistance belongs in short_pipes."
+    for name, powers in _POWERS_IN_K.items():
+        table = tables[name]
+        digits = np.nan_to_num([power * np.log10(table[column]) for column, power in powers.items()])
+        digits[1:] *= table.lacks("weymouth_k")
+        beyond, worst = abs(digits.sum(axis=0)) > _MOST_DIGITS, abs(digits).argmax(axis=0)
+        for place, column in enumerate(powers):
+            message = f"{{{column}:g}} is too small to compute the pressure drop from"
+            yield from table.flag(beyond & (worst == place), column, message, remedy)
 
 
 def repeats(table: Table, positions: list[int], column: str) -> Iterator[Problem]:
@@ -169,5 +188,5 @@ def broken_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]
         yield from _settings(settings, tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
         yield from needs(table, table["candidate"], "annual_cost", "a candidate needs it")
-    for rule in (_limits, _equipment, _plants):
+    for rule in (_limits, _equipment, _conductance, _plants):
         yield from rule(tables)

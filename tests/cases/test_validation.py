@@ -58,6 +58,28 @@ def test_one_mistake_is_one_problem(folder, file, old, new, row, column, words):
     assert problems[0].severity == "error"
 
 
+@pytest.mark.parametrize(
+    ("table", "sizes", "column"),
+    [
+        ("resistors", {"drag_factor": 1e-320, "diameter_mm": 500}, "drag_factor"),
+        ("resistors", {"drag_factor": 1, "diameter_mm": 1e-200}, "diameter_mm"),
+        ("resistors", {"weymouth_k": 1e-320}, "weymouth_k"),
+        ("pipes", {"length_km": 1e-320, "diameter_mm": 500, "roughness_mm": 0.05}, "length_km"),
+        ("pipes", {"length_km": 1e-100, "diameter_mm": 500, "friction_factor": 1e-250}, "friction_factor"),
+        ("pipes", {"length_km": 10, "diameter_mm": 500, "roughness_mm": 1e-320}, "roughness_mm"),
+        ("pipes", {"weymouth_k": 1e-320}, "weymouth_k"),
+    ],
+)
+def test_a_size_that_gives_no_flow_law_is_refused(table, sizes, column):
+    (problem,) = refused(two_nodes, **{table: [{"id": "x", **AB, **sizes}]})
+    assert problem.column == column and "too small" in problem.message
+
+
+def test_a_constant_far_below_any_real_pipes_is_warned_of():
+    case = two_nodes(pipes=[{"id": "x", **AB, "weymouth_k": 1e-15}])
+    assert any(each.column == "weymouth_k" and "unusual" in each.message for each in case.warnings)
+
+
 def test_all_mistakes_are_listed_at_once(folder):
     for file, old, new, *_ in MISTAKES:
         edit(folder / file, old, new)

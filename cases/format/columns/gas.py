@@ -27,7 +27,13 @@ _FLOW_LIMITS = (
     Field("max_flow_nm3_h", "Limit on forward flow.", FLOW, NOT_NEGATIVE, blank=NO_LIMIT),
 )
 _DIAMETER = Field("diameter_mm", "Inner diameter.", "mm", POSITIVE, usual=Range(50, 3000))
-_K = Field("weymouth_k", "K of f·abs(f) = K·(p_from² − p_to²), on level ground.", "(Nm³/h)²/bar²", POSITIVE)
+_K = Field(
+    "weymouth_k",
+    "K of f·abs(f) = K·(p_from² − p_to²), on level ground.",
+    "(Nm³/h)²/bar²",
+    POSITIVE,
+    usual=Range(0.001),
+)
 _WHILE_ACTIVE = (
     flag("bidirectional", "It can also work from `to_node` to `from_node`.", False),
     Field("min_inlet_pressure_bar", "Holds while it works.", "bar", NOT_NEGATIVE, blank=NO_LIMIT),
