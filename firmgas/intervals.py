@@ -1,12 +1,8 @@
 """In words: how far an interval can be trusted, and what would narrow it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-OUTAGES_NOTE = (
-    "EENS added and unserved gas are weighted by the probability; gas-fired output is not. A rough row rests "
-    "on a draw or two."
-)
 _PARTS = {
     "sampling": "sampling",
     "unproven": "unproven gas states",
@@ -31,6 +27,11 @@ def few_events(precision: Mapping[str, Any], about: str = "") -> list[str]:
         f"{start} the {unit} showed no {what} beyond what is known exactly, so the interval is what they "
         f"cannot rule out. It would take --{unit} {count} at least."
     ]
+
+
+def outages_note(shown: Iterable[Mapping[str, Any]]) -> str:
+    weighted = "EENS added and unserved gas are weighted by the probability; gas-fired output is not."
+    return weighted + " A rough row rests on a draw or two." * any(row.get("rough") for row in shown)
 
 
 def width_sentence(document: Mapping[str, Any]) -> str:

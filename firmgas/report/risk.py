@@ -1,7 +1,7 @@
 """Where the risk comes from: causes, gas outages, curtailed plants and the importance of components."""
 
 from firmgas.documents import Document
-from firmgas.intervals import OUTAGES_NOTE
+from firmgas.intervals import outages_note
 from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, GREY, SKY, bars
 from firmgas.report.words import amount, figure_of, hover, label_of, number, percent, value_of
@@ -106,7 +106,7 @@ def outages(document: Document) -> Section | None:
     }
     return Section(
         "Gas outages",
-        f"The outages that add most risk. {OUTAGES_NOTE}",
+        f"The outages that add most risk. {outages_note(rows)}",
         plots=_ranked("outages", "Electricity lost", rows, "down", eens, columns[eens])
         + _ranked("gas_outages", "Gas demand shed in those outages", rows, "down", gas, columns[gas]),
         tables=[Table.of("Outages in numbers", rows, columns)],

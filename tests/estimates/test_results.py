@@ -44,6 +44,17 @@ def test_outages_have_their_true_probability_and_rough_ones_are_marked(method):
     assert (rows.rough == (rows.draws <= 2)).all() and rows.rough.any() and not rows.rough["S0"]
 
 
+@pytest.mark.parametrize(
+    ("method", "has_rough"), [(Enumeration(), False), (Sampling(draws=300, estimator="conditional"), True)]
+)
+def test_rough_rows_are_explained_only_where_there_are_any(method, has_rough, capsys):
+    show_result(firmgas.assess(SYSTEMS["weak gas"].case, method).to_dict())
+    words = " ".join(capsys.readouterr().out.split())
+    assert "weighted by the probability" in words
+    marks = words.split().count("rough") - ("A rough row" in words)
+    assert ("A rough row" in words) == bool(marks) == has_rough
+
+
 def test_a_case_in_which_nothing_can_fail_is_exact():
     small = Small((Row("g", "local", 90, 0),), 100, Row("new", "local", 5, 0))
     result = firmgas.assess(small.case, Sequential(years=50))
