@@ -45,7 +45,7 @@ def tasks(scratch: Path) -> dict[str, tuple[int, float, tuple[object, ...]]]:
         "gaslib-40, 100,000 draws": (1, 1.2, ("run", GASLIB_40)),
         "gaslib-40, 50 loads": (1, 1.2, ("sweep", GASLIB_40, "--vary", "load_mw=6000:8450:50")),
         "gaslib-40, 5 candidates": (1, 1.2, ("screen", looped)),
-        "gaslib-135, 10,000 draws": (1, 1.2, ("run", reference("cases/gaslib-135"), "--draws", 10_000)),
+        "gaslib-135, 10,000 draws": (1, 1, ("run", reference("cases/gaslib-135"), "--draws", 10_000)),
         "rts-79, 300,000 years": (3, 1.2, ("run", "rts-79", "--copper-plate", *YEARS, 300_000)),
         "rts-79 with a battery, 10,000 years": (3, 1.2, ("run", stored, "--copper-plate", *YEARS, 10_000)),
         "munoz-11-year, 20,000 years": (2, 1.2, ("run", "munoz-11-year", *YEARS, 20_000, "--solver", "fast")),
