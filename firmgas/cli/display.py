@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from firmgas.cli.decisions import show_answer, show_ranking, show_standard, target_headings
-from firmgas.cli.output import cell, fits_unwrapped, is_cut, say, show_rows, show_table
+from firmgas.cli.output import cell, fits_unwrapped, rows_shown, say, show_rows, show_table
 from firmgas.intervals import outages_note, width_sentence
 
 Document = dict[str, Any]
@@ -191,7 +191,7 @@ def show_result(document: Document) -> None:
     outages = [row | {"rough": "rough" * row["rough"]} for row in tables["outages"]]
     show_rows("Gas outages that add most risk", outages, headings | {"rough": ""}, "outages", top=_WORST)
     if outages:
-        say(outages_note(outages[:_WORST] if is_cut(outages, _WORST) else outages))
+        say(outages_note(rows_shown(outages, _WORST)))
     headings = {"year": "year", "loss_h": "hours", "unserved_mwh": "MWh", "events": "events"}
     if any(row["weight"] != 1 for row in tables.get("worst_years", ())):
         headings["weight"] = "plain years it stands for"

@@ -19,7 +19,7 @@ from firmgas.cli.common import (
     open_case,
 )
 from firmgas.cli.decisions import show_supply_standard
-from firmgas.cli.output import TOP, cell, is_cut, present, say, say_where, show_rows
+from firmgas.cli.output import cell, present, rows_shown, say, say_where, show_rows
 
 _ENDS = {"id": "id", "from_node": "from", "to_node": "to", "flow_nm3_h": "flow Nm³/h"}
 _TABLES = {
@@ -79,7 +79,7 @@ def _show_limits(explanations: list[dict[str, Any]], whole: bool) -> None:
     if not (groups := by_reason(explanations)):
         return
     say("\nLimits")
-    shown, shortened = groups[:TOP] if is_cut(groups) else groups, False
+    shown, shortened = rows_shown(groups), False
     for group in shown:
         first, ids = group[0], [row["id"] for row in group]
         reason = first["text"] if whole else condensed(first["text"])

@@ -75,6 +75,10 @@ def is_cut(rows: Sized, top: int = TOP) -> bool:
     return len(rows) > 2 * top and not _MANNER.get().all_rows
 
 
+def rows_shown(rows: Sequence[Any], top: int = TOP) -> Sequence[Any]:
+    return rows[:top] if is_cut(rows, top) else rows
+
+
 def say_where(more: int, file: str | None) -> None:
     """`file` is a table that --out writes; None in a command without --out."""
     folder = _MANNER.get().saved_in
@@ -107,7 +111,7 @@ def show_table(
     """Of a long table, the `top` rows and where the rest is. The first `keys` columns name the rows."""
     if not (rows := list(rows)):
         return
-    shown = rows[:top] if is_cut(rows, top) else rows
+    shown = rows_shown(rows, top)
     columns = list(map(_column, header, zip(*shown, strict=True)))
     say(f"\n{title}" if title else "")
     print("\n".join(table_lines(columns, columns_of(sys.stdout), keys)))
