@@ -30,7 +30,12 @@ class Content:
 
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
-        return (*self.reading_warnings, *advice(self.settings, self.tables), *temperature_advice(self.tables))
+        found = (
+            *self.reading_warnings,
+            *advice(self.settings, self.tables),
+            *temperature_advice(self.tables),
+        )
+        return tuple(dict.fromkeys(found))
 
     @cached_property
     def fingerprint(self) -> str:

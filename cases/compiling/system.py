@@ -12,6 +12,7 @@ from cases.format.schema import LINK_TABLES, PIPE_TABLES
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups, rise_m
 from cases.rules.outages import effective
+from cases.rules.stocks import delivered_cost_per_mwh
 from cases.rules.timeline import timeline
 from coupling.system.system import Component, Load, System
 from gasnet import physics
@@ -40,7 +41,6 @@ _MODES = {
 _OPTIONAL_MODES = {"can_bypass": Mode.OPEN, "can_close": Mode.CLOSED, "bidirectional": Mode.REVERSE}
 _RATING = ("efficiency_curve", "capacity_mw", "efficiency")
 _DEMAND_LEVELS = 6
-_KIND_TOLLS = {"lng": "regasification_toll_per_mwh", "storage": "storage_toll_per_mwh"}
 
 
 def _filled(table: Table, column: str, blank: Any) -> Floats:
@@ -133,14 +133,11 @@ def _links(tables: Tables, node: Mapping[str, int]) -> Links:
 
 def _supplies(table: Table, node: Mapping[str, int], market: Mapping[str, float]) -> Supplies:
     cost = _filled(table, "cost_per_mwh", 0.0)
-    kind_toll = np.array(
-        [market[_KIND_TOLLS[kind]] if kind in _KIND_TOLLS else 0.0 for kind in table["kind"]]
-    )
     return Supplies(
         ids=tuple(table.keys),
         node=_positions(table["node"], node),
         max_flow_nm3_h=table["max_flow_nm3_h"].copy(),
-        cost_per_mwh=cost + table["toll_per_mwh"] + kind_toll,
+        cost_per_mwh=delivered_cost_per_mwh(table, market),
         min_flow_nm3_h=table["min_flow_nm3_h"].copy(),
         untaken_cost_per_mwh=_filled(table, "untaken_cost_per_mwh", np.maximum(cost, 0)),
     )

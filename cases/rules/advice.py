@@ -12,7 +12,8 @@ from cases.format.spec import Field
 from cases.reading.settings import Settings
 from cases.reading.table import Table, abridged
 from cases.rules.candidates import doubtful_candidates
-from cases.rules.consistency import Tables, groups
+from cases.rules.consistency import Tables, groups, warns
+from cases.rules.stocks import delivered_cost_per_mwh
 from cases.rules.timeline import profile_users
 
 # A gas flow column whose largest value is below this is more likely in kg/s or Mm³/day.
@@ -53,14 +54,14 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
     for name in (*FAILING_TABLES, "outages"):
         table = tables[name]
         message, remedy = "repair takes longer than running does", "Check that they are not swapped."
-        yield from table.flag(table["mttr_h"] > table["mttf_h"], "mttr_h", message, remedy, "warning")
+        yield from warns(table, table["mttr_h"] > table["mttf_h"], "mttr_h", message, remedy)
     for table in tables.values():
         if table.spec.key == "id" and len(table) > 1 and table.keys[-1].lower() in ("total", "totals", "sum"):
             message = f"{table.keys[-1]!r} is counted like any other row"
             yield table.problem(len(table) - 1, "id", message, "Delete it if it is a total.", "warning")
     plants, curves = tables["generators"], tables["efficiency_curves"]
     idle = plants.has("efficiency") & plants.has("efficiency_curve")
-    yield from plants.flag(idle, "efficiency", "its curve is used instead", "Keep one of them.", "warning")
+    yield from warns(plants, idle, "efficiency", "its curve is used instead", "Keep one of them.")
     for positions in groups(curves).values():
         points = sorted(zip(curves["output_mw"][positions], curves["efficiency"][positions], strict=True))
         if (np.diff([output / efficiency for output, efficiency in points if output]) < 0).any():
@@ -73,13 +74,20 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
 
 
 def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
-    costs = supplies["cost_per_mwh"] + supplies["toll_per_mwh"]
-    if settings.sections["gas"]["objective"] == "generation":
-        costs = np.zeros(len(supplies))
-    level = np.array([(costs == cost).sum() > 1 for cost in costs], dtype=bool)
-    message = "another supply costs the objective the same, so nothing says which is drawn first"
-    remedy = "With the profit objective, make it dearer to keep it in reserve, or cheaper to use it first."
-    return supplies.flag(level & supplies.has("inventory_nm3"), "cost_per_mwh", message, remedy, "warning")
+    """Gas stores that are dispatched by cost, and whose cost equals that of another supply.
+
+    A reserve is drawn on last whatever it costs. Every store is one under joint coupling or the generation
+    objective, and so is a store that costs no less than every supply without an inventory.
+    """
+    sections = settings.sections
+    if sections["gas"]["objective"] == "generation" or sections["operation"]["coupling"] == "joint":
+        return []
+    costs, stores = delivered_cost_per_mwh(supplies, sections["market"]), supplies.has("inventory_nm3")
+    by_cost = stores & (costs < costs[~stores].max(initial=-np.inf))
+    tied = np.array([(costs == cost).sum() > 1 for cost in costs], dtype=bool)
+    message = "the store is dispatched by its cost, which equals that of another supply"
+    remedy = "Make it cheaper to use it first, or dearer to use it later."
+    return warns(supplies, by_cost & tied, "cost_per_mwh", message, remedy)
 
 
 def _parts(nodes: Iterable[str], edges: Iterable[tuple[str, str]]) -> Iterator[list[str]]:

@@ -8,7 +8,7 @@ from cases.errors import Problem, listed
 from cases.format.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES, SOURCE_TABLES
 from cases.reading.settings import Settings
 from cases.reading.table import Table
-from cases.rules.consistency import Tables
+from cases.rules.consistency import Tables, warns
 from cases.rules.outages import availability, effective
 from cases.rules.projects import altering, carried_out, offers_of
 
@@ -86,14 +86,14 @@ def _empty(tables: Tables) -> Iterator[Problem]:
     merged = effective(tables)
     for table in (merged[name] for name in COMPONENT_TABLES if merged[name]["candidate"].any()):
         never = table["candidate"] & (availability(table) == 0)
-        yield from table.flag(never, "availability", "the candidate never works", "Correct it.", "warning")
+        yield from warns(table, never, "availability", "the candidate never works", "Correct it.")
         for column in (column for column in _SIZES if column in table.columns):
             rows = table["candidate"] & (table[column] == 0)
             # It may be meant for the other direction, or for reactive power.
             rows &= table["min_flow_nm3_h"] == 0 if "min_flow_nm3_h" in table.columns else True
             for other in {"reverse_rating_mw", "capability_curve"} & table.columns.keys():
                 rows &= ~table.has(other)
-            yield from table.flag(rows, column, "the candidate has a size of 0", "Give its size.", "warning")
+            yield from warns(table, rows, column, "the candidate has a size of 0", "Give its size.")
 
 
 def _idle_projects(settings: Settings, tables: Tables) -> Iterator[Problem]:

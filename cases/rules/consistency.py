@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from cases.errors import Problem
+from cases.errors import Problem, listed
 from cases.format.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES
 from cases.reading.settings import Settings
 from cases.reading.table import Table
@@ -51,6 +52,16 @@ def needs(table: Table, rows: np.ndarray, column: str, reason: str, otherwise: s
         message = f"the column is missing or empty, and {reason}"
         return [Problem(table.file, None, column, message, f"Add {column}{otherwise}.")]
     return table.flag(missing, column, f"a value is missing, and {reason}", f"Fill it in{otherwise}.")
+
+
+def warns(table: Table, rows: np.ndarray, column: str, message: str, remedy: str) -> list[Problem]:
+    """One warning for all of these rows, placed at the first of them."""
+    if not rows.any():
+        return []
+    first, *others = np.flatnonzero(rows).tolist()
+    warning = table.problem(first, column, message, remedy, "warning")
+    more = f", as in rows {listed((table.rows[i] for i in others), 30)}" if others else ""
+    return [replace(warning, message=warning.message + more)]
 
 
 def excludes(table: Table, column: str, *others: str) -> Iterator[Problem]:

@@ -1,12 +1,21 @@
 """The rules of stored fuel: tanks, reservoirs, their curves and their deliveries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from cases.errors import Problem, quoted, suggest
-from cases.reading.table import abridged
+from cases.reading.table import Table, abridged
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
+from gasnet.network import Floats
+
+_KIND_TOLLS = {"lng": "regasification_toll_per_mwh", "storage": "storage_toll_per_mwh"}
+
+
+def delivered_cost_per_mwh(supplies: Table, market: Mapping[str, float]) -> Floats:
+    """Each supply's price, with its own toll and the toll on its kind."""
+    kind_toll = [market[_KIND_TOLLS[kind]] if kind in _KIND_TOLLS else 0.0 for kind in supplies["kind"]]
+    return np.nan_to_num(supplies["cost_per_mwh"]) + supplies["toll_per_mwh"] + np.array(kind_toll)
 
 
 def _deliveries(tables: Tables) -> Iterator[Problem]:

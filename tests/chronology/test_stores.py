@@ -119,11 +119,19 @@ def test_charging_a_battery_burns_stored_gas():
     assert stored_mwh(one_year(gas([10, 10], [tank(100)], batteries=[battery]))) == near([60, 50])
 
 
-def test_a_store_whose_cost_decides_nothing_draws_a_warning():
-    case = gas([1], [field(40), tank(75)])
-    assert not case.warnings
-    for change in ({"supplies.tank.cost_per_mwh": 10}, {"gas.objective": "generation"}):
-        assert [(each.row, each.column) for each in case.vary(change).warnings] == [(2, "cost_per_mwh")]
+def test_only_a_store_that_goes_by_a_tied_cost_draws_a_warning():
+    case = gas([1], [field(40), tank(75, cost_per_mwh=10), field(40, id="import", cost_per_mwh=30)])
+    assert [(each.row, each.column) for each in case.warnings] == [(2, "cost_per_mwh")]
+    reserve = [{"gas.objective": "generation"}, {"operation.coupling": "joint"}]
+    reserve.append({"supplies.import.cost_per_mwh": 10})
+    for change in (*reserve, {"supplies.tank.cost_per_mwh": 5}, {"market.regasification_toll_per_mwh": 1}):
+        assert not case.vary(change).warnings
+
+
+def test_equal_warnings_are_given_once():
+    tanks = [tank(75, id=name, cost_per_mwh=5) for name in "abc"]
+    [warning] = gas([1], [field(40), *tanks]).warnings
+    assert warning.row == 2 and "as in rows 3, 4" in warning.message
 
 
 def test_every_year_starts_with_full_stores():
