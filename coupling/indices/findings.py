@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from math import exp, prod
 from typing import Any
 
+import numpy as np
+
 from coupling.estimate import Estimate
 from coupling.solving.table import StateTable
 from coupling.states.means import NEVER_SEEN, Mean
@@ -174,10 +176,19 @@ class Findings(ABC):
         return 1 - prod(max(outage.probabilities) for _, outage in ours ^ theirs)
 
 
+def _padded(mean: Mean, other: Mean) -> Mean:
+    """A run with a grid or an electric drive appends draws of its own, which do not move a copper plate."""
+    own, theirs = (np.broadcast(each.influence, each.counts).size for each in (mean, other))
+    if own >= theirs:
+        return mean
+    none = np.zeros(theirs - own)
+    return mean.beside(replace(Mean.bounded(0.0, 0.0, 0.0), influence=none, counts=none, limits=(0.0, 0.0)))
+
+
 def _reduction(base: Mean, other: Mean, odds: float) -> Mean:
     """While the two show few events, so does their difference. And what is built fails with these odds, and
     so may not have failed in any event that was seen."""
     events, largest = base.events(), float(abs(base.influence).max())
     apart = min(largest * exp(-odds * events / 3), odds * abs(base.value) / NEVER_SEEN)
     unseen = max(largest * exp(-events / 4), apart)
-    return (base - other).at_least((unseen, unseen))
+    return (_padded(base, other) - _padded(other, base)).at_least((unseen, unseen))
