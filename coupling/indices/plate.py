@@ -20,7 +20,7 @@ from coupling.states.sources import Ensemble, trace_steps
 from coupling.states.weights import Values, Weights
 from coupling.system.levels import Band
 from coupling.system.periods import Period
-from coupling.system.variant import Variant
+from coupling.system.variant import GRID_INPUTS, Variant
 from gasnet.dispatch import Outcome
 from gasnet.network import Floats
 from gasnet.state import State
@@ -197,11 +197,11 @@ class PlateFindings(Findings):
     def cancelling(self, other: Findings) -> list[str]:
         if not isinstance(other, PlateFindings) or self.gas is not other.gas:
             return []
-        ours, theirs = (
-            (each.variant.fleet, each.variant.gas_fired, each.variant.system.facilities, each.firm_mw)
-            for each in (self, other)
-        )
-        return list(self.values) if ours == theirs else [_GAS]
+        # Shared gas states say nothing of the load, the other generators or the weights of the hours.
+        differences = self.variant.differences(other.variant) - GRID_INPUTS
+        if not differences and self.firm_mw == other.firm_mw:
+            return list(self.values)
+        return [] if "calendar" in differences else [_GAS]
 
     def visits(self) -> Visits:
         gas, weight, levels = self.gas, self.weights.by_state(), self.gas.levels

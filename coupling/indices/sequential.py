@@ -17,7 +17,7 @@ from coupling.solving.table import StateTable
 from coupling.states.anchors import TILTED_SHARE
 from coupling.states.means import NEVER_SEEN, Mean
 from coupling.system.sites import Sites
-from coupling.system.variant import Variant
+from coupling.system.variant import GAS_INPUTS, Variant
 from gasnet.network import Floats
 
 
@@ -180,13 +180,12 @@ class SequentialFindings(Findings):
         if not isinstance(other, SequentialFindings) or self.variant.gas != other.variant.gas:
             return []
         same = np.isclose(self.sums.groups, other.sums.groups, rtol=1e-12, atol=0)
-        ours, theirs = (
-            (each.variant.fleet, each.variant.storage, each.variant.system.facilities, each.sites.firm_mw)
-            for each in (self, other)
-        )
-        if same.all() and ours == theirs and self.variant.lines == other.variant.lines:
+        # Years that agree show no more than that, unless the inputs agree too.
+        differences = self.variant.differences(other.variant)
+        if same.all() and not differences and self.sites.firm_mw == other.sites.firm_mw:
             return list(self.means())
-        return ["unserved_gas_nm3_h"] if same[rows.UNSERVED : rows.PLANTS].all() else []
+        same_gas = same[rows.UNSERVED : rows.PLANTS].all() and differences.isdisjoint(GAS_INPUTS)
+        return ["unserved_gas_nm3_h"] if same_gas else []
 
     def visits(self) -> Visits:
         seen = self.sums.seen / self.step

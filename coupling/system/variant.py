@@ -1,8 +1,12 @@
 """A system as one study sees it: with some candidates built, or with unlimited fuel."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from coupling.system.levels import Levels
 from coupling.system.periods import Period, periods_of
@@ -13,6 +17,24 @@ from gasnet.network import Network
 from gasnet.state import layout_of
 
 FLEET = -1  # positions below the network's: the fleet as a whole, then the facilities
+# Groups of the names that `Variant.differences` gives.
+GRID_INPUTS = frozenset({"grid", "lines", "rating_profiles"})
+GAS_INPUTS = frozenset({"network", "gas_components", "levels", "calendar", "facilities", "linepack"})
+
+
+def _equal(one: Any, other: Any) -> bool:
+    """Equality by content, through dataclasses, mappings, sequences and arrays. Blank (NaN) equals blank."""
+    if one is other:
+        return True
+    if is_dataclass(one) and type(one) is type(other):
+        return all(_equal(getattr(one, each.name), getattr(other, each.name)) for each in fields(one))
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(_equal(one[key], other[key]) for key in one)
+    if isinstance(one, tuple | list) and isinstance(other, tuple | list):
+        return len(one) == len(other) and all(map(_equal, one, other))
+    if isinstance(one, np.ndarray | float):
+        return np.array_equal(one, other, equal_nan=isinstance(other, np.ndarray | float))
+    return bool(one == other)
 
 
 @dataclass(frozen=True)
@@ -159,6 +181,31 @@ class Variant:
     @property
     def most_gas_demand_nm3_h(self) -> float:
         return float(self.levels.demand_nm3_h.max()) if self.levels else 0.0
+
+    @cached_property
+    def _inputs(self) -> dict[str, object]:
+        """Every field of the system, as far as this variant uses it. A new field counts without mention."""
+        system = self.system
+        inputs = {
+            each.name: getattr(system, each.name) for each in fields(system) if each.name != "case_hash"
+        }
+        present = filter(self.has, system.gas_components if self.network else ())
+        return inputs | {
+            "network": self.network,
+            "levels": self.levels,
+            "gas_components": [each for each in present if each.kind != "generator"],
+            "gas_fired": self.gas_fired,
+            "other_generators": self.fleet,
+            "storage": self.storage,
+            "lines": self.lines,
+            "grid": self.wiring,
+            "drives": self.drives,
+            "joint": self.joint,
+        }
+
+    def differences(self, other: "Variant") -> frozenset[str]:
+        """The names of the inputs in which the two differ. If there are none, their indices are equal."""
+        return frozenset(name for name, own in self._inputs.items() if not _equal(own, other._inputs[name]))
 
     def holding(self, ids: frozenset[str], *, up: bool) -> "Variant":
         """With components that never fail, or that never work."""

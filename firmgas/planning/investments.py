@@ -17,6 +17,7 @@ from coupling.studies.study import Study
 from coupling.system.offers import Portfolio
 from coupling.system.resources import BackupTank
 from coupling.system.variant import Variant
+from firmgas.errors import UsageError
 from firmgas.options import Settings
 
 NOTHING: Portfolio = frozenset()
@@ -54,10 +55,20 @@ class Investments:
             return bare_variant(case, self._settings)
         return self._settings.variant(case, self._method, building=None, audited=True)
 
+    def _comparable(self, variant: Variant, changes: Portfolio) -> Variant:
+        """Refuses projects after which the base and the variant no longer cover the same hours."""
+        before, after = (each.system.calendar for each in (self._systems[NOTHING], variant))
+        if (before.hours, len(before.weather_years)) != (after.hours, len(after.weather_years)):
+            raise UsageError(
+                f"{' with '.join(sorted(changes))} changes the number of hours or of weather years, so its "
+                "indices cannot be compared with the base's. Study it as a case of its own."
+            )
+        return variant
+
     def variant(self, portfolio: Portfolio = NOTHING, audited: bool = False) -> Variant:
         if (changes := portfolio & self.altering) not in self._systems:
             case = case_of(altered(content_of(self.case), changes))
-            self._systems[changes] = self._compiled(case)
+            self._systems[changes] = self._comparable(self._compiled(case), changes)
         own = self._systems[changes]
         return replace(
             own, built=portfolio - set(self._tables["projects"].keys), audited=own.audited and audited
