@@ -1,5 +1,6 @@
 """The ladder: each state climbs until its checked point meets its bound, or its solver's rungs run out."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, get_args
@@ -41,10 +42,14 @@ def rung_work(network: Network, rung: int) -> int:
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
     """One state on its own, with all the effort that the solver has."""
     outcome = first_pass(network, state, solver)
+    return [outcome, *improvements(network, state, solver, outcome)][-1]
+
+
+def improvements(network: Network, state: State, solver: Solver, outcome: Outcome) -> Iterator[Outcome]:
+    """The outcome after each further stage that the solver has, from that of the first pass."""
     for rung in range(1, TOP_RUNG + 1) if solver == "auto" else ():
         if not (outcome.proven or (rung == TOP_RUNG and _is_out_of_reach(network, state, outcome))):
-            outcome = climb(network, state, outcome, rung, searched=True)
-    return outcome
+            yield (outcome := climb(network, state, outcome, rung, searched=True))
 
 
 def _is_out_of_reach(network: Network, state: State, outcome: Outcome) -> bool:
