@@ -1,4 +1,7 @@
-"""A folder for numba's compiled code. It refuses to load a cached function if it has nowhere to write."""
+"""numba's cache of compiled code: a folder for it, and a study that goes on if the cache cannot be written.
+
+numba refuses to define a cached function if it has nowhere to write, and raises if the disk then fills up.
+"""
 
 import atexit
 import os
@@ -6,7 +9,15 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
+from threading import Event
+from typing import Any
+
+COMPILING = Event()  # set while numba compiles in this process
+_PACKAGES = ("coupling", "gasnet", "electric", "solvers")  # those that may hold compiled functions
 
 
 def _writable(folder: Path) -> bool:
@@ -23,7 +34,8 @@ def _numba_finds_one() -> bool:
     """It tries the folder that the user names, then those beside the modules, then the user's own."""
     if (named := os.environ.get("NUMBA_CACHE_DIR")) and _writable(Path(named)):
         return True
-    packages = Path(__file__).parent.rglob("__init__.py")
+    root = Path(__file__).parents[1]
+    packages = (package for name in _PACKAGES for package in (root / name).rglob("__init__.py"))
     if all(_writable(package.with_name("__pycache__")) for package in packages):
         return True
     variable = {"win32": "LOCALAPPDATA", "darwin": ""}.get(sys.platform, "XDG_CACHE_HOME")
@@ -46,7 +58,7 @@ def _private_folder(parent: str) -> str:
     return folder
 
 
-def choose_cache_folder() -> None:
+def _choose_cache_folder() -> None:
     """Step in only where numba would fail. Workers inherit the choice."""
     if _numba_finds_one():
         return
@@ -54,3 +66,65 @@ def choose_cache_folder() -> None:
         os.environ["NUMBA_CACHE_DIR"] = _private_folder(tempfile.gettempdir())
         if numba := sys.modules.get("numba"):
             numba.config.reload_config()
+
+
+def _adapt_numba() -> None:
+    from numba.core import caching, event
+
+    save = caching.Cache.save_overload
+
+    def save_if_possible(cache: Any, signature: Any, compiled: Any) -> None:
+        try:
+            save(cache, signature, compiled)
+        except OSError:
+            # The function is compiled, so only later runs lose by this. Others' functions still raise.
+            if cache._py_func.__module__.partition(".")[0] not in _PACKAGES:
+                raise
+
+    class Compiling(event.Listener):
+        depth = 0  # a function's callees are compiled within it
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            COMPILING.set()
+
+        def on_end(self, _: Any) -> None:
+            self.depth -= 1
+            if not self.depth:
+                COMPILING.clear()
+
+    caching.Cache.save_overload = save_if_possible
+    event.register("numba:compile", Compiling())
+
+
+class _AdaptOnImport(MetaPathFinder):
+    """numba takes half a second to import and most commands do without it, so it is adapted as it loads."""
+
+    _is_searching = False
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != "numba" or self._is_searching:
+            return None
+        self._is_searching = True
+        try:
+            spec: Any = find_spec(name)
+        finally:
+            self._is_searching = False
+        if spec is not None:
+            load = spec.loader.exec_module
+
+            def load_and_adapt(module: Any) -> None:
+                load(module)
+                _adapt_numba()
+
+            spec.loader.exec_module = load_and_adapt
+        return spec
+
+
+def prepare_numba() -> None:
+    """For every `njit(cache=True)` in the project's packages, whenever it is first imported."""
+    _choose_cache_folder()
+    if "numba" in sys.modules:
+        _adapt_numba()
+    else:
+        sys.meta_path.insert(0, _AdaptOnImport())

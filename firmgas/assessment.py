@@ -12,6 +12,7 @@ from coupling.indices.findings import Findings, GridRisk, Rows
 from coupling.indices.places import grid_tables
 from coupling.indices.precision import precision
 from coupling.methods import Method, stopped_at
+from coupling.solving.progress import portion
 from coupling.states.means import Mean
 from coupling.studies.importance import importance as ranked_importance
 from coupling.studies.study import Study
@@ -23,8 +24,10 @@ from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.planning.targets import TargetLike, as_target, with_standard
 from firmgas.results import Result
+from firmgas.time_limit import supervised
 
 
+@supervised
 def assess(
     case: CaseLike,
     method: Method | None = None,
@@ -48,7 +51,9 @@ def assess(
     - `workers`: the number of local processes. `executor` (any `concurrent.futures` executor) or `scheduler`
       (the address of a Dask scheduler) takes their place. The numbers are the same with each.
     - `checkpoint`: a file that keeps finished work. The same call resumes from it.
-    - `progress`: True for bars on standard error, or a function of (stage, done, total).
+    - `progress`: True for a bar on standard error, or a function of (stage, done, total).
+    - `time_limit_s`: after so many seconds, stop and return the result so far. Its `summary["complete"]` is
+      then False.
 
     Args:
         case: A `Case`, its folder or workbook, or the name of a bundled case.
@@ -64,13 +69,17 @@ def assess(
     Raises:
         CaseError: If the case is faulty.
         UsageError: If an argument cannot be used.
+        RunError: If the time limit passes before there is any result.
         Interrupted: On Ctrl-C. It carries the partial result.
     """
     case, method, settings = as_case(case), as_method(method), Settings.of(options)
     variant = settings.variant(settings.loaded(case), method, audited=True)
     limit = None if target is None else as_target(target, variant, method, settings.solver)
     with settings.study(case) as study:
-        findings, steady = with_and_without_linepack(study, method, variant)
+        # Importance and the margin of a standard each take several more runs.
+        with portion(1 / (1 + 4 * importance + bool(limit))):
+            findings, steady = with_and_without_linepack(study, method, variant)
+        study.share_of_run = 0.5
         ranked = importance_of(study, method, findings) if importance else None
         document: Document = heading("result", case, method, settings) | {"indices": findings.indices()}
         document |= details(case, findings, ranked) | linepack_effect(findings, steady)

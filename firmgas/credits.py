@@ -7,7 +7,8 @@ from typing import Literal, Unpack, get_args
 from cases.errors import suggest
 from coupling.indices.findings import Findings
 from coupling.indices.precision import precision
-from coupling.methods import Method, require_choice
+from coupling.methods import Method, Sequential, require_choice
+from coupling.solving.progress import portion
 from coupling.studies.credit import credits
 from coupling.system.system import Component
 from coupling.system.variant import Variant
@@ -16,6 +17,8 @@ from firmgas.errors import Interrupted, UsageError
 from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import Credit
+from firmgas.time_limit import supervised
+from solvers.interruption import share_of_time_left
 
 Index = Literal["eens_mwh", "lole_h", "lole_d"]
 
@@ -64,6 +67,7 @@ def _above_capacity(rows: list[Document], base: Variant) -> list[str]:
     ]
 
 
+@supervised
 def credit(
     case: CaseLike,
     resources: str | Iterable[str] | None = None,
@@ -124,14 +128,20 @@ def credit(
     pairs, rows = [_pair(base, members) for members in sets], list[Document]()
     variants = list(dict.fromkeys([base, *(variant for pair in pairs for variant in pair)]))
     with settings.study(case) as study:
-        found = dict(zip(variants, study.run(method, variants), strict=True))
+        # The search for equal risk repeats the run about ten times for each resource, unless it can convolve.
+        repeats = 10 * len(sets) if isinstance(method, Sequential) or base.wiring else 0.1
+        with portion(1 / (1 + repeats)), share_of_time_left(max(1 / (1 + 2 * repeats), 0.1)) as deadline:
+            found = dict(zip(variants, study.run(method, variants), strict=True))
+        can_go_on = found[base].complete or deadline.cut_short
         try:
-            for members, (without, built) in zip(sets, pairs, strict=True) if found[base].complete else ():
-                study.runner.report("resources", len(rows), len(sets))
-                rows.append(_row(members, found[without], found[built], index))
+            with portion(1, "resources"):
+                for members, (without, built) in zip(sets, pairs, strict=True) if can_go_on else ():
+                    study.runner.report("resources", len(rows), len(sets))
+                    rows.append(_row(members, found[without], found[built], index))
         except KeyboardInterrupt:
             pass
-    summary = {"complete": len(rows) == len(sets), "hours": base.system.hours} | found[base].effort()
+    complete = found[base].complete and len(rows) == len(sets)
+    summary = {"complete": complete, "hours": base.system.hours} | found[base].effort()
     summary["peak_load_mw"] = float(base.system.load_mw.max())
     warnings = _above_capacity(rows, base)
     for row, (without, _) in zip(rows, pairs, strict=False):

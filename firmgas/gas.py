@@ -12,19 +12,22 @@ from cases.compiling.system import compile_case
 from cases.errors import suggest
 from cases.showing.summary import Summary
 from coupling.indices.recorders import Rows
+from coupling.solving.progress import advance, announce, portion
 from coupling.system.system import System
 from firmgas.documents import Document, frame_of, plain, read_only
-from firmgas.errors import UsageError
+from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Settings, as_case
 from firmgas.results import View
+from firmgas.time_limit import supervised
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.explain import explain
 from gasnet.network import Mode, Network
 from gasnet.points import flow_ranges_nm3_h
 from gasnet.problem import problem_of
 from gasnet.propagation import root_box
-from gasnet.solve import Solver, solve_state
+from gasnet.solve import Solver, first_pass, improvements
 from gasnet.state import ABSENT, State, layout_of
+from solvers.interruption import stoppable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,13 +98,17 @@ class GasState(View):
         return f"<GasState down={list(self.down)}: {self.gas_fired_mw} MW, proven={self.proven}>"
 
 
-def solve_gas(case: CaseLike, down: Down = (), *, solver: Solver = "auto") -> GasState:
+@supervised
+def solve_gas(
+    case: CaseLike, down: Down = (), *, solver: Solver = "auto", time_limit_s: float | None = None
+) -> GasState:
     """Dispatch the gas network, and explain what holds plants back and why demand is shed.
 
     Args:
         case: A `Case`, its folder or workbook, or the name of a bundled case.
         down: Ids that are wholly out, "ID:N" for N units, or a mapping of ids to the number of units out.
         solver: The gas solver: "auto", "fast", "milp", "ipopt" or "minlp".
+        time_limit_s: After so many seconds, return the best dispatch so far, which is not `proven`.
 
     Returns:
         The output in MW, the gas shed in Nm³/h, and tables of pressures, flows and reasons.
@@ -109,13 +116,32 @@ def solve_gas(case: CaseLike, down: Down = (), *, solver: Solver = "auto") -> Ga
     Settings(solver=solver)
     system, network = _gas_system(as_case(case))
     state, units_down = _state_of(system, network, down)
-    outcome = solve_state(network, state, solver)
-    document = _headline(list(units_down), outcome) | {"units_down": units_down}
-    return GasState(document | _state_tables(network, state, outcome))
+    outcomes, complete = list[Outcome](), False
+    try:
+        with stoppable():
+            announce("searching for a dispatch")
+            outcomes.append(first_pass(network, state, solver))
+            announce("proving the dispatch")
+            outcomes.extend(improvements(network, state, solver, outcomes[0]))
+        complete = True
+    except KeyboardInterrupt:
+        if not outcomes:
+            raise
+    document = _headline(list(units_down), outcomes[-1]) | {"units_down": units_down}
+    found = GasState(document | _state_tables(network, state, outcomes[-1]))
+    if not complete:
+        raise Interrupted(found)
+    return found
 
 
+@supervised
 def contingencies(
-    case: CaseLike, *, solver: Solver = "auto", workers: int = 1, progress: bool | Progress = False
+    case: CaseLike,
+    *,
+    solver: Solver = "auto",
+    workers: int = 1,
+    progress: bool | Progress = False,
+    time_limit_s: float | None = None,
 ) -> pd.DataFrame:
     """Dispatch the intact gas network, and then with each supply, station and pipe wholly out.
 
@@ -125,18 +151,26 @@ def contingencies(
         case: A `Case`, its folder or workbook, or the name of a bundled case.
         solver: The gas solver: "auto", "fast", "milp", "ipopt" or "minlp".
         workers: The number of local processes.
-        progress: True for bars on standard error, or a function of (stage, done, total).
+        progress: True for a bar on standard error, or a function of (stage, done, total).
+        time_limit_s: After so many seconds, return the states so far. Every state gets a quick dispatch
+            before any gets a long proof. `attrs["complete"]` is then False.
 
     Returns:
         A frame with a row for each state: `down`, and the figures of a `GasState`.
     """
     from firmgas.summaries.frames import as_contingencies
 
-    rows = contingency_rows(as_case(case), Settings(solver=solver, workers=workers, progress=progress))
-    return as_contingencies(frame_of(rows))
+    settings = Settings(solver=solver, workers=workers, progress=progress)
+    rows, complete = contingency_rows(as_case(case), settings)
+    frame = as_contingencies(frame_of(rows))
+    frame.attrs["complete"] = complete
+    if not complete:
+        raise Interrupted(frame)
+    return frame
 
 
-def contingency_rows(case: Case, settings: Settings) -> Rows:
+def contingency_rows(case: Case, settings: Settings) -> tuple[Rows, bool]:
+    """And whether they are complete. After Ctrl-C some are unproven, or else missing."""
     system, network = _gas_system(case)
     layout = layout_of(network)
     positions = np.arange(len(system.gas_components))
@@ -152,12 +186,31 @@ def contingency_rows(case: Case, settings: Settings) -> Rows:
         and (component.kind in ("supply", "compressor", "pipe") or component.outage.probabilities[0] < 1)
     ]
     states = [_state_of(system, network, down)[0] for down in downs]
-    rows: dict[int, Document] = {}
-    with settings.study(case) as study:
-        for index, outcome in study.runner.map(_solve, (network, settings.solver), states):
-            rows[index] = _headline(downs[index], outcome)
-            study.runner.report("states", len(rows), len(states))
-    return plain([rows[index] for index in range(len(states))])
+    outcomes: dict[int, Outcome] = {}
+    shared, finished = (network, settings.solver), 0
+    try:
+        with settings.study(case) as study:
+            unproven = []
+            with portion(0.2 if settings.solver == "auto" else 1, "first dispatches"):
+                for index, outcome in study.runner.map(_first_pass, shared, states):
+                    outcomes[index] = outcome
+                    if outcome.proven or settings.solver != "auto":
+                        study.runner.report("states", finished := finished + 1, len(states))
+                    else:
+                        unproven.append(index)
+                    advance("first dispatches", len(outcomes), len(states))
+            with portion(1, "states to prove"):
+                jobs = [(states[index], outcomes[index]) for index in unproven]
+                advance("states to prove", 0, len(jobs))
+                for done, (place, outcome) in enumerate(study.runner.map(_improved, shared, jobs), 1):
+                    outcomes[unproven[place]] = outcome
+                    study.runner.report("states", finished := finished + 1, len(states))
+                    advance("states to prove", done, len(jobs))
+    except KeyboardInterrupt:
+        if 0 not in outcomes:
+            raise
+    rows = [_headline(downs[index], outcomes[index]) for index in sorted(outcomes)]
+    return plain(rows), finished == len(states)
 
 
 def gas_model(case: CaseLike, down: Down = ()) -> Any:
@@ -179,8 +232,13 @@ def gas_model(case: CaseLike, down: Down = ()) -> Any:
     return build_model(network, state, delivery_rule, flow_ranges_nm3_h(problem, box) if box else None)
 
 
-def _solve(shared: tuple[Network, Solver], state: State) -> Outcome:
-    return solve_state(shared[0], state, shared[1])
+def _first_pass(shared: tuple[Network, Solver], state: State) -> Outcome:
+    return first_pass(shared[0], state, shared[1])
+
+
+def _improved(shared: tuple[Network, Solver], job: tuple[State, Outcome]) -> Outcome:
+    (network, solver), (state, outcome) = shared, job
+    return [outcome, *improvements(network, state, solver, outcome)][-1]
 
 
 def _gas_system(case: Case) -> tuple[System, Network]:

@@ -15,6 +15,7 @@ from cases.compiling.system import compile_case
 from cases.errors import suggest
 from cases.load import load_case
 from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
+from coupling.solving.progress import announce
 from coupling.solving.runner import Progress, Runner, WorkersLost
 from coupling.studies.study import Study
 from coupling.system.variant import Variant
@@ -22,12 +23,13 @@ from coupling.system.wiring import copper_plate
 from firmgas.checkpoint import Checkpoint
 from firmgas.cluster import dask_cluster
 from firmgas.errors import RunError, UsageError
-from firmgas.progress import progress_bars
 from gasnet.solve import SOLVERS, Solver
+from solvers.interruption import has_deadline
 from solvers.ipopt import ipopt_available
 
 CaseLike = Case | str | Path
 Coupling = Literal["staged", "joint"]
+_MOST_STEPS = {"draws": 10**10, "years": 10**8}
 
 
 class Options(TypedDict, total=False):
@@ -45,10 +47,14 @@ class Options(TypedDict, total=False):
     scheduler: str | None
     checkpoint: str | Path | None
     progress: bool | Progress
+    time_limit_s: float | None
 
 
 def as_case(case: CaseLike) -> Case:
-    return case if isinstance(case, Case) else load_case(case)
+    if isinstance(case, Case):
+        return case
+    announce("reading the case")
+    return load_case(case)
 
 
 def as_method(method: Method | None) -> Method:
@@ -57,6 +63,17 @@ def as_method(method: Method | None) -> Method:
             f"The method must be firmgas.Sampling(...), Enumeration(...) or Sequential(...), not {method!r}."
         )
     return method or Sampling()
+
+
+def _refuse_endless(method: Method) -> None:
+    """A `cv` or a time limit may end the run long before its count."""
+    for name, most in _MOST_STEPS.items():
+        count = getattr(method, name, None) or 0
+        if count > most and not (getattr(method, "cv", None) or has_deadline()):
+            raise UsageError(
+                f"{name} can be at most {most:,}, not {count:,}. To run for as long as you can wait, add a "
+                "time limit (--time-limit); to run until the result is precise enough, add --cv."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +91,8 @@ class Settings:
     executor: Executor | None = None
     scheduler: str | None = None
     checkpoint: str | Path | None = None
-    progress: bool | Progress = False
+    progress: bool | Progress = False  # True is for `supervised` to honour
+    time_limit_s: float | None = None  # likewise
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
@@ -115,6 +133,7 @@ class Settings:
         self, case: Case, method: Method, building: Collection[str] | None = (), audited: bool = False
     ) -> Variant:
         """`building` names the candidates that the study may build; None stands for all."""
+        _refuse_endless(method)
         system = compile_case(case)
         ids = frozenset(each.id for each in system.components) if building is None else frozenset(building)
         wiring, sequential = None if self.copper_plate else system.grid, isinstance(method, Sequential)
@@ -137,10 +156,15 @@ class Settings:
         return self.coupling or case.operation["coupling"]
 
     @contextmanager
-    def study(self, case: Case) -> Iterator[Study]:
+    def study(self, case: Case, share_of_run: float = 1.0) -> Iterator[Study]:
+        """Each run moves the progress bar by `share_of_run` of what is left."""
+        announce("preparing")
         try:
             with ExitStack() as stack:
-                yield self._opened(stack, case)
+                study = self._opened(stack, case)
+                study.share_of_run = share_of_run
+                yield study
+                announce("finishing")
         except WorkersLost as error:
             resume = (
                 f"run again: it resumes from the checkpoint {self.checkpoint}."
@@ -160,6 +184,6 @@ class Settings:
         executor, check = (
             stack.enter_context(dask_cluster(self.scheduler)) if self.scheduler else (self.executor, None)
         )
-        progress = stack.enter_context(progress_bars()) if self.progress is True else self.progress or None
+        progress = self.progress if callable(self.progress) else None
         runner = stack.enter_context(Runner(self.workers, executor, progress, check))
         return Study(self.solver, runner, memo, self.effort)

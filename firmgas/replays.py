@@ -8,8 +8,10 @@ from firmgas.documents import heading
 from firmgas.errors import UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case
 from firmgas.results import Replay
+from firmgas.time_limit import supervised
 
 
+@supervised
 def replay(case: CaseLike, year: int, method: Sequential | None = None, **options: Unpack[Options]) -> Replay:
     """One year of a sequential run, hour by hour. No other year is simulated.
 

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from functools import cache
-from math import isfinite
+from math import ceil, floor, isfinite
 from numbers import Real
 
 import numpy as np
 
 from coupling.indices.findings import Rows
 from coupling.methods import require_whole
+from coupling.solving.progress import announce, portion
+from coupling.solving.runner import Progress
 from coupling.system.resources import Inventory
 from coupling.system.system import System
 from coupling.system.variant import Variant
 from firmgas.documents import FORMAT, Document, versions
-from firmgas.errors import RunError, UsageError
+from firmgas.errors import Interrupted, RunError, UsageError
 from firmgas.gas import Down, _gas_system, _state_of
 from firmgas.options import CaseLike, Settings, as_case
 from firmgas.results import RideThrough
+from firmgas.time_limit import supervised
 from gasnet.dispatch import Outcome
 from gasnet.linepack.keeping import at_rest
 from gasnet.linepack.pipework import Pack, Pipework
@@ -26,9 +29,11 @@ from gasnet.network import Network
 from gasnet.solve import Solver, first_pass
 from gasnet.state import ABSENT, State, layout_of
 from solvers.highs import SolverError
+from solvers.interruption import stoppable
 
 _SEGMENT_KM, _MOST_SEGMENTS = 10.0, 100  # a larger network has longer segments
 _MOST_HOURS = 1008
+_MOST_STEPS = 30_000  # each solves several linear programs
 
 
 class _Event:
@@ -71,12 +76,12 @@ class _Event:
             self.pipework.held_nm3(pack, amounts[layout.pipes] > 0),
         )
 
-    def steps(self, ride: Ride, hours: int, step_minutes: float | None) -> Iterator[tuple[Conditions, Step]]:
+    def steps(self, ride: Ride, ends_h: list[float]) -> Iterator[tuple[Conditions, Step]]:
         """A supply with an inventory gives no more than it holds. Its deliveries come on time."""
         system, supplies = self.system, self.system.gas_components[layout_of(self.levels.network).supplies]
         tanks = {k: (c.model, c.stocking) for k, c in enumerate(supplies) if isinstance(c.model, Inventory)}
         held_nm3 = {k: tank.capacity_nm3 * tank.initial_share for k, (tank, _) in tanks.items()}
-        for until_h in step_ends_h(hours, step_minutes):
+        for until_h in ends_h:
             hours_in, duration_h = int(ride.time_h + 1e-9), until_h - ride.time_h
             hour, network = (self.first + hours_in) % system.hours, self.network(hours_in)
             most_nm3_h = network.supplies.max_flow_nm3_h.copy()
@@ -91,7 +96,8 @@ class _Event:
             yield now, step
 
 
-def _tables(event: _Event, hours: int, step_minutes: float | None) -> dict[str, Rows]:
+def _tables(event: _Event, ends_h: list[float], report: Progress) -> dict[str, Rows]:
+    """After Ctrl-C, they end with the last whole step."""
     network, pipework, layout = event.levels.network, event.pipework, layout_of(event.levels.network)
     plants, demands = network.plants, network.demands
     (before, start), built = event.intact(event.network(0)), layout.intact != ABSENT
@@ -121,17 +127,24 @@ def _tables(event: _Event, hours: int, step_minutes: float | None) -> dict[str, 
         return given
 
     first, last_h = note(start, vars(before.dispatch)), 0.0
-    for now, step in event.steps(ride, hours, step_minutes):
-        given = note(step.pack, vars(step))
-        lacks = (np.append(now.output_mw, now.served_nm3_h) - given) * now.short(step)
-        lacking, last_h = lacking + lacks * (ride.time_h - last_h), ride.time_h
+    curtailed_h = ride.curtailed_h.copy()
+    try:
+        for done, (now, step) in enumerate(event.steps(ride, ends_h), 1):
+            given = note(step.pack, vars(step))
+            lacks = (np.append(now.output_mw, now.served_nm3_h) - given) * now.short(step)
+            lacking, last_h = lacking + lacks * (ride.time_h - last_h), ride.time_h
+            curtailed_h = ride.curtailed_h.copy()
+            report("steps", done, len(ends_h))
+    except KeyboardInterrupt:
+        if not last_h:
+            raise
     keys = {"plant": ("before_mw", "lost_mwh"), "demand": ("before_nm3_h", "lost_nm3")}
     rows = [
         {"id": name, "kind": kind, "node": network.nodes.ids[node]}
         | {"hours_to_curtailment": float(hours_to) if isfinite(hours_to) else None}
         | dict(zip(keys[kind], amounts, strict=True))
         for (kind, name, node), hours_to, there, *amounts in zip(
-            users, ride.curtailed_h, listed, first, lacking + 0 * first, strict=True
+            users, curtailed_h, listed, first, lacking + 0 * first, strict=True
         )
         if there
     ]
@@ -139,6 +152,7 @@ def _tables(event: _Event, hours: int, step_minutes: float | None) -> dict[str, 
     return {"users": rows} | tables
 
 
+@supervised
 def ride_through(
     case: CaseLike,
     down: Down = (),
@@ -147,6 +161,8 @@ def ride_through(
     hours: int = 48,
     step_minutes: float | None = None,
     solver: Solver = "auto",
+    progress: bool | Progress = False,
+    time_limit_s: float | None = None,
 ) -> RideThrough:
     """The hours until each plant and gas customer is curtailed, once some components fail.
 
@@ -160,17 +176,26 @@ def ride_through(
         hours: How long they stay out.
         step_minutes: A fixed step. By default steps lengthen from 2 to 30 minutes.
         solver: The gas solver: "auto", "fast", "milp", "ipopt" or "minlp".
+        progress: True for a bar on standard error, or a function of (stage, done, total).
+        time_limit_s: After so many seconds, return the hours that were followed so far.
 
     Returns:
         `hours_to_curtailment`, and tables by user and by time.
     """
-    case = as_case(case)
-    Settings(solver=solver)
+    settings = Settings(solver=solver, progress=progress)
     require_whole("hours", hours, 1)
     if hours > _MOST_HOURS:
         raise UsageError(f"hours can be at most {_MOST_HOURS:,}, six weeks, not {hours:,}.")
     if step_minutes is not None and not (isinstance(step_minutes, Real) and 0.1 <= step_minutes <= 60):
         raise UsageError(f"step_minutes must be from 0.1 to 60, not {step_minutes!r}.")
+    ends_h = list(step_ends_h(hours, step_minutes))
+    if len(ends_h) > _MOST_STEPS:
+        least_minutes = ceil(600 / (_MOST_STEPS // hours)) / 10
+        raise UsageError(
+            f"{hours:,} hours in steps of {step_minutes:g} minutes are {len(ends_h):,} steps, and the "
+            f"limit is {_MOST_STEPS:,}. Take steps of at least {least_minutes:g} minutes, or fewer hours."
+        )
+    case = as_case(case)
     system, network = _gas_system(case.vary({"gas.linepack": True}))
     if system.linepack is None:
         raise UsageError(
@@ -185,7 +210,9 @@ def ride_through(
     state, units_down = _state_of(system, network, down)
     event = _Event(system, state, hour, solver)
     try:
-        tables = _tables(event, hours, step_minutes)
+        with settings.study(case) as study, stoppable(), portion(1, "steps"):
+            announce("dispatching the intact network")
+            tables = _tables(event, ends_h, study.runner.report)
     except SolverError as error:
         raise RunError(f"The ride-through stopped: {error}. Try another --step-minutes.") from error
     times_h = [row["hours_to_curtailment"] for row in tables["users"]]
@@ -196,19 +223,24 @@ def ride_through(
         "source": case.source,
         "assumptions": case.assumptions,
     }
+    reached_h = tables["by_time"][-1]["time_h"]
+    complete = reached_h == ends_h[-1]
     summary = {
-        "complete": True,
-        "hours": hours,
+        "complete": complete,
+        "hours": hours if complete else floor(100 * reached_h) / 100,
         "linepack_nm3": held_nm3[0],
         "least_linepack_nm3": min(held_nm3),
     }
-    return RideThrough(
+    found = RideThrough(
         {"format": FORMAT, "kind": "ride_through", "case": about, "seed": None, "versions": versions()}
         | {"method": {"name": "implicit steps", "step_minutes": step_minutes}, "options": {"solver": solver}}
         | {"down": list(units_down), "units_down": units_down, "hour": event.first + 1}
         | {"hours_to_curtailment": next((each for each in times_h if each is not None), None)}
         | {"warnings": _warnings(tables), "summary": summary, "tables": tables}
     )
+    if not complete:
+        raise Interrupted(found)
+    return found
 
 
 def _warnings(tables: dict[str, Rows]) -> list[str]:

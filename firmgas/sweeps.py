@@ -15,6 +15,7 @@ from cases.inputs.sweep_table import CASE, LABEL, applied
 from coupling.indices import recorders
 from coupling.indices.precision import precision
 from coupling.methods import Method
+from coupling.solving.progress import advance
 from coupling.system.variant import Variant
 from firmgas import storage
 from firmgas.documents import Document, heading, plain, rows_of
@@ -23,6 +24,7 @@ from firmgas.figures import no_such_figure
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.planning.targets import TargetLike, as_target
 from firmgas.results import sweep_frame
+from firmgas.time_limit import supervised
 from gasnet.network import Network
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ _FEW_EVENTS = (
 )
 
 
+@supervised
 def sweep(
     case: CaseLike,
     variants: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any] | CaseLike] | pd.DataFrame,
@@ -153,6 +156,7 @@ def sweep_document(
     limit, warnings = None, []
     groups: dict[tuple[Network | None, bool], dict[int, Variant]] = {}
     for index, row in enumerate(changes):
+        advance("checking variants", index, len(changes))
         variant = settings.variant(applied(opened(row.get(CASE) or case), row), method)
         if target is not None and (limit is None or row.get(CASE)):
             limit = as_target(target, variant, method, settings.solver)
@@ -165,6 +169,7 @@ def sweep_document(
         for group in groups.values():
             try:
                 study.runner.report("variants", len(rows), len(changes))
+                study.share_of_run = len(group) / (len(changes) - len(rows))
                 evaluations = study.run(method, list(group.values()), apart=True)
                 standings = [limit.standing(each) if limit else {} for each in evaluations]
             except KeyboardInterrupt:

@@ -11,7 +11,7 @@ import numpy as np
 from highspy import Highs, HighsModelStatus, MatrixFormat, ObjSense
 from numpy.typing import NDArray
 
-from solvers.interruption import run_interruptibly
+from solvers.interruption import check_deadline_if_stoppable, run_interruptibly
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -158,6 +158,7 @@ class LinearProgram:
 
     def solve(self) -> Solution | None:
         """The optimum, or None if there is no feasible point."""
+        check_deadline_if_stoppable()
         self._highs.run()
         pivots = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         self.work += _WORK_PER_SOLVE + _WORK_PER_ROW_PIVOT * len(self._rows) * (pivots + _PIVOTS_PER_START)

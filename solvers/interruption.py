@@ -1,15 +1,101 @@
-"""Ctrl-C during a long solve. Python acts on a signal only in the main thread, between its own steps."""
+"""Stopping a long solve, on Ctrl-C or at a time limit.
+
+Python acts on a signal only in the main thread, between its own steps. A time limit is checked at chosen
+points, so that it never stops the code that puts a result together.
+"""
 
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
+from math import inf
+from time import monotonic
 
 _POLL_S = 0.05
 _POLLS_TO_STOP = 20
+
+
+class TimeLimitReached(KeyboardInterrupt):
+    """Whatever keeps a partial result on Ctrl-C does so on this too."""
+
+
+@dataclass
+class Deadline:
+    at_s: float  # on the monotonic clock
+    within: "Deadline | None" = None  # of an early deadline: the one that it leaves time for
+    has_result: bool = False  # an early deadline waits for that
+    raised: bool = False
+    cut_short: bool = False  # whether it, or an earlier deadline within it, stopped any work
+
+    def seconds_left(self) -> float:
+        return self.at_s - monotonic()
+
+
+_DEADLINE: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+_STOPPABLE: ContextVar[bool] = ContextVar("stoppable", default=False)
+
+
+@contextmanager
+def _holding_to(deadline: Deadline) -> Iterator[Deadline]:
+    before = _DEADLINE.set(deadline)
+    try:
+        yield deadline
+    finally:
+        _DEADLINE.reset(before)
+
+
+def deadline_in(seconds: float) -> AbstractContextManager[Deadline]:
+    return _holding_to(Deadline(monotonic() + seconds))
+
+
+def share_of_time_left(share: float) -> AbstractContextManager[Deadline]:
+    """An early deadline, for work that must leave time for what follows. Without a time limit it is idle."""
+    if (whole := _DEADLINE.get()) is None:
+        return nullcontext(Deadline(inf))
+    return _holding_to(Deadline(monotonic() + share * whole.seconds_left(), whole))
+
+
+def has_deadline() -> bool:
+    return _DEADLINE.get() is not None
+
+
+def note_partial_result() -> None:
+    """The work under way would now have something to show, so an early deadline may stop it."""
+    if deadline := _DEADLINE.get():
+        deadline.has_result = True
+
+
+def check_deadline(again: bool = False) -> None:
+    """Raise `TimeLimitReached` once, so that the study can wind up; or `again`, before new work starts."""
+    deadline = _DEADLINE.get()
+    while deadline:
+        applies = (again or not deadline.raised) and (deadline.has_result or deadline.within is None)
+        if applies and deadline.seconds_left() <= 0:
+            deadline.raised = True
+            while deadline:
+                deadline.cut_short, deadline = True, deadline.within
+            raise TimeLimitReached
+        deadline = deadline.within
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Within it, the time limit is also checked before each linear program."""
+    before = _STOPPABLE.set(True)
+    try:
+        yield
+    finally:
+        _STOPPABLE.reset(before)
+
+
+def check_deadline_if_stoppable() -> None:
+    if _STOPPABLE.get():
+        check_deadline()
 
 
 @cache
@@ -20,16 +106,17 @@ def _solving_thread(pid: int) -> ThreadPoolExecutor:
 
 def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -> None:
     """`solve` must release the GIL. `stop` asks it, from another thread, to return early."""
-    if threading.current_thread() is not threading.main_thread() or not callable(
+    hears_ctrl_c = threading.current_thread() is threading.main_thread() and callable(
         signal.getsignal(signal.SIGINT)
-    ):
+    )
+    if not (hears_ctrl_c or has_deadline()):
         solve()
         return
     solving = _solving_thread(os.getpid()).submit(solve)
     try:
         # On Windows a wait without a limit is deaf too.
         while not wait([solving], _POLL_S).done:
-            pass
+            check_deadline()
     except BaseException:
         # A solver forgets a request made before it started. One that is slow to stop does so unwatched.
         for _ in range(_POLLS_TO_STOP):

@@ -13,6 +13,9 @@ from queue import Empty, SimpleQueue
 from types import TracebackType
 from typing import Any, TypeVar
 
+from coupling.solving.progress import advance
+from solvers.interruption import check_deadline, stoppable
+
 Progress = Callable[[str, float, float], None]
 """Called with the name of a stage, how much of it is done, and how much there is."""
 
@@ -75,7 +78,13 @@ class Runner:
         self._executor, self._pool, self._check = executor, None, check or (lambda: None)
         self._busy = False  # jobs are out; after Ctrl-C they are not waited for
         self._workers = max(workers, 4) if executor else workers
-        self.report: Progress = progress or (lambda stage, done, total: None)
+        self._progress = progress
+
+    def report(self, stage: str, done: float, total: float) -> None:
+        """Tell the user's function and the progress display. Raises `TimeLimitReached` past the limit."""
+        if self._progress:
+            self._progress(stage, done, total)
+        advance(stage, done, total)
 
     def __enter__(self) -> "Runner":
         return self
@@ -105,7 +114,11 @@ class Runner:
     ) -> Iterator[tuple[int, Answer]]:
         """(position, function(shared, job)) as they finish. Neighbouring jobs travel together."""
         if self._executor is None and (self._workers == 1 or len(jobs) <= 1):
-            yield from ((position, function(shared, job)) for position, job in enumerate(jobs))
+            for position, job in enumerate(jobs):
+                check_deadline()
+                with stoppable():
+                    answer = function(shared, job)
+                yield position, answer
             return
         try:
             yield from self._spread(self._executor or self._local_pool(), function, shared, jobs)
@@ -139,6 +152,7 @@ class Runner:
                     future = finished.get(timeout=_CHECK_EVERY_S)
                 except Empty:
                     self._check()
+                    check_deadline()
                 else:
                     yield from enumerate(future.result(), futures.pop(future))
             self._busy = False

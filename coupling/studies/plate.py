@@ -15,17 +15,20 @@ from coupling.operation.caps import Plan
 from coupling.operation.leeway import is_certain, is_open, most_output, ties_of
 from coupling.solving.cache import StateCache
 from coupling.solving.checkpoints import kept_outcomes
+from coupling.solving.progress import expect_total
 from coupling.solving.proofs import LEAST_BUDGET, Doubt, shares_in_doubt
 from coupling.solving.table import StateTable
 from coupling.states.harm import EVEN, Focus
 from coupling.states.sampled import Sampled
 from coupling.states.sources import Enumerated, Source
+from coupling.studies.rounds import steps_for
 from coupling.system.levels import Band
 from coupling.system.variant import Variant
 from gasnet.dispatch import Outcome
 from gasnet.network import Floats
 from gasnet.solve import TOP_RUNG, Solver, rung_work
 from gasnet.state import State
+from solvers.interruption import note_partial_result
 
 _LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9  # the budget for splitting bands, and the doubt that a round takes on
 _LEAST_CHANGE = 0.1  # of the base's index: a smaller change gets no more proofs than this one
@@ -87,12 +90,14 @@ class PlateRun:
                     states = (state for each in users for state in source.ensemble(each).states)
                     table.solve(states, partial(self._report, done, place, len(self._cache.tables)))
                 done = step
+                note_partial_result()
                 self._report(done, 0, 1, 1.0)
                 cv = self._method.cv if isinstance(self._method, Sampling) else None
-                if cv is not None and all(
-                    _settled(f, cv, added_mwh.get(f.variant, 0.0)) for f in self.findings()
-                ):
-                    break
+                if cv is not None:
+                    found = self.findings()
+                    if all(_settled(f, cv, added_mwh.get(f.variant, 0.0)) for f in found):
+                        break
+                    expect_total(max(steps_for(each, cv) for each in found))
             if alone := not any(variant.wiring for variant in self._variants):
                 self._split_bands()
             self._cache.prove(self._doubts)

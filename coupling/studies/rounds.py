@@ -3,15 +3,28 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from math import inf
 from typing import Generic, TypeVar
 
 from coupling.indices.findings import Findings
 from coupling.operation.planner import Care
 from coupling.solving.jobs import JobQueue
+from coupling.solving.progress import WHOLE, expect_total, portion
 from coupling.solving.proofs import Doubt
+from solvers.interruption import note_partial_result
 
 Kind = TypeVar("Kind", bound=Findings)
 _EARLY_SHARE = 0.25  # of the effort on proofs
+# The stages by which a run reports its advance. Each run has one of them.
+_STEPS = dict.fromkeys(("years", "grid draws", "grid states"), WHOLE)
+
+
+def steps_for(findings: Findings, cv: float) -> float:
+    """About how many draws or years bring the main index to this `cv`. Its error falls as 1/sqrt(steps)."""
+    estimate = findings.means()[findings.main_index].estimate()
+    ratio = estimate.std_error / (cv * estimate.value) if cv * estimate.value > 0 else inf
+    # A run is judged only at the end of a round, and each is about half as long again as the last.
+    return findings.step * max(1.2 * ratio**2, 1.5)
 
 
 class Rounds(ABC, Generic[Kind]):
@@ -35,17 +48,25 @@ class Rounds(ABC, Generic[Kind]):
     def run(self) -> list[Kind]:
         """After Ctrl-C, the findings are those of the last whole round."""
         found: list[Kind] = []
+        has_proofs = bool(self._queue.tables) and self._care.solver == "auto"
         try:
             if early := self._early_step():
-                *_, found = self._rounds(early)
-                self._queue.cache.prove(lambda: self._doubts(found), _EARLY_SHARE)
+                with portion(0):
+                    *_, found = self._rounds(early)
+                    self._queue.cache.prove(lambda: self._doubts(found), _EARLY_SHARE)
                 self._queue.refresh()
-            for found in self._rounds(None):
-                if self._cv is not None and all(self._settled(each, self._cv) for each in found):
-                    break
-            self._queue.cache.prove(lambda: self._doubts(found), 1 - _EARLY_SHARE * bool(early))
+            with portion(0.85 if has_proofs else 1, _STEPS):
+                for found in self._rounds(None):
+                    note_partial_result()
+                    if self._cv is not None:
+                        if all(self._settled(each, self._cv) for each in found):
+                            break
+                        expect_total(max(steps_for(each, self._cv) for each in found))
+            with portion(0.3, "proofs"):
+                self._queue.cache.prove(lambda: self._doubts(found), 1 - _EARLY_SHARE * bool(early))
             if self._queue.refresh():
-                *_, found = self._rounds(found[0].step)
+                with portion(1, _STEPS):
+                    *_, found = self._rounds(found[0].step)
         except KeyboardInterrupt:
             if not found:
                 raise

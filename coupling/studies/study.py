@@ -11,6 +11,7 @@ from coupling.operation.planner import Care
 from coupling.solving.cache import StateCache
 from coupling.solving.checkpoints import Checkpoint
 from coupling.solving.jobs import Found, JobQueue, SolvedStates
+from coupling.solving.progress import portion
 from coupling.solving.runner import Runner
 from coupling.states.harm import Focus, focus_of
 from coupling.states.tilts import Tilts
@@ -20,10 +21,12 @@ from coupling.system.variant import GasChance, Variant
 from gasnet.dispatch import Outcome
 from gasnet.solve import Solver
 from gasnet.state import State
+from solvers.interruption import check_deadline, share_of_time_left, stoppable
 
 # Bands are narrowed to about a third of the sampling error that so many years or draws usually leave.
 _TOLERANCE_OF_A_YEAR, _TOLERANCE_OF_A_DRAW = 1.0, 3.0
 _FEW_LEVELS = 400  # with no more, every hour that matters is taken to its own
+_PLATE_SHARE_OF_LIMIT = 0.7  # on a grid: the rest of a time limit is kept for the grid's own draws
 
 
 class Study:
@@ -31,6 +34,7 @@ class Study:
         self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None = None, effort: float = 1.0
     ) -> None:
         self.runner, self._cache = runner, StateCache(solver, runner, checkpoint, effort)
+        self.share_of_run = 1.0  # of the progress that is left: less, where further runs will follow
         self._leader: Variant | None = None
         self._focuses: dict[GasChance, Focus] = {}
         self._hour_tilts: dict[tuple[Variant, bool], Tilts] = {}
@@ -41,12 +45,14 @@ class Study:
         All draws lean as suits the study's first variant, so that they are shared. Variants that are `apart`
         each get what a study of their own would give.
         """
-        variants = self.prepared(method, variants)
-        leader, self._leader = self._leader, None if apart else self._leader or variants[0]
-        try:
-            return self._run(method, variants)
-        finally:
-            self._leader = self._leader or leader
+        check_deadline(again=True)
+        with portion(self.share_of_run), stoppable():
+            variants = self.prepared(method, variants)
+            leader, self._leader = self._leader, None if apart else self._leader or variants[0]
+            try:
+                return self._run(method, variants)
+            finally:
+                self._leader = self._leader or leader
 
     @contextmanager
     def proving(self, share: float) -> Iterator[None]:
@@ -58,7 +64,11 @@ class Study:
             self._cache.proof_share = 1.0
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
-        return prepared(variants, lambda variant: self._run(method, [replace(variant, audited=False)])[0])
+        def first_pass(variant: Variant) -> Findings:
+            with portion(0.3):
+                return self._run(method, [replace(variant, audited=False)])[0]
+
+        return prepared(variants, first_pass)
 
     def _solved(self, variant: Variant, states: list[State]) -> list[Outcome]:
         table = self._cache.table(variant.networks[0])
@@ -110,7 +120,8 @@ class Study:
             found_in_years = dict(zip(tilts, SequentialRun(method, tilts, queue, care).run(), strict=True))
             return [found_in_years[variant] for variant in variants]
         if not (wired := [variant for variant in variants if variant.wiring]):
-            return list(PlateRun(method, variants, self._cache).run({}, self._focus))
+            with portion(1, self._plate_stages()):
+                return list(PlateRun(method, variants, self._cache).run({}, self._focus))
         from coupling.studies.composite import CompositeRun
 
         # The copper plate comes first, with half of the variance that is allowed.
@@ -123,16 +134,27 @@ class Study:
             # Where the grid causes most of the risk, the gas states need not be drawn to a share of the rest.
             added_mwh = composite.pilot_mwh() if variants[0].network else {}
         plate = PlateRun(method, variants, self._cache)
-        plates = dict(zip(variants, plate.run(added_mwh, self._focus), strict=True))
-        if not plates[variants[0]].complete:
+        with (
+            portion(0.3 if self._cache.tables else 0, self._plate_stages()),
+            share_of_time_left(_PLATE_SHARE_OF_LIMIT) as deadline,
+        ):
+            plates = dict(zip(variants, plate.run(added_mwh, self._focus), strict=True))
+        first = plates[variants[0]]
+        if not (first.complete or deadline.cut_short):
             raise KeyboardInterrupt
+        renewed = partial(plate.findings, None if first.complete else first.step)
         found: dict[Variant, Findings] = dict(
-            zip(dict.fromkeys(wired), composite.run_on(plates, plate.findings), strict=True)
+            zip(dict.fromkeys(wired), composite.run_on(plates, renewed), strict=True)
         )
-        return [
-            found.get(each) or replace(plates[each], complete=found[wired[0]].complete) for each in variants
-        ]
+        complete = first.complete and found[wired[0]].complete
+        listed = [found.get(each) or plates[each] for each in variants]
+        return listed if complete else [replace(each, complete=False) for each in listed]  # type: ignore[type-var]
+
+    def _plate_stages(self) -> dict[str, tuple[float, float]]:
+        before_proofs = 0.7 if self._cache.tables and self._cache.solver == "auto" else 1.0
+        return {"draws": (0, before_proofs), "states": (0, before_proofs), "proofs": (before_proofs, 1)}
 
     def run_here(self, variant: Variant, find: Callable[[SolvedStates], Found]) -> Found:
         """Whatever a function finds once the gas states that it needs are solved."""
-        return self._begin([variant]).run_here(find)
+        with stoppable():
+            return self._begin([variant]).run_here(find)

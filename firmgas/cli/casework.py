@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 import firmgas
+from coupling.solving.progress import announce
 from firmgas.cli.common import BAD_INPUT, CaseArgument, JsonOption, emit, open_case
 from firmgas.cli.output import say, show_table
 
 
 def check(case: CaseArgument, as_json: JsonOption = False) -> None:
     """List every problem in a case. Exits with 2 if any is an error."""
+    announce("checking the case")
     problems = firmgas.check_case(case)
     errors = sum(problem.severity == "error" for problem in problems)
     if as_json:
@@ -77,6 +79,7 @@ def convert(
 
     check_new_case(target)
     case = open_case(source)
+    announce("writing the case")
     written = case.save(target)
     if as_json:
         emit({"workbook" if written.is_file() else "folder": str(written), "fingerprint": case.fingerprint})
@@ -108,7 +111,9 @@ def import_(
     from firmgas.writing import check_new_case
 
     check_new_case(out)
+    announce("reading the files")
     imported = firmgas.import_case(format, files, plants=plants, outages=outages)
+    announce("writing the case")
     written = imported.case.save(out)
     if as_json:
         emit({"folder": str(written), "warnings": list(imported.warnings), "notes": list(imported.notes)})

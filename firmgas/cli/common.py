@@ -4,22 +4,31 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import wraps
+from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from cases.errors import CaseError
+from coupling.solving.progress import announce
 from firmgas.cli.output import manner, note
-from firmgas.errors import RunError, SaveError, UsageError
+from firmgas.errors import Interrupted, RunError, SaveError, UsageError
+from firmgas.progress import end_progress, showing_progress
+from firmgas.time_limit import time_limit
 
 if TYPE_CHECKING:
     from cases.case import Case
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600}
+Found = TypeVar("Found")
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case's folder or workbook, or a bundled name.")
@@ -29,6 +38,10 @@ AllRowsOption = Annotated[bool, typer.Option("--all-rows", help="Show long table
 UnitsOption = Annotated[str, typer.Option(help="si, or us for MMscf/d and psia. JSON is always in si.")]
 SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt or minlp.")]
 WorkersOption = Annotated[int, typer.Option(help="Local processes. The numbers do not depend on it.")]
+TimeLimitOption = Annotated[
+    str | None,
+    typer.Option(metavar="SECONDS", help="Stop then, and give the result so far. Also as 10m or 2h."),
+]
 DownOption = Annotated[
     list[str] | None,
     typer.Option(metavar="ID[:N]", help="Take a component out, or N of its units. Repeatable."),
@@ -50,7 +63,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with manner(all_rows=arguments.get("all_rows", False)):
+            with manner(all_rows=arguments.get("all_rows", False)), showing_progress():
                 command(**arguments)
         except BrokenPipeError:
             raise
@@ -68,11 +81,55 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def parse_time_limit(text: str | None) -> float | None:
+    """In seconds."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"([0-9.]+(?:e-?[0-9]+)?) *(s|m|min|h)?", text.strip().lower())
+    with suppress(ValueError):
+        if match and 0 < (seconds := float(match[1]) * _SECONDS[match[2] or "s"]) < inf:
+            return seconds
+    raise UsageError(f"--time-limit takes a time above 0, such as 90 (seconds), 10m or 2h, not {text!r}.")
+
+
+@dataclass
+class Ending:
+    """Whether a command's study was stopped early, and by what."""
+
+    interrupted: bool = False
+    out_of_time: bool = False
+
+    def result_of(self, study: Callable[[], Found]) -> Found:
+        """What it returns, or else its partial result."""
+        try:
+            return study()
+        except Interrupted as stop:
+            self.interrupted = True
+            return stop.result
+
+    def report(self, advice: str = "") -> None:
+        """Call it once the result is delivered. The user asked for a time limit, so that is no failure."""
+        if self.interrupted:
+            cause = "The time limit was reached" if self.out_of_time else "Interrupted"
+            note(f"{cause}: this result is partial. {advice}".strip())
+            if not self.out_of_time:
+                raise typer.Exit(INTERRUPTED)
+
+
+@contextmanager
+def limited_to(limit: str | None) -> Iterator[Ending]:
+    ending = Ending()
+    with time_limit(parse_time_limit(limit)) as deadline:
+        yield ending
+    ending.out_of_time = bool(deadline and deadline.cut_short)
+
+
 def deliver(show: Callable[[], None], save: Callable[[], str] | None, folder: Path | None = None) -> None:
     """Save a result and print it. Neither is lost if the other fails, as on a full disk or a closed pipe."""
     saved = None
     try:
         try:
+            announce("saving" if save else "finishing")
             saved = save and save()
         finally:
             with manner(saved_in=folder if saved else None):
@@ -86,6 +143,7 @@ def deliver(show: Callable[[], None], save: Callable[[], str] | None, folder: Pa
 
 
 def emit(payload: Any) -> None:
+    end_progress()
     print(json.dumps(payload, indent=1, allow_nan=False))
 
 
@@ -119,6 +177,7 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
 def open_case(source: str, build: list[str] | None = None, changes: list[str] | None = None) -> Case:
     from cases.load import load_case
 
+    announce("reading the case")
     case = load_case(source)
     for warning in case.warnings:
         note(str(warning))

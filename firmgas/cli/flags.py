@@ -16,6 +16,7 @@ from firmgas.cli.common import (
     JsonOption,
     SetOption,
     SolverOption,
+    TimeLimitOption,
     UnitsOption,
     WorkersOption,
 )
@@ -79,6 +80,7 @@ class StudyFlags:
     checkpoint: Annotated[
         Path | None, _option("Keep finished work here, and resume from it.", metavar="FILE")
     ] = None
+    time_limit: TimeLimitOption = None
     out: Annotated[Path | None, _option("Write JSON, CSV, Parquet and the report here.", metavar="DIR")] = (
         None
     )
@@ -96,7 +98,7 @@ class StudyFlags:
         return _METHODS[self.method](**{name: value for name, value in given.items() if name in own})
 
     def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _OPTIONS} | {"progress": True}
+        return {name: getattr(self, name) for name in _OPTIONS}
 
 
 def study_command(command: Callable[..., None], **defaults: Any) -> Callable[..., None]:

@@ -1,10 +1,12 @@
 """Commands that solve single states of the gas network."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import firmgas
+from coupling.solving.progress import announce, portion
 from firmgas.cli.common import (
     AllRowsOption,
     BuildOption,
@@ -13,13 +15,16 @@ from firmgas.cli.common import (
     JsonOption,
     SetOption,
     SolverOption,
+    TimeLimitOption,
     UnitsOption,
     WorkersOption,
     emit,
+    limited_to,
     open_case,
 )
 from firmgas.cli.decisions import show_supply_standard
 from firmgas.cli.output import cell, present, rows_shown, say, say_where, show_rows
+from solvers.interruption import stoppable
 
 _ENDS = {"id": "id", "from_node": "from", "to_node": "to", "flow_nm3_h": "flow Nm³/h"}
 _TABLES = {
@@ -57,6 +62,7 @@ def gas(
     solver: SolverOption = "auto",
     build: BuildOption = None,
     changes: SetOption = None,
+    time_limit: TimeLimitOption = None,
     units: UnitsOption = "si",
     all_rows: AllRowsOption = False,
     as_json: JsonOption = False,
@@ -65,11 +71,14 @@ def gas(
     from firmgas.units import in_units, require_units
 
     require_units(units)
-    state = firmgas.solve_gas(open_case(case, build, changes), down or (), solver=solver).to_dict()  # type: ignore[arg-type]
+    with limited_to(time_limit) as ending:
+        opened = open_case(case, build, changes)
+        state = ending.result_of(partial(firmgas.solve_gas, opened, down or (), solver=solver)).to_dict()  # type: ignore[arg-type]
     if as_json:
         emit(state)
     else:
         present(partial(_show_state, whole=all_rows), in_units(state, units))
+    ending.report()
 
 
 def _show_limits(explanations: list[dict[str, Any]], whole: bool) -> None:
@@ -116,6 +125,7 @@ def contingencies(
     workers: WorkersOption = 1,
     build: BuildOption = None,
     changes: SetOption = None,
+    time_limit: TimeLimitOption = None,
     units: UnitsOption = "si",
     all_rows: AllRowsOption = False,
     as_json: JsonOption = False,
@@ -129,14 +139,23 @@ def contingencies(
     from firmgas.units import in_units, require_units
 
     require_units(units)
-    settings = Settings.of({"solver": solver, "workers": workers, "progress": True})
-    states = contingency_rows(opened := open_case(case, build, changes), settings)
-    index = supply_standard(bare_variant(opened, settings), settings.solver)
-    document = {"states": states, "n_minus_1": plain(index)}
+    settings, index = Settings.of({"solver": solver, "workers": workers}), None
+    with limited_to(time_limit) as ending:
+        opened = open_case(case, build, changes)
+        with portion(0.8):
+            states, complete = contingency_rows(opened, settings)
+        ending.interrupted = True
+        with suppress(KeyboardInterrupt), stoppable():
+            if complete:
+                announce("N-1 gas index")
+                index = supply_standard(bare_variant(opened, settings), settings.solver)
+                ending.interrupted = False
+    document = {"states": states, "n_minus_1": plain(index), "complete": not ending.interrupted}
     if as_json:
         emit(document)
     else:
         present(_show_contingencies, in_units(document, units))
+    ending.report("States may be missing or unproven, and the N-1 index is left out.")
 
 
 def _worst(state: dict[str, Any]) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from firmgas.cli.tables import Column, fits, table_lines
 from firmgas.cli.wrapping import columns_of, is_number, wrapped
+from firmgas.progress import end_progress, progress_cleared
 
 TOP = 12  # the rows shown of a table that has more than twice as many
 
@@ -58,11 +59,13 @@ def _shown(text: str) -> str:
 
 
 def say(text: str = "", hanging: int = 0) -> None:
+    end_progress()
     print(wrapped(_shown(text), columns_of(sys.stdout), hanging))
 
 
 def note(text: str) -> None:
-    print(wrapped(_printable(text, sys.stderr), columns_of(sys.stderr), 2), file=sys.stderr)
+    with progress_cleared():
+        print(wrapped(_printable(text, sys.stderr), columns_of(sys.stderr), 2), file=sys.stderr)
 
 
 def cell(value: Any) -> str:

@@ -14,9 +14,11 @@ from firmgas.cli.common import (
     JsonOption,
     SetOption,
     SolverOption,
+    TimeLimitOption,
     UnitsOption,
     deliver,
     emit,
+    limited_to,
     open_case,
 )
 from firmgas.cli.display import show_warnings
@@ -56,6 +58,7 @@ def ride_through(
     solver: SolverOption = "auto",
     build: BuildOption = None,
     changes: SetOption = None,
+    time_limit: TimeLimitOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write JSON, CSV, Parquet and the report here.")
     ] = None,
@@ -70,11 +73,13 @@ def ride_through(
     if out:
         storage.check_folder(out, "ride_through")
     options: dict[str, Any] = {"hour": hour, "hours": hours, "step_minutes": step_minutes, "solver": solver}
-    document = (
-        firmgas.ride_through(open_case(case, build, changes), down or (), **options).in_units(units).to_dict()
-    )
+    with limited_to(time_limit) as ending:
+        opened = open_case(case, build, changes)
+        found = ending.result_of(partial(firmgas.ride_through, opened, down or (), **options))
+    document = found.in_units(units).to_dict()
     deliver(
         partial(emit, document) if as_json else partial(present, _show, document),
         (lambda: f"Saved in {storage.save(document, out)}; open report.html there.") if out else None,
         out,
     )
+    ending.report()

@@ -10,10 +10,10 @@ import typer
 
 import firmgas
 from firmgas.cli import display
-from firmgas.cli.common import INTERRUPTED, assignment, deliver, emit, open_case, parse_value
+from firmgas.cli.common import assignment, deliver, emit, limited_to, open_case, parse_value
 from firmgas.cli.flags import StudyFlags, study_command
-from firmgas.cli.output import note, present
-from firmgas.errors import Interrupted, UsageError
+from firmgas.cli.output import present
+from firmgas.errors import UsageError
 
 if TYPE_CHECKING:
     from cases.case import Case
@@ -40,21 +40,20 @@ def conduct(
     units.require_units(flags.units)
     if out := flags.out:
         storage.check_folder(out, kind, flags.checkpoint)
-    case = open_case(flags.case, flags.build, flags.changes)
-    try:
-        document = study(case)
-    except Interrupted as stop:
-        document = stop.result.to_dict()
+    with limited_to(flags.time_limit) as ending:
+        case = open_case(flags.case, flags.build, flags.changes)
+        found = ending.result_of(partial(study, case))
+    document = found if isinstance(found, dict) else found.to_dict()
+    ending.interrupted = not document["summary"]["complete"]
     document = units.in_units(document, flags.units)
     deliver(
         partial(emit, document) if flags.as_json else partial(present, show, document),
         (lambda: f"Saved in {storage.save(document, out)}; open report.html there.") if out else None,
         out,
     )
-    if not document["summary"]["complete"]:
-        resume = "The same command resumes it." if flags.checkpoint else "With --checkpoint a run can resume."
-        note(f"Interrupted: this result is partial. {resume}")
-        raise typer.Exit(INTERRUPTED)
+    ending.report(
+        "The same command resumes it." if flags.checkpoint else "With --checkpoint a run can resume."
+    )
 
 
 @study_command

@@ -13,9 +13,15 @@ ESTIMATE = {"value", "std_error", "low", "high"}
 STATE = {"down", "gas_fired_mw", "unserved_gas_nm3_h", "profit_per_h", "profit_bound_per_h", "proven"}
 
 
+def messages(stderr):
+    """Without the lines of progress, which depend on how busy the machine is."""
+    return "".join(line for line in stderr.splitlines(keepends=True) if not line.startswith("progress: "))
+
+
 def call(*words, code=0):
     done = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
     assert done.exit_code == code, done.output
+    done.stderr_bytes = messages(done.stderr).encode()
     return done
 
 

@@ -18,7 +18,7 @@ from coupling.solving import runner
 from coupling.solving.runner import Runner, WorkersLost
 from firmgas import checkpoint
 from firmgas.options import Settings
-from tests.firmgas.test_cli import call
+from tests.firmgas.test_cli import call, messages
 from tests.radial import radial_case
 
 EXACT = firmgas.Enumeration(tolerance=0)
@@ -143,7 +143,7 @@ firmgas.cli.main()
 def test_a_killed_worker_ends_in_one_line(tmp_path):
     flags = ["run", "munoz-11", "--workers", "2", "--checkpoint", tmp_path / "kept"]
     done = subprocess.run([sys.executable, "-c", _KILLING, *flags], capture_output=True, text=True)
-    (line,) = done.stderr.splitlines()
+    (line,) = messages(done.stderr).splitlines()
     assert done.returncode == 2 and "was killed" in line and f"checkpoint {tmp_path / 'kept'}" in line
 
 
@@ -201,7 +201,7 @@ def test_a_stopped_scheduler_ends_in_one_line(tmp_path, stop, said):
             done = subprocess.run(run, capture_output=True, text=True, timeout=300)
         finally:
             scheduler.kill()
-    assert (done.returncode, done.stderr) == (2, f"error: {json.loads(done.stdout)['error']}\n")
+    assert (done.returncode, messages(done.stderr)) == (2, f"error: {json.loads(done.stdout)['error']}\n")
     assert said in done.stderr and f"resumes from the checkpoint {tmp_path / 'kept'}" in done.stderr
 
 

@@ -18,9 +18,9 @@ from firmgas import records, sweeps
 from firmgas.cli import app
 from firmgas.cli.tables import Column, table_lines
 from firmgas.cli.wrapping import columns_of, wrapped
-from firmgas.progress import progress_bars
 from firmgas.report.reasons import condensed, said_once
 from firmgas.report.rounding import digits
+from tests.firmgas.test_cli import messages
 from tests.networks import line_case, pipe, plant, supply
 
 LONG = "_of_the_northern_transmission_company_east"
@@ -121,7 +121,7 @@ def printed(folder, monkeypatch):
             app, words, env={"COLUMNS": columns and str(columns)}, catch_exceptions=False
         )
         assert done.exit_code in codes, done.output
-        return done.stdout + done.stderr
+        return done.stdout + messages(done.stderr)
 
     return call
 
@@ -152,15 +152,6 @@ def test_help_fits(monkeypatch, capsys):
         command.main([*words, "--help"], prog_name="firmgas", standalone_mode=False)
     text = capsys.readouterr().out
     assert too_wide(text, 60) == [] and "--all-rows" in text and not re.search(r"[a-z]\.\.\.", text)
-
-
-def test_progress_fits(monkeypatch, capsys):
-    for name, value in {"COLUMNS": "60", "FORCE_COLOR": "1", "TERM": "xterm"}.items():
-        monkeypatch.setenv(name, value)
-    with progress_bars() as report:
-        report("gas states of the base case", 37, 100)
-    lines = re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", capsys.readouterr().err)
-    assert too_wide(lines, 60) == [] and re.search(r"37% \d:\d\d:\d\d", lines)
 
 
 def test_the_width_is_that_of_the_stream(monkeypatch):

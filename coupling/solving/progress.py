@@ -1,0 +1,95 @@
+"""How much of a study is done, as one share from 0 to 1 that never falls.
+
+A study reports stages, such as "years" or "gas states", which repeat and lie within each other. `portion`
+says which of them measure the study's advance, and how much of the whole they stand for. Without a `Tracker`,
+as in a worker process, nothing is recorded.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from math import inf
+
+from solvers.interruption import check_deadline
+
+Span = tuple[float, float]  # the shares of a portion at which a stage starts and ends
+WHOLE: Span = (0.0, 1.0)
+
+
+@dataclass
+class _Portion:
+    start: float
+    end: float
+    stages: Mapping[str, Span]
+    expected_total: float = inf
+
+
+@dataclass
+class Tracker:
+    """Written by the study's thread, and read by the thread that shows it."""
+
+    share_done: float = 0.0
+    stage: tuple[str, float, float] = ("starting", 0, 0)  # the latest report: its name, done and total
+    _portions: list[_Portion] = field(default_factory=lambda: [_Portion(0.0, 1.0, {})])
+
+    def _record(self, stage: str, done: float, total: float) -> None:
+        current = self._portions[-1]
+        if stage in current.stages and total > 0:
+            first, last = current.stages[stage]
+            total = total if first else min(total, max(current.expected_total, done))
+            within = first + (last - first) * min(done / total, 1.0)
+            self.share_done = max(self.share_done, current.start + within * (current.end - current.start))
+        self.stage = stage, done, total
+
+
+_TRACKER: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
+
+
+@contextmanager
+def tracking(tracker: Tracker) -> Iterator[None]:
+    before = _TRACKER.set(tracker)
+    try:
+        yield
+    finally:
+        _TRACKER.reset(before)
+
+
+@contextmanager
+def portion(share: float, stages: str | Mapping[str, Span] = "") -> Iterator[None]:
+    """Count the work within it as this share of what is left of the enclosing portion.
+
+    Args:
+        share: From 0 to 1. It is a rough guess at the share of the time, and bears on no result.
+        stages: The stage whose reports measure that work, or several, each with its span.
+    """
+    if (tracker := _TRACKER.get()) is None:
+        yield
+        return
+    start = tracker.share_done
+    end = start + share * max(tracker._portions[-1].end - start, 0.0)
+    tracker._portions.append(_Portion(start, end, {stages: WHOLE} if isinstance(stages, str) else stages))
+    try:
+        yield
+        tracker.share_done = max(tracker.share_done, end)
+    finally:
+        tracker._portions.pop()
+
+
+def expect_total(total: float) -> None:
+    """Say where the current portion's first stage is likely to stop, short of its reported total."""
+    if tracker := _TRACKER.get():
+        tracker._portions[-1].expected_total = total
+
+
+def advance(stage: str, done: float = 0, total: float = 0) -> None:
+    """Record how far a stage has come, or only its name. Raises `TimeLimitReached` past the time limit."""
+    if tracker := _TRACKER.get():
+        tracker._record(stage, done, total)
+    check_deadline()
+
+
+def announce(activity: str) -> None:
+    """Name work that has no count, such as reading a case. No time limit stops it."""
+    if tracker := _TRACKER.get():
+        tracker.stage = activity, 0, 0
