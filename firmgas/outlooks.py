@@ -23,6 +23,7 @@ from firmgas.documents import Document, heading
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import Result
+from firmgas.time_limit import supervised
 
 Stocks = Mapping[str, float | str] | Iterable[str]
 _OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?)?", re.DOTALL)
@@ -138,6 +139,7 @@ def _by_the_hour(document: Document, findings: Findings, threshold: float | None
     document["summary"]["critical_hours"] = [row["hour"] for row in rows if row["critical"]]
 
 
+@supervised
 def look_ahead(
     case: CaseLike,
     method: Method | None = None,
@@ -210,7 +212,7 @@ def look_ahead(
     stores = {each.id: each for each in stores_of(year)[0] if not isinstance(each.model, Deferral)}
     shares, years = _stocks(stocks, stores), _weather_years(weather_year, calendar.weather_years)
     window, warnings = Window(start_hour - 1, hours, years, forecast_mw, shares, start_fill), []
-    with settings.study(case) as study:
+    with settings.study(case, share_of_run=0.9) as study:
         # A case's own levels are those of its hour 1.
         if start_hour > 1 and stores.keys() - shares.keys() and isinstance(method, Sequential):
             from coupling.studies.stocks import usual_shares  # numba is slow to import

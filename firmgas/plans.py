@@ -28,11 +28,13 @@ from firmgas.planning.supply_standard import supply_standard
 from firmgas.planning.targets import TargetLike, as_target, needs_years
 from firmgas.planning.trials import BOTH, FURTHER, SHARED, whole
 from firmgas.results import Plan
+from firmgas.time_limit import supervised
 from gasnet.solve import Solver, first_pass
 
 _MOST_ON_CURVE, _MOST_FAILURES = 12, 10
 
 
+@supervised
 def plan(
     case: CaseLike,
     method: Method | None = None,
@@ -126,7 +128,7 @@ def _for_target(
     offers, target = investments.offers, as_target(wanted, investments.variant(), method, settings.solver)
     alone = [NOTHING, *offers.choices.values()]
     shared, most_size = sized(method, map(investments.variant, alone))
-    with settings.study(case) as study:
+    with settings.study(case, share_of_run=0.15) as study:
         # Years are dear to run again under joint coupling. It tells most where a price can keep a plant idle.
         audited = [
             k for k in alone if not (k and isinstance(method, Sequential)) or investments.has_supply(k)

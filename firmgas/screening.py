@@ -20,8 +20,10 @@ from firmgas.planning.investments import NOTHING, Investments
 from firmgas.planning.targets import Target, TargetLike, as_target, with_standard
 from firmgas.planning.trials import whole
 from firmgas.results import Screening
+from firmgas.time_limit import supervised
 
 
+@supervised
 def screen(
     case: CaseLike,
     method: Method | None = None,
@@ -62,7 +64,7 @@ def screen(
             "proposed with --propose N (propose_loops in Python)."
         )
     limit = None if target is None else as_target(target, investments.variant(), method, settings.solver)
-    with settings.study(case) as study:
+    with settings.study(case, share_of_run=0.8 if budget is None else 0.3) as study:
         found, *_ = played = rounds(investments, study, method, finalists)
         base, ranking = found[NOTHING], merits.ranking(investments, played, limit)
         about, portfolio, complete = details(case, base, None), None, False
@@ -119,6 +121,7 @@ def _portfolio(
     )
 
 
+@supervised
 def propose_loops(
     case: CaseLike,
     count: int,

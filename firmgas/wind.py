@@ -19,6 +19,7 @@ from firmgas.errors import Interrupted, UsageError
 from firmgas.intervals import few_events
 from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.results import WindLimit
+from firmgas.time_limit import supervised
 
 ONE_DAY_IN_TEN_YEARS = 0.1 / 365
 _CURVE_POINTS = 5
@@ -89,6 +90,7 @@ def _point(swapped_mw: float, findings: Findings) -> Document:
     }
 
 
+@supervised
 def wind_limit(
     case: CaseLike,
     retire: str | Iterable[str],
@@ -117,7 +119,7 @@ def wind_limit(
     swap = _Swap(settings.loaded(case), None if wind is None else _ids(wind), _ids(retire))
     found: dict[float, Findings] = {}
     limit, curve = None, []
-    with settings.study(case) as study:
+    with settings.study(case, share_of_run=0.2) as study:
 
         def gap(swapped_mw: float) -> Estimate:
             # Every point takes the draws at which the first one stopped.
