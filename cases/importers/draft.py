@@ -39,6 +39,7 @@ class Draft:
     _notes: dict[str, list[str]] = field(default_factory=dict)
     _warnings: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)
     _measured: set[str] = field(default_factory=set)  # the warnings that were given an amount
+    _attributes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))  # by warning
     _origins: dict[tuple[str, int], Origin] = field(default_factory=dict)
     _origin: Origin | None = None
 
@@ -46,11 +47,20 @@ class Draft:
         """Record what does not carry over exactly. Items under one sentence are counted and listed."""
         self._notes.setdefault(sentence, []).extend(items)
 
-    def warn(self, sentence: str, item: str = "", amount: float | None = None, unit: str = "MW") -> None:
+    def warn(
+        self,
+        sentence: str,
+        item: str = "",
+        amount: float | None = None,
+        unit: str = "MW",
+        attribute: str = "",
+    ) -> None:
         """The same for what can move an index, with the amount that is concerned.
 
-        Without one, a gas network gives the most that can flow through the items.
+        Without one, a gas network gives the most that can flow through the items. `attribute` is the
+        source's name for what the sentence is about.
         """
+        self._attributes[sentence].update({attribute: None} if attribute else {})
         self._measured.update([] if amount is None else [sentence])
         amounts = self._warnings.setdefault((sentence, unit), {})
         amounts[item] = max(amounts.get(item, 0.0), abs(float(amount or 0)))
@@ -58,7 +68,7 @@ class Draft:
     def warn_of_gas(self, sentence: str, item: str, flow_nm3_h: float) -> None:
         self.warn(sentence, item, flow_nm3_h * self.gas["heating_value_kwh_per_nm3"] / 1000, "MW of gas")
 
-    def _sentences(self) -> list[str]:
+    def sentences(self) -> list[str]:
         """Warnings come first, and of those the ones whose amount is known exactly."""
 
         def said(sentence: str, items: Sequence[str]) -> str:
@@ -73,7 +83,8 @@ class Draft:
             size = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
             concerned = f". This concerns {bound}{size} {unit}" if 0 < total < _NO_LIMIT else ""
             largest = sorted(filter(None, amounts), key=lambda item: -amounts[item])
-            warnings.append(WARNING + said(sentence + concerned, largest))
+            named = f": {listed(self._attributes[sentence], 4)}" if self._attributes[sentence] else ""
+            warnings.append(WARNING + said(sentence + named + concerned, largest))
         return warnings + [said(*note) for note in self._notes.items()]
 
     @contextmanager
@@ -165,7 +176,7 @@ class Draft:
                 **self.profiles,
             }
         try:
-            return Case.from_frames(assumptions=self._sentences(), **parts)
+            return Case.from_frames(assumptions=self.sentences(), **parts)
         except CaseError as error:
             raise CaseError(map(self._at_origin, error.problems)) from None
 

@@ -8,6 +8,7 @@ from statistics import fmean
 
 from cases.errors import listed, refusal, suggest
 from cases.importers import gaslib_xml as xml
+from cases.importers.attributes import UNKNOWN, Attributes
 from cases.importers.draft import Draft, Row, drop_ratios, limit
 from cases.importers.gaslib_files import ROOTS, gaslib_files
 from cases.importers.gaslib_machines import AMBIENT_CELSIUS, read_station
@@ -15,6 +16,15 @@ from cases.importers.gaslib_xml import BAR, BAR_DIFFERENCE, METRES, NM3_H, Eleme
 from gasnet import physics
 
 _MOLAR_GAS_CONSTANT = 8.314462618
+NOT_READ = Attributes(
+    "id alias x y geo* path meta scenarioProbability "
+    # The flow is isothermal, and the density gives the molar mass.
+    "heatTransferCoefficient soilTemperature gasCoolerExisting gasPreheaterExisting molarMass "
+    # Nominations take the place of a node's own range of flow.
+    "flowMin flowMax "
+    # Stations warn that they burn no fuel and have no losses at their inlets and outlets.
+    "fuelGasVertex diameterIn diameterOut"
+)
 
 
 def _node(draft: Draft, node: Element) -> None:
@@ -256,4 +266,16 @@ def read_gaslib(paths: Sequence[Path]) -> Draft:
     unread = sum((element.unread() for element in (*nodes, *arcs, *read)), Counter[str]())
     if unread:
         draft.note(f"Elements not used: {', '.join(f'{tag} ({n})' for tag, n in sorted(unread.items()))}")
+    # A scenario may have an element for a connection, which holds the values that it overrides.
+    overrides = [item for item in read[0].children() if item.tag not in ("node", "innode", "meta")]
+    left = [(read[0].tag, name) for name in read[0].unread_attributes()]
+    left += [(item.tag, name) for item in overrides for name in item.unread() or [item.tag]]
+    left += [
+        (element.tag, name)
+        for element in (*nodes, *arcs, *read[1:])
+        for name in (*element.unread(), *element.unread_attributes())
+    ]
+    for owner, name in left:
+        if not NOT_READ.is_harmless(name):
+            draft.warn(UNKNOWN, f"{owner}.{name}")
     return draft

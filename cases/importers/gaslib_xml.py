@@ -27,7 +27,7 @@ PLAIN: Units = {"": (1, 0)}
 
 
 class Element:
-    """An XML element without its namespace, which remembers the children that were asked for."""
+    """An XML element without its namespace, which remembers the children and attributes asked for."""
 
     def __init__(self, element: ElementTree.Element, file: str, owner: str = "") -> None:
         self._element, self.file = element, file
@@ -53,11 +53,15 @@ class Element:
     def unread(self) -> Counter[str]:
         return Counter(child.tag for child in self.children() if child.tag not in self._asked)
 
+    def unread_attributes(self) -> list[str]:
+        return [name for name in self._element.attrib if name not in self._asked]
+
     @property
     def text(self) -> str:
         return (self._element.text or "").strip()
 
     def attribute(self, name: str, default: str | None = None) -> str:
+        self._asked.add(name)
         value = self._element.get(name, default)
         if value is None:
             raise self.fault(f"the attribute {name} is missing", "Add it.", self.tag)

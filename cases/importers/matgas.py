@@ -6,8 +6,9 @@ from pathlib import Path
 
 from cases.errors import refusal, suggest
 from cases.importers.draft import Draft, Row
+from cases.importers.matgas_attributes import COLUMNS_NOT_READ, TABLES_NOT_READ, VALUES_NOT_READ
 from cases.importers.matgas_market import add_market
-from cases.importers.matgas_tables import COLUMNS, Scale, records
+from cases.importers.matgas_tables import Scale, main_table, records
 from cases.importers.matlab import Script, read_script
 from cases.importers.matlab_records import Record, scalars
 from gasnet import physics
@@ -106,11 +107,26 @@ def _compressor(draft: Draft, arc: Record, branch: Row, scale: Scale) -> None:
     )
 
 
+def _regulator(draft: Draft, arc: Record, branch: Row) -> None:
+    """In GasModels the ratios hold on all forward flow, and gas flows back at equal pressures."""
+    ratios = {f"{end}_ratio": arc.number(f"reduction_factor_{end}") for end in ("min", "max")}
+    flows_back = branch["min_flow_nm3_h"] != 0
+    if not flows_back or ratios["max_ratio"] >= 1:
+        draft.add("control_valves", **branch, **ratios, can_bypass=flows_back)
+        return
+    # A bypass would also let gas forwards at a ratio of 1.
+    key = f"{arc.key}_reverse"
+    draft.note("Two-way regulators that must lower the pressure got a valve for their backward flow", key)
+    draft.add("control_valves", **branch | {"min_flow_nm3_h": 0.0}, **ratios, can_bypass=False)
+    draft.add("valves", **branch | {"id": key, "max_flow_nm3_h": 0.0})
+
+
 def _arc(draft: Draft, arc: Record, scale: Scale) -> None:
     kind = arc.table.removeprefix("ne_")
-    two_way = (
-        arc.choice("directionality", (0, 1, 2), 0) != 1 and arc.choice("is_bidirectional", default=1) == 1
-    )
+    if kind == "compressor":
+        two_way = arc.choice("directionality", (0, 1, 2), 0) != 1
+    else:
+        two_way = arc.choice("is_bidirectional", default=1) == 1
     branch: Row = {"id": arc.key, "from_node": arc.name("fr_junction"), "to_node": arc.name("to_junction")}
     branch |= draft.flow_limits(arc.key, *scale.flow_range(arc, two_way=two_way))
     if kind != arc.table:
@@ -134,8 +150,7 @@ def _arc(draft: Draft, arc: Record, scale: Scale) -> None:
     elif kind == "loss_resistor":
         draft.add_fixed_loss(branch, arc.number("p_loss") * scale.bar)
     elif kind == "regulator":
-        ratios = {f"{end}_ratio": arc.number(f"reduction_factor_{end}") for end in ("min", "max")}
-        draft.add("control_valves", **branch, **ratios, can_bypass=branch["min_flow_nm3_h"] != 0)
+        _regulator(draft, arc, branch)
     else:
         draft.add(f"{kind}s", **branch)
 
@@ -168,15 +183,16 @@ class GasFile:
 
     def note_unused(self) -> None:
         columns = Counter(f"{r.table}.{name}" for r in self.used for name in r.cells if name not in r.asked)
-        tables = self.script.matrices
+        values = [name for name in self.head.cells if name not in self.head.asked]
+        tables = {name: len(each.rows) for name, each in self.script.matrices.items() if not main_table(name)}
+        for record in self.used:
+            record.warn_of_unread(self.draft, COLUMNS_NOT_READ, record.key)
+        self.head.warn_of_unread(self.draft, VALUES_NOT_READ)
+        TABLES_NOT_READ.warn_of_tables(self.draft, tables)
         unused = {
             "Columns": [f"{name} ({rows})" for name, rows in columns.items()],
-            "Values": [name for name in self.head.cells if name not in self.head.asked],
-            "Tables": [
-                f"{name} ({len(tables[name].rows)})"
-                for name in tables
-                if name.removesuffix("_data") not in COLUMNS
-            ],
+            "Values": values,
+            "Tables": [f"{name} ({rows})" for name, rows in tables.items()],
         }
         for what, names in unused.items():
             if names:

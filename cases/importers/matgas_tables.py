@@ -15,31 +15,48 @@ _COMPRESSOR = (
 )
 _STATION = (
     "operating_cost directionality compressor_station_name pipeline_name total_installed_power "
-    "num_compressor_units"
+    "num_compressor_units compressor_type design_suction_pressure design_discharge_pressure "
+    "max_compressed_volume design_fuel_required design_electric_power_required num_units_for_peak_service "
+    "peak_year"
 )
 _WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status"
-# The required columns of each table in their standard order, then the optional ones that are of use.
+_TWO_WAY = "is_bidirectional pipeline_name"
+_METER = "name company_name daily_scheduled_flow design_capacity operating_capacity is_firm edi_id"
+# The required columns of each table in their standard order, then the optional ones.
 COLUMNS = {
     "junction": ("id p_min p_max p_nominal junction_type status", "pipeline_name edi_id lat lon"),
-    "pipe": (_PIPE, "is_bidirectional"),
-    "ne_pipe": (f"{_PIPE} construction_cost", "is_bidirectional"),
+    "pipe": (_PIPE, f"{_TWO_WAY} num_spatial_discretization_points"),
+    "ne_pipe": (f"{_PIPE} construction_cost", f"{_TWO_WAY} num_spatial_discretization_points"),
     "compressor": (_COMPRESSOR, _STATION),
     "ne_compressor": (f"{_COMPRESSOR} construction_cost", _STATION),
-    "short_pipe": (f"{_ARC} status", "is_bidirectional"),
-    "resistor": (f"{_ARC} drag diameter status", "is_bidirectional"),
-    "loss_resistor": (f"{_ARC} p_loss status", "is_bidirectional"),
-    "regulator": (f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status", ""),
-    "valve": (f"{_ARC} status", ""),
-    "receipt": (_WITHDRAWAL.replace("withdrawal", "injection"), "offer_price"),
-    "delivery": (_WITHDRAWAL, "bid_price"),
-    "transfer": (_WITHDRAWAL, "bid_price offer_price"),
+    "short_pipe": (f"{_ARC} status", _TWO_WAY),
+    "resistor": (f"{_ARC} drag diameter status", _TWO_WAY),
+    "loss_resistor": (f"{_ARC} p_loss status", _TWO_WAY),
+    "regulator": (
+        f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status",
+        "directionality discharge_coefficient design_flow_rate design_inlet_pressure design_outlet_pressure "
+        "pipeline_name",
+    ),
+    "valve": (f"{_ARC} status", "flow_coefficient pipeline_name"),
+    "receipt": (_WITHDRAWAL.replace("withdrawal", "injection"), f"offer_price {_METER}"),
+    "delivery": (_WITHDRAWAL, f"bid_price {_METER}"),
+    "transfer": (
+        _WITHDRAWAL,
+        "bid_price offer_price exchange_point_name pipeline_name other_pipeline_name design_pressure "
+        "meter_capacity daily_scheduled_flow",
+    ),
     "storage": (
         "id junction_id well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
         "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
         "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max",
-        "",
+        "name owner_name storage_type daily_withdrawal_max seasonal_withdrawal_max edi_id",
     ),
 }
+
+
+def main_table(name: str) -> str | None:
+    """The table of COLUMNS that `name` is or extends: GasModels merges any `pipe_*` into `pipe`."""
+    return next((table for table in COLUMNS if f"{name}_".startswith(f"{table}_")), None)
 
 
 def _names(table: str, matrix: Matrix) -> list[str]:
@@ -51,7 +68,7 @@ def _names(table: str, matrix: Matrix) -> list[str]:
 
 
 def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None:
-    """Add the columns of a `_data` table, which has one row for each row of its main table."""
+    """Add the columns of an extension table, which has one row for each row of its main table."""
     names = declared(matrix)
     if names is None:
         remedy = "Put %column_names% and the names on the line above it."
@@ -63,8 +80,11 @@ def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None
         if len(cells) != len(names):
             message = f"the row has {len(cells)} values for {len(names)} columns"
             raise refusal(file, message, "Give one value for each.", row=line)
-        record.cells |= zip(names, cells, strict=True)
-        record.lines = dict.fromkeys(names, line)
+        for column, cell in zip(names, cells, strict=True):
+            if record.cells.setdefault(column, cell) != cell:
+                message = f"{name} gives {cell}, but {record.table} already has {record.cells[column]}"
+                raise refusal(file, message, "Keep one of them.", row=line, column=f"{name}.{column}")
+        record.lines = {**record.lines, **dict.fromkeys(names, line)}
 
 
 def records(script: Script, file: str) -> dict[str, list[Record]]:
@@ -74,8 +94,9 @@ def records(script: Script, file: str) -> dict[str, list[Record]]:
     for table, rows in tables.items():
         if matrix := script.matrices.get(table):
             rows += named_rows(table, matrix, _names(table, matrix), file, problems)
-        if extra := script.matrices.get(f"{table}_data"):
-            _extend(rows, f"{table}_data", extra, file)
+        for name, extra in script.matrices.items():
+            if name != table and main_table(name) == table and (rows or extra.rows):
+                _extend(rows, name, extra, file)
     if problems:
         raise CaseError(problems)
     return tables

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cases.errors import CaseError, Problem, quoted, refusal
+from cases.importers.attributes import Attributes
+from cases.importers.draft import Draft
 from cases.importers.matlab import Matrix, Script
 from cases.importers.matlab_arithmetic import NUMBER
 
@@ -64,6 +66,11 @@ class Record:
     def name(self, column: str) -> str:
         """An id or a reference to one. They are whole numbers, so 3.0 is 3."""
         return re.sub(r"^(\d+)\.0*$", r"\1", self.text(column))
+
+    def warn_of_unread(self, draft: Draft, attributes: Attributes, key: str = "") -> None:
+        for name, cell in self.cells.items():
+            if name not in self.asked:
+                attributes.warn(draft, self.table, name, [(key, [cell], None)])
 
     @property
     def key(self) -> str:

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from cases.errors import refusal, suggest
+from cases.importers.attributes import Attributes
 from cases.importers.draft import Draft, Row
 from cases.importers.matlab import Script, read_script
 from cases.importers.matlab_records import Record, declared, named_rows, scalars
@@ -16,6 +17,12 @@ _COLUMNS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
 }
+# All columns after those above hold reactive limits, ramp rates or results, which a DC dispatch of one
+# period does not use. So the fields of mpc are all that is left to sort.
+FIELDS_NOT_READ = Attributes(
+    "areas *_name *_geo gentype genfuel dclinecost order.* et success iterations f om x mu.* var.* lin.* "
+    "nle.* nli.* qdc.* raw.* N fparm H Cw branch_length gen_gas"
+)
 _ISOLATED, _PIECEWISE = 4, 1
 _DROPPED = "Components out of service, or at an isolated bus, were dropped"
 
@@ -173,6 +180,8 @@ def add_matpower(draft: Draft, script: Script, file: str) -> dict[str, Row | Non
     read = {*_COLUMNS, "gencost", "version", "baseMVA", *(["bus_geo"] if places else [])}
     if unused := [name for name in (*script.scalars, *script.matrices) if name not in read]:
         draft.note(f"Fields of mpc not used: {', '.join(unused)}")
+    tables_left = {name: len(script.matrices[name].rows) for name in unused if name in script.matrices}
+    FIELDS_NOT_READ.warn_of_tables(draft, tables_left)
     power.finish()
     return generators
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cases.errors import refusal
 from cases.format.spec import Field
+from cases.importers.attributes import Attributes
 from cases.importers.draft import Draft
 from cases.importers.matgas import HEATING_VALUE_KWH_PER_NM3
 from cases.importers.power import Power
@@ -33,6 +34,8 @@ _IDEAL = physics.Gas(temperature_k=288.15, compressibility=1.0, relative_density
 _NM3_H_PER_KG_S = 3600 / _IDEAL.normal_density_kg_per_nm3
 _BAR_PER_MPA = 10
 _ENDS = texts("from_node to_node")
+# Costs, labels, and the node of a compressor's fuel, of which every compressor warns.
+NOT_READ = Attributes("c[12]_per_* compression_cost slack share wind_zone* fuel_gas_node")
 _GENERATOR = (
     *texts("gen_num el_node type"),
     *texts("ng_node", ""),
@@ -56,7 +59,9 @@ class _Reader:
         return self.files[f"{name.lower()}.csv"]
 
     def rows(self, name: str, *fields: tuple[Field, ...]) -> list[Entry]:
-        return csv_entries(self.draft, self.path(name), [rule for group in fields for rule in group])
+        return csv_entries(
+            self.draft, self.path(name), [rule for group in fields for rule in group], NOT_READ
+        )
 
     def parameters(self, file: str, name: str) -> float:
         return float(series(read_grid(self.path(file), str(self.path(file)), [name]), [name], SIZE)[name][0])

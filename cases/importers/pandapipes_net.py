@@ -12,6 +12,7 @@ from cases.format.spec import Field, Range
 from cases.importers.draft import Draft, Row
 from cases.importers.gaslib_xml import ATMOSPHERE_BAR
 from cases.importers.pandapipes_fluid import set_gas
+from cases.importers.pandapower_attributes import PANDAPIPES, PANDAPIPES_OPTIONS, PANDAPIPES_TABLES
 from cases.importers.pandapower_tables import Net, open_net
 from cases.importers.sources import AMOUNT, SIZE, Entry, each, flags, numbers, texts
 from cases.rules.ids import whole
@@ -23,7 +24,31 @@ _FLOW = (*numbers("mdot_kg_per_s"), *numbers("scaling", 1.0))
 _BORE = (*numbers("inner_diameter_mm diameter_m", math.nan, SIZE), *numbers("loss_coefficient", 0.0, AMOUNT))
 _VALVE = (*_BORE, *texts(f"junction element {_ENDS}", ""), *texts("et", "ju"), *flags("opened", True))
 _ACTIVE = flags("control_active", True)
-_UNHELD = "heat_exchanger heat_consumer circ_pump_mass circ_pump_pressure controller"
+_HIGHEST_BAR = 350.0  # above any pipeline: a chain of ratios alone could give any number
+_GRAVITY_M_S2 = 9.81
+
+
+def _air_bar(junction: Entry) -> float:
+    """The barometric formula of the standard atmosphere. pandapipes' pressures are relative to this."""
+    return float(ATMOSPHERE_BAR * (1 - 0.0065 * junction["height_m"] / 288.15) ** 5.255)
+
+
+def _largest_boost(stations: list[Entry], links: list[tuple[str, str]]) -> float:
+    """A bound on the product of the ratios of compressors in series. `links` are the other connections."""
+    import networkx
+
+    ratios: dict[tuple[str, str], float] = {}
+    for row in stations:
+        ends = row["from_junction"], row["to_junction"]
+        ratios[ends] = max(ratios.get(ends, 1.0), row["pressure_ratio"])
+    # Gas can reach every junction of a zone from every other, so it may pass all the compressors within.
+    zones = networkx.condensation(networkx.DiGraph([*ratios, *links, *(ends[::-1] for ends in links)]))
+    zone_of, boost = zones.graph.get("mapping", {}), dict[int, float]()
+    for zone in networkx.topological_sort(zones):
+        inward = [(zone_of[start], ratio) for (start, end), ratio in ratios.items() if zone_of[end] == zone]
+        entering = max((boost[start] * ratio for start, ratio in inward if start != zone), default=1.0)
+        boost[zone] = entering * math.prod(ratio for start, ratio in inward if start == zone)
+    return max(boost.values(), default=1.0)
 
 
 def _diameter_mm(row: Entry) -> float:
@@ -40,11 +65,13 @@ class _Reader:
         fields = (
             *numbers("pn_bar", within=AMOUNT),
             *numbers("tfluid_k", within=SIZE),
-            *numbers("height_m", 0.0),
+            *numbers("height_m", 0.0, Range(-20000, 20000)),
         )
         rows = net.rows(draft, "junction", fields, flags("in_service", True))
         self.junctions = {row["index"]: row for row in rows}
-        mean_bar = fmean(row["pn_bar"] for row in rows) + ATMOSPHERE_BAR
+        mean_bar = fmean(row["pn_bar"] + _air_bar(row) for row in rows)
+        if len({row["tfluid_k"] for row in rows}) > 1:
+            draft.warn("The junctions' temperatures (tfluid_k) differ, and the gas has their mean throughout")
         self.nm3_h = 3600 / set_gas(draft, net, fmean(row["tfluid_k"] for row in rows), mean_bar)  # of 1 kg/s
         self.shut: set[str] = set()  # pipes behind a closed valve
 
@@ -63,21 +90,41 @@ class _Reader:
                 kept += [row] * self._live(row, table, ends)
         return kept
 
-    def nodes(self, grids: list[Entry], ratio: float) -> None:
-        """No junction is above the highest pressure given, raised by one compressor."""
-        given = [*(row["pn_bar"] for row in self.junctions.values()), *(row["p_bar"] for row in grids)]
-        top_bar = (max(given) + ATMOSPHERE_BAR) * ratio
-        held_bar = {row["junction"]: row["p_bar"] + ATMOSPHERE_BAR for row in grids}
+    def absolute_bar(self, junction: str, gauge_bar: float) -> float:
+        return gauge_bar + _air_bar(self.junctions[junction])
+
+    def nodes(self, grids: list[Entry]) -> None:
+        """Junctions start with no ceiling but that of an external grid: see `limit_pressures`."""
+        held_bar = {row["junction"]: self.absolute_bar(row["junction"], row["p_bar"]) for row in grids}
         places = {
             row["index"]: row
             for row in self.net.rows(self.draft, "junction_geodata", numbers("x y", math.nan))
         }
         for key, row in self.junctions.items():
             with self.draft.reading(row.file, row.line):
-                limits = {"min_pressure_bar": ATMOSPHERE_BAR, "max_pressure_bar": held_bar.get(key, top_bar)}
+                limits = {"min_pressure_bar": _air_bar(row), "max_pressure_bar": held_bar.get(key, math.inf)}
                 place = {axis: places[key][axis] for axis in "xy" if key in places}
                 if row["in_service"]:
                     self.draft.add("gas_nodes", id=key, **limits, elevation_m=row["height_m"], **place)
+
+    def limit_pressures(self, grids: list[Entry], stations: list[Entry]) -> None:
+        """No junction is above the highest pressure given, raised by compressors and by the gas's weight."""
+        given = [(key, row["pn_bar"]) for key, row in self.junctions.items()]
+        given += [(row["junction"], row["p_bar"]) for row in grids]
+        given_bar = max(self.absolute_bar(*each) for each in given)
+        links = [
+            (row["from_node"], row["to_node"])
+            for table in ("pipes", "resistors", "valves", "short_pipes", "control_valves")
+            for row in self.draft.tables.get(table, ())
+        ]
+        gas = physics.Gas(
+            *(self.draft.gas[key] for key in ("temperature_k", "compressibility", "relative_density"))
+        )
+        fall_m = float(np.ptp([row["height_m"] for row in self.junctions.values()]))
+        head = math.exp(min(_GRAVITY_M_S2 * fall_m / gas.zrt_j_per_kg, 10)) if gas.zrt_j_per_kg > 0 else 1.0
+        top_bar = max(min(given_bar * _largest_boost(stations, links) * head, _HIGHEST_BAR), given_bar)
+        for key in self.draft.nodes:
+            self.draft.narrow(key, 0.0, top_bar)
         self.draft.warn(
             f"pandapipes has no pressure limits, so they run from the atmosphere's to {top_bar:.4g} bar. Set "
             "min_pressure_bar in gas_nodes, or the pipes will carry more than the real ones may"
@@ -128,8 +175,8 @@ class _Reader:
             self.draft.add("short_pipes", **_branch(row))
             return
         if "controlled_p_bar" in row.cells:
-            set_bar = row["controlled_p_bar"] + ATMOSPHERE_BAR
             held = row.among("controlled_junction", self.junctions, "junction")
+            set_bar = self.absolute_bar(held, row["controlled_p_bar"])
             limit = {"max_outlet_pressure_bar": set_bar} if held == row["to_junction"] else {}
             if not limit and held in self.draft.nodes:
                 self.draft.narrow(held, 0.0, set_bar)
@@ -174,7 +221,7 @@ def read_pandapipes(source: Any) -> Draft:
     grids = reader.elements("ext_grid", "junction", numbers("p_bar", math.nan, AMOUNT), texts("type", "pt"))
     grids = [row for row in grids if row["type"] != "t" and not math.isnan(row["p_bar"])]
     stations = reader.elements("compressor", _ENDS, numbers("pressure_ratio", within=Range(1, 1000)))
-    reader.nodes(grids, max((row["pressure_ratio"] for row in stations), default=1.0))
+    reader.nodes(grids)
     each(draft, net.rows(draft, "valve", _VALVE), reader.valve)
     each(draft, reader.elements("pipe", _ENDS, _BORE, numbers("length_km k_mm", within=AMOUNT)), reader.pipe)
     each(draft, stations, reader.compressor)
@@ -187,7 +234,8 @@ def read_pandapipes(source: Any) -> Draft:
     for table, sign in (("sink", 1), ("source", -1), ("mass_storage", 1)):
         each(draft, reader.elements(table, "junction", _FLOW), reader.point, sign)
     each(draft, grids, reader.external_grid)
+    reader.limit_pressures(grids, stations)
     draft.note("pandapipes has no prices, so the objective is generation. Heat transfer was dropped")
     draft.warn("Friction is Nikuradse's without the laminar term 64/Re, so slow flows lose too little")
-    net.note_unused(draft, _UNHELD)
+    net.note_unused(draft, PANDAPIPES_TABLES, PANDAPIPES, PANDAPIPES_OPTIONS)
     return draft

@@ -163,6 +163,8 @@ class Network:
             "DC lines became lossless links, in the direction of their set point", row["id"], most_mw
         )
         self.power.link(row["id"], row["at"], *((-most_mw, 0) if row["p_mw"] < 0 else (0, most_mw)))
+        if least_mw := row.first("min_p_mw", otherwise=0.0):
+            self.draft.warn("The least flows (min_p_mw) of DC lines were dropped", row["id"], least_mw)
 
     def _add_branches(self) -> None:
         line = (
@@ -177,7 +179,7 @@ class Network:
             ("trafo", ("hv_bus", "lv_bus"), transformers.TWO_WINDINGS, self._transformer),
             ("trafo3w", ("hv_bus", "mv_bus", "lv_bus"), transformers.THREE_WINDINGS, self._star),
             ("impedance", _ENDS, impedance, self._impedance),
-            ("dcline", _ENDS, (*numbers("p_mw"), *limits("max_p_mw")), self._dc_line),
+            ("dcline", _ENDS, (*numbers("p_mw"), *limits("max_p_mw min_p_mw")), self._dc_line),
         ):
             each(self.draft, self.elements(table, buses, fields), add)
         each(self.draft, self._switches, self._switch_line)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cases.importers.draft import Draft, Row
+from cases.importers.pandapower_attributes import PANDAPOWER, PANDAPOWER_OPTIONS, PANDAPOWER_TABLES
 from cases.importers.pandapower_grid import Network
 from cases.importers.pandapower_tables import Net, open_net
 from cases.importers.power import UNLIMITED_MW, Power, polynomial_slope
@@ -31,7 +32,6 @@ _STORE = (
     *numbers("min_e_mwh", 0.0),
     *numbers("soc_percent", math.nan),
 )
-_ACTIVE = "controller tcsc vsc vsc_stacked vsc_bipolar b2b_vsc line_dc load_dc source_dc"  # move active power
 Cost = Callable[[float, float], float]  # per MWh, between two outputs
 
 
@@ -171,11 +171,13 @@ def read_pandapower(source: Any) -> Draft:
     for table in ("ext_grid", "gen", "sgen"):
         rows = network.elements(table, ["bus"], _UNIT, flags("controllable", table == "gen"))
         each(draft, rows, _generator, power, table, costs, slacks)
+    if len({row["va_degree"] for row in net.rows(draft, "ext_grid", numbers("va_degree", 0.0))}) > 1:
+        draft.warn("The different angles (va_degree) of external grids, which fix flows, were dropped")
     each(draft, network.elements("storage", ["bus"], _STORE), _battery, power)
     _schedule_slacks(power, slacks)
     draft.note(
         "The flow is DC, and ratings are read as MW at rated voltage. Resistances, voltages, reactive power, "
         "names and results were dropped"
     )
-    net.note_unused(draft, _ACTIVE)
+    net.note_unused(draft, PANDAPOWER_TABLES, PANDAPOWER, PANDAPOWER_OPTIONS)
     return power.finish()

@@ -11,10 +11,12 @@ from typing import Any
 
 from cases.errors import refusal
 from cases.format.spec import Field
+from cases.importers.attributes import Attributes
 from cases.importers.draft import Draft
 from cases.importers.sources import SIZE, Entry, by_key, entries, numbers, parse_json, read_json, texts
+from cases.reading.cells import as_text
 from cases.reading.files import WORKBOOKS
-from cases.reading.grid import Grid, frame_grid
+from cases.reading.grid import Grid, frame_grid, plain_name
 
 _REMEDY = "Write the net with to_json."
 
@@ -24,30 +26,35 @@ class Net:
     label: str
     grids: dict[str, Grid]  # each with its index as a first column
     values: Mapping[str, Any]
-    read: set[str] = field(default_factory=set)
+    read: dict[str, set[str]] = field(default_factory=dict)  # the columns that were read, by table
 
     def rows(self, draft: Draft, table: str, *fields: Sequence[Field]) -> list[Entry]:
-        self.read.add(table)
+        rules = [*texts("index"), *(rule for group in fields for rule in group)]
+        self.read.setdefault(table, set()).update(rule.name for rule in rules)
         if table not in self.grids:
             return []
-        rules = [*texts("index"), *(rule for group in fields for rule in group)]
         return list(by_key(entries(draft, self.grids[table], rules, ignored=None), "index").values())
 
     def column(self, table: str, name: str) -> Sequence[Any]:
         """Cells as they are, for those that hold lists or objects."""
         grid = self.grids[table]
+        self.read.setdefault(table, set()).add(name)
         return grid.columns[grid.header.index(name)] if name in grid.header else [None] * len(grid.rows)
 
-    def note_unused(self, draft: Draft, active: str) -> None:
-        """`active` names the tables whose elements would change the flows."""
-        unused = {
-            name: f"{name} ({len(grid.rows)})" for name, grid in self.grids.items() if name not in self.read
-        }
-        for name in active.split():
-            if name in unused:
-                draft.warn("Elements that a case cannot hold were dropped", unused.pop(name))
-        if unused:
-            draft.note(f"Tables not used: {', '.join(unused.values())}")
+    def note_unused(self, draft: Draft, tables: Attributes, columns: Attributes, options: Attributes) -> None:
+        unused = {name: len(grid.rows) for name, grid in self.grids.items() if name not in self.read}
+        tables.warn_of_tables(draft, unused)
+        if harmless := [f"{name} ({rows})" for name, rows in unused.items() if tables.is_harmless(name)]:
+            draft.note(f"Tables not used: {', '.join(harmless)}")
+        for table, grid in self.grids.items():
+            keys = [f"{table}_{as_text(index)}" for index in grid.columns[0]]
+            for name, cells in zip(map(plain_name, grid.header), grid.columns, strict=True):
+                if table in self.read and name not in self.read[table]:
+                    values = ((key, [cell], None) for key, cell in zip(keys, cells, strict=True))
+                    columns.warn(draft, table, name, values)
+        chosen = self.values.get("user_pf_options")
+        for name, value in chosen.items() if isinstance(chosen, Mapping) else ():
+            options.warn(draft, "user_pf_options", str(name), [("", [value], None)])
 
     def base_mva(self, draft: Draft) -> float:
         grid = Grid(self.label, ["sn_mva"], [[self.values.get("sn_mva", 1.0)]], [0])
@@ -100,12 +107,16 @@ def _from_workbook(path: Path) -> Net:
     grids = {name: grid for name in names if (grid := book.grid(name, (), bool))}
     for grid in grids.values():
         grid.header[0] = grid.header[0] or "index"
-    values = {}
+    values: dict[str, Any] = {}
     if (about := grids.pop("parameters", None)) and len(about.rows):
         # Older versions have a row for each parameter, and newer ones a column.
         pairs = zip(*about.columns[:2], strict=True)
         by_column = ((name, cells[0]) for name, cells in zip(about.header, about.columns, strict=True))
         values = dict(pairs if about.header[1:] == ["parameter"] else by_column)
+    if (options := grids.pop("user_pf_options", None)) and len(options.rows):
+        values["user_pf_options"] = {
+            name: cells[0] for name, cells in zip(options.header, options.columns, strict=True)
+        }
     return Net(str(path), grids, values)
 
 

@@ -11,6 +11,7 @@ from cases.importers.draft import Draft, Row
 from cases.importers.shapes import Shapes
 
 UNLIMITED_MW = 1e7  # above any power system: files write such numbers where they mean no limit
+FORCED_FLOW = "Limits that force a flow through a link were relaxed to allow none"
 
 
 class Power:
@@ -71,9 +72,7 @@ class Power:
         """A flow that is chosen freely between two limits."""
         back_mw = np.negative(low_mw)
         if (forced_mw := -min(np.min(back_mw), np.min(high_mw))) > 0:
-            self.draft.warn(
-                "Limits that force a flow through a link were relaxed to allow none", key, forced_mw
-            )
+            self.draft.warn(FORCED_FLOW, key, forced_mw)
         self._branch(key, ends, np.maximum(high_mw, 0.0), np.maximum(back_mw, 0.0), **cells)
 
     def own_bus(self, name: str) -> str:
@@ -140,19 +139,23 @@ class Power:
         rated_mw: float = 0.0,
         scheduled_mw: float = math.nan,
         cost_per_mwh: float = math.nan,
+        count: int = 1,
         **cells: Any,
     ) -> Row | None:
+        """Amounts are those of all `count` units together."""
         capacity_mw, profile = self.shapes.split(f"output_{key}", np.maximum(available_mw, 0), rated_mw)
         if capacity_mw == 0:
             self.draft.note("Generators that can give no active power were dropped", key)
             return None
         if scheduled_mw < 0 or scheduled_mw > capacity_mw:
             self.draft.note("Set points outside 0 to the capacity were moved into that range", key)
+        count = count if capacity_mw < UNLIMITED_MW else 1
         row = self.draft.add(
             "generators",
             id=key,
             bus=bus,
-            capacity_mw=capacity_mw,
+            count=count,
+            capacity_mw=capacity_mw / count,
             profile=profile,
             scheduled_mw=float(np.clip(scheduled_mw, 0, capacity_mw)),
             # Turning a unit down saves its fuel.

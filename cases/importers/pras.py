@@ -94,19 +94,28 @@ class _Reader:
             self.draft.artefacts.add(battery["id"])
 
     def demand_response(self, row: Entry) -> None:
-        limits = self.power.limit(row["name"], "capacity_mw", "profile", self.hourly(row["borrowcapacity"]))
+        periods = row["allowablepaybackperiod"]
+        # PRAS lets no load be put off in a step whose payback period is 0.
+        borrow_mw = self.hourly(np.where(periods > 0, row["borrowcapacity"], 0.0))
+        if not borrow_mw.any():
+            self.draft.note("Demand response that may never put off load was dropped", row["name"])
+            return
+        limits = self.power.limit(row["name"], "capacity_mw", "profile", borrow_mw)
         limits |= self.power.limit(
             row["name"], "payback_mw", "payback_profile", self.hourly(row["paybackcapacity"])
         )
-        period = self.least(row, "allowablepaybackperiod", "Payback periods", size=0)
-        self.draft.warn("Demand response has no losses and no interest", row["name"], limits["capacity_mw"])
+        periods_h = periods[periods > 0] * self.file.step_h
+        payback_h = max(round(periods_h.min()), 1)
+        if not np.allclose(periods_h, payback_h):
+            sentence = "Payback periods were held at their shortest, and rounded to whole hours"
+            self.draft.warn(sentence, row["name"], limits["capacity_mw"])
         self.draft.add(
             "demand_response",
             id=self.power.free_id(row["name"], "response"),
             bus=self.region_of(row),
             **limits,
             energy_mwh=self.least(row, "energycapacity", "Limits on the load that can wait", "MWh"),
-            payback_h=max(round(period * self.file.step_h), 1),
+            payback_h=payback_h,
             **self.outage(row),
         )
 

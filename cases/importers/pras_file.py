@@ -11,6 +11,7 @@ import numpy as np
 
 from cases.errors import CaseError, quoted, refusal, suggest
 from cases.format.limits import check_size
+from cases.importers.attributes import ONE, UNKNOWN, ZERO, Attributes, Dropped
 from cases.importers.draft import Draft
 from cases.importers.shapes import Clock, start_of
 from cases.importers.sources import Entry, optional
@@ -20,6 +21,12 @@ _STEP_H = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 _VERSIONS = ((0, 5), (0, 8))
 _STEADY_PER_VARYING, _BLOCK_CELLS = 50, 2**23
+DATASETS_NOT_READ = Attributes(
+    dropped={
+        "borrowefficiency paybackefficiency": Dropped("The losses of demand response", ONE),
+        "borrowedenergyinterest": Dropped("Rates of interest on load that waits", ZERO),
+    }
+)
 _REMEDY = "Write it again with PRAS's savemodel."
 
 
@@ -90,9 +97,9 @@ class PrasFile:
             message = f"it is not {self._steps} by {count} numbers, but {found.shape} of {found.dtype}"
             raise refusal(self.file, message, _REMEDY, column=column)
         is_share = name.endswith(("probability", "efficiency"))
-        low, high = (0, 1) if is_share else (-1e19 if name == "load" else 0, 1e19)
+        low, high = (0, 1) if is_share else (-1e19 if name in ("load", "borrowedenergyinterest") else 0, 1e19)
         unit = self._mwh if name == "energycapacity" else self._mw
-        unit = 1.0 if is_share or name == "allowablepaybackperiod" else unit
+        unit = 1.0 if is_share or name in ("allowablepaybackperiod", "borrowedenergyinterest") else unit
         first, varying, length = found[0].astype(float), dict[int, Floats](), _BLOCK_CELLS // (count + 1) + 1
         for start in range(0, self._steps, length):
             block = found[start : start + length].astype(float)
@@ -137,6 +144,19 @@ class PrasFile:
             unused += [str(path) for path in paths if path not in self._read]
         if unused:
             self.draft.note(f"Datasets not used: {', '.join(unused)}")
+        for path in unused:
+            self._warn_of_dataset(path)
+
+    def _warn_of_dataset(self, path: str) -> None:
+        group, _, name = path.rpartition("/")
+        if f"{group}/_core" not in self._read or not DATASETS_NOT_READ.rule(name):
+            self.draft.warn(UNKNOWN, path)
+            return
+        keys = [_text(key) for key in self._dataset(group, "_core")["name"]]
+        columns = zip(keys, self._matrix(group, name, len(keys)), strict=True)
+        DATASETS_NOT_READ.warn(
+            self.draft, group, name, ((key, np.unique(cells), None) for key, cells in columns)
+        )
 
 
 @contextmanager

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cases.importers.power import FORCED_FLOW, UNLIMITED_MW
 from cases.importers.pypsa_units import Units
 from cases.importers.sources import Entry
 
 # What stands at the bus, by table. Links from the grid are `in`, those to it `out`, and any others `links`.
 Found = Mapping[str, list[Entry]]
+DROPPED_PORTS = "The further ports of links were dropped, with any limit that their buses set"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ def _ports(units: Units, found: Found) -> tuple[list[_Port], list[_Port]]:
             np.maximum(size_mw * row["p_max_pu"], 0),
             np.maximum(-size_mw * row["p_min_pu"], 0),
         )
+        ahead_mw = np.minimum(ahead_mw, row.cells.get("most_intake_mw", math.inf))
         if any(row is link for link in found["out"]):
             feeding.append(_Port(row, row["bus1"], ahead_mw * share, share))
             drawing.append(_Port(row, row["bus1"], back_mw * share, 1 / share))
@@ -45,6 +48,10 @@ def _ports(units: Units, found: Found) -> tuple[list[_Port], list[_Port]]:
 def _battery(units: Units, found: Found, feeding: list[_Port], drawing: list[_Port]) -> None:
     power, name = units.power, found["stores"][0]["name"]
     units.draft.note("Stores behind links became batteries", name)
+    for link in (*found["out"], *found["in"]):
+        size_mw = units.parts.whole_size(link, "p_nom")
+        if (forced_mw := size_mw * max(np.max(link["p_min_pu"]), -np.min(link["p_max_pu"]))) > 0:
+            units.draft.warn(FORCED_FLOW, link["name"], forced_mw)
     energy_mwh, share = units.room(found["stores"])
     out_share, in_share = (
         units.efficiency(name, np.hstack([port.efficiency for port in ports] or [1.0]), np.max(energy_mwh))
@@ -66,12 +73,38 @@ def _battery(units: Units, found: Found, feeding: list[_Port], drawing: list[_Po
     power.battery(name, bus, out_mw, in_mw, energy_mwh, **shares)
 
 
+def _fuel_mw(units: Units, well: Entry) -> Any:
+    """What a generator of another carrier can give: one number, or one an hour."""
+    costs_to_build = well["capital_cost"] or well["overnight_cost"] or well["fom_cost"]
+    if well["p_nom_extendable"] and not (units.parts.solved and costs_to_build):
+        # An optimiser builds any amount of what is free, so its result says nothing of a limit.
+        size_mw = min(well.first("p_nom_set", "p_nom_max"), UNLIMITED_MW)
+        if costs_to_build:
+            sentence = "Extendable sources of fuel were given their largest size, since none was optimised"
+            units.draft.warn(sentence, well["name"], size_mw if size_mw < UNLIMITED_MW else None)
+    else:
+        size_mw = units.parts.size(well, "p_nom")
+    units.warn_of_set_point(well, size_mw)
+    units.power.drop_minimum(well["name"], size_mw * np.max(well["p_min_pu"]))
+    if 0 < well["p_nom_mod"] < size_mw:
+        units.draft.note(
+            "Modules of sources of fuel were joined, since such sources never fail", well["name"]
+        )
+    return np.maximum(size_mw * well["sign"] * well["p_max_pu"], 0)
+
+
 def _plants(units: Units, found: Found, feeding: list[_Port]) -> None:
     wells = found["generators"]
-    fuel_mw = sum(
-        math.inf if row["p_nom_extendable"] else row["p_nom"] * row["sign"] * row["p_max_pu"] for row in wells
-    )
-    budget_mwh = sum(row["e_sum_max"] for row in wells)
+    if not feeding:
+        return
+    fuel_mw = sum(_fuel_mw(units, row) for row in wells)
+    budget_mwh = sum(row["e_sum_max"] * row["sign"] for row in wells if row["sign"] > 0)
+    if len(wells) > 1 and any(row["e_sum_max"] < 1e20 for row in wells):
+        for port in feeding:
+            sentence = (
+                "Plants with several sources of fuel got the sum of their limits on power and on energy"
+            )
+            units.draft.warn(sentence, port.row["name"], np.max(port.mw))
     closed = not any(found[role] for role in ("stores", "storage_units", "links", "loads", "in"))
     ample = np.all(fuel_mw >= sum(port.mw / port.efficiency for port in feeding)) and budget_mwh > 1e20
     for port in feeding:
@@ -91,6 +124,21 @@ def _plants(units: Units, found: Found, feeding: list[_Port]) -> None:
         units.plant(row, port.bus, available_mw, most_mwh, rated_mw=rated_mw, cost_per_mwh=price)
 
 
+def limit_by_product(units: Units, link: Entry, port: str, found: Found) -> None:
+    """A further port of a link, such as the heat of a combined heat and power plant.
+
+    If only loads can take its output, they limit the link. Otherwise the port is dropped.
+    """
+    others = [row for role, rows in found.items() if role != "loads" for row in rows if row is not link]
+    efficiency = link[f"efficiency{port}"]
+    if not others and np.all(efficiency > 0):
+        units.draft.note("Links are limited by the loads that alone take their by-product", link["name"])
+        most_mw = np.maximum(sum(-row["sign"] * row["p_set"] for row in found["loads"]), 0) / efficiency
+        link.cells["most_intake_mw"] = np.minimum(link.cells.get("most_intake_mw", math.inf), most_mw)
+    elif np.any(efficiency):
+        units.draft.warn(DROPPED_PORTS, link["name"], units.parts.size(link, "p_nom"))
+
+
 def other_carrier(units: Units, bus: str, found: Found) -> None:
     """Stores make a battery, generators fuel the links to the grid, and loads behind one link are its own."""
     feeding, drawing = _ports(units, found)
@@ -108,6 +156,9 @@ def other_carrier(units: Units, bus: str, found: Found) -> None:
             units.draft.warn("Loads of other carriers no longer draw on their stores", bus, np.max(demand_mw))
     else:
         _plants(units, found, feeding)
+        if np.any(demand_mw):
+            sentence = "Loads at buses of other carriers were dropped: give any electric bus the carrier AC"
+            units.draft.warn(sentence, bus, np.max(np.abs(demand_mw)))
         for port in drawing:
             sentence = "Links to other carriers were dropped, with the power that they draw"
             units.draft.warn(sentence, port.row["name"], np.max(port.mw))

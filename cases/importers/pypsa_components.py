@@ -1,16 +1,15 @@
 """PyPSA's components as rows, with each attribute that varies in time in place of its static value."""
 
 import math
-import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime, timedelta
 
 from cases.errors import refusal
+from cases.format.columns.common import COUNT
 from cases.format.spec import Field
 from cases.importers.draft import Draft
-from cases.importers.pypsa_tables import STANDARD_TYPES, Tables, component_table
-from cases.importers.shapes import Clock, start_of
+from cases.importers.pypsa_attributes import ATTRIBUTES
+from cases.importers.pypsa_snapshots import Snapshots
+from cases.importers.pypsa_tables import RESULT, STANDARD_TYPES, Tables, component_table
 from cases.importers.sources import (
     AMOUNT,
     Entry,
@@ -23,82 +22,52 @@ from cases.importers.sources import (
     series,
     texts,
 )
-from cases.reading.cells import BadCell
-from cases.reading.timestamps import Calendar, read_cell
-from cases.rules.ids import whole
+from cases.reading.grid import plain_name
 
-_EPOCH = datetime(1970, 1, 1)
-_BINDING = re.compile(r"^(global_constraints|processes) |(?<!q)(?<!v_mag_pu)_set$|ramp_limit")
+_SIZES = {
+    **dict.fromkeys(("generators", "links", "storage_units"), "p_nom"),
+    **dict.fromkeys(("lines", "transformers"), "s_nom"),
+    "stores": "e_nom",
+}
+_SERVICE = (*flags("active", True), *numbers("build_year", 0.0), *limits("lifetime", math.inf))
 
 
 def nominal(size: str) -> tuple[Field, ...]:
-    """A capacity, and what an optimisation made of it."""
-    return (*limits(f"{size} {size}_opt", 0.0), *flags(f"{size}_extendable", False))
-
-
-def _labels(cells: Sequence[str]) -> list[str]:
-    """Snapshots' names, with dates in ISO form however a spreadsheet has spelt them."""
-    if all(moments := [start_of(cell) for cell in cells]):
-        return list(map(str, moments))
-    with suppress(BadCell):
-        written = [read_cell(cell) for cell in cells]
-        calendar = Calendar.of(written, None, None)
-        if not all(each.serial and not each.clock for each in written):
-            return [str(_EPOCH + timedelta(minutes=round(calendar.seconds(each) / 60))) for each in written]
-    return list(map(whole, cells))
+    """A capacity, its modules, the limits of an optimisation, and what that made of it."""
+    return (
+        *limits(f"{size} {size}_opt {size}_min", 0.0),
+        *limits(f"{size}_max", math.inf),
+        *limits(f"{size}_set"),
+        *numbers(f"{size}_mod", 0.0, AMOUNT),
+        *flags(f"{size}_extendable", False),
+    )
 
 
 class Components:
     def __init__(self, draft: Draft, tables: Tables) -> None:
         self.draft, self.tables = draft, tables
         self._read: set[str | tuple[str, str]] = set(STANDARD_TYPES)
-        self._labels, self._names, steps_h = self._snapshots()
-        file = tables.snapshots.file if tables.snapshots else tables.label
-        self.clock = Clock(draft, steps_h, file, start_of(self._names[0]))
+        self.snapshots = Snapshots(draft, tables)
+        self.clock = self.snapshots.clock
         if self.clock.hours == 1:
             del draft.sections["time"]
-        self._solved = any(
+        self.solved = any(
             row[f"{size}_opt"] > 0
-            for name, size in (
-                ("generators", "p_nom"),
-                ("links", "p_nom"),
-                ("lines", "s_nom"),
-                ("stores", "e_nom"),
-            )
+            for name, size in _SIZES.items()
             if name in tables.static
             for row in entries(draft, tables.static[name], limits(f"{size}_opt", 0.0), ignored=None)
         )
 
-    def _snapshots(self) -> tuple[list[str], list[str], list[float]]:
-        """Their labels in the table's index, their own names, and their hours. A series may use either."""
-        grid = self.tables.snapshots
-        if grid is None or not len(grid.rows):
-            return ["now"], ["now"], [1.0]
-        # Older versions have one weighting for all purposes.
-        fields = (*texts("snapshot name position", ""), *numbers("generators weightings", math.nan, AMOUNT))
-        rows = entries(self.draft, grid, fields, ignored=None)
-        index = grid.columns[grid.header.index("") if "" in grid.header else 0]
-        own = [row["snapshot"] or row["name"] or label for row, label in zip(rows, index, strict=True)]
-        labels, names = _labels(index), _labels(own)
-        if not start_of(names[0]) and re.search(r"\d[/.-]\w+[/.-]\d", names[0]):
-            self.draft.warn(f"Dates such as {names[0]} can be read in several ways, so they set no calendar")
-        return labels, names, [row.first("generators", "weightings", otherwise=1.0) for row in rows]
-
     def _vary(self, rows: dict[str, Entry], name: str, attribute: str) -> None:
         grid = self.tables.varying[name, attribute]
         self._read.add((name, attribute))
-        position = {label: n for n, label in enumerate(_labels(grid.columns[0]))}
-        labels = self._labels if position.keys() == set(self._labels) else self._names
-        if len(grid.rows) != len(labels) or len(position) < len(labels) or position.keys() != set(labels):
-            message = f"its {len(grid.rows)} rows are not the {len(self._labels)} snapshots of the network"
-            raise refusal(grid.file, message, "Give one row for each, labelled as in the table of snapshots.")
+        order = self.snapshots.steps(grid)
         headed = zip(grid.header[1:], grid.columns[1:], strict=True)
         if strays := [key or "unnamed column" for key, cells in headed if key not in rows and any(cells)]:
             remedy = "Correct its heading, or delete it."
             raise refusal(
                 grid.file, f"it is not one of the {name}", remedy, row=grid.header_row, column=strays[0]
             )
-        order = [position[label] for label in labels]
         # A set point may be left open, and is only a schedule here.
         blank = math.nan if (name, attribute) == ("generators", "p_set") else None
         for key, values in series(grid, filter(rows.__contains__, grid.header[1:]), default=blank).items():
@@ -111,25 +80,77 @@ class Components:
         self._read.add(name)
         if name not in self.tables.static:
             return []
-        rules = [*texts("name"), *flags("active", True), *(rule for group in fields for rule in group)]
+        rules = [*texts("name"), *_SERVICE, *(rule for group in fields for rule in group)]
         rows = by_key(entries(self.draft, self.tables.static[name], rules, ignored=None), "name")
         for attribute in varying.split():
             if (name, attribute) in self.tables.varying:
                 self._vary(rows, name, attribute)
-        for key in (key for key, row in rows.items() if not row["active"]):
-            self.draft.note("Components that are not active were dropped", key)
-        return [row for row in rows.values() if row["active"]]
+        active = {key: row for key, row in rows.items() if self._is_active(row)}
+        if name not in STANDARD_TYPES:
+            self._warn_of_unread(name, list(rows), active, [rule.name for rule in rules])
+        return list(active.values())
 
-    def size(self, row: Entry, column: str) -> float:
+    def _is_active(self, row: Entry) -> bool:
+        """Build years and lifetimes count only in a network with an investment period."""
+        period = self.snapshots.period
+        if not row["active"]:
+            self.draft.note("Components that are not active were dropped", row["name"])
+        elif period < row["build_year"] or period >= row["build_year"] + row["lifetime"]:
+            self.draft.note(f"Components not yet built or retired in {period:g} were dropped", row["name"])
+        else:
+            return True
+        return False
+
+    def _warn_of_unread(self, name: str, keys: list[str], active: dict[str, Entry], read: list[str]) -> None:
+        size = _SIZES.get(name, "e_nom")
+        sizes_mw = {key: None if size == "e_nom" else self._size(row, size) for key, row in active.items()}
+        grid = self.tables.static[name]
+        for attribute, cells in zip(map(plain_name, grid.header), grid.columns, strict=True):
+            if attribute and attribute not in read and not RESULT.fullmatch(attribute):
+                rows = zip(keys, cells, strict=True)
+                values = ((key, [cell], sizes_mw[key]) for key, cell in rows if key in active)
+                ATTRIBUTES.warn(self.draft, name, attribute, values)
+        for (table, attribute), grid in self.tables.varying.items():
+            if table == name and (name, attribute) not in self._read:
+                columns = zip(grid.header[1:], grid.columns[1:], strict=True)
+                in_time = ((key, set(cells), sizes_mw[key]) for key, cells in columns if key in active)
+                ATTRIBUTES.warn(self.draft, name, attribute, in_time)
+
+    def _size(self, row: Entry, column: str) -> float:
         if not row[f"{column}_extendable"]:
             return float(row[column])
-        which = "optimised" if self._solved else "present"
-        size, unit = (
-            float(row[f"{column}_opt" if self._solved else column]),
-            "MWh" if column == "e_nom" else "MW",
-        )
-        self.draft.warn(f"Extendable components were given their {which} size", row["name"], size, unit)
+        if self.solved:
+            return float(row[f"{column}_opt"])
+        allowed = min(max(row[column], row[f"{column}_min"]), row[f"{column}_max"])
+        return row.first(f"{column}_set", otherwise=allowed)
+
+    def size(self, row: Entry, column: str) -> float:
+        """The capacity that is built. An extendable one is warned of, since a case cannot extend it."""
+        size = self._size(row, column)
+        if row[f"{column}_extendable"]:
+            sentence = (
+                f"Extendable components were given their {'optimised' if self.solved else 'present'} size"
+            )
+            self.draft.warn(sentence, row["name"], size, "MWh" if column == "e_nom" else "MW")
         return size
+
+    def whole_size(self, row: Entry, column: str) -> float:
+        """The same for a line or a store, which is one unit in a case."""
+        size = self.size(row, column)
+        if 0 < row[f"{column}_mod"] < size:
+            sentence = "The modules of a branch or a store are one component, and fail together"
+            self.draft.warn(sentence, row["name"], size, "MWh" if column == "e_nom" else "MW")
+        return size
+
+    def modules(self, row: Entry) -> int:
+        """The number of units of a plant."""
+        size_mw = self._size(row, "p_nom")
+        exact = size_mw / row["p_nom_mod"] if row["p_nom_mod"] and size_mw > 0 else 1
+        count = max(round(min(exact, COUNT.range.high)), 1)
+        if not math.isclose(count, exact, rel_tol=1e-6):
+            sentence = "Plants of part of a module, or of too many, got the nearest number of equal units"
+            self.draft.warn(sentence, row["name"], size_mw)
+        return count
 
     def types(self, name: str, users: list[Entry], fields: Sequence[Field]) -> dict[str, Entry]:
         """Standard types. Files hold only those that PyPSA does not ship."""
@@ -144,9 +165,10 @@ class Components:
 
     def note_unused(self) -> None:
         static, varying = self.tables.static, self.tables.varying
-        unused = [f"{name} ({len(grid.rows)})" for name, grid in static.items() if name not in self._read]
-        unused = sorted(unused + [".".join(key) for key in varying if key not in self._read])
-        if binding := [name for name in unused if _BINDING.search(name)]:
-            self.draft.warn(f"Tables and series that bind the dispatch were dropped: {', '.join(binding)}")
-        if others := [name for name in unused if name not in binding]:
-            self.draft.note(f"Tables and series not used: {', '.join(others)}")
+        # Global constraints and processes are the only tables that are never read.
+        if binding := [
+            f"{name} ({len(grid.rows)})" for name, grid in static.items() if name not in self._read
+        ]:
+            self.draft.warn(f"Tables that bind the dispatch were dropped: {', '.join(binding)}")
+        if unused := sorted(".".join(key) for key in varying if key not in self._read):
+            self.draft.note(f"Series not used: {', '.join(unused)}")

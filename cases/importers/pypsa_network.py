@@ -10,7 +10,7 @@ import numpy as np
 
 from cases.importers.draft import Draft
 from cases.importers.power import Power
-from cases.importers.pypsa_carriers import other_carrier
+from cases.importers.pypsa_carriers import DROPPED_PORTS, limit_by_product, other_carrier
 from cases.importers.pypsa_components import Components, nominal
 from cases.importers.pypsa_tables import open_network
 from cases.importers.pypsa_units import DISPATCHED, GENERATOR, STORAGE_UNIT, STORE, Units
@@ -22,14 +22,14 @@ _ELECTRIC = re.compile(r"|ac|dc|el|elec|electric|electricity|power|low_voltage")
 _BRANCH = (
     *texts("bus0 bus1"),
     *texts("type", ""),
-    *numbers("x r", 0.0),
+    *numbers("x", 0.0),
     *nominal("s_nom"),
     *numbers("s_max_pu", 1.0),
 )
 _PARALLEL = numbers("num_parallel", 1.0, AMOUNT)
 _TRANSFORMER = (*numbers("phase_shift tap_position", 0.0), *numbers("tap_ratio", 1.0))
 _TRANSFORMER_TYPE = numbers("s_nom vsc vscr phase_shift tap_neutral tap_step", 0.0)
-_LINK = (*texts("bus0 bus1"), *texts("bus2 bus3 bus4", ""), *DISPATCHED, *numbers("efficiency", 1.0))
+_LINK = (*texts("bus0 bus1"), *DISPATCHED, *numbers("efficiency", 1.0))
 
 
 class _Reader:
@@ -37,11 +37,14 @@ class _Reader:
         self.power, self.draft, self.parts = power, power.draft, parts
         rows = parts.rows("buses", texts("carrier", "AC"), numbers("v_nom", 1.0, SIZE), numbers("x y", 0.0))
         self.buses = {row["name"]: row for row in rows}
-        self.lines = self.placed("lines", _BRANCH, _PARALLEL, numbers("length", 0.0), varying="s_max_pu")
+        self.lines = self.placed("lines", _BRANCH, _PARALLEL, numbers("length r", 0.0), varying="s_max_pu")
         self.transformers = self.placed("transformers", _BRANCH, _PARALLEL, _TRANSFORMER, varying="s_max_pu")
         self.electric = {row[end] for row in (*self.lines, *self.transformers) for end in ("bus0", "bus1")}
+        wired = {self.buses[key]["carrier"] for key in self.electric}
         self.electric |= {
-            key for key, bus in self.buses.items() if _ELECTRIC.fullmatch(plain_name(bus["carrier"]))
+            key
+            for key, bus in self.buses.items()
+            if bus["carrier"] in wired or _ELECTRIC.fullmatch(plain_name(bus["carrier"]))
         }
         # What stands at the buses of other carriers, by bus and role.
         self.beyond: dict[str, dict[str, list[Entry]]] = defaultdict(lambda: defaultdict(list))
@@ -71,7 +74,9 @@ class _Reader:
             self.draft.note("Buses of other carriers were dropped, with their loads and sources", row["name"])
 
     def branch(self, row: Entry, kind: str, **cells: float) -> None:
-        size_mva = self.parts.size(row, "s_nom")
+        size_mva = self.parts.whole_size(row, "s_nom")
+        if row["type"] and row["num_parallel"] > 1:
+            self.draft.warn("Parallel circuits are one line, and fail together", row["name"], size_mva)
         if size_mva == 0 and row["s_nom_extendable"]:
             self.draft.note("Branches that are still to be built were dropped", row["name"])
             return
@@ -120,17 +125,45 @@ class _Reader:
             shift_deg=row["phase_shift"],
         )
 
-    def link(self, row: Entry) -> None:
-        ends, size_mw = (row["bus0"], row["bus1"]), self.parts.size(row, "p_nom")
-        for further in filter(None, (row[f"bus{port}"] for port in (2, 3, 4))):
-            self.beyond[further]["links"].append(row)
-            if further in self.electric:
+    def links(self) -> list[Entry]:
+        """Each has `ports`: the numbers of its ports beyond bus1 that are connected."""
+        grid = self.parts.tables.static.get("links")
+        numbered = (
+            re.fullmatch(r"(?:bus|efficiency)([2-9]|[1-9]\d)", plain_name(name))
+            for name in (grid.header if grid else ())
+        )
+        ports = sorted({match[1] for match in numbered if match})
+        buses, efficiencies = (" ".join(name + port for port in ports) for name in ("bus", "efficiency"))
+        varying = f"p_min_pu p_max_pu efficiency marginal_cost {efficiencies}"
+        rows = self.placed("links", _LINK, texts(buses, ""), numbers(efficiencies, 1.0), varying=varying)
+        for row in rows:
+            row.cells["ports"] = [port for port in ports if row[f"bus{port}"]]
+        return rows
+
+    def further_ports(self, row: Entry, units: Units) -> None:
+        """Call this once everything stands at its bus."""
+        on_grid = [row[end] in self.electric for end in ("bus0", "bus1")]
+        for port in row["ports"]:
+            bus = row.among(f"bus{port}", self.buses, "bus")
+            if bus in self.electric:
+                size_mw = self.parts.size(row, "p_nom")
                 self.draft.warn("The further electric ports of links were dropped", row["name"], size_mw)
+            elif on_grid[0] != on_grid[1]:
+                limit_by_product(units, row, port, self.beyond[bus])
+            elif all(on_grid):
+                self.draft.warn(DROPPED_PORTS, row["name"], self.parts.size(row, "p_nom"))
+
+    def link(self, row: Entry) -> None:
+        ends = row["bus0"], row["bus1"]
+        for port in row["ports"]:
+            if (further := row.among(f"bus{port}", self.buses, "bus")) not in self.electric:
+                self.beyond[further]["links"].append(row)
         if ends[0] not in self.electric:
             self.beyond[ends[0]]["out" if ends[1] in self.electric else "links"].append(row)
         if ends[1] not in self.electric:
             self.beyond[ends[1]]["in" if ends[0] in self.electric else "links"].append(row)
         if self.electric.issuperset(ends):
+            size_mw = self.parts.whole_size(row, "p_nom")
             low_mw, high_mw = (size_mw * row[f"p_{end}_pu"] for end in ("min", "max"))
             if loss_mw := size_mw * np.max(abs(1 - row["efficiency"])):
                 self.draft.warn(
@@ -167,11 +200,8 @@ def read_pypsa(source: Any) -> Draft:
         reader.transformer,
         parts.types("transformer_types", reader.transformers, _TRANSFORMER_TYPE),
     )
-    each(
-        draft,
-        reader.placed("links", _LINK, varying="p_min_pu p_max_pu efficiency marginal_cost"),
-        reader.link,
-    )
+    links = reader.links()
+    each(draft, links, reader.link)
     sign = numbers("sign", -1.0)
     for name, fields, varying, add in (
         ("generators", GENERATOR, "p_min_pu p_max_pu p_set marginal_cost", units.generator),
@@ -186,11 +216,17 @@ def read_pypsa(source: Any) -> Draft:
         ("stores", STORE, "e_min_pu e_max_pu standing_loss", units.store),
     ):
         each(draft, reader.on_grid(name, fields, varying=varying), add)
+    draft.stop_on_problems()
+    for found in reader.beyond.values():
+        found["generators"] = [
+            row for row in found["generators"] if not units.sheds(row, row["p_nom"] * row["sign"])
+        ]
+    each(draft, links, reader.further_ports, units)
     for bus, found in reader.beyond.items():
         with draft.reading(tables.label):
             other_carrier(units, bus, found)
     draft.note(
-        "The flow is linear, and s_nom is read as MW. Resistances, reactive power, build years and all "
+        "The flow is linear, and s_nom is read as MW. Resistances, reactive power and all "
         "costs but the mean marginal one were dropped"
     )
     parts.note_unused()

@@ -17,10 +17,10 @@ COMPONENTS = (
     *("buses", "lines", "transformers", "links", "loads", "generators", "storage_units", "stores"),
     *("shunt_impedances", "processes", "global_constraints", *STANDARD_TYPES),
 )
-_RESULT = re.compile(
+RESULT = re.compile(
     r"[pq]\d*|mu_.*|v_ang|v_mag_pu|marginal_price|state_of_charge|e|spill|status|p_store|p_dispatch|start_up|shut_down"
 )
-_ONE_FUTURE = "Keep one investment period and one scenario, and save that network."
+ONE_FUTURE = "Keep one investment period and one scenario, and save that network."
 
 
 @dataclass
@@ -35,8 +35,11 @@ class Tables:
 
 
 def _frame(frame: Any, label: str, index: str) -> Grid:
-    if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
-        raise refusal(label, "the network has investment periods or scenarios", _ONE_FUTURE)
+    """The outer level of an index is the investment period or the scenario, of which there may be one."""
+    for axis, labels in enumerate(frame.axes):
+        if labels.nlevels > 1 and len(labels.unique(0)) > 1:
+            raise refusal(label, "the network has several investment periods or scenarios", ONE_FUTURE)
+        frame = frame.droplevel(0, axis=axis) if labels.nlevels > 1 else frame
     grid = frame_grid(frame.reset_index(drop=True), label, "")
     grid.header, grid.columns = [index, *grid.header], [[str(key) for key in frame.index], *grid.columns]
     return grid
@@ -52,14 +55,15 @@ def _from_object(network: Any) -> Tables:
     if not hasattr(network, "snapshot_weightings"):
         remedy = "Give a Network, its CSV folder or its netCDF file."
         raise refusal("network", f"a {type(network).__name__} is not a PyPSA network", remedy)
-    tables = Tables(
-        "network", network.name, _frame(network.snapshot_weightings, "network.snapshots", "snapshot")
-    )
+    weightings = network.snapshot_weightings
+    if weightings.index.nlevels > 1:
+        weightings = weightings.assign(period=weightings.index.get_level_values(0))
+    tables = Tables("network", network.name, _frame(weightings, "network.snapshots", "snapshot"))
     for name in (name for name in COMPONENTS if hasattr(network, name)):
         tables.static[name], table = component_table(network, name), getattr(network, name)
         frames = getattr(network, f"{name}_t", {}) if hasattr(table, "iloc") else table.dynamic
         for attribute, frame in frames.items():
-            if len(frame.columns) and not _RESULT.fullmatch(attribute):
+            if len(frame.columns) and not RESULT.fullmatch(attribute):
                 tables.varying[name, attribute] = _frame(frame, f"network.{name}_t.{attribute}", "snapshot")
     return tables
 
@@ -82,10 +86,12 @@ def _from_folder(folder: Path) -> Tables:
     for file, path in files_under(folder, 0).items():
         name, _, attribute = file.removesuffix(".csv").partition("-")
         if name == "snapshots":
-            tables.snapshots = _csv(path, "position", ["snapshot", "name", "generators", "weightings"])
+            tables.snapshots = _csv(
+                path, "position", ["snapshot", "timestep", "name", "generators", "weightings"]
+            )
         elif name in COMPONENTS and not attribute:
             tables.static[name] = _csv(path, "name", [])
-        elif name in COMPONENTS and not _RESULT.fullmatch(attribute):
+        elif name in COMPONENTS and not RESULT.fullmatch(attribute):
             tables.varying[name, attribute] = _csv(path, "snapshot", ["name", "snapshots"])
     return tables
 
@@ -98,8 +104,9 @@ def _from_netcdf(path: Path) -> Tables:
         data = xarray.load_dataset(path.resolve(), engine="netcdf4")
     except (OSError, ValueError, RuntimeError):
         raise refusal(path, "it cannot be read as netCDF", "Write it with export_to_netcdf.") from None
-    if "scenario" in data.dims:
-        raise refusal(path, "the network has scenarios", _ONE_FUTURE)
+    if data.sizes.get("scenario", 1) > 1:
+        raise refusal(path, "the network has several scenarios", ONE_FUTURE)
+    data = data.squeeze("scenario", drop=True) if "scenario" in data.dims else data
 
     def table(prefix: str, dimension: str, index: str) -> Grid:
         own = {
@@ -120,7 +127,7 @@ def _from_netcdf(path: Path) -> Tables:
         if (
             name in COMPONENTS
             and values.dims == ("snapshots", f"{key}_i")
-            and not _RESULT.fullmatch(attribute)
+            and not RESULT.fullmatch(attribute)
         ):
             tables.varying[name, attribute] = _frame(values.to_pandas(), f"{path}#{key}", "snapshot")
     return tables
@@ -144,7 +151,5 @@ def open_network(source: Any) -> Tables:
     if "buses" not in tables.static:
         raise refusal(tables.label, "there are no buses", "Check that PyPSA wrote it.")
     if "scenario" in tables.static["buses"].header:
-        raise refusal(tables.static["buses"].file, "the network has scenarios", _ONE_FUTURE)
-    if tables.snapshots and "period" in tables.snapshots.header:
-        raise refusal(tables.snapshots.file, "the network has investment periods", _ONE_FUTURE)
+        raise refusal(tables.static["buses"].file, "the network has scenarios", ONE_FUTURE)
     return tables

@@ -14,31 +14,29 @@ from cases.reading.grid import plain_name
 
 _SHEDDING = r"load_?shed(ding)?|shed(ding)?|lost_load|unserved|voll|ens"
 _DEARER_THAN_FUEL_PER_MWH = 1000
-DISPATCHED = (
-    *nominal("p_nom"),
-    *numbers("p_max_pu", 1.0),
-    *numbers("p_min_pu marginal_cost", 0.0),
-    *limits("ramp_limit_up ramp_limit_down"),
-)
+DISPATCHED = (*nominal("p_nom"), *numbers("p_max_pu", 1.0), *numbers("p_min_pu marginal_cost", 0.0))
 GENERATOR = (
     *DISPATCHED,
     *texts("carrier", ""),
     *numbers("sign", 1.0),
     *numbers("p_set", math.nan),
     *limits("e_sum_max", math.inf),
+    *limits("capital_cost overnight_cost fom_cost", 0.0),
 )
 STORAGE_UNIT = (
     *nominal("p_nom"),
-    *numbers("p_max_pu max_hours efficiency_store efficiency_dispatch", 1.0),
+    *numbers("p_max_pu max_hours efficiency_store efficiency_dispatch sign", 1.0),
     *numbers("p_min_pu", -1.0),
     *numbers("state_of_charge_initial inflow standing_loss", 0.0),
-    *flags("cyclic_state_of_charge", False),
+    *flags(
+        "cyclic_state_of_charge cyclic_state_of_charge_per_period state_of_charge_initial_per_period", False
+    ),
 )
 STORE = (
     *nominal("e_nom"),
-    *numbers("e_max_pu", 1.0),
+    *numbers("e_max_pu sign", 1.0),
     *numbers("e_min_pu e_initial standing_loss", 0.0),
-    *flags("e_cyclic", False),
+    *flags("e_cyclic e_cyclic_per_period e_initial_per_period", False),
 )
 
 
@@ -52,7 +50,7 @@ class Units:
     def __init__(self, power: Power, parts: Components) -> None:
         self.power, self.draft, self.parts = power, power.draft, parts
 
-    def _sheds(self, row: Entry, size_mw: float) -> bool:
+    def sheds(self, row: Entry, size_mw: float) -> bool:
         """PyPSA has no component for shedding, so its users add a dear generator."""
         if re.fullmatch(rf"load|({_SHEDDING})(_energy)?", plain_name(row["carrier"])):
             self.draft.note("Generators that stand for load shedding were dropped", row["name"])
@@ -69,10 +67,8 @@ class Units:
 
     def plant(self, row: Entry, bus: str, available_mw: Any, budget_mwh: float, **cells: Any) -> None:
         """A generator or a link. One whose energy can run out has a stock, full at the start of each year."""
-        name, clock, most_mw = row["name"], self.parts.clock, float(np.max(available_mw))
+        name, clock = row["name"], self.parts.clock
         self.power.drop_minimum(name, cells["rated_mw"] * np.max(row["p_min_pu"]))
-        if row["ramp_limit_up"] < 1 or row["ramp_limit_down"] < 1:
-            self.draft.warn("Ramp limits were dropped", name, most_mw)
         budget_mwh /= clock.years
         if budget_mwh <= 0:
             self.draft.note("Generators that may give no energy were dropped", name)
@@ -81,13 +77,23 @@ class Units:
             self.draft.note("Limits on a generator's energy became its stock, on which it runs last", name)
             cells["stock_mwh"] = budget_mwh
         kind = "generator" if "bus" in row.cells else "link"
-        self.power.generator(self.power.free_id(name, kind), bus, available_mw, **cells)
+        count = self.parts.modules(row)
+        self.power.generator(self.power.free_id(name, kind), bus, available_mw, count=count, **cells)
+
+    def warn_of_set_point(self, row: Entry, size_mw: float) -> None:
+        """PyPSA's optimiser holds a generator at its set point, and its power flow only starts from it."""
+        if not np.isnan(row["p_set"]).all():
+            sentence = (
+                "Generators may leave their set points (p_set) to avoid shedding, unlike in PyPSA's optimiser"
+            )
+            self.draft.warn(sentence, row["name"], size_mw)
 
     def generator(self, row: Entry) -> None:
         name, sign = row["name"], row["sign"]
         size_mw, set_mw = self.parts.size(row, "p_nom") * sign, float(np.ravel(row["p_set"])[0]) * sign
-        if self._sheds(row, size_mw):
+        if self.sheds(row, size_mw):
             return
+        self.warn_of_set_point(row, size_mw)
         if np.ndim(row["p_set"]):
             self.draft.note("Set points that vary were held at those of the first snapshot", name)
         if size_mw == 0 and set_mw > 0 and not row["p_nom_extendable"]:
@@ -101,6 +107,18 @@ class Units:
         cells = {"scheduled_mw": set_mw, "cost_per_mwh": float(np.mean(row["marginal_cost"]))}
         budget_mwh = row["e_sum_max"] * sign if sign > 0 else math.inf
         self.plant(row, row["bus"], available_mw, budget_mwh, rated_mw=size_mw, **cells)
+
+    def _scale(self, row: Entry) -> float:
+        """The MW or MWh in one of a store's own units, which its `sign` sets."""
+        if row["sign"] < 0:
+            self.draft.warn("Stores with a negative sign were read as if it were positive", row["name"])
+        return abs(float(row["sign"]))
+
+    def _is_cyclic(self, row: Entry, cyclic: str, initial: str) -> bool:
+        """In a network with an investment period, the flags for each period come first."""
+        each_period = row[f"{cyclic}_per_period"] or row[f"{initial}_per_period"]
+        has_period = not math.isnan(self.parts.snapshots.period)
+        return bool(row[f"{cyclic}_per_period" if each_period and has_period else cyclic])
 
     def _start_mwh(self, row: Entry, energy_mwh: float, cyclic: bool, given_mwh: float) -> float:
         if lost_mw := energy_mwh * np.max(row["standing_loss"]):
@@ -118,17 +136,22 @@ class Units:
         return min(share, 1.0)
 
     def storage_unit(self, row: Entry) -> None:
-        name, size_mw = row["name"], self.parts.size(row, "p_nom")
+        name, scale = row["name"], self._scale(row)
+        size_mw = self.parts.whole_size(row, "p_nom") * scale
+        forced = max(np.max(row["p_min_pu"]), -np.min(row["p_max_pu"]), 0) * size_mw
+        if forced_mw := max(forced, -np.min(row["inflow"]) * scale):
+            self.draft.warn(
+                "Limits and outflows that force a store to charge or discharge were dropped", name, forced_mw
+            )
         out_mw, in_mw = np.maximum(size_mw * row["p_max_pu"], 0), np.maximum(-size_mw * row["p_min_pu"], 0)
         energy_mwh = size_mw * row["max_hours"]
-        start_mwh = self._start_mwh(
-            row, energy_mwh, row["cyclic_state_of_charge"], row["state_of_charge_initial"]
-        )
+        cyclic = self._is_cyclic(row, "cyclic_state_of_charge", "state_of_charge_initial")
+        start_mwh = self._start_mwh(row, energy_mwh, cyclic, row["state_of_charge_initial"] * scale)
         in_share, out_share = (
             self.efficiency(name, row[f"efficiency_{way}"], energy_mwh) for way in ("store", "dispatch")
         )
         cells = {"initial_share": _share(start_mwh, energy_mwh), "charge_efficiency": in_share}
-        inflow_mw = np.maximum(row["inflow"], 0) * out_share
+        inflow_mw = np.maximum(row["inflow"], 0) * scale * out_share
         if not np.any(inflow_mw):
             self.power.battery(
                 name, row["bus"], out_mw, in_mw, energy_mwh, discharge_efficiency=out_share, **cells
@@ -156,16 +179,18 @@ class Units:
         """The MWh that the stores of one bus can use, and the share of their most that they start with."""
         total_mwh = start_mwh = 0.0
         for row in stores:
-            size_mwh = self.parts.size(row, "e_nom")
+            scale = self._scale(row)
+            size_mwh = self.parts.whole_size(row, "e_nom") * scale
             usable = row["e_max_pu"] + self.power.least(
                 row["name"], -row["e_min_pu"], "Stores' floors", "MWh", size_mwh
             )
             if (shrinks := -np.diff(np.ravel(usable)).min(initial=0.0)) > 0:
                 sentence = "Stores that shrink lose what no longer fits before they can give it"
                 self.draft.warn(sentence, row["name"], shrinks * size_mwh, "MWh")
-            given_mwh = row["e_initial"] - size_mwh * np.max(row["e_min_pu"])
+            given_mwh = row["e_initial"] * scale - size_mwh * np.max(row["e_min_pu"])
             total_mwh = total_mwh + size_mwh * usable
-            start_mwh += self._start_mwh(row, size_mwh * np.max(usable), row["e_cyclic"], float(given_mwh))
+            cyclic = self._is_cyclic(row, "e_cyclic", "e_initial")
+            start_mwh += self._start_mwh(row, size_mwh * np.max(usable), cyclic, float(given_mwh))
         return total_mwh, _share(start_mwh, np.max(total_mwh))
 
     def store(self, row: Entry) -> None:

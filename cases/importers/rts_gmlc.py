@@ -11,6 +11,7 @@ import numpy as np
 from cases.errors import quoted, refusal
 from cases.format.schema import HOURS_PER_YEAR
 from cases.format.spec import Field, Range
+from cases.importers.attributes import ZERO, Attributes, Dropped
 from cases.importers.draft import Draft, Row
 from cases.importers.power import Power
 from cases.importers.shapes import Clock
@@ -64,6 +65,25 @@ _TABLES: dict[str, tuple[Field, ...]] = {
     ),
     "timeseries_pointers": texts("simulation category object parameter data_file"),
 }
+_LABELS = "bus_name bus_type sub_area zone gen_id unit_group category fuel length metered_end control_mode"
+_COSTS = "start_heat_* non_fuel_* hr_avg_0 fuel_sulfur_content emissions_*"
+_AC_AND_DYNAMICS = (
+    "basekv mvar_* v_mag* v_angle v_setpoint_p_u qm??_mvar r b r_line r_compound margin damping_ratio "
+    "inertia_mj_mw base_mva *_x_p_u *_series_bridges *_firing_angle *_commutating *_basekv *_tr_ratio *_tap_*"
+)
+NOT_READ = Attributes(
+    # The published series are in MW already, whatever their scaling factor.
+    f"{_LABELS} {_COSTS} {_AC_AND_DYNAMICS} scaling_factor",
+    {
+        "lte_rating ste_rating": Dropped("Emergency ratings", ZERO),
+        "min_down_time_hr min_up_time_hr start_time_*": Dropped("Minimum and start-up times", Range(0, 1)),
+        "ramp_rate_mw_min": Dropped("Ramp limits", ZERO),
+        "start_energy inflow_limit_gwh rating_mva": Dropped("Further limits of stores", ZERO),
+        "line_for_trans line_outage_* *_station_* *_switching_time_hours": Dropped(
+            "Transient, partial and station outages of DC lines", ZERO
+        ),
+    },
+)
 _OPTIONAL = ("dc_branch", "storage")
 _WANTED = {("Generator", "PMax MW"), ("Generator", "Natural_Inflow"), ("Area", "MW Load")}
 
@@ -251,7 +271,9 @@ def read_rts_gmlc(folder: Path) -> Draft:
     for name, fields in _TABLES.items():
         path = files.get(f"{name}.csv", folder / f"{name}.csv")
         with draft.reading(str(path)):
-            tables[name] = csv_entries(draft, path, fields) if path.exists() or name not in _OPTIONAL else []
+            tables[name] = (
+                csv_entries(draft, path, fields, NOT_READ) if path.exists() or name not in _OPTIONAL else []
+            )
     draft.stop_on_problems()
     power = Power(draft, BASE_MVA)
     reader = _Reader(power, tables, _series(draft, files, tables))

@@ -1,5 +1,6 @@
 """Time series of any step as the hourly per-unit profiles of a case."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 
@@ -32,7 +33,15 @@ def start_of(text: str) -> datetime | None:
 class Clock:
     """The steps of a source, and the hours that they cover. Several whole years become weather years."""
 
-    def __init__(self, draft: Draft, steps_h: ArrayLike, file: str, start: datetime | None = None) -> None:
+    def __init__(
+        self,
+        draft: Draft,
+        steps_h: ArrayLike,
+        file: str,
+        start: datetime | None = None,
+        skipped_days: Sequence[np.datetime64] = (),
+    ) -> None:
+        """`skipped_days` are those that the source's calendar does not have, such as 29 February."""
         self._draft, self._steps_h = draft, np.asarray(steps_h, dtype=float)
         total_h = float(self._steps_h.sum())
         remedy = (
@@ -43,7 +52,9 @@ class Clock:
             raise out_of_range
         self._span_h, self._whole = int(total_h + _NOISE_H), not (self._steps_h % 1).any()
         self._plain = bool((self._steps_h == 1).all())
-        times = np.datetime64(start or "2001", "h") + np.arange(self._span_h)
+        times = np.datetime64(start or "2001", "h") + np.arange(self._span_h + 24 * len(skipped_days))
+        times = times[~np.isin(times.astype("datetime64[D]"), np.array(skipped_days, "datetime64[D]"))]
+        times = times[: self._span_h]
         leap = is_leap_day(times.astype("datetime64[D]")) & (start is not None)
         self._dropped, self.years = np.flatnonzero([]), 1
         if self._span_h > LEAP_YEAR_H:

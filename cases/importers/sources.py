@@ -12,6 +12,7 @@ from typing import Any
 
 from cases.errors import CaseError, Problem, quoted, refusal, suggest
 from cases.format.spec import ANY, Field, Range, TableSpec
+from cases.importers.attributes import Attributes
 from cases.importers.draft import Draft
 from cases.reading.cells import LARGEST
 from cases.reading.files import read_grid
@@ -142,8 +143,16 @@ def entries(
     ]
 
 
-def csv_entries(draft: Draft, path: Path, fields: Sequence[Field]) -> list[Entry]:
-    return entries(draft, read_grid(path, str(path), [rule.name for rule in fields]), fields)
+def csv_entries(draft: Draft, path: Path, fields: Sequence[Field], others: Attributes) -> list[Entry]:
+    """The rows of a CSV file, each named by its first field. `others` sorts the columns that are not read."""
+    known = [rule.name for rule in fields]
+    grid = read_grid(path, str(path), known)
+    rows = entries(draft, grid, fields)
+    for name, cells in zip(map(plain_name, grid.header), grid.columns, strict=True):
+        if name and name not in known:
+            values = ((row[known[0]], [cell], None) for row, cell in zip(rows, cells, strict=True))
+            others.warn(draft, path.stem, name, values)
+    return rows
 
 
 def own_grid(source: Any, name: str, known: Collection[str]) -> Grid:

@@ -195,3 +195,30 @@ def test_the_default_speed_of_sound_is_that_of_gasmodels():
     flow_nm3_h = firmgas.solve_gas(result.case).table("pipes")["flow_nm3_h"][0]
     assert flow_nm3_h * 0.6 * 1.29228 / 3600 == pytest.approx(kg_s, rel=1e-4) and round(kg_s, 1) == 68.7
     assert any("+11.8%" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("file", "kg_s"),
+    [
+        # 60 bar times 0.5 cannot reach the delivery's 40 bar.
+        ("matgas-regulator/reg_oneway.m", 50),
+        ("matgas-regulator/reg_twoway.m", 50),
+        ("matgas-regulator/reg_dir9_head.m", 0),
+        ("matgas-extension/ext_limits.m", 50 - 20),
+    ],
+)
+def test_regulators_and_extension_tables_are_those_of_gasmodels(file, kg_s):
+    state = firmgas.solve_gas(import_case("matgas", FAULTS / file).case)
+    assert state.unserved_gas_nm3_h == pytest.approx(kg_s * NM3_H_PER_KG_S, abs=1)
+
+
+def test_gas_flows_back_through_a_regulator_that_must_lower_the_pressure(tmp_path):
+    content = (FAULTS / "matgas-regulator/reg_twoway.m").read_text()
+    case = imported(tmp_path, content.replace("1 2 3 0 0.5 -100", "1 3 2 0 0.5 -30")).case
+    assert firmgas.solve_gas(case).unserved_gas_nm3_h == pytest.approx(20 * NM3_H_PER_KG_S, abs=1)
+
+
+def test_an_extension_may_not_contradict_its_table(tmp_path):
+    content = (FAULTS / "matgas-extension/ext_limits.m").read_text().replace("flow_max", "diameter")
+    [problem] = refused(imported, tmp_path, content)
+    assert problem.column == "pipe_limits.diameter"

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import firmgas
-from tests.cases.helpers import places, refused
+from tests.cases.helpers import FAULTS, places, refused
 from tests.cases.importing import cells, noted, read_or_refused
 
 ps = pytest.importorskip("pandapipes")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+SET_BAR = 16 + 0.9989  # gauge, and the standard atmosphere at 120 m
 
 
 def meshed(seed):
@@ -60,7 +61,9 @@ def test_equipment_and_plants(equipped):
     result = firmgas.import_case("pandapipes", equipped, plants=plants)
     case, nm3_h = result.case, 3600 / float(equipped.fluid.get_density(273.15))
     assert cells(case.compressors, "max_ratio") == {"compressor_0": 1.2}
-    assert cells(case.control_valves, "max_outlet_pressure_bar")["press_control_0"] == 17.01325
+    assert cells(case.control_valves, "max_outlet_pressure_bar")["press_control_0"] == pytest.approx(
+        SET_BAR, abs=1e-4
+    )
     assert cells(case.control_valves, "max_flow_nm3_h")["flow_control_0"] == pytest.approx(2 * nm3_h)
     needed_kg_s = 0.9 * equipped.sink["mdot_kg_per_s"].sum() + 100 / (3.6 * 13.20179)  # hgas, in kWh/kg
     supplies = cells(case.supplies, "max_flow_nm3_h")
@@ -101,5 +104,28 @@ def test_a_loss_without_length_and_a_pressure_held_further_on():
     ps.create_pressure_control(net, 0, 1, 2, 16, check_controllability=False)
     case = firmgas.import_case("pandapipes", net).case
     assert cells(case.resistors, "drag_factor", "diameter_mm")["pipe_7"] == (7, 200)
-    assert cells(case.gas_nodes, "max_pressure_bar")["2"] == pytest.approx(17.01325)
+    assert cells(case.gas_nodes, "max_pressure_bar")["2"] == pytest.approx(SET_BAR, abs=1e-4)
     assert not case.control_valves["max_outlet_pressure_bar"].item() < 50
+
+
+@pytest.mark.parametrize("name", ["height", "series-compressors"])
+def test_all_gas_is_served_where_pandapipes_serves_it(name):
+    case = firmgas.import_case("pandapipes", FAULTS / f"pandapipes-{name}/net.json").case
+    assert firmgas.solve_gas(case).unserved_gas_nm3_h == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("heights_m", [(0, 350, 350, 900), (900, 0, 0, -200)])
+@pytest.mark.parametrize("ratio", [1.0, 1.4])
+def test_its_absolute_pressures_lie_within_the_limits(heights_m, ratio):
+    net = ps.create_empty_network(fluid="hgas")
+    ps.create_junctions(net, 4, 20, 283.15, height_m=heights_m)
+    ps.create_ext_grid(net, 0, 20, 283.15)
+    for start in (0, 2):
+        ps.create_pipe_from_parameters(net, start, start + 1, 2, 300)
+    ps.create_compressor(net, 1, 2, ratio)
+    ps.create_sink(net, 3, 0.1)
+    nodes = firmgas.import_case("pandapipes", net).case.gas_nodes
+    ps.pipeflow(net, use_numba=False)
+    air_bar = ps.component_models.component_toolbox.p_correction_height_air(net.junction["height_m"])
+    assert nodes["min_pressure_bar"].tolist() == pytest.approx(air_bar.tolist())
+    assert (net.res_junction["p_bar"] + air_bar <= nodes["max_pressure_bar"] + 0.01).all()

@@ -277,3 +277,18 @@ def test_fifteen_years_become_weather_years(tmp_path, steps, leap_days):
     assert (result.case.time["hours"], result.case.profiles["weather_year"].nunique()) == (8760, 15)
     assert firmgas.assess(result.case, EXACT).eens_mwh.value == pytest.approx(30 / 15)
     assert noted(result, "Warning", "29 February", "960 MWh") == bool(leap_days)
+
+
+def test_a_payback_period_of_0_forbids_borrowing(tmp_path):
+    assert lost_mwh(firmgas.import_case("pras", FAULTS / "pras-payback-zero/system.pras")) == pytest.approx(
+        20
+    )
+    response = {"borrowcapacity": 9, "paybackcapacity": 9, "energycapacity": 99, **FIRM}
+    path = write(
+        tmp_path / "a.pras",
+        4,
+        regions=[{"name": "A", "load": [13, 15, 0, 0]}],
+        generators=[{"name": "g", "region": "A", "capacity": 10, **FIRM}],
+        demandresponses=[{"name": "d", "region": "A", "allowablepaybackperiod": [0, 2, 2, 2], **response}],
+    )
+    assert lost_mwh(firmgas.import_case("pras", path)) == pytest.approx(3)
