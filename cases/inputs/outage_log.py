@@ -5,17 +5,18 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
 from cases.errors import CaseError, Problem, Severity, listed, nearest, quoted, refusal, suggest
 from cases.format.spec import Field, Range
-from cases.reading.cells import BadCell, Notation, is_blank, parse
+from cases.reading.cells import BadCell, Notation, Percent, is_blank, parse
 from cases.reading.files import read_grid
 from cases.reading.grid import Grid, frame_grid, plain_name
 from cases.reading.table import abridged
 from cases.reading.timestamps import Calendar, Written, read_cell
-from coupling.records.history import SECONDS_PER_HOUR, Record
+from coupling.records.history import SECONDS_PER_HOUR, Derate, Record
 
 _NAMES = {
     "id": "component component_id unit unit_id asset asset_id equipment line componente equipo linea línea",
@@ -26,14 +27,48 @@ _NAMES = {
     "duration_h": "duration_hours hours_out",
     "kind": "type outage_type event_type tipo",
     "planned": "is_planned scheduled",
+    "capacity_mw": "maximum_mw max_mw net_maximum_capacity net_maximum_capacity_mw nmc installed_capacity "
+    "installed_capacity_mw installed_mw nominal_power",
+    "available_mw": "net_available_capacity net_available_capacity_mw nac available_capacity "
+    "available_capacity_mw avail_qty available available_pct available_percent",
+    "derate_mw": "derating_mw derated_mw mw_reduction reduction_mw unavailable_mw unavailable_capacity "
+    "unavailable_capacity_mw mw_lost lost_mw derate derate_pct derate_percent",
 }
+_SIZES = ("capacity_mw", "available_mw", "derate_mw")
 COLUMNS = tuple(_NAMES)
 _ROLES = {name: role for role, names in _NAMES.items() for name in (role, *names.split())}
-# The short ones are event types of NERC's GADS. A reserve shutdown stops the clock as planned work does.
-_PLANNED = "planned scheduled maintenance planned_maintenance scheduled_maintenance po mo pe me rs "
-_PLANNED += "programada programado planificada mantenimiento"
-_FORCED = "forced unplanned unscheduled failure fault trip fo u1 u2 u3 sf forzada forzado falla avería"
-_KINDS = dict.fromkeys(_PLANNED.split(), True) | dict.fromkeys(_FORCED.split(), False)
+
+
+class _Kind(Enum):
+    FORCED = auto()  # an outage, or a derate if the record leaves the unit some capacity
+    FORCED_OUTAGE = auto()
+    FORCED_DERATE = auto()
+    PLANNED = auto()
+    PLANNED_DERATE = auto()
+    NO_LOSS = auto()
+
+
+# The short ones are event types of NERC's GADS. A reserve shutdown (RS) and the inactive states (IR, MB, RU)
+# stop the clock as planned work does.
+_WORDS = {
+    _Kind.FORCED: "forced unplanned unscheduled failure fault trip forzada forzado falla avería",
+    _Kind.FORCED_OUTAGE: "fo u1 u2 u3 sf",
+    _Kind.FORCED_DERATE: "d1 d2 d3 derate derating forced_derate forced_derating unplanned_derate partial",
+    _Kind.PLANNED: "planned scheduled maintenance planned_maintenance scheduled_maintenance programada "
+    "programado planificada mantenimiento po mo pe me se rs ir mb ru",
+    _Kind.PLANNED_DERATE: "d4 pd dm dp de planned_derate planned_derating maintenance_derate",
+    _Kind.NO_LOSS: "nc",
+}
+_KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
+# Why a record that can be read is neither an outage nor a derate of a known size, and the remedy.
+_UNSIZED = (
+    "the derate has no size, so it is left out and the availability is overstated",
+    "Give capacity_mw, and available_mw or derate_mw.",
+)
+_PLANNED_DERATE = ("a planned derate is left out", "If it matters, lower the unit's profile in the case.")
+_NO_LOSS = ("the record takes no capacity from the unit, so it is left out", "Check its kind and its MW.")
+_MW = Field("", "", "MW", Range(0, 1e7))
+_PERCENT = Field("", "", range=Range(0, 100))
 _ID = Field("id", "", type="text", required=True)
 _IS_PLANNED = Field("planned", "", type="flag")
 _DURATION = Field("duration_h", "", "h", Range(-1e6, 1e6))
@@ -113,6 +148,13 @@ def _kind(cell: object) -> str:
     return plain_name(whole_id(str(cell))).removesuffix("_outage")
 
 
+def _is_not_a_failure(cell: object, form: LogFormat) -> bool:
+    """Whether a cell names a kind that must not pass for a forced outage. Short codes could be anything."""
+    word = _kind(cell)
+    is_known = word in _KINDS and (len(word) > 2 or word in ("po", "mo", "pe", "me", "rs"))
+    return word in form.planned or (is_known and _KINDS[word] not in (_Kind.FORCED, _Kind.FORCED_OUTAGE))
+
+
 def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[str, int]:
     def report(column: str | None, message: str, remedy: str, severity: Severity = "error") -> None:
         problems.append(Problem(grid.file, grid.header_row, column, message, remedy, severity))
@@ -138,6 +180,10 @@ def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[
 
     marked = "kind" in places or "planned" in places
     absent = [role for role in COLUMNS if role not in places and not (marked and role in ("kind", "planned"))]
+    if places.keys().isdisjoint(_SIZES[1:]):
+        absent = [role for role in absent if role != "capacity_mw"]
+    else:
+        absent = [role for role in absent if role not in _SIZES[1:]]
     unused, reported = [], set(form.columns)
     for place, name in enumerate(names):
         cells = [cell for cell in grid.columns[place] if not is_blank(cell)]
@@ -146,8 +192,10 @@ def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[
         title = grid.header[place] or f"column {place + 1}"
         near = nearest(name, [name for name, role in roles.items() if role in absent], 0.8)
         meant = roles[near] if near else None
-        if not marked and any(_KINDS.get(_kind(cell)) or _kind(cell) in form.planned for cell in set(cells)):
+        if not marked and any(_is_not_a_failure(cell, form) for cell in set(cells)):
             meant = "kind"
+        elif "derate_mw" in absent and re.search(r"derat|reduc|avail", name) and "mw" in name.split("_"):
+            meant = "available_mw" if re.search(r"(?<!un)avail", name) else "derate_mw"
         elif all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", str(cell).lower()) for cell in cells):
             before = next((role for role, at in places.items() if at == place - 1), "")
             meant = f"{before}_time" if f"{before}_time" in absent and not name.startswith("dur") else meant
@@ -179,10 +227,13 @@ class _Rows:
 
     def __init__(self, grid: Grid, places: Mapping[str, int], form: LogFormat) -> None:
         self.grid, self.places = grid, places
-        self.kinds = _KINDS | {_kind(w): False for w in form.forced} | {_kind(w): True for w in form.planned}
-        durations = grid.columns[places["duration_h"]] if "duration_h" in places else ()
+        self.kinds = _KINDS | dict.fromkeys(map(_kind, form.forced), _Kind.FORCED)
+        self.kinds |= dict.fromkeys(map(_kind, form.planned), _Kind.PLANNED)
+        written = [
+            cell for role in ("duration_h", *_SIZES) if role in places for cell in grid.columns[places[role]]
+        ]
         mark = form.decimal_mark
-        self.notation = Notation(mark, declared=True) if mark else Notation.of(durations, grid.delimiter)
+        self.notation = Notation(mark, declared=True) if mark else Notation.of(written, grid.delimiter)
         self.faults: dict[tuple[str, str], list[Problem]] = {}
 
     def cell(self, i: int, role: str) -> Any:
@@ -201,7 +252,7 @@ class _Rows:
             if cell is not None:
                 return self._parse(i, role, cell)
             open_ended = role in ("end", "duration_h") and self.cell(i, "end_time") is None
-            if role in self.places and not open_ended:
+            if role in self.places and not open_ended and role not in _SIZES:
                 raise BadCell("a value is missing", "Fill it in.")
         except BadCell as fault:
             self.report(i, role, fault)
@@ -218,8 +269,56 @@ class _Rows:
                 remedy = "Write forced or planned, or declare the word with --forced or --planned."
                 raise BadCell(f"{quoted(cell)} is not a known kind of outage", remedy)
             return self.kinds[_kind(cell)]
+        if role in _SIZES:
+            if not self._in_percent(role):
+                return parse(cell, _MW, self.notation)
+            points = 100 * cell if isinstance(cell, Percent) else cell
+            return parse(cell.rstrip("% ") if isinstance(cell, str) else points, _PERCENT, self.notation)
         value = parse(cell, {"id": _ID, "planned": _IS_PLANNED, "duration_h": _DURATION}[role], self.notation)
         return whole_id(value) if isinstance(value, str) else value
+
+    def _in_percent(self, role: str) -> bool:
+        return bool(re.search(r"(?i)%|pct|percent", self.grid.header[self.places[role]]))
+
+    def lost_share(self, i: int) -> tuple[float, bool] | None:
+        """The share of the capacity that a record takes, and whether it adds to that of others."""
+        available, derate = self.value(i, "available_mw"), self.value(i, "derate_mw")
+        role, given = ("derate_mw", derate) if available is None else ("available_mw", available)
+        if given is None:
+            return None
+        whole = 100.0 if self._in_percent(role) else self.value(i, "capacity_mw")
+        if (
+            whole is None
+            and available is not None
+            and derate is not None
+            and not self._in_percent("derate_mw")
+        ):
+            whole = available + derate
+        if given and (whole is None or given > whole):
+            message = "the unit's capacity is not given" if whole is None else f"{given:g} is above {whole:g}"
+            self.report(i, role, BadCell(message, "Give the whole unit's capacity in capacity_mw."))
+            return None
+        share = given / whole if given else 0.0
+        return (share, True) if available is None else (1 - share, False)
+
+    def record(self, i: int, start_s: float, end_s: float) -> Record | None:
+        """An outage or a forced derate. Any other record is left out, with a warning."""
+        kind = self.value(i, "kind") or (_Kind.PLANNED if self.value(i, "planned") else _Kind.FORCED)
+        size, row = None if kind is _Kind.FORCED_OUTAGE else self.lost_share(i), self.grid.rows[i]
+        # Some logs write a derate of 0 beside a full outage.
+        is_whole = size is None or size[0] == 1 or (size == (0, True) and kind is _Kind.PLANNED)
+        if is_whole and kind in (_Kind.FORCED, _Kind.FORCED_OUTAGE, _Kind.PLANNED):
+            return Record(row, start_s, end_s, kind is _Kind.PLANNED)
+        if kind in (_Kind.PLANNED, _Kind.PLANNED_DERATE):
+            reason = _PLANNED_DERATE
+        elif kind is _Kind.NO_LOSS or (size and not size[0]):
+            reason = _NO_LOSS
+        elif size is None:
+            reason = _UNSIZED
+        else:
+            return Derate(row, start_s, end_s, False, *size)
+        self.faults.setdefault(reason, []).append(Problem(self.grid.file, row, None, *reason, "warning"))
+        return None
 
     def seconds(self, i: int, role: str, written: Written | None, calendar: Calendar) -> float | None:
         try:
@@ -259,10 +358,10 @@ def read_outage_log(source: Any, form: LogFormat) -> OutageLog:
     records: dict[str, list[Record]] = {}
     for i, (start, end) in edges.items():
         name = rows.value(i, "id") or Path(grid.file).stem
-        planned = bool(rows.value(i, "kind")) | bool(rows.value(i, "planned"))
         start_s, end_s = rows.seconds(i, "start", start, calendar), rows.seconds(i, "end", end, calendar)
         duration_h = rows.value(i, "duration_h")
         if start_s is None:
+            rows.record(i, 0, 0)  # for the faults of its other cells
             continue
         if end_s is None:
             end_s = math.inf if duration_h is None else start_s + round(duration_h * SECONDS_PER_HOUR)
@@ -273,9 +372,13 @@ def read_outage_log(source: Any, form: LogFormat) -> OutageLog:
         ):
             message = f"{duration_h:g} h is not the {spent_h:.2f} h from start to end"
             rows.report(i, "duration_h", BadCell(message, "Correct one of them, or delete this column."))
-        records.setdefault(name, []).append(Record(grid.rows[i], start_s, end_s, planned))
+        if record := rows.record(i, start_s, end_s):
+            records.setdefault(name, []).append(record)
     problems += [problem for alike in rows.faults.values() for problem in abridged(alike)]
     if any(problem.severity == "error" for problem in problems):
         raise CaseError(sorted(problems, key=lambda problem: (problem.severity != "error", problem.row or 0)))
+    if not records:
+        message, remedy = "the log has no outage, and no derate with a size", _UNSIZED[1]
+        raise refusal(grid.file, message, remedy)
     warnings = (*problems, *_doubts(grid.file, records, times))
     return OutageLog(grid.file, dict(sorted(records.items())), calendar, warnings)

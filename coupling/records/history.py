@@ -1,7 +1,7 @@
 """One component's outage records to its spells in service and under repair."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -19,6 +19,15 @@ class Record:
     start_s: float
     end_s: float  # infinite if the record has no end
     planned: bool = False
+
+
+@dataclass(frozen=True)
+class Derate(Record):
+    """A forced loss of part of a unit's capacity. Derates may overlap each other, and outages."""
+
+    lost_share: float = 1.0
+    # Whether the share is this event's alone. If not, it is all that the unit lacked at the time.
+    additive: bool = True
 
 
 class Flag(StrEnum):
@@ -54,26 +63,27 @@ class History:
     flagged: dict[Record, tuple[Flag, int | None]]  # with the row that each clashes with
     to_failure: Sample
     to_repair: Sample
+    derates: tuple[Derate, ...] = ()  # the sound ones
 
 
 def screen(records: Sequence[Record]) -> tuple[list[Record], dict[Record, tuple[Flag, int | None]]]:
-    """One component's sound records by start, and its flagged ones."""
+    """One component's sound outages and derates by start, and its flagged ones."""
     flagged: dict[Record, tuple[Flag, int | None]] = {}
-    seen: dict[tuple[float, float, bool], int] = {}
-    last = max(records, key=lambda record: record.start_s)
+    seen: dict[Record, int] = {}
+    last = max(records, key=lambda record: (not isinstance(record, Derate), record.start_s))
     possible = []
     for record in sorted(records, key=lambda record: (record.start_s, record.end_s, record.row)):
-        first = seen.setdefault((record.start_s, record.end_s, record.planned), record.row)
+        first = seen.setdefault(replace(record, row=0), record.row)
         if first != record.row:
             flagged[record] = Flag.DUPLICATE, first
         elif record.end_s <= record.start_s:
             flagged[record] = Flag.MOMENTARY if record.end_s == record.start_s else Flag.REVERSED, None
-        elif record.end_s == np.inf and record.start_s < last.start_s:
+        elif record.end_s == np.inf and record.start_s < last.start_s and not isinstance(record, Derate):
             flagged[record] = Flag.UNFINISHED, last.row
         else:
             possible.append(record)
     longest = None
-    for record in possible:
+    for record in (record for record in possible if not isinstance(record, Derate)):
         if longest:
             # Two forced outages with no service between them are more likely one, split in two.
             split = record.start_s == longest.end_s and not (record.planned or longest.planned)
@@ -105,12 +115,14 @@ def history(records: Sequence[Record], start_s: float, end_s: float, *, start_kn
     """
     sound, flagged = screen(records)
     sound = [record for record in sound if record.end_s > start_s and record.start_s <= end_s]
+    derates = tuple(record for record in sound if isinstance(record, Derate))
+    sound = [record for record in sound if not isinstance(record, Derate)]
     # Joining the spells on either side of a doubtful record would invent a long one.
     doubts = np.sort(
         [
             instant
             for record, (flag, _) in flagged.items()
-            if flag not in (Flag.DUPLICATE, Flag.MOMENTARY)
+            if flag not in (Flag.DUPLICATE, Flag.MOMENTARY) and not isinstance(record, Derate)
             for instant in (record.start_s, record.end_s)
         ]
     )
@@ -128,11 +140,35 @@ def history(records: Sequence[Record], start_s: float, end_s: float, *, start_kn
     failures = [record for record in sound if not record.planned and record.start_s >= start_s]
     repaired = [record.end_s - record.start_s for record in failures if record.end_s <= end_s]
     waiting = [end_s - record.start_s for record in failures if record.start_s < end_s < record.end_s]
-    return History(tuple(sound), flagged, _sample(complete, censored, residual), _sample(repaired, waiting))
+    samples = _sample(complete, censored, residual), _sample(repaired, waiting)
+    return History(tuple(sound), flagged, *samples, derates)
 
 
 def _sample(*seconds: list[float]) -> Sample:
     return Sample(*(np.array(part, dtype=float) / SECONDS_PER_HOUR for part in seconds))
+
+
+def equivalent_derated_h(past: History, edges_s: Floats) -> Floats:
+    """The integral of the share of capacity lost, in each period. Hours of an outage do not count twice."""
+    if not past.derates:
+        return np.zeros(len(edges_s) - 1)
+    ends = [instant for record in (*past.derates, *past.sound) for instant in (record.start_s, record.end_s)]
+    instants = np.unique(np.clip([*ends, *edges_s], edges_s[0], edges_s[-1]))
+    added, deepest = np.zeros((2, len(instants) - 1))
+
+    def during(record: Record) -> slice:
+        return slice(*np.searchsorted(instants, [record.start_s, record.end_s]))
+
+    for derate in past.derates:
+        if derate.additive:
+            added[during(derate)] += derate.lost_share
+        else:
+            deepest[during(derate)] = np.maximum(deepest[during(derate)], derate.lost_share)
+    lost = np.minimum(np.maximum(added, deepest), 1.0)
+    for outage in past.sound:
+        lost[during(outage)] = 0.0
+    weights = lost * np.diff(instants) / SECONDS_PER_HOUR
+    return np.histogram(instants[:-1], edges_s, weights=weights)[0]
 
 
 def tally(past: History, edges_s: Floats) -> dict[str, np.ndarray]:
@@ -157,4 +193,6 @@ def tally(past: History, edges_s: Floats) -> dict[str, np.ndarray]:
         "in_service_h": np.maximum(np.diff(edges_s) / SECONDS_PER_HOUR - forced_h - planned_h, 0),
         "forced_out_h": forced_h,
         "planned_out_h": planned_h,
+        "derates": count([record.start_s for record in past.derates]),
+        "equivalent_derated_h": equivalent_derated_h(past, edges_s),
     }

@@ -17,7 +17,7 @@ from cases.inputs.outage_log import COLUMNS, LogFormat, OutageLog, read_outage_l
 from cases.reading.cells import BadCell
 from cases.reading.table import abridged
 from cases.reading.timestamps import DATE_ORDERS
-from coupling.records.history import SECONDS_PER_HOUR, Flag, history, screen
+from coupling.records.history import SECONDS_PER_HOUR, Flag, history, screen, tally
 from firmgas.errors import UsageError
 from firmgas.records.arguments import checked_mark, checked_seed, one_of, whole_number
 from firmgas.records.results import OutageFit
@@ -56,7 +56,8 @@ def fit_outages(
     """Fit laws of the time to failure and of the time to repair to each component of an outage log.
 
     Args:
-        log: A CSV file or a frame with a row for each outage: `id`, `start`, `end` and `kind`.
+        log: A CSV file or a frame with a row for each outage: `id`, `start`, `end` and `kind`. A derate also
+            has `capacity_mw`, and `available_mw` or `derate_mw`.
         start: When observation began. Without it, the time before each first failure is not fitted.
         end: When observation ended; a date alone is its first midnight. Default: the last sound record.
         law: `auto` takes the family with the lowest BIC that passes its test, or else the empirical law.
@@ -95,6 +96,13 @@ def fit_outages(
     read = read_outage_log(log, form)
     start_s, end_s = _window(read, start, end)
 
+    zone = read.zone or UTC
+    first, last = (datetime.fromtimestamp(instant, zone) for instant in (start_s, end_s))
+    years = range(first.year, datetime.fromtimestamp(end_s - 0.5, zone).year + 1)
+    edges_s = np.array(
+        [start_s, *(datetime(year, 1, 1, tzinfo=zone).timestamp() for year in years[1:]), end_s]
+    )
+
     components = []
     for name, records in read.records.items():
         past = history(records, start_s, end_s, start_known=start is not None)
@@ -104,16 +112,11 @@ def fit_outages(
             candidates = fit_families(sample, resamples, (place, zlib.crc32(name.encode()), seed))
             sides.append(Side(side, sample, candidates, choose(sample, candidates, law)))
         failures_s = np.array([r.start_s for r in past.sound if not r.planned and r.start_s >= start_s])
-        components.append(
-            Component(name, past, (sides[0], sides[1]), (failures_s - start_s) / SECONDS_PER_HOUR)
-        )
+        failures_h, totals = (failures_s - start_s) / SECONDS_PER_HOUR, tally(past, edges_s[[0, -1]])
+        derated_h = totals["equivalent_derated_h"].item()
+        derated_share = derated_h and derated_h / totals["in_service_h"].item()
+        components.append(Component(name, past, (sides[0], sides[1]), failures_h, derated_share))
 
-    zone = read.zone or UTC
-    first, last = (datetime.fromtimestamp(instant, zone) for instant in (start_s, end_s))
-    years = range(first.year, datetime.fromtimestamp(end_s - 0.5, zone).year + 1)
-    edges_s = np.array(
-        [start_s, *(datetime(year, 1, 1, tzinfo=zone).timestamp() for year in years[1:]), end_s]
-    )
     warnings = [*read.warnings, *_left_out(read.file, components)]
     for component in components:
         warnings += [
@@ -164,8 +167,16 @@ def _cautions(component: Component, wanted: str) -> Iterator[tuple[str, str]]:
     """Messages and remedies on one component's laws."""
     if not component.has_laws:
         remedy = "It takes two failures, or one and the start of observation (--start, start in Python)."
+        if component.derated_share:
+            remedy += " Its observed_availability, which includes its derates, can serve as its availability."
         yield "too few failures for a law, so it has no row in outages", remedy
         return
+    if component.derated_share:
+        message = (
+            f"derates take {component.derated_share:.2%} of its capacity while in service, so its mttf_h is "
+            "shortened until full outages alone lose as much"
+        )
+        yield message, "The table fits has the laws of its full outages."
     for side in component.sides:
         sample, law = side.sample, side.law
         assert law

@@ -32,6 +32,7 @@ class Component:
     past: History
     sides: tuple[Side, Side]
     failures_h: Floats  # since observation began
+    derated_share: float = 0.0  # of its capacity, on average over its hours in service
 
     def law_name(self, side: Side) -> str | None:
         if isinstance(side.law, Empirical):
@@ -42,28 +43,37 @@ class Component:
     def has_laws(self) -> bool:
         return all(side.law for side in self.sides)
 
+    @property
+    def means_h(self) -> tuple[float, float]:
+        """MTTF and MTTR of a unit that is either up or wholly out, and loses as much as this one.
+
+        Derates shorten the MTTF.
+        """
+        mttf_h, mttr_h = (side.law.mean_h if side.law else math.nan for side in self.sides)
+        if not 0 < self.derated_share < 1:
+            return mttf_h, mttr_h
+        available = mttf_h / (mttf_h + mttr_h) * (1 - self.derated_share)
+        return mttr_h * available / (1 - available), mttr_h
+
 
 def _frame(columns: str, rows: Iterator[Sequence[Any]]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=columns.split())
-
-
-def _mean_h(side: Side) -> float:
-    return side.law.mean_h if side.law else math.nan
 
 
 def _outages(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
     for one in components:
         laws = [(one.law_name(side), getattr(side.law, "shape", math.nan)) for side in one.sides]
         if one.has_laws:
-            yield one.id, *map(_mean_h, one.sides), *laws[0], *laws[1]
+            yield one.id, *one.means_h, *laws[0], *laws[1]
 
 
 def _empirical_laws(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
     for one in components:
-        for side in one.sides:
+        for side, mean_h in zip(one.sides, one.means_h, strict=True):
             if one.has_laws and isinstance(side.law, Empirical):
-                for point in zip(side.law.probabilities, side.law.durations_h, strict=True):
-                    yield one.law_name(side), *point
+                scale = mean_h / side.law.mean_h
+                for probability, hours in zip(side.law.probabilities, side.law.durations_h, strict=True):
+                    yield one.law_name(side), probability, hours * scale
 
 
 def _fits(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
@@ -91,13 +101,13 @@ def _with_rates(counts: pd.DataFrame) -> pd.DataFrame:
     return counts.assign(
         failures_per_year=counts["failures"] * HOURS_PER_YEAR / served.where(served > 0),
         repairs_per_h=counts["repairs"] / forced.where(forced > 0),
-        observed_availability=served / (served + forced),
+        observed_availability=(served - counts["equivalent_derated_h"]) / (served + forced),
     )
 
 
 def _summary(components: Sequence[Component], yearly: pd.DataFrame) -> pd.DataFrame:
     totals = _with_rates(yearly.drop(columns="year").groupby("id", sort=False).sum().reset_index())
-    mttf_h, mttr_h = np.array([[_mean_h(side) for side in one.sides] for one in components]).T
+    mttf_h, mttr_h = np.array([one.means_h for one in components]).T
     trends = _frame(
         "trend_tau trend_p_value trend", (trend(c.past.to_failure.complete_h) for c in components)
     )

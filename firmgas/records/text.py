@@ -38,6 +38,8 @@ def fit_tables(
     outages: pd.DataFrame, components: pd.DataFrame, pairs: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     columns = ["id", "failures", "failures_per_year", "forced_out_h", "observed_availability", "trend"]
+    if components["derates"].any():
+        columns[4:4] = ["derates", "equivalent_derated_h"]
     tables = {"Chosen laws": outages, "Records": components[columns]}
     if len(found := pairs[pairs["dependent"]].drop(columns="dependent")):
         title = f"Correlated pairs: {len(found)} of {len(pairs)}, where chance gives 1 in 20"

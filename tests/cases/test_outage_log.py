@@ -65,7 +65,7 @@ def test_the_users_own_columns_and_words(saved):
 
 
 def test_every_fault_is_reported_at_once(saved):
-    text = "id,start,end,kind\n,2020-01-01,2020-01-02,forced\nA,soon,03/04/2020,derate\nA,2020-01-05\n"
+    text = "id,start,end,kind\n,2020-01-01,2020-01-02,forced\nA,soon,03/04/2020,storm\nA,2020-01-05\n"
     found = faults(spans, saved(text))
     assert {(p.row, p.column) for p in found} == {(2, "id"), (3, "start"), (3, "end"), (3, "kind"), (4, None)}
     assert all(p.file.endswith("log.csv") and p.remedy for p in found)

@@ -3,14 +3,18 @@ import math
 import subprocess
 import sys
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import typer
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from typer.testing import CliRunner
 
+import firmgas
 from cases.case import Case
 from cases.load import load_case
 from coupling.records import exact
@@ -260,3 +264,83 @@ def test_the_commands(tmp_path):
 def test_importing_the_commands_loads_nothing_heavy():
     code = "import sys, firmgas.cli.records; sys.exit(bool({'pandas', 'scipy', 'plotly'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+DERATES = Path(__file__).parents[1] / "cases/faults/fit-derates"
+
+
+def test_derates_count_by_the_capacity_that_they_take():
+    log = pd.read_csv(DERATES / "log.csv", parse_dates=["Outage Start", "Outage End"])
+    hours = (log["Outage End"] - log["Outage Start"]).dt.total_seconds() / 3600
+    span_h = (log["Outage End"].max() - log["Outage Start"].min()).total_seconds() / 3600
+    efor = (hours * log["Derate MW"] / 400).sum() / span_h
+    assert round(efor, 3) == 0.018
+    fit = firmgas.fit_outages(DERATES / "log.csv", law="exponential", resamples=99)
+    [totals], [laws] = fit.components.to_dict("records"), fit.outages.to_dict("records")
+    assert 1 - totals["observed_availability"] == pytest.approx(efor)
+    assert (totals["failures"], totals["derates"]) == tuple(log["Derate MW"].value_counts()[[400, 20]])
+    assert laws["mttr_h"] / (laws["mttf_h"] + laws["mttr_h"]) == pytest.approx(efor, rel=0.05)
+    empirical = firmgas.fit_outages(DERATES / "log.csv", law="empirical", resamples=99)
+    steady = firmgas.availability(empirical, component="CC1", runs=100).steady.value
+    assert steady == pytest.approx(empirical.components["fitted_availability"].item())
+
+    coded = firmgas.fit_outages(DERATES / "gads.csv", resamples=99)
+    assert coded.components["forced_out_h"].item() == hours[log["Derate MW"] == 400].sum()
+    assert any("derate has no size" in warning.message for warning in coded.warnings)
+
+
+def day_log(*events, size="derate_mw"):
+    """Events of one day, each with its kind, its first and last hour, and its size."""
+    day = pd.Timestamp("2020-01-01")
+    rows = [
+        {
+            "id": "G",
+            "kind": kind,
+            "start": day + pd.Timedelta(hours=start),
+            "end": day + pd.Timedelta(hours=end),
+        }
+        | {"capacity_mw": 100, size: mw}
+        for kind, start, end, mw in events
+    ]
+    return firmgas.fit_outages(pd.DataFrame(rows), start="2020-01-01", end="2020-01-02", resamples=99)
+
+
+@pytest.mark.parametrize(
+    ("size", "first", "second", "hours"),
+    [("derate_mw", 20, 30, 0.2 * 8 + 0.3 * 4), ("Derate %", 20, 30, 2.8), ("NAC", 80, 50, 0.2 * 4 + 0.5 * 4)],
+)
+def test_overlapping_derates_and_an_outage_within_them(size, first, second, hours):
+    events = [
+        ("D1", 0, 10, first),
+        ("D2", 6, 10, second),
+        ("U1", 2, 4, None),
+        ("PD", 12, 20, 50),
+        ("NC", 1, 23, None),
+    ]
+    [totals] = day_log(*events, ("RS", 20, 24, None), size=size).components.to_dict("records")
+    assert (totals["forced_out_h"], totals["in_service_h"], totals["flagged"]) == (2, 18, 0)
+    assert totals["equivalent_derated_h"] == pytest.approx(hours)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 23), st.integers(1, 12), st.integers(1, 99)),
+        min_size=1,
+        max_size=5,
+        unique=True,
+    )
+)
+def test_equivalent_hours_are_the_sum_over_single_hours(derates):
+    lost = [
+        min(sum(mw for start, hours, mw in derates if start <= hour < start + hours), 100)
+        for hour in range(24)
+    ]
+    fit = day_log(*(("forced", start, start + hours, mw) for start, hours, mw in derates))
+    assert fit.components["equivalent_derated_h"].item() == pytest.approx(sum(lost) / 100)
+
+
+def test_a_size_that_cannot_be_used_is_refused():
+    with pytest.raises(firmgas.CaseError, match="derate_mw: 120 is above 100"):
+        day_log(("forced", 0, 1, 120))
+    with pytest.raises(firmgas.CaseError, match="seems to hold derate_mw"):
+        day_log(("forced", 0, 1, 20), size="Capacity reduced by (MW)")
