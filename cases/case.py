@@ -412,7 +412,7 @@ def _assemble(
 ) -> Case:
     """`time` is that section as this call gave it: new dates replace a calendar that is only inherited."""
     settings, problems = typed_settings(values, "settings", {})
-    conventions = Conventions(relative_density=settings.sections["gas"]["relative_density"])
+    conventions = Conventions(gas=settings.sections["gas"])
     for name, frame in frames.items():
         if name not in TABLES:
             problems.append(Problem(name, None, None, "there is no such table", suggest(name, TABLES)))

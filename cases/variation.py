@@ -12,7 +12,7 @@ from cases.format.schema import COMPONENT_TABLES, DESCRIBING_TABLES, SECTIONS, T
 from cases.reading.cells import BadCell, Notation, parse
 from cases.reading.settings import typed_settings
 from cases.reading.table import Table
-from cases.reading.units import other_names
+from cases.reading.units import other_names, suggest_field
 from cases.rules.changes import FACTOR, change_table, with_cells
 from cases.rules.outages import among, kept
 from cases.rules.projects import PROJECT_TABLES, carried_out, offers_of, without_projects
@@ -39,10 +39,10 @@ def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value
                 None if value is None else conversion.value(value, Notation(), None),
             )
         if rest not in SECTIONS[head]:
-            raise BadCell(f"[{head}] has no key {quoted(rest)}", suggest(rest, SECTIONS[head]))
+            raise BadCell(f"[{head}] has no key {quoted(rest)}", suggest_field(rest, SECTIONS[head]))
         settings[head][rest] = None if value is None else parse(value, SECTIONS[head][rest])
     elif head in TABLES:
-        change_table(tables, head, rest, value, settings["gas"].get("relative_density"))
+        change_table(tables, head, rest, value, settings["gas"])
     else:
         names = [*TABLES, *SECTIONS, *SHORTHANDS]
         raise BadCell(f"{quoted(head)} is not a table, a section or a shorthand", suggest(head, names))

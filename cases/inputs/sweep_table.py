@@ -92,7 +92,7 @@ def read_variants(file: Path, case: Case) -> list[dict[str, Any]]:
                 continue
             if path in paths[:place]:
                 raise BadCell("the column appears twice", "Keep one.")
-            read = cell_reader(cells, heading, rule, conversion, notation, case.gas["relative_density"])
+            read = cell_reader(cells, heading, rule, conversion, notation, case.gas)
         except BadCell as fault:
             problems.append(Problem(grid.file, grid.header_row, path, fault.message, fault.remedy))
             continue

@@ -19,7 +19,7 @@ class Conventions:
     zone: tzinfo | None = None
     drop_leap_days: bool = False
     encoding: str = ""
-    relative_density: float | None = None  # turns kg/s into Nm³/h
+    gas: Mapping[str, Any] | None = None  # the section [gas], which turns kg and kWh into Nm³
 
 
 def read_conventions(

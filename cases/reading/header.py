@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from cases.errors import Problem, Severity, listed, nearest
+from cases.errors import Problem, Severity, nearest
 from cases.format.spec import TableSpec
 from cases.reading.cells import as_text, is_blank
 from cases.reading.grid import Grid, plain_name
-from cases.reading.units import QUANTITIES, Conversion, other_names
+from cases.reading.units import QUANTITIES, Conversion, in_own_unit, other_names, respelt
 
 _UNIT = re.compile(r"_(km|mm|m|m_s|m3_s|bar|nm3|nm3_h|mw|mwh|h|pu|per_mwh|per_km_year)$")
 # Other names for a column. Were they kept as the user's own, the answer would be silently wrong.
@@ -36,12 +36,12 @@ class Header:
     lost: set[str] = field(default_factory=set)  # columns that a reported mistake has made unusable
 
 
-def _meant(name: str, absent: list[str], others: Mapping[str, Conversion]) -> str | None:
+def _meant(name: str, spec: TableSpec, absent: list[str], others: Mapping[str, Conversion]) -> str | None:
     """The absent column, or the other name for one, that `name` misspells or gives in an unknown unit."""
     aliases = [other for other, conversion in others.items() if conversion.target.name in absent]
     if (synonym := _SYNONYMS.get(name)) in (*absent, *aliases):
         return synonym
-    if close := nearest(name, [*absent, *aliases], 0.9):
+    if (close := respelt(name, spec.columns, 0.85)) in (*absent, *aliases):
         return None if name in _NOT_COUNT else close
     for column in absent:
         stem = _UNIT.sub("", column)
@@ -52,17 +52,19 @@ def _meant(name: str, absent: list[str], others: Mapping[str, Conversion]) -> st
     quantities = [other for other in aliases if other in QUANTITIES.get(others[other].target.name, ())]
     if longer := next((other for other in quantities if name.startswith(f"{other}_")), None):
         return longer
-    return None if name in _NOT_COUNT else nearest(name, [*absent, *quantities])
+    if (close := respelt(name, spec.columns)) in (*absent, *aliases) or (
+        close := nearest(name, [*absent, *quantities])
+    ):
+        return None if name in _NOT_COUNT else close
+    # A misspelt name in a unit that is not known.
+    close = nearest(name, aliases, 0.85)
+    return others[close].target.name if close else None
 
 
-def _rename(meant: str, spec: TableSpec, others: Mapping[str, Conversion]) -> str:
+def _rename(name: str, meant: str, spec: TableSpec, others: Mapping[str, Conversion]) -> str:
     if meant in others:
         return f"Did you mean {meant!r}, which gives {others[meant].target.name!r}? Rename it if so."
-    unit = spec.columns[meant].unit
-    remedy = f"Did you mean {meant!r}{f', in {unit}' if unit else ''}? Rename it, converting if need be."
-    # One spelling of each unit is enough.
-    choice = {each.unit: other for other, each in reversed(list(others.items())) if each.target.name == meant}
-    return f"{remedy} Also read: {listed(sorted(choice.values()))}." if choice else remedy
+    return in_own_unit(spec.columns[meant], name)
 
 
 def match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> Header:
@@ -95,8 +97,8 @@ def match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> Header
                 header.conversions[column] = others[name]
                 if caution := others[name].unit.caution:
                     report(name, "it is read as absolute pressure", caution, "warning")
-        elif meant := _meant(name, absent, others):
-            report(name, f"{spec.name} has no such column", _rename(meant, spec, others))
+        elif meant := _meant(name, spec, absent, others):
+            report(name, f"{spec.name} has no such column", _rename(name, meant, spec, others))
             lost.add(others[meant].target.name if meant in others else meant)
         elif name in _NEVER_OWN:
             report(
@@ -104,9 +106,10 @@ def match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> Header
             )
         else:
             near = nearest(name, spec.columns)
-            remedy = (
-                f"If you meant {near!r}, move its values there." if near else "Rename it if it should count."
-            )
+            remedy = "Rename it if it should count."
+            if near:
+                unit = spec.columns[near].unit
+                remedy = f"If you meant {near!r}, move its values there{f', in {unit}' if unit else ''}."
             report(name, f"not a column of {spec.name}: it is kept, but has no effect", remedy, "warning")
             places[name] = place
     for name in absent:

@@ -10,6 +10,7 @@ from cases.errors import Problem, nearest, quoted, refusal, suggest
 from cases.format.schema import FORMAT, SECTIONS, SETTINGS_FILE, TOP_KEYS
 from cases.format.spec import Field
 from cases.reading.cells import BadCell, parse
+from cases.reading.units import suggest_field
 
 _ALL_KEYS = {key: f"under [{section}]" for section, keys in SECTIONS.items() for key in keys}
 _ALL_KEYS |= dict.fromkeys(TOP_KEYS, "above the first section")
@@ -67,11 +68,11 @@ def typed_settings(
         problems.append(Problem(file, lines.get(key), label, message, remedy))
         bad.add(key)
 
-    def unknown(key: str, label: str, known: list[str]) -> None:
+    def unknown(key: str, label: str, known: list[str], remedy: str) -> None:
         if key in _ALL_KEYS:
             report(key, label, "the key is in the wrong place", f"Move it {_ALL_KEYS[key]}.")
             return
-        report(key, label, "there is no such key or section", suggest(key, known))
+        report(key, label, "there is no such key or section", remedy)
         meant = nearest(key, known) or ""
         bad.update(SECTIONS.get(meant, [meant]))
 
@@ -90,7 +91,7 @@ def typed_settings(
 
     for key in values:
         if key not in TOP_KEYS and key not in SECTIONS:
-            unknown(key, key, [*TOP_KEYS, *SECTIONS])
+            unknown(key, key, [*TOP_KEYS, *SECTIONS], suggest(key, [*TOP_KEYS, *SECTIONS]))
     sections = {}
     for section, rules in SECTIONS.items():
         given = values.get(section, {})
@@ -100,7 +101,7 @@ def typed_settings(
             given = {}
         for key in given:
             if key not in rules:
-                unknown(str(key), f"{section}.{key}", list(rules))
+                unknown(str(key), f"{section}.{key}", list(rules), suggest_field(str(key), rules))
         sections[section] = {key: setting(section, rule, given.get(key)) for key, rule in rules.items()}
     sentences = values.get("assumptions", ())
     sentences = sentences if isinstance(sentences, list | tuple) else [sentences]

@@ -23,7 +23,7 @@ from cases.reading.header import match_header
 from cases.reading.hours import with_hours
 from cases.reading.margins import without_margins
 from cases.reading.start import Start
-from cases.reading.units import Conversion
+from cases.reading.units import Conversion, Gas
 from gasnet.network import Bools
 
 Column = NDArray[Any]
@@ -188,13 +188,13 @@ def cell_reader(
     rule: Field,
     conversion: Conversion | None,
     notation: Notation,
-    density: float | None,
+    gas: Gas | None,
 ) -> Callable[[Any], Any] | None:
     """How to read a column that is in another unit, or in per cent. Raises BadCell if it cannot be."""
     read: Callable[[Any], Any] = partial(parse, field=rule, notation=notation)
     if conversion:
-        conversion.check(density)
-        read = partial(conversion.value, notation=notation, relative_density=density)
+        conversion.check(gas)
+        read = partial(conversion.value, notation=notation, gas=gas)
     if "%" in heading and rule.type == "number" and (rule.range.high == 1 or rule.unit == "pu"):
         _check_percent(cells, heading, notation)
         return lambda cell: read(_as_percent(cell, notation))
@@ -250,7 +250,7 @@ def typed_table(
             cells, heading = grid.columns[places[name]], grid.header[places[name]]
             written = plain_name(heading)
             try:
-                read = cell_reader(cells, heading, rule, conversion, notation, conventions.relative_density)
+                read = cell_reader(cells, heading, rule, conversion, notation, conventions.gas)
                 table.columns[name], faults = _column(cells, rule, notation, read)
             except BadCell as fault:
                 problems.append(Problem(grid.file, grid.header_row, written, fault.message, fault.remedy))

@@ -134,6 +134,5 @@ def understood(written: WrittenSettings, name: str, problems: list[Problem]) -> 
             bad |= faulty
     settings, found = typed_settings(values, file, lines)
     problems += found
-    density = settings.sections["gas"]["relative_density"]
-    conventions = replace(conventions, relative_density=density)
+    conventions = replace(conventions, gas=settings.sections["gas"])
     return replace(settings, bad=settings.bad | bad), conventions

@@ -10,7 +10,7 @@ from cases.format.schema import FAILING_TABLES, STATE_TABLES, TABLES
 from cases.format.spec import NOT_NEGATIVE, Field
 from cases.reading.cells import BadCell, Notation, is_blank, parse
 from cases.reading.table import Table, blank_value
-from cases.reading.units import Conversion, other_names
+from cases.reading.units import Conversion, Gas, other_names, suggest_field
 from cases.rules.outages import among, attached, availability, effective, kept
 from gasnet.network import Bools
 
@@ -43,7 +43,10 @@ def selected(table: Table, path: str) -> tuple[Bools, str, Conversion | None, bo
     conversion = None if column in table.columns else other_names(table.spec.columns).get(column)
     column = conversion.target.name if conversion else column
     if column not in table.columns:
-        raise BadCell(f"{table.spec.name} has no column {quoted(column)}", suggest(column, table.columns))
+        remedy = suggest_field(
+            column, {name: replace(table.spec.field(name), name=name) for name in table.columns}
+        )
+        raise BadCell(f"{table.spec.name} has no column {quoted(column)}", remedy)
     if not len(table):
         raise BadCell(f"the case has no {table.spec.name}", "Add the table with `replace` first.")
     keys = [f"{number:.0f}" for number in table.keys] if dotted and table.keys.dtype != object else table.keys
@@ -81,7 +84,7 @@ def _scaled(
 
 
 def change_table(
-    tables: dict[str, Table], name: str, path: str, value: object, density: float | None = None
+    tables: dict[str, Table], name: str, path: str, value: object, gas: Gas | None = None
 ) -> None:
     table = tables[name]
     rows, column, conversion, scale = selected(table, path)
@@ -101,7 +104,7 @@ def change_table(
     elif is_blank(value):
         raise BadCell(f"{quoted(value)} is not a value", "Give one. None clears an optional cell.")
     else:
-        number = conversion.value(value, Notation(), density) if conversion else parse(value, rule)
+        number = conversion.value(value, Notation(), gas) if conversion else parse(value, rule)
         table = with_cells(table, column, rows, number)
     filled = rows & table.has(column)
     for other in REPLACES.get(column, ()) if column in table.spec.columns else ():

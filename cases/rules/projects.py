@@ -69,8 +69,7 @@ def carried_out(
             path, number, text = (changes[column][position] for column in ("path", "value", "text"))
             try:
                 name, value = _cells(changed, path)[0], text or (None if isnan(number) else float(number))
-                density = settings.sections["gas"]["relative_density"]
-                change_table(changed, name, path.partition(".")[2], value, density)
+                change_table(changed, name, path.partition(".")[2], value, settings.sections["gas"])
             except BadCell as fault:
                 problems.append(changes.problem(position, "path", fault.message, fault.remedy))
     for name in sorted(ids.intersection(tables["boosters"].keys)):

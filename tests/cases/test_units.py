@@ -9,15 +9,15 @@ from cases.format.spec import Field
 from cases.load import check_case, load_case
 from cases.reading.cells import BadCell, Notation
 from cases.reading.units import other_names
-from tests.cases.helpers import edit, places
+from tests.cases.helpers import FAULTS, GAS, edit, places, refused
 
 # 1 ft³ is 0.02831685 m³, and 60 °F is 288.7056 K.
 SCF_NM3 = 0.02831685 * 273.15 / 288.7056
 
 
-def converted(fields, name, cell, relative_density=0.6):
+def converted(fields, name, cell):
     conversion = other_names(fields)[name]
-    return conversion.target.name, conversion.value(cell, Notation(), relative_density)
+    return conversion.target.name, conversion.value(cell, Notation(), GAS)
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,23 @@ def converted(fields, name, cell, relative_density=0.6):
         ("gas_demands", "flow_mmscfd", "24", "flow_nm3_h", 1e6 * SCF_NM3),
         ("gas_demands", "flow_sm3_h", "288.15", "flow_nm3_h", 273.15),
         ("gas_demands", "flow_kg_s", "1", "flow_nm3_h", 3600 / (0.6 * 1.29229)),  # air weighs 1.29229 kg/Nm³
+        ("gas_demands", "flow_mscf_d", "24000", "flow_nm3_h", 1e6 * SCF_NM3),
+        # The gas holds 10 kWh/Nm³, and a therm is 29.3071 kWh.
+        ("gas_demands", "flow_gwh_d", "24", "flow_nm3_h", 100_000),
+        ("gas_demands", "flow_kwh_per_day", "240", "flow_nm3_h", 1),
+        ("gas_demands", "flow_kwh_h", "10", "flow_nm3_h", 1),
+        ("gas_demands", "flow_mw", "1", "flow_nm3_h", 100),
+        ("gas_demands", "flow_therms_day", "24", "flow_nm3_h", 2.93071),
+        ("gas_demands", "flow_tj_d", "86.4", "flow_nm3_h", 100_000),
+        ("pipes", "max_flow_mmbtu_d", "24", "max_flow_nm3_h", 29.3071),
+        ("supplies", "inventory_twh", "1", "inventory_nm3", 1e8),
+        ("supplies", "inventory_bcf", "1", "inventory_nm3", 1e9 * SCF_NM3),
+        ("supplies", "inventory_sm3", "288.15", "inventory_nm3", 273.15),
+        ("deliveries", "amount_gas_gwh", "1", "amount_nm3", 100_000),
+        ("deliveries", "amount_gwh", "1", "amount_mwh", 1000),
+        ("generators", "firm_gas_mw", "1", "firm_nm3_h", 100),
+        ("supplies", "cost_per_therm", "0.293071", "cost_per_mwh", 10),
+        ("gas", "heating_value_mj_per_sm3", "36", "heating_value_kwh_per_nm3", 10 * 288.15 / 273.15),
         ("supplies", "cost_per_mmbtu", "1", "cost_per_mwh", 3.6 / 1.055056),
         ("generators", "forced_outage_rate", "8%", "availability", 0.92),
         ("generators", "failures_per_year", "4", "mttf_h", 2190),
@@ -128,3 +145,44 @@ def test_mistakes_name_the_column_as_written(tmp_path, heading, cell, row, words
     [problem] = check_case(tmp_path)
     assert places([problem]) == [("generators.csv", row, heading.lower().removesuffix(" (%)"))]
     assert words in str(problem)
+
+
+def test_thousands_of_cubic_feet_and_standard_cubic_metres():
+    supply = load_case(FAULTS / "unit-suggestion").supplies
+    assert supply["max_flow_nm3_h"][0] == pytest.approx(89_600_000 * SCF_NM3 / 24, rel=1e-5)
+    store = load_case(FAULTS / "standard-cubic-metres").supplies
+    assert store["inventory_nm3"][0] == pytest.approx(230e6 * 273.15 / 288.15)
+    assert store["inventory_nm3"][0] / store["max_flow_nm3_h"][0] == pytest.approx(24 * 230 / 22)
+
+
+def test_energy_uses_the_heating_value_of_the_case(folder, invest):
+    expected = 1e6 / invest.gas["heating_value_kwh_per_nm3"]
+    (folder / "gas_demands.csv").write_text("id,node,Flow\n,,GWh/d\nD,2,24\n")
+    frame = [{"id": "D", "node": "2", "Flow (GWh/day)": 24}]
+    cases = load_case(folder), invest.replace(gas_demands=frame), invest.vary({"gas_demands.flow_gw": 1})
+    assert [case.gas_demands["flow_nm3_h"][0] for case in cases] == pytest.approx([expected] * 3)
+    edit(folder / "case.toml", "heating_value", "# heating_value")
+    assert "needs its heating value" in str(check_case(folder))
+
+
+@pytest.mark.parametrize(
+    ("name", "offered"),
+    [
+        ("max_flow_mcm_day", "'max_flow_nm3_h', in Nm³/h"),  # a million to some, and a thousand to others
+        ("max_flow_mmmscf_d", "'max_flow_nm3_h', in Nm³/h"),
+        ("max_flow_m3_day", "'max_flow_nm3_h', in Nm³/h"),
+        ("max_flw_m3_day", "'max_flow_nm3_h', in Nm³/h"),
+        ("inventory_bcm", "'inventory_nm3', in Nm³"),
+        ("max_flw_mscf_d", "'max_flow_mscf_d'"),
+        ("inventry_msm3", "'inventory_msm3'"),
+    ],
+)
+def test_no_suggestion_changes_the_quantity(invest, name, offered):
+    frame = [{"id": "S", "node": "1", "kind": "field", name: 5}]
+    for problems in (refused(invest.replace, supplies=frame), refused(invest.vary, {f"supplies.{name}": 5})):
+        assert any(problem.remedy.startswith(f"Did you mean {offered}") for problem in problems)
+
+
+def test_nor_does_one_for_a_key(folder):
+    edit(folder / "case.toml", "heating_value_kwh_per_nm3", "heating_value_kwh_per_m3")
+    assert "in kWh/Nm³? Rename it, and convert" in check_case(folder)[0].remedy
