@@ -77,7 +77,7 @@ def assess(
     limit = None if target is None else as_target(target, variant, method, settings.solver)
     with settings.study(case) as study:
         # Importance and the margin of a standard each take several more runs.
-        with portion(1 / (1 + 4 * importance + bool(limit))):
+        with portion(1 / (1 + 4 * importance + 2 * bool(limit))):
             findings, steady = with_and_without_linepack(study, method, variant)
         study.share_of_run = 0.5
         ranked = importance_of(study, method, findings) if importance else None

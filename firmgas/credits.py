@@ -8,7 +8,7 @@ from cases.errors import suggest
 from coupling.indices.findings import Findings
 from coupling.indices.precision import precision
 from coupling.methods import Method, Sequential, require_choice
-from coupling.solving.progress import portion
+from coupling.solving.progress import portion, repeated_runs
 from coupling.studies.credit import credits
 from coupling.system.system import Component
 from coupling.system.variant import Variant
@@ -134,9 +134,9 @@ def credit(
             found = dict(zip(variants, study.run(method, variants), strict=True))
         can_go_on = found[base].complete or deadline.cut_short
         try:
-            with portion(1, "resources"):
-                for members, (without, built) in zip(sets, pairs, strict=True) if can_go_on else ():
-                    study.runner.report("resources", len(rows), len(sets))
+            for members, (without, built) in zip(sets, pairs, strict=True) if can_go_on else ():
+                study.runner.report("resources", len(rows), len(sets))
+                with repeated_runs(1 / (len(sets) - len(rows))):
                     rows.append(_row(members, found[without], found[built], index))
         except KeyboardInterrupt:
             pass

@@ -15,7 +15,7 @@ from cases.compiling.system import compile_case
 from cases.errors import suggest
 from cases.load import load_case
 from coupling.methods import Method, Sampling, Sequential, require_choice, require_whole
-from coupling.solving.progress import announce
+from coupling.solving.progress import announce, repeated_runs
 from coupling.solving.runner import Progress, Runner, WorkersLost
 from coupling.studies.study import Study
 from coupling.system.variant import Variant
@@ -160,7 +160,7 @@ class Settings:
         """Each run moves the progress bar by `share_of_run` of what is left."""
         announce("preparing")
         try:
-            with ExitStack() as stack:
+            with ExitStack() as stack, repeated_runs(1):
                 study = self._opened(stack, case)
                 study.share_of_run = share_of_run
                 yield study

@@ -22,11 +22,11 @@ from solvers.interruption import Deadline
 _TICK_S = 0.2
 _FIRST_BAR_S, _FIRST_LINE_S = 1.0, 3.0  # a quicker command shows nothing
 _LEAST_GAP_S, _MOST_GAP_S = 10.0, 60.0  # between lines
-_LONG_STUDY_S, _MEASURED_FOR_NOTICE_S = 3600.0, 1.0
+_LONG_STUDY_S, _MEASURED_FOR_NOTICE_S = 3600.0, 1.5
+_ALMOST_DONE = 0.99
 _UNCOUNTED = ("proofs", "expansion")  # stages whose totals are budgets of solver work
 _LONG_STUDY = (
-    "At this pace the study will take about {}. Ctrl-C or a time limit (--time-limit) gives the result so "
-    "far."
+    "At this pace the study will take {}. Ctrl-C or a time limit (--time-limit) gives the result so far."
 )
 
 
@@ -49,7 +49,8 @@ class Monitor:
         self._tracker, self._whole = tracker, TimeLeft()
         self._stage, self._within_stage = ("", 0.0), TimeLeft()
         self._last_s = self._working_s = self._shown = 0.0
-        self.long_study_s: float | None = None  # the estimate, while it is sure to be an hour or more
+        self._idle_s = 0.0  # the time before the first advance
+        self.long_study: str | None = None  # the time left, while that is an hour or more
 
     def status(self, elapsed_s: float, compiling: bool = False, limit_in_s: float | None = None) -> Status:
         # Compiling happens once, so its time says nothing about the pace.
@@ -62,25 +63,33 @@ class Monitor:
         self._within_stage.record(now_s, done / total if total else 0.0)
         if share_done:
             self._whole.record(now_s, share_done)
-        whole_s, stage_s = self._whole.seconds(now_s), self._within_stage.seconds(now_s)
-        if whole_s is None and share_done:
-            # One report is all there is, or the work has stalled: go by the mean pace since the start.
-            whole_s = now_s * (1 - share_done) / share_done or None
-        elif whole_s and stage_s:
-            whole_s = max(whole_s, stage_s)
-        if limit_in_s is not None and (whole_s is None or limit_in_s < whole_s):
-            left = f"at most {duration_text(limit_in_s)} left" if limit_in_s > 0 else "stopping"
-        elif whole_s:
-            left = f"about {duration_text(whole_s)} left"
         else:
-            left = f"at least {duration_text(stage_s)} left" if stage_s else "estimating time left"
-        is_long = (whole_s or 0) >= _LONG_STUDY_S and self._whole.measured_s >= _MEASURED_FOR_NOTICE_S
-        self.long_study_s = whole_s if is_long and limit_in_s is None else None
+            self._idle_s = now_s
+        words, left_s = self._time_left(now_s, share_done)
+        is_long = left_s >= _LONG_STUDY_S and self._whole.measured_s >= _MEASURED_FOR_NOTICE_S
+        self.long_study = f"{words} {duration_text(left_s)}" if is_long and limit_in_s is None else None
+        if limit_in_s is not None and (words != "about" or limit_in_s < left_s):
+            words, left_s = ("at most", limit_in_s) if limit_in_s > 0 else ("stopping", 0.0)
+        left = f"{words} {duration_text(left_s)} left" if left_s else words
         activity = "compiling, once only" if compiling else _activity(stage, done, total)
         if limit_in_s is not None:
             share_done = max(share_done, elapsed_s / (elapsed_s + max(limit_in_s, _TICK_S)))
-        self._shown = min(max(self._shown, share_done), 0.99)
+        self._shown = min(max(self._shown, share_done), _ALMOST_DONE)
         return Status(activity, self._shown, elapsed_s, left)
+
+    def _time_left(self, now_s: float, share_done: float) -> tuple[str, float]:
+        """Words that qualify the seconds, or that stand for them where they are 0."""
+        stage_s = self._within_stage.seconds(now_s) or 0.0
+        if least_s := self._whole.seconds_if_speeding_up():
+            return "at least", least_s
+        if whole_s := self._whole.seconds(now_s):
+            return "about", whole_s
+        if 0 < share_done < _ALMOST_DONE and (share_done >= 0.01 or now_s > self._idle_s + _FIRST_LINE_S):
+            # There has been one advance, or the last has been overdue: go by the mean pace since the start.
+            return "about", now_s * (1 - share_done) / share_done
+        if stage_s:
+            return "at least", stage_s
+        return "almost done" if share_done >= _ALMOST_DONE else "estimating time left", 0.0
 
 
 def _activity(stage: str, done: float, total: float) -> str:
@@ -152,10 +161,15 @@ class Display:
         with self._lock:
             if self._ended.is_set():
                 return
-            if (long_s := self._monitor.long_study_s) and not self._warned:
+            if self._monitor.long_study and not self._warned:
                 self._view.clear()
                 self._warned = True
-                notice = fill(_LONG_STUDY.format(duration_text(long_s)), self._width, subsequent_indent="  ")
+                notice = fill(
+                    _LONG_STUDY.format(self._monitor.long_study),
+                    self._width,
+                    subsequent_indent="  ",
+                    break_on_hyphens=False,
+                )
                 print(notice, file=sys.stderr, flush=True)
             self._view.show(status)
 

@@ -15,6 +15,9 @@ from solvers.interruption import check_deadline
 
 Span = tuple[float, float]  # the shares of a portion at which a stage starts and ends
 WHOLE: Span = (0.0, 1.0)
+# A run in rounds reports its advance by one of these stages.
+RUN_STAGES = dict.fromkeys(("years", "grid draws", "grid states"), WHOLE)
+_SHARE_OF_REPEAT = 0.2  # a search for a firm margin repeats a run some five to ten times
 
 
 @dataclass
@@ -23,6 +26,19 @@ class _Portion:
     end: float
     stages: Mapping[str, Span]
     expected_total: float = inf
+    repeat: Span | None = None  # where a run is repeated an unknown number of times: the span of this one
+    last_report: tuple[str, float, float] | None = None
+
+    def share_at(self, stage: str, done: float, total: float) -> float:
+        first, last = self.stages[stage]
+        if self.repeat:
+            if self.last_report is None or done <= self.last_report[1]:
+                self.repeat = self.repeat[1], self.repeat[1] + _SHARE_OF_REPEAT * (1 - self.repeat[1])
+            first, last = self.repeat
+        elif not first:
+            total = min(total, max(self.expected_total, done))
+        self.last_report = stage, done, total
+        return self.start + (first + (last - first) * min(done / total, 1.0)) * (self.end - self.start)
 
 
 @dataclass
@@ -34,13 +50,12 @@ class Tracker:
     _portions: list[_Portion] = field(default_factory=lambda: [_Portion(0.0, 1.0, {})])
 
     def _record(self, stage: str, done: float, total: float) -> None:
-        current = self._portions[-1]
-        if stage in current.stages and total > 0:
-            first, last = current.stages[stage]
-            total = total if first else min(total, max(current.expected_total, done))
-            within = first + (last - first) * min(done / total, 1.0)
-            self.share_done = max(self.share_done, current.start + within * (current.end - current.start))
-        self.stage = stage, done, total
+        current, report = self._portions[-1], (stage, done, total)
+        measures = stage in current.stages and total > 0
+        if measures:
+            self.share_done = max(self.share_done, current.share_at(stage, done, total))
+        # Once an inner stage is over, the one around it is shown again.
+        self.stage = (current.last_report or report) if measures or done >= total > 0 else report
 
 
 _TRACKER: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
@@ -74,6 +89,15 @@ def portion(share: float, stages: str | Mapping[str, Span] = "") -> Iterator[Non
         tracker.share_done = max(tracker.share_done, end)
     finally:
         tracker._portions.pop()
+
+
+@contextmanager
+def repeated_runs(share: float) -> Iterator[None]:
+    """A portion that repeats a run an unknown number of times. Each repeat takes a part of what is left."""
+    with portion(share, RUN_STAGES):
+        if tracker := _TRACKER.get():
+            tracker._portions[-1].repeat = 0.0, 0.0
+        yield
 
 
 def expect_total(total: float) -> None:

@@ -9,14 +9,12 @@ from typing import Generic, TypeVar
 from coupling.indices.findings import Findings
 from coupling.operation.planner import Care
 from coupling.solving.jobs import JobQueue
-from coupling.solving.progress import WHOLE, expect_total, portion
+from coupling.solving.progress import RUN_STAGES, expect_total, portion
 from coupling.solving.proofs import Doubt
 from solvers.interruption import note_partial_result
 
 Kind = TypeVar("Kind", bound=Findings)
 _EARLY_SHARE = 0.25  # of the effort on proofs
-# The stages by which a run reports its advance. Each run has one of them.
-_STEPS = dict.fromkeys(("years", "grid draws", "grid states"), WHOLE)
 
 
 def steps_for(findings: Findings, cv: float) -> float:
@@ -55,7 +53,7 @@ class Rounds(ABC, Generic[Kind]):
                     *_, found = self._rounds(early)
                     self._queue.cache.prove(lambda: self._doubts(found), _EARLY_SHARE)
                 self._queue.refresh()
-            with portion(0.85 if has_proofs else 1, _STEPS):
+            with portion(0.85 if has_proofs else 1, RUN_STAGES):
                 for found in self._rounds(None):
                     note_partial_result()
                     if self._cv is not None:
@@ -65,7 +63,7 @@ class Rounds(ABC, Generic[Kind]):
             with portion(0.3, "proofs"):
                 self._queue.cache.prove(lambda: self._doubts(found), 1 - _EARLY_SHARE * bool(early))
             if self._queue.refresh():
-                with portion(1, _STEPS):
+                with portion(1, RUN_STAGES):
                     *_, found = self._rounds(found[0].step)
         except KeyboardInterrupt:
             if not found:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import firmgas
-from coupling.solving.progress import Tracker, advance, expect_total, portion, tracking
+from coupling.solving.progress import Tracker, advance, expect_total, portion, repeated_runs, tracking
 from firmgas import progress
 from firmgas.progress import Display, Monitor
 from firmgas.time_left import TimeLeft, duration_text
@@ -59,8 +59,15 @@ def test_a_slow_start_does_not_bias_the_time_left(whole_s, idle, at):
     estimate = TimeLeft()
     for step in range(101):
         share = step / 100 * at
-        estimate.record(share * whole_s, max(share - idle, 0) / (1 - idle))
+        estimate.record(share * whole_s, max((share - idle) / (1 - idle), share / 100))
     assert estimate.seconds(at * whole_s) == pytest.approx((1 - at) * whole_s)
+
+
+def test_the_time_left_rises_while_the_work_stalls():
+    estimate = TimeLeft()
+    for second in range(11):
+        estimate.record(second, second / 100)
+    assert estimate.seconds(10.5) == pytest.approx(89.5) and estimate.seconds(16) > 150
 
 
 def test_durations_have_few_digits():
@@ -108,6 +115,22 @@ def test_a_study_of_hours_says_so_at_once_and_once(tracker, capsys):
     lines = shown(tracker, capsys, 5 * 3600, 60).splitlines()
     assert "will take about 5 hours" in lines[0] and "--time-limit" in lines[0]
     assert all(line.startswith("progress: ") for line in lines[1:])
+
+
+def test_a_study_that_starts_slowly_is_not_called_long(tracker):
+    monitor = Monitor(tracker)
+    for tick in range(1, 21):
+        advance("years", (tick / 500) ** 3, 1)  # it ends after 100 s
+        status = monitor.status(tick / 5)
+        assert monitor.long_study is None
+    assert status.time_left == "at least 2 min left"
+
+
+def test_repeats_of_a_run_each_move_the_bar(tracker):
+    with repeated_runs(1):
+        for done in (5, 10, 5, 10):
+            advance("years", done, 10)
+        assert tracker.share_done == pytest.approx(1 - 0.8**2)
 
 
 def test_a_terminal_gets_one_line_that_fits(tracker, monkeypatch, capsys):
