@@ -8,7 +8,7 @@ from gasnet.attachment import Attachment, CoupledPoint, Ports
 from gasnet.checker import FLOW_TOLERANCE
 from gasnet.coupled import CoupledAttempt
 from gasnet.dispatch import SNAP_MW, Dispatch, Outcome
-from gasnet.network import Floats, Ints, Network
+from gasnet.network import Curve, Floats, Ints, Network
 from gasnet.problem import problem_of
 from gasnet.propagation import root_box
 from gasnet.solve import TOP_RUNG, Solver, run_rung
@@ -119,13 +119,16 @@ def deliverable_share(
 ) -> tuple[float, float]:
     """The largest multiple of all demands at once, up to `most`, that is shown to arrive; and a bound.
 
-    Unless it is to `prove`, it climbs one rung.
+    Each plant, which must be one unit, is a demand for its full output. Unless it is to `prove`, it climbs
+    one rung.
     """
-    flows = network.demands.flow_nm3_h
-    scaled = replace(network, demands=replace(network.demands, flow_nm3_h=flows * most))
-    ports = Ports(scaled, 1)
-    total_mw, rows = flows.sum() * ports.mw_per_nm3_h, np.zeros((len(flows), ports.size))
-    rows[:, 0], rows[np.arange(len(flows)), ports.served] = -flows / flows.sum(), 1.0
+    flows, plants = network.demands.flow_nm3_h, network.plants
+    curves = tuple(Curve(each.output_mw * most, each.fuel_mw * most) for each in plants.curves)
+    demands = replace(network.demands, flow_nm3_h=flows * most)
+    ports = Ports(scaled := replace(network, demands=demands, plants=replace(plants, curves=curves)), 1)
+    wanted_mw = np.append(flows * ports.mw_per_nm3_h, plants.unit_mw)
+    total_mw, rows = float(wanted_mw.sum()), np.zeros((len(wanted_mw), ports.size))
+    rows[:, 0], rows[np.arange(len(rows)), np.append(ports.served, ports.outputs)] = -wanted_mw / total_mw, 1
     block = Block.empty().widened(ports.size).with_rows(rows, np.zeros(len(rows)))
     block.lower[0], block.upper[0] = 0.0, most * total_mw
     attached = Attachment(block, ports, 1.0 * (np.arange(ports.size) == 0), _NONE, _NONE)
