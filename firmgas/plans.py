@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from cases.case import Case
 from cases.errors import CaseError
 from coupling.methods import Enumeration, Method, Sampling, Sequential, require_whole, stopped_at
+from coupling.operation.planner import Care
 from coupling.system.offers import Portfolio
 from firmgas.assessment import details
 from firmgas.documents import Document, heading, plain
@@ -22,7 +23,7 @@ from firmgas.planning import merits
 from firmgas.planning.expansion import Expansion
 from firmgas.planning.investments import NOTHING, Investments, bare_variant
 from firmgas.planning.search import MOST_SETS, Search
-from firmgas.planning.security import Failure
+from firmgas.planning.security import BANDED, UNPROVEN, Failure
 from firmgas.planning.sizes import fresh, sized
 from firmgas.planning.supply_standard import supply_standard
 from firmgas.planning.targets import TargetLike, as_target, needs_years
@@ -32,6 +33,12 @@ from firmgas.time_limit import supervised
 from gasnet.solve import Solver, first_pass
 
 _MOST_ON_CURVE, _MOST_FAILURES = 12, 10
+_CAVEATS = {
+    UNPROVEN: "The set is secure with the best gas dispatches found, but some of them are not proven "
+    "optimal, and the optimum might serve less. A higher --effort proves more of them.",
+    BANDED: "The case has too many levels of gas demand to solve each under every outage. As in a run, an "
+    "hour counts as served if the levels on both sides of it are. A higher --effort solves every level.",
+}
 
 
 @supervised
@@ -47,7 +54,9 @@ def plan(
     """The cheapest set of the case's candidates and projects that meets one of two criteria.
 
     For a `target`, each set is judged as a whole on shared draws, from the cheapest up, and the winner is
-    confirmed on fresh ones. `secure` is solved as a Pyomo model, within a budget that `effort` multiplies.
+    confirmed on fresh ones. For `secure`, the operator of a run judges each set under the case's coupling,
+    in every hour and outage. Among many sets a Pyomo model leads the search, within a budget that `effort`
+    multiplies.
 
     Args:
         case: A `Case`, its folder or workbook, or the name of a bundled case.
@@ -73,8 +82,7 @@ def plan(
     else:
         require_whole("secure", secure, 0)
         unused: Document = {"a method": method, "max_sets": max_sets != MOST_SETS}
-        unused |= {"staged coupling": settings.coupling == "staged", "a checkpoint": settings.checkpoint}
-        unused["linepack"] = settings.linepack
+        unused |= {"a checkpoint": settings.checkpoint, "linepack": settings.linepack}
         if given := [name for name, value in unused.items() if value]:
             raise UsageError(f"A secure plan draws nothing, so {given[0]} has no bearing. Drop it.")
         document = _for_security(case, settings, int(secure or 0))
@@ -223,13 +231,7 @@ def _for_security(case: Case, settings: Settings, outages: int) -> Document:
         return place | sizes | failure.facts | {"proven": failure.proven}
 
     def failures(portfolio: Portfolio, most: int = _MOST_FAILURES) -> list[Document]:
-        """The first hour of each outage."""
-        seen: dict[tuple[str, ...], Document] = {}
-        for failure in expansion.failures(portfolio, explained=True):
-            seen.setdefault(failure.contingency.down, row(failure))
-            if len(seen) == most:
-                break
-        return list(seen.values())
+        return [row(each) for each in islice(expansion.failures(portfolio, explained=True), most)]
 
     with settings.study(case) as study:
         expansion = Expansion(
@@ -237,8 +239,7 @@ def _for_security(case: Case, settings: Settings, outages: int) -> Document:
             investments.altering,
             investments.variant,
             outages,
-            settings.solver,
-            settings.effort,
+            Care(settings.solver, settings.effort),
             study.runner.report,
         )
         tables, nearest = {"candidate_places": investments.places()}, None
@@ -261,7 +262,7 @@ def _for_security(case: Case, settings: Settings, outages: int) -> Document:
         except KeyboardInterrupt:
             complete = False
     everything = expansion.everything_fails and outages > 0
-    note = "The case gives no outage data, so every component was taken to be able to fail."
+    note = "Nothing that exists in the case has outage data, so every component was taken to be able to fail."
     summary = {
         "complete": complete,
         "hours": base.system.hours,
@@ -273,5 +274,7 @@ def _for_security(case: Case, settings: Settings, outages: int) -> Document:
     document |= _answer(
         investments, expansion.best, expansion.best is not None, min(expansion.bound, expansion.cost)
     )
-    document |= {"secure": outages, "nearest": nearest, "warnings": [note] * everything, "tables": tables}
+    document["proven"] = document["proven"] and not expansion.caveats
+    warnings = [note] * everything + [_CAVEATS[each] for each in sorted(expansion.caveats)]
+    document |= {"secure": outages, "nearest": nearest, "warnings": warnings, "tables": tables}
     return plain(document | {"summary": summary | {"states_checked": expansion.checked}})

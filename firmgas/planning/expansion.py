@@ -1,7 +1,8 @@
 """The cheapest set that is secure against N outages.
 
-The model proposes its cheapest set and gives a bound. Only checked points accept the set. A state that it
-fails joins the model, and so on until a set passes or none is left.
+Only the operator accepts a set. Where the allowed sets are few, it judges each from the cheapest up.
+Otherwise a relaxed model proposes its cheapest set and gives a bound. A state that the set fails joins the
+model, and so on until a set passes or none is left.
 """
 
 from collections import Counter
@@ -11,18 +12,20 @@ from functools import cached_property
 from itertools import islice
 from math import inf
 
+from coupling.operation.planner import Care
 from coupling.solving.runner import Progress
-from coupling.studies.substations import in_detail
 from coupling.system.offers import Offers, Portfolio
 from coupling.system.variant import Variant
 from firmgas.errors import UsageError
-from firmgas.planning.security import Contingency, Criterion, Failure
-from gasnet.solve import Solver
+from firmgas.planning.conditions import Contingency, Down, has_outage_data
+from firmgas.planning.security import Criterion, Failure
 
+MOST_LISTED = 64  # sets that are judged without the model, at an effort of 1
 _WORK = 15_000  # of the model, at an effort of 1: a few minutes
+_SAME_COST = 1e-6  # a bound within this share of a cost proves it
 _STATES_PER_ROUND = 2
 _LOOSE_ROUNDS = 3  # in which a state's convex block may propose what fails it, before it is made exact
-MOST_STATES = 200_000
+_MOST_OUTAGES, _MOST_STATES = 200_000, 50_000_000
 
 
 @dataclass
@@ -31,12 +34,12 @@ class Expansion:
     altering: Portfolio  # the investments that change existing rows, and so the model itself
     variant_of: Callable[[Portfolio], Variant]
     outages: int
-    solver: Solver
-    effort: float
+    care: Care
     report: Progress
     best: Portfolio | None = None
     bound: float = 0.0  # no secure set costs less; infinite if there is none
-    checked: int = 0  # the states of the latest set that passed
+    checked: int = 0  # the states of the best set: its outages times the hours
+    caveats: set[str] = field(default_factory=set)  # those of the best set's `Criterion`
     _spent: float = 0.0
     _hard: dict[Contingency, None] = field(default_factory=dict)  # what some set failed, to be tried first
 
@@ -46,95 +49,111 @@ class Expansion:
 
     @cached_property
     def everything_fails(self) -> bool:
-        """Without any outage data, each component is taken to be able to."""
-        return all(
-            each.availability == 1 for each in in_detail(self.variant_of(frozenset())).system.components
-        )
+        """If nothing that exists has outage data, each component is taken to be able to fail."""
+        return not has_outage_data(self.variant_of(frozenset()))
 
     @property
     def _left(self) -> float:
-        return self.effort * _WORK - self._spent
+        return self.care.effort * _WORK - self._spent
 
-    def states(self, criterion: Criterion) -> list[Contingency]:
-        hours, outages = criterion.hours(), criterion.outages(self.outages, self.everything_fails)
-        states = list(
-            islice((Contingency(hour, down) for down in outages for hour in hours), MOST_STATES + 1)
-        )
-        if len(states) > MOST_STATES:
+    def _is_better(self, portfolio: Portfolio) -> bool:
+        """Of equally dear sets, the smaller."""
+        return (self.offers.cost(portfolio), len(portfolio)) < (self.cost, len(self.best or ()))
+
+    def _outages_of(self, criterion: Criterion) -> list[Down]:
+        hours = len(criterion.conditions.hours)
+        most = min(_MOST_OUTAGES, _MOST_STATES // hours)
+        outages = list(islice(criterion.conditions.outages(self.outages, self.everything_fails), most + 1))
+        if len(outages) > most:
             raise UsageError(
-                f"Up to {self.outages} outages in {len(hours):,} hour(s) are over {MOST_STATES:,} states. "
+                f"Up to {self.outages} outages in {hours:,} hour(s) are over {most * hours:,} states. "
                 "Ask for fewer outages, or use a target."
             )
-        return states
+        return outages
 
     def failures(self, portfolio: Portfolio, explained: bool = False) -> Iterator[Failure]:
-        criterion = Criterion(self.variant_of(portfolio))
-        states = sorted(self.states(criterion), key=lambda at: (bool(at.down), at not in self._hard))
-        passed = True
-        for done, at in enumerate(states):
-            self.report("states", done, len(states))
-            if failure := criterion.failure(at, self.solver, explained):
-                self._hard[at], passed = None, False
+        """One for each outage that the set fails. A set that turns out to have none may become the best."""
+        criterion, passed = Criterion(self.variant_of(portfolio), self.care), True
+        outages = self._outages_of(criterion)
+        steps = len(outages) * len(criterion.batches)
+        # A table of failures should not depend on what was searched before it.
+        suspects = [] if explained else list(self._hard)
+        for done, failure in enumerate(criterion.failures(outages, suspects, explained)):
+            self.report("states", min(done, steps), steps)
+            if failure:
+                self._hard[failure.contingency], passed = None, False
                 yield failure
-        self.checked = len(states) if passed else self.checked
+        if passed and self._is_better(portfolio):
+            self.best, self.caveats = portfolio, criterion.caveats
+            self.checked = len(outages) * len(criterion.conditions.system.load_mw)
+            # The operator's verdict outweighs the model's bound.
+            self.bound = self.bound if self.bound <= self.cost else 0.0
 
     def run(self) -> None:
+        most = max(int(MOST_LISTED * self.care.effort), 1)
+        if len(sets := list(islice(self.offers.by_cost(), most + 1))) <= most:
+            self._judge_each(sets)
+        else:
+            self._search_by_model()
+
+    def _judge_each(self, sets: list[Portfolio]) -> None:
+        undecided = inf
+        for portfolio in sets:
+            self.bound = min(undecided, self.offers.cost(portfolio))
+            if not any(each.proven for each in self.failures(portfolio)):
+                if self.best is not None:
+                    return
+                undecided = self.bound
+        self.bound = undecided
+
+    def _search_by_model(self) -> None:
         """Each choice of the projects that change rows is a model of its own, the cheapest first."""
         offers, bounds = self.offers, list[float]()
         for chosen in Offers({name: offers.costs[name] for name in sorted(self.altering)}).by_cost():
-            self.bound = min([*bounds, offers.cost(chosen)])
+            self.bound = min([*bounds, offers.cost(chosen), self.cost])
             if offers.cost(chosen) >= self.cost or (chosen and self._left <= 0):
                 break
             if offers.closed(chosen) & self.altering == chosen and not offers.clash(offers.closed(chosen)):
                 bounds.append(self._search(chosen))
         else:
-            self.bound = min(bounds)
-        if self.best is None and not any(self.failures(most := offers.most())):
-            self._take(most)
-        self._thin()
+            self.bound = min([*bounds, self.cost])
+        if self.best is None:
+            any(self.failures(offers.most()))
+        # Drop whatever the set can do without.
+        while (before := self.best) is not None:
+            smaller = sorted(offers.smaller(before), key=offers.cost)
+            if all(any(self.failures(each)) for each in smaller):
+                return
 
     def _search(self, chosen: Portfolio) -> float:
-        """A bound on the cost of the secure sets with just these changes."""
-        from firmgas.planning.master import GAP, Master
+        """A bound on the cost of the secure sets with just these changes, or else the best cost, if less."""
+        from firmgas.planning.master import Master
 
-        master = Master(
-            self.variant_of(chosen), self.offers, {name: name in chosen for name in self.altering}
-        )
-        proposal: Portfolio | None = self.offers.closed(chosen)
-        bound, undecided, misses = self.offers.cost(proposal or ()), inf, Counter[Contingency]()
-        while proposal is not None:
-            failures = list(islice(self.failures(proposal), _STATES_PER_ROUND))
-            if not failures:
-                self.best = proposal
-                if bound >= self.cost - 2 * GAP * self.offers.cost(self.offers.costs):
-                    return min(self.cost, undecided)
-            elif not any(each.proven for each in failures):
-                undecided = min(undecided, self.offers.cost(proposal))
-            master.forbid(proposal)
-            for at in (master.stated(each.contingency) for each in failures):
-                misses[at] += 1
-                if at not in master.blocks:
-                    master.add(at)
-                elif misses[at] > _LOOSE_ROUNDS:
-                    master.tighten(at)
-            if not self.offers.costs:
-                return undecided
-            if self._left <= 0:
+        offers, least = self.offers, self.offers.closed(chosen)
+        if (bound := offers.cost(least)) >= self.cost:
+            return self.cost
+        master = Master(self.variant_of(chosen), offers, {name: name in chosen for name in self.altering})
+        undecided, misses = inf, Counter[Contingency]()
+        # The least set may hold a part that is on offer only in a bundle. Then the model adds one.
+        is_allowed = offers.closed(least - offers.parts) == least
+        proposal: Portfolio | None = least if is_allowed else None
+        while True:
+            if proposal is not None:
+                failures = list(islice(self.failures(proposal), _STATES_PER_ROUND))
+                if failures and not any(each.proven for each in failures):
+                    undecided = min(undecided, offers.cost(proposal))
+                master.forbid(proposal)
+                for at in (master.stated(each.contingency) for each in failures):
+                    misses[at] += 1
+                    if at not in master.blocks:
+                        master.add(at)
+                    elif misses[at] > _LOOSE_ROUNDS:
+                        master.tighten(at)
+            if bound >= self.cost * (1 - _SAME_COST) or self._left <= 0:
                 break
             self.report("expansion", self._spent, self._spent + self._left)
             proposal, proven, work = master.solve(self.cost, self._left)
             self._spent, bound = self._spent + work, max(bound, proven)
-        tight = bound >= self.cost - 2 * GAP * self.offers.cost(self.offers.costs)
-        return min(self.cost if tight and self.best is not None else bound, undecided)
-
-    def _thin(self) -> None:
-        """Drop whatever the set can do without."""
-        while self.best is not None:
-            smaller = sorted(self.offers.smaller(self.best), key=self.offers.cost)
-            if (found := next((each for each in smaller if not any(self.failures(each))), None)) is None:
-                return
-            self._take(found)
-
-    def _take(self, secure: Portfolio) -> None:
-        """A checked point outweighs the solver's bound."""
-        self.best, self.bound = secure, self.bound if self.bound <= self.offers.cost(secure) else 0.0
+            if proposal is None:
+                break
+        return min(self.cost if bound >= self.cost * (1 - _SAME_COST) else bound, undecided)

@@ -27,9 +27,9 @@ _GAS_SIDE = {*(spec.name for spec in gas.TABLES), "generators", "efficiency_curv
 def bare_variant(case: Case, settings: Settings) -> Variant:
     """For single states, which need no outage times and remember no stores."""
     system = compile_case(case)
-    return Variant(
-        system, unlimited_fuel=settings.no_gas, wiring=None if settings.copper_plate else system.grid
-    )
+    joint = settings.coupling_of(case) == "joint" and system.network is not None and not settings.no_gas
+    wiring = None if settings.copper_plate else system.grid
+    return Variant(system, unlimited_fuel=settings.no_gas, wiring=wiring, joint=joint)
 
 
 class Investments:

@@ -1,4 +1,8 @@
-"""Least-cost expansion as a Pyomo model: a binary for each investment, and a block for each state so far."""
+"""Least-cost expansion as a Pyomo model: a binary for each investment, and a block for each state so far.
+
+A block asks only that some operating point serves everything. The operator can do no better, so the model is
+a relaxation of the criterion.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,35 +10,31 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from coupling.operation.planner import Care
 from coupling.system.offers import Offers, Portfolio
 from coupling.system.resources import HydroUnit
 from coupling.system.variant import Variant
 from coupling.system.wiring import copper_plate
-from electric.grid import Generators
 from electric.hour import Hour
-from electric.model import dispatch_block
-from firmgas.planning.security import Contingency, Criterion
+from firmgas.planning.conditions import Contingency
+from firmgas.planning.security import Criterion
 from gasnet.expansion import expansion_block, tighten
 from solvers.algebraic import maximise_with_scip
+from solvers.blocks import Block
 
-GAP = 1e-7  # of the cost of everything
-_WHOLE = 1000.0  # that cost, in the solver's units
+_WHOLE = 1000.0  # the most that a set of interest can cost, in the solver's units
+_GAP, _ROUNDING = 1e-4, 1e-6  # in those units
 _ROOT_NODES = 50  # as many nodes cost about as much as the root
 
 
 def _with_single_buses(variant: Variant) -> Variant:
-    """A substation's layout depends on what is built, so only the checks draw it.
+    """A substation's layout depends on what is built, so only the operator sees it.
 
-    Its equipment can only limit flows, unless it has a reactance: then the model leaves the lines out too.
+    A standard layout can only limit flows. A custom one may also steer them, so then the lines go too.
     """
     if not ((wiring := variant.wiring) and wiring.stations):
         return variant
-    steers = any(
-        part.reactance_pu
-        for each in wiring.stations
-        if each.layout == "custom"
-        for part in each.substation.elements
-    )
+    steers = any(each.layout == "custom" for each in wiring.stations)
     return replace(variant, wiring=copper_plate(wiring) if steers else replace(wiring, stations=()))
 
 
@@ -42,10 +42,9 @@ class Master:
     """It allows every secure set, so its optimum is a bound. `settled` says what is built in all of them."""
 
     def __init__(self, variant: Variant, offers: Offers, settled: dict[str, bool]) -> None:
-        self._offers, self._scale = offers, (offers.cost(offers.costs) or 1.0) / _WHOLE
-        variant = _with_single_buses(variant)
-        self.everything = Criterion(replace(variant, built=frozenset(offers.costs)))
-        self._existing = Criterion(replace(variant, built=frozenset()))
+        self._offers = offers
+        everything = Criterion(replace(_with_single_buses(variant), built=frozenset(offers.costs)), Care())
+        self._conditions, self._operator = everything.conditions, everything.operator
         self.model: Any = pyo.ConcreteModel("expansion")
         self.blocks: dict[Contingency, Any] = {}
         model, limits = self.model, {name: (int(built),) * 2 for name, built in settled.items()}
@@ -63,24 +62,25 @@ class Master:
             model.rules.add(
                 built[part] <= sum(built[k] for k, all_ in offers.choices.items() if part in all_)
             )
-        cost = sum(offers.costs[name] * chosen for name, chosen in built.items())
-        model.objective = pyo.Objective(expr=-cost / self._scale, sense=pyo.maximize)
+        model.objective = pyo.Objective(expr=0, sense=pyo.maximize)
 
     def stated(self, at: Contingency) -> Contingency:
         """Without the equipment of substations: a state that every secure set must serve as well."""
-        known = {each.id for each in self.everything.variant.system.components}
+        known = {each.id for each in self._conditions.system.components}
         return Contingency(at.hour, tuple(name for name in at.down if name in known))
 
     def add(self, at: Contingency) -> None:
         self.blocks[at] = block = pyo.Block(concrete=True)
         self.model.add_component(f"state_{len(self.blocks)}", block)
-        if self.everything.variant.network:
-            block.gas = expansion_block(*self.everything.gas(at), self._built)
-        if (hour := self.everything.grid(at)).load_mw.any():
+        conditions = self._conditions
+        if levels := conditions.variant.levels:
+            network = levels.network_of(int(conditions.level[at.hour]))
+            block.gas = expansion_block(network, conditions.gas_state(at), self._built)
+        if (hour := conditions.hour(at, self._operator.groups)).load_mw.any():
             self._grid(block, at, hour)
 
     def tighten(self, at: Contingency) -> None:
-        if self.everything.variant.network:
+        if self._conditions.variant.network:
             tighten(self.blocks[at].gas)
 
     def forbid(self, portfolio: Portfolio) -> None:
@@ -93,53 +93,103 @@ class Master:
 
         Work counts nodes times thousands of rows.
         """
-        gap, size = GAP * _WHOLE, max(self.model.nconstraints() / 1000, 0.1)
-        nodes, floor = max(int(work / size), 1), gap - below / self._scale
-        answer = maximise_with_scip(self.model, gap, nodes, floor, lean=True)
+        # Costs are scaled to the sets of interest, or a dear candidate would hide what cheap ones differ by.
+        costs = {name: cost for name, cost in self._offers.costs.items() if cost < below}
+        for name in self._built.keys() - costs.keys():
+            self._built[name].setub(0)
+        scale = (min(below, sum(costs.values())) or 1.0) / _WHOLE
+        self.model.objective.set_value(-sum(cost / scale * self._built[name] for name, cost in costs.items()))
+        size = max(self.model.nconstraints() / 1000, 0.1)
+        answer = maximise_with_scip(
+            self.model, _GAP, max(int(work / size), 1), _GAP - below / scale, lean=True
+        )
         chosen = frozenset(k for k, z in self._built.items() if answer.found and z.value > 0.5)
         found = answer.found and self._offers.cost(chosen) < below
-        return chosen if found else None, -answer.bound * self._scale, (answer.nodes + _ROOT_NODES) * size
+        return (
+            chosen if found else None,
+            (-answer.bound - _ROUNDING) * scale,
+            (answer.nodes + _ROOT_NODES) * size,
+        )
 
     def _grid(self, block: Any, at: Contingency, hour: Hour) -> None:
-        criterion, built = self.everything, self._built
-        variant, wiring, grid = criterion.variant, criterion.sites.wiring, criterion.sites.grid
-        sources_mw = {k: float(mw[0]) for k, mw in criterion.sources_mw(np.array([at.hour]), at.down).items()}
+        """The operator's own rows for the hour, with all load served and each candidate switched."""
+        program = self._operator.program
+        rows = program.block(hour)
+        block.column = column = pyo.Var(
+            range(program.size), bounds=lambda _, k: (float(rows.lower[k]), float(rows.upper[k]))
+        )
+        block.rows = pyo.ConstraintList()
+        self._loads_and_sources(block, at, hour)
+        bodies: list[Any] = [0.0] * len(rows.row_lower)
+        for row, k, coefficient in zip(*(part.tolist() for part in rows.matrix.parts()), strict=True):
+            bodies[row] += coefficient * column[k]
+        laws, slack = range(program.bus_count, program.row_count), self._line_switches(block, hour, rows)
+        # The operator sets phase shifts to zero where they leave no dispatch at all.
+        block.shifting = pyo.Var(bounds=(0, 1))
+        for row, (low, high) in enumerate(zip(rows.row_lower.tolist(), rows.row_upper.tolist(), strict=True)):
+            if row not in laws:
+                block.rows.add((low, bodies[row], high))
+            elif low == high and slack.get(row, 0.0) is not None:
+                block.rows.add(bodies[row] - low * block.shifting <= slack.get(row, 0.0))
+                block.rows.add(low * block.shifting - bodies[row] <= slack.get(row, 0.0))
+
+    def _loads_and_sources(self, block: Any, at: Contingency, hour: Hour) -> None:
+        conditions, program, built, column = (
+            self._conditions,
+            self._operator.program,
+            self._built,
+            block.column,
+        )
+        variant, wiring = conditions.variant, conditions.sites.wiring
+        load_mw: list[Any] = hour.load_mw.tolist()
+        for drive in (drive for drive in variant.drives if drive.station in built):
+            drive_mw = drive.mw * (1 + variant.system.loss_fraction)
+            load_mw[wiring.bus_of(drive.bus)] -= drive_mw * (1 - built[drive.station])
+        fleet_mw = {
+            name: float(mw[0]) for name, mw in conditions.fleet_mw(np.array([at.hour]), at.down).items()
+        }
         # Units of one plant share its water, so a new one changes what the others give.
         if any(each.candidate and isinstance(each.model, HydroUnit) for each in variant.fleet):
-            sources_mw |= {c.id: c.capacity_mw for c in variant.fleet if isinstance(c.model, HydroUnit)}
-        available: list[Any] = [0.0] * len(grid.buses.ids)
-        for name, mw in sources_mw.items():
-            available[wiring.node_of(name)] += mw * built.get(name, 1)
-        for plant in variant.plants:
-            if plant not in criterion.backed:
-                available[wiring.node_of(plant.id)] += block.gas.output_mw[plant.id]
-        drives: dict[str, Any] = {}
-        for drive in (drive for drive in variant.drives if drive.station in built):
-            bus = grid.buses.ids[wiring.bus_of(drive.bus)]
-            drives[bus] = drives.get(bus, 0) + drive.mw * built[drive.station]
-        free = np.zeros(len(available))
-        pooled = replace(grid, generators=Generators(grid.buses.ids, np.arange(len(free)), free, free, free))
-        block.grid = dispatch_block(pooled, available, self._existing.grid(at).load_mw, hour.lines_up, drives)
-        for shed in block.grid.shed_mw.values():
-            shed.setub(0.0)
-        if not wiring.is_plate:
-            self._lines(block.grid, hour)
+            fleet_mw |= {c.id: c.capacity_mw for c in variant.fleet if isinstance(c.model, HydroUnit)}
+        supply_mw: list[Any] = [0.0] * len(load_mw)
+        for name, mw in fleet_mw.items():
+            supply_mw[wiring.node_of(name)] += mw * built.get(name, 1)
+        for node, (wanted_mw, most_mw) in enumerate(zip(load_mw, supply_mw, strict=True)):
+            column[program.bus_count + node].setub(None)
+            block.rows.add(column[node] == wanted_mw)
+            block.rows.add(column[program.bus_count + node] <= most_mw)
+        for plant, k in zip(variant.plants, program.plants.tolist(), strict=True):
+            block.rows.add(column[k] <= block.gas.output_mw[plant.id])
+        for (store, _), k, mw in zip(conditions.stores, program.gives.tolist(), hour.give_mw, strict=True):
+            block.rows.add(column[k] <= float(mw) * built.get(store.id, 1))
 
-    def _lines(self, block: Any, hour: Hour) -> None:
-        """A line that is not built carries nothing, and its ends may be as far apart as all lines allow."""
-        grid = self.everything.sites.grid
-        lines = grid.lines
-        # No line carries more than the load, but for what phase shifters drive round.
-        driven_mw = np.nansum(abs(grid.base_mva * lines.shift_rad / lines.series_pu))
-        most_mw = np.minimum(np.maximum(lines.rating_mw, -lines.min_flow_mw), hour.load_mw.sum() + driven_mw)
-        apart = float(np.nansum(abs(lines.series_pu) * most_mw) + grid.base_mva * abs(lines.shift_rad).sum())
-        block.switch = pyo.ConstraintList()
-        for k in np.flatnonzero(hour.lines_up).tolist():
-            if (built := self._built.get(name := lines.ids[k])) is not None:
-                terms = [(block.flow_mw[name], float(most_mw[k]) * built)]
-                if name in block.line_law:
-                    (law := block.line_law[name]).deactivate()
-                    terms.append((law.body - law.upper, 2 * apart * (1 - built)))
-                for term, limit in terms:
-                    block.switch.add(term <= limit)
-                    block.switch.add(-term <= limit)
+    def _line_switches(self, block: Any, hour: Hour, rows: Block) -> dict[int, Any]:
+        """A line that is not built carries nothing, and its ends may be as far apart as all lines allow.
+
+        Gives the slack in the flow law of each candidate, by row. It is None where no limit is known.
+        """
+        program, sites = self._operator.program, self._conditions.sites
+        if sites.wiring.is_plate:
+            return {}
+        lines, laws = sites.grid.lines, slice(program.bus_count, program.row_count)
+        ac, most_mw = np.flatnonzero(~lines.is_link), np.maximum(rows.upper, -rows.lower)[program.flows]
+        shift_mw = abs(np.where(hour.lines_up[ac], rows.row_upper[laws], 0.0))
+        if (lines.series_pu > 0).all():
+            # Then no line carries more than the load, but for what phase shifters drive round.
+            most_mw = np.minimum(most_mw, hour.load_mw.sum() + shift_mw.sum())
+        row, k, coefficient = rows.matrix.parts()
+        is_angle, mw_per_angle = (k >= program.flows.stop) & (k < program.column_count), np.zeros(len(ac))
+        mw_per_angle[row[is_angle] - laws.start] = abs(coefficient[is_angle])
+        widest_angle = ((most_mw[ac] + shift_mw) / mw_per_angle).sum()
+        slack = {}
+        for line in np.flatnonzero(hour.lines_up).tolist():
+            if (built := self._built.get(lines.ids[line])) is None:
+                continue
+            for sign in (1, -1) if np.isfinite(most_mw[line]) else ():
+                block.rows.add(
+                    sign * block.column[program.flows.start + line] <= float(most_mw[line]) * built
+                )
+            for law in np.flatnonzero(ac == line).tolist():
+                play_mw = float(mw_per_angle[law] * widest_angle + shift_mw[law])
+                slack[laws.start + law] = play_mw * (1 - built) if np.isfinite(play_mw) else None
+        return slack

@@ -1,197 +1,259 @@
-"""The states of an N−k criterion, and the check of one set of investments in one of them."""
+"""The N−k criterion for one set of investments, judged by the operator that settles the hours of a run."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from coupling.states.quantities import Quantities
-from coupling.studies.substations import in_detail
-from coupling.system.resources import BackupTank, Deferral
-from coupling.system.sites import Sites
-from coupling.system.system import Component
+from coupling.operation.caps import HIGH, LOW, VALUE, Plan
+from coupling.operation.operator import Operation, Operator
+from coupling.operation.planner import Care
+from coupling.solving.jobs import SolvedStates
+from coupling.system.levels import Band
 from coupling.system.variant import Variant
-from electric.hour import Connections, Hour, HourProgram
-from gasnet.dispatch import SNAP_MW, Dispatch
+from electric.capacity import LOSS_THRESHOLD_MW
+from electric.dispatch import Dispatcher
+from electric.hour import Hour
+from firmgas.planning.conditions import Conditions, Contingency, Down
+from gasnet.dispatch import Dispatch
 from gasnet.explain import explain
 from gasnet.network import Floats, Ints, Network
-from gasnet.service import firm_demand_nm3_h, owed_nm3_h, service
-from gasnet.solve import Solver
-from gasnet.state import State, layout_of
+from gasnet.service import FullService, firm_demand_nm3_h, owed_nm3_h, service
+from gasnet.state import State
 
 _NAMED = 3
-
-
-class Contingency(NamedTuple):
-    hour: int  # its position in the system's hourly arrays
-    down: tuple[str, ...]  # an id for each unit that is out
+_NOISE = 1e-6  # of all gas demand
+_BATCH_ENDS = (1, 16, 256)  # a set that fails usually does so in the first hours, so those go first
+_MOST_GAS_PROBLEMS = 5000  # levels times gas states, at an effort of 1; with more, levels go in bands
+# Why a set that passes may still not be proven secure.
+UNPROVEN, BANDED = "unproven", "banded"
 
 
 @dataclass(frozen=True)
 class Failure:
     contingency: Contingency
-    proven: bool
-    facts: dict[str, Any]  # what is short at the best point found, and what binds
+    proven: bool  # no better gas dispatch could make it pass
+    facts: dict[str, Any]  # what is short, and what binds
 
 
-def _undominated(strain: Floats) -> list[int]:
-    """The rows that no other matches or exceeds in every column, the heaviest first."""
-    spread = np.ptp(strain, axis=0)
-    order = np.argsort(-(strain / np.where(spread > 0, spread, 1)).sum(axis=1), kind="stable")
-    kept = []
-    while len(order):
-        kept.append(int(order[0]))
-        order = order[(strain[order] > strain[order[0]]).any(axis=1)]
-    return kept
+def _beyond_noise(network: Network, nm3_h: Floats) -> Floats:
+    scale_nm3_h = max(network.demands.flow_nm3_h.sum(), network.supplies.min_flow_nm3_h.sum())
+    return nm3_h * (nm3_h > _NOISE * scale_nm3_h)
+
+
+def _unserved_nm3_h(network: Network, dispatch: Dispatch) -> Floats:
+    return _beyond_noise(network, firm_demand_nm3_h(network) - dispatch.served_nm3_h)
+
+
+def _untaken_nm3_h(network: Network, state: State, dispatch: Dispatch) -> Floats:
+    return _beyond_noise(network, owed_nm3_h(network, state) - dispatch.supply_nm3_h)
+
+
+def _holds_pressures(plan: Plan) -> bool:
+    """A run falls back on the delivery rule where the case's own has no solution. That is not secure."""
+    relaxed = plan.outcome.delivery_rule and plan.network.minimum_pressure == "all"
+    return plan.outcome.dispatch is not None and not relaxed
+
+
+def _firm_range_nm3_h(plan: Plan) -> Floats:
+    """The least and the most firm demand that the plan's optimum may leave unserved."""
+    network, (low, high) = plan.network, plan.outcome.unserved_range_nm3_h
+    if plan.outcome.proven and plan.outcome.dispatch is not None:
+        return np.full(2, _unserved_nm3_h(network, plan.outcome.dispatch).sum())
+    optional_nm3_h = (network.demands.flow_nm3_h - firm_demand_nm3_h(network)).sum()
+    return _beyond_noise(network, np.array([low - optional_nm3_h, high]))
+
+
+def _gives_full_service(plan: Plan) -> bool:
+    """Whether the plan alone settles all that the criterion asks of the gas network."""
+    dispatch = plan.outcome.dispatch
+    return (
+        dispatch is not None
+        and _holds_pressures(plan)
+        and not _firm_range_nm3_h(plan).any()
+        and not _untaken_nm3_h(plan.network, plan.state, dispatch).any()
+    )
 
 
 class Criterion:
-    """One variant, with its stores full, its weather at the median and its load as forecast."""
+    """A state is secure if the operator serves all load and firm gas in it, within the case's pressure
+    limits, and if every contracted flow can be taken at the same time."""
 
-    def __init__(self, variant: Variant) -> None:
-        self.variant = variant = in_detail(variant)
-        self.sites, system = Sites(variant), variant.system
-        self._quantities = Quantities(self.sites)
-        self._facilities = {each.id: each for each in system.facilities}
-        self._planned = {c.id: c.in_maintenance(system.hours) for c in system.components if c.maintenance}
-        self.backed = [plant for plant in variant.plants if isinstance(plant.model, BackupTank)]
-        none = np.zeros(0, dtype=np.int64)
-        at = Connections(
-            self.sites.wiring.parent_bus, self.sites.plant_nodes, none, none, none, none, np.zeros(0)
+    def __init__(self, variant: Variant, care: Care) -> None:
+        self.conditions = conditions = Conditions(variant)
+        self.operator = Operator(conditions.sites, SolvedStates(), care, variant.joint)
+        self.caveats: set[str] = set()
+        sites = conditions.sites
+        self._dispatcher = cache(
+            lambda group: Dispatcher(sites.ratings.tightest_grid(group) if sites.ratings else sites.grid)
         )
-        self._program = HourProgram(self.sites.grid, at)
-        self._latest: dict[tuple[Network, State], Dispatch] = {}
-        self._nearby: Dispatch | None = None
+        self._taking: dict[tuple[Network, State], Dispatch] = {}  # points that take every contracted flow
 
-    def outages(self, most: int, everything: bool) -> Iterator[tuple[str, ...]]:
-        """Of the units that can fail; or of `everything`, in a case that gives no outage data."""
-        present = [*{each.component.id: each.component for each in self._quantities.columns}.values()]
-        units = {c.id: c.count for c in (*present, *self.variant.storage) if everything or c.availability < 1}
-        for order in range(min(most, sum(units.values())) + 1):
-            for down in combinations_with_replacement(units, order):
-                if all(count <= units[name] for name, count in Counter(down).items()):
-                    yield down
+    def failures(
+        self, outages: list[Down], suspects: Iterable[Contingency] = (), explained: bool = False
+    ) -> Iterator[Failure | None]:
+        """One failing hour for each outage that has any, and None after each batch that passes.
 
-    def hours(self) -> list[int]:
-        """Those that no other exceeds in every load, demand and derating; then those of least demand."""
-        variant, system = self.variant, self.variant.system
-        every = np.arange(len(system.load_mw))
-        demands = [system.profile(name) for name in system.demand_profiles if variant.network]
-        strain = [*map(system.profile, self.sites.profiles), *demands]
-        strain += [-mw for mw in self.sources_mw(every, ()).values()]
-        strain += [-system.profile(plant.profile) for plant in variant.plants]
-        gas = filter(variant.has, system.gas_components if variant.network else ())
-        names = [each.profile for each in gas if each.kind == "supply"]
-        names += [name for line in variant.lines for name in system.rating_profiles.get(line.id, ())]
-        strain += [-system.profile(name) for name in dict.fromkeys(names) if name]
-        strain += [out[every % system.hours] for out in self._planned.values()]
-        hours = _undominated(np.column_stack(strain))
-        if variant.network and variant.network.supplies.min_flow_nm3_h.any() and demands:
-            hours += _undominated(-np.column_stack(demands))
-        return list(dict.fromkeys(hours))
+        There are `batches` for each outage. The `suspects` are tried first.
+        """
+        hours, failed, listed = self.conditions.hours, set[Down](), set(outages)
+        for at in suspects:
+            if at.down in listed and at.down not in failed and (failure := self.failure(at, explained)):
+                failed.add(at.down)
+                yield failure
+        banded = self._needs_bands(outages)
+        for first, stop in self.batches:
+            for down in (each for each in outages if each not in failed):
+                left = self._uncertified(hours[first:stop], down, banded) if first else hours[:stop].tolist()
+                found = (self.failure(Contingency(hour, down), explained) for hour in left)
+                if failure := next(filter(None, found), None):
+                    failed.add(down)
+                yield failure
 
-    def units(self, component: Component, hours: Ints, down: tuple[str, ...]) -> Floats:
-        planned = self._planned.get(component.id)
-        out = down.count(component.id) + (0.0 * hours if planned is None else planned[hours % len(planned)])
-        shared = self.units(self._facilities[component.facility], hours, down) if component.facility else 1
-        return np.maximum(component.count - out, 0) * shared
+    @property
+    def batches(self) -> list[tuple[int, int]]:
+        count = len(self.conditions.hours)
+        return list(pairwise([0, *(end for end in _BATCH_ENDS if end < count), count]))
 
-    def sources_mw(self, hours: Ints, down: tuple[str, ...]) -> dict[str, Floats]:
-        """What needs no gas from the network."""
-        variant, system, columns = self.variant, self.variant.system, self._quantities.columns
-        # Maintenance takes the first units, so an outage takes the last.
-        left = [c.component.count - down.count(c.component.id) for c in columns]
-        amounts = np.array([n if c.unit is None else c.unit < n for c, n in zip(columns, left, strict=True)])
-        by_hour = np.broadcast_to(amounts[:, None].astype(float), (len(columns), len(hours)))
-        capacity_mw = self._quantities.readers(by_hour, hours, lambda _: np.full(len(hours), 0.5))[1]
-        found = {each.id: capacity_mw(each) for each in (*variant.fleet, *filter(variant.has, self.backed))}
-        for store in variant.storage:
-            found[store.id] = (
-                self.units(store, hours, down) * store.unit_mw * system.profile(store.profile)[hours]
-            )
-            if isinstance(store.model, Deferral):
-                there_mw = system.deferrable_mw(store.bus * bool(system.grid))[hours]
-                found[store.id] = np.minimum(found[store.id], there_mw)
-        return found
+    def _needs_bands(self, outages: list[Down]) -> bool:
+        variant = self.conditions.variant
+        if not variant.is_banded:
+            return False
+        on_gas = {name for each in variant.system.gas_components for name in (each.id, each.facility)}
+        states = {tuple(filter(on_gas.__contains__, down)) for down in outages}
+        return len(states) * len(variant.levels or ()) > _MOST_GAS_PROBLEMS * self.operator.care.effort
 
-    def gas(self, at: Contingency) -> tuple[Network, State]:
-        variant, levels, hour = self.variant, self.variant.levels, np.array([at.hour])
-        assert levels is not None
-        network = levels.corners((level := int(levels.of_hour[at.hour]), level + 1))[0]
-        present = [(p, c) for p, c in enumerate(variant.system.gas_components) if variant.has(c)]
-        return network, layout_of(network).state({p: self.units(c, hour, at.down)[0] for p, c in present})
+    def _uncertified(self, hours: Ints, down: Down, banded: bool) -> Iterator[int]:
+        """The hours that need the operator. In the others, the gas network's own plan serves everything."""
+        conditions, levels = self.conditions, self.conditions.variant.levels
+        for regime in np.unique(conditions.regime[hours]).tolist():
+            left = hours[conditions.regime[hours] == regime]
+            if levels is None:
+                yield from left[~self._is_served(left, down, np.zeros((len(left), 0)))].tolist()
+                continue
+            state = conditions.gas_state(Contingency(int(left[0]), down))
+            bands = levels.bands if banded else list(pairwise(range(len(levels) + 1)))
+            while len(left):
+                place = np.searchsorted([first for first, _ in bands], conditions.level[left], "right") - 1
+                own = [bands[each] for each in place.tolist()]
+                served = self._is_served(left, down, *self._least_fuel(left, state, own))
+                wide = np.array([stop - first > 1 for first, stop in own])
+                self.caveats |= {BANDED} if (served & wide).any() else set()
+                yield from left[~served & ~wide].tolist()
+                left = left[~served & wide]
+                bands = [
+                    part for each in np.unique(place[~served & wide]) for part in levels.split(bands[each])
+                ]
 
-    def grid(self, at: Contingency) -> Hour:
-        """A plant with backup fuel counts among the supply, and not again on gas."""
-        sites, hour, nothing = self.sites, np.array([at.hour]), np.zeros(0)
-        supply_mw = np.zeros(len(sites.grid.buses.ids))
-        for name, mw in self.sources_mw(hour, at.down).items():
-            supply_mw[sites.wiring.node_of(name)] += mw[0]
-        on_gas = np.array([0.0 if plant in self.backed else np.inf for plant in self.variant.plants])
-        lines_up = sites.lines_up(lambda line: self.units(line, hour, at.down), 1)[0]
-        load_mw = sites.load_mw(hour, 1.0)[0]
-        return Hour(
-            supply_mw,
-            load_mw,
-            lines_up,
-            np.minimum(on_gas, load_mw.sum()),
-            nothing,
-            nothing,
-            nothing,
-            nothing,
-            sites.rating_shares(at.hour),
-        )
+    def _least_fuel(self, hours: Ints, state: State, bands: list[Band]) -> tuple[Floats, np.ndarray]:
+        """By hour: the least that each plant has gas for in its band, and whether all gas is served there."""
+        planner = self.operator.planner
+        assert planner is not None
+        levels, derates = planner.levels, planner.levels.derate_of[self.conditions.level[hours]]
+        keys, index = np.unique(np.column_stack([bands, derates]), axis=0, return_inverse=True)
+        distinct = [(first, stop) for first, stop, _ in keys.tolist()]
+        caps = planner.caps([state] * len(keys), distinct, keys[:, 2])
+        full = {
+            band: all(_gives_full_service(planner.plan(each, state)) for each in levels.nearest(band))
+            for band in set(distinct)
+        }
+        return self.operator.ranges_mw(caps)[index.ravel(), LOW], np.array([full[band] for band in bands])
 
-    def failure(self, at: Contingency, solver: Solver, explained: bool = False) -> Failure | None:
-        """None if a checked point serves everything."""
-        hour, program = self.grid(at), self._program
-        unlimited = program.solve(hour, hour.plant_mw)
-        if self.variant.network is None or (unlimited.shed_mw.any() and not explained):
-            return Failure(at, True, self._short(unlimited.shed_mw)) if unlimited.shed_mw.any() else None
-        network, state = self.gas(at)
-        known = self._latest.get((network, state))
-        if known and not program.solve(hour, np.minimum(known.output_mw, hour.plant_mw)).shed_mw.any():
-            return None
-        block, loads = program.block(hour, unlimited.shifters_neutral), np.arange(len(hour.load_mw))
-        found = service(network, state, block, loads, program.plants, solver, self._nearby)
-        if found.point is None:
-            return Failure(at, found.full is False, {"limits": "no pressures lie within the nodes' limits"})
-        dispatch = found.point.dispatch
-        if found.full:
-            self._latest[network, state], self._nearby = dispatch, self._nearby or dispatch
-            return None
-        facts = self._short(hour.load_mw - found.point.columns[loads])
-        if explained:
-            facts = self._with_gas(facts, network, state, dispatch)
-        return Failure(at, found.full is False, facts)
+    def _is_served(
+        self, hours: Ints, down: Down, fuelled_mw: Floats, among: np.ndarray | bool = True
+    ) -> np.ndarray:
+        """By hour of one regime: whether the grid serves all load with the plants at these outputs."""
+        conditions, sites = self.conditions, self.conditions.sites
+        supply_mw, load_mw = conditions.firm_supply_mw(hours, down, fuelled_mw), sites.load_mw(hours, 1.0)
+        served = among & (supply_mw.sum(axis=1) >= load_mw.sum(axis=1))
+        if sites.wiring.is_plate:
+            return served
+        lines_up = conditions.lines_up(int(hours[0]), down)
+        groups = sites.ratings.group[hours] if sites.ratings else 0 * hours
+        for group in np.unique(groups[served]).tolist():
+            rows = served & (groups == group)
+            shed_mw = self._dispatcher(group).shed(supply_mw[rows], load_mw[rows], lines_up, by_bus=True)
+            served[rows] = ~shed_mw.any(axis=1)
+        return served
 
-    def _short(self, shed_mw: Floats) -> dict[str, Any]:
-        dark = [self.sites.grid.buses.ids[bus] for bus in np.flatnonzero(shed_mw > SNAP_MW)]
-        where = "" if self.sites.wiring.is_plate else f" at {', '.join(dark[:_NAMED])}"
-        return {"lost_mw": float(shed_mw.sum()) * bool(dark), "limits": f"power is short{where}" * bool(dark)}
+    def failure(self, at: Contingency, explained: bool = False) -> Failure | None:
+        """None if this state is secure. Finding what binds takes further solves, so it must be asked for."""
+        conditions, operator = self.conditions, self.operator
+        hour, level = conditions.hour(at, operator.groups), int(conditions.level[at.hour])
+        if operator.planner and not explained and operator.program.solve(hour, hour.plant_mw).shed_mw.any():
+            return Failure(at, True, {})  # even unlimited fuel falls short, so no gas solve is needed
+        done = operator.settle(hour, level, state := conditions.gas_state(at))
+        lost = done.lost_mw > LOSS_THRESHOLD_MW
+        if operator.planner is None:
+            return Failure(at, True, self._power_facts(done)) if lost[VALUE] else None
+        plan = operator.planner.own(level, state)
+        short, dispatch = _firm_range_nm3_h(plan), plan.outcome.dispatch
+        served = dispatch is not None and not (lost[VALUE] or _unserved_nm3_h(plan.network, dispatch).any())
+        if served and _holds_pressures(plan) and self._takes_contracts(hour, plan):
+            return self._passed(certain=not (lost[HIGH] or short.any()))
+        proven = bool(lost[LOW] or short[0])
+        if proven and not explained:
+            return Failure(at, True, {})
+        # The operator need not take a contracted flow that is cheaper to pay for. It is enough that it can.
+        best = self._best_service(hour, plan)
+        if served and best.full and best.point and _holds_pressures(plan):
+            self._taking[plan.network, state] = best.point.dispatch
+            return self._passed(certain=not (lost[HIGH] or short.any()))
+        facts = self._facts(done, operator.planner.own(level, done.state), best) if explained else {}
+        return Failure(at, proven or best.full is False, facts)
 
-    def _with_gas(self, facts: dict[str, Any], network: Network, state: State, dispatch: Dispatch) -> dict:
-        unserved = np.maximum(firm_demand_nm3_h(network) - dispatch.served_nm3_h, 0)
-        untaken = np.maximum(owed_nm3_h(network, state) - dispatch.supply_nm3_h, 0)
-        noise = 1e-6 * network.demands.flow_nm3_h.sum()
-        short = {network.demands.ids[d] for d in np.flatnonzero(unserved > noise)}
-        # Prices have no say in what can be delivered, so nothing is held back for its profit.
-        free, dispatch = replace(network, objective="generation"), replace(dispatch, profit_per_h=-1e15)
-        texts = [facts["limits"]] + [
-            limit.text
-            for each in explain(free, state, dispatch, network.minimum_pressure == "delivery")
-            if (each.subject in short if each.kind == "demand" else facts["lost_mw"])
-            for limit in each.limits[:_NAMED]
-            if limit.cause not in ("economics", "unknown")
-        ]
-        texts += [
-            f"{network.supplies.ids[s]} cannot inject its minimum" for s in np.flatnonzero(untaken > noise)
-        ]
+    def _passed(self, certain: bool) -> None:
+        self.caveats |= set() if certain else {UNPROVEN}
+
+    def _takes_contracts(self, hour: Hour, plan: Plan) -> bool:
+        """By the plan's own dispatch, or by a point that was found for another hour."""
+        dispatch, known = plan.outcome.dispatch, self._taking.get((plan.network, plan.state))
+        if dispatch is not None and not _untaken_nm3_h(plan.network, plan.state, dispatch).any():
+            return True
+        return known is not None and not self.operator.program.solve(hour, known.output_mw).shed_mw.any()
+
+    def _best_service(self, hour: Hour, plan: Plan) -> FullService:
+        """Whether any operating point serves everything, whatever it costs. If not, no operator can."""
+        program, solver = self.operator.program, self.operator.care.solver
+        block = program.block(hour, program.solve(hour, hour.plant_mw).shifters_neutral)
+        loads = np.arange(len(hour.load_mw))
+        return service(plan.network, plan.state, block, loads, program.plants, solver, plan.outcome.dispatch)
+
+    def _power_facts(self, done: Operation) -> dict[str, Any]:
+        sites, lost_mw = self.conditions.sites, float(done.lost_mw[VALUE])
+        dark = [sites.grid.buses.ids[bus] for bus in np.flatnonzero(done.point.shed_mw > 0)]
+        where = "" if sites.wiring.is_plate else f" at {', '.join(dark[:_NAMED])}"
+        return {"lost_mw": lost_mw, "limits": f"power is short{where}" if lost_mw else ""}
+
+    def _facts(self, done: Operation, plan: Plan, best: FullService) -> dict[str, Any]:
+        """`plan` is the operator's last, after any electric compressors have stopped."""
+        facts, network, dispatch = self._power_facts(done), plan.network, plan.outcome.dispatch
+        if dispatch is None or not _holds_pressures(plan):
+            return facts | {"limits": "no pressures lie within the nodes' limits"}
+        unserved = _unserved_nm3_h(network, dispatch)
+        untaken = _untaken_nm3_h(network, plan.state, best.point.dispatch if best.point else dispatch)
+        texts = [facts["limits"]]
+        if best.full and unserved.any():
+            texts.append("all gas could be delivered, but that does not pay at the case's prices")
+        elif best.full and not self.operator.joint:
+            texts.append("staged coupling withholds gas that joint coupling could deliver")
+        else:
+            short = {network.demands.ids[d] for d in np.flatnonzero(unserved)}
+            # Only physical limits are of interest here, so nothing is held back for its profit.
+            free, start = replace(network, objective="generation"), replace(dispatch, profit_per_h=-1e15)
+            texts += [
+                limit.text
+                for each in explain(free, plan.state, start, plan.outcome.delivery_rule)
+                if (each.subject in short if each.kind == "demand" else facts["lost_mw"])
+                for limit in each.limits[:_NAMED]
+                if limit.cause not in ("economics", "unknown")
+            ]
+        texts += [f"{network.supplies.ids[s]} cannot inject its minimum" for s in np.flatnonzero(untaken)]
         return facts | {
-            "unserved_gas_nm3_h": float(unserved[unserved > noise].sum()),
-            "untaken_gas_nm3_h": float(untaken[untaken > noise].sum()),
+            "unserved_gas_nm3_h": float(unserved.sum()),
+            "untaken_gas_nm3_h": float(untaken.sum()),
             "limits": "; ".join(list(dict.fromkeys(filter(None, texts)))[: 2 * _NAMED]),
         }

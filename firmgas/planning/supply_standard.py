@@ -1,50 +1,140 @@
-"""The N−1 gas index of Regulation (EU) 2017/1938, Annex II: by its formula, and by the network."""
+"""The N−1 gas index of Regulation (EU) 2017/1938, Annex II: by its formula, and by the network.
+
+Both take the peak day's limits from `Conditions`, as the secure plan does, and the network's index is solved
+on the gas model of a run, with the plants as plants.
+"""
 
 from collections import defaultdict
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from coupling.estimate import Estimate
+from coupling.system.resources import BackupTank, Inventory
 from coupling.system.variant import Variant
 from firmgas.documents import Document
-from firmgas.planning.security import Criterion
+from firmgas.planning.conditions import Conditions, Down, labels_of, undominated
 from gasnet.economics import mwh_per_nm3
-from gasnet.network import Floats, Network
+from gasnet.network import Curve, Floats, Ints, Network
 from gasnet.service import deliverable_share, firm_demand_nm3_h
 from gasnet.solve import Solver
 from gasnet.state import layout_of
 
 FORMULA, NETWORK = "n_minus_1_formula", "n_minus_1_network"
+_SAME = 1e-9  # days whose demands differ by this share tie for the peak
 
 
-def _peak_day(variant: Variant, network: Network) -> tuple[Floats, Floats]:
-    """The mean flow of each demand and each plant on the day with the highest total.
+@dataclass(frozen=True, eq=False)
+class _Hours:
+    """Some hours of the case, such as one day."""
 
-    Plants burn, at their full-load efficiency and in proportion to their capacity, for the load that all
-    other generators and backup fuel leave.
-    """
-    criterion = Criterion(replace(variant, wiring=None))
-    system, hours = criterion.variant.system, np.arange(len(variant.system.load_mw))
-    stores = {each.id for each in variant.storage}
-    other_mw = sum(mw for name, mw in criterion.sources_mw(hours, ()).items() if name not in stores)
-    on_gas = [variant.has(plant) and plant not in criterion.backed for plant in variant.plants]
-    plant_mw = np.reshape(
-        [p.capacity_mw * system.profile(p.profile) for p in variant.plants], (-1, len(hours))
-    ).T
-    plant_mw = plant_mw * on_gas
-    running = np.clip((system.load_mw - other_mw) / np.maximum(plant_mw.sum(axis=1), 1e-9), 0, 1)
-    rates = [
-        curve.fuel_mw[-1] / curve.output_mw[-1] / mwh_per_nm3(network) for curve in network.plants.curves
+    conditions: Conditions
+    network: Network
+    hours: Ints
+
+    @cached_property
+    def _fuel_nm3_per_mwh(self) -> Floats:
+        """By plant, at full load."""
+        rates = [curve.fuel_mw[-1] / curve.output_mw[-1] for curve in self.network.plants.curves]
+        return np.array(rates) / mwh_per_nm3(self.network)
+
+    def output_mw(self, down: Down = ()) -> Floats:
+        """By hour and plant: its share by capacity of the load that other generators and tanks leave."""
+        conditions, plant_mw = self.conditions, self.conditions.plant_mw(self.hours, down)
+        need_mw = conditions.system.load_mw[self.hours] - conditions.supply_mw(self.hours, down).sum(axis=1)
+        backed = np.array([isinstance(p.model, BackupTank) for p in conditions.variant.plants], dtype=bool)
+        need_mw, plant_mw = need_mw - plant_mw @ backed, plant_mw * ~backed
+        return plant_mw * np.clip(need_mw / np.maximum(plant_mw.sum(axis=1), 1e-9), 0, 1)[:, None]
+
+    @cached_property
+    def demand_nm3_h(self) -> Floats:
+        """By hour and firm demand."""
+        system = self.conditions.system
+        shapes = [system.profile(name)[self.hours] for name in system.demand_profiles]
+        return np.reshape(shapes, (-1, len(self.hours))).T * firm_demand_nm3_h(self.network)
+
+    @cached_property
+    def fuel_nm3_h(self) -> Floats:
+        """By hour and plant."""
+        return self.output_mw() * self._fuel_nm3_per_mwh
+
+    def supply_nm3_h(self, down: Down = ()) -> Floats:
+        """The mean that each supply can give: by its profile and maintenance, and at most what it holds."""
+        conditions, layout = self.conditions, layout_of(self.network)
+        system, amounts = conditions.system, conditions.gas_amounts(self.hours, down)
+        flows = self.network.supplies.max_flow_nm3_h.copy()
+        for k, supply in enumerate(system.gas_components[layout.supplies]):
+            share = amounts.get(layout.supplies.start + k, 0.0)
+            flows[k] *= (share * system.profile(supply.profile)[self.hours]).mean()
+            if isinstance(store := supply.model, Inventory):
+                refill_nm3_h = store.refill_nm3_h * system.profile(store.refill_profile)[self.hours].mean()
+                flows[k] = min(flows[k], store.capacity_nm3 / len(self.hours) + refill_nm3_h)
+        return flows
+
+    def equipment(self, down: Down = ()) -> dict[int, float]:
+        """By position: the fewest units of each pipe and link that are in service in any of the hours."""
+        first_supply = layout_of(self.network).supplies.start
+        amounts = self.conditions.gas_amounts(self.hours, down)
+        return {position: float(each.min()) for position, each in amounts.items() if position < first_supply}
+
+    def deliverable(self, down: Down, most: float, solver: Solver, prove: bool) -> tuple[float, float]:
+        """The multiple of the mean demand, up to `most`, that is shown to arrive everywhere; and a bound."""
+        network, output_mw = self.network, self.output_mw(down).mean(axis=0)
+        demands = replace(network.demands, flow_nm3_h=self.demand_nm3_h.mean(axis=0))
+        if not (demands.flow_nm3_h.any() or output_mw.any()):
+            return 0.0, 0.0  # the only takers of gas are lost with the supply
+        fuel_mw = output_mw * self._fuel_nm3_per_mwh * mwh_per_nm3(network)
+        curves = (
+            Curve(np.unique([0, mw]), np.unique([0, fuel]))
+            for mw, fuel in zip(output_mw, fuel_mw, strict=True)
+        )
+        day = replace(
+            network,
+            demands=demands,
+            supplies=replace(network.supplies, max_flow_nm3_h=self.supply_nm3_h(down)),
+            plants=replace(network.plants, curves=tuple(curves), count=np.ones_like(network.plants.count)),
+        )
+        layout = layout_of(day)
+        # What a supply or a plant has left is in its size by now.
+        sized = dict.fromkeys(self.conditions.gas_amounts(self.hours[:1], ()), 1.0)
+        return deliverable_share(day, layout.state(sized | self.equipment(down)), most, solver, prove)
+
+
+def _peak_days(conditions: Conditions, network: Network) -> Iterator[_Hours]:
+    """The day of highest demand. Where several tie, each that could be the worst."""
+    system, every = conditions.system, np.arange(len(conditions.system.load_mw))
+    whole, days = _Hours(conditions, network, every), system.calendar.day
+    day = every // system.hours * (days[-1] + 1) + days[every % system.hours]
+    mean_nm3_h = np.bincount(
+        day, whole.demand_nm3_h.sum(axis=1) + whole.fuel_nm3_h.sum(axis=1)
+    ) / np.bincount(day)
+    if not mean_nm3_h.any():
+        return
+    peaks = np.flatnonzero(mean_nm3_h >= mean_nm3_h.max() * (1 - _SAME))
+    tied = [_Hours(conditions, network, np.flatnonzero(day == each)) for each in peaks]
+    problems = [
+        [*each.demand_nm3_h.mean(axis=0), *each.fuel_nm3_h.mean(axis=0), *each.equipment().values()]
+        for each in tied
     ]
-    shapes = np.reshape([system.profile(name) for name in system.demand_profiles], (-1, len(hours))).T
-    flows = np.hstack([shapes * firm_demand_nm3_h(network), plant_mw * running[:, None] * rates])
-    days = system.calendar.day
-    day = hours // system.hours * (days[-1] + 1) + days[hours % system.hours]
-    peak = np.argmax(np.bincount(day, flows.sum(axis=1)) / np.bincount(day))
-    demands, plants = np.split(flows[day == peak].mean(axis=0), [len(network.demands.ids)])
-    return demands, plants
+    # Of days with the same demands and equipment, one that has less of every supply is no better.
+    label, supplies = (
+        labels_of(list(np.round(problems, 3).T)),
+        np.array([each.supply_nm3_h() for each in tied]),
+    )
+    for same in (np.flatnonzero(label == each) for each in np.unique(label)):
+        yield from (tied[same[row]] for row in undominated(-np.column_stack([supplies[same], 0 * same])))
+
+
+def _pieces(day: _Hours) -> list[tuple[str, float]]:
+    """Each piece of infrastructure and its flow, the largest first. Supplies behind one facility are one."""
+    variant, sizes = day.conditions.variant, defaultdict[str, float](float)
+    supplies = variant.system.gas_components[layout_of(day.network).supplies]
+    for supply, flow_nm3_h in zip(supplies, day.supply_nm3_h().tolist(), strict=True):
+        if variant.has(supply):
+            sizes[supply.facility or supply.id] += flow_nm3_h
+    return sorted(sizes.items(), key=lambda item: (-item[1], item[0]))
 
 
 @lru_cache(maxsize=16)
@@ -52,45 +142,27 @@ def supply_standard(variant: Variant, solver: Solver, prove: bool = False) -> Do
     """In percent. None without a gas network, or without any demand for gas."""
     if (network := variant.network) is None:
         return None
-    (demands, plants), layout = _peak_day(variant, network), layout_of(network)
-    if not (peak_nm3_h := float(demands.sum() + plants.sum())):
+    pieces = {day: _pieces(day) for day in _peak_days(Conditions(replace(variant, wiring=None)), network)}
+    if not pieces:
         return None
-    present = {
-        p: float(layout.full[p]) for p, c in enumerate(variant.system.gas_components) if variant.has(c)
-    }
-    # Supplies behind one facility are one piece of infrastructure.
-    pieces: dict[str, dict[int, float]] = defaultdict(dict)
-    for position, flow in enumerate(network.supplies.max_flow_nm3_h.tolist(), layout.supplies.start):
-        if position in present:
-            supply = variant.system.gas_components[position]
-            pieces[supply.facility or supply.id][position] = flow
-    sizes = {name: sum(members.values()) for name, members in pieces.items()}
-    total_nm3_h, ranked = sum(sizes.values()), sorted(sizes, key=lambda name: (-sizes[name], name))
-
-    flows = np.append(demands, plants)
-    everyone = replace(
-        network.demands,
-        ids=network.demands.ids + network.plants.ids,
-        node=np.append(network.demands.node, network.plants.node),
-        flow_nm3_h=flows,
-        price_per_mwh=0 * flows,
-        priority=0 * flows + 1,
-    )
-    loaded = replace(network, demands=everyone)
-    formula = (total_nm3_h - max(sizes.values(), default=0.0)) / peak_nm3_h
-    worst, found, bound = next(iter(ranked), None), formula, formula
-    for name in ranked if formula else ():
+    left_nm3_h = {day: sum(flow for _, flow in own[1:]) for day, own in pieces.items()}
+    tightest = min(pieces, key=left_nm3_h.__getitem__)
+    for_power_nm3_h = float(tightest.fuel_nm3_h.sum(axis=1).mean())
+    peak_nm3_h = float(tightest.demand_nm3_h.sum(axis=1).mean()) + for_power_nm3_h
+    largest = next((name for name, _ in pieces[tightest]), None)
+    formula = left_nm3_h[tightest] / peak_nm3_h
+    worst, found, bound = largest, formula, formula
+    for day, name in ((day, name) for day, own in pieces.items() for name, _ in own):
         # No more need be asked of this loss than the least that another allows.
-        state = layout.state(present | dict.fromkeys(pieces[name], 0.0))
-        low, high = deliverable_share(loaded, state, bound, solver, prove) if bound else (0.0, 0.0)
+        low, high = day.deliverable((name,), bound, solver, prove) if bound else (0.0, 0.0)
         worst = name if low < found * (1 - 1e-5) else worst
         found, bound = min(found, low), min(bound, high)
     return {
         FORMULA: Estimate.exact(100 * formula),
         NETWORK: Estimate(100 * found, 0.0, 100 * found, 100 * max(bound, found)),
-        "largest": next(iter(ranked), None),
+        "largest": largest,
         "worst": worst,
-        "supply_nm3_h": total_nm3_h,
+        "supply_nm3_h": sum(flow for _, flow in pieces[tightest]),
         "peak_demand_nm3_h": peak_nm3_h,
-        "for_power_nm3_h": float(plants.sum()),
+        "for_power_nm3_h": for_power_nm3_h,
     }

@@ -31,6 +31,11 @@ def _goal(document: Document) -> str:
     return limit_of(document["standard"])
 
 
+def cheaper_sets(bound: float) -> str:
+    """What a plan's bound on the cost says."""
+    return f"no set under {number(bound)} a year will do" if bound else "building nothing may be enough"
+
+
 def plan_verdict(document: Document) -> str:
     goal, built, bound = _goal(document), document["built"], document["cost_bound"]
     if document["feasible"] is False:
@@ -39,13 +44,18 @@ def plan_verdict(document: Document) -> str:
         dearer = f" at {number(bound)} a year or more" * bool(bound)
         return f"No set was found that gives {goal}, though one may exist{dearer}."
     if document["feasible"] and not built:
-        return f"Nothing needs to be built for {goal}."
+        doubt = "" if document["proven"] else " That is not proven; see the warning."
+        return f"Nothing needs to be built for {goal}.{doubt}"
     what = f"build {named(built)}" + f", for {number(document['annual_cost'])} a year" * bool(built)
     if not document["feasible"]:
         return f"No set is shown to give {goal}. The likeliest is to {what}; more draws or years would tell."
     if document["proven"]:
         return f"For {goal}, {what}. That is proven cheapest."
-    return f"For {goal}, {what}. That is not proven cheapest: no set under {number(bound)} will do."
+    if bound >= document["annual_cost"]:
+        return (
+            f"For {goal}, {what}. No cheaper set will do, but this one is not proven secure; see the warning."
+        )
+    return f"For {goal}, {what}. That is not proven cheapest: {cheaper_sets(bound)}."
 
 
 def grounds(document: Document) -> list[str]:
@@ -63,7 +73,9 @@ def grounds(document: Document) -> list[str]:
         sentences.append(f"Fresh draws {says}: {measured(fresh['index'], fresh['estimate'])}.")
     if document["feasible"] and "secure" in document:
         states = counted(document["summary"]["states_checked"], "state")
-        sentences.append(f"A checked operating point shows that in every state: {states} in all.")
+        sentences.append(
+            f"The operator of a run serves everything in every hour and outage: {states} in all."
+        )
     if not document["proven"] and document["summary"]["complete"]:
         cost = document["annual_cost"]
         rows = [r for r in rows_of(document, "sets") if cost is None or r["annual_cost"] < cost]
