@@ -179,12 +179,15 @@ class SequentialFindings(Findings):
     def cancelling(self, other: Findings) -> list[str]:
         if not isinstance(other, SequentialFindings) or self.variant.gas != other.variant.gas:
             return []
-        same = np.isclose(self.sums.groups, other.sums.groups, rtol=1e-12, atol=0)
+
+        def agree(some: slice) -> bool:
+            return np.allclose(self.sums.groups[some], other.sums.groups[some], rtol=1e-12, atol=0)
+
         # Years that agree show no more than that, unless the inputs agree too.
         differences = self.variant.differences(other.variant)
-        if same.all() and not differences and self.sites.firm_mw == other.sites.firm_mw:
+        if not differences and self.sites.firm_mw == other.sites.firm_mw and agree(slice(None)):
             return list(self.means())
-        same_gas = same[rows.UNSERVED : rows.PLANTS].all() and differences.isdisjoint(GAS_INPUTS)
+        same_gas = differences.isdisjoint(GAS_INPUTS) and agree(slice(rows.UNSERVED, rows.PLANTS))
         return ["unserved_gas_nm3_h"] if same_gas else []
 
     def visits(self) -> Visits:

@@ -75,7 +75,7 @@ def test_a_change_to_each_column_by_each_method(table, column):
     ],
 )
 def test_changes_that_leave_the_gas_states_or_the_kind_of_run_behind(place):
-    assert compare(*place, "sampling", grid=False)
+    assert compare(*place, "sampling", grid=False) and compare(*place, "sequential", grid=False)
 
 
 @pytest.mark.parametrize("name", ["screen-load-project", "screen-drive-crash"])
