@@ -22,7 +22,7 @@ from firmgas.planning.security import Criterion, Failure
 
 MOST_LISTED = 64  # sets that are judged without the model, at an effort of 1
 _WORK = 15_000  # of the model, at an effort of 1: a few minutes
-_SAME_COST = 1e-6  # a bound within this share of a cost proves it
+_SAME_COST = 1e-6  # the model's bound proves a cost that is within this share of it
 _STATES_PER_ROUND = 2
 _LOOSE_ROUNDS = 3  # in which a state's convex block may propose what fails it, before it is made exact
 _MOST_OUTAGES, _MOST_STATES = 200_000, 50_000_000
@@ -87,7 +87,7 @@ class Expansion:
             self.best, self.caveats = portfolio, criterion.caveats
             self.checked = len(outages) * len(criterion.conditions.system.load_mw)
             # The operator's verdict outweighs the model's bound.
-            self.bound = self.bound if self.bound <= self.cost else 0.0
+            self.bound = min(self.bound, self.cost) if self.bound * (1 - _SAME_COST) <= self.cost else 0.0
 
     def run(self) -> None:
         most = max(int(MOST_LISTED * self.care.effort), 1)
