@@ -213,7 +213,7 @@ def _examined(search: Search, tables: Document) -> Document:
         "confirmation": {
             "seed": seed,
             "index": target.index,
-            "estimate": estimate,
+            "estimate": target.yearly(estimate),
             "verdict": target.verdict(estimate),
         }
     }

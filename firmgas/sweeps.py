@@ -160,7 +160,7 @@ def sweep_document(
         variant = settings.variant(applied(opened(row.get(CASE) or case), row), method)
         if target is not None and (limit is None or row.get(CASE)):
             limit = as_target(target, variant, method, settings.solver)
-            warnings += limit.warnings(variant)
+        warnings += limit.on(variant).warnings(variant) if limit else []
         groups.setdefault((variant.network, variant.joint), {})[index] = variant
     paths = [path for path in dict.fromkeys(path for row in changes for path in row) if path != LABEL]
 
@@ -171,7 +171,7 @@ def sweep_document(
                 study.runner.report("variants", len(rows), len(changes))
                 study.share_of_run = len(group) / (len(changes) - len(rows))
                 evaluations = study.run(method, list(group.values()), apart=True)
-                standings = [limit.standing(each) if limit else {} for each in evaluations]
+                standings = [limit.on(each.variant).standing(each) if limit else {} for each in evaluations]
             except KeyboardInterrupt:
                 if not rows:
                     raise

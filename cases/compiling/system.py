@@ -249,4 +249,5 @@ def compile_case(case: Case) -> System:
         },
         linepack=_linepack(case.gas, tables),
         case_hash=case.fingerprint,
+        periods_per_year=case.time["periods_per_year"],
     )

@@ -128,11 +128,19 @@ _DATED = "that of dated profiles; else"
 _TIME = (
     Field(
         "hours",
-        "The length of a year.",
+        "The length of a year, or of the period that is studied.",
         "h",
         Range(1, 100_000),
         "integer",
         blank="that of `profiles`; else 8760 with curves, rivers or maintenance; else 1",
+    ),
+    Field(
+        "periods_per_year",
+        "How many such periods make a year: 1 for a winter that holds all the risk. "
+        "[Benefits and targets](planning.md#cases-shorter-than-a-year) use it.",
+        "",
+        Range(0, 8784, low_excluded=True),
+        blank="1 if `hours` is a whole year; else unknown",
     ),
     Field(
         "first_day",

@@ -7,14 +7,14 @@ from itertools import chain
 import numpy as np
 
 from cases.errors import Problem, listed
-from cases.format.schema import FAILING_TABLES, LINK_TABLES, PIPE_TABLES, SECTIONS
+from cases.format.schema import FAILING_TABLES, HOURS_PER_YEAR, LINK_TABLES, PIPE_TABLES, SECTIONS
 from cases.format.spec import Field
 from cases.reading.settings import Settings
 from cases.reading.table import Table, abridged
 from cases.rules.candidates import doubtful_candidates
 from cases.rules.consistency import Tables, groups, warns
 from cases.rules.stocks import delivered_cost_per_mwh
-from cases.rules.timeline import profile_users
+from cases.rules.timeline import hours_of, profile_users
 
 # A gas flow column whose largest value is below this is more likely in kg/s or Mm³/day.
 _SMALL_FLOW_NM3_H = 200
@@ -48,6 +48,14 @@ def _unusual(settings: Settings, tables: Tables) -> Iterator[Problem]:
         if 0 < tables[name][column].max(initial=0) < _SMALL_FLOW_NM3_H:
             remedy = "Check that they are in Nm³/h, not in kg/s or Mm³/day."
             yield Problem(tables[name].file, None, column, "all the flows are very small", remedy, "warning")
+
+
+def _overfull_year(settings: Settings, tables: Tables) -> Iterator[Problem]:
+    periods, hours = settings.sections["time"]["periods_per_year"] or 0, hours_of(settings, tables)
+    if periods * hours > 1.05 * HOURS_PER_YEAR:  # twelve long months, or 53 weeks, are still a year
+        place = (settings.file, settings.lines.get("periods_per_year"), "time.periods_per_year")
+        message = f"{periods:g} periods of {hours:,} hours are more than a year"
+        yield Problem(*place, message, f"At most {HOURS_PER_YEAR / hours:.4g} fit in one.", "warning")
 
 
 def _suspect(tables: Tables) -> Iterator[Problem]:
@@ -129,6 +137,7 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
         yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")
     yield from _unusual(settings, tables)
     yield from _suspect(tables)
+    yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])
     yield from doubtful_candidates(settings, tables)
     branches = [tables[name] for name in PIPE_TABLES + LINK_TABLES]

@@ -164,6 +164,7 @@ class System:
     rating_profiles: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # by line: ahead and back
     linepack: Linepack | None = None  # None unless the pipes hold gas
     case_hash: str = ""
+    periods_per_year: float | None = None  # as the case gives it
 
     @property
     def hours(self) -> int:

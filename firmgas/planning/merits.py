@@ -5,19 +5,19 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
+from cases.format.schema import HOURS_PER_YEAR
 from coupling.indices.findings import Findings, Rows
-from coupling.indices.outages import component_risk
+from coupling.indices.outages import adding_up, component_risk
 from coupling.system.offers import Portfolio
 from firmgas.assessment import avoidable, is_worth_a_warning
 from firmgas.documents import Document
 from firmgas.planning.investments import NOTHING, Investments
 from firmgas.planning.targets import GAS, Target
+from firmgas.planning.year import period_name, periods_per_year, yearly_amount
 from gasnet.explain import explain
 from gasnet.solve import first_pass
 from gasnet.state import layout_of
 
-HOURS_PER_YEAR = 8760
-_WHOLE_YEARS_H = (8736, 8760, 8784)  # 52 weeks, as the IEEE test systems count a year, and the calendar's
 _REDUCTIONS = {
     "eens_mwh": "eens_reduction_mwh",
     "lole_h": "lole_reduction_h",
@@ -40,8 +40,9 @@ def merits(
         ours.reduction_from(theirs),
         investments.offers.cost(built - without),
     )
-    a_year = 1.0 if ours.hours in _WHOLE_YEARS_H else HOURS_PER_YEAR / ours.hours
-    benefit = None if value is None else reduction["eens_mwh"].scaled(value * a_year)
+    benefit = (
+        None if value is None else yearly_amount(reduction["eens_mwh"], ours.variant.system).scaled(value)
+    )
     net = benefit and replace(
         benefit, value=benefit.value - cost, low=benefit.low - cost, high=benefit.high - cost
     )
@@ -92,6 +93,7 @@ def ranking(investments: Investments, rounds: list[Found], target: Target | None
         "ranking_settled": all(row["ahead_of_next"] for row in rows[:-1]),
         "ranking_proven": proven,
         "value_of_lost_load_per_mwh": investments.case.market["value_of_lost_load_per_mwh"],
+        "periods_per_year": periods_per_year(investments.variant().system),
         "tables": {"relief": relieved, "candidate_places": investments.places()},
     }
 
@@ -131,11 +133,12 @@ def cautions(ranked: Document, base: Findings) -> list[str]:
         sentences.append(
             f"With {', '.join(ids[:_NAMED])}, gas customers go short more often. No benefit here counts that."
         )
-    if ranked["value_of_lost_load_per_mwh"] is not None and base.hours not in _WHOLE_YEARS_H:
-        period = "one hour was" if base.hours == 1 else f"{base.hours:,} hours were"
+    if ranked["value_of_lost_load_per_mwh"] is not None and ranked["periods_per_year"] is None:
+        period = f"{period_name(base.variant.system)} {'was' if base.hours == 1 else 'were'}"
         sentences.append(
-            f"For benefits in money, {period} taken for all {HOURS_PER_YEAR:,} of a year. If that is a peak, "
-            "they are overstated, perhaps many times. Give the load a year's profile before you trust them."
+            f"For benefits in money, {period} taken for all {HOURS_PER_YEAR:,} of a year. The intervals and "
+            "verdicts also allow for a year with just one such period. To settle it, give periods_per_year "
+            "under [time]: 1 if the period holds all of a year's risk."
         )
     return sentences
 
@@ -150,8 +153,10 @@ class Causes:
 
     def _by_cause(self, findings: Findings) -> dict[str | None, float]:
         key = GAS if self.index == GAS else "gas_caused_eens_mwh"
-        risks = {row["id"]: row[key] for row in component_risk(findings.variant, findings.visits())}
-        return risks | {SHORTAGE: max(findings.indices()[self.index].value - sum(risks.values()), 0.0)}
+        # Both parts are the run's own estimates. The visited states only share out what the gas network adds.
+        rows = adding_up(findings, component_risk(findings.variant, findings.visits()))
+        shortage = 0.0 if self.index == GAS else findings.unlimited_fuel()[self.index].value
+        return {row["id"]: row[key] for row in rows} | {SHORTAGE: shortage}
 
     def _binding(self, cause: str | None) -> str | None:
         """At the highest gas demand."""

@@ -75,7 +75,7 @@ class Looks:
     def _next_size(self, findings: Findings) -> int:
         """Enough for the stretched interval to clear the limit, if it narrows as the root of the draws."""
         found = self._stretched(self.target.estimate(findings))
-        gap = self.target.limit - found.value
+        gap = self.target.period_limit - found.value
         reach = found.high - found.value if gap >= 0 else found.value - found.low
         factor = (reach / gap) ** 2 if gap else _STEPS[1]
         return min(ceil(findings.step * min(max(factor, _STEPS[0]), _STEPS[1])), self.most)

@@ -17,6 +17,7 @@ from coupling.system.variant import Variant
 from firmgas.documents import Document
 from firmgas.errors import UsageError
 from firmgas.planning.supply_standard import FORMULA, NETWORK, supply_standard
+from firmgas.planning.year import period_name, periods_per_year
 from gasnet.solve import Solver
 
 TargetLike = str | tuple[str, float] | Mapping[str, float]
@@ -25,6 +26,7 @@ _EVERYWHERE = ("lolp", "lole_h", "eens_mwh", "edns_mw", "neens_ppm", GAS)
 _IN_TIME = ("loss_days", "lolf", "lold_h", "loss_year_probability", "cvar95_mwh")
 _REACTIVE = ("lole_with_reactive_h", "reactive_ens_mvarh")
 _RATES = ("lolp", "edns_mw", "neens_ppm", "lold_h", GAS, FORMULA, NETWORK)  # the same for any length of year
+_ANY_LOSS, _TAIL = "loss_year_probability", "cvar95_mwh"  # these do not add up over periods
 _MEANINGS = {
     "loss_days": "Days with lost load in any hour. One day in ten years is 0.1 of these.",
     "lole_d": "Days that lose load in their peak hour: the classical count of one day in ten years. It "
@@ -43,9 +45,40 @@ _SHARE_OF_INTERVAL = 0.25
 
 @dataclass(frozen=True)
 class Target:
+    """The limit is for a year. Estimates are for the case's period, unless a method says otherwise."""
+
     index: str
     limit: float
     solver: Solver = "auto"
+    periods: float | None = 1.0  # in a year. If unknown, the limit is held against the one period.
+
+    def on(self, variant: Variant) -> "Target":
+        """The same for this variant's period."""
+        periods = periods_per_year(variant.system)
+        if self.index == _TAIL and periods not in (None, 1):
+            raise UsageError(
+                f"The worst years' mean, {_TAIL}, cannot be had from {periods:g} periods a year. Give the "
+                "case one whole year, or use eens_mwh."
+            )
+        return replace(self, periods=periods)
+
+    def _over(self, value: float, periods: float) -> float:
+        """The index over so many periods, from that over one. Periods are taken to be independent."""
+        if self.index in _RATES or periods == 1:
+            return value
+        return 1 - max(1 - value, 0.0) ** periods if self.index == _ANY_LOSS else value * periods
+
+    @property
+    def period_limit(self) -> float:
+        return self._over(self.limit, 1 / (self.periods or 1))
+
+    def yearly(self, estimate: Estimate) -> Estimate:
+        """In the terms of the limit."""
+        value, low, high = (
+            self._over(each, self.periods or 1) for each in (estimate.value, estimate.low, estimate.high)
+        )
+        stretch = (high - low) / (estimate.high - estimate.low) if estimate.high > estimate.low else 1.0
+        return Estimate(value, estimate.std_error * stretch, low, high)
 
     @property
     def is_floor(self) -> bool:
@@ -65,7 +98,8 @@ class Target:
 
     def excess(self, value: float) -> float:
         """Above 0 where the limit is broken."""
-        return (self.limit - value if self.is_floor else value - self.limit) - _ROUNDING * self.limit
+        limit = self.period_limit
+        return (limit - value if self.is_floor else value - limit) - _ROUNDING * limit
 
     def verdict(self, estimate: Estimate) -> str:
         best, worst = sorted(map(self.excess, (estimate.low, estimate.high)))
@@ -79,11 +113,13 @@ class Target:
 
     def described(self) -> Document:
         about = {"index": self.index, "limit": self.limit, "at_least": self.is_floor}
+        periods = 1.0 if self.index in _RATES else self.periods
+        about |= {"periods_per_year": periods, "limit_per_period": self.period_limit}
         return about | {"meaning": _MEANINGS.get(self.index)}
 
     def standard(self, findings: Findings, margin: bool = True) -> Document:
         own = self.standing(findings, margin)
-        return self.described() | {"estimate": own.pop(self.index)} | own
+        return self.described() | {"estimate": self.yearly(own.pop(self.index))} | own
 
     def firm_margin_mw(self, findings: Findings) -> Estimate | None:
         """The flat load that could be added within the limit; if negative, the perfect capacity lacking."""
@@ -100,11 +136,12 @@ class Target:
         )
 
     def warnings(self, variant: Variant) -> list[str]:
-        hours = variant.system.hours
-        if self.index in _RATES or 8700 < hours < 8800:
+        if self.index in _RATES or self.periods:
             return []
-        period = "one hour" if hours == 1 else f"{hours:,} hours"
-        return [f"The limit on {self.index} is held against the case's {period}, not against a year."]
+        return [
+            f"The limit on {self.index} is held against the case's {period_name(variant.system)}, not "
+            "against a year. For a yearly limit, give periods_per_year under [time]."
+        ]
 
 
 def _crossing(
@@ -195,7 +232,7 @@ def as_target(target: TargetLike, variant: Variant, method: Method, solver: Solv
         raise UsageError(f"There is no index {index!r}. {suggest(index, [*given, FORMULA, NETWORK])}")
     if index not in (GAS, FORMULA, NETWORK) and not variant.system.load_mw.any():
         raise UsageError(f"The case has no electric load, so {index} says nothing. Use {GAS}.")
-    return Target(index, limit, solver)
+    return Target(index, limit, solver).on(variant)
 
 
 def _indices(variant: Variant, method: Method) -> list[str]:

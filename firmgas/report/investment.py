@@ -97,7 +97,10 @@ def money_sentence(document: Document) -> str:
     if best["net_benefit"]["value"] <= 0:
         surely = all(row["pays"] == "no" for row in rows)
         return "Each costs more than it saves." if surely else "None is shown to save more than it costs."
-    basis = ", if one hour stands for the year" * (document["summary"]["hours"] == 1)
+    hours = document["summary"]["hours"]
+    period = "one hour stands" if hours == 1 else f"these {hours:,} hours stand"
+    # Results that were stored without the key say this only of a single hour.
+    basis = f", if {period} for the year" * (not document.get("periods_per_year", hours > 1))
     return f"By net benefit {best['id']} leads, with {cell(best['net_benefit'])} a year{basis}."
 
 

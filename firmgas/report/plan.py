@@ -103,7 +103,7 @@ def readable(rows: list[Row]) -> list[Row]:
 def _curve(document: Document) -> Plot:
     index, limit, rows = (
         document["standard"]["index"],
-        document["standard"]["limit"],
+        document["standard"].get("limit_per_period", document["standard"]["limit"]),
         readable(rows_of(document, "cost_curve")),
     )
     others = [row for row in readable(rows_of(document, "sets")) if row["evidence"] != "unlimited fuel"]

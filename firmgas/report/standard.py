@@ -23,6 +23,10 @@ def measured(index: str, value: Row | float) -> str:
 def limit_of(standard: Row) -> str:
     index, limit = standard["index"], standard["limit"]
     rule = f"{called(index)} {'≥' if standard['at_least'] else '≤'} {measured(index, limit)}"
+    if (periods := standard.get("periods_per_year", 1)) is None:
+        return f"{rule} in the case's period"
+    if periods != 1:
+        rule += f" in a year of {periods:,.6g} periods"
     return f"one day in ten years ({rule})" if index in ("loss_days", "lole_d") and limit == 0.1 else rule
 
 
