@@ -6,6 +6,7 @@ import numpy as np
 
 from coupling.indices.findings import RESERVE_ODDS, Findings, Timing, Visits
 from coupling.indices.findings import Rows as Rows
+from coupling.indices.reserve import margins
 from coupling.system.variant import Variant
 
 
@@ -40,15 +41,7 @@ def curtailment(findings: Findings) -> Rows:
 
 def reserve(variant: Variant, timing: Timing) -> dict[str, Any]:
     """The deterministic criteria, and the reserve that is there with a probability of 95%."""
-    peak_mw = float(variant.system.load_mw.max())
-    largest_mw = max((unit.unit_mw for unit in (*variant.fleet, *variant.gas_fired)), default=0.0)
-    return {
-        "installed_mw": variant.installed_mw,
-        "reserve_margin": variant.installed_mw / peak_mw - 1 if peak_mw else None,
-        "largest_unit_mw": largest_mw,
-        "covers_largest_unit": variant.installed_mw - peak_mw >= largest_mw - 1e-9,
-        "reserve_95_mw": timing.reserve_mw[RESERVE_ODDS.index(0.05)],
-    }
+    return margins(variant) | {"reserve_95_mw": timing.reserve_mw[RESERVE_ODDS.index(0.05)]}
 
 
 def in_time(variant: Variant, timing: Timing) -> dict[str, Rows]:

@@ -1,17 +1,77 @@
-"""The reserve's distribution and the risk by month and hour, for sampling and enumeration."""
+"""Reserve margins; and for sampling and enumeration, the reserve's distribution and the risk in time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import scipy  # its submodules load on first use, which spares most runs their start-up
 
 from coupling.indices.findings import RESERVE_ODDS, Timing
+from coupling.system.fleet import grouped
 from coupling.system.periods import Period
+from coupling.system.resources import HydroUnit, Stock, Triangle, Turbine
+from coupling.system.system import Component
+from coupling.system.variant import Variant
 from electric.capacity import CapacityTable
-from gasnet.network import Floats
+from gasnet.network import Floats, Ints
 
 _MOST_PAIRS = 2_000_000
 _HALVINGS = 40
 _LOAD_LEVELS = 4000
+_PEAK_SHARE = 0.01  # of all hours: those of highest load, over which weather and maintenance are averaged
+_QUANTILES = (np.arange(400) + 0.5) / 400
+
+
+def _mean_output_mw(units: Sequence[Component], months: Ints) -> dict[str, Floats]:
+    """By month, of the rows that wind, water or a neighbour drives, with every unit working."""
+    outputs_mw = {}
+    for unit in units:
+        if isinstance(model := unit.model, Triangle):
+            outputs_mw[unit.id] = np.full(len(months), model.quantile_mw(_QUANTILES).mean())
+        elif isinstance(model, Turbine):
+            speed_m_s = model.site.speed_m_s(scipy.special.ndtri(_QUANTILES))
+            outputs_mw[unit.id] = np.full(len(months), unit.capacity_mw * model.output_pu(speed_m_s).mean())
+    distinct, place = np.unique(months, return_inverse=True)
+    for plant, members in grouped(units, lambda unit: getattr(unit.model, "plant", None)).items():
+        if plant is not None:
+            usable_m3_s = plant.river.usable_m3_s(scipy.special.ndtri(_QUANTILES)[:, None], distinct)
+            rows = [(u.model, np.array(float(u.count))) for u in members if isinstance(u.model, HydroUnit)]
+            for unit, mw in zip(members, plant.outputs_mw(usable_m3_s, rows), strict=True):
+                outputs_mw[unit.id] = mw.mean(axis=0)[place]
+    return outputs_mw
+
+
+def margins(variant: Variant) -> dict[str, Any]:
+    """Capacity against the forecast peak: as installed, and as expected in the hours of highest load."""
+    system, load_mw = variant.system, variant.system.load_mw
+    hours = np.flatnonzero(load_mw >= np.quantile(load_mw, 1 - _PEAK_SHARE, method="higher"))
+    of_year, odds = hours % system.hours, system.calendar.hour_odds[hours]
+    stocked = [each for each in variant.storage if isinstance(each.model, Stock)]
+    units = {each.id: each for each in (*variant.fleet, *variant.gas_fired, *stocked)}
+    driven_mw = _mean_output_mw(variant.fleet, system.calendar.month[of_year])
+    facilities = {each.id: each for each in system.facilities}
+    working_mw = derated_mw = largest_mw = 0.0
+    for unit in units.values():
+        shape = system.profile(unit.profile)[hours]
+        output_mw, availability = driven_mw.get(unit.id, unit.capacity_mw * shape), 1.0
+        for part in filter(None, (unit, facilities.get(unit.facility))):
+            output_mw = output_mw * (1 - part.in_maintenance(system.hours)[of_year] / part.count)
+            availability *= part.availability
+        mean_mw = float(np.average(output_mw, weights=odds))
+        working_mw, derated_mw = working_mw + mean_mw, derated_mw + availability * mean_mw
+        # A row that follows the weather and never fails is a whole fleet, such as a region's wind farms.
+        follows_weather = isinstance(unit.model, Turbine) or (unit.profile and unit not in variant.gas_fired)
+        if availability < 1 or not follows_weather:
+            largest_mw = max(largest_mw, unit.unit_mw * float(shape.max()))
+    peak_mw = float(load_mw.max())
+    return {
+        "installed_mw": variant.installed_mw,
+        "reserve_margin": variant.installed_mw / peak_mw - 1 if peak_mw else None,
+        "derated_mw": derated_mw,
+        "derated_margin": derated_mw / peak_mw - 1 if peak_mw else None,
+        "largest_unit_mw": largest_mw,
+        "covers_largest_unit": working_mw - peak_mw >= largest_mw - 1e-9 * peak_mw,
+    }
 
 
 def _supply(period: Period, output_mw: Floats, weight: Floats) -> CapacityTable:

@@ -107,15 +107,10 @@ def _show_linepack(document: Document) -> None:
 
 
 def _show_reserve(reserve: Document) -> None:
-    from firmgas.report.rounding import percent
+    from firmgas.report.seasons import reserve_sentence
 
     if reserve["reserve_margin"] is not None:
-        say(
-            f"\nReserve margin {percent(reserve['reserve_margin'])}, which "
-            f"{'covers' if reserve['covers_largest_unit'] else 'does not cover'} the largest unit "
-            f"({cell(reserve['largest_unit_mw'])} MW). The 95% value of supply less load is "
-            f"{cell(reserve['reserve_95_mw'])} MW."
-        )
+        say("\n" + reserve_sentence(reserve))
 
 
 def _show_grid(document: Document) -> None:

@@ -121,6 +121,18 @@ def years(document: Document) -> Section | None:
     return Section("From year to year", plots=plots, tables=tables)
 
 
+def reserve_sentence(criteria: Row) -> str:
+    margin = f"Reserve margin {percent(criteria['reserve_margin'])} as installed"
+    if "derated_margin" in criteria:  # older stored results lack it
+        margin += f", and {percent(criteria['derated_margin'])} derated for outages and weather at the peak"
+    return (
+        f"{margin}. With every unit working, supply at the peak "
+        f"{'covers' if criteria['covers_largest_unit'] else 'does not cover'} the loss of the largest unit "
+        f"({number(criteria['largest_unit_mw'])} MW). The 95% value of supply less load is "
+        f"{number(criteria['reserve_95_mw'])} MW."
+    )
+
+
 def reserve(document: Document) -> Section | None:
     if not (criteria := document.get("reserve")) or criteria["reserve_margin"] is None:
         return None
@@ -131,9 +143,12 @@ def reserve(document: Document) -> Section | None:
             percent(criteria["reserve_margin"]),
             note=f"{number(criteria['installed_mw'])} MW installed",
         ),
-        Card("Largest unit", number(criteria["largest_unit_mw"]), "MW", f"{covered} by the margin"),
+        Card("Largest unit", number(criteria["largest_unit_mw"]), "MW", f"{covered} at the peak"),
         Card("95% reserve", number(criteria["reserve_95_mw"]), "MW", "Reached or exceeded 95% of the time"),
     ]
+    if "derated_margin" in criteria:
+        note = f"{number(criteria['derated_mw'])} MW expected at the peak"
+        cards.insert(1, Card("Derated margin", percent(criteria["derated_margin"]), note=note))
     rows = rows_of(document, "reserve")
     hovers = [
         hover(f"{number(row['reserve_mw'])} MW or less", f"{percent(row['probability'])} of the time")
