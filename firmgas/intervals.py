@@ -14,9 +14,15 @@ _SUBJECTS = {"eens_mwh": ("EENS", "lost load"), "unserved_gas_nm3_h": ("unserved
 
 def few_events(precision: Mapping[str, Any], about: str = "") -> list[str]:
     """A warning, if one is due."""
-    if not precision["too_few_events"]:
+    if not precision["needed"]:
         return []
     ((unit, count),), what = precision["needed"].items(), _SUBJECTS[precision["index"]][1]
+    if precision.get("large_losses_unseen"):
+        return [
+            f"The size of the lost load is uncertain{about and f' ({about})'}: many of the {unit} lose load, "
+            "but they may have missed rarer and larger losses, and the upper end of the interval on EENS "
+            f"allows for those. About --{unit} {count} would narrow it."
+        ]
     start = f"Too few events were seen to say much{about and f' {about}'}:"
     if events := round(precision["events"]):
         return [

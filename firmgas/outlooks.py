@@ -136,6 +136,11 @@ def _by_the_hour(document: Document, findings: Findings, threshold: float | None
     most_mw = system.load_mw.reshape(-1, hours).max(axis=0) * system.load_steps[0].max()
     worst = worst_spell(np.array([row["edns_mw"] for row in rows]), most_mw, findings.spells(), findings.step)
     document["worst_72_hours"] = worst | {"first_hour": worst["first_hour"] + shift}
+    if threshold is None and (median := float(np.median([row["lolp"] for row in rows]))) >= 0.5:
+        document["warnings"].append(
+            f"The median hour has a LOLP of {median:.2g}, so no hour can have twice that and be marked as "
+            "critical. Give --threshold (`threshold` in Python) to mark hours by their own risk."
+        )
     document["summary"]["critical_hours"] = [row["hour"] for row in rows if row["critical"]]
 
 

@@ -14,6 +14,15 @@ def _rounded_up(count: float) -> int:
     return ceil(count / step) * step
 
 
+def _losses_are_common(findings: Findings) -> bool:
+    """Whether load is lost in most of the years or draws, or in so many years that none can call it rare."""
+    indices = findings.indices()
+    chance = indices.get("loss_year_probability", indices["lolp"])
+    in_most = chance.value >= 0.5 and chance.value * findings.step >= _FEW_EVENTS / 2
+    in_many = "loss_year_probability" in indices and chance.low * findings.step >= _ENOUGH_EVENTS
+    return findings.main_index == "eens_mwh" and (in_most or in_many)
+
+
 def precision(findings: Findings) -> dict[str, Any]:
     """Of EENS, or in a case without load of unserved gas."""
     name, effort = findings.main_index, findings.effort()
@@ -41,6 +50,8 @@ def precision(findings: Findings) -> dict[str, Any]:
     )
     events = mean.events() if unit else None
     few = events is not None and events < _FEW_EVENTS and sampling > _LOOSE * found.value
+    # `events` counts only the losses above the mean. Where losses are common, what is unsure is their size.
+    common = few and _losses_are_common(findings)
     growth = max(
         _ENOUGH_EVENTS / max(events or 0, 1), (found.std_error / (_WANTED_CV * found.value or 1)) ** 2
     )
@@ -50,6 +61,7 @@ def precision(findings: Findings) -> dict[str, Any]:
         "largest": largest,
         "narrowed_by": flags[largest] if largest else None,
         "events": events,
-        "too_few_events": few,
+        "too_few_events": few and not common,
+        "large_losses_unseen": common,
         "needed": {unit: _rounded_up(findings.step * growth)} if few else None,
     }

@@ -10,6 +10,7 @@ from firmgas.report.layout import positions
 from firmgas.report.words import amount, hover, joined, label_of, literal, number, percent, value_of
 
 _MOST_BARS, _MOST_LABELS, _MOST_DRAWN = 12, 40, 2000
+_WIDE_CHANCE = 0.5  # an interval wider than this is shown without its value
 _RISKS = {"peak_mw": "Peak load, MW"} | {key: label_of(key) for key in ("lolp", "lole_h", "eens_mwh")}
 _ORDERS = {
     "order": "Units out",
@@ -130,8 +131,14 @@ def worst_spell_verdict(worst: Row) -> str:
     start = start if worst["hours"] == 72 else "These hours are"
     text = f"{start} expected to lose {number(worst['eens_mwh'])} MWh."
     if worst["unserved_if_any_mwh"]:
-        chance, size = percent(worst["probability"]["value"]), number(worst["unserved_if_any_mwh"])
-        text += f" They lose load with a chance of {chance}, and then {size} MWh on average."
+        chance, size = worst["probability"], number(worst["unserved_if_any_mwh"])
+        value, low, high = (percent(chance[end]) for end in ("value", "low", "high"))
+        if chance["high"] - chance["low"] > _WIDE_CHANCE:
+            text += " The runs are too few to tell the chance that they lose load: it is between "
+            text += f"{low} and {high}. The runs that did lose load lost {size} MWh on average."
+        else:
+            interval = f" ({low} to {high})" * (low != high)
+            text += f" They lose load with a chance of {value}{interval}, and then {size} MWh on average."
     return text
 
 

@@ -8,6 +8,7 @@ from firmgas.intervals import width_sentence
 from firmgas.report.blocks import Card, Row, rows_of
 from firmgas.report.indices import estimate_card, index_card, indices_of, title_of
 from firmgas.report.investment import PAYS, REDUCTIONS, criterion, effect_of
+from firmgas.report.plan import cheaper_sets
 from firmgas.report.standard import margin_parts, measured, today
 from firmgas.report.sweep import main_index, variant_name
 from firmgas.report.words import amount, counted, name_of, number, percent, shortened, unit_of, value_of
@@ -26,8 +27,8 @@ def warnings(document: Document) -> list[str]:
     summary, found = document["summary"], list(document.get("warnings", ()))
     precision = document.get("precision", {})
     main = indices_of(document).get(precision.get("index"))
-    # Too few events have a warning of their own.
-    if main and not precision["too_few_events"] and (main["high"] or 0) > 3 * value_of(main) > 0:
+    # Too few draws or years have a warning of their own.
+    if main and not precision.get("needed") and (main["high"] or 0) > 3 * value_of(main) > 0:
         found.append(f"The intervals are wide. {width_sentence(document)}".strip())
     if subjects := summary.get("not_assessed"):
         found.append(f"This method does not assess {' or '.join(subjects)}; --method sequential does.")
@@ -92,7 +93,10 @@ def _screening(document: Document) -> list[Card]:
 def _plan(document: Document) -> list[Card]:
     cards, standard, cost = [], document.get("standard", {}), document["annual_cost"]
     if cost is not None:
-        bound = f"No set under {number(document['cost_bound'])} will do" * bool(document["cost_bound"])
+        is_open = document["cost_bound"] < cost
+        bound = (
+            cheaper_sets(document["cost_bound"]).capitalize() if is_open else "Not proven; see the warnings"
+        )
         cards.append(Card("Cost", number(cost), "a year", "Proven cheapest" if document["proven"] else bound))
     if "secure" in document:
         parts = [Card("Parts to build", str(len(document["built"])))] * (cost is not None)
