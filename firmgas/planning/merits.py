@@ -13,7 +13,7 @@ from firmgas.assessment import avoidable, is_worth_a_warning
 from firmgas.documents import Document
 from firmgas.planning.investments import NOTHING, Investments
 from firmgas.planning.targets import GAS, Target
-from firmgas.planning.year import period_name, periods_per_year, yearly_amount
+from firmgas.planning.year import periods_per_year, yearly_amount
 from gasnet.explain import explain
 from gasnet.solve import first_pass
 from gasnet.state import layout_of
@@ -134,11 +134,16 @@ def cautions(ranked: Document, base: Findings) -> list[str]:
             f"With {', '.join(ids[:_NAMED])}, gas customers go short more often. No benefit here counts that."
         )
     if ranked["value_of_lost_load_per_mwh"] is not None and ranked["periods_per_year"] is None:
-        period = f"{period_name(base.variant.system)} {'was' if base.hours == 1 else 'were'}"
+        taken = (
+            f"one hour was taken for all {HOURS_PER_YEAR:,} of a year. If that hour is a peak, they are "
+            "overstated, perhaps many times."
+            if base.hours == 1
+            else f"{base.hours:,} hours were taken for all {HOURS_PER_YEAR:,} of a year. The intervals and "
+            "verdicts also allow for a year with just one such period."
+        )
         sentences.append(
-            f"For benefits in money, {period} taken for all {HOURS_PER_YEAR:,} of a year. The intervals and "
-            "verdicts also allow for a year with just one such period. To settle it, give periods_per_year "
-            "under [time]: 1 if the period holds all of a year's risk."
+            f"For benefits in money, {taken} To settle it, give periods_per_year under [time]: the number "
+            "of such periods that hold a year's risk."
         )
     return sentences
 

@@ -17,7 +17,7 @@ from coupling.system.variant import Variant
 from firmgas.documents import Document
 from firmgas.errors import UsageError
 from firmgas.planning.supply_standard import FORMULA, NETWORK, supply_standard
-from firmgas.planning.year import period_name, periods_per_year
+from firmgas.planning.year import periods_per_year
 from gasnet.solve import Solver
 
 TargetLike = str | tuple[str, float] | Mapping[str, float]
@@ -138,8 +138,9 @@ class Target:
     def warnings(self, variant: Variant) -> list[str]:
         if self.index in _RATES or self.periods:
             return []
+        period = "one hour" if variant.system.hours == 1 else f"{variant.system.hours:,} hours"
         return [
-            f"The limit on {self.index} is held against the case's {period_name(variant.system)}, not "
+            f"The limit on {self.index} is held against the case's {period}, not "
             "against a year. For a yearly limit, give periods_per_year under [time]."
         ]
 

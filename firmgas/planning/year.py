@@ -18,13 +18,11 @@ def yearly_amount(per_period: Estimate, system: System) -> Estimate:
     """Of a quantity that adds up over periods.
 
     If their number is unknown, the value is for a year filled with such periods, and the interval also covers
-    a year that has only this one.
+    a year that has only this one. A case without profiles has one constant load, which holds all year.
     """
     if periods := periods_per_year(system):
         return per_period.scaled(periods)
     filled = per_period.scaled(HOURS_PER_YEAR / system.hours)
+    if system.hours == 1:
+        return filled
     return replace(filled, low=min(filled.low, per_period.low), high=max(filled.high, per_period.high))
-
-
-def period_name(system: System) -> str:
-    return "one hour" if system.hours == 1 else f"{system.hours:,} hours"

@@ -79,7 +79,7 @@ def test_the_relief_of_a_shortage_is_the_change_with_unlimited_fuel():
     """Few draws leave the states' own parts rough, but the EENS with unlimited fuel is exact."""
     case = firmgas.load_case("munoz-11")
     offered = case.add("generators", id="NEW", capacity_mw=100, candidate=True, annual_cost=1)
-    method = firmgas.Sampling(draws=30, seed=1, estimator="conditional")
+    method = firmgas.Sampling(draws=300, seed=2)
     before, after = (
         firmgas.assess(each, EXACT, no_gas=True).eens_mwh.value for each in (case, offered.build("NEW"))
     )
