@@ -15,6 +15,7 @@ from cases.errors import CaseError, Problem, nearest, suggest
 from cases.format.schema import SECTIONS, TABLES
 from cases.reading.conventions import Conventions
 from cases.reading.grid import frame_grid
+from cases.reading.series import read_profiles
 from cases.reading.settings import typed_settings
 from cases.reading.start import dated
 from cases.reading.table import Table, empty_table, typed_table
@@ -424,7 +425,10 @@ def _assemble(
                 tables[name], faults = extended(tables[name], frame, conventions)
             else:
                 grid = frame_grid(frame, name, TABLES[name].key)
-                tables[name], faults = typed_table(grid, TABLES[name], conventions=conventions)
+                if name == "profiles":
+                    tables[name], faults = read_profiles(grid, conventions)
+                else:
+                    tables[name], faults = typed_table(grid, TABLES[name], conventions=conventions)
         except CaseError as error:
             tables[name], faults = empty_table(TABLES[name], unreadable=True), list(error.problems)
         problems += faults

@@ -1,7 +1,7 @@
 """A folder, a workbook or the name of a bundled case, to a `Case`."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,10 +13,14 @@ from cases.format.schema import SECTIONS, SETTINGS_FILE, TABLES
 from cases.reading.conventions import Conventions
 from cases.reading.files import WORKBOOKS, read_grid
 from cases.reading.grid import Grid, no_header, plain_name
-from cases.reading.hours import TIME_COLUMNS, is_hourly
+from cases.reading.hours import TIME_COLUMNS
+from cases.reading.series import read_profiles
+from cases.reading.series_files import SERIES, SeriesFiles, read_series, series_files
+from cases.reading.series_sizes import sized_by_profiles, with_unit_sizes
 from cases.reading.settings import Settings, parse_toml
 from cases.reading.start import dated
 from cases.reading.table import Table, empty_table, typed_table
+from cases.reading.time_layout import PERIOD_NUMBERS
 from cases.reading.written_settings import (
     SETTINGS_SHEET,
     SHEET_COLUMNS,
@@ -116,12 +120,14 @@ def _near_table(name: str) -> str | None:
     return _OTHER_NAMES.get(name) or nearest(name, TABLES, 0.8)
 
 
-def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path | None]:
-    """The file of each table, or None where a reported mistake hides it."""
+def _table_files(folder: Path, series: Collection[Path], problems: list[Problem]) -> dict[str, Path | None]:
+    """The file of each table, or None where a reported mistake hides it. Files of `series` are no tables."""
     files: dict[str, Path | None] = {}
     others = []
     # Names that start with . or ~ are an editor's locks and backups.
-    for path in sorted(entry for entry in folder.iterdir() if entry.name[0] not in ".~"):
+    for path in sorted(
+        entry for entry in folder.iterdir() if entry.name[0] not in ".~" and entry not in series
+    ):
         name = plain_name(path.stem)
         if name not in TABLES or path.suffix.lower() != ".csv":
             others.append(path)
@@ -150,14 +156,16 @@ def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path | None
     return files
 
 
-def _folder(folder: Path, problems: list[Problem]) -> tuple[Callable[[], WrittenSettings], dict[str, Source]]:
-    files = _table_files(folder, problems)
+def _folder(folder: Path, series: Sequence[SeriesFiles], problems: list[Problem]) -> dict[str, Source]:
+    files = _table_files(folder, [path for each in series for path in each.paths.values()], problems)
+    if series and (own := files.get("profiles")):
+        remedy = "Name it under [series] too, or move it out of the folder."
+        problems.append(Problem(own.name, None, None, "the profiles already come from [series]", remedy))
 
     def grid(path: Path, known: Collection[str], encoding: str) -> Grid:
         return read_grid(path, path.name, known, encoding=encoding)
 
-    sources = {name: partial(grid, path) if path else None for name, path in files.items()}
-    return partial(from_toml, folder / SETTINGS_FILE, problems), dict(sources)
+    return {name: partial(grid, path) if path else None for name, path in files.items()}
 
 
 def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], WrittenSettings], dict[str, Source]]:
@@ -191,30 +199,54 @@ def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], Written
     return lambda: from_sheet(grid(sheets[SETTINGS_SHEET], SHEET_COLUMNS), problems), sources
 
 
-def _known(name: str, read: Iterable[Table]) -> list[str]:
-    """The headings by which to find a table's header. That of profiles may hold none of the format's."""
-    spec = TABLES[name]
-    if not is_hourly(spec):
-        return list(spec.columns)
+def _used_profiles(tables: Iterable[Table]) -> list[str]:
+    """Those that rows name. A change by path may name one too, as its text."""
     used = {
-        key for each in read for rule in each.spec.fields if rule.refers_to == name for key in each[rule.name]
+        key
+        for table in tables
+        for rule in table.spec.fields
+        if rule.refers_to == "profiles" or (rule.type == "text" and "path" in table.spec.columns)
+        for key in table[rule.name]
     }
-    return list(dict.fromkeys([*spec.columns, *TIME_COLUMNS, *sorted(filter(None, map(plain_name, used)))]))
+    return sorted(set(filter(None, map(plain_name, used))))
 
 
 def _tables(
-    sources: dict[str, Source], conventions: Conventions, problems: list[Problem]
+    sources: dict[str, Source],
+    series: list[SeriesFiles] | None,
+    conventions: Conventions,
+    problems: list[Problem],
 ) -> dict[str, Table]:
+    """`series` is None for a case without that section, and empty if the section is at fault."""
     tables = {name: empty_table(spec, unreadable=name in sources) for name, spec in TABLES.items()}
-    for name in sorted(TABLES, key=lambda name: is_hourly(TABLES[name])):
+    sized_by_profile: dict[str, set[int]] = {}
+    for name, spec in TABLES.items():
         try:
-            if source := sources.get(name):
-                grid = source(_known(name, tables.values()), conventions.encoding)
-                tables[name], found = typed_table(grid, TABLES[name], conventions.decimal_mark, conventions)
+            if name != "profiles" and (source := sources.get(name)):
+                grid, rows = with_unit_sizes(source(list(spec.columns), conventions.encoding), spec)
+                tables[name], found = typed_table(grid, spec, conventions.decimal_mark, conventions)
                 problems += found
+                sized_by_profile |= {name: rows} if rows else {}
         except CaseError as error:
             problems += error.problems
-    return tables
+    used, spec, found = _used_profiles(tables.values()), TABLES["profiles"], []
+    try:
+        if series is not None:
+            tables["profiles"] = empty_table(spec, unreadable=True)
+            if series:
+                tables["profiles"], found = read_series(series, conventions, used)
+        elif source := sources.get("profiles"):
+            # Its header may hold none of the format's own names.
+            known = list(dict.fromkeys([*spec.columns, *TIME_COLUMNS, *PERIOD_NUMBERS, *used]))
+            tables["profiles"], found = read_profiles(source(known, conventions.encoding), conventions, used)
+        elif conventions.season:
+            raise refusal(
+                SETTINGS_FILE, "there are no profiles to cut", "Add them, or delete it.", column="season"
+            )
+    except CaseError as error:
+        found = list(error.problems)
+    problems += found
+    return sized_by_profiles(tables, sized_by_profile, problems)
 
 
 def load_case(source: str | Path) -> Case:
@@ -230,20 +262,31 @@ def load_case(source: str | Path) -> Case:
         CaseError: With every problem found. Warnings alone do not raise: see `Case.warnings`.
     """
     problems: list[Problem] = []
+    settings: Settings | None = None
+    series: list[SeriesFiles] | None = None
+    conventions, sources = Conventions(), dict[str, Source]()
     try:
         path = _locate(source)
-        written, sources = (_workbook if is_workbook(path) else _folder)(path, problems)
+        if is_workbook(path):
+            read_settings, sources = _workbook(path, problems)
+        else:
+            read_settings = partial(from_toml, path / SETTINGS_FILE, problems)
+        try:
+            written = read_settings()
+            settings, conventions = understood(
+                written, path.stem if path.is_file() else path.resolve().name, problems
+            )
+            if SERIES in written.values and not is_workbook(path):
+                series = series_files(path, written.values, written.lines, problems)
+        except CaseError as error:
+            problems += error.problems
+        if not is_workbook(path):
+            sources = _folder(path, series or (), problems)
     except OSError as error:
         raise refusal(source, f"it cannot be read ({error.strerror})", "Check the path.") from None
-    settings: Settings | None = None
-    conventions = Conventions()
-    try:
-        settings, conventions = understood(
-            written(), path.stem if path.is_file() else path.resolve().name, problems
-        )
-    except CaseError as error:
-        problems += error.problems
-    tables = _tables(sources, conventions, problems)
+    if series and not all(each.paths for each in series):
+        series = []
+    tables = _tables(sources, series, conventions, problems)
     if settings and (start := tables["profiles"].start):
         settings = dated(settings, start, SECTIONS["time"], len(tables["day_curves"]) > 0, problems)
     try:

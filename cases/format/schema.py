@@ -200,5 +200,8 @@ TOP_KEYS = {
     "date_order": "Settles dates such as `03/04/2020` in profiles; see [Files](files.md).",
     "time_zone": "The zone of the profiles' timestamps, for daylight saving.",
     "leap_day": "What to do with 29 February in dated profiles.",
+    "gas_day_start": 'The hour at which the days of daily profiles start, such as `"06:00"`.',
+    "season": 'The days to cut out of each year of dated profiles, such as `"11-01 to 03-31"`.',
+    "series": "A section that names published files to take the profiles from.",
     "encoding": 'That of files which are not Unicode, such as `"cp1251"` or `"gbk"`.',
 }

@@ -228,13 +228,14 @@ def typed_table(
     conventions: Conventions = _UNDECLARED,
     *,
     typed_by_hand: bool = True,
+    dated: bool = True,
 ) -> tuple[Table, list[Problem]]:
     """The table, with a blank wherever a cell is at fault, and all that is wrong in its header and cells.
 
-    Raises CaseError where the table is too faulty to go on with.
+    Unless `dated`, no column is taken for dates. Raises CaseError where the table is too faulty to go on.
     """
     grid = without_margins(grid, spec, decimal_mark) if typed_by_hand else grid
-    grid, kept, start = with_hours(grid, spec, conventions)
+    grid, kept, start = with_hours(grid, spec, conventions) if dated else (grid, None, None)
     problems = abridged(grid.problems)
     header = match_header(grid, spec, problems)
     places, lost = header.places, header.lost

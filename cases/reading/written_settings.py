@@ -118,7 +118,10 @@ def understood(written: WrittenSettings, name: str, problems: list[Problem]) -> 
     ]
     conventions = read_conventions(values, file, lines, problems)
     for key in list(values):
-        if key in KEYS:
+        if key == "series" and file != SETTINGS_FILE:
+            remedy = "Keep the case as a folder, or put the series on the sheet profiles."
+            problems.append(Problem(file, lines.get(key), key, "a workbook cannot name other files", remedy))
+        if key in (*KEYS, "series"):
             del values[key]
         elif key not in (*TOP_KEYS, *SECTIONS) and (near := nearest(key, KEYS)):
             problems.append(

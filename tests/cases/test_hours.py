@@ -226,8 +226,7 @@ def test_leap_days(tmp_path):
     [
         (JANUARY[JANUARY.day != 13], "25 h after"),
         (JANUARY[::-1], "earlier"),
-        (JANUARY[::24], "24 h after"),
-        (pd.date_range("2021-01-01", periods=9, freq="15min"), "Average"),
+        (JANUARY.insert(30, JANUARY[29] + pd.Timedelta("30min"))[:31], "Average"),
         (["2021-01-01 00:00+01:00", "2021-01-01 01:00"], "no offset"),
         (["2021-01-01 00:00", "soon"], "'soon' is not a date"),
         (["2021-01-01 00:00", ""], "missing"),
