@@ -310,7 +310,10 @@ def dated_grid(grid: Grid, conventions: Conventions) -> tuple[Grid, Layout]:
     grid = without_margins(grid, PROFILES, conventions.decimal_mark)
     if not (layout := time_layout(grid, conventions.zone)):
         raise refusal(
-            grid.file, "it has no dates", "Add a column of timestamps or of dates.", row=grid.header_row
+            grid.file,
+            "it has no rows with dates",
+            "Give each row a timestamp or a date.",
+            row=grid.header_row,
         )
     return grid, layout
 

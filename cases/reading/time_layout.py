@@ -27,6 +27,7 @@ _CLOCK_FLAGS = ("dstflag", "dst_flag", "repeated_hour_flag", "time_zone")
 _INTERVAL = re.compile(
     r"(.*?\d:\d\d\D*?(?::\d\d)?[^/ ]*(?: ?[AaPp][Mm])?(?: \(\w+\))?)(?: (?:-|–|to) |/).*\d:\d\d.*"
 )
+_MARKET_DATES = ("settlement_date", "settlementdate", "trading_date", "delivery_date", "data_date", "gas_day")
 _SAMPLE_ROWS = 400  # more than a day of five-minute steps
 
 
@@ -126,7 +127,9 @@ def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
     columns = [own or cells for own, cells in zip(starts, grid.columns, strict=True)]
     bare = [_without_zone_names(cells, zone) for cells in columns]
     columns = [own or cells for own, cells in zip(bare, columns, strict=True)]
-    places, first_clock = time_columns(Grid(grid.file, grid.header, columns, grid.rows))
+    # A spreadsheet's day numbers are known for dates only by their heading.
+    header = ["date" if name in _MARKET_DATES else name for name in names]
+    places, first_clock = time_columns(Grid(grid.file, header, columns, grid.rows))
     if not places:
         return None
     usual = [] if first_clock is None else [first_clock]
@@ -151,6 +154,7 @@ def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
         count = count if label in PERIOD_NUMBERS or count == 24 else None
     step_s = DAY_S // count if count else _step_s(dates, clocks)
     is_gas_day = clocks is not None and "gasday" in names[places[0]].replace("_", "")
+    is_renamed = time_columns(grid)[0] != places
     return Layout(
         column=names[places[-1]] or f"column {places[-1] + 1}",
         places=[*places, *usual, *further],
@@ -161,5 +165,5 @@ def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
         by_end=False if any(starts) or step_s == DAY_S else _labelled_by_end(label.split("_")),
         is_utc="utc" in label.split("_"),
         is_gas_day=is_gas_day,
-        is_plain=step_s == HOUR_S and not (any(starts) or any(bare) or further or is_gas_day),
+        is_plain=step_s == HOUR_S and not (any(starts) or any(bare) or further or is_gas_day or is_renamed),
     )

@@ -243,3 +243,11 @@ def test_a_british_winter_from_the_files_as_published(reference, tmp_path):
     in_winter = pd.to_datetime(load["SETTLEMENT_DATE"], format="%d-%b-%y").between("2017-11-01", "2018-03-31")
     expected_mw = load["ND"][in_winter].to_numpy().reshape(-1, 2).mean(axis=1)
     assert (case.profiles["nd"] * case.loads["peak_mw"][0]).tolist() == pytest.approx(expected_mw.tolist())
+
+
+def test_settlement_dates_that_a_spreadsheet_turned_into_day_numbers(tmp_path):
+    labels = [f"44208,{period}" for period in range(1, 5)]  # 12 January 2021
+    case = firmgas.load_case(
+        write(tmp_path, profiles=table("SETTLEMENT_DATE,SETTLEMENT_PERIOD", labels, [0, 1, 1, 1]))
+    )
+    assert case.profiles["town"].tolist() == [0.5, 1] and case.time["first_day"] == 12
