@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn, cast
@@ -13,7 +14,7 @@ from cases.addition import extended
 from cases.content import Content, validated
 from cases.errors import CaseError, Problem, nearest, suggest
 from cases.format.schema import SECTIONS, TABLES
-from cases.reading.conventions import Conventions
+from cases.reading.conventions import read_conventions
 from cases.reading.grid import frame_grid
 from cases.reading.series import read_profiles
 from cases.reading.settings import typed_settings
@@ -78,6 +79,7 @@ class Case(Shown):
         grid: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
         operation: Mapping[str, Any] | None = None,
+        time_zone: str = "",
         **tables: Any,
     ) -> Case:
         """Build a case from whole tables.
@@ -92,6 +94,7 @@ class Case(Shown):
             grid: Keys of [grid] in case.toml.
             time: Keys of [time] in case.toml.
             operation: Keys of [operation] in case.toml.
+            time_zone: Such as `Europe/Madrid`: the zone whose days count, if profiles have timestamps.
             **tables: By a table's name, a frame with its columns, or anything that `pandas.DataFrame`
                 accepts, such as a list of dicts. None and NaN are empty cells.
 
@@ -100,7 +103,7 @@ class Case(Shown):
         """
         values: dict[str, Any] = {"name": name, "source": source, "assumptions": assumptions}
         sections = {"gas": gas, "market": market, "power": power, "grid": grid, "time": time}
-        sections["operation"] = operation
+        sections["operation"], values["time_zone"] = operation, time_zone
         values |= {key: _in_own_units(key, keys) for key, keys in sections.items() if keys is not None}
         return _assemble(values, {name: empty_table(spec) for name, spec in TABLES.items()}, tables, (), time)
 
@@ -413,7 +416,7 @@ def _assemble(
 ) -> Case:
     """`time` is that section as this call gave it: new dates replace a calendar that is only inherited."""
     settings, problems = typed_settings(values, "settings", {})
-    conventions = Conventions(gas=settings.sections["gas"])
+    conventions = replace(read_conventions(values, "settings", {}, problems), gas=settings.sections["gas"])
     for name, frame in frames.items():
         if name not in TABLES:
             problems.append(Problem(name, None, None, "there is no such table", suggest(name, TABLES)))

@@ -16,6 +16,7 @@ from cases.reading.units import other_names, suggest_field
 from cases.rules.changes import FACTOR, change_table, with_cells
 from cases.rules.outages import among, kept
 from cases.rules.projects import PROJECT_TABLES, carried_out, offers_of, without_projects
+from coupling.system.calendar import CLOCK_CHANGES
 
 SHORTHANDS = ("load_mw", "gas_demand_scale")
 _FROM_TIMESTAMPS = ("first_day", "first_hour", "first_weekday", "leap_year")
@@ -103,15 +104,16 @@ def built(content: Content, ids: Iterable[str]) -> Content:
 
 
 def earlier_fingerprints(content: Content) -> set[str]:
-    """Those that a release gave it which knew no pipe volumes, or took no calendar from timestamps.
+    """Those that a release gave it which knew no pipe volumes, or took less of a calendar from timestamps.
 
     A checkpoint's work is found by what it was made from, so whatever these change is done again.
     """
     settings, pipes = content.settings, content.tables["pipes"]
-    undated = settings.sections["time"] | dict.fromkeys(_FROM_TIMESTAMPS)
+    unchanging = settings.sections["time"] | dict.fromkeys(CLOCK_CHANGES)
+    times = settings.sections["time"], unchanging, unchanging | dict.fromkeys(_FROM_TIMESTAMPS)
     hollow = replace(pipes, columns=pipes.columns | {"volume_m3": np.full(len(pipes), np.nan)})
     return {
         Content(each, {**content.tables, "pipes": table}, ()).fingerprint
-        for each in (settings, replace(settings, sections=settings.sections | {"time": undated}))
+        for each in (replace(settings, sections=settings.sections | {"time": time}) for time in times)
         for table in (pipes, hollow)
     }

@@ -166,6 +166,17 @@ _TIME = (
         type="flag",
         blank=f"{_DATED} only with 8784 hours",
     ),
+    *(
+        Field(
+            f"clocks_{way}_hour",
+            f"The first hour of the year, from 1, after the clocks go {way} by an hour.",
+            "",
+            Range(2, 100_000),
+            "integer",
+            blank=f"{_DATED} they do not",
+        )
+        for way in ("forward", "back")
+    ),
     Field(
         "weekend",
         "The days that are always holidays.",
@@ -198,7 +209,7 @@ TOP_KEYS = {
     "assumptions": "A list of sentences on what was assumed rather than known.",
     "decimal_mark": '`"."` or `","`. It settles numbers such as `1,234` in the tables.',
     "date_order": "Settles dates such as `03/04/2020` in profiles; see [Files](files.md).",
-    "time_zone": "The zone of the profiles' timestamps, for daylight saving.",
+    "time_zone": "The zone whose days, months and hours of the day count. Timestamps are converted to it.",
     "leap_day": "What to do with 29 February in dated profiles.",
     "gas_day_start": 'The hour at which the days of daily profiles start, such as `"06:00"`.',
     "season": 'The days to cut out of each year of dated profiles, such as `"11-01 to 03-31"`.',

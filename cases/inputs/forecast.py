@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from cases.errors import CaseError, Problem, listed, refusal, suggest
 from cases.format.spec import NOT_NEGATIVE, Field, TableSpec
+from cases.reading.conventions import Conventions
 from cases.reading.files import read_grid
 from cases.reading.grid import frame_grid, plain_name
 from cases.reading.hours import TIME_COLUMNS
@@ -74,7 +76,8 @@ def read_forecast(
         grid = read_grid(Path(source), Path(source).name, [*TIME_COLUMNS, *meant])
     else:
         grid = frame_grid(source, _SPEC.name, "hour")
-    table, problems = typed_table(grid, _SPEC)
+    zone = ZoneInfo(calendar.time_zone) if calendar.time_zone else None
+    table, problems = typed_table(grid, _SPEC, conventions=Conventions(zone=zone))
     columns = [name for name in table.columns if name != "hour"]
     for name in columns:
         if len(loads := meant.get(name, [])) != 1:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from cases.reading.cells import BadCell, as_text
 from cases.reading.start import Start
+from cases.reading.wall_clock import HOUR_S, Seconds
 
 WEATHER_YEAR = "weather_year"
-_LONGEST_YEAR_H = 8784
+_LONGEST_YEAR_H, _DAY_S = 8784, 24 * HOUR_S
 _DROP = 'Set leap_day = "drop" at the top of case.toml to leave out every 29 February.'
 
 
@@ -20,44 +21,65 @@ def is_leap_day(days: NDArray[np.datetime64]) -> NDArray[np.bool_]:
     return (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
 
 
+def _days(begins_s: Seconds) -> NDArray[np.datetime64]:
+    return begins_s.astype("datetime64[s]").astype("datetime64[D]")
+
+
+def _calendar_years(written_s: Seconds, local_s: Seconds) -> NDArray[np.datetime64]:
+    """Of each row: on the case's clocks, or else as written, whichever starts at New Year. Raises BadCell."""
+    for begins_s in (local_s, written_s):
+        years = _days(begins_s).astype("datetime64[Y]")
+        if begins_s[0] - years[0].astype("datetime64[s]").astype(np.int64) < HOUR_S:
+            return years
+    message = "the dates cover more than a year, and do not start on 1 January"
+    raise BadCell(message, f"Add a column {WEATHER_YEAR} that says which rows make each year.")
+
+
 @dataclass(frozen=True)
 class Years:
     starts: list[int]  # the first row of each
-    days: NDArray[np.datetime64]  # of each row
+    on_leap_day: NDArray[np.bool_]  # of each row
     labels: list[str] | None  # of each row, where the dates had to supply them
-    begins_s: NDArray[np.int64]  # of each row
+    begins_s: Seconds  # of each row, on the case's clocks
 
     @classmethod
-    def of(cls, clock_s: NDArray[np.int64], given: Sequence[Any] | None, by_end: bool) -> "Years":
-        """`given` is the table's own column of weather years. Raises BadCell."""
-        # An hour that is labelled by its end, as 00:00, belongs to the day before.
-        begins_s = (clock_s - 3600 * by_end) // 3600 * 3600
-        days = begins_s.astype("datetime64[s]").astype("datetime64[D]")
+    def of(cls, written_s: Seconds, local_s: Seconds, given: Sequence[Any] | None) -> "Years":
+        """From when each row begins, as written and on the case's clocks. `given` is the table's own column
+        of weather years. Raises BadCell."""
         names = np.array([as_text(cell or "") for cell in given or [""]])
         labels = None
-        if not (names != "").any() and len(days) > _LONGEST_YEAR_H:
-            names = days.astype("datetime64[Y]")
-            if days[0] != names[0] or begins_s[0] % 86400:
-                message = "the dates cover more than a year, and do not start on 1 January"
-                raise BadCell(message, f"Add a column {WEATHER_YEAR} that says which rows make each year.")
+        if not (names != "").any() and len(local_s) > _LONGEST_YEAR_H:
+            names = _calendar_years(written_s, local_s)
             labels = names.astype(str).tolist()
-        return cls([0, *(np.flatnonzero(names[1:] != names[:-1]) + 1).tolist()], days, labels, begins_s)
+        starts = [0, *(np.flatnonzero(names[1:] != names[:-1]) + 1).tolist()]
+        # A file that was cut at its own midnights, around 29 February, may hold a part of the local one.
+        written, local = (is_leap_day(_days(each)) for each in (written_s, local_s))
+        is_whole = set(np.add.reduceat(local, starts, dtype=int).tolist()) <= {0, 24}
+        return cls(starts, local if is_whole else written, labels, local_s)
 
     @property
     def spans(self) -> list[slice]:
-        return [slice(*ends) for ends in zip(self.starts, [*self.starts[1:], len(self.days)], strict=True)]
+        return [
+            slice(*ends) for ends in zip(self.starts, [*self.starts[1:], len(self.begins_s)], strict=True)
+        ]
 
     def start(self, kept: NDArray[np.bool_]) -> Start | None:
         """That of the first year."""
         rows = np.flatnonzero(kept[self.spans[0]])
         if not len(rows):
             return None
-        moment = self.begins_s[rows[0]].astype("datetime64[s]").item()
-        return Start(moment, len(rows), bool(is_leap_day(self.days[rows]).any()))
+        begins_s = self.begins_s[rows]
+        moment = (begins_s[0] // HOUR_S * HOUR_S).astype("datetime64[s]").item()
+        # A step between rows, less one hour and any day that is left out, is a change of the clocks.
+        shifts_s = (np.diff(begins_s) - HOUR_S + _DAY_S // 2) % _DAY_S - _DAY_S // 2
+        changes = tuple((row + 2, int(shifts_s[row]) / HOUR_S) for row in np.flatnonzero(shifts_s).tolist())
+        skips_a_day = bool((np.diff(begins_s) > _DAY_S // 2).any())
+        has_leap_day = is_leap_day(_days(begins_s[: 1 if skips_a_day else None])).any()
+        return Start(moment, len(rows), bool(has_leap_day), changes)
 
     def kept(self, drop_leap_days: bool) -> NDArray[np.bool_]:
         """The rows that count. Raises BadCell if leap days make the years unequal."""
-        ordinary = ~is_leap_day(self.days)
+        ordinary = ~self.on_leap_day
         if drop_leap_days:
             return ordinary
         if len({bool(ordinary[span].all()) for span in self.spans}) > 1:

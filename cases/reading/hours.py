@@ -19,6 +19,7 @@ from cases.reading.dated_years import WEATHER_YEAR, Years
 from cases.reading.grid import REMARKS, Grid, plain_name
 from cases.reading.start import Start
 from cases.reading.timestamps import Calendar, Written, read_cell
+from cases.reading.wall_clock import Seconds, on_wall_clock, zone_offsets_s
 
 HOUR = "hour"
 _STAMPS = "timestamp time_stamp datetime date_time date fecha fecha_hora datum utc_timestamp timestamp_utc"
@@ -29,7 +30,7 @@ _MOST_LISTED = 10
 _DATE_THEN_CLOCK = re.compile(r"(.*\d)[ T]+(\d\d?:\d\d[^/]*)")
 _SET_ORDER = 'Set date_order = "dmy", "mdy" or "ymd" at the top of case.toml.'
 _SET_ZONE = 'If the clocks changed, set time_zone at the top of case.toml, as in "Europe/Madrid".'
-Seconds = NDArray[np.int64]
+_UTC_HEADING = re.compile(r"(?<![a-z])utc\W*$|^utc[_ ][a-z]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -149,13 +150,34 @@ def _times(grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] 
     return _Times(clock_s, None if None in offsets else np.array(offsets), has_24)
 
 
-def _by_end(times: _Times, headings: Sequence[str]) -> bool:
-    """Whether hours are labelled by their end. A file that starts at 01:00 is taken to start a day."""
+def _by_end(times: _Times, headings: Sequence[str], zone: tzinfo | None) -> bool:
+    """Whether hours are labelled by their end. A file that starts at 01:00 is taken to start a day.
+
+    That may be 01:00 as written or in the case's zone, as long as it is not midnight in the other.
+    """
     if "hour_beginning" in headings:
         return False
     named = not {"hour_ending", "he", "period"}.isdisjoint(headings)
-    first_s = int(times.clock_s[0]) % _DAY_S
-    return times.has_24 or first_s == _HOUR_S or (named and first_s > 0)
+    firsts_s = {int(times.clock_s[0]) % _DAY_S}
+    if zone and times.offset_s is not None:
+        instant_s = times.clock_s[:1] - times.offset_s[:1]
+        firsts_s.add(int((instant_s + zone_offsets_s(instant_s, zone))[0]) % _DAY_S)
+    return times.has_24 or (_HOUR_S in firsts_s and 0 not in firsts_s) or (named and firsts_s != {0})
+
+
+def _begins(
+    times: _Times, by_end: bool, given: Sequence[Any] | None, zone: tzinfo | None
+) -> tuple[Seconds, Seconds]:
+    """When each row begins: as written, and on the case's clocks."""
+    written_s = times.clock_s - _HOUR_S * by_end
+    if zone is None or times.offset_s is not None:
+        return written_s, on_wall_clock(written_s, times.offset_s, 0 * written_s, zone)
+    local_s = written_s.copy()
+    for span in Years.of(written_s, written_s, given).spans:
+        steps_s = np.full(span.stop - span.start, _HOUR_S)
+        steps_s[_missing_leap_days(times.clock_s[span])] += _DAY_S
+        local_s[span] = on_wall_clock(written_s[span], None, steps_s.cumsum() - _HOUR_S, zone)
+    return written_s, local_s
 
 
 def _shown(clock_s: int) -> str:
@@ -176,8 +198,7 @@ def _zone_clocks(first_s: int, elapsed_s: Seconds, zone: tzinfo) -> Iterator[Sec
 
     for label_s in (0, _HOUR_S):  # the hour's beginning, or that plus one hour
         instants = instant(first_s - label_s) + elapsed_s
-        shifts = (datetime.fromtimestamp(each, zone).utcoffset() or timedelta() for each in instants.tolist())
-        clock_s = instants + np.array([shift.total_seconds() for shift in shifts], dtype=np.int64)
+        clock_s = instants + zone_offsets_s(instants, zone)
         yield clock_s + label_s
         # Markets number the hours within each day: 1 to 23 in spring, and 1 to 25 in autumn.
         days, day = np.unique(clock_s // _DAY_S * _DAY_S, return_inverse=True)
@@ -284,9 +305,13 @@ def with_hours(
         return _without(grid, dropped, {}, warnings), None, None
     times = _times(grid, column, dates, clocks, conventions.date_order)
     given = names.index(WEATHER_YEAR) if WEATHER_YEAR in names else None
-    by_end = _by_end(times, [names[place] for place in (*places, clock) if place is not None])
+    headings = [place for place in (*places, clock) if place is not None]
+    if times.offset_s is None and any(_UTC_HEADING.search(as_text(grid.header[place])) for place in headings):
+        times = replace(times, offset_s=0 * times.clock_s)
+    by_end = _by_end(times, [names[place] for place in headings], conventions.zone)
+    labels = None if given is None else grid.columns[given]
     try:
-        years = Years.of(times.clock_s, None if given is None else grid.columns[given], by_end)
+        years = Years.of(*_begins(times, by_end, labels, conventions.zone), labels)
         leaps = _continuous(grid, column, times, years, conventions.zone)
         kept = years.kept(conventions.drop_leap_days)
     except BadCell as fault:
@@ -296,7 +321,13 @@ def with_hours(
         warn(leaps[0], message, 'Add its hours if it should count, or else set leap_day = "drop".')
     added = {HOUR: years.hours(kept)} | ({WEATHER_YEAR: years.labels} if years.labels else {})
     dropped += [place for place in (clock, given if years.labels else None) if place is not None]
-    return _without(grid, dropped, added, warnings), None if kept.all() else kept, years.start(kept)
+    start = years.start(kept)
+    if start and start.has_unusual_clocks:
+        message = (
+            "the clocks change more than once in one direction, or not by an hour, and days will not follow"
+        )
+        warn(0, message, 'To cut days at one offset from UTC, set a time_zone such as "Etc/GMT-1".')
+    return _without(grid, dropped, added, warnings), None if kept.all() else kept, start
 
 
 def _without(grid: Grid, places: Sequence[int], added: dict[str, Any], warnings: list[Problem]) -> Grid:

@@ -25,6 +25,7 @@ class Settings:
     file: str
     lines: Mapping[str, int] = field(default_factory=dict)  # where each key was written
     bad: frozenset[str] = frozenset()  # keys already reported
+    time_zone: str = ""  # kept, so that dated tables which are added later follow it too
 
     def values(self) -> dict[str, Any]:
         """In the form that `typed_settings` takes."""
@@ -32,7 +33,8 @@ class Settings:
             name: {key: value for key, value in section.items() if value is not None}
             for name, section in self.sections.items()
         }
-        return {"name": self.name, "source": self.source, "assumptions": list(self.assumptions), **sections}
+        top = {"name": self.name, "source": self.source, "assumptions": list(self.assumptions)}
+        return top | ({"time_zone": self.time_zone} if self.time_zone else {}) | sections
 
 
 def parse_toml(text: str) -> tuple[dict[str, Any], dict[str, int]]:
@@ -107,4 +109,5 @@ def typed_settings(
     sentences = sentences if isinstance(sentences, list | tuple) else [sentences]
     assumptions = tuple(text("assumptions", sentence) for sentence in sentences)
     name, source = (text(key, values.get(key, "")) for key in ("name", "source"))
-    return Settings(name, source, assumptions, sections, file, lines, frozenset(bad)), problems
+    zone = values.get("time_zone", "")
+    return Settings(name, source, assumptions, sections, file, lines, frozenset(bad), zone), problems

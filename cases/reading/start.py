@@ -17,21 +17,32 @@ class Start:
     moment: datetime  # at which the first hour begins, on the wall clock
     hours: int  # in one year
     leap_year: bool  # whether a 29 February is among them
+    clock_changes: tuple[
+        tuple[int, float], ...
+    ] = ()  # the first hour after each, from 1, and its shift in hours
+
+    @property
+    def has_unusual_clocks(self) -> bool:
+        """Whether the keys of [time] cannot hold its changes of the clocks."""
+        return sorted(shift for _, shift in self.clock_changes) not in ([], [-1], [1], [-1, 1])
 
     def calendar(self) -> dict[str, Any]:
         # Day 61 is 1 March only in a calendar that has a 29 February.
         day = self.moment.replace(year=2000 if self.leap_year else 2001).timetuple().tm_yday
+        changes = {} if self.has_unusual_clocks else {shift: hour for hour, shift in self.clock_changes}
         return {
             "first_day": day,
             "first_hour": self.moment.hour,
             "first_weekday": WEEKDAYS[self.moment.weekday()],
             "leap_year": self.leap_year,
+            "clocks_forward_hour": changes.get(1),
+            "clocks_back_hour": changes.get(-1),
         }
 
     def changes(self) -> dict[str, Any]:
         """The keys, with None where a case would say the same without one."""
         defaults = _DEFAULTS | {"leap_year": self.hours == LEAP_YEAR_H}
-        return {key: None if value == defaults[key] else value for key, value in self.calendar().items()}
+        return {key: None if value == defaults.get(key) else value for key, value in self.calendar().items()}
 
 
 def dated(

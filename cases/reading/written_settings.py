@@ -138,4 +138,4 @@ def understood(written: WrittenSettings, name: str, problems: list[Problem]) -> 
     settings, found = typed_settings(values, file, lines)
     problems += found
     conventions = replace(conventions, gas=settings.sections["gas"])
-    return replace(settings, bad=settings.bad | bad), conventions
+    return replace(settings, bad=settings.bad | bad, time_zone=str(conventions.zone or "")), conventions

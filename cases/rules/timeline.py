@@ -10,7 +10,7 @@ from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
 from cases.rules.ids import whole
 from cases.rules.temperatures import along, paces
-from coupling.system.calendar import Calendar
+from coupling.system.calendar import CLOCK_CHANGES, Calendar
 from gasnet.network import Floats
 
 _DATED = ("day_curves", "duration_curves", "rivers", "maintenance", "deliveries")
@@ -49,6 +49,8 @@ def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Fl
         int(time["first_hour"] or 0),
         time["leap_year"],
         tuple(weights[whole(name)] for name in weather_years(hourly)) if weights else (),
+        clock_changes=tuple((int(time[key]) - 1, shift) for key, shift in CLOCK_CHANGES.items() if time[key]),
+        time_zone=settings.time_zone,
     )
     holiday = calendar.is_holiday(
         time["first_weekday"] or "monday", time["weekend"] or "sunday", tables["holidays"]["day"]

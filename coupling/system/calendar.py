@@ -12,6 +12,7 @@ from gasnet.network import Bools, Floats, Ints
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKENDS = {"sunday": (6,), "saturday_sunday": (5, 6), "friday_saturday": (4, 5), "none": ()}
 LEAP_YEAR_H = 8784
+CLOCK_CHANGES = {"clocks_forward_hour": 1, "clocks_back_hour": -1}  # keys of [time], with their shifts
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Calendar:
     leap_year: bool | None = None  # if None, only a year of 8,784 hours has a 29 February
     weights: tuple[float, ...] = ()  # of the weather years; if none, they are equally likely
     by_the_hour: bool = False  # risk is recorded for each hour, and not by the time of day
+    # For daylight saving: the first hour after each change of the clocks, from 0, and its shift in hours.
+    clock_changes: tuple[tuple[int, int], ...] = ()
+    time_zone: str = ""  # in which other dated inputs are read
 
     @property
     def has_days(self) -> bool:
@@ -34,13 +38,19 @@ class Calendar:
         return self.hours == LEAP_YEAR_H if self.leap_year is None else self.leap_year
 
     @cached_property
+    def _clock(self) -> Ints:
+        """Of each hour: the hours that the clocks show since the first day's midnight."""
+        hours = np.arange(self.hours)
+        return self.first_hour + hours + sum(shift * (hours >= first) for first, shift in self.clock_changes)
+
+    @cached_property
     def day(self) -> Ints:
         """Of each hour, from 0. Days change at midnight."""
-        return (self.first_hour + np.arange(self.hours)) // 24
+        return self._clock // 24
 
     @cached_property
     def hour_of_day(self) -> Ints:
-        return (self.first_hour + np.arange(self.hours)) % 24
+        return self._clock % 24
 
     @cached_property
     def _dates(self) -> Ints:
@@ -94,12 +104,20 @@ class Calendar:
 
     def part(self, first: int, hours: int, years: Sequence[int]) -> "Calendar":
         """So many hours from hour `first`, which counts from 0, in these weather years."""
-        days, hour = divmod(self.first_hour + first, 24)
+        days, hour = divmod(int(self._clock[first]), 24)
         labels = tuple(self.weather_years[year] for year in years)
         weights = self.weights if len(years) > 1 else ()
-        return Calendar(
-            hours, labels, self.first_day + days, self.ordered, hour, self.has_leap_day, weights, True
-        )
+        changes = tuple((at - first, shift) for at, shift in self.clock_changes if first < at < first + hours)
+        start = self.first_day + days, self.ordered, hour, self.has_leap_day
+        return Calendar(hours, labels, *start, weights, True, changes, self.time_zone)
+
+    def daily_peaks(self, load_mw: Floats) -> Bools:
+        """By weather year and hour: whether it is the first with its day's highest load."""
+        firsts = np.flatnonzero(np.diff(self.day, prepend=-1))
+        day = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=self.hours))
+        is_highest = load_mw == np.maximum.reduceat(load_mw, firsts, axis=1)[:, day]
+        hours = np.arange(self.hours)
+        return hours == np.minimum.reduceat(np.where(is_highest, hours, self.hours), firsts, axis=1)[:, day]
 
     def is_holiday(self, first_weekday: str, weekend: str, listed_days: Ints) -> Bools:
         """By hour. `listed_days` count from 1."""

@@ -213,11 +213,7 @@ class System:
     @cached_property
     def is_daily_peak(self) -> Bools:
         """By hour: whether it is the first with its day's highest load."""
-        years, first = self.load_mw.reshape(-1, self.hours), self.calendar.first_hour
-        padding = first, -(first + self.hours) % 24
-        days = np.pad(years, ((0, 0), padding), constant_values=-1).reshape(len(years), -1, 24)
-        peaks = np.arange(24) == days.argmax(axis=2)[:, :, None]
-        return peaks.reshape(len(years), -1)[:, first : first + self.hours].ravel()
+        return self.calendar.daily_peaks(self.load_mw.reshape(-1, self.hours)).ravel()
 
     def with_endless_stocks(self) -> "System":
         """For a single hour, in which a plant with a stock is like any other."""

@@ -5,12 +5,13 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import firmgas
 from cases.case import Case
 from cases.compiling.system import compile_case
+from cases.inputs.forecast import read_forecast
 from cases.load import check_case, load_case
 from tests.cases.helpers import FAULTS, places
 
@@ -257,3 +258,87 @@ def test_bad_settings(tmp_path, setting, words):
 def test_any_stamps_give_problems_and_never_a_crash(tmp_path_factory, stamps):
     folder = write(tmp_path_factory.mktemp("case"), ["2021-01-01 00:00", *stamps], settings=MADRID)
     assert all(problem.remedy for problem in check_case(folder))
+
+
+def assert_calendar(case, times):
+    """`times` are the beginnings of the case's hours, in its zone."""
+    found, wall = calendar(case), times.tz_localize(None)
+    assert found.month_hour.tolist() == (24 * (wall.month - 1) + wall.hour).tolist()
+    assert found.day.tolist() == (wall.normalize() - wall[0].normalize()).days.tolist()
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from(["2019-03-09", "2019-03-30", "2019-10-26", "2019-11-02", "2020-02-28", "2020-12-31"]),
+    st.integers(2, 23),
+    st.sampled_from(
+        ["Europe/Madrid", "America/Chicago", "America/Havana", "Pacific/Auckland", "Asia/Kolkata"]
+    ),
+    st.sampled_from(["UTC", "Asia/Tokyo", "America/New_York", "own", "no offset", "heading"]),
+)
+def test_the_calendar_follows_the_cases_zone(tmp_path_factory, day, hour, zone, written):
+    times = pd.date_range(f"{day} {hour}:00", periods=72, freq="h", tz=zone)
+    stamps = times.tz_convert({"own": zone, "no offset": zone, "heading": "UTC"}.get(written, written))
+    stamps = stamps.tz_localize(None) if written in ("no offset", "heading") else stamps
+    header = "utc_timestamp" if written == "heading" else "timestamp"
+    assume(stamps[0].hour != 1)  # that would label hours by their end
+    case = assert_read(write(tmp_path_factory.mktemp("case"), stamps, header, f'time_zone = "{zone}"'), 72)
+    assert_calendar(case, times)
+    assert calendar(case).part(30, 40, [0]).hour_of_day.tolist() == times.hour[30:70].tolist()
+    saved = load_case(case.save(tmp_path_factory.mktemp("case")))
+    assert_calendar(saved, times)
+    in_utc = pd.DataFrame({"town": 1.0}, index=times[5:].tz_convert("UTC"))
+    assume(1 not in (in_utc.index[0].hour, times[5].hour))
+    assert_calendar(saved.replace(profiles=in_utc), times[5:])
+
+
+def test_days_with_lost_load_are_local_days():
+    """Five winter evenings lose load across midnight UTC, and one summer night across local midnight."""
+    times = pd.date_range("2021-01-01", periods=8760, freq="h", tz="America/Chicago")
+    short = (times.month == 1) & (times.day <= 5) & times.hour.isin([17, 18])
+    short |= (times >= "2021-07-10 23:00-05:00") & (times < "2021-07-11 01:00-05:00")
+    case = Case.from_frames(
+        time_zone="America/Chicago",
+        generators=[{"id": "G", "capacity_mw": 90}],
+        loads=[{"id": "L", "peak_mw": 100, "profile": "town"}],
+        profiles=pd.DataFrame({"town": np.where(short, 1, 0.6)}, index=times.tz_convert("UTC")),
+    )
+    result = firmgas.assess(case, firmgas.Sequential(years=1, estimator="plain"))
+    assert result.indices["loss_days"].value == 7
+    exact = firmgas.assess(case, firmgas.Enumeration())
+    assert exact.indices["lole_d"].value == pytest.approx(7)
+    assert exact.table("by_hour").query("eens_mwh > 0")["hour"].tolist() == [1, 18, 19, 24]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Madrid", "Australia/Sydney"])
+def test_standard_time_and_hours_by_their_end_follow_the_zone(tmp_path, zone):
+    times = pd.date_range("2021-03-26 05:00", periods=300, freq="h", tz=zone)
+    standard = times.tz_convert("Etc/GMT-1" if zone == "Europe/Madrid" else "Etc/GMT-10").tz_localize(None)
+    assert_calendar(load_case(write(tmp_path, standard, settings=f'time_zone = "{zone}"')), times)
+    ends = (times + pd.Timedelta(hours=1)).tz_convert("UTC")
+    assert_calendar(load_case(write(tmp_path, ends, "hour_ending", f'time_zone = "{zone}"')), times)
+
+
+@pytest.mark.parametrize("cut_in", ["UTC", "America/Chicago"])
+def test_years_in_utc_are_cut_where_the_file_starts_one(tmp_path, cut_in):
+    times = pd.date_range("2019-01-01", periods=8760 + 8784, freq="h", tz=cut_in).tz_convert(
+        "America/Chicago"
+    )
+    setting = 'time_zone = "America/Chicago"\nleap_day = "drop"'
+    case = load_case(write(tmp_path, times.tz_convert("UTC"), settings=setting))
+    assert_calendar(case, times[:8760])
+    kept = np.flatnonzero((times.month != 2) | (times.day != 29))
+    assert (case.profiles["town"] * 1024).tolist() == kept.tolist()
+
+
+def test_clocks_that_change_by_half_an_hour_draw_a_warning(tmp_path):
+    stamps = local("2021-10-02", "Australia/Lord_Howe").tz_convert("UTC")
+    [warning] = load_case(write(tmp_path, stamps, settings='time_zone = "Australia/Lord_Howe"')).warnings
+    assert "not by an hour" in warning.message
+
+
+def test_a_forecast_in_utc_finds_its_local_hour():
+    times = local("2021-03-27")
+    case = Case.from_frames(time_zone="Europe/Madrid", profiles=pd.DataFrame({"town": 1.0}, index=times))
+    forecast = pd.DataFrame({"L": 1.0}, index=times[40:50].tz_convert("UTC"))
+    assert read_forecast(forecast, ["L"], 100, calendar(case), 1).start_hour == 41
