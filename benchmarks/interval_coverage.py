@@ -10,7 +10,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from common import verdict
 
 import firmgas
-from tests.estimates.coverage import Cell, cells, methods, wind_limit_cell
+from tests.estimates.coverage import Cell, cells, hidden_risk_cells, methods, wind_limit_cell
+from tests.estimates.hidden_risks import HIDDEN_RISKS
 from tests.estimates.systems import SYSTEMS
 
 SEEDS, SIZES = range(200), {"small": (1000, 30), "default": (None, None)}
@@ -41,6 +42,14 @@ for name, small in SYSTEMS.items():
             # A plain estimator that sees next to nothing can only say so, and is not judged by its width.
             judged = size == "default" and method.estimator in ("stratified", "tilted")
             show(f"{label}, {size}", cells(small, method, SEEDS, name == "ten units"), judged)
+for name, system in HIDDEN_RISKS.items():
+    if not is_picked(name):
+        continue
+    print(f"{name}: LOLP {system.exact['lole_h'] / system.hours:.2g}")
+    for size, (_, years) in SIZES.items():
+        for estimator in ("tilted", "plain"):
+            found = hidden_risk_cells(system, firmgas.Sequential(years=years, estimator=estimator), SEEDS)
+            show(f"years {estimator}, {size}", found, size == "default" and estimator == "tilted")
 if is_picked("wind limit"):
     print("wind limit: LOLP 0.02")
     for label, method in {

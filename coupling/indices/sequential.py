@@ -11,14 +11,27 @@ from coupling.estimate import Estimate
 from coupling.indices import sequential_sums as rows
 from coupling.indices.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
 from coupling.indices.sequential_sums import MEASURES, YearSums
+from coupling.indices.stratified import StratifiedYears
 from coupling.indices.yearly import cvar_mwh, quantiles, year_tables
 from coupling.solving.jobs import SolvedStates
 from coupling.solving.table import StateTable
-from coupling.states.anchors import TILTED_SHARE
+from coupling.states import rare_risk
 from coupling.states.means import NEVER_SEEN, Mean
+from coupling.states.rare_risk import GENERATION, WHOLE, WITH_GRID, Parts, RareRisk
+from coupling.states.strata import Strata
+from coupling.states.tilts import UNSEEN_MARGIN
 from coupling.system.sites import Sites
 from coupling.system.variant import GAS_INPUTS, Variant
-from gasnet.network import Floats
+from gasnet.network import Bools, Floats
+
+# Which of the pilot's measures bounds each index. Any other index takes the pilot's LOLP times its limit.
+_PILOT_MEASURES = {
+    "eens_mwh": rare_risk.EENS,
+    "lolf": rare_risk.EVENTS,
+    "loss_year_probability": rare_risk.EVENTS,
+    "unserved_gas_nm3_h": rare_risk.UNSERVED_GAS,
+}
+_RARE_WEATHER = 0.2  # of an even share of the probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +39,11 @@ class Chance:
     """How the years were drawn."""
 
     is_certain: bool  # nothing in them is random
-    is_plain: bool  # no pilot has looked for rare causes
-    is_tilted: bool
+    only_strata_vary: bool  # nothing is random but the weather year and the step of load
+    strata: Strata | None  # None for plain years
+    most_weight: float  # of any year
+    drawn_strata: Callable[[int], Bools]  # whether each stratum is among so many years
+    rare_risk: RareRisk | None
     is_capped: bool  # only so many units may be out at once
     too_rare: Callable[[int], float]  # the probability of single outages that so many years may well not show
     control: dict[str, Mean]  # the exact indices of a copper plate with unlimited fuel, if they are used
@@ -62,19 +78,60 @@ class SequentialFindings(Findings):
         networks = self.variant.networks
         return self.state_tables[networks[0].fingerprint] if networks else None
 
-    def _mean(self, sums: Floats, most: float, whole: Floats | None = None) -> Mean:
+    @cached_property
+    def _stratified(self) -> StratifiedYears | None:
+        if (strata := self.chance.strata) is None:
+            return None
+        years, weight = self.sums.years[: self.step], self.sums.weight[: self.step]
+        return StratifiedYears(strata, years, weight, self.chance.most_weight)
+
+    @cached_property
+    def _is_drawn(self) -> Bools:
+        return self.chance.drawn_strata(self.step)
+
+    @cached_property
+    def _is_exact(self) -> bool:
+        """Whether the means have no sampling error."""
+        has_every_stratum = self._stratified is not None and self._stratified.has_every_stratum
+        return self.chance.is_certain or (self.chance.only_strata_vary and has_every_stratum)
+
+    @cached_property
+    def _unexamined(self) -> float:
+        """The probability of the outages and the rare weather years about which nothing is known."""
+        odds = self.variant.system.calendar.weather_odds
+        is_missed = ~self._is_drawn.reshape(len(odds), -1).any(axis=1) & (odds * len(odds) < _RARE_WEATHER)
+        return self.chance.too_rare(self.step) + UNSEEN_MARGIN * float(odds[is_missed].sum())
+
+    def _unseen(self, mean: Mean, most: float, name: str, parts: Parts) -> float:
+        """An allowance for what the years have not shown, summed over the sources of risk."""
+        allowance = self._unexamined * most
+        if (pilot := self.chance.rare_risk) and most:
+            measure = _PILOT_MEASURES.get(name, rare_risk.LOLP)
+            per = most if measure == rare_risk.LOLP else 1.0
+            events = pilot.unseen(parts, measure, self.step, float(mean.influence.max()) / per)
+            allowance += per * (events + pilot.undrawn(parts, measure, self._is_drawn))
+        return allowance
+
+    def _mean(
+        self,
+        sums: Floats,
+        most: float,
+        whole: Floats | None = None,
+        name: str = "",
+        parts: Parts = (WHOLE, None),
+    ) -> Mean:
         """`sums` has rows of groups: the quantity, then any bounds. It may be part of a `whole`."""
-        years, weight, chance, used = self.sums.years, self.sums.weight, self.chance, slice(self.step)
-        whole, sums = (sums[0] if whole is None else whole)[used], sums[:, used]
-        if chance.is_tilted:
-            # Weights add up only on average. Each half of the years says what the other's remainder is worth.
-            half = np.arange(len(whole)) % 2
-            usual = np.bincount(half, sums[0], 2) / np.maximum(np.bincount(half, weight[used], 2), 1)
-            sums = sums + usual[1 - half] * (years - weight)[used]
-        mean = Mean.of_groups(sums, years[used], whole, most, 1 / (1 - TILTED_SHARE * chance.is_tilted))
-        mean = replace(mean, has_long_tail=chance.is_plain)
-        unseen = min(chance.too_rare(self.step) * most / NEVER_SEEN, mean.largest[1])
-        return replace(mean, reach=(0.0, 0.0)) if chance.is_certain else mean.at_least((0.0, unseen))
+        whole, sums = (sums[0] if whole is None else whole)[: self.step], sums[:, : self.step]
+        if self._stratified:
+            mean = self._stratified.mean(sums, whole, most)
+        else:
+            mean = replace(
+                Mean.of_groups(sums, self.sums.years[: self.step], whole, most, 1.0), has_long_tail=True
+            )
+        if self._is_exact:
+            return replace(mean, influence=0 * mean.influence, reach=(0.0, 0.0))
+        unseen = self._unseen(mean, most, name, parts) / NEVER_SEEN
+        return mean.at_least((0.0, min(unseen, mean.largest[1])))
 
     @cached_property
     def _limits(self) -> dict[str, float]:
@@ -99,14 +156,19 @@ class SequentialFindings(Findings):
             sums = groups[[first + index for first in sets]] / per
             exact = self.chance.control.get(key) if less is None and index <= rows.EENS else None
             row = (self.sums.grid_row if wired else rows.UNLIMITED) if exact else less
-            mean = self._mean(sums - (0 if row is None else groups[row + index] / per), most / per, sums[0])
+            part = sums - (0 if row is None else groups[row + index] / per)
+            subtracted = GENERATION if exact else None if less is None else WITH_GRID
+            parts = WITH_GRID if sets[0] == rows.UNLIMITED else WHOLE, subtracted
+            mean = self._mean(part, most / per, sums[0], name, parts)
             if exact:
                 mean = exact if sets[0] == row else replace(exact + mean, limits=(exact.low, mean.limits[1]))
             # More fuel can join two events into one or split one in two, so that difference has no sign.
             means[key] = (
                 replace(mean, limits=(-hours, hours)) if less is not None and name == "lolf" else mean
             )
-        unserved = self._mean(groups[rows.UNSERVED : rows.PLANTS], self.variant.most_gas_demand_nm3_h)
+        unserved = self._mean(
+            groups[rows.UNSERVED : rows.PLANTS], self.variant.most_gas_demand_nm3_h, name="unserved_gas_nm3_h"
+        )
         return means | {
             "unserved_gas_nm3_h": unserved if sets[0] == rows.VALUE else Mean.bounded(0.0, 0.0, 0.0)
         }
@@ -141,7 +203,7 @@ class SequentialFindings(Findings):
         ratio = share.value * self.hours / events.value
         influence = (share.influence * self.hours - ratio * events.influence) / events.value
         low, high = share.low * self.hours / events.high, share.high * self.hours / max(events.low, 1e-300)
-        typical = 0.0 if self.chance.is_certain else ratio / max(events.value * self.step, events.events(), 1)
+        typical = 0.0 if self._is_exact else ratio / max(events.value * self.step, events.events(), 1)
         return Mean(
             ratio, low, high, influence, share.counts, (1.0, self.hours), (typical, typical)
         ).estimate()
@@ -240,7 +302,7 @@ class SequentialFindings(Findings):
         ):
             whole, lost = total[name], totals.groups[row] / per
             added = totals.groups[rows.UNLIMITED + row] - sums[place]
-            cost[name] = self._mean(added[None] / per, whole.limits[1], lost)
+            cost[name] = self._mean(added[None] / per, whole.limits[1], lost, name, (WITH_GRID, GENERATION))
             limits = energy_mwh.tolist() if place else [1.0] * len(energy_mwh)
             means = (
                 self._mean(own[None] / per, most, lost)

@@ -13,6 +13,7 @@ from coupling.operation.years import Shortfalls, Years
 from coupling.solving.jobs import Arrays
 from coupling.states.history import History
 from coupling.states.steps import all_times
+from coupling.states.strata import SCHEDULE_YEARS
 from coupling.system.variant import Variant
 from gasnet.network import Floats, Ints
 
@@ -34,7 +35,7 @@ HOURS, EENS, EVENTS = (MEASURES.index(name) for name in ("lole_h", "eens_mwh", "
 SPREAD_ROWS = (HOURS, EENS, EVENTS, LEAST + EENS, MOST + EENS)  # those whose distribution is kept
 # What each solved state has seen: the first five as the nearer corner of a band, the rest as either.
 SEEN_YEARS, BINNED_EENS, SEEN_H, SEEN_EENS, SEEN_CAUSED, OPEN_EENS, OPEN_H, CORNER_H = range(8)
-GROUPS = 4096
+GROUPS = SCHEDULE_YEARS  # so the years of a group are all of one stratum
 WORST_YEARS = 20
 _BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 256, -21, 64 * 256
 

@@ -10,19 +10,25 @@ from functools import lru_cache
 
 import numpy as np
 
+from coupling.states.forced_outages import can_force, forced_outages
 from coupling.states.renewal import anchored, key_of, uniforms
-from coupling.states.steps import Steps
-from coupling.states.tilts import Tilts, hour_odds, picked, tilt_of
+from coupling.states.steps import Steps, all_times
+from coupling.states.strata import Strata
+from coupling.states.tilts import TILTED_SHARE, Tilt, Tilts, hour_odds, log_mean_factor, plain_share
 from coupling.system.system import Component, Cycle, Outage, Redraw, System
-from gasnet.network import Floats, Ints
+from gasnet.network import Floats
 
-TILTED_SHARE = 0.6
+_LARGEST_EXPONENT = 600
 
 
 def is_stationary(component: Component) -> bool:
     """Whether its own failures have the same odds in every hour."""
     process = component.process
     return not isinstance(process, Cycle) or process == Cycle(process.failure, process.repair)
+
+
+def can_tilt(system: System, component: Component) -> bool:
+    return component.process is not None and (is_stationary(component) or can_force(system, component))
 
 
 @lru_cache(maxsize=16_384)
@@ -45,30 +51,80 @@ def _odds(tilts: Tilts, name: str, process: Cycle | Redraw) -> tuple[Floats, Flo
     )
 
 
+@lru_cache(maxsize=64)
+def _log_hour_odds(system: System, tilt: Tilt, forced: tuple[Component, ...]) -> Floats:
+    """By weather year and hour: the tilt's odds of that anchor, over the mean factors of the forced units."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(tilt.hours).reshape(-1, system.hours)
+    for each in forced:
+        if lean := tilt.leans.get(each.id):
+            out = forced_outages(system, each.process).probability(tilt.least_outage_h.get(each.id, 0))
+            logs -= each.count * log_mean_factor(out, lean)
+    return logs
+
+
+def _without_short_outages(steps: Steps, least_h: int, size: int) -> Steps:
+    """A unit that counts as out only once one outage has lasted so many hours."""
+    is_long = (steps.value == 0) & (np.diff(steps.at, append=size) > least_h)
+    counted_from = steps.at[is_long] + least_h
+    at = all_times([steps.at, counted_from])
+    return Steps(at, 1.0 - np.isin(at, counted_from))
+
+
 class Anchors:
-    def __init__(self, system: System, tilts: Tilts, seed: int, years: range) -> None:
+    """The anchors of some years, and the weights of those years."""
+
+    def __init__(self, system: System, tilts: Tilts, seed: int, years: range, strata: Strata) -> None:
         self._system, self._tilts, self._seed, self._years = system, tilts, seed, years
-        kind, hour, step = uniforms(key_of(seed, "\0anchor"), np.array(years), 3).T
-        self._tilt = tilt_of(tilts, TILTED_SHARE, kind)
-        position, self.load_step = np.zeros((2, len(years)), dtype=np.int64)
+        kind, place = uniforms(key_of(seed, "\0anchor"), np.array(years), 2).T
+        self._weather, self._load_step = strata.weather_and_step(stratum := strata.of_years(years))
+        self._tilt, self._hour = strata.tilt_of(stratum, kind), np.zeros(len(years), dtype=np.int64)
         for number, tilt in enumerate(tilts, 1):
             own = self._tilt == number
-            position[own] = np.searchsorted(tilt.hours_before[1:-1], hour[own], "right")
-            self.load_step[own] = picked(tilt.steps, step[own])
-        self.is_tilted, (self.weather, self._hour) = self._tilt > 0, np.divmod(position, system.hours)
+            first = self._weather[own] * system.hours
+            low, high = tilt.hours_before[first], tilt.hours_before[first + system.hours]
+            position = np.searchsorted(tilt.hours_before[1:], low + place[own] * (high - low), "right")
+            self._hour[own] = np.clip(position - first, 0, system.hours - 1)
 
     def leans_on(self, component: Component) -> bool:
-        leaning = any(component.id in tilt.leans for tilt in self._tilts)
-        return leaning and component.process is not None and is_stationary(component)
+        return any(component.id in tilt.leans for tilt in self._tilts) and can_tilt(self._system, component)
+
+    def is_forced(self, component: Component) -> bool:
+        """Whether it is tilted through `forced_spells`. Any other that is leaned on is through `held`."""
+        lasts = any(component.id in tilt.least_outage_h for tilt in self._tilts)
+        return (
+            (lasts or not is_stationary(component))
+            and self.leans_on(component)
+            and can_force(self._system, component)
+        )
+
+    def _numbers(self, component: Component, size: int) -> Floats:
+        return uniforms(key_of(self._seed, f"\0anchor {component.id}"), np.array(self._years), size)
+
+    def forced_spells(self, component: Component) -> Floats:
+        """By unit and year: the start and the end of an outage that covers the anchor, or infinities."""
+        outages, name = forced_outages(self._system, component.process), component.id
+        numbers = self._numbers(component, 4 * component.count).reshape(-1, component.count, 4)
+        spells = np.full((component.count, len(self._years), 2), np.inf)
+        for number, tilt in enumerate(self._tilts, 1):
+            years, least_h = np.flatnonzero(self._tilt == number), tilt.least_outage_h.get(name, 0)
+            out = outages.probability(least_h)[self._weather[years], self._hour[years]]
+            # Forcing this share of the units, and leaving the rest to chance, gives the tilted odds.
+            share = -np.expm1(-log_mean_factor(out, tilt.leans.get(name, 0.0)))
+            rows, units = np.nonzero(numbers[years, :, 0] < share[:, None])
+            for year, unit in zip(years[rows].tolist(), units.tolist(), strict=True):
+                anchor = self._weather[year], self._hour[year]
+                spells[unit, year] = outages.draw(*anchor, least_h, numbers[year, unit, 1:])
+        return spells
 
     def held(self, component: Component, units: list[Steps]) -> list[Steps]:
         """From each unit's own years. Those with another state than their anchor's are drawn anew."""
         process, name, seed = component.process, component.id, self._seed
         assert process is not None
         shares, odds, (leans, _) = _odds(self._tilts, name, process)
-        chance = uniforms(key_of(seed, f"\0anchor {name}"), np.array(self._years), len(units)).T
+        chance = self._numbers(component, len(units)).T
         wanted = shares[(chance[:, :, None] >= odds[self._tilt - 1, :-1]).sum(axis=2)]
-        wanted = np.ascontiguousarray(np.where(self.is_tilted & (leans[self._tilt - 1] > 0), wanted, -1.0))
+        wanted = np.ascontiguousarray(np.where((self._tilt > 0) & (leans[self._tilt - 1] > 0), wanted, -1.0))
         span = self._years, self._system.hours
         return [
             anchored(
@@ -77,10 +133,26 @@ class Anchors:
             for unit, steps in enumerate(units)
         ]
 
-    def weights(self, units: Sequence[tuple[Component, Steps]], weather: Ints, load_step: Ints) -> Floats:
-        """How many plain years each stands for, from every unit that is leaned on."""
+    def _leaned_series(self, component: Component, units: list[Steps]) -> list[tuple[Steps, Floats]]:
+        """Each share of a unit that is leaned on, with by tilt its lean and its log factor when whole."""
+        if not self.is_forced(component):
+            return [(steps, _odds(self._tilts, component.id, component.process)[2]) for steps in units]
+        leans = np.array([[tilt.leans.get(component.id, 0.0), 0.0] for tilt in self._tilts]).T
+        least_h = np.array([tilt.least_outage_h.get(component.id, 0) for tilt in self._tilts])
+        size = len(self._years) * self._system.hours
+        return [
+            (_without_short_outages(steps, hours, size) if hours else steps, leans * (least_h == hours))
+            for hours in np.unique(least_h).tolist()
+            for steps in units
+        ]
+
+    def weights(self, drawn: Sequence[tuple[Component, list[Steps]]]) -> Floats:
+        """How many plain years each stands for, from the units of every component that is leaned on."""
         system, count, hours = self._system, len(self._years), self._system.hours
-        series = [Steps(np.arange(count) * hours, np.ones(count)), *(steps for _, steps in units)]
+        years_begin = Steps(np.arange(count) * hours, np.ones(count)), np.zeros((2, len(self._tilts)))
+        series, by_tilt = zip(
+            years_begin, *(pair for each in drawn for pair in self._leaned_series(*each)), strict=True
+        )
         at, value = (
             np.concatenate([each.at for each in series]),
             np.concatenate([each.value for each in series]),
@@ -89,15 +161,19 @@ class Anchors:
         before = np.roll(value, 1)
         before[np.cumsum(sizes) - sizes] = 1.0
         unit, fall = np.repeat(np.arange(len(series)), sizes)[order], (before - value)[order]
-        year, start = np.divmod(at[order], hours)
-        first = weather[year] * hours + start
-        stop = first + np.diff(at[order], append=count * hours)
-        each_unit = [_odds(self._tilts, each.id, each.process)[2] for each, _ in units]
-        leans, wholes = np.transpose([np.zeros((2, len(self._tilts))), *each_unit], (1, 2, 0))
-        natural = hour_odds(system)[weather * hours] * hours * system.load_steps[1][load_step]
-        ratio = np.full(count, 1 - TILTED_SHARE)
-        for tilt, lean, whole in zip(self._tilts, leans, wholes, strict=True):
-            factor = np.exp(np.minimum(whole.sum() + np.cumsum(lean[unit] * fall), 600))
-            spans = np.bincount(year, (tilt.hours_before[stop] - tilt.hours_before[first]) * factor, count)
-            ratio += TILTED_SHARE * tilt.share * spans * tilt.steps[load_step] / natural
+        (year, start), lengths = np.divmod(at[order], hours), np.diff(at[order], append=count * hours)
+        first = self._weather[year] * hours + start
+        forced = tuple(each for each, _ in drawn if self.is_forced(each))
+        natural = hour_odds(system)[self._weather * hours] * hours * system.load_steps[1][self._load_step]
+        ratio = np.full(count, plain_share(self._tilts))
+        for tilt, lean, whole in zip(self._tilts, *np.transpose(by_tilt, (1, 2, 0)), strict=True):
+            logs = whole.sum() + np.cumsum(lean[unit] * fall)
+            if any(each.id in tilt.leans for each in forced):
+                logs = np.repeat(logs, lengths).reshape(count, hours)
+                logs += _log_hour_odds(system, tilt, forced)[self._weather]
+                spans = np.exp(np.minimum(logs, _LARGEST_EXPONENT)).sum(axis=1)
+            else:
+                odds = tilt.hours_before[first + lengths] - tilt.hours_before[first]
+                spans = np.bincount(year, odds * np.exp(np.minimum(logs, _LARGEST_EXPONENT)), count)
+            ratio += TILTED_SHARE * tilt.share * spans * tilt.steps[self._load_step] / natural
         return 1 / ratio

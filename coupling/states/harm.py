@@ -1,20 +1,22 @@
 """A cheap guess at what gas outages cost. It steers the draws, and enters no result."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
 from coupling.states.tilts import Pilot, Tilts
+from coupling.system.system import Outage
 from coupling.system.variant import GasChance
 from gasnet.dispatch import SNAP_MW, Outcome
 from gasnet.economics import mwh_per_nm3
-from gasnet.network import Bools, Floats, Ints, Mode
+from gasnet.network import Bools, Floats, Ints, Mode, Network
 from gasnet.state import ABSENT, State, layout_of
 
 Solve = Callable[[list[State]], list[Outcome]]
+SolverOf = Callable[[Network], Solve]
 _DRAWS, _LIKELIEST, _LEAST_TILTED = 500, 1000, 100
 _LEAST_PART = 2e-4  # of the harm, for a state to be worth solving for its own sake
 # Of the tilted draws. Lost load grows as some power of the output that is lost.
@@ -40,13 +42,36 @@ def _islands(nodes: int, ends: tuple[Ints, Ints], joined: Bools) -> Ints:
     return label.reshape(-1, nodes)
 
 
+def _solved_within(solve: Solve, states: list[State], most_work: float) -> list[Outcome]:
+    """The outcomes of the first states, until so much work is spent."""
+    if most_work == np.inf:
+        return solve(states)
+    outcomes: list[Outcome] = []
+    while len(outcomes) < len(states) and sum(each.work for each in outcomes) < most_work:
+        outcomes += solve([states[len(outcomes)]])
+    return outcomes
+
+
 class GasHarm:
     """The worse of two guesses: single outages add up, or the gas of each island is pooled."""
 
-    def __init__(self, chance: GasChance, solve: Solve) -> None:
+    def __init__(
+        self,
+        chance: GasChance,
+        solver_of: SolverOf | None,
+        tightest: Network | None = None,
+        stores: Sequence[str] = (),
+        most_work: float = np.inf,
+    ) -> None:
+        """Outages are solved at the `tightest` level of demand and supply, by default the network as given.
+
+        An outage that draws on the `stores` is solved again with them empty. Outages that `most_work` does
+        not reach, and all of them without a solver, are left to the pooled guess.
+        """
         assert chance.network is not None
-        self._network = chance.network
+        self._network, self._tightest = chance.network, tightest or chance.network
         self._layout = layout = layout_of(chance.network)
+        self._stores = {name: chance.network.supplies.ids.index(name) for name in stores}
         outages = {position: each for position, each in chance.existing + chance.built if position >= 0}
         usual = likeliest_amounts(outages)
         worst = {position: each.amounts[-1] for position, each in outages.items()}
@@ -54,32 +79,63 @@ class GasHarm:
         worst = {
             at: amount for at, amount in worst.items() if at < layout.plants.start and amount < usual[at]
         }
-        states = [layout.state(usual), *(layout.state(usual | {at: amount}) for at, amount in worst.items())]
-        self.usual, self._positions = layout.amounts(states[0]), np.array(list(worst), dtype=np.int64)
-        self._worst, self._full_mw = np.array(list(worst.values())), layout.available_mw(states[0])
-        outcomes = solve(states)
-        lacks = [
-            np.append(self._full_mw - (each.dispatch.output_mw if each.dispatch else 0), each.unserved_nm3_h)
-            for each in outcomes
-        ]
+        intact, solve = layout.state(usual), solver_of(self._tightest) if solver_of else None
+        self.usual, self._full_mw = layout.amounts(intact), layout.available_mw(intact)
+        if solve and most_work < np.inf:
+            worst = self._by_importance(worst, outages, solve([intact])[0])
+        states = [intact, *(layout.state(usual | {at: amount}) for at, amount in worst.items())]
+        share = 0.5 if stores else 1.0
+        outcomes = _solved_within(solve, states, share * most_work) if solve else []
+        worst = dict(islice(worst.items(), max(len(outcomes) - 1, 0)))
+        self._positions, self._worst = np.array(list(worst), dtype=np.int64), np.array(list(worst.values()))
         # With None for the intact network: the outages that surely leave all with the gas that they want.
         self.harmless = [
             at
-            for at, each in zip([None, *worst], outcomes, strict=True)
+            for at, each in zip([None, *worst], outcomes, strict=False)
             if each.gas_fired_range_mw[0] >= self._full_mw.sum() - SNAP_MW
             and not each.unserved_range_nm3_h[1]
         ]
-        # The MW that each plant lacks, then the gas unserved: as things are, and what each outage adds.
-        self._lack, self._added = lacks[0], np.maximum(np.array(lacks)[1:] - lacks[0], 0)
+        # In the intact network and then in each outage: the MW that each plant lacks, and the gas unserved.
+        self._lacks = np.zeros((1 + len(worst), len(self._full_mw) + 1))
+        self._drawn_nm3_h = np.zeros((1 + len(worst), len(stores)))
+        for row, each in enumerate(outcomes):
+            self._lacks[row] = self._lack(each)
+            if each.dispatch:
+                self._drawn_nm3_h[row] = each.dispatch.supply_nm3_h[list(self._stores.values())]
+        self._lacks_if_empty = self._lacks.copy()
+        if solver_of and len(rows := np.flatnonzero((self._drawn_nm3_h > 1).any(axis=1))):
+            supplies = self._tightest.supplies
+            flows = supplies.max_flow_nm3_h * ~np.isin(supplies.ids, stores)
+            solve = solver_of(replace(self._tightest, supplies=replace(supplies, max_flow_nm3_h=flows)))
+            outcomes = _solved_within(solve, [states[row] for row in rows.tolist()], share * most_work)
+            for row, each in zip(rows.tolist(), outcomes, strict=False):
+                self._lacks_if_empty[row] = np.maximum(self._lack(each), self._lacks[row])
+
+    def _lack(self, outcome: Outcome) -> Floats:
+        output_mw = outcome.dispatch.output_mw if outcome.dispatch else 0
+        return np.append(self._full_mw - output_mw, outcome.unserved_nm3_h)
+
+    def _by_importance(
+        self, worst: dict[int, float], outages: Mapping[int, Outage], intact: Outcome
+    ) -> dict[int, float]:
+        """By the flow that each outage interrupts, times the root of its probability."""
+        if (dispatch := intact.dispatch) is None:
+            return worst
+        flows, layout = np.zeros(len(self.usual)), self._layout
+        flows[layout.pipes], flows[layout.links] = dispatch.pipe_flow_nm3_h, dispatch.link_flow_nm3_h
+        flows[layout.supplies] = dispatch.supply_nm3_h
+        order = sorted(worst, key=lambda at: -abs(flows[at]) * outages[at].probabilities[-1] ** 0.5)
+        return {at: worst[at] for at in order}
 
     def lacks_mw(self) -> dict[str, float]:
-        """By id: the output that each outage of the network takes by itself."""
-        ids = self._network.component_ids
-        return dict(
-            zip([ids[at] for at in self._positions], self._added[:, :-1].sum(axis=1).tolist(), strict=True)
+        """By id: the output that each outage of the network takes by itself, with any stores empty."""
+        ids, added = (
+            self._network.component_ids,
+            np.maximum(self._lacks_if_empty[1:] - self._lacks_if_empty[0], 0),
         )
+        return dict(zip([ids[at] for at in self._positions], added[:, :-1].sum(axis=1).tolist(), strict=True))
 
-    def _pooled(self, amounts: Floats, demand_share: Floats) -> tuple[Floats, Floats]:
+    def _pooled(self, amounts: Floats, demand_share: Floats, supply_nm3_h: Floats) -> tuple[Floats, Floats]:
         network, layout = self._network, self._layout
         pipes, links, plants = network.pipes, network.links, network.plants
         bypassed = layout.link_modes(np.where(self.usual == ABSENT, ABSENT, 0.0)) != Mode.CLOSED
@@ -92,25 +148,51 @@ class GasHarm:
 
         units = np.maximum(amounts[:, layout.plants], 0)
         burn = np.array([curve.fuel_mw[-1] for curve in plants.curves]) / mwh_per_nm3(network)
-        spare = total(
-            network.supplies.node,
-            np.maximum(amounts[:, layout.supplies], 0) * network.supplies.max_flow_nm3_h,
-        ) - total(network.demands.node, np.outer(demand_share, network.demands.flow_nm3_h))
+        demand_nm3_h = np.outer(demand_share, self._tightest.demands.flow_nm3_h)
+        spare = total(network.supplies.node, supply_nm3_h) - total(network.demands.node, demand_nm3_h)
         fuelled = np.clip(spare / np.maximum(total(plants.node, units * burn), 1e-9), 0, 1)
         unserved = np.maximum(-spare, 0).reshape(island.shape).sum(axis=1)
         return units * plants.unit_mw * fuelled[island[:, plants.node]], unserved
 
-    def guess(self, amounts: Floats, demand_share: Floats) -> tuple[Floats, Floats]:
-        """Output by plant and gas unserved, from amounts by draw and position, at a share of peak demand."""
-        network, top = self._network, self.usual[self._positions]
+    def guess(
+        self,
+        amounts: Floats,
+        demand_share: Floats,
+        flow_nm3_h: Floats | None = None,
+        store_shares: Mapping[str, Floats] | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Output by plant and gas unserved, from amounts by draw and position, at a share of peak demand.
+
+        `flow_nm3_h` has the supplies' limits by draw. `store_shares` derate the stores, by id.
+        """
+        network, top, least_nm3_h = (
+            self._network,
+            self.usual[self._positions],
+            self._tightest.supplies.max_flow_nm3_h,
+        )
         depth = np.clip((top - amounts[:, self._positions]) / (top - self._worst), 0, 1)
         depth = np.where(self._positions < self._layout.supplies.start, np.floor(depth), depth)
-        lack = self._lack + depth @ self._added
+
+        def added_up(by_outage: Floats) -> Floats:
+            return by_outage[0] + depth @ np.maximum(by_outage[1:] - by_outage[0], 0)
+
+        lack, working = added_up(self._lacks), np.maximum(amounts[:, self._layout.supplies], 0)
+        if store_shares and (places := list(self._stores.values())):
+            shares, drawn = (
+                np.transpose([store_shares[name] for name in self._stores]),
+                added_up(self._drawn_nm3_h),
+            )
+            missing = np.maximum(drawn - shares * least_nm3_h[places], 0).sum(axis=1)
+            emptiness = missing / np.maximum(drawn.sum(axis=1), 1)
+            lack += emptiness[:, None] * np.maximum(added_up(self._lacks_if_empty) - lack, 0)
+            working[:, places] *= shares
+        supply_nm3_h = working * (least_nm3_h if flow_nm3_h is None else flow_nm3_h)
         # Gas that customers leave goes to those who were short, then to plants at about half its energy.
-        spared = (1 - demand_share) * network.demands.flow_nm3_h.sum()
+        spared = (1 - demand_share) * self._tightest.demands.flow_nm3_h.sum()
+        spared += (supply_nm3_h - working * least_nm3_h).sum(axis=1)
         relief_mw = np.maximum(spared - lack[:, -1], 0) * mwh_per_nm3(network) / 2
         left = np.maximum(1 - relief_mw / np.maximum(lack[:, :-1].sum(axis=1), SNAP_MW), 0)
-        pooled_mw, unserved = self._pooled(amounts, demand_share)
+        pooled_mw, unserved = self._pooled(amounts, demand_share, supply_nm3_h)
         plant_mw = np.clip(self._full_mw - lack[:, :-1] * left[:, None], 0, pooled_mw)
         return plant_mw, np.maximum(unserved, lack[:, -1] - spared)
 
@@ -143,7 +225,7 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
     outages = {at: each for at, each in chance.existing if at < layout.plants.start}
     positions = np.array(list(outages), dtype=np.int64)
     whole = np.array([max(each.probabilities) for each in outages.values()])
-    harm = GasHarm(chance, solve)
+    harm = GasHarm(chance, lambda _: solve)
     harmless = frozenset(None if at is None else ids[at] for at in harm.harmless)
     if (whole < 1).sum() < 2:
         return Focus(harmless=harmless)

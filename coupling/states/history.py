@@ -17,6 +17,7 @@ from coupling.methods import Sequential
 from coupling.states.anchors import Anchors
 from coupling.states.renewal import key_of, uniforms, unit_steps
 from coupling.states.steps import Steps
+from coupling.states.strata import Strata, stratum_count
 from coupling.states.tilts import Tilts, picked
 from coupling.system.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
 from coupling.system.system import Component, Cycle
@@ -62,7 +63,10 @@ class History:
         self._seed, self._cap = method.seed, method.max_outages
         self.components = components_of(variant)
         self._facilities = {each.id: each for each in self.system.facilities}
-        self._anchors = Anchors(self.system, tilts, method.seed, years) if tilts else None
+        self._strata = None if method.estimator == "plain" else Strata(self.system, tilts, method.seed)
+        self._anchors = None
+        if tilts and self._strata:
+            self._anchors = Anchors(self.system, tilts, method.seed, years, self._strata)
         self._own: dict[str, list[Steps]] = {}
         self._units: dict[str, list[Steps]] = {}
         self._speeds: dict[Site, Floats] = {}
@@ -75,24 +79,25 @@ class History:
     @cached_property
     def weather(self) -> Ints:
         """The weather year of each year."""
-        own = picked(self.system.calendar.weather_odds, self._numbers("weather", 1)[:, 0])
-        return np.where(self._anchors.is_tilted, self._anchors.weather, own) if self._anchors else own
+        if self._strata:
+            return self._strata.weather_and_step(self._strata.of_years(self.years))[0]
+        return picked(self.system.calendar.weather_odds, self._numbers("weather", 1)[:, 0])
 
     @cached_property
     def load_step(self) -> Ints:
         """Which of the system's `load_steps` each year takes."""
-        own = np.searchsorted(np.cumsum(self.system.load_steps[1])[:-1], self._numbers("load", 1)[:, 0])
-        return np.where(self._anchors.is_tilted, self._anchors.load_step, own) if self._anchors else own
+        if self._strata:
+            return self._strata.weather_and_step(self._strata.of_years(self.years))[1]
+        return np.searchsorted(np.cumsum(self.system.load_steps[1])[:-1], self._numbers("load", 1)[:, 0])
 
     @cached_property
     def weight(self) -> Floats:
         """How many plain years each year stands for."""
         if (anchors := self._anchors) is None:
             return np.ones(len(self.years))
-        units = [
-            (each, unit) for each in filter(anchors.leans_on, self.components) for unit in self._drawn(each)
-        ]
-        return anchors.weights(units, self.weather, self.load_step)
+        return anchors.weights(
+            [(each, self._drawn(each)) for each in self.components if anchors.leans_on(each)]
+        )
 
     def hourly(self, values: Floats) -> Floats:
         """One of the system's hourly arrays, through these years."""
@@ -111,19 +116,29 @@ class History:
 
     def _drawn(self, component: Component) -> list[Steps]:
         if self._anchors is None or not self._anchors.leans_on(component):
-            return self._plain(component)
+            return self._by_own_laws(component)
         if component.id not in self._own:
-            self._own[component.id] = self._anchors.held(component, self._plain(component))
+            if self._anchors.is_forced(component):
+                units = self._by_own_laws(component, self._anchors.forced_spells(component))
+            else:
+                units = self._anchors.held(component, self._by_own_laws(component))
+            self._own[component.id] = units
         return self._own[component.id]
 
-    def _plain(self, component: Component) -> list[Steps]:
+    def _by_own_laws(self, component: Component, forced: Floats | None = None) -> list[Steps]:
+        """Each unit's years, around any outages that are `forced` on it."""
         process = component.process
         if process is None:
             return [Steps.constant(component.availability)] * component.count
         name, lead_in_h = (process.profile, process.lead_in_h) if isinstance(process, Cycle) else ("", 0)
         paces = self.system.profile(name).reshape(-1, hours := lead_in_h + self.hours)
         keys = (key_of(self._seed, component.id, unit) for unit in range(component.count))
-        units = [unit_steps(process, key, self.years, hours, paces, self.weather) for key in keys]
+        units = [
+            unit_steps(
+                process, key, self.years, hours, paces, self.weather, None if forced is None else forced[unit]
+            )
+            for unit, key in enumerate(keys)
+        ]
         return (
             [each.without_first(lead_in_h, hours, len(self.years)) for each in units] if lead_in_h else units
         )
@@ -219,3 +234,15 @@ class History:
         elif component.profile:
             working = working * self.hourly(self.system.profile(component.profile))
         return working * component.unit_mw
+
+
+def drawn_strata(variant: Variant, method: Sequential, tilts: Tilts, years: int) -> Bools:
+    """Whether each stratum of weather year and step of load is among the first years of a run."""
+    if (count := stratum_count(variant.system)) == 1:
+        return np.ones(1, dtype=bool)
+    if method.estimator == "plain":
+        history = History(variant, method, range(years))
+        stratum = history.weather * len(variant.system.load_steps[1]) + history.load_step
+    else:
+        stratum = Strata(variant.system, tilts, method.seed).schedule[:years]
+    return np.bincount(stratum, minlength=count) > 0

@@ -30,11 +30,22 @@ class Mean:
     reach: Sides = (inf, inf)  # the farthest that all which was not seen could move it
     _: KW_ONLY
     has_long_tail: bool = False  # events differ widely in size, and the largest were not sought out
+    least_events: float = 0.0  # where it is known that the spread does not come from a few rare events
 
     @classmethod
     def bounded(cls, value: float, low: float, high: float) -> "Mean":
         none = 0.0, 0.0
-        return cls(value, low, high, np.zeros(1), np.zeros(1), (-inf, inf), largest=none, reach=none)
+        return cls(
+            value,
+            low,
+            high,
+            np.zeros(1),
+            np.zeros(1),
+            (-inf, inf),
+            largest=none,
+            reach=none,
+            least_events=inf,
+        )
 
     @classmethod
     def of_groups(cls, sums: Floats, sizes: Floats, whole: Floats, most: float, weight: float) -> "Mean":
@@ -76,6 +87,7 @@ class Mean:
             both("unseen", np.maximum),
             both("reach", np.add),
             has_long_tail=self.has_long_tail or other.has_long_tail,
+            least_events=min(self.least_events, other.least_events),
         )
 
     def __sub__(self, other: "Mean") -> "Mean":
@@ -106,7 +118,8 @@ class Mean:
 
     def _error(self, sign: int) -> float:
         """As Fay and Feuer's limit: that of a gamma law with the draws' skew, after one more large event."""
-        (influence, counts), side, squared = self._drawn, int(sign > 0), self.events(sign) ** 2
+        (influence, counts), side = self._drawn, int(sign > 0)
+        squared = max(self.events(sign), self.least_events) ** 2
         sizes, growth = np.maximum(sign * influence, 0), 1 + _FEW_EVENTS_SQUARED / max(squared, 1)
         top = float(sizes.max(initial=0))
         if self.has_long_tail and top:

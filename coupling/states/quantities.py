@@ -29,9 +29,10 @@ class Column:
     outage: Outage
 
 
-def columns_of(variant: Variant) -> list[Column]:
+def columns_of(variant: Variant, with_storage: bool = False) -> list[Column]:
     network = variant.system.gas_components if variant.network else ()
     components = [each for each in (*network, *variant.fleet, *variant.lines) if variant.has(each)]
+    components += variant.storage if with_storage else ()
     used = {each.facility for each in components}
     columns = []
     for each in (*components, *(facility for facility in variant.system.facilities if facility.id in used)):
@@ -44,9 +45,9 @@ def columns_of(variant: Variant) -> list[Column]:
 
 
 class Quantities:
-    def __init__(self, sites: Sites) -> None:
+    def __init__(self, sites: Sites, columns: list[Column] | None = None) -> None:
         self.sites, self._variant = sites, sites.variant
-        self.columns, hours = columns_of(sites.variant), sites.variant.system.hours
+        self.columns, hours = columns or columns_of(sites.variant), sites.variant.system.hours
         self._places: dict[str, list[int]] = {}
         for place, column in enumerate(self.columns):
             self._places.setdefault(column.component.id, []).append(place)

@@ -10,6 +10,7 @@ from math import ceil, expm1, floor, inf, log, log1p
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike
 from scipy import special
 
 from coupling.methods import UsageError
@@ -22,6 +23,7 @@ from gasnet.network import Floats, Ints
 _GAMMA, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 # Quantiles are tabulated against the logit of their probability, which is smooth in both tails.
 _LOGIT, _PER_LOGIT = 20.0, 200
+_LOGITS = np.linspace(-_LOGIT, _LOGIT, round(2 * _LOGIT * _PER_LOGIT) + 1)
 _SHORTEST_CYCLE_H = 0.01
 
 
@@ -114,15 +116,22 @@ def _renewal(
     quantiles: Floats,
     clocks: Floats,
     clock_of_year: Ints,
+    forced: Floats,
     at: Ints,
     value: Floats,
 ) -> int:
-    """`quantiles` is indexed by whether the unit is up, then by whether the spell began before the year."""
+    """`quantiles` is indexed by whether the unit is up, then by whether the spell began before the year.
+
+    `forced` has by year the start and the end of an outage that must occur, or infinities. The time before it
+    is drawn again until the unit works at that start.
+    """
     size = 0
     for year in range(len(clock_of_year)):
         clock = clocks[clock_of_year[year]]
         state, number = _next(_start(key, first + year))
         up, now, under_way = int(number * (1 + clock[1] * down_per_up) < 1), 0.0, 1
+        begin, forced_start = size, forced[year, 0]
+        up *= forced_start >= 0
         while now <= hours - 1:
             hour = year * hours + ceil(now)
             if size and at[size - 1] == hour:
@@ -133,8 +142,15 @@ def _renewal(
             size += 1
             state, number = _next(state)
             duration = _duration(quantiles[up, under_way], number)
-            now = _after(clock, now, duration) if up else now + duration
-            up, under_way = 1 - up, 0
+            if now >= forced_start:
+                now, forced_start = forced[year, 1], inf
+            else:
+                now = min(_after(clock, now, duration), forced_start) if up else now + duration
+            if now >= forced_start and not up:
+                state, number = _next(state)
+                size, up, now, under_way = begin, int(number * (1 + clock[1] * down_per_up) < 1), 0.0, 1
+            else:
+                up, under_way = 1 - up, 0
     return size
 
 
@@ -214,12 +230,28 @@ def _through(
 @lru_cache(maxsize=1024)
 def _quantiles(law: Law) -> Floats:
     """Rows for any spell, for what is left of one that is met at a random instant, and for all of it."""
-    probabilities = special.expit(np.linspace(-_LOGIT, _LOGIT, round(2 * _LOGIT * _PER_LOGIT) + 1))
+    probabilities = special.expit(_LOGITS)
     with np.errstate(all="ignore"):
         durations = np.array([law.quantile(probabilities), law.residual_quantile(probabilities)])
     own, left = np.nan_to_num(durations, nan=1e18, posinf=1e18)
     met = np.cumsum(np.append(own[0] * probabilities[0], (own[1:] + own[:-1]) / 2 * np.diff(probabilities)))
     return np.array([own, left, np.interp(probabilities, met / met[-1], own)])
+
+
+def survival(law: Law, hours: ArrayLike, remaining: bool = False) -> Floats:
+    """The probability that a spell lasts longer; or what is `remaining` of one met at a random instant."""
+    logits = np.interp(hours, _quantiles(law)[int(remaining)], _LOGITS, left=-inf, right=inf)  # type: ignore[arg-type]
+    return special.expit(-logits)
+
+
+def duration_exceeded(law: Law, probability: float, remaining: bool = False) -> float:
+    """The inverse of `survival`."""
+    return float(np.interp(-special.logit(probability), _LOGITS, _quantiles(law)[int(remaining)]))
+
+
+def length_met(law: Law, probabilities: Floats) -> Floats:
+    """The lengths that an outage which is under way at a random instant exceeds with these probabilities."""
+    return np.interp(-special.logit(probabilities), _LOGITS, _quantiles(law)[2])
 
 
 @lru_cache(maxsize=256)
@@ -241,9 +273,18 @@ def _filled(kernel: Callable[..., int], arguments: tuple[object, ...], changes: 
 
 
 def unit_steps(
-    process: Cycle | Redraw, key: np.uint64, years: range, hours: int, paces: Floats, pace_of_year: Ints
+    process: Cycle | Redraw,
+    key: np.uint64,
+    years: range,
+    hours: int,
+    paces: Floats,
+    pace_of_year: Ints,
+    forced: Floats | None = None,
 ) -> Steps:
-    """The share of one unit that works. `paces` has a row of the failure profile for each weather year."""
+    """The share of one unit that works. `paces` has a row of the failure profile for each weather year.
+
+    With `forced`, as in `_renewal`, each outage is a step of its own, even if two are in adjacent hours.
+    """
     span = key, years.start, len(years), hours
     if isinstance(process, Redraw):
         return _filled(
@@ -257,6 +298,7 @@ def unit_steps(
         isinstance(process.failure, Exponential)
         and isinstance(process.repair, Exponential)
         and not process.profile
+        and forced is None
     ):
         up_odds, forgets = mttf_h / (mttf_h + mttr_h), -expm1(-1 / mttf_h - 1 / mttr_h)
         stays_h = np.array([-1 / log1p(-odds * forgets) for odds in (up_odds, 1 - up_odds)])
@@ -268,8 +310,9 @@ def unit_steps(
         )
     quantiles = _both_quantiles(process.repair, process.failure)
     clocks = np.pad(np.cumsum(paces, axis=1), ((0, 0), (1, 0)))
+    forced = np.full((len(years), 2), inf) if forced is None else forced
     return _filled(
-        _renewal, (key, years.start, hours, mttr_h / mttf_h, quantiles, clocks, pace_of_year), changes
+        _renewal, (key, years.start, hours, mttr_h / mttf_h, quantiles, clocks, pace_of_year, forced), changes
     )
 
 

@@ -7,7 +7,7 @@ unbiased whatever the tilts are, and a poor tilt costs no more than its share of
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +16,12 @@ from coupling.states.streams import stream
 from coupling.system.system import Outage, System
 from gasnet.network import Bools, Floats, Ints
 
+TILTED_SHARE = 0.6  # of the years, at most
 _LEAN_RANGE, _HALVINGS = (1e-7, 1e3), 16
-_MOST_EXPLORED = 0.3
+_MOST_EXPLORED, _LEAST_ODDS = 0.3, 1e-9
 PEAK_WIDTH = 0.08  # the fall in load, as a share of the peak, that makes an hour e times less favoured
-_RARE_DRAWS = 5  # an outage that is due fewer times than this may well not come
+RARE_DRAWS = 5  # an outage that is due fewer times than this may well not come
+UNSEEN_MARGIN = 1.5  # on a risk that was not seen, since the error of the draws comes on top
 
 
 def _log_factors(exponents: Floats, probabilities: Floats) -> Floats:
@@ -31,10 +33,12 @@ def _log_factors(exponents: Floats, probabilities: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Tilt:
-    share: float  # of the tilted draws
+    share: float  # of the tilted draws; for years, of TILTED_SHARE, and the tilts may leave some of it unused
     leans: Mapping[str, float]  # by id: the logarithm of what each unit that is out multiplies the odds by
     hours: Floats  # the odds of each position in the system's hourly arrays
     steps: Floats  # and of each step of load
+    # By id, in years only: the lean is on units that have been out for at least so many hours.
+    least_outage_h: Mapping[str, int] = field(default_factory=dict)
 
     @cached_property
     def hours_before(self) -> Floats:
@@ -59,9 +63,21 @@ Tilts = tuple[Tilt, ...]
 def key_of(tilts: Tilts) -> str:
     """Names them in a checkpoint."""
     parts = [
-        (tilt.share, sorted(tilt.leans.items()), tilt.hours.tobytes(), tilt.steps.tobytes()) for tilt in tilts
+        (
+            tilt.share,
+            sorted(tilt.leans.items()),
+            tilt.hours.tobytes(),
+            tilt.steps.tobytes(),
+            *sorted(tilt.least_outage_h.items()),
+        )
+        for tilt in tilts
     ]
     return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def plain_share(tilts: Tilts) -> float:
+    """The share of the years that are drawn with the true odds."""
+    return 1 - TILTED_SHARE * sum(tilt.share for tilt in tilts)
 
 
 def hour_odds(system: System) -> Floats:
@@ -80,11 +96,20 @@ def tilt_of(tilts: Tilts, tilted_share: Floats | float, uniforms: Floats) -> Int
 
 
 def too_rare(outages: Sequence[Outage], draws: float) -> float:
-    """The probability of the single outages that so many plain draws may well not show.
+    """The probability of the single outages that so many plain draws may well not show, with a margin."""
+    rare = (odds for each in outages for odds in each.probabilities if odds * draws < RARE_DRAWS)
+    return UNSEEN_MARGIN * sum(rare)
 
-    It is taken half as large again, since the error of the draws comes on top.
-    """
-    return 1.5 * sum(odds for each in outages for odds in each.probabilities if odds * draws < _RARE_DRAWS)
+
+def log_mean_factor(out: Floats, lean: float) -> Floats:
+    """Of a unit that is out with this probability: the logarithm of the mean of exp(lean × out)."""
+    with np.errstate(divide="ignore"):
+        return np.logaddexp(np.log1p(-out), np.log(out) + lean)
+
+
+def tilted_probability(out: Floats, lean: float) -> Floats:
+    """That such a unit is out, under this lean."""
+    return -np.expm1(np.log1p(-out) - log_mean_factor(out, lean))
 
 
 class _Table:
@@ -122,7 +147,9 @@ class Pilot:
     """The cross-entropy method. Its streams are fixed, so that a system has the same tilts with any seed.
 
     `unit_mw` is what each unit that is out takes from supply. `needs` has the MW that each hour adds to the
-    need for it with their odds, and the same for each step of load.
+    need for it with their odds, and the same for each step of load. Those odds of the hours may be
+    `oversampled`, each by a factor. `out_by_hour` has, for the columns whose failure rate varies, the
+    probability that one unit is out in each hour.
     """
 
     def __init__(
@@ -130,7 +157,11 @@ class Pilot:
         columns: Sequence[tuple[str, Outage]],
         unit_mw: Floats | None = None,
         needs: Sequence[tuple[Floats, Floats]] = ((np.ones(1), np.ones(1)),) * 2,
+        oversampled: Floats | None = None,
+        out_by_hour: Mapping[int, Floats] | None = None,
     ) -> None:
+        self._oversampled, self._out_by_hour = oversampled, out_by_hour or {}
+        self.hour, self.step = np.zeros((2, 0), dtype=np.int64)  # of every draw
         self._names, self._outages = [name for name, _ in columns], [outage for _, outage in columns]
         self._units = _Table(
             [-np.array(each.amounts) for each in self._outages],
@@ -188,6 +219,12 @@ class Pilot:
 
         out = np.take_along_axis(self._units.sizes, levels(self._units, self._names, 0), axis=1)
         times = np.minimum(levels(self._time, ["\0hour", "\0step"], 1).T, np.array(self._lengths) - 1).T
+        for column, by_hour in self._out_by_hour.items():
+            own = stream(0, f"\0pilot hourly {self._names[column]} {column}", len(self._tried))
+            pairs = zip(tilts, np.split(by_hour[times[0]], len(tilts)), strict=True)
+            odds = np.concatenate([tilted_probability(each, leans[0][column]) for leans, each in pairs])
+            out[column] = own.binomial(int(self._tops[column]), np.clip(odds, 0, 1))
+        self.hour, self.step = np.hstack([[self.hour, self.step], times])
         self._tried += [(each, size) for each in tilts]
         self.out = np.hstack([self.out, out])
         self._need_mw = np.hstack([self._need_mw, np.take_along_axis(self._time.sizes, times, axis=1)])
@@ -198,9 +235,20 @@ class Pilot:
         total = np.zeros((len(tilts), self.out.shape[1]))
         for side, (table, sizes) in enumerate(((self._units, self.out), (self._time, self._need_mw))):
             leans, least = np.array([each[side] for each in tilts]), table.sizes.argmin(axis=1)[:, None]
-            lowest = [np.take_along_axis(table.log_factors(own), least, axis=1).sum() for own in leans]
-            total += leans @ sizes + np.array(lowest)[:, None]
-        return total
+            lowest = np.array(
+                [np.take_along_axis(table.log_factors(own), least, axis=1)[:, 0] for own in leans]
+            )
+            for column, by_hour in () if side else self._out_by_hour.items():
+                lowest[:, column], out = 0, by_hour[self.hour]
+                total -= self._tops[column] * np.array(
+                    [log_mean_factor(out, lean) for lean in leans[:, column]]
+                )
+            total += leans @ sizes + lowest.sum(axis=1)[:, None]
+        return total if self._oversampled is None else total + np.log(self._oversampled[self.hour])
+
+    def ratios(self, tilts: Sequence[Leans]) -> Floats:
+        """By tilt, of each draw so far: its odds with those leans over its true ones."""
+        return np.exp(np.minimum(self._log_ratios(tilts), 300))
 
     def weights(self) -> Floats:
         """The probability that each draw so far stands for."""
@@ -218,20 +266,34 @@ class Pilot:
         """Harm can come in several ways. So a second tilt is fitted to the variance that the first leaves."""
         if not (part := self.weights() * harm).any():
             return []
-        first = self._matching(part)
+        first = self.matching(part)
         return [
             first,
-            self._matching(part * harm / (1 + np.exp(np.minimum(self._log_ratios([first])[0], 600)))),
+            self.matching(part * harm / (1 + np.exp(np.minimum(self._log_ratios([first])[0], 600)))),
         ]
 
-    def _matching(self, part: Floats) -> Leans:
-        """The tilt with the means that the draws have when each counts by its part."""
-        part, units, mw, time = part / (part.sum() or 1), self._units, self._unit_mw, self._time
+    def _units_during(self, part: Floats) -> _Table:
+        """With the odds that the outages have in the hours of the draws, when each counts by its part."""
+        if not self._out_by_hour:
+            return self._units
+        outages = list(self._outages)
+        for column, by_hour in self._out_by_hour.items():
+            out = max(float(by_hour[self.hour] @ part), _LEAST_ODDS)
+            outages[column] = Outage.of_units(int(self._tops[column]), 1 - out)
+        return _Table([-np.array(each.amounts) for each in outages], [each.probabilities for each in outages])
+
+    def matching(self, part: Floats, deviations: float = 2.0) -> Leans:
+        """The tilt with the means that the draws have when each counts by its part.
+
+        A component has a lean of its own only if it stands out by so many standard `deviations`.
+        """
+        part, mw, time = part / (part.sum() or 1), self._unit_mw, self._time
+        units = self._units_during(part)
         out = np.minimum(self.out @ part, 0.9 * units.most + 0.1 * units.mean(self.true[0]))
-        # One lean for every MW has little noise. A component has its own only if it clearly stands out.
+        # One lean for every MW has little noise.
         common = mw * _lean_for(lambda lean: np.array([mw @ units.mean(lean * mw)]), np.array([mw @ out]))
         usual = units.mean(common)
-        special = out - usual > 2 * np.sqrt(usual * (part @ part))
+        special = out - usual > deviations * np.sqrt(usual * (part @ part))
         leans = np.where(special, _lean_for(units.mean, out), common)
         return leans, _lean_for(time.mean, np.minimum(self._need_mw @ part, 0.995 * time.most))
 
@@ -240,10 +302,7 @@ class Pilot:
 
         A state that is `lasting` only a share of a year moves the year's weight only by that share.
         """
-        ratios, part = (
-            np.exp(np.minimum(self._log_ratios(tilts), 300)) * lasting,
-            self.weights() * squares,
-        )
+        ratios, part = self.ratios(tilts) * lasting, self.weights() * squares
         shares = np.full(len(tilts), 1 / len(tilts))
         for _ in range(_HALVINGS):
             shares = shares * np.sqrt(ratios @ (part / (1 + shares @ ratios) ** 2) + 1e-300)

@@ -20,11 +20,13 @@ from coupling.operation.years import Crowded, Operators, Years
 from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
 from coupling.solving.proofs import Doubt, shares_in_doubt
 from coupling.states.anchors import is_stationary
-from coupling.states.history import History, components_of
+from coupling.states.history import History, components_of, drawn_strata
 from coupling.states.means import Mean
+from coupling.states.rare_risk import PilotResult
 from coupling.states.sources import trace_steps
-from coupling.states.tilts import Tilts, key_of, too_rare
-from coupling.studies.pilot import repair_h
+from coupling.states.strata import Strata, stratum_count
+from coupling.states.tilts import Tilts, key_of, plain_share, too_rare
+from coupling.studies.rare_events import repair_h
 from coupling.studies.rounds import Rounds
 from coupling.system.resources import BackupTank, HydroUnit, Triangle, Turbine
 from coupling.system.sites import Sites
@@ -83,15 +85,19 @@ def _control(sites: Sites) -> dict[str, Mean]:
 
 
 def _has_other_chance(variant: Variant) -> bool:
-    """Whether anything but failures is random."""
+    """Whether anything is random but failures, the weather year and the step of load."""
     system = variant.system
     stockings = [each.stocking for each in system.components if variant.has(each)]
     return bool(
-        system.load_uncertainty
-        or system.calendar.weather_years[1:]
-        or any(isinstance(unit.model, Turbine | HydroUnit | Triangle) for unit in variant.fleet)
+        any(isinstance(unit.model, Turbine | HydroUnit | Triangle) for unit in variant.fleet)
         or any(s.switch_failure or any(each.late_probability for each in s.deliveries) for s in stockings)
     )
+
+
+def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
+    """Stratified years are not the plain years of the same seed, even without tilts."""
+    is_stratified = method.estimator != "plain" and (tilts or stratum_count(sites.variant.system) > 1)
+    return f"{sites.key} {key_of(tilts)}" + " stratified" * bool(is_stratified)
 
 
 def _simulate(
@@ -126,10 +132,11 @@ def one_year(
 
 class SequentialRun(Rounds[SequentialFindings]):
     def __init__(
-        self, method: Sequential, tilts: Mapping[Variant, Tilts], queue: JobQueue, care: Care
+        self, method: Sequential, pilots: Mapping[Variant, PilotResult], queue: JobQueue, care: Care
     ) -> None:
         super().__init__(queue, care, method.cv)
-        self._method, self._tilts, self._sites = method, tilts, list(map(Sites, tilts))
+        self._method, self._pilots, self._sites = method, pilots, list(map(Sites, pilots))
+        self._tilts = {variant: pilot.tilts for variant, pilot in pilots.items()}
         self._controlled = method.estimator != "plain" and not method.max_outages
         self._chances: dict[Sites, Chance] = {}
 
@@ -137,12 +144,17 @@ class SequentialRun(Rounds[SequentialFindings]):
         if sites not in self._chances:
             variant, system = sites.variant, sites.variant.system
             failing = [each for each in components_of(variant) if each.process]
-            is_certain = not (failing or _has_other_chance(variant))
-            unexamined = failing if self._method.estimator == "plain" else []
+            only_strata_vary = not (failing or _has_other_chance(variant))
+            is_certain = only_strata_vary and stratum_count(system) == 1
+            is_plain, tilts = self._method.estimator == "plain", self._tilts[variant]
+            unexamined = failing if is_plain else []
             self._chances[sites] = Chance(
                 is_certain,
-                self._method.estimator == "plain",
-                bool(self._tilts[variant]),
+                only_strata_vary,
+                None if is_plain else Strata(system, tilts, self._method.seed),
+                1 / plain_share(tilts),
+                partial(drawn_strata, variant, self._method, tilts),
+                self._pilots[variant].rare_risk,
                 bool(self._method.max_outages),
                 lambda years: sum(
                     too_rare([each.outage], years * (1 + system.hours / repair_h(each)))
@@ -155,7 +167,7 @@ class SequentialRun(Rounds[SequentialFindings]):
     def _advance(self, sites: Sequence[Sites], sums: list[YearSums], years: range, last: int) -> None:
         method, queue, done = self._method, self._queue, 0
         setups = [(each, self._tilts[each.variant]) for each in sites]
-        keys = cache(lambda index: f"{sites[index].key} {key_of(setups[index][1])}")
+        keys = cache(lambda index: _checkpoint_key(*setups[index], method))
         jobs = [
             (index, years[start : start + size * _BLOCKS_IN_JOB], size)
             for index, size in enumerate(_block_years(each.variant) for each in sites)
@@ -210,7 +222,7 @@ class SequentialRun(Rounds[SequentialFindings]):
     def _settled(self, findings: SequentialFindings, cv: float) -> bool:
         mean = findings.means()[name := findings.main_index]
         losses = np.count_nonzero(findings.sums.groups[rows.EENS if name == "eens_mwh" else rows.UNSERVED])
-        enough = losses >= _LEAST_LOSS_YEARS or findings.chance.is_certain
+        enough = losses >= _LEAST_LOSS_YEARS or findings.chance.only_strata_vary
         return findings.step >= _LEAST_YEARS and enough and mean.is_within(cv)
 
     def _doubts(self, found: list[SequentialFindings]) -> Iterator[Doubt]:

@@ -13,12 +13,15 @@ from coupling.solving.checkpoints import Checkpoint
 from coupling.solving.jobs import Found, JobQueue, SolvedStates
 from coupling.solving.progress import portion
 from coupling.solving.runner import Runner
-from coupling.states.harm import Focus, focus_of
+from coupling.solving.table import StateTable
+from coupling.states.harm import Focus, Solve, focus_of
+from coupling.states.rare_risk import PilotResult
 from coupling.states.tilts import Tilts
 from coupling.studies.plate import PlateRun
 from coupling.studies.substations import prepared
 from coupling.system.variant import GasChance, Variant
 from gasnet.dispatch import Outcome
+from gasnet.network import Network
 from gasnet.solve import Solver
 from gasnet.state import State
 from solvers.interruption import check_deadline, share_of_time_left, stoppable
@@ -37,7 +40,7 @@ class Study:
         self.share_of_run = 1.0  # of the progress that is left: less, where further runs will follow
         self._leader: Variant | None = None
         self._focuses: dict[GasChance, Focus] = {}
-        self._hour_tilts: dict[tuple[Variant, bool], Tilts] = {}
+        self._pilots: dict[tuple[Variant, bool, bool], PilotResult] = {}
 
     def run(self, method: Method, variants: list[Variant], apart: bool = False) -> list[Findings]:
         """Variants of one network and coupling. After Ctrl-C, as they stood after the last whole round.
@@ -70,33 +73,55 @@ class Study:
 
         return prepared(variants, first_pass)
 
-    def _solved(self, variant: Variant, states: list[State]) -> list[Outcome]:
-        table = self._cache.table(variant.networks[0])
+    def _solver_of(self, variant: Variant, network: Network) -> Solve:
+        """Only the variant's own networks join the study's tables. Any other is the pilot's alone."""
+        cache = self._cache
+        if network is variant.networks[0]:
+            return partial(self._solved, cache.table(network))
+        return partial(self._solved, StateTable(network, cache.solver, cache.runner, cache.checkpoint))
+
+    def _solved(self, table: StateTable, states: list[State]) -> list[Outcome]:
         table.solve(states, lambda share: self.runner.report("gas states", share, 1.0))
         return [table[state] for state in states]
 
     def _leader_of(self, variant: Variant) -> Variant:
         shapes = [
-            (len(each.system.load_mw), len(each.system.load_steps[0]))
+            (len(each.system.load_mw), each.system.hours, len(each.system.load_steps[0]))
             for each in (self._leader or variant, variant)
         ]
         return self._leader if self._leader and shapes[0] == shapes[1] else variant
 
     def _focus(self, variant: Variant) -> Focus:
         if (leader := self._leader_of(variant)).gas not in self._focuses:
-            self._focuses[leader.gas] = focus_of(leader.gas, partial(self._solved, leader))
+            self._focuses[leader.gas] = focus_of(
+                leader.gas, lambda states: self._solver_of(leader, leader.networks[0])(states)
+            )
         return self._focuses[leader.gas]
 
     def tilts(self, method: Method, variant: Variant) -> Tilts:
         """Those of its years, or of its draws on a grid."""
         if isinstance(method, Enumeration) or method.estimator == "plain":
             return ()
-        from coupling.studies.pilot import hour_tilts
+        return self._pilot(method, variant).tilts
 
-        key = leader, years = self._leader_of(variant), isinstance(method, Sequential)
-        if key not in self._hour_tilts:
-            self._hour_tilts[key] = hour_tilts(leader, partial(self._solved, leader), years)
-        return self._hour_tilts[key]
+    def _pilot(self, method: Sampling | Sequential, variant: Variant) -> PilotResult:
+        leader, is_plain = self._leader_of(variant), method.estimator == "plain"
+        key, solver_of = (leader, isinstance(method, Sequential), is_plain), partial(self._solver_of, leader)
+        if key in self._pilots:
+            return self._pilots[key]
+        if isinstance(method, Sequential):
+            from coupling.studies import year_pilot  # numba is slow to import
+
+            found = (
+                year_pilot.pilot_for_plain_years(leader)
+                if is_plain
+                else year_pilot.pilot_for_years(leader, solver_of)
+            )
+        else:
+            from coupling.studies.pilot import pilot_for_draws
+
+            found = pilot_for_draws(leader, solver_of)
+        return self._pilots.setdefault(key, found)
 
     def _begin(self, variants: list[Variant]) -> JobQueue:
         networks = (network for variant in variants for network in variant.networks)
@@ -116,8 +141,8 @@ class Study:
         if isinstance(method, Sequential):
             from coupling.studies.sequential import SequentialRun  # numba is slow to import
 
-            tilts = {variant: self.tilts(method, variant) for variant in variants}
-            found_in_years = dict(zip(tilts, SequentialRun(method, tilts, queue, care).run(), strict=True))
+            pilots = {variant: self._pilot(method, variant) for variant in variants}
+            found_in_years = dict(zip(pilots, SequentialRun(method, pilots, queue, care).run(), strict=True))
             return [found_in_years[variant] for variant in variants]
         if not (wired := [variant for variant in variants if variant.wiring]):
             with portion(1, self._plate_stages()):

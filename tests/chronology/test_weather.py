@@ -162,7 +162,8 @@ def test_weather_years_keep_their_series_together():
         loads=[{"id": "load", "peak_mw": 10, "profile": "cold"}],
         generators=[{"id": "farm", "capacity_mw": 10, "profile": "wind"}],
     )
-    both(case, 4000, "eens_mwh", 20 / 2)
+    assert firmgas.assess(case, EXACT).eens_mwh.value == pytest.approx(20 / 2)
+    assert simulate(case, 7).eens_mwh.value == pytest.approx(20 / 2)  # stratified years leave no error
     table = simulate(case, 100).table("weather_years")
     assert (table["weather_year"].tolist(), table["eens_mwh"].tolist()) == (["1985", "1986"], [0, 20])
 

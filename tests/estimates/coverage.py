@@ -76,6 +76,16 @@ def cells(small, method, seeds, with_credit=False):
     return {name: Cell.of(found[name], truth) for name, truth in truths.items() if found[name]}
 
 
+@ONE_ROUND
+def hidden_risk_cells(system, method, seeds):
+    variant, study = Settings().variant(system.case, method, building=None), Study("auto", Runner())
+    found = [study.run(replace(method, seed=seed), [variant])[0].indices() for seed in seeds]
+    names = {"LOLE": "lole_h", "EENS": "eens_mwh"}
+    return {
+        label: Cell.of([each[name] for each in found], system.exact[name]) for label, name in names.items()
+    }
+
+
 def methods(small, draws=None, years=None):
     """Each that the system can take, by name."""
     found = {f"years {name}": firmgas.Sequential(years=years, estimator=name) for name in ("tilted", "plain")}

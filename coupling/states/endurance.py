@@ -1,0 +1,107 @@
+"""The pilot's model of stores: each is derated to the output that it could keep up through an outage."""
+
+from itertools import accumulate
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from coupling.system.resources import BackupTank, Battery, Deferral, Inventory, Stock
+from coupling.system.system import Component
+from coupling.system.variant import Variant
+from gasnet.economics import mwh_per_nm3
+from gasnet.network import Floats, Ints
+
+PLANT_EFFICIENCY = 0.5  # near enough to express gas as electricity
+_DAILY_PEAK_H = 4
+
+
+class _Store(NamedTuple):
+    """Gas counts as the electricity that it can make."""
+
+    most_mw: float
+    energy_mwh: float
+    initial_share: float
+    inflow_mw: float
+    intake_mw: float = 0.0  # from the system, in hours without a shortage
+    cycles_daily: bool = False
+
+
+def _store(variant: Variant, component: Component) -> _Store:
+    system = variant.system
+    delivered = sum(each.amount for each in component.stocking.deliveries) / system.hours
+    match component.model:
+        case Inventory() as tank:
+            assert variant.network is not None
+            supplies, mwh = variant.network.supplies, mwh_per_nm3(variant.network) * PLANT_EFFICIENCY
+            flow = supplies.max_flow_nm3_h[supplies.ids.index(component.id)]
+            inflow = tank.refill_nm3_h * system.profile(tank.refill_profile).mean() + delivered
+            limits = flow * mwh, tank.capacity_nm3 * mwh
+            return _Store(*limits, tank.initial_share, inflow * mwh, tank.max_injection_nm3_h * mwh)
+        case Stock() as stock:
+            inflow = stock.inflow_mw * system.profile(stock.inflow_profile).mean() + delivered
+            return _Store(component.capacity_mw, stock.energy_mwh, stock.initial_share, inflow)
+        case BackupTank() as fuel:
+            return _Store(
+                component.capacity_mw, fuel.energy_mwh, fuel.initial_share, fuel.refill_mw + delivered
+            )
+        case Battery() as battery:
+            energy_mwh = battery.energy_mwh * battery.discharge_efficiency
+            return _Store(component.capacity_mw, energy_mwh, 1.0, 0.0, cycles_daily=True)
+        case Deferral() as response:
+            energy_mwh = min(
+                response.energy_mwh, component.capacity_mw * min(response.payback_h, system.hours)
+            )
+            return _Store(component.capacity_mw, energy_mwh, 1.0, 0.0, cycles_daily=True)
+    raise TypeError(component.model)
+
+
+def stores_in(variant: Variant) -> list[Component]:
+    backed = (plant for plant in variant.plants if plant.model and variant.has(plant))
+    return [*variant.inventories, *backed, *variant.storage]
+
+
+class Endurance:
+    def __init__(self, variant: Variant) -> None:
+        system, components = variant.system, stores_in(variant)
+        self._hours, self._stores = system.hours, {each.id: _store(variant, each) for each in components}
+        self._fuels = [each for each in self._stores.values() if not each.cycles_daily]
+        days = system.load_mw[: len(system.load_mw) // 24 * 24].reshape(-1, 24)
+        self._daily_swing_mw = float(np.ptp(days, axis=1).mean()) if len(days) else 0.0
+        # By position in the system's hourly arrays: how full the stores of fuel are when nothing has failed.
+        self._fill = np.ones(len(system.load_mw))
+
+    def __bool__(self) -> bool:
+        return any(each.most_mw and each.energy_mwh for each in self._stores.values())
+
+    def draw_down(self, draw_mw: Floats) -> None:
+        """Set the usual fill from what the stores of fuel must give in each hour, as if they were one."""
+        if not (energy_mwh := sum(each.energy_mwh for each in self._fuels)):
+            return
+        start = sum(each.energy_mwh * each.initial_share for each in self._fuels) / energy_mwh
+        intake_mw = sum(each.inflow_mw + each.intake_mw for each in self._fuels)
+        changes = np.where(draw_mw > 0, -draw_mw, intake_mw).reshape(-1, self._hours) / energy_mwh
+        self._fill = np.ravel(
+            [
+                list(accumulate(year[:-1], lambda fill, change: min(max(fill + change, 0), 1), initial=start))
+                for year in changes.tolist()
+            ]
+        )
+
+    def shares(self, hour: Ints, length_h: Floats | float) -> dict[str, Floats]:
+        """By id: the share of its output that a store can give, through an outage so long that starts then.
+
+        A length of 0 gives the full output, and an infinite one only the inflow.
+        """
+        found = {}
+        for name, store in self._stores.items():
+            fill, least_mw = self._fill[hour], store.inflow_mw
+            if store.cycles_daily:
+                # However long the outage, it recharges at night, as far as the load falls then.
+                fill = np.ones(len(hour))
+                least_mw = min(store.most_mw / 2, store.energy_mwh / _DAILY_PEAK_H, self._daily_swing_mw / 2)
+            lasting_mw = np.divide(
+                store.energy_mwh * fill, length_h, out=np.full(len(hour), inf), where=np.greater(length_h, 0)
+            )
+            found[name] = np.minimum((lasting_mw + least_mw) / (store.most_mw or 1), 1)
+        return found

@@ -1,0 +1,49 @@
+"""The pilot's estimate of the risk that years may fail to show. It widens intervals and moves no value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coupling.states.tilts import RARE_DRAWS, UNSEEN_MARGIN, Tilts
+from gasnet.network import Bools, Floats
+
+# The measures of risk: LOLP, EENS in MWh, unserved gas in Nm³/h, and events a year.
+LOLP, EENS, UNSERVED_GAS, EVENTS = range(4)
+# The parts of the system: generation on a copper plate, that with the grid, and that with the gas network.
+GENERATION, WITH_GRID, WHOLE = range(3)
+Parts = tuple[int, int | None]  # a part of the system, and any part that is subtracted from it
+_FAR_LARGER = 3.0  # an event no larger than this many times the largest seen is left to the sampling error
+
+
+def _of(risk: Floats, parts: Parts, measure: int) -> Floats:
+    return np.maximum(risk[parts[0], measure] - (0 if parts[1] is None else risk[parts[1], measure]), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class RareRisk:
+    """Events are in classes, by the component whose outage starts them and by their size."""
+
+    by_class: Floats  # by part, measure and class: what it adds to the index
+    drawn_per_year: Floats  # by class: its events in one simulated year, with importance sampling
+    by_stratum: Floats  # by part, measure and stratum: what it adds to the index beyond an average stratum
+
+    def unseen(self, parts: Parts, measure: int, years: int, largest_seen: float) -> float:
+        """The risk of the largest events, as far as few are due and none as large was seen.
+
+        `largest_seen` is the most that one simulated year has added to the index.
+        """
+        risk, due = _of(self.by_class, parts, measure), self.drawn_per_year * years
+        order = np.argsort(-risk / due, kind="stable")
+        risk, due = risk[order], due[order]
+        is_unseen = (np.cumsum(due) < RARE_DRAWS) & (risk > _FAR_LARGER * largest_seen * due)
+        return UNSEEN_MARGIN * float(risk[is_unseen].sum())
+
+    def undrawn(self, parts: Parts, measure: int, is_drawn: Bools) -> float:
+        """The risk of the strata that no year has had."""
+        return UNSEEN_MARGIN * float(_of(self.by_stratum, parts, measure)[~is_drawn].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class PilotResult:
+    tilts: Tilts = ()
+    rare_risk: RareRisk | None = None

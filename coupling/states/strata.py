@@ -1,0 +1,57 @@
+"""Stratified sampling of years. A stratum is one weather year at one step of load.
+
+Each stratum takes its turn at regular intervals, so the number of its years is within about one of what its
+share calls for. The schedule does not depend on the length of the run, so any year can be drawn alone.
+"""
+
+import numpy as np
+
+from coupling.states.renewal import key_of, uniforms
+from coupling.states.tilts import TILTED_SHARE, Tilts, plain_share
+from coupling.system.system import System
+from gasnet.network import Floats, Ints
+
+SCHEDULE_YEARS = 4096  # after so many years the schedule repeats
+
+
+def stratum_count(system: System) -> int:
+    return len(system.calendar.weather_years) * len(system.load_steps[1])
+
+
+def stratum_shares(system: System, tilts: Tilts) -> Floats:
+    """By stratum, the cumulative share of all years: those with the true odds, then those of each tilt."""
+    parts = [plain_share(tilts) * np.outer(system.calendar.weather_odds, system.load_steps[1])]
+    for tilt in tilts:
+        parts.append(
+            TILTED_SHARE * tilt.share * np.outer(np.diff(tilt.hours_before[:: system.hours]), tilt.steps)
+        )
+    return np.cumsum(parts, axis=0).reshape(len(parts), -1)
+
+
+class Strata:
+    """Strata are numbered by weather year, and within it by step of load."""
+
+    def __init__(self, system: System, tilts: Tilts, seed: int) -> None:
+        self._steps = len(system.load_steps[1])
+        self.probabilities, self._mixture = stratum_shares(system, ())[0], stratum_shares(system, tilts)
+        self.shares = self._mixture[-1]  # of the years that each stratum gets
+        self.schedule = self._schedule(seed) if len(self.shares) > 1 else np.zeros(SCHEDULE_YEARS, np.int64)
+
+    def _schedule(self, seed: int) -> Ints:
+        """The k-th year of a stratum is due at (k + offset) / share, with a random offset for each."""
+        offsets = uniforms(key_of(seed, "\0strata"), np.zeros(1, np.int64), len(self.shares))[0]
+        turns = np.ceil(self.shares * SCHEDULE_YEARS).astype(np.int64)
+        stratum = np.repeat(np.arange(len(turns)), turns)
+        turn = np.arange(len(stratum)) - (np.cumsum(turns) - turns)[stratum]
+        due = (turn + offsets[stratum]) / self.shares[stratum]
+        return stratum[np.argsort(due, kind="stable")[:SCHEDULE_YEARS]]
+
+    def of_years(self, years: range) -> Ints:
+        return self.schedule[np.array(years) % SCHEDULE_YEARS]
+
+    def weather_and_step(self, strata: Ints) -> tuple[Ints, Ints]:
+        return strata // self._steps, strata % self._steps
+
+    def tilt_of(self, strata: Ints, numbers: Floats) -> Ints:
+        """Which tilt a year of each of these strata takes, from uniform numbers: from 1, or 0 for none."""
+        return (numbers * self.shares[strata] >= self._mixture[:-1, strata]).sum(axis=0)

@@ -1,0 +1,133 @@
+"""The pilot of a sequential run. It adds stores, lengths of outage and failure rates that vary in time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coupling.states.anchors import can_tilt, is_stationary
+from coupling.states.endurance import PLANT_EFFICIENCY, Endurance, stores_in
+from coupling.states.forced_outages import can_force, forced_outages
+from coupling.states.harm import SolverOf
+from coupling.states.history import components_of
+from coupling.states.rare_risk import PilotResult
+from coupling.states.strata import stratum_count
+from coupling.states.streams import stream
+from coupling.states.tilts import Pilot, hour_odds
+from coupling.studies.pilot import CrossEntropy, YearFit, need_mw, supply_mw_by_column
+from coupling.studies.pilot_losses import PilotLosses
+from coupling.studies.rare_events import Events, repair_h
+from coupling.studies.year_tilts import Leaning, YearTilts, even_weather
+from coupling.system.system import Cycle
+from coupling.system.variant import Variant
+from gasnet.economics import mwh_per_nm3
+from gasnet.network import Floats
+
+_MOST_HOURS, _MOST_NODE_HOURS = 20_000, 500_000  # at which the likeliest state is followed
+_MOST_FOR_FAILURE_RATES = 0.25  # of the peak
+
+
+def _out_by_hour(losses: PilotLosses) -> dict[int, Floats]:
+    """For each column whose failure rate varies: the probability that one unit is out."""
+    system, found = losses.variant.system, {}
+    for place, column in enumerate(losses.columns):
+        if isinstance(cycle := column.component.process, Cycle) and cycle.profile:
+            if can_force(system, column.component):
+                found[place] = forced_outages(system, cycle).probability().ravel()
+            else:
+                paces = system.profile(cycle.profile).reshape(-1, cycle.lead_in_h + system.hours)
+                odds = paces[:, cycle.lead_in_h :].ravel() * cycle.repair.mean_h / cycle.failure.mean_h
+                found[place] = odds / (1 + odds)
+    return found
+
+
+def _fuel_stress_mw(losses: PilotLosses, endurance: Endurance, mw_per_nm3_h: float) -> Floats:
+    """By hour: what the usual state lacks for want of gas or stored fuel. It sets the stores' fill too."""
+    variant, size = losses.variant, len(losses.variant.system.load_mw)
+    nodes = len(variant.network.nodes.ids) if variant.network else 1
+    nodes += len(variant.wiring.working.buses.ids) if variant.wiring else 0
+    stride = -(-size // min(_MOST_HOURS, _MOST_NODE_HOURS // nodes + 1))
+    hour = np.arange(0, size, stride)
+    hour = np.minimum(hour + stream(0, "\0pilot hours", 0).integers(stride, size=len(hour)), size - 1)
+
+    def shortage_mw(length_h: float) -> Floats:
+        short_mw, lack_mw, unserved = losses.usual_shortage(hour, endurance.shares(hour, length_h))
+        return np.repeat([short_mw, short_mw + lack_mw, unserved * mw_per_nm3_h], stride, axis=1)[:, :size]
+
+    now = full = shortage_mw(0)
+    if endurance:
+        endurance.draw_down((np.maximum(shortage_mw(np.inf), 0) - np.maximum(full, 0))[1:].sum(axis=0))
+        now = shortage_mw(1)
+    return now[1:].sum(axis=0) - full[0]
+
+
+def _failure_stress_mw(losses: PilotLosses, out_by_hour: dict[int, Floats], peak_mw: float) -> Floats | float:
+    """By hour: the capacity that is expected out. It is scaled up if it would not single hours out."""
+    parts = {column: losses.columns[column] for column in out_by_hour}
+    sizes_mw = {
+        column: each.outage.amounts[0] * each.component.unit_mw
+        or losses.gas_lacks_mw.get(each.component.id, 0)
+        for column, each in parts.items()
+    }
+    out_mw = np.sum([sizes_mw[column] * out for column, out in out_by_hour.items()], axis=0)
+    least_mw = min(sum(sizes_mw.values()), _MOST_FOR_FAILURE_RATES * peak_mw)
+    return out_mw * max(least_mw / out_mw.max(), 1) if out_mw.any() else 0.0
+
+
+class _YearPilot:
+    def __init__(self, variant: Variant, solver_of: SolverOf | None) -> None:
+        variant = replace(variant, audited=False)
+        system, endurance, losses = (
+            variant.system,
+            Endurance(variant),
+            PilotLosses(variant, solver_of, years=True),
+        )
+        mw_per_nm3_h = mwh_per_nm3(variant.network) * PLANT_EFFICIENCY if variant.network else 0.0
+        needs_mw, peak_mw = need_mw(variant), float(system.load_mw.max())
+        if not peak_mw and (levels := variant.levels):
+            needs_mw = levels.demand_nm3_h[levels.of_hour] * mw_per_nm3_h
+            peak_mw = float(needs_mw.max())
+        if variant.network or endurance:
+            needs_mw = needs_mw + _fuel_stress_mw(losses, endurance, mw_per_nm3_h)
+        unit_mw, out_by_hour = supply_mw_by_column(losses), _out_by_hour(losses)
+        self.events = Events(losses, endurance, unit_mw, needs_mw)
+        stress_mw = needs_mw + _failure_stress_mw(losses, out_by_hour, peak_mw)
+        # Half of the pilot's hours come evenly from the weather years, so that it looks at the rare ones too.
+        odds = system.calendar.weather_odds
+        oversampled = np.repeat((1 + even_weather(system) / np.where(odds > 0, odds, 1)) / 2, system.hours)
+        self.pilot = Pilot(
+            [(each.component.id, each.outage) for each in losses.columns],
+            unit_mw,
+            [
+                (stress_mw, hour_odds(system) * oversampled),
+                (system.load_steps[0] * peak_mw, system.load_steps[1]),
+            ],
+            oversampled,
+            out_by_hour,
+        )
+        self.parts = [each.component for each in losses.columns]
+        self.search = CrossEntropy(losses, self.pilot, self.events, stress_mw.min(), peak_mw)
+        self.search.try_every_outage()
+        self.search.explore()
+
+
+def pilot_for_years(variant: Variant, solver_of: SolverOf) -> PilotResult:
+    system, run = variant.system, _YearPilot(variant, solver_of)
+    is_free = np.array([is_stationary(each) or can_tilt(system, each) for each in run.parts], dtype=bool)
+    repairs_a_year = np.array([system.hours / repair_h(each) for each in run.parts])
+    years = YearFit(repairs_a_year, is_free, lambda: run.events.totals(run.pilot))
+    general = [Leaning(*each) for each in run.search.fitted(years)]
+    fit = YearTilts(system, run.pilot, run.events, run.parts, is_free)
+    by_source = fit.by_source(general, run.search.draw)
+    classes = run.events.classes(run.pilot)
+    rare_risk = run.events.rare_risk(run.pilot, classes, fit.drawn_per_year(classes, general, by_source))
+    return PilotResult(fit.tilts(general, by_source), rare_risk)
+
+
+def pilot_for_plain_years(variant: Variant) -> PilotResult:
+    """No tilts and no gas solves: only an allowance, where stores, weather or load can hide a rare loss."""
+    varies = not all(map(is_stationary, components_of(variant))) or stratum_count(variant.system) > 1
+    if not (varies or stores_in(variant)):
+        return PilotResult()
+    run = _YearPilot(variant, None)
+    classes = run.events.classes(run.pilot)
+    return PilotResult((), run.events.rare_risk(run.pilot, classes, classes.summed(classes.per_year_by_draw)))

@@ -1,0 +1,185 @@
+"""Tilts that only years need: towards rare weather, and towards each source of rare, large losses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coupling.states.forced_outages import can_force
+from coupling.states.rare_risk import EENS, LOLP, UNSERVED_GAS
+from coupling.states.renewal import length_met, survival
+from coupling.states.strata import stratum_shares
+from coupling.states.tilts import TILTED_SHARE, Leans, Pilot, Tilt, Tilts
+from coupling.studies.rare_events import LENGTH_EDGES, EventClasses, Events, repair_law
+from coupling.system.system import Component, System
+from gasnet.network import Bools, Floats
+
+# Shares are of the tilted years.
+_EVEN_SHARE, _RISKY_STRATA_SHARE = 0.25, 0.25
+_LEAST_SOURCE_SHARE, _MOST_SOURCE_SHARE, _LEAST_GENERAL_SHARE = 0.15, 0.6, 0.3
+# Events a simulated year: the variance rests on too few, and the largest ones up to so many are its tail.
+_TOO_FEW_PER_YEAR = _TAIL_PER_YEAR = 0.05
+_MOST_SOURCES, _LEAST_PART_OF_TAIL, _LEAST_PART_OF_INDEX = 5, 0.1, 1e-3
+_DEVIATIONS = 3.5  # with few draws of each source, fewer would single out units by chance
+_FIRST_LONG = 2  # the first class of length that anchors alone would seldom give
+_LONGEST_SHARE = 0.75  # of the year
+
+
+@dataclass(frozen=True, eq=False)
+class Leaning:
+    """A tilt before it is final."""
+
+    leans: Leans
+    share: float
+    source: int | None = None  # the column whose outage must be long
+    first_length: int = 0  # the class of length from which it is
+    least_h: int = 0
+
+
+def even_weather(system: System) -> Floats:
+    """Equal odds for the weather years that can occur."""
+    return (possible := system.calendar.weather_odds > 0) / possible.sum()
+
+
+def _risks(risk: Floats) -> Floats:
+    """From parts of the system and measures, those that tilts are fitted to: LOLP and EENS, what the networks
+    add to them, and the gas unserved."""
+    added = np.maximum(risk[-1, [LOLP, EENS]] - risk[0, [LOLP, EENS]], 0)
+    return np.concatenate([risk[-1, [LOLP, EENS]], added, risk[-1, [UNSERVED_GAS]]])
+
+
+class YearTilts:
+    def __init__(
+        self, system: System, pilot: Pilot, events: Events, parts: list[Component], is_free: Bools
+    ) -> None:
+        """`parts` are the components of the pilot's columns. Those that are not free keep their true odds."""
+        self._system, self._pilot, self._events, self._parts = system, pilot, events, parts
+        self._is_free = is_free
+
+    def _strata_tilts(self) -> Tilts:
+        """Where strata differ in probability, one tilt gives all the same odds and one follows their risk."""
+        system, weather, steps = self._system, self._system.calendar.weather_odds, self._system.load_steps[1]
+        if np.allclose(weather, even_weather(system)) and len(steps) == 1:
+            return ()
+        risks = _risks(self._events.by_stratum(self._pilot))
+        risk = (risks / np.maximum(risks.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+        even = np.outer(even_weather(system), np.ones(len(steps)))
+        return tuple(
+            Tilt(share, {}, np.repeat(odds.sum(axis=1) / system.hours, system.hours), odds.sum(axis=0))
+            for share, own in ((_EVEN_SHARE, even), (_RISKY_STRATA_SHARE, risk.reshape(even.shape)))
+            if own.any()
+            for odds in [own / own.sum()]
+        )
+
+    def _tilt(self, leaning: Leaning) -> Tilt:
+        system, pilot, parts, least_h = self._system, self._pilot, self._parts, leaning.least_h
+        fixed = frozenset(each.id for each, is_free in zip(parts, self._is_free, strict=True) if not is_free)
+        tilt = pilot.tilt(leaning.leans, leaning.share, fixed)
+        if leaning.source is None:
+            return tilt
+        # The source must last, and so must any other unit that is mostly out and about as slow to repair.
+        columns = {leaning.source, *np.flatnonzero(pilot.gains(leaning.leans) > 0.5).tolist()}
+        lasts = {
+            parts[column].id: float(
+                survival(repair_law(parts[column], system.hours), least_h, remaining=True)
+            )
+            for column in sorted(columns)
+            if can_force(system, parts[column])
+        }
+        lasts = {name: odds for name, odds in lasts.items() if odds > lasts[parts[leaning.source].id] / 10}
+        leans = {name: tilt.leans.get(name, 0.0) - float(np.log(odds)) for name, odds in lasts.items()}
+        hours = tilt.hours * (np.arange(len(tilt.hours)) % system.hours >= least_h)
+        if not hours.any():
+            return tilt
+        return Tilt(
+            tilt.share,
+            {**tilt.leans, **leans},
+            hours / hours.sum(),
+            tilt.steps,
+            dict.fromkeys(lasts, least_h),
+        )
+
+    def _scaled(self, general: list[Leaning], by_source: list[Leaning]) -> tuple[list[Leaning], Tilts]:
+        """So that all shares add up to 1 at most. The general ones take what is left."""
+        strata = self._strata_tilts()
+        taken = sum(each.share for each in by_source) + sum(each.share for each in strata)
+        left = max(1 - taken, _LEAST_GENERAL_SHARE) * bool(general)
+        scale = min(1 / (taken + left or 1), 1)
+        leanings = [replace(each, share=each.share * left) for each in general] + by_source
+        return (
+            [replace(each, share=each.share * scale) for each in leanings],
+            tuple(replace(each, share=each.share * scale) for each in strata),
+        )
+
+    def tilts(self, general: list[Leaning], by_source: list[Leaning]) -> Tilts:
+        leanings, strata = self._scaled(general, by_source)
+        return (*map(self._tilt, leanings), *strata)
+
+    def drawn_per_year(
+        self, classes: EventClasses, general: list[Leaning], by_source: list[Leaning]
+    ) -> Floats:
+        """By class: its events in a simulated year, by chance in its stratum or at an anchor."""
+        system, pilot, odds = self._system, self._pilot, self._events.length_odds
+        leanings, strata = self._scaled(general, by_source)
+        stratum = pilot.hour // system.hours * len(system.load_steps[1]) + pilot.step
+        true, drawn = (stratum_shares(system, each)[-1][stratum] for each in ((), strata))
+        per_year = classes.per_year_by_draw * drawn / true
+        for each in leanings:
+            (ratio,) = pilot.ratios([(each.leans[0] * self._is_free, each.leans[1])])
+            lengths = odds * (np.arange(len(odds)) >= each.first_length)
+            at_anchor = np.outer(lengths / lengths.sum(), ratio * pilot.weights())
+            per_year = per_year + TILTED_SHARE * each.share * at_anchor * (classes.per_year_by_draw > 0)
+        return classes.summed(per_year)
+
+    def _missed(self, classes: EventClasses, general: list[Leaning]) -> list[Floats]:
+        """For each source of large events that the years would show too seldom: by length and draw, its
+        share of an index. The sources that are small by themselves come together last."""
+        drawn = np.maximum(self.drawn_per_year(classes, general, []), 1e-300)
+        by_draw, indices = _risks(classes.risk_by_draw), self._events.by_stratum(self._pilot).sum(axis=2)
+        wholes = indices[-1, [LOLP, EENS, LOLP, EENS, UNSERVED_GAS]]
+        parts, own = np.zeros(by_draw.shape[1:]), set[int]()
+        for risks, whole in zip(by_draw, wholes, strict=True):
+            risk = classes.summed(risks)
+            size = risk / drawn / (np.max(risk / drawn) or 1)
+            if not risk.any() or (drawn @ size**2) ** 2 > _TOO_FEW_PER_YEAR * (drawn @ size**4):
+                continue
+            order = np.argsort(-size, kind="stable")
+            is_tail = np.zeros(len(risk), dtype=bool)
+            is_tail[order] = np.cumsum(drawn[order]) < _TAIL_PER_YEAR
+            parts = np.maximum(parts, risks * is_tail[classes.of_draw] / whole)
+            for amounts in (risk * is_tail, risk * size * is_tail):
+                by_source = np.bincount(classes.source + 1, amounts)
+                own.update((np.flatnonzero(by_source > _LEAST_PART_OF_TAIL * by_source.sum()) - 1).tolist())
+        source = self._events.source
+        worst = sorted(sorted(own), key=lambda column: -parts[:, source == column].sum())[:_MOST_SOURCES]
+        groups = [parts * (source == column) for column in worst] + [parts * ~np.isin(source, worst)]
+        return [each for each in groups if each.sum() > _LEAST_PART_OF_INDEX]
+
+    def _leanings(self, part: Floats) -> list[Leaning]:
+        """For one source: a tilt towards its states, and if the losses need it, one towards long outages."""
+        pilot, events, by_draw = self._pilot, self._events, part.sum(axis=0)
+        leans, share = (
+            pilot.matching(by_draw, _DEVIATIONS),
+            float(np.clip(2 * part.sum(), _LEAST_SOURCE_SHARE, _MOST_SOURCE_SHARE)),
+        )
+        if not (leans[0] * self._is_free).any():
+            return []
+        source = int(np.bincount(events.source + 1, by_draw).argmax()) - 1
+        first = int(np.searchsorted(np.cumsum(part.sum(axis=1)), part.sum() / 4))
+        if source < 0 or first < _FIRST_LONG or not can_force(self._system, self._parts[source]):
+            return [Leaning(leans, share)]
+        law, hours = repair_law(self._parts[source], self._system.hours), self._system.hours
+        length_h = length_met(law, LENGTH_EDGES[first - 1 : first + 1]).mean()
+        least_h = int(min(length_h * (events.shortening @ by_draw) / by_draw.sum(), _LONGEST_SHARE * hours))
+        return [Leaning(leans, share / 3), Leaning(leans, 2 * share / 3, source, first, least_h)]
+
+    def by_source(self, general: list[Leaning], draw: Callable[[list[Leans]], object]) -> list[Leaning]:
+        """A first look only names the sources, so each is drawn more before its tilts are fitted."""
+        missed = self._missed(self._events.classes(self._pilot), general)
+        if not missed:
+            return []
+        draw([self._pilot.matching(part.sum(axis=0), _DEVIATIONS) for part in missed])
+        missed = self._missed(self._events.classes(self._pilot), general)
+        found = [leaning for part in missed for leaning in self._leanings(part)]
+        scale = min(_MOST_SOURCE_SHARE / (sum(each.share for each in found) or 1), 1)
+        return [replace(each, share=each.share * scale) for each in found]
