@@ -8,10 +8,12 @@ import numpy as np
 from cases.case import Case, content_of
 from cases.compiling.components import components_of
 from cases.compiling.grid import drives_of, wiring_of
+from cases.errors import CaseError
 from cases.format.schema import LINK_TABLES, PIPE_TABLES
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups, rise_m
 from cases.rules.outages import effective
+from cases.rules.pipes import gas_of, level_k, negligible_pipes
 from cases.rules.stocks import delivered_cost_per_mwh
 from cases.rules.timeline import timeline
 from coupling.system.system import Component, Load, System
@@ -70,25 +72,12 @@ def _branches(tables: Sequence[Table], node: Mapping[str, int]) -> dict[str, Any
     }
 
 
-def _gas(settings: Mapping[str, Any]) -> physics.Gas:
-    # Validation demands each property that an answer depends on, so the stand-ins decide nothing.
-    return physics.Gas(
-        settings["temperature_k"] or physics.NORMAL_TEMPERATURE_K,
-        settings["compressibility"] or 1.0,
-        settings["relative_density"] or 1.0,
-    )
-
-
 def _pipes(tables: Tables, node: Mapping[str, int], gas: physics.Gas) -> Pipes:
     pipes, resistors = tables["pipes"], tables["resistors"]
-    rough = physics.nikuradse_friction(pipes["diameter_mm"], pipes["roughness_mm"])
-    friction = _filled(pipes, "friction_factor", rough)
-    by_size = physics.weymouth_k(gas, pipes["length_km"], pipes["diameter_mm"], friction)
-    pipe_k, lift = physics.on_slope(gas, _filled(pipes, "weymouth_k", by_size), rise_m(tables))
-    by_drag = physics.resistor_k(gas, resistors["drag_factor"], resistors["diameter_mm"])
+    pipe_k, lift = physics.on_slope(gas, level_k(pipes, gas), rise_m(tables))
     return Pipes(
         **_branches([tables[name] for name in PIPE_TABLES], node),
-        weymouth_k=np.concatenate([pipe_k, _filled(resistors, "weymouth_k", by_drag)]),
+        weymouth_k=np.concatenate([pipe_k, level_k(resistors, gas)]),
         lift=np.concatenate([lift, np.ones(len(resistors))]),
     )
 
@@ -101,7 +90,7 @@ def _linepack(settings: Mapping[str, Any], tables: Tables) -> Linepack | None:
     return Linepack(
         (*_filled(pipes, "volume_m3", by_size_m3).tolist(), *none),
         (*_filled(pipes, "length_km", 0.0).tolist(), *none),
-        StorageLaw.of(_gas(settings), real=settings["storage_law"] == "cnga"),
+        StorageLaw.of(gas_of(settings), real=settings["storage_law"] == "cnga"),
         settings["linepack_fill"],
         settings["linepack_segment_km"],
     )
@@ -168,7 +157,7 @@ def _plants(tables: Tables, node: Mapping[str, int]) -> Plants:
 def _network(case: Case, tables: Tables) -> Network:
     nodes, demands = tables["gas_nodes"], tables["gas_demands"]
     node = {key: position for position, key in enumerate(nodes.keys)}
-    gas, market = _gas(case.gas), {key: value or 0.0 for key, value in case.market.items()}
+    gas, market = gas_of(case.gas), {key: value or 0.0 for key, value in case.market.items()}
     head, exponent = physics.compression_head(
         gas.temperature_k, gas.compressibility, case.gas["heat_capacity_ratio"]
     )
@@ -213,6 +202,8 @@ def _loads(table: Table) -> tuple[Load, ...]:
 def compile_case(case: Case) -> System:
     """The arrays of a case, candidates included and flagged."""
     content = content_of(case)
+    if problems := list(negligible_pipes(content.settings, content.tables)):
+        raise CaseError(problems)
     tables = effective(content.tables)
     network = _network(case, tables) if len(tables["gas_nodes"]) else None
     components, generators = components_of(tables), tables["generators"]

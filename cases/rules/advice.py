@@ -1,18 +1,20 @@
-"""Warnings on a valid case: likely unit mistakes, and parts that are cut off."""
+"""Warnings on a valid case: likely unit mistakes and other slips."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cases.errors import Problem, listed
-from cases.format.schema import FAILING_TABLES, HOURS_PER_YEAR, LINK_TABLES, PIPE_TABLES, SECTIONS
+from cases.format.schema import FAILING_TABLES, HOURS_PER_YEAR, SECTIONS
 from cases.format.spec import Field
 from cases.reading.settings import Settings
-from cases.reading.table import Table, abridged
+from cases.reading.table import Table
 from cases.rules.candidates import doubtful_candidates
 from cases.rules.consistency import Tables, groups, warns
+from cases.rules.islands import island_advice
+from cases.rules.names import name_advice
+from cases.rules.pipes import negligible_pipes
 from cases.rules.stocks import delivered_cost_per_mwh
 from cases.rules.timeline import hours_of, profile_users
 
@@ -98,49 +100,18 @@ def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
     return warns(supplies, by_cost & tied, "cost_per_mwh", message, remedy)
 
 
-def _parts(nodes: Iterable[str], edges: Iterable[tuple[str, str]]) -> Iterator[list[str]]:
-    """The connected parts of a graph."""
-    neighbours = defaultdict(list)
-    for start, end in edges:
-        neighbours[start].append(end)
-        neighbours[end].append(start)
-    seen = set()
-    for root in nodes:
-        if root not in seen:
-            seen.add(root)
-            part = [root]
-            for node in part:
-                fresh = [other for other in dict.fromkeys(neighbours[node]) if other not in seen]
-                seen.update(fresh)
-                part += fresh
-            yield part
-
-
-def _cut_off(nodes: Table, branches: list[Table], sources: Table, at: str, what: str) -> list[Problem]:
-    """Parts with no source, even once every candidate is built."""
-    ends = [(table[table.spec.fields[1].name], table[table.spec.fields[2].name]) for table in branches]
-    edges = chain.from_iterable(zip(start, end, strict=True) for start, end in ends)
-    position, fed = {key: i for i, key in enumerate(nodes.keys)}, set(sources[at])
-    remedy = "Check for a missing connection."
-    return abridged(
-        nodes.problem(
-            position[part[0]], "id", f"no {what} can reach {listed(map(repr, part))}", remedy, "warning"
-        )
-        for part in _parts(nodes.keys, edges)
-        if fed.isdisjoint(part)
-    )
-
-
 def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     if not any(map(len, tables.values())):
         remedy = "Add CSV files such as generators.csv and loads.csv."
         yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")
-    yield from _unusual(settings, tables)
+    yield from (unusual := list(_unusual(settings, tables)))
+    reported = {(each.file, each.column) for each in unusual}
+    for each in negligible_pipes(settings, tables):
+        if (each.file, each.column) not in reported:
+            yield replace(each, severity="warning")
     yield from _suspect(tables)
     yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])
     yield from doubtful_candidates(settings, tables)
-    branches = [tables[name] for name in PIPE_TABLES + LINK_TABLES]
-    yield from _cut_off(tables["gas_nodes"], branches, tables["supplies"], "node", "supply")
-    if len(tables["lines"]):
-        yield from _cut_off(tables["buses"], [tables["lines"]], tables["generators"], "bus", "generator")
+    yield from island_advice(settings, tables)
+    yield from name_advice(tables)
