@@ -1,12 +1,14 @@
 """A case to a folder or a workbook."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from errno import EDQUOT, EFBIG, ENOSPC
 from pathlib import Path
 
 import numpy as np
 
 from cases.content import Content, used_columns
-from cases.errors import listed, refusal
+from cases.errors import CaseError, listed, refusal
 from cases.format.escaping import WHOLE, Verbatim, csv_bytes
 from cases.format.schema import FORMAT, SETTINGS_FILE
 from cases.reading.files import WORKBOOKS
@@ -15,25 +17,35 @@ from cases.reading.table import Table
 _BLOCK_ROWS = 4096
 
 
+def _unwritten(file: Path, error: OSError, remedy: str) -> CaseError:
+    is_full = error.errno in (ENOSPC, EDQUOT, EFBIG)
+    remedy = "Free some space, or choose another disk." if is_full else remedy
+    return refusal(file, f"the case cannot be written ({error.strerror})", remedy)
+
+
 def write_folder(folder: str | Path, files: Mapping[str, bytes]) -> Path:
     """Write into a new or empty folder, all of the files or none."""
     path, written = Path(folder), []
+    target, is_new = path, False
     try:
         # Hidden files, such as .git, cannot be taken for part of a case.
         present = [entry.name for entry in path.iterdir() if entry.name[0] != "."] if path.exists() else []
         if present:
             message = f"the folder already holds {listed(sorted(present), 3)}"
             raise refusal(path, message, "Choose a new or empty folder: nothing is overwritten.")
+        is_new = not path.exists()
         path.mkdir(parents=True, exist_ok=True)
         for name, data in files.items():
-            with (path / name).open("xb") as file:
-                written.append(path / name)
+            with (target := path / name).open("xb") as file:
+                written.append(target)
                 file.write(data)
     except OSError as error:
         for partial in written:
             partial.unlink()
-        message = f"the case cannot be written ({error.strerror})"
-        raise refusal(path, message, "Choose a new folder that you may write to.") from None
+        with suppress(OSError):
+            if is_new:
+                path.rmdir()
+        raise _unwritten(target, error, "Choose a new folder that you may write to.") from None
     return path
 
 
@@ -80,10 +92,8 @@ def write_workbook(content: Content, path: Path, template: bool = False, short: 
     except OSError as error:
         if created:
             path.unlink()
-        message = f"the case cannot be written ({error.strerror})"
-        raise refusal(
-            path, message, "Choose a new file that you may write to: nothing is overwritten."
-        ) from None
+        remedy = "Choose a new file that you may write to: nothing is overwritten."
+        raise _unwritten(path, error, remedy) from None
     return path
 
 

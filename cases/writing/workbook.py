@@ -6,12 +6,15 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet._writer import WorksheetWriter
 from openpyxl.worksheet.datavalidation import DataValidation
+from openpyxl.writer.excel import ExcelWriter
 
 from cases.content import Content, used_columns
 from cases.errors import listed, quoted, refusal
@@ -82,15 +85,40 @@ def _check(sheet: str, texts: Iterable[object]) -> None:
             raise refusal(sheet, f"a cell of a workbook cannot hold {quoted(text)}", _AS_FOLDER)
 
 
+class _BookWriter(ExcelWriter):
+    """Streams each sheet into the archive.
+
+    openpyxl would use a temporary file for each, and on a full disk print a traceback for every one of them.
+    """
+
+    def __init__(self, out: io.BytesIO) -> None:
+        super().__init__(Workbook(write_only=True), ZipFile(out, "w", ZIP_DEFLATED))
+
+    def stream(self, sheet: Any, rows: Iterable[Sequence[object]]) -> None:
+        """The sheet is the book's last, and all but its rows is set."""
+        with self._archive.open(f"xl/worksheets/sheet{len(self.workbook.worksheets)}.xml", "w") as entry:
+            sheet._writer = WorksheetWriter(sheet, entry)
+            sheet._writer.write_top()
+            try:
+                for row in rows:
+                    sheet.append(row)
+            finally:
+                sheet.close()
+
+    def write_worksheet(self, sheet: Any) -> None:
+        sheet._drawing, sheet._rels = None, sheet._writer._rels
+        self.manifest.append(sheet)
+
+
 def _add_sheet(
-    book: Any,
+    book: _BookWriter,
     name: str,
     header: Sequence[str],
     rows: Iterable[Sequence[object]],
     widths: Sequence[int] = (),
     folded: Collection[str] = (),
 ) -> None:
-    sheet = book.create_sheet(name)
+    sheet = book.workbook.create_sheet(name)
     sheet.freeze_panes = "A2"
     for place, column in enumerate(header):
         letter = get_column_letter(place + 1)
@@ -103,9 +131,7 @@ def _add_sheet(
     cells = [_cell(sheet, column) for column in header]
     for cell in cells:
         cell.font = Font(bold=True)
-    sheet.append(cells)
-    for row in rows:
-        sheet.append([_cell(sheet, value) for value in row])
+    book.stream(sheet, chain([cells], ([_cell(sheet, value) for value in row] for row in rows)))
 
 
 def _explain(sheet: Any, letter: str, field: Field) -> None:
@@ -183,8 +209,8 @@ def workbook_bytes(content: Content, template: bool = False, short: bool = False
             message = f"{len(table):,} rows of {len(headers[name])} columns are too many for a sheet"
             raise refusal(name, message, _AS_FOLDER)
         _check(name, chain.from_iterable(cells for cells in table.columns.values() if cells.dtype == object))
-    book = Workbook(write_only=True)
-    book.calculation.fullCalcOnLoad = False
+    book = _BookWriter(out := io.BytesIO())
+    book.workbook.calculation.fullCalcOnLoad = False
     if template:
         header = ("sheet", "column", "meaning", "values", "other names")
         _add_sheet(book, GUIDE_SHEET, header, _guide(short), (20, 30, 90, 60, 60))
@@ -192,6 +218,5 @@ def workbook_bytes(content: Content, template: bool = False, short: bool = False
     for name, table in content.tables.items():
         if headers[name]:
             _add_sheet(book, name, headers[name], _rows(table, headers[name]), (), _rarer(table) * short)
-    out = io.BytesIO()
-    book.save(out)
+    book.save()
     return out.getvalue()
