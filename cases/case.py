@@ -14,6 +14,7 @@ from cases.addition import extended
 from cases.content import Content, validated
 from cases.errors import CaseError, Problem, nearest, suggest
 from cases.format.schema import SECTIONS, TABLES
+from cases.pickling import restored, state_of
 from cases.reading.conventions import read_conventions
 from cases.reading.grid import frame_grid
 from cases.reading.series import read_profiles
@@ -26,6 +27,7 @@ from cases.showing.overview import case_summary
 from cases.showing.summary import Shown, Summary
 from cases.variation import built, varied
 from cases.writing.files import write_case
+from coupling.public import public
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +39,7 @@ def _frame_of(table: str, meaning: str) -> pd.DataFrame:
     return cast("pd.DataFrame", property(lambda case: case._frame(table), doc=meaning))
 
 
+@public
 class Case(Shown):
     """A gas network, a power system or both: immutable, picklable and always valid.
 
@@ -351,8 +354,17 @@ class Case(Shown):
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(_how_to_edit(name))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return case_of, (self._content,)
+    def __getstate__(self) -> dict[str, Any]:
+        return state_of(self._content)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        object.__setattr__(self, "_content", restored(state))
+
+    def __copy__(self) -> Case:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Case:
+        return self
 
     def __eq__(self, other: object) -> bool:
         return self.fingerprint == other.fingerprint if isinstance(other, Case) else NotImplemented
@@ -366,6 +378,9 @@ class Case(Shown):
 
 
 def case_of(content: Content) -> Case:
+    """The pickles of earlier releases call it by this name, with content of the format as it then was."""
+    if content.is_unpickled:
+        content = restored(state_of(content))
     case = object.__new__(Case)
     object.__setattr__(case, "_content", content)
     return case

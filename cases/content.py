@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,10 @@ class Content:
     settings: Settings
     tables: Mapping[str, Table]  # every table of the schema
     reading_warnings: tuple[Problem, ...]
+    is_unpickled: bool = False  # only earlier releases pickled it, so it may lack tables, columns and keys
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(state, is_unpickled=True)
 
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
 
+from coupling.public import public
+
 Severity = Literal["error", "warning"]
 
 
+@public
 @dataclass(frozen=True)
 class Problem:
     """One fault in an input.
@@ -35,6 +38,7 @@ class Problem:
         return " ".join(text.splitlines()).strip()
 
 
+@public
 class CaseError(ValueError):
     """An input cannot be used. `problems` holds everything that was found wrong with it."""
 

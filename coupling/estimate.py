@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any
 
+from coupling.public import public
+
 Z_95 = 1.959963984540054
 _Parts = tuple[float, float, float, float]
 _UNBOUNDED = (math.nan, math.inf, -math.inf, math.inf)
@@ -68,6 +70,7 @@ def _by_value(rule: Callable[[float, float], Any]) -> tuple[Any, Any]:
     return apply, lambda a, b: apply(b, a)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A value, its sampling error, and a 95% interval. It can be used as a number.

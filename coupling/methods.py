@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Literal, get_args
 
+from coupling.public import public
+
 Estimator = Literal["stratified", "conditional", "plain"]
 YearsEstimator = Literal["tilted", "plain"]
 DEFAULT_DRAWS = 100_000
@@ -12,6 +14,7 @@ DEFAULT_YEARS = 1000
 MOST_YEARS_FOR_CV = 1_000_000
 
 
+@public
 class UsageError(ValueError):
     """An argument cannot be used. The message says what to give instead."""
 
@@ -31,6 +34,7 @@ def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
     """Independent draws of what is available.
@@ -72,6 +76,7 @@ class Sampling:
         return int(self.draws or (DEFAULT_DRAWS if self.cv is None else MOST_DRAWS_FOR_CV))
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Enumeration:
     """Gas states in falling probability, with the other generators convolved exactly.
@@ -93,6 +98,7 @@ class Enumeration:
         require_whole("max_states", self.max_states, 1)
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Sequential:
     """Years simulated hour by hour, each from a stationary start.

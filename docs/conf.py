@@ -2,6 +2,13 @@
 
 import firmgas
 
+# Public classes call their module `firmgas`, and Sphinx needs the real one to find their attributes' texts.
+for name, module in firmgas._HOME_OF.items():
+    if getattr(firmgas, name).__module__ == "firmgas":
+        getattr(firmgas, name).__module__ = (
+            "firmgas.records.results" if module == "firmgas.records" else module
+        )
+
 project = "firmgas"
 release = firmgas.__version__
 html_title = f"firmgas {release}"

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from firmgas.errors import RunError as RunError
     from firmgas.errors import SaveError as SaveError
     from firmgas.errors import UsageError as UsageError
+    from firmgas.figures import Figures as Figures
     from firmgas.gas import GasState as GasState
     from firmgas.gas import contingencies as contingencies
     from firmgas.gas import gas_model as gas_model
@@ -80,6 +81,7 @@ _HOMES = {
     "firmgas.assessment": ["assess"],
     "firmgas.credits": ["credit"],
     "firmgas.errors": ["Interrupted", "RunError", "SaveError", "UsageError"],
+    "firmgas.figures": ["Figures"],
     "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
     "firmgas.grid": ["GridState", "solve_grid"],
     "firmgas.outlooks": ["look_ahead"],

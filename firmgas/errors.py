@@ -3,8 +3,10 @@
 from typing import Any
 
 from coupling.methods import UsageError as UsageError
+from coupling.public import public
 
 
+@public
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a study. `result` is what the call would have returned, from the work done so far."""
 
@@ -13,10 +15,12 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
+@public
 class RunError(RuntimeError):
     """A worker, the scheduler or the checkpoint failed during a study. The message says how to resume."""
 
 
+@public
 class SaveError(OSError):
     """Files could not be written, and the earlier ones are as they were. From `sweep`, it has `result`."""
 

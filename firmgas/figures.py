@@ -5,6 +5,7 @@ from typing import Any, NoReturn, TypeVar
 
 from cases.errors import listed, nearest
 from cases.showing.summary import Listing, Shown, Summary
+from coupling.public import public
 
 Value = TypeVar("Value")
 _SEQUENTIAL = ("loss_days", "lolf", "lold_h", "loss_year_probability", "cvar95_mwh")
@@ -23,6 +24,7 @@ def no_such_figure(owner: str, name: str, figures: Collection[str], others: Coll
     return f"{owner} has no {name!r}.{remedy} It has: {listed(figures, 20) or 'nothing'}."
 
 
+@public
 class Figures(Shown, Mapping[str, Value]):
     """A read-only mapping whose keys are attributes too, and which shows itself as a table."""
 

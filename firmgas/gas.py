@@ -12,6 +12,7 @@ from cases.compiling.system import compile_case
 from cases.errors import suggest
 from cases.showing.summary import Summary
 from coupling.indices.recorders import Rows
+from coupling.public import public
 from coupling.solving.progress import advance, announce, portion
 from coupling.system.system import System
 from firmgas.documents import Document, frame_of, plain, read_only
@@ -38,6 +39,7 @@ Down = str | Iterable[str] | Mapping[str, int]
 _TABLES = ("nodes", "pipes", "equipment", "supplies", "demands", "plants", "explanations")
 
 
+@public
 class GasState(View):
     """The best dispatch found for one state of the gas network. Its numbers are None if none was found."""
 

@@ -17,6 +17,7 @@ from coupling.estimate import Estimate
 from coupling.indices.findings import Rows
 from coupling.methods import require_whole
 from coupling.operation.planner import Care
+from coupling.public import public
 from coupling.studies.snapshot import Snapshot, snapshot
 from coupling.studies.substations import with_drives
 from coupling.system.variant import Variant
@@ -34,6 +35,7 @@ _TABLES = ("buses", "lines", "generators")
 _AT_LIMIT_MW = 1e-6
 
 
+@public
 class GridState(View):
     """One state of the grid after corrective dispatch, from `solve_grid`."""
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 from cases.errors import suggest
 from cases.showing.summary import Shown, Summary
 from coupling.estimate import Estimate
+from coupling.public import public
 from firmgas import storage
 from firmgas.documents import Document, frame_of, plain, read_only
 from firmgas.errors import SaveError
@@ -57,6 +58,10 @@ class View(Shown):
 
 class _Stored(View):
     __slots__ = ()
+
+    def __init__(self, document: Document) -> None:
+        storage.refuse_newer(document.get("format"), "The pickled result")
+        super().__init__(document)
 
     def _summary(self) -> Summary:
         from firmgas.summaries.studies import study_summary
@@ -154,6 +159,7 @@ class _Stored(View):
         return Path(path)
 
 
+@public
 class Result(_Stored):
     """The adequacy of one case, from `assess` or `look_ahead`.
 
@@ -237,6 +243,7 @@ class Result(_Stored):
         return f"<Result {name!r}: LOLP {self.lolp}, EENS {self.eens_mwh} MWh{partial}>"
 
 
+@public
 class Screening(_Stored):
     """Each candidate against the base, from `screen`. The base's own tables are among its tables."""
 
@@ -272,6 +279,7 @@ class Screening(_Stored):
         return f"<Screening {self._document['case']['name']!r}: {ranking}>"
 
 
+@public
 class Plan(_Stored):
     """The cheapest set that meets a criterion, from `plan`. Its `standard` is that of the set."""
 
@@ -321,6 +329,7 @@ class Plan(_Stored):
         return f"<Plan {self._document['case']['name']!r}: feasible={self.feasible}, {list(self.built)}>"
 
 
+@public
 class Credit(_Stored):
     """What resources are worth in firm MW, from `credit`."""
 
@@ -349,6 +358,7 @@ class Credit(_Stored):
         return f"<Credit {self._document['case']['name']!r}: ELCC of {values}>"
 
 
+@public
 class WindLimit(_Stored):
     """How much capacity wind can replace, from `wind_limit`."""
 
@@ -373,6 +383,7 @@ class WindLimit(_Stored):
         return f"<WindLimit {self._document['case']['name']!r}: {self.wind_mw} MW>"
 
 
+@public
 class Replay(_Stored):
     """One simulated year, from `replay`."""
 
@@ -398,6 +409,7 @@ class Replay(_Stored):
         return f"<Replay {name!r}: year {year}, {self.summary['loss_h']} h with lost load>"
 
 
+@public
 class RideThrough(_Stored):
     """How long the gas in the pipes lasts, from `ride_through`."""
 

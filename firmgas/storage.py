@@ -136,6 +136,13 @@ def save(document: Document, folder: Path) -> Path:
     return write_files(folder, {MAIN_FILE: main} | files, _earlier_files(folder))
 
 
+def refuse_newer(version: object, source: str) -> None:
+    if isinstance(version, int) and version > FORMAT:
+        raise UsageError(
+            f"{source} has result format {version}, and this firmgas reads up to {FORMAT}. Upgrade it."
+        )
+
+
 def _read(file: Path) -> Document:
     try:
         document = json.loads(file.read_bytes())
@@ -146,10 +153,7 @@ def _read(file: Path) -> Document:
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{file} is not valid JSON ({error}). Give a folder that --out wrote.") from None
     version = document.get("format") if isinstance(document, dict) else None
-    if isinstance(version, int) and version > FORMAT:
-        raise UsageError(
-            f"{file} has result format {version}, and this firmgas reads up to {FORMAT}. Upgrade it."
-        )
+    refuse_newer(version, str(file))
     if version != FORMAT or document.get("kind") not in _KINDS or "versions" not in document:
         raise UsageError(f"{file} is not a firmgas result. Give a folder that --out wrote.")
     return document

@@ -23,6 +23,7 @@ from cases.importers.pypsa_network import read_pypsa
 from cases.importers.rts_gmlc import read_rts_gmlc
 from cases.showing.overview import case_summary
 from cases.showing.summary import Shown, Summary
+from coupling.public import public
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ FORMATS = {
 }
 
 
+@public
 @dataclass(frozen=True)
 class Imported(Shown):
     """What `import_case` returns.

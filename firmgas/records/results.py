@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cases.errors import Problem
 from cases.showing.summary import Listing, Shown, Summary
 from coupling.estimate import Estimate
+from coupling.public import public
 from firmgas.documents import read_only
 from firmgas.records.arguments import one_of
 from firmgas.records.text import availability_lines, fit_tables, readable
@@ -45,6 +46,7 @@ def _save(folder: str | Path, name: str, page: str, frames: Mapping[str, pd.Data
     return write_files(Path(folder), {name: page.encode()} | tables)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class OutageFit(Shown):
     """Laws fitted to an outage log, and the evidence for them. Each table is a fresh pandas frame."""
@@ -139,6 +141,7 @@ class OutageFit(Shown):
         )
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Availability(Shown):
     """The probability that a component or a connection works."""
