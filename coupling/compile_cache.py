@@ -9,15 +9,35 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from pathlib import Path
-from threading import Event
+from time import monotonic
 from typing import Any
 
-COMPILING = Event()  # set while numba compiles in this process
 _PACKAGES = ("coupling", "gasnet", "electric", "solvers")  # those that may hold compiled functions
+
+
+@dataclass
+class _Compiling:
+    """What numba compiles in this process."""
+
+    depth: int = 0  # a function's callees are compiled within it
+    started_s: float = 0.0
+    total_s: float = 0.0
+
+    def start(self) -> None:
+        self.started_s = self.started_s if self.depth else monotonic()
+        self.depth += 1
+
+    def end(self) -> None:
+        self.depth -= 1
+        self.total_s += 0.0 if self.depth else monotonic() - self.started_s
+
+
+COMPILING = _Compiling()
 
 
 def _writable(folder: Path) -> bool:
@@ -81,20 +101,15 @@ def _adapt_numba() -> None:
             if cache._py_func.__module__.partition(".")[0] not in _PACKAGES:
                 raise
 
-    class Compiling(event.Listener):
-        depth = 0  # a function's callees are compiled within it
-
+    class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            self.depth += 1
-            COMPILING.set()
+            COMPILING.start()
 
         def on_end(self, _: Any) -> None:
-            self.depth -= 1
-            if not self.depth:
-                COMPILING.clear()
+            COMPILING.end()
 
     caching.Cache.save_overload = save_if_possible
-    event.register("numba:compile", Compiling())
+    event.register("numba:compile", Listener())
 
 
 class _AdaptOnImport(MetaPathFinder):

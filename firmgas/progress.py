@@ -157,7 +157,7 @@ class Display:
 
     def tick(self, elapsed_s: float) -> None:
         limit_in_s = self.deadline.seconds_left() if self.deadline else None
-        status = self._monitor.status(elapsed_s, COMPILING.is_set(), limit_in_s)
+        status = self._monitor.status(elapsed_s, COMPILING.depth > 0, limit_in_s)
         with self._lock:
             if self._ended.is_set():
                 return

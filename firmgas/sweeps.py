@@ -26,6 +26,7 @@ from firmgas.planning.targets import TargetLike, as_target
 from firmgas.results import sweep_frame
 from firmgas.time_limit import supervised
 from gasnet.network import Network
+from solvers.interruption import check_deadline
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,6 +158,7 @@ def sweep_document(
     groups: dict[tuple[Network | None, bool], dict[int, Variant]] = {}
     for index, row in enumerate(changes):
         advance("checking variants", index, len(changes))
+        check_deadline()
         variant = settings.variant(applied(opened(row.get(CASE) or case), row), method)
         if target is not None and (limit is None or row.get(CASE)):
             limit = as_target(target, variant, method, settings.solver)

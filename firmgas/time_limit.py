@@ -7,6 +7,7 @@ from math import isfinite
 from numbers import Real
 from typing import ParamSpec, TypeVar
 
+from coupling.compile_cache import COMPILING
 from firmgas.errors import Interrupted, RunError, UsageError
 from firmgas.progress import show_deadline, showing_progress
 from solvers.interruption import Deadline, deadline_in
@@ -25,7 +26,9 @@ def time_limit(seconds: object) -> Iterator[Deadline | None]:
         isinstance(seconds, Real) and isfinite(seconds) and float(seconds) > 0
     ):
         raise UsageError(f"time_limit_s must be a number of seconds above 0, not {seconds!r}.")
-    with deadline_in(float(seconds)) as deadline:
+    # Compiling cannot be stopped and may outlast the limit. Its time is given back until there is a result.
+    compiled_s = COMPILING.total_s
+    with deadline_in(float(seconds), lambda: COMPILING.total_s - compiled_s) as deadline:
         show_deadline(deadline)
         try:
             yield deadline

@@ -28,12 +28,13 @@ class TimeLimitReached(KeyboardInterrupt):
 class Deadline:
     at_s: float  # on the monotonic clock
     within: "Deadline | None" = None  # of an early deadline: the one that it leaves time for
-    has_result: bool = False  # an early deadline waits for that
+    has_result: bool = False
+    grace_s: Callable[[], float] = float  # by how much it is put off while there is no result
     raised: bool = False
     cut_short: bool = False  # whether it, or an earlier deadline within it, stopped any work
 
     def seconds_left(self) -> float:
-        return self.at_s - monotonic()
+        return self.at_s - monotonic() + (0.0 if self.has_result or self.within else self.grace_s())
 
 
 _DEADLINE: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -49,8 +50,8 @@ def _holding_to(deadline: Deadline) -> Iterator[Deadline]:
         _DEADLINE.reset(before)
 
 
-def deadline_in(seconds: float) -> AbstractContextManager[Deadline]:
-    return _holding_to(Deadline(monotonic() + seconds))
+def deadline_in(seconds: float, grace_s: Callable[[], float] = float) -> AbstractContextManager[Deadline]:
+    return _holding_to(Deadline(monotonic() + seconds, grace_s=grace_s))
 
 
 def share_of_time_left(share: float) -> AbstractContextManager[Deadline]:
@@ -65,7 +66,7 @@ def has_deadline() -> bool:
 
 
 def note_partial_result() -> None:
-    """The work under way would now have something to show, so an early deadline may stop it."""
+    """The work under way would now have something to show, so an early deadline applies and a grace ends."""
     if deadline := _DEADLINE.get():
         deadline.has_result = True
 

@@ -5,14 +5,16 @@ says which of them measure the study's advance, and how much of the whole they s
 as in a worker process, nothing is recorded.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from math import inf
+from typing import TypeVar
 
-from solvers.interruption import check_deadline
+from solvers.interruption import check_deadline_if_stoppable
 
+Item = TypeVar("Item")
 Span = tuple[float, float]  # the shares of a portion at which a stage starts and ends
 WHOLE: Span = (0.0, 1.0)
 # A run in rounds reports its advance by one of these stages.
@@ -92,9 +94,9 @@ def portion(share: float, stages: str | Mapping[str, Span] = "") -> Iterator[Non
 
 
 @contextmanager
-def repeated_runs(share: float) -> Iterator[None]:
+def repeated_runs(share: float, stages: str | Mapping[str, Span] = RUN_STAGES) -> Iterator[None]:
     """A portion that repeats a run an unknown number of times. Each repeat takes a part of what is left."""
-    with portion(share, RUN_STAGES):
+    with portion(share, stages):
         if tracker := _TRACKER.get():
             tracker._portions[-1].repeat = 0.0, 0.0
         yield
@@ -106,11 +108,19 @@ def expect_total(total: float) -> None:
         tracker._portions[-1].expected_total = total
 
 
-def advance(stage: str, done: float = 0, total: float = 0) -> None:
-    """Record how far a stage has come, or only its name. Raises `TimeLimitReached` past the time limit."""
+def advance(stage: str, done: float, total: float) -> None:
+    """Record how far a stage has come. Within `stoppable`, it raises once the time limit has passed."""
     if tracker := _TRACKER.get():
         tracker._record(stage, done, total)
-    check_deadline()
+    check_deadline_if_stoppable()
+
+
+def counted(stage: str, items: Collection[Item], share: float = 1.0) -> Iterator[Item]:
+    """The items of a loop that is a portion of its own, and that holds no other."""
+    with portion(share, stage):
+        for done, item in enumerate(items):
+            advance(stage, done, len(items))
+            yield item
 
 
 def announce(activity: str) -> None:

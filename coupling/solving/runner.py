@@ -85,6 +85,7 @@ class Runner:
         if self._progress:
             self._progress(stage, done, total)
         advance(stage, done, total)
+        check_deadline()
 
     def __enter__(self) -> "Runner":
         return self

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import firmgas
-from coupling.solving.progress import announce, portion
+from coupling.solving.progress import portion
 from firmgas.cli.common import (
     AllRowsOption,
     BuildOption,
@@ -145,9 +145,8 @@ def contingencies(
         with portion(0.8):
             states, complete = contingency_rows(opened, settings)
         ending.interrupted = True
-        with suppress(KeyboardInterrupt), stoppable():
+        with suppress(KeyboardInterrupt), stoppable(), portion(1, "N-1 gas index"):
             if complete:
-                announce("N-1 gas index")
                 index = supply_standard(bare_variant(opened, settings), settings.solver)
                 ending.interrupted = False
     document = {"states": states, "n_minus_1": plain(index), "complete": not ending.interrupted}

@@ -155,7 +155,7 @@ def test_numba_says_when_it_compiles():
         "from numba import njit, extending\n"
         "def probe(): pass\n"
         "@extending.overload(probe)\n"
-        "def typed(): print(COMPILING.is_set()); return lambda: None\n"
-        "njit(lambda: probe())(); print(COMPILING.is_set())"
+        "def typed(): print(COMPILING.depth > 0); return lambda: None\n"
+        "njit(lambda: probe())(); print(COMPILING.depth > 0)"
     )
     assert done.stdout.split() == ["False", "True", "False"], done.stderr

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import firmgas
+from coupling.compile_cache import COMPILING
 from coupling.solving import runner
 from firmgas import Sampling, Sequential
 from firmgas.cli.common import parse_time_limit
@@ -24,8 +25,9 @@ UNIT = {"capacity_mw": 10, "mttf_h": 9, "mttr_h": 1}
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Stands still until a stage reaches a count, and then jumps to a time."""
+    """Stands still until a stage reaches a count, and then jumps to a time. Compiling takes none."""
     now_s, jumps = [0.0], []
+    monkeypatch.setattr(COMPILING, "end", lambda: setattr(COMPILING, "depth", COMPILING.depth - 1))
     monkeypatch.setattr(interruption, "monotonic", lambda: now_s[0])
     report = runner.Runner.report
 
@@ -95,6 +97,15 @@ def test_without_any_result_it_is_an_error(clock, tmp_path):
     assert (
         "limit of 60 s passed before" in call("run", two_units().save(tmp_path / "c"), *flags, code=2).stderr
     )
+
+
+def test_time_spent_compiling_is_given_back_until_there_is_a_result(clock, monkeypatch):
+    def compiles(stage, done, total):
+        monkeypatch.setattr(COMPILING, "total_s", COMPILING.total_s + 2 * LIMIT_S)
+
+    clock("years", 0, 2 * LIMIT_S)
+    stopped = firmgas.assess(two_units(), Sequential(), progress=compiles, time_limit_s=LIMIT_S)
+    assert (stopped.summary["complete"], stopped.summary["years"]) == (False, 10)
 
 
 def test_ctrl_c_is_still_raised(clock):
