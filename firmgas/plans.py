@@ -12,6 +12,7 @@ from cases.case import Case
 from cases.errors import CaseError
 from coupling.methods import Enumeration, Method, Sampling, Sequential, require_whole, stopped_at
 from coupling.operation.planner import Care
+from coupling.solving.progress import repeated_runs
 from coupling.system.offers import Portfolio
 from firmgas.assessment import details
 from firmgas.documents import Document, heading, plain
@@ -31,6 +32,7 @@ from firmgas.planning.trials import BOTH, FURTHER, SHARED, whole
 from firmgas.results import Plan
 from firmgas.time_limit import supervised
 from gasnet.solve import Solver, first_pass
+from solvers.interruption import stoppable
 
 _MOST_ON_CURVE, _MOST_FAILURES = 12, 10
 _CAVEATS = {
@@ -151,7 +153,7 @@ def _for_target(
             investments, study, stopped_at(shared, base.step), target, most_size, most_sets=max_sets
         )
         outcome: Document = {"standard": target.described(), "nearest": None, "confirmation": None}
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt), stoppable():
             complete, about["summary"]["complete"] = about["summary"]["complete"], False
             if complete:
                 search.note(singles)
@@ -244,7 +246,8 @@ def _for_security(case: Case, settings: Settings, outages: int) -> Document:
         )
         tables, nearest = {"candidate_places": investments.places()}, None
         try:
-            expansion.run()
+            with repeated_runs(0.9, "states"), stoppable():
+                expansion.run()
             if (built := expansion.best) is None:
                 nearest = {"built": investments.ids(offers.most()), "annual_cost": offers.cost(offers.most())}
                 tables["failures"] = failures(offers.most())

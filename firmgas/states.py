@@ -9,6 +9,7 @@ import numpy as np
 
 from cases.inputs.samples import read_samples
 from coupling.methods import UsageError, require_whole
+from coupling.solving.progress import counted
 from coupling.system.average import average_law, misfit, on_levels
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def average_states(samples: str | Path | pd.DataFrame, states: int = 11) -> pd.D
     if states > _MOST_STATES:
         raise UsageError(f"states must be at most {_MOST_STATES}, not {states}.")
     rows, fits, shares = [], [], np.arange(states) / (states - 1)
-    for name, plant in read_samples(samples).items():
+    for name, plant in counted("plants", read_samples(samples).items()):
         months = [on_levels(month, states) for month in plant.shares]
         law = average_law(months)
         rows += [(name, shares[state], law[state]) for state in np.flatnonzero(law)[::-1]]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from coupling.records.diagram import Block, Diagram
+from coupling.solving.progress import counted
 from gasnet.network import Floats, Ints
 
 _BATCH_CELLS = 20_000_000  # events times units, held at once
@@ -93,7 +94,8 @@ def simulate(diagram: Diagram, hours: Floats, runs: int, seed: int, *, stationar
     """Runs up to the last of `hours`, which start with every unit new, or else in the steady state."""
     rng = np.random.default_rng([seed, stationary])
     size = max(int(_BATCH_CELLS / cells_per_run(diagram, hours[-1])), 1)
-    batches = [_batch(diagram, hours, min(size, runs - i), stationary, rng) for i in range(0, runs, size)]
+    starts = counted("batches of runs", range(0, runs, size), 0.9)
+    batches = [_batch(diagram, hours, min(size, runs - i), stationary, rng) for i in starts]
     return Tally(
         np.sum([batch.runs_down for batch in batches], axis=0),
         np.concatenate([batch.share_down for batch in batches]),

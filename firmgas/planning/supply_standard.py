@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from coupling.estimate import Estimate
+from coupling.solving.progress import advance
 from coupling.system.resources import BackupTank, Inventory
 from coupling.system.variant import Variant
 from firmgas.documents import Document
@@ -152,7 +153,9 @@ def supply_standard(variant: Variant, solver: Solver, prove: bool = False) -> Do
     largest = next((name for name, _ in pieces[tightest]), None)
     formula = left_nm3_h[tightest] / peak_nm3_h
     worst, found, bound = largest, formula, formula
-    for day, name in ((day, name) for day, own in pieces.items() for name, _ in own):
+    losses = [(day, name) for day, own in pieces.items() for name, _ in own]
+    for done, (day, name) in enumerate(losses):
+        advance("N-1 gas index", done, len(losses))
         # No more need be asked of this loss than the least that another allows.
         low, high = day.deliverable((name,), bound, solver, prove) if bound else (0.0, 0.0)
         worst = name if low < found * (1 - 1e-5) else worst

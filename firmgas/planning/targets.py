@@ -19,6 +19,7 @@ from firmgas.errors import UsageError
 from firmgas.planning.supply_standard import FORMULA, NETWORK, supply_standard
 from firmgas.planning.year import periods_per_year
 from gasnet.solve import Solver
+from solvers.interruption import stoppable
 
 TargetLike = str | tuple[str, float] | Mapping[str, float]
 GAS = "unserved_gas_nm3_h"
@@ -250,7 +251,8 @@ def with_standard(document: Document, target: Target, findings: Findings) -> Non
     document["warnings"] += target.warnings(findings.variant)
     try:
         if document["summary"]["complete"]:
-            document["n_minus_1"] = supply_standard(findings.variant, target.solver, target.is_floor)
+            with stoppable():
+                document["n_minus_1"] = supply_standard(findings.variant, target.solver, target.is_floor)
             document["standard"] = target.standard(findings)
     except KeyboardInterrupt:
         document["summary"]["complete"] = False

@@ -18,6 +18,7 @@ from cases.reading.cells import BadCell
 from cases.reading.table import abridged
 from cases.reading.timestamps import DATE_ORDERS
 from coupling.records.history import SECONDS_PER_HOUR, Flag, history, screen, tally
+from coupling.solving.progress import counted
 from firmgas.errors import UsageError
 from firmgas.records.arguments import checked_mark, checked_seed, one_of, whole_number
 from firmgas.records.results import OutageFit
@@ -104,7 +105,7 @@ def fit_outages(
     )
 
     components = []
-    for name, records in read.records.items():
+    for name, records in counted("components", read.records.items()):
         past = history(records, start_s, end_s, start_known=start is not None)
         sides = []
         for place, (side, sample) in enumerate((("failure", past.to_failure), ("repair", past.to_repair))):
