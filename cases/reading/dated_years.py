@@ -32,7 +32,8 @@ def _calendar_years(written_s: Seconds, local_s: Seconds) -> NDArray[np.datetime
         if begins_s[0] - years[0].astype("datetime64[s]").astype(np.int64) < HOUR_S:
             return years
     message = "the dates cover more than a year, and do not start on 1 January"
-    raise BadCell(message, f"Add a column {WEATHER_YEAR} that says which rows make each year.")
+    season = 'Set season at the top of case.toml, as in "10-01 to 09-30"'
+    raise BadCell(message, f"{season}, or add a column {WEATHER_YEAR} that says which rows make each year.")
 
 
 @dataclass(frozen=True)

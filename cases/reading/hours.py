@@ -34,7 +34,7 @@ _UTC_HEADING = re.compile(r"(?<![a-z])utc\W*$|^utc[_ ][a-z]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class _Times:
+class Times:
     clock_s: Seconds  # since 1970 on the wall clock
     offset_s: Seconds | None  # from UTC, where the cells give it
     has_24: bool = False  # whether a day ends with hour 24
@@ -101,7 +101,9 @@ def _clock(cell: Any) -> tuple[float, int | None]:
     return (written.clock or timedelta()).total_seconds(), _offset_s(written)
 
 
-def _times(grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] | None, order: str) -> _Times:
+def written_times(
+    grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] | None, order: str
+) -> Times:
     """A day is read once for its 24 rows, which makes this quick enough for decades of hours."""
     read_day, read_clock = cache(read_cell), cache(_clock)
     days: list[Written] = []
@@ -147,10 +149,10 @@ def _times(grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] 
         _stop(grid, column, iter([(offsets.index(None), *fault)]))
     # Adding 1/24 of a day row after row leaves a spreadsheet's times a little off the hour.
     clock_s, has_24 = np.round(seconds / 60).astype(np.int64) * 60, any(s == _DAY_S for s, _ in within)
-    return _Times(clock_s, None if None in offsets else np.array(offsets), has_24)
+    return Times(clock_s, None if None in offsets else np.array(offsets), has_24)
 
 
-def _by_end(times: _Times, headings: Sequence[str], zone: tzinfo | None) -> bool:
+def _by_end(times: Times, headings: Sequence[str], zone: tzinfo | None) -> bool:
     """Whether hours are labelled by their end. A file that starts at 01:00 is taken to start a day.
 
     That may be 01:00 as written or in the case's zone, as long as it is not midnight in the other.
@@ -166,7 +168,7 @@ def _by_end(times: _Times, headings: Sequence[str], zone: tzinfo | None) -> bool
 
 
 def _begins(
-    times: _Times, by_end: bool, given: Sequence[Any] | None, zone: tzinfo | None
+    times: Times, by_end: bool, given: Sequence[Any] | None, zone: tzinfo | None
 ) -> tuple[Seconds, Seconds]:
     """When each row begins: as written, and on the case's clocks."""
     written_s = times.clock_s - _HOUR_S * by_end
@@ -205,7 +207,7 @@ def _zone_clocks(first_s: int, elapsed_s: Seconds, zone: tzinfo) -> Iterator[Sec
         yield days[day] + instants - np.array([instant(each) for each in days.tolist()])[day] + label_s
 
 
-def _breaks(times: _Times, leaps: list[int], zone: tzinfo | None) -> Iterator[tuple[int, str, str]]:
+def _breaks(times: Times, leaps: list[int], zone: tzinfo | None) -> Iterator[tuple[int, str, str]]:
     """Rows that do not come one hour after the row before."""
     clock_s, due_s = times.clock_s, np.full(len(times.clock_s) - 1, _HOUR_S)
     due_s[np.array(leaps, dtype=int) - 1] += _DAY_S
@@ -249,18 +251,18 @@ def _has_clock(cell: Any) -> bool:
         return False
 
 
-def _iso_dates(grid: Grid, places: Sequence[int]) -> list[str]:
+def iso_dates(grid: Grid, places: Sequence[int]) -> list[str]:
     rows = zip(*(grid.columns[place] for place in places), strict=True)
     return ["-".join(as_text(cell).removesuffix(".0") for cell in cells) for cells in rows]
 
 
-def _continuous(grid: Grid, column: str, times: _Times, years: Years, zone: tzinfo | None) -> list[int]:
+def _continuous(grid: Grid, column: str, times: Times, years: Years, zone: tzinfo | None) -> list[int]:
     """The rows that follow a missing leap day. Raises CaseError at any other break within a year."""
     missing: list[int] = []
 
     def breaks() -> Iterator[tuple[int, str, str]]:
         for span in years.spans:
-            year = _Times(times.clock_s[span], None if times.offset_s is None else times.offset_s[span])
+            year = Times(times.clock_s[span], None if times.offset_s is None else times.offset_s[span])
             leaps = _missing_leap_days(year.clock_s)
             missing.extend(span.start + i for i in leaps)
             yield from (
@@ -294,7 +296,7 @@ def with_hours(
     def warn(position: int, message: str, remedy: str) -> None:
         warnings.append(Problem(grid.file, grid.rows[position], column, message, remedy, "warning"))
 
-    dates = grid.columns[places[0]] if len(places) == 1 else _iso_dates(grid, places)
+    dates = grid.columns[places[0]] if len(places) == 1 else iso_dates(grid, places)
     clocks = None if clock is None else grid.columns[clock]
     dropped += places
     # Beside whole timestamps, or counting on through the days, a column of hours adds nothing to the dates.
@@ -303,7 +305,7 @@ def with_hours(
     elif clocks is not None and _counts_hours(clocks):
         warn(0, "the dates are not read, since the hours are numbered", "Delete them.")
         return _without(grid, dropped, {}, warnings), None, None
-    times = _times(grid, column, dates, clocks, conventions.date_order)
+    times = written_times(grid, column, dates, clocks, conventions.date_order)
     given = names.index(WEATHER_YEAR) if WEATHER_YEAR in names else None
     headings = [place for place in (*places, clock) if place is not None]
     if times.offset_s is None and any(_UTC_HEADING.search(as_text(grid.header[place])) for place in headings):

@@ -11,10 +11,10 @@ from cases.errors import refusal
 from cases.reading.cells import as_text
 from cases.reading.conventions import Conventions
 from cases.reading.grid import Grid
-from cases.reading.hours import _times
-from cases.reading.time_layout import DAY_S, HOUR_S, Layout
+from cases.reading.hours import written_times
+from cases.reading.time_layout import DAY_S, Layout
+from cases.reading.wall_clock import HOUR_S, Seconds, zone_offsets_s
 
-Seconds = NDArray[np.int64]
 _NEVER_S = np.iinfo(np.int64).min // 10**9  # what pandas makes of a time that the clocks skipped
 
 
@@ -31,10 +31,7 @@ class Periods:
 
 
 def wall_clock_s(instants_s: Seconds, zone: tzinfo | None) -> Seconds:
-    import pandas as pd
-
-    local = pd.to_datetime(instants_s, unit="s", utc=True).tz_convert(zone or UTC).tz_localize(None)
-    return local.to_numpy("datetime64[s]").astype(np.int64)
+    return instants_s + zone_offsets_s(instants_s, zone or UTC)
 
 
 def shown(instant_s: int, zone: tzinfo | None) -> str:
@@ -69,11 +66,11 @@ def _habits(day_s: Seconds | None, clock_s: Seconds, shift_s: int, zone: tzinfo)
 def _labels(grid: Grid, layout: Layout, order: str) -> tuple[Seconds | None, Seconds, Seconds | None, bool]:
     """Each row's midnight if periods are numbered, wall clock and offset; and whether those are ends."""
     if not layout.is_numbered or layout.clocks is None:
-        times = _times(grid, layout.column, layout.dates, layout.clocks, order)
+        times = written_times(grid, layout.column, layout.dates, layout.clocks, order)
         starts_late = times.clock_s.min() % DAY_S == layout.step_s <= HOUR_S
         by_end = times.has_24 or starts_late if layout.by_end is None else layout.by_end
         return None, times.clock_s, times.offset_s, bool(by_end)
-    day_s = _times(grid, layout.column, layout.dates, None, order).clock_s
+    day_s = written_times(grid, layout.column, layout.dates, None, order).clock_s
     texts = [as_text(cell).removesuffix(".0") for cell in layout.clocks]
     most = (DAY_S + HOUR_S) // layout.step_s
     for row, text in zip(grid.rows, texts, strict=True):

@@ -20,9 +20,10 @@ from cases.reading.conventions import Conventions
 from cases.reading.dated_years import WEATHER_YEAR, is_leap_day
 from cases.reading.grid import REMARKS, Grid, plain_name
 from cases.reading.margins import without_margins
-from cases.reading.periods import Periods, Seconds, periods_of, shown, wall_clock_s
+from cases.reading.periods import Periods, periods_of, shown, wall_clock_s
 from cases.reading.table import Table, abridged, typed_table
-from cases.reading.time_layout import DAY_S, HOUR_S, Layout, time_layout
+from cases.reading.time_layout import DAY_S, Layout, time_layout
+from cases.reading.wall_clock import HOUR_S, Seconds
 from gasnet.network import Bools, Floats
 
 PROFILES = TABLES["profiles"]

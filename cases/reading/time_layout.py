@@ -13,10 +13,11 @@ import numpy as np
 from cases.reading.cells import BadCell, as_text, is_blank
 from cases.reading.dated_years import WEATHER_YEAR
 from cases.reading.grid import REMARKS, Grid, plain_name
-from cases.reading.hours import time_columns
+from cases.reading.hours import iso_dates, time_columns
 from cases.reading.timestamps import read_cell
+from cases.reading.wall_clock import HOUR_S
 
-HOUR_S, DAY_S = 3600, 86400
+DAY_S = 24 * HOUR_S
 # Headings of a column that numbers the periods of each day from 1, and the fewest that such a day has.
 PERIOD_NUMBERS = {
     **dict.fromkeys(("hour_number", "period", "periodo"), 24),
@@ -140,10 +141,7 @@ def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
         and name not in (WEATHER_YEAR, *REMARKS)
         and (name in (*PERIOD_NUMBERS, *_CLOCK_FLAGS) or _is_timestamp(columns[place][0]))
     ]
-    dates = columns[places[0]]
-    if len(places) > 1:
-        parts = zip(*(columns[place] for place in places), strict=True)
-        dates = ["-".join(as_text(cell).removesuffix(".0") for cell in cells) for cells in parts]
+    dates = columns[places[0]] if len(places) == 1 else iso_dates(grid, places)
     clock = _time_of_day_column(names, dates, [*usual, *further])
     label = names[places[-1] if clock is None else clock]
     clocks, count = None if clock is None else columns[clock], None
