@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cases.errors import Problem
-from cases.format.columns.common import COMPONENT
+from cases.format.columns.common import COMPONENT, POSITION
 from cases.format.schema import HOURS_PER_YEAR
 from cases.reading.table import Table, blank_value
 from cases.rules.consistency import Tables, repeats_of
@@ -64,7 +64,7 @@ def with_booster(tables: Tables, name: str) -> dict[str, Table]:
     limits = {"min_pressure_bar": min, "max_pressure_bar": max}
     for key, offset in ((inlet, -0.04), (outlet, 0.04)):
         # On the map the two stand a little apart.
-        along = {"elevation_m": share, "x": share + offset, "y": share + offset}
+        along = {"elevation_m": share} | {field.name: share + offset for field in POSITION}
         node = {column: start[column] + at * (end[column] - start[column]) for column, at in along.items()}
         node |= {column: pick(start[column], end[column]) for column, pick in limits.items()}
         if share > 0 if key == inlet else share < 1:

@@ -84,6 +84,12 @@ def _limits(tables: Tables) -> Iterator[Problem]:
         yield from table.flag(looped, end, f"both ends are at {{{end}!r}}", "Correct one end.")
 
 
+def _coordinates(tables: Tables) -> Iterator[Problem]:
+    for table in (tables["gas_nodes"], tables["buses"]):
+        yield from needs(table, table.has("latitude"), "longitude", "latitude needs it")
+        yield from needs(table, table.has("longitude"), "latitude", "longitude needs it")
+
+
 def _equipment(tables: Tables) -> Iterator[Problem]:
     pipes, resistors, stations = tables["pipes"], tables["resistors"], tables["compressors"]
     reason, by_size = "it sets the pressure drop", pipes.lacks("weymouth_k")
@@ -199,5 +205,5 @@ def broken_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]
         yield from _settings(settings, tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
         yield from needs(table, table["candidate"], "annual_cost", "a candidate needs it")
-    for rule in (_limits, _equipment, _conductance, _plants):
+    for rule in (_limits, _coordinates, _equipment, _conductance, _plants):
         yield from rule(tables)

@@ -221,3 +221,10 @@ def test_the_format_page_is_current():
 
 def test_a_pipe_cannot_climb_more_than_its_length():
     assert places(check_case(FAULTS / "pipe-steeper-than-long")) == [("pipes.csv", 2, "length_km")]
+
+
+def test_a_latitude_needs_its_longitude_and_both_have_a_range():
+    buses = [{"id": "A", "latitude": 40.4}, {"id": "B", "latitude": 95, "longitude": -3.7}]
+    with pytest.raises(CaseError) as caught:
+        Case.from_frames(buses=buses)
+    assert [(each.row, each.column) for each in caught.value.problems] == [(1, "longitude"), (2, "latitude")]

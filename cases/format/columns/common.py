@@ -25,6 +25,14 @@ def profile(column: str, description: str, blank: str = "constant") -> Field:
 ID = name("id", "The row's name.")
 BUS = name("bus", "Where it is connected.", "buses", blank="allowed without lines")
 COUNT = Field("count", "Identical units that fail independently.", "", Range(1, 1000), "integer", default=1)
+POSITION = (
+    Field("x", "Position on the map, eastward."),
+    Field("y", "Position on the map, northward."),
+    Field(
+        "latitude", "Degrees north. With `longitude`, it takes the place of `x` and `y`.", "°", Range(-90, 90)
+    ),
+    Field("longitude", "Degrees east; negative in the west.", "°", Range(-180, 180)),
+)
 REDRAW = Field(
     "redraw_h",
     "Mean time between fresh draws of a unit's state, where it has a table of states.",

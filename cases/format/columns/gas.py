@@ -6,6 +6,7 @@ from cases.format.columns.common import (
     FLOW,
     ID,
     NO_LIMIT,
+    POSITION,
     PRICE,
     REDRAW,
     component,
@@ -46,8 +47,7 @@ _GAS_NODES = (
     Field("min_pressure_bar", "Lowest absolute pressure.", "bar", NOT_NEGATIVE, required=True),
     Field("max_pressure_bar", "Highest absolute pressure.", "bar", POSITIVE, required=True, usual=_USUAL_BAR),
     Field("elevation_m", "Height. It acts on pipes only.", "m", Range(-20000, 20000), default=0.0),
-    Field("x", "Position on the map, eastward."),
-    Field("y", "Position on the map, northward."),
+    *POSITION,
 )
 _PIPES = (
     *_ENDS,

@@ -1,6 +1,16 @@
 """The tables of the electric grid."""
 
-from cases.format.columns.common import COMPONENT, ID, NO_LIMIT, PRICE, component, flag, name, profile
+from cases.format.columns.common import (
+    COMPONENT,
+    ID,
+    NO_LIMIT,
+    POSITION,
+    PRICE,
+    component,
+    flag,
+    name,
+    profile,
+)
 from cases.format.spec import FRACTION, NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
 
 _RATING = Field("rating_mw", "Limit on flow.", "MW", NOT_NEGATIVE, blank=NO_LIMIT)
@@ -13,8 +23,7 @@ _BUSES = (
         POSITIVE,
         blank="the market's `value_of_lost_load_per_mwh`, else 10000",
     ),
-    Field("x", "Position on the map, eastward."),
-    Field("y", "Position on the map, northward."),
+    *POSITION,
 )
 _LINES = (
     ID,
