@@ -32,7 +32,7 @@ def _best_amount(outage: Outage) -> float:
     return max(amount for amount, odds in zip(outage.amounts, outage.probabilities, strict=True) if odds > 0)
 
 
-def labels_of(columns: list[Floats] | list[Ints]) -> Ints:
+def labels_of(columns: list[np.ndarray]) -> Ints:
     """For each row of these columns, a number that only equal rows share."""
     return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
 
@@ -191,7 +191,7 @@ class Conditions:
     @cached_property
     def regime(self) -> Ints:
         """Of each hour: a number that it shares with those in which the same units are in service."""
-        return labels_of([0.0 * self._every_hour, *self._planned.values(), *self._inventory_shares.values()])
+        return labels_of([0 * self._every_hour, *self._planned.values(), *self._inventory_shares.values()])
 
     @cached_property
     def hours(self) -> Ints:
@@ -203,9 +203,9 @@ class Conditions:
         """
         system, sites, every = self.system, self.sites, self._every_hour
         loads = [system.profile(name) for name in sites.profiles]
-        same = [1.0 * self.level, 1.0 * self.regime]
+        same: list[np.ndarray] = [self.level, self.regime]
         if any(isinstance(unit.model, HydroUnit) for unit in self.variant.fleet):
-            same.append(1.0 * system.calendar.month[every % system.hours])
+            same.append(system.calendar.month[every % system.hours])
         if not (sites.wiring.is_plate or sites.proportional):
             same += loads
         names = [unit.profile for unit in self.variant.fleet]

@@ -20,7 +20,7 @@ from electric.hour import Hour
 from firmgas.planning.conditions import Conditions, Contingency, Down
 from gasnet.dispatch import Dispatch
 from gasnet.explain import explain
-from gasnet.network import Floats, Ints, Network
+from gasnet.network import Bools, Floats, Ints, Network
 from gasnet.service import FullService, firm_demand_nm3_h, owed_nm3_h, service
 from gasnet.state import State
 
@@ -65,6 +65,14 @@ def _firm_range_nm3_h(plan: Plan) -> Floats:
         return np.full(2, _unserved_nm3_h(network, plan.outcome.dispatch).sum())
     optional_nm3_h = (network.demands.flow_nm3_h - firm_demand_nm3_h(network)).sum()
     return _beyond_noise(network, np.array([low - optional_nm3_h, high]))
+
+
+def _serves_firm_gas(plan: Plan, done: Operation) -> bool:
+    """Among dispatches of equal profit, the operator may also take one that serves less than the plan's."""
+    network, dispatch = plan.network, plan.outcome.dispatch
+    optional_nm3_h = (network.demands.flow_nm3_h - firm_demand_nm3_h(network)).sum()
+    beyond_nm3_h = _beyond_noise(network, done.caps.unserved_nm3_h[:, VALUE] - optional_nm3_h)
+    return dispatch is not None and not (_unserved_nm3_h(network, dispatch).any() or beyond_nm3_h.any())
 
 
 def _gives_full_service(plan: Plan) -> bool:
@@ -148,7 +156,7 @@ class Criterion:
                     part for each in np.unique(place[~served & wide]) for part in levels.split(bands[each])
                 ]
 
-    def _least_fuel(self, hours: Ints, state: State, bands: list[Band]) -> tuple[Floats, np.ndarray]:
+    def _least_fuel(self, hours: Ints, state: State, bands: list[Band]) -> tuple[Floats, Bools]:
         """By hour: the least that each plant has gas for in its band, and whether all gas is served there."""
         planner = self.operator.planner
         assert planner is not None
@@ -162,9 +170,7 @@ class Criterion:
         }
         return self.operator.ranges_mw(caps)[index.ravel(), LOW], np.array([full[band] for band in bands])
 
-    def _is_served(
-        self, hours: Ints, down: Down, fuelled_mw: Floats, among: np.ndarray | bool = True
-    ) -> np.ndarray:
+    def _is_served(self, hours: Ints, down: Down, fuelled_mw: Floats, among: Bools | bool = True) -> Bools:
         """By hour of one regime: whether the grid serves all load with the plants at these outputs."""
         conditions, sites = self.conditions, self.conditions.sites
         supply_mw, load_mw = conditions.firm_supply_mw(hours, down, fuelled_mw), sites.load_mw(hours, 1.0)
@@ -190,23 +196,21 @@ class Criterion:
         if operator.planner is None:
             return Failure(at, True, self._power_facts(done)) if lost[VALUE] else None
         plan = operator.planner.own(level, state)
-        short, dispatch = _firm_range_nm3_h(plan), plan.outcome.dispatch
-        served = dispatch is not None and not (lost[VALUE] or _unserved_nm3_h(plan.network, dispatch).any())
-        if served and _holds_pressures(plan) and self._takes_contracts(hour, plan):
-            return self._passed(certain=not (lost[HIGH] or short.any()))
-        proven = bool(lost[LOW] or short[0])
+        least_nm3_h, most_nm3_h = _firm_range_nm3_h(plan)
+        served = not lost[VALUE] and _holds_pressures(plan) and _serves_firm_gas(plan, done)
+        proven = bool(lost[LOW] or least_nm3_h)
         if proven and not explained:
             return Failure(at, True, {})
-        # The operator need not take a contracted flow that is cheaper to pay for. It is enough that it can.
-        best = self._best_service(hour, plan)
-        if served and best.full and best.point and _holds_pressures(plan):
+        if not (served and self._takes_contracts(hour, plan)):
+            # The operator may prefer to pay for a contracted flow. It is enough that the flow can be taken.
+            best = self._best_service(hour, plan)
+            if not (served and best.full and best.point):
+                facts = self._facts(done, operator.planner.own(level, done.state), best) if explained else {}
+                return Failure(at, proven or best.full is False, facts)
             self._taking[plan.network, state] = best.point.dispatch
-            return self._passed(certain=not (lost[HIGH] or short.any()))
-        facts = self._facts(done, operator.planner.own(level, done.state), best) if explained else {}
-        return Failure(at, proven or best.full is False, facts)
-
-    def _passed(self, certain: bool) -> None:
-        self.caveats |= set() if certain else {UNPROVEN}
+        if lost[HIGH] or most_nm3_h:
+            self.caveats.add(UNPROVEN)
+        return None
 
     def _takes_contracts(self, hour: Hour, plan: Plan) -> bool:
         """By the plan's own dispatch, or by a point that was found for another hour."""

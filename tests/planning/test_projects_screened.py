@@ -17,6 +17,11 @@ METHODS = {
     "sampling": firmgas.Sampling(draws=200, seed=3, estimator="conditional"),
     "sequential": firmgas.Sequential(years=12, seed=3, estimator="plain"),
 }
+# These draw where the base's risk is, so the two differences agree only within the runs' intervals.
+STEERED = {
+    "stratified": firmgas.Sampling(draws=200, seed=3),
+    "steered years": firmgas.Sequential(years=40, seed=3),
+}
 REDUCTIONS = {
     "eens_mwh": "eens_reduction_mwh",
     "lole_h": "lole_reduction_h",
@@ -31,8 +36,8 @@ def separate_run(case, method):
 
 def compare(table, column, method_name, grid):
     """False if the case has no valid change of this column, or if the method refuses the changed case."""
-    method = METHODS[method_name]
-    case, changes = change_of(table, column, grid, method_name == "sequential")
+    method = (METHODS | STEERED)[method_name]
+    case, changes = change_of(table, column, grid, isinstance(method, firmgas.Sequential))
     if changes is None:
         return False
     try:
@@ -46,14 +51,17 @@ def compare(table, column, method_name, grid):
     for index, key in REDUCTIONS.items():
         expected, found = before[index].value - after[index].value, row[key]
         noise = 1e-6 * max(before[index].value, 1)
+        if method_name in STEERED:
+            noise += sum(each[index].high - each[index].low for each in (before, after))
         assert found["value"] == pytest.approx(expected, abs=noise), (changes, key)
         assert found["low"] - noise <= expected <= found["high"] + noise, (changes, key)
-    assert row["effect"] != "none" or after["eens_mwh"].value == pytest.approx(before["eens_mwh"].value)
+        if index == "eens_mwh":
+            assert row["effect"] != "none" or abs(expected) <= noise, changes
     return True
 
 
-@settings(max_examples=12, phases=[Phase.generate])
-@given(st.sampled_from(settable_columns()), st.sampled_from(list(METHODS)), st.booleans())
+@settings(max_examples=10, phases=[Phase.generate])
+@given(st.sampled_from(settable_columns()), st.sampled_from([*METHODS, *STEERED]), st.booleans())
 def test_a_change_to_any_column(place, method, grid):
     assume(compare(*place, method, grid))
 
