@@ -1,0 +1,86 @@
+"""Between the operating point of a `GasModel` and a `Dispatch`, which the checker and the optimiser read."""
+
+import numpy as np
+
+from gasnet.compiled.model import FORWARD, REVERSE, GasModel
+from gasnet.dispatch import Dispatch, snapped
+from gasnet.economics import firm_nm3_h, prices_of
+from gasnet.network import Floats, Network
+from gasnet.state import layout_of
+
+_ROUNDING = 1e-7  # in units
+
+
+def _plants(gas: GasModel, network: Network) -> tuple[Floats, Floats]:
+    """The output of each unit of each plant, the running ones first, and each plant's fuel in MW."""
+    x, column, plants = gas.program.x, gas.column, network.plants
+    units, fuel_mw = np.arange(int(plants.count.max(initial=0))), np.zeros(len(plants.ids))
+    unit_output_mw = np.zeros((len(plants.ids), len(units)))
+    for index, (output, first, last) in enumerate(gas.plant[["output", "first_piece", "last_piece"]].tolist()):
+        pieces = slice(first, last + 1) if first >= 0 else slice(output, output + 1)
+        size = 1.0 if first >= 0 else plants.unit_mw[index] or 1.0
+        levels = x[pieces] / size
+        levels = np.where(abs(levels - levels.round()) < _ROUNDING, levels.round(), levels)
+        unit_output_mw[index] = size * column["output_mw"][pieces] @ np.clip(levels[:, None] - units, 0, 1)
+        fuel_mw[index] = column["intake_mw"][pieces] @ x[pieces]
+    return unit_output_mw, fuel_mw
+
+
+def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
+    """The model's point, in the `network` that has the hour's demands and ratings."""
+    status, x, pipe, prices = gas.status[0], gas.program.x, gas.pipe, prices_of(network)
+    mw, node, links = status["mw_per_nm3_h"], gas.node[:-1], gas.edge[: status["links"]]
+    conductance = pipe["conductance"] * pipe["is_up"]
+    share = conductance / np.maximum(np.bincount(pipe["edge"], conductance)[pipe["edge"]], 1e-300)
+    contracted = np.where(gas.supply["contract_column"] >= 0, x[gas.supply["contract_column"]], 0.0)
+    supply_nm3_h, wanted_nm3_h = (x[gas.supply["column"]] + contracted) / mw, network.demands.flow_nm3_h
+    served_nm3_h = x[status["first_served"] :][: len(wanted_nm3_h)] / mw
+    served_nm3_h = np.where(served_nm3_h >= wanted_nm3_h * (1 - 1e-10), wanted_nm3_h, served_nm3_h)
+    unit_output_mw, fuel_mw = _plants(gas, network)
+    owed_nm3_h = np.minimum(network.supplies.min_flow_nm3_h, layout_of(network).supply_nm3_h(amounts))
+    profit_per_h = (
+        prices.electricity * unit_output_mw.sum()
+        - prices.fuel * fuel_mw.sum() / mw
+        + prices.sale @ served_nm3_h
+        - prices.shortfall @ (wanted_nm3_h - served_nm3_h)
+        - prices.purchase @ supply_nm3_h
+        - prices.untaken @ np.maximum(owed_nm3_h - supply_nm3_h, 0)
+        - prices.firm @ np.maximum(firm_nm3_h(network, amounts) - fuel_mw / mw, 0)
+    )
+    least_mw = np.array([curve.output_mw[0] for curve in network.plants.curves])
+    return Dispatch(
+        pressure_bar=np.sqrt(np.maximum(node["potential"], 0) / node["per_squared_bar"]),
+        pipe_flow_nm3_h=pipe["sign"] * share * gas.edge["flow_mw"][pipe["edge"]] / mw + 0.0,
+        link_flow_nm3_h=links["flow_mw"] / mw,
+        link_mode=links["mode"].copy(),
+        supply_nm3_h=supply_nm3_h,
+        served_nm3_h=served_nm3_h,
+        units_on=(unit_output_mw > 0).sum(axis=1),
+        unit_output_mw=unit_output_mw,
+        fuel_nm3_h=fuel_mw / mw,
+        output_mw=snapped(unit_output_mw, least_mw, network.plants.unit_mw),
+        unserved_nm3_h=float((wanted_nm3_h - served_nm3_h).sum()),
+        profit_per_h=float(profit_per_h),
+    )
+
+
+def start_from(gas: GasModel, dispatch: Dispatch) -> None:
+    """Make a dispatch the start of the next solve. It may belong to another state of the network."""
+    status, x, pipe, column = gas.status[0], gas.program.x, gas.pipe, gas.column
+    mw, node, links = status["mw_per_nm3_h"], gas.node[:-1], gas.edge[: status["links"]]
+    node["potential"] = node["per_squared_bar"] * dispatch.pressure_bar**2
+    gas.edge["flow_mw"] = mw * np.bincount(pipe["edge"], pipe["sign"] * dispatch.pipe_flow_nm3_h, len(gas.edge))
+    links["flow_mw"] = mw * dispatch.link_flow_nm3_h
+    links["mode"] = np.where(dispatch.link_mode & links["allowed"], dispatch.link_mode, links["mode"])
+    boost = node["potential"][links["end"]] - node["potential"][links["start"]]
+    x[: status["first_output"] + len(gas.plant)] = 0.0
+    x[status["first_boost"] :][: len(links)] = boost * (links["mode"] & (FORWARD | REVERSE) > 0)
+    x[gas.supply["column"]] = mw * dispatch.supply_nm3_h
+    x[status["first_served"] :][: len(dispatch.served_nm3_h)] = mw * dispatch.served_nm3_h
+    x[gas.plant["output"]] = dispatch.output_mw
+    for index in np.flatnonzero(gas.plant["first_piece"] >= 0).tolist():
+        first, last = gas.plant[["first_piece", "last_piece"]][index].tolist()
+        above_mw = dispatch.unit_output_mw[index] - column["from_mw"][first : last + 1, None]
+        used = above_mw / np.maximum(column["output_mw"][first : last + 1, None], 1e-9)
+        x[first : last + 1], x[first] = np.clip(used, 0, 1).sum(axis=1), dispatch.units_on[index]
+    status["needs_tree"], status["is_congested"] = True, False

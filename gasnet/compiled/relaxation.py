@@ -1,0 +1,181 @@
+"""Upper bounds on a dispatch: pooled gas, tightened by a cut on the network's congestion rent.
+
+With gas *pooled*, each connected part of the network is one node. A point that meets that bound is optimal.
+
+Where limits bind, the duals give a price μ of gas at each node and a price λ of pressure drop along each
+pipe. For any steady flow, with withdrawals w and potentials π, the balances and the pipe law give
+
+    Σ μ·w = Σ [(μ_end − μ_start)·f − λ·r·f·|f|] + Σ λ·(π_start − π_end),
+
+with like terms for the links. The most that each term can be within its own limits bounds Σ μ·w, which is a
+valid cut for any prices. It is a Lagrangian relaxation, and tight on a radial network without station fuel.
+"""
+
+from math import inf, sqrt
+
+from gasnet.compiled.flow import clear_weights, find_sensitivities
+from gasnet.compiled.limits import free_network_rows, ratio_limit_link, read_limit
+from gasnet.compiled.model import CLOSED, FORWARD, OPEN, REVERSE, GasModel
+from solvers.dense_branching import branch_and_bound
+from solvers.dense_simplex import copy_into, fill
+from solvers.kernels import Records, kernel
+
+MOST_NODES = 60  # of a branch and bound
+
+
+@kernel
+def pool_gas(gas: GasModel) -> None:
+    """Replace the network's rows by one balance for each pool. Stations may burn what is left over."""
+    status, program = gas.status[0], gas.program
+    free_network_rows(gas)
+    fill(program.move, inf)
+    for pool in range(status.pools):
+        i = status.first_balance_row + pool
+        fill(program.matrix[i], 0.0)
+        program.row[i].lower, program.row[i].upper = -inf if status.burns_fuel else 0.0, 0.0
+        program.row[i].is_active = True
+    for j in range(len(program.x)):
+        column = gas.column[j]
+        if column.node >= 0:
+            program.matrix[status.first_balance_row + gas.node[column.node].pool, j] = column.intake_mw
+
+
+@kernel
+def bound_goals(gas: GasModel, most_rent: float) -> None:
+    """Set the status's bounds from pooled gas and the cut, if `most_rent` is finite. `x` is kept."""
+    status, program = gas.status[0], gas.program
+    copy_into(program.centre, program.x)
+    pool_gas(gas)
+    program.row[status.cut_row].upper, program.row[status.cut_row].is_active = most_rent, True
+    _, first, second = branch_and_bound(program, MOST_NODES)
+    # The relaxation holds every true point, so only rounding can make it look infeasible.
+    status.first_bound, status.second_bound = (first, second) if first > -inf else (inf, inf)
+    status.has_bound = True
+    copy_into(program.x, program.centre)
+
+
+@kernel
+def _find_prices(gas: GasModel, goal: int) -> None:
+    """The prices that one goal's duals imply. A link's `drop_price` also gets the dual of its ratio."""
+    node, status, rows = gas.node, gas.status[0], gas.program.row
+    clear_weights(gas)
+    for n in range(len(node) - 1):
+        balance = rows[status.first_balance_row + node[n].island]
+        node[n].price = balance.second_dual if goal else balance.first_dual
+    for e in range(status.links):
+        gas.edge[e].ratio_price = 0.0
+    for place in range(status.watched):
+        row, e = rows[status.first_limit_row + place], ratio_limit_link(gas, gas.watched[place])
+        before = node[gas.edge[e].end].weight if e >= 0 else 0.0
+        read_limit(gas, gas.watched[place], row.second_dual if goal else row.first_dual)
+        if e >= 0:
+            gas.edge[e].ratio_price += node[gas.edge[e].end].weight - before
+    find_sensitivities(gas)
+
+
+@kernel
+def _set_node_ranges(gas: GasModel) -> None:
+    """Each node's lowest pressure, and the range of all that is withdrawn from it and its descendants."""
+    node, status, program = gas.node, gas.status[0], gas.program
+    for n in range(len(node) - 1):
+        node[n].least_take_mw = node[n].most_take_mw = node[n].weight = 0.0
+        node[n].lowest = 0.0 if status.delivery_rule else node[n].minimum
+    for j in range(len(program.x)):
+        column = gas.column[j]
+        if column.node >= 0:
+            ends, at = (column.intake_mw * program.lower[j], column.intake_mw * program.upper[j]), node[column.node]
+            at.least_take_mw, at.most_take_mw = at.least_take_mw + min(ends), at.most_take_mw + max(ends)
+            if ends[0] > 0:
+                at.lowest = max(at.lowest, column.floor)
+    for turn in range(len(node) - 2, -1, -1):
+        child = node[node[turn].visit]
+        if child.parent >= 0:
+            node[child.parent].least_take_mw += child.least_take_mw
+            node[child.parent].most_take_mw += child.most_take_mw
+
+
+@kernel
+def _flow_range_mw(gas: GasModel, e: int, has_bridges: bool) -> tuple[float, float]:
+    """What an edge could carry in any flow: by its limits, its end pressures and, as a bridge, the balance."""
+    node, edge, status = gas.node, gas.edge[e], gas.status[0]
+    start, end, least_mw, most_mw = node[edge.start], node[edge.end], edge.least_mw, edge.most_mw
+    if e >= status.links:
+        least_mw = max(least_mw, -sqrt(max(end.maximum - start.lowest, 0.0) / edge.resistance))
+        most_mw = min(most_mw, sqrt(max(start.maximum - end.lowest, 0.0) / edge.resistance))
+    else:  # the limit on circulation through stations that every formulation has
+        least_mw, most_mw = max(least_mw, -2 * status.throughput_mw), min(most_mw, 2 * status.throughput_mw)
+    if has_bridges and edge.is_in_tree and not edge.loop_count:
+        root = child = end if end.edge == e and end.parent >= 0 else start
+        while root.parent >= 0:
+            root = node[root.parent]
+        most_in_mw, most_out_mw = child.least_take_mw - root.least_take_mw, -child.least_take_mw
+        if status.burns_fuel:  # stations on either side may burn more
+            most_in_mw, most_out_mw = most_in_mw * 2 ** (e < status.links), most_out_mw * 2 ** (e < status.links)
+        else:
+            most_in_mw = min(most_in_mw, child.most_take_mw)
+            most_out_mw = min(most_out_mw, root.most_take_mw - child.most_take_mw)
+        ahead_mw, back_mw = (most_in_mw, most_out_mw) if child.sign > 0 else (most_out_mw, most_in_mw)
+        least_mw, most_mw = max(least_mw, -max(back_mw, 0.0)), min(most_mw, max(ahead_mw, 0.0))
+    return least_mw, most_mw
+
+
+@kernel
+def _pipe_rent(gap: float, friction: float, least_mw: float, most_mw: float) -> float:
+    """The most of gap·f − friction·f·|f| over a range of f that holds zero."""
+    peak_mw = gap / (2 * abs(friction)) if friction != 0 else 0.0
+    rent = 0.0
+    for flow_mw in (least_mw, most_mw, min(max(peak_mw, least_mw), most_mw)):
+        rent = max(rent, gap * flow_mw - friction * flow_mw * abs(flow_mw))
+    return rent
+
+
+@kernel
+def _link_rent(node: Records, edge: Records, e: int, least_mw: float, most_mw: float) -> float:
+    """The most that a link's flow earns in any of its modes. Its ratio's part goes to its nodes' weights."""
+    link, rent, lowest, highest = edge[e], 0.0, inf, 0.0
+    start, end, kept = node[link.start], node[link.end], 1 - link.fuel_fraction
+    if link.allowed & OPEN:
+        rent = max((end.price - start.price) * least_mw, (end.price - start.price) * most_mw)
+        lowest = highest = 1.0
+    if link.allowed & FORWARD:
+        rent = max(rent, (kept * end.price - start.price) * min(most_mw, link.units * link.unit_most_mw))
+        lowest, highest = min(lowest, link.least_ratio), max(highest, link.most_ratio)
+    if link.allowed & REVERSE:
+        rent = max(rent, (kept * start.price - end.price) * min(-least_mw, link.units * link.unit_most_mw))
+        lowest, highest = min(lowest, 1 / link.most_ratio), max(highest, 1 / link.least_ratio)
+    price = link.drop_price + link.ratio_price
+    ratio = highest if price > 0 else lowest
+    if not link.allowed & CLOSED and ratio < inf:
+        start.weight += price * ratio
+        end.weight -= price
+    return rent
+
+
+@kernel
+def write_cut(gas: GasModel, goal: int) -> float:
+    """Fill the cut's row from the duals of the latest linear program. Returns its upper bound."""
+    node, edge, status, rent, has_bridges = gas.node, gas.edge, gas.status[0], 0.0, True
+    _find_prices(gas, goal)
+    _set_node_ranges(gas)
+    for e in range(status.links):  # the loops are known only for the pipes that are in service
+        has_bridges &= edge[e].is_in_tree or edge[e].allowed == CLOSED
+    for e in range(len(edge)):
+        own = edge[e]
+        if own.is_present if e >= status.links else own.allowed != CLOSED:
+            least_mw, most_mw = _flow_range_mw(gas, e, has_bridges)
+            if e < status.links:
+                rent += _link_rent(node, edge, e, least_mw, most_mw)
+                continue
+            gap = node[own.end].price - node[own.start].price
+            rent += _pipe_rent(gap, own.drop_price * own.resistance, least_mw, most_mw)
+            node[own.start].weight += own.drop_price
+            node[own.end].weight -= own.drop_price
+    for n in range(len(node) - 1):
+        rent += node[n].weight * (node[n].maximum if node[n].weight > 0 else node[n].lowest)
+    cut, largest = gas.program.matrix[status.cut_row], 1e-12
+    for n in range(len(node) - 1):
+        largest = max(largest, abs(node[n].price))
+    for j in range(len(cut)):
+        column = gas.column[j]
+        cut[j] = node[column.node].price * column.intake_mw / largest if column.node >= 0 else 0.0
+    return rent / largest + gas.program.tolerance[-1]

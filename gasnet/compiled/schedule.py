@@ -1,0 +1,59 @@
+"""The gas network's dispatch by its own objective, with ranges that hold the optimum's output and service."""
+
+from math import inf
+
+from gasnet.compiled.model import GasModel
+from gasnet.compiled.optimal_flow import NOT_FOUND, PROVEN, optimise
+from gasnet.compiled.inputs import plant_output_mw
+from gasnet.dispatch import SNAP_MW
+from gasnet.network import Floats
+from solvers.dense_simplex import copy_into, fill, maximise
+from solvers.kernels import kernel
+
+ALL_PLANTS, ALL_DEMANDS = -1, -2
+
+
+@kernel
+def schedule_gas(gas: GasModel, tolerance_per_h: float, tries_bypasses: bool) -> int:
+    """Maximise the profit. Returns as `optimise`, with PROVEN for a profit within tolerance of its bound."""
+    status, program = gas.status[0], gas.program
+    copy_into(program.gain[0], program.matrix[status.profit_row])
+    fill(program.gain[1], 0.0)
+    program.row[status.profit_row].lower, program.tolerance[0] = -inf, tolerance_per_h / 10
+    for index in range(len(gas.plant)):
+        if gas.plant[index].first_piece >= 0:  # nothing takes the output here
+            program.upper[gas.plant[index].output] = 0.0
+    found = optimise(gas, tries_bypasses)
+    return PROVEN if found != NOT_FOUND and status.first_bound <= status.first_best + tolerance_per_h else found
+
+
+@kernel
+def scheduled_output_mw(gas: GasModel, units: Floats, output_mw: Floats) -> None:
+    """Fill in each plant's output, with rounding at zero and at its limit removed."""
+    for index in range(len(gas.plant)):
+        plant, mw = gas.plant[index], plant_output_mw(gas, index)
+        limit_mw = max(units[index], 0.0) * plant.share * plant.unit_mw
+        output_mw[index] = limit_mw if mw >= limit_mw - SNAP_MW and mw > 0 else mw * (mw > SNAP_MW)
+
+
+@kernel
+def scheduled_extreme_mw(gas: GasModel, quantity: int, sign: float) -> float:
+    """A bound on the optimum's most (`sign` 1) or least (−1) output of a plant, of ALL_PLANTS, or gas served.
+
+    It follows a LOCAL_OPTIMUM of `schedule_gas`: the optimum lies in the relaxation, and earns no less.
+    """
+    status, program, gain = gas.status[0], gas.program, gas.program.gain[0]
+    fill(gain, 0.0)
+    for index in range(len(gas.plant)):
+        plant = gas.plant[index]
+        if quantity in (index, ALL_PLANTS):
+            first, last = (plant.first_piece, plant.last_piece) if plant.first_piece >= 0 else (plant.output, plant.output)
+            for j in range(first, last + 1):
+                gain[j] = sign * gas.column[j].output_mw
+    for index in range(status.demands if quantity == ALL_DEMANDS else 0):
+        gain[status.first_served + index] = sign
+    program.row[status.profit_row].lower = status.first_best - 1e-12 * abs(status.first_best)
+    copy_into(program.centre, program.x)
+    extreme_mw = sign * program.value[0] if maximise(program) else sign * inf
+    copy_into(program.x, program.centre)
+    return extreme_mw
