@@ -14,7 +14,7 @@ from solvers.blocks import Block
 from solvers.highs import Entries, LinearProgram, SolverError
 
 _STORE_WEIGHT = 1e-3  # of the least cost of shedding
-_REFILL_WEIGHT = 0.1  # of output, so that no store feeds another
+REFILL_WEIGHT = 0.1  # of output, so that no store feeds another
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class HourProgram(Equations):
         """Rows to maximise in turn: the value of the load served, and of what the stores keep."""
         goals = np.zeros((2, self.size))
         goals[0, : self.bus_count] = self._cost
-        goals[1, self.gives], goals[1, self.takes] = -hour.rank, _REFILL_WEIGHT * hour.rank
+        goals[1, self.gives], goals[1, self.takes] = -hour.rank, REFILL_WEIGHT * hour.rank
         return goals
 
     def block(self, hour: Hour, shifters_neutral: bool = False) -> Block:

@@ -47,6 +47,10 @@ class Outcome:
     most_mw: float = np.inf  # no point that serves as much gas as the optimum gives more, whatever it earns
 
     @property
+    def is_solved(self) -> bool:
+        return self.dispatch is not None
+
+    @property
     def profit_per_h(self) -> float:
         return self.dispatch.profit_per_h if self.dispatch else -np.inf
 

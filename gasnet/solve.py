@@ -8,6 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from gasnet.attempt import Attempt
+from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.inheritance import merged
 from gasnet.network import Network
@@ -104,6 +105,23 @@ def first_pass(
         if delivery_rule or not attempt.infeasible:
             return merged(network, attempt.outcome(), donor) if donor else attempt.outcome()
     raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")
+
+
+def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> Outcome:
+    """Improve on a local optimum of this very state, and with `auto` give it a short proof."""
+    attempt = _attempt(network, state, network.minimum_pressure == "delivery")
+    if attempt is None or violations(
+        network, layout_of(network).amounts(state), start, attempt.problem.delivery_rule
+    ):
+        return first_pass(network, state, solver, nearby=start, prove=solver == "auto")
+    attempt.dispatch = start
+    attempt.run_transport()
+    if not attempt.proven:
+        attempt.run_search(start, expected=-np.inf)
+        find(attempt, solver)
+    if solver == "auto":
+        run_rung(attempt, 1)
+    return attempt.outcome()
 
 
 def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | None) -> None:

@@ -44,8 +44,8 @@ class Layout:
         stations = np.array([kind == "compressor" for kind in links.kinds], dtype=bool)
         self._failed_modes = np.where(stations, links.modes & ~ACTIVE, 0)
         self._failed_modes[self._failed_modes == 0] = Mode.CLOSED
-        self._derates = np.ones(ends[-1], dtype=bool)
-        self._derates[self.links] = np.isfinite(links.unit_max_flow_nm3_h) | np.isfinite(
+        self.derates = np.ones(ends[-1], dtype=bool)
+        self.derates[self.links] = np.isfinite(links.unit_max_flow_nm3_h) | np.isfinite(
             links.unit_max_power_mw
         )
         self._fails_closed = np.ones(ends[-1], dtype=bool)
@@ -64,7 +64,7 @@ class Layout:
     def effective(self, position: int, amount: float) -> float:
         """One amount for all those that give the same network, so that they are solved once."""
         if amount > 0:
-            return amount if self._derates[position] else float(self.full[position])
+            return amount if self.derates[position] else float(self.full[position])
         if self.intact[position] == ABSENT and self._fails_closed[position]:
             return ABSENT
         return amount

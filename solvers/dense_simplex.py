@@ -165,7 +165,9 @@ def _entering(
         if by_index:
             score = -float(variable.index)
         elif is_infeasible:  # the least loss in the goals for each unit of violation removed
-            score = (min(sign * (first + 1e-4 * second), 0.0) - _RELUCTANCE_COST * variable.reluctance) / score
+            score = (
+                min(sign * (first + 1e-4 * second), 0.0) - _RELUCTANCE_COST * variable.reluctance
+            ) / score
         if goal < best_goal or (goal == best_goal and score > best):
             chosen, direction, best, best_goal = k, sign, score, goal
     return chosen, direction
@@ -217,7 +219,9 @@ def _pivot(tableau: Vector, height: int, columns: int, i: int, k: int) -> None:
 
 
 @kernel
-def _simplex(tableau: Vector, basic: Records, nonbasic: Records, rows: int, columns: int, slack: float) -> bool:
+def _simplex(
+    tableau: Vector, basic: Records, nonbasic: Records, rows: int, columns: int, slack: float
+) -> bool:
     """Pivot to the optimum. Returns whether it is feasible."""
     patience = 30 + 3 * (rows + columns)
     for iteration in range(4 * patience):

@@ -25,6 +25,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A kernel that is compiled only within its one caller.
+
+    numba optimises each function together with all that it calls, so every layer above a large solver would
+    otherwise compile that solver once more.
+    """
+    return cast(Function, njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache its machine code on disk."""
     return cast(Function, njit(cache=True, **_OPTIONS)(function))
@@ -52,7 +61,9 @@ class _Reference(types.Type):
 
     def __init__(self, target: Any) -> None:
         self.target = target
-        super().__init__(f"{target.instance_class.__name__}&{hashlib.sha256(target.name.encode()).hexdigest()[:8]}")
+        super().__init__(
+            f"{target.instance_class.__name__}&{hashlib.sha256(target.name.encode()).hexdigest()[:8]}"
+        )
 
     def field(self, name: str) -> tuple[int, Any]:
         index = self.target.fields.index(name)
@@ -85,8 +96,8 @@ def _read_field(context: Any, builder: Any, own: _Reference, address: Any, name:
 def by_reference(typing_context: Any, arrays: Any) -> Any:
     """In an entry point: a named tuple of arrays in the form that kernels take it.
 
-    numba passes a tuple as all the words of all its arrays, which for a model is hundreds in each call. Passing
-    one address instead runs quicker and compiles several times sooner.
+    numba passes a tuple as all the words of all its arrays, which for a model is hundreds in each call.
+    Passing one address instead runs quicker and compiles several times sooner.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,10 +1,10 @@
 """What a study finds for one variant, whichever source its states came from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import exp, prod
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,11 +12,25 @@ from coupling.estimate import Estimate
 from coupling.solving.table import StateTable
 from coupling.states.means import NEVER_SEEN, Mean
 from coupling.system.variant import Variant
-from gasnet.dispatch import Outcome
 from gasnet.network import Floats
 from gasnet.state import State
 
 Rows = list[dict[str, Any]]
+
+
+class StateOutcome(Protocol):
+    """What the tables read of a gas state's dispatch."""
+
+    @property
+    def gas_fired_mw(self) -> float: ...
+    @property
+    def unserved_nm3_h(self) -> float: ...
+    @property
+    def proven(self) -> float: ...
+    @property
+    def delivery_rule(self) -> bool: ...
+    @property
+    def is_solved(self) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +38,12 @@ class Visits:
     """The gas states of a run. A state appears once for each level of gas demand."""
 
     states: list[State]
-    outcomes: list[Outcome]
+    outcomes: Sequence[StateOutcome]
     probability: Floats
     # Each state's part of the index, with its probability in it.
     eens_mwh: Floats
     gas_caused_eens_mwh: Floats
-    distinct: list[Outcome]  # each once
+    distinct: Sequence[StateOutcome]  # each once
     evidence: Floats  # the draws or years that met it; infinite if it is exact
 
 
@@ -122,6 +136,11 @@ class Findings(ABC):
     @abstractmethod
     def curtailment(self) -> Iterable[tuple[Estimate, float]]:
         """For each gas-fired plant: the MW that its working units lose for want of fuel, and how often."""
+
+    def demand_levels(self) -> tuple[int, float]:
+        """The number of starting levels of gas demand, and an hour's largest distance from one, in Nm³/h."""
+        levels = self.variant.levels
+        return len(self.variant.networks), levels.error_nm3_h if levels else 0.0
 
     def spells(self) -> Floats | None:
         """As `spell_sums` gives, of a look-ahead that runs through time."""

@@ -16,6 +16,7 @@ def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
     proven = float(visits.probability @ [outcome.proven for outcome in visits.outcomes]) if network else 1.0
     # Only sequential runs follow reactive power. It never changes the active indices.
     unassessed = variant.system.load_mvar.any() and "reactive_ens_mvarh" not in findings.means()
+    levels, error_nm3_h = findings.demand_levels()
     return {
         "complete": findings.complete,
         "hours": findings.hours,
@@ -24,9 +25,9 @@ def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
         "gas_states": len(visits.distinct),
         "probability_proven": min(proven, 1.0),
         "delivery_rule_states": sum(strict and outcome.delivery_rule for outcome in visits.distinct),
-        "unsolved_states": sum(outcome.dispatch is None for outcome in visits.distinct),
-        "gas_demand_levels": len(variant.networks),
-        "gas_demand_error_nm3_h": variant.levels.error_nm3_h if variant.levels else 0.0,
+        "unsolved_states": sum(not outcome.is_solved for outcome in visits.distinct),
+        "gas_demand_levels": levels,
+        "gas_demand_error_nm3_h": error_nm3_h,
         "not_assessed": ["reactive power"] if unassessed else [],
     }
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from coupling.indices.findings import Rows
 from coupling.operation.caps import VALUE
+from coupling.operation.hourly.years import HourlyYears
 from coupling.operation.packing import packing_of
 from coupling.operation.years import Shortfalls, Years
 from coupling.states.history import History
@@ -48,16 +49,17 @@ def _outages(history: History) -> Rows:
 
 def _linepack(year: Years, steady: Years) -> dict[str, Floats]:
     """Of many levels, a steady hour shows the lowest of its band, unless the pipes are followed next."""
-    packing, met, packed = packing_of(year.operator), year.hours.situations, year.followed.packed
+    assert isinstance(year, HourlyYears)
+    packing, packed, (states, spans) = packing_of(year.operator), year.packed, year.network_outages
     levels, size = year.history.variant.levels, year.history.size
-    assert levels is not None and met is not None
+    assert levels is not None
     level, held_nm3, pack = levels.of_hour[year.hours.hour], np.zeros(size), None
     level = level if len(levels) <= _FEW_LEVELS else np.array(levels.bands)[levels.band_of[level], 0]
     for hour in range(size):
         if step := packed.get(hour):
             pack = None if step.is_full and not step.is_spent else step.pack
         now = step.pack if step else packed[hour + 1].start if hour + 1 in packed else pack
-        now = now or packing.rest(int(level[hour]), met.states[year.hours.situation[hour]])
+        now = now or packing.rest(int(level[hour]), states[spans.when(np.array(hour))])
         held_nm3[hour] = packing.pipework.held_nm3(now, packing.built)
     packed_nm3_h, followed = np.diff(held_nm3, prepend=held_nm3[0]), np.zeros(size)
     packed_nm3_h[list(packed)], followed[list(packed)] = [each.packed_nm3 for each in packed.values()], 1.0
@@ -72,13 +74,11 @@ def _linepack(year: Years, steady: Years) -> dict[str, Floats]:
 
 def replay_tables(year: Years, steady: Years | None = None) -> dict[str, Rows]:
     """`steady` is the same year without linepack, if it has any."""
-    history, hours, served, wiring = year.history, year.hours, year.served, year.history.variant.wiring
+    history, hours, wiring = year.history, year.hours, year.history.variant.wiring
 
-    def hourly(values: Floats, others: Floats | float = 0.0) -> Floats:
-        """From those of the served rows."""
-        every = np.zeros(history.size) + others
-        every[served.rows] = values
-        return every
+    def hourly(values: Floats) -> Floats:
+        """From those of the hours that may lose load."""
+        return np.bincount(year.at, values, history.size).astype(float)
 
     short, gas_fired_mw = year.lost(VALUE), year.plant_mw.sum(axis=1)
     columns = {
@@ -87,21 +87,21 @@ def replay_tables(year: Years, steady: Years | None = None) -> dict[str, Rows]:
         "lost_mw": np.bincount(short.at, short.amount, history.size).astype(float),
     }
     if wiring and not wiring.is_plate:
-        places = zip(wiring.points, wiring.by_point(served.shed_mw).T, strict=True)
+        places = zip(wiring.points, wiring.by_point(year.shed_mw).T, strict=True)
         columns |= {
             f"lost_mw:{point.bus}": hourly(mw) for point, mw in places if mw.any() and point.feeder is None
         }
-    if hours.situations:
-        backup_mw = np.array([year.followed.backup_mw.get(hour, 0.0) for hour in range(history.size)])
-        unserved = hourly(
-            served.caps.unserved_nm3_h[:, VALUE], year.caps.unserved_nm3_h[hours.situation, VALUE]
-        )
-        columns |= {"gas_fired_mw": gas_fired_mw, "backup_fuel_mw": backup_mw, "unserved_gas_nm3_h": unserved}
+    if history.variant.network:
+        columns |= {
+            "gas_fired_mw": gas_fired_mw,
+            "backup_fuel_mw": year.backup_mw,
+            "unserved_gas_nm3_h": year.unserved_nm3_h,
+        }
     if steady:
         columns |= _linepack(year, steady)
     if history.system.load_mvar.any():
         columns["lost_mvar"] = year.short_mvar()
-    kinds = zip(year.operator.components, year.operator.stores["kind"], year.followed.levels.T, strict=True)
+    kinds = zip(year.operator.components, year.operator.stores["kind"], year.levels.T, strict=True)
     stored = {
         each.id: (f"stored_{'nm3' if kind == GAS else 'mwh'}:{each.id}", level) for each, kind, level in kinds
     }

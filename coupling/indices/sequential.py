@@ -10,6 +10,7 @@ import numpy as np
 from coupling.estimate import Estimate
 from coupling.indices import sequential_sums as rows
 from coupling.indices.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
+from coupling.indices.outage_sums import outage_visits
 from coupling.indices.sequential_sums import MEASURES, YearSums
 from coupling.indices.stratified import StratifiedYears
 from coupling.indices.yearly import cvar_mwh, quantiles, year_tables
@@ -181,6 +182,8 @@ class SequentialFindings(Findings):
         return wholes / np.where(sums > 0, sums, np.inf)
 
     def binned_share(self) -> float:
+        if self.sums.by_outage:
+            return 0.0
         binned, whole = self.sums.seen[[rows.BINNED_EENS, rows.OPEN_EENS]].sum(axis=1).tolist()
         proven = all(each.proven for each in self.solved.outcomes.values())
         return min(binned / whole, 1.0) if whole > 0 else float(proven)
@@ -252,7 +255,13 @@ class SequentialFindings(Findings):
         same_gas = differences.isdisjoint(GAS_INPUTS) and agree(slice(rows.UNSERVED, rows.PLANTS))
         return ["unserved_gas_nm3_h"] if same_gas else []
 
+    def demand_levels(self) -> tuple[int, float]:
+        """The compiled loop takes every hour at its own level."""
+        return (len(self.variant.levels or ()), 0.0) if self.sums.by_outage else super().demand_levels()
+
     def visits(self) -> Visits:
+        if self.sums.by_outage:
+            return outage_visits(self.sums.by_outage, self.step, self.chance.is_certain)
         seen = self.sums.seen / self.step
         met = np.flatnonzero(seen[rows.SEEN_H]).tolist()
         entries = list(self.solved.outcomes)

@@ -1,14 +1,16 @@
 """The recorders of a sequential run. They take the same memory however many years pass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from coupling.indices.composite_sums import by_hour_of_day
+from coupling.indices.outage_sums import OUTAGE_COLUMNS, outage_sums
 from coupling.indices.spells import spell_sums
 from coupling.operation.audit import SUMS
-from coupling.operation.caps import Caps
-from coupling.operation.skipping import RESERVE_BINS
+from coupling.operation.event_scan import RESERVE_BINS
+from coupling.operation.hourly.years import HourlyYears
+from coupling.operation.screened_years import ScreenedYears
 from coupling.operation.years import Shortfalls, Years
 from coupling.solving.jobs import Arrays
 from coupling.states.history import History
@@ -53,6 +55,9 @@ class Part(Arrays):
     point_hour: Floats
     audit: Floats
     spells: Floats  # as `spell_sums` gives, in a look-ahead
+    # As `outage_sums` gives, for years of the compiled loop.
+    outages: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
+    by_outage: Floats = field(default_factory=lambda: np.zeros((0, OUTAGE_COLUMNS)))
 
     def __add__(self, later: "Part") -> "Part":
         return Part(
@@ -65,6 +70,8 @@ class Part(Arrays):
             self.point_hour + later.point_hour,
             self.audit + later.audit,
             self.spells + later.spells,
+            np.append(self.outages, later.outages),
+            np.vstack([self.by_outage, later.by_outage]),
         )
 
 
@@ -86,24 +93,7 @@ def _measures(history: History, short: Shortfalls, mvar: Shortfalls) -> Floats:
     return np.array([*rows, either, np.bincount(mvar.at // hours, mvar.amount, years)], dtype=float)
 
 
-def _gas_measures(years: Years) -> Floats:
-    """Means over each year's hours: those of the situations, and what the operator made of some hours."""
-    history, spans = years.history, years.situation
-
-    def of(caps: Caps) -> Floats:
-        return np.hstack(
-            [caps.unserved_nm3_h, np.moveaxis(caps.curtailment, 1, 2).reshape(len(caps.total_mw), -1)]
-        )
-
-    first, sums = of(years.caps), np.zeros((len(history.years), len(years.caps.total_mw)))
-    np.add.at(sums, (spans.at // history.hours, spans.value), np.diff(spans.at, append=history.size))
-    sums = sums @ first
-    if len(years.at):
-        np.add.at(sums, years.at // history.hours, of(years.served.caps) - first[spans.when(years.at)])
-    return np.maximum(sums.T, 0) / history.hours
-
-
-def _seen(years: Years, losses: list[Shortfalls], solved: int) -> Floats:
+def _seen(years: ScreenedYears, losses: list[Shortfalls], solved: int) -> Floats:
     spans, size, seen = years.situation, years.history.size, np.zeros((CORNER_H + 1, len(years.entries)))
     if not len(years.entries):
         return seen
@@ -145,10 +135,10 @@ def part_of(years: Years, solved: int) -> Part:
         measures.append(
             measures[0] if same and not history.system.load_mvar.any() else _measures(history, short, mvar)
         )
-    measures.append(_gas_measures(years) if len(years.entries) else np.zeros((3, count)))
+    measures.append(years.gas_means())
     point_hour, cell = np.zeros((2, 0, calendar.slots)), calendar.month_hour[losses[0].at % history.hours]
     if wiring:
-        point_mw = wiring.by_point(years.served.shed_mw)
+        point_mw = wiring.by_point(years.shed_mw)
         points = np.zeros((count, point_mw.shape[1], 2))
         np.add.at(points, years.at // history.hours, np.stack([point_mw > 0, point_mw], axis=2))
         measures += [
@@ -163,7 +153,9 @@ def part_of(years: Years, solved: int) -> Part:
         ],
         dtype=float,
     )
-    weather, seen = history.weather.astype(float), _seen(years, losses, solved)
+    weather, seen = history.weather.astype(float), np.zeros((CORNER_H + 1, solved))
+    if isinstance(years, ScreenedYears):
+        seen = _seen(years, losses, solved)
     return Part(
         np.concatenate(measures),
         weather,
@@ -176,6 +168,7 @@ def part_of(years: Years, solved: int) -> Part:
         spell_sums([(each.at, each.amount) for each in losses[:3]], history.hours, history.weight)
         if calendar.by_the_hour
         else np.zeros(1),
+        *outage_sums(years) if isinstance(years, HourlyYears) else (),
     )
 
 
@@ -196,7 +189,7 @@ class YearSums:
         self.by_weather = np.zeros(
             (4, len(variant.system.calendar.weather_years))
         )  # years, weight, LOLE and EENS
-        self.audit = np.zeros(SUMS)
+        self.audit, self.by_outage = np.zeros(SUMS), dict[str, Floats]()
         self.worst = np.zeros((6, 0))  # year, weather year, hours, EENS, events and weight
 
     def add(self, years: range, part: Part) -> None:
@@ -212,6 +205,8 @@ class YearSums:
         self.reserve += part.reserve
         self.point_hour += part.point_hour
         self.audit += part.audit
+        for outage, row in zip(part.outages.tolist(), part.by_outage, strict=True):
+            self.by_outage[outage] = self.by_outage.get(outage, 0.0) + row
         self.spells = self.spells + part.spells
         self.seen = np.pad(self.seen, ((0, 0), (0, part.seen.shape[1] - self.seen.shape[1]))) + part.seen
         for spread, values in zip(self.spreads, measures[list(SPREAD_ROWS)], strict=True):

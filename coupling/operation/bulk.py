@@ -45,20 +45,20 @@ class Bulk(Shedding):
             lambda met: self.planner.first_caps(met) if self.planner else Caps.without_gas(1)
         )
 
-    def at_risk(self, hours: Hours, planner: Planner | None = None, tolerance: float | None = None) -> Served:
+    def at_risk(self, hours: Hours) -> Served:
         """The rows that shed with the plants at their least, or whose unserved gas lies between two levels.
 
-        Each is taken to narrower bands while that matters to it. A `planner` takes the place of the study's.
+        Each is taken to narrower bands while that matters to it.
         """
         met, ranges_mw = hours.situations, self.operator.ranges_mw
-        first = planner.first_caps(met) if planner and met else self.first_caps(met)
+        first = self.first_caps(met)
         floor_mw = ranges_mw(first)[:, LOW][hours.situation]
         if (suspects := self.may_shed(hours, floor_mw)).all():
             shed_mw = self.shed_mw(hours, floor_mw)
         else:
             shed_mw = np.zeros(hours.load_mw.shape)
             shed_mw[suspects] = self.shed_mw(hours.take(np.flatnonzero(suspects)), floor_mw[suspects])
-        risky, planner = shed_mw.any(axis=1), planner or self.planner
+        risky, planner = shed_mw.any(axis=1), self.planner
         if planner and met:
             bands = np.array(planner.levels.bands)[met.band]
             risky |= is_vague(planner, met, first)[hours.situation]
@@ -67,17 +67,12 @@ class Bulk(Shedding):
             rows, first.take(hours.situation[rows]), floor_mw[rows], shed_mw[rows], np.zeros((len(rows), 3))
         )
         if planner and met:
-            self._narrow(
-                hours.take(rows),
-                served,
-                bands[hours.situation[rows]],
-                planner,
-                tolerance or self.operator.care.tolerance,
-            )
+            self._narrow(hours.take(rows), served, bands[hours.situation[rows]], planner)
         return served
 
-    def _narrow(self, hours: Hours, served: Served, bands: Ints, planner: Planner, tolerance: float) -> None:
+    def _narrow(self, hours: Hours, served: Served, bands: Ints, planner: Planner) -> None:
         assert hours.situations is not None
+        tolerance = self.operator.care.tolerance
         levels, met, places = planner.levels, hours.situations, np.arange(len(hours))
         level, found, index = levels.of_hour[hours.hour], served.caps, places
         ranges_mw = self.operator.ranges_mw(found)
@@ -107,12 +102,12 @@ class Bulk(Shedding):
             )
             served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
 
-    def run(self, hours: Hours, risky: Served | None = None, weight: Floats | None = None) -> Served:
-        """Each row as the operator would settle it, or bounded so. `risky` is what `at_risk` gave.
+    def run(self, hours: Hours, weight: Floats | None = None) -> Served:
+        """Each row as the operator would settle it, or bounded so.
 
         Rows that are draws have a `weight`, by which they share the proofs.
         """
-        floor = self.at_risk(hours) if risky is None else risky
+        floor = self.at_risk(hours)
         caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
         shed_mw = self.moved_mw(hours, floor, ranges_mw[:, VALUE])
         served = replace(floor, plant_mw=ranges_mw[:, VALUE].copy(), shed_mw=shed_mw)

@@ -141,6 +141,11 @@ def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Boo
     return np.where(known[:, None, None], value_mw[:, None], np.stack([value_mw, low_mw, high_mw], axis=1))
 
 
+def plant_ranges_mw(value_mw: Floats, total_mw: Floats, limit_mw: Floats) -> Floats:
+    """As `Caps.plant_mw`, from the plants' outputs and the bounds on their total."""
+    return _from_total(value_mw, total_mw, limit_mw, total_mw[:, LOW] == total_mw[:, HIGH])
+
+
 def caps_of(plans: Sequence[Plan]) -> Caps:
     outcomes = [plan.outcome for plan in plans]
     ranges = [
@@ -148,7 +153,7 @@ def caps_of(plans: Sequence[Plan]) -> Caps:
     ]
     total_mw, unserved_nm3_h = np.reshape(ranges, (-1, 2, 3)).swapaxes(0, 1)
     limit_mw, value_mw = np.array([p.available_mw for p in plans]), np.array([p.plant_mw for p in plans])
-    plant_mw = _from_total(value_mw, total_mw, limit_mw, total_mw[:, LOW] == total_mw[:, HIGH])
+    plant_mw = plant_ranges_mw(value_mw, total_mw, limit_mw)
     if rows := [row for row, outcome in enumerate(outcomes) if outcome.plant_range_mw]:
         ends_mw = np.reshape([outcomes[row].plant_range_mw for row in rows], (len(rows), 2, -1))
         own_mw = plant_mw[rows]

@@ -8,11 +8,12 @@ from math import inf
 import numpy as np
 from numba import njit
 
-from coupling.system.stores import BACKUP, GAS, STOCK, Stores
+from coupling.system.stores import BACKUP, STOCK, Stores
 from gasnet.network import Bools, Floats, Ints
 
 GIVE, TAKE, PLACE, _LASTS_H = range(4)  # the rows of an offer
 LEVEL, _WAITED_H = range(2)  # the rows of the stores' state
+STOCK_RANK = 0.04  # below the worth of a refill, so that plants with a stock charge batteries
 _NOTHING = 1e-7
 
 
@@ -23,7 +24,7 @@ def _held(store: np.void, level: float, inflow: float) -> float:
 
 
 @njit(cache=True)
-def _take_limits(stores: Stores, state: Floats, limits: Floats) -> None:
+def take_limits(stores: Stores, state: Floats, limits: Floats) -> None:
     for k in range(len(stores)):
         stores[k].most_out, stores[k].most_in, stores[k].high = (
             limits[3 * k],
@@ -108,39 +109,34 @@ def advance(
     time: int,
     stores: Stores,
     state: Floats,
-    inputs: tuple[Floats, Floats, Bools, Ints, Floats, Floats],
-    known: tuple[Floats, Bools, Bools],
+    inputs: tuple[Floats, Floats, Ints, Floats, Floats],
+    known: tuple[Floats, Bools],
     record: tuple[Floats, Floats, Floats],
 ) -> int:
-    """Follow a year's stores through the hours that need no solver. Gives the first that does, or the end.
+    """Follow a year's electric stores through the hours that need no solver, up to the first that does.
 
-    - `inputs`: what works and what flows in, by hour and store; by store, whether it is gas that goes by its
-      cost, and its group of loads; and by hour, what each group can put off, and any limits that vary,
-      which are written into `stores`.
-    - `known`, by hour: the power that is surely spare; whether that is all there is to know; and whether all
-      is served with the gas stores shut (column 0) or filling (column 1).
+    - `inputs`: what works and what flows in, by hour and store; each store's group of loads; and by hour,
+      what each group can put off, and any limits that vary, which are written into `stores`.
+    - `known`, by hour: the power that is surely spare, and whether that is all there is to know.
     - `record` gets the load lost, the load that waited too long, and the levels.
     """
-    (works, inflow, cheap, group, deferrable_mw, limits), (spare_mw, exact, quiet) = inputs, known
+    (works, inflow, group, deferrable_mw, limits), (spare_mw, exact) = inputs, known
     (lost_mw, late_mw, levels), offer = record, np.zeros((4, len(stores)))
-    has_gas = len(stores) > 0 and stores[0].kind == GAS
     for now in range(time, len(spare_mw)):
         if limits.shape[1]:
-            _take_limits(stores, state, limits[now])
-        idle = quiet[now, 0] if has_gas else spare_mw[now] >= 0
+            take_limits(stores, state, limits[now])
+        idle = spare_mw[now] >= 0
         for k in range(len(stores)):
-            idle &= state[LEVEL, k] >= stores[k].high and not cheap[k]
+            idle &= state[LEVEL, k] >= stores[k].high
         if not idle:
             make_offer(stores, state, works[now], inflow[now], offer)
-            taken_mw, filling, drawn = 0.0, 0, False
+            taken_mw = 0.0
             for k in range(len(stores)):
                 taken_mw += offer[TAKE, k]
-                filling |= stores[k].kind == GAS and offer[TAKE, k] > 0
-                drawn |= cheap[k] and offer[GIVE, k] > 0
-            if quiet[now, filling] and not drawn if has_gas else spare_mw[now] >= taken_mw:
+            if spare_mw[now] >= taken_mw:
                 for k in range(len(stores)):
                     offer[GIVE, k] = 0.0
-            elif exact[now] and not has_gas:
+            elif exact[now]:
                 lost_mw[now] = _on_a_plate(spare_mw[now], stores, offer, group, deferrable_mw[now])
             else:
                 return now
@@ -155,7 +151,7 @@ def lost_on_a_plate(
     stores: Stores, group: Ints, margin_mw: Floats, deferrable_mw: Floats, ends: Ints
 ) -> Floats:
     """By hour, with stores that always work. Each year `ends` at a row, and may leave out idle hours."""
-    lost_mw, cheap = np.zeros(len(margin_mw)), np.zeros(len(stores), np.bool_)
+    lost_mw = np.zeros(len(margin_mw))
     for year in range(len(ends)):
         first, stop = ends[year - 1] if year else 0, ends[year]
         size = stop - first
@@ -163,23 +159,11 @@ def lost_on_a_plate(
             state, none = np.zeros((2, len(stores))), np.zeros((size, len(stores)))
             for k in range(len(stores)):
                 state[LEVEL, k] = stores[k].start
-            inputs = np.ones(none.shape), none, cheap, group, deferrable_mw[first:stop], np.zeros((size, 0))
-            known = margin_mw[first:stop], np.ones(size, np.bool_), np.zeros((size, 2), np.bool_)
+            inputs = np.ones(none.shape), none, group, deferrable_mw[first:stop], np.zeros((size, 0))
+            known = margin_mw[first:stop], np.ones(size, np.bool_)
             late_mw = np.zeros(none.shape)
             advance(0, stores, state, inputs, known, (lost_mw[first:stop], late_mw, np.zeros(none.shape)))
             for now in range(size):
                 for k in range(len(stores)):
                     lost_mw[first + now] += late_mw[now, k]
     return lost_mw
-
-
-@njit(cache=True)
-def may_run_low(gas: Stores, works: Floats, inflow: Floats, drawn: Bools) -> bool:
-    """Whether one of these could fail to give its full flow, if it gave that in each hour that is `drawn`."""
-    for k in range(len(gas)):
-        level = gas[k].start
-        for now in range(len(drawn)):
-            level = min(level + inflow[now, k] - drawn[now] * works[now, k] * gas[k].most_out, gas[k].high)
-            if level < 0:
-                return True
-    return False

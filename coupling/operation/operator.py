@@ -47,8 +47,12 @@ class Operation:
     caps: Caps  # of the plan, once every station that lost its power has stopped
     state: State
     gas_nm3: Floats  # by gas store: rows of what it gives and what it takes
-    doubt_mwh: tuple[float, float] = (0.0, 0.0)  # how much more and less the stores might have kept
+    doubt_mwh: tuple[float, float] = (0.0, 0.0)  # how much more and less the electric stores might have kept
     provable_mw: float = 0.0  # of the loss: what a proof of this hour could rule out, or avoid
+    gas_doubt_mwh: float = 0.0  # how much less gas a better dispatch might have drawn from the reserves
+    dispatch: Dispatch | None = None  # the steady flow that gives the plants `plant_mw`
+    delivery_rule: bool = False
+    is_solved: bool = True  # False if no operating point of the gas network was found
 
 
 @lru_cache(maxsize=256)
@@ -100,7 +104,6 @@ class Operator:
         # Whether any dispatch that serves every gas customer is open to it. A drive may lose its power.
         self.keeps_full_service = joint and not len(self.stations)
         self.has_linepack = bool(self.planner and variant.system.linepack)
-        self.remembers = self.has_linepack or bool(len(self.stores))  # whether one hour bears on the next
         self._settled: dict[object, Operation] = {}
         self._latest: dict[Plan, Dispatch] = {}
 
@@ -171,12 +174,11 @@ class Operator:
             decided = decided.holding(goals, goals @ choice.point.columns - HELD_SLACK_MW)
             caps_mw = hour.plant_mw if self.joint else tied_caps_mw(plans[-1], self.care.solver)
             gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, caps_mw, self.planner)
-        lost_mw, (more_mwh, less_mwh) = self._bounds(hour, level, plans, choice, caps)
-        doubt_mwh = more_mwh + gap_mw, less_mwh
+        lost_mw, doubt_mwh = self._bounds(hour, level, plans, choice, caps)
         provable_mw = min(choice.gaps_mw[0], lost_mw[VALUE]) * is_certain(plans[-1], self.joint)
-        return Operation(
-            choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3, doubt_mwh, provable_mw
-        )
+        found = choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3
+        flow = choice.dispatch, outcome.delivery_rule, choice.dispatch is not None
+        return Operation(*found, doubt_mwh, provable_mw, gap_mw, *flow)
 
     def _staged(self, hour: Hour, level: int, state: State, prove: bool) -> tuple[list[Plan], Choice]:
         """A station whose bus sheds any load stops for the hour. None starts again, so this ends."""

@@ -42,8 +42,7 @@ class Pipes:
         assert operator.planner and variant.network and variant.system.linepack
         self.operator, self.planner, layout = operator, operator.planner, layout_of(variant.network)
         self.pipework = _pipework_of(variant.network, variant.system.linepack, _SEGMENT_KM)
-        built = (k for k, each in enumerate(variant.system.gas_components) if variant.has(each))
-        self.intact = layout.state({position: layout.full[position] for position in built})
+        self.intact = variant.intact
         self.built = layout.amounts(self.intact)[layout.pipes] != ABSENT
         self._warm = defaultdict[tuple[bool, bool], Warm](Warm)
         self._steps: dict[object, Step] = {}

@@ -13,10 +13,10 @@ from coupling.states.situations import Situations
 from coupling.system.levels import Band, Levels
 from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, CoupledPoint
 from gasnet.coupled import CoupledAttempt
-from gasnet.dispatch import Outcome
+from gasnet.dispatch import Dispatch, Outcome
 from gasnet.inheritance import adopted
 from gasnet.network import Floats, Ints, Network
-from gasnet.solve import TOP_RUNG, Solver, climb, first_pass
+from gasnet.solve import TOP_RUNG, Solver, climb, first_pass, refine
 from gasnet.state import State, layout_of
 
 _LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs
@@ -37,17 +37,25 @@ class Budget:
 
     def __init__(self, care: Care) -> None:
         self._care, self._charged = care, set[Hashable]()
-        self.first_work = self._proof_work = 0
+        self.first_work = self._proof_work = self._refinement_work = 0
 
-    def charge(self, problem: Hashable, work: int, rung: int = 0) -> None:
+    @property
+    def work(self) -> int:
+        return self.first_work + self._proof_work
+
+    def charge(self, problem: Hashable, work: int, rung: int = 0, is_refinement: bool = False) -> None:
+        """A refinement of a compiled schedule includes its own short proof, and earns no further one."""
         if (problem, rung) not in self._charged:
             self._charged.add((problem, rung))
+            self._refinement_work += (work + _WORK_PER_PROBLEM) * is_refinement
             self.first_work += work * (not rung) + _WORK_PER_PROBLEM
             self._proof_work += work * bool(rung)
 
     def allows(self, problem: Hashable, rung: int) -> bool:
         """Each rung needs more of the budget to be left, so that a few hard problems do not take it all."""
-        budget = self._care.effort * (_LEAST_BUDGET + _BUDGET_PER_PASS * self.first_work)
+        budget = self._care.effort * (
+            _LEAST_BUDGET + _BUDGET_PER_PASS * (self.first_work - self._refinement_work)
+        )
         affordable = self._care.solver == "auto" and rung <= TOP_RUNG and self._proof_work * rung < budget
         return affordable or (problem, rung) in self._charged
 
@@ -81,6 +89,8 @@ class Planner:
         self.levels, self.solved, self.solver, self.budget = levels, solved, care.solver, Budget(care)
         self._top = levels.networks[0]
         self.plans: dict[tuple[Network, State], Plan] = {}
+        self.starts: dict[tuple[Network, State], Dispatch] = {}  # checked points to search from
+        self._refined_plans: set[tuple[Network, State]] = set()
 
     def plan(self, network: Network, state: State, prove: bool = False) -> Plan:
         plan, shared = (
@@ -89,6 +99,11 @@ class Planner:
         )
         if plan and (shared or plan.outcome.proven or not prove):
             return plan
+        if not (plan or shared) and (start := self.starts.pop((network, state), None)):
+            self.plans[network, state] = Plan(network, state, self._refined(network, state, start))
+            self._refined_plans.add((network, state))
+        if (network, state) in self._refined_plans:
+            return self.plans[network, state]
         outcome, owner, rung = shared, state, int(prove and self.budget.allows((network, state), 1))
         while outcome is None or (
             prove and not (shared or outcome.proven) and self.budget.allows((network, owner), rung)
@@ -98,6 +113,16 @@ class Planner:
             rung += 1
         self.plans[network, state] = Plan(network, state, outcome)
         return self.plans[network, state]
+
+    def _refined(self, network: Network, state: State, start: Dispatch) -> Outcome:
+        """A short search from a local optimum and a short proof, then longer proofs as the budget allows."""
+        outcome, problem = refine(network, state, self.solver, start), (network, state)
+        self.budget.charge(problem, outcome.work, is_refinement=True)
+        for rung in range(2, TOP_RUNG + 1):
+            if not outcome.proven and self.budget.allows(problem, rung):
+                outcome = climb(network, state, outcome, rung)
+                self.budget.charge(problem, outcome.work, rung)
+        return outcome
 
     def own(self, level: int, state: State) -> Plan:
         return self.plan(self.levels.corners((level, level + 1))[0], state, prove=True)

@@ -17,7 +17,6 @@ def gathered(
     bulk: Bulk,
     hours: Hours,
     risky: Served,
-    followed: Bools,
     losses_mw: tuple[Floats, Floats],
     operations: Mapping[int, Operation],
 ) -> Served:
@@ -32,8 +31,6 @@ def gathered(
     shed_mw = np.zeros((len(rows), hours.load_mw.shape[1]))
     shed_mw[:, 0] = lost_mw[rows] * (lost_mw[rows] > LOSS_THRESHOLD_MW)
     served = Served(rows, caps, caps.plant_mw[:, VALUE].copy(), shed_mw, np.tile(shed_mw[:, :1], 3))
-    if not followed.all():
-        served.put(bulk.run(hours, risky.take(~followed[risky.rows])))
     if operations:
         served.put(Served.of(operated, list(operations.values())))
     # Load that has waited too long is lost at the bus where it waits.
@@ -42,14 +39,20 @@ def gathered(
     return served
 
 
-def widen(served: Served, operations: Mapping[int, Operation], short: Bools, year_of: Ints) -> None:
-    """What the stores might have kept may spare a later loss. What they might lack is due when short."""
-    doubts_mwh, years = {row: each.doubt_mwh for row, each in operations.items()}, year_of[served.rows]
-    for year in sorted({year_of[row] for row, doubt in doubts_mwh.items() if max(doubt) > LOSS_THRESHOLD_MW}):
+def widen(
+    lost_mw: Floats, at: Ints, doubts_mwh: Mapping[int, tuple[float, float]], is_short: Bools, hours: int
+) -> None:
+    """Widen the bounds of the losses `at` some times by what the electric stores might have kept or lacked.
+
+    What they might have kept may spare a later loss of the same year. What they might lack is lost in the
+    next hour that `is_short`. `doubts_mwh` holds both amounts by time, and a year has so many `hours`.
+    """
+    for year in sorted(
+        {time // hours for time, doubt in doubts_mwh.items() if max(doubt) > LOSS_THRESHOLD_MW}
+    ):
         more_mwh = less_mwh = 0.0
-        for place in np.flatnonzero(years == year).tolist():
-            more, less = doubts_mwh.get(int(served.rows[place]), (0.0, 0.0))
-            spared_mw = min(more_mwh, served.lost_mw[place, LOW])
-            due_mw = (less_mwh + less) * short[served.rows[place]]
-            served.lost_mw[place, LOW:] += -spared_mw, due_mw
+        for place in np.flatnonzero(at // hours == year).tolist():
+            more, less = doubts_mwh.get(int(at[place]), (0.0, 0.0))
+            spared_mw, due_mw = min(more_mwh, lost_mw[place, LOW]), (less_mwh + less) * is_short[at[place]]
+            lost_mw[place, LOW:] += -spared_mw, due_mw
             more_mwh, less_mwh = more_mwh + more - spared_mw, less_mwh + less - due_mw

@@ -18,8 +18,8 @@ from gasnet.economics import firm_nm3_h, prices_of
 from gasnet.network import Bools, Demands, Floats, Ints, Network
 from gasnet.state import State, layout_of
 
-_PREFERENCE = 0.01  # the most that its rank adds to the weight of a store's gas
-_NOISE_NM3 = 0.05
+PREFERENCE = 0.01  # the most that its rank adds to the weight of a store's gas
+NOISE_NM3 = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ class GasStores:
 
     def limited(self, state: State) -> State:
         """A store that holds less than an hour's flow is a supply that is partly out."""
-        layout, give_nm3 = layout_of(self.network), self.give_nm3 * (self.give_nm3 > _NOISE_NM3)
-        short = give_nm3 < layout.supply_nm3_h(layout.amounts(state))[self.supply] - _NOISE_NM3
+        layout, give_nm3 = layout_of(self.network), self.give_nm3 * (self.give_nm3 > NOISE_NM3)
+        short = give_nm3 < layout.supply_nm3_h(layout.amounts(state))[self.supply] - NOISE_NM3
         shares = give_nm3[short] / self.network.supplies.max_flow_nm3_h[self.supply[short]]
         positions = layout.supplies.start + self.supply[short]
         return layout.state(dict(state) | dict(zip(positions.tolist(), shares.tolist(), strict=True)))
@@ -55,18 +55,15 @@ def reserves(network: Network, supply: Ints, present: Bools, joint: bool) -> Boo
 
 
 @lru_cache(maxsize=256)
-def with_injection(
-    network: Network, supply: tuple[int, ...], flows_nm3_h: tuple[float, ...], firm: bool
-) -> Network:
-    """Injections as further demands: worth nothing, or if `firm` more than any plant would pay."""
+def _with_injection(network: Network, supply: tuple[int, ...], flows_nm3_h: tuple[float, ...]) -> Network:
+    """Injections as further demands, which are worth nothing."""
     demands, count = network.demands, len(supply)
-    dearest = abs(np.append(network.supplies.cost_per_mwh, network.electricity_price_per_mwh)).max()
     wider = Demands(
         demands.ids + tuple(f"injection at {network.supplies.ids[each]}" for each in supply),
         np.append(demands.node, network.supplies.node[list(supply)]),
         np.append(demands.flow_nm3_h, flows_nm3_h),
-        np.append(demands.price_per_mwh, np.full(count, network.transport_toll_per_mwh + 2 * dearest * firm)),
-        np.append(demands.priority, np.full(count, float(firm))),
+        np.append(demands.price_per_mwh, np.full(count, network.transport_toll_per_mwh)),
+        np.append(demands.priority, np.zeros(count)),
     )
     return replace(network, demands=wider)
 
@@ -108,17 +105,17 @@ def withdrawals(
     goals, drawn, offers = (
         np.zeros((2, ports.size)),
         ports.supplies[stores.supply],
-        stores.give_nm3 > _NOISE_NM3,
+        stores.give_nm3 > NOISE_NM3,
     )
-    goals[0, drawn] = -(1 + _PREFERENCE * stores.rank) * stores.reserve * offers
+    goals[0, drawn] = -(1 + PREFERENCE * stores.rank) * stores.reserve * offers
     if (offers & ~stores.reserve).any():
         goals[1, ports.profit] = 1.0
         goals[1, ports.outputs] = -prices_of(network).electricity * ports.mw_per_money
-        goals[1, drawn] = -_PREFERENCE / 10 * (1 + stores.rank)
+        goals[1, drawn] = -PREFERENCE / 10 * (1 + stores.rank)
     found, gaps_mw = planner.in_turn(place, attachment, goals, ports.point(dispatch), np.array([0.0, np.inf]))
     give_nm3 = np.minimum(np.round(found.dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
     # A store takes gas in only while it is not drawn on, and no customer goes short.
-    room_nm3 = stores.take_nm3 * (give_nm3 <= _NOISE_NM3) * (dispatch.unserved_nm3_h <= _NOISE_NM3)
+    room_nm3 = stores.take_nm3 * (give_nm3 <= NOISE_NM3) * (dispatch.unserved_nm3_h <= NOISE_NM3)
     if room_nm3.any():
         attachment.block.upper[drawn] = found.columns[drawn]
         room_nm3 = _injections(stores, room_nm3, place, attachment, found.dispatch, planner)
@@ -133,15 +130,13 @@ def _injections(
     dispatch: Dispatch,
     planner: Planner,
 ) -> Floats:
-    wide = with_injection(
-        place[0], tuple(stores.supply.tolist()), tuple(stores.injection_nm3_h.tolist()), False
-    )
+    wide = _with_injection(place[0], tuple(stores.supply.tolist()), tuple(stores.injection_nm3_h.tolist()))
     ports, narrow = Ports(wide, attachment.ports.first), attachment.ports
     # No row reads the last column, the profit, so the first injection can take its place.
     block, taken = attachment.block.widened(ports.size), ports.served[len(narrow.served) :]
     block.upper[taken] = room_nm3 * ports.mw_per_nm3_h
     goal = np.zeros((1, ports.size))
-    goal[0, taken] = 1 + _PREFERENCE * stores.rank
+    goal[0, taken] = 1 + PREFERENCE * stores.rank
     idle = replace(dispatch, served_nm3_h=np.append(dispatch.served_nm3_h, 0 * room_nm3))
     known = ports.point(idle)
     wider = replace(attachment, block=block, ports=ports)

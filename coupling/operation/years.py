@@ -1,24 +1,20 @@
-"""What becomes of a block of years: the hours in which load is lost, as it is and as it might have been."""
+"""The outcome of a block of years, whichever way their hours were operated, and its counterfactuals."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from coupling.operation.audit import SUMS, Audit
-from coupling.operation.bulk import Bulk, is_vague
-from coupling.operation.caps import LOW, VALUE
-from coupling.operation.chronology import Chronology, Followed
-from coupling.operation.cycling import lost_on_a_plate
+from coupling.operation.bulk import Bulk
+from coupling.operation.caps import VALUE
 from coupling.operation.operator import Operator
 from coupling.operation.planner import Care
-from coupling.operation.sifting import Sieve, can_sift, most_rows
-from coupling.operation.skipping import can_skip, reserve_histogram, short_hours
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
 from coupling.states.hours import Hours
-from coupling.states.situations import situations_in_time
-from coupling.states.steps import Steps
 from coupling.system.sites import Sites
 from coupling.system.system import Component
 from electric.capacity import LOSS_THRESHOLD_MW
@@ -47,6 +43,7 @@ class Operators:
         self._care, variant = care, sites.variant
         self.own = Bulk(Operator(sites, solved, care, variant.joint))
         self.audit = Audit(self.own.operator) if variant.audited else None
+        self.simulators: dict[Operator, Any] = {}  # `HourlyYears` keeps its compiled models here
 
     def _without_gas(self, sites: Sites) -> Bulk:
         return Bulk(Operator(sites, SolvedStates(), self._care, joint=False))
@@ -61,129 +58,77 @@ class Operators:
         return self._without_gas(Sites(self.own.sites.variant.fuelled_plate, self.own.sites.firm_mw))
 
 
-def _without_stores(bulk: Bulk, hours: Hours) -> Followed:
-    return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
+class Years(ABC):
+    """Times count hours from the start of the block. An hour that is not among `at` loses no load."""
 
+    hours: Hours  # some or all of the block's hours, as rows
+    times: Ints  # of those rows
+    at: Ints  # the times of the rows that may lose load
+    lost_mw: Floats  # at those: the value, the least and the most
+    shed_mw: Floats  # at those, by node
+    reserve: Floats  # as `reserve_histogram` gives
+    levels: Floats  # by hour and store, if every hour was kept
 
-class Crowded(Exception):
-    """Too many hours of these years need a closer look for them to be held at once."""
+    def __init__(self, history: History, operators: Operators, operator: Operator) -> None:
+        self.history, self.operator, self._operators = history, operator, operators
 
+    @property
+    @abstractmethod
+    def plant_mw(self) -> Floats:
+        """By hour and plant: what it may give on gas."""
 
-class Years:
-    def __init__(self, history: History, operators: Operators, every_hour: bool = False) -> None:
-        """Raises Unsolved and Crowded. With `every_hour`, nothing is skipped that a replay would show."""
-        self.history, self._operators, self._bulk = history, operators, operators.own
-        self.operator, planner, self._met = operators.own.operator, operators.own.planner, None
-        self.situation = Steps(np.zeros(1, np.int64), np.zeros(1, np.int64))
-        self.entries = np.zeros((0, 2), np.int64)
-        if planner:
-            self._met, self.situation = situations_in_time(planner.levels, history)
-            self.entries = planner.entries(self._met)
-        self.caps = self._bulk.first_caps(self._met)
-        if can_skip(history.variant) and not every_hour:
-            self.times, self.hours, self.reserve = self._scanned()
-            self.followed = _without_stores(self._bulk, self.hours)
-        else:
-            self.times, self.hours, self.reserve = self._sifted(every_hour or not can_sift(history.variant))
-            self.followed = self._follow(self._bulk, self.hours, every_hour)
-        self.served = self.followed.served
-        self.at = self.times[self.served.rows]
+    @property
+    @abstractmethod
+    def limit_mw(self) -> Floats:
+        """By hour and plant: what it could give with unlimited fuel."""
 
-    def _scanned(self) -> tuple[Ints, Hours, Floats]:
-        """The hours of a quick copper plate that may be short, with what they need after the stores."""
-        history, situation = self.history, self.situation
-        gas_mw, least_mw = (
-            replace(situation, value=self.caps.total_mw[situation.value, k]) for k in (VALUE, LOW)
-        )
-        times, need_mw, reserve = short_hours(
-            history, gas_mw, least_mw, self._bulk.sites.firm_mw, self.operator.stores
-        )
-        load_mw = (self._after_stores(times, need_mw) if history.variant.storage else need_mw)[:, None]
-        parts = history.position(times), 0 * load_mw, load_mw, np.ones((len(times), 0), bool)
-        return times, Hours(*parts, self._met, situation.when(times)), reserve
+    @property
+    @abstractmethod
+    def unserved_nm3_h(self) -> Floats:
+        """By hour."""
 
-    def _sifted(self, whole: bool) -> tuple[Ints, Hours, Floats]:
-        history, situation, met, planner = self.history, self.situation, self._met, self._bulk.planner
-        sieve, gas_mw = Sieve(history, self._bulk.sites), self.caps.total_mw[:, VALUE]
-        if whole:
-            hours = sieve.hours(times := np.arange(history.size), met, situation)
-            return times, hours, reserve_histogram(gas_mw[hours.situation] - hours.need_mw, history)
-        least_mw = self.operator.ranges_mw(self.caps)[:, LOW]
-        doubtful, margin_mw = sieve.doubtful(self.operator, situation, least_mw)
-        if planner and met:
-            index = situation.hourly(history.size)
-            doubtful |= is_vague(planner, met, self.caps)[index]
-            margin_mw += (gas_mw - least_mw.sum(axis=1))[index]
-        if len(times := np.flatnonzero(doubtful)) > most_rows(history.variant) and len(history.years) > 1:
-            raise Crowded
-        return times, sieve.hours(times, met, situation), reserve_histogram(margin_mw, history)
+    @property
+    @abstractmethod
+    def backup_mw(self) -> Floats:
+        """By hour, if every hour was kept: the output on backup fuel."""
 
-    def _follow(self, bulk: Bulk, hours: Hours, every_level: bool = False) -> Followed:
-        if bulk.operator.remembers:
-            return Chronology(bulk, self.history, hours, self.times).run(every_level)
-        return _without_stores(bulk, hours)
+    @abstractmethod
+    def gas_means(self) -> Floats:
+        """Means over each year (columns): unserved gas and its bounds, then `Caps.curtailment` by plant."""
 
-    def _after_stores(self, times: Ints, need_mw: Floats) -> Floats:
-        history, operator, system = self.history, self.operator, self.history.system
-        hour, factor = (
-            history.position(times),
-            system.load_steps[0][history.load_step[times // history.hours]],
-        )
-        loads_mw = np.reshape(
-            [system.deferrable_mw(bus)[hour] * factor for bus in operator.groups],
-            (len(operator.groups), len(hour)),
-        )
-        ends = np.searchsorted(times, np.arange(1, len(history.years) + 1) * history.hours)
-        return lost_on_a_plate(
-            operator.stores, operator.at.store_groups, -need_mw, np.ascontiguousarray(loads_mw.T), ends
-        )
+    @abstractmethod
+    def _lost_with_fuel(self, bulk: Bulk) -> Shortfalls:
+        """What the unlimited or the copper-plate operator loses in the same years."""
+
+    @abstractmethod
+    def _joint_loss_mwh(self, year: int) -> Floats:
+        """The value and the least of what one of the years loses under joint coupling."""
 
     def weight_at(self, times: Ints) -> Floats:
         return self.history.weight[times // self.history.hours]
 
     def lost(self, end: int) -> Shortfalls:
-        return Shortfalls.of(self.served.lost_mw[:, end], self.at)
-
-    def _fuelled(self, hours: Hours) -> Hours:
-        supply_mw = self._bulk.sites.supply_mw(hours.supply_mw, self.caps.limit_mw[hours.situation])
-        return replace(hours, supply_mw=supply_mw, situations=None, situation=0 * hours.situation)
-
-    def _lost_by(self, bulk: Bulk, hours: Hours) -> Shortfalls:
-        served = self._follow(bulk, hours).served
-        return Shortfalls.of(served.lost_mw[:, VALUE], self.times[served.rows])
-
-    @cached_property
-    def _unlimited_mw(self) -> Floats:
-        """By served row, where no battery or demand response links the hours."""
-        known = self.served
-        if len(self.operator.stores):  # its shedding is not that of the plants alone
-            return self._bulk.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
-        return self._bulk.moved_mw(
-            self.hours, known, self.caps.limit_mw[self.hours.situation[known.rows]]
-        ).sum(axis=1)
+        return Shortfalls.of(self.lost_mw[:, end], self.at)
 
     @cached_property
     def unlimited(self) -> Shortfalls:
         """With unlimited fuel."""
-        if self._bulk.planner is None:
-            return self.lost(VALUE)
-        if self.history.variant.storage:
-            return self._lost_by(self._operators.unlimited, self._fuelled(self.hours))
-        return Shortfalls.of(self._unlimited_mw, self.at)
+        return self._lost_with_fuel(self._operators.unlimited) if self.operator.planner else self.lost(VALUE)
 
     @cached_property
     def generation(self) -> Shortfalls:
         """With unlimited fuel, on a copper plate."""
-        hours = self._fuelled(self.hours)
-        pooled = {name: getattr(hours, name).sum(axis=1, keepdims=True) for name in ("supply_mw", "load_mw")}
-        return self._lost_by(self._operators.plate, replace(hours, lines_up=hours.lines_up[:, :0], **pooled))
+        return self._lost_with_fuel(self._operators.plate)
 
     def audit(self) -> Floats:
+        """As `audit_sums` gives: how much of what the gas network adds joint coupling would avoid."""
         audited = _AUDITED_WITH_LINEPACK if self.operator.has_linepack else _AUDITED_YEARS
         if (audit := self._operators.audit) is None or self.history.years.start >= audited:
             return np.zeros(SUMS)
-        if not self.operator.remembers:
-            return audit.of_hours(self.hours, self.served, self._unlimited_mw, self.weight_at(self.at))
+        return self._audit_sums(audit)
+
+    def _audit_sums(self, audit: Audit) -> Floats:
+        """From whole years, run again."""
         length, count = self.history.hours, len(self.history.years)
         lost, unlimited = self.lost(VALUE), self.unlimited
         lost_mwh, least_mwh = (
@@ -192,11 +137,8 @@ class Years:
         caused_mwh = (lost_mwh - least_mwh) * (lost_mwh > least_mwh + SNAP_MW)
 
         def saved(years: Ints) -> Floats:
-            year = int(years[0])
-            rows = np.flatnonzero(self.times // length == year)
-            joint = Chronology(audit.bulk, self.history, self.hours.take(rows), self.times[rows], year).run()
-            saved_mwh = lost_mwh[year] - joint.served.lost_mw[:, :2].sum(axis=0)
-            return (saved_mwh * (saved_mwh > SNAP_MW) / caused_mwh[year])[None]
+            saved_mwh = lost_mwh[years[0]] - self._joint_loss_mwh(int(years[0]))
+            return (saved_mwh * (saved_mwh > SNAP_MW) / caused_mwh[years[0]])[None]
 
         keys = (
             np.bincount(lost.at // length, lost.amount * np.sqrt(2 + lost.at % length), count)
@@ -204,19 +146,10 @@ class Years:
         )
         return audit.sums(keys, caused_mwh * self.history.weight, saved, batch=1)
 
-    @cached_property
-    def plant_mw(self) -> Floats:
-        """By hour and plant: what it may give on gas."""
-        plant_mw = self.caps.plant_mw[self.situation.hourly(self.history.size), VALUE]
-        plant_mw[self.at] = self.served.plant_mw
-        return plant_mw
-
     def short_mvar(self, unlimited_fuel: bool = False) -> Floats:
         """By hour, for the system as a whole."""
         history, variant = self.history, self.history.variant
-        plant_mw = (
-            self.caps.limit_mw[self.situation.hourly(history.size)] if unlimited_fuel else self.plant_mw
-        )
+        plant_mw = self.limit_mw if unlimited_fuel else self.plant_mw
         outputs = [(unit, history.capacity_mw(unit)) for unit in variant.fleet]
         outputs += [pair for pair in zip(variant.plants, plant_mw.T, strict=True) if variant.has(pair[0])]
         return np.maximum(
@@ -232,3 +165,13 @@ class Years:
         )
         runs = (output_mw > 0) | (unit.unit_mw == 0)  # a condenser makes no MW
         return working * runs * unit.capability.limit_mvar(output_mw / np.maximum(working, 1))
+
+
+def with_fuel(bulk: Bulk, sites: Sites, hours: Hours, limit_mw: Floats) -> Hours:
+    """Some hours of `sites` as an operator without a gas network takes them: on its grid or its one node."""
+    supply_mw = sites.supply_mw(hours.supply_mw, limit_mw)
+    hours = replace(hours, supply_mw=supply_mw, situations=None, situation=0 * hours.situation)
+    if bulk.sites.variant.wiring is not None:
+        return hours
+    pooled = {name: getattr(hours, name).sum(axis=1, keepdims=True) for name in ("supply_mw", "load_mw")}
+    return replace(hours, lines_up=hours.lines_up[:, :0], **pooled)

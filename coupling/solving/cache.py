@@ -31,7 +31,7 @@ class StateCache:
             self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, lender)
         return self.tables[network]
 
-    def prove(self, doubts: Callable[[], Iterable[Doubt]], share: float = 1.0) -> None:
-        effort = self.effort * self.proof_share * share
+    def prove(self, doubts: Callable[[], Iterable[Doubt]]) -> None:
+        effort = self.effort * self.proof_share
         if effort and self.tables and self.solver == "auto":
             prove(list(self.tables.values()), doubts, effort, self._sets, self.runner.report, self._joint)

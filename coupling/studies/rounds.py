@@ -14,7 +14,6 @@ from coupling.solving.proofs import Doubt
 from solvers.interruption import note_partial_result
 
 Kind = TypeVar("Kind", bound=Findings)
-_EARLY_SHARE = 0.25  # of the effort on proofs
 
 
 def steps_for(findings: Findings, cv: float) -> float:
@@ -39,20 +38,11 @@ class Rounds(ABC, Generic[Kind]):
     @abstractmethod
     def _doubts(self, found: list[Kind]) -> Iterable[Doubt]: ...
 
-    def _early_step(self) -> int:
-        """How long a first, short run is, whose proofs make the whole one quicker. 0 for none."""
-        return 0
-
     def run(self) -> list[Kind]:
         """After Ctrl-C, the findings are those of the last whole round."""
         found: list[Kind] = []
         has_proofs = bool(self._queue.tables) and self._care.solver == "auto"
         try:
-            if early := self._early_step():
-                with portion(0):
-                    *_, found = self._rounds(early)
-                    self._queue.cache.prove(lambda: self._doubts(found), _EARLY_SHARE)
-                self._queue.refresh()
             with portion(0.85 if has_proofs else 1, RUN_STAGES):
                 for found in self._rounds(None):
                     note_partial_result()
@@ -61,7 +51,7 @@ class Rounds(ABC, Generic[Kind]):
                             break
                         expect_total(max(steps_for(each, self._cv) for each in found))
             with portion(0.3, "proofs"):
-                self._queue.cache.prove(lambda: self._doubts(found), 1 - _EARLY_SHARE * bool(early))
+                self._queue.cache.prove(lambda: self._doubts(found))
             if self._queue.refresh():
                 with portion(1, RUN_STAGES):
                     *_, found = self._rounds(found[0].step)

@@ -13,10 +13,12 @@ from coupling.indices.plate import convolved
 from coupling.indices.sequential import Chance, SequentialFindings
 from coupling.indices.sequential_sums import Part, YearSums, part_of
 from coupling.methods import Sequential
+from coupling.operation.event_scan import can_scan_events
+from coupling.operation.hour_screening import can_screen_hours, most_rows
+from coupling.operation.hourly.years import HourlyYears, runs_hourly, years_in_block
 from coupling.operation.planner import Care
-from coupling.operation.sifting import can_sift, most_rows
-from coupling.operation.skipping import can_skip
-from coupling.operation.years import Crowded, Operators, Years
+from coupling.operation.screened_years import Crowded, ScreenedYears
+from coupling.operation.years import Operators, Years
 from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
 from coupling.solving.proofs import Doubt, shares_in_doubt
 from coupling.states.anchors import is_stationary
@@ -39,7 +41,6 @@ _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
 _CONTROL_WIDTH = 0.01
-_EARLY_HOURS = 25_000
 # Fewer years, or fewer with a loss, give no standard error to stop on.
 _LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
 
@@ -48,8 +49,10 @@ Job = tuple[int, range, int]  # a variant, years, and how many of them make a bl
 
 def _block_years(variant: Variant) -> int:
     system = variant.system
-    if not can_skip(variant):
-        hours = most_rows(variant) * (_SIFTED if can_sift(variant) else 1)
+    if runs_hourly(variant):
+        years: float = years_in_block(variant)
+    elif not can_scan_events(variant):
+        hours = most_rows(variant) * (_SIFTED if can_screen_hours(variant) else 1)
         years = min(hours, _HOURS_IN_BLOCK) / system.hours
     else:
         steps = np.count_nonzero(np.diff(variant.levels.of_hour)) if variant.levels else 0
@@ -95,9 +98,20 @@ def _has_other_chance(variant: Variant) -> bool:
 
 
 def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
-    """Stratified years are not the plain years of the same seed, even without tilts."""
+    """Stratified years are not the plain years of the same seed, even without tilts.
+
+    Years that ran hour by hour keep other sums than those that looked their gas states up.
+    """
     is_stratified = method.estimator != "plain" and (tilts or stratum_count(sites.variant.system) > 1)
-    return f"{sites.key} {key_of(tilts)}" + " stratified" * bool(is_stratified)
+    marks = " stratified" * bool(is_stratified) + " hourly" * runs_hourly(sites.variant)
+    return f"{sites.key} {key_of(tilts)}{marks}"
+
+
+def operate_years(history: History, operators: Operators, every_hour: bool = False) -> Years:
+    """Raises Unsolved and Crowded. With `every_hour`, nothing is skipped that a replay would show."""
+    if runs_hourly(history.variant):
+        return HourlyYears(history, operators)
+    return ScreenedYears(history, operators, every_hour)
 
 
 def _simulate(
@@ -109,7 +123,7 @@ def _simulate(
     parts, lacking = list[Part](), set[Entry]()
     while years:
         try:
-            block = Years(History(variant, method, years[:size], tilts), operators)
+            block = operate_years(History(variant, method, years[:size], tilts), operators)
             parts += [] if lacking else [part_of(block, len(solved.outcomes))]
         except Unsolved as unsolved:
             lacking |= unsolved.entries
@@ -127,7 +141,7 @@ def one_year(
 ) -> Years:
     """Counted from 0, with every hour kept. Raises Unsolved."""
     history = History(variant, method, range(year, year + 1), tilts)
-    return Years(history, Operators(Sites(variant), solved, care), every_hour=True)
+    return operate_years(history, Operators(Sites(variant), solved, care), every_hour=True)
 
 
 class SequentialRun(Rounds[SequentialFindings]):
@@ -192,13 +206,6 @@ class SequentialRun(Rounds[SequentialFindings]):
         sites, sums = Sites(variant, firm_mw), YearSums(variant)
         self._advance([sites], [sums], range(years), years)
         return self._findings(sites, sums, years, [])
-
-    def _early_step(self) -> int:
-        """Every hour in a band with an unproven corner is taken to narrower bands, which is slow."""
-        variant = self._sites[0].variant
-        years = -(-_EARLY_HOURS // variant.system.hours)
-        pays = variant.is_banded and self._care.solver == "auto" and self._method.most_years >= 5 * years
-        return years if pays else 0
 
     def _rounds(self, last: int | None) -> Iterator[list[SequentialFindings]]:
         sums, done, last = (

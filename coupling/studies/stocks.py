@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from coupling.methods import Sequential
-from coupling.operation.years import Operators, Years
+from coupling.operation.years import Operators
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
 from coupling.studies.outlook import Window, outlook
+from coupling.studies.sequential import operate_years
 from coupling.studies.study import Study
 from coupling.system.resources import Deferral, Inventory
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
 
-_YEARS = 8  # a tank that is drawn on all year makes each of them slow
+_YEARS = 8  # enough for a mean level, which only sets the start of a look-ahead
 
 
 def usual_shares(study: Study, method: Sequential, variant: Variant, window: Window) -> dict[str, float]:
@@ -25,8 +26,8 @@ def usual_shares(study: Study, method: Sequential, variant: Variant, window: Win
 
     def shares(solved: SolvedStates) -> dict[str, float]:
         operators = Operators(Sites(variant), solved, study.care(method, variant))
-        years = Years(History(variant, method, range(method.most_years)), operators, every_hour=True)
-        levels = years.followed.levels[window.first - 1 :: before.hours].mean(axis=0)
+        years = operate_years(History(variant, method, range(method.most_years)), operators, every_hour=True)
+        levels = years.levels[window.first - 1 :: before.hours].mean(axis=0)
         return {
             each.id: float(np.clip(level / (size or 1), 0, 1))
             for each, level in zip(years.operator.components, levels, strict=True)

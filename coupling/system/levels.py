@@ -6,7 +6,6 @@ band is a run of them. A band is known by its two corners, and is split wherever
 
 import hashlib
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -38,7 +37,7 @@ def _network_at(
         c if share == 1 else _derated(c, share)
         for c, share in zip(network.plants.curves, derates, strict=True)
     )
-    flows = network.demands.flow_nm3_h * np.append(demands, np.ones(len(network.demands.ids) - len(demands)))
+    flows = network.demands.flow_nm3_h * np.array(demands)
     return replace(
         network,
         demands=replace(network.demands, flow_nm3_h=flows),
@@ -55,46 +54,42 @@ class Levels:
         used += [(each.profile, -1 if each.profile else 1) for each in supplies]
         names = list(dict.fromkeys([("", 1), *used]))
         columns = np.array([names.index(name) for name in used], dtype=np.int64)
-        self._demands, self._plants, self._supplies = np.split(
+        self.demand_profile, self.plant_profile, self.supply_profile = np.split(
             columns, [len(system.demand_profiles), len(used) - len(supplies)]
         )
         shares, level = np.unique(
             np.column_stack([sign * system.profile(n) for n, sign in names]), axis=0, return_inverse=True
         )
         sizes_mw = np.append(network.demands.flow_nm3_h * mwh_per_nm3(network), network.plants.unit_mw)
-        varies = self._supplies > 0
+        varies = self.supply_profile > 0
         sizes_mw = np.append(sizes_mw, network.supplies.max_flow_nm3_h * mwh_per_nm3(network) * varies)
         order = np.argsort(asked_mw := shares[:, columns] @ sizes_mw, kind="stable")
-        self._shares, self._asked_mw = shares[order], asked_mw[order]
+        self.shares, self._asked_mw = shares[order], asked_mw[order]
         self.of_hour = np.argsort(order)[level.ravel()]
         self.hours = np.bincount(self.of_hour)  # how many have each level
-        self.demand_nm3_h = self._shares[:, self._demands] @ network.demands.flow_nm3_h
+        self.demand_nm3_h = self.shares[:, self.demand_profile] @ network.demands.flow_nm3_h
         # The distinct sets of the plants' profiles, and which of them each level has.
-        derates, derate = np.unique(self._shares[:, np.append(0, self._plants)], axis=0, return_inverse=True)
+        derates, derate = np.unique(
+            self.shares[:, np.append(0, self.plant_profile)], axis=0, return_inverse=True
+        )
         self.derates, self.derate_of = derates[:, 1:], derate.ravel()
         # Where all profiles rise together, neighbouring bands share a corner.
-        self._rising = bool((np.diff(self._shares, axis=0) >= 0).all())
+        self._rising = bool((np.diff(self.shares, axis=0) >= 0).all())
         most = system.most_demand_levels
         self.bands = self.split((0, len(self)), most - 1 if self._rising else max(most // 2, 1), most)
         self.band_of = np.repeat(np.arange(len(self.bands)), [stop - first for first, stop in self.bands])
-        digest = hashlib.sha256(self._shares[:, columns].tobytes() + self.of_hour.tobytes())
+        digest = hashlib.sha256(self.shares[:, columns].tobytes() + self.of_hour.tobytes())
         self._corners: dict[Band, tuple[Network, Network, float]] = {}
         self._key = network, digest.digest(), most
 
     def __len__(self) -> int:
-        return len(self._shares)
+        return len(self.shares)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Levels) and self._key == other._key
 
     def __hash__(self) -> int:
         return hash(self._key)
-
-    def on(self, network: Network) -> "Levels":
-        """The same for a network with further, constant demands."""
-        other = copy(self)
-        other.network, other._key, other._corners = network, (network, *self._key[1:]), {}
-        return other
 
     def split(self, band: Band, parts: int = _PARTS, singly: int = _PARTS) -> list[Band]:
         """Into parts of even width; or into its levels, if it has at most `singly`."""
@@ -111,13 +106,16 @@ class Levels:
     def _at(self, shares: Floats) -> Network:
         return _network_at(
             self.network,
-            *(tuple(shares[each].tolist()) for each in (self._demands, self._plants, self._supplies)),
+            *(
+                tuple(shares[each].tolist())
+                for each in (self.demand_profile, self.plant_profile, self.supply_profile)
+            ),
         )
 
     def corners(self, band: Band) -> tuple[Network, Network, float]:
         """The networks with the least and the most of every profile, and where its mean hour lies between."""
         if band not in self._corners:
-            shares, own = self._shares[self._span(band)], slice(*band)
+            shares, own = self.shares[self._span(band)], slice(*band)
             low_mw, high_mw = self._asked_mw[self._span(band)][[0, -1]]
             mean_mw = self._asked_mw[own] @ self.hours[own] / self.hours[own].sum()
             position = float(np.clip((mean_mw - low_mw) / (high_mw - low_mw or 1), 0, 1))

@@ -38,6 +38,10 @@ class Ratings:
         """Rows for the flow ahead and back, by line."""
         return self._by_line(self._sets[self.of_hour[hour]])
 
+    def shares_by_set(self) -> Floats:
+        """As `shares`, for each distinct set of ratings, as `of_hour` numbers them."""
+        return np.array([self._by_line(each) for each in self._sets])
+
     def grid_with(self, shares: Floats) -> Grid:
         lines = self._grid.lines
         ahead_mw, back_mw = np.array([lines.rating_mw, -lines.min_flow_mw]) * shares

@@ -14,7 +14,7 @@ from coupling.system.resources import Inventory, Stock
 from coupling.system.system import Component, Outage, System
 from coupling.system.wiring import Drive, Wiring
 from gasnet.network import Network
-from gasnet.state import layout_of
+from gasnet.state import State, layout_of
 
 FLEET = -1  # positions below the network's: the fleet as a whole, then the facilities
 # Groups of the names that `Variant.differences` gives.
@@ -105,6 +105,15 @@ class Variant:
     def plants(self) -> tuple[Component, ...]:
         """Those of the gas network in its order, built or not."""
         return self.system.gas_components[layout_of(self.network).plants] if self.network else ()
+
+    @cached_property
+    def intact(self) -> State:
+        """The gas network with its candidates built and nothing out."""
+        assert self.network is not None
+        layout, components = layout_of(self.network), enumerate(self.system.gas_components)
+        return layout.state(
+            {position: layout.full[position] for position, each in components if self.has(each)}
+        )
 
     @cached_property
     def levels(self) -> Levels | None:

@@ -46,9 +46,11 @@ def sized(method: Method, variants: Iterable[Variant]) -> tuple[Method, int]:
         return method, _GROWTH_OF_DRAWS * method.most_draws
     if not (isinstance(method, Sequential) and method.years is None and method.cv is None):
         return method, 0
-    from coupling.operation.skipping import can_skip  # numba is slow to import
+    from coupling.operation.event_scan import can_scan_events  # numba is slow to import
 
-    years = min(DEFAULT_YEARS if can_skip(each) else _SHARED_HOURS // each.system.hours for each in variants)
+    years = min(
+        DEFAULT_YEARS if can_scan_events(each) else _SHARED_HOURS // each.system.hours for each in variants
+    )
     years = min(max(years, _LEAST_SHARED_YEARS), DEFAULT_YEARS)
     return replace(method, years=years), _GROWTH_OF_YEARS * years
 

@@ -45,7 +45,7 @@ def _set_withdrawals(gas: GasModel) -> None:
 
 @kernel
 def _sweep_tree(node: Records, edge: Records, boosts: Floats, references: Floats) -> None:
-    """The flows from the leaves to the roots, then the potentials back. A link's flow is that at its inlet."""
+    """Flows from the leaves to the roots, then potentials back. A link's flow is that at its inlet."""
     count = len(node) - 1
     for n in range(count):
         node[n].below_mw = node[n].withdrawal_mw
@@ -183,7 +183,9 @@ def find_sensitivities(gas: GasModel) -> None:
             root = own.start
             while node[root].parent >= 0:
                 root = node[root].parent
-            own.weight += node[root].price * (own.fuel_fraction if own.mode == FORWARD else -own.fuel_fraction)
+            own.weight += node[root].price * (
+                own.fuel_fraction if own.mode == FORWARD else -own.fuel_fraction
+            )
         for place in range(own.loop_count):
             loop = gas.loops_at_edge[e, place]
             side[abs(loop) - 1] += own.weight if loop > 0 else -own.weight

@@ -22,7 +22,13 @@ def set_outages(gas: GasModel, amounts: Floats, link_modes: Ints) -> None:
         # A failed station may shut its bypass only beside a working one, which the bypass would short.
         shuts = link.allowed != 0 and allowed & ~link.allowed & CLOSED
         was_forced_shut = link.allowed == CLOSED or link.allowed & ~allowed & CLOSED
-        mode = CLOSED if shuts else link.mode if link.mode & allowed and not was_forced_shut else allowed & -allowed
+        mode = (
+            CLOSED
+            if shuts
+            else link.mode
+            if link.mode & allowed and not was_forced_shut
+            else allowed & -allowed
+        )
         status.needs_tree |= CLOSED in (mode, link.mode) or link.allowed == 0
         status.needs_flow |= mode != link.mode
         if mode != link.mode:
@@ -107,3 +113,16 @@ def plant_output_mw(gas: GasModel, index: int) -> float:
     for j in range(plant.first_piece, plant.last_piece + 1):
         output_mw += x[j] * gas.column[j].output_mw
     return output_mw
+
+
+@kernel
+def copy_point(target: GasModel, source: GasModel, is_on_limits: bool) -> None:
+    """Start the next solve of one model from the point of another, of the same network and state."""
+    for j in range(source.status[0].first_output + len(source.plant)):
+        target.program.x[j] = source.program.x[j]
+    for n in range(len(source.node)):
+        target.node[n].potential = source.node[n].potential
+    for e in range(len(source.edge)):
+        target.edge[e].flow_mw, target.edge[e].mode = source.edge[e].flow_mw, source.edge[e].mode
+    status = target.status[0]
+    status.needs_tree, status.is_congested, status.is_on_limits = True, is_on_limits, is_on_limits

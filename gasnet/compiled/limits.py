@@ -14,6 +14,7 @@ from solvers.kernels import Records, kernel
 _HIGHEST_RATIO, _LOWEST_RATIO, _BOOST = range(LIMITS_PER_LINK)
 _PRESSURE_TOLERANCE = 4e-8  # of the highest potential; the checker allows 1e-7
 _MOST_NEW_ROWS = 8
+_TYPICAL_BOOST = 0.1  # of the highest potential
 
 
 @kernel
@@ -42,7 +43,9 @@ def _link_limit(gas: GasModel, e: int, kind: int, weight: float) -> tuple[float,
         return rise - gas.program.x[status.first_boost + e], 0.0, 0.0
     if not link.mode & (FORWARD | REVERSE):
         return 0.0, -inf, inf
-    inlet, outlet = (node[link.start], node[link.end]) if link.mode == FORWARD else (node[link.end], node[link.start])
+    inlet, outlet = (
+        (node[link.start], node[link.end]) if link.mode == FORWARD else (node[link.end], node[link.start])
+    )
     ratio, slope = link.least_ratio, 0.0
     if kind == _HIGHEST_RATIO:
         ratio, slope = _ratio_reach(gas.edge, e, status.head_exponent)
@@ -65,7 +68,7 @@ def _flow_range_mw(edge: Records, e: int) -> tuple[float, float]:
 
 @kernel
 def read_limit(gas: GasModel, limit: int, weight: float) -> tuple[float, float, float]:
-    """A limit's value and its two bounds. Adds `weight` times its gradient to the nodes' and edges' weights."""
+    """A limit's value and bounds. Adds `weight` times its gradient to the nodes' and edges' weights."""
     nodes, edges = len(gas.node) - 1, len(gas.edge)
     if limit < nodes:
         node = gas.node[limit]
@@ -132,6 +135,21 @@ def check_limits(gas: GasModel) -> bool:
 
 
 @kernel
+def watch_near_limits(gas: GasModel, most_slack: float) -> None:
+    """Watch just the limits that the flow has nearly reached, and leave room for others."""
+    status = gas.status[0]
+    status.watched = 0
+    for limit in range(len(gas.node) - 1 + len(gas.edge) + LIMITS_PER_LINK * status.links):
+        value, lower, upper = read_limit(gas, limit, 0.0)
+        if (
+            min(value - lower, upper - value) < most_slack
+            and status.watched < len(gas.watched) - _MOST_NEW_ROWS
+        ):
+            gas.watched[status.watched] = limit
+            status.watched += 1
+
+
+@kernel
 def unwatch_slack_limits(gas: GasModel, least_slack: float) -> None:
     status, kept = gas.status[0], 0
     for place in range(status.watched):
@@ -166,6 +184,20 @@ def _write_gradient(gas: GasModel, i: int, island: int) -> None:
 
 
 @kernel
+def _charge_for_starts(gas: GasModel, i: int, island: int) -> None:
+    """In a balance, spread the fuel of each station that may start over a typical boost.
+
+    Otherwise a station would start for the least gain, and only then burn its whole fuel.
+    """
+    status = gas.status[0]
+    for e in range(status.links):
+        link = gas.edge[e]
+        if link.trial_mode != link.mode and gas.node[link.start].island == island:
+            fuel_mw = link.fuel_fraction * link.flow_mw
+            gas.program.matrix[i, status.first_boost + e] += fuel_mw / (_TYPICAL_BOOST * status.throughput_mw)
+
+
+@kernel
 def _node_of(gas: GasModel, limit: int) -> int:
     nodes, link = len(gas.node) - 1, ratio_limit_link(gas, limit)
     return limit if limit < nodes else gas.edge[link if link >= 0 else limit - nodes].start
@@ -177,7 +209,10 @@ def _gate_offtakes(gas: GasModel, n: int, floor: float) -> float:
 
     The others stay shut for this step.
     """
-    program, potential = gas.program, gas.node[n].potential + _PRESSURE_TOLERANCE * gas.status[0].throughput_mw
+    program, potential = (
+        gas.program,
+        gas.node[n].potential + _PRESSURE_TOLERANCE * gas.status[0].throughput_mw,
+    )
     for j in range(len(program.x)):
         column = gas.column[j]
         if column.node == n and column.floor > gas.node[n].floor and column.intake_mw * program.upper[j] > 0:
@@ -208,6 +243,7 @@ def write_rows(gas: GasModel, margin: float) -> None:
         if node[n].parent < 0:
             i = status.first_balance_row + node[n].island
             _write_gradient(gas, i, node[n].island)
+            _charge_for_starts(gas, i, node[n].island)
             program.row[i].lower = program.row[i].upper = dot(program.matrix[i], program.x) - node[n].below_mw
     for place in range(status.watched):
         limit, i = gas.watched[place], status.first_limit_row + place

@@ -33,8 +33,8 @@ NODE = record_type(
 EDGE = record_type(
     "resistance flow_mw slope least_mw most_mw weight drop_price ratio_price"
     " fuel_fraction least_ratio most_ratio unit_most_mw unit_power least_inlet most_outlet units",
-    "start end allowed mode trial_mode best_mode stops loop loop_count",
-    "is_present is_in_tree",
+    "start end allowed mode trial_mode best_mode stops reversals loop loop_count",
+    "is_present is_in_tree was_tried",
 )
 PIPE = record_type("conductance least_mw most_mw", "edge sign", "is_up")
 COLUMN = record_type(
@@ -54,7 +54,7 @@ STATUS = record_type(
     "links demands first_served first_boost first_link_flow first_reference first_output"
     " first_balance_row first_limit_row first_class_row profit_row cut_row most_islands"
     " islands pools loops watched iterations",
-    "delivery_rule burns_fuel needs_tree needs_flow is_congested has_bound",
+    "is_supported delivery_rule burns_fuel needs_tree needs_flow is_congested is_on_limits has_bound",
 )
 
 
@@ -73,10 +73,6 @@ class GasModel(NamedTuple):
     loops_at_edge: Ints  # by edge: ±(1 + each loop through it), by its direction in the loop
     jacobian: Floats  # its Cholesky factor; then a row each for the loops' resistance and a right-hand side
     watched: Ints  # the limit that each of the program's limit rows stands for
-
-
-class UnsupportedNetwork(Exception):
-    """The network cannot be written in potentials, as its heights disagree round a loop."""
 
 
 @dataclass(frozen=True)
@@ -108,15 +104,25 @@ def _height_weights(network: Network) -> Floats:
             weight[end[ahead]] = weight[start[ahead]] * lift[ahead]
             weight[start[back]] = weight[end[back]] / lift[back]
             known[start[reach]] = known[end[reach]] = True
-    if not np.allclose(weight[end], weight[start] * lift, rtol=1e-10, atol=0):
-        raise UnsupportedNetwork
     return weight
+
+
+def _obeys_weights(network: Network, weight: Floats) -> bool:
+    """Not where a link joins two heights within a loop. Such a network is left to the general optimiser."""
+    pipes, links = network.pipes, network.links
+    ratios = (
+        weight[pipes.to_node] / weight[pipes.from_node] / pipes.lift,
+        weight[links.to_node] / weight[links.from_node],
+    )
+    return np.allclose(np.concatenate(ratios), 1, rtol=1e-10, atol=0)
 
 
 def _nodes(network: Network, throughput_mw: float) -> Records:
     node, weight = np.zeros(len(network.nodes.ids) + 1, NODE), _height_weights(network)
     own = node[:-1]  # the last record only ends the last node's edges
-    own["per_squared_bar"] = weight * throughput_mw / (weight.max() * network.nodes.max_pressure_bar.max() ** 2)
+    own["per_squared_bar"] = (
+        weight * throughput_mw / (weight.max() * network.nodes.max_pressure_bar.max() ** 2)
+    )
     own["minimum"] = own["per_squared_bar"] * network.nodes.min_pressure_bar**2
     own["potential"] = own["maximum"] = own["per_squared_bar"] * network.nodes.max_pressure_bar**2
     return node
@@ -156,7 +162,10 @@ class _Builder:
         self.rows: list[tuple[dict[int, float], float, float]] = []
         self.gains: dict[int, float] = {}
         self.partners: dict[int, int] = {}
-        self.supply, self.plant = np.zeros(len(network.supplies.ids), SUPPLY), np.zeros(len(most_share), PLANT)
+        self.supply, self.plant = (
+            np.zeros(len(network.supplies.ids), SUPPLY),
+            np.zeros(len(most_share), PLANT),
+        )
 
     def column(self, gain: float = 0.0, **fields: float) -> int:
         self.gains[len(self.columns)] = gain
@@ -175,7 +184,9 @@ class _Builder:
 
     def _plant_floor(self, index: int) -> float:
         at = self.node[self.network.plants.node[index]]
-        return max(at["minimum"], at["per_squared_bar"] * self.network.plants.service.min_pressure_bar[index] ** 2)
+        return max(
+            at["minimum"], at["per_squared_bar"] * self.network.plants.service.min_pressure_bar[index] ** 2
+        )
 
     def add_plant_chains(self) -> None:
         plants = self.network.plants
@@ -247,7 +258,9 @@ class _Builder:
                 plant["output"] = self.column()
                 plant["output_row"] = self.row({int(plant["output"]): -1.0}, lower=0.0)
             else:
-                plant["output"] = self.column(node=self.network.plants.node[index], floor=self._plant_floor(index))
+                plant["output"] = self.column(
+                    node=self.network.plants.node[index], floor=self._plant_floor(index)
+                )
         return first
 
 
@@ -256,7 +269,7 @@ def gas_model(
 ) -> GasModel:
     """The arrays of a network. `set_outages` and `set_limits` must give it a state before it is solved.
 
-    `most_share` is the highest share of its rating that each plant will be given. Raises UnsupportedNetwork.
+    `most_share` is the highest share of its rating that each plant will be given.
     """
     added, prices, mw = additions or Additions(), prices_of(network), mwh_per_nm3(network)
     throughput_mw = 10 * mw * scale_of(network, layout_of(network).full, prices).flow_nm3_h
@@ -282,10 +295,13 @@ def gas_model(
         build.row(dict.fromkeys(first_served + np.flatnonzero(classes == each), 1.0))
     status["profit_row"], status["cut_row"] = build.row(build.gains), build.row({})
     status["first_balance_row"], status["first_limit_row"] = len(build.rows), len(build.rows) + islands
-    limit_rows = min(nodes + len(edge) + LIMITS_PER_LINK * links, _SPARE_LIMIT_ROWS + 2 * links)
+    limit_rows = min(nodes + len(edge) + LIMITS_PER_LINK * links + 8, _SPARE_LIMIT_ROWS + 2 * links)
 
     rows = len(build.rows) + islands + limit_rows + added.rows
-    program, column = dense_program(rows, len(build.columns), 1e-10 * throughput_mw), np.zeros(len(build.columns), COLUMN)
+    program, column = (
+        dense_program(rows, len(build.columns), 1e-10 * throughput_mw),
+        np.zeros(len(build.columns), COLUMN),
+    )
     for record, fields in zip(column, build.columns, strict=True):
         for name, value in fields.items():
             record[name] = value
@@ -296,7 +312,7 @@ def gas_model(
     column["is_limited"][status["first_boost"][0] : status["first_output"][0]] = True
     program.partner[list(build.partners)] = list(build.partners.values())
 
-    for name, value in {
+    for name, setting in {
         "throughput_mw": throughput_mw,
         "mw_per_nm3_h": mw,
         "electricity_price": prices.electricity,
@@ -308,8 +324,9 @@ def gas_model(
         "delivery_rule": network.minimum_pressure == "delivery",
         "burns_fuel": network.links.fuel_fraction.any(),
         "needs_tree": True,
+        "is_supported": _obeys_weights(network, node["per_squared_bar"]),
     }.items():
-        status[name] = value
+        status[name] = setting
     build.plant["share"] = np.nan
     ends = np.append(edge["start"], edge["end"])
     node["first_edge"] = np.searchsorted(np.sort(ends), np.arange(len(node)))

@@ -9,19 +9,25 @@ and the result is a local optimum with a bound.
 from math import inf
 
 from gasnet.compiled.flow import solve_flow
-from gasnet.compiled.limits import check_limits, unwatch_slack_limits, write_rows
+from gasnet.compiled.limits import check_limits, unwatch_slack_limits, watch_near_limits, write_rows
 from gasnet.compiled.model import FORWARD, OPEN, REVERSE, GasModel
 from gasnet.compiled.relaxation import MOST_NODES, bound_goals, write_cut
 from gasnet.compiled.tree import build_tree
 from solvers.dense_branching import branch_and_bound
 from solvers.dense_simplex import beats, best_within_bounds, copy_into, maximise
-from solvers.kernels import kernel
+from solvers.kernels import inlined_kernel, kernel
 
 NOT_FOUND, LOCAL_OPTIMUM, PROVEN = range(3)
 _MARGIN = 0.015  # of the highest potential: under a bar
-_STEPS, _STEPS_TO_EXPLORE, _STEPS_TO_COMMIT, _STEPS_TO_GIVE_UP = 60, 25, 5, 3
+# What a descent is for: to show that its start is feasible, to improve on that, or to try a change of modes.
+_CONFIRM, _IMPROVE, _START, _BYPASS = range(4)
+_STEPS_TO_CONFIRM, _STEPS_TO_COMMIT, _STEPS_TO_EXPLORE, _STEPS_TO_SETTLE, _STEPS = 6, 5, 25, 35, 60
+_MOST_FAILURES, _MOST_STARTS = 12, 8
+_PINNED_REACH = 1e-6  # of the throughput
+_MINOR_BOOST = 0.5
 _START_RELUCTANCE = 3.0  # to start a station, against that to move a supply
 _SETTLED = 10.0  # tolerances: once the goals change by less, the steps only restore feasibility
+_MOST_REVERSALS, _STILL = 1, 1e-5  # in one solve; and a flow that counts as none, of the throughput
 _LOCKED = 2  # a station that has stopped this often in one solve stays stopped
 
 
@@ -53,15 +59,40 @@ def _set_link_bounds(gas: GasModel, may_start: bool) -> None:
 
 
 @kernel
-def _take_link_modes(gas: GasModel) -> None:
-    """A station without a boost is bypassed if it can be, which saves its fuel."""
-    status, x = gas.status[0], gas.program.x
+def _take_link_modes(gas: GasModel) -> bool:
+    """A station without a boost is bypassed if it can be, which saves its fuel. Returns whether any started.
+
+    Of the stations that would start together, only those with much of the largest boost do.
+    """
+    status, x, largest, has_started = gas.status[0], gas.program.x, 0.0, False
+    for e in range(status.links):
+        if gas.edge[e].trial_mode != gas.edge[e].mode:
+            largest = max(largest, abs(x[status.first_boost + e]))
     for e in range(status.links):
         link, j = gas.edge[e], status.first_boost + e
         if link.trial_mode & (FORWARD | REVERSE):
-            is_idle = abs(x[j]) <= 10 * gas.program.tolerance[-1] and link.allowed & OPEN
+            is_minor = link.mode == OPEN and link.fuel_fraction > 0 and abs(x[j]) < _MINOR_BOOST * largest
+            is_idle = (is_minor or abs(x[j]) <= 10 * gas.program.tolerance[-1]) and link.allowed & OPEN
             link.stops += 1 if is_idle and link.mode != OPEN else 0
+            has_started |= link.mode == OPEN and not is_idle
             link.mode, x[j] = (OPEN, 0.0) if is_idle else (link.trial_mode, x[j])
+    return has_started
+
+
+@kernel
+def _bypass_reversed_stations(gas: GasModel) -> bool:
+    """Bypass each running station whose flow has turned back, or would. Returns whether there was any."""
+    status, any_reversed = gas.status[0], False
+    for e in range(status.links):
+        link = gas.edge[e]
+        through_mw = link.flow_mw if link.mode == FORWARD else -link.flow_mw
+        may_stop = (
+            link.mode & (FORWARD | REVERSE) and link.allowed & OPEN and link.reversals < _MOST_REVERSALS
+        )
+        if may_stop and through_mw <= _STILL * status.throughput_mw:
+            link.mode, link.reversals, gas.program.x[status.first_boost + e] = OPEN, link.reversals + 1, 0.0
+            any_reversed = True
+    return any_reversed
 
 
 @kernel
@@ -108,11 +139,13 @@ def _adapt_reach(gas: GasModel, may_grow: bool, is_settled: bool) -> None:
     program, longest_mw = gas.program, 0.0
     for j in range(len(program.x)):
         if gas.column[j].is_limited:
-            longest_mw = max(longest_mw, abs(program.x[j] - program.centre[j]) * max(abs(gas.column[j].intake_mw), 1.0))
+            longest_mw = max(
+                longest_mw, abs(program.x[j] - program.centre[j]) * max(abs(gas.column[j].intake_mw), 1.0)
+            )
     for j in range(len(program.x)):
         column, step = gas.column[j], program.x[j] - program.centre[j]
         if is_settled:
-            column.reach_mw = min(column.reach_mw, 0.2 * longest_mw)
+            column.reach_mw = min(column.reach_mw, 0.03 * longest_mw)
         elif step * column.step < 0:
             column.reach_mw = 0.5 * min(column.reach_mw, longest_mw)
         elif may_grow and step * column.step > 0 and abs(step) >= 0.99 * program.move[j]:
@@ -121,9 +154,9 @@ def _adapt_reach(gas: GasModel, may_grow: bool, is_settled: bool) -> None:
 
 
 @kernel
-def _extend_reach(gas: GasModel, least_mw: float) -> None:
+def _extend_reach(gas: GasModel, factor: float, least_mw: float) -> None:
     for j in range(len(gas.column)):
-        gas.column[j].reach_mw = max(4 * gas.column[j].reach_mw, least_mw)
+        gas.column[j].reach_mw = max(factor * gas.column[j].reach_mw, least_mw)
 
 
 @kernel
@@ -151,7 +184,9 @@ def return_to_best(gas: GasModel) -> None:
 @kernel
 def _meets_bound(gas: GasModel) -> bool:
     status, tolerance = gas.status[0], gas.program.tolerance
-    return not beats(status.first_bound, status.second_bound, status.first_best, status.second_best, tolerance)
+    return not beats(
+        status.first_bound, status.second_bound, status.first_best, status.second_best, tolerance
+    )
 
 
 @kernel
@@ -165,51 +200,83 @@ def _is_pooled(gas: GasModel) -> bool:
 
 
 @kernel
-def _descend(gas: GasModel) -> None:
+def _reset_reach(gas: GasModel, reach_mw: float) -> None:
+    for j in range(len(gas.column)):
+        gas.column[j].step, gas.column[j].reach_mw = 0.0, reach_mw
+
+
+@kernel
+def _has_settled(gas: GasModel, first: float, second: float) -> bool:
+    """Whether limits bind, and the latest step changed the goals from these values by very little."""
+    value, tolerance = gas.program.value, gas.program.tolerance
+    is_still = (
+        abs(value[0] - first) <= _SETTLED * tolerance[0] and abs(value[1] - second) <= _SETTLED * tolerance[1]
+    )
+    return is_still and _limits_bind(gas)
+
+
+@inlined_kernel
+def _descend(gas: GasModel, aim: int) -> None:
     """Steps from the current flow. Any feasible point that beats the status's best replaces it."""
     status, program, value, tolerance = gas.status[0], gas.program, gas.program.value, gas.program.tolerance
-    reach_mw = status.throughput_mw * min(max(3 / len(gas.node), 0.03), 1.0)
-    for j in range(len(gas.column)):
-        gas.column[j].step, gas.column[j].reach_mw = 0.0, reach_mw if status.is_congested else inf
-    margin, has_rival = _MARGIN * status.throughput_mw * (not status.is_congested), status.first_best > -inf
+    reach_mw = status.throughput_mw * (
+        _PINNED_REACH if aim == _CONFIRM else min(max(3 / len(gas.node), 0.03), 1.0)
+    )
+    _reset_reach(gas, reach_mw if status.is_congested else inf)
+    margin = _MARGIN * status.throughput_mw * (not status.is_congested)
+    starts_freely = aim == _IMPROVE and not (status.is_congested and status.burns_fuel)
     first = second = -inf
-    is_feasible, is_settled, was_solved, failures = False, False, False, 0
-    for step in range(_STEPS):
+    is_feasible, is_settled, was_solved, failures = False, False, True, 0
+    for step in range(_STEPS_TO_CONFIRM if aim == _CONFIRM else _STEPS):
         status.iterations += 1
-        _set_link_bounds(gas, status.watched > 0 and not is_settled)
-        _set_move_limits(gas, step >= _STEPS_TO_COMMIT and was_solved)
+        may_start = (
+            (starts_freely and not is_settled)
+            or (aim == _START and step == 0)
+            or (aim == _IMPROVE and not was_solved)
+        )
+        _set_link_bounds(gas, status.watched > 0 and may_start)
+        _set_move_limits(gas, (step >= _STEPS_TO_COMMIT and was_solved) or aim == _CONFIRM)
         write_rows(gas, margin)
         is_pooled = step == 0 and _is_pooled(gas)
         was_solved, first_bound, second_bound = branch_and_bound(program, MOST_NODES)
         if is_pooled and was_solved:
             status.first_bound, status.second_bound, status.has_bound = first_bound, second_bound, True
-        if margin > 0 and status.watched and (not was_solved or _limits_bind(gas)):
+        gains = was_solved and beats(value[0], value[1], status.first_best, status.second_best, tolerance)
+        if margin > 0 and status.watched and (not gains or _limits_bind(gas)):
             margin, status.is_congested = 0.0, True
             copy_into(program.x, program.centre)
-            for j in range(len(gas.column)):
-                gas.column[j].reach_mw = min(gas.column[j].reach_mw, reach_mw)
+            _reset_reach(gas, reach_mw)
             continue
-        gains = was_solved and beats(value[0], value[1], status.first_best, status.second_best, tolerance)
-        if not gains and ((is_feasible and was_solved) or (has_rival and step >= _STEPS_TO_GIVE_UP)):
+        if not gains and (
+            (is_feasible and was_solved)
+            or (aim > _IMPROVE and (step > 0 or aim == _START) and not is_settled)
+        ):
             copy_into(program.x, program.centre)
-            if margin == 0 or not status.watched:
-                return
-            margin = 0.0
-            continue
+            return
         is_settled = was_solved and (
-            is_settled
-            or step >= _STEPS_TO_EXPLORE + 10
-            or (abs(value[0] - first) <= _SETTLED * tolerance[0] and abs(value[1] - second) <= _SETTLED * tolerance[1] and margin == 0 and _limits_bind(gas))
+            is_settled or step >= _STEPS_TO_SETTLE or (margin == 0 and _has_settled(gas, first, second))
         )
         first, second = value[0], value[1]
-        if was_solved:
+        if aim == _CONFIRM and not was_solved:
+            copy_into(program.x, program.centre)
+            return
+        if aim == _CONFIRM:
+            is_settled = False
+        elif was_solved:
             _adapt_reach(gas, step < _STEPS_TO_EXPLORE, is_settled)
-        elif (failures := failures + 1) > 12:
+        elif (failures := failures + 1) > _MOST_FAILURES:
             break
         else:
-            _extend_reach(gas, 1e-6 * status.throughput_mw)
-        _take_link_modes(gas)
-        if not solve_flow(gas):
+            _extend_reach(gas, 4.0, _PINNED_REACH * status.throughput_mw)
+        if not _take_link_modes(gas) and aim == _START and step == 0:
+            copy_into(program.x, program.centre)
+            return_to_best(gas)
+            return
+        has_flow = solve_flow(gas)
+        if has_flow and aim != _CONFIRM and not is_settled and _bypass_reversed_stations(gas):
+            has_flow = solve_flow(gas)
+            _extend_reach(gas, 1.0, reach_mw)
+        if not has_flow:
             return
         _centre_pressures(gas)
         if status.watched > len(gas.watched) - 8:
@@ -221,30 +288,39 @@ def _descend(gas: GasModel) -> None:
                 bound_goals(gas, inf)
             if _meets_bound(gas):
                 return
-        if is_feasible and is_settled:
+        if is_feasible and (is_settled or aim == _CONFIRM):
             return
     status.needs_flow = True
 
 
 @kernel
-def _try_bypasses(gas: GasModel) -> None:
-    """A running station burns fuel however little it boosts, which no tangent shows. Try each one bypassed."""
-    status = gas.status[0]
+def _bypass_next_station(gas: GasModel) -> bool:
+    """From the best point, bypass the running station with the least boost for its fuel that is yet untried.
+
+    A station burns its fuel however little it boosts, which no tangent shows. Returns False if none is left.
+    """
+    status, chosen, least = gas.status[0], -1, inf
+    return_to_best(gas)
     for e in range(status.links):
         link = gas.edge[e]
-        if not (link.best_mode & (FORWARD | REVERSE) and link.allowed & OPEN) or _meets_bound(gas):
-            continue
-        return_to_best(gas)
-        if link.fuel_fraction > 0 or abs(link.flow_mw) <= status.flow_tolerance_mw:
-            link.mode, link.stops, gas.program.x[status.first_boost + e] = OPEN, _LOCKED, 0.0
-            status.is_congested = True
-            if solve_flow(gas):
-                check_limits(gas)
-                _descend(gas)
-            link.stops *= link.best_mode == OPEN
+        burnt_mw = link.fuel_fraction * abs(link.flow_mw)
+        if link.mode & (FORWARD | REVERSE) and link.allowed & OPEN and not link.was_tried:
+            boost = abs(gas.program.x[status.first_boost + e]) / max(burnt_mw, 1e-12)
+            if boost < least and (burnt_mw > 0 or abs(link.flow_mw) <= status.flow_tolerance_mw):
+                chosen, least = e, boost
+        link.stops = _LOCKED * (link.mode == OPEN)
+    if chosen < 0:
+        return False
+    link = gas.edge[chosen]
+    link.mode, link.stops, link.was_tried, status.is_congested = OPEN, _LOCKED, True, True
+    gas.program.x[status.first_boost + chosen] = 0.0
+    if not solve_flow(gas):
+        return False
+    check_limits(gas)
+    return True
 
 
-@kernel
+@inlined_kernel
 def _tighten_bound(gas: GasModel) -> None:
     """Add the cut at the best point, for the first goal that is short of its bound."""
     status, program = gas.status[0], gas.program
@@ -271,17 +347,40 @@ def optimise(gas: GasModel, tries_bypasses: bool) -> int:
     status, program = gas.status[0], gas.program
     if (status.needs_tree and not build_tree(gas)) or (status.needs_flow and not solve_flow(gas)):
         return NOT_FOUND
-    unwatch_slack_limits(gas, 3 * _MARGIN * status.throughput_mw)
+    unwatch_slack_limits(gas, (1 if status.is_congested else 3) * _MARGIN * status.throughput_mw)
     status.first_best, status.second_best, status.has_bound = -inf, -inf, False
     status.first_bound, status.second_bound = best_within_bounds(program, 0), best_within_bounds(program, 1)
     for e in range(status.links):
-        gas.edge[e].stops = 0
-    _descend(gas)
-    if status.first_best == -inf:
-        status.needs_flow = True
-        return NOT_FOUND
-    if tries_bypasses:
-        _try_bypasses(gas)
+        gas.edge[e].stops, gas.edge[e].reversals, gas.edge[e].was_tried = 0, 0, False
+    aim, starts = _CONFIRM if status.is_on_limits else _IMPROVE, 0
+    tries_bypasses |= not status.is_congested  # stations have started freely until now
+    if status.is_on_limits:
+        watch_near_limits(gas, _MARGIN * status.throughput_mw / 10)
+    status.is_on_limits = False
+    while True:
+        first, second = status.first_best, status.second_best
+        _descend(gas, aim)
+        has_gained = beats(status.first_best, status.second_best, first, second, program.tolerance)
+        if aim == _CONFIRM and not _meets_bound(gas):
+            aim = _IMPROVE
+            continue
+        if status.first_best == -inf:
+            status.needs_flow = True
+            return NOT_FOUND
+        if _meets_bound(gas):
+            break
+        tries_bypasses |= aim == _START and has_gained
+        if (
+            status.burns_fuel
+            and starts < _MOST_STARTS
+            and (aim == _IMPROVE or (aim == _START and has_gained))
+        ):
+            aim, starts, status.is_congested = _START, starts + 1, True
+            return_to_best(gas)
+        elif tries_bypasses and _bypass_next_station(gas):
+            aim = _BYPASS
+        else:
+            break
     return_to_best(gas)
     status.is_congested = not _meets_bound(gas)
     if status.is_congested:

@@ -16,7 +16,9 @@ def _plants(gas: GasModel, network: Network) -> tuple[Floats, Floats]:
     x, column, plants = gas.program.x, gas.column, network.plants
     units, fuel_mw = np.arange(int(plants.count.max(initial=0))), np.zeros(len(plants.ids))
     unit_output_mw = np.zeros((len(plants.ids), len(units)))
-    for index, (output, first, last) in enumerate(gas.plant[["output", "first_piece", "last_piece"]].tolist()):
+    for index, (output, first, last) in enumerate(
+        gas.plant[["output", "first_piece", "last_piece"]].tolist()
+    ):
         pieces = slice(first, last + 1) if first >= 0 else slice(output, output + 1)
         size = 1.0 if first >= 0 else plants.unit_mw[index] or 1.0
         levels = x[pieces] / size
@@ -64,14 +66,20 @@ def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
     )
 
 
-def start_from(gas: GasModel, dispatch: Dispatch) -> None:
-    """Make a dispatch the start of the next solve. It may belong to another state of the network."""
+def start_from(gas: GasModel, dispatch: Dispatch, is_on_limits: bool = False) -> None:
+    """Make a dispatch the start of the next solve. It may belong to another state of the network.
+
+    One that `is_on_limits` of the next problem is first confirmed as it is, since it is hard to find anew.
+    """
     status, x, pipe, column = gas.status[0], gas.program.x, gas.pipe, gas.column
     mw, node, links = status["mw_per_nm3_h"], gas.node[:-1], gas.edge[: status["links"]]
     node["potential"] = node["per_squared_bar"] * dispatch.pressure_bar**2
-    gas.edge["flow_mw"] = mw * np.bincount(pipe["edge"], pipe["sign"] * dispatch.pipe_flow_nm3_h, len(gas.edge))
+    gas.edge["flow_mw"] = mw * np.bincount(
+        pipe["edge"], pipe["sign"] * dispatch.pipe_flow_nm3_h, len(gas.edge)
+    )
     links["flow_mw"] = mw * dispatch.link_flow_nm3_h
-    links["mode"] = np.where(dispatch.link_mode & links["allowed"], dispatch.link_mode, links["mode"])
+    is_allowed = (dispatch.link_mode & links["allowed"] > 0) | (links["allowed"] == 0)  # 0 before any state
+    links["mode"] = np.where(is_allowed, dispatch.link_mode, links["mode"])
     boost = node["potential"][links["end"]] - node["potential"][links["start"]]
     x[: status["first_output"] + len(gas.plant)] = 0.0
     x[status["first_boost"] :][: len(links)] = boost * (links["mode"] & (FORWARD | REVERSE) > 0)
@@ -83,4 +91,5 @@ def start_from(gas: GasModel, dispatch: Dispatch) -> None:
         above_mw = dispatch.unit_output_mw[index] - column["from_mw"][first : last + 1, None]
         used = above_mw / np.maximum(column["output_mw"][first : last + 1, None], 1e-9)
         x[first : last + 1], x[first] = np.clip(used, 0, 1).sum(axis=1), dispatch.units_on[index]
-    status["needs_tree"], status["is_congested"] = True, False
+    status["needs_tree"] = True
+    status["is_congested"] = status["is_on_limits"] = is_on_limits

@@ -83,7 +83,10 @@ def _set_node_ranges(gas: GasModel) -> None:
     for j in range(len(program.x)):
         column = gas.column[j]
         if column.node >= 0:
-            ends, at = (column.intake_mw * program.lower[j], column.intake_mw * program.upper[j]), node[column.node]
+            ends, at = (
+                (column.intake_mw * program.lower[j], column.intake_mw * program.upper[j]),
+                node[column.node],
+            )
             at.least_take_mw, at.most_take_mw = at.least_take_mw + min(ends), at.most_take_mw + max(ends)
             if ends[0] > 0:
                 at.lowest = max(at.lowest, column.floor)
@@ -96,7 +99,7 @@ def _set_node_ranges(gas: GasModel) -> None:
 
 @kernel
 def _flow_range_mw(gas: GasModel, e: int, has_bridges: bool) -> tuple[float, float]:
-    """What an edge could carry in any flow: by its limits, its end pressures and, as a bridge, the balance."""
+    """What an edge could carry in any flow: by its limits, end pressures and, as a bridge, the balance."""
     node, edge, status = gas.node, gas.edge[e], gas.status[0]
     start, end, least_mw, most_mw = node[edge.start], node[edge.end], edge.least_mw, edge.most_mw
     if e >= status.links:
@@ -110,7 +113,10 @@ def _flow_range_mw(gas: GasModel, e: int, has_bridges: bool) -> tuple[float, flo
             root = node[root.parent]
         most_in_mw, most_out_mw = child.least_take_mw - root.least_take_mw, -child.least_take_mw
         if status.burns_fuel:  # stations on either side may burn more
-            most_in_mw, most_out_mw = most_in_mw * 2 ** (e < status.links), most_out_mw * 2 ** (e < status.links)
+            most_in_mw, most_out_mw = (
+                most_in_mw * 2 ** (e < status.links),
+                most_out_mw * 2 ** (e < status.links),
+            )
         else:
             most_in_mw = min(most_in_mw, child.most_take_mw)
             most_out_mw = min(most_out_mw, root.most_take_mw - child.most_take_mw)

@@ -2,18 +2,18 @@
 
 from math import inf
 
+from gasnet.compiled.inputs import plant_output_mw
 from gasnet.compiled.model import GasModel
 from gasnet.compiled.optimal_flow import NOT_FOUND, PROVEN, optimise
-from gasnet.compiled.inputs import plant_output_mw
 from gasnet.dispatch import SNAP_MW
 from gasnet.network import Floats
 from solvers.dense_simplex import copy_into, fill, maximise
-from solvers.kernels import kernel
+from solvers.kernels import inlined_kernel, kernel
 
 ALL_PLANTS, ALL_DEMANDS = -1, -2
 
 
-@kernel
+@inlined_kernel
 def schedule_gas(gas: GasModel, tolerance_per_h: float, tries_bypasses: bool) -> int:
     """Maximise the profit. Returns as `optimise`, with PROVEN for a profit within tolerance of its bound."""
     status, program = gas.status[0], gas.program
@@ -24,7 +24,9 @@ def schedule_gas(gas: GasModel, tolerance_per_h: float, tries_bypasses: bool) ->
         if gas.plant[index].first_piece >= 0:  # nothing takes the output here
             program.upper[gas.plant[index].output] = 0.0
     found = optimise(gas, tries_bypasses)
-    return PROVEN if found != NOT_FOUND and status.first_bound <= status.first_best + tolerance_per_h else found
+    return (
+        PROVEN if found != NOT_FOUND and status.first_bound <= status.first_best + tolerance_per_h else found
+    )
 
 
 @kernel
@@ -47,7 +49,11 @@ def scheduled_extreme_mw(gas: GasModel, quantity: int, sign: float) -> float:
     for index in range(len(gas.plant)):
         plant = gas.plant[index]
         if quantity in (index, ALL_PLANTS):
-            first, last = (plant.first_piece, plant.last_piece) if plant.first_piece >= 0 else (plant.output, plant.output)
+            first, last = (
+                (plant.first_piece, plant.last_piece)
+                if plant.first_piece >= 0
+                else (plant.output, plant.output)
+            )
             for j in range(first, last + 1):
                 gain[j] = sign * gas.column[j].output_mw
     for index in range(status.demands if quantity == ALL_DEMANDS else 0):

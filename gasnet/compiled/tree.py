@@ -85,7 +85,7 @@ def _trace_loop(gas: GasModel, chord: int, loop: int) -> None:
 
 @kernel
 def build_tree(gas: GasModel) -> bool:
-    """Returns False if there are more islands than the program has rows for."""
+    """Returns False if there are more islands than the program has rows for, or a link is unsupported."""
     node, edge, status, x = gas.node, gas.edge, gas.status[0], gas.program.x
     _merge_parallel_pipes(gas)
     for n in range(len(node) - 1):
@@ -96,7 +96,7 @@ def build_tree(gas: GasModel) -> bool:
         edge[e].is_in_tree = edge[e].is_present and _join(node, edge[e].start, edge[e].end)
         edge[e].loop, edge[e].loop_count, edge[e].flow_mw = -1, 0, edge[e].flow_mw * edge[e].is_present
     _visit_islands(gas)
-    if status.islands > status.most_islands:
+    if status.islands > status.most_islands or not status.is_supported:
         return False
     status.loops = 0
     for e in range(len(edge)):
@@ -115,6 +115,8 @@ def build_tree(gas: GasModel) -> bool:
         node[n].pool = status.pools if leader == n else node[leader].pool
         status.pools += leader == n
         if node[n].parent < 0:
-            x[status.first_reference + node[n].island] = min(max(node[n].potential, node[n].minimum), node[n].maximum)
+            x[status.first_reference + node[n].island] = min(
+                max(node[n].potential, node[n].minimum), node[n].maximum
+            )
     status.needs_tree, status.needs_flow, status.watched = False, True, 0
     return True

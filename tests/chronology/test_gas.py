@@ -43,7 +43,11 @@ def test_levels_of_demand_refine_themselves_down_to_the_hours_own(method, demand
     )
     result = firmgas.assess(case, method)
     assert result.eens_mwh.value == pytest.approx(eens_mwh)
-    assert 1 < result.summary["gas_demand_levels"] <= 4 and result.summary["gas_demand_error_nm3_h"] > 0
+    levels, error_nm3_h = (result.summary[f"gas_demand_{name}"] for name in ("levels", "error_nm3_h"))
+    if isinstance(method, firmgas.Sequential):  # each hour runs at its own demand
+        assert (levels, error_nm3_h) == (48, 0)
+    else:
+        assert 1 < levels <= 4 and error_nm3_h > 0
 
 
 def test_levels_that_are_not_refined_are_bounded():

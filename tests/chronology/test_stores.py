@@ -158,7 +158,7 @@ def test_skipping_the_hours_with_full_stores_changes_nothing(seed):
         demand_response=[sizes[2] | {"id": "waiting", "payback_h": 4}],
     )
     quick = simulate(case, 15, seed)
-    with patch("coupling.operation.years.can_skip", return_value=False):
+    with patch("coupling.operation.screened_years.can_scan_events", return_value=False):
         slow = simulate(case, 15, seed)
     for name, estimate in quick.indices.items():
         assert estimate.value == pytest.approx(slow.indices[name].value, abs=1e-7), name

@@ -101,7 +101,7 @@ def check_linepack(seed, profit_slack):
         year = study.run_here(
             variant, partial(one_year, method, variant, Care(), study.tilts(method, variant), 0)
         )
-    packed, order = year.followed.packed, [each.id for each in year.operator.components]
+    packed, order = year.packed, [each.id for each in year.operator.components]
     simulator = StoredGas(subject.plain, packed, order, **subject.options, profit_slack=profit_slack)
     expected, hours = simulator.year(method, 0), firmgas.replay(case, 1, method, **subject.options).hours
     for name, close in ("lost_mw", 3 * CLOSE_MW), ("unserved_gas_nm3_h", CLOSE_MW * NM3_PER_MW):

@@ -84,7 +84,7 @@ def depends_on_weather(unit: Component) -> bool:
     return isinstance(unit.model, Turbine | HydroUnit | Triangle)
 
 
-def can_skip(variant: Variant) -> bool:
+def can_scan_events(variant: Variant) -> bool:
     weather = any(map(depends_on_weather, variant.fleet))
     gas = variant.inventories or variant.steady or any(p.model for p in variant.plants if variant.has(p))
     stores = variant.storage and (variant.network or not all(map(_is_steady, variant.storage)))

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from coupling.operation.event_scan import depends_on_weather, fleet_steps
 from coupling.operation.operator import Operator
-from coupling.operation.skipping import depends_on_weather, fleet_steps
-from coupling.operation.witness import Demand, Flows, Supply, witnessed
+from coupling.operation.participation import Demand, Flows, Supply, witnessed
 from coupling.states.history import History
 from coupling.states.hours import Hours
 from coupling.states.situations import Situations
@@ -16,11 +16,11 @@ from coupling.states.steps import Steps, all_times
 from coupling.system.sites import Sites
 from coupling.system.system import Component
 from coupling.system.variant import Variant
+from electric.dense_hour import MOST_SHIFT_FACTORS
 from electric.outages import Outages, Rerouting
 from electric.topology import NoFlowError, Topology
 from gasnet.network import Bools, Floats, Ints
 
-_MOST_FACTORS = 1_000_000  # lines times buses: the witness holds a full matrix of them
 _MOST_VALUES = 3_000_000  # in one array of rows by node
 
 
@@ -28,11 +28,10 @@ def most_rows(variant: Variant) -> int:
     return _MOST_VALUES // (len(variant.wiring.working.buses.ids) + 8 if variant.wiring else 10)
 
 
-def can_sift(variant: Variant) -> bool:
-    """Gas in tanks or pipes may move in an hour that is served, so there every hour is looked at."""
+def can_screen_hours(variant: Variant) -> bool:
+    """Not on a grid whose matrix of shift factors would be too large."""
     grid = variant.wiring.working if variant.wiring else None
-    is_large = grid is not None and len(grid.lines.ids) * len(grid.buses.ids) > _MOST_FACTORS
-    return not (variant.inventories or variant.steady or is_large)
+    return grid is None or len(grid.lines.ids) * len(grid.buses.ids) <= MOST_SHIFT_FACTORS
 
 
 @lru_cache(maxsize=2)
@@ -53,7 +52,7 @@ def _without_lines(sources: int, parts: int, positions: int, joined: bool) -> tu
     return Flows(*none, group, at, np.full((1, sources), joined)), Rerouting.of_none(1)
 
 
-class Sieve:
+class HourScreen:
     def __init__(self, history: History, sites: Sites) -> None:
         self._history, self._sites, self._node_of = history, sites, sites.wiring.node_of
 

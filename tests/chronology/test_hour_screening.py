@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
+from coupling.operation.hour_screening import HourScreen
 from coupling.operation.operator import Operator
 from coupling.operation.planner import Care
-from coupling.operation.sifting import Sieve
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
 from coupling.states.steps import Steps
@@ -88,13 +88,13 @@ def meshed(seed, stores=True):
 def assert_sifting_changes_nothing(case, years=3, seed=1, **options):
     method, sifted = firmgas.Sequential(years=years, seed=seed, estimator="plain"), []
 
-    def noted(sieve, times, *others, hours=Sieve.hours):
+    def noted(sieve, times, *others, hours=HourScreen.hours):
         sifted.append(len(times))
         return hours(sieve, times, *others)
 
-    with patch.object(Sieve, "hours", noted):
+    with patch.object(HourScreen, "hours", noted):
         quick = firmgas.assess(case, method, **options)
-    with patch("coupling.operation.years.can_sift", return_value=False):
+    with patch("coupling.operation.screened_years.can_screen_hours", return_value=False):
         slow = firmgas.assess(case, method, **options)
     assert 0 < max(sifted) < years * quick.summary["hours"] and slow.eens_mwh.value > 0
     for name, estimate in quick.indices.items():
@@ -127,13 +127,13 @@ def test_load_that_has_waited_too_long_is_lost_in_a_safe_hour():
     case = power(
         [5, 16, 5, 5, 5, 5, 5], generators=[{"id": "unit", "capacity_mw": 10}], demand_response=[waiting]
     )
-    with patch("coupling.operation.years.can_skip", return_value=False):
+    with patch("coupling.operation.screened_years.can_scan_events", return_value=False):
         assert simulate(case, 2).eens_mwh.value == pytest.approx(3)
 
 
 def test_a_block_with_too_many_hours_in_doubt_is_halved():
     whole = simulate(case := meshed(0, stores=False), 6)
-    with patch("coupling.operation.years.most_rows", return_value=1):
+    with patch("coupling.operation.screened_years.most_rows", return_value=1):
         assert simulate(case, 6).eens_mwh.value == pytest.approx(whole.eens_mwh.value)
 
 
@@ -143,7 +143,10 @@ def test_the_linear_program_serves_a_safe_hour_and_any_charging(seed, firm_mw):
     method, rng = firmgas.Sequential(years=1, seed=seed), np.random.default_rng(seed)
     sites = Sites(Settings().variant(meshed(seed), method), firm_mw)
     operator, none = Operator(sites, SolvedStates(), Care(), joint=False), np.zeros(0)
-    sieve, situation = Sieve(History(sites.variant, method, range(1)), sites), Steps(*np.zeros((2, 1), int))
+    sieve, situation = (
+        HourScreen(History(sites.variant, method, range(1)), sites),
+        Steps(*np.zeros((2, 1), int)),
+    )
     doubtful, margin_mw = sieve.doubtful(operator, situation, np.zeros((1, 0)))
     hours = sieve.hours(np.arange(HOURS), None, situation)
     assert margin_mw == pytest.approx(-hours.need_mw)

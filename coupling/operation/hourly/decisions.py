@@ -1,0 +1,357 @@
+"""The operator's goals in compiled form: the gas schedule, the power dispatch and the gas stores' flows.
+
+Where a step cannot certify an outcome that matters, `coupling.operation.operator` decides the hour.
+"""
+
+from math import inf
+
+from coupling.operation.cycling import GIVE, PLACE, TAKE
+from coupling.operation.hourly.model import HourlyModel, YearInputs, YearRecord
+from coupling.operation.withdrawal import NOISE_NM3, PREFERENCE
+from electric.capacity import LOSS_THRESHOLD_MW
+from electric.dense_hour import set_grid_goals, set_grid_limits
+from gasnet.attachment import TOLERANCE_MW
+from gasnet.compiled.inputs import copy_point, plant_output_mw
+from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND, PROVEN, optimise
+from gasnet.compiled.schedule import (
+    ALL_DEMANDS,
+    ALL_PLANTS,
+    schedule_gas,
+    scheduled_extreme_mw,
+    scheduled_output_mw,
+)
+from gasnet.dispatch import SNAP_MW
+from gasnet.network import Floats
+from solvers.dense_simplex import DenseProgram, best_within_bounds, copy_into, fill, maximise
+from solvers.kernels import inlined_kernel, kernel
+
+_GOAL_TOLERANCE = 1e-6  # of the throughput: the checker tells no smaller flows apart from rounding
+# Where gas is short, the decisions may lie on pressure limits, and leave a debit no room to converge in. It
+# may then fall short of them by this share of the throughput. That is 2.5 MW of gas on a national network.
+_DEBIT_SLACK = 1e-5
+
+
+@kernel
+def _total(values: Floats) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total
+
+
+@inlined_kernel
+def update_schedule(model: HourlyModel) -> bool:
+    """Goal 1: the gas network's own objective. It holds until a demand, outage or store's offer changes."""
+    control, gas, status = model.control[0], model.schedule, model.schedule.status[0]
+    control.schedule_status = schedule_gas(gas, control.tolerance_per_h, True)
+    control.needs_schedule, control.has_plant_floors, control.is_new_situation = False, False, True
+    if control.schedule_status == NOT_FOUND:
+        return False
+    scheduled_output_mw(gas, model.amounts[control.first_plant :], model.scheduled_mw)
+    fill(model.class_mw, 0.0)
+    wanted_mw = 0.0
+    for index in range(status.demands):
+        model.class_mw[model.service_class[index]] += gas.program.x[status.first_served + index]
+        wanted_mw += gas.program.upper[status.first_served + index]
+    unserved_mw, output_mw = wanted_mw - _total(model.class_mw), _total(model.scheduled_mw)
+    unserved_mw *= unserved_mw > 10 * gas.program.tolerance[-1]
+    control.output_mw = control.least_output_mw = control.most_output_mw = output_mw
+    control.unserved_mw = control.least_unserved_mw = control.most_unserved_mw = unserved_mw
+    if control.schedule_status == PROVEN:
+        control.is_new_outage &= unserved_mw == 0
+        return True
+    for end in range(4):
+        quantity, sign = (ALL_PLANTS, ALL_DEMANDS)[end // 2], (-1.0, 1.0)[end % 2]
+        if (end == 1 and output_mw >= _total(model.limit_mw)) or (end == 3 and unserved_mw == 0):
+            continue
+        extreme_mw = scheduled_extreme_mw(gas, quantity, sign)
+        if end == 0 and extreme_mw < output_mw - SNAP_MW:
+            control.least_output_mw = max(extreme_mw, 0.0)
+        elif end == 1 and extreme_mw > output_mw + SNAP_MW:
+            control.most_output_mw = min(extreme_mw, _total(model.limit_mw))
+        elif end == 2 and wanted_mw - extreme_mw > unserved_mw + status.flow_tolerance_mw:
+            control.most_unserved_mw = wanted_mw - max(extreme_mw, 0.0)
+        elif end == 3 and wanted_mw - extreme_mw < unserved_mw - status.flow_tolerance_mw:
+            control.least_unserved_mw = max(wanted_mw - extreme_mw, 0.0)
+    return True
+
+
+@kernel
+def _schedule_needs_search(model: HourlyModel) -> bool:
+    """Whether the optimiser should look for a better schedule than the local optimum, whatever the load."""
+    control = model.control[0]
+    may_serve_more = control.least_unserved_mw < control.unserved_mw
+    may_give_more = control.most_output_mw > control.output_mw
+    return (may_serve_more and control.is_new_outage) or (
+        control.may_refine_schedule and (may_serve_more or may_give_more)
+    )
+
+
+@kernel
+def _set_grid_hour(model: HourlyModel, program: DenseProgram, year: YearInputs, now: int) -> None:
+    """The grid's limits and goals, with the load and the electric stores free."""
+    first, shares = model.control[0].gas_stores, model.rating_shares[year.rating_set[now]]
+    set_grid_limits(program, model.grid, year.supply_mw[now], model.limit_mw, year.deferrable_mw[now], shares)
+    give_mw, take_mw = model.offer[GIVE][first:], model.offer[TAKE][first:]
+    set_grid_goals(program, model.grid, year.load_mw[now], give_mw, take_mw, model.rank)
+
+
+@kernel
+def _solve_power(power: DenseProgram, caps_mw: Floats) -> tuple[float, float]:
+    """The two goals of the grid with the plants capped so; −∞ if it has no dispatch."""
+    copy_into(power.upper, caps_mw)
+    return (power.value[0], power.value[1]) if maximise(power) else (-inf, -inf)
+
+
+@kernel
+def _falls_below(goals: tuple[float, float], others: tuple[float, float]) -> bool:
+    return goals[0] < others[0] - LOSS_THRESHOLD_MW or goals[1] < others[1] - TOLERANCE_MW / 100
+
+
+@kernel
+def _read_power(model: HourlyModel, program: DenseProgram, year: YearInputs, now: int) -> bool:
+    """Take the load served and the stores' flows. Returns False if they need the operator's own rules."""
+    block, first, x = (
+        model.grid,
+        model.control[0].gas_stores,
+        program.x[len(program.x) - model.grid.columns :],
+    )
+    is_plain, rounding_mw = True, max(10 * program.tolerance[-1], LOSS_THRESHOLD_MW / 10)
+    for node in range(len(model.served_mw)):
+        load_mw, served_mw = year.load_mw[now, node], x[block.first_served + node]
+        model.served_mw[node] = served_mw if served_mw < load_mw - rounding_mw else load_mw
+        is_plain &= not (model.is_driven[node] and model.served_mw[node] < load_mw)
+    for k in range(first, len(model.stores)):
+        model.used[GIVE, k], model.used[TAKE, k] = (
+            x[block.first_give + k - first],
+            x[block.first_take + k - first],
+        )
+        is_plain &= not (model.switches[k] and model.used[GIVE, k] > rounding_mw)
+    return is_plain
+
+
+@kernel
+def _holds_at_least_output(model: HourlyModel, goals: tuple[float, float]) -> bool:
+    """Whether the grid does as well with the least that the optimal schedule may give its plants."""
+    control, spare_mw = model.control[0], _total(model.limit_mw) - model.control[0].least_output_mw
+    for attempt in range(1 if control.only_total_counts or control.has_plant_floors else 2):
+        for plant in range(0 if control.has_plant_floors else len(model.floor_mw)):
+            floor_mw = model.limit_mw[plant] - spare_mw  # the others cannot give more than their limits
+            if control.only_total_counts:
+                floor_mw = model.scheduled_mw[plant] * control.least_output_mw / control.output_mw
+            elif attempt and model.scheduled_mw[plant] > 0:
+                floor_mw = scheduled_extreme_mw(model.schedule, plant, -1.0)
+            model.floor_mw[plant] = min(max(floor_mw, 0.0), model.scheduled_mw[plant])
+        control.has_plant_floors |= attempt > 0
+        if not _falls_below(_solve_power(model.power, model.floor_mw), goals):
+            return True
+    return False
+
+
+@kernel
+def _hold_service(model: HourlyModel, is_joint: bool, slack_mw: float) -> None:
+    """In the coupled program, give each class of gas customers what the schedule does, or at least that."""
+    program, status, is_short = (
+        model.coupled.program,
+        model.coupled.status[0],
+        model.control[0].unserved_mw > 0,
+    )
+    for j in range(status.first_served, status.first_served + status.demands):
+        program.lower[j] = 0.0 if is_short else program.upper[j]
+    for each in range(len(model.class_mw)):
+        row = program.row[status.first_class_row + each]
+        row.lower = model.class_mw[each] - slack_mw if is_short else -inf
+        row.upper = inf if is_joint or not is_short else model.class_mw[each]
+
+
+@kernel
+def _prepare_coupled(model: HourlyModel, year: YearInputs, now: int, caps_mw: Floats) -> None:
+    """With no goals yet, nothing going into the gas stores, and the gas stores' whole offers."""
+    gas, program, status = model.coupled, model.coupled.program, model.coupled.status[0]
+    fill(program.gain[0], 0.0)
+    fill(program.gain[1], 0.0)
+    copy_into(program.upper[status.first_output :], caps_mw)
+    for j in range(gas.supply[0].column if len(gas.supply) else status.first_served, status.first_served):
+        program.upper[j] = model.schedule.program.upper[j]
+    for k in range(model.control[0].gas_stores):
+        program.upper[status.first_served + status.demands + k] = 0.0
+    _set_grid_hour(model, program, year, now)
+
+
+@kernel
+def dispatch_power(model: HourlyModel, year: YearInputs, record: YearRecord, now: int) -> int:
+    """Goals 2 and 3 with the plants capped by the schedule.
+
+    Returns PROVEN if that is the outcome, LOCAL_OPTIMUM if joint coupling may do better, and else NOT_FOUND.
+    """
+    control, power = model.control[0], model.power
+    if not control.has_grid or control.schedule_status == NOT_FOUND or _schedule_needs_search(model):
+        return NOT_FOUND
+    _set_grid_hour(model, power, year, now)
+    goals = _solve_power(power, model.scheduled_mw)
+    if goals[0] == -inf or not _read_power(model, power, year, now):
+        return NOT_FOUND
+    is_full, is_unproven = control.output_mw >= _total(model.limit_mw), control.schedule_status != PROVEN
+    control.is_short_of_gas = False
+    if not is_full and _falls_below(goals, (best_within_bounds(power, 0), best_within_bounds(power, 1))):
+        control.is_short_of_gas = _falls_below(goals, _solve_power(power, model.limit_mw))
+    if (
+        control.stops_when_short
+        and now >= control.call_until
+        and (control.is_short_of_gas or control.unserved_mw > 0)
+    ):
+        return NOT_FOUND
+    # A dispatch that serves every customer is open to joint coupling, whatever the optimal schedule is.
+    is_open = control.is_joint and control.unserved_mw == 0 and not control.has_drives
+    may_give_less = control.least_output_mw < control.output_mw or (
+        is_unproven and not control.only_total_counts and not is_full
+    )
+    if may_give_less and not is_open and not _holds_at_least_output(model, goals):
+        return NOT_FOUND
+    copy_into(record.granted_mw[now], model.scheduled_mw)
+    copy_into(model.caps_mw, model.limit_mw if control.is_joint else model.scheduled_mw)
+    if not control.is_short_of_gas:
+        return PROVEN
+    if control.is_joint:
+        return LOCAL_OPTIMUM if control.least_unserved_mw == control.most_unserved_mw else NOT_FOUND
+    is_known = not is_unproven or (control.only_total_counts and control.most_output_mw == control.output_mw)
+    return PROVEN if is_known and not control.has_leeway else NOT_FOUND
+
+
+@kernel
+def prepare_joint_dispatch(model: HourlyModel, year: YearInputs, now: int) -> None:
+    """Goals 2 and 3 under joint coupling: any gas that the customers leave may go to any plant."""
+    _prepare_coupled(model, year, now, model.limit_mw)
+    _hold_service(model, True, 0.0)
+    model.coupled.program.tolerance[0] = model.coupled.program.tolerance[1] = TOLERANCE_MW / 10
+
+
+@kernel
+def read_joint_dispatch(model: HourlyModel, year: YearInputs, record: YearRecord, now: int) -> bool:
+    for plant in range(len(model.limit_mw)):
+        record.granted_mw[now, plant] = plant_output_mw(model.coupled, plant)
+    copy_point(model.schedule, model.coupled, False)  # the debit starts from there
+    return _read_power(model, model.coupled.program, year, now)
+
+
+@kernel
+def is_short_of_gas(model: HourlyModel) -> bool:
+    """Whether the grid or the gas customers take all that the network can bring them."""
+    return model.control[0].is_short_of_gas or model.control[0].unserved_mw > 0
+
+
+@kernel
+def _hold_power(model: HourlyModel, slack_mw: float) -> None:
+    """In the coupled program, fix the load served and the electric stores' flows as they were decided."""
+    program, block, first = model.coupled.program, model.grid, model.control[0].gas_stores
+    column = len(program.x) - block.columns
+    for j in range(column + block.first_served, column + block.first_steering):
+        program.gain[0, j] = program.gain[1, j] = 0.0
+    kept = max(1 - slack_mw / max(_total(model.served_mw), LOSS_THRESHOLD_MW), 0.0)
+    for node in range(len(model.served_mw)):
+        j = column + block.first_served + node
+        program.lower[j], program.upper[j] = kept * model.served_mw[node], model.served_mw[node]
+    for k in range(first, len(model.stores)):
+        j = column + block.first_give + k - first
+        program.lower[j] = program.upper[j] = model.used[GIVE, k]
+        j = column + block.first_take + k - first
+        program.lower[j], program.upper[j] = max(model.used[TAKE, k] - slack_mw, 0.0), model.used[TAKE, k]
+
+
+@kernel
+def _price_store(model: HourlyModel, k: int, goal: int, gain: float) -> None:
+    supply, gains = model.coupled.supply[model.store_supply[k]], model.coupled.program.gain[goal]
+    gains[supply.column] += gain
+    if supply.contract_column >= 0:
+        gains[supply.contract_column] += gain
+
+
+@kernel
+def _allow_injection(model: HourlyModel) -> bool:
+    """Make the most gas into store the second goal. Returns whether any store may take gas in."""
+    status, program, count = model.coupled.status[0], model.coupled.program, model.control[0].gas_stores
+    any_room = False
+    fill(program.gain[1], 0.0)
+    for k in range(count):
+        j = status.first_served + status.demands + k
+        may_take = model.control[0].unserved_mw == 0 and model.used[GIVE, k] <= NOISE_NM3
+        program.upper[j] = status.mw_per_nm3_h * model.offer[TAKE, k] * may_take
+        program.gain[1, j] = 1 + PREFERENCE * model.offer[PLACE, k] / count
+        any_room |= program.upper[j] > 0
+    return any_room
+
+
+@kernel
+def prepare_debit(model: HourlyModel, year: YearInputs, now: int, with_slack: bool) -> bool:
+    """Goals 4 and 5: the least gas from reserves, then the least cost, then the most gas into store.
+
+    The cost decides nothing unless a store goes by it. Returns whether one does: injection then comes later.
+    """
+    control, gas, program = model.control[0], model.coupled, model.coupled.program
+    _prepare_coupled(model, year, now, model.caps_mw)
+    slack_mw = _DEBIT_SLACK * gas.status[0].throughput_mw * with_slack
+    _hold_service(model, False, slack_mw)
+    _hold_power(model, slack_mw * control.is_short_of_gas)
+    program.tolerance[0] = program.tolerance[1] = _GOAL_TOLERANCE * gas.status[0].throughput_mw
+    has_cost = False
+    for k in range(control.gas_stores):
+        model.used[GIVE, k] = model.used[TAKE, k] = 0.0
+        has_cost |= not model.is_reserve[k] and model.offer[GIVE, k] > NOISE_NM3
+    if has_cost:
+        program.tolerance[1] /= 1000  # the stores' ranks break its ties
+        for j in range(len(program.x)):
+            program.gain[1, j] = control.mw_per_money * gas.column[j].cost_gain
+    else:
+        _allow_injection(model)
+    for k in range(control.gas_stores):
+        rank = model.offer[PLACE, k] / control.gas_stores
+        _price_store(model, k, 0, -(1 + PREFERENCE * rank) * model.is_reserve[k])
+        _price_store(model, k, 1, -PREFERENCE / 10 * (1 + rank) * has_cost)
+    return has_cost
+
+
+@kernel
+def prepare_injection(model: HourlyModel) -> bool:
+    """Goal 5 on its own, with no store giving more than it was found to. Returns whether any has room."""
+    gas, program = model.coupled, model.coupled.program
+    fill(program.gain[0], 0.0)
+    program.tolerance[1] = program.tolerance[0]
+    for k in range(model.control[0].gas_stores):
+        supply = gas.supply[model.store_supply[k]]
+        program.upper[supply.column] = program.x[supply.column]
+        if supply.contract_column >= 0:
+            program.upper[supply.contract_column] = program.x[supply.contract_column]
+    return _allow_injection(model)
+
+
+@kernel
+def read_debit(model: HourlyModel, with_withdrawals: bool) -> float:
+    """Take the gas stores' flows. Returns the MW of gas by which the optimum may leave them fuller."""
+    gas, status, x = model.coupled, model.coupled.status[0], model.coupled.program.x
+    for k in range(model.control[0].gas_stores):
+        supply, mw = gas.supply[model.store_supply[k]], status.mw_per_nm3_h
+        if with_withdrawals:
+            given_mw = x[supply.column] + (x[supply.contract_column] if supply.contract_column >= 0 else 0.0)
+            model.used[GIVE, k] = min(given_mw / mw * (given_mw > 1e-3 * mw), model.offer[GIVE, k])
+        model.used[TAKE, k] = min(x[status.first_served + status.demands + k] / mw, model.offer[TAKE, k])
+    first_gap, second_gap = status.first_bound - status.first_best, status.second_bound - status.second_best
+    control, program = model.control[0], gas.program
+    if control.has_ties and not control.is_joint and control.output_mw < _total(model.limit_mw):
+        # Another schedule of the same profit might have capped the plants more favourably.
+        first_gap = best_within_bounds(program, 0) - status.first_best
+        second_gap = best_within_bounds(program, 1) - status.second_best
+    return first_gap if first_gap > program.tolerance[0] else second_gap * (second_gap > program.tolerance[1])
+
+
+@inlined_kernel
+def solve_coupled(model: HourlyModel, starts_from_schedule: bool) -> int:
+    """From the last hour's point, or else from the schedule's, which meets every limit of the network."""
+    control, found = model.control[0], NOT_FOUND
+    for attempt in range(1 if starts_from_schedule else 0, 2):
+        if attempt:
+            copy_point(model.coupled, model.schedule, is_short_of_gas(model))
+        found = optimise(model.coupled, control.is_new_situation)
+        if found != NOT_FOUND:
+            break
+    control.is_new_situation &= found == PROVEN
+    return found

@@ -1,0 +1,80 @@
+"""One year of a history, as the arrays that the compiled loop reads."""
+
+import numpy as np
+
+from coupling.operation.hourly.model import YearInputs
+from coupling.operation.operator import Operator, stoppable
+from coupling.operation.stocking import Inputs
+from coupling.states.history import History
+from coupling.states.hours import Hours
+from gasnet.network import Floats, Ints
+from gasnet.state import layout_of
+
+
+class GasEvents:
+    """The hours at which some component of the gas network changes, in a block of years.
+
+    Each year starts with an event for every component that is built.
+    """
+
+    def __init__(self, history: History) -> None:
+        assert history.variant.network is not None
+        self._hours, layout = history.hours, layout_of(history.variant.network)
+        parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+        for position, component in enumerate(history.system.gas_components):
+            if history.variant.has(component):
+                steps, starts = history.amount(component), np.arange(0, history.size, history.hours)
+                at = np.union1d(steps.at, starts)
+                amount: Floats = steps.when(at).astype(float)
+                if not layout.derates[position]:  # one working unit of this station is as good as all
+                    amount = np.where(amount > 0, layout.full[position], 0.0)
+                is_new = (np.diff(amount, prepend=np.nan) != 0) | (at % history.hours == 0)
+                parts.append((at[is_new], np.full(is_new.sum(), position), amount[is_new]))
+        at, position, amount = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(at, kind="stable")
+        self.at, self.position, self.amount = at[order], position[order], amount[order]
+
+    def of_year(self, year: int) -> tuple[Ints, Ints, Floats]:
+        own = slice(*np.searchsorted(self.at, [year * self._hours, (year + 1) * self._hours]))
+        return self.at[own] - year * self._hours, self.position[own], self.amount[own]
+
+
+def _link_modes(operator: Operator, events: tuple[Ints, Ints, Floats], hours: int) -> tuple[Ints, Ints]:
+    """`YearInputs.mode_row` and `link_modes`. Joint coupling may also stop a station that has a drive."""
+    network = operator.sites.variant.network
+    assert network is not None
+    layouts = (
+        layout_of(network),
+        layout_of(stoppable(network, tuple(operator.stations.tolist())) if operator.joint else network),
+    )
+    links, amounts = layouts[0].links, layouts[0].intact.copy()
+    at, position, amount = (each[(events[1] >= links.start) & (events[1] < links.stop)] for each in events)
+    starts, modes = np.union1d(at, [0]), []
+    for hour in starts:
+        amounts[position[at == hour]] = amount[at == hour]
+        modes.append([layout.link_modes(amounts) for layout in layouts])
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=hours)), np.array(modes, dtype=np.int64)
+
+
+def year_inputs(operator: Operator, hours: Hours, stocks: Inputs, events: GasEvents, year: int) -> YearInputs:
+    """`hours` and `stocks` hold every hour of the block of years."""
+    levels, ratings, length = (
+        operator.sites.variant.levels,
+        operator.sites.ratings,
+        operator.sites.variant.system.hours,
+    )
+    assert levels is not None
+    span, own_events = slice(year * length, (year + 1) * length), events.of_year(year)
+    position = hours.hour[span]
+    by_hour = (
+        hours.supply_mw[span],
+        hours.load_mw[span],
+        levels.of_hour[position],
+        ratings.of_hour[position] if ratings else np.zeros(length, np.int64),
+        stocks.works[span],
+        stocks.inflow[span],
+        stocks.deferrable_mw[span],
+        stocks.limits[span],
+    )
+    by_event = (*own_events, *_link_modes(operator, own_events, length))
+    return YearInputs._make([*map(np.ascontiguousarray, by_hour), *by_event])

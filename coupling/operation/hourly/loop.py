@@ -1,0 +1,221 @@
+"""The compiled loop over the hours of a year. It stops wherever a decision is left to the operator."""
+
+from coupling.operation.cycling import GIVE, LEVEL, PLACE, TAKE, close_hour, make_offer, take_limits
+from coupling.operation.hourly.decisions import (
+    dispatch_power,
+    is_short_of_gas,
+    prepare_debit,
+    prepare_injection,
+    prepare_joint_dispatch,
+    read_debit,
+    read_joint_dispatch,
+    solve_coupled,
+    update_schedule,
+)
+from coupling.operation.hourly.model import (
+    CLOSE_HOUR,
+    DEBIT_GAS,
+    DISPATCH_POWER,
+    OPEN_HOUR,
+    HourlyModel,
+    YearInputs,
+    YearRecord,
+)
+from coupling.operation.withdrawal import NOISE_NM3
+from coupling.system.stores import BACKUP
+from electric.capacity import LOSS_THRESHOLD_MW
+from gasnet.compiled.inputs import set_outages, set_plants, set_terminals
+from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND, PROVEN
+from gasnet.network import Floats
+from solvers.dense_simplex import copy_into
+from solvers.kernels import by_reference, entry_point, inlined_kernel, kernel, source_digest
+
+_SOURCES = source_digest(
+    "solvers/*.py",
+    "gasnet/compiled/*.py",
+    "electric/dense_hour.py",
+    "coupling/operation/cycling.py",
+    "coupling/operation/hourly/[dlm]*.py",
+)
+_JOINT, _DEBIT, _INJECTION, _DONE = range(4)
+
+
+@kernel
+def _flow_share(curve: Floats, fill_share: float) -> float:
+    """A withdrawal curve, linear between its points and level beyond them."""
+    fills, flows = curve[0], curve[1]
+    for point in range(len(fills)):
+        if fill_share < fills[point]:
+            if not point:
+                return flows[0]
+            along = (fill_share - fills[point - 1]) / (fills[point] - fills[point - 1])
+            return flows[point - 1] + along * (flows[point] - flows[point - 1])
+    return flows[-1]
+
+
+@kernel
+def _offer_stores(model: HourlyModel, year: YearInputs, now: int) -> None:
+    stores, offer, gas = model.stores, model.offer, model.control[0].gas_stores
+    if year.store_limits.shape[1]:
+        take_limits(stores, model.store_state, year.store_limits[now])
+    make_offer(stores, model.store_state, year.works[now], year.inflow[now], offer)
+    for k in range(gas):
+        share = _flow_share(model.withdrawal_curves[k], model.store_state[LEVEL, k] / stores[k].high)
+        offer[GIVE, k] = min(offer[GIVE, k], share * year.works[now, k] * stores[k].most_out)
+    for k in range(len(model.rank)):
+        model.rank[k] = (1 + (offer[PLACE, gas + k] - gas) / len(model.rank)) * model.rank_scale[k]
+
+
+@kernel
+def _open_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: int) -> None:
+    """Take in the hour's outages, demands and offers. A change in any of them calls for a new schedule."""
+    control, amounts, shares = model.control[0], model.amounts, model.level_shares[year.level[now]]
+    _offer_stores(model, year, now)
+    has_changed, has_failed = control.level != year.level[now], control.mode_row != year.mode_row[now]
+    while control.event < len(year.event_hour) and year.event_hour[control.event] <= now:
+        position = year.event_position[control.event]
+        amounts[position], control.event = year.event_amount[control.event], control.event + 1
+        has_changed, has_failed = True, has_failed or position < control.first_plant
+    control.level, control.mode_row = year.level[now], year.mode_row[now]
+    for index in range(len(model.supply_nm3_h)):
+        share = shares[model.supply_profile[index]] * max(amounts[control.first_supply + index], 0.0)
+        flow_nm3_h = share * model.rated_supply_nm3_h[index]
+        for k in range(control.gas_stores):
+            if model.store_supply[k] == index and model.offer[GIVE, k] < flow_nm3_h - NOISE_NM3:
+                flow_nm3_h = model.offer[GIVE, k] * (model.offer[GIVE, k] > NOISE_NM3)
+        has_changed |= flow_nm3_h != model.supply_nm3_h[index]
+        model.supply_nm3_h[index] = flow_nm3_h
+    control.is_new_outage |= has_failed
+    control.needs_schedule |= has_changed or has_failed
+    if control.needs_schedule:
+        for index in range(len(model.demand_nm3_h)):
+            model.demand_nm3_h[index] = shares[model.demand_profile[index]] * model.rated_demand_nm3_h[index]
+        for index in range(len(model.plant_share)):
+            model.plant_share[index], units = (
+                shares[model.plant_profile[index]],
+                amounts[control.first_plant + index],
+            )
+            model.limit_mw[index] = (
+                max(units, 0.0) * model.plant_share[index] * model.schedule.plant[index].unit_mw
+            )
+        for stage in range(2):
+            gas = model.coupled if stage else model.schedule
+            if has_failed:
+                set_outages(gas, amounts, year.link_modes[control.mode_row, stage])
+            set_plants(gas, amounts[control.first_plant :], model.plant_share)
+            set_terminals(gas, model.supply_nm3_h, model.demand_nm3_h)
+    copy_into(record.limit_mw[now], model.limit_mw)
+
+
+@kernel
+def _record_decisions(model: HourlyModel, year: YearInputs, record: YearRecord, now: int) -> None:
+    control, hour, lost_mw = model.control[0], record.hour[now], 0.0
+    for node in range(len(model.served_mw)):
+        lost_mw += year.load_mw[now, node] - model.served_mw[node]
+    for node in range(len(model.served_mw) if lost_mw > LOSS_THRESHOLD_MW else 0):
+        record.shed_mw[now, node] = round(year.load_mw[now, node] - model.served_mw[node], 7)
+        hour.lost_mw += record.shed_mw[now, node]
+    hour.least_lost_mw = hour.most_lost_mw = hour.lost_mw
+    copy_into(record.scheduled_mw[now], model.scheduled_mw)
+    hour.output_mw, hour.least_output_mw = control.output_mw, control.least_output_mw
+    hour.most_output_mw, hour.is_proven = control.most_output_mw, control.schedule_status == PROVEN
+    nm3_h_per_mw = 1 / model.schedule.status[0].mw_per_nm3_h
+    hour.unserved_nm3_h = nm3_h_per_mw * control.unserved_mw
+    hour.least_unserved_nm3_h = nm3_h_per_mw * control.least_unserved_mw
+    hour.most_unserved_nm3_h = nm3_h_per_mw * control.most_unserved_mw
+
+
+@kernel
+def _close_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: int) -> None:
+    """Debit the stores. Gas that a better dispatch might have left in them counts only where one runs low."""
+    control, hour, stores, mw = (
+        model.control[0],
+        record.hour[now],
+        model.stores,
+        model.schedule.status[0].mw_per_nm3_h,
+    )
+    hour.is_short, hour.is_curtailed, missing_mw, room_mwh = hour.lost_mw > 0, False, 0.0, 0.0
+    for plant in range(len(model.limit_mw)):
+        hour.is_curtailed |= record.scheduled_mw[now, plant] < model.limit_mw[plant]
+    is_last = now == len(year.level) - 1
+    close_hour(stores, model.store_state, year.inflow[now], model.used, is_last, record.late_mw[now])
+    for k in range(len(stores)):
+        record.levels[now, k] = model.store_state[LEVEL, k]
+        if k < control.gas_stores:
+            missing_mw += mw * (year.works[now, k] * stores[k].most_out - model.offer[GIVE, k])
+            room_mwh += mw * (stores[k].high - model.store_state[LEVEL, k])
+        else:
+            hour.is_short |= model.used[GIVE, k] > 0 or model.used[TAKE, k] < model.offer[TAKE, k]
+            hour.backup_mw += model.used[GIVE, k] * (stores[k].kind == BACKUP)
+    if hour.unserved_nm3_h > 0 or (hour.lost_mw > 0 and hour.is_curtailed):
+        hour.spared_mw = min(control.kept_gas_mwh, missing_mw)
+        control.kept_gas_mwh -= min(hour.spared_mw, hour.lost_mw + mw * hour.unserved_nm3_h)
+    control.kept_gas_mwh = min(control.kept_gas_mwh + hour.gas_doubt_mwh, room_mwh)
+
+
+@inlined_kernel
+def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, stage: int) -> int:
+    """Take the decisions from this stage on. Returns the first that needs the operator, or CLOSE_HOUR."""
+    control, step = model.control[0], _DEBIT
+    if stage == DISPATCH_POWER:
+        if control.needs_schedule:
+            update_schedule(model)
+        found = (
+            NOT_FOUND
+            if control.operated_from <= now < control.operated_until
+            else dispatch_power(model, year, record, now)
+        )
+        if found == NOT_FOUND:
+            return DISPATCH_POWER
+        step = _JOINT if found == LOCAL_OPTIMUM else _DEBIT
+    has_cost, with_slack, doubt_mwh = False, False, 0.0
+    while step != _DONE:  # one loop, so that the solver is compiled into it once
+        if step == _JOINT:
+            prepare_joint_dispatch(model, year, now)
+        elif step == _DEBIT and control.gas_stores:
+            has_cost = prepare_debit(model, year, now, with_slack)
+        elif step == _DEBIT or not (has_cost and prepare_injection(model)):
+            break
+        found = solve_coupled(model, step != _INJECTION and is_short_of_gas(model))
+        if step == _DEBIT and found != PROVEN and is_short_of_gas(model) and not with_slack:
+            with_slack = True
+            continue
+        if step == _JOINT:
+            if found != PROVEN or not read_joint_dispatch(model, year, record, now):
+                return DISPATCH_POWER
+        elif found == NOT_FOUND:
+            return DEBIT_GAS
+        else:
+            doubt_mwh += read_debit(model, step == _DEBIT)
+        step += 1
+    if doubt_mwh > 0 and control.may_refine_debit:
+        return DEBIT_GAS
+    record.hour[now].gas_doubt_mwh = doubt_mwh
+    if stage == DISPATCH_POWER:
+        _record_decisions(model, year, record, now)
+    return CLOSE_HOUR
+
+
+@entry_point
+def run_hours(
+    arrays: HourlyModel,
+    inputs: YearInputs,
+    results: YearRecord,
+    now: int,
+    stop: int,
+    stage: int,
+    sources: int = _SOURCES,
+) -> tuple[int, int]:
+    """Go on from one stage of hour `now`. Returns `stop`, or the hour and stage that need the operator."""
+    model, year, record = by_reference(arrays), by_reference(inputs), by_reference(results)
+    while now < stop:
+        if stage == OPEN_HOUR:
+            _open_hour(model, year, record, now)
+            stage = DISPATCH_POWER
+        if stage != CLOSE_HOUR:
+            stage = _decide(model, year, record, now, stage)
+            if stage != CLOSE_HOUR:
+                return now, stage
+        _close_hour(model, year, record, now)
+        now, stage = now + 1, OPEN_HOUR
+    return now, stage

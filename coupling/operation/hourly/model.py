@@ -1,0 +1,208 @@
+"""The arrays that the compiled hour works on: the system, one year's inputs, and that year's results."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coupling.operation.cycling import STOCK_RANK
+from coupling.operation.leeway import ties_of
+from coupling.operation.operator import Operator
+from coupling.operation.withdrawal import reserves
+from coupling.system.stores import BACKUP, STOCK, Stores
+from electric.dense_hour import DenseGrid, GridBlock
+from electric.grid import Bools, Floats, Ints
+from gasnet.attachment import Ports
+from gasnet.compiled.model import Additions, GasModel, gas_model, service_classes
+from gasnet.economics import prices_of
+from gasnet.state import layout_of
+from solvers.dense_simplex import DenseProgram, dense_program
+from solvers.kernels import Records, record_type
+
+_POWER_TOLERANCE_MW = 1e-8
+
+# Why the loop stopped, and where it goes on.
+OPEN_HOUR, DISPATCH_POWER, DEBIT_GAS, CLOSE_HOUR = range(4)
+
+_CONTROL = record_type(
+    "tolerance_per_h mw_per_money kept_gas_mwh"  # how much more gas the stores might hold, were all proven
+    " output_mw least_output_mw most_output_mw unserved_mw least_unserved_mw most_unserved_mw",  # scheduled
+    "gas_stores first_supply first_plant event level mode_row schedule_status"
+    " call_until operated_from operated_until",
+    "is_joint has_leeway has_ties only_total_counts has_drives has_grid stops_when_short"
+    " may_refine_schedule may_refine_debit needs_schedule is_new_outage is_new_situation has_plant_floors"
+    " is_short_of_gas",
+)
+HOUR = record_type(
+    "lost_mw least_lost_mw most_lost_mw output_mw least_output_mw most_output_mw"
+    " unserved_nm3_h least_unserved_nm3_h most_unserved_nm3_h backup_mw"
+    " gas_doubt_mwh"  # by how much a better dispatch might have spared or filled the gas stores
+    " spared_mw",  # how much of a shortfall the gas that it spared until now might have covered
+    flags="is_proven is_short is_curtailed",
+)
+
+
+class HourlyModel(NamedTuple):
+    """One variant's programs, each at the point of the last hour, and the state of its stores."""
+
+    schedule: GasModel  # the gas network by its own objective
+    power: DenseProgram  # the grid and its stores, with the plants capped
+    coupled: GasModel  # the gas network with the grid's block
+    grid: GridBlock
+    control: Records  # one record
+    stores: Stores
+    store_state: Floats
+    offer: Floats  # as `make_offer` fills it
+    used: Floats  # of the offer
+    rank: Floats  # by electric store
+    rank_scale: Floats
+    switches: Bools  # by store: whether its use starts a switch of fuel
+    store_supply: Ints  # by gas store
+    is_reserve: Bools
+    withdrawal_curves: Floats  # by gas store: rows of the shares of fill and of flow
+    is_driven: Bools  # by node: whether its bus feeds a compressor's drive
+    service_class: Ints  # by gas demand
+    # The levels of `coupling.system.levels`: by level and profile, and the profile of each component.
+    level_shares: Floats
+    demand_profile: Ints
+    supply_profile: Ints
+    plant_profile: Ints
+    rated_demand_nm3_h: Floats
+    rated_supply_nm3_h: Floats
+    rating_shares: Floats  # by distinct set of the lines' ratings
+    # The hour at hand.
+    amounts: Floats
+    demand_nm3_h: Floats
+    supply_nm3_h: Floats
+    plant_share: Floats
+    limit_mw: Floats  # by plant, with unlimited fuel
+    scheduled_mw: Floats
+    floor_mw: Floats  # the least that the optimal schedule gives each plant
+    caps_mw: Floats  # within which the gas is debited
+    served_mw: Floats  # by node
+    class_mw: Floats  # the gas that each class of customers gets
+
+
+class YearInputs(NamedTuple):
+    """By hour, unless said otherwise."""
+
+    supply_mw: Floats
+    load_mw: Floats
+    level: Ints
+    rating_set: Ints
+    works: Floats
+    inflow: Floats
+    deferrable_mw: Floats
+    store_limits: Floats
+    # The changes in what is available of the gas network, by rising hour.
+    event_hour: Ints
+    event_position: Ints
+    event_amount: Floats
+    mode_row: Ints
+    link_modes: Ints  # by `mode_row`: the modes that each link may take in the schedule, and then in the hour
+
+
+class YearRecord(NamedTuple):
+    """By hour."""
+
+    hour: Records
+    limit_mw: Floats
+    scheduled_mw: Floats
+    granted_mw: Floats  # what each plant may give on gas, once the coupling's leeway is used
+    shed_mw: Floats
+    late_mw: Floats  # by store: load that was put off for too long
+    levels: Floats
+
+    @classmethod
+    def empty(cls, hours: int, plants: int, nodes: int, stores: int) -> "YearRecord":
+        widths = plants, plants, plants, nodes, stores, stores
+        return cls(np.zeros(hours, HOUR), *(np.zeros((hours, width)) for width in widths))
+
+    def part(self, hours: slice) -> "YearRecord":
+        return YearRecord(*(each[hours] for each in self))
+
+
+def _withdrawal_curves(operator: Operator) -> Floats:
+    curves = [
+        each.stocking.withdrawal_curve or ((0.0,), (1.0,))
+        for each in operator.components[: operator.gas_count]
+    ]
+    points = max((len(fills) for fills, _ in curves), default=1)
+    padded = [np.pad(curve, ((0, 0), (0, points - len(curve[0]))), "edge") for curve in curves]
+    return np.reshape(padded, (len(curves), 2, points)).astype(float)
+
+
+def _control(operator: Operator) -> Records:
+    variant, control = operator.sites.variant, np.zeros(1, _CONTROL)
+    assert variant.network is not None and variant.levels is not None
+    layout, networks = layout_of(variant.network), variant.networks
+    is_derated = len(variant.levels.derates) > 1  # a curve that is cut short may tie with another
+    settings = {
+        "tolerance_per_h": min(prices_of(each).tolerance(0.0) for each in networks),
+        "mw_per_money": Ports(variant.network, 0).mw_per_money,
+        "gas_stores": operator.gas_count,
+        "first_supply": layout.supplies.start,
+        "first_plant": layout.plants.start,
+        "is_joint": operator.joint,
+        "has_leeway": is_derated or any(map(operator.has_leeway, networks)),
+        "has_ties": is_derated or any(ties_of(each).split for each in networks),
+        "only_total_counts": operator.sites.wiring.is_plate and not operator.has_backup,
+        "has_drives": len(operator.stations) > 0,
+        "stops_when_short": operator.has_linepack,
+    }
+    for name, value in settings.items():
+        control[name] = value
+    return control
+
+
+def hourly_model(operator: Operator, grid: DenseGrid) -> HourlyModel:
+    sites, variant, block, stores = operator.sites, operator.sites.variant, grid.block, operator.stores
+    network, levels, gas = variant.network, variant.levels, operator.gas_count
+    assert network is not None and levels is not None
+    layout, plants, classes = layout_of(network), len(network.plants.ids), service_classes(network)
+    store_supply = np.array(
+        [network.supplies.ids.index(each.id) for each in operator.components[:gas]], np.int64
+    )
+    injections, most_share = tuple(network.supplies.node[store_supply].tolist()), levels.derates.max(axis=0)
+    coupled = gas_model(network, most_share, Additions(injections, block.columns - plants, block.rows))
+    power = dense_program(block.rows, block.columns, _POWER_TOLERANCE_MW)
+    for program in power, coupled.program:
+        grid.write_store_rows(program)
+    is_present = np.array(list(map(variant.has, variant.system.gas_components[layout.supplies])), dtype=bool)
+    ratings, lines = sites.ratings, len(sites.grid.lines.ids)
+    return HourlyModel(
+        gas_model(network, most_share, Additions(injections)),
+        power,
+        coupled,
+        block,
+        _control(operator),
+        stores.copy(),
+        store_state=np.zeros((2, len(stores))),
+        offer=np.zeros((4, len(stores))),
+        used=np.zeros((2, len(stores))),
+        rank=np.zeros(len(stores) - gas),
+        rank_scale=np.where(stores["kind"][gas:] == STOCK, STOCK_RANK, 1.0),
+        switches=np.array([each.stocking.switches for each in operator.components], dtype=bool)
+        & (stores["kind"] == BACKUP),
+        store_supply=store_supply,
+        is_reserve=reserves(network, store_supply, is_present, operator.joint),
+        withdrawal_curves=_withdrawal_curves(operator),
+        is_driven=np.isin(operator.at.parent_bus, operator.at.drive_buses),
+        service_class=classes,
+        level_shares=np.abs(levels.shares),
+        demand_profile=levels.demand_profile,
+        supply_profile=levels.supply_profile,
+        plant_profile=levels.plant_profile,
+        rated_demand_nm3_h=network.demands.flow_nm3_h.astype(float),
+        rated_supply_nm3_h=network.supplies.max_flow_nm3_h.astype(float),
+        rating_shares=ratings.shares_by_set() if ratings else np.ones((1, 2, lines)),
+        amounts=layout.intact.copy(),
+        demand_nm3_h=np.zeros(len(classes)),
+        supply_nm3_h=np.zeros(len(is_present)),
+        plant_share=np.zeros(plants),
+        limit_mw=np.zeros(plants),
+        scheduled_mw=np.zeros(plants),
+        floor_mw=np.zeros(plants),
+        caps_mw=np.zeros(plants),
+        served_mw=np.zeros(len(block.shed_cost)),
+        class_mw=np.zeros(len(np.unique(classes))),
+    )

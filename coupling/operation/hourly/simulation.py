@@ -1,0 +1,256 @@
+"""Runs the compiled loop through a year, and has the operator settle each hour that the loop leaves open."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+
+import numpy as np
+
+from coupling.operation.caps import HIGH, LOW, VALUE
+from coupling.operation.cycling import GIVE, LEVEL, PLACE
+from coupling.operation.hourly.loop import run_hours
+from coupling.operation.hourly.model import (
+    CLOSE_HOUR,
+    DEBIT_GAS,
+    OPEN_HOUR,
+    YearInputs,
+    YearRecord,
+    hourly_model,
+)
+from coupling.operation.operator import Operation, Operator
+from coupling.operation.packing import packing_of
+from coupling.operation.pipes import Packed
+from coupling.operation.stocking import Switches
+from coupling.operation.withdrawal import GasStores
+from electric.dense_hour import DenseGrid
+from electric.grid import Bools, Floats
+from electric.hour import Hour
+from gasnet.compiled.optimal_flow import NOT_FOUND
+from gasnet.compiled.points import start_from, to_dispatch
+from gasnet.linepack.pipework import Pack
+from gasnet.state import State, layout_of
+
+# A job may spend this much, in small LPs, on having the optimiser look for better local optima in hours that
+# lose no load either way. On a network with more pipes and links than this, one such search would use it up.
+_REFINING_WORK, _MOST_REFINED_EDGES = 1500, 30
+_KEPT_SHIFT_FACTORS = 4_000_000
+
+
+@dataclass(eq=False)
+class OperatedHours:
+    """The hours of a year that the operator settled, by their number in the year."""
+
+    operations: dict[int, Operation] = field(default_factory=dict)
+    packed: dict[int, Packed] = field(default_factory=dict)
+
+
+class HourlySimulator:
+    """Each year starts from the same operating point, so that no year depends on those run before it."""
+
+    def __init__(self, operator: Operator) -> None:
+        assert operator.planner is not None
+        self.operator, self._planner, variant = operator, operator.planner, operator.sites.variant
+        self._network, self._grid = self._planner.levels.network, DenseGrid(operator.sites.grid, operator.at)
+        self._layout, self.model = layout_of(self._network), hourly_model(operator, self._grid)
+        self._control, self._refining_work = self.model.control[0], 0
+        size = max(self._grid.block.rows * self._grid.block.columns, 1)
+        self._shift_factors = lru_cache(_KEPT_SHIFT_FACTORS // size + 1)(
+            lambda lines_up: self._grid.shift_factors(np.frombuffer(lines_up, bool))
+        )
+        # The study's one shared state gives the valves and stations their first modes.
+        top = variant.networks[0]
+        self._planner.solved.numbers([(top.fingerprint, variant.intact)])
+        if (dispatch := self._planner.plan(top, variant.intact).outcome.dispatch) is not None:
+            for gas in self.model.schedule, self.model.coupled:
+                start_from(gas, dispatch)
+        self._first_arrays = [(array, array.copy()) for array in _changing_arrays(self.model)]
+
+    def simulate(
+        self, year: YearInputs, lines_up: Bools, switching: Floats, record: YearRecord
+    ) -> OperatedHours:
+        """Fill the record of one year. `lines_up` and `switching` are by hour, as in `Hours` and `Inputs`."""
+        for array, first in self._first_arrays:
+            array[...] = first
+        self.model.store_state[LEVEL] = self.model.stores["start"]
+        self._control["level"] = self._control["mode_row"] = -1
+        self._year, self._lines_up, self._record, self._operated = year, lines_up, record, OperatedHours()
+        self._switches = Switches(self.operator.components, switching)
+        self._allow_refining()
+        self._pack: Pack | None = None
+        self._start_linepack()
+        changes = np.flatnonzero((lines_up[1:] != lines_up[:-1]).any(axis=1)) + 1
+        now = 0
+        for stop in [*changes.tolist(), len(lines_up)]:
+            self._set_lines(lines_up[now])
+            stage = OPEN_HOUR
+            while True:
+                now, stage = run_hours(self.model, year, record, now, stop, stage)
+                if now == stop:
+                    break
+                stage = self._operate(now, stage)
+        return self._operated
+
+    def _set_lines(self, lines_up: Bools) -> None:
+        factors = self._shift_factors(lines_up.tobytes())
+        self._control["has_grid"] = factors is not None
+        if factors is not None:
+            for program in self.model.power, self.model.coupled.program:
+                self._grid.write_flow_rows(program, factors)
+
+    def _allow_refining(self) -> None:
+        is_small = len(self._network.pipes.ids) + len(self._network.links.ids) <= _MOST_REFINED_EDGES
+        affordable = is_small and self._refining_work < _REFINING_WORK * self.operator.care.effort
+        self._control["may_refine_schedule"] = self._control["may_refine_debit"] = affordable
+
+    def _question(self, now: int) -> tuple[Hour, int, State, GasStores | None]:
+        """The hour as the operator takes it, with the stores' offers as they now stand."""
+        model, year, gas = self.model, self._year, self.operator.gas_count
+        (give, take, place), level = model.offer[: PLACE + 1].copy(), int(year.level[now])
+        shares = model.rating_shares[year.rating_set[now]] if self.operator.sites.ratings else np.zeros(0)
+        limits = (
+            model.limit_mw.copy(),
+            give[gas:],
+            take[gas:],
+            model.rank.copy(),
+            year.deferrable_mw[now],
+            shares,
+        )
+        hour = Hour(year.supply_mw[now], year.load_mw[now], self._lines_up[now], *limits)
+        changed = np.flatnonzero(model.amounts != self._layout.intact)
+        state = self._layout.state(dict(zip(changed.tolist(), model.amounts[changed].tolist(), strict=True)))
+        if not gas:
+            return hour, level, state, None
+        network, most_in = self._planner.levels.network_of(level), self.operator.stores["most_in"][:gas]
+        offers = give[:gas], take[:gas], place[:gas] / gas
+        return hour, level, state, GasStores(network, model.store_supply, model.is_reserve, most_in, *offers)
+
+    def _suggest_schedule(self, level: int, state: State) -> None:
+        """Give the optimiser the compiled schedule to start from."""
+        network = self._planner.levels.network_of(level)
+        if self._control["schedule_status"] != NOT_FOUND and (network, state) not in self._planner.plans:
+            amounts = self._layout.amounts(state)
+            self._planner.starts[network, state] = to_dispatch(self.model.schedule, network, amounts)
+
+    def _operate(self, now: int, stage: int) -> int:
+        """Have the operator decide what the loop could not. Returns the stage from which the loop goes on."""
+        _, level, state, stores = self._question(now)
+        limited, budget = stores.limited(state) if stores else state, self._planner.budget
+        self._suggest_schedule(level, limited)
+        work_before, with_debit = budget.work, stage == DEBIT_GAS or bool(self._control["may_refine_debit"])
+        settle = partial(self._settle, now, with_debit)
+        if now not in self._operated.operations:  # else the offers are cut already
+            self._switches.restrict(now, self.model.offer[GIVE], lambda: self._used(settle()[0])[GIVE])
+        operation, packed = settle()
+        if not (with_debit or packed or self._loop_can_debit(operation, limited)):
+            operation, with_debit = self._settle(now, with_debit=True)[0], True
+        self._take(now, operation, packed, operation.state == limited)
+        self._refining_work += budget.work - work_before
+        self._allow_refining()
+        return CLOSE_HOUR if with_debit or packed or not stores else DEBIT_GAS
+
+    def _loop_can_debit(self, operation: Operation, state: State) -> bool:
+        """Not once a station has lost its power, or the minimum pressures have had to give way."""
+        is_usual_rule = operation.delivery_rule == (self._network.minimum_pressure == "delivery")
+        is_powered = operation.state == state and not self.operator.dark(operation.point.shed_mw).any()
+        return (
+            bool(self._control["has_grid"])
+            and operation.dispatch is not None
+            and is_usual_rule
+            and is_powered
+        )
+
+    def _settle(self, now: int, with_debit: bool) -> tuple[Operation, Packed | None]:
+        hour, level, state, stores = self._question(now)
+        is_spent = now < self._control["call_until"]
+        if self._pack is None or is_spent:
+            if with_debit or not stores:
+                steady = self.operator.settle(hour, level, state, stores)
+            else:
+                steady = self.operator.settle(hour, level, stores.limited(state))
+            if (
+                is_spent
+                or not self.operator.has_linepack
+                or not packing_of(self.operator).falls_short(hour, steady)
+            ):
+                return steady, None
+        packed = packing_of(self.operator).settle(
+            hour, level, state, stores, self._pack or self._rest_before(now)
+        )
+        return packed.operation, packed
+
+    def _used(self, operation: Operation) -> Floats:
+        return np.hstack([operation.gas_nm3, [operation.point.give_mw, operation.point.take_mw]])
+
+    def _take(self, now: int, operation: Operation, packed: Packed | None, is_own_state: bool) -> None:
+        """Write the operator's decisions into the model and the record."""
+        model, control, record, caps = self.model, self._control, self._record, operation.caps
+        self._operated.operations[now] = operation
+        model.used[...] = self._used(operation)
+        model.served_mw[:] = self._year.load_mw[now] - operation.point.shed_mw
+        record.shed_mw[now], record.granted_mw[now] = operation.point.shed_mw, operation.plant_mw
+        record.scheduled_mw[now], hour = caps.plant_mw[0, VALUE], record.hour[now]
+        ranges = {
+            "lost_mw": operation.lost_mw,
+            "output_mw": caps.total_mw[0],
+            "unserved_nm3_h": caps.unserved_nm3_h[0],
+        }
+        for name, ends in ranges.items():
+            hour[name], hour[f"least_{name}"], hour[f"most_{name}"] = ends[[VALUE, LOW, HIGH]]
+        hour["gas_doubt_mwh"], hour["is_proven"] = operation.gas_doubt_mwh, np.ptp(caps.total_mw) == 0
+        if self.operator.has_linepack and now >= control["call_until"]:
+            self._follow_linepack(now, packed)
+        if (dispatch := operation.dispatch) is None or not is_own_state:
+            return
+        # The loop goes on from the optimiser's point, which may have found better modes for the stations.
+        mw = model.schedule.status[0]["mw_per_nm3_h"]
+        model.class_mw[:] = mw * np.bincount(model.service_class, dispatch.served_nm3_h, len(model.class_mw))
+        model.caps_mw[:] = model.limit_mw if self.operator.joint else dispatch.unit_output_mw.sum(axis=1)
+        control["unserved_mw"], control["output_mw"] = mw * dispatch.unserved_nm3_h, dispatch.gas_fired_mw
+        control["is_short_of_gas"] = (operation.plant_mw < model.limit_mw).any()
+        control["needs_schedule"], control["is_new_outage"] = True, False
+        start_from(model.schedule, dispatch, is_on_limits=True)
+        start_from(model.coupled, dispatch)
+
+    def _start_linepack(self) -> None:
+        if self.operator.has_linepack:
+            packing = packing_of(self.operator)
+            if (fill := packing.pipework.linepack.start_fill) is not None:
+                self._pack = packing.rest(int(self._year.level[0]), packing.intact, fill)
+                self._control["operated_until"] = 1
+
+    def _state_at(self, hour: int) -> State:
+        year = self._year
+        past = slice(np.searchsorted(year.event_hour, hour, "right"))
+        return self._layout.state(
+            dict(zip(year.event_position[past].tolist(), year.event_amount[past].tolist(), strict=True))
+        )
+
+    def _rest_before(self, now: int) -> Pack:
+        """A year starts with the pipes as the intact network keeps them."""
+        packing = packing_of(self.operator)
+        if not now:
+            return packing.rest(int(self._year.level[0]), packing.intact)
+        if before := self._operated.packed.get(now - 1):
+            return before.pack
+        return packing.rest(int(self._year.level[now - 1]), self._state_at(now - 1))
+
+    def _follow_linepack(self, now: int, packed: Packed | None) -> None:
+        year, control = self._year, self._control
+        self._pack = None if packed is None or packed.is_full else packed.pack
+        self._operated.packed |= {now: packed} if packed else {}
+        if packed and packed.is_spent:
+            changes = [*(now + np.flatnonzero(year.level[now:] != year.level[now])[:1]), len(year.level)]
+            self._pack = packed.pack
+            control["call_until"] = min([*changes, *year.event_hour[year.event_hour > now][:1]])
+        control["operated_from"] = max(now + 1, control["call_until"])
+        control["operated_until"] = control["operated_from"] + (self._pack is not None)
+
+
+def _changing_arrays(arrays: tuple) -> list[np.ndarray]:
+    """All arrays of a model and of the models in it, but for its large tables and its work arrays."""
+    found = []
+    for name, each in zip(arrays._fields, arrays, strict=True):  # type: ignore[attr-defined]
+        if isinstance(each, tuple):
+            found += _changing_arrays(each)
+        elif isinstance(each, np.ndarray) and name not in ("tableau", "level_shares", "rating_shares"):
+            found.append(each)
+    return found

@@ -1,0 +1,205 @@
+"""Years in which every hour goes through the compiled loop."""
+
+from copy import copy
+from functools import cached_property
+from math import log
+
+import numpy as np
+
+from coupling.operation.bulk import Bulk
+from coupling.operation.caps import LOW, VALUE, plant_ranges_mw
+from coupling.operation.event_scan import reserve_histogram
+from coupling.operation.hour_screening import HourScreen, can_screen_hours
+from coupling.operation.hourly.inputs import GasEvents, year_inputs
+from coupling.operation.hourly.model import YearRecord
+from coupling.operation.hourly.simulation import HourlySimulator, OperatedHours
+from coupling.operation.operator import Operation, Operator
+from coupling.operation.pipes import Packed
+from coupling.operation.screened_years import ScreenedYears
+from coupling.operation.stocking import inputs_of
+from coupling.operation.tally import widen
+from coupling.operation.years import Operators, Shortfalls, Years, with_fuel
+from coupling.states.history import History
+from coupling.states.steps import Steps
+from coupling.system.variant import Variant
+from electric.capacity import LOSS_THRESHOLD_MW
+from gasnet.dispatch import SNAP_MW
+from gasnet.network import Floats, Ints
+from gasnet.state import State, layout_of
+
+_MOST_TYPICAL_STATES = 1000  # beyond this, a table of solved states is seldom used twice
+_VALUES_IN_BLOCK = 4_000_000
+_WORK_PER_HOUR = 0.05  # of the compiled loop, in small LPs
+
+
+def runs_hourly(variant: Variant) -> bool:
+    """Whether the gas network's hours are too varied for each distinct state to be solved once."""
+    if variant.levels is None:
+        return False
+    if variant.inventories or variant.system.linepack:
+        return True
+    odds = np.concatenate([[], *(outage.probabilities for _, outage in variant.gas.existing)])
+    log_states = -odds @ np.log(np.maximum(odds, 1e-300)) + log(len(variant.levels))  # the entropy
+    return can_screen_hours(variant) and (variant.is_banded or log_states > log(_MOST_TYPICAL_STATES))
+
+
+def years_in_block(variant: Variant) -> int:
+    """As many as keep the hourly arrays small."""
+    nodes = len(variant.wiring.working.buses.ids) if variant.wiring else 1
+    width = 20 + 3 * (len(variant.plants) + nodes) + 5 * (len(variant.inventories) + len(variant.storage))
+    return max(_VALUES_IN_BLOCK // (width * variant.system.hours), 1)
+
+
+def _ranges(hour: np.ndarray, name: str) -> Floats:
+    """A recorded quantity's value, least and most, as columns."""
+    return np.column_stack([hour[name], hour[f"least_{name}"], hour[f"most_{name}"]])
+
+
+class HourlyYears(Years):
+    def __init__(self, history: History, operators: Operators) -> None:
+        """Raises Unsolved until the intact network has been solved."""
+        super().__init__(history, operators, operator := operators.own.operator)
+        self._simulator(operator)
+        self.times, no_situation = (
+            np.arange(history.size),
+            Steps(np.zeros(1, np.int64), np.zeros(1, np.int64)),
+        )
+        self.hours = HourScreen(history, operator.sites).hours(self.times, None, no_situation)
+        self._stocks, self._events = inputs_of(history, operator, slice(None)), GasEvents(history)
+        self.operations: dict[int, Operation] = {}  # by time, for the hours that the operator settled
+        self.packed: dict[int, Packed] = {}  # by time, for the hours in which the linepack changed
+        self._record = record = self._empty_record(history.size)
+        for year, start in enumerate(range(0, history.size, history.hours)):
+            operated = self._simulate(operator, year, record.part(slice(start, start + history.hours)))
+            self.operations |= {start + hour: each for hour, each in operated.operations.items()}
+            self.packed |= {start + hour: each for hour, each in operated.packed.items()}
+        self.at, self.lost_mw, self.shed_mw = self._losses(record, self.operations)
+        self.levels = record.levels
+        self.reserve = reserve_histogram(record.hour["output_mw"] - self.hours.need_mw, history)
+
+    def _empty_record(self, hours: int) -> YearRecord:
+        sites = self.operator.sites
+        return YearRecord.empty(
+            hours, len(sites.plant_nodes), len(sites.grid.buses.ids), len(self.operator.stores)
+        )
+
+    def _simulator(self, operator: Operator) -> HourlySimulator:
+        if operator not in (simulators := self._operators.simulators):
+            simulators[operator] = HourlySimulator(operator)
+        return simulators[operator]
+
+    def _simulate(self, operator: Operator, year: int, record: YearRecord) -> OperatedHours:
+        span = slice(year * self.history.hours, (year + 1) * self.history.hours)
+        inputs = year_inputs(operator, self.hours, self._stocks, self._events, year)
+        return self._simulator(operator).simulate(
+            inputs, self.hours.lines_up[span], self._stocks.switching[span], record
+        )
+
+    def _losses(self, record: YearRecord, operations: dict[int, Operation]) -> tuple[Ints, Floats, Floats]:
+        """`at`, `lost_mw` and `shed_mw`, with what might have been different in the stores."""
+        hour, late_mw = record.hour, record.late_mw[:, self.operator.gas_count :]
+        doubts_mwh = {time: each.doubt_mwh for time, each in operations.items()}
+        is_listed = (hour["most_lost_mw"] > LOSS_THRESHOLD_MW) | late_mw.any(axis=1)
+        is_listed |= hour["is_short"] & any(less_mwh for _, less_mwh in doubts_mwh.values())
+        is_listed[list(operations)] = True
+        at = np.flatnonzero(is_listed)
+        lost_mw, shed_mw = _ranges(hour[at], "lost_mw"), record.shed_mw[at]
+        curtailed_mw = (record.limit_mw[at] - record.granted_mw[at]).sum(axis=1)
+        lost_mw[:, LOW] -= np.clip(np.minimum(hour["spared_mw"][at], curtailed_mw), 0, lost_mw[:, LOW])
+        # Load that has waited too long is lost at the bus where it waits.
+        np.add.at(shed_mw.T, self.operator.at.store_nodes, late_mw[at].T)
+        lost_mw += late_mw[at].sum(axis=1, keepdims=True)
+        widen(lost_mw, at, doubts_mwh, hour["is_short"], self.history.hours)
+        return at, lost_mw, shed_mw
+
+    @property
+    def plant_mw(self) -> Floats:
+        return self._record.granted_mw
+
+    @property
+    def limit_mw(self) -> Floats:
+        return self._record.limit_mw
+
+    @property
+    def unserved_nm3_h(self) -> Floats:
+        return self._record.hour["unserved_nm3_h"]
+
+    @property
+    def backup_mw(self) -> Floats:
+        return self._record.hour["backup_mw"]
+
+    def gas_means(self) -> Floats:
+        record, length, years = self._record, self.history.hours, len(self.history.years)
+        unserved_nm3_h, total_mw = _ranges(record.hour, "unserved_nm3_h"), _ranges(record.hour, "output_mw")
+        network = self.history.variant.network
+        assert network is not None
+        spared_nm3_h = record.hour["spared_mw"] * 1000 / network.heating_value_kwh_per_nm3
+        unserved_nm3_h[:, LOW] = np.maximum(unserved_nm3_h[:, LOW] - spared_nm3_h, 0)
+        at = np.flatnonzero(record.hour["is_curtailed"] | (total_mw[:, LOW] < total_mw[:, VALUE]))
+        plant_mw = plant_ranges_mw(record.scheduled_mw[at], total_mw[at], record.limit_mw[at])
+        for place in np.flatnonzero(np.isin(at, list(self.operations))).tolist():
+            plant_mw[place] = self.operations[int(at[place])].caps.plant_mw[0]
+        lacking_mw = np.maximum(record.limit_mw[at, None] - plant_mw[:, [0, 2, 1]], 0)
+        curtailment = np.concatenate([lacking_mw, lacking_mw[:, [VALUE]] > SNAP_MW], axis=1)
+        by_plant = np.zeros((years, *curtailment.shape[:0:-1]))
+        if len(at):
+            touched, firsts = np.unique(at // length, return_index=True)
+            by_plant[touched] = np.add.reduceat(curtailment, firsts).swapaxes(1, 2)
+        unserved = unserved_nm3_h.reshape(years, length, 3).sum(axis=1)
+        return np.hstack([unserved, by_plant.reshape(years, -1)]).T / length
+
+    def _lost_with_fuel(self, bulk: Bulk) -> Shortfalls:
+        if self.history.variant.storage:  # the stores link the hours, so the whole years are run again
+            self.history.weight  # noqa: B018 (the copy must share the weights of this variant's outages)
+            history = copy(self.history)
+            history.variant = bulk.sites.variant
+            return ScreenedYears(history, self._operators, bulk=bulk).lost(VALUE)
+        hours = with_fuel(bulk, self.operator.sites, self.hours.take(self.at), self.limit_mw[self.at])
+        return Shortfalls.of(bulk.shed_mw(hours, np.zeros((len(hours), 0))).sum(axis=1), self.at)
+
+    def _joint_is_staged(self) -> bool:
+        """A gas network that gives the most output already does all that a copper plate could ask of it."""
+        operator, network = self.operator, self.history.variant.network
+        assert network is not None
+        is_pooled = operator.sites.wiring.is_plate and not (operator.has_backup or len(operator.stations))
+        return is_pooled and network.objective == "generation" and network.plants.terms is None
+
+    def _joint_loss_mwh(self, year: int) -> Floats:
+        assert self._operators.audit is not None
+        if self._joint_is_staged():
+            return np.full(2, self.lost_mw[self.at // self.history.hours == year, VALUE].sum())
+        joint, record = self._operators.audit.bulk.operator, self._empty_record(self.history.hours)
+        assert joint.planner is not None
+        operated = self._simulate(joint, year, record)
+        joint.planner.budget.charge(object(), round(_WORK_PER_HOUR * self.history.hours))
+        return self._losses(record, operated.operations)[1][:, :2].sum(axis=0)
+
+    @cached_property
+    def network_outages(self) -> tuple[list[State], Steps]:
+        """The distinct states of the pipes, links and supplies, and which of them holds when."""
+        assert self.history.variant.network is not None
+        layout, events, numbers = layout_of(self.history.variant.network), self._events, dict[State, int]()
+        own = events.position < layout.plants.start
+        starts = np.union1d(events.at[own], np.arange(0, self.history.size, self.history.hours))
+        ends, changes = (
+            np.searchsorted(events.at[own], starts, "right"),
+            list(zip(events.position[own].tolist(), events.amount[own].tolist(), strict=True)),
+        )
+        unusual, index = dict[int, float](), []
+        for first, stop in zip([0, *ends[:-1]], ends, strict=True):
+            unusual |= changes[first:stop]
+            unusual = {
+                position: amount for position, amount in unusual.items() if amount != layout.intact[position]
+            }
+            index.append(numbers.setdefault(layout.state(unusual), len(numbers)))
+        return list(numbers), Steps(starts, np.array(index))
+
+    def hourly_sums(self, starts: Ints) -> Floats:
+        """Over the spans that begin at these times: the scheduled output, unserved gas and proven hours."""
+        hour = self._record.hour
+        return np.array(
+            [
+                np.add.reduceat(hour[name].astype(float), starts)
+                for name in ("output_mw", "unserved_nm3_h", "is_proven")
+            ]
+        )

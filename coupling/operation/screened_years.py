@@ -1,0 +1,180 @@
+"""Years without a gas network, or with one whose few distinct states are solved once for the whole study.
+
+Only the hours that could lose load or hold back a store are dispatched.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from coupling.operation.audit import Audit
+from coupling.operation.bulk import Bulk, is_vague
+from coupling.operation.caps import LOW, VALUE, Caps
+from coupling.operation.chronology import Chronology, Followed
+from coupling.operation.cycling import lost_on_a_plate
+from coupling.operation.event_scan import can_scan_events, reserve_histogram, short_hours
+from coupling.operation.hour_screening import HourScreen, can_screen_hours, most_rows
+from coupling.operation.years import Operators, Shortfalls, Years, with_fuel
+from coupling.states.history import History
+from coupling.states.hours import Hours
+from coupling.states.situations import situations_in_time
+from coupling.states.steps import Steps
+from gasnet.network import Floats, Ints
+
+
+class Crowded(Exception):
+    """Too many hours of these years need a closer look for them to be held at once."""
+
+
+def _without_stores(bulk: Bulk, hours: Hours) -> Followed:
+    return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
+
+
+class ScreenedYears(Years):
+    def __init__(
+        self, history: History, operators: Operators, every_hour: bool = False, bulk: Bulk | None = None
+    ) -> None:
+        """Raises Unsolved and Crowded. With `every_hour`, nothing is skipped that a replay would show.
+
+        `bulk` is the operator of the history's variant, if that is not the job's own.
+        """
+        self._bulk = bulk or operators.own
+        super().__init__(history, operators, self._bulk.operator)
+        self._met, self.situation = None, Steps(np.zeros(1, np.int64), np.zeros(1, np.int64))
+        self.entries = np.zeros((0, 2), np.int64)
+        if planner := self._bulk.planner:
+            self._met, self.situation = situations_in_time(planner.levels, history)
+            self.entries = planner.entries(self._met)
+        self.caps = self._bulk.first_caps(self._met)
+        if can_scan_events(history.variant) and not every_hour:
+            self.times, self.hours, self.reserve = self._scanned()
+            self._followed = _without_stores(self._bulk, self.hours)
+        else:
+            is_whole = every_hour or not can_screen_hours(history.variant)
+            self.times, self.hours, self.reserve = self._screened(is_whole)
+            self._followed = self._follow(self._bulk, self.hours)
+        self.served, self.levels = self._followed.served, self._followed.levels
+        self.at, self.lost_mw, self.shed_mw = (
+            self.times[self.served.rows],
+            self.served.lost_mw,
+            self.served.shed_mw,
+        )
+
+    def _scanned(self) -> tuple[Ints, Hours, Floats]:
+        """The hours of a copper plate that may be short, with what they need after the stores."""
+        history, situation = self.history, self.situation
+        gas_mw, least_mw = (
+            replace(situation, value=self.caps.total_mw[situation.value, k]) for k in (VALUE, LOW)
+        )
+        times, need_mw, reserve = short_hours(
+            history, gas_mw, least_mw, self._bulk.sites.firm_mw, self.operator.stores
+        )
+        load_mw = (self._after_stores(times, need_mw) if history.variant.storage else need_mw)[:, None]
+        parts = history.position(times), 0 * load_mw, load_mw, np.ones((len(times), 0), bool)
+        return times, Hours(*parts, self._met, situation.when(times)), reserve
+
+    def _screened(self, is_whole: bool) -> tuple[Ints, Hours, Floats]:
+        history, situation, met, planner = self.history, self.situation, self._met, self._bulk.planner
+        screen, gas_mw = HourScreen(history, self._bulk.sites), self.caps.total_mw[:, VALUE]
+        if is_whole:
+            hours = screen.hours(times := np.arange(history.size), met, situation)
+            return times, hours, reserve_histogram(gas_mw[hours.situation] - hours.need_mw, history)
+        least_mw = self.operator.ranges_mw(self.caps)[:, LOW]
+        doubtful, margin_mw = screen.doubtful(self.operator, situation, least_mw)
+        if planner and met:
+            index = situation.hourly(history.size)
+            doubtful |= is_vague(planner, met, self.caps)[index]
+            margin_mw += (gas_mw - least_mw.sum(axis=1))[index]
+        if len(times := np.flatnonzero(doubtful)) > most_rows(history.variant) and len(history.years) > 1:
+            raise Crowded
+        return times, screen.hours(times, met, situation), reserve_histogram(margin_mw, history)
+
+    def _follow(self, bulk: Bulk, hours: Hours) -> Followed:
+        if len(bulk.operator.stores):
+            return Chronology(bulk, self.history, hours, self.times).run()
+        return _without_stores(bulk, hours)
+
+    def _after_stores(self, times: Ints, need_mw: Floats) -> Floats:
+        history, operator, system = self.history, self.operator, self.history.system
+        hour, factor = (
+            history.position(times),
+            system.load_steps[0][history.load_step[times // history.hours]],
+        )
+        loads_mw = np.reshape(
+            [system.deferrable_mw(bus)[hour] * factor for bus in operator.groups],
+            (len(operator.groups), len(hour)),
+        )
+        ends = np.searchsorted(times, np.arange(1, len(history.years) + 1) * history.hours)
+        return lost_on_a_plate(
+            operator.stores, operator.at.store_groups, -need_mw, np.ascontiguousarray(loads_mw.T), ends
+        )
+
+    @cached_property
+    def _unlimited_mw(self) -> Floats:
+        """By served row, where no battery or demand response links the hours."""
+        known = self.served
+        if len(self.operator.stores):  # its shedding is not that of the plants alone
+            return self._bulk.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
+        return self._bulk.moved_mw(
+            self.hours, known, self.caps.limit_mw[self.hours.situation[known.rows]]
+        ).sum(axis=1)
+
+    def _lost_with_fuel(self, bulk: Bulk) -> Shortfalls:
+        is_same_grid = bulk.sites.variant.wiring is self.history.variant.wiring
+        if is_same_grid and not self.history.variant.storage:
+            return Shortfalls.of(self._unlimited_mw, self.at)
+        hours = with_fuel(bulk, self._bulk.sites, self.hours, self.caps.limit_mw[self.hours.situation])
+        served = self._follow(bulk, hours).served
+        return Shortfalls.of(served.lost_mw[:, VALUE], self.times[served.rows])
+
+    def _audit_sums(self, audit: Audit) -> Floats:
+        if len(self.operator.stores):
+            return super()._audit_sums(audit)
+        return audit.of_hours(self.hours, self.served, self._unlimited_mw, self.weight_at(self.at))
+
+    def _joint_loss_mwh(self, year: int) -> Floats:
+        assert self._operators.audit is not None
+        rows, bulk = np.flatnonzero(self.times // self.history.hours == year), self._operators.audit.bulk
+        joint = Chronology(bulk, self.history, self.hours.take(rows), self.times[rows], year).run()
+        return joint.served.lost_mw[:, :2].sum(axis=0)
+
+    @cached_property
+    def plant_mw(self) -> Floats:
+        plant_mw = self.caps.plant_mw[self.situation.hourly(self.history.size), VALUE]
+        plant_mw[self.at] = self.served.plant_mw
+        return plant_mw
+
+    @property
+    def limit_mw(self) -> Floats:
+        return self.caps.limit_mw[self.situation.hourly(self.history.size)]
+
+    @property
+    def unserved_nm3_h(self) -> Floats:
+        unserved_nm3_h = self.caps.unserved_nm3_h[self.situation.hourly(self.history.size), VALUE]
+        unserved_nm3_h[self.at] = self.served.caps.unserved_nm3_h[:, VALUE]
+        return unserved_nm3_h
+
+    @property
+    def backup_mw(self) -> Floats:
+        backup_mw = np.zeros(self.history.size)
+        backup_mw[self.times[list(self._followed.backup_mw)]] = list(self._followed.backup_mw.values())
+        return backup_mw
+
+    def gas_means(self) -> Floats:
+        """Those of the situations, corrected by what the operator made of some hours."""
+        history, spans = self.history, self.situation
+        if not len(self.entries):
+            return np.zeros((3, len(history.years)))
+
+        def of(caps: Caps) -> Floats:
+            return np.hstack(
+                [caps.unserved_nm3_h, np.moveaxis(caps.curtailment, 1, 2).reshape(len(caps.total_mw), -1)]
+            )
+
+        first, sums = of(self.caps), np.zeros((len(history.years), len(self.caps.total_mw)))
+        np.add.at(sums, (spans.at // history.hours, spans.value), np.diff(spans.at, append=history.size))
+        sums = sums @ first
+        if len(self.at):
+            np.add.at(sums, self.at // history.hours, of(self.served.caps) - first[spans.when(self.at)])
+        return np.maximum(sums.T, 0) / history.hours
