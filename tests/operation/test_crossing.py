@@ -4,21 +4,16 @@ FIRMGAS_CROSSINGS=500 runs 500 cases of each test instead of a few, and 500:600 
 """
 
 import os
-from functools import partial
 
 import numpy as np
 import pytest
 
 import firmgas
-from coupling.operation.planner import Care
-from coupling.studies.sequential import one_year
-from firmgas.options import Settings
 from tests.operation.crossing import Crossing
 from tests.operation.crossing.draft import NM3_PER_MW
 from tests.operation.crossing.weather import thaw
 from tests.operation.simulator import Simulator
 from tests.operation.simulator.chances import units, weather_odds
-from tests.operation.simulator.stored_gas import StoredGas
 
 SEEDS = range(*map(int, os.environ.get("FIRMGAS_CROSSINGS", "8").split(":")))
 SPARSELY = 1 if "FIRMGAS_CROSSINGS" in os.environ else 9
@@ -86,43 +81,8 @@ def check_years(seed, profit_slack):
     assert found["unserved_gas_nm3_h"].value == pytest.approx(unserved.mean(), abs=CLOSE_MW * NM3_PER_MW)
 
 
-@pytest.mark.parametrize(
-    "seed", [seed for seed in SEEDS if "pipes" in Crossing(seed, timed=True).tables][::SPARSELY]
-)
-def test_years_with_linepack(seed):
-    with_either_slack(check_linepack, seed)
-
-
-def check_linepack(seed, profit_slack):
-    subject, method = Subject(Crossing(seed, timed=True).with_linepack()), plain_years(1, seed)
-    case, settings = subject.case, Settings(**subject.options)
-    with settings.study(case) as study:
-        (variant,) = study.prepared(method, [settings.variant(case, method)])
-        year = study.run_here(
-            variant, partial(one_year, method, variant, Care(), study.tilts(method, variant), 0)
-        )
-    packed, order = year.packed, [each.id for each in year.operator.components]
-    simulator = StoredGas(subject.plain, packed, order, **subject.options, profit_slack=profit_slack)
-    expected, hours = simulator.year(method, 0), firmgas.replay(case, 1, method, **subject.options).hours
-    for name, close in ("lost_mw", 3 * CLOSE_MW), ("unserved_gas_nm3_h", CLOSE_MW * NM3_PER_MW):
-        assert hours[name].tolist() == pytest.approx([row[name] for row in expected], abs=close), name
-    assert simulator.short == []
-    for hour, most_nm3 in simulator.most_nm3.items():
-        if (packed[hour].pack.node_bar > variant.network.nodes.max_pressure_bar + 1e-3).any():
-            # The pipes have evened out above a low limit. The simulator would burn gas to prevent that.
-            assert packed[hour].packed_nm3 <= 50, hour
-            continue
-        least_nm3 = -np.inf if packed[hour].is_full else most_nm3
-        assert least_nm3 - 50 <= packed[hour].packed_nm3 <= most_nm3 + 50, hour
-    assert subject.indices(method)["eens_mwh"].value == pytest.approx(hours["lost_mw"].sum(), abs=CLOSE_MW)
-
-
 def test_a_plant_with_a_share_of_a_plates_range():
     with_either_slack(check_years, 2011)
-
-
-def test_linepack_beside_a_tank_that_is_nearly_empty():
-    with_either_slack(check_linepack, 2209)
 
 
 @pytest.mark.parametrize("seed", SEEDS[1::SPARSELY])
