@@ -70,6 +70,7 @@ class Endurance:
         self._daily_swing_mw = float(np.ptp(days, axis=1).mean()) if len(days) else 0.0
         # By position in the system's hourly arrays: how full the stores of fuel are when nothing has failed.
         self._fill = np.ones(len(system.load_mw))
+        self._spare = self._fill  # and the part of that which no later hour needs
 
     def __bool__(self) -> bool:
         return any(each.most_mw and each.energy_mwh for each in self._stores.values())
@@ -81,21 +82,25 @@ class Endurance:
         start = sum(each.energy_mwh * each.initial_share for each in self._fuels) / energy_mwh
         intake_mw = sum(each.inflow_mw + each.intake_mw for each in self._fuels)
         changes = np.where(draw_mw > 0, -draw_mw, intake_mw).reshape(-1, self._hours) / energy_mwh
-        self._fill = np.ravel(
-            [
-                list(accumulate(year[:-1], lambda fill, change: min(max(fill + change, 0), 1), initial=start))
-                for year in changes.tolist()
-            ]
-        )
+        fill, spare = np.zeros((2, *changes.shape))
+        for year, own in enumerate(changes):
+            fill[year] = list(
+                accumulate(own[:-1].tolist(), lambda now, change: min(max(now + change, 0), 1), initial=start)
+            )
+            # What is taken now is missed later, unless the stores would have overflowed before then.
+            overflow = np.append(0, np.cumsum(np.maximum(fill[year] + own - 1, 0))[:-1])
+            spare[year] = np.minimum.accumulate((fill[year] + overflow)[::-1])[::-1] - overflow
+        self._fill, self._spare = fill.ravel(), np.maximum(spare.ravel(), 0)
 
-    def shares(self, hour: Ints, length_h: Floats | float) -> dict[str, Floats]:
-        """By id: the share of its output that a store can give, through an outage so long that starts then.
+    def shares(self, hour: Ints, length_h: Floats | float, in_outage: bool = False) -> dict[str, Floats]:
+        """By id: the share of its output that a store can give for so many hours from then.
 
-        A length of 0 gives the full output, and an infinite one only the inflow.
+        A length of 0 gives the full output, and an infinite one only the inflow. `in_outage`, only the fuel
+        counts that later hours can do without, since any more would move the loss to them.
         """
         found = {}
         for name, store in self._stores.items():
-            fill, least_mw = self._fill[hour], store.inflow_mw
+            fill, least_mw = (self._spare if in_outage else self._fill)[hour], store.inflow_mw
             if store.cycles_daily:
                 # However long the outage, it recharges at night, as far as the load falls then.
                 fill = np.ones(len(hour))
@@ -105,3 +110,16 @@ class Endurance:
             )
             found[name] = np.minimum((lasting_mw + least_mw) / (store.most_mw or 1), 1)
         return found
+
+
+def rare_mishaps(variant: Variant) -> list[tuple[float, float, float]]:
+    """Late deliveries and failed switches of fuel: the probability of each, the most energy in MWh that it
+    can cost, and the hours that this energy would last."""
+    found = []
+    for each in stores_in(variant):
+        store, stocking = _store(variant, each), each.stocking
+        mwh_per_unit = store.energy_mwh / each.model.capacity_nm3 if isinstance(each.model, Inventory) else 1
+        losses = [(due.late_probability, due.amount * mwh_per_unit) for due in stocking.deliveries]
+        losses.append((stocking.switch_failure * each.count, store.energy_mwh / each.count))
+        found += [(odds, mwh, mwh / store.most_mw) for odds, mwh in losses if odds and store.most_mw]
+    return found

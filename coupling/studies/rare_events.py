@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.states.endurance import Endurance
+from coupling.states.endurance import Endurance, rare_mishaps
 from coupling.states.rare_risk import EENS, EVENTS, LOLP, UNSERVED_GAS, RareRisk
 from coupling.states.renewal import length_met
 from coupling.states.tilts import Pilot
@@ -92,10 +92,13 @@ class Events:
         size, out = len(hour), np.maximum(self._losses.usual_amounts - amounts, 0)
         source = self._sources(out)
 
-        def lost(own: Floats, rows: Ints, length_h: Floats | float) -> Floats:
+        def lost(own: Floats, rows: Ints, length_h: Floats | None = None) -> Floats:
+            """In an outage of this length, or else in one hour."""
             if not len(rows):
                 return np.zeros((4, 0))
-            shares = self._endurance.shares(hour[rows], length_h)
+            shares = self._endurance.shares(
+                hour[rows], 1.0 if length_h is None else length_h, length_h is not None
+            )
             return self._losses(own[:, rows], hour[rows], step[rows], shares, len(self.source) + rows)
 
         def with_outages(rows: Ints, length_h: Floats) -> Floats:
@@ -114,7 +117,7 @@ class Events:
         longest_h = self._length_h(source, np.ones(size))[-1]
         longest = lost(amounts, np.arange(size), longest_h)
         by_length, rows = np.zeros((4, len(self.length_odds), size)), np.flatnonzero(longest.any(axis=0))
-        usual[:, rows] = lost(usual_amounts, rows, 1.0)
+        usual[:, rows] = lost(usual_amounts, rows)
         if self._endurance:
             anyway = lost(usual_amounts, rows, longest_h[rows]) - usual[:, rows]
             is_drawn_on[rows], longest[:, rows] = anyway.any(axis=0), np.maximum(longest[:, rows] - anyway, 0)
@@ -172,8 +175,16 @@ class Events:
     def rare_risk(self, pilot: Pilot, classes: EventClasses, drawn_per_year: Floats) -> RareRisk:
         system, by_stratum, occurs = self._losses.variant.system, self.by_stratum(pilot), drawn_per_year > 0
         odds = np.outer(system.calendar.weather_odds, system.load_steps[1]).ravel()
+        # The pilot does not draw these, so each counts at the most that it can cost.
+        mishap_odds, mwh, hours = np.reshape(rare_mishaps(self._losses.variant), (-1, 3)).T
+        mishaps = np.zeros((3, 4, len(mwh)))
+        mishaps[-1, [LOLP, EENS, EVENTS]] = mishap_odds * [
+            np.minimum(hours / self._hours, 1),
+            mwh,
+            np.ones(len(mwh)),
+        ]
         return RareRisk(
-            classes.summed(classes.risk_by_draw)[..., occurs],
-            drawn_per_year[occurs],
+            np.dstack([classes.summed(classes.risk_by_draw)[..., occurs], mishaps]),
+            np.append(drawn_per_year[occurs], mishap_odds),
             by_stratum - odds * by_stratum.sum(axis=2, keepdims=True),
         )

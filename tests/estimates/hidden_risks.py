@@ -170,6 +170,27 @@ def _dry_year():
     return HiddenRisk(build, 48, (small,), shortage, 49_000, tuple(strata), 10)
 
 
+def _spent_stock():
+    """A stock just lasts through a late cold spell. What an early outage draws from it is missed then."""
+    large, small, load_mw = Units(20_000, 10), Units(27, 3), [1010] + [500] * 89 + [1000] * 10
+
+    def build():
+        return firmgas.Case.from_frames(
+            generators=[
+                _unit("large", 500, large),
+                _unit("small", 10, small),
+                _unit("oil", 500, stock_mwh=5500),
+            ],
+            loads=[{"id": "load", "peak_mw": 1010, "profile": "shape"}],
+            profiles={"hour": range(1, 101), "shape": np.array(load_mw) / 1010},
+        )
+
+    def shortage(_, hour, large, small):
+        return max(load_mw[hour] - 500 * large - 10 * small, 0), 500
+
+    return HiddenRisk(build, 100, (large, small), shortage, 5500, step_mwh=10)
+
+
 def _looped_pipe():
     """Without one of two pipes, pressure lets half of the gas through, and a tank gives the rest."""
     looped, small = Units(40_000, 20), Units(90, 10)
@@ -226,5 +247,6 @@ HIDDEN_RISKS = {
     "long repair": _long_repair(),
     "cold snap": _cold_snap(),
     "dry year": _dry_year(),
+    "spent stock": _spent_stock(),
     "looped pipe": _looped_pipe(),
 }

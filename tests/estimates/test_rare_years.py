@@ -129,7 +129,7 @@ def test_the_exact_values_agree_with_the_arithmetic():
     assert HIDDEN_RISKS["rare winter"].exact["eens_mwh"] == pytest.approx(43.7, abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["long repair", "cold snap", "dry year"])
+@pytest.mark.parametrize("name", ["long repair", "cold snap", "dry year", "spent stock"])
 @pytest.mark.parametrize("estimator", ["tilted", "plain"])
 def test_rare_losses_among_frequent_ones_are_covered(name, estimator):
     method = firmgas.Sequential(years=300, estimator=estimator)
@@ -142,6 +142,24 @@ def test_an_outage_that_empties_a_tank_is_found(name):
     system = HIDDEN_RISKS[name]
     found = firmgas.assess(system.case, firmgas.Sequential(years=300)).eens_mwh
     assert abs(found.value - system.exact["eens_mwh"]) < 3 * found.std_error < 0.3 * found.value
+
+
+@pytest.mark.parametrize("estimator", ["tilted", "plain"])
+def test_a_late_delivery_that_no_year_drew_is_allowed_for(estimator):
+    """Without its one delivery the oil plant lacks 4,000 MWh. The small unit costs 10 MWh in a tenth of years."""
+    case = firmgas.Case.from_frames(
+        generators=[
+            {"id": "oil", "capacity_mw": 500, "stock_mwh": 10_000, "initial_share": 0.1},
+            {"id": "small", "capacity_mw": 10, "mttf_h": 27, "mttr_h": 3, "profile": "first"},
+        ],
+        deliveries=[
+            {"component": "oil", "start_h": 1, "amount_mwh": 4000, "late_probability": 1e-3, "delay_h": 20}
+        ],
+        loads=[{"id": "load", "peak_mw": 510, "profile": "shape"}],
+        profiles={"hour": range(1, 11), "shape": [1] + [500 / 510] * 9, "first": [1] + [0] * 9},
+    )
+    found = firmgas.assess(case, firmgas.Sequential(years=100, seed=1, estimator=estimator)).eens_mwh
+    assert found.value < 2 and 1 + 4000 * 1e-3 < found.high < 20
 
 
 def test_a_rare_cold_winter_fails_the_standard():
