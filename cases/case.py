@@ -283,13 +283,14 @@ class Case(Shown):
         """What is allowed but looks like a mistake."""
         return self._content.warnings
 
-    gas_nodes = _frame_of("gas_nodes", "Junctions of the gas network, with their pressure limits.")
+    gas_nodes = _frame_of("gas_nodes", "Junctions of the gas network with their pressure limits, and zones.")
     pipes = _frame_of("pipes", "Gas pipes.")
     resistors = _frame_of("resistors", "Local pressure losses.")
     compressors = _frame_of("compressors", "Compressor stations.")
     control_valves = _frame_of("control_valves", "Pressure regulators.")
     valves = _frame_of("valves", "Valves that open or close.")
     short_pipes = _frame_of("short_pipes", "Connections without friction.")
+    capacity_links = _frame_of("capacity_links", "Gas connections with a capacity and no pressure law.")
     supplies = _frame_of("supplies", "Where gas enters.")
     supply_states = _frame_of("supply_states", "The states of supplies that can be partly out.")
     withdrawal_curves = _frame_of("withdrawal_curves", "How withdrawal falls as a gas store empties.")

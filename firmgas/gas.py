@@ -22,7 +22,7 @@ from firmgas.results import View
 from firmgas.time_limit import supervised
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.explain import explain
-from gasnet.network import Mode, Network
+from gasnet.network import Floats, Mode, Network
 from gasnet.points import flow_ranges_nm3_h
 from gasnet.problem import problem_of
 from gasnet.propagation import root_box
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 
     from coupling.solving.runner import Progress
 
+# These kinds are contingencies even if they have no outage data.
+_ALWAYS_LISTED = ("supply", "compressor", "pipe", "capacity_link")
 Down = str | Iterable[str] | Mapping[str, int]
 _TABLES = ("nodes", "pipes", "equipment", "supplies", "demands", "plants", "explanations")
 
@@ -185,7 +187,7 @@ def contingency_rows(case: Case, settings: Settings) -> tuple[Rows, bool]:
         [component.id]
         for component in listed
         if not component.candidate
-        and (component.kind in ("supply", "compressor", "pipe") or component.outage.probabilities[0] < 1)
+        and (component.kind in _ALWAYS_LISTED or component.outage.probabilities[0] < 1)
     ]
     states = [_state_of(system, network, down)[0] for down in downs]
     outcomes: dict[int, Outcome] = {}
@@ -307,12 +309,16 @@ def _dispatch_tables(network: Network, state: State, dispatch: Dispatch) -> dict
         network.demands,
         network.plants,
     )
+
+    def unless_zone(bars: Floats) -> list[float | None]:
+        return [None if n in (nodes.zones or ()) else bar for n, bar in zip(nodes.ids, bars, strict=True)]
+
     return {
         "nodes": _rows(
             id=nodes.ids,
-            pressure_bar=dispatch.pressure_bar,
-            min_pressure_bar=nodes.min_pressure_bar,
-            max_pressure_bar=nodes.max_pressure_bar,
+            pressure_bar=unless_zone(dispatch.pressure_bar),
+            min_pressure_bar=unless_zone(nodes.min_pressure_bar),
+            max_pressure_bar=unless_zone(nodes.max_pressure_bar),
         ),
         "pipes": _rows(
             present[layout.pipes],

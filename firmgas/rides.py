@@ -120,9 +120,8 @@ def _tables(event: _Event, ends_h: list[float], report: Progress) -> dict[str, R
         row = {"linepack_nm3": pipework.held_nm3(pack, built[layout.pipes])}
         row |= {name: flows[key].sum() for name, key in totals.items()}
         tables["by_time"].append(when | row | {"overpressure_bar": flows.get("overpressure_bar", 0.0)})
-        tables["pressures"].append(
-            when | {f"pressure_bar:{n}": bar for n, bar in zip(network.nodes.ids, pack.node_bar, strict=True)}
-        )
+        bars, zones = zip(network.nodes.ids, pack.node_bar, strict=True), network.nodes.zones or ()
+        tables["pressures"].append(when | {f"pressure_bar:{n}": bar for n, bar in bars if n not in zones})
         tables["deliveries"].append(when | {names[k]: given[k] for k in np.flatnonzero(listed)})
         return given
 

@@ -64,7 +64,8 @@ class _Check:
         self._require("flow while closed", links.ids, ~closed | (np.abs(flow) <= self.flow_slack))
 
         start, end, slack = self.squared[links.from_node], self.squared[links.to_node], self.squared_slack
-        self._require("equal pressures", links.ids, ~is_open | (np.abs(start - end) <= slack))
+        is_tied = is_open & (np.array(links.kinds) != "capacity_link")
+        self._require("equal pressures", links.ids, ~is_tied | (np.abs(start - end) <= slack))
         inlet, outlet = np.where(reverse, end, start), np.where(reverse, start, end)
         through, running = np.where(reverse, -flow, flow), np.maximum(units, 1)
         ratio = np.sqrt(np.maximum(outlet - slack, 0) / (inlet + slack))
@@ -83,7 +84,7 @@ class _Check:
     def _has_working_twin(self, link: int, units: Floats) -> bool:
         """Whether other links join its ends, and so reach a station that works. Then its bypass may shut."""
         links = self.network.links
-        others = (units >= 0) & (np.arange(len(units)) != link)
+        others = (units >= 0) & (np.arange(len(units)) != link) & (np.array(links.kinds) != "capacity_link")
         reached, touching = np.zeros(len(self.squared), dtype=bool), np.zeros(len(units), dtype=bool)
         reached[links.from_node[link]] = True
         while (more := others & (reached[links.from_node] | reached[links.to_node]) & ~touching).any():

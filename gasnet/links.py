@@ -29,7 +29,7 @@ class LinkLaws:
         self.start, self.end = reduction.node[links.from_node[kept]], reduction.node[links.to_node[kept]]
         # Row 0 of these is for the forward mode, row 1 for the reverse.
         self.inlet, self.outlet = np.array([self.start, self.end]), np.array([self.end, self.start])
-        self.fuel = links.fuel_fraction[kept]
+        self.fuel, self.is_capacity_only = links.fuel_fraction[kept], links.is_capacity_only[kept]
         self.min_squared_ratio, self.max_squared_ratio = (
             links.min_ratio[kept] ** 2,
             links.max_ratio[kept] ** 2,
@@ -104,6 +104,7 @@ class LinkLaws:
         low, high = np.ones((4, self.count)), np.ones((4, self.count))
         low[1], high[1] = self.min_squared_ratio, ahead
         low[3], high[3] = 0.0, np.inf
+        low[0, self.is_capacity_only], high[0, self.is_capacity_only] = 0.0, np.inf
         with np.errstate(divide="ignore"):
             low[2], high[2] = 1 / back, 1 / self.min_squared_ratio
         allowed = modes & MODES[:, None] != 0
@@ -136,7 +137,7 @@ class LinkLaws:
         )
         misfit = np.empty((4, self.count))
         # Squared pressures span about ten times the range of flows.
-        misfit[0] = np.abs(inlet[0] - outlet[0]) / 10 + burnt
+        misfit[0] = np.abs(inlet[0] - outlet[0]) / 10 * ~self.is_capacity_only + burnt
         misfit[1:3] = pressure / 10 + np.abs(through - np.clip(through, 0, self.upper[1:]))
         misfit[1:3] += np.abs(self.fuel * through - burnt)
         if len(self.driven):

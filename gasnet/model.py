@@ -147,6 +147,8 @@ class _Builder:
             ends = (links.from_node[k], links.to_node[k])[:: -1 if mode == Mode.REVERSE else 1]
             (inlet, outlet), (top_in, top_out) = map(self._pressure, ends), self.ceiling[list(ends)]
             rules: dict[str, tuple[Any, float]] = {}
+            if links.is_capacity_only[k]:
+                continue
             if mode == Mode.OPEN:
                 rules = {"no_rise": (outlet - inlet, top_out), "no_drop": (inlet - outlet, top_in)}
             elif mode != Mode.CLOSED:

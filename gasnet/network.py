@@ -21,7 +21,7 @@ Bools = NDArray[np.bool_]
 class Mode(IntFlag):
     """How a link runs. A set of modes is their bitwise union."""
 
-    OPEN = 1  # equal pressures, either direction, no fuel: a station's bypass
+    OPEN = 1  # either direction, no fuel: a station's bypass. Equal pressures, except on a capacity link
     FORWARD = 2  # compressing or regulating, with flow from `from_node` to `to_node`
     REVERSE = 4  # the same, with the two ends swapped
     CLOSED = 8  # no flow, and the pressures are not tied
@@ -32,6 +32,9 @@ class Nodes:
     ids: tuple[str, ...]
     min_pressure_bar: Floats
     max_pressure_bar: Floats
+    # Nodes that have no pressure, if there are any. Only capacity links reach them, so no constraint reads
+    # their pressure, and their limits here are placeholders.
+    zones: frozenset[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class Links:
     """
 
     ids: tuple[str, ...]
-    kinds: tuple[str, ...]  # "compressor", "control_valve", "valve" or "short_pipe"
+    kinds: tuple[str, ...]  # "compressor", "control_valve", "valve", "short_pipe" or "capacity_link"
     from_node: Ints
     to_node: Ints
     modes: Ints
@@ -70,6 +73,11 @@ class Links:
     unit_max_power_mw: Floats  # power put into the gas, after the unit's losses
     min_inlet_pressure_bar: Floats
     max_outlet_pressure_bar: Floats
+
+    @cached_property
+    def is_capacity_only(self) -> Bools:
+        """Capacity links carry any flow within their limits, whatever the pressures at their ends."""
+        return np.array([kind == "capacity_link" for kind in self.kinds], dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)

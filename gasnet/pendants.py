@@ -72,7 +72,7 @@ def pendants_of(problem: Problem) -> Pendants:
     # Gas can gain pressure at these nodes, or cannot be at rest there under any pressure.
     active, sloped = links.modes & (FORWARD | REVERSE) != 0, problem.lift != 1
     awkward = active & ((links.max_squared_ratio > 1) | (links.fuel > 0))
-    awkward |= (links.modes & CLOSED == 0) & (links.modes != OPEN)
+    awkward |= (links.modes & CLOSED == 0) & (links.modes != OPEN) | links.is_capacity_only
     fixed, supplied, floor = np.zeros(count, bool), np.zeros(count, bool), problem.upper[:count].copy()
     fixed[links.inlet[:, awkward]] = fixed[problem.pipe_from[sloped]] = fixed[problem.pipe_to[sloped]] = True
     supplied[problem.reduction.node[problem.network.supplies.node]] = True

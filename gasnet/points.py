@@ -18,7 +18,8 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     for limit in (0.0, problem.upper):
         x = np.where(np.abs(x - limit) < _NOISE, limit, x)
 
-    if np.abs(x[problem.links.columns]).max(initial=0.0) > x[problem.supply].sum():
+    exceeds_supply = np.abs(x[problem.links.columns]).max(initial=0.0) > x[problem.supply].sum()
+    if exceeds_supply or problem.links.is_capacity_only.any():
         _stop_circulation(problem, x)
 
     pipe_flow = np.append(x[problem.flow], 0.0)[reduction.pipe] * reduction.pipe_share * unit

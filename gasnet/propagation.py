@@ -117,7 +117,8 @@ class Propagator:
         active = (most[::-1] >= links.min_squared_ratio * least) & (
             least[::-1] <= links.max_squared_ratio * most
         )
-        allowed = [(least <= most[::-1]).all(axis=0), active[0] & (high >= 0), active[1] & (low <= 0)]
+        may_open = (least <= most[::-1]).all(axis=0) | links.is_capacity_only
+        allowed = [may_open, active[0] & (high >= 0), active[1] & (low <= 0)]
         return modes & (MODES @ np.array([*allowed, (low <= 0) & (high >= 0)]))
 
 

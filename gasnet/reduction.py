@@ -199,8 +199,9 @@ def reduce_network(network: Network, amounts: Floats, link_cap_nm3_h: float) -> 
     island, fed = _islands(node_count, present, starts, ends), np.zeros(node_count, dtype=bool)
     fed[island[sources]] = True
     supplied = fed[island]
-    # A station that burns no fuel can drive gas round an island that has no supply.
+    # A capacity link, or a station that burns no fuel, can drive gas round an island that has no supply.
     fans = (modes & ACTIVE != 0) & (links.max_ratio > 1) & (links.fuel_fraction == 0)
+    fans |= links.is_capacity_only & (modes == _OPEN)
     fed[island[links.from_node[fans]]] = True
     still = ~fed[island[edge_from]]
     anchored = np.zeros(node_count, dtype=bool)
@@ -210,6 +211,7 @@ def reduce_network(network: Network, amounts: Floats, link_cap_nm3_h: float) -> 
 
     groups = _Groups(node_count)
     tied = (modes == _OPEN) & (np.minimum(links.max_flow_nm3_h, -links.min_flow_nm3_h) >= link_cap_nm3_h)
+    tied &= ~links.is_capacity_only
     link_from, link_to = starts[pipe_count:], ends[pipe_count:]
     forest = groups.join(_where(tied), link_from, link_to)
     groups.join(_where((up & still)[:pipe_count] & (pipes.lift == 1)), starts, ends)

@@ -68,6 +68,7 @@ class Routes:
         ahead, link_ahead = np.split(net > 0, [self._pipes])
         active = box.modes & np.where(link_ahead, FORWARD, REVERSE) != 0
         boost = np.where(active, np.maximum(links.max_squared_ratio, 1), 1.0)
+        boost[links.is_capacity_only] = np.inf
         gains = np.append(np.where(ahead, 1 / problem.lift, problem.lift), boost).tolist()
         drops = problem.resistance * np.square(flows[: self._pipes]) / np.where(ahead, problem.lift, 1)
         losses, reach, last = (

@@ -59,6 +59,7 @@ class Layout:
         self._loops_of = lru_cache(maxsize=256)(self._loops)
         self.in_parallel = self._beside_working(self.full[self.links]) & (self._failed_modes == Mode.OPEN)
         self._only_shrinks[self.links] = (self._failed_modes & ~links.modes == 0) & ~self.in_parallel
+        self._only_shrinks[self.links] |= links.is_capacity_only
         self._only_shrinks[self.supplies] = network.supplies.min_flow_nm3_h == 0
 
     def effective(self, position: int, amount: float) -> float:
@@ -129,6 +130,7 @@ class Layout:
     def _beside_working(self, units: Floats) -> Bools:
         """The stations that share a loop without pipes with another station, which works."""
         present = (units > 0) | ((units == 0) & (self._failed_modes == Mode.OPEN))
+        present &= ~self._network.links.is_capacity_only  # it ties no pressures, so it shorts nothing
         beside = np.zeros(len(units), dtype=bool)
         for loop in self._loops_of(tuple(np.flatnonzero(present).tolist())):
             beside[loop] = (units[loop] > 0).sum() > (units[loop] > 0)

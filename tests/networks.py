@@ -138,6 +138,21 @@ def valved_case(seed):
     )
 
 
+def with_capacity_links(case, seed, share=0.35):
+    """Some pipes keep only a capacity, and the nodes that are left without a pressure law become zones."""
+    rng, pipes = np.random.default_rng([seed, 1]), case.pipes
+    chosen = (rng.random(len(pipes)) < share) | (np.arange(len(pipes)) == seed % len(pipes))
+    links = pipes.loc[chosen, ["id", "from_node", "to_node", "availability"]].assign(
+        max_flow_nm3_h=rng.uniform(2e4, 1.5e5, chosen.sum()),
+        max_reverse_flow_nm3_h=rng.choice([np.nan, np.nan, 0, 3e4], chosen.sum()),
+    )
+    others = (pipes[~chosen], case.compressors, case.valves, case.short_pipes, case.control_valves)
+    piped = {node for table in others for node in (*table["from_node"], *table["to_node"])}
+    gas_nodes = case.gas_nodes.copy()
+    gas_nodes.loc[~gas_nodes["id"].isin(piped), ["min_pressure_bar", "max_pressure_bar"]] = np.nan
+    return case.replace(gas_nodes=gas_nodes, pipes=pipes[~chosen], capacity_links=links)
+
+
 def network_of(case):
     return compile_case(case).network
 

@@ -11,7 +11,7 @@ from cases.compiling.grid import drives_of, wiring_of
 from cases.errors import CaseError
 from cases.format.schema import LINK_TABLES, PIPE_TABLES
 from cases.reading.table import Table
-from cases.rules.consistency import Tables, groups, rise_m
+from cases.rules.consistency import Tables, groups, least_flow_nm3_h, rise_m
 from cases.rules.outages import effective
 from cases.rules.pipes import gas_of, level_k, negligible_pipes
 from cases.rules.stocks import delivered_cost_per_mwh
@@ -39,6 +39,7 @@ _MODES = {
     "control_valves": Mode.FORWARD | Mode.CLOSED,
     "valves": Mode.OPEN | Mode.CLOSED,
     "short_pipes": Mode.OPEN,
+    "capacity_links": Mode.OPEN,
 }
 _OPTIONAL_MODES = {"can_bypass": Mode.OPEN, "can_close": Mode.CLOSED, "bidirectional": Mode.REVERSE}
 _RATING = ("efficiency_curve", "capacity_mw", "efficiency")
@@ -67,9 +68,21 @@ def _branches(tables: Sequence[Table], node: Mapping[str, int]) -> dict[str, Any
         "kinds": tuple(table.spec.kind for table in tables for _ in table.keys),
         "from_node": np.concatenate([_positions(table["from_node"], node) for table in tables]),
         "to_node": np.concatenate([_positions(table["to_node"], node) for table in tables]),
-        "min_flow_nm3_h": _stacked(tables, "min_flow_nm3_h", -np.inf),
+        "min_flow_nm3_h": np.concatenate([least_flow_nm3_h(table) for table in tables]),
         "max_flow_nm3_h": _stacked(tables, "max_flow_nm3_h", np.inf),
     }
+
+
+def _nodes(table: Table) -> Nodes:
+    """A zone's placeholder limits span those of every other node, so that they never bind."""
+    has_pressure = table.has("max_pressure_bar")
+    highest_bar = table["max_pressure_bar"][has_pressure].max(initial=0.0) or 1.0
+    return Nodes(
+        tuple(table.keys),
+        _filled(table, "min_pressure_bar", 0.0),
+        _filled(table, "max_pressure_bar", highest_bar),
+        zones=frozenset(table.keys[~has_pressure]) or None,
+    )
 
 
 def _pipes(tables: Tables, node: Mapping[str, int], gas: physics.Gas) -> Pipes:
@@ -169,7 +182,7 @@ def _network(case: Case, tables: Tables) -> Network:
         if name != "generators" or key in plants.ids
     }
     return Network(
-        nodes=Nodes(tuple(nodes.keys), nodes["min_pressure_bar"].copy(), nodes["max_pressure_bar"].copy()),
+        nodes=_nodes(nodes),
         pipes=_pipes(tables, node, gas),
         links=_links(tables, node),
         supplies=_supplies(tables["supplies"], node, market),

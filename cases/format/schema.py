@@ -13,7 +13,7 @@ HOURS_PER_YEAR = 8760
 TABLES = {spec.name: spec for group in (gas, power, grid, outages, time, projects) for spec in group.TABLES}
 # In the order of their arrays in a compiled network.
 PIPE_TABLES = ("pipes", "resistors")
-LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes")
+LINK_TABLES = ("compressors", "control_valves", "valves", "short_pipes", "capacity_links")
 COMPONENT_TABLES = tuple(name for name, spec in TABLES.items() if spec.kind)
 FAILING_TABLES = (*COMPONENT_TABLES, "facilities")  # a facility can fail, but is no investment
 SOURCE_TABLES = ("generators", "interconnections", "batteries", "demand_response")

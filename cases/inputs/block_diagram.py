@@ -17,6 +17,7 @@ from cases.inputs.outage_log import whole_id, with_decimal_setting
 from cases.reading.files import read_grid
 from cases.reading.grid import frame_grid
 from cases.reading.table import Table, abridged, typed_table
+from cases.rules.consistency import least_flow_nm3_h
 from cases.rules.outages import effective
 from coupling.records.diagram import Block
 from coupling.system.laws import FAMILIES, Empirical, Exponential, Law, parametric
@@ -222,8 +223,10 @@ def _case_blocks(tables: Mapping[str, Table]) -> Iterator[Block]:
 
 
 def _case_arcs(table: Table, start: str, end: str) -> Iterator[tuple[str | None, str, str]]:
-    for row in map(table.row, np.flatnonzero(~table["candidate"]).tolist()):
-        allowed = row.get("max_flow_nm3_h") != 0, row.get("min_flow_nm3_h") != 0
+    may_reverse = least_flow_nm3_h(table) != 0 if table.spec.name != "lines" else np.ones(len(table), bool)
+    for position in np.flatnonzero(~table["candidate"]).tolist():
+        row = table.row(position)
+        allowed = row.get("max_flow_nm3_h") != 0, may_reverse[position]
         # A station keeps its bypass when its units fail; a failed control valve closes altogether.
         name = None if table.spec.name == "compressors" and row["can_bypass"] else row["id"]
         if allowed[0]:

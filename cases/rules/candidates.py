@@ -91,6 +91,7 @@ def _empty(tables: Tables) -> Iterator[Problem]:
             rows = table["candidate"] & (table[column] == 0)
             # It may be meant for the other direction, or for reactive power.
             rows &= table["min_flow_nm3_h"] == 0 if "min_flow_nm3_h" in table.columns else True
+            rows &= ~(table.columns.get("max_reverse_flow_nm3_h", np.zeros(1)) > 0)
             for other in {"reverse_rating_mw", "capability_curve"} & table.columns.keys():
                 rows &= ~table.has(other)
             yield from warns(table, rows, column, "the candidate has a size of 0", "Give its size.")

@@ -46,6 +46,14 @@ def rise_m(tables: Tables) -> Floats:
     return np.array([height.get(end, np.nan) - height.get(start, np.nan) for start, end in ends], dtype=float)
 
 
+def least_flow_nm3_h(table: Table) -> Floats:
+    """For pipes or links: the limit on backward flow, which is 0 or less."""
+    if "min_flow_nm3_h" in table.spec.columns:
+        return np.where(table.has("min_flow_nm3_h"), table["min_flow_nm3_h"], -np.inf)
+    reverse = "max_reverse_flow_nm3_h"
+    return 0.0 - np.where(table.has(reverse), table[reverse], table["max_flow_nm3_h"])
+
+
 def needs(table: Table, rows: np.ndarray, column: str, reason: str, otherwise: str = "") -> list[Problem]:
     missing = rows & table.lacks(column)
     if len(table) > 1 and missing.all():
@@ -88,6 +96,33 @@ def _coordinates(tables: Tables) -> Iterator[Problem]:
     for table in (tables["gas_nodes"], tables["buses"]):
         yield from needs(table, table.has("latitude"), "longitude", "latitude needs it")
         yield from needs(table, table.has("longitude"), "latitude", "longitude needs it")
+
+
+def _pressure_limits(tables: Tables) -> Iterator[Problem]:
+    """A node has both limits, or it is a zone, where nothing may depend on pressure."""
+    nodes, plants = tables["gas_nodes"], tables["generators"]
+    ends = {
+        node
+        for name in (*PIPE_TABLES, *LINK_TABLES)
+        for end in ("from_node", "to_node")
+        for node in tables[name][end]
+        if name != "capacity_links"
+    }
+    is_piped = np.array([key in ends for key in nodes.keys], dtype=bool)
+    low, high = "min_pressure_bar", "max_pressure_bar"
+    for column, other in (low, high), (high, low):
+        reason = "a node at a pipe, station or valve needs it"
+        yield from needs(nodes, is_piped, column, reason, ", or join the node by capacity_links only")
+        reason = f"{other} needs it"
+        yield from needs(nodes, nodes.has(other) & ~is_piped, column, reason, ", or give neither for a zone")
+    zones = set(nodes.keys[nodes.lacks(low) & nodes.lacks(high) & ~is_piped])
+    in_zone = np.array([key in zones for key in plants["gas_node"]], dtype=bool)
+    yield from plants.flag(
+        in_zone & (plants["min_inlet_pressure_bar"] > 0),
+        "min_inlet_pressure_bar",
+        "{gas_node!r} is a zone, which has no pressure",
+        "Leave it empty, or give that node pressure limits.",
+    )
 
 
 def _equipment(tables: Tables) -> Iterator[Problem]:
@@ -205,5 +240,5 @@ def broken_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]
         yield from _settings(settings, tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
         yield from needs(table, table["candidate"], "annual_cost", "a candidate needs it")
-    for rule in (_limits, _coordinates, _equipment, _conductance, _plants):
+    for rule in (_limits, _coordinates, _pressure_limits, _equipment, _conductance, _plants):
         yield from rule(tables)

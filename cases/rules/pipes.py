@@ -61,7 +61,7 @@ def negligible_pipes(settings: Settings, tables: Tables) -> Iterator[Problem]:
         return
     throughput_nm3_h, most_bar = (
         _throughput_nm3_h(settings, tables),
-        tables["gas_nodes"]["max_pressure_bar"].max(),
+        np.nanmax(tables["gas_nodes"]["max_pressure_bar"]),
     )
     for table in (tables[name] for name in PIPE_TABLES):
         most_nm3_h = np.sqrt(level_k(table, gas_of(settings.sections["gas"]))) * most_bar

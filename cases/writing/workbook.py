@@ -34,7 +34,7 @@ _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4})")
 # What a first case needs: its sheets, and the columns that show beside the required ones.
 _OUTAGES = ("availability", "mttf_h", "mttr_h")
 FIRST_SHEETS = {
-    "gas_nodes": (),
+    "gas_nodes": ("min_pressure_bar", "max_pressure_bar"),
     "pipes": ("length_km", "diameter_mm", "roughness_mm", *_OUTAGES),
     "compressors": ("count", *_OUTAGES),
     "supplies": ("cost_per_mwh", *_OUTAGES),

@@ -71,7 +71,10 @@ def _gas_node_marks(variant: Variant) -> dict[str, float]:
         marks, network.plants.node, network.plants.unit_mw * network.plants.count * there[layout.plants]
     )
     ends = np.append(pipes.from_node, links.from_node), np.append(pipes.to_node, links.to_node)
-    weights = np.append(np.log1p(pipes.weymouth_k), links.max_ratio) * there[: layout.links.stop]
+    sizes = np.where(
+        links.is_capacity_only, np.log1p(links.max_flow_nm3_h - links.min_flow_nm3_h), links.max_ratio
+    )
+    weights = np.append(np.log1p(pipes.weymouth_k), sizes) * there[: layout.links.stop]
     for _ in range(3):
         heard = (np.bincount(a, weights * np.sqrt(marks[b]), len(marks)) for a, b in (ends, ends[::-1]))
         marks = np.round(marks + sum(heard), 6)

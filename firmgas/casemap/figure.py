@@ -78,12 +78,17 @@ def _gas(gas: Drawing, demands: list[Row]) -> tuple[list[Trace], list[Trace]]:
         return _described(row | {"demand_nm3_h": flows[row["id"]]})
 
     stations = [mark for mark in gas.equipment if mark.row["table"] == "compressors"]
-    valves = [mark for mark in gas.equipment if mark.row["table"] not in ("compressors", "short_pipes")]
+    valves = [
+        mark for mark in gas.equipment if mark.row["table"] in ("resistors", "control_valves", "valves")
+    ]
+    capacity_links = [mark for mark in gas.equipment if mark.row["table"] == "capacity_links"]
+    pipes = [mark for mark in gas.pipes + gas.equipment if mark.row["table"] != "capacity_links"]
     named = gas.small and len(gas.supplies + gas.plants + stations) <= _MOST_NAMED
     using = [mark for mark in gas.nodes if mark.row["id"] in flows]
     others = [mark for mark in gas.nodes if mark.row["id"] not in flows]
     lines = [line_trace(gas.supplies + gas.plants, GREY, 1)]
-    lines += _lines("Pipe", gas.pipes + gas.equipment, SKY, 2.5 if gas.small else 1.5)
+    lines += _lines("Pipe", pipes, SKY, 2.5 if gas.small else 1.5)
+    lines += _lines("Capacity link", capacity_links, BLUE, 2.5 if gas.small else 1.5, "longdash")
     return lines, [
         *_marks("Gas node", others, "circle", SKY, 0.8 * size, gas.small),
         *_marks("Gas demand", using, "circle", BLUE, size, gas.small, served),

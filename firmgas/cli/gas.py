@@ -115,8 +115,9 @@ def _show_state(state: dict[str, Any], whole: bool = False) -> None:
     if state["minimum_pressure"] == "delivery":
         say("Minimum pressures are held only where gas is withdrawn.")
     _show_limits(state["explanations"], whole)
+    rows = state | {"nodes": [row for row in state["nodes"] if row["pressure_bar"] is not None]}  # no zones
     for name, headings in _TABLES.items():
-        show_rows(name.capitalize(), state[name], headings, first=_FIRST[name])
+        show_rows(name.capitalize(), rows[name], headings, first=_FIRST[name])
 
 
 def contingencies(
@@ -130,7 +131,7 @@ def contingencies(
     all_rows: AllRowsOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Dispatch the intact network, then with each supply, station and pipe wholly out."""
+    """Dispatch the intact network, then with each supply, station, pipe and capacity link wholly out."""
     from firmgas.documents import plain
     from firmgas.gas import contingency_rows
     from firmgas.options import Settings

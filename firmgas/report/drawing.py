@@ -39,7 +39,9 @@ class Drawing:
 
     def is_plain(self, link: Mark) -> bool:
         """Drawn as a line alone. A large network has hundreds of short pipes, whose marks would hide it."""
-        return "mode" not in link.row or (link.row["kind"] == "short_pipe" and not self.small)
+        if "mode" not in link.row or link.row["kind"] == "capacity_link":
+            return True
+        return link.row["kind"] == "short_pipe" and not self.small
 
     def nameable(self, ids: list[str]) -> list[str]:
         """Those of these parts whose names would not be written over the name of an earlier one."""

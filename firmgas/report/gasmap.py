@@ -11,7 +11,7 @@ from firmgas.documents import Document
 from firmgas.report.blocks import Chart, Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import GREEN, GREY, INK, MUTED, ORANGE, PURPLE, chart
 from firmgas.report.drawing import Drawing, Mark, drawing_of
-from firmgas.report.words import amount, counted, hover, label_of, literal, number, percent, shortened
+from firmgas.report.words import amount, counted, hover, joined, label_of, literal, number, percent, shortened
 from firmgas.units import as_shown
 
 Trace = dict[str, Any]
@@ -117,7 +117,7 @@ def _operation(row: Row) -> str:
             row["id"], f"Supply at {row['node']}", f"{flow} of {number(row['max_flow_nm3_h'])} Nm³/h"
         )
     start, end = (row["from_node"], row["to_node"])[:: -1 if row["flow_nm3_h"] < 0 else 1]
-    mode = row.get("mode", "")
+    mode = "" if row["kind"] == "capacity_link" else row.get("mode", "")
     if row["kind"] == "compressor":
         mode = {"open": "bypassed", "forward": "compressing", "reverse": "compressing"}.get(mode, mode)
     kind = row["kind"].replace("_", " ").capitalize() + (f", {mode}" if mode else "")
@@ -143,31 +143,40 @@ def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]
         served[row["node"]] += row["served_nm3_h"]
 
     def node(row: Row) -> str:
-        limits = f"{number(row['min_pressure_bar'])} to {number(row['max_pressure_bar'])}"
         demand = f"Delivers {number(served[row['id']])} Nm³/h" if served[row["id"]] else ""
+        if row["pressure_bar"] is None:
+            return hover(row["id"], "Zone", demand)
+        limits = f"{number(row['min_pressure_bar'])} to {number(row['max_pressure_bar'])}"
         return hover(row["id"], f"{number(row['pressure_bar'])} bar (limits {limits})", demand)
 
     traces = [line_trace(drawing.supplies + drawing.plants, GREY, 1)]
     for step in range(7):
         own = [mark for mark in links if grade(mark) == step]
         traces.append(line_trace(own, _PIPE, max(step * size / 12, 1), "solid" if step else "dot"))
+    carriers = drawing.pipes + [mark for mark in drawing.equipment if mark.row["kind"] == "capacity_link"]
     arrows = {
-        "symbol": ["arrow" if grade(mark) else "circle" for mark in drawing.pipes],
-        "angle": [_bearing(mark) for mark in drawing.pipes],
-        "size": [size * (0.65 + grade(mark) / 14) if grade(mark) else 3 for mark in drawing.pipes],
+        "symbol": ["arrow" if grade(mark) else "circle" for mark in carriers],
+        "angle": [_bearing(mark) for mark in carriers],
+        "size": [size * (0.65 + grade(mark) / 14) if grade(mark) else 3 for mark in carriers],
         "color": "#3d4b58",
         "line": {"width": 0},
     }
-    traces.append(marker_trace("Flow", drawing.pipes, _operation, arrows, showlegend=False))
+    traces.append(marker_trace("Flow", carriers, _operation, arrows, showlegend=False))
+    zones = [mark for mark in drawing.nodes if mark.row["pressure_bar"] is None]
+    junctions = [mark for mark in drawing.nodes if mark.row["pressure_bar"] is not None]
     dots = {
         "size": size,
-        "color": [mark.row["pressure_bar"] for mark in drawing.nodes],
+        "color": [mark.row["pressure_bar"] for mark in junctions],
         "colorscale": _PRESSURE,
         "colorbar": _key("Pressure, bar"),
         "line": {"color": MUTED, "width": 0.8},
     }
-    names = labels_of(drawing.nodes, lambda _: drawing.small, MUTED)
-    traces.append(marker_trace("Node", drawing.nodes, node, dots, showlegend=False, **names))
+    names = labels_of(junctions, lambda _: drawing.small, MUTED)
+    traces.append(marker_trace("Node", junctions, node, dots, showlegend=False, **names))
+    rings = {"size": 1.2 * size, "color": "white", "line": {"color": MUTED, "width": 2}}
+    traces.append(
+        marker_trace("Zone", zones, node, rings, **labels_of(zones, lambda _: drawing.small, MUTED))
+    )
     for name, marks, symbol, colour, own_size in _assets(drawing):
         marker = {"symbol": symbol, "color": colour, "size": own_size}
         traces.append(
@@ -260,7 +269,10 @@ def network(document: Document) -> Section | None:
             figure = map_figure(drawing, _risk_map(drawing, risks, key, title))
             plots.append(Plot("risk_map", "Where failures cost most", figure, note, **shape))
             break
-    lead = f"{counted(len(drawing.nodes), 'node')} and {counted(len(drawing.pipes), 'pipe')}."
+    parts = [counted(len(drawing.nodes), "node"), counted(len(drawing.pipes), "pipe")]
+    if links := sum(mark.row["kind"] == "capacity_link" for mark in drawing.equipment):
+        parts.append(counted(links, "capacity link"))
+    lead = f"{joined(parts, len(parts))}."
     if drawing.placed == len(drawing.nodes):
         lead += " The layout is schematic, for want of coordinates."
     elif drawing.placed:

@@ -76,7 +76,8 @@ def ride_through(document: Document) -> Section | None:
     cut = [row for row in users if row["hours_to_curtailment"] is not None]
     nodes = [key for key in pressures[0] if key != "time_h"]
     nodes.sort(key=lambda key: min(row[key] for row in pressures) - pressures[0][key])
-    shown = dict.fromkeys([*(f"pressure_bar:{row['node']}" for row in cut[:3]), *nodes])
+    first_cut = [f"pressure_bar:{row['node']}" for row in cut[:3]]
+    shown = dict.fromkeys([*filter(nodes.__contains__, first_cut), *nodes])  # a zone has no pressure
     note = "Where users are first curtailed, and where it falls most." * (len(nodes) > len(SERIES))
     flows = {"supply_nm3_h": "Supplies", "served_nm3_h": "Customers", "plant_fuel_nm3_h": "Plants"}
     plots = [

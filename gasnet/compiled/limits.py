@@ -35,7 +35,7 @@ def _ratio_reach(edge: Records, e: int, head_exponent: float) -> tuple[float, fl
 def _link_limit(gas: GasModel, e: int, kind: int, weight: float) -> tuple[float, float, float]:
     node, link, status = gas.node, gas.edge[e], gas.status[0]
     if kind == _BOOST:  # the tree gives the other links their boost
-        if link.is_in_tree or not link.is_present:
+        if link.is_in_tree or link.is_capacity_only or not link.is_present:
             return 0.0, -inf, inf
         node[link.end].weight += weight
         node[link.start].weight -= weight
@@ -180,7 +180,9 @@ def _write_gradient(gas: GasModel, i: int, island: int) -> None:
         if link.is_present and node[link.start].island == island:
             row[status.first_boost + e] = -link.drop_price
             if not link.is_in_tree:
-                row[status.first_link_flow + e] = link.weight + node[link.start].price - node[link.end].price
+                row[status.first_link_flow + e] = link.weight + node[link.start].price
+        if link.is_present and not link.is_in_tree and node[link.end].island == island:
+            row[status.first_link_flow + e] -= node[link.end].price
 
 
 @kernel

@@ -34,7 +34,7 @@ EDGE = record_type(
     "resistance flow_mw slope least_mw most_mw weight drop_price ratio_price"
     " fuel_fraction least_ratio most_ratio unit_most_mw unit_power least_inlet most_outlet units",
     "start end allowed mode trial_mode best_mode stops reversals loop loop_count",
-    "is_present is_in_tree was_tried",
+    "is_present is_in_tree was_tried is_capacity_only",
 )
 PIPE = record_type("conductance least_mw most_mw", "edge sign", "is_up")
 COLUMN = record_type(
@@ -136,6 +136,7 @@ def _edges_and_pipes(network: Network, node: Records) -> tuple[Records, Records]
     edge["start"], edge["end"] = np.vstack([np.column_stack([links.from_node, links.to_node]), corridors]).T
     link, scale = edge[:count], node["per_squared_bar"][links.from_node]
     link["least_mw"], link["most_mw"] = mw * links.min_flow_nm3_h, mw * links.max_flow_nm3_h
+    link["is_capacity_only"] = links.is_capacity_only
     link["least_ratio"], link["most_ratio"] = links.min_ratio**2, links.max_ratio**2
     link["fuel_fraction"], link["unit_most_mw"] = links.fuel_fraction, mw * links.unit_max_flow_nm3_h
     link["unit_power"] = mw * links.unit_max_power_mw / network.head_mw_per_nm3_h
@@ -278,6 +279,7 @@ def gas_model(
     build = _Builder(network, node, np.ones(len(network.plants.ids)) if most_share is None else most_share)
     nodes, status = len(node) - 1, np.zeros(1, STATUS)
     may_close = int(np.count_nonzero(network.links.modes & CLOSED)) + len(network.candidates)
+    may_close += int(network.links.is_capacity_only.sum())  # these join no islands
     islands = min(nodes, max(nodes - len(edge), 0) + _SPARE_ISLANDS + may_close)
 
     build.add_plant_chains()

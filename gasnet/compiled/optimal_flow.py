@@ -51,6 +51,11 @@ def _set_link_bounds(gas: GasModel, may_start: bool) -> None:
         program.lower[boost], program.upper[boost] = least, most
         is_chord = link.is_present and not link.is_in_tree
         program.lower[flow], program.upper[flow] = -most_mw * is_chord, most_mw * is_chord
+        if is_chord and link.is_capacity_only:
+            program.lower[flow], program.upper[flow] = (
+                max(link.least_mw, -most_mw),
+                min(link.most_mw, most_mw),
+            )
     for n in range(len(gas.node) - 1):
         if gas.node[n].parent < 0:
             program.upper[status.first_reference + gas.node[n].island] = gas.node[n].maximum

@@ -1,6 +1,7 @@
 """Upper bounds on a dispatch: pooled gas, tightened by a cut on the network's congestion rent.
 
-With gas *pooled*, each connected part of the network is one node. A point that meets that bound is optimal.
+With gas *pooled*, each connected part of the network is one node, and capacity links join these nodes.
+A point that meets that bound is optimal.
 
 Where limits bind, the duals give a price μ of gas at each node and a price λ of pressure drop along each
 pipe. For any steady flow, with withdrawals w and potentials π, the balances and the pipe law give
@@ -38,6 +39,11 @@ def pool_gas(gas: GasModel) -> None:
         column = gas.column[j]
         if column.node >= 0:
             program.matrix[status.first_balance_row + gas.node[column.node].pool, j] = column.intake_mw
+    for e in range(status.links):
+        link, j = gas.edge[e], status.first_link_flow + e
+        if link.is_capacity_only:
+            program.matrix[status.first_balance_row + gas.node[link.start].pool, j] += 1.0
+            program.matrix[status.first_balance_row + gas.node[link.end].pool, j] -= 1.0
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The spanning tree of the edges in service, and the loop that each other pipe closes.
 
 Links enter the tree first. So a link that is left out closes a loop without any pipe, and its flow is not
-decided by friction: it is a column of the linear program.
+decided by friction: it is a column of the linear program. So is the flow of every capacity link, which ties
+no pressures. It stays out of the tree, and may carry gas from one island or pool to another.
 """
 
 from math import inf
@@ -93,7 +94,8 @@ def build_tree(gas: GasModel) -> bool:
     for e in range(len(edge)):
         if e < status.links:
             edge[e].is_present = edge[e].mode != CLOSED
-        edge[e].is_in_tree = edge[e].is_present and _join(node, edge[e].start, edge[e].end)
+        ties_pressures = edge[e].is_present and not edge[e].is_capacity_only
+        edge[e].is_in_tree = ties_pressures and _join(node, edge[e].start, edge[e].end)
         edge[e].loop, edge[e].loop_count, edge[e].flow_mw = -1, 0, edge[e].flow_mw * edge[e].is_present
     _visit_islands(gas)
     if status.islands > status.most_islands or not status.is_supported:
@@ -103,7 +105,7 @@ def build_tree(gas: GasModel) -> bool:
         is_chord = edge[e].is_present and not edge[e].is_in_tree
         if e < status.links:
             x[status.first_link_flow + e] = edge[e].flow_mw * is_chord
-            if edge[e].allowed != CLOSED:
+            if edge[e].allowed != CLOSED and not edge[e].is_capacity_only:
                 _join(node, edge[e].start, edge[e].end)
         elif is_chord:
             edge[e].loop, status.loops = status.loops, status.loops + 1

@@ -96,7 +96,7 @@ class _Check:
             "mode": closed | ((links.modes & mode != 0) & ((units > 0) | has_bypass)),
             "flow limit": self._within(flow, links.min_flow_nm3_h, links.max_flow_nm3_h),
             "flow while closed": ~closed | (abs(flow) <= self.slack),
-            "equal pressures": ~is_open | (abs(start - end) <= slack),
+            "equal pressures": ~is_open | links.is_capacity_only | (abs(start - end) <= slack),
             "limits while working": ~active | works,
         }
         for rule, holds in rules.items():

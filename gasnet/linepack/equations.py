@@ -100,6 +100,7 @@ class Equations:
         least, most, one = links.min_ratio, links.max_ratio, np.ones(len(links.ids))
         with np.errstate(divide="ignore"):
             self.ratio_limits = np.array([[one, least, 1 / most, 0 * one], [one, most, 1 / least, one / 0]])
+        self.ratio_limits[:, 0, links.is_capacity_only] = [[0.0], [np.inf]]
         pipes = scipy.sparse.coo_array(
             (np.ones(segments), (pipework.start, pipework.end)), shape=(pipework.cells,) * 2
         )

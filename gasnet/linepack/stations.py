@@ -21,6 +21,7 @@ class Stations:
         self.modes = layout.link_modes(setting.amounts)
         # Stored gas can press against a link that may not pass it. Its non-return valve then shuts.
         holds = (self.modes & OPEN == 0) | (links.min_flow_nm3_h == 0) | (links.max_flow_nm3_h == 0)
+        holds &= ~links.is_capacity_only
         self.modes = self.modes | holds * CLOSED * np.isfinite(setting.duration_h)
         units, unit = np.maximum(setting.amounts[layout.links], 1), equations.unit_nm3_h
         reach = np.minimum(np.array([links.max_flow_nm3_h, -links.min_flow_nm3_h]) / unit, _MOST_FLOW)
@@ -84,5 +85,6 @@ class Stations:
         active += abs(through - np.clip(through, 0, self._most[1:]))
         stations, power, needs = self._drives
         active[:, stations] += 0.1 * (x[power] < needs * (1 - 1e-6))
-        misfit = np.array([abs(inlet[0] - outlet[0]) + burnt, *active, abs(through[0]) + burnt])
+        unequal = abs(inlet[0] - outlet[0]) * ~links.is_capacity_only
+        misfit = np.array([unequal + burnt, *active, abs(through[0]) + burnt])
         return np.where(modes & MODES[:, None] != 0, misfit, np.inf)

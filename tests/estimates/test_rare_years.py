@@ -146,7 +146,7 @@ def test_an_outage_that_empties_a_tank_is_found(name):
 
 @pytest.mark.parametrize("estimator", ["tilted", "plain"])
 def test_a_late_delivery_that_no_year_drew_is_allowed_for(estimator):
-    """Without its one delivery the oil plant lacks 4,000 MWh. The small unit costs 10 MWh in a tenth of years."""
+    """Without its delivery the oil plant lacks 4,000 MWh. The small unit costs 10 MWh one year in ten."""
     case = firmgas.Case.from_frames(
         generators=[
             {"id": "oil", "capacity_mw": 500, "stock_mwh": 10_000, "initial_share": 0.1},

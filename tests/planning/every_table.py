@@ -24,7 +24,7 @@ def _gas(at):
         return [{"id": name, "from_node": start, "to_node": end} | more]
 
     return {
-        "gas_nodes": nodes(("N0", 20, 40), *((f"N{n}", 25, 60) for n in range(1, 7))),
+        "gas_nodes": [*nodes(("N0", 20, 40), *((f"N{n}", 25, 60) for n in range(1, 7))), {"id": "ZONE"}],
         "compressors": link(
             "K", "N0", "N1", max_ratio=1.3, fuel_fraction=0.01, **(at and at | {"drive_mw": 4})
         ),
@@ -33,12 +33,16 @@ def _gas(at):
         "valves": link("V", "N3", "N4"),
         "short_pipes": link("SP", "N4", "N5"),
         "control_valves": link("CV", "N5", "N6"),
+        "capacity_links": link("CL", "N6", "ZONE", max_flow_nm3_h=1500),
         "supplies": [
             {"id": "S", "node": "N0", "kind": "field", "max_flow_nm3_h": 25_000, "cost_per_mwh": 20},
             {"id": "T", "node": "N5", "kind": "lng", "max_flow_nm3_h": 4000, "cost_per_mwh": 25},
         ],
         "supply_states": table("supply share probability", ("S", 1, 0.7), ("S", 0.1, 0.3)),
-        "gas_demands": [{"id": "HOMES", "node": "N6", "flow_nm3_h": 8000}],
+        "gas_demands": [
+            {"id": "HOMES", "node": "N6", "flow_nm3_h": 8000},
+            {"id": "TOWN", "node": "ZONE", "flow_nm3_h": 2000},
+        ],
         "efficiency_curves": table("curve output_mw efficiency", ("cc", 20, 0.4), ("cc", 100, 0.5)),
     }
 

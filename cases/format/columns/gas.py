@@ -41,11 +41,12 @@ _WHILE_ACTIVE = (
     Field("max_outlet_pressure_bar", "Holds while it works.", "bar", POSITIVE, blank=NO_LIMIT),
 )
 _BYPASS = "Gas can pass it either way at equal pressures."
+_ZONE = "allowed for a zone"
 
 _GAS_NODES = (
     ID,
-    Field("min_pressure_bar", "Lowest absolute pressure.", "bar", NOT_NEGATIVE, required=True),
-    Field("max_pressure_bar", "Highest absolute pressure.", "bar", POSITIVE, required=True, usual=_USUAL_BAR),
+    Field("min_pressure_bar", "Lowest absolute pressure.", "bar", NOT_NEGATIVE, blank=_ZONE),
+    Field("max_pressure_bar", "Highest absolute pressure.", "bar", POSITIVE, blank=_ZONE, usual=_USUAL_BAR),
     Field("elevation_m", "Height. It acts on pipes only.", "m", Range(-20000, 20000), default=0.0),
     *POSITION,
 )
@@ -184,9 +185,26 @@ _GAS_DEMANDS = (
     profile("profile", "Multiplies its flow."),
 )
 _LINK = _ENDS + _FLOW_LIMITS + COMPONENT
+_CAPACITY_LINKS = (
+    *_ENDS,
+    Field("max_flow_nm3_h", "Capacity towards `to_node`.", FLOW, NOT_NEGATIVE, required=True),
+    Field(
+        "max_reverse_flow_nm3_h",
+        "Capacity towards `from_node`; 0 makes the link one-way.",
+        FLOW,
+        NOT_NEGATIVE,
+        blank="`max_flow_nm3_h`",
+    ),
+    *COMPONENT,
+)
 
 TABLES = (
-    TableSpec("gas_nodes", "Junctions of the gas network.", _GAS_NODES),
+    TableSpec(
+        "gas_nodes",
+        "Junctions of the gas network. One without pressure limits is a *zone*, in which gas moves freely. "
+        "Only capacity links can join a zone to other nodes.",
+        _GAS_NODES,
+    ),
     TableSpec(
         "pipes",
         "Give `length_km`, `diameter_mm` and either `roughness_mm` or `friction_factor`; or give "
@@ -217,6 +235,13 @@ TABLES = (
     ),
     TableSpec("valves", "Open, at equal pressures, or closed. A failed one is closed.", _LINK, "valve"),
     TableSpec("short_pipes", "Always open, at equal pressures. A failed one is closed.", _LINK, "short_pipe"),
+    TableSpec(
+        "capacity_links",
+        "Connections of which only the capacity is known. They carry any flow within it, whatever the "
+        "pressures at their ends, and hold no gas. A failed one carries nothing.",
+        _CAPACITY_LINKS,
+        "capacity_link",
+    ),
     TableSpec("supplies", "Where gas enters. A failed supply injects nothing.", _SUPPLIES, "supply"),
     TableSpec(
         "supply_states",

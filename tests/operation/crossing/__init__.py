@@ -4,7 +4,13 @@ import numpy as np
 
 from tests.operation.crossing.chance import draw_chance
 from tests.operation.crossing.draft import Draft
-from tests.operation.crossing.networks import draw_contracts, draw_gas, draw_power, draw_service
+from tests.operation.crossing.networks import (
+    draw_capacity_links,
+    draw_contracts,
+    draw_gas,
+    draw_power,
+    draw_service,
+)
 from tests.operation.crossing.projects import Offer
 from tests.operation.crossing.stores import draw_limits, draw_stocks, draw_stores
 from tests.operation.crossing.weather import draw_weather
@@ -31,6 +37,8 @@ class Crossing(Draft):
             self.limit(line, "rating_profile", 0.25)
             self.limit(line, "reverse_rating_profile", 0.15)
         draw_weather(self)
+        if seed % 5 == 2:
+            draw_capacity_links(self)
 
     def with_linepack(self):
         for pipe in self.tables.get("pipes", ()):

@@ -77,6 +77,24 @@ def draw_gas(draft):
     ]
 
 
+def draw_capacity_links(draft):
+    """Some pipes keep only a capacity, and the nodes that are left without a pressure law become zones."""
+    pipes = draft.tables.pop("pipes", [])
+    for number, row in enumerate(pipes):
+        if number and draft.maybe(0.5):
+            draft.tables.setdefault("pipes", []).append(row)
+            continue
+        del row["weymouth_k"]
+        row["max_flow_nm3_h"] = draft.between(20, 120) * NM3_PER_MW
+        row["max_reverse_flow_nm3_h"] = draft.pick([None, 0, 30 * NM3_PER_MW])
+        draft.tables.setdefault("capacity_links", []).append(row)
+    piped = {row[end] for row in draft.rows("pipes", "compressors") for end in ("from_node", "to_node")}
+    piped |= {row["gas_node"] for row in draft.plants if "min_inlet_pressure_bar" in row}
+    for row in draft.tables["gas_nodes"]:
+        if row["id"] not in piped:
+            del row["min_pressure_bar"], row["max_pressure_bar"]
+
+
 def draw_power(draft):
     costs = draft.random.permutation([1000, 1300, 1700]).tolist()
     for bus, cost in zip(draft.buses, costs, strict=False):

@@ -1,6 +1,15 @@
 """Temperatures, the profiles and outages that follow them, and weather years."""
 
-FAILING = ("pipes", "compressors", "supplies", "generators", "lines", "batteries", "facilities")
+FAILING = (
+    "pipes",
+    "compressors",
+    "capacity_links",
+    "supplies",
+    "generators",
+    "lines",
+    "batteries",
+    "facilities",
+)
 DEGREES_C = (-20, -5, 10)  # the curves' points: some hours lie beyond either end
 
 

@@ -10,7 +10,16 @@ from cases.compiling.system import compile_case
 from electric.grid import Buses, Generators, Grid, Lines
 from gasnet.network import Curve, Demands
 
-FAILING = ("pipes", "compressors", "supplies", "generators", "lines", "batteries", "demand_response")
+FAILING = (
+    "pipes",
+    "compressors",
+    "capacity_links",
+    "supplies",
+    "generators",
+    "lines",
+    "batteries",
+    "demand_response",
+)
 
 
 def given(value, blank):
