@@ -25,6 +25,7 @@ from firmgas.options import CaseLike, Options, Settings, as_case, as_method
 from firmgas.planning.targets import TargetLike, as_target, with_standard
 from firmgas.results import Result
 from firmgas.time_limit import supervised
+from gasnet.network import Floats
 
 
 @supervised
@@ -147,6 +148,22 @@ def _coupling_warnings(findings: Findings) -> list[str]:
     ]
 
 
+def overpressure_warnings(variant: Variant, excess_bar: Floats) -> list[str]:
+    """A warning if linepack took gas nodes above their maximum pressure. `excess_bar` is by node."""
+    from coupling.operation.pipes import OVERPRESSURE_BAR
+    from firmgas.report.words import joined
+
+    if variant.network is None or excess_bar.max() <= OVERPRESSURE_BAR:
+        return []
+    ids = variant.network.nodes.ids
+    over = [ids[node] for node in (-excess_bar).argsort(kind="stable") if excess_bar[node] > OVERPRESSURE_BAR]
+    return [
+        f"The gas in the pipes takes {joined(over)} up to {excess_bar.max():.2g} bar above the maximum "
+        "pressure, as when a failed station's bypass lets gas flow back. No relief valve is modelled. If a "
+        "non-return valve prevents this, give the station min_flow_nm3_h = 0."
+    ]
+
+
 def _curve_warnings(case: Case, findings: Findings) -> list[str]:
     twice = [each for each in case.warnings if each.column == "outage_curve" and findings.variant.network]
     return [f"Outage {each.message}. {each.remedy}" for each in twice]
@@ -184,7 +201,10 @@ def details(case: Case, findings: Findings, importance: Rows | None) -> Document
         **grid,
         **avoidable(findings),
         "precision": exactness,
-        "warnings": few_events(exactness) + _coupling_warnings(findings) + _curve_warnings(case, findings),
+        "warnings": few_events(exactness)
+        + _coupling_warnings(findings)
+        + _curve_warnings(case, findings)
+        + overpressure_warnings(variant, findings.overpressure_bar()),
         "reserve": recorders.reserve(variant, timing),
         "summary": recorders.summary(findings, visits),
         "tables": tables,

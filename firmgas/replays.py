@@ -4,6 +4,7 @@ from functools import partial
 from typing import Unpack
 
 from coupling.methods import Sequential, require_whole
+from firmgas.assessment import overpressure_warnings
 from firmgas.documents import heading
 from firmgas.errors import UsageError
 from firmgas.options import CaseLike, Options, Settings, as_case
@@ -25,6 +26,7 @@ def replay(case: CaseLike, year: int, method: Sequential | None = None, **option
         The year's `hours`, its `events` of lost load, and the `spells` in which units were out.
     """
     from coupling.indices.replay import replay_tables
+    from coupling.operation.hourly.years import HourlyYears
     from coupling.studies.sequential import one_year
 
     case, method, settings = as_case(case), method or Sequential(), Settings.of(options)
@@ -54,6 +56,8 @@ def replay(case: CaseLike, year: int, method: Sequential | None = None, **option
         "loss_h": sum(event["duration_h"] for event in tables["events"]),
         "unserved_mwh": float(sum(event["unserved_mwh"] for event in tables["events"])),
     }
-    return Replay(
-        heading("replay", case, method, settings) | {"year": year, "summary": summary, "tables": tables}
+    warnings = (
+        overpressure_warnings(variant, found.overpressure_bar()) if isinstance(found, HourlyYears) else []
     )
+    body = {"year": year, "summary": summary, "warnings": warnings, "tables": tables}
+    return Replay(heading("replay", case, method, settings) | body)

@@ -18,6 +18,7 @@ from coupling.methods import Method
 from coupling.solving.progress import advance
 from coupling.system.variant import Variant
 from firmgas import storage
+from firmgas.assessment import overpressure_warnings
 from firmgas.documents import Document, heading, plain, rows_of
 from firmgas.errors import Interrupted, SaveError, UsageError
 from firmgas.figures import no_such_figure
@@ -184,6 +185,7 @@ def sweep_document(
                     evaluation.unlimited_fuel(),
                     recorders.summary(evaluation, evaluation.visits()),
                 )
+                warnings += overpressure_warnings(evaluation.variant, evaluation.overpressure_bar())
                 rows[index] = (
                     {LABEL: changes[index].get(LABEL, index + 1)}
                     | {path: _shown(changes[index].get(path)) for path in paths}
@@ -206,6 +208,7 @@ def sweep_document(
         else [],
         "summary": {"complete": complete},
     }
+    body["warnings"] = [*dict.fromkeys(warnings), *body["warnings"]]
     if limit:
-        body |= {"standard": limit.described(), "warnings": [*dict.fromkeys(warnings), *body["warnings"]]}
+        body["standard"] = limit.described()
     return plain(heading("sweep", case, method, settings) | body)

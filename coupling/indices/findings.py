@@ -165,6 +165,10 @@ class Findings(ABC):
             "neens_ppm": found["eens_mwh"].scaled(1e6 / energy_mwh if energy_mwh else 0.0),
         } | found
 
+    def overpressure_bar(self) -> Floats:
+        """By gas node: the most by which the gas in the pipes took it above its maximum pressure."""
+        return np.zeros(1)
+
     def avoidable_mwh(self) -> Estimate:
         """The EENS that joint coupling would avoid: as large a share of what gas adds as in the audit."""
         caused, sampled, estimated, avoided, avoidable = self.audit.tolist()

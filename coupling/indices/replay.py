@@ -5,14 +5,11 @@ import numpy as np
 from coupling.indices.findings import Rows
 from coupling.operation.caps import VALUE
 from coupling.operation.hourly.years import HourlyYears
-from coupling.operation.packing import packing_of
 from coupling.operation.years import Shortfalls, Years
 from coupling.states.history import History
 from coupling.states.steps import Steps
 from coupling.system.stores import GAS
 from gasnet.network import Floats
-
-_FEW_LEVELS = 100
 
 
 def _events(short: Shortfalls) -> Rows:
@@ -48,26 +45,12 @@ def _outages(history: History) -> Rows:
 
 
 def _linepack(year: Years, steady: Years) -> dict[str, Floats]:
-    """Of many levels, a steady hour shows the lowest of its band, unless the pipes are followed next."""
     assert isinstance(year, HourlyYears)
-    packing, packed, (states, spans) = packing_of(year.operator), year.packed, year.network_outages
-    levels, size = year.history.variant.levels, year.history.size
-    assert levels is not None
-    level, held_nm3, pack = levels.of_hour[year.hours.hour], np.zeros(size), None
-    level = level if len(levels) <= _FEW_LEVELS else np.array(levels.bands)[levels.band_of[level], 0]
-    for hour in range(size):
-        if step := packed.get(hour):
-            pack = None if step.is_full and not step.is_spent else step.pack
-        now = step.pack if step else packed[hour + 1].start if hour + 1 in packed else pack
-        now = now or packing.rest(int(level[hour]), states[spans.when(np.array(hour))])
-        held_nm3[hour] = packing.pipework.held_nm3(now, packing.built)
-    packed_nm3_h, followed = np.diff(held_nm3, prepend=held_nm3[0]), np.zeros(size)
-    packed_nm3_h[list(packed)], followed[list(packed)] = [each.packed_nm3 for each in packed.values()], 1.0
-    lost = steady.lost(VALUE)
+    size, lost = year.history.size, steady.lost(VALUE)
     return {
-        "linepack_nm3": held_nm3,
-        "packed_nm3_h": packed_nm3_h,
-        "pipes_followed": followed,
+        "linepack_nm3": year.linepack_nm3(),
+        "packed_nm3_h": year.packed_nm3.sum(axis=1),
+        "pipes_followed": np.isin(np.arange(size), list(year.packed)).astype(float),
         "lost_without_linepack_mw": np.bincount(lost.at, lost.amount, size).astype(float),
     }
 

@@ -259,6 +259,9 @@ class SequentialFindings(Findings):
         """The compiled loop takes every hour at its own level."""
         return (len(self.variant.levels or ()), 0.0) if self.sums.by_outage else super().demand_levels()
 
+    def overpressure_bar(self) -> Floats:
+        return self.sums.overpressure_bar
+
     def visits(self) -> Visits:
         if self.sums.by_outage:
             return outage_visits(self.sums.by_outage, self.step, self.chance.is_certain)

@@ -58,6 +58,7 @@ class Part(Arrays):
     # As `outage_sums` gives, for years of the compiled loop.
     outages: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
     by_outage: Floats = field(default_factory=lambda: np.zeros((0, OUTAGE_COLUMNS)))
+    overpressure_bar: Floats = field(default_factory=lambda: np.zeros(1))  # the most, by gas node
 
     def __add__(self, later: "Part") -> "Part":
         return Part(
@@ -72,6 +73,7 @@ class Part(Arrays):
             self.spells + later.spells,
             np.append(self.outages, later.outages),
             np.vstack([self.by_outage, later.by_outage]),
+            np.maximum(self.overpressure_bar, later.overpressure_bar),
         )
 
 
@@ -168,7 +170,7 @@ def part_of(years: Years, solved: int) -> Part:
         spell_sums([(each.at, each.amount) for each in losses[:3]], history.hours, history.weight)
         if calendar.by_the_hour
         else np.zeros(1),
-        *outage_sums(years) if isinstance(years, HourlyYears) else (),
+        *(*outage_sums(years), years.overpressure_bar()) if isinstance(years, HourlyYears) else (),
     )
 
 
@@ -190,6 +192,7 @@ class YearSums:
             (4, len(variant.system.calendar.weather_years))
         )  # years, weight, LOLE and EENS
         self.audit, self.by_outage = np.zeros(SUMS), dict[str, Floats]()
+        self.overpressure_bar = np.zeros(1)
         self.worst = np.zeros((6, 0))  # year, weather year, hours, EENS, events and weight
 
     def add(self, years: range, part: Part) -> None:
@@ -208,6 +211,7 @@ class YearSums:
         for outage, row in zip(part.outages.tolist(), part.by_outage, strict=True):
             self.by_outage[outage] = self.by_outage.get(outage, 0.0) + row
         self.spells = self.spells + part.spells
+        self.overpressure_bar = np.maximum(self.overpressure_bar, part.overpressure_bar)
         self.seen = np.pad(self.seen, ((0, 0), (0, part.seen.shape[1] - self.seen.shape[1]))) + part.seen
         for spread, values in zip(self.spreads, measures[list(SPREAD_ROWS)], strict=True):
             octave = np.log2(np.maximum(values, 2.0**_LOWEST_OCTAVE)) - _LOWEST_OCTAVE

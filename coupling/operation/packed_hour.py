@@ -15,13 +15,13 @@ from coupling.operation.pipes import Packed, Pipes
 from coupling.operation.withdrawal import GasStores
 from electric.hour import Hour, PowerPoint
 from gasnet.dispatch import SNAP_MW
+from gasnet.economics import mwh_per_nm3
 from gasnet.linepack.keeping import DELIVERY_GAIN, for_delivery, for_profit, with_filling
 from gasnet.linepack.pipework import Pack
 from gasnet.linepack.request import Consumer, Request, Setting, Step
-from gasnet.network import Bools, Floats
+from gasnet.network import Floats
 from gasnet.state import ACTIVE, State, layout_of
 
-_FULL, _FULL_WHILE_SHUT_IN = 1 - 1e-4, 0.95
 _TIE = 1e-3  # of the plants' sales: profits that differ by less are equal
 _STORE_WEIGHT = 0.01  # of the least cost of shedding
 _RESERVE_COST = 0.03  # above that of any other supply
@@ -31,11 +31,20 @@ _SPENT = 2e-3  # flows that differ by less than this share are the same
 
 class PackedHour:
     def __init__(
-        self, pipes: Pipes, hour: Hour, level: int, state: State, gas: GasStores | None, pack: Pack
+        self,
+        pipes: Pipes,
+        hour: Hour,
+        level: int,
+        state: State,
+        gas: GasStores | None,
+        pack: Pack,
+        refill_nm3: float,
     ) -> None:
         self.pipes, self.operator, self.hour, self.level = pipes, pipes.operator, hour, level
         self.state, self.gas, self.pack, self.key = state, gas, pack, (level, gas and gas.key, pack.key)
         self.network = pipes.planner.levels.network_of(level)
+        layout, self.refill_nm3 = layout_of(self.network), refill_nm3
+        self.target_nm3 = pipes.pipework.held_nm3(pack, layout.amounts(state)[layout.pipes] > 0) + refill_nm3
         self.supply_nm3_h = np.full(len(self.network.supplies.ids), np.inf)
         if gas:
             self.supply_nm3_h[gas.supply] = gas.give_nm3
@@ -90,30 +99,24 @@ class PackedHour:
             return None
         plan = pipes.plan(self.level, state)
         setting = Setting(network, layout.amounts(state), plan.outcome.delivery_rule)
-        up, rest = setting.amounts[layout.pipes] > 0, pipes.rest(self.level, state)
-        request = with_filling(
-            for_profit(setting, plan.outcome.dispatch), network, pipes.pipework.held_nm3(rest, up)
-        )
+        request = with_filling(for_profit(setting, plan.outcome.dispatch), network, self.target_nm3)
         if request is None or np.min(request.served_gain, initial=np.inf) <= 10 * np.max(request.output_gain):
             return None
         outages = tuple(pair for pair in state if pair[0] < layout.plants.start)
         step = pipes.step(
-            setting, self.pack, replace(request, output_mw=0.0), ("customers", outages, self.key)
+            setting,
+            self.pack,
+            replace(request, output_mw=0.0),
+            ("customers", outages, self.key, round(self.refill_nm3, 1)),
         )
-        return self._outcome(plan, step, Choice(None, plan.plant_mw, self.idle), rest, up, step.served_nm3_h)
+        return self._outcome(plan, step, Choice(None, plan.plant_mw, self.idle), step.served_nm3_h)
 
     def operate(self) -> Packed:
         if packed := self._for_customers(state := self.state):
             return packed
         pipes, operator, layout = self.pipes, self.operator, layout_of(self.network)
         plan, setting, step, choice = self._staged(state)
-        up, rest = (
-            setting.amounts[layout.pipes] > 0,
-            pipes.rest(self.level, state if operator.joint else plan.state),
-        )
-        request = replace(
-            for_delivery(setting, step, pipes.pipework.held_nm3(rest, up)), supply_nm3_h=self.supply_nm3_h
-        )
+        request = replace(for_delivery(setting, step, self.target_nm3), supply_nm3_h=self.supply_nm3_h)
         served_nm3_h = step.served_nm3_h
         if operator.joint:
             network = stoppable(self.network, tuple(operator.stations.tolist()))
@@ -126,11 +129,15 @@ class PackedHour:
                     setting, self.pack, replace(best, supply_gain=0.0, below_gain=0.0, above_gain=0.0)
                 )
                 choice = self._choice(step, powered=True)
-        step = self._debited(setting, request, choice, (plan.state, state)) or step
-        return self._outcome(plan, step, choice, rest, up, served_nm3_h)
+        step, is_delivered = self._debited(setting, request, choice, (plan.state, state))
+        if not is_delivered:  # the plan needed gas to be burnt that nobody takes
+            choice, served_nm3_h = self._choice(step, powered=operator.joint), step.served_nm3_h
+        return self._outcome(plan, step, choice, served_nm3_h)
 
-    def _debited(self, setting: Setting, request: Request, choice: Choice, states: object) -> Step | None:
-        """The step that gives just what was decided, and leaves most in the pipes, if that is found."""
+    def _debited(
+        self, setting: Setting, request: Request, choice: Choice, states: object
+    ) -> tuple[Step, bool]:
+        """The step that leaves most in the pipes, and whether it gives all that was decided."""
         program, point, operator = self.operator.program, choice.point, self.operator
         if self.gas:
             cost = np.array(request.supply_gain)
@@ -138,18 +145,36 @@ class PackedHour:
             request = replace(request, supply_gain=cost)
         burns = self.needs_gas and choice.plant_mw.any()
         if not burns and not (operator.joint and operator.dark(point.shed_mw).any()):
-            key = states, np.round(request.class_nm3_h, 2).tobytes(), self.key
-            return self.pipes.step(setting, self.pack, replace(request, output_mw=0.0), key)
-        wanted, gain = np.append(np.arange(program.bus_count), program.takes), np.zeros(program.size)
-        gain[wanted], decided = DELIVERY_GAIN, np.append(wanted, program.gives)
-        consumer = self._consumer(gain, point, operator.joint)
-        consumer.block.upper[decided] = point.columns[decided]
-        step = self.pipes.step(setting, self.pack, replace(request, consumer=consumer))
-        lack_nm3_h = np.sum(request.class_nm3_h) - step.served_nm3_h.sum()
-        lack_mw = (point.columns - step.columns)[
-            wanted
-        ].sum() + lack_nm3_h * self.network.heating_value_kwh_per_nm3 / 1000
-        return step if lack_mw <= 10 * SNAP_MW + 1e-4 * point.columns[wanted].sum() else None
+            key = states, np.round(request.class_nm3_h, 2).tobytes(), self.key, round(self.refill_nm3, 1)
+            step, lack_mw, decided_mw = (
+                self.pipes.step(setting, self.pack, replace(request, output_mw=0.0), key),
+                0.0,
+                0.0,
+            )
+        else:
+            wanted, gain = np.append(np.arange(program.bus_count), program.takes), np.zeros(program.size)
+            gain[wanted], decided = DELIVERY_GAIN, np.append(wanted, program.gives)
+            consumer = self._consumer(gain, point, operator.joint)
+            consumer.block.upper[decided] = point.columns[decided]
+            step = self._without_waste(setting, replace(request, consumer=consumer))
+            lack_mw, decided_mw = (point.columns - step.columns)[wanted].sum(), point.columns[wanted].sum()
+        lack_mw += (np.sum(request.class_nm3_h) - step.served_nm3_h.sum()) * mwh_per_nm3(self.network)
+        return step, lack_mw <= 10 * SNAP_MW + 1e-4 * decided_mw
+
+    def _without_waste(self, setting: Setting, request: Request) -> Step:
+        """A step whose plants make only what the grid takes, or the least at which their units can run.
+
+        Gas always has a worth, so the first try burns more only to get a node below its maximum pressure.
+        """
+        step, plants = self.pipes.step(setting, self.pack, request), self.network.plants
+        taken_mw = step.columns[self.operator.program.plants]
+        units = np.ceil((taken_mw - SNAP_MW) / np.maximum(plants.unit_mw, SNAP_MW))
+        needed_mw = np.maximum(taken_mw, units * [curve.output_mw[0] for curve in plants.curves])
+        if (step.output_mw <= needed_mw + SNAP_MW).all():
+            return step
+        return self.pipes.step(
+            setting, self.pack, replace(request, output_mw=np.minimum(needed_mw, step.output_mw))
+        )
 
     def _against(self, steady: Plan, choice: Choice, unserved_nm3_h: float) -> tuple[bool, bool]:
         """Whether the step does no better for plants and customers than a steady state, and whether worse."""
@@ -163,14 +188,8 @@ class PackedHour:
             lag_nm3_h > close_nm3_h or lag_mw > _SPENT * steady.plant_mw.sum()
         )
 
-    def _outcome(
-        self, plan: Plan, step: Step, choice: Choice, rest: Pack, up: Bools, served_nm3_h: Floats
-    ) -> Packed:
-        held_nm3, three, gas_nm3 = (
-            self.pipes.pipework.held_nm3,
-            np.ones((1, 3)),
-            np.zeros((2, self.operator.gas_count)),
-        )
+    def _outcome(self, plan: Plan, step: Step, choice: Choice, served_nm3_h: Floats) -> Packed:
+        three, gas_nm3 = np.ones((1, 3)), np.zeros((2, self.operator.gas_count))
         wanted_nm3_h = self.network.demands.flow_nm3_h.sum()
         unserved_nm3_h = (short := wanted_nm3_h - served_nm3_h.sum()) * (short > NOISE_NM3_H)
         caps = replace(
@@ -184,24 +203,20 @@ class PackedHour:
         operation = Operation(
             choice.point, np.full(3, choice.point.shed_mw.sum()), choice.plant_mw, caps, plan.state, gas_nm3
         )
-        stations_nm3_h = self.network.links.fuel_fraction @ (
-            abs(step.link_flow_nm3_h) * (step.pack.link_mode & ACTIVE > 0)
-        )
-        packed_nm3 = (
-            step.supply_nm3_h.sum() - step.served_nm3_h.sum() - step.fuel_nm3_h.sum() - stations_nm3_h
-        )
-        parts = (up, _FULL), (self.pipes.built & ~up, _FULL_WHILE_SHUT_IN)
-        is_full = all(held_nm3(step.pack, some) >= share * held_nm3(rest, some) for some, share in parts)
-        is_still = abs(packed_nm3) <= _SPENT * (step.served_nm3_h.sum() + step.fuel_nm3_h.sum()) + NOISE_NM3_H
+        withdrawn_nm3_h = step.served_nm3_h.sum() + step.fuel_nm3_h.sum()
+        packed_nm3 = float(step.supply_nm3_h.sum() - withdrawn_nm3_h - step.station_fuel_nm3_h(self.network))
+        is_still = abs(packed_nm3) <= _SPENT * withdrawn_nm3_h + NOISE_NM3_H
         no_better, is_worse = self._against(plan, choice, unserved_nm3_h) if is_still else (False, False)
         if is_worse and self.gas:  # the plan took the stores to be full
             is_worse = self._against(
                 self.pipes.plan(self.level, self.gas.limited(plan.state)), choice, unserved_nm3_h
             )[1]
-        if is_worse:
-            # Without foresight the pipes can settle where the steady state does better, which then holds.
-            operation = self.operator.settle(self.hour, self.level, self.state, self.gas)
         # With every plant fuelled in full, or none at all, the load no longer bears on who gets gas.
         settled = not plan.plant_mw.any() or (plan.plant_mw >= self.hour.plant_mw).all()
         is_spent = bool(no_better and settled and unserved_nm3_h and plan.state == self.state)
-        return Packed(operation, self.pack, step.pack, float(packed_nm3), is_full, is_spent and not self.gas)
+        is_spent &= not self.gas
+        if is_worse:
+            # Without foresight the pipes can settle where the steady state does better, which then holds.
+            steady = self.operator.settle(self.hour, self.level, self.state, self.gas)
+            return Packed(steady, self.pack, is_spent=is_spent)
+        return Packed(operation, self.pack, step, packed_nm3, self.refill_nm3, is_spent)

@@ -31,17 +31,20 @@ class Packing(Pipes):
             hour, steady.point, refills=False
         )
 
-    def settle(self, hour: Hour, level: int, state: State, gas: GasStores | None, pack: Pack) -> Packed:
+    def settle(
+        self, hour: Hour, level: int, state: State, gas: GasStores | None, pack: Pack, refill_nm3: float
+    ) -> Packed:
+        """One followed hour from `pack`, in which spare gas adds up to `refill_nm3` to the pipes."""
         reduced = self.operator.reduced(hour)
-        if (key := (reduced.key, level, state, gas and gas.key, pack.key)) not in self._known:
+        if (
+            key := (reduced.key, level, state, gas and gas.key, pack.key, round(refill_nm3, 1))
+        ) not in self._known:
             if len(self._known) >= _MOST_REMEMBERED:
                 self._known, self._steps = {}, {}
             try:
-                self._known[key] = PackedHour(self, reduced, level, state, gas, pack).operate()
+                self._known[key] = PackedHour(self, reduced, level, state, gas, pack, refill_nm3).operate()
             except NoStep:
-                self._known[key] = Packed(
-                    self._unsolved(hour, level, state, gas), pack, pack, 0.0, is_full=False
-                )
+                self._known[key] = Packed(self._unsolved(hour, level, state, gas), pack)
         return self._known[key]
 
     def _unsolved(self, hour: Hour, level: int, state: State, gas: GasStores | None) -> Operation:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+import scipy  # its submodules load on first use
 
 from coupling.operation.caps import Plan
 from coupling.operation.operator import Operation, Operator
@@ -15,9 +16,13 @@ from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.program import Warm
 from gasnet.linepack.request import Request, Setting, Step
 from gasnet.linepack.step import take_step
+from gasnet.network import Bools, Ints, Mode
 from gasnet.state import ABSENT, State, layout_of
 
+OVERPRESSURE_BAR = 0.01  # a node that is less above its maximum counts as within it
 _SEGMENT_KM = 25.0
+# Levels of demand share states of rest, so that at most this many are solved: intact, and for each outage.
+_REST_LEVELS, _REST_LEVELS_IN_OUTAGE = 100, 10
 _WORK_PER_STEP = 10  # in small LPs
 _pipework_of = lru_cache(maxsize=8)(Pipework)
 
@@ -28,12 +33,25 @@ class NoStep(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Packed:
+    """A followed hour. Without a `step` it took the steady result, and the pipes kept their gas."""
+
     operation: Operation
     start: Pack
-    pack: Pack  # at the hour's end
-    packed_nm3: float  # what came in, less what went out
-    is_full: bool
+    step: Step | None = None
+    packed_nm3: float = 0.0  # what came in, less what went out
+    refill_nm3: float = 0.0  # the most that the pipes were to gain
     is_spent: bool = False  # the pipes have no more to give, so steady hours hold until something changes
+
+    @property
+    def pack(self) -> Pack:
+        """The pipes at the hour's end."""
+        return self.step.pack if self.step else self.start
+
+
+def _grouped(levels: int, most: int) -> Ints:
+    """For each level, the highest of its group, with at most so many groups of neighbours."""
+    size = -(-levels // most)
+    return np.minimum(np.arange(levels) // size * size + size, levels) - 1
 
 
 class Pipes:
@@ -46,33 +64,53 @@ class Pipes:
         self.built = layout.amounts(self.intact)[layout.pipes] != ABSENT
         self._warm = defaultdict[tuple[bool, bool], Warm](Warm)
         self._steps: dict[object, Step] = {}
-        self.rest = lru_cache(maxsize=4096)(self._rest)
+        self.rest_level = _grouped(len(self.planner.levels), _REST_LEVELS)
+        self._rest_level_in_outage = _grouped(len(self.planner.levels), _REST_LEVELS_IN_OUTAGE)
+        self._own_rest = lru_cache(maxsize=4096)(self._solve_rest)
+        self.supplied_pipes = lru_cache(maxsize=1024)(self._supplied_pipes)
 
     def plan(self, level: int, state: State) -> Plan:
         return self.planner.plan(self.planner.levels.network_of(level), state)
 
-    def _rest(self, level: int, state: State, fill: float | None = None) -> Pack:
-        """The pipes in a steady hour. An outage never leaves them fuller than the intact network does."""
-        plan, pipework = self.plan(level, state), self.pipework
-        layout, (network, _, rule), dispatch = layout_of(plan.network), plan.place, plan.outcome.dispatch
-        if dispatch is None and state == self.intact:
-            return pipework.still(network)
-        if dispatch is None:
-            return self.rest(level, self.intact)
-        amounts = layout.amounts(state)
-        own = at_rest(
-            pipework,
-            network,
-            amounts.tobytes(),
-            rule,
-            dispatch,
-            pipework.linepack.fill if fill is None else fill,
-        )
+    def _solve_rest(self, level: int, state: State, fill: float) -> Pack | None:
+        plan = self.plan(level, state)
+        if plan.outcome.dispatch is None:
+            return None
+        amounts, rule = layout_of(plan.network).amounts(state).tobytes(), plan.outcome.delivery_rule
+        return at_rest(self.pipework, plan.network, amounts, rule, plan.outcome.dispatch, fill)
+
+    def rest(self, level: int, state: State, at_start: bool = False) -> Pack:
+        """The pipes' state of rest. An outage never leaves them fuller than the intact network does."""
+        linepack, level = self.pipework.linepack, int(self.rest_level[level])
+        fill = linepack.start_fill if at_start and linepack.start_fill is not None else linepack.fill
+        whole = self._own_rest(level, self.intact, fill) or self.pipework.still(self.planner.levels.network)
         if state == self.intact:
-            return own
-        whole, shut_in = self.rest(level, self.intact), amounts[layout.pipes][pipework.point_pipe] <= 0
-        point_bar = np.where(shut_in, whole.point_bar, np.minimum(own.point_bar, whole.point_bar))
-        return replace(own, point_bar=point_bar, node_bar=np.minimum(own.node_bar, whole.node_bar))
+            return whole
+        if len(self.rest_level) > _REST_LEVELS:
+            level = int(self._rest_level_in_outage[level])
+        own = self._own_rest(level, state, fill) or whole
+        point_bar, node_bar = (
+            np.minimum(own.point_bar, whole.point_bar),
+            np.minimum(own.node_bar, whole.node_bar),
+        )
+        return replace(own, point_bar=point_bar, node_bar=node_bar)
+
+    def _supplied_pipes(self, state: State) -> Bools:
+        """Whether each pipe works, and is joined to a supply that does."""
+        network = self.planner.levels.network
+        layout, pipes, links = layout_of(network), network.pipes, network.links
+        amounts = layout.amounts(state)
+        up, passes = amounts[layout.pipes] > 0, layout.link_modes(amounts) != Mode.CLOSED
+        ends = np.hstack(
+            [[pipes.from_node[up], pipes.to_node[up]], [links.from_node[passes], links.to_node[passes]]]
+        )
+        graph = scipy.sparse.coo_array(
+            (np.ones(ends.shape[1]), tuple(ends)), shape=(self.pipework.nodes,) * 2
+        )
+        island = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+        return up & np.isin(
+            island[pipes.from_node], island[network.supplies.node[amounts[layout.supplies] > 0]]
+        )
 
     def is_best(self, hour: Hour, point: PowerPoint, refills: bool = True) -> bool:
         """Whether unlimited fuel would do no better."""

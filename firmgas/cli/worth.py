@@ -129,6 +129,7 @@ def _show_replay(document: Document) -> None:
         "deepest_mw": "deepest, MW",
     }
     show_rows("The largest events", rows, headings | {"out": "out at its start"}, "events")
+    show_warnings(document)
 
 
 def replay(

@@ -15,6 +15,8 @@ from gasnet.state import layout_of
 
 DELIVERY_GAIN = 1000.0  # a MWh that is wanted outweighs this many in the pipes
 _SUPPLY_COST = 0.01  # so that no more is bought than is needed, and the cheapest first
+# Gas beyond the target is not worth buying, but worth keeping, so that nothing burns it idly.
+_SURPLUS_GAIN = _SUPPLY_COST / 10
 _SPARE_NM3_H = 1.0
 
 
@@ -72,8 +74,14 @@ def with_filling(request: Request, network: Network, target_nm3: float) -> Reque
     worth = max(request.below_gain, -np.min(request.supply_gain, initial=0.0))
     if (margin := margin - worth) <= 0:
         return None
-    below_gain = worth + margin / 10
-    return replace(request, target_nm3=target_nm3, below_gain=below_gain, above_gain=-margin / 100)
+    # Every supply costs a little, so that none fills the pipes beyond the target.
+    return replace(
+        request,
+        supply_gain=request.supply_gain - margin / 100,
+        target_nm3=target_nm3,
+        below_gain=worth + margin / 10,
+        above_gain=margin / 1000,
+    )
 
 
 def for_delivery(setting: Setting, plan: Step, target_nm3: float) -> Request:
@@ -87,7 +95,7 @@ def for_delivery(setting: Setting, plan: Step, target_nm3: float) -> Request:
         output_mw=plan.output_mw,
         target_nm3=target_nm3,
         below_gain=1.0,
-        above_gain=-_SUPPLY_COST,
+        above_gain=_SURPLUS_GAIN,
     )
 
 

@@ -37,6 +37,10 @@ class StorageLaw:
     def nm3_per_m3(self, bar: Floats) -> Floats:
         return bar * (self.linear + self.square * bar)
 
+    def bar(self, nm3_per_m3: Floats) -> Floats:
+        """The inverse of `nm3_per_m3`."""
+        return 2 * nm3_per_m3 / (self.linear + np.sqrt(self.linear**2 + 4 * self.square * nm3_per_m3))
+
     def slope(self, bar: Floats) -> Floats:
         return self.linear + 2 * self.square * bar
 
@@ -65,7 +69,7 @@ class Pack:
 
     @property
     def key(self) -> bytes:
-        return np.round(np.append(self.point_bar, self.node_bar), 4).tobytes()
+        return np.round(np.append(self.point_bar, self.node_bar), 6).tobytes()
 
 
 class Pipework:
@@ -84,6 +88,7 @@ class Pipework:
         self.nodes = len(network.nodes.ids)
         self.cells = self.nodes + int(inner.sum())
         self._ends = pipes.from_node[pipe], pipes.to_node[pipe]
+        self.point_node = np.where(self._along <= 0.5, *self._ends)  # the nearer end of its pipe
         self.point_cell = np.where(
             inner, self.nodes + np.cumsum(inner) - 1, np.where(place, *self._ends[::-1])
         )
@@ -102,6 +107,19 @@ class Pipework:
 
     def held_nm3(self, pack: Pack, pipes: Bools) -> float:
         return float(self.point_nm3(pack) @ pipes[self.point_pipe])
+
+    def towards(self, start: Pack, target: Pack, moved: Floats) -> Pack:
+        """The state in which the pipes at each node have `moved` that share of the way, by mass."""
+
+        def between(start_bar: Floats, target_bar: Floats, share: Floats) -> Floats:
+            first, last = self.law.nm3_per_m3(start_bar), self.law.nm3_per_m3(target_bar)
+            is_there = (share == 1) | (start_bar == target_bar)
+            return np.where(is_there, target_bar, self.law.bar(first + share * (last - first)))
+
+        point_bar = between(start.point_bar, target.point_bar, moved[self.point_node])
+        return Pack(
+            point_bar, between(start.node_bar, target.node_bar, moved), target.flow_nm3_h, target.link_mode
+        )
 
     def still(self, network: Network) -> Pack:
         """For want of a dispatch: no flow, at the highest pressure that every node allows."""

@@ -263,6 +263,6 @@ class Program:
         filled = (
             not self._fills
             or exhausted
-            or (gain[at.above[0]] < 0 < gain[at.below[0]] and x[at.below[0]] > -_NOISE)
+            or (gain[at.above[0]] < gain[at.below[0]] > 0 and x[at.below[0]] > -_NOISE)
         )
         return bool(filled and np.concatenate(lacks).max() < _NOISE)

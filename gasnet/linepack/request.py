@@ -7,6 +7,7 @@ import numpy as np
 
 from gasnet.linepack.pipework import Pack
 from gasnet.network import Floats, Ints, Network
+from gasnet.state import ACTIVE
 from solvers.blocks import Block
 
 
@@ -66,6 +67,12 @@ class Step:
     columns: Floats  # the consumer's
     delivery_rule: bool
     overpressure_bar: float  # by which no operation could keep a node under its maximum
+
+    def station_fuel_nm3_h(self, network: Network) -> float:
+        """What the running stations burn."""
+        return float(
+            network.links.fuel_fraction @ (abs(self.link_flow_nm3_h) * (self.pack.link_mode & ACTIVE > 0))
+        )
 
 
 @lru_cache(maxsize=64)

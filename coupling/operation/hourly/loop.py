@@ -12,6 +12,7 @@ from coupling.operation.hourly.decisions import (
     solve_coupled,
     update_schedule,
 )
+from coupling.operation.hourly.linepack import book_packing, hold_packing, prepare_packing
 from coupling.operation.hourly.model import (
     CLOSE_HOUR,
     DEBIT_GAS,
@@ -37,7 +38,7 @@ _SOURCES = source_digest(
     "coupling/operation/cycling.py",
     "coupling/operation/hourly/[dlm]*.py",
 )
-_JOINT, _DEBIT, _INJECTION, _DONE = range(4)
+_JOINT, _PACKING, _DEBIT, _INJECTION, _DONE = range(5)
 
 
 @kernel
@@ -137,6 +138,7 @@ def _close_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: i
     hour.is_short, hour.is_curtailed, missing_mw, room_mwh = hour.lost_mw > 0, False, 0.0, 0.0
     for plant in range(len(model.limit_mw)):
         hour.is_curtailed |= record.scheduled_mw[now, plant] < model.limit_mw[plant]
+    book_packing(model, record.packed_nm3[now])
     is_last = now == len(year.level) - 1
     close_hour(stores, model.store_state, year.inflow[now], model.used, is_last, record.late_mw[now])
     for k in range(len(stores)):
@@ -167,11 +169,15 @@ def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, 
         )
         if found == NOT_FOUND:
             return DISPATCH_POWER
-        step = _JOINT if found == LOCAL_OPTIMUM else _DEBIT
+        step = _JOINT if found == LOCAL_OPTIMUM else _PACKING
     has_cost, with_slack, doubt_mwh = False, False, 0.0
     while step != _DONE:  # one loop, so that the solver is compiled into it once
         if step == _JOINT:
             prepare_joint_dispatch(model, year, now)
+        elif step == _PACKING:
+            if not prepare_packing(model, year, now):
+                step = _DEBIT
+                continue
         elif step == _DEBIT and control.gas_stores:
             has_cost = prepare_debit(model, year, now, with_slack)
         elif step == _DEBIT or not (has_cost and prepare_injection(model)):
@@ -183,6 +189,8 @@ def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, 
         if step == _JOINT:
             if found != PROVEN or not read_joint_dispatch(model, year, record, now):
                 return DISPATCH_POWER
+        elif step == _PACKING:
+            hold_packing(model, found)
         elif found == NOT_FOUND:
             return DEBIT_GAS
         else:

@@ -80,6 +80,7 @@ class HourlyModel(NamedTuple):
     caps_mw: Floats  # within which the gas is debited
     served_mw: Floats  # by node
     class_mw: Floats  # the gas that each class of customers gets
+    to_pack_nm3: Floats  # by node, with linepack: what the pipes around it lack of their state of rest
 
 
 class YearInputs(NamedTuple):
@@ -111,10 +112,11 @@ class YearRecord(NamedTuple):
     shed_mw: Floats
     late_mw: Floats  # by store: load that was put off for too long
     levels: Floats
+    packed_nm3: Floats  # by gas node, with linepack: what the pipes around it gained
 
     @classmethod
-    def empty(cls, hours: int, plants: int, nodes: int, stores: int) -> "YearRecord":
-        widths = plants, plants, plants, nodes, stores, stores
+    def empty(cls, hours: int, plants: int, nodes: int, stores: int, gas_nodes: int) -> "YearRecord":
+        widths = plants, plants, plants, nodes, stores, stores, gas_nodes
         return cls(np.zeros(hours, HOUR), *(np.zeros((hours, width)) for width in widths))
 
     def part(self, hours: slice) -> "YearRecord":
@@ -163,7 +165,11 @@ def hourly_model(operator: Operator, grid: DenseGrid) -> HourlyModel:
         [network.supplies.ids.index(each.id) for each in operator.components[:gas]], np.int64
     )
     injections, most_share = tuple(network.supplies.node[store_supply].tolist()), levels.derates.max(axis=0)
+    packed_nodes = tuple(range(len(network.nodes.ids) * operator.has_linepack))
+    injections += packed_nodes
     coupled = gas_model(network, most_share, Additions(injections, block.columns - plants, block.rows))
+    first_packed = coupled.status[0]["first_served"] + len(classes) + gas
+    coupled.column["floor"][first_packed:][: len(packed_nodes)] = 0.0  # pipes fill at any pressure
     power = dense_program(block.rows, block.columns, _POWER_TOLERANCE_MW)
     for program in power, coupled.program:
         grid.write_store_rows(program)
@@ -205,4 +211,5 @@ def hourly_model(operator: Operator, grid: DenseGrid) -> HourlyModel:
         caps_mw=np.zeros(plants),
         served_mw=np.zeros(len(block.shed_cost)),
         class_mw=np.zeros(len(np.unique(classes))),
+        to_pack_nm3=np.zeros(len(packed_nodes)),
     )

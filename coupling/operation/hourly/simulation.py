@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from coupling.operation.hourly.model import (
     YearRecord,
     hourly_model,
 )
+from coupling.operation.hourly.pipe_contents import PipeContents
 from coupling.operation.operator import Operation, Operator
-from coupling.operation.packing import packing_of
 from coupling.operation.pipes import Packed
 from coupling.operation.stocking import Switches
 from coupling.operation.withdrawal import GasStores
@@ -26,7 +27,6 @@ from electric.grid import Bools, Floats
 from electric.hour import Hour
 from gasnet.compiled.optimal_flow import NOT_FOUND
 from gasnet.compiled.points import start_from, to_dispatch
-from gasnet.linepack.pipework import Pack
 from gasnet.state import State, layout_of
 
 # A job may spend this much, in small LPs, on having the optimiser look for better local optima in hours that
@@ -41,6 +41,7 @@ class OperatedHours:
 
     operations: dict[int, Operation] = field(default_factory=dict)
     packed: dict[int, Packed] = field(default_factory=dict)
+    start_linepack_nm3: float = 0.0
 
 
 class HourlySimulator:
@@ -75,12 +76,19 @@ class HourlySimulator:
         self._year, self._lines_up, self._record, self._operated = year, lines_up, record, OperatedHours()
         self._switches = Switches(self.operator.components, switching)
         self._allow_refining()
-        self._pack: Pack | None = None
-        self._start_linepack()
-        changes = np.flatnonzero((lines_up[1:] != lines_up[:-1]).any(axis=1)) + 1
-        now = 0
-        for stop in [*changes.tolist(), len(lines_up)]:
-            self._set_lines(lines_up[now])
+        self._pipes = pipes = (
+            PipeContents(self.operator, self.model, year, record) if self.operator.has_linepack else None
+        )
+        if pipes:
+            self._operated.packed, self._operated.start_linepack_nm3 = pipes.followed, pipes.start_nm3
+        line_changes = {0, *(np.flatnonzero((lines_up[1:] != lines_up[:-1]).any(axis=1)) + 1).tolist()}
+        for now, stop in pairwise(
+            [*sorted(line_changes.union(pipes.changes if pipes else ())), len(lines_up)]
+        ):
+            if now in line_changes:
+                self._set_lines(lines_up[now])
+            if pipes and now in pipes.changes:
+                pipes.change_rest(now)
             stage = OPEN_HOUR
             while True:
                 now, stage = run_hours(self.model, year, record, now, stop, stage)
@@ -132,6 +140,8 @@ class HourlySimulator:
 
     def _operate(self, now: int, stage: int) -> int:
         """Have the operator decide what the loop could not. Returns the stage from which the loop goes on."""
+        if self._pipes:
+            self._pipes.take_over()
         _, level, state, stores = self._question(now)
         limited, budget = stores.limited(state) if stores else state, self._planner.budget
         self._suggest_schedule(level, limited)
@@ -160,21 +170,14 @@ class HourlySimulator:
 
     def _settle(self, now: int, with_debit: bool) -> tuple[Operation, Packed | None]:
         hour, level, state, stores = self._question(now)
-        is_spent = now < self._control["call_until"]
-        if self._pack is None or is_spent:
+        if not (pipes := self._pipes) or not pipes.must_follow(now):
             if with_debit or not stores:
                 steady = self.operator.settle(hour, level, state, stores)
             else:
                 steady = self.operator.settle(hour, level, stores.limited(state))
-            if (
-                is_spent
-                or not self.operator.has_linepack
-                or not packing_of(self.operator).falls_short(hour, steady)
-            ):
+            if not (pipes and pipes.may_follow(now) and pipes.falls_short(hour, steady)):
                 return steady, None
-        packed = packing_of(self.operator).settle(
-            hour, level, state, stores, self._pack or self._rest_before(now)
-        )
+        packed = pipes.follow(hour, level, state, stores)
         return packed.operation, packed
 
     def _used(self, operation: Operation) -> Floats:
@@ -196,8 +199,8 @@ class HourlySimulator:
         for name, ends in ranges.items():
             hour[name], hour[f"least_{name}"], hour[f"most_{name}"] = ends[[VALUE, LOW, HIGH]]
         hour["gas_doubt_mwh"], hour["is_proven"] = operation.gas_doubt_mwh, np.ptp(caps.total_mw) == 0
-        if self.operator.has_linepack and now >= control["call_until"]:
-            self._follow_linepack(now, packed)
+        if self._pipes and packed:
+            self._pipes.keep(now, packed)
         if (dispatch := operation.dispatch) is None or not is_own_state:
             return
         # The loop goes on from the optimiser's point, which may have found better modes for the stations.
@@ -209,40 +212,6 @@ class HourlySimulator:
         control["needs_schedule"], control["is_new_outage"] = True, False
         start_from(model.schedule, dispatch, is_on_limits=True)
         start_from(model.coupled, dispatch)
-
-    def _start_linepack(self) -> None:
-        if self.operator.has_linepack:
-            packing = packing_of(self.operator)
-            if (fill := packing.pipework.linepack.start_fill) is not None:
-                self._pack = packing.rest(int(self._year.level[0]), packing.intact, fill)
-                self._control["operated_until"] = 1
-
-    def _state_at(self, hour: int) -> State:
-        year = self._year
-        past = slice(np.searchsorted(year.event_hour, hour, "right"))
-        return self._layout.state(
-            dict(zip(year.event_position[past].tolist(), year.event_amount[past].tolist(), strict=True))
-        )
-
-    def _rest_before(self, now: int) -> Pack:
-        """A year starts with the pipes as the intact network keeps them."""
-        packing = packing_of(self.operator)
-        if not now:
-            return packing.rest(int(self._year.level[0]), packing.intact)
-        if before := self._operated.packed.get(now - 1):
-            return before.pack
-        return packing.rest(int(self._year.level[now - 1]), self._state_at(now - 1))
-
-    def _follow_linepack(self, now: int, packed: Packed | None) -> None:
-        year, control = self._year, self._control
-        self._pack = None if packed is None or packed.is_full else packed.pack
-        self._operated.packed |= {now: packed} if packed else {}
-        if packed and packed.is_spent:
-            changes = [*(now + np.flatnonzero(year.level[now:] != year.level[now])[:1]), len(year.level)]
-            self._pack = packed.pack
-            control["call_until"] = min([*changes, *year.event_hour[year.event_hour > now][:1]])
-        control["operated_from"] = max(now + 1, control["call_until"])
-        control["operated_until"] = control["operated_from"] + (self._pack is not None)
 
 
 def _changing_arrays(arrays: tuple) -> list[np.ndarray]:

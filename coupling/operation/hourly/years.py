@@ -47,6 +47,7 @@ def years_in_block(variant: Variant) -> int:
     """As many as keep the hourly arrays small."""
     nodes = len(variant.wiring.working.buses.ids) if variant.wiring else 1
     width = 20 + 3 * (len(variant.plants) + nodes) + 5 * (len(variant.inventories) + len(variant.storage))
+    width += len(variant.network.nodes.ids) if variant.network and variant.system.linepack else 0
     return max(_VALUES_IN_BLOCK // (width * variant.system.hours), 1)
 
 
@@ -67,20 +68,23 @@ class HourlyYears(Years):
         self.hours = HourScreen(history, operator.sites).hours(self.times, None, no_situation)
         self._stocks, self._events = inputs_of(history, operator, slice(None)), GasEvents(history)
         self.operations: dict[int, Operation] = {}  # by time, for the hours that the operator settled
-        self.packed: dict[int, Packed] = {}  # by time, for the hours in which the linepack changed
+        self.packed: dict[int, Packed] = {}  # by time, for the hours in which the pipes were followed
+        self._start_linepack_nm3: list[float] = []  # by year
         self._record = record = self._empty_record(history.size)
         for year, start in enumerate(range(0, history.size, history.hours)):
             operated = self._simulate(operator, year, record.part(slice(start, start + history.hours)))
             self.operations |= {start + hour: each for hour, each in operated.operations.items()}
             self.packed |= {start + hour: each for hour, each in operated.packed.items()}
+            self._start_linepack_nm3.append(operated.start_linepack_nm3)
         self.at, self.lost_mw, self.shed_mw = self._losses(record, self.operations)
         self.levels = record.levels
         self.reserve = reserve_histogram(record.hour["output_mw"] - self.hours.need_mw, history)
 
     def _empty_record(self, hours: int) -> YearRecord:
-        sites = self.operator.sites
+        sites, network = self.operator.sites, self.history.variant.network
+        gas_nodes = len(network.nodes.ids) if network and self.operator.has_linepack else 0
         return YearRecord.empty(
-            hours, len(sites.plant_nodes), len(sites.grid.buses.ids), len(self.operator.stores)
+            hours, len(sites.plant_nodes), len(sites.grid.buses.ids), len(self.operator.stores), gas_nodes
         )
 
     def _simulator(self, operator: Operator) -> HourlySimulator:
@@ -127,6 +131,23 @@ class HourlyYears(Years):
     @property
     def backup_mw(self) -> Floats:
         return self._record.hour["backup_mw"]
+
+    @property
+    def packed_nm3(self) -> Floats:
+        """By hour and gas node: what the pipes around it gained."""
+        return self._record.packed_nm3
+
+    def linepack_nm3(self) -> Floats:
+        """By hour: the gas in the pipes at its end."""
+        gained_nm3 = self.packed_nm3.sum(axis=1).reshape(-1, self.history.hours).cumsum(axis=1)
+        return (np.array(self._start_linepack_nm3)[:, None] + gained_nm3).ravel()
+
+    def overpressure_bar(self) -> Floats:
+        """By gas node: the most by which a followed hour left it above its maximum pressure."""
+        network = self.history.variant.network
+        assert network is not None
+        limit_bar = network.nodes.max_pressure_bar
+        return np.max([limit_bar, *(each.pack.node_bar for each in self.packed.values())], axis=0) - limit_bar
 
     def gas_means(self) -> Floats:
         record, length, years = self._record, self.history.hours, len(self.history.years)

@@ -1,7 +1,8 @@
 """The plain simulator with gas in its pipes, each of which is one segment.
 
 Many ways of spreading the same gas over the pipes are equally good, so each hour starts from the product's
-pressures. What is checked is all that follows from them.
+pressures. What is checked is all that follows from them. Likewise, a steady hour takes from the product what
+the pipes gain at each node. A steady flow must carry that, and the gas stores are debited here.
 """
 
 from dataclasses import replace
@@ -24,11 +25,12 @@ def uncapped(*arguments):
 
 
 class StoredGas(Simulator):
-    def __init__(self, case, packed, gas_order, **options):
-        """`packed` has the product's outcome for each hour in which it follows the pipes."""
+    def __init__(self, case, year, **options):
+        """`year` is the product's, with the outcome of each hour in which it follows the pipes."""
         super().__init__(case, **options)
-        self.gas_order = gas_order
-        self.packed, self.start_bar, self.most_nm3, self.short = packed, None, {}, []
+        self.gas_order = [each.id for each in year.operator.components]
+        self.packed, self.gained_nm3 = year.packed, year.packed_nm3
+        self.start_bar, self.moved_nm3, self.most_nm3, self.short = None, None, {}, []
 
     def nm3_per_m3(self, bar):
         gas = self.case.gas
@@ -37,9 +39,22 @@ class StoredGas(Simulator):
         over_z = over_z if gas["storage_law"] == "cnga" else 1 / gas["compressibility"]
         return bar / 1.01325 * 273.15 / gas["temperature_k"] * over_z
 
+    def _steady_model(self, network, amounts, delivery_rule):
+        """The pipes take their gas only once `is_packing` is set, after the hour has been decided."""
+        if self.moved_nm3 is None:
+            return super().gas_model(network, amounts, delivery_rule)
+        with patch("gasnet.model.scale_of", uncapped):
+            self.last = model = super().gas_model(network, amounts, delivery_rule)
+        model.is_packing = pyo.Param(initialize=0, mutable=True)
+        for node, moved_nm3 in zip(network.nodes.ids, self.moved_nm3, strict=True):
+            if moved_nm3:
+                balance = model.node_balance[node]
+                balance.set_value(balance.body - model.is_packing * moved_nm3 / model.scale.flow_nm3_h == 0)
+        return model
+
     def gas_model(self, network, amounts, delivery_rule):
         if self.start_bar is None:
-            return super().gas_model(network, amounts, delivery_rule)
+            return self._steady_model(network, amounts, delivery_rule)
         modes = network.links.modes
         floors = np.minimum(network.nodes.min_pressure_bar, self.start_bar.node_bar)
         links = replace(network.links, modes=modes | np.where(modes & Mode.OPEN, 0, int(Mode.CLOSED)))
@@ -89,7 +104,11 @@ class StoredGas(Simulator):
 
     def _switched(self, amounts, time, stores, history):
         self.start_bar, self._known, hour = None, {}, time % self.hours
-        if packed := self.packed.get(hour):
+        packed = self.packed.get(hour)
+        self.moved_nm3 = self.gained_nm3[hour] if not packed and self.gained_nm3[hour].any() else None
+        if packed and not packed.step:
+            return super()._switched(amounts, time, stores, history)
+        if packed:
             self.start_bar = packed.start
             self.worth = self._worth_per_nm3(self.network(time, stores), amounts)
         shed_mw, unserved, flows = super()._switched(amounts, time, stores, history)
@@ -105,21 +124,29 @@ class StoredGas(Simulator):
                 if min(gains) > -0.1 and max(gains) > 0.1:
                     return steady  # pipes that stand still do no worse than a steady state
         else:
+            if self.moved_nm3 is not None and not any(store.kind == "gas" for store in stores):
+                self.last.is_packing = 1
+                self._hold_deliveries(self.last)
+                maximise(self.last, 0, 1e-4)  # which fails if no steady flow carries the gas
             before = [each for earlier, each in self.packed.items() if earlier < hour]
             self.short += [hour] * (unserved > 1 and not (before and before[-1].is_spent))
         return shed_mw, unserved, flows
 
     def debits(self, tanks):
-        return bool(tanks) or self.start_bar is not None
+        return bool(tanks) or self.start_bar is not None or self.moved_nm3 is not None
 
     def _withdrawals(self, model, network, tanks, *others):
         """While the pipes are followed, the stores give all that the pipes can take."""
+        if self.moved_nm3 is not None:
+            model.is_packing = 1
         return super()._withdrawals(model, network, tanks, *others) if self.start_bar is None else {}
 
-    def _most_packed_nm3(self):
-        """With what is served and shed held, and the profit no longer."""
-        model = self.last
+    def _hold_deliveries(self, model):
+        """Hold what is served and shed, and the profit no longer."""
         for total, kept in zip(self.classes(model), model.kept, strict=True):
             model.held.add(total >= kept - 0.02)
         self.release_profit(model)
-        return 100 * maximise(model, -model.drawn_nm3 / 100, 1e-4)
+
+    def _most_packed_nm3(self):
+        self._hold_deliveries(self.last)
+        return 100 * maximise(self.last, -self.last.drawn_nm3 / 100, 1e-4)

@@ -1,0 +1,121 @@
+"""Carries the gas in the pipes through a year of the compiled loop, so that none appears or vanishes.
+
+An hour is either *followed*, by an implicit step from the pressures of the last, or steady. In a steady hour
+the loop moves the pipes towards their state of rest with the gas that it can spare (`hourly/linepack.py`).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coupling.operation.hourly.model import HourlyModel, YearInputs, YearRecord
+from coupling.operation.operator import Operation, Operator
+from coupling.operation.packing import packing_of
+from coupling.operation.pipes import OVERPRESSURE_BAR, Packed
+from coupling.operation.withdrawal import GasStores
+from electric.hour import Hour
+from gasnet.state import State, layout_of
+
+_DEPLETED = 0.02  # of the linepack at rest: pipes that lack more are followed, since pressures may be too low
+_AT_REST = 1e-4
+
+
+class PipeContents:
+    """The state of the pipes in one year, and the choice of the hours in which they are followed."""
+
+    def __init__(self, operator: Operator, model: HourlyModel, year: YearInputs, record: YearRecord) -> None:
+        self._packing = packing = packing_of(operator)
+        self._model, self._control, self._year, self._record = model, model.control[0], year, record
+        self._pipework, self._layout = packing.pipework, layout_of(packing.planner.levels.network)
+        self._amounts = self._layout.amounts(packing.intact)
+        self._pack = self._rest = packing.rest(int(year.level[0]), packing.intact, at_start=True)
+        self._due_nm3 = np.zeros(self._pipework.nodes)  # `to_pack_nm3` as it was at the time of `_pack`
+        self._is_followed, self._lacking_share = False, 0.0
+        self.start_nm3 = self._pipework.held_nm3(self._pack, packing.built)
+        self.followed: dict[int, Packed] = {}
+        own = year.event_position < self._layout.plants.start
+        self._events = year.event_hour[own], year.event_position[own], year.event_amount[own]
+        new_levels = np.flatnonzero(np.diff(packing.rest_level[year.level])) + 1
+        self.changes = {0, *self._events[0].tolist(), *new_levels.tolist()}  # hours with a new state of rest
+
+    def change_rest(self, now: int) -> None:
+        """Call before each hour of `changes`. It is followed if a pipe or link fails or returns in it."""
+        hours, positions, amounts = self._events
+        self._catch_up()
+        own, edges = slice(*np.searchsorted(hours, [now, now + 1])), slice(self._layout.links.stop)
+        before = self._amounts[edges].copy()
+        self._amounts[positions[own]] = amounts[own]
+        changed = np.flatnonzero(self._amounts != self._layout.intact)
+        state = self._layout.state(dict(zip(changed.tolist(), self._amounts[changed].tolist(), strict=True)))
+        self._rest = self._packing.rest(int(self._year.level[now]), state)
+        self._has_target = self._packing.supplied_pipes(state)[self._pipework.point_pipe]
+        self._aim(now, must_follow=bool((before != self._amounts[edges]).any()) or self._is_over_limits())
+
+    def _is_over_limits(self) -> bool:
+        limit_bar = self._packing.planner.levels.network.nodes.max_pressure_bar
+        return bool((self._pack.node_bar > limit_bar + OVERPRESSURE_BAR).any())
+
+    def _catch_up(self) -> None:
+        """Bring `_pack` up to date with what the loop has moved."""
+        left_nm3, due_nm3 = self._model.to_pack_nm3, self._due_nm3
+        if (left_nm3 != due_nm3).any():
+            moved = 1 - np.divide(left_nm3, due_nm3, out=np.zeros(len(due_nm3)), where=due_nm3 != 0)
+            self._pack = self._pipework.towards(self._pack, self._target, moved)
+            self._due_nm3 = left_nm3.copy()
+            self._measure()
+
+    def _measure(self) -> None:
+        """The target is the state of rest, but for pipes that no supply reaches, which keep their gas."""
+        point_bar = np.where(self._has_target, self._rest.point_bar, self._pack.point_bar)
+        node_bar = self._pack.node_bar.copy()
+        nodes = self._pipework.point_node[self._has_target]
+        node_bar[nodes] = self._rest.node_bar[nodes]
+        self._target = replace(self._rest, point_bar=point_bar, node_bar=node_bar)
+        target_nm3 = self._pipework.point_nm3(self._target)
+        self._gap_nm3 = target_nm3 - self._pipework.point_nm3(self._pack)
+        self._lacking_share = self._gap_nm3.sum() / (target_nm3.sum() or 1.0)
+
+    def _aim(self, now: int, must_follow: bool) -> None:
+        """Tell the loop to stop at hour `now`, or else what to move from then on."""
+        control, pipework = self._control, self._pipework
+        self._measure()
+        self._is_followed = must_follow or self._lacking_share > _DEPLETED
+        control["operated_from"] = max(now, control["call_until"])
+        control["operated_until"] = control["operated_from"] + self._is_followed
+        moves = not self._is_followed and now >= control["call_until"]
+        self._due_nm3 = np.bincount(pipework.point_node, self._gap_nm3, pipework.nodes) * moves
+        self._model.to_pack_nm3[:] = self._due_nm3
+
+    def take_over(self) -> None:
+        """The loop has stopped within an hour. Whatever it meant to move in that hour is void."""
+        program, status = self._model.coupled.program, self._model.coupled.status[0]
+        first = status["first_served"] + status["demands"] + self._control["gas_stores"]
+        program.lower[first:][: self._pipework.nodes] = program.upper[first:][: self._pipework.nodes] = 0.0
+        self._catch_up()
+
+    def may_follow(self, now: int) -> bool:
+        """Not while the pipes are spent."""
+        return bool(now >= self._control["call_until"])
+
+    def must_follow(self, now: int) -> bool:
+        """Whether an hour that the loop left open is followed, short of gas or not."""
+        return self.may_follow(now) and (self._is_followed or self._lacking_share > _AT_REST)
+
+    def falls_short(self, hour: Hour, steady: Operation) -> bool:
+        return self._packing.falls_short(hour, steady)
+
+    def follow(self, hour: Hour, level: int, state: State, stores: GasStores | None) -> Packed:
+        """The hour as a step from the present pressures. `keep` makes it count."""
+        refill_nm3 = max(float(self._gap_nm3.sum()), 0.0)
+        return self._packing.settle(hour, level, state, stores, self._pack, refill_nm3)
+
+    def keep(self, now: int, packed: Packed) -> None:
+        """Take the pipes to the end of a followed hour."""
+        year, pipework = self._year, self._pipework
+        gained_nm3 = pipework.point_nm3(packed.pack) - pipework.point_nm3(self._pack)
+        self._record.packed_nm3[now] = np.bincount(pipework.point_node, gained_nm3, pipework.nodes)
+        self.followed[now], self._pack = packed, packed.pack
+        if packed.is_spent:
+            changes = [*(now + np.flatnonzero(year.level[now:] != year.level[now])[:1]), len(year.level)]
+            self._control["call_until"] = min([*changes, *year.event_hour[year.event_hour > now][:1]])
+        self._aim(now + 1, must_follow=self._is_over_limits())
