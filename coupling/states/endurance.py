@@ -68,15 +68,15 @@ class Endurance:
         self._fuels = [each for each in self._stores.values() if not each.cycles_daily]
         days = system.load_mw[: len(system.load_mw) // 24 * 24].reshape(-1, 24)
         self._daily_swing_mw = float(np.ptp(days, axis=1).mean()) if len(days) else 0.0
-        # By position in the system's hourly arrays: how full the stores of fuel are when nothing has failed.
-        self._fill = np.ones(len(system.load_mw))
+        # By step of load and hour of all weather years: how full the fuel stores are with nothing failed.
+        self._fill = np.ones((len(system.load_steps[0]), len(system.load_mw)))
         self._spare = self._fill  # and the part of that which no later hour needs
 
     def __bool__(self) -> bool:
         return any(each.most_mw and each.energy_mwh for each in self._stores.values())
 
     def draw_down(self, draw_mw: Floats) -> None:
-        """Set the usual fill from what the stores of fuel must give in each hour, as if they were one."""
+        """Set the usual fill from what the stores of fuel, as one, must give by step of load and hour."""
         if not (energy_mwh := sum(each.energy_mwh for each in self._fuels)):
             return
         start = sum(each.energy_mwh * each.initial_share for each in self._fuels) / energy_mwh
@@ -90,9 +90,11 @@ class Endurance:
             # What is taken now is missed later, unless the stores would have overflowed before then.
             overflow = np.append(0, np.cumsum(np.maximum(fill[year] + own - 1, 0))[:-1])
             spare[year] = np.minimum.accumulate((fill[year] + overflow)[::-1])[::-1] - overflow
-        self._fill, self._spare = fill.ravel(), np.maximum(spare.ravel(), 0)
+        self._fill, self._spare = fill.reshape(draw_mw.shape), np.maximum(spare, 0).reshape(draw_mw.shape)
 
-    def shares(self, hour: Ints, length_h: Floats | float, in_outage: bool = False) -> dict[str, Floats]:
+    def shares(
+        self, hour: Ints, step: Ints | int, length_h: Floats | float, in_outage: bool = False
+    ) -> dict[str, Floats]:
         """By id: the share of its output that a store can give for so many hours from then.
 
         A length of 0 gives the full output, and an infinite one only the inflow. `in_outage`, only the fuel
@@ -100,7 +102,7 @@ class Endurance:
         """
         found = {}
         for name, store in self._stores.items():
-            fill, least_mw = (self._spare if in_outage else self._fill)[hour], store.inflow_mw
+            fill, least_mw = (self._spare if in_outage else self._fill)[step, hour], store.inflow_mw
             if store.cycles_daily:
                 # However long the outage, it recharges at night, as far as the load falls then.
                 fill = np.ones(len(hour))

@@ -97,7 +97,7 @@ class Events:
             if not len(rows):
                 return np.zeros((4, 0))
             shares = self._endurance.shares(
-                hour[rows], 1.0 if length_h is None else length_h, length_h is not None
+                hour[rows], step[rows], 1.0 if length_h is None else length_h, length_h is not None
             )
             return self._losses(own[:, rows], hour[rows], step[rows], shares, len(self.source) + rows)
 

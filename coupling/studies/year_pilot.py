@@ -50,12 +50,17 @@ def _fuel_stress_mw(losses: PilotLosses, endurance: Endurance, mw_per_nm3_h: flo
     hour = np.minimum(hour + stream(0, "\0pilot hours", 0).integers(stride, size=len(hour)), size - 1)
 
     def shortage_mw(length_h: float) -> Floats:
-        short_mw, lack_mw, unserved = losses.usual_shortage(hour, endurance.shares(hour, length_h))
+        short_mw, lack_mw, unserved = losses.usual_shortage(hour, endurance.shares(hour, -1, length_h))
         return np.repeat([short_mw, short_mw + lack_mw, unserved * mw_per_nm3_h], stride, axis=1)[:, :size]
 
     now = full = shortage_mw(0)
     if endurance:
-        endurance.draw_down((np.maximum(shortage_mw(np.inf), 0) - np.maximum(full, 0))[1:].sum(axis=0))
+        # A higher step of load drains the stores sooner. The stress is that of the highest.
+        added_mw = np.outer(variant.system.load_steps[0] - 1, variant.system.load_mw)
+        empty_mw, full_mw = (
+            np.maximum(power_mw + added_mw, 0) + gas_mw for _, power_mw, gas_mw in (shortage_mw(np.inf), full)
+        )
+        endurance.draw_down(empty_mw - full_mw)
         now = shortage_mw(1)
     return now[1:].sum(axis=0) - full[0]
 

@@ -162,6 +162,12 @@ def test_a_late_delivery_that_no_year_drew_is_allowed_for(estimator):
     assert found.value < 2 and 1 + 4000 * 1e-3 < found.high < 20
 
 
+def test_a_store_that_only_a_high_step_of_load_empties_is_allowed_for():
+    """These seeds draw dry years, but none in which the load is high enough to empty the reservoir early."""
+    method = firmgas.Sequential(estimator="plain")
+    assert hidden_risk_cells(HIDDEN_RISKS["dry year"], method, (6, 11, 18, 27))["EENS"].covered == 1
+
+
 def test_a_rare_cold_winter_fails_the_standard():
     result = firmgas.assess(HIDDEN_RISKS["rare winter"].case, firmgas.Sequential(years=200, seed=1))
     assert 43.2 < result.eens_mwh.low < result.eens_mwh.high < 44.2
