@@ -104,11 +104,11 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     if not any(map(len, tables.values())):
         remedy = "Add CSV files such as generators.csv and loads.csv."
         yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")
-    yield from (unusual := list(_unusual(settings, tables)))
-    reported = {(each.file, each.column) for each in unusual}
-    for each in negligible_pipes(settings, tables):
-        if (each.file, each.column) not in reported:
-            yield replace(each, severity="warning")
+    unusual, narrow = list(_unusual(settings, tables)), list(negligible_pipes(settings, tables))
+    reported, refused = ({(each.file, each.column) for each in found} for found in (unusual, narrow))
+    for each in (*unusual, *(each for each in narrow if (each.file, each.column) not in reported)):
+        ending = ", and studies refuse a pipe so narrow" * ((each.file, each.column) in refused)
+        yield replace(each, severity="warning", message=each.message + ending)
     yield from _suspect(tables)
     yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])

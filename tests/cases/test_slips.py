@@ -117,7 +117,8 @@ def widened(tmp_path):
 
 def test_a_pipe_too_narrow_to_solve_for_is_refused(widened):
     place = [("pipes.csv", 12, "weymouth_k")]
-    assert places(check_case(FAULTS / "hair-pipe")) == place
+    (warning,) = check_case(FAULTS / "hair-pipe")
+    assert places([warning]) == place and "studies refuse" in warning.message
     assert places(refused(firmgas.assess, FAULTS / "hair-pipe", firmgas.Enumeration())) == place
     resistor = {"id": "R", "from_node": 1, "to_node": 11, "drag_factor": 1e20, "diameter_mm": 500}
     for case, column in (
