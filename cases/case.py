@@ -212,8 +212,9 @@ class Case(Shown):
     def plot(self) -> Figure:
         """A map of the gas network, the grid and the links between them, as a Plotly figure.
 
-        Nodes and buses stand at their `x` and `y`, and those without are laid out. The two networks share
-        one map if their coordinates overlap, and else stand side by side. Pointing at a part shows its data.
+        Nodes and buses stand at their `longitude` and `latitude`, with coasts and borders, or else at their
+        `x` and `y`. Those without either are laid out. The two networks share one map if their coordinates
+        are in degrees or overlap, and else stand side by side. Pointing at a part shows its data.
         """
         return hooks.draw(self)
 

@@ -5,7 +5,8 @@ from typing import Unpack, cast
 
 import numpy as np
 
-from cases.case import Case
+from cases.case import Case, content_of
+from cases.showing.coordinates import with_degrees
 from coupling.estimate import Estimate
 from coupling.indices import outages, recorders
 from coupling.indices.findings import Findings, GridRisk, Rows
@@ -123,7 +124,8 @@ def _grid_drawing(case: Case, findings: Findings) -> dict[str, Rows]:
         "grid_buses": case.buses[["id", "x", "y"]],
         "grid_lines": lines[lines["id"].isin(built)][["id", "from_bus", "to_bus", "rating_mw"]],
     }
-    return {name: cast(Rows, frame.to_dict("records")) for name, frame in parts.items()}
+    tables = {name: cast(Rows, frame.to_dict("records")) for name, frame in parts.items()}
+    return tables | {"grid_buses": with_degrees(content_of(case).tables, "buses", tables["grid_buses"])}
 
 
 def avoidable(findings: Findings) -> Document:

@@ -10,6 +10,7 @@ import numpy as np
 from cases.case import Case, content_of
 from cases.compiling.system import compile_case
 from cases.errors import suggest
+from cases.showing.coordinates import with_degrees
 from cases.showing.summary import Summary
 from coupling.indices.recorders import Rows
 from coupling.public import public
@@ -394,4 +395,5 @@ def network_tables(case: Case, network: Network, intact: Dispatch | None) -> dic
     tables, places = _dispatch_tables(network, (), intact), content_of(case).tables["gas_nodes"]
     for row, x, y in zip(tables["nodes"], places["x"], places["y"], strict=True):
         row |= {"x": x, "y": y}
+    tables["nodes"] = with_degrees(content_of(case).tables, "gas_nodes", tables["nodes"])
     return {f"intact_{name}": rows for name, rows in tables.items()}

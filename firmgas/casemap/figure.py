@@ -10,8 +10,10 @@ from cases.case import Case, content_of
 from firmgas.casemap.places import Scene, megawatts, rows_of, scene_of
 from firmgas.report.blocks import Row
 from firmgas.report.charts import BLUE, GREEN, GREY, INK, MUTED, ORANGE, PURPLE, RED, SKY, chart
-from firmgas.report.drawing import Drawing, Mark
+from firmgas.report.drawing import MOST_LABELLED, Drawing, Mark
 from firmgas.report.gasmap import Trace, labels_of, line_trace, marker_trace, node_size
+from firmgas.report.geography import in_degrees, widened
+from firmgas.report.labels import place_labels
 from firmgas.report.words import counted, hover, literal, number, shortened
 
 if TYPE_CHECKING:
@@ -19,8 +21,8 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 12  # of a hover text
 _MOST_NAMED = 16  # supplies, plants and stations
-_WIDTH_PX = 900  # of a notebook's column, roughly
-_UNSAID = ("id", "table", "x", "y")
+_WIDTH_PX, _LEAST_WIDTH_PX = 900, 780  # of a notebook's column, roughly
+_UNSAID = ("id", "table", "x", "y", "latitude", "longitude")
 
 
 def _described(row: Row) -> str:
@@ -64,7 +66,7 @@ def _marks(
     for label, shape, candidate in ((name, symbol, False), (f"{name}, candidate", f"{symbol}-open", True)):
         own = [mark for mark in marks if bool(mark.row.get("candidate")) == candidate]
         marker = {"symbol": shape, "color": colour, "size": size}
-        labels = labels_of(own, lambda _: named, MUTED if symbol == "circle" else INK)
+        labels = labels_of(own, named, MUTED if symbol == "circle" else INK)
         traces.append(marker_trace(label, own, describe, marker, **labels))
     return traces
 
@@ -94,7 +96,14 @@ def _gas(gas: Drawing, demands: list[Row]) -> tuple[list[Trace], list[Trace]]:
         *_marks("Gas demand", using, "circle", BLUE, size, gas.small, served),
         *_marks("Valve, other", valves, "bowtie", MUTED, 0.9 * size, False),
         *_marks("Compressor", stations, "diamond", PURPLE, max(size, 9) + 1, named),
-        *_marks("Gas supply", gas.supplies, "triangle-up", GREEN, max(size, 9) + 3, named),
+        *_marks(
+            "Gas supply",
+            gas.supplies,
+            "triangle-up",
+            GREEN,
+            max(size, 9) + 3,
+            len(gas.supplies) <= MOST_LABELLED,
+        ),
         *_marks("Gas-fired plant", gas.plants, "square", ORANGE, max(size, 8), named),
     ]
 
@@ -144,20 +153,6 @@ def _layout(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _thin_labels(traces: list[Trace], px_per_unit: float) -> None:
-    """Drop each name that would run into one drawn above it. Pointing at the mark still shows it."""
-    taken: list[tuple[float, float, float]] = []
-    for trace in reversed([trace for trace in traces if trace["mode"] == "markers+text"]):
-        for i, (text, side) in enumerate(zip(trace["text"], trace["textposition"], strict=True)):
-            half = 3.2 * len(text)
-            x = trace["x"][i] * px_per_unit + (half + 6) * (("right" in side) - ("left" in side))
-            y = trace["y"][i] * px_per_unit + 13 * (("top" in side) - ("bottom" in side))
-            if any(abs(x - a) < half + other and abs(y - b) < 12 for a, b, other in taken):
-                trace["text"][i] = ""
-            elif text:
-                taken.append((x, y, half))
-
-
 def case_figure(case: Case) -> "Figure":
     from plotly.graph_objects import Figure
 
@@ -170,18 +165,16 @@ def case_figure(case: Case) -> "Figure":
     layers += [_power(scene.power, scene.bar)] if scene.power.nodes else []
     traces = lines + [trace for level in (0, 1) for layer in layers for trace in layer[level]]
     layout = _layout(scene)
-    across, up = (np.ptp(layout[axis].get("range", [0, 1])) for axis in ("xaxis", "yaxis"))
+    view = np.array([layout[axis].get("range", [0, 1]) for axis in ("xaxis", "yaxis")], dtype=float).T
+    across, up = np.ptp(view, axis=0)
+    first = scene.gas if scene.gas.nodes else scene.power  # the other is moved to suit it, if they are apart
+    most_px = 550 if scene.apart or len(scene.gas.nodes + scene.power.nodes) > 12 else 350
+    most_px = 750 if first.projection and not first.small else most_px
     # The title and the legend take some 150 pixels.
-    height = int(
-        150
-        + np.clip(
-            _WIDTH_PX * up / across,
-            250,
-            550 if scene.apart or len(scene.gas.nodes + scene.power.nodes) > 12 else 350,
-        )
-    )
+    height = int(150 + np.clip(_WIDTH_PX * up / across, 250, most_px))
     title = {"text": literal(shortened(case.name, 100)), "x": 0.01, "font": {"size": 16, "color": INK}}
     margin = {"l": 16, "r": 16, "t": 50, "b": 8}
     shown = [trace for trace in traces if trace["x"]]
-    _thin_labels(shown, min(_WIDTH_PX / across, (height - 150) / up))
-    return Figure(chart(shown, height, title=title, margin=margin, showlegend=True, **layout))
+    place_labels(shown, view, (_LEAST_WIDTH_PX, height - 150))
+    figure = chart(shown, height, title=title, margin=margin, showlegend=True, **layout)
+    return Figure(in_degrees(figure, first.projection, first.corners() if scene.apart else widened(view)))

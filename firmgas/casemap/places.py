@@ -8,8 +8,10 @@ import numpy as np
 from cases.content import Content
 from cases.format.schema import LINK_TABLES, SOURCE_TABLES
 from cases.reading.table import blank_value
+from cases.showing.coordinates import with_degrees
 from firmgas.report.blocks import Row
 from firmgas.report.drawing import Drawing, Mark, drawing_of
+from firmgas.report.geography import Projection
 from firmgas.report.layout import Points
 from firmgas.report.words import counted
 
@@ -46,8 +48,8 @@ def megawatts(row: Row) -> float:
     return row.get("count", 1) * row.get("capacity_mw", row.get("max_mw", row.get("peak_mw", 0.0)))
 
 
-def _drawing(**parts: list[Row]) -> Drawing:
-    return drawing_of({"tables": {f"intact_{name}": rows for name, rows in parts.items()}})
+def _drawing(projection: Projection | None = None, **parts: list[Row]) -> Drawing:
+    return drawing_of({"tables": {f"intact_{name}": rows for name, rows in parts.items()}}, projection)
 
 
 def _group(rows: list[Row], name: str, node: str) -> Row:
@@ -108,6 +110,8 @@ def _one_map(gas: Drawing, power: Drawing) -> bool:
     """Whether both have coordinates of their own, and these cover much the same land."""
     if gas.placed == len(gas.nodes) or power.placed == len(power.nodes):
         return False
+    if gas.projection or power.projection:
+        return gas.projection == power.projection
     a, b = gas.corners(), power.corners()
     sizes = sorted(np.ptp(box, axis=0).max() for box in (a, b))
     return bool((a[0] < b[1]).all() and (b[0] < a[1]).all() and sizes[1] < 10 * sizes[0])
@@ -150,7 +154,7 @@ def scene_of(content: Content) -> Scene:
     sources, loads = rows_of(content, *SOURCE_TABLES), rows_of(content, "loads")
     if nodes := rows_of(content, "gas_nodes"):
         gas = _drawing(
-            nodes=nodes,
+            nodes=with_degrees(content.tables, "gas_nodes", nodes),
             pipes=rows_of(content, "pipes"),
             equipment=rows_of(content, "resistors", *LINK_TABLES),
             supplies=rows_of(content, "supplies"),
@@ -160,7 +164,8 @@ def scene_of(content: Content) -> Scene:
     lines = rows_of(content, "lines")
     if lines:
         power = _drawing(
-            nodes=rows_of(content, "buses"),
+            gas.projection,
+            nodes=with_degrees(content.tables, "buses", rows_of(content, "buses")),
             pipes=[row | {"from_node": row["from_bus"], "to_node": row["to_bus"]} for row in lines],
             supplies=_by_bus(others, "source"),
             plants=_by_bus(loads, "load"),

@@ -42,7 +42,7 @@ def _traces(
     size, old, new = node_size(drawing), list[Mark](), defaultdict[str, list[Mark]](list)
     for mark in drawing.pipes + drawing.equipment + drawing.supplies + drawing.plants:
         (new[groups[mark.row["id"]]] if "component" in mark.row else old).append(mark)
-    names = labels_of(drawing.nodes, lambda _: drawing.small, MUTED)
+    names = labels_of(drawing.nodes, drawing.small, MUTED)
     dots, faint = {"size": 0.6 * size, "color": GREY}, {"size": 5, "color": FAINT, "symbol": "square"}
     traces = [
         line_trace(old, FAINT, 2),
@@ -56,9 +56,7 @@ def _traces(
     for (group, colour), shape in zip(colours.items(), _SHAPES, strict=False):
         marks, marker = new[group], {"symbol": shape, "color": colour, "size": max(size, 11)}
         traces.append(line_trace(marks, colour, 2, "dash"))
-        traces.append(
-            marker_trace(group, marks, describe, marker, **labels_of(marks, lambda _: True, colour))
-        )
+        traces.append(marker_trace(group, marks, describe, marker, **labels_of(marks, True, colour)))
     return traces
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from firmgas.documents import Document
 from firmgas.report.blocks import Row, rows_of
+from firmgas.report.geography import Projection, given_points, projection_of
 from firmgas.report.layout import Points, positions
 
 MOST_LABELLED = 40
-_NAME_SIZE = np.array([0.08, 0.03])  # wide and high, as shares of the map
 _DIRECTIONS = np.array([[np.cos(a), np.sin(a)] for a in np.pi / 2 + np.arange(16) * np.pi / 8])
 
 
@@ -32,6 +32,7 @@ class Drawing:
     supplies: list[Mark]
     plants: list[Mark]
     placed: int  # the nodes that the case gave no coordinates
+    projection: Projection | None = None  # if the places come from longitude and latitude
 
     @property
     def small(self) -> bool:
@@ -43,19 +44,10 @@ class Drawing:
             return True
         return link.row["kind"] == "short_pipe" and not self.small
 
-    def nameable(self, ids: list[str]) -> list[str]:
-        """Those of these parts whose names would not be written over the name of an earlier one."""
-        at = {mark.row["id"]: mark.at for mark in self.pipes + self.equipment + self.supplies}
-        room, kept = np.ptp(self.corners(), axis=0).max() * _NAME_SIZE, list[str]()
-        for name in ids:
-            if all((np.abs(at[name] - at[other]) > room).any() for other in kept):
-                kept.append(name)
-        return kept
-
     def corners(self) -> Points:
         marks = self.nodes + self.pipes + self.equipment + self.supplies + self.plants
         points = np.array([mark.at for mark in marks])
-        pad = (0.07 if self.small else 0.03) * (np.ptp(points, axis=0).max() or 1.0)
+        pad = (0.07 if self.small or self.projection else 0.03) * (np.ptp(points, axis=0).max() or 1.0)
         return np.array([points.min(axis=0) - pad, points.max(axis=0) + pad])
 
 
@@ -79,12 +71,14 @@ def _links(rows: list[Row], place: dict[str, Points], extent: float) -> list[Mar
     return [marks[index] for index in range(len(rows))]
 
 
-def drawing_of(document: Document) -> Drawing:
+def drawing_of(document: Document, projection: Projection | None = None) -> Drawing:
+    """`projection` is one to share with another drawing, if these nodes have longitudes and latitudes."""
     nodes, pipes, equipment, supplies, plants = (
         rows_of(document, f"intact_{name}") for name in ("nodes", "pipes", "equipment", "supplies", "plants")
     )
     number = {row["id"]: index for index, row in enumerate(nodes)}
-    given = np.array([[row.get("x"), row.get("y")] for row in nodes], dtype=float)
+    projection = (own := projection_of(nodes)) and (projection or own)
+    given = given_points(nodes, projection)
     points = positions(
         given, [(number[row["from_node"]], number[row["to_node"]]) for row in pipes + equipment]
     )
@@ -92,6 +86,7 @@ def drawing_of(document: Document) -> Drawing:
     extent = float(np.ptp(points, axis=0).max()) or 1.0
     links = _links(pipes + equipment, place, extent)
     reach = extent * float(np.clip(0.3 / np.sqrt(len(nodes)), 0.015, 0.1))
+    reach *= 0.6 if projection else 1  # on real land, a long stub would put a plant out at sea
 
     taken: dict[str, list[Points]] = defaultdict(list)
     for link in links:
@@ -121,4 +116,4 @@ def drawing_of(document: Document) -> Drawing:
         for row, at in zip(nodes, points, strict=True)
     ]
     placed = int((points != given).any(axis=1).sum())
-    return Drawing(dots, links[: len(pipes)], links[len(pipes) :], sources, sinks, placed)
+    return Drawing(dots, links[: len(pipes)], links[len(pipes) :], sources, sinks, placed, projection)

@@ -1,7 +1,7 @@
 """Two maps of the gas network: pressure and flow with everything working, and risk."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from math import atan2, ceil, degrees, sqrt
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 from firmgas.documents import Document
 from firmgas.report.blocks import Chart, Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import GREEN, GREY, INK, MUTED, ORANGE, PURPLE, chart
-from firmgas.report.drawing import Drawing, Mark, drawing_of
+from firmgas.report.drawing import MOST_LABELLED, Drawing, Mark, drawing_of
+from firmgas.report.geography import in_degrees, widened
+from firmgas.report.labels import place_labels
 from firmgas.report.words import amount, counted, hover, joined, label_of, literal, number, percent, shortened
 from firmgas.units import as_shown
 
@@ -22,6 +24,7 @@ FAINT, _PIPE = "#d3dae0", "#aebdca"
 _STILL_NM3_H = 0.5  # a smaller flow is solver noise, and has no direction
 _NAMED_RISKS = 6
 _MOST_SIDE_BY_SIDE = 14  # nodes, for the two maps to share a row
+_WIDE_MAP_PX, _NARROW_MAP_PX = (760, 540), (380, 280)  # the least that a page on a desktop gives the axes
 
 
 def line_trace(marks: Sequence[Mark], colour: str, width: float, dash: str = "solid") -> Trace:
@@ -65,10 +68,13 @@ def marker_trace(name: str, marks: Sequence[Mark], describe: Describe, marker: T
     } | more
 
 
-def labels_of(marks: Sequence[Mark], named: Callable[[Row], bool], colour: str = INK) -> Trace:
+def labels_of(marks: Sequence[Mark], named: bool | Collection[str], colour: str = INK) -> Trace:
+    """Names for all of the marks, for none, or for those with the ids in `named`."""
+    ids = [mark.row["id"] for mark in marks]
+    shown = set(ids * named if isinstance(named, bool) else named)
     return {
         "mode": "markers+text",
-        "text": [literal(shortened(mark.row["id"], 14)) if named(mark.row) else "" for mark in marks],
+        "text": [literal(shortened(name, 14)) if name in shown else "" for name in ids],
         "textposition": [_beside(mark) for mark in marks],
         "textfont": {"size": 11, "color": colour, "shadow": "0 0 2px white, 0 0 2px white"},
     }
@@ -171,23 +177,20 @@ def _flow_map(drawing: Drawing, demands: list[Row], still: float) -> list[Trace]
         "colorbar": _key("Pressure, bar"),
         "line": {"color": MUTED, "width": 0.8},
     }
-    names = labels_of(junctions, lambda _: drawing.small, MUTED)
+    names = labels_of(junctions, drawing.small, MUTED)
     traces.append(marker_trace("Node", junctions, node, dots, showlegend=False, **names))
     rings = {"size": 1.2 * size, "color": "white", "line": {"color": MUTED, "width": 2}}
-    traces.append(
-        marker_trace("Zone", zones, node, rings, **labels_of(zones, lambda _: drawing.small, MUTED))
-    )
+    traces.append(marker_trace("Zone", zones, node, rings, **labels_of(zones, drawing.small, MUTED)))
     for name, marks, symbol, colour, own_size in _assets(drawing):
         marker = {"symbol": symbol, "color": colour, "size": own_size}
-        traces.append(
-            marker_trace(name, marks, _operation, marker, **labels_of(marks, lambda _: drawing.small))
-        )
+        named = drawing.small or (marks is drawing.supplies and len(marks) <= MOST_LABELLED)
+        traces.append(marker_trace(name, marks, _operation, marker, **labels_of(marks, named)))
     return traces
 
 
 def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -> list[Trace]:
     links, size, most = drawing.pipes + drawing.equipment, node_size(drawing), max(risks.values())
-    named = drawing.nameable(sorted(risks, key=lambda name: -risks[name])[:_NAMED_RISKS])
+    named = sorted(risks, key=lambda name: -risks[name])[:_NAMED_RISKS]
     pipes = [mark for mark in links if drawing.is_plain(mark)]
 
     def describe(row: Row) -> str:
@@ -210,6 +213,9 @@ def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -
         traces.append(marker_trace(name, marks, text, plain | hidden, showlegend=not hidden))
         risky += [(mark, symbol, own_size) for mark in marks if mark.row["id"] in risks]
     steps = [[(step + end) / len(_RISK), colour] for step, colour in enumerate(_RISK) for end in (0, 1)]
+    risky.sort(
+        key=lambda each: -risks[each[0].row["id"]]
+    )  # the largest is the first to get room for its name
     marks = [mark for mark, _, _ in risky]
     marker = {
         "symbol": [symbol for _, symbol, _ in risky],
@@ -221,15 +227,17 @@ def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -
         "colorbar": _key(title),
         "line": {"width": 0},
     }
-    labels = labels_of(marks, lambda row: row["id"] in named)
+    labels = labels_of(marks, named)
     return [*traces, marker_trace("Risk", marks, describe, marker, showlegend=False, **labels)]
 
 
 def map_figure(drawing: Drawing, traces: list[Trace]) -> Chart:
     (left, bottom), (right, top) = drawing.corners().tolist()
-    return chart(
-        [trace for trace in traces if trace["x"]],
-        440 if len(drawing.nodes) <= _MOST_SIDE_BY_SIDE else 720,
+    shown, wide = [trace for trace in traces if trace["x"]], len(drawing.nodes) > _MOST_SIDE_BY_SIDE
+    place_labels(shown, drawing.corners(), _WIDE_MAP_PX if wide else _NARROW_MAP_PX)
+    figure = chart(
+        shown,
+        720 if wide else 440,
         xaxis={"visible": False, "range": [left, right]},
         # Equal scales keep the shape of the land, and make the arrows point along their pipes.
         yaxis={"visible": False, "range": [bottom, top], "scaleanchor": "x"},
@@ -237,6 +245,7 @@ def map_figure(drawing: Drawing, traces: list[Trace]) -> Chart:
         # Room for the names of what stands at the rim.
         margin={"l": 26, "r": 16, "t": 10, "b": 8},
     )
+    return in_degrees(figure, drawing.projection, widened(drawing.corners()))
 
 
 def network(document: Document) -> Section | None:

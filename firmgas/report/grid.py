@@ -5,11 +5,14 @@ import numpy as np
 from firmgas.documents import Document
 from firmgas.report.blocks import Plot, Row, Section, Table, rows_of
 from firmgas.report.charts import BLUE, GREY, INK, RED, axis, bars, chart
+from firmgas.report.geography import given_points, in_degrees, projection_of, widened
 from firmgas.report.indices import indices_of
+from firmgas.report.labels import place_labels
 from firmgas.report.layout import positions
 from firmgas.report.words import amount, hover, joined, label_of, literal, number, percent, value_of
 
 _MOST_BARS, _MOST_LABELS, _MOST_DRAWN = 12, 40, 2000
+_LEAST_WIDTH_PX = 420
 _WIDE_CHANCE = 0.5  # an interval wider than this is shown without its value
 _RISKS = {"peak_mw": "Peak load, MW"} | {key: label_of(key) for key in ("lolp", "lole_h", "eens_mwh")}
 _ORDERS = {
@@ -43,9 +46,9 @@ def _map(document: Document, risks: dict[str, Row]) -> list[Plot]:
         return []
     place = {row["id"]: index for index, row in enumerate(buses)}
     edges = [(place[row["from_bus"]], place[row["to_bus"]]) for row in lines]
-    x, y = (
-        positions(np.array([(row["x"], row["y"]) for row in buses], dtype=float), edges).round(4).T.tolist()
-    )
+    projection = projection_of(buses)
+    points = positions(given_points(buses, projection), edges).round(4)
+    x, y = points.T.tolist()
     eens_mwh = np.array([value_of(risks.get(name, {}).get("eens_mwh")) for name in place])
     wires = {
         "type": "scatter",
@@ -61,7 +64,7 @@ def _map(document: Document, risks: dict[str, Row]) -> list[Plot]:
         "x": x,
         "y": y,
         "text": [literal(name) for name in place],
-        "textposition": "top center",
+        "textposition": ["top center"] * len(buses),
         "cliponaxis": False,
         "marker": {
             "size": (6 + 26 * np.sqrt(eens_mwh / (eens_mwh.max() or 1))).tolist(),
@@ -74,8 +77,16 @@ def _map(document: Document, risks: dict[str, Row]) -> list[Plot]:
     # As high as its shape needs, so that a row of buses does not stand in an empty square.
     tall = float(np.ptp(y) / (np.ptp(x) or 1.0))
     height = int(np.clip(60 + tall * (1050 if wide else 480), 130, 700 if wide and eens_mwh.any() else 420))
-    axes = {"xaxis": axis(visible=False), "yaxis": axis(visible=False, scaleanchor="x")}
+    pad = 0.06 * np.maximum(np.ptp(points, axis=0), 0.1 * np.ptp(points, axis=0).max() or 1.0)
+    view = np.array([points.min(axis=0) - pad, points.max(axis=0) + pad])
+    across, up = view.T.tolist()
+    axes = {
+        "xaxis": axis(visible=False, range=across),
+        "yaxis": axis(visible=False, range=up, scaleanchor="x"),
+    }
+    place_labels([nodes], view, (_LEAST_WIDTH_PX, height - 32))
     figure = chart([wires, nodes], height, margin={"l": 24, "r": 24, "t": 24, "b": 8}, **axes)
+    figure = in_degrees(figure, projection, widened(view))
     return [
         Plot(
             "grid_map",

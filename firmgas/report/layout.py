@@ -15,9 +15,7 @@ _GOLDEN_ANGLE = 2.399963229728653
 
 def positions(given: Points, edges: Sequence[tuple[int, int]]) -> Points:
     """Fill the rows of `given` that hold NaN or a placeholder, without random numbers. The rest is kept."""
-    known = _known(given)
-    # Fewer than two distinct points set no scale, and a few among many would only distort the rest.
-    if known.mean() < _LEAST_KNOWN or not np.ptp(given[known], axis=0).any():
+    if not (known := has_place(given)).any():
         hops = _hops(len(given), edges)
         free = np.arange(len(given)) > 0
         return _lying_flat(_relaxed(_projected(hops) + 0.1 * _spiral(len(given)), hops, free, 2))
@@ -35,10 +33,13 @@ def positions(given: Points, edges: Sequence[tuple[int, int]]) -> Points:
     return np.where(known[:, None], given, _relaxed(start, hops, ~known, 4) * step + origin)
 
 
-def _known(given: Points) -> NDArray[np.bool_]:
-    """Files write 0, 0 where they have no coordinates. It is a real place only if few nodes share it."""
+def has_place(given: Points) -> NDArray[np.bool_]:
+    """The nodes that are drawn at their own coordinates."""
+    # Files write 0, 0 where they have no coordinates. It is a real place only if few nodes share it.
     at_origin = (given == 0).all(axis=1)
-    return np.isfinite(given.sum(axis=1)) & ~(at_origin & (at_origin.sum() > _MOST_AT_ORIGIN))
+    known = np.isfinite(given.sum(axis=1)) & ~(at_origin & (at_origin.sum() > _MOST_AT_ORIGIN))
+    # Fewer than two distinct points set no scale, and a few among many would only distort the rest.
+    return known & (known.sum() >= max(_LEAST_KNOWN * len(known), 2) and np.ptp(given[known], axis=0).any())
 
 
 def _hops(count: int, edges: Sequence[tuple[int, int]]) -> Points:

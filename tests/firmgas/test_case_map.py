@@ -101,3 +101,65 @@ def test_names_stay_text():
 def test_importing_firmgas_loads_nothing_heavy():
     code = "import sys, firmgas; sys.exit(bool({'numpy', 'pandas', 'plotly'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+PORTS = {
+    "Aberdeen": (-2.08, 57.14),
+    "Hull": (-0.33, 53.74),
+    "Dover": (1.32, 51.12),
+    "Plymouth": (-4.14, 50.36),
+}
+PORTS |= {"Swansea": (-3.93, 51.61), "Liverpool": (-3.0, 53.41)}
+
+
+def ring(places, east="longitude", north="latitude", km_per_km=1.1):
+    """Each pipe is a little longer than the great circle between its ends."""
+    ids, (lon, lat) = list(places), np.radians(list(places.values())).T
+    cosine = np.sin(lat) * np.roll(np.sin(lat), -1)
+    cosine += np.cos(lat) * np.roll(np.cos(lat), -1) * np.cos(lon - np.roll(lon, -1))
+    return Case.from_frames(
+        gas={"heating_value_kwh_per_nm3": 10, "objective": "generation"},
+        gas_nodes=[
+            {"id": name, "min_pressure_bar": 1, "max_pressure_bar": 70, east: x, north: y}
+            for name, (x, y) in places.items()
+        ],
+        pipes={"id": [f"P{name}" for name in ids], "from_node": ids, "to_node": np.roll(ids, -1)}
+        | {"weymouth_k": 1e6, "length_km": km_per_km * 6371 * np.arccos(cosine)},
+        supplies=[{"id": "S", "node": ids[0], "kind": "field", "max_flow_nm3_h": 1e4}],
+    )
+
+
+@pytest.mark.parametrize("columns", [("longitude", "latitude"), ("x", "y")])
+def test_degrees_are_drawn_true_to_scale_with_the_coast(columns):
+    case = ring(PORTS, *columns)
+    report = firmgas.assess(case.add("gas_demands", id="D", node="Hull", flow_nm3_h=1), firmgas.Enumeration())
+    for figure, nodes in ((case.plot(), "Gas node"), (report.plot("map"), "Node")):
+        assert np.array(points(figure, nodes)) == pytest.approx(np.array(list(PORTS.values())), abs=1e-5)
+        assert figure.layout.yaxis.scaleratio == pytest.approx(1 / np.cos(np.radians((57.14 + 50.36) / 2)))
+        coast = np.array(points(figure, "Coast"))
+        assert all(np.hypot(*(coast - port).T).min() < 0.15 for port in PORTS.values())
+        assert np.hypot(*(coast - (-1.9, 52.48)).T).min() > 0.7  # Birmingham
+
+
+def test_x_and_y_that_do_not_fit_the_lengths_as_degrees_stay_on_a_plane():
+    figure = ring(PORTS, "x", "y", km_per_km=0.01).plot()
+    assert figure.layout.yaxis.scaleratio is None and "Coast" not in {trace.name for trace in figure.data}
+
+
+def test_a_network_across_the_date_line_stays_in_one_piece():
+    figure = ring({"Suva": (178.4, -18.1), "Labasa": (179.4, -16.4), "Lakeba": (-178.8, -18.2)}).plot()
+    assert np.ptp([x for x, _ in points(figure, "Gas node")]) == pytest.approx(2.8)
+    assert np.ptp([x for x, _ in points(figure, "Coast")]) < 10
+
+
+def test_a_grid_in_degrees_shares_the_map_and_has_one_in_the_report():
+    buses = {"id": ["A", "B"], "longitude": [2.35, 4.9], "latitude": [48.86, 52.37]}
+    case = ring(PORTS).add(
+        buses=buses,
+        lines={"id": "L", "from_bus": "A", "to_bus": "B", "reactance_pu": 0.1, "rating_mw": 5},
+        generators={"id": "G", "capacity_mw": 9, "bus": "A"},
+        loads={"id": "D", "peak_mw": 8, "bus": "B"},
+    )
+    assert np.ravel(points(case.plot(), "Bus")) == pytest.approx([2.35, 48.86, 4.9, 52.37])
+    figure = firmgas.assess(case, firmgas.Enumeration()).plot("grid_map")
+    assert figure.data[-1].x == pytest.approx([2.35, 4.9], abs=1e-3) and points(figure, "Border")

@@ -4,11 +4,13 @@ import json
 import shutil
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
 import firmgas
 from firmgas.report import plot_names, render
+from tests.firmgas.test_case_map import ring
 
 HOSTILE = {
     "IMPORT": "<script>",
@@ -159,3 +161,27 @@ def test_hours_stay_apart_and_panels_are_filled(opened):
                     break
                 page.wait_for_timeout(100)
             assert set(page.evaluate(COLLISIONS)) <= {"by_month"} and page.evaluate(EMPTIEST) > 0.7
+
+
+NAMES = """() => [...document.querySelectorAll(".textpoint text")].filter(text => text.textContent.trim())
+  .map(text => text.getBoundingClientRect()).map(box => [box.left, box.top, box.right, box.bottom])"""
+
+
+def crowded():
+    """Thirty towns with long names, most of them in one corner of the map."""
+    east, north = np.random.default_rng(0).random((2, 30)) ** 2
+    towns = {f"WOMBWELL {k}": (-2 + x, 53 + y) for k, (x, y) in enumerate(zip(east, north, strict=True))}
+    return ring(towns).add("gas_demands", id="D", node="WOMBWELL 1", flow_nm3_h=1)
+
+
+@pytest.mark.parametrize("name", ["crowded", "crowded result", "britain"])
+def test_names_on_a_map_do_not_overlap(browser, reference, name):
+    case = firmgas.load_case(reference / "cases/britain") if name == "britain" else crowded()
+    figure = firmgas.assess(case, firmgas.Enumeration()).plot("map") if "result" in name else case.plot()
+    with browser.new_context(viewport={"width": 1000, "height": 900}, offline=True) as context:
+        page = context.new_page()
+        page.set_content(figure.to_html(post_script="document.body.dataset.drawn = 1"))
+        page.wait_for_selector("body[data-drawn]")
+        boxes = np.array(page.evaluate(NAMES))
+    reaches = (boxes[:, None, :2] < boxes[:, 2:]).all(axis=2)
+    assert len(boxes) > 10 and (reaches & reaches.T).sum() == len(boxes)
