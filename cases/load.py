@@ -9,7 +9,7 @@ from pathlib import Path
 from cases.case import Case, case_of, content_of
 from cases.content import validated
 from cases.errors import CaseError, Problem, Severity, nearest, refusal, suggest
-from cases.format.schema import SECTIONS, SETTINGS_FILE, TABLES
+from cases.format.schema import GUESSES_FILE, SECTIONS, SETTINGS_FILE, TABLES
 from cases.reading.conventions import Conventions
 from cases.reading.files import WORKBOOKS, read_grid
 from cases.reading.grid import Grid, no_header, plain_name
@@ -138,7 +138,7 @@ def _table_files(folder: Path, series: Collection[Path], problems: list[Problem]
     absent = [name for name in TABLES if name not in files]
     for path in others:
         name, suffix = plain_name(re.split(r"\.|\(", path.name)[0]), path.suffix.lower()
-        if suffix not in _TABLE_LIKE or path.is_dir():
+        if suffix not in _TABLE_LIKE or path.is_dir() or path.name == GUESSES_FILE:
             continue
         # "notes" is a letter away from "nodes", so only CSV files are matched loosely.
         meant = _near_table(name) if suffix == ".csv" else name

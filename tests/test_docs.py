@@ -11,7 +11,18 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import firmgas
-from docs.tools.examples import GUIDE, PAGES, ROOT, agree, outline, run_page, sittings, with_outputs
+from docs.tools.examples import (
+    COUNTRY_PAGE,
+    GUIDE,
+    PAGES,
+    ROOT,
+    agree,
+    copy_public_data,
+    outline,
+    run_page,
+    sittings,
+    with_outputs,
+)
 from docs.tools.pictures import outline_in
 from firmgas.cli import app
 
@@ -19,7 +30,9 @@ STALE = "is out of date: run `python dev.py docs --refresh`, and read the text a
 
 
 @pytest.mark.parametrize("pages", [pytest.param(pages, id=name) for name, pages in sittings().items()])
-def test_the_examples_give_what_the_page_shows(pages, tmp_path):
+def test_the_examples_give_what_the_page_shows(pages, tmp_path, request):
+    if COUNTRY_PAGE in pages:
+        copy_public_data(request.getfixturevalue("reference"), tmp_path)
     for page in pages:
         for run in run_page(page, tmp_path):
             shown, picture = run.example["output"], run.example["picture"]
@@ -61,8 +74,13 @@ def test_a_refresh_rewrites_the_outputs_alone(tmp_path):
 
 def test_the_guide_is_short():
     """Its code and output count too."""
-    assert len(GUIDE) == 5
+    assert len(GUIDE) == 6
     assert sum(len(page.read_text("utf-8").split()) for page in GUIDE) < 6000
+
+
+def test_a_country_is_built_and_run_in_twenty_lines():
+    code = re.findall(r"```python\n(.*?)```", COUNTRY_PAGE.read_text("utf-8"), re.DOTALL)[0]
+    assert len(code.splitlines()) <= 20 and "import_case(" in code and "assess(" in code
 
 
 def test_the_citation_is_of_this_version():

@@ -8,6 +8,7 @@ from coupling.system.calendar import WEEKDAYS, WEEKENDS
 
 FORMAT = 1
 SETTINGS_FILE = "case.toml"
+GUESSES_FILE = "guesses.csv"  # what the import of a map had to guess; it is no table of the case
 HOURS_PER_YEAR = 8760
 
 TABLES = {spec.name: spec for group in (gas, power, grid, outages, time, projects) for spec in group.TABLES}

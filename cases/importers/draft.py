@@ -31,6 +31,8 @@ class Draft:
     sections: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))  # the others
     profiles: dict[str, Floats] = field(default_factory=dict)
     weather_years: list[str] = field(default_factory=list)  # if there are several
+    time_zone: str = ""
+    technologies: dict[str, str] = field(default_factory=dict)  # of generators, where the source says
     artefacts: set[str] = field(default_factory=set)  # ids of rows that stand for no equipment
     boundless: list[Row] = field(default_factory=list)  # gas supplies that have no limit in the source
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
@@ -166,6 +168,7 @@ class Draft:
     def finish(self) -> Case:
         self.stop_on_problems()
         about = {"name": self.name, "source": self.source, "gas": self.gas, "market": self.market}
+        about["time_zone"] = self.time_zone
         parts: dict[str, Any] = {**about, **self.sections, **self.tables}
         if self.profiles:
             hours, years = self.sections["time"]["hours"], self.weather_years or [""]

@@ -64,8 +64,9 @@ def _read(draft: Draft, outages: Any) -> Table:
     return table
 
 
-def _can_fail(row: Row) -> bool:
-    return not all(is_blank(row.get(name)) for name in ("availability", "mttf_h", _PER_KM))
+def can_fail(row: Row) -> bool:
+    """Whether the row has outage data."""
+    return not all(is_blank(row.get(name)) for name in ("availability", "mttf_h", _PER_KM, "outage_curve"))
 
 
 def add_outages(draft: Draft, outages: Any) -> None:
@@ -83,7 +84,7 @@ def add_outages(draft: Draft, outages: Any) -> None:
             chosen = [key] if key in parts else [name for name in equipment if fnmatchcase(name, key)]
         else:
             kind = _KINDS[plain_name(kinds[position])]
-            chosen = [name for name in equipment if parts[name][0] == kind and not _can_fail(parts[name][1])]
+            chosen = [name for name in equipment if parts[name][0] == kind and not can_fail(parts[name][1])]
         if key and not chosen:
             draft.problems.append(
                 table.problem(position, "id", f"no component is named {quoted(key)}", suggest(key, parts))
@@ -115,7 +116,7 @@ def note_what_never_fails(draft: Draft, has_table: bool) -> None:
     firm: dict[str, list[Row]] = {}
     for name in COMPONENT_TABLES:
         rows = [row for row in draft.tables.get(name, ()) if row["id"] not in draft.artefacts]
-        left = [row for row in rows if not _can_fail(row)]
+        left = [row for row in rows if not can_fail(row)]
         if left and len(left) == len(rows):
             firm[name] = left
         elif has_table:

@@ -25,10 +25,24 @@ class SeriesFiles:
     conventions: Conventions
 
 
+def _matches(folder: Path, pattern: PurePath) -> dict[str, Path]:
+    """The files that fit a pattern, by their labels."""
+    root = Path(pattern.anchor) if pattern.anchor else folder
+    found = sorted(path for path in root.glob(str(pattern.relative_to(pattern.anchor))) if path.is_file())
+    return {(path if pattern.anchor else path.relative_to(folder)).as_posix(): path for path in found}
+
+
 def series_files(
-    folder: Path, values: Mapping[str, Any], lines: Mapping[str, int], problems: list[Problem]
+    folder: Path,
+    values: Mapping[str, Any],
+    lines: Mapping[str, int],
+    problems: list[Problem],
+    anywhere: bool = False,
 ) -> list[SeriesFiles]:
-    """Each series that case.toml names. Its own settings take the place of those at the top of the file."""
+    """Each series that case.toml names. Its own settings take the place of those at the top of the file.
+
+    The files must lie inside the folder, so that a case is whole, unless they may be `anywhere`.
+    """
 
     def report(name: str, message: str, remedy: str) -> None:
         place = (SETTINGS_FILE, lines.get(name) or lines.get(SERIES), f"{SERIES}.{name}".rstrip("."))
@@ -45,12 +59,13 @@ def series_files(
         patterns = own.get("files") if isinstance(own.get("files"), list) else [own.get("files")]
         paths: dict[str, Path] = {}
         for pattern in patterns or [None]:
-            parts = PurePath(pattern).parts if isinstance(pattern, str) else ()
-            if not parts or PurePath(*parts).anchor or ".." in parts or "**" in str(pattern):
+            parts = PurePath(pattern).parts if isinstance(pattern, str | PurePath) else ()
+            is_outside = bool(PurePath(*parts).anchor) or ".." in parts
+            if not parts or (is_outside and not anywhere) or "**" in str(pattern):
                 remedy = 'Give a name or a pattern inside the case\'s folder, such as "data/load_*.csv".'
                 report(name, f"{quoted(pattern)} does not name files of the case", remedy)
-            elif matches := sorted(path for path in folder.glob(str(pattern)) if path.is_file()):
-                paths |= {path.relative_to(folder).as_posix(): path for path in matches}
+            elif matches := _matches(folder, PurePath(*parts)):
+                paths |= matches
             else:
                 report(name, f"no file is named {quoted(pattern)}", "Check the name.")
         settings = {key: each[key] for each in (values, own) for key in FILE_KEYS if key in each}

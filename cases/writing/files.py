@@ -78,12 +78,9 @@ def check_workbook_name(path: Path) -> None:
         raise refusal(path, "workbooks are written as .xlsx only", "End the name in .xlsx.")
 
 
-def write_workbook(content: Content, path: Path, template: bool = False, short: bool = False) -> Path:
-    """Write a new .xlsx file, whole or not at all."""
-    from cases.writing.workbook import workbook_bytes
-
-    check_workbook_name(path)
-    data, created = workbook_bytes(content, template, short), False
+def write_new_file(path: Path, data: bytes) -> Path:
+    """Write a file that does not exist yet, whole or not at all."""
+    created = False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
@@ -95,6 +92,14 @@ def write_workbook(content: Content, path: Path, template: bool = False, short: 
         remedy = "Choose a new file that you may write to: nothing is overwritten."
         raise _unwritten(path, error, remedy) from None
     return path
+
+
+def write_workbook(content: Content, path: Path, template: bool = False, short: bool = False) -> Path:
+    """Write a new .xlsx file, whole or not at all."""
+    from cases.writing.workbook import workbook_bytes
+
+    check_workbook_name(path)
+    return write_new_file(path, workbook_bytes(content, template, short))
 
 
 def is_workbook(path: str | Path) -> bool:

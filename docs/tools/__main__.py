@@ -1,6 +1,7 @@
 """Build the manual as a site. Any warning, such as a broken link, fails the build."""
 
 import argparse
+import os
 import shutil
 import sys
 import tempfile
@@ -8,13 +9,19 @@ from pathlib import Path
 
 from sphinx.cmd.build import build_main
 
-from docs.tools.examples import ROOT, run_page, sittings, with_outputs
+from docs.tools.examples import COUNTRY_PAGE, ROOT, copy_public_data, run_page, sittings, with_outputs
 from docs.tools.pictures import draw
 
 SITE = ROOT / "build" / "manual"
+REFERENCE = Path(os.environ.get("FIRMGAS_REFERENCE_DATA", ROOT.parent / "shared"))
 
 
 def refresh(page: Path, folder: Path) -> None:
+    if page == COUNTRY_PAGE:
+        if not REFERENCE.is_dir():
+            print(f"Skipping {page.name}: set FIRMGAS_REFERENCE_DATA to refresh it", file=sys.stderr)
+            return
+        copy_public_data(REFERENCE, folder)
     print(f"Running the examples of {page.relative_to(ROOT)}", file=sys.stderr)
     runs = list(run_page(page, folder))
     page.write_text(with_outputs(page.read_text("utf-8"), runs), "utf-8", newline="\n")

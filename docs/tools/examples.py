@@ -8,6 +8,7 @@ import io
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from firmgas.cli import app
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GUIDE = [page for page in PAGES if page.parent.name == "guide"]
+COUNTRY_PAGE = ROOT / "docs" / "guide" / "6-country.md"  # its examples read files that the reader downloads
 COLUMNS = 96
 TOLERANCE = 0.02  # another processor or solver may settle a tie the other way
 
@@ -50,7 +52,16 @@ class Run:
 def sittings() -> dict[str, list[Path]]:
     """The pages with examples by the folder that they share. The guide's use each other's files."""
     others = [page for page in PAGES if page not in GUIDE and _EXAMPLE.search(page.read_text("utf-8"))]
-    return {"guide": GUIDE} | {page.name: [page] for page in others}
+    guide = [page for page in GUIDE if page != COUNTRY_PAGE]
+    return {"guide": guide} | {page.name: [page] for page in (COUNTRY_PAGE, *others)}
+
+
+def copy_public_data(reference: Path, folder: Path) -> None:
+    """Put into the folder what COUNTRY_PAGE has its reader download."""
+    release = reference / "data" / "scigrid-gas" / "iggielgn"
+    named = (release / f"IGGIELGN_{name}.csv" for name in ("LNGs", "BorderPoints"))
+    for path in (*(reference / "data" / "britain").iterdir(), *named):
+        shutil.copyfile(path, folder / path.name)
 
 
 def run_page(page: Path, folder: Path) -> Iterator[Run]:

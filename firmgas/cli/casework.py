@@ -1,7 +1,7 @@
 """Commands that work on cases without solving them."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -87,12 +87,16 @@ def convert(
         say(f"Wrote {case.name} to {written}.")
 
 
+def _map_option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="For scigrid and map")
+
+
 def import_(
     format: Annotated[
         str,
         typer.Argument(
-            help="gaslib, matgas, pandapipes, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels "
-            "or opgf."
+            help="gaslib, matgas, pandapipes, matpower, pandapower, pypsa, rts-gmlc, pras, gaspowermodels, "
+            "opgf, scigrid, or map for a recipe that names your own lists."
         ),
     ],
     files: Annotated[
@@ -100,24 +104,63 @@ def import_(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the case.")],
     plants: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of gas-fired plants to attach.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of gas-fired plants to attach; for a map, of any plants with coordinates.",
+        ),
     ] = None,
     outages: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of outage data, by id or by kind.")
     ] = None,
+    default_outages: Annotated[
+        bool,
+        typer.Option("--default-outages", help="Give pipes and plants the outage data of public records."),
+    ] = False,
+    country: Annotated[str | None, _map_option("CC", "The country to take, by its code or its name.")] = None,
+    year: Annotated[int | None, _map_option("YEAR", "Take what is in service in this year.")] = None,
+    max_distance_km: Annotated[
+        float | None, _map_option("KM", "How far from a node anything may be attached. By default, 50.")
+    ] = None,
+    bridge_km: Annotated[
+        float | None, _map_option("KM", "Add a pipe to each island that lies this near.")
+    ] = None,
+    gas_demand_gwh_d: Annotated[
+        float | None, _map_option("GWH", "Daily gas demand beside the plants, shared among the nodes.")
+    ] = None,
+    load_mw: Annotated[float | None, _map_option("MW", "The electric load.")] = None,
+    guesses: Annotated[
+        Path | None, _map_option("FILE", "The guesses.csv of an earlier import, with your corrections.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a case from another tool's files, and list what was dropped or approximated."""
+    """Write a case from another tool's files or from a map, and list what was dropped or guessed."""
     from firmgas.writing import check_new_case
 
     check_new_case(out)
     announce("reading the files")
-    imported = firmgas.import_case(format, files, plants=plants, outages=outages)
+    imported = firmgas.import_case(
+        format,
+        files,
+        plants,
+        outages,
+        default_outages=default_outages,
+        guesses=guesses,
+        country=country,
+        year=year,
+        max_distance_km=max_distance_km,
+        bridge_km=bridge_km,
+        gas_demand_gwh_d=gas_demand_gwh_d,
+        load_mw=load_mw,
+    )
     announce("writing the case")
-    written = imported.case.save(out)
+    written, guessed = imported.save(out), imported.guesses_path(out)
     if as_json:
-        emit({"folder": str(written), "warnings": list(imported.warnings), "notes": list(imported.notes)})
+        said = {"warnings": list(imported.warnings), "notes": list(imported.notes)}
+        emit({"folder": str(written)} | said | ({"guesses": str(guessed)} if guessed else {}))
     else:
         say(f"Wrote {imported.case.name} to {written}.")
         for line in imported.notes:
             say(f"  - {line}")
+        if guessed:
+            say(f"Every guess is in {guessed}. Correct any value there, then import again with --guesses.")

@@ -1,0 +1,1 @@
+"""A case from a map of pipes, and lists of stations, supplies, plants and zones that have coordinates."""
