@@ -10,7 +10,7 @@ import numpy as np
 from gasnet.attempt import Attempt
 from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome
-from gasnet.inheritance import merged
+from gasnet.inheritance import merged, ties_with
 from gasnet.network import Network
 from gasnet.pooling import pooled_bound_per_h
 from gasnet.problem import problem_of
@@ -28,6 +28,7 @@ _RUNG_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and m
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
 _SMALL_SHARE = 1e-4  # of the sales at full output
 _COLD_EDGES = 170  # above this, `auto` searches a single outage from nothing only if it does harm
+_COMPILED_EDGES = 60  # pipes and links: from here on a state is first tried in compiled code
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
@@ -78,10 +79,23 @@ def first_pass(
     inherits = parent is not None and layout_of(network).shrinks_parent(state)
     nearby = nearby or (parent.dispatch if parent else None)
     strict = network.minimum_pressure == "all" and not (parent and inherits and parent.delivery_rule)
+    compiled = None
+    if nearby and tries_compiled(network, solver, not strict):
+        from gasnet.compiled.single_state import compiled_outcome
+
+        compiled = compiled_outcome(network, state, nearby)
+    if compiled and inherits and parent and parent.delivery_rule == compiled.delivery_rule:
+        compiled = merged(network, compiled, parent)
+        if not prove and ties_with(network, compiled, parent):
+            return compiled
+    if compiled and compiled.proven:
+        return compiled
     for delivery_rule in (False, True) if strict else (True,):
         problem = problem_of(network, state, delivery_rule)
         attempt = Attempt(problem, state, problem.stated_box())
         donor = parent if parent and inherits and parent.delivery_rule == delivery_rule else None
+        if compiled and compiled.delivery_rule == delivery_rule:
+            attempt.dispatch = compiled.dispatch
         if quick := solver in ("auto", "fast", "ipopt"):
             _check_for_harm(attempt, donor, nearby if donor or not parent or parent.proven else None)
         if not (attempt.content and solver != "ipopt"):
@@ -105,6 +119,14 @@ def first_pass(
         if delivery_rule or not attempt.infeasible:
             return merged(network, attempt.outcome(), donor) if donor else attempt.outcome()
     raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")
+
+
+def tries_compiled(network: Network, solver: Solver, delivery_rule: bool) -> bool:
+    """Whether single states go to the compiled optimal flow first. It must repay numba's start-up time."""
+    is_large = len(network.pipes.ids) + len(network.links.ids) >= _COMPILED_EDGES
+    return (
+        is_large and solver in ("auto", "fast") and delivery_rule == (network.minimum_pressure == "delivery")
+    )
 
 
 def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> Outcome:

@@ -10,13 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from coupling.operation.caps import Plan
-from gasnet.attachment import Ports
+from gasnet.attachment import TOLERANCE_MW, Ports
 from gasnet.coupled import CoupledAttempt
 from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.economics import mwh_per_nm3, prices_of
 from gasnet.network import Floats, Network
 from gasnet.service import seeking_output
-from gasnet.solve import TOP_RUNG, Solver, run_rung
+from gasnet.solve import TOP_RUNG, Solver, run_rung, tries_compiled
 
 _SAME = 1e-7  # margins and profits that differ by this share are equal
 _SERVICE_SLACK = 1e-7  # of all gas demand: the checker's own tolerance
@@ -102,23 +102,39 @@ def is_open(plan: Plan, joint: bool) -> bool:
 def most_output(plan: Plan, joint: bool, solver: Solver, rung: int = 0) -> Plan:
     """An open plan with the dispatch of most output, the range that holds that output, and the work spent."""
     outcome = plan.outcome
-    if rung:
-        before = most_output(plan, joint, solver, rung - 1)
-        if before.outcome.proven or rung > TOP_RUNG:
-            return before
-        attempt = _on_a_plate(plan, joint, known=before)
-        attempt.extra_work = before.outcome.work
-        run_rung(attempt, rung)
+    assert outcome.dispatch is not None
+    if rung and ((before := most_output(plan, joint, solver, rung - 1)).outcome.proven or rung > TOP_RUNG):
+        return before
+    if not rung and (compiled := _compiled_most_output(plan, joint, solver)):
+        (best, work), bound_mw, is_proven = compiled, 0.0, True
     else:
-        (attempt := _on_a_plate(plan, joint)).first_pass(solver)
-    assert attempt.dispatch is not None and outcome.dispatch is not None
-    dispatch = attempt.dispatch if attempt.best > outcome.gas_fired_mw + SNAP_MW else outcome.dispatch
-    ends_mw = (0.0, 0.0) if attempt.proven else (dispatch.gas_fired_mw, attempt.bound)
+        attempt = _on_a_plate(plan, joint, known=before if rung else None)
+        if rung:
+            attempt.extra_work = before.outcome.work
+            run_rung(attempt, rung)
+        else:
+            attempt.first_pass(solver)
+        assert attempt.dispatch is not None
+        best, work, bound_mw, is_proven = attempt.dispatch, attempt.work, attempt.bound, attempt.proven
+    dispatch = best if best.unit_output_mw.sum() > outcome.gas_fired_mw + SNAP_MW else outcome.dispatch
+    ends_mw = (0.0, 0.0) if is_proven else (dispatch.gas_fired_mw, bound_mw)
     if not (certain := is_certain(plan, joint)):
         sure_mw = dispatch.gas_fired_mw if joint and plan.serves_all else outcome.gas_fired_range_mw[0]
         ends_mw = sure_mw, plan.most_mw
     most = plan.with_dispatch(dispatch, ends_mw, outcome.unserved_range_nm3_h)
-    return replace(most, outcome=replace(most.outcome, proven=certain and attempt.proven, work=attempt.work))
+    return replace(most, outcome=replace(most.outcome, proven=certain and is_proven, work=work))
+
+
+def _compiled_most_output(plan: Plan, joint: bool, solver: Solver) -> tuple[Dispatch, int] | None:
+    """The dispatch of most output and the work spent on it, if the compiled optimal flow proves one."""
+    if not tries_compiled(plan.network, solver, plan.outcome.delivery_rule):
+        return None
+    from coupling.operation.compiled_leeway import most_total_output
+
+    found = most_total_output(plan, joint, leeway_rows(Ports(plan.network, 0), plan, joint))
+    if found is None or found.bounds[0] > found.dispatch.unit_output_mw.sum() + TOLERANCE_MW:
+        return None
+    return found.dispatch, found.work
 
 
 def is_certain(plan: Plan, joint: bool) -> bool:

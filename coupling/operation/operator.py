@@ -6,6 +6,7 @@ with its stores. Whatever leeway the coupling leaves then goes to shed less, and
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,7 +24,11 @@ from electric.hour import Connections, Hour, HourProgram, PowerPoint
 from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
 from gasnet.dispatch import SNAP_MW, Dispatch
 from gasnet.network import Mode, Network
+from gasnet.solve import tries_compiled
 from gasnet.state import ACTIVE, State, layout_of
+
+if TYPE_CHECKING:
+    from coupling.operation.compiled_leeway import GridRedispatch
 
 _DRIVE_SLACK_MW = 1e-4
 _MOST_REMEMBERED = 5_000_000  # columns, over all the hours that are kept
@@ -111,6 +116,12 @@ class Operator:
     def program(self) -> HourProgram:
         return HourProgram(self.sites.grid, self.at)
 
+    @cached_property
+    def _redispatch(self) -> "GridRedispatch":
+        from coupling.operation.compiled_leeway import GridRedispatch  # numba is slow to import
+
+        return GridRedispatch(self.sites.grid, self.at)
+
     def has_leeway(self, network: Network) -> bool:
         """Whether another dispatch than the planned one could be allowed, and do better."""
         pooled = self.sites.wiring.is_plate and not self.has_backup
@@ -172,8 +183,13 @@ class Operator:
             goals = self.program.goals(hour)
             decided = self._attachment(hour, place[0], choice, self.joint)
             decided = decided.holding(goals, goals @ choice.point.columns - HELD_SLACK_MW)
-            caps_mw = hour.plant_mw if self.joint else tied_caps_mw(plans[-1], self.care.solver)
+            caps_mw = hour.plant_mw if self.joint else plans[-1].plant_mw
+            has_ties = not self.joint and ties_of(plan.network).split and (caps_mw < hour.plant_mw).any()
+            if has_ties and self.planner.is_small:
+                caps_mw = tied_caps_mw(plans[-1], self.care.solver)
             gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, caps_mw, self.planner)
+            if has_ties and not self.planner.is_small:  # another tie might have spared all the reserves
+                gap_mw = float(decided.ports.mw_per_nm3_h * gas_nm3[0] @ gas.reserve)
         lost_mw, doubt_mwh = self._bounds(hour, level, plans, choice, caps)
         provable_mw = min(choice.gaps_mw[0], lost_mw[VALUE]) * is_certain(plans[-1], self.joint)
         found = choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3
@@ -236,6 +252,14 @@ class Operator:
             tried = self._with(hour, latest, latest.output_mw)
             if is_best(tried.point) and not self.dark(tried.point.shed_mw).any():
                 return cleaned(tried, hour)
+        if not len(self.stations) and tries_compiled(place[0], self.care.solver, place[2]):
+            floors = leeway_rows(Ports(plan.network, 0), plan, joint)
+            if compiled := self._redispatch.solve(hour, plan, joint, floors):
+                self.planner.budget.charge(object(), compiled.work)
+                tried = self._with(hour, compiled.dispatch, compiled.dispatch.output_mw)
+                for each in choice, tried:
+                    if (goals @ each.point.columns >= compiled.bounds - TOLERANCE_MW).all():
+                        return each if each is choice else cleaned(tried, hour)
         attachment = self._attachment(hour, place[0], choice, joint)
         attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
         known = attachment.ports.point(choice.dispatch, choice.point.columns)

@@ -20,6 +20,7 @@ from gasnet.solve import TOP_RUNG, Solver, climb, first_pass, refine
 from gasnet.state import State, layout_of
 
 _LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs
+_SMALL_NETWORK_EDGES = 30  # pipes and links, at an effort of 1
 _WORK_PER_PROBLEM = 10  # what stating one costs
 
 
@@ -88,6 +89,9 @@ class Planner:
     def __init__(self, levels: Levels, solved: SolvedStates, care: Care) -> None:
         self.levels, self.solved, self.solver, self.budget = levels, solved, care.solver, Budget(care)
         self._top = levels.networks[0]
+        # Whether searches and proofs that take a hundred LPs or more are affordable for a single hour.
+        edges = len(self._top.pipes.ids) + len(self._top.links.ids)
+        self.is_small = edges <= _SMALL_NETWORK_EDGES * max(care.effort, 1.0)
         self.plans: dict[tuple[Network, State], Plan] = {}
         self.starts: dict[tuple[Network, State], Dispatch] = {}  # checked points to search from
         self._refined_plans: set[tuple[Network, State]] = set()
@@ -115,10 +119,10 @@ class Planner:
         return self.plans[network, state]
 
     def _refined(self, network: Network, state: State, start: Dispatch) -> Outcome:
-        """A short search from a local optimum and a short proof, then longer proofs as the budget allows."""
+        """A short search from a local optimum and a short proof. A small network gets longer proofs too."""
         outcome, problem = refine(network, state, self.solver, start), (network, state)
         self.budget.charge(problem, outcome.work, is_refinement=True)
-        for rung in range(2, TOP_RUNG + 1):
+        for rung in range(2, TOP_RUNG + 1) if self.is_small else ():
             if not outcome.proven and self.budget.allows(problem, rung):
                 outcome = climb(network, state, outcome, rung)
                 self.budget.charge(problem, outcome.work, rung)

@@ -75,6 +75,12 @@ class GasModel(NamedTuple):
     watched: Ints  # the limit that each of the program's limit rows stands for
 
 
+def copy_of(gas: GasModel) -> GasModel:
+    """A model that shares no array with this one."""
+    program = DenseProgram._make(array.copy() for array in gas.program)
+    return GasModel._make([program, *(np.copy(array) for array in gas[1:])])
+
+
 @dataclass(frozen=True)
 class Additions:
     """What a caller adds to the gas network's own program."""
@@ -268,7 +274,7 @@ class _Builder:
 def gas_model(
     network: Network, most_share: Floats | None = None, additions: Additions | None = None
 ) -> GasModel:
-    """The arrays of a network. `set_outages` and `set_limits` must give it a state before it is solved.
+    """The arrays of a network. The functions of `inputs` must give it a state before it is solved.
 
     `most_share` is the highest share of its rating that each plant will be given.
     """

@@ -13,19 +13,19 @@ _ROUNDING = 1e-7  # in units
 
 def _plants(gas: GasModel, network: Network) -> tuple[Floats, Floats]:
     """The output of each unit of each plant, the running ones first, and each plant's fuel in MW."""
-    x, column, plants = gas.program.x, gas.column, network.plants
-    units, fuel_mw = np.arange(int(plants.count.max(initial=0))), np.zeros(len(plants.ids))
-    unit_output_mw = np.zeros((len(plants.ids), len(units)))
-    for index, (output, first, last) in enumerate(
-        gas.plant[["output", "first_piece", "last_piece"]].tolist()
-    ):
-        pieces = slice(first, last + 1) if first >= 0 else slice(output, output + 1)
-        size = 1.0 if first >= 0 else plants.unit_mw[index] or 1.0
-        levels = x[pieces] / size
-        levels = np.where(abs(levels - levels.round()) < _ROUNDING, levels.round(), levels)
-        unit_output_mw[index] = size * column["output_mw"][pieces] @ np.clip(levels[:, None] - units, 0, 1)
-        fuel_mw[index] = column["intake_mw"][pieces] @ x[pieces]
-    return unit_output_mw, fuel_mw
+    x, column, plant = gas.program.x, gas.column, gas.plant
+    is_chain, units = plant["first_piece"] >= 0, np.arange(int(network.plants.count.max(initial=0)))
+    first = np.where(is_chain, plant["first_piece"], plant["output"])
+    counts = np.where(is_chain, plant["last_piece"] - first + 1, 1)
+    owner = np.repeat(np.arange(len(plant)), counts)  # of each column that burns fuel
+    own = first[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    size = np.where(is_chain | (plant["unit_mw"] == 0), 1.0, plant["unit_mw"])[owner]
+    levels = x[own] / size
+    levels = np.where(abs(levels - levels.round()) < _ROUNDING, levels.round(), levels)
+    unit_output_mw = np.zeros((len(plant), len(units)))
+    by_column = (size * column["output_mw"][own])[:, None] * np.clip(levels[:, None] - units, 0, 1)
+    np.add.at(unit_output_mw, owner, by_column)
+    return unit_output_mw, np.bincount(owner, column["intake_mw"][own] * x[own], len(plant)).astype(float)
 
 
 def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:

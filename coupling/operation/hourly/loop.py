@@ -32,7 +32,8 @@ from solvers.dense_simplex import copy_into
 from solvers.kernels import by_reference, entry_point, inlined_kernel, kernel, source_digest
 
 _SOURCES = source_digest(
-    "solvers/*.py",
+    "solvers/dense_*.py",
+    "solvers/kernels.py",
     "gasnet/compiled/*.py",
     "electric/dense_hour.py",
     "coupling/operation/cycling.py",

@@ -30,8 +30,8 @@ from gasnet.compiled.points import start_from, to_dispatch
 from gasnet.state import State, layout_of
 
 # A job may spend this much, in small LPs, on having the optimiser look for better local optima in hours that
-# lose no load either way. On a network with more pipes and links than this, one such search would use it up.
-_REFINING_WORK, _MOST_REFINED_EDGES = 1500, 30
+# lose no load either way. On a large network one such search would use it up.
+_REFINING_WORK = 1500
 _KEPT_SHIFT_FACTORS = 4_000_000
 
 
@@ -105,8 +105,8 @@ class HourlySimulator:
                 self._grid.write_flow_rows(program, factors)
 
     def _allow_refining(self) -> None:
-        is_small = len(self._network.pipes.ids) + len(self._network.links.ids) <= _MOST_REFINED_EDGES
-        affordable = is_small and self._refining_work < _REFINING_WORK * self.operator.care.effort
+        budget = _REFINING_WORK * self.operator.care.effort
+        affordable = self._planner.is_small and self._refining_work < budget
         self._control["may_refine_schedule"] = self._control["may_refine_debit"] = affordable
 
     def _question(self, now: int) -> tuple[Hour, int, State, GasStores | None]:
