@@ -109,19 +109,21 @@ class _Check:
         if plants.terms:
             pressed = self.squared[plants.node] >= plants.terms.min_pressure_bar**2 - self.squared_slack
             self._require("inlet pressure", plants.ids, pressed | (dispatch.fuel_nm3_h <= self.flow_slack))
-        for index, curve in enumerate(plants.curves):
-            running = dispatch.unit_output_mw[index, : dispatch.units_on[index]]
-            outputs, slack_mw = running.tolist(), RELATIVE_TOLERANCE * curve.output_mw[-1]
-            if not all(
-                curve.output_mw[0] - slack_mw <= mw <= curve.output_mw[-1] + slack_mw for mw in outputs
-            ):
-                self.found.append(f"unit output: {plants.ids[index]}")
-            if not abs(sum(outputs) - dispatch.output_mw[index]) <= 0.01 * len(outputs) + slack_mw:
-                self.found.append(f"plant output: {plants.ids[index]}")
-            fuel_mw = np.interp(running, curve.output_mw, curve.fuel_mw).sum()
-            burnt_mw = dispatch.fuel_nm3_h[index] * self.network.heating_value_kwh_per_nm3 / 1000
-            if not abs(fuel_mw - burnt_mw) <= 10 * slack_mw:
-                self.found.append(f"fuel: {plants.ids[index]}")
+        curve_mw, curve_fuel_mw = plants.curve_table
+        unit_mw, slack_mw = dispatch.unit_output_mw, RELATIVE_TOLERANCE * plants.unit_mw
+        is_on = np.arange(unit_mw.shape[1]) < dispatch.units_on[:, None]
+        least_mw, most_mw = curve_mw[:, 0] - slack_mw, plants.unit_mw + slack_mw
+        is_within = (unit_mw >= least_mw[:, None]) & (unit_mw <= most_mw[:, None])
+        self._require("unit output", plants.ids, np.all(is_within | ~is_on, axis=1))
+        error_mw = abs(np.where(is_on, unit_mw, 0.0).sum(axis=1) - dispatch.output_mw)
+        self._require("plant output", plants.ids, error_mw <= 0.01 * is_on.sum(axis=1) + slack_mw)
+        # By plant, unit and piece of the curve: the share of that piece that is in use.
+        widths_mw = np.maximum(np.diff(curve_mw), 1e-12)[:, None]
+        used = np.clip((unit_mw[:, :, None] - curve_mw[:, None, :-1]) / widths_mw, 0, 1)
+        fuel_mw = curve_fuel_mw[:, :1] + (used * np.diff(curve_fuel_mw)[:, None]).sum(axis=2)
+        burnt_mw = dispatch.fuel_nm3_h * self.network.heating_value_kwh_per_nm3 / 1000
+        error_mw = abs(np.where(is_on, fuel_mw, 0.0).sum(axis=1) - burnt_mw)
+        self._require("fuel", plants.ids, error_mw <= 10 * slack_mw)
 
     def _nodes(self, delivery_rule: bool) -> None:
         network, dispatch = self.network, self.dispatch

@@ -132,6 +132,15 @@ class Plants:
     def unit_mw(self) -> Floats:
         return np.array([curve.output_mw[-1] for curve in self.curves], dtype=float)
 
+    @cached_property
+    def curve_table(self) -> Floats:
+        """Output and fuel in MW, each by plant and point. A shorter curve repeats its last point."""
+        table = np.zeros((2, len(self.ids), max((len(curve.output_mw) for curve in self.curves), default=1)))
+        for index, curve in enumerate(self.curves):
+            points = np.minimum(np.arange(table.shape[2]), len(curve.output_mw) - 1)
+            table[:, index] = curve.output_mw[points], curve.fuel_mw[points]
+        return table
+
 
 @dataclass(frozen=True, eq=False)
 class Network:

@@ -17,9 +17,10 @@ from electric.grid import Bools, Floats, Ints
 from electric.hour import Hour
 from gasnet.attachment import TOLERANCE_MW
 from gasnet.network import Network
+from gasnet.solve import tries_compiled
 from gasnet.state import State
 
-_WORTH_A_BOUND = 3  # fewer hours of one plan are solved sooner than their bounds
+_WORTH_A_BOUND = 3  # fewer hours of one plan are solved sooner than their bounds; compiled, ten times as many
 _NEGLIGIBLE = 0.003  # far below the error of one job's draws
 _MOST_SPREAD = 200  # rows of one job, each of which takes a dispatch for every node with a plant
 _NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
@@ -204,7 +205,8 @@ class Bulk(Shedding):
             return found
         if not is_certain(plan, joint):
             return found.take(done & (self.operator.keeps_full_service and plan.serves_all))
-        if (~done).sum() >= _WORTH_A_BOUND and not (joint and len(drives)):
+        is_compiled = tries_compiled(plan.network, self.planner.solver, plan.outcome.delivery_rule)
+        if (~done).sum() >= _WORTH_A_BOUND * (1 + 9 * is_compiled) and not (joint and len(drives)):
             ceiling_mw = np.tile(ceilings_mw(plan, joint), (len(some), 1))
             done |= (shed_mw - self.moved_mw(hours, found, ceiling_mw)) @ self.cost <= TOLERANCE_MW
         return found.take(done & ~self.operator.dark(shed_mw).any(axis=1))

@@ -77,8 +77,11 @@ class GasModel(NamedTuple):
 
 def copy_of(gas: GasModel) -> GasModel:
     """A model that shares no array with this one."""
-    program = DenseProgram._make(array.copy() for array in gas.program)
-    return GasModel._make([program, *(np.copy(array) for array in gas[1:])])
+
+    def copied(array: Records) -> Records:  # as bytes, since NumPy copies records field by field
+        return array.view(np.uint8).copy().view(array.dtype) if array.dtype.names else array.copy()
+
+    return GasModel._make([DenseProgram._make(map(copied, gas.program)), *map(copied, gas[1:])])
 
 
 @dataclass(frozen=True)
