@@ -168,12 +168,12 @@ def set_grid_goals(
         j = column + block.first_served + node
         program.lower[j], program.upper[j], program.gain[0, j] = 0.0, load_mw[node], block.shed_cost[node]
         program.x[j] = load_mw[node]
-    for store in range(len(rank)):
+    for store in range(len(give_mw)):
         j = column + block.first_give + store
-        program.lower[j], program.upper[j], program.gain[1, j] = 0.0, give_mw[store], -rank[store]
+        program.lower[j], program.upper[j], program.gain[1, j] = 0.0, give_mw[store], -rank[0, store]
         j = column + block.first_take + store
         program.lower[j], program.upper[j], program.gain[1, j] = (
             0.0,
             take_mw[store],
-            REFILL_WEIGHT * rank[store],
+            REFILL_WEIGHT * rank[1, store],
         )

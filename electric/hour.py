@@ -38,7 +38,7 @@ class Hour:
     plant_mw: Floats  # with unlimited fuel
     give_mw: Floats  # the most, by store
     take_mw: Floats
-    rank: Floats  # from 1 to 2: the lowest gives first and is refilled last
+    rank: Floats  # two rows by store, from 1 to 2: the lowest gives first, and the highest is refilled first
     deferrable_mw: Floats  # by group
     # Of each line's limits: a row for the flow ahead and one for the flow back. Empty if all are whole.
     rating_shares: Floats = field(default_factory=lambda: np.zeros(0))
@@ -94,7 +94,7 @@ class HourProgram(Equations):
         """Rows to maximise in turn: the value of the load served, and of what the stores keep."""
         goals = np.zeros((2, self.size))
         goals[0, : self.bus_count] = self._cost
-        goals[1, self.gives], goals[1, self.takes] = -hour.rank, REFILL_WEIGHT * hour.rank
+        goals[1, self.gives], goals[1, self.takes] = -hour.rank[0], REFILL_WEIGHT * hour.rank[1]
         return goals
 
     def block(self, hour: Hour, shifters_neutral: bool = False) -> Block:

@@ -149,7 +149,8 @@ class Bulk(Shedding):
     def settle(self, hours: Hours, row: int, prove: bool = True) -> Operation:
         """One row by the operator, with the stores idle."""
         operator, idle = self.operator, np.zeros(len(self.operator.at.store_nodes))
-        hour, level, state = self.hour(hours, row, idle, idle, idle, np.zeros(len(operator.groups)))
+        rank, deferrable_mw = np.zeros((2, len(idle))), np.zeros(len(operator.groups))
+        hour, level, state = self.hour(hours, row, idle, idle, rank, deferrable_mw)
         return operator.settle(hour, level, state, prove=prove)
 
     def hour(self, hours: Hours, row: int, *stores: Floats) -> tuple[Hour, int, State]:

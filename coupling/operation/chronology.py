@@ -7,7 +7,17 @@ import numpy as np
 
 from coupling.operation.bulk import Bulk
 from coupling.operation.caps import LOW, Caps
-from coupling.operation.cycling import GIVE, LEVEL, PLACE, STOCK_RANK, advance, close_hour, make_offer
+from coupling.operation.cycling import (
+    GIVE,
+    LEVEL,
+    OFFER_ROWS,
+    PLACE,
+    REFILL_PLACE,
+    STOCK_RANK,
+    advance,
+    close_hour,
+    make_offer,
+)
 from coupling.operation.operator import Operation
 from coupling.operation.shedding import Served
 from coupling.operation.stocking import Switches, inputs_of
@@ -60,9 +70,9 @@ class Chronology:
         self._operations: dict[int, Operation] = {}  # by row
 
     def _settle(self, row: int, offer: Floats) -> Operation:
-        give, take, place = offer[: PLACE + 1].copy()
+        (give, take), places = offer[:PLACE].copy(), offer[[PLACE, REFILL_PLACE]]
         rank, deferrable_mw = (
-            (1 + place / len(place)) * self._rank_scale,
+            (1 + places / len(give)) * self._rank_scale,
             self._inputs.deferrable_mw[self._times[row]],
         )
         return self._operator.settle(*self._bulk.hour(self._hours, row, give, take, rank, deferrable_mw))
@@ -74,7 +84,7 @@ class Chronology:
         stores, length, given = self._operator.stores.copy(), self._history.hours, self._inputs
         works, inflow, (_, late_mw, levels) = given.works[year], given.inflow[year], record
         inputs = works, inflow, self._operator.at.store_groups, given.deferrable_mw[year], given.limits[year]
-        state, offer = np.array([stores["start"], np.zeros(len(stores))]), np.zeros((4, len(stores)))
+        state, offer = np.array([stores["start"], np.zeros(len(stores))]), np.zeros((OFFER_ROWS, len(stores)))
         switches, now = Switches(self._operator.components, given.switching[year]), -1
         while (now := advance(now + 1, stores, state, inputs, (spare_mw, exact), record)) < length:
             make_offer(stores, state, works[now], inflow[now], offer)

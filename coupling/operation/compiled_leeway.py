@@ -1,4 +1,4 @@
-"""The best use of a gas schedule's leeway by the compiled optimal flow, which is tried before the optimiser."""
+"""The best use of a gas schedule's leeway by the compiled optimal flow, tried before the optimiser."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -35,12 +35,12 @@ def _set_grid_hour(
     arrays: DenseProgram,
     grid: GridBlock,
     by_hour: tuple[Floats, ...],
-    shares: Floats,
+    tables: tuple[Floats, Floats],
     sources: int = _SOURCES,
 ) -> None:
     program, block = by_reference(arrays), by_reference(grid)
-    set_grid_limits(program, block, by_hour[0], by_hour[1], by_hour[2], shares)
-    set_grid_goals(program, block, by_hour[3], by_hour[4], by_hour[5], by_hour[6])
+    set_grid_limits(program, block, by_hour[0], by_hour[1], by_hour[2], tables[0])
+    set_grid_goals(program, block, by_hour[3], by_hour[4], by_hour[5], tables[1])
 
 
 def _within_leeway(plan: Plan, joint: bool, floors: Floors, additions: Additions | None) -> CompiledState:
@@ -84,8 +84,9 @@ class GridRedispatch:
         self._grid.write_store_rows(problem.program)
         self._grid.write_flow_rows(problem.program, factors)
         limits = hour.supply_mw, hour.plant_mw, hour.deferrable_mw
-        by_hour = (*limits, hour.load_mw, hour.give_mw, hour.take_mw, hour.rank)
+        by_hour = (*limits, hour.load_mw, hour.give_mw, hour.take_mw)
         shares = hour.rating_shares if len(hour.rating_shares) else np.ones((2, self._lines))
-        *by_hour_copies, shares = (np.array(each, dtype=float, order="C") for each in (*by_hour, shares))
-        _set_grid_hour(problem.program, self._grid.block, tuple(by_hour_copies), shares)
+        # Copies all have one array type, so that numba compiles the function once.
+        arrays = tuple(np.array(each, dtype=float, order="C") for each in (*by_hour, shares, hour.rank))
+        _set_grid_hour(problem.program, self._grid.block, arrays[:-2], (arrays[-2], arrays[-1]))
         return _solved(problem, plan, floors)

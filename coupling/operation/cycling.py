@@ -8,10 +8,11 @@ from math import inf
 import numpy as np
 from numba import njit
 
-from coupling.system.stores import BACKUP, STOCK, Stores
+from coupling.system.stores import BACKUP, BATTERY, STOCK, Stores
 from gasnet.network import Bools, Floats, Ints
 
-GIVE, TAKE, PLACE, _LASTS_H = range(4)  # the rows of an offer
+# The rows of an offer. The lowest PLACE gives first, and the highest REFILL_PLACE is refilled first.
+GIVE, TAKE, PLACE, REFILL_PLACE, _LASTS_H, OFFER_ROWS = range(6)
 LEVEL, _WAITED_H = range(2)  # the rows of the stores' state
 STOCK_RANK = 0.04  # below the worth of a refill, so that plants with a stock charge batteries
 _NOTHING = 1e-7
@@ -38,7 +39,8 @@ def take_limits(stores: Stores, state: Floats, limits: Floats) -> None:
 def make_offer(stores: Stores, state: Floats, works: Floats, inflow: Floats, offer: Floats) -> None:
     """Fill in the most that each can give and take in the coming hour, and its place in the order of giving.
 
-    Within a kind the cheapest goes first, and then the one that would last longest.
+    Within a kind the cheapest goes first, and then the one that would last longest. They are refilled in the
+    opposite order, except that a battery with high losses is the last in both.
     """
     for k in range(len(stores)):
         store, held = stores[k], _held(stores[k], state[LEVEL, k], inflow[k])
@@ -48,6 +50,11 @@ def make_offer(stores: Stores, state: Floats, works: Floats, inflow: Floats, off
         for other in range(k):
             alike = stores[other].kind == store.kind and stores[other].price == store.price
             offer[PLACE, other if alike and offer[_LASTS_H, k] > offer[_LASTS_H, other] + 1e-6 else k] += 1
+    for k in range(len(stores)):
+        offer[REFILL_PLACE, k] = offer[PLACE, k]
+        for other in range(len(stores) if stores[k].kind == BATTERY else 0):
+            if stores[other].kind == BATTERY and stores[other].price != stores[k].price:
+                offer[REFILL_PLACE, k] += 1 if stores[other].price > stores[k].price else -1
 
 
 @njit(cache=True)
@@ -89,7 +96,8 @@ def _on_a_plate(margin_mw: float, stores: Stores, offer: Floats, group: Ints, de
     for turn in range(len(stores)):
         k = 0
         for other in range(len(stores)):
-            k = other if offer[PLACE, other] == (turn if short else len(stores) - 1 - turn) else k
+            place = offer[PLACE, other] if short else len(stores) - 1 - offer[REFILL_PLACE, other]
+            k = other if place == turn else k
         if stores[k].kind == STOCK:
             # Unless all is short, their turns come last, and what is left is what they need not give.
             unused_mw = min(offer[GIVE, k], left_mw) * (not short)
@@ -121,7 +129,7 @@ def advance(
     - `record` gets the load lost, the load that waited too long, and the levels.
     """
     (works, inflow, group, deferrable_mw, limits), (spare_mw, exact) = inputs, known
-    (lost_mw, late_mw, levels), offer = record, np.zeros((4, len(stores)))
+    (lost_mw, late_mw, levels), offer = record, np.zeros((OFFER_ROWS, len(stores)))
     for now in range(time, len(spare_mw)):
         if limits.shape[1]:
             take_limits(stores, state, limits[now])

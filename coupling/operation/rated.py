@@ -32,7 +32,8 @@ class RatedShedding:
         solved: dict[bytes, Floats] = {}
         for row in np.flatnonzero(shed_mw.any(axis=1) & ~ratings.is_tightest[hours.hour]).tolist():
             shares = ratings.shares(hours.hour[row])
-            hour = Hour(parts[0][row], parts[1][row], parts[2][row], none, none, none, none, none, shares)
+            no_stores = none, none, np.zeros((2, 0)), none
+            hour = Hour(parts[0][row], parts[1][row], parts[2][row], none, *no_stores, shares)
             if (key := hour.key) not in solved:
                 solved[key] = self._program.solve(hour, none).shed_mw
             shed_mw[row] = solved[key]

@@ -32,6 +32,7 @@ from coupling.studies.rare_events import repair_h
 from coupling.studies.rounds import Rounds
 from coupling.system.resources import BackupTank, HydroUnit, Triangle, Turbine
 from coupling.system.sites import Sites
+from coupling.system.stores import BATTERY, stores_of
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
 
@@ -100,10 +101,13 @@ def _has_other_chance(variant: Variant) -> bool:
 def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
     """Stratified years are not the plain years of the same seed, even without tilts.
 
-    Years that ran hour by hour keep other sums than those that looked their gas states up.
+    Years that ran hour by hour keep other sums than those that looked their gas states up. Stored
+    years in which lossy batteries went first must not be used again.
     """
     is_stratified = method.estimator != "plain" and (tilts or stratum_count(sites.variant.system) > 1)
     marks = " stratified" * bool(is_stratified) + " hourly" * runs_hourly(sites.variant)
+    stores = stores_of(sites.variant)[1]
+    marks += " by losses" * bool(stores["price"][stores["kind"] == BATTERY].any())
     return f"{sites.key} {key_of(tilts)}{marks}"
 
 

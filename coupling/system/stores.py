@@ -16,7 +16,7 @@ from gasnet.state import layout_of
 GAS, STOCK, BACKUP, BATTERY, DEFERRAL = range(5)  # in the order in which they give
 _FIELDS = (
     "kind",
-    "price",
+    "price",  # orders the stores of one kind: the cost of gas, or a battery's class of losses
     "most_out",
     "most_in",
     "low",
@@ -27,6 +27,18 @@ _FIELDS = (
     "window_h",
 )
 Stores = NDArray[np.void]
+# Between closer round-trip efficiencies, keeping every store's output available matters more than losses.
+_LIKE_EFFICIENCY = 0.8
+
+
+def _loss_class(variant: Variant, efficiency: float) -> int:
+    """From 0, for a round-trip efficiency. A class holds the batteries nearly as good as its best."""
+    models = [each.model for each in variant.storage if isinstance(each.model, Battery)]
+    efficiencies = [each.charge_efficiency * each.discharge_efficiency for each in models]
+    loss_class, best = 0, max(efficiencies)
+    while efficiency < _LIKE_EFFICIENCY * best:
+        loss_class, best = loss_class + 1, max(e for e in efficiencies if e < _LIKE_EFFICIENCY * best)
+    return loss_class
 
 
 def _nominal(variant: Variant, store: Component) -> tuple[float, ...]:
@@ -44,7 +56,19 @@ def _nominal(variant: Variant, store: Component) -> tuple[float, ...]:
         case BackupTank(energy_mwh, _, share):
             return BACKUP, 0, store.capacity_mw, 0, 0, energy_mwh, share * energy_mwh, 1, 1, inf
         case Battery(charge_mw, mwh, charging, discharging, share):
-            return BATTERY, 0, store.unit_mw, charge_mw, 0, mwh, share * mwh, charging, discharging, inf
+            loss_class = _loss_class(variant, charging * discharging)
+            return (
+                BATTERY,
+                loss_class,
+                store.unit_mw,
+                charge_mw,
+                0,
+                mwh,
+                share * mwh,
+                charging,
+                discharging,
+                inf,
+            )
         case Deferral(payback_mw, energy_mwh, payback_h):
             return DEFERRAL, 0, store.unit_mw, payback_mw, -energy_mwh, 0, 0, 1, 1, payback_h
     raise TypeError(store.model)

@@ -150,7 +150,7 @@ class Conditions:
             self.plant_mw(hours, at.down)[0],
             self.give_mw(hours, at.down)[0],
             np.zeros(count),
-            1 + np.arange(count) / max(count, 1),
+            np.tile(1 + np.arange(count) / max(count, 1), (2, 1)),
             np.array([self.system.deferrable_mw(bus)[at.hour] for bus in groups]),
             self.sites.rating_shares(at.hour),
         )

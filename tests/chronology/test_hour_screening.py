@@ -152,7 +152,7 @@ def test_the_linear_program_serves_a_safe_hour_and_any_charging(seed, firm_mw):
     assert margin_mw == pytest.approx(-hours.need_mw)
     for row in np.flatnonzero(~doubtful):
         take_mw = operator.stores["most_in"] * rng.integers(0, 2, 3)
-        stores = 0 * take_mw, take_mw, np.ones(3), np.zeros(1), sites.rating_shares(row)
+        stores = 0 * take_mw, take_mw, np.ones((2, 3)), np.zeros(1), sites.rating_shares(row)
         hour = Hour(hours.supply_mw[row], hours.load_mw[row], hours.lines_up[row], none, *stores)
         point = operator.program.solve(hour, none)
         assert not point.shed_mw.any() and point.take_mw == pytest.approx(take_mw)

@@ -1,5 +1,6 @@
 """Batteries, demand response, backup fuel and stored gas, in years that can be followed by hand."""
 
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import firmgas
 from tests.chronology.helpers import NM3_PER_MWH, field, gas, one_year, power, simulate
 
+FAULTS = Path(__file__).parents[1] / "cases" / "faults"
 FIRM = [{"id": "firm", "capacity_mw": 10}]
 BATTERY = {"id": "battery", "capacity_mw": 4, "energy_mwh": 6}
 
@@ -162,3 +164,25 @@ def test_skipping_the_hours_with_full_stores_changes_nothing(seed):
         slow = simulate(case, 15, seed)
     for name, estimate in quick.indices.items():
         assert estimate.value == pytest.approx(slow.indices[name].value, abs=1e-7), name
+
+
+def test_a_lossy_store_backs_a_battery_up_and_leaves_it_the_daily_cycle():
+    """The battery carries each night. The 4,800 MWh that it cannot are just what the other store can give."""
+    case, method = (
+        firmgas.load_case(FAULTS / "lossy-store-first"),
+        firmgas.Sequential(years=1, estimator="plain"),
+    )
+    alone = case.replace(batteries=case.batteries[case.batteries["id"] == "BAT"])
+    assert firmgas.assess(alone, method).eens_mwh.value == pytest.approx(4800)
+    assert firmgas.assess(case, method).eens_mwh.value == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("efficiency", "levels_mwh"), [(0.5, [[2, 4], [20, 20]]), (0.9, [[6, 6], [15.56, 17.56]])]
+)
+def test_only_much_higher_losses_change_the_order(efficiency, levels_mwh):
+    large = BATTERY | {"id": "large", "energy_mwh": 20, "discharge_efficiency": efficiency}
+    hours = one_year(power([14, 8], generators=FIRM, batteries=[BATTERY, large]))
+    assert [hours[f"stored_mwh:{name}"].tolist() for name in ("battery", "large")] == list(
+        map(near, levels_mwh)
+    )

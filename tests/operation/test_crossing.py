@@ -4,11 +4,16 @@ FIRMGAS_CROSSINGS=500 runs 500 cases of each test instead of a few, and 500:600 
 """
 
 import os
+from functools import partial
 
 import numpy as np
 import pytest
 
 import firmgas
+from coupling.operation.hourly.years import HourlyYears
+from coupling.operation.planner import Care
+from coupling.studies.sequential import one_year
+from firmgas.options import Settings
 from tests.operation.crossing import Crossing
 from tests.operation.crossing.draft import NM3_PER_MW
 from tests.operation.crossing.weather import thaw
@@ -49,23 +54,31 @@ class Subject:
         return {name: firmgas.Estimate(*(row[name + end] for end in ends)) for name in INDICES}
 
 
-def with_either_slack(check, seed):
-    try:
-        check(seed, profit_slack=1e-4)
-    except AssertionError:
-        # With the profit held so tightly, SCIP now and then loses a point that it has just given.
-        check(seed, profit_slack=1e-3)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, 2011])  # in the last, a plant has a share of a copper plate's range
 def test_years(seed):
-    with_either_slack(check_years, seed)
+    check_years(Crossing(seed, timed=True), count=2)
 
 
-def check_years(seed, profit_slack):
-    subject, method = Subject(Crossing(seed, timed=True)), plain_years(2, seed)
-    simulator = Simulator(subject.plain, **subject.options, profit_slack=profit_slack)
-    years = [simulator.year(method, number) for number in range(2)]
+@pytest.mark.parametrize("seed", SEEDS[:: min(SPARSELY, 2)])
+def test_years_on_a_meshed_network_with_cycling_stores(seed, monkeypatch):
+    subject, method, expected = check_years(Crossing(seed, timed=True, meshed=True), count=1)
+    # A large network keeps the compiled local optimum, with short proofs only, so its intervals must hold.
+    monkeypatch.setattr("coupling.operation.planner._SMALL_NETWORK_EDGES", 0)
+    monkeypatch.setattr("gasnet.solve._COMPILED_EDGES", 0)
+    case, settings = subject.case, Settings(**subject.options)
+    with settings.study(case) as study:
+        (variant,) = study.prepared(method, [settings.variant(case, method)])
+        year = study.run_here(variant, partial(one_year, method, variant, Care(), (), 0))
+    assert isinstance(year, HourlyYears)
+    (_, least_mwh, most_mwh), (_, least_nm3_h, most_nm3_h) = year.lost_mw.sum(axis=0), year.gas_means()[:3, 0]
+    assert least_mwh - 2 * CLOSE_MW <= expected[0].sum() <= most_mwh + 2 * CLOSE_MW
+    assert least_nm3_h - CLOSE_MW * NM3_PER_MW <= expected[1].mean() <= most_nm3_h + CLOSE_MW * NM3_PER_MW
+
+
+def check_years(crossing, count):
+    subject, method = Subject(crossing), plain_years(count, crossing.seed)
+    simulator = Simulator(subject.plain, **subject.options)
+    years = [simulator.year(method, number) for number in range(count)]
     for number, expected in enumerate(years, 1):
         hours = firmgas.replay(subject.case, number, method, **subject.options).hours
         for name in expected[0]:
@@ -76,21 +89,14 @@ def check_years(seed, profit_slack):
         [[(row["lost_mw"], row["unserved_gas_nm3_h"]) for row in year] for year in years]
     ).T
     found = subject.indices(method)
-    assert found["eens_mwh"].value == pytest.approx(lost_mw.sum() / 2, abs=2 * CLOSE_MW)
+    assert found["eens_mwh"].value == pytest.approx(lost_mw.sum() / count, abs=2 * CLOSE_MW)
     assert found["lolp"].value == pytest.approx((lost_mw > 0).mean())
     assert found["unserved_gas_nm3_h"].value == pytest.approx(unserved.mean(), abs=CLOSE_MW * NM3_PER_MW)
-
-
-def test_a_plant_with_a_share_of_a_plates_range():
-    with_either_slack(check_years, 2011)
+    return subject, method, (lost_mw, unserved)
 
 
 @pytest.mark.parametrize("seed", SEEDS[1::SPARSELY])
 def test_a_look_ahead(seed):
-    with_either_slack(check_look_ahead, seed)
-
-
-def check_look_ahead(seed, profit_slack):
     """It equals a year from its first hour, with its stocks, and with its known outage as maintenance."""
     crossing, method = Crossing(seed, timed=True), plain_years(1, seed)
     thaw(tables := crossing.tables)  # test_chances follows outages from the year's start
@@ -109,7 +115,7 @@ def check_look_ahead(seed, profit_slack):
     planned = [row["component"] for row in crossing.rows("maintenance")]
     out = crossing.pick([name for name in ("S0", "CC0", "COAL") if name not in planned])
     crossing.add("maintenance", component=out, units=1, start_h=1, duration_h=2)
-    expected = Simulator(crossing.case(), **crossing.options, profit_slack=profit_slack).year(method, 0)
+    expected = Simulator(crossing.case(), **crossing.options).year(method, 0)
     known = {"start_hour": first + 1, "stocks": stocks, "down": f"{out}:1@2-3", "weather_year": weather}
     found = firmgas.look_ahead(case, method, hours=hours, **known, **crossing.options)
     lost_mw = [row["lost_mw"] for row in expected]

@@ -64,8 +64,10 @@ def _offer_stores(model: HourlyModel, year: YearInputs, now: int) -> None:
     for k in range(gas):
         share = _flow_share(model.withdrawal_curves[k], model.store_state[LEVEL, k] / stores[k].high)
         offer[GIVE, k] = min(offer[GIVE, k], share * year.works[now, k] * stores[k].most_out)
-    for k in range(len(model.rank)):
-        model.rank[k] = (1 + (offer[PLACE, gas + k] - gas) / len(model.rank)) * model.rank_scale[k]
+    for k in range(len(stores) - gas):
+        for row in range(2):  # PLACE, then REFILL_PLACE
+            place = offer[PLACE + row, gas + k] - gas
+            model.rank[row, k] = (1 + place / (len(stores) - gas)) * model.rank_scale[k]
 
 
 @kernel

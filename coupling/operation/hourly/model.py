@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coupling.operation.cycling import STOCK_RANK
+from coupling.operation.cycling import OFFER_ROWS, STOCK_RANK
 from coupling.operation.leeway import ties_of
 from coupling.operation.operator import Operator
 from coupling.operation.withdrawal import reserves
@@ -53,7 +53,7 @@ class HourlyModel(NamedTuple):
     store_state: Floats
     offer: Floats  # as `make_offer` fills it
     used: Floats  # of the offer
-    rank: Floats  # by electric store
+    rank: Floats  # as `Hour.rank`
     rank_scale: Floats
     switches: Bools  # by store: whether its use starts a switch of fuel
     store_supply: Ints  # by gas store
@@ -183,9 +183,9 @@ def hourly_model(operator: Operator, grid: DenseGrid) -> HourlyModel:
         _control(operator),
         stores.copy(),
         store_state=np.zeros((2, len(stores))),
-        offer=np.zeros((4, len(stores))),
+        offer=np.zeros((OFFER_ROWS, len(stores))),
         used=np.zeros((2, len(stores))),
-        rank=np.zeros(len(stores) - gas),
+        rank=np.zeros((2, len(stores) - gas)),
         rank_scale=np.where(stores["kind"][gas:] == STOCK, STOCK_RANK, 1.0),
         switches=np.array([each.stocking.switches for each in operator.components], dtype=bool)
         & (stores["kind"] == BACKUP),

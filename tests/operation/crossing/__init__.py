@@ -5,24 +5,30 @@ import numpy as np
 from tests.operation.crossing.chance import draw_chance
 from tests.operation.crossing.draft import Draft
 from tests.operation.crossing.networks import (
+    draw_branches,
     draw_capacity_links,
     draw_contracts,
     draw_gas,
+    draw_mesh,
     draw_power,
     draw_service,
 )
 from tests.operation.crossing.projects import Offer
-from tests.operation.crossing.stores import draw_limits, draw_stocks, draw_stores
+from tests.operation.crossing.stores import draw_cycling_stores, draw_limits, draw_stocks, draw_stores
 from tests.operation.crossing.weather import draw_weather
 
 
 class Crossing(Draft):
-    """With `timed`, it may have stores. Otherwise so few fail that all states can be listed."""
+    """With `timed`, it may have stores. Otherwise so few fail that all states can be listed.
 
-    def __init__(self, seed, timed):
-        super().__init__(seed, timed)
-        stores, stocks = [draw_stores] * timed, [draw_stocks] * timed
+    With `meshed`, the gas network is larger and has loops, and its stores cycle.
+    """
+
+    def __init__(self, seed, timed, meshed=False):
+        super().__init__(seed, timed, more_hours=3 * meshed)
+        stores, stocks = [draw_stores] * timed + [draw_cycling_stores] * meshed, [draw_stocks] * timed
         for draw in (
+            draw_mesh if meshed else draw_branches,
             draw_gas,
             draw_power,
             *stores,

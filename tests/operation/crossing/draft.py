@@ -8,9 +8,9 @@ NM3_PER_MW = 200
 
 
 class Draft:
-    def __init__(self, seed, timed):
+    def __init__(self, seed, timed, more_hours=0):
         self.seed, self.timed, self.random = seed, timed, np.random.default_rng([seed, timed])
-        self.hours = int(self.random.integers(3, 6) if timed else self.random.integers(2, 4))
+        self.hours = int(self.random.integers(3, 6) if timed else self.random.integers(2, 4)) + more_hours
         self.buses = ["A", "B", "C"][: self.pick([0, 2, 3, 3])]
         self.tables = {"profiles": {"hour": list(range(1, self.hours + 1))}}
 

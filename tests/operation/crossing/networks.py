@@ -9,7 +9,26 @@ CURVES = {
 }
 
 
-def draw_gas(draft):
+def draw_mesh(draft):
+    """Four to eight nodes, with up to three loops. A station stands only where no loop passes through it."""
+    draft.nodes = [f"N{number}" for number in range(draft.pick([4, 6, 7, 8]))]
+    has_station = draft.maybe(0.5)
+    for node in draft.nodes:
+        highest_bar = 55 if node == "N0" and has_station else 70
+        draft.add("gas_nodes", id=node, min_pressure_bar=draft.pick([30, 42]), max_pressure_bar=highest_bar)
+    meshed = draft.nodes[has_station:]
+    ends = [(draft.pick(meshed[:k]), node) for k, node in enumerate(meshed) if k]
+    ends += [draft.random.permutation(meshed)[:2].tolist() for _ in range(draft.pick([1, 2, 3]))]
+    for number, (start, end) in enumerate(ends):
+        draft.add(
+            "pipes", id=f"K{number}", from_node=start, to_node=end, weymouth_k=10 ** draft.between(4.3, 6)
+        )
+    if has_station:
+        station = {"max_ratio": 1.4, "fuel_fraction": draft.pick([0, 0.02]), "can_bypass": True}
+        draft.add("compressors", id="INLET", from_node="N0", to_node="N1", **station)
+
+
+def draw_branches(draft):
     draft.nodes = ["N0", "N1", "N2"][: draft.pick([1, 2, 2, 3])]
     for node in draft.nodes:
         draft.add(
@@ -39,6 +58,9 @@ def draw_gas(draft):
         # grows with the root of SCIP's tolerance, and the simulator's optima cannot be trusted.
         for station in draft.tables.get("compressors", ()):
             station["can_bypass"] = True
+
+
+def draw_gas(draft):
     # At 50, a plant that is half efficient just breaks even. At 55 it does not.
     costs = draft.random.permutation([12, 20, 31, 50, 55]).tolist()
     for number in range(draft.pick([1, 2, 2, 3])):

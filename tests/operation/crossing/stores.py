@@ -30,7 +30,7 @@ def draw_stores(draft):
             id=f"BAT{number}",
             **size,
             charge_efficiency=0.9,
-            discharge_efficiency=draft.pick([1, 0.8]),
+            discharge_efficiency=draft.pick([1, 0.5 if draft.seed % 2 else 0.8]),
             **draft.at(),
         )
     if draft.maybe(0.3):
@@ -40,6 +40,29 @@ def draw_stores(draft):
             "payback_h": draft.pick([1, 3]),
         }
         draft.add("demand_response", id="DR", **size, **draft.at())
+
+
+def draw_cycling_stores(draft):
+    """Gas stores that a swinging demand draws on and refills within the few hours of the case."""
+    swings = [draft.between(*((0.8, 1) if hour % 4 < 2 else (0, 0.2))) for hour in range(draft.hours)]
+    draft.tables["profiles"]["swing"] = swings
+    flow = draft.between(0.4, 0.9) * sum(row["max_flow_nm3_h"] for row in draft.tables["supplies"])
+    draft.add(
+        "gas_demands", id="TOWN", node=draft.pick(draft.nodes), flow_nm3_h=flow, profile="swing", priority=1
+    )
+    for number in range(draft.pick([1, 2])):
+        out = draft.between(0.3, 0.8) * flow
+        sizes = {
+            "max_flow_nm3_h": out,
+            "max_injection_nm3_h": 0.6 * out,
+            "inventory_nm3": draft.between(1, 3) * out,
+        }
+        where = {
+            "node": draft.pick(draft.nodes),
+            "kind": "storage",
+            "cost_per_mwh": draft.pick([26, 44]) + number,
+        }
+        draft.add("supplies", id=f"CAVERN{number}", initial_share=0.6, refill_nm3_h=0, **sizes, **where)
 
 
 def draw_limits(draft):

@@ -94,12 +94,14 @@ class Hour(Tables):
             model.held.add(put_off + driven <= grid.served_mw[bus])
             model.held.add(put_off + 0 * grid.shed_mw[bus] <= own_mw[bus])
         maximise(model, -grid.ranked_shed_cost_per_h / self.grid.buses.shed_cost_per_mwh.min(), 2e-4)
-        weights = {store.id: 1 + place / len(electric) for place, store in enumerate(electric)}
-        weights |= {store.id: 0.04 * weights[store.id] for store in electric if store.kind == "stock"}
+        refills = sorted(electric, key=lambda s: (s.rank[0], -s.price))  # the last is refilled first
+
+        def weighted(order, flows):
+            scales = [0.04 if store.kind == "stock" else 1 for store in order]
+            return sum(scales[k] * (1 + k / len(order)) * flows[store.id] for k, store in enumerate(order))
+
         if electric:
-            maximise(
-                model, sum(w * (0.1 * model.take[name] - give[name]) for name, w in weights.items()), 2e-5
-            )
+            maximise(model, 0.1 * weighted(refills, model.take) - weighted(electric, give), 2e-5)
         flows = {name: [pyo.value(give[name]), pyo.value(model.take[name])] for name in give}
         return {bus: mw * (mw > NOISE_MW) for bus in buses for mw in [pyo.value(grid.shed_mw[bus])]}, flows
 

@@ -42,6 +42,10 @@ class Store:
         )
 
 
+def round_trip(row):
+    return row["charge_efficiency"] * row["discharge_efficiency"]
+
+
 class Years(Hour):
     def stores(self):
         stores = []
@@ -58,10 +62,13 @@ class Years(Hour):
         for row in (row for row in self.rows["generators"] if given(row["stock_mwh"], 0)):
             size = row["stock_mwh"]
             stores.append(Store(row, "stock", row["capacity_mw"], 0, 0, size, size * row["initial_share"]))
-        for row in self.rows["batteries"]:
+        best, losses = inf, 0
+        for row in sorted(self.rows["batteries"], key=round_trip, reverse=True):
+            if round_trip(row) < 0.8 * best:
+                best, losses = round_trip(row), losses + 1
             size = row["energy_mwh"]
             stores.append(
-                Store(row, "battery", *[row["capacity_mw"]] * 2, 0, size, size * row["initial_share"])
+                Store(row, "battery", *[row["capacity_mw"]] * 2, 0, size, size * row["initial_share"], losses)
             )
         for row in self.rows["demand_response"]:
             stores.append(Store(row, "response", *[row["capacity_mw"]] * 2, -row["energy_mwh"], 0, 0))
