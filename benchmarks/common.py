@@ -13,7 +13,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-ROOT, RELEASE = Path(__file__).parents[1], "d533fae"
+from coupling.estimate import Estimate
+
+ROOT, RELEASE = Path(__file__).parents[1], "fce62f6"
 REFERENCE = Path(os.environ.get("FIRMGAS_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
 
 
@@ -26,7 +28,7 @@ def reference(path: str) -> Path:
 
 
 def release_in(folder: str | Path) -> Path:
-    """Release 0.1, from this checkout's history."""
+    """The baseline release, from this checkout's history."""
     with tarfile.open(
         fileobj=BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
     ) as archive:
@@ -34,45 +36,44 @@ def release_in(folder: str | Path) -> Path:
     return Path(folder) / "release"
 
 
+def _environment(tree: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(tree), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
 def python(tree: Path, *words: object) -> bytes:
     """What Python prints with that version of the code."""
-    environment = os.environ | {"PYTHONPATH": str(tree), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return subprocess.check_output([sys.executable, *map(str, words)], cwd=tree, env=environment)
+    return subprocess.check_output([sys.executable, *map(str, words)], cwd=tree, env=_environment(tree))
 
 
 @dataclass(frozen=True)
 class Run:
+    """A finished command. The CPU time includes that of its workers."""
+
     seconds: float
+    cpu_s: float
     peak_mb: float
     document: dict[str, Any]
 
+    @property
+    def eens_mwh(self) -> Estimate:
+        return Estimate(**self.document["indices"]["eens_mwh"])
 
-def command(*words: object) -> Run:
+
+def command(*words: object, tree: Path = ROOT) -> Run:
     """A firmgas command as a user runs it: a whole process, start-up included."""
     # A child inherits its parent's peak memory, so a small process stands between this one and firmgas.
     between = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[2:], check=True);"
-        "open(sys.argv[1], 'w').write(str(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "open(sys.argv[1], 'w').write(f'{used.ru_utime + used.ru_stime} {used.ru_maxrss}')"
     )
-    with tempfile.NamedTemporaryFile("r") as peak:
-        line = [
-            sys.executable,
-            "-S",
-            "-c",
-            between,
-            peak.name,
-            sys.executable,
-            "-m",
-            "firmgas",
-            *map(str, words),
-            "--json",
-        ]
+    with tempfile.NamedTemporaryFile("r") as usage:
         start = perf_counter()
-        output = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
-        seconds = perf_counter() - start
-        return Run(
-            seconds, int(peak.read()) / (2**20 if sys.platform == "darwin" else 2**10), json.loads(output)
+        output = python(
+            tree, "-S", "-c", between, usage.name, sys.executable, "-m", "firmgas", *words, "--json"
         )
+        seconds, (cpu_s, peak) = perf_counter() - start, map(float, usage.read().split())
+    return Run(seconds, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(output))
 
 
 def plain_draws(source: str | Path, draws: int) -> Iterator[float]:

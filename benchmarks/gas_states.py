@@ -1,4 +1,4 @@
-"""Hard gas states beside release 0.1: what each version finds and proves, and its CPU time.
+"""Hard gas states beside the baseline release: what each version finds and proves, and its CPU time.
 
 Arguments pick the states whose names hold them.
 """
@@ -61,7 +61,7 @@ with tempfile.TemporaryDirectory() as scratch:
     for name, task in states.items():
         if all(word not in name for word in sys.argv[1:] or [""]):
             continue
-        for version, tree in (("release 0.1", release), ("this checkout", ROOT)):
+        for version, tree in (("baseline", release), ("this checkout", ROOT)):
             seconds, profit, bound, mw = solved(tree, *task)
             print(
                 f"{name}, {task[1]}, {version}: {seconds:.2f} s, {mw:.0f} MW, "

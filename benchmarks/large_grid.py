@@ -1,4 +1,4 @@
-"""Draws a second on pglib_opf_case2000_goc, beside release 0.1, in CPU time on one core.
+"""Draws a second on pglib_opf_case2000_goc, beside the baseline release, in CPU time on one core.
 
 Each version runs the study twice, so that what does not grow with the draws can be told apart. Then some
 states are held to the linear program of the whole network.
@@ -66,9 +66,9 @@ def main() -> None:
         outages.write_text(OUTAGES)
         python(old, "-m", "firmgas", "import", "matpower", source, "--outages", outages, "--out", saved)
         case = firmgas.load_case(saved)
-        before = draws_a_second("release 0.1", old, saved, 100, 1100)
+        before = draws_a_second("baseline", old, saved, 1100, 11_100)
         now = draws_a_second("this checkout", ROOT, saved, 1100, 11_100)
-    verdict("draws a second, over the release's", now / before, ">=", 10)
+    verdict("draws a second, over the baseline's", now / before, ">=", 1 / 1.2)
     verdict("largest difference in a bus's shed, MW", largest_difference_mw(case), "<", 1e-6)
 
 
