@@ -30,9 +30,9 @@ class GasEvents:
                     amount = np.where(amount > 0, layout.full[position], 0.0)
                 is_new = (np.diff(amount, prepend=np.nan) != 0) | (at % history.hours == 0)
                 parts.append((at[is_new], np.full(is_new.sum(), position), amount[is_new]))
-        at, position, amount = map(np.concatenate, zip(*parts, strict=True))
+        at, positions, amount = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(at, kind="stable")
-        self.at, self.position, self.amount = at[order], position[order], amount[order]
+        self.at, self.position, self.amount = at[order], positions[order], amount[order]
 
     def of_year(self, year: int) -> tuple[Ints, Ints, Floats]:
         own = slice(*np.searchsorted(self.at, [year * self._hours, (year + 1) * self._hours]))
