@@ -1,9 +1,7 @@
 """What the operator is given in a deterministic state: one hour of the case with some units out."""
 
-from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -84,10 +82,16 @@ class Conditions:
             for name, each in self._components.items()
             if everything or not each.outage.is_certain
         }
-        for order in range(min(most, sum(units.values())) + 1):
-            for down in combinations_with_replacement(units, order):
-                if all(count <= units[name] for name, count in Counter(down).items()):
-                    yield down
+        names, position = list(units), {name: index for index, name in enumerate(units)}
+        found: list[Down] = [()]
+        yield ()
+        for _ in range(min(most, sum(units.values()))):
+            fewer, found = found, []
+            for down in fewer:
+                for name in names[position[down[-1]] if down else 0 :]:
+                    if down.count(name) < units[name]:
+                        found.append((*down, name))
+                        yield found[-1]
 
     def units(self, component: Component, hours: Ints, down: Down) -> Floats:
         """By hour: the amount that outages, maintenance and its facility leave."""

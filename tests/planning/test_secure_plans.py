@@ -6,7 +6,10 @@ from pathlib import Path
 import pytest
 
 import firmgas
+from cases.compiling.system import compile_case
+from coupling.system.variant import Variant
 from firmgas.planning import expansion, security
+from firmgas.planning.conditions import Conditions
 from tests.firmgas.test_secure import costing, homes
 from tests.networks import line_case, plant, supply
 from tests.planning.random_plans import Draw, cheapest_secure
@@ -119,3 +122,13 @@ def test_levels_of_demand_that_go_in_bands_are_not_called_proven(monkeypatch):
     banded = firmgas.plan(case, secure=0)
     assert (exact.built, exact.proven, banded.built, banded.proven) == (("OIL",), True, ("OIL",), False)
     assert banded.table("failures")["hour"].tolist() == [21] and "levels" in banded.warnings[0]
+
+
+def test_outages_of_every_order_are_listed_once_or_refused_at_once():
+    """Twelve single units and a pair have 2¹²·3 states."""
+    units = [{"id": f"G{k}", "capacity_mw": 9, "count": 1 + (k == 0), "availability": 0.9} for k in range(13)]
+    case = firmgas.Case.from_frames(generators=units, loads=[{"id": "L", "peak_mw": 5}])
+    outages = list(Conditions(Variant(compile_case(case))).outages(50, False))
+    assert len(set(outages)) == len(outages) == 2**12 * 3
+    with pytest.raises(firmgas.UsageError, match="Ask for fewer outages"):
+        firmgas.plan("munoz-11-invest", secure=50)
