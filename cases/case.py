@@ -49,7 +49,7 @@ class Case(Shown):
 
     Each table is a property that returns a fresh pandas frame, with every column of the format and its
     defaults filled in. To change one, keep it in a variable, edit that, and pass it to `replace`. An edit
-    with no variable, such as `case.pipes.loc[0, "length_km"] = 5`, would be lost, and raises `TypeError`.
+    with no variable, such as `case.pipes.loc[0, "length_km"] = 5`, changes only a discarded copy.
     `print` gives a summary, and so does a notebook.
     """
 
@@ -336,8 +336,6 @@ class Case(Shown):
     def _frame(self, name: str) -> pd.DataFrame:
         import pandas as pd
 
-        from cases.showing.frames import guarded
-
         table = self._content.tables[name]
         columns = {}
         for column, values in table.columns.items():
@@ -345,7 +343,7 @@ class Case(Shown):
                 values = np.where(table.has(column), values, np.array(None))
             whole = table.spec.field(column).type == "integer" and table.has(column).all()
             columns[column] = values.astype(int) if whole else values
-        return guarded(pd.DataFrame(columns, copy=True), _how_to_edit(name))
+        return pd.DataFrame(columns, copy=True)
 
     def _summary(self) -> Summary:
         return case_summary(self._content)

@@ -51,14 +51,6 @@ def frame_of(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     return pd.DataFrame([cells(row) for row in rows])
 
 
-def read_only(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """A fresh table of a result, made to refuse an edit that would be lost."""
-    from cases.showing.frames import guarded
-
-    remedy = "Keep the table in a variable and edit that: it is your own copy."
-    return guarded(frame, f"a result is immutable, so this edit would be lost. {remedy}")
-
-
 def rows_of(frame: "pd.DataFrame") -> list[dict[str, Any]]:
     """The inverse of `frame_of`."""
     rows = plain(frame.to_dict("records"))

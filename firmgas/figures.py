@@ -63,6 +63,7 @@ class Figures(Shown, Mapping[str, Value]):
         return Figures, (self._values,)
 
     def copy(self) -> dict[str, Value]:
+        """The same keys and values as a plain dict, which can be edited."""
         return dict(self._values)
 
     def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from coupling.indices.recorders import Rows
 from coupling.public import public
 from coupling.solving.progress import advance, announce, portion
 from coupling.system.system import System
-from firmgas.documents import Document, frame_of, plain, read_only
+from firmgas.documents import Document, frame_of, plain
 from firmgas.errors import Interrupted, UsageError
 from firmgas.options import CaseLike, Settings, as_case
 from firmgas.results import View
@@ -92,7 +92,7 @@ class GasState(View):
         """One table as a frame: nodes, pipes, equipment, supplies, demands, plants or explanations."""
         if name not in _TABLES:
             raise KeyError(f"A gas state has no table {name!r}. {suggest(name, _TABLES)}")
-        return read_only(frame_of(self._document[name]))
+        return frame_of(self._document[name])
 
     def _summary(self) -> Summary:
         from firmgas.summaries.states import gas_summary

@@ -21,7 +21,7 @@ from coupling.public import public
 from coupling.studies.snapshot import Snapshot, snapshot
 from coupling.studies.substations import with_drives
 from coupling.system.variant import Variant
-from firmgas.documents import frame_of, read_only
+from firmgas.documents import frame_of
 from firmgas.errors import UsageError
 from firmgas.options import CaseLike, Coupling, Settings, as_case
 from firmgas.outlooks import known_outage
@@ -65,7 +65,7 @@ class GridState(View):
         """One table as a frame: buses, lines or generators."""
         if name not in _TABLES:
             raise KeyError(f"A grid state has no table {name!r}. {suggest(name, _TABLES)}")
-        return read_only(frame_of(self._document[name]))
+        return frame_of(self._document[name])
 
     def _summary(self) -> Summary:
         from firmgas.summaries.states import grid_summary

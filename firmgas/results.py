@@ -12,7 +12,7 @@ from cases.showing.summary import Shown, Summary
 from coupling.estimate import Estimate
 from coupling.public import public
 from firmgas import storage
-from firmgas.documents import Document, frame_of, plain, read_only
+from firmgas.documents import Document, frame_of, plain
 from firmgas.errors import SaveError
 from firmgas.figures import Figures, no_such_figure
 from firmgas.units import in_units
@@ -111,7 +111,7 @@ class _Stored(View):
         tables = storage.tables_of(self._document)
         if name not in tables:
             raise KeyError(f"This result has no table {name!r}. {suggest(name, tables)}")
-        return read_only(frame_of(tables[name]))
+        return frame_of(tables[name])
 
     def save(self, folder: str | Path) -> Path:
         """Write JSON, CSV, Parquet and the report: all or none.

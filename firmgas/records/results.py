@@ -12,7 +12,6 @@ from cases.errors import Problem
 from cases.showing.summary import Listing, Shown, Summary
 from coupling.estimate import Estimate
 from coupling.public import public
-from firmgas.documents import read_only
 from firmgas.records.arguments import one_of
 from firmgas.records.text import availability_lines, fit_tables, readable
 from firmgas.storage import csv_of
@@ -63,42 +62,42 @@ class OutageFit(Shown):
     @property
     def outages(self) -> pd.DataFrame:
         """The chosen laws, as the table `outages` of a case."""
-        return read_only(self._frames["outages"].copy())
+        return self._frames["outages"].copy()
 
     @property
     def empirical_laws(self) -> pd.DataFrame:
         """The points of the empirical laws that `outages` names, as the table of a case."""
-        return read_only(self._frames["empirical_laws"].copy())
+        return self._frames["empirical_laws"].copy()
 
     @property
     def components(self) -> pd.DataFrame:
         """For each component: counts, observed and fitted availability, and the test for deterioration."""
-        return read_only(self._frames["components"].copy())
+        return self._frames["components"].copy()
 
     @property
     def fits(self) -> pd.DataFrame:
         """Every law tried, with its parameters, likelihood and test."""
-        return read_only(self._frames["fits"].copy())
+        return self._frames["fits"].copy()
 
     @property
     def yearly(self) -> pd.DataFrame:
         """Failures, rates and hours out, by component and calendar year."""
-        return read_only(self._frames["yearly"].copy())
+        return self._frames["yearly"].copy()
 
     @property
     def durations(self) -> pd.DataFrame:
         """The times to failure and to repair that were fitted, and how each was observed."""
-        return read_only(self._frames["durations"].copy())
+        return self._frames["durations"].copy()
 
     @property
     def flagged(self) -> pd.DataFrame:
         """The overlapping and impossible records, which were left out."""
-        return read_only(self._frames["flagged"].copy())
+        return self._frames["flagged"].copy()
 
     @property
     def independence(self) -> pd.DataFrame:
         """Pearson's r between the times to failure of each pair of components, with its p-value."""
-        return read_only(self._frames["independence"].copy())
+        return self._frames["independence"].copy()
 
     @property
     def correlation(self) -> pd.DataFrame:
@@ -109,7 +108,7 @@ class OutageFit(Shown):
         square = half.where(half.notna(), half.T)
         for name in names:
             square.loc[name, name] = 1.0
-        return read_only(square)
+        return square
 
     def plot(self, component: str | None = None) -> Figure:
         """One component's laws against its records; or, for all, yearly failures and the correlations."""
@@ -165,12 +164,12 @@ class Availability(Shown):
     @property
     def curve(self) -> pd.DataFrame:
         """A(t): `hour`, `availability`, and the 95% interval `low` to `high`."""
-        return read_only(self._frames["curve"].copy())
+        return self._frames["curve"].copy()
 
     @property
     def blocks(self) -> pd.DataFrame:
         """The blocks that bear on the answer, with the steady availability of each."""
-        return read_only(self._frames["blocks"].copy())
+        return self._frames["blocks"].copy()
 
     def plot(self) -> Figure:
         """A(t) and the steady value."""

@@ -1,12 +1,12 @@
 """The frames of `sweep` and `contingencies`, which show a summary of whatever rows they hold."""
 
+import operator
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from cases.showing.frames import AsPlain, as_plain_pickle, recast
 from cases.showing.summary import Summary, as_html, as_text
 from firmgas.documents import rows_of
 from firmgas.report.words import counted, number, telling_indices
@@ -15,7 +15,20 @@ from firmgas.summaries.studies import framed, listing
 _NOISE = 1e-3  # MW or Nm³/h
 
 
-class _Summarised(pd.DataFrame, metaclass=AsPlain):
+class _EqualToDataFrame(type):
+    """Makes `pandas.testing`, which compares classes, treat a subclass as a plain `DataFrame`."""
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, pd.DataFrame)
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is pd.DataFrame
+
+    def __hash__(cls) -> int:
+        return hash(pd.DataFrame)
+
+
+class _Summarised(pd.DataFrame, metaclass=_EqualToDataFrame):
     """Once its columns are changed it is the user's own table, and pandas shows it."""
 
     def _written(self, write: Callable[[Summary], str]) -> str | None:
@@ -32,7 +45,16 @@ class _Summarised(pd.DataFrame, metaclass=AsPlain):
     def _repr_html_(self) -> str | None:
         return self._written(as_html) or super()._repr_html_()  # type: ignore[misc]
 
-    __reduce_ex__ = as_plain_pickle  # type: ignore[assignment]
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickle as a plain frame, which opens where firmgas is not installed."""
+        return operator.getitem, ([self.copy(deep=False)], 0)
+
+
+def _with_summary(frame: pd.DataFrame, summarise: Callable[[pd.DataFrame], Summary]) -> pd.DataFrame:
+    shown = _Summarised(frame)
+    shown.attrs = frame.attrs
+    vars(shown).update(_summarise=summarise, _first_columns=list(frame.columns))
+    return shown
 
 
 def _hint(frame: pd.DataFrame) -> str:
@@ -75,8 +97,8 @@ def _contingencies(frame: pd.DataFrame) -> Summary:
 
 
 def as_sweep(frame: pd.DataFrame) -> pd.DataFrame:
-    return recast(frame, _Summarised, _summarise=_sweep, _first_columns=list(frame.columns))
+    return _with_summary(frame, _sweep)
 
 
 def as_contingencies(frame: pd.DataFrame) -> pd.DataFrame:
-    return recast(frame, _Summarised, _summarise=_contingencies, _first_columns=list(frame.columns))
+    return _with_summary(frame, _contingencies)

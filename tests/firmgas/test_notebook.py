@@ -99,8 +99,9 @@ def test_each_prints_a_short_summary_and_shows_it_with_the_users_text_as_text(na
     # Text that sets no colour of its own can be read on any theme.
     assert set(re.findall(r"(?<![\w-])color:(\w+)", shown._repr_html_())) <= {"inherit"}
     if hasattr(shown, "table_names"):
-        with pytest.raises(TypeError, match="variable"):
-            shown.table(shown.table_names[0])["new"] = 1
+        table = shown.table(shown.table_names[0])
+        table["new"] = 1
+        assert type(table) is pd.DataFrame and "new" not in shown.table(shown.table_names[0])
 
 
 def test_a_stored_result_prints_in_either_units():
