@@ -38,7 +38,8 @@ def _touches(centres: Points, half: Points, others: Points, halves: Points) -> N
 
     `centres` is by scale and side, and `others` by scale and box.
     """
-    return (abs(centres[:, :, None] - others[:, None]) < half + halves).all(axis=3).any(axis=(0, 2))
+    is_near = abs(centres[:, :, None] - others[:, None]) < half + halves
+    return np.any(np.all(is_near, axis=3), axis=(0, 2))
 
 
 def place_labels(traces: list[dict[str, Any]], view: Points, size_px: tuple[float, float]) -> None:
