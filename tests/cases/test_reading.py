@@ -52,7 +52,9 @@ def test_spellings(folder, invest, spelling):
     assert not case.warnings
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "cp1252"]
+)
 def test_encodings(folder, invest, encoding):
     edit(folder / "supplies.csv", "LNG,", "Cádiz,")
     for path in folder.iterdir():
