@@ -1,4 +1,8 @@
-"""Dates and times, however they were written, to instants. What could mean two things is refused."""
+"""Dates and times, however they were written, to instants. What could mean two things is refused.
+
+General parsers such as dateutil do not serve here: they swap day and month without notice to make a date
+fit, reverse the sign of `UTC+2`, and refuse 24:00.
+"""
 
 import math
 import re
@@ -6,6 +10,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache
 from numbers import Real
 
 from cases.errors import quoted
@@ -18,31 +23,8 @@ _SERIAL_ZERO = datetime(1899, 12, 30)
 _AS_ISO = "Write it as 2020-04-23 14:30."
 _SET_ORDER = "Set --date-order (date_order in Python) to dmy, mdy or ymd."
 
-_MONTH_NAMES = (
-    "january enero januar janvier janeiro",
-    "february febrero februar fevrier fevereiro",
-    "march marzo marz mrz mars marco",
-    "april abril avril",
-    "may mayo mai maio",
-    "june junio juni juin junho",
-    "july julio juli juillet julho",
-    "august agosto aout",
-    "september septiembre setiembre septembre setembro",
-    "october octubre oktober octobre outubro",
-    "november noviembre novembre novembro",
-    "december diciembre dezember decembre dezembro",
-)
-_MONTHS = {
-    name[:length]: number
-    for number, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, None)
-    if name[:length] != "jui"  # juin or juillet
-}
-_FILLER = re.compile(
-    r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)(?:day|s|sday|nesday|rs?|rsday|urday)?|of|del?|at)\b"
-    r"|(?<=\d)(?:st|nd|rd|th)\b"
-)
+_LOCALES = ("en", "es", "es_PE", "de", "fr", "pt")  # whose month names are read; Peru writes "setiembre"
+_LINKING_WORDS = ("of", "de", "del", "at", "st", "nd", "rd", "th")
 _ZONE = r"(?P<zone>z|utc|gmt|(?:utc|gmt)? ?(?P<sign>[+-])(?P<zone_h>\d\d?)(?::?(?P<zone_m>[0-5]\d))?)?"
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d\d?)(?:[:h](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?|(?= ?[ap]\.? ?m))"
@@ -67,6 +49,33 @@ class Written:
 def _plain(cell: object) -> str:
     text = unicodedata.normalize("NFKD", str(cell)[:100].replace("−", "-").replace("–", "-")).lower()
     return " ".join("".join(letter for letter in text if not unicodedata.combining(letter)).split())
+
+
+@cache
+def _month_numbers() -> dict[str, int]:
+    """The month of each name, whole or cut to three or four letters."""
+    from babel.dates import get_month_names
+
+    months = {
+        _plain(name)[:length]: number
+        for locale in _LOCALES
+        for number, name in get_month_names(locale=locale).items()
+        for length in (3, 4, None)
+    }
+    del months["jui"]  # juin or juillet
+    return months | {"mrz": 3}  # as German Excel writes March
+
+
+@cache
+def _ignored_words() -> set[str]:
+    """Words that add nothing to a date: linking words, and English weekdays such as Thu, Thurs or Weds."""
+    from babel.dates import get_day_names
+
+    days = map(_plain, get_day_names(locale="en").values())
+    return {
+        *_LINKING_WORDS,
+        *(form for day in days for form in (day[:3], day[:3] + "s", day[:4], day[:5], day)),
+    }
 
 
 def _clock(match: re.Match[str], cell: object) -> tuple[timedelta, tzinfo | None]:
@@ -94,15 +103,17 @@ def _day(year: str, month: str, day: str) -> date | None:
 
 def _days(text: str) -> tuple[dict[str, date | None], bool]:
     """The date under each order, and whether its spelling leaves the order open."""
-    text = _FILLER.sub(" ", text)
     parts = re.findall(r"[0-9]+|[a-z]+", text)
+    if len(parts) < 3 or re.search(r"[^0-9a-z ,./-]", text):
+        return {}, False
+    parts = [part for part in parts if part.isdigit() or part not in _ignored_words()]
     names = [part for part in parts if part.isalpha()]
-    if len(parts) != 3 or len(names) > 1 or re.search(r"[^0-9a-z ,./-]", text):
+    if len(parts) != 3 or len(names) > 1:
         return {}, False
     if names:
-        if names[0] not in _MONTHS or parts[2] == names[0]:
+        if names[0] not in _month_numbers() or parts[2] == names[0]:
             return {}, False
-        month, (a, b) = str(_MONTHS[names[0]]), (part for part in parts if part.isdigit())
+        month, (a, b) = str(_month_numbers()[names[0]]), (part for part in parts if part.isdigit())
         usual = _day(a, month, b) if len(a) == 4 else _day(b, month, a)
         year_first = _day(a, month, b) if parts[1] == names[0] and len(b) <= 2 else usual
         return {"dmy": usual, "mdy": usual, "ymd": year_first}, False

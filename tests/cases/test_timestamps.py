@@ -40,6 +40,22 @@ def test_spellings_of_one_instant(cell):
     assert read(cell) == [datetime(2020, 4, 23, 14, 30)]
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Jan February Mar Apr May June Jul Aug Sept October Nov Dec",
+        "ene febrero marzo abr mayo jun julio ago setiembre oct noviembre dic",
+        "Januar Feb Mrz April Mai Juni Juli August Sep Okt Nov Dezember",
+        "janv. févr. mars avr. mai juin juil. août sept. octobre nov. déc.",
+        "janeiro fev março abril maio junho julho agosto set out novembro dez",
+    ],
+)
+def test_month_names_in_each_language(names):
+    assert read(*(f"Weds 5 {name} 2020" for name in names.split())) == [
+        datetime(2020, month, 5) for month in range(1, 13)
+    ]
+
+
 def test_midnight_and_noon():
     cells = ["2020-02-28 24:00", "2020-02-29 12:00 AM", "2020-02-29", "2020-02-29 12 pm"]
     assert read(*cells) == [datetime(2020, 2, 29)] * 3 + [datetime(2020, 2, 29, 12)]
@@ -68,6 +84,7 @@ def test_one_date_or_the_setting_settles_the_order():
         (["2020"], {}, "neither a date"),
         (["43,944"], {}, "neither a date"),
         (["April 2020"], {}, "not a date"),
+        (["5 jui 2020"], {}, "not a date"),
         ([("2020-04-23", "14.30")], {}, "not a time of day"),
         ([("2020-04-23 10:00", "14:30")], {}, "a time other than"),
     ],
