@@ -1,1 +1,6 @@
-"""Which states and years are looked at, and their weights."""
+"""Sampling and enumeration: which states and years a study evaluates, and the weight of each.
+
+Terms used throughout: a component's *amount* is its number of available units, or for a supply its available
+share. A *level* is an index into its possible amounts. A *tilt* is a distribution for importance sampling,
+and a *lean* is its parameter for one component. docs/intervals.md and docs/methods.md give the formulas.
+"""

@@ -1,8 +1,8 @@
-"""Years that lean towards trouble.
+"""Importance sampling of whole years.
 
-A tilted year has one hour, its anchor, whose state is drawn from a tilt. Each unit then runs on from there,
-and back, by its own laws. The likelihood ratio of such a year is the mean of its hours' own, so the weight
-stays bounded however long the year is, and it holds for whatever is measured on the year.
+A tilted year has one *anchor* hour, whose state is drawn from a tilted distribution. Each unit's history then
+runs forwards and backwards from there by its true laws. The year's likelihood ratio is the mean of its hours'
+ratios, so its weight stays bounded however long the year is, and is valid for anything measured on the year.
 """
 
 from collections.abc import Sequence
@@ -22,18 +22,22 @@ _LARGEST_EXPONENT = 600
 
 
 def is_stationary(component: Component) -> bool:
-    """Whether its own failures have the same odds in every hour."""
+    """Whether the probability of the component's own outage is the same in every hour."""
     process = component.process
     return not isinstance(process, Cycle) or process == Cycle(process.failure, process.repair)
 
 
 def can_tilt(system: System, component: Component) -> bool:
+    """Whether importance sampling can change the odds of this component's outages."""
     return component.process is not None and (is_stationary(component) or can_force(system, component))
 
 
 @lru_cache(maxsize=16_384)
 def _odds(tilts: Tilts, name: str, process: Cycle | Redraw) -> tuple[Floats, Floats, Floats]:
-    """Of one unit: its shares, and by tilt their cumulative odds, its lean and its factor when whole."""
+    """Tables for one unit: its possible shares; their cumulative probabilities by tilt; and two rows by tilt.
+
+    The two rows are the lean, and the log likelihood ratio when the unit is fully available.
+    """
     if isinstance(process, Redraw):
         outage = process.states
     else:
@@ -53,7 +57,7 @@ def _odds(tilts: Tilts, name: str, process: Cycle | Redraw) -> tuple[Floats, Flo
 
 @lru_cache(maxsize=64)
 def _log_hour_odds(system: System, tilt: Tilt, forced: tuple[Component, ...]) -> Floats:
-    """By weather year and hour: the tilt's odds of that anchor, over the mean factors of the forced units."""
+    """By weather year and hour: the log of the anchor's probability over the forced units' normalisers."""
     with np.errstate(divide="ignore"):
         logs = np.log(tilt.hours).reshape(-1, system.hours)
     for each in forced:
@@ -64,7 +68,7 @@ def _log_hour_odds(system: System, tilt: Tilt, forced: tuple[Component, ...]) ->
 
 
 def _without_short_outages(steps: Steps, least_h: int, size: int) -> Steps:
-    """A unit that counts as out only once one outage has lasted so many hours."""
+    """A unit's history in which it counts as out only once an outage has lasted `least_h` hours."""
     is_long = (steps.value == 0) & (np.diff(steps.at, append=size) > least_h)
     counted_from = steps.at[is_long] + least_h
     at = all_times([steps.at, counted_from])
@@ -72,7 +76,7 @@ def _without_short_outages(steps: Steps, least_h: int, size: int) -> Steps:
 
 
 class Anchors:
-    """The anchors of some years, and the weights of those years."""
+    """The tilt and the anchor hour of each of some years, and the importance weights of those years."""
 
     def __init__(self, system: System, tilts: Tilts, seed: int, years: range, strata: Strata) -> None:
         self._system, self._tilts, self._seed, self._years = system, tilts, seed, years
@@ -87,10 +91,14 @@ class Anchors:
             self._hour[own] = np.clip(position - first, 0, system.hours - 1)
 
     def leans_on(self, component: Component) -> bool:
+        """Whether any tilt changes the odds of this component."""
         return any(component.id in tilt.leans for tilt in self._tilts) and can_tilt(self._system, component)
 
     def is_forced(self, component: Component) -> bool:
-        """Whether it is tilted through `forced_spells`. Any other that is leaned on is through `held`."""
+        """Whether the component is tilted by `forced_spells` rather than by `held`.
+
+        That is needed if its failure rate varies in time, or if a tilt asks for a long outage.
+        """
         lasts = any(component.id in tilt.least_outage_h for tilt in self._tilts)
         return (
             (lasts or not is_stationary(component))
@@ -102,7 +110,7 @@ class Anchors:
         return uniforms(key_of(self._seed, f"\0anchor {component.id}"), np.array(self._years), size)
 
     def forced_spells(self, component: Component) -> Floats:
-        """By unit and year: the start and the end of an outage that covers the anchor, or infinities."""
+        """By unit and year: the start and end of an outage imposed across the anchor, or infinities."""
         outages, name = forced_outages(self._system, component.process), component.id
         numbers = self._numbers(component, 4 * component.count).reshape(-1, component.count, 4)
         spells = np.full((component.count, len(self._years), 2), np.inf)
@@ -118,7 +126,10 @@ class Anchors:
         return spells
 
     def held(self, component: Component, units: list[Steps]) -> list[Steps]:
-        """From each unit's own years. Those with another state than their anchor's are drawn anew."""
+        """The units' histories, conditioned on a state at the anchor that is drawn from the tilt.
+
+        `units` are their unconditional histories. A year that has another state at its anchor is drawn anew.
+        """
         process, name, seed = component.process, component.id, self._seed
         assert process is not None
         shares, odds, (leans, _) = _odds(self._tilts, name, process)
@@ -134,7 +145,7 @@ class Anchors:
         ]
 
     def _leaned_series(self, component: Component, units: list[Steps]) -> list[tuple[Steps, Floats]]:
-        """Each share of a unit that is leaned on, with by tilt its lean and its log factor when whole."""
+        """Each unit's history, with two rows by tilt: the lean, and the log ratio when it is available."""
         if not self.is_forced(component):
             return [(steps, _odds(self._tilts, component.id, component.process)[2]) for steps in units]
         leans = np.array([[tilt.leans.get(component.id, 0.0), 0.0] for tilt in self._tilts]).T
@@ -147,7 +158,7 @@ class Anchors:
         ]
 
     def weights(self, drawn: Sequence[tuple[Component, list[Steps]]]) -> Floats:
-        """How many plain years each stands for, from the units of every component that is leaned on."""
+        """The importance weight of each year, from the unit histories of every tilted component."""
         system, count, hours = self._system, len(self._years), self._system.hours
         years_begin = Steps(np.arange(count) * hours, np.ones(count)), np.zeros((2, len(self._tilts)))
         series, by_tilt = zip(

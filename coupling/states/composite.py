@@ -1,4 +1,4 @@
-"""Draws of a state and an hour."""
+"""Sampling for a grid: draws of the state of every component, an hour and a load step."""
 
 from functools import cache
 
@@ -12,28 +12,31 @@ from coupling.system.system import System
 from electric.grid import Floats, Ints
 
 GROUPS = 512
-_EVEN_SHARE = 0.4  # of the draws; the rest lean towards the peak
-_RARE_SHARE = 0.1  # of the draws, at most, are given to outages too rare to come up by themselves
-_MOST_FAVOUR = 1e4  # an outage that is rarer still would take draws and show nothing of weight
-MOST_WEIGHT = 1 / _EVEN_SHARE / (1 - _RARE_SHARE)  # but for the few draws that tilts take
+_EVEN_SHARE = 0.4  # the share of hours drawn with their true probability; the rest favour the peak
+_RARE_SHARE = 0.1  # the largest share of draws given to outages too rare to occur by chance
+_MOST_FAVOUR = 1e4  # the largest factor on an outage's probability; rarer ones add too little risk
+MOST_WEIGHT = 1 / _EVEN_SHARE / (1 - _RARE_SHARE)  # the largest weight, ignoring the few tilted draws
 _VALUES_IN_BLOCK = 1_000_000
 
 
 def block_of(system: System) -> int:
-    """How many draws share a random stream. It is the same in every variant of a case."""
+    """The number of draws in one block of random numbers. It is the same in every variant of a case."""
     buses = len(system.grid.grid.buses.ids) if system.grid else 1
     return int(np.clip(_VALUES_IN_BLOCK // buses, 1000, 50_000))
 
 
 def _peak_odds(system: System) -> Floats:
-    """Risk gathers at high loads, so those hours are drawn more often, and count for less."""
+    """The probability of drawing each hour. Hours of high load carry most risk, so they are favoured."""
     load_mw, odds = system.load_mw, hour_odds(system)
     favour = odds * np.exp((load_mw - load_mw.max()) / (PEAK_WIDTH * load_mw.max() or 1))
     return _EVEN_SHARE * odds + (1 - _EVEN_SHARE) * favour / (favour.sum() or 1)
 
 
 def _favoured(column: Column, system: System) -> Floats:
-    """The odds that it is drawn with. One rare line can carry most of the risk, which no plate shows."""
+    """The probabilities with which a column is drawn, raised for a rare first outage.
+
+    One rarely failing line can carry most of the risk, and the copper plate would not show it.
+    """
     odds, component = np.array(column.outage.probabilities), column.component
     if len(odds) > 1 and not component.candidate and component not in system.gas_components:
         # A power of two, so that variants with a few more components favour the rest alike.
@@ -45,9 +48,10 @@ def _favoured(column: Column, system: System) -> Floats:
 
 
 def drawn_hours(quantities: Quantities, draws: range, seed: int, tilts: Tilts | None) -> tuple[Hours, Floats]:
-    """With their weights. The draws lie within one block, and their streams are apart from the plate's.
+    """The states of these draws, and their importance weights.
 
-    With `tilts` None, outages have their true odds.
+    The draws must lie within one block. Their random streams are independent of the copper plate's. With
+    `tilts` None, outages are drawn with their true probabilities.
     """
     system, leaning = quantities.sites.variant.system, tilts or ()
     block, first = divmod(draws.start, block_of(system))
@@ -59,7 +63,7 @@ def drawn_hours(quantities: Quantities, draws: range, seed: int, tilts: Tilts | 
     share = np.clip(5 / np.sqrt(np.arange(draws.start, draws.stop) + 1), 0.02, 0.6) * bool(leaning)
     kind = tilt_of(leaning, share, uniforms("tilt"))
     tilted = [np.flatnonzero(kind == number + 1) for number in range(len(leaning))]
-    logs = np.zeros((1 + len(leaning), len(draws)))  # of the odds of each draw over its true ones, by tilt
+    logs = np.zeros((1 + len(leaning), len(draws)))  # log likelihood ratios, by distribution and draw
 
     def chosen(name: str, true: Floats, odds: list[Floats]) -> Ints:
         if len(true) == 1:

@@ -1,4 +1,4 @@
-"""States by rising contingency order, each through every hour of the year."""
+"""Enumeration for a grid: states by contingency order, each evaluated in every hour of the year."""
 
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,15 +13,15 @@ from coupling.system.variant import Variant
 from electric.curve import LoadCurve
 from electric.grid import Floats, Ints
 
-_LEAST_HOURS_IN_CURVE = 25  # fewer are dispatched sooner as a batch
-_MOST_PAIRS = 20_000_000  # of a state and an hour, where no curve serves
+_LEAST_HOURS_IN_CURVE = 25  # fewer hours are dispatched faster as a batch than along a load curve
+_MOST_PAIRS = 20_000_000  # of a state and an hour, if the hours follow no load curve
 
-Listed = tuple[float, dict[int, float]]  # a probability, and by column the amounts that are not usual
+Listed = tuple[float, dict[int, float]]  # a probability, and the amounts that differ from the likeliest
 
 
 @dataclass(frozen=True, eq=False)
 class Season:
-    """Pairs of an hour and an error of forecast. If there is a curve, they differ in their load only."""
+    """A group of (hour, load factor) pairs with their weights. With a `curve`, only their load differs."""
 
     hour: Ints
     factor: Floats
@@ -30,7 +30,7 @@ class Season:
 
 
 def states_by_order(variant: Variant, method: Enumeration) -> list[list[Listed]]:
-    """The likeliest states down to the tolerance, by how many units they have out."""
+    """The likeliest states, down to the method's tolerance, grouped by their number of units out."""
     if driven := [
         unit.id for unit in variant.fleet if isinstance(unit.model, Turbine | HydroUnit | Triangle)
     ]:
@@ -52,6 +52,10 @@ def states_by_order(variant: Variant, method: Enumeration) -> list[list[Listed]]
 
 
 def seasons_of(quantities: Quantities, states: int) -> list[Season]:
+    """Group the hours so that only the load varies within a group, or else return them as one group.
+
+    Raises UsageError if that one group would need too many dispatches for this number of `states`.
+    """
     variant = quantities.sites.variant
     system, (factors, odds) = variant.system, variant.system.load_steps
     size, profiles = len(system.load_mw), {unit.profile for unit in (*variant.fleet, *variant.gas_fired)}
@@ -79,7 +83,7 @@ def seasons_of(quantities: Quantities, states: int) -> list[Season]:
 
 
 def listed_amounts(quantities: Quantities, states: list[Listed]) -> Floats:
-    """By column and state."""
+    """The available amounts in these states, by column and state."""
     usual = likeliest_amounts({place: column.outage for place, column in enumerate(quantities.columns)})
     amounts = np.repeat(np.array(list(usual.values()), dtype=float)[:, None], len(states), axis=1)
     for column, (_, changed) in zip(amounts.T, states, strict=True):

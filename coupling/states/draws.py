@@ -1,4 +1,4 @@
-"""Vectorised draws, kept as distinct rows with counts: memory follows the states met, not the draws."""
+"""Vectorised random draws, stored as distinct rows with counts so that memory does not grow with them."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,20 +11,24 @@ from coupling.system.system import Outage
 from gasnet.network import Floats
 
 BLOCK = 65_536
-_TURNS = 40  # in a round of the tilts
+_TURNS = 40  # tilted draws are dealt to the tilts in cycles of this length
 Row = tuple[tuple[int, int], ...]  # (column, level) for each column that is below its top level
 
 
 @dataclass(frozen=True)
 class Column:
-    """One independent random quantity."""
+    """One independent random quantity: the name of its random stream, and its distribution."""
 
     stream: str
     outage: Outage
 
 
 class Draws:
-    """Of the first n draws, `tilted(n)` take one of the tilts."""
+    """A growing sample of joint states of some columns.
+
+    Of the first n draws, `tilted(n)` come from the importance sampling distributions `tilts`, and the rest
+    from the true distribution.
+    """
 
     def __init__(
         self,
@@ -60,7 +64,7 @@ class Draws:
         return np.pad(self._history[total], (0, len(self.rows) - len(self._history[total])))
 
     def _by_tilt(self, totals: Floats) -> Floats:
-        """By total and tilt: the draws that it has taken. Each has turns of its own, so that no two clash."""
+        """By total and tilt: how many of that many draws use the tilt. No draw belongs to two tilts."""
         turns, ends = (
             np.floor(self._tilted(totals))[:, None],
             np.round(_TURNS * np.cumsum([0, *(each.share for each in self.tilts)])),
@@ -68,12 +72,12 @@ class Draws:
         return turns // _TURNS * np.diff(ends) + np.clip(turns % _TURNS - ends[:-1], 0, np.diff(ends))
 
     def shares(self, total: int) -> Floats:
-        """Of so many draws: those with the true odds, then those with each tilt."""
+        """How many of the first `total` draws use the true distribution, followed by each tilt."""
         (tilted,) = self._by_tilt(np.array([float(total)]))
         return np.append(total - tilted.sum(), tilted)
 
     def extend(self, totals: Iterable[int]) -> None:
-        """Draw up to each total in turn. Shorter runs are prefixes of longer ones."""
+        """Draw up to each of these totals in turn. A shorter run is always the start of a longer one."""
         block, packed = -1, np.zeros((0, self._words), dtype=np.uint64)
         totals = [total for total in totals if total > self.total]
         for total in totals:

@@ -17,7 +17,7 @@ _DAILY_PEAK_H = 4
 
 
 class _Store(NamedTuple):
-    """Gas counts as the electricity that it can make."""
+    """A store's limits in electric terms. Gas counts as the electricity that it can generate."""
 
     most_mw: float
     energy_mwh: float
@@ -57,11 +57,14 @@ def _store(variant: Variant, component: Component) -> _Store:
 
 
 def stores_in(variant: Variant) -> list[Component]:
+    """All the variant's stores: gas inventories, plants with backup fuel, and electric stores."""
     backed = (plant for plant in variant.plants if plant.model and variant.has(plant))
     return [*variant.inventories, *backed, *variant.storage]
 
 
 class Endurance:
+    """The output that each store can sustain, given its usual fill in each hour. False without stores."""
+
     def __init__(self, variant: Variant) -> None:
         system, components = variant.system, stores_in(variant)
         self._hours, self._stores = system.hours, {each.id: _store(variant, each) for each in components}
@@ -70,13 +73,13 @@ class Endurance:
         self._daily_swing_mw = float(np.ptp(days, axis=1).mean()) if len(days) else 0.0
         # By step of load and hour of all weather years: how full the fuel stores are with nothing failed.
         self._fill = np.ones((len(system.load_steps[0]), len(system.load_mw)))
-        self._spare = self._fill  # and the part of that which no later hour needs
+        self._spare = self._fill  # the part of that fill which no later hour needs
 
     def __bool__(self) -> bool:
         return any(each.most_mw and each.energy_mwh for each in self._stores.values())
 
     def draw_down(self, draw_mw: Floats) -> None:
-        """Set the usual fill from what the stores of fuel, as one, must give by step of load and hour."""
+        """Compute the usual fill of the fuel stores, pooled, from their output by load step and hour."""
         if not (energy_mwh := sum(each.energy_mwh for each in self._fuels)):
             return
         start = sum(each.energy_mwh * each.initial_share for each in self._fuels) / energy_mwh
@@ -87,7 +90,7 @@ class Endurance:
             fill[year] = list(
                 accumulate(own[:-1].tolist(), lambda now, change: min(max(now + change, 0), 1), initial=start)
             )
-            # What is taken now is missed later, unless the stores would have overflowed before then.
+            # Fuel taken now is lacking later, unless the stores would have overflowed in between.
             overflow = np.append(0, np.cumsum(np.maximum(fill[year] + own - 1, 0))[:-1])
             spare[year] = np.minimum.accumulate((fill[year] + overflow)[::-1])[::-1] - overflow
         self._fill, self._spare = fill.reshape(draw_mw.shape), np.maximum(spare, 0).reshape(draw_mw.shape)
@@ -95,10 +98,10 @@ class Endurance:
     def shares(
         self, hour: Ints, step: Ints | int, length_h: Floats | float, in_outage: bool = False
     ) -> dict[str, Floats]:
-        """By id: the share of its output that a store can give for so many hours from then.
+        """By id: the share of its full output that a store can sustain for `length_h` from `hour`.
 
-        A length of 0 gives the full output, and an infinite one only the inflow. `in_outage`, only the fuel
-        counts that later hours can do without, since any more would move the loss to them.
+        A length of 0 gives the full output, and an infinite one only the inflow. With `in_outage`, only fuel
+        that later hours can spare counts, since using more would just move the loss to them.
         """
         found = {}
         for name, store in self._stores.items():
@@ -115,8 +118,10 @@ class Endurance:
 
 
 def rare_mishaps(variant: Variant) -> list[tuple[float, float, float]]:
-    """Late deliveries and failed switches of fuel: the probability of each, the most energy in MWh that it
-    can cost, and the hours that this energy would last."""
+    """List the late deliveries and failed switches of fuel that the pilot does not draw.
+
+    Each has its probability, the most energy in MWh that it can cost, and the hours that this energy lasts.
+    """
     found = []
     for each in stores_in(variant):
         store, stocking = _store(variant, each), each.stocking

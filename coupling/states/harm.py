@@ -1,4 +1,7 @@
-"""A cheap guess at what gas outages cost. It steers the draws, and enters no result."""
+"""A cheap approximation of the severity (*harm*) of gas outages, and importance sampling fitted to it.
+
+The approximation only steers the draws, so an error in it costs precision and causes no bias.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,19 +21,19 @@ from gasnet.state import ABSENT, State, layout_of
 Solve = Callable[[list[State]], list[Outcome]]
 SolverOf = Callable[[Network], Solve]
 _DRAWS, _LIKELIEST, _LEAST_TILTED = 500, 1000, 100
-_LEAST_PART = 2e-4  # of the harm, for a state to be worth solving for its own sake
-# Of the tilted draws. Lost load grows as some power of the output that is lost.
+_LEAST_PART = 2e-4  # the least share of the expected harm for which a state is enumerated
+# Shares of the tilted draws. Lost load grows as some power of the lost output, so two powers are fitted.
 _EXPLORING, _BY_POWER, _FOR_CUSTOMERS = 0.2, {1: 0.3, 3: 0.35}, 0.15
 
 
 def ids_of(chance: GasChance) -> dict[int, str]:
-    """By position."""
+    """The id of each gas component and facility, by its position in a state."""
     ids = dict(enumerate(chance.network.component_ids if chance.network else ()))
     return ids | {position: name for position, name, _ in chance.facilities}
 
 
 def _islands(nodes: int, ends: tuple[Ints, Ints], joined: Bools) -> Ints:
-    """By draw and node: a number that it shares with the nodes that its edges reach."""
+    """By draw and node: a label that is the same for nodes connected by `joined` edges."""
     label, (draw, edge) = np.arange(len(joined) * nodes), np.nonzero(joined)
     one, other = (draw * nodes + end[edge] for end in ends)
     # SciPy's graph routines would do, but take longer to import than a small study takes.
@@ -43,7 +46,7 @@ def _islands(nodes: int, ends: tuple[Ints, Ints], joined: Bools) -> Ints:
 
 
 def _solved_within(solve: Solve, states: list[State], most_work: float) -> list[Outcome]:
-    """The outcomes of the first states, until so much work is spent."""
+    """Solve the states in order until `most_work` is spent, and return the outcomes so far."""
     if most_work == np.inf:
         return solve(states)
     outcomes: list[Outcome] = []
@@ -53,7 +56,11 @@ def _solved_within(solve: Solve, states: list[State], most_work: float) -> list[
 
 
 class GasHarm:
-    """The worse of two guesses: single outages add up, or the gas of each island is pooled."""
+    """Approximates plant output and unserved gas in any state, by the worse of two estimates.
+
+    One adds up the solved effects of single outages. The other balances supply and demand in each island,
+    ignoring pressure.
+    """
 
     def __init__(
         self,
@@ -63,10 +70,10 @@ class GasHarm:
         stores: Sequence[str] = (),
         most_work: float = np.inf,
     ) -> None:
-        """Outages are solved at the `tightest` level of demand and supply, by default the network as given.
+        """Solve the single outages at the `tightest` level of demand, by default the network as given.
 
-        An outage that draws on the `stores` is solved again with them empty. Outages that `most_work` does
-        not reach, and all of them without a solver, are left to the pooled guess.
+        An outage that draws on the `stores` is solved again with them empty. Outages beyond `most_work`, and
+        all of them without a solver, get only the islands' balance.
         """
         assert chance.network is not None
         self._network, self._tightest = chance.network, tightest or chance.network
@@ -88,7 +95,8 @@ class GasHarm:
         outcomes = _solved_within(solve, states, share * most_work) if solve else []
         worst = dict(islice(worst.items(), max(len(outcomes) - 1, 0)))
         self._positions, self._worst = np.array(list(worst), dtype=np.int64), np.array(list(worst.values()))
-        # With None for the intact network: the outages that surely leave all with the gas that they want.
+        # The outages that certainly leave all plants and customers fully supplied. None is the intact
+        # network.
         self.harmless = [
             at
             for at, each in zip([None, *worst], outcomes, strict=False)
@@ -118,7 +126,7 @@ class GasHarm:
     def _by_importance(
         self, worst: dict[int, float], outages: Mapping[int, Outage], intact: Outcome
     ) -> dict[int, float]:
-        """By the flow that each outage interrupts, times the root of its probability."""
+        """Sort the outages by the flow that each interrupts, times the root of its probability."""
         if (dispatch := intact.dispatch) is None:
             return worst
         flows, layout = np.zeros(len(self.usual)), self._layout
@@ -128,7 +136,7 @@ class GasHarm:
         return {at: worst[at] for at in order}
 
     def lacks_mw(self) -> dict[str, float]:
-        """By id: the output that each outage of the network takes by itself, with any stores empty."""
+        """By id: the plant output lost by each single outage of the network, with any stores empty."""
         ids, added = (
             self._network.component_ids,
             np.maximum(self._lacks_if_empty[1:] - self._lacks_if_empty[0], 0),
@@ -161,8 +169,9 @@ class GasHarm:
         flow_nm3_h: Floats | None = None,
         store_shares: Mapping[str, Floats] | None = None,
     ) -> tuple[Floats, Floats]:
-        """Output by plant and gas unserved, from amounts by draw and position, at a share of peak demand.
+        """Approximate each plant's output and the unserved gas, for each draw.
 
+        `amounts` is by draw and position, `demand_share` is each draw's share of the peak gas demand, and
         `flow_nm3_h` has the supplies' limits by draw. `store_shares` derate the stores, by id.
         """
         network, top, least_nm3_h = (
@@ -187,7 +196,7 @@ class GasHarm:
             lack += emptiness[:, None] * np.maximum(added_up(self._lacks_if_empty) - lack, 0)
             working[:, places] *= shares
         supply_nm3_h = working * (least_nm3_h if flow_nm3_h is None else flow_nm3_h)
-        # Gas that customers leave goes to those who were short, then to plants at about half its energy.
+        # Gas freed by a lower demand goes first to unserved customers, then to plants at 50% efficiency.
         spared = (1 - demand_share) * self._tightest.demands.flow_nm3_h.sum()
         spared += (supply_nm3_h - working * least_nm3_h).sum(axis=1)
         relief_mw = np.maximum(spared - lack[:, -1], 0) * mwh_per_nm3(network) / 2
@@ -199,16 +208,19 @@ class GasHarm:
 
 @dataclass(frozen=True, eq=False)
 class Focus:
-    """Where the sampling of gas states spends its effort."""
+    """The plan for sampling gas states: its tilts, the severe states to enumerate, and the harmless ones."""
 
     tilts: Tilts = ()
     harmful: Sequence[Mapping[str, float]] = ()  # states by falling probability × harm, as amounts by id
-    several_out: float = 0.0  # the probability that several parts of the network are
-    harmless: frozenset[str | None] = frozenset()  # single outages by id, and None for none
+    several_out: float = 0.0  # the probability that two or more network components are out
+    harmless: frozenset[str | None] = frozenset()  # single outages by id; None is the intact network
     least_tilted: int = _LEAST_TILTED
 
     def tilted(self, draws: Floats) -> Floats:
-        """How many of so many draws lean. Each may need a solve, so about as many as bring new states."""
+        """How many of the first `draws` are tilted.
+
+        Each may need a gas solve, so the number is about that of the new states which plain draws bring.
+        """
         return np.minimum(
             draws / 2, self.least_tilted + np.minimum(self.several_out * draws, 20 * np.sqrt(draws))
         )
@@ -218,7 +230,10 @@ EVEN = Focus()
 
 
 def focus_of(chance: GasChance, solve: Solve) -> Focus:
-    """On the multiple outages that cost most. The electric load has no say, so its sweeps share them."""
+    """Fit the sampling plan to the multiple outages that lose most output or gas.
+
+    It does not depend on the electric load, so a sweep of the load shares one plan and one set of states.
+    """
     if (network := chance.network) is None:
         return EVEN
     layout, ids = layout_of(network), ids_of(chance)
@@ -258,7 +273,7 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
     found.append((exploring, _EXPLORING))
     total = sum(share for _, share in found)
 
-    # Among hundreds of components the pilot misses most pairs, so the likeliest are guessed at too.
+    # Among hundreds of components the pilot misses most pairs, so the likeliest are added to it.
     likely = [
         each
         for each in islice(likeliest_first(outages), min(len(outages) ** 2 // 2, _LIKELIEST) + len(outages))
@@ -270,7 +285,7 @@ def focus_of(chance: GasChance, solve: Solve) -> Focus:
         listed[[row_of[at] for at in amounts], column] = list(amounts.values())
     if likely:
         drawn, added = np.hstack([drawn, listed]), np.hstack([added, guessed(listed) - guessed(usual)])
-    # Each distinct state, by its largest part in any of the harms.
+    # Rank the distinct states by their largest share of any measure of harm.
     first = np.unique(np.random.default_rng(0).random(len(drawn)) @ drawn, return_index=True)[1]
     odds = np.append(pilot.probabilities(), [each for each, _ in likely])[first]
     parts = np.max(

@@ -1,7 +1,8 @@
-"""A control variate for gas states: each as the sum of the effects of the outages, pairs and so on within it.
+"""A control variate for gas states: a state's value approximated by the effects of the outages within it.
 
-The effects are those of exact states, by inclusion and exclusion, so the mean of the sum is known. Draws then
-estimate only what it misses, which is nothing where a further outage does no harm.
+The *effect* of a single outage, pair or triple is its value less the effects of all its subsets (inclusion
+and exclusion). Effects come from exact states, so the mean of their sum is known. Draws then estimate only
+the remainder, which is zero where a further outage does no harm.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,12 +13,16 @@ import numpy as np
 
 from gasnet.network import Bools, Floats, Ints
 
-Departures = tuple[tuple[int, float], ...]  # the amounts that are not their component's likeliest
+Departures = tuple[tuple[int, float], ...]  # (position, amount) for each component not at its likeliest
 
 
 @dataclass(frozen=True, eq=False)
 class Interactions:
-    """Each entry of the first three is a state, and an exact one whose outages are among its own."""
+    """Which exact states are subsets of which states.
+
+    `whole`, `part` and `sign` have one entry for each pair of a state and an exact state whose outages are
+    among its own. `sign` is the pair's sign in inclusion and exclusion.
+    """
 
     whole: Ints
     part: Ints
@@ -29,7 +34,7 @@ class Interactions:
     def of(
         cls, states: Sequence[Departures], exact: int, odds: Mapping[tuple[int, float], float]
     ) -> "Interactions":
-        """The first so many are `exact`, now or later."""
+        """Find the subsets among `states`. The first `exact` of them are, or will become, exact."""
         place_of, entries = {state: place for place, state in enumerate(states[:exact])}, []
         for place, state in enumerate(states):
             parts: list[Departures] = [()]
@@ -41,17 +46,18 @@ class Interactions:
         return cls(whole, part, (-1.0) ** (order[whole] - order[part]), order, chance)
 
     def among(self, is_exact: Bools) -> "Interactions":
-        """A state has an effect of its own once it and all its parts are exact."""
+        """Keep only the effects that are known: those of exact states whose subsets are all exact too."""
         known = np.bincount(self.whole, is_exact[self.part], len(is_exact)) == 2.0**self.order
         kept = known[self.part]
         whole = self.whole[kept]
         return Interactions(whole, self.part[kept], self.sign[kept] * known[whole], self.order, self.chance)
 
     def summed(self, values: Floats) -> Floats:
+        """By state: the sum of the known effects within it, which approximates its value."""
         effects = np.bincount(self.whole, self.sign * values[self.part], len(values))
         return np.bincount(self.whole, effects[self.part], len(values)).astype(float)
 
     def corrected(self, weight: Floats) -> Floats:
-        """The weights, moved so that each effect counts by its true chance."""
+        """The weights, adjusted so that each known effect counts with its true probability."""
         lack = self.chance - np.bincount(self.part, weight[self.whole], len(weight))
         return weight + np.bincount(self.part, self.sign * lack[self.whole], len(weight))

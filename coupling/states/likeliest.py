@@ -1,4 +1,4 @@
-"""The joint states of independent components, in falling probability."""
+"""The joint states of independent components, in order of falling probability."""
 
 import heapq
 from collections.abc import Iterator, Mapping
@@ -8,7 +8,7 @@ from coupling.system.system import Outage
 
 
 def likeliest_first(outages: Mapping[int, Outage]) -> Iterator[tuple[float, dict[int, float]]]:
-    """Each joint state once: its probability, and the amounts that are not their component's likeliest."""
+    """Yield each joint state once: its probability, and the amounts that differ from the likeliest."""
     ranked = {
         key: sorted(zip(outage.probabilities, outage.amounts, strict=True), reverse=True)
         for key, outage in outages.items()
@@ -38,4 +38,5 @@ def likeliest_first(outages: Mapping[int, Outage]) -> Iterator[tuple[float, dict
 
 
 def likeliest_amounts(outages: Mapping[int, Outage]) -> dict[int, float]:
+    """The most probable amount of each component."""
     return {key: max(zip(o.probabilities, o.amounts, strict=True))[1] for key, o in outages.items()}

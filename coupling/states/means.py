@@ -1,4 +1,8 @@
-"""Expectations that remember each draw's part in their error, so that they can be added and subtracted."""
+"""Sample means that keep each sample's influence, and their 95% confidence intervals.
+
+Keeping the influences lets means on the same samples be added and subtracted with the right error. The
+interval is explained under "The sampling error" in docs/intervals.md.
+"""
 
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -9,31 +13,41 @@ import numpy as np
 from coupling.estimate import Z_95, Estimate
 from gasnet.network import Floats
 
-Sides = tuple[float, float]  # downwards and upwards
-NEVER_SEEN = 3.688879454113936  # −ln 0.025: so many events may be due where none came
-_FEW_EVENTS_SQUARED = 40.0  # after about six events, the next may be twice the largest
-_MOST_GROWTH, _LEAST_SKEW = 2.0, -0.5  # in a long tail
+Sides = tuple[float, float]  # one value for the lower limit and one for the upper
+NEVER_SEEN = 3.688879454113936  # −ln 0.025: if this many events are expected, the chance of none is 2.5%
+# An empirical constant: after about six events, the extra one is twice the largest.
+_FEW_EVENTS_SQUARED = 40.0
+_MOST_GROWTH, _LEAST_SKEW = 2.0, -0.5  # limits that apply if `Mean.has_long_tail`
 
 
 @dataclass(frozen=True, eq=False)
 class Mean:
+    """A sample mean, with all that is needed for its confidence interval.
+
+    A sample's *influence* is its contribution to the error of the mean, so the variance is the
+    sum of counts × influence². The interval allows for one extra event that the samples did not show.
+    """
+
     value: float
-    low: float  # without the sampling error
+    low: float  # `low` and `high` bound the value for unproven states, before sampling error
     high: float
-    influence: Floats  # of one draw of each distinct kind
+    influence: Floats  # of one sample of each distinct kind, or of each group of samples
     counts: Floats
-    limits: Sides  # of the quantity itself
-    # The influence of one more event: `unseen` at least, `typical` while events are few, `largest` at most.
+    limits: Sides  # the least and the most that the quantity can physically be
+    # The extra event's influence is about `typical` while events are few, at most `largest`, and at least
+    # `unseen`.
     typical: Sides = (0.0, 0.0)
     largest: Sides = (inf, inf)
     unseen: Sides = (0.0, 0.0)
-    reach: Sides = (inf, inf)  # the farthest that all which was not seen could move it
+    reach: Sides = (inf, inf)  # the most that all unvisited states together could move the mean
     _: KW_ONLY
-    has_long_tail: bool = False  # events differ widely in size, and the largest were not sought out
-    least_events: float = 0.0  # where it is known that the spread does not come from a few rare events
+    # Events differ widely in size, and no importance sampling favoured the largest.
+    has_long_tail: bool = False
+    least_events: float = 0.0  # a floor on the number of events, where losses are known to be frequent
 
     @classmethod
     def bounded(cls, value: float, low: float, high: float) -> "Mean":
+        """A value between known bounds, with no sampling error."""
         none = 0.0, 0.0
         return cls(
             value,
@@ -49,9 +63,11 @@ class Mean:
 
     @classmethod
     def of_groups(cls, sums: Floats, sizes: Floats, whole: Floats, most: float, weight: float) -> "Mean":
-        """`sums` has rows of groups of draws: the quantity, then any bounds on it.
+        """The mean of samples that were summed in groups of these `sizes`.
 
-        It is part of a `whole`, whose events show how large its own may be. No draw has more than `weight`.
+        The first row of `sums` is the quantity by group, and any further rows are bounds on it. The quantity
+        is part of a `whole`, such as one bus's share of EENS, whose events show how large its own may be.
+        `most` is the largest value of one sample, and `weight` the largest importance weight.
         """
         count, groups = float(sizes.sum()), int(np.count_nonzero(sizes))
         value, *bounds = (sums.sum(axis=1) / count).tolist()
@@ -69,7 +85,7 @@ class Mean:
         return Mean(*ends, -self.influence, self.counts, limits, *sides, has_long_tail=self.has_long_tail)
 
     def __add__(self, other: "Mean") -> "Mean":
-        """Of two means on the same draws."""
+        """The sum of two means over the same samples, so that their correlation is accounted for."""
 
         def both(name: str, operation: np.ufunc) -> Sides:
             down, up = operation(getattr(self, name), getattr(other, name)).tolist()
@@ -94,36 +110,41 @@ class Mean:
         return self + -other
 
     def beside(self, other: "Mean") -> "Mean":
-        """The sum of two means on draws of their own."""
+        """The sum of two means over independent sets of samples."""
         ours, theirs = (np.broadcast_arrays(each.influence, each.counts) for each in (self, other))
         influence, counts = map(np.append, ours, theirs)
         total = self + replace(other, influence=np.zeros(1), counts=np.zeros(1))
         return replace(total, influence=influence, counts=counts)
 
     def at_least(self, unseen: Sides) -> "Mean":
+        """The same mean, with the influence of the extra event raised to at least `unseen`."""
         return replace(self, unseen=(max(self.unseen[0], unseen[0]), max(self.unseen[1], unseen[1])))
 
     @cached_property
     def _drawn(self) -> tuple[Floats, Floats]:
-        """The influences of the draws that were made, without what is only rounding, and their counts."""
+        """The influences and counts of the samples drawn, without those that are only rounding error."""
         influence, counts = np.broadcast_arrays(self.influence, self.counts)
         kept = (counts > 0) & (abs(influence) > 1e-13 * abs(self.value))
         return influence[kept], counts[kept]
 
     def events(self, sign: int = 1) -> float:
-        """How many equal events would show as much as those that move it up, or down."""
+        """The effective number of events, (Σu)²/Σu², among influences u of this sign (Kish)."""
         influence, counts = np.maximum(sign * self._drawn[0], 0), self._drawn[1]
         influence = influence / (influence.max(initial=0) or 1)
         return float((counts @ influence) ** 2 / (counts @ influence**2 or 1))
 
     def _error(self, sign: int) -> float:
-        """As Fay and Feuer's limit: that of a gamma law with the draws' skew, after one more large event."""
+        """The sampling margin of the 95% interval: the upper one for sign 1, and the lower for -1.
+
+        It follows Fay and Feuer: add one large event, `jump`, to the samples, and take the 97.5% quantile of
+        a gamma distribution with the resulting variance and a shape of 1/skew².
+        """
         (influence, counts), side = self._drawn, int(sign > 0)
         squared = max(self.events(sign), self.least_events) ** 2
         sizes, growth = np.maximum(sign * influence, 0), 1 + _FEW_EVENTS_SQUARED / max(squared, 1)
         top = float(sizes.max(initial=0))
         if self.has_long_tail and top:
-            # The next may exceed the largest by as much as that exceeds a typical one.
+            # The next event may exceed the largest by the factor by which that exceeds a typical one.
             growth = max(
                 growth, min(float(counts @ (sizes / top) / (counts @ (sizes / top) ** 2)), _MOST_GROWTH)
             )
@@ -133,12 +154,13 @@ class Mean:
             return 0.0
         skew = counts @ (sign * influence / spread) ** 3 + (jump / spread) ** 3
         skew = np.clip(skew, _LEAST_SKEW if self.has_long_tail else -1, 1)
-        # Wilson and Hilferty's quantile, multiplied out so that it holds without skew.
+        # Wilson and Hilferty's gamma quantile, expanded so that it also holds at a skew of zero.
         step = Z_95 - skew / 3
         quantile = step * (1 + skew * step / 3 + (skew * step) ** 2 / 27)
         return min(max(jump + spread * float(quantile), NEVER_SEEN * jump), self.reach[side])
 
     def estimate(self) -> Estimate:
+        """The value, its standard error and its 95% interval, kept within the physical limits."""
         return self._estimate
 
     @cached_property
@@ -152,11 +174,15 @@ class Mean:
 
     @property
     def sampling_width(self) -> float:
-        """The part of the interval that more draws would narrow."""
+        """The part of the interval's width that more samples would narrow."""
         found, bounds = self.estimate(), np.clip([self.low, self.high], *self.limits)
         return max(found.high - found.low - float(np.ptp(bounds)), 0.0)
 
     def is_within(self, cv: float, scale: float | None = None) -> bool:
-        """Whether its error is this share of a scale, by default its value, and its interval agrees."""
+        """Whether the standard error is at most `cv` times `scale`, which is by default the value.
+
+        The interval must also be at most a quarter wider than that error implies, since a standard error from
+        few events is unreliable.
+        """
         error = max(self.estimate().std_error, self.sampling_width / (2.5 * Z_95))
         return error <= cv * (self.value if scale is None else scale)

@@ -1,4 +1,4 @@
-"""A variant's independent quantities, and the states that some values of them make in some hours."""
+"""A variant's independent random quantities, and their conversion into hourly states."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,12 +17,12 @@ from coupling.system.system import Component, Outage
 from coupling.system.variant import Variant
 from gasnet.network import Floats, Ints
 
-Uniforms = Callable[[str], Floats]  # one for each row, from the stream of this name
+Uniforms = Callable[[str], Floats]  # a uniform random number for each row, from the named stream
 
 
 @dataclass(frozen=True)
 class Column:
-    """A whole component; or one of its units, where maintenance takes them out one by one."""
+    """One independent random quantity: a whole component, or a single unit if it has maintenance."""
 
     component: Component
     unit: int | None
@@ -30,6 +30,7 @@ class Column:
 
 
 def columns_of(variant: Variant, with_storage: bool = False) -> list[Column]:
+    """The columns of a variant's components, followed by those of their facilities."""
     network = variant.system.gas_components if variant.network else ()
     components = [each for each in (*network, *variant.fleet, *variant.lines) if variant.has(each)]
     components += variant.storage if with_storage else ()
@@ -45,6 +46,8 @@ def columns_of(variant: Variant, with_storage: bool = False) -> list[Column]:
 
 
 class Quantities:
+    """Turns values of the columns into hourly states, applying maintenance, facilities and weather."""
+
     def __init__(self, sites: Sites, columns: list[Column] | None = None) -> None:
         self.sites, self._variant = sites, sites.variant
         self.columns, hours = columns or columns_of(sites.variant), sites.variant.system.hours
@@ -58,7 +61,10 @@ class Quantities:
     def hours(
         self, amounts: Floats, hour: Ints, factor: Floats | float = 1.0, uniforms: Uniforms | None = None
     ) -> Hours:
-        """From amounts by column and row. Only weather and neighbours need `uniforms`."""
+        """The states with these `amounts` (by column and row), hours and load factors.
+
+        `uniforms` is needed only for wind, rivers and interconnections.
+        """
         (amount, capacity_mw), variant = self.readers(amounts, hour, uniforms), self._variant
         hours = self.electric(amount, capacity_mw, hour, factor)
         if variant.levels is None:
@@ -68,13 +74,16 @@ class Quantities:
         return replace(hours, situations=met, situation=situation)
 
     def electric(self, amount: ByRow, capacity_mw: ByRow, hour: Ints, factor: Floats | float) -> Hours:
-        """Without the gas network."""
+        """The electric side of the states, without the gas network."""
         sites = self.sites
         supply_mw, lines_up = sites.fleet_mw(capacity_mw, len(hour)), sites.lines_up(amount, len(hour))
         return Hours(hour, supply_mw, sites.load_mw(hour, factor), lines_up, None, 0 * hour)
 
     def readers(self, amounts: Floats, hour: Ints, uniforms: Uniforms | None) -> tuple[ByRow, ByRow]:
-        """Of a component: the amount that maintenance and its facility leave, and the MW that this gives."""
+        """Two functions of a component, each by row: its available amount, and its capacity in MW.
+
+        Both allow for maintenance and for the outages of its facility.
+        """
         system = self._variant.system
 
         def own(name: str) -> Floats:
@@ -98,7 +107,7 @@ class Quantities:
         return amount, capacity_mw
 
     def _driven_mw(self, amount: ByRow, hour: Ints, uniforms: Uniforms) -> dict[str, Floats]:
-        """The output of whatever wind, water or a neighbour drives."""
+        """By id and row: the output of wind turbines, hydro units and interconnections."""
         system, outputs_mw = self._variant.system, {}
         score = cache(lambda name: scipy.special.ndtri(uniforms(name)))
         for unit in self._variant.fleet:

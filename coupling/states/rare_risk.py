@@ -1,4 +1,8 @@
-"""The pilot's estimate of the risk that years may fail to show. It widens intervals and moves no value."""
+"""The pilot sample's estimate of the risk that the simulated years may fail to show.
+
+It widens the upper end of intervals and never changes a value. See "The allowance for unseen events" in
+docs/intervals.md.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +16,7 @@ LOLP, EENS, UNSERVED_GAS, EVENTS = range(4)
 # The parts of the system: generation on a copper plate, that with the grid, and that with the gas network.
 GENERATION, WITH_GRID, WHOLE = range(3)
 Parts = tuple[int, int | None]  # a part of the system, and any part that is subtracted from it
-_FAR_LARGER = 3.0  # an event no larger than this many times the largest seen is left to the sampling error
+_FAR_LARGER = 3.0  # events up to this multiple of the largest seen are covered by the sampling error
 
 
 def _of(risk: Floats, parts: Parts, measure: int) -> Floats:
@@ -21,14 +25,14 @@ def _of(risk: Floats, parts: Parts, measure: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class RareRisk:
-    """Events are in classes, by the component whose outage starts them and by their size."""
+    """The pilot's risk by class of event and by stratum. A class is one source outage and one size."""
 
-    by_class: Floats  # by part, measure and class: what it adds to the index
-    drawn_per_year: Floats  # by class: its events in one simulated year, with importance sampling
-    by_stratum: Floats  # by part, measure and stratum: what it adds to the index beyond an average stratum
+    by_class: Floats  # by part of the system, measure and class: its contribution to the index
+    drawn_per_year: Floats  # by class: the expected events per simulated year, with importance sampling
+    by_stratum: Floats  # by part, measure and stratum: its contribution beyond that of an average stratum
 
     def unseen(self, parts: Parts, measure: int, years: int, largest_seen: float) -> float:
-        """The risk of the largest events, as far as few are due and none as large was seen.
+        """The allowance for classes that are rare in a run of `years` and far larger than any event seen.
 
         `largest_seen` is the most that one simulated year has added to the index.
         """
@@ -39,11 +43,13 @@ class RareRisk:
         return UNSEEN_MARGIN * float(risk[is_unseen].sum())
 
     def undrawn(self, parts: Parts, measure: int, is_drawn: Bools) -> float:
-        """The risk of the strata that no year has had."""
+        """The allowance for the strata that no simulated year has drawn."""
         return UNSEEN_MARGIN * float(_of(self.by_stratum, parts, measure)[~is_drawn].sum())
 
 
 @dataclass(frozen=True, eq=False)
 class PilotResult:
+    """What a pilot sample gives a run: distributions for importance sampling, and its rare risk."""
+
     tilts: Tilts = ()
     rare_risk: RareRisk | None = None

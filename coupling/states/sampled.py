@@ -1,4 +1,7 @@
-"""Gas states by drawing: likely and harmful ones at their exact probability, and draws for the rest."""
+"""Sampled gas states. The stratified estimator enumerates likely and severe ones, and draws the rest.
+
+docs/methods.md gives the estimator.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, lru_cache
@@ -43,14 +46,14 @@ def _singles(outages: Mapping[int, Outage], usual: dict[int, float]) -> list[dic
 
 
 def _with_parts(amounts: dict[int, float]) -> Iterator[Iterable[tuple[int, float]]]:
-    """A state's effect is known only beside those of its parts, which are likelier than it is."""
+    """Yield a small state's multiple-outage subsets and then itself, as its effect needs theirs."""
     for size in range(2, len(amounts) if len(amounts) <= _MOST_PARTED else 0):
         yield from combinations(amounts.items(), size)
     yield amounts.items()
 
 
 def _with_a_plant(chance: GasChance, focus: Focus) -> Iterator[tuple[dict[int, float], float]]:
-    """Each harmful outage of the network beside each of a plant, and the probability of just those two."""
+    """Each pair of a harmful network outage and a plant outage, with the probability of just those two."""
     ids, first_plant = ids_of(chance), layout_of(chance.network).plants.start if chance.network else 0
     likeliest = likeliest_amounts(dict(chance.existing))
     top = prod(max(each.probabilities) for _, each in chance.existing)
@@ -66,9 +69,10 @@ def _with_a_plant(chance: GasChance, focus: Focus) -> Iterator[tuple[dict[int, f
 
 
 def _exact(chance: GasChance, focus: Focus, last: int) -> dict[State, float]:
-    """Single outages, then ever more of the likeliest and the most harmful states, with their first steps.
+    """The states to enumerate, each with the number of draws from which it counts as exact.
 
-    Candidates have no say in the choice, so that a variant and its base leave the same draws to chance.
+    They are the single outages, and a growing number of the likeliest and the most severe states. Candidates
+    do not affect the choice, so a variant and its base case sample the same remainder.
     """
     outages, built, steps = (
         dict(chance.existing),
@@ -140,7 +144,7 @@ def _log_odds(tilts: Tilts, name: str, outage: Outage) -> dict[float, Floats]:
 
 
 def _odds(chance: GasChance, columns: Mapping[int, Column], tilts: Tilts, states: list[State]) -> Floats:
-    """By state: its probability, then what each tilt multiplies that by."""
+    """By state: its true probability, followed by its likelihood ratio under each tilt."""
     intact = layout_of(chance.network).intact if chance.network else np.zeros(0)
     whole, change = np.zeros(1 + len(tilts)), dict[tuple[int, float], Floats]()
     for position, outage in chance.existing + chance.built:
@@ -151,7 +155,7 @@ def _odds(chance: GasChance, columns: Mapping[int, Column], tilts: Tilts, states
 
 
 class Sampled(Source):
-    """Variants with one focus share their draws."""
+    """Gas states from random draws. Variants with the same `Focus` share their draws."""
 
     unit = "draws"
 
@@ -169,7 +173,7 @@ class Sampled(Source):
         return (variant.gas, variant.fleet, variant.system.facilities) if plain else variant.gas
 
     def _columns_of(self, variant: Variant) -> dict[int, Column]:
-        """By position. The fleet is drawn as a whole, from its capacity table."""
+        """The random quantities by position. The plain estimator adds the other generators as one."""
         ids = ids_of(variant.gas)
         columns = {at: Column(ids[at], outage) for at, outage in variant.gas.existing + variant.gas.built}
         if self._method.estimator == "plain":
@@ -187,6 +191,7 @@ class Sampled(Source):
         return step >= 1000 if self._method.cv is not None else super()._pauses(step)
 
     def advance(self, step: int) -> None:
+        """Draw until there are `step` draws."""
         for draws in self._draws.values():
             draws.extend(trace_steps(step))
         super().advance(step)

@@ -1,4 +1,4 @@
-"""The gas network's distinct situations among many hours: a state, a band of levels and plants' limits."""
+"""Finds the distinct gas problems among many hours, so that each is solved once."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,11 +16,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Situations:
+    """Distinct gas problems. Each is a gas state, a band of demand levels and a set of plant deratings."""
+
     states: list[State]
-    band: Ints  # of `Levels.bands`
-    derate: Ints  # of `Levels.derates`
+    band: Ints  # an index into `Levels.bands`
+    derate: Ints  # an index into `Levels.derates`
 
     def take(self, rows: Ints) -> "Situations":
+        """Just these situations."""
         return Situations([self.states[row] for row in rows.tolist()], self.band[rows], self.derate[rows])
 
 
@@ -45,9 +48,9 @@ def _situations(levels: Levels, amounts: dict[int, Floats], kinds: Ints) -> Situ
 
 
 def situations_of_rows(levels: Levels, amounts: dict[int, Floats], hour: Ints) -> tuple[Situations, Ints]:
-    """From amounts by position and row. Also which of them each row has."""
+    """The distinct situations among rows with these `amounts` by position, and the index of each row's."""
     kinds = _kinds(levels, hour)
-    # A sum with random weights sorts far sooner than a row of amounts.
+    # Hash each row by a sum with random weights, which sorts far faster than the rows themselves.
     weights = np.random.default_rng(0).random(len(levels.network.component_ids) + 1)
     keys = sum((weights[position] * each for position, each in amounts.items()), weights[-1] * kinds)
     _, first, index = np.unique(keys, return_index=True, return_inverse=True)
@@ -57,7 +60,7 @@ def situations_of_rows(levels: Levels, amounts: dict[int, Floats], hour: Ints) -
 
 
 def situations_in_time(levels: Levels, history: "History") -> tuple[Situations, Steps]:
-    """Also which of them holds when, in spans that do not cross a year's end."""
+    """The distinct situations in some years, and which holds when. No step crosses the end of a year."""
     components, hours = enumerate(history.system.gas_components), history.hours
     amounts = {position: history.amount(each) for position, each in components if history.variant.has(each)}
     by_weather = [Steps.of(each) for each in _kinds(levels, slice(None)).reshape(-1, hours)]

@@ -1,7 +1,7 @@
-"""Sources of weighted gas states, and the one that lists them.
+"""The interface for sources of weighted gas states, and its implementation by enumeration.
 
-A source grows in steps, which count draws or states. Its weights at any earlier step stay available, which
-gives the convergence trace and a partial result.
+A source grows in *steps*, which count draws or states. Its weights at any earlier step stay available, which
+gives the convergence table and a partial result after an interruption.
 """
 
 from abc import ABC, abstractmethod
@@ -24,24 +24,31 @@ from gasnet.network import Floats, Ints
 from gasnet.state import State, layout_of
 
 HARMLESS_ODDS, HARMFUL_ODDS = 0.1, 0.2
-SURE_HITS = 5.0  # a state that is due so often, and may do harm, is always solved
+SURE_HITS = 5.0  # a possibly harmful state that is expected in this many draws is always solved
 
 
 @dataclass(frozen=True, eq=False)
 class PlantsOut:
-    """States that differ only in their plants are much alike, so few of the unlikely ones are solved."""
+    """Thinning of states that differ only in plant outages. They are alike, so few rare ones are solved."""
 
-    least_odds: Floats  # by state: that it is solved if it is drawn, however unlikely it is
+    least_odds: Floats  # by state: the least probability that it is solved once it is drawn
     lot: Floats
 
     def solved_odds(self, hits_due: Floats) -> Floats:
+        """By state: the probability that it is solved, given its expected number of draws.
+
+        A state is solved if its `lot`, a uniform random number, is below this.
+        """
         sure = hits_due / SURE_HITS * (self.least_odds > HARMLESS_ODDS)
         return np.clip(sure, self.least_odds, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The states of one variant. With the plain estimator each also has the fleet's drawn capacity."""
+    """The gas states of one variant, with what is needed to weight them at any step.
+
+    With the plain estimator, each state also has the drawn capacity of the other generators, `fleet_mw`.
+    """
 
     chance: GasChance
     drawn: list[State]  # with a negative position for each facility that is out
@@ -50,13 +57,13 @@ class Ensemble:
     exact_from: Floats  # the step from which a state counts at its exact probability
     row_state: Ints
     draws: Draws | None
-    factors: Floats | None = None  # by state: its odds over the true ones, in plain draws and with each tilt
+    factors: Floats | None = None  # by state: its likelihood ratio in plain draws (1) and under each tilt
     plants_out: PlantsOut | None = None  # with the stratified estimator
     control: Interactions | None = None
 
     @cached_property
     def states(self) -> list[State]:
-        """As the network sees them: a facility that is out takes its members with it."""
+        """The states as the gas network sees them, with each failed facility replaced by its members."""
         if not self.chance.facilities or self.chance.network is None:
             return self.drawn
         layout, states = layout_of(self.chance.network), []
@@ -68,6 +75,7 @@ class Ensemble:
         return states
 
     def weights(self, step: int) -> Weights:
+        """The states' weights after `step` draws or enumerated states."""
         is_exact, odds = self.exact_from <= step, self.probability
         if self.draws is None or self.factors is None:
             return Weights(odds, is_exact, 0 * odds, 0 * odds, self.row_state, np.zeros(0))
@@ -76,23 +84,25 @@ class Ensemble:
         if (plants := self.plants_out) is None:
             rare = too_rare([outage for _, outage in self.chance.existing + self.chance.built], step)
             return Weights(odds, is_exact, hits * per_draw, per_draw, self.row_state, counts, 1 / step, rare)
-        # A state counts once, at its probability over that of being met (Horvitz and Thompson).
+        # Horvitz–Thompson: a state counts once, at its probability over that of being drawn and solved.
         missed = np.log1p(-np.minimum(odds[:, None] * self.factors, 1 - 1e-16)) @ shares
         solved_odds = plants.solved_odds(odds * step)
         met, kept = -np.expm1(missed) * solved_odds, plants.lot < solved_odds
         weight = odds / np.maximum(met, 1e-300) * (hits > 0) * kept
         noise, most = weight * np.sqrt((1 - met) / np.maximum(hits, 1)), 1 / shares[0]
-        # The draws of a state that is passed over count as those of the first, which is exact.
+        # The draws of a state that was thinned out go to the first state, which is exact and ignores them.
         rows, control = self.row_state * kept[self.row_state], self.control and self.control.among(is_exact)
         return Weights(odds, is_exact, weight, noise, rows, counts, most, 0.0, control)
 
 
 def trace_steps(last: int) -> list[int]:
+    """The steps at which a run records its convergence: 10, 15, 20, 30, 50, 70, 100, … and `last`."""
     steps = (digits * 10**power for power in range(len(str(last))) for digits in (10, 15, 20, 30, 50, 70))
     return [*(step for step in steps if step < last), last]
 
 
 def state_of(chance: GasChance, amounts: dict[int, float]) -> State:
+    """The canonical state with these amounts by position. Facilities have negative positions."""
     if not chance.facilities or chance.network is None:
         return layout_of(chance.network).state(amounts) if chance.network else ()
     out = sorted((position, 0.0) for position, amount in amounts.items() if position < 0 and not amount)
@@ -100,10 +110,13 @@ def state_of(chance: GasChance, amounts: dict[int, float]) -> State:
 
 
 def unusual(chance: GasChance, outages: dict[int, Outage]) -> dict[int, float]:
+    """The amounts by which the likeliest state differs from the intact network."""
     return dict(state_of(chance, likeliest_amounts(outages)))
 
 
 class Source(ABC):
+    """A growing set of weighted gas states, shared by the variants of a study."""
+
     unit: str  # what its steps count
     last_step: int
 
@@ -119,10 +132,12 @@ class Source(ABC):
         return step >= 100 and str(step).rstrip("0") in ("1", "3")
 
     def advance(self, step: int) -> None:
+        """Grow to this many draws or states."""
         self.step = step
         self._ensembles.clear()
 
     def ensemble(self, variant: Variant) -> Ensemble:
+        """The variant's states at the present step."""
         key = self._key(variant)
         if key not in self._ensembles:
             self._ensembles[key] = self._build(variant)
@@ -136,6 +151,8 @@ class Source(ABC):
 
 
 class Enumerated(Source):
+    """Gas states in order of falling probability, down to the method's tolerance."""
+
     unit = "states"
 
     def __init__(self, method: Enumeration, variants: Iterable[Variant]) -> None:

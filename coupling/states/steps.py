@@ -1,4 +1,4 @@
-"""Quantities that change now and then, over a block of years laid end to end."""
+"""Step functions of time, over a block of years laid end to end."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,42 +11,49 @@ from gasnet.network import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """`value[i]` holds from hour `at[i]` to the next. `at` rises strictly from 0."""
+    """A step function: `value[i]` holds from hour `at[i]` to the next step. `at` rises strictly from 0."""
 
     at: Ints
     value: NDArray
 
     @classmethod
     def constant(cls, value: float) -> "Steps":
+        """The function that always has this value."""
         return cls(np.zeros(1, dtype=np.int64), np.full(1, value, dtype=float))
 
     @classmethod
     def of(cls, hourly: Floats | Ints | Bools) -> "Steps":
+        """Compress an array of hourly values."""
         at = np.flatnonzero(np.diff(hourly, prepend=np.nan))
         return cls(at, hourly[at].astype(float))
 
     @classmethod
     def joined(cls, years: Sequence["Steps"], hours: int) -> "Steps":
+        """Lay the functions of several years, each `hours` long, end to end."""
         at = np.concatenate([each.at + hours * year for year, each in enumerate(years)])
         return cls(at, np.concatenate([each.value for each in years]))
 
     def when(self, times: Ints) -> NDArray:
+        """The values in these hours."""
         return self.value[np.searchsorted(self.at, times, "right") - 1]
 
     def hourly(self, size: int) -> NDArray:
+        """The value in each of the first `size` hours."""
         return np.repeat(self.value, np.diff(self.at, append=size))
 
     def without_first(self, first: int, hours: int, years: int) -> "Steps":
-        """Of years of so many `hours`, each less its `first` ones."""
+        """Drop the `first` hours from each year. The years are `hours` long before that."""
         at = all_times([self.at[self.at % hours > first], first + hours * np.arange(years)])
         return Steps(at - first * (at // hours + 1), self.when(at))
 
     def combined(self, other: "Steps", operation: Callable[[Floats, Floats], Floats]) -> "Steps":
+        """Apply `operation` to this function and another, hour by hour."""
         at = all_times([self.at, other.at])
         return Steps(at, operation(self.when(at), other.when(at)))
 
 
 def all_times(times: Sequence[Ints]) -> Ints:
+    """The sorted union of several arrays of hours."""
     # A stable sort merges runs that are already in order, which is much quicker than np.unique.
     merged = np.sort(np.concatenate(times), kind="stable")
     return merged[np.append(True, merged[1:] != merged[:-1])]

@@ -15,11 +15,15 @@ SCHEDULE_YEARS = 4096  # after so many years the schedule repeats
 
 
 def stratum_count(system: System) -> int:
+    """The number of combinations of a weather year and a load step."""
     return len(system.calendar.weather_years) * len(system.load_steps[1])
 
 
 def stratum_shares(system: System, tilts: Tilts) -> Floats:
-    """By stratum, the cumulative share of all years: those with the true odds, then those of each tilt."""
+    """The share of all years in each stratum (columns), cumulative over the distributions (rows).
+
+    The first row counts the years with the true distribution, and each later row adds one tilt.
+    """
     parts = [plain_share(tilts) * np.outer(system.calendar.weather_odds, system.load_steps[1])]
     for tilt in tilts:
         parts.append(
@@ -29,7 +33,11 @@ def stratum_shares(system: System, tilts: Tilts) -> Floats:
 
 
 class Strata:
-    """Strata are numbered by weather year, and within it by step of load."""
+    """The schedule that assigns a stratum to each simulated year.
+
+    Strata are numbered by weather year, and within it by load step. `probabilities` are their true ones, and
+    `shares` the fractions of the years that they get under importance sampling.
+    """
 
     def __init__(self, system: System, tilts: Tilts, seed: int) -> None:
         self._steps = len(system.load_steps[1])
@@ -47,11 +55,13 @@ class Strata:
         return stratum[np.argsort(due, kind="stable")[:SCHEDULE_YEARS]]
 
     def of_years(self, years: range) -> Ints:
+        """The stratum of each of these years."""
         return self.schedule[np.array(years) % SCHEDULE_YEARS]
 
     def weather_and_step(self, strata: Ints) -> tuple[Ints, Ints]:
+        """The weather year and the load step of each of these strata."""
         return strata // self._steps, strata % self._steps
 
     def tilt_of(self, strata: Ints, numbers: Floats) -> Ints:
-        """Which tilt a year of each of these strata takes, from uniform numbers: from 1, or 0 for none."""
+        """Choose a tilt for a year in each stratum, from uniform numbers. Tilts count from 1; 0 is none."""
         return (numbers * self.shares[strata] >= self._mixture[:-1, strata]).sum(axis=0)

@@ -1,4 +1,4 @@
-"""Random streams, keyed so that a draw does not depend on workers or on what else is in the case."""
+"""Named random streams, so that a draw depends neither on the workers nor on the rest of the case."""
 
 import hashlib
 

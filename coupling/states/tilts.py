@@ -1,7 +1,8 @@
-"""Odds that lean towards trouble, and their fit to the harm that a pilot sample shows.
+"""Importance sampling: tilted distributions, and their fit to a pilot sample by the cross-entropy method.
 
-A draw takes the true odds or one of a few tilts, and is weighted against the whole mixture. So an estimate is
-unbiased whatever the tilts are, and a poor tilt costs no more than its share of the draws.
+A tilt multiplies a state's probability by exp(lean × units out) for each component, and renormalises. Each
+draw comes from the true distribution or from one of a few tilts, and is weighted against the whole mixture.
+An estimate is therefore unbiased whatever the tilts are, and a poor tilt only wastes its share of the draws.
 """
 
 import hashlib
@@ -16,16 +17,16 @@ from coupling.states.streams import stream
 from coupling.system.system import Outage, System
 from gasnet.network import Bools, Floats, Ints
 
-TILTED_SHARE = 0.6  # of the years, at most
+TILTED_SHARE = 0.6  # the largest share of simulated years that is tilted
 _LEAN_RANGE, _HALVINGS = (1e-7, 1e3), 16
 _MOST_EXPLORED, _LEAST_ODDS = 0.3, 1e-9
 PEAK_WIDTH = 0.08  # the fall in load, as a share of the peak, that makes an hour e times less favoured
-RARE_DRAWS = 5  # an outage that is due fewer times than this may well not come
-UNSEEN_MARGIN = 1.5  # on a risk that was not seen, since the error of the draws comes on top
+RARE_DRAWS = 5  # an event that is expected fewer times than this may well not be drawn
+UNSEEN_MARGIN = 1.5  # the factor on an unseen risk, which leaves room for sampling error on top
 
 
 def _log_factors(exponents: Floats, probabilities: Floats) -> Floats:
-    """Along the last axis: the logarithm of tilted over true odds."""
+    """The log likelihood ratios, tilted over true, of the levels along the last axis."""
     exponents = exponents - np.where(probabilities > 0, exponents, -np.inf).max(axis=-1, keepdims=True)
     exponents = np.minimum(exponents, 0)
     return exponents - np.log((probabilities * np.exp(exponents)).sum(axis=-1, keepdims=True))
@@ -33,24 +34,28 @@ def _log_factors(exponents: Floats, probabilities: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Tilt:
+    """One distribution for importance sampling, over outages, hours and load steps."""
+
     share: float  # of the tilted draws; for years, of TILTED_SHARE, and the tilts may leave some of it unused
-    leans: Mapping[str, float]  # by id: the logarithm of what each unit that is out multiplies the odds by
-    hours: Floats  # the odds of each position in the system's hourly arrays
-    steps: Floats  # and of each step of load
-    # By id, in years only: the lean is on units that have been out for at least so many hours.
+    leans: Mapping[str, float]  # by id: each unit that is out multiplies the odds by exp(lean)
+    hours: Floats  # the probability of each position in the system's hourly arrays
+    steps: Floats  # the probability of each load step
+    # By id, for years only: the lean applies to units that have been out for at least this many hours.
     least_outage_h: Mapping[str, int] = field(default_factory=dict)
 
     @cached_property
     def hours_before(self) -> Floats:
+        """The cumulative sum of `hours`, starting from 0."""
         return np.append(0, np.cumsum(self.hours))
 
     def log_factors(self, name: str, outage: Outage) -> Floats:
-        """By level."""
+        """The log likelihood ratio, tilted over true, of each of a component's levels."""
         if not (lean := self.leans.get(name)):
             return np.zeros(len(outage.amounts))
         return _log_factors(-lean * np.array(outage.amounts), np.array(outage.probabilities))
 
     def tilted(self, name: str, outage: Outage) -> Outage:
+        """A component's outage distribution under this tilt."""
         if not self.leans.get(name):
             return outage
         odds = np.array(outage.probabilities) * np.exp(self.log_factors(name, outage))
@@ -61,7 +66,7 @@ Tilts = tuple[Tilt, ...]
 
 
 def key_of(tilts: Tilts) -> str:
-    """Names them in a checkpoint."""
+    """A hash that identifies these tilts in a checkpoint."""
     parts = [
         (
             tilt.share,
@@ -76,16 +81,17 @@ def key_of(tilts: Tilts) -> str:
 
 
 def plain_share(tilts: Tilts) -> float:
-    """The share of the years that are drawn with the true odds."""
+    """The share of the years that are drawn from the true distribution."""
     return 1 - TILTED_SHARE * sum(tilt.share for tilt in tilts)
 
 
 def hour_odds(system: System) -> Floats:
-    """The true odds of each position in its hourly arrays."""
+    """The true probability of each position in the system's hourly arrays."""
     return system.calendar.hour_odds
 
 
 def picked(odds: Sequence[float] | Floats, uniforms: Floats) -> Ints:
+    """Sample indices with these probabilities, by inverting their distribution at `uniforms`."""
     return np.searchsorted(np.cumsum(odds)[:-1], uniforms, "right")
 
 
@@ -96,24 +102,24 @@ def tilt_of(tilts: Tilts, tilted_share: Floats | float, uniforms: Floats) -> Int
 
 
 def too_rare(outages: Sequence[Outage], draws: float) -> float:
-    """The probability of the single outages that so many plain draws may well not show, with a margin."""
+    """The total probability of the single outages that `draws` plain draws may miss, with a margin."""
     rare = (odds for each in outages for odds in each.probabilities if odds * draws < RARE_DRAWS)
     return UNSEEN_MARGIN * sum(rare)
 
 
 def log_mean_factor(out: Floats, lean: float) -> Floats:
-    """Of a unit that is out with this probability: the logarithm of the mean of exp(lean × out)."""
+    """The log of E[exp(lean × X)], where X is 1 with probability `out`: the normaliser of a tilt."""
     with np.errstate(divide="ignore"):
         return np.logaddexp(np.log1p(-out), np.log(out) + lean)
 
 
 def tilted_probability(out: Floats, lean: float) -> Floats:
-    """That such a unit is out, under this lean."""
+    """The probability that a unit is out under this lean, if its true probability is `out`."""
     return -np.expm1(np.log1p(-out) - log_mean_factor(out, lean))
 
 
 class _Table:
-    """Independent quantities in rows, each with its levels of trouble from 0 up."""
+    """Independent discrete quantities, one to a row. `sizes` measure each level's stress, from 0 up."""
 
     def __init__(self, sizes: Sequence[Floats], odds: Sequence[Sequence[float] | Floats]) -> None:
         self.sizes, self.odds = np.zeros((2, len(sizes), max(map(len, sizes), default=1)))
@@ -132,7 +138,7 @@ class _Table:
 
 
 def _lean_for(mean: Callable[[Floats], Floats], target: Floats) -> Floats:
-    """The least at which each mean reaches its target."""
+    """By bisection, the smallest leans at which each increasing `mean` reaches its target."""
     low, high = (np.full(len(target), end) for end in _LEAN_RANGE)
     for _ in range(_HALVINGS):
         short = mean(middle := np.sqrt(low * high)) < target
@@ -140,14 +146,17 @@ def _lean_for(mean: Callable[[Floats], Floats], target: Floats) -> Floats:
     return high * (mean(0 * high) < target * (1 - 1e-9))
 
 
-Leans = tuple[Floats, Floats]  # on each outage, and on the hour and the step of load
+Leans = tuple[Floats, Floats]  # one for each component; then one for the hour and one for the load step
 
 
 class Pilot:
-    """The cross-entropy method. Its streams are fixed, so that a system has the same tilts with any seed.
+    """A pilot sample of stressed states, and tilts fitted to it by the cross-entropy method.
 
-    `unit_mw` is what each unit that is out takes from supply. `needs` has the MW that each hour adds to the
-    need for it with their odds, and the same for each step of load. Those odds of the hours may be
+    Its random streams are fixed, so a system has the same tilts with any seed. *Harm* is the severity of a
+    draw: the load or gas that it loses.
+
+    `unit_mw` is the supply lost with each unit of a column. `needs` has two pairs of MW and probabilities:
+    the extra need for supply in each hour, and at each load step. The hours' probabilities may be
     `oversampled`, each by a factor. `out_by_hour` has, for the columns whose failure rate varies, the
     probability that one unit is out in each hour.
     """
@@ -176,7 +185,10 @@ class Pilot:
         self.true: Leans = np.zeros(len(columns)), np.zeros(2)
 
     def exploring(self, wholly: Bools, peak_mw: float = 1.0, outages: float = 1.0) -> Leans:
-        """Even odds for all outages however rare, so many a draw, at high loads. Some go `wholly` out."""
+        """Leans that make all outages equally likely, with about `outages` in a draw, at high loads.
+
+        For the columns marked `wholly`, that probability applies to the loss of all their units.
+        """
         units = self._units
         odds = min(outages / max(int(np.count_nonzero(units.most)), 1), _MOST_EXPLORED) * (units.most > 0)
         worst = units.sizes == units.most[:, None]
@@ -185,7 +197,7 @@ class Pilot:
         return leans, np.array([1 / (PEAK_WIDTH * peak_mw or 1), 0.0])
 
     def suspecting(self, harms: Mapping[str, float]) -> Floats:
-        """Leans with which about one of these is wholly out, by its harm and the root of its probability."""
+        """Leans with about one component in `harms` wholly out, in proportion to harm × √probability."""
         units = self._units
         worst = units.sizes == units.most[:, None]
         parts = np.sqrt(units.mean(self.true[0], worst)) * [harms.get(name, 0.0) for name in self._names]
@@ -193,11 +205,11 @@ class Pilot:
         return _lean_for(lambda leans: units.mean(leans, worst), odds)
 
     def mostly_out(self, column: int) -> Floats:
-        """Leans on the outages of this column alone."""
+        """Leans that take out 90% of this column's units on average, and leave the others alone."""
         return _lean_for(self._units.mean, 0.9 * self._units.most * (np.arange(len(self._tops)) == column))
 
     def short_by(self, margin_mw: float) -> Leans:
-        """Every MW alike, so that on average they use up the margin that the easiest hour has."""
+        """Leans in proportion to MW, so that outages and load on average use up `margin_mw`."""
         mw, units, time = self._unit_mw, self._units, self._time
         target = min(margin_mw, 0.98 * (mw @ units.most + time.most.sum()))
         (lean,) = _lean_for(
@@ -207,7 +219,7 @@ class Pilot:
         return lean * mw, np.full(2, lean)
 
     def draw(self, tilts: Sequence[Leans], size: int) -> tuple[Floats, Ints, Ints]:
-        """So many more from each: the amounts by column and draw, the hours, and the steps of load."""
+        """Add `size` draws from each tilt. Returns their amounts by column, their hours and load steps."""
 
         def levels(table: _Table, names: Sequence[str], side: int) -> Ints:
             odds, found, met = [table.tilted(each[side]) for each in tilts], [], Counter[str]()
@@ -231,7 +243,7 @@ class Pilot:
         return self._tops[:, None] - out, times[0], times[1]
 
     def _log_ratios(self, tilts: Sequence[Leans]) -> Floats:
-        """By tilt, of each draw so far: the logarithm of its odds with those leans over its true ones."""
+        """By tilt and draw so far: the log likelihood ratio, tilted over true."""
         total = np.zeros((len(tilts), self.out.shape[1]))
         for side, (table, sizes) in enumerate(((self._units, self.out), (self._time, self._need_mw))):
             leans, least = np.array([each[side] for each in tilts]), table.sizes.argmin(axis=1)[:, None]
@@ -247,23 +259,26 @@ class Pilot:
         return total if self._oversampled is None else total + np.log(self._oversampled[self.hour])
 
     def ratios(self, tilts: Sequence[Leans]) -> Floats:
-        """By tilt, of each draw so far: its odds with those leans over its true ones."""
+        """By tilt and draw so far: the likelihood ratio, tilted over true."""
         return np.exp(np.minimum(self._log_ratios(tilts), 300))
 
     def weights(self) -> Floats:
-        """The probability that each draw so far stands for."""
+        """The probability that each draw so far represents, weighted against all the tilts tried."""
         if len(self._weights) != self.out.shape[1]:
             tilts, sizes = zip(*self._tried, strict=True)
             self._weights = np.exp(-np.logaddexp.reduce(self._log_ratios(tilts) + np.log(sizes)[:, None]))
         return self._weights
 
     def probabilities(self) -> Floats:
-        """Of each draw's outages."""
+        """The true probability of each draw's combination of outages."""
         rows = zip(self._units.sizes, self._units.odds, self.out, strict=True)
         return np.prod([odds[(sizes == out[:, None]).argmax(axis=1)] for sizes, odds, out in rows], axis=0)
 
     def fitted(self, harm: Floats) -> list[Leans]:
-        """Harm can come in several ways. So a second tilt is fitted to the variance that the first leaves."""
+        """Two tilts fitted to the draws' `harm`, or none if there is no harm.
+
+        Losses can arise in several ways, so the second is fitted to the variance that the first leaves.
+        """
         if not (part := self.weights() * harm).any():
             return []
         first = self.matching(part)
@@ -273,7 +288,7 @@ class Pilot:
         ]
 
     def _units_during(self, part: Floats) -> _Table:
-        """With the odds that the outages have in the hours of the draws, when each counts by its part."""
+        """The outage distributions in the hours of the draws, each draw weighted by `part`."""
         if not self._out_by_hour:
             return self._units
         outages = list(self._outages)
@@ -283,14 +298,14 @@ class Pilot:
         return _Table([-np.array(each.amounts) for each in outages], [each.probabilities for each in outages])
 
     def matching(self, part: Floats, deviations: float = 2.0) -> Leans:
-        """The tilt with the means that the draws have when each counts by its part.
+        """The cross-entropy update: the leans whose means match those of the draws weighted by `part`.
 
-        A component has a lean of its own only if it stands out by so many standard `deviations`.
+        Components share one lean per MW, unless one stands out by this many standard `deviations`.
         """
         part, mw, time = part / (part.sum() or 1), self._unit_mw, self._time
         units = self._units_during(part)
         out = np.minimum(self.out @ part, 0.9 * units.most + 0.1 * units.mean(self.true[0]))
-        # One lean for every MW has little noise.
+        # A single lean per MW is estimated with little noise.
         common = mw * _lean_for(lambda lean: np.array([mw @ units.mean(lean * mw)]), np.array([mw @ out]))
         usual = units.mean(common)
         special = out - usual > deviations * np.sqrt(usual * (part @ part))
@@ -298,24 +313,25 @@ class Pilot:
         return leans, _lean_for(time.mean, np.minimum(self._need_mw @ part, 0.995 * time.most))
 
     def shares(self, tilts: Sequence[Leans], squares: Floats, lasting: Floats | float = 1.0) -> Floats:
-        """Those with the least variance, by the draws' squared harm, beside as many plain draws.
+        """The shares of these tilts that minimise the variance, when mixed with as many plain draws.
 
-        A state that is `lasting` only a share of a year moves the year's weight only by that share.
+        `squares` is each draw's squared harm. For years, `lasting` is the share of a year that its state
+        lasts, since it changes the year's weight only in that proportion.
         """
         ratios, part = self.ratios(tilts) * lasting, self.weights() * squares
         shares = np.full(len(tilts), 1 / len(tilts))
         for _ in range(_HALVINGS):
             shares = shares * np.sqrt(ratios @ (part / (1 + shares @ ratios) ** 2) + 1e-300)
             shares /= shares.sum()
-        # The pilot is only a sample, so none is given up.
+        # The pilot is only a sample, so every tilt keeps a minimum share.
         return 0.8 * shares + 0.2 / len(tilts)
 
     def gains(self, leans: Leans) -> Floats:
-        """By column: how many more units it has out."""
+        """By column: how many more units are out on average under these leans than in truth."""
         return self._units.mean(leans[0]) - self._units.mean(self.true[0])
 
     def tilt(self, leans: Leans, share: float, fixed: frozenset[str] = frozenset()) -> Tilt:
-        """The components that are `fixed` keep their true odds."""
+        """The `Tilt` with these leans. Components in `fixed` keep their true distribution."""
         by_name: dict[str, float] = {}
         for name, lean, most in zip(self._names, leans[0].tolist(), self._units.most, strict=True):
             if lean and most and name not in fixed:
