@@ -1,4 +1,4 @@
-"""Numbers that carry their error."""
+"""`Estimate`: a value with its standard error and 95% interval, and arithmetic that carries them along."""
 
 import math
 import operator
@@ -15,7 +15,10 @@ _UNBOUNDED = (math.nan, math.inf, -math.inf, math.inf)
 
 
 def _parts(number: Any) -> _Parts:
-    """JSON has no infinity, so a stored estimate holds None where it had no bound."""
+    """The value, standard error, low and high of an estimate or a plain number.
+
+    JSON has no infinity, so a stored estimate holds None where it had no bound.
+    """
     if not isinstance(number, Estimate):
         return float(number), 0.0, float(number), float(number)
     parts = (number.value, number.std_error, number.low, number.high)
@@ -26,7 +29,7 @@ def _parts(number: Any) -> _Parts:
 
 
 def _times(a: float, b: float) -> float:
-    """Nothing times an open end is nothing."""
+    """A product in which zero times an infinite bound is zero."""
     return a * b if a and b else 0.0
 
 
@@ -54,7 +57,7 @@ def _quotient(a: _Parts, b: _Parts) -> _Parts:
 
 
 def _with_error(rule: Callable[[_Parts, _Parts], _Parts]) -> tuple[Any, Any]:
-    """An operator and its reflection."""
+    """An operator and its reflected form, which return an estimate by this rule."""
 
     def apply(a: Any, b: Any) -> Any:
         both = isinstance(a, Real) and isinstance(b, Real)
@@ -64,6 +67,8 @@ def _with_error(rule: Callable[[_Parts, _Parts], _Parts]) -> tuple[Any, Any]:
 
 
 def _by_value(rule: Callable[[float, float], Any]) -> tuple[Any, Any]:
+    """An operator and its reflected form, which use only the values."""
+
     def apply(a: Any, b: Any) -> Any:
         return rule(float(a), float(b)) if isinstance(a, Real) and isinstance(b, Real) else NotImplemented
 
@@ -119,11 +124,11 @@ class Estimate:
             return f"{number:g}"
         spread = max((high - low) / 2, size * 1e-5)
         if low > 0:
-            # A far upper bound, as from what an enumeration left out, must not round a sure risk to 0.
+            # A distant upper bound, such as from unvisited states, must not round a certain risk to 0.
             spread = min(spread, max(low, 1e-3 * spread))
         decimals = 1 - math.floor(math.log10(spread))
         if 1e-9 * spread < abs(number) < spread:
-            decimals = max(decimals, -math.floor(math.log10(abs(number))))  # nor may a wide interval
+            decimals = max(decimals, -math.floor(math.log10(abs(number))))  # keep one digit of a small number
         if decimals > 10:
             return f"{number:.2e}"
         return f"{round(number, decimals) + 0.0:,.{max(decimals, 0)}f}"
@@ -184,7 +189,7 @@ class Estimate:
         return kept
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        """Arrays of numbers get the value. Numpy's own scalars, and columns of estimates, keep the error."""
+        """Numeric arrays use the value alone. NumPy scalars and object arrays keep the error."""
         if ufunc.__name__ in ("add", "subtract", "multiply", "divide") and all(
             isinstance(each, Real) or getattr(each, "dtype", None) == "O" for each in inputs
         ):

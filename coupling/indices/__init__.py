@@ -1,1 +1,1 @@
-"""From hours to estimates and tables."""
+"""Turns dispatched hours and states into indices with their intervals, and into the tables of a result."""

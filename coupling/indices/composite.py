@@ -1,4 +1,4 @@
-"""The findings of sampling or enumeration on a grid: those of the copper plate, plus what the grid adds."""
+"""Indices of sampling or enumeration on a grid: those of the copper plate, plus what the grid adds."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -34,6 +34,12 @@ Stage = tuple[int, StateSums]  # the draws or states so far, and their sums
 
 @dataclass(frozen=True, eq=False)
 class CompositeFindings(Findings):
+    """The results of sampling or enumeration for one variant on a grid.
+
+    Each index is that of `plate`, plus the mean difference between the grid and a copper plate over the
+    states that were dispatched.
+    """
+
     variant: Variant
     plate: PlateFindings
     stages: list[Stage]  # after each round of draws, or each contingency order
@@ -46,23 +52,27 @@ class CompositeFindings(Findings):
 
     @property
     def table(self) -> StateTable | None:
+        """The solved gas states at the highest gas demand."""
         return self.plate.table
 
     @property
     def sums(self) -> StateSums:
+        """The sums over all states so far."""
         return self.stages[-1][1]
 
     @property
     def audit(self) -> Floats:  # type: ignore[override]
+        """The sums that compare staged with joint coupling, as `audit_sums` gives them."""
         return self.sums.audit if self.sums.audit.any() else self.plate.audit
 
     @property
     def _per(self) -> float:
-        """What turns a sum into a mean."""
+        """The factor that turns a sum into a mean."""
         return 1 / self.step if self.sampled else 1.0
 
     @property
     def left_out(self) -> float:
+        """The probability of the states that an enumeration did not visit."""
         left = 0.0 if self.sampled else 1 - float(self.sums.weight.sum())
         return left if left > 1e-13 else 0.0
 
@@ -73,7 +83,10 @@ class CompositeFindings(Findings):
         return [1.0, energy_mwh * float(system.load_steps[0].max()), int(system.calendar.day[-1]) + 1]
 
     def _part(self, sums: Floats, whole: Floats, most: float, falls: bool, rises: bool) -> Mean:
-        """`sums` is by value, low and high, then group. What was not met `falls` or `rises`."""
+        """The mean of a correction to the copper plate. `sums` is by value, low and high, then group.
+
+        `falls` and `rises` say whether unvisited states could lower it and raise it.
+        """
         sides = np.array([falls, rises])
         if not self.sampled:
             ends, (down, up) = sums.sum(axis=1).tolist(), sides * self.left_out * most
@@ -86,9 +99,12 @@ class CompositeFindings(Findings):
     def _means(
         self, plate: dict[str, Mean], extra: Floats, gas: Floats, fuelled: bool = True
     ) -> dict[str, Mean]:
-        """`extra` is by value, low and high, then measure and group. `fuelled`: the gas network has a say."""
+        """The plate's means plus the grid's corrections.
+
+        `extra` is by value, low and high, then measure and group. `fuelled` is false for unlimited fuel.
+        """
         assert self.variant.wiring is not None
-        # A copper plate is a bound, but its bands are the widest.
+        # The grid only adds losses, but its narrower bands of gas demand can lower the plate's figure.
         falls = fuelled and self.variant.is_banded
         stops = fuelled and bool(self.variant.network and self.variant.drives)
         rises = stops or falls or not self.variant.wiring.is_plate
@@ -106,6 +122,7 @@ class CompositeFindings(Findings):
         }
 
     def binned_share(self) -> float:
+        """The share of the bounds' width that comes from grouping levels, which proofs cannot remove."""
         if self.variant.is_banded:  # then the grid's bands take the place of the plate's
             binned, whole = self.sums.seen[[BINNED_EENS, OPEN_EENS]].sum(axis=1).tolist()
         else:
@@ -117,34 +134,40 @@ class CompositeFindings(Findings):
         return (self.sums.grid - self.sums.plate)[list(sets)]
 
     def means(self) -> dict[str, Mean]:
+        """The mean of each index."""
         return self._means(self.plate.means(), self._extra(VALUE, LOW, HIGH), self.sums.unserved_nm3_h)
 
     def means_as_found(self) -> dict[str, Mean]:
+        """The means if each state's best dispatch is taken to be optimal."""
         gas = self.sums.unserved_nm3_h[[0, 0, 0]]
         return self._means(self.plate.means_as_found(), self._extra(VALUE, VALUE, VALUE), gas)
 
     def shifted(self, firm_mw: float) -> "CompositeFindings":
+        """Repeat the run with this much perfect capacity added; if negative, as much constant load."""
         return self.rerun(firm_mw)
 
     def _unlimited(self, plate: dict[str, Mean]) -> dict[str, Mean]:
         return self._means(plate, self._extra(*[UNLIMITED] * 3), 0 * self.sums.unserved_nm3_h, fuelled=False)
 
     def unlimited_fuel(self) -> dict[str, Estimate]:
+        """The indices on the grid if every available gas-fired unit could run."""
         return self.indices(self._unlimited(self.plate.unlimited_means()))
 
     def gas_network_cost(self) -> dict[str, Estimate]:
+        """What the gas network adds to each index."""
         if self.variant.network is None:
             return self.indices(dict.fromkeys(self.means(), Mean.bounded(0.0, 0.0, 0.0)))
         extra = self._extra(VALUE, LOW, HIGH) - self._extra(UNLIMITED)
         return self.indices(self._means(self.plate.gas_cost_means(), extra, self.sums.unserved_nm3_h))
 
     def cancelling(self, other: Findings) -> list[str]:
+        """The indices that are identical in both runs: at most unserved gas, without electric drives."""
         if not isinstance(other, CompositeFindings) or self.variant.drives or other.variant.drives:
             return []
         return [name for name in self.plate.cancelling(other.plate) if name == _GAS]
 
     def visits(self) -> Visits:
-        """What the grid adds goes to the same state's first entry, where the copper plate has met it."""
+        """The copper plate's gas states, with the grid's added risk on the first entry of each."""
         visits = self.plate.visits()
         first = {state: place for place, state in reversed(list(enumerate(visits.states)))}
         risks = np.array([visits.eens_mwh, visits.gas_caused_eens_mwh])
@@ -154,10 +177,12 @@ class CompositeFindings(Findings):
         return replace(visits, eens_mwh=risks[0], gas_caused_eens_mwh=risks[1])
 
     def timing(self) -> Timing:
+        """The risk by month and hour, including the grid's, and the distribution of the reserve."""
         timing = self.plate.timing()
         return replace(timing, month_hour=np.maximum(timing.month_hour + self.sums.month_hour * self._per, 0))
 
     def effort(self) -> dict[str, Any]:
+        """The number of draws, and the probability left out."""
         left_out = max(self.left_out, self.plate.weights.left_out)
         return {"draws": self.step if self.sampled else None, "years": None, "probability_left_out": left_out}
 
@@ -165,10 +190,12 @@ class CompositeFindings(Findings):
         return replace(self, stages=self.stages[: place + 1], step=self.stages[place][0])
 
     def convergence(self) -> Rows:
+        """The indices after each round of draws, or each contingency order."""
         unit = "draws" if self.sampled else "states"
         return [{unit: step} | self._as_at(place).indices() for place, (step, _) in enumerate(self.stages)]
 
     def curtailment(self) -> Iterator[tuple[Estimate, float]]:
+        """For each gas-fired plant: the expected MW lost for lack of fuel, and the probability of that."""
         plants = self.variant.network.plants.ids if self.variant.network else ()
         for plant, (lost, often) in zip(self.variant.gas_fired, self.plate.curtailment(), strict=False):
             more_mw, oftener = np.split(self.sums.curtailed[:, plants.index(plant.id)], [3])
@@ -180,6 +207,7 @@ class CompositeFindings(Findings):
             yield lost, often + float(oftener.sum()) * self._per
 
     def tables(self) -> dict[str, Rows]:
+        """For an enumeration, the table `orders`: probability and risk by contingency order."""
         if self.sampled:
             return {}
         rows, before = [], np.zeros(4)
@@ -194,9 +222,9 @@ class CompositeFindings(Findings):
         return {"orders": rows}
 
     def _share_of(self, total: Mean, measure: int, sums: Floats, most: float, guess: float) -> Mean:
-        """A point has the share of the total that it had in the states that were dispatched.
+        """A load point's index: the system's `total`, times the point's share in the dispatched states.
 
-        If no draw lost load, it has the share that is its `guess`, and may have none or all.
+        If no draw lost load, its share is `guess`, and its interval runs from none of the total to all.
         """
         whole = self.sums.grid[:, measure]
         if self.sampled and not whole[VALUE].any():
@@ -206,7 +234,7 @@ class CompositeFindings(Findings):
         value, influence = share * total.value, share * total.influence
         if share and self.sampled:
             influence[-GROUPS:] += (sums - share * whole[VALUE]) * total.value / whole[VALUE].sum()
-        # Whatever is in doubt may fall on this point alone.
+        # All of the system's unproven range could fall on this one point.
         down, up = (abs(float((whole[end] - whole[VALUE]).sum())) * self._per for end in (LOW, HIGH))
         found = value if self.sampled else float(sums.sum())
         mean = Mean(
@@ -218,6 +246,7 @@ class CompositeFindings(Findings):
         return replace(mean, typical=own.typical, unseen=own.unseen)
 
     def grid_risk(self) -> GridRisk:
+        """What the grid adds to LOLP and EENS, and those indices at each load point."""
         means, totals = self.means(), self.sums
         energy_mwh = Sites(self.variant, self.plate.firm_mw).point_energy_mwh()
         shares = energy_mwh / (energy_mwh.sum() or 1.0)

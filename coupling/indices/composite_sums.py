@@ -1,4 +1,4 @@
-"""What the states of sampling or enumeration add up to, on the grid and on a copper plate beside it."""
+"""Accumulates the losses of sampled or enumerated states, on the grid and on a copper plate beside it."""
 
 from dataclasses import dataclass, fields
 
@@ -16,12 +16,12 @@ from electric.grid import Floats, Ints
 
 UNLIMITED = 3
 MEASURES = ("lolp", "eens_mwh", "lole_d")
-EXTRA_EENS, EXTRA_CAUSED, OPEN_EENS, BINNED_EENS = range(4)  # what each solved state has seen
+EXTRA_EENS, EXTRA_CAUSED, OPEN_EENS, BINNED_EENS = range(4)  # the rows of `StateSums.seen`
 _ROUNDING_MW = 1e-5
 
 
 def by_hour_of_day(point_mw: Floats, calendar: Calendar, hour: Ints, weight: Floats | float = 1.0) -> Floats:
-    """Hours with lost load and the energy lost, by point and hour of the day, from shed by row and point."""
+    """Hours with lost load and energy lost, by load point and hour of the day, from MW by row and point."""
     rows, points = np.nonzero(point_mw)
     cell, weights = (
         points * calendar.slots + calendar.slot[hour[rows]],
@@ -36,7 +36,11 @@ def by_hour_of_day(point_mw: Floats, calendar: Calendar, hour: Ints, weight: Flo
 
 @dataclass(eq=False)
 class StateSums(Arrays):
-    """Weighted sums. Draws are summed in groups, the last axis, which keeps errors and pairs variants."""
+    """Weighted sums over dispatched states.
+
+    Draws are summed in groups, along the last axis. The groups give the sampling error, and pair the draws of
+    two variants.
+    """
 
     weight: Floats  # by group: its draws, or its probability
     grid: Floats  # by VALUE, LOW, HIGH and UNLIMITED, then measure and group
@@ -51,6 +55,7 @@ class StateSums(Arrays):
 
     @classmethod
     def empty(cls, sites: Sites, groups: int, solved: int) -> "StateSums":
+        """All zeros, for this number of groups and of solved gas states."""
         losses, points, plants = (4, len(MEASURES), groups), len(sites.wiring.points), len(sites.plant_nodes)
         shapes = [
             groups,
@@ -64,13 +69,13 @@ class StateSums(Arrays):
         return cls(*(np.zeros(shape) for shape in [*shapes, (2, 12 * slots), SUMS, (4, solved)]))
 
     def __add__(self, later: "StateSums") -> "StateSums":
-        """Solved states are only added, so the later one has seen at least as many."""
+        """The sum of both. `later` knows at least as many solved gas states, as they are never removed."""
         seen = np.pad(self.seen, ((0, 0), (0, later.seen.shape[1] - self.seen.shape[1]))) + later.seen
         sums = (getattr(self, each.name) + getattr(later, each.name) for each in fields(self)[:-1])
         return StateSums(*[*sums, seen])
 
     def note(self, bulk: Bulk, audit: Audit | None, hours: Hours, weight: Floats, group: Ints) -> None:
-        """Operate these hours, and add what comes of them. Raises Unsolved."""
+        """Dispatch these hours and add their losses. Raises Unsolved if a gas state is not yet solved."""
         entries = bulk.planner.entries(hours.situations) if bulk.planner and hours.curve is None else None
         drawn = len(self.weight) > 1
         if not len((served := bulk.run(hours, weight=weight if drawn else None)).rows):

@@ -1,4 +1,4 @@
-"""What the gas network gives a copper plate, state by state and band by band."""
+"""The plant output that the gas network allows on a copper plate, by gas state and band of demand."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,14 +16,19 @@ from gasnet.state import State
 
 @dataclass(frozen=True, eq=False)
 class GasSide:
-    """The plans of an ensemble, shared by the variants that differ only in load or fleet."""
+    """The gas dispatches of a set of states, shared by variants that differ only in load or other units.
+
+    A *band* is a range of levels of gas demand, and its *corners* are the networks at its ends. With
+    `as_found`, each best dispatch is taken to be optimal.
+    """
 
     ensemble: Ensemble
     levels: Levels | None
     tables: Mapping[Network, StateTable]
-    parts: dict[Band, Ints]  # the states that have each band; a state's bands cover every level once
+    parts: dict[Band, Ints]  # the states that use each band; a state's bands cover every level once
     as_found: bool = False
-    most: dict[Plan, Plan] = field(default_factory=dict)  # where the coupling lets the plants give more
+    # Dispatches of higher output, where the coupling allows.
+    most: dict[Plan, Plan] = field(default_factory=dict)
     _caps: dict[object, Caps] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -35,22 +40,25 @@ class GasSide:
         parts: dict[Band, Ints] | None = None,
         as_found: bool = False,
     ) -> "GasSide":
+        """Without `parts`, every state uses the study's initial bands."""
         first = dict.fromkeys(levels.bands if levels else [(0, 1)], np.arange(len(ensemble.states)))
         return cls(ensemble, levels, {} if tables is None else tables, dict(parts or first), as_found)
 
     @property
     def networks(self) -> list[Network]:
+        """The gas network at each initial level of demand."""
         return self.levels.networks if self.levels else []
 
     def corners(self, band: Band) -> list[Network]:
-        """The nearer first."""
+        """The networks at the ends of a band, the one nearer to its hours first."""
         return self.levels.nearest(band) if self.levels else []
 
     def plan(self, network: Network, state: State) -> Plan:
+        """The solved dispatch of one state of one network."""
         return Plan(network, state, self.tables[network][state])
 
     def plans(self, among: Ints | None = None) -> list[Plan]:
-        """Of all states, or of these."""
+        """The distinct dispatches of all states, or of those `among` these indices."""
         entries = (
             (network, self.ensemble.states[state])
             for band, states in self.parts.items()
@@ -60,6 +68,11 @@ class GasSide:
         return [self.plan(*entry) for entry in dict.fromkeys(entries)]
 
     def caps(self, band: Band, derate: int, most: bool = False) -> Caps:
+        """The limits on plant output in each state that uses this band, under one set of deratings.
+
+        With `most`, they come from the highest output that the coupling allows.
+        """
+
         def plan_of(network: Network, state: State) -> Plan:
             plan = self.plan(network, state)
             plan = self.most.get(plan, plan) if most else plan
@@ -76,7 +89,7 @@ class GasSide:
         return self._caps[key]
 
     def over(self, periods: Sequence[Period]) -> Iterator[tuple[Band, Ints, Period]]:
-        """Each band with its states, and with each period's hours in it."""
+        """Yield each band, its states, and the part of each period whose hours lie in the band."""
         for period in periods:
             for band, states in self.parts.items():
                 if (part := period.within(self.levels, band)) is not None:

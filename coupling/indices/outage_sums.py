@@ -1,4 +1,4 @@
-"""What the years of the compiled hourly loop add up to, by outage of the gas network."""
+"""Accumulates the results of the compiled hourly loop by outage of the gas network."""
 
 import json
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ OUTAGE_COLUMNS = _YEARS + 1
 
 @dataclass(frozen=True)
 class MeanOutcome:
-    """An outage's dispatches, averaged over the hours in which it was met."""
+    """An outage's gas dispatch, averaged over the hours in which it occurred."""
 
     gas_fired_mw: float
     unserved_nm3_h: float
@@ -28,7 +28,7 @@ class MeanOutcome:
 
 
 def outage_sums(years: HourlyYears) -> tuple[np.ndarray, Floats]:
-    """The outages as JSON text, which a checkpoint can keep, and a row of sums for each."""
+    """The outages that occurred, as JSON text for checkpoints, and a row of sums for each."""
     states, spans = years.network_outages
     sums, weight = np.zeros((len(states), OUTAGE_COLUMNS)), years.weight_at(spans.at)
     by_span = np.vstack([np.diff(spans.at, append=years.history.size), years.hourly_sums(spans.at)])
@@ -52,6 +52,7 @@ def outage_sums(years: HourlyYears) -> tuple[np.ndarray, Floats]:
 
 
 def outage_visits(by_outage: dict[str, Floats], years: int, is_certain: bool) -> Visits:
+    """Turn the sums by outage over this number of `years` into the input of the outage tables."""
     met = {name: row for name, row in by_outage.items() if row[_HOURS] > 0}
     sums = np.array(list(met.values()))
     outcomes = [

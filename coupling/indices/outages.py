@@ -1,4 +1,4 @@
-"""What the gas network adds, by outage, by component and by kind."""
+"""Tables of the risk that the gas network adds: by outage, by component and by kind of component."""
 
 from collections import defaultdict
 from math import prod
@@ -14,11 +14,11 @@ from gasnet.state import State, layout_of
 
 NO_GAS_OUTAGE = "intact gas network"
 _LISTED, _ROUGH_DRAWS = 20, 2.5
-_RISKS = ("eens_mwh", "gas_caused_eens_mwh", "unserved_gas_nm3_h")  # each with the outage's probability in it
+_RISKS = ("eens_mwh", "gas_caused_eens_mwh", "unserved_gas_nm3_h")  # each weighted by probability
 
 
 def _by_outage(variant: Variant, visits: Visits) -> dict[State, tuple[Floats, list[float]]]:
-    """Probability, MW, EENS, gas-caused EENS and unserved gas; and the evidence of each of its states."""
+    """By outage, sums of probability, MW, EENS, gas-caused EENS and unserved gas; and its states' draws."""
     if variant.network is None:
         return {}
     layout, totals = layout_of(variant.network), dict[State, tuple[Floats, list[float]]]()
@@ -35,7 +35,7 @@ def _by_outage(variant: Variant, visits: Visits) -> dict[State, tuple[Floats, li
 
 
 def _probability(variant: Variant, outage: State) -> float | None:
-    """That just these parts of the network are out, whatever the plants do. None if it varies in time."""
+    """The probability that exactly these network components are out, or None if it varies in time."""
     chance, system, down = variant.gas, variant.system, dict(outage)
     assert chance.network is not None
     layout, used = layout_of(chance.network), {name for _, name, _ in chance.facilities}
@@ -61,7 +61,7 @@ def _probability(variant: Variant, outage: State) -> float | None:
 
 
 def outages(findings: Findings, visits: Visits) -> Rows:
-    """The gas outages that add most to EENS, and then to unserved gas."""
+    """The table `outages`: the gas outages that add most to EENS, and then to unserved gas."""
     variant, in_years = findings.variant, bool(findings.effort()["years"])
     components, found = variant.system.gas_components, _by_outage(variant, visits)
 
@@ -92,7 +92,7 @@ def outages(findings: Findings, visits: Visits) -> Rows:
 
 
 def component_risk(variant: Variant, visits: Visits) -> Rows:
-    """Gas-caused risk by component. An outage of several is shared equally; id None is the intact network."""
+    """Gas-caused risk by component. A multiple outage is shared equally; id None is the intact network."""
     components = variant.system.gas_components
     shares: dict[int | None, Floats] = defaultdict(lambda: np.zeros(2))
     for outage, (row, _) in _by_outage(variant, visits).items():
@@ -111,7 +111,7 @@ def component_risk(variant: Variant, visits: Visits) -> Rows:
 
 
 def adding_up(findings: Findings, components: Rows) -> Rows:
-    """The rows of `component_risk`, as parts of what the gas network adds to the indices."""
+    """The rows of `component_risk`, scaled so that they sum to `gas_network_cost`."""
     wholes, rows = findings.gas_network_cost(), [dict(row) for row in components]
     for column, name in zip(_RISKS[1:], ("eens_mwh", "unserved_gas_nm3_h"), strict=True):
         total = sum(row[column] for row in rows)

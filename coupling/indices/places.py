@@ -1,4 +1,4 @@
-"""What a result on a grid records beside its indices."""
+"""The tables of a result on a grid: risk by cause, by bus and by feeder, and the substations."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def _place(point: Point) -> dict[str, str]:
 
 
 def _causes(findings: Findings, risk: GridRisk) -> Rows:
-    """The grid and gas are measured state by state. Generation is the rest, so that the three add up."""
+    """The table `causes`. The grid's and the gas's parts are estimated, and generation is the remainder."""
     groups = findings.indices(), findings.indices(risk.cost), findings.gas_network_cost()
     total, grid, gas = ({name: each[name].value for name in ("eens_mwh", "lole_h")} for each in groups)
     generation = {name: max(total[name] - grid[name] - gas[name], 0.0) for name in total}
@@ -20,7 +20,7 @@ def _causes(findings: Findings, risk: GridRisk) -> Rows:
 
 
 def _substations(wiring: Wiring) -> Rows:
-    """Each that is described, and each critical bus that is not."""
+    """A row for each substation with a layout, and for each critical bus without one."""
     layouts = {each.substation.bus: each.layout for each in wiring.stations}
     nodes, limit = wiring.working.buses.ids, wiring.critical_lolp
     critical = {bus: limit is not None and lolp > limit for bus, lolp in wiring.first_lolp.items()}
@@ -38,7 +38,7 @@ def _substations(wiring: Wiring) -> Rows:
 
 
 def grid_tables(findings: Findings, risk: GridRisk) -> dict[str, Rows]:
-    """Buses without load have no rows."""
+    """All the tables of a result on a grid, by name. Buses without load have no rows."""
     sites, calendar = Sites(findings.variant), findings.variant.system.calendar
     wiring, tables = sites.wiring, {"causes": _causes(findings, risk)}
     if wiring.is_plate:

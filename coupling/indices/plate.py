@@ -1,4 +1,4 @@
-"""The findings on a copper plate: each gas state's output, convolved with all else into lost load."""
+"""Indices of sampling or enumeration on a copper plate, by convolution given each gas state's output."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -31,6 +31,11 @@ ByBand = dict[Band, dict[str, Floats]]  # each index's value, low and high, for 
 
 @dataclass(frozen=True, eq=False)
 class PlateFindings(Findings):
+    """The results of sampling or enumeration for one variant on a copper plate.
+
+    `step` is the number of draws or states, and `firm_mw` any perfectly reliable capacity that is added.
+    """
+
     variant: Variant
     gas: GasSide
     step: int
@@ -40,10 +45,12 @@ class PlateFindings(Findings):
 
     @property
     def table(self) -> StateTable | None:
+        """The solved gas states at the highest gas demand."""
         return self.gas.tables[self.variant.networks[0]] if self.variant.networks else None
 
     @cached_property
     def weights(self) -> Weights:
+        """The weight of each gas state at this step."""
         return self.gas.ensemble.weights(self.step)
 
     def _risks(self, periods: Sequence[Period], unlimited_fuel: bool, convolve: bool) -> ByBand:
@@ -60,8 +67,11 @@ class PlateFindings(Findings):
         return risks
 
     def _limits(self, periods: Sequence[Period], convolve: bool) -> dict[str, Floats]:
-        """The least and the most of each electric index in any state. If the fleet is drawn, the index at
-        each of its levels follows, with every plant at work."""
+        """The least and the most of each electric index in any state.
+
+        If the other generators are drawn, these are followed by the index at each of their capacity levels,
+        with all gas-fired plants at full output.
+        """
         limits: dict[str, Floats] = defaultdict(float)  # type: ignore[arg-type]
         for period in periods:
             derate = self.gas.levels.derates[period.derate].max(initial=1) if self.gas.levels else 1
@@ -90,11 +100,12 @@ class PlateFindings(Findings):
         }
 
     def power_values(self, periods: Sequence[Period], convolve: bool = False) -> dict[str, Values]:
-        """Each electric index in each state. With `convolve`, a fleet that was drawn is convolved instead."""
+        """Each electric index by state. With `convolve`, other generators are convolved even if drawn."""
         return self._by_state(self._risks(periods, False, convolve), self._limits(periods, convolve))
 
     @cached_property
     def by_band(self) -> ByBand:
+        """Each index's contribution from the hours of each band, by state."""
         risks = self._risks(self.variant.periods, False, False)
         for band, _, period in self.gas.over(self.variant.periods):
             risks[band][_GAS] += self.gas.caps(band, period.derate).unserved_nm3_h.T * period.share
@@ -102,6 +113,7 @@ class PlateFindings(Findings):
 
     @cached_property
     def values(self) -> dict[str, Values]:
+        """Each index by state, with its bounds."""
         gas = {_GAS: np.array([0.0, self.variant.most_gas_demand_nm3_h])}
         return self._by_state(self.by_band, self._ends | gas)
 
@@ -121,7 +133,7 @@ class PlateFindings(Findings):
 
     @cached_property
     def _added(self) -> dict[str, Values]:
-        """What the gas network adds in each state. Merged levels of capacity move both terms alike."""
+        """What the gas network adds to each index, by state. Errors from merged capacity levels cancel."""
         added = dict(self.values)
         for name, fuelled in self.fuelled.items():
             own = self.values[name]
@@ -131,10 +143,11 @@ class PlateFindings(Findings):
         return added
 
     def averaged(self, values: dict[str, Values], step: int | None = None) -> dict[str, Mean]:
+        """The expectation of each of these quantities, at this step or an earlier one."""
         weights = self.weights if step is None else self.gas.ensemble.weights(step)
         means = {name: weights.mean(each) for name, each in values.items()}
         for name, ends in self._ends.items() if self.gas.ensemble.fleet_mw is not None else ():
-            # The fleet's table shows how large the events are that its draws may have missed.
+            # The capacity outage table shows how large the events are that the draws may have missed.
             excess, odds = ends[2:] - ends[0], self.variant.periods[0].fleet.probabilities
             if name in means and values is not self._added:
                 means[name] = means[name].at_least(
@@ -143,7 +156,7 @@ class PlateFindings(Findings):
         return means
 
     def means(self, step: int | None = None, as_found: bool = False) -> dict[str, Mean]:
-        """What unlimited fuel loses is known by convolution, so states are needed only for what gas adds."""
+        """The indices' means. Those with unlimited fuel are exact, so states estimate only what gas adds."""
         whole = self.variant.network is None or self.gas.ensemble.fleet_mw is not None
         values = self.values if whole else self._added
         if as_found:
@@ -157,21 +170,24 @@ class PlateFindings(Findings):
         return means
 
     def means_as_found(self) -> dict[str, Mean]:
+        """The means if each state's best dispatch is taken to be optimal."""
         return self.means(as_found=True)
 
     def binned_share(self) -> float:
+        """The share of the bounds' width that comes from grouping levels, which proofs cannot remove."""
         if not (self.variant.is_banded or any(period.plate.rounding_mw for period in self.variant.periods)):
             return 0.0
         whole = self.open_width()
         return min(self.open_width(as_found=True) / whole, 1.0) if whole else 1.0
 
     def open_width(self, as_found: bool = False) -> float:
-        """How far apart the bounds on the main index are in what was visited."""
+        """The distance between the bounds on the main index, over the states visited."""
         findings = replace(self, gas=replace(self.gas, as_found=True)) if as_found else self
         values = findings.values[self.main_index]
         return float(self.weights.by_state() @ (values.high - values.low))
 
     def shifted(self, firm_mw: float) -> "PlateFindings":
+        """The same states with this much perfect capacity added; if negative, as much constant load."""
         return replace(self, firm_mw=firm_mw)
 
     @cached_property
@@ -179,31 +195,36 @@ class PlateFindings(Findings):
         return convolved(self.variant, self.firm_mw)
 
     def unlimited_means(self) -> dict[str, Mean]:
-        """Exact, unless the fleet is drawn: then on the same draws, so that the parts add up."""
+        """The means with unlimited fuel: exact, or from the same draws if the other generators are drawn."""
         means = self._unlimited if self.gas.ensemble.fleet_mw is None else self.averaged(self.fuelled)
         return means | {_GAS: Mean.bounded(0.0, 0.0, 0.0)}
 
     def unlimited_fuel(self) -> dict[str, Estimate]:
+        """The indices if every available gas-fired unit could run."""
         return self.indices(self.unlimited_means())
 
     def gas_cost_means(self) -> dict[str, Mean]:
+        """The means of what the gas network adds to each index."""
         if self.variant.network is None:
             return dict.fromkeys(self.values, Mean.bounded(0.0, 0.0, 0.0))
         return self.averaged(self._added)
 
     def gas_network_cost(self) -> dict[str, Estimate]:
+        """What the gas network adds to each index."""
         return self.indices(self.gas_cost_means())
 
     def cancelling(self, other: Findings) -> list[str]:
+        """The indices that are identical in both runs, so that their bounds cancel in a difference."""
         if not isinstance(other, PlateFindings) or self.gas is not other.gas:
             return []
-        # Shared gas states say nothing of the load, the other generators or the weights of the hours.
+        # Runs with the same gas states may still differ in load, other generators or the hours' weights.
         differences = self.variant.differences(other.variant) - GRID_INPUTS
         if not differences and self.firm_mw == other.firm_mw:
             return list(self.values)
         return [] if "calendar" in differences else [_GAS]
 
     def visits(self) -> Visits:
+        """Each gas state in each band, with its dispatch, probability and share of the risk."""
         gas, weight, levels = self.gas, self.weights.by_state(), self.gas.levels
         states, outcomes, columns = list[State](), list[Outcome](), [np.zeros((4, 0))]
         draws = np.where(self.weights.is_exact, np.inf, self.weights.draws)
@@ -227,6 +248,7 @@ class PlateFindings(Findings):
         )
 
     def timing(self) -> Timing:
+        """The risk by month and hour, and the distribution of the reserve."""
         weight = self.weights.by_state() / self.weights.by_state().sum()
         parts = [
             (period, self.gas.caps(band, period.derate, most=True).total_mw[:, VALUE], weight[states])
@@ -236,14 +258,17 @@ class PlateFindings(Findings):
         return timing_of(*zip(*parts, strict=True))
 
     def effort(self) -> dict[str, Any]:
+        """The number of draws, and the probability left out."""
         draws = self.step if self.gas.ensemble.draws else None
         return {"draws": draws, "years": None, "probability_left_out": self.weights.left_out}
 
     def convergence(self) -> Rows:
+        """The indices after each of a growing number of draws or states."""
         unit = "draws" if self.gas.ensemble.draws else "states"
         return [{unit: step} | self.indices(self.means(step=step)) for step in trace_steps(self.step)]
 
     def curtailment(self) -> Iterator[tuple[Estimate, float]]:
+        """For each gas-fired plant: the expected MW lost for lack of fuel, and the probability of that."""
         plants = self.variant.plants
         lost_mw = np.zeros((len(self.gas.ensemble.states), 4, len(plants)))
         for band, states, period in self.gas.over(self.variant.periods) if plants else ():
@@ -255,7 +280,7 @@ class PlateFindings(Findings):
 
 
 def convolved(variant: Variant, firm_mw: float) -> dict[str, Mean]:
-    """The electric indices of a copper plate with unlimited fuel."""
+    """The exact electric indices of a copper plate with unlimited fuel, by convolution."""
     plate = variant.fuelled_plate
     sure = Ensemble(plate.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
     means = PlateFindings(plate, GasSide.of(sure), 1, firm_mw=firm_mw).means()

@@ -1,4 +1,4 @@
-"""What an interval's width is made of, and what would narrow it."""
+"""Splits an interval's width into its causes, and says what would narrow it."""
 
 from math import ceil, floor, log10
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 from coupling.indices.findings import Findings
 
 _FEW_EVENTS, _ENOUGH_EVENTS = 10, 30
-_LOOSE, _WANTED_CV = 0.25, 0.1  # shares of the value: a width that is worth a word, and an error to aim at
+# Shares of the value: the width that earns a warning, and the standard error to aim for.
+_LOOSE, _WANTED_CV = 0.25, 0.1
 
 
 def _rounded_up(count: float) -> int:
@@ -15,7 +16,7 @@ def _rounded_up(count: float) -> int:
 
 
 def _losses_are_common(findings: Findings) -> bool:
-    """Whether load is lost in most of the years or draws, or in so many years that none can call it rare."""
+    """Whether load is lost in most years or draws, or in too many years to be called rare."""
     indices = findings.indices()
     chance = indices.get("loss_year_probability", indices["lolp"])
     in_most = chance.value >= 0.5 and chance.value * findings.step >= _FEW_EVENTS / 2
@@ -24,7 +25,10 @@ def _losses_are_common(findings: Findings) -> bool:
 
 
 def precision(findings: Findings) -> dict[str, Any]:
-    """Of EENS, or in a case without load of unserved gas."""
+    """The `precision` entry of a result, for EENS or, in a case without load, for unserved gas.
+
+    docs/intervals.md defines its keys.
+    """
     name, effort = findings.main_index, findings.effort()
     mean, unit = findings.means()[name], next((each for each in ("draws", "years") if effort[each]), None)
     found, sampling = mean.estimate(), mean.sampling_width
@@ -50,7 +54,7 @@ def precision(findings: Findings) -> dict[str, Any]:
     )
     events = mean.events() if unit else None
     few = events is not None and events < _FEW_EVENTS and sampling > _LOOSE * found.value
-    # `events` counts only the losses above the mean. Where losses are common, what is unsure is their size.
+    # `events` counts only losses above the mean. If losses are common, it is their size that is uncertain.
     common = few and _losses_are_common(findings)
     growth = max(
         _ENOUGH_EVENTS / max(events or 0, 1), (found.std_error / (_WANTED_CV * found.value or 1)) ** 2

@@ -1,4 +1,4 @@
-"""What a result records beside its indices, each as a list of plain rows."""
+"""The parts of a result other than its indices: the summary, curtailment, reserve and risk in time."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from coupling.system.variant import Variant
 
 
 def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
+    """The `summary` of a result: the size of the run, and how much of it was solved and proven."""
     variant, network = findings.variant, findings.variant.network
     strict = network is not None and network.minimum_pressure == "all"
     proven = float(visits.probability @ [outcome.proven for outcome in visits.outcomes]) if network else 1.0
@@ -33,7 +34,7 @@ def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
 
 
 def curtailment(findings: Findings) -> Rows:
-    """For each gas-fired plant, the output that its working units lose for want of fuel."""
+    """For each gas-fired plant, the output that its available units lose for lack of fuel."""
     return [
         {"id": plant.id, "capacity_mw": plant.capacity_mw, "curtailment_mw": lost_mw, "probability": often}
         for plant, (lost_mw, often) in zip(findings.variant.gas_fired, findings.curtailment(), strict=False)
@@ -41,7 +42,7 @@ def curtailment(findings: Findings) -> Rows:
 
 
 def reserve(variant: Variant, timing: Timing) -> dict[str, Any]:
-    """The deterministic criteria, and the reserve that is there with a probability of 95%."""
+    """The deterministic reserve margins, and the reserve that is available with a probability of 95%."""
     return margins(variant) | {"reserve_95_mw": timing.reserve_mw[RESERVE_ODDS.index(0.05)]}
 
 

@@ -1,4 +1,4 @@
-"""One year as tables. Hours count from 1."""
+"""The tables of one replayed year. Hours count from 1."""
 
 import numpy as np
 
@@ -56,11 +56,14 @@ def _linepack(year: Years, steady: Years) -> dict[str, Floats]:
 
 
 def replay_tables(year: Years, steady: Years | None = None) -> dict[str, Rows]:
-    """`steady` is the same year without linepack, if it has any."""
+    """The tables `hours`, `events` (of lost load) and `spells` (of outages) for one year.
+
+    If the case has linepack, `steady` is the same year without it.
+    """
     history, hours, wiring = year.history, year.hours, year.history.variant.wiring
 
     def hourly(values: Floats) -> Floats:
-        """From those of the hours that may lose load."""
+        """Spread values for the hours that may lose load over the whole year, with zeros elsewhere."""
         return np.bincount(year.at, values, history.size).astype(float)
 
     short, gas_fired_mw = year.lost(VALUE), year.plant_mw.sum(axis=1)

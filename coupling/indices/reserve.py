@@ -23,7 +23,7 @@ _QUANTILES = (np.arange(400) + 0.5) / 400
 
 
 def _mean_output_mw(units: Sequence[Component], months: Ints) -> dict[str, Floats]:
-    """By month, of the rows that wind, water or a neighbour drives, with every unit working."""
+    """By id and month: the mean output of wind, hydro and interconnections, with no unit out."""
     outputs_mw = {}
     for unit in units:
         if isinstance(model := unit.model, Triangle):
@@ -80,7 +80,10 @@ def _supply(period: Period, output_mw: Floats, weight: Floats) -> CapacityTable:
 
 
 def timing_of(periods: Sequence[Period], outputs_mw: Sequence[Floats], weights: Sequence[Floats]) -> Timing:
-    """`outputs_mw` and `weights` are gas-fired output and its probability, by period and state."""
+    """The risk by month and hour and the reserve's quantiles, by convolution.
+
+    `outputs_mw` and `weights` are the gas-fired output and its probability, by period and state.
+    """
     calendar = periods[0].system.calendar
     supplies = list(map(_supply, periods, outputs_mw, weights))
     month_hour = np.zeros((2, 12 * calendar.slots))

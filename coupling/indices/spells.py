@@ -1,4 +1,4 @@
-"""The worst three days of a look-ahead."""
+"""The worst three days of a look-ahead. A *spell* is any window of 72 consecutive hours."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,10 +20,11 @@ def _rolling(by_hour: Floats) -> Floats:
 
 
 def spell_sums(losses: Sequence[tuple[Ints, Floats]], hours: int, weight: Floats) -> Floats:
-    """From the hours and MW that some runs lose: their value, low and high.
+    """Weighted sums, over simulated runs, of the losses in each spell.
 
-    Weighted sums over the runs, by those three; by whether load is lost and how much; by first and second
-    power; and by spell, with each run's own worst one last.
+    `losses` holds the hours and MW lost for the value, the low bound and the high bound. The result's axes
+    are: those three; whether load is lost, and the energy; the sum, and the sum of squares; and the spell,
+    with each run's own worst spell last.
     """
     sums = []
     for at, amount_mw in losses:
@@ -38,7 +39,7 @@ def spell_sums(losses: Sequence[tuple[Ints, Floats]], hours: int, weight: Floats
 
 
 def _estimate(sums: Floats, runs: int, most: float) -> Estimate:
-    """The runs that lose load are taken for as many equal ones as have the same variance."""
+    """An estimate from a sum and a sum of squares, treating the losses as equal events that match both."""
     (total, squares), ends = sums[0].tolist(), sums[:, 0] / runs
     size = squares / total if total else 0.0
     events = min(total / size, runs) if total else 0.0
@@ -50,7 +51,7 @@ def _estimate(sums: Floats, runs: int, most: float) -> Estimate:
 
 
 def worst_spell(edns_mw: Floats, load_mw: Floats, sums: Floats | None, runs: int) -> dict[str, Any]:
-    """The spell that is expected to lose most. Only runs through time, with their `sums`, tell its chance."""
+    """The spell with the highest expected loss. Its probability needs the `sums` of a sequential run."""
     expected_mwh = _rolling(edns_mw)
     first = int(np.argmax(expected_mwh >= expected_mwh.max() * (1 - 1e-9)))
     found = {

@@ -1,4 +1,4 @@
-"""The mean of weighted years that were drawn by strata of weather year and step of load."""
+"""The stratified mean of weighted years. A stratum is one weather year at one load step."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from gasnet.network import Floats, Ints
 
 
 def _cells(strata: Strata, stratum: Ints, years: Floats) -> Ints:
-    """The cell of each stratum. Strata that are due less than one year, or got none, share one cell."""
+    """The cell of each stratum. Each is its own, but those with under one expected year or none share one."""
     count = len(strata.shares)
     drawn = np.bincount(stratum, years, count)
     is_pooled = (strata.shares * years.sum() < 1 - 1e-9) | (drawn == 0)
@@ -20,7 +20,10 @@ def _cells(strata: Strata, stratum: Ints, years: Floats) -> Ints:
 
 
 class StratifiedYears:
-    """`years` and `weight` are sums over groups of years. The years of a group are of one stratum."""
+    """Estimates means from years that were drawn by strata, with importance weights.
+
+    `years` and `weight` are sums over groups of years. All years of a group belong to one stratum.
+    """
 
     def __init__(self, strata: Strata, years: Floats, weight: Floats, most_weight: float) -> None:
         self._years, self._weight, self._most_weight = years, weight, most_weight
@@ -32,16 +35,16 @@ class StratifiedYears:
             np.bincount(cell_of, each, size)[cell] for each in (strata.probabilities, strata.shares)
         )
         self._groups_in_cell, self._years_in_cell = np.bincount(cell)[cell], np.bincount(cell, years)[cell]
-        # A cell counts by its share, and not by the whole number of years that it happened to get.
+        # Scale each cell to its exact share of the years, since it got a whole number of them.
         self._scale, self._mean_weight = share * years.sum() / self._years_in_cell, probability / share
 
     def _sum_of_others(self, values: Floats) -> Floats:
         return np.bincount(self._cell, values)[self._cell] - values
 
     def _controlled(self, sums: Floats) -> Floats:
-        """With the weights as a control variate, since their mean in each cell is known.
+        """Reduce the variance with the weights as a control variate, as their mean in each cell is known.
 
-        Each group's coefficient comes from the other groups of its cell, so that it brings no bias.
+        Each group's coefficient is estimated from the other groups of its cell, so that it adds no bias.
         """
         squares = np.maximum(self._sum_of_others(self._weight**2), self._mean_weight**2)
         coefficient = self._sum_of_others(self._weight * sums[0]) / squares
@@ -51,19 +54,19 @@ class StratifiedYears:
         return sums - self._years * np.bincount(self._cell, sums)[self._cell] / self._years_in_cell
 
     def mean(self, sums: Floats, whole: Floats, most: float) -> Mean:
-        """As `Mean.of_groups`, but differences between cells are no part of the error."""
+        """As `Mean.of_groups`, but differences between cells do not count as sampling error."""
         sums, years, groups = self._controlled(sums) * self._scale, self._years, self._groups_in_cell
         whole = whole * self._scale
         if has_cells := self._cell.min() < self._cell.max():
-            # What every year of a stratum loses says nothing of the size of an event.
+            # A loss that every year of a stratum shares says nothing about the size of a random event.
             spread = np.where(groups > 1, np.maximum(self._residual(whole), 0), whole)
             whole = spread if spread.max() > 1e-9 * whole.max() else whole
         mean = Mean.of_groups(sums, years, whole, most, self._most_weight)
         within = self._residual(sums[0]) / years.sum() * np.sqrt(groups / np.maximum(groups - 1, 1))
-        # A cell with one year shows no spread of its own, so its distance from the overall mean stands in.
+        # A cell with one year has no variance of its own, so use its distance from the overall mean.
         alone = sums[0] / years.sum() - mean.value * self._mean_weight * self._scale * years / years.sum()
         mean = replace(mean, influence=np.where(groups > 1, within, alone))
-        # If even the farthest year lies near its cell's mean, the spread is that of many losses.
+        # If even the most extreme year is near its cell's mean, the variance comes from many losses.
         farthest = int(np.argmax(abs(mean.influence)))
         if has_cells and abs(mean.influence[farthest]) * years.sum() < abs(sums[0, farthest]) / 2:
             mean = replace(

@@ -1,4 +1,4 @@
-"""How years differ: their quantiles, the mean of the worst, and tables of them."""
+"""The distribution of results over simulated years: quantiles, CVaR and their tables."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,9 +19,10 @@ _QUANTILES = (0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.98, 0.99, 0
 def quantiles(
     counts: Floats, sums: Floats, probabilities: tuple[float, ...], total: float = 0.0
 ) -> list[float]:
-    """From bins by rising value: the mean of the bin in which each probability is reached.
+    """Quantiles from a histogram with rising bins: the mean value in the bin where each is reached.
 
-    Where weights add up to the `total` only on average, they count from the top, which is known best.
+    Importance weights add up to `total` only on average. They are then accumulated from the top, since the
+    upper tail is the best sampled.
     """
     counts, sums = counts[counts > 0], sums[counts > 0]
     cumulative, total = np.cumsum(counts), total or counts.sum()
@@ -31,7 +32,7 @@ def quantiles(
 
 
 def _tail_mean(spread: Floats, years: int) -> Mean:
-    """The mean of the worst years, as VaR + E[(X − VaR)⁺]/TAIL."""
+    """The mean of the worst years, as VaR + E[(X − VaR)⁺]/TAIL (Rockafellar and Uryasev)."""
     weight, total, squares, counts = spread[:, np.flatnonzero(spread[3])]
     (at_risk,) = quantiles(weight, total, (1 - TAIL,), years)
     excess = np.maximum(total / np.maximum(weight, 1e-300) - at_risk * (1 + 1e-12), 0) / (TAIL * years)
@@ -41,12 +42,13 @@ def _tail_mean(spread: Floats, years: int) -> Mean:
 
 
 def cvar_mwh(sums: YearSums, years: int, eens: Estimate, most_mwh: float, is_certain: bool) -> Estimate:
+    """The mean unserved energy in the worst 5% of years. It lies between EENS and EENS / TAIL."""
     spreads = dict(zip(SPREAD_ROWS, sums.spreads, strict=True))
     mean, low, high = (
         _tail_mean(spreads[first + rows.EENS], years) for first in (rows.VALUE, rows.LEAST, rows.MOST)
     )
     found = replace(mean, low=low.value, high=high.value).estimate()
-    # With too few years in the tail to show a spread, only the mean's own interval limits it.
+    # If the tail has too few years to show a variance, only the interval of EENS bounds it.
     top = min(eens.high / TAIL, most_mwh)
     ends = (max(found.low, eens.low), min(found.high, top)) if found.std_error else (eens.low, top)
     ends = (found.low, found.high) if is_certain else ends
@@ -54,6 +56,7 @@ def cvar_mwh(sums: YearSums, years: int, eens: Estimate, most_mwh: float, is_cer
 
 
 def year_tables(totals: YearSums, count: int, labels: Sequence[str]) -> dict[str, Rows]:
+    """The tables `yearly`, `worst_years` and, with several weather year `labels`, `weather_years`."""
     columns = (quantiles(counts, sums, _QUANTILES, count) for counts, sums, *_ in totals.spreads[:3])
     tables: dict[str, Rows] = {
         "yearly": [
