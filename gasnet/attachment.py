@@ -1,7 +1,7 @@
-"""A block of linear rows and columns attached to a gas state, with an objective of its own.
+"""Attaches a block of linear constraints and variables, with its own objective, to a gas problem.
 
-The block is in MW throughout. Its last columns are ports, which stand for quantities of the gas network, so
-whatever it models, such as an electric grid, is nothing to this package.
+The block is in MW throughout. Its last columns are *ports*, which equal quantities of the gas network such as
+plant outputs. This package therefore needs no knowledge of what the block models, usually an electric grid.
 """
 
 from copy import copy
@@ -19,18 +19,23 @@ from solvers.blocks import Block
 from solvers.highs import Entries
 
 TOLERANCE_MW = 0.002  # how near its bound an objective must be to count as proven
-HELD_SLACK_MW = 1e-6  # what a later objective may take from an earlier one
-_TOLERANCE_OF_FLOW = 1e-6  # of the solver's unit of flow, below which the checker tells nothing apart
+HELD_SLACK_MW = 1e-6  # how much an earlier objective may worsen while a later one is optimised
+_TOLERANCE_OF_FLOW = 1e-6  # in the solver's unit of flow: the checker's resolution
 
 
 @dataclass(frozen=True, eq=False)
 class CoupledPoint:
+    """A gas dispatch together with values for the attached block's variables."""
+
     dispatch: Dispatch
     columns: Floats  # the block's, with its ports
 
 
 class Ports:
-    """The columns, after `first` others, of plants' outputs, supplies, demands and the profit."""
+    """The block's column numbers for plant outputs, supplies, served demands and the profit.
+
+    They follow the block's `first` own columns.
+    """
 
     def __init__(self, network: Network, first: int) -> None:
         sizes = [len(table.ids) for table in (network.plants, network.supplies, network.demands)]
@@ -44,7 +49,7 @@ class Ports:
         self.mw_per_money = float(energy_mw or 1.0) / prices_of(network).sales_per_h
 
     def point(self, dispatch: Dispatch, own: Floats | float = 0.0) -> CoupledPoint:
-        """From the values of the block's own columns."""
+        """Combine a dispatch with the values of the block's `own` columns."""
         gas_mw = self.mw_per_nm3_h * np.append(dispatch.supply_nm3_h, dispatch.served_nm3_h)
         ported = dispatch.unit_output_mw.sum(axis=1), gas_mw, [self.mw_per_money * dispatch.profit_per_h]
         return CoupledPoint(dispatch, np.concatenate([np.broadcast_to(own, self.first), *ported]))
@@ -52,26 +57,28 @@ class Ports:
 
 @dataclass(frozen=True, eq=False)
 class Attachment:
+    """A linear block, its ports and its objective, ready to attach to a gas problem."""
+
     block: Block
     ports: Ports
-    gain: Floats  # of each column; their sum is maximised
+    gain: Floats  # the objective coefficient of each column, to be maximised
     # A station of `stations` compresses only while its column of `drives` is at its upper bound.
     stations: Ints
     drives: Ints
 
     def holding(self, rows: Floats, floors: Floats) -> "Attachment":
-        """With rows over its first columns, which must reach these floors."""
+        """The same with further constraints, rows·x ≥ floors, over the block's first columns."""
         return replace(self, block=self.block.with_rows(rows, floors))
 
     def holds(self, point: CoupledPoint, slack_mw: float) -> bool:
-        """The block's part of the checker."""
+        """Whether a point meets the block's constraints, and powers every station that compresses."""
         running = self.drives[point.dispatch.link_mode[self.stations] & ACTIVE > 0]
         powered = (point.columns[running] >= self.block.upper[running] - slack_mw).all()
         return bool(powered) and self.block.excess(point.columns) <= slack_mw
 
 
 class AttachedProblem(Problem):
-    """A problem with the block's columns and rows after its own, in its unit of flow."""
+    """A gas problem extended by a block's columns and rows, which are scaled to its unit of flow."""
 
     def __init__(self, plain: Problem, attachment: Attachment) -> None:
         vars(self).update(vars(plain))
@@ -83,7 +90,7 @@ class AttachedProblem(Problem):
         self.lower = np.append(plain.lower, block.lower / self.unit)
         self.upper = np.append(plain.upper, block.upper / self.unit)
 
-        # A row ties each port to what it stands for.
+        # One row sets each port equal to the gas quantity that it represents.
         row = len(plain.row_upper) - ports.first + np.arange(ports.size)
         priced, per_money = np.flatnonzero(plain.cost), ports.mw_per_money / self.unit
         self.matrix = Entries.join(
@@ -107,7 +114,9 @@ class AttachedProblem(Problem):
 
     @cached_property
     def slack_mw(self) -> float:
+        """The rounding error to allow in the block's constraints."""
         return _TOLERANCE_OF_FLOW * self.unit + 1e-6
 
     def tolerance(self, value: float) -> float:
+        """The proof tolerance of the block's objective, in the units of `cost`."""
         return (TOLERANCE_MW + self.slack_mw) * float(abs(self.cost).max()) / self.unit

@@ -1,4 +1,4 @@
-"""The transport bound, and the ranges that hold what a bound leaves unproven."""
+"""The transport bound on the profit, and the ranges of output and unserved gas in an unproven state."""
 
 from dataclasses import dataclass
 
@@ -10,21 +10,27 @@ from gasnet.problem import Box, Problem
 from gasnet.relaxation import Transport
 
 _TRANSPORT_SOLVES = 8
-_NEAR_HULL = 0.03  # of the hull's range: no further box is worth an LP once one comes this near its end
+_NEAR_HULL = 0.03  # stop solving boxes once one comes within this share of the range of their hull
 
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """No point is worth more than `value`, and any that beats the incumbent lies in one of `nodes`."""
+    """An upper bound: no point's objective exceeds `value`.
+
+    Any point better than the best known lies in one of the open `nodes` of the branch and bound.
+    """
 
     value: float
     nodes: list[Node]
     relaxation: Transport
-    least_mw: float | None = None  # of those points, where that has been bounded by itself
+    least_mw: float | None = None  # a lower bound on those points' total output, if one was computed
 
 
 def transport_bound(problem: Problem, root: Box) -> Bound:
-    """Cheap, and exact wherever pressure is not what limits the network."""
+    """Bound the profit by the LP without the pipe law, branching on the number of running units.
+
+    It is cheap, and exact wherever pressure does not limit the network.
+    """
     relaxation = Transport(problem)
     tree = Tree(problem, relaxation.solve, root, -np.inf)
     whole = tree.remaining()
@@ -38,7 +44,7 @@ def transport_bound(problem: Problem, root: Box) -> Bound:
 
 
 def plant_ranges_mw(problem: Problem, bound: Bound) -> Floats:
-    """Each plant's least and most output, by what the gap has fixed in the boxes that are still open."""
+    """Each plant's least and most output, from the variable bounds of the open nodes."""
     level, pieces = problem.level, problem.pieces - problem.level[:1]
     lower, upper = (np.array([getattr(n.box, end)[level] for n in bound.nodes]) for end in ("lower", "upper"))
     starts = problem.chains.starts
@@ -54,7 +60,7 @@ def plant_ranges_mw(problem: Problem, bound: Bound) -> Floats:
 
 
 def ranges(problem: Problem, bound: Bound, floor: float) -> Floats:
-    """The least and most gas-fired MW (row 0) and unserved Nm³/h (row 1) of points worth `floor` or more."""
+    """The range of gas-fired MW (row 0) and of unserved Nm³/h (row 1), for objectives of `floor` or more."""
     objectives = np.zeros((2, problem.size))
     objectives[0, problem.level], objectives[1, problem.served] = problem.level_mw, -1.0
     objectives, relaxation = np.concatenate([-objectives, objectives]), bound.relaxation

@@ -1,4 +1,7 @@
-"""Branch and bound over boxes, for any program that bounds a box: linearised or relaxed."""
+"""Branching rules, and a small branch and bound for any LP that can be solved over a box.
+
+Each `split_` function returns the child boxes, or an empty list if the point x needs no such branch.
+"""
 
 import heapq
 from collections.abc import Callable, Iterator
@@ -16,6 +19,7 @@ WHOLE = 1e-7
 
 
 def split_modes(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    """Branch on the link that is furthest from fitting any of its remaining modes at x."""
     undecided = box.modes & (box.modes - 1) != 0
     if not undecided.any():
         return []
@@ -27,12 +31,13 @@ def split_modes(problem: Problem, box: Box, x: Floats) -> list[Box]:
 
 
 def split_link(box: Box, link: int) -> list[Box]:
+    """One box for each mode that this link may still take."""
     here = np.arange(len(box.modes)) == link
     return [box.with_modes(np.where(here, mode, box.modes)) for mode in MODES if mode & box.modes[link]]
 
 
 def split_flow(box: Box, column: int, x: Floats) -> list[Box]:
-    """By direction if both are well open, and otherwise near x."""
+    """Split a flow's range: at zero if it extends well into both directions, and otherwise near x."""
     low, high = box.lower[column], box.upper[column]
     at = float(np.clip(x[column], low + 0.15 * (high - low), high - 0.15 * (high - low)))
     if min(-low, high) > 0.1 * (high - low):
@@ -41,7 +46,11 @@ def split_flow(box: Box, column: int, x: Floats) -> list[Box]:
 
 
 def split_power(problem: Problem, box: Box, x: Floats) -> list[Box]:
-    """A power limit is relaxed to the ratio that it allows at the least flow."""
+    """Split a station's flow if x exceeds a power limit.
+
+    The relaxation allows the pressure ratio that the power permits at the least flow in the box, so a
+    narrower range of flow tightens it.
+    """
     links = problem.links
     if not len(links.powered) or links.power_excess(box.modes, x) <= 1e-6:
         return []
@@ -50,7 +59,7 @@ def split_power(problem: Problem, box: Box, x: Floats) -> list[Box]:
 
 
 def split_deliveries(problem: Problem, box: Box, x: Floats) -> list[Box]:
-    """Under the delivery rule, or with a minimum of its own, an offtake has its pressure or takes nothing."""
+    """Branch on the offtake that takes gas furthest below its minimum pressure at x."""
     if not problem.is_gated:
         return []
     lack = (problem.offtake_floor - x[problem.offtake_node]) * (x[problem.offtake] > WHOLE / 10)
@@ -61,11 +70,13 @@ def split_deliveries(problem: Problem, box: Box, x: Floats) -> list[Box]:
 
 
 def split_offtake(problem: Problem, box: Box, offtake: int) -> list[Box]:
+    """Two boxes: the offtake has its minimum pressure, or it takes no gas."""
     held = box.narrowed(problem.offtake_node[offtake], lower=problem.offtake_floor[offtake])
     return [held, box.narrowed(problem.offtake[offtake], upper=0.0)]
 
 
 def split_units(problem: Problem, box: Box, x: Floats) -> list[Box]:
+    """Branch on a fractional number of running units, or else on a curve segment used out of order."""
     # Fleets come first: otherwise the fraction of a unit just moves from plant to plant.
     columns = np.concatenate([problem.fleet_on, problem.units_on])
     fraction = np.abs(x[columns] - x[columns].round())
@@ -83,12 +94,12 @@ def split_units(problem: Problem, box: Box, x: Floats) -> list[Box]:
 
 
 def split_choices(problem: Problem, box: Box, x: Floats) -> list[Box]:
-    """Boxes that together keep every true point of `box`, but not x; none if x's choices are all made."""
+    """Branch on a mode, an offtake or a unit. The boxes exclude x and keep every feasible point."""
     return split_modes(problem, box, x) or split_deliveries(problem, box, x) or split_units(problem, box, x)
 
 
 def settle(problem: Problem, box: Box, x: Floats) -> Box:
-    """The box with the modes, running units and deliveries that are nearest to x."""
+    """The box with its modes, running units and offtakes fixed at the choices nearest to x."""
     box = box.copy()
     box.modes = problem.links.nearest_modes(box.modes, x)
     on = problem.units_on
@@ -98,7 +109,7 @@ def settle(problem: Problem, box: Box, x: Floats) -> Box:
 
 
 def hold_deliveries(problem: Problem, box: Box, x: Floats) -> None:
-    """Make the box hold the minimum pressures that x meets, and shut the other offtakes."""
+    """Change the box in place: enforce the minimum pressures that x meets, and shut the other offtakes."""
     if problem.is_gated:
         reach = np.minimum(x[problem.offtake_node] + 1e-4, box.upper[problem.offtake_node] + 1e-9)
         held = reach >= problem.offtake_floor
@@ -108,6 +119,8 @@ def hold_deliveries(problem: Problem, box: Box, x: Floats) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """A node of a branch and bound: its box, the LP's optimum x there, and the bound `value`."""
+
     box: Box
     x: Floats
     value: float
@@ -116,9 +129,9 @@ class Node:
 
 
 class Tree:
-    """Dives into the best child, and after a dive resumes from the best open node.
+    """A branch and bound that dives into the best child, and then resumes from the best open node.
 
-    The caller raises `cutoff` as it finds points; nodes at or below it are dropped.
+    The caller raises `cutoff` as it finds feasible points. Nodes whose bound is no higher are dropped.
     """
 
     def __init__(self, problem: Problem, solve: Callable[[Box], Solution | None], root: Box, cutoff: float):
@@ -132,6 +145,7 @@ class Tree:
         self.branch([root])
 
     def branch(self, boxes: list[Box], dive: bool = True) -> None:
+        """Solve these boxes and add them as open nodes. With `dive`, the best is visited next."""
         children = []
         for box in boxes:
             self.solves += 1
@@ -144,6 +158,7 @@ class Tree:
             self.keep(node)
 
     def keep(self, node: Node) -> None:
+        """Add a node to the open ones."""
         heapq.heappush(self._open, (-node.value, -next(self._serial), node))
 
     def _drop(self, value: float) -> bool:
@@ -152,12 +167,13 @@ class Tree:
         return value <= self.cutoff
 
     def nodes(self, may_go_on: Callable[[], bool]) -> Iterator[Node]:
-        """Each node is handed over once: the caller branches on it, keeps it or is done with it."""
+        """Yield each open node once, while `may_go_on()`. The caller branches on it, keeps it or drops it."""
         while (self._next or self._open) and may_go_on():
             node, self._next = self._next or heapq.heappop(self._open)[2], None
             if not self._drop(node.value):
                 yield node
 
     def remaining(self) -> list[Node]:
+        """The open nodes whose bound is above the cutoff."""
         nodes = [node for *_, node in self._open] + ([self._next] if self._next else [])
         return [node for node in nodes if not self._drop(node.value)]

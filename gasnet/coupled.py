@@ -1,4 +1,4 @@
-"""A gas state with an attached block, on the same ladder as a gas state alone."""
+"""Solves a gas state with an attached linear block, by the same stages as a gas state alone."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gasnet.state import State
 
 
 class CoupledAttempt(Attempt):
-    """The best checked point for the block's objective, and a bound on it."""
+    """The best checked point so far for an attached block's objective, and an upper bound on it."""
 
     problem: AttachedProblem
     has_ranges = False
@@ -28,7 +28,7 @@ class CoupledAttempt(Attempt):
         known: CoupledPoint | None = None,
         bound: float = np.inf,
     ) -> None:
-        """The state must have a dispatch under this rule. `known` is a point that is to be beaten."""
+        """The state must be feasible under this rule. `known` is a feasible point to improve on."""
         plain = problem_of(network, state, delivery_rule)
         problem, root = AttachedProblem(plain, attachment), root_box(plain)
         assert root is not None
@@ -40,6 +40,7 @@ class CoupledAttempt(Attempt):
 
     @property
     def best(self) -> float:
+        """The block's objective at the best checked point."""
         return float(self.problem.attachment.gain @ self.point.columns) if self.point else -np.inf
 
     def _take(self, dispatch: Dispatch, x: Floats) -> bool:
@@ -51,6 +52,7 @@ class CoupledAttempt(Attempt):
         return holds
 
     def first_pass(self, solver: Solver, nearby: Dispatch | None = None) -> None:
+        """Compute the transport bound, search locally from `nearby`, and then apply `solver` if needed."""
         if not self.proven:
             self.run_transport()
         if not self.finished:
@@ -59,7 +61,7 @@ class CoupledAttempt(Attempt):
             find(self, solver)
 
     def most_outputs_mw(self, plants: Ints) -> Floats:
-        """For each of these, a bound from the transport relaxation."""
+        """An upper bound on the output of each of these plants, from the transport relaxation."""
         problem = self.problem
         objectives = 1.0 * (
             np.arange(problem.size) == problem.block[problem.attachment.ports.outputs[plants], None]
@@ -68,7 +70,7 @@ class CoupledAttempt(Attempt):
         return np.where(np.isfinite(found), found, np.inf)
 
     def climb(self) -> bool:
-        """One more rung of `auto`, if there is one."""
+        """Run the next proof stage. Returns False if the problem is finished or no stage is left."""
         if self.finished or self._rung == TOP_RUNG:
             return False
         self._rung += 1

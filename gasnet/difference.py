@@ -1,4 +1,4 @@
-"""Which components two versions of a network differ in."""
+"""Compares two versions of a network, so that solved states can be shared between them."""
 
 from dataclasses import fields, replace
 
@@ -9,9 +9,9 @@ from gasnet.state import layout_of
 
 
 def changed_components(first: Network, second: Network) -> list[int] | None:
-    """The pipes and supplies whose data differ, or None if anything else does.
+    """The positions of the pipes and supplies whose data differ, or None if anything else differs.
 
-    A state with all of those wholly out is the same state in both.
+    A state with all of those wholly out has the same solution in both networks.
     """
     if first.component_ids != second.component_ids:
         return None

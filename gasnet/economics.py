@@ -1,4 +1,4 @@
-"""What each flow is worth under the network's objective, and the units that solvers work in."""
+"""The coefficients of the network's objective, and the scaled units in which solvers work."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,12 +12,12 @@ from gasnet.state import ABSENT, layout_of
 SERVICE_WEIGHT = 1000.0
 PROOF_SHARE_OF_SALES = 5e-6
 PROOF_SHARE_OF_PROFIT = 1e-6
-PROOF_SHARE_OF_PENALTY = 2e-8  # solvers know the demand served no better than this
+PROOF_SHARE_OF_PENALTY = 2e-8  # solvers resolve the served demand no more finely than this
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """The objective's terms: per MWh for electricity, per Nm³ for gas."""
+    """The objective's coefficients: per MWh for electricity, and per Nm³ for gas."""
 
     electricity: float
     fuel: float  # the toll on gas delivered to plants
@@ -27,11 +27,11 @@ class Prices:
     shortfall: Floats
     sales_per_h: float  # at full output and full service
     penalty_per_h: float  # at no service
-    firm: Floats  # by plant: the penalty on firm gas that it goes without
-    firm_penalty_per_h: float  # if all of them do
+    firm: Floats  # by plant: the penalty on firm gas that is not delivered
+    firm_penalty_per_h: float  # if no firm gas is delivered
 
     def tolerance(self, profit_per_h: float) -> float:
-        """How near its bound a profit must be to count as proven."""
+        """The largest gap between a profit and its bound at which it counts as proven."""
         floor = PROOF_SHARE_OF_SALES * self.sales_per_h + PROOF_SHARE_OF_PENALTY * (
             self.penalty_per_h + self.firm_penalty_per_h
         )
@@ -39,11 +39,13 @@ class Prices:
 
 
 def mwh_per_nm3(network: Network) -> float:
+    """The heating value of the gas."""
     return network.heating_value_kwh_per_nm3 / 1000
 
 
 @lru_cache(maxsize=512)
 def prices_of(network: Network) -> Prices:
+    """The coefficients of the network's objective, whether that is profit or generation."""
     energy, supplies, demands, plants = (
         mwh_per_nm3(network),
         network.supplies,
@@ -109,12 +111,13 @@ def _most_fuel_nm3_h(network: Network) -> Floats:
 
 
 def firm_nm3_h(network: Network, amounts: Floats) -> Floats:
-    """What each plant is owed: no more than all its units could burn, and nothing until it is built."""
+    """The firm gas owed to each plant: at most what all its units can burn, and none if it is not built."""
     owed = np.minimum(network.plants.service.firm_nm3_h, _most_fuel_nm3_h(network))
     return owed * (amounts[layout_of(network).plants] != ABSENT)
 
 
 def scale_of(network: Network, amounts: Floats, prices: Prices) -> Scale:
+    """The solver units for a state with these available amounts."""
     layout = layout_of(network)
     supply = float(network.supplies.max_flow_nm3_h[amounts[layout.supplies] != ABSENT].sum())
     uptake = (

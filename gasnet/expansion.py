@@ -1,7 +1,7 @@
-"""One state of the gas network as a block of a least-cost expansion model.
+"""One state of the gas network as a Pyomo block of a least-cost expansion model.
 
-It is the model of `gasnet.model` with every candidate there, each switched by a binary of the larger model,
-with every firm demand served and every contracted flow taken.
+It is the model of `gasnet.model` with every candidate present and switched by a binary of the larger model.
+Every firm demand must be served, and every contracted flow taken.
 """
 
 from collections.abc import Mapping
@@ -19,9 +19,10 @@ _TANGENTS = 0.72 ** np.arange(14)  # shares of a pipe's largest flow
 
 
 def expansion_block(network: Network, state: State, built: Mapping[str, Any]) -> Model:
-    """`state` has every candidate built. Until `tighten`, a pipe may lose more pressure than its flow needs.
+    """The block for a `state` that has every candidate built. `built` holds their binaries, by id.
 
-    That makes the block convex but for its binaries and power limits, so that its bounds can be trusted.
+    Until `tighten` is called, a pipe may lose more pressure than its flow needs. The block is then convex
+    apart from its binaries and power limits, so a solver's bounds on it are reliable.
     """
     block = build_model(network, state, network.minimum_pressure == "delivery")
     block.objective.deactivate()
@@ -33,7 +34,7 @@ def expansion_block(network: Network, state: State, built: Mapping[str, Any]) ->
 
 
 def tighten(block: Model) -> None:
-    """Hold each pipe to its law exactly."""
+    """Replace the convex relaxation of each pipe's law by the exact equality."""
     for index in block.relaxed:
         block.pipe_friction[index].activate()
 
@@ -48,7 +49,7 @@ def _full_service(block: Model, network: Network, state: State, built: Mapping[s
 
 
 def _equipment(block: Model, network: Network, built: Mapping[str, Any]) -> None:
-    """A link that takes no mode carries nothing and ties no pressures."""
+    """Switch candidate links and plants. An unbuilt link takes no mode, so it carries and ties nothing."""
     for link in filter(built.__contains__, network.links.ids):
         block.link_one_mode[link].set_value(sum(block.link_mode[link, :]) == built[link])
     for plant in filter(built.__contains__, network.plants.ids):
@@ -86,9 +87,10 @@ def _pipes(block: Model, network: Network, built: Mapping[str, Any]) -> None:
 
 
 def _loop(block: Model, new: str, old: str, same_way: bool, built: Any) -> None:
-    """Beside an old pipe, a new one carries a fixed multiple of that pipe's flow, or nothing.
+    """Constrain a candidate parallel to an old pipe: it carries a fixed multiple of that flow, or nothing.
 
-    The old pipe's loss is split between the two cases, with tangents to each: their convex hull.
+    The old pipe's pressure loss is split between those two cases, with tangents for each. That approximates
+    the convex hull of the disjunction.
     """
     ratio = (block.resistance[old] / block.resistance[new]) ** 0.5
     looped, alone, most = 0, 0, 0.0

@@ -1,7 +1,7 @@
-"""Why a plant is held back, a demand is shed or a minimum pressure cannot be met.
+"""Explains why a plant is held back, a demand is shed or a minimum pressure cannot be met.
 
-The dispatch is pushed towards what it lacks while every other delivery is held. The limits that stop it are
-those with a non-zero dual at the end.
+The lacking quantity is maximised while every other delivery is held. The limits with a non-zero dual value at
+that optimum are the ones that bind.
 """
 
 from dataclasses import dataclass
@@ -22,11 +22,13 @@ from gasnet.successive import Point, Successive
 
 Cause = Literal["cut", "supply", "pressure", "equipment", "economics", "unknown"]
 _DUAL = 1e-6
-_HOLD = 1e-7  # what another delivery may give up, so that rounding leaves the start feasible
+_HOLD = 1e-7  # slack on the other deliveries, so that rounding leaves the start feasible
 
 
 @dataclass(frozen=True)
 class Limit:
+    """One binding limit: its kind, the component that has it, and a sentence for the user."""
+
     cause: Cause
     component: str
     text: str
@@ -34,6 +36,8 @@ class Limit:
 
 @dataclass(frozen=True)
 class Explanation:
+    """The limits that hold back one plant, demand or node, the main one first."""
+
     subject: str
     kind: str  # "plant", "demand" or "node"
     cause: Cause
@@ -41,10 +45,12 @@ class Explanation:
 
     @property
     def text(self) -> str:
+        """All its limits in one line."""
         return "; ".join(limit.text for limit in self.limits)
 
 
 def explain(network: Network, state: State, dispatch: Dispatch, delivery_rule: bool) -> list[Explanation]:
+    """Explain each curtailed plant, each shed demand and each node below its minimum pressure."""
     explainer = _Explainer(network, state, dispatch, delivery_rule)
     plants, demands, nodes = network.plants, network.demands, network.nodes
     held_back = explainer.problem.layout.available_mw(state) - dispatch.output_mw > SNAP_MW
@@ -58,6 +64,8 @@ def explain(network: Network, state: State, dispatch: Dispatch, delivery_rule: b
 
 
 class _Explainer:
+    """Finds the binding limits around one dispatch."""
+
     def __init__(self, network: Network, state: State, dispatch: Dispatch, delivery_rule: bool) -> None:
         self.network, self.state, self.dispatch = network, state, dispatch
         self.problem = problem = problem_of(network, state, delivery_rule)
@@ -108,7 +116,7 @@ class _Explainer:
         )
 
     def node(self, node: int) -> list[Limit]:
-        """What keeps a node under its minimum, even with every delivery given up."""
+        """The limits that keep a node below its minimum pressure, even with every delivery given up."""
         problem, nodes = self.problem, self.network.nodes
         box = self.stated.copy()
         box.lower[problem.pressure] = 0.0
@@ -168,7 +176,7 @@ class _Explainer:
         return best is not None and not best.slack and best.value < now - 10 * self.problem.tolerance(now)
 
     def _binding(self, point: Point, node: int) -> list[Limit]:
-        """The stated limits with a dual, the one that bears most first."""
+        """The case's limits that have a non-zero dual value at this point, the most important first."""
         problem, network = self.problem, self.network
         dual = point.solution.reduced_costs()[: problem.size]
         limits = []

@@ -1,4 +1,4 @@
-"""What a state can take over from its parent, which has one failure less: its point, bound or ranges."""
+"""Reuses the dispatch, bound and ranges of a state's *parent*, which has one failure less."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from gasnet.state import State, layout_of
 
 
 def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
-    """The parent's outcome, if its point is still feasible and the failure cannot have made a better one."""
+    """The parent's outcome, if its dispatch is still feasible and the failure cannot allow a better one."""
     dispatch, layout = parent.dispatch, layout_of(network)
     if dispatch is None or not (failures := layout.failures(state)):
         return None
@@ -31,14 +31,14 @@ def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
     outcome = replace(parent, gas_fired_range_mw=(low, max(low, min(high, available_mw))), work=0)
     if layout.shrinks_parent(state):
         return outcome
-    # A lost pipe frees pressures, so only a bound that knows nothing of them still holds.
+    # A lost pipe no longer ties its end pressures, so only a bound that ignores pressure still holds.
     bound = max(pooled_bound_per_h(network, amounts, islands(network, amounts)), parent.profit_per_h)
     harmless = bound <= parent.profit_per_h + prices_of(network).tolerance(parent.profit_per_h)
     return replace(outcome, profit_bound_per_h=bound, most_mw=np.inf) if harmless else None
 
 
 def _is_spared(network: Network, state: State, parent: Outcome) -> bool:
-    """A quick look at whether the parent does without what has failed, before the checker's."""
+    """A quick test, before the full checker, of whether the parent's dispatch can do without the failure."""
     layout, dispatch = layout_of(network), parent.dispatch
     assert dispatch is not None
     position, amount = layout.failures(state)[-1]
@@ -53,7 +53,7 @@ def _is_spared(network: Network, state: State, parent: Outcome) -> bool:
 
 
 def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
-    """`outcome`, narrowed by the bound and ranges of a problem that has all of its points."""
+    """`outcome`, narrowed by the bound and ranges of `other`, whose problem contains all of its points."""
     dispatch = outcome.dispatch
     if outcome.proven or dispatch is None or outcome.delivery_rule != other.delivery_rule:
         return outcome
@@ -62,7 +62,7 @@ def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
         return outcome
     bound = max(min(outcome.profit_bound_per_h, other.profit_bound_per_h), dispatch.profit_per_h)
     proven = bound <= dispatch.profit_per_h + tolerance
-    # The other's ranges speak only of points at least as good as its own.
+    # The other's ranges cover only points at least as good as its own dispatch.
     applies = not other.proven and (other.dispatch is None or ties_with(network, outcome, other))
 
     def narrowed(own: tuple[float, float], others: tuple[float, float], at: float) -> tuple[float, float]:
@@ -96,7 +96,7 @@ def merged(network: Network, outcome: Outcome, other: Outcome) -> Outcome:
 
 
 def ties_with(network: Network, outcome: Outcome, parent: Outcome) -> bool:
-    """Whether a state earns what its parent does, so that all that is proven of the parent holds for it."""
+    """Whether a state earns as much as its parent, so that the parent's proofs apply to it too."""
     tolerance = prices_of(network).tolerance(parent.profit_per_h) / 10
     same_rule = outcome.delivery_rule == parent.delivery_rule
     return (

@@ -1,4 +1,4 @@
-"""The nonlinear program that is left when modes, units and deliveries are fixed, solved by Ipopt."""
+"""Solves with Ipopt the nonlinear program that is left when modes, units and offtakes are fixed."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from solvers.ipopt import maximise_with_ipopt
 
 
 def solve_interior(program: Successive, box: Box, x: Floats) -> Floats:
-    """Takes the rows and elastic slacks of the successive LP, with the true laws in place of the tangents."""
+    """A local optimum in `box`, starting from x.
+
+    It uses the rows and slack variables of the successive LP, with the true laws in place of their tangents.
+    """
     problem, links = program.problem, program.problem.links
     flow, slacks = problem.flow, len(program.cost) - problem.size
     ratios, ratio_lower, ratio_upper = program.ratio_terms(box)

@@ -1,6 +1,7 @@
-"""The laws of stations and valves in array form, for any set of modes that a link may still take.
+"""The constraints of stations and valves as arrays, for any set of modes that each link may still take.
 
-A link has three flow columns: open (signed), forward and reverse (both from 0 up, at the inlet).
+A set of modes is a bit mask. A link has three flow columns: open (signed), forward and reverse (both
+non-negative, measured at the inlet).
 """
 
 from functools import cached_property
@@ -18,6 +19,8 @@ _TINY = 1e-9
 
 
 class LinkLaws:
+    """The limits of the links in one reduced problem, in solver units. Pressures and ratios are squared."""
+
     def __init__(
         self, network: Network, amounts: Floats, reduction: Reduction, scale: Scale, columns: Ints
     ) -> None:
@@ -57,7 +60,8 @@ class LinkLaws:
         self.power[(self.power >= most) | (self.modes & (FORWARD | REVERSE) == 0)] = np.inf
         self.powered = np.flatnonzero(np.isfinite(self.power))
 
-        # With an attached block: the links that compress only while a column has reached what they need.
+        # With an attached block: the links with an electric drive, which compress only while their drive's
+        # column has reached `drive_needs`.
         self.driven = self.drive_columns = np.zeros(0, dtype=np.int64)
         self.drive_needs = np.zeros(0)
 
@@ -68,6 +72,7 @@ class LinkLaws:
         return [np.flatnonzero(ends == node) for ends, nodes in shared for node in nodes]
 
     def balance_entries(self) -> list[tuple[Ints, Ints, Floats | float]]:
+        """The links' terms in the node balances, as (rows, columns, coefficients)."""
         bypass, forward, reverse = self.columns
         return [
             (self.start, bypass, -1.0),
@@ -79,7 +84,7 @@ class LinkLaws:
         ]
 
     def restrict(self, modes: Ints, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Column bounds with the flows of excluded modes at 0, and the pressure limits of settled modes."""
+        """Column bounds with no flow in excluded modes, and with the pressure limits of decided modes."""
         lower, upper = lower.copy(), upper.copy()
         excluded = self.columns[modes & MODES[:3, None] == 0]
         lower[excluded], upper[excluded] = np.maximum(lower[excluded], 0), np.minimum(upper[excluded], 0)
@@ -92,7 +97,7 @@ class LinkLaws:
         return lower, upper
 
     def ratio_reach(self, flow: Floats) -> Floats:
-        """The largest squared ratio that each link can give at a flow."""
+        """The largest squared pressure ratio that each link can give at this flow, within its power."""
         if not len(self.powered):
             return np.broadcast_to(self.max_squared_ratio, flow.shape)
         by_power = (1 + np.minimum(self.power / np.maximum(flow, _TINY), 1e6)) ** (1 / self.exponent)
@@ -111,6 +116,7 @@ class LinkLaws:
         return np.where(allowed, low, np.inf).min(axis=0), np.where(allowed, high, 0.0).max(axis=0)
 
     def net_flow(self, x: Floats) -> Floats:
+        """Each link's flow from its start to its end at x."""
         bypass, forward, reverse = x[self.columns]
         return bypass + forward - reverse
 
@@ -122,7 +128,10 @@ class LinkLaws:
         return np.where(allowed, low, np.inf).min(axis=0), np.where(allowed, high, -np.inf).max(axis=0)
 
     def misfit(self, modes: Ints, x: Floats) -> Floats:
-        """How far a point is from each mode (rows) of each link; infinite for a mode that is excluded."""
+        """By mode and link: how far x is from satisfying that mode.
+
+        It is infinite if the mode is excluded.
+        """
         flows, net = x[self.columns], self.net_flow(x)
         inlet, outlet, through = x[self.inlet], x[self.outlet], np.array([net, -net])
         burnt = self.fuel * (flows[1] + flows[2])
@@ -141,12 +150,13 @@ class LinkLaws:
         misfit[1:3] = pressure / 10 + np.abs(through - np.clip(through, 0, self.upper[1:]))
         misfit[1:3] += np.abs(self.fuel * through - burnt)
         if len(self.driven):
-            # Not in proportion to the lack: a drive is tiny beside the flows, and matters all the same.
+            # A fixed penalty, since a drive's power is tiny beside the flows and matters all the same.
             misfit[1:3, self.driven] += 1e-3 * (x[self.drive_columns] < self.drive_needs * (1 - 1e-6))
         misfit[3] = np.abs(net) + burnt
         return np.where(modes & MODES[:, None] != 0, misfit, np.inf)
 
     def nearest_modes(self, modes: Ints, x: Floats) -> Ints:
+        """For each link, the one of `modes` that x comes closest to satisfying."""
         return MODES[np.maximum(self.misfit(modes, x), _TINY).argmin(axis=0)]
 
     def power_tangents(self, modes: Ints, x: Floats) -> tuple[Ints, Floats, Floats]:
@@ -169,6 +179,7 @@ class LinkLaws:
         return np.array([outlet, inlet, column]), coefficients, np.where(active, slope * flow, np.inf)
 
     def power_excess(self, modes: Ints, x: Floats) -> float:
+        """The most by which a squared outlet pressure at x exceeds what its station's power allows."""
         if not len(self.powered):
             return 0.0
         excess = x[self.outlet] - self.ratio_reach(x[self.columns[1:]]) * x[self.inlet]

@@ -1,6 +1,6 @@
-"""The moves of the local search: other modes for links, and other deliveries to hold.
+"""The moves of the local search: changing the modes of links, and serving or shutting offtakes.
 
-The duals of the linearised program bound what a move can gain, so most are never tried.
+The dual values of the linearised program estimate what a move can gain, so most are never tried.
 """
 
 from collections.abc import Callable, Hashable
@@ -20,14 +20,16 @@ _FITS = 1e-6
 
 @dataclass(frozen=True)
 class Move:
+    """One change to a box, with its estimated gain."""
+
     name: Hashable
-    odds: int  # against it: 0, 1 or 2
+    odds: int  # its rank, from 0 (likely to gain) to 2 (unlikely)
     gain: float
     change: Callable[[Box], Box | None]  # None where it changes nothing
 
 
 def with_deliveries(problem: Problem, root: Box, box: Box, held: Bools) -> Box:
-    """The box with the minimum pressures of these offtakes, and with the others shut."""
+    """The box with the minimum pressures of the `held` offtakes enforced, and the others shut."""
     box, offtake = box.copy(), problem.offtake
     box.lower[problem.pressure] = root.lower[problem.pressure]
     held = held & (problem.offtake_floor <= root.upper[problem.offtake_node] + 1e-9)
@@ -38,7 +40,7 @@ def with_deliveries(problem: Problem, root: Box, box: Box, held: Bools) -> Box:
 
 
 class Moves:
-    """Those from one point that might gain more than `least`."""
+    """The moves from one point that might gain more than `least`."""
 
     def __init__(self, program: Successive, root: Box, point: Point, least: float) -> None:
         self._problem, self._root, self._point, self._least = program.problem, root, point, least
@@ -46,7 +48,7 @@ class Moves:
         self._promise = self._mode_promise(program)
 
     def _mode_promise(self, program: Successive) -> Floats:
-        """For each mode (rows) of each link: about what it could gain there, or 0."""
+        """By mode and link: an estimate of the gain from switching to that mode, or 0."""
         links, modes, x = self._problem.links, self._point.box.modes, self._point.x
         duals = self._point.solution.row_duals()
         # The gain from letting the end's pressure rise against the start's, and from flow in each column.
@@ -67,7 +69,10 @@ class Moves:
         return np.where(possible & (promise > _DUAL), promise, 0.0)
 
     def free(self) -> Box | None:
-        """All the moves that the point already fits, at once: together they cannot lose."""
+        """The box with every move that the point already satisfies, which cannot lose.
+
+        None if there is none.
+        """
         problem, point = self._problem, self._point
         fitting = self._promise * (problem.links.misfit(self._root.modes, point.x) < _FITS)
         box = point.box.with_modes(
@@ -80,11 +85,11 @@ class Moves:
         return box if fitting.any() else None
 
     def others(self) -> list[Move]:
-        """The likeliest to gain first."""
+        """All single and group moves, the likeliest to gain first."""
         return sorted(self._mode_moves() + self._delivery_moves(), key=lambda move: (move.odds, -move.gain))
 
     def _mode_odds(self) -> Ints:
-        """0 where gas would flow as it wants to, 1 where its way is shut, 2 where it is forced against it."""
+        """Rank each mode: 0 if gas can follow the pressure, 1 if it blocks a flow, 2 if it opposes one."""
         links, x = self._problem.links, self._point.x
         net, downhill = links.net_flow(x), x[links.start] - x[links.end]
         flowing = np.abs(net) > _FITS
@@ -104,7 +109,7 @@ class Moves:
                     name = tuple(movers.tolist()), (int(MODES[row]),) * len(movers)
                     moves[name] = odds[row, movers].max(), promise[row, movers].sum()
             if self._back_to_back(group):
-                # One stands open while the other regulates, and to shut one is to shut both.
+                # One is open while the other regulates, and closing either closes both.
                 alone[3, group] = False
                 for rows in ([0, 1], [1, 0]):
                     if (allowed[group] & MODES[rows]).all():
@@ -115,7 +120,7 @@ class Moves:
         return [Move(name, *merit, partial(_switched, *name)) for name, merit in moves.items()]
 
     def _back_to_back(self, group: Ints) -> bool:
-        """Two regulators that end at a node of their own, which is how data sets state a two-way one."""
+        """Whether two regulators meet at a node of their own, as data sets model a two-way regulator."""
         problem, links = self._problem, self._problem.links
         if len(group) != 2 or links.max_squared_ratio[group].max() > 1:
             return False
@@ -136,7 +141,7 @@ class Moves:
         gain = np.where(held, relief, worth * self._root.upper[problem.offtake] * reachable)
         moves = {}
         for k in np.flatnonzero(gain > self._least).tolist():
-            # Offtakes at one node stand or fall by their minimums.
+            # Offtakes at one node are served or shut together, in the order of their minimum pressures.
             along = (node == node[k]) & (floor >= floor[k] if held[k] else floor <= floor[k])
             moves[node[k], floor[k], held[k]] = gain[k], along
         shut = [(gain, along) for (*_, was), (gain, along) in moves.items() if was]

@@ -1,8 +1,9 @@
-"""What may be assumed of the pressure in a part that hangs on one node and has no station that boosts.
+"""Valid assumptions on pressure in radial subnetworks: parts attached at one node, with no compressor.
 
-Where no gas flows, pressure is arbitrary, and moving it changes no flow. So bounds need only cover points in
-which such a part has no more than the node that it hangs on, unless it has a supply; and no less than that
-node, or than the lowest pressure at which it can deliver. That ties its pressures before a valve is decided.
+Where no gas flows, pressure is arbitrary, and changing it changes no flow. A relaxation therefore need only
+cover points at which the subnetwork's pressure is (a) at most that of its attachment node, unless it has a
+supply, and (b) at least the lesser of that node's and the lowest at which it can deliver. This links
+pressures across a valve whose mode is not yet decided.
 """
 
 from dataclasses import dataclass
@@ -17,15 +18,20 @@ from gasnet.problem import Box, Problem
 
 @dataclass(frozen=True, eq=False)
 class Pendants:
-    below: Ints  # these nodes have no more pressure
-    above: Ints  # than these
-    raised: Ints  # these have at least the lesser
-    anchor: Ints  # of what these have
-    floor: Floats  # and this
-    intake: Floats  # by node: the most that flows anywhere in the smallest part without supply that holds it
+    """The pressure and flow limits that the radial subnetworks add, as arrays of nodes.
+
+    With squared pressures π: π[below] ≤ π[above], and π[raised] ≥ min(π[anchor], floor).
+    """
+
+    below: Ints  # nodes in a subnetwork without supply
+    above: Ints  # the attachment node of each
+    raised: Ints  # nodes in any radial subnetwork
+    anchor: Ints  # the attachment node of each
+    floor: Floats  # the lowest squared pressure at which that subnetwork can deliver
+    intake: Floats  # by node: the total offtake of the smallest subnetwork without supply that contains it
 
     def capped(self, problem: Problem, box: Box) -> Box:
-        """Gas runs downhill there, so none need go round."""
+        """The box with each flow limited to its subnetwork's `intake`, since no gas need circulate there."""
         box, links, intake = box.copy(), problem.links, self.intake
         for columns, ends in (
             (problem.flow, [problem.pipe_from, problem.pipe_to]),
@@ -38,7 +44,7 @@ class Pendants:
 
 
 def _walk(problem: Problem, roots: list[int]) -> tuple[list[int], list[int], list[bool]]:
-    """Depth first: the nodes in order, their parents, and whether each subtree hangs on its parent alone."""
+    """A depth-first search: the nodes in order, their parents, and which subtrees attach only there."""
     links, count = problem.links, problem.node_count
     beside: list[list[int]] = [[] for _ in range(count)]
     for start, end in zip(
@@ -65,11 +71,12 @@ def _walk(problem: Problem, roots: list[int]) -> tuple[list[int], list[int], lis
 
 @lru_cache(maxsize=64)
 def pendants_of(problem: Problem) -> Pendants:
+    """Find a problem's radial subnetworks. None are needed if no link can close and no offtake shut."""
     links, count = problem.links, problem.node_count
     if not (problem.is_gated or (links.modes & CLOSED).any()):
         none = np.zeros(0, dtype=np.int64)
         return Pendants(none, none, none, none, np.zeros(0), np.full(count, np.inf))
-    # Gas can gain pressure at these nodes, or cannot be at rest there under any pressure.
+    # At these nodes gas can gain pressure, or equal pressures do not mean zero flow.
     active, sloped = links.modes & (FORWARD | REVERSE) != 0, problem.lift != 1
     awkward = active & ((links.max_squared_ratio > 1) | (links.fuel > 0))
     awkward |= (links.modes & CLOSED == 0) & (links.modes != OPEN) | links.is_capacity_only

@@ -23,6 +23,7 @@ class Gas:
 
     @property
     def normal_density_kg_per_nm3(self) -> float:
+        """The density at 0 °C and 1.01325 bar, by the ideal gas law."""
         return NORMAL_PRESSURE_PA * self.relative_density / (NORMAL_TEMPERATURE_K * AIR_CONSTANT_J_PER_KG_K)
 
     @property

@@ -1,4 +1,4 @@
-"""Between a dispatch of the whole network and a point of the reduced problem."""
+"""Converts between a dispatch of the whole network and a point of the reduced, scaled problem."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ _NOISE = 1e-8  # in solver units
 
 
 def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
+    """The dispatch of the whole network, in physical units, for a point and its links' modes."""
     network, reduction, unit = problem.network, problem.reduction, problem.scale.flow_nm3_h
     plants, demands = network.plants, network.demands
     x = np.clip(x[: problem.size], problem.lower, problem.upper)
@@ -28,7 +29,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
     link_mode = np.where(reduction.tied, OPEN, CLOSED)
     link_mode[reduction.links] = modes
     supply = np.bincount(problem.supply_of, x[problem.supply] * unit).astype(float)
-    # What is owed under a contract counts as taken first. Only the profit objective sees to that by itself.
+    # Count contracted gas as taken first. Only the profit objective ensures that by itself.
     owed = problem.supply[len(supply) :]
     free = problem.supply[problem.supply_of[len(supply) :]]
     moved = np.minimum(x[free], problem.upper[owed] - x[owed])
@@ -63,7 +64,7 @@ def to_dispatch(problem: Problem, modes: Ints, x: Floats) -> Dispatch:
 
 
 def _stop_circulation(problem: Problem, x: Floats) -> None:
-    """Take out the gas that goes round a loop of links at no cost, as a vertex of the LP may have it."""
+    """Remove flow that circulates through a loop of links at no cost, as an LP's vertex may contain."""
     links = problem.links
     net = links.net_flow(x)
     free = (links.fuel == 0) | (x[links.columns[0]] != 0)
@@ -73,7 +74,7 @@ def _stop_circulation(problem: Problem, x: Floats) -> None:
 
 
 def _fill_tied_flows(problem: Problem, dispatch: Dispatch, x: Floats) -> None:
-    """A merged link carries whatever the nodes behind it have left over."""
+    """Recover the flows of the links that the reduction merged away, from the node balances."""
     network, links, kept = problem.network, problem.network.links, problem.reduction.links
     bypass, forward, reverse = x[problem.links.columns] * problem.scale.flow_nm3_h
     surplus = np.zeros(len(network.nodes.ids))
@@ -101,7 +102,7 @@ def to_point(
     link_mode: Ints,
     levels: Floats,
 ) -> tuple[Ints, Floats]:
-    """Modes and a point to start from. The values may belong to another state, and need not be feasible."""
+    """Modes and a starting point from physical values, which may be another state's and infeasible."""
     reduction, links, unit = problem.reduction, problem.links, problem.scale.flow_nm3_h
     x = np.zeros(problem.size)
     own = reduction.along == 0
@@ -121,6 +122,7 @@ def to_point(
 
 
 def start_from(problem: Problem, dispatch: Dispatch) -> tuple[Ints, Floats]:
+    """Modes and a point for a warm start from a dispatch, which may be another state's."""
     above_mw = dispatch.unit_output_mw[problem.level_plant] - problem.chains.before_mw[:, None]
     levels = np.clip(above_mw / np.maximum(problem.level_mw[:, None], _NOISE), 0, 1).sum(axis=1)
     flows = dispatch.pipe_flow_nm3_h, dispatch.link_flow_nm3_h
@@ -132,7 +134,7 @@ def start_from(problem: Problem, dispatch: Dispatch) -> tuple[Ints, Floats]:
 
 
 def flow_ranges_nm3_h(problem: Problem, box: Box) -> tuple[Floats, Floats]:
-    """What a box allows each pipe of the whole network to carry."""
+    """The least and most flow that a box allows in each pipe of the whole network."""
     reduction = problem.reduction
     ends = [np.append(bound[problem.flow], 0.0)[reduction.pipe] for bound in (box.lower, box.upper)]
     flows = np.array(ends) * reduction.pipe_share * problem.scale.flow_nm3_h

@@ -1,6 +1,7 @@
-"""The pooled bound: each island as one node, with its gas shared out by merit. It takes no LP.
+"""The pooled upper bound on the profit: each island as one node, with its gas allocated in merit order.
 
-Any price of gas, from zero up, bounds an island's profit by what each party would earn at that price.
+It needs no LP. By duality, at any gas price from zero up, an island's profit is at most the sum of what each
+seller and buyer would earn by trading freely at that price. The bound takes the best such price.
 """
 
 from functools import lru_cache
@@ -14,9 +15,9 @@ from gasnet.state import layout_of
 
 @lru_cache(maxsize=512)
 def _earnings(network: Network) -> tuple[Ints, Floats]:
-    """The node of each party, and what a unit of it earns at each price (columns) where one changes its mind.
+    """Each party's node, and its earnings per unit at each price (columns) at which any party switches.
 
-    The parties are gas that is on offer, gas that is owed under contract, demands, plants and their firm gas.
+    The parties are gas on offer, contracted gas, demands, plants, and the plants' firm gas.
     """
     prices, curves = prices_of(network), network.plants.curves
     fuel = [curve.fuel_mw / mwh_per_nm3(network) for curve in curves]
@@ -42,6 +43,7 @@ def _earnings(network: Network) -> tuple[Ints, Floats]:
 
 
 def pooled_bound_per_h(network: Network, amounts: Floats, island: Ints) -> float:
+    """An upper bound on the profit with these available `amounts`, given each node's `island`."""
     layout, prices, (node, earned) = layout_of(network), prices_of(network), _earnings(network)
     available = layout.supply_nm3_h(amounts)
     owed = np.minimum(network.supplies.min_flow_nm3_h, available)

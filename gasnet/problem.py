@@ -1,10 +1,11 @@
 """The array form of one gas state: reduced, scaled, and laid out as the columns of a linear program.
 
-Everything but the pipe law and the choice of link modes is linear, and is stated here once for the
-successive linear program, the relaxation and Ipopt.
+Everything except the pipe law and the choice of link modes is linear. It is stated here once, for the
+successive LP, the relaxation and Ipopt.
 
-A plant is a chain of levels: the units that are on, then how many units' worth of each piece of the
-efficiency curve is in use. The chain falls, and it is exact when a whole number lies between neighbours.
+A plant is a *chain* of variables called *levels*: the number of running units, and then for each segment of
+the efficiency curve the number of units that use it, which may be fractional. Levels cannot rise along the
+chain. They describe real units if a whole number lies between each level and the next.
 """
 
 from dataclasses import dataclass
@@ -23,21 +24,24 @@ from solvers.highs import Entries
 
 @dataclass(eq=False)
 class Box:
-    """A part of the search space: the modes left to each link, and the bounds of each column."""
+    """A part of the search space: the modes still allowed for each link, and the bounds of each column."""
 
     modes: Ints
     lower: Floats
     upper: Floats
 
     def copy(self) -> "Box":
+        """An independent copy."""
         return Box(self.modes.copy(), self.lower.copy(), self.upper.copy())
 
     def narrowed(self, column: int, lower: float = -np.inf, upper: float = np.inf) -> "Box":
+        """A copy with one column's bounds tightened."""
         box = self.copy()
         box.lower[column], box.upper[column] = max(self.lower[column], lower), min(self.upper[column], upper)
         return box
 
     def with_modes(self, modes: Ints) -> "Box":
+        """A box with other modes. It shares its arrays of bounds with this one."""
         return Box(modes, self.lower, self.upper)
 
 
@@ -52,7 +56,8 @@ class _Chains:
         fuel_mw = np.concatenate([[], *(np.diff(curve.fuel_mw, prepend=0) for curve in curves)])
         self.fuel_nm3_h = fuel_mw / mwh_per_nm3(network)
         self.starts = np.diff(self.plant, prepend=-1) != 0
-        # Fleets are counted as a whole: plants with the same curve, the largest units first, then all plants.
+        # A fleet is a set of plants whose running units are also counted together, for branching: those with
+        # the same curve, the largest units first, and then all plants.
         fleets: dict[bytes, list[int]] = {}
         for plant in np.argsort(-network.plants.unit_mw, kind="stable").tolist():
             curve = curves[plant]
@@ -67,7 +72,11 @@ _chains_of = lru_cache(maxsize=512)(_Chains)
 
 
 class Problem:
-    """Shared by the states that differ only in how many generating units are available."""
+    """The columns, bounds, costs and linear rows of one gas state, in solver units.
+
+    States that differ only in their number of available generating units share one problem. Attributes such
+    as `pressure`, `flow`, `supply`, `served` and `level` hold column numbers. Pressures are squared.
+    """
 
     def __init__(self, network: Network, state: State, delivery_rule: bool) -> None:
         self.network, self.delivery_rule = network, delivery_rule
@@ -164,7 +173,7 @@ class Problem:
         own = np.append(
             np.zeros(len(self.served)), plants.service.min_pressure_bar**2 / self.scale.squared_bar
         )
-        # Whether the pressure decides that some offtake may take gas at all.
+        # An offtake is gated if it may take gas only while its node meets a minimum pressure.
         gated = self.delivery_rule | (own > self.offtake_floor)
         self.is_gated = bool(gated.any())
         self._ungated = self.units_on[(self.min_mw == 0) & (plants.unit_mw > 0) & ~gated[len(self.served) :]]
@@ -203,14 +212,16 @@ class Problem:
         return Box(self.links.modes.copy(), self.lower.copy(), self.upper.copy())
 
     def with_units(self, box: Box, state: State) -> Box:
+        """A copy of the box, limited to the generating units that are available in this state."""
         units = self.layout.plant_units(self.layout.amounts(state))
         box = box.copy()
         box.upper[self.level] = np.minimum(box.upper[self.level], units[self.level_plant])
-        # A unit that idles for nothing may as well be on, which spares a branch for each.
+        # A unit that can idle without fuel may as well be on, which saves a branch.
         box.lower[self._ungated] = box.upper[self._ungated]
         return box
 
     def fuel_nm3_h(self, x: Floats) -> Floats:
+        """The gas that each plant burns at x."""
         return np.bincount(self.level_plant, x[self.level] * self.level_fuel_nm3_h).astype(float)
 
     def offtake_flows(self, x: Floats) -> Floats:
@@ -218,26 +229,30 @@ class Problem:
         return np.append(x[self.served], self.fuel_nm3_h(x) / self.scale.flow_nm3_h)
 
     def count_firm(self, x: Floats) -> None:
-        """Firm gas is burnt first."""
+        """Set the firm gas columns of x in place. A plant burns its firm gas first."""
         if len(self.firm):
             fuel = self.fuel_nm3_h(x)[self.firm_plant] / self.scale.flow_nm3_h
             x[self.firm] = np.minimum(fuel, self.upper[self.firm])
 
     def drop(self, x: Floats) -> Floats:
+        """The drop in squared pressure along each pipe at x, corrected for its slope."""
         return x[self.pipe_from] - self.lift * x[self.pipe_to]
 
     def pipe_residual(self, x: Floats) -> Floats:
+        """By how much x violates each pipe's law: the drop less resistance·f·|f|."""
         flow = x[self.flow]
         return self.drop(x) - self.resistance * flow * np.abs(flow)
 
     def profit_per_h(self, x: Floats) -> float:
+        """The gas network's profit at x, in the case's money."""
         return float(self.margin @ x[: len(self.margin)]) * self.scale.money_per_h + self._offset_per_h
 
     def objective(self, value: float) -> float:
-        """From the units of `cost` to those of the case."""
+        """Convert a value from the units of `cost` to those of the case."""
         return value * self.unit + self.offset
 
     def value(self, objective: float) -> float:
+        """Convert an objective from the units of the case to those of `cost`."""
         return (objective - self.offset) / self.unit
 
     def tolerance(self, value: float) -> float:
@@ -246,6 +261,7 @@ class Problem:
 
 
 def problem_of(network: Network, state: State, delivery_rule: bool) -> Problem:
+    """The problem of a state, from a cache. Use `Problem.with_units` to apply its plant outages."""
     layout = layout_of(network)
     family = {position: amount for position, amount in state if position < layout.plants.start}
     built = {position: layout.full[position] for position, _ in state if position >= layout.plants.start}
@@ -253,6 +269,6 @@ def problem_of(network: Network, state: State, delivery_rule: bool) -> Problem:
     return stated(network, layout.state(family | built), delivery_rule)
 
 
-# Stating a small problem is a tenth of solving it, and it takes little room.
+# Building a small problem costs a tenth of solving it and little memory, so more of those are cached.
 _SMALL_NODES = 50
 _small_problem, _large_problem = (lru_cache(maxsize=size)(Problem) for size in (512, 64))

@@ -1,4 +1,4 @@
-"""What the successive linear program and the relaxation share: the linear rows, on one warm HiGHS model."""
+"""The base of the successive LP and the relaxations: the shared linear rows, on one warm HiGHS model."""
 
 from typing import Any
 
@@ -12,7 +12,11 @@ _MOST_KNOWN = 64
 
 
 class Program:
-    """Rows: those of the problem, a lower and an upper ratio row for each link, then the subclass's own."""
+    """A linear program that is solved over one box after another.
+
+    Its rows are the problem's, then a lower and an upper limit on each link's pressure ratio, then those of
+    the subclass.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -59,7 +63,7 @@ class Program:
         self._ratios, self._modes = ratios, box.modes.tobytes()
 
     def _load(self, box: Box) -> bool:
-        """Put a box into the model, unless it is plainly empty."""
+        """Load a box's bounds and modes into the model. Returns False if the bounds contradict each other."""
         lower, upper = self.problem.links.restrict(box.modes, box.lower, box.upper)
         if (lower > upper + 1e-9).any():
             return False
@@ -68,4 +72,5 @@ class Program:
         return True
 
     def solve(self, box: Box) -> Solution | None:
+        """The optimum within a box, or None if it is infeasible."""
         return self.lp.solve() if self._load(box) else None

@@ -1,7 +1,8 @@
-"""Proofs: branch and bound on the envelope, with its effort spent where the duals say that the gap arises.
+"""Spatial branch and bound, which proves a dispatch optimal or narrows the gap to its upper bound.
 
-A relaxed point breaks many laws, most of them for nothing. What a breach earns is about its size times its
-dual, at the relaxed point or at the best true one. That picks the ranges to narrow and the choices to try.
+The relaxation's optimum violates many pipe laws and link modes, mostly with no effect on the bound. A
+violation (*breach*) raises the bound by about its size times its dual value, at the relaxed point or at the
+best feasible one. That estimate selects the ranges to tighten and the branches to try.
 """
 
 import heapq
@@ -34,18 +35,18 @@ from gasnet.relaxation import Envelope, first_tangent
 from gasnet.routes import Routes
 
 _NARROWED_AT_ONCE = 6
-_LONG_WORK_PER_PIPE = 20  # with less, a proof cannot afford to narrow every range
+_LONG_WORK_PER_PIPE = 20  # with less work, a proof cannot afford to tighten every range
 _TRIAL_BRANCHES = 5
 _PAYS = 0.3  # a step is repeated while it closes this share of the gap
-_LINK_FAVOUR = 5.0  # a mode is settled by one branch, and a flow only by many
-_BY_CHANCE = 1e-3  # how much a breach counts that no route needs
+_LINK_FAVOUR = 5.0  # branching on a mode is favoured, as one branch settles it and a flow needs many
+_BY_CHANCE = 1e-3  # the weight of a breach that is on no route short of pressure
 _FIRST_SEARCH = 32  # from this node on, a relaxed point starts a whole local search
-_WORK_PER_ROUND = 0.5  # of propagation
+_WORK_PER_ROUND = 0.5  # the work charged for one round of interval propagation
 
 
 @dataclass(frozen=True, eq=False)
 class Incumbent:
-    """The best true point, and what squared pressure is worth there across each pipe and then each link."""
+    """The best feasible point. `worth` is the dual value of pressure across each pipe, then each link."""
 
     value: float
     x: Floats
@@ -57,16 +58,18 @@ Offer = Callable[[Box, Floats, bool], Incumbent | None]
 
 
 class _Options(NamedTuple):
-    """The ways to branch at a node: on each pipe and link, then on deliveries, units and power."""
+    """The possible branches at a node: one for each pipe and link, then offtakes, units and power."""
 
     size: Floats  # of the breach
-    prior: Floats  # what counts for it besides its gain
-    untried: Floats  # the gain to hope for until it has been tried
-    lean: float  # how much the child that falls most counts in a gain
+    prior: Floats  # a bonus that is added to its measured gain
+    untried: Floats  # the gain to assume until it has been tried
+    lean: float  # the weight, in a branch's gain, of the child whose bound falls most
     boxes: Callable[[int], list[Box]]
 
 
 class Proof:
+    """One run of spatial branch and bound. It calls `offer` to look for better feasible points."""
+
     def __init__(self, problem: Problem, best: Incumbent, offer: Offer) -> None:
         self.problem, self.best, self._offer = problem, best, offer
         self.relaxation = Envelope(problem, best.x[problem.flow])
@@ -74,12 +77,12 @@ class Proof:
         self._routes = Routes(problem)
         self._tried: set[bytes] = set()
         self._other_floor: float | None = None  # while the objective is not the problem's own
-        # What branches have gained for each unit of breach: on pipes, links, deliveries, units and power.
+        # Pseudocosts: the gain per unit of breach so far, for pipes, links, offtakes, units and power.
         self._gains, self._trials = np.zeros((2, len(best.worth) + 3))
 
     @property
     def _least_profit(self) -> float:
-        """Only points above this are looked for, so that the best one does not keep its own box alive."""
+        """The objective that a point must exceed. The margin lets the incumbent's own box be dropped."""
         return self.best.value + 0.5 * self.problem.tolerance(self.best.value)
 
     @property
@@ -91,7 +94,11 @@ class Proof:
         return min(node.value - self._floor, scale)
 
     def run(self, root: Box, work_limit: float, for_output: bool = False) -> Bound:
-        """With `for_output`, a long proof that stays open goes on for half as long on the least output."""
+        """Bound the objective within `root`, spending about `work_limit`.
+
+        With `for_output`, a long proof that leaves a gap spends half as much again on bounding the least
+        output.
+        """
         root = pendants_of(self.problem).capped(self.problem, root)
         first = self._narrow(self._cut(self._solve(root, None, rounds=12), 3), work_limit)
         if is_long := work_limit >= _LONG_WORK_PER_PIPE * self._pipes:
@@ -102,7 +109,7 @@ class Proof:
         return Bound(max([self._floor, *(node.value for node in left)]), left, self.relaxation, least_mw)
 
     def _explore(self, nodes: list[Node | None], work_limit: float) -> list[Node]:
-        """Best first. Gives the nodes that are still open."""
+        """Branch on the node with the highest bound until the work runs out. Returns the open nodes."""
         serial, closed = count(), []
         heap = sorted((-node.value, -next(serial), node) for node in nodes if node)
         for number in count(1):
@@ -119,7 +126,11 @@ class Proof:
         return [node for node in closed + [entry[2] for entry in heap] if node.value > self._floor]
 
     def _least_output_mw(self, nodes: list[Node], work: float) -> float | None:
-        """Lost load follows output, not profit. Where gas is shed, a small gap in profit is much output."""
+        """A lower bound on the total output of any better point, by branch and bound on the output.
+
+        Lost load depends on output, not profit. Where gas is shed, a small gap in profit can hide much
+        output.
+        """
         problem, lp, gap = self.problem, self.relaxation.lp, max(map(self._gap, nodes))
         per_mw = float(np.abs(problem.cost[problem.level]).sum() / (problem.level_mw.sum() or 1.0))
         if not per_mw or self._floor == -np.inf:
@@ -138,7 +149,7 @@ class Proof:
         return -value / per_mw
 
     def _solve(self, box: Box | None, above: Node | None, rounds: int = 3) -> Node | None:
-        """The node of a box that lies within that of `above`, unless it holds nothing above the floor."""
+        """Solve a box within that of the node `above`. None if it holds no point above the floor."""
         lp = self.relaxation.lp
         lp.work += _WORK_PER_ROUND * rounds
         if not (box := box and self._propagate(box, rounds)):
@@ -148,14 +159,14 @@ class Proof:
         if not (solution := self.relaxation.solve(box)) or solution.value <= self._floor:
             return None
         x, reduced = solution.columns(), solution.reduced_costs()
-        # A column cannot leave its bound by more than the gap pays for.
+        # Reduced-cost tightening: a column can leave its bound by at most the gap over its reduced cost.
         room = 1.001 * (solution.value - self._floor) / np.maximum(np.abs(reduced), 1e-6) + 1e-6
         box.lower = np.where(reduced > 1e-6, np.maximum(box.lower, x - room), box.lower)
         box.upper = np.where(reduced < -1e-6, np.minimum(box.upper, x + room), box.upper)
         return Node(box, x, min(solution.value, above.value if above else np.inf), solution, lp.basis())
 
     def _cut(self, node: Node | None, rounds: int) -> Node | None:
-        """Add tangents where the law is convex and the lines let the point through."""
+        """Add tangent cuts at the node's point, where it violates the convex part of a pipe's law."""
         problem = self.problem
         while node and (rounds := rounds - 1) >= 0:
             residual = problem.pipe_residual(node.x)
@@ -169,7 +180,7 @@ class Proof:
         return node
 
     def _breaches(self, node: Node, at_best: float = 1.0) -> tuple[Floats, Floats]:
-        """For each pipe and link: by how much the node's point breaks its law, and about what that earns."""
+        """For each pipe and link: the size of its violation, and about how much that raises the bound."""
         problem, links, modes = self.problem, self.problem.links, node.box.modes
         misfit = 10 * links.misfit(modes, node.x).min(axis=0) * (modes & (modes - 1) != 0)
         size = np.append(np.abs(problem.pipe_residual(node.x)), misfit)
@@ -187,7 +198,7 @@ class Proof:
         return size, earned
 
     def _narrow(self, node: Node | None, work_limit: float) -> Node | None:
-        """Narrow by LPs the ends of the ranges that hold the lines away from the law, while that pays."""
+        """Tighten by LPs the flow ranges with the costliest violations, while that narrows the gap well."""
         problem, relaxation = self.problem, self.relaxation
         while node and node.value > self._floor and relaxation.lp.work < work_limit:
             residual, before, box = problem.pipe_residual(node.x), node, node.box
@@ -209,7 +220,7 @@ class Proof:
         return node if node and node.value > self._floor else None
 
     def _narrow_all(self, node: Node | None, work_limit: float) -> Node | None:
-        """Narrow every range that could hide a share of the gap: if one breach is barred, another may do."""
+        """Tighten every range that could hide part of the gap, since one violation can replace another."""
         problem, relaxation = self.problem, self.relaxation
         while node and relaxation.lp.work < work_limit:
             before, width = node, (node.box.upper[problem.flow] - node.box.lower[problem.flow])
@@ -250,11 +261,11 @@ class Proof:
             link = choice - pipes
             return self._routes.split(box, link, x) if loose[link] else split_link(box, link)
 
-        # While gas is lifted, a branch that leaves one child as it was only doubles the work.
+        # While gas gains pressure for free, a branch that leaves one child unchanged only doubles the work.
         return _Options(size, prior, np.maximum(0.1 * earned, 3 * prior), 0.03 if lifts else 0.2, boxes)
 
     def _branch(self, node: Node) -> list[Node] | None:
-        """The children of the best of a few trial branches; None if the point breaks no law."""
+        """Strong branching: the children of the best of a few trial branches. None if nothing is violated."""
         if (gap := self._gap(node)) <= 0:
             return []
         size, prior, untried, lean, boxes_of = self._options(node)
@@ -276,7 +287,7 @@ class Proof:
         return best
 
     def _try(self, node: Node, number: int) -> None:
-        """Look for a true point near the node's: if its choices are made, and otherwise ever more rarely."""
+        """Seek a feasible point near the node's, if its choices are all made or `number` is a power of 2."""
         problem = self.problem
         decided = not split_choices(problem, node.box, node.x)
         if not (decided or number & (number - 1) == 0 or self.best.value == -np.inf):

@@ -1,4 +1,4 @@
-"""Tightening by interval arithmetic: on the pipe law, the node balances, the links' modes and deliveries."""
+"""Bound tightening by interval arithmetic, on the pipe law, node balances, link modes and offtakes."""
 
 from weakref import WeakKeyDictionary
 
@@ -20,7 +20,10 @@ def _signed_root(value: Floats) -> Floats:
 
 
 class Propagator:
-    """A link runs in one mode at a time, so here its open column stands for its net flow in all of them."""
+    """Tightens the boxes of one problem without solving an LP.
+
+    A link is in one mode at a time, so while tightening, its open column stands for its net flow in any mode.
+    """
 
     def __init__(self, problem: Problem, pendants: Pendants | None = None) -> None:
         self._pendants = pendants
@@ -28,7 +31,7 @@ class Propagator:
         rows, columns, values = problem.matrix.parts()
         active = np.zeros(problem.size, dtype=bool)
         active[links.columns[1:]] = True
-        # Of an active mode's column that leaves only the fuel, which is missing at the outlet.
+        # The forward and reverse columns then keep only their fuel, which is deducted at the outlet.
         values = np.where(active[columns], np.where(values > 0, values - 1, 0.0), values)
         kept = (rows < problem.node_count) & (values != 0)
         self._rows, self._columns, self._values = rows[kept], columns[kept], values[kept]
@@ -110,7 +113,7 @@ class Propagator:
             upper[problem.offtake[upper[node] < floor - _CROSSING]] = 0.0
 
     def _modes(self, modes: Ints, lower: Floats, upper: Floats) -> Ints:
-        """Those that the ranges of pressures and of the net flow still allow."""
+        """The modes that the ranges of pressure and net flow still allow."""
         links = self.problem.links
         low, high = lower[links.columns[0]] - _CROSSING, upper[links.columns[0]] + _CROSSING
         least, most = lower[links.inlet], upper[links.inlet] + _CROSSING  # row 1 is the other end
@@ -126,7 +129,7 @@ _root_boxes: WeakKeyDictionary[Problem, Box | None] = WeakKeyDictionary()
 
 
 def root_box(problem: Problem) -> Box | None:
-    """The stated limits, with the ranges of pipe flows and pressures tightened."""
+    """The case's limits with the flow and pressure ranges tightened, or None if they are infeasible."""
     if problem not in _root_boxes:
         _root_boxes[problem] = _tightened(problem)
     return _root_boxes[problem]

@@ -1,10 +1,10 @@
 """Network reduction: a smaller network with exactly the same operating points.
 
-Failed parts go. Nodes that must share a pressure become one: those joined by a short pipe or a bare bypass,
-and those along a level pipe that can carry nothing (a dead end, or an island without supply). Parallel
-pipes become one, and so do pipes in series, where the limits of the nodes between them cannot bind.
+Failed components are removed. Nodes that must share a pressure are merged: those joined by a short pipe or a
+plain bypass, and those along a level pipe that can carry nothing (a dead end, or an island without supply).
+Parallel pipes are merged, and so are pipes in series if the limits of the nodes between them cannot bind.
 
-The walks are on plain lists, which are several times quicker than arrays when read one entry at a time.
+The graph searches use plain lists, which are several times faster than arrays when read one entry at a time.
 """
 
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ _OPEN, _CLOSED = int(Mode.OPEN), int(Mode.CLOSED)
 
 
 class _Groups:
-    """Disjoint sets of nodes, each led by its first."""
+    """Disjoint sets of nodes (union–find). Each set is represented by its lowest node."""
 
     def __init__(self, size: int) -> None:
         self._leader = list(range(size))
@@ -64,7 +64,7 @@ def _islands(size: int, present: list[int], starts: list[int], ends: list[int]) 
 
 
 def islands(network: Network, amounts: Floats) -> Ints:
-    """For each node, the first of the nodes that it is connected to."""
+    """For each node, the lowest node that it is connected to. That labels its island."""
     starts, ends, up = edges(network, amounts)
     return _islands(len(network.nodes.ids), _where(up), starts.tolist(), ends.tolist())
 
@@ -133,7 +133,7 @@ def _in_parallel(network: Network, present: list[int], leader: list[int]) -> lis
 
 
 def _in_series(network: Network, runs: list[_Run], leader: list[int], fixed: set[int]) -> list[_Run]:
-    """Pressure changes one way along a run, so limits that are looser than both neighbours' never bind."""
+    """Merge pipes in series. Pressure is monotonic along them, so looser limits between cannot bind."""
     touching: dict[int, list[_Run]] = {}
     for run in runs:
         for node in (run.start, run.end):
@@ -166,9 +166,11 @@ def _in_series(network: Network, runs: list[_Run], leader: list[int], fixed: set
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
+    """The reduced network, and the mapping of the whole network's nodes, pipes and links onto it."""
+
     node: Ints  # for each node, its reduced node; within a run of pipes, the one at the run's start
-    far: Ints  # the one at that run's end
-    along: Floats  # and the share of the drop in squared pressure that comes before it; otherwise 0
+    far: Ints  # for each node, the reduced node at the end of its run
+    along: Floats  # for each node within a run, the share of the squared pressure drop before it; else 0
     island: Ints  # for each node, as `islands` gives it
     supplied: Bools  # for each node, whether its island has a supply
     pipe: Ints  # for each pipe, its reduced pipe, or -1 if it carries nothing
@@ -183,12 +185,16 @@ class Reduction:
     tied_order: list[tuple[int, int]]  # (link, leaf): an order in which node balances give those links' flows
 
     def at_nodes(self, squared_pressure: Floats) -> Floats:
-        """From the reduced nodes to all of them."""
+        """The squared pressure at every node, from those at the reduced nodes."""
         near = squared_pressure[self.node]
         return near + self.along * (squared_pressure[self.far] - near)
 
 
 def reduce_network(network: Network, amounts: Floats, link_cap_nm3_h: float) -> Reduction:
+    """Reduce the network with these available `amounts`.
+
+    An always open link is merged away only if its flow limits are at least `link_cap_nm3_h`.
+    """
     layout, pipes, links = layout_of(network), network.pipes, network.links
     node_count, pipe_count = len(network.nodes.ids), len(pipes.ids)
     edge_from, edge_to, up = edges(network, amounts)

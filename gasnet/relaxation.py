@@ -1,4 +1,4 @@
-"""Linear relaxations: every true operating point satisfies them, so their optimum is an upper bound."""
+"""Linear relaxations. Every feasible operating point satisfies them, so their optimum is an upper bound."""
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from gasnet.program import Program
 from solvers.highs import Solution
 
 _LINES = 6  # for each pipe: three a side while its direction is open, and then five and a chord
-_SPREAD = np.array([0.0, 0.5, 1.0, 0.25, 0.75])[:, None]  # where tangents are taken for want of an aim
+_SPREAD = np.array([0.0, 0.5, 1.0, 0.25, 0.75])[:, None]  # default tangent points, as shares of the range
 _MARGIN = 1e-6  # added to each range found by an LP, against its rounding
-_KEPT = 0.87  # lines are drawn again once their range is down to this share
-_LEAST_GAIN = 0.05  # a range is worth an LP only if this share of it might go
+_KEPT = 0.87  # lines are recomputed once their range has shrunk to this share
+_LEAST_GAIN = 0.05  # a range gets an LP only if it might shrink by this share
 
 
 def first_tangent(low: Floats) -> Floats:
-    """From a negative `low`, the line through the curve's end touches f·|f| again here."""
+    """The flow at which the tangent to f·|f| passes through the curve at `low`; `low` itself if positive."""
     return np.maximum(low, low * (1 - np.sqrt(2)))
 
 
@@ -36,7 +36,7 @@ def _lines_below(low: Floats, high: Floats, aims: Floats) -> tuple[Floats, Float
 
 
 class Transport(Program):
-    """The relaxation without the pipe law. Its first own row is the profit, to be given a floor."""
+    """The relaxation without the pipe law. Its first own row can put a floor on the profit."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -51,7 +51,7 @@ class Transport(Program):
         self._set_floor(-np.inf)
 
     def pursue(self, objective: Floats, floor: float) -> None:
-        """From now on, maximise this among the points worth `floor` or more."""
+        """From now on, maximise `objective` among the points whose profit is at least `floor`."""
         self._goal = objective, floor
         self._restore()
 
@@ -59,7 +59,7 @@ class Transport(Program):
         self.lp.set_row_bounds(self.first_own_row, np.array([value]), np.array([np.inf]))
 
     def maxima(self, box: Box, floor: float, objectives: Floats) -> Floats:
-        """The most of each objective among the points worth `floor` or more; −∞ if there is none."""
+        """Each objective's maximum among points with a profit of at least `floor`; −∞ if there is none."""
         found = np.full(len(objectives), -np.inf)
         self._set_floor(floor)
         if self._load(box):
@@ -77,7 +77,7 @@ class Transport(Program):
 
 
 class Envelope(Transport):
-    """Adds lines below and above each pipe's law, which close in on it as the flow's range narrows."""
+    """The transport relaxation plus lines around each pipe's law, which close in as its range narrows."""
 
     def __init__(self, problem: Problem, focus: Floats) -> None:
         Program.__init__(self, problem)
@@ -91,7 +91,8 @@ class Envelope(Transport):
             np.full(pipes, np.inf),
             np.full(pipes, -np.inf),
         )  # what the lines were drawn for
-        # An offtake that may be shut needs at least the share of its minimum that it takes of its gas.
+        # Relax "minimum pressure or no gas": the squared pressure is at least the minimum times the share of
+        # gas that the offtake takes.
         ruled = np.flatnonzero(problem.is_gated & (problem.upper[problem.offtake] > 1e-6))
         rule_rows, offtakes = (
             self.first_own_row + 1 + len(self._rows) + np.arange(len(ruled)),
@@ -115,6 +116,7 @@ class Envelope(Transport):
         )
 
     def focus_on(self, flows: Floats) -> None:
+        """Keep a tangent at each of these flows, usually those of the best feasible point."""
         self._aims[0], self._low[:] = flows, np.inf
 
     def aim_at(self, pipes: Ints, box: Box, x: Floats) -> None:
@@ -150,12 +152,16 @@ class Envelope(Transport):
         return super()._load(box)
 
     def flow_ranges(self, box: Box) -> tuple[Floats, Floats]:
-        """Of each edge: the pipes, and then the links."""
+        """The least and most flow in the box, for the pipes and then the links."""
         flow, (low, high) = self.problem.flow, self.problem.links.net_range(box.modes, box.lower, box.upper)
         return np.append(box.lower[flow], low), np.append(box.upper[flow], high)
 
     def tighten(self, box: Box, floor: float, ends: list[tuple[int, int]]) -> Box | None:
-        """Move these (edge, sign) ends of flow ranges to what points worth `floor` can reach, if any can."""
+        """Tighten flow bounds by one LP each, among points with a profit of at least `floor`.
+
+        `ends` holds pairs of an edge and 1 for its upper bound or -1 for its lower. None if no such point
+        exists.
+        """
         problem, links, pipes, box = self.problem, self.problem.links, len(self.problem.flow), box.copy()
         low, high = self.flow_ranges(box)
         seen_low, seen_high = high, low
@@ -189,7 +195,7 @@ class Envelope(Transport):
         return box if feasible and box.modes.all() else None
 
     def pressure_worth(self, solution: Solution) -> Floats:
-        """For each pipe, how much the bound moves with the lines that stand in for its law."""
+        """For each pipe, the dual value of its lines: the bound's change per unit of squared pressure."""
         return np.abs(solution.row_duals()[self._rows]).reshape(_LINES, -1).sum(axis=0)
 
 

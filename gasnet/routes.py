@@ -1,7 +1,8 @@
-"""The routes that a relaxed point's gas takes, and the links on them that lift it for nothing.
+"""Traces the routes of gas in a relaxed point, to find the links that are worth branching on.
 
-A link that may still be shut ties no pressures, so most of them breach their laws by chance. Only those on a
-route whose pressure cannot last to its end are worth a branch.
+A link that may still be closed ties no pressures in the relaxation, so gas can gain pressure across it for
+free. Most such violations are incidental. They matter only on a route whose pressure would otherwise run out
+before its end.
 """
 
 from collections import defaultdict
@@ -16,7 +17,7 @@ _NO_FLOW = 1e-6
 
 
 def without_loops(tails: list[int], heads: list[int], flows: list[float]) -> list[int]:
-    """Take out of `flows` all that goes round. Gives the edges that are left, each before those it feeds."""
+    """Remove all circulation from `flows`, in place. Returns the remaining edges in topological order."""
     leaving, order = defaultdict[int, list[int]](list), []
     for edge, flow in enumerate(flows):
         if flow > 0:
@@ -43,7 +44,7 @@ def without_loops(tails: list[int], heads: list[int], flows: list[float]) -> lis
 
 
 class Routes:
-    """Edges are the pipes and then the links."""
+    """The graph of one problem, for tracing routes. Its edges are the pipes and then the links."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, links, self._pipes = problem, problem.links, len(problem.flow)
@@ -58,7 +59,7 @@ class Routes:
         self._terminals = set(np.append(supplies, problem.offtake_node).tolist())
 
     def lifted(self, box: Box, x: Floats) -> Floats:
-        """For each edge and then each offtake, the gas that it gets by a route which runs out of pressure."""
+        """For each edge and then each offtake: its flow at x, if it lies on a route short of pressure."""
         problem, links = self.problem, self.problem.links
         net = np.append(x[problem.flow], links.net_flow(x))
         tails, heads = np.where(net > 0, self._ends, self._ends[::-1]).tolist()
@@ -94,7 +95,7 @@ class Routes:
         return np.append(lifted * np.append(free, np.ones(links.count)), taken * takes * lacking)
 
     def split(self, box: Box, link: int, x: Floats) -> list[Box]:
-        """Gas passes a link that may be shut as at x, and so all in series with it; or it does not."""
+        """Two boxes: the link, and all in series with it, pass gas in x's direction; or the link does not."""
         links = self.problem.links
         sign = 1 if links.net_flow(x)[link] > 0 else -1
         passing, barred = box.copy(), box.copy()
@@ -106,7 +107,7 @@ class Routes:
         return [passing, barred] if passing.modes.all() else [barred]
 
     def _bar(self, box: Box, link: int, sign: int) -> None:
-        """No flow this way. To be active without flow is then as good as to be shut, or the other mode."""
+        """Forbid flow in this direction. The active mode goes too, as without flow it allows nothing new."""
         columns = self.problem.links.columns[:, link]
         box.modes[link] &= ~(FORWARD if sign > 0 else REVERSE)
         if box.modes[link] & OPEN and sign > 0:

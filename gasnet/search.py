@@ -1,4 +1,4 @@
-"""The fast solver: a local search over link modes and unit commitment, judged by successive LP."""
+"""The fast solver: a local search over link modes and unit commitment, evaluated by successive LP."""
 
 from collections.abc import Hashable, Iterator
 
@@ -23,6 +23,8 @@ def _better(first: Point | None, second: Point | None) -> Point | None:
 
 
 class Search:
+    """The local search on one problem. A `ceiling` is a known upper bound, at which a search stops early."""
+
     def __init__(self, problem: Problem, root: Box) -> None:
         self.problem, self.root = problem, root
         self.program = Successive(problem)
@@ -31,7 +33,7 @@ class Search:
         self.closest: Point | None = None  # the latest rough point, for another solver to start from
 
     def cold(self, ceiling: float) -> Point | None:
-        """A point from nothing. The search stops early when it reaches `ceiling`, a known bound."""
+        """Search without a starting point, from up to three initial sets of modes."""
         best, self._patience = None, _PATIENCE
         for start in self._starts():
             best = _better(best, self._descend(start, ceiling))
@@ -40,7 +42,7 @@ class Search:
         return best
 
     def warm(self, modes: Ints, x: Floats, ceiling: float, expected: float = np.inf) -> Point | None:
-        """A point from that of a nearby state. If its choices earn what is `expected`, few are changed."""
+        """Search from a nearby state's point. If its modes already earn what is `expected`, try few moves."""
         box = self.root.copy()
         box.modes = modes
         hold_deliveries(self.problem, box, x)
@@ -49,7 +51,7 @@ class Search:
         return self._descend(point, ceiling)
 
     def repair(self, modes: Ints, x: Floats, goal: float) -> Point | None:
-        """Newton's steps from a nearby point, with its modes and deliveries, if they reach `goal`."""
+        """Newton steps from a nearby point, keeping its modes and offtakes. None if they miss `goal`."""
         box = self.root.copy()
         box.modes = modes
         hold_deliveries(self.problem, box, x)
@@ -57,7 +59,7 @@ class Search:
         return None if point is None or split_units(self.problem, box, point.x) else point
 
     def polish(self, box: Box, x: Floats, must_beat: float = -np.inf) -> Point | None:
-        """The point that obeys the pipe law, with the choices that x has made."""
+        """Converge to a point that obeys the pipe law, keeping the discrete choices nearest to x."""
         box, pieces = settle(self.problem, box, x), self.problem.pieces
         chosen = x[pieces]
 
@@ -79,7 +81,7 @@ class Search:
         return None
 
     def worth(self, modes: Ints, x: Floats) -> Floats:
-        """What a unit of squared pressure is worth across each pipe and then each link, at a true point."""
+        """The dual value of squared pressure across each pipe and then each link, at a feasible point."""
         program, box = self.program, self.root.copy()
         box.modes = modes
         hold_deliveries(self.problem, box, x)
@@ -99,7 +101,7 @@ class Search:
         return not point.slack and point.value >= ceiling - self.problem.tolerance(point.value)
 
     def _starts(self) -> Iterator[Point | None]:
-        """Modes rounded from a solve that leaves them open, then every link passive where it can be."""
+        """Starting points: modes rounded from a solve that leaves them undecided, then all links passive."""
         problem, held, modes = self.problem, self.root, self.root.modes
         if problem.is_gated:
             held = with_deliveries(problem, self.root, self.root, self.root.upper[problem.offtake] > 0)
@@ -131,7 +133,7 @@ class Search:
         return program.converge(box.with_modes(modes), point.x, ROUGH)
 
     def _along_flows(self, point: Point, enough: float) -> Box | None:
-        """Keep open as many of the ways that gas takes as cost little, the busiest first."""
+        """Fix as many links in the direction of their flow as costs little, the largest flows first."""
         modes, net = point.box.modes, self.problem.links.net_flow(point.x)
         along = modes & (OPEN | np.where(net > 0, FORWARD, REVERSE))
         busy = np.flatnonzero((np.abs(net) > 1e-6) & (along != 0) & (modes & CLOSED != 0))
@@ -158,14 +160,14 @@ class Search:
         best = self._commit(point, ceiling)
         if best is None or self._reaches(best, min(ceiling, point.value)):
             return best
-        # Whole units change what the stations are worth, and the other way round.
+        # Committing whole units changes which modes are best, and the reverse.
         switched = self._switch_modes(best, ceiling)
         if switched is not best:
             best = _better(best, self.polish(switched.box, switched.x))
         return best
 
     def _switch_modes(self, point: Point, ceiling: float) -> Point:
-        """Make moves while they gain. One that has failed is tried again only when no other is left."""
+        """Make moves while they gain. A move that failed is tried again only when no other is left."""
         program, tolerance = self.program, self.problem.tolerance(point.value) / 2
         failed: set[Hashable] = set()
         level, patience, gained = _LEVEL_MOVES, self._patience, False
@@ -194,7 +196,7 @@ class Search:
         return point
 
     def _commit(self, point: Point, ceiling: float) -> Point | None:
-        """Whole units and deliveries, by branch and bound on the program linearised at the latest point."""
+        """Decide units and offtakes by branch and bound, on the program linearised at the latest point."""
         problem, program = self.problem, self.program
         if not split_choices(problem, point.box, point.x):
             best = self.polish(point.stilled, point.x)

@@ -1,4 +1,4 @@
-"""Whether a state can give full service, what share it can deliver, and what that leaves to the plants."""
+"""Gas problems with other objectives than profit: full service, deliverable share and most output."""
 
 from dataclasses import dataclass, replace
 
@@ -20,16 +20,19 @@ _NONE = np.zeros(0, dtype=np.int64)
 
 @dataclass(frozen=True, eq=False)
 class FullService:
-    full: bool | None  # None if no point shows it and no bound refutes it
-    point: CoupledPoint | None  # the nearest to it; None if none was found within the pressure limits
+    """Whether a state can serve everything, with the best point found."""
+
+    full: bool | None  # None if neither a point nor a bound decides it
+    point: CoupledPoint | None  # the nearest to full service; None if no feasible point was found
 
 
 def firm_demand_nm3_h(network: Network) -> Floats:
-    """A demand of priority 0 takes gas only where that pays, so nothing is owed to it."""
+    """The demands that must be served. One of priority 0 takes gas only where that pays, and counts 0."""
     return network.demands.flow_nm3_h * (network.demands.priority > 0)
 
 
 def owed_nm3_h(network: Network, state: State) -> Floats:
+    """Each supply's contracted minimum flow, up to what it can give in this state."""
     layout = layout_of(network)
     return np.minimum(network.supplies.min_flow_nm3_h, layout.supply_nm3_h(layout.amounts(state)))
 
@@ -51,9 +54,10 @@ def service(
     solver: Solver,
     nearby: Dispatch | None = None,
 ) -> FullService:
-    """Every firm demand served, every contracted flow taken, and the block's `loads` at their upper bounds.
+    """Test whether a state can serve all firm gas and electric load, and take every contracted flow.
 
-    `plants` are the block's columns that the plants' outputs cap.
+    `loads` are the columns of the `grid` block that must reach their upper bounds, and `plants` those that
+    the plants' outputs cap.
     """
     own, count = len(grid.lower), len(network.supplies.ids)
     ports, taken = Ports(network, own + count), own + np.arange(count)
@@ -89,7 +93,7 @@ def seeking_output(
     most_mw: float,
     plants: slice = slice(None),
 ) -> CoupledAttempt:
-    """For the most that these plants give, while some rows over the network's ports keep their floors."""
+    """Set up the problem of maximising these plants' output, subject to `floors` on rows over the ports."""
     ports = Ports(place[0], 0)
     block = Block.empty().widened(ports.size).with_rows(*floors)
     gain = np.isin(np.arange(ports.size), ports.outputs[plants]).astype(float)
@@ -97,7 +101,7 @@ def seeking_output(
 
 
 def with_most_output(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
-    """With a bound on what the plants could give while as much gas is served as its optimum may serve."""
+    """The outcome with `most_mw` set: a bound on the output of any point that serves as much gas."""
     available_mw, dispatch = float(layout_of(network).available_mw(state).sum()), outcome.dispatch
     if dispatch is None or dispatch.gas_fired_mw >= min(available_mw, outcome.most_mw) - SNAP_MW:
         return outcome
@@ -117,10 +121,10 @@ def with_most_output(network: Network, state: State, outcome: Outcome, rung: int
 def deliverable_share(
     network: Network, state: State, most: float, solver: Solver, prove: bool
 ) -> tuple[float, float]:
-    """The largest multiple of all demands at once, up to `most`, that is shown to arrive; and a bound.
+    """The largest multiple of all demands, up to `most`, shown to be deliverable; and an upper bound.
 
-    Each plant, which must be one unit, is a demand for its full output. Unless it is to `prove`, it climbs
-    one rung.
+    Each plant must be a single unit, and counts as a demand for its full output. Without `prove`, only the
+    first proof stage is run.
     """
     flows, plants = network.demands.flow_nm3_h, network.plants
     curves = tuple(Curve(each.output_mw * most, each.fuel_mw * most) for each in plants.curves)

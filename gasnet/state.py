@@ -1,4 +1,7 @@
-"""Gas states: what is available, written as the differences from the intact network."""
+"""Gas states, written as their differences from the intact network.
+
+A component's *amount* is its number of available units, or for a supply its available share.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -16,7 +19,7 @@ ACTIVE = int(Mode.FORWARD | Mode.REVERSE)
 
 
 def _on_loops(ends: list[tuple[int, int]]) -> list[int]:
-    """The edges that are left when loose ends have been cut off, again and again."""
+    """The edges that remain after dead ends have been removed repeatedly."""
     edges = list(range(len(ends)))
     while True:
         degree = Counter(node for edge in edges for node in ends[edge])
@@ -27,7 +30,7 @@ def _on_loops(ends: list[tuple[int, int]]) -> list[int]:
 
 
 class Layout:
-    """Where each kind of component sits in a vector of amounts, and what its amounts mean."""
+    """The position of each component in a vector of amounts, and operations on a network's states."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -51,7 +54,7 @@ class Layout:
         self._fails_closed = np.ones(ends[-1], dtype=bool)
         self._fails_closed[self.links] = self._failed_modes == Mode.CLOSED
 
-        # Less of these leaves a subset of the same points, each with the same profit.
+        # Losing one of these only removes feasible points, and changes the profit of none.
         self._only_shrinks = np.ones(ends[-1], dtype=bool)
         self._only_shrinks[self.pipes] = False
         self._stations = stations
@@ -63,7 +66,7 @@ class Layout:
         self._only_shrinks[self.supplies] = network.supplies.min_flow_nm3_h == 0
 
     def effective(self, position: int, amount: float) -> float:
-        """One amount for all those that give the same network, so that they are solved once."""
+        """The canonical amount among all that give the same network, so that they are solved once."""
         if amount > 0:
             return amount if self.derates[position] else float(self.full[position])
         if self.intact[position] == ABSENT and self._fails_closed[position]:
@@ -71,19 +74,21 @@ class Layout:
         return amount
 
     def state(self, amounts: Mapping[int, float]) -> State:
+        """The canonical state with these amounts by position. Components not listed are as when intact."""
         effective = (
             (position, self.effective(position, float(amount))) for position, amount in amounts.items()
         )
         return tuple(sorted(pair for pair in effective if pair[1] != self.intact[pair[0]]))
 
     def amounts(self, state: State) -> Floats:
+        """The amount of every component in this state."""
         amounts = self.intact.copy()
         for position, amount in state:
             amounts[position] = amount
         return amounts
 
     def failures(self, state: State) -> State:
-        """The state without the candidates that are built and whole."""
+        """The state's outages: its entries other than candidates that are built and fully available."""
         return tuple(pair for pair in state if pair[1] != self.full[pair[0]])
 
     def parent(self, state: State) -> State | None:
@@ -101,11 +106,15 @@ class Layout:
         return plain if plain != state else None
 
     def shrinks_parent(self, state: State) -> bool:
-        """Whether every point of this state is a point of its parent. A lost pipe also frees pressures."""
+        """Whether every feasible point of this state is one of its parent too.
+
+        That is false after the loss of a pipe, whose end pressures are then no longer tied.
+        """
         failures = self.failures(state)
         return bool(failures) and bool(self._only_shrinks[failures[-1][0]])
 
     def link_modes(self, amounts: Floats) -> Ints:
+        """The modes that each link may take with these amounts, as bit masks."""
         units = amounts[self.links]
         modes = np.where(units > 0, self._network.links.modes, self._failed_modes)
         if (idle := self.in_parallel & (units == 0)).any():
@@ -128,7 +137,7 @@ class Layout:
         return [loop[self._stations[loop]] for loop in loops]
 
     def _beside_working(self, units: Floats) -> Bools:
-        """The stations that share a loop without pipes with another station, which works."""
+        """The stations that share a loop without pipes with another, working station."""
         present = (units > 0) | ((units == 0) & (self._failed_modes == Mode.OPEN))
         present &= ~self._network.links.is_capacity_only  # it ties no pressures, so it shorts nothing
         beside = np.zeros(len(units), dtype=bool)
@@ -137,9 +146,11 @@ class Layout:
         return beside
 
     def supply_nm3_h(self, amounts: Floats) -> Floats:
+        """The most that each supply can give with these amounts."""
         return self._network.supplies.max_flow_nm3_h * np.maximum(amounts[self.supplies], 0)
 
     def plant_units(self, amounts: Floats) -> Floats:
+        """The number of available units at each plant."""
         return np.maximum(amounts[self.plants], 0)
 
     def available_mw(self, state: State) -> Floats:
@@ -154,4 +165,5 @@ class Layout:
 
 @lru_cache(maxsize=2048)  # every level of demand is a network
 def layout_of(network: Network) -> Layout:
+    """The network's layout, from a cache."""
     return Layout(network)

@@ -1,4 +1,4 @@
-"""Successive linear programming: Newton's method on the pipe law, with the LP choosing the vertex."""
+"""Successive linear programming: Newton's method on the pipe law, with an LP solved at each step."""
 
 from dataclasses import dataclass
 
@@ -12,13 +12,13 @@ from solvers.highs import Solution, SolverError
 FEASIBLE = 1e-6  # residual of a squared pressure, the largest of which is 100
 ROUGH = 0.05
 _ITERATIONS = 60
-_PENALTY = 100.0  # on a unit of slack, over the most that a unit of flow is worth
+_PENALTY = 100.0  # the cost of a unit of slack, as a multiple of the largest objective coefficient
 _PENALTY_RAISES = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Where the iteration settled. It obeys the laws only if `slack` is 0."""
+    """The point at which the iteration stopped. It obeys the pipe and link laws only if `slack` is 0."""
 
     box: Box
     stilled: Box  # `box`, with the flows at zero that pressure limits turned out to forbid
@@ -29,7 +29,11 @@ class Point:
 
 
 class Successive(Program):
-    """Own rows: a linearised law for each pipe, then for each power limit. All rows have elastic slack."""
+    """The LP with linearised laws. Its own rows are one for each pipe, then one for each power limit.
+
+    Those rows and the ratio limits have penalised slack variables, so that a poor linearisation stays
+    feasible.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -54,17 +58,18 @@ class Successive(Program):
         )
         self.lp.set_bounds(np.zeros(len(self.cost)), np.full(len(self.cost), np.inf))
         self._slope = np.ones(pipes)
-        # What is a small flow in a main would be all that a thin pipe at low pressure can carry.
+        # Scale the least flow to each pipe: a small flow in a main could fill a thin pipe at low pressure.
         most = np.maximum(problem.upper[problem.pipe_from], problem.upper[problem.pipe_to])
         self._size = np.minimum(np.sqrt(most / problem.resistance), 1.0)
         self._at = np.zeros(problem.size)
 
     def set_objective(self, cost: Floats) -> None:
+        """Replace the objective, keeping the penalty on slack."""
         self.cost[: len(cost)] = cost
         self.lp.set_cost(self.cost)
 
     def linearise(self, x: Floats, least_flow: float = 1e-3) -> None:
-        """The tangent is flat at zero flow, so the slope is taken at `least_flow` or more."""
+        """Linearise the pipe law at x. The tangent is flat at zero flow, so use at least `least_flow`."""
         problem, flow = self.problem, x[self.problem.flow]
         slope = 2 * problem.resistance * np.maximum(np.abs(flow), least_flow * self._size)
         changed = np.abs(slope - self._slope) > 1e-6 * slope
@@ -75,6 +80,7 @@ class Successive(Program):
         self._at = x
 
     def solve(self, box: Box) -> Solution | None:
+        """Solve the present linearisation within a box. None if it is infeasible or the solver fails."""
         if len(self.power_rows):
             self._linearise_power(box)
         try:
@@ -100,9 +106,12 @@ class Successive(Program):
     def converge(
         self, box: Box, x: Floats | None, residual_limit: float = FEASIBLE, must_beat: float = -np.inf
     ) -> Point | None:
-        """Iterate from x, or from nothing. Gives up once the optimistic LP falls to `must_beat`."""
+        """Iterate from x, or from zero flow, until the pipe law holds within `residual_limit`.
+
+        Returns None if no such point is found, or once the LP's optimistic value falls to `must_beat`.
+        """
         point = self._iterate(box, x, residual_limit, must_beat)
-        # Near zero flow a little pressure buys a lot of gas, and can outbid the penalty.
+        # Near zero flow, a little slack in pressure admits much gas, which can outweigh the penalty.
         for _ in range(_PENALTY_RAISES):
             if point is None or not 0 < point.slack < ROUGH:
                 break
@@ -163,6 +172,7 @@ class Successive(Program):
 
 
 def around(box: Box, columns: Ints, x: Floats, radius: float) -> Box:
+    """A copy of the box with these columns kept within `radius` of x: a trust region."""
     box = box.copy()
     box.lower[columns] = np.maximum(box.lower[columns], x[columns] - radius)
     box.upper[columns] = np.minimum(box.upper[columns], x[columns] + radius)
@@ -170,7 +180,7 @@ def around(box: Box, columns: Ints, x: Floats, radius: float) -> Box:
 
 
 class _Steps:
-    """Step control. Newton's steps are left alone while they contract; a trust region stops a zigzag."""
+    """Step control. Newton steps are free while they contract, and a trust region stops oscillation."""
 
     def __init__(self, box: Box, flow: Ints, least_flow: float) -> None:
         self.box, self._flow, self.least_flow = box, flow, least_flow
