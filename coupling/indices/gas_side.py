@@ -46,7 +46,7 @@ class GasSide:
 
     @property
     def networks(self) -> list[Network]:
-        """The gas network at each initial level of demand."""
+        """The networks at the ends of the initial bands, the highest demand first."""
         return self.levels.networks if self.levels else []
 
     def corners(self, band: Band) -> list[Network]:
