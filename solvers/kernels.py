@@ -39,6 +39,11 @@ def entry_point(function: Function) -> Function:
     return cast(Function, njit(cache=True, **_OPTIONS)(function))
 
 
+class _Digest(int):
+    """Not a plain int: numba's quick look-up of types takes all plain default ints for the first that it met,
+    and each call of every other entry point would then spend milliseconds on finding its code."""
+
+
 def source_digest(*patterns: str) -> int:
     """A number that changes with the source files that match these patterns, from the packages' folder.
 
@@ -47,7 +52,7 @@ def source_digest(*patterns: str) -> int:
     """
     root = Path(__file__).parents[1]
     sources = b"".join(path.read_bytes() for pattern in patterns for path in sorted(root.glob(pattern)))
-    return int(hashlib.sha256(sources).hexdigest()[:15], 16)
+    return _Digest(hashlib.sha256(sources).hexdigest()[:15], 16)
 
 
 def record_type(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
