@@ -17,9 +17,9 @@ def _throughput_nm3_h(tables: Tables, kwh_per_nm3: float) -> float:
     """What the customers and the plants can take, or else what the supplies can give."""
     efficiency = {row["curve"]: row["efficiency"] for row in tables.get("efficiency_curves", ())}
     fuel_mw = sum(
-        row.get("count", 1) * row["capacity_mw"] / efficiency[row["efficiency_curve"]]
+        row.get("count", 1) * row["capacity_mw"] / share
         for row in tables.get("generators", ())
-        if efficiency.get(row.get("efficiency_curve"))
+        if (share := efficiency.get(row.get("efficiency_curve"), row.get("efficiency")))
     )
     demand_nm3_h = sum(_most(row, "flow_nm3_h") for row in tables.get("gas_demands", ()))
     supply_nm3_h = sum(_most(row, "max_flow_nm3_h") for row in tables.get("supplies", ()))

@@ -395,3 +395,47 @@ def test_default_outages_fill_only_what_has_no_data():
         and noted(found, "supplies", "never fail")
     )
     assert imported(plants=plants).case.pipes["failures_per_km_year"].isna().all()
+
+
+def test_outage_data_in_a_list_are_kept_and_other_columns_warned_of():
+    plant = PLANT | {"fuel": "gas", "Forced outage rate": 0.07, "count": 2, "Owner": "Town"}
+    links = PIPES | {
+        "diameter_mm": [900, 600, None],
+        "max_flow_nm3_h": [None, None, 800],
+        "length_km": [120, 120, 73],
+    }
+    found = imported(
+        plants=plant, pipes=links | {"failures_per_km_year": 1e-3, "mttr_h": 24}, default_outages=True
+    )
+    assert cells(found.case.generators, "availability", "capacity_mw") == {"P": (0.93, 50)}
+    assert set(found.case.pipes["mttr_h"]) == {24} and cells(found.case.capacity_links, "mttf_h") == {
+        "BD": 120_000
+    }
+    assert noted(found, "Warning", "not used", "Owner") and noted(
+        found, "Warning", "all their units together"
+    )
+
+
+def test_pipes_take_their_countries_from_their_nodes():
+    case = imported(country="DE", nodes=NODES | {"country": ["DE", "DE", "DE", "CZ"]}).case
+    assert list(case.pipes["id"]) == ["AB", "BC"]
+    # 8 m/s through 500 mm, at 75 bar, 283 K and z = 0.87
+    flow_nm3_h = 3600 * 8 * math.pi / 16 * 75 / 1.01325 * 273.15 / 283 / 0.87
+    assert cells(case.supplies, "node", "max_flow_nm3_h")["BD"] == ("B", round(flow_nm3_h))
+
+
+def test_a_correction_finds_a_name_however_its_accents_are_stored():
+    found = imported(
+        plants=PLANT | {"id": "R\u00edo\u00a0Seco"}, guesses=fix("plants", "Ri\u0301o Seco", "count", 4)
+    )
+    assert list(found.case.generators["count"]) == [4]
+
+
+def test_default_outages_serve_other_formats(tmp_path):
+    (tmp_path / "one.m").write_text(
+        "mpc.baseMVA = 100;\nmpc.bus = [1 3 90 0 0 0 1 1 0 230 1 1.1 0.9];\n"
+        "mpc.gen = [1 90 0 0 0 1 100 1 120 0];\nmpc.branch = [];\n"
+    )
+    found = firmgas.import_case("matpower", tmp_path / "one.m", default_outages=True)
+    assert firmgas.assess(found.case, firmgas.Enumeration()).lolp.value == pytest.approx(0.091)
+    assert noted(found, "unknown technology", "steam")

@@ -2,8 +2,10 @@
 
 from functools import cache
 
-from cases.format.columns.common import FLOW
+from cases.format.columns.common import FAILURE, FLOW
+from cases.format.schema import TABLES
 from cases.format.spec import NOT_NEGATIVE, POSITIVE, Field, Range, TableSpec
+from cases.importers.maps.features import OUTAGE_COLUMNS
 from cases.reading.units import Conversion, other_names
 
 _SHARE = Range(0, 1, low_excluded=True)
@@ -33,6 +35,7 @@ _PRESSURES = (
 )
 _CAPACITIES = (*_texts("from_country", "to_country"), *_flows("max_flow_nm3_h", "max_reverse_flow_nm3_h"))
 _DEMAND = (*_flows("flow_nm3_h"), *_texts("profile"), Field("priority", "", "", NOT_NEGATIVE))
+_OUTAGES = tuple(rule for rule in FAILURE if rule.name in OUTAGE_COLUMNS)
 _COUNT = Field("count", "", "", Range(1, 1000), "integer")
 _FIELDS = {
     "pipes": (
@@ -45,6 +48,8 @@ _FIELDS = {
         Field("roughness_mm", "", "mm", POSITIVE),
         *_PRESSURES,
         *_CAPACITIES,
+        *_OUTAGES,
+        TABLES["pipes"].columns["failures_per_km_year"],
     ),
     "nodes": (
         *_EVERY,
@@ -55,6 +60,7 @@ _FIELDS = {
     ),
     "stations": (
         *_POINT,
+        *_OUTAGES,
         _COUNT,
         Field("max_ratio", "", "", Range(1)),
         Field("fuel_fraction", "", "", Range(0, 1, high_excluded=True)),
@@ -62,6 +68,7 @@ _FIELDS = {
     ),
     "supplies": (
         *_POINT,
+        *_OUTAGES,
         Field("kind", "", type="text", choices=("lng", "field", "import", "storage")),
         *_flows("max_flow_nm3_h", "max_injection_nm3_h", "refill_nm3_h"),
         Field("inventory_nm3", "", "Nm³", NOT_NEGATIVE),
@@ -70,12 +77,14 @@ _FIELDS = {
     ),
     "crossings": (
         *_POINT,
+        *_OUTAGES,
         *_CAPACITIES,
         Field("role", "", type="text", choices=("import", "export", "closed")),
         *_texts("profile"),
     ),
     "plants": (
         *_POINT,
+        *_OUTAGES,
         *_texts("fuel", "technology", "profile"),
         Field("capacity_mw", "", "MW", NOT_NEGATIVE),
         _COUNT,

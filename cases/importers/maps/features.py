@@ -7,6 +7,7 @@ from cases.errors import CaseError, refusal
 from cases.importers.maps.geometry import Position
 
 Route = list[Position]
+OUTAGE_COLUMNS = ("availability", "mttf_h", "mttr_h", "failures_per_km_year")
 FROM_PROFILE = "profile"  # written in place of a size that is the peak of the row's series
 
 
@@ -32,6 +33,10 @@ class Feature:
     def get(self, column: str, otherwise: Any = None) -> Any:
         """A cell, or `otherwise` if it is empty."""
         return self.cells.get(column, otherwise)
+
+    def outages(self) -> dict[str, float]:
+        """Its own outage data, by column."""
+        return {column: self.cells[column] for column in OUTAGE_COLUMNS if column in self.cells}
 
     def fault(self, column: str | None, message: str, remedy: str) -> CaseError:
         """An error in this row, to be raised."""

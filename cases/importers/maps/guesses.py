@@ -1,5 +1,6 @@
 """The table of all that an import had to guess, and the user's corrections to it."""
 
+import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -41,10 +42,15 @@ def cell_value(layer: str, name: str, cell: object, notation: Notation, gas: Gas
     return name, parse(cell, LAYERS[layer].columns[name], notation)
 
 
+def tidy_id(cell: object) -> str:
+    """One spelling of a name, whatever spaces and form of accents a file has."""
+    return " ".join(unicodedata.normalize("NFC", as_text(cell)).split())
+
+
 def _shown(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if is_blank(value) else f"{value:.7g}" if isinstance(value, float) else as_text(value)
+    return "" if is_blank(value) else f"{value:.7g}" if isinstance(value, float) else tidy_id(value)
 
 
 def _is_unchanged(value: str, guessed: str) -> bool:

@@ -35,6 +35,8 @@ def _piece(job: MapImport, pipe: Feature, number: int, route: Route, ends: Mappi
     cells = {column: cell for column, cell in pipe.cells.items() if column not in ENDS} | dict(ends)
     cells["length_km"] = pipe["length_km"] * route_km(route) / (sum(map(route_km, pipe.routes)) or 1)
     piece = replace(pipe, id=job.unique_id(f"{pipe.id}/{number}"), cells=cells, routes=[route], estimates={})
+    if cells.keys() & {"availability", "mttf_h"}:
+        job.warn("Parts of pipes each fail as often as the whole: give failures_per_km_year instead", piece)
     job.guesses.correct(piece)
     return piece
 

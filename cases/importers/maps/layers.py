@@ -12,7 +12,7 @@ from cases.importers.maps.context import MapImport
 from cases.importers.maps.countries import country_code, country_codes, country_name
 from cases.importers.maps.features import FROM_PROFILE, Feature
 from cases.importers.maps.files import layer_grid
-from cases.importers.maps.guesses import cell_value
+from cases.importers.maps.guesses import cell_value, tidy_id
 from cases.importers.maps.publishers import PUBLISHERS, Publisher, Translation, publisher_of
 from cases.importers.maps.recipe import LayerSource
 from cases.importers.maps.shapes import place, to_degrees
@@ -26,8 +26,10 @@ _IN_SERVICE = ("operating", "operational", "in_operation", "in_service", "existi
 _COUNTRY_COLUMNS = ("country", "from_country", "to_country")
 
 
-def _is_empty(cell: object) -> bool:
-    return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in _NO_VALUE)
+def _is_empty(column: str, cell: object) -> bool:
+    """Lists have several words for a value that is not known. In two columns, `none` is a choice."""
+    is_word = isinstance(cell, str) and column not in ("zone", "joined_to")
+    return is_blank(cell) or (is_word and as_text(cell).lower() in _NO_VALUE)
 
 
 def _known_headings(source: LayerSource) -> Collection[str]:
@@ -148,15 +150,18 @@ class _LayerFile:
         draft, name = self.job.draft, Path(self.grid.file).name
         for warning in self.grid.problems:
             draft.note(f"In {name}, {warning.message}")
-        if self.publisher:
+        if not len(self.grid.rows):
+            draft.warn("Files have no rows", name, 0)
+        elif self.publisher:
             self.job.publishers[self.publisher.name] = None
             draft.note(
                 f"Files were read as {self.publisher.name} publishes them: {self.publisher.remark}", name
             )
-            return
-        used = {*self.places.values(), *(_heading(self.grid, each) for each in self.source.where)}
-        if unused := [each for at, each in enumerate(self.grid.header) if each and at not in used]:
-            draft.note(f"Columns of {name} not used: {listed(unused, 20)}")
+        else:
+            used = {*self.places.values(), *(_heading(self.grid, each) for each in self.source.where)}
+            for at, (heading, cells) in enumerate(zip(self.grid.header, self.grid.columns, strict=True)):
+                if heading and at not in used and not all(map(is_blank, cells)):
+                    draft.warn(f"Columns of {name} were not used", heading, 0)
 
     def chosen_rows(self) -> list[int]:
         """The positions of the rows that `where` selects and that may lie in the country."""
@@ -177,7 +182,10 @@ class _LayerFile:
         if not country or self.layer in ("nodes", "crossings"):
             return chosen
         if not columns:
-            if isinstance(self.source.table, Path):
+            # Pipes may take their countries from their nodes.
+            if isinstance(self.source.table, Path) and not (
+                self.layer == "pipes" and self.job.recipe.sources["nodes"]
+            ):
                 self.job.draft.note(
                     f"Files that name no country were taken to lie in {country}", Path(grid.file).name
                 )
@@ -206,7 +214,7 @@ class _LayerFile:
             cells |= {
                 column_of(self.layer, name): (name, cell)
                 for name, cell in group.items()
-                if not _is_empty(cell)
+                if not _is_empty(name, cell)
             }
         estimates = {name: why for name, why in found.estimates.items() if name in published}
         return Translation(dict(cells.values()), estimates, found.doubt)
@@ -215,7 +223,7 @@ class _LayerFile:
         if isinstance(cell, str) and cell.strip().lower() == FROM_PROFILE and not self._is_text(name):
             feature.sized_by_profile = column_of(self.layer, name) == SIZE_COLUMNS.get(self.layer)
             cell = 1.0 if feature.sized_by_profile else cell
-        if name.endswith("_year"):
+        if name in ("start_year", "end_year"):
             # Lists write 2003-2009 for a plant that was built in stages, and 0 for a year that is not known.
             if not (year := re.search(r"\d{4}", as_text(cell))):
                 return
@@ -240,7 +248,7 @@ class _LayerFile:
         countries = _countries(cells)
         if self.layer == "crossings" and countries and job.recipe.country not in ("", *countries):
             return None
-        name = " ".join(as_text(cells.pop("id", "")).split()) or f"{self.layer} {row}"
+        name = tidy_id(cells.pop("id", "")) or f"{self.layer} {row}"
         feature = Feature(
             self.layer, self.grid.file, row, name if self.layer == "nodes" else job.unique_id(name)
         )
@@ -253,7 +261,7 @@ class _LayerFile:
         for name, cell in cells.items():
             if name not in _COUNTRY_COLUMNS:
                 self._set(feature, name, cell)
-        if len(countries) > 1 or (countries and self.layer == "pipes"):
+        if len(countries) > 1 or (countries and self.layer in ("pipes", "nodes")):
             feature.cells |= {"from_country": countries[0], "to_country": countries[-1]}
         job.guesses.correct(feature)
         if not _counts(job, feature):
@@ -306,7 +314,7 @@ def _features(job: MapImport, source: LayerSource, wanted: set[str] | None) -> I
     file.note_how_it_is_read()
     ids = file.grid.columns[file.places["id"]] if wanted and "id" in file.places else None
     for position in file.chosen_rows():
-        if wanted and ids and as_text(ids[position]) not in wanted:
+        if wanted and ids and tidy_id(ids[position]) not in wanted:
             continue
         with job.draft.reading(file.grid.file):
             if (feature := file.feature(position)) and _is_in_bounds(job, feature):

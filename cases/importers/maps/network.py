@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import networkx as nx
 
 from cases.errors import listed, quoted, refusal, suggest
+from cases.format.schema import HOURS_PER_YEAR
 from cases.importers.maps.context import MapImport
 from cases.importers.maps.features import Feature
 from cases.importers.maps.geometry import NearestPlace, Position, route_km
@@ -48,8 +49,8 @@ def _listed_nodes(job: MapImport, pipes: list[Feature]) -> dict[str, Feature]:
     return nodes
 
 
-def _find_route(job: MapImport, pipe: Feature, nodes: dict[str, Feature]) -> None:
-    """A pipe without a route of its own runs straight between its nodes, if they have positions."""
+def _complete_from_nodes(job: MapImport, pipe: Feature, nodes: dict[str, Feature]) -> None:
+    """A pipe without countries takes those of its nodes. One without a route runs straight between them."""
     for end in ENDS if not pipe.routes else ():
         if end not in pipe.cells:
             raise pipe.fault(
@@ -59,6 +60,9 @@ def _find_route(job: MapImport, pipe: Feature, nodes: dict[str, Feature]) -> Non
             raise job.guesses.fault(
                 pipe, end, f"there is no node {quoted(pipe[end])} in service", "Add it to the nodes."
             )
+    for end, column in zip(ENDS, ("from_country", "to_country"), strict=True):
+        if pipe.get(end) in nodes and column in nodes[pipe[end]].cells:
+            pipe.cells.setdefault(column, nodes[pipe[end]][column])
     ends = [nodes[pipe[end]].position for end in ENDS if pipe.get(end) in nodes]
     if not pipe.routes and len(route := [position for position in ends if position]) == 2:
         pipe.routes = [route]
@@ -189,7 +193,7 @@ def read_network(job: MapImport) -> PipeMap:
     draft.stop_on_problems()
     for pipe in pipes:
         with draft.reading(pipe.file):
-            _find_route(job, pipe, nodes)
+            _complete_from_nodes(job, pipe, nodes)
     draft.stop_on_problems()
     check_axes(pipes)
     ends_abroad = [
@@ -231,16 +235,22 @@ def add_network(job: MapImport, network: PipeMap) -> None:
             limits = {column: node.get(column) for column in ("min_pressure_bar", "max_pressure_bar")}
             draft.add("gas_nodes", id=key, **limits, latitude=north, longitude=east)
     for pipe in network.pipes:
-        branch = {"id": pipe.id, **{end: pipe[end] for end in ENDS}}
+        branch = {"id": pipe.id, **{end: pipe[end] for end in ENDS}} | pipe.outages()
         with draft.reading(pipe.file, pipe.row):
             if is_capacity_only(pipe):
                 draft.note("Pipes with a capacity and no diameter became capacity links", pipe.id)
                 flows = {column: pipe.get(column) for column in ("max_flow_nm3_h", "max_reverse_flow_nm3_h")}
+                if per_km := branch.pop("failures_per_km_year", None):
+                    if not pipe["length_km"]:
+                        raise pipe.fault("length_km", "failures_per_km_year needs it", "Fill it in.")
+                    branch["mttf_h"] = HOURS_PER_YEAR / (per_km * pipe["length_km"])
                 draft.add("capacity_links", **branch, **flows)
                 continue
             if "roughness_mm" not in pipe.cells:
                 draft.note(f"Pipes were assumed to have a roughness of {ROUGHNESS_MM} mm")
             if "max_flow_nm3_h" in pipe.cells:
                 draft.note("The stated capacity of a pipe with a diameter is no limit: its pressures decide")
+            if not pipe["length_km"] and "failures_per_km_year" in branch:
+                branch = {column: branch[column] for column in ("id", *ENDS)}  # no length, so no failures
             size = {column: pipe[column] for column in ("length_km", "diameter_mm")}
             draft.add_friction("pipes", branch, **size, roughness_mm=pipe.get("roughness_mm", ROUGHNESS_MM))

@@ -110,11 +110,13 @@ def _add_store(job: MapImport, plant: Feature) -> bool:
     usual = _BATTERY_ROUND_TRIP if plant["fuel"] == "battery" else _PUMPED_ROUND_TRIP
     round_trip = job.guesses.fill(plant, "efficiency", usual, "Assumed, for a round trip.")
     sizes = {column: plant[column] for column in ("capacity_mw", "energy_mwh")}
-    job.draft.add("batteries", id=plant.id, **sizes, charge_efficiency=round_trip)
+    job.draft.add("batteries", id=plant.id, **sizes, **plant.outages(), charge_efficiency=round_trip)
     return True
 
 
 def _unit_count(job: MapImport, plant: Feature) -> float:
+    if plant.get("count", 1) > 1 and not job.guesses.is_corrected(plant, "count"):
+        job.warn("Plants with a count were read with capacity_mw as that of all their units together", plant)
     if "count" not in plant.cells and (technology := TECHNOLOGIES.get(plant["technology"])):
         count = min(math.ceil(plant["capacity_mw"] / technology.largest_unit_mw), 1000)
         reason = f"{plant['capacity_mw']:g} MW in equal units of at most {technology.largest_unit_mw:g} MW."
@@ -132,7 +134,7 @@ def add_plants(job: MapImport, plants: list[Feature]) -> None:
     draft, fleets = job.draft, defaultdict(list)
     for plant in plants:
         with draft.reading(plant.file, plant.row):
-            if plant["fuel"] in _WEATHER_DRIVEN:
+            if plant["fuel"] in _WEATHER_DRIVEN and not plant.outages():
                 fleets[plant["fuel"], plant["profile"]].append(plant)
                 continue
             if plant["technology"] in ("pumped", "battery") and _add_store(job, plant):
@@ -142,7 +144,9 @@ def add_plants(job: MapImport, plants: list[Feature]) -> None:
             count, is_fired = _unit_count(job, plant), plant["fuel"] == "gas"
             fuel = {"gas_node": plant["node"], "efficiency": plant["efficiency"]} if is_fired else {}
             size = {"count": count, "capacity_mw": plant["capacity_mw"] / count}
-            draft.add("generators", id=plant.id, **size, **fuel, profile=plant.get("profile"))
+            draft.add(
+                "generators", id=plant.id, **size, **fuel, **plant.outages(), profile=plant.get("profile")
+            )
             draft.technologies[plant.id] = plant["technology"]
     for (fuel_name, profile), fleet in fleets.items():
         key = fleet[0].id if len(fleet) == 1 else job.unique_id(fuel_name.capitalize())

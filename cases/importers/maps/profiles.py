@@ -49,9 +49,11 @@ def _read(job: MapImport, used: set[str]) -> Table:
     if errors := [problem for problem in problems if problem.severity == "error"]:
         raise CaseError(errors)
     for warning in problems:
-        job.draft.note(
-            f"In {warning.file}{f', column {warning.column}' if warning.column else ''}, {warning.message}"
-        )
+        # One that names a column is about its values, such as a peak that averaging hides.
+        if warning.column:
+            job.draft.warn(f"In {warning.file}, column {warning.column}, {warning.message}", amount=0)
+        else:
+            job.draft.note(f"In {warning.file}, {warning.message}")
     assert table is not None
     return table
 

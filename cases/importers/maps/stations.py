@@ -151,4 +151,6 @@ def add_stations(job: MapImport, stations: list[Feature]) -> None:
         )
         with job.draft.reading(station.file, station.row):
             ends = {"from_node": station["node"], "to_node": station["outlet"]}
-            job.draft.add("compressors", id=station.id, **ends, **cells, bidirectional=True)
+            job.draft.add(
+                "compressors", id=station.id, **ends, **cells, **station.outages(), bidirectional=True
+            )

@@ -32,6 +32,9 @@ def _pipe_crossing(job: MapImport, network: PipeMap, pipe: Feature) -> Feature |
         for column in ("from_country", "to_country", _FORWARD, _REVERSE)
         if column in pipe.cells
     }
+    cells |= {
+        column: cell for column, cell in pipe.outages().items() if "failures_per_km_year" not in pipe.cells
+    }
     crossing = replace(pipe, layer="crossings", cells=cells, routes=[], estimates=dict(pipe.estimates))
     crossing.position = pipe.routes[at][at] if pipe.routes else None
     if pipe.get(f"{side}_node") in network.nodes:
@@ -163,4 +166,5 @@ def add_supplies(job: MapImport, supplies: list[Feature]) -> None:
                 max_flow_nm3_h=supply[_FORWARD],
                 profile=supply.get("profile"),
                 **_store_cells(job, supply),
+                **supply.outages(),
             )
