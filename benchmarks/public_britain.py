@@ -70,7 +70,7 @@ def main() -> None:
         found = firmgas.assess(case, firmgas.Sequential(years=WINTERS, seed=1, estimator="plain"), workers=1)
         figures = (found.lole_h, found.eens_mwh, found.unlimited_fuel.eens_mwh, found.unserved_gas_nm3_h)
         print(
-            label, *(f"{each.value:,.4g} ± {each.std_error:,.2g}" for each in figures), sep=" | ", flush=True
+            label, *(f"{each.value:,.2f} ± {each.std_error:,.2f}" for each in figures), sep=" | ", flush=True
         )
 
 
