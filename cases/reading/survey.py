@@ -2,16 +2,24 @@
 
 calamine reads error cells and formulas that were never calculated as empty, and lays a sheet out densely
 however far apart its cells are. So each sheet is surveyed first.
+
+`openpyxl.load_workbook` cannot do the survey. It finds no sheets in a file saved as Strict Open XML, refuses
+a whole file for one style or attribute that it does not know, and does not read .ods.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from xml.parsers import expat
+from functools import lru_cache
+from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
+
+from defusedxml import DTDForbidden
+from defusedxml.ElementTree import iterparse as safe_iterparse
 
 from cases.errors import refusal
 from cases.format.limits import MAX_FILE_MB, MAX_NESTING, MAX_SHEETS
 
+_MOST_ELEMENTS = 1_000_000  # of XML, held in memory at once
 Place = tuple[int, int]  # row and column, from 1
 Fault = tuple[str, str]  # a message and a remedy
 UNCALCULATED = (
@@ -43,6 +51,12 @@ def check_sheets(label: str, count: int) -> None:
         raise refusal(label, f"it has more than {MAX_SHEETS} sheets", "Delete those that are not used.")
 
 
+@lru_cache(maxsize=256)
+def local_name(tag: str) -> str:
+    """An XML tag without its namespace, which differs between the variants of a format."""
+    return tag.rpartition("}")[2]
+
+
 class ZippedXml:
     """Raises CaseError past a limit, and ValueError or the like if damaged."""
 
@@ -54,37 +68,35 @@ class ZippedXml:
             raise refusal(label, f"the workbook unpacks to more than {MAX_FILE_MB} MB", remedy)
         self._parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
 
-    def _walk(
-        self,
-        part: str,
-        start: Callable[[str, dict[str, str]], None],
-        end: Callable[[str, str], None] | None = None,
-    ) -> None:
-        """Calls `start` with each tag and its attributes, and `end` with the tag and its text."""
-        depth, text = 0, list[str]()
+    def _tree(self, part: str) -> Element:
+        """The whole of a small part, or an empty element if the workbook has no such part."""
+        return next(self._stream(part))[0] if part in self._parts else Element("absent")
 
-        def opened(tag: str, attributes: dict[str, str]) -> None:
-            nonlocal depth
-            depth += 1
-            if depth > MAX_NESTING:
-                raise ValueError(f"it is nested more than {MAX_NESTING} levels deep")
-            text.clear()
-            start(tag.rpartition(":")[2], attributes)
+    def _stream(self, part: str, *tags: str) -> Iterator[tuple[Element, list[Element]]]:
+        """Each complete element with one of these tags, and its parents. Without tags, only the root.
 
-        def closed(tag: str) -> None:
-            nonlocal depth
-            depth -= 1
-            if end:
-                end(tag.rpartition(":")[2], "".join(text))
-
-        def no_entities(*_: object) -> None:
-            raise ValueError("it declares a document type, which no spreadsheet does")
-
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = opened, closed
-        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = text.append, no_entities
+        An element is dropped from the tree once it has been yielded, so a large sheet needs little memory.
+        """
         with self._archive.open(self._parts[part]) as stream:
-            while block := stream.read(2**20):
-                parser.Parse(block)
-        parser.Parse(b"", True)
+            try:
+                # Entities can only be declared before the root. The rest goes to the much faster C parser.
+                next(safe_iterparse(stream, ("start",), forbid_dtd=True))
+            except DTDForbidden:
+                raise ValueError("it declares a document type, which no spreadsheet does") from None
+            stream.seek(0)
+            parents: list[Element] = []
+            held = 0
+            for event, element in iterparse(stream, ("start", "end")):
+                if event == "start":
+                    parents.append(element)
+                    if len(parents) > MAX_NESTING:
+                        raise ValueError(f"it is nested more than {MAX_NESTING} levels deep")
+                    if (held := held + 1) > _MOST_ELEMENTS:
+                        raise ValueError(f"{part} is implausibly large")
+                    continue
+                parents.pop()
+                if local_name(element.tag) in tags if tags else not parents:
+                    yield element, parents
+                    held = 0
+                    if parents:
+                        parents[-1].remove(element)

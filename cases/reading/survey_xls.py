@@ -7,7 +7,7 @@ import xlrd
 
 from cases.format.limits import MAX_SHEET_CELLS, check_size
 from cases.reading.survey import Survey, check_sheets, error_cell
-from cases.reading.survey_xlsx import LABELS
+from cases.reading.survey_xlsx import is_percent_format
 
 
 class Xls:
@@ -26,7 +26,7 @@ class Xls:
 
     def _is_percent(self, cell: Any) -> bool:
         number_format = self._book.format_map[self._book.xf_list[cell.xf_index].format_key]
-        return "%" in LABELS.sub("", number_format.format_str or "")
+        return is_percent_format(number_format.format_str or "")
 
     def survey(self, sheet: str, label: str) -> Survey:
         cells, found = self.sheets[sheet], Survey()

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
-from xml.parsers.expat import ExpatError
+from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook
@@ -23,7 +23,7 @@ from cases.reading.survey_xlsx import Xlsx
 from cases.reading.text import read_bytes
 
 _AS_XLSX = "Open it in a spreadsheet and save it as an Excel workbook (.xlsx), without a password."
-_DAMAGE = (BadZipFile, CalamineError, ExpatError, zlib.error, EOFError, OSError, RuntimeError)
+_DAMAGE = (BadZipFile, CalamineError, ParseError, zlib.error, EOFError, OSError, RuntimeError)
 Record = tuple[int, list[Any]]
 
 

@@ -83,6 +83,23 @@ def test_what_the_values_of_an_ods_do_not_show(tmp_path, attributes, words):
     assert problem.file == "x.ods#loads" and words in problem.message
 
 
+def test_hidden_rows_and_sheets_of_an_ods_count_with_a_warning(tmp_path):
+    def hide(xml):
+        styles = (
+            b'<office:automatic-styles xmlns:style="urn:oasis:names:tc:opendocument:xmlns:style:1.0">'
+            b'<style:style style:name="h"><style:table-properties table:display="false"/></style:style>'
+            b"</office:automatic-styles>"
+        )
+        xml = xml.replace(b"<office:automatic-styles/>", styles)
+        xml = xml.replace(b'table:name="loads"', b'table:name="loads" table:style-name="h"')
+        return b'<table:table-row table:visibility="collapse">'.join(xml.rsplit(b"<table:table-row>", 1))
+
+    rewrite(path := ods(tmp_path, loads=[row[:2] for row in LOADS]), "content.xml", hide)
+    case = load_case(path)
+    assert len(case.loads) == 2
+    assert {(each.row, "hidden" in each.message) for each in case.warnings} == {(3, True), (None, True)}
+
+
 def test_percentages_under_a_heading_that_says_so(tmp_path):
     rows = [["id", "capacity_mw", "availability %"], ["A", 1, 777], ["B", 1, 90]]
     old = xls(

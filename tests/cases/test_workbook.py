@@ -185,6 +185,26 @@ def test_shared_text_as_excel_stores_it(tmp_path, monkeypatch):
     assert "its text unpacks" in str(check_case(path))
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"schemas.openxmlformats.org/spreadsheetml/2006/main", b"purl.oclc.org/ooxml/spreadsheetml/main"),
+        (b'<family val="2"', b'<family val="34"'),
+        (b"<sheetFormatPr ", b'<sheetFormatPr defaultColWidthPt="48" '),
+    ],
+    ids=["strict", "font family out of range", "unknown attribute"],
+)
+def test_workbooks_that_openpyxl_cannot_load_are_surveyed_too(tmp_path, old, new):
+    path = workbook(tmp_path, loads=[["id", "peak_mw"], ["A", 10], ["B", "#N/A"]])
+    parts = ("xl/workbook.xml", "xl/styles.xml", SECOND_SHEET)
+    with zipfile.ZipFile(path) as archive:
+        assert any(old in archive.read(part) for part in parts)
+    for part in parts:
+        rewrite(path, part, lambda xml: xml.replace(old, new))
+    [problem] = check_case(path)
+    assert problem.row == 3 and "the error #N/A" in problem.message
+
+
 def test_percentages_under_a_heading_that_says_so(tmp_path):
     rows = [["id", "capacity_mw", "Forced outage rate (%)"], ["A", 1, 0.05], ["B", 1, 5], ["C", 1, "5%"]]
     path = workbook(tmp_path, lambda sheet: setattr(sheet["C2"], "number_format", "0.0%"), generators=rows)
