@@ -11,7 +11,6 @@ from typer.core import TyperGroup
 import firmgas
 from firmgas.cli import casework, gas, grid, records, rides, studies, worth
 from firmgas.cli.common import guarded, reserve_stdout
-from firmgas.cli.wrapping import columns_of, wrapped
 
 
 @contextmanager
@@ -21,6 +20,8 @@ def _wrapping_errors() -> Iterator[None]:
         yield
     except Exception as error:
         if message := getattr(error, "format_message", None):
+            from firmgas.cli.wrapping import columns_of, wrapped
+
             text = wrapped(f"Error: {message()}", columns_of(sys.stderr), 2).removeprefix("Error: ")
             vars(error)["format_message"] = lambda: text
         raise

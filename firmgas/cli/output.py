@@ -1,4 +1,7 @@
-"""Sentences and tables on the terminal, within its width and in the units that a document asks for."""
+"""Sentences and tables on the terminal, within its width and in the units that a document asks for.
+
+`tables` and `wrapping` load rich, so they are imported late: `--help` does not need them.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
@@ -6,11 +9,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from firmgas.cli.tables import Column, fits, table_lines
-from firmgas.cli.wrapping import columns_of, is_number, wrapped
 from firmgas.progress import end_progress, progress_cleared
+
+if TYPE_CHECKING:
+    from firmgas.cli.tables import Column
 
 TOP = 12  # the rows shown of a table that has more than twice as many
 
@@ -59,11 +63,15 @@ def _shown(text: str) -> str:
 
 
 def say(text: str = "", hanging: int = 0) -> None:
+    from firmgas.cli.wrapping import columns_of, wrapped
+
     end_progress()
     print(wrapped(_shown(text), columns_of(sys.stdout), hanging))
 
 
 def note(text: str) -> None:
+    from firmgas.cli.wrapping import columns_of, wrapped
+
     with progress_cleared():
         print(wrapped(_printable(text, sys.stderr), columns_of(sys.stderr), 2), file=sys.stderr)
 
@@ -92,7 +100,10 @@ def say_where(more: int, file: str | None) -> None:
     say(f"  ... and {more:,} more{where}")
 
 
-def _column(heading: str, values: Sequence[Any]) -> Column:
+def _column(heading: str, values: Sequence[Any]) -> "Column":
+    from firmgas.cli.tables import Column
+    from firmgas.cli.wrapping import is_number
+
     cells = [_shown(cell(value)).replace("\n", " ") for value in values]
     if any(isinstance(value, dict) for value in values):
         return Column(_shown(heading), cells, "estimate")
@@ -100,6 +111,9 @@ def _column(heading: str, values: Sequence[Any]) -> Column:
 
 
 def fits_unwrapped(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bool:
+    from firmgas.cli.tables import fits
+    from firmgas.cli.wrapping import columns_of
+
     return fits(list(map(_column, header, zip(*rows, strict=True))), columns_of(sys.stdout))
 
 
@@ -112,6 +126,9 @@ def show_table(
     keys: int = 1,
 ) -> None:
     """Of a long table, the `top` rows and where the rest is. The first `keys` columns name the rows."""
+    from firmgas.cli.tables import table_lines
+    from firmgas.cli.wrapping import columns_of
+
     if not (rows := list(rows)):
         return
     shown = rows_shown(rows, top)

@@ -1,14 +1,19 @@
-"""A table within a width. No number is cut, folded or left out.
+"""The widths of a table's columns, in which rich draws it. No number is cut, folded or left out.
 
 As room runs short, headings and sentences wrap, intervals move under their values, a last column of sentences
 moves under its rows, and then the table goes on in further blocks, each with the columns that name the rows.
+Left to choose the widths itself, rich would shorten or fold numbers.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import count
 
-from firmgas.cli.wrapping import is_number, length, lines_of, words_of
+from rich.cells import cell_len
+from rich.table import Table
+from rich.text import Text
+
+from firmgas.cli.wrapping import is_number, lines_of, rendered, rich_text, words_of
 
 _INDENT, _GAP = "  ", "  "
 _SENTENCE = 28  # the narrowest column in which a sentence can be read
@@ -23,20 +28,16 @@ class Column:
 
     @property
     def full(self) -> int:
-        return max(map(length, self.cells))
+        return max(map(cell_len, self.cells))
 
     def least(self, most: int, sentence: int = _SENTENCE) -> int:
         """The narrowest that it can be read in. Text is folded rather than be wider than `most`."""
         words = [word for text in self.cells for word in words_of(text)]
-        own = max(map(length, words), default=0)
+        own = max(map(cell_len, words), default=0)
         if self.kind == "text":
-            numbers = max((len(word) for word in words if is_number(word)), default=0)
+            numbers = max((len(word) for word in " ".join(words).split() if is_number(word)), default=0)
             own = max(min(max(own, min(self.full, sentence)), most), numbers)
-        return max(own, min(max(map(length, words_of(self.heading)), default=0), most))
-
-    def aligned(self, text: str, width: int) -> str:
-        padding = " " * (width - length(text))
-        return padding + text if self.kind == "number" else text + padding
+        return max(own, min(max(map(cell_len, words_of(self.heading)), default=0), most))
 
 
 def _taken(widths: Sequence[int]) -> int:
@@ -56,33 +57,36 @@ def _widened(columns: Sequence[Column], least: Sequence[int], room: int) -> list
     grow([column.full for column in columns], [column.kind == "text" for column in columns])
     for lines in (3, 2, 1):
         wanted = [
-            next(w for w in range(max(width, 1), 10**6) if len(lines_of(column.heading, w)) <= lines)
+            next(w for w in count(max(width, 1)) if len(lines_of(column.heading, w)) <= lines)
             for column, width in zip(columns, widths, strict=True)
         ]
         grow(wanted, [False] * len(columns))
     return widths
 
 
-def _block(columns: Sequence[Column], widths: Sequence[int], under: Column | None, room: int) -> list[str]:
-    def joined(stacks: Sequence[Sequence[str]]) -> list[str]:
-        return [
-            (_INDENT + _GAP.join(map(Column.aligned, columns, parts, widths))).rstrip()
-            for parts in zip_longest(*stacks, fillvalue="")
-        ]
+def _row(columns: Sequence[Column], widths: Sequence[int], cells: Sequence[str], heading: bool) -> list[str]:
+    """The lines of one row. Rows are drawn singly, so that a remark can stand between two of them."""
+    table = Table(box=None, show_header=False, padding=(0, 0, 0, len(_GAP)))
+    wraps = not heading and any(cell_len(text) > width for text, width in zip(cells, widths, strict=True))
+    texts = []
+    for column, width, text in zip(columns, widths, cells, strict=True):
+        table.add_column(
+            width=width,
+            justify="right" if column.kind == "number" else "left",
+            vertical="bottom" if heading else "top",
+            overflow="fold",
+        )
+        # In a row that takes two lines anyway, every interval goes under its value.
+        stacked = wraps and column.kind == "estimate" and text.endswith(")")
+        texts.append(Text("\n".join(words_of(text))) if stacked else rich_text(text, width))
+    table.add_row(*texts)
+    return rendered(table, _taken(widths))
 
-    headings = [lines_of(column.heading, width) for column, width in zip(columns, widths, strict=True)]
-    height = max(map(len, headings))
-    lines = joined([[""] * (height - len(each)) + each for each in headings])
+
+def _block(columns: Sequence[Column], widths: Sequence[int], under: Column | None, room: int) -> list[str]:
+    lines = _row(columns, widths, [column.heading for column in columns], heading=True)
     for row in range(len(columns[0].cells)):
-        cells = [column.cells[row] for column in columns]
-        stacks = list(map(lines_of, cells, widths))
-        if max(map(len, stacks)) > 1:
-            # The row takes two lines anyway, and then its values are best read side by side.
-            stacks = [
-                words_of(text) if column.kind == "estimate" and text.endswith(")") else stack
-                for column, text, stack in zip(columns, cells, stacks, strict=True)
-            ]
-        lines += joined(stacks)
+        lines += _row(columns, widths, [column.cells[row] for column in columns], heading=False)
         if under and under.cells[row]:
             text, indent = f"{under.heading}: {under.cells[row]}".removeprefix(": "), 3 * _INDENT
             lines += [indent + line for line in lines_of(text, room - len(indent))]

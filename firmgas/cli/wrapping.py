@@ -1,10 +1,20 @@
-"""The terminal's width, and text broken to it between words."""
+"""The terminal's width, and text that rich wraps to it without splitting a quantity or a path.
+
+Text always reaches rich as a `Text` object, so that brackets in a user's names are never read as markup.
+"""
 
 import os
 import re
+from itertools import groupby
 from typing import Any
 
+from rich.cells import cell_len
+from rich.console import Console, RenderableType
+from rich.text import Text
+
+_CONSOLE = Console(color_system=None, force_jupyter=False, legacy_windows=False)
 PIPED_COLUMNS, _LEAST_COLUMNS = 80, 40
+_NO_BREAK = "\ue000"  # stands in for a space, since rich breaks lines even at a no-break space
 _FIGURE = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?%?"
 _UNIT = r"(?:MWh?|h|bar|psia|Nm³(?:/h)?|MMscf(?:/d)?)(?![^\s.,;:)])"
 # A number stays with its unit, an interval with its ends, and a row or a flag with its number.
@@ -12,6 +22,7 @@ _WORD = re.compile(
     rf"(?:row |--[a-z-]+ (?=\d))?(?:\({_FIGURE} to (?={_FIGURE}\)))?\S+(?:(?<=[\d)]) {_UNIT}\S*)?"
 )
 _NUMBER = re.compile(rf"\(?{_FIGURE}[).,;:]*")
+_UNBROKEN = re.compile(rf"{_NUMBER.pattern}|.*[/\\].*")
 
 
 def columns_of(stream: Any) -> int:
@@ -24,15 +35,6 @@ def columns_of(stream: Any) -> int:
     return max(columns or PIPED_COLUMNS, _LEAST_COLUMNS)
 
 
-def length(text: str) -> int:
-    """In columns, of which a Chinese character takes two."""
-    if text.isascii():
-        return len(text)
-    from rich.cells import cell_len
-
-    return cell_len(text)
-
-
 def words_of(text: str) -> list[str]:
     return _WORD.findall(text)
 
@@ -41,45 +43,44 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
-def _pieces(word: str, columns: int, whole_paths: bool) -> list[str]:
-    """A word that no line can hold is folded, but never a number."""
-    if length(word) <= columns or is_number(word):
-        return [word]
-    if " " in word:
-        return [piece for part in word.split(" ") for piece in _pieces(part, columns, whole_paths)]
-    if whole_paths and re.search(r"[/\\]", word):
-        return [word]
-    from rich.cells import chop_cells
-
-    return chop_cells(word, columns)
+def rendered(content: RenderableType, columns: int) -> list[str]:
+    """The lines in which rich lays out a text or a table, as plain strings."""
+    lines = _CONSOLE.render_lines(content, _CONSOLE.options.update_width(columns), pad=False)
+    return ["".join(segment.text for segment in line).replace(_NO_BREAK, " ").rstrip() for line in lines]
 
 
-def lines_of(text: str, columns: int, whole_paths: bool = False) -> list[str]:
-    if length(text) <= columns:
-        return [text]
-    lines: list[str] = []
-    for word in words_of(text):
-        for piece in _pieces(word, columns, whole_paths):
-            if lines and length(lines[-1]) + 1 + length(piece) <= columns:
-                lines[-1] += f" {piece}"
-            else:
-                lines.append(piece)
-    return lines or [""]
+def rich_text(text: str, columns: int) -> Text:
+    """Text for rich to wrap, in which each quantity that fits in `columns` is kept on one line."""
+    if cell_len(text) > columns:
+        words = words_of(text)
+        text = " ".join(word.replace(" ", _NO_BREAK) if cell_len(word) <= columns else word for word in words)
+    return Text(text)
+
+
+def lines_of(text: str, columns: int) -> list[str]:
+    """The lines of a text. A word that no line can hold is folded."""
+    return rendered(rich_text(text, columns), columns) or [""]
+
+
+def _sentence_lines(text: str, columns: int) -> list[str]:
+    """Like `lines_of`, but a path or a number is never folded, so that it can be copied."""
+    runs = groupby(text.split(), lambda word: cell_len(word) > columns and bool(_UNBROKEN.fullmatch(word)))
+    return [line for whole, run in runs for line in (run if whole else lines_of(" ".join(run), columns))]
 
 
 def wrapped(text: str, columns: int, hanging: int = 0) -> str:
-    """Each line keeps its indent, and an item of a list hangs. A path stays whole, to be copied."""
+    """Each line keeps its indent, and an item of a list hangs."""
     lines = []
     for line in text.split("\n"):
         body = line.lstrip(" ")
-        if length(line) <= columns:
+        if cell_len(line) <= columns:
             lines.append(line)
             continue
         indent = " " * min(len(line) - len(body), 8)
         more = "  " if indent else " " * hanging
-        first = lines_of(body, columns - len(indent), True)[0]
+        first, *_ = _sentence_lines(body, columns - len(indent)) or [""]
         # The first line may hold more than those that hang under it.
-        rest = " ".join(words_of(body))[len(first) :].lstrip()
+        rest = " ".join(body.split())[len(first) :]
         lines.append(indent + first)
-        lines += [indent + more + each for each in lines_of(rest, columns - len(indent + more), True) if each]
+        lines += [indent + more + each for each in _sentence_lines(rest, columns - len(indent + more))]
     return "\n".join(lines)

@@ -168,6 +168,12 @@ def test_a_path_and_an_amount_stay_whole():
     assert wrapped("it loses 1,234 MWh in row 12", 16).split("\n") == ["it loses", "1,234 MWh in", "row 12"]
 
 
+def test_names_are_not_read_as_markup():
+    name = "[bold]A[/bold] :fire: [/x]"
+    assert table_lines([Column(name, [name], "text")], 40) == [f"  {name}"] * 2
+    assert wrapped(f"{name} {name}", 28).split("\n") == [name] * 2
+
+
 AMOUNTS = st.integers(-(10**9), 10**9).map("{:,}".format)
 CELLS = {
     "number": AMOUNTS,
