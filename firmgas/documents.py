@@ -72,17 +72,23 @@ def versions() -> dict[str, str]:
     return found
 
 
+def about_case(case: "Case") -> Document:
+    """What a result records of its case. The heating value lets it show gas as energy."""
+    return {
+        "name": case.name,
+        "hash": case.fingerprint,
+        "source": case.source,
+        "assumptions": case.assumptions,
+        "heating_value_kwh_per_nm3": case.gas["heating_value_kwh_per_nm3"],
+    }
+
+
 def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> Document:
     """What every stored result starts with: enough to run it again."""
     return {
         "format": FORMAT,
         "kind": kind,
-        "case": {
-            "name": case.name,
-            "hash": case.fingerprint,
-            "source": case.source,
-            "assumptions": case.assumptions,
-        },
+        "case": about_case(case),
         "method": {"name": type(method).__name__.lower()} | asdict(method),
         "seed": getattr(method, "seed", None),
         "options": {

@@ -84,7 +84,12 @@ class _Stored(View):
         return MappingProxyType(plain(self._document["summary"]))
 
     def in_units(self, units: str) -> Self:
-        """The same result, with its tables, plots and report in "si" or "us". All else stays in "si"."""
+        """The same result, with its tables, plots and report in other units. All else stays in "si".
+
+        Args:
+            units: "si"; "us"; or "sm3", "gwh", "kwh", "therms" or "mmbtu", which change only flows and
+                amounts of gas.
+        """
         return type(self)(in_units(self._document, units))
 
     @property

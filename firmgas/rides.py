@@ -14,7 +14,7 @@ from coupling.solving.runner import Progress
 from coupling.system.resources import Inventory
 from coupling.system.system import System
 from coupling.system.variant import Variant
-from firmgas.documents import FORMAT, Document, versions
+from firmgas.documents import FORMAT, Document, about_case, versions
 from firmgas.errors import Interrupted, RunError, UsageError
 from firmgas.gas import Down, _gas_system, _state_of
 from firmgas.options import CaseLike, Settings, as_case
@@ -216,12 +216,7 @@ def ride_through(
         raise RunError(f"The ride-through stopped: {error}. Try another --step-minutes.") from error
     times_h = [row["hours_to_curtailment"] for row in tables["users"]]
     held_nm3 = [row["linepack_nm3"] for row in tables["by_time"]]
-    about = {
-        "name": case.name,
-        "hash": case.fingerprint,
-        "source": case.source,
-        "assumptions": case.assumptions,
-    }
+    about = about_case(case)
     reached_h = tables["by_time"][-1]["time_h"]
     complete = reached_h == ends_h[-1]
     summary = {

@@ -1,4 +1,6 @@
-"""Output in US units. A result always holds the format's own units, and only its views are converted.
+"""Output in other units: US ones, standard cubic metres, or gas as energy.
+
+A result always holds the format's own units, and only its views are converted.
 
 A key's ending tells its unit. Tables take the ending of the new unit. The terminal and the report are written
 for the format's units, so they are given converted numbers under the old keys (`for_display`), and their own
@@ -6,39 +8,45 @@ words for units are changed afterwards (`reworded`). Users' text is masked in be
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import partial
 from typing import Any, Literal, TypeVar, get_args
 
-from cases.reading.units import SUFFIXES
+from cases.reading.units import HEATING_VALUE, SUFFIXES
 from coupling.methods import require_choice
+from firmgas.errors import UsageError
 
 Document = dict[str, Any]
-Units = Literal["si", "us"]
+Units = Literal["si", "us", "sm3", "gwh", "kwh", "therms", "mmbtu"]
 Anything = TypeVar("Anything")
 CHOICE = "output_units"  # the key of a document that asks for other units
 
 
 @dataclass(frozen=True)
-class _Unit:
-    label: str  # of the format's own unit
-    us_ending: str  # as cases may spell it
-    us_label: str
-
-    @property
-    def size(self) -> float:
-        return float(SUFFIXES[self.label][1][self.us_ending].factor)
+class _ShownUnit:
+    ending: str  # as cases may spell it
+    label: str
+    size: float  # in the format's own unit
 
 
-_BY_ENDING = {
-    "nm3_h": _Unit("Nm³/h", "mmscfd", "MMscf/d"),
-    "nm3": _Unit("Nm³", "mmscf", "MMscf"),
-    "bar": _Unit("bar", "psia", "psia"),
-    "km": _Unit("km", "mi", "mi"),
-    "mm": _Unit("mm", "in", "in"),
+_BY_ENDING = {"nm3_h": "Nm³/h", "nm3": "Nm³", "bar": "bar", "km": "km", "mm": "mm"}  # the format's own labels
+# For each choice, the ending and the label that replace each of those. Units that are not listed stay.
+_REPLACEMENTS = {
+    "us": {
+        "Nm³/h": ("mmscfd", "MMscf/d"),
+        "Nm³": ("mmscf", "MMscf"),
+        "bar": ("psia", "psia"),
+        "km": ("mi", "mi"),
+        "mm": ("in", "in"),
+    },
+    "sm3": {"Nm³/h": ("msm3_d", "MSm³/d"), "Nm³": ("msm3", "MSm³")},
+    **{
+        label.lower(): {"Nm³/h": (f"{label.lower()}_d", f"{label}/d"), "Nm³": (label.lower(), label)}
+        for label in ("GWh", "kWh", "therms", "MMBtu")
+    },
 }
-_BY_LABEL = {unit.label: unit for unit in _BY_ENDING.values()}
-_LABELS = "|".join(_BY_LABEL)
+_LABELS = "|".join(_BY_ENDING.values())
 # A component's id may follow a colon. Neither a rate per unit nor the path of a sweep is converted.
 _KEY = re.compile(rf"(?s)(\w+(?<!_per)_)({'|'.join(_BY_ENDING)})(:.*)?")
 _WORD = re.compile(rf"(?<!/)(?<!per )(?<!\ba )\b({_LABELS})(?!\w)")
@@ -47,7 +55,7 @@ _INDEX = re.compile(r"(?<![\w.])unserved_gas\w*_nm3_h\b")  # a target is shown b
 _PROSE = ("text", "warnings", "limits")  # sentences of our own, with amounts in them
 _AS_GIVEN = ("case", "method", "options", "units_down")
 # Unicode keeps these code points for a program's own use.
-_MASKS = {label[0]: chr(0xFDD0 + place) for place, label in enumerate([*_BY_LABEL, "unserved"])}
+_MASKS = {label[0]: chr(0xFDD0 + place) for place, label in enumerate([*_BY_ENDING.values(), "unserved"])}
 _UNMASK = str.maketrans({mask: letter for letter, mask in _MASKS.items()})
 
 
@@ -56,41 +64,61 @@ def require_units(units: str) -> None:
 
 
 def in_units(document: Document, units: str) -> Document:
-    """The same numbers, with the units that their views are to have."""
+    """The same numbers, with the units that their views are to have. Raises UsageError if it cannot be."""
     require_units(units)
     own = {key: value for key, value in document.items() if key != CHOICE}
-    return own if units == "si" else own | {CHOICE: units}
+    chosen = own if units == "si" else own | {CHOICE: units}
+    _shown_units(chosen)
+    return chosen
 
 
-def is_us(document: Document) -> bool:
-    return document.get(CHOICE) == "us"
+def has_other_units(document: Document) -> bool:
+    """Whether the document asks for its views to be converted."""
+    return CHOICE in document
+
+
+def _shown_units(document: Document) -> dict[str, _ShownUnit]:
+    """The units that the document asks for, by the label of the format's own."""
+    shown = {}
+    for own, (ending, label) in _REPLACEMENTS.get(document.get(CHOICE, ""), {}).items():
+        unit, about = SUFFIXES[own][1][ending], document.get("case", {})
+        if unit.per and HEATING_VALUE not in about:
+            raise UsageError(
+                f"This result does not record the heating value, so its gas cannot be shown in {label}. "
+                "Run the study again, or choose si, us or sm3."
+            )
+        # A case without a heating value has no gas network, and all its amounts of gas are zero.
+        kwh_per_nm3 = (about[HEATING_VALUE] or 1) if unit.per else 1
+        shown[own] = _ShownUnit(ending, label, float(unit.factor) / kwh_per_nm3)
+    return shown
 
 
 def as_shown(document: Document, key: str, value: float) -> float:
     """A constant in the unit of this key, to compare with what `for_display` gives."""
-    return value / unit.size if is_us(document) and (unit := _unit_of(key)) else value
+    return value / unit.size if (unit := _unit_of(key, _shown_units(document))) else value
 
 
-def _unit_of(key: object) -> _Unit | None:
-    return _BY_ENDING[named[2]] if isinstance(key, str) and (named := _KEY.fullmatch(key)) else None
-
-
-def _us_key(key: str) -> str:
+def _unit_of(key: object, shown: Mapping[str, _ShownUnit]) -> _ShownUnit | None:
     return (
-        f"{named[1]}{_BY_ENDING[named[2]].us_ending}{named[3] or ''}"
-        if (named := _KEY.fullmatch(key))
-        else key
+        shown.get(_BY_ENDING[named[2]]) if isinstance(key, str) and (named := _KEY.fullmatch(key)) else None
     )
+
+
+def _shown_key(key: str, shown: Mapping[str, _ShownUnit]) -> str:
+    if (named := _KEY.fullmatch(key)) and (unit := _unit_of(key, shown)):
+        return f"{named[1]}{unit.ending}{named[3] or ''}"
+    return key
 
 
 def _masked(text: str) -> str:
     return re.sub(rf"\b({_LABELS})", lambda word: _MASKS[word[0][0]] + word[0][1:], text)
 
 
-def _us_amount(amount: re.Match[str]) -> str:
-    unit = _BY_LABEL[amount[2]]
+def _shown_amount(amount: re.Match[str], shown: Mapping[str, _ShownUnit]) -> str:
+    if not (unit := shown.get(amount[2])):
+        return amount[0]
     value = float(amount[1].replace(",", "")) / unit.size
-    return f"{value:,.0f} {unit.us_label}" if value >= 1000 else f"{value:.4g} {unit.us_label}"
+    return f"{value:,.0f} {unit.label}" if value >= 1000 else f"{value:.4g} {unit.label}"
 
 
 def _names(value: Any) -> Iterator[str]:
@@ -105,18 +133,19 @@ def _names(value: Any) -> Iterator[str]:
 
 def _converted(document: Document, rename: Callable[[str], str], keep: Callable[[str], str]) -> Document:
     names = sorted(set(_names(document)), key=len, reverse=True)
+    shown = _shown_units(document)
 
     def prose(text: str) -> str:
         for name in names:
             text = text.replace(name, _masked(name))
-        return keep(_AMOUNT.sub(_us_amount, text).translate(_UNMASK))
+        return keep(_AMOUNT.sub(partial(_shown_amount, shown=shown), text).translate(_UNMASK))
 
-    def walk(value: Any, key: str, unit: _Unit | None, given: bool) -> Any:
+    def walk(value: Any, key: str, unit: _ShownUnit | None, given: bool) -> Any:
         if isinstance(value, dict):
             given |= key in _AS_GIVEN
             # A limit or an estimate has the unit of the index beside it.
             own = {
-                name: _unit_of(value.get("index") if name in ("limit", "estimate") else name)
+                name: _unit_of(value.get("index") if name in ("limit", "estimate") else name, shown)
                 for name in value
                 if not given
             }
@@ -138,26 +167,30 @@ def _converted(document: Document, rename: Callable[[str], str], keep: Callable[
 
 def for_tables(document: Document) -> Document:
     """Keys and numbers in the units that it asks for."""
-    return _converted(document, _us_key, str) if is_us(document) else document
+    return (
+        _converted(document, partial(_shown_key, shown=_shown_units(document)), str)
+        if has_other_units(document)
+        else document
+    )
 
 
 def for_display(document: Document) -> Document:
     """Numbers in the units that it asks for. Whatever is written from it must go through `reworded`."""
-    return _converted(document, str, _masked) if is_us(document) else document
+    return _converted(document, str, _masked) if has_other_units(document) else document
 
 
-def relabelled(text: str) -> str:
-    """With US units, but still masked, so that it can be measured and then be part of a longer text."""
-    text = _INDEX.sub(lambda name: _us_key(name[0]), text)
-    return _WORD.sub(lambda word: _BY_LABEL[word[1]].us_label, text)
+def _relabelled(text: str, shown: Mapping[str, _ShownUnit]) -> str:
+    text = _INDEX.sub(lambda name: _shown_key(name[0], shown), text)
+    return _WORD.sub(lambda word: shown[word[1]].label if word[1] in shown else word[0], text)
 
 
 def reworded(written: Anything, document: Document) -> Anything:
     """Text, or any lists, figures and sections that hold it, as written from `for_display(document)`."""
+    shown = _shown_units(document)
 
     def walk(value: Any) -> Any:
         if isinstance(value, str):
-            return relabelled(value).translate(_UNMASK)
+            return _relabelled(value, shown).translate(_UNMASK)
         if isinstance(value, dict):
             # To Plotly, a bar is a type of trace.
             return {key: item if key == "type" else walk(item) for key, item in value.items()}
@@ -167,4 +200,4 @@ def reworded(written: Anything, document: Document) -> Anything:
             return replace(value, **{each.name: walk(getattr(value, each.name)) for each in fields(value)})
         return value
 
-    return walk(written) if is_us(document) else written
+    return walk(written) if has_other_units(document) else written

@@ -35,7 +35,12 @@ CaseArgument = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 AllRowsOption = Annotated[bool, typer.Option("--all-rows", help="Show long tables and reasons whole.")]
-UnitsOption = Annotated[str, typer.Option(help="si, or us for MMscf/d and psia. JSON is always in si.")]
+UnitsOption = Annotated[
+    str,
+    typer.Option(
+        help="si; us for MMscf/d and psia; or gas in sm3, gwh, kwh, therms or mmbtu. JSON stays in si."
+    ),
+]
 SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt or minlp.")]
 WorkersOption = Annotated[int, typer.Option(help="Local processes. The numbers do not depend on it.")]
 TimeLimitOption = Annotated[

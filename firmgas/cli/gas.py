@@ -68,6 +68,7 @@ def gas(
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch the gas network in one state, and say which limit holds each plant back."""
+    from firmgas.documents import about_case
     from firmgas.units import in_units, require_units
 
     require_units(units)
@@ -77,7 +78,7 @@ def gas(
     if as_json:
         emit(state)
     else:
-        present(partial(_show_state, whole=all_rows), in_units(state, units))
+        present(partial(_show_state, whole=all_rows), in_units(state | {"case": about_case(opened)}, units))
     ending.report()
 
 
@@ -132,7 +133,7 @@ def contingencies(
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch the intact network, then with each supply, station, pipe and capacity link wholly out."""
-    from firmgas.documents import plain
+    from firmgas.documents import about_case, plain
     from firmgas.gas import contingency_rows
     from firmgas.options import Settings
     from firmgas.planning.investments import bare_variant
@@ -154,7 +155,7 @@ def contingencies(
     if as_json:
         emit(document)
     else:
-        present(_show_contingencies, in_units(document, units))
+        present(_show_contingencies, in_units(document | {"case": about_case(opened)}, units))
     ending.report("States may be missing or unproven, and the N-1 index is left out.")
 
 

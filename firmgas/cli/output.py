@@ -21,7 +21,7 @@ TOP = 12  # the rows shown of a table that has more than twice as many
 
 @dataclass(frozen=True)
 class _Manner:
-    us_document: dict[str, Any] | None = None
+    converted_document: dict[str, Any] | None = None
     saved_in: Path | None = None
     all_rows: bool = False
 
@@ -41,9 +41,9 @@ def manner(**changes: Any) -> Iterator[None]:
 def present(show: Callable[[Any], None], document: dict[str, Any]) -> None:
     """Show a document in the units that it asks for, and with the report's digits."""
     from firmgas.report.rounding import rounded_alike
-    from firmgas.units import for_display, is_us
+    from firmgas.units import for_display, has_other_units
 
-    with manner(us_document=document if is_us(document) else None):
+    with manner(converted_document=document if has_other_units(document) else None):
         show(rounded_alike(for_display(document)))
 
 
@@ -55,7 +55,7 @@ def _printable(text: str, stream: Any) -> str:
 
 
 def _shown(text: str) -> str:
-    if document := _MANNER.get().us_document:
+    if document := _MANNER.get().converted_document:
         from firmgas.units import reworded
 
         text = reworded(text, document)

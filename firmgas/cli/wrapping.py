@@ -16,7 +16,7 @@ _CONSOLE = Console(color_system=None, force_jupyter=False, legacy_windows=False)
 PIPED_COLUMNS, _LEAST_COLUMNS = 80, 40
 _NO_BREAK = "\ue000"  # stands in for a space, since rich breaks lines even at a no-break space
 _FIGURE = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?%?"
-_UNIT = r"(?:MWh?|h|bar|psia|Nm³(?:/h)?|MMscf(?:/d)?)(?![^\s.,;:)])"
+_UNIT = r"(?:MWh?|h|bar|psia|Nm³(?:/h)?|(?:MMscf|MSm³|[Gk]Wh|therms|MMBtu)(?:/d)?)(?![^\s.,;:)])"
 # A number stays with its unit, an interval with its ends, and a row or a flag with its number.
 _WORD = re.compile(
     rf"(?:row |--[a-z-]+ (?=\d))?(?:\({_FIGURE} to (?={_FIGURE}\)))?\S+(?:(?<=[\d)]) {_UNIT}\S*)?"

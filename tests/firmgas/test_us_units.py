@@ -1,4 +1,4 @@
-"""Output in US units. The factors here are the handbook's, to seven digits."""
+"""Output in other units. The factors here are the handbook's, to seven digits."""
 
 import json
 import re
@@ -124,3 +124,39 @@ def test_a_target_is_shown_under_the_key_of_its_new_unit():
     shown = for_display(in_units({"options": {"target": asked}, "standard": standard}, "us"))
     line = "{index} ≤ {limit:.3f}, from ".format(**shown["standard"]) + shown["options"]["target"]
     assert reworded(line, shown) == f"unserved_gas_mmscfd ≤ 1.000, from {asked}"
+
+
+KWH_PER_THERM = 29.30711
+GAS_UNITS = [
+    ("sm3", "msm3_d", "MSm³/d", lambda kwh: 288.15 / 273.15 / 1e6),
+    ("gwh", "gwh_d", "GWh/d", lambda kwh: kwh / 1e6),
+    ("kwh", "kwh_d", "kWh/d", lambda kwh: kwh),
+    ("therms", "therms_d", "therms/d", lambda kwh: kwh / KWH_PER_THERM),
+    ("mmbtu", "mmbtu_d", "MMBtu/d", lambda kwh: kwh / KWH_PER_THERM / 10),
+]
+
+
+@pytest.mark.parametrize(("units", "ending", "label", "per_nm3"), GAS_UNITS, ids=[u[0] for u in GAS_UNITS])
+def test_gas_as_energy_or_standard_volume(radial, units, ending, label, per_nm3):
+    factor = per_nm3(radial_case().gas["heating_value_kwh_per_nm3"])
+    changed = f"supplies.T.max_flow_{ending}={24 * 30_000 * factor:.4g}"
+    state = call("gas", radial, "--down", "S", "--set", changed, "--units", units).stdout
+    shown = re.search(rf"T is at its maximum of ([\d,.]+) {label}", state)[1]
+    assert float(shown.replace(",", "")) == pytest.approx(24 * 30_000 * factor, rel=1e-3)
+    assert "bar" in state and "Nm³" not in state
+    about = {"heating_value_kwh_per_nm3": radial_case().gas["heating_value_kwh_per_nm3"]}
+    rows = [{"flow_nm3_h": 1000, "level_nm3": 500, "pressure_bar": 70}]
+    [row] = for_tables(in_units({"case": about, "rows": rows}, units))["rows"]
+    expected = {f"flow_{ending}": 24_000 * factor, f"level_{ending[:-2]}": 500 * factor, "pressure_bar": 70}
+    assert row == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_saved_run_keeps_its_heating_value_for_gwh(radial, tmp_path):
+    shown = call("run", radial, *EXACT, "--units", "gwh", "--out", tmp_path).stdout
+    gwh_d = brute_force()["unserved_gas_nm3_h"] * 24 * radial_case().gas["heating_value_kwh_per_nm3"] / 1e6
+    indices = pd.read_csv(tmp_path / "indices.csv").query("group == 'indices'").set_index("index")["value"]
+    assert indices["unserved_gas_gwh_d"] == pytest.approx(gwh_d) and "unserved gas, GWh/d" in shown
+    page = own_words(render(firmgas.load_result(tmp_path).to_dict()))
+    assert "GWh/d" in page and "Nm³" not in page + shown
+    with pytest.raises(firmgas.UsageError, match="does not record the heating value"):
+        in_units({"case": {"name": "Saved by an earlier version"}}, "gwh")
