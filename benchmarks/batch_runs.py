@@ -1,8 +1,11 @@
-"""Screening, sweeps and workers on gaslib-40, each beside a single run of the same size."""
+"""Screening, sweeps, workers and an extension on gaslib-40, each beside a single run of the same size."""
 
 import tempfile
+from time import process_time
+from typing import Any
 
 import pandas as pd
+import pyomo.environ as pyo
 from common import command, reference, verdict
 
 import firmgas
@@ -43,3 +46,18 @@ for row in screening.document["candidates"][:3]:
         "<",
         0.1,
     )
+
+
+def quota(model: Any) -> None:
+    supply = CASE.supplies.iloc[0]
+    model.quota = pyo.Constraint(expr=model.supply_nm3_h[supply["id"]] <= 0.8 * supply["max_flow_nm3_h"])
+
+
+def study_cpu_s(**options: Any) -> float:
+    start = process_time()
+    firmgas.assess(CASE, firmgas.Sampling(draws=100_000), **options)
+    return process_time() - start
+
+
+CASE = firmgas.load_case(GASLIB_40)
+verdict("a quota on one supply, in plain studies", study_cpu_s(extend=quota) / study_cpu_s(), "<", 3)

@@ -12,8 +12,9 @@ import numpy as np
 
 from cases.addition import extended
 from cases.content import Content, validated
+from cases.distributions import with_law
 from cases.errors import CaseError, Problem, nearest, suggest
-from cases.format.schema import SECTIONS, TABLES
+from cases.format.schema import FAILING_TABLES, SECTIONS, TABLES
 from cases.pickling import restored, state_of
 from cases.reading.conventions import read_conventions
 from cases.reading.grid import frame_grid
@@ -27,6 +28,7 @@ from cases.showing.overview import case_summary
 from cases.showing.summary import Shown, Summary
 from cases.variation import built, varied
 from cases.writing.files import write_case
+from coupling.methods import UsageError
 from coupling.public import public
 
 if TYPE_CHECKING:
@@ -197,6 +199,31 @@ class Case(Shown):
         >>> case.vary({"load_mw": 2800, "pipes.P9.availability": 0.999})  # doctest: +SKIP
         """
         return case_of(varied(self._content, changes))
+
+    def with_laws(self, component_id: str, *, failure: Any = None, repair: Any = None) -> Case:
+        """A copy in which a component's times to failure or to repair follow SciPy distributions of hours.
+
+        Each becomes a finely tabulated law of `empirical_laws`, so the case can be saved like any other. It
+        replaces that time's mean and law, and a failure law also replaces `availability`.
+
+        >>> case.with_laws("P9", repair=scipy.stats.lognorm(2.1, scale=79))  # doctest: +SKIP
+        """
+        ids = {key: name for name in FAILING_TABLES for key in self._content.tables[name].keys}
+        if component_id not in ids:
+            raise UsageError(
+                f"No component {component_id!r} can fail. {suggest(str(component_id), list(ids))}"
+            )
+        laws, changes = self.empirical_laws, dict[str, Any]()
+        for side, cleared, distribution in (
+            ("failure", ("availability", "mttf_h"), failure),
+            ("repair", ("mttr_h",), repair),
+        ):
+            if distribution is not None:
+                law, row = f"{component_id} {side}", f"{ids[component_id]}.{component_id}"
+                laws = with_law(laws, law, distribution)
+                changes |= {f"{row}.{column}": None for column in (*cleared, f"{side}_shape")}
+                changes[f"{row}.{side}_law"] = law
+        return self.replace(empirical_laws=laws).vary(changes)
 
     def build(self, *candidate_ids: str) -> Case:
         """A copy in which these candidates and projects are built, with all that they include or require.

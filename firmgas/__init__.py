@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from coupling.methods import Enumeration as Enumeration
     from coupling.methods import Sampling as Sampling
     from coupling.methods import Sequential as Sequential
+    from coupling.system.user_index import Index as Index
     from firmgas.assessment import assess as assess
     from firmgas.credits import credit as credit
     from firmgas.errors import Interrupted as Interrupted
@@ -78,6 +79,7 @@ _HOMES = {
     "cases.load": ["bundled_cases", "check_case", "copy_bundled", "load_case", "write_template"],
     "coupling.estimate": ["Estimate"],
     "coupling.methods": ["Enumeration", "Sampling", "Sequential"],
+    "coupling.system.user_index": ["Index"],
     "firmgas.assessment": ["assess"],
     "firmgas.credits": ["credit"],
     "firmgas.errors": ["Interrupted", "RunError", "SaveError", "UsageError"],

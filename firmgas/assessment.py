@@ -48,7 +48,9 @@ def assess(
     - `coupling`: "staged" solves the gas network and then the grid; "joint" decides them together. By
       default it is the case's `coupling` under [operation].
     - `linepack`: True or False overrides the case's `linepack` under [gas]. It needs `Sequential`.
-    - `solver`: "auto", "fast", "milp", "ipopt" or "minlp".
+    - `solver`: "auto", "fast", "milp", "ipopt", "minlp", or "pyomo:NAME" for any solver that Pyomo knows.
+    - `extend`: A function that receives the model of `gas_model`, and adds to it or changes its objective.
+    - `indices`: A list of your own `Index`, for a sequential study.
     - `effort`: multiplies what "auto" may spend on proofs.
     - `workers`: the number of local processes. `executor` (any `concurrent.futures` executor) or `scheduler`
       (the address of a Dask scheduler) takes their place. The numbers are the same with each.

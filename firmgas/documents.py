@@ -96,6 +96,7 @@ def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> 
             for name in ("solver", "effort", "load_mw", "no_gas", "copper_plate")
         }
         | {"coupling": settings.coupling_of(case)}
+        | ({"extend": getattr(settings.extend, "__name__", "a function")} if settings.extend else {})
         | ({"linepack": settings.linepack is not False} if settings.linepack or case.gas["linepack"] else {}),
         "versions": versions(),
     }

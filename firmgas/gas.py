@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cases.case import Case, content_of
-from cases.compiling.system import compile_case
 from cases.errors import suggest
 from cases.showing.coordinates import with_degrees
 from cases.showing.summary import Summary
@@ -18,6 +17,7 @@ from coupling.solving.progress import advance, announce, portion
 from coupling.system.system import System
 from firmgas.documents import Document, frame_of, plain
 from firmgas.errors import Interrupted, UsageError
+from firmgas.extending import Extend
 from firmgas.options import CaseLike, Settings, as_case
 from firmgas.results import View
 from firmgas.time_limit import supervised
@@ -65,7 +65,7 @@ class GasState(View):
 
     @property
     def profit_per_h(self) -> float | None:
-        """The value of the objective."""
+        """The value of the case's objective, even where an extension maximises another."""
         return self._document["profit_per_h"]
 
     @property
@@ -105,21 +105,26 @@ class GasState(View):
 
 @supervised
 def solve_gas(
-    case: CaseLike, down: Down = (), *, solver: Solver = "auto", time_limit_s: float | None = None
+    case: CaseLike,
+    down: Down = (),
+    *,
+    solver: Solver = "auto",
+    extend: Extend | None = None,
+    time_limit_s: float | None = None,
 ) -> GasState:
     """Dispatch the gas network, and explain what holds plants back and why demand is shed.
 
     Args:
         case: A `Case`, its folder or workbook, or the name of a bundled case.
         down: Ids that are wholly out, "ID:N" for N units, or a mapping of ids to the number of units out.
-        solver: The gas solver: "auto", "fast", "milp", "ipopt" or "minlp".
+        solver: The gas solver: "auto", "fast", "milp", "ipopt", "minlp" or "pyomo:NAME".
+        extend: A function that receives the model of `gas_model`, and adds to it or changes its objective.
         time_limit_s: After so many seconds, return the best dispatch so far, which is not `proven`.
 
     Returns:
         The output in MW, the gas shed in Nm³/h, and tables of pressures, flows and reasons.
     """
-    Settings(solver=solver)
-    system, network = _gas_system(as_case(case))
+    system, network = _gas_system(as_case(case), Settings(solver=solver, extend=extend))
     state, units_down = _state_of(system, network, down)
     outcomes, complete = list[Outcome](), False
     try:
@@ -246,8 +251,8 @@ def _improved(shared: tuple[Network, Solver], job: tuple[State, Outcome]) -> Out
     return [outcome, *improvements(network, state, solver, outcome)][-1]
 
 
-def _gas_system(case: Case) -> tuple[System, Network]:
-    system = compile_case(case)
+def _gas_system(case: Case, settings: Settings | None = None) -> tuple[System, Network]:
+    system = (settings or Settings()).system(case)
     if system.network is None:
         raise UsageError("The case has no gas network. Add gas_nodes.csv and the tables that refer to it.")
     return system, system.network

@@ -1,7 +1,7 @@
 """The options that every study takes, and the machinery that they open."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, fields
@@ -18,11 +18,14 @@ from coupling.methods import Method, Sampling, Sequential, require_choice, requi
 from coupling.solving.progress import announce, repeated_runs
 from coupling.solving.runner import Progress, Runner, WorkersLost
 from coupling.studies.study import Study
+from coupling.system.system import System
+from coupling.system.user_index import Index
 from coupling.system.variant import Variant
 from coupling.system.wiring import copper_plate
 from firmgas.checkpoint import Checkpoint
 from firmgas.cluster import dask_cluster
 from firmgas.errors import RunError, UsageError
+from firmgas.extending import Extend, extended_system, require_indices, require_pyomo_solver
 from gasnet.solve import SOLVERS, Solver
 from solvers.interruption import has_deadline
 from solvers.ipopt import ipopt_available
@@ -41,6 +44,8 @@ class Options(TypedDict, total=False):
     coupling: Coupling | None
     linepack: bool | None
     solver: Solver
+    extend: Extend | None
+    indices: Sequence[Index]
     effort: float
     workers: int
     executor: Executor | None
@@ -86,6 +91,8 @@ class Settings:
     coupling: Coupling | None = None
     linepack: bool | None = None
     solver: Solver = "auto"
+    extend: Extend | None = None
+    indices: Sequence[Index] = ()
     effort: float = 1.0
     workers: int = 1
     executor: Executor | None = None
@@ -102,7 +109,15 @@ class Settings:
         return cls(**options)
 
     def __post_init__(self) -> None:
-        require_choice("solver", self.solver, SOLVERS)
+        if str(self.solver).startswith("pyomo:"):
+            require_pyomo_solver(self.solver)
+        else:
+            require_choice("solver", self.solver, (*SOLVERS, "pyomo:NAME"))
+        if not (self.extend is None or callable(self.extend)):
+            raise UsageError(f"extend must be a function that takes the Pyomo model, not {self.extend!r}.")
+        require_indices(self.indices)
+        if self.extend and self.no_gas:
+            raise UsageError("extend= changes the gas model, which no_gas leaves out. Drop one of the two.")
         require_choice("coupling", "staged" if self.coupling is None else self.coupling, get_args(Coupling))
         if self.linepack not in (None, True, False):
             raise UsageError(f"linepack must be True or False, not {self.linepack!r}.")
@@ -129,14 +144,26 @@ class Settings:
         changes = {path: value for path, value in changes.items() if value is not None}
         return case.vary(changes) if changes else case
 
+    def system(self, case: Case) -> System:
+        """The case's arrays, with any extension of the gas model."""
+        return extended_system(compile_case(case), self.extend, self.solver)
+
     def variant(
         self, case: Case, method: Method, building: Collection[str] | None = (), audited: bool = False
     ) -> Variant:
         """`building` names the candidates that the study may build; None stands for all."""
         _refuse_endless(method)
-        system = compile_case(case)
+        system = self.system(case)
+        if self.extend and system.linepack:
+            raise UsageError(
+                "extend= changes the steady gas model, not that of linepack. Add linepack=False."
+            )
         ids = frozenset(each.id for each in system.components) if building is None else frozenset(building)
         wiring, sequential = None if self.copper_plate else system.grid, isinstance(method, Sequential)
+        if self.indices and not sequential:
+            raise UsageError(
+                f"The index {self.indices[0].name} reads a year's hours, so it needs firmgas.Sequential."
+            )
         require_fit(
             content_of(case),
             sequential=sequential,
@@ -149,7 +176,12 @@ class Settings:
             wiring = copper_plate(system.grid)
         audited = audited and coupled and not joint
         return Variant(
-            system, unlimited_fuel=self.no_gas, wiring=wiring, joint=joint and coupled, audited=audited
+            system,
+            unlimited_fuel=self.no_gas,
+            wiring=wiring,
+            joint=joint and coupled,
+            audited=audited,
+            user_indices=tuple(self.indices),
         )
 
     def coupling_of(self, case: Case) -> Coupling:

@@ -84,7 +84,11 @@ def plan(
     else:
         require_whole("secure", secure, 0)
         unused: Document = {"a method": method, "max_sets": max_sets != MOST_SETS}
-        unused |= {"a checkpoint": settings.checkpoint, "linepack": settings.linepack}
+        unused |= {
+            "a checkpoint": settings.checkpoint,
+            "linepack": settings.linepack,
+            "an index": settings.indices,
+        }
         if given := [name for name, value in unused.items() if value]:
             raise UsageError(f"A secure plan draws nothing, so {given[0]} has no bearing. Drop it.")
         document = _for_security(case, settings, int(secure or 0))
@@ -113,7 +117,7 @@ def n_minus_1(case: CaseLike, *, solver: Solver = "auto") -> Mapping[str, Any]:
 
 def method_for(case: Case, target: TargetLike, settings: Settings) -> Method:
     """Sampling, unless it would be refused."""
-    if not needs_years(target):
+    if not (needs_years(target) or settings.indices):
         with suppress(CaseError):
             Investments(case, Sampling(), settings)
             return Sampling()

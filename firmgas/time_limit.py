@@ -10,6 +10,7 @@ from typing import ParamSpec, TypeVar
 from coupling.compile_cache import COMPILING
 from firmgas.errors import Interrupted, RunError, UsageError
 from firmgas.progress import show_deadline, showing_progress
+from gasnet.network import ExtensionError
 from solvers.interruption import Deadline, deadline_in
 
 Arguments = ParamSpec("Arguments")
@@ -59,5 +60,7 @@ def supervised(study: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
                 if not (deadline and deadline.cut_short):
                     raise
                 return stop.result
+            except ExtensionError as error:
+                raise UsageError(str(error)) from error
 
     return run

@@ -92,13 +92,14 @@ class Attempt:
         dispatch = to_dispatch(problem, modes, x)
         if violations(problem.network, problem.layout.amounts(self.state), dispatch, problem.delivery_rule):
             return False
-        if not self._take(dispatch, x):
+        if not self.take(dispatch, x):
             return False
         if self.bound < self.best - self.tolerance:
             self.bound, self._region = np.inf, None  # a checked point outweighs a solver's word
         return True
 
-    def _take(self, dispatch: Dispatch, x: Floats) -> bool:
+    def take(self, dispatch: Dispatch, x: Floats) -> bool:
+        """Keep a checked point as the best. Returns False if it breaks a rule of an attached block."""
         self.dispatch = dispatch
         return True
 

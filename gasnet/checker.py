@@ -6,7 +6,7 @@ It shares no code with the formulations or the reduction, so that a fault in the
 import numpy as np
 
 from gasnet.dispatch import Dispatch
-from gasnet.network import Bools, Floats, Mode, Network
+from gasnet.network import Bools, Floats, Mode, Network, SideConstraints
 
 PRESSURE_TOLERANCE = 1e-7  # of the largest squared pressure: about 1e-5 bar
 FLOW_TOLERANCE = 1e-7  # of all supply and demand
@@ -34,6 +34,8 @@ class _Check:
         self._terminals(np.maximum(supplies, 0))
         self._plants(np.maximum(plants, 0))
         self._nodes(delivery_rule)
+        if network.side_constraints:
+            self._side_constraints(network.side_constraints)
         self._profit(np.maximum(supplies, 0), plants >= 0)
 
     def _require(self, rule: str, ids: tuple[str, ...], holds: Bools) -> None:
@@ -149,6 +151,17 @@ class _Check:
         self._require("minimum pressure", nodes.ids, self.squared >= floor**2 - self.squared_slack)
         self._require(
             "maximum pressure", nodes.ids, self.squared <= nodes.max_pressure_bar**2 + self.squared_slack
+        )
+
+    def _side_constraints(self, side: SideConstraints) -> None:
+        dispatch, slack_mw = (
+            self.dispatch,
+            10 * self.flow_slack * self.network.heating_value_kwh_per_nm3 / 1000,
+        )
+        output_mw = dispatch.unit_output_mw.sum(axis=1)
+        mw = side.values_mw(dispatch.supply_nm3_h, dispatch.served_nm3_h, output_mw, dispatch.fuel_nm3_h)
+        self._require(
+            "extension", side.names, (mw >= side.lower_mw - slack_mw) & (mw <= side.upper_mw + slack_mw)
         )
 
     def _profit(self, shares: Floats, built: Bools) -> None:

@@ -43,7 +43,7 @@ class CoupledAttempt(Attempt):
         """The block's objective at the best checked point."""
         return float(self.problem.attachment.gain @ self.point.columns) if self.point else -np.inf
 
-    def _take(self, dispatch: Dispatch, x: Floats) -> bool:
+    def take(self, dispatch: Dispatch, x: Floats) -> bool:
         problem, attachment = self.problem, self.problem.attachment
         own = x[problem.block[: attachment.ports.first]] * problem.unit
         point = attachment.ports.point(dispatch, own)
@@ -55,6 +55,12 @@ class CoupledAttempt(Attempt):
         """Compute the transport bound, search locally from `nearby`, and then apply `solver` if needed."""
         if not self.proven:
             self.run_transport()
+        if self.problem.network.extension:
+            if not self.finished:
+                from gasnet.extended_solve import run_extended
+
+                run_extended(self, solver)
+            return
         if not self.finished:
             self.run_search(nearby or self.dispatch)
         if not self.finished:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gasnet.dispatch import Dispatch
 from gasnet.network import Floats, Network
 from gasnet.state import ABSENT, layout_of
 
@@ -29,6 +30,20 @@ class Prices:
     penalty_per_h: float  # at no service
     firm: Floats  # by plant: the penalty on firm gas that is not delivered
     firm_penalty_per_h: float  # if no firm gas is delivered
+
+    def profit_per_h(
+        self, dispatch: Dispatch, wanted_nm3_h: Floats, owed_nm3_h: Floats, firm_nm3_h: Floats
+    ) -> float:
+        """Of a dispatch's flows, given each demand, each supply's contract and each plant's firm gas."""
+        return float(
+            self.electricity * dispatch.unit_output_mw.sum()
+            - self.fuel * dispatch.fuel_nm3_h.sum()
+            + self.sale @ dispatch.served_nm3_h
+            - self.shortfall @ (wanted_nm3_h - dispatch.served_nm3_h)
+            - self.purchase @ dispatch.supply_nm3_h
+            - self.untaken @ np.maximum(owed_nm3_h - dispatch.supply_nm3_h, 0)
+            - self.firm @ np.maximum(firm_nm3_h - dispatch.fuel_nm3_h, 0)
+        )
 
     def tolerance(self, profit_per_h: float) -> float:
         """The largest gap between a profit and its bound at which it counts as proven."""

@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 from gasnet.attachment import AttachedProblem
 from gasnet.attempt import Attempt
 from gasnet.model import DIRECTIONS, MODE_NAMES, Model, build_model
-from gasnet.network import Floats
+from gasnet.network import ExtensionError, Floats
 from gasnet.points import flow_ranges_nm3_h, to_point
-from solvers.algebraic import maximise_with_highs, maximise_with_scip
+from solvers.algebraic import Answer, maximise_with_highs, maximise_with_scip
+from solvers.named import NamedSolverError, maximise_with_named
 
 _MILP_ROUNDS = 30
 _SCIP_SEEDS = 3
@@ -26,11 +27,11 @@ def _model_of(attempt: Attempt) -> Model:
         problem.network, attempt.state, problem.delivery_rule, flow_ranges_nm3_h(problem, attempt.root)
     )
     if isinstance(problem, AttachedProblem):
-        _attach(model, problem)
+        attach_block(model, problem)
     return model
 
 
-def _attach(model: Model, problem: AttachedProblem) -> None:
+def attach_block(model: Model, problem: AttachedProblem) -> None:
     """The block's columns and rows, in the problem's unit, and its objective in place of the profit."""
     attachment, network, unit = problem.attachment, problem.network, problem.unit
     block, ports = attachment.block, attachment.ports
@@ -72,7 +73,9 @@ def _offer(attempt: Attempt, model: Model) -> None:
         pieces = range(len(curve.output_mw) - 1)
         levels += [sum(units), *(model.along[plant, k].value + sum(units[k + 1 :]) for k in pieces)]
     modes = {name: int(mode) for mode, name in MODE_NAMES.items()}
-    taken = {link: modes[name] for (link, name), chosen in model.link_mode.items() if chosen.value > 0.5}
+    # A solver that ignores integers may leave no mode above a half, so the largest counts.
+    rising = sorted(model.link_mode.items(), key=lambda each: each[1].value)
+    taken = {link: modes[name] for (link, name), _ in rising}
     link_modes, x = to_point(
         attempt.problem,
         pressure_bar=np.sqrt(np.maximum(values(model.squared_pressure_bar2, network.nodes.ids), 0)),
@@ -95,6 +98,26 @@ def run_minlp(attempt: Attempt, node_limit: int) -> None:
             _offer(attempt, model)
         if attempt.accept_bound(answer.bound * unit):
             return
+
+
+def named_solver_answer(model: Model, solver: str) -> Answer:
+    """Solve with "pyomo:NAME". Raises ExtensionError if that solver is missing or refuses the model."""
+    try:
+        return maximise_with_named(model, solver.removeprefix("pyomo:"))
+    except NamedSolverError as error:
+        raise ExtensionError(str(error)) from error
+
+
+def run_named_solver(attempt: Attempt, solver: str) -> None:
+    """The transport bound stands in for that of a solver which gives none."""
+    model = _model_of(attempt)
+    answer = named_solver_answer(model, solver)
+    attempt.extra_work += _WORK_PER_EDGE * attempt.edges
+    if answer.found:
+        _offer(attempt, model)
+    attempt.accept_bound(answer.bound * attempt.problem.unit)
+    if not attempt.finished:
+        attempt.run_transport()
 
 
 def run_milp(attempt: Attempt, node_limit: int) -> None:

@@ -20,7 +20,8 @@ from gasnet.reduction import edges
 from gasnet.state import State
 from gasnet.successive import Point, Successive
 
-Cause = Literal["cut", "supply", "pressure", "equipment", "economics", "unknown"]
+Cause = Literal["cut", "supply", "pressure", "equipment", "economics", "extension", "unknown"]
+_BY_EXTENSION = "the extended model decides so; its limits are not analysed"
 _DUAL = 1e-6
 _HOLD = 1e-7  # slack on the other deliveries, so that rounding leaves the start feasible
 
@@ -85,6 +86,8 @@ class _Explainer:
         node, curve = plants.node[plant], plants.curves[plant]
         if not problem.reduction.supplied[node]:
             return self._cut(node)
+        if self.network.extension:
+            return [Limit("extension", plants.ids[plant], _BY_EXTENSION)]
         nearby = (self.island[self.network.supplies.node] == self.island[node]) & (
             problem.layout.supply_nm3_h(problem.amounts) > 0
         )
@@ -111,6 +114,8 @@ class _Explainer:
         demands = self.network.demands
         if not self.problem.reduction.supplied[demands.node[demand]]:
             return self._cut(demands.node[demand])
+        if self.network.extension:
+            return [Limit("extension", demands.ids[demand], _BY_EXTENSION)]
         return self._push(
             self.problem.served[[demand]], np.ones(1), demands.node[demand], demands.ids[demand]
         )
@@ -180,6 +185,12 @@ class _Explainer:
         problem, network = self.problem, self.network
         dual = point.solution.reduced_costs()[: problem.size]
         limits = []
+        if side := network.side_constraints:
+            duals = point.solution.row_duals()[: len(problem.row_upper)][-len(side.names) :]
+            binding = [name for name, each in zip(side.names, duals, strict=True) if abs(each) > _DUAL]
+            limits += [
+                Limit("extension", name, f"the extension's constraint {name} binds") for name in binding
+            ]
         capped = problem.supply_of[(dual[problem.supply] > _DUAL) & (problem.upper[problem.supply] > 0)]
         for supply in dict.fromkeys(capped.tolist()):
             name, flow = network.supplies.ids[supply], problem.layout.supply_nm3_h(problem.amounts)[supply]

@@ -16,7 +16,7 @@ from gasnet.state import State, layout_of
 def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
     """The parent's outcome, if its dispatch is still feasible and the failure cannot allow a better one."""
     dispatch, layout = parent.dispatch, layout_of(network)
-    if dispatch is None or not (failures := layout.failures(state)):
+    if dispatch is None or network.extension or not (failures := layout.failures(state)):
         return None
     (position, amount), amounts = failures[-1], layout.amounts(state)
     if position >= layout.plants.start:

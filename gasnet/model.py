@@ -1,7 +1,7 @@
 """The gas problem as a Pyomo model: the readable statement that the array forms are tested against.
 
 Variables are in solver units (`model.scale`). The expressions `flow_nm3_h`, `squared_pressure_bar2`,
-`supply_nm3_h`, `served_nm3_h`, `output_mw` and `profit_per_h` give them in the units of the case.
+`supply_nm3_h`, `served_nm3_h`, `output_mw`, `fuel_nm3_h` and `profit_per_h` give them in the case's units.
 """
 
 from collections import defaultdict
@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gasnet.economics import firm_nm3_h, mwh_per_nm3, prices_of, scale_of
-from gasnet.network import Floats, Mode, Network
+from gasnet.network import ExtensionError, Floats, Mode, Network, SideConstraints
 from gasnet.state import State, layout_of
 
 Model = Any  # a pyo.ConcreteModel, whose components are attributes made at run time
@@ -37,8 +37,20 @@ def build_model(
     builder.node_balance()
     if delivery_rule:
         builder.node_delivery_pressure()
+    if network.side_constraints:
+        builder.side_constraints(network.side_constraints)
     builder.profit()
     return builder.model
+
+
+def objective_of(model: Model) -> Model:
+    """The one active objective, whatever an extension has named it."""
+    if len(active := list(model.component_data_objects(pyo.Objective, active=True))) != 1:
+        raise ExtensionError(
+            f"The extended model has {len(active)} active objectives, and needs one. To replace the profit, "
+            "use model.objective.set_value(...), or deactivate it before adding another."
+        )
+    return active[0]
 
 
 class _Builder:
@@ -280,6 +292,17 @@ class _Builder:
                 sum(offtakes) <= sum(offtake.ub for offtake in offtakes) * delivering
             )
             model.node_delivery_pressure[ids[node]] = self._pressure(node) >= self.floor[node] * delivering
+
+    def side_constraints(self, rows: SideConstraints) -> None:
+        """A user's linear constraints."""
+        model, unit_mw = self.model, self.unit * mwh_per_nm3(self.network)
+        served = list(model.served_nm3_h.values())[: rows.served.shape[1]]
+        named = [*model.supply_nm3_h.values(), *served, *model.output_mw.values(), *model.fuel_nm3_h.values()]
+        model.side_constraint = pyo.ConstraintList()
+        for factors, *limits_mw in zip(rows.coefficients.tolist(), rows.lower_mw, rows.upper_mw, strict=True):
+            total_mw = sum(factor * each for factor, each in zip(factors, named, strict=True) if factor)
+            lower, upper = (float(mw) / unit_mw if np.isfinite(mw) else None for mw in limits_mw)
+            model.side_constraint.add((lower, total_mw / unit_mw, upper))
 
     def profit(self) -> None:
         model, prices, supplies, demands = (

@@ -143,6 +143,49 @@ class Plants:
 
 
 @dataclass(frozen=True, eq=False)
+class SideConstraints:
+    """A user's linear constraints, scaled to MW. The coefficients are by constraint and component."""
+
+    names: tuple[str, ...]
+    supply: Floats  # for each Nm³/h
+    served: Floats  # for each Nm³/h. Demands beyond its columns are injections into store, and do not count.
+    output: Floats  # for each MW
+    fuel: Floats  # for each Nm³/h
+    lower_mw: Floats
+    upper_mw: Floats
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return np.hstack([self.supply, self.served, self.output, self.fuel])
+
+    @cached_property
+    def are_caps(self) -> bool:
+        """Whether taking less gas never breaks one of them."""
+        return bool(
+            (self.coefficients >= 0).all() and (self.lower_mw <= 0).all() and (self.upper_mw >= 0).all()
+        )
+
+    def values_mw(
+        self, supply_nm3_h: Floats, served_nm3_h: Floats, output_mw: Floats, fuel_nm3_h: Floats
+    ) -> Floats:
+        served_nm3_h = served_nm3_h[: self.served.shape[1]]
+        return self.coefficients @ np.concatenate([supply_nm3_h, served_nm3_h, output_mw, fuel_nm3_h])
+
+
+@dataclass(frozen=True)
+class Extension:
+    """A user's function of the Pyomo model that is more than linear side constraints."""
+
+    digest: str  # of its source, and of the model that it makes of the intact network
+    pickled: bytes
+    changes_objective: bool
+
+
+class ExtensionError(ValueError):
+    """A user's extension, or their choice of Pyomo solver, cannot be honoured."""
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     nodes: Nodes
     pipes: Pipes
@@ -160,6 +203,13 @@ class Network:
     objective: Literal["profit", "generation"] = "profit"
     minimum_pressure: Literal["all", "delivery"] = "all"
     candidates: frozenset[str] = frozenset()  # absent unless a state builds them
+    side_constraints: SideConstraints | None = None
+    extension: Extension | None = None
+
+    @property
+    def has_only_caps(self) -> bool:
+        """Whether no extension can make a lower demand, or a plant that stands still, infeasible."""
+        return self.extension is None and (self.side_constraints is None or self.side_constraints.are_caps)
 
     @cached_property
     def component_ids(self) -> tuple[str, ...]:
@@ -176,6 +226,17 @@ class Network:
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
+
+
+def infeasible_extension(network: Network, state: tuple[tuple[int, float], ...]) -> ExtensionError:
+    """The error for a state in which the extension leaves no operating point."""
+    out = [network.component_ids[position] for position, _ in state]
+    out = [name for name in out if name not in network.candidates]
+    where = f"with {', '.join(out)} wholly or partly out" if out else "even with nothing out"
+    return ExtensionError(
+        f"The extension is infeasible: no gas dispatch meets its constraints {where}. They must hold in "
+        "every state, so relax them, or let them be broken at a cost in the objective."
+    )
 
 
 def _plain(value: object) -> object:

@@ -16,7 +16,7 @@ import numpy as np
 
 from gasnet.economics import firm_nm3_h, mwh_per_nm3, prices_of, scale_of
 from gasnet.links import LinkLaws
-from gasnet.network import Floats, Ints, Network
+from gasnet.network import Floats, Ints, Network, SideConstraints
 from gasnet.reduction import reduce_network
 from gasnet.state import State, layout_of
 from solvers.highs import Entries
@@ -110,6 +110,8 @@ class Problem:
         self._state_terminals()
         self._state_plants()
         self._state_rows()
+        if network.side_constraints:
+            self._state_side_constraints(network.side_constraints)
         # An attached block replaces the objective, which is `cost` in units of `unit`, plus `offset`.
         self.margin, self.unit, self.offset = self.cost, self.scale.money_per_h, self._offset_per_h
 
@@ -206,6 +208,19 @@ class Problem:
         )
         self.row_upper = np.concatenate([np.zeros(equations), np.full(len(chains) + len(firm), np.inf)])
         self.row_lower = np.zeros(len(self.row_upper))
+
+    def _state_side_constraints(self, side: SideConstraints) -> None:
+        """A user's rows come last, in the unit of flow."""
+        unit, factors = self.scale.flow_nm3_h, np.zeros((len(side.names), self.size))
+        factors[:, self.supply] = side.supply[:, self.supply_of] * unit
+        factors[:, self.served[: side.served.shape[1]]] = side.served * unit
+        factors[:, self.level] = side.output[:, self.level_plant] * self.level_mw
+        factors[:, self.level] += side.fuel[:, self.level_plant] * self.level_fuel_nm3_h
+        unit_mw, (row, column) = unit * mwh_per_nm3(self.network), factors.nonzero()
+        added = len(self.row_upper) + row, column, factors[row, column] / unit_mw
+        self.matrix = Entries.join(self.matrix.parts(), added)
+        self.row_lower = np.append(self.row_lower, side.lower_mw / unit_mw)
+        self.row_upper = np.append(self.row_upper, side.upper_mw / unit_mw)
 
     def stated_box(self) -> Box:
         """The limits as the case states them, before any tightening."""

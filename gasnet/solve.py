@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, get_args
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from gasnet.attempt import Attempt
 from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome
 from gasnet.inheritance import merged, ties_with
-from gasnet.network import Network
+from gasnet.network import Network, infeasible_extension
 from gasnet.pooling import pooled_bound_per_h
 from gasnet.problem import problem_of
 from gasnet.propagation import root_box
@@ -19,8 +18,8 @@ from gasnet.reduction import islands
 from gasnet.state import State, layout_of
 from solvers.ipopt import ipopt_available
 
-Solver = Literal["auto", "fast", "milp", "ipopt", "minlp"]
-SOLVERS: tuple[Solver, ...] = get_args(Solver)
+Solver = str  # one of SOLVERS, or "pyomo:" and the name of any solver that Pyomo knows
+SOLVERS = ("auto", "fast", "milp", "ipopt", "minlp")
 TOP_RUNG = 3
 
 # Budgets count pivots and nodes, never seconds, so that results repeat.
@@ -76,6 +75,10 @@ def first_pass(
 
     With `prove`, a short proof follows at once.
     """
+    if network.extension:
+        from gasnet.extended_solve import extended_outcome
+
+        return extended_outcome(network, state, solver)
     inherits = parent is not None and layout_of(network).shrinks_parent(state)
     nearby = nearby or (parent.dispatch if parent else None)
     strict = network.minimum_pressure == "all" and not (parent and inherits and parent.delivery_rule)
@@ -118,12 +121,14 @@ def first_pass(
             run_rung(attempt, 1)
         if delivery_rule or not attempt.infeasible:
             return merged(network, attempt.outcome(), donor) if donor else attempt.outcome()
+    if not network.has_only_caps:
+        raise infeasible_extension(network, state)
     raise AssertionError("under the delivery rule, no flow at no pressure is always feasible")
 
 
 def tries_compiled(network: Network, solver: Solver, delivery_rule: bool) -> bool:
     """Whether single states go to the compiled optimal flow first. It must repay numba's start-up time."""
-    is_large = len(network.pipes.ids) + len(network.links.ids) >= _COMPILED_EDGES
+    is_large = len(network.pipes.ids) + len(network.links.ids) >= _COMPILED_EDGES and not network.extension
     return (
         is_large and solver in ("auto", "fast") and delivery_rule == (network.minimum_pressure == "delivery")
     )
@@ -185,7 +190,7 @@ def _is_wide(attempt: Attempt, expected: float = np.inf) -> bool:
 def _fall_back(attempt: Attempt, thorough: bool) -> None:
     """A point must earn what switching every plant off does. From there the search starts once more."""
     problem, layout = attempt.problem, attempt.problem.layout
-    if attempt.content or not (thorough or problem.is_gated):
+    if attempt.content or not (thorough or problem.is_gated) or not problem.network.has_only_caps:
         return  # where no plant holds up a pressure, the search has had the choice of no output all along
     plants = range(layout.plants.start, layout.plants.stop)
     amounts = layout.amounts(attempt.state)
@@ -224,6 +229,8 @@ def climb(
 
     Unless the state has been `searched` from nothing, the second rung does that where the gap stays wide.
     """
+    if network.extension:  # its one solve was already as long as any
+        return outcome
     attempt = _attempt(network, state, outcome.delivery_rule)
     assert attempt is not None, "the first pass opened the same problem"
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
@@ -238,11 +245,15 @@ def climb(
             run_rung(attempt, rung)
     if attempt.infeasible and not outcome.delivery_rule:
         return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
+    if attempt.infeasible and not network.has_only_caps:
+        raise infeasible_extension(network, state)
     return merged(network, attempt.outcome(), outcome)
 
 
 def run_rung(attempt: Attempt, rung: int) -> None:
     """Each rung is a longer branch and bound than the last. On a small network the top one is SCIP."""
+    if attempt.problem.network.extension:
+        return
     if rung == TOP_RUNG and (attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES):
         from gasnet.exact import run_minlp
 
@@ -267,6 +278,10 @@ def find(attempt: Attempt, solver: Solver) -> None:
         from gasnet.exact import run_minlp
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES))
+    elif solver.startswith("pyomo:"):
+        from gasnet.exact import run_named_solver
+
+        run_named_solver(attempt, solver)
     elif solver == "milp":
         from gasnet.exact import run_milp
 

@@ -64,6 +64,7 @@ class Layout:
         self._only_shrinks[self.links] = (self._failed_modes & ~links.modes == 0) & ~self.in_parallel
         self._only_shrinks[self.links] |= links.is_capacity_only
         self._only_shrinks[self.supplies] = network.supplies.min_flow_nm3_h == 0
+        self._only_shrinks &= network.extension is None  # it may state other rules in each state
 
     def effective(self, position: int, amount: float) -> float:
         """The canonical amount among all that give the same network, so that they are solved once."""

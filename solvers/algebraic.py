@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression, UnaryFunctionExpression
 from pyomo.repn import generate_standard_repn
 
 from solvers.highs import Entries, solve_mixed_integer
@@ -67,6 +68,7 @@ def maximise_with_scip(
     seed: int = 0,
     lean: bool = False,
     careful: bool = False,
+    relative_gap: float = 0.0,
 ) -> Answer:
     """Solve a mixed-integer nonlinear model globally, to an absolute gap, among points above `floor`.
 
@@ -81,6 +83,7 @@ def maximise_with_scip(
     scip.setParams(
         {
             "limits/absgap": gap,
+            "limits/gap": relative_gap,
             "limits/totalnodes": node_limit,
             "numerics/feastol": 1e-7,
             "randomization/randomseedshift": seed,
@@ -101,12 +104,19 @@ def maximise_with_scip(
         if not hasattr(node, "is_expression_type") or not node.is_potentially_variable():
             return float(pyo.value(node))
         if node.is_variable_type():
-            return twins[id(node)]
-        return node._apply_operation([translate(argument) for argument in node.args])
+            return float(node.value) if node.fixed else twins[id(node)]
+        arguments = [translate(argument) for argument in node.args]
+        if isinstance(node, UnaryFunctionExpression) and node.getname() != "abs":
+            return getattr(pyscipopt, node.getname())(arguments[0])
+        return node._apply_operation(arguments)
 
     for constraint in constraints:
         scip.addCons(_bounded(translate(constraint.body) + pyscipopt.Expr(), constraint))
-    scip.setObjective(translate(objective.expr) + pyscipopt.Expr(), "maximize")
+    goal = translate(objective.expr) + pyscipopt.Expr()
+    if objective.expr.polynomial_degree() not in (0, 1):  # SCIP takes only linear objectives
+        goal, nonlinear = scip.addVar(lb=None), goal
+        scip.addCons(goal <= nonlinear)
+    scip.setObjective(goal, "maximize")
     if np.isfinite(floor):
         scip.setObjlimit(floor)
     run_interruptibly(scip.optimizeNogil, scip.interruptSolve)
@@ -116,9 +126,22 @@ def maximise_with_scip(
     if found := scip.getNSols() > 0:
         best = scip.getBestSol()
         for variable in variables:
-            variable.set_value(best[twins[id(variable)]], skip_validation=True)
+            if not variable.fixed:
+                variable.set_value(best[twins[id(variable)]], skip_validation=True)
     bound = scip.getDualbound()
     return Answer(found, np.inf if scip.isInfinity(bound) else bound, scip.getNTotalNodes())
+
+
+def largest_violation(model: Any) -> float:
+    """Of any active constraint at the model's point, relative to its limit or its largest term."""
+    largest = 0.0
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        body, (low, high) = constraint.body, _limits(constraint)
+        value = pyo.value(body)
+        if (excess := max(low - value, value - high)) > 0:
+            terms = body.args if isinstance(body, SumExpression) else [body]
+            largest = max(largest, excess / max(1.0, *(abs(pyo.value(term)) for term in terms)))
+    return largest
 
 
 def _bounded(body: Any, constraint: Any) -> Any:

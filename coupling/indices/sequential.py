@@ -22,6 +22,7 @@ from coupling.states.rare_risk import GENERATION, WHOLE, WITH_GRID, Parts, RareR
 from coupling.states.strata import Strata
 from coupling.states.tilts import UNSEEN_MARGIN
 from coupling.system.sites import Sites
+from coupling.system.user_index import year_value
 from coupling.system.variant import GAS_INPUTS, Variant
 from gasnet.network import Bools, Floats
 
@@ -150,6 +151,18 @@ class SequentialFindings(Findings):
         absent |= set() if mvarh else {"lole_with_reactive_h", "reactive_ens_mvarh"}
         return {name: most for name, most in limits.items() if name not in absent}
 
+    @cached_property
+    def _user_limits(self) -> dict[str, float]:
+        """Each index of the user's in the worst of the years that lose all their load and gas."""
+        system = self.variant.system
+        load_mw = system.load_mw.reshape(-1, self.hours) * system.load_steps[0].max()
+        gas_nm3_h = np.full(self.hours, self.variant.most_gas_demand_nm3_h)
+        added_mw = max(-self.sites.firm_mw, 0)
+        return {
+            index.name: max(year_value(index, mw, mw + added_mw, gas_nm3_h) for mw in load_mw)
+            for index in self.variant.user_indices
+        }
+
     def _means(self, sets: tuple[int, int, int], less: int | None = None) -> dict[str, Mean]:
         groups, hours, means, wired = self.sums.groups, self.hours, {}, self.variant.wiring is not None
         for name, most in self._limits.items():
@@ -170,6 +183,10 @@ class SequentialFindings(Findings):
         unserved = self._mean(
             groups[rows.UNSERVED : rows.PLANTS], self.variant.most_gas_demand_nm3_h, name="unserved_gas_nm3_h"
         )
+        for place, (name, most) in enumerate(self._user_limits.items()):
+            own = groups[self.sums.user_row + 4 * place :][:4]
+            sums = own[[first // len(MEASURES) for first in sets]]
+            means[name] = self._mean(sums - (0 if less is None else own[-1]), most, sums[0])
         return means | {
             "unserved_gas_nm3_h": unserved if sets[0] == rows.VALUE else Mean.bounded(0.0, 0.0, 0.0)
         }

@@ -16,6 +16,7 @@ from coupling.solving.jobs import Arrays
 from coupling.states.history import History
 from coupling.states.steps import all_times
 from coupling.states.strata import SCHEDULE_YEARS
+from coupling.system.user_index import year_value
 from coupling.system.variant import Variant
 from gasnet.network import Floats, Ints
 
@@ -29,7 +30,8 @@ MEASURES = (
     "lole_with_reactive_h",
     "reactive_ens_mvarh",
 )
-# The rows of a year's measures: four sets of them, then unserved gas, then four rows for each plant.
+# The rows of a year's measures: four sets of them, then unserved gas, then four rows for each plant,
+# then four for each index of the user's: its value, least and most, and with unlimited fuel.
 # On a grid the hours and the energy follow: lost by generation alone, and then at each point.
 VALUE, LEAST, MOST, UNLIMITED, UNSERVED = (index * len(MEASURES) for index in range(5))
 PLANTS = UNSERVED + 3
@@ -95,6 +97,31 @@ def _measures(history: History, short: Shortfalls, mvar: Shortfalls) -> Floats:
     return np.array([*rows, either, np.bincount(mvar.at // hours, mvar.amount, years)], dtype=float)
 
 
+def _user_measures(years: Years, losses: list[Shortfalls]) -> Floats:
+    """By year (columns). `losses` are the value, the least, the most, and that with unlimited fuel."""
+    history, indices = years.history, years.history.variant.user_indices
+    found = np.zeros((len(indices), len(losses), len(history.years)))
+    if indices:
+        load_mw, gas_nm3_h = (
+            np.reshape(each, (-1, history.hours))
+            for each in (history.load(history.system.load_mw), years.unserved_nm3_h)
+        )
+        lost_mw = np.array([np.bincount(each.at, each.amount, history.size) for each in losses], dtype=float)
+        for year, by_end in enumerate(lost_mw.reshape(len(losses), -1, history.hours).swapaxes(0, 1)):
+            for end, own_mw in enumerate(by_end):
+                own_nm3_h = gas_nm3_h[year] * (end < len(losses) - 1)
+                is_same = (
+                    end and np.array_equal(own_mw, by_end[0]) and np.array_equal(own_nm3_h, gas_nm3_h[year])
+                )
+                found[:, end, year] = (
+                    found[:, 0, year]
+                    if is_same
+                    else [year_value(each, load_mw[year], own_mw, own_nm3_h) for each in indices]
+                )
+        found[:, 1], found[:, 2] = found[:, :3].min(axis=1), found[:, :3].max(axis=1)
+    return found.reshape(-1, len(history.years))
+
+
 def _seen(years: ScreenedYears, losses: list[Shortfalls], solved: int) -> Floats:
     spans, size, seen = years.situation, years.history.size, np.zeros((CORNER_H + 1, len(years.entries)))
     if not len(years.entries):
@@ -137,7 +164,7 @@ def part_of(years: Years, solved: int) -> Part:
         measures.append(
             measures[0] if same and not history.system.load_mvar.any() else _measures(history, short, mvar)
         )
-    measures.append(years.gas_means())
+    measures += [years.gas_means(), _user_measures(years, losses)]
     point_hour, cell = np.zeros((2, 0, calendar.slots)), calendar.month_hour[losses[0].at % history.hours]
     if wiring:
         point_mw = wiring.by_point(years.shed_mw)
@@ -178,7 +205,8 @@ class YearSums:
     """Years are summed in groups, by their number modulo GROUPS. That keeps errors, and pairs variants."""
 
     def __init__(self, variant: Variant) -> None:
-        self.grid_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
+        self.user_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
+        self.grid_row = self.user_row + 4 * len(variant.user_indices)
         points = len(variant.wiring.points) if variant.wiring else 0
         slots, self.spells = variant.system.calendar.slots, np.zeros(1)
         rows, self.point_hour = self.grid_row + 2 * (points + bool(points)), np.zeros((2, points, slots))

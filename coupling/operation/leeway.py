@@ -31,7 +31,9 @@ class Ties:
 @lru_cache(maxsize=8192)
 def ties_of(network: Network) -> Ties:
     """Profits tie only where two uses of gas, or one and none, have the same margin on some supply's gas."""
-    prices = prices_of(network)
+    side, prices = network.side_constraints, prices_of(network)
+    if network.extension or (side and ((side.coefficients != 0).sum(axis=1) > 1).any()):
+        return Ties(split=True, total=True)  # an extension can trade any two uses at any rate
     uses = [(-1, 0.0, value) for value in np.unique(prices.sale + prices.shortfall).tolist()]
     for plant, curve in enumerate(network.plants.curves):
         # Whole units, and steps along the curve.
@@ -76,6 +78,8 @@ def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
     if joint:
         return service_rows(ports, plan.network, dispatch)
     floor_per_h = dispatch.profit_per_h - _SAME / 100 * prices_of(plan.network).sales_per_h
+    if plan.network.extension and plan.network.extension.changes_objective:
+        floor_per_h = -np.inf  # the extended model holds its own objective wherever this row appears
     return 1.0 * (np.arange(ports.size) == ports.profit)[None], np.array([floor_per_h * ports.mw_per_money])
 
 

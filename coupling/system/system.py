@@ -159,6 +159,7 @@ class System:
     load_uncertainty: float = 0.0
     demand_profiles: tuple[str, ...] = ()  # one for each gas demand
     most_demand_levels: int = 1
+    extension_key: str = ""  # tells a user's extensions of the gas model apart
     grid: Wiring | None = None  # None without lines
     drives: tuple[Drive, ...] = ()
     rating_profiles: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # by line: ahead and back
@@ -231,4 +232,5 @@ class System:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(repr((self.case_hash, self.components, self.loads)).encode()).hexdigest()
+        parts = self.case_hash, self.components, self.loads, *[self.extension_key] * bool(self.extension_key)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -12,6 +12,7 @@ from coupling.system.levels import Levels
 from coupling.system.periods import Period, periods_of
 from coupling.system.resources import Inventory, Stock
 from coupling.system.system import Component, Outage, System
+from coupling.system.user_index import Index, index_key
 from coupling.system.wiring import Drive, Wiring
 from gasnet.network import Network
 from gasnet.state import State, layout_of
@@ -56,6 +57,7 @@ class Variant:
     joint: bool = False
     firm_bus: str = ""  # where a capacity credit adds its MW; if empty, at all loads
     audited: bool = False  # a staged study also finds what joint coupling would avoid
+    user_indices: tuple[Index, ...] = ()
 
     @property
     def key(self) -> str:
@@ -66,6 +68,7 @@ class Variant:
             self.joint,
             self.audited,
             self.firm_bus,
+            *map(index_key, self.user_indices),
         )
         return repr((self.system.fingerprint, sorted(self.built), *rules))
 

@@ -41,7 +41,7 @@ UnitsOption = Annotated[
         help="si; us for MMscf/d and psia; or gas in sm3, gwh, kwh, therms or mmbtu. JSON stays in si."
     ),
 ]
-SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt or minlp.")]
+SolverOption = Annotated[str, typer.Option(help="auto, fast, milp, ipopt, minlp or pyomo:NAME.")]
 WorkersOption = Annotated[int, typer.Option(help="Local processes. The numbers do not depend on it.")]
 TimeLimitOption = Annotated[
     str | None,

@@ -74,7 +74,7 @@ def gas(
     require_units(units)
     with limited_to(time_limit) as ending:
         opened = open_case(case, build, changes)
-        state = ending.result_of(partial(firmgas.solve_gas, opened, down or (), solver=solver)).to_dict()  # type: ignore[arg-type]
+        state = ending.result_of(partial(firmgas.solve_gas, opened, down or (), solver=solver)).to_dict()
     if as_json:
         emit(state)
     else:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 from cases.case import Case, case_of, content_of
-from cases.compiling.system import compile_case
 from cases.format.columns import gas
 from cases.format.schema import COMPONENT_TABLES
 from cases.rules.projects import altering, offers_of
@@ -26,7 +25,12 @@ _GAS_SIDE = {*(spec.name for spec in gas.TABLES), "generators", "efficiency_curv
 
 def bare_variant(case: Case, settings: Settings) -> Variant:
     """For single states, which need no outage times and remember no stores."""
-    system = compile_case(case)
+    system = settings.system(case)
+    if system.network and not system.network.has_only_caps:
+        raise UsageError(
+            "A secure plan takes an extension only if it sets linear upper limits, since its search "
+            "assumes that less demand is never harder to serve. Plan for a target instead."
+        )
     joint = settings.coupling_of(case) == "joint" and system.network is not None and not settings.no_gas
     wiring = None if settings.copper_plate else system.grid
     return Variant(system, unlimited_fuel=settings.no_gas, wiring=wiring, joint=joint)

@@ -47,6 +47,9 @@ def _set_piece(gas: GasModel, index: int, j: int, output_mw: float, fuel_mw: flo
         program.matrix[plant.output_row, j] = output_mw
     if plant.firm_column >= 0:
         program.matrix[plant.firm_row, j] = fuel_mw
+    for row in range(gas.side_factors.shape[2]):
+        factors = gas.side_factors[0, index, row], gas.side_factors[1, index, row]
+        program.matrix[status.first_side_row + row, j] = factors[0] * output_mw + factors[1] * fuel_mw
 
 
 @kernel

@@ -52,7 +52,7 @@ STATUS = record_type(
     "throughput_mw mw_per_nm3_h electricity_price fuel_toll head_exponent flow_tolerance_mw"
     " first_best second_best first_bound second_bound",
     "links demands first_served first_boost first_link_flow first_reference first_output"
-    " first_balance_row first_limit_row first_class_row profit_row cut_row most_islands"
+    " first_balance_row first_limit_row first_side_row first_class_row profit_row cut_row most_islands"
     " islands pools loops watched iterations",
     "is_supported delivery_rule burns_fuel needs_tree needs_flow is_congested is_on_limits has_bound",
 )
@@ -72,6 +72,7 @@ class GasModel(NamedTuple):
     edges_at_nodes: Ints  # from each node's `first_edge` on
     loops_at_edge: Ints  # by edge: ±(1 + each loop through it), by its direction in the loop
     jacobian: Floats  # its Cholesky factor; then a row each for the loops' resistance and a right-hand side
+    side_factors: Floats  # of a user's constraints: for a MW of output and of fuel, by plant and constraint
     watched: Ints  # the limit that each of the program's limit rows stands for
 
 
@@ -260,6 +261,19 @@ class _Builder:
             plant["firm_column"] = self.column(self.prices.firm[index] / self.mw)
             plant["firm_row"] = self.row({int(plant["firm_column"]): -1.0}, lower=0.0)
 
+    def add_side_constraints(self, first_served: int) -> Floats:
+        """A user's rows. Returns their terms in the plants, which depend on the hour's ratings."""
+        if (side := self.network.side_constraints) is None:
+            return np.zeros((2, len(self.plant), 0))
+        for supplied, served, *limits_mw in zip(
+            side.supply, side.served, side.lower_mw, side.upper_mw, strict=True
+        ):
+            entries = dict(enumerate(served / self.mw, first_served))
+            for supply, factor in zip(self.supply, supplied / self.mw, strict=True):
+                entries |= {int(j): factor for j in (supply["column"], supply["contract_column"]) if j >= 0}
+            self.row(entries, *limits_mw)
+        return np.array([side.output.T, side.fuel.T / self.mw])
+
     def add_outputs(self) -> int:
         """A chain's output column is what the plant delivers, which may be less than its fuel makes."""
         first = len(self.columns)
@@ -300,6 +314,8 @@ def gas_model(
     status["first_output"] = build.add_outputs()
     build.block(added.columns)
 
+    status["first_side_row"] = len(build.rows)
+    side_factors = build.add_side_constraints(first_served)
     classes = service_classes(network)
     status["first_class_row"] = len(build.rows)
     for each in np.unique(classes):
@@ -335,7 +351,7 @@ def gas_model(
         "delivery_rule": network.minimum_pressure == "delivery",
         "burns_fuel": network.links.fuel_fraction.any(),
         "needs_tree": True,
-        "is_supported": _obeys_weights(network, node["per_squared_bar"]),
+        "is_supported": _obeys_weights(network, node["per_squared_bar"]) and not network.extension,
     }.items():
         status[name] = setting
     build.plant["share"] = np.nan
@@ -354,6 +370,7 @@ def gas_model(
         edges_at_nodes=np.argsort(ends, kind="stable") % max(len(edge), 1),
         loops_at_edge=np.zeros((len(edge), loops), dtype=np.int64),
         jacobian=np.zeros((loops + 2, loops)),
+        side_factors=np.ascontiguousarray(side_factors),
         watched=np.zeros(limit_rows, dtype=np.int64),
     )
 

@@ -1,5 +1,7 @@
 """Between the operating point of a `GasModel` and a `Dispatch`, which the checker and the optimiser read."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gasnet.compiled.model import FORWARD, REVERSE, GasModel
@@ -40,17 +42,8 @@ def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
     served_nm3_h = np.where(served_nm3_h >= wanted_nm3_h * (1 - 1e-10), wanted_nm3_h, served_nm3_h)
     unit_output_mw, fuel_mw = _plants(gas, network)
     owed_nm3_h = np.minimum(network.supplies.min_flow_nm3_h, layout_of(network).supply_nm3_h(amounts))
-    profit_per_h = (
-        prices.electricity * unit_output_mw.sum()
-        - prices.fuel * fuel_mw.sum() / mw
-        + prices.sale @ served_nm3_h
-        - prices.shortfall @ (wanted_nm3_h - served_nm3_h)
-        - prices.purchase @ supply_nm3_h
-        - prices.untaken @ np.maximum(owed_nm3_h - supply_nm3_h, 0)
-        - prices.firm @ np.maximum(firm_nm3_h(network, amounts) - fuel_mw / mw, 0)
-    )
     least_mw = np.array([curve.output_mw[0] for curve in network.plants.curves])
-    return Dispatch(
+    dispatch = Dispatch(
         pressure_bar=np.sqrt(np.maximum(node["potential"], 0) / node["per_squared_bar"]),
         pipe_flow_nm3_h=pipe["sign"] * share * gas.edge["flow_mw"][pipe["edge"]] / mw + 0.0,
         link_flow_nm3_h=links["flow_mw"] / mw,
@@ -62,8 +55,10 @@ def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
         fuel_nm3_h=fuel_mw / mw,
         output_mw=snapped(unit_output_mw, least_mw, network.plants.unit_mw),
         unserved_nm3_h=float((wanted_nm3_h - served_nm3_h).sum()),
-        profit_per_h=float(profit_per_h),
+        profit_per_h=0.0,
     )
+    limits_nm3_h = wanted_nm3_h, owed_nm3_h, firm_nm3_h(network, amounts)
+    return replace(dispatch, profit_per_h=prices.profit_per_h(dispatch, *limits_nm3_h))
 
 
 def start_from(gas: GasModel, dispatch: Dispatch, is_on_limits: bool = False) -> None:
