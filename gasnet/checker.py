@@ -3,19 +3,35 @@
 It shares no code with the formulations or the reduction, so that a fault in them cannot hide itself.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from gasnet.dispatch import Dispatch
-from gasnet.network import Bools, Floats, Mode, Network, SideConstraints
+from gasnet.network import Bools, Floats, Links, Mode, Network, SideConstraints
 
 PRESSURE_TOLERANCE = 1e-7  # of the largest squared pressure: about 1e-5 bar
 FLOW_TOLERANCE = 1e-7  # of all supply and demand
 RELATIVE_TOLERANCE = 1e-6
+_OPEN, _FORWARD, _REVERSE, _CLOSED = map(int, Mode)  # NumPy compares plain integers far sooner
 
 
 def violations(network: Network, amounts: Floats, dispatch: Dispatch, delivery_rule: bool) -> list[str]:
     """Every rule that the dispatch breaks, given the amount available of each component."""
     return _Check(network, amounts, dispatch, delivery_rule).found
+
+
+@lru_cache(maxsize=4096)
+def _has_working_twin(links: Links, link: int, unit_signs: bytes) -> bool:
+    """Whether other links join its ends, and so reach a station that works. Then its bypass may shut."""
+    units = np.frombuffer(unit_signs)
+    others = (units >= 0) & (np.arange(len(units)) != link) & ~links.is_capacity_only
+    reached = np.zeros(1 + max(links.from_node.max(), links.to_node.max()), dtype=bool)
+    reached[links.from_node[link]], touching = True, np.zeros(len(units), dtype=bool)
+    while (more := others & (reached[links.from_node] | reached[links.to_node]) & ~touching).any():
+        touching |= more
+        reached[links.from_node[more]] = reached[links.to_node[more]] = True
+    return bool(reached[links.to_node[link]] and (touching & links.is_compressor & (units > 0)).any())
 
 
 class _Check:
@@ -54,19 +70,19 @@ class _Check:
 
     def _links(self, units: Floats) -> None:
         links, mode, flow = self.network.links, self.dispatch.link_mode, self.dispatch.link_flow_nm3_h
-        is_open, closed, reverse = mode == Mode.OPEN, mode == Mode.CLOSED, mode == Mode.REVERSE
-        active = reverse | (mode == Mode.FORWARD)
+        is_open, closed, reverse = mode == _OPEN, mode == _CLOSED, mode == _REVERSE
+        active = reverse | (mode == _FORWARD)
         listed = links.modes & mode != 0
-        has_bypass = (np.array(links.kinds) == "compressor") & (links.modes & Mode.OPEN != 0) & (units == 0)
+        has_bypass = links.is_compressor & (links.modes & _OPEN != 0) & (units == 0)
         allowed = np.where(units > 0, listed, np.where(has_bypass, listed & ~active, closed))
         for link in np.flatnonzero(has_bypass & closed & ~allowed).tolist():
-            allowed[link] = self._has_working_twin(link, units)
+            allowed[link] = _has_working_twin(links, link, np.sign(units, dtype=float).tobytes())
         self._require("mode", links.ids, allowed & (is_open | closed | active))
         self._require("flow limit", links.ids, self._within(flow, links.min_flow_nm3_h, links.max_flow_nm3_h))
         self._require("flow while closed", links.ids, ~closed | (np.abs(flow) <= self.flow_slack))
 
         start, end, slack = self.squared[links.from_node], self.squared[links.to_node], self.squared_slack
-        is_tied = is_open & (np.array(links.kinds) != "capacity_link")
+        is_tied = is_open & ~links.is_capacity_only
         self._require("equal pressures", links.ids, ~is_tied | (np.abs(start - end) <= slack))
         inlet, outlet = np.where(reverse, end, start), np.where(reverse, start, end)
         through, running = np.where(reverse, -flow, flow), np.maximum(units, 1)
@@ -80,20 +96,8 @@ class _Check:
             "outlet pressure": outlet <= links.max_outlet_pressure_bar**2 + slack,
             "power": power_mw <= running * links.unit_max_power_mw * (1 + RELATIVE_TOLERANCE),
         }
-        for rule, holds in rules.items():
+        for rule, holds in rules.items() if not (~active | np.all([*rules.values()], axis=0)).all() else ():
             self._require(rule, links.ids, ~active | holds)
-
-    def _has_working_twin(self, link: int, units: Floats) -> bool:
-        """Whether other links join its ends, and so reach a station that works. Then its bypass may shut."""
-        links = self.network.links
-        others = (units >= 0) & (np.arange(len(units)) != link) & (np.array(links.kinds) != "capacity_link")
-        reached, touching = np.zeros(len(self.squared), dtype=bool), np.zeros(len(units), dtype=bool)
-        reached[links.from_node[link]] = True
-        while (more := others & (reached[links.from_node] | reached[links.to_node]) & ~touching).any():
-            touching |= more
-            reached[links.from_node[more]] = reached[links.to_node[more]] = True
-        working = (np.array(links.kinds) == "compressor") & (units > 0)
-        return bool(reached[links.to_node[link]] and (touching & working).any())
 
     def _terminals(self, shares: Floats) -> None:
         supplies, demands, dispatch = self.network.supplies, self.network.demands, self.dispatch
@@ -142,8 +146,8 @@ class _Check:
             at(network.supplies.node, dispatch.supply_nm3_h)
             + at(network.pipes.to_node, dispatch.pipe_flow_nm3_h)
             - at(network.pipes.from_node, dispatch.pipe_flow_nm3_h)
-            + at(links.to_node, flow - burnt * (dispatch.link_mode == Mode.FORWARD))
-            - at(links.from_node, flow + burnt * (dispatch.link_mode == Mode.REVERSE))
+            + at(links.to_node, flow - burnt * (dispatch.link_mode == _FORWARD))
+            - at(links.from_node, flow + burnt * (dispatch.link_mode == _REVERSE))
             - withdrawn
         )
         self._require("balance", nodes.ids, np.abs(surplus) <= self.flow_slack)

@@ -75,6 +75,11 @@ class Links:
     max_outlet_pressure_bar: Floats
 
     @cached_property
+    def is_compressor(self) -> Bools:
+        """Whether each link is a compressor station."""
+        return np.array([kind == "compressor" for kind in self.kinds], dtype=bool)
+
+    @cached_property
     def is_capacity_only(self) -> Bools:
         """Capacity links carry any flow within their limits, whatever the pressures at their ends."""
         return np.array([kind == "capacity_link" for kind in self.kinds], dtype=bool)
@@ -97,6 +102,11 @@ class Demands:
     flow_nm3_h: Floats
     price_per_mwh: Floats
     priority: Floats  # multiplies the shortfall penalty
+
+    @cached_property
+    def service_class(self) -> Ints:
+        """For each demand, a number that it shares with the demands of the same priority and price."""
+        return np.unique([self.priority, self.price_per_mwh], axis=1, return_inverse=True)[1].ravel()
 
 
 @dataclass(frozen=True, eq=False)

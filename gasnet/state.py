@@ -44,7 +44,7 @@ class Layout:
         self.intact = self.full.copy()
         self.intact[[self.position[name] for name in network.candidates if name in self.position]] = ABSENT
 
-        stations = np.array([kind == "compressor" for kind in links.kinds], dtype=bool)
+        stations = links.is_compressor
         self._failed_modes = np.where(stations, links.modes & ~ACTIVE, 0)
         self._failed_modes[self._failed_modes == 0] = Mode.CLOSED
         self.derates = np.ones(ends[-1], dtype=bool)

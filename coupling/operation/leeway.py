@@ -61,11 +61,10 @@ def service_rows(
     ports: Ports, network: Network, dispatch: Dispatch, both_ways: bool = False
 ) -> tuple[Floats, Floats]:
     """Rows and their floors. Customers of one priority and price count together."""
-    demands = network.demands
-    kinds, kind = np.unique([demands.priority, demands.price_per_mwh], axis=1, return_inverse=True)
-    rows = np.zeros((kinds.shape[1], ports.size))
-    rows[kind.ravel(), ports.served[: len(demands.ids)]] = 1.0
-    served, wanted = (np.bincount(kind.ravel(), x) for x in (dispatch.served_nm3_h, demands.flow_nm3_h))
+    demands, kind = network.demands, network.demands.service_class
+    rows = np.zeros((kind.max(initial=-1) + 1, ports.size))
+    rows[kind, ports.served[: len(demands.ids)]] = 1.0
+    served, wanted = (np.bincount(kind, x) for x in (dispatch.served_nm3_h, demands.flow_nm3_h))
     slack = _SERVICE_SLACK * wanted.sum() * (served < wanted)
     if both_ways:
         return np.vstack([rows, -rows]), ports.mw_per_nm3_h * (np.append(served, -served) - np.tile(slack, 2))

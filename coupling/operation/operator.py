@@ -241,6 +241,8 @@ class Operator:
             return choice
         assert self.planner is not None
         goals, reusable = self.program.goals(hour), joint and place[1] == plan.state
+        if best := self._proven_in_compiled_code(hour, plan, choice, joint):
+            return best
         bounds = goals @ self.program.solve(hour, hour.plant_mw).columns
 
         def is_best(point: PowerPoint) -> bool:
@@ -252,14 +254,6 @@ class Operator:
             tried = self._with(hour, latest, latest.output_mw)
             if is_best(tried.point) and not self.dark(tried.point.shed_mw).any():
                 return cleaned(tried, hour)
-        if not len(self.stations) and tries_compiled(place[0], self.care.solver, place[2]):
-            floors = leeway_rows(Ports(plan.network, 0), plan, joint)
-            if compiled := self._redispatch.solve(hour, plan, joint, floors):
-                self.planner.budget.charge(object(), compiled.work)
-                tried = self._with(hour, compiled.dispatch, compiled.dispatch.output_mw)
-                for each in choice, tried:
-                    if (goals @ each.point.columns >= compiled.bounds - TOLERANCE_MW).all():
-                        return each if each is choice else cleaned(tried, hour)
         attachment = self._attachment(hour, place[0], choice, joint)
         attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
         known = attachment.ports.point(choice.dispatch, choice.point.columns)
@@ -271,6 +265,23 @@ class Operator:
             if reusable:
                 self._latest[plan] = found.dispatch
         return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
+
+    def _proven_in_compiled_code(self, hour: Hour, plan: Plan, choice: Choice, joint: bool) -> Choice | None:
+        """The best within the plan's leeway, if the compiled optimal flow meets its own bound."""
+        if len(self.stations) or not tries_compiled(
+            plan.network, self.care.solver, plan.outcome.delivery_rule
+        ):
+            return None
+        assert self.planner is not None
+        floors = leeway_rows(Ports(plan.network, 0), plan, joint)
+        if (found := self._redispatch.solve(hour, plan, joint, floors)) is None:
+            return None
+        self.planner.budget.charge(object(), found.work)
+        goals, least = self.program.goals(hour), found.bounds - TOLERANCE_MW
+        if (goals @ choice.point.columns >= least).all():
+            return choice
+        tried = self._with(hour, found.dispatch, found.dispatch.output_mw)
+        return cleaned(tried, hour) if (goals @ tried.point.columns >= least).all() else None
 
     def _bounds(
         self, hour: Hour, level: int, plans: list[Plan], choice: Choice, caps: Caps

@@ -82,7 +82,9 @@ def copy_of(gas: GasModel) -> GasModel:
     def copied(array: Records) -> Records:  # as bytes, since NumPy copies records field by field
         return array.view(np.uint8).copy().view(array.dtype) if array.dtype.names else array.copy()
 
-    return GasModel._make([DenseProgram._make(map(copied, gas.program)), *map(copied, gas[1:])])
+    # The tableau is a large work array, which every solve fills anew.
+    program = (np.empty_like(each) if each is gas.program.tableau else copied(each) for each in gas.program)
+    return GasModel._make([DenseProgram._make(program), *map(copied, gas[1:])])
 
 
 @dataclass(frozen=True)
@@ -92,12 +94,6 @@ class Additions:
     injection_nodes: tuple[int, ...] = ()  # each gets a column after those of the demands
     columns: int = 0  # after the plants' outputs, which are the network's last columns
     rows: int = 0  # after the network's own
-
-
-def service_classes(network: Network) -> Ints:
-    """For each demand, a number that it shares with the demands of the same priority and price."""
-    demands = network.demands
-    return np.unique([demands.priority, demands.price_per_mwh], axis=1, return_inverse=True)[1].ravel()
 
 
 def _height_weights(network: Network) -> Floats:
@@ -316,7 +312,7 @@ def gas_model(
 
     status["first_side_row"] = len(build.rows)
     side_factors = build.add_side_constraints(first_served)
-    classes = service_classes(network)
+    classes = network.demands.service_class
     status["first_class_row"] = len(build.rows)
     for each in np.unique(classes):
         build.row(dict.fromkeys(first_served + np.flatnonzero(classes == each), 1.0))

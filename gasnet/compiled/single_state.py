@@ -6,7 +6,7 @@ import numpy as np
 
 from gasnet.checker import violations
 from gasnet.compiled.inputs import set_outages, set_plants, set_terminals
-from gasnet.compiled.model import Additions, GasModel, copy_of, gas_model, service_classes
+from gasnet.compiled.model import Additions, GasModel, copy_of, gas_model
 from gasnet.compiled.optimal_flow import NOT_FOUND, optimise
 from gasnet.compiled.points import start_from, to_dispatch
 from gasnet.dispatch import Dispatch, Outcome
@@ -57,7 +57,7 @@ class CompiledState:
 
     def hold_service(self, dispatch: Dispatch) -> None:
         """Give each class of gas customers at least what this dispatch does."""
-        classes, status = service_classes(self._network), self._status
+        classes, status = self._network.demands.service_class, self._status
         served_mw = status["mw_per_nm3_h"] * np.bincount(classes, dispatch.served_nm3_h)
         self.program.row["lower"][status["first_class_row"] :][: len(served_mw)] = served_mw
 

@@ -12,7 +12,7 @@ from coupling.system.stores import BACKUP, STOCK, Stores
 from electric.dense_hour import DenseGrid, GridBlock
 from electric.grid import Bools, Floats, Ints
 from gasnet.attachment import Ports
-from gasnet.compiled.model import Additions, GasModel, gas_model, service_classes
+from gasnet.compiled.model import Additions, GasModel, gas_model
 from gasnet.economics import prices_of
 from gasnet.state import layout_of
 from solvers.dense_simplex import DenseProgram, dense_program
@@ -160,7 +160,7 @@ def hourly_model(operator: Operator, grid: DenseGrid) -> HourlyModel:
     sites, variant, block, stores = operator.sites, operator.sites.variant, grid.block, operator.stores
     network, levels, gas = variant.network, variant.levels, operator.gas_count
     assert network is not None and levels is not None
-    layout, plants, classes = layout_of(network), len(network.plants.ids), service_classes(network)
+    layout, plants, classes = layout_of(network), len(network.plants.ids), network.demands.service_class
     store_supply = np.array(
         [network.supplies.ids.index(each.id) for each in operator.components[:gas]], np.int64
     )

@@ -7,7 +7,7 @@ from math import log
 import numpy as np
 
 from coupling.operation.bulk import Bulk
-from coupling.operation.caps import LOW, VALUE, plant_ranges_mw
+from coupling.operation.caps import HIGH, LOW, VALUE, plant_ranges_mw
 from coupling.operation.event_scan import reserve_histogram
 from coupling.operation.hour_screening import HourScreen, can_screen_hours
 from coupling.operation.hourly.inputs import GasEvents, year_inputs
@@ -110,6 +110,8 @@ class HourlyYears(Years):
         lost_mw, shed_mw = _ranges(hour[at], "lost_mw"), record.shed_mw[at]
         curtailed_mw = (record.limit_mw[at] - record.granted_mw[at]).sum(axis=1)
         lost_mw[:, LOW] -= np.clip(np.minimum(hour["spared_mw"][at], curtailed_mw), 0, lost_mw[:, LOW])
+        # The optimum may also have left that gas in another store, from which it comes more slowly.
+        lost_mw[:, HIGH] += np.minimum(hour["spared_mw"][at], record.granted_mw[at].sum(axis=1))
         # Load that has waited too long is lost at the bus where it waits.
         np.add.at(shed_mw.T, self.operator.at.store_nodes, late_mw[at].T)
         lost_mw += late_mw[at].sum(axis=1, keepdims=True)
@@ -156,6 +158,7 @@ class HourlyYears(Years):
         assert network is not None
         spared_nm3_h = record.hour["spared_mw"] * 1000 / network.heating_value_kwh_per_nm3
         unserved_nm3_h[:, LOW] = np.maximum(unserved_nm3_h[:, LOW] - spared_nm3_h, 0)
+        unserved_nm3_h[:, HIGH] += spared_nm3_h
         at = np.flatnonzero(record.hour["is_curtailed"] | (total_mw[:, LOW] < total_mw[:, VALUE]))
         plant_mw = plant_ranges_mw(record.scheduled_mw[at], total_mw[at], record.limit_mw[at])
         for place in np.flatnonzero(np.isin(at, list(self.operations))).tolist():
