@@ -1,1 +1,1 @@
-"""What happens in one hour, and the shortcuts that certify hours in bulk."""
+"""The hourly dispatch of gas and power, and the screening that proves many hours safe without one."""

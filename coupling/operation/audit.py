@@ -1,4 +1,4 @@
-"""What staged coupling loses that joint coupling would avoid, from a sample of its losses."""
+"""Estimates, from a sample of losses under staged coupling, how much joint coupling would avoid."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,11 +18,12 @@ _WORK_PER_JOB, _BATCH = 300, 4  # in small LPs, and in hours
 
 
 def audit_sums(caused: float, examined: Floats, saved: Floats) -> Floats:
-    """Of what the gas network adds to a loss, some parts were examined. `saved` has a row for each part: the
-    shares of it that joint coupling did avoid and may avoid.
+    """Five sums from which the avoidable share of the gas-caused loss is estimated.
 
-    The sums are: all that was caused, how much of it these parts stand for, and how much of that is estimated
-    to be avoided, is surely avoided, and may be avoided.
+    `caused` is the loss that the gas network adds, and `examined` holds the sampled parts of it. `saved` has
+    a row for each part: the shares that joint coupling did avoid and may avoid. The sums are the loss caused,
+    the amount that the sample represents, and the amounts estimated to be avoided, surely avoided and
+    possibly avoided.
     """
     if not len(examined):
         return np.array([caused, 0.0, 0.0, 0.0, caused])
@@ -32,7 +33,10 @@ def audit_sums(caused: float, examined: Floats, saved: Floats) -> Floats:
 
 
 class Audit:
-    """It has an operator of its own, and proves nothing, so that the study's numbers do not depend on it."""
+    """Dispatches sampled losses again under joint coupling.
+
+    It has its own operator and runs no proofs, so that the study's results do not depend on it.
+    """
 
     def __init__(self, staged: Operator) -> None:
         assert staged.planner is not None
@@ -44,14 +48,18 @@ class Audit:
     def sums(
         self, keys: Floats, caused: Floats, saved: Callable[[Ints], Floats], batch: int = _BATCH
     ) -> Floats:
-        """Hours or years with equal keys are alike. `saved` gives the shares that are and may be avoided."""
+        """Sample losses until the work limit is reached, and return their `audit_sums`.
+
+        Hours or years with equal `keys` are examined once. `saved` gives the shares that are and may be
+        avoided.
+        """
         planner, places = self.bulk.planner, np.flatnonzero(caused > 0)
         assert planner is not None
         if planner.budget.first_work > _WORK_PER_JOB or not len(places):
             return audit_sums(caused.sum(), np.zeros(0), np.zeros(0))
         planner.plans |= self._plans
         _, first, kind = np.unique(keys[places], return_index=True, return_inverse=True)
-        # Each comes up with odds in proportion to its loss.
+        # Sample without replacement, with probability proportional to the loss.
         weights, shares = np.bincount(kind, caused[places]), list[Floats]()
         order = np.argsort(np.random.default_rng(0).exponential(1 / weights))
         while len(shares) < len(order) and planner.budget.first_work <= _WORK_PER_JOB:
@@ -59,6 +67,9 @@ class Audit:
         return audit_sums(caused.sum(), weights[order[: len(shares)]].astype(float), np.array(shares))
 
     def of_hours(self, hours: Hours, served: Served, unlimited_mw: Floats, weight: Floats | float) -> Floats:
+        """The audit's sums for hours that no store links. `unlimited_mw` is their loss with
+        unlimited fuel.
+        """
         lost_mw, some = served.lost_mw[:, VALUE], hours.take(served.rows)
         caused_mw = (lost_mw - unlimited_mw) * (lost_mw > unlimited_mw + SNAP_MW)
         parts = np.column_stack([some.supply_mw, some.load_mw, some.lines_up, some.situation, lost_mw])

@@ -1,4 +1,4 @@
-"""Many hours without stores at once. Whatever no certificate settles goes to the operator, one by one."""
+"""Batch dispatch of hours without stores. Hours that bounds cannot settle go to the operator one by one."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -20,25 +20,30 @@ from gasnet.network import Network
 from gasnet.solve import tries_compiled
 from gasnet.state import State
 
-_WORTH_A_BOUND = 3  # fewer hours of one plan are solved sooner than their bounds; compiled, ten times as many
-_NEGLIGIBLE = 0.003  # far below the error of one job's draws
-_MOST_SPREAD = 200  # rows of one job, each of which takes a dispatch for every node with a plant
+# With fewer hours of one gas schedule, solving them is faster than bounding them. With the compiled optimal
+# flow the threshold is ten times as high.
+_WORTH_A_BOUND = 3
+_NEGLIGIBLE = 0.003  # share of the loss not worth refining: far below one job's sampling error
+# Most rows of one job whose upper bound is tightened. Each takes a dispatch for every node with a plant.
+_MOST_SPREAD = 200
 _NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
 
 
 def is_vague(planner: Planner, met: Situations, first: Caps) -> Bools:
-    """By situation: whether its unserved gas lies between two levels."""
+    """By situation: whether gas may go unserved in a band of several demand levels, so is only bracketed."""
     widths = np.ptp(planner.levels.bands, axis=1)[met.band]
     return np.asarray((widths > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))
 
 
 def _worth_work(stakes: Floats, whole: float) -> list[int]:
-    """The largest first, without the least, which together are a negligible share of the whole."""
+    """Positions by falling stake, leaving out the smallest, which sum to a negligible share of `whole`."""
     rising = np.argsort(stakes, kind="stable")
     return rising[np.cumsum(stakes[rising]) > _NEGLIGIBLE * whole][::-1].tolist()
 
 
 class Bulk(Shedding):
+    """Dispatches many independent hours at once, and calls the operator only where bounds do not suffice."""
+
     def __init__(self, operator: Operator) -> None:
         super().__init__(operator.sites)
         self.operator, self.planner = operator, operator.planner
@@ -47,9 +52,9 @@ class Bulk(Shedding):
         )
 
     def at_risk(self, hours: Hours) -> Served:
-        """The rows that shed with the plants at their least, or whose unserved gas lies between two levels.
+        """The rows that shed load at the plants' lower bounds, or whose unserved gas is only bracketed.
 
-        Each is taken to narrower bands while that matters to it.
+        Each row's band of gas demand levels is split until its bounds are within the tolerance.
         """
         met, ranges_mw = hours.situations, self.operator.ranges_mw
         first = self.first_caps(met)
@@ -87,7 +92,7 @@ class Bulk(Shedding):
                 served.caps.put(places[~wide], found.take(index[~wide]))
             if not len(places := places[wide]):
                 return
-            # All these bands are equally deep, so each is known by its first level.
+            # These bands have all been split equally often, so the first level identifies each.
             parents = bands[wide][np.unique(bands[wide, 0], return_index=True)[1]].tolist()
             parts = [part for first, stop in parents for part in levels.split((first, stop))]
             part = np.searchsorted([first for first, _ in parts], level[places], "right") - 1
@@ -104,9 +109,9 @@ class Bulk(Shedding):
             served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
 
     def run(self, hours: Hours, weight: Floats | None = None) -> Served:
-        """Each row as the operator would settle it, or bounded so.
+        """The load lost in each row, with bounds that hold the operator's own result.
 
-        Rows that are draws have a `weight`, by which they share the proofs.
+        Sampled rows have a `weight`, which decides where the budget for proofs is spent.
         """
         floor = self.at_risk(hours)
         caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
@@ -138,7 +143,7 @@ class Bulk(Shedding):
     def _use_totals(
         self, hours: Hours, served: Served, ranges_mw: Floats, total_mw: Floats, weight: Floats
     ) -> None:
-        """Lower the high ends that matter, as the plants cannot all be at their least at once."""
+        """Tighten the upper bounds that matter: the plants cannot all be at their lower bounds at once."""
         value_mw, _, high_mw = served.lost_mw.T
         stakes = weight * np.clip(total_mw - ranges_mw[:, LOW].sum(axis=1), 0, high_mw - value_mw)
         if places := sorted(_worth_work(stakes, float(weight @ value_mw))[:_MOST_SPREAD]):
@@ -147,13 +152,14 @@ class Bulk(Shedding):
             high_mw[places] = np.clip(bound_mw, value_mw[places], high_mw[places])
 
     def settle(self, hours: Hours, row: int, prove: bool = True) -> Operation:
-        """One row by the operator, with the stores idle."""
+        """Dispatch one row with the operator, with the stores idle."""
         operator, idle = self.operator, np.zeros(len(self.operator.at.store_nodes))
         rank, deferrable_mw = np.zeros((2, len(idle))), np.zeros(len(operator.groups))
         hour, level, state = self.hour(hours, row, idle, idle, rank, deferrable_mw)
         return operator.settle(hour, level, state, prove=prove)
 
     def hour(self, hours: Hours, row: int, *stores: Floats) -> tuple[Hour, int, State]:
+        """One row as the operator's input: the electric hour, the gas demand level and the gas state."""
         met, situation = hours.situations, hours.situation[row]
         limit_mw = self.first_caps(met).limit_mw[situation]
         limits = *stores, self.sites.rating_shares(hours.hour[row])
@@ -163,7 +169,7 @@ class Bulk(Shedding):
         return hour, int(self.planner.levels.of_hour[hours.hour[row]]), met.states[situation]
 
     def _use_leeway(self, hours: Hours, served: Served, places: Ints) -> Bools:
-        """Settle what bounds can, plan by plan. Says which of these places are left."""
+        """Settle rows by bounds on redispatch, one gas schedule at a time. Returns a mask of those left."""
         assert self.planner is not None and hours.situations is not None
         cost, left = self.cost, np.zeros(len(places), dtype=bool)
         known = served.take(places)
@@ -186,7 +192,7 @@ class Bulk(Shedding):
         return left
 
     def _bounded(self, hours: Hours, known: Served, plan: Plan, bound: Floats) -> Served:
-        """Those rows of one plan in which a dispatch at hand meets a bound on the cost of shedding."""
+        """The rows of one gas schedule in which a known dispatch meets a lower bound on the shedding cost."""
         assert self.planner is not None
         joint, some, best = self.operator.joint, hours.take(known.rows), plan
         short = self.plate_cost(some, plan.outcome.gas_fired_range_mw[0]) > 0
@@ -213,7 +219,7 @@ class Bulk(Shedding):
         return found.take(done & ~self.operator.dark(shed_mw).any(axis=1))
 
     def plate_mw(self, hours: Hours) -> Floats:
-        """By row: value, low and high of what a copper plate loses, just as its convolution has it."""
+        """By row: the value, low and high of the copper-plate loss, consistent with the exact convolution."""
         met, joint, solver = hours.situations, self.operator.joint, self.operator.care.solver
         total_mw, need_mw = self.first_caps(met).total_mw[hours.situation], hours.need_mw
         if self.planner and met and len(short := np.flatnonzero(need_mw > total_mw[:, LOW])):

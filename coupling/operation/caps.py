@@ -1,4 +1,4 @@
-"""The gas network's own decision in a state, read as caps on its plants.
+"""Gas schedules, and the caps that they put on the output of gas-fired plants.
 
 Here and wherever a quantity is not known exactly, an axis of three holds its VALUE, LOW and HIGH.
 """
@@ -19,13 +19,13 @@ Place = tuple[Network, State, bool]  # a gas problem, with whether the delivery 
 
 
 def _holding(ends: tuple[float, float], value: float) -> tuple[float, float]:
-    """A range that is closed moves to the value."""
+    """Widen a range to include `value`. A range of zero width moves to it instead."""
     return (value, value) if ends[0] == ends[1] else (min(ends[0], value), max(ends[1], value))
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What the gas network decides by its own objective, at one level and in one state."""
+    """A gas schedule: the gas network's dispatch by its own objective, at one demand level and state."""
 
     network: Network
     state: State
@@ -33,26 +33,28 @@ class Plan:
 
     @property
     def available_mw(self) -> Floats:
+        """Each plant's capacity in this state, with unlimited fuel."""
         return layout_of(self.network).available_mw(self.state)
 
     @property
     def place(self) -> Place:
+        """The gas problem that this schedule solves."""
         return self.network, self.state, self.outcome.delivery_rule
 
     @property
     def plant_mw(self) -> Floats:
-        """Without a dispatch, the middle of the range."""
+        """Each plant's scheduled output, or half its available capacity if no dispatch was found."""
         return self.outcome.dispatch.output_mw if self.outcome.dispatch else self.available_mw / 2
 
     @property
     def serves_all(self) -> bool:
-        """Then joint coupling may use its dispatch, whatever the optimum would serve."""
+        """Whether the dispatch serves all gas demand. Joint coupling may then use it, optimal or not."""
         return self.outcome.dispatch is not None and self.outcome.dispatch.unserved_nm3_h <= 0
 
     def with_dispatch(
         self, dispatch: Dispatch, output_mw: tuple[float, float], unserved_nm3_h: tuple[float, float]
     ) -> "Plan":
-        """Its ranges are widened to hold the dispatch."""
+        """A copy with another dispatch, and with these ranges widened to include it."""
         outcome = replace(
             self.outcome,
             dispatch=dispatch,
@@ -63,23 +65,24 @@ class Plan:
         return Plan(self.network, self.state, outcome)
 
     def as_found(self) -> "Plan":
-        """As if its dispatch were proven."""
+        """A copy that treats the dispatch as optimal, so its ranges have zero width."""
         dispatch = self.outcome.dispatch
         return self.with_dispatch(dispatch, (0.0, 0.0), (0.0, 0.0)) if dispatch else self
 
     def unproven(self) -> "Plan":
-        """As if its plants might give anything more."""
+        """A copy marked unproven, whose total output may be as high as `most_mw`."""
         output_mw = self.outcome.gas_fired_range_mw[0], self.most_mw
         outcome = replace(self.outcome, gas_fired_range_mw=output_mw, proven=False, plant_range_mw=())
         return replace(self, outcome=outcome)
 
     @property
     def most_mw(self) -> float:
-        """What its plants could give at most, under either coupling."""
+        """An upper bound on the plants' total output, under either coupling."""
         return max(min(self.outcome.most_mw, float(self.available_mw.sum())), self.outcome.gas_fired_mw)
 
     @cached_property
     def key(self) -> tuple[object, ...]:
+        """The content by which schedules are compared and hashed."""
         return (
             self.network.fingerprint,
             self.state,
@@ -88,7 +91,7 @@ class Plan:
             *[self.outcome.most_mw] * (self.outcome.most_mw < np.inf),
         )
 
-    # Equal by content, so that what was worked out for a plan is found again in another job.
+    # Equal by content, so that results cached for a schedule are found again in another job.
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self.key == other.key
 
@@ -101,19 +104,23 @@ PlanOf = Callable[[Network, State], Plan]
 
 @dataclass(frozen=True, eq=False)
 class Caps:
-    """A row for each pair of a gas state and a band of levels."""
+    """The plants' fuel-limited output, with a row for each pair of a gas state and a band of demand
+    levels.
+    """
 
     limit_mw: Floats  # by plant, with unlimited fuel
-    plant_mw: Floats  # by the three, then plant
-    total_mw: Floats  # by the three
+    plant_mw: Floats  # by VALUE, LOW and HIGH, then by plant
+    total_mw: Floats  # by VALUE, LOW and HIGH
     unserved_nm3_h: Floats
-    binned: Floats  # the share of the range of output that proofs would leave, as it is the band's
-    serves_all: Floats  # 1 for one level, whose plan does
+    binned: Floats  # share of the output range due to the band's width, which no proof removes
+    serves_all: Floats  # 1 if the band is one level, whose schedule serves all gas demand
 
     def take(self, rows: Ints | Bools) -> "Caps":
+        """The caps of the selected rows."""
         return Caps(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     def put(self, rows: Ints, other: "Caps") -> None:
+        """Overwrite the selected rows with those of `other`."""
         for each in fields(self):
             getattr(self, each.name)[rows] = getattr(other, each.name)
 
@@ -124,17 +131,21 @@ class Caps:
 
     @property
     def curtailment(self) -> Floats:
-        """By row; the three of the MW that a plant lacks fuel for, then whether it does; and plant."""
+        """Output lost for lack of fuel, by row, quantity and plant.
+
+        The four quantities are the value, low and high in MW, and whether there is any.
+        """
         lost_mw = np.maximum(self.limit_mw[:, None] - self.plant_mw[:, [VALUE, HIGH, LOW]], 0)
         return np.concatenate([lost_mw, lost_mw[:, [VALUE]] > SNAP_MW], axis=1)
 
     @classmethod
     def without_gas(cls, rows: int) -> "Caps":
+        """Rows with no plants, for a system without a gas network."""
         return cls(*(np.zeros((rows, *shape)) for shape in ([0], [3, 0], [3], [3], [], [])))
 
 
 def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Bools) -> Floats:
-    """Where only their total is bounded, each plant may bear all that is missing, or have all there is."""
+    """Ranges by plant from bounds on the total: any one plant may bear the whole shortfall or surplus."""
     others_mw = limit_mw.sum(axis=1, keepdims=True) - limit_mw
     low_mw = np.clip(total_mw[:, [LOW]] - others_mw, 0, value_mw)
     high_mw = np.clip(total_mw[:, [HIGH]], value_mw, limit_mw)
@@ -142,11 +153,12 @@ def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Boo
 
 
 def plant_ranges_mw(value_mw: Floats, total_mw: Floats, limit_mw: Floats) -> Floats:
-    """As `Caps.plant_mw`, from the plants' outputs and the bounds on their total."""
+    """Ranges laid out as `Caps.plant_mw`, from the plants' outputs and the bounds on their total."""
     return _from_total(value_mw, total_mw, limit_mw, total_mw[:, LOW] == total_mw[:, HIGH])
 
 
 def caps_of(plans: Sequence[Plan]) -> Caps:
+    """The caps of these gas schedules, with a row for each."""
     outcomes = [plan.outcome for plan in plans]
     ranges = [
         (o.gas_fired_mw, *o.gas_fired_range_mw, o.unserved_nm3_h, *o.unserved_range_nm3_h) for o in outcomes
@@ -169,11 +181,14 @@ def _between(slack: Floats, tight: Floats, position: Floats) -> Floats:
 
 
 def _held(corner: Caps, limit_mw: Floats) -> tuple[Floats, Floats]:
-    """A corner's plants and total under other limits. A plant that had all it could burn keeps that."""
+    """A band corner's output by plant and in total, under other capacity limits.
+
+    A plant that had all the fuel it could burn is taken to have it still.
+    """
     fuelled = corner.plant_mw >= corner.limit_mw[:, None] - SNAP_MW
     fuelled[:, :HIGH] &= corner.limit_mw[:, None] > 0
     plant_mw = np.where(fuelled, limit_mw[:, None], np.minimum(corner.plant_mw, limit_mw[:, None]))
-    # What one plant gains or loses by its limit, another may lose or gain in fuel.
+    # Fuel that one plant takes or frees through its new limit may be lost or gained by another.
     moved_mw, total_mw = abs(limit_mw - corner.limit_mw).sum(axis=1), plant_mw.sum(axis=2)
     total_mw[:, LOW] = np.maximum(
         total_mw[:, LOW], np.minimum(corner.total_mw[:, LOW] - moved_mw, total_mw[:, VALUE])
@@ -183,7 +198,7 @@ def _held(corner: Caps, limit_mw: Floats) -> tuple[Floats, Floats]:
 
 
 def _commitment(plans: Sequence[Plan]) -> Ints:
-    """The running units of the plants that have a least output."""
+    """By schedule and plant: the number of running units, or 0 if the plant has no minimum output."""
     matters = np.array([curve.output_mw[0] > 0 for curve in plans[0].network.plants.curves], dtype=np.int64)
     return (
         np.array([p.outcome.dispatch.units_on if p.outcome.dispatch else 0 * matters for p in plans])
@@ -194,7 +209,10 @@ def _commitment(plans: Sequence[Plan]) -> Ints:
 def caps_in_bands(
     levels: Levels, states: list[State], bands: list[Band], derate: Ints, plan_of: PlanOf
 ) -> Caps:
-    """Of each state in its band and with its row of `Levels.derates`: between those of the corners."""
+    """Each state's caps, interpolated between the gas schedules at the two corners of its demand band.
+
+    `derate` gives each state's row of `Levels.derates`.
+    """
     corners = list(map(levels.corners, bands))
     tight = [plan_of(each[1], state) for each, state in zip(corners, states, strict=True)]
     if all(stop - first == 1 for first, stop in bands):
@@ -205,7 +223,8 @@ def caps_in_bands(
     plant_mw, total_mw = (
         _between(*pair, position) for pair in zip(_held(low, limit_mw), _held(high, limit_mw), strict=True)
     )
-    # Where units start or stop between the corners, any plant may make way for them.
+    # Where units start or stop between the corners, any plant's output may move, so only the total is
+    # bounded.
     steady = (_commitment(slack) == _commitment(tight)).all(axis=1)
     plant_mw[~steady] = _from_total(plant_mw[:, VALUE], total_mw, limit_mw, steady)[~steady]
     unproven_mw = np.maximum(np.ptp(low.total_mw, axis=1), np.ptp(high.total_mw, axis=1))

@@ -1,4 +1,4 @@
-"""Follows the electric stores from hour to hour, and calls the operator where no merit order holds."""
+"""Simulates the electric stores hour by hour, calling the operator where a merit order is not enough."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -30,13 +30,15 @@ from electric.grid import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Followed:
+    """The result of a chronological simulation: losses, store levels and output on backup fuel."""
+
     served: Served
     levels: Floats  # by hour and store
     backup_mw: dict[int, float]  # by row
 
 
 def _spare_power(bulk: Bulk, hours: Hours, risky: Served) -> tuple[Floats, Bools]:
-    """By row: the MW that are surely spare, and whether one node's merit order settles the hour."""
+    """By row: a lower bound on spare MW, and whether a single-node merit order settles the hour exactly."""
     operator = bulk.operator
     if not operator.sites.is_one_node:
         spare_mw = np.zeros(len(hours))
@@ -55,7 +57,9 @@ def _spare_power(bulk: Bulk, hours: Hours, risky: Served) -> tuple[Floats, Bools
 
 
 class Chronology:
-    """`hours` are those `times` of the history, or of its year of this number.
+    """A chronological simulation of the stores over a history, or over one `year` of it.
+
+    `hours` holds a row for each of `times`.
 
     Screening has shown that every other hour serves its load and refills every store at its full rate.
     """
@@ -97,6 +101,7 @@ class Chronology:
             levels[now] = state[LEVEL]
 
     def run(self) -> Followed:
+        """Simulate each year, and widen the bounds on its losses for any uncertainty in the store levels."""
         bulk, hours, times, stores = self._bulk, self._hours, self._times, self._operator.stores
         risky, size, length = bulk.at_risk(hours), len(self._inputs.works), self._history.hours
         spare_mw, exact = np.full(size, np.inf), np.zeros(size, bool)

@@ -1,4 +1,4 @@
-"""Which hours of some years need a closer look, on a grid or in any weather, and those hours as rows."""
+"""Hour screening: finds the hours that need a dispatch, on a grid or with weather-dependent units."""
 
 from contextlib import suppress
 from functools import cached_property, lru_cache
@@ -25,18 +25,19 @@ _MOST_VALUES = 3_000_000  # in one array of rows by node
 
 
 def most_rows(variant: Variant) -> int:
+    """The most hours to hold as rows at once, which bounds memory."""
     return _MOST_VALUES // (len(variant.wiring.working.buses.ids) + 8 if variant.wiring else 10)
 
 
 def can_screen_hours(variant: Variant) -> bool:
-    """Not on a grid whose matrix of shift factors would be too large."""
+    """Whether screening is possible: not on a grid whose matrix of shift factors would be too large."""
     grid = variant.wiring.working if variant.wiring else None
     return grid is None or len(grid.lines.ids) * len(grid.buses.ids) <= MOST_SHIFT_FACTORS
 
 
 @lru_cache(maxsize=2)
 def _known(variant: Variant) -> tuple[Ints, Floats]:
-    """The nodes with any unit, and by position what those with a profile give there if none is out."""
+    """The nodes with any unit, and by position the output there of units with a profile, if none is out."""
     node_of, profile = Sites(variant).wiring.node_of, variant.system.profile
     nodes = np.unique(np.array([node_of(each.id) for each in (*variant.fleet, *variant.plants)], np.int64))
     known_mw = np.zeros((len(nodes), len(profile(""))))
@@ -53,12 +54,14 @@ def _without_lines(sources: int, parts: int, positions: int, joined: bool) -> tu
 
 
 class HourScreen:
+    """Screens the hours of one history, and builds the dispatch inputs of those that remain."""
+
     def __init__(self, history: History, sites: Sites) -> None:
         self._history, self._sites, self._node_of = history, sites, sites.wiring.node_of
 
     @cached_property
     def _weather_mw(self) -> dict[int, Floats]:
-        """By node and hour."""
+        """The capacity of weather-dependent units, by node and hour."""
         found: dict[int, Floats] = {}
         for unit in filter(depends_on_weather, self._history.variant.fleet):
             node = self._node_of(unit.id)
@@ -66,6 +69,7 @@ class HourScreen:
         return found
 
     def hours(self, times: Ints, met: Situations | None, situation: Steps) -> Hours:
+        """Supply, load, line states and gas situation at these times, as rows for dispatch."""
         history, sites, size = self._history, self._sites, len(times)
         system, hour = history.system, history.position(times)
 
@@ -88,7 +92,7 @@ class HourScreen:
         )
 
     def _supply(self, situation: Steps, plant_mw: Floats) -> tuple[Ints, Supply]:
-        """Also the node of each source."""
+        """The node of each source, and the sources' supply over time."""
         sites, (nodes, known_mw) = self._sites, _known(self._history.variant)
         series = [(self._node_of(unit.id), steps, unit.unit_mw) for unit, steps in fleet_steps(self._history)]
         for node, mw in zip(sites.plant_nodes.tolist(), plant_mw.T, strict=True):
@@ -112,7 +116,11 @@ class HourScreen:
         return nodes, Supply(known_mw, at[order], source[order], change_mw[order], *weather)
 
     def _flows(self, nodes: Ints, demand_mw: Floats) -> tuple[Flows, Rerouting]:
-        """Nothing reaches a demand that is split, and an open switch is left to the dispatcher."""
+        """Shift factors, line limits and rerouting for each state of the lines.
+
+        If the load is split among islands or a switch is open, no source counts as reaching the load, which
+        leaves those hours to the dispatcher.
+        """
         history, sites, grid = self._history, self._sites, self._sites.grid
         at = all_times([np.zeros(1, np.int64), *(history.amount(each).at for each in history.variant.lines)])
         up = sites.lines_up(lambda each: history.amount(each).when(at), len(at))
@@ -132,7 +140,7 @@ class HourScreen:
         return Flows(flow_mw, limits_mw, group, at, np.ascontiguousarray(reaches)), states.rerouting
 
     def doubtful(self, operator: Operator, situation: Steps, plant_mw: Floats) -> tuple[Bools, Floats]:
-        """By hour: whether load may be lost or a store be held back, and the supply less the load.
+        """By hour: whether load may be lost or a store may not charge fully, and the supply less the load.
 
         `plant_mw` is the least that each plant gives, by situation.
         """
@@ -149,7 +157,7 @@ class HourScreen:
                 network = self._flows(nodes, demand_mw)
         safe, margin_mw = np.zeros(shape := (len(history.years), history.hours), bool), np.empty(shape)
         witnessed(supply, Demand(demand_mw.sum(axis=1), shapes, *years), *network, safe, margin_mw)
-        # Load that was put off is lost once it has waited too long, however well that hour is served.
+        # Deferred load is lost once it has waited too long, however well that later hour is served.
         doubtful = (first := ~safe).copy()
         for wait_h in {int(each) for each in stores["window_h"] if each < np.inf}:
             doubtful[:, wait_h:] |= first[:, : max(history.hours - wait_h, 0)]

@@ -1,4 +1,4 @@
-"""How far the operator may depart from the gas network's plan.
+"""Redispatch: how far the operator may depart from the gas schedule.
 
 Under staged coupling it may pick among dispatches of equal profit. Under joint coupling it may take any that
 leaves the gas customers what they have.
@@ -24,13 +24,18 @@ _SERVICE_SLACK = 1e-7  # of all gas demand: the checker's own tolerance
 
 @dataclass(frozen=True)
 class Ties:
+    """How the equally profitable dispatches of a gas network can differ."""
+
     split: bool  # dispatches of equal profit may share the gas out differently
     total: bool  # and they may differ in total output
 
 
 @lru_cache(maxsize=8192)
 def ties_of(network: Network) -> Ties:
-    """Profits tie only where two uses of gas, or one and none, have the same margin on some supply's gas."""
+    """Which ties in profit the network's prices allow.
+
+    Profits tie only where two uses of some supply's gas, or using it and not, have the same margin.
+    """
     side, prices = network.side_constraints, prices_of(network)
     if network.extension or (side and ((side.coefficients != 0).sum(axis=1) > 1).any()):
         return Ties(split=True, total=True)  # an extension can trade any two uses at any rate
@@ -60,7 +65,10 @@ def ties_of(network: Network) -> Ties:
 def service_rows(
     ports: Ports, network: Network, dispatch: Dispatch, both_ways: bool = False
 ) -> tuple[Floats, Floats]:
-    """Rows and their floors. Customers of one priority and price count together."""
+    """Constraint rows and lower bounds that keep the gas customers' deliveries at those of `dispatch`.
+
+    Customers of one priority and price count together. With `both_ways`, deliveries may not rise either.
+    """
     demands, kind = network.demands, network.demands.service_class
     rows = np.zeros((kind.max(initial=-1) + 1, ports.size))
     rows[kind, ports.served[: len(demands.ids)]] = 1.0
@@ -72,6 +80,7 @@ def service_rows(
 
 
 def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
+    """Constraint rows and lower bounds on a redispatch: deliveries if `joint`, and otherwise profit."""
     dispatch = plan.outcome.dispatch
     assert dispatch is not None
     if joint:
@@ -85,7 +94,7 @@ def leeway_rows(ports: Ports, plan: Plan, joint: bool) -> tuple[Floats, Floats]:
 def _on_a_plate(
     plan: Plan, joint: bool, plants: slice = slice(None), known: Plan | None = None
 ) -> CoupledAttempt:
-    """The hour of a copper plate that is short whatever these plants give. It goes on from the `known`."""
+    """The problem of maximising these plants' output within the redispatch limits, starting from `known`."""
     floors, most_mw = leeway_rows(Ports(plan.network, 0), plan, joint), float(plan.available_mw[plants].sum())
     most_mw = min(most_mw, known.outcome.gas_fired_range_mw[1] if known else plan.most_mw)
     dispatch = (known or plan).outcome.dispatch
@@ -94,7 +103,7 @@ def _on_a_plate(
 
 
 def is_open(plan: Plan, joint: bool) -> bool:
-    """Whether the plants could give more in all than the least that they are planned to."""
+    """Whether redispatch might raise the plants' total output above what the gas schedule assures."""
     outcome = plan.outcome
     least_mw = outcome.gas_fired_range_mw[0] if joint and plan.serves_all else outcome.gas_fired_mw
     short = outcome.dispatch is not None and least_mw < plan.available_mw.sum() - SNAP_MW
@@ -103,7 +112,10 @@ def is_open(plan: Plan, joint: bool) -> bool:
 
 @lru_cache(maxsize=16_384)
 def most_output(plan: Plan, joint: bool, solver: Solver, rung: int = 0) -> Plan:
-    """An open plan with the dispatch of most output, the range that holds that output, and the work spent."""
+    """The gas schedule redispatched for the most total output, with its bounds and the work spent.
+
+    It is for schedules that pass `is_open`. `rung` is the last solver stage to run.
+    """
     outcome = plan.outcome
     assert outcome.dispatch is not None
     if rung and ((before := most_output(plan, joint, solver, rung - 1)).outcome.proven or rung > TOP_RUNG):
@@ -141,7 +153,7 @@ def _compiled_most_output(plan: Plan, joint: bool, solver: Solver) -> tuple[Disp
 
 
 def is_certain(plan: Plan, joint: bool) -> bool:
-    """Whether its leeway is known. Joint coupling needs to know only what the customers get."""
+    """Whether the limits on redispatch are known exactly. Joint coupling needs only the deliveries."""
     outcome = plan.outcome
     served = joint and outcome.unserved_range_nm3_h[0] == outcome.unserved_range_nm3_h[1]
     return outcome.dispatch is not None and (
@@ -151,7 +163,7 @@ def is_certain(plan: Plan, joint: bool) -> bool:
 
 @lru_cache(maxsize=16_384)
 def ceilings_mw(plan: Plan, joint: bool) -> Floats:
-    """No plant gives more than this within the leeway."""
+    """An upper bound on each plant's output under any allowed redispatch."""
     short = np.flatnonzero(plan.plant_mw < plan.available_mw)
     most_mw = plan.available_mw.copy()
     most_mw[short] = np.minimum(_on_a_plate(plan, joint).most_outputs_mw(short), most_mw[short])
@@ -160,7 +172,7 @@ def ceilings_mw(plan: Plan, joint: bool) -> Floats:
 
 @lru_cache(maxsize=16_384)
 def tied_caps_mw(plan: Plan, solver: Solver) -> Floats:
-    """The most that each plant is found to give in any dispatch of the plan's profit."""
+    """The most that each plant is found to give in any dispatch as profitable as the gas schedule."""
     assert plan.outcome.dispatch is not None
     caps_mw = plan.outcome.dispatch.unit_output_mw.sum(axis=1)
     if ties_of(plan.network).split and (plan.plant_mw < plan.available_mw).any():

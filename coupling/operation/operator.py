@@ -1,7 +1,8 @@
-"""The operator: one hour of the gas network, the plants, the grid and every store, at its own level.
+"""The operator: dispatches one hour of the gas network, the plants, the grid and every store.
 
-The gas network plans by its own objective, which caps the plants, and the grid does what it can with them and
-with its stores. Whatever leeway the coupling leaves then goes to shed less, and to spare the stores.
+The gas network is scheduled by its own objective at the hour's demand level, which caps the plants. The grid
+is dispatched with those caps and its stores. Any redispatch that the coupling allows is then used to shed
+less load, and to spare the stores.
 """
 
 from dataclasses import dataclass, replace
@@ -36,20 +37,22 @@ _MOST_REMEMBERED = 5_000_000  # columns, over all the hours that are kept
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A checked gas dispatch, and what the grid makes of it."""
+    """A checked gas dispatch, and the electric dispatch that follows from it."""
 
     dispatch: Dispatch | None
     plant_mw: Floats
     point: PowerPoint
-    gaps_mw: tuple[float, float] = (0.0, 0.0)  # how far each of the grid's two goals may be from its best
+    gaps_mw: tuple[float, float] = (0.0, 0.0)  # optimality gaps of the grid's two goals
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
+    """The dispatch of one hour, with bounds on its lost load."""
+
     point: PowerPoint
     lost_mw: Floats  # value, low and high
     plant_mw: Floats  # what each plant may give on gas
-    caps: Caps  # of the plan, once every station that lost its power has stopped
+    caps: Caps  # of the gas schedule, once every station that lost its power has stopped
     state: State
     gas_nm3: Floats  # by gas store: rows of what it gives and what it takes
     doubt_mwh: tuple[float, float] = (0.0, 0.0)  # how much more and less the electric stores might have kept
@@ -62,7 +65,10 @@ class Operation:
 
 @lru_cache(maxsize=256)
 def stoppable(network: Network, stations: tuple[int, ...]) -> Network:
-    """An operator who can cut a station's power can put it in whatever mode a failure would."""
+    """The network with the given stations allowed any mode that a failure would leave them in.
+
+    An operator who can cut a station's power can bring about that mode.
+    """
     modes, layout = network.links.modes.copy(), layout_of(network)
     for k in stations:
         modes[k] |= int(Mode.CLOSED) * bool(layout.in_parallel[k] or not modes[k] & ~ACTIVE)
@@ -70,7 +76,10 @@ def stoppable(network: Network, stations: tuple[int, ...]) -> Network:
 
 
 def _connections(sites: Sites, stores: list[Component]) -> tuple[list[str], Connections]:
-    """Also the buses whose load demand response puts off. Without a grid that is any load, unnamed."""
+    """The buses with demand response, and where plants, stores and drives connect to the grid.
+
+    Without a grid, demand response may defer any load, and its bus has an empty name.
+    """
     variant, wiring = sites.variant, sites.wiring
     drives, plants = (
         variant.drives if variant.network else (),
@@ -93,7 +102,10 @@ def _connections(sites: Sites, stores: list[Component]) -> tuple[list[str], Conn
 
 
 class Operator:
-    """It starts with cold solvers, so one made for each job gives the same numbers in any worker."""
+    """Dispatches single hours of the coupled system, and caches the results.
+
+    It starts with cold solvers, so one made for each job gives the same numbers in any worker.
+    """
 
     def __init__(self, sites: Sites, solved: SolvedStates, care: Care, joint: bool) -> None:
         self.sites, self.care, self.joint, variant = sites, care, joint, sites.variant
@@ -106,7 +118,7 @@ class Operator:
         self.stations = np.array(
             [links.index(drive.station) for drive in variant.drives if links], dtype=np.int64
         )
-        # Whether any dispatch that serves every gas customer is open to it. A drive may lose its power.
+        # Whether any dispatch that serves every gas customer is allowed. Not if a drive may lose its power.
         self.keeps_full_service = joint and not len(self.stations)
         self.has_linepack = bool(self.planner and variant.system.linepack)
         self._settled: dict[object, Operation] = {}
@@ -114,6 +126,7 @@ class Operator:
 
     @cached_property
     def program(self) -> HourProgram:
+        """The optimisation problem of the electric hour, built on first use."""
         return HourProgram(self.sites.grid, self.at)
 
     @cached_property
@@ -123,12 +136,15 @@ class Operator:
         return GridRedispatch(self.sites.grid, self.at)
 
     def has_leeway(self, network: Network) -> bool:
-        """Whether another dispatch than the planned one could be allowed, and do better."""
+        """Whether a dispatch other than the gas schedule's could be allowed, and serve the grid better."""
         pooled = self.sites.wiring.is_plate and not self.has_backup
         return self.joint or (ties_of(network).total if pooled else ties_of(network).split)
 
     def ranges_mw(self, caps: Caps) -> Floats:
-        """As `Caps.plant_mw`. On a copper plate only the total counts, which is known more closely."""
+        """The ranges of `Caps.plant_mw`, narrowed where possible.
+
+        On a copper plate only the total counts, and its bounds are tighter than the sum of the plants'.
+        """
         ranges_mw, value_mw = caps.plant_mw, caps.plant_mw[:, [VALUE]]
         if self.sites.wiring.is_plate and not self.has_backup and len(self.sites.plant_nodes):
             gaps_mw = (ranges_mw - value_mw).sum(axis=2)
@@ -144,7 +160,10 @@ class Operator:
         return self.sites.wiring.by_point(shed_mw)[..., self.at.drive_buses] > 0
 
     def reduced(self, hour: Hour) -> Hour:
-        """On one node only the margin counts, up to what the stores can take, so hours repeat."""
+        """An equivalent hour that is more likely to be cached.
+
+        On one node only the margin counts, up to what the stores can take.
+        """
         if not self.sites.is_one_node or len(self.stations):
             return hour
         margin_mw = np.round(hour.supply_mw - hour.load_mw, 9)
@@ -154,7 +173,11 @@ class Operator:
     def settle(
         self, hour: Hour, level: int, state: State, gas: GasStores | None = None, prove: bool = True
     ) -> Operation:
-        """`gas` is for an hour whose gas stores are followed. Unless to `prove`, leeway is only searched."""
+        """Dispatch one hour at this gas demand level and in this gas state.
+
+        `gas` holds the gas stores' offers, if their levels are tracked. With `prove` false, a better
+        redispatch is searched for, but not proven optimal.
+        """
         hour = self.reduced(hour)
         key = hour.key, level, state, gas and gas.key, prove
         if key not in self._settled:
@@ -197,7 +220,10 @@ class Operator:
         return Operation(*found, doubt_mwh, provable_mw, gap_mw, *flow)
 
     def _staged(self, hour: Hour, level: int, state: State, prove: bool) -> tuple[list[Plan], Choice]:
-        """A station whose bus sheds any load stops for the hour. None starts again, so this ends."""
+        """Staged coupling: the successive gas schedules, and the final dispatch.
+
+        A station whose bus sheds any load stops for the hour. None starts again, so the loop ends.
+        """
         assert self.planner is not None
         plans = []
         while True:
@@ -211,20 +237,22 @@ class Operator:
                 return plans, choice
 
     def stopped_in(self, plan: Plan, point: PowerPoint) -> State:
+        """The schedule's gas state, with every station out whose drive's bus sheds load at `point`."""
         layout = layout_of(plan.network)
         out = (layout.links.start + self.stations[self.dark(point.shed_mw)]).tolist()
         return layout.state(dict(plan.state) | dict.fromkeys(out, 0.0)) if out else plan.state
 
     def _with(self, hour: Hour, dispatch: Dispatch | None, plant_mw: Floats, powered: bool = False) -> Choice:
-        """With `powered`, the stations that compress are served first."""
+        """Dispatch the grid with these caps. With `powered`, stations that compress are served first."""
         running = powered and dispatch is not None and dispatch.link_mode[self.stations] & ACTIVE > 0
         return Choice(dispatch, plant_mw, self.grid_with(hour, plant_mw, running))
 
     def grid_with(self, hour: Hour, plant_mw: Floats, running: Bools | bool) -> PowerPoint:
+        """Dispatch the grid with these caps on the plants, keeping the `running` drives supplied."""
         return self.program.solve(hour, plant_mw, np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running)
 
     def _attachment(self, hour: Hour, network: Network, choice: Choice, joint: bool) -> Attachment:
-        """The grid as a block of the gas problem. A plant gives it at most what its fuel makes."""
+        """The grid as a block of the gas problem. Each plant's infeed is limited by its fuel."""
         program, ports = self.program, Ports(network, self.program.size)
         links = np.zeros((len(program.plants), ports.size))
         links[np.arange(len(links)), [ports.outputs, program.plants]] = [[1.0], [-1.0]]
@@ -236,7 +264,9 @@ class Operator:
     def _improved(
         self, hour: Hour, plan: Plan, choice: Choice, place: Place, joint: bool, prove: bool
     ) -> Choice:
-        """The best within the plan's leeway. Nothing beats unlimited fuel, so that is the first bound."""
+        """The best allowed redispatch of the gas schedule. The result with unlimited fuel is the
+        first bound.
+        """
         if choice.dispatch is None or (choice.plant_mw >= hour.plant_mw).all():
             return choice
         assert self.planner is not None
@@ -267,7 +297,7 @@ class Operator:
         return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
 
     def _proven_in_compiled_code(self, hour: Hour, plan: Plan, choice: Choice, joint: bool) -> Choice | None:
-        """The best within the plan's leeway, if the compiled optimal flow meets its own bound."""
+        """The best allowed redispatch, if the compiled optimal flow proves it. Otherwise None."""
         if len(self.stations) or not tries_compiled(
             plan.network, self.care.solver, plan.outcome.delivery_rule
         ):
@@ -286,7 +316,10 @@ class Operator:
     def _bounds(
         self, hour: Hour, level: int, plans: list[Plan], choice: Choice, caps: Caps
     ) -> tuple[Floats, tuple[float, float]]:
-        """The loss and the stores, had all been proven. It widens the range of unserved gas in `caps`."""
+        """Bounds on the lost load and on the energy left in the stores, allowing for all optimality gaps.
+
+        It also widens the range of unserved gas in `caps`, in place.
+        """
         assert self.planner is not None
         point, cost = choice.point, self.sites.grid.buses.shed_cost_per_mwh
         low_mw = high_mw = value_mw = float(point.shed_mw.sum())
@@ -316,7 +349,9 @@ class Operator:
 
 
 def cleaned(choice: Choice, hour: Hour) -> Choice:
-    """A dispatch that makes just enough leaves rounding, which must not count as lost or waiting load."""
+    """Snap shedding and store flows to their limits, so that rounding never counts as lost or
+    deferred load.
+    """
 
     def snapped(mw: Floats, most_mw: Floats) -> Floats:
         return np.where(mw > SNAP_MW, np.where(mw > most_mw - SNAP_MW, most_mw, mw), 0.0)

@@ -1,4 +1,4 @@
-"""Plans for a job: from the study's solved states where it has them, and otherwise solved on the spot."""
+"""The gas scheduler: takes gas schedules from the study's solved states, or solves them within the job."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -21,20 +21,23 @@ from gasnet.state import State, layout_of
 
 _LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs
 _SMALL_NETWORK_EDGES = 30  # pipes and links, at an effort of 1
-_WORK_PER_PROBLEM = 10  # what stating one costs
+_WORK_PER_PROBLEM = 10  # the cost of setting a problem up
 
 
 @dataclass(frozen=True)
 class Care:
-    """How hard a job works on the problems that only it meets."""
+    """Solve effort: the solver, proof effort and tolerance for the problems that a job solves itself."""
 
     solver: Solver = "auto"
     effort: float = 1.0
-    tolerance: float = 0.0  # an hour's bounds may stay this share of its loss apart for want of levels
+    tolerance: float = 0.0  # demand bands are split until an hour's bounds are within this share of its loss
 
 
 class Budget:
-    """Proofs get a multiple of what first passes cost. Work that was found in a cache counts all the same."""
+    """A job's allowance of work for proofs, which grows with the work of its first passes.
+
+    Work that was found in a cache is charged all the same.
+    """
 
     def __init__(self, care: Care) -> None:
         self._care, self._charged = care, set[Hashable]()
@@ -42,10 +45,14 @@ class Budget:
 
     @property
     def work(self) -> int:
+        """All the work charged so far, in small LPs."""
         return self.first_work + self._proof_work
 
     def charge(self, problem: Hashable, work: int, rung: int = 0, is_refinement: bool = False) -> None:
-        """A refinement of a compiled schedule includes its own short proof, and earns no further one."""
+        """Charge the work of one solver stage of a problem, once only.
+
+        A refinement of a compiled schedule includes its own short proof, and earns no further budget.
+        """
         if (problem, rung) not in self._charged:
             self._charged.add((problem, rung))
             self._refinement_work += (work + _WORK_PER_PROBLEM) * is_refinement
@@ -53,7 +60,10 @@ class Budget:
             self._proof_work += work * bool(rung)
 
     def allows(self, problem: Hashable, rung: int) -> bool:
-        """Each rung needs more of the budget to be left, so that a few hard problems do not take it all."""
+        """Whether this solver stage of the problem is affordable, or already paid for.
+
+        Later stages need more of the budget to be left, so that a few hard problems do not take it all.
+        """
         budget = self._care.effort * (
             _LEAST_BUDGET + _BUDGET_PER_PASS * (self.first_work - self._refinement_work)
         )
@@ -65,7 +75,9 @@ class Budget:
 def _solved(
     network: Network, state: State, top: Network, solver: Solver, rung: int
 ) -> tuple[Outcome, State, int]:
-    """Also the state that was worked on for it, and the work. It depends on nothing but its arguments.
+    """A state's outcome after solver stage `rung`, the state that was solved for it, and the work.
+
+    The result depends on nothing but the arguments.
 
     The same outages at the `top` level show where to start, and whether a unit that is out would have run.
     """
@@ -86,6 +98,8 @@ def _solved(
 
 
 class Planner:
+    """The gas scheduler of one job: finds and caches gas schedules within a budget of work."""
+
     def __init__(self, levels: Levels, solved: SolvedStates, care: Care) -> None:
         self.levels, self.solved, self.solver, self.budget = levels, solved, care.solver, Budget(care)
         self._top = levels.networks[0]
@@ -97,6 +111,7 @@ class Planner:
         self._refined_plans: set[tuple[Network, State]] = set()
 
     def plan(self, network: Network, state: State, prove: bool = False) -> Plan:
+        """The gas schedule of one state. With `prove`, its gap is narrowed as far as the budget allows."""
         plan, shared = (
             self.plans.get((network, state)),
             self.solved.outcomes.get((network.fingerprint, state)),
@@ -129,6 +144,7 @@ class Planner:
         return outcome
 
     def own(self, level: int, state: State) -> Plan:
+        """The gas schedule at exactly this demand level, proven as far as the budget allows."""
         return self.plan(self.levels.corners((level, level + 1))[0], state, prove=True)
 
     def in_turn(
@@ -140,7 +156,7 @@ class Planner:
         bounds: Floats,
         prove: bool = True,
     ) -> tuple[CoupledPoint, Floats]:
-        """Maximise each goal and then hold it. Also what is left unproven of each.
+        """Maximise the goals in order, holding each while the next is solved. Returns the point and the gaps.
 
         The goals are over the block's first columns. A bound holds if the goals before it have met theirs.
         """
@@ -177,14 +193,18 @@ class Planner:
     def caps(
         self, states: list[State], bands: list[Band], derate: Ints, plan_of: PlanOf | None = None
     ) -> Caps:
+        """The plants' caps for each state, in its band of gas demand levels."""
         return caps_in_bands(self.levels, states, bands, derate, plan_of or partial(self.plan, prove=True))
 
     def first_caps(self, met: Situations, plan_of: PlanOf | None = None) -> Caps:
-        """In the bands that a study starts with."""
+        """The plants' caps for each situation, in the demand bands that a study starts with."""
         return self.caps(met.states, [self.levels.bands[band] for band in met.band], met.derate, plan_of)
 
     def entries(self, met: Situations | None) -> Ints:
-        """Each situation's corners, the nearer first, by their numbers among the solved. Raises Unsolved."""
+        """By situation: the numbers of the solved states at its band's two corners, the nearer first.
+
+        Raises `Unsolved` if any has not been solved yet.
+        """
         assert met is not None
         names = [
             [self.levels.nearest(band)[end].fingerprint for end in (0, -1)] for band in self.levels.bands

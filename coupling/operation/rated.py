@@ -1,4 +1,4 @@
-"""Shedding in bulk on a grid whose ratings vary by the hour."""
+"""Load shedding for many hours at once, on a grid whose ratings vary by the hour."""
 
 from functools import cache
 
@@ -12,6 +12,8 @@ from electric.hour import Connections, Hour, HourProgram
 
 
 class RatedShedding:
+    """Screens hours at the tightest ratings of their group, so that few need a dispatch of their own."""
+
     def __init__(self, sites: Sites) -> None:
         ratings = sites.ratings
         assert ratings is not None

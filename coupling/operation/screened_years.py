@@ -24,7 +24,7 @@ from gasnet.network import Floats, Ints
 
 
 class Crowded(Exception):
-    """Too many hours of these years need a closer look for them to be held at once."""
+    """Screening left too many hours of these years to hold in memory at once."""
 
 
 def _without_stores(bulk: Bulk, hours: Hours) -> Followed:
@@ -32,10 +32,14 @@ def _without_stores(bulk: Bulk, hours: Hours) -> Followed:
 
 
 class ScreenedYears(Years):
+    """A block of years, simulated by screening all hours and dispatching those that remain."""
+
     def __init__(
         self, history: History, operators: Operators, every_hour: bool = False, bulk: Bulk | None = None
     ) -> None:
-        """Raises Unsolved and Crowded. With `every_hour`, nothing is skipped that a replay would show.
+        """Simulate the years, or raise `Unsolved` or `Crowded`.
+
+        With `every_hour`, no hour is skipped, as a replay needs.
 
         `bulk` is the operator of the history's variant, if that is not the job's own.
         """
@@ -112,9 +116,9 @@ class ScreenedYears(Years):
 
     @cached_property
     def _unlimited_mw(self) -> Floats:
-        """By served row, where no battery or demand response links the hours."""
+        """The loss with unlimited fuel by served row, where no battery or demand response links the hours."""
         known = self.served
-        if len(self.operator.stores):  # its shedding is not that of the plants alone
+        if len(self.operator.stores):  # the known shedding includes the stores' help, so it cannot be reused
             return self._bulk.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
         return self._bulk.moved_mw(
             self.hours, known, self.caps.limit_mw[self.hours.situation[known.rows]]
@@ -141,28 +145,32 @@ class ScreenedYears(Years):
 
     @cached_property
     def plant_mw(self) -> Floats:
+        """By hour and plant: the output that its gas supply allows."""
         plant_mw = self.caps.plant_mw[self.situation.hourly(self.history.size), VALUE]
         plant_mw[self.at] = self.served.plant_mw
         return plant_mw
 
     @property
     def limit_mw(self) -> Floats:
+        """By hour and plant: its capacity with unlimited fuel."""
         return self.caps.limit_mw[self.situation.hourly(self.history.size)]
 
     @property
     def unserved_nm3_h(self) -> Floats:
+        """Unserved gas demand, by hour."""
         unserved_nm3_h = self.caps.unserved_nm3_h[self.situation.hourly(self.history.size), VALUE]
         unserved_nm3_h[self.at] = self.served.caps.unserved_nm3_h[:, VALUE]
         return unserved_nm3_h
 
     @property
     def backup_mw(self) -> Floats:
+        """Output on backup fuel, by hour."""
         backup_mw = np.zeros(self.history.size)
         backup_mw[self.times[list(self._followed.backup_mw)]] = list(self._followed.backup_mw.values())
         return backup_mw
 
     def gas_means(self) -> Floats:
-        """Those of the situations, corrected by what the operator made of some hours."""
+        """Yearly means of unserved gas and curtailment: by situation, corrected for the dispatched hours."""
         history, spans = self.history, self.situation
         if not len(self.entries):
             return np.zeros((3, len(history.years)))

@@ -15,12 +15,15 @@ from electric.curve import HourlyShed, LoadCurve
 from electric.dispatch import Dispatcher
 from electric.grid import Bools, Floats, Ints
 
-_LEAST_SPAN_H = 4  # on average, for checking the ends of spans to pay
+_LEAST_SPAN_H = 4  # mean length of spans below which checking only their extreme hours does not pay
 
 
 @dataclass(frozen=True, eq=False)
 class Served:
-    """Some rows of many hours. The others lose no load, and have the caps of their situation."""
+    """Dispatch results for selected rows of a set of hours.
+
+    The other rows lose no load, and have the caps of their situation.
+    """
 
     rows: Ints
     caps: Caps
@@ -30,22 +33,26 @@ class Served:
 
     @classmethod
     def of(cls, rows: Ints, operations: list[Operation]) -> "Served":
+        """Collect the operator's results, one for each of `rows`."""
         caps = Caps(*(np.concatenate([getattr(o.caps, f.name) for o in operations]) for f in fields(Caps)))
         parts = zip(*((o.plant_mw, o.point.shed_mw, o.lost_mw) for o in operations), strict=True)
         return cls(rows, caps, *map(np.array, parts))
 
     def take(self, places: Ints | Bools) -> "Served":
+        """The results at these positions among `rows`."""
         arrays = (each[places] for each in (self.plant_mw, self.shed_mw, self.lost_mw))
         return Served(self.rows[places], self.caps.take(places), *arrays)
 
     def put(self, other: "Served") -> None:
-        """Its rows must be among these."""
+        """Overwrite results with those of `other`, whose rows must be among these."""
         at = np.searchsorted(self.rows, other.rows)
         self.caps.put(at, other.caps)
         self.plant_mw[at], self.shed_mw[at], self.lost_mw[at] = other.plant_mw, other.shed_mw, other.lost_mw
 
 
 class Shedding:
+    """Computes load shedding for rows of hours, given caps on the gas-fired plants."""
+
     def __init__(self, sites: Sites) -> None:
         self.sites, self.dispatcher = sites, Dispatcher(sites.grid)
         self.cost = sites.grid.buses.shed_cost_per_mwh / sites.grid.buses.shed_cost_per_mwh.min()
@@ -61,10 +68,11 @@ class Shedding:
         )
 
     def over(self, supply_mw: Floats, lines_up: Bools, curve: LoadCurve) -> HourlyShed:
+        """Shedding by bus along a load curve, for one fixed supply and state of the lines."""
         return self._traced(supply_mw.tobytes(), lines_up.tobytes(), curve)
 
     def shed_mw(self, hours: Hours, plant_mw: Floats) -> Floats:
-        """By row and node, with the plants capped so."""
+        """Load shed by row and node, with the plants capped at `plant_mw`."""
         supply_mw = self.sites.supply_mw(hours.supply_mw, plant_mw)
         if self.sites.is_one_node:
             return (short_mw := hours.load_mw - supply_mw) * (short_mw > LOSS_THRESHOLD_MW)
@@ -82,7 +90,7 @@ class Shedding:
         return shed_mw
 
     def moved_mw(self, hours: Hours, known: Served, plant_mw: Floats) -> Floats:
-        """As `shed_mw`, for the rows of `known`. Only those that it does not answer are dispatched."""
+        """As `shed_mw`, for the rows of `known` under new caps. Only rows that may change are dispatched."""
         shed_mw, was_mw = known.shed_mw.copy(), known.plant_mw
         safe = (plant_mw >= was_mw).all(axis=1) & ~shed_mw.any(axis=1)
         if len(places := np.flatnonzero((plant_mw != was_mw).any(axis=1) & ~safe)):
@@ -105,7 +113,10 @@ class Shedding:
         return most_mw
 
     def may_shed(self, hours: Hours, plant_mw: Floats) -> Bools:
-        """While only a load of one shape changes, the hours with the most and the least speak for all."""
+        """By row: False where no load can be shed.
+
+        In a span of hours where only a load of one shape changes, checking the extreme loads is enough.
+        """
         one_shape = len(set(self.sites.profiles) - {""}) <= 1 and not self.sites.ratings
         if self.sites.is_one_node or not (hours.in_order and one_shape):
             return np.ones(len(hours), dtype=bool)

@@ -1,4 +1,4 @@
-"""What limits and feeds the stores hour by hour, beside their own sizes."""
+"""Hourly inputs of the stores: availability, inflows, deliveries, limits and switching to backup fuel."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _NOISE_MW = 0.01
 
 
 def _inflow(history: History, store: Component) -> Floats:
-    """By hour. A delivery that is late beyond the year's end never comes."""
+    """A store's inflow and deliveries, by hour. A delivery delayed beyond the year's end never comes."""
     model, profile, inflow = store.model, history.system.profile, np.zeros(history.size)
     if isinstance(model, Inventory):
         inflow += model.refill_nm3_h * history.hourly(profile(model.refill_profile))
@@ -35,7 +35,7 @@ def _inflow(history: History, store: Component) -> Floats:
 
 
 def _limits(history: History, components: Sequence[Component], stores: Stores) -> list[Floats]:
-    """By hour: the most out, the most in and the size of one store after another. None if none varies."""
+    """Three hourly series for each store: its limits on outflow, inflow and level. Empty if none varies."""
     if not any(any(each.limit_profiles) for each in components):
         return []
     return [
@@ -47,7 +47,7 @@ def _limits(history: History, components: Sequence[Component], stores: Stores) -
 
 
 def _switching_share(history: History, store: Component) -> Floats:
-    """By hour: the share of its units that would come through a switch to backup fuel begun then."""
+    """By hour: the share of a plant's units that would succeed in a switch to backup fuel begun then."""
     if not (failure := store.stocking.switch_failure):
         return np.ones(history.size)
     draws = [
@@ -57,9 +57,9 @@ def _switching_share(history: History, store: Component) -> Floats:
 
 
 class Inputs(NamedTuple):
-    """Each by hour."""
+    """The stores' inputs, each with a row for each hour."""
 
-    works: Floats  # of each store
+    works: Floats  # availability of each store
     inflow: Floats
     deferrable_mw: Floats  # by group of loads
     limits: Floats  # as `_limits` gives
@@ -67,6 +67,7 @@ class Inputs(NamedTuple):
 
 
 def inputs_of(history: History, operator: Operator, span: slice) -> Inputs:
+    """The inputs of the operator's stores, for a span of the history's hours."""
     components, size = operator.components, history.size
     ones, switching = np.ones(size), any(each.stocking.switches for each in components)
     columns = (
@@ -80,7 +81,10 @@ def inputs_of(history: History, operator: Operator, span: slice) -> Inputs:
 
 
 class Switches:
-    """A plant starts to switch at the first call on its backup fuel, and is back a day after the last."""
+    """Tracks dual-fuel plants as they switch to backup fuel.
+
+    A plant starts to switch at the first call on that fuel, and is back on gas a day after the last.
+    """
 
     def __init__(self, components: Sequence[Component], shares: Floats) -> None:
         """`shares` has a row for each hour of one year, and a column for each of the stores."""
@@ -95,7 +99,9 @@ class Switches:
         return float(plant.capacity_mw * ready * self._shares[first, store])
 
     def restrict(self, now: int, give_mw: Floats, given_mw: Callable[[], Floats]) -> None:
-        """Cut down what is on offer, for each plant that the operator would call on."""
+        """Limit `give_mw`, in place, to what has switched over at each plant that the operator
+        would call on.
+        """
         waiting = set(self._plants)
         while waiting and (called := waiting.intersection(np.flatnonzero(given_mw() > _NOISE_MW).tolist())):
             waiting -= called

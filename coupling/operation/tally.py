@@ -1,4 +1,4 @@
-"""The hours that stores were followed through, gathered as served rows with their bounds."""
+"""Collects the losses of a chronological simulation, and widens their bounds for uncertain store levels."""
 
 from collections.abc import Mapping
 
@@ -20,7 +20,11 @@ def gathered(
     losses_mw: tuple[Floats, Floats],
     operations: Mapping[int, Operation],
 ) -> Served:
-    """All is by row. `losses_mw` has what is lost without the operator, and by store what waited too long."""
+    """Merge the operator's results and the other losses into one `Served`.
+
+    `losses_mw` holds, by row, the load lost in hours without the operator, and by store the load that was
+    deferred for too long.
+    """
     (lost_mw, late_mw), operated = losses_mw, np.array(list(operations), dtype=np.int64)
     listed = lost_mw > LOSS_THRESHOLD_MW
     listed[np.flatnonzero(late_mw) // max(late_mw.shape[1], 1)] = True
@@ -42,10 +46,11 @@ def gathered(
 def widen(
     lost_mw: Floats, at: Ints, doubts_mwh: Mapping[int, tuple[float, float]], is_short: Bools, hours: int
 ) -> None:
-    """Widen the bounds of the losses `at` some times by what the electric stores might have kept or lacked.
+    """Widen the bounds of `lost_mw`, in place, for energy that the electric stores might have kept or lacked.
 
-    What they might have kept may spare a later loss of the same year. What they might lack is lost in the
-    next hour that `is_short`. `doubts_mwh` holds both amounts by time, and a year has so many `hours`.
+    Extra energy may spare a later loss of the same year. Missing energy is lost in the next hour that
+    `is_short`. `at` gives the rows' times, `doubts_mwh` holds both amounts by time, and `hours` is the length
+    of a year.
     """
     for year in sorted(
         {time // hours for time, doubt in doubts_mwh.items() if max(doubt) > LOSS_THRESHOLD_MW}

@@ -18,17 +18,17 @@ from gasnet.economics import firm_nm3_h, prices_of
 from gasnet.network import Bools, Demands, Floats, Ints, Network
 from gasnet.state import State, layout_of
 
-PREFERENCE = 0.01  # the most that its rank adds to the weight of a store's gas
+PREFERENCE = 0.01  # the most that a store's rank adds to the weight of its gas
 NOISE_NM3 = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class GasStores:
-    """Their offers in one hour."""
+    """What each gas store can give and take in one hour."""
 
     network: Network
     supply: Ints
-    reserve: Bools  # spared whatever it costs
+    reserve: Bools  # drawn on only as a last resort, whatever other gas costs
     injection_nm3_h: Floats  # at most, in any hour
     give_nm3: Floats
     take_nm3: Floats
@@ -36,10 +36,13 @@ class GasStores:
 
     @property
     def key(self) -> bytes:
+        """The hour's offers as a cache key."""
         return self.give_nm3.tobytes() + self.take_nm3.tobytes() + self.rank.tobytes()
 
     def limited(self, state: State) -> State:
-        """A store that holds less than an hour's flow is a supply that is partly out."""
+        """The gas state, with each store that holds less than an hour's flow as a supply that is
+        partly out.
+        """
         layout, give_nm3 = layout_of(self.network), self.give_nm3 * (self.give_nm3 > NOISE_NM3)
         short = give_nm3 < layout.supply_nm3_h(layout.amounts(state))[self.supply] - NOISE_NM3
         shares = give_nm3[short] / self.network.supplies.max_flow_nm3_h[self.supply[short]]
@@ -48,7 +51,10 @@ class GasStores:
 
 
 def reserves(network: Network, supply: Ints, present: Bools, joint: bool) -> Bools:
-    """Under staged coupling, a store goes by its cost if some supply without an inventory is dearer."""
+    """Which stores are reserves, drawn on last: all of them under joint coupling.
+
+    Under staged coupling, a store is dispatched by its cost if some supply without an inventory is dearer.
+    """
     costs, others = prices_of(network).purchase, present.copy()
     others[supply] = False
     return joint | (costs[supply] >= costs[others].max(initial=-np.inf))
@@ -56,7 +62,7 @@ def reserves(network: Network, supply: Ints, present: Bools, joint: bool) -> Boo
 
 @lru_cache(maxsize=256)
 def _with_injection(network: Network, supply: tuple[int, ...], flows_nm3_h: tuple[float, ...]) -> Network:
-    """Injections as further demands, which are worth nothing."""
+    """The network with the stores' injections as further demands, which earn nothing."""
     demands, count = network.demands, len(supply)
     wider = Demands(
         demands.ids + tuple(f"injection at {network.supplies.ids[each]}" for each in supply),
@@ -75,7 +81,7 @@ def _without_firm_gas(network: Network) -> Network:
 
 
 def _interruptible(network: Network, state: State, dispatch: Dispatch) -> tuple[Network, Dispatch]:
-    """Firm gas is a right and no duty, so a plant that is not needed must not be made to burn it."""
+    """Drop the penalty on undelivered firm gas, so that a plant that is not needed is not made to burn it."""
     if not (penalty := prices_of(network).firm).any():
         return network, dispatch
     lacking_nm3_h = np.maximum(
@@ -94,9 +100,9 @@ def withdrawals(
     caps_mw: Floats,
     planner: Planner,
 ) -> tuple[Floats, float]:
-    """Rows of what each gives and takes, and the MW of gas by which the least draw may be less.
+    """Each store's withdrawal and injection as two rows, and the optimality gap of the draw on reserves.
 
-    The attachment holds what was decided on the grid, and `dispatch` allows that.
+    The gap is in MW of gas. `attachment` holds the grid's decisions fixed, and `dispatch` is feasible for it.
     """
     network, dispatch = _interruptible(place[0], place[1], dispatch)
     place, ports = (network, *place[1:]), attachment.ports

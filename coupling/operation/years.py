@@ -1,4 +1,4 @@
-"""The outcome of a block of years, whichever way their hours were operated, and its counterfactuals."""
+"""The results of a block of simulated years, and of the same years with unlimited fuel or no grid."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -26,12 +26,14 @@ _AUDITED_YEARS, _AUDITED_WITH_LINEPACK = 500, 10  # a year of linepack is dear t
 
 @dataclass(frozen=True, eq=False)
 class Shortfalls:
+    """The times with a shortfall, and its amount at each."""
+
     at: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # rising
     amount: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def of(cls, amount: Floats, at: Ints | None = None) -> "Shortfalls":
-        """From every hour, or from these."""
+        """Keep the amounts above the loss threshold. `at` gives their times, if they are not every hour."""
         short = np.flatnonzero(amount > LOSS_THRESHOLD_MW)
         return cls(short if at is None else at[short], amount[short])
 
@@ -50,16 +52,21 @@ class Operators:
 
     @cached_property
     def unlimited(self) -> Bulk:
+        """The dispatch of the same system with unlimited fuel."""
         sites = self.own.sites
         return self._without_gas(Sites(replace(sites.variant, unlimited_fuel=True), sites.firm_mw))
 
     @cached_property
     def plate(self) -> Bulk:
+        """The dispatch of the same system with unlimited fuel, on a copper plate."""
         return self._without_gas(Sites(self.own.sites.variant.fuelled_plate, self.own.sites.firm_mw))
 
 
 class Years(ABC):
-    """Times count hours from the start of the block. An hour that is not among `at` loses no load."""
+    """What the indices read of a block of simulated years, however its hours were dispatched.
+
+    Times count hours from the start of the block. An hour that is not among `at` loses no load.
+    """
 
     hours: Hours  # some or all of the block's hours, as rows
     times: Ints  # of those rows
@@ -75,7 +82,7 @@ class Years(ABC):
     @property
     @abstractmethod
     def plant_mw(self) -> Floats:
-        """By hour and plant: what it may give on gas."""
+        """By hour and plant: the output that its gas supply allows."""
 
     @property
     @abstractmethod
@@ -85,7 +92,7 @@ class Years(ABC):
     @property
     @abstractmethod
     def unserved_nm3_h(self) -> Floats:
-        """By hour."""
+        """Unserved gas demand, by hour."""
 
     @property
     @abstractmethod
@@ -105,30 +112,32 @@ class Years(ABC):
         """The value and the least of what one of the years loses under joint coupling."""
 
     def weight_at(self, times: Ints) -> Floats:
+        """The sampling weight of the year in which each of these times falls."""
         return self.history.weight[times // self.history.hours]
 
     def lost(self, end: int) -> Shortfalls:
+        """The lost load: its value or a bound, as `end` is VALUE, LOW or HIGH."""
         return Shortfalls.of(self.lost_mw[:, end], self.at)
 
     @cached_property
     def unlimited(self) -> Shortfalls:
-        """With unlimited fuel."""
+        """The load lost in the same years with unlimited fuel."""
         return self._lost_with_fuel(self._operators.unlimited) if self.operator.planner else self.lost(VALUE)
 
     @cached_property
     def generation(self) -> Shortfalls:
-        """With unlimited fuel, on a copper plate."""
+        """The load lost in the same years with unlimited fuel, on a copper plate."""
         return self._lost_with_fuel(self._operators.plate)
 
     def audit(self) -> Floats:
-        """As `audit_sums` gives: how much of what the gas network adds joint coupling would avoid."""
+        """The `audit_sums` of these years: how much of the gas-caused loss joint coupling would avoid."""
         audited = _AUDITED_WITH_LINEPACK if self.operator.has_linepack else _AUDITED_YEARS
         if (audit := self._operators.audit) is None or self.history.years.start >= audited:
             return np.zeros(SUMS)
         return self._audit_sums(audit)
 
     def _audit_sums(self, audit: Audit) -> Floats:
-        """From whole years, run again."""
+        """The audit's sums, from whole years simulated again under joint coupling."""
         length, count = self.history.hours, len(self.history.years)
         lost, unlimited = self.lost(VALUE), self.unlimited
         lost_mwh, least_mwh = (
@@ -147,7 +156,7 @@ class Years(ABC):
         return audit.sums(keys, caused_mwh * self.history.weight, saved, batch=1)
 
     def short_mvar(self, unlimited_fuel: bool = False) -> Floats:
-        """By hour, for the system as a whole."""
+        """The shortfall of reactive power by hour, for the system as a whole."""
         history, variant = self.history, self.history.variant
         plant_mw = self.limit_mw if unlimited_fuel else self.plant_mw
         outputs = [(unit, history.capacity_mw(unit)) for unit in variant.fleet]
@@ -168,7 +177,10 @@ class Years(ABC):
 
 
 def with_fuel(bulk: Bulk, sites: Sites, hours: Hours, limit_mw: Floats) -> Hours:
-    """Some hours of `sites` as an operator without a gas network takes them: on its grid or its one node."""
+    """Convert hours of `sites` for an operator without a gas network, with the plants at `limit_mw`.
+
+    Supply and load are pooled if that operator has no grid.
+    """
     supply_mw = sites.supply_mw(hours.supply_mw, limit_mw)
     hours = replace(hours, supply_mw=supply_mw, situations=None, situation=0 * hours.situation)
     if bulk.sites.variant.wiring is not None:
