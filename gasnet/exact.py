@@ -1,4 +1,4 @@
-"""The rungs that solve the Pyomo model: a refined piecewise MILP on HiGHS, and the MINLP on SCIP."""
+"""Solver stages on the Pyomo model: a refined piecewise MILP on HiGHS, and the MINLP on SCIP."""
 
 from bisect import insort
 from collections import defaultdict
@@ -32,7 +32,9 @@ def _model_of(attempt: Attempt) -> Model:
 
 
 def attach_block(model: Model, problem: AttachedProblem) -> None:
-    """The block's columns and rows, in the problem's unit, and its objective in place of the profit."""
+    """Add the attached block to the model, in the problem's unit, with its objective in place of
+    the profit.
+    """
     attachment, network, unit = problem.attachment, problem.network, problem.unit
     block, ports = attachment.block, attachment.ports
 
@@ -88,7 +90,10 @@ def _offer(attempt: Attempt, model: Model) -> None:
 
 
 def run_minlp(attempt: Attempt, node_limit: int) -> None:
-    """SCIP looks above a floor a little under the best point, so a sound run must find that point again."""
+    """Solve the MINLP with SCIP, and try another seed if its bound is rejected.
+
+    SCIP searches above a floor a little under the best point, so a sound run must find that point again.
+    """
     model, unit = _model_of(attempt), attempt.problem.unit
     for seed in range(_SCIP_SEEDS):
         floor = attempt.best - 100 * attempt.tolerance
@@ -109,7 +114,7 @@ def named_solver_answer(model: Model, solver: str) -> Answer:
 
 
 def run_named_solver(attempt: Attempt, solver: str) -> None:
-    """The transport bound stands in for that of a solver which gives none."""
+    """Solve with a "pyomo:NAME" solver. The transport bound is used if that leaves the state open."""
     model = _model_of(attempt)
     answer = named_solver_answer(model, solver)
     attempt.extra_work += _WORK_PER_EDGE * attempt.edges
@@ -160,7 +165,7 @@ def _add_breakpoint(points: list[float], flow: float) -> bool:
 
 
 def _band(band: Model, model: Model, index: tuple[str, str], points: list[float]) -> None:
-    """The loss lies above the tangents and below the chords. Binaries fill the pieces in order."""
+    """Relax one pipe's loss to lie above the tangents and below the chords. Binaries order the pieces."""
     flow, loss, resistance = model.pipe_flow[index], model.pipe_loss[index], model.resistance[index[0]]
     pieces = dict(enumerate(pairwise(points)))
     band.fill = pyo.Var(pieces, bounds=(0, 1))

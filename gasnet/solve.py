@@ -1,4 +1,4 @@
-"""The ladder: each state climbs until its checked point meets its bound, or its solver's rungs run out."""
+"""The solver stages: a state escalates until its checked dispatch meets its bound, or no stage is left."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,7 +26,7 @@ TOP_RUNG = 3
 _RUNG_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
 _SMALL_SHARE = 1e-4  # of the sales at full output
-_COLD_EDGES = 170  # above this, `auto` searches a single outage from nothing only if it does harm
+_COLD_EDGES = 170  # above this, `auto` searches a single outage from scratch only if its gap is wide
 _COMPILED_EDGES = 60  # pipes and links: from here on a state is first tried in compiled code
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
@@ -36,12 +36,12 @@ def _proof_work(network: Network, rung: int) -> int:
 
 
 def rung_work(network: Network, rung: int) -> int:
-    """About the most that a rung spends on one state, with searches and ranges, as `Outcome.work` counts."""
+    """Roughly the most `Outcome.work` that a solver stage spends on one state, with searches and ranges."""
     return 2 * _proof_work(network, rung)
 
 
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
-    """One state on its own, with all the effort that the solver has."""
+    """Solve one state on its own, through all the stages that the solver has."""
     outcome = first_pass(network, state, solver)
     return [outcome, *improvements(network, state, solver, outcome)][-1]
 
@@ -54,7 +54,7 @@ def improvements(network: Network, state: State, solver: Solver, outcome: Outcom
 
 
 def _is_out_of_reach(network: Network, state: State, outcome: Outcome) -> bool:
-    """On a large network the top rung takes long, and it closes only a gap that is already narrow."""
+    """Whether to skip the last stage: on a large network it is slow, and closes only a narrow gap."""
     problem, profit_per_h = problem_of(network, state, outcome.delivery_rule), outcome.profit_per_h
     is_large = len(problem.flow) + problem.links.count > _AUTO_MINLP_EDGES
     gap_per_h = outcome.profit_bound_per_h - profit_per_h
@@ -108,7 +108,7 @@ def first_pass(
             if quick:
                 attempt.run_transport()
             if not attempt.infeasible:
-                # The likeliest states, from which all others start, are also searched from nothing.
+                # The likeliest states, from which all others start, are also searched from scratch.
                 later = prove or (solver == "auto" and attempt.edges > _COLD_EDGES)
                 thorough = not nearby or (len(state) <= 1 and not later)
                 attempt.run_search(nearby, thorough, expected := _expected(attempt, parent, nearby))
@@ -135,7 +135,7 @@ def tries_compiled(network: Network, solver: Solver, delivery_rule: bool) -> boo
 
 
 def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> Outcome:
-    """Improve on a local optimum of this very state, and with `auto` give it a short proof."""
+    """Improve on a local optimum of this same state, and with `auto` give it a short proof."""
     attempt = _attempt(network, state, network.minimum_pressure == "delivery")
     if attempt is None or violations(
         network, layout_of(network).amounts(state), start, attempt.problem.delivery_rule
@@ -152,9 +152,9 @@ def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> O
 
 
 def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | None) -> None:
-    """Most failures do none, and the nearby dispatch then needs only a repair to meet a bound that is free.
+    """Try the nearby dispatch first. Most outages are harmless, so a repair of it meets the pooled bound.
 
-    The `donor` has all of this state's points.
+    Every point that is feasible in this state is feasible for the `donor`, so its bound holds here too.
     """
     problem = attempt.problem
     amounts = problem.layout.amounts(attempt.state)
@@ -168,7 +168,11 @@ def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | 
 
 
 def _expected(attempt: Attempt, parent: Outcome | None, nearby: Dispatch | None) -> float:
-    """The profit if the failure costs only what it must, where the start fell short of its bound too."""
+    """The profit at which a search may stop, or infinity if it should aim for the bound.
+
+    Where the starting state did not meet its own bound, this is its profit less the failure's unavoidable
+    cost.
+    """
     problem, layout = attempt.problem, attempt.problem.layout
     slack = _SMALL_SHARE * problem.prices.sales_per_h
     if parent and nearby and nearby.profit_per_h < parent.profit_per_h and layout.twin(attempt.state) is None:
@@ -188,7 +192,7 @@ def _is_wide(attempt: Attempt, expected: float = np.inf) -> bool:
 
 
 def _fall_back(attempt: Attempt, thorough: bool) -> None:
-    """A point must earn what switching every plant off does. From there the search starts once more."""
+    """Try switching every plant off. If that earns more than the best point, search again from there."""
     problem, layout = attempt.problem, attempt.problem.layout
     if attempt.content or not (thorough or problem.is_gated) or not problem.network.has_only_caps:
         return  # where no plant holds up a pressure, the search has had the choice of no output all along
@@ -225,9 +229,9 @@ def climb(
     nearby: Dispatch | None = None,
     searched: bool = False,
 ) -> Outcome:
-    """An outcome, taken one rung up. `nearby` is a start that was not known at the first pass.
+    """Escalate an outcome to solver stage `rung`. `nearby` is a warm start that the first pass lacked.
 
-    Unless the state has been `searched` from nothing, the second rung does that where the gap stays wide.
+    Unless the state has been `searched` from scratch, the second stage does that if the gap stays wide.
     """
     if network.extension:  # its one solve was already as long as any
         return outcome
@@ -251,7 +255,10 @@ def climb(
 
 
 def run_rung(attempt: Attempt, rung: int) -> None:
-    """Each rung is a longer branch and bound than the last. On a small network the top one is SCIP."""
+    """Run one solver stage, each a longer branch and bound than the last.
+
+    The last stage is SCIP, on a small network or where no dispatch has been found.
+    """
     if attempt.problem.network.extension:
         return
     if rung == TOP_RUNG and (attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES):
@@ -273,7 +280,9 @@ def _nodes(attempt: Attempt, budget: float) -> int:
 
 
 def find(attempt: Attempt, solver: Solver) -> None:
-    """What the solver adds to the search."""
+    """Run the chosen solver after the heuristic search, and branch and bound if there is still no
+    dispatch.
+    """
     if solver == "minlp":
         from gasnet.exact import run_minlp
 

@@ -1,4 +1,4 @@
-"""What a study finds for one variant, whichever source its states came from."""
+"""The index estimator: the interface through which every method's results become indices and tables."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -68,6 +68,8 @@ RESERVE_ODDS = (0.0001, 0.001, 0.01, 0.02, 0.05, *(tenth / 10 for tenth in range
 
 
 class Findings(ABC):
+    """The index estimator of one variant: turns the results of a run into indices with intervals."""
+
     variant: Variant
     step: int  # the draws, states or years that count
     complete: bool
@@ -75,25 +77,27 @@ class Findings(ABC):
 
     @property
     def hours(self) -> int:
+        """The number of hours in the study's year."""
         return self.variant.system.hours
 
     @property
     @abstractmethod
     def table(self) -> StateTable | None:
-        """The states at the highest gas demand."""
+        """The table of solved gas states at the highest gas demand, or None without a gas network."""
 
     @property
     def fails_freely(self) -> bool:
-        """Whether no cap holds outages back."""
+        """Whether the number of simultaneous outages is unlimited."""
         return True
 
     @property
     def main_index(self) -> str:
+        """The index that the stopping rule watches: EENS, or unserved gas if there is no electric load."""
         return "eens_mwh" if self.variant.system.load_mw.any() else "unserved_gas_nm3_h"
 
     @abstractmethod
     def binned_share(self) -> float:
-        """Of the bounds on the main index in what was visited: the share that proofs would leave."""
+        """The share of the main index's bounds that is due to banding gas demand, which no proof removes."""
 
     @abstractmethod
     def means(self) -> dict[str, Mean]:
@@ -101,11 +105,11 @@ class Findings(ABC):
 
     @abstractmethod
     def means_as_found(self) -> dict[str, Mean]:
-        """The same, with each state's best dispatch taken for its optimum."""
+        """As `means`, with each state's best dispatch taken for its optimum."""
 
     @abstractmethod
     def shifted(self, firm_mw: float) -> "Findings":
-        """On the same draws with this much perfect capacity added; if negative, with as much flat load."""
+        """The results on the same draws with this much perfect capacity added; if negative, flat load."""
 
     @abstractmethod
     def unlimited_fuel(self) -> dict[str, Estimate]:
@@ -113,11 +117,11 @@ class Findings(ABC):
 
     @abstractmethod
     def gas_network_cost(self) -> dict[str, Estimate]:
-        """What each index has beyond that."""
+        """What the gas network adds to each index, compared with unlimited fuel."""
 
     @abstractmethod
     def cancelling(self, other: "Findings") -> list[str]:
-        """The means that both take from the same outcomes, so that what is unproven in them cancels."""
+        """The means that both runs take from the same outcomes, so that their optimality gaps cancel."""
 
     @abstractmethod
     def visits(self) -> Visits: ...
@@ -127,7 +131,7 @@ class Findings(ABC):
 
     @abstractmethod
     def effort(self) -> dict[str, Any]:
-        """Its part of the summary: draws, years and the probability left out."""
+        """The size of the run, for the summary: draws, years and the probability left out."""
 
     @abstractmethod
     def convergence(self) -> Rows:
@@ -147,10 +151,11 @@ class Findings(ABC):
         return None
 
     def grid_risk(self) -> GridRisk | None:
+        """Where on the grid load is lost, or None for a run without a grid."""
         return None
 
     def tables(self) -> dict[str, Rows]:
-        """Those that only this kind of run has."""
+        """The result tables that only this method has, by name."""
         return {}
 
     def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
@@ -170,7 +175,7 @@ class Findings(ABC):
         return np.zeros(1)
 
     def avoidable_mwh(self) -> Estimate:
-        """The EENS that joint coupling would avoid: as large a share of what gas adds as in the audit."""
+        """The EENS that joint coupling would avoid: the gas-caused EENS × the share avoided in the audit."""
         caused, sampled, estimated, avoided, avoidable = self.audit.tolist()
         added = self.gas_network_cost()["eens_mwh"]
         if not sampled:
@@ -200,7 +205,10 @@ class Findings(ABC):
 
 
 def _padded(mean: Mean, other: Mean) -> Mean:
-    """A run with a grid or an electric drive appends draws of its own, which do not move a copper plate."""
+    """Pad `mean` to the number of draws in `other`.
+
+    A run with a grid or an electric drive appends draws of its own, which do not affect a copper plate.
+    """
     own, theirs = (np.broadcast(each.influence, each.counts).size for each in (mean, other))
     if own >= theirs:
         return mean
@@ -209,8 +217,11 @@ def _padded(mean: Mean, other: Mean) -> Mean:
 
 
 def _reduction(base: Mean, other: Mean, odds: float) -> Mean:
-    """While the two show few events, so does their difference. And what is built fails with these odds, and
-    so may not have failed in any event that was seen."""
+    """`base` less `other`, with an allowance for events that the sample has not shown.
+
+    While the two show few events, so does their difference. And what is built is out with probability `odds`,
+    so it may not have failed in any event that was seen.
+    """
     events, largest = base.events(), float(abs(base.influence).max())
     apart = min(largest * exp(-odds * events / 3), odds * abs(base.value) / NEVER_SEEN)
     unseen = max(largest * exp(-events / 4), apart)

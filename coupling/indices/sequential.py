@@ -1,4 +1,4 @@
-"""The sums of many years, read as indices and tables."""
+"""Estimates indices and tables from the sums over the years of a sequential run."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -38,7 +38,7 @@ _RARE_WEATHER = 0.2  # of an even share of the probability
 
 @dataclass(frozen=True, eq=False)
 class Chance:
-    """How the years were drawn."""
+    """How the years of a run were sampled, as far as the intervals of its indices depend on it."""
 
     is_certain: bool  # nothing in them is random
     only_strata_vary: bool  # nothing is random but the weather year and the step of load
@@ -53,6 +53,8 @@ class Chance:
 
 @dataclass(frozen=True, eq=False)
 class SequentialFindings(Findings):
+    """The index estimator of a sequential run, with an allowance for rare events that no year has shown."""
+
     sites: Sites
     sums: YearSums
     step: int
@@ -122,7 +124,11 @@ class SequentialFindings(Findings):
         name: str = "",
         parts: Parts = (WHOLE, None),
     ) -> Mean:
-        """`sums` has rows of groups: the quantity, then any bounds. It may be part of a `whole`."""
+        """The mean of a quantity over years, with an allowance for unseen events.
+
+        `sums` has a column for each group of years, and rows for the quantity and any bounds. The quantity
+        may be part of a `whole`.
+        """
         whole, sums = (sums[0] if whole is None else whole)[: self.step], sums[:, : self.step]
         if self._stratified:
             mean = self._stratified.mean(sums, whole, most)
@@ -137,7 +143,7 @@ class SequentialFindings(Findings):
 
     @cached_property
     def _limits(self) -> dict[str, float]:
-        """Of the measures that the case has."""
+        """The largest yearly value of each measure that applies to the case."""
         system, hours = self.variant.system, self.hours
         scale, days = system.load_steps[0].max(), int(system.calendar.day[-1]) + 1
         loads = system.load_mw, system.load_mvar
@@ -153,7 +159,9 @@ class SequentialFindings(Findings):
 
     @cached_property
     def _user_limits(self) -> dict[str, float]:
-        """Each index of the user's in the worst of the years that lose all their load and gas."""
+        """An upper limit on each user-defined index: its worst value in a year that loses all load
+        and gas.
+        """
         system = self.variant.system
         load_mw = system.load_mw.reshape(-1, self.hours) * system.load_steps[0].max()
         gas_nm3_h = np.full(self.hours, self.variant.most_gas_demand_nm3_h)
@@ -199,6 +207,7 @@ class SequentialFindings(Findings):
         return wholes / np.where(sums > 0, sums, np.inf)
 
     def binned_share(self) -> float:
+        """The share of the bounds on EENS that is due to banding gas demand."""
         if self.sums.by_outage:
             return 0.0
         binned, whole = self.sums.seen[[rows.BINNED_EENS, rows.OPEN_EENS]].sum(axis=1).tolist()
@@ -206,6 +215,7 @@ class SequentialFindings(Findings):
         return min(binned / whole, 1.0) if whole > 0 else float(proven)
 
     def means(self) -> dict[str, Mean]:
+        """The mean over years of each index that is an expectation."""
         return dict(self._own_means)
 
     @cached_property
@@ -213,10 +223,11 @@ class SequentialFindings(Findings):
         return self._means((rows.VALUE, rows.LEAST, rows.MOST))
 
     def means_as_found(self) -> dict[str, Mean]:
+        """The means with their bounds collapsed, as if every dispatch found were optimal."""
         return {name: replace(mean, low=mean.value, high=mean.value) for name, mean in self.means().items()}
 
     def _event_duration_h(self, means: dict[str, Mean]) -> Estimate:
-        """A ratio of two means, with the error of its linearisation."""
+        """The mean duration of an event, LOLE / LOLF, with the error of the linearised ratio."""
         share, events = means["lolp"], means["lolf"]
         if not events.value:
             return Estimate(0.0, 0.0, 0.0, float(self.hours))
@@ -229,6 +240,7 @@ class SequentialFindings(Findings):
         ).estimate()
 
     def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
+        """The full set of indices. For the run's own means it includes event duration and CVaR."""
         if means is not None:
             return super().indices(means)
         means = self.means()
@@ -241,31 +253,38 @@ class SequentialFindings(Findings):
         }
 
     def shifted(self, firm_mw: float) -> "SequentialFindings":
+        """Simulate the same years again with this much perfect capacity added."""
         return self.rerun(firm_mw)
 
     def unlimited_fuel(self) -> dict[str, Estimate]:
+        """The indices of the same years with unlimited fuel."""
         return self.indices(self._means((rows.UNLIMITED,) * 3))
 
     def gas_network_cost(self) -> dict[str, Estimate]:
+        """What the gas network adds to each index, from differences within the same years."""
         if self.variant.network is None:
             return self.indices(dict.fromkeys(self.means(), Mean.bounded(0.0, 0.0, 0.0)))
         return self.indices(self._means((rows.VALUE, rows.LEAST, rows.MOST), less=rows.UNLIMITED))
 
     def reduction_from(self, base: Findings, as_found: bool = False) -> dict[str, Estimate]:
-        """Errors cancel best between estimates of one kind, so both have a control or neither."""
+        """How much lower each index is than in `base`.
+
+        Errors cancel best between estimates of one kind, so both use a control variate or neither does.
+        """
         if isinstance(base, SequentialFindings) and bool(base.chance.control) != bool(self.chance.control):
             ours, theirs = (replace(each, chance=replace(each.chance, control={})) for each in (self, base))
             return ours.reduction_from(theirs, as_found)
         return super().reduction_from(base, as_found)
 
     def cancelling(self, other: Findings) -> list[str]:
+        """The means whose inputs and yearly sums are the same in both runs."""
         if not isinstance(other, SequentialFindings) or self.variant.gas != other.variant.gas:
             return []
 
         def agree(some: slice) -> bool:
             return np.allclose(self.sums.groups[some], other.sums.groups[some], rtol=1e-12, atol=0)
 
-        # Years that agree show no more than that, unless the inputs agree too.
+        # Equal sums may be a coincidence of the sample, so the inputs must agree too.
         differences = self.variant.differences(other.variant)
         if not differences and self.sites.firm_mw == other.sites.firm_mw and agree(slice(None)):
             return list(self.means())
@@ -277,9 +296,11 @@ class SequentialFindings(Findings):
         return (len(self.variant.levels or ()), 0.0) if self.sums.by_outage else super().demand_levels()
 
     def overpressure_bar(self) -> Floats:
+        """By gas node: the largest excess over its maximum pressure in any year."""
         return self.sums.overpressure_bar
 
     def visits(self) -> Visits:
+        """The gas states that the years met, with their probabilities and their parts of EENS."""
         if self.sums.by_outage:
             return outage_visits(self.sums.by_outage, self.step, self.chance.is_certain)
         seen = self.sums.seen / self.step
@@ -297,22 +318,27 @@ class SequentialFindings(Findings):
         )
 
     def timing(self) -> Timing:
+        """Risk by month and hour, and the quantiles of the reserve."""
         counts, sums = self.sums.reserve
         return Timing(self.sums.month_hour * self._scale[:, None], quantiles(counts, sums, RESERVE_ODDS))
 
     def spells(self) -> Floats:
+        """The `spell_sums` of all years, in a look-ahead."""
         return self.sums.spells
 
     def effort(self) -> dict[str, Any]:
+        """The size of the run, for the summary."""
         return {"draws": None, "years": self.step, "probability_left_out": 0.0}
 
     def convergence(self) -> Rows:
+        """The indices after each round of years."""
         return [
             *(row for row in self.trace if row["years"] < self.step),
             {"years": self.step} | self.indices(),
         ]
 
     def curtailment(self) -> Iterator[tuple[Estimate, float]]:
+        """For each gas-fired plant: the mean MW lost for lack of fuel, and the share of hours with any."""
         network, totals = self.variant.network, self.sums
         for plant in self.variant.gas_fired if network else ():
             assert network
@@ -321,6 +347,7 @@ class SequentialFindings(Findings):
             yield lost.estimate(), float(totals.groups[first + 3].sum() / totals.weight.sum())
 
     def grid_risk(self) -> GridRisk | None:
+        """LOLP and EENS by load point, and what the grid adds to a copper plate. None without a grid."""
         if self.variant.wiring is None:
             return None
         totals, total = self.sums, self.means()
@@ -337,7 +364,7 @@ class SequentialFindings(Findings):
                 self._mean(own[None] / per, most, lost)
                 for own, most in zip(sums[2 + place :: 2], limits, strict=True)
             )
-            # Whatever is in doubt may fall on one point alone.
+            # The whole gap between the system's bounds may fall on one point alone.
             down, up = whole.value - whole.low, whole.high - whole.value
             values = (own.sum() * self._scale[place] / per for own in sums[2 + place :: 2])
             points.append(
@@ -349,4 +376,5 @@ class SequentialFindings(Findings):
         return GridRisk(cost, list(zip(*points, strict=True)), totals.point_hour * self._scale[:, None, None])
 
     def tables(self) -> dict[str, Rows]:
+        """The tables drawn from individual years and weather years."""
         return year_tables(self.sums, self.step, self.variant.system.calendar.weather_years)

@@ -37,7 +37,8 @@ VALUE, LEAST, MOST, UNLIMITED, UNSERVED = (index * len(MEASURES) for index in ra
 PLANTS = UNSERVED + 3
 HOURS, EENS, EVENTS = (MEASURES.index(name) for name in ("lole_h", "eens_mwh", "lolf"))
 SPREAD_ROWS = (HOURS, EENS, EVENTS, LEAST + EENS, MOST + EENS)  # those whose distribution is kept
-# What each solved state has seen: the first five as the nearer corner of a band, the rest as either.
+# The rows of sums by solved gas state. The first five count it as the nearer corner of a demand band, and the
+# rest as either corner.
 SEEN_YEARS, BINNED_EENS, SEEN_H, SEEN_EENS, SEEN_CAUSED, OPEN_EENS, OPEN_H, CORNER_H = range(8)
 GROUPS = SCHEDULE_YEARS  # so the years of a group are all of one stratum
 WORST_YEARS = 20
@@ -46,7 +47,7 @@ _BINS_PER_OCTAVE, _LOWEST_OCTAVE, _BINS = 256, -21, 64 * 256
 
 @dataclass(eq=False)
 class Part(Arrays):
-    """What some consecutive years add."""
+    """The measures of some consecutive years, as a job returns them to be added to `YearSums`."""
 
     measures: Floats  # by row and year
     weather: Floats
@@ -152,6 +153,7 @@ def _seen(years: ScreenedYears, losses: list[Shortfalls], solved: int) -> Floats
 
 
 def part_of(years: Years, solved: int) -> Part:
+    """Reduce a block of simulated years to its measures. `solved` is the number of solved gas states."""
     history, wiring, count = years.history, years.history.variant.wiring, len(years.history.years)
     losses, calendar = [*map(years.lost, range(3)), years.unlimited], history.system.calendar
     reactive = [
@@ -202,7 +204,11 @@ def part_of(years: Years, solved: int) -> Part:
 
 
 class YearSums:
-    """Years are summed in groups, by their number modulo GROUPS. That keeps errors, and pairs variants."""
+    """Running sums over all the years of one variant.
+
+    Years are summed in groups, by their number modulo GROUPS. That is enough to estimate sampling errors, and
+    to pair the years of two variants.
+    """
 
     def __init__(self, variant: Variant) -> None:
         self.user_row = PLANTS + (4 * len(variant.network.plants.ids) if variant.network else 0)
@@ -224,6 +230,7 @@ class YearSums:
         self.worst = np.zeros((6, 0))  # year, weather year, hours, EENS, events and weight
 
     def add(self, years: range, part: Part) -> None:
+        """Add the measures of these years, each with its sampling weight."""
         measures, weight, weighted, done = part.measures, part.weight, part.measures * part.weight, 0
         while done < len(years):
             group = (years.start + done) % GROUPS

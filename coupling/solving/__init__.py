@@ -1,1 +1,1 @@
-"""Each distinct problem once, on any executor."""
+"""Solves each distinct gas state once, and runs a study's jobs on any executor."""

@@ -11,27 +11,34 @@ from gasnet.solve import Solver
 
 
 class StateCache:
+    """Keeps the tables of solved gas states from one run of a study to the next."""
+
     def __init__(self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None, effort: float) -> None:
         self.solver, self.runner, self.checkpoint, self.effort = solver, runner, checkpoint, effort
-        # The first run's tables stay, to lend outcomes; of the others only the latest, to bound memory.
+        # The first run's tables stay, so that later runs can reuse their outcomes. Of the others only the
+        # latest stay, to bound memory.
         self._first: dict[Network, StateTable] = {}
         self.tables: dict[Network, StateTable] = {}
         self._sets, self.proof_share, self._joint = 1, 1.0, False
 
     def begin(self, networks: Iterable[Network], candidate_sets: int, joint: bool = False) -> None:
-        """A run that starts with these networks."""
+        """Start a run with these networks. `candidate_sets` is the number of sets of candidates it
+        compares.
+        """
         self._first, self._joint = self._first or self.tables, joint
         known, self.tables, self._sets = self.tables | self._first, {}, candidate_sets
         for network in networks:
             self.tables[network] = known.get(network) or self.table(network)
 
     def table(self, network: Network) -> StateTable:
+        """The table of this network's states, created if the run has none yet."""
         if network not in self.tables:
             lender = next(iter(self._first.values()), None)
             self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, lender)
         return self.tables[network]
 
     def prove(self, doubts: Callable[[], Iterable[Doubt]]) -> None:
+        """Spend the budget for proofs on the optimality gaps that `doubts` lists. Only `auto` does so."""
         effort = self.effort * self.proof_share
         if effort and self.tables and self.solver == "auto":
             prove(list(self.tables.values()), doubts, effort, self._sets, self.runner.report, self._joint)

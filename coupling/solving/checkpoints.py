@@ -1,4 +1,4 @@
-"""Finished work by name. A run is a pure function of it, so replaying the run from it resumes the run."""
+"""Stores finished work by key. A run is deterministic, so replaying it from this store resumes it."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -15,13 +15,18 @@ _WHOLE = ("link_mode", "units_on")
 
 
 class Checkpoint(Protocol):
+    """A store of finished work, as bytes by key."""
+
     def get(self, key: str) -> bytes | None: ...
 
     def put(self, key: str, value: bytes) -> None: ...
 
 
 def encode_outcome(outcome: Outcome) -> bytes:
-    """A line of JSON, then the dispatch's arrays as little-endian doubles: nothing in it can run as code."""
+    """Serialise an outcome as a line of JSON, then the dispatch's arrays as little-endian doubles.
+
+    Unlike a pickle, nothing in it can run as code.
+    """
     head = {field.name: getattr(outcome, field.name) for field in fields(outcome) if field.name != "dispatch"}
     parts = (
         {field.name: getattr(outcome.dispatch, field.name) for field in fields(Dispatch)}
@@ -34,6 +39,7 @@ def encode_outcome(outcome: Outcome) -> bytes:
 
 
 def decode_outcome(data: bytes) -> Outcome:
+    """Read back what `encode_outcome` wrote."""
     line, _, body = data.partition(b"\n")
     head: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in json.loads(line).items()
@@ -54,7 +60,7 @@ def kept_outcomes(
     jobs: Sequence[Any],
     keys: list[str],
 ) -> Iterator[tuple[int, Outcome]]:
-    """Each job's position and outcome: from the checkpoint if it is there, and otherwise into it."""
+    """Yield each job's position and outcome, read from the checkpoint or else computed and saved to it."""
     new = []
     for place, key in enumerate(keys):
         if checkpoint and (saved := checkpoint.get(key)):

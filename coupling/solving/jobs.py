@@ -24,13 +24,18 @@ Entry = tuple[str, State]  # a network's fingerprint, and a state of it
 
 
 class Unsolved(Exception):
+    """Raised by a job that needs gas states which are not solved yet. `entries` lists them."""
+
     def __init__(self, entries: set[Entry]) -> None:
         self.entries = entries
 
 
 @dataclass(frozen=True, eq=False)
 class SolvedStates:
-    """What travels to the workers. Entries are only ever added, so each keeps its number through a run."""
+    """The outcomes of the solved gas states, as sent to the workers.
+
+    Entries are only ever added, so each keeps its number through a run.
+    """
 
     outcomes: dict[Entry, Outcome] = field(default_factory=dict)
 
@@ -39,12 +44,16 @@ class SolvedStates:
         return {entry: number for number, entry in enumerate(self.outcomes)}
 
     def numbers(self, entries: Sequence[Entry]) -> Ints:
+        """The position of each entry among the outcomes. Raises `Unsolved` if any is missing."""
         if lacking := set(entries) - self.outcomes.keys():
             raise Unsolved(lacking)
         return np.array([self._number[entry] for entry in entries], dtype=np.int64)
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the states and their results, which ties a checkpointed job to what it was run
+        against.
+        """
         known = [
             (o.profit_per_h, *o.gas_fired_range_mw, *o.unserved_range_nm3_h) for o in self.outcomes.values()
         ]
@@ -55,15 +64,17 @@ class SolvedStates:
 
 @dataclass(eq=False)
 class Arrays:
-    """What a job gives, in a form that a checkpoint can keep."""
+    """Base class of a job's result: a dataclass of arrays, which a checkpoint can store."""
 
     def encoded(self) -> bytes:
+        """The fields as a compressed NumPy archive."""
         buffer = io.BytesIO()
         np.savez_compressed(buffer, *(getattr(self, each.name) for each in fields(self)))
         return buffer.getvalue()
 
     @classmethod
     def decoded(cls, data: bytes) -> Self:
+        """Read back what `encoded` wrote."""
         return cls(*np.load(io.BytesIO(data), allow_pickle=False).values())
 
 
@@ -90,6 +101,8 @@ def _decoded(data: bytes, kind: type[Answer]) -> Answer | set[Entry]:
 
 
 class JobQueue:
+    """Runs jobs, solves the gas states that they lack, and runs those jobs again."""
+
     def __init__(self, cache: StateCache) -> None:
         self.tables = {network.fingerprint: table for network, table in cache.tables.items()}
         self.cache, self.solved = cache, SolvedStates()
@@ -105,13 +118,16 @@ class JobQueue:
         return {(name, state): self.tables[name][state] for name, state in entries}
 
     def refresh(self) -> bool:
-        """Take in what proofs have found, and say whether that changed anything."""
+        """Update the solved states with the results of proofs, and return whether anything changed."""
         before, self.solved = self.solved, SolvedStates(self._outcomes(self.solved.outcomes))
         return self.solved.digest != before.digest
 
     def unproven(self) -> tuple[list[int], list[tuple[StateTable, State]], Floats, Floats]:
-        """Those that jobs met unproven: their numbers, themselves, the share of their range of output that
-        proofs have left open since, and their range of unserved gas."""
+        """The states that were unproven when jobs used them.
+
+        Returns their numbers, their tables and states, the share of each range of output that later proofs
+        have left open, and the width of each range of unserved gas.
+        """
         met = [
             (n, self.tables[name], state, o)
             for n, ((name, state), o) in enumerate(self.solved.outcomes.items())
@@ -129,7 +145,7 @@ class JobQueue:
         )
 
     def run_here(self, find: Callable[[SolvedStates], Found]) -> Found:
-        """One job, with proofs for every state that it meets."""
+        """Run one job in this process, with proofs for every state that it meets."""
         while isinstance(found := _tried(find, (), self.solved), set):
             self._solve(found)
             self.cache.prove(
@@ -146,7 +162,7 @@ class JobQueue:
         name_of: Callable[[Job], str],
         kind: type[Answer],
     ) -> Iterator[tuple[Job, Answer]]:
-        """Each job with its answer, in an order that does not depend on which finishes first."""
+        """Yield each job with its answer, in an order that does not depend on which finishes first."""
         while jobs:
             again, lacking = [], set[Entry]()
             keys = [f"{name_of(job)} {self.solved.digest}" for job in jobs] if self.cache.checkpoint else []

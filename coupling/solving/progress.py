@@ -24,6 +24,8 @@ _SHARE_OF_REPEAT = 0.2  # a search for a firm margin repeats a run some five to 
 
 @dataclass
 class _Portion:
+    """A part of the whole study, from share `start` to `end`, and the stages that measure it."""
+
     start: float
     end: float
     stages: Mapping[str, Span]
@@ -45,7 +47,7 @@ class _Portion:
 
 @dataclass
 class Tracker:
-    """Written by the study's thread, and read by the thread that shows it."""
+    """A study's progress, written by the study's thread and read by the thread that shows it."""
 
     share_done: float = 0.0
     stage: tuple[str, float, float] = ("starting", 0, 0)  # the latest report: its name, done and total
@@ -65,6 +67,7 @@ _TRACKER: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
 
 @contextmanager
 def tracking(tracker: Tracker) -> Iterator[None]:
+    """Record all progress reported within this context in `tracker`."""
     before = _TRACKER.set(tracker)
     try:
         yield
@@ -116,7 +119,7 @@ def advance(stage: str, done: float, total: float) -> None:
 
 
 def counted(stage: str, items: Collection[Item], share: float = 1.0) -> Iterator[Item]:
-    """The items of a loop that is a portion of its own, and that holds no other."""
+    """Yield the items of a loop and report progress. The loop is a portion with no other inside it."""
     with portion(share, stage):
         for done, item in enumerate(items):
             advance(stage, done, len(items))

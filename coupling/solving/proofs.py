@@ -12,20 +12,25 @@ from gasnet.network import Floats
 from gasnet.solve import TOP_RUNG, rung_work
 from gasnet.state import State
 
-Doubt = tuple[StateTable, State, float]  # and the share of an index that its being unproven leaves open
+# An optimality gap: an unproven state, and the share of an index that it leaves uncertain.
+Doubt = tuple[StateTable, State, float]
 LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
 _LEAST_BATCH = 4
 _BATCH_SHARE = 0.12  # of the budget
 _LEAST_SCORE = 0.01  # of the best in a batch
 _BUDGET_PER_PASS = 1.5
-_CLOSED_BY_RUNG = {1: 0.9, 2: 0.6, 3: 0.4}  # about the share of what is open that each one closes
+_CLOSED_BY_RUNG = {1: 0.9, 2: 0.6, 3: 0.4}  # rough share of a gap that each solver stage closes
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.4
 
 
 def shares_in_doubt(doubt: Floats, estimate: Estimate, most: float) -> Floats:
-    """From each state's probability × possible effect on one index. 0 for those that do not matter."""
+    """Each state's share of an index's uncertainty, or 0 where it is too small to be worth a proof.
+
+    `doubt` is each state's probability × its possible effect on the index, and `most` the index's upper
+    limit.
+    """
     allowed = max(_GAP_OF_VALUE * max(estimate.value, 1e-6 * most), _GAP_OF_ERROR * estimate.std_error)
     if doubt.sum() <= allowed:
         return np.zeros(len(doubt))
@@ -42,16 +47,20 @@ def prove(
     report: Progress,
     joint: bool = False,
 ) -> None:
-    """Spend somewhat more than the first pass did. `networks` is how many sets of candidates it had."""
+    """Escalate states in batches, by uncertainty removed per unit of work, until the budget is spent.
+
+    At an effort of 1 the budget is somewhat more than the first pass cost. `networks` is the number of sets
+    of candidates.
+    """
 
     def work() -> int:
         return sum(table.work for table in tables)
 
-    # Sets share much of their doubt, so the budget grows far more slowly than their number.
+    # The sets share many of their unproven states, so the budget grows more slowly than their number.
     first_work = sum(table.first_work for table in tables) / networks ** (2 / 3)
     budget = effort * max(_BUDGET_PER_PASS * first_work, LEAST_BUDGET)
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
-    # By rung: the work spent and the limits that it had. Most proofs end well before theirs.
+    # By solver stage: the work spent, and the sum of its limits. Most proofs end well before their limit.
     spent, limits = np.ones((2, TOP_RUNG + 1))
     while work() - start < budget:
         report("proofs", work() - start, budget)
@@ -70,7 +79,7 @@ def prove(
         ranked = sorted(scores, key=lambda key: (-scores[key], key))
         total = np.cumsum([costs[key] * spent[rungs[key]] / limits[rungs[key]] for key in ranked])
         affordable, left = np.searchsorted(total, [_BATCH_SHARE * budget, start + budget - work()]).tolist()
-        # A state that is far behind waits, as those ahead of it may be worth another rung first.
+        # A state with a far lower score waits, as those ahead of it may be worth another stage first.
         worthy = sum(score >= _LEAST_SCORE * scores[ranked[0]] for score in scores.values())
         batch = ranked[: max(min(affordable, worthy), min(_LEAST_BATCH, left), 1)]
         for rung in sorted({rungs[key] for key in batch}):

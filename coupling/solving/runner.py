@@ -26,7 +26,7 @@ _CHECK_EVERY_S = 0.5
 
 
 class WorkersLost(RuntimeError):
-    """Jobs were handed out and will not come back. The message is the cause, then a remedy left open."""
+    """Jobs were handed out and will not come back. The message gives the cause and begins the remedy."""
 
 
 def _run_chunk(function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]) -> list[Answer]:
@@ -50,7 +50,7 @@ def _start_worker(parent_pid: int) -> None:
 
 @contextmanager
 def _ctrl_c_put_off() -> Iterator[None]:
-    """While workers start, loky may swallow Ctrl-C, and a half-started worker prints a traceback."""
+    """Defer Ctrl-C while workers start: loky may swallow it, and a half-started worker prints a traceback."""
     handler, pressed = signal.getsignal(signal.SIGINT), []
     with ExitStack() as undo:
         if callable(handler) and threading.current_thread() is threading.main_thread():
@@ -67,6 +67,8 @@ def _ctrl_c_put_off() -> Iterator[None]:
 
 
 class Runner:
+    """Runs a study's jobs and reports its progress. As a context manager, it shuts its own workers down."""
+
     def __init__(
         self,
         workers: int = 1,
@@ -113,7 +115,7 @@ class Runner:
     def map(
         self, function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]
     ) -> Iterator[tuple[int, Answer]]:
-        """(position, function(shared, job)) as they finish. Neighbouring jobs travel together."""
+        """Yield (position, function(shared, job)) as jobs finish. Neighbouring jobs are sent in one chunk."""
         if self._executor is None and (self._workers == 1 or len(jobs) <= 1):
             for position, job in enumerate(jobs):
                 check_deadline()

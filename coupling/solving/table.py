@@ -43,6 +43,11 @@ def _climb(shared: tuple[Network, Solver], job: tuple[State, Outcome, int, Dispa
 
 
 class StateTable:
+    """The best known outcome of each state of one gas network, and the work spent on them.
+
+    `lender` is the table of a similar network, whose outcomes are reused where they still hold.
+    """
+
     def __init__(
         self,
         network: Network,
@@ -66,7 +71,7 @@ class StateTable:
         return state in self._best
 
     def __getitem__(self, state: State) -> Outcome:
-        """The best that is known. Of a state that was not reached, that is only its limits."""
+        """The best known outcome. For a state that was not reached, only its trivial bounds."""
         if state in self._best:
             return self._best[state]
         output_mw, demand = self.layout.available_mw(state).sum(), self.network.demands.flow_nm3_h.sum()
@@ -108,13 +113,18 @@ class StateTable:
             self._run(_first_pass, jobs, ["0"] * len(jobs), store)
 
     def _relative(self, state: State) -> State | None:
-        """Another state to start from: that without the candidates, or else the last failure on its own."""
+        """A second state for a warm start: this one without the candidates, or else its last
+        failure alone.
+        """
         if (twin := self.layout.twin(state)) is not None:
             return twin
         return state[-1:] if len(state) > 1 and state[-1][0] < self.layout.plants.start else None
 
     def _start(self, state: State, parent: Outcome | None) -> Dispatch | None:
-        """Of two failures, the one that does more harm has the nearer dispatch."""
+        """The relative's dispatch, if it is a better warm start than the parent's.
+
+        Of two failures, the more severe one has the nearer dispatch.
+        """
         if parent is None or (relative := self._relative(state)) is None:
             return None
         other = self._first[relative]
@@ -123,6 +133,7 @@ class StateTable:
 
     @property
     def first_work(self) -> int:
+        """The total work of the first passes, which sets the budget for proofs."""
         return sum(outcome.work + _WORK_PER_STATE * bool(outcome.work) for outcome in self._first.values())
 
     def _borrowed(self, state: State) -> Outcome | None:
@@ -133,17 +144,20 @@ class StateTable:
         return replace(self._lender[state], work=0) if same else None
 
     def next_rung(self, state: State) -> int | None:
+        """The state's next solver stage, or None if it has had the last one or no first pass."""
         rung = self._climbed[state][0] + 1 if state in self._climbed else 1
         return rung if rung <= TOP_RUNG and state in self._first else None
 
     def owner(self, state: State) -> State:
-        """The state to work on for this one: the furthest ancestor that earns no more."""
+        """The state whose proof also serves this one: the furthest ancestor that earns no more."""
         while state in self._donor:
             state = self._donor[state]
         return state
 
     def climb(self, states: list[State], joint: bool = False) -> None:
-        """Take each state one rung up. For `joint` coupling, also bound what more the plants could give."""
+        """Escalate each state by one solver stage. For `joint` coupling, also bound the plants'
+        most output.
+        """
         rungs = {state: self.next_rung(state) or TOP_RUNG for state in states}
 
         def store(state: State, outcome: Outcome) -> None:
@@ -172,7 +186,7 @@ class StateTable:
         return self._climbed[state][1] if state in self._climbed else self._first[state]
 
     def _update(self, state: State) -> None:
-        """Let a state, and in turn its heirs, profit from what its parent has proven."""
+        """Pass the parent's proven results on to this state, and from it to its descendants."""
         best = self._own(state)
         self._donor.pop(state, None)
         if not best.proven and self.layout.shrinks_parent(state):
