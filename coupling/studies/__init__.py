@@ -1,1 +1,1 @@
-"""Loops over states, the operator and the indices."""
+"""The studies: each samples or lists states, has them dispatched, and estimates the indices."""

@@ -40,13 +40,18 @@ Setup = tuple[Sites, list[Season], Tilts | None]
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """A share of one variant's draws or enumerated states, for one worker."""
+
     variant: int
     span: range  # of draws, or of the variant's states
     states: list[Listed]
 
 
 def _listed_hours(bulk: Bulk, states: list[Listed], seasons: list[Season]) -> Iterator[tuple[Hours, Floats]]:
-    """Each state through the hours in which it may shed, and their weights. Raises Unsolved before any."""
+    """Yield the hours in which each enumerated state may shed load, with their weights.
+
+    Raises `Unsolved` before it yields anything.
+    """
     quantities, probability = Quantities(bulk.sites), np.array([each for each, _ in states])
     amounts, count = listed_amounts(quantities, states), len(states)
     if (planner := bulk.planner) is not None:
@@ -68,7 +73,7 @@ def _listed_hours(bulk: Bulk, states: list[Listed], seasons: list[Season]) -> It
         first = quantities.hours(amounts, np.full(count, season.hour[0]))
         floor_mw = bulk.operator.ranges_mw(bulk.first_caps(first.situations))[first.situation, LOW]
         supply_mw = bulk.sites.supply_mw(first.supply_mw, floor_mw)
-        # The loads that can be served are a convex set, so the two ends of the curve speak for all of it.
+        # The loads that can be served are a convex set, so checking the two ends of the curve is enough.
         ends_mw = curve.levels_mw[[-1] if bulk.sites.proportional else [0, -1]]
         sheds = [bulk.dispatcher.shed(supply_mw, mw, first.lines_up, by_bus=True) for mw in ends_mw]
         alike: dict[bytes, list[int]] = {}
@@ -106,6 +111,8 @@ def _sums(shared: tuple[Sequence[Setup], Sampling | None, Care], solved: SolvedS
 
 
 class CompositeRun(Rounds[CompositeFindings]):
+    """A composite (generation and transmission) run by sampling or enumeration, in rounds."""
+
     _plates: dict[Variant, PlateFindings]
     _renewed: Callable[[], list[PlateFindings]]
 
@@ -154,7 +161,7 @@ class CompositeRun(Rounds[CompositeFindings]):
 
     def _rounds(self, last: int | None) -> Iterator[list[CompositeFindings]]:
         if last:
-            # The plate and the grid must speak of the same dispatches.
+            # The copper plate and the grid must use the same gas dispatches, which proofs have just changed.
             self._plates = {
                 f.variant: replace(f, audit=self._plates[f.variant].audit) for f in self._renewed()
             }
@@ -205,7 +212,7 @@ class CompositeRun(Rounds[CompositeFindings]):
         return findings
 
     def pilot_mwh(self) -> dict[Variant, float]:
-        """A first, low guess at the EENS that each grid adds."""
+        """A deliberately low estimate, from the first round, of the EENS that each variant's grid adds."""
         variants, added_mwh = list(self._orders), np.zeros(len(self._setups))
         draws = self._ends(variants[0], None)[0]
         for job, sums in self._run_jobs(self._setups, dict.fromkeys(range(len(variants)), range(draws))):
@@ -215,7 +222,7 @@ class CompositeRun(Rounds[CompositeFindings]):
     def run_on(
         self, plates: dict[Variant, PlateFindings], renewed: Callable[[], list[PlateFindings]]
     ) -> list[CompositeFindings]:
-        """From each variant's copper plate, and a way to have them again after further proofs."""
+        """Run from each variant's copper-plate results. `renewed` recomputes those after further proofs."""
         self._plates, self._renewed = plates, renewed
         return self.run()
 

@@ -11,7 +11,7 @@ _LEVEL = 1e-10  # risks closer than this share of either are equal
 
 
 class Search:
-    """Where a rising, uncertain quantity passes zero.
+    """Finds where a rising, uncertain function of MW crosses zero.
 
     The interval holds each point at which the quantity's own interval holds zero, as in Fieller's method.
     """
@@ -21,12 +21,13 @@ class Search:
         self._known: dict[float, Estimate] = {}
 
     def at(self, point: float) -> Estimate:
+        """The quantity at this point, evaluated once only."""
         if point not in self._known:
             self._known[point] = self._gap(point)
         return self._known[point]
 
     def _root(self, part: str, tolerance: float) -> float:
-        """The limit, if the quantity does not pass zero before it."""
+        """Where one `part` of the estimate crosses zero, or the search limit if it does not before that."""
         from scipy.optimize import brentq
 
         def gap(point: float) -> float:
@@ -45,6 +46,7 @@ class Search:
             stride *= 2
 
     def crossing(self) -> Estimate:
+        """The zero crossing, with its interval and standard error."""
         tolerance = _TOLERANCE * self._scale
         value = self._root("value", tolerance)
         value = 0.0 if abs(value) <= tolerance else value
@@ -60,7 +62,7 @@ class Search:
 
 
 def credits(without: Findings, built: Findings, index: str, scale_mw: float) -> dict[str, Estimate]:
-    """The flat load that a resource can carry at the same risk, and the firm MW that it equals."""
+    """A resource's capacity credit: the flat load it carries at equal risk (ELCC), and its firm MW (EFC)."""
     tie = _LEVEL * without.indices()[index].value
     variant = built.variant
     most_mw = (
@@ -72,7 +74,7 @@ def credits(without: Findings, built: Findings, index: str, scale_mw: float) -> 
     def nudged(gap: Estimate, by: float) -> Estimate:
         return replace(gap, value=gap.value + by, low=gap.low + by, high=gap.high + by)
 
-    # Where the risk is level, ELCC is the most such load, and EFC the least such capacity.
+    # Where the risk is flat, ELCC is the largest such load, and EFC the smallest such capacity.
     gaps: dict[str, Callable[[float], Estimate]] = {
         "elcc_mw": lambda mw: nudged(
             without.reduction_from(built.shifted(-mw * with_losses) if mw else built)[index], -tie

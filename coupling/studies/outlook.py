@@ -1,4 +1,4 @@
-"""The next hours as a system of their own: a slice of the year, a load forecast, and what is now known."""
+"""Builds the system of a look-ahead: a slice of the year, a load forecast and the known outages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +16,8 @@ _ABOVE_MEDIAN = 2.0
 
 @dataclass(frozen=True)
 class KnownOutage:
+    """Units of a component that are known to be out in some hours of a look-ahead."""
+
     id: str
     units: int
     hours: range  # from 0
@@ -23,7 +25,7 @@ class KnownOutage:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Which hours are looked at, and what is known at their start."""
+    """The hours that a look-ahead covers, and what is known at their start."""
 
     first: int  # from 0
     hours: int
@@ -84,6 +86,10 @@ def _sliced(system: System, window: Window) -> System:
 
 
 def outlook(variant: Variant, window: Window, outages: Sequence[KnownOutage], sequential: bool) -> Variant:
+    """The variant cut down to the window, with the known outages applied.
+
+    Unless the method is `sequential`, a gas component must be out for the whole window or not at all.
+    """
     if not variant.system.calendar.ordered:
         raise UsageError("A duration curve has no next hours. Give the case's profiles by the hour.")
     system, hours = _sliced(variant.system, window), window.hours
@@ -108,5 +114,5 @@ def outlook(variant: Variant, window: Window, outages: Sequence[KnownOutage], se
 
 
 def critical(lolp: Floats, threshold: float | None) -> Bools:
-    """Above the threshold, or without one above twice the median hour."""
+    """Which hours are critical: LOLP above the threshold, or by default above twice the median."""
     return lolp > (_ABOVE_MEDIAN * np.median(lolp) * (1 + 1e-9) if threshold is None else threshold)

@@ -1,4 +1,4 @@
-"""Where the risk of a grid or of a year lies, from a pilot sample of hours with the gas guessed at."""
+"""The pilot: a small sample of hours, with approximate gas flow, to which importance sampling is fitted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,12 +21,13 @@ _DRAWS_PER_OUTAGE, _YEARS_EXPLORED, _BUS_CHECKS = 80, 2, 1_500_000  # limits on 
 _MOST_WEAK, _WEAK_SHARE = 6, 0.05  # of the whole index
 _EXPLORING = 0.15  # of the tilted draws
 _LEAST_CAUSE = 1e-4  # of the whole index
-# A cause gets a tilt if one plain year or draw of it has this variance, in squares of the whole index.
+# A cause of loss gets importance sampling if one plain year or draw of it has a variance above this, in
+# squares of the whole index.
 _RARE_IN_YEARS, _RARE_IN_DRAWS = (10, 10, 10, 10), (5000, 100, 5000, np.inf)
 
 
 def need_mw(variant: Variant) -> Floats:
-    """By hour: the load beyond all that is there when nothing has failed, in poor weather."""
+    """By hour: the load less the supply with nothing out, in poor weather."""
     quantities, hour = Quantities(Sites(variant.fuelled_plate)), np.arange(len(variant.system.load_mw))
     tops = np.array([each.outage.amounts[0] for each in quantities.columns])[:, None]
     hours = quantities.hours(
@@ -36,7 +37,7 @@ def need_mw(variant: Variant) -> Floats:
 
 
 def supply_mw_by_column(losses: PilotLosses) -> Floats:
-    """What one unit that is out takes from supply, on average. 0 for the parts of a network."""
+    """By column: the mean MW of supply lost when one unit is out. 0 for the parts of a network."""
     variant = losses.variant
     sources = {each.id for each in (*variant.fleet, *variant.gas_fired, *variant.storage)}
     parts = (each.component for each in losses.columns)
@@ -47,7 +48,7 @@ def supply_mw_by_column(losses: PilotLosses) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class YearFit:
-    """What a fit needs to know if its tilts are for years."""
+    """The further inputs needed to fit importance sampling for whole years."""
 
     repairs_a_year: Floats  # by column: the rate of repair
     is_free: Bools  # by column: whether its odds can be tilted
@@ -55,7 +56,7 @@ class YearFit:
 
 
 class CrossEntropy:
-    """Draws of the pilot, and the general tilts that are fitted to each cause of loss in them."""
+    """The cross-entropy method: draws the pilot's sample, and fits a distribution to each cause of loss."""
 
     def __init__(
         self, losses: PilotLosses, pilot: Pilot, evaluate: Evaluate, least_need_mw: float, peak_mw: float
@@ -74,10 +75,11 @@ class CrossEntropy:
         self._harms = np.hstack([self._harms, self._evaluate(*self._pilot.draw(tilts, size))])
 
     def draw(self, tilts: list[Leans]) -> None:
+        """Draw and evaluate a batch of states from each of these distributions."""
         self._draw(tilts, 4 * self._size // max(len(tilts), 4))
 
     def try_every_outage(self) -> None:
-        """Each outage several times, alone and with others, at high loads and at any load."""
+        """Draw each outage several times, alone and with others, at high loads and at any load."""
         pilot, exploring = self._pilot, self.exploring
         several = pilot.exploring(self._wholly, outages=3)[0], exploring[1] / 2
         failing = sum(not each.outage.is_certain for each in self._parts)
@@ -86,7 +88,7 @@ class CrossEntropy:
             self._draw([exploring, (exploring[0], pilot.true[1]), several], size)
 
     def _weak_lines(self) -> list[int]:
-        """The lines whose outages carry most of the grid's harm.
+        """The lines whose outages cause most of the loss that the grid adds.
 
         Most outages of a grid do no harm and are soon checked, so years can afford to try each many times.
         """
@@ -98,7 +100,7 @@ class CrossEntropy:
             _BUS_CHECKS // self._buses,
         )
         self._draw([exploring, (exploring[0], pilot.true[1])], draws // 2 + 1)
-        # A first look only names suspects, so each is drawn more, and then the worst of them again.
+        # The first sample only shortlists lines, so each is drawn more, and then the worst of them again.
         for count, share in (3 * _MOST_WEAK, _WEAK_SHARE / 100), (_MOST_WEAK, _WEAK_SHARE / 2):
             parts = self._harms * pilot.weights()
             carried = (pilot.out > 0) @ parts[1] * is_line
@@ -122,7 +124,9 @@ class CrossEntropy:
         self.draw([pilot.true, exploring, short, both])
 
     def fitted(self, years: YearFit | None = None) -> list[tuple[Leans, float]]:
-        """Leans with their shares, or none if plain draws would show every cause often enough."""
+        """The fitted distributions with their shares, or none if plain draws show every cause often
+        enough.
+        """
         pilot, has_lines, weak = self._pilot, bool(self._losses.variant.lines), list[int]()
         limits = np.array(_RARE_IN_DRAWS if years is None else _RARE_IN_YEARS)
         if len(self._parts) > _MANY_PARTS and has_lines:
@@ -152,7 +156,8 @@ class CrossEntropy:
                 for harm, whole, limit in zip(harms, wholes, limits, strict=True)
                 if harm @ weights > _LEAST_CAUSE * whole and limit < np.inf
             ] or [harms[:3].sum(axis=0) / wholes[0]]
-            # Each weak line does its harm with other units out, which one tilt for all of them would blur.
+            # Each weak line causes losses with different units out, which one distribution for all would
+            # blur.
             own = [harms[1] * (pilot.out[line] > 0) for line in weak]
             own = [harm for harm in own if harm @ weights > _WEAK_SHARE * wholes[1]]
             tried = [leans for harm in evened + own for leans in pilot.fitted(harm)]
@@ -169,7 +174,7 @@ class CrossEntropy:
 
 
 def pilot_for_draws(variant: Variant, solver_of: SolverOf) -> PilotResult:
-    """For draws on a grid."""
+    """Run the pilot and fit importance sampling for independent draws on a grid."""
     variant = replace(variant, audited=False)
     losses, system, needs_mw = PilotLosses(variant, solver_of, years=False), variant.system, need_mw(variant)
     peak_mw = float(system.load_mw.max())

@@ -22,6 +22,8 @@ _MOST_GAS_WORK = 5_000  # in small LPs
 
 
 class PilotLosses:
+    """Evaluates the pilot's states quickly, and splits each loss by cause: generation, grid or gas."""
+
     def __init__(self, variant: Variant, solver_of: SolverOf | None, years: bool) -> None:
         """Without a solver, the gas of each island is only pooled."""
         self.variant, self._shedding = variant, Shedding(Sites(variant))
@@ -94,7 +96,7 @@ class PilotLosses:
         shares: Mapping[str, Floats] | None = None,
         weather_rows: Ints | None = None,
     ) -> Floats:
-        """By kind of loss and row. `shares` derate the stores, by id.
+        """The losses by kind and row. `shares` derate the stores, by id.
 
         Rows with the same number in `weather_rows` have the same random wind, water and support in any call.
         """

@@ -30,7 +30,8 @@ from gasnet.solve import TOP_RUNG, Solver, rung_work
 from gasnet.state import State
 from solvers.interruption import note_partial_result
 
-_LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9  # the budget for splitting bands, and the doubt that a round takes on
+# The least budget for splitting bands, and the share of the uncertainty that one round of splits takes on.
+_LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9
 _LEAST_CHANGE = 0.1  # of the base's index: a smaller change gets no more proofs than this one
 _LEAST_AUDITED, _STATES_PER_AUDITED = 24, 50
 
@@ -40,6 +41,8 @@ def _most_output(shared: tuple[bool, Solver, int], plan: Plan) -> Outcome:
 
 
 class PlateRun:
+    """A copper-plate run: samples or lists gas states in rounds, then narrows bands and optimality gaps."""
+
     def __init__(self, method: Sampling | Enumeration, variants: list[Variant], cache: StateCache) -> None:
         self._method, self._variants, self._cache = method, variants, cache
         self._joint = variants[0].joint
@@ -53,7 +56,7 @@ class PlateRun:
         return Enumerated(self._method, self._variants)
 
     def findings(self, step: int | None = None, as_found: bool = False) -> list[PlateFindings]:
-        """With all that is known by now. After Ctrl-C, give the `step` of the last whole round."""
+        """Each variant's results so far. After Ctrl-C, give the `step` of the last whole round."""
         keys = [(self._source.ensemble(variant), variant.levels) for variant in self._variants]
         sides = {
             key: GasSide.of(*key, self._cache.tables, self._parts.get(key), as_found)
@@ -77,7 +80,11 @@ class PlateRun:
         return {plan: replace(plan, outcome=found[place]) for place, plan in enumerate(plans)}
 
     def run(self, added_mwh: dict[Variant, float], focus: Callable[[Variant], Focus]) -> list[PlateFindings]:
-        """`added_mwh` is a guess at what each grid adds. On a grid, its own draws narrow the bands."""
+        """Run all rounds and proofs, and return each variant's results.
+
+        `added_mwh` estimates the EENS that each grid adds, for the stopping rule. `focus` sets up stratified
+        sampling. On a grid, demand bands are left for the grid's own draws to narrow.
+        """
         source, done = self._source, 0
         try:
             if isinstance(self._method, Sampling) and self._method.estimator == "stratified":
@@ -116,7 +123,9 @@ class PlateRun:
         )
 
     def _shares(self, as_found: bool = False) -> Iterator[tuple[GasSide, Band, int, float]]:
-        """Each band of each state that leaves a share of some index in doubt."""
+        """Each demand band of each state that leaves an index uncertain, with its share of that
+        uncertainty.
+        """
         totals: dict[tuple[GasSide, Band], Floats] = defaultdict(float)  # type: ignore[arg-type]
         found = self.findings(as_found=as_found)
         means = [findings.means() for findings in found]
@@ -147,7 +156,7 @@ class PlateRun:
                 yield self._cache.table(network), side.ensemble.states[state], share
 
     def _split_bands(self) -> None:
-        """Narrow the bands that leave most in doubt, state by state, until they no longer matter."""
+        """Split the demand bands that leave most uncertainty, state by state, while the budget lasts."""
         if not any(each.is_banded for each in self._variants):
             return
         budget = self._cache.effort * max(
@@ -198,7 +207,7 @@ class PlateRun:
             self._most |= self._improved(ranked[: int(count)], self._joint, rung)
 
     def _audited(self, staged: PlateFindings) -> PlateFindings:
-        """Joint coupling in the states to which the gas network adds most."""
+        """Add the audit: try joint coupling in the states where the gas network adds most loss."""
         side, weight, lost = staged.gas, staged.weights.by_state(), staged.values["eens_mwh"].value
         caused = np.maximum(weight * (lost - staged.fuelled["eens_mwh"].value), 0)
         order = np.argsort(-caused, kind="stable")[: _LEAST_AUDITED + len(caused) // _STATES_PER_AUDITED]
@@ -211,7 +220,10 @@ class PlateRun:
 
 
 def _urgency(found: list[PlateFindings], values: list[float]) -> Floats:
-    """What candidates change is smaller than the index itself, so the same doubt matters more to it."""
+    """By variant: a factor on the priority of its proofs.
+
+    What candidates change is smaller than the index itself, so the same gap matters more to it.
+    """
     rivals = np.array([each.variant.built != found[0].variant.built for each in found])
     changes = np.maximum(np.abs(np.subtract(values, values[0])), _LEAST_CHANGE * values[0] or 1.0)
     factors = np.maximum(np.where(rivals, values / changes, 1.0), 1.0)

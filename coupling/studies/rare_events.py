@@ -26,6 +26,7 @@ _OFFSETS = np.linspace(-0.5, 0.5, 15) + np.sin(np.arange(15)) / 30  # uneven, to
 
 
 def repair_h(component: Component) -> float:
+    """The mean length of a component's outage in hours, or infinity if it never changes state."""
     process = component.process
     return (
         np.inf if process is None else process.repair.mean_h if isinstance(process, Cycle) else process.mean_h
@@ -33,6 +34,7 @@ def repair_h(component: Component) -> float:
 
 
 def repair_law(component: Component, hours: int) -> Law:
+    """The distribution of a component's repair time: its own, or else an exponential with its mean."""
     if isinstance(component.process, Cycle):
         return component.process.repair
     return Exponential(float(np.clip(repair_h(component), 1, 1000 * hours)))
@@ -40,7 +42,7 @@ def repair_law(component: Component, hours: int) -> Law:
 
 @dataclass(frozen=True, eq=False)
 class EventClasses:
-    """Events by their source and their size. Arrays by draw end in the axes of length and of draw."""
+    """The pilot's events, classed by source and size. Arrays by draw end in the axes of length and draw."""
 
     of_draw: Ints
     source: Ints  # by class: its column
@@ -48,13 +50,14 @@ class EventClasses:
     per_year_by_draw: Floats
 
     def summed(self, by_draw: Floats) -> Floats:
+        """Sum an array by draw into one by class."""
         rows = by_draw.reshape(-1, self.of_draw.size)
         sums = [np.bincount(self.of_draw.ravel(), row, len(self.source)) for row in rows]
         return np.reshape(sums, (*by_draw.shape[:-2], len(self.source)))
 
 
 class Events:
-    """It evaluates the pilot's draws, and keeps what they lose."""
+    """Evaluates the pilot's draws as outages of several lengths, and records their losses."""
 
     def __init__(self, losses: PilotLosses, endurance: Endurance, unit_mw: Floats, need_mw: Floats) -> None:
         self._losses, self._endurance, self._unit_mw, self._need_mw = losses, endurance, unit_mw, need_mw
@@ -77,7 +80,9 @@ class Events:
         return np.where((out > 0).any(axis=0), odds.argmin(axis=0), NO_SOURCE)
 
     def _shortening(self, out: Floats, source: Ints, lost_mw: Floats) -> Floats:
-        """An event also ends with the repair of any other unit that the loss depends on."""
+        """The factor by which an event is shortened, as it also ends when any other unit it needs is
+        repaired.
+        """
         others = out - (np.arange(len(out))[:, None] == source)
         is_needed = np.minimum(self._unit_mw[:, None] / np.maximum(lost_mw, SNAP_MW), 1) ** 2
         is_needed[(self._unit_mw == 0) & (self._unavailability < _RARE_OUTAGE)] = 1
@@ -93,7 +98,7 @@ class Events:
         source = self._sources(out)
 
         def lost(own: Floats, rows: Ints, length_h: Floats | None = None) -> Floats:
-            """In an outage of this length, or else in one hour."""
+            """The losses of these rows in an outage of this length, or else in one hour."""
             if not len(rows):
                 return np.zeros((4, 0))
             shares = self._endurance.shares(
@@ -102,7 +107,9 @@ class Events:
             return self._losses(own[:, rows], hour[rows], step[rows], shares, len(self.source) + rows)
 
         def with_outages(rows: Ints, length_h: Floats) -> Floats:
-            """A long outage derates the stores. What that alone would lose is not the outage's doing."""
+            """The losses due to the outage, less those that derating the stores for so long would cause
+            anyway.
+            """
             found = lost(amounts, rows, length_h[rows])
             some = np.flatnonzero(found.any(axis=0) & is_drawn_on[rows])
             anyway = lost(usual_amounts, rows[some], length_h[rows[some]]) - usual[:, rows[some]]
@@ -151,7 +158,7 @@ class Events:
         return np.maximum(length_h * np.minimum(np.where(lost_mw > 0, mean_mw / (lost_mw + 1e-9), 1), 1), 1)
 
     def classes(self, pilot: Pilot) -> EventClasses:
-        """Of what outages add to the losses of the likeliest state in the same hour."""
+        """Class the events by what their outages add to the loss of the likeliest state in the same hour."""
         odds = self.length_odds[:, None] * pilot.weights()
         added = np.maximum(self._measures(self._lost) - self._measures(self._usual[:, None]), 0)
         duration_h = self._duration_h(pilot.hour, added[-1, EENS] / self._hours)
@@ -173,6 +180,9 @@ class Events:
         return np.reshape(sums, (3, 4, -1))
 
     def rare_risk(self, pilot: Pilot, classes: EventClasses, drawn_per_year: Floats) -> RareRisk:
+        """The risk by class of event and by stratum, which sets the allowance for events that no
+        year shows.
+        """
         system, by_stratum, occurs = self._losses.variant.system, self.by_stratum(pilot), drawn_per_year > 0
         odds = np.outer(system.calendar.weather_odds, system.load_steps[1]).ravel()
         # The pilot does not draw these, so each counts at the most that it can cost.

@@ -1,4 +1,4 @@
-"""What sequential and composite runs share: rounds of jobs, proofs, and the rounds again if those told."""
+"""The loop shared by sequential and composite runs: rounds of jobs, proofs, and a rerun if those helped."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
@@ -25,12 +25,14 @@ def steps_for(findings: Findings, cv: float) -> float:
 
 
 class Rounds(ABC, Generic[Kind]):
+    """Base class of a run that proceeds in rounds until its coefficient of variation `cv` is reached."""
+
     def __init__(self, queue: JobQueue, care: Care, cv: float | None) -> None:
         self._queue, self._care, self._cv = queue, care, cv
 
     @abstractmethod
     def _rounds(self, last: int | None) -> Iterator[list[Kind]]:
-        """Each variant's findings after each round. A `last` step is given when the run is repeated."""
+        """Yield each variant's results after each round. A `last` step is given when the run is repeated."""
 
     @abstractmethod
     def _settled(self, findings: Kind, cv: float) -> bool: ...
@@ -39,7 +41,7 @@ class Rounds(ABC, Generic[Kind]):
     def _doubts(self, found: list[Kind]) -> Iterable[Doubt]: ...
 
     def run(self) -> list[Kind]:
-        """After Ctrl-C, the findings are those of the last whole round."""
+        """Run the rounds and the proofs. After Ctrl-C, the results are those of the last whole round."""
         found: list[Kind] = []
         has_proofs = bool(self._queue.tables) and self._care.solver == "auto"
         try:

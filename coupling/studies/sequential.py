@@ -37,7 +37,7 @@ from coupling.system.system import Cycle
 from coupling.system.variant import Variant
 
 _HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache
-_SIFTED = 8  # hours for each that is left; a block that has more is halved
+_SIFTED = 8  # hours screened for each that is left; a block that leaves more is halved
 _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
@@ -70,9 +70,9 @@ def _block_years(variant: Variant) -> int:
 
 
 def _has_control(variant: Variant) -> bool:
-    """Whether a convolution gives what its copper plate loses with unlimited fuel, and there is more to it.
+    """Whether the exact indices of the copper plate with unlimited fuel can serve as a control variate.
 
-    A bare plate's years are left to speak for themselves: enumeration gives its convolution.
+    A variant that is only that copper plate gets none: enumeration already gives its convolution.
     """
     units = variant.fuelled_plate.fleet
     used = {unit.facility for unit in units}
@@ -82,7 +82,9 @@ def _has_control(variant: Variant) -> bool:
 
 
 def _control(sites: Sites) -> dict[str, Mean]:
-    """None, if merged levels of capacity leave more in doubt than years would."""
+    """The control variate's exact indices, or none if merging capacity levels leaves their bounds
+    too wide.
+    """
     exact = convolved(sites.variant, sites.firm_mw)
     eens = exact["eens_mwh"]
     return exact if eens.high - eens.low <= _CONTROL_WIDTH * eens.value else {}
@@ -99,10 +101,11 @@ def _has_other_chance(variant: Variant) -> bool:
 
 
 def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
-    """Stratified years are not the plain years of the same seed, even without tilts.
+    """The name under which a variant's years are stored, marked so that unlike years are never mixed.
 
-    Years that ran hour by hour keep other sums than those that looked their gas states up. Stored
-    years in which lossy batteries went first must not be used again.
+    Stratified years are not the plain years of the same seed, even without importance sampling. Years that
+    ran hour by hour keep other sums than those that looked their gas states up. Stored years in which lossy
+    batteries went first must not be used again.
     """
     is_stratified = method.estimator != "plain" and (tilts or stratum_count(sites.variant.system) > 1)
     marks = " stratified" * bool(is_stratified) + " hourly" * runs_hourly(sites.variant)
@@ -112,7 +115,10 @@ def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
 
 
 def operate_years(history: History, operators: Operators, every_hour: bool = False) -> Years:
-    """Raises Unsolved and Crowded. With `every_hour`, nothing is skipped that a replay would show."""
+    """Simulate a block of years, hour by hour or with screening. Raises `Unsolved` and `Crowded`.
+
+    With `every_hour`, no hour is skipped, as a replay needs.
+    """
     if runs_hourly(history.variant):
         return HourlyYears(history, operators)
     return ScreenedYears(history, operators, every_hour)
@@ -143,12 +149,14 @@ def _simulate(
 def one_year(
     method: Sequential, variant: Variant, care: Care, tilts: Tilts, year: int, solved: SolvedStates
 ) -> Years:
-    """Counted from 0, with every hour kept. Raises Unsolved."""
+    """Simulate one year, counted from 0, and keep every hour. Raises `Unsolved`."""
     history = History(variant, method, range(year, year + 1), tilts)
     return operate_years(history, Operators(Sites(variant), solved, care), every_hour=True)
 
 
 class SequentialRun(Rounds[SequentialFindings]):
+    """Sequential Monte Carlo: simulates the same years for every variant, in rounds."""
+
     def __init__(
         self, method: Sequential, pilots: Mapping[Variant, PilotResult], queue: JobQueue, care: Care
     ) -> None:
@@ -237,7 +245,10 @@ class SequentialRun(Rounds[SequentialFindings]):
         return findings.step >= _LEAST_YEARS and enough and mean.is_within(cv)
 
     def _doubts(self, found: list[SequentialFindings]) -> Iterator[Doubt]:
-        """A state's doubt is taken to shrink as its range does, so that proofs need no run between them."""
+        """The unproven states' shares of the indices' uncertainty.
+
+        A share is taken to shrink as the state's range does, so that proofs need no run between them.
+        """
         numbers, entries, left, width_nm3_h = self._queue.unproven()
         for each in found if entries else ():
             seen = np.pad(

@@ -20,6 +20,8 @@ from electric.topology import Topology
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """The gas and electric operating point of one hour with given outages."""
+
     grid: Grid  # with the schedule that redispatch is counted from
     load_mw: Floats
     available_mw: Floats  # by generator, on the gas that reaches it
@@ -31,6 +33,7 @@ class Snapshot:
 
     @property
     def unserved_nm3_h(self) -> float:
+        """The gas demand that is not served in this hour."""
         return float(self.operation.caps.unserved_nm3_h[0, VALUE])
 
 
@@ -41,7 +44,10 @@ def _median(stream: str) -> Floats:
 def snapshot(
     variant: Variant, hour: int, units_down: Mapping[str, int], care: Care, solved: SolvedStates
 ) -> Snapshot:
-    """All else works but for maintenance, weather is at its median, and stores are idle. Raises Unsolved."""
+    """Dispatch one hour with `units_down` out. Raises `Unsolved`.
+
+    All else works unless it is in maintenance, the weather is at its median, and the stores are idle.
+    """
     sites, at = Sites(variant), np.array([hour])
     quantities, bulk = Quantities(sites), Bulk(Operator(sites, solved, care, variant.joint))
 

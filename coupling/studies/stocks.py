@@ -19,7 +19,7 @@ _YEARS = 8  # enough for a mean level, which only sets the start of a look-ahead
 
 
 def usual_shares(study: Study, method: Sequential, variant: Variant, window: Window) -> dict[str, float]:
-    """The mean over a few plain years, each run from its first hour up to the window's."""
+    """Each store's mean fill at the window's start, over a few plain years run from their first hour."""
     before = Window(0, window.first + 1, window.weather_years, {}, {}, None)
     method = replace(method, years=min(method.most_years, _YEARS), cv=None, estimator="plain")
     (variant,) = study.prepared(method, [outlook(replace(variant, audited=False), before, (), True)])

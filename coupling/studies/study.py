@@ -33,6 +33,8 @@ _PLATE_SHARE_OF_LIMIT = 0.7  # on a grid: the rest of a time limit is kept for t
 
 
 class Study:
+    """Runs variants by any method, and keeps solved gas states and pilot results from one run to the next."""
+
     def __init__(
         self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None = None, effort: float = 1.0
     ) -> None:
@@ -43,10 +45,10 @@ class Study:
         self._pilots: dict[tuple[Variant, bool, bool], PilotResult] = {}
 
     def run(self, method: Method, variants: list[Variant], apart: bool = False) -> list[Findings]:
-        """Variants of one network and coupling. After Ctrl-C, as they stood after the last whole round.
+        """Run variants of one network and coupling. After Ctrl-C, return the last whole round's results.
 
-        All draws lean as suits the study's first variant, so that they are shared. Variants that are `apart`
-        each get what a study of their own would give.
+        Importance sampling is fitted to the study's first variant, so that all share their draws. With
+        `apart`, each variant gets what a study of its own would give.
         """
         check_deadline(again=True)
         with portion(self.share_of_run), stoppable():
@@ -67,6 +69,10 @@ class Study:
             self._cache.proof_share = 1.0
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
+        """The variants with drives as loads and critical substations expanded, after a first pass
+        if needed.
+        """
+
         def first_pass(variant: Variant) -> Findings:
             with portion(0.3):
                 return self._run(method, [replace(variant, audited=False)])[0]
@@ -99,7 +105,7 @@ class Study:
         return self._focuses[leader.gas]
 
     def tilts(self, method: Method, variant: Variant) -> Tilts:
-        """Those of its years, or of its draws on a grid."""
+        """The importance sampling of a variant's years, or of its draws on a grid. Empty if there is none."""
         if isinstance(method, Enumeration) or method.estimator == "plain":
             return ()
         return self._pilot(method, variant).tilts
@@ -129,6 +135,7 @@ class Study:
         return JobQueue(self._cache)
 
     def care(self, method: Method, variant: Variant) -> Care:
+        """The solve effort for a run, with a tolerance on demand bands that suits its sampling error."""
         cache, tolerance = self._cache, 0.0
         if variant.levels and len(variant.levels) > _FEW_LEVELS and not isinstance(method, Enumeration):
             sampled = isinstance(method, Sampling)
@@ -156,7 +163,8 @@ class Study:
         )
         if isinstance(method, Sampling) and method.cv:
             method = replace(method, cv=method.cv / 2**0.5)
-            # Where the grid causes most of the risk, the gas states need not be drawn to a share of the rest.
+            # Where the grid causes most of the risk, the gas states need precision only relative to the
+            # total.
             added_mwh = composite.pilot_mwh() if variants[0].network else {}
         plate = PlateRun(method, variants, self._cache)
         with (
@@ -180,6 +188,6 @@ class Study:
         return {"draws": (0, before_proofs), "states": (0, before_proofs), "proofs": (before_proofs, 1)}
 
     def run_here(self, variant: Variant, find: Callable[[SolvedStates], Found]) -> Found:
-        """Whatever a function finds once the gas states that it needs are solved."""
+        """Call `find` in this process, solving the gas states that it needs, and return its result."""
         with stoppable():
             return self._begin([variant]).run_here(find)

@@ -1,4 +1,4 @@
-"""The two passes: substations are single buses first, and those at risk are then drawn in detail."""
+"""Substations in two passes: all are single buses at first, and those at risk are then modelled in detail."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ from electric.substation import Substation
 
 
 def with_drives(variant: Variant) -> Variant:
-    """The drives of the stations that it has are constant loads."""
+    """The variant with the electric drive of each of its compressor stations as a constant load."""
     if not variant.system.drives:
         return variant
     loads = [load for load in variant.system.loads if not load.id.startswith(DRIVE)]
@@ -79,7 +79,7 @@ def _expanded(variant: Variant, wiring: Wiring, lolp: Mapping[str, float]) -> Va
 
 
 def in_detail(variant: Variant) -> Variant:
-    """With every substation drawn, for a study that has no first pass."""
+    """The variant with every substation expanded, for a study that has no first pass."""
     variant, wiring = with_drives(variant), variant.wiring
     return (
         _expanded(variant, replace(wiring, critical_lolp=None), {}) if wiring and wiring.stations else variant
@@ -87,7 +87,7 @@ def in_detail(variant: Variant) -> Variant:
 
 
 def prepared(variants: list[Variant], first_pass: Callable[[Variant], Findings]) -> list[Variant]:
-    """Variants of one grid expand the same substations, which the first of them decides."""
+    """Add drives and expand the substations at risk. The first variant of each grid decides which."""
     decided: dict[Wiring, dict[str, float]] = {}
     ready = []
     for variant in map(with_drives, variants):

@@ -41,7 +41,10 @@ def _out_by_hour(losses: PilotLosses) -> dict[int, Floats]:
 
 
 def _fuel_stress_mw(losses: PilotLosses, endurance: Endurance, mw_per_nm3_h: float) -> Floats:
-    """By hour: what the usual state lacks for want of gas or stored fuel. It sets the stores' fill too."""
+    """By hour: the MW that the likeliest state lacks for want of gas or stored fuel.
+
+    It also draws down the stores in `endurance`.
+    """
     variant, size = losses.variant, len(losses.variant.system.load_mw)
     nodes = len(variant.network.nodes.ids) if variant.network else 1
     nodes += len(variant.wiring.working.buses.ids) if variant.wiring else 0
@@ -79,6 +82,8 @@ def _failure_stress_mw(losses: PilotLosses, out_by_hour: dict[int, Floats], peak
 
 
 class _YearPilot:
+    """Sets up the pilot of a sequential run, and takes its first, exploring draws."""
+
     def __init__(self, variant: Variant, solver_of: SolverOf | None) -> None:
         variant = replace(variant, audited=False)
         system, endurance, losses = (
@@ -116,6 +121,7 @@ class _YearPilot:
 
 
 def pilot_for_years(variant: Variant, solver_of: SolverOf) -> PilotResult:
+    """Run the pilot for years: fit importance sampling, and estimate the risk of rare events."""
     system, run = variant.system, _YearPilot(variant, solver_of)
     is_free = np.array([is_stationary(each) or can_tilt(system, each) for each in run.parts], dtype=bool)
     repairs_a_year = np.array([system.hours / repair_h(each) for each in run.parts])
@@ -129,7 +135,10 @@ def pilot_for_years(variant: Variant, solver_of: SolverOf) -> PilotResult:
 
 
 def pilot_for_plain_years(variant: Variant) -> PilotResult:
-    """No tilts and no gas solves: only an allowance, where stores, weather or load can hide a rare loss."""
+    """The pilot without importance sampling or gas solves.
+
+    It gives only an allowance for unseen events, where stores, weather or load can hide a rare loss.
+    """
     varies = not all(map(is_stationary, components_of(variant))) or stratum_count(variant.system) > 1
     if not (varies or stores_in(variant)):
         return PilotResult()

@@ -1,4 +1,4 @@
-"""Tilts that only years need: towards rare weather, and towards each source of rare, large losses."""
+"""Importance sampling that only years need: of rare weather, and of each source of rare, large losses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,20 +14,21 @@ from coupling.studies.rare_events import LENGTH_EDGES, EventClasses, Events, rep
 from coupling.system.system import Component, System
 from gasnet.network import Bools, Floats
 
-# Shares are of the tilted years.
+# Shares are of the importance-sampled years.
 _EVEN_SHARE, _RISKY_STRATA_SHARE = 0.25, 0.25
 _LEAST_SOURCE_SHARE, _MOST_SOURCE_SHARE, _LEAST_GENERAL_SHARE = 0.15, 0.6, 0.3
-# Events a simulated year: the variance rests on too few, and the largest ones up to so many are its tail.
+# In events per simulated year: below this rate the variance rests on too few events, and the largest events
+# up to this rate are its tail.
 _TOO_FEW_PER_YEAR = _TAIL_PER_YEAR = 0.05
 _MOST_SOURCES, _LEAST_PART_OF_TAIL, _LEAST_PART_OF_INDEX = 5, 0.1, 1e-3
 _DEVIATIONS = 3.5  # with few draws of each source, fewer would single out units by chance
-_FIRST_LONG = 2  # the first class of length that anchors alone would seldom give
+_FIRST_LONG = 2  # the first class of length that sampling one hour's state would seldom give
 _LONGEST_SHARE = 0.75  # of the year
 
 
 @dataclass(frozen=True, eq=False)
 class Leaning:
-    """A tilt before it is final."""
+    """A draft of one importance-sampling distribution, with its share of the years."""
 
     leans: Leans
     share: float
@@ -37,18 +38,19 @@ class Leaning:
 
 
 def even_weather(system: System) -> Floats:
-    """Equal odds for the weather years that can occur."""
+    """Equal probabilities for the weather years that can occur."""
     return (possible := system.calendar.weather_odds > 0) / possible.sum()
 
 
 def _risks(risk: Floats) -> Floats:
-    """From parts of the system and measures, those that tilts are fitted to: LOLP and EENS, what the networks
-    add to them, and the gas unserved."""
+    """The risks that importance sampling is fitted to: LOLP, EENS, the networks' parts, and unserved gas."""
     added = np.maximum(risk[-1, [LOLP, EENS]] - risk[0, [LOLP, EENS]], 0)
     return np.concatenate([risk[-1, [LOLP, EENS]], added, risk[-1, [UNSERVED_GAS]]])
 
 
 class YearTilts:
+    """Fits the importance-sampling distributions of a sequential run to the pilot's events."""
+
     def __init__(
         self, system: System, pilot: Pilot, events: Events, parts: list[Component], is_free: Bools
     ) -> None:
@@ -57,7 +59,9 @@ class YearTilts:
         self._is_free = is_free
 
     def _strata_tilts(self) -> Tilts:
-        """Where strata differ in probability, one tilt gives all the same odds and one follows their risk."""
+        """Where strata differ in probability: one distribution that is even over them, and one by
+        their risk.
+        """
         system, weather, steps = self._system, self._system.calendar.weather_odds, self._system.load_steps[1]
         if np.allclose(weather, even_weather(system)) and len(steps) == 1:
             return ()
@@ -100,7 +104,7 @@ class YearTilts:
         )
 
     def _scaled(self, general: list[Leaning], by_source: list[Leaning]) -> tuple[list[Leaning], Tilts]:
-        """So that all shares add up to 1 at most. The general ones take what is left."""
+        """Scale the shares to sum to 1 at most. The general distributions take what the others leave."""
         strata = self._strata_tilts()
         taken = sum(each.share for each in by_source) + sum(each.share for each in strata)
         left = max(1 - taken, _LEAST_GENERAL_SHARE) * bool(general)
@@ -112,13 +116,14 @@ class YearTilts:
         )
 
     def tilts(self, general: list[Leaning], by_source: list[Leaning]) -> Tilts:
+        """The final distributions: the general ones, those by source, and those over strata."""
         leanings, strata = self._scaled(general, by_source)
         return (*map(self._tilt, leanings), *strata)
 
     def drawn_per_year(
         self, classes: EventClasses, general: list[Leaning], by_source: list[Leaning]
     ) -> Floats:
-        """By class: its events in a simulated year, by chance in its stratum or at an anchor."""
+        """By class: its expected events in a simulated year, by chance or through importance sampling."""
         system, pilot, odds = self._system, self._pilot, self._events.length_odds
         leanings, strata = self._scaled(general, by_source)
         stratum = pilot.hour // system.hours * len(system.load_steps[1]) + pilot.step
@@ -156,7 +161,9 @@ class YearTilts:
         return [each for each in groups if each.sum() > _LEAST_PART_OF_INDEX]
 
     def _leanings(self, part: Floats) -> list[Leaning]:
-        """For one source: a tilt towards its states, and if the losses need it, one towards long outages."""
+        """For one source: a distribution that favours its states, and if needed one that favours long
+        outages.
+        """
         pilot, events, by_draw = self._pilot, self._events, part.sum(axis=0)
         leans, share = (
             pilot.matching(by_draw, _DEVIATIONS),
@@ -174,7 +181,10 @@ class YearTilts:
         return [Leaning(leans, share / 3), Leaning(leans, 2 * share / 3, source, first, least_h)]
 
     def by_source(self, general: list[Leaning], draw: Callable[[list[Leans]], object]) -> list[Leaning]:
-        """A first look only names the sources, so each is drawn more before its tilts are fitted."""
+        """Distributions for the sources of large events that the general ones would show too seldom.
+
+        The first sample only identifies the sources, so each is drawn more before it is fitted.
+        """
         missed = self._missed(self._events.classes(self._pilot), general)
         if not missed:
             return []
