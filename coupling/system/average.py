@@ -9,7 +9,7 @@ from gasnet.network import Floats
 
 
 def on_levels(shares: Floats, states: int) -> Floats:
-    """The law of samples in [0, 1] on evenly spaced levels. Each is split so that its mean stays."""
+    """The distribution of samples in [0, 1] on evenly spaced levels. Each is split so as to keep the mean."""
     places = shares * (states - 1)
     below = np.minimum(places.astype(np.int64), states - 2)
     part = places - below
@@ -19,12 +19,12 @@ def on_levels(shares: Floats, states: int) -> Floats:
 
 
 def misfit(law: Floats, months: Sequence[Floats]) -> float:
-    """The sum of squared differences between the two sums' probabilities."""
+    """The squared distance between the distributions of a year's sum under `law` and under `months`."""
     return float(((reduce(np.convolve, [law] * len(months)) - reduce(np.convolve, months)) ** 2).sum())
 
 
 def average_law(months: Sequence[Floats]) -> Floats:
-    """The least misfit that SLSQP finds from the pooled law, from a flat one and from each month's."""
+    """The distribution of least `misfit`, by SLSQP from the pooled one, a flat one and each month's."""
     from scipy.optimize import minimize
 
     target, states = reduce(np.convolve, months), len(months[0])

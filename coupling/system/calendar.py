@@ -17,6 +17,8 @@ CLOCK_CHANGES = {"clocks_forward_hour": 1, "clocks_back_hour": -1}  # keys of [t
 
 @dataclass(frozen=True)
 class Calendar:
+    """Maps the hours of a study's year to dates and times of day, and lists its weather years."""
+
     hours: int = 1
     weather_years: tuple[str, ...] = ("",)
     first_day: int = 1  # of the calendar year
@@ -31,10 +33,12 @@ class Calendar:
 
     @property
     def has_days(self) -> bool:
+        """Whether the hours run in time order, so that daily indices and events have a meaning."""
         return self.ordered and self.hours > 1
 
     @property
     def has_leap_day(self) -> bool:
+        """Whether the year has a 29 February."""
         return self.hours == LEAP_YEAR_H if self.leap_year is None else self.leap_year
 
     @cached_property
@@ -45,11 +49,12 @@ class Calendar:
 
     @cached_property
     def day(self) -> Ints:
-        """Of each hour, from 0. Days change at midnight."""
+        """The day of each hour, from 0. Days change at midnight."""
         return self._clock // 24
 
     @cached_property
     def hour_of_day(self) -> Ints:
+        """The clock time of each hour, from 0 to 23."""
         return self._clock % 24
 
     @cached_property
@@ -61,11 +66,12 @@ class Calendar:
 
     @property
     def month(self) -> Ints:
-        """Of each hour, from 0."""
+        """The month of each hour, from 0."""
         return self._dates[0]
 
     @property
     def slots(self) -> int:
+        """The number of time slots in which risk is recorded: the 24 hours of the day, or every hour."""
         return self.hours if self.by_the_hour else 24
 
     @cached_property
@@ -80,17 +86,19 @@ class Calendar:
 
     @cached_property
     def weather_odds(self) -> Floats:
+        """The probability of each weather year."""
         weights = np.array(self.weights or [1.0] * len(self.weather_years))
         return weights / weights.sum()
 
     @cached_property
     def hour_odds(self) -> Floats:
-        """Of each position in the system's hourly arrays, for an hour picked at random."""
+        """The probability of each position in the system's hourly arrays, for an hour picked at random."""
         if not self.weights:
             return np.full(size := self.hours * len(self.weather_years), 1 / size)
         return np.repeat(self.weather_odds / self.hours, self.hours)
 
     def mean(self, hourly: Floats) -> float:
+        """The mean of an hourly array, with each weather year weighted by its probability."""
         return float(hourly @ self.hour_odds if self.weights else hourly.mean())
 
     def find(self, moment: datetime) -> int | None:
@@ -103,7 +111,7 @@ class Calendar:
         return int(same.argmax()) if same.any() else None
 
     def part(self, first: int, hours: int, years: Sequence[int]) -> "Calendar":
-        """So many hours from hour `first`, which counts from 0, in these weather years."""
+        """The calendar of `hours` hours from hour `first`, which counts from 0, in these weather years."""
         days, hour = divmod(int(self._clock[first]), 24)
         labels = tuple(self.weather_years[year] for year in years)
         weights = self.weights if len(years) > 1 else ()
@@ -120,6 +128,6 @@ class Calendar:
         return hours == np.minimum.reduceat(np.where(is_highest, hours, self.hours), firsts, axis=1)[:, day]
 
     def is_holiday(self, first_weekday: str, weekend: str, listed_days: Ints) -> Bools:
-        """By hour. `listed_days` count from 1."""
+        """By hour: whether it falls on a weekend or on one of `listed_days`, which count from 1."""
         weekday = (self.day + WEEKDAYS.index(first_weekday)) % 7
         return np.isin(weekday, WEEKENDS[weekend]) | np.isin(self.day + 1, listed_days)

@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-15
 
 
 def grouped(units: Iterable[Component], key: Callable[[Component], Key]) -> dict[Key, list[Component]]:
+    """The units by their `key`, in their given order."""
     groups = defaultdict(list)
     for unit in units:
         groups[key(unit)].append(unit)
@@ -40,13 +41,14 @@ def grouped(units: Iterable[Component], key: Callable[[Component], Key]) -> dict
 
 
 def capacity_of(generator: Component) -> CapacityTable:
+    """The distribution of a generator's available MW, from its own outages."""
     return CapacityTable.of(
         generator.unit_mw * np.array(generator.outage.amounts), generator.outage.probabilities
     )
 
 
 def working_capacity(units: Iterable[Component], facilities: Facilities) -> CapacityTable:
-    """What is not out, by its own failure or by its facility's."""
+    """The distribution of the units' total available MW, with their own and their facilities' outages."""
     tables = []
     for facility, members in grouped(units, lambda unit: unit.facility).items():
         table, up = CapacityTable.total(map(capacity_of, members)), facilities.get(facility, 1.0)
@@ -102,7 +104,9 @@ class _Lattice:
         self.rounding_mw = 0.0
 
     def rows(self, table: ConditionalTable) -> "Floats":
-        """A sparse matrix. A level between two points is split so that its mean stays."""
+        """The table on the lattice, as a sparse matrix. A level between two points is split to keep
+        the mean.
+        """
         from scipy import sparse
 
         steps = np.round(table.levels_mw / self.step_mw, 6)
@@ -113,17 +117,21 @@ class _Lattice:
         return sparse.csr_array((np.concatenate([weight * (1 - part), weight * part]), places))
 
     def of_table(self, table: CapacityTable) -> Floats:
+        """A capacity table's probabilities on the lattice."""
         one = ConditionalTable(table.levels_mw[None], table.probabilities[None], table.rounding_mw)
         return np.ones(1) @ self.rows(one)
 
     def of_tie(self, tie: Component) -> Floats:
+        """The distribution of an interconnection's support on the lattice, with its outages."""
         law = cast(Triangle, tie.model)
         edges_mw = (np.arange(round(law.max_mw / self.step_mw) + 2) + 0.5) * self.step_mw
         self.rounding_mw += self.step_mw / 2
         return _or_nothing(np.diff(law.cdf(edges_mw), prepend=0), tie.availability)
 
     def of_region(self, sites: Mapping[Site, ConditionalTable]) -> Floats:
-        """Sites are independent once their region's common score is known."""
+        """The distribution of a region's wind output. Sites are independent given the region's
+        common score.
+        """
         from scipy import signal
 
         if len(sites) == 1 or all(site.correlation == 1 for site in sites):
@@ -147,7 +155,7 @@ def _or_nothing(probabilities: Floats, availability: float) -> Floats:
 
 
 def fleet_table(fleet: Sequence[Component], facilities: Facilities, month: int) -> CapacityTable:
-    """Of resources without a profile."""
+    """The distribution of the total available MW in one month, for resources without a profile."""
     by_model = grouped(fleet, lambda unit: cast(Hashable, type(unit.model)))
     turbines, hydro, ties = (by_model.pop(kind, []) for kind in (Turbine, HydroUnit, Triangle))
     plain = working_capacity((unit for units in by_model.values() for unit in units), facilities)

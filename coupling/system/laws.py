@@ -59,6 +59,8 @@ class Law(ABC):
 
 @dataclass(frozen=True)
 class Exponential(Law):
+    """A duration with a constant hazard rate: the memoryless law of a Markov model."""
+
     family: ClassVar[str] = "exponential"
     mean_h: float
 
@@ -67,20 +69,26 @@ class Exponential(Law):
             raise ValueError(f"the mean must be positive and finite: {self}")
 
     def quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile −mean·ln(1 − p)."""
         return -self.mean_h * np.log1p(-_floats(probability))
 
     def residual_quantile(self, probability: ArrayLike) -> Floats:
+        """The same as `quantile`, as the law has no memory."""
         return self.quantile(probability)
 
     def log_survival(self, hours: ArrayLike) -> Floats:
+        """The log survival −t/mean."""
         return -_floats(hours) / self.mean_h
 
     def log_density(self, hours: ArrayLike) -> Floats:
+        """The log density −t/mean − ln(mean)."""
         return self.log_survival(hours) - math.log(self.mean_h)
 
 
 @dataclass(frozen=True)
 class Shaped(Law):
+    """Base class of the laws that are set by a mean and a shape parameter."""
+
     mean_h: float
     shape: float
 
@@ -93,9 +101,10 @@ class Shaped(Law):
         """The share of the mean that is due to spells longer than this."""
 
     def residual_quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile of the remaining duration of a spell under way, by Newton's method."""
         wanted = _floats(probability).ravel()
         hours = wanted * self.mean_h
-        # The residual life's distribution is concave, so Newton's method climbs to the root from below.
+        # The residual life's distribution is concave, so Newton's method approaches the root from below.
         moving = np.flatnonzero(wanted > 0)
         while moving.size:
             now = hours[moving]
@@ -113,16 +122,20 @@ class Weibull(Shaped):
 
     @property
     def scale_h(self) -> float:
+        """The scale parameter, mean / Γ(1 + 1/shape)."""
         return self.mean_h * math.exp(-math.lgamma(1 + 1 / self.shape))
 
     def quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile scale·(−ln(1 − p))^(1/shape)."""
         return self.scale_h * (-np.log1p(-_floats(probability))) ** (1 / self.shape)
 
     def log_survival(self, hours: ArrayLike) -> Floats:
+        """The log survival −(t/scale)^shape."""
         with np.errstate(over="ignore"):
             return -((_floats(hours) / self.scale_h) ** self.shape)
 
     def log_density(self, hours: ArrayLike) -> Floats:
+        """The log of the density (shape/scale)·(t/scale)^(shape − 1)·survival."""
         power = scipy.special.xlogy(self.shape - 1, _floats(hours) / self.scale_h)
         return math.log(self.shape / self.scale_h) + power + self.log_survival(hours)
 
@@ -138,15 +151,19 @@ class Gamma(Shaped):
 
     @property
     def scale_h(self) -> float:
+        """The scale parameter, mean / shape."""
         return self.mean_h / self.shape
 
     def quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile, from the inverse of the regularised lower incomplete gamma function."""
         return self.scale_h * scipy.special.gammaincinv(self.shape, _floats(probability))
 
     def log_survival(self, hours: ArrayLike) -> Floats:
+        """The log of the regularised upper incomplete gamma function at t/scale."""
         return _log(scipy.special.gammaincc(self.shape, _floats(hours) / self.scale_h))
 
     def log_density(self, hours: ArrayLike) -> Floats:
+        """The log of the density t^(shape − 1)·exp(−t/scale) / (Γ(shape)·scale^shape)."""
         x = _floats(hours) / self.scale_h
         return scipy.special.xlogy(self.shape - 1, x) - x - math.lgamma(self.shape) - math.log(self.scale_h)
 
@@ -156,24 +173,28 @@ class Gamma(Shaped):
 
 @dataclass(frozen=True)
 class Lognormal(Shaped):
-    """`shape` is the standard deviation of the duration's logarithm."""
+    """A duration whose logarithm is normal, with standard deviation `shape`."""
 
     family: ClassVar[str] = "lognormal"
 
     @property
     def median_h(self) -> float:
+        """The median, mean·exp(−shape²/2)."""
         return self.mean_h * math.exp(-(self.shape**2) / 2)
 
     def _score(self, hours: ArrayLike) -> Floats:
         return _log(_floats(hours) / self.median_h) / self.shape
 
     def quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile median·exp(shape·Φ⁻¹(p))."""
         return self.median_h * np.exp(self.shape * scipy.special.ndtri(_floats(probability)))
 
     def log_survival(self, hours: ArrayLike) -> Floats:
+        """The log of Φ(−z), where z = ln(t/median) / shape."""
         return scipy.special.log_ndtr(-self._score(hours))
 
     def log_density(self, hours: ArrayLike) -> Floats:
+        """The log of the density φ(z) / (shape·t), where z = ln(t/median) / shape."""
         # Written in the score alone, so that it is −inf at 0 hours, not inf − inf.
         score = self._score(hours)
         spread = self.median_h * self.shape * math.sqrt(2 * math.pi)
@@ -216,13 +237,16 @@ class Empirical(Law):
 
     @property
     def mean_h(self) -> float:  # type: ignore[override]
+        """The mean duration: the area under the survival curve."""
         return float(self._points[2][-1])
 
     def quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile, by linear interpolation between the points."""
         hours, alive, _ = self._points
         return np.interp(_floats(probability), 1 - alive[1:], hours[1:])
 
     def residual_quantile(self, probability: ArrayLike) -> Floats:
+        """The duration at which the area under the survival curve reaches this share of the mean."""
         hours, alive, areas = self._points
         area = _floats(probability) * self.mean_h
         i = np.searchsorted(areas, area, side="right") - 1
@@ -232,11 +256,13 @@ class Empirical(Law):
         return hours[i] + 2 * left / np.maximum(alive[i] + root, np.finfo(float).tiny)
 
     def log_survival(self, hours: ArrayLike) -> Floats:
+        """The log of the survival, which is linear between the points."""
         points, alive, _ = self._points
         i = np.searchsorted(points, _floats(hours), side="right") - 1
         return _log(np.maximum(alive[i] - self._densities[i] * (_floats(hours) - points[i]), 0))
 
     def log_density(self, hours: ArrayLike) -> Floats:
+        """The log of the density, which is constant between the points."""
         return _log(self._densities[np.searchsorted(self._points[0], _floats(hours), side="right") - 1])
 
 

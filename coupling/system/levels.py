@@ -47,6 +47,8 @@ def _network_at(
 
 
 class Levels:
+    """The distinct levels of a system's gas demand and supply, their bands, and the level of each hour."""
+
     def __init__(self, system: System, network: Network, plant_profiles: Sequence[str]) -> None:
         # A supply's share counts below zero, so that every share rises with the strain on the network.
         supplies = system.gas_components[layout_of(network).supplies]
@@ -92,7 +94,7 @@ class Levels:
         return hash(self._key)
 
     def split(self, band: Band, parts: int = _PARTS, singly: int = _PARTS) -> list[Band]:
-        """Into parts of even width; or into its levels, if it has at most `singly`."""
+        """Split a band into parts of even width, or into single levels if it has at most `singly`."""
         first, stop = band
         if stop - first <= singly:
             return list(pairwise(range(first, stop + 1)))
@@ -113,7 +115,10 @@ class Levels:
         )
 
     def corners(self, band: Band) -> tuple[Network, Network, float]:
-        """The networks with the least and the most of every profile, and where its mean hour lies between."""
+        """A band's networks with the least and the most of every profile, and its mean hour's place between.
+
+        That place runs from 0 at the first network to 1 at the second.
+        """
         if band not in self._corners:
             shares, own = self.shares[self._span(band)], slice(*band)
             low_mw, high_mw = self._asked_mw[self._span(band)][[0, -1]]
@@ -123,10 +128,11 @@ class Levels:
         return self._corners[band]
 
     def network_of(self, level: int) -> Network:
+        """The gas network with the demands and limits of one level."""
         return self.corners((level, level + 1))[0]
 
     def nearest(self, band: Band) -> list[Network]:
-        """Its corners, each once, and first the nearer to its mean hour."""
+        """A band's distinct corner networks, the one nearer to its mean hour first."""
         slack, tight, position = self.corners(band)
         return list(dict.fromkeys([tight, slack] if position > 0.5 else [slack, tight]))
 

@@ -11,6 +11,8 @@ Portfolio = frozenset[str]
 
 @dataclass(frozen=True, eq=False)
 class Offers:
+    """The candidates and projects that can be built, with their costs, prerequisites and exclusions."""
+
     costs: Mapping[str, float]  # a year, of each candidate row and project on its own
     needs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     exclusions: tuple[tuple[str, str], ...] = ()
@@ -18,19 +20,22 @@ class Offers:
 
     @cached_property
     def choices(self) -> dict[str, Portfolio]:
-        """Each that can be chosen, with all that it needs."""
+        """Each candidate or project that can be chosen, with all that it needs."""
         return {name: self.closed([name]) for name in self.costs if name not in self.parts}
 
     def closed(self, ids: Iterable[str]) -> Portfolio:
+        """These ids together with everything that they need, directly or not."""
         found = list(ids)
         for name in found:
             found += [other for other in self.needs.get(name, ()) if other not in found]
         return frozenset(found)
 
     def cost(self, portfolio: Iterable[str]) -> float:
+        """The total annual cost of a set."""
         return fsum(self.costs[name] for name in portfolio)
 
     def clash(self, portfolio: Portfolio) -> tuple[str, str] | None:
+        """A pair in the set that may not be built together, or None."""
         return next((pair for pair in self.exclusions if portfolio.issuperset(pair)), None)
 
     def ruled_out(self, portfolio: Portfolio) -> Portfolio:
@@ -45,16 +50,19 @@ class Offers:
         return [each for each in sets if each != portfolio and not self.clash(each)]
 
     def without(self, portfolio: Portfolio, less: str) -> Portfolio:
-        """Also without whatever needs it, and the parts that only it brought."""
+        """The set without `less`, whatever needs it, and the parts that only it brought."""
         return self.closed(k for k, needed in self.choices.items() if k in portfolio and less not in needed)
 
     def smaller(self, portfolio: Portfolio) -> list[Portfolio]:
+        """The sets with one choice fewer."""
         return list(
             dict.fromkeys(self.without(portfolio, name) for name in self.choices if name in portfolio)
         )
 
     def most(self, order: Iterable[str] | None = None) -> Portfolio:
-        """All that can be built together, where two clash the earlier. By default the dearest come first."""
+        """A set that no choice can be added to, taking choices in `order`. By default the dearest
+        come first.
+        """
         chosen: Portfolio = frozenset()
         by_cost = sorted(self.choices, key=lambda name: -self.cost(self.choices[name]))
         for name in by_cost if order is None else order:

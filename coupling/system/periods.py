@@ -22,6 +22,8 @@ Series = tuple[float, dict[str, CapacityTable]]  # the odds that a group works, 
 
 @dataclass(frozen=True, eq=False)
 class Period:
+    """Hours that share one capacity table, one derating of the plants and one probability."""
+
     system: System
     hours: Ints  # positions in the system's hourly arrays
     derate: int  # the row of `Levels.derates` that they share
@@ -31,15 +33,16 @@ class Period:
 
     @property
     def share(self) -> float:
+        """The probability that a random hour falls in this period."""
         return len(self.hours) * self.hour_odds
 
     @property
     def hour_odds(self) -> float:
-        """Those of each of its hours, which are equal."""
+        """The probability of each one of its hours, which is the same for all."""
         return float(self.system.calendar.hour_odds[self.hours[0]])
 
     def within(self, levels: Levels | None, band: Band) -> "Period | None":
-        """Its hours that have a level in this band, if any do."""
+        """The part of the period whose gas demand level is in this band, or None if there is none."""
         if levels is None or band == (0, len(levels)):
             return self
         if band not in self._parts:
@@ -49,7 +52,7 @@ class Period:
         return self._parts[band]
 
     def surpluses(self, hours: Ints) -> Iterator[tuple[Ints, ConditionalTable]]:
-        """Some hours at a time: what follows a profile, less the load."""
+        """Yield chunks of hours, each with the distribution by hour of profiled capacity less the load."""
         load, profile = CapacityTable.of(*self.system.load_steps), self.system.profile
         for some in np.array_split(hours, len(hours) // (_HOURS_AT_ONCE + 1) + 1):
             table = ConditionalTable.scaled(load, -self.system.load_mw[some])
@@ -67,11 +70,12 @@ class Period:
 
     @cached_property
     def plate(self) -> CopperPlate:
+        """The copper-plate model of a random hour of the period."""
         return self._plate(self.hours)
 
     @cached_property
     def plates(self) -> list[tuple[CopperPlate, dict[str, tuple[int, float]]]]:
-        """Each plate, and the indices that it adds to: by which row of its risk, and with what weight."""
+        """Copper plates of all hours and of daily peaks, each with its risk's row and weight by index."""
         system = self.system
         plates = [(self.plate, {"lolp": (0, self.share), "eens_mwh": (1, self.share * system.hours)})]
         if system.calendar.has_days and len(peaks := self.hours[system.is_daily_peak[self.hours]]):
@@ -80,7 +84,10 @@ class Period:
 
 
 def _independent(units: list[Component], facilities: Facilities) -> tuple[list[Component], list[Series]]:
-    """Those that need no profile, and the rest. A facility whose members differ in profile is one series."""
+    """Split units into those without a profile and independent series of the rest.
+
+    A facility whose members differ in profile is one series.
+    """
 
     def by_profile(members: list[Component], odds: Facilities) -> dict[str, CapacityTable]:
         return {
@@ -98,6 +105,7 @@ def _independent(units: list[Component], facilities: Facilities) -> tuple[list[C
 
 
 def periods_of(system: System, fleet: Sequence[Component], levels: Levels | None) -> list[Period]:
+    """Group the hours into periods, by maintenance, hydro month, plant derating and probability."""
     calendar = system.calendar
     planned = [each for each in (*fleet, *system.facilities) if each.maintenance]
     month = calendar.month * any(isinstance(unit.model, HydroUnit) for unit in fleet)

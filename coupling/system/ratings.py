@@ -15,6 +15,8 @@ _MOST_GROUPS = 16
 
 
 class Ratings:
+    """The hourly line ratings of a grid, as shares of the nominal ones, and the group of each hour."""
+
     def __init__(self, system: System, grid: Grid, profiles: Mapping[str, tuple[str, str]]) -> None:
         self._grid, self._lines = grid, [grid.lines.ids.index(name) for name in profiles]
         hourly = np.array([system.profile(pair[way]) for way in (0, 1) for pair in profiles.values()])
@@ -35,7 +37,7 @@ class Ratings:
         return shares
 
     def shares(self, hour: int) -> Floats:
-        """Rows for the flow ahead and back, by line."""
+        """The shares of each line's rating in this hour: a row for forward flow and one for reverse."""
         return self._by_line(self._sets[self.of_hour[hour]])
 
     def shares_by_set(self) -> Floats:
@@ -43,9 +45,11 @@ class Ratings:
         return np.array([self._by_line(each) for each in self._sets])
 
     def grid_with(self, shares: Floats) -> Grid:
+        """The grid with its ratings scaled by these shares."""
         lines = self._grid.lines
         ahead_mw, back_mw = np.array([lines.rating_mw, -lines.min_flow_mw]) * shares
         return replace(self._grid, lines=replace(lines, rating_mw=ahead_mw, reverse_rating_mw=back_mw))
 
     def tightest_grid(self, group: int) -> Grid:
+        """The grid with each line at its lowest ratings in any hour of the group."""
         return self.grid_with(self._by_line(self._tightest[group]))

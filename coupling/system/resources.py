@@ -17,6 +17,8 @@ from gasnet.network import Floats, Ints
 
 @dataclass(frozen=True)
 class Site:
+    """A wind site, whose speed has a Weibull distribution."""
+
     id: str
     mean_speed_m_s: float
     weibull_shape: float
@@ -25,22 +27,28 @@ class Site:
     correlation_time_h: float
 
     def speed_m_s(self, score: Floats) -> Floats:
+        """The wind speed at the same quantile as this standard normal score."""
         scale_m_s = self.mean_speed_m_s / math.gamma(1 + 1 / self.weibull_shape)
         return scale_m_s * (-scipy.special.log_ndtr(-score)) ** (1 / self.weibull_shape)
 
 
 @dataclass(frozen=True)
 class Turbine:
+    """A wind turbine's site and power curve."""
+
     site: Site
     speeds_m_s: tuple[float, ...]
     outputs_pu: tuple[float, ...]
 
     def output_pu(self, speed_m_s: Floats) -> Floats:
+        """Output per unit of capacity: linear between the curve's points, and 0 outside them."""
         return np.interp(speed_m_s, self.speeds_m_s, self.outputs_pu, left=0.0, right=0.0)
 
 
 @dataclass(frozen=True)
 class River:
+    """A river, whose flow is random with a mean and a standard deviation for each month."""
+
     id: str
     law: str  # "normal" or "lognormal"
     means_m3_s: tuple[float, ...]  # by month
@@ -49,6 +57,7 @@ class River:
     correlation_time_h: float
 
     def usable_m3_s(self, score: Floats, month: Ints | int) -> Floats:
+        """The flow at this standard normal score and month, less the environmental flow."""
         mean, deviation = np.array(self.means_m3_s)[month], np.array(self.deviations_m3_s)[month]
         if self.law == "lognormal":
             variance = np.log1p((deviation / np.where(mean > 0, mean, 1)) ** 2)
@@ -60,7 +69,7 @@ class River:
 
 @dataclass(frozen=True)
 class HydroPlant:
-    """Plants on a river stand one below the other, so each has all of its usable flow."""
+    """A run-of-river plant. Plants on a river stand one below the other, so each has all its usable flow."""
 
     id: str
     river: River
@@ -68,7 +77,9 @@ class HydroPlant:
     withdrawal_m3_s: float
 
     def outputs_mw(self, usable_m3_s: Floats, rows: Sequence[tuple["HydroUnit", Floats]]) -> list[Floats]:
-        """For each row of units and the number that work. The units run that together take most water."""
+        """The output of each row of units, given the number that work. Those run that together use most
+        water.
+        """
         left = np.maximum(usable_m3_s - self.withdrawal_m3_s, 0)
         working: dict[tuple[float, float], Floats] = {}
         for unit, count in rows:
@@ -96,24 +107,28 @@ class HydroPlant:
 
 @dataclass(frozen=True)
 class HydroUnit:
+    """A turbine of a hydro plant, which runs only between a least and a most flow."""
+
     plant: HydroPlant
     min_flow_m3_s: float
     max_flow_m3_s: float
 
     @property
     def flows_m3_s(self) -> tuple[float, float]:
+        """The least and the most flow, which identify units of one kind."""
         return self.min_flow_m3_s, self.max_flow_m3_s
 
 
 @dataclass(frozen=True)
 class Triangle:
-    """The law of what a neighbour can spare."""
+    """The triangular distribution of the MW that a neighbouring system can spare."""
 
     min_mw: float
     mode_mw: float
     max_mw: float
 
     def cdf(self, level_mw: Floats) -> Floats:
+        """The probability that no more than `level_mw` can be spared."""
         rise, fall = self.mode_mw - self.min_mw, self.max_mw - self.mode_mw
         if not rise + fall:
             return (level_mw >= self.max_mw).astype(float)
@@ -122,6 +137,7 @@ class Triangle:
         return (below + fall - above) / (rise + fall)
 
     def quantile_mw(self, probability: Floats) -> Floats:
+        """The spare MW that are not exceeded with this probability."""
         rise, fall = self.mode_mw - self.min_mw, self.max_mw - self.mode_mw
         width = rise + fall
         rising = self.min_mw + np.sqrt(probability * width * rise)
@@ -137,19 +153,25 @@ class CapabilityCurve:
     limits_mvar: tuple[float, ...]
 
     def limit_mvar(self, output_mw: Floats) -> Floats:
+        """The most reactive power at this output, interpolated along the curve."""
         return np.interp(output_mw, self.outputs_mw, self.limits_mvar)
 
 
 @dataclass(frozen=True)
 class Circle:
+    """A reactive capability that is limited only by apparent power."""
+
     rating_mva: float
 
     def limit_mvar(self, output_mw: Floats) -> Floats:
+        """The most reactive power at this output: √(S² − P²), or 0 beyond the rating."""
         return np.sqrt(np.maximum(self.rating_mva**2 - output_mw**2, 0))
 
 
 @dataclass(frozen=True)
 class Battery:
+    """An electric store. Its discharge limit is its component's `unit_mw`."""
+
     charge_mw: float
     energy_mwh: float
     charge_efficiency: float
@@ -159,7 +181,7 @@ class Battery:
 
 @dataclass(frozen=True)
 class Deferral:
-    """Load that can wait. What is not served within `payback_h` hours is lost."""
+    """Demand response: load that can be deferred. What is not served within `payback_h` hours is lost."""
 
     payback_mw: float
     energy_mwh: float
@@ -187,7 +209,7 @@ class Stock:
 
 @dataclass(frozen=True)
 class Inventory:
-    """The gas behind a supply."""
+    """The stock of gas behind a supply, such as a storage site or an LNG tank."""
 
     capacity_nm3: float
     initial_share: float
@@ -198,6 +220,8 @@ class Inventory:
 
 @dataclass(frozen=True, order=True)
 class Delivery:
+    """A scheduled delivery to a store, which may come late."""
+
     hour: int  # from 0
     amount: float  # in its store's unit
     late_probability: float
@@ -207,7 +231,7 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Stocking:
-    """What any store may have beside its model."""
+    """Optional features of any store: varying limits, deliveries, a withdrawal curve and fuel switching."""
 
     intake_profile: str = ""
     size_profile: str = ""
@@ -218,9 +242,11 @@ class Stocking:
 
     @property
     def switches(self) -> bool:
+        """Whether a switch to backup fuel takes time or can fail."""
         return bool(self.switch_h or self.switch_failure)
 
     def flow_share(self, fill_share: float) -> float:
+        """The share of its full flow that a store can give at this fill."""
         return float(np.interp(fill_share, *self.withdrawal_curve)) if self.withdrawal_curve else 1.0
 
     @property

@@ -15,7 +15,11 @@ ByRow = Callable[[Component], Floats]
 
 
 class Sites:
-    """Firm MW are spread by their peaks over the loads, or over those of the variant's `firm_bus`."""
+    """The nodes of a variant's plants and loads, and its supply and load by node.
+
+    `firm_mw` is perfect capacity, or flat load if negative. It is spread over the loads in proportion to
+    their peaks, or over those of the variant's `firm_bus`.
+    """
 
     def __init__(self, variant: Variant, firm_mw: float = 0.0) -> None:
         self.variant, self.wiring, system = variant, variant.wiring or copper_plate(None), variant.system
@@ -41,7 +45,7 @@ class Sites:
 
     @cached_property
     def ratings(self) -> Ratings | None:
-        """None unless the rating of some line varies."""
+        """The hourly line ratings, or None if no line's rating varies."""
         profiles = self.variant.system.rating_profiles
         varying = {line.id: profiles[line.id] for line in self.variant.lines if line.id in profiles}
         return Ratings(self.variant.system, self.grid, varying) if varying else None
@@ -52,16 +56,18 @@ class Sites:
 
     @property
     def key(self) -> str:
-        """Names it in a checkpoint."""
+        """The name of this variant and firm capacity in a checkpoint."""
         return f"{self.variant.key} {self.firm_mw}"
 
     def load_mw(self, hour: Ints, factor: Floats | float) -> Floats:
-        """By node, at these positions in the system's hourly arrays and with these errors of forecast."""
+        """Load by row and node, at these positions in the hourly arrays, scaled by the forecast's
+        `factor`.
+        """
         shapes = np.array([self.variant.system.profile(name)[hour] * factor for name in self.profiles])
         return np.einsum("pr,pn->rn", shapes, self.peaks_mw) + np.maximum(-self.firm_by_node_mw, 0)
 
     def point_energy_mwh(self) -> Floats:
-        """The expected load of a year."""
+        """The expected yearly energy demand at each load point."""
         system = self.variant.system
         means = np.array([system.calendar.mean(system.profile(name)) for name in self.profiles])
         return (
@@ -69,6 +75,7 @@ class Sites:
         )
 
     def lines_up(self, amount: ByRow, size: int) -> Bools:
+        """By row and line of the working grid: whether it is in service, given each component's `amount`."""
         if self.wiring.is_plate:
             return np.ones((size, len(self.grid.lines.ids)), dtype=bool)
         up = np.zeros((len(self.variant.system.lines), size), dtype=bool)
@@ -80,14 +87,14 @@ class Sites:
         return self.wiring.expansion.lines_up(~elements, lines) if self.wiring.expansion else lines
 
     def fleet_mw(self, capacity_mw: ByRow, size: int) -> Floats:
-        """By row and node."""
+        """By row and node: the capacity that needs no network gas, with any firm MW."""
         supply_mw = np.repeat(np.maximum(self.firm_by_node_mw, 0)[:, None], size, axis=1)
         for unit in self.variant.fleet:
             supply_mw[self.wiring.node_of(unit.id)] += capacity_mw(unit)
         return supply_mw.T
 
     def supply_mw(self, fleet_mw: Floats, plant_mw: Floats) -> Floats:
-        """By row and node, with the gas-fired plants at these outputs."""
+        """Supply by row and node, with the gas-fired plants at these outputs."""
         supply_mw = fleet_mw.copy()
         for node, output_mw in zip(self.plant_nodes.tolist(), plant_mw.T, strict=True):
             supply_mw[:, node] += output_mw

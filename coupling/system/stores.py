@@ -1,4 +1,4 @@
-"""All that is stored, as one array of records: gas, plants' stocks, backup fuel, batteries, waiting load.
+"""Every store as one array of records: gas, plants' stocks, backup fuel, batteries and deferred load.
 
 Gas is in Nm³ and all else in MWh. Demand response is a store whose level is minus the load that waits.
 """
@@ -32,7 +32,7 @@ _LIKE_EFFICIENCY = 0.8
 
 
 def _loss_class(variant: Variant, efficiency: float) -> int:
-    """From 0, for a round-trip efficiency. A class holds the batteries nearly as good as its best."""
+    """A battery's class by round-trip efficiency, from 0 for the best. Like efficiencies share a class."""
     models = [each.model for each in variant.storage if isinstance(each.model, Battery)]
     efficiencies = [each.charge_efficiency * each.discharge_efficiency for each in models]
     loss_class, best = 0, max(efficiencies)
@@ -75,7 +75,7 @@ def _nominal(variant: Variant, store: Component) -> tuple[float, ...]:
 
 
 def _record(variant: Variant, store: Component) -> tuple[float, ...]:
-    """A limit that varies has its highest value here."""
+    """A store's record, in the order of `_FIELDS`. A limit that varies has its highest value here."""
     record = dict(zip(_FIELDS, _nominal(variant, store), strict=True))
     for field, name in zip(("most_out", "most_in", "high"), store.limit_profiles, strict=True):
         record[field] *= variant.system.profile(name).max() if name else 1
@@ -107,7 +107,10 @@ def _gas_node_marks(variant: Variant) -> dict[str, float]:
 
 
 def stores_of(variant: Variant) -> tuple[list[Component], Stores]:
-    """Sorted by what they are and where, so that ties in rank do not depend on the order of rows."""
+    """The variant's stores and their records.
+
+    They are sorted by what they are and where, so that ties in rank do not depend on the order of rows.
+    """
     marks, buses = _gas_node_marks(variant), variant.system.grid.grid.buses.ids if variant.system.grid else ()
 
     def key(store: Component) -> tuple[object, ...]:

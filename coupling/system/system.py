@@ -34,7 +34,7 @@ class Outage:
 
     @classmethod
     def of_units(cls, count: int, availability: float) -> "Outage":
-        """Identical units that fail independently."""
+        """The binomial distribution of identical units that fail independently."""
         up = range(count, -1, -1)
         return cls(
             tuple(float(n) for n in up),
@@ -42,7 +42,10 @@ class Outage:
         )
 
     def summed(self, units: int, whole: int) -> "Outage":
-        """Of this many such units. The first amount is always the whole component, however unlikely."""
+        """The distribution of the sum of `units` independent copies.
+
+        The first amount is always the `whole` component, however unlikely.
+        """
         total = CapacityTable.total([CapacityTable.of(self.amounts, self.probabilities)] * units)
         amounts, probabilities = total.levels_mw[::-1].tolist(), total.probabilities[::-1].tolist()
         if amounts[0] < whole:
@@ -51,12 +54,13 @@ class Outage:
 
     @property
     def is_certain(self) -> bool:
+        """Whether only one amount can occur."""
         return max(self.probabilities) == 1
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """A unit that works and is repaired in turn. `profile` sets the pace of its clock to failure."""
+    """A unit that alternates between working and repair. `profile` scales how fast it ages to failure."""
 
     failure: Law
     repair: Law
@@ -75,6 +79,8 @@ class Redraw:
 
 @dataclass(frozen=True)
 class Component:
+    """Anything that can fail or be built: one row of a case's tables, with its outage model."""
+
     id: str
     kind: str  # of its table in the case, such as "pipe", "supply", "generator", "battery" or "line"
     outage: Outage  # of its own failures, without its facility's and without maintenance
@@ -92,16 +98,18 @@ class Component:
 
     @property
     def limit_profiles(self) -> tuple[str, str, str]:
-        """Of a store: those of what it gives, takes and holds. A plant's is not its tank's."""
+        """A store's profiles of output, intake and size. A plant's own profile does not limit its tank."""
         own = "" if isinstance(self.model, BackupTank) else self.profile
         return own, self.stocking.intake_profile, self.stocking.size_profile
 
     @property
     def count(self) -> int:
+        """The number of units."""
         return round(self.outage.amounts[0])
 
     @property
     def capacity_mw(self) -> float:
+        """The installed capacity of all its units."""
         return self.unit_mw * self.count
 
     @property
@@ -110,7 +118,7 @@ class Component:
         return float(np.dot(self.outage.amounts, self.outage.probabilities)) / self.count
 
     def less(self, units: int) -> "Component":
-        """With some units taken out of service."""
+        """A copy with this many units taken out of service."""
         if not units:
             return self
         if isinstance(self.process, Cycle):
@@ -125,7 +133,7 @@ class Component:
         return replace(self, outage=outage, process=None)
 
     def in_maintenance(self, hours: int) -> Floats:
-        """Units by hour. A window that passes the year's end goes on at its start."""
+        """The number of units in maintenance, by hour. A window past the year's end wraps to its start."""
         units = np.zeros(hours)
         for start, duration, count in self.maintenance:
             units[(start + np.arange(duration)) % hours] += count
@@ -134,6 +142,8 @@ class Component:
 
 @dataclass(frozen=True)
 class Load:
+    """An electric load at a bus: its active and reactive peaks, and the profiles that scale them."""
+
     id: str
     bus: str
     peak_mw: float
@@ -144,7 +154,7 @@ class Load:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Hourly arrays run through one weather year after another."""
+    """The gas and power system of a case. Hourly arrays run through one weather year after another."""
 
     network: Network | None  # None in an electric-only case
     gas_components: tuple[Component, ...]  # one for each of `network.component_ids`, in that order
@@ -169,14 +179,16 @@ class System:
 
     @property
     def hours(self) -> int:
+        """The number of hours in one year."""
         return self.calendar.hours
 
     @property
     def components(self) -> tuple[Component, ...]:
+        """Every component, including the candidates."""
         return tuple(component for group in _GROUPS for component in getattr(self, group))
 
     def profile(self, name: str) -> Floats:
-        """Without a name, 1 throughout."""
+        """The hourly profile of this name, or 1 throughout if the name is empty."""
         return self.profiles[name] if name else np.ones(self.hours * len(self.calendar.weather_years))
 
     def _total(self, peaks: list[tuple[str, float]]) -> Floats:
@@ -187,16 +199,20 @@ class System:
 
     @cached_property
     def load_mw(self) -> Floats:
-        """The forecast with its losses, by hour; a single entry in a case without profiles."""
+        """The forecast load with network losses, by hour; a single entry in a case without profiles."""
         return self._total([(load.profile, load.peak_mw) for load in self.loads]) * (1 + self.loss_fraction)
 
     def deferrable_mw(self, bus: str) -> Floats:
-        """The part of that at one bus, or without a name at all, that is not a compressor's drive."""
+        """The hourly load that demand response may defer at a bus, or anywhere if `bus` is empty.
+
+        Compressor drives are left out.
+        """
         loads = [load for load in self.loads if bus in ("", load.bus) and not load.id.startswith(DRIVE)]
         return self._total([(load.profile, load.peak_mw) for load in loads]) * (1 + self.loss_fraction)
 
     @cached_property
     def load_mvar(self) -> Floats:
+        """The total reactive load, by hour."""
         return self._total([(load.reactive_profile, load.peak_mvar) for load in self.loads])
 
     @cached_property
@@ -217,13 +233,13 @@ class System:
         return self.calendar.daily_peaks(self.load_mw.reshape(-1, self.hours)).ravel()
 
     def with_endless_stocks(self) -> "System":
-        """For a single hour, in which a plant with a stock is like any other."""
+        """A copy in which plants with a stock are ordinary generators, for the study of a single hour."""
         plants = tuple(replace(each, model=None) for each in self.storage if isinstance(each.model, Stock))
         storage = tuple(each for each in self.storage if not isinstance(each.model, Stock))
         return replace(self, other_generators=self.other_generators + plants, storage=storage)
 
     def changed(self, ids: frozenset[str], change: Callable[[Component], Component]) -> "System":
-        """With some components changed."""
+        """A copy with `change` applied to the components that have these ids."""
         groups = {
             group: tuple(change(each) if each.id in ids else each for each in getattr(self, group))
             for group in _GROUPS
@@ -232,5 +248,6 @@ class System:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A hash of the case, its components, loads and extensions, for checkpoint keys."""
         parts = self.case_hash, self.components, self.loads, *[self.extension_key] * bool(self.extension_key)
         return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -56,7 +56,9 @@ class Index:
         return f"Index({self.name!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A lambda, or a function of a script, must reach workers of any kind too."""
+        """Pickle the function with cloudpickle, so that a lambda or a script's function reaches any
+        worker.
+        """
         import cloudpickle
 
         return _restored, (self.name, cloudpickle.dumps(self.of_year))
@@ -69,7 +71,7 @@ def _restored(name: str, pickled: bytes) -> Index:
 
 
 def index_key(index: Index) -> str:
-    """Names it in a checkpoint. A module's function is pickled by its name, so its source counts too."""
+    """The index's name in a checkpoint. A module's function is pickled by name, so its source counts too."""
     digest = hashlib.sha256(index.__reduce__()[1][1])
     with suppress(OSError, TypeError):
         digest.update(inspect.getsource(index.of_year).encode())

@@ -40,7 +40,10 @@ def _equal(one: Any, other: Any) -> bool:
 
 @dataclass(frozen=True)
 class GasChance:
-    """What can happen to the gas network. Variants that share this share their states and weights."""
+    """The gas outage model: the outage distribution of each gas component and facility.
+
+    Variants with equal models share their states and weights.
+    """
 
     network: Network | None
     existing: tuple[tuple[int, Outage], ...]  # by position in the network's components
@@ -50,10 +53,14 @@ class GasChance:
 
 @dataclass(frozen=True, eq=False)
 class Variant:
+    """A system with the choices of one run: which candidates are built, the grid, the fuel and the
+    coupling.
+    """
+
     system: System
     built: frozenset[str] = frozenset()
     unlimited_fuel: bool = False
-    wiring: Wiring | None = None  # None where a copper plate behind the gas network says it all
+    wiring: Wiring | None = None  # None where a copper plate behind the gas network is enough
     joint: bool = False
     firm_bus: str = ""  # where a capacity credit adds its MW; if empty, at all loads
     audited: bool = False  # a staged study also finds what joint coupling would avoid
@@ -61,7 +68,7 @@ class Variant:
 
     @property
     def key(self) -> str:
-        """Names it in a checkpoint."""
+        """The variant's name in a checkpoint."""
         rules = (
             self.unlimited_fuel,
             self.wiring and self.wiring.is_plate,
@@ -74,13 +81,16 @@ class Variant:
 
     @property
     def network(self) -> Network | None:
+        """The gas network, or None if there is none or fuel is unlimited."""
         return None if self.unlimited_fuel else self.system.network
 
     def has(self, component: Component) -> bool:
+        """Whether the component exists here: it is no candidate, or it is built."""
         return not component.candidate or component.id in self.built
 
     @cached_property
     def gas(self) -> GasChance:
+        """The gas outage model, with amounts that have the same effect on the network merged."""
         if self.network is None:
             return GasChance(None, (), ())
         layout, groups = layout_of(self.network), ([], [])  # type: ignore[var-annotated]
@@ -106,7 +116,7 @@ class Variant:
 
     @cached_property
     def plants(self) -> tuple[Component, ...]:
-        """Those of the gas network in its order, built or not."""
+        """The gas network's plants in its order, built or not."""
         return self.system.gas_components[layout_of(self.network).plants] if self.network else ()
 
     @cached_property
@@ -120,11 +130,13 @@ class Variant:
 
     @cached_property
     def levels(self) -> Levels | None:
+        """The levels of gas demand over the year, or None without a gas network."""
         profiles = [plant.profile if self.has(plant) else "" for plant in self.plants]
         return Levels(self.system, self.network, profiles) if self.network else None
 
     @cached_property
     def networks(self) -> list[Network]:
+        """The gas networks at the corners of the starting demand bands, the highest first."""
         return self.levels.networks if self.levels else []
 
     @property
@@ -134,6 +146,7 @@ class Variant:
 
     @cached_property
     def gas_fired(self) -> tuple[Component, ...]:
+        """The gas-fired plants that exist here, even with unlimited fuel."""
         return tuple(c for c in self.system.gas_components if c.kind == "generator" and self.has(c))
 
     @cached_property
@@ -144,37 +157,41 @@ class Variant:
 
     @cached_property
     def storage(self) -> tuple[Component, ...]:
+        """The batteries, demand response and plants with a stock that exist here."""
         return tuple(filter(self.has, self.system.storage))
 
     @cached_property
     def lines(self) -> tuple[Component, ...]:
-        """Those that count, with the elements of expanded substations."""
+        """The lines that exist here, with the elements of expanded substations. Empty on a copper plate."""
         return tuple(filter(self.has, self.system.lines)) if self.wiring and not self.wiring.is_plate else ()
 
     @cached_property
     def drives(self) -> tuple[Drive, ...]:
+        """The electric drives of the compressor stations that exist here."""
         present = {each.id for each in self.system.gas_components if self.has(each)}
         return tuple(drive for drive in self.system.drives if drive.station in present)
 
     @cached_property
     def inventories(self) -> tuple[Component, ...]:
+        """The gas supplies that draw on a finite stock."""
         components = self.system.gas_components if self.network else ()
         return tuple(each for each in components if isinstance(each.model, Inventory) and self.has(each))
 
     @cached_property
     def periods(self) -> list[Period]:
+        """The year's hours, grouped for the copper-plate convolution."""
         return periods_of(self.system, self.fleet, self.levels)
 
     @cached_property
     def fuelled_plate(self) -> "Variant":
-        """With unlimited fuel and no grid."""
+        """The same variant with unlimited fuel, on a copper plate."""
         if self.network is None and self.wiring is None:
             return self
         return replace(self, unlimited_fuel=True, wiring=None, joint=False, audited=False)
 
     @cached_property
     def steady(self) -> "Variant | None":
-        """Without its linepack, if it has any."""
+        """The same variant with steady gas flow, or None if it has no linepack."""
         if not (self.network and self.system.linepack):
             return None
         system = replace(self.system, linepack=None, case_hash=f"steady {self.system.case_hash}")
@@ -182,16 +199,18 @@ class Variant:
 
     @property
     def installed_gas_mw(self) -> float:
+        """The installed capacity that depends on the gas network: 0 with unlimited fuel."""
         return 0.0 if self.unlimited_fuel else sum(plant.capacity_mw for plant in self.gas_fired)
 
     @cached_property
     def installed_mw(self) -> float:
-        """Of generators and interconnections."""
+        """The installed capacity of all generators and interconnections."""
         stocked = (each for each in self.storage if isinstance(each.model, Stock))
         return self.installed_gas_mw + sum(unit.capacity_mw for unit in (*self.fleet, *stocked))
 
     @property
     def most_gas_demand_nm3_h(self) -> float:
+        """The highest total gas demand of any hour, without the plants' fuel."""
         return float(self.levels.demand_nm3_h.max()) if self.levels else 0.0
 
     @cached_property
@@ -220,5 +239,5 @@ class Variant:
         return frozenset(name for name, own in self._inputs.items() if not _equal(own, other._inputs[name]))
 
     def holding(self, ids: frozenset[str], *, up: bool) -> "Variant":
-        """With components that never fail, or that never work."""
+        """A copy in which these components never fail, or with `up` false never work."""
         return replace(self, system=self.system.changed(ids, lambda component: component.held(up=up)))

@@ -44,7 +44,10 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """The grid's generators are the case's, then its interconnections and stores. Candidates are included."""
+    """A system's electric grid and substations, and how its buses map to dispatched nodes.
+
+    The grid's generators are the case's, then its interconnections and stores. Candidates are included.
+    """
 
     grid: Grid
     stations: tuple[Station, ...] = ()
@@ -68,13 +71,16 @@ class Wiring:
         return dict(zip(sources.ids, sources.bus.tolist(), strict=True))
 
     def bus_of(self, name: str) -> int:
+        """The position of a bus among the case's buses."""
         return self._bus[name] if len(self._bus) > 1 else 0
 
     def node_of(self, source: str) -> int:
+        """The node at which a generator, interconnection or store feeds in."""
         return self._source[source] if len(self._bus) > 1 else 0
 
     @cached_property
     def parent_bus(self) -> Ints:
+        """For each node, the case's bus that it belongs to."""
         return self.expansion.parent_bus if self.expansion else np.arange(len(self._bus))
 
     def spread(self, bus_mw: Floats) -> Floats:
@@ -103,12 +109,15 @@ class Wiring:
         return scipy.sparse.csr_array((np.ones(len(nodes)), (points, nodes)))
 
     def by_point(self, node_mw: Floats) -> Floats:
-        """One row or many."""
+        """Sum MW by node into MW by load point, for one row or many."""
         return (self._gathering @ node_mw.T).T if self.expansion else node_mw
 
 
 def copper_plate(wiring: Wiring | None) -> Wiring:
-    """Buses joined without limits, which still decide who is shed. Without a grid, one node."""
+    """A grid whose buses are joined without limits. The buses still decide which load is shed.
+
+    Without a grid it has one node.
+    """
     nothing, nowhere = np.zeros(0), np.zeros(0, dtype=np.int64)
     buses = wiring.grid.buses if wiring else Buses((ONE_NODE,), np.ones(1))
     sources = wiring.grid.generators if wiring else Generators((), nowhere, nothing, nothing, nothing)
