@@ -1,22 +1,32 @@
-"""Sequential years of rts-79-belgian with linepack, beside the same years without, in CPU time."""
+"""Sequential years with linepack, beside the same years without, in the CPU time of whole commands.
+
+python benchmarks/linepack.py [YEARS]
+"""
 
 import os
 import sys
 
-from common import command, verdict
+from common import command, reference, verdict
 
 import firmgas
 
 YEARS = int(sys.argv[1]) if sys.argv[1:] else 100
-WORDS = "run", "rts-79-belgian", "--method", "sequential", "--seed", 1, "--years"
 
-command(*WORDS, 1, "--linepack")  # so that neither pays for compiling
-seconds = []
-for flag in ("--no-linepack", "--linepack"):
-    before = os.times().children_user
-    document = command(*WORDS, YEARS, flag).document
-    seconds.append(os.times().children_user - before)
-    eens = firmgas.Estimate(**document["indices"]["eens_mwh"])
-    print(f"{YEARS} years, {flag}: EENS {eens} MWh in {seconds[-1]:.1f} s", flush=True)
-print(f"Linepack removes {firmgas.Estimate(**document['linepack_reduction']['eens_mwh'])} MWh.")
-verdict("time with linepack over that without", seconds[1] / seconds[0], "<", 10)
+
+def cpu_s() -> float:
+    return os.times().children_user + os.times().children_system
+
+
+for name, case, most_ratio in (
+    ("britain", reference("cases/britain"), 5),
+    ("rts-79-belgian", "rts-79-belgian", 10),
+):
+    words, seconds = ("run", case, "--method", "sequential", "--seed", 1, "--years"), []
+    command(*words, 1, "--linepack")  # so that neither pays for compiling
+    for flag in ("--no-linepack", "--linepack"):
+        before_s, run = cpu_s(), command(*words, YEARS, flag)
+        seconds.append(cpu_s() - before_s)
+        eens = firmgas.Estimate(**run.document["indices"]["eens_mwh"])
+        print(f"{name}, {YEARS} years, {flag}: EENS {eens} MWh, {seconds[-1]:.1f} s, {run.peak_mb:.0f} MB")
+    print(f"Linepack removes {firmgas.Estimate(**run.document['linepack_reduction']['eens_mwh'])} MWh.")
+    verdict(f"{name}: time with linepack over that without", seconds[1] / seconds[0], "<", most_ratio)

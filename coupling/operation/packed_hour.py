@@ -23,7 +23,8 @@ from gasnet.network import Floats
 from gasnet.state import ACTIVE, State, layout_of
 
 _TIE = 1e-3  # of the plants' sales: profits that differ by less are equal
-_STORE_WEIGHT = 0.01  # of the least cost of shedding
+_TIE_TIP = 1e-7
+_STORE_WEIGHT = 0.05  # of the least cost of shedding
 _RESERVE_COST = 0.03  # above that of any other supply
 NOISE_NM3_H = 0.5
 _SPENT = 2e-3  # flows that differ by less than this share are the same
@@ -81,6 +82,10 @@ class PackedHour:
             request = replace(for_profit(setting, plan.outcome.dispatch), supply_nm3_h=self.supply_nm3_h)
             choice = self._choice(step := pipes.step(setting, self.pack, request, (state, self.key)))
             if ties_of(self.network).split and self._may_improve(choice):
+                # The grid's needs break the ties, so they must outweigh the usual preference for more output.
+                request = replace(
+                    for_profit(setting, plan.outcome.dispatch, _TIE_TIP), supply_nm3_h=self.supply_nm3_h
+                )
                 consumer = self._consumer(_TIE * request.output_gain * self._grid_gain(), choice.point, False)
                 choice = self._choice(
                     step := pipes.step(setting, self.pack, replace(request, consumer=consumer))
@@ -111,10 +116,26 @@ class PackedHour:
         )
         return self._outcome(plan, step, Choice(None, plan.plant_mw, self.idle), step.served_nm3_h)
 
+    def _as_scheduled(self) -> Packed | None:
+        """On a large network, a steady schedule that lacks nothing stands, if a step delivers it."""
+        if not self.pipes.is_compiled or len(self.operator.stations):
+            return None
+        plan, network = self.pipes.plan(self.level, self.state), self.network
+        if not (plan.serves_all and (steady := plan.outcome.dispatch)):
+            return None
+        point = self.operator.program.solve(self.hour, steady.output_mw) if self.needs_gas else self.idle
+        if not self.pipes.is_best(self.hour, point):
+            return None
+        setting = Setting(network, layout_of(network).amounts(self.state), plan.outcome.delivery_rule)
+        request = replace(for_delivery(setting, steady, self.target_nm3), supply_nm3_h=self.supply_nm3_h)
+        choice = Choice(None, steady.output_mw, point)
+        step, is_delivered = self._debited(setting, request, choice, self.state)
+        return self._outcome(plan, step, choice, steady.served_nm3_h) if is_delivered else None
+
     def operate(self) -> Packed:
-        if packed := self._for_customers(state := self.state):
+        if packed := self._as_scheduled() or self._for_customers(self.state):
             return packed
-        pipes, operator, layout = self.pipes, self.operator, layout_of(self.network)
+        state, operator, layout = self.state, self.operator, layout_of(self.network)
         plan, setting, step, choice = self._staged(state)
         request = replace(for_delivery(setting, step, self.target_nm3), supply_nm3_h=self.supply_nm3_h)
         served_nm3_h = step.served_nm3_h
@@ -125,7 +146,7 @@ class PackedHour:
             if self._may_improve(choice):
                 consumer = self._consumer(DELIVERY_GAIN / 10 * self._grid_gain(), choice.point, True)
                 best = replace(request, served_gain=100 * DELIVERY_GAIN, consumer=consumer)
-                step = pipes.step(
+                step = self.pipes.step(
                     setting, self.pack, replace(best, supply_gain=0.0, below_gain=0.0, above_gain=0.0)
                 )
                 choice = self._choice(step, powered=True)
@@ -184,9 +205,8 @@ class PackedHour:
             (steady.plant_mw - choice.plant_mw).sum(),
         )
         no_better = bool(lag_nm3_h >= -close_nm3_h and lag_mw >= -SNAP_MW)
-        return no_better, no_better and bool(
-            lag_nm3_h > close_nm3_h or lag_mw > _SPENT * steady.plant_mw.sum()
-        )
+        lacks_fuel = lag_mw > _SPENT * steady.plant_mw.sum() and self._may_improve(choice)
+        return no_better, no_better and bool(lag_nm3_h > close_nm3_h or lacks_fuel)
 
     def _outcome(self, plan: Plan, step: Step, choice: Choice, served_nm3_h: Floats) -> Packed:
         three, gas_nm3 = np.ones((1, 3)), np.zeros((2, self.operator.gas_count))
@@ -217,6 +237,8 @@ class PackedHour:
         is_spent &= not self.gas
         if is_worse:
             # Without foresight the pipes can settle where the steady state does better, which then holds.
+            if self.pipes.is_compiled:
+                return Packed(operation, self.pack, is_spent=is_spent, is_left_to_loop=True)
             steady = self.operator.settle(self.hour, self.level, self.state, self.gas)
             return Packed(steady, self.pack, is_spent=is_spent)
         return Packed(operation, self.pack, step, packed_nm3, self.refill_nm3, is_spent)

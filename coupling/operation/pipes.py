@@ -11,18 +11,19 @@ from coupling.operation.caps import Plan
 from coupling.operation.operator import Operation, Operator
 from electric.hour import Hour, PowerPoint
 from gasnet.attachment import TOLERANCE_MW
-from gasnet.linepack.keeping import at_rest
+from gasnet.dispatch import Dispatch, Outcome
+from gasnet.linepack.keeping import at_rest, at_rest_near
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.program import Warm
 from gasnet.linepack.request import Request, Setting, Step
-from gasnet.linepack.step import take_step
-from gasnet.network import Bools, Ints, Mode
+from gasnet.linepack.step import take_step, takes_compiled_steps
+from gasnet.network import Bools, Ints, Mode, Network
 from gasnet.state import ABSENT, State, layout_of
 
 OVERPRESSURE_BAR = 0.01  # a node that is less above its maximum counts as within it
 _SEGMENT_KM = 25.0
 # Levels of demand share states of rest, so that at most this many are solved: intact, and for each outage.
-_REST_LEVELS, _REST_LEVELS_IN_OUTAGE = 100, 10
+_REST_LEVELS, _REST_LEVELS_IN_OUTAGE = 100, 5
 _WORK_PER_STEP = 10  # in small LPs
 _pipework_of = lru_cache(maxsize=8)(Pipework)
 
@@ -41,6 +42,7 @@ class Packed:
     packed_nm3: float = 0.0  # what came in, less what went out
     refill_nm3: float = 0.0  # the most that the pipes were to gain
     is_spent: bool = False  # the pipes have no more to give, so steady hours hold until something changes
+    is_left_to_loop: bool = False  # the compiled loop is to find the steady result, in place of `operation`
 
     @property
     def pack(self) -> Pack:
@@ -54,13 +56,25 @@ def _grouped(levels: int, most: int) -> Ints:
     return np.minimum(np.arange(levels) // size * size + size, levels) - 1
 
 
+@lru_cache(maxsize=8192)
+def _rest_from(
+    pipework: Pipework, first: Plan, network: Network, state: State, intact: State, fill: float
+) -> Pack | None:
+    """A state of rest by compiled steps. It depends on nothing but its arguments, so all jobs share it."""
+    assert first.outcome.dispatch is not None
+    near = None if state == intact else _rest_from(pipework, first, network, intact, intact, fill)
+    amounts = layout_of(network).amounts(state)
+    return at_rest_near(pipework, network, amounts, near or pipework.steady(first.outcome.dispatch), fill)
+
+
 class Pipes:
     def __init__(self, operator: Operator) -> None:
         variant = operator.sites.variant
         assert operator.planner and variant.network and variant.system.linepack
         self.operator, self.planner, layout = operator, operator.planner, layout_of(variant.network)
         self.pipework = _pipework_of(variant.network, variant.system.linepack, _SEGMENT_KM)
-        self.intact = variant.intact
+        self.intact, self.is_compiled = variant.intact, takes_compiled_steps(variant.network)
+        self._top, self._scheduled = variant.networks[0], dict[tuple[int, State], Plan]()
         self.built = layout.amounts(self.intact)[layout.pipes] != ABSENT
         self._warm = defaultdict[tuple[bool, bool], Warm](Warm)
         self._steps: dict[object, Step] = {}
@@ -69,11 +83,24 @@ class Pipes:
         self._own_rest = lru_cache(maxsize=4096)(self._solve_rest)
         self.supplied_pipes = lru_cache(maxsize=1024)(self._supplied_pipes)
 
+    def take_schedule(self, level: int, states: set[State], dispatch: Dispatch) -> None:
+        """Let the compiled loop's local optimum be the steady plan of the hour at hand, in these states."""
+        network = self.planner.levels.network_of(level)
+        ranges = (dispatch.gas_fired_mw,) * 2, (dispatch.unserved_nm3_h,) * 2
+        outcome = Outcome(dispatch, np.inf, False, *ranges, network.minimum_pressure == "delivery")
+        self._scheduled = {(level, state): Plan(network, state, outcome) for state in states}
+
     def plan(self, level: int, state: State) -> Plan:
-        return self.planner.plan(self.planner.levels.network_of(level), state)
+        """What the gas network would decide with steady flow."""
+        return self._scheduled.get((level, state)) or self.planner.plan(
+            self.planner.levels.network_of(level), state
+        )
 
     def _solve_rest(self, level: int, state: State, fill: float) -> Pack | None:
-        plan = self.plan(level, state)
+        network = self.planner.levels.network_of(level)
+        if self.is_compiled and (first := self.planner.plan(self._top, self.intact)).outcome.dispatch:
+            return _rest_from(self.pipework, first, network, state, self.intact, fill)
+        plan = self.planner.plan(network, state)
         if plan.outcome.dispatch is None:
             return None
         amounts, rule = layout_of(plan.network).amounts(state).tobytes(), plan.outcome.delivery_rule

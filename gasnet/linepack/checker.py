@@ -3,11 +3,13 @@
 It shares no code with the linear program, and takes from `Pipework` only how many segments each pipe has.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.request import Setting, Step
-from gasnet.network import Bools, Floats, Mode
+from gasnet.network import Bools, Curve, Floats, Mode
 
 PRESSURE_TOLERANCE_BAR = 1e-3
 MASS_TOLERANCE = 1e-7  # of the linepack, and of all that flows in the step
@@ -16,6 +18,13 @@ MASS_TOLERANCE = 1e-7  # of the linepack, and of all that flows in the step
 def violations(pipework: Pipework, setting: Setting, start: Pack, step: Step) -> list[str]:
     """Every rule that the step from `start` breaks."""
     return _Check(pipework, setting, start, step).found
+
+
+@lru_cache(maxsize=64)
+def _unit_limits(curves: tuple[Curve, ...]) -> Floats:
+    """Rows of one unit's least output, its most, and its best efficiency."""
+    rows = [(*c.output_mw[[0, -1]], (c.output_mw / np.maximum(c.fuel_mw, 1e-12)).max()) for c in curves]
+    return np.reshape(rows, (-1, 3)).T
 
 
 class _Check:
@@ -119,16 +128,13 @@ class _Check:
             self._require("delivery pressure", table.ids, pressed | (flow <= self.slack))
         pressed = self.bar[plants.node] >= plants.service.min_pressure_bar - slack
         self._require("inlet pressure", plants.ids, pressed | (step.fuel_nm3_h <= self.slack))
-        burnt_mw, fits = step.fuel_nm3_h * network.heating_value_kwh_per_nm3 / 1000, []
-        for curve, on, mw, fuel_mw in zip(
-            plants.curves, step.units_on, step.output_mw, burnt_mw, strict=True
-        ):
-            # However its units share the output, a plant is no more efficient than its best point.
-            best = (curve.output_mw / np.maximum(curve.fuel_mw, 1e-12)).max()
-            fits.append(
-                on * curve.output_mw[0] - 0.01 <= mw <= min(on * curve.output_mw[-1], best * fuel_mw) + 0.01
-            )
-        self._require("plant", plants.ids, np.array(fits, dtype=bool) & (step.units_on <= units))
+        burnt_mw, on = step.fuel_nm3_h * network.heating_value_kwh_per_nm3 / 1000, step.units_on
+        least_mw, most_mw, best = _unit_limits(plants.curves)
+        # However its units share the output, a plant is no more efficient than its best point.
+        fits = (step.output_mw >= on * least_mw - 0.01) & (
+            step.output_mw <= np.minimum(on * most_mw, best * burnt_mw) + 0.01
+        )
+        self._require("plant", plants.ids, fits & (on <= units))
         floor_bar = np.minimum(nodes.min_pressure_bar, self.start.node_bar) * (not step.delivery_rule)
         self._require("minimum pressure", nodes.ids, self.bar >= floor_bar - slack)
         ceiling_bar = nodes.max_pressure_bar + step.overpressure_bar

@@ -7,7 +7,6 @@ import numpy as np
 from gasnet.linepack.program import Box, Node, Program
 from gasnet.linepack.stations import MODES
 
-GAP = 0.02  # a point must gain this to count as better: at a gain of 1, a 5,000th of all withdrawals
 _NOISE = 1e-6
 
 
@@ -41,7 +40,7 @@ def choose(program: Program, box: Box, elastic: bool, radius: float, to_beat: fl
     budget = 20 + 4 * (len(box.modes) + int(at.lumpy.sum()) + len(at.offtake))
     stack = [root] if (root := program.solve(box, elastic, radius)) else []
     while stack and solves < budget * (1 if to_beat > -np.inf else 10):
-        if (node := stack.pop()).value <= to_beat + GAP:
+        if (node := stack.pop()).value <= to_beat + program.gap:
             continue
         if not (boxes := _branches(program, node)):
             best, to_beat = node, node.value

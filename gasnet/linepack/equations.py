@@ -12,17 +12,34 @@ import scipy  # its submodules load on first use
 from gasnet.economics import mwh_per_nm3
 from gasnet.linepack.pipework import Pipework
 from gasnet.linepack.request import classes_of
-from gasnet.network import Ints, Network
+from gasnet.network import Curve, Ints, Network
 from solvers.highs import Entries
 
 
-class _Numbers:
+class Numbering:
+    """Hands out consecutive numbers, for columns or rows, in arrays of the shapes that are asked for."""
+
     def __init__(self) -> None:
         self.count = 0
 
     def __call__(self, *shape: int) -> Ints:
         first, self.count = self.count, self.count + int(np.prod(shape))
         return np.arange(first, self.count).reshape(shape)
+
+
+class Pieces:
+    """The straight pieces of the plants' efficiency curves. A whole number of units runs on each."""
+
+    def __init__(self, curves: tuple[Curve, ...]) -> None:
+        pieces = [(g, k) for g, c in enumerate(curves) for k in range(max(len(c.output_mw) - 1, 1))]
+        self.plant = np.array([g for g, _ in pieces], dtype=np.int64)
+        points = [np.array([curves[g].output_mw[k : k + 2], curves[g].fuel_mw[k : k + 2]]) for g, k in pieces]
+        # Rows of one unit's output and fuel, at each piece's two ends.
+        self.first_mw, self.last_mw = (
+            np.reshape([each[:, end] for each in points], (-1, 2)).T for end in (0, -1)
+        )
+        # Any part of a unit is as good as a whole one on a straight line from 0.
+        self.lumpy = (self.first_mw[0] > 0) | (np.bincount(self.plant)[self.plant] > 1)
 
 
 class Equations:
@@ -33,15 +50,15 @@ class Equations:
         self.unit_mw = float(fuel_mw + mwh_per_nm3(network) * demands.flow_nm3_h.sum() or 100) / 100
         self.unit_nm3_h = self.unit_mw / mwh_per_nm3(network)
 
-        # A whole number of units runs on each piece of a curve, each somewhere along that piece.
-        pieces = [(g, k) for g, c in enumerate(curves) for k in range(max(len(c.output_mw) - 1, 1))]
-        self.piece_plant = np.array([g for g, _ in pieces], dtype=np.int64)
-        points = [np.array([curves[g].output_mw[k : k + 2], curves[g].fuel_mw[k : k + 2]]) for g, k in pieces]
-        first, last = (np.reshape([each[:, end] for each in points], (-1, 2)).T for end in (0, -1))
-        # Any part of a unit is as good as a whole one on a straight line from 0.
-        self.lumpy = (first[0] > 0) | (np.bincount(self.piece_plant)[self.piece_plant] > 1)
+        pieces = Pieces(curves)
+        self.piece_plant, self.lumpy, first, last = (
+            pieces.plant,
+            pieces.lumpy,
+            pieces.first_mw,
+            pieces.last_mw,
+        )
 
-        column, row = _Numbers(), _Numbers()
+        column, row = Numbering(), Numbering()
         self.pressure, self.flow = column(pipework.cells), column(segments)
         self.link = column(3, len(links.ids))  # open, and forward and reverse at the inlet
         self.supply = column(2, len(supplies.ids))  # beyond its contract, and within it
@@ -49,7 +66,7 @@ class Equations:
             column(len(demands.ids)),
             column(3, len(plants.ids)),
         )
-        (self.units, self.along), (self.below, self.above) = column(2, len(pieces)), column(2, 1)
+        (self.units, self.along), (self.below, self.above) = column(2, len(self.lumpy)), column(2, 1)
         # These are 0 unless there is no other way: a drop that friction does not explain, and overpressure.
         self.throttle, self.excess = column(2, segments), column(pipework.nodes)
         self.rise, self.fall = column(2, pipework.nodes)
@@ -60,7 +77,7 @@ class Equations:
             row(2, len(self.powered)),
             row(4, len(plants.ids)),
         )
-        self.piece, self.kind = row(len(pieces)), classes_of(network)
+        self.piece, self.kind = row(len(self.lumpy)), classes_of(network)
         self.classes = row(int(self.kind.max(initial=-1)) + 1)
         self.columns, self.rows = column.count, row.count
 

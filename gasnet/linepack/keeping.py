@@ -25,11 +25,12 @@ def _by_cost(network: Network) -> Floats:
     return -_SUPPLY_COST * (1 + rank / max(len(rank), 1))
 
 
-def for_profit(setting: Setting, steady: Dispatch | None) -> Request:
+def for_profit(setting: Setting, steady: Dispatch | None, tip: float = 1e-5) -> Request:
     """The network's own objective. Gas in the pipes is worth what it would cost to replace.
 
     That is the dearest supply that the `steady` dispatch leaves gas in, so that no plant runs on linepack
-    that could not pay for the refill.
+    that could not pay for the refill. `tip` is a share of the price of electricity that is added to the
+    gains. It lets a plant run that just breaks even, and spares the pipes where gas is free.
     """
     network = setting.network
     prices, per_mwh = prices_of(network), 1 / mwh_per_nm3(network)
@@ -45,8 +46,7 @@ def for_profit(setting: Setting, steady: Dispatch | None) -> Request:
             or 1.0
         )
     )
-    # The little more lets a plant run that just breaks even, and spares the pipes where gas is free.
-    tip = 1e-5 * abs(prices.electricity) * scale
+    tip *= abs(prices.electricity) * scale
     return Request(
         supply_gain=-prices.purchase * per_mwh * scale,
         owed_gain=prices.untaken * per_mwh * scale,
@@ -84,7 +84,7 @@ def with_filling(request: Request, network: Network, target_nm3: float) -> Reque
     )
 
 
-def for_delivery(setting: Setting, plan: Step, target_nm3: float) -> Request:
+def for_delivery(setting: Setting, plan: Dispatch | Step, target_nm3: float) -> Request:
     """Serve the customers what the plan does, and then fill the pipes. The plants' output earns nothing."""
     network = setting.network
     return Request(
@@ -103,11 +103,26 @@ def for_delivery(setting: Setting, plan: Step, target_nm3: float) -> Request:
 def at_rest(
     pipework: Pipework, network: Network, amounts: bytes, rule: bool, plan: Dispatch, fill: float
 ) -> Pack:
-    """The steady state that delivers what the plan does, with the pipes filled so far.
+    """The steady state that delivers what the plan does, with the pipes filled so far."""
+    return _filled(
+        pipework, Setting(network, np.frombuffer(amounts), rule, np.inf), pipework.steady(plan), plan, fill
+    )
 
-    Where gas has a price, no supply gives more than in the plan, but for the stations' fuel.
-    """
-    setting, first = Setting(network, np.frombuffer(amounts), rule, np.inf), pipework.steady(plan)
+
+def at_rest_near(
+    pipework: Pipework, network: Network, amounts: Floats, near: Pack, fill: float
+) -> Pack | None:
+    """As `at_rest`, for a plan that is only a local optimum, searched for from a similar steady state."""
+    setting = Setting(network, amounts, network.minimum_pressure == "delivery", np.inf)
+    plan = take_step(pipework, setting, near, replace(for_profit(setting, None), below_gain=0.0))
+    if plan is None or plan.overpressure_bar >= 1e-3:
+        return None
+    return _filled(pipework, replace(setting, delivery_rule=plan.delivery_rule), plan.pack, plan, fill)
+
+
+def _filled(pipework: Pipework, setting: Setting, first: Pack, plan: Dispatch | Step, fill: float) -> Pack:
+    """Where gas has a price, no supply gives more than in the plan, but for the stations' fuel."""
+    network, rule = setting.network, setting.delivery_rule
     fuel_nm3_h = network.links.fuel_fraction.sum() * plan.supply_nm3_h.sum() + _SPARE_NM3_H
     request = Request(
         supply_gain=_by_cost(network) / 100,

@@ -4,7 +4,8 @@ A pipe of n segments has n + 1 points, each holding the gas within half a segmen
 the network with the end points of its working pipes, or a point inside a pipe. The nodes come first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,15 +58,24 @@ class Linepack:
     start_fill: float | None = None  # at the start of each year, if not `fill`
 
 
+class Flows(NamedTuple):
+    """What passes through each link, comes from each supply and goes to each plant."""
+
+    link_nm3_h: Floats
+    supply_nm3_h: Floats
+    fuel_nm3_h: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Pack:
     """The state of the pipes. A failed pipe is shut in, and keeps its gas until it is repaired."""
 
     point_bar: Floats
     node_bar: Floats
-    # These two hold no gas. They tell the next step where to start looking.
+    # These hold no gas. They tell the next step where to start looking.
     flow_nm3_h: Floats  # by segment
     link_mode: Ints
+    flows: Flows | None = None
 
     @property
     def key(self) -> bytes:
@@ -75,7 +85,7 @@ class Pack:
 class Pipework:
     def __init__(self, network: Network, linepack: Linepack, segment_km: float) -> None:
         """`segment_km` holds unless the case has its own."""
-        pipes, self.linepack, self.law = network.pipes, linepack, linepack.law
+        pipes, self.network, self.linepack, self.law = network.pipes, network, linepack, linepack.law
         volume_m3, length_km = np.array(linepack.volume_m3), np.array(linepack.length_km)
         counts = np.ceil(length_km / (linepack.segment_km or segment_km) - 1e-9)
         counts = np.where(length_km > 0, np.clip(counts, 1, _MOST_SEGMENTS), _SEGMENTS_WITHOUT_LENGTH)
@@ -117,9 +127,7 @@ class Pipework:
             return np.where(is_there, target_bar, self.law.bar(first + share * (last - first)))
 
         point_bar = between(start.point_bar, target.point_bar, moved[self.point_node])
-        return Pack(
-            point_bar, between(start.node_bar, target.node_bar, moved), target.flow_nm3_h, target.link_mode
-        )
+        return replace(target, point_bar=point_bar, node_bar=between(start.node_bar, target.node_bar, moved))
 
     def still(self, network: Network) -> Pack:
         """For want of a dispatch: no flow, at the highest pressure that every node allows."""
@@ -132,4 +140,5 @@ class Pipework:
         first, last = (dispatch.pressure_bar[end] ** 2 for end in self._ends)
         point_bar = np.sqrt(first + self._along * (last - first))
         flow_nm3_h = dispatch.pipe_flow_nm3_h[self.segment_pipe]
-        return Pack(point_bar, dispatch.pressure_bar, flow_nm3_h, dispatch.link_mode)
+        flows = Flows(dispatch.link_flow_nm3_h, dispatch.supply_nm3_h, dispatch.fuel_nm3_h)
+        return Pack(point_bar, dispatch.pressure_bar, flow_nm3_h, dispatch.link_mode, flows)

@@ -6,15 +6,16 @@ import numpy as np
 
 from gasnet.linepack.equations import equations_of
 from gasnet.linepack.pipework import Pack, Pipework
-from gasnet.linepack.request import Request, Setting
+from gasnet.linepack.request import STEADY_H, Request, Setting
 from gasnet.linepack.stations import MODES, Stations
 from gasnet.network import Floats, Ints
 from gasnet.state import layout_of
 from solvers.highs import Entries, LinearProgram, SolverError
 
-TOLERANCE_BAR = 5e-4  # of the law of friction, over one segment
 _NOISE, _SAME_SLOPE = 1e-6, 3e-3
-_STEADY_H = 100.0  # in a steady state, linepack weighs as if it were released over so long
+# A point must gain this to count as better: a 5,000th of all withdrawals, at a gain of 1 or at the least gain
+# of a consumer that only breaks ties.
+_GAP = 0.02
 _CHANGE_COST = 1e-4  # of gas moved to or from a node: all else equal, pressures stay as they are
 _EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e6, 1e8, 1e9  # of a bar, where gains reach 1e5
 
@@ -60,13 +61,14 @@ class Program:
         self.at = at = equations_of(pipework, setting.network)
         self.up = setting.amounts[layout_of(setting.network).pipes] > 0
         self._flowing, self._is_steady = self.up[pipework.segment_pipe], setting.duration_h == np.inf
-        self._per_nm3 = 1 / (at.unit_nm3_h * (_STEADY_H if self._is_steady else setting.duration_h))
+        self._per_nm3 = 1 / (at.unit_nm3_h * (STEADY_H if self._is_steady else setting.duration_h))
         self._volume = pipework.by_cell(pipework.point_m3, self.up) * self._per_nm3
         self._held = pipework.by_cell(pipework.point_nm3(start), self.up) * self._per_nm3
         self._resistance = at.unit_nm3_h**2 / pipework.weymouth_k
 
         self.size = at.columns + (len(request.consumer.gain) if request.consumer else 0)
-        self.first = np.zeros(self.size)
+        gains = abs(request.consumer.gain) if request.consumer else np.zeros(0)
+        self.first, self.gap = np.zeros(self.size), _GAP * gains[gains > 0].min(initial=1.0)
         self.first[pipework.point_cell], self.first[at.flow] = (
             start.point_bar,
             start.flow_nm3_h / at.unit_nm3_h,

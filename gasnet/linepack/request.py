@@ -10,6 +10,9 @@ from gasnet.network import Floats, Ints, Network
 from gasnet.state import ACTIVE
 from solvers.blocks import Block
 
+TOLERANCE_BAR = 5e-4  # of the law of friction, over one segment
+STEADY_H = 100.0  # in a steady state, linepack weighs as if it were released over so long
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:

@@ -12,17 +12,20 @@ OPEN, FORWARD, REVERSE, CLOSED = MODES.tolist()
 _MOST_FLOW = 1e4  # bounds circulation, which nothing else limits
 
 
+def allowed_modes(setting: Setting) -> Ints:
+    """Stored gas can press against a link that may not pass it. Its non-return valve then shuts."""
+    links, modes = setting.network.links, layout_of(setting.network).link_modes(setting.amounts)
+    holds = (modes & OPEN == 0) | (links.min_flow_nm3_h == 0) | (links.max_flow_nm3_h == 0)
+    return modes | (holds & ~links.is_capacity_only) * CLOSED * np.isfinite(setting.duration_h)
+
+
 class Stations:
     def __init__(self, equations: Equations, setting: Setting, drives: tuple[Ints, Ints, Floats]) -> None:
         """`drives` holds stations, the columns of their power, and what those must reach."""
         network, layout = setting.network, layout_of(setting.network)
         self._links = links = network.links
         self._equations, self._drives, self._exponent = equations, drives, network.head_exponent
-        self.modes = layout.link_modes(setting.amounts)
-        # Stored gas can press against a link that may not pass it. Its non-return valve then shuts.
-        holds = (self.modes & OPEN == 0) | (links.min_flow_nm3_h == 0) | (links.max_flow_nm3_h == 0)
-        holds &= ~links.is_capacity_only
-        self.modes = self.modes | holds * CLOSED * np.isfinite(setting.duration_h)
+        self.modes = allowed_modes(setting)
         units, unit = np.maximum(setting.amounts[layout.links], 1), equations.unit_nm3_h
         reach = np.minimum(np.array([links.max_flow_nm3_h, -links.min_flow_nm3_h]) / unit, _MOST_FLOW)
         self._most = np.array([reach[0], *np.minimum(reach, units * links.unit_max_flow_nm3_h / unit)])

@@ -5,17 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from gasnet.linepack.checker import violations
-from gasnet.linepack.choices import GAP, choose
-from gasnet.linepack.pipework import Pack, Pipework
-from gasnet.linepack.program import TOLERANCE_BAR, Box, Node, Program, Warm
-from gasnet.linepack.request import Request, Setting, Step
+from gasnet.linepack.choices import choose
+from gasnet.linepack.pipework import Flows, Pack, Pipework
+from gasnet.linepack.program import Box, Node, Program, Warm
+from gasnet.linepack.request import TOLERANCE_BAR, Request, Setting, Step
 from gasnet.linepack.stations import MODES
-from gasnet.network import Floats
+from gasnet.network import Floats, Network
 
+_COMPILED_EDGES = 20  # pipes and links
 _ITERATIONS, _FREE_ITERATIONS, _RETHINKS = 50, 8, 2
 _ROUGH_BAR = 1.0  # choices that were made on worse tangents than this are made again
 # Drops below which friction's tangent is no flatter.
 _STEEP_BAR, _FIRST_BAR, _LEAST_BAR = 5.0, 0.05, 1e-5
+
+
+def _tolerance_bar(iteration: int) -> float:
+    """A flat optimum is located only to the root of this, so the search aims for more than it must reach."""
+    return TOLERANCE_BAR / 100 if iteration < _ITERATIONS // 2 else TOLERANCE_BAR
 
 
 def _converged(program: Program, x: Floats, first: Box) -> Node | None:
@@ -25,7 +31,7 @@ def _converged(program: Program, x: Floats, first: Box) -> Node | None:
         program.linearise(x, max(_FIRST_BAR / 10**iteration, _LEAST_BAR))
         tries = [(box, False, radius), (root, False, radius), (box, True, radius), (root, True, np.inf)]
         node = next(filter(None, (choose(program, *each) for each in dict.fromkeys(tries))), None)
-        if node is None or (error_bar := program.error_bar(node)) <= TOLERANCE_BAR:
+        if node is None or (error_bar := program.error_bar(node)) <= _tolerance_bar(iteration):
             return node
         step = float(abs(node.x - x)[program.at.flow].max(initial=0.0))
         if iteration > 2 and step > min(0.999 * radius, 0.7 * last):
@@ -51,9 +57,9 @@ def _best(program: Program) -> Node | None:
                 return node
             program.linearise(node.x, least_bar)
             other = choose(program, root, bool(node.x[program.at.excess].any()), np.inf, node.value)
-            if other and program.error_bar(other) > TOLERANCE_BAR:
+            if other and program.error_bar(other) > _tolerance_bar(0):
                 other = _converged(program, other.x, other.box)
-            if other is None or other.value <= node.value + GAP:
+            if other is None or other.value <= node.value + program.gap:
                 break
             node = other
     return node
@@ -65,12 +71,13 @@ def _step_of(program: Program, node: Node) -> Step:
     modes = MODES[np.maximum(program.stations.misfit(node.box.modes, x), 1e-7).argmin(axis=0)]
     point_bar = np.where(program.up[pipework.point_pipe], x[pipework.point_cell], start.point_bar)
     flows, units = x * at.unit_nm3_h, np.where(at.lumpy, np.round(x[at.units]), np.ceil(x[at.along] - 1e-7))
+    own = Flows(np.array([1.0, 1.0, -1.0]) @ flows[at.link], flows[at.supply].sum(axis=0), flows[at.fuel])
     return Step(
-        Pack(point_bar, x[: pipework.nodes], flows[at.flow], modes),
-        link_flow_nm3_h=np.array([1.0, 1.0, -1.0]) @ flows[at.link],
-        supply_nm3_h=flows[at.supply].sum(axis=0),
+        Pack(point_bar, x[: pipework.nodes], flows[at.flow], modes, own),
+        link_flow_nm3_h=own.link_nm3_h,
+        supply_nm3_h=own.supply_nm3_h,
         served_nm3_h=flows[at.served],
-        fuel_nm3_h=flows[at.fuel],
+        fuel_nm3_h=own.fuel_nm3_h,
         output_mw=x[at.output] * at.unit_mw,
         units_on=np.bincount(at.piece_plant, units).astype(np.int64),
         columns=x[at.columns :] * at.unit_mw,
@@ -79,12 +86,26 @@ def _step_of(program: Program, node: Node) -> Step:
     )
 
 
+def takes_compiled_steps(network: Network) -> bool:
+    """Whether the compiled search comes first. The general one tries more modes, and is far slower."""
+    return len(network.pipes.ids) + len(network.links.ids) >= _COMPILED_EDGES
+
+
 def take_step(
     pipework: Pipework, setting: Setting, start: Pack, request: Request, warm: Warm | None = None
 ) -> Step | None:
     """The best found. Where the minimum pressures cannot hold at all nodes, they hold at the deliveries."""
+    network = setting.network
     for rule in dict.fromkeys([setting.delivery_rule, True]):
-        program = Program(pipework, replace(setting, delivery_rule=rule), start, request, warm or Warm())
+        ruled = replace(setting, delivery_rule=rule)
+        if takes_compiled_steps(network):
+            from gasnet.linepack.compiled.step import compiled_step
+
+            if (step := compiled_step(pipework, ruled, start, request)) and not violations(
+                pipework, ruled, start, step
+            ):
+                return step
+        program = Program(pipework, ruled, start, request, warm or Warm())
         if node := _best(program):
             step = _step_of(program, node)
             if not violations(pipework, program.setting, start, step):

@@ -42,10 +42,9 @@ def _fuel_range_nm3_h(year):
     network, operator = year.history.variant.network, year.operator
     served_mw = year.hours.load_mw.sum(axis=1) - np.bincount(year.at, year.lost_mw[:, 0], year.history.size)
     stores = operator.stores[operator.gas_count :]
-    least_mw = np.maximum(served_mw - year.hours.supply_mw.sum(axis=1) - stores["most_out"].sum(), 0)
-    most_mw = np.minimum(
-        served_mw + stores["most_in"].sum() + stores["most_out"].sum(), year.limit_mw.sum(axis=1)
-    )
+    given_mw = year._stocks.works[:, operator.gas_count :] @ stores["most_out"]
+    least_mw = np.maximum(served_mw - year.hours.supply_mw.sum(axis=1) - given_mw, 0)
+    most_mw = np.minimum(served_mw + stores["most_in"].sum() + given_mw, year.limit_mw.sum(axis=1))
     curves = network.plants.curves
     rates = np.concatenate([c.fuel_mw[c.output_mw > 0] / c.output_mw[c.output_mw > 0] for c in curves])
     idling_mw = np.dot([c.fuel_mw[0] for c in curves], network.plants.count)

@@ -48,15 +48,15 @@ def test_years_with_linepack(seed):
     assert simulator.short == []
     for hour, most_nm3 in simulator.most_nm3.items():
         packed = year.packed[hour]
-        if packed.step.overpressure_bar > 1e-3:
-            # The pipes have evened out above a low limit. The simulator would burn gas to prevent that.
-            assert packed.packed_nm3 <= CLOSE_NM3, hour
-        else:
-            assert (
-                min(most_nm3, packed.refill_nm3) - CLOSE_NM3 <= packed.packed_nm3 <= most_nm3 + CLOSE_NM3
-            ), hour
+        assert min(most_nm3, packed.refill_nm3) - CLOSE_NM3 <= packed.packed_nm3 <= most_nm3 + CLOSE_NM3, hour
     assert subject.indices(method)["eens_mwh"].value == pytest.approx(hours["lost_mw"].sum(), abs=CLOSE_MW)
 
 
 def test_linepack_beside_a_tank_that_is_nearly_empty():
     test_years_with_linepack(2209)
+
+
+@pytest.mark.parametrize("seed", [3099, 3141, 3226, 3266, 3284])
+def test_overpressure_flat_optima_and_ties(seed):
+    """A bypass lifts a node above its maximum; two optima lie on a curved limit; two ties spare a store."""
+    test_years_with_linepack(seed)

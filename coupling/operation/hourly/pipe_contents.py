@@ -14,10 +14,13 @@ from coupling.operation.packing import packing_of
 from coupling.operation.pipes import OVERPRESSURE_BAR, Packed
 from coupling.operation.withdrawal import GasStores
 from electric.hour import Hour
+from gasnet.compiled.optimal_flow import NOT_FOUND
+from gasnet.compiled.points import to_dispatch
 from gasnet.state import State, layout_of
 
-_DEPLETED = 0.02  # of the linepack at rest: pipes that lack more are followed, since pressures may be too low
-_AT_REST = 1e-4
+# Shares of the linepack at rest. Pipes that lack more than the first are followed, since their pressures may
+# be too low for a steady flow. Within the second they count as at rest.
+_FAR_FROM_REST, _AT_REST = 0.02, 1e-4
 
 
 class PipeContents:
@@ -30,8 +33,10 @@ class PipeContents:
         self._amounts = self._layout.amounts(packing.intact)
         self._pack = self._rest = packing.rest(int(year.level[0]), packing.intact, at_start=True)
         self._due_nm3 = np.zeros(self._pipework.nodes)  # `to_pack_nm3` as it was at the time of `_pack`
-        self._is_followed, self._lacking_share = False, 0.0
+        self._lacking_share, self._need_mw = 0.0, year.load_mw.sum(axis=1) - year.supply_mw.sum(axis=1)
+        self._held_need_mw = -np.inf  # the most that plants had to give in a step that kept a surplus whole
         self.start_nm3 = self._pipework.held_nm3(self._pack, packing.built)
+        self.is_compiled = packing.is_compiled
         self.followed: dict[int, Packed] = {}
         own = year.event_position < self._layout.plants.start
         self._events = year.event_hour[own], year.event_position[own], year.event_amount[own]
@@ -47,7 +52,7 @@ class PipeContents:
         self._amounts[positions[own]] = amounts[own]
         changed = np.flatnonzero(self._amounts != self._layout.intact)
         state = self._layout.state(dict(zip(changed.tolist(), self._amounts[changed].tolist(), strict=True)))
-        self._rest = self._packing.rest(int(self._year.level[now]), state)
+        self._rest, self._held_need_mw = self._packing.rest(int(self._year.level[now]), state), -np.inf
         self._has_target = self._packing.supplied_pipes(state)[self._pipework.point_pipe]
         self._aim(now, must_follow=bool((before != self._amounts[edges]).any()) or self._is_over_limits())
 
@@ -76,13 +81,19 @@ class PipeContents:
         self._lacking_share = self._gap_nm3.sum() / (target_nm3.sum() or 1.0)
 
     def _aim(self, now: int, must_follow: bool) -> None:
-        """Tell the loop to stop at hour `now`, or else what to move from then on."""
-        control, pipework = self._control, self._pipework
+        """Tell the loop at which hour to stop for a step, and what to move until then.
+
+        An operator who keeps the pipes full lets a large surplus go only as it must. So steps are taken until
+        one keeps it all, and again whenever the plants are needed for more than in that step.
+        """
+        control, pipework, hours = self._control, self._pipework, len(self._need_mw)
         self._measure()
-        self._is_followed = must_follow or self._lacking_share > _DEPLETED
-        control["operated_from"] = max(now, control["call_until"])
-        control["operated_until"] = control["operated_from"] + self._is_followed
-        moves = not self._is_followed and now >= control["call_until"]
+        first = now if must_follow or self._lacking_share > _FAR_FROM_REST else hours
+        if keeps_surplus := self._lacking_share < -_FAR_FROM_REST and pipework.linepack.fill == 1:
+            first = min([first, *now + np.flatnonzero(self._need_mw[now:] > self._held_need_mw)[:1]])
+        control["operated_from"] = max(first, control["call_until"])
+        control["operated_until"] = control["operated_from"] + 1
+        moves = first > now and not keeps_surplus and now >= control["call_until"]
         self._due_nm3 = np.bincount(pipework.point_node, self._gap_nm3, pipework.nodes) * moves
         self._model.to_pack_nm3[:] = self._due_nm3
 
@@ -99,13 +110,25 @@ class PipeContents:
 
     def must_follow(self, now: int) -> bool:
         """Whether an hour that the loop left open is followed, short of gas or not."""
-        return self.may_follow(now) and (self._is_followed or self._lacking_share > _AT_REST)
+        control = self._control
+        # On a large network the loop's verdict stands, as the optimiser's would cost more than many steps.
+        is_short = self.is_compiled and (control["is_short_of_gas"] or control["unserved_mw"] > 0)
+        return self.may_follow(now) and bool(
+            now >= control["operated_from"] or self._lacking_share > _AT_REST or is_short
+        )
 
     def falls_short(self, hour: Hour, steady: Operation) -> bool:
         return self._packing.falls_short(hour, steady)
 
     def follow(self, hour: Hour, level: int, state: State, stores: GasStores | None) -> Packed:
         """The hour as a step from the present pressures. `keep` makes it count."""
+        if self.is_compiled and self._control["schedule_status"] != NOT_FOUND:
+            network, limited = (
+                self._packing.planner.levels.network_of(level),
+                stores.limited(state) if stores else state,
+            )
+            dispatch = to_dispatch(self._model.schedule, network, self._layout.amounts(limited))
+            self._packing.take_schedule(level, {state, limited}, dispatch)
         refill_nm3 = max(float(self._gap_nm3.sum()), 0.0)
         return self._packing.settle(hour, level, state, stores, self._pack, refill_nm3)
 
@@ -114,8 +137,14 @@ class PipeContents:
         year, pipework = self._year, self._pipework
         gained_nm3 = pipework.point_nm3(packed.pack) - pipework.point_nm3(self._pack)
         self._record.packed_nm3[now] = np.bincount(pipework.point_node, gained_nm3, pipework.nodes)
-        self.followed[now], self._pack = packed, packed.pack
+        self._pack = packed.pack
+        if not packed.is_left_to_loop:
+            self.followed[now] = packed
+        is_kept = packed.packed_nm3 > -_AT_REST * self.start_nm3
+        self._held_need_mw = max(self._held_need_mw, self._need_mw[now]) if is_kept else -np.inf
         if packed.is_spent:
             changes = [*(now + np.flatnonzero(year.level[now:] != year.level[now])[:1]), len(year.level)]
             self._control["call_until"] = min([*changes, *year.event_hour[year.event_hour > now][:1]])
+        elif packed.is_left_to_loop:
+            self._control["call_until"] = now + 1
         self._aim(now + 1, must_follow=self._is_over_limits())

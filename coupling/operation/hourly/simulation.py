@@ -12,6 +12,7 @@ from coupling.operation.hourly.loop import run_hours
 from coupling.operation.hourly.model import (
     CLOSE_HOUR,
     DEBIT_GAS,
+    DISPATCH_POWER,
     OPEN_HOUR,
     YearInputs,
     YearRecord,
@@ -144,12 +145,16 @@ class HourlySimulator:
             self._pipes.take_over()
         _, level, state, stores = self._question(now)
         limited, budget = stores.limited(state) if stores else state, self._planner.budget
-        self._suggest_schedule(level, limited)
+        if not (self._pipes and self._pipes.is_compiled and self._pipes.must_follow(now)):
+            self._suggest_schedule(level, limited)
         work_before, with_debit = budget.work, stage == DEBIT_GAS or bool(self._control["may_refine_debit"])
         settle = partial(self._settle, now, with_debit)
         if now not in self._operated.operations:  # else the offers are cut already
             self._switches.restrict(now, self.model.offer[GIVE], lambda: self._used(settle()[0])[GIVE])
         operation, packed = settle()
+        if self._pipes and packed and packed.is_left_to_loop:
+            self._pipes.keep(now, packed)
+            return DISPATCH_POWER
         if not (with_debit or packed or self._loop_can_debit(operation, limited)):
             operation, with_debit = self._settle(now, with_debit=True)[0], True
         self._take(now, operation, packed, operation.state == limited)

@@ -58,6 +58,10 @@ class StoredGas(Simulator):
         modes = network.links.modes
         floors = np.minimum(network.nodes.min_pressure_bar, self.start_bar.node_bar)
         links = replace(network.links, modes=modes | np.where(modes & Mode.OPEN, 0, int(Mode.CLOSED)))
+        # Where the product could not keep to a maximum pressure, neither need this model.
+        excess_bar = np.maximum(self.end_bar - network.nodes.max_pressure_bar, 0)
+        most_bar = network.nodes.max_pressure_bar + (excess_bar + 0.01) * (excess_bar > 1e-3)
+        network = replace(network, nodes=replace(network.nodes, max_pressure_bar=most_bar))
         # Held at the deliveries, and elsewhere no lower than they are.
         with patch("gasnet.model.scale_of", uncapped):
             model = super().gas_model(replace(network, links=links), amounts, True)
@@ -109,7 +113,7 @@ class StoredGas(Simulator):
         if packed and not packed.step:
             return super()._switched(amounts, time, stores, history)
         if packed:
-            self.start_bar = packed.start
+            self.start_bar, self.end_bar = packed.start, packed.pack.node_bar
             self.worth = self._worth_per_nm3(self.network(time, stores), amounts)
         shed_mw, unserved, flows = super()._switched(amounts, time, stores, history)
         if packed:
