@@ -34,6 +34,7 @@ class CapacityTable:
     def of(
         cls, levels_mw: Sequence[float] | Floats, probabilities: Sequence[float] | Floats
     ) -> "CapacityTable":
+        """A table from levels in any order. Equal levels are merged, and impossible ones dropped."""
         weights = np.asarray(probabilities, dtype=float)
         levels, weights = np.round(np.asarray(levels_mw, dtype=float)[weights > 0], 9), weights[weights > 0]
         # A sum of tables comes as a few rising runs, which the stable sort merges in one pass.
@@ -44,6 +45,7 @@ class CapacityTable:
 
     @classmethod
     def total(cls, tables: Iterable["CapacityTable"]) -> "CapacityTable":
+        """The distribution of the sum of independent capacities, by convolution."""
         total = cls(np.zeros(1), np.ones(1))
         for table in tables:
             total = total + table
@@ -51,7 +53,7 @@ class CapacityTable:
 
     @classmethod
     def mixture(cls, tables: Sequence["CapacityTable"], probabilities: Sequence[float]) -> "CapacityTable":
-        """One of these tables holds, each with its probability."""
+        """The distribution when exactly one of these tables holds, each with its probability."""
         table = cls.of(
             np.concatenate([each.levels_mw for each in tables]),
             np.concatenate([each.probabilities * p for each, p in zip(tables, probabilities, strict=True)]),
@@ -66,7 +68,7 @@ class CapacityTable:
         return replace(table, rounding_mw=self.rounding_mw + other.rounding_mw).coarsened(_MOST_LEVELS)
 
     def coarsened(self, most_levels: int) -> "CapacityTable":
-        """If there are more levels, neighbours merge at their mean, which keeps the expected capacity."""
+        """The table reduced to `most_levels` at most. Neighbours merge at their mean, which is preserved."""
         levels, weights = self.levels_mw, self.probabilities
         if len(levels) <= most_levels:
             return self
@@ -93,10 +95,10 @@ class CapacityTable:
 
 
 class CopperPlate:
-    """Load against a fleet, with some further MW that are firm."""
+    """Loss-of-load risk without a grid: a fleet's capacity table against a load distribution."""
 
     def __init__(self, fleet: CapacityTable, load_mw: Floats | CapacityTable) -> None:
-        """An hour's load is a negative capacity, so `load_mw` may be the table of that."""
+        """`load_mw` holds equally likely hourly loads, or is a table of the load as negative capacity."""
         if not isinstance(load_mw, CapacityTable):
             load_mw = CapacityTable.of(-load_mw, np.full(len(load_mw), 1 / len(load_mw)))
         self.fleet, self.load = fleet, load_mw
@@ -111,10 +113,11 @@ class CopperPlate:
         return np.concatenate(risks, axis=1)[:, index]
 
     def bounds(self, firm_mw: Floats, with_fleet: bool = True) -> Floats:
-        """`risk`, its least and its most, from rows of the firm MW, their most and their least.
+        """`risk` with its lower and upper bounds, given three rows of firm MW: the value, the most and the
+        least.
 
-        Loads merged at their mean, and the MW short are convex in them: so those are no less than they seem,
-        and no more than if every load lay at either end of its rounding.
+        Loads were merged at their mean, and the MW short are convex in the load. So the true MW short are no
+        less than the merged table gives, and no more than if every load lay at either end of its rounding.
         """
         loads_mw, sides = self.load.rounding_mw, np.array([[0], [1], [-1]])
         firm_mw = firm_mw + sides * self.fleet.rounding_mw

@@ -12,17 +12,20 @@ _BLOCK = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class ConditionalTable:
+    """Capacity levels and their probabilities, with a row for each condition."""
+
     levels_mw: Floats
     probabilities: Floats
     rounding_mw: float = 0.0
 
     @classmethod
     def known(cls, levels_mw: Floats) -> "ConditionalTable":
+        """A table with one certain level in each row."""
         return cls(levels_mw[:, None], np.ones((len(levels_mw), 1)))
 
     @classmethod
     def scaled(cls, table: CapacityTable, factors: Floats) -> "ConditionalTable":
-        """A row for each factor."""
+        """The table scaled by each factor, with a row for each."""
         table = table.coarsened(_MOST_COLUMNS)
         levels_mw = np.outer(factors, table.levels_mw)
         rounding_mw = table.rounding_mw * float(abs(factors).max())
@@ -43,20 +46,20 @@ class ConditionalTable:
         )
 
     def or_nothing(self, odds: float) -> "ConditionalTable":
-        """This with these odds, and otherwise 0."""
+        """This capacity with probability `odds`, and otherwise 0 MW."""
         if odds == 1:
             return self
         probabilities = np.pad(odds * self.probabilities, ((0, 0), (0, 1)), constant_values=1 - odds)
         return ConditionalTable(np.pad(self.levels_mw, ((0, 0), (0, 1))), probabilities, self.rounding_mw)
 
     def mixed(self, weights: Floats) -> CapacityTable:
-        """The table when rows have these probabilities."""
+        """The unconditional table, when the rows have these probabilities."""
         table = CapacityTable.of(self.levels_mw.ravel(), (self.probabilities * weights[:, None]).ravel())
         return CapacityTable(table.levels_mw, table.probabilities, self.rounding_mw)
 
 
 def _merged(levels_mw: Floats, weights: Floats) -> ConditionalTable:
-    """Neighbours merge at their mean, which keeps each row's expected capacity."""
+    """Reduce each row to `_MOST_COLUMNS` levels. Neighbours merge at their mean, which is preserved."""
     if levels_mw.shape[1] <= _MOST_COLUMNS:
         return ConditionalTable(levels_mw, weights)
     least = levels_mw.min(axis=1, keepdims=True)

@@ -29,7 +29,7 @@ class LoadCurve:
 
     @classmethod
     def of(cls, load_mw: ArrayLike) -> "LoadCurve":
-        """From one row of bus loads for each hour."""
+        """Build the curve from one row of bus loads for each hour."""
         rows = np.asarray(load_mw, dtype=float)
         if rows.ndim != 2 or not rows.size:
             raise ValueError(f"load_mw must have shape (hours, buses), not {rows.shape}")

@@ -25,11 +25,11 @@ from solvers.highs import SolverError
 _STEPS_PER_MW = 1e7
 _NOISE_MW = 1e-9
 _SLACK_MW = 2e-7  # more than the solver tolerates, or a second program might not serve what the first did
-_RELUCTANCE = 1e-9  # of the cost of shedding: what any move from the schedule is charged
+_RELUCTANCE = 1e-9  # the charge on any move from the schedule, as a share of the cost of shedding
 _CACHED_TOPOLOGIES = 256
-_WORTH_A_CHECK = 4  # fewer states of a small grid are solved sooner than they are checked
-_WORTH_FACTORS = 200  # states, for a factorisation of their own
-LARGE_GRID = 400  # buses, from which a few limits are solved sooner than the whole network
+_WORTH_A_CHECK = 4  # with fewer states of a small grid, solving them is faster than checking them
+_WORTH_FACTORS = 200  # number of states that repays a factorisation of their own
+LARGE_GRID = 400  # buses: from here on, an LP with only the binding limits beats the full one
 _CHUNK_VALUES = 32_768  # arrays of the flow check stay in the processor's cache
 
 
@@ -65,7 +65,7 @@ class Dispatcher:
         return Dispatcher, (self.grid,)
 
     def restart(self) -> None:
-        """Forget the warm bases. What follows then repeats to the last bit, whatever came before."""
+        """Discard the warm bases, so that later results repeat to the last bit whatever came before."""
         self._shedding: NetworkProgram | None = None
         self._relief = Relief(self.grid)
 

@@ -19,7 +19,10 @@ from electric.substation import Element, Substation
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """Generators keep their positions, and so do the original lines. New ids read "<bus>/<element>"."""
+    """A grid with its substations expanded, and the lines that each element's outage takes out.
+
+    Generators keep their positions, and so do the original lines. New ids read "<bus>/<element>".
+    """
 
     original: Grid
     grid: Grid
@@ -32,7 +35,7 @@ class Expansion:
     lost_by_isolation: Bools
 
     def mask(self, element_ids: Iterable[str]) -> Bools:
-        """The row that marks these elements."""
+        """A row of flags by element, set for these ids."""
         chosen = set(element_ids)
         if unknown := sorted(chosen - set(self.element_ids)):
             raise ValueError(f"no such elements: {', '.join(unknown)}")
@@ -75,6 +78,8 @@ class Expansion:
 
 
 class _Bus(NamedTuple):
+    """A bus of the expanded grid, with the position of the original bus that it belongs to."""
+
     id: str
     parent: int
     load_share: float
@@ -82,6 +87,8 @@ class _Bus(NamedTuple):
 
 
 class _Line(NamedTuple):
+    """A line added for a substation's element or a generator's lead. By default a closed switch."""
+
     id: str
     from_bus: str
     to_bus: str

@@ -35,6 +35,8 @@ def _amount(values: Floats) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class Buses:
+    """The grid's buses, with the cost of shedding load at each."""
+
     ids: tuple[str, ...]
     shed_cost_per_mwh: Floats
 
@@ -83,10 +85,12 @@ class Lines:
 
     @cached_property
     def is_link(self) -> Bools:
+        """By line: whether it is a transfer link, whose flow is chosen freely."""
         return np.isnan(self.reactance_pu)
 
     @cached_property
     def min_flow_mw(self) -> Floats:
+        """The lower limit of each line's flow: minus its reverse rating."""
         return -(self.rating_mw if self.reverse_rating_mw is None else self.reverse_rating_mw)
 
     @cached_property
@@ -96,12 +100,13 @@ class Lines:
 
     @cached_property
     def shift_rad(self) -> Floats:
+        """Each line's phase shift in radians."""
         return np.zeros(len(self.ids)) if self.shift_deg is None else np.radians(self.shift_deg)
 
 
 @dataclass(frozen=True, eq=False)
 class Generators:
-    """Each may run anywhere from 0 to what is available. The costs are for leaving the schedule."""
+    """The grid's generators. Each may run from 0 to what is available, at a cost for leaving its schedule."""
 
     ids: tuple[str, ...]
     bus: Ints
@@ -127,6 +132,8 @@ class Generators:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A grid for DC power flow: its buses, lines and generators, validated on creation."""
+
     buses: Buses
     lines: Lines
     generators: Generators
@@ -171,7 +178,7 @@ class Grid:
 
 
 def checked_mw(values: ArrayLike, width: int, name: str, batch: bool = False) -> Floats:
-    """One row of amounts, or in a batch one row or many."""
+    """Validate one row of `width` finite amounts of at least 0, or with `batch` one row or many."""
     array = _shaped(np.asarray(values, dtype=float), width, name, batch)
     if array.size and not (array.min() >= 0 and array.max() < np.inf):
         raise ValueError(f"{name} must be finite and at least 0")
@@ -179,7 +186,7 @@ def checked_mw(values: ArrayLike, width: int, name: str, batch: bool = False) ->
 
 
 def checked_lines_up(grid: Grid, lines_up: ArrayLike | None, batch: bool = False) -> Bools:
-    """Which lines are in service: all of them, if None."""
+    """Validate flags for the lines in service. None means that all are."""
     count = len(grid.lines.ids)
     if lines_up is None:
         return np.ones(count, dtype=bool)

@@ -19,7 +19,7 @@ REFILL_WEIGHT = 0.1  # of output, so that no store feeds another
 
 @dataclass(frozen=True, eq=False)
 class Connections:
-    """Where things sit. A node is a bus of the grid that is dispatched, where a substation has several."""
+    """Where plants, stores and drives connect. A node is a bus of the grid with substations expanded."""
 
     parent_bus: Ints  # by node
     plant_nodes: Ints
@@ -32,6 +32,8 @@ class Connections:
 
 @dataclass(frozen=True, eq=False)
 class Hour:
+    """The inputs of one hour's electric dispatch: supply, load, lines in service and the stores' offers."""
+
     supply_mw: Floats  # by node
     load_mw: Floats
     lines_up: Bools
@@ -45,11 +47,14 @@ class Hour:
 
     @property
     def key(self) -> bytes:
+        """The hour's inputs as a cache key."""
         return b"".join(getattr(self, each.name).tobytes() for each in fields(self))
 
 
 @dataclass(frozen=True, eq=False)
 class PowerPoint:
+    """The electric dispatch of one hour: the load shed, and what each store gives and takes."""
+
     columns: Floats
     shed_mw: Floats  # by node
     give_mw: Floats
@@ -58,7 +63,11 @@ class PowerPoint:
 
 
 class HourProgram(Equations):
-    """Further columns: what each store takes, and each drive's power. Further rows: see `__init__`."""
+    """The linear program of one hour with stores, fuel-limited plants and drives.
+
+    It adds columns for what each store takes and for each drive's power, and the rows described in
+    `__init__`.
+    """
 
     def __init__(self, grid: Grid, at: Connections) -> None:
         nodes, plants, stores = len(grid.buses.ids), len(at.plant_nodes), len(at.store_nodes)
@@ -98,6 +107,7 @@ class HourProgram(Equations):
         return goals
 
     def block(self, hour: Hour, shifters_neutral: bool = False) -> Block:
+        """The hour's constraints and bounds as a block, with the plants limited only by their capacity."""
         lower, upper = self.column_bounds(hour.lines_up)
         if len(hour.rating_shares):
             upper[self.flows] *= hour.rating_shares[0]
@@ -116,7 +126,9 @@ class HourProgram(Equations):
         )
 
     def solve(self, hour: Hour, fuelled_mw: Floats, driven_mw: Floats | float = 0.0) -> PowerPoint:
-        """With the plants capped, and with at least this much for each drive if that can be had."""
+        """Dispatch the hour with the plants capped at `fuelled_mw`, giving each drive `driven_mw` if
+        possible.
+        """
         served, kept = self.goals(hour)
         self._program.set_cost((served + _STORE_WEIGHT * kept) * TYPICAL_COST / np.sqrt(self._cost.max()))
         for least_mw, neutral in (driven_mw, False), (driven_mw, True), (0.0, False), (0.0, True):

@@ -45,7 +45,7 @@ def _banks(transformers: int) -> list[str]:
 
 
 def reserved_names(transformers: int) -> list[str]:
-    """Nodes that a layout may have beside those of its lines, generators and feeders."""
+    """The node names that a layout may use beside those of its lines, generators and feeders."""
     banks = _banks(transformers)
     return [*banks, *(f"{bank} mv" for bank in banks), "main", "north", "south", "mv"]
 

@@ -11,11 +11,13 @@ import numpy as np
 from electric.grid import Bools, Floats, Ints
 from electric.topology import Topology, components
 
-_LEAST_BYPASS = 1e-7  # of a transfer between a line's ends. If less can take other ways, the line is a cut.
+# If less than this share of a transfer between a line's ends can take other paths, its outage splits an
+# island.
+_LEAST_BYPASS = 1e-7
 
 
 def distinct_rows(flags: Bools) -> tuple[Ints, Ints]:
-    """The first row of each kind, and each row's kind."""
+    """The position of the first of each distinct row, and for each row the number of its kind."""
     packed = np.ascontiguousarray(np.packbits(flags, axis=1))
     _, first, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
     return first, kind
@@ -32,17 +34,22 @@ class Rerouting(NamedTuple):
 
     @classmethod
     def of_none(cls, states: int) -> "Rerouting":
+        """The rerouting for this many states that have no line out."""
         kind, lines, places = (np.zeros(shape, np.int64) for shape in (states, 0, (1, 0)))
         return cls(kind, lines, places, np.zeros((1, 0, 0)), np.zeros((0, 0)))
 
 
 class Outages:
-    """`lines_up` has a row for each state. Each keeps the switches of `base`, and puts no line back."""
+    """DC flows for many outage states at once, from the factors of the topology `base`.
+
+    `lines_up` has a row for each state. Each keeps the switches of `base`, and puts no line back.
+    """
 
     def __init__(self, base: Topology, lines_up: Bools) -> None:
         self.base, self.lines_up = base, lines_up
         self.island = base.island[None]  # labels from 0, by state and bus; one row if all states share it
-        # Otherwise only links join what an outage has cut apart, or reactances cancel, and flows are void.
+        # False where only links join what an outage has cut apart, or where reactances cancel: the flows are
+        # then not valid.
         self.has_flows = np.ones(len(lines_up), dtype=bool)
         self._lines = np.flatnonzero(base.lines_up & ~lines_up.all(axis=0))
         if not len(self._lines):
@@ -73,13 +80,14 @@ class Outages:
 
     @property
     def rerouting(self) -> Rerouting:
+        """The outages' effect on flows, as plain arrays for a compiled loop."""
         if not len(self._lines):
             return Rerouting.of_none(len(self.lines_up))
         parts = self._kind, self._lines, self._places, self._stopping, self._driven_mw
         return Rerouting._make(map(np.ascontiguousarray, parts))
 
     def _islands(self, lines_up: Bools) -> Ints:
-        """All these states as one graph, side by side."""
+        """Island labels by state and bus, from one graph that holds all the states side by side."""
         lines, buses = self.base.grid.lines, len(self.base.island)
         state, line = np.nonzero(lines_up)
         ends = (end[line] + state * buses for end in (lines.from_bus, lines.to_bus))
@@ -87,11 +95,11 @@ class Outages:
         return labels - labels.min(axis=1, keepdims=True)
 
     def flow_mw(self, injection_mw: Floats, states: Ints) -> Floats:
-        """By line, for some of the states. The injections must balance in each island."""
+        """Flow by line, for some of the states. The injections must balance in each island."""
         return self.rerouted_mw(self.base.flow_mw(injection_mw), states)
 
     def rerouted_mw(self, flow_mw: Floats, states: Ints) -> Floats:
-        """What becomes of flows in the base topology."""
+        """Convert flows in the base topology to the flows with each state's lines out."""
         if not len(self._lines):
             return flow_mw
         kind, rows = self._kind[states], np.arange(len(states))[:, None]

@@ -14,13 +14,16 @@ TYPICAL_COST = 1e4  # large enough for the tie rule to stand well clear of the s
 
 
 def cost_scale(grid: Grid) -> float:
+    """The factor that centres the shedding costs on `TYPICAL_COST` for the solver."""
     value = grid.buses.ranked_cost_per_mwh
     return float(TYPICAL_COST / np.sqrt(value.min() * value.max()))
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Its columns are those of `Equations`, without the angles."""
+    """An optimal dispatch with its bounds and prices. Columns are those of `Equations`, without the
+    angles.
+    """
 
     columns: Floats
     lower: Floats
@@ -31,11 +34,12 @@ class Optimum:
 
     @cached_property
     def reduced_costs(self) -> Floats:
+        """The reduced cost of each column, computed on first use."""
         return self.prices()[: len(self.columns)]
 
 
 class Equations:
-    """A balance for each bus, then a law for each line with a reactance.
+    """The DC power flow equations: a balance for each bus, then a law for each line with a reactance.
 
     Columns are the load served by bus, the sources, the flows and the angles, in that order.
     """
@@ -67,7 +71,7 @@ class Equations:
         )
 
     def column_bounds(self, lines_up: Bools) -> tuple[Floats, Floats]:
-        """With no load and no sources."""
+        """The columns' lower and upper bounds for these lines in service, with no load and no sources."""
         lower, upper = np.zeros(self.column_count), np.zeros(self.column_count)
         lower[self.flows] = np.where(lines_up, self._lines.min_flow_mw, 0.0)
         upper[self.flows] = np.where(lines_up, self._lines.rating_mw, 0.0)
@@ -75,7 +79,7 @@ class Equations:
         return lower, upper
 
     def law_bounds(self, lines_up: Bools, shifters_neutral: bool = False) -> tuple[Floats, Floats]:
-        """A line that is out ties no angles."""
+        """The bounds of the line laws. That of a line which is out is free, so it ties no angles."""
         play_mw, shift_mw = np.where(lines_up[self._ac], 0.0, np.inf), self._shift_mw * (not shifters_neutral)
         return shift_mw - play_mw, shift_mw + play_mw
 
@@ -93,6 +97,7 @@ class NetworkProgram(Equations):
     def solve(
         self, source_mw: Floats, load_mw: Floats, lines_up: Bools, least_served_mw: Floats | float = 0.0
     ) -> Optimum:
+        """The optimal dispatch of one state. Phase shifts are set to 0 if it is infeasible with them."""
         changed = self.sources.stop
         if (topology := lines_up.tobytes()) != self._topology:
             self._lower, self._upper = self.column_bounds(lines_up)

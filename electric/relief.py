@@ -20,14 +20,17 @@ _ONLY = np.zeros(1, dtype=np.int64)
 
 
 class Relief:
-    """The limits that bound in one state are the first that the next one tries."""
+    """Minimises shedding by adding line limits as they are violated.
+
+    The limits that were binding in one state are the first that the next one tries.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._value = grid, grid.buses.ranked_cost_per_mwh * cost_scale(grid)
         self._bound = np.zeros(0, dtype=np.int64)
 
     def solve(self, state: Outages, supply_mw: Floats, load_mw: Floats) -> Optimum | None:
-        """None where the whole network's program must decide. `state` has one row."""
+        """The optimum of a `state` of one row, or None if the whole network's program must decide."""
         if not state.has_flows[0]:
             return None
         lines, up, island = self._grid.lines, state.lines_up[0], state.island
@@ -62,7 +65,9 @@ class Relief:
 
 
 class _Moves:
-    """Columns: shed, output up, output down, and flow steered. Rows: each island, then each watched line.
+    """The linear program of changes to the trial dispatch.
+
+    Columns: shed, output up, output down, and flow steered. Rows: each island, then each watched line.
 
     Output is counted from the trial's, so that the simplex method moves only what it must.
     """
@@ -92,6 +97,7 @@ class _Moves:
         self._by_bus, self._by_steering = np.zeros((0, len(load_mw))), np.zeros((0, len(free)))
 
     def watch(self, lines: Ints) -> None:
+        """Add the flow limits of these lines to the program."""
         if len(lines):
             chosen = lines[:, None] == np.arange(len(self.start_flow_mw))
             by_gap, by_bus = self._state.slopes(1.0 * chosen, 0 * lines)
@@ -101,6 +107,7 @@ class _Moves:
             self._by_steering = np.vstack([self._by_steering, by_steering * (abs(by_steering) > _NO_SLOPE)])
 
     def solve(self) -> Solution | None:
+        """The least-cost changes within the watched limits, or None if there are none."""
         lines, lacking_mw = self._state.base.grid.lines, np.bincount(self._island, self._plate_mw)
         slopes = np.hstack([self._by_bus[:, self._bus] * self._sign, self._by_steering])
         columns, rows = np.nonzero(slopes.T)

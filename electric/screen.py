@@ -10,7 +10,7 @@ from electric.grid import Bools, Floats, Ints
 from electric.outages import Outages
 
 _OVERLOAD_MW = 1e-9  # rounding in the flows, far below the threshold for lost load
-_EASINGS, _WORTH_EASING = 6, 2  # steps at most, and the states that pay for one
+_EASINGS, _WORTH_EASING = 6, 2  # most steps to ease overloads, and fewest states to repay a step
 _AIM, _OVERSHOOT = 0.98, 1.5  # of a limit, and of the step that would reach it
 _BOLDEST = 0.9  # of a bus's room, in one step
 _LEAST_SLOPE = 1e-2  # of an overload; longer steps would magnify rounding into an imbalance

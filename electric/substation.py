@@ -17,7 +17,10 @@ NODE_COUNTS = {"busbar": 1, "arrester": 1, "feeder": 1, "breaker": 2, "disconnec
 
 @dataclass(frozen=True)
 class Element:
-    """Busbars, arresters and feeders hang on one node. The other kinds join two, and are normally closed."""
+    """A piece of substation equipment.
+
+    Busbars, arresters and feeders connect to one node. The other kinds join two, and are normally closed.
+    """
 
     id: str
     kind: Kind
@@ -41,6 +44,8 @@ class Element:
 
 @dataclass(frozen=True, eq=False)
 class Substation:
+    """The elements that replace one bus, and the nodes at which its lines and generators connect."""
+
     bus: str  # the id of the bus that it replaces
     elements: tuple[Element, ...]
     terminals: Mapping[str, str]  # the node of each line and generator of that bus, by id
@@ -56,10 +61,12 @@ class Substation:
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
+        """The names of the nodes, in the order in which the elements first use them."""
         return tuple(dict.fromkeys(node for element in self.elements for node in element.nodes))
 
     @cached_property
     def feeders(self) -> tuple[Element, ...]:
+        """The elements that carry the bus's load."""
         return tuple(element for element in self.elements if element.kind == "feeder")
 
     @cached_property

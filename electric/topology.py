@@ -29,6 +29,8 @@ def _leaders(labels: Ints) -> Ints:
 
 
 class _Equations(NamedTuple):
+    """The factorised DC flow equations of one topology."""
+
     factors: Any
     balanced: Bools  # by bus: all but the first of each island
     shift: Floats  # by line: the constant of its law

@@ -21,6 +21,8 @@ _CAREFUL = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
 
 @dataclass(frozen=True)
 class Answer:
+    """The result of solving a Pyomo model: whether a point was found, a bound, and the nodes searched."""
+
     found: bool  # whether the model's variables now hold a point
     bound: float  # on the maximum; −∞ if there is no point
     nodes: int = 0
@@ -133,7 +135,7 @@ def maximise_with_scip(
 
 
 def largest_violation(model: Any) -> float:
-    """Of any active constraint at the model's point, relative to its limit or its largest term."""
+    """The largest violation of an active constraint, relative to its largest term if that exceeds 1."""
     largest = 0.0
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         body, (low, high) = constraint.body, _limits(constraint)

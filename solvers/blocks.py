@@ -19,15 +19,16 @@ class Block:
 
     @classmethod
     def empty(cls) -> "Block":
+        """A block with no rows and no columns."""
         return cls(Entries.join(([], [], [])), *np.zeros((4, 0)))
 
     def widened(self, size: int) -> "Block":
-        """With free columns up to this many."""
+        """A copy with free columns added, up to `size` columns in all."""
         free = np.full(size - len(self.lower), np.inf)
         return replace(self, lower=np.append(self.lower, -free), upper=np.append(self.upper, free))
 
     def with_rows(self, rows: Vector, floors: Vector | list[float]) -> "Block":
-        """Also rows·x ≥ floors, from a dense array."""
+        """A copy with the further constraints rows·x ≥ floors, from a dense array."""
         row, column = np.nonzero(rows)
         return replace(
             self,

@@ -29,7 +29,7 @@ _LP_OPTIONS = {
     "simplex_iteration_limit": 100_000,
 }
 _WORK_PER_SOLVE, _WORK_PER_ROW_PIVOT, _PIVOTS_PER_START = 0.75, 1.5e-4, 5  # fitted to measured times
-_LEAST_ROWS_TO_GUESS = 100  # a smaller program is solved as soon from nothing
+_LEAST_ROWS_TO_GUESS = 100  # a smaller program is solved as fast from scratch
 
 
 class SolverError(RuntimeError):
@@ -37,7 +37,10 @@ class SolverError(RuntimeError):
 
 
 class _QuietHighs(Highs):
+    """A HiGHS instance that prints nothing, even while it is constructed."""
+
     def enableCallbacks(self) -> None:
+        """Turn output off first."""
         # The constructor calls this, and highspy 1.16.0 prints its banner here.
         self.setOptionValue("output_flag", False)
         super().enableCallbacks()
@@ -81,6 +84,7 @@ class Entries:
         return joined
 
     def parts(self) -> tuple[Indices, Indices, Vector]:
+        """The rows, columns and values, as `join` takes them."""
         return self.rows, self.columns, self.values
 
 
@@ -92,9 +96,11 @@ class Solution:
         self._raw = raw
 
     def columns(self) -> Vector:
+        """The value of each variable."""
         return np.array(self._raw.col_value)
 
     def reduced_costs(self) -> Vector:
+        """The reduced cost of each variable."""
         return np.array(self._raw.col_dual)
 
     def row_duals(self) -> Vector:
@@ -130,6 +136,7 @@ class LinearProgram:
         self.work = 0.0  # effort so far, in small LPs: unlike time, it repeats exactly
 
     def set_cost(self, cost: Vector) -> None:
+        """Replace the objective's coefficients."""
         self._highs.changeColsCost(len(cost), self._columns, cost)
 
     def set_bounds(self, lower: Vector, upper: Vector) -> None:
@@ -137,14 +144,17 @@ class LinearProgram:
         self._highs.changeColsBounds(len(lower), self._columns[: len(lower)], lower, upper)
 
     def set_row_bounds(self, first: int, lower: Vector, upper: Vector) -> None:
+        """Bound len(lower) consecutive rows, starting at row `first`."""
         self._highs.changeRowsBounds(len(lower), self._rows[first : first + len(lower)], lower, upper)
 
     def set_entries(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        """Change single coefficients of the matrix, keeping the warm basis."""
         change = self._highs.changeCoeff
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             change(row, column, value)
 
     def basis(self) -> Basis:
+        """The current simplex basis, for `resume_from`."""
         return self._highs.getBasis()
 
     def resume_from(self, basis: Basis) -> None:

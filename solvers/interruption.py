@@ -21,11 +21,13 @@ _POLLS_TO_STOP = 20
 
 
 class TimeLimitReached(KeyboardInterrupt):
-    """Whatever keeps a partial result on Ctrl-C does so on this too."""
+    """The time limit has passed. As a KeyboardInterrupt, it keeps a partial result wherever Ctrl-C does."""
 
 
 @dataclass
 class Deadline:
+    """A time limit, and whether it has stopped any work."""
+
     at_s: float  # on the monotonic clock
     within: "Deadline | None" = None  # of an early deadline: the one that it leaves time for
     has_result: bool = False
@@ -34,6 +36,7 @@ class Deadline:
     cut_short: bool = False  # whether it, or an earlier deadline within it, stopped any work
 
     def seconds_left(self) -> float:
+        """The time left, including any grace while there is no result. Negative once it has passed."""
         return self.at_s - monotonic() + (0.0 if self.has_result or self.within else self.grace_s())
 
 
@@ -51,6 +54,7 @@ def _holding_to(deadline: Deadline) -> Iterator[Deadline]:
 
 
 def deadline_in(seconds: float, grace_s: Callable[[], float] = float) -> AbstractContextManager[Deadline]:
+    """A context with a time limit `seconds` from now, extended by `grace_s()` while there is no result."""
     return _holding_to(Deadline(monotonic() + seconds, grace_s=grace_s))
 
 
@@ -62,17 +66,21 @@ def share_of_time_left(share: float) -> AbstractContextManager[Deadline]:
 
 
 def has_deadline() -> bool:
+    """Whether a time limit applies in the current context."""
     return _DEADLINE.get() is not None
 
 
 def note_partial_result() -> None:
-    """The work under way would now have something to show, so an early deadline applies and a grace ends."""
+    """Record that a partial result now exists, so that an early deadline applies and any grace ends."""
     if deadline := _DEADLINE.get():
         deadline.has_result = True
 
 
 def check_deadline(again: bool = False) -> None:
-    """Raise `TimeLimitReached` once, so that the study can wind up; or `again`, before new work starts."""
+    """Raise `TimeLimitReached` if the time is up.
+
+    It is raised only once, so that the study can wind up, unless `again` is set before new work starts.
+    """
     deadline = _DEADLINE.get()
     while deadline:
         applies = (again or not deadline.raised) and (deadline.has_result or deadline.within is None)
@@ -86,7 +94,7 @@ def check_deadline(again: bool = False) -> None:
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """Within it, the time limit is also checked before each linear program."""
+    """A context in which the time limit is also checked before each linear program."""
     before = _STOPPABLE.set(True)
     try:
         yield
@@ -95,18 +103,26 @@ def stoppable() -> Iterator[None]:
 
 
 def check_deadline_if_stoppable() -> None:
+    """Check the time limit, but only within `stoppable`."""
     if _STOPPABLE.get():
         check_deadline()
 
 
 @cache
 def _solving_thread(pid: int) -> ThreadPoolExecutor:
-    """Always the same: SCIP's derivatives serve only so many threads in a process's life. A fork has none."""
+    """The one thread on which this process runs long solves.
+
+    SCIP's derivatives serve only so many threads in a process's life. It is cached by `pid`, as a forked
+    process inherits no threads.
+    """
     return ThreadPoolExecutor(1, "firmgas-solver")
 
 
 def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -> None:
-    """`solve` must release the GIL. `stop` asks it, from another thread, to return early."""
+    """Run a solve so that Ctrl-C or the time limit can stop it.
+
+    `solve` must release the GIL. `stop` asks it, from another thread, to return early.
+    """
     hears_ctrl_c = threading.current_thread() is threading.main_thread() and callable(
         signal.getsignal(signal.SIGINT)
     )
@@ -115,11 +131,12 @@ def run_interruptibly(solve: Callable[[], object], stop: Callable[[], object]) -
         return
     solving = _solving_thread(os.getpid()).submit(solve)
     try:
-        # On Windows a wait without a limit is deaf too.
+        # On Windows a wait without a timeout does not see Ctrl-C either.
         while not wait([solving], _POLL_S).done:
             check_deadline()
     except BaseException:
-        # A solver forgets a request made before it started. One that is slow to stop does so unwatched.
+        # A solver forgets a request to stop made before it started, so it is repeated. One that is slow to
+        # stop is not waited for.
         for _ in range(_POLLS_TO_STOP):
             with suppress(Exception):
                 stop()

@@ -19,10 +19,13 @@ _OPTIONS = {
 
 
 def ipopt_available() -> bool:
+    """Whether the optional cyipopt package is installed."""
     return find_spec("cyipopt") is not None
 
 
 class _Callbacks:
+    """The problem as the methods that cyipopt calls."""
+
     def __init__(
         self,
         cost: Vector,
@@ -33,24 +36,31 @@ class _Callbacks:
         self._cost, self._pattern, self._rows, self._curvature = cost, pattern, rows, curvature
 
     def objective(self, x: Vector) -> float:
+        """The negated objective, since Ipopt minimises."""
         return -float(self._cost @ x)
 
     def gradient(self, _: Vector) -> Vector:
+        """The gradient of the negated objective, which is constant."""
         return -self._cost
 
     def constraints(self, x: Vector) -> Vector:
+        """The value of each row at `x`."""
         return self._rows(x)[0]
 
     def jacobianstructure(self) -> tuple[Indices, Indices]:
+        """The rows and columns of the Jacobian's entries."""
         return self._pattern
 
     def jacobian(self, x: Vector) -> Vector:
+        """The Jacobian's entries at `x`, in the order of `jacobianstructure`."""
         return self._rows(x)[1]
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
+        """The positions of the Hessian's entries: only the diagonal."""
         return np.arange(len(self._cost)), np.arange(len(self._cost))
 
     def hessian(self, x: Vector, multipliers: Vector, _: float) -> Vector:
+        """The diagonal of the Lagrangian's Hessian. The linear objective adds nothing to it."""
         return self._curvature(x, multipliers)
 
 

@@ -19,7 +19,7 @@ class NamedSolverError(RuntimeError):
 
 
 def named_solver(name: str) -> Any:
-    """Raises NamedSolverError unless it is installed."""
+    """Pyomo's solver of this name. Raises `NamedSolverError` unless it is installed."""
     with LoggingIntercept(module="pyomo"):  # Pyomo logs a traceback for a name that it does not know
         solver = pyo.SolverFactory(name) if name else None
         if solver is None or not solver.available(exception_flag=False):
