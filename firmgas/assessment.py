@@ -98,20 +98,24 @@ def assess(
 def with_and_without_linepack(
     study: Study, method: Method, variant: Variant
 ) -> tuple[Findings, Findings | None]:
-    """On the same years. The second is None where the pipes hold no gas."""
+    """Run the variant with linepack and with steady flow, on the same simulated years.
+
+    The second result is None if the variant has no linepack.
+    """
     (variant,) = study.prepared(method, [variant]) if variant.steady else (variant,)
     findings, *steady = study.run(method, [each for each in (variant, variant.steady) if each])
     return findings, steady[0] if steady else None
 
 
 def linepack_effect(findings: Findings, steady: Findings | None) -> Document:
+    """A result's entries on linepack: the indices without it, and the reduction that it brings."""
     if steady is None:
         return {}
     return {"without_linepack": steady.indices(), "linepack_reduction": findings.reduction_from(steady)}
 
 
 def importance_of(study: Study, method: Method, findings: Findings) -> Rows | None:
-    """None if Ctrl-C came before it was known."""
+    """The components ranked by importance, from further runs. None if the study was interrupted."""
     if not findings.complete:
         return None
     try:
@@ -131,11 +135,12 @@ def _grid_drawing(case: Case, findings: Findings) -> dict[str, Rows]:
 
 
 def avoidable(findings: Findings) -> Document:
+    """A result's entry for the lost energy that joint coupling would avoid, if the run measured it."""
     return {"avoidable_by_joint_mwh": findings.avoidable_mwh()} if findings.variant.audited else {}
 
 
 def is_worth_a_warning(avoidable_mwh: Estimate, eens_mwh: Estimate) -> bool:
-    """Less than this is the noise of unproven dispatches."""
+    """Whether the avoidable energy exceeds the noise from dispatches not proven optimal."""
     return avoidable_mwh.value > 1e-4 * eens_mwh.value
 
 
@@ -174,7 +179,7 @@ def _curve_warnings(case: Case, findings: Findings) -> list[str]:
 
 
 def details(case: Case, findings: Findings, importance: Rows | None) -> Document:
-    """All of a result but its indices."""
+    """Everything in a result except its indices: tables, comparisons, precision and warnings."""
     variant, visits, timing = findings.variant, findings.visits(), findings.timing()
     components, exactness = (
         outages.adding_up(findings, outages.component_risk(variant, visits)),

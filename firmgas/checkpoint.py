@@ -29,12 +29,15 @@ _TROUBLES = {
 
 
 class Checkpoint:
-    """Work is gathered in memory and written in short transactions, so that runs can share the file."""
+    """A store of finished work, by key, from which an interrupted study resumes.
+
+    Work is gathered in memory and written in short transactions, so that several runs can share the file.
+    """
 
     def __init__(self, path: str | Path, case: Case) -> None:
         self._path, self._versions = Path(path), json.dumps(versions())
         self._unsaved: dict[str, bytes] = {}
-        self._committed_at = -inf  # so a file that takes no work is found out with the first
+        self._committed_at = -inf  # the first `put` commits, so an unwritable file is reported at once
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(self._path, timeout=_WAIT_FOR_LOCK_S)
@@ -83,6 +86,7 @@ class Checkpoint:
             )
 
     def get(self, key: str) -> bytes | None:
+        """The work stored under this key, or None if it has not been done."""
         if key in self._unsaved:
             return self._unsaved[key]
         try:
@@ -92,12 +96,13 @@ class Checkpoint:
         return row[0] if row else None
 
     def put(self, key: str, value: bytes) -> None:
+        """Keep finished work. It is written out at once if the last commit is over a second old."""
         self._unsaved[key] = value
         if time.monotonic() - self._committed_at > _COMMIT_EVERY_S:
             self._commit()
 
     def _failure(self, error: sqlite3.Error) -> RunError:
-        self._unsaved.clear()  # or closing would meet the same trouble, and tell of it twice
+        self._unsaved.clear()  # otherwise `close` would fail on the same work and report it again
         return RunError(self._trouble(error))
 
     def _commit(self) -> None:
@@ -112,7 +117,10 @@ class Checkpoint:
         self._committed_at = time.monotonic()
 
     def _record_versions(self) -> None:
-        """Each row says what made the work from that row of `work` on. Early checkpoints lack the table."""
+        """Record the software versions that produced the rows of `work` from here on.
+
+        Early checkpoints lack the table.
+        """
         self._db.execute("CREATE TABLE IF NOT EXISTS versions (first_row INTEGER, versions TEXT)")
         latest = self._db.execute("SELECT versions FROM versions ORDER BY rowid DESC LIMIT 1").fetchone()
         if latest != (self._versions,):
@@ -121,6 +129,7 @@ class Checkpoint:
             )
 
     def close(self) -> None:
+        """Write the remaining work and close the file. A failure to write is only a warning."""
         try:
             if self._unsaved:
                 self._commit()

@@ -16,7 +16,7 @@ _PATIENCE = 4  # times Dask's limit on making a connection, since a busy schedul
 
 
 async def _until_silent(client: Any, patience_s: float) -> None:
-    """A frozen scheduler keeps its connections open, so only a question can tell."""
+    """Return once the scheduler stops answering pings. A frozen one keeps its connections open."""
     while True:
         answer = asyncio.ensure_future(client.scheduler.echo(data=b""))
         try:

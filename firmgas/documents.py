@@ -36,7 +36,7 @@ def plain(value: Any) -> Any:
 
 
 def frame_of(rows: list[dict[str, Any]]) -> "pd.DataFrame":
-    """An estimate X becomes the columns X, X_std_error, X_low and X_high."""
+    """A result's rows as a frame. An estimate X becomes the columns X, X_std_error, X_low and X_high."""
     import pandas as pd
 
     def cells(row: dict[str, Any]) -> dict[str, Any]:
@@ -63,6 +63,7 @@ def rows_of(frame: "pd.DataFrame") -> list[dict[str, Any]]:
 
 
 def versions() -> dict[str, str]:
+    """The versions of firmgas and of the installed numerical libraries, recorded for reproducibility."""
     found = {"firmgas": firmgas.__version__}
     for package in ("highspy", "pyscipopt", "pyomo", "cyipopt", "numpy"):
         try:

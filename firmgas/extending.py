@@ -13,7 +13,7 @@ Extend = Callable[[Any], Any]  # receives the Pyomo model of `gas_model`
 
 
 def require_pyomo_solver(solver: str) -> None:
-    """For a solver named "pyomo:NAME"."""
+    """Raise UsageError unless the solver named as "pyomo:NAME" can be used."""
     from solvers.named import NamedSolverError, named_solver  # Pyomo is slow to import
 
     try:
@@ -23,7 +23,7 @@ def require_pyomo_solver(solver: str) -> None:
 
 
 def require_indices(indices: object) -> None:
-    """They must be a list of `Index`, under names that no other index has."""
+    """Raise UsageError unless these are a list of `Index` with names that no other index has."""
     if not (isinstance(indices, list | tuple) and all(isinstance(each, Index) for each in indices)):
         raise UsageError(f"indices must be a list of firmgas.Index(name, function), not {indices!r}.")
     taken = set(BUILT_IN_INDICES)

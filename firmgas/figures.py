@@ -13,7 +13,7 @@ _OTHER_NAMES = {"lolh": "lole_h", "eue": "eens_mwh", "lole": "lole_h", "cvar": "
 
 
 def no_such_figure(owner: str, name: str, figures: Collection[str], others: Collection[str] = ()) -> str:
-    """Why there is none of this name, and what there is."""
+    """The error message for an unknown figure: what was probably meant, and the names that exist."""
     word, known = name.lower(), (*figures, *_SEQUENTIAL) if "lolp" in figures else figures
     unitless = (key for key in known if word in (key, key.partition("_")[0]))
     meant = _OTHER_NAMES.get(word) if "lolp" in figures else None

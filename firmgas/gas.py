@@ -180,7 +180,10 @@ def contingencies(
 
 
 def contingency_rows(case: Case, settings: Settings) -> tuple[Rows, bool]:
-    """And whether they are complete. After Ctrl-C some are unproven, or else missing."""
+    """One row for the intact network and one for each single outage, and whether all finished.
+
+    After Ctrl-C some rows are unproven or missing.
+    """
     system, network = _gas_system(case)
     layout = layout_of(network)
     positions = np.arange(len(system.gas_components))

@@ -13,7 +13,7 @@ _SUBJECTS = {"eens_mwh": ("EENS", "lost load"), "unserved_gas_nm3_h": ("unserved
 
 
 def few_events(precision: Mapping[str, Any], about: str = "") -> list[str]:
-    """A warning, if one is due."""
+    """A warning if the sample had too few loss events, with the draws or years that would be enough."""
     if not precision["needed"]:
         return []
     ((unit, count),), what = precision["needed"].items(), _SUBJECTS[precision["index"]][1]
@@ -36,12 +36,16 @@ def few_events(precision: Mapping[str, Any], about: str = "") -> list[str]:
 
 
 def outages_note(shown: Iterable[Mapping[str, Any]]) -> str:
+    """The note under a table of gas outages, which says how to read its columns."""
     weighted = "EENS added and unserved gas are weighted by the probability; gas-fired output is not."
     return weighted + " A rough row rests on a draw or two." * any(row.get("rough") for row in shown)
 
 
 def width_sentence(document: Mapping[str, Any]) -> str:
-    """Empty where the interval has no width, and for a result stored without its parts."""
+    """A sentence on what makes up the width of the main interval, and which option narrows it.
+
+    Empty if the interval has no width, or if the result was stored without that breakdown.
+    """
     if not (precision := document.get("precision")) or not precision["largest"]:
         return ""
     width, flag, subject = precision["width"], precision["narrowed_by"], _SUBJECTS[precision["index"]][0]

@@ -1,4 +1,4 @@
-"""The options that every study takes, and the machinery that they open."""
+"""The options that every study takes, and the workers and checkpoint that they set up."""
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -56,6 +56,7 @@ class Options(TypedDict, total=False):
 
 
 def as_case(case: CaseLike) -> Case:
+    """Accept a case, a path or a bundled case's name wherever a study takes a case."""
     if isinstance(case, Case):
         return case
     announce("reading the case")
@@ -63,6 +64,7 @@ def as_case(case: CaseLike) -> Case:
 
 
 def as_method(method: Method | None) -> Method:
+    """Check a study's `method` argument. The default is `Sampling()`."""
     if method is not None and not isinstance(method, Method):
         raise UsageError(
             f"The method must be firmgas.Sampling(...), Enumeration(...) or Sequential(...), not {method!r}."
@@ -71,7 +73,7 @@ def as_method(method: Method | None) -> Method:
 
 
 def _refuse_endless(method: Method) -> None:
-    """A `cv` or a time limit may end the run long before its count."""
+    """Refuse an impractical number of draws or years, unless a `cv` or a time limit may end the run."""
     for name, most in _MOST_STEPS.items():
         count = getattr(method, name, None) or 0
         if count > most and not (getattr(method, "cv", None) or has_deadline()):
@@ -103,6 +105,7 @@ class Settings:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
+        """Settings from a study's keyword arguments. An unknown name raises TypeError with a suggestion."""
         known = [field.name for field in fields(cls)]
         for name in options.keys() - known:
             raise TypeError(f"There is no option {name!r}. {suggest(name, known)}")
@@ -140,6 +143,7 @@ class Settings:
             )
 
     def loaded(self, case: Case) -> Case:
+        """The case with the `load_mw` and `linepack` options applied."""
         changes = {"load_mw": self.load_mw, "gas.linepack": self.linepack}
         changes = {path: value for path, value in changes.items() if value is not None}
         return case.vary(changes) if changes else case
@@ -151,7 +155,10 @@ class Settings:
     def variant(
         self, case: Case, method: Method, building: Collection[str] | None = (), audited: bool = False
     ) -> Variant:
-        """`building` names the candidates that the study may build; None stands for all."""
+        """Compile the case for this method, refusing any combination that cannot be honoured.
+
+        `building` names the candidates that the study may build; None stands for all.
+        """
         _refuse_endless(method)
         system = self.system(case)
         if self.extend and system.linepack:
@@ -185,11 +192,15 @@ class Settings:
         )
 
     def coupling_of(self, case: Case) -> Coupling:
+        """The coupling in force: the option if it was given, otherwise the case's own."""
         return self.coupling or case.operation["coupling"]
 
     @contextmanager
     def study(self, case: Case, share_of_run: float = 1.0) -> Iterator[Study]:
-        """Each run moves the progress bar by `share_of_run` of what is left."""
+        """Open the workers and the checkpoint for a study, and close them afterwards.
+
+        Each run moves the progress bar by `share_of_run` of what is left.
+        """
         announce("preparing")
         try:
             with ExitStack() as stack, repeated_runs(1):

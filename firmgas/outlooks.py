@@ -30,7 +30,7 @@ _OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?
 
 
 def known_outage(text: str, variant: Variant, hours: int, shift: int = 0) -> KnownOutage:
-    """The text numbers the hours from `shift` + 1."""
+    """Parse an outage written as ID, ID:UNITS or ID@FIRST-LAST, whose hours count from `shift` + 1."""
     known = {each.id: each for each in variant.system.components}
     parts = None if text in known else _OUTAGE.fullmatch(text)
     name, units, first, last = parts.groups() if parts else (text, None, None, None)
@@ -56,7 +56,7 @@ def known_outage(text: str, variant: Variant, hours: int, shift: int = 0) -> Kno
 
 
 def _stock_share(name: str, level: object, stores: Mapping[str, Component]) -> float:
-    """From a share, or from text such as "0.4", "40%", "2e6 nm3" or "300 MWh"."""
+    """A store's level as a share of its size, from a number or text such as "40%" or "300 MWh"."""
     if name not in stores:
         raise UsageError(f"This study has no store called {name!r}. {suggest(name, stores)}")
     model = stores[name].model
@@ -104,7 +104,7 @@ def _weather_years(asked: object, labels: tuple[str, ...]) -> tuple[int, ...]:
 
 
 def _marked(rows: Rows, threshold: float | None) -> Rows:
-    """An hour's LOLE is its probability of lost load."""
+    """Hourly rows with the critical hours flagged. One hour's LOLE is its probability of lost load."""
     flags = critical(np.array([row["lole_h"] for row in rows]), threshold).tolist()
     return [
         {key: row[key] for key in ("bus", "hour", "load_mw") if key in row}
@@ -114,7 +114,7 @@ def _marked(rows: Rows, threshold: float | None) -> Rows:
 
 
 def _by_the_hour(document: Document, findings: Findings, threshold: float | None, shift: int) -> None:
-    """Turns a result's tables into the look-ahead's. Its hours are no year to rank or replay."""
+    """Turn a result's tables into the look-ahead's, dropping those that only suit whole years."""
     tables, system = document["tables"], findings.variant.system
     hours, load_mw = system.hours, system.calendar.weather_odds @ system.load_mw.reshape(-1, system.hours)
     rows = [row | {"load_mw": mw} for row, mw in zip(tables.pop("by_hour"), load_mw.tolist(), strict=True)]

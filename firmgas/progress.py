@@ -32,6 +32,8 @@ _LONG_STUDY = (
 
 @dataclass(frozen=True)
 class Status:
+    """The progress at one moment, as it is shown to the user."""
+
     activity: str
     share_done: float
     elapsed_s: float
@@ -53,6 +55,7 @@ class Monitor:
         self.long_study: str | None = None  # the time left, while that is an hour or more
 
     def status(self, elapsed_s: float, compiling: bool = False, limit_in_s: float | None = None) -> Status:
+        """Update the estimate of the time left and return what to show. The share done never falls."""
         # Compiling happens once, so its time says nothing about the pace.
         self._working_s += 0.0 if compiling else elapsed_s - self._last_s
         self._last_s, now_s = elapsed_s, self._working_s
@@ -78,7 +81,7 @@ class Monitor:
         return Status(activity, self._shown, elapsed_s, left)
 
     def _time_left(self, now_s: float, share_done: float) -> tuple[str, float]:
-        """Words that qualify the seconds, or that stand for them where they are 0."""
+        """A qualifier such as "about", and the seconds left. With 0 seconds the words stand alone."""
         stage_s = self._within_stage.seconds(now_s) or 0.0
         if least_s := self._whole.seconds_if_speeding_up():
             return "at least", least_s
@@ -101,6 +104,8 @@ def _activity(stage: str, done: float, total: float) -> str:
 
 
 class _Lines:
+    """Progress as an occasional line, for a pipe or a log file."""
+
     def __init__(self, width: int) -> None:
         self._width, self._next_s = width, _FIRST_LINE_S
 
@@ -116,6 +121,8 @@ class _Lines:
 
 
 class _Bar:
+    """Progress as a bar that is redrawn in place, for a terminal or a notebook."""
+
     def __init__(self, console: Any) -> None:
         from rich.live import Live
 
@@ -145,6 +152,8 @@ class _Bar:
 
 
 class Display:
+    """Shows a tracker's progress on standard error. A lock lets other threads print in between."""
+
     def __init__(self, tracker: Tracker) -> None:
         from rich.console import Console
 
@@ -156,6 +165,7 @@ class Display:
         self._lock, self._ended, self._warned = RLock(), Event(), False
 
     def tick(self, elapsed_s: float) -> None:
+        """Refresh the display, and warn once if the study will take an hour or more."""
         limit_in_s = self.deadline.seconds_left() if self.deadline else None
         status = self._monitor.status(elapsed_s, COMPILING.depth > 0, limit_in_s)
         with self._lock:
@@ -181,11 +191,13 @@ class Display:
 
     @contextmanager
     def cleared(self) -> Iterator[None]:
+        """Remove the bar, and hold off redrawing it, while something else is printed."""
         with self._lock:
             self._view.clear()
             yield
 
     def end(self) -> None:
+        """Stop showing progress for good, and remove the bar."""
         self._ended.set()
         with self._lock, suppress(OSError, ValueError):
             self._view.clear()
@@ -196,7 +208,7 @@ _DISPLAY: ContextVar[Display | None] = ContextVar("display", default=None)
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Show the progress of all the work within it. Within another, it leaves that to the outer one."""
+    """Show the progress of all the work in this context. If nested, only the outer one shows it."""
     if _DISPLAY.get() or sys.stderr is None:
         yield
         return
@@ -212,6 +224,7 @@ def showing_progress() -> Iterator[None]:
 
 
 def show_deadline(deadline: Deadline) -> None:
+    """Let the progress display, if there is one, take the time limit into account."""
     if display := _DISPLAY.get():
         display.deadline = deadline
 
@@ -227,6 +240,6 @@ def progress_cleared() -> Iterator[None]:
 
 
 def end_progress() -> None:
-    """Call it before results are printed."""
+    """Stop the progress display, if there is one. Call it before results are printed."""
     if display := _DISPLAY.get():
         display.end()

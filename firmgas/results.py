@@ -57,6 +57,8 @@ class View(Shown):
 
 
 class _Stored(View):
+    """The base of the results that can be saved, loaded and written as a report."""
+
     __slots__ = ()
 
     def __init__(self, document: Document) -> None:
@@ -440,6 +442,7 @@ class RideThrough(_Stored):
 
 
 def sweep_frame(document: Document) -> pd.DataFrame:
+    """A sweep's document as a frame with a row for each variant. The rest goes in `attrs`."""
     from firmgas.summaries.frames import as_sweep
 
     frame = frame_of(document["variants"])

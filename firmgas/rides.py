@@ -37,7 +37,7 @@ _MOST_STEPS = 30_000  # each solves several linear programs
 
 
 class _Event:
-    """The outages, from an hour of the first weather year."""
+    """The outages to ride through, starting at an hour of the first weather year."""
 
     def __init__(self, system: System, state: State, hour: int | None, solver: Solver) -> None:
         levels, linepack = Variant(system).levels, system.linepack
@@ -77,7 +77,10 @@ class _Event:
         )
 
     def steps(self, ride: Ride, ends_h: list[float]) -> Iterator[tuple[Conditions, Step]]:
-        """A supply with an inventory gives no more than it holds. Its deliveries come on time."""
+        """Advance the simulation to each of these times.
+
+        A supply with an inventory gives no more than it holds, and its deliveries come on time.
+        """
         system, supplies = self.system, self.system.gas_components[layout_of(self.levels.network).supplies]
         tanks = {k: (c.model, c.stocking) for k, c in enumerate(supplies) if isinstance(c.model, Inventory)}
         held_nm3 = {k: tank.capacity_nm3 * tank.initial_share for k, (tank, _) in tanks.items()}
@@ -97,7 +100,7 @@ class _Event:
 
 
 def _tables(event: _Event, ends_h: list[float], report: Progress) -> dict[str, Rows]:
-    """After Ctrl-C, they end with the last whole step."""
+    """Simulate the event and tabulate it. After Ctrl-C the tables end with the last whole step."""
     network, pipework, layout = event.levels.network, event.pipework, layout_of(event.levels.network)
     plants, demands = network.plants, network.demands
     (before, start), built = event.intact(event.network(0)), layout.intact != ABSENT

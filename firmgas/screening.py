@@ -42,7 +42,7 @@ def screen(
         budget: Money a year. It also picks the affordable set with the least EENS: among all of them if there
             are at most 64, and otherwise greedily by EENS removed per unit of cost.
         target: As in `assess`. The base and each candidate then get a verdict.
-        finalists: In sampling, only so many of a short heat meet all the draws and proofs. By default that is
+        finalists: In sampling, only a shortlist of this many gets all draws and proofs. By default that is
             three where nine or more candidates change a large gas network, and otherwise all.
         importance: As in `assess`, for the base.
         **options: Those of `assess`.
@@ -101,6 +101,8 @@ def _portfolio(
     ranking: list[Document],
     tables: Document,
 ) -> Document:
+    """Choose the set of least risk within the budget and describe it. Adds `members` to `tables`."""
+
     def run(sets: list[Portfolio]) -> merits.Found:
         whole((found := investments.run(study, method, [NOTHING, *sets])).values())
         return found

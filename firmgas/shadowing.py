@@ -8,6 +8,7 @@ _INTERNAL = ("cases", "coupling", "electric", "gasnet", "solvers")
 
 
 def refuse_shadowing() -> None:
+    """Raise ImportError, with a remedy, if another module hides one of the internal packages."""
     root = Path(__file__).resolve().parents[1]
     for name in _INTERNAL:
         spec = getattr(sys.modules[name], "__spec__", None) if name in sys.modules else find_spec(name)

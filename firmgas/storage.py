@@ -51,6 +51,7 @@ TABLE_NAMES = {
 
 
 def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
+    """All of a result's tables by name, in its output units, with the indices gathered into one."""
     document = for_tables(document)
     indices = [
         {"group": group, "index": name} | parts
@@ -62,6 +63,7 @@ def tables_of(document: Document) -> dict[str, list[dict[str, Any]]]:
 
 
 def csv_of(frame: "pd.DataFrame") -> bytes:
+    """A frame as the bytes of a CSV file, with missing values left blank."""
     cells = frame.astype(object).where(frame.notna(), None)
     return csv_bytes(frame.columns, cells.itertuples(index=False, name=None))
 
@@ -129,14 +131,17 @@ def check_folder(folder: Path, study: str, checkpoint: str | Path | None = None)
 
 
 def save(document: Document, folder: Path) -> Path:
+    """Write a result's JSON, tables and report, all or none, replacing only an earlier result's files."""
     files = _files(document)
     _check(folder, [MAIN_FILE, *files])
-    # The list of files leaves last and comes first: whatever a crash leaves behind is then known to be ours.
+    # result.json lists the other files. It is removed last and written first, so that any file that a crash
+    # leaves behind is known to belong to a result.
     main = json.dumps(document | {"files": sorted(files)}, indent=1, allow_nan=False).encode()
     return write_files(folder, {MAIN_FILE: main} | files, _earlier_files(folder))
 
 
 def refuse_newer(version: object, source: str) -> None:
+    """Raise UsageError if a stored result has a format newer than this version reads."""
     if isinstance(version, int) and version > FORMAT:
         raise UsageError(
             f"{source} has result format {version}, and this firmgas reads up to {FORMAT}. Upgrade it."
@@ -160,6 +165,7 @@ def _read(file: Path) -> Document:
 
 
 def load(path: Path) -> Document:
+    """Read a result's document from its folder or from its JSON file."""
     document = _read(path / MAIN_FILE if path.is_dir() else path)
     document.pop("files", None)
     return document

@@ -108,6 +108,7 @@ def plot_sweep(frame: pd.DataFrame, index: str = "eens_mwh") -> Figure:
 
 
 def check_count(variants: int) -> None:
+    """Raise UsageError if a sweep has more variants than the limit."""
     if variants > MAX_VARIANTS:
         raise UsageError(
             f"The sweep has at least {variants:,} variants, and the limit is {MAX_VARIANTS:,}. "
@@ -116,13 +117,14 @@ def check_count(variants: int) -> None:
 
 
 def _bounded(values: Iterable[Any]) -> list[Any]:
-    """A range or a generator may be too long to hold, or endless."""
+    """The values as a list, refusing a range or generator that is too long or endless."""
     first = list(islice(values, MAX_VARIANTS + 1))
     check_count(len(first))
     return first
 
 
 def changes_of(variants: Any) -> list[dict[str, Any]]:
+    """Each variant's changes, from a mapping of paths to values (all combinations), a frame or a list."""
     if isinstance(variants, Mapping):
         axes = [
             [axis] if isinstance(axis, str) or not isinstance(axis, Iterable) else _bounded(axis)
@@ -153,6 +155,7 @@ def sweep_document(
     settings: Settings,
     target: TargetLike | None = None,
 ) -> Document:
+    """Run each variant and gather the indices. After Ctrl-C, those done so far are returned."""
     # Every variant is checked before any is solved. Those with the same network share its states.
     opened = cache(lambda source: settings.loaded(as_case(source)))
     limit, warnings = None, []

@@ -18,6 +18,7 @@ class TimeLeft:
         self._start_s = 0.0
 
     def record(self, time_s: float, share_done: float) -> None:
+        """Note the share done at this time, and drop the points of the earlier half of the time."""
         points = self._points
         if not points:
             self._start_s = time_s
@@ -37,7 +38,7 @@ class TimeLeft:
         return self._points[-1][0] - self._points[0][0] if self._points else 0.0
 
     def seconds(self, time_s: float) -> float | None:
-        """None until the work has advanced, and once it has all been counted."""
+        """The estimated seconds left. None before a pace is measured, or if the estimate has run out."""
         if self.measured_s < _LEAST_MEASURED_S:
             return None
         (_, first), (last_s, last) = self._points[0], self._points[-1]
@@ -63,7 +64,7 @@ class TimeLeft:
 
 
 def duration_text(seconds: float) -> str:
-    """With no more digits than an estimate deserves."""
+    """A duration such as "45 s" or "2.5 hours", rounded as suits an estimate."""
     if seconds < 90:
         return f"{ceil(seconds) if seconds < 20 else 5 * ceil(seconds / 5)} s"
     for unit, unit_s, most in (("min", 60, 90), ("hours", 3600, 48), ("days", 86_400, 730)):

@@ -27,7 +27,7 @@ def time_limit(seconds: object) -> Iterator[Deadline | None]:
         isinstance(seconds, Real) and isfinite(seconds) and float(seconds) > 0
     ):
         raise UsageError(f"time_limit_s must be a number of seconds above 0, not {seconds!r}.")
-    # Compiling cannot be stopped and may outlast the limit. Its time is given back until there is a result.
+    # Compiling cannot be stopped and may outlast the limit, so it is not counted until there is a result.
     compiled_s = COMPILING.total_s
     with deadline_in(float(seconds), lambda: COMPILING.total_s - compiled_s) as deadline:
         show_deadline(deadline)
@@ -45,7 +45,8 @@ def time_limit(seconds: object) -> Iterator[Deadline | None]:
 def supervised(study: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
     """Honour a public function's `progress=True` and `time_limit_s`.
 
-    The user asked for the limit, so its partial result is returned, where that of Ctrl-C is raised.
+    The user asked for the limit, so its partial result is returned. After Ctrl-C the partial result is raised
+    in `Interrupted`.
     """
 
     @wraps(study)

@@ -25,6 +25,8 @@ CHOICE = "output_units"  # the key of a document that asks for other units
 
 @dataclass(frozen=True)
 class _ShownUnit:
+    """A unit for output, and its size in the unit that results are stored in."""
+
     ending: str  # as cases may spell it
     label: str
     size: float  # in the format's own unit
@@ -60,11 +62,12 @@ _UNMASK = str.maketrans({mask: letter for letter, mask in _MASKS.items()})
 
 
 def require_units(units: str) -> None:
+    """Raise UsageError unless this names one of the systems of output units."""
     require_choice("units", units, get_args(Units))
 
 
 def in_units(document: Document, units: str) -> Document:
-    """The same numbers, with the units that their views are to have. Raises UsageError if it cannot be."""
+    """The document, marked for display in these units. Raises UsageError if it cannot be converted."""
     require_units(units)
     own = {key: value for key, value in document.items() if key != CHOICE}
     chosen = own if units == "si" else own | {CHOICE: units}
@@ -166,7 +169,7 @@ def _converted(document: Document, rename: Callable[[str], str], keep: Callable[
 
 
 def for_tables(document: Document) -> Document:
-    """Keys and numbers in the units that it asks for."""
+    """The document with its keys and numbers converted to its output units."""
     return (
         _converted(document, partial(_shown_key, shown=_shown_units(document)), str)
         if has_other_units(document)
@@ -175,7 +178,10 @@ def for_tables(document: Document) -> Document:
 
 
 def for_display(document: Document) -> Document:
-    """Numbers in the units that it asks for. Whatever is written from it must go through `reworded`."""
+    """The document with numbers in its output units, under the old keys.
+
+    Whatever is written from it must go through `reworded`.
+    """
     return _converted(document, str, _masked) if has_other_units(document) else document
 
 
@@ -185,7 +191,7 @@ def _relabelled(text: str, shown: Mapping[str, _ShownUnit]) -> str:
 
 
 def reworded(written: Anything, document: Document) -> Anything:
-    """Text, or any lists, figures and sections that hold it, as written from `for_display(document)`."""
+    """Correct the unit labels in text, figures or sections written from `for_display(document)`."""
     shown = _shown_units(document)
 
     def walk(value: Any) -> Any:

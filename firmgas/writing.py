@@ -17,7 +17,10 @@ def _absent(folder: Path) -> list[Path]:
 
 
 def check_writable(folder: Path) -> None:
-    """Try it out and leave no trace: modes tell nothing of a full or read-only disk, or a name too long."""
+    """Raise UsageError unless a trial write to the folder succeeds. It leaves no trace.
+
+    Permissions alone would not reveal a full or read-only disk, or a name that is too long.
+    """
     absent = _absent(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -31,7 +34,7 @@ def check_writable(folder: Path) -> None:
 
 
 def check_empty(folder: Path) -> None:
-    """Hidden files, such as .git, do not count."""
+    """Refuse a folder that is not writable and empty. Hidden files, such as .git, do not count."""
     check_writable(folder)
     if held := sorted(entry.name for entry in folder.glob("[!.]*")):
         remedy = "Choose a new or empty folder: nothing is overwritten."

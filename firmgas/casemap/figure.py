@@ -154,6 +154,7 @@ def _layout(scene: Scene) -> dict[str, Any]:
 
 
 def case_figure(case: Case) -> "Figure":
+    """A Plotly map of the case's gas network and power system. It needs no solve."""
     from plotly.graph_objects import Figure
 
     content = content_of(case)

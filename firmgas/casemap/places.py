@@ -45,6 +45,7 @@ def rows_of(content: Content, *tables: str) -> list[Row]:
 
 
 def megawatts(row: Row) -> float:
+    """The size in MW of a source or a load, over all its units."""
     return row.get("count", 1) * row.get("capacity_mw", row.get("max_mw", row.get("peak_mw", 0.0)))
 
 
@@ -150,6 +151,7 @@ def _beside(gas: Drawing, power: Drawing, linked: list[Mark], bar: bool) -> Draw
 
 
 def scene_of(content: Content) -> Scene:
+    """Lay out a case's gas network and grid, with the plants and electric compressors that link them."""
     gas, power = _NOTHING, _NOTHING
     sources, loads = rows_of(content, *SOURCE_TABLES), rows_of(content, "loads")
     if nodes := rows_of(content, "gas_nodes"):

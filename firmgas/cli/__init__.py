@@ -90,6 +90,7 @@ def _root(
 
 
 def main() -> None:
+    """The entry point of the `firmgas` command. With --json, standard output is kept for the JSON alone."""
     if "--json" in sys.argv:
         reserve_stdout()
     app(prog_name="firmgas")

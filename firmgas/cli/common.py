@@ -123,6 +123,7 @@ class Ending:
 
 @contextmanager
 def limited_to(limit: str | None) -> Iterator[Ending]:
+    """Apply --time-limit to the work in this context. Afterwards the `Ending` says if time ran out."""
     ending = Ending()
     with time_limit(parse_time_limit(limit)) as deadline:
         yield ending
@@ -148,6 +149,7 @@ def deliver(show: Callable[[], None], save: Callable[[], str] | None, folder: Pa
 
 
 def emit(payload: Any) -> None:
+    """Print the --json output, after ending the progress display."""
     end_progress()
     print(json.dumps(payload, indent=1, allow_nan=False))
 
@@ -163,6 +165,7 @@ def reserve_stdout() -> None:
 
 
 def parse_value(text: str) -> Any:
+    """A value typed on the command line, as an int, a float or a bool if it reads as one, else text."""
     text = text.strip()
     for kind in (int, float):
         try:
@@ -173,6 +176,7 @@ def parse_value(text: str) -> Any:
 
 
 def assignment(text: str, flag: str) -> tuple[str, str]:
+    """Split a flag's PATH=VALUE at the last equals sign, or raise UsageError."""
     path, equals, value = text.rpartition("=")
     if not (equals and path and value):
         raise UsageError(f"{flag} takes PATH=VALUE, such as load_mw=2800, not {text!r}.")
@@ -180,6 +184,7 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
 
 
 def open_case(source: str, build: list[str] | None = None, changes: list[str] | None = None) -> Case:
+    """Load a command's case, print its warnings, and apply --set and then --build."""
     from cases.load import load_case
 
     announce("reading the case")

@@ -8,6 +8,7 @@ Document = dict[str, Any]
 
 
 def show_standard(document: Document) -> None:
+    """Print whether the case meets its target, and the N−1 gas index, where the result has them."""
     from firmgas.report.standard import standing, today
 
     if standard := today(document):
@@ -23,6 +24,7 @@ def show_standard(document: Document) -> None:
 
 
 def show_supply_standard(document: Document) -> None:
+    """Print the N−1 gas index, if the result has it."""
     from firmgas.report.standard import supply_sentence
 
     if document.get("n_minus_1"):
@@ -67,6 +69,7 @@ def _show_causes(title: str, rows: list[Document], headings: dict[str, str], fil
 
 
 def show_candidates(document: Document) -> None:
+    """Print the candidates by the risk that they remove and by net benefit, and what each relieves."""
     rows = document["candidates"]
     headings = {"id": "candidate", "effect": "effect", "eens_reduction_mwh": "EENS removed, MWh"}
     if document["summary"]["gas_states"]:
@@ -89,6 +92,7 @@ def show_candidates(document: Document) -> None:
 
 
 def show_ranking(document: Document) -> None:
+    """Print a screening's candidates, how certain their order is, and any portfolio."""
     from firmgas.report.words import joined
 
     show_standard(document)
@@ -114,6 +118,7 @@ def show_ranking(document: Document) -> None:
 
 
 def show_answer(document: Document) -> None:
+    """Print a plan's supporting tables, then what to build and the grounds for it."""
     from firmgas.report.plan import FAILURE_COLUMNS, grounds, plan_verdict, readable
     from firmgas.report.reasons import said_once
 

@@ -69,6 +69,7 @@ def _show_heading(document: Document) -> None:
 
 
 def show_warnings(document: Document) -> None:
+    """Print each of a result's warnings as its own paragraph."""
     for warning in document.get("warnings", ()):
         say(f"\nWarning: {warning}", hanging=2)
 
@@ -152,6 +153,7 @@ def _show_importance(document: Document) -> None:
 
 
 def show_result(document: Document) -> None:
+    """Print an assessment: its finding, its indices and the tables of where the risk comes from."""
     from firmgas.report.verdict import finding
 
     tables = document["tables"]
@@ -196,6 +198,7 @@ def show_result(document: Document) -> None:
 
 
 def show_screening(document: Document) -> None:
+    """Print a screening: the base's indices, then the ranking of the candidates."""
     _show_heading(document)
     _show_indices(document, "base")
     show_ranking(document)
@@ -203,6 +206,7 @@ def show_screening(document: Document) -> None:
 
 
 def show_plan(document: Document) -> None:
+    """Print a plan for a target, after the base's indices, or a plan for N−k security."""
     if "secure" in document:
         say(document["case"]["name"])
         show_warnings(document)
@@ -213,6 +217,7 @@ def show_plan(document: Document) -> None:
 
 
 def show_sweep(document: Document) -> None:
+    """Print a sweep as one table, with a row for each variant."""
     from firmgas.report.sweep import setting
     from firmgas.report.words import telling_indices
 

@@ -46,6 +46,8 @@ def _option(help: str, *names: str, metavar: str | None = None) -> Any:
 
 @dataclass(frozen=True)
 class StudyFlags:
+    """The flags that the study commands share. Each field's annotation declares its option and help."""
+
     case: CaseArgument
     method: Annotated[str, _option("sampling, enumeration or sequential.")] = "sampling"
     draws: Annotated[int | None, _option("Sampling: stop after this many draws (100,000 by default).")] = None
@@ -88,6 +90,7 @@ class StudyFlags:
     as_json: JsonOption = False
 
     def chosen_method(self) -> Method:
+        """The method that the flags describe. A flag of another method raises UsageError."""
         require_choice("--method", self.method, tuple(_METHODS))
         own = {field.name for field in fields(_METHODS[self.method])}
         every = {field.name for kind in _METHODS.values() for field in fields(kind)}
@@ -98,6 +101,7 @@ class StudyFlags:
         return _METHODS[self.method](**{name: value for name, value in given.items() if name in own})
 
     def options(self) -> dict[str, Any]:
+        """The flags that pass to a study as its keyword options."""
         return {name: getattr(self, name) for name in _OPTIONS}
 
 

@@ -21,6 +21,8 @@ TOP = 12  # the rows shown of a table that has more than twice as many
 
 @dataclass(frozen=True)
 class _Manner:
+    """The settings that terminal output follows: its units, where it was saved, and whether to cut tables."""
+
     converted_document: dict[str, Any] | None = None
     saved_in: Path | None = None
     all_rows: bool = False
@@ -31,6 +33,7 @@ _MANNER: ContextVar[_Manner] = ContextVar("manner", default=_Manner())  # noqa: 
 
 @contextmanager
 def manner(**changes: Any) -> Iterator[None]:
+    """Change the settings of terminal output within this context."""
     before = _MANNER.set(replace(_MANNER.get(), **changes))
     try:
         yield
@@ -63,6 +66,7 @@ def _shown(text: str) -> str:
 
 
 def say(text: str = "", hanging: int = 0) -> None:
+    """Print text to standard output, wrapped to the terminal. Later lines are indented by `hanging`."""
     from firmgas.cli.wrapping import columns_of, wrapped
 
     end_progress()
@@ -70,6 +74,7 @@ def say(text: str = "", hanging: int = 0) -> None:
 
 
 def note(text: str) -> None:
+    """Print a message to standard error, wrapped, without disturbing the progress bar."""
     from firmgas.cli.wrapping import columns_of, wrapped
 
     with progress_cleared():
@@ -77,16 +82,19 @@ def note(text: str) -> None:
 
 
 def cell(value: Any) -> str:
+    """A value formatted as in the report's tables, but blank for None."""
     from firmgas.report import words
 
     return "" if value is None else words.cell(value)
 
 
 def is_cut(rows: Sized, top: int = TOP) -> bool:
+    """Whether a table shows only its `top` rows: it has over twice as many, and not all were asked for."""
     return len(rows) > 2 * top and not _MANNER.get().all_rows
 
 
 def rows_shown(rows: Sequence[Any], top: int = TOP) -> Sequence[Any]:
+    """The rows that the terminal shows: all of them, or the first `top` of a long table."""
     return rows[:top] if is_cut(rows, top) else rows
 
 
@@ -111,6 +119,7 @@ def _column(heading: str, values: Sequence[Any]) -> "Column":
 
 
 def fits_unwrapped(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether this table fits the terminal's width without wrapping its cells."""
     from firmgas.cli.tables import fits
     from firmgas.cli.wrapping import columns_of
 

@@ -22,12 +22,15 @@ _LABEL = 14  # and a name of a few words, if that keeps the table in one block
 
 @dataclass(frozen=True)
 class Column:
+    """A table's column of formatted cells, which knows how narrow it can be made."""
+
     heading: str
     cells: Sequence[str]
     kind: str  # "number", "estimate" or "text"
 
     @property
     def full(self) -> int:
+        """The width of the widest cell, unwrapped."""
         return max(map(cell_len, self.cells))
 
     def least(self, most: int, sentence: int = _SENTENCE) -> int:

@@ -36,10 +36,12 @@ def columns_of(stream: Any) -> int:
 
 
 def words_of(text: str) -> list[str]:
+    """Split text into the pieces that must stay on one line, such as a number with its unit."""
     return _WORD.findall(text)
 
 
 def is_number(text: str) -> bool:
+    """Whether the whole text is one number, which a table must never fold."""
     return bool(_NUMBER.fullmatch(text))
 
 

@@ -1,4 +1,4 @@
-"""What the operator is given in a deterministic state: one hour of the case with some units out."""
+"""The inputs to the dispatch of one deterministic state: one hour of the case with given units out."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -21,6 +21,8 @@ Down = tuple[str, ...]  # an id for each unit that is out
 
 
 class Contingency(NamedTuple):
+    """One state to test: an hour, and the units that are out in it."""
+
     hour: int  # its position in the system's hourly arrays
     down: Down
 
@@ -45,7 +47,7 @@ def undominated(stress: Floats) -> list[int]:
 
 
 def has_outage_data(variant: Variant) -> bool:
-    """Of what exists. A candidate's data say nothing about which other components can fail."""
+    """Whether any existing component can fail. A candidate's data say nothing about the other components."""
     system = in_detail(variant).system
     existing = [each for each in system.components if variant.has(each) and each not in system.facilities]
     used = {each.facility for each in existing}
@@ -53,7 +55,7 @@ def has_outage_data(variant: Variant) -> bool:
 
 
 class Conditions:
-    """One variant with its stores full, its weather at the median and its load as forecast."""
+    """The capacities and loads of one variant, with full stores, median weather and the forecast load."""
 
     def __init__(self, variant: Variant) -> None:
         self.variant = variant = in_detail(variant)
@@ -76,7 +78,10 @@ class Conditions:
         ]
 
     def outages(self, most: int, everything: bool) -> Iterator[Down]:
-        """Of up to so many of the units that can fail, or of `everything`."""
+        """Every combination of up to `most` units out, the fewest first.
+
+        Only units that can fail are taken out, unless `everything` is set.
+        """
         units = {
             name: each.count
             for name, each in self._components.items()
@@ -94,14 +99,14 @@ class Conditions:
                         yield found[-1]
 
     def units(self, component: Component, hours: Ints, down: Down) -> Floats:
-        """By hour: the amount that outages, maintenance and its facility leave."""
+        """By hour: how much of the component is in service after outages, maintenance and its facility's."""
         planned = self._planned[component.id][hours] if component.id in self._planned else 0.0 * hours
         left = np.maximum(component.count - down.count(component.id) - planned, 0)
         shared = self.units(self._facilities[component.facility], hours, down) if component.facility else 1
         return left * (_best_amount(component.outage) / component.count) * shared
 
     def fleet_mw(self, hours: Ints, down: Down) -> dict[str, Floats]:
-        """By generator that needs no gas from the network, and by hour."""
+        """The hourly capacity of each generator that needs no gas from the network, by id."""
         amounts = []
         for column in self._quantities.columns:
             count = column.component.count
@@ -119,7 +124,7 @@ class Conditions:
         return self.sites.fleet_mw(lambda unit: fleet_mw[unit.id], len(hours))
 
     def plant_mw(self, hours: Ints, down: Down) -> Floats:
-        """By hour and gas-fired plant, with unlimited fuel."""
+        """The available capacity by hour and gas-fired plant, assuming unlimited fuel."""
         limits_mw = np.zeros((len(hours), len(self.variant.plants)))
         for column, plant in zip(limits_mw.T, self.variant.plants, strict=True):
             if self.variant.has(plant):
@@ -128,7 +133,7 @@ class Conditions:
         return limits_mw
 
     def give_mw(self, hours: Ints, down: Down) -> Floats:
-        """By hour and electric store: its full rate, or all that it holds if that lasts under an hour."""
+        """The most that each full electric store can deliver, by hour: its rate, or its content if less."""
         offers_mw = np.zeros((len(hours), len(self.stores)))
         for column, (store, record) in zip(offers_mw.T, self.stores, strict=True):
             # The record has the highest value of each limit that varies.
@@ -142,10 +147,11 @@ class Conditions:
         return [self.system.profile(name) for name in store.limit_profiles]
 
     def lines_up(self, hour: int, down: Down) -> Bools:
+        """Which lines are in service in this hour with these units out."""
         return self.sites.lines_up(lambda line: self.units(line, np.array([hour]), down), 1)[0]
 
     def hour(self, at: Contingency, groups: list[str]) -> Hour:
-        """`groups` are the operator's groups of load that demand response can put off."""
+        """The electric inputs to the state's dispatch. `groups` are the load groups with demand response."""
         hours, count = np.array([at.hour]), len(self.stores)
         return Hour(
             self.supply_mw(hours, at.down)[0],
@@ -173,7 +179,7 @@ class Conditions:
         return shares
 
     def gas_amounts(self, hours: Ints, down: Down) -> dict[int, Floats]:
-        """By position in the network and by hour, for the components that are built."""
+        """The hourly availability of each gas component that is built, by its position in the network."""
         amounts = {}
         for position, each in enumerate(self.system.gas_components):
             if self.variant.has(each):
@@ -182,6 +188,7 @@ class Conditions:
         return amounts
 
     def gas_state(self, at: Contingency) -> State:
+        """The availability of the gas components in this contingency. Empty without a gas network."""
         if self.variant.network is None:
             return ()
         amounts = self.gas_amounts(np.array([at.hour]), at.down)
@@ -194,12 +201,12 @@ class Conditions:
 
     @cached_property
     def regime(self) -> Ints:
-        """Of each hour: a number that it shares with those in which the same units are in service."""
+        """A label for each hour, shared by hours with the same maintenance and gas store limits."""
         return labels_of([0 * self._every_hour, *self._planned.values(), *self._inventory_shares.values()])
 
     @cached_property
     def hours(self) -> Ints:
-        """The hours that speak for all, with the least margin of generation first.
+        """The hours that must be checked to cover all others, smallest generation margin first.
 
         A lower load is no easier on a meshed grid, where it may remove a counterflow, and a lower gas demand
         is no easier on a gas network. So one hour stands for another only if both have the same gas problem,

@@ -1,8 +1,9 @@
-"""The cheapest set that is secure against N outages.
+"""Find the cheapest set of investments that is secure against N outages.
 
-Only the operator accepts a set. Where the allowed sets are few, it judges each from the cheapest up.
-Otherwise a relaxed model proposes its cheapest set and gives a bound. A state that the set fails joins the
-model, and so on until a set passes or none is left.
+A set is accepted only after the operator (the hourly dispatch) has served every state. If few sets are
+allowed, each is checked, from the cheapest up. Otherwise constraints are generated: a relaxed model proposes
+its cheapest set and gives a lower bound, states that the set fails are added to the model, and this repeats
+until a set passes or none is left.
 """
 
 from collections import Counter
@@ -21,15 +22,17 @@ from firmgas.planning.conditions import Contingency, Down, has_outage_data
 from firmgas.planning.security import Criterion, Failure
 
 MOST_LISTED = 64  # sets that are judged without the model, at an effort of 1
-_WORK = 15_000  # of the model, at an effort of 1: a few minutes
+_WORK = 15_000  # the model's work budget at an effort of 1: a few minutes
 _SAME_COST = 1e-6  # the model's bound proves a cost that is within this share of it
 _STATES_PER_ROUND = 2
-_LOOSE_ROUNDS = 3  # in which a state's convex block may propose what fails it, before it is made exact
+_LOOSE_ROUNDS = 3  # failures that a state's convex relaxation may miss before it is made exact
 _MOST_OUTAGES, _MOST_STATES = 200_000, 50_000_000
 
 
 @dataclass
 class Expansion:
+    """The search for the cheapest secure set, with the best set and the cost bound found so far."""
+
     offers: Offers
     altering: Portfolio  # the investments that change existing rows, and so the model itself
     variant_of: Callable[[Portfolio], Variant]
@@ -45,6 +48,7 @@ class Expansion:
 
     @property
     def cost(self) -> float:
+        """The annual cost of the best secure set so far; infinite if there is none."""
         return inf if self.best is None else self.offers.cost(self.best)
 
     @cached_property
@@ -57,7 +61,7 @@ class Expansion:
         return self.care.effort * _WORK - self._spent
 
     def _is_better(self, portfolio: Portfolio) -> bool:
-        """Of equally dear sets, the smaller."""
+        """Whether the set is cheaper than the best so far, or as cheap with fewer members."""
         return (self.offers.cost(portfolio), len(portfolio)) < (self.cost, len(self.best or ()))
 
     def _outages_of(self, criterion: Criterion) -> list[Down]:
@@ -72,7 +76,10 @@ class Expansion:
         return outages
 
     def failures(self, portfolio: Portfolio, explained: bool = False) -> Iterator[Failure]:
-        """One for each outage that the set fails. A set that turns out to have none may become the best."""
+        """Yield a failure for each outage that the set does not withstand.
+
+        A set that passes them all becomes `best`, if it improves on it.
+        """
         criterion, passed = Criterion(self.variant_of(portfolio), self.care), True
         outages = self._outages_of(criterion)
         steps = len(outages) * len(criterion.batches)
@@ -90,6 +97,7 @@ class Expansion:
             self.bound = min(self.bound, self.cost) if self.bound * (1 - _SAME_COST) <= self.cost else 0.0
 
     def run(self) -> None:
+        """Carry out the search, leaving the result in `best` and `bound`."""
         most = max(int(MOST_LISTED * self.care.effort), 1)
         if len(sets := list(islice(self.offers.by_cost(), most + 1))) <= most:
             self._judge_each(sets)
@@ -107,7 +115,7 @@ class Expansion:
         self.bound = undecided
 
     def _search_by_model(self) -> None:
-        """Each choice of the projects that change rows is a model of its own, the cheapest first."""
+        """Search with one relaxed model for each combination of row-changing projects, cheapest first."""
         offers, bounds = self.offers, list[float]()
         for chosen in Offers({name: offers.costs[name] for name in sorted(self.altering)}).by_cost():
             self.bound = min([*bounds, offers.cost(chosen), self.cost])
@@ -126,7 +134,10 @@ class Expansion:
                 return
 
     def _search(self, chosen: Portfolio) -> float:
-        """A bound on the cost of the secure sets with just these changes, or else the best cost, if less."""
+        """Search the sets with exactly these row-changing projects.
+
+        Returns a lower bound on the cost of a secure one, or the best cost so far if that is less.
+        """
         from firmgas.planning.master import Master
 
         offers, least = self.offers, self.offers.closed(chosen)

@@ -1,6 +1,7 @@
-"""Many gas candidates on a large network: a short heat for all, then all draws and proofs for the best.
+"""Shortlist gas candidates: a short run for all, then all draws and optimality proofs for the best.
 
-Each has gas states of its own to solve and prove, and spread over all of them the proofs settle nothing.
+On a large network each candidate has its own gas states to solve and prove. Spread over many candidates, the
+budget for proofs would settle none of them.
 """
 
 from dataclasses import replace
@@ -13,7 +14,7 @@ from firmgas.planning.trials import whole
 
 _FINALISTS, _LEAST_RIVALS, _LEAST_FAILING = 3, 9, 30
 _HEAT_SHARE, _LEAST_HEAT_DRAWS = 300, 300
-_FINAL_PROOFS = 1 / 3  # of the usual effort, which would grow with the states of the heat too
+_FINAL_PROOFS = 1 / 3  # of the usual proof effort, which also grows with the short run's states
 
 
 def _usual_finalists(investments: Investments, method: Method) -> int | None:
@@ -26,7 +27,11 @@ def _usual_finalists(investments: Investments, method: Method) -> int | None:
 
 
 def rounds(investments: Investments, study: Study, method: Method, finalists: int | None) -> list[Found]:
-    """The base and the choices that meet all the draws; then, if that is not all of them, the heat."""
+    """The runs that rank the candidates.
+
+    The first is the full run of the base and the shortlist. If the shortlist leaves any candidate out, the
+    short run of all candidates follows.
+    """
     sets = list(dict.fromkeys(investments.offers.choices.values()))
     everything = [NOTHING, *sets]
     finalists = finalists or _usual_finalists(investments, method)
@@ -47,9 +52,9 @@ def rounds(investments: Investments, study: Study, method: Method, finalists: in
     best = sorted(sets, key=lambda each: [-rows[each][key].value for key in keys])[:finalists]
     paying = [each for each in sets if (net := rows[each]["net_benefit"]) and net.value > 0]
     best += sorted(paying, key=lambda each: -rows[each]["net_benefit"].value)[:1]
-    # Those that leave the gas network as it is have no states of their own.
+    # Candidates that leave the gas network unchanged add no gas states, so all are shortlisted.
     best += [each for each in sets if first[each].variant.gas == first[NOTHING].variant.gas]
     with study.proving(_FINAL_PROOFS):
         final = investments.run(study, method, [NOTHING, *best], audited=everything)
-    # The heat's states are solved by now, and gain from what the final has proven.
+    # Repeat the short run: its states are already solved, and gain from the full run's proofs.
     return [final, heat(audited=True) if final[NOTHING].complete else first]

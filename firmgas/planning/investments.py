@@ -24,7 +24,7 @@ _GAS_SIDE = {*(spec.name for spec in gas.TABLES), "generators", "efficiency_curv
 
 
 def bare_variant(case: Case, settings: Settings) -> Variant:
-    """For single states, which need no outage times and remember no stores."""
+    """The variant for checking single states, which need no outage durations and no store histories."""
     system = settings.system(case)
     if system.network and not system.network.has_only_caps:
         raise UsageError(
@@ -37,10 +37,11 @@ def bare_variant(case: Case, settings: Settings) -> Variant:
 
 
 class Investments:
-    """New rows stay candidates of one network, so that sets of them share its solved states with the base.
+    """Builds and runs the variant for any set of a case's candidates and projects.
 
-    A set that changes rows is a system of its own. It shares the draws, which go by id, and also the solved
-    states unless it changes the gas network.
+    New rows stay candidates of one network, so sets of them share its solved gas states with the base. A set
+    that changes existing rows is compiled as its own system. It shares the random draws, which are keyed by
+    id, and also the solved states unless it changes the gas network.
     """
 
     def __init__(self, case: Case, method: Method | None, settings: Settings) -> None:
@@ -70,6 +71,7 @@ class Investments:
         return variant
 
     def variant(self, portfolio: Portfolio = NOTHING, audited: bool = False) -> Variant:
+        """The system with this set built. A set that changes rows is compiled on first use."""
         if (changes := portfolio & self.altering) not in self._systems:
             case = case_of(altered(content_of(self.case), changes))
             self._systems[changes] = self._comparable(self._compiled(case), changes)
@@ -81,13 +83,13 @@ class Investments:
     def run(
         self, study: Study, method: Method, sets: list[Portfolio], audited: Collection[Portfolio] = ()
     ) -> dict[Portfolio, Findings]:
-        """Only the findings of one call can be subtracted from each other."""
+        """Run the sets on common random draws. Only results of the same call can be subtracted."""
         sets = list(dict.fromkeys(sets))
         variants = [self.as_drawn(study, method, self.variant(each, each in audited)) for each in sets]
         return dict(zip(sets, study.run(method, variants), strict=True))
 
     def as_drawn(self, study: Study, method: Method, variant: Variant) -> Variant:
-        """The base decides which substations are drawn in detail, so that no investment changes that."""
+        """Model in detail the substations that the base selects, so no investment changes the selection."""
         wiring = variant.wiring
         if not (wiring and wiring.stations) or wiring.critical_lolp is None:
             return variant
@@ -104,11 +106,12 @@ class Investments:
         )
 
     def ids(self, portfolio: Portfolio) -> list[str]:
+        """The set's ids in the order of the offers, for stable output."""
         return [name for name in self.offers.costs if name in portfolio]
 
     @cached_property
     def fuel_only(self) -> Portfolio:
-        """Those that make no difference where fuel is unlimited."""
+        """The investments that affect only the fuel supply, and so change nothing if fuel is unlimited."""
 
         def power_side(portfolio: Portfolio) -> object:
             free = replace(self.variant(portfolio), unlimited_fuel=True)
@@ -126,7 +129,7 @@ class Investments:
         )
 
     def has_supply(self, portfolio: Portfolio) -> bool:
-        """Whether it adds or changes one."""
+        """Whether the set adds or changes a gas supply."""
         changed = (path.partition(".")[0] for name in portfolio for path in self._paths(name))
         return "supplies" in changed or not portfolio.isdisjoint(self._tables["supplies"].keys)
 
@@ -135,7 +138,7 @@ class Investments:
         return changes["path"][changes.keys == name].tolist()
 
     def about(self, name: str) -> dict[str, object]:
-        """What it is, in a table's row."""
+        """The columns that describe an investment in a table: id, kind, description and prerequisites."""
         projects, others = self._tables["projects"], self.ids(self.offers.closed([name]) - {name})
         kind = next(
             (self._tables[t].spec.kind for t in COMPONENT_TABLES if name in self._tables[t].keys), None
@@ -164,7 +167,7 @@ class Investments:
 
 
 def _places(table: str, row: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """A gas-fired plant is on the gas network alone."""
+    """Where a row lies on the map. A gas-fired plant is placed on the gas network only."""
     for network, node, ends in (
         ("gas", row.get("node") or row.get("gas_node") or row.get("id", "") * (table == "gas_nodes"), "node"),
         ("grid", row.get("bus"), "bus"),

@@ -1,7 +1,7 @@
 """Least-cost expansion as a Pyomo model: a binary for each investment, and a block for each state so far.
 
-A block asks only that some operating point serves everything. The operator can do no better, so the model is
-a relaxation of the criterion.
+A block requires only that some operating point serves all load and gas. The hourly dispatch can do no better,
+so the model is a relaxation of the security criterion.
 """
 
 from dataclasses import replace
@@ -28,9 +28,10 @@ _ROOT_NODES = 50  # as many nodes cost about as much as the root
 
 
 def _with_single_buses(variant: Variant) -> Variant:
-    """A substation's layout depends on what is built, so only the operator sees it.
+    """Reduce each substation to one bus, since its layout depends on what is built.
 
-    A standard layout can only limit flows. A custom one may also steer them, so then the lines go too.
+    A standard layout can only limit flows, so this is a relaxation. A custom one may also redirect them, so
+    then the whole grid becomes a copper plate.
     """
     if not ((wiring := variant.wiring) and wiring.stations):
         return variant
@@ -39,7 +40,10 @@ def _with_single_buses(variant: Variant) -> Variant:
 
 
 class Master:
-    """It allows every secure set, so its optimum is a bound. `settled` says what is built in all of them."""
+    """The master problem. It admits every secure set, so its optimum is a lower bound on their cost.
+
+    `settled` fixes some investments as built or not built.
+    """
 
     def __init__(self, variant: Variant, offers: Offers, settled: dict[str, bool]) -> None:
         self._offers = offers
@@ -65,11 +69,15 @@ class Master:
         model.objective = pyo.Objective(expr=0, sense=pyo.maximize)
 
     def stated(self, at: Contingency) -> Contingency:
-        """Without the equipment of substations: a state that every secure set must serve as well."""
+        """The contingency without its substation equipment, which the model leaves out.
+
+        Every secure set must serve that state as well.
+        """
         known = {each.id for each in self._conditions.system.components}
         return Contingency(at.hour, tuple(name for name in at.down if name in known))
 
     def add(self, at: Contingency) -> None:
+        """Require the chosen set to serve all load and firm gas in this state."""
         self.blocks[at] = block = pyo.Block(concrete=True)
         self.model.add_component(f"state_{len(self.blocks)}", block)
         conditions = self._conditions
@@ -80,11 +88,12 @@ class Master:
             self._grid(block, at, hour)
 
     def tighten(self, at: Contingency) -> None:
+        """Replace the convex relaxation of this state's gas flow with the exact equations."""
         if self._conditions.variant.network:
             tighten(self.blocks[at].gas)
 
     def forbid(self, portfolio: Portfolio) -> None:
-        """This one set, and no other: a pipe more or less can help or harm."""
+        """Exclude exactly this set. Nothing follows for others, since an extra pipe can help or harm."""
         if self._built:
             self.model.rules.add(sum(1 - z if k in portfolio else z for k, z in self._built.items()) >= 1)
 
@@ -112,7 +121,7 @@ class Master:
         )
 
     def _grid(self, block: Any, at: Contingency, hour: Hour) -> None:
-        """The operator's own rows for the hour, with all load served and each candidate switched."""
+        """Add the hour's dispatch constraints, with all load served and a switch on each candidate."""
         program = self._operator.program
         rows = program.block(hour)
         block.column = column = pyo.Var(
@@ -164,7 +173,7 @@ class Master:
             block.rows.add(column[k] <= float(mw) * built.get(store.id, 1))
 
     def _line_switches(self, block: Any, hour: Hour, rows: Block) -> dict[int, Any]:
-        """A line that is not built carries nothing, and its ends may be as far apart as all lines allow.
+        """Add big-M constraints: an unbuilt line carries no flow and does not tie its ends' angles.
 
         Gives the slack in the flow law of each candidate, by row. It is None where no limit is known.
         """

@@ -1,4 +1,4 @@
-"""What a set of investments is worth against another, in risk and in money, and what it relieves."""
+"""The benefits of a set of investments, in risk and in money, and the causes of risk that it relieves."""
 
 from dataclasses import replace
 from functools import cache
@@ -34,6 +34,10 @@ Found = dict[Portfolio, Findings]
 def merits(
     investments: Investments, found: Found, built: Portfolio, without: Portfolio = NOTHING
 ) -> Document:
+    """The cost, indices, risk reductions and money benefits of `built`, compared with `without`.
+
+    The yearly benefit is the yearly reduction in EENS times the value of lost load, if the case gives one.
+    """
     ours, theirs, value = found[built], found[without], investments.case.market["value_of_lost_load_per_mwh"]
     indices, reduction, cost = (
         ours.indices(),
@@ -62,7 +66,10 @@ def merits(
 
 
 def ranking(investments: Investments, rounds: list[Found], target: Target | None) -> Document:
-    """Each choice, with whatever it needs, against the base. Two meet in the first round with both."""
+    """Rank the choices, each with its prerequisites, by their reduction in EENS from the base.
+
+    Two choices are compared on the first of the `rounds` that ran both.
+    """
     choices = investments.offers.choices
 
     def round_of(*names: str) -> Found:
@@ -105,7 +112,7 @@ def lesser(investments: Investments, built: Portfolio) -> dict[str, Portfolio]:
 
 
 def members(investments: Investments, found: Found, built: Portfolio) -> Rows:
-    """What each adds to all the others. `found` has the set, and those of `lesser`."""
+    """The marginal benefit of each member of a set. `found` must hold the set and those of `lesser`."""
     keys = ("annual_cost", "eens_reduction_mwh", "yearly_benefit", "net_benefit", "pays")
     rows = (
         (name, merits(investments, found, built, rest)) for name, rest in lesser(investments, built).items()
@@ -114,11 +121,12 @@ def members(investments: Investments, found: Found, built: Portfolio) -> Rows:
 
 
 def takes_gas(row: Document) -> bool:
-    """Whether it removes lost load while it adds to the unserved gas."""
+    """Whether the row's investment reduces lost load but increases the unserved gas."""
     return bool(row[_REDUCTIONS[GAS]].high < -1e-3 * row[GAS].value and row["eens_reduction_mwh"].value > 0)
 
 
 def cautions(ranked: Document, base: Findings) -> list[str]:
+    """Warnings on a ranking: the shortlist, staged coupling, harm to gas customers, an assumed year."""
     rows, sentences = ranked["candidates"], []
     if rough := sum(row.get("finalist") is False for row in rows):
         sentences.append(
@@ -164,7 +172,7 @@ class Causes:
         return {row["id"]: row[key] for row in rows} | {SHORTAGE: shortage}
 
     def _binding(self, cause: str | None) -> str | None:
-        """At the highest gas demand."""
+        """The limits that bind with this component out, at the highest gas demand."""
         variant = self._findings.variant
         if cause == SHORTAGE or not variant.networks:
             return None
@@ -198,12 +206,12 @@ class Causes:
         ]
 
     def relieved(self, built: Findings) -> Rows:
-        """`share` is of that cause's own risk."""
+        """The causes whose risk the investment reduces most. `share` is of that cause's own risk."""
         left = self._by_cause(built)
         return self._rows(
             {cause: risk - left.get(cause, 0.0) for cause, risk in self._risks.items()}, "removed"
         )
 
     def remaining(self) -> Rows:
-        """`share` is of the whole risk."""
+        """The largest causes of the variant's risk. `share` is of the whole risk."""
         return self._rows(self._risks, "risk", sum(self._risks.values()))

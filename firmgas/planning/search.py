@@ -16,27 +16,30 @@ from firmgas.planning.trials import FURTHER, SHARED, UNLIMITED, Trial, Trials
 MOST_SETS = 300  # every set of eight candidates, with room to spare
 _LISTED_PER_RUN = 200  # sets that may be ruled out by unlimited fuel, for each that may be run
 _LARGEST_BATCH = 16
-_BEFORE_GREED = 0.1  # of the runs: an answer among the cheapest sets needs no other search
+_BEFORE_GREED = 0.1  # share of the runs spent on the cheapest sets before a greedy search starts
 
 
 @dataclass
 class Search(Trials):
+    """The search for the cheapest set that meets the target, within a budget of about `most_sets` runs."""
+
     most_sets: int = MOST_SETS
     best: Portfolio | None = None
     reached: float = 0.0  # every set that costs less has been judged
 
     def cost(self, portfolio: Portfolio | None) -> float:
+        """The set's annual cost; infinite for None, so that any set improves on having none."""
         return inf if portfolio is None else self.investments.offers.cost(portfolio)
 
     @property
     def bound(self) -> float:
-        """Every cheaper set has failed."""
+        """A lower bound on the cost of meeting the target: every cheaper set has failed."""
         left = (self.cost(each) for each, t in self.trials.items() if t.verdict != "fails" or not t.stands)
         return min([self.reached, *left])
 
     @property
     def likeliest(self) -> Portfolio | None:
-        """The cheapest whose best estimate is within the limit, on every set of draws that it has met."""
+        """The cheapest set whose point estimate is within the limit, also on fresh draws if it had any."""
 
         def is_within(portfolio: Portfolio, trial: Trial) -> bool:
             both = trial.estimate, self.confirmations.get(portfolio, trial.estimate)
@@ -49,7 +52,7 @@ class Search(Trials):
 
     def _is_settled(self, portfolio: Portfolio) -> bool:
         if portfolio not in self.trials and (floor := self.floor(portfolio)):
-            # Where the draws are too few to clear even that, they will not clear the set itself.
+            # If the draws cannot show that unlimited fuel meets the target, they cannot for the set.
             hopeless = floor.verdict == "undecided" and self.likeliest is not None
             if floor.stands and (floor.verdict == "fails" or hopeless):
                 self.trials[portfolio] = floor
@@ -60,7 +63,11 @@ class Search(Trials):
         self.study.runner.report("sets", min(self.runs, self.most_sets), self.most_sets)
 
     def accepts(self, portfolio: Portfolio) -> bool:
-        """The best of many looks better on their draws than it is, so it must also hold on fresh ones."""
+        """Make the set the best if it is cheaper and meets the target. Returns whether it is the best.
+
+        The best of many sets looks better on their shared draws than it is, so it must also hold on fresh
+        ones.
+        """
         if self.cost(portfolio) < self.cost(self.best) and self.decide(portfolio).verdict == "meets":
             if (estimate := self.confirm(portfolio)) and self.target.excess(estimate.value) > 0:
                 self.trials[portfolio] = replace(self.trials[portfolio], verdict="undecided")
@@ -69,6 +76,11 @@ class Search(Trials):
         return self.best == portfolio
 
     def run(self) -> None:
+        """Judge sets in order of cost until one meets the target or the budget is spent.
+
+        If the sets are too many and the cheapest all fail, a greedy search first looks for some set that
+        passes.
+        """
         offers = self.investments.offers
         are_many = len(list(islice(offers.by_cost(), self.most_sets + 1))) > self.most_sets
         waiting, size = list[Portfolio](), 1
@@ -132,7 +144,10 @@ class Search(Trials):
         self._descend(lambda best: [more for less in offers.smaller(best) for more in offers.larger(less)])
 
     def most_harmless(self) -> Portfolio:
-        """All that can be built together but what does harm alone. Where two clash, the better."""
+        """The most that can be built together, leaving out choices that worsen the index on their own.
+
+        Of two that exclude each other, the one with the better index is kept.
+        """
         offers = self.investments.offers
         alone = {name: self.excess(own) for name, own in offers.choices.items()}
         harmless = [name for name in alone if alone[name] <= self.excess(NOTHING) + 1e-9 * abs(alone[name])]
@@ -151,7 +166,7 @@ class Search(Trials):
         return self.cost(portfolio), sorted(portfolio)
 
     def front(self) -> list[Portfolio]:
-        """Of the sets that were run: those that no cheaper one matches."""
+        """The Pareto front of the sets that were run: those with a better index than every cheaper set."""
         found: list[Portfolio] = []
         tried = (each for each, trial in self.trials.items() if trial.evidence != UNLIMITED)
         for each in sorted(

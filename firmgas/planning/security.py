@@ -1,4 +1,4 @@
-"""The N−k criterion for one set of investments, judged by the operator that settles the hours of a run."""
+"""Check the N−k criterion for one set of investments, with the same hourly dispatch as a simulation."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -34,6 +34,8 @@ UNPROVEN, BANDED = "unproven", "banded"
 
 @dataclass(frozen=True)
 class Failure:
+    """A contingency in which the security criterion is not met."""
+
     contingency: Contingency
     proven: bool  # no better gas dispatch could make it pass
     facts: dict[str, Any]  # what is short, and what binds
@@ -59,7 +61,7 @@ def _holds_pressures(plan: Plan) -> bool:
 
 
 def _firm_range_nm3_h(plan: Plan) -> Floats:
-    """The least and the most firm demand that the plan's optimum may leave unserved."""
+    """Bounds on the firm demand left unserved at the optimum of this gas schedule."""
     network, (low, high) = plan.network, plan.outcome.unserved_range_nm3_h
     if plan.outcome.proven and plan.outcome.dispatch is not None:
         return np.full(2, _unserved_nm3_h(network, plan.outcome.dispatch).sum())
@@ -68,7 +70,10 @@ def _firm_range_nm3_h(plan: Plan) -> Floats:
 
 
 def _serves_firm_gas(plan: Plan, done: Operation) -> bool:
-    """Among dispatches of equal profit, the operator may also take one that serves less than the plan's."""
+    """Whether firm gas is served both by the schedule and by the hour's dispatch.
+
+    Among dispatches of equal profit, the operator may choose one that serves less than the schedule does.
+    """
     network, dispatch = plan.network, plan.outcome.dispatch
     optional_nm3_h = (network.demands.flow_nm3_h - firm_demand_nm3_h(network)).sum()
     beyond_nm3_h = _beyond_noise(network, done.caps.unserved_nm3_h[:, VALUE] - optional_nm3_h)
@@ -76,7 +81,7 @@ def _serves_firm_gas(plan: Plan, done: Operation) -> bool:
 
 
 def _gives_full_service(plan: Plan) -> bool:
-    """Whether the plan alone settles all that the criterion asks of the gas network."""
+    """Whether the gas schedule by itself meets all that the criterion asks of the gas network."""
     dispatch = plan.outcome.dispatch
     return (
         dispatch is not None
@@ -87,8 +92,11 @@ def _gives_full_service(plan: Plan) -> bool:
 
 
 class Criterion:
-    """A state is secure if the operator serves all load and firm gas in it, within the case's pressure
-    limits, and if every contracted flow can be taken at the same time."""
+    """The security test for one variant.
+
+    A state is secure if the dispatch serves all load and firm gas within the case's pressure limits, and
+    every contracted flow can be taken at the same time.
+    """
 
     def __init__(self, variant: Variant, care: Care) -> None:
         self.conditions = conditions = Conditions(variant)
@@ -123,6 +131,7 @@ class Criterion:
 
     @property
     def batches(self) -> list[tuple[int, int]]:
+        """Index ranges that split the hours to check into growing batches, to find a failure early."""
         count = len(self.conditions.hours)
         return list(pairwise([0, *(end for end in _BATCH_ENDS if end < count), count]))
 
@@ -135,7 +144,7 @@ class Criterion:
         return len(states) * len(variant.levels or ()) > _MOST_GAS_PROBLEMS * self.operator.care.effort
 
     def _uncertified(self, hours: Ints, down: Down, banded: bool) -> Iterator[int]:
-        """The hours that need the operator. In the others, the gas network's own plan serves everything."""
+        """The hours that need a full dispatch. In the others the gas schedule serves everything."""
         conditions, levels = self.conditions, self.conditions.variant.levels
         for regime in np.unique(conditions.regime[hours]).tolist():
             left = hours[conditions.regime[hours] == regime]
@@ -186,7 +195,10 @@ class Criterion:
         return served
 
     def failure(self, at: Contingency, explained: bool = False) -> Failure | None:
-        """None if this state is secure. Finding what binds takes further solves, so it must be asked for."""
+        """How this state fails, or None if it is secure.
+
+        Finding the binding limits takes further solves, so it is done only if `explained` is set.
+        """
         conditions, operator = self.conditions, self.operator
         hour, level = conditions.hour(at, operator.groups), int(conditions.level[at.hour])
         if operator.planner and not explained and operator.program.solve(hour, hour.plant_mw).shed_mw.any():
@@ -213,7 +225,7 @@ class Criterion:
         return None
 
     def _takes_contracts(self, hour: Hour, plan: Plan) -> bool:
-        """By the plan's own dispatch, or by a point that was found for another hour."""
+        """Whether all contracted flows can be taken, by the schedule or by another hour's point."""
         dispatch, known = plan.outcome.dispatch, self._taking.get((plan.network, plan.state))
         if dispatch is not None and not _untaken_nm3_h(plan.network, plan.state, dispatch).any():
             return True
@@ -233,7 +245,7 @@ class Criterion:
         return {"lost_mw": lost_mw, "limits": f"power is short{where}" if lost_mw else ""}
 
     def _facts(self, done: Operation, plan: Plan, best: FullService) -> dict[str, Any]:
-        """`plan` is the operator's last, after any electric compressors have stopped."""
+        """What is short and which limits bind. `plan` is the schedule after any electric compressors stop."""
         facts, network, dispatch = self._power_facts(done), plan.network, plan.outcome.dispatch
         if dispatch is None or not _holds_pressures(plan):
             return facts | {"limits": "no pressures lie within the nodes' limits"}

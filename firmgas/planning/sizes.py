@@ -1,4 +1,4 @@
-"""How many draws or years a plan spends: a few on every set, and more on those whose verdict is in doubt."""
+"""Sample sizes for a plan: a small one for every set, and larger ones where the verdict is in doubt."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -21,18 +21,19 @@ _LEAST_SAMPLING_SHARE = 0.25  # of an interval, for more draws to be worth their
 
 
 def size_of(method: Method) -> int:
+    """The most draws or years that the method may use; 0 for enumeration."""
     if isinstance(method, Enumeration):
         return 0
     return method.most_draws if isinstance(method, Sampling) else method.most_years
 
 
 def fresh(method: Method) -> Method | None:
-    """The same with other draws. None where nothing is drawn."""
+    """The same method with another seed, for independent draws. None for enumeration."""
     return None if isinstance(method, Enumeration) else replace(method, seed=method.seed + 1_000_003)
 
 
 def pilot(method: Method) -> Method | None:
-    """A tenth of it, if that is enough to tell anything."""
+    """The method cut to about a tenth of its size, or None if that is too small to tell anything."""
     if isinstance(method, Sequential) and method.most_years > 3 * _LEAST_PILOT_YEARS:
         return stopped_at(method, max(method.most_years // _PILOT_SHARE, _LEAST_PILOT_YEARS))
     if isinstance(method, Sampling) and method.most_draws >= _PILOT_SHARE * _LEAST_PILOT_DRAWS:
@@ -41,7 +42,10 @@ def pilot(method: Method) -> Method | None:
 
 
 def sized(method: Method, variants: Iterable[Variant]) -> tuple[Method, int]:
-    """What all sets share, and the most that one may get. A size that the user gave is never passed."""
+    """The method that all sets share, and the largest sample for a set in doubt.
+
+    The latter is 0 if the user gave a size or a precision, which is never exceeded.
+    """
     if isinstance(method, Sampling) and method.draws is None and method.cv is None:
         return method, _GROWTH_OF_DRAWS * method.most_draws
     if not (isinstance(method, Sequential) and method.years is None and method.cv is None):
@@ -57,6 +61,8 @@ def sized(method: Method, variants: Iterable[Variant]) -> tuple[Method, int]:
 
 @dataclass(frozen=True)
 class Looks:
+    """A group-sequential test of the target: the sample grows, up to `most`, until the verdict is clear."""
+
     target: Target
     most: int
 
@@ -65,7 +71,7 @@ class Looks:
         return replace(found, low=low, high=high)
 
     def is_last(self, findings: Findings) -> bool:
-        """Whether its verdict stands: it is clear, or no more draws are allowed, or none would help."""
+        """Whether the verdict is final: it is clear, or no more draws are allowed, or none would help."""
         if findings.step >= self.most or self.target.is_floor:
             return True
         found = self.target.estimate(findings)
@@ -75,7 +81,7 @@ class Looks:
         return drawn.high - drawn.low <= _LEAST_SAMPLING_SHARE * (found.high - found.low)
 
     def _next_size(self, findings: Findings) -> int:
-        """Enough for the stretched interval to clear the limit, if it narrows as the root of the draws."""
+        """The sample size at which the widened interval should clear the limit, narrowing as 1/√n."""
         found = self._stretched(self.target.estimate(findings))
         gap = self.target.period_limit - found.value
         reach = found.high - found.value if gap >= 0 else found.value - found.low
@@ -88,7 +94,7 @@ class Looks:
         run: Callable[[int], Findings],
         is_enough: Callable[[Estimate], bool] = lambda _: False,
     ) -> Findings:
-        """The first run, of ever more draws, whose verdict stands."""
+        """Repeat `run` with ever larger samples until the verdict is final or `is_enough` is satisfied."""
         while not (self.is_last(findings) or is_enough(self.target.estimate(findings))):
             findings = run(self._next_size(findings))
         return findings

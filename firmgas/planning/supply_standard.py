@@ -42,7 +42,10 @@ class _Hours:
         return np.array(rates) / mwh_per_nm3(self.network)
 
     def output_mw(self, down: Down = ()) -> Floats:
-        """By hour and plant: its share by capacity of the load that other generators and tanks leave."""
+        """Output by hour and plant: a share, by capacity, of the load that others do not cover.
+
+        The others are the generators that need no network gas, and the plants with backup tanks.
+        """
         conditions, plant_mw = self.conditions, self.conditions.plant_mw(self.hours, down)
         need_mw = conditions.system.load_mw[self.hours] - conditions.supply_mw(self.hours, down).sum(axis=1)
         backed = np.array([isinstance(p.model, BackupTank) for p in conditions.variant.plants], dtype=bool)
@@ -81,7 +84,7 @@ class _Hours:
         return {position: float(each.min()) for position, each in amounts.items() if position < first_supply}
 
     def deliverable(self, down: Down, most: float, solver: Solver, prove: bool) -> tuple[float, float]:
-        """The multiple of the mean demand, up to `most`, that is shown to arrive everywhere; and a bound."""
+        """The multiple of the mean demand, up to `most`, shown to be deliverable, and an upper bound."""
         network, output_mw = self.network, self.output_mw(down).mean(axis=0)
         demands = replace(network.demands, flow_nm3_h=self.demand_nm3_h.mean(axis=0))
         if not (demands.flow_nm3_h.any() or output_mw.any()):
@@ -98,7 +101,7 @@ class _Hours:
             plants=replace(network.plants, curves=tuple(curves), count=np.ones_like(network.plants.count)),
         )
         layout = layout_of(day)
-        # What a supply or a plant has left is in its size by now.
+        # The sizes of supplies and plants already include their outages, so they count as available.
         sized = dict.fromkeys(self.conditions.gas_amounts(self.hours[:1], ()), 1.0)
         return deliverable_share(day, layout.state(sized | self.equipment(down)), most, solver, prove)
 
@@ -140,7 +143,10 @@ def _pieces(day: _Hours) -> list[tuple[str, float]]:
 
 @lru_cache(maxsize=16)
 def supply_standard(variant: Variant, solver: Solver, prove: bool = False) -> Document | None:
-    """In percent. None without a gas network, or without any demand for gas."""
+    """The N−1 gas index in percent, by formula and by network, with the figures behind it.
+
+    None without a gas network, or without any demand for gas.
+    """
     if (network := variant.network) is None:
         return None
     pieces = {day: _pieces(day) for day in _peak_days(Conditions(replace(variant, wiring=None)), network)}
@@ -156,7 +162,7 @@ def supply_standard(variant: Variant, solver: Solver, prove: bool = False) -> Do
     losses = [(day, name) for day, own in pieces.items() for name, _ in own]
     for done, (day, name) in enumerate(losses):
         advance("N-1 gas index", done, len(losses))
-        # No more need be asked of this loss than the least that another allows.
+        # Only the worst loss counts, so the search stops at the lowest bound so far.
         low, high = day.deliverable((name,), bound, solver, prove) if bound else (0.0, 0.0)
         worst = name if low < found * (1 - 1e-5) else worst
         found, bound = min(found, low), min(bound, high)

@@ -1,4 +1,4 @@
-"""A limit on one index, whether it is met, and by how many firm MW."""
+"""Reliability targets: a limit on one index, whether it is met, and the margin in firm MW."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -46,7 +46,7 @@ _SHARE_OF_INTERVAL = 0.25
 
 @dataclass(frozen=True)
 class Target:
-    """The limit is for a year. Estimates are for the case's period, unless a method says otherwise."""
+    """A yearly limit on one index. Estimates are for the case's period, unless a method says otherwise."""
 
     index: str
     limit: float
@@ -54,7 +54,7 @@ class Target:
     periods: float | None = 1.0  # in a year. If unknown, the limit is held against the one period.
 
     def on(self, variant: Variant) -> "Target":
-        """The same for this variant's period."""
+        """This target, with the number of periods in a year taken from the variant."""
         periods = periods_per_year(variant.system)
         if self.index == _TAIL and periods not in (None, 1):
             raise UsageError(
@@ -71,10 +71,11 @@ class Target:
 
     @property
     def period_limit(self) -> float:
+        """The yearly limit converted to the period that the case covers."""
         return self._over(self.limit, 1 / (self.periods or 1))
 
     def yearly(self, estimate: Estimate) -> Estimate:
-        """In the terms of the limit."""
+        """Convert an estimate for the case's period to a year, for comparison with the limit."""
         value, low, high = (
             self._over(each, self.periods or 1) for each in (estimate.value, estimate.low, estimate.high)
         )
@@ -83,14 +84,20 @@ class Target:
 
     @property
     def is_floor(self) -> bool:
+        """Whether the limit is a minimum, as for the N−1 gas indices, rather than a maximum."""
         return self.index in (FORMULA, NETWORK)
 
     @property
     def falls_with_supply(self) -> bool:
-        """More power can split one event in two, or leave only the long ones."""
+        """Whether more generation can only lower the index.
+
+        That is not so of frequency and duration: more power can split one event in two, or leave only long
+        ones.
+        """
         return self.index not in (GAS, FORMULA, NETWORK, "lolf", "lold_h", *_REACTIVE)
 
     def estimate(self, findings: Findings) -> Estimate:
+        """The target's index for a run. The N−1 gas indices are computed from the run's variant."""
         if self.is_floor:
             return (supply_standard(findings.variant, self.solver, True) or {}).get(
                 self.index, Estimate.exact(1e9)
@@ -98,27 +105,30 @@ class Target:
         return findings.indices()[self.index]
 
     def excess(self, value: float) -> float:
-        """Above 0 where the limit is broken."""
+        """How far a value for the case's period lies beyond the limit; positive if the limit is broken."""
         limit = self.period_limit
         return (limit - value if self.is_floor else value - limit) - _ROUNDING * limit
 
     def verdict(self, estimate: Estimate) -> str:
+        """Gives "meets" or "fails" if the whole interval lies on one side of the limit, else "undecided"."""
         best, worst = sorted(map(self.excess, (estimate.low, estimate.high)))
         return "meets" if worst <= 0 else "fails" if best > 0 else "undecided"
 
     def standing(self, findings: Findings, margin: bool = True) -> Document:
-        """The columns that a row of a table gains."""
+        """The index, the verdict and the firm margin of a run, as columns for a table's row."""
         estimate = self.estimate(findings)
         firm_mw = self.firm_margin_mw(findings) if margin and findings.complete else None
         return {self.index: estimate, "verdict": self.verdict(estimate), "firm_margin_mw": firm_mw}
 
     def described(self) -> Document:
+        """The target as it is recorded in a result's JSON."""
         about = {"index": self.index, "limit": self.limit, "at_least": self.is_floor}
         periods = 1.0 if self.index in _RATES else self.periods
         about |= {"periods_per_year": periods, "limit_per_period": self.period_limit}
         return about | {"meaning": _MEANINGS.get(self.index)}
 
     def standard(self, findings: Findings, margin: bool = True) -> Document:
+        """A result's `standard` entry: the target, the yearly estimate, the verdict and the firm margin."""
         own = self.standing(findings, margin)
         return self.described() | {"estimate": self.yearly(own.pop(self.index))} | own
 
@@ -137,6 +147,7 @@ class Target:
         )
 
     def warnings(self, variant: Variant) -> list[str]:
+        """A warning if the limit applies to the case's period because the periods per year are unknown."""
         if self.index in _RATES or self.periods:
             return []
         period = "one hour" if variant.system.hours == 1 else f"{variant.system.hours:,} hours"
@@ -191,6 +202,7 @@ def _crossing(
 
 
 def parsed(target: TargetLike) -> tuple[str, float]:
+    """The index and the limit, from text such as "lole_h=3", a pair, or a mapping with one entry."""
     pair: object = target
     if isinstance(target, str):
         index, _, number = target.replace("<=", "=").replace(">=", "=").partition("=")
@@ -212,11 +224,12 @@ def parsed(target: TargetLike) -> tuple[str, float]:
 
 
 def needs_years(target: TargetLike) -> bool:
+    """Whether only a sequential simulation gives the target's index."""
     return parsed(target)[0] in (*_IN_TIME, *_REACTIVE)
 
 
 def as_target(target: TargetLike, variant: Variant, method: Method, solver: Solver) -> Target:
-    """Refuses an index that the study would not give, before any work is done."""
+    """Build the target, refusing before any work is done an index that the study would not give."""
     index, limit = parsed(target)
     if index in (FORMULA, NETWORK, GAS) and variant.network is None:
         raise UsageError(f"{index} needs a gas network in the study. Choose another index.")
@@ -238,7 +251,7 @@ def as_target(target: TargetLike, variant: Variant, method: Method, solver: Solv
 
 
 def _indices(variant: Variant, method: Method) -> list[str]:
-    """Those of the smallest run of its kind."""
+    """The names of the indices that this kind of method gives, found by a minimal run."""
     bare = replace(variant, unlimited_fuel=True, wiring=None, joint=False, audited=False)
     with Runner(1, None, None, None) as runner:
         brief = Sequential(years=1) if isinstance(method, Sequential) else Enumeration(max_states=1)
@@ -246,7 +259,10 @@ def _indices(variant: Variant, method: Method) -> list[str]:
 
 
 def with_standard(document: Document, target: Target, findings: Findings) -> None:
-    """Add it, the N−1 gas index and any warning. After Ctrl-C they come without the margin."""
+    """Add the target's verdict, the N−1 gas index and any warning to a result.
+
+    After Ctrl-C the verdict comes without the firm margin.
+    """
     document["standard"] = target.standard(findings, margin=False)
     document["warnings"] += target.warnings(findings.variant)
     try:

@@ -1,4 +1,4 @@
-"""The verdict on each set that a plan looks at, from the least work that gives one."""
+"""Decide whether each set of investments meets a target, with as little sampling as gives a verdict."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -17,19 +17,22 @@ from firmgas.planning.targets import Target
 # What a verdict rests on. The first draws are a tenth of all, and unlimited fuel gives a lower bound.
 SHARED, FIRST, FURTHER, UNLIMITED = "all draws", "first draws", "further draws", "unlimited fuel"
 BOTH = "all draws, then unlimited fuel"
-_FLOOR_GROWTH = 4  # unlimited fuel is quick to run, and speaks for many sets
+_FLOOR_GROWTH = 4  # a run with unlimited fuel is quick, and bounds many sets
 
 
 @dataclass(frozen=True)
 class Trial:
+    """The verdict on one set, with the estimate and the kind of run that it rests on."""
+
     estimate: Estimate
     verdict: str
     evidence: str
     size: int  # the draws, years or states
-    stands: bool = True  # or else it is to get more draws, should it matter
+    stands: bool = True  # the verdict is final; if not, the set gets more draws when it matters
 
 
 def whole(found: Iterable[Findings]) -> list[Findings]:
+    """The runs as a list. Raises KeyboardInterrupt if any was cut short, so that no verdict rests on it."""
     listed = list(found)
     if not all(each.complete for each in listed):
         raise KeyboardInterrupt
@@ -38,6 +41,8 @@ def whole(found: Iterable[Findings]) -> list[Findings]:
 
 @dataclass
 class Trials:
+    """Runs sets of investments against a target, and keeps the verdict on each."""
+
     investments: Investments
     study: Study
     method: Method  # with the fixed number of draws that all sets share
@@ -55,6 +60,7 @@ class Trials:
         return Looks(self.target, self.most_size)
 
     def excess(self, portfolio: Portfolio) -> float:
+        """How far the point estimate of a judged set lies beyond the limit; positive if it breaks it."""
         return self.target.excess(self.trials[portfolio].estimate.value)
 
     def _trial(self, findings: Findings, evidence: str) -> Trial:
@@ -64,23 +70,26 @@ class Trials:
         )
 
     def note(self, found: dict[Portfolio, Findings]) -> None:
-        """Runs on the shared draws."""
+        """Record the verdicts of runs on the shared draws, except for sets that have had other draws."""
         for portfolio, findings in zip(found, whole(found.values()), strict=True):
             if portfolio not in self.confirmations and portfolio not in self.further:
                 self.trials[portfolio] = trial = self._trial(findings, SHARED)
                 self._doubtful |= {} if trial.stands else {portfolio: findings}
 
     def _alone(self, variant: Variant, method: Method, size: int) -> Findings:
-        """Its draws lean towards its own risk, which those of the base may hardly show."""
+        """Run one variant with importance sampling fitted to its own risk, rather than the base's."""
         variant = self.investments.as_drawn(self.study, self.method, variant)
         return whole(self.study.run(stopped_at(method, size), [variant], apart=True))[0]
 
     def _is_far_out(self, estimate: Estimate) -> bool:
-        """By twice its interval, so that all the draws could hardly say otherwise."""
+        """Whether the limit is broken even with the interval doubled, so more draws are futile."""
         return self.target.excess(2 * estimate.low - estimate.value) > 0
 
     def floor(self, portfolio: Portfolio) -> Trial | None:
-        """The index with unlimited fuel, which sets that differ only in their fuel have in common."""
+        """A lower bound on the set's index from a run with unlimited fuel, or None if there is no bound.
+
+        Sets that differ only in their fuel supply share this run.
+        """
         investments, capped = self.investments, getattr(self.method, "max_outages", None)
         if investments.variant().network is None or capped or not self.target.falls_with_supply:
             return None
@@ -103,6 +112,7 @@ class Trials:
         return findings
 
     def judge(self, sets: list[Portfolio]) -> None:
+        """Run the sets not yet run: a pilot rejects clear failures, and the rest get the shared draws."""
         sets = [each for each in sets if each not in self.trials or self.trials[each].evidence == UNLIMITED]
         self.runs += len(sets)
         if sets and (first := pilot(self.method)) and not self.target.is_floor:
@@ -131,7 +141,10 @@ class Trials:
         return trial
 
     def confirm(self, portfolio: Portfolio) -> Estimate | None:
-        """On as many fresh draws as its verdict took."""
+        """Estimate the index again, on as many independent draws as the set's verdict took.
+
+        None if the index is not sampled.
+        """
         method = fresh(self.method)
         if method and portfolio not in self.confirmations and not self.target.is_floor:
             if portfolio in self.further:

@@ -15,7 +15,7 @@ def periods_per_year(system: System) -> float | None:
 
 
 def yearly_amount(per_period: Estimate, system: System) -> Estimate:
-    """Of a quantity that adds up over periods.
+    """Scale a quantity that adds up over periods, such as EENS, from the case's period to a year.
 
     If their number is unknown, the value is for a year filled with such periods, and the interval also covers
     a year that has only this one. A case without profiles has one constant load, which holds all year.

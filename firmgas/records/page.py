@@ -56,6 +56,7 @@ def fit_page(
     frames: Mapping[str, pd.DataFrame],
     plot: Callable[[str | None], Figure],
 ) -> str:
+    """The HTML report of an outage fit: its tables, an overview, and plots by component."""
     tables = fit_tables(frames["outages"], frames["components"], frames["independence"])
     parts = [f"<h2>{title}</h2>{_table(frame)}" for title, frame in tables.items()]
     parts += [_figure(plot(None), 0), "<h2>Each component</h2>"]
@@ -71,5 +72,6 @@ def fit_page(
 def availability_page(
     subject: str, lines: Sequence[str], warnings: Sequence[Problem], figure: Figure, blocks: pd.DataFrame
 ) -> str:
+    """The HTML report of an availability study: its figures, plot and table of blocks."""
     parts = [_figure(figure, 0), "<h2>Blocks</h2>", _table(blocks)]
     return _page(f"Availability of {subject}", " ".join(lines), warnings, parts)

@@ -78,6 +78,7 @@ def laws(component: Component, start: str) -> go.Figure:
 
 
 def overview(yearly: pd.DataFrame, matrix: pd.DataFrame) -> go.Figure:
+    """Heat maps of each component's failures by year, and of the correlation between components."""
     counts = yearly.pivot(index="id", columns="year", values="failures").reindex(matrix.index)
     names = [escape(name, quote=False) for name in matrix.index]
     titles = ["Failures in each year", "Pearson's r between times to failure"]
@@ -93,6 +94,7 @@ def overview(yearly: pd.DataFrame, matrix: pd.DataFrame) -> go.Figure:
 
 
 def curve(subject: str, points: pd.DataFrame, hours: float, steady: float, simulated: bool) -> go.Figure:
+    """The plot of availability over time from a working start, with its steady value."""
     colour = _COLOURS["exponential"]
     figure = go.Figure()
     if simulated:

@@ -28,6 +28,8 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class Component:
+    """One component's outage history, with the laws fitted to its times to failure and to repair."""
+
     id: str
     past: History
     sides: tuple[Side, Side]
@@ -35,12 +37,14 @@ class Component:
     derated_share: float = 0.0  # of its capacity, on average over its hours in service
 
     def law_name(self, side: Side) -> str | None:
+        """What the tables call a side's law: its family, or a name of its own if it is empirical."""
         if isinstance(side.law, Empirical):
             return f"{self.id} {side.name}"
         return side.law.family if side.law else None
 
     @property
     def has_laws(self) -> bool:
+        """Whether both the times to failure and the times to repair have a law."""
         return all(side.law for side in self.sides)
 
     @property

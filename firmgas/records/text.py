@@ -37,6 +37,7 @@ def readable(frame: pd.DataFrame) -> pd.DataFrame:
 def fit_tables(
     outages: pd.DataFrame, components: pd.DataFrame, pairs: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
+    """A fit's summary tables by title: the chosen laws, the records, and any correlated pairs."""
     columns = ["id", "failures", "failures_per_year", "forced_out_h", "observed_availability", "trend"]
     if components["derates"].any():
         columns[4:4] = ["derates", "equivalent_derated_h"]
@@ -55,6 +56,7 @@ def _estimate(estimate: Estimate) -> str:
 def availability_lines(
     steady: Estimate, steady_method: str, hours: float, final: Estimate, method: str
 ) -> list[str]:
+    """Two sentences: the steady availability and that at the last hour, each with its method."""
     return [
         f"Steady: {_estimate(steady)} ({steady_method}).",
         f"At {hours:,.10g} h: {_estimate(final)} ({method}).",

@@ -15,6 +15,8 @@ _PROSE = ("index", "cause", "limits", "description", "built", "built_with", "dow
 
 @dataclass(frozen=True)
 class Plot:
+    """A Plotly figure with its title and note. `name` is what a result's `plot` method takes."""
+
     name: str
     title: str
     figure: Chart
@@ -25,6 +27,8 @@ class Plot:
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are already text. A `folded` one is collapsed until the reader opens it."""
+
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -53,6 +57,8 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Card:
+    """One headline figure, with its unit and an optional note, gauges and badge."""
+
     title: str
     value: str
     unit: str = ""
@@ -64,6 +70,8 @@ class Card:
 
 @dataclass(frozen=True)
 class Section:
+    """One titled part of the report: an opening paragraph, and any cards, plots, tables and facts."""
+
     title: str
     lead: str = ""
     cards: Sequence[Card] = ()
@@ -73,4 +81,5 @@ class Section:
 
 
 def rows_of(document: Document, table: str) -> list[Row]:
+    """The rows of one of a result's tables; empty if it has no such table."""
     return document.get("tables", {}).get(table, [])

@@ -14,6 +14,7 @@ _FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
+    """A Plotly axis in the report's style. `more` adds or overrides settings."""
     return {
         "title": {"text": literal(title), "standoff": 8, "font": {"size": 12}},
         "gridcolor": RULE,
@@ -28,6 +29,7 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
 
 
 def chart(traces: Sequence[dict[str, Any]], height: int, **layout: Any) -> Chart:
+    """A Plotly figure, as plain data, in the report's style. `layout` adds or overrides settings."""
     base = {
         "template": {"layout": {"paper_bgcolor": "white", "plot_bgcolor": "white"}},
         "height": height,
@@ -49,6 +51,8 @@ def chart(traces: Sequence[dict[str, Any]], height: int, **layout: Any) -> Chart
 
 
 def error_bars(values: Sequence[Any]) -> dict[str, Any]:
+    """Plotly whiskers for the intervals of these estimates. A plain number gets none."""
+
     def reach(value: Any, end: str) -> float | None:
         return abs(value[end] - value_of(value)) if is_estimate(value) and value[end] is not None else None
 
@@ -117,6 +121,7 @@ def bars(
 def line(
     x: Sequence[Any], y: Sequence[Any], colour: str, hovers: Sequence[str], **more: Any
 ) -> dict[str, Any]:
+    """A Plotly line through plain numbers or the point values of estimates."""
     return {
         "type": "scatter",
         "mode": "lines",

@@ -26,6 +26,8 @@ class Mark:
 
 @dataclass(frozen=True)
 class Drawing:
+    """The positions of a network's nodes, links, supplies and plants on a map."""
+
     nodes: list[Mark]
     pipes: list[Mark]
     equipment: list[Mark]
@@ -36,6 +38,7 @@ class Drawing:
 
     @property
     def small(self) -> bool:
+        """Whether the nodes are few enough for each to be labelled."""
         return len(self.nodes) <= MOST_LABELLED
 
     def is_plain(self, link: Mark) -> bool:
@@ -45,6 +48,7 @@ class Drawing:
         return link.row["kind"] == "short_pipe" and not self.small
 
     def corners(self) -> Points:
+        """The lower left and upper right corners of a box around all marks, with a margin."""
         marks = self.nodes + self.pipes + self.equipment + self.supplies + self.plants
         points = np.array([mark.at for mark in marks])
         pad = (0.07 if self.small or self.projection else 0.03) * (np.ptp(points, axis=0).max() or 1.0)

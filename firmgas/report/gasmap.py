@@ -55,6 +55,7 @@ def _beside(mark: Mark) -> str:
 
 
 def marker_trace(name: str, marks: Sequence[Mark], describe: Describe, marker: Trace, **more: Any) -> Trace:
+    """A Plotly trace of markers at these marks. `describe` gives the hover text from a mark's row."""
     return {
         "type": "scatter",
         "mode": "markers",
@@ -81,6 +82,7 @@ def labels_of(marks: Sequence[Mark], named: bool | Collection[str], colour: str 
 
 
 def node_size(drawing: Drawing) -> float:
+    """The size of a node's marker in pixels, smaller in a larger network."""
     return float(np.clip(50 / len(drawing.nodes) ** 0.36, 5, 15))
 
 
@@ -232,6 +234,7 @@ def _risk_map(drawing: Drawing, risks: dict[str, float], key: str, title: str) -
 
 
 def map_figure(drawing: Drawing, traces: list[Trace]) -> Chart:
+    """A map of these traces, at equal scales on both axes and with its labels placed."""
     (left, bottom), (right, top) = drawing.corners().tolist()
     shown, wide = [trace for trace in traces if trace["x"]], len(drawing.nodes) > _MOST_SIDE_BY_SIDE
     place_labels(shown, drawing.corners(), _WIDE_MAP_PX if wide else _NARROW_MAP_PX)
@@ -249,6 +252,7 @@ def map_figure(drawing: Drawing, traces: list[Trace]) -> Chart:
 
 
 def network(document: Document) -> Section | None:
+    """The section with the gas network's maps of flow and of risk, and the risk by component."""
     if not rows_of(document, "intact_nodes") or "secure" in document:
         return None
     drawing = drawing_of(document)

@@ -113,6 +113,7 @@ def _ranked(name: str, title: str, rows: list[Row], key: str) -> list[Plot]:
 
 
 def buses(document: Document) -> Section | None:
+    """The section on where load is lost: by bus, feeder, substation and contingency order."""
     if not (rows := rows_of(document, "by_bus")):
         return None
     feeders, worst = rows_of(document, "by_feeder"), max(rows, key=lambda row: value_of(row["eens_mwh"]))
@@ -138,6 +139,7 @@ def buses(document: Document) -> Section | None:
 
 
 def worst_spell_verdict(worst: Row) -> str:
+    """The expected loss in a look-ahead's worst 72 hours, and the chance of any, in words."""
     start = f"The worst {worst['hours']} hours start at hour {worst['first_hour']:,}, and are"
     start = start if worst["hours"] == 72 else "These hours are"
     text = f"{start} expected to lose {number(worst['eens_mwh'])} MWh."
@@ -154,6 +156,7 @@ def worst_spell_verdict(worst: Row) -> str:
 
 
 def look_ahead(document: Document) -> Section | None:
+    """The section on a look-ahead: each hour's LOLP, with the critical hours marked."""
     if "look_ahead" not in document:
         return None
     rows, asked = rows_of(document, "hours"), document["look_ahead"]

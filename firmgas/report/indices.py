@@ -24,20 +24,24 @@ from firmgas.report.words import (
 
 
 def indices_of(document: Document) -> dict[str, Row]:
+    """A result's indices. For a screening or a plan, those with nothing built."""
     return document.get("indices") or document.get("base") or {}
 
 
 def title_of(key: str) -> str:
+    """An index's full name, followed by its abbreviation if it has one."""
     short, long = name_of(key), name_of(key, spelled_out=True)
     return f"{long} ({short})" if short.isupper() and short != long else long
 
 
 def estimate_card(title: str, estimate: Row, unit: str = "") -> Card:
+    """A card with an estimate's value and its 95% interval."""
     value, interval = digits(estimate)
     return Card(title, value, unit, interval and f"95%: {interval}")
 
 
 def index_card(key: str, estimate: Row, unlimited: Row | None) -> Card:
+    """A card for one index, with bars that compare it with unlimited fuel if that is given."""
     gauges = []
     if unlimited is not None:
         pairs = (("This case", estimate), ("Unlimited fuel", unlimited))
@@ -54,6 +58,7 @@ def index_card(key: str, estimate: Row, unlimited: Row | None) -> Card:
 
 
 def indices(document: Document) -> Section | None:
+    """The section that tabulates every index, beside unlimited fuel and what the gas network adds."""
     if not (own := indices_of(document)):
         return None
     with_gas = document["summary"].get("gas_states")
@@ -88,6 +93,7 @@ def _window(estimates: list[Row]) -> list[float]:
 
 
 def convergence(document: Document) -> Section | None:
+    """The section that plots the indices and their intervals as the sample grows."""
     rows = rows_of(document, "convergence")
     keys = [key for key in telling_indices(rows) if any(row[key] != rows[0][key] for row in rows)]
     # LOLP and EDNS are LOLE and EENS over the hours, and would draw the same lines.

@@ -41,6 +41,7 @@ def criterion(document: Document) -> str:
 
 
 def effect_of(row: Row, index: str) -> str:
+    """Whether a candidate makes this index "better" or "worse", or its effect is "none" or "unclear"."""
     if index == _EENS:
         return row["effect"]
     low, high = (row[REDUCTIONS[index]][end] for end in ("low", "high"))
@@ -58,6 +59,7 @@ def overpriced(members: list[Row]) -> list[str]:
 
 
 def members_table(document: Document) -> Table:
+    """The table of what each member of a chosen set costs and adds to the others."""
     rows = [row | {"pays": PAYS[row["pays"]] or None} for row in rows_of(document, "members")]
     columns = {"id": "Build", "description": "What it is", "annual_cost": "Cost a year"}
     columns |= {
@@ -140,6 +142,7 @@ def _standing(document: Document) -> str:
 
 
 def ranking(document: Document) -> Section | None:
+    """The section that ranks the candidates by the risk that they remove and by net benefit."""
     if not document.get("candidates"):
         return None
     index = criterion(document)
@@ -209,6 +212,7 @@ def ranking(document: Document) -> Section | None:
 
 
 def portfolio(document: Document) -> Section | None:
+    """The section on the set chosen within the budget: its cost, risk reduction and benefit."""
     if not (chosen := document.get("portfolio")):
         return None
     index, ids = criterion(document), chosen["ids"]

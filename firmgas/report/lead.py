@@ -19,6 +19,7 @@ _TONES = {"meets": "good", "fails": "bad", "yes": "good", "no": "bad"}
 
 
 def figures(document: Document) -> list[Card]:
+    """The cards of key figures under the verdict, chosen by the kind of result."""
     return _KINDS[document["kind"]](document)[:_MOST_FIGURES]
 
 

@@ -21,6 +21,7 @@ NOT_COVERED = "The intervals do not cover the error of one-hour steps, nor a bet
 
 
 def ride_verdict(document: Document) -> str:
+    """A ride-through's finding in a sentence: who is curtailed first, and when."""
     after = f"With {joined(document['down'])} out" if document["down"] else "With nothing out"
     if document["hours_to_curtailment"] is None:
         return f"{after}, nobody is curtailed within {counted(document['summary']['hours'], 'hour')}."
@@ -44,6 +45,7 @@ def _lines(name: str, title: str, rows: list[Row], labels: dict[str, str], unit:
 
 
 def removed(document: Document) -> Section | None:
+    """The section that compares the indices with and without linepack."""
     if not (less := document.get("linepack_reduction")):
         return None
     own, steady = indices_of(document), document["without_linepack"]
@@ -59,6 +61,7 @@ def removed(document: Document) -> Section | None:
 
 
 def removal_verdict(document: Document) -> str:
+    """A sentence on how much energy not served linepack removes, or adds."""
     less, before = (value_of(document[key]["eens_mwh"]) for key in ("linepack_reduction", "without_linepack"))
     if not less:
         return "Linepack changes nothing in the energy not served."
@@ -70,6 +73,7 @@ def removal_verdict(document: Document) -> str:
 
 
 def ride_through(document: Document) -> Section | None:
+    """The section on a ride-through: pressures, linepack and flows in time, and who is curtailed."""
     if document["kind"] != "ride_through":
         return None
     users, pressures, by_time = (rows_of(document, name) for name in ("users", "pressures", "by_time"))

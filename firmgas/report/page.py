@@ -41,6 +41,7 @@ def plot_rows(plots: Sequence[Plot]) -> list[list[Plot]]:
 
 
 def page(document: Document, sections: list[Section]) -> str:
+    """The whole report as self-contained HTML, with the verdict, key figures and warnings on top."""
     from jinja2 import Environment, StrictUndefined
     from plotly.offline import get_plotlyjs
 

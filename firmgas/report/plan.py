@@ -19,6 +19,7 @@ FAILURE_COLUMNS = {
 
 
 def named(ids: list[str]) -> str:
+    """A set of investments in words: all of its ids, or "nothing"."""
     return joined(ids, len(ids) + 1) or "nothing"
 
 
@@ -37,6 +38,7 @@ def cheaper_sets(bound: float) -> str:
 
 
 def plan_verdict(document: Document) -> str:
+    """A plan's answer in words: what to build, at what cost, and whether that is proven cheapest."""
     goal, built, bound = _goal(document), document["built"], document["cost_bound"]
     if document["feasible"] is False:
         return f"No set of the candidates gives {goal}."
@@ -145,6 +147,7 @@ def _curve(document: Document) -> Plot:
 
 
 def plan(document: Document) -> Section | None:
+    """The section on a plan: what each part contributes, what fails or binds, and any other sets judged."""
     if document["kind"] != "plan":
         return None
     tables, standard, cost = [], document.get("standard", {}), document["annual_cost"]

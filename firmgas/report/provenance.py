@@ -27,6 +27,7 @@ def scope(document: Document) -> list[str]:
 
 
 def coverage(document: Document) -> Section | None:
+    """The section on the gas states: how many were solved, and the probability proven and left out."""
     runs = [run for run in document.get("variants", [document["summary"]]) if run.get("gas_states")]
     if not runs:
         return None
@@ -58,6 +59,7 @@ def _pairs(values: dict[str, Any], between: str = " = ") -> str:
 
 
 def case(document: Document) -> Section:
+    """The section on the case's source and assumptions, and the method, options and versions of the run."""
     about, seed = document["case"], document["seed"]
     method = {key: value for key, value in document["method"].items() if key not in ("name", "seed")}
     facts = [

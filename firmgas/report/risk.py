@@ -61,6 +61,7 @@ def _ranked(name: str, title: str, rows: list[Row], label: str, key: str, axis: 
 
 
 def causes(document: Document) -> Section | None:
+    """The section that splits the energy not served by its cause."""
     if not (rows := _largest(rows_of(document, "causes"), "eens_mwh")):
         return None
 
@@ -93,6 +94,7 @@ def causes(document: Document) -> Section | None:
 
 
 def outages(document: Document) -> Section | None:
+    """The section on the gas outages that add most risk."""
     if not (rows := rows_of(document, "outages")):
         return None
     eens, gas = "gas_caused_eens_mwh", "unserved_gas_nm3_h"
@@ -114,6 +116,7 @@ def outages(document: Document) -> Section | None:
 
 
 def curtailment(document: Document) -> Section | None:
+    """The section on the output that each gas-fired plant loses for lack of fuel."""
     if not (rows := rows_of(document, "curtailment")):
         return None
     columns = {
@@ -136,6 +139,7 @@ def curtailment(document: Document) -> Section | None:
 
 
 def importance(document: Document) -> Section | None:
+    """The section on each component's importance: the risk removed if it never failed, and when out."""
     if not (rows := rows_of(document, "importance")):
         return None
     keys = [key.removeprefix("removed_") for key in rows[0] if key.startswith("removed_")]

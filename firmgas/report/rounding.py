@@ -47,6 +47,7 @@ def percent(share: float, least: float = 1e-7) -> str:
 
 
 def is_estimate(value: object) -> bool:
+    """Whether a document's value is an estimate with an interval, rather than a plain number."""
     return isinstance(value, Mapping) and {"value", "low", "high"} <= value.keys()
 
 

@@ -59,6 +59,7 @@ def _heatmap(rows: list[Row]) -> Plot:
 
 
 def timing(document: Document) -> Section | None:
+    """The section on loss of load by month and by hour of the day."""
     months, hours = rows_of(document, "by_month"), rows_of(document, "by_hour")
     if not any(row["lole_h"] for row in months):
         return None
@@ -92,6 +93,7 @@ def _exceedance(name: str, key: str, rows: list[Row]) -> Plot:
 
 
 def years(document: Document) -> Section | None:
+    """The section on the spread between simulated years: quantiles, worst years and weather years."""
     if not (worst := rows_of(document, "worst_years")):
         return None
     # A quantile beyond the years that were simulated would only repeat the worst of them.
@@ -122,6 +124,7 @@ def years(document: Document) -> Section | None:
 
 
 def reserve_sentence(criteria: Row) -> str:
+    """The reserve margin, the largest-unit criterion and the 95% reserve, in words."""
     margin = f"Reserve margin {percent(criteria['reserve_margin'])} as installed"
     if "derated_margin" in criteria:  # older stored results lack it
         margin += f", and {percent(criteria['derated_margin'])} derated for outages and weather at the peak"
@@ -134,6 +137,7 @@ def reserve_sentence(criteria: Row) -> str:
 
 
 def reserve(document: Document) -> Section | None:
+    """The section on reserve margins, with the distribution of available generation less load."""
     if not (criteria := document.get("reserve")) or criteria["reserve_margin"] is None:
         return None
     covered = "Covered" if criteria["covers_largest_unit"] else "Not covered"

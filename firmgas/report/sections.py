@@ -48,4 +48,5 @@ SECTIONS: list[Callable[[Document], Section | None]] = [
 
 
 def sections_of(document: Document) -> list[Section]:
+    """The sections that apply to this result, in the report's order."""
     return [section for build in SECTIONS if (section := build(document)) is not None]

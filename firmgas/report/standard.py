@@ -12,15 +12,18 @@ _VERBS = {"meets": "meets", "fails": "fails", "undecided": "may or may not meet"
 
 
 def called(index: str) -> str:
+    """The name of an index as it reads in a sentence about a standard."""
     return _NAMES.get(index) or name_of(index)
 
 
 def measured(index: str, value: Row | float) -> str:
+    """A limit or an estimate of this index, with its unit."""
     text = cell(value) if isinstance(value, dict) else f"{value:,.10g}"
     return f"{text}%" if index.startswith("n_minus_1") else f"{text} {unit_of(index)}".strip()
 
 
 def limit_of(standard: Row) -> str:
+    """A standard in words: the index, its limit, and the period if the case is not one year."""
     index, limit = standard["index"], standard["limit"]
     rule = f"{called(index)} {'≥' if standard['at_least'] else '≤'} {measured(index, limit)}"
     if (periods := standard.get("periods_per_year", 1)) is None:
@@ -47,6 +50,7 @@ def margin_of(margin: Row | None) -> str:
 
 
 def standing(subject: str, standard: Row) -> str:
+    """A sentence on whether the subject meets the standard, with the estimate and the firm margin."""
     margin = margin_of(standard["firm_margin_mw"])
     found = f"it has {measured(standard['index'], standard['estimate'])}" + f", with {margin}" * bool(margin)
     advice = " More draws or years, or a lower tolerance, would narrow that." * (
@@ -56,6 +60,7 @@ def standing(subject: str, standard: Row) -> str:
 
 
 def supply_sentence(found: Row) -> str:
+    """The N−1 gas index in words, by formula and by network, beside the EU's requirement."""
     demand = (
         f"{number(found['peak_demand_nm3_h'])} Nm³/h, of which {number(found['for_power_nm3_h'])} for power"
     )
@@ -76,6 +81,7 @@ def today(document: Document) -> Row | None:
 
 
 def standard(document: Document) -> Section | None:
+    """The section that explains the target's index and gives the N−1 gas index."""
     if not (own := today(document)) or "verdict" not in own:
         return None
     sentences = [own["meaning"], (found := document.get("n_minus_1")) and supply_sentence(found)]

@@ -34,6 +34,7 @@ def _settings(row: Row, paths: list[str]) -> str:
 
 
 def variant_name(document: Document, row: Row) -> str:
+    """A variant's label if it has one, otherwise the values that it sets."""
     if isinstance(row["variant"], str):
         return row["variant"]
     return _settings(row, document["paths"]) or "the case as it is"

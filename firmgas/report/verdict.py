@@ -17,6 +17,7 @@ _SUBJECTS = {_EENS: "energy not served", _GAS: "unserved gas"}
 
 
 def verdict(document: Document) -> str:
+    """The result's finding as one string."""
     return " ".join(verdict_parts(document))
 
 

@@ -40,23 +40,28 @@ def literal(text: object) -> str:
 
 
 def hover(title: object, *lines: str) -> str:
+    """Plotly hover text: a bold title over the lines that are not empty, all escaped."""
     return "<br>".join([f"<b>{literal(title)}</b>", *(literal(line) for line in lines if line)])
 
 
 def shortened(text: object, most: int = 24) -> str:
+    """The text cut to `most` characters, with an ellipsis if anything was cut."""
     whole = str(text)
     return whole if len(whole) <= most else whole[: most - 1] + "…"
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 hour" or "1,200 hours"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def value_of(value: Any) -> float:
+    """The point value of an estimate or of a plain number; 0 for None."""
     return (value["value"] if is_estimate(value) else value) or 0.0
 
 
 def cell(value: Any) -> str:
+    """Any value as a table shows it. An estimate is followed by its interval in brackets."""
     if is_estimate(value):
         text, interval = digits(value)
         return f"{text} ({interval})" if interval else text
@@ -68,6 +73,7 @@ def cell(value: Any) -> str:
 
 
 def unit_of(key: str) -> str:
+    """The unit that a result's key implies, such as MWh for eens_mwh; empty if it has none."""
     if key.startswith("n_minus_1"):
         return "%"
     return next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
@@ -83,6 +89,7 @@ def name_of(key: str, spelled_out: bool = False) -> str:
 
 
 def label_of(key: str, verb: str = "") -> str:
+    """A heading for a result's key: its name, an optional verb such as "removed", and its unit."""
     return f"{name_of(key)} {verb}".strip() + (f", {unit_of(key)}" if unit_of(key) else "")
 
 
@@ -92,10 +99,12 @@ def figure_of(estimate: Mapping[str, Any]) -> str:
 
 
 def amount(value: Any, key: str) -> str:
+    """A value followed by the unit of its key."""
     return f"{cell(value)} {unit_of(key)}".strip()
 
 
 def joined(names: Iterable[str], most: int = 6) -> str:
+    """Names as "A, B and C". A list longer than `most` ends in a count of the rest."""
     words = list(names)
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]

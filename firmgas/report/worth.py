@@ -21,6 +21,7 @@ _DAYS_AROUND = 3
 
 
 def credit_verdict(document: Document) -> str:
+    """A sentence naming the resource with the highest ELCC."""
     if not (rows := document["resources"]):
         return "No resource was valued."
     best = max(rows, key=lambda row: value_of(row["elcc_mw"]))
@@ -30,6 +31,7 @@ def credit_verdict(document: Document) -> str:
 
 
 def credit(document: Document) -> Section | None:
+    """The section on capacity credit: each resource's ELCC and EFC."""
     if not (rows := document.get("resources")):
         return None
     ids, risk = [row["id"] for row in rows], label_of(document["index"])
@@ -51,6 +53,7 @@ def credit(document: Document) -> Section | None:
 
 
 def wind_verdict(document: Document) -> str:
+    """A sentence on how many MW wind can replace within the LOLP target."""
     target, mw = number(document["target_lolp"]), cell(document["wind_mw"])
     return {
         "target": f"Wind can replace {mw} MW before the probability of lost load passes {target}.",
@@ -60,6 +63,7 @@ def wind_verdict(document: Document) -> str:
 
 
 def wind(document: Document) -> Section | None:
+    """The section on LOLP and reserve against the MW that wind replaces."""
     if not (rows := rows_of(document, "curve")):
         return None
     x, lolp, title = (
@@ -100,6 +104,7 @@ def wind(document: Document) -> Section | None:
 
 
 def replay_verdict(document: Document) -> str:
+    """A sentence on the hours and the energy lost in a replayed year."""
     summary, start = document["summary"], f"In year {document['year']}"
     if not summary["loss_h"]:
         return f"{start} no load is lost."
@@ -130,6 +135,7 @@ def _series(
 
 
 def replay(document: Document) -> Section | None:
+    """The section on a replayed year: hourly power, store levels and the largest loss events."""
     if document["kind"] != "replay" or not (hours := rows_of(document, "hours")):
         return None
     power = {

@@ -97,8 +97,10 @@ def _contingencies(frame: pd.DataFrame) -> Summary:
 
 
 def as_sweep(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, made to display as the summary of a sweep."""
     return _with_summary(frame, _sweep)
 
 
 def as_contingencies(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, made to display as the summary of a list of contingencies."""
     return _with_summary(frame, _contingencies)

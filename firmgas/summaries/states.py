@@ -13,6 +13,7 @@ def _title(kind: str, document: Document) -> str:
 
 
 def gas_summary(document: Document) -> Summary:
+    """The summary of a gas state: plant output, shed demand, and what limits each."""
     title, plants = _title("Gas state", document), document["plants"]
     if document["gas_fired_mw"] is None:
         return Summary(title, lead="No dispatch was found.")
@@ -43,6 +44,7 @@ def gas_summary(document: Document) -> Summary:
 
 
 def grid_summary(document: Document) -> Summary:
+    """The summary of a grid state: the buses that shed load, and the lines at their limits."""
     buses = document["buses"]
     shed = sorted((row for row in buses if row["shed_mw"] > _NOISE), key=lambda row: -row["shed_mw"])
     load_mw = number(sum(row["load_mw"] for row in buses))

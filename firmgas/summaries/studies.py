@@ -109,6 +109,7 @@ def framed(document: Document, kind: str, listings: Sequence[Listing], hint: str
 
 
 def study_summary(document: Document) -> Summary:
+    """What `print` and a notebook show for a study's result, in its output units."""
     shown = rounded_alike(for_display(document))
     kind, listings = _KINDS[shown["kind"]]
     hint = "More: .table_names, .plot_names and .report(path)."
