@@ -414,6 +414,7 @@ def case_of(content: Content) -> Case:
 
 
 def content_of(case: Case) -> Content:
+    """A case's validated settings and tables, for use within firmgas."""
     return case._content
 
 

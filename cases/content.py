@@ -25,6 +25,8 @@ from cases.rules.temperatures import temperature_advice
 
 @dataclass(frozen=True, eq=False)
 class Content:
+    """The validated settings and tables behind a `Case`."""
+
     settings: Settings
     tables: Mapping[str, Table]  # every table of the schema
     reading_warnings: tuple[Problem, ...]
@@ -35,6 +37,7 @@ class Content:
 
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
+        """The warnings from reading and the advice on likely mistakes, without repeats."""
         found = (
             *self.reading_warnings,
             *advice(self.settings, self.tables),
@@ -44,6 +47,7 @@ class Content:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A SHA-256 hash of the case's data, by which results and checkpoints identify it."""
         # Unused tables, columns and keys are left out, so that additions to the format keep fingerprints.
         settings = self.settings
         keys = {

@@ -50,6 +50,7 @@ def _change(settings: dict[str, Any], tables: dict[str, Table], path: str, value
 
 
 def varied(content: Content, changes: Mapping[str, object]) -> Content:
+    """The case with the value at each dotted path changed, validated again. Raises CaseError."""
     values, tables, problems = content.settings.values(), dict(content.tables), []
     for path, value in changes.items():
         try:

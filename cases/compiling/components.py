@@ -39,6 +39,8 @@ def _curves(table: Table, across: str, *others: str) -> dict[str, list[tuple[flo
 
 
 class _Builder:
+    """Builds components from rows, with the laws, curves and deliveries that they refer to."""
+
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         self.empirical = empirical_laws(tables["empirical_laws"])

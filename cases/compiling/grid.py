@@ -103,6 +103,7 @@ def _station(tables: Tables, grid: Grid, position: int) -> Station:
 
 
 def drives_of(tables: Tables) -> tuple[Drive, ...]:
+    """The electric drives of the compressor stations that have one, each with its bus and its MW."""
     stations = tables["compressors"]
     return tuple(
         Drive(stations.keys[i], stations["bus"][i], float(stations["drive_mw"][i]))
@@ -111,6 +112,7 @@ def drives_of(tables: Tables) -> tuple[Drive, ...]:
 
 
 def wiring_of(settings: Settings, tables: Tables, components: Mapping[str, Component]) -> Wiring | None:
+    """The case's grid and substations as the dispatch takes them. None if it has no lines."""
     if not len(tables["lines"]):
         return None
     buses = tables["buses"]

@@ -22,10 +22,12 @@ class Verbatim(str):
 
 
 def escape(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula or would alter."""
     return "'" + text if isinstance(text, Verbatim) or text.startswith(_TRIGGERS) else text
 
 
 def unescape(text: str) -> str:
+    """Undo `escape`. Any other leading apostrophe is part of the text."""
     if not text.startswith("'"):
         return text
     if WHOLE.fullmatch(text, 1):

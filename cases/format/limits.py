@@ -20,6 +20,7 @@ _DEEP_KEY = re.compile(rf"""(?m)(?:^|[{{,])[ \t\[]*+(?:[\w"' \t-]++\.){{{MAX_NES
 
 
 def check_size(label: str, rows: int, columns: int, most_cells: int = MAX_CELLS) -> None:
+    """Refuse a table that has more rows, columns or cells than the limits."""
     counts = (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),

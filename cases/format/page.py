@@ -92,6 +92,7 @@ def _fields(word: str, fields: Iterable[Field]) -> str:
 
 
 def reference_page() -> str:
+    """The Markdown reference of every setting, table and column of the case format."""
     top = "".join(f"| `{key}` | {meaning} |\n" for key, meaning in TOP_KEYS.items())
     parts = [_INTRODUCTION, f"## case.toml\n\n| key | meaning |\n| --- | --- |\n{top}"]
     parts += [f"### [{name}]\n\n{_fields('key', keys.values())}" for name, keys in SECTIONS.items()]

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Range:
+    """The values that a number may take. Each end is allowed unless it is marked as excluded."""
+
     low: float = -np.inf
     high: float = np.inf
     low_excluded: bool = False
@@ -70,6 +72,8 @@ def is_temperature(column: str) -> bool:
 
 @dataclass(frozen=True)
 class TableSpec:
+    """The declaration of one table of the case format: its name, its meaning and its columns."""
+
     name: str
     description: str
     fields: tuple[Field, ...]
@@ -78,6 +82,7 @@ class TableSpec:
 
     @cached_property
     def columns(self) -> dict[str, Field]:
+        """The table's fields, by column name."""
         return {field.name: field for field in self.fields}
 
     @property

@@ -40,6 +40,7 @@ class Dropped:
     default: Range | str = ""  # the values at which it has no effect. An empty cell never has one.
 
     def has_effect(self, cell: Any) -> bool:
+        """Whether this value differs from the default, so that dropping it changes the model."""
         value = _value(cell)
         if isinstance(value, str):
             return value != self.default
@@ -54,9 +55,11 @@ class Attributes:
     dropped: Mapping[str, Dropped] = field(default_factory=dict)
 
     def rule(self, name: str) -> Dropped | None:
+        """The rule for an attribute that is known to matter when it is dropped, or None."""
         return next((rule for names, rule in self.dropped.items() if _matches(name, names)), None)
 
     def is_harmless(self, name: str) -> bool:
+        """Whether the attribute is listed as safe to drop without a warning."""
         return self.rule(name) is None and _matches(name, self.harmless)
 
     def warn_of_tables(self, draft: Draft, rows_by_table: Mapping[str, int]) -> None:

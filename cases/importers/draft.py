@@ -23,6 +23,8 @@ _NO_LIMIT = 1e20  # files write such numbers where they mean none
 
 @dataclass
 class Draft:
+    """A case under construction, with the notes, warnings and problems that its import has raised."""
+
     file: str
     name: str
     source: str
@@ -68,6 +70,7 @@ class Draft:
         amounts[item] = max(amounts.get(item, 0.0), abs(float(amount or 0)))
 
     def warn_of_gas(self, sentence: str, item: str, flow_nm3_h: float) -> None:
+        """Warn of a change to a gas flow, with its size in MW of gas."""
         self.warn(sentence, item, flow_nm3_h * self.gas["heating_value_kwh_per_nm3"] / 1000, "MW of gas")
 
     def sentences(self) -> list[str]:
@@ -101,6 +104,7 @@ class Draft:
             self._origin = None
 
     def stop_on_problems(self) -> None:
+        """Raise CaseError if any problems were gathered, abridging those that are alike."""
         alike = defaultdict(list)
         for problem in dict.fromkeys(self.problems):
             alike[problem.file, problem.column, problem.remedy].append(problem)
@@ -108,6 +112,7 @@ class Draft:
             raise CaseError(problem for group in alike.values() for problem in abridged(group))
 
     def add(self, table: str, **cells: Any) -> Row:
+        """Add a row to a table and return it. Its place in the source is kept for messages."""
         # Twelve digits drop the noise of unit conversions, such as 81.01325000000001.
         row = {
             name: float(f"{cell:.12g}") if isinstance(cell, float) else cell for name, cell in cells.items()
@@ -127,6 +132,7 @@ class Draft:
         return not all(map(math.isclose, before, after))
 
     def pressure_range(self, nodes: Sequence[str]) -> tuple[float, float]:
+        """The lowest minimum and the highest maximum pressure of these gas nodes, in bar."""
         rows = [self.nodes[node] for node in nodes]
         return min(row["min_pressure_bar"] for row in rows), max(row["max_pressure_bar"] for row in rows)
 
@@ -166,6 +172,7 @@ class Draft:
         )
 
     def finish(self) -> Case:
+        """Validate the draft as a case. Any error points to its place in the source files."""
         self.stop_on_problems()
         about = {"name": self.name, "source": self.source, "gas": self.gas, "market": self.market}
         about["time_zone"] = self.time_zone
@@ -190,6 +197,7 @@ class Draft:
 
 
 def limit(value: float) -> float | None:
+    """The value, or None if it is so large that the source means no limit."""
     return value if abs(value) < _NO_LIMIT else None
 
 

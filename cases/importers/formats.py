@@ -36,6 +36,8 @@ from coupling.public import public
 
 @dataclass(frozen=True)
 class _Format:
+    """An importable format: its reader, and the kinds of source that it takes."""
+
     read: Callable[[Any], Draft]
     one: str = ""  # what its single source is; empty if it takes several files
     takes_object: bool = False

@@ -236,6 +236,7 @@ def _connection(draft: Draft, arc: Element, stations: dict[str, Element], gas: p
 
 
 def read_gaslib(paths: Sequence[Path]) -> Draft:
+    """Draft a gas case from GasLib's network and nomination files, and any compressor file."""
     roots = gaslib_files(paths)
     network = roots[".net"]
     titles = [item.text for item in network.within("information") if item.tag == "title" and item.text]

@@ -21,6 +21,8 @@ _INLET_FLOWS_M3_S = np.geomspace(0.01, 100, 4000)  # steps of 0.23%
 
 @dataclass(frozen=True)
 class Machine:
+    """One compressor's limits on flow, pressure ratio and power, and its efficiency."""
+
     inlet_flow_m3_s: float  # at the inlet's pressure and temperature
     ratio: float
     power_mw: float
@@ -29,6 +31,8 @@ class Machine:
 
 @dataclass(frozen=True)
 class Station:
+    """A compressor station reduced to a number of identical units in parallel."""
+
     count: int
     unit: Machine  # the mean of the units that can run in parallel, with the ratio of the whole station
     uniform: bool  # every machine is such a unit, in one stage
@@ -82,6 +86,7 @@ def _machine(machine: Element, drives: dict[str, Element], gas: physics.Gas, exp
 
 
 def read_station(station: Element, gas: physics.Gas, heat_capacity_ratio: float) -> Station:
+    """Reduce a station to its parallel stage of greatest flow and its highest pressure ratio."""
     drives = {drive.attribute("id"): drive for drive in station.within("drives")}
     machines = {
         machine.attribute("id"): _machine(machine, drives, gas, 1 - 1 / heat_capacity_ratio)

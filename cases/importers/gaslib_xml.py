@@ -36,9 +36,11 @@ class Element:
         self._asked: set[str] = set()
 
     def fault(self, message: str, remedy: str, part: str | None = None) -> CaseError:
+        """An error, for the caller to raise, that names the file and this element."""
         return refusal(self.file, f"{message} ({self.label})", remedy, column=part)
 
     def children(self, tag: str | None = None) -> Iterator["Element"]:
+        """The child elements with this tag, or all of them. The tag is marked as read."""
         self._asked.add(tag or "")
         found = (Element(child, self.file, self.label) for child in self._element)
         return (child for child in found if tag in (None, child.tag))
@@ -48,19 +50,24 @@ class Element:
         return [item for child in self.children(group) for item in child.children()]
 
     def has(self, tag: str) -> bool:
+        """Whether there is a child with this tag, which is marked as read."""
         return any(self.children(tag))
 
     def unread(self) -> Counter[str]:
+        """How many children have each tag that was never asked for."""
         return Counter(child.tag for child in self.children() if child.tag not in self._asked)
 
     def unread_attributes(self) -> list[str]:
+        """The names of the attributes that were never asked for."""
         return [name for name in self._element.attrib if name not in self._asked]
 
     @property
     def text(self) -> str:
+        """The element's text, stripped; empty if it has none."""
         return (self._element.text or "").strip()
 
     def attribute(self, name: str, default: str | None = None) -> str:
+        """An attribute's text, or the default. Raises CaseError if there is neither."""
         self._asked.add(name)
         value = self._element.get(name, default)
         if value is None:
@@ -68,12 +75,14 @@ class Element:
         return value.strip()
 
     def number(self, attribute: str) -> float:
+        """An attribute as a finite number. Raises CaseError if it is not one."""
         text = self.attribute(attribute)
         if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) or abs(float(text)) == math.inf:
             raise self.fault(f"{quoted(text)} is not a number", "Write it with a decimal point.", self.tag)
         return float(text)
 
     def value(self, units: Units) -> float:
+        """The `value` attribute, converted by the factor and offset that `units` has for its unit."""
         unit = self.attribute("unit", "")
         if unit not in units:
             message = f"the unit {quoted(unit)} is not known here" if unit else "the unit is missing"
@@ -93,6 +102,7 @@ class Element:
         return default
 
     def positive(self, tag: str, units: Units = PLAIN) -> float:
+        """A child's converted quantity, refused unless it is between 1e-12 and 1e12."""
         value = self.quantity(tag, units)
         if not 1e-12 < value < 1e12:
             raise self.fault(f"{value:g} is out of range", "It must be above 0, and of a real size.", tag)
@@ -100,6 +110,7 @@ class Element:
 
 
 def read_xml(data: bytes, label: str) -> Element:
+    """Parse a file to its root element. Invalid XML and declared entities raise CaseError."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import fromstring
 

@@ -29,6 +29,8 @@ _J_PER_KWH = 3.6e6
 
 @dataclass(frozen=True)
 class _Link:
+    """One entry of the link file, which ties a gas delivery to the generator that burns it."""
+
     file: str
     key: str
     delivery: str
@@ -42,6 +44,8 @@ class _Link:
 
 @dataclass(frozen=True)
 class _Plant:
+    """A gas-fired generator, with its gas delivery and its fuel use at each of some outputs."""
+
     row: Row
     delivery: Record
     outputs_mw: Floats
@@ -179,6 +183,7 @@ def _attach(gas: GasFile, plants: list[_Plant], heating_value: float) -> None:
 
 
 def read_gaspowermodels(paths: Sequence[Path]) -> Draft:
+    """Draft a coupled case from a matgas file, a MATPOWER file and their JSON link file."""
     link_files = [path for path in paths if path.suffix.lower() == ".json"]
     scripts = {path: read_script(path) for path in paths if path not in link_files}
     gas_files, power_files = (

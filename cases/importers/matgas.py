@@ -179,9 +179,11 @@ class GasFile:
 
     @property
     def points(self) -> list[Record]:
+        """The records in service at which gas enters or leaves the network."""
         return [record for record in self.used if record.table in _POINTS]
 
     def note_unused(self) -> None:
+        """Report the columns, values and tables that were not imported."""
         columns = Counter(f"{r.table}.{name}" for r in self.used for name in r.cells if name not in r.asked)
         values = [name for name in self.head.cells if name not in self.head.asked]
         tables = {name: len(each.rows) for name, each in self.script.matrices.items() if not main_table(name)}
@@ -200,6 +202,7 @@ class GasFile:
 
 
 def gas_network(path: Path, script: Script) -> GasFile:
+    """Draft the junctions and arcs of a matgas file. Supplies and demands are left to the caller."""
     file = str(path)
     if not (script.matrices.get("junction") and script.matrices["junction"].rows):
         raise refusal(file, "there is no mgc.junction table with rows", "Check that this is a matgas file.")
@@ -226,6 +229,7 @@ def gas_network(path: Path, script: Script) -> GasFile:
 
 
 def read_matgas(path: Path) -> Draft:
+    """Draft a gas case from a matgas file, with an assumed heating value."""
     gas = gas_network(path, read_script(path))
     gas.draft.note(f"The heating value of {HEATING_VALUE_KWH_PER_NM3} kWh/Nm³ is assumed")
     add_market(gas.draft, gas.points, gas.scale)

@@ -113,6 +113,7 @@ class Scale:
 
     @classmethod
     def of(cls, head: Record, sound_speed_m_s: float, kg_per_nm3: float) -> "Scale":
+        """The conversion factors for a file, from its base values if it is per unit."""
         pascals = metres = kg_s = 1.0
         if head.choice("is_per_unit", default=head.choice("per_unit", default=0)):
             pascals, metres = head.positive("base_pressure"), head.positive("base_length")

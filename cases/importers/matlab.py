@@ -48,6 +48,8 @@ _Token = tuple[str, str, int]  # kind, text, line
 
 @dataclass
 class Matrix:
+    """A table in a MATLAB file, with its cells still as text."""
+
     line: int
     heading: str  # the %column_names% line before it, or else the comment just above it
     rows: list[tuple[int, list[str]]] = field(default_factory=list)  # each with its line
@@ -55,6 +57,8 @@ class Matrix:
 
 @dataclass
 class Script:
+    """The scalars and tables that a MATLAB data file assigns, by name."""
+
     name: str = ""
     is_struct: bool = False
     scalars: dict[str, tuple[int, str]] = field(default_factory=dict)  # each with its line
@@ -121,6 +125,8 @@ def _starts_table(parts: list[_Token]) -> bool:
 
 
 class _Parser:
+    """Reads the statements of a MATLAB data file into a `Script`."""
+
     def __init__(self, text: str, file: str) -> None:
         self.script, self._tokens, self._file, self._heading = Script(), _tokens(text, file), file, ""
         self._space = Workspace({}, self.script.scalars, self._table)
@@ -211,10 +217,12 @@ class _Parser:
 
 
 def parse_script(text: str, file: str) -> Script:
+    """Parse the text of a MATLAB data file. `file` names it in messages."""
     return _Parser(text, file).parse()
 
 
 def read_script(path: Path) -> Script:
+    """Read and parse a MATLAB .m data file. A binary .mat file is refused."""
     if path.suffix.lower() == ".mat":
         raise refusal(path, "binary MATLAB files are not read", "Write it as a .m file, as savecase does.")
     return parse_script(read_text(path, str(path), []), str(path))

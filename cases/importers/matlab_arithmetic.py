@@ -60,6 +60,8 @@ def _number(text: str) -> float:
 
 @dataclass(frozen=True)
 class Workspace:
+    """The variables, scalars and tables against which a file's expressions are evaluated."""
+
     variables: dict[str, float]
     fields: Mapping[str, tuple[int, str]]  # the file's scalars, each with its line
     tables: Callable[[str], Cells | None]
@@ -121,6 +123,7 @@ class Workspace:
         return float(np.ravel(value)[0])
 
     def number(self, text: str) -> float:
+        """Evaluate an expression that must give a single number."""
         return self._scalar(_tree(text))
 
     def assign(self, target: str, text: str) -> None:

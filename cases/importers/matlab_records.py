@@ -24,18 +24,21 @@ class Record:
     lines: Mapping[str, int] = field(default_factory=dict)  # of the cells that stand elsewhere
 
     def fault(self, column: str | None, message: str, remedy: str) -> CaseError:
+        """An error, for the caller to raise, that names this record's file, line and column."""
         row = self.lines.get(column or "", self.line)
         return refusal(
             self.file, message, remedy, row=row, column=f"{self.table}.{column}" if column else None
         )
 
     def text(self, column: str) -> str:
+        """A cell's text, which marks the column as read. Raises CaseError if it is missing."""
         self.asked.add(column)
         if column not in self.cells:
             raise self.fault(column, "it is missing", "Add it.")
         return self.cells[column]
 
     def number(self, column: str, default: float | None = None) -> float:
+        """A cell as a number, or the default if it is missing. Raises CaseError otherwise."""
         if column not in self.cells and default is not None:
             return default
         text = self.text(column)
@@ -44,18 +47,21 @@ class Record:
         return float(text)
 
     def finite(self, column: str, default: float | None = None) -> float:
+        """As `number`, but refusing NaN and any magnitude of 1e20 or more."""
         value = self.number(column, default)
         if not abs(value) < 1e20:
             raise self.fault(column, f"{value:g} is not a finite number", "Write a number of a real size.")
         return value
 
     def positive(self, column: str, default: float | None = None) -> float:
+        """As `number`, but refusing any value that is not between 1e-12 and 1e12."""
         value = self.number(column, default)
         if not 1e-12 < value < 1e12:
             raise self.fault(column, f"{value:g} is out of range", "It must be above 0, and of a real size.")
         return value
 
     def choice(self, column: str, choices: tuple[int, ...] = (0, 1), default: int | None = None) -> int:
+        """A cell as one of these integer codes. The words true and false count as 1 and 0."""
         word = self.cells.get(column, "").lower()
         value = float(word == "true") if word in ("true", "false") else self.number(column, default)
         self.asked.add(column)
@@ -68,6 +74,7 @@ class Record:
         return re.sub(r"^(\d+)\.0*$", r"\1", self.text(column))
 
     def warn_of_unread(self, draft: Draft, attributes: Attributes, key: str = "") -> None:
+        """Warn of the columns that were never read, where `attributes` says that they matter."""
         for name, cell in self.cells.items():
             if name not in self.asked:
                 attributes.warn(draft, self.table, name, [(key, [cell], None)])
@@ -79,11 +86,13 @@ class Record:
 
 
 def scalars(script: Script, file: str, struct: str = "mgc") -> Record:
+    """A script's scalar values as one record, each with its own line for messages."""
     cells = {name: value for name, (_, value) in script.scalars.items()}
     return Record(struct, file, None, cells, lines={name: line for name, (line, _) in script.scalars.items()})
 
 
 def declared(matrix: Matrix) -> list[str] | None:
+    """The column names from a table's %column_names% line, or None if it has none."""
     marked = re.match(r"%+\s*column_names\s*%(.*)", matrix.heading)
     return marked[1].replace(",", " ").split() if marked else None
 

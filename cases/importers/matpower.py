@@ -187,6 +187,7 @@ def add_matpower(draft: Draft, script: Script, file: str) -> dict[str, Row | Non
 
 
 def read_matpower(path: Path) -> Draft:
+    """Draft a power case from a MATPOWER .m file."""
     script = read_script(path)
     draft = Draft(str(path), script.name or path.stem, f"MATPOWER file {path.name}")
     add_matpower(draft, script, str(path))

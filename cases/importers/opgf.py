@@ -46,6 +46,8 @@ _GENERATOR = (
 
 
 class _Reader:
+    """Adds the gas and power tables of one system's folder to a draft."""
+
     def __init__(self, draft: Draft, folder: Path) -> None:
         self.draft, self.folder, self.files = draft, folder, files_under(folder, 1)
         self.power = Power(draft, self.parameters("el_params", "s_base_mva"))
@@ -207,6 +209,7 @@ class _Reader:
 
 
 def read_opgf(folder: Path) -> Draft:
+    """Draft a coupled case from the folder that holds a system's gas/ and power/ tables."""
     name = folder.resolve().name
     draft = Draft(
         str(folder), name, f"OptimalPowerGasFlowChoices (Raheli, Werner and Kazempour), folder {name}"

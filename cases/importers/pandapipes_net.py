@@ -60,6 +60,8 @@ def _branch(row: Entry) -> Row:
 
 
 class _Reader:
+    """Adds a pandapipes net's junctions and elements to a draft, in the case format's units."""
+
     def __init__(self, draft: Draft, net: Net) -> None:
         self.draft, self.net = draft, net
         fields = (
@@ -212,6 +214,7 @@ class _Reader:
 
 
 def read_pandapipes(source: Any) -> Draft:
+    """Draft a gas case from a pandapipes net, given as the object or as its file."""
     net = open_net(source, "pandapipes", "junction")
     is_file, title = isinstance(source, Path), net.values.get("name")
     name = title if isinstance(title, str) and title else source.stem if is_file else "pandapipes net"

@@ -159,6 +159,7 @@ def _schedule_slacks(power: Power, slacks: list[Row]) -> None:
 
 
 def read_pandapower(source: Any) -> Draft:
+    """Draft a power case from a pandapower net, given as the object or as its file."""
     net = open_net(source)
     is_file, title = isinstance(source, Path), net.values.get("name")
     name = title if isinstance(title, str) and title else source.stem if is_file else "pandapower net"

@@ -23,12 +23,15 @@ _REMEDY = "Write the net with to_json."
 
 @dataclass
 class Net:
+    """A net's tables and scalar values, with a record of which columns the importer has read."""
+
     label: str
     grids: dict[str, Grid]  # each with its index as a first column
     values: Mapping[str, Any]
     read: dict[str, set[str]] = field(default_factory=dict)  # the columns that were read, by table
 
     def rows(self, draft: Draft, table: str, *fields: Sequence[Field]) -> list[Entry]:
+        """A table's typed rows, with these fields marked as read. Empty if there is no such table."""
         rules = [*texts("index"), *(rule for group in fields for rule in group)]
         self.read.setdefault(table, set()).update(rule.name for rule in rules)
         if table not in self.grids:
@@ -42,6 +45,7 @@ class Net:
         return grid.columns[grid.header.index(name)] if name in grid.header else [None] * len(grid.rows)
 
     def note_unused(self, draft: Draft, tables: Attributes, columns: Attributes, options: Attributes) -> None:
+        """Report the tables, columns and power flow options that were not imported."""
         unused = {name: len(grid.rows) for name, grid in self.grids.items() if name not in self.read}
         tables.warn_of_tables(draft, unused)
         if harmless := [f"{name} ({rows})" for name, rows in unused.items() if tables.is_harmless(name)]:
@@ -57,6 +61,7 @@ class Net:
             options.warn(draft, "user_pf_options", str(name), [("", [value], None)])
 
     def base_mva(self, draft: Draft) -> float:
+        """The net's base power for per-unit values, `sn_mva`; 1 if it gives none."""
         grid = Grid(self.label, ["sn_mva"], [[self.values.get("sn_mva", 1.0)]], [0])
         return float(entries(draft, grid, numbers("sn_mva", within=SIZE))[0]["sn_mva"])
 
@@ -121,6 +126,7 @@ def _from_workbook(path: Path) -> Net:
 
 
 def open_net(source: Any, tool: str = "pandapower", nodes: str = "bus") -> Net:
+    """Open a net from the object, its JSON file or its workbook. Its table `nodes` must have rows."""
     import pandas as pd
 
     if isinstance(source, Path):

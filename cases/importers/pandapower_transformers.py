@@ -65,6 +65,7 @@ class Leg:
     first_pu: complex | None = None  # the part before the magnetising branch, if not half
 
     def cells(self, base_mva: float, hv_bus_kv: float, lv_bus_kv: float) -> Row:
+        """The line's reactance, tap ratio and phase shift, per unit of the system's base values."""
         scale = base_mva / self.sn_mva * (abs(self.lv_kv) / lv_bus_kv) ** 2
         first_pu = self.series_pu / 2 if self.first_pu is None else self.first_pu
         # The magnetising branch makes a T, and this is the series branch of its equivalent π.
@@ -121,6 +122,7 @@ def _shunt_pu(row: Entry, sn_mva: float) -> complex:
 
 
 def two_windings(row: Entry, steps: Steps) -> Leg:
+    """A two-winding transformer's model at its tap position, with its parallel units as one."""
     step = _step(row, steps)
     series = _series_pu(row, step)
     return Leg(

@@ -36,6 +36,7 @@ class Power:
         return key
 
     def bus(self, key: str, x: float = math.nan, y: float = math.nan) -> None:
+        """Add a bus to the draft, with its coordinates if they are known."""
         self._buses.add(key)
         self.draft.add("buses", id=key, x=x, y=y)
 
@@ -103,6 +104,7 @@ class Power:
     def battery(
         self, name: str, bus: str, out_mw: ArrayLike, in_mw: ArrayLike, energy_mwh: ArrayLike, **cells: Any
     ) -> Row | None:
+        """Add a store whose limits may vary by hour. One that can give nothing is dropped with a note."""
         if not (np.max(out_mw) > 0 and np.max(energy_mwh) > 0 and cells.get("discharge_efficiency") != 0):
             self.draft.note("Stores without capacity were dropped", name)
             return None
@@ -174,12 +176,14 @@ class Power:
         self.generator(key, bus, inflow_mw)
 
     def drop_minimum(self, key: str, least_mw: float) -> None:
+        """Warn that a generator's minimum output, if it has one, is not modelled."""
         if least_mw > 0:
             self.draft.warn(
                 "Minimum outputs were dropped: a generator may run anywhere from 0", key, least_mw
             )
 
     def total_mw(self, table: str, column: str) -> float:
+        """The sum of one column over a table's rows so far, skipping blanks."""
         return float(np.nansum([row[column] for row in self.draft.tables[table]]))
 
     def finish(self) -> Draft:

@@ -21,6 +21,8 @@ _LIMITS = ("forwardcapacity", "backwardcapacity")
 
 
 class _Reader:
+    """Adds a PRAS system's regions, resources and transfer limits to a draft."""
+
     def __init__(self, power: Power, file: PrasFile) -> None:
         self.power, self.draft, self.file, self.hourly = power, power.draft, file, file.clock.hourly
         self.regions = by_key(file.assets("regions", "name", "load"), "name")
@@ -157,6 +159,7 @@ class _Reader:
 
 
 def read_pras(path: Path) -> Draft:
+    """Draft a power case from a .pras file."""
     draft = Draft(str(path), path.stem, f"PRAS file {path.name}")
     power = Power(draft)
     with open_pras(draft, path) as file:

@@ -37,6 +37,8 @@ def _text(value: Any) -> str:
 
 
 class PrasFile:
+    """An open .pras file, with its version checked and a record of which datasets have been read."""
+
     def __init__(self, draft: Draft, root: Any, h5py: Any) -> None:
         self.draft, self.file, self._root, self._h5py = draft, draft.file, root, h5py
         self._read: set[str] = set()
@@ -137,6 +139,7 @@ class PrasFile:
         ]
 
     def note_unused(self) -> None:
+        """Report the datasets that were not imported."""
         unused = []
         for name in self._root:
             group = self._member(self._root, name)
@@ -161,6 +164,7 @@ class PrasFile:
 
 @contextmanager
 def open_pras(draft: Draft, path: Path) -> Iterator[PrasFile]:
+    """Open a .pras file for this context. HDF5 errors within it are raised as CaseError."""
     if not path.is_file():
         raise refusal(path, "there is no such file", "Check the path.")
     h5py = optional("h5py", "pras", path)

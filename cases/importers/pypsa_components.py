@@ -44,6 +44,8 @@ def nominal(size: str) -> tuple[Field, ...]:
 
 
 class Components:
+    """Typed access to a PyPSA network's components, with a record of what has been read."""
+
     def __init__(self, draft: Draft, tables: Tables) -> None:
         self.draft, self.tables = draft, tables
         self._read: set[str | tuple[str, str]] = set(STANDARD_TYPES)
@@ -164,6 +166,7 @@ class Components:
         return found
 
     def note_unused(self) -> None:
+        """Warn of the tables that were not imported, and note the unused time series."""
         static, varying = self.tables.static, self.tables.varying
         # Global constraints and processes are the only tables that are never read.
         if binding := [

@@ -33,6 +33,8 @@ _LINK = (*texts("bus0 bus1"), *DISPATCHED, *numbers("efficiency", 1.0))
 
 
 class _Reader:
+    """Adds a PyPSA network's electric buses, branches and loads to a draft."""
+
     def __init__(self, power: Power, parts: Components) -> None:
         self.power, self.draft, self.parts = power, power.draft, parts
         rows = parts.rows("buses", texts("carrier", "AC"), numbers("v_nom", 1.0, SIZE), numbers("x y", 0.0))
@@ -182,6 +184,7 @@ class _Reader:
 
 
 def read_pypsa(source: Any) -> Draft:
+    """Draft a power case from a PyPSA network: the object, its CSV folder or its netCDF file."""
     tables = open_network(source)
     origin = f"PyPSA network {source.name}" if isinstance(source, Path) else "PyPSA network"
     draft = Draft(tables.label, tables.name or origin, origin)

@@ -46,6 +46,7 @@ def _frame(frame: Any, label: str, index: str) -> Grid:
 
 
 def component_table(network: Any, name: str) -> Grid:
+    """The static table of one kind of component, from a PyPSA network object."""
     table = getattr(network, name)
     # With PyPSA's newer interface this is a wrapper that holds the frames.
     return _frame(table if hasattr(table, "iloc") else table.static, f"network.{name}", "name")
@@ -134,6 +135,10 @@ def _from_netcdf(path: Path) -> Tables:
 
 
 def open_network(source: Any) -> Tables:
+    """Read a network's tables from the object, its CSV folder or its netCDF file.
+
+    A network without buses, or with scenarios, is refused.
+    """
     if not isinstance(source, Path):
         tables = _from_object(source)
     elif source.is_dir():

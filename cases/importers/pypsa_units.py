@@ -89,6 +89,7 @@ class Units:
             self.draft.warn(sentence, row["name"], size_mw)
 
     def generator(self, row: Entry) -> None:
+        """Add a PyPSA generator, unless it stands for load shedding. Forced consumption becomes load."""
         name, sign = row["name"], row["sign"]
         size_mw, set_mw = self.parts.size(row, "p_nom") * sign, float(np.ravel(row["p_set"])[0]) * sign
         if self.sheds(row, size_mw):
@@ -130,12 +131,18 @@ class Units:
         return energy_mwh if cyclic else given_mwh
 
     def efficiency(self, name: str, shares: Any, energy_mwh: float) -> float:
+        """One efficiency for a store: its lowest over time, capped at 1 with a warning."""
         share = self.power.least(name, shares, "Efficiencies", "MWh", energy_mwh)
         if share > 1:
             self.draft.warn("Efficiencies above 1 were lowered to 1", name, (share - 1) * energy_mwh, "MWh")
         return min(share, 1.0)
 
     def storage_unit(self, row: Entry) -> None:
+        """Add a PyPSA storage unit, in the form that suits its inflow.
+
+        Without inflow it is a battery. With inflow it is a generator if it cannot store, a generator with a
+        stock if it cannot pump, and otherwise a battery and an inflow on a bus of their own.
+        """
         name, scale = row["name"], self._scale(row)
         size_mw = self.parts.whole_size(row, "p_nom") * scale
         forced = max(np.max(row["p_min_pu"]), -np.min(row["p_max_pu"]), 0) * size_mw
@@ -194,6 +201,7 @@ class Units:
         return total_mwh, _share(start_mwh, np.max(total_mwh))
 
     def store(self, row: Entry) -> None:
+        """Add a PyPSA store as a battery that can fill or empty in one hour."""
         energy_mwh, share = self.room([row])
         most_mw = min(np.max(energy_mwh), UNLIMITED_MW)
         self.power.battery(row["name"], row["bus"], most_mw, most_mw, energy_mwh, initial_share=share)

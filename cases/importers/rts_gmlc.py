@@ -168,6 +168,8 @@ def _cost_per_mwh(row: Entry) -> float:
 
 
 class _Reader:
+    """Adds RTS-GMLC's buses, branches and generators to a draft, one row at a time."""
+
     def __init__(
         self, power: Power, tables: dict[str, list[Entry]], hourly_mw: dict[tuple[str, str], Floats]
     ) -> None:
@@ -266,6 +268,7 @@ class _Reader:
 
 
 def read_rts_gmlc(folder: Path) -> Draft:
+    """Draft a case from the folder of RTS-GMLC's source tables and day-ahead series."""
     files, tables = _files(folder), {}
     draft = Draft(str(folder), "RTS-GMLC", "RTS-GMLC source tables (DOE/NREL/ALLIANCE), day-ahead series")
     for name, fields in _TABLES.items():

@@ -115,6 +115,7 @@ class Clock:
         return np.delete(values, self._dropped) if len(self._dropped) else values
 
     def warn_of_hidden_load(self, key: str, load_mw: Floats) -> None:
+        """Warn if hourly averages lower this load's peak, or if 29 February's load is lost."""
         hourly_mw = self._over_span(load_mw)
         if (hidden_mw := load_mw.max() - hourly_mw.max()) > 0:
             self._draft.warn(_AVERAGED, key, hidden_mw)

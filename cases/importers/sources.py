@@ -51,6 +51,7 @@ def limits(names: str, default: float = math.nan) -> tuple[Field, ...]:
 
 
 def flags(names: str, default: bool) -> tuple[Field, ...]:
+    """True-or-false fields with one default, from names separated by spaces."""
     return tuple(Field(name, "", type="flag", default=default) for name in names.split())
 
 
@@ -70,6 +71,7 @@ class Entry:
         return next((self[name] for name in columns if not math.isnan(self[name])), otherwise)
 
     def fault(self, column: str | None, message: str, remedy: str) -> CaseError:
+        """An error, for the caller to raise, that names this row's file, line and column."""
         return refusal(self.file, message, remedy, row=self.line, column=column)
 
     def among(self, column: str, names: Collection[str], what: str) -> str:
@@ -88,6 +90,7 @@ def each(draft: Draft, rows: Iterable[Entry], add: Any, *arguments: Any) -> None
 
 
 def by_key(rows: Iterable[Entry], column: str) -> dict[str, Entry]:
+    """The rows by their value in this column. A repeated value raises CaseError."""
     found: dict[str, Entry] = {}
     for row in rows:
         if (first := found.setdefault(row[column], row)) is not row:
@@ -203,10 +206,12 @@ def files_under(folder: Path, depth: int) -> dict[str, Path]:
 
 
 def read_json(path: Path) -> Any:
+    """A JSON file's content. Raises CaseError if it cannot be read or parsed."""
     return parse_json(read_text(path, str(path), []), str(path))
 
 
 def parse_json(text: str, label: str) -> Any:
+    """Parse JSON text. A fault raises CaseError, with `label` as the file's name."""
     remedy = "Check that it is the right file, and whole."
     try:
         return json.loads(text)

@@ -55,12 +55,16 @@ EMPIRICAL_LAWS = TABLES["empirical_laws"]
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A reliability block diagram as a graph whose arcs are blocks or bypasses."""
+
     nodes: tuple[str, ...]
     arcs: tuple[tuple[str | None, str, str], ...]  # a block, or None for a bypass; then from and to
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The blocks of an availability study and the networks that they form, each by name."""
+
     blocks: Mapping[str, Block]
     networks: Mapping[str, Network] = field(default_factory=dict)
     warnings: tuple[Problem, ...] = ()

@@ -29,6 +29,8 @@ _SPEC = TableSpec(
 
 @dataclass(frozen=True)
 class Forecast:
+    """The hourly MW of each forecast load, and the hour of the case's year at which they start."""
+
     load_mw: dict[str, Floats]
     start_hour: int  # of the case's year, from 1
     first_label: int = 1  # the number by which the user knows its first hour

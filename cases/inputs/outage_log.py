@@ -40,6 +40,8 @@ _ROLES = {name: role for role, names in _NAMES.items() for name in (role, *names
 
 
 class _Kind(Enum):
+    """What a log's event means for a unit's availability."""
+
     FORCED = auto()  # an outage, or a derate if the record leaves the unit some capacity
     FORCED_OUTAGE = auto()
     FORCED_DERATE = auto()
@@ -89,6 +91,8 @@ class LogFormat:
 
 @dataclass(frozen=True, eq=False)
 class OutageLog:
+    """A log's records by component, with the clock on which its times were read."""
+
     file: str
     records: dict[str, list[Record]]  # by component
     calendar: Calendar

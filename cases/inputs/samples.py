@@ -33,6 +33,8 @@ SAMPLES = TableSpec(
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """Observed values of the available capacity, grouped by month."""
+
     capacity_mw: float
     shares: list[Floats]  # of that capacity, for each month
 

@@ -24,6 +24,8 @@ def _mask(flags: Any) -> NDArray[np.bool_]:
 
 
 class ArrowColumn(LongColumn):
+    """A long column of text held by Arrow, whose cells become Python strings only on demand."""
+
     def __init__(self, cells: Any) -> None:
         self._cells = cells
 
@@ -39,6 +41,7 @@ class ArrowColumn(LongColumn):
         return _texts(self._cells)
 
     def at(self, positions: NDArray[np.intp]) -> Iterator[str]:
+        """The text of the cells at these positions."""
         return _texts(self._cells.take(positions)) if len(positions) else iter(())
 
     @cached_property
@@ -65,6 +68,11 @@ class ArrowColumn(LongColumn):
         return _mask(pc.match_substring_regex(pc.utf8_trim(cells, _SPACES), f"^{EITHER_WAY.pattern}$"))
 
     def witnesses(self) -> Iterator[str]:
+        """The cells that can reveal the column's number notation.
+
+        These are each distinct cell that Arrow could not parse, and the first whose decimal mark is
+        unambiguous.
+        """
         odd, start = np.isnan(self._values), 0
         if odd.any():
             yield from _texts(pa.chunked_array([self._cells.filter(odd).unique()]))
@@ -76,6 +84,7 @@ class ArrowColumn(LongColumn):
             start += len(chunk)
 
     def numbers(self, notation: Notation) -> NDArray[np.float64]:
+        """The parsed numbers, with NaN for the cells that must be read one by one."""
         values = self._values
         del self._values  # the caller owns the array, which spares a copy of the whole table
         if notation.mark != self._mark:

@@ -48,6 +48,8 @@ _AS_TEXT = "Format the column as text in the spreadsheet, then type the names ag
 
 
 class BadCell(Exception):
+    """A cell that cannot be read, with the remedy. The caller adds the file, row and column."""
+
     def __init__(self, message: str, remedy: str) -> None:
         self.message, self.remedy = message, remedy
 
@@ -83,7 +85,9 @@ class LongColumn(Sequence[str]):
     """A column of text that can turn its plain numbers into an array at once."""
 
     @abstractmethod
-    def at(self, positions: NDArray[np.intp]) -> Iterator[str]: ...
+    def at(self, positions: NDArray[np.intp]) -> Iterator[str]:
+        """The text of the cells at these positions."""
+        ...
 
     @abstractmethod
     def witnesses(self) -> Iterable[str]:
@@ -95,12 +99,14 @@ class LongColumn(Sequence[str]):
 
 
 def as_text(cell: object) -> str:
+    """A cell as stripped text. A whole number is written without a decimal point."""
     # pandas turns whole-number ids into floats as soon as one of them is missing.
     whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
     return f"{cell:.0f}" if whole else str(cell).strip()
 
 
 def is_blank(cell: object) -> bool:
+    """Whether a cell is empty: None, NaN, or only white space."""
     if isinstance(cell, str):
         return not cell.strip()
     return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))

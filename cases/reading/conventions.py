@@ -23,6 +23,8 @@ KEYS = (*FILE_KEYS, "leap_day", "season")
 
 @dataclass(frozen=True)
 class Conventions:
+    """How a case's files write numbers, dates and text. An empty field was not declared."""
+
     decimal_mark: str = ""
     date_order: str = ""
     zone: tzinfo | None = None
@@ -36,6 +38,8 @@ class Conventions:
 def read_conventions(
     values: Mapping[str, Any], file: str, lines: Mapping[str, int], problems: list[Problem]
 ) -> Conventions:
+    """The conventions that the settings declare. An invalid one is added to `problems`."""
+
     def report(key: str, what: str, remedy: str) -> None:
         problems.append(Problem(file, lines.get(key), key, f"{quoted(values[key])} is not {what}", remedy))
 

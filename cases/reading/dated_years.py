@@ -17,6 +17,7 @@ _DROP = 'Set leap_day = "drop" at the top of case.toml to leave out every 29 Feb
 
 
 def is_leap_day(days: NDArray[np.datetime64]) -> NDArray[np.bool_]:
+    """Which of these dates are 29 February."""
     months = days.astype("datetime64[M]")
     return (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
 
@@ -38,6 +39,8 @@ def _calendar_years(written_s: Seconds, local_s: Seconds) -> NDArray[np.datetime
 
 @dataclass(frozen=True)
 class Years:
+    """How the rows of a dated table divide into weather years."""
+
     starts: list[int]  # the first row of each
     on_leap_day: NDArray[np.bool_]  # of each row
     labels: list[str] | None  # of each row, where the dates had to supply them
@@ -60,6 +63,7 @@ class Years:
 
     @property
     def spans(self) -> list[slice]:
+        """The rows of each year."""
         return [
             slice(*ends) for ends in zip(self.starts, [*self.starts[1:], len(self.begins_s)], strict=True)
         ]
@@ -88,4 +92,5 @@ class Years:
         return np.ones(len(ordinary), dtype=bool)
 
     def hours(self, kept: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Each row's hour within its year, from 1, counting only the rows that are kept."""
         return np.concatenate([kept[span].cumsum(dtype=float) for span in self.spans])

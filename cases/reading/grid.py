@@ -39,11 +39,13 @@ def plain_name(name: object) -> str:
 
 
 def header_score(cells: Sequence[Any], known: Collection[str], also: Recogniser | None) -> int:
+    """How many different known column names a row holds, to tell the header from a title."""
     texts = {cell for cell in cells if isinstance(cell, str) and any(map(str.isalpha, cell))}
     return len({name for text in texts if (name := plain_name(text)) in known or (also and also(text))})
 
 
 def no_header(label: str, known: Collection[str]) -> CaseError:
+    """The error for a table without a header row, which suggests some column names."""
     remedy = f"Start it with a row of column names ({listed(known, 4)})."
     return refusal(label, "no header row was found", remedy)
 

@@ -31,6 +31,8 @@ _NOT_COUNT = ("country", "county")
 
 @dataclass
 class Header:
+    """The position of each of a table's columns in its file, and any conversion of its unit."""
+
     places: dict[str, int] = field(default_factory=dict)
     conversions: dict[str, Conversion] = field(default_factory=dict)  # of columns given in another unit
     lost: set[str] = field(default_factory=set)  # columns that a reported mistake has made unusable
@@ -68,6 +70,7 @@ def _rename(name: str, meant: str, spec: TableSpec, others: Mapping[str, Convers
 
 
 def match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> Header:
+    """Match the headings to the schema's columns. Unknown, repeated or missing ones are reported."""
 
     def report(column: str | None, message: str, remedy: str, severity: Severity = "error") -> None:
         problems.append(Problem(grid.file, grid.header_row, column, message, remedy, severity))

@@ -35,12 +35,15 @@ _UTC_HEADING = re.compile(r"(?<![a-z])utc\W*$|^utc[_ ][a-z]", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Times:
+    """The times of a table's rows, as they were written."""
+
     clock_s: Seconds  # since 1970 on the wall clock
     offset_s: Seconds | None  # from UTC, where the cells give it
     has_24: bool = False  # whether a day ends with hour 24
 
 
 def is_hourly(spec: TableSpec) -> bool:
+    """Whether the table has a row for each hour and columns that the user names, as profiles has."""
     return spec.further is not None and HOUR in spec.columns
 
 
@@ -252,6 +255,7 @@ def _has_clock(cell: Any) -> bool:
 
 
 def iso_dates(grid: Grid, places: Sequence[int]) -> list[str]:
+    """Join separate columns, such as year, month and day, into one date text for each row."""
     rows = zip(*(grid.columns[place] for place in places), strict=True)
     return ["-".join(as_text(cell).removesuffix(".0") for cell in cells) for cells in rows]
 

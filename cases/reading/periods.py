@@ -31,10 +31,12 @@ class Periods:
 
 
 def wall_clock_s(instants_s: Seconds, zone: tzinfo | None) -> Seconds:
+    """UTC instants as local clock times, both in seconds since 1970. No zone means UTC."""
     return instants_s + zone_offsets_s(instants_s, zone or UTC)
 
 
 def shown(instant_s: int, zone: tzinfo | None) -> str:
+    """An instant as messages write it: the local date and time, to the minute."""
     return f"{datetime.fromtimestamp(int(instant_s), zone or UTC):%Y-%m-%d %H:%M}"
 
 

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Season:
+    """A range of dates that recurs each year, such as a winter. It may span the new year."""
+
     first: tuple[int, int]  # month and day
     last: tuple[int, int]  # included
 

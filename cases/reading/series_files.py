@@ -20,6 +20,8 @@ SERIES = "series"
 
 @dataclass(frozen=True)
 class SeriesFiles:
+    """The files of one entry of [series], with the conventions by which they are read."""
+
     name: str
     paths: dict[str, Path]  # by their labels
     conventions: Conventions

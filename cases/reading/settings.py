@@ -18,6 +18,8 @@ _ALL_KEYS |= dict.fromkeys(TOP_KEYS, "above the first section")
 
 @dataclass(frozen=True, eq=False)
 class Settings:
+    """A case's typed settings, with the line of each key for use in messages."""
+
     name: str
     source: str
     assumptions: tuple[str, ...]
@@ -53,6 +55,7 @@ def parse_toml(text: str) -> tuple[dict[str, Any], dict[str, int]]:
 
 
 def format_problems(version: object, row: int | None) -> list[Problem]:
+    """A problem if the case's format version is missing or is not the one that is read."""
     if version == FORMAT and not isinstance(version, bool):
         return []
     message = "the format version is missing" if version is None else f"format {quoted(version)} is unknown"
@@ -63,6 +66,7 @@ def format_problems(version: object, row: int | None) -> list[Problem]:
 def typed_settings(
     values: Mapping[str, Any], file: str, lines: Mapping[str, int]
 ) -> tuple[Settings, list[Problem]]:
+    """Check and type the settings as written, filling in defaults. Returns any problems too."""
     problems: list[Problem] = []
     bad = set()
 

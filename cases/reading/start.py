@@ -14,6 +14,8 @@ _DEFAULTS = {"first_day": 1, "first_hour": 0, "first_weekday": WEEKDAYS[0]}
 
 @dataclass(frozen=True)
 class Start:
+    """When a dated table begins, with the length of its year and its changes of the clocks."""
+
     moment: datetime  # at which the first hour begins, on the wall clock
     hours: int  # in one year
     leap_year: bool  # whether a 29 February is among them
@@ -27,6 +29,7 @@ class Start:
         return sorted(shift for _, shift in self.clock_changes) not in ([], [-1], [1], [-1, 1])
 
     def calendar(self) -> dict[str, Any]:
+        """The keys of [time] that describe this start."""
         # Day 61 is 1 March only in a calendar that has a 29 February.
         day = self.moment.replace(year=2000 if self.leap_year else 2001).timetuple().tm_yday
         changes = {} if self.has_unusual_clocks else {shift: hour for hour, shift in self.clock_changes}

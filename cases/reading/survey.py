@@ -30,12 +30,15 @@ UNCALCULATED = (
 
 @dataclass
 class Survey:
+    """What a sheet's values hide: faulty cells, percent formats, merged ranges and hidden rows."""
+
     faults: dict[Place, Fault] = field(default_factory=dict)
     percents: list[Place] = field(default_factory=list)
     merged: list[tuple[str, int, int]] = field(default_factory=list)  # the range, its first and last row
     hidden_rows: list[int] = field(default_factory=list)
 
     def merge(self, first: Place, last: Place) -> None:
+        """Record a merged range from its first and last cell, each a row and a column from 1."""
         from openpyxl.utils import get_column_letter
 
         corners = (f"{get_column_letter(column)}{row}" for row, column in (first, last))
@@ -43,10 +46,12 @@ class Survey:
 
 
 def error_cell(text: str) -> Fault:
+    """The message and remedy for a cell that holds a spreadsheet error, such as #DIV/0!."""
     return f"the cell holds the error {text[:20]}", "Mend its formula, or type the value."
 
 
 def check_sheets(label: str, count: int) -> None:
+    """Refuse a workbook that has more sheets than the limit."""
     if count > MAX_SHEETS:
         raise refusal(label, f"it has more than {MAX_SHEETS} sheets", "Delete those that are not used.")
 

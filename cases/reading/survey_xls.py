@@ -29,6 +29,7 @@ class Xls:
         return is_percent_format(number_format.format_str or "")
 
     def survey(self, sheet: str, label: str) -> Survey:
+        """Find the sheet's error cells, percent formats, merged ranges and hidden rows."""
         cells, found = self.sheets[sheet], Survey()
         check_size(label, cells.nrows, cells.ncols, MAX_SHEET_CELLS)
         found.hidden_rows = [row + 1 for row, about in cells.rowinfo_map.items() if about.hidden]
@@ -49,5 +50,6 @@ class Xls:
         return {xlrd.XL_CELL_BOOLEAN: bool(cell.value), xlrd.XL_CELL_ERROR: ""}.get(cell.ctype, cell.value)
 
     def rows(self, sheet: str) -> list[list[Any]]:
+        """The sheet's values, with every row padded to the same width."""
         cells = self.sheets[sheet]
         return [[*map(self._value, line), *[""] * (cells.ncols - len(line))] for line in cells.get_rows()]

@@ -58,6 +58,7 @@ class Table:
 
     @property
     def keys(self) -> Column:
+        """The first column, which names each row or group of rows."""
         return self.columns[self.spec.key]
 
     def has(self, column: str) -> Bools:
@@ -73,6 +74,7 @@ class Table:
     def problem(
         self, position: int, column: str | None, message: str, remedy: str, severity: Severity = "error"
     ) -> Problem:
+        """A problem at one of the table's rows, with its file, its row number and the row's key."""
         key = self.keys[position]
         named = f"{message} ({self.spec.key} {key!r})" if isinstance(key, str) and key else message
         text = message if column == self.spec.key else named
@@ -90,6 +92,7 @@ class Table:
         )
 
     def row(self, position: int) -> dict[str, Any]:
+        """The values of one row, by column."""
         return {name: values[position] for name, values in self.columns.items()}
 
 
@@ -107,6 +110,7 @@ def abridged(alike: Iterable[Problem]) -> list[Problem]:
 
 
 def blank_value(rule: Field) -> Any:
+    """What an empty cell of this field holds: its default, or else its type's blank."""
     return _BLANKS[rule.type] if rule.default is None else rule.default
 
 
@@ -115,6 +119,7 @@ def _blank_column(rule: Field, length: int) -> Column:
 
 
 def empty_table(spec: TableSpec, *, unreadable: bool = False) -> Table:
+    """A table with the schema's columns and no rows. `unreadable` marks one whose file failed."""
     columns = {rule.name: _blank_column(rule, 0) for rule in spec.fields}
     return Table(spec, spec.name, (), columns, unreadable=unreadable)
 

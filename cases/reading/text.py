@@ -20,6 +20,7 @@ _AS_UTF8 = "Save it as plain text in UTF-8 (in a spreadsheet, as CSV UTF-8)."
 
 
 def read_bytes(path: Path, label: str, most_mb: int = MAX_FILE_MB) -> bytes:
+    """A file's bytes. Raises CaseError if it is missing, unreadable or larger than `most_mb`."""
     try:
         if not path.is_file():
             raise refusal(label, "there is no such file", "Check the path.")
@@ -83,4 +84,5 @@ def _in_code_page(data: bytes, label: str, code_page: str) -> str:
 
 
 def read_text(path: Path, label: str, problems: list[Problem], declared: str | None = None) -> str:
+    """A file's text, decoded as by `decode`. `declared` is the encoding that the case names, if any."""
     return decode(read_bytes(path, label), label, problems, declared)

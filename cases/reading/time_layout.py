@@ -34,6 +34,8 @@ _SAMPLE_ROWS = 400  # more than a day of five-minute steps
 
 @dataclass(frozen=True)
 class Layout:
+    """The columns that give a published series' times, and how they are to be read."""
+
     column: str  # by which messages name the times
     places: list[int]  # of all the columns that hold times and no values
     dates: Sequence[Any]

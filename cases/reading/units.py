@@ -169,6 +169,7 @@ class Conversion:
     spelling: str = ""  # of the unit, which a cell may repeat
 
     def check(self, gas: Gas | None) -> None:
+        """Raise BadCell if the conversion needs a property of the gas that the case does not give."""
         if self.unit.per and not (gas or {}).get(self.unit.per):
             remedy = f"Set {self.unit.per} under [gas] in a case's files, or give it in {self.target.unit}."
             raise BadCell(_NEEDS[self.unit.per], remedy)

@@ -54,6 +54,8 @@ def _opened(data: bytes, label: str) -> tuple[Xlsx | Ods | Xls, Callable[[str], 
 
 
 class Workbook:
+    """An open .xlsx, .xlsm, .xls or .ods file. Any other file, or a damaged one, is refused."""
+
     def __init__(self, path: Path, label: str) -> None:
         data, self.label = read_bytes(path, label), label
         if not data.startswith((b"PK", b"\xd0\xcf\x11\xe0")) or path.suffix.lower() == ".xlsb":
@@ -63,6 +65,7 @@ class Workbook:
         self.sheets = list(self._package.sheets)
 
     def place(self, sheet: str) -> str:
+        """How messages name a sheet: the file's label, "#" and the sheet's name."""
         return f"{self.label}#{sheet}"
 
     def _records(self, sheet: str) -> tuple[list[Record], Survey]:
@@ -80,6 +83,7 @@ class Workbook:
         ], survey
 
     def is_empty(self, sheet: str) -> bool:
+        """Whether the sheet has no rows with content."""
         return not self._records(sheet)[0]
 
     def grid(self, sheet: str, known: Collection[str], also: Recogniser | None = None) -> Grid | None:

@@ -22,12 +22,15 @@ SHEET_COLUMNS = ("key", "value")
 
 @dataclass(frozen=True)
 class WrittenSettings:
+    """Settings before they are checked, with the file and the line on which each key stands."""
+
     file: str
     values: dict[str, Any]
     lines: dict[str, int]
 
 
 def from_toml(path: Path, problems: list[Problem]) -> WrittenSettings:
+    """Parse case.toml. If it is not Unicode, its own `encoding` key says how to decode it."""
     data = read_bytes(path, SETTINGS_FILE, MAX_SETTINGS_MB)
     named = re.search(rb"""(?m)^[ \t]*encoding *= *["']([\w -]{1,40})["']""", data)
     # TOML is UTF-8 by its own rules, so that needs no warning.

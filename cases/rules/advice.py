@@ -101,6 +101,7 @@ def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
 
 
 def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
+    """The warnings on a valid case: unusual values, doubtful candidates, islands and misspelt names."""
     if not any(map(len, tables.values())):
         remedy = "Add CSV files such as generators.csv and loads.csv."
         yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")

@@ -34,6 +34,7 @@ def _new_ids(station: str, pipe: str) -> tuple[str, str, str]:
 
 
 def broken_booster_rules(tables: Tables) -> Iterator[Problem]:
+    """Errors in boosters. Each must be a candidate station with an existing pipe's two ends."""
     boosters, stations, pipes = tables["boosters"], tables["compressors"], tables["pipes"]
     yield from repeats_of(boosters)
     for position in range(len(boosters)):

@@ -116,6 +116,7 @@ def _same(one: Table, other: Table) -> bool:
 
 
 def doubtful_candidates(settings: Settings, tables: Tables) -> Iterator[Problem]:
+    """Warnings on candidates and projects that are valid but are unlikely to work as meant."""
     if offers_of(tables).costs:
         for rule in (_circulating, _mismatched, _dead_ends, _empty):
             yield from rule(tables)

@@ -31,6 +31,7 @@ REPLACES = {
 
 
 def with_cells(table: Table, column: str, rows: Bools, values: Any) -> Table:
+    """A copy of the table with these rows of one column set to the values."""
     changed = table[column].copy()
     changed[rows] = values
     return replace(table, columns=table.columns | {column: changed})
@@ -86,6 +87,10 @@ def _scaled(
 def change_table(
     tables: dict[str, Table], name: str, path: str, value: object, gas: Gas | None = None
 ) -> None:
+    """Set or scale the cells that the path selects, replacing the table in `tables`.
+
+    Data that the new value supersedes are cleared. Raises BadCell for an invalid value.
+    """
     table = tables[name]
     rows, column, conversion, scale = selected(table, path)
     rule = table.spec.field(column)

@@ -55,6 +55,7 @@ def least_flow_nm3_h(table: Table) -> Floats:
 
 
 def needs(table: Table, rows: np.ndarray, column: str, reason: str, otherwise: str = "") -> list[Problem]:
+    """Errors for those of these rows that lack a value in the column; just one if the whole column does."""
     missing = rows & table.lacks(column)
     if len(table) > 1 and missing.all():
         message = f"the column is missing or empty, and {reason}"
@@ -73,6 +74,7 @@ def warns(table: Table, rows: np.ndarray, column: str, message: str, remedy: str
 
 
 def excludes(table: Table, column: str, *others: str) -> Iterator[Problem]:
+    """An error for each row that fills in this column together with any of the others."""
     clash = np.zeros(len(table), dtype=bool)
     for other in others:
         clash |= table.has(other)
@@ -162,6 +164,7 @@ def _conductance(tables: Tables) -> Iterator[Problem]:
 
 
 def repeats(table: Table, positions: list[int], column: str) -> Iterator[Problem]:
+    """An error for each of these rows whose number in the column repeats an earlier row's."""
     first: dict[float, int] = {}
     for position in positions:
         value = float(table[column][position])

@@ -18,10 +18,12 @@ _PARTS = ("feeders", "substation_elements", "terminals")
 
 
 def rows_at(table: Table, bus: str) -> list[int]:
+    """The positions of the table's rows that belong to the substation at this bus."""
     return np.flatnonzero(table["substation"] == bus).tolist()
 
 
 def has_load(tables: Tables, bus: str) -> bool:
+    """Whether a load or a compressor station is connected to this bus."""
     return bus in tables["loads"]["bus"] or bus in tables["compressors"]["bus"]
 
 
@@ -131,6 +133,7 @@ def _substations(tables: Tables) -> Iterator[Problem]:
 
 
 def broken_grid_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]:
+    """Errors in the grid's equipment and substations, and in the settings that depend on them."""
     for rule in (_equipment, _rows, _substations):
         yield from rule(tables)
     stations = tables["substations"]

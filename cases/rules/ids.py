@@ -12,6 +12,7 @@ from cases.reading.table import MOST_ALIKE, Table, abridged
 
 
 def duplicate_ids(tables: Mapping[str, Table]) -> Iterator[Problem]:
+    """An error for each id used twice in a table, or twice among the components that can fail."""
     components: dict[str, tuple[Table, int]] = {}
     for name, table in tables.items():
         if table.spec.key != "id":

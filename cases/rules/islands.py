@@ -19,6 +19,8 @@ from gasnet.network import Floats
 
 @dataclass(frozen=True)
 class _Network:
+    """The tables and columns that make up a gas network or a grid, so that one check serves both."""
+
     nodes: str
     branches: tuple[str, ...]
     at: str  # the column that names a node

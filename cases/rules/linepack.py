@@ -10,6 +10,7 @@ _LIGHTEST = 0.5  # pure methane has 0.55
 
 
 def broken_linepack_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]:
+    """Errors in the pipe volumes and the gas properties that linepack needs."""
     pipes = tables["pipes"]
     yield from excludes(pipes, "volume_m3", "diameter_mm")
     if settings is None or not (gas := settings.sections["gas"])["linepack"] or not len(pipes):

@@ -27,6 +27,8 @@ _SUBSTATION_NODES = (
 
 @dataclass(frozen=True)
 class _Mention:
+    """A name, and the place in the case where it is written."""
+
     name: str
     file: str
     row: int | None

@@ -30,11 +30,13 @@ def kept(table: Table, rows: Bools) -> Table:
 
 
 def among(table: Table, ids: Iterable[str]) -> Bools:
+    """Which of the table's rows have one of these ids."""
     wanted = set(ids)
     return np.array([key in wanted for key in table.keys], dtype=bool)
 
 
 def empirical_laws(table: Table, problems: list[Problem] | None = None) -> dict[str, Empirical]:
+    """The table's duration distributions by name. Invalid ones are left out, and go to `problems`."""
     laws = {}
     for name, rows in groups(table).items():
         points = table["probability"][rows], table["duration_h"][rows]
@@ -48,6 +50,7 @@ def empirical_laws(table: Table, problems: list[Problem] | None = None) -> dict[
 
 
 def law_of(name: str, mean_h: float, shape: float, empirical: Mapping[str, Empirical]) -> Law:
+    """The duration distribution that a name stands for: a parametric family or an empirical law."""
     family = name.lower() or FAMILIES[0]
     return parametric(family, mean_h, shape) if family in FAMILIES else empirical[whole(name)]
 
@@ -204,6 +207,7 @@ def _targets(tables: Tables) -> Iterator[Problem]:
 
 
 def broken_outage_rules(tables: Tables) -> Iterator[Problem]:
+    """Errors in outage data: laws, mean times, state tables and the components they name."""
     points, found = tables["empirical_laws"], []  # type: ignore[var-annotated]
     empirical, names = empirical_laws(points, found), [whole(name) for name in groups(points)]
     yield from found

@@ -20,6 +20,7 @@ _LOW_EFFICIENCY = 0.3  # of a gas-fired plant, for a rough bound on its fuel
 
 
 def gas_of(settings: Mapping[str, Any]) -> physics.Gas:
+    """The gas's physical properties from the [gas] section, with stand-ins for those not given."""
     # Validation demands each property that an answer depends on, so the stand-ins decide nothing.
     return physics.Gas(
         settings["temperature_k"] or physics.NORMAL_TEMPERATURE_K,

@@ -21,6 +21,7 @@ _FIXED = {"candidate": "Name the candidate in project_rules.", "annual_cost": "G
 
 
 def offers_of(tables: Tables) -> Offers:
+    """The case's candidates and projects, with their costs, prerequisites and exclusions."""
     costs: dict[str, float] = {}
     for table in (tables[name] for name in (*COMPONENT_TABLES, "projects")):
         rows = table["candidate"] if table.spec.kind else slice(None)
@@ -43,6 +44,7 @@ def altering(tables: Tables) -> frozenset[str]:
 
 
 def without_projects(tables: Tables) -> dict[str, Table]:
+    """The same tables, with those that define projects emptied."""
     return {**tables, **{name: empty_table(TABLES[name]) for name in PROJECT_TABLES}}
 
 

@@ -182,6 +182,7 @@ def _dates(settings: Settings, tables: Tables) -> Iterator[Problem]:
 
 
 def broken_resource_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]:
+    """Errors in generators, weather, ratings, curves, stored fuel, linepack and profiles."""
     for name, needed, columns in _DEPENDENT:
         table = tables[name]
         for column in columns:

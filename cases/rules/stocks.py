@@ -46,6 +46,7 @@ def _deliveries(tables: Tables) -> Iterator[Problem]:
 
 
 def broken_stock_rules(tables: Tables) -> Iterator[Problem]:
+    """Errors in generators' fuel stocks, in withdrawal curves and in deliveries."""
     plants, curves = tables["generators"], tables["withdrawal_curves"]
     yield from excludes(plants, "stock_mwh", "gas_node", "wind_site", "hydro_plant", "capability_curve")
     started = (plants["initial_share"] < 1) & plants.lacks("backup_fuel_mwh")

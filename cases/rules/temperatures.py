@@ -16,6 +16,7 @@ _WELL_BEYOND_C = 5.0
 
 
 def series_of(tables: Tables) -> list[str]:
+    """The names of the profiles that hold temperatures."""
     return list(filter(is_temperature, tables["profiles"].columns))
 
 
@@ -73,6 +74,7 @@ def _series(tables: Tables, table: Table, rows: np.ndarray, column: str) -> Iter
 
 
 def broken_temperature_rules(tables: Tables) -> Iterator[Problem]:
+    """Errors in temperature curves and outage curves, and in the series that they read."""
     for table in (tables[name] for name in _VALUES):
         for positions in groups(table).values():
             yield from repeats(table, positions, "temperature_c")

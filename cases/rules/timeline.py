@@ -17,10 +17,16 @@ _DATED = ("day_curves", "duration_curves", "rivers", "maintenance", "deliveries"
 
 
 def weather_years(profiles: Table) -> tuple[str, ...]:
+    """The labels of the profiles' weather years, in order. One empty label if there are none."""
     return tuple(dict.fromkeys(profiles["weather_year"])) or ("",)
 
 
 def hours_of(settings: Settings, tables: Tables) -> int:
+    """The number of hours in the case's year.
+
+    The profiles decide it, or else `hours` under [time]. Failing both, it is a whole year if any table is
+    dated, and otherwise one hour.
+    """
     if len(profiles := tables["profiles"]):
         return len(profiles) // len(weather_years(profiles))
     dated = any(len(tables[name]) for name in _DATED)

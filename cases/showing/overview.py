@@ -48,6 +48,7 @@ def _row(name: str, table: Table) -> list[str]:
 
 
 def case_summary(content: Content) -> Summary:
+    """What `print` and a notebook show for a case: its hours, networks, warnings and tables."""
     tables, hours = content.tables, hours_of(content.settings, content.tables)
     rows = [_row(name, table) for name, table in tables.items() if len(table)]
     if not rows:

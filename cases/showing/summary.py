@@ -27,9 +27,11 @@ class Listing:
     whole: str = ""  # the code that gives all of it. Only then is a long one cut.
 
     def shown(self) -> Sequence[Sequence[str]]:
+        """The rows to display: only the first few, if the reader can be told where the rest are."""
         return self.rows[:MOST_ROWS] if self.whole else self.rows
 
     def rest(self) -> str:
+        """A line on how many rows were left out and where to find them; empty if none were."""
         left = len(self.rows) - len(self.shown())
         return f"{left:,} more row{'s' * (left > 1)}: {self.whole}" if left else ""
 
@@ -53,6 +55,7 @@ class Summary:
     hint: str = ""  # where to look next
 
     def cautions(self) -> list[str]:
+        """The first few warnings, then a count of any others."""
         shown = [f"Warning: {text}" for text in self.warnings[:_MOST_WARNINGS]]
         left = len(self.warnings) - len(shown)
         return shown + [f"{left:,} more in .warnings"] * (left > 0)
@@ -84,6 +87,8 @@ def _text_table(listing: Listing) -> list[str]:
 
 
 def as_text(summary: Summary) -> str:
+    """A summary as wrapped plain text, for `print`."""
+
     def lines(*texts: str) -> list[str]:
         return [line for text in texts for line in wrap(_clean(text), _WIDTH, break_on_hyphens=False)]
 
@@ -117,6 +122,7 @@ def _html_table(listing: Listing) -> str:
 
 
 def as_html(summary: Summary) -> str:
+    """A summary as an HTML fragment with inline styles, for a notebook."""
     parts = [
         _block(summary.title, "font-weight:600;font-size:1.15em"),
         _block(" · ".join(summary.scope), _FAINT),

@@ -62,6 +62,7 @@ def _rows(table: Table, header: Sequence[str]) -> Iterator[Sequence[object]]:
 
 
 def case_files(content: Content) -> dict[str, bytes]:
+    """The contents of a case's folder by file name: a CSV file for each table in use, and case.toml."""
     import tomli_w
 
     files = {}
@@ -74,6 +75,7 @@ def case_files(content: Content) -> dict[str, bytes]:
 
 
 def check_workbook_name(path: Path) -> None:
+    """Refuse a workbook's name unless it ends in .xlsx, the only format that is written."""
     if path.suffix.lower() != ".xlsx":
         raise refusal(path, "workbooks are written as .xlsx only", "End the name in .xlsx.")
 
@@ -103,6 +105,7 @@ def write_workbook(content: Content, path: Path, template: bool = False, short: 
 
 
 def is_workbook(path: str | Path) -> bool:
+    """Whether the path names a workbook, judging by its suffix, rather than a folder."""
     return Path(path).suffix.lower() in WORKBOOKS and not Path(path).is_dir()
 
 

@@ -7,18 +7,22 @@ _SHAPES = Range(0.05, 10_000)
 
 
 def name(column: str, description: str, table: str = "", *, blank: str = "") -> Field:
+    """A text column, which may refer to another table. It is optional if `blank` says what empty means."""
     return Field(column, description, type="text", required=not blank, blank=blank, refers_to=table)
 
 
 def component(column: str, description: str) -> Field:
+    """A required column that holds the id of a component."""
     return Field(column, description, type="text", required=True, names_component=True)
 
 
 def flag(column: str, description: str, default: bool) -> Field:
+    """A true-or-false column with a default."""
     return Field(column, description, type="flag", default=default)
 
 
 def profile(column: str, description: str, blank: str = "constant") -> Field:
+    """An optional column that names one of the case's profiles."""
     return name(column, description, "profiles", blank=blank)
 
 
