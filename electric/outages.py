@@ -1,7 +1,8 @@
 """Islands and flows in many states, each with its own lines out, from the factors of one topology.
 
-A line that is out is the same as a line with just that gap in its law which stops its flow. So k outages
-cost k solves and a system of k equations, which is singular once for each island that they cut off.
+This is the compensation method. A "gap" in a line's law is an angle offset, as from a phase shifter, and a
+line that is out is the same as a line with just the gap that stops its flow. So k outages cost k solves and a
+system of k equations, which is singular once for each island that they cut off.
 """
 
 from typing import NamedTuple

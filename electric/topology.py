@@ -1,4 +1,7 @@
-"""The topology processor and the DC flow, for one set of lines in service."""
+"""The topology processor and the DC flow, for one set of lines in service.
+
+A line's "law" ties its flow to the angles at its ends. A "gap" is an offset in that law, like a phase shift.
+"""
 
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -22,15 +22,29 @@ class StateOutcome(Protocol):
     """What the tables read of a gas state's dispatch."""
 
     @property
-    def gas_fired_mw(self) -> float: ...
+    def gas_fired_mw(self) -> float:
+        """The total output of the gas-fired plants."""
+        ...
+
     @property
-    def unserved_nm3_h(self) -> float: ...
+    def unserved_nm3_h(self) -> float:
+        """The gas demand that is not served."""
+        ...
+
     @property
-    def proven(self) -> float: ...
+    def proven(self) -> float:
+        """Whether, or for what share, the dispatch is proven optimal."""
+        ...
+
     @property
-    def delivery_rule(self) -> bool: ...
+    def delivery_rule(self) -> bool:
+        """Whether minimum pressures apply only where gas is delivered."""
+        ...
+
     @property
-    def is_solved(self) -> bool: ...
+    def is_solved(self) -> bool:
+        """Whether any dispatch was found."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +138,14 @@ class Findings(ABC):
         """The means that both runs take from the same outcomes, so that their optimality gaps cancel."""
 
     @abstractmethod
-    def visits(self) -> Visits: ...
+    def visits(self) -> Visits:
+        """The gas states that the run met, with their probabilities and their parts of EENS."""
+        ...
 
     @abstractmethod
-    def timing(self) -> Timing: ...
+    def timing(self) -> Timing:
+        """Risk by month and hour, and the quantiles of the reserve."""
+        ...
 
     @abstractmethod
     def effort(self) -> dict[str, Any]:

@@ -67,18 +67,22 @@ class SequentialFindings(Findings):
 
     @property
     def variant(self) -> Variant:  # type: ignore[override]
+        """The variant that was simulated."""
         return self.sites.variant
 
     @property
     def audit(self) -> Floats:  # type: ignore[override]
+        """The `audit_sums` of the audited years."""
         return self.sums.audit
 
     @property
     def fails_freely(self) -> bool:
+        """Whether the years were drawn without a cap on simultaneous outages."""
         return not self.chance.is_capped
 
     @property
     def table(self) -> StateTable | None:
+        """The table of solved gas states at the highest gas demand, or None without a gas network."""
         networks = self.variant.networks
         return self.state_tables[networks[0].fingerprint] if networks else None
 

@@ -89,7 +89,7 @@ class Switches:
     def __init__(self, components: Sequence[Component], shares: Floats) -> None:
         """`shares` has a row for each hour of one year, and a column for each of the stores."""
         self._plants = {k: each for k, each in enumerate(components) if each.stocking.switches}
-        self._shares, self._spells = shares, dict[int, tuple[int, int]]()  # the first call and the latest
+        self._shares, self._spells = shares, dict[int, tuple[int, int]]()  # hours of the first and last call
 
     def _most_mw(self, store: int, now: int) -> float:
         first, latest = self._spells.get(store, (now, now))

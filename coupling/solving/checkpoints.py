@@ -17,9 +17,13 @@ _WHOLE = ("link_mode", "units_on")
 class Checkpoint(Protocol):
     """A store of finished work, as bytes by key."""
 
-    def get(self, key: str) -> bytes | None: ...
+    def get(self, key: str) -> bytes | None:
+        """The bytes stored under this key, or None."""
+        ...
 
-    def put(self, key: str, value: bytes) -> None: ...
+    def put(self, key: str, value: bytes) -> None:
+        """Store bytes under this key."""
+        ...
 
 
 def encode_outcome(outcome: Outcome) -> bytes:

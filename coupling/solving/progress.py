@@ -34,6 +34,7 @@ class _Portion:
     last_report: tuple[str, float, float] | None = None
 
     def share_at(self, stage: str, done: float, total: float) -> float:
+        """Record a stage's report, and return the share of the whole study that it stands for."""
         first, last = self.stages[stage]
         if self.repeat:
             if self.last_report is None or done <= self.last_report[1]:

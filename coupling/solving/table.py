@@ -65,7 +65,7 @@ class StateTable:
         self._climbed: dict[State, tuple[int, Outcome]] = {}
         self._best: dict[State, Outcome] = {}
         self._heirs: dict[State, list[State]] = defaultdict(list)
-        self._donor: dict[State, State] = {}  # the parent whose proofs are a state's too
+        self._donor: dict[State, State] = {}  # for a state: the parent whose proofs hold for it too
 
     def __contains__(self, state: State) -> bool:
         return state in self._best

@@ -15,11 +15,11 @@ from coupling.system.variant import Variant
 from electric.grid import Bools, Floats, Ints
 
 Evaluate = Callable[[Floats, Ints, Ints], Floats]  # as `PilotLosses`
-_DRAWS, _LEAST_DRAWS, _BUS_DRAWS = 500, 10, 6000  # from each tilt; a large grid affords fewer
+_DRAWS, _LEAST_DRAWS, _BUS_DRAWS = 500, 10, 6000  # from each distribution; a large grid affords fewer
 _MANY_PARTS, _TRIES_PER_OUTAGE = 100, 15
 _DRAWS_PER_OUTAGE, _YEARS_EXPLORED, _BUS_CHECKS = 80, 2, 1_500_000  # limits on the search for weak lines
 _MOST_WEAK, _WEAK_SHARE = 6, 0.05  # of the whole index
-_EXPLORING = 0.15  # of the tilted draws
+_EXPLORING = 0.15  # of the importance-sampled draws
 _LEAST_CAUSE = 1e-4  # of the whole index
 # A cause of loss gets importance sampling if one plain year or draw of it has a variance above this, in
 # squares of the whole index.
@@ -51,7 +51,7 @@ class YearFit:
     """The further inputs needed to fit importance sampling for whole years."""
 
     repairs_a_year: Floats  # by column: the rate of repair
-    is_free: Bools  # by column: whether its odds can be tilted
+    is_free: Bools  # by column: whether importance sampling can change its odds
     totals: Callable[[], Floats]  # of each kind of loss, with what is lost even without outages
 
 
@@ -90,7 +90,7 @@ class CrossEntropy:
     def _weak_lines(self) -> list[int]:
         """The lines whose outages cause most of the loss that the grid adds.
 
-        Most outages of a grid do no harm and are soon checked, so years can afford to try each many times.
+        Most grid outages shed nothing and are quick to check, so a pilot for years can try each many times.
         """
         pilot, variant, exploring = self._pilot, self._losses.variant, self.exploring
         is_line = np.array([each in variant.lines for each in self._parts])

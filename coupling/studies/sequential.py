@@ -227,7 +227,7 @@ class SequentialRun(Rounds[SequentialFindings]):
         )
         trace: Rows = []
         for step in trace_steps(last):
-            # The last round's findings must stay whole if this one is interrupted.
+            # The last round's results must stay whole if this one is interrupted.
             sums = deepcopy(sums)
             self._advance(self._sites, sums, range(done, step), last)
             done = step

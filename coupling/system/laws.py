@@ -41,10 +41,14 @@ class Law(ABC):
         """
 
     @abstractmethod
-    def log_survival(self, hours: ArrayLike) -> Floats: ...
+    def log_survival(self, hours: ArrayLike) -> Floats:
+        """The log of the probability of lasting longer than this."""
+        ...
 
     @abstractmethod
-    def log_density(self, hours: ArrayLike) -> Floats: ...
+    def log_density(self, hours: ArrayLike) -> Floats:
+        """The log of the probability density at this duration."""
+        ...
 
     def survival(self, hours: ArrayLike) -> Floats:
         """The probability of lasting longer than this."""

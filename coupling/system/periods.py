@@ -1,4 +1,4 @@
-"""The year as a copper plate's convolution sees it: groups of hours that differ only in load and series."""
+"""Groups of hours that differ only in load and profiles, for the convolution on a copper plate."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace

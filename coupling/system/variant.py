@@ -215,7 +215,7 @@ class Variant:
 
     @cached_property
     def _inputs(self) -> dict[str, object]:
-        """Every field of the system, as far as this variant uses it. A new field counts without mention."""
+        """Every field of the system, as far as this variant uses it. New fields are included by default."""
         system = self.system
         inputs = {
             each.name: getattr(system, each.name) for each in fields(system) if each.name != "case_hash"

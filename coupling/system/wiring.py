@@ -84,7 +84,7 @@ class Wiring:
         return self.expansion.parent_bus if self.expansion else np.arange(len(self._bus))
 
     def spread(self, bus_mw: Floats) -> Floats:
-        """Loads by bus to loads by node."""
+        """Split loads by bus into loads by node."""
         return self.expansion.load_mw(bus_mw) if self.expansion else bus_mw
 
     @cached_property
@@ -99,7 +99,7 @@ class Wiring:
 
     @cached_property
     def points(self) -> tuple[Point, ...]:
-        """Every bus, then every feeder."""
+        """The load points that have indices of their own: every bus, then every feeder."""
         return (*(Point(bus, None) for bus in self.grid.buses.ids), *self._feeders)
 
     @cached_property
