@@ -22,7 +22,10 @@ _NOTHING = Drawing([], [], [], [], [], 0)
 
 @dataclass(frozen=True)
 class Scene:
-    """The grid is drawn as a gas network is: buses as nodes, lines as pipes, loads as plants."""
+    """The layout of a case's map: both networks, and the links between them.
+
+    The grid is drawn as a gas network is: buses as nodes, lines as pipes, loads as plants.
+    """
 
     gas: Drawing
     power: Drawing
@@ -33,7 +36,7 @@ class Scene:
 
 
 def rows_of(content: Content, *tables: str) -> list[Row]:
-    """Each row's cells that say something, and its `table`."""
+    """The rows of these tables, without blank or default cells, each with its table's name in `table`."""
     rows = []
     for name in tables:
         table = content.tables[name]

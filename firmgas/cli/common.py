@@ -63,7 +63,10 @@ SetOption = Annotated[
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Bad input, or a failure of the machine, ends with its message on standard error and exit code 2."""
+    """Wrap a command with the progress display and the handling of errors.
+
+    Bad input, or a failure of the machine, ends with its message on standard error and exit code 2.
+    """
 
     @wraps(command)
     def run(**arguments: Any) -> None:
@@ -87,7 +90,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def parse_time_limit(text: str | None) -> float | None:
-    """In seconds."""
+    """The seconds in a --time-limit such as 90, 10m or 2h. None if none was given."""
     if text is None:
         return None
     match = re.fullmatch(r"([0-9.]+(?:e-?[0-9]+)?) *(s|m|min|h)?", text.strip().lower())
@@ -105,7 +108,7 @@ class Ending:
     out_of_time: bool = False
 
     def result_of(self, study: Callable[[], Found]) -> Found:
-        """What it returns, or else its partial result."""
+        """Run the study. If it is interrupted, note that and return its partial result."""
         try:
             return study()
         except Interrupted as stop:
@@ -113,7 +116,10 @@ class Ending:
             return stop.result
 
     def report(self, advice: str = "") -> None:
-        """Call it once the result is delivered. The user asked for a time limit, so that is no failure."""
+        """Say that the result is partial, if it is. Call it once the result is delivered.
+
+        Ctrl-C gives a failing exit code. A time limit does not, since the user asked for it.
+        """
         if self.interrupted:
             cause = "The time limit was reached" if self.out_of_time else "Interrupted"
             note(f"{cause}: this result is partial. {advice}".strip())

@@ -32,7 +32,7 @@ def show_supply_standard(document: Document) -> None:
 
 
 def target_headings(rows: list[Document], standard: Document | None) -> dict[str, str]:
-    """The count of days where there is one, and how each row stands against a target."""
+    """The extra columns of a table: any index of days with loss, and the standing on a target."""
     days = next((name for name in ("loss_days", "lole_d") if rows and name in rows[0]), None)
     headings = {name: name for name in (days, standard and standard["index"]) if name}
     if standard:

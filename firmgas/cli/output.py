@@ -99,7 +99,10 @@ def rows_shown(rows: Sequence[Any], top: int = TOP) -> Sequence[Any]:
 
 
 def say_where(more: int, file: str | None) -> None:
-    """`file` is a table that --out writes; None in a command without --out."""
+    """Say how many rows were left out and where they are.
+
+    `file` is a table that --out writes; None in a command without --out.
+    """
     folder = _MANNER.get().saved_in
     if file is None:
         where = ": see --all-rows or --json"
@@ -134,7 +137,10 @@ def show_table(
     top: int = TOP,
     keys: int = 1,
 ) -> None:
-    """Of a long table, the `top` rows and where the rest is. The first `keys` columns name the rows."""
+    """Print a table; of a long one, the `top` rows and where the rest are.
+
+    The first `keys` columns name the rows.
+    """
     from firmgas.cli.tables import table_lines
     from firmgas.cli.wrapping import columns_of
 
@@ -158,7 +164,10 @@ def show_rows(
     keys: int = 1,
     first: tuple[str, Callable[[dict[str, Any]], Any]] | None = None,
 ) -> None:
-    """`first` says which rows lead a table that is too long to show, in words and as a key to sort by."""
+    """Print dict rows as a table. `headings` maps keys to headings.
+
+    `first` says which rows lead a table that is too long to show, in words and as a key to sort by.
+    """
     if first and is_cut(rows, top):
         title, rows = f"{title}, {first[0]} first", sorted(rows, key=first[1])
     cells = ([row.get(key) for key in headings] for row in rows)

@@ -34,7 +34,10 @@ def conduct(
     show: Callable[[Any], None],
     kind: str = "result",
 ) -> None:
-    """`kind` is a key of `storage.TABLE_NAMES`."""
+    """Carry out a study command: check --out, load the case, run, then save and print the result.
+
+    `kind` is a key of `storage.TABLE_NAMES`.
+    """
     from firmgas import storage, units
 
     units.require_units(flags.units)

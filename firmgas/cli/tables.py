@@ -34,7 +34,7 @@ class Column:
         return max(map(cell_len, self.cells))
 
     def least(self, most: int, sentence: int = _SENTENCE) -> int:
-        """The narrowest that it can be read in. Text is folded rather than be wider than `most`."""
+        """The least width at which the column is readable. Text wider than `most` is folded."""
         words = [word for text in self.cells for word in words_of(text)]
         own = max(map(cell_len, words), default=0)
         if self.kind == "text":
@@ -97,12 +97,12 @@ def _block(columns: Sequence[Column], widths: Sequence[int], under: Column | Non
 
 
 def fits(columns: Sequence[Column], room: int) -> bool:
-    """With each row on one line."""
+    """Whether the columns fit in `room` with each row on one line."""
     return _taken([max(column.full, column.least(room)) for column in columns]) <= room
 
 
 def table_lines(columns: Sequence[Column], room: int, keys: int = 1) -> list[str]:
-    """The first `keys` columns name the rows."""
+    """Lay out a table within `room` characters. The first `keys` columns name the rows."""
     columns = [column for place, column in enumerate(columns) if place < keys or any(column.cells)]
     inner, under = room - len(_INDENT), None
     least = [column.least(inner) for column in columns]

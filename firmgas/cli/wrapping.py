@@ -71,7 +71,7 @@ def _sentence_lines(text: str, columns: int) -> list[str]:
 
 
 def wrapped(text: str, columns: int, hanging: int = 0) -> str:
-    """Each line keeps its indent, and an item of a list hangs."""
+    """Wrap text to `columns`. Each line keeps its indent, and an item of a list has a hanging one."""
     lines = []
     for line in text.split("\n"):
         body = line.lstrip(" ")

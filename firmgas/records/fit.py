@@ -1,4 +1,4 @@
-"""Laws from an outage log."""
+"""`fit_outages`: distributions of times to failure and to repair, fitted to an outage log."""
 
 from __future__ import annotations
 

@@ -62,7 +62,7 @@ def _survival(figure: go.Figure, side: Side, column: int, shown: set[str]) -> No
 
 
 def laws(component: Component, start: str) -> go.Figure:
-    """Kaplan-Meier steps under each law, and the count of failures, which bends upward with wear."""
+    """Plot the fitted laws over Kaplan-Meier curves, and the count of failures, which bends up with wear."""
     titles = [f"Time to {side.name}: {side.law.family if side.law else 'no law'}" for side in component.sides]
     figure = make_subplots(cols=3, subplot_titles=[*titles, "Failures so far"], horizontal_spacing=0.07)
     shown: set[str] = set()

@@ -127,7 +127,7 @@ def _independence(components: Sequence[Component]) -> pd.DataFrame:
 
 
 def fit_frames(components: Sequence[Component], years: range, edges_s: Floats) -> dict[str, pd.DataFrame]:
-    """`edges_s` holds the start of observation, each new year, and its end."""
+    """All tables of a fit, by name. `edges_s` holds the start, each new year, and the end of the log."""
     counts = [pd.DataFrame({"id": one.id, "year": years} | tally(one.past, edges_s)) for one in components]
     yearly = pd.concat(counts, ignore_index=True)
     flagged = (

@@ -29,7 +29,7 @@ def _cell(column: str, value: object) -> str:
 
 
 def readable(frame: pd.DataFrame) -> pd.DataFrame:
-    """Every cell as text, rounded."""
+    """The frame with every cell as rounded text, for display."""
     cells = frame.astype(object).where(frame.notna(), "")
     return cells.assign(**{name: [_cell(name, value) for value in cells[name]] for name in cells.columns})
 

@@ -37,7 +37,7 @@ class Table:
 
     @classmethod
     def of(cls, title: str, rows: Sequence[Row], columns: Mapping[str, str], folded: bool = True) -> "Table":
-        """`columns` maps keys to headings. A column that is empty throughout is dropped."""
+        """Format rows as a table. `columns` maps keys to headings; one that is all empty is dropped."""
         keys = [key for key in columns if any(row.get(key) is not None for row in rows)]
         cells = [[cell(row.get(key)) for key in keys] for row in rows]
         prose = [place for place, key in enumerate(keys) if key in _PROSE]

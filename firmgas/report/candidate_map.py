@@ -63,7 +63,10 @@ def _traces(
 def candidate_maps(
     document: Document, groups: Mapping[str, str], colours: Mapping[str, str], notes: Mapping[str, list[str]]
 ) -> list[Plot]:
-    """`groups` gives each candidate's key of `colours`, and `notes` what pointing at it says."""
+    """A map for each network that has candidates.
+
+    `groups` gives each candidate's key in `colours`, and `notes` its hover text.
+    """
     plots = []
     for network, (name, where, _) in _PARTS.items():
         places = [row for row in rows_of(document, "candidate_places") if row["network"] == network]

@@ -136,7 +136,7 @@ def line(
 def band(
     x: Sequence[Any], estimates: Sequence[Mapping[str, Any]], colour: str, **more: Any
 ) -> dict[str, Any]:
-    """The 95% intervals along a line."""
+    """A shaded Plotly band for the 95% intervals of the estimates along a line."""
     red, green, blue = bytes.fromhex(colour[1:])
     return {
         "type": "scatter",

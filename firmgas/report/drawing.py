@@ -42,7 +42,10 @@ class Drawing:
         return len(self.nodes) <= MOST_LABELLED
 
     def is_plain(self, link: Mark) -> bool:
-        """Drawn as a line alone. A large network has hundreds of short pipes, whose marks would hide it."""
+        """Whether a link is drawn as a line with no symbol.
+
+        A large network has hundreds of short pipes, whose symbols would hide it.
+        """
         if "mode" not in link.row or link.row["kind"] == "capacity_link":
             return True
         return link.row["kind"] == "short_pipe" and not self.small
@@ -76,7 +79,10 @@ def _links(rows: list[Row], place: dict[str, Points], extent: float) -> list[Mar
 
 
 def drawing_of(document: Document, projection: Projection | None = None) -> Drawing:
-    """`projection` is one to share with another drawing, if these nodes have longitudes and latitudes."""
+    """Lay out the network in a result's `intact_` tables.
+
+    `projection` is one to share with another drawing, if these nodes have longitudes and latitudes.
+    """
     nodes, pipes, equipment, supplies, plants = (
         rows_of(document, f"intact_{name}") for name in ("nodes", "pipes", "equipment", "supplies", "plants")
     )

@@ -70,7 +70,7 @@ def marker_trace(name: str, marks: Sequence[Mark], describe: Describe, marker: T
 
 
 def labels_of(marks: Sequence[Mark], named: bool | Collection[str], colour: str = INK) -> Trace:
-    """Names for all of the marks, for none, or for those with the ids in `named`."""
+    """The trace settings that label these marks: all, none, or those whose ids are in `named`."""
     ids = [mark.row["id"] for mark in marks]
     shown = set(ids * named if isinstance(named, bool) else named)
     return {

@@ -32,7 +32,10 @@ class Projection:
     east_scale: float
 
     def onto_plane(self, degrees: Points) -> Points:
-        """Longitudes run on past 180°, so that a network across the date line stays in one piece."""
+        """Project longitudes and latitudes to the plane.
+
+        Longitudes run on past 180°, so that a network across the date line stays in one piece.
+        """
         turns = np.round((degrees[:, 0] - self.middle_longitude) / 360)
         return np.column_stack([(degrees[:, 0] - 360 * turns) * self.east_scale, degrees[:, 1]])
 
@@ -42,7 +45,7 @@ def _columns(rows: Sequence[Row], *names: str) -> Points:
 
 
 def projection_of(nodes: Sequence[Row]) -> Projection | None:
-    """None if the nodes have no longitude and latitude to draw them by."""
+    """The projection centred on these nodes, or None if they have no longitudes and latitudes."""
     degrees = _columns(nodes, "longitude", "latitude")
     if not (known := has_place(degrees)).any():
         return None

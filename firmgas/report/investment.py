@@ -49,7 +49,7 @@ def effect_of(row: Row, index: str) -> str:
 
 
 def overpriced(members: list[Row]) -> list[str]:
-    """Of the parts of a set."""
+    """Sentences that name the members of a set which cost, or may cost, more than they save."""
     return [
         f"Beside the rest, {joined(ids, len(ids))} {verb} more than the lost load saved."
         for pays, one, many in (("no", "costs", "cost"), ("unclear", "may cost", "may cost"))
@@ -71,7 +71,7 @@ def members_table(document: Document) -> Table:
 
 
 def maps(document: Document) -> list[Plot]:
-    """By whether the plan builds each; in a screening, by whether it pays."""
+    """Maps of the candidates, coloured by whether a plan builds each or, in a screening, whether it pays."""
     ids = dict.fromkeys(row["id"] for row in rows_of(document, "candidate_places"))
     notes: dict[str, list[str]] = {name: [] for name in ids}
     rows = {row["id"]: row for row in document.get("candidates", ()) if row["id"] in ids}
@@ -91,7 +91,7 @@ def maps(document: Document) -> list[Plot]:
 
 
 def money_sentence(document: Document) -> str:
-    """Empty where lost load has no value, or none is at stake."""
+    """A sentence on the best net benefit. Empty if lost load has no value or there is no load."""
     rows = [row for row in document["candidates"] if row.get("net_benefit")]
     if not rows or criterion(document) != _EENS:
         return ""

@@ -34,7 +34,7 @@ def positions(given: Points, edges: Sequence[tuple[int, int]]) -> Points:
 
 
 def has_place(given: Points) -> NDArray[np.bool_]:
-    """The nodes that are drawn at their own coordinates."""
+    """Which nodes have coordinates that are fit to draw them by."""
     # Files write 0, 0 where they have no coordinates. It is a real place only if few nodes share it.
     at_origin = (given == 0).all(axis=1)
     known = np.isfinite(given.sum(axis=1)) & ~(at_origin & (at_origin.sum() > _MOST_AT_ORIGIN))

@@ -24,7 +24,7 @@ def figures(document: Document) -> list[Card]:
 
 
 def warnings(document: Document) -> list[str]:
-    """The study's own, and what its figures leave out."""
+    """The study's own warnings, then any on wide intervals, unassessed risks and unsolved states."""
     summary, found = document["summary"], list(document.get("warnings", ()))
     precision = document.get("precision", {})
     main = indices_of(document).get(precision.get("index"))

@@ -28,7 +28,7 @@ def _asset(name: str) -> str:
 
 
 def plot_rows(plots: Sequence[Plot]) -> list[list[Plot]]:
-    """Two plots share a row only if they are about as high, so that neither panel is half empty."""
+    """Arrange plots in rows. Two share a row only if about as high, so that no panel is half empty."""
     rows: list[list[Plot]] = []
     for plot in plots:
         pair = [*rows[-1], plot] if rows else []

@@ -33,7 +33,7 @@ def _goal(document: Document) -> str:
 
 
 def cheaper_sets(bound: float) -> str:
-    """What a plan's bound on the cost says."""
+    """A clause on what a plan's lower bound on the cost rules out."""
     return f"no set under {number(bound)} a year will do" if bound else "building nothing may be enough"
 
 
@@ -61,7 +61,7 @@ def plan_verdict(document: Document) -> str:
 
 
 def grounds(document: Document) -> list[str]:
-    """What the verdict rests on."""
+    """The sentences of evidence that follow a plan's verdict."""
     sentences, standard, nearest = [], document.get("standard", {}), document["nearest"]
     if nearest and nearest["built"]:
         tried = "The best set tried is" if standard else "Failures remain with"
@@ -95,7 +95,7 @@ def grounds(document: Document) -> list[str]:
 
 
 def readable(rows: list[Row]) -> list[Row]:
-    """With lists of ids as text."""
+    """The rows with their lists of ids, under `built` and `down`, joined as text."""
     return [
         row | {key: " + ".join(row[key]) or "nothing" for key in ("built", "down") if key in row}
         for row in rows

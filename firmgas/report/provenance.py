@@ -8,7 +8,7 @@ from firmgas.report.words import counted, number, percent
 
 
 def scope(document: Document) -> list[str]:
-    """What was studied, in a few words each."""
+    """Short phrases on what was studied: the peak load, the hours, the method and the options."""
     summary, words = document["summary"], []
     if summary.get("peak_load_mw"):
         words.append(f"Peak load {number(summary['peak_load_mw'])} MW")

@@ -1,4 +1,4 @@
-"""Why gas is held back, said once and briefly. A reason is clauses with semicolons between them."""
+"""Shorten the explanations of what limits gas delivery. Each is a list of clauses between semicolons."""
 
 import re
 from collections import defaultdict
@@ -35,7 +35,7 @@ def _size(clause: re.Match[str]) -> float:
 
 
 def condensed(reason: str) -> str:
-    """Many clauses of one kind become one, which names those that bear most, or the largest supplies."""
+    """Merge many clauses of one kind into one, which names only the largest limits or supplies."""
     kinds = defaultdict(list)
     for clause in reason.split("; "):
         kind, found = _kind(clause)
@@ -52,7 +52,7 @@ def condensed(reason: str) -> str:
 
 
 def by_reason(explanations: Sequence[Row]) -> list[list[Row]]:
-    """Those of one kind that the same limits hold back, in any order. The largest group is first."""
+    """Group the explanations that have the same kind, cause and limits, the largest group first."""
     groups = defaultdict(list)
     for row in explanations:
         groups[row["kind"], row["cause"], frozenset(row["text"].split("; "))].append(row)

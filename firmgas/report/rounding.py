@@ -26,7 +26,7 @@ def _fixed(value: float, decimals: int) -> str:
 
 
 def number(value: float | None, significant: int = _MOST_DIGITS) -> str:
-    """Without zeros that trail the point. Digits before the point are all kept."""
+    """A number rounded to `significant` digits, with no trailing zeros. All digits before the point stay."""
     if value is None:
         return "–"
     if isinstance(value, _Written):
@@ -38,7 +38,7 @@ def number(value: float | None, significant: int = _MOST_DIGITS) -> str:
 
 
 def percent(share: float, least: float = 1e-7) -> str:
-    """Only a whole is written as 100%."""
+    """A share as a percentage. One just under 1 is never rounded up to 100%."""
     if 0 < share < least:
         return f"under {number(100 * least)}%"
     if 0.999 < share < 1 - 1e-9:
@@ -76,7 +76,10 @@ def digits(estimate: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def rounded_alike(document: dict[str, Any]) -> dict[str, Any]:
-    """Tables hold some indices again as plain numbers, as where one cause or one day has all of the risk."""
+    """Make a table's copy of an index print with the same digits as the index itself.
+
+    Tables repeat some indices as plain numbers, as where one cause or one day has all of the risk.
+    """
     known = [
         (key, estimate["value"], digits(estimate)[0])
         for group in _GROUPS

@@ -34,7 +34,7 @@ def limit_of(standard: Row) -> str:
 
 
 def margin_parts(margin: Row) -> tuple[str, str, str]:
-    """Its size, its interval if that shows, and its sense."""
+    """A firm margin as three texts: its size, its interval if any, and "lacking" or "to spare"."""
     sign = -1 if margin["value"] < 0 else 1
     low, high = sorted(sign * margin[end] for end in ("low", "high"))
     value, interval = digits({"value": sign * margin["value"], "low": low, "high": high})
@@ -42,7 +42,7 @@ def margin_parts(margin: Row) -> tuple[str, str, str]:
 
 
 def margin_of(margin: Row | None) -> str:
-    """Empty where firm MW cannot change the verdict."""
+    """A firm margin in words, such as "120 firm MW to spare". Empty if there is none."""
     if not margin:
         return ""
     value, interval, sense = margin_parts(margin)
@@ -76,7 +76,7 @@ def supply_sentence(found: Row) -> str:
 
 
 def today(document: Document) -> Row | None:
-    """The standard as the case stands, with nothing built."""
+    """The result's verdict on the standard with nothing built, or None if it had no target."""
     return document.get("base_standard" if document["kind"] == "plan" else "standard")
 
 

@@ -41,7 +41,7 @@ def variant_name(document: Document, row: Row) -> str:
 
 
 def main_index(rows: list[Row]) -> str:
-    """EENS, unless only gas is lost."""
+    """The index that a sweep is judged by: EENS, unless only gas is lost."""
     gas = "unserved_gas_nm3_h"
     return "eens_mwh" if "eens_mwh" in telling_indices(rows) or gas not in rows[0] else gas
 
@@ -98,7 +98,7 @@ def _with_added(row: Row) -> Row:
 
 
 def curves(document: Document) -> Section | None:
-    """The main indices, and any other that the document names under `plotted`."""
+    """The section that plots a sweep's main indices, and any that the document names under `plotted`."""
     if not document.get("variants"):
         return None
     keys, rows = telling_indices(document["variants"]), [_with_added(row) for row in document["variants"]]

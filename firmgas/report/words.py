@@ -35,7 +35,7 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;",
 
 
 def literal(text: object) -> str:
-    """Text for Plotly, which would read tags, %{templates} and $maths$ in it."""
+    """Escape text for Plotly, which would otherwise interpret tags, %{templates} and $maths$ in it."""
     return str(text).translate(_ENTITIES)
 
 
@@ -80,7 +80,7 @@ def unit_of(key: str) -> str:
 
 
 def name_of(key: str, spelled_out: bool = False) -> str:
-    """An index that is not listed here is named after its key."""
+    """An index's short or spelled-out name. One that is not listed here is named after its key."""
     if key in _NAMES:
         return _NAMES[key][spelled_out]
     stem = next((key.removesuffix(suffix) for suffix in _UNITS if key.endswith(suffix)), key)
@@ -94,7 +94,7 @@ def label_of(key: str, verb: str = "") -> str:
 
 
 def figure_of(estimate: Mapping[str, Any]) -> str:
-    """The value alone, with the digits that it has beside its interval."""
+    """An estimate's value without its interval, rounded as it would be beside that interval."""
     return digits(estimate)[0]
 
 

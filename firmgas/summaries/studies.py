@@ -16,7 +16,7 @@ _PARTIAL = "The study was interrupted, so this result is partial."
 
 
 def listing(title: str, rows: Sequence[Row], columns: Mapping[str, str], whole: str = "") -> Listing:
-    """`columns` maps keys to headings. Those that no row has are left out."""
+    """Format rows as a summary's table. `columns` maps keys to headings; empty ones are dropped."""
     table = Table.of(title, rows, columns)
     return Listing(title, table.headings, table.rows, whole)
 
@@ -100,7 +100,7 @@ _KINDS: dict[str, tuple[str, Callable[[Document], list[Listing]]]] = {
 
 
 def framed(document: Document, kind: str, listings: Sequence[Listing], hint: str) -> Summary:
-    """Listings, under what the report's first screen says of the document."""
+    """A summary of these listings, headed by the report's scope, verdict and the study's warnings."""
     lead = verdict(document)
     if "look_ahead" in document and (worst := document.get("worst_72_hours")) and worst["hours"] == 72:
         lead += f" {worst_spell_verdict(worst)}"
