@@ -63,7 +63,7 @@ class Notation:
 
     @classmethod
     def of(cls, cells: Iterable[object], delimiter: str) -> "Notation":
-        """The mark that the cells which can be read one way only agree on."""
+        """Infer the decimal mark from the cells that can be read only one way, if they agree."""
         seen: set[str] = set()
         for cell in cells:
             if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in seen)):
@@ -91,11 +91,11 @@ class LongColumn(Sequence[str]):
 
     @abstractmethod
     def witnesses(self) -> Iterable[str]:
-        """A few cells, from which `Notation.of` concludes what it would from all."""
+        """A few cells from which `Notation.of` infers the same decimal mark as from all."""
 
     @abstractmethod
     def numbers(self, notation: Notation) -> NDArray[np.float64]:
-        """What `parse` would read, or NaN where the cell has to be left to it."""
+        """The cells as numbers, as `parse` would read them; NaN where `parse` itself is needed."""
 
 
 def as_text(cell: object) -> str:

@@ -1,4 +1,4 @@
-"""The settings that say how a case's files are written. They are used in reading, and are no part of it."""
+"""The settings that say how a case's files are written. They guide the reading, and are not case data."""
 
 import re
 from collections.abc import Mapping

@@ -48,8 +48,10 @@ class Years:
 
     @classmethod
     def of(cls, written_s: Seconds, local_s: Seconds, given: Sequence[Any] | None) -> "Years":
-        """From when each row begins, as written and on the case's clocks. `given` is the table's own column
-        of weather years. Raises BadCell."""
+        """Find the years from when each row begins, as written and in the case's local time.
+
+        `given` is the table's own column of weather years. Raises BadCell.
+        """
         names = np.array([as_text(cell or "") for cell in given or [""]])
         labels = None
         if not (names != "").any() and len(local_s) > _LONGEST_YEAR_H:
@@ -69,7 +71,7 @@ class Years:
         ]
 
     def start(self, kept: NDArray[np.bool_]) -> Start | None:
-        """That of the first year."""
+        """The start and the calendar of the first year's kept rows, or None if it has none."""
         rows = np.flatnonzero(kept[self.spans[0]])
         if not len(rows):
             return None
@@ -83,7 +85,7 @@ class Years:
         return Start(moment, len(rows), bool(has_leap_day), changes)
 
     def kept(self, drop_leap_days: bool) -> NDArray[np.bool_]:
-        """The rows that count. Raises BadCell if leap days make the years unequal."""
+        """Which rows are kept: all, or all but 29 February. Raises BadCell if the years would be unequal."""
         ordinary = ~self.on_leap_day
         if drop_leap_days:
             return ordinary

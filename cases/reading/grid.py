@@ -53,7 +53,7 @@ def no_header(label: str, known: Collection[str]) -> CaseError:
 def titled_grid(
     label: str, header: list[str], header_row: int, above: Sequence[tuple[int, Sequence[Any]]], delimiter: str
 ) -> Grid:
-    """A grid with no rows yet."""
+    """A grid with its header and no rows yet. A row above the header that looks like data is an error."""
     grid = Grid(label, header, [], [], header_row, delimiter, above=above)
     # Sorting a sheet together with its header leaves data above it, which must not pass for a title.
     for line, cells in above:

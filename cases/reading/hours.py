@@ -107,7 +107,7 @@ def _clock(cell: Any) -> tuple[float, int | None]:
 def written_times(
     grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] | None, order: str
 ) -> Times:
-    """A day is read once for its 24 rows, which makes this quick enough for decades of hours."""
+    """Parse each row's date and time. Each distinct day is parsed once, which keeps decades quick."""
     read_day, read_clock = cache(read_cell), cache(_clock)
     days: list[Written] = []
     within: list[tuple[float, int | None]] = []

@@ -123,7 +123,10 @@ def _is_total(grid: Grid, spec: TableSpec, mark: str) -> bool:
 
 
 def without_margins(grid: Grid, spec: TableSpec, decimal_mark: str) -> Grid:
-    """Raises CaseError where a row of units contradicts the header."""
+    """The grid without a row of units under its header, or a total at its end.
+
+    Raises CaseError where a row of units contradicts the header.
+    """
     if len(grid.rows) > 1 and (units := _units_row(grid, spec)):
         grid = _with_units(grid, spec, units)
     last = [cells[len(grid.rows) - 1] for cells in grid.columns] if len(grid.rows) > 1 else []

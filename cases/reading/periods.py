@@ -96,7 +96,10 @@ def _has_no_number(grid: Grid, layout: Layout, position: int) -> bool:
 
 
 def periods_of(grid: Grid, layout: Layout, conventions: Conventions) -> Periods:
-    """Raises CaseError at a time that cannot be read, or that two rows share. Gaps are left to the caller."""
+    """The instants at which a file's rows begin and end. Gaps are left to the caller.
+
+    Raises CaseError at a time that cannot be read, or that two rows share.
+    """
     day_s, clock_s, offset_s, by_end = _labels(grid, layout, conventions.date_order)
     step_s, zone = layout.step_s, conventions.zone
     day_start_s = HOUR_S * (conventions.gas_day_start_h or 0)

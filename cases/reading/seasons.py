@@ -18,7 +18,7 @@ class Season:
 
     @classmethod
     def of(cls, text: object) -> "Season | None":
-        """From `11-01 to 03-31`. None for anything else, and for 29 February, which most years lack."""
+        """Parse `11-01 to 03-31`. None for anything else, and for 29 February, which most years lack."""
         if match := re.fullmatch(r"(\d\d)-(\d\d) to (\d\d)-(\d\d)", str(text).strip()):
             with suppress(ValueError):
                 first, last = (date(2001, int(match[n]), int(match[n + 1])) for n in (1, 3))
@@ -26,7 +26,7 @@ class Season:
         return None
 
     def spans(self, days: NDArray[np.datetime64]) -> dict[str, slice]:
-        """By the name of each season that these sorted days touch, such as `2017-18`, its rows."""
+        """The rows of each season that these sorted days touch, by a name such as `2017-18`."""
         wraps, found = self.last < self.first, {}
         for year in range(days[0].item().year - wraps, days[-1].item().year + 1):
             ends = np.array([date(year, *self.first), date(year + wraps, *self.last)], "datetime64[D]")

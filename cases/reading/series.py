@@ -53,20 +53,20 @@ class Series:
             raise CaseError([self.problem(overlaps[0] + 1, message, remedy)])
 
     def problem(self, index: int, message: str, remedy: str) -> Problem:
-        """At a row, counted through all the files."""
+        """A problem at a row of the series. `index` counts through all its files."""
         number = int(np.searchsorted(self._firsts, index, side="right")) - 1
         file = self.files[number]
         row = file.grid.rows[file.positions[index - self._firsts[number]]]
         return Problem(file.grid.file, row, file.layout.column, message, remedy)
 
     def covers(self, hours_s: Seconds) -> Bools:
-        """Which of the hours that begin at these instants it covers whole."""
+        """Which of the hours that begin at these instants the series covers in full."""
         is_first = np.append(True, self.begin_s[1:] > self.end_s[:-1])
         run = np.searchsorted(self.begin_s[is_first], hours_s, side="right") - 1
         return (run >= 0) & (hours_s + HOUR_S <= self.end_s[np.roll(is_first, -1)][run])
 
     def gaps(self, hours_s: Seconds, remedy: str) -> list[Problem]:
-        """Those that touch these hours, which all lie within its span."""
+        """A problem for each gap that touches these hours, which must lie within the series' span."""
         missing_s = hours_s[~self.covers(hours_s)]
         after = np.flatnonzero(self.begin_s[1:] > self.end_s[:-1]) + 1
         touched = np.searchsorted(missing_s, self.end_s[after - 1] - HOUR_S, "right") < np.searchsorted(

@@ -30,7 +30,7 @@ class Settings:
     time_zone: str = ""  # kept, so that dated tables which are added later follow it too
 
     def values(self) -> dict[str, Any]:
-        """In the form that `typed_settings` takes."""
+        """The settings as plain values, in the form that `typed_settings` takes."""
         sections = {
             name: {key: value for key, value in section.items() if value is not None}
             for name, section in self.sections.items()

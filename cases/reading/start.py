@@ -43,7 +43,7 @@ class Start:
         }
 
     def changes(self) -> dict[str, Any]:
-        """The keys, with None where a case would say the same without one."""
+        """The keys of `calendar`, with None for each that only repeats the default."""
         defaults = _DEFAULTS | {"leap_year": self.hours == LEAP_YEAR_H}
         return {key: None if value == defaults.get(key) else value for key, value in self.calendar().items()}
 

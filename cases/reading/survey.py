@@ -1,4 +1,4 @@
-"""What a workbook says and its values do not.
+"""Survey a workbook for what its cell values do not show, such as errors and hidden rows.
 
 calamine reads error cells and formulas that were never calculated as empty, and lays a sheet out densely
 however far apart its cells are. So each sheet is surveyed first.
@@ -63,7 +63,10 @@ def local_name(tag: str) -> str:
 
 
 class ZippedXml:
-    """Raises CaseError past a limit, and ValueError or the like if damaged."""
+    """A workbook that is a zip archive of XML parts, read within the limits on size.
+
+    Raises CaseError past a limit, and ValueError or the like if the file is damaged.
+    """
 
     def __init__(self, archive: ZipFile, label: str) -> None:
         self._archive, self._label = archive, label

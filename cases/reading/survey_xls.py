@@ -11,7 +11,7 @@ from cases.reading.survey_xlsx import is_percent_format
 
 
 class Xls:
-    """Raises ValueError if damaged."""
+    """An .xls workbook, opened with xlrd. Raises ValueError if it is damaged."""
 
     def __init__(self, data: bytes, label: str) -> None:
         try:

@@ -36,9 +36,9 @@ _BLANKS = {"number": np.nan, "integer": np.nan, "text": "", "flag": False}
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Every column of the schema, then the user's own. A blank is NaN or "", unless it has a default.
+    """A typed table: every column of the schema, then the user's own.
 
-    The arrays are shared between cases and never written to.
+    A blank is NaN or "", unless it has a default. The arrays are shared between cases and never written to.
     """
 
     spec: TableSpec
@@ -62,12 +62,12 @@ class Table:
         return self.columns[self.spec.key]
 
     def has(self, column: str) -> Bools:
-        """Rows with a usable value."""
+        """Which rows have a usable value in this column."""
         values = self.columns[column]
         return values != "" if values.dtype == object else ~np.isnan(values)
 
     def lacks(self, column: str) -> Bools:
-        """Rows left blank, as opposed to filled in wrongly."""
+        """Which rows leave this column blank, as opposed to filling it in wrongly."""
         blank = ~self.has(column)
         return blank & ~self.bad[column] if column in self.bad else blank
 

@@ -122,7 +122,7 @@ def _labelled_by_end(words: list[str]) -> bool | None:
 
 
 def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
-    """None for a table without dates."""
+    """Work out which columns give the times, and how. None for a table without dates."""
     if not len(grid.rows):
         return None
     names = [plain_name(name) for name in grid.header]

@@ -191,7 +191,7 @@ class Calendar:
 
     @classmethod
     def of(cls, cells: Iterable[Written], date_order: str | None, zone: tzinfo | None) -> "Calendar":
-        """The order is the one declared, or else whichever can read every date of the file."""
+        """Settle a file's order of day and month: as declared, or else whichever reads all its dates."""
         cells = list(cells)
         needs_offsets = zone is None and any(cell.offset for cell in cells)
         if date_order:

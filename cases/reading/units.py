@@ -175,7 +175,10 @@ class Conversion:
             raise BadCell(_NEEDS[self.unit.per], remedy)
 
     def value(self, cell: object, notation: Notation, gas: Gas | None) -> float:
-        """Exact fractions, rounded once, make 48 in the very same float as 1219.2 mm. Raises BadCell."""
+        """A cell's value converted to the field's own unit. Raises BadCell.
+
+        Exact fractions, rounded once, make 48 inches the very same float as 1219.2 mm.
+        """
         self.check(gas)
         unit, name = self.unit, self.target.name
         is_share = self.target.range.high == 1 and not unit.inverse
@@ -196,7 +199,7 @@ class Conversion:
             raise BadCell(f"{given:g} gives {name}, where {fault.message}", remedy) from None
 
     def scaled(self, values: Floats, factor: float) -> Floats:
-        """The field's values once those in this unit are multiplied."""
+        """The field's values after multiplying them by a factor that applies in the other unit."""
         if self.unit.inverse and not factor:
             raise BadCell(f"0 gives no finite {self.target.name}", "Give a factor above 0.")
         offset = float(self.unit.offset)

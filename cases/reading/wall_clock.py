@@ -10,7 +10,7 @@ Seconds = NDArray[np.int64]  # since 1970
 
 
 def zone_offsets_s(instants_s: Seconds, zone: tzinfo) -> Seconds:
-    """From UTC, at each of these instants."""
+    """The zone's offset from UTC at each of these instants."""
     shifts = (datetime.fromtimestamp(each, zone).utcoffset() or timedelta() for each in instants_s.tolist())
     return np.array([shift.total_seconds() for shift in shifts], dtype=np.int64)
 
@@ -29,7 +29,7 @@ def _instants_s(begins_s: Seconds, elapsed_s: Seconds, zone: tzinfo) -> Seconds:
 def on_wall_clock(
     begins_s: Seconds, offset_s: Seconds | None, elapsed_s: Seconds, zone: tzinfo | None
 ) -> Seconds:
-    """From one year's times as written, with their offsets from UTC if they have any."""
+    """One year's times in the zone's local time, from the times and any UTC offsets as written."""
     if zone is None:
         return begins_s
     instants_s = _instants_s(begins_s, elapsed_s, zone) if offset_s is None else begins_s - offset_s

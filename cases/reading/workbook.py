@@ -87,7 +87,7 @@ class Workbook:
         return not self._records(sheet)[0]
 
     def grid(self, sheet: str, known: Collection[str], also: Recogniser | None = None) -> Grid | None:
-        """None if the sheet has no header row. Cells keep their types, and text keeps its spaces."""
+        """A sheet's table, or None if it has no header row. Cells keep their types, and text its spaces."""
         records, survey = self._records(sheet)
         scores = [header_score(cells, known, also) for _, cells in islice(records, MAX_TITLE_ROWS + 1)]
         if not any(scores):

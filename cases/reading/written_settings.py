@@ -114,7 +114,10 @@ def in_own_units(
 
 
 def understood(written: WrittenSettings, name: str, problems: list[Problem]) -> tuple[Settings, Conventions]:
-    """`name` is the title of a case that states none."""
+    """Interpret the settings as written, giving typed settings and the files' conventions.
+
+    `name` is the title of a case that states none.
+    """
     values, file, lines = {"name": name} | written.values, written.file, written.lines
     problems += [
         replace(each, file=file) for each in format_problems(values.get("format"), lines.get("format"))

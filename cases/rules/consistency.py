@@ -1,4 +1,4 @@
-"""The errors that take more than one cell to see."""
+"""Errors that involve more than one cell, and the helpers that all such rules share."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -47,7 +47,7 @@ def rise_m(tables: Tables) -> Floats:
 
 
 def least_flow_nm3_h(table: Table) -> Floats:
-    """For pipes or links: the limit on backward flow, which is 0 or less."""
+    """The least flow of each pipe or link: its limit on backward flow, which is 0 or less."""
     if "min_flow_nm3_h" in table.spec.columns:
         return np.where(table.has("min_flow_nm3_h"), table["min_flow_nm3_h"], -np.inf)
     reverse = "max_reverse_flow_nm3_h"
@@ -174,7 +174,7 @@ def repeats(table: Table, positions: list[int], column: str) -> Iterator[Problem
 
 
 def repeats_of(table: Table) -> Iterator[Problem]:
-    """For a table that has one row for each key."""
+    """An error for each repeated key, in a table that takes one row for each key."""
     for key, (first, *others) in groups(table).items():
         for position in others:
             message = f"{key!r} is already in row {table.rows[first]}"
@@ -238,7 +238,7 @@ def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:
 
 
 def broken_rules(settings: Settings | None, tables: Tables) -> Iterator[Problem]:
-    """`settings` is None where case.toml could not be read."""
+    """Errors between the settings and the rows of components. `settings` is None if unreadable."""
     if settings:
         yield from _settings(settings, tables)
     for table in (tables[name] for name in COMPONENT_TABLES):

@@ -37,7 +37,7 @@ def _names(tables: Mapping[str, Table], name: str) -> set[str]:
 
 
 def whole(name: str) -> str:
-    """`3.0` as `3`: spreadsheets and pandas do this to a column of numbered ids."""
+    """An id such as `3.0` restored to `3`. Spreadsheets and pandas add the decimals to numbered ids."""
     return re.sub(r"^([0-9]+)[.,]0+$", r"\1", name)
 
 

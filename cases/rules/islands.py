@@ -113,7 +113,7 @@ def _islands(
 
 
 def island_advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
-    """For a valid case. Buses without any lines are one copper plate."""
+    """Warnings on a valid case's disconnected parts. Buses without any lines are one copper plate."""
     profiles = cache(lambda: timeline(settings, tables)[1])
     for network in (_GAS, _GRID) if len(tables["lines"]) else (_GAS,):
         yield from abridged(_islands(network, tables, profiles))

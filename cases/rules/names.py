@@ -126,7 +126,7 @@ def _nothing_uses(names: list[str], file: str, row: int | None, column: str) -> 
 
 
 def name_advice(tables: Tables) -> Iterator[Problem]:
-    """For a valid case."""
+    """Warnings on a valid case's names: those that differ only in capitals, and those never used."""
     for mentions in _name_sets(tables):
         yield from abridged(_differing_in_case(mentions))
     yield from _unused(tables)

@@ -24,7 +24,7 @@ _DISPLACED = ("failures_per_km_year", "redraw_h", "outage_curve", "temperature_s
 
 
 def kept(table: Table, rows: Bools) -> Table:
-    """Some rows of a table."""
+    """A copy of the table with only these rows, which keep their row numbers for messages."""
     columns = {name: values[rows] for name, values in table.columns.items()}
     return replace(table, rows=[table.rows[i] for i in np.flatnonzero(rows).tolist()], columns=columns)
 

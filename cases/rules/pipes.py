@@ -57,7 +57,10 @@ def _throughput_nm3_h(settings: Settings, tables: Tables) -> float:
 
 
 def negligible_pipes(settings: Settings, tables: Tables) -> Iterator[Problem]:
-    """For a valid case. It still loads, so that it can be mended, but no study takes it."""
+    """A problem for each pipe of a valid case that is too narrow to solve for.
+
+    The case still loads, so that it can be corrected, but studies refuse it.
+    """
     if not any(len(tables[name]) for name in PIPE_TABLES):
         return
     throughput_nm3_h, most_bar = (

@@ -63,7 +63,7 @@ def _cells(tables: Tables, path: str) -> tuple[str, set[int], str, bool]:
 def carried_out(
     settings: Settings, tables: Tables, ids: Iterable[str], problems: list[Problem]
 ) -> dict[str, Table]:
-    """With these projects' changes, each after those of the projects that it needs, and then the boosters."""
+    """The tables with these projects' changes made, prerequisites first, and then their boosters."""
     offers, changes, ids = offers_of(tables), tables["project_changes"], set(ids)
     changed, rows = dict(tables), groups(changes)
     for project in sorted(ids & rows.keys(), key=lambda name: (len(offers.closed([name])), name)):
@@ -130,7 +130,7 @@ def _conflicts(tables: Tables, offers: Offers) -> Iterator[Problem]:
 def broken_project_rules(
     settings: Settings, tables: Tables, errors_of: Callable[[Tables], list[Problem]]
 ) -> list[Problem]:
-    """Of a case with no other error. Each project is carried out, and must leave a valid case."""
+    """Errors in the projects of an otherwise valid case. Each must leave a valid case."""
     if not any(len(tables[name]) for name in PROJECT_TABLES):
         return []
     offers, changes = offers_of(tables), tables["project_changes"]

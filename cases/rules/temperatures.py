@@ -45,12 +45,18 @@ def outage_curves(tables: Tables) -> dict[tuple[str, str], Floats]:
 
 
 def pace_name(curve: str, series: str) -> str:
-    """That of the failure profile which stands for an outage curve. No user's can start with a null."""
+    """The name of the failure profile made from an outage curve.
+
+    It starts with a null character, which no user's name can.
+    """
     return f"\0outages {curve!r} {series!r}"
 
 
 def paces(tables: Tables) -> dict[str, Floats]:
-    """Failure rates that would hold each hour's unavailability, over the rate that holds the mean one."""
+    """The failure profile for each outage curve: an hourly multiplier on the failure rate.
+
+    It is u / (1 − u) at each hour's unavailability u, divided by the same at the mean unavailability.
+    """
     return {
         pace_name(*pair): out / (1 - out) * (1 - out.mean()) / (out.mean() or 1)
         for pair, out in outage_curves(tables).items()
@@ -105,7 +111,7 @@ def broken_temperature_rules(tables: Tables) -> Iterator[Problem]:
 
 
 def temperature_advice(tables: Tables) -> Iterator[Problem]:
-    """For a valid case."""
+    """Warnings on a valid case's temperature curves, such as fuel outages counted twice."""
     plants, curves = tables["generators"], tables["temperature_curves"]
     if (plants.has("outage_curve") & plants.has("gas_node")).any():
         message = (

@@ -40,7 +40,7 @@ def profile_users(tables: Tables) -> Iterator[tuple[Table, str]]:
 
 
 def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Floats]]:
-    """The calendar, and each profile in use through one weather year after another."""
+    """The case's calendar, and the hourly values of each profile in use, weather years end to end."""
     time, hourly = settings.sections["time"], tables["profiles"]
     days, durations = tables["day_curves"], tables["duration_curves"]
     used = {name for table, column in profile_users(tables) for name in table[column]} - {""}
