@@ -1,4 +1,4 @@
-"""What a valid case holds, and the one gate through which it gets there."""
+"""What a valid case holds, and `validated`, through which every case is made."""
 
 import hashlib
 import json
@@ -70,7 +70,7 @@ class Content:
 
 
 def used_columns(table: Table) -> list[str]:
-    """The columns that say something which the schema's defaults do not."""
+    """The columns worth writing: the user's own, and those with a value other than the default."""
     if not len(table):
         return []
     return [

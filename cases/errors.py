@@ -67,7 +67,7 @@ def nearest(word: str, names: Iterable[str], cutoff: float = 0.75) -> str | None
 
 
 def suggest(word: str, names: Iterable[str]) -> str:
-    """A remedy for an unknown name: the near one, or else the choice."""
+    """A remedy for an unknown name: the closest known name, or else a list of them."""
     choice = list(names)
     if near := nearest(word, choice):
         return f"Did you mean {near!r}?"

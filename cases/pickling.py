@@ -29,7 +29,7 @@ def _table_state(rows: Table) -> dict[str, Any]:
 
 
 def state_of(content: Content) -> dict[str, Any]:
-    """Files and rows are kept so that later messages still point to them."""
+    """A case as plain data to pickle. File names and rows are kept for later messages."""
     return {
         "format": FORMAT,
         "settings": content.settings.values(),
@@ -59,7 +59,7 @@ def _restored_table(name: str, state: Mapping[str, Any]) -> tuple[Table, list[Pr
 
 
 def restored(state: Mapping[str, Any]) -> Content:
-    """Checked by today's rules, as its files would be."""
+    """A case from its pickled state, checked by the current rules as its files would be."""
     if state["format"] > FORMAT or state["tables"].keys() - TABLES.keys():
         raise refusal("the pickled case", "a newer firmgas wrote it", "Upgrade firmgas.")
     typed, problems = settings.typed_settings(

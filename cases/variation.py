@@ -72,12 +72,12 @@ def _carried_out(content: Content, ids: Iterable[str]) -> dict[str, Table]:
 
 
 def altered(content: Content, ids: Iterable[str]) -> Content:
-    """With the changes that these investments make to existing rows. New rows are still candidates."""
+    """The case with these investments' changes to existing rows. New rows remain candidates."""
     return validated(content.settings, without_projects(_carried_out(content, ids)), ())
 
 
 def built(content: Content, ids: Iterable[str]) -> Content:
-    """With these investments and all that they need. Those that they rule out are on offer no more."""
+    """The case with these investments and their prerequisites built. Those they exclude are withdrawn."""
     offers, ids = offers_of(content.tables), list(ids)
     if problems := [
         Problem(
@@ -105,9 +105,10 @@ def built(content: Content, ids: Iterable[str]) -> Content:
 
 
 def earlier_fingerprints(content: Content) -> set[str]:
-    """Those that a release gave it which knew no pipe volumes, or took less of a calendar from timestamps.
+    """The fingerprints that earlier releases gave this case, so that their checkpoints still open.
 
-    A checkpoint's work is found by what it was made from, so whatever these change is done again.
+    Those releases knew no pipe volumes, or took less of the calendar from timestamps. A checkpoint's work is
+    keyed by its inputs, so whatever these differences change is computed again.
     """
     settings, pipes = content.settings, content.tables["pipes"]
     unchanging = settings.sections["time"] | dict.fromkeys(CLOCK_CHANGES)

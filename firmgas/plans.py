@@ -116,7 +116,7 @@ def n_minus_1(case: CaseLike, *, solver: Solver = "auto") -> Mapping[str, Any]:
 
 
 def method_for(case: Case, target: TargetLike, settings: Settings) -> Method:
-    """Sampling, unless it would be refused."""
+    """The default method for a target: sampling, unless the target or the case needs a sequential run."""
     if not (needs_years(target) or settings.indices):
         with suppress(CaseError):
             Investments(case, Sampling(), settings)
@@ -143,7 +143,8 @@ def _for_target(
     alone = [NOTHING, *offers.choices.values()]
     shared, most_size = sized(method, map(investments.variant, alone))
     with settings.study(case, share_of_run=0.15) as study:
-        # Years are dear to run again under joint coupling. It tells most where a price can keep a plant idle.
+        # Repeating sequential years under joint coupling is slow. So only the base and changes to supplies
+        # are compared with it, since it matters most where a price can keep a plant idle.
         audited = [
             k for k in alone if not (k and isinstance(method, Sequential)) or investments.has_supply(k)
         ]
@@ -185,12 +186,12 @@ def _for_target(
 
 
 def _examined(search: Search, tables: Document) -> Document:
-    """The answer in full, with what each member adds; or else the nearest to one, with what still binds."""
+    """Details of the answer and what each member adds, or else of the nearest set and what still binds."""
     investments, target, study = search.investments, search.target, search.study
     while search.best is None and search.likeliest not in (None, *search.confirmations):
         if not search.confirm(search.likeliest or NOTHING):
             break
-    # The curve goes on to all that may help, and its points are all put on the same draws.
+    # Extend the cost curve to all that may help, and run its points on the shared draws.
     front = search.front()
     extra = [search.most_harmless(), *front[:: -(-len(front) // _MOST_ON_CURVE)], front[-1]]
     if new := [

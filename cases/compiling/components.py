@@ -177,7 +177,7 @@ class _Builder:
 
 
 def components_of(tables: Tables) -> dict[str, Component]:
-    """By id, from tables whose outage data are `effective`."""
+    """Every component by id, from tables whose outage data have been through `effective`."""
     builder = _Builder(tables)
     return {
         row["id"]: builder.component(table.spec.kind or "facility", row, up)

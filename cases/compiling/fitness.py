@@ -1,4 +1,4 @@
-"""What a valid case may hold that one kind of method cannot honour. Nothing is ignored in silence."""
+"""Refuses the inputs of a valid case that a method cannot honour, so that none is silently ignored."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

@@ -66,7 +66,7 @@ TEMPERATURE = Field(
 
 
 def is_temperature(column: str) -> bool:
-    """Of a column of profiles."""
+    """Whether a column of profiles holds temperatures, as its name ending in _c or _f shows."""
     return column.lower().startswith("temperature") and column.lower().endswith(("_c", "_f"))
 
 

@@ -59,10 +59,10 @@ class Draft:
         unit: str = "MW",
         attribute: str = "",
     ) -> None:
-        """The same for what can move an index, with the amount that is concerned.
+        """Record a change that can move an index, with the amount that it concerns.
 
-        Without one, a gas network gives the most that can flow through the items. `attribute` is the
-        source's name for what the sentence is about.
+        If no amount is given and there is a gas network, the most gas that can flow through the items is
+        reported. `attribute` is the source's name for what the sentence is about.
         """
         self._attributes[sentence].update({attribute: None} if attribute else {})
         self._measured.update([] if amount is None else [sentence])
@@ -74,7 +74,7 @@ class Draft:
         self.warn(sentence, item, flow_nm3_h * self.gas["heating_value_kwh_per_nm3"] / 1000, "MW of gas")
 
     def sentences(self) -> list[str]:
-        """Warnings come first, and of those the ones whose amount is known exactly."""
+        """The import's warnings and notes as sentences. Warnings lead, those with known amounts first."""
 
         def said(sentence: str, items: Sequence[str]) -> str:
             return f"{sentence} ({len(items)}: {listed(items, 4)})." if items else f"{sentence}."
@@ -94,7 +94,7 @@ class Draft:
 
     @contextmanager
     def reading(self, file: str, line: int | None = None) -> Iterator[None]:
-        """One record of the source. A fault in it is kept for later, so that all are listed at once."""
+        """The context for reading one record. A CaseError in it is kept, so that all are listed at once."""
         self._origin = (file, line)
         try:
             yield
@@ -137,14 +137,14 @@ class Draft:
         return min(row["min_pressure_bar"] for row in rows), max(row["max_pressure_bar"] for row in rows)
 
     def flow_limits(self, key: str, low_nm3_h: float, high_nm3_h: float) -> Row:
-        """Limits that allow no flow at all, which a damaged network may need."""
+        """A connection's flow limits, relaxed if need be to allow zero flow, which an outage may need."""
         if low_nm3_h > 0 or high_nm3_h < 0:
             sentence = "Limits that force a flow through a connection were relaxed to allow none"
             self.warn_of_gas(sentence, key, max(low_nm3_h, -high_nm3_h))
         return {"min_flow_nm3_h": limit(min(low_nm3_h, 0.0)), "max_flow_nm3_h": limit(max(high_nm3_h, 0.0))}
 
     def add_friction(self, table: str, branch: Row, **size: float) -> None:
-        """A pipe or resistor, or a short pipe where its size leaves it no resistance."""
+        """Add a pipe or resistor, or a short pipe where its size leaves it no resistance."""
         if any(size.get(name) == 0 for name in ("length_km", "friction_factor", "drag_factor")):
             self.note("Pipes and resistors without resistance became short pipes", branch["id"])
             self.add("short_pipes", **branch)
@@ -158,7 +158,7 @@ class Draft:
             self.add(table, **branch, **size)
 
     def add_fixed_loss(self, branch: Row, loss_bar: float) -> None:
-        """A resistor that loses the same pressure at any flow."""
+        """Add a resistor that loses the same pressure at any flow, as a two-way control valve."""
         if loss_bar == 0:
             self.add_friction("resistors", branch, drag_factor=0)
             return

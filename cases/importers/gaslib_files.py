@@ -52,7 +52,7 @@ def _members(path: Path, chosen: Sequence[str], kinds: Sequence[str]) -> dict[st
 
 
 def gaslib_files(paths: Sequence[Path]) -> dict[str, Element]:
-    """By kind. A loose file takes the place of an archive's."""
+    """The root element of each file, by suffix. A loose file takes the place of an archive's."""
     roots: dict[str, Element] = {}
     archives = []
     for path in paths:

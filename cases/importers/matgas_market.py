@@ -87,7 +87,10 @@ def _add_supply(draft: Draft, point: _Point, untaken_per_mwh: float | None, top_
 
 
 def add_market(draft: Draft, records: list[Record], scale: Scale, *, take_or_pay: bool = True) -> None:
-    """Without `take_or_pay`, no supply must be taken: plants would otherwise be chosen to burn the most."""
+    """Add these records as supplies and demands, with the prices and penalties that rank them.
+
+    Without `take_or_pay`, no supply must be taken: plants would otherwise be chosen to burn the most.
+    """
     # A price is per second for one of the file's units of flow: per kg, in SI.
     per_mwh = 3600 / (scale.nm3_h * draft.gas["heating_value_kwh_per_nm3"] / 1000)
     points = []

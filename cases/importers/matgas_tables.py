@@ -104,7 +104,7 @@ def records(script: Script, file: str) -> dict[str, list[Record]]:
 
 @dataclass(frozen=True)
 class Scale:
-    """What one of the file's units is worth."""
+    """The size of the file's units of pressure, length and flow, in the units that the fields name."""
 
     bar: float
     metres: float

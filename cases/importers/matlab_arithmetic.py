@@ -29,7 +29,7 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
 
 
 class NotArithmetic(Exception):
-    """With the reason."""
+    """An expression that cannot be evaluated. The message says why."""
 
 
 def _tree(text: str) -> ast.expr:

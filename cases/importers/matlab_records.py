@@ -81,7 +81,7 @@ class Record:
 
     @property
     def key(self) -> str:
-        """matgas numbers each table on its own, and a case needs one set of ids."""
+        """The record's id in the case. It starts with the table, since matgas numbers each table apart."""
         return f"{self.table}_{self.name('id')}"
 
 

@@ -70,7 +70,10 @@ def can_fail(row: Row) -> bool:
 
 
 def add_outages(draft: Draft, outages: Any) -> None:
-    """An id comes before a pattern, and of two patterns the later. A kind fills in what is then left."""
+    """Apply a table of outage data to the draft's components.
+
+    An id overrides a pattern, and a later pattern an earlier one. A kind fills in what still has no data.
+    """
     table = _read(draft, outages)
     parts = {row["id"]: (name, row) for name in COMPONENT_TABLES for row in draft.tables.get(name, ())}
     equipment = [key for key in parts if key not in draft.artefacts]
@@ -112,7 +115,10 @@ def _capacity_mw(row: Row) -> float:
 
 
 def note_what_never_fails(draft: Draft, has_table: bool) -> None:
-    """Whole kinds; and single rows too if there is a table of outages, which may have missed them."""
+    """Warn of each kind of component that has no outage data.
+
+    Single rows are reported too if a table of outages was given, since it may have missed them.
+    """
     firm: dict[str, list[Row]] = {}
     for name in COMPONENT_TABLES:
         rows = [row for row in draft.tables.get(name, ()) if row["id"] not in draft.artefacts]

@@ -34,7 +34,7 @@ def _property(found: Any, at: float, label: str) -> float:
 
 
 def set_gas(draft: Draft, net: Net, temperature_k: float, pressure_bar: float) -> float:
-    """Returns the normal density in kg/Nm³."""
+    """Set the draft's gas properties from the net's fluid. Returns the normal density in kg/Nm³."""
     label, remedy = net.label, "Give it a gas from pandapipes' library, as with create_fluid_from_lib."
     try:
         fluid = _parts(net.values["fluid"], label)

@@ -39,7 +39,7 @@ class Net:
         return list(by_key(entries(draft, self.grids[table], rules, ignored=None), "index").values())
 
     def column(self, table: str, name: str) -> Sequence[Any]:
-        """Cells as they are, for those that hold lists or objects."""
+        """One column's cells without conversion, for a column that holds lists or objects."""
         grid = self.grids[table]
         self.read.setdefault(table, set()).add(name)
         return grid.columns[grid.header.index(name)] if name in grid.header else [None] * len(grid.rows)

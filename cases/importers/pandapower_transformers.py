@@ -54,7 +54,10 @@ CHARACTERISTICS = (
 
 @dataclass(frozen=True)
 class Leg:
-    """Two windings. Impedances are per unit of `sn_mva`, and a tapped voltage carries its angle."""
+    """A two-winding transformer, or one leg of a three-winding one.
+
+    Impedances are per unit of `sn_mva`, and a tapped voltage carries its angle.
+    """
 
     sn_mva: float
     series_pu: complex
@@ -139,7 +142,10 @@ def two_windings(row: Entry, steps: Steps) -> Leg:
 
 
 def three_windings(row: Entry, steps: Steps) -> dict[str, Leg]:
-    """A star whose centre is at the rated high voltage. Only the first leg runs towards it."""
+    """A three-winding transformer as a star of legs, whose centre is at the rated high voltage.
+
+    Only the first leg runs towards the centre.
+    """
     step, sizes = _step(row, steps), [row[f"sn_{side}_mva"] for side in WINDINGS]
     # Each short-circuit voltage is that from a winding to the next, on the smaller of their ratings.
     pairs = [

@@ -26,7 +26,10 @@ class Power:
             draft.sections["grid"]["base_mva"] = base_mva
 
     def free_id(self, name: str, kind: str) -> str:
-        """For sources that name each kind on its own, while a case has one set of ids."""
+        """Reserve a unique id for this name, prefixed by its kind if another component has it.
+
+        Some sources name each kind separately, while a case has one set of ids.
+        """
         key = name
         while key in self._ids:
             key = f"{kind}_{key}"
@@ -64,20 +67,20 @@ class Power:
         self.draft.add("lines", id=key, from_bus=ends[0], to_bus=ends[1], **limits, **cells)
 
     def line(self, key: str, ends: Sequence[str], rating_mw: ArrayLike, **cells: Any) -> None:
-        """A branch with a `reactance_pu`. A rating of NaN is none."""
+        """Add an AC branch, whose `cells` include `reactance_pu`. A rating of NaN means no limit."""
         self._branch(key, ends, rating_mw, rating_mw, **cells)
 
     def link(
         self, key: str, ends: Sequence[str], low_mw: ArrayLike, high_mw: ArrayLike, **cells: Any
     ) -> None:
-        """A flow that is chosen freely between two limits."""
+        """Add a controllable link, whose flow is chosen freely between two limits."""
         back_mw = np.negative(low_mw)
         if (forced_mw := -min(np.min(back_mw), np.min(high_mw))) > 0:
             self.draft.warn(FORCED_FLOW, key, forced_mw)
         self._branch(key, ends, np.maximum(high_mw, 0.0), np.maximum(back_mw, 0.0), **cells)
 
     def own_bus(self, name: str) -> str:
-        """A bus for a store whose limits a battery cannot hold, and that links then hold for it."""
+        """Add a separate bus for a store whose limits a battery cannot express, so that links can."""
         key = f"{name}_bus"
         while key in self._buses:
             key += "_"
@@ -90,13 +93,16 @@ class Power:
     def tie(
         self, name: str, ends: Sequence[str], low_mw: ArrayLike, high_mw: ArrayLike, **outage: Any
     ) -> None:
-        """The link from such a bus. It stands for no equipment, unless it has outage data."""
+        """Add the link from a store's own bus. It stands for no equipment, unless it has outage data."""
         key = self.free_id(f"{name}_link", "store")
         self.draft.artefacts.update(() if outage else [key])
         self.link(key, ends, low_mw, high_mw, **outage)
 
     def least(self, key: str, values: ArrayLike, what: str, unit: str = "MW", size: float = 1.0) -> float:
-        """One value for what a case cannot vary. Each 1 of it is worth `size` of the unit."""
+        """The lowest of a series that a case cannot vary, with a warning if it does vary.
+
+        The warning gives the series' range times `size`, in `unit`.
+        """
         if spread := float(np.ptp(values)):
             self.draft.warn(f"{what} that vary were held at their lowest", key, spread * size, unit)
         return float(np.min(values))
@@ -121,7 +127,7 @@ class Power:
         return dict(zip((column, profile), found, strict=True))
 
     def load(self, key: str, bus: str, load_mw: ArrayLike) -> None:
-        """What is negative becomes a generator."""
+        """Add a load with its profile. Any negative part becomes a generator, with a warning."""
         peak_mw, profile = self.shapes.split(f"load_{key.removeprefix('load_')}", np.maximum(load_mw, 0))
         if peak_mw > 0:
             self.draft.add("loads", id=key, bus=bus, peak_mw=peak_mw, profile=profile)
@@ -144,7 +150,7 @@ class Power:
         count: int = 1,
         **cells: Any,
     ) -> Row | None:
-        """Amounts are those of all `count` units together."""
+        """Add a generator, unless it has no capacity. Amounts are for all `count` units together."""
         capacity_mw, profile = self.shapes.split(f"output_{key}", np.maximum(available_mw, 0), rated_mw)
         if capacity_mw == 0:
             self.draft.note("Generators that can give no active power were dropped", key)
@@ -170,7 +176,7 @@ class Power:
         return row
 
     def inflow(self, name: str, bus: str, inflow_mw: ArrayLike) -> None:
-        """What flows into a store that has a bus of its own."""
+        """Add a generator for the inflow to a store that has a bus of its own."""
         key = self.free_id(f"{name}_inflow", "store")
         self.draft.artefacts.add(key)
         self.generator(key, bus, inflow_mw)
@@ -187,7 +193,7 @@ class Power:
         return float(np.nansum([row[column] for row in self.draft.tables[table]]))
 
     def finish(self) -> Draft:
-        """Settle what depends on the whole system."""
+        """Complete the draft with what depends on the whole system, such as sizes for unlimited sources."""
         generators = self.draft.tables["generators"]
         for row in self._unlimited:
             row["capacity_mw"] = float(np.fmax(self.total_mw("loads", "peak_mw"), row["scheduled_mw"]))

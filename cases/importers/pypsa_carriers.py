@@ -140,7 +140,11 @@ def limit_by_product(units: Units, link: Entry, port: str, found: Found) -> None
 
 
 def other_carrier(units: Units, bus: str, found: Found) -> None:
-    """Stores make a battery, generators fuel the links to the grid, and loads behind one link are its own."""
+    """Convert what stands at one bus of another carrier.
+
+    Stores make a battery, generators fuel the links to the grid, and loads behind one link become that link's
+    electric load.
+    """
     feeding, drawing = _ports(units, found)
     roles = {role for role, rows in found.items() if rows} - {"in", "out"}
     demand_mw = sum(-row["sign"] * row["p_set"] for row in found["loads"])

@@ -33,7 +33,7 @@ _SERVICE = (*flags("active", True), *numbers("build_year", 0.0), *limits("lifeti
 
 
 def nominal(size: str) -> tuple[Field, ...]:
-    """A capacity, its modules, the limits of an optimisation, and what that made of it."""
+    """The fields of a capacity such as p_nom: its value, module size, expansion limits and optimum."""
     return (
         *limits(f"{size} {size}_opt {size}_min", 0.0),
         *limits(f"{size}_max", math.inf),
@@ -137,7 +137,7 @@ class Components:
         return size
 
     def whole_size(self, row: Entry, column: str) -> float:
-        """The same for a line or a store, which is one unit in a case."""
+        """The size of a line or a store. It is one unit in a case, so modules give a warning."""
         size = self.size(row, column)
         if 0 < row[f"{column}_mod"] < size:
             sentence = "The modules of a branch or a store are one component, and fail together"
@@ -155,7 +155,7 @@ class Components:
         return count
 
     def types(self, name: str, users: list[Entry], fields: Sequence[Field]) -> dict[str, Entry]:
-        """Standard types. Files hold only those that PyPSA does not ship."""
+        """The standard types by name: the network's own, and PyPSA's built-in ones if rows need them."""
         wanted = {row["type"] for row in users} - {""}
         found = {row["name"]: row for row in self.rows(name, fields)} if wanted else {}
         if wanted - found.keys():

@@ -25,7 +25,7 @@ ONE_FUTURE = "Keep one investment period and one scenario, and save that network
 
 @dataclass
 class Tables:
-    """Series start with a column of their snapshots."""
+    """A network's static tables and time series. Each series starts with a column of its snapshots."""
 
     label: str
     name: str = ""

@@ -45,13 +45,16 @@ def _share(start_mwh: float, energy_mwh: float) -> float:
 
 
 class Units:
-    """Amounts are one number, or one an hour."""
+    """Adds PyPSA's generators and stores to a draft. Amounts are one number, or one for each hour."""
 
     def __init__(self, power: Power, parts: Components) -> None:
         self.power, self.draft, self.parts = power, power.draft, parts
 
     def sheds(self, row: Entry, size_mw: float) -> bool:
-        """PyPSA has no component for shedding, so its users add a dear generator."""
+        """Whether a generator stands for load shedding, and so is dropped. The draft records it.
+
+        PyPSA has no component for shedding, so its users add an expensive generator.
+        """
         if re.fullmatch(rf"load|({_SHEDDING})(_energy)?", plain_name(row["carrier"])):
             self.draft.note("Generators that stand for load shedding were dropped", row["name"])
             return True
@@ -81,7 +84,10 @@ class Units:
         self.power.generator(self.power.free_id(name, kind), bus, available_mw, count=count, **cells)
 
     def warn_of_set_point(self, row: Entry, size_mw: float) -> None:
-        """PyPSA's optimiser holds a generator at its set point, and its power flow only starts from it."""
+        """Warn that a generator may leave its set point, if it has one.
+
+        PyPSA's optimiser holds a generator at its set point, and its power flow only starts from it.
+        """
         if not np.isnan(row["p_set"]).all():
             sentence = (
                 "Generators may leave their set points (p_set) to avoid shedding, unlike in PyPSA's optimiser"

@@ -110,7 +110,7 @@ class Clock:
         return np.clip(means.round(10), values.min(), values.max())
 
     def hourly(self, values: Floats) -> Floats:
-        """Through one weather year after another."""
+        """A series converted from the source's steps to the case's hours, weather years end to end."""
         values = self._over_span(values)
         return np.delete(values, self._dropped) if len(self._dropped) else values
 
@@ -124,14 +124,14 @@ class Clock:
 
 
 class Shapes:
-    """Profiles, each kept once however many rows follow it."""
+    """Adds profiles to a draft, keeping each distinct one once however many rows follow it."""
 
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
         self._names: dict[bytes, str] = {}
 
     def constant(self) -> str:
-        """A profile of 1 throughout, beside some that vary."""
+        """Add a profile of 1 throughout, as long as the existing ones, and return its name."""
         self._draft.profiles["constant"] = np.ones(len(next(iter(self._draft.profiles.values()))))
         return "constant"
 

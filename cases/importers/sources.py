@@ -1,4 +1,4 @@
-"""Other tools' tables, from files or frames, as typed rows that know where they stand."""
+"""Other tools' tables, from files or frames, as typed rows that keep their file and line for messages."""
 
 import importlib
 import json
@@ -39,7 +39,7 @@ def texts(names: str, default: str | None = None) -> tuple[Field, ...]:
 
 
 def numbers(names: str, default: float | None = None, within: Range = FINITE) -> tuple[Field, ...]:
-    """The same for numbers. A default of NaN leaves an empty cell empty."""
+    """Columns of numbers, required unless they have a default. A default of NaN leaves a blank empty."""
     return tuple(
         Field(name, "", "", within, required=default is None, default=default) for name in names.split()
     )
@@ -75,7 +75,7 @@ class Entry:
         return refusal(self.file, message, remedy, row=self.line, column=column)
 
     def among(self, column: str, names: Collection[str], what: str) -> str:
-        """A reference to one of these names."""
+        """The cell as one of these names. Raises CaseError, calling it a `what`, if it is none of them."""
         for name in (self[column], whole(self[column])):
             if name in names:
                 return str(name)
@@ -108,7 +108,7 @@ def _typed(grid: Grid, fields: Sequence[Field]) -> Table:
 
 
 def reworded(problem: Problem) -> Problem:
-    """A source has no case.toml in which to settle a doubt."""
+    """The problem without any advice to edit case.toml, which an imported source does not have."""
     return (
         replace(problem, remedy="Write it without a thousands separator, and with a decimal point.")
         if "case.toml" in problem.remedy
@@ -222,7 +222,7 @@ def parse_json(text: str, label: str) -> Any:
 
 
 def optional(module: str, extra: str, file: object) -> ModuleType:
-    """A library that only some sources need."""
+    """Import a library that only some sources need, or raise CaseError saying how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -67,7 +67,7 @@ def _numbered_start(table: Table, first: int, calendar: Calendar, start_hour: in
 def read_forecast(
     source: Any, load_ids: Collection[str], most_hours: int, calendar: Calendar, start_hour: int
 ) -> Forecast:
-    """From a file or a frame. Raises CaseError with every problem.
+    """Read a load forecast from a file or a frame. Raises CaseError with every problem.
 
     Hours from 0 or 1 count from `start_hour`. Others, and dates, say themselves when it starts.
     """

@@ -100,7 +100,7 @@ class OutageLog:
 
     @property
     def zone(self) -> tzinfo | None:
-        """In which years begin. None for a log of plain clock times."""
+        """The time zone in which the log's years begin. None for a log of plain clock times."""
         return self.calendar.zone or (UTC if self.calendar.needs_offsets else None)
 
     def seconds(self, cell: object) -> float:

@@ -59,7 +59,7 @@ def _refuse(problems: list[Problem]) -> None:
 
 
 def read_samples(source: Any) -> dict[str, Samples]:
-    """From a CSV file or a frame, by generator. Raises CaseError."""
+    """Read each generator's samples from a file or a frame. Raises CaseError."""
     if isinstance(source, str | Path):
         grid = read_grid(Path(source), str(source), SAMPLES.columns)
     else:

@@ -56,7 +56,10 @@ def _converted(path: str) -> tuple[str, Conversion | None]:
 
 
 def applied(case: Case, row: Mapping[str, Any]) -> Case:
-    """With a row's values, and then with what it builds: a list, or ids joined by +, or none."""
+    """The case with a sweep row's values set, and then its investments built.
+
+    The investments are a list, ids joined by +, or "none".
+    """
     case = case.vary({path: value for path, value in row.items() if path not in _WORDS and value is not None})
     if (ids := row.get(BUILD)) is None:
         return case

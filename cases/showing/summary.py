@@ -1,4 +1,4 @@
-"""What an object says of itself, stated once and written as text for `print` or as HTML for a notebook."""
+"""An object's summary, stated once and written as text for `print` or as HTML for a notebook."""
 
 import re
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ class Listing:
         return f"{left:,} more row{'s' * (left > 1)}: {self.whole}" if left else ""
 
     def numeric(self) -> list[bool]:
-        """The columns that stand right. The first names the row."""
+        """Which columns hold numbers and are aligned right. The first, which names the row, never is."""
         columns = zip(*self.shown(), strict=True)
         return [
             place > 0 and all(map(_NUMERIC.match, filter(None, cells))) for place, cells in enumerate(columns)
@@ -45,7 +45,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Summary:
-    """All text here is plain, and may be the user's."""
+    """What an object shows when printed. All text here is unescaped, and may be the user's."""
 
     title: str
     scope: Sequence[str] = ()  # what it covers, in a few words each
@@ -136,7 +136,7 @@ def as_html(summary: Summary) -> str:
 
 
 class Shown:
-    """Prints its summary, and shows it in a notebook. `repr` stays one line, for lists and logs."""
+    """A base for objects that print a summary, also in a notebook. `repr` stays one line, for logs."""
 
     __slots__ = ()
 

@@ -110,7 +110,7 @@ def is_workbook(path: str | Path) -> bool:
 
 
 def write_case(content: Content, path: str | Path) -> Path:
-    """A workbook if the name ends in .xlsx, and otherwise a folder."""
+    """Write the case as a workbook if the path names one, and otherwise as a folder."""
     return (
         write_workbook(content, Path(path)) if is_workbook(path) else write_folder(path, case_files(content))
     )

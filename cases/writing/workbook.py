@@ -192,9 +192,10 @@ def _rarer(table: Table) -> list[str]:
 
 
 def workbook_bytes(content: Content, template: bool = False, short: bool = False) -> bytes:
-    """A template also has the tables, columns and keys that the case does not use, and a guide to them.
+    """The case as an .xlsx file.
 
-    Of the tables that it does not use, a `short` one has only those of a first case.
+    A template also has the tables, columns and keys that the case does not use, and a guide to them. Of the
+    unused tables, a `short` one has only those that a first case needs.
     """
     settings = list(_settings(content, template))
     headers = {

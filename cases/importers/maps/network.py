@@ -26,7 +26,7 @@ class PipeMap:
     border_pipes: list[Feature]
 
     def positions(self) -> dict[str, Position]:
-        """Of the nodes that have one."""
+        """The position of each node that has one."""
         return {key: node.position for key, node in self.nodes.items() if node.position}
 
     def parts(self) -> list[set[str]]:

@@ -198,7 +198,7 @@ def _settings(written: WrittenSettings, name: str) -> tuple[Settings, Convention
 
 
 def checked_recipe(written: WrittenSettings, name: str) -> Recipe:
-    """Raises CaseError at the first fault. `name` is the title of a case that is given none."""
+    """Validate a recipe, raising CaseError at the first fault. `name` is the default title."""
     values, known = written.values, [*LAYERS, *_OPTIONS, *_OTHERS, *_OF_THE_CASE]
     for key in values:
         if key not in known:
