@@ -45,7 +45,7 @@ def _profiles(table: Table) -> list[str]:
 
 
 def _beside(old: Table, new: Table, numbered: bool) -> Table:
-    """Hours are matched. A profile of one year, with no weather year named, holds in each."""
+    """Add new profiles to the old ones, matching hours. One with no weather year holds in every year."""
     years = len(set(old[WEATHER_YEAR]))
     by_year = new.has(WEATHER_YEAR).any()
     if not numbered and not by_year and len(new) == len(old):

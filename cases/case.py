@@ -457,7 +457,10 @@ def _assemble(
     time: object,
     adding: bool = False,
 ) -> Case:
-    """`time` is that section as this call gave it: new dates replace a calendar that is only inherited."""
+    """Build and validate a case from settings, typed tables and new frames.
+
+    `time` is that section as this call gave it: new dates replace a calendar that is only inherited.
+    """
     settings, problems = typed_settings(values, "settings", {})
     conventions = replace(read_conventions(values, "settings", {}, problems), gas=settings.sections["gas"])
     for name, frame in frames.items():

@@ -96,7 +96,7 @@ def write_template(path: str | Path, case: Case | None = None, *, all_sheets: bo
 
 
 def _locate(source: str | Path) -> Path:
-    """A case folder of the user's comes before a bundled case of the same name."""
+    """The path of a case. A user's folder comes before a bundled case of the same name."""
     path, bundled = Path(source), _bundled_folders()
     if (path / SETTINGS_FILE).exists():
         return path
@@ -200,7 +200,7 @@ def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], Written
 
 
 def _used_profiles(tables: Iterable[Table]) -> list[str]:
-    """Those that rows name. A change by path may name one too, as its text."""
+    """The profiles that rows name, including any that a change by path names as its text."""
     used = {
         key
         for table in tables
@@ -217,7 +217,7 @@ def _tables(
     conventions: Conventions,
     problems: list[Problem],
 ) -> dict[str, Table]:
-    """`series` is None for a case without that section, and empty if the section is at fault."""
+    """Read every table. `series` is None without that section, and empty if the section is at fault."""
     tables = {name: empty_table(spec, unreadable=name in sources) for name, spec in TABLES.items()}
     sized_by_profile: dict[str, set[int]] = {}
     for name, spec in TABLES.items():

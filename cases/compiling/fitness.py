@@ -35,7 +35,7 @@ def _in_study(tables: Tables, candidates: frozenset[str], no_gas: bool, lines: b
 
 
 def _shared_facilities(tables: Tables, present: set[str], gas_side: set[str]) -> Iterator[Problem]:
-    """Static methods treat these groups of components as independent of each other."""
+    """Errors for facilities shared across groups that sampling and enumeration treat as independent."""
     group_of: dict[str, object] = defaultdict(lambda: None)
     for table in (tables[name] for name in COMPONENT_TABLES if name != "lines"):
         for i in np.flatnonzero(among(table, present) & table.has("facility")).tolist():

@@ -74,7 +74,7 @@ def _branches(tables: Sequence[Table], node: Mapping[str, int]) -> dict[str, Any
 
 
 def _nodes(table: Table) -> Nodes:
-    """A zone's placeholder limits span those of every other node, so that they never bind."""
+    """The gas nodes. A zone gets placeholder pressure limits so wide that they never bind."""
     has_pressure = table.has("max_pressure_bar")
     highest_bar = table["max_pressure_bar"][has_pressure].max(initial=0.0) or 1.0
     return Nodes(

@@ -9,7 +9,7 @@ _CONNECTIONS = ("pipes", "compressors", "valves", "control_valves", "short_pipes
 
 
 def _most(row: Mapping[str, Any], column: str) -> float:
-    """An empty cell is no limit."""
+    """The magnitude of a limit; infinite if the cell is empty."""
     return math.inf if row.get(column) is None else abs(row[column])
 
 

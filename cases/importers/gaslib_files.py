@@ -16,7 +16,7 @@ ROOTS = {"network": ".net", "boundaryValue": ".scn", "compressorStations": ".cs"
 
 
 def _add(roots: dict[str, Element], data: bytes, label: str) -> None:
-    """By what the file holds, whatever it is called."""
+    """Parse a file and add it under its kind, which is told by its content and not by its name."""
     root = read_xml(data, label)
     if root.tag not in ROOTS:
         raise refusal(

@@ -108,7 +108,10 @@ def _compressor(draft: Draft, arc: Record, branch: Row, scale: Scale) -> None:
 
 
 def _regulator(draft: Draft, arc: Record, branch: Row) -> None:
-    """In GasModels the ratios hold on all forward flow, and gas flows back at equal pressures."""
+    """Add a regulator as a control valve.
+
+    In GasModels the ratios hold on all forward flow, and gas flows back at equal pressures.
+    """
     ratios = {f"{end}_ratio": arc.number(f"reduction_factor_{end}") for end in ("min", "max")}
     flows_back = branch["min_flow_nm3_h"] != 0
     if not flows_back or ratios["max_ratio"] >= 1:

@@ -60,7 +60,7 @@ def main_table(name: str) -> str | None:
 
 
 def _names(table: str, matrix: Matrix) -> list[str]:
-    """A heading that names every required column decides their order. Otherwise the standard does."""
+    """A table's column names: declared ones, a comment that names all required, or the standard order."""
     required, optional = (columns.split() for columns in COLUMNS[table])
     commented = matrix.heading.lstrip("%").replace(",", " ").split()
     named = commented[:1] == ["id"] and set(required) <= set(commented)

@@ -87,7 +87,7 @@ def _tokens(text: str, file: str) -> Iterator[_Token]:
 
 
 def _cell(word: str, space: Workspace) -> str:
-    """A word that is no arithmetic stays as it is, and is a fault only where a number is needed."""
+    """Evaluate a cell's arithmetic. Other text is kept, and is a fault only where a number is needed."""
     if not NUMBER.fullmatch(word):
         with suppress(NotArithmetic):
             return repr(space.number(word))

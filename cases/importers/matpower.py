@@ -69,7 +69,7 @@ def _bus(power: Power, bus: Record, place: Record | None, live: dict[str, bool])
 
 
 def _ends(draft: Draft, key: str, row: Record, live: dict[str, bool], *columns: str) -> list[str] | None:
-    """None if the row is out of service."""
+    """The buses that a row connects, or None, with a note, if it or one of them is out of service."""
     ends = [row.name(column) for column in columns]
     for column, bus in zip(columns, ends, strict=True):
         if bus not in live:

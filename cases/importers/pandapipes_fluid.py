@@ -23,7 +23,7 @@ def _numbers(value: Any, label: str) -> Any:
 
 
 def _property(found: Any, at: float, label: str) -> float:
-    """A constant, a line or a table of points."""
+    """Evaluate a fluid property, which may be a constant, a line or a table of points."""
     parts = _parts(found, label)
     parts = _parts(parts["prop_getter"], label) if hasattr(parts.get("prop_getter"), "x") else parts
     if "value" in parts:

@@ -96,7 +96,7 @@ class _Reader:
         return gauge_bar + _air_bar(self.junctions[junction])
 
     def nodes(self, grids: list[Entry]) -> None:
-        """Junctions start with no ceiling but that of an external grid: see `limit_pressures`."""
+        """Add the junctions. Until `limit_pressures`, only those at an external grid have a maximum."""
         held_bar = {row["junction"]: self.absolute_bar(row["junction"], row["p_bar"]) for row in grids}
         places = {
             row["index"]: row
@@ -110,7 +110,7 @@ class _Reader:
                     self.draft.add("gas_nodes", id=key, **limits, elevation_m=row["height_m"], **place)
 
     def limit_pressures(self, grids: list[Entry], stations: list[Entry]) -> None:
-        """No junction is above the highest pressure given, raised by compressors and by the gas's weight."""
+        """Cap pressures at the highest given, raised by compressors and by the weight of the gas."""
         given = [(key, row["pn_bar"]) for key, row in self.junctions.items()]
         given += [(row["junction"], row["p_bar"]) for row in grids]
         given_bar = max(self.absolute_bar(*each) for each in given)

@@ -79,7 +79,7 @@ class PrasFile:
         return units[text]
 
     def _member(self, group: Any, name: str) -> Any:
-        """HDF5 can point into other files, and only the one that was given is read."""
+        """A group's member, or None if it is absent or a link, which could point into another file."""
         return group[name] if isinstance(group.get(name, getlink=True), self._h5py.HardLink) else None
 
     def _dataset(self, group: str, name: str) -> Any:

@@ -27,7 +27,10 @@ class _Port:
 
 
 def _ports(units: Units, found: Found) -> tuple[list[_Port], list[_Port]]:
-    """Those that feed the grid, and those that draw from it. Run backwards, a link gains its loss."""
+    """The link directions that feed the grid, and those that draw from it.
+
+    A link that runs backwards has the inverse of its efficiency, so its loss becomes a gain.
+    """
     feeding, drawing = [], []
     for row in (*found["out"], *found["in"]):
         size_mw, share = units.parts.size(row, "p_nom"), np.maximum(row["efficiency"], 1e-9)

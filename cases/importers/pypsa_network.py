@@ -128,7 +128,7 @@ class _Reader:
         )
 
     def links(self) -> list[Entry]:
-        """Each has `ports`: the numbers of its ports beyond bus1 that are connected."""
+        """The links' rows, each with `ports`: the numbers of its connected ports beyond bus1."""
         grid = self.parts.tables.static.get("links")
         numbered = (
             re.fullmatch(r"(?:bus|efficiency)([2-9]|[1-9]\d)", plain_name(name))
@@ -143,7 +143,7 @@ class _Reader:
         return rows
 
     def further_ports(self, row: Entry, units: Units) -> None:
-        """Call this once everything stands at its bus."""
+        """Convert or drop a link's ports beyond bus1. Call it once all components are at their buses."""
         on_grid = [row[end] in self.electric for end in ("bus0", "bus1")]
         for port in row["ports"]:
             bus = row.among(f"bus{port}", self.buses, "bus")

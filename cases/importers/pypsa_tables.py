@@ -70,7 +70,7 @@ def _from_object(network: Any) -> Tables:
 
 
 def _csv(path: Path, index: str, known: Sequence[str]) -> Grid:
-    """pandas leaves the index without a heading, and the other headings may all be numbers."""
+    """Read a CSV file of PyPSA's, whose index may lack a heading and whose other headings may be numbers."""
     warnings: list[Problem] = []
     text = read_text(path, str(path), warnings)
     try:

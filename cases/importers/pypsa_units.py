@@ -122,7 +122,7 @@ class Units:
         return abs(float(row["sign"]))
 
     def _is_cyclic(self, row: Entry, cyclic: str, initial: str) -> bool:
-        """In a network with an investment period, the flags for each period come first."""
+        """Whether a store ends as it began. With an investment period, the per-period flags come first."""
         each_period = row[f"{cyclic}_per_period"] or row[f"{initial}_per_period"]
         has_period = not math.isnan(self.parts.snapshots.period)
         return bool(row[f"{cyclic}_per_period" if each_period and has_period else cyclic])

@@ -89,7 +89,7 @@ def _groups(table: Table) -> dict[str, list[int]]:
 
 
 def _empirical_laws(source: Any, decimal_mark: str, problems: list[Problem]) -> dict[str, Law | None]:
-    """None for a law whose fault has been reported."""
+    """Read the empirical laws by name. A law whose fault has been reported is None."""
     table = _read(source, EMPIRICAL_LAWS, decimal_mark, problems)
     laws: dict[str, Law | None] = {}
     for name, rows in _groups(table).items():
@@ -104,7 +104,7 @@ def _empirical_laws(source: Any, decimal_mark: str, problems: list[Problem]) -> 
 
 
 def _law(row: Mapping[str, Any], side: str, mean: str, empirical: Mapping[str, Law | None]) -> Law | None:
-    """Raises _Fault."""
+    """A row's law of times to failure or to repair. Raises _Fault if it is invalid."""
     name, mean_h, shape = row[f"{side}_law"], row[mean], row[f"{side}_shape"]
     family = name.lower() or Exponential.family
     if family not in FAMILIES and whole_id(name) not in empirical:
@@ -129,11 +129,11 @@ def _law(row: Mapping[str, Any], side: str, mean: str, empirical: Mapping[str, L
 
 
 class _Fault(Exception):
-    """Its arguments are a column, a message and a remedy."""
+    """An error in a block's row. Its arguments are a column, a message and a remedy."""
 
 
 def _block(name: str, row: Mapping[str, Any], empirical: Mapping[str, Law | None]) -> Block:
-    """Raises _Fault."""
+    """The block that a row describes. Raises _Fault if its data are inconsistent."""
     failure, repair = (_law(row, side, mean, empirical) for side, mean in _SIDES)
     up = row["availability"]
     if row["needed"] > row["count"]:
@@ -211,7 +211,7 @@ def read_layout(source: Any, empirical_source: Any = None, decimal_mark: str = "
 
 
 def _case_blocks(tables: Mapping[str, Table]) -> Iterator[Block]:
-    """A unit with states counts as working in all but the one that leaves nothing."""
+    """A block for each component. A multi-state unit counts as working unless it has no capacity."""
     components = components_of(tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
         for row in map(table.row, range(len(table))):

@@ -37,7 +37,10 @@ class Forecast:
 
 
 def _dated_start(table: Table, moment: datetime, calendar: Calendar, start_hour: int) -> int:
-    """A case of one day or less stands for any date."""
+    """The hour of the case's year, from 1, at which a dated forecast starts.
+
+    A case of one day or less stands for any date.
+    """
     if calendar.hours == 1:
         return 1
     on_time = np.flatnonzero(calendar.hour_of_day == moment.hour) + 1

@@ -250,7 +250,7 @@ class _Rows:
         self.faults.setdefault((role, remedy), []).append(problem)
 
     def value(self, i: int, role: str) -> Any:
-        """None where the cell is absent, blank or at fault."""
+        """A row's parsed value in the column with this role. None if it is absent, blank or faulty."""
         cell = self.cell(i, role)
         try:
             if cell is not None:

@@ -35,7 +35,7 @@ def _field(path: str) -> Field:
 
 
 def _path(heading: str) -> str:
-    """Ids keep their letter case; the table and the column around them need not."""
+    """A heading as a path. Ids keep their letter case; the table and the column are normalised."""
     parts = heading.split(".")
     tail = 2 if plain_name(parts[-1]) == "scale" else 1
     return ".".join(part if 0 < i < len(parts) - tail else plain_name(part) for i, part in enumerate(parts))

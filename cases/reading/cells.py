@@ -146,7 +146,7 @@ def unit_key(unit: str) -> str:
 
 
 def _without_unit(cell: str, field: Field) -> str:
-    """`64 km` is 64 in a column of km."""
+    """Strip the column's own unit from a cell, as from `64 km`. Any other unit raises BadCell."""
     if not (match := _WITH_UNIT.fullmatch(cell.strip())) or not field.unit:
         return cell
     if unit_key(match[2]) != unit_key(field.unit):

@@ -27,7 +27,10 @@ def _days(begins_s: Seconds) -> NDArray[np.datetime64]:
 
 
 def _calendar_years(written_s: Seconds, local_s: Seconds) -> NDArray[np.datetime64]:
-    """Of each row: on the case's clocks, or else as written, whichever starts at New Year. Raises BadCell."""
+    """Each row's calendar year, in local time or else as written, whichever starts at New Year.
+
+    Raises BadCell if neither does.
+    """
     for begins_s in (local_s, written_s):
         years = _days(begins_s).astype("datetime64[Y]")
         if begins_s[0] - years[0].astype("datetime64[s]").astype(np.int64) < HOUR_S:

@@ -45,7 +45,7 @@ def _find_header(text: str, label: str, known: Collection[str], also: Recogniser
 
 
 def _check_quotes(text: str, label: str, delimiter: str) -> None:
-    """A quote that is never closed would swallow the rows after it."""
+    """Refuse a quoted cell that is not closed properly, which would swallow the rows after it."""
     inside = re.compile(rf'(?:^|(?<=[\r\n{re.escape(delimiter)}])) *"(?:[^"]|"")*+("|\Z)')
     for match in inside.finditer(text) if '"' in text else ():
         after = text[match.end() : match.end() + 100].lstrip(" \xa0")[:1]

@@ -48,7 +48,7 @@ def is_hourly(spec: TableSpec) -> bool:
 
 
 def _is_date(cell: Any) -> bool:
-    """Other than a day number, which a count of hours looks like."""
+    """Whether a cell is a date. A spreadsheet's day number is not, since a count of hours looks alike."""
     try:
         return not is_blank(cell) and not read_cell(cell).serial
     except BadCell:
@@ -196,7 +196,7 @@ def _missing_leap_days(clock_s: Seconds) -> list[int]:
 
 
 def _zone_clocks(first_s: int, elapsed_s: Seconds, zone: tzinfo) -> Iterator[Seconds]:
-    """What the wall clock should show in each row, under each habit of labelling an hour."""
+    """The local time that each row should show, under each convention for labelling an hour."""
 
     def instant(clock_s: int) -> int:
         return int(datetime.fromtimestamp(clock_s, UTC).replace(tzinfo=zone).timestamp())

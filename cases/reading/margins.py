@@ -40,7 +40,7 @@ def _numeric(rule: Field) -> bool:
 
 
 def _rule(heading: str, spec: TableSpec) -> Field | None:
-    """With the unit that the heading names. None for a heading that is not known as it stands."""
+    """The field for a heading, in the unit that the heading names. None if the heading is not known."""
     name = plain_name(heading)
     if name in spec.columns or spec.further:
         return spec.field(name)
@@ -76,7 +76,7 @@ def _units_row(grid: Grid, spec: TableSpec) -> list[str] | None:
 
 
 def _with_units(grid: Grid, spec: TableSpec, units: Sequence[str]) -> Grid:
-    """A unit completes a heading that has none, and must agree with one that has."""
+    """Merge a row of units into the header. It must agree with any heading that has a unit already."""
     header, problems = list(grid.header), []
     for place, (heading, unit) in enumerate(zip(grid.header, units, strict=True)):
         rule, key = _rule(heading, spec), unit_key(unit)

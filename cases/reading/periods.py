@@ -41,7 +41,7 @@ def shown(instant_s: int, zone: tzinfo | None) -> str:
 
 
 def _localised(clock_s: Seconds, zone: tzinfo, *, skipped_to_next: bool = False) -> Seconds:
-    """Of two rows with the same time, the first is in summer time."""
+    """Local times as UTC instants. Of two rows with the same time, the first is in summer time."""
     import pandas as pd
 
     index = pd.to_datetime(clock_s, unit="s").as_unit("ns")
@@ -52,7 +52,7 @@ def _localised(clock_s: Seconds, zone: tzinfo, *, skipped_to_next: bool = False)
 
 
 def _habits(day_s: Seconds | None, clock_s: Seconds, shift_s: int, zone: tzinfo) -> Iterator[Seconds]:
-    """When each row begins, under each habit of labelling. `shift_s` is how far a label is past that."""
+    """When each row begins, under each labelling convention. A label lies `shift_s` after its row's start."""
     if day_s is not None:
         # Markets count the periods since midnight, so a day has more or fewer when the clocks change.
         days_s, day = np.unique(day_s, return_inverse=True)

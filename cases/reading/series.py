@@ -102,7 +102,7 @@ class Series:
     def _values(
         self, file: Periods, indices: NDArray[np.intp], names: Sequence[str], problems: list[Problem]
     ) -> Table:
-        """Only these rows are read, so that a fault outside the study does not matter."""
+        """Parse these rows of a file, and no others, so that a fault outside the study does not matter."""
         grid, positions = file.grid, file.positions[indices].tolist()
         places = [place for place, name in enumerate(grid.header) if plain_name(name) in names]
         if missing := set(names).difference(plain_name(grid.header[place]) for place in places):
@@ -184,7 +184,7 @@ class _Study:
 
 
 def _own_years(series: Series, hours_s: Seconds) -> _Study | None:
-    """By the column of weather years of a single file, if it has one."""
+    """The hours and weather years given by a single file's own column of them, if it has one."""
     [file, *others], names = series.files, [plain_name(name) for name in series.files[0].grid.header]
     if others or WEATHER_YEAR not in names:
         return None

@@ -72,7 +72,7 @@ class Xlsx(ZippedXml):
         return {str(index) for index, code in enumerate(used) if is_percent_format(code)}
 
     def _read_text_lengths(self) -> list[int]:
-        """Cells refer to shared texts by number, so a small file can unpack to a great deal of text."""
+        """The length of each shared text. Cells refer to these, so a small file can unpack to a lot."""
         lengths: list[int] = []
         if "xl/sharedstrings.xml" in self._parts:
             for text, parents in self._stream("xl/sharedstrings.xml", "si", "sst"):

@@ -125,7 +125,7 @@ def empty_table(spec: TableSpec, *, unreadable: bool = False) -> Table:
 
 
 def _plain_numbers(cells: Sequence[Any], notation: Notation) -> Column:
-    """As many cells at once as can be, and NaN for those that are left."""
+    """Convert a column of plain numbers in bulk. Cells that need parsing one by one become NaN."""
     if isinstance(cells, LongColumn):
         return cells.numbers(notation)
     if isinstance(cells, np.ndarray):
@@ -142,7 +142,7 @@ def _plain_numbers(cells: Sequence[Any], notation: Notation) -> Column:
 def _column(
     cells: Sequence[Any], rule: Field, notation: Notation, read: Callable[[Any], Any] | None
 ) -> tuple[Column, dict[int, BadCell]]:
-    """`read` takes the place of `parse`, in a column that needs converting."""
+    """A column's typed values, and its faults by position. `read` replaces `parse` if units are converted."""
     values, left = _blank_column(rule, len(cells)), np.arange(len(cells))
     if rule.type in ("number", "integer") and not read:
         values = _plain_numbers(cells, notation)
@@ -166,7 +166,7 @@ def _column(
 
 
 def _as_percent(cell: Any, notation: Notation) -> Any:
-    """A cell under a heading that says %, as one that says so itself."""
+    """Read a bare number under a heading that says % as a percentage."""
     if isinstance(cell, Percent) or (isinstance(cell, str) and cell.rstrip().endswith("%")):
         return cell
     return float(Decimal(repr(parse(cell, Field("", ""), notation))).scaleb(-2))

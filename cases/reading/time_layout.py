@@ -56,7 +56,7 @@ def _time_of_day_s(cell: Any, is_date: bool) -> float | None:
 
 
 def _is_timestamp(cell: Any) -> bool:
-    """Unlike a bare number, which may be a value that happens to look like a date."""
+    """Whether a cell is a written time. A bare number is not: it may be a value that looks like one."""
     is_written = isinstance(cell, datetime) or (isinstance(cell, str) and bool(re.search(r"\d:\d\d", cell)))
     return is_written and (_time_of_day_s(cell, True) is not None or _time_of_day_s(cell, False) is not None)
 
@@ -115,7 +115,7 @@ def _time_of_day_column(names: list[str], dates: Sequence[Any], others: list[int
 
 
 def _labelled_by_end(words: list[str]) -> bool | None:
-    """By the words of the heading, if they tell."""
+    """Whether the heading says that rows are labelled by their end. None if it does not say."""
     if not {"beginning", "begin", "start", "from"}.isdisjoint(words):
         return False
     return None if {"ending", "end", "he"}.isdisjoint(words) else True

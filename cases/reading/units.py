@@ -46,7 +46,7 @@ class Unit:
 
 
 def _named(units: Mapping[str, Unit]) -> dict[str, Unit]:
-    """`per` may be left out, as it is when a heading has a slash."""
+    """The units by each of their names, also without `per`, which a heading with a slash lacks."""
     named = {name: unit for names, unit in units.items() for name in names.split()}
     return named | {name.replace("_per_", "_"): unit for name, unit in named.items()}
 

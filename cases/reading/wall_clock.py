@@ -16,7 +16,7 @@ def zone_offsets_s(instants_s: Seconds, zone: tzinfo) -> Seconds:
 
 
 def _instants_s(begins_s: Seconds, elapsed_s: Seconds, zone: tzinfo) -> Seconds:
-    """Of the rows of one year whose times have no offset. `elapsed_s` counts from the first."""
+    """The UTC instants of one year's rows whose times have no offset. `elapsed_s` counts from the first."""
     first = datetime.fromtimestamp(int(begins_s[0]), UTC).replace(tzinfo=zone)
     instants_s = int(first.timestamp()) + elapsed_s
     has_no_gap = np.array_equal(begins_s - begins_s[0], elapsed_s)

@@ -44,7 +44,7 @@ def _undamaged(label: str) -> Iterator[None]:
 
 
 def _opened(data: bytes, label: str) -> tuple[Xlsx | Ods | Xls, Callable[[str], list[list[Any]]]]:
-    """By what the file holds, whatever its name ends in: its survey, and the values of a sheet."""
+    """Open a workbook by its content, not its suffix. Returns its surveyor and a reader of sheets."""
     if not data.startswith(b"PK"):
         return (old := Xls(data, label)), old.rows
     archive = ZipFile(io.BytesIO(data))

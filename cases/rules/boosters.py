@@ -20,7 +20,10 @@ def _row(table: Table, key: str) -> dict[str, Any]:
 
 
 def _with_row(table: Table, row: Mapping[str, Any], like: str) -> Table:
-    """In the place of the row with its id, or else last, where faults are traced to the row it is `like`."""
+    """The table with this row replacing the one with its id, or else appended.
+
+    Faults in an appended row are reported at the row that it is `like`.
+    """
     keys = table.keys.tolist()
     order = [*range(len(table)), *[keys.index(like)] * (row["id"] not in keys)]
     columns = {name: values[order] for name, values in table.columns.items()}

@@ -48,7 +48,7 @@ def _circulating(tables: Tables) -> Iterator[Problem]:
 
 
 def _mismatched(tables: Tables) -> Iterator[Problem]:
-    """A station whose limits leave no pressure at which it could compress."""
+    """Warnings on candidate stations whose limits leave no pressure at which they could compress."""
     nodes, stations = tables["gas_nodes"], tables["compressors"]
     low, high = (dict(zip(nodes.keys, nodes[f"{end}_pressure_bar"], strict=True)) for end in ("min", "max"))
     for position, row in _candidates(stations):
@@ -64,7 +64,7 @@ def _mismatched(tables: Tables) -> Iterator[Problem]:
 
 
 def _dead_ends(tables: Tables) -> Iterator[Problem]:
-    """Even once every candidate is built."""
+    """Warnings on candidate branches that lead to nothing, even once every candidate is built."""
     gas = [(name, end) for name in (*PIPE_TABLES, *LINK_TABLES) for end in ("from_node", "to_node")]
     grid = [("lines", "from_bus"), ("lines", "to_bus")]
     for ends, others in (

@@ -151,7 +151,7 @@ def _equipment(tables: Tables) -> Iterator[Problem]:
 
 
 def _conductance(tables: Tables) -> Iterator[Problem]:
-    """Sizes that are each above zero can still give a K that no float holds."""
+    """Errors for sizes that are each above zero but give a pipe constant K too extreme for a float."""
     remedy = "Give its real size. A link without resistance belongs in short_pipes."
     for name, powers in _POWERS_IN_K.items():
         table = tables[name]
@@ -207,7 +207,7 @@ def _plants(tables: Tables) -> Iterator[Problem]:
 
 
 def _settings(settings: Settings, tables: Tables) -> Iterator[Problem]:
-    """Keys that have no default and that this case uses."""
+    """Errors for missing keys that have no default and that this case needs."""
     if not len(tables["gas_nodes"]):
         return
     needed = {"gas.heating_value_kwh_per_nm3": "a gas network"}

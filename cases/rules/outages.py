@@ -216,7 +216,7 @@ def broken_outage_rules(tables: Tables) -> Iterator[Problem]:
     for table in (tables[name] for name in (*FAILING_TABLES, "outages")):
         if len(table):
             faults = list(_laws(table, names, empirical))
-            # A faulty law has no mean to lend, and saying so again would mislead.
+            # A faulty law gives no mean time, and also reporting that as missing would mislead.
             yield from faults or (() if found else _means(_with_means(table, empirical)))
     for states, owners in STATE_TABLES.items():
         yield from _states(tables[states], tables[owners])

@@ -21,7 +21,7 @@ _LOW_EFFICIENCY = 0.3  # of a gas-fired plant, for a rough bound on its fuel
 
 def gas_of(settings: Mapping[str, Any]) -> physics.Gas:
     """The gas's physical properties from the [gas] section, with stand-ins for those not given."""
-    # Validation demands each property that an answer depends on, so the stand-ins decide nothing.
+    # Validation requires every property that a result depends on, so the stand-ins affect no result.
     return physics.Gas(
         settings["temperature_k"] or physics.NORMAL_TEMPERATURE_K,
         settings["compressibility"] or 1.0,

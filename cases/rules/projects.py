@@ -31,7 +31,7 @@ def offers_of(tables: Tables) -> Offers:
     for name, rule, other in rules:
         needs[name] = needs.get(name, ()) + (other,) * (rule != "excludes")
     exclusions = [(name, other) for name, rule, other in rules if rule == "excludes"]
-    # A pipe is cut once.
+    # Two boosters in the same pipe exclude each other, since a pipe is cut only once.
     boosters = zip(tables["boosters"].keys, tables["boosters"]["pipe"], strict=True)
     exclusions += [(one[0], two[0]) for one, two in combinations(boosters, 2) if one[1] == two[1]]
     parts = frozenset(other for _, rule, other in rules if rule == "includes")
@@ -107,7 +107,7 @@ def _unbuildable(tables: Tables, offers: Offers) -> Iterator[Problem]:
 
 
 def _conflicts(tables: Tables, offers: Offers) -> Iterator[Problem]:
-    """Two projects that can both be built must give the same case in either order."""
+    """Errors for two projects that can both be built but whose changes depend on their order."""
     changes = tables["project_changes"]
     by_table: dict[str, list[tuple[int, set[int], str, bool]]] = defaultdict(list)
     for position, path in enumerate(changes["path"]):

@@ -10,7 +10,7 @@ from cases.showing.summary import Listing, Summary
 
 
 def _total(table: Table, column: str, among: np.ndarray | bool = True) -> float:
-    """Over all units that exist today."""
+    """The sum of a column over all existing units, without candidates."""
     amounts = table[column] * table.columns.get("count", 1)
     return float(amounts[among & ~table.columns.get("candidate", np.zeros(len(table), bool))].sum())
 

@@ -62,7 +62,7 @@ class Summary:
 
 
 def _clean(text: str, most: int = _SENTENCE_LETTERS) -> str:
-    """One line, with nothing that a terminal would obey."""
+    """The text as one line of at most `most` characters, without control characters."""
     line = " ".join("".join(letter if letter.isprintable() else " " for letter in text[: 2 * most]).split())
     return line if len(line) <= most else line[: most - 1] + "…"
 

@@ -50,7 +50,7 @@ def write_folder(folder: str | Path, files: Mapping[str, bytes]) -> Path:
 
 
 def _rows(table: Table, header: Sequence[str]) -> Iterator[Sequence[object]]:
-    """A block at a time: as Python's floats, a whole table of profiles would take four times its memory."""
+    """The rows, a block at a time: as Python floats, a table of profiles takes four times the memory."""
     columns = dict(table.columns)
     if table.keys.dtype == object:
         keys = [Verbatim(key) if WHOLE.fullmatch(key) else key for key in table.keys]

@@ -95,7 +95,7 @@ class _BookWriter(ExcelWriter):
         super().__init__(Workbook(write_only=True), ZipFile(out, "w", ZIP_DEFLATED))
 
     def stream(self, sheet: Any, rows: Iterable[Sequence[object]]) -> None:
-        """The sheet is the book's last, and all but its rows is set."""
+        """Write the rows of the book's last sheet. Everything else about it must be set already."""
         with self._archive.open(f"xl/worksheets/sheet{len(self.workbook.worksheets)}.xml", "w") as entry:
             sheet._writer = WorksheetWriter(sheet, entry)
             sheet._writer.write_top()
@@ -135,7 +135,7 @@ def _add_sheet(
 
 
 def _explain(sheet: Any, letter: str, field: Field) -> None:
-    """A tip on the heading; and names typed below it stay text, where 1-2 would become a date."""
+    """Add a tip to a heading, and format a text column as text so that 1-2 does not become a date."""
     if field.type == "text":
         sheet.column_dimensions[letter].number_format = "@"
     if tip := " ".join(filter(None, (field.description, _needs(field)))).replace("`", ""):

@@ -41,7 +41,7 @@ def _described(row: Row) -> str:
 
 
 def _lines(name: str, marks: list[Mark], colour: str, width: float, dash: str = "solid") -> list[Trace]:
-    """Candidates are dotted. Plotly shows no text along a line, so each has an unseen point in its middle."""
+    """Line traces, dotted for candidates. Plotly has no hover along a line, so each has a hidden midpoint."""
     traces = []
     for label, style, candidate in ((name, dash, False), (f"{name}, candidate", "dot", True)):
         own = [mark for mark in marks if bool(mark.row.get("candidate")) == candidate]
@@ -61,7 +61,7 @@ def _marks(
     named: bool,
     describe: Callable[[Row], str] = _described,
 ) -> list[Trace]:
-    """Candidates are hollow."""
+    """Marker traces for these marks, hollow for candidates."""
     traces = []
     for label, shape, candidate in ((name, symbol, False), (f"{name}, candidate", f"{symbol}-open", True)):
         own = [mark for mark in marks if bool(mark.row.get("candidate")) == candidate]

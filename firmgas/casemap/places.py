@@ -104,7 +104,7 @@ def _moved(drawing: Drawing, scale: Points, shift: Points) -> Drawing:
 
 
 def _facing_right(gas: Drawing) -> Drawing:
-    """A layout of our own turns its plants towards the power system."""
+    """Mirror an automatic layout, if need be, so that its plants face the power system."""
     middle = gas.corners()[:, 0].mean()
     left = sum(mark.at[0] - middle for mark in gas.plants) < 0
     return _moved(gas, np.array([-1, 1]), np.zeros(2)) if left and gas.placed == len(gas.nodes) else gas
@@ -135,7 +135,10 @@ def _links(marks: list[Mark], power: Drawing, bar: bool) -> list[Mark]:
 
 
 def _beside(gas: Drawing, power: Drawing, linked: list[Mark], bar: bool) -> Drawing:
-    """About as large, to the right, or below if both are flat. A layout of our own is mirrored to suit."""
+    """Scale the power system to the gas network and put it to the right, or below if both are flat.
+
+    An automatic layout is also mirrored, to shorten the links between the two.
+    """
     box, own = gas.corners(), power.corners()
     (width, height), extent = np.ptp(box, axis=0), np.ptp(own, axis=0)
     if height / width + extent[1] / extent[0] < 1:

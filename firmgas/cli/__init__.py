@@ -15,7 +15,10 @@ from firmgas.cli.common import guarded, reserve_stdout
 
 @contextmanager
 def _wrapping_errors() -> Iterator[None]:
-    """Typer fits its help to the terminal, but not its errors. Their class depends on its version."""
+    """Wrap Typer's error messages to the terminal, as it does only for its help.
+
+    They are recognised by their method, since their class depends on Typer's version.
+    """
     try:
         yield
     except Exception as error:
@@ -28,6 +31,8 @@ def _wrapping_errors() -> Iterator[None]:
 
 
 class _Commands(TyperGroup):
+    """The group of commands, with Typer's error messages wrapped to the terminal."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         if not args:
             return super().parse_args(ctx, args)

@@ -160,7 +160,10 @@ def contingencies(
 
 
 def _worst(state: dict[str, Any]) -> tuple[float, ...]:
-    """A state without a dispatch is the worst. Solver noise must not decide the order."""
+    """A sort key: intact first, then the worst states, led by any without a dispatch.
+
+    Amounts are rounded so that solver noise does not decide the order.
+    """
     if state["gas_fired_mw"] is None:
         return (not state["intact"], 0)
     return (

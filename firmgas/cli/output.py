@@ -51,7 +51,7 @@ def present(show: Callable[[Any], None], document: dict[str, Any]) -> None:
 
 
 def _printable(text: str, stream: Any) -> str:
-    """A user's text must not steer the terminal, and a narrow code page must not stop the output."""
+    """Replace control characters, which could steer the terminal, and any that its encoding lacks."""
     text = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
     encoding = getattr(stream, "encoding", None) or "utf-8"
     return text.encode(encoding, "replace").decode(encoding)

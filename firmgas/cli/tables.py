@@ -48,7 +48,7 @@ def _taken(widths: Sequence[int]) -> int:
 
 
 def _widened(columns: Sequence[Column], least: Sequence[int], room: int) -> list[int]:
-    """Spare room goes first to keeping rows on one line, and then headings."""
+    """Column widths that use spare room first to keep rows on one line, and then headings."""
     widths = list(least)
 
     def grow(wanted: Sequence[int], partly: Sequence[bool]) -> None:
@@ -113,7 +113,7 @@ def table_lines(columns: Sequence[Column], room: int, keys: int = 1) -> list[str
     if _taken(least) > room >= _taken(tight := [column.least(inner, _LABEL) for column in columns]):
         least = tight
     if len(columns) > keys and _taken([*least[:keys], max(least[keys:])]) > room:
-        # Long names give way, so that any other column fits beside them.
+        # Narrow the columns of names, so that any other column fits beside them.
         least[keys:] = [column.least(inner // 2) for column in columns[keys:]]
         share = max((room - _taken([0] * keys + [max(least[keys:])])) // keys, 1)
         least[:keys] = [column.least(share) for column in columns[:keys]]

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    """JSON has no NaN and no infinity."""
+    """A frame's rows for JSON, with None for NaN and infinity, which JSON lacks."""
     cells = frame.astype(object)
     return cells.where(frame.notna() & ~cells.isin([math.inf, -math.inf]), None).to_dict("records")
 

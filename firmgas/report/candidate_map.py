@@ -20,7 +20,11 @@ _PARTS = {
 
 
 def _drawing(document: Document, network: str, places: list[Row]) -> Drawing | None:
-    """Each candidate is a mark of its own, so a change to a pipe bows away from it as a loop does."""
+    """Lay out one network with its candidates added, or None if it has none.
+
+    Each candidate is a separate mark, so a change to a pipe curves away from that pipe as a parallel one
+    does.
+    """
     tables = {f"intact_{name}": rows_of(document, f"intact_{name}") for name in _PARTS[network][2]}
     if network == "grid":
         lines = rows_of(document, "grid_lines")

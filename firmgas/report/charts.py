@@ -23,7 +23,7 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
         "exponentformat": "power",
         "minexponent": 6,
         "separatethousands": True,
-        # A finger on a plot should scroll the page.
+        # On a touch screen, dragging on a plot should scroll the page, not zoom the plot.
         "fixedrange": True,
     } | more
 
@@ -67,7 +67,7 @@ def error_bars(values: Sequence[Any]) -> dict[str, Any]:
 
 
 def _bars_axis(values: Sequence[Any], title: str) -> dict[str, Any]:
-    """Whiskers that are far longer than the bars are cut off, since they would flatten every bar."""
+    """A bar chart's value axis. It cuts off whiskers so long that they would flatten every bar."""
     largest = max((abs(value_of(value)) for value in values), default=0.0)
     ends = [value[end] or 0.0 for value in values if is_estimate(value) for end in ("low", "high")]
     if not 0 < 4 * largest < max(map(abs, ends), default=0.0):

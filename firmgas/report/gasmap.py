@@ -87,7 +87,7 @@ def node_size(drawing: Drawing) -> float:
 
 
 def _assets(drawing: Drawing) -> list[tuple[str, list[Mark], str, str, float]]:
-    """Each kind of asset has a shape of its own, so that colour is not needed to tell them apart."""
+    """The name, marks, symbol, colour and size of each kind of asset. Symbols differ, not only colours."""
     stations = [mark for mark in drawing.equipment if mark.row["kind"] == "compressor"]
     others = [
         mark for mark in drawing.equipment if mark.row["kind"] != "compressor" and not drawing.is_plain(mark)

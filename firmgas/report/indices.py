@@ -46,7 +46,7 @@ def index_card(key: str, estimate: Row, unlimited: Row | None) -> Card:
     if unlimited is not None:
         pairs = (("This case", estimate), ("Unlimited fuel", unlimited))
         largest, highest = (max(each[end] or 0 for _, each in pairs) for end in ("value", "high"))
-        # A far upper end runs off the gauge, rather than flatten both bars.
+        # A very high upper bound runs off the gauge, since scaling to it would flatten both bars.
         most = min(1.01 * max(highest, largest), 3 * largest or inf) or 1.0
         gauges = [
             Gauge(
@@ -85,7 +85,7 @@ def indices(document: Document) -> Section | None:
 
 
 def _window(estimates: list[Row]) -> list[float]:
-    """Every value, and the later intervals: the first are so wide that they would flatten the rest."""
+    """An axis range for all values and the later intervals. The early, wide ones would flatten the rest."""
     later = [each[end] for each in estimates[2 * len(estimates) // 3 :] for end in ("low", "high")]
     seen = [value_of(each) for each in estimates] + [end for end in later if end is not None]
     pad = 0.15 * (max(seen) - min(seen)) or 0.1 * abs(seen[0]) or 1.0

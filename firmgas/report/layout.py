@@ -29,7 +29,8 @@ def positions(given: Points, edges: Sequence[tuple[int, int]]) -> Points:
     origin = given[known].mean(axis=0)
     start = (given - origin) / step
     start[~known] = pull @ start[known] / pull.sum(axis=1, keepdims=True) + 0.3 * _spiral(int((~known).sum()))
-    # Real distances follow hops only nearby, so far nodes get less say than in a free layout.
+    # Real distances follow the number of hops only nearby, so far nodes get less weight than in a free
+    # layout.
     return np.where(known[:, None], given, _relaxed(start, hops, ~known, 4) * step + origin)
 
 
@@ -54,7 +55,7 @@ def _hops(count: int, edges: Sequence[tuple[int, int]]) -> Points:
 
 
 def _spiral(count: int) -> Points:
-    """A different nudge for each node, which parts those that the graph cannot tell apart."""
+    """A different small offset for each node, to separate nodes that are symmetric in the graph."""
     angles = _GOLDEN_ANGLE * np.arange(count)
     return np.column_stack([np.cos(angles), np.sin(angles)])
 

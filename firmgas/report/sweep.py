@@ -90,7 +90,10 @@ def _curve(along: str, lines: dict[str, list[Row]], key: str, index: str, title:
 
 
 def _with_added(row: Row) -> Row:
-    """EENS with unlimited fuel is exact, so subtracting it moves the interval and keeps its width."""
+    """The row with the EENS that the gas network adds.
+
+    EENS with unlimited fuel is exact, so subtracting it moves the interval and keeps its width.
+    """
     unlimited, own = row.get("unlimited_fuel_eens_mwh"), row["eens_mwh"]
     if unlimited is None or None in own.values():
         return row

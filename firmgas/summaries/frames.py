@@ -29,7 +29,7 @@ class _EqualToDataFrame(type):
 
 
 class _Summarised(pd.DataFrame, metaclass=_EqualToDataFrame):
-    """Once its columns are changed it is the user's own table, and pandas shows it."""
+    """A frame that displays as a summary, until the user changes its columns."""
 
     def _written(self, write: Callable[[Summary], str]) -> str | None:
         own = vars(self)
