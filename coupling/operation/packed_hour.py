@@ -197,6 +197,12 @@ class PackedHour:
             setting, self.pack, replace(request, output_mw=np.minimum(needed_mw, step.output_mw))
         )
 
+    def _steady_shed_mw(self, steady: Plan) -> float:
+        """On a large network only the plan's own caps are tried, without the coupling's leeway."""
+        if self.pipes.is_compiled:
+            return float(self.operator.program.solve(self.hour, steady.plant_mw).shed_mw.sum())
+        return float(self.operator.settle(self.hour, self.level, self.state, self.gas).point.shed_mw.sum())
+
     def _against(self, steady: Plan, choice: Choice, unserved_nm3_h: float) -> tuple[bool, bool]:
         """Whether the step does no better for plants and customers than a steady state, and whether worse."""
         close_nm3_h = _SPENT * self.network.demands.flow_nm3_h.sum()
@@ -205,6 +211,8 @@ class PackedHour:
             (steady.plant_mw - choice.plant_mw).sum(),
         )
         no_better = bool(lag_nm3_h >= -close_nm3_h and lag_mw >= -SNAP_MW)
+        if lag_nm3_h > close_nm3_h and not no_better:  # fuel that saves no load makes up for nothing
+            return False, self._steady_shed_mw(steady) <= choice.point.shed_mw.sum() + SNAP_MW
         lacks_fuel = lag_mw > _SPENT * steady.plant_mw.sum() and self._may_improve(choice)
         return no_better, no_better and bool(lag_nm3_h > close_nm3_h or lacks_fuel)
 

@@ -262,6 +262,8 @@ class Program:
         )
         burnt = self.setting.network.links.fuel_fraction @ x[at.link[1:]].sum(axis=0)
         exhausted = (upper - x)[at.supply].sum() + burnt < _NOISE and not self._is_steady
+        # A node at its maximum pressure may have made a less efficient plant run.
+        exhausted &= not (x[at.fuel].any() and (upper - x)[at.rise].min() < _NOISE and (x[at.rise] > 0).any())
         filled = (
             not self._fills
             or exhausted

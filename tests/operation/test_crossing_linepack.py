@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pytest
 
 import firmgas
@@ -48,12 +49,21 @@ def test_years_with_linepack(seed):
     assert simulator.short == []
     for hour, most_nm3 in simulator.most_nm3.items():
         packed = year.packed[hour]
-        assert min(most_nm3, packed.refill_nm3) - CLOSE_NM3 <= packed.packed_nm3 <= most_nm3 + CLOSE_NM3, hour
+        # While a node is above its maximum pressure, the pipes are not refilled.
+        least_nm3 = -np.inf if packed.step.overpressure_bar > 1e-3 else min(most_nm3, packed.refill_nm3)
+        assert least_nm3 - CLOSE_NM3 <= packed.packed_nm3 <= most_nm3 + CLOSE_NM3, hour
     assert subject.indices(method)["eens_mwh"].value == pytest.approx(hours["lost_mw"].sum(), abs=CLOSE_MW)
 
 
 def test_linepack_beside_a_tank_that_is_nearly_empty():
     test_years_with_linepack(2209)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [3070, 3151, 3209])
+def test_rare_steps(seed):
+    """A node at its maximum; pipes that stand still and serve less; a pipe that returns too full."""
+    test_years_with_linepack(seed)
 
 
 @pytest.mark.parametrize("seed", [3099, 3141, 3226, 3266, 3284])
