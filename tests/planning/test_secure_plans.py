@@ -31,7 +31,7 @@ def test_random_cases_match_brute_force(seed, monkeypatch):
     for listed in (10_000, 0):
         monkeypatch.setattr(expansion, "MOST_LISTED", listed)
         plan = firmgas.plan(draw.case(), secure=draw.outages)
-        cost = expected if listed else pytest.approx(expected, rel=1e-6)  # the model's own tolerance
+        cost = expected if listed or not expected else pytest.approx(expected, rel=1e-6)  # the model's gap
         assert (plan.annual_cost, plan.feasible, plan.proven) == (cost, expected is not None, True), listed
 
 
