@@ -45,7 +45,7 @@ class _Event:
         self.system, self.levels, self.state, self.solver = system, levels, state, solver
         self.first = int(levels.of_hour[: system.hours].argmax()) if hour is None else hour - 1
         segment_km = max(_SEGMENT_KM, sum(linepack.length_km) / _MOST_SEGMENTS)
-        self.pipework = Pipework(levels.network, linepack, segment_km)
+        self.pipework = Pipework(levels.network, linepack, segment_km, is_for_one_event=True)
         self.intact, self.conditions = cache(self._intact), cache(self._conditions)
 
     def network(self, hours_in: int) -> Network:

@@ -73,7 +73,7 @@ class Pipes:
         assert operator.planner and variant.network and variant.system.linepack
         self.operator, self.planner, layout = operator, operator.planner, layout_of(variant.network)
         self.pipework = _pipework_of(variant.network, variant.system.linepack, _SEGMENT_KM)
-        self.intact, self.is_compiled = variant.intact, takes_compiled_steps(variant.network)
+        self.intact, self.is_compiled = variant.intact, takes_compiled_steps(self.pipework)
         self._top, self._scheduled = variant.networks[0], dict[tuple[int, State], Plan]()
         self.built = layout.amounts(self.intact)[layout.pipes] != ABSENT
         self._warm = defaultdict[tuple[bool, bool], Warm](Warm)

@@ -83,8 +83,11 @@ class Pack:
 
 
 class Pipework:
-    def __init__(self, network: Network, linepack: Linepack, segment_km: float) -> None:
-        """`segment_km` holds unless the case has its own."""
+    def __init__(
+        self, network: Network, linepack: Linepack, segment_km: float, is_for_one_event: bool = False
+    ) -> None:
+        """`segment_km` holds unless the case has its own. One event can afford a slower search."""
+        self.is_for_one_event = is_for_one_event
         pipes, self.network, self.linepack, self.law = network.pipes, network, linepack, linepack.law
         volume_m3, length_km = np.array(linepack.volume_m3), np.array(linepack.length_km)
         counts = np.ceil(length_km / (linepack.segment_km or segment_km) - 1e-9)

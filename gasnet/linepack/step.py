@@ -10,9 +10,9 @@ from gasnet.linepack.pipework import Flows, Pack, Pipework
 from gasnet.linepack.program import Box, Node, Program, Warm
 from gasnet.linepack.request import TOLERANCE_BAR, Request, Setting, Step
 from gasnet.linepack.stations import MODES
-from gasnet.network import Floats, Network
+from gasnet.network import Floats
 
-_COMPILED_EDGES = 20  # pipes and links
+_COMPILED_EDGES = 20  # pipes and links; three times as many for a ride-through
 _ITERATIONS, _FREE_ITERATIONS, _RETHINKS = 50, 8, 2
 _ROUGH_BAR = 1.0  # choices that were made on worse tangents than this are made again
 # Drops below which friction's tangent is no flatter.
@@ -86,19 +86,19 @@ def _step_of(program: Program, node: Node) -> Step:
     )
 
 
-def takes_compiled_steps(network: Network) -> bool:
+def takes_compiled_steps(pipework: Pipework) -> bool:
     """Whether the compiled search comes first. The general one tries more modes, and is far slower."""
-    return len(network.pipes.ids) + len(network.links.ids) >= _COMPILED_EDGES
+    edges = len(pipework.network.pipes.ids) + len(pipework.network.links.ids)
+    return edges >= _COMPILED_EDGES * (3 if pipework.is_for_one_event else 1)
 
 
 def take_step(
     pipework: Pipework, setting: Setting, start: Pack, request: Request, warm: Warm | None = None
 ) -> Step | None:
     """The best found. Where the minimum pressures cannot hold at all nodes, they hold at the deliveries."""
-    network = setting.network
     for rule in dict.fromkeys([setting.delivery_rule, True]):
         ruled = replace(setting, delivery_rule=rule)
-        if takes_compiled_steps(network):
+        if takes_compiled_steps(pipework):
             from gasnet.linepack.compiled.step import compiled_step
 
             if (step := compiled_step(pipework, ruled, start, request)) and not violations(
