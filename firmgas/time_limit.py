@@ -10,7 +10,7 @@ from typing import ParamSpec, TypeVar
 from coupling.compile_cache import COMPILING
 from firmgas.errors import Interrupted, RunError, UsageError
 from firmgas.progress import show_deadline, showing_progress
-from gasnet.network import ExtensionError
+from gasnet.errors import ExtensionError
 from solvers.interruption import Deadline, deadline_in
 
 Arguments = ParamSpec("Arguments")

@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from gasnet.attachment import AttachedProblem
 from gasnet.attempt import Attempt
+from gasnet.errors import ExtensionError
 from gasnet.model import DIRECTIONS, MODE_NAMES, Model, build_model
-from gasnet.network import ExtensionError, Floats
+from gasnet.network import Floats
 from gasnet.points import flow_ranges_nm3_h, to_point
 from solvers.algebraic import Answer, maximise_with_highs, maximise_with_scip
 from solvers.named import NamedSolverError, maximise_with_named

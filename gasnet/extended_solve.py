@@ -16,9 +16,10 @@ from gasnet.attempt import Attempt
 from gasnet.checker import violations
 from gasnet.dispatch import Dispatch, Outcome, snapped
 from gasnet.economics import prices_of
+from gasnet.errors import ExtensionError
 from gasnet.exact import attach_block, named_solver_answer
 from gasnet.model import MODE_NAMES, Model, build_model, objective_of
-from gasnet.network import ExtensionError, Floats, Network, infeasible_extension
+from gasnet.network import Floats, Network, infeasible_extension
 from gasnet.points import flow_ranges_nm3_h
 from gasnet.problem import problem_of
 from gasnet.propagation import root_box

@@ -19,8 +19,9 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from gasnet.economics import mwh_per_nm3
+from gasnet.errors import ExtensionError
 from gasnet.model import Model, build_model, objective_of
-from gasnet.network import Extension, ExtensionError, Network, SideConstraints
+from gasnet.network import Extension, Network, SideConstraints
 
 _SIDE_EXPRESSIONS = ("supply_nm3_h", "served_nm3_h", "output_mw", "fuel_nm3_h")  # as in `SideConstraints`
 _Row = tuple[str, dict[tuple[str, int], float], float, float]  # its name, its terms, and its two limits

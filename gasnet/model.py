@@ -11,7 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gasnet.economics import firm_nm3_h, mwh_per_nm3, prices_of, scale_of
-from gasnet.network import ExtensionError, Floats, Mode, Network, SideConstraints
+from gasnet.errors import ExtensionError
+from gasnet.network import Floats, Mode, Network, SideConstraints
 from gasnet.state import State, layout_of
 
 Model = Any  # a pyo.ConcreteModel, whose components are attributes made at run time

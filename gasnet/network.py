@@ -13,6 +13,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from gasnet.errors import ExtensionError
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -189,10 +191,6 @@ class Extension:
     digest: str  # of its source, and of the model that it makes of the intact network
     pickled: bytes
     changes_objective: bool
-
-
-class ExtensionError(ValueError):
-    """A user's extension, or their choice of Pyomo solver, cannot be honoured."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,7 +80,7 @@ def imported(folder, content):
 
 def test_network(tmp_path):
     case = imported(tmp_path, text()).case
-    nodes = case.gas_nodes.drop(columns="id").to_numpy().tolist()
+    nodes = case.gas_nodes.drop(columns=["id", "latitude", "longitude"]).to_numpy().tolist()
     assert nodes == [[60, 60, 0, 4, 50], [20, 70, 0, 5, 51], [20, 80, 300, 6, 52]]
     assert case.pipes[["id", "candidate"]].to_numpy().tolist() == [["pipe_1", False], ["ne_pipe_1", True]]
     assert case.pipes["min_flow_nm3_h"][0] == 0

@@ -39,7 +39,7 @@ def runs_hourly(variant: Variant) -> bool:
     if variant.inventories or variant.system.linepack:
         return True
     odds = np.concatenate([[], *(outage.probabilities for _, outage in variant.gas.existing)])
-    log_states = -odds @ np.log(np.maximum(odds, 1e-300)) + log(len(variant.levels))  # the entropy
+    log_states = float(-odds @ np.log(np.maximum(odds, 1e-300))) + log(len(variant.levels))  # the entropy
     return can_screen_hours(variant) and (variant.is_banded or log_states > log(_MOST_TYPICAL_STATES))
 
 
