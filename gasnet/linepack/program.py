@@ -269,4 +269,6 @@ class Program:
             or exhausted
             or (gain[at.above[0]] < gain[at.below[0]] > 0 and x[at.below[0]] > -_NOISE)
         )
-        return bool(filled and np.concatenate(lacks).max() < _NOISE)
+        # A plan may also be burning linepack at a loss, only to get a node down to its maximum.
+        is_forced = not self._fills and x[at.below[0]] < -_NOISE and (upper - x)[at.rise].min() < _NOISE
+        return bool(filled and not is_forced and np.concatenate(lacks).max() < _NOISE)

@@ -17,6 +17,11 @@ from tests.operation.test_crossing import CLOSE_MW, SEEDS, SPARSELY, Subject, pl
 
 WITH_PIPES = [seed for seed in SEEDS if "pipes" in Crossing(seed, timed=True).tables]
 CLOSE_NM3 = 50
+OVERPRESSURE = pytest.mark.xfail(
+    strict=True,
+    reason="A step keeps an unavoidable overpressure least, here by serving a customer whom the plan would "
+    "let plants outbid. The simulator allows the same excess, and goes by profit alone.",
+)
 
 
 def operated_year(case, method, **options):
@@ -60,9 +65,9 @@ def test_linepack_beside_a_tank_that_is_nearly_empty():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [3070, 3151, 3209])
+@pytest.mark.parametrize("seed", [3070, 3151, 3209, 3290, pytest.param(3294, marks=OVERPRESSURE)])
 def test_rare_steps(seed):
-    """A node at its maximum; pipes that stand still and serve less; a pipe that returns too full."""
+    """A node at its maximum; pipes that stand still and serve less; pipes that return too full."""
     test_years_with_linepack(seed)
 
 
