@@ -26,8 +26,8 @@ _LP_OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1,  # Devex: no weights to rebuild after a coefficient changes
     "primal_feasibility_tolerance": 1e-8,
     "small_matrix_value": 1e-12,
-    "simplex_iteration_limit": 100_000,
 }
+_MOST_PIVOTS = 100_000
 _WORK_PER_SOLVE, _WORK_PER_ROW_PIVOT, _PIVOTS_PER_START = 0.75, 1.5e-4, 5  # fitted to measured times
 _LEAST_ROWS_TO_GUESS = 100  # a smaller program is solved as fast from scratch
 
@@ -133,6 +133,9 @@ class LinearProgram:
         self._rows = np.arange(row_count, dtype=np.int32)
         columns, rows = np.zeros(len(cost)), np.zeros(row_count)
         _load(self._highs, cost, matrix, [columns, columns, rows, rows], np.zeros(len(cost), np.int32))
+        # A warm start that takes more pivots than this has stalled, and a fresh start ends far sooner.
+        self._warm_pivots = 500 + 3 * (len(cost) + row_count)
+        self._highs.setOptionValue("simplex_iteration_limit", self._warm_pivots)
         self.work = 0.0  # effort so far, in small LPs: unlike time, it repeats exactly
 
     def set_cost(self, cost: Vector) -> None:
@@ -185,10 +188,12 @@ class LinearProgram:
         # A basis kept through many changes of coefficients can turn singular.
         self._highs.clearSolver()
         self._highs.setOptionValue("presolve", "on")
+        self._highs.setOptionValue("simplex_iteration_limit", max(_MOST_PIVOTS, self._warm_pivots))
         try:
             self._highs.run()
         finally:
             self._highs.setOptionValue("presolve", "off")
+            self._highs.setOptionValue("simplex_iteration_limit", self._warm_pivots)
         return self._highs.getModelStatus()
 
 

@@ -118,7 +118,8 @@ def withdrawals(
         goals[1, ports.profit] = 1.0
         goals[1, ports.outputs] = -prices_of(network).electricity * ports.mw_per_money
         goals[1, drawn] = -PREFERENCE / 10 * (1 + stores.rank)
-    found, gaps_mw = planner.in_turn(place, attachment, goals, ports.point(dispatch), np.array([0.0, np.inf]))
+    known, bounds = ports.point(dispatch), np.array([0.0, np.inf])
+    found, gaps_mw = planner.in_turn(place, attachment, goals, known, bounds, prove=planner.is_small)
     give_nm3 = np.minimum(np.round(found.dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
     # A store takes gas in only while it is not drawn on, and no customer goes short.
     room_nm3 = stores.take_nm3 * (give_nm3 <= NOISE_NM3) * (dispatch.unserved_nm3_h <= NOISE_NM3)
@@ -146,5 +147,6 @@ def _injections(
     idle = replace(dispatch, served_nm3_h=np.append(dispatch.served_nm3_h, 0 * room_nm3))
     known = ports.point(idle)
     wider = replace(attachment, block=block, ports=ports)
-    found, _ = planner.in_turn((wide, *place[1:]), wider, goal, known, goal[:, taken] @ block.upper[taken])
+    bounds = goal[:, taken] @ block.upper[taken]
+    found, _ = planner.in_turn((wide, *place[1:]), wider, goal, known, bounds, prove=planner.is_small)
     return np.minimum(np.round(found.dispatch.served_nm3_h[len(narrow.served) :], 2), room_nm3)
