@@ -82,8 +82,8 @@ def plain_draws(source: str | Path, draws: int) -> Iterator[float]:
 
     import firmgas
     from cases.compiling.system import compile_case
+    from gasnet.data.state import layout_of
     from gasnet.solve import solve_state
-    from gasnet.state import layout_of
 
     system, rng = compile_case(firmgas.load_case(source)), np.random.default_rng(0)
     solve_state(system.network, (), "minlp")  # loading Pyomo and SCIP is not charged to the draws

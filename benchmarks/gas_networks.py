@@ -7,9 +7,9 @@ from common import command, plain_draws, reference, verdict
 
 import firmgas
 from cases.compiling.system import compile_case
-from gasnet.problem import _problem
+from gasnet.data.state import layout_of
+from gasnet.formulation.problem import _problem
 from gasnet.solve import solve_state
-from gasnet.state import layout_of
 
 GASLIB_40, GASLIB_135 = reference("cases/gaslib-40"), reference("cases/gaslib-135")
 

@@ -13,7 +13,7 @@ from coupling.indices.sequential_sums import EENS, SPREAD_ROWS
 from coupling.solving.runner import Runner
 from coupling.studies.study import Study
 from firmgas import Sequential
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 
 CV, PLAIN_YEARS, TILTED_YEARS = 0.1, 1000, 2000
 
@@ -36,7 +36,7 @@ plain_s, _ = timed(
 )
 # Plain years show too few losses to give their variance, but tilted ones, weighted, have the same.
 method = Sequential(years=TILTED_YEARS)
-(found,) = Study("auto", Runner()).run(method, [Settings(copper_plate=True).variant(bare, method)])
+(found,) = Study("auto", Runner()).run(method, [StudySettings(copper_plate=True).variant(bare, method)])
 weight, total_mwh = found.sums.spreads[SPREAD_ROWS.index(EENS), :2]
 needed = (total_mwh @ (total_mwh / (weight + 1e-300)) / TILTED_YEARS / exact.value**2 - 1) / CV**2
 print(f"Plain years would need {needed:,.0f}, and so {needed / PLAIN_YEARS * plain_s:,.0f} s.")

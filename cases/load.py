@@ -12,7 +12,7 @@ from cases.errors import CaseError, Problem, Severity, nearest, refusal, suggest
 from cases.format.schema import GUESSES_FILE, SECTIONS, SETTINGS_FILE, TABLES
 from cases.reading.conventions import Conventions
 from cases.reading.files import WORKBOOKS, read_grid
-from cases.reading.grid import Grid, no_header, plain_name
+from cases.reading.grid import CellGrid, no_header, plain_name
 from cases.reading.hours import TIME_COLUMNS
 from cases.reading.series import read_profiles
 from cases.reading.series_files import SERIES, SeriesFiles, read_series, series_files
@@ -38,7 +38,7 @@ _OTHER_NAMES = {"nodes": "gas_nodes", "demands": "gas_demands", "curves": "effic
 _REMARKS = ("guide", "notes", "readme", "read_me", "sources")  # sheets that are skipped without a warning
 # Reads a table, given the names by which to find its header and the case's encoding. None where a reported
 # mistake hides the table.
-Source = Callable[[Collection[str], str], Grid] | None
+Source = Callable[[Collection[str], str], CellGrid] | None
 
 
 def _bundled_folders() -> dict[str, Path]:
@@ -162,7 +162,7 @@ def _folder(folder: Path, series: Sequence[SeriesFiles], problems: list[Problem]
         remedy = "Name it under [series] too, or move it out of the folder."
         problems.append(Problem(own.name, None, None, "the profiles already come from [series]", remedy))
 
-    def grid(path: Path, known: Collection[str], encoding: str) -> Grid:
+    def grid(path: Path, known: Collection[str], encoding: str) -> CellGrid:
         return read_grid(path, path.name, known, encoding=encoding)
 
     return {name: partial(grid, path) if path else None for name, path in files.items()}
@@ -173,11 +173,11 @@ def _workbook(path: Path, problems: list[Problem]) -> tuple[Callable[[], Written
 
     book = Workbook(path, path.name)
 
-    def grid(sheet: str, known: Collection[str], encoding: str = "") -> Grid:
+    def grid(sheet: str, known: Collection[str], encoding: str = "") -> CellGrid:
         if found := book.grid(sheet, known):
             return found
         if book.is_empty(sheet):
-            return Grid(book.place(sheet), [], [], ())
+            return CellGrid(book.place(sheet), [], [], ())
         raise no_header(book.place(sheet), known)
 
     sheets: dict[str, str] = {}

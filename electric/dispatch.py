@@ -34,7 +34,7 @@ _CHUNK_VALUES = 32_768  # arrays of the flow check stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch:
+class GridDispatch:
     """A state's whole operating point. Outputs and flows are one optimum among what may be several."""
 
     shed_mw: Floats
@@ -139,7 +139,7 @@ class Dispatcher:
         load_mw: ArrayLike,
         lines_up: ArrayLike | None = None,
         economic: bool = False,
-    ) -> Dispatch:
+    ) -> GridDispatch:
         """The corrective dispatch of one state, with outputs, flows and costs.
 
         `economic` minimises the sum of both costs instead, and so sheds wherever redispatch would cost more.
@@ -167,7 +167,7 @@ class Dispatcher:
         shed_mw = _cleaned(shed_mw, load)
         output_mw = optimum.columns[program.sources].reshape(2, len(available)).sum(axis=0)
         raised_mw, lowered_mw = np.maximum(output_mw - schedule_mw, 0), np.maximum(schedule_mw - output_mw, 0)
-        return Dispatch(
+        return GridDispatch(
             shed_mw,
             output_mw,
             optimum.columns[program.flows],

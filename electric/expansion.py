@@ -18,7 +18,7 @@ from electric.substation import Element, Substation
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class GridExpansion:
     """A grid with its substations expanded, and the lines that each element's outage takes out.
 
     Generators keep their positions, and so do the original lines. New ids read "<bus>/<element>".
@@ -96,7 +96,7 @@ class _Line(NamedTuple):
     rating_mw: float = inf
 
 
-def expand(grid: Grid, substations: Sequence[Substation]) -> Expansion:
+def expand(grid: Grid, substations: Sequence[Substation]) -> GridExpansion:
     """Replace each substation's bus, in place, so that the tie rule keeps its order."""
     stations = _by_bus(grid, substations)
     buses = [bus for parent in range(len(grid.buses.ids)) for bus in _buses(grid, parent, stations)]
@@ -126,7 +126,7 @@ def expand(grid: Grid, substations: Sequence[Substation]) -> Expansion:
     elements = [(station, element) for station in substations for element in station.elements]
     shape = len(elements), len(lines.ids)
     feeders = [_element_id(station, feeder) for station in substations for feeder in station.feeders]
-    return Expansion(
+    return GridExpansion(
         original=grid,
         grid=expanded,
         element_ids=tuple(_element_id(*pair) for pair in elements),

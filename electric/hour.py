@@ -9,7 +9,7 @@ import numpy as np
 
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.grid import Bools, Floats, Grid, Ints
-from electric.program import TYPICAL_COST, Equations
+from electric.program import TYPICAL_COST, FlowEquations
 from solvers.blocks import Block
 from solvers.highs import Entries, LinearProgram, SolverError
 
@@ -62,7 +62,7 @@ class PowerPoint:
     shifters_neutral: bool
 
 
-class HourProgram(Equations):
+class HourProgram(FlowEquations):
     """The linear program of one hour with stores, fuel-limited plants and drives.
 
     It adds columns for what each store takes and for each drive's power, and the rows described in

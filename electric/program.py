@@ -21,7 +21,7 @@ def cost_scale(grid: Grid) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """An optimal dispatch with its bounds and prices. Columns are those of `Equations`, without the
+    """An optimal dispatch with its bounds and prices. Columns are those of `FlowEquations`, without the
     angles.
     """
 
@@ -38,7 +38,7 @@ class Optimum:
         return self.prices()[: len(self.columns)]
 
 
-class Equations:
+class FlowEquations:
     """The DC power flow equations: a balance for each bus, then a law for each line with a reactance.
 
     Columns are the load served by bus, the sources, the flows and the angles, in that order.
@@ -84,7 +84,7 @@ class Equations:
         return shift_mw - play_mw, shift_mw + play_mw
 
 
-class NetworkProgram(Equations):
+class NetworkProgram(FlowEquations):
     """Maximise the value of the load served, less the cost of the sources that feed it."""
 
     def __init__(self, grid: Grid, source_bus: Ints, source_cost_per_mwh: Floats) -> None:

@@ -9,6 +9,7 @@
 The names in `__all__` are the public interface. Submodules and the other top-level packages are internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -34,42 +35,42 @@ if TYPE_CHECKING:
     from coupling.methods import Sampling as Sampling
     from coupling.methods import Sequential as Sequential
     from coupling.system.user_index import Index as Index
-    from firmgas.assessment import assess as assess
-    from firmgas.credits import credit as credit
+    from firmgas.api.assessment import assess as assess
+    from firmgas.api.credits import credit as credit
+    from firmgas.api.gas import GasState as GasState
+    from firmgas.api.gas import contingencies as contingencies
+    from firmgas.api.gas import gas_model as gas_model
+    from firmgas.api.gas import solve_gas as solve_gas
+    from firmgas.api.grid import GridState as GridState
+    from firmgas.api.grid import solve_grid as solve_grid
+    from firmgas.api.outlooks import look_ahead as look_ahead
+    from firmgas.api.plans import n_minus_1 as n_minus_1
+    from firmgas.api.plans import plan as plan
+    from firmgas.api.replays import replay as replay
+    from firmgas.api.rides import ride_through as ride_through
+    from firmgas.api.screening import propose_loops as propose_loops
+    from firmgas.api.screening import screen as screen
+    from firmgas.api.states import average_states as average_states
+    from firmgas.api.sweeps import plot_sweep as plot_sweep
+    from firmgas.api.sweeps import sweep as sweep
+    from firmgas.api.wind import wind_limit as wind_limit
     from firmgas.errors import Interrupted as Interrupted
     from firmgas.errors import RunError as RunError
     from firmgas.errors import SaveError as SaveError
     from firmgas.errors import UsageError as UsageError
-    from firmgas.figures import Figures as Figures
-    from firmgas.gas import GasState as GasState
-    from firmgas.gas import contingencies as contingencies
-    from firmgas.gas import gas_model as gas_model
-    from firmgas.gas import solve_gas as solve_gas
-    from firmgas.grid import GridState as GridState
-    from firmgas.grid import solve_grid as solve_grid
-    from firmgas.outlooks import look_ahead as look_ahead
-    from firmgas.plans import n_minus_1 as n_minus_1
-    from firmgas.plans import plan as plan
     from firmgas.records import Availability as Availability
     from firmgas.records import OutageFit as OutageFit
     from firmgas.records import availability as availability
     from firmgas.records import fit_outages as fit_outages
-    from firmgas.replays import replay as replay
-    from firmgas.results import Credit as Credit
-    from firmgas.results import Plan as Plan
-    from firmgas.results import Replay as Replay
-    from firmgas.results import Result as Result
-    from firmgas.results import RideThrough as RideThrough
-    from firmgas.results import Screening as Screening
-    from firmgas.results import WindLimit as WindLimit
-    from firmgas.results import load_result as load_result
-    from firmgas.rides import ride_through as ride_through
-    from firmgas.screening import propose_loops as propose_loops
-    from firmgas.screening import screen as screen
-    from firmgas.states import average_states as average_states
-    from firmgas.sweeps import plot_sweep as plot_sweep
-    from firmgas.sweeps import sweep as sweep
-    from firmgas.wind import wind_limit as wind_limit
+    from firmgas.results.classes import Credit as Credit
+    from firmgas.results.classes import Plan as Plan
+    from firmgas.results.classes import Replay as Replay
+    from firmgas.results.classes import Result as Result
+    from firmgas.results.classes import RideThrough as RideThrough
+    from firmgas.results.classes import Screening as Screening
+    from firmgas.results.classes import WindLimit as WindLimit
+    from firmgas.results.classes import load_result as load_result
+    from firmgas.results.figures import Figures as Figures
 
 # Imported on first use, so that `firmgas --help` and worker processes load nothing heavy.
 _HOMES = {
@@ -80,17 +81,17 @@ _HOMES = {
     "coupling.estimate": ["Estimate"],
     "coupling.methods": ["Enumeration", "Sampling", "Sequential"],
     "coupling.system.user_index": ["Index"],
-    "firmgas.assessment": ["assess"],
-    "firmgas.credits": ["credit"],
+    "firmgas.api.assessment": ["assess"],
+    "firmgas.api.credits": ["credit"],
     "firmgas.errors": ["Interrupted", "RunError", "SaveError", "UsageError"],
-    "firmgas.figures": ["Figures"],
-    "firmgas.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
-    "firmgas.grid": ["GridState", "solve_grid"],
-    "firmgas.outlooks": ["look_ahead"],
-    "firmgas.plans": ["n_minus_1", "plan"],
+    "firmgas.results.figures": ["Figures"],
+    "firmgas.api.gas": ["GasState", "contingencies", "gas_model", "solve_gas"],
+    "firmgas.api.grid": ["GridState", "solve_grid"],
+    "firmgas.api.outlooks": ["look_ahead"],
+    "firmgas.api.plans": ["n_minus_1", "plan"],
     "firmgas.records": ["Availability", "OutageFit", "availability", "fit_outages"],
-    "firmgas.replays": ["replay"],
-    "firmgas.results": [
+    "firmgas.api.replays": ["replay"],
+    "firmgas.results.classes": [
         "Credit",
         "Plan",
         "Replay",
@@ -100,11 +101,11 @@ _HOMES = {
         "WindLimit",
         "load_result",
     ],
-    "firmgas.rides": ["ride_through"],
-    "firmgas.screening": ["propose_loops", "screen"],
-    "firmgas.states": ["average_states"],
-    "firmgas.sweeps": ["plot_sweep", "sweep"],
-    "firmgas.wind": ["wind_limit"],
+    "firmgas.api.rides": ["ride_through"],
+    "firmgas.api.screening": ["propose_loops", "screen"],
+    "firmgas.api.states": ["average_states"],
+    "firmgas.api.sweeps": ["plot_sweep", "sweep"],
+    "firmgas.api.wind": ["wind_limit"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
@@ -121,9 +122,11 @@ def __dir__() -> list[str]:
 
 
 def _draw(case: "Case") -> Any:
-    from firmgas.casemap import case_figure
+    from firmgas.views.casemap import case_figure
 
     return case_figure(case)
 
 
+# Pickles of earlier releases look for public classes in these modules.
+sys.modules.update(dict.fromkeys(("firmgas.figures", "firmgas.gas", "firmgas.grid"), sys.modules[__name__]))
 import_module("cases.showing.hooks").draw = _draw  # type: ignore[attr-defined]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from cases.case import Case
     from coupling.methods import Method
-    from firmgas.options import Settings
+    from firmgas.runtime.options import StudySettings
 
 FORMAT = 1
 Document = dict[str, Any]
@@ -84,7 +84,7 @@ def about_case(case: "Case") -> Document:
     }
 
 
-def heading(kind: str, case: "Case", method: "Method", settings: "Settings") -> Document:
+def heading(kind: str, case: "Case", method: "Method", settings: "StudySettings") -> Document:
     """What every stored result starts with: enough to run it again."""
     return {
         "format": FORMAT,

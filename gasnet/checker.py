@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gasnet.dispatch import Dispatch
-from gasnet.network import Bools, Floats, Links, Mode, Network, SideConstraints
+from gasnet.data.dispatch import Dispatch
+from gasnet.data.network import Bools, Floats, Links, Mode, Network, SideConstraints
 
 PRESSURE_TOLERANCE = 1e-7  # of the largest squared pressure: about 1e-5 bar
 FLOW_TOLERANCE = 1e-7  # of all supply and demand

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gasnet.attachment import AttachedProblem, Attachment, CoupledPoint
-from gasnet.attempt import Attempt
-from gasnet.dispatch import Dispatch
-from gasnet.network import Floats, Ints, Network
-from gasnet.problem import Box, problem_of
-from gasnet.propagation import root_box
-from gasnet.relaxation import Transport
-from gasnet.solve import TOP_RUNG, Solver, find, run_rung
-from gasnet.state import State
+from gasnet.bounds.propagation import root_box
+from gasnet.bounds.relaxation import Transport
+from gasnet.data.dispatch import Dispatch
+from gasnet.data.network import Floats, Ints, Network
+from gasnet.data.state import State
+from gasnet.formulation.attachment import AttachedProblem, Attachment, CoupledPoint
+from gasnet.formulation.problem import Box, problem_of
+from gasnet.solve import LAST_STAGE, Solver, find, run_stage
+from gasnet.stages.attempt import Attempt
 
 
 class CoupledAttempt(Attempt):
@@ -36,7 +36,7 @@ class CoupledAttempt(Attempt):
         lower[: plain.size], upper[: plain.size] = root.lower, root.upper
         super().__init__(problem, state, Box(root.modes, lower, upper))
         self.point, self.dispatch = known, known.dispatch if known else None
-        self.bound, self._rung = max(bound, self.best), 0
+        self.bound, self._stage = max(bound, self.best), 0
 
     @property
     def best(self) -> float:
@@ -57,7 +57,7 @@ class CoupledAttempt(Attempt):
             self.run_transport()
         if self.problem.network.extension:
             if not self.finished:
-                from gasnet.extended_solve import run_extended
+                from gasnet.stages.extended_model import run_extended
 
                 run_extended(self, solver)
             return
@@ -75,10 +75,10 @@ class CoupledAttempt(Attempt):
         found = Transport(problem).maxima(self.root, -np.inf, objectives) * problem.unit
         return np.where(np.isfinite(found), found, np.inf)
 
-    def climb(self) -> bool:
+    def escalate(self) -> bool:
         """Run the next proof stage. Returns False if the problem is finished or no stage is left."""
-        if self.finished or self._rung == TOP_RUNG:
+        if self.finished or self._stage == LAST_STAGE:
             return False
-        self._rung += 1
-        run_rung(self, self._rung)
+        self._stage += 1
+        run_stage(self, self._stage)
         return True

@@ -1,6 +1,6 @@
 """One state of the gas network as a Pyomo block of a least-cost expansion model.
 
-It is the model of `gasnet.model` with every candidate present and switched by a binary of the larger model.
+It is the Pyomo model of one state, with every candidate present and switched by a binary of the larger model.
 Every firm demand must be served, and every contracted flow taken.
 """
 
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gasnet.model import DIRECTIONS, Model, build_model
-from gasnet.network import Network
+from gasnet.data.network import Network
+from gasnet.data.state import State, layout_of
+from gasnet.formulation.model import DIRECTIONS, Model, build_model
 from gasnet.service import firm_demand_nm3_h, owed_nm3_h
-from gasnet.state import State, layout_of
 
 _TANGENTS = 0.72 ** np.arange(14)  # shares of a pipe's largest flow
 

@@ -9,16 +9,16 @@ from typing import Literal
 
 import numpy as np
 
-from gasnet.branching import settle
-from gasnet.dispatch import SNAP_MW, Dispatch
-from gasnet.economics import mwh_per_nm3
-from gasnet.links import CLOSED, OPEN
-from gasnet.network import Floats, Ints, Network
-from gasnet.points import start_from
-from gasnet.problem import Box, problem_of
-from gasnet.reduction import edges
-from gasnet.state import State
-from gasnet.successive import Point, Successive
+from gasnet.data.dispatch import SNAP_MW, Dispatch
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Floats, Ints, Network
+from gasnet.data.state import State
+from gasnet.formulation.branching import settle
+from gasnet.formulation.links import CLOSED, OPEN
+from gasnet.formulation.points import start_from
+from gasnet.formulation.problem import Box, problem_of
+from gasnet.formulation.reduction import edges
+from gasnet.heuristic.successive_lp import Point, SuccessiveLp
 
 Cause = Literal["cut", "supply", "pressure", "equipment", "economics", "extension", "unknown"]
 _BY_EXTENSION = "the extended model decides so; its limits are not analysed"
@@ -70,7 +70,7 @@ class _Explainer:
     def __init__(self, network: Network, state: State, dispatch: Dispatch, delivery_rule: bool) -> None:
         self.network, self.state, self.dispatch = network, state, dispatch
         self.problem = problem = problem_of(network, state, delivery_rule)
-        self.program = Successive(problem)
+        self.program = SuccessiveLp(problem)
         modes, self.x = start_from(problem, dispatch)
         self.stated = problem.with_units(problem.stated_box(), state).with_modes(modes)
         self.held = settle(problem, self.stated, self.x)
@@ -224,7 +224,7 @@ class _Explainer:
         pinned = np.isclose(x[links.inlet], links.inlet_floor) | np.isclose(
             x[links.outlet], links.outlet_ceiling
         )
-        findings: list[tuple[Cause, Ints, str]] = [
+        estimator: list[tuple[Cause, Ints, str]] = [
             ("equipment", np.flatnonzero(at_bound[links.columns].any(axis=0)), "is at its flow limit"),
             ("equipment", links.powered[rows[self.program.power_rows]], "is at its power limit"),
             (
@@ -241,7 +241,7 @@ class _Explainer:
             ),
         ]
         limits = [
-            Limit(cause, names[k], f"{names[k]} {text}") for cause, found, text in findings for k in found
+            Limit(cause, names[k], f"{names[k]} {text}") for cause, found, text in estimator for k in found
         ]
         pipes, flow = network.pipes, np.append(x[problem.flow], 0)[problem.reduction.pipe]
         flow = flow * problem.reduction.pipe_share * problem.scale.flow_nm3_h

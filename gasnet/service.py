@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasnet.attachment import Attachment, CoupledPoint, Ports
+from gasnet.bounds.propagation import root_box
 from gasnet.checker import FLOW_TOLERANCE
 from gasnet.coupled import CoupledAttempt
-from gasnet.dispatch import SNAP_MW, Dispatch, Outcome
-from gasnet.network import Curve, Floats, Ints, Network
-from gasnet.problem import problem_of
-from gasnet.propagation import root_box
-from gasnet.solve import TOP_RUNG, Solver, run_rung
-from gasnet.state import State, layout_of
+from gasnet.data.dispatch import SNAP_MW, Dispatch, Outcome
+from gasnet.data.network import Curve, Floats, Ints, Network
+from gasnet.data.state import State, layout_of
+from gasnet.formulation.attachment import Attachment, CoupledPoint, Ports
+from gasnet.formulation.problem import problem_of
+from gasnet.solve import LAST_STAGE, Solver, run_stage
 from solvers.blocks import Block
 
 _NONE = np.zeros(0, dtype=np.int64)
@@ -81,7 +81,7 @@ def service(
         least = wanted.sum() - attempt.problem.tolerance(0.0) * attempt.problem.unit * wanted.any()
         return True if attempt.best >= least else False if attempt.bound < least or attempt.proven else None
 
-    while verdict() is None and attempt.climb():
+    while verdict() is None and attempt.escalate():
         pass
     return FullService(verdict(), attempt.point)
 
@@ -100,7 +100,7 @@ def seeking_output(
     return CoupledAttempt(*place, Attachment(block, ports, gain, _NONE, _NONE), ports.point(known), most_mw)
 
 
-def with_most_output(network: Network, state: State, outcome: Outcome, rung: int) -> Outcome:
+def with_most_output(network: Network, state: State, outcome: Outcome, stage: int) -> Outcome:
     """The outcome with `most_mw` set: a bound on the output of any point that serves as much gas."""
     available_mw, dispatch = float(layout_of(network).available_mw(state).sum()), outcome.dispatch
     if dispatch is None or dispatch.gas_fired_mw >= min(available_mw, outcome.most_mw) - SNAP_MW:
@@ -114,7 +114,7 @@ def with_most_output(network: Network, state: State, outcome: Outcome, rung: int
     place, most_mw = (network, state, outcome.delivery_rule), min(available_mw, outcome.most_mw)
     attempt = seeking_output(place, (served[None], floor_mw), dispatch, most_mw)
     attempt.first_pass("fast")
-    run_rung(attempt, min(rung, TOP_RUNG - 1))
+    run_stage(attempt, min(stage, LAST_STAGE - 1))
     return replace(outcome, most_mw=max(attempt.bound, attempt.best), work=outcome.work + attempt.work)
 
 
@@ -139,7 +139,7 @@ def deliverable_share(
     for delivery_rule in (False, True)[network.minimum_pressure == "delivery" :]:
         if attempt := _attempt(scaled, state, delivery_rule, attached):
             attempt.first_pass(solver)
-            while solver == "auto" and attempt.climb() and prove:
+            while solver == "auto" and attempt.escalate() and prove:
                 pass
             if not attempt.infeasible:
                 found = max(attempt.best, 0.0) / total_mw

@@ -6,24 +6,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from gasnet.attempt import Attempt
+from gasnet.bounds.pooled import pooled_bound_per_h
+from gasnet.bounds.propagation import root_box
 from gasnet.checker import violations
-from gasnet.dispatch import Dispatch, Outcome
-from gasnet.inheritance import merged, ties_with
-from gasnet.network import Network, infeasible_extension
-from gasnet.pooling import pooled_bound_per_h
-from gasnet.problem import problem_of
-from gasnet.propagation import root_box
-from gasnet.reduction import islands
-from gasnet.state import State, layout_of
+from gasnet.data.dispatch import Dispatch, Outcome
+from gasnet.data.network import Network, infeasible_extension
+from gasnet.data.state import State, layout_of
+from gasnet.formulation.problem import problem_of
+from gasnet.formulation.reduction import islands
+from gasnet.stages.attempt import Attempt
+from gasnet.stages.warm_start import merged, ties_with
 from solvers.ipopt import ipopt_available
 
 Solver = str  # one of SOLVERS, or "pyomo:" and the name of any solver that Pyomo knows
 SOLVERS = ("auto", "fast", "milp", "ipopt", "minlp")
-TOP_RUNG = 3
+LAST_STAGE = 3
 
 # Budgets count pivots and nodes, never seconds, so that results repeat.
-_RUNG_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
+_STAGE_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
 _MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
 _SMALL_SHARE = 1e-4  # of the sales at full output
 _COLD_EDGES = 170  # above this, `auto` searches a single outage from scratch only if its gap is wide
@@ -31,13 +31,13 @@ _COMPILED_EDGES = 60  # pipes and links: from here on a state is first tried in 
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
-def _proof_work(network: Network, rung: int) -> int:
-    return _RUNG_WORK[rung][0] + _RUNG_WORK[rung][1] * len(network.pipes.ids)
+def _proof_work(network: Network, stage: int) -> int:
+    return _STAGE_WORK[stage][0] + _STAGE_WORK[stage][1] * len(network.pipes.ids)
 
 
-def rung_work(network: Network, rung: int) -> int:
+def stage_work(network: Network, stage: int) -> int:
     """Roughly the most `Outcome.work` that a solver stage spends on one state, with searches and ranges."""
-    return 2 * _proof_work(network, rung)
+    return 2 * _proof_work(network, stage)
 
 
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
@@ -48,9 +48,9 @@ def solve_state(network: Network, state: State = (), solver: Solver = "auto") ->
 
 def improvements(network: Network, state: State, solver: Solver, outcome: Outcome) -> Iterator[Outcome]:
     """The outcome after each further stage that the solver has, from that of the first pass."""
-    for rung in range(1, TOP_RUNG + 1) if solver == "auto" else ():
-        if not (outcome.proven or (rung == TOP_RUNG and _is_out_of_reach(network, state, outcome))):
-            yield (outcome := climb(network, state, outcome, rung, searched=True))
+    for stage in range(1, LAST_STAGE + 1) if solver == "auto" else ():
+        if not (outcome.proven or (stage == LAST_STAGE and _is_out_of_reach(network, state, outcome))):
+            yield (outcome := escalate(network, state, outcome, stage, searched=True))
 
 
 def _is_out_of_reach(network: Network, state: State, outcome: Outcome) -> bool:
@@ -71,12 +71,12 @@ def first_pass(
     nearby: Dispatch | None = None,
     prove: bool = False,
 ) -> Outcome:
-    """Solve a state from its parent's outcome. For `auto` this is `fast`, and `climb` does the rest.
+    """Solve a state from its parent's outcome. For `auto` this is `fast`, and `escalate` does the rest.
 
     With `prove`, a short proof follows at once.
     """
     if network.extension:
-        from gasnet.extended_solve import extended_outcome
+        from gasnet.stages.extended_model import extended_outcome
 
         return extended_outcome(network, state, solver)
     inherits = parent is not None and layout_of(network).shrinks_parent(state)
@@ -118,7 +118,7 @@ def first_pass(
                 _fall_back(attempt, thorough)
                 find(attempt, solver)
         if prove and not attempt.finished:
-            run_rung(attempt, 1)
+            run_stage(attempt, 1)
         if delivery_rule or not attempt.infeasible:
             return merged(network, attempt.outcome(), donor) if donor else attempt.outcome()
     if not network.has_only_caps:
@@ -147,7 +147,7 @@ def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> O
         attempt.run_search(start, expected=-np.inf)
         find(attempt, solver)
     if solver == "auto":
-        run_rung(attempt, 1)
+        run_stage(attempt, 1)
     return attempt.outcome()
 
 
@@ -221,15 +221,15 @@ def _alone(network: Network, state: State) -> Outcome:
     return first_pass(network, state, "fast")
 
 
-def climb(
+def escalate(
     network: Network,
     state: State,
     outcome: Outcome,
-    rung: int,
+    stage: int,
     nearby: Dispatch | None = None,
     searched: bool = False,
 ) -> Outcome:
-    """Escalate an outcome to solver stage `rung`. `nearby` is a warm start that the first pass lacked.
+    """Escalate an outcome to solver stage `stage`. `nearby` is a warm start that the first pass lacked.
 
     Unless the state has been `searched` from scratch, the second stage does that if the gap stays wide.
     """
@@ -240,13 +240,13 @@ def climb(
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
     if nearby:
         attempt.run_search(nearby, expected=-np.inf)
-    run_rung(attempt, rung)
-    if rung == 2 and not searched and _is_wide(attempt):
+    run_stage(attempt, stage)
+    if stage == 2 and not searched and _is_wide(attempt):
         before = attempt.best
         attempt.run_search()
         _fall_back(attempt, thorough=True)
         if attempt.best > before + attempt.tolerance:
-            run_rung(attempt, rung)
+            run_stage(attempt, stage)
     if attempt.infeasible and not outcome.delivery_rule:
         return first_pass(replace(network, minimum_pressure="delivery"), state, "auto")
     if attempt.infeasible and not network.has_only_caps:
@@ -254,19 +254,19 @@ def climb(
     return merged(network, attempt.outcome(), outcome)
 
 
-def run_rung(attempt: Attempt, rung: int) -> None:
+def run_stage(attempt: Attempt, stage: int) -> None:
     """Run one solver stage, each a longer branch and bound than the last.
 
     The last stage is SCIP, on a small network or where no dispatch has been found.
     """
     if attempt.problem.network.extension:
         return
-    if rung == TOP_RUNG and (attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES):
-        from gasnet.exact import run_minlp
+    if stage == LAST_STAGE and (attempt.dispatch is None or attempt.edges <= _AUTO_MINLP_EDGES):
+        from gasnet.stages.pyomo_solvers import run_minlp
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
     elif not attempt.proven:
-        attempt.run_proof(_proof_work(attempt.problem.network, rung))
+        attempt.run_proof(_proof_work(attempt.problem.network, stage))
 
 
 def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | None:
@@ -284,18 +284,18 @@ def find(attempt: Attempt, solver: Solver) -> None:
     dispatch.
     """
     if solver == "minlp":
-        from gasnet.exact import run_minlp
+        from gasnet.stages.pyomo_solvers import run_minlp
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES))
     elif solver.startswith("pyomo:"):
-        from gasnet.exact import run_named_solver
+        from gasnet.stages.pyomo_solvers import run_named_solver
 
         run_named_solver(attempt, solver)
     elif solver == "milp":
-        from gasnet.exact import run_milp
+        from gasnet.stages.pyomo_solvers import run_milp
 
         run_milp(attempt, _nodes(attempt, _MILP_NODES))
     elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
         attempt.run_ipopt()
     if attempt.dispatch is None and not attempt.infeasible:
-        attempt.run_proof(_proof_work(attempt.problem.network, TOP_RUNG))
+        attempt.run_proof(_proof_work(attempt.problem.network, LAST_STAGE))

@@ -4,7 +4,7 @@ import numpy as np
 
 import firmgas
 from cases.compiling.system import compile_case
-from gasnet.state import layout_of
+from gasnet.data.state import layout_of
 
 GAS = {
     "heating_value_kwh_per_nm3": 10.0,

@@ -121,7 +121,7 @@ class _Builder:
             return resources.Battery(_or(row["charge_mw"], row["capacity_mw"]), *(row[c] for c in columns))
         if kind == "demand_response":
             limits = _or(row["energy_mwh"], inf), _or(row["payback_h"], inf)
-            return resources.Deferral(_or(row["payback_mw"], row["capacity_mw"]), *limits)
+            return resources.DemandResponse(_or(row["payback_mw"], row["capacity_mw"]), *limits)
         if kind == "supply" and row["inventory_nm3"] > 0:
             columns = ("initial_share", "refill_nm3_h", "refill_profile", "max_injection_nm3_h")
             return resources.Inventory(row["inventory_nm3"], *(row[c] for c in columns))

@@ -19,7 +19,7 @@ from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
 from cases.rules.outages import among, availability, effective
 from cases.rules.timeline import hours_of, profile_users, timeline
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _SEQUENTIAL = "Use --method sequential (firmgas.Sequential in Python)"
 _MOST_DERATES = 200

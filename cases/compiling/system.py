@@ -17,9 +17,8 @@ from cases.rules.pipes import gas_of, level_k, negligible_pipes
 from cases.rules.stocks import delivered_cost_per_mwh
 from cases.rules.timeline import timeline
 from coupling.system.system import Component, Load, System
-from gasnet import physics
-from gasnet.linepack.pipework import Linepack, StorageLaw
-from gasnet.network import (
+from gasnet.data import physics
+from gasnet.data.network import (
     Curve,
     Demands,
     Floats,
@@ -33,6 +32,7 @@ from gasnet.network import (
     Service,
     Supplies,
 )
+from gasnet.linepack.pipework import Linepack, StorageLaw
 
 _MODES = {
     "compressors": Mode.FORWARD,

@@ -13,7 +13,7 @@ from cases.case import Case
 from cases.errors import CaseError, Problem, listed
 from cases.importers.gas_amounts import most_gas_mw
 from cases.reading.table import abridged
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 Row = dict[str, Any]
 Origin = tuple[str, int | None]  # a file and a line in it

@@ -12,8 +12,8 @@ from cases.importers.attributes import UNKNOWN, Attributes
 from cases.importers.draft import Draft, Row, drop_ratios, limit
 from cases.importers.gaslib_files import ROOTS, gaslib_files
 from cases.importers.gaslib_machines import AMBIENT_CELSIUS, read_station
-from cases.importers.gaslib_xml import BAR, BAR_DIFFERENCE, METRES, NM3_H, Element
-from gasnet import physics
+from cases.importers.gaslib_xml import BAR, BAR_DIFFERENCE, METRES, NM3_H, GaslibElement
+from gasnet.data import physics
 
 _MOLAR_GAS_CONSTANT = 8.314462618
 NOT_READ = Attributes(
@@ -27,7 +27,7 @@ NOT_READ = Attributes(
 )
 
 
-def _node(draft: Draft, node: Element) -> None:
+def _node(draft: Draft, node: GaslibElement) -> None:
     placed = node.attribute("x", "") and node.attribute("y", "")
     draft.add(
         "gas_nodes",
@@ -39,7 +39,7 @@ def _node(draft: Draft, node: Element) -> None:
     )
 
 
-def _set_gas(draft: Draft, sources: list[Element]) -> physics.Gas:
+def _set_gas(draft: Draft, sources: list[GaslibElement]) -> physics.Gas:
     def mean(tag: str, units: xml.Units = xml.PLAIN) -> float:
         values = [
             source.positive(tag, units) if units != xml.PLAIN else source.quantity(tag) for source in sources
@@ -73,7 +73,7 @@ def _set_gas(draft: Draft, sources: list[Element]) -> physics.Gas:
     return gas
 
 
-def _bounds(node: Element, tag: str, units: xml.Units) -> tuple[float, float]:
+def _bounds(node: GaslibElement, tag: str, units: xml.Units) -> tuple[float, float]:
     low, high = -math.inf, math.inf
     for item in node.children(tag):
         side, value = item.attribute("bound"), item.value(units)
@@ -85,7 +85,7 @@ def _bounds(node: Element, tag: str, units: xml.Units) -> tuple[float, float]:
     return low, high
 
 
-def _nominate(draft: Draft, nomination: Element, node: Element) -> None:
+def _nominate(draft: Draft, nomination: GaslibElement, node: GaslibElement) -> None:
     key, side = node.attribute("id"), nomination.attribute("type")
     if side not in ("entry", "exit"):
         raise nomination.fault(f"the type {side!r} is unknown", "Write entry or exit.")
@@ -111,7 +111,7 @@ def _nominate(draft: Draft, nomination: Element, node: Element) -> None:
         draft.add("gas_demands", id=key, node=key, flow_nm3_h=high)
 
 
-def _scenario(draft: Draft, root: Element, nodes: dict[str, Element]) -> list[Element]:
+def _scenario(draft: Draft, root: GaslibElement, nodes: dict[str, GaslibElement]) -> list[GaslibElement]:
     """Apply the first scenario, and return the elements that were read."""
     scenarios = list(root.children("scenario"))
     if not scenarios:
@@ -137,7 +137,7 @@ def _scenario(draft: Draft, root: Element, nodes: dict[str, Element]) -> list[El
     return [scenarios[0], *nominations]
 
 
-def _while_active(arc: Element) -> Row:
+def _while_active(arc: GaslibElement) -> Row:
     return {
         "can_bypass": arc.attribute("internalBypassRequired", "1") in ("1", "true"),
         "min_inlet_pressure_bar": arc.quantity("pressureInMin", BAR, 0.0),
@@ -145,11 +145,11 @@ def _while_active(arc: Element) -> Row:
     }
 
 
-def _loss_bar(arc: Element) -> float:
+def _loss_bar(arc: GaslibElement) -> float:
     return sum(arc.quantity(f"pressureLoss{end}", BAR_DIFFERENCE, 0.0) for end in ("In", "Out"))
 
 
-def _control_valve(draft: Draft, arc: Element, branch: Row) -> None:
+def _control_valve(draft: Draft, arc: GaslibElement, branch: Row) -> None:
     cells = _while_active(arc)
     if arc.has("pressureSet"):
         draft.warn("Control valves' set pressures became upper limits on their outlets", branch["id"])
@@ -166,7 +166,9 @@ def _control_valve(draft: Draft, arc: Element, branch: Row) -> None:
     draft.add("control_valves", **branch, **cells, **ratios)
 
 
-def _compressor(draft: Draft, arc: Element, branch: Row, machines: Element | None, gas: physics.Gas) -> None:
+def _compressor(
+    draft: Draft, arc: GaslibElement, branch: Row, machines: GaslibElement | None, gas: physics.Gas
+) -> None:
     key, cells = branch["id"], _while_active(arc)
     drag = sum(arc.quantity(f"dragFactor{end}", default=0.0) for end in ("In", "Out"))
     if _loss_bar(arc) or drag:
@@ -199,7 +201,9 @@ def _compressor(draft: Draft, arc: Element, branch: Row, machines: Element | Non
     draft.add("compressors", **branch, **cells, max_ratio=ratio, fuel_fraction=0.0, can_close=True)
 
 
-def _connection(draft: Draft, arc: Element, stations: dict[str, Element], gas: physics.Gas) -> None:
+def _connection(
+    draft: Draft, arc: GaslibElement, stations: dict[str, GaslibElement], gas: physics.Gas
+) -> None:
     key, ends = arc.attribute("id"), [arc.attribute("from"), arc.attribute("to")]
     for end in ends:
         if end not in draft.nodes:

@@ -9,13 +9,13 @@ from zipfile import BadZipFile, ZipFile
 
 from cases.errors import CaseError, listed, quoted, refusal, suggest
 from cases.format.limits import MAX_FILE_MB
-from cases.importers.gaslib_xml import Element, read_xml
+from cases.importers.gaslib_xml import GaslibElement, read_xml
 from cases.reading.text import read_bytes
 
 ROOTS = {"network": ".net", "boundaryValue": ".scn", "compressorStations": ".cs"}
 
 
-def _add(roots: dict[str, Element], data: bytes, label: str) -> None:
+def _add(roots: dict[str, GaslibElement], data: bytes, label: str) -> None:
     """Parse a file and add it under its kind, which is told by its content and not by its name."""
     root = read_xml(data, label)
     if root.tag not in ROOTS:
@@ -51,9 +51,9 @@ def _members(path: Path, chosen: Sequence[str], kinds: Sequence[str]) -> dict[st
     return found
 
 
-def gaslib_files(paths: Sequence[Path]) -> dict[str, Element]:
+def gaslib_files(paths: Sequence[Path]) -> dict[str, GaslibElement]:
     """The root element of each file, by suffix. A loose file takes the place of an archive's."""
-    roots: dict[str, Element] = {}
+    roots: dict[str, GaslibElement] = {}
     archives = []
     for path in paths:
         if named := re.fullmatch(r"(?is)(.+?\.zip)(?:#(.+))?", str(path)):

@@ -11,9 +11,9 @@ from statistics import fmean
 import numpy as np
 from numpy.polynomial.polynomial import polygrid2d, polyval
 
-from cases.importers.gaslib_xml import CUBIC_METRES, PER_MINUTE, Element
-from gasnet import physics
-from gasnet.network import Floats
+from cases.importers.gaslib_xml import CUBIC_METRES, PER_MINUTE, GaslibElement
+from gasnet.data import physics
+from gasnet.data.network import Floats
 
 AMBIENT_CELSIUS = 15.0
 _INLET_FLOWS_M3_S = np.geomspace(0.01, 100, 4000)  # steps of 0.23%
@@ -30,7 +30,7 @@ class Machine:
 
 
 @dataclass(frozen=True)
-class Station:
+class GaslibStation:
     """A compressor station reduced to a number of identical units in parallel."""
 
     count: int
@@ -38,11 +38,11 @@ class Station:
     uniform: bool  # every machine is such a unit, in one stage
 
 
-def _coefficients(element: Element, prefix: str, count: int) -> Floats:
+def _coefficients(element: GaslibElement, prefix: str, count: int) -> Floats:
     return np.array([element.quantity(f"{prefix}_coeff_{n + 1}") for n in range(count)])
 
 
-def _power_mw(drive: Element, speeds: Floats) -> float:
+def _power_mw(drive: GaslibElement, speeds: Floats) -> float:
     """A drive's most power: a quadratic in speed, whose terms may be quadratics in air temperature."""
     if not drive.has("power_fun_coeff_1"):
         return math.inf
@@ -50,7 +50,9 @@ def _power_mw(drive: Element, speeds: Floats) -> float:
     return float(polygrid2d(AMBIENT_CELSIUS, speeds, terms).max()) / 1000
 
 
-def _turbo(machine: Element, speeds: Floats, gas: physics.Gas, exponent: float) -> tuple[float, float, float]:
+def _turbo(
+    machine: GaslibElement, speeds: Floats, gas: physics.Gas, exponent: float
+) -> tuple[float, float, float]:
     """Most inlet flow, ratio and efficiency between the surge line, the choke line and the speed limits."""
     flows = _INLET_FLOWS_M3_S
     head_kj_per_kg, efficiency = (
@@ -69,7 +71,9 @@ def _turbo(machine: Element, speeds: Floats, gas: physics.Gas, exponent: float) 
     return float(flows[last]), float(ratio), min(float(efficiency[inside].max()), 1.0)
 
 
-def _machine(machine: Element, drives: dict[str, Element], gas: physics.Gas, exponent: float) -> Machine:
+def _machine(
+    machine: GaslibElement, drives: dict[str, GaslibElement], gas: physics.Gas, exponent: float
+) -> Machine:
     speeds = np.linspace(
         machine.quantity("speedMin", PER_MINUTE), machine.positive("speedMax", PER_MINUTE), 41
     )
@@ -85,7 +89,7 @@ def _machine(machine: Element, drives: dict[str, Element], gas: physics.Gas, exp
     return Machine(flow, ratio, _power_mw(drives[machine.attribute("drive")], speeds), efficiency)
 
 
-def read_station(station: Element, gas: physics.Gas, heat_capacity_ratio: float) -> Station:
+def read_station(station: GaslibElement, gas: physics.Gas, heat_capacity_ratio: float) -> GaslibStation:
     """Reduce a station to its parallel stage of greatest flow and its highest pressure ratio."""
     drives = {drive.attribute("id"): drive for drive in station.within("drives")}
     machines = {
@@ -114,4 +118,4 @@ def read_station(station: Element, gas: physics.Gas, heat_capacity_ratio: float)
     )
     in_series = any(len(setup) > 1 for setup in configurations)
     uniform = len(parallel) == len(machines) and len(set(parallel)) == 1 and not in_series
-    return Station(len(parallel), unit, uniform)
+    return GaslibStation(len(parallel), unit, uniform)

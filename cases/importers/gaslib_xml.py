@@ -26,7 +26,7 @@ CUBIC_METRES: Units = {"m_cube": (1, 0)}
 PLAIN: Units = {"": (1, 0)}
 
 
-class Element:
+class GaslibElement:
     """An XML element without its namespace, which remembers the children and attributes asked for."""
 
     def __init__(self, element: ElementTree.Element, file: str, owner: str = "") -> None:
@@ -39,13 +39,13 @@ class Element:
         """An error, for the caller to raise, that names the file and this element."""
         return refusal(self.file, f"{message} ({self.label})", remedy, column=part)
 
-    def children(self, tag: str | None = None) -> Iterator["Element"]:
+    def children(self, tag: str | None = None) -> Iterator["GaslibElement"]:
         """The child elements with this tag, or all of them. The tag is marked as read."""
         self._asked.add(tag or "")
-        found = (Element(child, self.file, self.label) for child in self._element)
+        found = (GaslibElement(child, self.file, self.label) for child in self._element)
         return (child for child in found if tag in (None, child.tag))
 
-    def within(self, group: str) -> list["Element"]:
+    def within(self, group: str) -> list["GaslibElement"]:
         """The elements inside the children of this name."""
         return [item for child in self.children(group) for item in child.children()]
 
@@ -109,7 +109,7 @@ class Element:
         return value
 
 
-def read_xml(data: bytes, label: str) -> Element:
+def read_xml(data: bytes, label: str) -> GaslibElement:
     """Parse a file to its root element. Invalid XML and declared entities raise CaseError."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import fromstring
@@ -126,7 +126,7 @@ def read_xml(data: bytes, label: str) -> Element:
     if not text or "\0" in text:
         text = decode(data, label, [])
     try:
-        return Element(fromstring(text.lstrip()), label)
+        return GaslibElement(fromstring(text.lstrip()), label)
     except DefusedXmlException:
         remedy = "Remove its DOCTYPE: GasLib files have none."
         raise refusal(label, "it declares XML entities, which are never expanded", remedy) from None

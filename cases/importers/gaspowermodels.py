@@ -16,11 +16,11 @@ from cases.importers.matgas import GasFile, gas_network
 from cases.importers.matgas_market import add_market
 from cases.importers.matgas_tables import records
 from cases.importers.matlab import read_script
-from cases.importers.matlab_records import Record
+from cases.importers.matlab_records import MatlabRecord
 from cases.importers.matpower import add_matpower
 from cases.importers.sources import read_json
 from cases.rules.ids import whole
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 BEST_EFFICIENCY = 0.6  # given to the best unit where the files' own figures would put it above 1
 _CURVED_SHARES = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -47,7 +47,7 @@ class _Plant:
     """A gas-fired generator, with its gas delivery and its fuel use at each of some outputs."""
 
     row: Row
-    delivery: Record
+    delivery: MatlabRecord
     outputs_mw: Floats
     fuel_nm3_h: Floats
 
@@ -88,7 +88,7 @@ def _links(path: Path) -> tuple[list[_Link], list[str]]:
     return links, [key for key in document if key != "it"]
 
 
-def _plant(link: _Link, row: Row, delivery: Record, nm3_h_per_w: float) -> _Plant:
+def _plant(link: _Link, row: Row, delivery: MatlabRecord, nm3_h_per_w: float) -> _Plant:
     square, _, constant = link.heat_rate
     shares = np.array(_CURVED_SHARES if square or constant else (1.0,))
     outputs_mw = row["capacity_mw"] * shares
@@ -146,7 +146,7 @@ def _set_heating_value(gas: GasFile, plants: list[_Plant], nm3_h_per_w: float) -
     return float(heating_value)
 
 
-def _offtake(gas: GasFile, delivery: Record, wanted_nm3_h: float) -> str:
+def _offtake(gas: GasFile, delivery: MatlabRecord, wanted_nm3_h: float) -> str:
     """The node at which a delivery's plants draw their gas."""
     draft, junction = gas.draft, delivery.name("junction_id")
     if not delivery.choice("is_dispatchable"):

@@ -8,10 +8,10 @@ from cases.errors import refusal, suggest
 from cases.importers.draft import Draft, Row
 from cases.importers.matgas_attributes import COLUMNS_NOT_READ, TABLES_NOT_READ, VALUES_NOT_READ
 from cases.importers.matgas_market import add_market
-from cases.importers.matgas_tables import Scale, main_table, records
+from cases.importers.matgas_tables import MatgasScale, main_table, records
 from cases.importers.matlab import Script, read_script
-from cases.importers.matlab_records import Record, scalars
-from gasnet import physics
+from cases.importers.matlab_records import MatlabRecord, scalars
+from gasnet.data import physics
 
 HEATING_VALUE_KWH_PER_NM3 = 10.5
 _AIR_KG_PER_MOL = 0.02896
@@ -19,7 +19,7 @@ _NO_POWER_LIMIT_MW = 1e5
 _POINTS = ("receipt", "delivery", "transfer", "storage")
 
 
-def _set_gas(draft: Draft, head: Record) -> Scale:
+def _set_gas(draft: Draft, head: MatlabRecord) -> MatgasScale:
     if head.text("units").lower() != "si":
         remedy = "Convert the file with GasModels' make_si_units! and write it again."
         raise head.fault("units", f"only 'si' can be read, not {head.text('units')!r}", remedy)
@@ -49,10 +49,10 @@ def _set_gas(draft: Draft, head: Record) -> Scale:
     draft.note(
         f"Mass flows were converted at {ideal.normal_density_kg_per_nm3:.4f} kg/Nm³, by the specific gravity"
     )
-    return Scale.of(head, zrt**0.5, ideal.normal_density_kg_per_nm3)
+    return MatgasScale.of(head, zrt**0.5, ideal.normal_density_kg_per_nm3)
 
 
-def _junction(draft: Draft, junction: Record, scale: Scale) -> None:
+def _junction(draft: Draft, junction: MatlabRecord, scale: MatgasScale) -> None:
     low, high, nominal = (junction.number(f"p_{end}") * scale.bar for end in ("min", "max", "nominal"))
     if junction.choice("junction_type"):
         draft.warn(
@@ -70,7 +70,9 @@ def _junction(draft: Draft, junction: Record, scale: Scale) -> None:
     )
 
 
-def _end_limits(draft: Draft, arc: Record, branch: Row, scale: Scale, prefixes: tuple[str, str]) -> None:
+def _end_limits(
+    draft: Draft, arc: MatlabRecord, branch: Row, scale: MatgasScale, prefixes: tuple[str, str]
+) -> None:
     for node, prefix in zip((branch["from_node"], branch["to_node"]), prefixes, strict=True):
         low, high = (arc.number(f"{prefix}p_{end}") * scale.bar for end in ("min", "max"))
         own_low, own_high = draft.pressure_range([node])
@@ -82,7 +84,7 @@ def _end_limits(draft: Draft, arc: Record, branch: Row, scale: Scale, prefixes: 
             draft.warn("Candidates' own pressure limits were dropped", f"{arc.key} at {node}")
 
 
-def _compressor(draft: Draft, arc: Record, branch: Row, scale: Scale) -> None:
+def _compressor(draft: Draft, arc: MatlabRecord, branch: Row, scale: MatgasScale) -> None:
     _end_limits(draft, arc, branch, scale, ("inlet_", "outlet_"))
     directionality, min_ratio = arc.choice("directionality", (0, 1, 2), 0), arc.number("c_ratio_min")
     count = max(arc.number("num_compressor_units", 1), 1)
@@ -107,7 +109,7 @@ def _compressor(draft: Draft, arc: Record, branch: Row, scale: Scale) -> None:
     )
 
 
-def _regulator(draft: Draft, arc: Record, branch: Row) -> None:
+def _regulator(draft: Draft, arc: MatlabRecord, branch: Row) -> None:
     """Add a regulator as a control valve.
 
     In GasModels the ratios hold on all forward flow, and gas flows back at equal pressures.
@@ -124,7 +126,7 @@ def _regulator(draft: Draft, arc: Record, branch: Row) -> None:
     draft.add("valves", **branch | {"id": key, "max_flow_nm3_h": 0.0})
 
 
-def _arc(draft: Draft, arc: Record, scale: Scale) -> None:
+def _arc(draft: Draft, arc: MatlabRecord, scale: MatgasScale) -> None:
     kind = arc.table.removeprefix("ne_")
     if kind == "compressor":
         two_way = arc.choice("directionality", (0, 1, 2), 0) != 1
@@ -158,7 +160,7 @@ def _arc(draft: Draft, arc: Record, scale: Scale) -> None:
         draft.add(f"{kind}s", **branch)
 
 
-def _in_service(draft: Draft, record: Record, junctions: dict[str, bool]) -> bool:
+def _in_service(draft: Draft, record: MatlabRecord, junctions: dict[str, bool]) -> bool:
     active = record.choice("status") == 1
     for column in ("junction_id",) if record.table in _POINTS else ("fr_junction", "to_junction"):
         node = record.name(column)
@@ -176,12 +178,12 @@ class GasFile:
 
     draft: Draft
     script: Script
-    head: Record
-    scale: Scale
-    used: list[Record]
+    head: MatlabRecord
+    scale: MatgasScale
+    used: list[MatlabRecord]
 
     @property
-    def points(self) -> list[Record]:
+    def points(self) -> list[MatlabRecord]:
         """The records in service at which gas enters or leaves the network."""
         return [record for record in self.used if record.table in _POINTS]
 

@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from cases.importers.draft import Draft
-from cases.importers.matgas_tables import Scale
-from cases.importers.matlab_records import Record
+from cases.importers.matgas_tables import MatgasScale
+from cases.importers.matlab_records import MatlabRecord
 
 FIXED_PRIORITY = 100  # times the highest priority of a delivery that may be shed
 _LEAST_PENALTY_PER_MWH = 1000.0
@@ -20,7 +20,7 @@ _PENALTY_OVER_PRICE = 20
 class _Point:
     """A range of net withdrawal in Nm³/h, which is negative where gas enters. Prices are per MWh."""
 
-    record: Record
+    record: MatlabRecord
     low: float
     high: float
     bid: float
@@ -32,7 +32,7 @@ class _Point:
         return self.high > max(self.low, 0) and self.bid == 0
 
 
-def _point(record: Record, scale: Scale, per_mwh: float) -> _Point:
+def _point(record: MatlabRecord, scale: MatgasScale, per_mwh: float) -> _Point:
     if record.table == "storage":
         return _Point(record, -record.number("flow_withdrawal_rate_max") * scale.nm3_h, 0, 0, 0, 0)
     word, sign = ("injection", -1) if record.table == "receipt" else ("withdrawal", 1)
@@ -86,7 +86,9 @@ def _add_supply(draft: Draft, point: _Point, untaken_per_mwh: float | None, top_
     draft.add("supplies", id=record.key, max_flow_nm3_h=-point.low, **cells)
 
 
-def add_market(draft: Draft, records: list[Record], scale: Scale, *, take_or_pay: bool = True) -> None:
+def add_market(
+    draft: Draft, records: list[MatlabRecord], scale: MatgasScale, *, take_or_pay: bool = True
+) -> None:
     """Add these records as supplies and demands, with the prices and penalties that rank them.
 
     Without `take_or_pay`, no supply must be taken: plants would otherwise be chosen to burn the most.

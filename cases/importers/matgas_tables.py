@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cases.errors import CaseError, Problem, refusal
 from cases.importers.matlab import Matrix, Script
-from cases.importers.matlab_records import Record, declared, named_rows
+from cases.importers.matlab_records import MatlabRecord, declared, named_rows
 
 _ARC = "id fr_junction to_junction"
 _PIPE = f"{_ARC} diameter length friction_factor p_min p_max status"
@@ -67,7 +67,7 @@ def _names(table: str, matrix: Matrix) -> list[str]:
     return declared(matrix) or (commented if named else required + optional)
 
 
-def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None:
+def _extend(records: list[MatlabRecord], name: str, matrix: Matrix, file: str) -> None:
     """Add the columns of an extension table, which has one row for each row of its main table."""
     names = declared(matrix)
     if names is None:
@@ -87,9 +87,9 @@ def _extend(records: list[Record], name: str, matrix: Matrix, file: str) -> None
         record.lines = {**record.lines, **dict.fromkeys(names, line)}
 
 
-def records(script: Script, file: str) -> dict[str, list[Record]]:
+def records(script: Script, file: str) -> dict[str, list[MatlabRecord]]:
     """Every table of COLUMNS, empty where the file has none."""
-    tables: dict[str, list[Record]] = {table: [] for table in COLUMNS}
+    tables: dict[str, list[MatlabRecord]] = {table: [] for table in COLUMNS}
     problems: list[Problem] = []
     for table, rows in tables.items():
         if matrix := script.matrices.get(table):
@@ -103,7 +103,7 @@ def records(script: Script, file: str) -> dict[str, list[Record]]:
 
 
 @dataclass(frozen=True)
-class Scale:
+class MatgasScale:
     """The size of the file's units of pressure, length and flow, in the units that the fields name."""
 
     bar: float
@@ -112,7 +112,7 @@ class Scale:
     nm3_h: float
 
     @classmethod
-    def of(cls, head: Record, sound_speed_m_s: float, kg_per_nm3: float) -> "Scale":
+    def of(cls, head: MatlabRecord, sound_speed_m_s: float, kg_per_nm3: float) -> "MatgasScale":
         """The conversion factors for a file, from its base values if it is per unit."""
         pascals = metres = kg_s = 1.0
         if head.choice("is_per_unit", default=head.choice("per_unit", default=0)):
@@ -120,7 +120,7 @@ class Scale:
             kg_s = head.positive("base_flow", pascals / sound_speed_m_s)
         return cls(pascals / 1e5, metres, kg_s, 3600 * kg_s / kg_per_nm3)
 
-    def flow_range(self, arc: Record, *, two_way: bool) -> tuple[float, float]:
+    def flow_range(self, arc: MatlabRecord, *, two_way: bool) -> tuple[float, float]:
         """An arc's flow limits in Nm³/h, with the direction that the file imposes."""
         direction = arc.choice("flow_direction", (-1, 0, 1), 0)
         low, high = arc.number("flow_min", -math.inf), arc.number("flow_max", math.inf)

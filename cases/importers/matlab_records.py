@@ -13,7 +13,7 @@ from cases.importers.matlab_arithmetic import NUMBER
 
 
 @dataclass
-class Record:
+class MatlabRecord:
     """One row, or the file's scalars. It remembers the columns that were asked for."""
 
     table: str
@@ -85,10 +85,12 @@ class Record:
         return f"{self.table}_{self.name('id')}"
 
 
-def scalars(script: Script, file: str, struct: str = "mgc") -> Record:
+def scalars(script: Script, file: str, struct: str = "mgc") -> MatlabRecord:
     """A script's scalar values as one record, each with its own line for messages."""
     cells = {name: value for name, (_, value) in script.scalars.items()}
-    return Record(struct, file, None, cells, lines={name: line for name, (line, _) in script.scalars.items()})
+    return MatlabRecord(
+        struct, file, None, cells, lines={name: line for name, (line, _) in script.scalars.items()}
+    )
 
 
 def declared(matrix: Matrix) -> list[str] | None:
@@ -99,7 +101,7 @@ def declared(matrix: Matrix) -> list[str] | None:
 
 def named_rows(
     table: str, matrix: Matrix, names: list[str], file: str, problems: list[Problem]
-) -> list[Record]:
+) -> list[MatlabRecord]:
     """A record for each row. Rows of an unusual length are added to `problems`."""
     widths, rows = Counter(len(cells) for _, cells in matrix.rows), []
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
@@ -110,5 +112,5 @@ def named_rows(
             remedy = "Give every row the same columns, with points for decimals and text in quotes."
             problems.append(Problem(file, line, None, message, remedy))
         further = [f"column {n + 1}" for n in range(len(names), len(cells))]
-        rows.append(Record(table, file, line, dict(zip(names + further, cells, strict=False))))
+        rows.append(MatlabRecord(table, file, line, dict(zip(names + further, cells, strict=False))))
     return rows

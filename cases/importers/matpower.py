@@ -7,7 +7,7 @@ from cases.errors import refusal, suggest
 from cases.importers.attributes import Attributes
 from cases.importers.draft import Draft, Row
 from cases.importers.matlab import Script, read_script
-from cases.importers.matlab_records import Record, declared, named_rows, scalars
+from cases.importers.matlab_records import MatlabRecord, declared, named_rows, scalars
 from cases.importers.power import UNLIMITED_MW, Power, polynomial_slope
 
 # As MATPOWER's manual names them, up to the last that is of use.
@@ -27,7 +27,7 @@ _ISOLATED, _PIECEWISE = 4, 1
 _DROPPED = "Components out of service, or at an isolated bus, were dropped"
 
 
-def _tables(draft: Draft, script: Script, file: str) -> dict[str, list[Record]]:
+def _tables(draft: Draft, script: Script, file: str) -> dict[str, list[MatlabRecord]]:
     tables = {
         name: named_rows(name, script.matrices[name], columns.split(), file, draft.problems)
         if name in script.matrices
@@ -43,7 +43,7 @@ def _tables(draft: Draft, script: Script, file: str) -> dict[str, list[Record]]:
     return tables
 
 
-def _places(script: Script, file: str, count: int) -> list[Record] | None:
+def _places(script: Script, file: str, count: int) -> list[MatlabRecord] | None:
     """Coordinates, in the table that PowerModels' files add for them."""
     matrix = script.matrices.get("bus_geo")
     names = matrix and declared(matrix)
@@ -52,7 +52,7 @@ def _places(script: Script, file: str, count: int) -> list[Record] | None:
     return named_rows("bus_geo", matrix, names, file, [])
 
 
-def _bus(power: Power, bus: Record, place: Record | None, live: dict[str, bool]) -> None:
+def _bus(power: Power, bus: MatlabRecord, place: MatlabRecord | None, live: dict[str, bool]) -> None:
     key = bus.name("bus_i")
     if key in live:
         raise bus.fault("bus_i", f"bus {key} is listed twice", "Give each bus its own number.")
@@ -68,7 +68,9 @@ def _bus(power: Power, bus: Record, place: Record | None, live: dict[str, bool])
         power.load(f"shunt_{key}", key, bus.finite("Gs"))
 
 
-def _ends(draft: Draft, key: str, row: Record, live: dict[str, bool], *columns: str) -> list[str] | None:
+def _ends(
+    draft: Draft, key: str, row: MatlabRecord, live: dict[str, bool], *columns: str
+) -> list[str] | None:
     """The buses that a row connects, or None, with a note, if it or one of them is out of service."""
     ends = [row.name(column) for column in columns]
     for column, bus in zip(columns, ends, strict=True):
@@ -80,7 +82,7 @@ def _ends(draft: Draft, key: str, row: Record, live: dict[str, bool], *columns: 
     return None
 
 
-def _costs(script: Script, file: str, count: int) -> list[Record | None]:
+def _costs(script: Script, file: str, count: int) -> list[MatlabRecord | None]:
     matrix = script.matrices.get("gencost")
     if not (matrix and matrix.rows):
         return [None] * count
@@ -91,7 +93,7 @@ def _costs(script: Script, file: str, count: int) -> list[Record | None]:
     return [*named_rows("gencost", matrix, ["model", "startup", "shutdown", "n"], file, [])[:count]]
 
 
-def _cost_per_mwh(cost: Record, low_mw: float, high_mw: float) -> float:
+def _cost_per_mwh(cost: MatlabRecord, low_mw: float, high_mw: float) -> float:
     piecewise, count = cost.choice("model", (1, 2)) == _PIECEWISE, cost.finite("n")
     size = 2 * count if piecewise else count
     if not count.is_integer() or not 0 <= size <= len(cost.cells) - 4:
@@ -105,7 +107,7 @@ def _cost_per_mwh(cost: Record, low_mw: float, high_mw: float) -> float:
     return (values[-1] - values[1]) / span_mw if span_mw > 0 else math.nan
 
 
-def _generator(power: Power, key: str, gen: Record, bus: str, cost: Record | None) -> Row | None:
+def _generator(power: Power, key: str, gen: MatlabRecord, bus: str, cost: MatlabRecord | None) -> Row | None:
     low_mw, high_mw = gen.number("Pmin"), gen.number("Pmax")
     if low_mw > high_mw:
         raise gen.fault("Pmin", f"{low_mw:g} is above Pmax, which is {high_mw:g}", "Lower it.")
@@ -123,7 +125,7 @@ def _generator(power: Power, key: str, gen: Record, bus: str, cost: Record | Non
     return power.generator(key, bus, high_mw, scheduled_mw=gen.finite("Pg"), cost_per_mwh=price)
 
 
-def _branch(power: Power, key: str, branch: Record, ends: list[str]) -> None:
+def _branch(power: Power, key: str, branch: MatlabRecord, ends: list[str]) -> None:
     rating_mw, tap = branch.number("rateA") or math.inf, branch.finite("ratio") or 1.0
     reactance_pu, shift_deg = branch.finite("x"), branch.finite("angle")
     power.line(key, ends, rating_mw, reactance_pu=reactance_pu, tap_ratio=tap, shift_deg=shift_deg)
@@ -138,7 +140,7 @@ def _branch(power: Power, key: str, branch: Record, ends: list[str]) -> None:
             power.draft.note("Limits on angle differences that rateA keeps anyway were dropped", key)
 
 
-def _dc_line(power: Power, key: str, link: Record, ends: list[str]) -> None:
+def _dc_line(power: Power, key: str, link: MatlabRecord, ends: list[str]) -> None:
     if link.number("loss0", 0.0) or link.number("loss1", 0.0):
         loss_mw = link.number("loss0", 0.0) + link.number("loss1", 0.0) * min(
             link.number("Pmax"), UNLIMITED_MW

@@ -26,8 +26,8 @@ from cases.importers.sources import (
 )
 from cases.reading.files import read_grid
 from cases.reading.grid import plain_name
-from gasnet import physics
-from gasnet.network import Floats
+from gasnet.data import physics
+from gasnet.data.network import Floats
 
 SOUND_SPEED_M_S = 350.0  # which their code fixes
 _IDEAL = physics.Gas(temperature_k=288.15, compressibility=1.0, relative_density=0.6)

@@ -9,7 +9,7 @@ from cases.errors import refusal
 from cases.importers.draft import Draft
 from cases.importers.matgas import HEATING_VALUE_KWH_PER_NM3
 from cases.importers.pandapower_tables import Net, opened
-from gasnet import physics
+from gasnet.data import physics
 
 
 def _parts(value: Any, label: str) -> Mapping[str, Any]:

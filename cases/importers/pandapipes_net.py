@@ -16,7 +16,7 @@ from cases.importers.pandapower_attributes import PANDAPIPES, PANDAPIPES_OPTIONS
 from cases.importers.pandapower_tables import Net, open_net
 from cases.importers.sources import AMOUNT, SIZE, Entry, each, flags, numbers, texts
 from cases.rules.ids import whole
-from gasnet import physics
+from gasnet.data import physics
 
 _ENDS = "from_junction to_junction"
 _FLOW = (*numbers("mdot_kg_per_s"), *numbers("scaling", 1.0))

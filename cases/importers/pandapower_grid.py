@@ -29,7 +29,7 @@ def _point(geo: Any) -> list[float]:
     return []
 
 
-class Network:
+class PandapowerGrid:
     """Adds the grid, and then finds the bus of the case that each element stands at."""
 
     def __init__(self, power: Power, net: Net, base_mva: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cases.importers.draft import Draft, Row
 from cases.importers.pandapower_attributes import PANDAPOWER, PANDAPOWER_OPTIONS, PANDAPOWER_TABLES
-from cases.importers.pandapower_grid import Network
+from cases.importers.pandapower_grid import PandapowerGrid
 from cases.importers.pandapower_tables import Net, open_net
 from cases.importers.power import UNLIMITED_MW, Power, polynomial_slope
 from cases.importers.sources import SIZE, Entry, each, flags, limits, numbers, texts
@@ -39,7 +39,7 @@ def _phases_mw(row: Entry) -> float:
     return float(sum(row[f"p_{phase}_mw"] for phase in "abc") * row["scaling"])
 
 
-def _add_loads(network: Network) -> None:
+def _add_loads(network: PandapowerGrid) -> None:
     def shunt_mw(row: Entry) -> float:
         kv = network.kv[row["bus"]]
         return float(row["p_mw"] * row["step"] * (kv / row.first("vn_kv", otherwise=kv)) ** 2)
@@ -166,7 +166,7 @@ def read_pandapower(source: Any) -> Draft:
     draft = Draft(net.label, name, f"pandapower file {source.name}" if is_file else "pandapower net")
     base_mva = net.base_mva(draft)
     power = Power(draft, base_mva)
-    network = Network(power, net, base_mva)
+    network = PandapowerGrid(power, net, base_mva)
     _add_loads(network)
     costs, slacks = _costs(draft, net), list[Row]()
     for table in ("ext_grid", "gen", "sgen"):

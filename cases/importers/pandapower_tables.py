@@ -16,7 +16,7 @@ from cases.importers.draft import Draft
 from cases.importers.sources import SIZE, Entry, by_key, entries, numbers, parse_json, read_json, texts
 from cases.reading.cells import as_text
 from cases.reading.files import WORKBOOKS
-from cases.reading.grid import Grid, frame_grid, plain_name
+from cases.reading.grid import CellGrid, frame_grid, plain_name
 
 _REMEDY = "Write the net with to_json."
 
@@ -26,7 +26,7 @@ class Net:
     """A net's tables and scalar values, with a record of which columns the importer has read."""
 
     label: str
-    grids: dict[str, Grid]  # each with its index as a first column
+    grids: dict[str, CellGrid]  # each with its index as a first column
     values: Mapping[str, Any]
     read: dict[str, set[str]] = field(default_factory=dict)  # the columns that were read, by table
 
@@ -62,7 +62,7 @@ class Net:
 
     def base_mva(self, draft: Draft) -> float:
         """The net's base power for per-unit values, `sn_mva`; 1 if it gives none."""
-        grid = Grid(self.label, ["sn_mva"], [[self.values.get("sn_mva", 1.0)]], [0])
+        grid = CellGrid(self.label, ["sn_mva"], [[self.values.get("sn_mva", 1.0)]], [0])
         return float(entries(draft, grid, numbers("sn_mva", within=SIZE))[0]["sn_mva"])
 
 
@@ -73,7 +73,7 @@ def opened(value: Any, label: str) -> Any:
     return parse_json(str(inner), label) if is_json else inner
 
 
-def _grid(frame: Any, label: str) -> Grid:
+def _grid(frame: Any, label: str) -> CellGrid:
     parts = [frame.get(key) if isinstance(frame, dict) else None for key in ("columns", "index", "data")]
     header, index, rows = parts
     if not (isinstance(header, list) and isinstance(index, list) and isinstance(rows, list)):
@@ -84,7 +84,7 @@ def _grid(frame: Any, label: str) -> Grid:
         if not isinstance(row, list) or len(row) != len(header):
             raise refusal(label, f"the row does not have {len(header)} values", _REMEDY, row=number)
     columns: list[Sequence[Any]] = [index, *zip(*rows, strict=True)]
-    return Grid(label, ["index", *map(str, header)], columns, range(1, len(rows) + 1))
+    return CellGrid(label, ["index", *map(str, header)], columns, range(1, len(rows) + 1))
 
 
 def _from_json(path: Path) -> Net:

@@ -15,7 +15,7 @@ from cases.importers.attributes import ONE, UNKNOWN, ZERO, Attributes, Dropped
 from cases.importers.draft import Draft
 from cases.importers.shapes import Clock, start_of
 from cases.importers.sources import Entry, optional
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _STEP_H = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}

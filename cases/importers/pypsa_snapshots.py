@@ -18,10 +18,10 @@ from cases.importers.shapes import Clock, start_of
 from cases.importers.sources import AMOUNT, entries, numbers, texts
 from cases.reading.cells import BadCell
 from cases.reading.dated_years import is_leap_day
-from cases.reading.grid import Grid
-from cases.reading.timestamps import Calendar, read_cell
+from cases.reading.grid import CellGrid
+from cases.reading.timestamps import CalendarWords, read_cell
 from cases.rules.ids import whole
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _EPOCH = datetime(1970, 1, 1)
 _NOISE_H = 1e-6
@@ -39,7 +39,7 @@ def _labels(cells: Sequence[str]) -> list[str]:
         return list(map(str, moments))
     with suppress(BadCell):
         written = [read_cell(cell) for cell in cells]
-        calendar = Calendar.of(written, None, None)
+        calendar = CalendarWords.of(written, None, None)
         if not all(each.serial and not each.clock for each in written):
             return [str(_EPOCH + timedelta(minutes=round(calendar.seconds(each) / 60))) for each in written]
     return list(map(whole, cells))
@@ -97,7 +97,7 @@ class Snapshots:
             )
         self.clock = Clock(draft, steps_h, grid.file if grid else tables.label, dates[0], skipped)
 
-    def _read(self, grid: Grid) -> tuple[Floats, Floats]:
+    def _read(self, grid: CellGrid) -> tuple[Floats, Floats]:
         """The hours that each snapshot stands for, and the hours that pass for stores."""
         rows = entries(self._draft, grid, _FIELDS, ignored=None)
         if len(np.unique([row["period"] for row in rows])) > 1:
@@ -131,7 +131,7 @@ class Snapshots:
                 break
         return skipped
 
-    def steps(self, grid: Grid) -> NDArray[np.intp]:
+    def steps(self, grid: CellGrid) -> NDArray[np.intp]:
         """For each step of the clock, the row of a series that holds its value."""
         position = {label: n for n, label in enumerate(_labels(grid.columns[0]))}
         labels = self._labels if position.keys() == set(self._labels) else self._names

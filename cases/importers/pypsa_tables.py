@@ -9,7 +9,7 @@ from typing import Any
 from cases.errors import CaseError, Problem, refusal
 from cases.importers.sources import files_under, optional
 from cases.reading.delimited import split
-from cases.reading.grid import Grid, frame_grid
+from cases.reading.grid import CellGrid, frame_grid
 from cases.reading.text import read_text
 
 STANDARD_TYPES = ("line_types", "transformer_types")
@@ -29,12 +29,12 @@ class Tables:
 
     label: str
     name: str = ""
-    snapshots: Grid | None = None
-    static: dict[str, Grid] = field(default_factory=dict)
-    varying: dict[tuple[str, str], Grid] = field(default_factory=dict)  # by component and attribute
+    snapshots: CellGrid | None = None
+    static: dict[str, CellGrid] = field(default_factory=dict)
+    varying: dict[tuple[str, str], CellGrid] = field(default_factory=dict)  # by component and attribute
 
 
-def _frame(frame: Any, label: str, index: str) -> Grid:
+def _frame(frame: Any, label: str, index: str) -> CellGrid:
     """The outer level of an index is the investment period or the scenario, of which there may be one."""
     for axis, labels in enumerate(frame.axes):
         if labels.nlevels > 1 and len(labels.unique(0)) > 1:
@@ -45,7 +45,7 @@ def _frame(frame: Any, label: str, index: str) -> Grid:
     return grid
 
 
-def component_table(network: Any, name: str) -> Grid:
+def component_table(network: Any, name: str) -> CellGrid:
     """The static table of one kind of component, from a PyPSA network object."""
     table = getattr(network, name)
     # With PyPSA's newer interface this is a wrapper that holds the frames.
@@ -69,7 +69,7 @@ def _from_object(network: Any) -> Tables:
     return tables
 
 
-def _csv(path: Path, index: str, known: Sequence[str]) -> Grid:
+def _csv(path: Path, index: str, known: Sequence[str]) -> CellGrid:
     """Read a CSV file of PyPSA's, whose index may lack a heading and whose other headings may be numbers."""
     warnings: list[Problem] = []
     text = read_text(path, str(path), warnings)
@@ -109,7 +109,7 @@ def _from_netcdf(path: Path) -> Tables:
         raise refusal(path, "the network has several scenarios", ONE_FUTURE)
     data = data.squeeze("scenario", drop=True) if "scenario" in data.dims else data
 
-    def table(prefix: str, dimension: str, index: str) -> Grid:
+    def table(prefix: str, dimension: str, index: str) -> CellGrid:
         own = {
             str(key).removeprefix(f"{prefix}_"): values.to_numpy()
             for key, values in data.data_vars.items()

@@ -27,8 +27,8 @@ from cases.importers.sources import (
     texts,
 )
 from cases.reading.files import read_grid
-from cases.reading.grid import Grid
-from gasnet.network import Floats
+from cases.reading.grid import CellGrid
+from gasnet.data.network import Floats
 
 BASE_MVA = 100.0
 _STAMP = ("Year", "Month", "Day", "Period")
@@ -100,7 +100,7 @@ def _files(folder: Path) -> dict[str, Path]:
     return files_under(home.resolve().parent / "timeseries_data_files", 1) | files_under(home, 2)
 
 
-def _hours(draft: Draft, grid: Grid) -> None:
+def _hours(draft: Draft, grid: CellGrid) -> None:
     """Check that the rows are consecutive hours, and those of the other files."""
     year, month, day, period = series(grid, _STAMP, Range(1, 9999)).values()
     days = []

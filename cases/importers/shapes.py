@@ -15,7 +15,7 @@ from cases.reading.dated_years import is_leap_day
 from cases.reading.grid import plain_name
 from cases.reading.start import Start
 from coupling.system.calendar import LEAP_YEAR_H
-from gasnet.network import Bools, Floats
+from gasnet.data.network import Bools, Floats
 
 _MOST_HOURS = SECTIONS["time"]["hours"].range.high
 _NOISE_H = 1e-6

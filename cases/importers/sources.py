@@ -16,11 +16,11 @@ from cases.importers.attributes import Attributes
 from cases.importers.draft import Draft
 from cases.reading.cells import LARGEST
 from cases.reading.files import read_grid
-from cases.reading.grid import Grid, frame_grid, plain_name
+from cases.reading.grid import CellGrid, frame_grid, plain_name
 from cases.reading.table import Table, typed_table
 from cases.reading.text import read_text
 from cases.rules.ids import whole
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 # How Python, R and Julia write what a case leaves empty.
 _SPELLINGS: dict[object, float | None] = dict.fromkeys(("NA", "NaN", "nan", "N/A", "missing"))
@@ -100,7 +100,7 @@ def by_key(rows: Iterable[Entry], column: str) -> dict[str, Entry]:
     return found
 
 
-def _typed(grid: Grid, fields: Sequence[Field]) -> Table:
+def _typed(grid: CellGrid, fields: Sequence[Field]) -> Table:
     table, problems = typed_table(grid, TableSpec(grid.file, "", tuple(fields)), typed_by_hand=False)
     if errors := [reworded(problem) for problem in problems if problem.severity == "error"]:
         raise CaseError(errors)
@@ -123,7 +123,7 @@ def _plain(cells: Sequence[Any], rule: Field) -> list[Any]:
 
 
 def entries(
-    draft: Draft, grid: Grid, fields: Sequence[Field], *, ignored: Collection[str] | None = ()
+    draft: Draft, grid: CellGrid, fields: Sequence[Field], *, ignored: Collection[str] | None = ()
 ) -> list[Entry]:
     """The rows, with these columns. The others are noted, but for the `ignored`, or all if that is None."""
     if not len(grid.rows):
@@ -158,7 +158,7 @@ def csv_entries(draft: Draft, path: Path, fields: Sequence[Field], others: Attri
     return rows
 
 
-def own_grid(source: Any, name: str, known: Collection[str]) -> Grid:
+def own_grid(source: Any, name: str, known: Collection[str]) -> CellGrid:
     """A table that the user adds to an import: a file, or a frame."""
     if isinstance(source, str | PathLike):
         return read_grid(Path(source), str(source), known)
@@ -166,7 +166,7 @@ def own_grid(source: Any, name: str, known: Collection[str]) -> Grid:
 
 
 def series(
-    grid: Grid, names: Iterable[str], within: Range = FINITE, default: float | None = None
+    grid: CellGrid, names: Iterable[str], within: Range = FINITE, default: float | None = None
 ) -> dict[str, Floats]:
     """Whole columns of numbers, by their headings."""
     headings = {f"column_{n}": name for n, name in enumerate(dict.fromkeys(names))}
@@ -186,7 +186,7 @@ def series(
     return {name: table[column] for column, name in headings.items()}
 
 
-def _place(grid: Grid, name: str) -> int:
+def _place(grid: CellGrid, name: str) -> int:
     places = [place for place, heading in enumerate(grid.header) if heading == name]
     places = places or [n for n, heading in enumerate(grid.header) if plain_name(heading) == plain_name(name)]
     if len(places) != 1:

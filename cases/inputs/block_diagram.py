@@ -19,7 +19,7 @@ from cases.reading.grid import frame_grid
 from cases.reading.table import Table, abridged, typed_table
 from cases.rules.consistency import least_flow_nm3_h
 from cases.rules.outages import effective
-from coupling.records.diagram import Block
+from coupling.records.diagram import DiagramBlock
 from coupling.system.laws import FAMILIES, Empirical, Exponential, Law, parametric
 from coupling.system.system import Cycle
 
@@ -54,7 +54,7 @@ EMPIRICAL_LAWS = TABLES["empirical_laws"]
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class DiagramNetwork:
     """A reliability block diagram as a graph whose arcs are blocks or bypasses."""
 
     nodes: tuple[str, ...]
@@ -62,11 +62,11 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class DiagramLayout:
     """The blocks of an availability study and the networks that they form, each by name."""
 
-    blocks: Mapping[str, Block]
-    networks: Mapping[str, Network] = field(default_factory=dict)
+    blocks: Mapping[str, DiagramBlock]
+    networks: Mapping[str, DiagramNetwork] = field(default_factory=dict)
     warnings: tuple[Problem, ...] = ()
 
 
@@ -132,7 +132,7 @@ class _Fault(Exception):
     """An error in a block's row. Its arguments are a column, a message and a remedy."""
 
 
-def _block(name: str, row: Mapping[str, Any], empirical: Mapping[str, Law | None]) -> Block:
+def _block(name: str, row: Mapping[str, Any], empirical: Mapping[str, Law | None]) -> DiagramBlock:
     """The block that a row describes. Raises _Fault if its data are inconsistent."""
     failure, repair = (_law(row, side, mean, empirical) for side, mean in _SIDES)
     up = row["availability"]
@@ -144,13 +144,13 @@ def _block(name: str, row: Mapping[str, Any], empirical: Mapping[str, Law | None
         side, mean = _SIDES[bool(failure)]
         if not row[f"{side}_law"]:  # else its empirical law has been reported
             raise _Fault(mean, "a value is missing", "Give both mttf_h and mttr_h, or an availability.")
-    block = Block(name, count=int(row["count"]), needed=int(row["needed"]))
+    block = DiagramBlock(name, count=int(row["count"]), needed=int(row["needed"]))
     if failure and repair:
         return replace(block, failure=failure, repair=repair)
     return _from_availability(block, 1.0 if math.isnan(up) else up, repair)
 
 
-def _from_availability(block: Block, up: float, repair: Law | None) -> Block:
+def _from_availability(block: DiagramBlock, up: float, repair: Law | None) -> DiagramBlock:
     if repair and 0 < up < 1:
         return replace(block, failure=Exponential(repair.mean_h * up / (1 - up)), repair=repair)
     return replace(block, availability=up)
@@ -181,7 +181,7 @@ def _arcs(table: Table, problems: list[Problem]) -> Iterator[tuple[str, str, str
             yield name, head, tail
 
 
-def read_layout(source: Any, empirical_source: Any = None, decimal_mark: str = "") -> Layout:
+def read_layout(source: Any, empirical_source: Any = None, decimal_mark: str = "") -> DiagramLayout:
     """Read a diagram, or outages.csv, which is one without nodes. Raises CaseError with every problem.
 
     A file's empirical laws are in the empirical_laws.csv beside it.
@@ -207,16 +207,16 @@ def read_layout(source: Any, empirical_source: Any = None, decimal_mark: str = "
     if any(problem.severity == "error" for problem in problems):
         raise CaseError(sorted(problems, key=lambda p: (p.severity != "error", p.file, p.row or 0)))
     nodes = tuple(dict.fromkeys(node for _, *ends in arcs for node in ends))
-    return Layout(blocks, {"diagram": Network(nodes, arcs)} if arcs else {}, tuple(problems))
+    return DiagramLayout(blocks, {"diagram": DiagramNetwork(nodes, arcs)} if arcs else {}, tuple(problems))
 
 
-def _case_blocks(tables: Mapping[str, Table]) -> Iterator[Block]:
+def _case_blocks(tables: Mapping[str, Table]) -> Iterator[DiagramBlock]:
     """A block for each component. A multi-state unit counts as working unless it has no capacity."""
     components = components_of(tables)
     for table in (tables[name] for name in COMPONENT_TABLES):
         for row in map(table.row, range(len(table))):
             component = components[row["id"]]
-            block, process = Block(row["id"], count=component.count), component.process
+            block, process = DiagramBlock(row["id"], count=component.count), component.process
             if isinstance(process, Cycle):
                 yield replace(block, failure=process.failure, repair=process.repair)
             elif process:
@@ -239,17 +239,17 @@ def _case_arcs(table: Table, start: str, end: str) -> Iterator[tuple[str | None,
             yield name, row[end], row[start]
 
 
-def case_layout(case: Case) -> Layout:
+def case_layout(case: Case) -> DiagramLayout:
     """Every component of a case, and its two networks without their candidates."""
     tables = effective(content_of(case).tables)
     gas = [
         arc for name in PIPE_TABLES + LINK_TABLES for arc in _case_arcs(tables[name], "from_node", "to_node")
     ]
     networks = {
-        "gas": Network(tuple(tables["gas_nodes"].keys), tuple(gas)),
-        "electric": Network(
+        "gas": DiagramNetwork(tuple(tables["gas_nodes"].keys), tuple(gas)),
+        "electric": DiagramNetwork(
             tuple(tables["buses"].keys), tuple(_case_arcs(tables["lines"], "from_bus", "to_bus"))
         ),
     }
     blocks = {block.id: block for block in _case_blocks(tables)}
-    return Layout(blocks, {name: network for name, network in networks.items() if network.nodes})
+    return DiagramLayout(blocks, {name: network for name, network in networks.items() if network.nodes})

@@ -17,7 +17,7 @@ from cases.reading.grid import frame_grid, plain_name
 from cases.reading.hours import TIME_COLUMNS
 from cases.reading.table import Table, typed_table
 from coupling.system.calendar import Calendar
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _SPEC = TableSpec(
     "forecast",

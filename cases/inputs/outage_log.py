@@ -13,10 +13,10 @@ from cases.errors import CaseError, Problem, Severity, listed, nearest, quoted, 
 from cases.format.spec import Field, Range
 from cases.reading.cells import BadCell, Notation, Percent, is_blank, parse
 from cases.reading.files import read_grid
-from cases.reading.grid import Grid, frame_grid, plain_name
+from cases.reading.grid import CellGrid, frame_grid, plain_name
 from cases.reading.table import abridged
-from cases.reading.timestamps import Calendar, Written, read_cell
-from coupling.records.history import SECONDS_PER_HOUR, Derate, Record
+from cases.reading.timestamps import CalendarWords, Written, read_cell
+from coupling.records.history import SECONDS_PER_HOUR, Derate, OutageRecord
 
 _NAMES = {
     "id": "component component_id unit unit_id asset asset_id equipment line componente equipo linea línea",
@@ -94,8 +94,8 @@ class OutageLog:
     """A log's records by component, with the clock on which its times were read."""
 
     file: str
-    records: dict[str, list[Record]]  # by component
-    calendar: Calendar
+    records: dict[str, list[OutageRecord]]  # by component
+    calendar: CalendarWords
     warnings: tuple[Problem, ...]
 
     @property
@@ -109,14 +109,16 @@ class OutageLog:
         if written.offset and not self.zone:
             remedy = "Leave it out, or set --time-zone (time_zone in Python)."
             raise BadCell(f"{written.text} has an offset from UTC, and the log has none", remedy)
-        return replace(Calendar.of([written], self._order, self.zone), needs_offsets=False).seconds(written)
+        return replace(CalendarWords.of([written], self._order, self.zone), needs_offsets=False).seconds(
+            written
+        )
 
     @property
     def _order(self) -> str | None:
         return self.calendar.orders[0] if len(self.calendar.orders) == 1 else None
 
 
-def _log_grid(source: Any, known: Collection[str]) -> Grid:
+def _log_grid(source: Any, known: Collection[str]) -> CellGrid:
     if not isinstance(source, str | Path):
         return frame_grid(source, "log", "id")
     grid = read_grid(Path(source), str(source), known)
@@ -159,7 +161,7 @@ def _is_not_a_failure(cell: object, form: LogFormat) -> bool:
     return word in form.planned or (is_known and _KINDS[word] not in (_Kind.FORCED, _Kind.FORCED_OUTAGE))
 
 
-def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[str, int]:
+def _find_columns(grid: CellGrid, form: LogFormat, problems: list[Problem]) -> dict[str, int]:
     def report(column: str | None, message: str, remedy: str, severity: Severity = "error") -> None:
         problems.append(Problem(grid.file, grid.header_row, column, message, remedy, severity))
 
@@ -229,7 +231,7 @@ def _find_columns(grid: Grid, form: LogFormat, problems: list[Problem]) -> dict[
 class _Rows:
     """Reads the cells of a log, and keeps every fault."""
 
-    def __init__(self, grid: Grid, places: Mapping[str, int], form: LogFormat) -> None:
+    def __init__(self, grid: CellGrid, places: Mapping[str, int], form: LogFormat) -> None:
         self.grid, self.places = grid, places
         self.kinds = _KINDS | dict.fromkeys(map(_kind, form.forced), _Kind.FORCED)
         self.kinds |= dict.fromkeys(map(_kind, form.planned), _Kind.PLANNED)
@@ -305,14 +307,14 @@ class _Rows:
         share = given / whole if given else 0.0
         return (share, True) if available is None else (1 - share, False)
 
-    def record(self, i: int, start_s: float, end_s: float) -> Record | None:
+    def record(self, i: int, start_s: float, end_s: float) -> OutageRecord | None:
         """An outage or a forced derate. Any other record is left out, with a warning."""
         kind = self.value(i, "kind") or (_Kind.PLANNED if self.value(i, "planned") else _Kind.FORCED)
         size, row = None if kind is _Kind.FORCED_OUTAGE else self.lost_share(i), self.grid.rows[i]
         # Some logs write a derate of 0 beside a full outage.
         is_whole = size is None or size[0] == 1 or (size == (0, True) and kind is _Kind.PLANNED)
         if is_whole and kind in (_Kind.FORCED, _Kind.FORCED_OUTAGE, _Kind.PLANNED):
-            return Record(row, start_s, end_s, kind is _Kind.PLANNED)
+            return OutageRecord(row, start_s, end_s, kind is _Kind.PLANNED)
         if kind in (_Kind.PLANNED, _Kind.PLANNED_DERATE):
             reason = _PLANNED_DERATE
         elif kind is _Kind.NO_LOSS or (size and not size[0]):
@@ -324,7 +326,7 @@ class _Rows:
         self.faults.setdefault(reason, []).append(Problem(self.grid.file, row, None, *reason, "warning"))
         return None
 
-    def seconds(self, i: int, role: str, written: Written | None, calendar: Calendar) -> float | None:
+    def seconds(self, i: int, role: str, written: Written | None, calendar: CalendarWords) -> float | None:
         try:
             return calendar.seconds(written) if written else None
         except BadCell as fault:
@@ -332,7 +334,9 @@ class _Rows:
             return None
 
 
-def _doubts(file: str, records: Mapping[str, Sequence[Record]], times: Sequence[Written]) -> list[Problem]:
+def _doubts(
+    file: str, records: Mapping[str, Sequence[OutageRecord]], times: Sequence[Written]
+) -> list[Problem]:
     found = []
     spellings: dict[str, str] = {}
     for name, own in records.items():
@@ -358,8 +362,8 @@ def read_outage_log(source: Any, form: LogFormat) -> OutageLog:
     places = sorted(set(range(len(grid.rows))).difference(grid.ragged))
     edges = {i: (rows.value(i, "start"), rows.value(i, "end")) for i in places}
     times = [written for pair in edges.values() for written in pair if written]
-    calendar = Calendar.of(times, form.date_order, form.zone)
-    records: dict[str, list[Record]] = {}
+    calendar = CalendarWords.of(times, form.date_order, form.zone)
+    records: dict[str, list[OutageRecord]] = {}
     for i, (start, end) in edges.items():
         name = rows.value(i, "id") or Path(grid.file).stem
         start_s, end_s = rows.seconds(i, "start", start, calendar), rows.seconds(i, "end", end, calendar)

@@ -13,7 +13,7 @@ from cases.reading.files import read_grid
 from cases.reading.grid import frame_grid
 from cases.reading.table import Table, abridged, typed_table
 from cases.rules.consistency import excludes, groups, needs
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 SAMPLES = TableSpec(
     "samples",

@@ -41,7 +41,7 @@ def _calendar_years(written_s: Seconds, local_s: Seconds) -> NDArray[np.datetime
 
 
 @dataclass(frozen=True)
-class Years:
+class DatedYears:
     """How the rows of a dated table divide into weather years."""
 
     starts: list[int]  # the first row of each
@@ -50,7 +50,7 @@ class Years:
     begins_s: Seconds  # of each row, on the case's clocks
 
     @classmethod
-    def of(cls, written_s: Seconds, local_s: Seconds, given: Sequence[Any] | None) -> "Years":
+    def of(cls, written_s: Seconds, local_s: Seconds, given: Sequence[Any] | None) -> "DatedYears":
         """Find the years from when each row begins, as written and in the case's local time.
 
         `given` is the table's own column of weather years. Raises BadCell.

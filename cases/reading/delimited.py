@@ -9,7 +9,7 @@ from itertools import islice
 from cases.errors import CaseError, Problem, refusal
 from cases.format.escaping import unescape
 from cases.format.limits import MAX_CELLS, MAX_TITLE_ROWS, check_size
-from cases.reading.grid import Grid, Recogniser, header_score, no_header, titled_grid
+from cases.reading.grid import CellGrid, Recogniser, header_score, no_header, titled_grid
 
 BULK_LETTERS = 2**20  # from here on, importing Arrow takes less time than it saves
 _MOST_ODD_LINES = 10_000
@@ -64,7 +64,7 @@ def _is_comment(cells: Sequence[str], named: int) -> bool:
     return len(cells) == 1 < named and cells[0].startswith("#")
 
 
-def _misfit(grid: Grid, line: int, cells: Sequence[str], named: int) -> Problem | None:
+def _misfit(grid: CellGrid, line: int, cells: Sequence[str], named: int) -> Problem | None:
     if len(cells) >= named and not any(cells[len(grid.header) :]):
         return None
     remedy = (
@@ -75,7 +75,7 @@ def _misfit(grid: Grid, line: int, cells: Sequence[str], named: int) -> Problem 
     )
 
 
-def _fill(grid: Grid, text: str) -> None:
+def _fill(grid: CellGrid, text: str) -> None:
     width, named, body, rows = len(grid.header), _named(grid.header), list[list[str]](), []
     for line, cells in _records(text, grid.delimiter):
         if line <= (grid.header_row or 0) or _is_comment(cells, named):
@@ -91,7 +91,7 @@ def _fill(grid: Grid, text: str) -> None:
     grid.rows = rows
 
 
-def _fill_in_bulk(grid: Grid, text: str, below: Sequence[tuple[int, list[str]]]) -> bool:
+def _fill_in_bulk(grid: CellGrid, text: str, below: Sequence[tuple[int, list[str]]]) -> bool:
     """Whether Arrow could do what `_fill` does. `below` are the first records under the header."""
     from cases.reading.bulk import read_columns
 
@@ -116,7 +116,7 @@ def _fill_in_bulk(grid: Grid, text: str, below: Sequence[tuple[int, list[str]]])
     return True
 
 
-def split(text: str, label: str, known: Collection[str], also: Recogniser | None = None) -> Grid:
+def split(text: str, label: str, known: Collection[str], also: Recogniser | None = None) -> CellGrid:
     """The cells of a delimited text. `known` names columns by which its header can be recognised."""
     lines = max(text.count("\n"), text.count("\r"))
     check_size(label, lines, 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cases.errors import Problem
 from cases.reading.delimited import split
-from cases.reading.grid import Grid, Recogniser
+from cases.reading.grid import CellGrid, Recogniser
 from cases.reading.text import read_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -18,7 +18,7 @@ def read_grid(
     known: Collection[str],
     also: Recogniser | None = None,
     encoding: str | None = None,
-) -> Grid:
+) -> CellGrid:
     """The table in a delimited file, in a workbook, or in the sheet that `book.xlsx#Sheet` names."""
     named = re.fullmatch(r"(?is)(.+\.(?:xls[xm]?|ods))#(.+)", path.name)
     if named or path.suffix.lower() in WORKBOOKS:

@@ -13,7 +13,7 @@ REMARKS = ("note", "notes", "remarks", "comment", "comments")  # headings of col
 
 
 @dataclass
-class Grid:
+class CellGrid:
     """A table before its cells are understood, from a file or from a frame."""
 
     file: str
@@ -52,9 +52,9 @@ def no_header(label: str, known: Collection[str]) -> CaseError:
 
 def titled_grid(
     label: str, header: list[str], header_row: int, above: Sequence[tuple[int, Sequence[Any]]], delimiter: str
-) -> Grid:
+) -> CellGrid:
     """A grid with its header and no rows yet. A row above the header that looks like data is an error."""
-    grid = Grid(label, header, [], [], header_row, delimiter, above=above)
+    grid = CellGrid(label, header, [], [], header_row, delimiter, above=above)
     # Sorting a sheet together with its header leaves data above it, which must not pass for a title.
     for line, cells in above:
         filled = [str(cell) for cell in cells if cell != ""]
@@ -66,7 +66,7 @@ def titled_grid(
     return grid
 
 
-def frame_grid(frame: Any, label: str, key: str) -> Grid:
+def frame_grid(frame: Any, label: str, key: str) -> CellGrid:
     """The cells of a pandas frame, or of anything that makes one, such as a list of dicts."""
     import pandas as pd
 
@@ -84,4 +84,4 @@ def frame_grid(frame: Any, label: str, key: str) -> Grid:
         else cells.astype(object).where(cells.notna(), None).tolist()
         for _, cells in frame.items()
     ]
-    return Grid(label, [str(name) for name in frame.columns], columns, range(1, len(frame) + 1))
+    return CellGrid(label, [str(name) for name in frame.columns], columns, range(1, len(frame) + 1))

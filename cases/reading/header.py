@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from cases.errors import Problem, Severity, nearest
 from cases.format.spec import TableSpec
 from cases.reading.cells import as_text, is_blank
-from cases.reading.grid import Grid, plain_name
+from cases.reading.grid import CellGrid, plain_name
 from cases.reading.units import QUANTITIES, Conversion, in_own_unit, other_names, respelt
 
 _UNIT = re.compile(r"_(km|mm|m|m_s|m3_s|bar|nm3|nm3_h|mw|mwh|h|pu|per_mwh|per_km_year)$")
@@ -69,7 +69,7 @@ def _rename(name: str, meant: str, spec: TableSpec, others: Mapping[str, Convers
     return in_own_unit(spec.columns[meant], name)
 
 
-def match_header(grid: Grid, spec: TableSpec, problems: list[Problem]) -> Header:
+def match_header(grid: CellGrid, spec: TableSpec, problems: list[Problem]) -> Header:
     """Match the headings to the schema's columns. Unknown, repeated or missing ones are reported."""
 
     def report(column: str | None, message: str, remedy: str, severity: Severity = "error") -> None:

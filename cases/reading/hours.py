@@ -15,10 +15,10 @@ from cases.errors import CaseError, Problem, listed, refusal
 from cases.format.spec import TableSpec
 from cases.reading.cells import BadCell, as_text, is_blank
 from cases.reading.conventions import Conventions
-from cases.reading.dated_years import WEATHER_YEAR, Years
-from cases.reading.grid import REMARKS, Grid, plain_name
+from cases.reading.dated_years import WEATHER_YEAR, DatedYears
+from cases.reading.grid import REMARKS, CellGrid, plain_name
 from cases.reading.start import Start
-from cases.reading.timestamps import Calendar, Written, read_cell
+from cases.reading.timestamps import CalendarWords, Written, read_cell
 from cases.reading.wall_clock import Seconds, on_wall_clock, zone_offsets_s
 
 HOUR = "hour"
@@ -55,7 +55,7 @@ def _is_date(cell: Any) -> bool:
         return False
 
 
-def time_columns(grid: Grid) -> tuple[list[int], int | None]:
+def time_columns(grid: CellGrid) -> tuple[list[int], int | None]:
     """The columns that hold the date, and the one that holds the hour or the time of day."""
     names = [plain_name(name) for name in grid.header]
     clocks = [names.index(name) for name in _CLOCKS.split() if name in names]
@@ -75,7 +75,7 @@ def time_columns(grid: Grid) -> tuple[list[int], int | None]:
     return dates, next((place for place in clocks if place not in dates), None)
 
 
-def _stop(grid: Grid, column: str, faults: Iterator[tuple[int, str, str]]) -> None:
+def _stop(grid: CellGrid, column: str, faults: Iterator[tuple[int, str, str]]) -> None:
     problems = [
         Problem(grid.file, grid.rows[i], column, message, remedy)
         for i, message, remedy in islice(faults, _MOST_LISTED)
@@ -105,7 +105,7 @@ def _clock(cell: Any) -> tuple[float, int | None]:
 
 
 def written_times(
-    grid: Grid, column: str, dates: Sequence[Any], clocks: Sequence[Any] | None, order: str
+    grid: CellGrid, column: str, dates: Sequence[Any], clocks: Sequence[Any] | None, order: str
 ) -> Times:
     """Parse each row's date and time. Each distinct day is parsed once, which keeps decades quick."""
     read_day, read_clock = cache(read_cell), cache(_clock)
@@ -134,7 +134,7 @@ def written_times(
     _stop(grid, column, read())
     firsts = {id(day): (i, day) for i, day in reversed(list(enumerate(days)))}
     bare = {key: (i, replace(day, clock=None, offset=None)) for key, (i, day) in reversed(firsts.items())}
-    calendar, midnight_s = Calendar.of((day for _, day in bare.values()), order or None, None), {}
+    calendar, midnight_s = CalendarWords.of((day for _, day in bare.values()), order or None, None), {}
 
     def place() -> Iterator[tuple[int, str, str]]:
         for key, (i, day) in sorted(bare.items(), key=lambda item: item[1][0]):
@@ -178,7 +178,7 @@ def _begins(
     if zone is None or times.offset_s is not None:
         return written_s, on_wall_clock(written_s, times.offset_s, 0 * written_s, zone)
     local_s = written_s.copy()
-    for span in Years.of(written_s, written_s, given).spans:
+    for span in DatedYears.of(written_s, written_s, given).spans:
         steps_s = np.full(span.stop - span.start, _HOUR_S)
         steps_s[_missing_leap_days(times.clock_s[span])] += _DAY_S
         local_s[span] = on_wall_clock(written_s[span], None, steps_s.cumsum() - _HOUR_S, zone)
@@ -254,13 +254,15 @@ def _has_clock(cell: Any) -> bool:
         return False
 
 
-def iso_dates(grid: Grid, places: Sequence[int]) -> list[str]:
+def iso_dates(grid: CellGrid, places: Sequence[int]) -> list[str]:
     """Join separate columns, such as year, month and day, into one date text for each row."""
     rows = zip(*(grid.columns[place] for place in places), strict=True)
     return ["-".join(as_text(cell).removesuffix(".0") for cell in cells) for cells in rows]
 
 
-def _continuous(grid: Grid, column: str, times: Times, years: Years, zone: tzinfo | None) -> list[int]:
+def _continuous(
+    grid: CellGrid, column: str, times: Times, years: DatedYears, zone: tzinfo | None
+) -> list[int]:
     """The rows that follow a missing leap day. Raises CaseError at any other break within a year."""
     missing: list[int] = []
 
@@ -278,8 +280,8 @@ def _continuous(grid: Grid, column: str, times: Times, years: Years, zone: tzinf
 
 
 def with_hours(
-    grid: Grid, spec: TableSpec, conventions: Conventions
-) -> tuple[Grid, NDArray[np.bool_] | None, Start | None]:
+    grid: CellGrid, spec: TableSpec, conventions: Conventions
+) -> tuple[CellGrid, NDArray[np.bool_] | None, Start | None]:
     """The grid with hours from 1 in place of its dates and times, the rows to keep if not all, and its start.
 
     Raises CaseError at a gap or a doubt.
@@ -317,7 +319,7 @@ def with_hours(
     by_end = _by_end(times, [names[place] for place in headings], conventions.zone)
     labels = None if given is None else grid.columns[given]
     try:
-        years = Years.of(*_begins(times, by_end, labels, conventions.zone), labels)
+        years = DatedYears.of(*_begins(times, by_end, labels, conventions.zone), labels)
         leaps = _continuous(grid, column, times, years, conventions.zone)
         kept = years.kept(conventions.drop_leap_days)
     except BadCell as fault:
@@ -336,7 +338,9 @@ def with_hours(
     return _without(grid, dropped, added, warnings), None if kept.all() else kept, start
 
 
-def _without(grid: Grid, places: Sequence[int], added: dict[str, Any], warnings: list[Problem]) -> Grid:
+def _without(
+    grid: CellGrid, places: Sequence[int], added: dict[str, Any], warnings: list[Problem]
+) -> CellGrid:
     kept = [place for place in range(len(grid.header)) if place not in places]
     return replace(
         grid,

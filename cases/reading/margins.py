@@ -12,7 +12,7 @@ from cases.errors import CaseError, Problem, quoted
 from cases.format.schema import TABLES
 from cases.format.spec import Field, TableSpec
 from cases.reading.cells import BadCell, Notation, as_text, is_blank, parse, unit_key
-from cases.reading.grid import Grid, plain_name
+from cases.reading.grid import CellGrid, plain_name
 from cases.reading.units import SUFFIXES, other_names
 
 _UNITS = {unit_key(name) for ending, others in SUFFIXES.values() for name in (ending, *others)}
@@ -48,7 +48,7 @@ def _rule(heading: str, spec: TableSpec) -> Field | None:
     return replace(conversion.target, unit=conversion.spelling) if conversion else None
 
 
-def _without_row(grid: Grid, position: int) -> Grid:
+def _without_row(grid: CellGrid, position: int) -> CellGrid:
     kept, line = slice(1, None) if position == 0 else slice(position), grid.rows[position]
     return replace(
         grid,
@@ -59,7 +59,7 @@ def _without_row(grid: Grid, position: int) -> Grid:
     )
 
 
-def _units_row(grid: Grid, spec: TableSpec) -> list[str] | None:
+def _units_row(grid: CellGrid, spec: TableSpec) -> list[str] | None:
     """The first row's units, if that is all that it holds."""
     cells = ["" if is_blank(column[0]) else as_text(column[0]) for column in grid.columns]
     units = ["" if unit_key(cell) in _NO_UNIT else cell for cell in cells]
@@ -75,7 +75,7 @@ def _units_row(grid: Grid, spec: TableSpec) -> list[str] | None:
     return units if all(rule is None or _numeric(rule) for rule in named) else None
 
 
-def _with_units(grid: Grid, spec: TableSpec, units: Sequence[str]) -> Grid:
+def _with_units(grid: CellGrid, spec: TableSpec, units: Sequence[str]) -> CellGrid:
     """Merge a row of units into the header. It must agree with any heading that has a unit already."""
     header, problems = list(grid.header), []
     for place, (heading, unit) in enumerate(zip(grid.header, units, strict=True)):
@@ -103,7 +103,7 @@ def _numbers(cells: Sequence[Any], rule: Field, mark: str) -> list[float]:
     return []
 
 
-def _is_total(grid: Grid, spec: TableSpec, mark: str) -> bool:
+def _is_total(grid: CellGrid, spec: TableSpec, mark: str) -> bool:
     """Whether the last row cannot be data, or holds the sum of a column."""
     rules = [_rule(heading, spec) for heading in grid.header]
     known = [(rule, cells) for rule, cells in zip(rules, grid.columns, strict=True) if rule]
@@ -122,7 +122,7 @@ def _is_total(grid: Grid, spec: TableSpec, mark: str) -> bool:
     return any(last > 0 and abs(total - last) <= 0.005 * last for total, last in sums)
 
 
-def without_margins(grid: Grid, spec: TableSpec, decimal_mark: str) -> Grid:
+def without_margins(grid: CellGrid, spec: TableSpec, decimal_mark: str) -> CellGrid:
     """The grid without a row of units under its header, or a total at its end.
 
     Raises CaseError where a row of units contradicts the header.

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from cases.errors import refusal
 from cases.reading.cells import as_text
 from cases.reading.conventions import Conventions
-from cases.reading.grid import Grid
+from cases.reading.grid import CellGrid
 from cases.reading.hours import written_times
-from cases.reading.time_layout import DAY_S, Layout
+from cases.reading.time_layout import DAY_S, TimeLayout
 from cases.reading.wall_clock import HOUR_S, Seconds, zone_offsets_s
 
 _NEVER_S = np.iinfo(np.int64).min // 10**9  # what pandas makes of a time that the clocks skipped
@@ -22,8 +22,8 @@ _NEVER_S = np.iinfo(np.int64).min // 10**9  # what pandas makes of a time that t
 class Periods:
     """The rows of one file in order of time. Instants are seconds since 1970, in UTC if `zone` is known."""
 
-    grid: Grid
-    layout: Layout
+    grid: CellGrid
+    layout: TimeLayout
     positions: NDArray[np.intp]  # in the grid
     begin_s: Seconds
     end_s: Seconds
@@ -65,7 +65,9 @@ def _habits(day_s: Seconds | None, clock_s: Seconds, shift_s: int, zone: tzinfo)
     yield clock_s - shift_s - int(standard.total_seconds())
 
 
-def _labels(grid: Grid, layout: Layout, order: str) -> tuple[Seconds | None, Seconds, Seconds | None, bool]:
+def _labels(
+    grid: CellGrid, layout: TimeLayout, order: str
+) -> tuple[Seconds | None, Seconds, Seconds | None, bool]:
     """Each row's midnight if periods are numbered, wall clock and offset; and whether those are ends."""
     if not layout.is_numbered or layout.clocks is None:
         times = written_times(grid, layout.column, layout.dates, layout.clocks, order)
@@ -90,12 +92,12 @@ def _labels(grid: Grid, layout: Layout, order: str) -> tuple[Seconds | None, Sec
     )
 
 
-def _has_no_number(grid: Grid, layout: Layout, position: int) -> bool:
+def _has_no_number(grid: CellGrid, layout: TimeLayout, position: int) -> bool:
     cells = (cells[position] for place, cells in enumerate(grid.columns) if place not in layout.places)
     return not any(letter.isdigit() for cell in cells for letter in str(cell))
 
 
-def periods_of(grid: Grid, layout: Layout, conventions: Conventions) -> Periods:
+def periods_of(grid: CellGrid, layout: TimeLayout, conventions: Conventions) -> Periods:
     """The instants at which a file's rows begin and end. Gaps are left to the caller.
 
     Raises CaseError at a time that cannot be read, or that two rows share.

@@ -18,13 +18,13 @@ from cases.format.spec import is_temperature
 from cases.reading.cells import as_text
 from cases.reading.conventions import Conventions
 from cases.reading.dated_years import WEATHER_YEAR, is_leap_day
-from cases.reading.grid import REMARKS, Grid, plain_name
+from cases.reading.grid import REMARKS, CellGrid, plain_name
 from cases.reading.margins import without_margins
 from cases.reading.periods import Periods, periods_of, shown, wall_clock_s
 from cases.reading.table import Table, abridged, typed_table
-from cases.reading.time_layout import DAY_S, Layout, time_layout
+from cases.reading.time_layout import DAY_S, TimeLayout, time_layout
 from cases.reading.wall_clock import HOUR_S, Seconds
-from gasnet.network import Bools, Floats
+from gasnet.data.network import Bools, Floats
 
 PROFILES = TABLES["profiles"]
 _SET_ZONE = 'If the clocks changed, set time_zone at the top of case.toml, as in "Europe/Madrid".'
@@ -35,7 +35,9 @@ _LEAST_HIDDEN_SHARE = 1e-6
 class Series:
     """Files with the same columns, one after another in time."""
 
-    def __init__(self, name: str, grids: Sequence[tuple[Grid, Layout]], conventions: Conventions) -> None:
+    def __init__(
+        self, name: str, grids: Sequence[tuple[CellGrid, TimeLayout]], conventions: Conventions
+    ) -> None:
         self.name, self.conventions = name, conventions
         self.files = sorted(
             (periods_of(*each, conventions) for each in grids), key=lambda each: each.begin_s[0]
@@ -301,12 +303,12 @@ def joined_profiles(
         rows = np.asarray(file.grid.rows)[
             file.positions[np.searchsorted(file.end_s, study.hours_s, "right")]
         ].tolist()
-    grid = Grid(label if len(zones) == 1 else PROFILES.name, list(cells), list(cells.values()), rows)
+    grid = CellGrid(label if len(zones) == 1 else PROFILES.name, list(cells), list(cells.values()), rows)
     table, faults = typed_table(grid, PROFILES, conventions=conventions, typed_by_hand=False)
     return table, [*problems, *faults]
 
 
-def dated_grid(grid: Grid, conventions: Conventions) -> tuple[Grid, Layout]:
+def dated_grid(grid: CellGrid, conventions: Conventions) -> tuple[CellGrid, TimeLayout]:
     """A file of a series, without its units and totals. Raises CaseError if it has no dates."""
     grid = without_margins(grid, PROFILES, conventions.decimal_mark)
     if not (layout := time_layout(grid, conventions.zone)):
@@ -320,7 +322,7 @@ def dated_grid(grid: Grid, conventions: Conventions) -> tuple[Grid, Layout]:
 
 
 def read_profiles(
-    grid: Grid, conventions: Conventions, used: Collection[str] | None = None
+    grid: CellGrid, conventions: Conventions, used: Collection[str] | None = None
 ) -> tuple[Table, list[Problem]]:
     """The table `profiles` from one file or frame, at any step."""
     grid = without_margins(grid, PROFILES, conventions.decimal_mark)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.errors import Problem
 from cases.format.spec import TableSpec
-from cases.reading.grid import Grid, plain_name
+from cases.reading.grid import CellGrid, plain_name
 from cases.reading.table import Table
 from cases.reading.units import other_names
 
@@ -20,7 +20,7 @@ SIZES = {
 _WORD = "profile"
 
 
-def with_unit_sizes(grid: Grid, spec: TableSpec) -> tuple[Grid, set[int]]:
+def with_unit_sizes(grid: CellGrid, spec: TableSpec) -> tuple[CellGrid, set[int]]:
     """The grid with 1 in place of the word, to be converted as any size is; and the numbers of those rows."""
     if (size := SIZES.get(spec.name)) is None:
         return grid, set()

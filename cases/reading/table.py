@@ -18,13 +18,13 @@ from cases.format.limits import MAX_FAULTS
 from cases.format.spec import Field, TableSpec
 from cases.reading.cells import LARGEST, BadCell, LongColumn, Notation, Percent, is_blank, parse
 from cases.reading.conventions import Conventions
-from cases.reading.grid import Grid, plain_name
+from cases.reading.grid import CellGrid, plain_name
 from cases.reading.header import match_header
 from cases.reading.hours import with_hours
 from cases.reading.margins import without_margins
 from cases.reading.start import Start
 from cases.reading.units import Conversion, Gas
-from gasnet.network import Bools
+from gasnet.data.network import Bools
 
 Column = NDArray[Any]
 MOST_ALIKE = 10  # problems of one kind that are listed one by one
@@ -217,7 +217,7 @@ def _whole_ids(ids: Column, cells: Sequence[Any]) -> Column:
     return np.array([whole.get(key, key) for key in ids], dtype=object)
 
 
-def notation_of(grid: Grid, places: Iterable[int], decimal_mark: str) -> Notation:
+def notation_of(grid: CellGrid, places: Iterable[int], decimal_mark: str) -> Notation:
     """The declared decimal mark, or else the one that the columns at these places agree on."""
     if decimal_mark:
         return Notation(decimal_mark, declared=True)
@@ -227,7 +227,7 @@ def notation_of(grid: Grid, places: Iterable[int], decimal_mark: str) -> Notatio
 
 
 def typed_table(
-    grid: Grid,
+    grid: CellGrid,
     spec: TableSpec,
     decimal_mark: str = "",
     conventions: Conventions = _UNDECLARED,

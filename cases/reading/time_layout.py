@@ -12,7 +12,7 @@ import numpy as np
 
 from cases.reading.cells import BadCell, as_text, is_blank
 from cases.reading.dated_years import WEATHER_YEAR
-from cases.reading.grid import REMARKS, Grid, plain_name
+from cases.reading.grid import REMARKS, CellGrid, plain_name
 from cases.reading.hours import iso_dates, time_columns
 from cases.reading.timestamps import read_cell
 from cases.reading.wall_clock import HOUR_S
@@ -33,7 +33,7 @@ _SAMPLE_ROWS = 400  # more than a day of five-minute steps
 
 
 @dataclass(frozen=True)
-class Layout:
+class TimeLayout:
     """The columns that give a published series' times, and how they are to be read."""
 
     column: str  # by which messages name the times
@@ -121,7 +121,7 @@ def _labelled_by_end(words: list[str]) -> bool | None:
     return None if {"ending", "end", "he"}.isdisjoint(words) else True
 
 
-def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
+def time_layout(grid: CellGrid, zone: tzinfo | None) -> TimeLayout | None:
     """Work out which columns give the times, and how. None for a table without dates."""
     if not len(grid.rows):
         return None
@@ -132,7 +132,7 @@ def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
     columns = [own or cells for own, cells in zip(bare, columns, strict=True)]
     # A spreadsheet's day numbers are known for dates only by their heading.
     header = ["date" if name in _MARKET_DATES else name for name in names]
-    places, first_clock = time_columns(Grid(grid.file, header, columns, grid.rows))
+    places, first_clock = time_columns(CellGrid(grid.file, header, columns, grid.rows))
     if not places:
         return None
     usual = [] if first_clock is None else [first_clock]
@@ -155,7 +155,7 @@ def time_layout(grid: Grid, zone: tzinfo | None) -> Layout | None:
     step_s = DAY_S // count if count else _step_s(dates, clocks)
     is_gas_day = clocks is not None and "gasday" in names[places[0]].replace("_", "")
     is_renamed = time_columns(grid)[0] != places
-    return Layout(
+    return TimeLayout(
         column=names[places[-1]] or f"column {places[-1] + 1}",
         places=[*places, *usual, *further],
         dates=dates,

@@ -181,7 +181,7 @@ def read_cell(cell: object, time_cell: object = None) -> Written:
 
 
 @dataclass(frozen=True)
-class Calendar:
+class CalendarWords:
     """How one file writes its dates."""
 
     orders: tuple[str, ...] = DATE_ORDERS  # those that remain possible
@@ -190,7 +190,7 @@ class Calendar:
     doubt: str = ""  # why its dates do not settle the order
 
     @classmethod
-    def of(cls, cells: Iterable[Written], date_order: str | None, zone: tzinfo | None) -> "Calendar":
+    def of(cls, cells: Iterable[Written], date_order: str | None, zone: tzinfo | None) -> "CalendarWords":
         """Settle a file's order of day and month: as declared, or else whichever reads all its dates."""
         cells = list(cells)
         needs_offsets = zone is None and any(cell.offset for cell in cells)

@@ -9,7 +9,7 @@ from typing import Any
 from cases.errors import listed, nearest, quoted, suggest
 from cases.format.spec import ANY, FRACTION, Field
 from cases.reading.cells import BadCell, Notation, parse
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _INCH_M, _POUND_KG, _GRAVITY_M_S2 = Fraction("0.0254"), Fraction("0.45359237"), Fraction("9.80665")
 _FOOT_M = 12 * _INCH_M

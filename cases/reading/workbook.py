@@ -15,7 +15,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from cases.errors import CaseError, Problem, listed, quoted, refusal, suggest
 from cases.format.limits import MAX_TITLE_ROWS
 from cases.reading.cells import Percent, as_text, is_blank
-from cases.reading.grid import Grid, Recogniser, header_score, no_header, titled_grid
+from cases.reading.grid import CellGrid, Recogniser, header_score, no_header, titled_grid
 from cases.reading.survey import Survey
 from cases.reading.survey_ods import Ods
 from cases.reading.survey_xls import Xls
@@ -86,7 +86,7 @@ class Workbook:
         """Whether the sheet has no rows with content."""
         return not self._records(sheet)[0]
 
-    def grid(self, sheet: str, known: Collection[str], also: Recogniser | None = None) -> Grid | None:
+    def grid(self, sheet: str, known: Collection[str], also: Recogniser | None = None) -> CellGrid | None:
         """A sheet's table, or None if it has no header row. Cells keep their types, and text its spaces."""
         records, survey = self._records(sheet)
         scores = [header_score(cells, known, also) for _, cells in islice(records, MAX_TITLE_ROWS + 1)]
@@ -107,7 +107,7 @@ class Workbook:
         return grid
 
 
-def _report(grid: Grid, survey: Survey, header_row: int) -> None:
+def _report(grid: CellGrid, survey: Survey, header_row: int) -> None:
     spoilt = set()
     for (row, column), fault in survey.faults.items():
         if row >= header_row:
@@ -130,7 +130,7 @@ def _report(grid: Grid, survey: Survey, header_row: int) -> None:
 
 def read_sheet(
     path: Path, label: str, sheet: str | None, known: Collection[str], also: Recogniser | None
-) -> Grid:
+) -> CellGrid:
     """The sheet of this name, or else the only one that holds such a table."""
     book = Workbook(path, label)
     chosen = [name for name in book.sheets if sheet is None or name.casefold() == sheet.casefold()]

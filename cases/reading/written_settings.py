@@ -11,7 +11,7 @@ from cases.format.limits import MAX_SETTINGS_MB, check_nesting
 from cases.format.schema import SECTIONS, SETTINGS_FILE, TOP_KEYS
 from cases.reading.cells import BadCell, Notation, as_text, is_blank, parse
 from cases.reading.conventions import KEYS, Conventions, read_conventions
-from cases.reading.grid import Grid, plain_name
+from cases.reading.grid import CellGrid, plain_name
 from cases.reading.settings import Settings, format_problems, parse_toml, typed_settings
 from cases.reading.text import decode, is_encoding, read_bytes
 from cases.reading.units import other_names
@@ -41,7 +41,7 @@ def from_toml(path: Path, problems: list[Problem]) -> WrittenSettings:
     return WrittenSettings(SETTINGS_FILE, *parse_toml(text))
 
 
-def from_sheet(grid: Grid, problems: list[Problem]) -> WrittenSettings:
+def from_sheet(grid: CellGrid, problems: list[Problem]) -> WrittenSettings:
     """A row for each key, as in `gas.temperature_k`, and for each assumption. Other columns are remarks."""
     names = [plain_name(name) for name in grid.header]
     if any(names.count(name) != 1 for name in SHEET_COLUMNS):

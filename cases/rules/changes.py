@@ -12,7 +12,7 @@ from cases.reading.cells import BadCell, Notation, is_blank, parse
 from cases.reading.table import Table, blank_value
 from cases.reading.units import Conversion, Gas, other_names, suggest_field
 from cases.rules.outages import among, attached, availability, effective, kept
-from gasnet.network import Bools
+from gasnet.data.network import Bools
 
 FACTOR = Field("scale", "", range=NOT_NEGATIVE)
 # Setting a column clears those that say the same thing another way. A repair time is always kept.

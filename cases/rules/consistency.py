@@ -10,7 +10,7 @@ from cases.errors import Problem, listed
 from cases.format.schema import COMPONENT_TABLES, LINK_TABLES, PIPE_TABLES
 from cases.reading.settings import Settings
 from cases.reading.table import Table
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 Tables = Mapping[str, Table]
 _MOST_DIGITS = 295

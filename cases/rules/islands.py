@@ -14,7 +14,7 @@ from cases.reading.settings import Settings
 from cases.reading.table import Table, abridged
 from cases.rules.consistency import Tables
 from cases.rules.timeline import timeline
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 
 @dataclass(frozen=True)

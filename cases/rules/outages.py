@@ -13,7 +13,7 @@ from cases.rules.consistency import Tables, excludes, groups, needs, repeats
 from cases.rules.ids import whole
 from cases.rules.temperatures import outage_curves
 from coupling.system.laws import FAMILIES, Empirical, Law, parametric
-from gasnet.network import Bools, Floats
+from gasnet.data.network import Bools, Floats
 
 SIDES = {"failure": "mttf_h", "repair": "mttr_h"}
 # Lets three states of 0.333333 each sum to 1.

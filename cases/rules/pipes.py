@@ -10,8 +10,8 @@ from cases.format.schema import PIPE_TABLES
 from cases.reading.settings import Settings
 from cases.reading.table import Table, abridged
 from cases.rules.consistency import Tables
-from gasnet import physics
-from gasnet.network import Floats
+from gasnet.data import physics
+from gasnet.data.network import Floats
 
 # The gas solver takes a flow below 1e-7 of the network's throughput as none, and a pipe without flow has
 # equal pressures at its ends. Above this share, that hides a drop of at most 1e-4 of the squared pressure.

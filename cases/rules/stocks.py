@@ -7,7 +7,7 @@ import numpy as np
 from cases.errors import Problem, quoted, suggest
 from cases.reading.table import Table, abridged
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _KIND_TOLLS = {"lng": "regasification_toll_per_mwh", "storage": "storage_toll_per_mwh"}
 

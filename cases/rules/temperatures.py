@@ -9,7 +9,7 @@ from cases.format.schema import FAILING_TABLES
 from cases.format.spec import is_temperature
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, excludes, groups, needs, repeats
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _VALUES = {"temperature_curves": "level", "outage_curves": "unavailability"}
 _WELL_BEYOND_C = 5.0

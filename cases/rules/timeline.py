@@ -11,7 +11,7 @@ from cases.rules.consistency import Tables, groups
 from cases.rules.ids import whole
 from cases.rules.temperatures import along, paces
 from coupling.system.calendar import CLOCK_CHANGES, Calendar
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _DATED = ("day_curves", "duration_curves", "rivers", "maintenance", "deliveries")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cases.reading.table import Table
 from cases.rules.consistency import Tables
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _KM_PER_DEGREE = 111.2
 _LEAST_PIPES, _LEAST_FITTING = 5, 0.6

@@ -17,9 +17,9 @@ from coupling.indices.composite_sums import (
     UNLIMITED,
     StateSums,
 )
-from coupling.indices.findings import Findings, GridRisk, Rows, Timing, Visits
-from coupling.indices.plate import PlateFindings
-from coupling.operation.caps import HIGH, LOW, VALUE
+from coupling.indices.copper_plate import CopperPlateEstimator
+from coupling.indices.estimator import GridRisk, IndexEstimator, Rows, Timing, Visits
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE
 from coupling.solving.jobs import Entry
 from coupling.solving.table import StateTable
 from coupling.states.composite import GROUPS, MOST_WEIGHT
@@ -33,7 +33,7 @@ Stage = tuple[int, StateSums]  # the draws or states so far, and their sums
 
 
 @dataclass(frozen=True, eq=False)
-class CompositeFindings(Findings):
+class CompositeEstimator(IndexEstimator):
     """The results of sampling or enumeration for one variant on a grid.
 
     Each index is that of `plate`, plus the mean difference between the grid and a copper plate over the
@@ -41,11 +41,11 @@ class CompositeFindings(Findings):
     """
 
     variant: Variant
-    plate: PlateFindings
+    plate: CopperPlateEstimator
     stages: list[Stage]  # after each round of draws, or each contingency order
     sampled: bool
     entries: list[Entry]
-    rerun: Callable[[float], "CompositeFindings"]
+    rerun: Callable[[float], "CompositeEstimator"]
     step: int
     too_rare: float  # the probability of single outages that the draws may well not have shown
     complete: bool = True
@@ -107,7 +107,7 @@ class CompositeFindings(Findings):
         # The grid only adds losses, but its narrower bands of gas demand can lower the plate's figure.
         falls = fuelled and self.variant.is_banded
         stops = fuelled and bool(self.variant.network and self.variant.drives)
-        rises = stops or falls or not self.variant.wiring.is_plate
+        rises = stops or falls or not self.variant.wiring.is_copper_plate
         whole = self.sums.grid[HIGH if fuelled else UNLIMITED]
         parts = {
             name: (self._part(extra[:, k], whole[k], most, falls, rises), most)
@@ -142,7 +142,7 @@ class CompositeFindings(Findings):
         gas = self.sums.unserved_nm3_h[[0, 0, 0]]
         return self._means(self.plate.means_as_found(), self._extra(VALUE, VALUE, VALUE), gas)
 
-    def shifted(self, firm_mw: float) -> "CompositeFindings":
+    def shifted(self, firm_mw: float) -> "CompositeEstimator":
         """Repeat the run with this much perfect capacity added; if negative, as much constant load."""
         return self.rerun(firm_mw)
 
@@ -160,9 +160,9 @@ class CompositeFindings(Findings):
         extra = self._extra(VALUE, LOW, HIGH) - self._extra(UNLIMITED)
         return self.indices(self._means(self.plate.gas_cost_means(), extra, self.sums.unserved_nm3_h))
 
-    def cancelling(self, other: Findings) -> list[str]:
+    def cancelling(self, other: IndexEstimator) -> list[str]:
         """The indices that are identical in both runs: at most unserved gas, without electric drives."""
-        if not isinstance(other, CompositeFindings) or self.variant.drives or other.variant.drives:
+        if not isinstance(other, CompositeEstimator) or self.variant.drives or other.variant.drives:
             return []
         return [name for name in self.plate.cancelling(other.plate) if name == _GAS]
 
@@ -186,7 +186,7 @@ class CompositeFindings(Findings):
         left_out = max(self.left_out, self.plate.weights.left_out)
         return {"draws": self.step if self.sampled else None, "years": None, "probability_left_out": left_out}
 
-    def _as_at(self, place: int) -> "CompositeFindings":
+    def _as_at(self, place: int) -> "CompositeEstimator":
         return replace(self, stages=self.stages[: place + 1], step=self.stages[place][0])
 
     def convergence(self) -> Rows:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from coupling.operation.audit import SUMS, Audit
-from coupling.operation.bulk import Bulk
-from coupling.operation.caps import HIGH, LOW, VALUE
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE
+from coupling.operation.screening.batch_dispatch import BatchDispatch
 from coupling.solving.jobs import Arrays
 from coupling.states.hours import Hours
 from coupling.system.calendar import Calendar
@@ -74,19 +74,28 @@ class StateSums(Arrays):
         sums = (getattr(self, each.name) + getattr(later, each.name) for each in fields(self)[:-1])
         return StateSums(*[*sums, seen])
 
-    def note(self, bulk: Bulk, audit: Audit | None, hours: Hours, weight: Floats, group: Ints) -> None:
+    def note(
+        self, batch_dispatch: BatchDispatch, audit: Audit | None, hours: Hours, weight: Floats, group: Ints
+    ) -> None:
         """Dispatch these hours and add their losses. Raises Unsolved if a gas state is not yet solved."""
-        entries = bulk.planner.entries(hours.situations) if bulk.planner and hours.curve is None else None
+        entries = (
+            batch_dispatch.gas_scheduler.entries(hours.situations)
+            if batch_dispatch.gas_scheduler and hours.curve is None
+            else None
+        )
         drawn = len(self.weight) > 1
-        if not len((served := bulk.run(hours, weight=weight if drawn else None)).rows):
+        if not len((served := batch_dispatch.run(hours, weight=weight if drawn else None)).rows):
             return
         system, some, weight, group = (
-            bulk.sites.variant.system,
+            batch_dispatch.sites.variant.system,
             hours.take(served.rows),
             weight[served.rows],
             group[served.rows],
         )
-        hour, first = some.hour % system.hours, bulk.first_caps(hours.situations).take(some.situation)
+        hour, first = (
+            some.hour % system.hours,
+            batch_dispatch.first_caps(hours.situations).take(some.situation),
+        )
 
         def add(sums: Floats, values: Floats) -> None:
             for total, row in zip(
@@ -95,10 +104,10 @@ class StateSums(Arrays):
                 if row.any():
                     total += np.bincount(group, row * weight, len(total))
 
-        unlimited_mw = bulk.moved_mw(hours, served, first.limit_mw).sum(axis=1)
+        unlimited_mw = batch_dispatch.moved_mw(hours, served, first.limit_mw).sum(axis=1)
         fuelled_mw = some.need_mw - first.limit_mw.sum(axis=1)
         lost_mw = np.vstack([served.lost_mw.T, unlimited_mw])
-        plate_mw = np.vstack([bulk.plate_mw(some).T, fuelled_mw * (fuelled_mw > LOSS_THRESHOLD_MW)])
+        plate_mw = np.vstack([batch_dispatch.plate_mw(some).T, fuelled_mw * (fuelled_mw > LOSS_THRESHOLD_MW)])
         plate_mw = np.where(abs(plate_mw - lost_mw) < _ROUNDING_MW, lost_mw, plate_mw)
         peak = system.is_daily_peak[some.hour] * system.hours
         grid, plate = (
@@ -112,17 +121,17 @@ class StateSums(Arrays):
         )
         self.month_hour[1] += np.bincount(cell, extra[VALUE, 1] * weight, self.month_hour.shape[1])
 
-        point_mw = bulk.sites.wiring.by_point(served.shed_mw)
+        point_mw = batch_dispatch.sites.wiring.by_point(served.shed_mw)
         rows, points = np.nonzero(point_mw)
         for sums, each in zip(
             self.points, (np.ones(len(rows)), point_mw[rows, points] * system.hours), strict=True
         ):
             np.add.at(sums, (points, group[rows]), weight[rows] * each)
         self.point_hour += by_hour_of_day(point_mw, system.calendar, hour, weight * system.hours)
-        if bulk.planner is None or hours.situations is None:
+        if batch_dispatch.gas_scheduler is None or hours.situations is None:
             return
         corners = (
-            bulk.planner.entries(hours.situations.take(some.situation[:1]))
+            batch_dispatch.gas_scheduler.entries(hours.situations.take(some.situation[:1]))
             if entries is None
             else entries[some.situation]
         )

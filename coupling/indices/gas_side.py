@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coupling.operation.caps import Caps, Plan, caps_in_bands
+from coupling.operation.schedule.gas_schedule import Caps, GasSchedule, caps_in_bands
 from coupling.solving.table import StateTable
 from coupling.states.sources import Ensemble
 from coupling.system.levels import Band, Levels
 from coupling.system.periods import Period
-from gasnet.network import Ints, Network
-from gasnet.state import State
+from gasnet.data.network import Ints, Network
+from gasnet.data.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class GasSide:
     parts: dict[Band, Ints]  # the states that use each band; a state's bands cover every level once
     as_found: bool = False
     # Dispatches of higher output, where the coupling allows.
-    most: dict[Plan, Plan] = field(default_factory=dict)
+    most: dict[GasSchedule, GasSchedule] = field(default_factory=dict)
     _caps: dict[object, Caps] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -53,11 +53,11 @@ class GasSide:
         """The networks at the ends of a band, the one nearer to its hours first."""
         return self.levels.nearest(band) if self.levels else []
 
-    def plan(self, network: Network, state: State) -> Plan:
+    def schedule(self, network: Network, state: State) -> GasSchedule:
         """The solved dispatch of one state of one network."""
-        return Plan(network, state, self.tables[network][state])
+        return GasSchedule(network, state, self.tables[network][state])
 
-    def plans(self, among: Ints | None = None) -> list[Plan]:
+    def schedules(self, among: Ints | None = None) -> list[GasSchedule]:
         """The distinct dispatches of all states, or of those `among` these indices."""
         entries = (
             (network, self.ensemble.states[state])
@@ -65,7 +65,7 @@ class GasSide:
             for network in self.corners(band)
             for state in (states if among is None else np.intersect1d(states, among)).tolist()
         )
-        return [self.plan(*entry) for entry in dict.fromkeys(entries)]
+        return [self.schedule(*entry) for entry in dict.fromkeys(entries)]
 
     def caps(self, band: Band, derate: int, most: bool = False) -> Caps:
         """The limits on plant output in each state that uses this band, under one set of deratings.
@@ -73,10 +73,10 @@ class GasSide:
         With `most`, they come from the highest output that the coupling allows.
         """
 
-        def plan_of(network: Network, state: State) -> Plan:
-            plan = self.plan(network, state)
-            plan = self.most.get(plan, plan) if most else plan
-            return plan.as_found() if self.as_found else plan
+        def schedule_of(network: Network, state: State) -> GasSchedule:
+            schedule = self.schedule(network, state)
+            schedule = self.most.get(schedule, schedule) if most else schedule
+            return schedule.as_found() if self.as_found else schedule
 
         key, states = (band, derate, most := most and bool(self.most)), self.parts[band].tolist()
         if self.levels is None:
@@ -84,7 +84,7 @@ class GasSide:
         if key not in self._caps:
             own = [self.ensemble.states[state] for state in states]
             self._caps[key] = caps_in_bands(
-                self.levels, own, [band] * len(own), np.full(len(own), derate), plan_of
+                self.levels, own, [band] * len(own), np.full(len(own), derate), schedule_of
             )
         return self._caps[key]
 

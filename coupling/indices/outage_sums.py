@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.indices.findings import Visits
-from coupling.operation.caps import VALUE
+from coupling.indices.estimator import Visits
 from coupling.operation.hourly.years import HourlyYears
+from coupling.operation.schedule.gas_schedule import VALUE
 from coupling.operation.years import Shortfalls
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 # The columns of the sums. All are weighted sums over hours but the last, which counts years.
 _HOURS, _OUTPUT, _UNSERVED, _PROVEN, _DELIVERY_RULE, _UNSOLVED, _EENS, _CAUSED, _YEARS = range(9)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from coupling.indices.findings import Findings, Rows, Visits
+from coupling.indices.estimator import IndexEstimator, Rows, Visits
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
-from gasnet.network import Floats
-from gasnet.state import State, layout_of
+from gasnet.data.network import Floats
+from gasnet.data.state import State, layout_of
 
 NO_GAS_OUTAGE = "intact gas network"
 _LISTED, _ROUGH_DRAWS = 20, 2.5
@@ -60,9 +60,9 @@ def _probability(variant: Variant, outage: State) -> float | None:
     return prod(odds.values())
 
 
-def outages(findings: Findings, visits: Visits) -> Rows:
+def outages(estimator: IndexEstimator, visits: Visits) -> Rows:
     """The table `outages`: the gas outages that add most to EENS, and then to unserved gas."""
-    variant, in_years = findings.variant, bool(findings.effort()["years"])
+    variant, in_years = estimator.variant, bool(estimator.effort()["years"])
     components, found = variant.system.gas_components, _by_outage(variant, visits)
 
     def label(position: int, amount: float) -> str:
@@ -73,7 +73,7 @@ def outages(findings: Findings, visits: Visits) -> Rows:
 
     def row(outage: State) -> dict[str, Any]:
         (met, output_mw, *risks), seen = found[outage][0].tolist(), found[outage][1]
-        true = _probability(variant, outage) if findings.fails_freely else None
+        true = _probability(variant, outage) if estimator.fails_freely else None
         # One year can meet an outage in many states, and one draw in only one.
         draws = (max if in_years else sum)(seen)
         return (
@@ -110,9 +110,9 @@ def component_risk(variant: Variant, visits: Visits) -> Rows:
     ]
 
 
-def adding_up(findings: Findings, components: Rows) -> Rows:
+def adding_up(estimator: IndexEstimator, components: Rows) -> Rows:
     """The rows of `component_risk`, scaled so that they sum to `gas_network_cost`."""
-    wholes, rows = findings.gas_network_cost(), [dict(row) for row in components]
+    wholes, rows = estimator.gas_network_cost(), [dict(row) for row in components]
     for column, name in zip(_RISKS[1:], ("eens_mwh", "unserved_gas_nm3_h"), strict=True):
         total = sum(row[column] for row in rows)
         for row in rows if total else ():
@@ -120,11 +120,11 @@ def adding_up(findings: Findings, components: Rows) -> Rows:
     return rows
 
 
-def causes(findings: Findings, components: Rows) -> Rows:
+def causes(estimator: IndexEstimator, components: Rows) -> Rows:
     """EENS by cause: generation (what unlimited fuel would still lose), then each kind of gas outage."""
     by_kind: dict[str, float] = defaultdict(float)
     for row in components:
         by_kind[row["kind"]] += row["gas_caused_eens_mwh"]
-    total_mwh = findings.indices()["eens_mwh"].value
+    total_mwh = estimator.indices()["eens_mwh"].value
     rows = {"generation": max(total_mwh - sum(by_kind.values()), 0.0)} | by_kind
     return [{"cause": cause, "eens_mwh": eens_mwh} for cause, eens_mwh in rows.items()]

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from coupling.indices.findings import Findings, GridRisk, Rows
+from coupling.indices.estimator import GridRisk, IndexEstimator, Rows
 from coupling.system.sites import Sites
-from coupling.system.wiring import Point, Wiring
+from coupling.system.wiring import LoadPoint, Wiring
 
 
-def _place(point: Point) -> dict[str, str]:
+def _place(point: LoadPoint) -> dict[str, str]:
     return {"bus": point.bus} | ({} if point.feeder is None else {"feeder": point.feeder})
 
 
-def _causes(findings: Findings, risk: GridRisk) -> Rows:
+def _causes(estimator: IndexEstimator, risk: GridRisk) -> Rows:
     """The table `causes`. The grid's and the gas's parts are estimated, and generation is the remainder."""
-    groups = findings.indices(), findings.indices(risk.cost), findings.gas_network_cost()
+    groups = estimator.indices(), estimator.indices(risk.cost), estimator.gas_network_cost()
     total, grid, gas = ({name: each[name].value for name in ("eens_mwh", "lole_h")} for each in groups)
     generation = {name: max(total[name] - grid[name] - gas[name], 0.0) for name in total}
     return [{"cause": "generation"} | generation, {"cause": "grid"} | grid, {"cause": "gas"} | gas]
@@ -37,11 +37,11 @@ def _substations(wiring: Wiring) -> Rows:
     ]
 
 
-def grid_tables(findings: Findings, risk: GridRisk) -> dict[str, Rows]:
+def grid_tables(estimator: IndexEstimator, risk: GridRisk) -> dict[str, Rows]:
     """All the tables of a result on a grid, by name. Buses without load have no rows."""
-    sites, calendar = Sites(findings.variant), findings.variant.system.calendar
-    wiring, tables = sites.wiring, {"causes": _causes(findings, risk)}
-    if wiring.is_plate:
+    sites, calendar = Sites(estimator.variant), estimator.variant.system.calendar
+    wiring, tables = sites.wiring, {"causes": _causes(estimator, risk)}
+    if wiring.is_copper_plate:
         return tables
     peaks_mw = wiring.by_point(sites.peaks_mw.sum(axis=0)).tolist()
     for place, (point, (lolp, eens_mwh)) in enumerate(zip(wiring.points, risk.points, strict=True)):

@@ -3,7 +3,7 @@
 from math import ceil, floor, log10
 from typing import Any
 
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 
 _FEW_EVENTS, _ENOUGH_EVENTS = 10, 30
 # Shares of the value: the width that earns a warning, and the standard error to aim for.
@@ -15,26 +15,26 @@ def _rounded_up(count: float) -> int:
     return ceil(count / step) * step
 
 
-def _losses_are_common(findings: Findings) -> bool:
+def _losses_are_common(estimator: IndexEstimator) -> bool:
     """Whether load is lost in most years or draws, or in too many years to be called rare."""
-    indices = findings.indices()
+    indices = estimator.indices()
     chance = indices.get("loss_year_probability", indices["lolp"])
-    in_most = chance.value >= 0.5 and chance.value * findings.step >= _FEW_EVENTS / 2
-    in_many = "loss_year_probability" in indices and chance.low * findings.step >= _ENOUGH_EVENTS
-    return findings.main_index == "eens_mwh" and (in_most or in_many)
+    in_most = chance.value >= 0.5 and chance.value * estimator.step >= _FEW_EVENTS / 2
+    in_many = "loss_year_probability" in indices and chance.low * estimator.step >= _ENOUGH_EVENTS
+    return estimator.main_index == "eens_mwh" and (in_most or in_many)
 
 
-def precision(findings: Findings) -> dict[str, Any]:
+def precision(estimator: IndexEstimator) -> dict[str, Any]:
     """The `precision` entry of a result, for EENS or, in a case without load, for unserved gas.
 
     docs/intervals.md defines its keys.
     """
-    name, effort = findings.main_index, findings.effort()
-    mean, unit = findings.means()[name], next((each for each in ("draws", "years") if effort[each]), None)
+    name, effort = estimator.main_index, estimator.effort()
+    mean, unit = estimator.means()[name], next((each for each in ("draws", "years") if effort[each]), None)
     found, sampling = mean.estimate(), mean.sampling_width
     bounds = max(found.high - found.low - sampling, 0.0)
     left_out = min(effort["probability_left_out"] * (mean.limits[1] - mean.limits[0]), bounds)
-    binning = (bounds - left_out) * findings.binned_share() if bounds > left_out else 0.0
+    binning = (bounds - left_out) * estimator.binned_share() if bounds > left_out else 0.0
     width = {
         "sampling": sampling,
         "unproven": bounds - left_out - binning,
@@ -44,9 +44,9 @@ def precision(findings: Findings) -> dict[str, Any]:
     flags = {
         "sampling": f"--{unit}",
         "unproven": "--effort"
-        if findings.table is None or findings.table.solver == "auto"
+        if estimator.table is None or estimator.table.solver == "auto"
         else "--solver auto",
-        "binning": "--effort" if findings.variant.is_banded else None,
+        "binning": "--effort" if estimator.variant.is_banded else None,
         "left_out": f"--{unit}" if unit else "--tolerance and --max-states",
     }
     largest = (
@@ -55,7 +55,7 @@ def precision(findings: Findings) -> dict[str, Any]:
     events = mean.events() if unit else None
     few = events is not None and events < _FEW_EVENTS and sampling > _LOOSE * found.value
     # `events` counts only losses above the mean. If losses are common, it is their size that is uncertain.
-    common = few and _losses_are_common(findings)
+    common = few and _losses_are_common(estimator)
     growth = max(
         _ENOUGH_EVENTS / max(events or 0, 1), (found.std_error / (_WANTED_CV * found.value or 1)) ** 2
     )
@@ -67,5 +67,5 @@ def precision(findings: Findings) -> dict[str, Any]:
         "events": events,
         "too_few_events": few and not common,
         "large_losses_unseen": common,
-        "needed": {unit: _rounded_up(findings.step * growth)} if few else None,
+        "needed": {unit: _rounded_up(estimator.step * growth)} if few else None,
     }

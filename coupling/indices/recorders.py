@@ -4,25 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from coupling.indices.findings import RESERVE_ODDS, Findings, Timing, Visits
-from coupling.indices.findings import Rows as Rows
+from coupling.indices.estimator import RESERVE_ODDS, IndexEstimator, Timing, Visits
+from coupling.indices.estimator import Rows as Rows
 from coupling.indices.reserve import margins
 from coupling.system.variant import Variant
 
 
-def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
+def summary(estimator: IndexEstimator, visits: Visits) -> dict[str, Any]:
     """The `summary` of a result: the size of the run, and how much of it was solved and proven."""
-    variant, network = findings.variant, findings.variant.network
+    variant, network = estimator.variant, estimator.variant.network
     strict = network is not None and network.minimum_pressure == "all"
     proven = float(visits.probability @ [outcome.proven for outcome in visits.outcomes]) if network else 1.0
     # Only sequential runs follow reactive power. It never changes the active indices.
-    unassessed = variant.system.load_mvar.any() and "reactive_ens_mvarh" not in findings.means()
-    levels, error_nm3_h = findings.demand_levels()
+    unassessed = variant.system.load_mvar.any() and "reactive_ens_mvarh" not in estimator.means()
+    levels, error_nm3_h = estimator.demand_levels()
     return {
-        "complete": findings.complete,
-        "hours": findings.hours,
+        "complete": estimator.complete,
+        "hours": estimator.hours,
         "peak_load_mw": float(variant.system.load_mw.max()),
-        **findings.effort(),
+        **estimator.effort(),
         "gas_states": len(visits.distinct),
         "probability_proven": min(proven, 1.0),
         "delivery_rule_states": sum(strict and outcome.delivery_rule for outcome in visits.distinct),
@@ -33,11 +33,11 @@ def summary(findings: Findings, visits: Visits) -> dict[str, Any]:
     }
 
 
-def curtailment(findings: Findings) -> Rows:
+def curtailment(estimator: IndexEstimator) -> Rows:
     """For each gas-fired plant, the output that its available units lose for lack of fuel."""
     return [
         {"id": plant.id, "capacity_mw": plant.capacity_mw, "curtailment_mw": lost_mw, "probability": often}
-        for plant, (lost_mw, often) in zip(findings.variant.gas_fired, findings.curtailment(), strict=False)
+        for plant, (lost_mw, often) in zip(estimator.variant.gas_fired, estimator.curtailment(), strict=False)
     ]
 
 

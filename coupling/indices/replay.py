@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from coupling.indices.findings import Rows
-from coupling.operation.caps import VALUE
+from coupling.indices.estimator import Rows
 from coupling.operation.hourly.years import HourlyYears
+from coupling.operation.schedule.gas_schedule import VALUE
 from coupling.operation.years import Shortfalls, Years
 from coupling.states.history import History
 from coupling.states.steps import Steps
 from coupling.system.stores import GAS
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 
 def _events(short: Shortfalls) -> Rows:
@@ -72,7 +72,7 @@ def replay_tables(year: Years, steady: Years | None = None) -> dict[str, Rows]:
         "available_mw": hours.supply_mw.sum(axis=1) + gas_fired_mw,
         "lost_mw": np.bincount(short.at, short.amount, history.size).astype(float),
     }
-    if wiring and not wiring.is_plate:
+    if wiring and not wiring.is_copper_plate:
         places = zip(wiring.points, wiring.by_point(year.shed_mw).T, strict=True)
         columns |= {
             f"lost_mw:{point.bus}": hourly(mw) for point, mw in places if mw.any() and point.feeder is None

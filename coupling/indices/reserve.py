@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
 
-from coupling.indices.findings import RESERVE_ODDS, Timing
+from coupling.indices.estimator import RESERVE_ODDS, Timing
 from coupling.system.fleet import grouped
 from coupling.system.periods import Period
 from coupling.system.resources import HydroUnit, Stock, Triangle, Turbine
 from coupling.system.system import Component
 from coupling.system.variant import Variant
 from electric.capacity import CapacityTable
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 _MOST_PAIRS = 2_000_000
 _HALVINGS = 40

@@ -9,7 +9,7 @@ import numpy as np
 
 from coupling.estimate import Estimate
 from coupling.indices import sequential_sums as rows
-from coupling.indices.findings import RESERVE_ODDS, Findings, GridRisk, Rows, Timing, Visits
+from coupling.indices.estimator import RESERVE_ODDS, GridRisk, IndexEstimator, Rows, Timing, Visits
 from coupling.indices.outage_sums import outage_visits
 from coupling.indices.sequential_sums import MEASURES, YearSums
 from coupling.indices.stratified import StratifiedYears
@@ -17,14 +17,14 @@ from coupling.indices.yearly import cvar_mwh, quantiles, year_tables
 from coupling.solving.jobs import SolvedStates
 from coupling.solving.table import StateTable
 from coupling.states import rare_risk
+from coupling.states.importance_sampling import UNSEEN_MARGIN
 from coupling.states.means import NEVER_SEEN, Mean
 from coupling.states.rare_risk import GENERATION, WHOLE, WITH_GRID, Parts, RareRisk
 from coupling.states.strata import Strata
-from coupling.states.tilts import UNSEEN_MARGIN
 from coupling.system.sites import Sites
 from coupling.system.user_index import year_value
 from coupling.system.variant import GAS_INPUTS, Variant
-from gasnet.network import Bools, Floats
+from gasnet.data.network import Bools, Floats
 
 # Which of the pilot's measures bounds each index. Any other index takes the pilot's LOLP times its limit.
 _PILOT_MEASURES = {
@@ -52,7 +52,7 @@ class Chance:
 
 
 @dataclass(frozen=True, eq=False)
-class SequentialFindings(Findings):
+class SequentialEstimator(IndexEstimator):
     """The index estimator of a sequential run, with an allowance for rare events that no year has shown."""
 
     sites: Sites
@@ -60,7 +60,7 @@ class SequentialFindings(Findings):
     step: int
     state_tables: Mapping[str, StateTable]  # by their network's fingerprint
     solved: SolvedStates
-    rerun: Callable[[float], "SequentialFindings"]
+    rerun: Callable[[float], "SequentialEstimator"]
     chance: Chance
     trace: Rows = field(default_factory=list)
     complete: bool = True
@@ -256,7 +256,7 @@ class SequentialFindings(Findings):
             "cvar95_mwh": cvar_mwh(self.sums, self.step, found["eens_mwh"], most_mwh, self.chance.is_certain)
         }
 
-    def shifted(self, firm_mw: float) -> "SequentialFindings":
+    def shifted(self, firm_mw: float) -> "SequentialEstimator":
         """Simulate the same years again with this much perfect capacity added."""
         return self.rerun(firm_mw)
 
@@ -270,19 +270,19 @@ class SequentialFindings(Findings):
             return self.indices(dict.fromkeys(self.means(), Mean.bounded(0.0, 0.0, 0.0)))
         return self.indices(self._means((rows.VALUE, rows.LEAST, rows.MOST), less=rows.UNLIMITED))
 
-    def reduction_from(self, base: Findings, as_found: bool = False) -> dict[str, Estimate]:
+    def reduction_from(self, base: IndexEstimator, as_found: bool = False) -> dict[str, Estimate]:
         """How much lower each index is than in `base`.
 
         Errors cancel best between estimates of one kind, so both use a control variate or neither does.
         """
-        if isinstance(base, SequentialFindings) and bool(base.chance.control) != bool(self.chance.control):
+        if isinstance(base, SequentialEstimator) and bool(base.chance.control) != bool(self.chance.control):
             ours, theirs = (replace(each, chance=replace(each.chance, control={})) for each in (self, base))
             return ours.reduction_from(theirs, as_found)
         return super().reduction_from(base, as_found)
 
-    def cancelling(self, other: Findings) -> list[str]:
+    def cancelling(self, other: IndexEstimator) -> list[str]:
         """The means whose inputs and yearly sums are the same in both runs."""
-        if not isinstance(other, SequentialFindings) or self.variant.gas != other.variant.gas:
+        if not isinstance(other, SequentialEstimator) or self.variant.gas != other.variant.gas:
             return []
 
         def agree(some: slice) -> bool:

@@ -8,9 +8,9 @@ from coupling.indices.composite_sums import by_hour_of_day
 from coupling.indices.outage_sums import OUTAGE_COLUMNS, outage_sums
 from coupling.indices.spells import spell_sums
 from coupling.operation.audit import SUMS
-from coupling.operation.event_scan import RESERVE_BINS
 from coupling.operation.hourly.years import HourlyYears
 from coupling.operation.screened_years import ScreenedYears
+from coupling.operation.screening.event_scan import RESERVE_BINS
 from coupling.operation.years import Shortfalls, Years
 from coupling.solving.jobs import Arrays
 from coupling.states.history import History
@@ -18,7 +18,7 @@ from coupling.states.steps import all_times
 from coupling.states.strata import SCHEDULE_YEARS
 from coupling.system.user_index import year_value
 from coupling.system.variant import Variant
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 MEASURES = (
     "lole_h",

@@ -7,7 +7,7 @@ import numpy as np
 
 from coupling.estimate import Estimate
 from coupling.states.means import Mean
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 SPELL_H = 72
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from coupling.states.means import Mean
 from coupling.states.strata import Strata
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 
 def _cells(strata: Strata, stratum: Ints, years: Floats) -> Ints:

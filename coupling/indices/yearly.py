@@ -7,10 +7,10 @@ import numpy as np
 
 from coupling.estimate import Estimate
 from coupling.indices import sequential_sums as rows
-from coupling.indices.findings import Rows
+from coupling.indices.estimator import Rows
 from coupling.indices.sequential_sums import SPREAD_ROWS, YearSums
 from coupling.states.means import Mean
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 TAIL = 0.05
 _QUANTILES = (0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.98, 0.99, 0.995, 0.999)

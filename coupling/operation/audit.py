@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from coupling.operation.bulk import Bulk
-from coupling.operation.caps import VALUE
 from coupling.operation.operator import Operator
-from coupling.operation.shedding import Served
+from coupling.operation.schedule.gas_schedule import VALUE
+from coupling.operation.screening.batch_dispatch import BatchDispatch
+from coupling.operation.screening.shedding import Served
 from coupling.states.hours import Hours
 from electric.grid import Floats, Ints
-from gasnet.dispatch import SNAP_MW
+from gasnet.data.dispatch import SNAP_MW
 
 SUMS = 5
 _WORK_PER_JOB, _BATCH = 300, 4  # in small LPs, and in hours
@@ -39,10 +39,15 @@ class Audit:
     """
 
     def __init__(self, staged: Operator) -> None:
-        assert staged.planner is not None
-        self._plans = staged.planner.plans
-        self.bulk = Bulk(
-            Operator(staged.sites, staged.planner.solved, replace(staged.care, effort=0.0), joint=True)
+        assert staged.gas_scheduler is not None
+        self._plans = staged.gas_scheduler.schedules
+        self.batch_dispatch = BatchDispatch(
+            Operator(
+                staged.sites,
+                staged.gas_scheduler.solved,
+                replace(staged.solve_effort, effort=0.0),
+                joint=True,
+            )
         )
 
     def sums(
@@ -53,16 +58,16 @@ class Audit:
         Hours or years with equal `keys` are examined once. `saved` gives the shares that are and may be
         avoided.
         """
-        planner, places = self.bulk.planner, np.flatnonzero(caused > 0)
-        assert planner is not None
-        if planner.budget.first_work > _WORK_PER_JOB or not len(places):
+        gas_scheduler, places = self.batch_dispatch.gas_scheduler, np.flatnonzero(caused > 0)
+        assert gas_scheduler is not None
+        if gas_scheduler.budget.first_work > _WORK_PER_JOB or not len(places):
             return audit_sums(caused.sum(), np.zeros(0), np.zeros(0))
-        planner.plans |= self._plans
+        gas_scheduler.schedules |= self._plans
         _, first, kind = np.unique(keys[places], return_index=True, return_inverse=True)
         # Sample without replacement, with probability proportional to the loss.
         weights, shares = np.bincount(kind, caused[places]), list[Floats]()
         order = np.argsort(np.random.default_rng(0).exponential(1 / weights))
-        while len(shares) < len(order) and planner.budget.first_work <= _WORK_PER_JOB:
+        while len(shares) < len(order) and gas_scheduler.budget.first_work <= _WORK_PER_JOB:
             shares.extend(saved(places[first[order[len(shares) : len(shares) + batch]]]))
         return audit_sums(caused.sum(), weights[order[: len(shares)]].astype(float), np.array(shares))
 
@@ -75,7 +80,7 @@ class Audit:
         parts = np.column_stack([some.supply_mw, some.load_mw, some.lines_up, some.situation, lost_mw])
 
         def saved(places: Ints) -> Floats:
-            joint, joint_mw = self.bulk.run(some.take(places)), np.zeros((len(places), 2))
+            joint, joint_mw = self.batch_dispatch.run(some.take(places)), np.zeros((len(places), 2))
             joint_mw[joint.rows] = joint.lost_mw[:, :2]
             saved_mw = lost_mw[places, None] - joint_mw
             return saved_mw * (saved_mw > SNAP_MW) / caused_mw[places, None]

@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from coupling.operation.caps import HIGH, LOW, VALUE, Caps, Place, Plan, caps_of
-from coupling.operation.leeway import is_certain, leeway_rows, tied_caps_mw, ties_of
-from coupling.operation.planner import Care, Planner
-from coupling.operation.withdrawal import GasStores, withdrawals
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, Caps, GasSchedule, Place, caps_of
+from coupling.operation.schedule.gas_stores import GasStores, withdrawals
+from coupling.operation.schedule.redispatch import is_certain, redispatch_rows, tied_caps_mw, ties_of
+from coupling.operation.schedule.scheduler import GasScheduler, SolveEffort
 from coupling.solving.jobs import SolvedStates
-from coupling.system.resources import Deferral
+from coupling.system.resources import DemandResponse
 from coupling.system.sites import Sites
 from coupling.system.stores import BACKUP, GAS, stores_of
 from coupling.system.system import Component
 from electric.grid import Bools, Floats
 from electric.hour import Connections, Hour, HourProgram, PowerPoint
-from gasnet.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
-from gasnet.dispatch import SNAP_MW, Dispatch
-from gasnet.network import Mode, Network
+from gasnet.data.dispatch import SNAP_MW, Dispatch
+from gasnet.data.network import Mode, Network
+from gasnet.data.state import ACTIVE, State, layout_of
+from gasnet.formulation.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
 from gasnet.solve import tries_compiled
-from gasnet.state import ACTIVE, State, layout_of
 
 if TYPE_CHECKING:
-    from coupling.operation.compiled_leeway import GridRedispatch
+    from coupling.operation.schedule.compiled_redispatch import GridRedispatch
 
 _DRIVE_SLACK_MW = 1e-4
 _MOST_REMEMBERED = 5_000_000  # columns, over all the hours that are kept
@@ -86,7 +86,9 @@ def _connections(sites: Sites, stores: list[Component]) -> tuple[list[str], Conn
         {p.id: k for k, p in enumerate(variant.plants)},
     )
     deferring = {
-        each.id: each.bus * bool(variant.system.grid) for each in stores if isinstance(each.model, Deferral)
+        each.id: each.bus * bool(variant.system.grid)
+        for each in stores
+        if isinstance(each.model, DemandResponse)
     }
     groups = sorted(set(deferring.values()))
     whole = partial(np.array, dtype=np.int64)
@@ -107,9 +109,9 @@ class Operator:
     It starts with cold solvers, so one made for each job gives the same numbers in any worker.
     """
 
-    def __init__(self, sites: Sites, solved: SolvedStates, care: Care, joint: bool) -> None:
-        self.sites, self.care, self.joint, variant = sites, care, joint, sites.variant
-        self.planner = Planner(variant.levels, solved, care) if variant.levels else None
+    def __init__(self, sites: Sites, solved: SolvedStates, solve_effort: SolveEffort, joint: bool) -> None:
+        self.sites, self.solve_effort, self.joint, variant = sites, solve_effort, joint, sites.variant
+        self.gas_scheduler = GasScheduler(variant.levels, solved, solve_effort) if variant.levels else None
         self.components, self.stores = stores_of(variant)
         self.gas_count = int((self.stores["kind"] == GAS).sum())
         self.has_backup = bool((self.stores["kind"] == BACKUP).any())
@@ -120,9 +122,9 @@ class Operator:
         )
         # Whether any dispatch that serves every gas customer is allowed. Not if a drive may lose its power.
         self.keeps_full_service = joint and not len(self.stations)
-        self.has_linepack = bool(self.planner and variant.system.linepack)
+        self.has_linepack = bool(self.gas_scheduler and variant.system.linepack)
         self._settled: dict[object, Operation] = {}
-        self._latest: dict[Plan, Dispatch] = {}
+        self._latest: dict[GasSchedule, Dispatch] = {}
 
     @cached_property
     def program(self) -> HourProgram:
@@ -131,13 +133,13 @@ class Operator:
 
     @cached_property
     def _redispatch(self) -> "GridRedispatch":
-        from coupling.operation.compiled_leeway import GridRedispatch  # numba is slow to import
+        from coupling.operation.schedule.compiled_redispatch import GridRedispatch  # numba is slow to import
 
         return GridRedispatch(self.sites.grid, self.at)
 
-    def has_leeway(self, network: Network) -> bool:
+    def can_redispatch(self, network: Network) -> bool:
         """Whether a dispatch other than the gas schedule's could be allowed, and serve the grid better."""
-        pooled = self.sites.wiring.is_plate and not self.has_backup
+        pooled = self.sites.wiring.is_copper_plate and not self.has_backup
         return self.joint or (ties_of(network).total if pooled else ties_of(network).split)
 
     def ranges_mw(self, caps: Caps) -> Floats:
@@ -146,7 +148,7 @@ class Operator:
         On a copper plate only the total counts, and its bounds are tighter than the sum of the plants'.
         """
         ranges_mw, value_mw = caps.plant_mw, caps.plant_mw[:, [VALUE]]
-        if self.sites.wiring.is_plate and not self.has_backup and len(self.sites.plant_nodes):
+        if self.sites.wiring.is_copper_plate and not self.has_backup and len(self.sites.plant_nodes):
             gaps_mw = (ranges_mw - value_mw).sum(axis=2)
             shares = (caps.total_mw - caps.total_mw[:, [VALUE]]) / np.where(gaps_mw, gaps_mw, 1)
             ranges_mw = value_mw + (ranges_mw - value_mw) * np.clip(shares, 0, 1)[:, :, None]
@@ -187,60 +189,63 @@ class Operator:
         return self._settled[key]
 
     def _operate(self, hour: Hour, level: int, state: State, gas: GasStores | None, prove: bool) -> Operation:
-        if self.planner is None:
+        if self.gas_scheduler is None:
             point = self.program.solve(hour, hour.plant_mw)
             lost_mw = np.full(3, point.shed_mw.sum())
             return Operation(point, lost_mw, hour.plant_mw, Caps.without_gas(1), state, np.zeros((2, 0)))
-        plans, choice = self._staged(hour, level, state, prove)
-        plan, outcome = plans[-1], plans[-1].outcome
+        schedules, choice = self._staged(hour, level, state, prove)
+        schedule, outcome = schedules[-1], schedules[-1].outcome
         if choice.dispatch and choice.dispatch is not outcome.dispatch:
-            plan = plan.with_dispatch(
+            schedule = schedule.with_dispatch(
                 choice.dispatch, outcome.gas_fired_range_mw, outcome.unserved_range_nm3_h
             )
-        place = plan.place
+        place = schedule.place
         if self.joint:
-            place = stoppable(plan.network, tuple(self.stations.tolist())), state, outcome.delivery_rule
-            choice = self._improved(hour, plan, choice, place, True, prove)
-        caps, gas_nm3, gap_mw = caps_of([plan]), np.zeros((2, self.gas_count)), 0.0
+            place = stoppable(schedule.network, tuple(self.stations.tolist())), state, outcome.delivery_rule
+            choice = self._improved(hour, schedule, choice, place, True, prove)
+        caps, gas_nm3, gap_mw = caps_of([schedule]), np.zeros((2, self.gas_count)), 0.0
         if gas and choice.dispatch:
             goals = self.program.goals(hour)
             decided = self._attachment(hour, place[0], choice, self.joint)
             decided = decided.holding(goals, goals @ choice.point.columns - HELD_SLACK_MW)
-            caps_mw = hour.plant_mw if self.joint else plans[-1].plant_mw
-            has_ties = not self.joint and ties_of(plan.network).split and (caps_mw < hour.plant_mw).any()
-            if has_ties and self.planner.is_small:
-                caps_mw = tied_caps_mw(plans[-1], self.care.solver)
-            gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, caps_mw, self.planner)
-            if has_ties and not self.planner.is_small:  # another tie might have spared all the reserves
+            caps_mw = hour.plant_mw if self.joint else schedules[-1].plant_mw
+            has_ties = not self.joint and ties_of(schedule.network).split and (caps_mw < hour.plant_mw).any()
+            if has_ties and self.gas_scheduler.is_small:
+                caps_mw = tied_caps_mw(schedules[-1], self.solve_effort.solver)
+            gas_nm3, gap_mw = withdrawals(gas, place, decided, choice.dispatch, caps_mw, self.gas_scheduler)
+            if has_ties and not self.gas_scheduler.is_small:  # another tie might have spared all the reserves
                 gap_mw = float(decided.ports.mw_per_nm3_h * gas_nm3[0] @ gas.reserve)
-        lost_mw, doubt_mwh = self._bounds(hour, level, plans, choice, caps)
-        provable_mw = min(choice.gaps_mw[0], lost_mw[VALUE]) * is_certain(plans[-1], self.joint)
-        found = choice.point, lost_mw, choice.plant_mw, caps, plan.state, gas_nm3
+        lost_mw, doubt_mwh = self._bounds(hour, level, schedules, choice, caps)
+        provable_mw = min(choice.gaps_mw[0], lost_mw[VALUE]) * is_certain(schedules[-1], self.joint)
+        found = choice.point, lost_mw, choice.plant_mw, caps, schedule.state, gas_nm3
         flow = choice.dispatch, outcome.delivery_rule, choice.dispatch is not None
         return Operation(*found, doubt_mwh, provable_mw, gap_mw, *flow)
 
-    def _staged(self, hour: Hour, level: int, state: State, prove: bool) -> tuple[list[Plan], Choice]:
+    def _staged(self, hour: Hour, level: int, state: State, prove: bool) -> tuple[list[GasSchedule], Choice]:
         """Staged coupling: the successive gas schedules, and the final dispatch.
 
         A station whose bus sheds any load stops for the hour. None starts again, so the loop ends.
         """
-        assert self.planner is not None
-        plans = []
+        assert self.gas_scheduler is not None
+        schedules = []
         while True:
-            plans.append(plan := self.planner.own(level, state))
-            choice, ties = self._with(hour, plan.outcome.dispatch, plan.plant_mw), ties_of(plan.network)
+            schedules.append(schedule := self.gas_scheduler.own(level, state))
+            choice, ties = (
+                self._with(hour, schedule.outcome.dispatch, schedule.plant_mw),
+                ties_of(schedule.network),
+            )
             # Joint coupling needs a tie broken only if that can change what the customers get.
             matters = ties.total or (ties.split and len(self.stations))
-            if matters if self.joint else self.has_leeway(plan.network):
-                choice = self._improved(hour, plan, choice, plan.place, False, prove)
-            if (state := self.stopped_in(plan, choice.point)) == plan.state:
-                return plans, choice
+            if matters if self.joint else self.can_redispatch(schedule.network):
+                choice = self._improved(hour, schedule, choice, schedule.place, False, prove)
+            if (state := self.stopped_in(schedule, choice.point)) == schedule.state:
+                return schedules, choice
 
-    def stopped_in(self, plan: Plan, point: PowerPoint) -> State:
+    def stopped_in(self, schedule: GasSchedule, point: PowerPoint) -> State:
         """The schedule's gas state, with every station out whose drive's bus sheds load at `point`."""
-        layout = layout_of(plan.network)
+        layout = layout_of(schedule.network)
         out = (layout.links.start + self.stations[self.dark(point.shed_mw)]).tolist()
-        return layout.state(dict(plan.state) | dict.fromkeys(out, 0.0)) if out else plan.state
+        return layout.state(dict(schedule.state) | dict.fromkeys(out, 0.0)) if out else schedule.state
 
     def _with(self, hour: Hour, dispatch: Dispatch | None, plant_mw: Floats, powered: bool = False) -> Choice:
         """Dispatch the grid with these caps. With `powered`, stations that compress are served first."""
@@ -262,16 +267,16 @@ class Operator:
         return Attachment(block, ports, np.zeros(ports.size), self.stations[driven], program.drives[driven])
 
     def _improved(
-        self, hour: Hour, plan: Plan, choice: Choice, place: Place, joint: bool, prove: bool
+        self, hour: Hour, schedule: GasSchedule, choice: Choice, place: Place, joint: bool, prove: bool
     ) -> Choice:
         """The best allowed redispatch of the gas schedule. The result with unlimited fuel is the
         first bound.
         """
         if choice.dispatch is None or (choice.plant_mw >= hour.plant_mw).all():
             return choice
-        assert self.planner is not None
-        goals, reusable = self.program.goals(hour), joint and place[1] == plan.state
-        if best := self._proven_in_compiled_code(hour, plan, choice, joint):
+        assert self.gas_scheduler is not None
+        goals, reusable = self.program.goals(hour), joint and place[1] == schedule.state
+        if best := self._proven_in_compiled_code(hour, schedule, choice, joint):
             return best
         bounds = goals @ self.program.solve(hour, hour.plant_mw).columns
 
@@ -280,33 +285,35 @@ class Operator:
 
         if is_best(choice.point):
             return choice
-        if reusable and (latest := self._latest.get(plan)):
+        if reusable and (latest := self._latest.get(schedule)):
             tried = self._with(hour, latest, latest.output_mw)
             if is_best(tried.point) and not self.dark(tried.point.shed_mw).any():
                 return cleaned(tried, hour)
         attachment = self._attachment(hour, place[0], choice, joint)
-        attachment = attachment.holding(*leeway_rows(attachment.ports, plan, joint))
+        attachment = attachment.holding(*redispatch_rows(attachment.ports, schedule, joint))
         known = attachment.ports.point(choice.dispatch, choice.point.columns)
-        found, gaps_mw = self.planner.in_turn(
-            place, attachment, goals, known, bounds, prove and is_certain(plan, joint)
+        found, gaps_mw = self.gas_scheduler.in_turn(
+            place, attachment, goals, known, bounds, prove and is_certain(schedule, joint)
         )
         if (goals @ (found.columns - known.columns)[: self.program.size]).max() > SNAP_MW:
             choice = cleaned(self._with(hour, found.dispatch, found.dispatch.output_mw, powered=joint), hour)
             if reusable:
-                self._latest[plan] = found.dispatch
+                self._latest[schedule] = found.dispatch
         return replace(choice, gaps_mw=(gaps_mw[0], gaps_mw[1]))
 
-    def _proven_in_compiled_code(self, hour: Hour, plan: Plan, choice: Choice, joint: bool) -> Choice | None:
+    def _proven_in_compiled_code(
+        self, hour: Hour, schedule: GasSchedule, choice: Choice, joint: bool
+    ) -> Choice | None:
         """The best allowed redispatch, if the compiled optimal flow proves it. Otherwise None."""
         if len(self.stations) or not tries_compiled(
-            plan.network, self.care.solver, plan.outcome.delivery_rule
+            schedule.network, self.solve_effort.solver, schedule.outcome.delivery_rule
         ):
             return None
-        assert self.planner is not None
-        floors = leeway_rows(Ports(plan.network, 0), plan, joint)
-        if (found := self._redispatch.solve(hour, plan, joint, floors)) is None:
+        assert self.gas_scheduler is not None
+        floors = redispatch_rows(Ports(schedule.network, 0), schedule, joint)
+        if (found := self._redispatch.solve(hour, schedule, joint, floors)) is None:
             return None
-        self.planner.budget.charge(object(), found.work)
+        self.gas_scheduler.budget.charge(object(), found.work)
         goals, least = self.program.goals(hour), found.bounds - TOLERANCE_MW
         if (goals @ choice.point.columns >= least).all():
             return choice
@@ -314,36 +321,38 @@ class Operator:
         return cleaned(tried, hour) if (goals @ tried.point.columns >= least).all() else None
 
     def _bounds(
-        self, hour: Hour, level: int, plans: list[Plan], choice: Choice, caps: Caps
+        self, hour: Hour, level: int, schedules: list[GasSchedule], choice: Choice, caps: Caps
     ) -> tuple[Floats, tuple[float, float]]:
         """Bounds on the lost load and on the energy left in the stores, allowing for all optimality gaps.
 
         It also widens the range of unserved gas in `caps`, in place.
         """
-        assert self.planner is not None
+        assert self.gas_scheduler is not None
         point, cost = choice.point, self.sites.grid.buses.shed_cost_per_mwh
         low_mw = high_mw = value_mw = float(point.shed_mw.sum())
         more_mwh, less_mwh = choice.gaps_mw[1], 0.0
         if choice.gaps_mw[0]:
             low_mw = (point.shed_mw @ cost - choice.gaps_mw[0] * cost.min()) / cost.max()
-        if unsure := [plan for plan in plans if not is_certain(plan, joint=False)]:
-            plan, first = unsure[0], caps_of(unsure[:1])
+        if unsure := [schedule for schedule in schedules if not is_certain(schedule, joint=False)]:
+            schedule, first = unsure[0], caps_of(unsure[:1])
             while True:
-                worst = self.program.solve(hour, self.ranges_mw(caps_of([plan]))[0, LOW])
-                if (stopped := self.stopped_in(plan, worst)) == plan.state:
+                worst = self.program.solve(hour, self.ranges_mw(caps_of([schedule]))[0, LOW])
+                if (stopped := self.stopped_in(schedule, worst)) == schedule.state:
                     break
-                plan = self.planner.own(level, stopped)
-            if not (self.joint and is_certain(plan, joint=True) and plan is plans[0]):
-                open_mw = hour.plant_mw if self.has_leeway(plan.network) else self.ranges_mw(first)[0, HIGH]
+                schedule = self.gas_scheduler.own(level, stopped)
+            if not (self.joint and is_certain(schedule, joint=True) and schedule is schedules[0]):
+                open_mw = (
+                    hour.plant_mw if self.can_redispatch(schedule.network) else self.ranges_mw(first)[0, HIGH]
+                )
                 best = self.program.solve(hour, open_mw)
-                worst = point if self.keeps_full_service and plan.serves_all else worst
+                worst = point if self.keeps_full_service and schedule.serves_all else worst
                 low_mw, high_mw = min(low_mw, best.shed_mw.sum()), max(high_mw, worst.shed_mw.sum())
                 kept = [each.take_mw.sum() - each.give_mw.sum() for each in (best, point, worst)]
                 more_mwh, less_mwh = max(more_mwh, kept[0] - kept[1]), max(kept[1] - kept[2], 0.0)
-                ends = np.array([each.unserved_nm3_h for each in (caps, first, caps_of([plan]))])
+                ends = np.array([each.unserved_nm3_h for each in (caps, first, caps_of([schedule]))])
                 caps.unserved_nm3_h[0, [LOW, HIGH]] = ends.min(), ends.max()
         if not len(self.stations):
-            short_mw = (hour.load_mw - hour.supply_mw).sum() - hour.give_mw.sum() - plans[0].most_mw
+            short_mw = (hour.load_mw - hour.supply_mw).sum() - hour.give_mw.sum() - schedules[0].most_mw
             low_mw = max(low_mw, min(short_mw - SNAP_MW, value_mw))
         return np.array([value_mw, max(low_mw, 0.0), high_mw]), (more_mwh, less_mwh)
 

@@ -9,55 +9,59 @@ from functools import cached_property
 import numpy as np
 
 from coupling.operation.audit import Audit
-from coupling.operation.bulk import Bulk, is_vague
-from coupling.operation.caps import LOW, VALUE, Caps
-from coupling.operation.chronology import Chronology, Followed
-from coupling.operation.cycling import lost_on_a_plate
-from coupling.operation.event_scan import can_scan_events, reserve_histogram, short_hours
-from coupling.operation.hour_screening import HourScreen, can_screen_hours, most_rows
+from coupling.operation.schedule.gas_schedule import LOW, VALUE, Caps
+from coupling.operation.screening.batch_dispatch import BatchDispatch, is_vague
+from coupling.operation.screening.event_scan import can_scan_events, reserve_histogram, short_hours
+from coupling.operation.screening.hour_screening import HourScreen, can_screen_hours, most_rows
+from coupling.operation.storage.electric_stores import Chronology, Followed
+from coupling.operation.storage.state_of_charge import lost_on_a_plate
 from coupling.operation.years import Operators, Shortfalls, Years, with_fuel
 from coupling.states.history import History
 from coupling.states.hours import Hours
 from coupling.states.situations import situations_in_time
 from coupling.states.steps import Steps
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 
 class Crowded(Exception):
     """Screening left too many hours of these years to hold in memory at once."""
 
 
-def _without_stores(bulk: Bulk, hours: Hours) -> Followed:
-    return Followed(bulk.run(hours), np.zeros((len(hours), 0)), {})
+def _without_stores(batch_dispatch: BatchDispatch, hours: Hours) -> Followed:
+    return Followed(batch_dispatch.run(hours), np.zeros((len(hours), 0)), {})
 
 
 class ScreenedYears(Years):
     """A block of years, simulated by screening all hours and dispatching those that remain."""
 
     def __init__(
-        self, history: History, operators: Operators, every_hour: bool = False, bulk: Bulk | None = None
+        self,
+        history: History,
+        operators: Operators,
+        every_hour: bool = False,
+        batch_dispatch: BatchDispatch | None = None,
     ) -> None:
         """Simulate the years, or raise `Unsolved` or `Crowded`.
 
         With `every_hour`, no hour is skipped, as a replay needs.
 
-        `bulk` is the operator of the history's variant, if that is not the job's own.
+        `batch_dispatch` is the operator of the history's variant, if that is not the job's own.
         """
-        self._bulk = bulk or operators.own
-        super().__init__(history, operators, self._bulk.operator)
+        self._batch_dispatch = batch_dispatch or operators.own
+        super().__init__(history, operators, self._batch_dispatch.operator)
         self._met, self.situation = None, Steps(np.zeros(1, np.int64), np.zeros(1, np.int64))
         self.entries = np.zeros((0, 2), np.int64)
-        if planner := self._bulk.planner:
-            self._met, self.situation = situations_in_time(planner.levels, history)
-            self.entries = planner.entries(self._met)
-        self.caps = self._bulk.first_caps(self._met)
+        if gas_scheduler := self._batch_dispatch.gas_scheduler:
+            self._met, self.situation = situations_in_time(gas_scheduler.levels, history)
+            self.entries = gas_scheduler.entries(self._met)
+        self.caps = self._batch_dispatch.first_caps(self._met)
         if can_scan_events(history.variant) and not every_hour:
             self.times, self.hours, self.reserve = self._scanned()
-            self._followed = _without_stores(self._bulk, self.hours)
+            self._followed = _without_stores(self._batch_dispatch, self.hours)
         else:
             is_whole = every_hour or not can_screen_hours(history.variant)
             self.times, self.hours, self.reserve = self._screened(is_whole)
-            self._followed = self._follow(self._bulk, self.hours)
+            self._followed = self._follow(self._batch_dispatch, self.hours)
         self.served, self.levels = self._followed.served, self._followed.levels
         self.at, self.lost_mw, self.shed_mw = (
             self.times[self.served.rows],
@@ -72,32 +76,37 @@ class ScreenedYears(Years):
             replace(situation, value=self.caps.total_mw[situation.value, k]) for k in (VALUE, LOW)
         )
         times, need_mw, reserve = short_hours(
-            history, gas_mw, least_mw, self._bulk.sites.firm_mw, self.operator.stores
+            history, gas_mw, least_mw, self._batch_dispatch.sites.firm_mw, self.operator.stores
         )
         load_mw = (self._after_stores(times, need_mw) if history.variant.storage else need_mw)[:, None]
         parts = history.position(times), 0 * load_mw, load_mw, np.ones((len(times), 0), bool)
         return times, Hours(*parts, self._met, situation.when(times)), reserve
 
     def _screened(self, is_whole: bool) -> tuple[Ints, Hours, Floats]:
-        history, situation, met, planner = self.history, self.situation, self._met, self._bulk.planner
-        screen, gas_mw = HourScreen(history, self._bulk.sites), self.caps.total_mw[:, VALUE]
+        history, situation, met, gas_scheduler = (
+            self.history,
+            self.situation,
+            self._met,
+            self._batch_dispatch.gas_scheduler,
+        )
+        screen, gas_mw = HourScreen(history, self._batch_dispatch.sites), self.caps.total_mw[:, VALUE]
         if is_whole:
             hours = screen.hours(times := np.arange(history.size), met, situation)
             return times, hours, reserve_histogram(gas_mw[hours.situation] - hours.need_mw, history)
         least_mw = self.operator.ranges_mw(self.caps)[:, LOW]
         doubtful, margin_mw = screen.doubtful(self.operator, situation, least_mw)
-        if planner and met:
+        if gas_scheduler and met:
             index = situation.hourly(history.size)
-            doubtful |= is_vague(planner, met, self.caps)[index]
+            doubtful |= is_vague(gas_scheduler, met, self.caps)[index]
             margin_mw += (gas_mw - least_mw.sum(axis=1))[index]
         if len(times := np.flatnonzero(doubtful)) > most_rows(history.variant) and len(history.years) > 1:
             raise Crowded
         return times, screen.hours(times, met, situation), reserve_histogram(margin_mw, history)
 
-    def _follow(self, bulk: Bulk, hours: Hours) -> Followed:
-        if len(bulk.operator.stores):
-            return Chronology(bulk, self.history, hours, self.times).run()
-        return _without_stores(bulk, hours)
+    def _follow(self, batch_dispatch: BatchDispatch, hours: Hours) -> Followed:
+        if len(batch_dispatch.operator.stores):
+            return Chronology(batch_dispatch, self.history, hours, self.times).run()
+        return _without_stores(batch_dispatch, hours)
 
     def _after_stores(self, times: Ints, need_mw: Floats) -> Floats:
         history, operator, system = self.history, self.operator, self.history.system
@@ -119,17 +128,19 @@ class ScreenedYears(Years):
         """The loss with unlimited fuel by served row, where no battery or demand response links the hours."""
         known = self.served
         if len(self.operator.stores):  # the known shedding includes the stores' help, so it cannot be reused
-            return self._bulk.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
-        return self._bulk.moved_mw(
+            return self._batch_dispatch.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
+        return self._batch_dispatch.moved_mw(
             self.hours, known, self.caps.limit_mw[self.hours.situation[known.rows]]
         ).sum(axis=1)
 
-    def _lost_with_fuel(self, bulk: Bulk) -> Shortfalls:
-        is_same_grid = bulk.sites.variant.wiring is self.history.variant.wiring
+    def _lost_with_fuel(self, batch_dispatch: BatchDispatch) -> Shortfalls:
+        is_same_grid = batch_dispatch.sites.variant.wiring is self.history.variant.wiring
         if is_same_grid and not self.history.variant.storage:
             return Shortfalls.of(self._unlimited_mw, self.at)
-        hours = with_fuel(bulk, self._bulk.sites, self.hours, self.caps.limit_mw[self.hours.situation])
-        served = self._follow(bulk, hours).served
+        hours = with_fuel(
+            batch_dispatch, self._batch_dispatch.sites, self.hours, self.caps.limit_mw[self.hours.situation]
+        )
+        served = self._follow(batch_dispatch, hours).served
         return Shortfalls.of(served.lost_mw[:, VALUE], self.times[served.rows])
 
     def _audit_sums(self, audit: Audit) -> Floats:
@@ -139,8 +150,11 @@ class ScreenedYears(Years):
 
     def _joint_loss_mwh(self, year: int) -> Floats:
         assert self._operators.audit is not None
-        rows, bulk = np.flatnonzero(self.times // self.history.hours == year), self._operators.audit.bulk
-        joint = Chronology(bulk, self.history, self.hours.take(rows), self.times[rows], year).run()
+        rows, batch_dispatch = (
+            np.flatnonzero(self.times // self.history.hours == year),
+            self._operators.audit.batch_dispatch,
+        )
+        joint = Chronology(batch_dispatch, self.history, self.hours.take(rows), self.times[rows], year).run()
         return joint.served.lost_mw[:, :2].sum(axis=0)
 
     @cached_property

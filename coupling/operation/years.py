@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from coupling.operation.audit import SUMS, Audit
-from coupling.operation.bulk import Bulk
-from coupling.operation.caps import VALUE
 from coupling.operation.operator import Operator
-from coupling.operation.planner import Care
+from coupling.operation.schedule.gas_schedule import VALUE
+from coupling.operation.schedule.scheduler import SolveEffort
+from coupling.operation.screening.batch_dispatch import BatchDispatch
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
 from coupling.states.hours import Hours
 from coupling.system.sites import Sites
 from coupling.system.system import Component
 from electric.capacity import LOSS_THRESHOLD_MW
-from gasnet.dispatch import SNAP_MW
-from gasnet.network import Floats, Ints
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.network import Floats, Ints
 
 _AUDITED_YEARS, _AUDITED_WITH_LINEPACK = 500, 10  # a year of linepack is dear to run again
 
@@ -41,23 +41,23 @@ class Shortfalls:
 class Operators:
     """A job's operator, and those of the systems that it is compared with."""
 
-    def __init__(self, sites: Sites, solved: SolvedStates, care: Care) -> None:
-        self._care, variant = care, sites.variant
-        self.own = Bulk(Operator(sites, solved, care, variant.joint))
+    def __init__(self, sites: Sites, solved: SolvedStates, solve_effort: SolveEffort) -> None:
+        self._solve_effort, variant = solve_effort, sites.variant
+        self.own = BatchDispatch(Operator(sites, solved, solve_effort, variant.joint))
         self.audit = Audit(self.own.operator) if variant.audited else None
         self.simulators: dict[Operator, Any] = {}  # `HourlyYears` keeps its compiled models here
 
-    def _without_gas(self, sites: Sites) -> Bulk:
-        return Bulk(Operator(sites, SolvedStates(), self._care, joint=False))
+    def _without_gas(self, sites: Sites) -> BatchDispatch:
+        return BatchDispatch(Operator(sites, SolvedStates(), self._solve_effort, joint=False))
 
     @cached_property
-    def unlimited(self) -> Bulk:
+    def unlimited(self) -> BatchDispatch:
         """The dispatch of the same system with unlimited fuel."""
         sites = self.own.sites
         return self._without_gas(Sites(replace(sites.variant, unlimited_fuel=True), sites.firm_mw))
 
     @cached_property
-    def plate(self) -> Bulk:
+    def plate(self) -> BatchDispatch:
         """The dispatch of the same system with unlimited fuel, on a copper plate."""
         return self._without_gas(Sites(self.own.sites.variant.fuelled_plate, self.own.sites.firm_mw))
 
@@ -104,7 +104,7 @@ class Years(ABC):
         """Means over each year (columns): unserved gas and its bounds, then `Caps.curtailment` by plant."""
 
     @abstractmethod
-    def _lost_with_fuel(self, bulk: Bulk) -> Shortfalls:
+    def _lost_with_fuel(self, batch_dispatch: BatchDispatch) -> Shortfalls:
         """What the unlimited or the copper-plate operator loses in the same years."""
 
     @abstractmethod
@@ -122,7 +122,11 @@ class Years(ABC):
     @cached_property
     def unlimited(self) -> Shortfalls:
         """The load lost in the same years with unlimited fuel."""
-        return self._lost_with_fuel(self._operators.unlimited) if self.operator.planner else self.lost(VALUE)
+        return (
+            self._lost_with_fuel(self._operators.unlimited)
+            if self.operator.gas_scheduler
+            else self.lost(VALUE)
+        )
 
     @cached_property
     def generation(self) -> Shortfalls:
@@ -176,14 +180,14 @@ class Years(ABC):
         return working * runs * unit.capability.limit_mvar(output_mw / np.maximum(working, 1))
 
 
-def with_fuel(bulk: Bulk, sites: Sites, hours: Hours, limit_mw: Floats) -> Hours:
+def with_fuel(batch_dispatch: BatchDispatch, sites: Sites, hours: Hours, limit_mw: Floats) -> Hours:
     """Convert hours of `sites` for an operator without a gas network, with the plants at `limit_mw`.
 
     Supply and load are pooled if that operator has no grid.
     """
     supply_mw = sites.supply_mw(hours.supply_mw, limit_mw)
     hours = replace(hours, supply_mw=supply_mw, situations=None, situation=0 * hours.situation)
-    if bulk.sites.variant.wiring is not None:
+    if batch_dispatch.sites.variant.wiring is not None:
         return hours
     pooled = {name: getattr(hours, name).sum(axis=1, keepdims=True) for name in ("supply_mw", "load_mw")}
     return replace(hours, lines_up=hours.lines_up[:, :0], **pooled)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from coupling.records.fitting import FEWEST_TO_TEST, SIGNIFICANCE
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 
 def pearson(durations: Sequence[Floats]) -> tuple[Floats, Ints, Floats]:

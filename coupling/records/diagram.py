@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from coupling.system.laws import Law
-from gasnet.network import Bools, Floats
+from gasnet.data.network import Bools, Floats
 
 SOURCE, TARGET = 0, 1
 
 
 @dataclass(frozen=True)
-class Block:
+class DiagramBlock:
     """`count` identical units, of which `needed` must work.
 
     A unit has both laws or neither. Without them it has only an availability, the same at every instant.
@@ -42,16 +42,16 @@ class Block:
 class Diagram:
     """It works while the arcs of working blocks lead from node SOURCE to node TARGET."""
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[DiagramBlock, ...]
     arcs: tuple[tuple[tuple[int, int], ...], ...]  # of each block, which may stand in several places
 
     @classmethod
-    def of_block(cls, block: Block) -> "Diagram":
+    def of_block(cls, block: DiagramBlock) -> "Diagram":
         return cls((block,), (((SOURCE, TARGET),),))
 
     @classmethod
     def between(
-        cls, arcs: Iterable[tuple[Block, Hashable, Hashable]], source: Hashable, target: Hashable
+        cls, arcs: Iterable[tuple[DiagramBlock, Hashable, Hashable]], source: Hashable, target: Hashable
     ) -> "Diagram":
         """From one-way arcs. Dead ends, islands and loops off the way are dropped."""
         arcs = [(block, tail, head) for block, tail, head in arcs if tail != head]
@@ -59,7 +59,7 @@ class Diagram:
         graph = nx.Graph([(source, target), *((tail, head) for _, tail, head in arcs)])
         useful = next(nodes for nodes in nx.biconnected_components(graph) if {source, target} <= nodes)
         numbers = {source: SOURCE, target: TARGET}
-        found: dict[Block, list[tuple[int, int]]] = {}
+        found: dict[DiagramBlock, list[tuple[int, int]]] = {}
         for block, tail, head in arcs:
             if tail in useful and head in useful:
                 ends = numbers.setdefault(tail, len(numbers)), numbers.setdefault(head, len(numbers))

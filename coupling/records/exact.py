@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coupling.records.diagram import SOURCE, TARGET, Diagram
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 MAX_STATES = 300_000
 _CUT, _JOINED = 0, 1  # the first two entries of every layer

@@ -10,7 +10,7 @@ from scipy import special
 from coupling.records.history import Sample
 from coupling.records.likelihood import MAX_LOG_SHAPE, Fits, fit_many
 from coupling.system.laws import FAMILIES, Empirical, Law, parametric
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 SIGNIFICANCE = 0.05
 FEWEST_TO_TEST = 5

@@ -6,13 +6,13 @@ from enum import StrEnum
 
 import numpy as np
 
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True)
-class Record:
+class OutageRecord:
     """An outage. Instants are in whole seconds, so that equal ones compare equal."""
 
     row: int
@@ -22,7 +22,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Derate(Record):
+class Derate(OutageRecord):
     """A forced loss of part of a unit's capacity. Derates may overlap each other, and outages."""
 
     lost_share: float = 1.0
@@ -58,18 +58,20 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
-    sound: tuple[Record, ...]  # by start; they do not overlap
-    flagged: dict[Record, tuple[Flag, int | None]]  # with the row that each clashes with
+class OutageHistory:
+    sound: tuple[OutageRecord, ...]  # by start; they do not overlap
+    flagged: dict[OutageRecord, tuple[Flag, int | None]]  # with the row that each clashes with
     to_failure: Sample
     to_repair: Sample
     derates: tuple[Derate, ...] = ()  # the sound ones
 
 
-def screen(records: Sequence[Record]) -> tuple[list[Record], dict[Record, tuple[Flag, int | None]]]:
+def screen(
+    records: Sequence[OutageRecord],
+) -> tuple[list[OutageRecord], dict[OutageRecord, tuple[Flag, int | None]]]:
     """One component's sound outages and derates by start, and its flagged ones."""
-    flagged: dict[Record, tuple[Flag, int | None]] = {}
-    seen: dict[Record, int] = {}
+    flagged: dict[OutageRecord, tuple[Flag, int | None]] = {}
+    seen: dict[OutageRecord, int] = {}
     last = max(records, key=lambda record: (not isinstance(record, Derate), record.start_s))
     possible = []
     for record in sorted(records, key=lambda record: (record.start_s, record.end_s, record.row)):
@@ -95,7 +97,9 @@ def screen(records: Sequence[Record]) -> tuple[list[Record], dict[Record, tuple[
     return [record for record in possible if record not in flagged], flagged
 
 
-def _spells(sound: Sequence[Record], start_s: float, end_s: float) -> Iterator[tuple[float, float, float]]:
+def _spells(
+    sound: Sequence[OutageRecord], start_s: float, end_s: float
+) -> Iterator[tuple[float, float, float]]:
     """From each repair to the next failure: its first and last instants, and its seconds in service."""
     since, paused = start_s, 0.0
     for record in sound:
@@ -107,7 +111,9 @@ def _spells(sound: Sequence[Record], start_s: float, end_s: float) -> Iterator[t
     yield since, np.inf, end_s - since - paused
 
 
-def history(records: Sequence[Record], start_s: float, end_s: float, *, start_known: bool) -> History:
+def history(
+    records: Sequence[OutageRecord], start_s: float, end_s: float, *, start_known: bool
+) -> OutageHistory:
     """The spells between two instants. Planned work stops the clock, and does not renew the component.
 
     The spell before the first failure counts only if `start_known`: a window that opens at a failure, or
@@ -141,14 +147,14 @@ def history(records: Sequence[Record], start_s: float, end_s: float, *, start_kn
     repaired = [record.end_s - record.start_s for record in failures if record.end_s <= end_s]
     waiting = [end_s - record.start_s for record in failures if record.start_s < end_s < record.end_s]
     samples = _sample(complete, censored, residual), _sample(repaired, waiting)
-    return History(tuple(sound), flagged, *samples, derates)
+    return OutageHistory(tuple(sound), flagged, *samples, derates)
 
 
 def _sample(*seconds: list[float]) -> Sample:
     return Sample(*(np.array(part, dtype=float) / SECONDS_PER_HOUR for part in seconds))
 
 
-def equivalent_derated_h(past: History, edges_s: Floats) -> Floats:
+def equivalent_derated_h(past: OutageHistory, edges_s: Floats) -> Floats:
     """The integral of the share of capacity lost, in each period. Hours of an outage do not count twice."""
     if not past.derates:
         return np.zeros(len(edges_s) - 1)
@@ -156,7 +162,7 @@ def equivalent_derated_h(past: History, edges_s: Floats) -> Floats:
     instants = np.unique(np.clip([*ends, *edges_s], edges_s[0], edges_s[-1]))
     added, deepest = np.zeros((2, len(instants) - 1))
 
-    def during(record: Record) -> slice:
+    def during(record: OutageRecord) -> slice:
         return slice(*np.searchsorted(instants, [record.start_s, record.end_s]))
 
     for derate in past.derates:
@@ -171,13 +177,13 @@ def equivalent_derated_h(past: History, edges_s: Floats) -> Floats:
     return np.histogram(instants[:-1], edges_s, weights=weights)[0]
 
 
-def tally(past: History, edges_s: Floats) -> dict[str, np.ndarray]:
+def tally(past: OutageHistory, edges_s: Floats) -> dict[str, np.ndarray]:
     """Counts and hours in each period between these instants, such as the new years of a window."""
 
     def count(instants: list[float]) -> np.ndarray:
         return np.histogram(instants, edges_s)[0]
 
-    def hours_out(records: list[Record]) -> Floats:
+    def hours_out(records: list[OutageRecord]) -> Floats:
         spans = np.array([(record.start_s, record.end_s) for record in records]).reshape(-1, 2, 1)
         inside = np.clip(spans, edges_s[:-1], edges_s[1:])
         return (inside[:, 1] - inside[:, 0]).sum(axis=0) / SECONDS_PER_HOUR

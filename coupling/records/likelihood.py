@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 # A fit that reaches a bound on the shape is one to constant, or nearly constant, durations.
 MAX_LOG_SHAPE = 9.0

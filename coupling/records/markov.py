@@ -6,12 +6,12 @@ Units are independent, so the equations over all 2ⁿ states of a diagram factor
 import numpy as np
 from scipy import special
 
-from coupling.records.diagram import Block
+from coupling.records.diagram import DiagramBlock
 from coupling.system.laws import Exponential, Law, Weibull
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 
-def has_rates(block: Block) -> bool:
+def has_rates(block: DiagramBlock) -> bool:
     """Whether `unit_unavailability` can take it."""
     return all(isinstance(law, Exponential | Weibull | None) for law in (block.failure, block.repair))
 
@@ -23,7 +23,7 @@ def _log_hazards(law: Law, hours: Floats) -> tuple[Floats, Floats]:
     return cumulative, cumulative + np.log(shape)
 
 
-def unit_unavailability(block: Block, hours: Floats) -> Floats:
+def unit_unavailability(block: DiagramBlock, hours: Floats) -> Floats:
     """Solve dU/dt = λ(t)·(1 − U) − μ(t)·U at these rising hours, with each law's hazard as its rate."""
     failure, repair = block.failure, block.repair
     if not (failure and repair):

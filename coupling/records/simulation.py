@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from coupling.records.diagram import Block, Diagram
+from coupling.records.diagram import Diagram, DiagramBlock
 from coupling.solving.progress import counted
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 _BATCH_CELLS = 20_000_000  # events times units, held at once
 
@@ -28,12 +28,12 @@ def cells_per_run(diagram: Diagram, horizon_h: float) -> float:
     )
 
 
-def _cycles(block: Block, horizon_h: float) -> float:
+def _cycles(block: DiagramBlock, horizon_h: float) -> float:
     return horizon_h / (block.failure.mean_h + block.repair.mean_h) if block.failure and block.repair else 0
 
 
 def _switches(
-    block: Block, runs: int, horizon_h: float, stationary: bool, rng: np.random.Generator
+    block: DiagramBlock, runs: int, horizon_h: float, stationary: bool, rng: np.random.Generator
 ) -> Iterator[tuple[Ints, Floats]]:
     """The runs and hours at which one unit goes down or comes up. It is up before hour 0."""
     failure, repair = block.failure, block.repair

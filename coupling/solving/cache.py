@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterable
 
-from coupling.solving.checkpoints import Checkpoint
-from coupling.solving.proofs import Doubt, prove
+from coupling.solving.checkpoints import JobStore
+from coupling.solving.proofs import OptimalityGap, prove
 from coupling.solving.runner import Runner
 from coupling.solving.table import StateTable
-from gasnet.network import Network
+from gasnet.data.network import Network
 from gasnet.solve import Solver
 
 
 class StateCache:
     """Keeps the tables of solved gas states from one run of a study to the next."""
 
-    def __init__(self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None, effort: float) -> None:
+    def __init__(self, solver: Solver, runner: Runner, checkpoint: JobStore | None, effort: float) -> None:
         self.solver, self.runner, self.checkpoint, self.effort = solver, runner, checkpoint, effort
         # The first run's tables stay, so that later runs can reuse their outcomes. Of the others only the
         # latest stay, to bound memory.
@@ -37,7 +37,7 @@ class StateCache:
             self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, lender)
         return self.tables[network]
 
-    def prove(self, doubts: Callable[[], Iterable[Doubt]]) -> None:
+    def prove(self, doubts: Callable[[], Iterable[OptimalityGap]]) -> None:
         """Spend the budget for proofs on the optimality gaps that `doubts` lists. Only `auto` does so."""
         effort = self.effort * self.proof_share
         if effort and self.tables and self.solver == "auto":

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from coupling.solving.runner import Runner
-from gasnet.dispatch import Dispatch, Outcome
+from gasnet.data.dispatch import Dispatch, Outcome
 
 _SCALARS = ("unserved_nm3_h", "profit_per_h")
 _WHOLE = ("link_mode", "units_on")
 
 
-class Checkpoint(Protocol):
+class JobStore(Protocol):
     """A store of finished work, as bytes by key."""
 
     def get(self, key: str) -> bytes | None:
@@ -58,7 +58,7 @@ def decode_outcome(data: bytes) -> Outcome:
 
 def kept_outcomes(
     runner: Runner,
-    checkpoint: Checkpoint | None,
+    checkpoint: JobStore | None,
     function: Callable[[Any, Any], Outcome],
     shared: Any,
     jobs: Sequence[Any],

@@ -16,9 +16,9 @@ import numpy as np
 
 from coupling.solving.cache import StateCache
 from coupling.solving.table import StateTable
-from gasnet.dispatch import Outcome
-from gasnet.network import Floats, Ints
-from gasnet.state import State
+from gasnet.data.dispatch import Outcome
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import State
 
 Entry = tuple[str, State]  # a network's fingerprint, and a state of it
 

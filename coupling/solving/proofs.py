@@ -8,18 +8,18 @@ import numpy as np
 from coupling.estimate import Estimate
 from coupling.solving.runner import Progress
 from coupling.solving.table import StateTable
-from gasnet.network import Floats
-from gasnet.solve import TOP_RUNG, rung_work
-from gasnet.state import State
+from gasnet.data.network import Floats
+from gasnet.data.state import State
+from gasnet.solve import LAST_STAGE, stage_work
 
 # An optimality gap: an unproven state, and the share of an index that it leaves uncertain.
-Doubt = tuple[StateTable, State, float]
+OptimalityGap = tuple[StateTable, State, float]
 LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
 _LEAST_BATCH = 4
 _BATCH_SHARE = 0.12  # of the budget
 _LEAST_SCORE = 0.01  # of the best in a batch
 _BUDGET_PER_PASS = 1.5
-_CLOSED_BY_RUNG = {1: 0.9, 2: 0.6, 3: 0.4}  # rough share of a gap that each solver stage closes
+_CLOSED_BY_STAGE = {1: 0.9, 2: 0.6, 3: 0.4}  # rough share of a gap that each solver stage closes
 # Proofs stop once the unproven part of each interval is this small a share of its value or its error.
 _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.4
@@ -41,7 +41,7 @@ def shares_in_doubt(doubt: Floats, estimate: Estimate, most: float) -> Floats:
 
 def prove(
     tables: Sequence[StateTable],
-    doubts: Callable[[], Iterable[Doubt]],
+    doubts: Callable[[], Iterable[OptimalityGap]],
     effort: float,
     networks: int,
     report: Progress,
@@ -61,31 +61,31 @@ def prove(
     budget = effort * max(_BUDGET_PER_PASS * first_work, LEAST_BUDGET)
     start, place_of = work(), {id(table): place for place, table in enumerate(tables)}
     # By solver stage: the work spent, and the sum of its limits. Most proofs end well before their limit.
-    spent, limits = np.ones((2, TOP_RUNG + 1))
+    spent, limits = np.ones((2, LAST_STAGE + 1))
     while work() - start < budget:
         report("proofs", work() - start, budget)
         scores: dict[tuple[int, State], float] = defaultdict(float)
         costs: dict[tuple[int, State], int] = {}
-        rungs: dict[tuple[int, State], int] = {}
+        stages: dict[tuple[int, State], int] = {}
         for table, state, share in doubts():
             owner = table.owner(state)
-            if not table[state].proven and (rung := table.next_rung(owner)):
+            if not table[state].proven and (stage := table.next_stage(owner)):
                 key = place_of[id(table)], owner
-                costs[key] = rung_work(table.network, rung) * (2 if joint and rung > 1 else 1)
-                rungs[key] = rung
-                scores[key] += share * _CLOSED_BY_RUNG[rung] / costs[key]
+                costs[key] = stage_work(table.network, stage) * (2 if joint and stage > 1 else 1)
+                stages[key] = stage
+                scores[key] += share * _CLOSED_BY_STAGE[stage] / costs[key]
         if not scores:
             break
         ranked = sorted(scores, key=lambda key: (-scores[key], key))
-        total = np.cumsum([costs[key] * spent[rungs[key]] / limits[rungs[key]] for key in ranked])
+        total = np.cumsum([costs[key] * spent[stages[key]] / limits[stages[key]] for key in ranked])
         affordable, left = np.searchsorted(total, [_BATCH_SHARE * budget, start + budget - work()]).tolist()
         # A state with a far lower score waits, as those ahead of it may be worth another stage first.
         worthy = sum(score >= _LEAST_SCORE * scores[ranked[0]] for score in scores.values())
         batch = ranked[: max(min(affordable, worthy), min(_LEAST_BATCH, left), 1)]
-        for rung in sorted({rungs[key] for key in batch}):
-            keys, before = [key for key in batch if rungs[key] == rung], work()
+        for stage in sorted({stages[key] for key in batch}):
+            keys, before = [key for key in batch if stages[key] == stage], work()
             for index, table in enumerate(tables):
-                table.climb([state for place, state in keys if place == index], joint)
-            spent[rung] += work() - before
-            limits[rung] += sum(costs[key] for key in keys)
+                table.escalate([state for place, state in keys if place == index], joint)
+            spent[stage] += work() - before
+            limits[stage] += sum(costs[key] for key in keys)
     report("proofs", budget, budget)

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from coupling.solving.checkpoints import Checkpoint, kept_outcomes
+from coupling.solving.checkpoints import JobStore, kept_outcomes
 from coupling.solving.runner import Runner
-from gasnet.difference import changed_components
-from gasnet.dispatch import Dispatch, Outcome
-from gasnet.inheritance import adopted, merged, ties_with
-from gasnet.network import Network
+from gasnet.data.difference import changed_components
+from gasnet.data.dispatch import Dispatch, Outcome
+from gasnet.data.network import Network
+from gasnet.data.state import State, layout_of
 from gasnet.service import with_most_output
-from gasnet.solve import TOP_RUNG, Solver, climb, first_pass
-from gasnet.state import State, layout_of
+from gasnet.solve import LAST_STAGE, Solver, escalate, first_pass
+from gasnet.stages.warm_start import adopted, merged, ties_with
 
 _WORK_PER_STATE = 10  # what it costs to state a problem and to check its answer
 
@@ -32,12 +32,14 @@ def _first_pass(
     return first_pass(shared[0], state, shared[1], parent, nearby)
 
 
-def _climb(shared: tuple[Network, Solver], job: tuple[State, Outcome, int, Dispatch | None, bool]) -> Outcome:
-    state, known, rung, nearby, joint = job
-    outcome = climb(shared[0], state, known, rung, nearby)
+def _escalate(
+    shared: tuple[Network, Solver], job: tuple[State, Outcome, int, Dispatch | None, bool]
+) -> Outcome:
+    state, known, stage, nearby, joint = job
+    outcome = escalate(shared[0], state, known, stage, nearby)
     return (
-        with_most_output(shared[0], state, outcome, rung)
-        if joint and (rung > 1 or outcome.proven)
+        with_most_output(shared[0], state, outcome, stage)
+        if joint and (stage > 1 or outcome.proven)
         else outcome
     )
 
@@ -53,7 +55,7 @@ class StateTable:
         network: Network,
         solver: Solver,
         runner: Runner,
-        checkpoint: Checkpoint | None = None,
+        checkpoint: JobStore | None = None,
         lender: "StateTable | None" = None,
     ) -> None:
         self.network, self.solver, self.layout = network, solver, layout_of(network)
@@ -62,7 +64,7 @@ class StateTable:
         self._changed = changed_components(lender.network, network) if lender else None
         self._runner, self._checkpoint = runner, checkpoint
         self._first: dict[State, Outcome] = {}
-        self._climbed: dict[State, tuple[int, Outcome]] = {}
+        self._escalated: dict[State, tuple[int, Outcome]] = {}
         self._best: dict[State, Outcome] = {}
         self._heirs: dict[State, list[State]] = defaultdict(list)
         self._donor: dict[State, State] = {}  # for a state: the parent whose proofs hold for it too
@@ -143,10 +145,10 @@ class StateTable:
         same = (self.layout.amounts(state)[self._changed] <= 0).all()
         return replace(self._lender[state], work=0) if same else None
 
-    def next_rung(self, state: State) -> int | None:
+    def next_stage(self, state: State) -> int | None:
         """The state's next solver stage, or None if it has had the last one or no first pass."""
-        rung = self._climbed[state][0] + 1 if state in self._climbed else 1
-        return rung if rung <= TOP_RUNG and state in self._first else None
+        stage = self._escalated[state][0] + 1 if state in self._escalated else 1
+        return stage if stage <= LAST_STAGE and state in self._first else None
 
     def owner(self, state: State) -> State:
         """The state whose proof also serves this one: the furthest ancestor that earns no more."""
@@ -154,24 +156,25 @@ class StateTable:
             state = self._donor[state]
         return state
 
-    def climb(self, states: list[State], joint: bool = False) -> None:
+    def escalate(self, states: list[State], joint: bool = False) -> None:
         """Escalate each state by one solver stage. For `joint` coupling, also bound the plants'
         most output.
         """
-        rungs = {state: self.next_rung(state) or TOP_RUNG for state in states}
+        stages = {state: self.next_stage(state) or LAST_STAGE for state in states}
 
         def store(state: State, outcome: Outcome) -> None:
-            self._climbed[state] = rungs[state], outcome
+            self._escalated[state] = stages[state], outcome
             self._update(state)
 
         jobs = [
-            (state, self._own(state), rung, self._better_start(state), joint) for state, rung in rungs.items()
+            (state, self._own(state), stage, self._better_start(state), joint)
+            for state, stage in stages.items()
         ]
         starts = [f" from {start.profit_per_h}" if start else "" for *_, start, _ in jobs]
         steps = [
-            f"{rung}{start}" + " joint" * joint for rung, start in zip(rungs.values(), starts, strict=True)
+            f"{stage}{start}" + " joint" * joint for stage, start in zip(stages.values(), starts, strict=True)
         ]
-        self._run(_climb, jobs, steps, store)
+        self._run(_escalate, jobs, steps, store)
 
     def _better_start(self, state: State) -> Dispatch | None:
         """The parent's dispatch, if proofs have improved on the one that the first pass started from."""
@@ -183,7 +186,7 @@ class StateTable:
         return self.layout.parent(state) or ()
 
     def _own(self, state: State) -> Outcome:
-        return self._climbed[state][1] if state in self._climbed else self._first[state]
+        return self._escalated[state][1] if state in self._escalated else self._first[state]
 
     def _update(self, state: State) -> None:
         """Pass the parent's proven results on to this state, and from it to its descendants."""
@@ -193,7 +196,7 @@ class StateTable:
             parent = self._best[self._parent(state)]
             same = adopted(self.network, state, parent)
             if same is not None and (
-                same.proven or (same.profit_per_h >= best.profit_per_h and state not in self._climbed)
+                same.proven or (same.profit_per_h >= best.profit_per_h and state not in self._escalated)
             ):
                 best, self._donor[state] = same, self._parent(state)
             else:

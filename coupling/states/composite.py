@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from coupling.states.hours import Hours
-from coupling.states.quantities import Column, Quantities
+from coupling.states.importance_sampling import PEAK_WIDTH, Tilts, hour_odds, picked, tilt_of
+from coupling.states.quantities import Quantities, QuantityColumn
 from coupling.states.streams import stream
-from coupling.states.tilts import PEAK_WIDTH, Tilts, hour_odds, picked, tilt_of
 from coupling.system.system import System
 from electric.grid import Floats, Ints
 
@@ -32,7 +32,7 @@ def _peak_odds(system: System) -> Floats:
     return _EVEN_SHARE * odds + (1 - _EVEN_SHARE) * favour / (favour.sum() or 1)
 
 
-def _favoured(column: Column, system: System) -> Floats:
+def _favoured(column: QuantityColumn, system: System) -> Floats:
     """The probabilities with which a column is drawn, raised for a rare first outage.
 
     One rarely failing line can carry most of the risk, and the copper plate would not show it.

@@ -20,7 +20,7 @@ Listed = tuple[float, dict[int, float]]  # a probability, and the amounts that d
 
 
 @dataclass(frozen=True, eq=False)
-class Season:
+class ContingencySeason:
     """A group of (hour, load factor) pairs with their weights. With a `curve`, only their load differs."""
 
     hour: Ints
@@ -51,7 +51,7 @@ def states_by_order(variant: Variant, method: Enumeration) -> list[list[Listed]]
     return orders
 
 
-def seasons_of(quantities: Quantities, states: int) -> list[Season]:
+def seasons_of(quantities: Quantities, states: int) -> list[ContingencySeason]:
     """Group the hours so that only the load varies within a group, or else return them as one group.
 
     Raises UsageError if that one group would need too many dispatches for this number of `states`.
@@ -60,9 +60,9 @@ def seasons_of(quantities: Quantities, states: int) -> list[Season]:
     system, (factors, odds) = variant.system, variant.system.load_steps
     size, profiles = len(system.load_mw), {unit.profile for unit in (*variant.fleet, *variant.gas_fired)}
 
-    def season(hours: Ints) -> Season:
+    def season(hours: Ints) -> ContingencySeason:
         steps = np.tile(factors, len(hours)), np.outer(system.calendar.hour_odds[hours], odds).ravel()
-        return Season(np.repeat(hours, len(factors)), *steps)
+        return ContingencySeason(np.repeat(hours, len(factors)), *steps)
 
     drivers: list[np.ndarray] = [system.profile(name) for name in sorted({"", *profiles})]
     drivers += [variant.levels.band_of[variant.levels.of_hour]] if variant.levels else []

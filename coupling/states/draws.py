@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coupling.states.importance_sampling import Tilts, picked
 from coupling.states.streams import stream
-from coupling.states.tilts import Tilts, picked
 from coupling.system.system import Outage
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 BLOCK = 65_536
 _TURNS = 40  # tilted draws are dealt to the tilts in cycles of this length
@@ -16,7 +16,7 @@ Row = tuple[tuple[int, int], ...]  # (column, level) for each column that is bel
 
 
 @dataclass(frozen=True)
-class Column:
+class DrawnColumn:
     """One independent random quantity: the name of its random stream, and its distribution."""
 
     stream: str
@@ -32,7 +32,7 @@ class Draws:
 
     def __init__(
         self,
-        columns: Iterable[Column],
+        columns: Iterable[DrawnColumn],
         seed: int,
         tilts: Tilts = (),
         tilted: Callable[[Floats], Floats] = np.zeros_like,

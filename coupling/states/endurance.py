@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coupling.system.resources import BackupTank, Battery, Deferral, Inventory, Stock
+from coupling.system.resources import BackupTank, Battery, DemandResponse, Inventory, Stock
 from coupling.system.system import Component
 from coupling.system.variant import Variant
-from gasnet.economics import mwh_per_nm3
-from gasnet.network import Floats, Ints
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Floats, Ints
 
 PLANT_EFFICIENCY = 0.5  # near enough to express gas as electricity
 _DAILY_PEAK_H = 4
@@ -48,7 +48,7 @@ def _store(variant: Variant, component: Component) -> _Store:
         case Battery() as battery:
             energy_mwh = battery.energy_mwh * battery.discharge_efficiency
             return _Store(component.capacity_mw, energy_mwh, 1.0, 0.0, cycles_daily=True)
-        case Deferral() as response:
+        case DemandResponse() as response:
             energy_mwh = min(
                 response.energy_mwh, component.capacity_mw * min(response.payback_h, system.hours)
             )

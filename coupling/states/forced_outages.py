@@ -12,7 +12,7 @@ from numba import njit
 from coupling.states.renewal import duration_exceeded, survival
 from coupling.system.laws import Exponential
 from coupling.system.system import Component, Cycle, System
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 # The renewal equation is solved in steps of an hour, which is too coarse for quicker changes.
 _MOST_FAILURES_PER_H, _LEAST_REPAIR_H = 0.1, 1.0

@@ -14,15 +14,15 @@ from numba import njit
 from scipy import special
 
 from coupling.methods import Sequential
-from coupling.states.anchors import Anchors
+from coupling.states.importance_sampling import Tilts, picked
+from coupling.states.importance_years import Anchors
 from coupling.states.renewal import key_of, uniforms, unit_steps
 from coupling.states.steps import Steps
 from coupling.states.strata import Strata, stratum_count
-from coupling.states.tilts import Tilts, picked
 from coupling.system.resources import HydroPlant, HydroUnit, Site, Triangle, Turbine
 from coupling.system.system import Component, Cycle
 from coupling.system.variant import Variant
-from gasnet.network import Bools, Floats, Ints
+from gasnet.data.network import Bools, Floats, Ints
 
 
 @njit(cache=True)
@@ -176,7 +176,9 @@ class History:
                     Steps.joined([Steps.of(out <= unit)] * len(self.years), self.hours)
                     for unit in range(len(units))
                 )
-                units = [own.combined(plan, np.multiply) for own, plan in zip(units, planned, strict=True)]
+                units = [
+                    own.combined(schedule, np.multiply) for own, schedule in zip(units, planned, strict=True)
+                ]
             if component.facility:
                 shared = self.amount(self._facilities[component.facility])
                 units = [own.combined(shared, np.multiply) for own in units]

@@ -11,7 +11,7 @@ from math import prod
 
 import numpy as np
 
-from gasnet.network import Bools, Floats, Ints
+from gasnet.data.network import Bools, Floats, Ints
 
 Departures = tuple[tuple[int, float], ...]  # (position, amount) for each component not at its likeliest
 

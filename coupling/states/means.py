@@ -11,7 +11,7 @@ from math import exp, inf
 import numpy as np
 
 from coupling.estimate import Z_95, Estimate
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 Sides = tuple[float, float]  # one value for the lower limit and one for the upper
 NEVER_SEEN = 3.688879454113936  # −ln 0.025: if this many events are expected, the chance of none is 2.5%

@@ -15,13 +15,13 @@ from coupling.system.resources import HydroUnit, Triangle, Turbine
 from coupling.system.sites import ByRow, Sites
 from coupling.system.system import Component, Outage
 from coupling.system.variant import Variant
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 Uniforms = Callable[[str], Floats]  # a uniform random number for each row, from the named stream
 
 
 @dataclass(frozen=True)
-class Column:
+class QuantityColumn:
     """One independent random quantity: a whole component, or a single unit if it has maintenance."""
 
     component: Component
@@ -29,7 +29,7 @@ class Column:
     outage: Outage
 
 
-def columns_of(variant: Variant, with_storage: bool = False) -> list[Column]:
+def columns_of(variant: Variant, with_storage: bool = False) -> list[QuantityColumn]:
     """The columns of a variant's components, followed by those of their facilities."""
     network = variant.system.gas_components if variant.network else ()
     components = [each for each in (*network, *variant.fleet, *variant.lines) if variant.has(each)]
@@ -41,14 +41,14 @@ def columns_of(variant: Variant, with_storage: bool = False) -> list[Column]:
         possible = [pair for pair in zip(outage.amounts, outage.probabilities, strict=True) if pair[1] > 0]
         outage = Outage(*zip(*possible, strict=True))
         units = range(each.count) if each.maintenance else [None]
-        columns += [Column(each, unit, outage) for unit in units]
+        columns += [QuantityColumn(each, unit, outage) for unit in units]
     return columns
 
 
 class Quantities:
     """Turns values of the columns into hourly states, applying maintenance, facilities and weather."""
 
-    def __init__(self, sites: Sites, columns: list[Column] | None = None) -> None:
+    def __init__(self, sites: Sites, columns: list[QuantityColumn] | None = None) -> None:
         self.sites, self._variant = sites, sites.variant
         self.columns, hours = columns or columns_of(sites.variant), sites.variant.system.hours
         self._places: dict[str, list[int]] = {}

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.states.tilts import RARE_DRAWS, UNSEEN_MARGIN, Tilts
-from gasnet.network import Bools, Floats
+from coupling.states.importance_sampling import RARE_DRAWS, UNSEEN_MARGIN, Tilts
+from gasnet.data.network import Bools, Floats
 
 # The measures of risk: LOLP, EENS in MWh, unserved gas in Nm³/h, and events a year.
 LOLP, EENS, UNSERVED_GAS, EVENTS = range(4)

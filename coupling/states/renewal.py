@@ -18,7 +18,7 @@ from coupling.states.steps import Steps
 from coupling.states.streams import stream
 from coupling.system.laws import Exponential, Law
 from coupling.system.system import Cycle, Redraw
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 _GAMMA, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 # Quantiles are tabulated against the logit of their probability, which is smooth in both tails.

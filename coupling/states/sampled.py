@@ -11,10 +11,11 @@ from math import prod
 import numpy as np
 
 from coupling.methods import Sampling, UsageError
-from coupling.states.draws import Column, Draws
-from coupling.states.harm import Focus, ids_of
+from coupling.states.draws import DrawnColumn, Draws
+from coupling.states.importance_sampling import Tilts
 from coupling.states.interactions import Interactions
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
+from coupling.states.severity import Focus, ids_of
 from coupling.states.sources import (
     HARMFUL_ODDS,
     HARMLESS_ODDS,
@@ -27,11 +28,10 @@ from coupling.states.sources import (
     unusual,
 )
 from coupling.states.streams import stream
-from coupling.states.tilts import Tilts
 from coupling.system.system import Outage
-from coupling.system.variant import FLEET, GasChance, Variant
-from gasnet.network import Floats
-from gasnet.state import State, layout_of
+from coupling.system.variant import FLEET, GasOutageModel, Variant
+from gasnet.data.network import Floats
+from gasnet.data.state import State, layout_of
 
 _FLEET_STREAM = "\0fleet"  # no id can collide with it
 _MOST_LIKELIEST, _MOST_PARTED = 150, 3
@@ -52,7 +52,7 @@ def _with_parts(amounts: dict[int, float]) -> Iterator[Iterable[tuple[int, float
     yield amounts.items()
 
 
-def _with_a_plant(chance: GasChance, focus: Focus) -> Iterator[tuple[dict[int, float], float]]:
+def _with_a_plant(chance: GasOutageModel, focus: Focus) -> Iterator[tuple[dict[int, float], float]]:
     """Each pair of a harmful network outage and a plant outage, with the probability of just those two."""
     ids, first_plant = ids_of(chance), layout_of(chance.network).plants.start if chance.network else 0
     likeliest = likeliest_amounts(dict(chance.existing))
@@ -68,7 +68,7 @@ def _with_a_plant(chance: GasChance, focus: Focus) -> Iterator[tuple[dict[int, f
         yield dict([one[:2], other[:2]]), max(top * one[2] * other[2], 1e-300)
 
 
-def _exact(chance: GasChance, focus: Focus, last: int) -> dict[State, float]:
+def _exact(chance: GasOutageModel, focus: Focus, last: int) -> dict[State, float]:
     """The states to enumerate, each with the number of draws from which it counts as exact.
 
     They are the single outages, and a growing number of the likeliest and the most severe states. Candidates
@@ -106,7 +106,7 @@ def _exact(chance: GasChance, focus: Focus, last: int) -> dict[State, float]:
     return exact
 
 
-def _plants_out(chance: GasChance, focus: Focus, seed: int, states: list[State]) -> PlantsOut:
+def _plants_out(chance: GasOutageModel, focus: Focus, seed: int, states: list[State]) -> PlantsOut:
     ids, existing = ids_of(chance), dict(chance.existing)
     first_plant = layout_of(chance.network).plants.start if chance.network else 0
     number = cache(lambda at, amount: stream(seed, f"\0thinned {ids[at]} {amount}", 0).random())
@@ -120,7 +120,7 @@ def _plants_out(chance: GasChance, focus: Focus, seed: int, states: list[State])
     return PlantsOut(least_odds, lot)
 
 
-def _interactions(chance: GasChance, states: list[State], exact: int) -> Interactions:
+def _interactions(chance: GasOutageModel, states: list[State], exact: int) -> Interactions:
     outages = dict(chance.existing + chance.built)
     likeliest, usual = likeliest_amounts(outages), unusual(chance, outages)
     intact = layout_of(chance.network).intact if chance.network else np.zeros(0)
@@ -143,7 +143,9 @@ def _log_odds(tilts: Tilts, name: str, outage: Outage) -> dict[float, Floats]:
     return dict(zip(outage.amounts, np.transpose([np.log(outage.probabilities), *factors]), strict=True))
 
 
-def _odds(chance: GasChance, columns: Mapping[int, Column], tilts: Tilts, states: list[State]) -> Floats:
+def _odds(
+    chance: GasOutageModel, columns: Mapping[int, DrawnColumn], tilts: Tilts, states: list[State]
+) -> Floats:
     """By state: its true probability, followed by its likelihood ratio under each tilt."""
     intact = layout_of(chance.network).intact if chance.network else np.zeros(0)
     whole, change = np.zeros(1 + len(tilts)), dict[tuple[int, float], Floats]()
@@ -172,10 +174,12 @@ class Sampled(Source):
         plain = self._method.estimator == "plain"
         return (variant.gas, variant.fleet, variant.system.facilities) if plain else variant.gas
 
-    def _columns_of(self, variant: Variant) -> dict[int, Column]:
+    def _columns_of(self, variant: Variant) -> dict[int, DrawnColumn]:
         """The random quantities by position. The plain estimator adds the other generators as one."""
         ids = ids_of(variant.gas)
-        columns = {at: Column(ids[at], outage) for at, outage in variant.gas.existing + variant.gas.built}
+        columns = {
+            at: DrawnColumn(ids[at], outage) for at, outage in variant.gas.existing + variant.gas.built
+        }
         if self._method.estimator == "plain":
             fleet = variant.periods[0].fleet
             if any(period.fleet is not fleet for period in variant.periods):
@@ -184,7 +188,7 @@ class Sampled(Source):
                     "change this one. Use the conditional or the stratified estimator."
                 )
             levels = tuple(fleet.levels_mw[::-1].tolist()), tuple(fleet.probabilities[::-1].tolist())
-            columns[FLEET] = Column(_FLEET_STREAM, Outage(*levels))
+            columns[FLEET] = DrawnColumn(_FLEET_STREAM, Outage(*levels))
         return columns
 
     def _pauses(self, step: int) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 
 from coupling.states.steps import Steps, all_times
 from coupling.system.levels import Levels
-from gasnet.network import Floats, Ints
-from gasnet.state import State, layout_of
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import State, layout_of
 
 if TYPE_CHECKING:
     from coupling.states.history import History  # numba is slow to import

@@ -14,14 +14,14 @@ import numpy as np
 
 from coupling.methods import Enumeration
 from coupling.states.draws import Draws
+from coupling.states.importance_sampling import too_rare
 from coupling.states.interactions import Interactions
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
-from coupling.states.tilts import too_rare
 from coupling.states.weights import Weights
 from coupling.system.system import Outage
-from coupling.system.variant import GasChance, Variant
-from gasnet.network import Floats, Ints
-from gasnet.state import State, layout_of
+from coupling.system.variant import GasOutageModel, Variant
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import State, layout_of
 
 HARMLESS_ODDS, HARMFUL_ODDS = 0.1, 0.2
 SURE_HITS = 5.0  # a possibly harmful state that is expected in this many draws is always solved
@@ -50,7 +50,7 @@ class Ensemble:
     With the plain estimator, each state also has the drawn capacity of the other generators, `fleet_mw`.
     """
 
-    chance: GasChance
+    chance: GasOutageModel
     drawn: list[State]  # with a negative position for each facility that is out
     fleet_mw: Floats | None
     probability: Floats
@@ -101,7 +101,7 @@ def trace_steps(last: int) -> list[int]:
     return [*(step for step in steps if step < last), last]
 
 
-def state_of(chance: GasChance, amounts: dict[int, float]) -> State:
+def state_of(chance: GasOutageModel, amounts: dict[int, float]) -> State:
     """The canonical state with these amounts by position. Facilities have negative positions."""
     if not chance.facilities or chance.network is None:
         return layout_of(chance.network).state(amounts) if chance.network else ()
@@ -109,7 +109,7 @@ def state_of(chance: GasChance, amounts: dict[int, float]) -> State:
     return (*out, *layout_of(chance.network).state({p: amount for p, amount in amounts.items() if p >= 0}))
 
 
-def unusual(chance: GasChance, outages: dict[int, Outage]) -> dict[int, float]:
+def unusual(chance: GasOutageModel, outages: dict[int, Outage]) -> dict[int, float]:
     """The amounts by which the likeliest state differs from the intact network."""
     return dict(state_of(chance, likeliest_amounts(outages)))
 
@@ -163,7 +163,7 @@ class Enumerated(Source):
         self.last_step = max(map(len, self._listed.values()))
 
     @staticmethod
-    def _list(chance: GasChance, method: Enumeration) -> list[tuple[float, State]]:
+    def _list(chance: GasOutageModel, method: Enumeration) -> list[tuple[float, State]]:
         outages, listed, left = dict(chance.existing + chance.built), [], 1.0
         usual = unusual(chance, outages)
         for probability, amounts in islice(likeliest_first(outages), method.max_states):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gasnet.network import Bools, Floats, Ints
+from gasnet.data.network import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

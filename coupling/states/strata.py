@@ -6,10 +6,10 @@ share calls for. The schedule does not depend on the length of the run, so any y
 
 import numpy as np
 
+from coupling.states.importance_sampling import TILTED_SHARE, Tilts, plain_share
 from coupling.states.renewal import key_of, uniforms
-from coupling.states.tilts import TILTED_SHARE, Tilts, plain_share
 from coupling.system.system import System
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 SCHEDULE_YEARS = 4096  # after so many years the schedule repeats
 

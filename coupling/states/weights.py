@@ -10,7 +10,7 @@ import numpy as np
 
 from coupling.states.interactions import Interactions
 from coupling.states.means import NEVER_SEEN, Mean
-from gasnet.network import Bools, Floats, Ints
+from gasnet.data.network import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

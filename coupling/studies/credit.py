@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from coupling.estimate import Estimate
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 
 _TOLERANCE = 1e-6  # of the scale
 _LEVEL = 1e-10  # risks closer than this share of either are equal
 
 
-class Search:
+class CreditSearch:
     """Finds where a rising, uncertain function of MW crosses zero.
 
     The interval holds each point at which the quantity's own interval holds zero, as in Fieller's method.
@@ -61,7 +61,9 @@ class Search:
         return Estimate(value, here.std_error * (high - low) / rise if rise > 0 else 0.0, low, high)
 
 
-def credits(without: Findings, built: Findings, index: str, scale_mw: float) -> dict[str, Estimate]:
+def credits(
+    without: IndexEstimator, built: IndexEstimator, index: str, scale_mw: float
+) -> dict[str, Estimate]:
     """A resource's capacity credit: the flat load it carries at equal risk (ELCC), and its firm MW (EFC)."""
     tie = _LEVEL * without.indices()[index].value
     variant = built.variant
@@ -83,4 +85,4 @@ def credits(without: Findings, built: Findings, index: str, scale_mw: float) -> 
             (without.shifted(mw) if mw else without).reduction_from(built)[index], tie
         ),
     }
-    return {name: Search(gap, (-most_mw, most_mw), scale_mw).crossing() for name, gap in gaps.items()}
+    return {name: CreditSearch(gap, (-most_mw, most_mw), scale_mw).crossing() for name, gap in gaps.items()}

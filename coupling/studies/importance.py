@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from coupling.estimate import Estimate
-from coupling.indices.findings import Findings, Rows
-from coupling.indices.plate import PlateFindings
+from coupling.indices.copper_plate import CopperPlateEstimator
+from coupling.indices.estimator import IndexEstimator, Rows
 from coupling.states.means import Mean
 from coupling.states.weights import Values
 from coupling.system.fleet import capacity_of
@@ -16,26 +16,26 @@ from coupling.system.periods import Period
 from coupling.system.system import Component
 from coupling.system.variant import FLEET, Variant
 from electric.capacity import CapacityTable
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
 
 
-def importance(findings: Findings, run: Callable[[list[Variant]], list[Findings]]) -> Rows:
+def importance(estimator: IndexEstimator, run: Callable[[list[Variant]], list[IndexEstimator]]) -> Rows:
     """For each component that can fail: the risk removed if it never did, and the risk when it is out.
 
     On a copper plate the states at hand are reweighted. Stores, lags and grids forbid that, and so does a
     supply that is never whole or never out: then two more variants are run for each component.
     """
-    variant, system = replace(findings.variant, audited=False), findings.variant.system
+    variant, system = replace(estimator.variant, audited=False), estimator.variant.system
     network = system.gas_components if variant.network else ()
     parts = (*network, *variant.fleet, *variant.storage, *variant.lines, *system.facilities)
     failing, rows = [each for each in parts if each.process and variant.has(each)], []
-    if isinstance(findings, PlateFindings):
+    if isinstance(estimator, CopperPlateEstimator):
         failing = [each for each in failing if each in network and not _meets_both_ends(each)]
         rows = [
             row
-            for row in (*_gas_rows(findings), *_fleet_rows(findings))
+            for row in (*_gas_rows(estimator), *_fleet_rows(estimator))
             if all(row["id"] != c.id for c in failing)
         ]
     if failing:
@@ -70,13 +70,13 @@ def _row(component: Component, removed: dict[str, Estimate], out: dict[str, Esti
     )
 
 
-def _centred(evaluation: PlateFindings, values: Values, centre: float, factor: Floats) -> Mean:
+def _centred(evaluation: CopperPlateEstimator, values: Values, centre: float, factor: Floats) -> Mean:
     """The mean of (values − centre)·factor. A centre near the values leaves the draws less to estimate."""
     flat = Values.known(np.full(len(factor), centre), centre, centre)
     return evaluation.weights.mean((values - flat).times(factor))
 
 
-def _gas_rows(evaluation: PlateFindings) -> Iterator[dict[str, object]]:
+def _gas_rows(evaluation: CopperPlateEstimator) -> Iterator[dict[str, object]]:
     gas, chance = evaluation.gas, evaluation.variant.gas
     if evaluation.table is None:
         return
@@ -137,7 +137,7 @@ def _alternatives(variant: Variant) -> Iterator[tuple[Component, list[Period], l
             yield generator, sure, out
 
 
-def _fleet_rows(evaluation: PlateFindings) -> Iterator[dict[str, object]]:
+def _fleet_rows(evaluation: CopperPlateEstimator) -> Iterator[dict[str, object]]:
     variant = evaluation.variant
     base = evaluation.power_values(variant.periods, convolve=True)
     unchanged = evaluation.means()["unserved_gas_nm3_h"]

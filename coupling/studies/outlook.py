@@ -8,7 +8,7 @@ import numpy as np
 from coupling.methods import UsageError
 from coupling.system.system import Component, Cycle, Load, System
 from coupling.system.variant import Variant
-from gasnet.network import Bools, Floats, Ints
+from gasnet.data.network import Bools, Floats, Ints
 
 HORIZON_H, LONGEST_H = 24, 6 * 168
 _ABOVE_MEDIAN = 2.0

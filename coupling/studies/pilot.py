@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coupling.states.harm import SolverOf
+from coupling.states.importance_sampling import Leans, Pilot, hour_odds
 from coupling.states.quantities import Quantities
 from coupling.states.rare_risk import PilotResult
-from coupling.states.tilts import Leans, Pilot, hour_odds
+from coupling.states.severity import SolverOf
 from coupling.studies.pilot_losses import PilotLosses
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant

@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from coupling.operation.shedding import Shedding
-from coupling.states.harm import GasHarm, SolverOf
+from coupling.operation.screening.shedding import Shedding
 from coupling.states.hours import Hours
 from coupling.states.quantities import Quantities, columns_of
+from coupling.states.severity import GasSeverity, SolverOf
 from coupling.states.streams import stream
 from coupling.system.sites import ByRow, Sites
 from coupling.system.variant import Variant
-from gasnet.dispatch import SNAP_MW
-from gasnet.network import Floats, Ints
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.network import Floats, Ints
 
 # Rows: what generation alone loses, what the grid adds and what gas adds, in MW; and the gas unserved.
 LOST_LOAD, UNSERVED = slice(3), 3
@@ -32,7 +32,7 @@ class PilotLosses:
         if variant.network:
             # Years with stores or with varying demand seldom meet these states again, so the work is capped.
             is_capped = years and (variant.inventories or len(variant.networks) > 1)
-            self._gas = GasHarm(
+            self._gas = GasSeverity(
                 variant.gas,
                 solver_of,
                 variant.networks[0],

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from coupling.states.endurance import Endurance, rare_mishaps
+from coupling.states.importance_sampling import Pilot
 from coupling.states.rare_risk import EENS, EVENTS, LOLP, UNSERVED_GAS, RareRisk
 from coupling.states.renewal import length_met
-from coupling.states.tilts import Pilot
 from coupling.studies.pilot_losses import LOST_LOAD, UNSERVED, PilotLosses
 from coupling.system.laws import Exponential, Law
 from coupling.system.system import Component, Cycle
-from gasnet.dispatch import SNAP_MW
-from gasnet.network import Floats, Ints
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.network import Floats, Ints
 
 # Classes of length, by the probability that an outage under way is longer than the start of each.
 LENGTH_EDGES = np.array([1, 0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6])

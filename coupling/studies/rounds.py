@@ -6,44 +6,44 @@ from dataclasses import replace
 from math import inf
 from typing import Generic, TypeVar
 
-from coupling.indices.findings import Findings
-from coupling.operation.planner import Care
+from coupling.indices.estimator import IndexEstimator
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.solving.jobs import JobQueue
 from coupling.solving.progress import RUN_STAGES, expect_total, portion
-from coupling.solving.proofs import Doubt
+from coupling.solving.proofs import OptimalityGap
 from solvers.interruption import note_partial_result
 
-Kind = TypeVar("Kind", bound=Findings)
+Kind = TypeVar("Kind", bound=IndexEstimator)
 
 
-def steps_for(findings: Findings, cv: float) -> float:
+def steps_for(estimator: IndexEstimator, cv: float) -> float:
     """About how many draws or years bring the main index to this `cv`. Its error falls as 1/sqrt(steps)."""
-    estimate = findings.means()[findings.main_index].estimate()
+    estimate = estimator.means()[estimator.main_index].estimate()
     ratio = estimate.std_error / (cv * estimate.value) if cv * estimate.value > 0 else inf
     # A run is judged only at the end of a round, and each is about half as long again as the last.
-    return findings.step * max(1.2 * ratio**2, 1.5)
+    return estimator.step * max(1.2 * ratio**2, 1.5)
 
 
 class Rounds(ABC, Generic[Kind]):
     """Base class of a run that proceeds in rounds until its coefficient of variation `cv` is reached."""
 
-    def __init__(self, queue: JobQueue, care: Care, cv: float | None) -> None:
-        self._queue, self._care, self._cv = queue, care, cv
+    def __init__(self, queue: JobQueue, solve_effort: SolveEffort, cv: float | None) -> None:
+        self._queue, self._solve_effort, self._cv = queue, solve_effort, cv
 
     @abstractmethod
     def _rounds(self, last: int | None) -> Iterator[list[Kind]]:
         """Yield each variant's results after each round. A `last` step is given when the run is repeated."""
 
     @abstractmethod
-    def _settled(self, findings: Kind, cv: float) -> bool: ...
+    def _settled(self, estimator: Kind, cv: float) -> bool: ...
 
     @abstractmethod
-    def _doubts(self, found: list[Kind]) -> Iterable[Doubt]: ...
+    def _doubts(self, found: list[Kind]) -> Iterable[OptimalityGap]: ...
 
     def run(self) -> list[Kind]:
         """Run the rounds and the proofs. After Ctrl-C, the results are those of the last whole round."""
         found: list[Kind] = []
-        has_proofs = bool(self._queue.tables) and self._care.solver == "auto"
+        has_proofs = bool(self._queue.tables) and self._solve_effort.solver == "auto"
         try:
             with portion(0.85 if has_proofs else 1, RUN_STAGES):
                 for found in self._rounds(None):

@@ -8,26 +8,26 @@ from operator import add
 import numpy as np
 
 from coupling.indices import sequential_sums as rows
-from coupling.indices.findings import Rows
-from coupling.indices.plate import convolved
-from coupling.indices.sequential import Chance, SequentialFindings
+from coupling.indices.copper_plate import convolved
+from coupling.indices.estimator import Rows
+from coupling.indices.sequential import Chance, SequentialEstimator
 from coupling.indices.sequential_sums import Part, YearSums, part_of
 from coupling.methods import Sequential
-from coupling.operation.event_scan import can_scan_events
-from coupling.operation.hour_screening import can_screen_hours, most_rows
 from coupling.operation.hourly.years import HourlyYears, runs_hourly, years_in_block
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.operation.screened_years import Crowded, ScreenedYears
+from coupling.operation.screening.event_scan import can_scan_events
+from coupling.operation.screening.hour_screening import can_screen_hours, most_rows
 from coupling.operation.years import Operators, Years
 from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
-from coupling.solving.proofs import Doubt, shares_in_doubt
-from coupling.states.anchors import is_stationary
+from coupling.solving.proofs import OptimalityGap, shares_in_doubt
 from coupling.states.history import History, components_of, drawn_strata
+from coupling.states.importance_sampling import Tilts, key_of, plain_share, too_rare
+from coupling.states.importance_years import is_stationary
 from coupling.states.means import Mean
 from coupling.states.rare_risk import PilotResult
 from coupling.states.sources import trace_steps
 from coupling.states.strata import Strata, stratum_count
-from coupling.states.tilts import Tilts, key_of, plain_share, too_rare
 from coupling.studies.rare_events import repair_h
 from coupling.studies.rounds import Rounds
 from coupling.system.resources import BackupTank, HydroUnit, Triangle, Turbine
@@ -125,11 +125,11 @@ def operate_years(history: History, operators: Operators, every_hour: bool = Fal
 
 
 def _simulate(
-    shared: tuple[Sequence[tuple[Sites, Tilts]], Sequential, Care], solved: SolvedStates, job: Job
+    shared: tuple[Sequence[tuple[Sites, Tilts]], Sequential, SolveEffort], solved: SolvedStates, job: Job
 ) -> Part:
-    (setups, method, care), (index, years, size) = shared, job
+    (setups, method, solve_effort), (index, years, size) = shared, job
     sites, tilts = setups[index]
-    variant, operators = sites.variant, Operators(sites, solved, care)
+    variant, operators = sites.variant, Operators(sites, solved, solve_effort)
     parts, lacking = list[Part](), set[Entry]()
     while years:
         try:
@@ -147,20 +147,29 @@ def _simulate(
 
 
 def one_year(
-    method: Sequential, variant: Variant, care: Care, tilts: Tilts, year: int, solved: SolvedStates
+    method: Sequential,
+    variant: Variant,
+    solve_effort: SolveEffort,
+    tilts: Tilts,
+    year: int,
+    solved: SolvedStates,
 ) -> Years:
     """Simulate one year, counted from 0, and keep every hour. Raises `Unsolved`."""
     history = History(variant, method, range(year, year + 1), tilts)
-    return operate_years(history, Operators(Sites(variant), solved, care), every_hour=True)
+    return operate_years(history, Operators(Sites(variant), solved, solve_effort), every_hour=True)
 
 
-class SequentialRun(Rounds[SequentialFindings]):
+class SequentialRun(Rounds[SequentialEstimator]):
     """Sequential Monte Carlo: simulates the same years for every variant, in rounds."""
 
     def __init__(
-        self, method: Sequential, pilots: Mapping[Variant, PilotResult], queue: JobQueue, care: Care
+        self,
+        method: Sequential,
+        pilots: Mapping[Variant, PilotResult],
+        queue: JobQueue,
+        solve_effort: SolveEffort,
     ) -> None:
-        super().__init__(queue, care, method.cv)
+        super().__init__(queue, solve_effort, method.cv)
         self._method, self._pilots, self._sites = method, pilots, list(map(Sites, pilots))
         self._tilts = {variant: pilot.tilts for variant, pilot in pilots.items()}
         self._controlled = method.estimator != "plain" and not method.max_outages
@@ -201,25 +210,27 @@ class SequentialRun(Rounds[SequentialFindings]):
         ]
 
         def name(job: Job) -> str:
-            return f"years {keys(job[0])} {self._care} {method.seed} {method.max_outages} {job[1]}"
+            return (
+                f"years {keys(job[0])} {self._solve_effort.key} {method.seed} {method.max_outages} {job[1]}"
+            )
 
-        for job, part in queue.run(_simulate, (setups, method, self._care), jobs, name, Part):
+        for job, part in queue.run(_simulate, (setups, method, self._solve_effort), jobs, name, Part):
             sums[job[0]].add(job[1], part)
             done += len(job[1])
             queue.cache.runner.report("years", years.start + done / len(sites), last)
 
-    def _findings(self, sites: Sites, sums: YearSums, years: int, trace: Rows) -> SequentialFindings:
+    def _estimator(self, sites: Sites, sums: YearSums, years: int, trace: Rows) -> SequentialEstimator:
         rerun = partial(self._rerun, sites.variant, years)
-        return SequentialFindings(
+        return SequentialEstimator(
             sites, sums, years, self._queue.tables, self._queue.solved, rerun, self._chance(sites), trace
         )
 
-    def _rerun(self, variant: Variant, years: int, firm_mw: float) -> SequentialFindings:
+    def _rerun(self, variant: Variant, years: int, firm_mw: float) -> SequentialEstimator:
         sites, sums = Sites(variant, firm_mw), YearSums(variant)
         self._advance([sites], [sums], range(years), years)
-        return self._findings(sites, sums, years, [])
+        return self._estimator(sites, sums, years, [])
 
-    def _rounds(self, last: int | None) -> Iterator[list[SequentialFindings]]:
+    def _rounds(self, last: int | None) -> Iterator[list[SequentialEstimator]]:
         sums, done, last = (
             [YearSums(each.variant) for each in self._sites],
             0,
@@ -232,19 +243,19 @@ class SequentialRun(Rounds[SequentialFindings]):
             self._advance(self._sites, sums, range(done, step), last)
             done = step
             found = [
-                self._findings(*pair, step, [] if k else trace)
+                self._estimator(*pair, step, [] if k else trace)
                 for k, pair in enumerate(zip(self._sites, sums, strict=True))
             ]
             trace.append({"years": step} | found[0].indices())
             yield found
 
-    def _settled(self, findings: SequentialFindings, cv: float) -> bool:
-        mean = findings.means()[name := findings.main_index]
-        losses = np.count_nonzero(findings.sums.groups[rows.EENS if name == "eens_mwh" else rows.UNSERVED])
-        enough = losses >= _LEAST_LOSS_YEARS or findings.chance.only_strata_vary
-        return findings.step >= _LEAST_YEARS and enough and mean.is_within(cv)
+    def _settled(self, estimator: SequentialEstimator, cv: float) -> bool:
+        mean = estimator.means()[name := estimator.main_index]
+        losses = np.count_nonzero(estimator.sums.groups[rows.EENS if name == "eens_mwh" else rows.UNSERVED])
+        enough = losses >= _LEAST_LOSS_YEARS or estimator.chance.only_strata_vary
+        return estimator.step >= _LEAST_YEARS and enough and mean.is_within(cv)
 
-    def _doubts(self, found: list[SequentialFindings]) -> Iterator[Doubt]:
+    def _doubts(self, found: list[SequentialEstimator]) -> Iterator[OptimalityGap]:
         """The unproven states' shares of the indices' uncertainty.
 
         A share is taken to shrink as the state's range does, so that proofs need no run between them.

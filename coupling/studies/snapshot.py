@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coupling.operation.bulk import Bulk
-from coupling.operation.caps import VALUE
 from coupling.operation.operator import Operation, Operator
-from coupling.operation.planner import Care
+from coupling.operation.schedule.gas_schedule import VALUE
+from coupling.operation.schedule.scheduler import SolveEffort
+from coupling.operation.screening.batch_dispatch import BatchDispatch
 from coupling.solving.jobs import SolvedStates
 from coupling.states.quantities import Quantities
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
-from electric.dispatch import Dispatch, Dispatcher
+from electric.dispatch import Dispatcher, GridDispatch
 from electric.grid import Bools, Floats, Grid
 from electric.topology import Topology
 
@@ -27,7 +27,7 @@ class Snapshot:
     available_mw: Floats  # by generator, on the gas that reaches it
     lines_up: Bools
     topology: Topology
-    dispatch: Dispatch
+    dispatch: GridDispatch
     operation: Operation
     stopped: list[str]  # the stations that staged coupling leaves without power
 
@@ -42,14 +42,21 @@ def _median(stream: str) -> Floats:
 
 
 def snapshot(
-    variant: Variant, hour: int, units_down: Mapping[str, int], care: Care, solved: SolvedStates
+    variant: Variant,
+    hour: int,
+    units_down: Mapping[str, int],
+    solve_effort: SolveEffort,
+    solved: SolvedStates,
 ) -> Snapshot:
     """Dispatch one hour with `units_down` out. Raises `Unsolved`.
 
     All else works unless it is in maintenance, the weather is at its median, and the stores are idle.
     """
     sites, at = Sites(variant), np.array([hour])
-    quantities, bulk = Quantities(sites), Bulk(Operator(sites, solved, care, variant.joint))
+    quantities, batch_dispatch = (
+        Quantities(sites),
+        BatchDispatch(Operator(sites, solved, solve_effort, variant.joint)),
+    )
 
     def amount(name: str, count: int, unit: int | None) -> float:
         # Maintenance takes the first units, so a known outage takes the last.
@@ -61,9 +68,9 @@ def snapshot(
         quantities.hours(amounts, at, 1.0, _median),
         quantities.readers(amounts, at, _median)[1],
     )
-    if bulk.planner:
-        bulk.planner.entries(hours.situations)
-    operation = bulk.settle(hours, 0)
+    if batch_dispatch.gas_scheduler:
+        batch_dispatch.gas_scheduler.entries(hours.situations)
+    operation = batch_dispatch.settle(hours, 0)
     outputs_mw = {unit.id: float(capacity_mw(unit)[0]) for unit in variant.fleet}
     outputs_mw |= zip([plant.id for plant in variant.plants], operation.plant_mw.tolist(), strict=True)
     changed = sorted(set(operation.state) - set(hours.situations.states[0])) if hours.situations else []

@@ -11,7 +11,7 @@ from coupling.states.history import History
 from coupling.studies.outlook import Window, outlook
 from coupling.studies.sequential import operate_years
 from coupling.studies.study import Study
-from coupling.system.resources import Deferral, Inventory
+from coupling.system.resources import DemandResponse, Inventory
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
 
@@ -25,13 +25,13 @@ def usual_shares(study: Study, method: Sequential, variant: Variant, window: Win
     (variant,) = study.prepared(method, [outlook(replace(variant, audited=False), before, (), True)])
 
     def shares(solved: SolvedStates) -> dict[str, float]:
-        operators = Operators(Sites(variant), solved, study.care(method, variant))
+        operators = Operators(Sites(variant), solved, study.solve_effort(method, variant))
         years = operate_years(History(variant, method, range(method.most_years)), operators, every_hour=True)
         levels = years.levels[window.first - 1 :: before.hours].mean(axis=0)
         return {
             each.id: float(np.clip(level / (size or 1), 0, 1))
             for each, level in zip(years.operator.components, levels, strict=True)
-            if not isinstance(model := each.model, Deferral)
+            if not isinstance(model := each.model, DemandResponse)
             for size in [model.capacity_nm3 if isinstance(model, Inventory) else model.energy_mwh]  # type: ignore[union-attr]
         }
 

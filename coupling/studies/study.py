@@ -5,25 +5,25 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 from coupling.methods import Enumeration, Method, Sampling, Sequential
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.solving.cache import StateCache
-from coupling.solving.checkpoints import Checkpoint
+from coupling.solving.checkpoints import JobStore
 from coupling.solving.jobs import Found, JobQueue, SolvedStates
 from coupling.solving.progress import portion
 from coupling.solving.runner import Runner
 from coupling.solving.table import StateTable
-from coupling.states.harm import Focus, Solve, focus_of
+from coupling.states.importance_sampling import Tilts
 from coupling.states.rare_risk import PilotResult
-from coupling.states.tilts import Tilts
-from coupling.studies.plate import PlateRun
+from coupling.states.severity import Focus, Solve, focus_of
+from coupling.studies.copper_plate import CopperPlateRun
 from coupling.studies.substations import prepared
-from coupling.system.variant import GasChance, Variant
-from gasnet.dispatch import Outcome
-from gasnet.network import Network
+from coupling.system.variant import GasOutageModel, Variant
+from gasnet.data.dispatch import Outcome
+from gasnet.data.network import Network
+from gasnet.data.state import State
 from gasnet.solve import Solver
-from gasnet.state import State
 from solvers.interruption import check_deadline, share_of_time_left, stoppable
 
 # Bands are narrowed to about a third of the sampling error that so many years or draws usually leave.
@@ -36,15 +36,15 @@ class Study:
     """Runs variants by any method, and keeps solved gas states and pilot results from one run to the next."""
 
     def __init__(
-        self, solver: Solver, runner: Runner, checkpoint: Checkpoint | None = None, effort: float = 1.0
+        self, solver: Solver, runner: Runner, checkpoint: JobStore | None = None, effort: float = 1.0
     ) -> None:
         self.runner, self._cache = runner, StateCache(solver, runner, checkpoint, effort)
         self.share_of_run = 1.0  # of the progress that is left: less, where further runs will follow
         self._leader: Variant | None = None
-        self._focuses: dict[GasChance, Focus] = {}
+        self._focuses: dict[GasOutageModel, Focus] = {}
         self._pilots: dict[tuple[Variant, bool, bool], PilotResult] = {}
 
-    def run(self, method: Method, variants: list[Variant], apart: bool = False) -> list[Findings]:
+    def run(self, method: Method, variants: list[Variant], apart: bool = False) -> list[IndexEstimator]:
         """Run variants of one network and coupling. After Ctrl-C, return the last whole round's results.
 
         Importance sampling is fitted to the study's first variant, so that all share their draws. With
@@ -73,7 +73,7 @@ class Study:
         if needed.
         """
 
-        def first_pass(variant: Variant) -> Findings:
+        def first_pass(variant: Variant) -> IndexEstimator:
             with portion(0.3):
                 return self._run(method, [replace(variant, audited=False)])[0]
 
@@ -134,31 +134,33 @@ class Study:
         self._cache.begin(networks, len({variant.built for variant in variants}), variants[0].joint)
         return JobQueue(self._cache)
 
-    def care(self, method: Method, variant: Variant) -> Care:
+    def solve_effort(self, method: Method, variant: Variant) -> SolveEffort:
         """The solve effort for a run, with a tolerance on demand bands that suits its sampling error."""
         cache, tolerance = self._cache, 0.0
         if variant.levels and len(variant.levels) > _FEW_LEVELS and not isinstance(method, Enumeration):
             sampled = isinstance(method, Sampling)
             count = method.most_draws if isinstance(method, Sampling) else method.most_years
             tolerance = method.cv or (_TOLERANCE_OF_A_DRAW if sampled else _TOLERANCE_OF_A_YEAR) / count**0.5
-        return Care(cache.solver, cache.effort, min(tolerance, 0.1) / max(cache.effort, 0.1))
+        return SolveEffort(cache.solver, cache.effort, min(tolerance, 0.1) / max(cache.effort, 0.1))
 
-    def _run(self, method: Method, variants: list[Variant]) -> list[Findings]:
-        queue, care = self._begin(variants), self.care(method, variants[0])
+    def _run(self, method: Method, variants: list[Variant]) -> list[IndexEstimator]:
+        queue, solve_effort = self._begin(variants), self.solve_effort(method, variants[0])
         if isinstance(method, Sequential):
             from coupling.studies.sequential import SequentialRun  # numba is slow to import
 
             pilots = {variant: self._pilot(method, variant) for variant in variants}
-            found_in_years = dict(zip(pilots, SequentialRun(method, pilots, queue, care).run(), strict=True))
+            found_in_years = dict(
+                zip(pilots, SequentialRun(method, pilots, queue, solve_effort).run(), strict=True)
+            )
             return [found_in_years[variant] for variant in variants]
         if not (wired := [variant for variant in variants if variant.wiring]):
             with portion(1, self._plate_stages()):
-                return list(PlateRun(method, variants, self._cache).run({}, self._focus))
+                return list(CopperPlateRun(method, variants, self._cache).run({}, self._focus))
         from coupling.studies.composite import CompositeRun
 
         # The copper plate comes first, with half of the variance that is allowed.
         composite, added_mwh = (
-            CompositeRun(method, {v: self.tilts(method, v) for v in wired}, queue, care),
+            CompositeRun(method, {v: self.tilts(method, v) for v in wired}, queue, solve_effort),
             {},
         )
         if isinstance(method, Sampling) and method.cv:
@@ -166,7 +168,7 @@ class Study:
             # Where the grid causes most of the risk, the gas states need precision only relative to the
             # total.
             added_mwh = composite.pilot_mwh() if variants[0].network else {}
-        plate = PlateRun(method, variants, self._cache)
+        plate = CopperPlateRun(method, variants, self._cache)
         with (
             portion(0.3 if self._cache.tables else 0, self._plate_stages()),
             share_of_time_left(_PLATE_SHARE_OF_LIMIT) as deadline,
@@ -175,8 +177,8 @@ class Study:
         first = plates[variants[0]]
         if not (first.complete or deadline.cut_short):
             raise KeyboardInterrupt
-        renewed = partial(plate.findings, None if first.complete else first.step)
-        found: dict[Variant, Findings] = dict(
+        renewed = partial(plate.estimator, None if first.complete else first.step)
+        found: dict[Variant, IndexEstimator] = dict(
             zip(dict.fromkeys(wired), composite.run_on(plates, renewed), strict=True)
         )
         complete = first.complete and found[wired[0]].complete

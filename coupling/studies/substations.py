@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 from coupling.system.laws import parametric
 from coupling.system.system import DRIVE, Component, Cycle, Load, Outage
 from coupling.system.variant import Variant
@@ -86,7 +86,7 @@ def in_detail(variant: Variant) -> Variant:
     )
 
 
-def prepared(variants: list[Variant], first_pass: Callable[[Variant], Findings]) -> list[Variant]:
+def prepared(variants: list[Variant], first_pass: Callable[[Variant], IndexEstimator]) -> list[Variant]:
     """Add drives and expand the substations at risk. The first variant of each grid decides which."""
     decided: dict[Wiring, dict[str, float]] = {}
     ready = []
@@ -100,11 +100,11 @@ def prepared(variants: list[Variant], first_pass: Callable[[Variant], Findings])
     return ready
 
 
-def _bus_lolp(variant: Variant, first_pass: Callable[[Variant], Findings]) -> dict[str, float]:
+def _bus_lolp(variant: Variant, first_pass: Callable[[Variant], IndexEstimator]) -> dict[str, float]:
     wiring = variant.wiring
     if wiring is None or wiring.critical_lolp is None:
         return {}
-    findings = first_pass(variant)
-    if not findings.complete or (risk := findings.grid_risk()) is None:
+    estimator = first_pass(variant)
+    if not estimator.complete or (risk := estimator.grid_risk()) is None:
         raise KeyboardInterrupt
     return {point.bus: lolp.value for point, (lolp, _) in zip(wiring.points, risk.points, strict=True)}

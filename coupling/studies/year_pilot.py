@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from coupling.states.anchors import can_tilt, is_stationary
 from coupling.states.endurance import PLANT_EFFICIENCY, Endurance, stores_in
 from coupling.states.forced_outages import can_force, forced_outages
-from coupling.states.harm import SolverOf
 from coupling.states.history import components_of
+from coupling.states.importance_sampling import Pilot, hour_odds
+from coupling.states.importance_years import can_tilt, is_stationary
 from coupling.states.rare_risk import PilotResult
+from coupling.states.severity import SolverOf
 from coupling.states.strata import stratum_count
 from coupling.states.streams import stream
-from coupling.states.tilts import Pilot, hour_odds
 from coupling.studies.pilot import CrossEntropy, YearFit, need_mw, supply_mw_by_column
 from coupling.studies.pilot_losses import PilotLosses
 from coupling.studies.rare_events import Events, repair_h
 from coupling.studies.year_tilts import Leaning, YearTilts, even_weather
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
-from gasnet.economics import mwh_per_nm3
-from gasnet.network import Floats
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Floats
 
 _MOST_HOURS, _MOST_NODE_HOURS = 20_000, 500_000  # at which the likeliest state is followed
 _MOST_FOR_FAILURE_RATES = 0.25  # of the peak

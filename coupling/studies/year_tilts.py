@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coupling.states.forced_outages import can_force
+from coupling.states.importance_sampling import TILTED_SHARE, Leans, Pilot, Tilt, Tilts
 from coupling.states.rare_risk import EENS, LOLP, UNSERVED_GAS
 from coupling.states.renewal import length_met, survival
 from coupling.states.strata import stratum_shares
-from coupling.states.tilts import TILTED_SHARE, Leans, Pilot, Tilt, Tilts
 from coupling.studies.rare_events import LENGTH_EDGES, EventClasses, Events, repair_law
 from coupling.system.system import Component, System
-from gasnet.network import Bools, Floats
+from gasnet.data.network import Bools, Floats
 
 # Shares are of the importance-sampled years.
 _EVEN_SHARE, _RISKY_STRATA_SHARE = 0.25, 0.25

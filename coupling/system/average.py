@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 
 def on_levels(shares: Floats, states: int) -> Floats:

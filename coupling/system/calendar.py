@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gasnet.network import Bools, Floats, Ints
+from gasnet.data.network import Bools, Floats, Ints
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKENDS = {"sunday": (6,), "saturday_sunday": (5, 6), "friday_saturday": (4, 5), "none": ()}

@@ -20,7 +20,7 @@ from coupling.system.resources import HydroUnit, Site, Triangle, Turbine
 from coupling.system.system import Component
 from electric.capacity import CapacityTable
 from electric.conditional import ConditionalTable
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 Key = TypeVar("Key", bound=Hashable)
 Facilities = Mapping[str, float]  # the availability of each

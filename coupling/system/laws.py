@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
 from numpy.typing import ArrayLike
 
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 
 def _floats(values: ArrayLike) -> Floats:

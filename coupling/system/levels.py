@@ -13,9 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from coupling.system.system import System
-from gasnet.economics import mwh_per_nm3
-from gasnet.network import Curve, Floats, Network
-from gasnet.state import layout_of
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Curve, Floats, Network
+from gasnet.data.state import layout_of
 
 Band = tuple[int, int]  # its first level, and the one after its last
 _PARTS = 4

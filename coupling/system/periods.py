@@ -14,7 +14,7 @@ from coupling.system.resources import HydroUnit
 from coupling.system.system import Component, System
 from electric.capacity import CapacityTable, CopperPlate
 from electric.conditional import ConditionalTable
-from gasnet.network import Ints
+from gasnet.data.network import Ints
 
 _HOURS_AT_ONCE = 8784
 Series = tuple[float, dict[str, CapacityTable]]  # the odds that a group works, and its capacity by profile

@@ -6,13 +6,13 @@ scores can be correlated across sites and hours.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from itertools import product
 
 import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
 
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -180,12 +180,16 @@ class Battery:
 
 
 @dataclass(frozen=True)
-class Deferral:
+class DemandResponse:
     """Demand response: load that can be deferred. What is not served within `payback_h` hours is lost."""
 
     payback_mw: float
     energy_mwh: float
     payback_h: float
+
+    def __repr__(self) -> str:
+        """Stored checkpoints are found by a hash of this text, so it must not change."""
+        return f"Deferral({', '.join(f'{name}={value!r}' for name, value in asdict(self).items())})"
 
 
 @dataclass(frozen=True)
@@ -256,4 +260,4 @@ class Stocking:
         return min((fill for fill, flow in points if flow == 1), default=math.inf)
 
 
-Model = Turbine | HydroUnit | Triangle | Battery | Deferral | BackupTank | Stock | Inventory
+Model = Turbine | HydroUnit | Triangle | Battery | DemandResponse | BackupTank | Stock | Inventory

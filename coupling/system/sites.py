@@ -76,7 +76,7 @@ class Sites:
 
     def lines_up(self, amount: ByRow, size: int) -> Bools:
         """By row and line of the working grid: whether it is in service, given each component's `amount`."""
-        if self.wiring.is_plate:
+        if self.wiring.is_copper_plate:
             return np.ones((size, len(self.grid.lines.ids)), dtype=bool)
         up = np.zeros((len(self.variant.system.lines), size), dtype=bool)
         for row, line in zip(up, self.variant.system.lines, strict=True):

@@ -8,10 +8,10 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from coupling.system.resources import BackupTank, Battery, Deferral, Inventory, Stock
+from coupling.system.resources import BackupTank, Battery, DemandResponse, Inventory, Stock
 from coupling.system.system import Component
 from coupling.system.variant import Variant
-from gasnet.state import layout_of
+from gasnet.data.state import layout_of
 
 GAS, STOCK, BACKUP, BATTERY, DEFERRAL = range(5)  # in the order in which they give
 _FIELDS = (
@@ -69,7 +69,7 @@ def _nominal(variant: Variant, store: Component) -> tuple[float, ...]:
                 discharging,
                 inf,
             )
-        case Deferral(payback_mw, energy_mwh, payback_h):
+        case DemandResponse(payback_mw, energy_mwh, payback_h):
             return DEFERRAL, 0, store.unit_mw, payback_mw, -energy_mwh, 0, 0, 1, 1, payback_h
     raise TypeError(store.model)
 

@@ -13,8 +13,8 @@ from coupling.system.laws import Law
 from coupling.system.resources import BackupTank, CapabilityCurve, Circle, Model, Stock, Stocking
 from coupling.system.wiring import Drive, Wiring
 from electric.capacity import CapacityTable
+from gasnet.data.network import Bools, Floats, Network
 from gasnet.linepack.pipework import Linepack
-from gasnet.network import Bools, Floats, Network
 
 # A normal law in seven steps from −3 to +3 deviations, as the IEEE test systems use it.
 _STEP_WEIGHTS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)

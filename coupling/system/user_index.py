@@ -13,7 +13,7 @@ import numpy as np
 
 from coupling.methods import UsageError
 from coupling.public import public
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 BUILT_IN_INDICES = (
     *(

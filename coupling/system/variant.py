@@ -14,8 +14,8 @@ from coupling.system.resources import Inventory, Stock
 from coupling.system.system import Component, Outage, System
 from coupling.system.user_index import Index, index_key
 from coupling.system.wiring import Drive, Wiring
-from gasnet.network import Network
-from gasnet.state import State, layout_of
+from gasnet.data.network import Network
+from gasnet.data.state import State, layout_of
 
 FLEET = -1  # positions below the network's: the fleet as a whole, then the facilities
 # Groups of the names that `Variant.differences` gives.
@@ -39,7 +39,7 @@ def _equal(one: Any, other: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class GasChance:
+class GasOutageModel:
     """The gas outage model: the outage distribution of each gas component and facility.
 
     Variants with equal models share their states and weights.
@@ -71,7 +71,7 @@ class Variant:
         """The variant's name in a checkpoint."""
         rules = (
             self.unlimited_fuel,
-            self.wiring and self.wiring.is_plate,
+            self.wiring and self.wiring.is_copper_plate,
             self.joint,
             self.audited,
             self.firm_bus,
@@ -89,10 +89,10 @@ class Variant:
         return not component.candidate or component.id in self.built
 
     @cached_property
-    def gas(self) -> GasChance:
+    def gas(self) -> GasOutageModel:
         """The gas outage model, with amounts that have the same effect on the network merged."""
         if self.network is None:
-            return GasChance(None, (), ())
+            return GasOutageModel(None, (), ())
         layout, groups = layout_of(self.network), ([], [])  # type: ignore[var-annotated]
         members: dict[str, list[int]] = defaultdict(list)
         for position, component in enumerate(self.system.gas_components):
@@ -112,7 +112,7 @@ class Variant:
                 facilities.append((FLEET - place, facility.id, tuple(members[facility.id])))
                 outage = facility.outage if facility.availability else Outage((0.0,), (1.0,))
                 groups[0].append((FLEET - place, outage))
-        return GasChance(self.network, tuple(groups[0]), tuple(groups[1]), tuple(facilities))
+        return GasOutageModel(self.network, tuple(groups[0]), tuple(groups[1]), tuple(facilities))
 
     @cached_property
     def plants(self) -> tuple[Component, ...]:
@@ -163,7 +163,11 @@ class Variant:
     @cached_property
     def lines(self) -> tuple[Component, ...]:
         """The lines that exist here, with the elements of expanded substations. Empty on a copper plate."""
-        return tuple(filter(self.has, self.system.lines)) if self.wiring and not self.wiring.is_plate else ()
+        return (
+            tuple(filter(self.has, self.system.lines))
+            if self.wiring and not self.wiring.is_copper_plate
+            else ()
+        )
 
     @cached_property
     def drives(self) -> tuple[Drive, ...]:

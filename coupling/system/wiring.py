@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its submodules load on first use, which spares most runs their start-up
 
-from electric.expansion import Expansion
+from electric.expansion import GridExpansion
 from electric.grid import Buses, Floats, Generators, Grid, Ints, Lines
 from electric.substation import Substation
 
@@ -35,7 +35,7 @@ class Station:
     kind_times_h: Mapping[str, tuple[float, float]]  # and of the others by their kind
 
 
-class Point(NamedTuple):
+class LoadPoint(NamedTuple):
     """A place that has indices of its own: a bus, or one of its feeders."""
 
     bus: str
@@ -52,8 +52,8 @@ class Wiring:
     grid: Grid
     stations: tuple[Station, ...] = ()
     critical_lolp: float | None = None
-    is_plate: bool = False  # the case's lines are ignored
-    expansion: Expansion | None = None
+    is_copper_plate: bool = False  # the case's lines are ignored
+    expansion: GridExpansion | None = None
     first_lolp: Mapping[str, float] = field(default_factory=dict)  # by bus, with substations as single buses
 
     @property
@@ -88,19 +88,19 @@ class Wiring:
         return self.expansion.load_mw(bus_mw) if self.expansion else bus_mw
 
     @cached_property
-    def _feeders(self) -> dict[Point, int]:
+    def _feeders(self) -> dict[LoadPoint, int]:
         nodes = self.expansion.feeder_bus if self.expansion else {}
         return {
-            Point(station.substation.bus, feeder.id): nodes[name]
+            LoadPoint(station.substation.bus, feeder.id): nodes[name]
             for station in self.stations
             for feeder in station.substation.feeders
             if (name := f"{station.substation.bus}/{feeder.id}") in nodes
         }
 
     @cached_property
-    def points(self) -> tuple[Point, ...]:
+    def points(self) -> tuple[LoadPoint, ...]:
         """The load points that have indices of their own: every bus, then every feeder."""
-        return (*(Point(bus, None) for bus in self.grid.buses.ids), *self._feeders)
+        return (*(LoadPoint(bus, None) for bus in self.grid.buses.ids), *self._feeders)
 
     @cached_property
     def _gathering(self) -> "scipy.sparse.csr_array":
@@ -125,4 +125,4 @@ def copper_plate(wiring: Wiring | None) -> Wiring:
     lines = Lines(
         buses.ids[1:], 0 * spokes, spokes, np.full(len(spokes), np.nan), np.full(len(spokes), np.inf)
     )
-    return Wiring(Grid(buses, lines, sources), is_plate=True)
+    return Wiring(Grid(buses, lines, sources), is_copper_plate=True)

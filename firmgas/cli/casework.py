@@ -75,7 +75,7 @@ def convert(
     as_json: JsonOption = False,
 ) -> None:
     """Write a case as a workbook or as a folder of CSV files, in the format's own units."""
-    from firmgas.writing import check_new_case
+    from firmgas.results.writing import check_new_case
 
     check_new_case(target)
     case = open_case(source)
@@ -135,7 +135,7 @@ def import_(
     as_json: JsonOption = False,
 ) -> None:
     """Write a case from another tool's files or from a map, and list what was dropped or guessed."""
-    from firmgas.writing import check_new_case
+    from firmgas.results.writing import check_new_case
 
     check_new_case(out)
     announce("reading the files")

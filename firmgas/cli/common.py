@@ -20,8 +20,8 @@ from cases.errors import CaseError
 from coupling.solving.progress import announce
 from firmgas.cli.output import manner, note
 from firmgas.errors import Interrupted, RunError, SaveError, UsageError
-from firmgas.progress import end_progress, showing_progress
-from firmgas.time_limit import time_limit
+from firmgas.runtime.progress import end_progress, showing_progress
+from firmgas.runtime.time_limit import time_limit
 
 if TYPE_CHECKING:
     from cases.case import Case

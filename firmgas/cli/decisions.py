@@ -9,7 +9,7 @@ Document = dict[str, Any]
 
 def show_standard(document: Document) -> None:
     """Print whether the case meets its target, and the N−1 gas index, where the result has them."""
-    from firmgas.report.standard import standing, today
+    from firmgas.views.report.standard import standing, today
 
     if standard := today(document):
         say(
@@ -25,7 +25,7 @@ def show_standard(document: Document) -> None:
 
 def show_supply_standard(document: Document) -> None:
     """Print the N−1 gas index, if the result has it."""
-    from firmgas.report.standard import supply_sentence
+    from firmgas.views.report.standard import supply_sentence
 
     if document.get("n_minus_1"):
         say("\n" + supply_sentence(document["n_minus_1"]))
@@ -44,7 +44,7 @@ def target_headings(rows: list[Document], standard: Document | None) -> dict[str
 
 
 def _in_money(rows: list[Document]) -> list[Document]:
-    from firmgas.report.investment import PAYS
+    from firmgas.views.report.investment import PAYS
 
     return [row | {"pays": PAYS[row["pays"]]} for row in rows]
 
@@ -61,8 +61,8 @@ def _show_members(document: Document) -> None:
 
 
 def _show_causes(title: str, rows: list[Document], headings: dict[str, str], file: str) -> None:
-    from firmgas.report.reasons import said_once
-    from firmgas.report.rounding import percent
+    from firmgas.views.report.reasons import said_once
+    from firmgas.views.report.rounding import percent
 
     rows = [row | {"share": percent(row["share"])} for row in said_once(rows)]
     show_rows(title, rows, headings | {"limits": "what binds at the highest gas demand"}, file)
@@ -93,7 +93,7 @@ def show_candidates(document: Document) -> None:
 
 def show_ranking(document: Document) -> None:
     """Print a screening's candidates, how certain their order is, and any portfolio."""
-    from firmgas.report.words import joined
+    from firmgas.views.report.words import joined
 
     show_standard(document)
     show_candidates(document)
@@ -119,8 +119,8 @@ def show_ranking(document: Document) -> None:
 
 def show_answer(document: Document) -> None:
     """Print a plan's supporting tables, then what to build and the grounds for it."""
-    from firmgas.report.plan import FAILURE_COLUMNS, grounds, plan_verdict, readable
-    from firmgas.report.reasons import said_once
+    from firmgas.views.report.plan import FAILURE_COLUMNS, grounds, plan_verdict, readable
+    from firmgas.views.report.reasons import said_once
 
     tables = document["tables"]
     if "secure" in document:

@@ -5,7 +5,7 @@ from typing import Any
 
 from firmgas.cli.decisions import show_answer, show_ranking, show_standard, target_headings
 from firmgas.cli.output import cell, fits_unwrapped, rows_shown, say, show_rows, show_table
-from firmgas.intervals import outages_note, width_sentence
+from firmgas.views.intervals import outages_note, width_sentence
 
 Document = dict[str, Any]
 _LABELS = {
@@ -27,13 +27,13 @@ _WORST = 6  # rows of a long table in which only the worst matter
 
 
 def _largest(key: str) -> Callable[[Document], float]:
-    from firmgas.report.words import value_of
+    from firmgas.views.report.words import value_of
 
     return lambda row: -value_of(row.get(key))
 
 
 def _show_heading(document: Document) -> None:
-    from firmgas.report.rounding import percent
+    from firmgas.views.report.rounding import percent
 
     summary, method = document["summary"], document["method"]
     period = "one hour" if summary["hours"] == 1 else f"{summary['hours']:,} hours"
@@ -100,7 +100,7 @@ def _show_indices(document: Document, key: str) -> None:
 
 def _show_linepack(document: Document) -> None:
     if less := document.get("linepack_reduction"):
-        from firmgas.report.linepack import NOT_COVERED, removal_verdict
+        from firmgas.views.report.linepack import NOT_COVERED, removal_verdict
 
         rows = ([_LABELS[name], document["without_linepack"][name], less[name]] for name in _BRIEF)
         show_table("", ["", "without linepack", "removed by it"], rows)
@@ -108,7 +108,7 @@ def _show_linepack(document: Document) -> None:
 
 
 def _show_reserve(reserve: Document) -> None:
-    from firmgas.report.seasons import reserve_sentence
+    from firmgas.views.report.seasons import reserve_sentence
 
     if reserve["reserve_margin"] is not None:
         say("\n" + reserve_sentence(reserve))
@@ -154,7 +154,7 @@ def _show_importance(document: Document) -> None:
 
 def show_result(document: Document) -> None:
     """Print an assessment: its finding, its indices and the tables of where the risk comes from."""
-    from firmgas.report.verdict import finding
+    from firmgas.views.report.verdict import finding
 
     tables = document["tables"]
     _show_heading(document)
@@ -218,8 +218,8 @@ def show_plan(document: Document) -> None:
 
 def show_sweep(document: Document) -> None:
     """Print a sweep as one table, with a row for each variant."""
-    from firmgas.report.sweep import setting
-    from firmgas.report.words import telling_indices
+    from firmgas.views.report.sweep import setting
+    from firmgas.views.report.words import telling_indices
 
     say(document["case"]["name"])
     paths = {f"path {path}": path for path in document["paths"]}

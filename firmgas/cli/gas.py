@@ -69,7 +69,7 @@ def gas(
 ) -> None:
     """Dispatch the gas network in one state, and say which limit holds each plant back."""
     from firmgas.documents import about_case
-    from firmgas.units import in_units, require_units
+    from firmgas.views.units import in_units, require_units
 
     require_units(units)
     with limited_to(time_limit) as ending:
@@ -83,8 +83,8 @@ def gas(
 
 
 def _show_limits(explanations: list[dict[str, Any]], whole: bool) -> None:
-    from firmgas.report.reasons import by_reason, condensed
-    from firmgas.report.words import counted, joined
+    from firmgas.views.report.reasons import by_reason, condensed
+    from firmgas.views.report.words import counted, joined
 
     if not (groups := by_reason(explanations)):
         return
@@ -133,15 +133,15 @@ def contingencies(
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch the intact network, then with each supply, station, pipe and capacity link wholly out."""
+    from firmgas.api.gas import contingency_rows
     from firmgas.documents import about_case, plain
-    from firmgas.gas import contingency_rows
-    from firmgas.options import Settings
     from firmgas.planning.investments import bare_variant
     from firmgas.planning.supply_standard import supply_standard
-    from firmgas.units import in_units, require_units
+    from firmgas.runtime.options import StudySettings
+    from firmgas.views.units import in_units, require_units
 
     require_units(units)
-    settings, index = Settings.of({"solver": solver, "workers": workers}), None
+    settings, index = StudySettings.of({"solver": solver, "workers": workers}), None
     with limited_to(time_limit) as ending:
         opened = open_case(case, build, changes)
         with portion(0.8):

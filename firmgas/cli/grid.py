@@ -86,8 +86,8 @@ def grid(
 
 
 def _show(document: dict[str, Any]) -> None:
-    from firmgas.report.grid import worst_spell_verdict
-    from firmgas.report.words import joined
+    from firmgas.views.report.grid import worst_spell_verdict
+    from firmgas.views.report.words import joined
 
     display.show_result(document)
     tables = document["tables"]

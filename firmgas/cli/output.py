@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firmgas.progress import end_progress, progress_cleared
+from firmgas.runtime.progress import end_progress, progress_cleared
 
 if TYPE_CHECKING:
-    from firmgas.cli.tables import Column
+    from firmgas.cli.tables import TerminalColumn
 
 TOP = 12  # the rows shown of a table that has more than twice as many
 
@@ -43,8 +43,8 @@ def manner(**changes: Any) -> Iterator[None]:
 
 def present(show: Callable[[Any], None], document: dict[str, Any]) -> None:
     """Show a document in the units that it asks for, and with the report's digits."""
-    from firmgas.report.rounding import rounded_alike
-    from firmgas.units import for_display, has_other_units
+    from firmgas.views.report.rounding import rounded_alike
+    from firmgas.views.units import for_display, has_other_units
 
     with manner(converted_document=document if has_other_units(document) else None):
         show(rounded_alike(for_display(document)))
@@ -59,7 +59,7 @@ def _printable(text: str, stream: Any) -> str:
 
 def _shown(text: str) -> str:
     if document := _MANNER.get().converted_document:
-        from firmgas.units import reworded
+        from firmgas.views.units import reworded
 
         text = reworded(text, document)
     return _printable(text, sys.stdout)
@@ -83,7 +83,7 @@ def note(text: str) -> None:
 
 def cell(value: Any) -> str:
     """A value formatted as in the report's tables, but blank for None."""
-    from firmgas.report import words
+    from firmgas.views.report import words
 
     return "" if value is None else words.cell(value)
 
@@ -111,14 +111,16 @@ def say_where(more: int, file: str | None) -> None:
     say(f"  ... and {more:,} more{where}")
 
 
-def _column(heading: str, values: Sequence[Any]) -> "Column":
-    from firmgas.cli.tables import Column
+def _column(heading: str, values: Sequence[Any]) -> "TerminalColumn":
+    from firmgas.cli.tables import TerminalColumn
     from firmgas.cli.wrapping import is_number
 
     cells = [_shown(cell(value)).replace("\n", " ") for value in values]
     if any(isinstance(value, dict) for value in values):
-        return Column(_shown(heading), cells, "estimate")
-    return Column(_shown(heading), cells, "number" if all(map(is_number, filter(None, cells))) else "text")
+        return TerminalColumn(_shown(heading), cells, "estimate")
+    return TerminalColumn(
+        _shown(heading), cells, "number" if all(map(is_number, filter(None, cells))) else "text"
+    )
 
 
 def fits_unwrapped(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bool:

@@ -27,7 +27,7 @@ _Mark = Annotated[str | None, typer.Option(help="'.' or ',', where a number such
 
 
 def _check(out: Path | None) -> None:
-    from firmgas.writing import check_empty
+    from firmgas.results.writing import check_empty
 
     if out:
         check_empty(out)

@@ -26,7 +26,7 @@ from firmgas.cli.output import cell, present, say, show_rows
 
 
 def _show(document: dict[str, Any]) -> None:
-    from firmgas.report.linepack import ride_verdict
+    from firmgas.views.report.linepack import ride_verdict
 
     summary, least = document["summary"], cell(document["summary"]["least_linepack_nm3"])
     say(document["case"]["name"])
@@ -66,8 +66,8 @@ def ride_through(
     as_json: JsonOption = False,
 ) -> None:
     """Find how long the gas in the pipes keeps each plant and customer supplied after some outages."""
-    from firmgas import storage
-    from firmgas.units import require_units
+    from firmgas.results import storage
+    from firmgas.views.units import require_units
 
     require_units(units)
     if out:

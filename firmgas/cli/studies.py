@@ -38,7 +38,8 @@ def conduct(
 
     `kind` is a key of `storage.TABLE_NAMES`.
     """
-    from firmgas import storage, units
+    from firmgas.results import storage
+    from firmgas.views import units
 
     units.require_units(flags.units)
     if out := flags.out:
@@ -85,7 +86,7 @@ def screen(
     target: TargetOption = None,
     finalists: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Sampling: only the best N of a short heat meet all draws."),
+        typer.Option(metavar="N", help="Sampling: only the best N of a first round meet all draws."),
     ] = None,
     importance: ImportanceOption = False,
 ) -> None:
@@ -122,13 +123,13 @@ def plan(
     Without --method it samples, or runs years where the target or the case needs them. Without --draws,
     --years or --cv, a set whose verdict is in doubt gets more until that is decided.
     """
-    from firmgas.options import Settings
-    from firmgas.plans import method_for
+    from firmgas.api.plans import method_for
+    from firmgas.runtime.options import StudySettings
 
     def study(case: "Case") -> dict[str, Any]:
         name = flags.method or "sampling"
         if not flags.method and target is not None and flags.draws is None:
-            default = method_for(case, target, Settings.of(flags.options()))
+            default = method_for(case, target, StudySettings.of(flags.options()))
             name = "sequential" if flags.years or isinstance(default, firmgas.Sequential) else name
         method = replace(flags, method=name).chosen_method()
         # A script may pass one seed to every command.
@@ -182,8 +183,8 @@ def sweep(
 ) -> None:
     """Assess many variants of a case on the same draws."""
     from cases.inputs.sweep_table import read_variants
-    from firmgas.options import Settings
-    from firmgas.sweeps import changes_of, check_count, sweep_document
+    from firmgas.api.sweeps import changes_of, check_count, sweep_document
+    from firmgas.runtime.options import StudySettings
 
     if not vary and not table:
         raise UsageError("Say what to vary, as in --vary load_mw=2000:3600:200, or give --table FILE.")
@@ -191,7 +192,7 @@ def sweep(
     if len(dict(axes)) < len(axes):
         raise UsageError("A path is in two --vary flags. List all its values in one.")
     grid = changes_of({path: _axis(path, values) for path, values in axes})
-    method, settings = flags.chosen_method(), Settings.of(flags.options())
+    method, settings = flags.chosen_method(), StudySettings.of(flags.options())
 
     def study(case: "Case") -> dict[str, Any]:
         rows = read_variants(table, case) if table else [{}]

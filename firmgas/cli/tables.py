@@ -21,7 +21,7 @@ _LABEL = 14  # and a name of a few words, if that keeps the table in one block
 
 
 @dataclass(frozen=True)
-class Column:
+class TerminalColumn:
     """A table's column of formatted cells, which knows how narrow it can be made."""
 
     heading: str
@@ -47,7 +47,7 @@ def _taken(widths: Sequence[int]) -> int:
     return len(_INDENT) + sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _widened(columns: Sequence[Column], least: Sequence[int], room: int) -> list[int]:
+def _widened(columns: Sequence[TerminalColumn], least: Sequence[int], room: int) -> list[int]:
     """Column widths that use spare room first to keep rows on one line, and then headings."""
     widths = list(least)
 
@@ -67,7 +67,9 @@ def _widened(columns: Sequence[Column], least: Sequence[int], room: int) -> list
     return widths
 
 
-def _row(columns: Sequence[Column], widths: Sequence[int], cells: Sequence[str], heading: bool) -> list[str]:
+def _row(
+    columns: Sequence[TerminalColumn], widths: Sequence[int], cells: Sequence[str], heading: bool
+) -> list[str]:
     """The lines of one row. Rows are drawn singly, so that a remark can stand between two of them."""
     table = Table(box=None, show_header=False, padding=(0, 0, 0, len(_GAP)))
     wraps = not heading and any(cell_len(text) > width for text, width in zip(cells, widths, strict=True))
@@ -86,7 +88,9 @@ def _row(columns: Sequence[Column], widths: Sequence[int], cells: Sequence[str],
     return rendered(table, _taken(widths))
 
 
-def _block(columns: Sequence[Column], widths: Sequence[int], under: Column | None, room: int) -> list[str]:
+def _block(
+    columns: Sequence[TerminalColumn], widths: Sequence[int], under: TerminalColumn | None, room: int
+) -> list[str]:
     lines = _row(columns, widths, [column.heading for column in columns], heading=True)
     for row in range(len(columns[0].cells)):
         lines += _row(columns, widths, [column.cells[row] for column in columns], heading=False)
@@ -96,12 +100,12 @@ def _block(columns: Sequence[Column], widths: Sequence[int], under: Column | Non
     return lines
 
 
-def fits(columns: Sequence[Column], room: int) -> bool:
+def fits(columns: Sequence[TerminalColumn], room: int) -> bool:
     """Whether the columns fit in `room` with each row on one line."""
     return _taken([max(column.full, column.least(room)) for column in columns]) <= room
 
 
-def table_lines(columns: Sequence[Column], room: int, keys: int = 1) -> list[str]:
+def table_lines(columns: Sequence[TerminalColumn], room: int, keys: int = 1) -> list[str]:
     """Lay out a table within `room` characters. The first `keys` columns name the rows."""
     columns = [column for place, column in enumerate(columns) if place < keys or any(column.cells)]
     inner, under = room - len(_INDENT), None

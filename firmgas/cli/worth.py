@@ -31,7 +31,7 @@ def _ids(help: str) -> Any:
 
 
 def _show_credit(document: Document) -> None:
-    from firmgas.report.words import value_of
+    from firmgas.views.report.words import value_of
 
     say(document["case"]["name"])
     headings = {
@@ -70,7 +70,7 @@ def credit(
 
 
 def _show_wind_limit(document: Document) -> None:
-    from firmgas.report.rounding import percent
+    from firmgas.views.report.rounding import percent
 
     say(document["case"]["name"])
     headings = {
@@ -159,8 +159,8 @@ def states(
     as_json: JsonOption = False,
 ) -> None:
     """Fit each plant's "average" distribution to its monthly samples, as a table for a case."""
-    from firmgas.storage import csv_of
-    from firmgas.writing import check_writable, write_files
+    from firmgas.results.storage import csv_of
+    from firmgas.results.writing import check_writable, write_files
 
     if out:
         if os.path.lexists(out):

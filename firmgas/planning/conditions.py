@@ -8,14 +8,14 @@ import numpy as np
 
 from coupling.states.quantities import Quantities
 from coupling.studies.substations import in_detail
-from coupling.system.resources import BackupTank, Deferral, HydroUnit, Inventory
+from coupling.system.resources import BackupTank, DemandResponse, HydroUnit, Inventory
 from coupling.system.sites import Sites
 from coupling.system.stores import stores_of
 from coupling.system.system import Component, Outage
 from coupling.system.variant import Variant
 from electric.hour import Hour
-from gasnet.network import Bools, Floats, Ints
-from gasnet.state import State, layout_of
+from gasnet.data.network import Bools, Floats, Ints
+from gasnet.data.state import State, layout_of
 
 Down = tuple[str, ...]  # an id for each unit that is out
 
@@ -217,7 +217,7 @@ class Conditions:
         same: list[np.ndarray] = [self.level, self.regime]
         if any(isinstance(unit.model, HydroUnit) for unit in self.variant.fleet):
             same.append(system.calendar.month[every % system.hours])
-        if not (sites.wiring.is_plate or sites.proportional):
+        if not (sites.wiring.is_copper_plate or sites.proportional):
             same += loads
         names = [unit.profile for unit in self.variant.fleet]
         names += [name for store, _ in self.stores for name in store.limit_profiles]
@@ -235,6 +235,6 @@ class Conditions:
         for (store, _), give_mw in zip(self.stores, self.give_mw(hours, down).T, strict=True):
             if isinstance(store.model, BackupTank):
                 plant_mw[:, self.variant.plants.index(store)] += give_mw
-            elif not isinstance(store.model, Deferral):
+            elif not isinstance(store.model, DemandResponse):
                 supply_mw[:, self.sites.wiring.node_of(store.id)] += give_mw
         return self.sites.supply_mw(supply_mw, np.minimum(plant_mw, self.plant_mw(hours, down)))

@@ -13,7 +13,7 @@ from functools import cached_property
 from itertools import islice
 from math import inf
 
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.solving.runner import Progress
 from coupling.system.offers import Offers, Portfolio
 from coupling.system.variant import Variant
@@ -37,7 +37,7 @@ class Expansion:
     altering: Portfolio  # the investments that change existing rows, and so the model itself
     variant_of: Callable[[Portfolio], Variant]
     outages: int
-    care: Care
+    solve_effort: SolveEffort
     report: Progress
     best: Portfolio | None = None
     bound: float = 0.0  # no secure set costs less; infinite if there is none
@@ -58,7 +58,7 @@ class Expansion:
 
     @property
     def _left(self) -> float:
-        return self.care.effort * _WORK - self._spent
+        return self.solve_effort.effort * _WORK - self._spent
 
     def _is_better(self, portfolio: Portfolio) -> bool:
         """Whether the set is cheaper than the best so far, or as cheap with fewer members."""
@@ -80,7 +80,7 @@ class Expansion:
 
         A set that passes them all becomes `best`, if it improves on it.
         """
-        criterion, passed = Criterion(self.variant_of(portfolio), self.care), True
+        criterion, passed = Criterion(self.variant_of(portfolio), self.solve_effort), True
         outages = self._outages_of(criterion)
         steps = len(outages) * len(criterion.batches)
         # A table of failures should not depend on what was searched before it.
@@ -98,7 +98,7 @@ class Expansion:
 
     def run(self) -> None:
         """Carry out the search, leaving the result in `best` and `bound`."""
-        most = max(int(MOST_LISTED * self.care.effort), 1)
+        most = max(int(MOST_LISTED * self.solve_effort.effort), 1)
         if len(sets := list(islice(self.offers.by_cost(), most + 1))) <= most:
             self._judge_each(sets)
         else:

@@ -10,20 +10,20 @@ from cases.format.columns import gas
 from cases.format.schema import COMPONENT_TABLES
 from cases.rules.projects import altering, offers_of
 from cases.variation import altered
-from coupling.indices.findings import Findings, Rows
+from coupling.indices.estimator import IndexEstimator, Rows
 from coupling.methods import Method
 from coupling.studies.study import Study
 from coupling.system.offers import Portfolio
 from coupling.system.resources import BackupTank
 from coupling.system.variant import Variant
 from firmgas.errors import UsageError
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 
 NOTHING: Portfolio = frozenset()
 _GAS_SIDE = {*(spec.name for spec in gas.TABLES), "generators", "efficiency_curves"}
 
 
-def bare_variant(case: Case, settings: Settings) -> Variant:
+def bare_variant(case: Case, settings: StudySettings) -> Variant:
     """The variant for checking single states, which need no outage durations and no store histories."""
     system = settings.system(case)
     if system.network and not system.network.has_only_caps:
@@ -44,7 +44,7 @@ class Investments:
     id, and also the solved states unless it changes the gas network.
     """
 
-    def __init__(self, case: Case, method: Method | None, settings: Settings) -> None:
+    def __init__(self, case: Case, method: Method | None, settings: StudySettings) -> None:
         """Without a method, the variants are for single states."""
         self.case, self._method, self._settings = settings.loaded(case), method, settings
         self._tables = content_of(self.case).tables
@@ -82,7 +82,7 @@ class Investments:
 
     def run(
         self, study: Study, method: Method, sets: list[Portfolio], audited: Collection[Portfolio] = ()
-    ) -> dict[Portfolio, Findings]:
+    ) -> dict[Portfolio, IndexEstimator]:
         """Run the sets on common random draws. Only results of the same call can be subtracted."""
         sets = list(dict.fromkeys(sets))
         variants = [self.as_drawn(study, method, self.variant(each, each in audited)) for each in sets]

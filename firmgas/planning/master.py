@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.system.offers import Offers, Portfolio
 from coupling.system.resources import HydroUnit
 from coupling.system.variant import Variant
@@ -47,7 +47,9 @@ class Master:
 
     def __init__(self, variant: Variant, offers: Offers, settled: dict[str, bool]) -> None:
         self._offers = offers
-        everything = Criterion(replace(_with_single_buses(variant), built=frozenset(offers.costs)), Care())
+        everything = Criterion(
+            replace(_with_single_buses(variant), built=frozenset(offers.costs)), SolveEffort()
+        )
         self._conditions, self._operator = everything.conditions, everything.operator
         self.model: Any = pyo.ConcreteModel("expansion")
         self.blocks: dict[Contingency, Any] = {}
@@ -178,7 +180,7 @@ class Master:
         Gives the slack in the flow law of each candidate, by row. It is None where no limit is known.
         """
         program, sites = self._operator.program, self._conditions.sites
-        if sites.wiring.is_plate:
+        if sites.wiring.is_copper_plate:
             return {}
         lines, laws = sites.grid.lines, slice(program.bus_count, program.row_count)
         ac, most_mw = np.flatnonzero(~lines.is_link), np.maximum(rows.upper, -rows.lower)[program.flows]

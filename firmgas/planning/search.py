@@ -20,7 +20,7 @@ _BEFORE_GREED = 0.1  # share of the runs spent on the cheapest sets before a gre
 
 
 @dataclass
-class Search(Trials):
+class PortfolioSearch(Trials):
     """The search for the cheapest set that meets the target, within a budget of about `most_sets` runs."""
 
     most_sets: int = MOST_SETS

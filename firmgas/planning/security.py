@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from coupling.operation.caps import HIGH, LOW, VALUE, Plan
 from coupling.operation.operator import Operation, Operator
-from coupling.operation.planner import Care
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, GasSchedule
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.solving.jobs import SolvedStates
 from coupling.system.levels import Band
 from coupling.system.variant import Variant
@@ -18,11 +18,11 @@ from electric.capacity import LOSS_THRESHOLD_MW
 from electric.dispatch import Dispatcher
 from electric.hour import Hour
 from firmgas.planning.conditions import Conditions, Contingency, Down
-from gasnet.dispatch import Dispatch
+from gasnet.data.dispatch import Dispatch
+from gasnet.data.network import Bools, Floats, Ints, Network
+from gasnet.data.state import State
 from gasnet.explain import explain
-from gasnet.network import Bools, Floats, Ints, Network
 from gasnet.service import FullService, firm_demand_nm3_h, owed_nm3_h, service
-from gasnet.state import State
 
 _NAMED = 3
 _NOISE = 1e-6  # of all gas demand
@@ -54,13 +54,13 @@ def _untaken_nm3_h(network: Network, state: State, dispatch: Dispatch) -> Floats
     return _beyond_noise(network, owed_nm3_h(network, state) - dispatch.supply_nm3_h)
 
 
-def _holds_pressures(plan: Plan) -> bool:
+def _holds_pressures(plan: GasSchedule) -> bool:
     """A run falls back on the delivery rule where the case's own has no solution. That is not secure."""
     relaxed = plan.outcome.delivery_rule and plan.network.minimum_pressure == "all"
     return plan.outcome.dispatch is not None and not relaxed
 
 
-def _firm_range_nm3_h(plan: Plan) -> Floats:
+def _firm_range_nm3_h(plan: GasSchedule) -> Floats:
     """Bounds on the firm demand left unserved at the optimum of this gas schedule."""
     network, (low, high) = plan.network, plan.outcome.unserved_range_nm3_h
     if plan.outcome.proven and plan.outcome.dispatch is not None:
@@ -69,7 +69,7 @@ def _firm_range_nm3_h(plan: Plan) -> Floats:
     return _beyond_noise(network, np.array([low - optional_nm3_h, high]))
 
 
-def _serves_firm_gas(plan: Plan, done: Operation) -> bool:
+def _serves_firm_gas(plan: GasSchedule, done: Operation) -> bool:
     """Whether firm gas is served both by the schedule and by the hour's dispatch.
 
     Among dispatches of equal profit, the operator may choose one that serves less than the schedule does.
@@ -80,7 +80,7 @@ def _serves_firm_gas(plan: Plan, done: Operation) -> bool:
     return dispatch is not None and not (_unserved_nm3_h(network, dispatch).any() or beyond_nm3_h.any())
 
 
-def _gives_full_service(plan: Plan) -> bool:
+def _gives_full_service(plan: GasSchedule) -> bool:
     """Whether the gas schedule by itself meets all that the criterion asks of the gas network."""
     dispatch = plan.outcome.dispatch
     return (
@@ -98,9 +98,9 @@ class Criterion:
     every contracted flow can be taken at the same time.
     """
 
-    def __init__(self, variant: Variant, care: Care) -> None:
+    def __init__(self, variant: Variant, solve_effort: SolveEffort) -> None:
         self.conditions = conditions = Conditions(variant)
-        self.operator = Operator(conditions.sites, SolvedStates(), care, variant.joint)
+        self.operator = Operator(conditions.sites, SolvedStates(), solve_effort, variant.joint)
         self.caveats: set[str] = set()
         sites = conditions.sites
         self._dispatcher = cache(
@@ -141,7 +141,9 @@ class Criterion:
             return False
         on_gas = {name for each in variant.system.gas_components for name in (each.id, each.facility)}
         states = {tuple(filter(on_gas.__contains__, down)) for down in outages}
-        return len(states) * len(variant.levels or ()) > _MOST_GAS_PROBLEMS * self.operator.care.effort
+        return (
+            len(states) * len(variant.levels or ()) > _MOST_GAS_PROBLEMS * self.operator.solve_effort.effort
+        )
 
     def _uncertified(self, hours: Ints, down: Down, banded: bool) -> Iterator[int]:
         """The hours that need a full dispatch. In the others the gas schedule serves everything."""
@@ -167,14 +169,16 @@ class Criterion:
 
     def _least_fuel(self, hours: Ints, state: State, bands: list[Band]) -> tuple[Floats, Bools]:
         """By hour: the least that each plant has gas for in its band, and whether all gas is served there."""
-        planner = self.operator.planner
-        assert planner is not None
-        levels, derates = planner.levels, planner.levels.derate_of[self.conditions.level[hours]]
+        gas_scheduler = self.operator.gas_scheduler
+        assert gas_scheduler is not None
+        levels, derates = gas_scheduler.levels, gas_scheduler.levels.derate_of[self.conditions.level[hours]]
         keys, index = np.unique(np.column_stack([bands, derates]), axis=0, return_inverse=True)
         distinct = [(first, stop) for first, stop, _ in keys.tolist()]
-        caps = planner.caps([state] * len(keys), distinct, keys[:, 2])
+        caps = gas_scheduler.caps([state] * len(keys), distinct, keys[:, 2])
         full = {
-            band: all(_gives_full_service(planner.plan(each, state)) for each in levels.nearest(band))
+            band: all(
+                _gives_full_service(gas_scheduler.schedule(each, state)) for each in levels.nearest(band)
+            )
             for band in set(distinct)
         }
         return self.operator.ranges_mw(caps)[index.ravel(), LOW], np.array([full[band] for band in bands])
@@ -184,7 +188,7 @@ class Criterion:
         conditions, sites = self.conditions, self.conditions.sites
         supply_mw, load_mw = conditions.firm_supply_mw(hours, down, fuelled_mw), sites.load_mw(hours, 1.0)
         served = among & (supply_mw.sum(axis=1) >= load_mw.sum(axis=1))
-        if sites.wiring.is_plate:
+        if sites.wiring.is_copper_plate:
             return served
         lines_up = conditions.lines_up(int(hours[0]), down)
         groups = sites.ratings.group[hours] if sites.ratings else 0 * hours
@@ -201,13 +205,17 @@ class Criterion:
         """
         conditions, operator = self.conditions, self.operator
         hour, level = conditions.hour(at, operator.groups), int(conditions.level[at.hour])
-        if operator.planner and not explained and operator.program.solve(hour, hour.plant_mw).shed_mw.any():
+        if (
+            operator.gas_scheduler
+            and not explained
+            and operator.program.solve(hour, hour.plant_mw).shed_mw.any()
+        ):
             return Failure(at, True, {})  # even unlimited fuel falls short, so no gas solve is needed
         done = operator.settle(hour, level, state := conditions.gas_state(at))
         lost = done.lost_mw > LOSS_THRESHOLD_MW
-        if operator.planner is None:
+        if operator.gas_scheduler is None:
             return Failure(at, True, self._power_facts(done)) if lost[VALUE] else None
-        plan = operator.planner.own(level, state)
+        plan = operator.gas_scheduler.own(level, state)
         least_nm3_h, most_nm3_h = _firm_range_nm3_h(plan)
         served = not lost[VALUE] and _holds_pressures(plan) and _serves_firm_gas(plan, done)
         proven = bool(lost[LOW] or least_nm3_h)
@@ -217,23 +225,27 @@ class Criterion:
             # The operator may prefer to pay for a contracted flow. It is enough that the flow can be taken.
             best = self._best_service(hour, plan)
             if not (served and best.full and best.point):
-                facts = self._facts(done, operator.planner.own(level, done.state), best) if explained else {}
+                facts = (
+                    self._facts(done, operator.gas_scheduler.own(level, done.state), best)
+                    if explained
+                    else {}
+                )
                 return Failure(at, proven or best.full is False, facts)
             self._taking[plan.network, state] = best.point.dispatch
         if lost[HIGH] or most_nm3_h:
             self.caveats.add(UNPROVEN)
         return None
 
-    def _takes_contracts(self, hour: Hour, plan: Plan) -> bool:
+    def _takes_contracts(self, hour: Hour, plan: GasSchedule) -> bool:
         """Whether all contracted flows can be taken, by the schedule or by another hour's point."""
         dispatch, known = plan.outcome.dispatch, self._taking.get((plan.network, plan.state))
         if dispatch is not None and not _untaken_nm3_h(plan.network, plan.state, dispatch).any():
             return True
         return known is not None and not self.operator.program.solve(hour, known.output_mw).shed_mw.any()
 
-    def _best_service(self, hour: Hour, plan: Plan) -> FullService:
+    def _best_service(self, hour: Hour, plan: GasSchedule) -> FullService:
         """Whether any operating point serves everything, whatever it costs. If not, no operator can."""
-        program, solver = self.operator.program, self.operator.care.solver
+        program, solver = self.operator.program, self.operator.solve_effort.solver
         block = program.block(hour, program.solve(hour, hour.plant_mw).shifters_neutral)
         loads = np.arange(len(hour.load_mw))
         return service(plan.network, plan.state, block, loads, program.plants, solver, plan.outcome.dispatch)
@@ -241,10 +253,10 @@ class Criterion:
     def _power_facts(self, done: Operation) -> dict[str, Any]:
         sites, lost_mw = self.conditions.sites, float(done.lost_mw[VALUE])
         dark = [sites.grid.buses.ids[bus] for bus in np.flatnonzero(done.point.shed_mw > 0)]
-        where = "" if sites.wiring.is_plate else f" at {', '.join(dark[:_NAMED])}"
+        where = "" if sites.wiring.is_copper_plate else f" at {', '.join(dark[:_NAMED])}"
         return {"lost_mw": lost_mw, "limits": f"power is short{where}" if lost_mw else ""}
 
-    def _facts(self, done: Operation, plan: Plan, best: FullService) -> dict[str, Any]:
+    def _facts(self, done: Operation, plan: GasSchedule, best: FullService) -> dict[str, Any]:
         """What is short and which limits bind. `plan` is the schedule after any electric compressors stop."""
         facts, network, dispatch = self._power_facts(done), plan.network, plan.outcome.dispatch
         if dispatch is None or not _holds_pressures(plan):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 from coupling.estimate import Estimate
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 from coupling.methods import DEFAULT_YEARS, Enumeration, Method, Sampling, Sequential, stopped_at
 from coupling.system.variant import Variant
 from firmgas.planning.targets import Target
@@ -50,7 +50,7 @@ def sized(method: Method, variants: Iterable[Variant]) -> tuple[Method, int]:
         return method, _GROWTH_OF_DRAWS * method.most_draws
     if not (isinstance(method, Sequential) and method.years is None and method.cv is None):
         return method, 0
-    from coupling.operation.event_scan import can_scan_events  # numba is slow to import
+    from coupling.operation.screening.event_scan import can_scan_events  # numba is slow to import
 
     years = min(
         DEFAULT_YEARS if can_scan_events(each) else _SHARED_HOURS // each.system.hours for each in variants
@@ -70,31 +70,31 @@ class Looks:
         low, high = (found.value + _EARLY_STRETCH * (end - found.value) for end in (found.low, found.high))
         return replace(found, low=low, high=high)
 
-    def is_last(self, findings: Findings) -> bool:
+    def is_last(self, estimator: IndexEstimator) -> bool:
         """Whether the verdict is final: it is clear, or no more draws are allowed, or none would help."""
-        if findings.step >= self.most or self.target.is_floor:
+        if estimator.step >= self.most or self.target.is_floor:
             return True
-        found = self.target.estimate(findings)
+        found = self.target.estimate(estimator)
         if self.target.verdict(self._stretched(found)) != "undecided":
             return True
-        drawn = findings.indices(findings.means_as_found()).get(self.target.index, found)
+        drawn = estimator.indices(estimator.means_as_found()).get(self.target.index, found)
         return drawn.high - drawn.low <= _LEAST_SAMPLING_SHARE * (found.high - found.low)
 
-    def _next_size(self, findings: Findings) -> int:
+    def _next_size(self, estimator: IndexEstimator) -> int:
         """The sample size at which the widened interval should clear the limit, narrowing as 1/√n."""
-        found = self._stretched(self.target.estimate(findings))
+        found = self._stretched(self.target.estimate(estimator))
         gap = self.target.period_limit - found.value
         reach = found.high - found.value if gap >= 0 else found.value - found.low
         factor = (reach / gap) ** 2 if gap else _STEPS[1]
-        return min(ceil(findings.step * min(max(factor, _STEPS[0]), _STEPS[1])), self.most)
+        return min(ceil(estimator.step * min(max(factor, _STEPS[0]), _STEPS[1])), self.most)
 
     def decided(
         self,
-        findings: Findings,
-        run: Callable[[int], Findings],
+        estimator: IndexEstimator,
+        run: Callable[[int], IndexEstimator],
         is_enough: Callable[[Estimate], bool] = lambda _: False,
-    ) -> Findings:
+    ) -> IndexEstimator:
         """Repeat `run` with ever larger samples until the verdict is final or `is_enough` is satisfied."""
-        while not (self.is_last(findings) or is_enough(self.target.estimate(findings))):
-            findings = run(self._next_size(findings))
-        return findings
+        while not (self.is_last(estimator) or is_enough(self.target.estimate(estimator))):
+            estimator = run(self._next_size(estimator))
+        return estimator

@@ -17,11 +17,11 @@ from coupling.system.resources import BackupTank, Inventory
 from coupling.system.variant import Variant
 from firmgas.documents import Document
 from firmgas.planning.conditions import Conditions, Down, labels_of, undominated
-from gasnet.economics import mwh_per_nm3
-from gasnet.network import Curve, Floats, Ints, Network
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Curve, Floats, Ints, Network
+from gasnet.data.state import layout_of
 from gasnet.service import deliverable_share, firm_demand_nm3_h
 from gasnet.solve import Solver
-from gasnet.state import layout_of
 
 FORMULA, NETWORK = "n_minus_1_formula", "n_minus_1_network"
 _SAME = 1e-9  # days whose demands differ by this share tie for the peak

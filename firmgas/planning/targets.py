@@ -9,7 +9,7 @@ import numpy as np
 
 from cases.errors import suggest
 from coupling.estimate import Z_95, Estimate
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 from coupling.methods import Enumeration, Method, Sequential
 from coupling.solving.runner import Runner
 from coupling.studies.study import Study
@@ -96,13 +96,13 @@ class Target:
         """
         return self.index not in (GAS, FORMULA, NETWORK, "lolf", "lold_h", *_REACTIVE)
 
-    def estimate(self, findings: Findings) -> Estimate:
+    def estimate(self, estimator: IndexEstimator) -> Estimate:
         """The target's index for a run. The N−1 gas indices are computed from the run's variant."""
         if self.is_floor:
-            return (supply_standard(findings.variant, self.solver, True) or {}).get(
+            return (supply_standard(estimator.variant, self.solver, True) or {}).get(
                 self.index, Estimate.exact(1e9)
             )
-        return findings.indices()[self.index]
+        return estimator.indices()[self.index]
 
     def excess(self, value: float) -> float:
         """How far a value for the case's period lies beyond the limit; positive if the limit is broken."""
@@ -114,10 +114,10 @@ class Target:
         best, worst = sorted(map(self.excess, (estimate.low, estimate.high)))
         return "meets" if worst <= 0 else "fails" if best > 0 else "undecided"
 
-    def standing(self, findings: Findings, margin: bool = True) -> Document:
+    def standing(self, estimator: IndexEstimator, margin: bool = True) -> Document:
         """The index, the verdict and the firm margin of a run, as columns for a table's row."""
-        estimate = self.estimate(findings)
-        firm_mw = self.firm_margin_mw(findings) if margin and findings.complete else None
+        estimate = self.estimate(estimator)
+        firm_mw = self.firm_margin_mw(estimator) if margin and estimator.complete else None
         return {self.index: estimate, "verdict": self.verdict(estimate), "firm_margin_mw": firm_mw}
 
     def described(self) -> Document:
@@ -127,21 +127,21 @@ class Target:
         about |= {"periods_per_year": periods, "limit_per_period": self.period_limit}
         return about | {"meaning": _MEANINGS.get(self.index)}
 
-    def standard(self, findings: Findings, margin: bool = True) -> Document:
+    def standard(self, estimator: IndexEstimator, margin: bool = True) -> Document:
         """A result's `standard` entry: the target, the yearly estimate, the verdict and the firm margin."""
-        own = self.standing(findings, margin)
+        own = self.standing(estimator, margin)
         return self.described() | {"estimate": self.yearly(own.pop(self.index))} | own
 
-    def firm_margin_mw(self, findings: Findings) -> Estimate | None:
+    def firm_margin_mw(self, estimator: IndexEstimator) -> Estimate | None:
         """The flat load that could be added within the limit; if negative, the perfect capacity lacking."""
-        variant = findings.variant
+        variant = estimator.variant
         peak_mw = float(variant.system.load_mw.max())
         if not (peak_mw and (self.falls_with_supply or self.index == "lolf")):
             return None
-        rerun = variant.wiring is not None or findings.effort()["years"]
+        rerun = variant.wiring is not None or estimator.effort()["years"]
         most_mw = 1.5 * (variant.installed_mw + sum(each.capacity_mw for each in variant.storage) + peak_mw)
         return _crossing(
-            lambda mw: self.estimate(findings.shifted(-mw) if mw else findings),
+            lambda mw: self.estimate(estimator.shifted(-mw) if mw else estimator),
             self.excess,
             (peak_mw / 16, most_mw, peak_mw * (_COARSE if rerun else _FINE)),
         )
@@ -258,17 +258,17 @@ def _indices(variant: Variant, method: Method) -> list[str]:
         return list(Study("fast", runner).run(brief, [bare])[0].indices())
 
 
-def with_standard(document: Document, target: Target, findings: Findings) -> None:
+def with_standard(document: Document, target: Target, estimator: IndexEstimator) -> None:
     """Add the target's verdict, the N−1 gas index and any warning to a result.
 
     After Ctrl-C the verdict comes without the firm margin.
     """
-    document["standard"] = target.standard(findings, margin=False)
-    document["warnings"] += target.warnings(findings.variant)
+    document["standard"] = target.standard(estimator, margin=False)
+    document["warnings"] += target.warnings(estimator.variant)
     try:
         if document["summary"]["complete"]:
             with stoppable():
-                document["n_minus_1"] = supply_standard(findings.variant, target.solver, target.is_floor)
-            document["standard"] = target.standard(findings)
+                document["n_minus_1"] = supply_standard(estimator.variant, target.solver, target.is_floor)
+            document["standard"] = target.standard(estimator)
     except KeyboardInterrupt:
         document["summary"]["complete"] = False

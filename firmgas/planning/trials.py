@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from coupling.estimate import Estimate
-from coupling.indices.findings import Findings
+from coupling.indices.estimator import IndexEstimator
 from coupling.methods import Method, stopped_at
 from coupling.studies.study import Study
 from coupling.system.offers import Portfolio
@@ -31,7 +31,7 @@ class Trial:
     stands: bool = True  # the verdict is final; if not, the set gets more draws when it matters
 
 
-def whole(found: Iterable[Findings]) -> list[Findings]:
+def whole(found: Iterable[IndexEstimator]) -> list[IndexEstimator]:
     """The runs as a list. Raises KeyboardInterrupt if any was cut short, so that no verdict rests on it."""
     listed = list(found)
     if not all(each.complete for each in listed):
@@ -49,10 +49,10 @@ class Trials:
     target: Target
     most_size: int  # for a set in doubt; 0 if it gets no more than the others
     trials: dict[Portfolio, Trial] = field(default_factory=dict)
-    further: dict[Portfolio, Findings] = field(default_factory=dict)  # of those that got more draws
+    further: dict[Portfolio, IndexEstimator] = field(default_factory=dict)  # of those that got more draws
     confirmations: dict[Portfolio, Estimate] = field(default_factory=dict)
     runs: int = 0
-    _doubtful: dict[Portfolio, Findings] = field(default_factory=dict)
+    _doubtful: dict[Portfolio, IndexEstimator] = field(default_factory=dict)
     _floors: dict[Portfolio, Trial] = field(default_factory=dict)
 
     @property
@@ -63,20 +63,20 @@ class Trials:
         """How far the point estimate of a judged set lies beyond the limit; positive if it breaks it."""
         return self.target.excess(self.trials[portfolio].estimate.value)
 
-    def _trial(self, findings: Findings, evidence: str) -> Trial:
-        found = self.target.estimate(findings)
+    def _trial(self, estimator: IndexEstimator, evidence: str) -> Trial:
+        found = self.target.estimate(estimator)
         return Trial(
-            found, self.target.verdict(found), evidence, findings.step, self._looks.is_last(findings)
+            found, self.target.verdict(found), evidence, estimator.step, self._looks.is_last(estimator)
         )
 
-    def note(self, found: dict[Portfolio, Findings]) -> None:
+    def note(self, found: dict[Portfolio, IndexEstimator]) -> None:
         """Record the verdicts of runs on the shared draws, except for sets that have had other draws."""
-        for portfolio, findings in zip(found, whole(found.values()), strict=True):
+        for portfolio, estimator in zip(found, whole(found.values()), strict=True):
             if portfolio not in self.confirmations and portfolio not in self.further:
-                self.trials[portfolio] = trial = self._trial(findings, SHARED)
-                self._doubtful |= {} if trial.stands else {portfolio: findings}
+                self.trials[portfolio] = trial = self._trial(estimator, SHARED)
+                self._doubtful |= {} if trial.stands else {portfolio: estimator}
 
-    def _alone(self, variant: Variant, method: Method, size: int) -> Findings:
+    def _alone(self, variant: Variant, method: Method, size: int) -> IndexEstimator:
         """Run one variant with importance sampling fitted to its own risk, rather than the base's."""
         variant = self.investments.as_drawn(self.study, self.method, variant)
         return whole(self.study.run(stopped_at(method, size), [variant], apart=True))[0]
@@ -99,17 +99,17 @@ class Trials:
             self.runs += 1
         return self._floors[key]
 
-    def _floor_of(self, variant: Variant) -> Findings:
+    def _floor_of(self, variant: Variant) -> IndexEstimator:
         if self.most_size:
             run = partial(self._alone, variant, self.method)
             first = run(size_of(pilot(self.method) or self.method) * _FLOOR_GROWTH)
             return self._looks.decided(first, run, lambda found: self.target.excess(found.value) <= 0)
         variant = self.investments.as_drawn(self.study, self.method, variant)
         for method in filter(None, (pilot(self.method), self.method)):
-            (findings,) = whole(self.study.run(method, [variant]))
-            if self._is_far_out(self.target.estimate(findings)):
+            (estimator,) = whole(self.study.run(method, [variant]))
+            if self._is_far_out(self.target.estimate(estimator)):
                 break
-        return findings
+        return estimator
 
     def judge(self, sets: list[Portfolio]) -> None:
         """Run the sets not yet run: a pilot rejects clear failures, and the rest get the shared draws."""
@@ -148,10 +148,10 @@ class Trials:
         method = fresh(self.method)
         if method and portfolio not in self.confirmations and not self.target.is_floor:
             if portfolio in self.further:
-                findings = self._alone(
+                estimator = self._alone(
                     self.investments.variant(portfolio), method, self.further[portfolio].step
                 )
             else:
-                (findings,) = whole(self.investments.run(self.study, method, [portfolio]).values())
-            self.confirmations[portfolio] = self.target.estimate(findings)
+                (estimator,) = whole(self.investments.run(self.study, method, [portfolio]).values())
+            self.confirmations[portfolio] = self.target.estimate(estimator)
         return self.confirmations.get(portfolio)

@@ -23,8 +23,8 @@ from firmgas.records.results import Availability, OutageFit
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cases.inputs.block_diagram import Layout
-    from coupling.records.diagram import Block, Diagram
+    from cases.inputs.block_diagram import DiagramLayout
+    from coupling.records.diagram import Diagram, DiagramBlock
 
 _POINTS = 201
 _MAX_CELLS_PER_RUN, _MAX_CELLS = 2e8, 2e11
@@ -96,7 +96,7 @@ def _warning(message: str, remedy: str) -> Problem:
     return Problem("availability", None, None, message, remedy, "warning")
 
 
-def _layout(source: Any, decimal_mark: str) -> Layout:
+def _layout(source: Any, decimal_mark: str) -> DiagramLayout:
     from cases.inputs.block_diagram import OUTAGES_FILE, case_layout, read_layout
 
     if isinstance(source, OutageFit):
@@ -111,7 +111,7 @@ def _layout(source: Any, decimal_mark: str) -> Layout:
     return case_layout(source) if isinstance(source, Case) else read_layout(source, None, decimal_mark)
 
 
-def _overlaid(layout: Layout, fitted: Layout) -> Layout:
+def _overlaid(layout: DiagramLayout, fitted: DiagramLayout) -> DiagramLayout:
     blocks = dict(layout.blocks)
     for name in blocks.keys() & fitted.blocks.keys():
         blocks[name] = replace(fitted.blocks[name], count=blocks[name].count, needed=blocks[name].needed)
@@ -121,8 +121,10 @@ def _overlaid(layout: Layout, fitted: Layout) -> Layout:
     return replace(layout, blocks=blocks, warnings=warnings)
 
 
-def _diagram(layout: Layout, component: object, between: Any, network: str | None) -> tuple[str, Diagram]:
-    from coupling.records.diagram import Block, Diagram
+def _diagram(
+    layout: DiagramLayout, component: object, between: Any, network: str | None
+) -> tuple[str, Diagram]:
+    from coupling.records.diagram import Diagram, DiagramBlock
 
     if component is not None and (between is not None or network is not None):
         raise UsageError("Give either a component or two nodes, not both.")
@@ -161,7 +163,7 @@ def _diagram(layout: Layout, component: object, between: Any, network: str | Non
     # A bypass has no id, and one block apiece keeps the exact method's frontier narrow.
     arcs = [
         (
-            layout.blocks[name] if name else Block(f"bypass of {min(tail, head)}, {max(tail, head)}"),
+            layout.blocks[name] if name else DiagramBlock(f"bypass of {min(tail, head)}, {max(tail, head)}"),
             tail,
             head,
         )
@@ -243,7 +245,7 @@ def _solve(
     )
 
 
-def _assumptions(blocks: Sequence[Block]) -> Iterator[Problem]:
+def _assumptions(blocks: Sequence[DiagramBlock]) -> Iterator[Problem]:
     timeless = [block for block in blocks if not block.failure and not block.id.startswith("bypass of ")]
     if held := [block.id for block in timeless if block.availability < 1]:
         message = f"without a repair time, these are at their steady availability from hour 0: {listed(held)}"

@@ -26,7 +26,7 @@ from firmgas.records.results import OutageFit
 if TYPE_CHECKING:
     import pandas as pd
 
-    from firmgas.records.tables import Component
+    from firmgas.records.tables import FittedComponent
 
 _FLAGS = {
     Flag.DUPLICATE: ("repeats row {other}", "Delete one of them."),
@@ -81,7 +81,7 @@ def fit_outages(
     """
     from coupling.records.fitting import choose, fit_families
     from coupling.system.laws import FAMILIES
-    from firmgas.records.tables import Component, Side, fit_frames
+    from firmgas.records.tables import FittedComponent, Side, fit_frames
 
     one_of("law", law, ("auto", *FAMILIES, "empirical"))
     resamples, seed = whole_number("resamples", resamples, 99, 100_000), checked_seed(seed)
@@ -116,7 +116,7 @@ def fit_outages(
         failures_h, totals = (failures_s - start_s) / SECONDS_PER_HOUR, tally(past, edges_s[[0, -1]])
         derated_h = totals["equivalent_derated_h"].item()
         derated_share = derated_h and derated_h / totals["in_service_h"].item()
-        components.append(Component(name, past, (sides[0], sides[1]), failures_h, derated_share))
+        components.append(FittedComponent(name, past, (sides[0], sides[1]), failures_h, derated_share))
 
     warnings = [*read.warnings, *_left_out(read.file, components)]
     for component in components:
@@ -153,7 +153,7 @@ def _window(log: OutageLog, start: object, end: object) -> tuple[float, float]:
     return start_s, end_s
 
 
-def _left_out(file: str, components: Sequence[Component]) -> Iterator[Problem]:
+def _left_out(file: str, components: Sequence[FittedComponent]) -> Iterator[Problem]:
     for wanted, (message, remedy) in _FLAGS.items():
         found = sorted(
             (record.row, f"the record of {one.id} {message.format(other=other)}, so it is left out")
@@ -164,7 +164,7 @@ def _left_out(file: str, components: Sequence[Component]) -> Iterator[Problem]:
         yield from abridged(Problem(file, row, None, text, remedy, "warning") for row, text in found)
 
 
-def _cautions(component: Component, wanted: str) -> Iterator[tuple[str, str]]:
+def _cautions(component: FittedComponent, wanted: str) -> Iterator[tuple[str, str]]:
     """Messages and remedies on one component's laws."""
     if not component.has_laws:
         remedy = "It takes two failures, or one and the start of observation (--start, start in Python)."

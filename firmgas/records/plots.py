@@ -16,7 +16,7 @@ from coupling.system.laws import Empirical
 if TYPE_CHECKING:
     import pandas as pd
 
-    from firmgas.records.tables import Component, Side
+    from firmgas.records.tables import FittedComponent, Side
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = {
@@ -61,7 +61,7 @@ def _survival(figure: go.Figure, side: Side, column: int, shown: set[str]) -> No
     figure.update_xaxes(type="log", tickvals=ticks, ticktext=labels, row=1, col=column)
 
 
-def laws(component: Component, start: str) -> go.Figure:
+def laws(component: FittedComponent, start: str) -> go.Figure:
     """Plot the fitted laws over Kaplan-Meier curves, and the count of failures, which bends up with wear."""
     titles = [f"Time to {side.name}: {side.law.family if side.law else 'no law'}" for side in component.sides]
     figure = make_subplots(cols=3, subplot_titles=[*titles, "Failures so far"], horizontal_spacing=0.07)

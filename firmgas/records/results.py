@@ -14,14 +14,14 @@ from coupling.estimate import Estimate
 from coupling.public import public
 from firmgas.records.arguments import one_of
 from firmgas.records.text import availability_lines, fit_tables, readable
-from firmgas.storage import csv_of
-from firmgas.writing import check_empty, write_files
+from firmgas.results.storage import csv_of
+from firmgas.results.writing import check_empty, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
     from plotly.graph_objects import Figure
 
-    from firmgas.records.tables import Component
+    from firmgas.records.tables import FittedComponent
 
 
 def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -57,7 +57,7 @@ class OutageFit(Shown):
     warnings: tuple[Problem, ...] = field(repr=False)
     """Records that were left out, and whatever was assumed."""
     _frames: Mapping[str, pd.DataFrame] = field(repr=False)
-    _components: Mapping[str, Component] = field(repr=False)
+    _components: Mapping[str, FittedComponent] = field(repr=False)
 
     @property
     def outages(self) -> pd.DataFrame:

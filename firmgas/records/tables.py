@@ -11,9 +11,9 @@ import pandas as pd
 from cases.format.schema import HOURS_PER_YEAR
 from coupling.records.dependence import pearson, trend
 from coupling.records.fitting import SIGNIFICANCE, Candidate
-from coupling.records.history import History, Sample, tally
+from coupling.records.history import OutageHistory, Sample, tally
 from coupling.system.laws import Empirical, Law
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +27,11 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False)
-class Component:
+class FittedComponent:
     """One component's outage history, with the laws fitted to its times to failure and to repair."""
 
     id: str
-    past: History
+    past: OutageHistory
     sides: tuple[Side, Side]
     failures_h: Floats  # since observation began
     derated_share: float = 0.0  # of its capacity, on average over its hours in service
@@ -64,14 +64,14 @@ def _frame(columns: str, rows: Iterator[Sequence[Any]]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=columns.split())
 
 
-def _outages(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+def _outages(components: Sequence[FittedComponent]) -> Iterator[Sequence[Any]]:
     for one in components:
         laws = [(one.law_name(side), getattr(side.law, "shape", math.nan)) for side in one.sides]
         if one.has_laws:
             yield one.id, *one.means_h, *laws[0], *laws[1]
 
 
-def _empirical_laws(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+def _empirical_laws(components: Sequence[FittedComponent]) -> Iterator[Sequence[Any]]:
     for one in components:
         for side, mean_h in zip(one.sides, one.means_h, strict=True):
             if one.has_laws and isinstance(side.law, Empirical):
@@ -80,7 +80,7 @@ def _empirical_laws(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
                     yield one.law_name(side), probability, hours * scale
 
 
-def _fits(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+def _fits(components: Sequence[FittedComponent]) -> Iterator[Sequence[Any]]:
     for one in components:
         for side in one.sides:
             for fit in side.candidates:
@@ -92,7 +92,7 @@ def _fits(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
                 )
 
 
-def _durations(components: Sequence[Component]) -> Iterator[Sequence[Any]]:
+def _durations(components: Sequence[FittedComponent]) -> Iterator[Sequence[Any]]:
     for one in components:
         for side in one.sides:
             for observed in ("residual", "complete", "censored"):
@@ -109,7 +109,7 @@ def _with_rates(counts: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _summary(components: Sequence[Component], yearly: pd.DataFrame) -> pd.DataFrame:
+def _summary(components: Sequence[FittedComponent], yearly: pd.DataFrame) -> pd.DataFrame:
     totals = _with_rates(yearly.drop(columns="year").groupby("id", sort=False).sum().reset_index())
     mttf_h, mttr_h = np.array([one.means_h for one in components]).T
     trends = _frame(
@@ -118,7 +118,7 @@ def _summary(components: Sequence[Component], yearly: pd.DataFrame) -> pd.DataFr
     return totals.assign(fitted_availability=mttf_h / (mttf_h + mttr_h)).join(trends)
 
 
-def _independence(components: Sequence[Component]) -> pd.DataFrame:
+def _independence(components: Sequence[FittedComponent]) -> pd.DataFrame:
     r, pairs, p_value = pearson([one.past.to_failure.complete_h for one in components])
     names = np.array([one.id for one in components], dtype=object)
     i, j = np.nonzero(np.triu(np.isfinite(r), 1))
@@ -126,7 +126,9 @@ def _independence(components: Sequence[Component]) -> pd.DataFrame:
     return pd.DataFrame(columns | {"p_value": p_value[i, j], "dependent": p_value[i, j] < SIGNIFICANCE})
 
 
-def fit_frames(components: Sequence[Component], years: range, edges_s: Floats) -> dict[str, pd.DataFrame]:
+def fit_frames(
+    components: Sequence[FittedComponent], years: range, edges_s: Floats
+) -> dict[str, pd.DataFrame]:
     """All tables of a fit, by name. `edges_s` holds the start, each new year, and the end of the log."""
     counts = [pd.DataFrame({"id": one.id, "year": years} | tally(one.past, edges_s)) for one in components]
     yearly = pd.concat(counts, ignore_index=True)

@@ -8,7 +8,7 @@ leave over ends at its root, in `below_mw`, and the linear program then removes 
 from math import sqrt
 
 from gasnet.compiled.model import FORWARD, REVERSE, GasModel
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 from solvers.kernels import Records, kernel
 
 _LOOP_TOLERANCE = 1e-8  # of the highest potential; the checker allows 1e-7

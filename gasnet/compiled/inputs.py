@@ -3,7 +3,7 @@
 from math import inf
 
 from gasnet.compiled.model import CLOSED, GasModel
-from gasnet.network import Floats, Ints
+from gasnet.data.network import Floats, Ints
 from solvers.kernels import kernel
 
 

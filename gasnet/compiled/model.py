@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasnet.economics import mwh_per_nm3, prices_of, scale_of
-from gasnet.network import Floats, Ints, Mode, Network
-from gasnet.state import layout_of
+from gasnet.data.economics import mwh_per_nm3, prices_of, scale_of
+from gasnet.data.network import Floats, Ints, Mode, Network
+from gasnet.data.state import layout_of
 from solvers.dense_simplex import DenseProgram, dense_program
 from solvers.kernels import Records, record_type
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gasnet.compiled.model import FORWARD, REVERSE, GasModel
-from gasnet.dispatch import Dispatch, snapped
-from gasnet.economics import firm_nm3_h, prices_of
-from gasnet.network import Floats, Network
-from gasnet.state import layout_of
+from gasnet.data.dispatch import Dispatch, snapped
+from gasnet.data.economics import firm_nm3_h, prices_of
+from gasnet.data.network import Floats, Network
+from gasnet.data.state import layout_of
 
 _ROUNDING = 1e-7  # in units
 

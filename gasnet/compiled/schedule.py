@@ -5,8 +5,8 @@ from math import inf
 from gasnet.compiled.inputs import plant_output_mw
 from gasnet.compiled.model import GasModel
 from gasnet.compiled.optimal_flow import NOT_FOUND, PROVEN, optimise
-from gasnet.dispatch import SNAP_MW
-from gasnet.network import Floats
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.network import Floats
 from solvers.dense_simplex import copy_into, fill, maximise
 from solvers.kernels import inlined_kernel, kernel
 

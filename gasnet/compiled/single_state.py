@@ -9,10 +9,10 @@ from gasnet.compiled.inputs import set_outages, set_plants, set_terminals
 from gasnet.compiled.model import Additions, GasModel, copy_of, gas_model
 from gasnet.compiled.optimal_flow import NOT_FOUND, optimise
 from gasnet.compiled.points import start_from, to_dispatch
-from gasnet.dispatch import Dispatch, Outcome
-from gasnet.economics import firm_nm3_h, prices_of
-from gasnet.network import Floats, Ints, Network
-from gasnet.state import State, layout_of
+from gasnet.data.dispatch import Dispatch, Outcome
+from gasnet.data.economics import firm_nm3_h, prices_of
+from gasnet.data.network import Floats, Ints, Network
+from gasnet.data.state import State, layout_of
 from solvers.kernels import by_reference, entry_point, source_digest
 
 _SOURCES = source_digest("solvers/dense_*.py", "solvers/kernels.py", "gasnet/compiled/*.py")

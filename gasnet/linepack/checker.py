@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from gasnet.data.network import Bools, Curve, Floats, Mode
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.request import Setting, Step
-from gasnet.network import Bools, Curve, Floats, Mode
 
 PRESSURE_TOLERANCE_BAR = 1e-3
 MASS_TOLERANCE = 1e-7  # of the linepack, and of all that flows in the step

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasnet.linepack.program import Box, Node, Program
+from gasnet.linepack.program import StepBox, StepNode, StepProgram
 from gasnet.linepack.stations import MODES
 
 _NOISE = 1e-6
 
 
-def _branches(program: Program, node: Node) -> list[Box]:
+def _branches(program: StepProgram, node: StepNode) -> list[StepBox]:
     """Boxes that hold every true point of the node's and not its own. None if that is a true point."""
     at, box, x = program.at, node.box, node.x
     if (undecided := box.modes & (box.modes - 1) > 0).any():
@@ -34,7 +34,9 @@ def _branches(program: Program, node: Node) -> list[Box]:
     return []
 
 
-def choose(program: Program, box: Box, elastic: bool, radius: float, to_beat: float = -np.inf) -> Node | None:
+def choose(
+    program: StepProgram, box: StepBox, elastic: bool, radius: float, to_beat: float = -np.inf
+) -> StepNode | None:
     """Depth first, and within a budget: the best point found."""
     at, best, solves = program.at, None, 0
     budget = 20 + 4 * (len(box.modes) + int(at.lumpy.sum()) + len(at.offtake))

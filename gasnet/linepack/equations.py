@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 import scipy  # its submodules load on first use
 
-from gasnet.economics import mwh_per_nm3
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Curve, Ints, Network
 from gasnet.linepack.pipework import Pipework
 from gasnet.linepack.request import classes_of
-from gasnet.network import Curve, Ints, Network
 from solvers.highs import Entries
 
 
@@ -42,7 +42,7 @@ class Pieces:
         self.lumpy = (self.first_mw[0] > 0) | (np.bincount(self.plant)[self.plant] > 1)
 
 
-class Equations:
+class StepEquations:
     def __init__(self, pipework: Pipework, network: Network) -> None:
         links, supplies, demands, plants = network.links, network.supplies, network.demands, network.plants
         curves, segments = plants.curves, len(pipework.start)
@@ -130,4 +130,4 @@ class Equations:
         self.offtake_bar = np.maximum(network.nodes.min_pressure_bar[self.offtake_node], own_bar)
 
 
-equations_of = lru_cache(maxsize=64)(Equations)
+equations_of = lru_cache(maxsize=64)(StepEquations)

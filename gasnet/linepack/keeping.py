@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from gasnet.dispatch import Dispatch
-from gasnet.economics import mwh_per_nm3, prices_of
+from gasnet.data.dispatch import Dispatch
+from gasnet.data.economics import mwh_per_nm3, prices_of
+from gasnet.data.network import Floats, Network
+from gasnet.data.state import layout_of
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.request import Request, Setting, Step, classes_of
 from gasnet.linepack.step import take_step
-from gasnet.network import Floats, Network
-from gasnet.state import layout_of
 
 DELIVERY_GAIN = 1000.0  # a MWh that is wanted outweighs this many in the pipes
 _SUPPLY_COST = 0.01  # so that no more is bought than is needed, and the cheapest first

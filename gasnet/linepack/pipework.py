@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasnet.dispatch import Dispatch
-from gasnet.network import Bools, Floats, Ints, Network
-from gasnet.physics import NORMAL_PRESSURE_PA, NORMAL_TEMPERATURE_K, Gas
+from gasnet.data.dispatch import Dispatch
+from gasnet.data.network import Bools, Floats, Ints, Network
+from gasnet.data.physics import NORMAL_PRESSURE_PA, NORMAL_TEMPERATURE_K, Gas
 
 _NORMAL_BAR = NORMAL_PRESSURE_PA / 1e5
 _PSI_PER_BAR, _RANKINE_PER_K = 14.503774, 1.8

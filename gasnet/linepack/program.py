@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import layout_of
 from gasnet.linepack.equations import equations_of
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.request import STEADY_H, Request, Setting
 from gasnet.linepack.stations import MODES, Stations
-from gasnet.network import Floats, Ints
-from gasnet.state import layout_of
 from solvers.highs import Entries, LinearProgram, SolverError
 
 _NOISE, _SAME_SLOPE = 1e-6, 3e-3
@@ -21,24 +21,24 @@ _EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e6, 1e8, 1e9  # of a bar, where gai
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class StepBox:
     """The choices made so far: the modes left to each link, and the bounds of each column."""
 
     modes: Ints
     lower: Floats
     upper: Floats
 
-    def narrowed(self, columns: Ints | int, lower: float = -np.inf, upper: float = np.inf) -> "Box":
-        box = Box(self.modes, self.lower.copy(), self.upper.copy())
+    def narrowed(self, columns: Ints | int, lower: float = -np.inf, upper: float = np.inf) -> "StepBox":
+        box = StepBox(self.modes, self.lower.copy(), self.upper.copy())
         box.lower[columns] = np.maximum(box.lower[columns], lower)
         box.upper[columns] = np.minimum(box.upper[columns], upper)
         return box
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class StepNode:
     value: float
-    box: Box
+    box: StepBox
     x: Floats
 
 
@@ -53,7 +53,7 @@ class Warm:
     flow_nm3_h: Floats | None = None  # where to start, if not from the flows of the step before
 
 
-class Program:
+class StepProgram:
     def __init__(
         self, pipework: Pipework, setting: Setting, start: Pack, request: Request, warm: Warm
     ) -> None:
@@ -77,7 +77,7 @@ class Program:
         # The law of friction is divided by this, to be in bar.
         self._span_bar = np.maximum(self.first[pipework.start] + self.first[pipework.end], 20)
         self._cost, self._row_lower, self._row_upper = np.zeros(self.size), *np.zeros((2, at.rows))
-        self._matrix, box = at.matrix, Box(start.link_mode, *np.zeros((2, self.size)))
+        self._matrix, box = at.matrix, StepBox(start.link_mode, *np.zeros((2, self.size)))
         self._bound_pipes(box)
         self._bound_terminals(box, request)
         self.stations = Stations(at, setting, self._attach(box, request))
@@ -95,7 +95,7 @@ class Program:
         assert self._warm.lp is not None, "it has not been linearised"
         return self._warm.lp
 
-    def _bound_pipes(self, box: Box) -> None:
+    def _bound_pipes(self, box: StepBox) -> None:
         at, network, pipework = self.at, self.setting.network, self.pipework
         floor_bar, ceiling_bar = network.nodes.min_pressure_bar, network.nodes.max_pressure_bar
         box.upper[at.pressure] = 2 * ceiling_bar.max()
@@ -116,7 +116,7 @@ class Program:
         self._cost[at.throttle] = -np.where(np.isfinite(limits[::-1]), _THROTTLE_COST, _SLACK_COST)
         self._cost[at.excess] = -_EXCESS_COST
 
-    def _bound_terminals(self, box: Box, request: Request) -> None:
+    def _bound_terminals(self, box: StepBox, request: Request) -> None:
         at, network, amounts = self.at, self.setting.network, self.setting.amounts
         layout, unit, cost = layout_of(network), at.unit_nm3_h, self._cost
         available = np.minimum(layout.supply_nm3_h(amounts), request.supply_nm3_h)
@@ -136,7 +136,7 @@ class Program:
         cost[at.below], cost[at.above] = request.below_gain, request.above_gain
         self._target = self._held.sum() if request.target_nm3 is None else request.target_nm3 * self._per_nm3
 
-    def _attach(self, box: Box, request: Request) -> tuple[Ints, Ints, Floats]:
+    def _attach(self, box: StepBox, request: Request) -> tuple[Ints, Ints, Floats]:
         at, none = self.at, np.zeros(0, dtype=np.int64)
         if (consumer := request.consumer) is None:
             return none, none, np.zeros(0)
@@ -204,7 +204,7 @@ class Program:
         self.lp.set_row_bounds(0, self._row_lower, self._row_upper)
         warm.tangents, self._point, self._modes = tangents.values, x, None
 
-    def error_bar(self, node: Node) -> float:
+    def error_bar(self, node: StepNode) -> float:
         """The most by which the point misses a law that was linearised."""
         x, at = node.x, self.at
         friction = self._friction_bar(x) - x[at.throttle[0]] + x[at.throttle[1]]
@@ -228,7 +228,7 @@ class Program:
             int(at.ratio[0, 0]), lower, np.concatenate([free, np.where(tied[1], 0, np.inf), power])
         )
 
-    def solve(self, box: Box, elastic: bool, radius: float) -> Node | None:
+    def solve(self, box: StepBox, elastic: bool, radius: float) -> StepNode | None:
         at, lower, upper = self.at, box.lower.copy(), box.upper.copy()
         if len(box.modes):
             self.stations.restrict(box.modes, lower, upper)
@@ -247,9 +247,9 @@ class Program:
             solution = self.lp.solve()
         except SolverError:
             return None
-        return Node(solution.value, box, solution.columns()) if solution else None
+        return StepNode(solution.value, box, solution.columns()) if solution else None
 
-    def is_enough(self, node: Node) -> bool:
+    def is_enough(self, node: StepNode) -> bool:
         """Whether all that was asked for is met, so that other choices could save only a little cost."""
         at, x, upper, gain = self.at, node.x, self.root.upper, self._cost
         own, classes = np.arange(at.columns, self.size), np.bincount(at.kind, upper[at.served])

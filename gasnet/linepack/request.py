@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from gasnet.data.network import Floats, Ints, Network
+from gasnet.data.state import ACTIVE
 from gasnet.linepack.pipework import Pack
-from gasnet.network import Floats, Ints, Network
-from gasnet.state import ACTIVE
 from solvers.blocks import Block
 
 TOLERANCE_BAR = 5e-4  # of the law of friction, over one segment

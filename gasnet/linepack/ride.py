@@ -6,15 +6,15 @@ from functools import cache
 
 import numpy as np
 
-from gasnet.dispatch import Dispatch
-from gasnet.economics import mwh_per_nm3
+from gasnet.data.dispatch import Dispatch
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Bools, Floats
+from gasnet.data.state import layout_of
 from gasnet.linepack.keeping import DELIVERY_GAIN, for_delivery, for_profit, with_filling
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.program import Warm
 from gasnet.linepack.request import Setting, Step
 from gasnet.linepack.step import take_step
-from gasnet.network import Bools, Floats
-from gasnet.state import layout_of
 from solvers.highs import SolverError
 
 _SHORT = 1e-3  # of what it asks for: a user that lacks more is curtailed
@@ -23,7 +23,7 @@ _STEP_MINUTES = ((0.5, 2), (3, 5), (8, 10), (16, 15), (np.inf, 30))  # up to eac
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class RideConditions:
     """Those of one hour."""
 
     setting: Setting
@@ -56,7 +56,7 @@ class Ride:
         self._warm = Warm(), Warm()
         self._settled: tuple[object, Step] | None = None
 
-    def _step(self, now: Conditions, duration_h: float, supply_nm3_h: Floats) -> Step:
+    def _step(self, now: RideConditions, duration_h: float, supply_nm3_h: Floats) -> Step:
         setting = replace(now.setting, duration_h=duration_h)
         request = replace(
             for_profit(setting, now.steady),
@@ -78,7 +78,7 @@ class Ride:
         )
         return take_step(self.pipework, setting, self.pack, request, self._warm[1]) or plan
 
-    def advance(self, now: Conditions, until_h: float, supply_nm3_h: Floats) -> Step:
+    def advance(self, now: RideConditions, until_h: float, supply_nm3_h: Floats) -> Step:
         """Where a user is first curtailed, the step is halved until the moment is known."""
         duration_h, network = until_h - self.time_h, now.setting.network
         available = np.minimum(layout_of(network).supply_nm3_h(now.setting.amounts), supply_nm3_h)

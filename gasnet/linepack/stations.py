@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gasnet.linepack.equations import Equations
+from gasnet.data.network import Floats, Ints, Mode
+from gasnet.data.state import layout_of
+from gasnet.linepack.equations import StepEquations
 from gasnet.linepack.request import Setting
-from gasnet.network import Floats, Ints, Mode
-from gasnet.state import layout_of
 
 MODES = np.array([Mode.OPEN, Mode.FORWARD, Mode.REVERSE, Mode.CLOSED], dtype=np.int64)
 OPEN, FORWARD, REVERSE, CLOSED = MODES.tolist()
@@ -20,7 +20,7 @@ def allowed_modes(setting: Setting) -> Ints:
 
 
 class Stations:
-    def __init__(self, equations: Equations, setting: Setting, drives: tuple[Ints, Ints, Floats]) -> None:
+    def __init__(self, equations: StepEquations, setting: Setting, drives: tuple[Ints, Ints, Floats]) -> None:
         """`drives` holds stations, the columns of their power, and what those must reach."""
         network, layout = setting.network, layout_of(setting.network)
         self._links = links = network.links

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasnet.data.network import Floats
 from gasnet.linepack.checker import violations
 from gasnet.linepack.choices import choose
 from gasnet.linepack.pipework import Flows, Pack, Pipework
-from gasnet.linepack.program import Box, Node, Program, Warm
+from gasnet.linepack.program import StepBox, StepNode, StepProgram, Warm
 from gasnet.linepack.request import TOLERANCE_BAR, Request, Setting, Step
 from gasnet.linepack.stations import MODES
-from gasnet.network import Floats
 
 _COMPILED_EDGES = 20  # pipes and links; three times as many for a ride-through
 _ITERATIONS, _FREE_ITERATIONS, _RETHINKS = 50, 8, 2
@@ -24,7 +24,7 @@ def _tolerance_bar(iteration: int) -> float:
     return TOLERANCE_BAR / 100 if iteration < _ITERATIONS // 2 else TOLERANCE_BAR
 
 
-def _converged(program: Program, x: Floats, first: Box) -> Node | None:
+def _converged(program: StepProgram, x: Floats, first: StepBox) -> StepNode | None:
     """Newton's steps are left alone while they contract; a trust region on the flows stops a zigzag."""
     box, root, radius, last = first, program.root, np.inf, np.inf
     for iteration in range(_ITERATIONS):
@@ -41,7 +41,7 @@ def _converged(program: Program, x: Floats, first: Box) -> Node | None:
     return None
 
 
-def _best(program: Program) -> Node | None:
+def _best(program: StepProgram) -> StepNode | None:
     """The links keep their modes unless that leaves something wanting, and others do better."""
     root, modes = program.root, program.start.link_mode
     kept = replace(root, modes=np.where(root.modes & modes, modes, root.modes))
@@ -65,7 +65,7 @@ def _best(program: Program) -> Node | None:
     return node
 
 
-def _step_of(program: Program, node: Node) -> Step:
+def _step_of(program: StepProgram, node: StepNode) -> Step:
     at, pipework, start = program.at, program.pipework, program.start
     x = np.where(abs(node.x) < 1e-9, 0.0, node.x)
     modes = MODES[np.maximum(program.stations.misfit(node.box.modes, x), 1e-7).argmin(axis=0)]
@@ -105,7 +105,7 @@ def take_step(
                 pipework, ruled, start, step
             ):
                 return step
-        program = Program(pipework, ruled, start, request, warm or Warm())
+        program = StepProgram(pipework, ruled, start, request, warm or Warm())
         if node := _best(program):
             step = _step_of(program, node)
             if not violations(pipework, program.setting, start, step):

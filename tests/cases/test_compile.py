@@ -6,7 +6,7 @@ import pytest
 from cases.case import Case
 from cases.compiling.system import compile_case
 from cases.load import load_case
-from gasnet.network import Mode
+from gasnet.data.network import Mode
 from tests.cases.helpers import AB, two_nodes
 
 ZRT = 0.9 * 280 * 287.05 / 0.6

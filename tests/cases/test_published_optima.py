@@ -8,8 +8,8 @@ from cases.compiling.system import compile_case
 from cases.importers.formats import import_case
 from cases.load import load_case
 from gasnet.checker import violations
+from gasnet.data.state import layout_of
 from gasnet.solve import solve_state
-from gasnet.state import layout_of
 
 
 def solved(case, solver="auto"):

@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases.reading.cells import BadCell
-from cases.reading.timestamps import Calendar, read_cell
+from cases.reading.timestamps import CalendarWords, read_cell
 
 MADRID = ZoneInfo("Europe/Madrid")
 
 
 def read(*cells, order=None, zone=None):
     written = [read_cell(*cell) if isinstance(cell, tuple) else read_cell(cell) for cell in cells]
-    calendar = Calendar.of(written, order, zone)
+    calendar = CalendarWords.of(written, order, zone)
     return [datetime.fromtimestamp(calendar.seconds(cell), UTC).replace(tzinfo=None) for cell in written]
 
 

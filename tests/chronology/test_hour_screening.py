@@ -8,15 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
-from coupling.operation.hour_screening import HourScreen
 from coupling.operation.operator import Operator
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
+from coupling.operation.screening.hour_screening import HourScreen
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
 from coupling.states.steps import Steps
 from coupling.system.sites import Sites
 from electric.hour import Hour
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 from tests.chronology.helpers import field, gas, hourly, power, simulate
 
 HOURS, BUSES = 48, "ABCDE"
@@ -141,8 +141,8 @@ def test_a_block_with_too_many_hours_in_doubt_is_halved():
 @given(st.integers(0, 10_000), st.sampled_from([0.0, 15.0, -15.0]))
 def test_the_linear_program_serves_a_safe_hour_and_any_charging(seed, firm_mw):
     method, rng = firmgas.Sequential(years=1, seed=seed), np.random.default_rng(seed)
-    sites = Sites(Settings().variant(meshed(seed), method), firm_mw)
-    operator, none = Operator(sites, SolvedStates(), Care(), joint=False), np.zeros(0)
+    sites = Sites(StudySettings().variant(meshed(seed), method), firm_mw)
+    operator, none = Operator(sites, SolvedStates(), SolveEffort(), joint=False), np.zeros(0)
     sieve, situation = (
         HourScreen(History(sites.variant, method, range(1)), sites),
         Steps(*np.zeros((2, 1), int)),

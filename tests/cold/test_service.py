@@ -4,11 +4,11 @@ import pyomo.environ as pyo
 import pytest
 
 import firmgas
-from gasnet.economics import prices_of
-from gasnet.model import build_model
-from gasnet.pooling import pooled_bound_per_h
+from gasnet.bounds.pooled import pooled_bound_per_h
+from gasnet.data.economics import prices_of
+from gasnet.data.state import layout_of
+from gasnet.formulation.model import build_model
 from gasnet.solve import solve_state
-from gasnet.state import layout_of
 from solvers.algebraic import maximise_with_scip
 from tests.chronology.helpers import EXACT, NM3_PER_MWH, field, gas
 from tests.linepack.pipes import drained_h, one_pipe

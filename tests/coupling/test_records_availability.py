@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 
 from coupling.records import exact, markov, simulation
-from coupling.records.diagram import Block, Diagram
+from coupling.records.diagram import Diagram, DiagramBlock
 from coupling.system.laws import Empirical, Exponential, Gamma, Lognormal, Weibull
 
 
@@ -24,7 +24,7 @@ def cut_probability(diagram):
 
 def bridge(**data):
     ends = ["sa", "sb", "ab", "at", "bt"]
-    return Diagram.between(two_way((Block(name, **data), *name) for name in ends), "s", "t")
+    return Diagram.between(two_way((DiagramBlock(name, **data), *name) for name in ends), "s", "t")
 
 
 def bridge_polynomial(p):
@@ -48,7 +48,7 @@ def test_the_bridge_has_its_polynomial_even_when_it_seldom_fails(q):
     )
 )
 def test_one_way_and_shared_blocks_agree_with_enumeration(rows):
-    blocks = [Block(str(i), availability=1 - 0.1 * i) for i in range(7)]
+    blocks = [DiagramBlock(str(i), availability=1 - 0.1 * i) for i in range(7)]
     arcs = [(blocks[i], a, b) for i, a, b, _ in rows] + [(blocks[i], b, a) for i, a, b, both in rows if both]
     diagram = Diagram.between(arcs, 0, 1)
     used = list(dict.fromkeys(block for block, *_ in arcs))
@@ -70,7 +70,7 @@ def test_a_self_dual_lattice_is_crossed_half_the_time():
     side = {(x, y): "s" if x == 0 else "t" for x in (0, n) for y in range(n)}
     bonds = [(side.get(a, a), side.get(b, b)) for a, b in nx.grid_2d_graph(n + 1, n).edges]
     diagram = Diagram.between(
-        two_way((Block(str(i), availability=0.5), *e) for i, e in enumerate(bonds)), "s", "t"
+        two_way((DiagramBlock(str(i), availability=0.5), *e) for i, e in enumerate(bonds)), "s", "t"
     )
     assert cut_probability(diagram) == pytest.approx(0.5)
     assert exact.decide(diagram, max_states=100) is None
@@ -86,7 +86,7 @@ def test_weibull_rates_agree_with_a_stiff_solver(wear, mend):
         return wear * (t / failure.scale_h) ** wear * (1 - u) - mend * (t / repair.scale_h) ** mend * u
 
     solved = integrate.solve_ivp(slope, (-60, 7), [0.0], "LSODA", np.log(hours[1:]), rtol=1e-9, atol=1e-16)
-    ours = markov.unit_unavailability(Block("", failure, repair), hours)
+    ours = markov.unit_unavailability(DiagramBlock("", failure, repair), hours)
     assert ours == pytest.approx([0, *solved.y[0]], rel=1e-4, abs=0)
 
 
@@ -103,14 +103,14 @@ def test_a_simulated_gamma_life_follows_its_chain_of_stages():
     # A gamma law of shape 2 is two exponential stages.
     hours = np.array([0, 3, 10, 40.0])
     rates = np.array([[-0.2, 0.2, 0], [0, -0.2, 0.2], [0.25, 0, -0.25]])
-    diagram = Diagram.of_block(Block("", Gamma(10, 2), Exponential(4)))
+    diagram = Diagram.of_block(DiagramBlock("", Gamma(10, 2), Exponential(4)))
     down = simulation.simulate(diagram, hours, 20_000, 1).runs_down / 20_000
     assert down == pytest.approx([linalg.expm(rates * t)[0, 2] for t in hours], abs=0.01)
 
 
 @pytest.mark.parametrize("failure", [Weibull(30, 4), Lognormal(30, 1.2), Empirical((0, 1), (30, 30))])
 def test_a_stationary_start_is_steady_from_hour_0(failure):
-    diagram = Diagram.of_block(Block("", failure, Gamma(10, 3), count=3, needed=2))
+    diagram = Diagram.of_block(DiagramBlock("", failure, Gamma(10, 3), count=3, needed=2))
     tally = simulation.simulate(diagram, np.array([0, 5, 25.0]), 20_000, 1, stationary=True)
     expected = stats.binom.cdf(1, 3, 0.75)
     assert tally.runs_down / 20_000 == pytest.approx([expected] * 3, abs=0.009)

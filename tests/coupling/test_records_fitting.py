@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from coupling.records.dependence import pearson, pearson_p_value, trend
 from coupling.records.fitting import choose, empirical_law, fit_families, fit_family, kaplan_meier
-from coupling.records.history import Flag, Record, Sample, history, tally
+from coupling.records.history import Flag, OutageRecord, Sample, history, tally
 
 H = 3600
 # Salgado Duarte and del Castillo Serpa, table 2: the times to failure of line 4-6.
@@ -138,7 +138,8 @@ def test_wear_is_found_and_irregularity_is_not_taken_for_it():
 
 def records(*spans):
     return [
-        Record(row, start * H, end * H, bool(planned)) for row, (start, end, *planned) in enumerate(spans, 1)
+        OutageRecord(row, start * H, end * H, bool(planned))
+        for row, (start, end, *planned) in enumerate(spans, 1)
     ]
 
 

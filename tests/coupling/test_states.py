@@ -16,7 +16,7 @@ from coupling.estimate import Estimate
 from coupling.solving.checkpoints import decode_outcome, encode_outcome
 from coupling.solving.runner import Runner
 from coupling.solving.table import StateTable
-from coupling.states.draws import BLOCK, Column, Draws
+from coupling.states.draws import BLOCK, DrawnColumn, Draws
 from coupling.states.likeliest import likeliest_amounts, likeliest_first
 from coupling.studies.portfolio import best_portfolio
 from coupling.system.offers import Offers
@@ -50,15 +50,15 @@ def tally(columns, totals, watched=0):
 
 
 def test_draws_follow_the_binomial_law():
-    counts = tally([Column("G", Outage.of_units(3, 0.7))], [100_000])
+    counts = tally([DrawnColumn("G", Outage.of_units(3, 0.7))], [100_000])
     expected = 100_000 * stats.binom.pmf(range(4), 3, 0.3)
     assert stats.chisquare([counts[level] for level in range(4)], expected).pvalue > 0.001
 
 
 def test_a_component_draws_the_same_whatever_its_company_and_the_batches():
     ours, others = (
-        Column("G", Outage.of_units(3, 0.7)),
-        [Column(f"P{i}", Outage.of_units(1, 0.999)) for i in range(70)],
+        DrawnColumn("G", Outage.of_units(3, 0.7)),
+        [DrawnColumn(f"P{i}", Outage.of_units(1, 0.999)) for i in range(70)],
     )
     total = BLOCK + 500
     assert tally([ours], [total]) == tally([*others, ours], [10, 999, total], watched=70)
@@ -91,7 +91,7 @@ def test_what_states_inherit_agrees_with_solving_each_alone(seed):
     states = [state_of(network, S0=s, G0=a, G1=b) for s, a, b in product((0, 1), range(3), range(3))]
     table = StateTable(network, "auto", Runner())
     table.solve(states)
-    table.climb([state for state in ((), state_of(network, S0=0)) if not table[state].proven])
+    table.escalate([state for state in ((), state_of(network, S0=0)) if not table[state].proven])
     for state in states:
         alone, known = solve_state(network, state), table[state]
         assert known.profit_per_h - 3 <= alone.profit_per_h <= known.profit_bound_per_h + 3

@@ -10,7 +10,7 @@ from scipy import optimize
 import firmgas
 from coupling.solving.runner import Runner
 from coupling.studies.study import Study
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 from tests.estimates.systems import NEW_UNIT, Row, Small
 
 ONE_ROUND = patch("coupling.studies.sequential.trace_steps", lambda last: [last])  # the same years, sooner
@@ -39,7 +39,7 @@ class Cell:
 @ONE_ROUND
 def cells(small, method, seeds, with_credit=False):
     """By quantity. One study serves all seeds, so that its gas states are solved once."""
-    base = Settings().variant(small.case, method, building=None)
+    base = StudySettings().variant(small.case, method, building=None)
     study, variants = Study("auto", Runner()), [base, replace(base, built=frozenset({small.candidate.id}))]
     exact, found = small.exact(), defaultdict(list)
     truths = {
@@ -78,7 +78,7 @@ def cells(small, method, seeds, with_credit=False):
 
 @ONE_ROUND
 def hidden_risk_cells(system, method, seeds):
-    variant, study = Settings().variant(system.case, method, building=None), Study("auto", Runner())
+    variant, study = StudySettings().variant(system.case, method, building=None), Study("auto", Runner())
     found = [study.run(replace(method, seed=seed), [variant])[0].indices() for seed in seeds]
     names = {"LOLE": "lole_h", "EENS": "eens_mwh"}
     return {

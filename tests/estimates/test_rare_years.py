@@ -11,13 +11,13 @@ from cases.compiling.system import compile_case
 from coupling.solving.runner import Runner
 from coupling.states.forced_outages import ForcedOutages
 from coupling.states.history import History
+from coupling.states.importance_sampling import Tilt
 from coupling.states.strata import Strata
-from coupling.states.tilts import Tilt
 from coupling.studies.study import Study
 from coupling.system.laws import Exponential
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 from tests.estimates.coverage import hidden_risk_cells
 from tests.estimates.hidden_risks import HIDDEN_RISKS, LOAD_STEPS
 
@@ -176,6 +176,6 @@ def test_a_rare_cold_winter_fails_the_standard():
 @pytest.mark.slow
 def test_weights_stay_even_on_a_real_system(reference):
     method = firmgas.Sequential()
-    variant = Settings().variant(firmgas.load_case(reference / "cases/britain"), method, building=None)
+    variant = StudySettings().variant(firmgas.load_case(reference / "cases/britain"), method, building=None)
     weight = History(variant, method, range(300), Study("auto", Runner()).tilts(method, variant)).weight
     assert weight.mean() == pytest.approx(1, abs=0.12) and weight.sum() ** 2 / (weight @ weight) > 180

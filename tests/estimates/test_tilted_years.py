@@ -6,7 +6,7 @@ import pytest
 import firmgas
 from cases.compiling.system import compile_case
 from coupling.states.history import History
-from coupling.states.tilts import Tilt
+from coupling.states.importance_sampling import Tilt
 from coupling.system.variant import Variant
 from tests.estimates.systems import SYSTEMS
 

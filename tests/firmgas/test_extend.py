@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import firmgas
-from gasnet.extension import extended
+from gasnet.formulation.extension import extended
 from tests.networks import line_case, network_of, nodes, pipe, plant, random_case, supply
 
 EXACT, PIPE_MW = firmgas.Enumeration(tolerance=0), 0.005 * (1e7 * 1600) ** 0.5

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 import firmgas
-from firmgas.checkpoint import Checkpoint
+from firmgas.runtime.checkpoint import Checkpoint
 
 # What the first release recorded for rts-79-belgian, before its pipes had volumes.
 RELEASED = "6da15a2b172dc5daec5f16589c1bcdff237ebb86fd8b8150f59207a577b1c5e4"

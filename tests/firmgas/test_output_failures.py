@@ -10,9 +10,9 @@ import pytest
 
 import firmgas
 from coupling.studies.study import Study
-from firmgas import storage
 from firmgas.cli import studies
-from firmgas.writing import write_files
+from firmgas.results import storage
+from firmgas.results.writing import write_files
 from tests.firmgas.test_cli import call
 from tests.radial import brute_force, radial_case
 

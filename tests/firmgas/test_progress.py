@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import firmgas
 from coupling.solving.progress import Tracker, advance, expect_total, portion, repeated_runs, tracking
-from firmgas import progress
-from firmgas.progress import Display, Monitor
-from firmgas.time_left import TimeLeft, duration_text
+from firmgas.runtime import progress
+from firmgas.runtime.progress import Display, Monitor
+from firmgas.runtime.time_left import TimeLeft, duration_text
 from tests.firmgas.test_cli import python
 from tests.firmgas.test_time_limit import two_units
 from tests.radial import radial_case

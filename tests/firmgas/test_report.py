@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 import firmgas
-from firmgas.report import plot, plot_names, render
-from firmgas.report.blocks import Plot
-from firmgas.report.charts import bars
-from firmgas.report.layout import positions
-from firmgas.report.page import plot_rows
-from firmgas.report.sections import sections_of
-from firmgas.report.verdict import verdict
-from firmgas.report.words import digits, label_of, number, percent
+from firmgas.views.report import plot, plot_names, render
+from firmgas.views.report.blocks import Plot
+from firmgas.views.report.charts import bars
+from firmgas.views.report.layout import positions
+from firmgas.views.report.page import plot_rows
+from firmgas.views.report.sections import sections_of
+from firmgas.views.report.verdict import verdict
+from firmgas.views.report.words import digits, label_of, number, percent
 from tests.radial import brute_force
 
 FEW = firmgas.Enumeration(max_states=20)

@@ -16,8 +16,8 @@ import pytest
 import firmgas
 from coupling.solving import runner
 from coupling.solving.runner import Runner, WorkersLost
-from firmgas import checkpoint
-from firmgas.options import Settings
+from firmgas.runtime import checkpoint
+from firmgas.runtime.options import StudySettings
 from tests.firmgas.test_cli import call, messages
 from tests.radial import radial_case
 
@@ -125,7 +125,7 @@ def test_a_checkpoint_records_the_versions_that_made_its_work(whole, tmp_path, m
 
 _KILLING = """
 import multiprocessing, os, signal, firmgas, firmgas.cli
-from firmgas.options import Settings
+from firmgas.runtime.options import Settings
 
 def die(shared, job):
     lock = multiprocessing.Lock()  # as Pyomo holds one
@@ -148,7 +148,7 @@ def test_a_killed_worker_ends_in_one_line(tmp_path):
 
 
 def test_without_a_checkpoint_one_is_suggested():
-    with pytest.raises(firmgas.RunError, match="given a checkpoint"), Settings().study(radial_case()):
+    with pytest.raises(firmgas.RunError, match="given a checkpoint"), StudySettings().study(radial_case()):
         raise WorkersLost("Gone. Wait")
 
 
@@ -191,7 +191,9 @@ asyncio.run(serve())
 )
 def test_a_stopped_scheduler_ends_in_one_line(tmp_path, stop, said):
     pytest.importorskip("distributed")
-    hasty = "import firmgas.cli, firmgas.cluster; firmgas.cluster._PATIENCE = 0.1; firmgas.cli.main()"
+    hasty = (
+        "import firmgas.cli, firmgas.runtime.cluster as cluster; cluster._PATIENCE = 0.1; firmgas.cli.main()"
+    )
     start = ["-c", hasty] if "sleep" in stop else ["-m", "firmgas"]
     serve = [sys.executable, "-c", _SCHEDULER.format(stop=stop)]
     run = [sys.executable, *start, "run", "munoz-11", "--json", "--checkpoint", tmp_path / "kept"]

@@ -14,12 +14,13 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import firmgas
-from firmgas import records, sweeps
+from firmgas import records
+from firmgas.api import sweeps
 from firmgas.cli import app
-from firmgas.cli.tables import Column, table_lines
+from firmgas.cli.tables import TerminalColumn, table_lines
 from firmgas.cli.wrapping import columns_of, wrapped
-from firmgas.report.reasons import condensed, said_once
-from firmgas.report.rounding import digits
+from firmgas.views.report.reasons import condensed, said_once
+from firmgas.views.report.rounding import digits
 from tests.firmgas.test_cli import messages
 from tests.networks import line_case, pipe, plant, supply
 
@@ -170,7 +171,7 @@ def test_a_path_and_an_amount_stay_whole():
 
 def test_names_are_not_read_as_markup():
     name = "[bold]A[/bold] :fire: [/x]"
-    assert table_lines([Column(name, [name], "text")], 40) == [f"  {name}"] * 2
+    assert table_lines([TerminalColumn(name, [name], "text")], 40) == [f"  {name}"] * 2
     assert wrapped(f"{name} {name}", 28).split("\n") == [name] * 2
 
 
@@ -185,7 +186,7 @@ CELLS = {
 @given(st.data(), st.lists(st.sampled_from(list(CELLS)), max_size=8), st.integers(50, 130), st.integers(1, 2))
 def test_any_table_fits_with_all_its_numbers(data, kinds, room, keys):
     columns = [
-        Column(data.draw(CELLS["text"]), [data.draw(CELLS[kind]) for _ in range(2)], kind)
+        TerminalColumn(data.draw(CELLS["text"]), [data.draw(CELLS[kind]) for _ in range(2)], kind)
         for kind in ["text"] * keys + kinds
     ]
     text = "\n".join(table_lines(columns, room, keys))

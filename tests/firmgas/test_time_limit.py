@@ -10,7 +10,7 @@ from coupling.compile_cache import COMPILING
 from coupling.solving import runner
 from firmgas import Sampling, Sequential
 from firmgas.cli.common import parse_time_limit
-from gasnet.attempt import Attempt
+from gasnet.stages.attempt import Attempt
 from solvers import algebraic, interruption
 from tests.chronology.helpers import power
 from tests.firmgas.test_cli import call

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import firmgas
-from firmgas.report import render
-from firmgas.units import for_display, for_tables, in_units, reworded
+from firmgas.views.report import render
+from firmgas.views.units import for_display, for_tables, in_units, reworded
 from tests.firmgas.test_cli import call
 from tests.radial import brute_force, radial_case
 

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
+from gasnet.bounds.relaxation import _lines_below
 from gasnet.checker import violations
-from gasnet.economics import prices_of
-from gasnet.model import build_model
-from gasnet.relaxation import _lines_below
+from gasnet.data.economics import prices_of
+from gasnet.data.state import layout_of
+from gasnet.formulation.model import build_model
 from gasnet.solve import solve_state
-from gasnet.state import layout_of
 from solvers.algebraic import maximise_with_scip
 from solvers.ipopt import ipopt_available
 from tests.networks import network_of, random_case
@@ -69,9 +69,9 @@ def test_milp_agrees_with_auto(seed):
 @pytest.mark.skipif(not ipopt_available(), reason="the ipopt extra is not installed")
 @pytest.mark.parametrize("seed", range(1, 9))
 def test_ipopt_finds_a_checked_point_of_its_own_from_a_poor_start(seed):
-    from gasnet.branching import settle
-    from gasnet.interior import solve_interior
-    from gasnet.points import start_from
+    from gasnet.formulation.branching import settle
+    from gasnet.formulation.points import start_from
+    from gasnet.heuristic.interior_point import solve_interior
     from gasnet.solve import _attempt
 
     network, state = example(seed)

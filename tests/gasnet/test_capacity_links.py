@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
-from gasnet.model import build_model
+from gasnet.formulation.model import build_model
 from gasnet.solve import solve_state
 from solvers.algebraic import maximise_with_scip
 from solvers.ipopt import ipopt_available

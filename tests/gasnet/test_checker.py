@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 import firmgas
-from gasnet.attempt import Attempt
 from gasnet.checker import violations
-from gasnet.network import Mode
+from gasnet.data.network import Mode
+from gasnet.data.state import layout_of
 from gasnet.solve import solve_state
-from gasnet.state import layout_of
+from gasnet.stages.attempt import Attempt
 from tests.networks import network_of, state_of
 
 
@@ -75,9 +75,9 @@ def test_using_what_is_out_is_caught(network, dispatch, down, fault):
 
 @pytest.mark.parametrize("solver", ["fast", "milp", "minlp"])
 def test_a_point_that_fails_the_check_is_neither_no_output_nor_full_output(network, monkeypatch, solver):
-    monkeypatch.setattr("gasnet.attempt.violations", lambda *_: ["pipe law: P1"])
+    monkeypatch.setattr("gasnet.stages.attempt.violations", lambda *_: ["pipe law: P1"])
     monkeypatch.setattr(Attempt, "run_proof", lambda *_: None)
-    monkeypatch.setattr("gasnet.exact._MILP_ROUNDS", 1)
+    monkeypatch.setattr("gasnet.stages.pyomo_solvers._MILP_ROUNDS", 1)
     outcome = solve_state(network, (), solver)
     assert (outcome.dispatch, outcome.proven, outcome.gas_fired_range_mw) == (None, False, (0, 1600))
 
@@ -86,7 +86,8 @@ def test_a_bound_below_a_checked_point_is_not_believed(network, monkeypatch):
     from solvers.algebraic import Answer
 
     monkeypatch.setattr(
-        "gasnet.exact.maximise_with_scip", lambda model, gap, nodes, floor, seed: Answer(False, floor)
+        "gasnet.stages.pyomo_solvers.maximise_with_scip",
+        lambda model, gap, nodes, floor, seed: Answer(False, floor),
     )
     outcome = solve_state(network, state_of(network, IMPORT=0), "minlp")
     assert not outcome.proven

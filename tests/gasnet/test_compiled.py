@@ -8,7 +8,7 @@ from numba import njit
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gasnet.compiled.single_state import compiled_outcome
-from gasnet.economics import prices_of
+from gasnet.data.economics import prices_of
 from gasnet.solve import solve_state
 from solvers.dense_branching import branch_and_bound
 from solvers.dense_simplex import dense_program

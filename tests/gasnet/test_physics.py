@@ -3,7 +3,7 @@ import math
 import pytest
 from scipy.integrate import quad, solve_ivp
 
-from gasnet import physics
+from gasnet.data import physics
 
 GAS = physics.Gas(temperature_k=281.15, compressibility=0.8, relative_density=0.6106)
 R = 287.05 / 0.6106

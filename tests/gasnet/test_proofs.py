@@ -4,14 +4,14 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from gasnet.bounding import plant_ranges_mw, ranges
-from gasnet.model import build_model
-from gasnet.points import start_from
-from gasnet.pooling import pooled_bound_per_h
-from gasnet.proof import Incumbent, Proof
+from gasnet.bounds.pooled import pooled_bound_per_h
+from gasnet.bounds.spatial_branching import Incumbent, SpatialBranchAndBound
+from gasnet.bounds.transport import plant_ranges_mw, ranges
+from gasnet.data.state import layout_of
+from gasnet.formulation.model import build_model
+from gasnet.formulation.points import start_from
 from gasnet.service import with_most_output
 from gasnet.solve import _attempt, solve_state
-from gasnet.state import layout_of
 from solvers.algebraic import maximise_with_scip
 from tests.gasnet.test_agreement import example
 
@@ -28,7 +28,7 @@ def check_blind_proof(seed, work):
     blind = Incumbent(
         floor, start_from(problem, known.dispatch)[1] * 1.2, np.zeros(len(problem.flow) + problem.links.count)
     )
-    bound = Proof(problem, blind, lambda *_: None).run(attempt.root, work, for_output=True)
+    bound = SpatialBranchAndBound(problem, blind, lambda *_: None).run(attempt.root, work, for_output=True)
     assert bound.value >= value - tolerance / 5
     (least_mw, most_mw), (least, most) = ranges(problem, bound, floor)
     assert least_mw - 0.01 <= known.gas_fired_mw <= most_mw + 0.01
@@ -60,7 +60,7 @@ def test_the_bound_on_joint_output_is_what_scip_finds_with_as_much_gas_served():
         model.objective.set_value(sum(model.output_mw.values()) / available_mw)
         assert maximise_with_scip(model, 1e-7, 100_000, lean=True).found
         expected_mw = pyo.value(sum(model.output_mw.values()))
-        most_mw = with_most_output(network, state, known, rung=2).most_mw
+        most_mw = with_most_output(network, state, known, stage=2).most_mw
         assert most_mw == pytest.approx(expected_mw, abs=0.05 + 1e-3 * available_mw), seed
         held_back += expected_mw < available_mw - 1
     assert held_back >= 5

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from gasnet.checker import violations
-from gasnet.inheritance import adopted
-from gasnet.links import OPEN
-from gasnet.points import start_from, to_dispatch
-from gasnet.problem import problem_of
+from gasnet.formulation.links import OPEN
+from gasnet.formulation.points import start_from, to_dispatch
+from gasnet.formulation.problem import problem_of
 from gasnet.solve import first_pass, solve_state
+from gasnet.stages.warm_start import adopted
 from tests.networks import line_case, network_of, nodes, pipe, plant, state_of, supply
 
 
@@ -40,7 +40,7 @@ def test_a_harmless_failure_takes_no_search_and_no_relaxation(monkeypatch):
     network = network_of(line_case(pipes=twins))
     parent = solve_state(network)
     for step in ("run_transport", "run_search"):
-        monkeypatch.delattr(f"gasnet.attempt.Attempt.{step}")
+        monkeypatch.delattr(f"gasnet.stages.attempt.Attempt.{step}")
     outcome = first_pass(network, state_of(network, P=0), "auto", parent)
     assert outcome.proven and outcome.gas_fired_mw == 1000
     assert outcome.dispatch.pipe_flow_nm3_h == pytest.approx([0, 2e5])

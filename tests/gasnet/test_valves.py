@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gasnet.economics import prices_of
-from gasnet.model import build_model
-from gasnet.problem import problem_of
-from gasnet.proof import Incumbent, Proof
-from gasnet.propagation import root_box
-from gasnet.routes import without_loops
+from gasnet.bounds.propagation import root_box
+from gasnet.bounds.spatial_branching import Incumbent, SpatialBranchAndBound
+from gasnet.data.economics import prices_of
+from gasnet.formulation.model import build_model
+from gasnet.formulation.problem import problem_of
+from gasnet.formulation.routes import without_loops
 from gasnet.solve import solve_state
 from solvers.algebraic import maximise_with_scip
 from tests.networks import network_of, valved_case
@@ -26,7 +26,9 @@ def check_bound(seed):
     optimum = pyo.value(model.profit_per_h)
     slack = 3 * prices_of(network).tolerance(optimum)
     nothing = np.zeros(problem.size), np.zeros(len(problem.flow) + problem.links.count)
-    proof = Proof(problem, Incumbent(problem.value(optimum - 100 * slack), *nothing), lambda *_: None)
+    proof = SpatialBranchAndBound(
+        problem, Incumbent(problem.value(optimum - 100 * slack), *nothing), lambda *_: None
+    )
     bound = problem.objective(proof.run(root_box(problem), 500).value)
     assert optimum - slack <= bound <= optimum + 1e-3 * abs(optimum) + 30 * slack
 

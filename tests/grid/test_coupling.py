@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import firmgas
-from coupling.operation.leeway import most_output
+from coupling.operation.schedule.redispatch import most_output
 from coupling.solving import table
 from firmgas import Sampling, Sequential
-from gasnet.attachment import Attachment
+from gasnet.formulation.attachment import Attachment
 from tests.grid.systems import EXACT, NM3_PER_MW, agrees, by, congested, driven, rows, timed
 
 METHODS = [EXACT, Sampling(draws=4000), Sequential(years=4000)]

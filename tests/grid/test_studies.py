@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import firmgas
-from coupling.operation.bulk import Bulk
+from coupling.operation.screening.batch_dispatch import BatchDispatch
 from firmgas import Sampling, Sequential
 from firmgas.cli import app
 from tests.grid.systems import EXACT, agrees, brute_force, congested, driven, rows, timed, triangle
@@ -112,8 +112,8 @@ def _with_candidate():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_an_interrupted_run_is_partial_and_resumes(method, tmp_path, monkeypatch):
-    case, calls, run = driven().vary({"time.hours": 30}), [], Bulk.run
-    monkeypatch.setattr(Bulk, "run", lambda *given, **named: calls.append(1) or run(*given, **named))
+    case, calls, run = driven().vary({"time.hours": 30}), [], BatchDispatch.run
+    monkeypatch.setattr(BatchDispatch, "run", lambda *given, **named: calls.append(1) or run(*given, **named))
     whole, all_calls = firmgas.assess(case, method), len(calls)
 
     def interrupt(stage, done, total):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gasnet.economics import mwh_per_nm3
-from gasnet.network import Mode
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Mode
 
 
 def _held_nm3(year, pack):

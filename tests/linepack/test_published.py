@@ -8,10 +8,10 @@ import pytest
 
 import firmgas
 from cases.compiling.system import compile_case
+from gasnet.data.state import layout_of
 from gasnet.linepack.pipework import Pack, Pipework
 from gasnet.linepack.request import Request, Setting
 from gasnet.linepack.step import take_step
-from gasnet.state import layout_of
 
 
 def nm3_h(kg_s, relative_density):

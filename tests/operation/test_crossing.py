@@ -11,9 +11,9 @@ import pytest
 
 import firmgas
 from coupling.operation.hourly.years import HourlyYears
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.studies.sequential import one_year
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 from tests.operation.crossing import Crossing
 from tests.operation.crossing.draft import NM3_PER_MW
 from tests.operation.crossing.weather import thaw
@@ -69,12 +69,12 @@ def test_years_on_a_meshed_network_with_cycling_stores(seed, monkeypatch):
         pytest.xfail(ILL_CONDITIONED[seed])
     subject, method, expected = check_years(Crossing(seed, timed=True, meshed=True), count=1)
     # A large network keeps the compiled local optimum, with short proofs only, so its intervals must hold.
-    monkeypatch.setattr("coupling.operation.planner._SMALL_NETWORK_EDGES", 0)
+    monkeypatch.setattr("coupling.operation.schedule.scheduler._SMALL_NETWORK_EDGES", 0)
     monkeypatch.setattr("gasnet.solve._COMPILED_EDGES", 0)
-    case, settings = subject.case, Settings(**subject.options)
+    case, settings = subject.case, StudySettings(**subject.options)
     with settings.study(case) as study:
         (variant,) = study.prepared(method, [settings.variant(case, method)])
-        year = study.run_here(variant, partial(one_year, method, variant, Care(), (), 0))
+        year = study.run_here(variant, partial(one_year, method, variant, SolveEffort(), (), 0))
     assert isinstance(year, HourlyYears)
     (_, least_mwh, most_mwh), (_, least_nm3_h, most_nm3_h) = year.lost_mw.sum(axis=0), year.gas_means()[:3, 0]
     assert least_mwh - 2 * CLOSE_MW <= expected[0].sum() <= most_mwh + 2 * CLOSE_MW

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import firmgas
-from coupling.operation.planner import Care
+from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.studies.sequential import one_year
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 from tests.linepack.balance import check_mass_balance
 from tests.operation.crossing import Crossing
 from tests.operation.crossing.draft import NM3_PER_MW
@@ -31,11 +31,11 @@ OVERPRESSURE = pytest.mark.xfail(
 
 def operated_year(case, method, **options):
     """The product's own record of a year, with the pressures and flows of each hour that it followed."""
-    settings = Settings(**options)
+    settings = StudySettings(**options)
     with settings.study(case) as study:
         (variant,) = study.prepared(method, [settings.variant(case, method)])
         return study.run_here(
-            variant, partial(one_year, method, variant, Care(), study.tilts(method, variant), 0)
+            variant, partial(one_year, method, variant, SolveEffort(), study.tilts(method, variant), 0)
         )
 
 

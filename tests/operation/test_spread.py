@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 import firmgas
-from coupling.operation.shedding import Shedding
+from coupling.operation.screening.shedding import Shedding
 from coupling.states.quantities import Quantities
 from coupling.system.sites import Sites
-from firmgas.options import Settings
+from firmgas.runtime.options import StudySettings
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_spread_of_a_total_sheds_more_than_its_bound(seed):
     rng, case = np.random.default_rng(seed), firmgas.load_case("rts-79-belgian")
     case = case.replace(lines=case.lines.assign(rating_mw=case.lines["rating_mw"] * 0.45))
-    sites = Sites(Settings().variant(case, firmgas.Sampling()))
+    sites = Sites(StudySettings().variant(case, firmgas.Sampling()))
     quantities, shedding, count = Quantities(sites), Shedding(sites), 20
     levels = [rng.choice(each.outage.amounts[:2], count) for each in quantities.columns]
     tops = np.array([each.outage.amounts[0] for each in quantities.columns])[:, None]

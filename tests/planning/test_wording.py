@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 import firmgas
-from firmgas.planning.merits import SHORTAGE
-from firmgas.report.grid import worst_spell_verdict
-from firmgas.report.lead import figures
-from firmgas.report.seasons import reserve_sentence
-from firmgas.report.verdict import verdict
+from firmgas.planning.benefits import SHORTAGE
+from firmgas.views.report.grid import worst_spell_verdict
+from firmgas.views.report.lead import figures
+from firmgas.views.report.seasons import reserve_sentence
+from firmgas.views.report.verdict import verdict
 
 DATA = Path(__file__).parent / "data"
 EXACT = firmgas.Enumeration()

@@ -8,14 +8,14 @@ from cases.errors import listed, refusal
 from cases.importers.maps.recipe import LayerSource
 from cases.importers.sources import read_json
 from cases.reading.files import WORKBOOKS, read_grid
-from cases.reading.grid import Grid, frame_grid, header_score, no_header, plain_name
+from cases.reading.grid import CellGrid, frame_grid, header_score, no_header, plain_name
 
 # Words by which a workbook of several lists names the sheet of each layer.
 _SHEET_WORDS = {"pipes": ("pipe",), "plants": ("plant", "unit", "generator"), "supplies": ("suppl", "lng")}
 _DEGREES = ("CRS84", "4326")
 
 
-def _sheet_grid(path: Path, source: LayerSource, known: Collection[str]) -> Grid:
+def _sheet_grid(path: Path, source: LayerSource, known: Collection[str]) -> CellGrid:
     """The sheet with the most known headings, among those that are named after the layer if any is."""
     from cases.reading.workbook import Workbook
 
@@ -35,7 +35,7 @@ def _sheet_grid(path: Path, source: LayerSource, known: Collection[str]) -> Grid
     return grids[best[0]]
 
 
-def _geojson_grid(document: Any, label: str) -> tuple[Grid, str]:
+def _geojson_grid(document: Any, label: str) -> tuple[CellGrid, str]:
     """A row for each feature, counted from 1; and the coordinate system, if the file names another."""
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list):
@@ -52,11 +52,13 @@ def _geojson_grid(document: Any, label: str) -> tuple[Grid, str]:
     crs: Any = document
     for key in ("crs", "properties", "name"):
         crs = crs.get(key, "") if isinstance(crs, Mapping) else ""
-    grid = Grid(label, header, [[row.get(name) for row in rows] for name in header], range(1, len(rows) + 1))
+    grid = CellGrid(
+        label, header, [[row.get(name) for row in rows] for name in header], range(1, len(rows) + 1)
+    )
     return grid, "" if str(crs).endswith(_DEGREES) else str(crs)
 
 
-def layer_grid(source: LayerSource, known: Collection[str], encoding: str) -> tuple[Grid, str]:
+def layer_grid(source: LayerSource, known: Collection[str], encoding: str) -> tuple[CellGrid, str]:
     """The cells, and the coordinate system: empty for degrees. `known` are the headings to look for."""
     table = source.table
     if not isinstance(table, Path):

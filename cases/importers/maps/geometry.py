@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 Position = tuple[float, float]  # longitude, then latitude, as in GeoJSON
 EARTH_RADIUS_KM = 6371.0088  # the mean radius of WGS 84: distances are within 0.6% of the ellipsoid's

@@ -17,7 +17,7 @@ from cases.importers.maps.publishers import PUBLISHERS, Publisher, Translation, 
 from cases.importers.maps.recipe import LayerSource
 from cases.importers.maps.shapes import place, to_degrees
 from cases.reading.cells import BadCell, Notation, as_text, is_blank
-from cases.reading.grid import Grid, plain_name
+from cases.reading.grid import CellGrid, plain_name
 from cases.reading.margins import without_margins
 
 DEFAULT_YEAR = 2024  # a constant and not today's date, so that an import can be repeated
@@ -40,7 +40,7 @@ def _known_headings(source: LayerSource) -> Collection[str]:
     return dict.fromkeys([*LAYERS[layer].columns, *own, *usual, *conversions(layer), *published])
 
 
-def _heading(grid: Grid, wanted: object) -> int:
+def _heading(grid: CellGrid, wanted: object) -> int:
     """The place of a heading that the recipe names."""
     names = [plain_name(name) for name in grid.header]
     if plain_name(wanted) not in names:
@@ -49,7 +49,7 @@ def _heading(grid: Grid, wanted: object) -> int:
     return names.index(plain_name(wanted))
 
 
-def _places(grid: Grid, source: LayerSource, publisher: Publisher | None) -> dict[str, int]:
+def _places(grid: CellGrid, source: LayerSource, publisher: Publisher | None) -> dict[str, int]:
     """Where each column stands, by its name with the unit. The recipe's mapping comes before all others."""
     layer, names = source.layer, [plain_name(name) for name in grid.header]
     places = {name: _heading(grid, heading) for name, heading in source.columns.items()}
@@ -98,7 +98,7 @@ class _LayerFile:
     def _is_text(self, name: str) -> bool:
         return name in LAYERS[self.layer].columns and LAYERS[self.layer].columns[name].type == "text"
 
-    def _without_margins(self, grid: Grid) -> Grid:
+    def _without_margins(self, grid: CellGrid) -> CellGrid:
         """Without a row of units or a total, which are recognised under the layer's own column names."""
         named = {at: name for name, at in _places(grid, self.source, None).items()} if len(grid.rows) else {}
         header = [named.get(at, heading) for at, heading in enumerate(grid.header)]

@@ -15,7 +15,7 @@ from cases.reading.dated_years import WEATHER_YEAR
 from cases.reading.grid import plain_name
 from cases.reading.series_files import SERIES, read_series, series_files
 from cases.reading.table import Table
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 _MOST_PER_UNIT = 3.0  # a series with higher values is in MW or in units of gas
 

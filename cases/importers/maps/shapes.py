@@ -12,7 +12,7 @@ from cases.errors import quoted, refusal
 from cases.importers.maps.features import Feature
 from cases.importers.sources import optional
 from cases.reading.cells import BadCell
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 
 ToDegrees = Callable[[Floats], Floats]  # of rows of easting and northing
 

@@ -5,12 +5,11 @@ Where a step cannot certify an outcome that matters, `coupling.operation.operato
 
 from math import inf
 
-from coupling.operation.cycling import GIVE, PLACE, TAKE
 from coupling.operation.hourly.model import HourlyModel, YearInputs, YearRecord
-from coupling.operation.withdrawal import NOISE_NM3, PREFERENCE
+from coupling.operation.schedule.gas_stores import NOISE_NM3, PREFERENCE
+from coupling.operation.storage.state_of_charge import GIVE, PLACE, TAKE
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.dense_hour import set_grid_goals, set_grid_limits
-from gasnet.attachment import TOLERANCE_MW
 from gasnet.compiled.inputs import copy_point, plant_output_mw
 from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND, PROVEN, optimise
 from gasnet.compiled.schedule import (
@@ -20,8 +19,9 @@ from gasnet.compiled.schedule import (
     scheduled_extreme_mw,
     scheduled_output_mw,
 )
-from gasnet.dispatch import SNAP_MW
-from gasnet.network import Floats
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.network import Floats
+from gasnet.formulation.attachment import TOLERANCE_MW
 from solvers.dense_simplex import DenseProgram, best_within_bounds, copy_into, fill, maximise
 from solvers.kernels import inlined_kernel, kernel
 
@@ -215,7 +215,7 @@ def dispatch_power(model: HourlyModel, year: YearInputs, record: YearRecord, now
     if control.is_joint:
         return LOCAL_OPTIMUM if control.least_unserved_mw == control.most_unserved_mw else NOT_FOUND
     is_known = not is_unproven or (control.only_total_counts and control.most_output_mw == control.output_mw)
-    return PROVEN if is_known and not control.has_leeway else NOT_FOUND
+    return PROVEN if is_known and not control.can_redispatch else NOT_FOUND
 
 
 @kernel

@@ -4,11 +4,11 @@ import numpy as np
 
 from coupling.operation.hourly.model import YearInputs
 from coupling.operation.operator import Operator, stoppable
-from coupling.operation.stocking import Inputs
+from coupling.operation.storage.inputs import Inputs
 from coupling.states.history import History
 from coupling.states.hours import Hours
-from gasnet.network import Floats, Ints
-from gasnet.state import layout_of
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import layout_of
 
 
 class GasEvents:

@@ -7,7 +7,7 @@ around that node take in. So a steady flow must carry it, and the gas stores are
 from coupling.operation.hourly.decisions import prepare_debit
 from coupling.operation.hourly.model import HourlyModel, YearInputs
 from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 from solvers.dense_simplex import fill
 from solvers.kernels import kernel
 

@@ -1,6 +1,5 @@
 """The compiled loop over the hours of a year. It stops wherever a decision is left to the operator."""
 
-from coupling.operation.cycling import GIVE, LEVEL, PLACE, TAKE, close_hour, make_offer, take_limits
 from coupling.operation.hourly.decisions import (
     dispatch_power,
     is_short_of_gas,
@@ -22,12 +21,21 @@ from coupling.operation.hourly.model import (
     YearInputs,
     YearRecord,
 )
-from coupling.operation.withdrawal import NOISE_NM3
+from coupling.operation.schedule.gas_stores import NOISE_NM3
+from coupling.operation.storage.state_of_charge import (
+    GIVE,
+    LEVEL,
+    PLACE,
+    TAKE,
+    close_hour,
+    make_offer,
+    take_limits,
+)
 from coupling.system.stores import BACKUP
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.compiled.inputs import set_outages, set_plants, set_terminals
 from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND, PROVEN
-from gasnet.network import Floats
+from gasnet.data.network import Floats
 from solvers.dense_simplex import copy_into
 from solvers.kernels import by_reference, entry_point, inlined_kernel, kernel, source_digest
 
@@ -36,7 +44,7 @@ _SOURCES = source_digest(
     "solvers/kernels.py",
     "gasnet/compiled/*.py",
     "electric/dense_hour.py",
-    "coupling/operation/cycling.py",
+    "coupling/operation/storage/state_of_charge.py",
     "coupling/operation/hourly/[dlm]*.py",
 )
 _JOINT, _PACKING, _DEBIT, _INJECTION, _DONE = range(5)

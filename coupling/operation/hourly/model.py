@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coupling.operation.cycling import OFFER_ROWS, STOCK_RANK
-from coupling.operation.leeway import ties_of
 from coupling.operation.operator import Operator
-from coupling.operation.withdrawal import reserves
+from coupling.operation.schedule.gas_stores import reserves
+from coupling.operation.schedule.redispatch import ties_of
+from coupling.operation.storage.state_of_charge import OFFER_ROWS, STOCK_RANK
 from coupling.system.stores import BACKUP, STOCK, Stores
 from electric.dense_hour import DenseGrid, GridBlock
 from electric.grid import Bools, Floats, Ints
-from gasnet.attachment import Ports
 from gasnet.compiled.model import Additions, GasModel, gas_model
-from gasnet.economics import prices_of
-from gasnet.state import layout_of
+from gasnet.data.economics import prices_of
+from gasnet.data.state import layout_of
+from gasnet.formulation.attachment import Ports
 from solvers.dense_simplex import DenseProgram, dense_program
 from solvers.kernels import Records, record_type
 
@@ -28,7 +28,7 @@ _CONTROL = record_type(
     " output_mw least_output_mw most_output_mw unserved_mw least_unserved_mw most_unserved_mw",  # scheduled
     "gas_stores first_supply first_plant event level mode_row schedule_status"
     " call_until operated_from operated_until",
-    "is_joint has_leeway has_ties only_total_counts has_drives has_grid stops_when_short"
+    "is_joint can_redispatch has_ties only_total_counts has_drives has_grid stops_when_short"
     " may_refine_schedule may_refine_debit needs_schedule is_new_outage is_new_situation has_plant_floors"
     " is_short_of_gas",
 )
@@ -108,7 +108,7 @@ class YearRecord(NamedTuple):
     hour: Records
     limit_mw: Floats
     scheduled_mw: Floats
-    granted_mw: Floats  # what each plant may give on gas, once the coupling's leeway is used
+    granted_mw: Floats  # what each plant may give on gas, after any redispatch
     shed_mw: Floats
     late_mw: Floats  # by store: load that was put off for too long
     levels: Floats
@@ -145,9 +145,9 @@ def _control(operator: Operator) -> Records:
         "first_supply": layout.supplies.start,
         "first_plant": layout.plants.start,
         "is_joint": operator.joint,
-        "has_leeway": is_derated or any(map(operator.has_leeway, networks)),
+        "can_redispatch": is_derated or any(map(operator.can_redispatch, networks)),
         "has_ties": is_derated or any(ties_of(each).split for each in networks),
-        "only_total_counts": operator.sites.wiring.is_plate and not operator.has_backup,
+        "only_total_counts": operator.sites.wiring.is_copper_plate and not operator.has_backup,
         "has_drives": len(operator.stations) > 0,
         "stops_when_short": operator.has_linepack,
     }

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from coupling.operation.hourly.model import HourlyModel, YearInputs, YearRecord
+from coupling.operation.linepack.packing import packing_of
+from coupling.operation.linepack.pipes import OVERPRESSURE_BAR, Packed
 from coupling.operation.operator import Operation, Operator
-from coupling.operation.packing import packing_of
-from coupling.operation.pipes import OVERPRESSURE_BAR, Packed
-from coupling.operation.withdrawal import GasStores
+from coupling.operation.schedule.gas_stores import GasStores
 from electric.hour import Hour
 from gasnet.compiled.optimal_flow import NOT_FOUND
 from gasnet.compiled.points import to_dispatch
-from gasnet.state import State, layout_of
+from gasnet.data.state import State, layout_of
 
 # Shares of the linepack at rest. Pipes that lack more than the first are followed, since their pressures may
 # be too low for a steady flow. Within the second they count as at rest.
@@ -29,7 +29,7 @@ class PipeContents:
     def __init__(self, operator: Operator, model: HourlyModel, year: YearInputs, record: YearRecord) -> None:
         self._packing = packing = packing_of(operator)
         self._model, self._control, self._year, self._record = model, model.control[0], year, record
-        self._pipework, self._layout = packing.pipework, layout_of(packing.planner.levels.network)
+        self._pipework, self._layout = packing.pipework, layout_of(packing.gas_scheduler.levels.network)
         self._amounts = self._layout.amounts(packing.intact)
         self._pack = self._rest = packing.rest(int(year.level[0]), packing.intact, at_start=True)
         self._due_nm3 = np.zeros(self._pipework.nodes)  # `to_pack_nm3` as it was at the time of `_pack`
@@ -57,7 +57,7 @@ class PipeContents:
         self._aim(now, must_follow=bool((before != self._amounts[edges]).any()) or self._is_over_limits())
 
     def _is_over_limits(self) -> bool:
-        limit_bar = self._packing.planner.levels.network.nodes.max_pressure_bar
+        limit_bar = self._packing.gas_scheduler.levels.network.nodes.max_pressure_bar
         return bool((self._pack.node_bar > limit_bar + OVERPRESSURE_BAR).any())
 
     def _catch_up(self) -> None:
@@ -124,7 +124,7 @@ class PipeContents:
         """The hour as a step from the present pressures. `keep` makes it count."""
         if self.is_compiled and self._control["schedule_status"] != NOT_FOUND:
             network, limited = (
-                self._packing.planner.levels.network_of(level),
+                self._packing.gas_scheduler.levels.network_of(level),
                 stores.limited(state) if stores else state,
             )
             dispatch = to_dispatch(self._model.schedule, network, self._layout.amounts(limited))

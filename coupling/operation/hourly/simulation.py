@@ -6,8 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from coupling.operation.caps import HIGH, LOW, VALUE
-from coupling.operation.cycling import GIVE, LEVEL, PLACE
 from coupling.operation.hourly.loop import run_hours
 from coupling.operation.hourly.model import (
     CLOSE_HOUR,
@@ -19,16 +17,18 @@ from coupling.operation.hourly.model import (
     hourly_model,
 )
 from coupling.operation.hourly.pipe_contents import PipeContents
+from coupling.operation.linepack.pipes import Packed
 from coupling.operation.operator import Operation, Operator
-from coupling.operation.pipes import Packed
-from coupling.operation.stocking import Switches
-from coupling.operation.withdrawal import GasStores
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE
+from coupling.operation.schedule.gas_stores import GasStores
+from coupling.operation.storage.inputs import Switches
+from coupling.operation.storage.state_of_charge import GIVE, LEVEL, PLACE
 from electric.dense_hour import DenseGrid
 from electric.grid import Bools, Floats
 from electric.hour import Hour
 from gasnet.compiled.optimal_flow import NOT_FOUND
 from gasnet.compiled.points import start_from, to_dispatch
-from gasnet.state import State, layout_of
+from gasnet.data.state import State, layout_of
 
 # A job may spend this much, in small LPs, on having the optimiser look for better local optima in hours that
 # lose no load either way. On a large network one such search would use it up.
@@ -49,9 +49,12 @@ class HourlySimulator:
     """Each year starts from the same operating point, so that no year depends on those run before it."""
 
     def __init__(self, operator: Operator) -> None:
-        assert operator.planner is not None
-        self.operator, self._planner, variant = operator, operator.planner, operator.sites.variant
-        self._network, self._grid = self._planner.levels.network, DenseGrid(operator.sites.grid, operator.at)
+        assert operator.gas_scheduler is not None
+        self.operator, self._gas_scheduler, variant = operator, operator.gas_scheduler, operator.sites.variant
+        self._network, self._grid = (
+            self._gas_scheduler.levels.network,
+            DenseGrid(operator.sites.grid, operator.at),
+        )
         self._layout, self.model = layout_of(self._network), hourly_model(operator, self._grid)
         self._control, self._refining_work = self.model.control[0], 0
         size = max(self._grid.block.rows * self._grid.block.columns, 1)
@@ -60,8 +63,8 @@ class HourlySimulator:
         )
         # The study's one shared state gives the valves and stations their first modes.
         top = variant.networks[0]
-        self._planner.solved.numbers([(top.fingerprint, variant.intact)])
-        if (dispatch := self._planner.plan(top, variant.intact).outcome.dispatch) is not None:
+        self._gas_scheduler.solved.numbers([(top.fingerprint, variant.intact)])
+        if (dispatch := self._gas_scheduler.schedule(top, variant.intact).outcome.dispatch) is not None:
             for gas in self.model.schedule, self.model.coupled:
                 start_from(gas, dispatch)
         self._first_arrays = [(array, array.copy()) for array in _changing_arrays(self.model)]
@@ -106,8 +109,8 @@ class HourlySimulator:
                 self._grid.write_flow_rows(program, factors)
 
     def _allow_refining(self) -> None:
-        budget = _REFINING_WORK * self.operator.care.effort
-        affordable = self._planner.is_small and self._refining_work < budget
+        budget = _REFINING_WORK * self.operator.solve_effort.effort
+        affordable = self._gas_scheduler.is_small and self._refining_work < budget
         self._control["may_refine_schedule"] = self._control["may_refine_debit"] = affordable
 
     def _question(self, now: int) -> tuple[Hour, int, State, GasStores | None]:
@@ -128,23 +131,26 @@ class HourlySimulator:
         state = self._layout.state(dict(zip(changed.tolist(), model.amounts[changed].tolist(), strict=True)))
         if not gas:
             return hour, level, state, None
-        network, most_in = self._planner.levels.network_of(level), self.operator.stores["most_in"][:gas]
+        network, most_in = self._gas_scheduler.levels.network_of(level), self.operator.stores["most_in"][:gas]
         offers = give[:gas], take[:gas], place[:gas] / gas
         return hour, level, state, GasStores(network, model.store_supply, model.is_reserve, most_in, *offers)
 
     def _suggest_schedule(self, level: int, state: State) -> None:
         """Give the optimiser the compiled schedule to start from."""
-        network = self._planner.levels.network_of(level)
-        if self._control["schedule_status"] != NOT_FOUND and (network, state) not in self._planner.plans:
+        network = self._gas_scheduler.levels.network_of(level)
+        if (
+            self._control["schedule_status"] != NOT_FOUND
+            and (network, state) not in self._gas_scheduler.schedules
+        ):
             amounts = self._layout.amounts(state)
-            self._planner.starts[network, state] = to_dispatch(self.model.schedule, network, amounts)
+            self._gas_scheduler.starts[network, state] = to_dispatch(self.model.schedule, network, amounts)
 
     def _operate(self, now: int, stage: int) -> int:
         """Have the operator decide what the loop could not. Returns the stage from which the loop goes on."""
         if self._pipes:
             self._pipes.take_over()
         _, level, state, stores = self._question(now)
-        limited, budget = stores.limited(state) if stores else state, self._planner.budget
+        limited, budget = stores.limited(state) if stores else state, self._gas_scheduler.budget
         if not (self._pipes and self._pipes.is_compiled and self._pipes.must_follow(now)):
             self._suggest_schedule(level, limited)
         work_before, with_debit = budget.work, stage == DEBIT_GAS or bool(self._control["may_refine_debit"])

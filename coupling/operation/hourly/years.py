@@ -6,26 +6,26 @@ from math import log
 
 import numpy as np
 
-from coupling.operation.bulk import Bulk
-from coupling.operation.caps import HIGH, LOW, VALUE, plant_ranges_mw
-from coupling.operation.event_scan import reserve_histogram
-from coupling.operation.hour_screening import HourScreen, can_screen_hours
 from coupling.operation.hourly.inputs import GasEvents, year_inputs
 from coupling.operation.hourly.model import YearRecord
 from coupling.operation.hourly.simulation import HourlySimulator, OperatedHours
+from coupling.operation.linepack.pipes import Packed
 from coupling.operation.operator import Operation, Operator
-from coupling.operation.pipes import Packed
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, plant_ranges_mw
 from coupling.operation.screened_years import ScreenedYears
-from coupling.operation.stocking import inputs_of
-from coupling.operation.tally import widen
+from coupling.operation.screening.batch_dispatch import BatchDispatch
+from coupling.operation.screening.event_scan import reserve_histogram
+from coupling.operation.screening.hour_screening import HourScreen, can_screen_hours
+from coupling.operation.storage.followed_hours import widen
+from coupling.operation.storage.inputs import inputs_of
 from coupling.operation.years import Operators, Shortfalls, Years, with_fuel
 from coupling.states.history import History
 from coupling.states.steps import Steps
 from coupling.system.variant import Variant
 from electric.capacity import LOSS_THRESHOLD_MW
-from gasnet.dispatch import SNAP_MW
-from gasnet.network import Floats, Ints
-from gasnet.state import State, layout_of
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import State, layout_of
 
 _MOST_TYPICAL_STATES = 1000  # beyond this, a table of solved states is seldom used twice
 _VALUES_IN_BLOCK = 4_000_000
@@ -172,30 +172,34 @@ class HourlyYears(Years):
         unserved = unserved_nm3_h.reshape(years, length, 3).sum(axis=1)
         return np.hstack([unserved, by_plant.reshape(years, -1)]).T / length
 
-    def _lost_with_fuel(self, bulk: Bulk) -> Shortfalls:
+    def _lost_with_fuel(self, batch_dispatch: BatchDispatch) -> Shortfalls:
         if self.history.variant.storage:  # the stores link the hours, so the whole years are run again
             self.history.weight  # noqa: B018 (the copy must share the weights of this variant's outages)
             history = copy(self.history)
-            history.variant = bulk.sites.variant
-            return ScreenedYears(history, self._operators, bulk=bulk).lost(VALUE)
-        hours = with_fuel(bulk, self.operator.sites, self.hours.take(self.at), self.limit_mw[self.at])
-        return Shortfalls.of(bulk.shed_mw(hours, np.zeros((len(hours), 0))).sum(axis=1), self.at)
+            history.variant = batch_dispatch.sites.variant
+            return ScreenedYears(history, self._operators, batch_dispatch=batch_dispatch).lost(VALUE)
+        hours = with_fuel(
+            batch_dispatch, self.operator.sites, self.hours.take(self.at), self.limit_mw[self.at]
+        )
+        return Shortfalls.of(batch_dispatch.shed_mw(hours, np.zeros((len(hours), 0))).sum(axis=1), self.at)
 
     def _joint_is_staged(self) -> bool:
         """A gas network that gives the most output already does all that a copper plate could ask of it."""
         operator, network = self.operator, self.history.variant.network
         assert network is not None
-        is_pooled = operator.sites.wiring.is_plate and not (operator.has_backup or len(operator.stations))
+        is_pooled = operator.sites.wiring.is_copper_plate and not (
+            operator.has_backup or len(operator.stations)
+        )
         return is_pooled and network.objective == "generation" and network.plants.terms is None
 
     def _joint_loss_mwh(self, year: int) -> Floats:
         assert self._operators.audit is not None
         if self._joint_is_staged():
             return np.full(2, self.lost_mw[self.at // self.history.hours == year, VALUE].sum())
-        joint, record = self._operators.audit.bulk.operator, self._empty_record(self.history.hours)
-        assert joint.planner is not None
+        joint, record = self._operators.audit.batch_dispatch.operator, self._empty_record(self.history.hours)
+        assert joint.gas_scheduler is not None
         operated = self._simulate(joint, year, record)
-        joint.planner.budget.charge(object(), round(_WORK_PER_HOUR * self.history.hours))
+        joint.gas_scheduler.budget.charge(object(), round(_WORK_PER_HOUR * self.history.hours))
         return self._losses(record, operated.operations)[1][:, :2].sum(axis=0)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gasnet.network import Floats, Mode
+from gasnet.data.network import Floats, Mode
 from solvers.dense_simplex import DenseProgram
 from solvers.kernels import Records, record_type
 

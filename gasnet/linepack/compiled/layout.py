@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from gasnet.economics import mwh_per_nm3
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Curve, Ints, Network
 from gasnet.linepack.compiled.arrays import CELL, COLUMN, LINK, SEGMENT, STATUS, StepArrays
 from gasnet.linepack.equations import Numbering, Pieces
 from gasnet.linepack.pipework import Pipework
 from gasnet.linepack.request import Consumer, classes_of
-from gasnet.network import Curve, Ints, Network
 from solvers.dense_simplex import DenseProgram, dense_program
 from solvers.highs import Entries
 from solvers.kernels import Records

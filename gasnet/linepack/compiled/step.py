@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its submodules load on first use
 
-from gasnet.dispatch import SNAP_MW
-from gasnet.economics import mwh_per_nm3
+from gasnet.data.dispatch import SNAP_MW
+from gasnet.data.economics import mwh_per_nm3
+from gasnet.data.network import Floats, Ints
+from gasnet.data.state import ACTIVE, layout_of
 from gasnet.linepack.compiled.arrays import CLOSED, OPEN, REVERSE
 from gasnet.linepack.compiled.layout import StepLayout, step_layout
 from gasnet.linepack.compiled.search import search_step
 from gasnet.linepack.pipework import Flows, Pack, Pipework
 from gasnet.linepack.request import STEADY_H, TOLERANCE_BAR, Request, Setting, Step, classes_of
 from gasnet.linepack.stations import allowed_modes
-from gasnet.network import Floats, Ints
-from gasnet.state import ACTIVE, layout_of
 
 _MOST_CONSUMER_ROWS = 600  # a larger grid is solved sooner by a sparse method
 _LARGEST_GAIN = 100.0

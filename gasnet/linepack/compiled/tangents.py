@@ -6,8 +6,8 @@ two ends. The inverse of the nodes' balances then gives every pressure as a line
 
 from math import inf, sqrt
 
+from gasnet.data.network import Floats
 from gasnet.linepack.compiled.arrays import CLOSED, FORWARD, OPEN, REVERSE, StepArrays
-from gasnet.network import Floats
 from solvers.dense_simplex import fill
 from solvers.kernels import kernel
 

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 
 from electric.grid import Generators
 from electric.model import dispatch_block
-from gasnet.model import build_model
-from gasnet.network import Mode
-from gasnet.state import layout_of
+from gasnet.data.network import Mode
+from gasnet.data.state import layout_of
+from gasnet.formulation.model import build_model
 from solvers.algebraic import maximise_with_scip
 from tests.operation.simulator.tables import Tables, given
 

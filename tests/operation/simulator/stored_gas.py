@@ -11,8 +11,8 @@ from unittest.mock import patch
 import numpy as np
 import pyomo.environ as pyo
 
-from gasnet.economics import scale_of
-from gasnet.network import Mode
+from gasnet.data.economics import scale_of
+from gasnet.data.network import Mode
 from tests.operation.simulator import Simulator
 from tests.operation.simulator.hour import maximise
 
@@ -43,7 +43,7 @@ class StoredGas(Simulator):
         """The pipes take their gas only once `is_packing` is set, after the hour has been decided."""
         if self.moved_nm3 is None:
             return super().gas_model(network, amounts, delivery_rule)
-        with patch("gasnet.model.scale_of", uncapped):
+        with patch("gasnet.formulation.model.scale_of", uncapped):
             self.last = model = super().gas_model(network, amounts, delivery_rule)
         model.is_packing = pyo.Param(initialize=0, mutable=True)
         for node, moved_nm3 in zip(network.nodes.ids, self.moved_nm3, strict=True):
@@ -63,7 +63,7 @@ class StoredGas(Simulator):
         most_bar = network.nodes.max_pressure_bar + (excess_bar + 0.01) * (excess_bar > 1e-3)
         network = replace(network, nodes=replace(network.nodes, max_pressure_bar=most_bar))
         # Held at the deliveries, and elsewhere no lower than they are.
-        with patch("gasnet.model.scale_of", uncapped):
+        with patch("gasnet.formulation.model.scale_of", uncapped):
             model = super().gas_model(replace(network, links=links), amounts, True)
         model.bar, model.law = pyo.Var(network.nodes.ids, bounds=(0, 100)), pyo.ConstraintList()
         ends = self.start_bar.point_bar.reshape(-1, 2)

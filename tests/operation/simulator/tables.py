@@ -8,7 +8,7 @@ import numpy as np
 
 from cases.compiling.system import compile_case
 from electric.grid import Buses, Generators, Grid, Lines
-from gasnet.network import Curve, Demands
+from gasnet.data.network import Curve, Demands
 
 FAILING = (
     "pipes",

@@ -1,0 +1,246 @@
+"""The index estimator: the interface through which every method's results become indices and tables."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from math import exp, prod
+from typing import Any, Protocol
+
+import numpy as np
+
+from coupling.estimate import Estimate
+from coupling.solving.table import StateTable
+from coupling.states.means import NEVER_SEEN, Mean
+from coupling.system.variant import Variant
+from gasnet.data.network import Floats
+from gasnet.data.state import State
+
+Rows = list[dict[str, Any]]
+
+
+class StateOutcome(Protocol):
+    """What the tables read of a gas state's dispatch."""
+
+    @property
+    def gas_fired_mw(self) -> float:
+        """The total output of the gas-fired plants."""
+        ...
+
+    @property
+    def unserved_nm3_h(self) -> float:
+        """The gas demand that is not served."""
+        ...
+
+    @property
+    def proven(self) -> float:
+        """Whether, or for what share, the dispatch is proven optimal."""
+        ...
+
+    @property
+    def delivery_rule(self) -> bool:
+        """Whether minimum pressures apply only where gas is delivered."""
+        ...
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether any dispatch was found."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """The gas states of a run. A state appears once for each level of gas demand."""
+
+    states: list[State]
+    outcomes: Sequence[StateOutcome]
+    probability: Floats
+    # Each state's part of the index, with its probability in it.
+    eens_mwh: Floats
+    gas_caused_eens_mwh: Floats
+    distinct: Sequence[StateOutcome]  # each once
+    evidence: Floats  # the draws or years that met it; infinite if it is exact
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """Where in the year the risk lies, and how the reserve is distributed."""
+
+    month_hour: Floats  # LOLE in hours (row 0) and EENS (row 1), by `Calendar.month_hour`
+    reserve_mw: list[float]  # at each of RESERVE_ODDS
+
+
+@dataclass(frozen=True, eq=False)
+class GridRisk:
+    """Where on the grid load is lost, and how much of that the grid causes."""
+
+    cost: dict[str, Mean]  # what it adds to a copper plate's LOLP and EENS, both with unlimited fuel
+    points: list[tuple[Mean, Mean]]  # LOLP and EENS at each of `Wiring.points`
+    point_hour: Floats  # LOLE in hours and EENS, by point and hour of the day
+
+
+RESERVE_ODDS = (0.0001, 0.001, 0.01, 0.02, 0.05, *(tenth / 10 for tenth in range(1, 10)), 0.95, 0.99)
+
+
+class IndexEstimator(ABC):
+    """The index estimator of one variant: turns the results of a run into indices with intervals."""
+
+    variant: Variant
+    step: int  # the draws, states or years that count
+    complete: bool
+    audit: Floats  # as `audit_sums` gives
+
+    @property
+    def hours(self) -> int:
+        """The number of hours in the study's year."""
+        return self.variant.system.hours
+
+    @property
+    @abstractmethod
+    def table(self) -> StateTable | None:
+        """The table of solved gas states at the highest gas demand, or None without a gas network."""
+
+    @property
+    def fails_freely(self) -> bool:
+        """Whether the number of simultaneous outages is unlimited."""
+        return True
+
+    @property
+    def main_index(self) -> str:
+        """The index that the stopping rule watches: EENS, or unserved gas if there is no electric load."""
+        return "eens_mwh" if self.variant.system.load_mw.any() else "unserved_gas_nm3_h"
+
+    @abstractmethod
+    def binned_share(self) -> float:
+        """The share of the main index's bounds that is due to banding gas demand, which no proof removes."""
+
+    @abstractmethod
+    def means(self) -> dict[str, Mean]:
+        """lolp, eens_mwh and unserved_gas_nm3_h, then any other index that is an expectation."""
+
+    @abstractmethod
+    def means_as_found(self) -> dict[str, Mean]:
+        """As `means`, with each state's best dispatch taken for its optimum."""
+
+    @abstractmethod
+    def shifted(self, firm_mw: float) -> "IndexEstimator":
+        """The results on the same draws with this much perfect capacity added; if negative, flat load."""
+
+    @abstractmethod
+    def unlimited_fuel(self) -> dict[str, Estimate]:
+        """The indices if every gas-fired unit that is up could run."""
+
+    @abstractmethod
+    def gas_network_cost(self) -> dict[str, Estimate]:
+        """What the gas network adds to each index, compared with unlimited fuel."""
+
+    @abstractmethod
+    def cancelling(self, other: "IndexEstimator") -> list[str]:
+        """The means that both runs take from the same outcomes, so that their optimality gaps cancel."""
+
+    @abstractmethod
+    def visits(self) -> Visits:
+        """The gas states that the run met, with their probabilities and their parts of EENS."""
+        ...
+
+    @abstractmethod
+    def timing(self) -> Timing:
+        """Risk by month and hour, and the quantiles of the reserve."""
+        ...
+
+    @abstractmethod
+    def effort(self) -> dict[str, Any]:
+        """The size of the run, for the summary: draws, years and the probability left out."""
+
+    @abstractmethod
+    def convergence(self) -> Rows:
+        """The indices as they stood after each number of draws, states or years."""
+
+    @abstractmethod
+    def curtailment(self) -> Iterable[tuple[Estimate, float]]:
+        """For each gas-fired plant: the MW that its working units lose for want of fuel, and how often."""
+
+    def demand_levels(self) -> tuple[int, float]:
+        """The number of starting levels of gas demand, and an hour's largest distance from one, in Nm³/h."""
+        levels = self.variant.levels
+        return len(self.variant.networks), levels.error_nm3_h if levels else 0.0
+
+    def spells(self) -> Floats | None:
+        """As `spell_sums` gives, of a look-ahead that runs through time."""
+        return None
+
+    def grid_risk(self) -> GridRisk | None:
+        """Where on the grid load is lost, or None for a run without a grid."""
+        return None
+
+    def tables(self) -> dict[str, Rows]:
+        """The result tables that only this method has, by name."""
+        return {}
+
+    def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
+        """The full set of indices, from the means of this run or from differences of means."""
+        found = {name: mean.estimate() for name, mean in (means or self.means()).items()}
+        energy_mwh = self.variant.system.energy_mwh
+        return {
+            "lolp": found["lolp"],
+            "lole_h": found["lolp"].scaled(self.hours),
+            "eens_mwh": found["eens_mwh"],
+            "edns_mw": found["eens_mwh"].scaled(1 / self.hours),
+            "neens_ppm": found["eens_mwh"].scaled(1e6 / energy_mwh if energy_mwh else 0.0),
+        } | found
+
+    def overpressure_bar(self) -> Floats:
+        """By gas node: the most by which the gas in the pipes took it above its maximum pressure."""
+        return np.zeros(1)
+
+    def avoidable_mwh(self) -> Estimate:
+        """The EENS that joint coupling would avoid: the gas-caused EENS × the share avoided in the audit."""
+        caused, sampled, estimated, avoided, avoidable = self.audit.tolist()
+        added = self.gas_network_cost()["eens_mwh"]
+        if not sampled:
+            return Estimate(0.0, 0.0, 0.0, added.high)
+        found, low, high = (
+            added.scaled(estimated / sampled),
+            added.low * avoided / caused,
+            added.high * avoidable / caused,
+        )
+        return replace(found, low=min(low, found.value), high=max(high, found.value))
+
+    def reduction_from(self, base: "IndexEstimator", as_found: bool = False) -> dict[str, Estimate]:
+        """How much lower each index is than in a run on the same draws."""
+        theirs, ours = (each.means_as_found() if as_found else each.means() for each in (base, self))
+        for name in self.cancelling(base):
+            theirs[name] = ours[name] = Mean.bounded(0.0, 0.0, 0.0)
+        odds = self._odds_apart(base)
+        return self.indices({name: _reduction(theirs[name], ours[name], odds) for name in ours})
+
+    def _odds_apart(self, other: "IndexEstimator") -> float:
+        """The probability that a component which only one of the two has, or lets fail, is out."""
+        ours, theirs = (
+            {(c.id, c.outage) for c in each.variant.system.components if each.variant.has(c)}
+            for each in (self, other)
+        )
+        return 1 - prod(max(outage.probabilities) for _, outage in ours ^ theirs)
+
+
+def _padded(mean: Mean, other: Mean) -> Mean:
+    """Pad `mean` to the number of draws in `other`.
+
+    A run with a grid or an electric drive appends draws of its own, which do not affect a copper plate.
+    """
+    own, theirs = (np.broadcast(each.influence, each.counts).size for each in (mean, other))
+    if own >= theirs:
+        return mean
+    none = np.zeros(theirs - own)
+    return mean.beside(replace(Mean.bounded(0.0, 0.0, 0.0), influence=none, counts=none, limits=(0.0, 0.0)))
+
+
+def _reduction(base: Mean, other: Mean, odds: float) -> Mean:
+    """`base` less `other`, with an allowance for events that the sample has not shown.
+
+    While the two show few events, so does their difference. And what is built is out with probability `odds`,
+    so it may not have failed in any event that was seen.
+    """
+    events, largest = base.events(), float(abs(base.influence).max())
+    apart = min(largest * exp(-odds * events / 3), odds * abs(base.value) / NEVER_SEEN)
+    unseen = max(largest * exp(-events / 4), apart)
+    return (_padded(base, other) - _padded(other, base)).at_least((unseen, unseen))

@@ -1,0 +1,1 @@
+"""The operator's hour while the gas that the pipes hold is followed."""

@@ -1,0 +1,240 @@
+"""Gas schedules, and the caps that they put on the output of gas-fired plants.
+
+Here and wherever a quantity is not known exactly, an axis of three holds its VALUE, LOW and HIGH.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from coupling.system.levels import Band, Levels
+from gasnet.data.dispatch import SNAP_MW, Dispatch, Outcome
+from gasnet.data.network import Bools, Floats, Ints, Network
+from gasnet.data.state import State, layout_of
+
+VALUE, LOW, HIGH = range(3)
+Place = tuple[Network, State, bool]  # a gas problem, with whether the delivery rule holds
+
+
+def _holding(ends: tuple[float, float], value: float) -> tuple[float, float]:
+    """Widen a range to include `value`. A range of zero width moves to it instead."""
+    return (value, value) if ends[0] == ends[1] else (min(ends[0], value), max(ends[1], value))
+
+
+@dataclass(frozen=True, eq=False)
+class GasSchedule:
+    """A gas schedule: the gas network's dispatch by its own objective, at one demand level and state."""
+
+    network: Network
+    state: State
+    outcome: Outcome
+
+    @property
+    def available_mw(self) -> Floats:
+        """Each plant's capacity in this state, with unlimited fuel."""
+        return layout_of(self.network).available_mw(self.state)
+
+    @property
+    def place(self) -> Place:
+        """The gas problem that this schedule solves."""
+        return self.network, self.state, self.outcome.delivery_rule
+
+    @property
+    def plant_mw(self) -> Floats:
+        """Each plant's scheduled output, or half its available capacity if no dispatch was found."""
+        return self.outcome.dispatch.output_mw if self.outcome.dispatch else self.available_mw / 2
+
+    @property
+    def serves_all(self) -> bool:
+        """Whether the dispatch serves all gas demand. Joint coupling may then use it, optimal or not."""
+        return self.outcome.dispatch is not None and self.outcome.dispatch.unserved_nm3_h <= 0
+
+    def with_dispatch(
+        self, dispatch: Dispatch, output_mw: tuple[float, float], unserved_nm3_h: tuple[float, float]
+    ) -> "GasSchedule":
+        """A copy with another dispatch, and with these ranges widened to include it."""
+        outcome = replace(
+            self.outcome,
+            dispatch=dispatch,
+            plant_range_mw=(),
+            gas_fired_range_mw=_holding(output_mw, dispatch.gas_fired_mw),
+            unserved_range_nm3_h=_holding(unserved_nm3_h, dispatch.unserved_nm3_h),
+        )
+        return GasSchedule(self.network, self.state, outcome)
+
+    def as_found(self) -> "GasSchedule":
+        """A copy that treats the dispatch as optimal, so its ranges have zero width."""
+        dispatch = self.outcome.dispatch
+        return self.with_dispatch(dispatch, (0.0, 0.0), (0.0, 0.0)) if dispatch else self
+
+    def unproven(self) -> "GasSchedule":
+        """A copy marked unproven, whose total output may be as high as `most_mw`."""
+        output_mw = self.outcome.gas_fired_range_mw[0], self.most_mw
+        outcome = replace(self.outcome, gas_fired_range_mw=output_mw, proven=False, plant_range_mw=())
+        return replace(self, outcome=outcome)
+
+    @property
+    def most_mw(self) -> float:
+        """An upper bound on the plants' total output, under either coupling."""
+        return max(min(self.outcome.most_mw, float(self.available_mw.sum())), self.outcome.gas_fired_mw)
+
+    @cached_property
+    def key(self) -> tuple[object, ...]:
+        """The content by which schedules are compared and hashed."""
+        return (
+            self.network.fingerprint,
+            self.state,
+            self.outcome.profit_per_h,
+            self.outcome.profit_bound_per_h,
+            *[self.outcome.most_mw] * (self.outcome.most_mw < np.inf),
+        )
+
+    # Equal by content, so that results cached for a schedule are found again in another job.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GasSchedule) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+ScheduleOf = Callable[[Network, State], GasSchedule]
+
+
+@dataclass(frozen=True, eq=False)
+class Caps:
+    """The plants' fuel-limited output, with a row for each pair of a gas state and a band of demand
+    levels.
+    """
+
+    limit_mw: Floats  # by plant, with unlimited fuel
+    plant_mw: Floats  # by VALUE, LOW and HIGH, then by plant
+    total_mw: Floats  # by VALUE, LOW and HIGH
+    unserved_nm3_h: Floats
+    binned: Floats  # share of the output range due to the band's width, which no proof removes
+    serves_all: Floats  # 1 if the band is one level, whose schedule serves all gas demand
+
+    def take(self, rows: Ints | Bools) -> "Caps":
+        """The caps of the selected rows."""
+        return Caps(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def put(self, rows: Ints, other: "Caps") -> None:
+        """Overwrite the selected rows with those of `other`."""
+        for each in fields(self):
+            getattr(self, each.name)[rows] = getattr(other, each.name)
+
+    @property
+    def full(self) -> Bools:
+        """Whether every plant surely has all the fuel that it can burn."""
+        return np.asarray((self.plant_mw[:, LOW] >= self.limit_mw - 1e-9).all(axis=1))
+
+    @property
+    def curtailment(self) -> Floats:
+        """Output lost for lack of fuel, by row, quantity and plant.
+
+        The four quantities are the value, low and high in MW, and whether there is any.
+        """
+        lost_mw = np.maximum(self.limit_mw[:, None] - self.plant_mw[:, [VALUE, HIGH, LOW]], 0)
+        return np.concatenate([lost_mw, lost_mw[:, [VALUE]] > SNAP_MW], axis=1)
+
+    @classmethod
+    def without_gas(cls, rows: int) -> "Caps":
+        """Rows with no plants, for a system without a gas network."""
+        return cls(*(np.zeros((rows, *shape)) for shape in ([0], [3, 0], [3], [3], [], [])))
+
+
+def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Bools) -> Floats:
+    """Ranges by plant from bounds on the total: any one plant may bear the whole shortfall or surplus."""
+    others_mw = limit_mw.sum(axis=1, keepdims=True) - limit_mw
+    low_mw = np.clip(total_mw[:, [LOW]] - others_mw, 0, value_mw)
+    high_mw = np.clip(total_mw[:, [HIGH]], value_mw, limit_mw)
+    return np.where(known[:, None, None], value_mw[:, None], np.stack([value_mw, low_mw, high_mw], axis=1))
+
+
+def plant_ranges_mw(value_mw: Floats, total_mw: Floats, limit_mw: Floats) -> Floats:
+    """Ranges laid out as `Caps.plant_mw`, from the plants' outputs and the bounds on their total."""
+    return _from_total(value_mw, total_mw, limit_mw, total_mw[:, LOW] == total_mw[:, HIGH])
+
+
+def caps_of(schedules: Sequence[GasSchedule]) -> Caps:
+    """The caps of these gas schedules, with a row for each."""
+    outcomes = [schedule.outcome for schedule in schedules]
+    ranges = [
+        (o.gas_fired_mw, *o.gas_fired_range_mw, o.unserved_nm3_h, *o.unserved_range_nm3_h) for o in outcomes
+    ]
+    total_mw, unserved_nm3_h = np.reshape(ranges, (-1, 2, 3)).swapaxes(0, 1)
+    limit_mw, value_mw = (
+        np.array([p.available_mw for p in schedules]),
+        np.array([p.plant_mw for p in schedules]),
+    )
+    plant_mw = plant_ranges_mw(value_mw, total_mw, limit_mw)
+    if rows := [row for row, outcome in enumerate(outcomes) if outcome.plant_range_mw]:
+        ends_mw = np.reshape([outcomes[row].plant_range_mw for row in rows], (len(rows), 2, -1))
+        own_mw = plant_mw[rows]
+        plant_mw[rows, LOW:] = np.clip(ends_mw, own_mw[:, [LOW, VALUE]], own_mw[:, [VALUE, HIGH]])
+    serves_all = np.array([schedule.serves_all for schedule in schedules], dtype=float)
+    return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, np.zeros(len(schedules)), serves_all)
+
+
+def _between(slack: Floats, tight: Floats, position: Floats) -> Floats:
+    value = slack[:, VALUE] + (position * (tight[:, VALUE] - slack[:, VALUE]).T).T
+    ends = np.minimum(slack[:, LOW], tight[:, LOW]), np.maximum(slack[:, HIGH], tight[:, HIGH])
+    return np.stack([value, *ends], axis=1)
+
+
+def _held(corner: Caps, limit_mw: Floats) -> tuple[Floats, Floats]:
+    """A band corner's output by plant and in total, under other capacity limits.
+
+    A plant that had all the fuel it could burn is taken to have it still.
+    """
+    fuelled = corner.plant_mw >= corner.limit_mw[:, None] - SNAP_MW
+    fuelled[:, :HIGH] &= corner.limit_mw[:, None] > 0
+    plant_mw = np.where(fuelled, limit_mw[:, None], np.minimum(corner.plant_mw, limit_mw[:, None]))
+    # Fuel that one plant takes or frees through its new limit may be lost or gained by another.
+    moved_mw, total_mw = abs(limit_mw - corner.limit_mw).sum(axis=1), plant_mw.sum(axis=2)
+    total_mw[:, LOW] = np.maximum(
+        total_mw[:, LOW], np.minimum(corner.total_mw[:, LOW] - moved_mw, total_mw[:, VALUE])
+    )
+    total_mw[:, HIGH] = np.clip(corner.total_mw[:, HIGH] + moved_mw, total_mw[:, VALUE], total_mw[:, HIGH])
+    return plant_mw, total_mw
+
+
+def _commitment(schedules: Sequence[GasSchedule]) -> Ints:
+    """By schedule and plant: the number of running units, or 0 if the plant has no minimum output."""
+    matters = np.array(
+        [curve.output_mw[0] > 0 for curve in schedules[0].network.plants.curves], dtype=np.int64
+    )
+    return (
+        np.array([p.outcome.dispatch.units_on if p.outcome.dispatch else 0 * matters for p in schedules])
+        * matters
+    )
+
+
+def caps_in_bands(
+    levels: Levels, states: list[State], bands: list[Band], derate: Ints, schedule_of: ScheduleOf
+) -> Caps:
+    """Each state's caps, interpolated between the gas schedules at the two corners of its demand band.
+
+    `derate` gives each state's row of `Levels.derates`.
+    """
+    corners = list(map(levels.corners, bands))
+    tight = [schedule_of(each[1], state) for each, state in zip(corners, states, strict=True)]
+    if all(stop - first == 1 for first, stop in bands):
+        return caps_of(tight)
+    slack = [schedule_of(each[0], state) for each, state in zip(corners, states, strict=True)]
+    low, high, position = caps_of(slack), caps_of(tight), np.array([each[2] for each in corners])
+    limit_mw = np.array(list(map(layout_of(levels.network).available_mw, states))) * levels.derates[derate]
+    plant_mw, total_mw = (
+        _between(*pair, position) for pair in zip(_held(low, limit_mw), _held(high, limit_mw), strict=True)
+    )
+    # Where units start or stop between the corners, any plant's output may move, so only the total is
+    # bounded.
+    steady = (_commitment(slack) == _commitment(tight)).all(axis=1)
+    plant_mw[~steady] = _from_total(plant_mw[:, VALUE], total_mw, limit_mw, steady)[~steady]
+    unproven_mw = np.maximum(np.ptp(low.total_mw, axis=1), np.ptp(high.total_mw, axis=1))
+    binned = 1 - np.minimum(unproven_mw / np.maximum(np.ptp(total_mw, axis=1), 1e-9), 1)
+    unserved_nm3_h = _between(low.unserved_nm3_h, high.unserved_nm3_h, position)
+    return Caps(
+        limit_mw, plant_mw, total_mw, unserved_nm3_h, binned, high.serves_all * (np.ptp(bands, 1) == 1)
+    )

@@ -1,0 +1,237 @@
+"""Batch dispatch of hours without stores. Hours that bounds cannot settle go to the operator one by one."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from coupling.operation.operator import Operation, Operator
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, Caps, GasSchedule, caps_of
+from coupling.operation.schedule.redispatch import ceilings_mw, is_certain, is_open, most_output
+from coupling.operation.schedule.scheduler import GasScheduler
+from coupling.operation.screening.shedding import Served, Shedding
+from coupling.states.hours import Hours
+from coupling.states.situations import Situations
+from electric.capacity import LOSS_THRESHOLD_MW
+from electric.grid import Bools, Floats, Ints
+from electric.hour import Hour
+from gasnet.data.network import Network
+from gasnet.data.state import State
+from gasnet.formulation.attachment import TOLERANCE_MW
+from gasnet.solve import tries_compiled
+
+# With fewer hours of one gas schedule, solving them is faster than bounding them. With the compiled optimal
+# flow the threshold is ten times as high.
+_WORTH_A_BOUND = 3
+_NEGLIGIBLE = 0.003  # share of the loss not worth refining: far below one job's sampling error
+# Most rows of one job whose upper bound is tightened. Each takes a dispatch for every node with a plant.
+_MOST_SPREAD = 200
+_NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
+
+
+def is_vague(gas_scheduler: GasScheduler, met: Situations, first: Caps) -> Bools:
+    """By situation: whether gas may go unserved in a band of several demand levels, so is only bracketed."""
+    widths = np.ptp(gas_scheduler.levels.bands, axis=1)[met.band]
+    return np.asarray((widths > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))
+
+
+def _worth_work(stakes: Floats, whole: float) -> list[int]:
+    """Positions by falling stake, leaving out the smallest, which sum to a negligible share of `whole`."""
+    rising = np.argsort(stakes, kind="stable")
+    return rising[np.cumsum(stakes[rising]) > _NEGLIGIBLE * whole][::-1].tolist()
+
+
+class BatchDispatch(Shedding):
+    """Dispatches many independent hours at once, and calls the operator only where bounds do not suffice."""
+
+    def __init__(self, operator: Operator) -> None:
+        super().__init__(operator.sites)
+        self.operator, self.gas_scheduler = operator, operator.gas_scheduler
+        self.first_caps = lru_cache(maxsize=1)(
+            lambda met: self.gas_scheduler.first_caps(met) if self.gas_scheduler else Caps.without_gas(1)
+        )
+
+    def at_risk(self, hours: Hours) -> Served:
+        """The rows that shed load at the plants' lower bounds, or whose unserved gas is only bracketed.
+
+        Each row's band of gas demand levels is split until its bounds are within the tolerance.
+        """
+        met, ranges_mw = hours.situations, self.operator.ranges_mw
+        first = self.first_caps(met)
+        floor_mw = ranges_mw(first)[:, LOW][hours.situation]
+        if (suspects := self.may_shed(hours, floor_mw)).all():
+            shed_mw = self.shed_mw(hours, floor_mw)
+        else:
+            shed_mw = np.zeros(hours.load_mw.shape)
+            shed_mw[suspects] = self.shed_mw(hours.take(np.flatnonzero(suspects)), floor_mw[suspects])
+        risky, gas_scheduler = shed_mw.any(axis=1), self.gas_scheduler
+        if gas_scheduler and met:
+            bands = np.array(gas_scheduler.levels.bands)[met.band]
+            risky |= is_vague(gas_scheduler, met, first)[hours.situation]
+        rows = np.flatnonzero(risky)
+        served = Served(
+            rows, first.take(hours.situation[rows]), floor_mw[rows], shed_mw[rows], np.zeros((len(rows), 3))
+        )
+        if gas_scheduler and met:
+            self._narrow(hours.take(rows), served, bands[hours.situation[rows]], gas_scheduler)
+        return served
+
+    def _narrow(self, hours: Hours, served: Served, bands: Ints, gas_scheduler: GasScheduler) -> None:
+        assert hours.situations is not None
+        tolerance = self.operator.solve_effort.tolerance
+        levels, met, places = gas_scheduler.levels, hours.situations, np.arange(len(hours))
+        level, found, index = levels.of_hour[hours.hour], served.caps, places
+        ranges_mw = self.operator.ranges_mw(found)
+        while True:
+            width_mw = (ranges_mw[:, HIGH] - ranges_mw[:, LOW]).sum(axis=1)[index]
+            lost_mw, (_, least, most) = served.shed_mw[places].sum(axis=1), found.unserved_nm3_h.T
+            wide = (lost_mw > 0) & (width_mw > tolerance * lost_mw)
+            wide |= (most - least > tolerance * most + _NOISE_NM3_H)[index]
+            wide &= bands[:, 1] - bands[:, 0] > 1
+            if found is not served.caps:
+                served.caps.put(places[~wide], found.take(index[~wide]))
+            if not len(places := places[wide]):
+                return
+            # These bands have all been split equally often, so the first level identifies each.
+            parents = bands[wide][np.unique(bands[wide, 0], return_index=True)[1]].tolist()
+            parts = [part for first, stop in parents for part in levels.split((first, stop))]
+            part = np.searchsorted([first for first, _ in parts], level[places], "right") - 1
+            keys, index = np.unique(hours.situation[places] * len(parts) + part, return_inverse=True)
+            situation, own = np.divmod(keys, len(parts))
+            found = gas_scheduler.caps(
+                [met.states[each] for each in situation], [parts[each] for each in own], met.derate[situation]
+            )
+            bands, ranges_mw = np.array(parts)[part], self.operator.ranges_mw(found)
+            floor_mw = ranges_mw[index, LOW]
+            known = replace(
+                served, rows=places, plant_mw=served.plant_mw[places], shed_mw=served.shed_mw[places]
+            )
+            served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
+
+    def run(self, hours: Hours, weight: Floats | None = None) -> Served:
+        """The load lost in each row, with bounds that hold the operator's own result.
+
+        Sampled rows have a `weight`, which decides where the budget for proofs is spent.
+        """
+        floor = self.at_risk(hours)
+        caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
+        shed_mw = self.moved_mw(hours, floor, ranges_mw[:, VALUE])
+        served = replace(floor, plant_mw=ranges_mw[:, VALUE].copy(), shed_mw=shed_mw)
+        value_mw, most_mw = shed_mw.sum(axis=1), floor.shed_mw.sum(axis=1)
+        plate_mw = hours.take(floor.rows).need_mw - caps.total_mw[:, HIGH] - _ROUNDING_MW
+        least_mw = np.maximum(self.moved_mw(hours, served, ranges_mw[:, HIGH]).sum(axis=1), plate_mw)
+        served.lost_mw.T[:] = value_mw, np.minimum(least_mw, value_mw), np.maximum(most_mw, value_mw)
+        if self.gas_scheduler is None or hours.situations is None:
+            return served
+        least_total_mw = caps.total_mw[:, LOW].copy()
+        alone = np.asarray(self.operator.dark(floor.shed_mw).any(axis=1))
+        if any(map(self.operator.can_redispatch, self.sites.variant.networks)):
+            places = np.flatnonzero(floor.shed_mw.any(axis=1) & ~caps.full & ~alone)
+            alone[places] = self._redispatch_hours(hours, served, places)
+        if len(rows := served.rows[alone]):
+            found = [self.settle(hours, row, prove=weight is None) for row in rows.tolist()]
+            if weight is not None:
+                stakes = weight[rows] * [each.provable_mw for each in found]
+                for place in _worth_work(stakes, float(weight[served.rows] @ served.lost_mw[:, VALUE])):
+                    if self.gas_scheduler.budget.allows(None, 1):
+                        found[place] = self.settle(hours, int(rows[place]))
+            served.put(Served.of(rows, found))
+        if weight is not None and not len(self.operator.stations):
+            self._use_totals(hours, served, ranges_mw, least_total_mw, weight[served.rows])
+        return served
+
+    def _use_totals(
+        self, hours: Hours, served: Served, ranges_mw: Floats, total_mw: Floats, weight: Floats
+    ) -> None:
+        """Tighten the upper bounds that matter: the plants cannot all be at their lower bounds at once."""
+        value_mw, _, high_mw = served.lost_mw.T
+        stakes = weight * np.clip(total_mw - ranges_mw[:, LOW].sum(axis=1), 0, high_mw - value_mw)
+        if places := sorted(_worth_work(stakes, float(weight @ value_mw))[:_MOST_SPREAD]):
+            low_mw, most_mw = ranges_mw[places, LOW], ranges_mw[places, HIGH]
+            bound_mw = self.most_shed_mw(hours.take(served.rows[places]), low_mw, most_mw, total_mw[places])
+            high_mw[places] = np.clip(bound_mw, value_mw[places], high_mw[places])
+
+    def settle(self, hours: Hours, row: int, prove: bool = True) -> Operation:
+        """Dispatch one row with the operator, with the stores idle."""
+        operator, idle = self.operator, np.zeros(len(self.operator.at.store_nodes))
+        rank, deferrable_mw = np.zeros((2, len(idle))), np.zeros(len(operator.groups))
+        hour, level, state = self.hour(hours, row, idle, idle, rank, deferrable_mw)
+        return operator.settle(hour, level, state, prove=prove)
+
+    def hour(self, hours: Hours, row: int, *stores: Floats) -> tuple[Hour, int, State]:
+        """One row as the operator's input: the electric hour, the gas demand level and the gas state."""
+        met, situation = hours.situations, hours.situation[row]
+        limit_mw = self.first_caps(met).limit_mw[situation]
+        limits = *stores, self.sites.rating_shares(hours.hour[row])
+        hour = Hour(hours.supply_mw[row], hours.load_mw[row], hours.lines_up[row], limit_mw, *limits)
+        if self.gas_scheduler is None or met is None:
+            return hour, 0, ()
+        return hour, int(self.gas_scheduler.levels.of_hour[hours.hour[row]]), met.states[situation]
+
+    def _redispatch_hours(self, hours: Hours, served: Served, places: Ints) -> Bools:
+        """Settle rows by bounds on redispatch, one gas schedule at a time. Returns a mask of those left."""
+        assert self.gas_scheduler is not None and hours.situations is not None
+        cost, left = self.cost, np.zeros(len(places), dtype=bool)
+        known = served.take(places)
+        unlimited_mw = self.moved_mw(hours, known, known.caps.limit_mw)
+        known.lost_mw[:, LOW] = np.minimum(unlimited_mw.sum(axis=1), known.lost_mw[:, VALUE])
+        served.put(known)
+        caused = np.flatnonzero(known.lost_mw[:, HIGH] > known.lost_mw[:, LOW] + TOLERANCE_MW)
+        caused = np.union1d(caused, np.flatnonzero((known.shed_mw - unlimited_mw) @ cost > TOLERANCE_MW))
+        rows = known.rows[caused]
+        keys = np.column_stack([hours.situation[rows], self.gas_scheduler.levels.of_hour[hours.hour[rows]]])
+        keys, index = np.unique(keys, axis=0, return_inverse=True)
+        groups = np.split(
+            caused[np.argsort(index.ravel(), kind="stable")], np.cumsum(np.bincount(index.ravel()))
+        )
+        for (situation, level), members in zip(keys.tolist(), groups, strict=False):
+            schedule = self.gas_scheduler.own(level, hours.situations.states[situation])
+            done = self._bounded(hours, known.take(members), schedule, unlimited_mw[members] @ cost)
+            served.put(done)
+            left[members] = ~np.isin(known.rows[members], done.rows)
+        return left
+
+    def _bounded(self, hours: Hours, known: Served, schedule: GasSchedule, bound: Floats) -> Served:
+        """The rows of one gas schedule in which a known dispatch meets a lower bound on the shedding cost."""
+        assert self.gas_scheduler is not None
+        joint, some, best = self.operator.joint, hours.take(known.rows), schedule
+        short = self.plate_cost(some, schedule.outcome.gas_fired_range_mw[0]) > 0
+        if is_open(schedule, joint) and short.any():
+            best = self.gas_scheduler.most_output(schedule, joint)
+        plant_mw = np.tile(best.plant_mw, (len(some), 1))
+        shed_mw, (low_mw, high_mw) = self.moved_mw(hours, known, plant_mw), best.outcome.gas_fired_range_mw
+        bound = np.maximum(bound, self.plate_cost(some, high_mw))
+        done, lost_mw = shed_mw @ self.cost <= bound + TOLERANCE_MW, np.tile(shed_mw.sum(axis=1), (3, 1)).T
+        found, drives = (
+            Served(known.rows, caps_of([schedule]).take(0 * known.rows), plant_mw, shed_mw, lost_mw),
+            self.operator.at.drive_mw,
+        )
+        if self.sites.is_one_node and not len(drives):
+            ends_mw = np.transpose([self.plate_cost(some, mw) for mw in (high_mw, low_mw)])
+            lost_mw[:, LOW:] = ends_mw * (ends_mw > LOSS_THRESHOLD_MW)
+            return found
+        if not is_certain(schedule, joint):
+            return found.take(done & (self.operator.keeps_full_service and schedule.serves_all))
+        is_compiled = tries_compiled(
+            schedule.network, self.gas_scheduler.solver, schedule.outcome.delivery_rule
+        )
+        if (~done).sum() >= _WORTH_A_BOUND * (1 + 9 * is_compiled) and not (joint and len(drives)):
+            ceiling_mw = np.tile(ceilings_mw(schedule, joint), (len(some), 1))
+            done |= (shed_mw - self.moved_mw(hours, found, ceiling_mw)) @ self.cost <= TOLERANCE_MW
+        return found.take(done & ~self.operator.dark(shed_mw).any(axis=1))
+
+    def plate_mw(self, hours: Hours) -> Floats:
+        """By row: the value, low and high of the copper-plate loss, consistent with the exact convolution."""
+        met, joint, solver = hours.situations, self.operator.joint, self.operator.solve_effort.solver
+        total_mw, need_mw = self.first_caps(met).total_mw[hours.situation], hours.need_mw
+        if self.gas_scheduler and met and len(short := np.flatnonzero(need_mw > total_mw[:, LOW])):
+
+            def most(network: Network, state: State) -> GasSchedule:
+                assert self.gas_scheduler is not None
+                schedule = self.gas_scheduler.schedule(network, state)
+                return most_output(schedule, joint, solver) if is_open(schedule, joint) else schedule
+
+            some, index = np.unique(hours.situation[short], return_inverse=True)
+            total_mw[short] = self.gas_scheduler.first_caps(met.take(some), most).total_mw[index]
+        lost_mw = need_mw[:, None] - total_mw[:, [VALUE, HIGH, LOW]]
+        return lost_mw * (lost_mw > LOSS_THRESHOLD_MW)

@@ -1,0 +1,177 @@
+"""What a store can give and take in an hour, who goes first, and what is left: stated here alone, for all.
+
+These are plain loops, which numba compiles far sooner than operations on arrays.
+"""
+
+from math import inf
+
+import numpy as np
+from numba import njit
+
+from coupling.system.stores import BACKUP, BATTERY, STOCK, Stores
+from gasnet.data.network import Bools, Floats, Ints
+
+# The rows of an offer. The lowest PLACE gives first, and the highest REFILL_PLACE is refilled first.
+GIVE, TAKE, PLACE, REFILL_PLACE, _LASTS_H, OFFER_ROWS = range(6)
+LEVEL, _WAITED_H = range(2)  # the rows of the stores' state
+STOCK_RANK = 0.04  # below the worth of a refill, so that plants with a stock charge batteries
+_NOTHING = 1e-7
+
+
+@njit(cache=True, inline="always")
+def _held(store: np.void, level: float, inflow: float) -> float:
+    """Gas and water can flow on in the hour that they arrive. Backup fuel must first fit in its tank."""
+    return level + inflow if store["kind"] <= STOCK else min(level + inflow, store["high"])
+
+
+@njit(cache=True)
+def take_limits(stores: Stores, state: Floats, limits: Floats) -> None:
+    for k in range(len(stores)):
+        stores[k].most_out, stores[k].most_in, stores[k].high = (
+            limits[3 * k],
+            limits[3 * k + 1],
+            limits[3 * k + 2],
+        )
+        state[LEVEL, k] = min(state[LEVEL, k], stores[k].high)
+
+
+@njit(cache=True)
+def make_offer(stores: Stores, state: Floats, works: Floats, inflow: Floats, offer: Floats) -> None:
+    """Fill in the most that each can give and take in the coming hour, and its place in the order of giving.
+
+    Within a kind the cheapest goes first, and then the one that would last longest. They are refilled in the
+    opposite order, except that a battery with high losses is the last in both.
+    """
+    for k in range(len(stores)):
+        store, held = stores[k], _held(stores[k], state[LEVEL, k], inflow[k])
+        offer[GIVE, k] = min(works[k] * store.most_out, (held - store.low) * store.out_share)
+        offer[TAKE, k] = (works[k] > 0) * min(store.most_in, max(store.high - held, 0) / store.in_share)
+        offer[PLACE, k], offer[_LASTS_H, k] = 0, (held - store.low) / max(store.most_out, _NOTHING)
+        for other in range(k):
+            alike = stores[other].kind == store.kind and stores[other].price == store.price
+            offer[PLACE, other if alike and offer[_LASTS_H, k] > offer[_LASTS_H, other] + 1e-6 else k] += 1
+    for k in range(len(stores)):
+        offer[REFILL_PLACE, k] = offer[PLACE, k]
+        for other in range(len(stores) if stores[k].kind == BATTERY else 0):
+            if stores[other].kind == BATTERY and stores[other].price != stores[k].price:
+                offer[REFILL_PLACE, k] += 1 if stores[other].price > stores[k].price else -1
+
+
+@njit(cache=True)
+def close_hour(
+    stores: Stores, state: Floats, inflow: Floats, used: Floats, last: bool, late_mw: Floats
+) -> None:
+    """Update `state` with what was used of the offer, and fill in the load that has waited too long."""
+    for k in range(len(stores)):
+        store = stores[k]
+        level = (
+            _held(store, state[LEVEL, k], inflow[k])
+            + used[TAKE, k] * store.in_share
+            - used[GIVE, k] / store.out_share
+        )
+        level = (
+            store.high
+            if level > store.high - _NOTHING
+            else store.low
+            if level < store.low + _NOTHING
+            else level
+        )
+        waited_h = state[_WAITED_H, k] + 1 if level < 0 else 0.0
+        if level < 0 and (waited_h > store.window_h or (last and store.window_h < inf)):
+            late_mw[k], level, waited_h = -level, 0.0, 0.0
+        state[LEVEL, k], state[_WAITED_H, k] = level, waited_h
+
+
+@njit(cache=True)
+def _on_a_plate(margin_mw: float, stores: Stores, offer: Floats, group: Ints, deferrable_mw: Floats) -> float:
+    """Cut the offer down to what one node uses of it, in order, and give the load that is lost.
+
+    It is for hours in which no plant lacks gas, so that backup fuel has no units to run. Plants with a stock
+    run before any other store gives, and refill those too.
+    """
+    stocked_mw = 0.0
+    for k in range(len(stores)):
+        stocked_mw += offer[GIVE, k] * (stores[k].kind == STOCK)
+    left_mw, short = abs(margin_mw + stocked_mw), margin_mw + stocked_mw < 0
+    for turn in range(len(stores)):
+        k = 0
+        for other in range(len(stores)):
+            place = offer[PLACE, other] if short else len(stores) - 1 - offer[REFILL_PLACE, other]
+            k = other if place == turn else k
+        if stores[k].kind == STOCK:
+            # Unless all is short, their turns come last, and what is left is what they need not give.
+            unused_mw = min(offer[GIVE, k], left_mw) * (not short)
+            offer[GIVE, k], left_mw = offer[GIVE, k] - unused_mw, left_mw - unused_mw
+            continue
+        room_mw = deferrable_mw[group[k]] if group[k] >= 0 else inf
+        for other in range(len(stores)):
+            room_mw -= offer[GIVE, other] * (group[other] == group[k] and offer[PLACE, other] < turn)
+        offer[GIVE, k] = min(offer[GIVE, k], left_mw, room_mw) * (short and stores[k].kind != BACKUP)
+        offer[TAKE, k] = min(offer[TAKE, k], left_mw) * (not short)
+        left_mw -= offer[GIVE, k] + offer[TAKE, k]
+    return left_mw * short
+
+
+@njit(cache=True)
+def advance(
+    time: int,
+    stores: Stores,
+    state: Floats,
+    inputs: tuple[Floats, Floats, Ints, Floats, Floats],
+    known: tuple[Floats, Bools],
+    record: tuple[Floats, Floats, Floats],
+) -> int:
+    """Follow a year's electric stores through the hours that need no solver, up to the first that does.
+
+    - `inputs`: what works and what flows in, by hour and store; each store's group of loads; and by hour,
+      what each group can put off, and any limits that vary, which are written into `stores`.
+    - `known`, by hour: the power that is surely spare, and whether that is all there is to know.
+    - `record` gets the load lost, the load that waited too long, and the levels.
+    """
+    (works, inflow, group, deferrable_mw, limits), (spare_mw, exact) = inputs, known
+    (lost_mw, late_mw, levels), offer = record, np.zeros((OFFER_ROWS, len(stores)))
+    for now in range(time, len(spare_mw)):
+        if limits.shape[1]:
+            take_limits(stores, state, limits[now])
+        idle = spare_mw[now] >= 0
+        for k in range(len(stores)):
+            idle &= state[LEVEL, k] >= stores[k].high
+        if not idle:
+            make_offer(stores, state, works[now], inflow[now], offer)
+            taken_mw = 0.0
+            for k in range(len(stores)):
+                taken_mw += offer[TAKE, k]
+            if spare_mw[now] >= taken_mw:
+                for k in range(len(stores)):
+                    offer[GIVE, k] = 0.0
+            elif exact[now]:
+                lost_mw[now] = _on_a_plate(spare_mw[now], stores, offer, group, deferrable_mw[now])
+            else:
+                return now
+            close_hour(stores, state, inflow[now], offer, now == len(spare_mw) - 1, late_mw[now])
+        for k in range(len(stores)):
+            levels[now, k] = state[LEVEL, k]
+    return len(spare_mw)
+
+
+@njit(cache=True)
+def lost_on_a_plate(
+    stores: Stores, group: Ints, margin_mw: Floats, deferrable_mw: Floats, ends: Ints
+) -> Floats:
+    """By hour, with stores that always work. Each year `ends` at a row, and may leave out idle hours."""
+    lost_mw = np.zeros(len(margin_mw))
+    for year in range(len(ends)):
+        first, stop = ends[year - 1] if year else 0, ends[year]
+        size = stop - first
+        if size:
+            state, none = np.zeros((2, len(stores))), np.zeros((size, len(stores)))
+            for k in range(len(stores)):
+                state[LEVEL, k] = stores[k].start
+            inputs = np.ones(none.shape), none, group, deferrable_mw[first:stop], np.zeros((size, 0))
+            known = margin_mw[first:stop], np.ones(size, np.bool_)
+            late_mw = np.zeros(none.shape)
+            advance(0, stores, state, inputs, known, (lost_mw[first:stop], late_mw, np.zeros(none.shape)))
+            for now in range(size):
+                for k in range(len(stores)):
+                    lost_mw[first + now] += late_mw[now, k]
+    return lost_mw

@@ -1,0 +1,249 @@
+"""Sampling or enumeration of gas states, with all else convolved on a copper plate."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from coupling.indices.copper_plate import CopperPlateEstimator
+from coupling.indices.gas_side import GasSide
+from coupling.methods import Enumeration, Sampling
+from coupling.operation.audit import audit_sums
+from coupling.operation.schedule.gas_schedule import GasSchedule
+from coupling.operation.schedule.redispatch import is_certain, is_open, most_output, ties_of
+from coupling.solving.cache import StateCache
+from coupling.solving.checkpoints import kept_outcomes
+from coupling.solving.progress import expect_total
+from coupling.solving.proofs import LEAST_BUDGET, OptimalityGap, shares_in_doubt
+from coupling.solving.table import StateTable
+from coupling.states.sampled import Sampled
+from coupling.states.severity import EVEN, Focus
+from coupling.states.sources import Enumerated, Source
+from coupling.studies.rounds import steps_for
+from coupling.system.levels import Band
+from coupling.system.variant import Variant
+from gasnet.data.dispatch import Outcome
+from gasnet.data.network import Floats
+from gasnet.data.state import State
+from gasnet.solve import LAST_STAGE, Solver, stage_work
+from solvers.interruption import note_partial_result
+
+# The least budget for splitting bands, and the share of the uncertainty that one round of splits takes on.
+_LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9
+_LEAST_CHANGE = 0.1  # of the base's index: a smaller change gets no more proofs than this one
+_LEAST_AUDITED, _STATES_PER_AUDITED = 24, 50
+
+
+def _most_output(shared: tuple[bool, Solver, int], schedule: GasSchedule) -> Outcome:
+    return most_output(schedule, *shared).outcome
+
+
+class CopperPlateRun:
+    """A copper-plate run: samples or lists gas states in rounds, then narrows bands and optimality gaps."""
+
+    def __init__(self, method: Sampling | Enumeration, variants: list[Variant], cache: StateCache) -> None:
+        self._method, self._variants, self._cache = method, variants, cache
+        self._joint = variants[0].joint
+        self._source = self._source_of(lambda variant: EVEN)
+        self._parts: dict[object, dict[Band, np.ndarray]] = {}
+        self._most: dict[GasSchedule, GasSchedule] = {}
+
+    def _source_of(self, focus: Callable[[Variant], Focus]) -> Source:
+        if isinstance(self._method, Sampling):
+            return Sampled(self._method, {variant: focus(variant) for variant in self._variants})
+        return Enumerated(self._method, self._variants)
+
+    def estimator(self, step: int | None = None, as_found: bool = False) -> list[CopperPlateEstimator]:
+        """Each variant's results so far. After Ctrl-C, give the `step` of the last whole round."""
+        keys = [(self._source.ensemble(variant), variant.levels) for variant in self._variants]
+        sides = {
+            key: GasSide.of(*key, self._cache.tables, self._parts.get(key), as_found)
+            for key in dict.fromkeys(keys)
+        }
+        for key, side in sides.items():
+            schedules = (
+                side.schedules() if self._joint or any(ties_of(each).total for each in side.networks) else []
+            )
+            schedules = [schedule for schedule in schedules if is_open(schedule, self._joint)]
+            if step is None:
+                self._most |= self._improved(
+                    [schedule for schedule in schedules if schedule not in self._most], self._joint
+                )
+            sides[key] = replace(
+                side,
+                most={schedule: self._most.get(schedule) or schedule.unproven() for schedule in schedules},
+            )
+        return [
+            CopperPlateEstimator(variant, sides[key], step or self._source.step, step is None)
+            for variant, key in zip(self._variants, keys, strict=True)
+        ]
+
+    def _improved(
+        self, schedules: list[GasSchedule], joint: bool, stage: int = 0
+    ) -> dict[GasSchedule, GasSchedule]:
+        cache, shared = self._cache, (joint, self._cache.solver, stage)
+        keys = [f"most {shared} {schedule.key}" for schedule in schedules]
+        found = dict(kept_outcomes(cache.runner, cache.checkpoint, _most_output, shared, schedules, keys))
+        return {schedule: replace(schedule, outcome=found[place]) for place, schedule in enumerate(schedules)}
+
+    def run(
+        self, added_mwh: dict[Variant, float], focus: Callable[[Variant], Focus]
+    ) -> list[CopperPlateEstimator]:
+        """Run all rounds and proofs, and return each variant's results.
+
+        `added_mwh` estimates the EENS that each grid adds, for the stopping rule. `focus` sets up stratified
+        sampling. On a grid, demand bands are left for the grid's own draws to narrow.
+        """
+        source, done = self._source, 0
+        try:
+            if isinstance(self._method, Sampling) and self._method.estimator == "stratified":
+                source.advance(source.rounds()[0])  # so that Ctrl-C finds a result while the focus is sought
+                self._source = source = self._source_of(focus)
+            for step in source.rounds():
+                source.advance(step)
+                for place, (network, table) in enumerate(self._cache.tables.items()):
+                    users = (each for each in self._variants if network in each.networks)
+                    states = (state for each in users for state in source.ensemble(each).states)
+                    table.solve(states, partial(self._report, done, place, len(self._cache.tables)))
+                done = step
+                note_partial_result()
+                self._report(done, 0, 1, 1.0)
+                cv = self._method.cv if isinstance(self._method, Sampling) else None
+                if cv is not None:
+                    found = self.estimator()
+                    if all(_settled(f, cv, added_mwh.get(f.variant, 0.0)) for f in found):
+                        break
+                    expect_total(max(steps_for(each, cv) for each in found))
+            if alone := not any(variant.wiring for variant in self._variants):
+                self._split_bands()
+            self._cache.prove(self._doubts)
+            if alone and self._most and self._cache.solver == "auto":
+                self._prove_most()
+            return [self._audited(each) if each.variant.audited else each for each in self.estimator()]
+        except KeyboardInterrupt:
+            if not source.step:
+                raise
+            return self.estimator(done or source.step)
+
+    def _report(self, done: int, table: int, tables: int, share: float) -> None:
+        source = self._source
+        self._cache.runner.report(
+            source.unit, done + (table + share) / tables * (source.step - done), source.last_step
+        )
+
+    def _shares(self, as_found: bool = False) -> Iterator[tuple[GasSide, Band, int, float]]:
+        """Each demand band of each state that leaves an index uncertain, with its share of that
+        uncertainty.
+        """
+        totals: dict[tuple[GasSide, Band], Floats] = defaultdict(float)  # type: ignore[arg-type]
+        found = self.estimator(as_found=as_found)
+        means = [estimator.means() for estimator in found]
+        urgency = _urgency(found, [each[f.main_index].value for f, each in zip(found, means, strict=True)])
+        for estimator, own_means, factor in zip(found, means, urgency, strict=True):
+            weight, parts = estimator.weights.leverage, estimator.gas.parts
+            for name, mean in own_means.items():
+                doubts = [
+                    weight[states] * np.ptp(estimator.by_band[band][name][1:], axis=0)
+                    for band, states in parts.items()
+                ]
+                shares = shares_in_doubt(np.concatenate(doubts), mean.estimate(), estimator.values[name].most)
+                shares *= factor if name == estimator.main_index else 1 / urgency[0]
+                for band, own in zip(
+                    parts, np.split(shares, np.cumsum(list(map(len, doubts)))), strict=False
+                ):
+                    totals[estimator.gas, band] = totals[estimator.gas, band] + own
+        for (side, band), shares in totals.items():
+            places = np.flatnonzero(shares > 0)
+            yield from (
+                (side, band, *pair)
+                for pair in zip(side.parts[band][places].tolist(), shares[places].tolist(), strict=True)
+            )
+
+    def _doubts(self) -> Iterator[OptimalityGap]:
+        for side, band, state, share in self._shares():
+            for network in side.corners(band):
+                yield self._cache.table(network), side.ensemble.states[state], share
+
+    def _split_bands(self) -> None:
+        """Split the demand bands that leave most uncertainty, state by state, while the budget lasts."""
+        if not any(each.is_banded for each in self._variants):
+            return
+        budget = self._cache.effort * max(
+            _LEAST_SPLITS, sum(t.solves for t in self._cache.tables.values()) / 2
+        )
+        while budget >= 1 and (
+            wide := [each for each in self._shares(as_found=True) if len(range(*each[1])) > 1]
+        ):
+            wide.sort(key=lambda each: -each[3])
+            shares = np.cumsum([each[3] for each in wide])
+            chosen, wanted = defaultdict(list), defaultdict[StateTable, list[State]](list)
+            for side, band, state, _ in wide[
+                : min(int(np.searchsorted(shares, _SPLIT_SHARE * shares[-1])) + 1, int(budget))
+            ]:
+                chosen[side, band].append(state)
+                budget -= 1
+            for (side, band), states in chosen.items():
+                assert side.levels is not None
+                parts = self._parts.setdefault((side.ensemble, side.levels), dict(side.parts))
+                if len(left := np.setdiff1d(parts.pop(band), states)):
+                    parts[band] = left
+                for part in side.levels.split(band):
+                    parts[part] = np.union1d(parts.get(part, states), states)
+                    for network in side.corners(part):
+                        wanted[self._cache.table(network)] += [
+                            side.ensemble.states[state] for state in states
+                        ]
+            for table, own in wanted.items():
+                table.solve(own)
+
+    def _prove_most(self) -> None:
+        for stage in range(1, LAST_STAGE + 1):
+            scores: dict[GasSchedule, float] = defaultdict(float)
+            for side, band, state, share in self._shares():
+                for schedule in (
+                    side.schedule(network, side.ensemble.states[state]) for network in side.corners(band)
+                ):
+                    if (
+                        schedule in side.most
+                        and is_certain(schedule, self._joint)
+                        and not side.most[schedule].outcome.proven
+                    ):
+                        scores[schedule] += share
+            ranked = sorted(scores, key=lambda schedule: -scores[schedule])
+            count = (
+                self._cache.effort * LEAST_BUDGET / stage_work(ranked[0].network, stage) / stage
+                if ranked
+                else 0
+            )
+            self._most |= self._improved(ranked[: int(count)], self._joint, stage)
+
+    def _audited(self, staged: CopperPlateEstimator) -> CopperPlateEstimator:
+        """Add the audit: try joint coupling in the states where the gas network adds most loss."""
+        side, weight, lost = staged.gas, staged.weights.by_state(), staged.values["eens_mwh"].value
+        caused = np.maximum(weight * (lost - staged.fuelled["eens_mwh"].value), 0)
+        order = np.argsort(-caused, kind="stable")[: _LEAST_AUDITED + len(caused) // _STATES_PER_AUDITED]
+        order = order[caused[order] > 1e-6 * caused.sum()]
+        schedules = [schedule for schedule in side.schedules(order) if is_open(schedule, joint=True)]
+        most = side.most | self._improved(schedules, joint=True)
+        joint = replace(staged, gas=replace(side, most=most)).values["eens_mwh"]
+        saved = (weight * (lost - np.array([joint.value, joint.low])))[:, order] / caused[order]
+        return replace(staged, audit=audit_sums(caused.sum(), caused[order], saved.T))
+
+
+def _urgency(found: list[CopperPlateEstimator], values: list[float]) -> Floats:
+    """By variant: a factor on the priority of its proofs.
+
+    What candidates change is smaller than the index itself, so the same gap matters more to it.
+    """
+    rivals = np.array([each.variant.built != found[0].variant.built for each in found])
+    changes = np.maximum(np.abs(np.subtract(values, values[0])), _LEAST_CHANGE * values[0] or 1.0)
+    factors = np.maximum(np.where(rivals, values / changes, 1.0), 1.0)
+    return np.append(factors.max(), factors[1:])
+
+
+def _settled(estimator: CopperPlateEstimator, cv: float, added_mwh: float) -> bool:
+    mean, weights = estimator.means()[estimator.main_index], estimator.weights
+    scale = mean.value + added_mwh
+    return mean.is_within(cv, scale) and weights.left_out * mean.limits[1] <= cv * scale

@@ -1,0 +1,210 @@
+"""`assess`: the adequacy of one case."""
+
+from functools import partial
+from typing import Unpack, cast
+
+import numpy as np
+
+from cases.case import Case, content_of
+from cases.showing.coordinates import with_degrees
+from coupling.indices import outages, recorders
+from coupling.indices.estimator import GridRisk, IndexEstimator, Rows
+from coupling.indices.places import grid_tables
+from coupling.indices.precision import precision
+from coupling.methods import Method, stopped_at
+from coupling.solving.progress import portion
+from coupling.states.means import Mean
+from coupling.studies.importance import importance as ranked_importance
+from coupling.studies.study import Study
+from coupling.system.variant import Variant
+from firmgas.api.gas import network_tables
+from firmgas.documents import Document, heading
+from firmgas.errors import Interrupted
+from firmgas.planning.avoidable import avoidable, is_worth_a_warning
+from firmgas.planning.targets import TargetLike, as_target, with_standard
+from firmgas.results.classes import Result
+from firmgas.runtime.options import CaseLike, Options, StudySettings, as_case, as_method
+from firmgas.runtime.time_limit import supervised
+from firmgas.views.intervals import few_events
+from gasnet.data.network import Floats
+
+
+@supervised
+def assess(
+    case: CaseLike,
+    method: Method | None = None,
+    *,
+    target: TargetLike | None = None,
+    importance: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """The adequacy of a case: how often load is lost, how much, and what the gas network adds.
+
+    The options, which the other studies take too:
+
+    - `load_mw`: scale all peak loads to this total, in MW.
+    - `no_gas`: give the plants unlimited fuel.
+    - `copper_plate`: ignore the case's lines.
+    - `coupling`: "staged" solves the gas network and then the grid; "joint" decides them together. By
+      default it is the case's `coupling` under [operation].
+    - `linepack`: True or False overrides the case's `linepack` under [gas]. It needs `Sequential`.
+    - `solver`: "auto", "fast", "milp", "ipopt", "minlp", or "pyomo:NAME" for any solver that Pyomo knows.
+    - `extend`: A function that receives the model of `gas_model`, and adds to it or changes its objective.
+    - `indices`: A list of your own `Index`, for a sequential study.
+    - `effort`: multiplies what "auto" may spend on proofs.
+    - `workers`: the number of local processes. `executor` (any `concurrent.futures` executor) or `scheduler`
+      (the address of a Dask scheduler) takes their place. The numbers are the same with each.
+    - `checkpoint`: a file that keeps finished work. The same call resumes from it.
+    - `progress`: True for a bar on standard error, or a function of (stage, done, total).
+    - `time_limit_s`: after so many seconds, stop and return the result so far. Its `summary["complete"]` is
+      then False.
+
+    Args:
+        case: A `Case`, its folder or workbook, or the name of a bundled case.
+        method: `Sampling`, `Enumeration` or `Sequential`. By default `Sampling()`.
+        target: A limit on any index, in its unit, such as "loss_days=0.1" or {"eens_mwh": 50}. The result's
+            `standard` then says whether it is met, and with how many firm MW to spare.
+        importance: Whether to add a table of what each component's failures cost.
+        **options: Those above.
+
+    Returns:
+        The indices, each an `Estimate` and an attribute, with their tables, plots and report.
+
+    Raises:
+        CaseError: If the case is faulty.
+        UsageError: If an argument cannot be used.
+        RunError: If the time limit passes before there is any result.
+        Interrupted: On Ctrl-C. It carries the partial result.
+    """
+    case, method, settings = as_case(case), as_method(method), StudySettings.of(options)
+    variant = settings.variant(settings.loaded(case), method, audited=True)
+    limit = None if target is None else as_target(target, variant, method, settings.solver)
+    with settings.study(case) as study:
+        # Importance and the margin of a standard each take several more runs.
+        with portion(1 / (1 + 4 * importance + 2 * bool(limit))):
+            estimator, steady = with_and_without_linepack(study, method, variant)
+        study.share_of_run = 0.5
+        ranked = importance_of(study, method, estimator) if importance else None
+        document: Document = heading("result", case, method, settings) | {"indices": estimator.indices()}
+        document |= details(case, estimator, ranked) | linepack_effect(estimator, steady)
+        if limit:
+            with_standard(document, limit, estimator)
+    if not document["summary"]["complete"] or (importance and ranked is None):
+        document["summary"]["complete"] = False
+        raise Interrupted(Result(document))
+    return Result(document)
+
+
+def with_and_without_linepack(
+    study: Study, method: Method, variant: Variant
+) -> tuple[IndexEstimator, IndexEstimator | None]:
+    """Run the variant with linepack and with steady flow, on the same simulated years.
+
+    The second result is None if the variant has no linepack.
+    """
+    (variant,) = study.prepared(method, [variant]) if variant.steady else (variant,)
+    estimator, *steady = study.run(method, [each for each in (variant, variant.steady) if each])
+    return estimator, steady[0] if steady else None
+
+
+def linepack_effect(estimator: IndexEstimator, steady: IndexEstimator | None) -> Document:
+    """A result's entries on linepack: the indices without it, and the reduction that it brings."""
+    if steady is None:
+        return {}
+    return {"without_linepack": steady.indices(), "linepack_reduction": estimator.reduction_from(steady)}
+
+
+def importance_of(study: Study, method: Method, estimator: IndexEstimator) -> Rows | None:
+    """The components ranked by importance, from further runs. None if the study was interrupted."""
+    if not estimator.complete:
+        return None
+    try:
+        return ranked_importance(estimator, partial(study.run, stopped_at(method, estimator.step)))
+    except KeyboardInterrupt:
+        return None
+
+
+def _grid_drawing(case: Case, estimator: IndexEstimator) -> dict[str, Rows]:
+    lines, built = case.lines, [each.id for each in estimator.variant.lines]
+    parts = {
+        "grid_buses": case.buses[["id", "x", "y"]],
+        "grid_lines": lines[lines["id"].isin(built)][["id", "from_bus", "to_bus", "rating_mw"]],
+    }
+    tables = {name: cast(Rows, frame.to_dict("records")) for name, frame in parts.items()}
+    return tables | {"grid_buses": with_degrees(content_of(case).tables, "buses", tables["grid_buses"])}
+
+
+def _coupling_warnings(estimator: IndexEstimator) -> list[str]:
+    from firmgas.views.report.words import cell
+
+    mwh = estimator.avoidable_mwh() if estimator.variant.audited else None
+    if mwh is None or not is_worth_a_warning(mwh, estimator.indices()["eens_mwh"]):
+        return []
+    return [
+        f"Staged coupling loses {cell(mwh.to_dict())} MWh that joint coupling would avoid. Going by its own "
+        "objective, the gas network leaves plants idle, or sends gas where it keeps fewer lights on. Compare "
+        "with --coupling joint."
+    ]
+
+
+def overpressure_warnings(variant: Variant, excess_bar: Floats) -> list[str]:
+    """A warning if linepack took gas nodes above their maximum pressure. `excess_bar` is by node."""
+    from coupling.operation.linepack.pipes import OVERPRESSURE_BAR
+    from firmgas.views.report.words import joined
+
+    if variant.network is None or excess_bar.max() <= OVERPRESSURE_BAR:
+        return []
+    ids = variant.network.nodes.ids
+    over = [ids[node] for node in (-excess_bar).argsort(kind="stable") if excess_bar[node] > OVERPRESSURE_BAR]
+    return [
+        f"The gas in the pipes takes {joined(over)} up to {excess_bar.max():.2g} bar above the maximum "
+        "pressure, as when a failed station's bypass lets gas flow back. No relief valve is modelled. If a "
+        "non-return valve prevents this, give the station min_flow_nm3_h = 0."
+    ]
+
+
+def _curve_warnings(case: Case, estimator: IndexEstimator) -> list[str]:
+    twice = [each for each in case.warnings if each.column == "outage_curve" and estimator.variant.network]
+    return [f"Outage {each.message}. {each.remedy}" for each in twice]
+
+
+def details(case: Case, estimator: IndexEstimator, importance: Rows | None) -> Document:
+    """Everything in a result except its indices: tables, comparisons, precision and warnings."""
+    variant, visits, timing = estimator.variant, estimator.visits(), estimator.timing()
+    components, exactness = (
+        outages.adding_up(estimator, outages.component_risk(variant, visits)),
+        precision(estimator),
+    )
+    tables = {
+        "convergence": estimator.convergence(),
+        "curtailment": recorders.curtailment(estimator),
+        "outages": outages.outages(estimator, visits),
+        "component_risk": components,
+        "causes": outages.causes(estimator, components),
+    }
+    tables |= recorders.in_time(variant, timing) | estimator.tables()
+    grid: Document = {}
+    if (risk := estimator.grid_risk()) is None and variant.joint:
+        risk = GridRisk(dict.fromkeys(estimator.means(), Mean.bounded(0.0, 0.0, 0.0)), [], np.zeros(0))
+    if risk is not None:
+        tables |= grid_tables(estimator, risk)
+        grid = {"grid_cost": estimator.indices(risk.cost)}
+        tables |= _grid_drawing(case, estimator) if "by_bus" in tables else {}
+    if importance is not None:
+        tables["importance"] = importance
+    if (table := estimator.table) is not None:
+        tables |= network_tables(case, table.network, table[()].dispatch)
+    return {
+        "unlimited_fuel": estimator.unlimited_fuel(),
+        "gas_network_cost": estimator.gas_network_cost(),
+        **grid,
+        **avoidable(estimator),
+        "precision": exactness,
+        "warnings": few_events(exactness)
+        + _coupling_warnings(estimator)
+        + _curve_warnings(case, estimator)
+        + overpressure_warnings(variant, estimator.overpressure_bar()),
+        "reserve": recorders.reserve(variant, timing),
+        "summary": recorders.summary(estimator, visits),
+        "tables": tables,
+    }

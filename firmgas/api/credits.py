@@ -1,0 +1,153 @@
+"""`credit`: what a resource is worth in firm MW."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal, Unpack, get_args
+
+from cases.errors import suggest
+from coupling.indices.estimator import IndexEstimator
+from coupling.indices.precision import precision
+from coupling.methods import Method, Sequential, require_choice
+from coupling.solving.progress import portion, repeated_runs
+from coupling.studies.credit import credits
+from coupling.system.system import Component
+from coupling.system.variant import Variant
+from firmgas.documents import Document, heading
+from firmgas.errors import Interrupted, UsageError
+from firmgas.results.classes import Credit
+from firmgas.runtime.options import CaseLike, Options, StudySettings, as_case, as_method
+from firmgas.runtime.time_limit import supervised
+from firmgas.views.intervals import few_events
+from solvers.interruption import share_of_time_left
+
+Index = Literal["eens_mwh", "lole_h", "lole_d"]
+
+
+def _pair(base: Variant, members: list[Component]) -> list[Variant]:
+    """The system without them and with them."""
+    existing = frozenset(each.id for each in members if not each.candidate)
+    candidates = frozenset(each.id for each in members if each.candidate)
+    return [
+        base.holding(existing, up=False) if existing else base,
+        replace(base, built=candidates) if candidates else base,
+    ]
+
+
+def _row(members: list[Component], without: IndexEstimator, built: IndexEstimator, index: str) -> Document:
+    name, risks = " + ".join(each.id for each in members), [each.indices() for each in (without, built)]
+    if index not in risks[0]:
+        raise UsageError(f"{index} needs a case with hourly profiles. Use eens_mwh or lole_h.")
+    if not risks[0][index].value:
+        raise UsageError(
+            f"No load was lost without {name}, so there is no risk to match. Raise the load (--load-mw), or "
+            "use more draws or years."
+        )
+    capacity_mw = sum(each.capacity_mw for each in members)
+    scale_mw = capacity_mw or built.variant.installed_mw / 16 or 1.0
+    kinds = {each.kind for each in members}
+    return (
+        {"id": name, "kind": kinds.pop() if len(kinds) == 1 else "set", "capacity_mw": capacity_mw or None}
+        | credits(without, built, index, scale_mw)
+        | {"risk_without": risks[0][index], "risk_with": risks[1][index]}
+    )
+
+
+def _above_capacity(rows: list[Document], base: Variant) -> list[str]:
+    spread = base.wiring is not None and not base.wiring.is_copper_plate and not base.firm_bus
+    cause = (
+        "Load and firm MW are spread over all buses, so few of them count where it stands: try --bus."
+        if spread
+        else "It lets other resources give more."
+    )
+    return [
+        f"The credit of {row['id']}, {mw} MW, is above its capacity of {row['capacity_mw']:g} MW. {cause}"
+        for row in rows
+        for mw in [max(row["elcc_mw"], row["efc_mw"], key=float)]
+        if row["capacity_mw"] and mw.low > 1.001 * row["capacity_mw"]
+    ]
+
+
+@supervised
+def credit(
+    case: CaseLike,
+    resources: str | Iterable[str] | None = None,
+    method: Method | None = None,
+    *,
+    index: Index = "eens_mwh",
+    together: bool = False,
+    bus: str | None = None,
+    **options: Unpack[Options],
+) -> Credit:
+    """What resources are worth in firm MW: the ELCC and EFC of each, on shared draws.
+
+    A candidate is valued by building it, and an existing component against the system in which it never
+    works.
+
+    Args:
+        case: A `Case`, its folder or workbook, or the name of a bundled case.
+        resources: Ids of any components, pipes and supplies too. By default, each candidate.
+        method: `Sampling`, `Enumeration` or `Sequential`. By default `Sampling()`.
+        index: The risk that is held equal.
+        together: Whether to value them as one set.
+        bus: On a grid, where the added load and the firm MW go. By default they are spread over all loads by
+            their peaks.
+        **options: Those of `assess`.
+
+    Returns:
+        `elcc_mw` and `efc_mw` by id, and the table `resources`.
+    """
+    case, method, settings = as_case(case), as_method(method), StudySettings.of(options)
+    require_choice("index", index, get_args(Index))
+    ids = (
+        None
+        if resources is None
+        else list(dict.fromkeys([resources] if isinstance(resources, str) else resources))
+    )
+    base = settings.variant(settings.loaded(case), method, building=ids)
+    if bus is not None:
+        if base.wiring is None or base.wiring.is_copper_plate:
+            raise UsageError(
+                "A bus has a bearing only on a grid. Drop --bus, or study the case with its lines."
+            )
+        if bus not in (buses := base.wiring.grid.buses.ids):
+            raise UsageError(f"The case has no bus {bus!r}. {suggest(str(bus), buses)}")
+        base = replace(base, firm_bus=bus)
+    known = {each.id: each for each in base.system.components}
+    ids = [name for name, each in known.items() if each.candidate] if ids is None else ids
+    if not ids:
+        raise UsageError("Name a resource to value (--resource ID), or give the case some candidates.")
+    for name in ids:
+        if name not in known:
+            raise UsageError(f"The case has no component {name!r}. {suggest(str(name), known)}")
+    if within := sorted(set(ids) & set(case.boosters["compressor"])):
+        raise UsageError(
+            f"{within[0]!r} sits within a pipe, which only building it cuts. Build it first, "
+            "and value it then; or compare the firm MW to spare that screen --target gives."
+        )
+    sets = [[known[name] for name in ids]] if together else [[known[name]] for name in ids]
+    pairs, rows = [_pair(base, members) for members in sets], list[Document]()
+    variants = list(dict.fromkeys([base, *(variant for pair in pairs for variant in pair)]))
+    with settings.study(case) as study:
+        # The search for equal risk repeats the run about ten times for each resource, unless it can convolve.
+        repeats = 10 * len(sets) if isinstance(method, Sequential) or base.wiring else 0.1
+        with portion(1 / (1 + repeats)), share_of_time_left(max(1 / (1 + 2 * repeats), 0.1)) as deadline:
+            found = dict(zip(variants, study.run(method, variants), strict=True))
+        can_go_on = found[base].complete or deadline.cut_short
+        try:
+            for members, (without, built) in zip(sets, pairs, strict=True) if can_go_on else ():
+                study.runner.report("resources", len(rows), len(sets))
+                with repeated_runs(1 / (len(sets) - len(rows))):
+                    rows.append(_row(members, found[without], found[built], index))
+        except KeyboardInterrupt:
+            pass
+    complete = found[base].complete and len(rows) == len(sets)
+    summary = {"complete": complete, "hours": base.system.hours} | found[base].effort()
+    summary["peak_load_mw"] = float(base.system.load_mw.max())
+    warnings = _above_capacity(rows, base)
+    for row, (without, _) in zip(rows, pairs, strict=False):
+        warnings += few_events(precision(found[without]), f"of {row['id']}")
+    found_credit = {"index": index, "bus": bus, "resources": rows, "warnings": warnings}
+    result = Credit(heading("credit", case, method, settings) | found_credit | {"summary": summary})
+    if not summary["complete"]:
+        raise Interrupted(result)
+    return result

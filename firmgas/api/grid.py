@@ -1,0 +1,177 @@
+"""`solve_grid`: the corrective dispatch of one state."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cases.compiling.system import compile_case
+from cases.errors import suggest
+from cases.showing.summary import Summary
+from coupling.estimate import Estimate
+from coupling.indices.estimator import Rows
+from coupling.methods import require_whole
+from coupling.operation.schedule.scheduler import SolveEffort
+from coupling.public import public
+from coupling.studies.snapshot import Snapshot, snapshot
+from coupling.studies.substations import with_drives
+from coupling.system.variant import Variant
+from firmgas.api.outlooks import known_outage
+from firmgas.documents import frame_of
+from firmgas.errors import UsageError
+from firmgas.results.classes import View
+from firmgas.runtime.options import CaseLike, Coupling, StudySettings, as_case
+from gasnet.solve import Solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TABLES = ("buses", "lines", "generators")
+_AT_LIMIT_MW = 1e-6
+
+
+@public
+class GridState(View):
+    """One state of the grid after corrective dispatch, from `solve_grid`."""
+
+    __slots__ = ()
+
+    @property
+    def shed_mw(self) -> Estimate:
+        """All load that is shed. Its interval covers what is not proven."""
+        return Estimate(**self._document["shed_mw"])
+
+    @property
+    def shed_cost_per_h(self) -> float:
+        """What that costs, at each bus's price."""
+        return float(self._document["shed_cost_per_h"])
+
+    @property
+    def redispatch_cost_per_h(self) -> float:
+        """The cost of leaving the schedule, up and down."""
+        return float(self._document["redispatch_cost_per_h"])
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """What `table` takes."""
+        return _TABLES
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One table as a frame: buses, lines or generators."""
+        if name not in _TABLES:
+            raise KeyError(f"A grid state has no table {name!r}. {suggest(name, _TABLES)}")
+        return frame_of(self._document[name])
+
+    def _summary(self) -> Summary:
+        from firmgas.views.summaries.states import grid_summary
+
+        return grid_summary(self._document)
+
+    def __repr__(self) -> str:
+        return f"<GridState down={self._document['down']}: {self.shed_mw} MW shed>"
+
+
+def _tables(variant: Variant, state: Snapshot) -> dict[str, Rows]:
+    grid, dispatch = state.grid, state.dispatch
+    buses, lines, units = np.array(grid.buses.ids), grid.lines, grid.generators
+    margin_mw = np.minimum(lines.rating_mw - dispatch.flow_mw, dispatch.flow_mw - lines.min_flow_mw)
+    columns: dict[str, dict[str, object]] = {
+        "buses": {
+            "id": buses,
+            "island": state.topology.island + 1,
+            "energised": state.topology.energised(grid.by_bus(state.available_mw)),
+            "load_mw": state.load_mw,
+            "shed_mw": dispatch.shed_mw,
+        },
+        "lines": {
+            "id": lines.ids,
+            "from_bus": buses[lines.from_bus],
+            "to_bus": buses[lines.to_bus],
+            "in_service": state.lines_up,
+            "flow_mw": dispatch.flow_mw + 0.0,
+            "rating_mw": lines.rating_mw,
+            "at_limit": state.lines_up & (margin_mw <= _AT_LIMIT_MW),
+        },
+        "generators": {
+            "id": units.ids,
+            "bus": buses[units.bus],
+            "available_mw": state.available_mw,
+            "scheduled_mw": units.scheduled_mw,
+            "output_mw": dispatch.output_mw + 0.0,
+        },
+    }
+    shown = {each.id for each in (*variant.fleet, *variant.gas_fired, *variant.lines)}
+    tables = {
+        name: [
+            dict(zip(table, row, strict=True))
+            for row in zip(*(np.asarray(c).tolist() for c in table.values()), strict=True)
+        ]
+        for name, table in columns.items()
+    }
+    return {
+        name: [row for row in rows if name == "buses" or row["id"] in shown] for name, rows in tables.items()
+    }
+
+
+def solve_grid(
+    case: CaseLike,
+    down: str | Iterable[str] = (),
+    *,
+    hour: int | None = None,
+    coupling: Coupling | None = None,
+    solver: Solver = "auto",
+) -> GridState:
+    """Shed load at least cost in one state, and then leave the schedule at least cost.
+
+    Substations are single buses, wind, water and neighbours are at their median, and stores are idle.
+
+    Args:
+        case: A `Case`, its folder or workbook, or the name of a bundled case. It needs lines.
+        down: Ids of either network, as "ID" or "ID:N" for N units.
+        hour: Counted from 1 in the first weather year. By default, its peak.
+        coupling: "staged" or "joint". By default, what the case says.
+        solver: The gas solver: "auto", "fast", "milp", "ipopt" or "minlp".
+
+    Returns:
+        The MW shed, and tables of buses, lines and generators.
+    """
+    case, settings = as_case(case), StudySettings(coupling=coupling, solver=solver)
+    system, coupling = compile_case(case).with_endless_stocks(), settings.coupling_of(case)
+    if system.grid is None:
+        raise UsageError("The case has no lines, so there is no grid to dispatch. Add buses and lines.")
+    variant = with_drives(
+        Variant(
+            system,
+            wiring=replace(system.grid, stations=()),
+            joint=coupling == "joint" and bool(system.network),
+        )
+    )
+    if hour is None:
+        hour = int(system.load_mw[: system.hours].argmax()) + 1
+    require_whole("hour", hour, 1)
+    if hour > system.hours:
+        raise UsageError(f"hour must be at most {system.hours:,}, the case's last.")
+    units_down = Counter[str]()
+    for text in [down] if isinstance(down, str) else down:
+        outage = known_outage(str(text), variant, 1)
+        units_down[outage.id] += outage.units
+    with settings.study(case) as study:
+        state = study.run_here(variant, partial(snapshot, variant, hour - 1, units_down, SolveEffort(solver)))
+    dispatch = state.dispatch
+    document = {
+        "down": list(units_down),
+        "hour": hour,
+        "coupling": coupling,
+        "shed_mw": Estimate(float(dispatch.shed_mw.sum()), 0.0, *state.operation.lost_mw[1:].tolist()),
+        "shed_cost_per_h": dispatch.shed_cost_per_h,
+        "redispatch_cost_per_h": dispatch.redispatch_cost_per_h,
+        "shifters_neutral": dispatch.shifters_neutral,
+        "unserved_gas_nm3_h": state.unserved_nm3_h,
+        "stopped_compressors": state.stopped if coupling == "staged" else None,
+    }
+    return GridState(document | _tables(variant, state))

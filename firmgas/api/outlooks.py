@@ -1,0 +1,249 @@
+"""`look_ahead`: the risk in each of the next hours, for up to six weeks."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Unpack
+
+import numpy as np
+
+from cases.errors import listed, suggest
+from cases.inputs.forecast import Forecast, read_forecast
+from coupling.indices.estimator import IndexEstimator, Rows
+from coupling.indices.spells import worst_spell
+from coupling.methods import Enumeration, Method, Sequential, require_share, require_whole
+from coupling.studies.outlook import HORIZON_H, LONGEST_H, KnownOutage, Window, critical, outlook
+from coupling.system.resources import DemandResponse, Inventory
+from coupling.system.stores import stores_of
+from coupling.system.system import Component
+from coupling.system.variant import Variant
+from firmgas.api.assessment import details, linepack_effect, with_and_without_linepack
+from firmgas.documents import Document, heading
+from firmgas.errors import Interrupted, UsageError
+from firmgas.results.classes import Result
+from firmgas.runtime.options import CaseLike, Options, StudySettings, as_case, as_method
+from firmgas.runtime.time_limit import supervised
+
+Stocks = Mapping[str, float | str] | Iterable[str]
+_OUTAGE = re.compile(r"(.+?)(?::([0-9]{1,6}))?(?:@([0-9]{1,6})(?:-([0-9]{1,6}))?)?", re.DOTALL)
+
+
+def known_outage(text: str, variant: Variant, hours: int, shift: int = 0) -> KnownOutage:
+    """Parse an outage written as ID, ID:UNITS or ID@FIRST-LAST, whose hours count from `shift` + 1."""
+    known = {each.id: each for each in variant.system.components}
+    parts = None if text in known else _OUTAGE.fullmatch(text)
+    name, units, first, last = parts.groups() if parts else (text, None, None, None)
+    if name not in known:
+        raise UsageError(
+            f"The case has no component {name!r}. {suggest(name, known)} Write ID, ID:N or ID@8-17."
+        )
+    component = known[name]
+    if component.candidate:
+        raise UsageError(f"{name!r} is a candidate, which is absent until it is built.")
+    network = component in variant.system.gas_components and component.kind != "generator"
+    if (network and not variant.network) or (component.kind == "line" and component not in variant.lines):
+        raise UsageError(f"An outage of {name!r} has no bearing under --no-gas or --copper-plate. Drop one.")
+    if not 1 <= int(units or component.count) <= component.count:
+        raise UsageError(f"{name!r} has {component.count} unit(s), so {units} cannot be down.")
+    span = range(int(first) - shift - 1, int(last or first) - shift) if first else range(hours)
+    if not 0 <= span.start < span.stop <= hours:
+        low, high = shift + 1, shift + hours
+        raise UsageError(
+            f"The hours of {text!r} must rise within {low} to {high}, as in {name}@{low}-{high}."
+        )
+    return KnownOutage(name, int(units or component.count), span)
+
+
+def _stock_share(name: str, level: object, stores: Mapping[str, Component]) -> float:
+    """A store's level as a share of its size, from a number or text such as "40%" or "300 MWh"."""
+    if name not in stores:
+        raise UsageError(f"This study has no store called {name!r}. {suggest(name, stores)}")
+    model = stores[name].model
+    size, unit = (model.capacity_nm3, "nm3") if isinstance(model, Inventory) else (model.energy_mwh, "mwh")  # type: ignore[union-attr]
+    text = str(level).lower().replace("³", "3").strip()
+    ending, whole = next(((end, of) for end, of in ((unit, size), ("%", 100)) if text.endswith(end)), ("", 1))
+    try:
+        share = float(text.removesuffix(ending)) / (whole or 1)
+    except ValueError:
+        share = -1.0
+    if not 0 <= share <= 1:
+        raise UsageError(
+            f"The level of {name!r} must be a share from 0 to 1, or up to {size:g}{unit} with that unit, "
+            f"not {level!r}."
+        )
+    return share
+
+
+def _stocks(given: Stocks, stores: Mapping[str, Component]) -> dict[str, float]:
+    """The share of each store that is known."""
+    if not isinstance(given, Mapping):
+        texts = [given] if isinstance(given, str) else list(map(str, given))
+        if bare := [text for text in texts if "=" not in text]:
+            raise UsageError(f"A stock is ID=LEVEL, such as LNG=0.4, not {bare[0]!r}.")
+        given = {name.strip(): level for name, _, level in (text.rpartition("=") for text in texts)}
+    return {str(name): _stock_share(str(name), level, stores) for name, level in given.items()}
+
+
+def _assumed(shares: Mapping[str, float], start_hour: int) -> str:
+    levels = ", ".join(f"{name} at {share:.0%}" for name, share in shares.items())
+    return (
+        f"No level was given for {listed(list(shares))}, so each starts as simulated years leave it on "
+        f"average by hour {start_hour:,}: {levels}. Give the real levels, as in --stock "
+        f"{next(iter(shares))}=0.4 (`stocks` in Python)."
+    )
+
+
+def _weather_years(asked: object, labels: tuple[str, ...]) -> tuple[int, ...]:
+    if asked is None or str(asked) in labels:
+        return (0 if asked is None else labels.index(str(asked)),)
+    if asked != "all":
+        known = [*filter(None, labels), "all"]
+        raise UsageError(f"The case has no weather year {asked!r}. {suggest(str(asked), known)}")
+    return tuple(range(len(labels)))
+
+
+def _marked(rows: Rows, threshold: float | None) -> Rows:
+    """Hourly rows with the critical hours flagged. One hour's LOLE is its probability of lost load."""
+    flags = critical(np.array([row["lole_h"] for row in rows]), threshold).tolist()
+    return [
+        {key: row[key] for key in ("bus", "hour", "load_mw") if key in row}
+        | {"lolp": row["lole_h"], "edns_mw": row["eens_mwh"], "critical": flag}
+        for row, flag in zip(rows, flags, strict=True)
+    ]
+
+
+def _by_the_hour(document: Document, estimator: IndexEstimator, threshold: float | None, shift: int) -> None:
+    """Turn a result's tables into the look-ahead's, dropping those that only suit whole years."""
+    tables, system = document["tables"], estimator.variant.system
+    hours, load_mw = system.hours, system.calendar.weather_odds @ system.load_mw.reshape(-1, system.hours)
+    rows = [row | {"load_mw": mw} for row, mw in zip(tables.pop("by_hour"), load_mw.tolist(), strict=True)]
+    tables["hours"] = rows = _marked(rows, threshold)
+    if by_bus := tables.pop("by_bus_hour", None):
+        buses = (by_bus[first : first + hours] for first in range(0, len(by_bus), hours))
+        tables["bus_hours"] = [row for bus in buses for row in _marked(bus, threshold)]
+    for row in (*rows, *tables.get("bus_hours", ())):
+        row["hour"] += shift
+    if hours > HORIZON_H:
+        days = [rows[first : first + 24] for first in range(0, hours, 24)]
+        tables["days"] = [
+            {"day": number, "first_hour": day[0]["hour"], "highest_lolp": max(row["lolp"] for row in day)}
+            | {"lole_h": sum(row["lolp"] for row in day), "eens_mwh": sum(row["edns_mw"] for row in day)}
+            for number, day in enumerate(days, 1)
+        ]
+    for name in ("by_month", "by_month_hour", "yearly", "worst_years"):
+        tables.pop(name, None)
+    most_mw = system.load_mw.reshape(-1, hours).max(axis=0) * system.load_steps[0].max()
+    worst = worst_spell(
+        np.array([row["edns_mw"] for row in rows]), most_mw, estimator.spells(), estimator.step
+    )
+    document["worst_72_hours"] = worst | {"first_hour": worst["first_hour"] + shift}
+    if threshold is None and (median := float(np.median([row["lolp"] for row in rows]))) >= 0.5:
+        document["warnings"].append(
+            f"The median hour has a LOLP of {median:.2g}, so no hour can have twice that and be marked as "
+            "critical. Give --threshold (`threshold` in Python) to mark hours by their own risk."
+        )
+    document["summary"]["critical_hours"] = [row["hour"] for row in rows if row["critical"]]
+
+
+@supervised
+def look_ahead(
+    case: CaseLike,
+    method: Method | None = None,
+    *,
+    start_hour: int = 1,
+    hours: int | None = None,
+    forecast: Any = None,
+    down: str | Iterable[str] = (),
+    stocks: Stocks = (),
+    start_fill: float | None = None,
+    weather_year: str | int | None = None,
+    threshold: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """The risk in each of the next hours, for up to six weeks, given a forecast and known outages.
+
+    Args:
+        case: A `Case`, its folder or workbook, or the name of a bundled case.
+        method: By default `Enumeration()`.
+        start_hour: The first hour, counted from 1 in the case's year.
+        hours: How many. By default the forecast's length, or else 24.
+        forecast: A file or a frame with the column `hour` and a column of MW for any of the loads; the others
+            keep their profiles. Hours that start above 1 are those of the case's year, and keep their
+            numbers.
+        down: Known outages: "ID", "ID:N" for N units, and either followed by "@8-17" for those hours only.
+        stocks: How full each store is: a share, or text such as "2e6 nm3" or "300 MWh". After hour 1, any
+            other starts as simulated years leave it by then, with a warning.
+        start_fill: The pipes' `linepack_fill` at the start. It turns linepack on.
+        weather_year: One of the case's, the first by default, or "all".
+        threshold: An hour is critical if its LOLP is above this; by default, above twice the median hour's.
+        **options: Those of `assess`.
+
+    Returns:
+        A result whose tables `hours` and `bus_hours` mark the critical hours. `worst_72_hours` in `to_dict()`
+        has the size of the worst three days, and from a sequential run their chance.
+    """
+    case, method = as_case(case), as_method(method or Enumeration())
+    if start_fill is not None:
+        if isinstance(start_fill, bool) or not (isinstance(start_fill, Real) and 0 <= start_fill <= 1):
+            raise UsageError(f"start_fill must be from 0 to 1, not {start_fill!r}.")
+        options["linepack"] = options.get("linepack") is not False
+    settings = StudySettings.of(options)
+    require_whole("start_hour", start_hour, 1)
+    if hours is not None:
+        require_whole("hours", hours, 2)
+        if hours > LONGEST_H:
+            raise UsageError(f"hours can be at most {LONGEST_H:,}, six weeks, not {hours:,}.")
+    if threshold is not None:
+        require_share("threshold", threshold)
+    year = settings.variant(settings.loaded(case), method, audited=True)
+    if start_fill is not None and not (year.network and year.system.linepack):
+        raise UsageError("start_fill has no bearing where no pipes hold gas. Leave it out.")
+    if start_hour > year.system.hours:
+        raise UsageError(f"start_hour must be at most {year.system.hours:,}, the case's last hour.")
+    ahead, calendar = Forecast({}, start_hour), year.system.calendar
+    if forecast is not None:
+        ahead = read_forecast(
+            forecast, [load.id for load in year.system.loads], LONGEST_H, calendar, start_hour
+        )
+    start_hour, shift, known_h = (
+        ahead.start_hour,
+        ahead.first_label - 1,
+        min(map(len, ahead.load_mw.values()), default=0),
+    )
+    if (hours := hours or known_h or HORIZON_H) > known_h > 0:
+        raise UsageError(f"The forecast has {known_h} hours, fewer than the {hours} asked for. Extend it.")
+    forecast_mw = {name: mw[:hours] for name, mw in ahead.load_mw.items()}
+    texts = [down] if isinstance(down, str) else [str(each) for each in down]
+    outages = [known_outage(text, year, hours, shift) for text in texts]
+    stores = {each.id: each for each in stores_of(year)[0] if not isinstance(each.model, DemandResponse)}
+    shares, years = _stocks(stocks, stores), _weather_years(weather_year, calendar.weather_years)
+    window, warnings = Window(start_hour - 1, hours, years, forecast_mw, shares, start_fill), []
+    with settings.study(case, share_of_run=0.9) as study:
+        # A case's own levels are those of its hour 1.
+        if start_hour > 1 and stores.keys() - shares.keys() and isinstance(method, Sequential):
+            from coupling.studies.stocks import usual_shares  # numba is slow to import
+
+            usual = usual_shares(study, method, year, window)
+            usual = {name: usual[name] for name in stores if name not in shares}
+            window, warnings = replace(window, stocks=shares | usual), [_assumed(usual, start_hour)]
+        variant = outlook(year, window, outages, isinstance(method, Sequential))
+        estimator, steady = with_and_without_linepack(study, method, variant)
+
+    document: Document = heading("result", case, method, settings) | {"indices": estimator.indices()}
+    document |= details(case, estimator, None) | linepack_effect(estimator, steady)
+    document["warnings"] += warnings
+    _by_the_hour(document, estimator, threshold, shift)
+    document["look_ahead"] = {
+        "start_hour": start_hour,
+        "hours": hours,
+        "forecast_mw": {name: mw.tolist() for name, mw in forecast_mw.items()},
+        "down": texts,
+        "stocks": dict(window.stocks),
+        "start_fill": start_fill,
+        "weather_years": list(filter(None, variant.system.calendar.weather_years)),
+        "threshold": threshold,
+    }
+    if not estimator.complete:
+        raise Interrupted(Result(document))
+    return Result(document)

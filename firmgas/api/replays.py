@@ -1,0 +1,63 @@
+"""`replay`: one year of a sequential run, hour by hour."""
+
+from functools import partial
+from typing import Unpack
+
+from coupling.methods import Sequential, require_whole
+from firmgas.api.assessment import overpressure_warnings
+from firmgas.documents import heading
+from firmgas.errors import UsageError
+from firmgas.results.classes import Replay
+from firmgas.runtime.options import CaseLike, Options, StudySettings, as_case
+from firmgas.runtime.time_limit import supervised
+
+
+@supervised
+def replay(case: CaseLike, year: int, method: Sequential | None = None, **options: Unpack[Options]) -> Replay:
+    """One year of a sequential run, hour by hour. No other year is simulated.
+
+    Args:
+        case: A `Case`, its folder or workbook, or the name of a bundled case.
+        year: Its number, from 1. A result's table `worst_years` lists those worth a look.
+        method: That of the run. By default `Sequential()`.
+        **options: Those of the run, as in `assess`.
+
+    Returns:
+        The year's `hours`, its `events` of lost load, and the `spells` in which units were out.
+    """
+    from coupling.indices.replay import replay_tables
+    from coupling.operation.hourly.years import HourlyYears
+    from coupling.studies.sequential import one_year
+
+    case, method, settings = as_case(case), method or Sequential(), StudySettings.of(options)
+    require_whole("year", year, 1)
+    if year > 10**12:
+        raise UsageError(f"year must be at most 10^12, not {year}.")
+    if not isinstance(method, Sequential):
+        raise UsageError(
+            f"Only a sequential run has years to replay. Give firmgas.Sequential(...), not {method!r}."
+        )
+    variant = settings.variant(settings.loaded(case), method)
+    with settings.study(case) as study:
+        (variant,) = study.prepared(method, [variant])
+        setup = study.solve_effort(method, variant), study.tilts(method, variant), year - 1
+        found, *steady = (
+            study.run_here(each, partial(one_year, method, each, *setup))
+            for each in (variant, variant.steady)
+            if each
+        )
+    tables, history = replay_tables(found, *steady), found.history
+    summary = {
+        "complete": True,
+        "hours": history.hours,
+        "peak_load_mw": float(found.hours.load_mw.sum(axis=1).max()),
+        "weather_year": variant.system.calendar.weather_years[history.weather[0]] or None,
+        "weight": float(history.weight[0]),
+        "loss_h": sum(event["duration_h"] for event in tables["events"]),
+        "unserved_mwh": float(sum(event["unserved_mwh"] for event in tables["events"])),
+    }
+    warnings = (
+        overpressure_warnings(variant, found.overpressure_bar()) if isinstance(found, HourlyYears) else []
+    )
+    body = {"year": year, "summary": summary, "warnings": warnings, "tables": tables}
+    return Replay(heading("replay", case, method, settings) | body)

@@ -1,0 +1,475 @@
+"""What studies return. Each result is an immutable view of one JSON document."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+from cases.errors import suggest
+from cases.showing.summary import Shown, Summary
+from coupling.estimate import Estimate
+from coupling.public import public
+from firmgas.documents import Document, frame_of, plain
+from firmgas.errors import SaveError
+from firmgas.results import storage
+from firmgas.results.figures import Figures, no_such_figure
+from firmgas.results.writing import write_files
+from firmgas.views.units import in_units
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
+
+_PROVENANCE = ("case", "method", "seed", "options", "versions")
+
+
+class View(Shown):
+    """Immutable: each table is a fresh frame. `print` gives a summary, and so does a notebook."""
+
+    __slots__ = ("_document",)
+    _document: Document
+
+    def __init__(self, document: Document) -> None:
+        object.__setattr__(self, "_document", plain(document))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a result is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._document,)
+
+    def __eq__(self, other: object) -> bool:
+        return self._document == other._document if isinstance(other, View) else NotImplemented
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        return plain(self._document)
+
+    def _estimates(self, key: str) -> Mapping[str, Estimate]:
+        return Figures({name: Estimate(**parts) for name, parts in self._document.get(key, {}).items()})
+
+    def _with_estimates(self, key: str) -> Mapping[str, Any] | None:
+        if (found := plain(self._document.get(key))) is None:
+            return None
+        return Figures({k: Estimate(**v) if isinstance(v, dict) else v for k, v in found.items()})
+
+
+class _Stored(View):
+    """The base of the results that can be saved, loaded and written as a report."""
+
+    __slots__ = ()
+
+    def __init__(self, document: Document) -> None:
+        storage.refuse_newer(document.get("format"), "The pickled result")
+        super().__init__(document)
+
+    def _summary(self) -> Summary:
+        from firmgas.views.summaries.studies import study_summary
+
+        return study_summary(self._document)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of the figures should know first."""
+        return tuple(self._document.get("warnings", ()))
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The case's name and hash, the method, seed and options, and the versions of the software."""
+        return {key: plain(self._document[key]) for key in _PROVENANCE}
+
+    @property
+    def summary(self) -> Mapping[str, Any]:
+        """Draws or years, gas states, the probability proven and left out, and whether it is complete."""
+        return MappingProxyType(plain(self._document["summary"]))
+
+    def in_units(self, units: str) -> Self:
+        """The same result, with its tables, plots and report in other units. All else stays in "si".
+
+        Args:
+            units: "si"; "us"; or "sm3", "gwh", "kwh", "therms" or "mmbtu", which change only flows and
+                amounts of gas.
+        """
+        return type(self)(in_units(self._document, units))
+
+    @property
+    def standard(self) -> Mapping[str, Any] | None:
+        """With a target: its `index` and `limit`, the `verdict`, the `estimate` and the `firm_margin_mw`."""
+        return self._with_estimates("standard")
+
+    @property
+    def precision(self) -> Mapping[str, Any]:
+        """The parts of the main interval, what narrows the largest, and whether events were too few."""
+        return MappingProxyType(plain(self._document.get("precision", {})))
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """What `table` takes."""
+        return tuple(storage.tables_of(self._document))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One table as a frame. An estimate X is four columns: X, X_std_error, X_low and X_high.
+
+        Args:
+            name: One of `table_names`.
+        """
+        tables = storage.tables_of(self._document)
+        if name not in tables:
+            raise KeyError(f"This result has no table {name!r}. {suggest(name, tables)}")
+        return frame_of(tables[name])
+
+    def save(self, folder: str | Path) -> Path:
+        """Write JSON, CSV, Parquet and the report: all or none.
+
+        Args:
+            folder: Where to. Only an earlier result in it is replaced.
+
+        Returns:
+            The folder, which `load_result` reads.
+        """
+        return storage.save(self._document, Path(folder))
+
+    @property
+    def plot_names(self) -> tuple[str, ...]:
+        """What `plot` takes."""
+        from firmgas.views.report import plot_names
+
+        return plot_names(self._document)
+
+    def plot(self, name: str) -> Figure:
+        """One plot of the report, as a Plotly figure.
+
+        Args:
+            name: One of `plot_names`.
+        """
+        from firmgas.views.report import plot
+
+        return plot(self._document, name)
+
+    def report(self, path: str | Path) -> Path:
+        """Write the report: one HTML file that opens offline.
+
+        Args:
+            path: The file, such as report.html. An earlier one is replaced.
+
+        Returns:
+            The path.
+        """
+        from firmgas.views.report import render
+
+        if Path(path).exists() and not Path(path).is_file():
+            raise SaveError(f"{path} is not a file. Give the report's own name, such as report.html.")
+        file = Path(path).resolve()
+        write_files(file.parent, {file.name: render(self._document).encode()}, [file.name] * file.is_file())
+        return Path(path)
+
+
+@public
+class Result(_Stored):
+    """The adequacy of one case, from `assess` or `look_ahead`.
+
+    Each of its `indices` is an `Estimate` and an attribute, for the case's whole period. Beside the four
+    below there are `edns_mw` and `neens_ppm`; over days, `lole_d`; and from `Sequential`, `loss_days`,
+    `lolf`, `lold_h`, `loss_year_probability` and `cvar95_mwh`.
+    """
+
+    __slots__ = ()
+
+    @property
+    def indices(self) -> Mapping[str, Estimate]:
+        """Every index by name."""
+        return self._estimates("indices")
+
+    @property
+    def unlimited_fuel(self) -> Mapping[str, Estimate]:
+        """The same indices if the gas network never held a plant back."""
+        return self._estimates("unlimited_fuel")
+
+    @property
+    def gas_network_cost(self) -> Mapping[str, Estimate]:
+        """What the gas network adds to each index, measured state by state."""
+        return self._estimates("gas_network_cost")
+
+    @property
+    def avoidable_by_joint_mwh(self) -> Estimate | None:
+        """The EENS that joint coupling would avoid. None unless the study is staged and has a gas network."""
+        found = self._document.get("avoidable_by_joint_mwh")
+        return Estimate(**found) if found else None
+
+    @property
+    def linepack_reduction(self) -> Mapping[str, Estimate]:
+        """How much lower each index is than with steady flow. Empty without linepack."""
+        return self._estimates("linepack_reduction")
+
+    @property
+    def grid_cost(self) -> Mapping[str, Estimate]:
+        """What the grid adds to a copper plate, both with unlimited fuel. Empty without a grid."""
+        return self._estimates("grid_cost")
+
+    @property
+    def reserve(self) -> Mapping[str, Any]:
+        """Installed MW, the reserve margin, the largest-unit criterion and the reserve's 95% value."""
+        return MappingProxyType(plain(self._document["reserve"]))
+
+    @property
+    def lolp(self) -> Estimate:
+        """The probability that load exceeds supply, averaged over the hours."""
+        return self.indices["lolp"]
+
+    @property
+    def lole_h(self) -> Estimate:
+        """The expected hours with lost load in the period."""
+        return self.indices["lole_h"]
+
+    @property
+    def eens_mwh(self) -> Estimate:
+        """The expected energy not served in the period, in MWh."""
+        return self.indices["eens_mwh"]
+
+    @property
+    def unserved_gas_nm3_h(self) -> Estimate:
+        """The expected non-electric gas demand that is shed, in Nm³/h, averaged over the hours."""
+        return self.indices["unserved_gas_nm3_h"]
+
+    def __getattr__(self, name: str) -> Estimate:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in (indices := self.indices):
+            others = [each for each in dir(type(self)) if not each.startswith("_")]
+            raise AttributeError(no_such_figure("This result", name, indices, others))
+        return indices[name]
+
+    def __dir__(self) -> list[str]:
+        return list({*super().__dir__(), *self.indices})
+
+    def __repr__(self) -> str:
+        partial = "" if self.summary["complete"] else ", partial"
+        name = self._document["case"]["name"]
+        return f"<Result {name!r}: LOLP {self.lolp}, EENS {self.eens_mwh} MWh{partial}>"
+
+
+@public
+class Screening(_Stored):
+    """Each candidate against the base, from `screen`. The base's own tables are among its tables."""
+
+    __slots__ = ()
+
+    @property
+    def base(self) -> Mapping[str, Estimate]:
+        """The indices with nothing built."""
+        return self._estimates("base")
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """A row for each candidate, the largest reduction of EENS first."""
+        return self.table("candidates")
+
+    @property
+    def ranking_settled(self) -> bool:
+        """Whether every candidate is ahead of the next by more than the error of their difference."""
+        return bool(self._document["ranking_settled"])
+
+    @property
+    def ranking_proven(self) -> bool:
+        """Whether that also holds however the unproven gas states turn out."""
+        return bool(self._document["ranking_proven"])
+
+    @property
+    def portfolio(self) -> Mapping[str, Any] | None:
+        """With a budget: the chosen `ids`, their cost, and their joint reductions as estimates."""
+        return self._with_estimates("portfolio")
+
+    def __repr__(self) -> str:
+        ranking = ", ".join(row["id"] for row in self._document["candidates"])
+        return f"<Screening {self._document['case']['name']!r}: {ranking}>"
+
+
+@public
+class Plan(_Stored):
+    """The cheapest set that meets a criterion, from `plan`. Its `standard` is that of the set."""
+
+    __slots__ = ()
+
+    @property
+    def feasible(self) -> bool | None:
+        """True if `built` is shown to meet the criterion, False if no set can, and None if neither."""
+        return self._document["feasible"]
+
+    @property
+    def built(self) -> tuple[str, ...]:
+        """What to build, as `Case.build` takes it. If `feasible` is None, the likeliest set, if any."""
+        return tuple(self._document["built"])
+
+    @property
+    def annual_cost(self) -> float | None:
+        """What `built` costs a year, in the case's money. None where there is no set."""
+        return self._document["annual_cost"]
+
+    @property
+    def cost_bound(self) -> float | None:
+        """No set that costs less meets the criterion. None if none does at any cost."""
+        return self._document["cost_bound"]
+
+    @property
+    def proven(self) -> bool:
+        """Whether the set is shown to be the cheapest, or that there is none."""
+        return bool(self._document["proven"])
+
+    @property
+    def confirmation(self) -> Mapping[str, Any] | None:
+        """The set's `estimate` and `verdict` on fresh draws, and their `seed`. None if nothing is drawn."""
+        return self._with_estimates("confirmation")
+
+    @property
+    def base(self) -> Mapping[str, Estimate]:
+        """The indices with nothing built. Empty under `secure`, which assesses no risk."""
+        return self._estimates("base")
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Under `target`: each candidate alone against the base, as in a screening."""
+        return self.table("candidates")
+
+    def __repr__(self) -> str:
+        return f"<Plan {self._document['case']['name']!r}: feasible={self.feasible}, {list(self.built)}>"
+
+
+@public
+class Credit(_Stored):
+    """What resources are worth in firm MW, from `credit`."""
+
+    __slots__ = ()
+
+    def _by_id(self, key: str) -> Mapping[str, Estimate]:
+        return Figures({row["id"]: Estimate(**row[key]) for row in self._document["resources"]})
+
+    @property
+    def resources(self) -> pd.DataFrame:
+        """A row for each resource, with the risk without it and with it."""
+        return self.table("resources")
+
+    @property
+    def elcc_mw(self) -> Mapping[str, Estimate]:
+        """By id: the flat load that can be added with it, at the risk that there is without it."""
+        return self._by_id("elcc_mw")
+
+    @property
+    def efc_mw(self) -> Mapping[str, Estimate]:
+        """By id: the perfect capacity that would lower the risk as much."""
+        return self._by_id("efc_mw")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} {mw} MW" for name, mw in self.elcc_mw.items())
+        return f"<Credit {self._document['case']['name']!r}: ELCC of {values}>"
+
+
+@public
+class WindLimit(_Stored):
+    """How much capacity wind can replace, from `wind_limit`."""
+
+    __slots__ = ()
+
+    @property
+    def wind_mw(self) -> Estimate | None:
+        """The MW at which LOLP meets the target. None in a partial result."""
+        return Estimate(**parts) if (parts := self._document["wind_mw"]) else None
+
+    @property
+    def limited_by(self) -> str | None:
+        """What ended the search: "target", "plants" (none are left) or "base" (it misses the target)."""
+        return self._document["limited_by"]
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """LOLP, EENS and the reserve's 95% value, by the MW replaced."""
+        return self.table("curve")
+
+    def __repr__(self) -> str:
+        return f"<WindLimit {self._document['case']['name']!r}: {self.wind_mw} MW>"
+
+
+@public
+class Replay(_Stored):
+    """One simulated year, from `replay`."""
+
+    __slots__ = ()
+
+    @property
+    def hours(self) -> pd.DataFrame:
+        """Load, supply, what was lost and what was stored, in each hour."""
+        return self.table("hours")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Each run of hours with lost load."""
+        return self.table("events")
+
+    @property
+    def spells(self) -> pd.DataFrame:
+        """Each spell in which a component had units out, for whatever reason."""
+        return self.table("spells")
+
+    def __repr__(self) -> str:
+        name, year = self._document["case"]["name"], self._document["year"]
+        return f"<Replay {name!r}: year {year}, {self.summary['loss_h']} h with lost load>"
+
+
+@public
+class RideThrough(_Stored):
+    """How long the gas in the pipes lasts, from `ride_through`."""
+
+    __slots__ = ()
+
+    @property
+    def hours_to_curtailment(self) -> float | None:
+        """Until the first plant or gas customer is curtailed. None if none is."""
+        return self._document["hours_to_curtailment"]
+
+    @property
+    def users(self) -> pd.DataFrame:
+        """A row for each plant and gas customer, the first to be curtailed first."""
+        return self.table("users")
+
+    @property
+    def by_time(self) -> pd.DataFrame:
+        """The linepack at the end of each step, and the gas that came in and went out during it."""
+        return self.table("by_time")
+
+    def __repr__(self) -> str:
+        return f"<RideThrough down={self._document['down']}: {self.hours_to_curtailment} h to curtailment>"
+
+
+def sweep_frame(document: Document) -> pd.DataFrame:
+    """A sweep's document as a frame with a row for each variant. The rest goes in `attrs`."""
+    from firmgas.views.summaries.frames import as_sweep
+
+    frame = frame_of(document["variants"])
+    frame.attrs = {key: value for key, value in document.items() if key != "variants"}
+    return as_sweep(frame)
+
+
+def load_result(
+    path: str | Path,
+) -> Result | Screening | Plan | Credit | WindLimit | Replay | RideThrough | pd.DataFrame:
+    """Read what `--out` or `save` wrote.
+
+    Args:
+        path: The folder, or its result.json.
+
+    Returns:
+        An object of the kind that was saved. A sweep is its frame.
+    """
+    document = storage.load(Path(path))
+    if document["kind"] == "sweep":
+        return sweep_frame(document)
+    kinds: dict[str, Any] = {
+        "screening": Screening,
+        "plan": Plan,
+        "credit": Credit,
+        "wind_limit": WindLimit,
+        "replay": Replay,
+        "ride_through": RideThrough,
+    }
+    return kinds.get(document["kind"], Result)(document)

@@ -1,0 +1,1 @@
+"""Relaxations and branch and bound, which limit how much better than a known dispatch the optimum can be."""

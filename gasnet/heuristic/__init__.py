@@ -1,0 +1,1 @@
+"""Local searches, which find good dispatches and prove nothing."""
