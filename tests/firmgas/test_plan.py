@@ -110,7 +110,7 @@ def test_a_search_that_is_cut_short_gives_a_sound_set_and_a_sound_bound():
 
 
 def test_a_set_that_fresh_draws_refute_is_passed_over(monkeypatch):
-    own, confirm = toy(0), search.Search.confirm
+    own, confirm = toy(0), search.PortfolioSearch.confirm
     first = firmgas.plan(own.case, Sampling(draws=2000), target="eens_mwh=100")
     assert (first.annual_cost, first.confirmation["verdict"]) == (own.cheapest(100), "meets")
     assert first.confirmation["seed"] != 0
@@ -120,7 +120,7 @@ def test_a_set_that_fresh_draws_refute_is_passed_over(monkeypatch):
             self.confirmations[portfolio] = firmgas.Estimate.exact(101.0)
         return confirm(self, portfolio)
 
-    monkeypatch.setattr(search.Search, "confirm", unlucky)
+    monkeypatch.setattr(search.PortfolioSearch, "confirm", unlucky)
     second = firmgas.plan(own.case, Sampling(draws=2000), target="eens_mwh=100")
     assert second.feasible and not second.proven and second.built != first.built
     assert second.cost_bound == first.annual_cost <= second.annual_cost

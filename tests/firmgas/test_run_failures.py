@@ -125,14 +125,14 @@ def test_a_checkpoint_records_the_versions_that_made_its_work(whole, tmp_path, m
 
 _KILLING = """
 import multiprocessing, os, signal, firmgas, firmgas.cli
-from firmgas.runtime.options import Settings
+from firmgas.runtime.options import StudySettings
 
 def die(shared, job):
     lock = multiprocessing.Lock()  # as Pyomo holds one
     os.kill(os.getpid(), signal.SIGKILL)
 
 def assess(case, method, target, importance, **options):
-    with Settings.of(options).study(case) as study:
+    with StudySettings.of(options).study(case) as study:
         list(study.runner.map(die, None, [1, 2]))
 
 firmgas.assess = assess
