@@ -46,7 +46,7 @@ def python(tree: Path, *words: object) -> bytes:
 
 
 @dataclass(frozen=True)
-class Run:
+class TimedCommand:
     """A finished command. The CPU time includes that of its workers."""
 
     seconds: float
@@ -59,7 +59,7 @@ class Run:
         return Estimate(**self.document["indices"]["eens_mwh"])
 
 
-def command(*words: object, tree: Path = ROOT) -> Run:
+def command(*words: object, tree: Path = ROOT) -> TimedCommand:
     """A firmgas command as a user runs it: a whole process, start-up included."""
     # A child inherits its parent's peak memory, so a small process stands between this one and firmgas.
     between = (
@@ -73,7 +73,9 @@ def command(*words: object, tree: Path = ROOT) -> Run:
             tree, "-S", "-c", between, usage.name, sys.executable, "-m", "firmgas", *words, "--json"
         )
         seconds, (cpu_s, peak) = perf_counter() - start, map(float, usage.read().split())
-    return Run(seconds, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(output))
+    return TimedCommand(
+        seconds, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(output)
+    )
 
 
 def plain_draws(source: str | Path, draws: int) -> Iterator[float]:

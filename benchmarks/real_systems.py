@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import ROOT, Run, command, python, reference, release_in, verdict
+from common import ROOT, TimedCommand, command, python, reference, release_in, verdict
 from stressed_cuts import britain_cut, seasonal_cut
 
 import firmgas
@@ -33,7 +33,7 @@ def baseline_year_s() -> float:
 
 
 @cache
-def winters(count: int) -> Run:
+def winters(count: int) -> TimedCommand:
     run = command("run", BRITAIN, *YEARS, count)
     print(f"britain, {count} winters: {run.cpu_s:.0f} s, EENS {run.eens_mwh} MWh, {run.peak_mb:.0f} MB")
     return run
