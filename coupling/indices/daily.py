@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from coupling.estimate import Estimate
 from coupling.indices.daily_sums import LEVEL_BINS, DailySums, run_out_share
@@ -20,16 +21,43 @@ _MOST_UNNEEDED_SHARE = 0.01  # of all gas: a balance that may overstate the plan
 _ROUNDING = 1e-9  # of a sum of weights
 
 
-def _by_day(shortfalls: Floats, indices: Mapping[str, Estimate]) -> Rows:
-    """Share each index out over the days, in proportion to the weighted shortfalls."""
-    totals, wholes = (
-        shortfalls.sum(axis=1),
-        [indices[key].value if key in indices else 0 for key in _SHORTFALLS],
+def _gamma_quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
+    """A quantile of the gamma distributions with these means and variances, which may be zero."""
+    has_spread = (mean > 0) & (variance > 0)
+    scale = np.where(has_spread, variance, 1) / np.where(has_spread, mean, 1)
+    return np.where(has_spread, gammaincinv(np.where(has_spread, mean / scale, 1), probability) * scale, mean)
+
+
+def _daily_interval(sums: DailySums, row: int) -> tuple[Floats, Floats]:
+    """By day: the 95% interval of one row of `daily_shortfalls`, as a sum over the years.
+
+    It is Fay and Feuer's gamma interval. The upper end allows for one more year that loses as much on that
+    day as any year did on any day, and the lower end for one year less that loses the day's mean.
+    """
+    years, total, largest = sums.daily_years[0], sums.daily_shortfalls[row], sums.daily_largest[row]
+    variance = np.maximum(sums.daily_squares[row] - total**2 / years, 0) * years / max(years - 1, 1)
+    least, most = sums.daily_bounds[:, row]
+    return (
+        _gamma_quantile(least, variance + (least / years) ** 2, 0.025),
+        _gamma_quantile(most + largest, variance + largest**2, 0.975),
     )
-    scaled = shortfalls * (wholes / np.where(totals > 0, totals, np.inf))[:, None]
+
+
+def _by_day(sums: DailySums, indices: Mapping[str, Estimate], is_exact: bool) -> Rows:
+    """Share each index out over the days, in proportion to the weighted shortfalls."""
+    columns = {}
+    for row, (key, found) in enumerate(zip(_SHORTFALLS, sums.daily_shortfalls, strict=True)):
+        whole = indices.get(key, Estimate.exact(0.0))
+        if found.any():
+            low, high = sums.daily_bounds[:, row] if is_exact else _daily_interval(sums, row)
+            value, low, high = np.array([found, low, high]) * whole.value / found.sum()
+        else:  # nothing says on which day a loss would fall
+            value, low, high = found, found, found + whole.high
+        columns[key], columns[f"{key}_low"] = value, np.minimum(low, value)
+        columns[f"{key}_high"] = np.maximum(np.minimum(high, whole.high), value)
     return [
-        {"day": day} | dict(zip(_SHORTFALLS, row, strict=True))
-        for day, row in enumerate(scaled.T.tolist(), 1)
+        {"day": day} | dict(zip(columns, row, strict=True))
+        for day, row in enumerate(np.transpose(list(columns.values())).tolist(), 1)
     ]
 
 
@@ -92,14 +120,17 @@ def _store_tables(variant: Variant, sums: DailySums) -> dict[str, Rows]:
     return {"stores_by_day": by_day} | ({"stores": stores} if stores else {})
 
 
-def _gas_balance(variant: Variant, sums: DailySums) -> dict[str, Rows]:
-    """The table `gas_by_day`, if the years recorded the gas that was really burnt."""
-    if not (variant.network and variant.inventories):
-        return {}
+def gas_balance_rows(variant: Variant, flows_nm3: Floats, unneeded_fuel_nm3: float) -> Rows:
+    """The table `gas_by_day`, from the means over years of what `gas_flow_sums` gives.
+
+    It is empty if no flows were found, or if the plants' fuel may be much overstated.
+    """
+    if variant.network is None or flows_nm3.ndim < 2:
+        return []
     supplies = variant.system.gas_components[layout_of(variant.network).supplies]
-    given, taken = np.split(sums.gas_flows, [len(supplies)], axis=1)
-    if sums.unneeded_fuel[0] > _MOST_UNNEEDED_SHARE * given.sum():
-        return {}
+    given, taken = np.split(flows_nm3, [len(supplies)], axis=1)
+    if unneeded_fuel_nm3 > _MOST_UNNEEDED_SHARE * given.sum():
+        return []
     stores = {each.id for each in variant.inventories}
     columns: list[tuple[str, str | None, Floats]] = [
         ("store" if each.id in stores else "supply", each.id, volume)
@@ -109,15 +140,18 @@ def _gas_balance(variant: Variant, sums: DailySums) -> dict[str, Rows]:
     columns += [
         (use, None, 0 - volume) for use, volume in zip(GAS_USES, taken.T, strict=True) if volume.any()
     ]
-    rows = [
-        {"day": day + 1, "kind": kind, "id": name, "volume_nm3": float(volume[day] / sums.daily_years[1])}
+    return [
+        {"day": day + 1, "kind": kind, "id": name, "volume_nm3": float(volume[day])}
         for day in range(len(given))
         for kind, name, volume in columns
     ]
-    return {"gas_by_day": rows}
 
 
-def daily_tables(variant: Variant, sums: DailySums, indices: Mapping[str, Estimate]) -> dict[str, Rows]:
-    """The tables by day. `by_day` adds up to the run's `indices`."""
-    by_day = _by_day(sums.daily_shortfalls, indices)
-    return {"by_day": by_day} | _store_tables(variant, sums) | _gas_balance(variant, sums)
+def daily_tables(
+    variant: Variant, sums: DailySums, indices: Mapping[str, Estimate], is_exact: bool
+) -> dict[str, Rows]:
+    """The tables by day. `by_day` adds up to the run's `indices`, which `is_exact` if nothing was random."""
+    weight = sums.daily_years[1]
+    balance = gas_balance_rows(variant, sums.gas_flows / weight, sums.unneeded_fuel[0] / weight)
+    tables = {"by_day": _by_day(sums, indices, is_exact)} | _store_tables(variant, sums)
+    return tables | ({"gas_by_day": balance} if balance else {})

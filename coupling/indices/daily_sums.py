@@ -1,18 +1,19 @@
 """Sums by day: shortfalls, store levels, the days on which stores run out, and the gas balance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from coupling.indices.losses import Losses
 from coupling.indices.weighted_sums import sum_by
 from coupling.operation.gas_shortfalls import GasShortfalls
 from coupling.operation.hourly.years import HourlyYears
-from coupling.operation.schedule.gas_schedule import VALUE
-from coupling.operation.years import Years
+from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE
+from coupling.operation.years import Shortfalls, Years
 from coupling.system.calendar import Calendar
 from coupling.system.resources import Stocking
+from coupling.system.variant import Variant
 from gasnet.data.network import Floats, Ints
 
 LEVEL_BINS = 256  # between empty and full. An empty store has one more bin of its own.
@@ -38,12 +39,17 @@ class DailySums:
     daily_years: Floats = field(default_factory=partial(np.zeros, 2))  # their number, and their weight
     # By day: rows of the hours with lost load, the MWh lost and the Nm³ of unserved gas.
     daily_shortfalls: Floats = field(default_factory=_ZERO)
+    # For their intervals: the same sums at the LOW and at the HIGH bounds of unproven dispatches; the sums of
+    # the squares of their terms; and for each row, the largest term of any day.
+    daily_bounds: Floats = field(default_factory=_ZERO)
+    daily_squares: Floats = field(default_factory=_ZERO)
+    daily_largest: Floats = field(default_factory=_ZERO, metadata={"merge": np.maximum})
     # The levels at the end of each day, for stores that are not full. The rows hold the number of a bin,
     # counted by store, day and level; the weight of its years; and their weighted levels.
     level_bins: Floats = field(default_factory=partial(np.zeros, (3, 0)), metadata={"merge": _merged_bins})
     # By store and day: the weight of the years in which it first runs out on that day.
     run_outs: Floats = field(default_factory=_ZERO)
-    # With gas stores: `HourlyYears.gas_flows_nm3_h` by day, and the total of its `unneeded_fuel_nm3_h`.
+    # As `gas_flow_sums` gives them, if the run `solves_gas_flows`.
     gas_flows: Floats = field(default_factory=_ZERO)
     unneeded_fuel: Floats = field(default_factory=_ZERO)
 
@@ -95,16 +101,50 @@ def _run_outs(years: Years, calendar: Calendar) -> Floats:
     return np.array(found)
 
 
-def _unserved_nm3(years: Years, spans: GasShortfalls) -> Floats:
-    """By hour of the year: the weighted sum of the unserved gas. Each span adds a step up and a step down."""
-    size, starts = years.history.hours + 1, spans.at % years.history.hours
-    flows = spans.nm3_h[:, VALUE, 0] * years.weight_at(spans.at)
-    steps = (
-        sum_by(starts, each, size) - sum_by(starts + spans.length_h, each, size)
-        for each in (flows, np.sign(flows))
-    )
-    flow_nm3_h, open_spans = map(np.cumsum, steps)
-    return np.where(open_spans > 0, np.maximum(flow_nm3_h, 0), 0.0)[:-1]  # rounding must leave no shortfall
+def _lost_by_day(years: Years, lost: Shortfalls) -> tuple[Ints, Floats]:
+    """For each simulated day with lost load: its day of the year, and rows of its weighted hours and MWh."""
+    calendar = years.history.system.calendar
+    year, hour = np.divmod(lost.at, calendar.hours)
+    firsts = np.flatnonzero(np.diff(year * calendar.days + calendar.day[hour], prepend=-1))
+    amounts = np.array([np.diff(firsts, append=len(hour)), np.add.reduceat(lost.amount, firsts)])
+    return calendar.day[hour[firsts]], amounts * years.history.weight[year[firsts]]
+
+
+def _unserved_by_day(years: Years, spans: GasShortfalls, end: int) -> tuple[Ints, Floats]:
+    """For each simulated day with unserved gas: its day of the year, and a row of its weighted Nm³."""
+    calendar = years.history.system.calendar
+    year, start = np.divmod(spans.at, calendar.hours)
+    stop = start + spans.length_h
+    # Cut each span into one piece for each day that it touches.
+    pieces = calendar.day[stop - 1] - calendar.day[start] + 1
+    span = np.repeat(np.arange(len(pieces)), pieces)
+    day = calendar.day[start[span]] + np.arange(len(span)) - (np.cumsum(pieces) - pieces)[span]
+    midnights = np.append(0, calendar.last_hours + 1)
+    length_h = np.minimum(stop[span], midnights[day + 1]) - np.maximum(start[span], midnights[day])
+    weighted_nm3_h = spans.nm3_h[:, end, 0] * years.history.weight[year]
+    firsts = np.flatnonzero(np.diff(year[span] * calendar.days + day, prepend=-1))
+    return day[firsts], np.add.reduceat(weighted_nm3_h[span] * length_h, firsts)[None]
+
+
+def _shortfall_sums(years: Years, lost: Sequence[Shortfalls], spans: GasShortfalls) -> dict[str, Floats]:
+    """The fields of `DailySums` that hold shortfalls."""
+    days = years.history.system.calendar.days
+
+    def terms(end: int) -> list[tuple[Ints, Floats]]:
+        both = _lost_by_day(years, lost[end]), _unserved_by_day(years, spans, end)
+        return [(day, row) for day, rows in both for row in rows]
+
+    def summed(rows: list[tuple[Ints, Floats]]) -> Floats:
+        return np.array([sum_by(day, row, days) for day, row in rows])
+
+    found = summed(own := terms(VALUE))
+    is_proven = not np.ptp(spans.nm3_h, axis=1).any() and not np.ptp(years.lost_mw, axis=1).any()
+    return {
+        "daily_shortfalls": found,
+        "daily_bounds": np.array([found if is_proven else summed(terms(end)) for end in (LOW, HIGH)]),
+        "daily_squares": summed([(day, row**2) for day, row in own]),
+        "daily_largest": np.array([row.max(initial=0) for _, row in own]),
+    }
 
 
 def _summed_over_years(years: Years, hourly: Floats) -> Floats:
@@ -113,22 +153,30 @@ def _summed_over_years(years: Years, hourly: Floats) -> Floats:
     return np.einsum("y,y...->...", years.history.weight, by_year)
 
 
-def daily_sums(years: Years, losses: Losses) -> dict[str, Floats]:
-    """The fields of `DailySums` for a block of years with these losses."""
-    history, calendar, lost = years.history, years.history.system.calendar, losses.active
-    day, weight = calendar.day[lost.at % history.hours], years.weight_at(lost.at)
-    shortfalls = np.zeros((3, calendar.days))
-    shortfalls[:2] = [sum_by(day, each, calendar.days) for each in (weight, weight * lost.amount)]
-    if history.variant.network:
-        shortfalls[2] = sum_by(calendar.day, _unserved_nm3(years, losses.gas_shortfalls), calendar.days)
-    sums = {
-        "daily_years": np.array([len(history.years), history.weight.sum()]),
-        "daily_shortfalls": shortfalls,
+def solves_gas_flows(variant: Variant) -> bool:
+    """Whether a sequential run solves each hour's real flows of gas, with the fuel that the load needs."""
+    return bool(
+        variant.network and (variant.inventories or variant.system.merit_order or variant.floored_stores)
+    )
+
+
+def gas_flow_sums(years: HourlyYears) -> dict[str, Floats]:
+    """Weighted sums in Nm³: `gas_flows_nm3_h` by day, and the total of `unneeded_fuel_nm3_h`."""
+    by_hour = _summed_over_years(years, years.gas_flows_nm3_h())
+    first_hours = np.append(0, years.history.system.calendar.last_hours[:-1] + 1)
+    return {
+        "gas_flows": np.add.reduceat(by_hour, first_hours),
+        "unneeded_fuel": _summed_over_years(years, years.unneeded_fuel_nm3_h).sum(keepdims=True),
     }
+
+
+def daily_sums(years: Years, lost: Sequence[Shortfalls], unserved_gas: GasShortfalls) -> dict[str, Floats]:
+    """The fields of `DailySums` for a block of years. `lost` is their lost load by VALUE, LOW and HIGH."""
+    history, calendar = years.history, years.history.system.calendar
+    sums = {"daily_years": np.array([len(history.years), history.weight.sum()])}
+    sums |= _shortfall_sums(years, lost, unserved_gas)
     if len(years.operator.stores):
         sums |= {"level_bins": _level_bins(years, calendar), "run_outs": _run_outs(years, calendar)}
-    if isinstance(years, HourlyYears) and years.operator.gas_count:
-        by_hour = _summed_over_years(years, years.gas_flows_nm3_h())
-        sums["gas_flows"] = np.add.reduceat(by_hour, np.append(0, calendar.last_hours[:-1] + 1))
-        sums["unneeded_fuel"] = _summed_over_years(years, years.unneeded_fuel_nm3_h).sum(keepdims=True)
+    if isinstance(years, HourlyYears) and solves_gas_flows(history.variant):
+        sums |= gas_flow_sums(years)
     return sums

@@ -385,7 +385,7 @@ class SequentialEstimator(IndexEstimator):
         if len(self._measures.running):
             tables["by_generator"] = generator_rows(self.variant, self._sample, self._measures.running)
         if calendar.ordered and self.sums.totals.daily_years[0] == self.step:  # older checkpoints lack days
-            tables |= daily_tables(self.variant, self.sums.totals, found)
+            tables |= daily_tables(self.variant, self.sums.totals, found, self._sample.is_exact)
         return tables
 
     def _gas_class(self, priority: float, keys: dict[str, str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The recorders of a sequential run. They take the same memory however many years pass."""
 
+import io
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import partial
 from itertools import accumulate, pairwise
@@ -169,6 +170,12 @@ class Part(YearTotals):
         *("outages", "by_outage", "overpressure_bar"),
     )
 
+    @classmethod
+    def can_decode(cls, data: bytes) -> bool:
+        """Years that were stored with their days, but without the sums for intervals, are run again."""
+        stored = np.load(io.BytesIO(data), allow_pickle=False)
+        return super().can_decode(data) and ("daily_years" in stored) == ("daily_squares" in stored)
+
 
 def worst_year_values(sites: Sites) -> dict[str, float]:
     """The value of each yearly mean in the worst weather year, if all load and gas demand were lost."""
@@ -253,7 +260,7 @@ def part_of(years: Years, solved: int) -> Part:
         point_hour=point_hour,
         audit=years.audit(),
         spells=spells,
-        **daily_sums(years, found),
+        **daily_sums(years, lost, found.gas_shortfalls),
     )
     if isinstance(years, HourlyYears) and history.variant.network:
         (part.outages, part.by_outage), part.overpressure_bar = outage_sums(years), years.overpressure_bar()

@@ -110,6 +110,8 @@ def assess(
         document = result_record(case, method, settings, estimator, steady, ranked)
         if targets:
             with_standards(document, within(targets, study, method), estimator)
+        if settings.choice:
+            add_gas_balance(document, case, study, method, estimator)
     if not document["summary"]["complete"] or (importance and ranked is None):
         document["summary"]["complete"] = False
         raise Interrupted(Result(document))
@@ -171,6 +173,35 @@ def importance_of(study: Study, method: Method, estimator: IndexEstimator) -> Ro
         return ranked_importance(estimator, partial(study.run, method.stopped_at(estimator.step)))
     except KeyboardInterrupt:
         return None
+
+
+def add_gas_balance(
+    record: Assessment, case: Case, study: Study, method: Method, estimator: IndexEstimator
+) -> None:
+    """Add the table `gas_by_day` to a sequential run that did not solve the real flows of gas itself.
+
+    After Ctrl-C or the time limit, the record is marked as incomplete instead.
+    """
+    variant, summary = estimator.variant, record["summary"]
+    has_days = len(record["tables"].get("by_day", [])) > 1
+    if not (isinstance(method, Sequential) and variant.network and has_days and summary["complete"]):
+        return
+    from coupling.indices.daily_sums import solves_gas_flows  # numba is slow to import
+
+    if solves_gas_flows(variant):
+        return
+    from coupling.studies.gas_balance import sampled_gas_balance
+
+    try:
+        rows, years = sampled_gas_balance(study, method, variant, estimator.step)
+    except KeyboardInterrupt:
+        summary["complete"] = False
+        return
+    if rows:
+        tables = cast(StudyTables, {"gas_by_day": rows})
+        StudyDates(case, variant.system.calendar).add_to(tables)
+        record["tables"].update(tables)
+        summary["gas_balance_years"] = years
 
 
 def _grid_drawing(case: Case, estimator: IndexEstimator) -> dict[str, Rows]:

@@ -11,7 +11,7 @@ from coupling.solving.progress import portion
 from coupling.studies.differences import OwnRun, increase
 from coupling.studies.study import Study
 from coupling.system.variant import Variant
-from firmgas.api.assessment import details
+from firmgas.api.assessment import add_gas_balance, details
 from firmgas.documents import FORMAT, index_records, plain, provenance
 from firmgas.documents.caveats import Caveat, with_warning_kinds
 from firmgas.documents.studies import StressRecord, StressRunRecord
@@ -151,6 +151,7 @@ class StressSet:
         if findings := judged(within(subject.targets, study, method), estimator):
             record_findings(record, findings)
             record["warnings"] += period_warnings(subject.targets, estimator)
+        add_gas_balance(record, subject.case, own, method, estimator)
         return OwnRun(own, estimator), with_warning_kinds(record), findings
 
     def run(self, method: Method, target: TargetLike | None) -> StressRecord:
@@ -168,7 +169,7 @@ class StressSet:
                 run, base, findings = self._run_one(study, method, bases[None])
             base_runs: dict[str | None, OwnRun] = {None: run}
             with suppress(KeyboardInterrupt):
-                for name, year in self._years.items() if run.estimator.complete else ():
+                for name, year in self._years.items() if base["summary"]["complete"] else ():
                     study.runner.report("scenarios", len(rows), len(subjects))
                     if year not in base_runs:
                         with portion(1 / (left := left - 1)):

@@ -124,6 +124,7 @@ class SummaryRecord(TypedDict, total=False):
     unsolved_states: int  # those for which no dispatch was found
     gas_demand_levels: int  # the number of levels into which the hourly gas demand was grouped at first
     gas_demand_error_nm3_h: float  # the largest distance of an hour's demand from its level
+    gas_balance_years: int  # the years behind the table gas_by_day, if it is not of the run's own
     not_assessed: list[str]  # what the case describes and the method does not study
     critical_hours: list[int]  # look-ahead: the hours whose LOLP is above the threshold
     critical_periods: list[CriticalPeriod]  # look-ahead: the same hours, in runs

@@ -91,11 +91,17 @@ class DatedRow(TypedDict):
 
 
 class DayRow(DatedRow):
-    """The expected shortfalls of one day."""
+    """The expected shortfalls of one day, each with its 95% interval. Older results have no intervals."""
 
     lole_h: float
+    lole_h_low: NotRequired[float]
+    lole_h_high: NotRequired[float]
     eens_mwh: float
+    eens_mwh_low: NotRequired[float]
+    eens_mwh_high: NotRequired[float]
     unserved_gas_nm3: float
+    unserved_gas_nm3_low: NotRequired[float]
+    unserved_gas_nm3_high: NotRequired[float]
 
 
 class StoreDayRow(DatedRow):

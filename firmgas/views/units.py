@@ -52,7 +52,7 @@ _REPLACEMENTS = {
 }
 # A component's id may follow a colon. Neither a rate per unit nor the path of a sweep is converted. The
 # only dot in a key is that of a number, as in unserved_gas_priority2.5_nm3.
-_KEY = re.compile(rf"(?s)(\w+(?:(?<=\d)\.\d+)?(?<!_per)_)({'|'.join(_BY_ENDING)})(:.*)?")
+_KEY = re.compile(rf"(?s)(\w+(?:(?<=\d)\.\d+)?(?<!_per)_)({'|'.join(_BY_ENDING)})(:.*|_low|_high)?")
 _AS_GIVEN = ("case", "method", "options", "units_down")
 _IN_UNIT_OF_ROW = ("mean", "p05", "p95", "size", "initial", "run_out_level")  # a store's, by its row's `unit`
 _SHOWN = ContextVar[Mapping[str, _ShownUnit]]("shown_units")  # while a view is being written

@@ -106,6 +106,66 @@ def test_the_balance_has_what_the_pipes_give_and_take_back():
     assert rows.groupby("day")["volume_nm3"].sum().tolist() == pytest.approx([0, 0], abs=1)
 
 
+def without_a_store(**tables):
+    """The cheap field has gas for the town and 25 MW. The load needs 10, 40 and 0 MW of the plant."""
+    supplies = [field(40), field(100, id="dear", cost_per_mwh=15)]
+    hydro = {"id": "hydro", "capacity_mw": 20}
+    return gas([30] * 24 + [60] * 24 + [10] * 24, supplies, generators=[hydro], gas_demands=TOWN, **tables)
+
+
+def by_source(result):
+    rows = result.table("gas_by_day")
+    return rows.assign(name=rows["id"].fillna(rows["kind"])).groupby("name")["volume_nm3"].agg(list).to_dict()
+
+
+def test_a_case_without_a_store_gets_its_balance_under_a_scenario():
+    case, method = without_a_store().with_scenario("lost", down="field@3 Jan"), firmgas.Sequential(years=3)
+    found = firmgas.stress(case, method)
+    expected = {"customers": [-72_000] * 3, "plants": [-48_000, -192_000, 0]}
+    base = expected | {"field": [120_000, 192_000, 72_000], "dear": [0, 72_000, 0]}
+    lost = expected | {"field": [120_000, 192_000, 0], "dear": [0, 72_000, 72_000]}
+    alone = firmgas.assess(case, method, scenario="lost")
+    for result, volumes in ((found.result(), base), (found.result("lost"), lost), (alone, lost)):
+        assert by_source(result) == {name: pytest.approx(each, abs=1) for name, each in volumes.items()}
+        assert result.summary["gas_balance_years"] == 3
+    assert alone.table("gas_by_day")["date"].iloc[-1] == "3 Jan"
+    assert "gas_by_day" not in firmgas.assess(case, method).table_names
+
+
+def test_merit_order_gives_the_balance_of_the_run_itself_without_a_store():
+    result = simulate(without_a_store(operation={"dispatch": "merit_order"}), 1)
+    assert by_source(result)["dear"] == pytest.approx([0, 72_000, 0], abs=1)
+    assert "gas_balance_years" not in result.summary
+
+
+def test_a_sampled_balance_serves_the_gas_that_the_same_plain_years_do():
+    method = firmgas.Sequential(years=8, seed=2, estimator="plain")
+    result = firmgas.assess(scanned_with_gas(), method, down="well@30+40h")
+    unserved = result.table("by_day")["unserved_gas_nm3"]
+    assert unserved.all()
+    assert by_source(result)["customers"] == pytest.approx(list(unserved - 72_000), abs=1)
+
+
+def test_the_intervals_of_a_day_cover_its_closed_form():
+    """The field is out a tenth of the time. The load and the town then get nothing, on any day."""
+    case = gas(np.repeat([50, 10, 50], 24), [field(70, mttf_h=270, mttr_h=30)], gas_demands=TOWN)
+    true = {"lole_h": [2.4] * 3, "eens_mwh": [120, 24, 120], "unserved_gas_nm3": [7200] * 3}
+    tables = [simulate(case, 300, seed).table("by_day") for seed in range(8)]
+    for key, values in true.items():
+        low, high = (np.array([each[f"{key}_{end}"] for each in tables]) / values for end in ("low", "high"))
+        assert ((low <= 1) & (high >= 1)).mean() >= 0.875
+        assert np.median(high - low) < 1
+
+
+def test_a_day_has_no_interval_if_nothing_is_random_and_a_wide_one_if_no_loss_was_seen():
+    certain = simulate(gas([0] * 48, [field(10)], gas_demands=TOWN), 2).in_units("gwh").table("by_day")
+    columns = ["unserved_gas_gwh", "unserved_gas_gwh_low", "unserved_gas_gwh_high"]
+    assert certain[columns].to_numpy() == pytest.approx(0.24, rel=1e-4)
+    rare = power([5] * 48, generators=[{"id": "unit", "capacity_mw": 9, "mttf_h": 1e6, "mttr_h": 5}])
+    result = firmgas.assess(rare, firmgas.Sequential(years=5, estimator="plain"))
+    assert result.eens_mwh.value == 0 < result.table("by_day")["eens_mwh_high"].min()
+
+
 def scanned():
     return power(16 * SHAPE, generators=[UNITS], batteries=[BATTERY | {"initial_share": 0.5}])
 

@@ -54,11 +54,13 @@ class OperatedHours:
 class HourlySimulator:
     """Simulates years hour by hour. Each starts from the same point, so none depends on those before it."""
 
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: Operator, finds_gas_flows: bool = False) -> None:
+        """With `finds_gas_flows`, each hour's real flows of gas are solved even if no store needs them."""
         self.operator, variant = operator, operator.sites.variant
         self._network, self._grid = loop_levels(variant).network, DenseGrid(operator.sites.grid, operator.at)
         self._layout, self.model = layout_of(self._network), hourly_model(operator, self._grid)
         self._control, self._refining_work = self.model.control[0], 0
+        self._control["debits"] |= finds_gas_flows
         self.foreseen_floors: dict[int, Floats] = {}  # by weather year
         size = max(self._grid.block.rows * self._grid.block.columns, 1)
         self._shift_factors = lru_cache(_KEPT_SHIFT_FACTORS // size + 1)(

@@ -73,13 +73,19 @@ def run_out_sentence(stores: Sequence[StoreRow]) -> str:
     return text + f" {joined(others, 4)} can run out too." * bool(others)
 
 
+def _expected(day: AnyRow, key: str, unit: str) -> str:
+    """One of a day's shortfalls, with its interval if it has one."""
+    low, high = (number(day.get(f"{key}_{end}", day[key])) for end in ("low", "high"))
+    return f"{number(day[key])} {unit}" + f" (95% interval {low} to {high})" * (low != high)
+
+
 def _worst_days(days: Sequence[DayRow]) -> list[str]:
     rows: Sequence[AnyRow] = days
     sentences = []
     for key, (_, what, unit) in shortfalls().items():
         if (worst := max(rows, key=lambda row: row[key]))[key] > 0:
             date = day_name(days[worst["day"] - 1])
-            sentences.append(f"{what} is highest on {date}, at an expected {number(worst[key])} {unit}.")
+            sentences.append(f"{what} is highest on {date}, at an expected {_expected(worst, key, unit)}.")
     return sentences
 
 
@@ -98,9 +104,7 @@ def _shortfall_plot(days: Sequence[DayRow], key: str, shapes: list[Row]) -> list
     (name, what, unit), values = shortfalls()[key], [row[key] for row in rows]
     if not any(values):
         return []
-    hovers = [
-        hover(day_name(day), f"{number(value)} {unit}") for day, value in zip(days, values, strict=True)
-    ]
+    hovers = [hover(day_name(day), _expected(row, key, unit)) for day, row in zip(days, rows, strict=True)]
     trace: Row = {"type": "bar", "x": [day["day"] for day in days], "y": values, "hovertext": hovers}
     trace |= {"hoverinfo": "text", "marker": {"color": RED, "line": {"width": 0}}}
     axes = {"xaxis": plots.day_axis(days), "yaxis": plots.volume_axis(f"Expected {unit} a day")}
@@ -112,7 +116,11 @@ def _plots(result: AssessedRecord) -> list[Plot]:
     days, levels, shapes = tables["by_day"], levels_by_store(tables), plots.shading(spans)
     found = [plot for key in shortfalls() for plot in _shortfall_plot(days, key, shapes)]
     if balance := tables.get("gas_by_day"):
-        note = "The mean over all simulated years. Sources are above the axis, and uses below it."
+        sampled = result["summary"].get("gas_balance_years")
+        years = (
+            f"a sample of {sampled} simulated year{'s' * (sampled > 1)}" if sampled else "all simulated years"
+        )
+        note = f"The mean over {years}. Sources are above the axis, and uses below it."
         found.append(
             Plot("gas_balance", "The gas balance", plots.gas_balance(days, balance, shapes), note, True)
         )
