@@ -86,10 +86,12 @@ class StateSums(WeightedSums):
         hour, add = some.hour % system.hours, partial(add_by_group, weight=weight, group=group)
         first = batch_dispatch.first_caps(hours.situations).take(some.situation)
 
-        unlimited_mw = batch_dispatch.moved_mw(hours, served, first.limit_mw).sum(axis=1)
+        unlimited_mw = batch_dispatch.updated_shed_mw(hours, served, first.limit_mw).sum(axis=1)
         fuelled_mw = some.need_mw - first.limit_mw.sum(axis=1)
         lost_mw = np.vstack([served.lost_mw.T, unlimited_mw])
-        plate_mw = np.vstack([batch_dispatch.plate_mw(some).T, fuelled_mw * (fuelled_mw > LOSS_THRESHOLD_MW)])
+        plate_mw = np.vstack(
+            [batch_dispatch.copper_plate_loss_mw(some).T, fuelled_mw * (fuelled_mw > LOSS_THRESHOLD_MW)]
+        )
         plate_mw = np.where(abs(plate_mw - lost_mw) < _ROUNDING_MW, lost_mw, plate_mw)
         peak = system.is_daily_peak[some.hour] * system.hours
         grid, plate = (

@@ -286,7 +286,7 @@ class CopperPlateEstimator(IndexEstimator):
 
 def convolved(variant: Variant, firm_mw: float) -> dict[str, Mean]:
     """The exact electric indices of a copper plate with unlimited fuel, by convolution."""
-    plate = variant.fuelled_plate
+    plate = variant.fully_fuelled_copper_plate
     sure = Ensemble(plate.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
     means = CopperPlateEstimator(plate, GasSide.of(sure), 1, firm_mw=firm_mw).means()
     return {name: mean for name, mean in means.items() if name != _GAS}

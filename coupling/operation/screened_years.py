@@ -11,10 +11,10 @@ import numpy as np
 from coupling.operation.audit import Audit
 from coupling.operation.gas_shortfalls import GasShortfalls, total_and_classes
 from coupling.operation.schedule.gas_schedule import LOW, VALUE, Caps
-from coupling.operation.screening.batch_dispatch import BatchDispatch, is_vague
+from coupling.operation.screening.batch_dispatch import BatchDispatch, has_unserved_gas_in_band
 from coupling.operation.screening.event_scan import can_scan_events, reserve_histogram, short_hours
 from coupling.operation.screening.hour_screening import HourScreen, can_screen_hours, most_rows
-from coupling.operation.storage.electric_stores import Chronology, Followed
+from coupling.operation.storage.electric_stores import Chronology, StorageResult
 from coupling.operation.storage.state_of_charge import lost_on_copper_plate
 from coupling.operation.years import Operators, Shortfalls, Years, with_fuel
 from coupling.states.history import History
@@ -24,12 +24,12 @@ from coupling.states.steps import Steps, all_times
 from gasnet.data.network import Floats, Ints
 
 
-class Crowded(Exception):
+class TooManyHours(Exception):
     """Screening left too many hours of these years to hold in memory at once."""
 
 
-def _without_stores(batch_dispatch: BatchDispatch, hours: Hours) -> Followed:
-    return Followed(batch_dispatch.run(hours), np.zeros((len(hours), 0)), {})
+def _without_stores(batch_dispatch: BatchDispatch, hours: Hours) -> StorageResult:
+    return StorageResult(batch_dispatch.run(hours), np.zeros((len(hours), 0)), {})
 
 
 class ScreenedYears(Years):
@@ -42,7 +42,7 @@ class ScreenedYears(Years):
         every_hour: bool = False,
         batch_dispatch: BatchDispatch | None = None,
     ) -> None:
-        """Simulate the years, or raise `Unsolved` or `Crowded`.
+        """Simulate the years, or raise `Unsolved` or `TooManyHours`.
 
         With `every_hour`, no hour is skipped, as a replay needs.
 
@@ -58,13 +58,13 @@ class ScreenedYears(Years):
         self.caps = self._batch_dispatch.first_caps(self._met)
         if can_scan_events(history.variant) and not every_hour:
             self.times, self.hours, self.reserve, levels = self._scanned()
-            self._followed = replace(_without_stores(self._batch_dispatch, self.hours), levels=levels)
+            self._storage_result = replace(_without_stores(self._batch_dispatch, self.hours), levels=levels)
             self.level_times = self.times
         else:
             is_whole = every_hour or not can_screen_hours(history.variant)
             self.times, self.hours, self.reserve = self._screened(is_whole)
-            self._followed = self._follow(self._batch_dispatch, self.hours)
-        self.served, self.levels = self._followed.served, self._followed.levels
+            self._storage_result = self._dispatched(self._batch_dispatch, self.hours)
+        self.served, self.levels = self._storage_result.served, self._storage_result.levels
         self.at, self.lost_mw, self.shed_mw = (
             self.times[self.served.rows],
             self.served.lost_mw,
@@ -100,16 +100,16 @@ class ScreenedYears(Years):
             hours = screen.hours(times := np.arange(history.size), met, situation)
             return times, hours, reserve_histogram(gas_mw[hours.situation] - hours.need_mw, history)
         least_mw = self.operator.ranges_mw(self.caps)[:, LOW]
-        doubtful, margin_mw = screen.doubtful(self.operator, situation, least_mw)
+        is_at_risk, margin_mw = screen.hours_at_risk(self.operator, situation, least_mw)
         if gas_scheduler and met:
             index = situation.hourly(history.size)
-            doubtful |= is_vague(gas_scheduler, met, self.caps)[index]
+            is_at_risk |= has_unserved_gas_in_band(gas_scheduler, met, self.caps)[index]
             margin_mw += (gas_mw - least_mw.sum(axis=1))[index]
-        if len(times := np.flatnonzero(doubtful)) > most_rows(history.variant) and len(history.years) > 1:
-            raise Crowded
+        if len(times := np.flatnonzero(is_at_risk)) > most_rows(history.variant) and len(history.years) > 1:
+            raise TooManyHours
         return times, screen.hours(times, met, situation), reserve_histogram(margin_mw, history)
 
-    def _follow(self, batch_dispatch: BatchDispatch, hours: Hours) -> Followed:
+    def _dispatched(self, batch_dispatch: BatchDispatch, hours: Hours) -> StorageResult:
         if len(batch_dispatch.operator.stores):
             return Chronology(batch_dispatch, self.history, hours, self.times).run()
         return _without_stores(batch_dispatch, hours)
@@ -141,7 +141,7 @@ class ScreenedYears(Years):
         known = self.served
         if len(self.operator.stores):  # the known shedding includes the stores' help, so it cannot be reused
             return self._batch_dispatch.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
-        return self._batch_dispatch.moved_mw(
+        return self._batch_dispatch.updated_shed_mw(
             self.hours, known, self.caps.limit_mw[self.hours.situation[known.rows]]
         ).sum(axis=1)
 
@@ -152,7 +152,7 @@ class ScreenedYears(Years):
         hours = with_fuel(
             batch_dispatch, self._batch_dispatch.sites, self.hours, self.caps.limit_mw[self.hours.situation]
         )
-        served = self._follow(batch_dispatch, hours).served
+        served = self._dispatched(batch_dispatch, hours).served
         return Shortfalls.of(served.lost_mw[:, VALUE], self.times[served.rows])
 
     def _audit_sums(self, audit: Audit) -> Floats:
@@ -192,7 +192,9 @@ class ScreenedYears(Years):
     def backup_mw(self) -> Floats:
         """Output on backup fuel, by hour."""
         backup_mw = np.zeros(self.history.size)
-        backup_mw[self.times[list(self._followed.backup_mw)]] = list(self._followed.backup_mw.values())
+        backup_mw[self.times[list(self._storage_result.backup_mw)]] = list(
+            self._storage_result.backup_mw.values()
+        )
         return backup_mw
 
     def gas_shortfalls(self) -> GasShortfalls:

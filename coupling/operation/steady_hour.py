@@ -8,7 +8,15 @@ from coupling.operation.coupled_system import CoupledSystem, stoppable
 from coupling.operation.goals import Decision, Operation, cascade, snapped, with_cheapest_infeeds
 from coupling.operation.schedule.even_shares import helper_count, least_sums
 from coupling.operation.schedule.floors import GAS_FLOOR_WEIGHT, FloorProblem, Floors
-from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, Caps, GasSchedule, Place, caps_of
+from coupling.operation.schedule.gas_schedule import (
+    HIGH,
+    LOW,
+    VALUE,
+    Caps,
+    GasConditions,
+    GasSchedule,
+    caps_of,
+)
 from coupling.operation.schedule.gas_stores import GasStores, withdrawals
 from coupling.operation.schedule.least_cost import Running, infeed_goals, least_cost, priced
 from coupling.operation.schedule.redispatch import (
@@ -77,24 +85,24 @@ class SteadyHour:
         ties = ties_of(schedule.network)
         matters = ties.total or (ties.split and system.drives)
         if matters if system.joint else system.can_redispatch(schedule.network):
-            decision = self._improved(decision, schedule.place, joint=False)
+            decision = self._improved(decision, schedule.conditions, joint=False)
         if ties.split and (system.drives or not system.joint):
-            return self._shared(decision, schedule.place, joint=False)
+            return self._shared(decision, schedule.conditions, joint=False)
         return decision
 
     def redispatch(self, decision: SteadyDecision) -> SteadyDecision:
         """The dispatch that serves the grid best, of those that keep the customers' deliveries."""
         schedule = decision.as_schedule()
-        place = self._joint_place(schedule)
-        best = self._improved(replace(decision, schedule=schedule), place, joint=True)
-        return self._shared(best, place, joint=True)
+        conditions = self._joint_conditions(schedule)
+        best = self._improved(replace(decision, schedule=schedule), conditions, joint=True)
+        return self._shared(best, conditions, joint=True)
 
     def debit(self, stages: list[SteadyDecision], final: SteadyDecision) -> Operation:
         """The hour's result, with the gas stores' flows and the bounds on lost load."""
         schedules, decided = [each.schedule for each in stages], stages[-1].as_schedule()
         caps, joint = caps_of([decided]), self.system.joint
-        place = self._joint_place(decided) if joint else decided.place
-        point, running, gas_nm3, gas_gap_mwh = self._store_flows(schedules[-1], final, place)
+        conditions = self._joint_conditions(decided) if joint else decided.conditions
+        point, running, gas_nm3, gas_gap_mwh = self._store_flows(schedules[-1], final, conditions)
         lost_mw, store_gaps_mwh = self._bounds(schedules, final, caps)
         found = Operation(
             point,
@@ -116,13 +124,13 @@ class SteadyHour:
             return with_cheapest_infeeds(self.system, self.hour, found, final.plant_mw)
         return found
 
-    def _joint_place(self, schedule: GasSchedule) -> Place:
+    def _joint_conditions(self, schedule: GasSchedule) -> GasConditions:
         """The gas problem of joint coupling, in which the operator chooses which stations have power."""
         network = stoppable(schedule.network, tuple(self.system.stations.tolist()))
         return network, self.state, schedule.outcome.delivery_rule
 
     def _store_flows(
-        self, schedule: GasSchedule, final: SteadyDecision, place: Place
+        self, schedule: GasSchedule, final: SteadyDecision, conditions: GasConditions
     ) -> tuple[PowerPoint, Running | None, Floats, float]:
         """The grid's dispatch, what runs under merit order, the gas stores' flows and their gap."""
         hour, gas, joint, is_small = self.hour, self.gas, self.system.joint, self.scheduler.is_small
@@ -133,12 +141,12 @@ class SteadyHour:
         if has_ties and is_small:
             caps_mw = tied_caps_mw(schedule, self.system.solve_effort.solver)
         caps_mw = np.maximum(caps_mw, final.dispatch.unit_output_mw.sum(axis=1))
-        final, limit_mw, floor_gap_mw = self._within_floors(final, place, caps_mw)
+        final, limit_mw, floor_gap_mw = self._within_floors(final, conditions, caps_mw)
         assert final.dispatch is not None
         if merit := self.system.merit:
-            place = priced(place[0], merit.typical_per_mwh), *place[1:]
+            conditions = priced(conditions[0], merit.typical_per_mwh), *conditions[1:]
         goals = self.program.goals(hour)
-        held = self._attachment(place[0], final, joint)
+        held = self._attachment(conditions[0], final, joint)
         held = held.holding(goals, goals @ final.point.columns - HELD_SLACK_MW)
         if self.system.sites.wiring.shares_shedding:  # the goals alone would let the shedding move
             nodes = slice(self.program.bus_count)
@@ -147,29 +155,34 @@ class SteadyHour:
         upper[held.ports.outputs], upper[stores] = caps_mw, np.minimum(upper[stores], limit_mw)
         if merit:
             infeeds, known = (self.program.infeeds, infeed_goals(merit, hour)), (final.dispatch, final.point)
-            running, gas_nm3, gap_mw = least_cost(merit, infeeds, gas, place, held, known, self.scheduler)
+            running, gas_nm3, gap_mw = least_cost(
+                merit, infeeds, gas, conditions, held, known, self.scheduler
+            )
         else:
-            running, (gas_nm3, gap_mw) = None, withdrawals(gas, place, held, final.dispatch, self.scheduler)
+            running, (gas_nm3, gap_mw) = (
+                None,
+                withdrawals(gas, conditions, held, final.dispatch, self.scheduler),
+            )
         if has_ties and not is_small:  # another tie might have spared all the reserves
             gap_mw = float(held.ports.mw_per_nm3_h * gas_nm3[0] @ (gas.reserve | bool(merit)))
         return final.point, running, gas_nm3, gap_mw + floor_gap_mw
 
     def _within_floors(
-        self, final: SteadyDecision, place: Place, caps_mw: Floats
+        self, final: SteadyDecision, conditions: GasConditions, caps_mw: Floats
     ) -> tuple[SteadyDecision, Floats | float, float]:
         """The decision that draws least from below the floors, each store's limit then, and the gap."""
         if not (self.floors and self.gas and final.dispatch):
             return final, np.inf, 0.0
         problem = FloorProblem(self.program, self.hour, final.point, self.floors)
-        columns = problem.start(mwh_per_nm3(place[0]) * final.dispatch.supply_nm3_h[self.gas.supply])
+        columns = problem.start(mwh_per_nm3(conditions[0]) * final.dispatch.supply_nm3_h[self.gas.supply])
         padded = replace(final, point=replace(final.point, columns=columns))
-        held = self._attachment(place[0], padded, self.system.joint)
+        held = self._attachment(conditions[0], padded, self.system.joint)
         ports = held.ports
         held = replace(held, block=problem.constrained(held.block, ports.supplies[self.gas.supply]))
-        held = held.holding(*service_rows(ports, place[0], final.dispatch, both_ways=True))
+        held = held.holding(*service_rows(ports, conditions[0], final.dispatch, both_ways=True))
         held.block.upper[ports.outputs], known = caps_mw, ports.point(final.dispatch, columns)
-        found, gaps_mw = self.scheduler.in_turn(
-            place, held, problem.goals, known, np.array([0.0, np.inf]), self.scheduler.is_small
+        found, gaps_mw = self.scheduler.maximise_in_order(
+            conditions, held, problem.goals, known, np.array([0.0, np.inf]), self.scheduler.is_small
         )
         point, limit_mw = problem.result(found.columns, self.system.gas_count)
         kept = replace(final, point=point, dispatch=found.dispatch)
@@ -211,14 +224,14 @@ class SteadyHour:
         """Whether the point reaches these upper bounds on the grid's goals, and so is optimal."""
         return bool((self.program.goals(self.hour) @ point.columns >= bounds - TOLERANCE_MW).all())
 
-    def _improved(self, decision: SteadyDecision, place: Place, joint: bool) -> SteadyDecision:
+    def _improved(self, decision: SteadyDecision, conditions: GasConditions, joint: bool) -> SteadyDecision:
         """The best allowed redispatch of the gas schedule. The result with unlimited fuel bounds it."""
         hour, schedule, system = self.hour, decision.schedule, self.system
         if decision.dispatch is None or (decision.plant_mw >= hour.plant_mw).all():
             return decision
         if best := self._proven_in_compiled_code(decision, joint):
             return best
-        goals, reusable = self.program.goals(hour), joint and place[1] == schedule.state
+        goals, reusable = self.program.goals(hour), joint and conditions[1] == schedule.state
         bounds = goals @ self.program.solve(hour, hour.plant_mw).columns
         if self._reaches(decision.point, bounds):
             return decision
@@ -226,18 +239,18 @@ class SteadyHour:
             point = system.grid_with(hour, latest.output_mw, False)
             if self._reaches(point, bounds) and not system.drives.may_lose_power(point.shed_mw):
                 return SteadyDecision(schedule, latest.output_mw, snapped(point, hour), latest)
-        attachment = self._attachment(place[0], decision, joint)
+        attachment = self._attachment(conditions[0], decision, joint)
         attachment = attachment.holding(*redispatch_rows(attachment.ports, schedule, joint))
         known = attachment.ports.point(decision.dispatch, decision.point.columns)
         prove = self.prove and is_certain(schedule, joint)
-        found, gaps_mw = self.scheduler.in_turn(place, attachment, goals, known, bounds, prove)
+        found, gaps_mw = self.scheduler.maximise_in_order(conditions, attachment, goals, known, bounds, prove)
         if (goals @ (found.columns - known.columns)[: self.program.size]).max() > SNAP_MW:
             decision = self._with(decision, found.dispatch, found.columns if joint else None)
             if reusable:
                 system.latest_redispatch[schedule] = found.dispatch
         return replace(decision, gaps_mw=(gaps_mw[0], gaps_mw[1]))
 
-    def _shared(self, decision: SteadyDecision, place: Place, joint: bool) -> SteadyDecision:
+    def _shared(self, decision: SteadyDecision, conditions: GasConditions, joint: bool) -> SteadyDecision:
         """The allowed gas dispatch that the sharing rule prefers, of those that serve the grid as well.
 
         Proportional sharing evens out the shares of load that the nodes are served. Local sharing evens out
@@ -258,7 +271,7 @@ class SteadyHour:
         members = members[members @ whole_mw > 0]
         helpers = program.size + np.arange(helper_count(len(members)))
         padded = replace(decision, point=replace(point, columns=np.append(point.columns, 0.0 * helpers)))
-        held, goals = self._attachment(place[0], padded, joint), program.goals(hour)
+        held, goals = self._attachment(conditions[0], padded, joint), program.goals(hour)
         held = held.holding(*redispatch_rows(held.ports, decision.schedule, joint))
         held = held.holding(goals, goals @ point.columns - HELD_SLACK_MW)
         known, shares = (
@@ -270,7 +283,7 @@ class SteadyHour:
         )
         held, sums, columns = least_sums(held, known.columns, shares, helpers, whole_mw.sum())
         known, bounds = replace(known, columns=columns), np.full(len(sums), np.inf)
-        found, _ = self.scheduler.in_turn(place, held, sums, known, bounds, self.prove)
+        found, _ = self.scheduler.maximise_in_order(conditions, held, sums, known, bounds, self.prove)
         even = self._with(padded, found.dispatch, found.columns if joint else None)
         return replace(even, gaps_mw=decision.gaps_mw)
 

@@ -61,12 +61,12 @@ class _HourTest(ABC):
     def _lost_mw(self, rows: Ints, hours: Hours) -> Floats:
         """The load that `hours` would lose, with its bounds. They are these rows, with other loads."""
 
-    def _doubtful(self, situation: Steps, plant_mw: Floats, most_mw: float) -> Ints:
+    def _times_at_risk(self, situation: Steps, plant_mw: Floats, most_mw: float) -> Ints:
         """The times that might not hold `most_mw` with idle stores. `plant_mw` is by situation."""
         if not can_screen_hours(self._history.variant):
             return np.arange(self._history.size)
         held_mw = most_mw * self._sites.load_shares
-        return np.flatnonzero(self._screen.doubtful(self._operator, situation, plant_mw, held_mw)[0])
+        return np.flatnonzero(self._screen.hours_at_risk(self._operator, situation, plant_mw, held_mw)[0])
 
     @cached_property
     def _offers(self) -> tuple[Floats, Floats]:
@@ -140,7 +140,7 @@ class _ScreenedTest(_HourTest):
             firm_mw, stores = self._sites.firm_mw - most_mw, self._operator.stores
             self.times = short_hours(self._history, least_mw, least_mw, firm_mw, stores)[0]
         else:
-            self.times = self._doubtful(situation, self._operator.ranges_mw(caps)[:, LOW], most_mw)
+            self.times = self._times_at_risk(situation, self._operator.ranges_mw(caps)[:, LOW], most_mw)
         self.hours = self._screen.hours(self.times, years.hours.situations, situation)
 
     def _lost_mw(self, rows: Ints, hours: Hours) -> Floats:
@@ -165,7 +165,9 @@ class _HourlyTest(_HourTest):
         ranges_mw[followed] = years.plant_mw[followed, None]
         starts = np.flatnonzero(np.diff(ranges_mw[:, LOW], axis=0, prepend=np.nan).any(axis=1))
         starts = np.union1d(starts, [0])
-        self.times = self._doubtful(Steps(starts, np.arange(len(starts))), ranges_mw[starts, LOW], most_mw)
+        self.times = self._times_at_risk(
+            Steps(starts, np.arange(len(starts))), ranges_mw[starts, LOW], most_mw
+        )
         self.hours, self._ranges_mw = years.hours.take(self.times), ranges_mw[self.times]
         self._caps: Caps = caps.take(self.times)
 
@@ -188,8 +190,10 @@ class _HourlyTest(_HourTest):
         if len(places := np.flatnonzero(lacks_gas)):
             lost_mw[places, VALUE] = lost_with(ranges_mw[:, VALUE], places)
             lost_mw[places, LOW] = lost_with(ranges_mw[:, HIGH], places)
-        is_open = cache(lambda each: operator.can_redispatch(levels.network_of(each)))
-        places = places[[not self._hourly.gives_most_output and is_open(each) for each in level[places]]]
+        can_redispatch = cache(lambda each: operator.can_redispatch(levels.network_of(each)))
+        places = places[
+            [not self._hourly.gives_most_output and can_redispatch(each) for each in level[places]]
+        ]
         needs_operator = operator.drives.may_lose_power(shed_mw)
         if len(places):
             lost_mw[places, LOW] = np.minimum(lost_with(limit_mw, places), lost_mw[places, VALUE])

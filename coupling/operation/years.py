@@ -69,7 +69,9 @@ class Operators:
     @cached_property
     def copper_plate(self) -> BatchDispatch:
         """The dispatch of the same system with unlimited fuel, on a copper plate."""
-        return self._without_gas(Sites(self.own.sites.variant.fuelled_plate, self.own.sites.firm_mw))
+        return self._without_gas(
+            Sites(self.own.sites.variant.fully_fuelled_copper_plate, self.own.sites.firm_mw)
+        )
 
 
 class Years(ABC):

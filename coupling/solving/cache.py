@@ -31,12 +31,12 @@ class StateCache:
     def table(self, network: Network) -> StateTable:
         """The table of this network's states, created if the run has none yet."""
         if network not in self.tables:
-            lender = next(iter(self._first.values()), None)
-            self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, lender)
+            base_table = next(iter(self._first.values()), None)
+            self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, base_table)
         return self.tables[network]
 
-    def prove(self, doubts: Callable[[], Iterable[OptimalityGap]]) -> None:
-        """Spend the budget for proofs on the optimality gaps that `doubts` lists. Only `auto` does so."""
+    def prove(self, list_gaps: Callable[[], Iterable[OptimalityGap]]) -> None:
+        """Spend the budget for proofs on the optimality gaps that `list_gaps` lists. Only `auto` does so."""
         effort = self.effort * self.proof_share
         if effort and self.tables and self.solver == "auto":
-            prove(list(self.tables.values()), doubts, effort, self._sets, self.runner.report, self._joint)
+            prove(list(self.tables.values()), list_gaps, effort, self._sets, self.runner.report, self._joint)

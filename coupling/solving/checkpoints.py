@@ -56,7 +56,7 @@ def decode_outcome(data: bytes) -> Outcome:
     return Outcome(Dispatch(**parts) if parts else None, **head)  # type: ignore[arg-type]
 
 
-def kept_outcomes(
+def checkpointed_outcomes(
     runner: Runner,
     checkpoint: JobStore | None,
     function: Callable[[Any, Any], Outcome],

@@ -97,7 +97,9 @@ Job = TypeVar("Job")
 Answer = TypeVar("Answer", bound=Arrays)
 
 
-def _tried(function: Callable[..., Found], shared: tuple[Any, ...], job: Any) -> Found | set[Entry]:
+def _result_or_unsolved(
+    function: Callable[..., Found], shared: tuple[Any, ...], job: Any
+) -> Found | set[Entry]:
     try:
         return function(*shared, job)
     except Unsolved as unsolved:
@@ -164,7 +166,7 @@ class JobQueue:
 
     def run_here(self, find: Callable[[SolvedStates], Found]) -> Found:
         """Run one job in this process, with proofs for every state that it meets."""
-        while isinstance(found := _tried(find, (), self.solved), set):
+        while isinstance(found := _result_or_unsolved(find, (), self.solved), set):
             self._solve(found)
             self.cache.prove(
                 lambda: ((self.tables[name], state, 1.0) for name, state in self.solved.outcomes)
@@ -184,7 +186,7 @@ class JobQueue:
         while jobs:
             again, lacking = [], set[Entry]()
             keys = [f"{name_of(job)} {self.solved.digest}" for job in jobs] if self.cache.checkpoint else []
-            answers = self._answers(partial(_tried, function), shared, jobs, keys, kind)
+            answers = self._answers(partial(_result_or_unsolved, function), shared, jobs, keys, kind)
             for job, answer in zip(jobs, answers, strict=True):
                 if isinstance(answer, set):
                     again.append(job)

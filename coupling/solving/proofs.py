@@ -25,23 +25,23 @@ _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.4
 
 
-def shares_in_doubt(doubt: Floats, estimate: Estimate, most: float) -> Floats:
+def uncertainty_shares(effects: Floats, estimate: Estimate, most: float) -> Floats:
     """Each state's share of an index's uncertainty, or 0 where it is too small to be worth a proof.
 
-    `doubt` is each state's probability × its possible effect on the index, and `most` the index's upper
+    `effects` is each state's probability × its possible effect on the index, and `most` the index's upper
     limit.
     """
     allowed = max(_GAP_OF_VALUE * max(estimate.value, 1e-6 * most), _GAP_OF_ERROR * estimate.std_error)
-    if doubt.sum() <= allowed:
-        return np.zeros(len(doubt))
-    rising = np.sort(doubt)
+    if effects.sum() <= allowed:
+        return np.zeros(len(effects))
+    rising = np.sort(effects)
     least = rising[np.searchsorted(np.cumsum(rising), 0.8 * allowed, "right")]
-    return doubt * (doubt >= least) / (estimate.value + doubt.sum())
+    return effects * (effects >= least) / (estimate.value + effects.sum())
 
 
 def prove(
     tables: Sequence[StateTable],
-    doubts: Callable[[], Iterable[OptimalityGap]],
+    list_gaps: Callable[[], Iterable[OptimalityGap]],
     effort: float,
     networks: int,
     report: Progress,
@@ -67,7 +67,7 @@ def prove(
         scores: dict[tuple[int, State], float] = defaultdict(float)
         costs: dict[tuple[int, State], int] = {}
         stages: dict[tuple[int, State], int] = {}
-        for table, state, share in doubts():
+        for table, state, share in list_gaps():
             owner = table.owner(state)
             if not table[state].proven and (stage := table.next_stage(owner)):
                 key = place_of[id(table)], owner

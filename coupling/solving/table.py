@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from coupling.solving.checkpoints import JobStore, kept_outcomes
+from coupling.solving.checkpoints import JobStore, checkpointed_outcomes
 from coupling.solving.runner import Runner
 from gasnet.data.difference import changed_components
 from gasnet.data.dispatch import Dispatch, Outcome
@@ -47,7 +47,7 @@ def _escalate(
 class StateTable:
     """The best known outcome of each state of one gas network, and the work spent on them.
 
-    `lender` is the table of a similar network, whose outcomes are reused where they still hold.
+    `base_table` is the table of a similar network, whose outcomes are reused where they still hold.
     """
 
     def __init__(
@@ -56,18 +56,18 @@ class StateTable:
         solver: Solver,
         runner: Runner,
         checkpoint: JobStore | None = None,
-        lender: "StateTable | None" = None,
+        base_table: "StateTable | None" = None,
     ) -> None:
         self.network, self.solver, self.layout = network, solver, layout_of(network)
         self.work = self.solves = 0
-        self._lender = lender
-        self._changed = changed_components(lender.network, network) if lender else None
+        self._base_table = base_table
+        self._changed = changed_components(base_table.network, network) if base_table else None
         self._runner, self._checkpoint = runner, checkpoint
         self._first: dict[State, Outcome] = {}
         self._escalated: dict[State, tuple[int, Outcome]] = {}
         self._best: dict[State, Outcome] = {}
-        self._heirs: dict[State, list[State]] = defaultdict(list)
-        self._donor: dict[State, State] = {}  # for a state: the parent whose proofs hold for it too
+        self._children: dict[State, list[State]] = defaultdict(list)
+        self._proof_source: dict[State, State] = {}  # for a state: the parent whose proofs hold for it too
 
     def __contains__(self, state: State) -> bool:
         return state in self._best
@@ -100,7 +100,7 @@ class StateTable:
         def store(state: State, outcome: Outcome) -> None:
             self._first[state] = outcome
             if self.layout.shrinks_parent(state):
-                self._heirs[self._parent(state)].append(state)
+                self._children[self._parent(state)].append(state)
             self._update(state)
             advanced((len(self._first) - before) / len(wave_of))
 
@@ -108,7 +108,7 @@ class StateTable:
             jobs = []
             for state in waves[number]:
                 parent = self._first[self._parent(state)] if state else None
-                if known := (parent and adopted(self.network, state, parent)) or self._borrowed(state):
+                if known := (parent and adopted(self.network, state, parent)) or self._from_base_table(state):
                     store(state, known)
                 else:
                     jobs.append((state, parent, self._start(state, parent)))
@@ -136,12 +136,12 @@ class StateTable:
         """The total work of the first passes, which sets the budget for proofs."""
         return sum(outcome.work + _WORK_PER_STATE * bool(outcome.work) for outcome in self._first.values())
 
-    def _borrowed(self, state: State) -> Outcome | None:
+    def _from_base_table(self, state: State) -> Outcome | None:
         """The outcome on the study's first network, if every component that differs is out in this state."""
-        if self._lender is None or self._changed is None or state not in self._lender:
+        if self._base_table is None or self._changed is None or state not in self._base_table:
             return None
         same = (self.layout.amounts(state)[self._changed] <= 0).all()
-        return replace(self._lender[state], work=0) if same else None
+        return replace(self._base_table[state], work=0) if same else None
 
     def next_stage(self, state: State) -> int | None:
         """The state's next solver stage, or None if it has had the last one or no first pass."""
@@ -150,8 +150,8 @@ class StateTable:
 
     def owner(self, state: State) -> State:
         """The state whose proof also serves this one: the furthest ancestor that earns no more."""
-        while state in self._donor:
-            state = self._donor[state]
+        while state in self._proof_source:
+            state = self._proof_source[state]
         return state
 
     def escalate(self, states: list[State], joint: bool = False) -> None:
@@ -187,21 +187,21 @@ class StateTable:
     def _update(self, state: State) -> None:
         """Pass the parent's proven results on to this state, and from it to its descendants."""
         best = self._own(state)
-        self._donor.pop(state, None)
+        self._proof_source.pop(state, None)
         if not best.proven and self.layout.shrinks_parent(state):
             parent = self._best[self._parent(state)]
             same = adopted(self.network, state, parent)
             if same is not None and (
                 same.proven or (same.profit_per_h >= best.profit_per_h and state not in self._escalated)
             ):
-                best, self._donor[state] = same, self._parent(state)
+                best, self._proof_source[state] = same, self._parent(state)
             else:
                 best = merged(self.network, best, parent)
                 if not best.proven and ties_with(self.network, best, parent):
-                    self._donor[state] = self._parent(state)
+                    self._proof_source[state] = self._parent(state)
         self._best[state] = best
-        for heir in self._heirs.get(state, ()):
-            self._update(heir)
+        for child in self._children.get(state, ()):
+            self._update(child)
 
     def _run(
         self,
@@ -214,7 +214,9 @@ class StateTable:
         mark = " parallel" * bool(self.layout.in_parallel.any())
         name, shared = f"gas {self.network.fingerprint} {self.solver}", (self.network, self.solver)
         keys = [f"{name} {step} {job[0]}{mark}" for job, step in zip(jobs, steps, strict=True)]
-        for place, outcome in kept_outcomes(self._runner, self._checkpoint, function, shared, jobs, keys):
+        for place, outcome in checkpointed_outcomes(
+            self._runner, self._checkpoint, function, shared, jobs, keys
+        ):
             self.work += outcome.work
             self.solves += 1
             store(jobs[place][0], outcome)

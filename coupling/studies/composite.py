@@ -20,7 +20,7 @@ from coupling.operation.schedule.gas_schedule import LOW, VALUE
 from coupling.operation.schedule.scheduler import SolveEffort
 from coupling.operation.screening.batch_dispatch import BatchDispatch
 from coupling.solving.jobs import JobQueue, SolvedStates
-from coupling.solving.proofs import shares_in_doubt
+from coupling.solving.proofs import uncertainty_shares
 from coupling.states.composite import GROUPS, block_of, drawn_hours
 from coupling.states.contingencies import (
     ContingencySeason,
@@ -240,7 +240,7 @@ class CompositeRun(JobRun[CompositeEstimator], Generic[Setup]):
     ) -> Floats:
         eens, seen = estimator.means()["eens_mwh"], GridGasSums(*estimator.sums.seen_in(numbers))
         steps = estimator.step if estimator.sampled else 1
-        return shares_in_doubt(seen.eens_gap_mwh * left / steps, eens.estimate(), eens.limits[1])
+        return uncertainty_shares(seen.eens_gap_mwh * left / steps, eens.estimate(), eens.limits[1])
 
 
 def _split(span: range, size: int) -> list[range]:

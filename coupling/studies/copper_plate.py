@@ -11,11 +11,11 @@ from coupling.indices.copper_plate import CopperPlateEstimator
 from coupling.indices.gas_side import GasSide
 from coupling.operation.audit import audit_sums
 from coupling.operation.schedule.gas_schedule import GasSchedule
-from coupling.operation.schedule.redispatch import is_certain, is_open, most_output, ties_of
+from coupling.operation.schedule.redispatch import is_certain, may_raise_output, most_output, ties_of
 from coupling.solving.cache import StateCache
-from coupling.solving.checkpoints import kept_outcomes
+from coupling.solving.checkpoints import checkpointed_outcomes
 from coupling.solving.progress import WHOLE
-from coupling.solving.proofs import LEAST_BUDGET, OptimalityGap, shares_in_doubt
+from coupling.solving.proofs import LEAST_BUDGET, OptimalityGap, uncertainty_shares
 from coupling.solving.table import StateTable
 from coupling.states.sources import Source
 from coupling.studies.rounds import Run
@@ -78,7 +78,7 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
             schedules = (
                 side.schedules() if self._joint or any(ties_of(each).total for each in side.networks) else []
             )
-            schedules = [schedule for schedule in schedules if is_open(schedule, self._joint)]
+            schedules = [schedule for schedule in schedules if may_raise_output(schedule, self._joint)]
             if step is None:
                 self._most |= self._improved(
                     [schedule for schedule in schedules if schedule not in self._most], self._joint
@@ -97,7 +97,9 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
     ) -> dict[GasSchedule, GasSchedule]:
         cache, shared = self._cache, (joint, self._cache.solver, stage)
         keys = [f"most {shared} {schedule.key}" for schedule in schedules]
-        found = dict(kept_outcomes(cache.runner, cache.checkpoint, _most_output, shared, schedules, keys))
+        found = dict(
+            checkpointed_outcomes(cache.runner, cache.checkpoint, _most_output, shared, schedules, keys)
+        )
         return {schedule: replace(schedule, outcome=found[place]) for place, schedule in enumerate(schedules)}
 
     def _rounds(self) -> Iterator[None]:
@@ -152,7 +154,9 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
                     weight[states] * np.ptp(estimator.by_band[band][name][1:], axis=0)
                     for band, states in parts.items()
                 ]
-                shares = shares_in_doubt(np.concatenate(doubts), mean.estimate(), estimator.values[name].most)
+                shares = uncertainty_shares(
+                    np.concatenate(doubts), mean.estimate(), estimator.values[name].most
+                )
                 shares *= factor if name == estimator.main_index else 1 / urgency[0]
                 for band, own in zip(
                     parts, np.split(shares, np.cumsum(list(map(len, doubts)))), strict=False
@@ -229,7 +233,7 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
         caused = np.maximum(weight * (lost - staged.fuelled["eens_mwh"].value), 0)
         order = np.argsort(-caused, kind="stable")[: _LEAST_AUDITED + len(caused) // _STATES_PER_AUDITED]
         order = order[caused[order] > 1e-6 * caused.sum()]
-        schedules = [schedule for schedule in side.schedules(order) if is_open(schedule, joint=True)]
+        schedules = [schedule for schedule in side.schedules(order) if may_raise_output(schedule, joint=True)]
         most = side.most | self._improved(schedules, joint=True)
         joint = replace(staged, gas=replace(side, most=most)).values["eens_mwh"]
         saved = (weight * (lost - np.array([joint.value, joint.low])))[:, order] / caused[order]

@@ -28,7 +28,10 @@ _RARE_IN_YEARS, _RARE_IN_DRAWS = (10, 10, 10, 10), (5000, 100, 5000, np.inf)
 
 def need_mw(variant: Variant) -> Floats:
     """By hour: the load less the supply with nothing out, in poor weather."""
-    quantities, hour = Quantities(Sites(variant.fuelled_plate)), np.arange(len(variant.system.load_mw))
+    quantities, hour = (
+        Quantities(Sites(variant.fully_fuelled_copper_plate)),
+        np.arange(len(variant.system.load_mw)),
+    )
     tops = np.array([each.outage.amounts[0] for each in quantities.columns])[:, None]
     hours = quantities.hours(
         np.broadcast_to(tops, (len(tops), len(hour))), hour, 1.0, lambda _: np.full(len(hour), 0.25)

@@ -18,12 +18,12 @@ from coupling.methods import Sequential
 from coupling.operation.hourly.years import HourlyYears, runs_hourly, years_in_block
 from coupling.operation.schedule.gas_schedule import VALUE
 from coupling.operation.schedule.scheduler import SolveEffort
-from coupling.operation.screened_years import Crowded, ScreenedYears
+from coupling.operation.screened_years import ScreenedYears, TooManyHours
 from coupling.operation.screening.event_scan import can_scan_events
 from coupling.operation.screening.hour_screening import can_screen_hours, most_rows
 from coupling.operation.years import Operators, Years
 from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
-from coupling.solving.proofs import shares_in_doubt
+from coupling.solving.proofs import uncertainty_shares
 from coupling.states.history import History, components_of, drawn_strata
 from coupling.states.importance_sampling import Tilts, key_of, plain_share, too_rare
 from coupling.states.importance_years import is_stationary
@@ -79,11 +79,11 @@ def _has_control(variant: Variant) -> bool:
 
     A variant that is only that copper plate gets none: enumeration already gives its convolution.
     """
-    units = variant.fuelled_plate.fleet
+    units = variant.fully_fuelled_copper_plate.fleet
     used = {unit.facility for unit in units}
     parts = [*units, *(each for each in variant.system.facilities if each.id in used)]
     simple = all(is_stationary(each) and (each.model is None or each.traits.is_backup_fuel) for each in parts)
-    return simple and not variant.storage and variant.fuelled_plate is not variant
+    return simple and not variant.storage and variant.fully_fuelled_copper_plate is not variant
 
 
 def _control(sites: Sites) -> dict[str, Mean]:
@@ -118,7 +118,7 @@ def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
 
 
 def operate_years(history: History, operators: Operators, every_hour: bool = False) -> Years:
-    """Simulate a block of years, hour by hour or with screening. Raises `Unsolved` and `Crowded`.
+    """Simulate a block of years, hour by hour or with screening. Raises `Unsolved` and `TooManyHours`.
 
     With `every_hour`, no hour is skipped, as a replay needs.
     """
@@ -148,7 +148,7 @@ def _simulate(
             parts += [] if lacking else [recorded(block)]
         except Unsolved as unsolved:
             lacking |= unsolved.entries
-        except Crowded:
+        except TooManyHours:
             size = min(size, len(years)) // 2
             continue
         years = years[size:]
@@ -281,7 +281,7 @@ class SequentialRun(JobRun[SequentialEstimator]):
             "unserved_gas_nm3_h": sums.shared_hours / estimator.hours * width_nm3_h,
         }
         shares = [
-            shares_in_doubt(np.maximum(doubt, 0), means[name].estimate(), means[name].limits[1])
+            uncertainty_shares(np.maximum(doubt, 0), means[name].estimate(), means[name].limits[1])
             for name, doubt in doubts.items()
         ]
         return np.sum(shares, axis=0)

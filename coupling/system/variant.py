@@ -216,7 +216,7 @@ class Variant:
         return periods_of(self.system, self.fleet, self.levels)
 
     @cached_property
-    def fuelled_plate(self) -> "Variant":
+    def fully_fuelled_copper_plate(self) -> "Variant":
         """The same variant with unlimited fuel, on a copper plate."""
         if self.network is None and self.wiring is None:
             return self

@@ -147,10 +147,10 @@ def test_the_linear_program_serves_a_safe_hour_and_any_charging(seed, firm_mw):
         HourScreen(History(sites.variant, method, range(1)), sites),
         Steps(*np.zeros((2, 1), int)),
     )
-    doubtful, margin_mw = sieve.doubtful(operator, situation, np.zeros((1, 0)))
+    is_at_risk, margin_mw = sieve.hours_at_risk(operator, situation, np.zeros((1, 0)))
     hours = sieve.hours(np.arange(HOURS), None, situation)
     assert margin_mw == pytest.approx(-hours.need_mw)
-    for row in np.flatnonzero(~doubtful):
+    for row in np.flatnonzero(~is_at_risk):
         take_mw = operator.stores["most_in"] * rng.integers(0, 2, 3)
         stores = 0 * take_mw, take_mw, np.ones((2, 3)), np.zeros(1), sites.rating_shares(row)
         hour = Hour(hours.supply_mw[row], hours.load_mw[row], hours.lines_up[row], none, *stores)

@@ -15,10 +15,10 @@ from gasnet.data.network import Bools, Floats, Ints, Network
 from gasnet.data.state import State, layout_of
 
 VALUE, LOW, HIGH = range(3)
-Place = tuple[Network, State, bool]  # a gas problem, with whether the delivery rule holds
+GasConditions = tuple[Network, State, bool]  # a gas problem, with whether the delivery rule holds
 
 
-def _holding(ends: tuple[float, float], value: float) -> tuple[float, float]:
+def _including(ends: tuple[float, float], value: float) -> tuple[float, float]:
     """Widen a range to include `value`. A range of zero width moves to it instead."""
     return (value, value) if ends[0] == ends[1] else (min(ends[0], value), max(ends[1], value))
 
@@ -37,7 +37,7 @@ class GasSchedule:
         return layout_of(self.network).available_mw(self.state)
 
     @property
-    def place(self) -> Place:
+    def conditions(self) -> GasConditions:
         """The gas problem that this schedule solves."""
         return self.network, self.state, self.outcome.delivery_rule
 
@@ -59,8 +59,8 @@ class GasSchedule:
             self.outcome,
             dispatch=dispatch,
             plant_range_mw=(),
-            gas_fired_range_mw=_holding(output_mw, dispatch.gas_fired_mw),
-            unserved_range_nm3_h=_holding(unserved_nm3_h, dispatch.unserved_nm3_h),
+            gas_fired_range_mw=_including(output_mw, dispatch.gas_fired_mw),
+            unserved_range_nm3_h=_including(unserved_nm3_h, dispatch.unserved_nm3_h),
         )
         return GasSchedule(self.network, self.state, outcome)
 
@@ -205,13 +205,13 @@ def caps_of(schedules: Sequence[GasSchedule]) -> Caps:
     return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, binned, serves_all, class_nm3_h)
 
 
-def _between(slack: Floats, tight: Floats, position: Floats) -> Floats:
+def _interpolated(slack: Floats, tight: Floats, position: Floats) -> Floats:
     value = slack[:, VALUE] + (position * (tight[:, VALUE] - slack[:, VALUE]).T).T
     ends = np.minimum(slack[:, LOW], tight[:, LOW]), np.maximum(slack[:, HIGH], tight[:, HIGH])
     return np.stack([value, *ends], axis=1)
 
 
-def _held(corner: Caps, limit_mw: Floats) -> tuple[Floats, Floats]:
+def _corner_output_mw(corner: Caps, limit_mw: Floats) -> tuple[Floats, Floats]:
     """A band corner's output by plant and in total, under other capacity limits.
 
     A plant that had all the fuel it could burn is taken to have it still.
@@ -254,7 +254,8 @@ def caps_in_bands(
     low, high, position = caps_of(slack), caps_of(tight), np.array([each[2] for each in corners])
     limit_mw = np.array(list(map(layout_of(levels.network).available_mw, states))) * levels.derates[derate]
     plant_mw, total_mw = (
-        _between(*pair, position) for pair in zip(_held(low, limit_mw), _held(high, limit_mw), strict=True)
+        _interpolated(*pair, position)
+        for pair in zip(_corner_output_mw(low, limit_mw), _corner_output_mw(high, limit_mw), strict=True)
     )
     # Where units start or stop between the corners, any plant's output may move, so only the total is
     # bounded.
@@ -262,7 +263,7 @@ def caps_in_bands(
     plant_mw[~steady] = _from_total(plant_mw[:, VALUE], total_mw, limit_mw, steady)[~steady]
     unproven_mw = np.maximum(np.ptp(low.total_mw, axis=1), np.ptp(high.total_mw, axis=1))
     binned = 1 - np.minimum(unproven_mw / np.maximum(np.ptp(total_mw, axis=1), 1e-9), 1)
-    unserved_nm3_h = _between(low.unserved_nm3_h, high.unserved_nm3_h, position)
-    class_nm3_h = _between(low.class_nm3_h, high.class_nm3_h, position)
+    unserved_nm3_h = _interpolated(low.unserved_nm3_h, high.unserved_nm3_h, position)
+    class_nm3_h = _interpolated(low.class_nm3_h, high.class_nm3_h, position)
     serves_all = high.serves_all * (np.ptp(bands, 1) == 1)
     return Caps(limit_mw, plant_mw, total_mw, unserved_nm3_h, binned, serves_all, class_nm3_h)

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coupling.operation.schedule.gas_schedule import Place
+from coupling.operation.schedule.gas_schedule import GasConditions
 from coupling.operation.schedule.redispatch import service_rows
 from coupling.operation.schedule.scheduler import GasScheduler
 from gasnet.data.dispatch import Dispatch
@@ -95,7 +95,7 @@ def _interruptible(network: Network, state: State, dispatch: Dispatch) -> tuple[
 
 def withdrawals(
     stores: GasStores,
-    place: Place,
+    conditions: GasConditions,
     attachment: Attachment,
     dispatch: Dispatch,
     gas_scheduler: GasScheduler,
@@ -105,8 +105,8 @@ def withdrawals(
     The gap is in MW of gas. `attachment` holds the grid's decisions and the plants' caps, and `dispatch` is
     feasible for it.
     """
-    network, dispatch = _interruptible(place[0], place[1], dispatch)
-    place, ports = (network, *place[1:]), attachment.ports
+    network, dispatch = _interruptible(conditions[0], conditions[1], dispatch)
+    conditions, ports = (network, *conditions[1:]), attachment.ports
     attachment = attachment.holding(*service_rows(ports, network, dispatch, both_ways=True))
     goals, drawn, offers = (
         np.zeros((2, ports.size)),
@@ -119,15 +119,15 @@ def withdrawals(
         goals[1, ports.outputs] = -prices_of(network).electricity * ports.mw_per_money
         goals[1, drawn] = -PREFERENCE / 10 * (1 + stores.rank)
     known, bounds = ports.point(dispatch), np.array([0.0, np.inf])
-    found, gaps_mw = gas_scheduler.in_turn(
-        place, attachment, goals, known, bounds, prove=gas_scheduler.is_small
+    found, gaps_mw = gas_scheduler.maximise_in_order(
+        conditions, attachment, goals, known, bounds, prove=gas_scheduler.is_small
     )
     give_nm3 = np.minimum(np.round(found.dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
     # A store takes gas in only while it is not drawn on, and no customer goes short.
     room_nm3 = stores.take_nm3 * (give_nm3 <= NOISE_NM3) * (dispatch.unserved_nm3_h <= NOISE_NM3)
     if room_nm3.any():
         attachment.block.upper[drawn] = found.columns[drawn]
-        injections = Injections(stores, place, attachment, ports.point(found.dispatch), gas_scheduler)
+        injections = Injections(stores, conditions, attachment, ports.point(found.dispatch), gas_scheduler)
         if (filling_nm3 := np.minimum(room_nm3, stores.to_floor_nm3)).any():
             injections.maximise(filling_nm3)
         room_nm3 = injections.maximise(room_nm3)
@@ -140,13 +140,13 @@ class Injections:
     def __init__(
         self,
         stores: GasStores,
-        place: Place,
+        conditions: GasConditions,
         attachment: Attachment,
         known: CoupledPoint,
         gas_scheduler: GasScheduler,
     ) -> None:
         wide = _with_injection(
-            place[0], tuple(stores.supply.tolist()), tuple(stores.injection_nm3_h.tolist())
+            conditions[0], tuple(stores.supply.tolist()), tuple(stores.injection_nm3_h.tolist())
         )
         self.ports, self._customers = Ports(wide, attachment.ports.first), len(attachment.ports.served)
         # No row reads the last column, the profit, so the first injection can take its place.
@@ -154,9 +154,9 @@ class Injections:
             attachment.block.widened(self.ports.size),
             self.ports.served[self._customers :],
         )
-        self._attachment, self._place = (
+        self._attachment, self._conditions = (
             replace(attachment, block=self.block, ports=self.ports),
-            (wide, *place[1:]),
+            (wide, *conditions[1:]),
         )
         idle = replace(known.dispatch, served_nm3_h=np.append(known.dispatch.served_nm3_h, 0 * stores.rank))
         self.found = self.ports.point(idle, known.columns[: self.ports.first])
@@ -169,8 +169,8 @@ class Injections:
         goals = np.array([np.zeros(self.ports.size), *later_goals])
         goals[0, taken] = self._weights
         bounds = np.append(self._weights @ block.upper[taken], np.full(len(later_goals), np.inf))
-        self.found, _ = scheduler.in_turn(
-            self._place, self._attachment, goals, self.found, bounds, prove=scheduler.is_small
+        self.found, _ = scheduler.maximise_in_order(
+            self._conditions, self._attachment, goals, self.found, bounds, prove=scheduler.is_small
         )
         block.lower[taken] = np.minimum(self.found.columns[taken], block.upper[taken]) - HELD_SLACK_MW
         return np.minimum(np.round(self.found.dispatch.served_nm3_h[self._customers :], 2), room_nm3)

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coupling.operation.schedule.gas_schedule import Place
+from coupling.operation.schedule.gas_schedule import GasConditions
 from coupling.operation.schedule.gas_stores import NOISE_NM3, PREFERENCE, GasStores, Injections
 from coupling.operation.schedule.redispatch import service_rows
 from coupling.operation.schedule.scheduler import GasScheduler
@@ -88,17 +88,17 @@ def least_cost(
     merit: MeritOrder,
     infeeds: tuple[np.ndarray, Floats],
     stores: GasStores,
-    place: Place,
+    conditions: GasConditions,
     attachment: Attachment,
     known: tuple[Dispatch, PowerPoint],
     gas_scheduler: GasScheduler,
 ) -> tuple[Running, Floats, float]:
     """What runs; each gas store's withdrawal and injection as two rows; and their optimality gap in MW.
 
-    `infeeds` holds the infeeds' columns in the block, and their `infeed_goals`. `place` has a `priced`
+    `infeeds` holds the infeeds' columns in the block, and their `infeed_goals`. `conditions` has a `priced`
     network. `attachment` holds goals 2 and 3 and the plants' caps, and `known` is feasible for it.
     """
-    (network, state, _), (dispatch, point), (columns, own_goals) = place, known, infeeds
+    (network, state, _), (dispatch, point), (columns, own_goals) = conditions, known, infeeds
     layout, ports = layout_of(network), attachment.ports
     owed_nm3_h = np.minimum(network.supplies.min_flow_nm3_h, layout.supply_nm3_h(layout.amounts(state)))
     limits_nm3_h = network.demands.flow_nm3_h, owed_nm3_h, 0 * dispatch.fuel_nm3_h
@@ -111,8 +111,8 @@ def least_cost(
     goals[:, columns], goals[1, ports.supplies] = own_goals, -GAS_WEIGHT
     goals[1, drawn] -= STORE_WEIGHT * (1 + PREFERENCE * stores.rank)
     start, bounds = ports.point(dispatch, point.columns), np.full(2, np.inf)
-    found, gaps_mw = gas_scheduler.in_turn(
-        place, attachment, goals, start, bounds, prove=gas_scheduler.is_small
+    found, gaps_mw = gas_scheduler.maximise_in_order(
+        conditions, attachment, goals, start, bounds, prove=gas_scheduler.is_small
     )
     infeed_mw, dispatch = np.maximum(found.columns[columns], 0.0), found.dispatch
     is_idle = dispatch.supply_nm3_h[stores.supply] <= NOISE_NM3
@@ -120,7 +120,7 @@ def least_cost(
     if room_nm3.any():
         stored = np.append(drawn, columns[merit.first_store :])
         attachment.block.upper[stored] = np.maximum(found.columns[stored], 0.0)
-        injections = Injections(stores, place, attachment, found, gas_scheduler)
+        injections = Injections(stores, conditions, attachment, found, gas_scheduler)
         cost_goal = _injection_cost_goal(network, injections.ports)
         if (filling_nm3 := np.minimum(room_nm3, stores.to_floor_nm3)).any():
             # Dearer plants may run, to spare gas for a store that is below its floor.

@@ -102,10 +102,10 @@ def _output_problem(
     most_mw = min(most_mw, known.outcome.gas_fired_range_mw[1] if known else schedule.most_mw)
     dispatch = (known or schedule).outcome.dispatch
     assert dispatch is not None
-    return seeking_output(schedule.place, floors, dispatch, most_mw, plants)
+    return seeking_output(schedule.conditions, floors, dispatch, most_mw, plants)
 
 
-def is_open(schedule: GasSchedule, joint: bool) -> bool:
+def may_raise_output(schedule: GasSchedule, joint: bool) -> bool:
     """Whether redispatch might raise the plants' total output above what the gas schedule assures."""
     outcome = schedule.outcome
     least_mw = outcome.gas_fired_range_mw[0] if joint and schedule.serves_all else outcome.gas_fired_mw
@@ -117,7 +117,7 @@ def is_open(schedule: GasSchedule, joint: bool) -> bool:
 def most_output(schedule: GasSchedule, joint: bool, solver: Solver, stage: int = 0) -> GasSchedule:
     """The gas schedule redispatched for the most total output, with its bounds and the work spent.
 
-    It is for schedules that pass `is_open`. `stage` is the last solver stage to run.
+    It is for schedules that pass `may_raise_output`. `stage` is the last solver stage to run.
     """
     outcome = schedule.outcome
     assert outcome.dispatch is not None

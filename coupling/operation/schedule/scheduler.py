@@ -6,7 +6,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from coupling.operation.schedule.gas_schedule import Caps, GasSchedule, Place, ScheduleOf, caps_in_bands
+from coupling.operation.schedule.gas_schedule import (
+    Caps,
+    GasConditions,
+    GasSchedule,
+    ScheduleOf,
+    caps_in_bands,
+)
 from coupling.operation.schedule.redispatch import is_certain, most_output
 from coupling.solving.jobs import SolvedStates
 from coupling.states.situations import Situations
@@ -79,7 +85,7 @@ class Budget:
 
 
 @lru_cache(maxsize=16_384)
-def _solved(
+def _outcome_at_stage(
     network: Network, state: State, top: Network, solver: Solver, stage: int
 ) -> tuple[Outcome, State, int]:
     """A state's outcome after solver stage `stage`, the state that was solved for it, and the work.
@@ -90,16 +96,20 @@ def _solved(
     """
     layout = layout_of(top)
     whole = tuple(pair for pair in state if not 0 < pair[1] < 1)  # stores that are nearly empty, as if full
-    nearby = None if (network, state) == (top, whole) else _solved(top, whole, top, solver, 0)[0].dispatch
+    nearby = (
+        None
+        if (network, state) == (top, whole)
+        else _outcome_at_stage(top, whole, top, solver, 0)[0].dispatch
+    )
     failures = layout.failures(state)
     plant = failures[-1][0] - layout.plants.start if failures else -1
     if nearby and plant >= 0 and nearby.output_mw[plant] < layout.available_mw(state)[plant]:
-        outcome, owner, work = _solved(network, layout.parent(state), top, solver, stage)
+        outcome, owner, work = _outcome_at_stage(network, layout.parent(state), top, solver, stage)
         if same := adopted(network, state, outcome):
             return same, owner, work
     if stage <= 1:
         outcome = first_pass(network, state, solver, nearby=nearby, prove=bool(stage))
-    elif not (outcome := _solved(network, state, top, solver, stage - 1)[0]).proven:
+    elif not (outcome := _outcome_at_stage(network, state, top, solver, stage - 1)[0]).proven:
         outcome = escalate(network, state, outcome, stage)
     return outcome, state, outcome.work
 
@@ -139,7 +149,7 @@ class GasScheduler:
         while outcome is None or (
             prove and not (shared or outcome.proven) and self.budget.allows((network, owner), stage)
         ):
-            outcome, owner, work = _solved(network, state, self._top, self.solver, stage)
+            outcome, owner, work = _outcome_at_stage(network, state, self._top, self.solver, stage)
             self.budget.charge((network, owner), work, stage)
             stage += 1
         self.schedules[network, state] = GasSchedule(network, state, outcome)
@@ -159,9 +169,9 @@ class GasScheduler:
         """The gas schedule at exactly this demand level, proven as far as the budget allows."""
         return self.schedule(self.levels.corners((level, level + 1))[0], state, prove=True)
 
-    def in_turn(
+    def maximise_in_order(
         self,
-        place: Place,
+        conditions: GasConditions,
         attachment: Attachment,
         goals: Floats,
         known: CoupledPoint,
@@ -176,7 +186,7 @@ class GasScheduler:
         for index, goal in enumerate(np.pad(goals, ((0, 0), (0, attachment.ports.size - goals.shape[1])))):
             bound = bounds[index] if bounded else np.inf
             if goal.any() and goal @ known.columns < bound - TOLERANCE_MW:
-                attempt, stage = CoupledAttempt(*place, replace(attachment, gain=goal), known, bound), 0
+                attempt, stage = CoupledAttempt(*conditions, replace(attachment, gain=goal), known, bound), 0
                 attempt.first_pass(self.solver)
                 self.budget.charge(problem := object(), spent := attempt.work)
                 while prove and self.budget.allows(problem, stage := stage + 1) and attempt.escalate():

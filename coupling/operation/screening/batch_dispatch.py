@@ -8,7 +8,7 @@ import numpy as np
 from coupling.operation.goals import Operation
 from coupling.operation.operator import Operator
 from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, Caps, GasSchedule, caps_of
-from coupling.operation.schedule.redispatch import ceilings_mw, is_certain, is_open, most_output
+from coupling.operation.schedule.redispatch import ceilings_mw, is_certain, may_raise_output, most_output
 from coupling.operation.schedule.scheduler import GasScheduler
 from coupling.operation.screening.shared_shedding import SharedShedding
 from coupling.operation.screening.shedding import Served, Shedding
@@ -27,17 +27,17 @@ from gasnet.solve import tries_compiled
 _WORTH_A_BOUND = 3
 _NEGLIGIBLE = 0.003  # share of the loss not worth refining: far below one job's sampling error
 # Most rows of one job whose upper bound is tightened. Each takes a dispatch for every node with a plant.
-_MOST_SPREAD = 200
+_MOST_TIGHTENED_ROWS = 200
 _NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
 
 
-def is_vague(gas_scheduler: GasScheduler, met: Situations, first: Caps) -> Bools:
+def has_unserved_gas_in_band(gas_scheduler: GasScheduler, met: Situations, first: Caps) -> Bools:
     """By situation: whether gas may go unserved in a band of several demand levels, so is only bracketed."""
     widths = np.ptp(gas_scheduler.levels.bands, axis=1)[met.band]
     return np.asarray((widths > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))
 
 
-def _worth_work(stakes: Floats, whole: float) -> list[int]:
+def _worth_refining(stakes: Floats, whole: float) -> list[int]:
     """Positions by falling stake, leaving out the smallest, which sum to a negligible share of `whole`."""
     rising = np.argsort(stakes, kind="stable")
     return rising[np.cumsum(stakes[rising]) > _NEGLIGIBLE * whole][::-1].tolist()
@@ -69,16 +69,16 @@ class BatchDispatch(Shedding):
         risky, gas_scheduler = shed_mw.any(axis=1), self.gas_scheduler
         if gas_scheduler and met:
             bands = np.array(gas_scheduler.levels.bands)[met.band]
-            risky |= is_vague(gas_scheduler, met, first)[hours.situation]
+            risky |= has_unserved_gas_in_band(gas_scheduler, met, first)[hours.situation]
         rows = np.flatnonzero(risky)
         served = Served(
             rows, first.take(hours.situation[rows]), floor_mw[rows], shed_mw[rows], np.zeros((len(rows), 3))
         )
         if gas_scheduler and met:
-            self._narrow(hours.take(rows), served, bands[hours.situation[rows]], gas_scheduler)
+            self._split_bands(hours.take(rows), served, bands[hours.situation[rows]], gas_scheduler)
         return served
 
-    def _narrow(self, hours: Hours, served: Served, bands: Ints, gas_scheduler: GasScheduler) -> None:
+    def _split_bands(self, hours: Hours, served: Served, bands: Ints, gas_scheduler: GasScheduler) -> None:
         assert hours.situations is not None
         tolerance = self.operator.solve_effort.tolerance
         levels, met, places = gas_scheduler.levels, hours.situations, np.arange(len(hours))
@@ -108,7 +108,10 @@ class BatchDispatch(Shedding):
             known = replace(
                 served, rows=places, plant_mw=served.plant_mw[places], shed_mw=served.shed_mw[places]
             )
-            served.shed_mw[places], served.plant_mw[places] = self.moved_mw(hours, known, floor_mw), floor_mw
+            served.shed_mw[places], served.plant_mw[places] = (
+                self.updated_shed_mw(hours, known, floor_mw),
+                floor_mw,
+            )
 
     def run(self, hours: Hours, weight: Floats | None = None) -> Served:
         """The load lost in each row, with bounds that hold the operator's own result.
@@ -130,40 +133,42 @@ class BatchDispatch(Shedding):
         """The result of `run`, and the rows of it that the operator dispatched. The rest are in bus order."""
         floor = self.at_risk(hours)
         caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
-        shed_mw = self.moved_mw(hours, floor, ranges_mw[:, VALUE])
+        shed_mw = self.updated_shed_mw(hours, floor, ranges_mw[:, VALUE])
         served = replace(floor, plant_mw=ranges_mw[:, VALUE].copy(), shed_mw=shed_mw)
         value_mw, most_mw = shed_mw.sum(axis=1), floor.shed_mw.sum(axis=1)
-        plate_mw = hours.take(floor.rows).need_mw - caps.total_mw[:, HIGH] - _ROUNDING_MW
-        least_mw = np.maximum(self.moved_mw(hours, served, ranges_mw[:, HIGH]).sum(axis=1), plate_mw)
+        copper_plate_mw = hours.take(floor.rows).need_mw - caps.total_mw[:, HIGH] - _ROUNDING_MW
+        least_mw = np.maximum(
+            self.updated_shed_mw(hours, served, ranges_mw[:, HIGH]).sum(axis=1), copper_plate_mw
+        )
         served.lost_mw.T[:] = value_mw, np.minimum(least_mw, value_mw), np.maximum(most_mw, value_mw)
         if self.gas_scheduler is None or hours.situations is None:
             return served, np.zeros(len(served.rows), dtype=bool)
         least_total_mw = caps.total_mw[:, LOW].copy()
-        alone = self.operator.drives.may_lose_power(floor.shed_mw)
+        needs_operator = self.operator.drives.may_lose_power(floor.shed_mw)
         if any(map(self.operator.shares_gas, self.sites.variant.networks)):
-            alone |= floor.shed_mw.any(axis=1) & ~caps.full
+            needs_operator |= floor.shed_mw.any(axis=1) & ~caps.full
         if any(map(self.operator.can_redispatch, self.sites.variant.networks)):
-            places = np.flatnonzero(floor.shed_mw.any(axis=1) & ~caps.full & ~alone)
-            alone[places] = self._redispatch_hours(hours, served, places)
-        if len(rows := served.rows[alone]):
+            places = np.flatnonzero(floor.shed_mw.any(axis=1) & ~caps.full & ~needs_operator)
+            needs_operator[places] = self._redispatch_hours(hours, served, places)
+        if len(rows := served.rows[needs_operator]):
             found = [self.settle(hours, row, prove=weight is None) for row in rows.tolist()]
             if weight is not None:
                 stakes = weight[rows] * [each.provable_mw for each in found]
-                for place in _worth_work(stakes, float(weight[served.rows] @ served.lost_mw[:, VALUE])):
+                for place in _worth_refining(stakes, float(weight[served.rows] @ served.lost_mw[:, VALUE])):
                     if self.gas_scheduler.budget.allows(None, 1):
                         found[place] = self.settle(hours, int(rows[place]))
             served.put(Served.of(rows, found))
         if weight is not None and not self.operator.drives:
-            self._use_totals(hours, served, ranges_mw, least_total_mw, weight[served.rows])
-        return served, alone
+            self._tighten_upper_bounds(hours, served, ranges_mw, least_total_mw, weight[served.rows])
+        return served, needs_operator
 
-    def _use_totals(
+    def _tighten_upper_bounds(
         self, hours: Hours, served: Served, ranges_mw: Floats, total_mw: Floats, weight: Floats
     ) -> None:
         """Tighten the upper bounds that matter: the plants cannot all be at their lower bounds at once."""
         value_mw, _, high_mw = served.lost_mw.T
         stakes = weight * np.clip(total_mw - ranges_mw[:, LOW].sum(axis=1), 0, high_mw - value_mw)
-        if places := sorted(_worth_work(stakes, float(weight @ value_mw))[:_MOST_SPREAD]):
+        if places := sorted(_worth_refining(stakes, float(weight @ value_mw))[:_MOST_TIGHTENED_ROWS]):
             low_mw, most_mw = ranges_mw[places, LOW], ranges_mw[places, HIGH]
             bound_mw = self.most_shed_mw(hours.take(served.rows[places]), low_mw, most_mw, total_mw[places])
             high_mw[places] = np.clip(bound_mw, value_mw[places], high_mw[places])
@@ -190,7 +195,7 @@ class BatchDispatch(Shedding):
         assert self.gas_scheduler is not None and hours.situations is not None
         cost, left = self.cost, np.zeros(len(places), dtype=bool)
         known = served.take(places)
-        unlimited_mw = self.moved_mw(hours, known, known.caps.limit_mw)
+        unlimited_mw = self.updated_shed_mw(hours, known, known.caps.limit_mw)
         known.lost_mw[:, LOW] = np.minimum(unlimited_mw.sum(axis=1), known.lost_mw[:, VALUE])
         served.put(known)
         caused = np.flatnonzero(known.lost_mw[:, HIGH] > known.lost_mw[:, LOW] + TOLERANCE_MW)
@@ -212,19 +217,22 @@ class BatchDispatch(Shedding):
         """The rows of one gas schedule in which a known dispatch meets a lower bound on the shedding cost."""
         assert self.gas_scheduler is not None
         joint, some, best = self.operator.joint, hours.take(known.rows), schedule
-        short = self.plate_cost(some, schedule.outcome.gas_fired_range_mw[0]) > 0
-        if is_open(schedule, joint) and short.any():
+        short = self.copper_plate_cost(some, schedule.outcome.gas_fired_range_mw[0]) > 0
+        if may_raise_output(schedule, joint) and short.any():
             best = self.gas_scheduler.most_output(schedule, joint)
         plant_mw = np.tile(best.plant_mw, (len(some), 1))
-        shed_mw, (low_mw, high_mw) = self.moved_mw(hours, known, plant_mw), best.outcome.gas_fired_range_mw
-        bound = np.maximum(bound, self.plate_cost(some, high_mw))
+        shed_mw, (low_mw, high_mw) = (
+            self.updated_shed_mw(hours, known, plant_mw),
+            best.outcome.gas_fired_range_mw,
+        )
+        bound = np.maximum(bound, self.copper_plate_cost(some, high_mw))
         done, lost_mw = shed_mw @ self.cost <= bound + TOLERANCE_MW, np.tile(shed_mw.sum(axis=1), (3, 1)).T
         found, drives = (
             Served(known.rows, caps_of([schedule]).take(0 * known.rows), plant_mw, shed_mw, lost_mw),
             self.operator.drives,
         )
         if self.sites.is_one_node and not len(drives):
-            ends_mw = np.transpose([self.plate_cost(some, mw) for mw in (high_mw, low_mw)])
+            ends_mw = np.transpose([self.copper_plate_cost(some, mw) for mw in (high_mw, low_mw)])
             lost_mw[:, LOW:] = ends_mw * (ends_mw > LOSS_THRESHOLD_MW)
             return found
         if not is_certain(schedule, joint):
@@ -234,10 +242,10 @@ class BatchDispatch(Shedding):
         )
         if (~done).sum() >= _WORTH_A_BOUND * (1 + 9 * is_compiled) and not (joint and len(drives)):
             ceiling_mw = np.tile(ceilings_mw(schedule, joint), (len(some), 1))
-            done |= (shed_mw - self.moved_mw(hours, found, ceiling_mw)) @ self.cost <= TOLERANCE_MW
+            done |= (shed_mw - self.updated_shed_mw(hours, found, ceiling_mw)) @ self.cost <= TOLERANCE_MW
         return found.take(done & ~drives.may_lose_power(shed_mw))
 
-    def plate_mw(self, hours: Hours) -> Floats:
+    def copper_plate_loss_mw(self, hours: Hours) -> Floats:
         """By row: the value, low and high of the copper-plate loss, consistent with the exact convolution."""
         met, joint, solver = hours.situations, self.operator.joint, self.operator.solve_effort.solver
         total_mw, need_mw = self.first_caps(met).total_mw[hours.situation], hours.need_mw
@@ -246,7 +254,7 @@ class BatchDispatch(Shedding):
             def most(network: Network, state: State) -> GasSchedule:
                 assert self.gas_scheduler is not None
                 schedule = self.gas_scheduler.schedule(network, state)
-                return most_output(schedule, joint, solver) if is_open(schedule, joint) else schedule
+                return most_output(schedule, joint, solver) if may_raise_output(schedule, joint) else schedule
 
             some, index = np.unique(hours.situation[short], return_inverse=True)
             total_mw[short] = self.gas_scheduler.first_caps(met.take(some), most).total_mw[index]

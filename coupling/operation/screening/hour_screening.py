@@ -141,7 +141,7 @@ class HourScreen:
         limits_mw = np.array([(each.lines.min_flow_mw, each.lines.rating_mw) for each in grids], float)
         return LineFlows(flow_mw, limits_mw, group, at, np.ascontiguousarray(reaches)), states.rerouting
 
-    def doubtful(
+    def hours_at_risk(
         self, operator: Operator, situation: Steps, plant_mw: Floats, held_mw: Floats | None = None
     ) -> tuple[Bools, Floats]:
         """By hour: whether load may be lost or a store may not charge fully, and the supply less the load.
@@ -165,8 +165,8 @@ class HourScreen:
         safe, margin_mw = np.zeros(shape := (len(history.years), history.hours), bool), np.empty(shape)
         witnessed(supply, Demand(demand_mw.sum(axis=1), shapes, *years), *network, safe, margin_mw)
         # Deferred load is lost once it has waited too long, however well that later hour is served.
-        doubtful = (first := ~safe).copy()
+        is_at_risk = (first := ~safe).copy()
         for wait_h in {int(each) for each in stores["window_h"] if each < np.inf}:
-            doubtful[:, wait_h:] |= first[:, : max(history.hours - wait_h, 0)]
-            doubtful[:, -1] |= first.any(axis=1)
-        return doubtful.ravel(), margin_mw.ravel()
+            is_at_risk[:, wait_h:] |= first[:, : max(history.hours - wait_h, 0)]
+            is_at_risk[:, -1] |= first.any(axis=1)
+        return is_at_risk.ravel(), margin_mw.ravel()

@@ -89,7 +89,7 @@ class Shedding:
             left = left[~same]
         return shed_mw
 
-    def moved_mw(self, hours: Hours, known: Served, plant_mw: Floats) -> Floats:
+    def updated_shed_mw(self, hours: Hours, known: Served, plant_mw: Floats) -> Floats:
         """As `shed_mw`, for the rows of `known` under new caps. Only rows that may change are dispatched."""
         shed_mw, was_mw = known.shed_mw.copy(), known.plant_mw
         safe = (plant_mw >= was_mw).all(axis=1) & ~shed_mw.any(axis=1)
@@ -133,7 +133,7 @@ class Shedding:
             sheds |= self.shed_mw(hours.take(ends), plant_mw[ends]).any(axis=1)
         return sheds[span]
 
-    def plate_cost(self, hours: Hours, gas_fired_mw: float) -> Floats:
+    def copper_plate_cost(self, hours: Hours, gas_fired_mw: float) -> Floats:
         """The least cost of shedding on a copper plate, in MW at the cheapest bus."""
         order = np.argsort(self.cost, kind="stable")
         load_mw = hours.load_mw[:, order]

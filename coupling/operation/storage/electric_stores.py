@@ -9,7 +9,7 @@ from coupling.operation.goals import Operation
 from coupling.operation.schedule.gas_schedule import LOW, Caps
 from coupling.operation.screening.batch_dispatch import BatchDispatch
 from coupling.operation.screening.shedding import Served
-from coupling.operation.storage.followed_hours import gathered, widen
+from coupling.operation.storage.followed_hours import merged_losses, widen
 from coupling.operation.storage.inputs import Switches, inputs_of
 from coupling.operation.storage.state_of_charge import (
     GIVE,
@@ -28,7 +28,7 @@ from electric.grid import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Followed:
+class StorageResult:
     """The result of a chronological simulation: losses, store levels and output on backup fuel."""
 
     served: Served
@@ -115,7 +115,7 @@ class Chronology:
             close_hour(stores, state, inflow[now], used, now == length - 1, late_mw[now])
             levels[now] = state[LEVEL]
 
-    def run(self) -> Followed:
+    def run(self) -> StorageResult:
         """Simulate each year, and widen the bounds on its losses for any uncertainty in the store levels."""
         batch_dispatch, hours, times, stores = (
             self._batch_dispatch,
@@ -130,10 +130,10 @@ class Chronology:
         for year in (slice(start, start + length) for start in range(0, size, length)):
             self._year(year, spare_mw[year], exact[year], (lost_mw[year], late_mw[year], levels[year]))
         operations = self._operations
-        served = gathered(batch_dispatch, hours, risky, (lost_mw[times], late_mw[times]), operations)
+        served = merged_losses(batch_dispatch, hours, risky, (lost_mw[times], late_mw[times]), operations)
         gaps_mwh = {int(times[row]): each.store_gaps_mwh for row, each in operations.items()}
         widen(served.lost_mw, times[served.rows], gaps_mwh, spare_mw < 0, length)
         backs = stores["is_backup_fuel"]
-        return Followed(
+        return StorageResult(
             served, levels, {row: float(each.point.give_mw @ backs) for row, each in operations.items()}
         )

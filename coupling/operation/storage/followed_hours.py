@@ -13,7 +13,7 @@ from electric.capacity import LOSS_THRESHOLD_MW
 from electric.grid import Bools, Floats, Ints
 
 
-def gathered(
+def merged_losses(
     batch_dispatch: BatchDispatch,
     hours: Hours,
     risky: Served,

@@ -7,7 +7,7 @@ import numpy as np
 
 from coupling.operation.operator import Operator
 from coupling.operation.schedule.gas_schedule import GasSchedule
-from coupling.operation.schedule.redispatch import is_open, most_output
+from coupling.operation.schedule.redispatch import may_raise_output, most_output
 from coupling.operation.schedule.scheduler import GasScheduler
 from coupling.studies.marginal.impacts import GAP_SHARE, bounded
 from coupling.studies.marginal.increments import Increments
@@ -42,7 +42,9 @@ def _solved(network: Network, state: State, solver: Solver, nearby: Dispatch | N
 
 def _output_mw(schedule: GasSchedule, joint: bool, solver: Solver) -> tuple[float, float, float]:
     """The most total output that the coupling's rule allows: its value, low and high."""
-    outcome = (most_output(schedule, joint, solver) if is_open(schedule, joint) else schedule).outcome
+    outcome = (
+        most_output(schedule, joint, solver) if may_raise_output(schedule, joint) else schedule
+    ).outcome
     return outcome.gas_fired_mw, *outcome.gas_fired_range_mw
 
 
@@ -62,7 +64,11 @@ def _shares(
     for unit, plant in enumerate(increments.tested):
         own, curve = increments.place_of(plant), network.plants.curves[increments.place_of(plant)]
         is_linear = len(curve.output_mw) == 2 and not curve.fuel_mw[0] and network.plants.terms is None
-        if is_linear and not is_open(base, joint) and base.plant_mw[own] < base.available_mw[own] - step_mw:
+        if (
+            is_linear
+            and not may_raise_output(base, joint)
+            and base.plant_mw[own] < base.available_mw[own] - step_mw
+        ):
             more = value_mw, low_mw, high_mw  # the plant already has idle capacity of just this kind
         else:
             tested = _solved(network, increments.state_with(state, unit), solver, base.outcome.dispatch)
