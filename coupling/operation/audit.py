@@ -18,12 +18,12 @@ _WORK_PER_JOB, _BATCH = 300, 4  # in small LPs, and in hours
 
 
 def audit_sums(caused: float, examined: Floats, saved: Floats) -> Floats:
-    """Five sums from which the avoidable share of the gas-caused loss is estimated.
+    """Five sums from which to estimate the share of the gas-caused loss that joint coupling would avoid.
 
-    `caused` is the loss that the gas network adds, and `examined` holds the sampled parts of it. `saved` has
-    a row for each part: the shares that joint coupling did avoid and may avoid. The sums are the loss caused,
-    the amount that the sample represents, and the amounts estimated to be avoided, surely avoided and
-    possibly avoided.
+    `caused` is the total loss that the gas network adds, and `examined` holds the losses that were sampled
+    from that total. `saved` has a row for each sampled loss: the share that joint coupling avoided, and an
+    upper bound on that share. The sums are the loss caused, the loss that the sample represents, and the
+    estimate, lower bound and upper bound of the loss avoided.
     """
     if not len(examined):
         return np.array([caused, 0.0, 0.0, 0.0, caused])
@@ -33,9 +33,9 @@ def audit_sums(caused: float, examined: Floats, saved: Floats) -> Floats:
 
 
 class Audit:
-    """Dispatches sampled losses again under joint coupling.
+    """Dispatches a sample of a staged study's losses again under joint coupling.
 
-    It has its own operator and runs no proofs, so that the study's results do not depend on it.
+    The audit has its own operator and no budget for proofs, so the study's results do not depend on it.
     """
 
     def __init__(self, staged: Operator) -> None:
@@ -56,8 +56,8 @@ class Audit:
     ) -> Floats:
         """Sample losses until the work limit is reached, and return their `audit_sums`.
 
-        Hours or years with equal `keys` are examined once. `saved` gives the shares that are and may be
-        avoided.
+        `keys` and `caused` have an entry for each hour or year, and entries with equal keys are examined
+        once. `saved` is called with `batch` positions at a time, and returns their rows for `audit_sums`.
         """
         gas_scheduler, places = self.batch_dispatch.gas_scheduler, np.flatnonzero(caused > 0)
         assert gas_scheduler is not None
@@ -73,8 +73,9 @@ class Audit:
         return audit_sums(caused.sum(), weights[order[: len(shares)]].astype(float), np.array(shares))
 
     def of_hours(self, hours: Hours, served: Served, unlimited_mw: Floats, weight: Floats | float) -> Floats:
-        """The audit's sums for hours that no store links. `unlimited_mw` is their loss with
-        unlimited fuel.
+        """The `audit_sums` of independent hours, which no store links.
+
+        `unlimited_mw` is the load that each row of `served` would lose with unlimited fuel.
         """
         lost_mw, some = served.lost_mw[:, VALUE], hours.take(served.rows)
         caused_mw = (lost_mw - unlimited_mw) * (lost_mw > unlimited_mw + SNAP_MW)

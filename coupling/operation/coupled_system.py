@@ -30,9 +30,9 @@ _DRIVE_SLACK_MW = 1e-4
 
 @lru_cache(maxsize=256)
 def stoppable(network: Network, stations: tuple[int, ...]) -> Network:
-    """The network with the given stations allowed any mode that a failure would leave them in.
+    """The network in which these electrically driven stations may also take the mode of a failed station.
 
-    An operator who can cut a station's power can bring about that mode.
+    The operator can bring that mode about by cutting the station's power.
     """
     modes, layout = network.links.modes.copy(), layout_of(network)
     for k in stations:
@@ -67,9 +67,9 @@ def _connections(sites: Sites, stores: list[Component]) -> tuple[list[str], Conn
 class CoupledSystem:
     """One variant's gas network, grid and stores, with their solvers.
 
-    `joint` selects joint coupling, and `by_cost` merit order. Lost load depends on the latter only through
-    stores, so only the compiled hourly path asks for it. A planner simulates the year as it is known in
-    advance: it has no floors, and draws on every gas store as a reserve.
+    `joint` selects joint coupling. `by_cost` selects dispatch in merit order, which affects lost load only
+    through the stores' levels. `is_planner` marks the simulation of a year as it is known in advance, which
+    has no storage floors and draws on every gas store only as a last resort.
     """
 
     def __init__(
@@ -97,10 +97,12 @@ class CoupledSystem:
         self.stations = np.array(
             [links.index(each.component) for each in variant.drives if links and not each.is_supply], np.int64
         )
-        # Whether any dispatch that serves every gas customer is allowed. Not if a drive may lose its power.
+        # Whether the operator may use any dispatch that serves all gas demand, optimal or not. That holds
+        # under joint coupling, unless load shedding can stop a drive.
         self.keeps_full_service = joint and not self.drives
         self.has_linepack = bool(self.gas_scheduler and variant.system.linepack)
-        self.latest_redispatch: dict[GasSchedule, Dispatch] = {}  # worth trying in another hour
+        # The last redispatch found for each gas schedule, which is tried first in later hours.
+        self.latest_redispatch: dict[GasSchedule, Dispatch] = {}
 
     @cached_property
     def program(self) -> HourProgram:
@@ -122,7 +124,10 @@ class CoupledSystem:
         return self.joint or (ties_of(network).total if pooled else ties_of(network).split)
 
     def shares_gas(self, network: Network) -> bool:
-        """Whether the sharing rule also chooses among gas dispatches that shed load at the same cost."""
+        """Whether the rule for sharing a shortfall also decides which plants get scarce gas.
+
+        The rule then chooses among the gas dispatches that shed load at the same cost.
+        """
         wiring = self.sites.wiring
         if not (wiring.shares_shedding and self.gas_scheduler and self.gas_scheduler.is_small):
             return False
@@ -130,9 +135,11 @@ class CoupledSystem:
         return not is_pooled and (self.joint or ties_of(network).split)
 
     def ranges_mw(self, caps: Caps) -> Floats:
-        """The ranges of `Caps.plant_mw`, narrowed where possible.
+        """`caps.plant_mw` (by row, VALUE/LOW/HIGH and plant), with its bounds narrowed where possible.
 
-        On a copper plate only the total counts, and its bounds are tighter than the sum of the plants'.
+        On a copper plate only the total output matters, and its bounds are tighter than the sums of the
+        plants' bounds. Where `keeps_full_service` holds and a schedule serves all gas demand, its output is
+        assured, so LOW rises to VALUE.
         """
         ranges_mw, value_mw = caps.plant_mw, caps.plant_mw[:, [VALUE]]
         if self.sites.wiring.is_copper_plate and not self.has_backup and len(self.sites.plant_nodes):
@@ -147,6 +154,10 @@ class CoupledSystem:
     def grid_with(
         self, hour: Hour, plant_mw: Floats, running: Bools | bool, least_served_mw: Floats | float = 0.0
     ) -> PowerPoint:
-        """Dispatch the grid with these caps on the plants, keeping the `running` stations supplied."""
+        """Dispatch the grid with the plants capped at `plant_mw`.
+
+        If possible, the drives of the `running` stations keep their power, and each node is served at least
+        `least_served_mw`.
+        """
         driven_mw = np.maximum(self.at.drive_mw - _DRIVE_SLACK_MW, 0) * running
         return self.program.solve(hour, plant_mw, driven_mw, least_served_mw)

@@ -15,11 +15,11 @@ from gasnet.data.state import State, layout_of
 from gasnet.formulation.attachment import Ports
 
 _ROUNDING_MW = 1e-6
-_SLACK_MW = 1e-4  # by which a bus may be served less than its supplies need, for the solvers' tolerances
+_SLACK_MW = 1e-4  # solver tolerance on the power that a bus must receive for its gas supplies' drives
 
 
 class Drives:
-    """The electric drives of one variant. Arrays have an entry for each, with the stations first."""
+    """The electric drives of one variant. Arrays have an entry for each drive: stations, then supplies."""
 
     def __init__(self, sites: Sites, at: Connections) -> None:
         variant, wiring = sites.variant, sites.wiring
@@ -29,7 +29,7 @@ class Drives:
         self.supply_count = sum(each.is_supply for each in drives)
         self._stations, self._supplies = slice(len(at.drive_mw)), slice(len(at.drive_mw), None)
         buses = np.array([wiring.bus_of(each.bus) for each in drives], dtype=np.int64)
-        self._nodes = buses[:, None] == at.parent_bus  # by drive and node: whether the node is of its bus
+        self._nodes = buses[:, None] == at.parent_bus  # by drive and node: true at the drive's bus
         self._deferring = self._nodes[:, at.store_nodes] & (at.store_groups >= 0)
         self._is_protected = np.array([each.is_protected for each in drives], dtype=bool)
         drive_mw = np.array([each.mw for each in drives]) * (1 + variant.system.loss_fraction)
@@ -41,11 +41,11 @@ class Drives:
         return len(self._positions)
 
     def may_lose_power(self, shed_mw: Floats) -> Bools:
-        """Whether this shedding by node may reach any drive, for one row or many."""
+        """Whether any drive may lose power, given the load shed by node (one row, or one for each hour)."""
         return np.asarray((shed_mw[..., self.is_exposed] > 0).any(axis=-1))
 
     def _exposure_mw(self, hour: Hour, point: PowerPoint) -> tuple[Floats, Floats]:
-        """By drive: what its bus sheds before it, and the load that is then shed evenly with it."""
+        """By drive: the MW that its bus sheds before the drive is affected, and the MW shed along with it."""
         load_mw = self._nodes @ hour.load_mw - self._deferring @ point.give_mw
         protected_mw = np.minimum(self._protected_mw, load_mw)
         other_mw = load_mw - protected_mw
@@ -58,11 +58,11 @@ class Drives:
         return np.where(reached_mw > _ROUNDING_MW * self._is_protected, shares, 0.0)
 
     def supply_shares(self, hour: Hour, point: PowerPoint) -> Floats:
-        """By driven supply: the share of its power that it loses in this dispatch."""
+        """For each electrically driven gas supply: the share of its power that it loses in this dispatch."""
         return self._lost_shares(hour, point)[self._supplies] if self.supply_count else np.zeros(0)
 
     def stopped(self, state: State, hour: Hour, point: PowerPoint) -> State:
-        """The gas state with every station out that loses any power in this dispatch."""
+        """`state`, with every station whose drive loses any power in this dispatch marked as out."""
         if self._network is None or not self.may_lose_power(point.shed_mw):
             return state
         out = self._positions[self._stations][self._lost_shares(hour, point)[self._stations] > 0].tolist()
@@ -85,10 +85,11 @@ class Drives:
     def supply_rows(
         self, network: Network, state: State, hour: Hour, point: PowerPoint, dispatch: Dispatch
     ) -> tuple[Floats, Floats]:
-        """Rows and lower bounds for joint coupling, over the grid's columns and the gas network's ports.
+        """Constraints rows·x ≥ bounds that tie each driven supply's flow to the load served at its bus.
 
-        They keep each driven supply within the limit that the shedding at its bus leaves it:
-        shed ≤ shed before the drive + load shed with it · (1 − flow/limit). `point` and `dispatch` meet them.
+        Joint coupling uses them. x holds the grid's columns and then the gas network's `Ports`. Each row
+        states shed ≤ before + along · (1 − flow/limit), where `before` and `along` are from `_exposure_mw`.
+        The bounds are relaxed where needed, so that `point` and `dispatch` are feasible.
         """
         layout, ports = layout_of(network), Ports(network, len(point.columns))
         places = self._positions[self._supplies] - layout.supplies.start
@@ -104,7 +105,10 @@ class Drives:
         return rows, np.minimum(floors_mw * is_on, known_mw)
 
     def least_served_mw(self, rows: Floats, floors_mw: Floats, columns: Floats) -> Floats:
-        """By node: the load to serve, so that a joint dispatch with these `columns` meets `supply_rows`."""
+        """By node: the least load to serve, so that the supply flows in `columns` keep their power.
+
+        `rows` and `floors_mw` are the result of `supply_rows`, and `columns` is a joint dispatch.
+        """
         nodes, served_mw = self._nodes[self._supplies], columns[: self._nodes.shape[1]]
         spare = (rows @ columns - floors_mw + _SLACK_MW) / np.maximum(nodes @ served_mw, _SLACK_MW)
         return served_mw * (nodes * (1 - np.clip(spare, 0, 1))[:, None]).max(axis=0, initial=0.0)

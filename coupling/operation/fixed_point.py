@@ -1,8 +1,11 @@
-"""The least fixed point of a piecewise linear map of shares, in few evaluations of that map.
+"""Finds the least fixed point of a piecewise linear map F on shares from 0 to 1, in few evaluations.
 
-Plain iteration, x ← max(x, F(x)) from below, never passes the least fixed point. But with a gain g it closes
-only the part 1 − g of the gap in each round, and with a gain near 1 it takes thousands of rounds. So the gain
-is measured from the last rounds, and all the rounds that would follow at that gain are taken as one step.
+It is used for the feedback in which shedding cuts a gas supply's power, which cuts fuel and sheds more load.
+
+Plain iteration, x ← max(x, F(x)) from below, never passes the least fixed point. But if F has the slope, or
+gain, g, each round closes only the part 1 − g of the gap, and a gain near 1 takes thousands of rounds. So the
+gain is estimated from the last rounds, and all the rounds that would follow at that gain are taken as one
+step.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,21 +25,21 @@ ResultT = TypeVar("ResultT")
 
 @dataclass(frozen=True, eq=False)
 class Round(Generic[ResultT]):
-    """One evaluation of the map: it took the shares `assumed`, and gave the shares `found` and a result."""
+    """One evaluation of the map: `found` = F(`assumed`). `result` is whatever else the evaluation gave."""
 
     assumed: Floats
     found: Floats
     result: ResultT
-    is_last: bool = False  # something else has changed, so this map no longer applies
+    is_last: bool = False  # the map no longer applies after this round, as when a station has stopped
 
     @property
     def step(self) -> Floats:
-        """The step of plain iteration from here."""
+        """The step that plain iteration would take next: max(found − assumed, 0)."""
         return np.maximum(self.found - self.assumed, 0)
 
 
 def _gain(rounds: list[Round[ResultT]]) -> Floats:
-    """The matrix that turns the latest independent steps into the changes of the map that they caused."""
+    """A secant estimate of the map's Jacobian, from the latest linearly independent steps."""
     last = rounds[-1]
     gain, unexplored = np.zeros((len(last.found),) * 2), np.eye(len(last.found))
     for later, earlier in zip(rounds[::-1], rounds[-2::-1], strict=False):
@@ -62,7 +65,7 @@ def _all_steps(gain: Floats, step: Floats, room: Floats) -> Floats:
 
 
 def _is_as_forecast(trial: Round[ResultT], last: Round[ResultT], gain: Floats) -> bool:
-    """Whether the map kept its gain over a long step, which then has not passed a fixed point."""
+    """Whether the map stayed linear over a long step, so that the step cannot have passed a fixed point."""
     step = trial.assumed - last.assumed
     forecast = last.found + gain @ step
     allowed = _MISFIT * max(last.step.max(), (forecast - trial.assumed).max()) + TOLERANCE
@@ -74,10 +77,10 @@ def _is_as_forecast(trial: Round[ResultT], last: Round[ResultT], gain: Floats) -
 def rounds_to_fixed_point(
     evaluate: Callable[[Floats], Round[ResultT]], start: Floats
 ) -> Iterator[Round[ResultT]]:
-    """The rounds from `start` up to the least fixed point above it, or to a round that `is_last`.
+    """Yield the rounds from `start` up to the least fixed point above it, or to a round that `is_last`.
 
-    A long step is kept only if the map gives what was forecast. Otherwise the gain changes on the way, and
-    steps then go half way to the point that was refused.
+    A long step is kept only if the map gives the value that the estimated gain predicts. Otherwise the gain
+    changes on the way, and later steps go only half way to the rejected point.
     """
     rounds, refused = [evaluate(start)], None
     yield rounds[0]

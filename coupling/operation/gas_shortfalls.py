@@ -39,7 +39,7 @@ class GasShortfalls:
 
     @classmethod
     def of_everything(cls, variant: Variant) -> "GasShortfalls":
-        """Each weather year once, with no gas demand served."""
+        """The worst case: no gas demand is served in any hour. It covers each weather year once."""
         if (levels := variant.levels) is None:
             return cls.none()
         at = np.arange(len(levels.of_hour))
@@ -48,7 +48,7 @@ class GasShortfalls:
 
     @classmethod
     def of(cls, variant: Variant, at: Ints, length_h: Ints, nm3_h: Floats) -> "GasShortfalls":
-        """Set the shortfalls that are solver noise to zero, and keep the spans that may still have one."""
+        """Build from spans, with solver noise set to zero. Spans whose upper bound is zero are dropped."""
         nm3_h = nm3_h * (nm3_h > gas_loss_threshold_nm3_h(variant))
         kept = nm3_h[:, HIGH].any(axis=1)
         return cls(at[kept], length_h[kept], nm3_h[kept])

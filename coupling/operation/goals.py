@@ -3,12 +3,15 @@
 1. Maximise the gas network's own objective. The gas that each plant gets caps its output.
 2. Minimise the cost of shed load.
 3. Minimise the use of electric stores, and refill them.
-4. Minimise the gas drawn from reserves, and then the cost of gas.
+4. Minimise the gas drawn from reserves (stores of last resort), and then the cost of gas.
 5. Maximise the gas injected into storage.
 
-Under merit order, plants with a stock are no part of goal 3, and goal 4 is the least running cost of all
-generators and gas: see `schedule/least_cost.py`. Where stores have floors, the draw from below them is
-minimised before goal 3 is final (`schedule/floors.py`), and goal 5 first lifts gas stores to theirs.
+Under merit order, generators with a stock of fuel or water are left out of goal 3, and goal 4 is the least
+running cost of all generators and gas: see `schedule/least_cost.py`.
+
+A store may have a floor, a level below which it is used only to avoid a shortfall. The draw from below the
+floors is then minimised before goal 3 is final (`schedule/floors.py`), and goal 5 first refills gas stores up
+to their floors.
 
 Each goal is held at its optimum while the later ones are optimised. `operate` states this order once, for
 steady flow (`steady_hour.py`) and for a step with linepack (`linepack/linepack_hour.py`). Goals 2 and 3 are
@@ -46,21 +49,22 @@ class Operation:
     """The final dispatch of one hour, with bounds on its lost load."""
 
     point: PowerPoint
-    lost_mw: Floats  # value, low and high
-    plant_mw: Floats  # what each plant may give on gas
+    lost_mw: Floats  # VALUE, LOW and HIGH
+    plant_mw: Floats  # by plant: the output that its gas supply allows
     caps: Caps  # of the gas schedule, once every station that lost its power has stopped
     state: State
-    gas_nm3: Floats  # by gas store: rows of what it gives and what it takes
-    store_gaps_mwh: tuple[float, float] = (0.0, 0.0)  # how much more and less the electric stores might keep
-    provable_mw: float = 0.0  # of the loss: what a proof of this hour could rule out, or avoid
+    gas_nm3: Floats  # two rows by gas store: withdrawal and injection
+    # How much more, and how much less, energy the electric stores might keep in the true optimum.
+    store_gaps_mwh: tuple[float, float] = (0.0, 0.0)
+    provable_mw: float = 0.0  # the optimality gap of the lost load that branch and bound could close
     gas_gap_mwh: float = 0.0  # how much less gas a better dispatch might have drawn from the reserves
     dispatch: Dispatch | None = None  # the steady flow that gives the plants `plant_mw`
-    delivery_rule: bool = False
+    delivery_rule: bool = False  # minimum pressures hold only where gas is withdrawn
     is_solved: bool = True  # False if no operating point of the gas network was found
     running: Running | None = None  # under merit order, once goal 4 is decided
 
     def with_running(self, running: Running) -> "Operation":
-        """A copy with these infeeds, which also say what the plants with a stock give."""
+        """A copy with this merit-order dispatch, from which the electric stores' output is also taken."""
         give_mw = running.infeed_mw[len(running.infeed_mw) - len(self.point.give_mw) :]
         return replace(self, point=replace(self.point, give_mw=give_mw), running=running)
 
@@ -75,20 +79,23 @@ class GasHour(Protocol[DecisionT, ResultT_co]):
     hour: Hour
 
     def schedule(self, state: State) -> DecisionT:
-        """Goal 1 in this state of the gas network, and then goals 2 and 3 with the plants capped by it."""
+        """Solve goal 1 in this gas state, then goals 2 and 3 with the plants capped by the gas schedule."""
 
     def break_ties(self, decision: DecisionT) -> DecisionT:
-        """Goals 2 and 3 again, over all gas dispatches that are equally good by goal 1."""
+        """Solve goals 2 and 3 again, over all gas dispatches that are equally good by goal 1."""
 
     def redispatch(self, decision: DecisionT) -> DecisionT:
-        """Goals 2 and 3 again, over all gas dispatches that serve the gas customers as well."""
+        """Solve goals 2 and 3 again, over all gas dispatches that give the gas customers no less."""
 
     def debit(self, stages: list[DecisionT], final: DecisionT) -> ResultT_co:
-        """Goals 4 and 5, for the gas that `final` really burns. `stages` is the result of `cascade`."""
+        """Solve goals 4 and 5: the gas stores' flows, given the gas that the plants burn in `final`.
+
+        `stages` is the result of `cascade`.
+        """
 
 
 def operate(system: CoupledSystem, gas_hour: GasHour[DecisionT, ResultT_co], state: State) -> ResultT_co:
-    """Dispatch one hour: staged coupling, then any joint redispatch, then the debit of the gas stores."""
+    """Dispatch one hour: staged coupling, then any joint redispatch, then the gas stores' flows."""
     stages = cascade(system, gas_hour.hour, state, lambda now: gas_hour.break_ties(gas_hour.schedule(now)))
     final = gas_hour.redispatch(stages[-1]) if system.joint else stages[-1]
     return gas_hour.debit(stages, final)
@@ -101,10 +108,11 @@ def cascade(
     decide: Callable[[State], DecisionT],
     stops_stations: bool = True,
 ) -> list[DecisionT]:
-    """The successive decisions as stations and supplies lose their power. The last one takes no more of it.
+    """Redo the dispatch until shedding takes no more power from any drive. Returns each decision in turn.
 
-    A station that loses any power stops, and a supply's limit falls with the share that it loses. Neither
-    recovers within the hour, so the loop ends.
+    `decide` dispatches one gas state. A station that loses any power stops, unless `stops_stations` is false.
+    A supply's limit falls by the share of its power that it loses. Neither recovers within the hour, so the
+    loop ends.
     """
     drives, stages, lost_shares = system.drives, [], np.zeros(system.drives.supply_count)
 
@@ -122,7 +130,10 @@ def cascade(
 
 
 def with_cheapest_infeeds(system: CoupledSystem, hour: Hour, found: Operation, plant_mw: Floats) -> Operation:
-    """Under merit order: goal 4 for the grid alone, once the gas flows are known and make `plant_mw`."""
+    """Add the generators' least-cost dispatch (goal 4) to `found`, with the gas flows already fixed.
+
+    `plant_mw` is the output that those flows fuel. Without merit order, `found` is returned unchanged.
+    """
     if system.merit is None:
         return found
     infeed_mw = cheapest_infeeds(system.merit, system.program, hour, found.point, plant_mw)

@@ -1,6 +1,7 @@
 """The operator: dispatches one hour of the gas network, the plants, the grid and every store.
 
-Every method and command comes here for an hour that no shortcut can certify. The rules are in `goals.py`.
+Every method and command uses it for the hours that screening and the compiled loop cannot settle. The
+dispatch rules are in `goals.py`.
 """
 
 from dataclasses import replace
@@ -20,13 +21,13 @@ from coupling.system.sites import Sites
 from electric.hour import Hour
 from gasnet.data.state import State
 
-_MOST_REMEMBERED = 5_000_000  # columns, over all the hours that are kept
+_MOST_REMEMBERED = 5_000_000  # size of the cache of dispatched hours, in LP columns
 
 
 class Operator(CoupledSystem):
     """Dispatches single hours of the coupled system with steady gas flow, and caches the results.
 
-    It starts with cold solvers, so one made for each job gives the same numbers in any worker.
+    A new operator has no warm starts, so a job that makes its own gets the same numbers in any worker.
     """
 
     def __init__(
@@ -44,13 +45,14 @@ class Operator(CoupledSystem):
 
     @cached_property
     def planner(self) -> "Operator":
-        """The operator of the same system that simulates a year as it is known in advance."""
+        """A second operator of this system, for simulating a year as it is known in advance."""
         return Operator(self.sites, self._solved, self.solve_effort, self.joint, is_planner=True)
 
     def reduced(self, hour: Hour) -> Hour:
-        """An equivalent hour that is more likely to be cached.
+        """An hour with the same shedding and storage dispatch, which is more likely to be in the cache.
 
-        On one node only the margin counts, up to what the stores can take, unless plants run by cost.
+        On a single node without drives or merit order, only supply less load matters, and a surplus only up
+        to what the stores can take. Any other hour is returned unchanged.
         """
         if not self.sites.is_one_node or self.drives or self.merit:
             return hour
@@ -69,9 +71,9 @@ class Operator(CoupledSystem):
     ) -> Operation:
         """Dispatch one hour at this gas demand level and in this gas state.
 
-        `gas` holds the gas stores' offers, even if there are none, where goals 4 and 5 are wanted. With
-        `prove` false, a better redispatch is searched for, but not proven optimal. `floors` are given
-        where one of them cuts a store's offer.
+        Goals 4 and 5 of `goals.py` are solved only if `gas`, the gas stores' offers, is given; it may hold no
+        stores. With `prove` false, a better redispatch is searched for, but not proven optimal. `floors` is
+        given only if part of some store's offer lies below its floor.
         """
         hour = self.reduced(hour)
         key = hour.key, level, state, gas and gas.key, prove, floors and floors.key

@@ -21,7 +21,7 @@ _SERVICE_SLACK = 1e-7  # of all gas demand: the checker's own tolerance
 
 
 class _YearProgram:
-    """A linear program that is built from arrays with a row for each of some hours of the year."""
+    """Builds a linear program over the hours `times`, from arrays that have a row for each of them."""
 
     def __init__(self, times: Ints) -> None:
         self.times, self.hours = times, len(times)
@@ -135,7 +135,7 @@ def _add_gas_network(program: _YearProgram, year: Years, network: Network, outpu
     )
     demand_mw = mw * network.demands.flow_nm3_h * by_hour(list(system.demand_profiles))
     program.add(balance[:, network.demands.node], served := program.columns(demand_mw), -1.0)
-    # Otherwise the bound would be had by taking the customers' gas for the plants.
+    # Customers get as much gas as in the simulation. Otherwise the program would divert it to the plants.
     served_mwh = demand_mw.sum() * (1 - _SERVICE_SLACK) - mw * year.unserved_nm3_h.sum()
     program.add(program.rows(np.full(1, np.inf), served_mwh), served)
     efficiencies = [(c.output_mw / np.maximum(c.fuel_mw, 1e-12)).max() for c in network.plants.curves]
@@ -144,7 +144,7 @@ def _add_gas_network(program: _YearProgram, year: Years, network: Network, outpu
 
 
 def _curve_ceilings(fills: tuple[float, ...], flows: tuple[float, ...]) -> list[tuple[float, float]]:
-    """The straight lines, as intercept and slope, that make up the concave hull of a withdrawal curve."""
+    """The lines, as (intercept, slope), whose minimum is the concave envelope of a withdrawal curve."""
     fill, flow = np.unique([0.0, *fills, 1.0]), np.interp(np.unique([0.0, *fills, 1.0]), fills, flows)
     slopes = [((flow[b] - flow[a]) / (fill[b] - fill[a]), a) for a, b in combinations(range(len(fill)), 2)]
     lines = [(flow[a] - slope * fill[a], slope) for slope, a in slopes]
@@ -154,7 +154,10 @@ def _curve_ceilings(fills: tuple[float, ...], flows: tuple[float, ...]) -> list[
 
 
 def _add_levels(program: _YearProgram, year: Years, unit: Floats) -> tuple[Ints, Ints]:
-    """Add the stores' levels. Returns what each gives and takes, by hour. `unit` converts each to MWh."""
+    """Add the stores' levels. Returns the columns of discharge and of charge, each by hour and store.
+
+    `unit` converts each store's own unit to MWh.
+    """
     operator, hours = year.operator, program.hours
     stores, given = operator.stores, inputs_of(year.history, operator, slice(None))
     nominal = np.column_stack([stores[name] for name in ("most_out", "most_in", "high")])
@@ -182,7 +185,7 @@ def _add_levels(program: _YearProgram, year: Years, unit: Floats) -> tuple[Ints,
 
 
 def _hours_that_matter(year: Years) -> Ints:
-    """All hours if there are stores. Without any, an hour that served all load and gas cannot be improved."""
+    """The hours to model: all of them if there are stores, and otherwise those that lost load or gas."""
     if len(year.operator.stores):
         return np.arange(year.history.hours)
     is_short = year.unserved_nm3_h > 0
@@ -193,8 +196,8 @@ def _hours_that_matter(year: Years) -> Ints:
 def least_loss_mwh(year: Years) -> float | None:
     """The least energy that the year could lose while its gas customers get as much as they did.
 
-    `year` is one year in which every hour was kept. Returns None with linepack, which the program does not
-    have, and if the program would be too large.
+    `year` is a single year, simulated with no hour skipped. Returns None if the system has linepack, which
+    the program does not model, or if the program would be too large.
     """
     operator, network, times = year.operator, year.history.variant.network, _hours_that_matter(year)
     at, gas, grid = operator.at, operator.gas_count, operator.sites.grid

@@ -1,6 +1,6 @@
-"""Years without a gas network, or with one whose few distinct states are solved once for the whole study.
+"""Simulates years without a gas network, or with one whose few distinct states are solved once per study.
 
-Only the hours that could lose load or hold back a store are dispatched.
+Only the hours that could lose load, or keep a store from charging at its full rate, are dispatched.
 """
 
 from dataclasses import replace
@@ -25,7 +25,7 @@ from gasnet.data.network import Floats, Ints
 
 
 class TooManyHours(Exception):
-    """Screening left too many hours of these years to hold in memory at once."""
+    """Screening left more hours than fit in memory, so the years must be simulated in smaller blocks."""
 
 
 def _without_stores(batch_dispatch: BatchDispatch, hours: Hours) -> StorageResult:
@@ -44,9 +44,8 @@ class ScreenedYears(Years):
     ) -> None:
         """Simulate the years, or raise `Unsolved` or `TooManyHours`.
 
-        With `every_hour`, no hour is skipped, as a replay needs.
-
-        `batch_dispatch` is the operator of the history's variant, if that is not the job's own.
+        With `every_hour`, no hour is skipped, as the replay of a year needs. Give `batch_dispatch` if the
+        history is of another variant than the one that `operators` dispatches.
         """
         self._batch_dispatch = batch_dispatch or operators.own
         super().__init__(history, operators, self._batch_dispatch.operator)
@@ -72,9 +71,10 @@ class ScreenedYears(Years):
         )
 
     def _scanned(self) -> tuple[Ints, Hours, Floats, Floats]:
-        """The hours of a copper plate that may be short, with what they need after the stores.
+        """Find by the event scan the hours in which a copper plate may lose load.
 
-        Returns their times, those hours, the reserve histogram and the stores' levels in them.
+        Returns their times; the hours as rows, whose load is the gas-fired output needed after the stores
+        have acted; the reserve histogram; and the stores' levels in those hours.
         """
         history, situation = self.history, self.situation
         gas_mw, least_mw = (
@@ -89,6 +89,7 @@ class ScreenedYears(Years):
         return times, Hours(*parts, self._met, situation.when(times)), reserve, levels
 
     def _screened(self, is_whole: bool) -> tuple[Ints, Hours, Floats]:
+        """The times, rows and reserve histogram from hour screening. With `is_whole`, all hours are kept."""
         history, situation, met, gas_scheduler = (
             self.history,
             self.situation,
@@ -115,7 +116,7 @@ class ScreenedYears(Years):
         return _without_stores(batch_dispatch, hours)
 
     def _after_stores(self, times: Ints, need_mw: Floats, levels: Floats) -> Floats:
-        """The load lost in these hours once the stores have acted. `levels` receives theirs."""
+        """What remains of `need_mw` at these times once the stores have acted. Fills in their `levels`."""
         history, operator, system = self.history, self.operator, self.history.system
         hour, factor = (
             history.position(times),
@@ -137,7 +138,7 @@ class ScreenedYears(Years):
 
     @cached_property
     def _unlimited_mw(self) -> Floats:
-        """The loss with unlimited fuel by served row, where no battery or demand response links the hours."""
+        """By row of `served`: the load lost with unlimited fuel, if no electric store links the hours."""
         known = self.served
         if len(self.operator.stores):  # the known shedding includes the stores' help, so it cannot be reused
             return self._batch_dispatch.shed_mw(self.hours.take(known.rows), known.caps.limit_mw).sum(axis=1)
@@ -198,7 +199,7 @@ class ScreenedYears(Years):
         return backup_mw
 
     def gas_shortfalls(self) -> GasShortfalls:
-        """The shortfalls of each situation, except in the hours whose own dispatch differs from it."""
+        """The unserved gas over time: that of each hour's situation, or of its own dispatch if it had one."""
         if not len(self.entries):
             return GasShortfalls.none()
         spans = self.situation
@@ -211,7 +212,7 @@ class ScreenedYears(Years):
         return GasShortfalls.of(self.history.variant, at, np.diff(at, append=size), nm3_h)
 
     def gas_means(self) -> Floats:
-        """Yearly means of unserved gas and curtailment: by situation, corrected for the dispatched hours."""
+        """As `Years.gas_means`. It sums over the situations, and then corrects the dispatched hours."""
         history, spans = self.history, self.situation
         if not len(self.entries):
             return np.zeros((3, len(history.years)))

@@ -40,7 +40,7 @@ _SAME_SHARE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class SteadyDecision(Decision):
-    """A decision with the checked steady flow that gives the plants their caps."""
+    """A `Decision`, with the checked steady gas flow that fuels the plants up to their caps."""
 
     dispatch: Dispatch | None  # None if no operating point of the gas network was found
     gaps_mw: tuple[float, float] = (0.0, 0.0)  # optimality gaps of goals 2 and 3
@@ -73,13 +73,13 @@ class SteadyHour:
         self.floors = floors
 
     def schedule(self, state: State) -> SteadyDecision:
-        """The optimal steady flow, and the grid's dispatch within its caps."""
+        """Solve the gas schedule of this state, and dispatch the grid with the plants capped by it."""
         schedule = self.scheduler.own(self.level, state)
         point = self.system.grid_with(self.hour, schedule.plant_mw, False)
         return SteadyDecision(schedule, schedule.plant_mw, point, schedule.outcome.dispatch)
 
     def break_ties(self, decision: SteadyDecision) -> SteadyDecision:
-        """The dispatch of equal profit that serves the grid best."""
+        """Of the gas dispatches as profitable as the schedule, choose the one that serves the grid best."""
         system, schedule = self.system, decision.schedule
         # Joint coupling needs a tie broken only if that can change what the customers get.
         ties = ties_of(schedule.network)
@@ -91,7 +91,7 @@ class SteadyHour:
         return decision
 
     def redispatch(self, decision: SteadyDecision) -> SteadyDecision:
-        """The dispatch that serves the grid best, of those that keep the customers' deliveries."""
+        """Of the gas dispatches that keep the customers' deliveries, choose the best for the grid."""
         schedule = decision.as_schedule()
         conditions = self._joint_conditions(schedule)
         best = self._improved(replace(decision, schedule=schedule), conditions, joint=True)
@@ -132,7 +132,11 @@ class SteadyHour:
     def _store_flows(
         self, schedule: GasSchedule, final: SteadyDecision, conditions: GasConditions
     ) -> tuple[PowerPoint, Running | None, Floats, float]:
-        """The grid's dispatch, what runs under merit order, the gas stores' flows and their gap."""
+        """Solve goals 4 and 5.
+
+        Returns the grid's dispatch, the merit-order dispatch if there is one, the gas stores' withdrawals and
+        injections as two rows, and the optimality gap of the withdrawals in MW of gas.
+        """
         hour, gas, joint, is_small = self.hour, self.gas, self.system.joint, self.scheduler.is_small
         if not (gas and final.dispatch):
             return final.point, None, np.zeros((2, self.system.gas_count)), 0.0
@@ -148,7 +152,7 @@ class SteadyHour:
         goals = self.program.goals(hour)
         held = self._attachment(conditions[0], final, joint)
         held = held.holding(goals, goals @ final.point.columns - HELD_SLACK_MW)
-        if self.system.sites.wiring.shares_shedding:  # the goals alone would let the shedding move
+        if self.system.sites.wiring.shares_shedding:  # or shedding could move between nodes
             nodes = slice(self.program.bus_count)
             held.block.lower[nodes] = np.maximum(final.point.columns[nodes] - HELD_SLACK_MW, 0)
         upper, stores = held.block.upper, np.append(held.ports.supplies[gas.supply], self.program.gives)
@@ -163,14 +167,17 @@ class SteadyHour:
                 None,
                 withdrawals(gas, conditions, held, final.dispatch, self.scheduler),
             )
-        if has_ties and not is_small:  # another tie might have spared all the reserves
+        if has_ties and not is_small:  # an equally profitable dispatch might have needed no reserves
             gap_mw = float(held.ports.mw_per_nm3_h * gas_nm3[0] @ (gas.reserve | bool(merit)))
         return final.point, running, gas_nm3, gap_mw + floor_gap_mw
 
     def _within_floors(
         self, final: SteadyDecision, conditions: GasConditions, caps_mw: Floats
     ) -> tuple[SteadyDecision, Floats | float, float]:
-        """The decision that draws least from below the floors, each store's limit then, and the gap."""
+        """Minimise the draw from below the storage floors.
+
+        Returns the new decision, the most MW that each store may then give, and the optimality gap in MW.
+        """
         if not (self.floors and self.gas and final.dispatch):
             return final, np.inf, 0.0
         problem = FloorProblem(self.program, self.hour, final.point, self.floors)
@@ -202,7 +209,7 @@ class SteadyHour:
         return Attachment(block, ports, np.zeros(ports.size), stations[driven], program.drives[driven])
 
     def _supply_rows(self, decision: SteadyDecision) -> tuple[Floats, Floats]:
-        """Joint coupling's limits on the supplies that need electricity, which `decision` meets."""
+        """`Drives.supply_rows` for this hour, relaxed so that `decision` is feasible."""
         assert decision.dispatch is not None
         network, drives = decision.schedule.network, self.system.drives
         return drives.supply_rows(network, self.state, self.hour, decision.point, decision.dispatch)
@@ -210,7 +217,10 @@ class SteadyHour:
     def _with(
         self, decision: SteadyDecision, dispatch: Dispatch, joint_columns: Floats | None = None
     ) -> SteadyDecision:
-        """The decision with another gas dispatch. The drives that a joint dispatch uses keep their power."""
+        """The decision with another gas dispatch, and with the grid dispatched again under its caps.
+
+        `joint_columns` is the solution of a joint problem. The drives that it relies on keep their power.
+        """
         system = self.system
         if joint_columns is None:
             point = system.grid_with(self.hour, dispatch.output_mw, False)
@@ -221,11 +231,14 @@ class SteadyHour:
         return SteadyDecision(decision.schedule, dispatch.output_mw, snapped(point, self.hour), dispatch)
 
     def _reaches(self, point: PowerPoint, bounds: Floats) -> bool:
-        """Whether the point reaches these upper bounds on the grid's goals, and so is optimal."""
+        """Whether `point` reaches these upper bounds on goals 2 and 3, and so is optimal."""
         return bool((self.program.goals(self.hour) @ point.columns >= bounds - TOLERANCE_MW).all())
 
     def _improved(self, decision: SteadyDecision, conditions: GasConditions, joint: bool) -> SteadyDecision:
-        """The best allowed redispatch of the gas schedule. The result with unlimited fuel bounds it."""
+        """The allowed gas redispatch that is best by goals 2 and 3, with its optimality gaps.
+
+        The grid's dispatch with unlimited fuel gives upper bounds, which often end the search early.
+        """
         hour, schedule, system = self.hour, decision.schedule, self.system
         if decision.dispatch is None or (decision.plant_mw >= hour.plant_mw).all():
             return decision
@@ -251,10 +264,10 @@ class SteadyHour:
         return replace(decision, gaps_mw=(gaps_mw[0], gaps_mw[1]))
 
     def _shared(self, decision: SteadyDecision, conditions: GasConditions, joint: bool) -> SteadyDecision:
-        """The allowed gas dispatch that the sharing rule prefers, of those that serve the grid as well.
+        """Among the allowed gas dispatches that tie on goals 2 and 3, the one that the sharing rule prefers.
 
-        Proportional sharing evens out the shares of load that the nodes are served. Local sharing evens out
-        the shares of their plants' capacity that have fuel, which then decide each area's deficit.
+        Proportional sharing evens out the share of load served at each node. Local sharing evens out the
+        share of each node's gas-fired capacity that has fuel, which then decides each area's deficit.
         """
         hour, system, program, point = self.hour, self.system, self.program, decision.point
         is_short = point.shed_mw.any() and (decision.plant_mw < hour.plant_mw).any()
@@ -304,9 +317,10 @@ class SteadyHour:
         return tried if self._reaches(tried.point, found.bounds) else None
 
     def _extreme_case(self, unsure: GasSchedule, end: int) -> Decision:
-        """The end of the cascade from an unproven schedule, with each plant at one `end` of its range.
+        """The last decision of the cascade from an unproven schedule, with all plants at LOW or at HIGH.
 
-        The supplies start again from their full limits. At the HIGH end no further station stops.
+        `end` selects the bound. Driven supplies start again from their limits before any shedding. At the
+        HIGH end no further station stops.
         """
 
         def at_end(state: State) -> Decision:
@@ -320,9 +334,9 @@ class SteadyHour:
     def _bounds(
         self, schedules: list[GasSchedule], final: SteadyDecision, caps: Caps
     ) -> tuple[Floats, tuple[float, float]]:
-        """Bounds on the lost load and on the energy left in the stores, allowing for all optimality gaps.
+        """Bounds that allow for all optimality gaps: `Operation.lost_mw` and `Operation.store_gaps_mwh`.
 
-        It also widens the range of unserved gas in `caps`, in place.
+        The range of unserved gas in `caps` is also widened, in place.
         """
         system, hour, point = self.system, self.hour, final.point
         cost = system.sites.grid.buses.shed_cost_per_mwh
@@ -340,7 +354,7 @@ class SteadyHour:
                     best = self._extreme_case(unsure[0], HIGH).point
                 worst = point if system.keeps_full_service and schedule.serves_all else last.point
                 low_mw, high_mw = min(low_mw, best.shed_mw.sum()), max(high_mw, worst.shed_mw.sum())
-                is_ranked = hour.rank[0] > 0  # what the others give is for goal 4 to decide
+                is_ranked = hour.rank[0] > 0  # goal 4 decides the output of the stores of rank 0
                 kept = [each.take_mw.sum() - each.give_mw[is_ranked].sum() for each in (best, point, worst)]
                 more_mwh, less_mwh = max(more_mwh, kept[0] - kept[1]), max(kept[1] - kept[2], 0.0)
                 # A better dispatch may have left the driven supplies their power.

@@ -1,7 +1,8 @@
-"""Measures how far each simulated hour falls short of the thresholds of the reserve and emergency steps.
+"""Measures how far each simulated hour falls short of the operating reserve and each emergency step.
 
-Holding reserve uses no energy, so the years are not simulated again. Each hour is tested in the state that
-the simulation reached: a store counts with what it could give for that one hour, and none is charged.
+A threshold is tested by adding the reserve that it holds to the load, and finding the load that would be
+shed. Holding reserve uses no energy, so the years are not simulated again. Each hour is tested in the state
+that the simulation reached: a store counts with what it could give for that one hour, and none is charged.
 """
 
 from abc import ABC, abstractmethod
@@ -30,7 +31,11 @@ from gasnet.formulation.attachment import TOLERANCE_MW
 
 
 def threshold_shortfalls(years: Years, thresholds: list[Threshold]) -> tuple[Ints, Floats]:
-    """The times that may cross a threshold, and the MW short by threshold, time, and VALUE, LOW and HIGH."""
+    """The times that may fall short of a threshold, and the shortfall in MW at those times.
+
+    The shortfall's shape is (thresholds, times, 3), for VALUE, LOW and HIGH. The strictest threshold comes
+    first.
+    """
     most_mw = float(thresholds[0].held_mw.max())
     if isinstance(years, HourlyYears):
         test: _HourTest = _HourlyTest(years, most_mw)
@@ -46,7 +51,7 @@ def threshold_shortfalls(years: Years, thresholds: list[Threshold]) -> tuple[Int
 
 
 class _HourTest(ABC):
-    """The hours of a block of years that screening could not show to hold the whole reserve."""
+    """Tests thresholds in those hours of a block of years that screening could not clear of a shortfall."""
 
     times: Ints
     hours: Hours  # a row for each of `times`
@@ -59,10 +64,13 @@ class _HourTest(ABC):
 
     @abstractmethod
     def _lost_mw(self, rows: Ints, hours: Hours) -> Floats:
-        """The load that `hours` would lose, with its bounds. They are these rows, with other loads."""
+        """The load lost, as VALUE, LOW and HIGH, in `hours`: these `rows` with a test's supply and load."""
 
     def _times_at_risk(self, situation: Steps, plant_mw: Floats, most_mw: float) -> Ints:
-        """The times that might not hold `most_mw` with idle stores. `plant_mw` is by situation."""
+        """The times at which a reserve of `most_mw` might be lacking, with the stores idle.
+
+        `plant_mw` is each plant's least output, by situation.
+        """
         if not can_screen_hours(self._history.variant):
             return np.arange(self._history.size)
         held_mw = most_mw * self._sites.load_shares
@@ -70,7 +78,7 @@ class _HourTest(ABC):
 
     @cached_property
     def _offers(self) -> tuple[Floats, Floats]:
-        """By row: what each store could give in that hour, and the load that each group can defer."""
+        """By row: the most that each store could give, and the load that each group of loads can defer."""
         stores, times, levels = self._operator.stores, self.times, self._years.levels
         if not len(stores):
             return np.zeros((len(times), 0)), np.zeros((len(times), 0))
@@ -120,7 +128,7 @@ class _HourTest(ABC):
         np.add.at(supply_mw.T, at.store_nodes, give_mw.T)
         load_mw = hours.load_mw + np.outer(threshold.held_mw[hours.hour], self._sites.load_shares)
         short_mw = self._lost_mw(rows, replace(hours, supply_mw=supply_mw, load_mw=load_mw))
-        # Where the stores' levels are in doubt, the hour's own lost load has bounds that allow for it.
+        # The bounds of the simulated lost load allow for uncertain store levels, so apply their width here.
         _, places, own = np.intersect1d(self.times[rows], self._years.at, True, True)
         lost_mw = self._years.lost_mw[own]
         moved_mw = short_mw[places][:, [VALUE]] + lost_mw - lost_mw[:, [VALUE]]
@@ -215,7 +223,7 @@ class _HourlyTest(_HourTest):
         }
 
     def _state(self, row: int, level: int) -> State:
-        """The gas state of one row, with each gas store limited to what it could give."""
+        """The gas state of one row, with each gas store's flow limited by the gas that it holds."""
         levels, count = self._history.variant.levels, self._operator.gas_count
         assert levels is not None
         network, none = levels.network_of(level), np.zeros(count)

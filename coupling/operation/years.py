@@ -22,7 +22,7 @@ from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.data.dispatch import SNAP_MW
 from gasnet.data.network import Floats, Ints
 
-_AUDITED_YEARS, _AUDITED_WITH_LINEPACK = 500, 10  # a year of linepack is dear to run again
+_AUDITED_YEARS, _AUDITED_WITH_LINEPACK = 500, 10  # a year with linepack is slow to simulate again
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Shortfalls:
 
 
 class Operators:
-    """A job's operator, and those of the systems that it is compared with."""
+    """A job's operator, and operators for the same system with unlimited fuel or without its grid."""
 
     def __init__(self, sites: Sites, solved: SolvedStates, solve_effort: SolveEffort) -> None:
         self._solve_effort, variant = solve_effort, sites.variant
@@ -75,17 +75,18 @@ class Operators:
 
 
 class Years(ABC):
-    """What the indices read of a block of simulated years, however its hours were dispatched.
+    """The results of a block of simulated years, from which the indices are computed.
 
-    Times count hours from the start of the block. An hour that is not among `at` loses no load.
+    Subclasses differ in how they dispatch the hours. Times count hours from the start of the block. An hour
+    that is not in `at` loses no load.
     """
 
     hours: Hours  # some or all of the block's hours, as rows
-    times: Ints  # of those rows
+    times: Ints  # the time of each row of `hours`
     at: Ints  # the times of the rows that may lose load
-    lost_mw: Floats  # at those: the value, the least and the most
-    shed_mw: Floats  # at those, by node
-    reserve: Floats  # as `reserve_histogram` gives
+    lost_mw: Floats  # for each of `at`: VALUE, LOW and HIGH
+    shed_mw: Floats  # for each of `at`, by node
+    reserve: Floats  # the histogram of supply less load, from `reserve_histogram`
     levels: Floats  # by hour and store, at the hour's end
     level_times: Ints | None = None  # of the rows of `levels`, if hours with every store full were skipped
 
@@ -100,7 +101,7 @@ class Years(ABC):
     @property
     @abstractmethod
     def limit_mw(self) -> Floats:
-        """By hour and plant: what it could give with unlimited fuel."""
+        """By hour and plant: its capacity with unlimited fuel."""
 
     @property
     @abstractmethod
@@ -110,11 +111,15 @@ class Years(ABC):
     @property
     @abstractmethod
     def backup_mw(self) -> Floats:
-        """By hour, if every hour was kept: the output on backup fuel."""
+        """Output on backup fuel, by hour. It is complete only if no hour was skipped."""
 
     @abstractmethod
     def gas_means(self) -> Floats:
-        """Means over each year (columns): unserved gas and its bounds, then `Caps.curtailment` by plant."""
+        """Hourly means, with a column for each year.
+
+        The rows are unserved gas (VALUE, LOW and HIGH), then the four quantities of `Caps.curtailment` for
+        each plant.
+        """
 
     @abstractmethod
     def gas_shortfalls(self) -> GasShortfalls:
@@ -130,7 +135,7 @@ class Years(ABC):
 
     @property
     def threshold_dispatch(self) -> BatchDispatch:
-        """As `Operators.thresholds`."""
+        """The dispatch with which `threshold_shortfalls` tests the reserve."""
         return self._operators.thresholds
 
     def weight_at(self, times: Ints) -> Floats:
@@ -194,7 +199,7 @@ class Years(ABC):
         )
 
     def _mvar(self, unit: Component, output_mw: Floats) -> Floats | float:
-        """Reactive capability. A unit has it only while it runs, and a row's units share its output."""
+        """The reactive capability of a component's running units, which share `output_mw` equally."""
         if unit.capability is None:
             return 0.0
         working = np.sum(

@@ -22,7 +22,7 @@ class StateCache:
         self._sets, self.proof_share, self._joint = 1, 1.0, False
 
     def begin(self, networks: Iterable[Network], candidate_sets: int, joint: bool = False) -> None:
-        """Start a run on these networks, which compares this number of sets of candidates."""
+        """Start a run on these networks, which compares `candidate_sets` sets of candidates."""
         self._first, self._joint = self._first or self.tables, joint
         known, self.tables, self._sets = self.tables | self._first, {}, candidate_sets
         for network in networks:
@@ -36,7 +36,7 @@ class StateCache:
         return self.tables[network]
 
     def prove(self, list_gaps: Callable[[], Iterable[OptimalityGap]]) -> None:
-        """Spend the budget for proofs on the optimality gaps that `list_gaps` lists. Only `auto` does so."""
+        """Spend the budget for proofs on the gaps that `list_gaps` yields. Only the `auto` solver does so."""
         effort = self.effort * self.proof_share
         if effort and self.tables and self.solver == "auto":
             prove(list(self.tables.values()), list_gaps, effort, self._sets, self.runner.report, self._joint)

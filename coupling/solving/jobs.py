@@ -145,8 +145,8 @@ class JobQueue:
     def unproven(self) -> tuple[list[int], list[tuple[StateTable, State]], Floats, Floats]:
         """The states that were unproven when jobs used them.
 
-        Returns their numbers, their tables and states, the share of each range of output that later proofs
-        have left open, and the width of each range of unserved gas.
+        Returns four sequences: their positions in `solved`; their (table, state) pairs; the width of each
+        one's range of output now, as a share of its width then; and the width of its range of unserved gas.
         """
         met = [
             (n, self.tables[name], state, o)
@@ -165,7 +165,7 @@ class JobQueue:
         )
 
     def run_here(self, find: Callable[[SolvedStates], Found]) -> Found:
-        """Run one job in this process, with proofs for every state that it meets."""
+        """Run `find` in this process, solving the gas states that it needs and spending proofs on them."""
         while isinstance(found := _result_or_unsolved(find, (), self.solved), set):
             self._solve(found)
             self.cache.prove(
@@ -182,7 +182,10 @@ class JobQueue:
         name_of: Callable[[Job], str],
         kind: type[Answer],
     ) -> Iterator[tuple[Job, Answer]]:
-        """Yield each job with its answer, in an order that does not depend on which finishes first."""
+        """Yield each job with `function(shared, solved, job)`, in an order that does not depend on timing.
+
+        `name_of` gives a job's checkpoint key, and `kind` is the class that decodes a stored answer.
+        """
         while jobs:
             again, lacking = [], set[Entry]()
             keys = [f"{name_of(job)} {self.solved.digest}" for job in jobs] if self.cache.checkpoint else []

@@ -1,8 +1,8 @@
-"""How much of a study is done, as one share from 0 to 1 that never falls.
+"""Tracks how much of a study is done, as one share from 0 to 1 that never falls.
 
-A study reports stages, such as "years" or "gas states", which repeat and lie within each other. `portion`
-says which of them measure the study's advance, and how much of the whole they stand for. Without a `Tracker`,
-as in a worker process, nothing is recorded.
+A study reports the progress of named stages, such as "years" or "gas states", which may repeat and nest.
+`portion` assigns a share of the whole study to a block of code, and names the stages that measure progress
+within it. Without a `Tracker`, as in a worker process, nothing is recorded.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -78,11 +78,10 @@ def tracking(tracker: Tracker) -> Iterator[None]:
 
 @contextmanager
 def portion(share: float, stages: str | Mapping[str, Span] = "") -> Iterator[None]:
-    """Count the work within it as this share of what is left of the enclosing portion.
+    """Count the enclosed work as this share of what is left of the enclosing portion.
 
-    Args:
-        share: From 0 to 1. It is a rough guess at the share of the time, and bears on no result.
-        stages: The stage whose reports measure that work, or several, each with its span.
+    `share` is a rough guess at the share of the time, from 0 to 1, and affects no result. `stages` is the
+    stage whose reports measure the work, or several stages, each with its span.
     """
     if (tracker := _TRACKER.get()) is None:
         yield
@@ -107,7 +106,7 @@ def repeated_runs(share: float, stages: str | Mapping[str, Span] = RUN_STAGES) -
 
 
 def expect_total(total: float) -> None:
-    """Say where the current portion's first stage is likely to stop, short of its reported total."""
+    """Give the count at which the current portion's first stage will probably stop, if below its total."""
     if tracker := _TRACKER.get():
         tracker._portions[-1].expected_total = total
 
@@ -120,7 +119,7 @@ def advance(stage: str, done: float, total: float) -> None:
 
 
 def counted(stage: str, items: Collection[Item], share: float = 1.0) -> Iterator[Item]:
-    """Yield the items of a loop and report progress. The loop is a portion with no other inside it."""
+    """Yield `items` and report each as progress, in a portion of its own. The loop must open no other."""
     with portion(share, stage):
         for done, item in enumerate(items):
             advance(stage, done, len(items))
@@ -128,6 +127,6 @@ def counted(stage: str, items: Collection[Item], share: float = 1.0) -> Iterator
 
 
 def announce(activity: str) -> None:
-    """Name work that has no count, such as reading a case. No time limit stops it."""
+    """Show the name of work that has no count, such as reading a case. The time limit is not checked."""
     if tracker := _TRACKER.get():
         tracker.stage = activity, 0, 0

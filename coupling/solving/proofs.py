@@ -1,4 +1,4 @@
-"""Where the `auto` solver spends its proofs: on the states that leave the indices least certain."""
+"""Chooses which gas states get a proof (branch and bound): those whose gaps widen the indices most."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -14,22 +14,22 @@ from gasnet.solve import LAST_STAGE, stage_work
 
 # An optimality gap: an unproven state, and the share of an index that it leaves uncertain.
 OptimalityGap = tuple[StateTable, State, float]
-LEAST_BUDGET = 60_000  # in small LPs: about a quarter of a minute
+LEAST_BUDGET = 60_000  # in the unit of `Outcome.work`: about a quarter of a minute
 _LEAST_BATCH = 4
 _BATCH_SHARE = 0.12  # of the budget
-_LEAST_SCORE = 0.01  # of the best in a batch
-_BUDGET_PER_PASS = 1.5
+_LEAST_SCORE = 0.01  # as a share of the best score in a batch
+_BUDGET_PER_PASS = 1.5  # times the work of the first passes
 _CLOSED_BY_STAGE = {1: 0.9, 2: 0.6, 3: 0.4}  # rough share of a gap that each solver stage closes
-# Proofs stop once the unproven part of each interval is this small a share of its value or its error.
+# Proofs stop once the gaps widen each index by less than this share of its value, or of its standard error.
 _GAP_OF_VALUE = 1e-5
 _GAP_OF_ERROR = 0.4
 
 
 def uncertainty_shares(effects: Floats, estimate: Estimate, most: float) -> Floats:
-    """Each state's share of an index's uncertainty, or 0 where it is too small to be worth a proof.
+    """By state: its entry of `effects` as a share of the index, or 0 if too small to be worth a proof.
 
-    `effects` is each state's probability × its possible effect on the index, and `most` the index's upper
-    limit.
+    `effects` holds each state's probability × the most that its optimality gap could change the index. `most`
+    is the largest value that the index can take.
     """
     allowed = max(_GAP_OF_VALUE * max(estimate.value, 1e-6 * most), _GAP_OF_ERROR * estimate.std_error)
     if effects.sum() <= allowed:
@@ -47,10 +47,11 @@ def prove(
     report: Progress,
     joint: bool = False,
 ) -> None:
-    """Escalate states in batches, by uncertainty removed per unit of work, until the budget is spent.
+    """Run further solver stages in batches, until the budget is spent or `list_gaps` yields no open gap.
 
-    At an effort of 1 the budget is somewhat more than the first pass cost. `networks` is the number of sets
-    of candidates.
+    States are ranked by the uncertainty that their next stage should remove, per unit of work. At an `effort`
+    of 1 the budget is somewhat more than the first passes cost. `networks` is the number of sets of
+    candidates.
     """
 
     def work() -> int:
@@ -79,7 +80,7 @@ def prove(
         ranked = sorted(scores, key=lambda key: (-scores[key], key))
         total = np.cumsum([costs[key] * spent[stages[key]] / limits[stages[key]] for key in ranked])
         affordable, left = np.searchsorted(total, [_BATCH_SHARE * budget, start + budget - work()]).tolist()
-        # A state with a far lower score waits, as those ahead of it may be worth another stage first.
+        # A state with a far lower score waits, as the better ones may be worth another stage first.
         worthy = sum(score >= _LEAST_SCORE * scores[ranked[0]] for score in scores.values())
         batch = ranked[: max(min(affordable, worthy), min(_LEAST_BATCH, left), 1)]
         for stage in sorted({stages[key] for key in batch}):

@@ -26,7 +26,7 @@ _CHECK_EVERY_S = 0.5
 
 
 class WorkersLost(RuntimeError):
-    """Jobs were handed out and will not come back. The message gives the cause and begins the remedy."""
+    """The workers died or their jobs were cancelled. The message gives the cause and begins the remedy."""
 
 
 def _run_chunk(function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequence[Job]) -> list[Answer]:
@@ -34,7 +34,7 @@ def _run_chunk(function: Callable[[Any, Job], Answer], shared: Any, jobs: Sequen
 
 
 def _start_worker(parent_pid: int) -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+    """Set up a worker process: it ignores Ctrl-C, which the parent handles, and exits if the parent dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -44,7 +44,8 @@ def _start_worker(parent_pid: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-        # Nothing is forked. But Pyomo's lock is then unnamed, and a killed worker leaves no leak to warn of.
+        # Nothing is forked here. With this start method Pyomo's lock is an unnamed semaphore, so a killed
+        # worker causes no warning of a leaked one.
         set_start_method("fork", force=True)
 
 
@@ -57,7 +58,7 @@ def _ctrl_c_put_off() -> Iterator[None]:
             signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
             undo.callback(signal.signal, signal.SIGINT, handler)
         if sys.platform != "win32":
-            # Workers inherit the mask. The tracker would lift it, were it started later.
+            # Workers inherit the signal mask. The resource tracker unblocks SIGINT, so start it first.
             resource_tracker.ensure_running()
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
@@ -76,14 +77,14 @@ class Runner:
         progress: Progress | None = None,
         check: Callable[[], None] | None = None,
     ) -> None:
-        """`check` raises `WorkersLost` if the executor is gone, where its futures would not tell."""
+        """`check` is polled while jobs run, and raises `WorkersLost` if the executor has silently gone."""
         self._executor, self._pool, self._check = executor, None, check or (lambda: None)
         self._busy = False  # jobs are out; after Ctrl-C they are not waited for
         self._workers = max(workers, 4) if executor else workers
         self._progress = progress
 
     def report(self, stage: str, done: float, total: float) -> None:
-        """Tell the user's function and the progress display. Raises `TimeLimitReached` past the limit."""
+        """Pass progress to the user's callback and the display. Raises `TimeLimitReached` once time is up."""
         if self._progress:
             self._progress(stage, done, total)
         advance(stage, done, total)

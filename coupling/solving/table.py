@@ -1,8 +1,8 @@
 """The outcomes of a network's gas states, each solved once.
 
-A state is solved from the outcomes of its parent, which has one failure less, and of its last failure alone,
-and from nothing that could differ between runs. So its outcome does not depend on workers, on the order of
-states, or on a resume.
+A state is warm-started only from the first-pass outcomes of its parent, which has one failure less, and of
+one related state (`_relative`). Its outcome therefore does not depend on the workers, on the order of the
+states, or on whether the run was resumed.
 """
 
 from collections import defaultdict
@@ -22,7 +22,7 @@ from gasnet.service import with_most_output
 from gasnet.solve import LAST_STAGE, Solver, escalate, first_pass
 from gasnet.stages.warm_start import adopted, merged, ties_with
 
-_WORK_PER_STATE = 10  # what it costs to state a problem and to check its answer
+_WORK_PER_STATE = 10  # the cost of setting a problem up and checking its answer
 
 
 def _first_pass(
@@ -67,20 +67,23 @@ class StateTable:
         self._escalated: dict[State, tuple[int, Outcome]] = {}
         self._best: dict[State, Outcome] = {}
         self._children: dict[State, list[State]] = defaultdict(list)
-        self._proof_source: dict[State, State] = {}  # for a state: the parent whose proofs hold for it too
+        self._proof_source: dict[State, State] = {}  # by state: a parent whose proofs hold for it too
 
     def __contains__(self, state: State) -> bool:
         return state in self._best
 
     def __getitem__(self, state: State) -> Outcome:
-        """The best known outcome. For a state that was not reached, only its trivial bounds."""
+        """The best known outcome. A state that is not solved yet gets trivial bounds and no dispatch."""
         if state in self._best:
             return self._best[state]
         output_mw, demand = self.layout.available_mw(state).sum(), self.network.demands.flow_nm3_h.sum()
         return Outcome(None, np.inf, False, (0.0, float(output_mw)), (0.0, float(demand)), False)
 
     def solve(self, states: Iterable[State], advanced: Callable[[float], None] = lambda share: None) -> None:
-        """Give each state a first pass, in waves: a state waits for those that it starts from."""
+        """Give each new state a first pass, and call `advanced` with the share done.
+
+        States are solved in waves, so that each comes after the states that give its warm start.
+        """
         wave_of: dict[State, int] = {}
 
         def wave(state: State | None) -> int:
@@ -137,19 +140,19 @@ class StateTable:
         return sum(outcome.work + _WORK_PER_STATE * bool(outcome.work) for outcome in self._first.values())
 
     def _from_base_table(self, state: State) -> Outcome | None:
-        """The outcome on the study's first network, if every component that differs is out in this state."""
+        """The base table's outcome, if every component in which the networks differ is out in this state."""
         if self._base_table is None or self._changed is None or state not in self._base_table:
             return None
         same = (self.layout.amounts(state)[self._changed] <= 0).all()
         return replace(self._base_table[state], work=0) if same else None
 
     def next_stage(self, state: State) -> int | None:
-        """The state's next solver stage, or None if it has had the last one or no first pass."""
+        """The state's next solver stage, or None if it has had the last stage or has had no first pass."""
         stage = self._escalated[state][0] + 1 if state in self._escalated else 1
         return stage if stage <= LAST_STAGE and state in self._first else None
 
     def owner(self, state: State) -> State:
-        """The state whose proof also serves this one: the furthest ancestor that earns no more."""
+        """The state to prove in place of this one: its furthest ancestor of equal profit, or else itself."""
         while state in self._proof_source:
             state = self._proof_source[state]
         return state

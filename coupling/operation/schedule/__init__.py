@@ -1,1 +1,1 @@
-"""The gas network's own decision in an hour, and how far the operator may depart from it."""
+"""The gas schedule of an hour, its redispatch for the grid's sake, and the flows of the gas stores."""

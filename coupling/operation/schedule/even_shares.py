@@ -19,10 +19,11 @@ def helper_count(shares: int) -> int:
 def least_sums(
     attachment: Attachment, columns: Floats, shares: Floats, helpers: Ints, whole_mw: float
 ) -> tuple[Attachment, Floats, Floats]:
-    """The attachment with the rows for those sums, their goals, and `columns` with its helpers filled in.
+    """Add the constraints for the sums of the k least shares, for every k.
 
-    `shares` has a row over the block's columns for each share, scaled to run from 0 to `whole_mw`. `helpers`
-    are columns that nothing else uses.
+    Returns the extended attachment, a goal row for each k, and the feasible point `columns` with its t and d
+    filled in. `shares` has a row over the block's columns for each share, scaled to run from 0 to `whole_mw`.
+    `helpers` are the unused columns that become t and d.
     """
     count, columns = len(shares), columns.copy()
     goals, rows, values = np.zeros(shares.shape), np.tile(shares, (count, 1, 1)), shares @ columns

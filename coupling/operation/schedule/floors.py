@@ -1,8 +1,8 @@
 """Keeps the stores above their floors, as far as the hour's load and gas deliveries allow.
 
-This comes after goal 3 of `coupling.operation.goals`. With the load served and the gas delivered held, it
-minimises what is drawn from below the floors, and then optimises goal 3 again. Demand response and emergency
-steps stay as they were. `hourly/floors.py` has the compiled form.
+This step follows goal 3 of `coupling.operation.goals`. With the load served and the gas delivered fixed, it
+minimises the draw from below the floors, and then optimises goal 3 again. Demand response and emergency steps
+do not change. `hourly/floors.py` has the compiled form.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from gasnet.formulation.attachment import HELD_SLACK_MW
 from solvers.blocks import Block
 from solvers.highs import LinearProgram
 
-# Below the floors, stores give in their usual order. At this weight a MWh of gas goes before any of power.
+# Below their floors, stores are used in their usual order. This low weight puts gas stores before electric.
 GAS_FLOOR_WEIGHT = 0.1
 
 
@@ -28,7 +28,7 @@ class Floors:
 
     store: Ints  # its position among all stores
     above_mw: Floats  # the part of its offer that lies above its floor
-    weight: Floats  # of each MW from below the floor
+    weight: Floats  # the penalty on each MW drawn from below the floor
     is_free: Bools  # by electric store: whether its flows may change
 
     @property
@@ -38,7 +38,7 @@ class Floors:
 
 
 class FloorProblem:
-    """The hour's block with a column for each floor, after the grid's own: what is drawn from below it."""
+    """The hour's linear program, with one more column for each floor: the MW drawn from below that floor."""
 
     def __init__(self, program: HourProgram, hour: Hour, point: PowerPoint, floors: Floors) -> None:
         self._program, self._hour, self._point, self._floors = program, hour, point, floors
@@ -63,12 +63,15 @@ class FloorProblem:
         return replace(block, lower=lower, upper=upper).with_rows(rows, -floors.above_mw)
 
     def start(self, gas_drawn_mw: Floats) -> Floats:
-        """The columns of the dispatch before the floors, in which the gas stores give `gas_drawn_mw`."""
+        """A feasible starting point: the dispatch that ignores the floors, with the new columns filled in.
+
+        `gas_drawn_mw` is what each gas store gives in that dispatch.
+        """
         drawn_mw = np.append(gas_drawn_mw, self._point.columns[self._program.gives])[self._floors.store]
         return np.append(self._point.columns, np.maximum(drawn_mw - self._floors.above_mw, 0.0))
 
     def result(self, columns: Floats, gas_count: int) -> tuple[PowerPoint, Floats]:
-        """The grid's dispatch in a solution, and the most MW that each store may then give."""
+        """The grid's dispatch in the solution `columns`, and the most MW that each store may then give."""
         program, floors, own = self._program, self._floors, columns[: self._program.size].copy()
         limit_mw = np.full(gas_count + len(program.gives), np.inf)
         limit_mw[floors.store] = floors.above_mw + np.maximum(columns[program.size : self.size], 0.0)
@@ -80,7 +83,7 @@ class FloorProblem:
         return point, limit_mw
 
     def solve_without_gas(self) -> tuple[Hour, PowerPoint]:
-        """Without a gas network: the hour with the stores' offers cut to their limits, and its dispatch."""
+        """Solve for a system with no gas network. Returns the hour with reduced offers, and its dispatch."""
         block = self._program.block(self._hour, self._point.shifters_neutral).widened(self.size)
         block, columns = self.constrained(block, np.zeros(0, np.int64)), self.start(np.zeros(0))
         for goal in self.goals:

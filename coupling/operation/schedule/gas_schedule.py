@@ -15,7 +15,8 @@ from gasnet.data.network import Bools, Floats, Ints, Network
 from gasnet.data.state import State, layout_of
 
 VALUE, LOW, HIGH = range(3)
-GasConditions = tuple[Network, State, bool]  # a gas problem, with whether the delivery rule holds
+# What defines a gas problem: the network, its state, and `Outcome.delivery_rule`.
+GasConditions = tuple[Network, State, bool]
 
 
 def _including(ends: tuple[float, float], value: float) -> tuple[float, float]:
@@ -38,7 +39,7 @@ class GasSchedule:
 
     @property
     def conditions(self) -> GasConditions:
-        """The gas problem that this schedule solves."""
+        """The network, state and pressure rule for which this schedule was solved."""
         return self.network, self.state, self.outcome.delivery_rule
 
     @property
@@ -104,14 +105,12 @@ ScheduleOf = Callable[[Network, State], GasSchedule]
 
 @dataclass(frozen=True, eq=False)
 class Caps:
-    """The plants' fuel-limited output, with a row for each pair of a gas state and a band of demand
-    levels.
-    """
+    """The plants' fuel-limited output, and the unserved gas. Each row is a gas state in a demand band."""
 
     limit_mw: Floats  # by plant, with unlimited fuel
     plant_mw: Floats  # by VALUE, LOW and HIGH, then by plant
     total_mw: Floats  # by VALUE, LOW and HIGH
-    unserved_nm3_h: Floats
+    unserved_nm3_h: Floats  # by VALUE, LOW and HIGH
     binned: Floats  # share of the output range due to the band's width, which no proof removes
     serves_all: Floats  # 1 if the band is one level, whose schedule serves all gas demand
     class_nm3_h: Floats  # unserved gas, by VALUE, LOW and HIGH, then by priority class
@@ -133,14 +132,14 @@ class Caps:
 
     @property
     def full(self) -> Bools:
-        """Whether every plant surely has all the fuel that it can burn."""
+        """By row: whether every plant has all the fuel that it can burn, even at its lower bound."""
         return np.asarray((self.plant_mw[:, LOW] >= self.limit_mw - 1e-9).all(axis=1))
 
     @property
     def curtailment(self) -> Floats:
-        """Output lost for lack of fuel, by row, quantity and plant.
+        """Output lost for lack of fuel, with the shape (rows, 4, plants).
 
-        The four quantities are the value, low and high in MW, and whether there is any.
+        The four quantities are VALUE, LOW and HIGH in MW, and 1 if the plant is curtailed at all.
         """
         lost_mw = np.maximum(self.limit_mw[:, None] - self.plant_mw[:, [VALUE, HIGH, LOW]], 0)
         return np.concatenate([lost_mw, lost_mw[:, [VALUE]] > SNAP_MW], axis=1)
@@ -152,7 +151,10 @@ class Caps:
 
 
 def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Bools) -> Floats:
-    """Ranges by plant from bounds on the total: any one plant may bear the whole shortfall or surplus."""
+    """Each plant's VALUE, LOW and HIGH from bounds on the total, or just its value in the `known` rows.
+
+    Any one plant may bear the whole shortfall or surplus.
+    """
     others_mw = limit_mw.sum(axis=1, keepdims=True) - limit_mw
     low_mw = np.clip(total_mw[:, [LOW]] - others_mw, 0, value_mw)
     high_mw = np.clip(total_mw[:, [HIGH]], value_mw, limit_mw)
@@ -170,7 +172,7 @@ def class_ranges_nm3_h(value_nm3_h: Floats, total_nm3_h: Floats, demand_nm3_h: F
 
 
 def _unserved_by_class(schedules: Sequence[GasSchedule], total_nm3_h: Floats) -> Floats:
-    """`Caps.class_nm3_h` for these schedules. One without a dispatch counts as serving half of all."""
+    """`Caps.class_nm3_h` for these schedules. One with no dispatch counts as serving half of each demand."""
     demands = schedules[0].network.demands
     ranges_nm3_h = np.zeros((len(schedules), 3, len(demands.priorities)))
     rows = np.flatnonzero(total_nm3_h[:, HIGH] > 0)
@@ -206,15 +208,16 @@ def caps_of(schedules: Sequence[GasSchedule]) -> Caps:
 
 
 def _interpolated(slack: Floats, tight: Floats, position: Floats) -> Floats:
+    """VALUE interpolated at `position` between a band's two corners, and bounds that cover both corners."""
     value = slack[:, VALUE] + (position * (tight[:, VALUE] - slack[:, VALUE]).T).T
     ends = np.minimum(slack[:, LOW], tight[:, LOW]), np.maximum(slack[:, HIGH], tight[:, HIGH])
     return np.stack([value, *ends], axis=1)
 
 
 def _corner_output_mw(corner: Caps, limit_mw: Floats) -> tuple[Floats, Floats]:
-    """A band corner's output by plant and in total, under other capacity limits.
+    """The output by plant and in total at one corner of a demand band, with capacities changed to `limit_mw`.
 
-    A plant that had all the fuel it could burn is taken to have it still.
+    A plant that had all the fuel that it could burn is assumed to have it still.
     """
     fuelled = corner.plant_mw >= corner.limit_mw[:, None] - SNAP_MW
     fuelled[:, :HIGH] &= corner.limit_mw[:, None] > 0
@@ -244,7 +247,8 @@ def caps_in_bands(
 ) -> Caps:
     """Each state's caps, interpolated between the gas schedules at the two corners of its demand band.
 
-    `derate` gives each state's row of `Levels.derates`.
+    The corners are the networks with the band's least (`slack`) and greatest (`tight`) demand. `derate` gives
+    each state's row of `Levels.derates`.
     """
     corners = list(map(levels.corners, bands))
     tight = [schedule_of(each[1], state) for each, state in zip(corners, states, strict=True)]

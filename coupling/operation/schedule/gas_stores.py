@@ -1,7 +1,7 @@
-"""What an hour takes from the gas stores and puts into them.
+"""Goals 4 and 5 of `coupling.operation.goals`: an hour's withdrawals from gas stores, and its injections.
 
-Once shedding and the electric stores are decided, the gas network is dispatched at the outputs that are
-really given: with the least gas from reserves, then at least cost, then with the most gas put into store.
+Once shedding and the electric stores are decided, the gas network is dispatched for the plants' actual
+output: with the least gas from reserves, then at least cost, then with the most gas injected into storage.
 """
 
 from dataclasses import dataclass, replace
@@ -27,13 +27,13 @@ class GasStores:
     """What each gas store can give and take in one hour."""
 
     network: Network
-    supply: Ints
+    supply: Ints  # each store's position among the network's supplies
     reserve: Bools  # drawn on only as a last resort, whatever other gas costs
     injection_nm3_h: Floats  # at most, in any hour
     give_nm3: Floats
     take_nm3: Floats
-    rank: Floats  # from 0 to 1
-    to_floor_nm3: Floats  # of `take_nm3`: what would lift it to its floor
+    rank: Floats  # from 0 to 1: the lowest is drawn on first, and the highest is refilled first
+    to_floor_nm3: Floats  # the part of `take_nm3` that would refill the store up to its floor
 
     @property
     def key(self) -> bytes:
@@ -41,9 +41,7 @@ class GasStores:
         return np.array([self.give_nm3, self.take_nm3, self.rank, self.to_floor_nm3]).tobytes()
 
     def limited(self, state: State) -> State:
-        """The gas state, with each store that holds less than an hour's flow as a supply that is
-        partly out.
-        """
+        """`state`, with each store's supply derated if the store holds less than an hour's full flow."""
         layout, give_nm3 = layout_of(self.network), self.give_nm3 * (self.give_nm3 > NOISE_NM3)
         short = give_nm3 < layout.supply_nm3_h(layout.amounts(state))[self.supply] - NOISE_NM3
         shares = give_nm3[short] / self.network.supplies.max_flow_nm3_h[self.supply[short]]
@@ -52,9 +50,10 @@ class GasStores:
 
 
 def reserves(network: Network, supply: Ints, present: Bools, joint: bool) -> Bools:
-    """Which stores are reserves, drawn on last: all of them under joint coupling.
+    """By gas store: whether it is a reserve, which is drawn on only as a last resort.
 
-    Under staged coupling, a store is dispatched by its cost if some supply without an inventory is dearer.
+    Under joint coupling every store is. Under staged coupling, a store is dispatched by its cost instead if
+    some `present` supply without an inventory is more expensive.
     """
     costs, others = prices_of(network).purchase, present.copy()
     others[supply] = False
@@ -102,8 +101,8 @@ def withdrawals(
 ) -> tuple[Floats, float]:
     """Each store's withdrawal and injection as two rows, and the optimality gap of the draw on reserves.
 
-    The gap is in MW of gas. `attachment` holds the grid's decisions and the plants' caps, and `dispatch` is
-    feasible for it.
+    The gap is in MW of gas. `attachment` fixes goals 2 and 3 and caps the plants, and `dispatch` is feasible
+    for it.
     """
     network, dispatch = _interruptible(conditions[0], conditions[1], dispatch)
     conditions, ports = (network, *conditions[1:]), attachment.ports
@@ -123,7 +122,7 @@ def withdrawals(
         conditions, attachment, goals, known, bounds, prove=gas_scheduler.is_small
     )
     give_nm3 = np.minimum(np.round(found.dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
-    # A store takes gas in only while it is not drawn on, and no customer goes short.
+    # A store injects only if it is not withdrawing and all gas demand is served.
     room_nm3 = stores.take_nm3 * (give_nm3 <= NOISE_NM3) * (dispatch.unserved_nm3_h <= NOISE_NM3)
     if room_nm3.any():
         attachment.block.upper[drawn] = found.columns[drawn]
@@ -135,7 +134,7 @@ def withdrawals(
 
 
 class Injections:
-    """Goal 5: the gas problem with a further demand for what each store takes in. `known` is feasible."""
+    """Goal 5: the gas problem with each store's injection as a further demand. `known` is feasible."""
 
     def __init__(
         self,
@@ -163,7 +162,10 @@ class Injections:
         self._weights, self._gas_scheduler = 1 + PREFERENCE * stores.rank, gas_scheduler
 
     def maximise(self, room_nm3: Floats, *later_goals: Floats) -> Floats:
-        """The most gas that each store can take in, up to `room_nm3`. No later call takes any of it back."""
+        """Maximise the injections up to `room_nm3`, then any `later_goals`. Returns each store's injection.
+
+        The injections become lower bounds for later calls.
+        """
         block, taken, scheduler = self.block, self._taken, self._gas_scheduler
         block.upper[taken] = room_nm3 * self.ports.mw_per_nm3_h
         goals = np.array([np.zeros(self.ports.size), *later_goals])

@@ -1,6 +1,7 @@
 """Goals 4 and 5 under merit order, with steady flow: the least running cost, and then the most injection.
 
-Costs are counted as MW at `MeritOrder.typical_per_mwh`. `hourly/merit.py` has the compiled form.
+The goals are listed in `coupling.operation.goals`, and `coupling.system.merit_order` defines the infeeds.
+Costs are divided by `MeritOrder.typical_per_mwh`, so they are in MW. `hourly/merit.py` has the compiled form.
 """
 
 from dataclasses import dataclass, replace
@@ -20,12 +21,12 @@ from gasnet.data.network import Floats, Network
 from gasnet.data.state import layout_of
 from gasnet.formulation.attachment import Attachment, Ports
 
-_TIE_SHARE = 1e-5  # of the tie weights, where one objective holds both them and the cost
+_TIE_SHARE = 1e-5  # scales the tie-breaking weights where they share one objective with the cost
 
 
 @dataclass(frozen=True, eq=False)
 class Running:
-    """What runs in one hour under merit order."""
+    """The merit-order dispatch of one hour: the output of each infeed, and the gas flow that fuels it."""
 
     infeed_mw: Floats  # as `MeritOrder` orders them
     dispatch: Dispatch | None = None  # the steady gas flow that fuels them, if there is one
@@ -33,7 +34,7 @@ class Running:
 
 
 def infeed_goals(merit: MeritOrder, hour: Hour) -> Floats:
-    """Two rows by infeed, to maximise in turn: minus its cost, and minus its tie weight."""
+    """Two objective rows over the infeeds, to maximise in order: −cost, and −(tie-breaking weight)."""
     weight = merit.place_weight.copy()
     weight[merit.first_store :] = STORE_WEIGHT * (1 + PREFERENCE * hour.stock_rank) * merit.is_stock
     return -np.array([merit.cost_per_mwh / merit.typical_per_mwh, weight])
@@ -42,9 +43,9 @@ def infeed_goals(merit: MeritOrder, hour: Hour) -> Floats:
 def cheapest_infeeds(
     merit: MeritOrder, program: HourProgram, hour: Hour, point: PowerPoint, plant_mw: Floats
 ) -> Floats | None:
-    """The infeeds of least cost that serve what `point` serves, or None if there are none.
+    """The least-cost infeeds that serve the same load as `point`, or None if there are none.
 
-    The plants' gas is already burnt, so they give what they can of `plant_mw`.
+    The gas flows are already fixed, so the gas-fired plants run first, as near to `plant_mw` as they can.
     """
     cost, ties = infeed_goals(merit, hour)
     gain = cost + _TIE_SHARE * ties
@@ -54,7 +55,7 @@ def cheapest_infeeds(
 
 @lru_cache(maxsize=256)
 def priced(network: Network, typical_per_mwh: float) -> Network:
-    """The network with a profit that counts the cost of its gas, under either objective, and no penalties.
+    """A copy of the network whose objective is profit, with merit-order gas prices and no shortfall penalty.
 
     Its price of electricity only sets the solvers' scale.
     """
@@ -78,7 +79,7 @@ def _gas_cost_goal(network: Network, ports: Ports) -> Floats:
 
 
 def _injection_cost_goal(network: Network, ports: Ports) -> Floats:
-    """As `_gas_cost_goal`, and such that no plant wastes gas that is free."""
+    """`_gas_cost_goal` with a small penalty on all supply, so that no plant wastes gas that is free."""
     goal = _gas_cost_goal(network, ports)
     goal[ports.supplies] -= GAS_WEIGHT
     return goal
@@ -93,10 +94,13 @@ def least_cost(
     known: tuple[Dispatch, PowerPoint],
     gas_scheduler: GasScheduler,
 ) -> tuple[Running, Floats, float]:
-    """What runs; each gas store's withdrawal and injection as two rows; and their optimality gap in MW.
+    """Solve goals 4 and 5 under merit order.
+
+    Returns the dispatch, each gas store's withdrawal and injection as two rows, and the optimality gap of the
+    withdrawals in MW of gas.
 
     `infeeds` holds the infeeds' columns in the block, and their `infeed_goals`. `conditions` has a `priced`
-    network. `attachment` holds goals 2 and 3 and the plants' caps, and `known` is feasible for it.
+    network. `attachment` fixes goals 2 and 3 and caps the plants, and `known` is feasible for it.
     """
     (network, state, _), (dispatch, point), (columns, own_goals) = conditions, known, infeeds
     layout, ports = layout_of(network), attachment.ports
@@ -128,7 +132,7 @@ def least_cost(
             total_cost_goal[columns] = own_goals[0] - merit.place_weight
             injections.maximise(filling_nm3, total_cost_goal)
             infeed_mw = np.maximum(injections.found.columns[columns], 0.0)
-        injections.block.upper[columns] = infeed_mw  # with no infeed higher, each stays as it is
+        injections.block.upper[columns] = infeed_mw  # the load is fixed, so this fixes every infeed
         room_nm3, dispatch = injections.maximise(room_nm3, cost_goal), injections.found.dispatch
     give_nm3 = np.minimum(np.round(dispatch.supply_nm3_h[stores.supply], 2), stores.give_nm3)
     customers_nm3_h = dispatch.served_nm3_h[: len(ports.served)]

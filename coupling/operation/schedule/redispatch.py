@@ -1,7 +1,7 @@
 """Redispatch: how far the operator may depart from the gas schedule.
 
-Under staged coupling it may pick among dispatches of equal profit. Under joint coupling it may take any that
-leaves the gas customers what they have.
+Under staged coupling it may choose among dispatches of equal profit. Under joint coupling it may choose any
+dispatch that gives the gas customers no less than the schedule does.
 """
 
 from dataclasses import dataclass, replace
@@ -27,21 +27,22 @@ class Ties:
     """How the equally profitable dispatches of a gas network can differ."""
 
     split: bool  # dispatches of equal profit may share the gas out differently
-    total: bool  # and they may differ in total output
+    total: bool  # they may also differ in the plants' total output
 
 
 @lru_cache(maxsize=8192)
 def ties_of(network: Network) -> Ties:
-    """Which ties in profit the network's prices allow.
+    """Whether the network's prices allow different dispatches to earn the same profit.
 
-    Profits tie only where two uses of some supply's gas, or using it and not, have the same margin.
+    Profits can tie only if two uses of a unit of gas have the same margin. Leaving it unbought counts as a
+    use with a margin of zero.
     """
     side, prices = network.side_constraints, prices_of(network)
     if network.extension or (side and ((side.coefficients != 0).sum(axis=1) > 1).any()):
         return Ties(split=True, total=True)  # an extension can trade any two uses at any rate
     uses = [(-1, 0.0, value) for value in np.unique(prices.sale + prices.shortfall).tolist()]
     for plant, curve in enumerate(network.plants.curves):
-        # Whole units, and steps along the curve.
+        # Output and fuel at each point of the curve, and their increments from one point to the next.
         mw, fuel = (np.append(each, np.diff(each)) for each in (curve.output_mw, curve.fuel_mw))
         yields = mw[fuel > 0] / fuel[fuel > 0] * mwh_per_nm3(network)
         for firm in {0.0, float(prices.firm[plant])}:
@@ -117,7 +118,7 @@ def may_raise_output(schedule: GasSchedule, joint: bool) -> bool:
 def most_output(schedule: GasSchedule, joint: bool, solver: Solver, stage: int = 0) -> GasSchedule:
     """The gas schedule redispatched for the most total output, with its bounds and the work spent.
 
-    It is for schedules that pass `may_raise_output`. `stage` is the last solver stage to run.
+    Call it only where `may_raise_output` is true. `stage` is the last solver stage to run.
     """
     outcome = schedule.outcome
     assert outcome.dispatch is not None
@@ -158,7 +159,11 @@ def _compiled_most_output(schedule: GasSchedule, joint: bool, solver: Solver) ->
 
 
 def is_certain(schedule: GasSchedule, joint: bool) -> bool:
-    """Whether the limits on redispatch are known exactly. Joint coupling needs only the deliveries."""
+    """Whether the schedule is known well enough to define the allowed redispatch.
+
+    That needs a dispatch whose total output has no optimality gap. Under joint coupling it is also enough
+    that the unserved gas has none.
+    """
     outcome = schedule.outcome
     served = joint and outcome.unserved_range_nm3_h[0] == outcome.unserved_range_nm3_h[1]
     return outcome.dispatch is not None and (
@@ -177,7 +182,7 @@ def ceilings_mw(schedule: GasSchedule, joint: bool) -> Floats:
 
 @lru_cache(maxsize=16_384)
 def tied_caps_mw(schedule: GasSchedule, solver: Solver) -> Floats:
-    """The most that each plant is found to give in any dispatch as profitable as the gas schedule."""
+    """By plant: the highest output found for it in any dispatch as profitable as the gas schedule."""
     assert schedule.outcome.dispatch is not None
     caps_mw = schedule.outcome.dispatch.unit_output_mw.sum(axis=1)
     if ties_of(schedule.network).split and (schedule.plant_mw < schedule.available_mw).any():

@@ -25,14 +25,15 @@ from gasnet.formulation.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachmen
 from gasnet.solve import LAST_STAGE, Solver, escalate, first_pass, refine
 from gasnet.stages.warm_start import adopted
 
-_LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8  # for proofs, in small LPs
+# A job's budget for proofs, in units of `Outcome.work`: a fixed part, and a multiple of its first passes.
+_LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8
 _SMALL_NETWORK_EDGES = 30  # pipes and links, at an effort of 1
 _WORK_PER_PROBLEM = 10  # the cost of setting a problem up
 
 
 @dataclass(frozen=True)
 class SolveEffort:
-    """Solve effort: the solver, proof effort and tolerance for the problems that a job solves itself."""
+    """The solver, the effort on proofs and the tolerance for the gas problems that a job solves itself."""
 
     solver: Solver = "auto"
     effort: float = 1.0
@@ -40,14 +41,14 @@ class SolveEffort:
 
     @property
     def key(self) -> str:
-        """Names it in a checkpoint. Stored checkpoints have this text, so it must not change."""
+        """These settings in a checkpoint key. Stored checkpoints hold this text, so it must not change."""
         return f"Care(solver={self.solver!r}, effort={self.effort!r}, tolerance={self.tolerance!r})"
 
 
 class Budget:
-    """A job's allowance of work for proofs, which grows with the work of its first passes.
+    """A job's allowance of work for proofs, which grows with the work of its first passes (solver stage 0).
 
-    Work that was found in a cache is charged all the same.
+    A result from a cache is charged as if it had been solved, so results do not depend on what is cached.
     """
 
     def __init__(self, solve_effort: SolveEffort) -> None:
@@ -56,7 +57,7 @@ class Budget:
 
     @property
     def work(self) -> int:
-        """All the work charged so far, in small LPs."""
+        """All the work charged so far, in the unit of `Outcome.work`."""
         return self.first_work + self._proof_work
 
     def charge(self, problem: Hashable, work: int, stage: int = 0, is_refinement: bool = False) -> None:
@@ -88,14 +89,14 @@ class Budget:
 def _outcome_at_stage(
     network: Network, state: State, top: Network, solver: Solver, stage: int
 ) -> tuple[Outcome, State, int]:
-    """A state's outcome after solver stage `stage`, the state that was solved for it, and the work.
+    """A state's outcome after solver stage `stage`, the state that was really solved, and the work spent.
 
-    The result depends on nothing but the arguments.
-
-    The same outages at the `top` level show where to start, and whether a unit that is out would have run.
+    The result depends only on the arguments. `top` is the network at the highest demand level. Its dispatch
+    under the same outages is the warm start, and shows whether a failed unit would have been idle, in which
+    case the outcome of the state without that failure is reused.
     """
     layout = layout_of(top)
-    whole = tuple(pair for pair in state if not 0 < pair[1] < 1)  # stores that are nearly empty, as if full
+    whole = tuple(pair for pair in state if not 0 < pair[1] < 1)  # drop partial outages, as of low stores
     nearby = (
         None
         if (network, state) == (top, whole)
@@ -129,7 +130,7 @@ class GasScheduler:
         edges = len(self._top.pipes.ids) + len(self._top.links.ids)
         self.is_small = edges <= _SMALL_NETWORK_EDGES * max(solve_effort.effort, 1.0)
         self.schedules: dict[tuple[Network, State], GasSchedule] = {}
-        self.starts: dict[tuple[Network, State], Dispatch] = {}  # checked points to search from
+        self.starts: dict[tuple[Network, State], Dispatch] = {}  # checked dispatches to use as warm starts
         self._refined_schedules: set[tuple[Network, State]] = set()
 
     def schedule(self, network: Network, state: State, prove: bool = False) -> GasSchedule:
@@ -156,7 +157,7 @@ class GasScheduler:
         return self.schedules[network, state]
 
     def _refined(self, network: Network, state: State, start: Dispatch) -> Outcome:
-        """A short search from a local optimum and a short proof. A small network gets longer proofs too."""
+        """Improve on the local optimum `start`, with a short proof, or longer ones on a small network."""
         outcome, problem = refine(network, state, self.solver, start), (network, state)
         self.budget.charge(problem, outcome.work, is_refinement=True)
         for stage in range(2, LAST_STAGE + 1) if self.is_small else ():
@@ -178,9 +179,11 @@ class GasScheduler:
         bounds: Floats,
         prove: bool = True,
     ) -> tuple[CoupledPoint, Floats]:
-        """Maximise the goals in order, holding each while the next is solved. Returns the point and the gaps.
+        """Maximise the `goals` lexicographically from `known`. Returns the best point and each goal's gap.
 
-        The goals are over the block's first columns. A bound holds if the goals before it have met theirs.
+        Each goal is a row over the block's first columns, and is held at its optimum while the later ones are
+        solved. `bounds` has an upper bound for each goal, which is used only if the goal before it reached
+        its own bound.
         """
         gaps, bounded = np.zeros(len(goals)), True
         for index, goal in enumerate(np.pad(goals, ((0, 0), (0, attachment.ports.size - goals.shape[1])))):
@@ -225,9 +228,9 @@ class GasScheduler:
         return self.caps(met.states, [self.levels.bands[band] for band in met.band], met.derate, schedule_of)
 
     def entries(self, met: Situations | None) -> Ints:
-        """By situation: the numbers of the solved states at its band's two corners, the nearer first.
+        """By situation: the positions in `SolvedStates` of its band's two corners, shape (situations, 2).
 
-        Raises `Unsolved` if any has not been solved yet.
+        The corner nearer to the band's mean demand comes first. Raises `Unsolved` if any is not solved yet.
         """
         assert met is not None
         names = [

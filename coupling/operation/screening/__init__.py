@@ -1,1 +1,1 @@
-"""Shortcuts that settle many hours at once, and leave the operator only those that they cannot certify."""
+"""Settles many hours at once by bounds, so that only the remaining hours need a full dispatch."""

@@ -22,8 +22,8 @@ from gasnet.data.state import State
 from gasnet.formulation.attachment import TOLERANCE_MW
 from gasnet.solve import tries_compiled
 
-# With fewer hours of one gas schedule, solving them is faster than bounding them. With the compiled optimal
-# flow the threshold is ten times as high.
+# `ceilings_mw` is computed only if at least this many hours of one gas schedule are left: fewer are faster to
+# dispatch one by one. With the compiled optimal flow the threshold is ten times as high.
 _WORTH_A_BOUND = 3
 _NEGLIGIBLE = 0.003  # share of the loss not worth refining: far below one job's sampling error
 # Most rows of one job whose upper bound is tightened. Each takes a dispatch for every node with a plant.
@@ -32,13 +32,16 @@ _NOISE_NM3_H, _ROUNDING_MW = 1e-3, 1e-5
 
 
 def has_unserved_gas_in_band(gas_scheduler: GasScheduler, met: Situations, first: Caps) -> Bools:
-    """By situation: whether gas may go unserved in a band of several demand levels, so is only bracketed."""
+    """By situation: whether its band has several demand levels and may leave gas unserved.
+
+    The amount is then known only between the band's corners, so the band must be split.
+    """
     widths = np.ptp(gas_scheduler.levels.bands, axis=1)[met.band]
     return np.asarray((widths > 1) & (first.unserved_nm3_h[:, HIGH] > _NOISE_NM3_H))
 
 
 def _worth_refining(stakes: Floats, whole: float) -> list[int]:
-    """Positions by falling stake, leaving out the smallest, which sum to a negligible share of `whole`."""
+    """The positions of `stakes`, largest first, without those that sum to a negligible share of `whole`."""
     rising = np.argsort(stakes, kind="stable")
     return rising[np.cumsum(stakes[rising]) > _NEGLIGIBLE * whole][::-1].tolist()
 
@@ -54,9 +57,10 @@ class BatchDispatch(Shedding):
         )
 
     def at_risk(self, hours: Hours) -> Served:
-        """The rows that shed load at the plants' lower bounds, or whose unserved gas is only bracketed.
+        """The rows that shed load with the plants at their lower bounds, or that `has_unserved_gas_in_band`.
 
-        Each row's band of gas demand levels is split until its bounds are within the tolerance.
+        Each row's band of gas demand levels is split until its bounds are within the tolerance. The result's
+        `plant_mw` and `shed_mw` are at the lower bounds, and its `lost_mw` is not filled in.
         """
         met, ranges_mw = hours.situations, self.operator.ranges_mw
         first = self.first_caps(met)
@@ -79,6 +83,7 @@ class BatchDispatch(Shedding):
         return served
 
     def _split_bands(self, hours: Hours, served: Served, bands: Ints, gas_scheduler: GasScheduler) -> None:
+        """Split the rows' demand `bands` until their bounds are within the tolerance. Updates `served`."""
         assert hours.situations is not None
         tolerance = self.operator.solve_effort.tolerance
         levels, met, places = gas_scheduler.levels, hours.situations, np.arange(len(hours))
@@ -114,7 +119,7 @@ class BatchDispatch(Shedding):
             )
 
     def run(self, hours: Hours, weight: Floats | None = None) -> Served:
-        """The load lost in each row, with bounds that hold the operator's own result.
+        """The load lost in each row, with bounds that contain the result of a full dispatch.
 
         Sampled rows have a `weight`, which decides where the budget for proofs is spent.
         """
@@ -130,7 +135,10 @@ class BatchDispatch(Shedding):
         return SharedShedding(self)
 
     def _least_cost(self, hours: Hours, weight: Floats | None) -> tuple[Served, Bools]:
-        """The result of `run`, and the rows of it that the operator dispatched. The rest are in bus order."""
+        """The result of `run` before any sharing rule, and a mask of its rows that the operator dispatched.
+
+        In the other rows, buses of equal shedding cost are shed in the order of the buses.
+        """
         floor = self.at_risk(hours)
         caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
         shed_mw = self.updated_shed_mw(hours, floor, ranges_mw[:, VALUE])
@@ -165,7 +173,10 @@ class BatchDispatch(Shedding):
     def _tighten_upper_bounds(
         self, hours: Hours, served: Served, ranges_mw: Floats, total_mw: Floats, weight: Floats
     ) -> None:
-        """Tighten the upper bounds that matter: the plants cannot all be at their lower bounds at once."""
+        """Lower HIGH in the rows that matter most, using the lower bound `total_mw` on all plants together.
+
+        That bound is often above the sum of the plants' own lower bounds.
+        """
         value_mw, _, high_mw = served.lost_mw.T
         stakes = weight * np.clip(total_mw - ranges_mw[:, LOW].sum(axis=1), 0, high_mw - value_mw)
         if places := sorted(_worth_refining(stakes, float(weight @ value_mw))[:_MOST_TIGHTENED_ROWS]):
@@ -191,7 +202,10 @@ class BatchDispatch(Shedding):
         return hour, int(self.gas_scheduler.levels.of_hour[hours.hour[row]]), met.states[situation]
 
     def _redispatch_hours(self, hours: Hours, served: Served, places: Ints) -> Bools:
-        """Settle rows by bounds on redispatch, one gas schedule at a time. Returns a mask of those left."""
+        """Settle these `places` of `served` by bounds on redispatch, one gas schedule at a time.
+
+        Returns a mask over `places` of the rows that still need the operator.
+        """
         assert self.gas_scheduler is not None and hours.situations is not None
         cost, left = self.cost, np.zeros(len(places), dtype=bool)
         known = served.take(places)
@@ -214,7 +228,12 @@ class BatchDispatch(Shedding):
         return left
 
     def _bounded(self, hours: Hours, known: Served, schedule: GasSchedule, bound: Floats) -> Served:
-        """The rows of one gas schedule in which a known dispatch meets a lower bound on the shedding cost."""
+        """The results of those rows of `known` that are settled without the operator. All have this schedule.
+
+        A row is settled if the schedule, or its redispatch for the most output, meets a lower bound on the
+        cost of shedding. `bound` is that cost with unlimited fuel. On a single node without drives, all rows
+        are settled.
+        """
         assert self.gas_scheduler is not None
         joint, some, best = self.operator.joint, hours.take(known.rows), schedule
         short = self.copper_plate_cost(some, schedule.outcome.gas_fired_range_mw[0]) > 0
@@ -246,7 +265,10 @@ class BatchDispatch(Shedding):
         return found.take(done & ~drives.may_lose_power(shed_mw))
 
     def copper_plate_loss_mw(self, hours: Hours) -> Floats:
-        """By row: the value, low and high of the copper-plate loss, consistent with the exact convolution."""
+        """By row: the load lost without the grid, as VALUE, LOW and HIGH.
+
+        The demand bands are not split, so the result is consistent with the exact convolution.
+        """
         met, joint, solver = hours.situations, self.operator.joint, self.operator.solve_effort.solver
         total_mw, need_mw = self.first_caps(met).total_mw[hours.situation], hours.need_mw
         if self.gas_scheduler and met and len(short := np.flatnonzero(need_mw > total_mw[:, LOW])):

@@ -37,7 +37,10 @@ def can_screen_hours(variant: Variant) -> bool:
 
 @lru_cache(maxsize=2)
 def _known(variant: Variant) -> tuple[Ints, Floats]:
-    """The nodes with any unit, and by position the output there of units with a profile, if none is out."""
+    """The nodes that have a generator, and their output that follows a fixed profile, with no unit out.
+
+    The output's shape is (positions in the system's hourly arrays, those nodes).
+    """
     node_of, profile = Sites(variant).wiring.node_of, variant.system.profile
     nodes = np.unique(
         np.array([node_of(each.part_of or each.id) for each in (*variant.fleet, *variant.plants)], np.int64)
@@ -50,6 +53,7 @@ def _known(variant: Variant) -> tuple[Ints, Floats]:
 
 
 def _without_lines(sources: int, parts: int, positions: int, joined: bool) -> tuple[LineFlows, Rerouting]:
+    """The inputs of the screening kernel for no lines. Unless `joined`, no source reaches the load."""
     group, at = np.zeros(positions, np.int64), np.zeros(1, np.int64)
     none = np.zeros((sources + parts + 1, 0)), np.zeros((1, 2, 0))
     return LineFlows(*none, group, at, np.full((1, sources), joined)), Rerouting.of_none(1)
@@ -94,7 +98,7 @@ class HourScreen:
         )
 
     def _supply(self, situation: Steps, plant_mw: Floats) -> tuple[Ints, Supply]:
-        """The node of each source, and the sources' supply over time."""
+        """The nodes that have generation, and their available capacity over time."""
         sites, (nodes, known_mw) = self._sites, _known(self._history.variant)
         series = [(self._node_of(unit.id), steps, unit.unit_mw) for unit, steps in fleet_steps(self._history)]
         for node, mw in zip(sites.plant_nodes.tolist(), plant_mw.T, strict=True):
@@ -144,10 +148,10 @@ class HourScreen:
     def hours_at_risk(
         self, operator: Operator, situation: Steps, plant_mw: Floats, held_mw: Floats | None = None
     ) -> tuple[Bools, Floats]:
-        """By hour: whether load may be lost or a store may not charge fully, and the supply less the load.
+        """By hour: whether load may be lost or a store may not charge at its full rate; and supply less load.
 
-        `plant_mw` is the least that each plant gives, by situation. With `held_mw`, the stores are idle, and
-        any load up to that much by node is tested in place of their charging.
+        `plant_mw` is each plant's least output, by situation. `held_mw` is an operating reserve by node. If
+        it is given, the stores are idle, and the hour is tested with any extra load up to that reserve.
         """
         history, sites, system, stores = self._history, self._sites, self._history.system, operator.stores
         charging_mw = held_mw

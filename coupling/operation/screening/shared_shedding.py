@@ -14,7 +14,11 @@ from electric.topology import components
 
 
 class SharedShedding:
-    """Finds what `SharingProgram` sheds. It tries the closed form first, and checks it on the grid."""
+    """Gives the same shedding as `SharingProgram`, for many hours.
+
+    The closed form for an island without line limits is tried first. Only the hours in which the grid cannot
+    deliver that result are solved as linear programs.
+    """
 
     def __init__(self, shedding: Shedding) -> None:
         self._shedding, self._sites, nowhere = shedding, shedding.sites, np.zeros(0, dtype=np.int64)
@@ -23,7 +27,7 @@ class SharedShedding:
         self._program = SharingProgram(self._sites.grid, bare, wiring.sharing_areas)
 
     def shed_mw(self, hours: Hours, plant_mw: Floats, least_cost: Floats) -> Floats:
-        """By row and node, for hours that shed load at this least cost, in the unit of `Shedding.cost`."""
+        """The load shed by row and node. `least_cost` is each row's least `shed_mw @ Shedding.cost`."""
         sites, shedding = self._sites, self._shedding
         supply_mw = sites.supply_mw(hours.supply_mw, plant_mw)
         shed_mw = self._by_island(hours, supply_mw)
@@ -44,7 +48,7 @@ class SharedShedding:
         return shed_mw
 
     def _by_island(self, hours: Hours, supply_mw: Floats) -> Floats:
-        """The closed form, for each state of the lines in turn."""
+        """The load shed by row and node if line limits are ignored, so that each island is a copper plate."""
         lines, areas, cost = self._sites.grid.lines, self._sites.wiring.sharing_areas, self._shedding.cost
         shed_mw, (_, topology) = np.zeros(supply_mw.shape), distinct_rows(hours.lines_up)
         for rows in np.split(np.argsort(topology, kind="stable"), np.cumsum(np.bincount(topology))[:-1]):

@@ -1,4 +1,4 @@
-"""What the grid sheds in many hours at once, with its plants capped and its stores idle."""
+"""Load shedding in many hours at once, with the gas-fired plants capped and the stores idle."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
@@ -27,9 +27,9 @@ class Served:
 
     rows: Ints
     caps: Caps
-    plant_mw: Floats  # by row and plant: what it may give on gas
+    plant_mw: Floats  # by row and plant: the output that its gas supply allows
     shed_mw: Floats  # by row and node
-    lost_mw: Floats  # by row: value, low and high
+    lost_mw: Floats  # by row: VALUE, LOW and HIGH
 
     @classmethod
     def of(cls, rows: Ints, operations: list[Operation]) -> "Served":
@@ -98,9 +98,10 @@ class Shedding:
         return shed_mw
 
     def most_shed_mw(self, hours: Hours, low_mw: Floats, high_mw: Floats, total_mw: Floats) -> Floats:
-        """By row, a bound on what is shed with any caps in these ranges that add up to `total_mw` or more.
+        """By row: an upper bound on shedding under any caps in these ranges that total `total_mw` or more.
 
-        The cost of shedding is convex in the caps, so it is worst with all above the lows at one node.
+        The cost of shedding is convex in the caps, so the worst case puts all the output above `low_mw` at
+        one node.
         """
         rest_mw, most_mw = np.maximum(total_mw - low_mw.sum(axis=1), 0), np.zeros(len(hours))
         for node in np.unique(nodes := self.sites.plant_nodes).tolist():
@@ -113,9 +114,10 @@ class Shedding:
         return most_mw
 
     def may_shed(self, hours: Hours, plant_mw: Floats) -> Bools:
-        """By row: False where no load can be shed.
+        """By row: False where it is certain that no load is shed.
 
-        In a span of hours where only a load of one shape changes, checking the extreme loads is enough.
+        In a span of hours in which only the load changes, and all load follows one profile, it is enough to
+        check the hours of highest and lowest load.
         """
         one_shape = len(set(self.sites.profiles) - {""}) <= 1 and not self.sites.ratings
         if self.sites.is_one_node or not (hours.in_order and one_shape):
@@ -134,7 +136,7 @@ class Shedding:
         return sheds[span]
 
     def copper_plate_cost(self, hours: Hours, gas_fired_mw: float) -> Floats:
-        """The least cost of shedding on a copper plate, in MW at the cheapest bus."""
+        """By row: the least `shed_mw @ self.cost` without the grid, if the plants give `gas_fired_mw`."""
         order = np.argsort(self.cost, kind="stable")
         load_mw = hours.load_mw[:, order]
         short_mw = (hours.need_mw - gas_fired_mw)[:, None]

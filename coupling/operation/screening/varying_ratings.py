@@ -12,7 +12,7 @@ from electric.hour import Connections, Hour, HourProgram
 
 
 class RatedShedding:
-    """Screens hours at the tightest ratings of their group, so that few need a dispatch of their own."""
+    """Dispatches each group of hours at the group's lowest ratings, so that few need their own dispatch."""
 
     def __init__(self, sites: Sites) -> None:
         ratings = sites.ratings
@@ -23,7 +23,7 @@ class RatedShedding:
         self._program = HourProgram(sites.grid, bare)
 
     def shed_mw(self, hours: Hours, supply_mw: Floats) -> Floats:
-        """By row and node. Only a row that sheds at its group's tightest ratings is solved at its own."""
+        """The load shed by row and node. Rows that shed at the lowest ratings are solved at their own."""
         ratings, shed_mw, none = self._ratings, np.zeros(supply_mw.shape), np.zeros(0)
         parts, group = (supply_mw, hours.load_mw, hours.lines_up), ratings.group[hours.hour]
         for each in np.unique(group).tolist():

@@ -1,4 +1,7 @@
-"""Simulates the electric stores hour by hour, calling the operator where a merit order is not enough."""
+"""Simulates the electric stores hour by hour.
+
+A compiled single-bus rule dispatches them where that is exact. The operator dispatches the other hours.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -37,7 +40,10 @@ class StorageResult:
 
 
 def _spare_power(batch_dispatch: BatchDispatch, hours: Hours, risky: Served) -> tuple[Floats, Bools]:
-    """By row: a lower bound on spare MW, and whether a single-node merit order settles the hour exactly."""
+    """By row: a lower bound on supply less load, and whether the single-bus rule is exact for that hour.
+
+    On a grid the bound is 0, or −∞ where load is shed, and the rule is never exact.
+    """
     operator = batch_dispatch.operator
     if not operator.sites.is_one_node:
         spare_mw = np.zeros(len(hours))
@@ -99,7 +105,11 @@ class Chronology:
     def _year(
         self, year: slice, spare_mw: Floats, exact: Bools, record: tuple[Floats, Floats, Floats]
     ) -> None:
-        """Fill in the stores' levels, load deferred too long, and load lost in hours without the operator."""
+        """Simulate one year, and fill in `record`.
+
+        Its arrays are, by hour: the load lost where the operator was not called, the deferred load that was
+        not served in time, and the stores' levels.
+        """
         stores, length, given = self._operator.stores.copy(), self._history.hours, self._inputs
         works, inflow, (_, late_mw, levels) = given.works[year], given.inflow[year], record
         inputs = works, inflow, self._operator.at.store_groups, given.deferrable_mw[year], given.limits[year]

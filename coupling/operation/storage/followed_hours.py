@@ -22,8 +22,9 @@ def merged_losses(
 ) -> Served:
     """Merge the operator's results and the other losses into one `Served`.
 
-    `losses_mw` holds, by row, the load lost in hours without the operator, and by store the load that was
-    deferred for too long.
+    `risky` is the result of `BatchDispatch.at_risk`, and `operations` has the operator's results by row.
+    `losses_mw` holds two arrays: by row, the load lost where the operator was not called; and by row and
+    store, the deferred load that was not served in time.
     """
     (lost_mw, late_mw), operated = losses_mw, np.array(list(operations), dtype=np.int64)
     listed = lost_mw > LOSS_THRESHOLD_MW
@@ -46,11 +47,11 @@ def merged_losses(
 def widen(
     lost_mw: Floats, at: Ints, gaps_mwh: Mapping[int, tuple[float, float]], is_short: Bools, hours: int
 ) -> None:
-    """Widen the bounds of `lost_mw`, in place, for energy that the electric stores might have kept or lacked.
+    """Widen the bounds of `lost_mw`, in place, for the uncertainty in the electric stores' levels.
 
-    Extra energy may spare a later loss of the same year. Missing energy is lost in the next hour that
-    `is_short`. `at` gives the rows' times, `gaps_mwh` holds both amounts by time, and `hours` is the length
-    of a year.
+    `gaps_mwh` holds `Operation.store_gaps_mwh` by time: how much more and less energy the stores might have
+    kept. Extra energy lowers LOW for later losses of the same year. Missing energy raises HIGH in the next
+    hour that `is_short`. `at` gives the time of each row, and `hours` is the length of a year.
     """
     for year in sorted({time // hours for time, gaps in gaps_mwh.items() if max(gaps) > LOSS_THRESHOLD_MW}):
         more_mwh = less_mwh = 0.0

@@ -57,8 +57,8 @@ class Inputs(NamedTuple):
     works: Floats  # availability of each store
     inflow: Floats
     deferrable_mw: Floats  # by group of loads
-    limits: Floats  # as `_limits` gives
-    switching: Floats  # as `_switching_share` gives, or nothing
+    limits: Floats  # three columns for each store, from `_limits`; none if no limit varies
+    switching: Floats  # by store, from `_switching_share`; no columns if no plant must switch
 
 
 def inputs_of(history: History, operator: Operator, span: slice) -> Inputs:
@@ -78,11 +78,11 @@ def inputs_of(history: History, operator: Operator, span: slice) -> Inputs:
 class Switches:
     """Tracks dual-fuel plants as they switch to backup fuel.
 
-    A plant starts to switch at the first call on that fuel, and is back on gas a day after the last.
+    A plant starts to switch when that fuel is first called for, and is back on gas a day after the last call.
     """
 
     def __init__(self, components: Sequence[Component], shares: Floats) -> None:
-        """`shares` has a row for each hour of one year, and a column for each of the stores."""
+        """`shares` is one year of `Inputs.switching`: the share of units whose switch would succeed."""
         self._plants = {k: each for k, each in enumerate(components) if each.stocking.switches}
         self._shares, self._spells = shares, dict[int, tuple[int, int]]()  # hours of the first and last call
 
@@ -94,8 +94,10 @@ class Switches:
         return float(plant.capacity_mw * ready * self._shares[first, store])
 
     def restrict(self, now: int, give_mw: Floats, given_mw: Callable[[], Floats]) -> None:
-        """Limit `give_mw`, in place, to what has switched over at each plant that the operator
-        would call on.
+        """Limit the offers of backup fuel in `give_mw`, in place, to the capacity that has switched by `now`.
+
+        `given_mw` dispatches the hour with the current offers. Only the plants that it calls on start to
+        switch. Limiting one may bring a call on another, so it is run until no new plant is called.
         """
         waiting = set(self._plants)
         while waiting and (called := waiting.intersection(np.flatnonzero(given_mw() > _NOISE_MW).tolist())):
