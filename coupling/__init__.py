@@ -1,6 +1,6 @@
-"""Chance: outage laws, state sources, the link from gas to power, indices. Internal to firmgas."""
+"""Outage laws, sampling, the joint operation of gas and power, and adequacy indices. Internal to firmgas."""
 
 from coupling.compile_cache import prepare_numba
 
-# Here, since a worker on another machine imports this package without firmgas.
+# Called here and not in firmgas, since a worker on another machine imports only this package.
 prepare_numba()

@@ -1,4 +1,4 @@
-"""numba's cache of compiled code: a folder for it, and a study that goes on if the cache cannot be written.
+"""Finds a writable folder for numba's cache of compiled code, and tolerates failed writes to it.
 
 numba refuses to define a cached function if it has nowhere to write, and raises if the disk then fills up.
 """
@@ -17,14 +17,14 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-_PACKAGES = ("coupling", "gasnet", "electric", "solvers")  # those that may hold compiled functions
+_PACKAGES = ("coupling", "gasnet", "electric", "solvers")  # the packages that may hold compiled functions
 
 
 @dataclass
 class _Compiling:
-    """What numba compiles in this process."""
+    """Measures the time that numba spends compiling in this process."""
 
-    depth: int = 0  # a function's callees are compiled within it
+    depth: int = 0  # compilations under way: a function's callees are compiled within its own compilation
     started_s: float = 0.0
     total_s: float = 0.0
 
@@ -51,7 +51,7 @@ def _writable(folder: Path) -> bool:
 
 
 def _numba_finds_one() -> bool:
-    """It tries the folder that the user names, then those beside the modules, then the user's own."""
+    """Whether numba has a writable cache folder: NUMBA_CACHE_DIR, each `__pycache__`, or the user's cache."""
     if (named := os.environ.get("NUMBA_CACHE_DIR")) and _writable(Path(named)):
         return True
     root = Path(__file__).parents[1]
@@ -65,7 +65,11 @@ def _numba_finds_one() -> bool:
 
 
 def _private_folder(parent: str) -> str:
-    """The cache holds code, so nobody else may write to it. It is kept for later runs where that is sure."""
+    """A cache folder in `parent` that only this user can write to, since the cache holds executable code.
+
+    A fixed name is used where its owner and permissions can be checked, so that later runs reuse the cache.
+    Otherwise the folder is temporary.
+    """
     if sys.platform != "win32":
         kept = Path(parent, f"firmgas-numba-{os.getuid()}")
         with suppress(OSError):
@@ -79,7 +83,7 @@ def _private_folder(parent: str) -> str:
 
 
 def _choose_cache_folder() -> None:
-    """Step in only where numba would fail. Workers inherit the choice."""
+    """Set NUMBA_CACHE_DIR if numba would find no writable folder. Worker processes inherit the setting."""
     if _numba_finds_one():
         return
     with suppress(OSError):
@@ -89,6 +93,7 @@ def _choose_cache_folder() -> None:
 
 
 def _adapt_numba() -> None:
+    """Make numba ignore a failure to save our compiled functions, and time its compilations."""
     from numba.core import caching, event
 
     save = caching.Cache.save_overload
@@ -97,11 +102,13 @@ def _adapt_numba() -> None:
         try:
             save(cache, signature, compiled)
         except OSError:
-            # The function is compiled, so only later runs lose by this. Others' functions still raise.
+            # The function is compiled, so only later runs are slower. Other libraries' functions still raise.
             if cache._py_func.__module__.partition(".")[0] not in _PACKAGES:
                 raise
 
     class Listener(event.Listener):
+        """Reports the start and the end of each compilation to `COMPILING`."""
+
         def on_start(self, _: Any) -> None:
             COMPILING.start()
 
@@ -113,7 +120,10 @@ def _adapt_numba() -> None:
 
 
 class _AdaptOnImport(MetaPathFinder):
-    """numba takes half a second to import and most commands do without it, so it is adapted as it loads."""
+    """An import hook that calls `_adapt_numba` as soon as numba is loaded.
+
+    Importing numba up front would cost half a second, and most commands do not need it.
+    """
 
     _is_searching = False
 
@@ -137,7 +147,7 @@ class _AdaptOnImport(MetaPathFinder):
 
 
 def prepare_numba() -> None:
-    """For every `njit(cache=True)` in the project's packages, whenever it is first imported."""
+    """Set up the cache for every `njit(cache=True)` function of firmgas, without importing numba."""
     _choose_cache_folder()
     if "numba" in sys.modules:
         _adapt_numba()

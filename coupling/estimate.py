@@ -57,7 +57,7 @@ def _quotient(a: _Parts, b: _Parts) -> _Parts:
 
 
 def _with_error(rule: Callable[[_Parts, _Parts], _Parts]) -> tuple[Any, Any]:
-    """An operator and its reflected form, which return an estimate by this rule."""
+    """An arithmetic operator and its reflected form (such as `__radd__`), which apply `rule` to estimates."""
 
     def apply(a: Any, b: Any) -> Any:
         both = isinstance(a, Real) and isinstance(b, Real)
@@ -67,7 +67,7 @@ def _with_error(rule: Callable[[_Parts, _Parts], _Parts]) -> tuple[Any, Any]:
 
 
 def _by_value(rule: Callable[[float, float], Any]) -> tuple[Any, Any]:
-    """An operator and its reflected form, which use only the values."""
+    """An operator and its reflected form, which apply `rule` to the values and ignore the errors."""
 
     def apply(a: Any, b: Any) -> Any:
         return rule(float(a), float(b)) if isinstance(a, Real) and isinstance(b, Real) else NotImplemented

@@ -53,31 +53,31 @@ class Engine(Protocol[Inputs, Results]):
         """Evaluate random states of the system."""
 
     def enumerate_states(self, method: "Enumeration", variants: Inputs) -> Results:
-        """Evaluate its likeliest states."""
+        """Evaluate the likeliest states of the system."""
 
     def simulate_years(self, method: "Sequential", variants: Inputs) -> Results:
-        """Follow it through random years."""
+        """Simulate the system through random years, hour by hour."""
 
 
 class Method(Protocol):
-    """What studies may ask of a method. They use these traits, and never test its class or its name.
+    """The interface of a method of assessment. Studies use only this, and never test a method's class.
 
     A method proceeds in *steps*: draws, enumerated states or simulated years.
     """
 
-    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]  # its settings, as flags and in stored results
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]  # the method's settings: flags, and stored keys
     name: ClassVar[str]  # in `--method` and in stored results
-    unit: ClassVar[str]  # what its steps are: "draws", "states" or "years"
-    is_chronological: ClassVar[bool]  # it follows each year hour by hour, so it can have stores and events
-    is_random: ClassVar[bool]  # its results have a sampling error
+    unit: ClassVar[str]  # what the method's steps are: "draws", "states" or "years"
+    is_chronological: ClassVar[bool]  # simulates years hour by hour, so it can model stores and events
+    is_random: ClassVar[bool]  # the results have a sampling error
 
     @property
     def seed(self) -> int | None:
-        """The seed of its random numbers, or None if it has none."""
+        """The seed of the random numbers, or None for a method that uses none."""
 
     @property
     def cv(self) -> float | None:
-        """The standard error of EENS over its value at which it stops, or None to take every step."""
+        """The coefficient of variation of EENS at which a run stops, or None to take every step."""
 
     @property
     def given_steps(self) -> int | None:
@@ -85,24 +85,24 @@ class Method(Protocol):
 
     @property
     def most_steps(self) -> int:
-        """The step at which it stops at the latest."""
+        """The largest number of steps that a run takes."""
 
     @property
     def max_outages(self) -> int | None:
-        """The most units that it lets fail at once, or None for any number."""
+        """The most units that may be on forced outage at once, or None for any number."""
 
     def stopped_at(self, step: int) -> Self:
-        """The method that repeats the steps of a run which stopped there."""
+        """A copy of the method that takes exactly `step` steps, to repeat a run that stopped there."""
 
     def reseeded(self) -> Self | None:
-        """The same method with independent random numbers, or None if it has none."""
+        """A copy of the method with independent random numbers, or None if the method uses none."""
 
     def start(self, engine: Engine[Inputs, Results], variants: Inputs) -> Results:
         """Run the variants of a study by this method."""
 
 
 class MonteCarlo:
-    """What the random methods share. Each is a dataclass whose field named by `unit` gives its size."""
+    """Base class of the Monte Carlo methods: dataclasses whose field named by `unit` is the sample size."""
 
     unit: ClassVar[str]
     is_random: ClassVar[bool] = True
@@ -125,11 +125,11 @@ class MonteCarlo:
 
     @property
     def most_steps(self) -> int:
-        """The number of draws or years at which it stops at the latest."""
+        """The largest number of draws or years that a run takes."""
         return int(self.given_steps or (self._default_steps if self.cv is None else self._most_steps_for_cv))
 
     def stopped_at(self, step: int) -> Self:
-        """The method that repeats the draws or years of a run which stopped there."""
+        """A copy of the method that takes exactly `step` draws or years, with no stopping rule."""
         return replace(self, **{self.unit: step}, cv=None)  # type: ignore[type-var]
 
     def reseeded(self) -> Self:
@@ -140,7 +140,7 @@ class MonteCarlo:
 @public
 @dataclass(frozen=True, kw_only=True)
 class Sampling(MonteCarlo):
-    """Independent draws of what is available.
+    """Non-sequential Monte Carlo: independent draws of the available components.
 
     It stops at `draws` (100,000 by default), or earlier once the standard error of EENS is at most `cv` times
     its value; with `cv` alone, at 10 million draws at the latest. The estimators, from least to most precise:
@@ -177,16 +177,16 @@ class Sampling(MonteCarlo):
 
     @property
     def most_draws(self) -> int:
-        """`draws`, or else its default."""
+        """The largest number of draws: `draws` if it is given, or else the default."""
         return self.most_steps
 
     @property
     def checkpoint_key(self) -> str:
-        """What a checkpoint must know of the method, so that it never mixes draws of two kinds."""
+        """The seed and the estimator as text, so that a checkpoint never mixes draws of different runs."""
         return repr((self.seed, self.estimator))
 
     def uniforms(self, generator: "Generator", count: int) -> "Floats":
-        """One random quantity's uniform numbers in `count` draws. `CustomSampling` lets you supply them."""
+        """A random quantity's uniform numbers in `count` draws. `CustomSampling` overrides this."""
         return generator.random(count)
 
     def start(self, engine: Engine[Inputs, Results], variants: Inputs) -> Results:
@@ -245,7 +245,7 @@ class CustomSampling(Sampling, ABC):
 
     @property
     def checkpoint_key(self) -> str:
-        """As for `Sampling`, with a hash of some numbers, so that an edited `batch` reuses no work."""
+        """The key of `Sampling` plus a hash of sample numbers, so an edited `batch` reuses no stored work."""
         from numpy.random import default_rng
 
         numbers = self.uniforms(default_rng(0), 50_000)
@@ -281,7 +281,7 @@ class Enumeration:
 
     @property
     def most_steps(self) -> int:
-        """The number of states at which it stops at the latest."""
+        """The largest number of states that a run visits."""
         return self.max_states
 
     def stopped_at(self, step: int) -> Self:
@@ -299,7 +299,7 @@ class Enumeration:
 @public
 @dataclass(frozen=True, kw_only=True)
 class Sequential(MonteCarlo):
-    """Years simulated hour by hour, each from a stationary start.
+    """Sequential Monte Carlo: years simulated hour by hour, each starting from steady-state probabilities.
 
     It stops at `years` (1,000 by default), or earlier once the standard error of EENS is at most `cv` times
     its value; with `cv` alone, at a million years at the latest. `cv=0.05` is the rule of Zapata and Campos.
@@ -337,7 +337,7 @@ class Sequential(MonteCarlo):
 
     @property
     def most_years(self) -> int:
-        """`years`, or else its default."""
+        """The largest number of years: `years` if it is given, or else the default."""
         return self.most_steps
 
     def start(self, engine: Engine[Inputs, Results], variants: Inputs) -> Results:

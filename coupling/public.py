@@ -1,4 +1,4 @@
-"""Classes that users hold are known by their public name, wherever they are defined."""
+"""A decorator for the internal classes that users import from `firmgas`."""
 
 from typing import TypeVar
 

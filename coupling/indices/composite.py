@@ -9,7 +9,7 @@ import numpy as np
 from coupling.estimate import Estimate
 from coupling.indices.composite_sums import EENS, LOLP, MEASURES, GridGasSums, StateSums
 from coupling.indices.copper_plate import CopperPlateEstimator
-from coupling.indices.estimator import GridRisk, IndexEstimator, Rows, Timing, Visits
+from coupling.indices.estimator import GridRisk, IndexEstimator, Rows, Timing, VisitedStates
 from coupling.indices.weighted_sums import UNLIMITED
 from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE
 from coupling.solving.jobs import Entry
@@ -28,25 +28,25 @@ Stage = tuple[int, StateSums]  # the draws or states so far, and their sums
 class CompositeEstimator(IndexEstimator):
     """The results of sampling or enumeration for one variant on a grid.
 
-    Each index is that of `plate`, plus the mean difference between the grid and a copper plate over the
-    states that were dispatched.
+    Each index is that of `copper_plate`, plus the mean difference between the grid and a copper plate over
+    the states that were dispatched.
     """
 
     variant: Variant
-    plate: CopperPlateEstimator
+    copper_plate: CopperPlateEstimator
     stages: list[Stage]  # after each round of draws, or each contingency order
     sampled: bool
     entries: list[Entry]
     rerun: Callable[[float], "CompositeEstimator"]
     step: int
-    too_rare: float  # the probability of single outages that the draws may well not have shown
+    too_rare: float  # the probability of the single outages that the draws may have missed
     complete: bool = True
     companions: tuple[IndexEstimator, ...] = ()
 
     @property
     def table(self) -> StateTable | None:
         """The solved gas states at the highest gas demand."""
-        return self.plate.table
+        return self.copper_plate.table
 
     @property
     def sums(self) -> StateSums:
@@ -56,7 +56,7 @@ class CompositeEstimator(IndexEstimator):
     @property
     def audit(self) -> Floats:  # type: ignore[override]
         """The sums that compare staged with joint coupling, as `audit_sums` gives them."""
-        return self.sums.audit if self.sums.audit.any() else self.plate.audit
+        return self.sums.audit if self.sums.audit.any() else self.copper_plate.audit
 
     @property
     def _per(self) -> float:
@@ -65,8 +65,8 @@ class CompositeEstimator(IndexEstimator):
 
     @property
     def unit(self) -> str:
-        """What the steps are."""
-        return self.plate.unit
+        """What `step` counts: "draws" or "states"."""
+        return self.copper_plate.unit
 
     @property
     def _unvisited(self) -> float:
@@ -76,13 +76,16 @@ class CompositeEstimator(IndexEstimator):
 
     @property
     def left_out(self) -> float:
-        """The larger of the probabilities that the grid's states and the gas states leave out."""
-        return max(self._unvisited, self.plate.left_out)
+        """The probability left unvisited: that of the grid's states or of the gas states, if larger."""
+        return max(self._unvisited, self.copper_plate.left_out)
 
     @cached_property
     def _limits(self) -> list[float]:
+        """The largest possible value of each of MEASURES."""
         system = self.variant.system
-        energy_mwh = system.energy_mwh + (max(-self.plate.firm_mw, 0) + system.held_mw.max()) * self.hours
+        energy_mwh = (
+            system.energy_mwh + (max(-self.copper_plate.firm_mw, 0) + system.held_mw.max()) * self.hours
+        )
         return [1.0, energy_mwh * float(system.load_steps[0].max()), int(system.calendar.day[-1]) + 1]
 
     def _part(self, sums: Floats, whole: Floats, most: float, falls: bool, rises: bool) -> Mean:
@@ -93,25 +96,25 @@ class CompositeEstimator(IndexEstimator):
         sides = np.array([falls, rises])
         if not self.sampled:
             ends, (down, up) = sums.sum(axis=1).tolist(), sides * self._unvisited * most
-            # Each end corrects the plate's own, which narrower bands may move past the value.
+            # Each bound corrects the copper plate's own bound, and narrower bands may move it past the value.
             return Mean.bounded(ends[VALUE], ends[LOW] - down, ends[HIGH] + up)
         mean = Mean.of_groups(sums, self.sums.weight, whole, most, MOST_WEIGHT)
         unseen = min(self.too_rare * most / NEVER_SEEN, mean.largest[1])
         return replace(mean, typical=tuple(sides * mean.typical[1]), unseen=tuple(sides * unseen))
 
     def _means(
-        self, plate: dict[str, Mean], extra: Floats, gas: Floats, fuelled: bool = True
+        self, copper_plate: dict[str, Mean], extra: Floats, gas: Floats, gas_limited: bool = True
     ) -> dict[str, Mean]:
-        """The plate's means plus the grid's corrections.
+        """The copper plate's means plus the grid's corrections.
 
-        `extra` is by value, low and high, then measure and group. `fuelled` is false for unlimited fuel.
+        `extra` is by value, low and high, then measure and group. `gas_limited` is false for unlimited fuel.
         """
         assert self.variant.wiring is not None
-        # The grid only adds losses, but its narrower bands of gas demand can lower the plate's figure.
-        falls = fuelled and self.variant.is_banded
-        stops = fuelled and bool(self.variant.network and self.variant.drives)
+        # The grid only adds losses, but its narrower bands of gas demand can lower the copper plate's figure.
+        falls = gas_limited and self.variant.is_banded
+        stops = gas_limited and bool(self.variant.network and self.variant.drives)
         rises = stops or falls or not self.variant.wiring.is_copper_plate
-        whole = self.sums.grid[HIGH if fuelled else UNLIMITED]
+        whole = self.sums.grid[HIGH if gas_limited else UNLIMITED]
         parts = {
             name: (self._part(extra[:, k], whole[k], most, falls, rises), most)
             for k, (name, most) in enumerate(zip(MEASURES, self._limits, strict=True))
@@ -119,59 +122,65 @@ class CompositeEstimator(IndexEstimator):
         demand_nm3_h = self.variant.most_gas_demand_nm3_h
         parts[_GAS] = self._part(gas, gas[VALUE], demand_nm3_h, False, stops), demand_nm3_h
         return {
-            name: replace(plate[name].beside(part), limits=(0.0, most))
+            name: replace(copper_plate[name].beside(part), limits=(0.0, most))
             for name, (part, most) in parts.items()
-            if name in plate
+            if name in copper_plate
         }
 
     def binned_share(self) -> float:
-        """The share of the bounds' width that comes from grouping levels, which proofs cannot remove."""
-        if self.variant.is_banded:  # then the grid's bands take the place of the plate's
+        """The share of the gap between the bounds that is due to binning gas demand or capacity."""
+        if self.variant.is_banded:  # then the grid's bands replace the copper plate's
             seen = GridGasSums(*self.sums.seen)
             binned, whole = seen.banded_eens_mwh.sum(), seen.eens_gap_mwh.sum()
         else:
             low, high = self._extra(LOW, HIGH)[:, EENS].sum(axis=1) * self._per
-            binned, whole = self.plate.open_width(as_found=True), self.plate.open_width() + high - low
-        return min(float(binned / whole), 1.0) if whole > 0 else self.plate.binned_share()
+            binned, whole = (
+                self.copper_plate.open_width(as_found=True),
+                self.copper_plate.open_width() + high - low,
+            )
+        return min(float(binned / whole), 1.0) if whole > 0 else self.copper_plate.binned_share()
 
     def _extra(self, *sets: int) -> Floats:
+        """The sums on the grid less those on a copper plate, for these of the OUTCOMES."""
         return (self.sums.grid - self.sums.plate)[list(sets)]
 
     def means(self) -> dict[str, Mean]:
         """The mean of each index."""
-        return self._means(self.plate.means(), self._extra(VALUE, LOW, HIGH), self.sums.unserved_nm3_h)
+        return self._means(self.copper_plate.means(), self._extra(VALUE, LOW, HIGH), self.sums.unserved_nm3_h)
 
     def means_as_found(self) -> dict[str, Mean]:
         """The means if each state's best dispatch is taken to be optimal."""
         gas = self.sums.unserved_nm3_h[[0, 0, 0]]
-        return self._means(self.plate.means_as_found(), self._extra(VALUE, VALUE, VALUE), gas)
+        return self._means(self.copper_plate.means_as_found(), self._extra(VALUE, VALUE, VALUE), gas)
 
     def shifted(self, firm_mw: float) -> "CompositeEstimator":
         """Repeat the run with this much perfect capacity added; if negative, as much constant load."""
         companions = tuple(each.shifted(firm_mw) for each in self.companions[:1])
         return replace(self.rerun(firm_mw), companions=companions)
 
-    def _unlimited(self, plate: dict[str, Mean]) -> dict[str, Mean]:
-        return self._means(plate, self._extra(*[UNLIMITED] * 3), 0 * self.sums.unserved_nm3_h, fuelled=False)
+    def _unlimited(self, copper_plate: dict[str, Mean]) -> dict[str, Mean]:
+        return self._means(
+            copper_plate, self._extra(*[UNLIMITED] * 3), 0 * self.sums.unserved_nm3_h, gas_limited=False
+        )
 
     def unlimited_means(self) -> dict[str, Mean]:
         """The means on the grid with unlimited fuel."""
-        return self._unlimited(self.plate.unlimited_means())
+        return self._unlimited(self.copper_plate.unlimited_means())
 
     def gas_cost_means(self) -> dict[str, Mean]:
         """The means of what the gas network adds to each index."""
         extra = self._extra(VALUE, LOW, HIGH) - self._extra(UNLIMITED)
-        return self._means(self.plate.gas_cost_means(), extra, self.sums.unserved_nm3_h)
+        return self._means(self.copper_plate.gas_cost_means(), extra, self.sums.unserved_nm3_h)
 
     def cancelling(self, other: IndexEstimator) -> list[str]:
-        """The indices that are identical in both runs: at most unserved gas, without electric drives."""
+        """The indices that are identical in both runs. Only unserved gas can be, and not with drives."""
         if not isinstance(other, CompositeEstimator) or self.variant.drives or other.variant.drives:
             return []
-        return [name for name in self.plate.cancelling(other.plate) if name == _GAS]
+        return [name for name in self.copper_plate.cancelling(other.copper_plate) if name == _GAS]
 
-    def visits(self) -> Visits:
+    def visits(self) -> VisitedStates:
         """The copper plate's gas states, with the grid's added risk on the first entry of each."""
-        visits = self.plate.visits()
+        visits = self.copper_plate.visits()
         first = {state: place for place, state in reversed(list(enumerate(visits.states)))}
         risks = np.array([visits.eens_mwh, visits.gas_caused_eens_mwh])
         seen = GridGasSums(*self.sums.seen * self._per)
@@ -182,7 +191,7 @@ class CompositeEstimator(IndexEstimator):
 
     def timing(self) -> Timing:
         """The risk by month and hour, including the grid's, and the distribution of the reserve."""
-        timing = self.plate.timing()
+        timing = self.copper_plate.timing()
         return replace(timing, month_hour=np.maximum(timing.month_hour + self.sums.month_hour * self._per, 0))
 
     def _as_at(self, place: int) -> "CompositeEstimator":
@@ -197,7 +206,9 @@ class CompositeEstimator(IndexEstimator):
     def curtailment(self) -> Iterator[tuple[Estimate, float]]:
         """For each gas-fired plant: the expected MW lost for lack of fuel, and the probability of that."""
         plants = self.variant.network.plants.ids if self.variant.network else ()
-        for plant, (lost, often) in zip(self.variant.present_plants, self.plate.curtailment(), strict=False):
+        for plant, (lost, often) in zip(
+            self.variant.present_plants, self.copper_plate.curtailment(), strict=False
+        ):
             more_mw, oftener = np.split(self.sums.curtailed[:, plants.index(plant.id)], [3])
             if more_mw.any():
                 more = self._part(more_mw, more_mw[VALUE], plant.capacity_mw, False, True)
@@ -250,7 +261,7 @@ class CompositeEstimator(IndexEstimator):
     def grid_risk(self) -> GridRisk:
         """What the grid adds to LOLP and EENS, and those indices at each load point."""
         means, totals = self.means(), self.sums
-        energy_mwh = (sites := Sites(self.variant, self.plate.firm_mw)).point_energy_mwh()
+        energy_mwh = (sites := Sites(self.variant, self.copper_plate.firm_mw)).point_energy_mwh()
         shares = energy_mwh / (energy_mwh[[point.area is None for point in sites.wiring.points]].sum() or 1.0)
         points = [
             (

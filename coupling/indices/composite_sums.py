@@ -1,4 +1,4 @@
-"""Accumulates the losses of sampled or enumerated states, on the grid and on a copper plate beside it."""
+"""Accumulates the losses of sampled or enumerated states, both on the grid and on a copper plate."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -47,8 +47,8 @@ class StateSums(WeightedSums):
     weight: Floats  # the group's draws, or its probability
     grid: Floats  # by OUTCOMES and MEASURES
     plate: Floats  # the same on a copper plate
-    unserved_nm3_h: Floats  # what stopped stations and narrower bands add: its value, low and high
-    curtailed: Floats  # likewise for `Caps.curtailment`, by plant
+    unserved_nm3_h: Floats  # value, low and high of what stopped stations and narrower bands add
+    curtailed: Floats  # what they add to `Caps.curtailment`, by its four rows and by plant
     points: Floats  # LOLP and EENS, by load point
 
     first_stored = (
@@ -87,10 +87,10 @@ class StateSums(WeightedSums):
         first = batch_dispatch.first_caps(hours.situations).take(some.situation)
 
         unlimited_mw = batch_dispatch.updated_shed_mw(hours, served, first.limit_mw).sum(axis=1)
-        fuelled_mw = some.need_mw - first.limit_mw.sum(axis=1)
+        short_mw = some.need_mw - first.limit_mw.sum(axis=1)
         lost_mw = np.vstack([served.lost_mw.T, unlimited_mw])
         plate_mw = np.vstack(
-            [batch_dispatch.copper_plate_loss_mw(some).T, fuelled_mw * (fuelled_mw > LOSS_THRESHOLD_MW)]
+            [batch_dispatch.copper_plate_loss_mw(some).T, short_mw * (short_mw > LOSS_THRESHOLD_MW)]
         )
         plate_mw = np.where(abs(plate_mw - lost_mw) < _ROUNDING_MW, lost_mw, plate_mw)
         peak = system.is_daily_peak[some.hour] * system.hours
@@ -117,7 +117,8 @@ class StateSums(WeightedSums):
             if entries is None
             else entries[some.situation]
         )
-        # An hour's gas demand lies between two solved levels. Only the gap counts for both.
+        # An hour's gas demand lies between two solved levels. Its optimality gap is split between the two,
+        # and the other sums go to the nearer one.
         nearer, other = np.broadcast_to(corners, (len(hour), 2)).T
         gap_mwh, solved = (grid[HIGH, EENS] - grid[LOW, EENS]) * weight, self.seen.shape[1]
         caused_mwh = (extra[VALUE, EENS] - extra[UNLIMITED, EENS]) * weight

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from coupling.estimate import Estimate
-from coupling.indices.estimator import IndexEstimator, Rows, Timing, Visits
+from coupling.indices.estimator import IndexEstimator, Rows, Timing, VisitedStates
 from coupling.indices.gas_side import GasSide
 from coupling.indices.reserve import timing_of
 from coupling.operation.audit import SUMS
@@ -26,7 +26,7 @@ from gasnet.data.network import Floats
 from gasnet.data.state import State
 
 _GAS = "unserved_gas_nm3_h"
-ByBand = dict[Band, dict[str, Floats]]  # each index's value, low and high, for the states that have the band
+ByBand = dict[Band, dict[str, Floats]]  # by index: rows of value, low and high, over the band's states
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +51,12 @@ class CopperPlateEstimator(IndexEstimator):
 
     @property
     def unit(self) -> str:
-        """What the steps are."""
+        """What `step` counts: "draws" or "states"."""
         return "draws" if self.gas.ensemble.draws else "states"
 
     @property
     def left_out(self) -> float:
-        """The probability of the gas states that nothing stands for."""
+        """The probability of the gas states that are neither enumerated nor represented by draws."""
         return self.weights.left_out
 
     @cached_property
@@ -65,14 +65,17 @@ class CopperPlateEstimator(IndexEstimator):
         return self.gas.ensemble.weights(self.step)
 
     def _risks(self, periods: Sequence[Period], unlimited_fuel: bool, convolve: bool) -> ByBand:
+        """Each electric index in these periods, by band of gas demand and gas state."""
         fleet_mw, gas = None if convolve else self.gas.ensemble.fleet_mw, self.gas
         risks: ByBand = {band: defaultdict(float) for band in gas.parts}  # type: ignore[arg-type]
         for band, states, period in gas.over(periods):
             caps = gas.caps(band, period.derate, most=not unlimited_fuel)
             output_mw = np.tile(caps.limit_mw.sum(axis=1), (3, 1)) if unlimited_fuel else caps.total_mw.T
-            for plate, indices in period.plates:
+            for copper_plate, indices in period.copper_plates:
                 firm_mw = output_mw[[VALUE, HIGH, LOW]] + self.firm_mw
-                risk = plate.bounds(firm_mw + (0 if fleet_mw is None else fleet_mw[states]), fleet_mw is None)
+                risk = copper_plate.bounds(
+                    firm_mw + (0 if fleet_mw is None else fleet_mw[states]), fleet_mw is None
+                )
                 for name, (row, weight) in indices.items():
                     risks[band][name] += risk[row] * weight
         return risks
@@ -86,13 +89,13 @@ class CopperPlateEstimator(IndexEstimator):
         limits: dict[str, Floats] = defaultdict(float)  # type: ignore[arg-type]
         for period in periods:
             derate = self.gas.levels.derates[period.derate].max(initial=1) if self.gas.levels else 1
-            for plate, indices in period.plates:
-                most_mw, fleet_mw = self.variant.installed_gas_mw * derate, plate.fleet.levels_mw
-                ends_mw = np.array([most_mw + plate.rounding_mw, -plate.rounding_mw])
+            for copper_plate, indices in period.copper_plates:
+                most_mw, fleet_mw = self.variant.installed_gas_mw * derate, copper_plate.fleet.levels_mw
+                ends_mw = np.array([most_mw + copper_plate.rounding_mw, -copper_plate.rounding_mw])
                 if convolve or self.gas.ensemble.fleet_mw is None:
-                    ends = plate.risk(ends_mw + self.firm_mw)
+                    ends = copper_plate.risk(ends_mw + self.firm_mw)
                 else:
-                    ends = plate.risk_of_supply(
+                    ends = copper_plate.risk_of_supply(
                         np.append(ends_mw + fleet_mw[[-1, 0]], most_mw + fleet_mw) + self.firm_mw
                     )
                 for name, (row, weight) in indices.items():
@@ -133,22 +136,28 @@ class CopperPlateEstimator(IndexEstimator):
         return self._limits(self.variant.periods, False)
 
     @cached_property
-    def _fuelled_by_band(self) -> ByBand:
+    def _unlimited_by_band(self) -> ByBand:
         return self._risks(self.variant.periods, True, False)
 
     @cached_property
-    def fuelled(self) -> dict[str, Values]:
+    def unlimited_values(self) -> dict[str, Values]:
         """Each electric index in each state, if its working units had unlimited fuel."""
         limits = {name: np.array([v.least, v.most]) for name, v in self.values.items() if name != _GAS}
-        return self._by_state(self._fuelled_by_band, limits)
+        return self._by_state(self._unlimited_by_band, limits)
 
     @cached_property
     def _added(self) -> dict[str, Values]:
         """What the gas network adds to each index, by state. Errors from merged capacity levels cancel."""
         added = dict(self.values)
-        for name, fuelled in self.fuelled.items():
+        for name, unlimited_values in self.unlimited_values.items():
             own = self.values[name]
-            gaps = np.array([own.value - fuelled.value, own.low - fuelled.low, own.high - fuelled.high])
+            gaps = np.array(
+                [
+                    own.value - unlimited_values.value,
+                    own.low - unlimited_values.low,
+                    own.high - unlimited_values.high,
+                ]
+            )
             gaps *= abs(gaps) > 1e-12 * own.high
             added[name] = Values(gaps[VALUE], gaps.min(axis=0), gaps.max(axis=0), 0.0, own.most - own.least)
         return added
@@ -185,14 +194,16 @@ class CopperPlateEstimator(IndexEstimator):
         return self.means(as_found=True)
 
     def binned_share(self) -> float:
-        """The share of the bounds' width that comes from grouping levels, which proofs cannot remove."""
-        if not (self.variant.is_banded or any(period.plate.rounding_mw for period in self.variant.periods)):
+        """The share of the gap between the bounds that is due to binning gas demand or capacity."""
+        if not (
+            self.variant.is_banded or any(period.copper_plate.rounding_mw for period in self.variant.periods)
+        ):
             return 0.0
         whole = self.open_width()
         return min(self.open_width(as_found=True) / whole, 1.0) if whole else 1.0
 
     def open_width(self, as_found: bool = False) -> float:
-        """The distance between the bounds on the main index, over the states visited."""
+        """The expected gap between the main index's bounds, over the states visited."""
         estimator = replace(self, gas=replace(self.gas, as_found=True)) if as_found else self
         values = estimator.values[self.main_index]
         return float(self.weights.by_state() @ (values.high - values.low))
@@ -208,7 +219,9 @@ class CopperPlateEstimator(IndexEstimator):
 
     def unlimited_means(self) -> dict[str, Mean]:
         """The means with unlimited fuel: exact, or from the same draws if the other generators are drawn."""
-        means = self._unlimited if self.gas.ensemble.fleet_mw is None else self.averaged(self.fuelled)
+        means = (
+            self._unlimited if self.gas.ensemble.fleet_mw is None else self.averaged(self.unlimited_values)
+        )
         return means | {_GAS: Mean.bounded(0.0, 0.0, 0.0)}
 
     def gas_cost_means(self) -> dict[str, Mean]:
@@ -225,7 +238,7 @@ class CopperPlateEstimator(IndexEstimator):
             return list(self.values)
         return [] if "calendar" in differences else [_GAS]
 
-    def visits(self) -> Visits:
+    def visits(self) -> VisitedStates:
         """Each gas state in each band, with its dispatch, probability and share of the risk."""
         gas, weight, levels = self.gas, self.weights.by_state(), self.gas.levels
         states, outcomes, columns = list[State](), list[Outcome](), [np.zeros((4, 0))]
@@ -239,12 +252,14 @@ class CopperPlateEstimator(IndexEstimator):
                 states + [p.state for p in schedules],
                 outcomes + [p.outcome for p in schedules],
             )
-            lost, fuelled = (each[band]["eens_mwh"][VALUE] for each in (self.by_band, self._fuelled_by_band))
+            lost, unlimited_values = (
+                each[band]["eens_mwh"][VALUE] for each in (self.by_band, self._unlimited_by_band)
+            )
             share = levels.hours[slice(*band)].sum() / levels.hours.sum()
-            parts = weight[own] * np.array([share + 0 * lost, lost, lost - fuelled])
+            parts = weight[own] * np.array([share + 0 * lost, lost, lost - unlimited_values])
             columns.append(np.vstack([parts, draws[own] * share]))
         probability, eens_mwh, caused_mwh, evidence = np.hstack(columns)
-        return Visits(
+        return VisitedStates(
             states,
             outcomes,
             probability,
@@ -286,7 +301,7 @@ class CopperPlateEstimator(IndexEstimator):
 
 def convolved(variant: Variant, firm_mw: float) -> dict[str, Mean]:
     """The exact electric indices of a copper plate with unlimited fuel, by convolution."""
-    plate = variant.fully_fuelled_copper_plate
-    sure = Ensemble(plate.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
-    means = CopperPlateEstimator(plate, GasSide.of(sure), 1, firm_mw=firm_mw).means()
+    copper_plate = variant.fully_fuelled_copper_plate
+    sure = Ensemble(copper_plate.gas, [()], None, np.ones(1), np.zeros(1), np.zeros(0, np.int64), None)
+    means = CopperPlateEstimator(copper_plate, GasSide.of(sure), 1, firm_mw=firm_mw).means()
     return {name: mean for name, mean in means.items() if name != _GAS}

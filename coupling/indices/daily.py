@@ -62,9 +62,10 @@ def _by_day(sums: DailySums, indices: Mapping[str, Estimate], is_exact: bool) ->
 
 
 def _levels(level_bins: Floats, full: Floats, total: float) -> dict[str, Floats]:
-    """The mean and the quantiles of the level, for each pair of store and day. `full` is its size in each.
+    """The mean and the quantiles of the level, by store and day. `full` is the store's size, likewise.
 
-    A quantile is the mean level in the bin where it is reached. The years that no bin holds were full.
+    A quantile is the mean level in the bin where it is reached. A year in which the store was full is in no
+    bin. `total` is the weight of all years.
     """
     number, weight, weighted = level_bins[:, level_bins[1] > 0]
     cell = number.astype(np.int64) // (LEVEL_BINS + 1)
@@ -89,7 +90,7 @@ def _run_out_days(by_day: Floats) -> dict[str, int | None]:
 
 
 def _store_tables(variant: Variant, sums: DailySums) -> dict[str, Rows]:
-    """The tables `stores_by_day` and `stores`. Demand response and emergency steps hold nothing."""
+    """The tables `stores_by_day` and `stores`, without demand response and emergency steps."""
     (components, records), days, total = stores_of(variant), variant.system.calendar.days, sums.daily_years[1]
     place_of = {each.id: place for place, each in enumerate(components)}
     levels = _levels(sums.level_bins, np.repeat(records["high"], days), total)

@@ -17,10 +17,11 @@ from coupling.system.variant import Variant
 from gasnet.data.network import Floats, Ints
 
 LEVEL_BINS = 256  # between empty and full. An empty store has one more bin of its own.
-# A withdrawal curve that falls to zero never lets a store empty. It has run out below this share of its rate.
+# A withdrawal curve that falls to zero never lets a store empty. Such a store counts as run out once its
+# curve allows less than this share of its highest rate.
 _SPENT_FLOW_SHARE = 0.1
 _EMPTY_SHARE = 1e-6  # of a store's size: less is the solvers' rounding
-_ZERO = partial(np.zeros, 1)  # it takes its shape from the first years that are added
+_ZERO = partial(np.zeros, 1)  # a sum that takes its shape from the first years that are added
 
 
 def _merged_bins(*histograms: Floats) -> Floats:
@@ -36,7 +37,7 @@ def _merged_bins(*histograms: Floats) -> Floats:
 class DailySums:
     """Sums over years, each with its sampling weight. Those from an earlier release's checkpoint are zero."""
 
-    daily_years: Floats = field(default_factory=partial(np.zeros, 2))  # their number, and their weight
+    daily_years: Floats = field(default_factory=partial(np.zeros, 2))  # the number of years, and their weight
     # By day: rows of the hours with lost load, the MWh lost and the Nm³ of unserved gas.
     daily_shortfalls: Floats = field(default_factory=_ZERO)
     # For their intervals: the same sums at the LOW and at the HIGH bounds of unproven dispatches; the sums of
@@ -55,9 +56,10 @@ class DailySums:
 
 
 def run_out_share(stocking: Stocking) -> float:
-    """The share of its size at which a store has run out: none, unless its withdrawal curve stops it sooner.
+    """The share of its size at which a store counts as run out.
 
-    With such a curve, it is the lowest fill at which the curve allows a tenth of its highest rate.
+    The share is 0, unless a withdrawal curve nearly stops the flow sooner. It is then the lowest fill at
+    which the curve allows a tenth of its highest rate.
     """
     fills, flows = stocking.withdrawal_curve or ((0.0,), (1.0,))
     least = _SPENT_FLOW_SHARE * max(flows)
@@ -88,7 +90,11 @@ def _level_bins(years: Years, calendar: Calendar) -> Floats:
 
 
 def _run_outs(years: Years, calendar: Calendar) -> Floats:
-    """A store runs out when its level falls to the threshold. One that starts there must first rise."""
+    """By store and day: the weight of the years in which the store first runs out on that day.
+
+    A store runs out when its level falls to the threshold. A store that starts there must first rise above
+    it.
+    """
     stores, found = years.operator.stores, []
     for component, store, level in zip(years.operator.components, stores, years.levels.T, strict=True):
         threshold = (run_out_share(component.stocking) + _EMPTY_SHARE) * store["high"]

@@ -1,4 +1,4 @@
-"""What the registry says of an index: its names, what it needs, and how simulated years estimate it."""
+"""The types that declare an index: its names, what it needs, and how simulated years estimate it."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -39,18 +39,18 @@ class YearlyMean:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The keys of the other yearly means that its estimate needs. An empty key stands for none."""
+        """The keys of the other yearly means that the estimate needs. An empty key stands for none."""
         return self.at_most, self.part_of
 
     @property
     def is_of_gas(self) -> bool:
-        """Whether it measures the curtailment of gas customers, and not lost load."""
+        """Whether the index measures the curtailment of gas customers rather than lost load."""
         return self.grows_with.startswith("gas")
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """An index that is one yearly mean over another. Each is named by its key."""
+    """An index that is one yearly mean divided by another. Both are named by their keys."""
 
     numerator: str
     denominator: str
@@ -60,13 +60,16 @@ class Ratio:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """As `YearlyMean.inputs`."""
+        """The keys of the yearly means that the estimate needs. An empty key stands for none."""
         return self.numerator, self.denominator, self.at_most
 
 
 @dataclass(frozen=True)
 class TailMean:
-    """An index that is the mean over the worst `share` of years of the number behind the yearly mean `of`."""
+    """A CVaR index: the mean of a yearly quantity in its worst `share` of years.
+
+    `of` is the key of that quantity's `YearlyMean`.
+    """
 
     of: str
     share: float
@@ -76,15 +79,15 @@ class TailMean:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """As `YearlyMean.inputs`."""
+        """The key of the yearly mean that the estimate needs."""
         return (self.of,)
 
 
 @dataclass(frozen=True)
 class Quantile:
-    """An index that is a quantile over years of the number behind the yearly mean `of`.
+    """A quantile index: the least value of a yearly quantity that at most `share` of the years exceed.
 
-    It is the least value that is exceeded in at most this `share` of years.
+    `of` is the key of that quantity's `YearlyMean`.
     """
 
     of: str
@@ -92,7 +95,7 @@ class Quantile:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """As `YearlyMean.inputs`."""
+        """The key of the yearly mean that the estimate needs."""
         return (self.of,)
 
 
@@ -140,7 +143,7 @@ class IndexDefinition:
     priority: float | None = None
 
     def unmet_needs(self, variant: "Variant") -> list[str]:
-        """Those of the index's needs that this variant does not meet."""
+        """The entries of `needs`, and any priority class, that this variant lacks."""
         has = {
             "electric load": variant.system.load_mw.any(),
             "hourly profiles": variant.system.calendar.has_days,

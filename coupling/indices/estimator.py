@@ -20,7 +20,7 @@ Rows = list[dict[str, Any]]
 
 
 class StateOutcome(Protocol):
-    """What the tables read of a gas state's dispatch."""
+    """The properties of a gas state's dispatch that the result tables read."""
 
     @property
     def gas_fired_mw(self) -> float:
@@ -34,7 +34,7 @@ class StateOutcome(Protocol):
 
     @property
     def proven(self) -> float:
-        """Whether, or for what share, the dispatch is proven optimal."""
+        """The share, from 0 to 1, of the state's time in which its dispatch is proven optimal."""
         ...
 
     @property
@@ -49,17 +49,17 @@ class StateOutcome(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Visits:
+class VisitedStates:
     """The gas states of a run. A state appears once for each level of gas demand."""
 
     states: list[State]
     outcomes: Sequence[StateOutcome]
     probability: Floats
-    # Each state's part of the index, with its probability in it.
+    # Each state's contribution to EENS, and to gas-caused EENS. Both include the state's probability.
     eens_mwh: Floats
     gas_caused_eens_mwh: Floats
-    distinct: Sequence[StateOutcome]  # each once
-    evidence: Floats  # the draws or years that met it; infinite if it is exact
+    distinct: Sequence[StateOutcome]  # the outcomes without repeats
+    evidence: Floats  # by state: the number of draws or years that met it; infinite if it is enumerated
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +67,14 @@ class Timing:
     """Where in the year the risk lies, and how the reserve is distributed."""
 
     month_hour: Floats  # LOLE in hours (row 0) and EENS (row 1), by `Calendar.month_hour`
-    reserve_mw: list[float]  # at each of RESERVE_ODDS
+    reserve_mw: list[float]  # the reserve's quantile at each of RESERVE_ODDS
 
 
 @dataclass(frozen=True, eq=False)
 class GridRisk:
     """Where on the grid load is lost, and how much of that the grid causes."""
 
-    cost: dict[str, Mean]  # what it adds to a copper plate's LOLP and EENS, both with unlimited fuel
+    cost: dict[str, Mean]  # what the grid adds to a copper plate's LOLP and EENS, with unlimited fuel
     points: list[tuple[Mean, Mean]]  # LOLP and EENS at each of `Wiring.points`
     point_hour: Floats  # LOLE in hours and EENS, by point and hour of the day
 
@@ -86,10 +86,10 @@ class IndexEstimator(ABC):
     """The index estimator of one variant: turns the results of a run into indices with intervals."""
 
     variant: Variant
-    step: int  # the draws, states or years that count
+    step: int  # the number of draws, states or years behind the results
     complete: bool
-    audit: Floats  # as `audit_sums` gives
-    companions: tuple["IndexEstimator", ...] = ()  # the runs of `thresholds.companion`, on the same draws
+    audit: Floats  # the sums that compare staged with joint coupling: see `audit_sums`
+    companions: tuple["IndexEstimator", ...] = ()  # a run for each threshold: see `thresholds.companion`
 
     @property
     def hours(self) -> int:
@@ -123,15 +123,18 @@ class IndexEstimator(ABC):
 
     @abstractmethod
     def binned_share(self) -> float:
-        """The share of the main index's bounds that is due to banding gas demand, which no proof removes."""
+        """The share of the gap between the main index's bounds that is due to binning.
+
+        Binning groups levels of gas demand or of capacity, so branch and bound cannot remove that share.
+        """
 
     @abstractmethod
     def means(self) -> dict[str, Mean]:
-        """lolp, eens_mwh and unserved_gas_nm3_h, then any other index that is an expectation."""
+        """The means by key: lolp, eens_mwh, unserved_gas_nm3_h and any other index that is an expectation."""
 
     @abstractmethod
     def means_as_found(self) -> dict[str, Mean]:
-        """As `means`, with each state's best dispatch taken for its optimum."""
+        """The `means` without optimality gaps, as if the best dispatch found in each state were optimal."""
 
     @abstractmethod
     def shifted(self, firm_mw: float) -> "IndexEstimator":
@@ -139,18 +142,18 @@ class IndexEstimator(ABC):
 
     @abstractmethod
     def unlimited_means(self) -> dict[str, Mean]:
-        """As `means`, if every gas-fired unit that is up could run."""
+        """The `means` if every available gas-fired unit had unlimited fuel."""
 
     @abstractmethod
     def gas_cost_means(self) -> dict[str, Mean]:
-        """What the gas network adds to each mean. It is asked only of a variant that has one."""
+        """What the gas network adds to each mean. Call it only for a variant with a gas network."""
 
     @abstractmethod
     def cancelling(self, other: "IndexEstimator") -> list[str]:
-        """The means that both runs take from the same outcomes, so that their optimality gaps cancel."""
+        """The keys of the means that are identical in both runs, so that their optimality gaps cancel."""
 
     @abstractmethod
-    def visits(self) -> Visits:
+    def visits(self) -> VisitedStates:
         """The gas states that the run met, with their probabilities and their parts of EENS."""
 
     @abstractmethod
@@ -159,25 +162,25 @@ class IndexEstimator(ABC):
 
     @abstractmethod
     def convergence(self) -> Rows:
-        """The indices as they stood after each number of draws, states or years."""
+        """The rows of the convergence table: the indices after a growing number of steps."""
 
     @abstractmethod
     def curtailment(self) -> Iterable[tuple[Estimate, float]]:
-        """For each gas-fired plant: the MW that its working units lose for want of fuel, and how often."""
+        """For each gas-fired plant: the expected MW lost for lack of fuel, and the probability of that."""
 
     def running_means(self) -> dict[str, Mean]:
         """The running cost and the gas burn, which only a sequential run under merit order has."""
         return {}
 
     def running_cost_saving(self, base: "IndexEstimator") -> Estimate | None:
-        """How much lower the running cost is than in a run on the same years, with both as dispatched."""
+        """The running cost of `base`, a run on the same years, less this run's. Bounds are ignored."""
         if not ((theirs := base.running_means()) and (ours := self.running_means())):
             return None
         saving = theirs[RUNNING_COST] - ours[RUNNING_COST]
         return replace(saving, low=saving.value, high=saving.value).estimate()
 
     def threshold_means(self) -> list[dict[str, Mean]]:
-        """For each of the variant's thresholds: means as if its shortfalls were lost load."""
+        """For each threshold (reserve or emergency step): the means if a shortfall there were lost load."""
         return [each.means() for each in self.companions]
 
     def _reserve_indices(self, means: dict[str, Mean]) -> dict[str, Estimate]:
@@ -188,7 +191,7 @@ class IndexEstimator(ABC):
         }
 
     def unlimited_fuel(self) -> dict[str, Estimate]:
-        """The indices if every gas-fired unit that is up could run."""
+        """The indices if every available gas-fired unit had unlimited fuel."""
         return self.indices(self.unlimited_means())
 
     def gas_network_cost(self) -> dict[str, Estimate]:
@@ -208,7 +211,7 @@ class IndexEstimator(ABC):
         return len(self.variant.networks), levels.error_nm3_h if levels else 0.0
 
     def spells(self) -> Floats | None:
-        """As `spell_sums` gives, of a look-ahead that runs through time."""
+        """The sums by 72-hour window (see `spell_sums`) of a sequential look-ahead, or else None."""
         return None
 
     def grid_risk(self) -> GridRisk | None:
@@ -224,7 +227,7 @@ class IndexEstimator(ABC):
         return []
 
     def quantile_over_periods(self, key: str, periods: float) -> Estimate:
-        """A quantile index over so many independent periods. Only a sequential run has such indices."""
+        """A quantile index over `periods` independent periods. Only a sequential run has such indices."""
         raise KeyError(key)
 
     def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
@@ -242,7 +245,7 @@ class IndexEstimator(ABC):
         } | found
 
     def overpressure_bar(self) -> Floats:
-        """By gas node: the most by which the gas in the pipes took it above its maximum pressure."""
+        """By gas node: the most by which linepack raised its pressure above the maximum."""
         return np.zeros(1)
 
     def avoidable_mwh(self) -> Estimate:
@@ -263,7 +266,7 @@ class IndexEstimator(ABC):
         theirs, ours = (each.means_as_found() if as_found else each.means() for each in (base, self))
         for name in self.cancelling(base):
             theirs[name] = ours[name] = Mean.bounded(0.0, 0.0, 0.0)
-        odds = self._odds_apart(base)
+        odds = self._differing_outage_probability(base)
         shared = (name for name in ours if name in theirs)
         found = self.indices({name: paired_difference(theirs[name], ours[name], odds) for name in shared})
         if self.variant.system.reserve and base.variant.system.reserve:
@@ -274,8 +277,8 @@ class IndexEstimator(ABC):
                 found |= self._reserve_indices(less)
         return found
 
-    def _odds_apart(self, other: "IndexEstimator") -> float:
-        """The probability that a component which only one of the two has, or lets fail, is out."""
+    def _differing_outage_probability(self, other: "IndexEstimator") -> float:
+        """The probability of an outage among the components in which the two variants differ."""
         ours, theirs = (
             {(c.id, c.outage) for c in each.variant.system.components if each.variant.has(c)}
             for each in (self, other)
@@ -296,10 +299,10 @@ def _padded(mean: Mean, other: Mean) -> Mean:
 
 
 def paired_difference(base: Mean, other: Mean, odds: float) -> Mean:
-    """`base` less `other`, with an allowance for events that the sample has not shown.
+    """`base` less `other` on shared samples, with an allowance for events that the sample missed.
 
-    While the two show few events, so does their difference. And what is built is out with probability `odds`,
-    so it may not have failed in any event that was seen.
+    If the two means rest on few events, so does their difference. Also, the components in which the two
+    variants differ are out with probability `odds`, so they may not have failed in any sampled event.
     """
     events, largest = base.events(), float(abs(base.influence).max())
     apart = min(largest * exp(-odds * events / 3), odds * abs(base.value) / NEVER_SEEN)

@@ -8,7 +8,7 @@ from coupling.indices.weighted_sums import sum_by
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.data.network import Floats
 
-# A class runs from above one edge up to the next, and the last has no end. Checkpoints store sums by class.
+# A class covers sizes above one edge and up to the next; the last is open. Checkpoints store sums by class.
 _EDGES_H = (0, 1, 2, 4, 8, 12, 24, 48, 72, 168)
 _EDGES_MW = (0, *(digit * 10**power for power in range(5) for digit in (1, 2, 5)))
 
@@ -26,7 +26,7 @@ def event_sums(losses: Losses, weight: Floats) -> Floats:
 
 
 def event_table(sums: Floats, lolf: float, eens_mwh: float) -> Rows:
-    """The classes that hold an event, with their parts of these two indices."""
+    """A row for each class that has an event, with the class's part of `lolf` and of `eens_mwh`."""
     (events, mwh), ends_h, ends_mw = sums, (*_EDGES_H[1:], None), (*_EDGES_MW[1:], None)
     return [
         {

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def _text(number: float | Decimal) -> str:
-    """A number as a key holds it: in full, with no exponent and no trailing zeros."""
+    """A number as it is written in an index's key: with no exponent and no trailing zeros."""
     return f"{Decimal(str(number)).normalize():f}"
 
 
@@ -42,7 +42,7 @@ def _cvar(percentile: float) -> IndexDefinition:
 
 
 def _quantile(of: str, name: str, subject: str, unit: str, percentile: float) -> IndexDefinition:
-    """A percentile over years of the number behind the yearly mean `of`, which is a year's maximum."""
+    """The definition of a percentile over years of a yearly maximum, whose mean has the key `of`."""
     (stem, _, ending), worst = of.rpartition("_"), _above_percent(percentile)
     return IndexDefinition(
         f"{stem}_q{_text(percentile)}_{ending}",
@@ -58,7 +58,7 @@ def _quantile(of: str, name: str, subject: str, unit: str, percentile: float) ->
 
 
 def _events_over(unit: str, threshold: float) -> IndexDefinition:
-    """The frequency of the events that are longer than so many "h", or deeper than so many "MW"."""
+    """The definition of the frequency of events longer (`unit` "h") or deeper ("MW") than `threshold`."""
     size, adjective = ("event_length_h", "longer") if unit == "h" else ("event_depth_mw", "deeper")
     limit, least = f"{_text(threshold)} {unit}", threshold + 1e-6  # so that rounding never breaks a tie
     return IndexDefinition(

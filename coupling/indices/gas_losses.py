@@ -1,4 +1,4 @@
-"""The curtailment of gas customers in some simulated years: what a sequential gas index is computed from."""
+"""The curtailment of gas customers in a block of simulated years, from which gas indices are computed."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,9 @@ class GasLosses:
 
     calendar: Calendar
     years: int
-    at: Ints
+    at: Ints  # each span's first hour, counted from the start of the block
     length_h: Ints
-    nm3_h: Floats  # above 0 in every span
+    nm3_h: Floats  # the gas not served, which is above 0 in every span
 
     def _total(self, values: Floats | Ints) -> Floats:
         return np.bincount(self.at // self.calendar.hours, values, self.years).astype(float)

@@ -27,7 +27,7 @@ class GasSide:
     tables: Mapping[Network, StateTable]
     parts: dict[Band, Ints]  # the states that use each band; a state's bands cover every level once
     as_found: bool = False
-    # Dispatches of higher output, where the coupling allows.
+    # For a dispatch, another of higher total output, where the coupling rule allows one.
     most: dict[GasSchedule, GasSchedule] = field(default_factory=dict)
     _caps: dict[object, Caps] = field(default_factory=dict, init=False)
 
@@ -40,7 +40,7 @@ class GasSide:
         parts: dict[Band, Ints] | None = None,
         as_found: bool = False,
     ) -> "GasSide":
-        """Without `parts`, every state uses the study's initial bands."""
+        """Build a `GasSide`. Without `parts`, every state uses the study's initial bands."""
         first = dict.fromkeys(levels.bands if levels else [(0, 1)], np.arange(len(ensemble.states)))
         return cls(ensemble, levels, {} if tables is None else tables, dict(parts or first), as_found)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coupling.indices.estimator import Visits
+from coupling.indices.estimator import VisitedStates
 from coupling.indices.weighted_sums import (
     UNLIMITED,
     sum_by,
@@ -64,12 +64,12 @@ def gas_state_sums(years: Years, lost: list[Shortfalls], solved: int) -> Floats:
     return np.array(sums)
 
 
-def state_visits(seen: GasStateSums, solved: SolvedStates, years: int, is_certain: bool) -> Visits:
-    """The gas states that so many years met, with their probabilities and their parts of EENS."""
+def state_visits(seen: GasStateSums, solved: SolvedStates, years: int, is_certain: bool) -> VisitedStates:
+    """The gas states met in `years` simulated years, with their probabilities and their parts of EENS."""
     met = np.flatnonzero(seen.hours).tolist()
     entries = list(solved.outcomes)
     outcomes = [solved.outcomes[entries[row]] for row in met]
-    return Visits(
+    return VisitedStates(
         [entries[row][1] for row in met],
         outcomes,
         seen.hours[met] / seen.hours.sum(),

@@ -14,7 +14,7 @@ from gasnet.data.network import Floats
 
 _BINS_PER_OCTAVE = 256  # so the values in a bin differ by less than 0.3%
 _LEAST, _MOST = 2.0**-100, 2.0**100  # the values that get bins of their own
-_TAIL = 0.025  # of the confidence, on each side
+_TAIL = 0.025  # the probability outside a 95% interval, on each side
 _ROUNDING = 1e-9
 # How the fields of two bins combine, in the order of the fields.
 _MERGES = (np.minimum, np.add, np.add, np.add, np.add, np.minimum, np.maximum, np.maximum)
@@ -26,7 +26,7 @@ def _from_top(values: Floats, operation: np.ufunc = np.add) -> Floats:
 
 
 def _above(values: Floats, operation: np.ufunc = np.add) -> Floats:
-    """As `_from_top`, without the bin itself."""
+    """For each bin: the sum, or another accumulation, over all strictly higher bins."""
     return np.append(_from_top(values, operation)[1:], 0.0)
 
 
@@ -38,9 +38,9 @@ class Histogram(NamedTuple):
     total: Floats  # the weighted sum of their values
     squares: Floats  # the sum of their squared weights
     years: Floats
-    least: Floats  # of their values
-    most: Floats
-    heaviest: Floats  # of their weights
+    least: Floats  # the smallest value in the bin
+    most: Floats  # the largest value in the bin
+    heaviest: Floats  # the largest weight of a year in the bin
 
     @classmethod
     def of(cls, values: Floats, weight: Floats, earlier: "Histogram | None" = None) -> "Histogram":
@@ -66,7 +66,7 @@ class Histogram(NamedTuple):
         return float(np.clip(self.total[at] / self.weight[at], self.least[at], self.most[at]))
 
     def tail_mean(self, share: float, values: Floats) -> float:
-        """The mean of these values by bin, in the top `share` of weights that are exact probabilities."""
+        """The mean of `values` (by bin) over the top `share` of weight. The weights must be probabilities."""
         return float(np.clip(share - _above(self.weight), 0, self.weight) @ values / share)
 
     def quantile_error(self, exceedance: float) -> float:
@@ -82,30 +82,35 @@ class Histogram(NamedTuple):
         return bool(abs(np.array([self.weight, self.squares]) / self.years - 1).max() < _ROUNDING)
 
     def lower_limit(self, exceedance: float) -> float:
-        """The highest value that is shown to be reached with more than this probability, or else 0."""
+        """The lower 95% confidence limit of the quantile that is exceeded with probability `exceedance`.
+
+        It is the highest value that significantly more than that share of years reach, or else 0. The test is
+        binomial for unweighted years, and uses a gamma approximation for weighted ones.
+        """
         weight, squares, reached = (_from_top(each) for each in (self.weight, self.squares, self.years))
         years, is_unweighted = reached[0], self._is_unweighted
 
-        def is_in_doubt(at: int) -> bool:
+        def is_not_significant(at: int) -> bool:
             if is_unweighted:
                 return bool(special.betainc(reached[at], years - reached[at] + 1, exceedance) >= _TAIL)
             size = squares[at] / weight[at]
             return bool(special.gammainc(weight[at] / size, exceedance * years / size) >= _TAIL)
 
-        shown = bisect_left(range(len(weight)), True, key=is_in_doubt)
+        shown = bisect_left(range(len(weight)), True, key=is_not_significant)
         return float(self.least[shown - 1]) if shown else 0.0
 
     def upper_limit(self, exceedance: float, unseen: float, most_weight: float) -> float:
-        """The lowest value that is shown to be exceeded with at most this probability, or else infinity.
+        """The upper 95% confidence limit of that quantile, or infinity if the years are too few to give one.
 
-        Weighted years are taken to have missed one more year above each value. It weighs as much as the
-        heaviest that was seen there or a typical year with a loss, and at least `unseen`.
+        It is the lowest value that significantly less than the share `exceedance` of years exceed. With
+        weights, one extra year is assumed above each value. Its weight is the largest of: the heaviest year
+        seen above that value, a typical year with a loss, and `unseen` (at most `most_weight`).
         """
         years = self.years.sum()
         tail = slice(self.bin_at(exceedance, years), None)
         if self._is_unweighted:
             exceeding = _above(self.years[tail])
-            doubt = special.betaincc(exceeding + 1, years - exceeding, exceedance)
+            p_value = special.betaincc(exceeding + 1, years - exceeding, exceedance)
         else:
             loses = self.most > 0
             typical = self.squares[loses].sum() / self.weight[loses].sum() if loses.any() else most_weight
@@ -113,5 +118,5 @@ class Histogram(NamedTuple):
                 _above(self.heaviest[tail], np.maximum), max(typical, min(unseen, most_weight))
             )
             weight, squares = _above(self.weight[tail]) + missed, _above(self.squares[tail]) + missed**2
-            doubt = special.gammaincc(weight**2 / squares, exceedance * years * weight / squares)
-        return float(self.most[tail][_from_top(doubt, np.maximum) <= _TAIL].min(initial=np.inf))
+            p_value = special.gammaincc(weight**2 / squares, exceedance * years * weight / squares)
+        return float(self.most[tail][_from_top(p_value, np.maximum) <= _TAIL].min(initial=np.inf))

@@ -1,4 +1,4 @@
-"""The hours with lost load in some simulated years: what a sequential index is computed from."""
+"""The hours with lost load in a block of simulated years, from which sequential indices are computed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,18 +28,19 @@ class Losses:
 
     system: System
     weather: Ints  # the weather year of each year
-    load_factor: Floats  # of each year: its load over the forecast
+    load_factor: Floats  # by year: the ratio of its load to the forecast
     active: Shortfalls  # in MW
     reactive: Shortfalls  # in Mvar
     gas_shortfalls: GasShortfalls
-    # These give every hour of the block. That is slow, so they are called only for an index that reads them.
+    # These return every hour of the block. That is slow, so they are called only for an index that needs
+    # them.
     load_mw: Callable[[], Floats]
     unserved_gas_nm3_h: Callable[[], Floats]
     gas_end: int = VALUE  # which of the gas shortfalls count: their VALUE, or their LOW or HIGH bound
 
     @classmethod
     def of_everything(cls, sites: Sites) -> "Losses":
-        """Each weather year at its highest step of load, with all load and all gas demand lost."""
+        """The worst case: each weather year at its highest load step, with all load and gas demand lost."""
         system, scale = sites.variant.system, sites.variant.system.load_steps[0].max()
         load_mw, every_hour = system.load_mw * scale, np.arange(len(system.load_mw))
         weather = np.arange(len(load_mw) // system.hours)
@@ -136,7 +137,7 @@ class Losses:
         """By year: the largest share of the load of any 72 consecutive hours that is lost in them."""
         at, hours = self.active.at, self.system.hours
         length = min(SPELL_H, hours)
-        # For each hour with a loss: the starts of the spells in which it is the first such hour.
+        # For each hour with a loss: the starts of the 72-hour windows in which it is the first such hour.
         first = np.maximum.reduce([at - length + 1, np.append(-1, at)[:-1] + 1, at - self._hour])
         count = np.maximum(np.minimum(at, at - self._hour + hours - length) + 1 - first, 0)
         loss = np.repeat(np.arange(len(at)), count)

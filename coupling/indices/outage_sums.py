@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.indices.estimator import Visits
+from coupling.indices.estimator import VisitedStates
 from coupling.operation.hourly.years import HourlyYears
 from coupling.operation.schedule.gas_schedule import VALUE
 from coupling.operation.years import Shortfalls
@@ -51,7 +51,7 @@ def outage_sums(years: HourlyYears) -> tuple[np.ndarray, Floats]:
     return np.array([json.dumps(state) for state in states]), sums
 
 
-def outage_visits(by_outage: dict[str, Floats], years: int, is_certain: bool) -> Visits:
+def outage_visits(by_outage: dict[str, Floats], years: int, is_certain: bool) -> VisitedStates:
     """Turn the sums by outage over this number of `years` into the input of the outage tables."""
     met = {name: row for name, row in by_outage.items() if row[_HOURS] > 0}
     sums = np.array(list(met.values()))
@@ -65,7 +65,7 @@ def outage_visits(by_outage: dict[str, Floats], years: int, is_certain: bool) ->
         )
         for row in sums
     ]
-    return Visits(
+    return VisitedStates(
         [tuple(map(tuple, json.loads(name))) for name in met],
         outcomes,
         sums[:, _HOURS] / sums[:, _HOURS].sum(),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coupling.indices.estimator import IndexEstimator, Rows, Visits
+from coupling.indices.estimator import IndexEstimator, Rows, VisitedStates
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
 from gasnet.data.network import Floats
@@ -17,8 +17,12 @@ _LISTED, _ROUGH_DRAWS = 20, 2.5
 _RISKS = ("eens_mwh", "gas_caused_eens_mwh", "unserved_gas_nm3_h")  # each weighted by probability
 
 
-def _by_outage(variant: Variant, visits: Visits) -> dict[State, tuple[Floats, list[float]]]:
-    """By outage, sums of probability, MW, EENS, gas-caused EENS and unserved gas; and its states' draws."""
+def _by_outage(variant: Variant, visits: VisitedStates) -> dict[State, tuple[Floats, list[float]]]:
+    """By network outage: an array of five sums over its states, and the number of draws of each state.
+
+    The sums are of probability, gas-fired MW, EENS, gas-caused EENS and unserved gas, all weighted by
+    probability.
+    """
     if variant.network is None:
         return {}
     layout, totals = layout_of(variant.network), dict[State, tuple[Floats, list[float]]]()
@@ -36,9 +40,9 @@ def _by_outage(variant: Variant, visits: Visits) -> dict[State, tuple[Floats, li
 
 def _probability(variant: Variant, outage: State) -> float | None:
     """The probability that exactly these network components are out, or None if it varies in time."""
-    chance, system, down = variant.gas, variant.system, dict(outage)
-    assert chance.network is not None
-    layout, used = layout_of(chance.network), {name for _, name, _ in chance.facilities}
+    outage_model, system, down = variant.gas, variant.system, dict(outage)
+    assert outage_model.network is not None
+    layout, used = layout_of(outage_model.network), {name for _, name, _ in outage_model.facilities}
     parts = [
         *system.gas_components[: layout.plants.start],
         *(each for each in system.facilities if each.id in used),
@@ -48,11 +52,12 @@ def _probability(variant: Variant, outage: State) -> float | None:
         if each.maintenance or (cycle and cycle != Cycle(cycle.failure, cycle.repair)):
             return None
     laws = {
-        at: dict(zip(o.amounts, o.probabilities, strict=True)) for at, o in chance.existing + chance.built
+        at: dict(zip(o.amounts, o.probabilities, strict=True))
+        for at, o in outage_model.existing + outage_model.built
     }
     amounts = {at: down.get(at, layout.full[at]) for at in laws if 0 <= at < layout.plants.start}
     odds = {at: laws[at].get(amount, 0.0) for at, amount in amounts.items()}
-    for position, _, members in chance.facilities:
+    for position, _, members in outage_model.facilities:
         own, up = [at for at in members if at in amounts], laws[position].get(1.0, 0.0)
         odds[position] = up * prod(odds.pop(at) for at in own) + (1 - up) * all(
             amounts[at] <= 0 for at in own
@@ -60,7 +65,7 @@ def _probability(variant: Variant, outage: State) -> float | None:
     return prod(odds.values())
 
 
-def outages(estimator: IndexEstimator, visits: Visits) -> Rows:
+def outages(estimator: IndexEstimator, visits: VisitedStates) -> Rows:
     """The table `outages`: the gas outages that add most to EENS, and then to unserved gas."""
     variant, in_years = estimator.variant, bool(estimator.effort()["years"])
     components, found = variant.system.gas_components, _by_outage(variant, visits)
@@ -91,7 +96,7 @@ def outages(estimator: IndexEstimator, visits: Visits) -> Rows:
     return sorted(rows, key=lambda each: [-each[name] for name in _RISKS[1:]])[:_LISTED]
 
 
-def component_risk(variant: Variant, visits: Visits) -> Rows:
+def component_risk(variant: Variant, visits: VisitedStates) -> Rows:
     """Gas-caused risk by component. A multiple outage is shared equally; id None is the intact network."""
     components = variant.system.gas_components
     shares: dict[int | None, Floats] = defaultdict(lambda: np.zeros(2))

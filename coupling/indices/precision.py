@@ -6,7 +6,8 @@ from typing import Any
 from coupling.indices.estimator import IndexEstimator
 
 _FEW_EVENTS, _ENOUGH_EVENTS = 10, 30
-# Shares of the value: the width that earns a warning, and the standard error to aim for.
+# As shares of the value: the interval width above which a warning is given, and the standard error to aim
+# for.
 _LOOSE, _WANTED_CV = 0.25, 0.1
 
 
@@ -18,9 +19,9 @@ def _rounded_up(count: float) -> int:
 def _losses_are_common(estimator: IndexEstimator) -> bool:
     """Whether load is lost in most years or draws, or in too many years to be called rare."""
     indices = estimator.indices()
-    chance = indices.get("loss_year_probability", indices["lolp"])
-    in_most = chance.value >= 0.5 and chance.value * estimator.step >= _FEW_EVENTS / 2
-    in_many = "loss_year_probability" in indices and chance.low * estimator.step >= _ENOUGH_EVENTS
+    probability = indices.get("loss_year_probability", indices["lolp"])
+    in_most = probability.value >= 0.5 and probability.value * estimator.step >= _FEW_EVENTS / 2
+    in_many = "loss_year_probability" in indices and probability.low * estimator.step >= _ENOUGH_EVENTS
     return estimator.main_index == "eens_mwh" and (in_most or in_many)
 
 

@@ -29,7 +29,7 @@ def ratio_of_means(
     typical = 0.0 if is_exact else value / max(count.value * years, count.events(), 1)
     found = Mean(value, low, high, influence, top.counts, (ratio.least, most), (typical, typical))
     if ratio.allows_for_unseen:
-        # Unseen events may add to the numerator, or be small and add only to the count.
+        # A missed event may be large and add to the numerator, or be small and add only to the count.
         unseen = value * count.unseen[1] / count.value, top.unseen[1] * factor / count.value
         found = replace(found, has_long_tail=top.has_long_tail).at_least(unseen)
     return found.estimate()

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from coupling.indices.estimator import RESERVE_ODDS, IndexEstimator, Timing, Visits
+from coupling.indices.estimator import RESERVE_ODDS, IndexEstimator, Timing, VisitedStates
 from coupling.indices.estimator import Rows as Rows
 from coupling.indices.reserve import margins
 from coupling.system.variant import Variant
 
 
-def summary(estimator: IndexEstimator, visits: Visits) -> dict[str, Any]:
+def summary(estimator: IndexEstimator, visits: VisitedStates) -> dict[str, Any]:
     """The `summary` of a result: the size of the run, and how much of it was solved and proven."""
     variant, network = estimator.variant, estimator.variant.network
     strict = network is not None and network.minimum_pressure == "all"

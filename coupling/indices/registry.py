@@ -20,7 +20,7 @@ UNSERVED_GAS, N_MINUS_1_FORMULA, N_MINUS_1_NETWORK = (
     "n_minus_1_formula",
     "n_minus_1_network",
 )
-# By the end of a key. A longer ending comes before any shorter one that it ends with.
+# Units by the ending of a key. A longer ending comes before any shorter one that it ends with.
 _UNITS = {"_nm3_h": "Nm³/h", "_mwh": "MWh", "_mw": "MW", "_per_h": "per h", "_h": "h", "_bar": "bar"}
 _UNITS |= {"_d": "days", "_ppm": "ppm", "_mvarh": "Mvarh", "_nm3": "Nm³"}
 _FORMULA = "The supply left without the largest, in percent of the peak day's gas demand."

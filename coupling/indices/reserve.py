@@ -18,7 +18,7 @@ from gasnet.data.network import Floats, Ints
 _MOST_PAIRS = 2_000_000
 _HALVINGS = 40
 _LOAD_LEVELS = 4000
-_PEAK_SHARE = 0.01  # of all hours: those of highest load, over which weather and maintenance are averaged
+_PEAK_SHARE = 0.01  # the share of hours, of highest load, over which weather and maintenance are averaged
 _QUANTILES = (np.arange(400) + 0.5) / 400
 
 
@@ -42,7 +42,10 @@ def _mean_output_mw(units: Sequence[Component], months: Ints) -> dict[str, Float
 
 
 def margins(variant: Variant) -> dict[str, Any]:
-    """Capacity against the forecast peak: as installed, and as expected in the hours of highest load."""
+    """The deterministic reserve margins over the forecast peak: on installed and on derated capacity.
+
+    Derated capacity is the expected available capacity in the 1% of hours with the highest load.
+    """
     system, load_mw = variant.system, variant.system.load_mw
     hours = np.flatnonzero(load_mw >= np.quantile(load_mw, 1 - _PEAK_SHARE, method="higher"))
     of_year, odds = hours % system.hours, system.calendar.hour_odds[hours]
@@ -60,7 +63,8 @@ def margins(variant: Variant) -> dict[str, Any]:
             availability *= part.availability
         mean_mw = float(np.average(output_mw, weights=odds))
         working_mw, derated_mw = working_mw + mean_mw, derated_mw + availability * mean_mw
-        # A row that follows the weather and never fails is a whole fleet, such as a region's wind farms.
+        # A row that follows the weather and never fails is a fleet, such as a region's wind farms, and not
+        # one unit.
         follows_weather = isinstance(unit.model, Turbine) or (unit.profile and unit not in variant.gas_fired)
         if availability < 1 or not follows_weather:
             largest_mw = max(largest_mw, unit.unit_mw * float(shape.max()))
@@ -95,7 +99,7 @@ def timing_of(periods: Sequence[Period], outputs_mw: Sequence[Floats], weights: 
                 np.add.at(sums, calendar.month_hour[hours % calendar.hours], risk)
 
     pairs = [
-        (supply, period.plate.load.coarsened(_LOAD_LEVELS))
+        (supply, period.copper_plate.load.coarsened(_LOAD_LEVELS))
         for period, supply in zip(periods, supplies, strict=True)
     ]
     ends_mw = np.array([supply.levels_mw[[0, -1]] + load.levels_mw[[0, -1]] for supply, load in pairs])

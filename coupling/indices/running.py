@@ -16,7 +16,7 @@ ENERGY, FUEL, COST, LEAST_COST = range(4)  # the columns of `Measures.running`
 
 
 def running_means(sample: SampledYears, sums: Floats) -> dict[str, Mean]:
-    """The system's running cost and gas burn, from the sums of `Measures.running`. Empty without them."""
+    """The system's running cost and gas burn, from the sums of `Measures.running`, if there are any."""
     if not len(sums):
         return {}
     cost = sample.ordinary_mean(sums[-1, [COST, LEAST_COST]])
@@ -28,7 +28,7 @@ def _not_negative(mean: Mean) -> Mean:
 
 
 def generator_rows(variant: Variant, sample: SampledYears, sums: Floats) -> Rows:
-    """The table `by_generator`: each row's expected energy, gas and cost."""
+    """The table `by_generator`: each generator's expected energy, gas burn and running cost."""
     rows = []
     for generator, own in zip(variant.generators, sums[:-1], strict=True):
         energy, fuel, cost = map(sample.ordinary_mean, own[:LEAST_COST, np.newaxis])

@@ -19,67 +19,67 @@ from coupling.states.strata import Strata
 from gasnet.data.network import Bools, Floats
 
 _YEARS_FOR_SPREAD = 5  # fewer years say too little about how much years differ
-_RARE_WEATHER = 0.2  # a weather year is rare if it has less than this part of an even share of probability
+_RARE_WEATHER = 0.2  # a weather year is rare if its probability is below this ÷ their number
 
 
-def _holding(found: Estimate) -> Estimate:
-    """The estimate with an interval that holds its value."""
+def _containing_value(found: Estimate) -> Estimate:
+    """The estimate, with its interval widened if needed to contain its value."""
     return replace(found, low=min(found.low, found.value), high=max(found.high, found.value))
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
+class YearSampling:
     """How the years of a run were sampled, as far as the intervals of its indices depend on it."""
 
-    is_certain: bool  # nothing in them is random
+    is_certain: bool  # nothing in the years is random
     only_strata_vary: bool  # nothing is random but the weather year and the step of load
-    strata: Strata | None  # None for plain years
-    most_weight: float  # of any year
-    drawn_strata: Callable[[int], Bools]  # whether each stratum is among so many years
+    strata: Strata | None  # None with the plain estimator
+    most_weight: float  # the largest importance weight that a year can have
+    drawn_strata: Callable[[int], Bools]  # whether each stratum is drawn within this many years
     rare_risk: RareRisk | None
-    is_capped: bool  # only so many units may be out at once
-    too_rare: Callable[[int], float]  # the probability of single outages that so many years may well not show
-    control: dict[str, Mean]  # the exact indices of a copper plate with unlimited fuel, if they are used
-    worst_year: dict[str, float]  # as `worst_year_values` gives
+    is_capped: bool  # the number of simultaneous outages is limited
+    too_rare: Callable[[int], float]  # the probability of the single outages that this many years may miss
+    control: dict[str, Mean]  # the control variate: exact copper-plate indices with unlimited fuel, or empty
+    worst_year: dict[str, float]  # each index's largest value in a year: see `worst_year_values`
 
 
 @dataclass(frozen=True, eq=False)
 class SampledYears:
     """The first `count` years of a run, as a sample from which means and quantiles are estimated."""
 
-    chance: Chance
+    sampling: YearSampling
     sums: YearSums
     count: int
     weather_odds: Floats  # the probability of each weather year
 
     @cached_property
     def _stratified(self) -> StratifiedYears | None:
-        if (strata := self.chance.strata) is None:
+        if (strata := self.sampling.strata) is None:
             return None
         years, weight = self.sums.years[: self.count], self.sums.weight[: self.count]
-        return StratifiedYears(strata, years, weight, self.chance.most_weight)
+        return StratifiedYears(strata, years, weight, self.sampling.most_weight)
 
     @cached_property
     def _is_drawn(self) -> Bools:
-        return self.chance.drawn_strata(self.count)
+        return self.sampling.drawn_strata(self.count)
 
     @cached_property
     def is_exact(self) -> bool:
         """Whether the means have no sampling error."""
         has_every_stratum = self._stratified is not None and self._stratified.has_every_stratum
-        return self.chance.is_certain or (self.chance.only_strata_vary and has_every_stratum)
+        return self.sampling.is_certain or (self.sampling.only_strata_vary and has_every_stratum)
 
     @cached_property
     def _unexamined(self) -> float:
-        """The probability of the outages and the rare weather years about which nothing is known."""
+        """The probability of the single outages and rare weather years that the run has likely missed."""
         odds = self.weather_odds
         is_missed = ~self._is_drawn.reshape(len(odds), -1).any(axis=1) & (odds * len(odds) < _RARE_WEATHER)
-        return self.chance.too_rare(self.count) + UNSEEN_MARGIN * float(odds[is_missed].sum())
+        return self.sampling.too_rare(self.count) + UNSEEN_MARGIN * float(odds[is_missed].sum())
 
     def _unseen(self, mean: Mean, most: float, like: tuple[int, float], parts: Parts) -> float:
-        """An allowance for what the years have not shown, summed over the sources of risk."""
+        """The allowance for unseen events: the risk that the simulated years may have missed."""
         allowance, (measure, factor) = self._unexamined * most, like
-        if (pilot := self.chance.rare_risk) and most:
+        if (pilot := self.sampling.rare_risk) and most:
             events = pilot.unseen(parts, measure, self.count, float(mean.influence.max()) / factor)
             allowance += factor * (events + pilot.undrawn(parts, measure, self._is_drawn))
         return allowance
@@ -131,9 +131,12 @@ class SampledYears:
         return mean.at_least((0.0, min(unseen, mean.largest[1])))
 
     def _exact_histograms(self, key: str) -> list[Histogram]:
-        """By VALUE, LOW and HIGH, where all years of a stratum are alike: each stratum at its true odds."""
+        """Histograms by VALUE, LOW and HIGH, with each stratum at its true probability.
+
+        They are exact if all years of a stratum are alike.
+        """
         weight, odds = self.sums.weight[: self.count], self.sums.years[: self.count] / self.count
-        if strata := self.chance.strata:
+        if strata := self.sampling.strata:
             stratum = strata.schedule[: len(weight)]
             odds = strata.probabilities[stratum] / np.bincount(stratum)[stratum]
         values = np.round(self.sums.measures.indices[key][:, : self.count] / weight, 12)
@@ -143,7 +146,7 @@ class SampledYears:
         """The mean of an index in its worst `share` of years, in a run that `is_exact`."""
         own, low, high = self._exact_histograms(key)
         ends = low.tail_mean(share, low.least), high.tail_mean(share, high.most)
-        return _holding(Estimate(own.tail_mean(share, own.total / own.weight), 0.0, *ends))
+        return _containing_value(Estimate(own.tail_mean(share, own.total / own.weight), 0.0, *ends))
 
     def quantile(self, key: str, exceedance: float, unseen: float) -> Estimate:
         """The least yearly value of an index that is exceeded with at most this probability.
@@ -155,9 +158,9 @@ class SampledYears:
         if self.is_exact:
             own, low, high = self._exact_histograms(key)
             ends = low.least[low.bin_at(exceedance, 1)], high.most[high.bin_at(exceedance, 1)]
-            return _holding(Estimate(own.quantile(exceedance, 1), 0.0, *map(float, ends)))
+            return _containing_value(Estimate(own.quantile(exceedance, 1), 0.0, *map(float, ends)))
         own, low, high = (self.sums.histograms[key, end] for end in (VALUE, LOW, HIGH))
-        most = high.upper_limit(exceedance, unseen * self.count, self.chance.most_weight)
-        most = most if most < np.inf else max(self.chance.worst_year[key], float(high.most[-1]))
+        most = high.upper_limit(exceedance, unseen * self.count, self.sampling.most_weight)
+        most = most if most < np.inf else max(self.sampling.worst_year[key], float(high.most[-1]))
         value, error = own.quantile(exceedance, self.count), own.quantile_error(exceedance)
-        return _holding(Estimate(value, error, low.lower_limit(exceedance), most))
+        return _containing_value(Estimate(value, error, low.lower_limit(exceedance), most))

@@ -12,11 +12,12 @@ from coupling.methods import Method, UsageError
 from coupling.system.variant import Variant
 
 _IN_EVERY_RUN = ("lolf", "loss_year_probability")  # tables and intervals read them, even if not reported
-_YEARLY_MEANS = WeakKeyDictionary[Variant, dict[str, YearlyMean]]()  # every block of years asks for them
+# A cache, since every block of years asks.
+_YEARLY_MEANS = WeakKeyDictionary[Variant, dict[str, YearlyMean]]()
 
 
 def indices_of(variant: Variant) -> dict[str, IndexDefinition]:
-    """The indices of `INDICES`, the others that this variant's study asks for, and the user's own."""
+    """By key: the indices of `INDICES`, the family members that the study names, and the user's own."""
     named = {key: replace(definition_of(key), on_request=False) for key in variant.named_indices}
     own = {
         each.name: replace(definition_of(each.name), over_years=YearlyMean(methodcaller("user_values", each)))
@@ -26,7 +27,7 @@ def indices_of(variant: Variant) -> dict[str, IndexDefinition]:
 
 
 def usable_keys(variant: Variant, method: Method) -> list[str]:
-    """The keys of the indices that say something of this variant by this method, without the families."""
+    """The keys of the indices that this method can give for this variant, without the families."""
     return [
         key
         for key, each in indices_of(variant).items()

@@ -11,14 +11,14 @@ import numpy as np
 from coupling.estimate import Estimate
 from coupling.indices.daily import daily_tables
 from coupling.indices.definition import IndexDefinition, Quantile, Ratio, TailMean, YearlyMean
-from coupling.indices.estimator import RESERVE_ODDS, GridRisk, IndexEstimator, Rows, Timing, Visits
+from coupling.indices.estimator import RESERVE_ODDS, GridRisk, IndexEstimator, Rows, Timing, VisitedStates
 from coupling.indices.event_sizes import event_table
 from coupling.indices.gas_state_sums import GasStateSums, state_visits
 from coupling.indices.outage_sums import outage_visits
 from coupling.indices.ratios import ratio_of_means
 from coupling.indices.registry import UNSERVED_GAS
 from coupling.indices.running import generator_rows, running_means
-from coupling.indices.sampled_years import Chance, SampledYears
+from coupling.indices.sampled_years import SampledYears, YearSampling
 from coupling.indices.selection import class_indices, means_behind, reported_indices, yearly_means
 from coupling.indices.sequential_sums import EVENT_TABLE, PLACE_INDICES, Measures, YearSums
 from coupling.indices.threshold_sums import THRESHOLD_INDICES
@@ -50,7 +50,7 @@ class SequentialEstimator(IndexEstimator):
     state_tables: Mapping[str, StateTable]  # by their network's fingerprint
     solved: SolvedStates
     rerun: Callable[[float], "SequentialEstimator"]
-    chance: Chance
+    sampling: YearSampling
     trace: Rows = field(default_factory=list)
     complete: bool = True
     unit = "years"
@@ -68,7 +68,7 @@ class SequentialEstimator(IndexEstimator):
     @property
     def fails_freely(self) -> bool:
         """Whether the years were drawn without a cap on simultaneous outages."""
-        return not self.chance.is_capped
+        return not self.sampling.is_capped
 
     @property
     def table(self) -> StateTable | None:
@@ -78,7 +78,7 @@ class SequentialEstimator(IndexEstimator):
 
     @cached_property
     def _sample(self) -> SampledYears:
-        return SampledYears(self.chance, self.sums, self.step, self.variant.system.calendar.weather_odds)
+        return SampledYears(self.sampling, self.sums, self.step, self.variant.system.calendar.weather_odds)
 
     @cached_property
     def _measures(self) -> Measures:
@@ -94,12 +94,12 @@ class SequentialEstimator(IndexEstimator):
         return yearly_means(self.variant)
 
     def _kept_as(self, key: str) -> tuple[str, int]:
-        """The index's name among the `means`, and what it is divided by there: LOLE is kept as LOLP."""
+        """The index's key in `means`, and its divisor there. LOLE is kept as LOLP, divided by the hours."""
         return ("lolp", self.hours) if key == "lole_h" else (key, 1)
 
     def _most(self, key: str) -> float:
         """The largest value that the index can have in one year."""
-        worst_year = self.chance.worst_year
+        worst_year = self.sampling.worst_year
         return worst_year[key] and worst_year[self._yearly_means[key].at_most or key]
 
     def _mean(self, key: str, sums: Floats, whole: Floats, parts: Parts) -> Mean:
@@ -108,7 +108,7 @@ class SequentialEstimator(IndexEstimator):
             "hours": None,
             "energy": (rare_risk.EENS, 1.0),
             # A year that loses everything is one event, and no event adds more than it does.
-            "events": (rare_risk.EVENTS, self.chance.worst_year[key]),
+            "events": (rare_risk.EVENTS, self.sampling.worst_year[key]),
             "gas volume": (rare_risk.UNSERVED_GAS, float(self.hours)),
             "gas days": (rare_risk.GAS_DAYS, 1.0),
             "gas events": (rare_risk.GAS_EVENTS, 1.0),
@@ -117,7 +117,8 @@ class SequentialEstimator(IndexEstimator):
         if part_of := self._yearly_means[key].part_of:
             whole = self._measures.indices[part_of][VALUE]
         mean = self._sample.mean(sums / divisor, self._most(key) / divisor, whole / divisor, like, parts)
-        # Importance sampling favours long outages. A brief one counts as much here, and has a large weight.
+        # Importance sampling favours long outages. In a count, a brief outage adds as much and has a large
+        # weight, so the tail is long.
         is_count = self._yearly_means[key].grows_with in ("gas days", "gas events")
         return replace(mean, has_long_tail=True) if is_count else mean
 
@@ -130,7 +131,7 @@ class SequentialEstimator(IndexEstimator):
         if sums is None:
             sums = by_outcome[[UNLIMITED] * 3 if unlimited_fuel else [VALUE, LOW, HIGH]]
         system = WITH_GRID if unlimited_fuel else WHOLE
-        exact = self.chance.control.get(self._kept_as(key)[0]) if key in PLACE_INDICES else None
+        exact = self.sampling.control.get(self._kept_as(key)[0]) if key in PLACE_INDICES else None
         if exact is None:
             return self._mean(key, sums, sums[0], (system, None))
         if unlimited_fuel and not on_grid:
@@ -160,7 +161,7 @@ class SequentialEstimator(IndexEstimator):
         return {UNSERVED_GAS: self._sample.mean(sums, most, like=(rare_risk.UNSERVED_GAS, 1.0))}
 
     def _own_mean(self, key: str) -> Mean:
-        """The mean of any quantity that the years keep, reported or not. It is computed once."""
+        """The mean of any yearly quantity that the run records, whether or not it is reported."""
         if key not in self._known_means:
             is_zero = self._yearly_means[key].is_of_gas and not self.variant.network
             self._known_means[key] = _no_risk(key) if is_zero else self._index_mean(key, unlimited_fuel=False)
@@ -177,7 +178,7 @@ class SequentialEstimator(IndexEstimator):
         return wholes / np.where(sums > 0, sums, np.inf)
 
     def binned_share(self) -> float:
-        """The share of the bounds on EENS that is due to banding gas demand."""
+        """The share of the gap between the bounds on EENS that is due to banding gas demand."""
         if self.sums.by_outage:
             return 0.0
         seen = GasStateSums(*self.sums.totals.seen)
@@ -202,9 +203,9 @@ class SequentialEstimator(IndexEstimator):
         if not (thresholds := thresholds_of(self.variant)):
             return []
         # A year can fall short of its whole reserve as well as of its load.
-        worst_year = dict(self.chance.worst_year)
+        worst_year = dict(self.sampling.worst_year)
         worst_year["eens_mwh"] += float(thresholds[0].held_mw.max()) * self.hours
-        wider = replace(self, chance=replace(self.chance, worst_year=worst_year))
+        wider = replace(self, sampling=replace(self.sampling, worst_year=worst_year))
         return [
             {
                 self._kept_as(key)[0]: wider._index_mean(key, False, sums)
@@ -239,10 +240,10 @@ class SequentialEstimator(IndexEstimator):
         return self._sample.quantile(quantile.of, quantile.share, unseen)
 
     def quantile_over_periods(self, key: str, periods: float) -> Estimate:
-        """A quantile of a maximum, taken over so many independent periods in place of one.
+        """A quantile of a yearly maximum, taken over `periods` independent periods in place of one.
 
-        The maximum stays below a value only if that of every period does, so the percentile p of the whole is
-        the percentile p^(1/periods) of one period.
+        The overall maximum stays below a value only if every period's maximum does, so its quantile p is the
+        quantile p^(1/periods) of one period.
         """
         quantile = self._reported[key].over_years
         assert isinstance(quantile, Quantile)
@@ -262,7 +263,7 @@ class SequentialEstimator(IndexEstimator):
         return found
 
     def indices(self, means: dict[str, Mean] | None = None) -> dict[str, Estimate]:
-        """The full set of indices. Ratios, tail means and quantiles are given only for the run's own."""
+        """The full set of indices. Ratios, tail means and quantiles are included only if `means` is None."""
         return dict(self._own_indices) if means is None else super().indices(means)
 
     def shifted(self, firm_mw: float) -> "SequentialEstimator":
@@ -282,8 +283,12 @@ class SequentialEstimator(IndexEstimator):
 
         Errors cancel best between estimates of one kind, so both use a control variate or neither does.
         """
-        if isinstance(base, SequentialEstimator) and bool(base.chance.control) != bool(self.chance.control):
-            ours, theirs = (replace(each, chance=replace(each.chance, control={})) for each in (self, base))
+        if isinstance(base, SequentialEstimator) and bool(base.sampling.control) != bool(
+            self.sampling.control
+        ):
+            ours, theirs = (
+                replace(each, sampling=replace(each.sampling, control={})) for each in (self, base)
+            )
             return ours.reduction_from(theirs, as_found)
         return super().reduction_from(base, as_found)
 
@@ -310,19 +315,19 @@ class SequentialEstimator(IndexEstimator):
         return [UNSERVED_GAS, *(key for key in of_gas if agree(ours[key], theirs[key]))] if same_gas else []
 
     def demand_levels(self) -> tuple[int, float]:
-        """The compiled loop takes every hour at its own level."""
+        """The number of gas demand levels, and their error in Nm³/h, which is 0 in the hourly loop."""
         return (len(self.variant.levels or ()), 0.0) if self.sums.by_outage else super().demand_levels()
 
     def overpressure_bar(self) -> Floats:
         """By gas node: the largest excess over its maximum pressure in any year."""
         return self.sums.totals.overpressure_bar
 
-    def visits(self) -> Visits:
+    def visits(self) -> VisitedStates:
         """The gas states that the years met, with their probabilities and their parts of EENS."""
         if self.sums.by_outage:
-            return outage_visits(self.sums.by_outage, self.step, self.chance.is_certain)
+            return outage_visits(self.sums.by_outage, self.step, self.sampling.is_certain)
         seen = GasStateSums(*self.sums.totals.seen)
-        return state_visits(seen, self.solved, self.step, self.chance.is_certain)
+        return state_visits(seen, self.solved, self.step, self.sampling.is_certain)
 
     def timing(self) -> Timing:
         """Risk by month and hour, and the quantiles of the reserve."""
@@ -389,7 +394,7 @@ class SequentialEstimator(IndexEstimator):
         return tables
 
     def _gas_class(self, priority: float, keys: dict[str, str]) -> dict[str, Any]:
-        """The row of one priority class. `keys` are as `class_indices` gives them."""
+        """The row of `gas_classes` for one priority. `keys` is that priority's entry in `class_indices`."""
         assert self.variant.network is not None
         count = int((self.variant.network.demands.priority == priority).sum())
         estimates = {column: self._own_mean(key).estimate() for column, key in keys.items()}

@@ -1,4 +1,4 @@
-"""The recorders of a sequential run. They take the same memory however many years pass."""
+"""The accumulators of a sequential run. Their memory does not grow with the number of years."""
 
 import io
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -39,8 +39,8 @@ from coupling.system.variant import Variant
 from gasnet.data.network import Floats
 
 YEAR_COLUMNS = {"loss_h": "lole_h", "unserved_mwh": "eens_mwh", "events": "lolf"}  # of the tables of years
-PLACE_INDICES = ("lole_h", "eens_mwh")  # those that are kept for each load point and each weather year
-# The indices of a stored `Part` that names none. This is a stored format, so it never changes.
+PLACE_INDICES = ("lole_h", "eens_mwh")  # the indices kept for each load point and weather year
+# The indices of a stored `Part` without `keys`. This is a stored format, so it must never change.
 _FIRST_STORED = (
     *("lole_h", "eens_mwh", "lole_d", "loss_days", "lolf", "loss_year_probability"),
     *("lole_with_reactive_h", "reactive_ens_mvarh"),
@@ -121,7 +121,7 @@ class MeasureLayout:
 
 
 def checkpoint_mark(variant: Variant) -> str:
-    """Text for a checkpoint's keys, so that stored years are used only if they hold what is asked by name."""
+    """A suffix for checkpoint keys, so that stored years are reused only if they have the named indices."""
     asked = sorted(means_behind(map(definition_of, variant.named_indices)).keys() - set(_FIRST_STORED))
     return f" with {asked}" if asked else ""
 
@@ -188,7 +188,7 @@ def _are_equal(some: Shortfalls, others: Shortfalls) -> bool:
 
 
 def _losses(years: Years, lost: Shortfalls) -> Losses:
-    """The shortfalls of the dispatch that was found, which loses this load."""
+    """The `Losses` of these years under the best dispatch found, whose lost load is `lost`."""
     history, system = years.history, years.history.system
     return Losses(
         system,
@@ -293,7 +293,7 @@ class YearSums:
         return self.layout.named(self.groups)
 
     def _add_to_histograms(self, key: str, outcomes: Floats, weight: Floats) -> None:
-        """The bounds usually equal the value in every year, and then share its histogram."""
+        """Add years to an index's histograms. A bound that equals the value shares the value's histogram."""
         earlier = [self.histograms.get((key, end)) for end in range(len(outcomes))]
         for end, (before, values) in enumerate(zip(earlier, outcomes, strict=True)):
             if end != VALUE and before is earlier[VALUE] and np.array_equal(values, outcomes[VALUE]):

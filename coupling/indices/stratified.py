@@ -10,7 +10,10 @@ from gasnet.data.network import Floats, Ints
 
 
 def _cells(strata: Strata, stratum: Ints, years: Floats) -> Ints:
-    """The cell of each stratum. Each is its own, but those with under one expected year or none share one."""
+    """The cell of each stratum. A cell is one stratum, except for one cell that pools the sparse strata.
+
+    A stratum is sparse if no year has drawn it, or less than one is expected to.
+    """
     count = len(strata.shares)
     drawn = np.bincount(stratum, years, count)
     is_pooled = (strata.shares * years.sum() < 1 - 1e-9) | (drawn == 0)
@@ -54,7 +57,10 @@ class StratifiedYears:
         return sums - self._years * np.bincount(self._cell, sums)[self._cell] / self._years_in_cell
 
     def mean(self, sums: Floats, whole: Floats, most: float) -> Mean:
-        """As `Mean.of_groups`, but differences between cells do not count as sampling error."""
+        """The stratified mean. The arguments are as in `Mean.of_groups`.
+
+        Only the variation within cells counts as sampling error.
+        """
         sums, years, groups = self._controlled(sums) * self._scale, self._years, self._groups_in_cell
         whole = whole * self._scale
         if has_cells := self._cell.min() < self._cell.max():

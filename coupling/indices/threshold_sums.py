@@ -1,4 +1,4 @@
-"""What a sequential run keeps of each year's shortfalls at the thresholds before lost load."""
+"""Measures each year's shortfalls at the thresholds before lost load: reserve and emergency steps."""
 
 from dataclasses import replace
 
@@ -15,7 +15,10 @@ THRESHOLD_INDICES = ("lole_h", "eens_mwh", "loss_days")  # each is measured as i
 
 
 def threshold_measures(years: Years, found: Losses) -> Floats:
-    """By threshold, each of THRESHOLD_INDICES, bound and year. `found` is the load that the years lose."""
+    """The shortfall indices, as an array by threshold, THRESHOLD_INDICES, (value, low, high) and year.
+
+    `found` is the lost load of the same years.
+    """
     thresholds = thresholds_of(years.history.variant)
     measures = np.zeros((len(thresholds), len(THRESHOLD_INDICES), 3, len(years.history.years)))
     if not thresholds:

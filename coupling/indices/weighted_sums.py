@@ -26,7 +26,7 @@ def _widened(by_state: Floats, states: int) -> Floats:
 
 
 def _add_by_state(earlier: Floats, later: Floats) -> Floats:
-    """A later job knows at least as many solved gas states, since they are never removed."""
+    """Add two sums by gas state. The later may have more columns, as solved states are only ever added."""
     return _widened(earlier, later.shape[1]) + later
 
 
@@ -37,9 +37,9 @@ class WeightedSums(Arrays):
     `+` adds each field, unless the field's metadata gives another function as "merge".
     """
 
-    month_hour: Floats  # as `by_month_and_hour` gives
-    point_hour: Floats  # as `by_hour_of_day` gives
-    audit: Floats  # as `audit_sums` gives
+    month_hour: Floats  # lost hours and energy by month and hour: see `by_month_and_hour`
+    point_hour: Floats  # the same by load point and hour of the day: see `by_hour_of_day`
+    audit: Floats  # the comparison of staged and joint coupling: see `audit_sums`
     seen: Floats = field(metadata={"merge": _add_by_state})  # a column for each solved gas state
 
     def __add__(self, later: "WeightedSums") -> Self:
@@ -55,7 +55,7 @@ class WeightedSums(Arrays):
 
 
 def add_by_group(sums: Floats, values: Floats, weight: Floats, group: Ints) -> None:
-    """Add weighted samples to `sums`, whose last axis is the group. That of `values` is the sample."""
+    """Add weighted samples to `sums` in place. The last axis is the group, and in `values` the sample."""
     for total, row in zip(sums.reshape(-1, sums.shape[-1]), values.reshape(-1, len(group)), strict=True):
         if row.any():
             total += np.bincount(group, row * weight, len(total))

@@ -34,13 +34,14 @@ def _peak_odds(system: System) -> Floats:
 
 
 def _favoured(column: QuantityColumn, system: System) -> Floats:
-    """The probabilities with which a column is drawn, raised for a rare first outage.
+    """The probabilities with which a column's levels are drawn. A rare first outage is made likelier.
 
-    One rarely failing line can carry most of the risk, and the copper plate would not show it.
+    One rarely failing line can carry most of the risk, and the copper-plate part of the study would not show
+    it.
     """
     odds, component = np.array(column.outage.probabilities), column.component
     if len(odds) > 1 and not component.candidate and component not in system.gas_components:
-        # A power of two, so that variants with a few more components favour the rest alike.
+        # Rounded to a power of two, so that variants with a few more components draw the others alike.
         count = 2 ** (len(system.lines) + len(system.other_generators) + len(system.facilities)).bit_length()
         odds[:2] += np.array([-1, 1]) * max(
             min(_RARE_SHARE / count, _MOST_FAVOUR * odds[1], odds[0] / 2) - odds[1], 0
@@ -64,17 +65,17 @@ def drawn_states(
     The draws must lie within one block. Their random streams are independent of the copper plate's. With
     `tilts` None, outages are drawn with their true probabilities.
     """
-    system, leaning = quantities.sites.variant.system, tilts or ()
+    system, tilts_used = quantities.sites.variant.system, tilts or ()
     block, first = divmod(draws.start, block_of(system))
 
     def uniforms(name: str) -> Floats:
         return method.uniforms(stream(method.seed, f"\0grid {name}", block), first + len(draws))[first:]
 
-    # A tilted draw needs a dispatch, and most others only a check. So their share falls as the draws go on.
-    share = np.clip(5 / np.sqrt(np.arange(draws.start, draws.stop) + 1), 0.02, 0.6) * bool(leaning)
-    kind = tilt_of(leaning, share, uniforms("tilt"))
-    tilted = [np.flatnonzero(kind == number + 1) for number in range(len(leaning))]
-    logs = np.zeros((1 + len(leaning), len(draws)))  # log likelihood ratios, by distribution and draw
+    # A tilted draw usually needs an LP, and a plain one only a check, so the tilted share falls as 1/√n.
+    share = np.clip(5 / np.sqrt(np.arange(draws.start, draws.stop) + 1), 0.02, 0.6) * bool(tilts_used)
+    kind = tilt_of(tilts_used, share, uniforms("tilt"))
+    tilted = [np.flatnonzero(kind == number + 1) for number in range(len(tilts_used))]
+    logs = np.zeros((1 + len(tilts_used), len(draws)))  # log likelihood ratios, by distribution and draw
 
     def chosen(name: str, true: Floats, odds: list[Floats]) -> Ints:
         if len(true) == 1:
@@ -91,11 +92,11 @@ def drawn_states(
     for row, column in zip(amounts, quantities.columns, strict=True):
         name, true = column.component.id, np.array(column.outage.probabilities)
         odds = [true if tilts is None else _favoured(column, system)]
-        odds += [np.array(tilt.tilted(name, column.outage).probabilities) for tilt in leaning]
+        odds += [np.array(tilt.tilted(name, column.outage).probabilities) for tilt in tilts_used]
         row[:] = np.array(column.outage.amounts)[chosen(f"unit {column.unit or 0} {name}", true, odds)]
     factors, step_odds = system.load_steps
-    hour = chosen("hour", hour_odds(system), [_peak_odds(system), *(tilt.hours for tilt in leaning)])
-    step = chosen("load", step_odds, [step_odds, *(tilt.steps for tilt in leaning)])
-    shares = np.array([1 - share, *(share * tilt.share for tilt in leaning)])
+    hour = chosen("hour", hour_odds(system), [_peak_odds(system), *(tilt.hours for tilt in tilts_used)])
+    step = chosen("load", step_odds, [step_odds, *(tilt.steps for tilt in tilts_used)])
+    shares = np.array([1 - share, *(share * tilt.share for tilt in tilts_used)])
     weight = 1 / (shares * np.exp(np.minimum(logs, 600))).sum(axis=0)
     return amounts, hour, factors[step], cache(uniforms), weight

@@ -16,12 +16,15 @@ from electric.grid import Floats, Ints
 _LEAST_HOURS_IN_CURVE = 25  # fewer hours are dispatched faster as a batch than along a load curve
 _MOST_PAIRS = 20_000_000  # of a state and an hour, if the hours follow no load curve
 
-Listed = tuple[float, dict[int, float]]  # a probability, and the amounts that differ from the likeliest
+Listed = tuple[float, dict[int, float]]  # a state: its probability, and by column the unusual amounts
 
 
 @dataclass(frozen=True, eq=False)
 class ContingencySeason:
-    """A group of (hour, load factor) pairs with their weights. With a `curve`, only their load differs."""
+    """Pairs of an hour and a load factor, with their probabilities, at which each state is evaluated.
+
+    `curve` is set if the pairs differ only in load, so that a state can be evaluated along that load curve.
+    """
 
     hour: Ints
     factor: Floats

@@ -65,7 +65,7 @@ class Draws:
         return np.pad(self._history[total], (0, len(self.rows) - len(self._history[total])))
 
     def _by_tilt(self, totals: Floats) -> Floats:
-        """By total and tilt: how many of that many draws use the tilt. No draw belongs to two tilts."""
+        """By total and tilt: how many of the first `total` draws come from that tilt."""
         turns, ends = (
             np.floor(self._tilted(totals))[:, None],
             np.round(_TURNS * np.cumsum([0, *(each.share for each in self.tilts)])),
@@ -92,6 +92,7 @@ class Draws:
             self._history[total] = self._counts.copy()
 
     def _draw(self, block: int, size: int) -> np.ndarray:
+        """The first `size` draws of a block, each as a row of words that holds every column's level."""
         packed = np.zeros((size, self._words), dtype=np.uint64)
         turns = np.diff(self._by_tilt(block * BLOCK + np.arange(size * bool(self.tilts) + 1.0)), axis=0).T
         tilted = list(zip(self.tilts, map(np.flatnonzero, turns), strict=True))
@@ -112,6 +113,7 @@ class Draws:
         return packed
 
     def _count(self, packed: np.ndarray) -> None:
+        """Add these packed draws to the counts, and any new ones to `rows`."""
         ordered = packed[np.lexsort(packed.T)]
         firsts = np.flatnonzero(np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)]))
         found = []

@@ -1,4 +1,4 @@
-"""The pilot's model of stores: each is derated to the output that it could keep up through an outage."""
+"""The pilot sample's model of storage: each store is derated to the output it can sustain in an outage."""
 
 from itertools import accumulate
 from math import inf
@@ -11,7 +11,7 @@ from coupling.system.variant import Variant
 from gasnet.data.economics import mwh_per_nm3
 from gasnet.data.network import Floats, Ints
 
-PLANT_EFFICIENCY = 0.5  # near enough to express gas as electricity
+PLANT_EFFICIENCY = 0.5  # an assumed efficiency, to express gas as electricity
 _DAILY_PEAK_H = 4
 
 
@@ -44,7 +44,10 @@ def _store(variant: Variant, component: Component) -> _Store:
 
 
 class Endurance:
-    """The output that each store can sustain, given its usual fill in each hour. False without stores."""
+    """The output that each store can sustain, given its usual fill in each hour.
+
+    An instance is falsy if no store has both power and energy.
+    """
 
     def __init__(self, variant: Variant) -> None:
         system, components = variant.system, [each for each in variant.stores if not each.is_emergency_step]
@@ -52,7 +55,8 @@ class Endurance:
         self._fuels = [each for each in self._stores.values() if not each.cycles_daily]
         days = system.load_mw[: len(system.load_mw) // 24 * 24].reshape(-1, 24)
         self._daily_swing_mw = float(np.ptp(days, axis=1).mean()) if len(days) else 0.0
-        # By step of load and hour of all weather years: how full the fuel stores are with nothing failed.
+        # By load step and hour of all weather years: the share to which the fuel stores are full without
+        # outages.
         self._fill = np.ones((len(system.load_steps[0]), len(system.load_mw)))
         self._spare = self._fill  # the part of that fill which no later hour needs
 
@@ -98,7 +102,7 @@ class Endurance:
         return found
 
 
-def rare_mishaps(variant: Variant) -> list[tuple[float, float, float]]:
+def fuel_supply_failures(variant: Variant) -> list[tuple[float, float, float]]:
     """List the late deliveries and failed switches of fuel that the pilot does not draw.
 
     Each has its probability, the most energy in MWh that it can cost, and the hours that this energy lasts.

@@ -20,9 +20,9 @@ from gasnet.data.network import Bools, Floats, Ints
 TILTED_SHARE = 0.6  # the largest share of simulated years that is tilted
 _LEAN_RANGE, _HALVINGS = (1e-7, 1e3), 16
 _MOST_EXPLORED, _LEAST_ODDS = 0.3, 1e-9
-PEAK_WIDTH = 0.08  # the fall in load, as a share of the peak, that makes an hour e times less favoured
-RARE_DRAWS = 5  # an event that is expected fewer times than this may well not be drawn
-UNSEEN_MARGIN = 1.5  # the factor on an unseen risk, which leaves room for sampling error on top
+PEAK_WIDTH = 0.08  # an hour is drawn e times less often if its load is lower by this share of the peak
+RARE_DRAWS = 5  # an event that is expected in fewer draws than this may be missed
+UNSEEN_MARGIN = 1.5  # a safety factor on the risk that a sample may have missed
 
 
 def _log_factors(exponents: Floats, probabilities: Floats) -> Floats:
@@ -37,9 +37,9 @@ class Tilt:
     """One distribution for importance sampling, over outages, hours and load steps."""
 
     share: float  # of the tilted draws; for years, of TILTED_SHARE, and the tilts may leave some of it unused
-    leans: Mapping[str, float]  # by id: each unit that is out multiplies the odds by exp(lean)
+    leans: Mapping[str, float]  # by id: each unit that is out multiplies the state's odds by exp(lean)
     hours: Floats  # the probability of each position in the system's hourly arrays
-    steps: Floats  # the probability of each load step
+    steps: Floats  # the probability of each step of load forecast error
     # By id, for years only: the lean applies to units that have been out for at least this many hours.
     least_outage_h: Mapping[str, int] = field(default_factory=dict)
 
@@ -119,7 +119,11 @@ def tilted_probability(out: Floats, lean: float) -> Floats:
 
 
 class _Table:
-    """Independent discrete quantities, one to a row. `sizes` measure each level's stress, from 0 up."""
+    """Independent discrete quantities, one to a row, that can be tilted exponentially.
+
+    `sizes` is the stress of each level (units out, or MW of extra load), from 0 up, and `odds` its
+    probability.
+    """
 
     def __init__(self, sizes: Sequence[Floats], odds: Sequence[Sequence[float] | Floats]) -> None:
         self.sizes, self.odds = np.zeros((2, len(sizes), max(map(len, sizes), default=1)))
@@ -146,14 +150,14 @@ def _lean_for(mean: Callable[[Floats], Floats], target: Floats) -> Floats:
     return high * (mean(0 * high) < target * (1 - 1e-9))
 
 
-Leans = tuple[Floats, Floats]  # one for each component; then one for the hour and one for the load step
+Leans = tuple[Floats, Floats]  # the leans by component, and the two leans of the hour and the load step
 
 
 class Pilot:
     """A pilot sample of stressed states, and tilts fitted to it by the cross-entropy method.
 
-    Its random streams are fixed, so a system has the same tilts with any seed. *Harm* is the severity of a
-    draw: the load or gas that it loses.
+    The random streams are fixed, so a system has the same tilts with any seed. A draw's *severity* is the
+    load or gas that it loses.
 
     `unit_mw` is the supply lost with each unit of a column. `needs` has two pairs of MW and probabilities:
     the extra need for supply in each hour, and at each load step. The hours' probabilities may be
@@ -196,11 +200,11 @@ class Pilot:
         leans = _lean_for(lambda leans: units.mean(leans, values), odds)
         return leans, np.array([1 / (PEAK_WIDTH * peak_mw or 1), 0.0])
 
-    def suspecting(self, harms: Mapping[str, float]) -> Floats:
-        """Leans with about one component in `harms` wholly out, in proportion to harm × √probability."""
+    def by_severity(self, severities: Mapping[str, float]) -> Floats:
+        """Leans that take about one component wholly out in a draw, chosen by severity × √probability."""
         units = self._units
         worst = units.sizes == units.most[:, None]
-        parts = np.sqrt(units.mean(self.true[0], worst)) * [harms.get(name, 0.0) for name in self._names]
+        parts = np.sqrt(units.mean(self.true[0], worst)) * [severities.get(name, 0.0) for name in self._names]
         odds = np.minimum(0.8 * parts / (parts.sum() or 1), _MOST_EXPLORED) * (units.most > 0)
         return _lean_for(lambda leans: units.mean(leans, worst), odds)
 
@@ -209,7 +213,7 @@ class Pilot:
         return _lean_for(self._units.mean, 0.9 * self._units.most * (np.arange(len(self._tops)) == column))
 
     def short_by(self, margin_mw: float) -> Leans:
-        """Leans in proportion to MW, so that outages and load on average use up `margin_mw`."""
+        """Leans in proportion to MW, such that outages and extra load average `margin_mw` together."""
         mw, units, time = self._unit_mw, self._units, self._time
         target = min(margin_mw, 0.98 * (mw @ units.most + time.most.sum()))
         (lean,) = _lean_for(
@@ -274,17 +278,17 @@ class Pilot:
         rows = zip(self._units.sizes, self._units.odds, self.out, strict=True)
         return np.prod([odds[(sizes == out[:, None]).argmax(axis=1)] for sizes, odds, out in rows], axis=0)
 
-    def fitted(self, harm: Floats) -> list[Leans]:
-        """Two tilts fitted to the draws' `harm`, or none if there is no harm.
+    def fitted(self, severity: Floats) -> list[Leans]:
+        """Two tilts fitted to the draws' `severity`, or none if no draw loses anything.
 
         Losses can arise in several ways, so the second is fitted to the variance that the first leaves.
         """
-        if not (part := self.weights() * harm).any():
+        if not (part := self.weights() * severity).any():
             return []
         first = self.matching(part)
         return [
             first,
-            self.matching(part * harm / (1 + np.exp(np.minimum(self._log_ratios([first])[0], 600)))),
+            self.matching(part * severity / (1 + np.exp(np.minimum(self._log_ratios([first])[0], 600)))),
         ]
 
     def _units_during(self, part: Floats) -> _Table:
@@ -300,7 +304,8 @@ class Pilot:
     def matching(self, part: Floats, deviations: float = 2.0) -> Leans:
         """The cross-entropy update: the leans whose means match those of the draws weighted by `part`.
 
-        Components share one lean per MW, unless one stands out by this many standard `deviations`.
+        Components share one lean per MW. A component gets its own lean if it is out more often than the
+        shared one explains, by more than `deviations` standard deviations.
         """
         part, mw, time = part / (part.sum() or 1), self._unit_mw, self._time
         units = self._units_during(part)
@@ -315,8 +320,8 @@ class Pilot:
     def shares(self, tilts: Sequence[Leans], squares: Floats, lasting: Floats | float = 1.0) -> Floats:
         """The shares of these tilts that minimise the variance, when mixed with as many plain draws.
 
-        `squares` is each draw's squared harm. For years, `lasting` is the share of a year that its state
-        lasts, since it changes the year's weight only in that proportion.
+        `squares` is each draw's squared severity. For years, `lasting` is the share of a year that the draw's
+        state lasts, since the state changes the year's weight only in that proportion.
         """
         ratios, part = self.ratios(tilts) * lasting, self.weights() * squares
         shares = np.full(len(tilts), 1 / len(tilts))

@@ -102,7 +102,7 @@ class Anchors:
         return any(component.id in tilt.leans for tilt in self._tilts) and can_tilt(self._system, component)
 
     def is_forced(self, component: Component) -> bool:
-        """Whether the component is tilted by `forced_spells` rather than by `held`.
+        """Whether the component is tilted by imposing outages (`forced_spells`) rather than by `held`.
 
         That is needed if its failure rate varies in time, or if a tilt asks for a long outage.
         """
@@ -165,7 +165,10 @@ class Anchors:
         ]
 
     def weights(self, drawn: Sequence[tuple[Component, list[Steps]]]) -> Floats:
-        """The importance weight of each year, from the unit histories of every tilted component."""
+        """The importance weight of each year, from the unit histories of every tilted component.
+
+        weight = 1 / (plain share + Σ tilt's share × the year's likelihood ratio under that tilt).
+        """
         system, count, hours = self._system, len(self._years), self._system.hours
         years_begin = Steps(np.arange(count) * hours, np.ones(count)), np.zeros((2, len(self._tilts)))
         series, by_tilt = zip(

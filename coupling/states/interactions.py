@@ -18,7 +18,7 @@ Departures = tuple[tuple[int, float], ...]  # (position, amount) for each compon
 
 @dataclass(frozen=True, eq=False)
 class Interactions:
-    """Which exact states are subsets of which states.
+    """The subset relation among gas states, for inclusion and exclusion. An *exact* state is enumerated.
 
     `whole`, `part` and `sign` have one entry for each pair of a state and an exact state whose outages are
     among its own. `sign` is the pair's sign in inclusion and exclusion.
@@ -28,7 +28,7 @@ class Interactions:
     part: Ints
     sign: Floats
     order: Ints  # by state: its count of outages
-    chance: Floats  # by state: the probability of its outages, whatever else fails
+    probability: Floats  # by state: the probability that its outages occur, whatever else fails
 
     @classmethod
     def of(
@@ -42,15 +42,17 @@ class Interactions:
                 parts += [more for each in parts if (more := (*each, outage)) in place_of]
             entries += [(place, place_of[each]) for each in parts]
         (whole, part), order = np.transpose(entries), np.array(list(map(len, states)))
-        chance = np.array([prod(map(odds.__getitem__, state)) for state in states])
-        return cls(whole, part, (-1.0) ** (order[whole] - order[part]), order, chance)
+        probability = np.array([prod(map(odds.__getitem__, state)) for state in states])
+        return cls(whole, part, (-1.0) ** (order[whole] - order[part]), order, probability)
 
     def among(self, is_exact: Bools) -> "Interactions":
         """Keep only the effects that are known: those of exact states whose subsets are all exact too."""
         known = np.bincount(self.whole, is_exact[self.part], len(is_exact)) == 2.0**self.order
         kept = known[self.part]
         whole = self.whole[kept]
-        return Interactions(whole, self.part[kept], self.sign[kept] * known[whole], self.order, self.chance)
+        return Interactions(
+            whole, self.part[kept], self.sign[kept] * known[whole], self.order, self.probability
+        )
 
     def summed(self, values: Floats) -> Floats:
         """By state: the sum of the known effects within it, which approximates its value."""
@@ -59,5 +61,5 @@ class Interactions:
 
     def corrected(self, weight: Floats) -> Floats:
         """The weights, adjusted so that each known effect counts with its true probability."""
-        lack = self.chance - np.bincount(self.part, weight[self.whole], len(weight))
+        lack = self.probability - np.bincount(self.part, weight[self.whole], len(weight))
         return weight + np.bincount(self.part, self.sign * lack[self.whole], len(weight))

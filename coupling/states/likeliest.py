@@ -18,7 +18,8 @@ def likeliest_first(outages: Mapping[int, Outage]) -> Iterator[tuple[float, dict
     order = sorted((key for key in ranked if len(ranked[key]) > 1), key=lambda key: -odds[key][1])
     yield top, {}
 
-    # A state is a chain of (place in `order`, rank). Each has one predecessor, which is at least as likely.
+    # A state is a chain of (place in `order`, rank of the level). Each chain is pushed by exactly one
+    # predecessor, which is at least as likely, so the heap yields every state once and in order.
     heap: list[tuple[float, tuple[tuple[int, int], ...]]] = []
 
     def push(chain: tuple[tuple[int, int], ...]) -> None:

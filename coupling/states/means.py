@@ -15,7 +15,7 @@ from gasnet.data.network import Floats
 
 Sides = tuple[float, float]  # one value for the lower limit and one for the upper
 NEVER_SEEN = 3.688879454113936  # −ln 0.025: if this many events are expected, the chance of none is 2.5%
-# An empirical constant: after about six events, the extra one is twice the largest.
+# Empirical: with n effective events, the extra event is 1 + 40/n² times the largest, so twice at n ≈ 6.
 _FEW_EVENTS_SQUARED = 40.0
 _MOST_GROWTH, _LEAST_SKEW = 2.0, -0.5  # limits that apply if `Mean.has_long_tail`
 
@@ -29,19 +29,19 @@ class Mean:
     """
 
     value: float
-    low: float  # `low` and `high` bound the value for unproven states, before sampling error
+    low: float  # `low` and `high` bound the value over the optimality gaps, before sampling error
     high: float
     influence: Floats  # of one sample of each distinct kind, or of each group of samples
     counts: Floats
     limits: Sides  # the least and the most that the quantity can physically be
-    # The extra event's influence is about `typical` while events are few, at most `largest`, and at least
-    # `unseen`.
+    # The influence of the extra event, on each side: about `typical` while events are few, at most `largest`,
+    # and at least `unseen`.
     typical: Sides = (0.0, 0.0)
     largest: Sides = (inf, inf)
     unseen: Sides = (0.0, 0.0)
     reach: Sides = (inf, inf)  # the most that all unvisited states together could move the mean
     _: KW_ONLY
-    # Events differ widely in size, and no importance sampling favoured the largest.
+    # True if events differ widely in size, and no importance sampling favoured the largest.
     has_long_tail: bool = False
     least_events: float = 0.0  # a floor on the number of events, where losses are known to be frequent
 
@@ -122,7 +122,7 @@ class Mean:
 
     @cached_property
     def _drawn(self) -> tuple[Floats, Floats]:
-        """The influences and counts of the samples drawn, without those that are only rounding error."""
+        """The influences and counts of the samples drawn, omitting influences that are rounding error."""
         influence, counts = np.broadcast_arrays(self.influence, self.counts)
         kept = (counts > 0) & (abs(influence) > 1e-13 * abs(self.value))
         return influence[kept], counts[kept]

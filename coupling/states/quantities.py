@@ -87,6 +87,7 @@ class Quantities:
         system = self._variant.system
 
         def own(name: str) -> Floats:
+            """The component's available amount after maintenance, ignoring its facility."""
             if name not in self.planned:
                 return amounts[self._places[name][0]]
             out = self.planned[name][hour % system.hours]

@@ -14,9 +14,9 @@ from gasnet.data.network import Bools, Floats
 # The measures of risk: LOLP, EENS in MWh, unserved gas in Nm³/h, and events a year. Then, for gas customers,
 # the days and the events with curtailment in a year.
 LOLP, EENS, UNSERVED_GAS, EVENTS, GAS_DAYS, GAS_EVENTS, MEASURES = range(7)
-# The parts of the system: generation on a copper plate, that with the grid, and that with the gas network.
+# The scopes of a risk: generation on a copper plate; generation and grid; and both with the gas network.
 GENERATION, WITH_GRID, WHOLE = range(3)
-Parts = tuple[int, int | None]  # a part of the system, and any part that is subtracted from it
+Parts = tuple[int, int | None]  # a scope, and any smaller scope whose risk is subtracted from it
 _FAR_LARGER = 3.0  # events up to this multiple of the largest seen are covered by the sampling error
 
 
@@ -26,11 +26,14 @@ def _of(risk: Floats, parts: Parts, measure: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class RareRisk:
-    """The pilot's risk by class of event and by stratum. A class is one source outage and one size."""
+    """The pilot sample's risk, by class of event and by stratum (weather year and load step).
 
-    by_class: Floats  # by part of the system, measure and class: its contribution to the index
+    The events of a class have the same source, which is their rarest outage, and a similar size.
+    """
+
+    by_class: Floats  # by scope, measure and class: the class's contribution to the index
     drawn_per_year: Floats  # by class: the expected events per simulated year, with importance sampling
-    by_stratum: Floats  # by part, measure and stratum: its contribution beyond that of an average stratum
+    by_stratum: Floats  # by scope, measure and stratum: the contribution beyond an average stratum's
 
     def unseen(self, parts: Parts, measure: int, years: int, largest_seen: float) -> float:
         """The allowance for classes that are rare in a run of `years` and far larger than any event seen.

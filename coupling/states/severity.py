@@ -1,4 +1,4 @@
-"""A cheap approximation of the severity (*harm*) of gas outages, and importance sampling fitted to it.
+"""A cheap approximation of the output and gas that gas outages lose, and importance sampling fitted to it.
 
 The approximation only steers the draws, so an error in it costs precision and causes no bias.
 """
@@ -21,15 +21,15 @@ from gasnet.data.state import ABSENT, State, layout_of
 Solve = Callable[[list[State]], list[Outcome]]
 SolverOf = Callable[[Network], Solve]
 _DRAWS, _LIKELIEST, _LEAST_TILTED = 500, 1000, 100
-_LEAST_PART = 2e-4  # the least share of the expected harm for which a state is enumerated
+_LEAST_PART = 2e-4  # the least share of the expected severity for which a state is enumerated
 # Shares of the tilted draws. Lost load grows as some power of the lost output, so two powers are fitted.
 _EXPLORING, _BY_POWER, _FOR_CUSTOMERS = 0.2, {1: 0.3, 3: 0.35}, 0.15
 
 
-def ids_of(chance: GasOutageModel) -> dict[int, str]:
+def ids_of(outage_model: GasOutageModel) -> dict[int, str]:
     """The id of each gas component and facility, by its position in a state."""
-    ids = dict(enumerate(chance.network.component_ids if chance.network else ()))
-    return ids | {position: name for position, name, _ in chance.facilities}
+    ids = dict(enumerate(outage_model.network.component_ids if outage_model.network else ()))
+    return ids | {position: name for position, name, _ in outage_model.facilities}
 
 
 def _islands(nodes: int, ends: tuple[Ints, Ints], joined: Bools) -> Ints:
@@ -64,7 +64,7 @@ class GasSeverity:
 
     def __init__(
         self,
-        chance: GasOutageModel,
+        outage_model: GasOutageModel,
         solver_of: SolverOf | None,
         tightest: Network | None = None,
         stores: Sequence[str] = (),
@@ -75,16 +75,18 @@ class GasSeverity:
         An outage that draws on the `stores` is solved again with them empty. Outages beyond `most_work`, and
         all of them without a solver, get only the islands' balance.
         """
-        assert chance.network is not None
-        self._network, self._tightest = chance.network, tightest or chance.network
-        self._layout = layout = layout_of(chance.network)
-        self._stores = {name: chance.network.supplies.ids.index(name) for name in stores}
-        outages = {position: each for position, each in chance.existing + chance.built if position >= 0}
+        assert outage_model.network is not None
+        self._network, self._tightest = outage_model.network, tightest or outage_model.network
+        self._layout = layout = layout_of(outage_model.network)
+        self._stores = {name: outage_model.network.supplies.ids.index(name) for name in stores}
+        outages = {
+            position: each for position, each in outage_model.existing + outage_model.built if position >= 0
+        }
         usual = likeliest_amounts(outages)
-        # A derated unit is solved as a whole one, and `guess` then limits it to its share.
+        # A derated unit is solved as a whole one, and `approximate` then limits it to its share.
         usual |= {at: float(np.ceil(amount)) for at, amount in usual.items() if at >= layout.plants.start}
         worst = {position: each.amounts[-1] for position, each in outages.items()}
-        worst |= {position: 0.0 for _, _, members in chance.facilities for position in members}
+        worst |= {position: 0.0 for _, _, members in outage_model.facilities for position in members}
         worst = {
             at: amount for at, amount in worst.items() if at < layout.plants.start and amount < usual[at]
         }
@@ -97,8 +99,8 @@ class GasSeverity:
         outcomes = _solved_within(solve, states, share * most_work) if solve else []
         worst = dict(islice(worst.items(), max(len(outcomes) - 1, 0)))
         self._positions, self._worst = np.array(list(worst), dtype=np.int64), np.array(list(worst.values()))
-        # The outages that certainly leave all plants and customers fully supplied. None is the intact
-        # network.
+        # The positions of the outages that certainly leave all plants and customers fully supplied. None
+        # stands for the intact network.
         self.harmless = [
             at
             for at, each in zip([None, *worst], outcomes, strict=False)
@@ -128,7 +130,7 @@ class GasSeverity:
     def _by_importance(
         self, worst: dict[int, float], outages: Mapping[int, Outage], intact: Outcome
     ) -> dict[int, float]:
-        """Sort the outages by the flow that each interrupts, times the root of its probability."""
+        """Sort the outages by falling |flow interrupted| × √probability."""
         if (dispatch := intact.dispatch) is None:
             return worst
         flows, layout = np.zeros(len(self.usual)), self._layout
@@ -146,6 +148,7 @@ class GasSeverity:
         return dict(zip([ids[at] for at in self._positions], added[:, :-1].sum(axis=1).tolist(), strict=True))
 
     def _pooled(self, amounts: Floats, demand_share: Floats, supply_nm3_h: Floats) -> tuple[Floats, Floats]:
+        """Each plant's output and the unserved gas by draw, from each island's balance, ignoring pressure."""
         network, layout = self._network, self._layout
         pipes, links, plants = network.pipes, network.links, network.plants
         bypassed = layout.link_modes(np.where(self.usual == ABSENT, ABSENT, 0.0)) != Mode.CLOSED
@@ -164,7 +167,7 @@ class GasSeverity:
         unserved = np.maximum(-spare, 0).reshape(island.shape).sum(axis=1)
         return units * plants.unit_mw * fuelled[island[:, plants.node]], unserved
 
-    def guess(
+    def approximate(
         self,
         amounts: Floats,
         demand_share: Floats,
@@ -209,11 +212,11 @@ class GasSeverity:
 
 
 @dataclass(frozen=True, eq=False)
-class Focus:
-    """The plan for sampling gas states: its tilts, the severe states to enumerate, and the harmless ones."""
+class GasSamplingPlan:
+    """How gas states are sampled: the tilts, the severe states to enumerate, and the harmless outages."""
 
     tilts: Tilts = ()
-    harmful: Sequence[Mapping[str, float]] = ()  # states by falling probability × harm, as amounts by id
+    harmful: Sequence[Mapping[str, float]] = ()  # by falling probability × severity, as amounts by id
     several_out: float = 0.0  # the probability that two or more network components are out
     harmless: frozenset[str | None] = frozenset()  # single outages by id; None is the intact network
     least_tilted: int = _LEAST_TILTED
@@ -221,39 +224,41 @@ class Focus:
     def tilted(self, draws: Floats) -> Floats:
         """How many of the first `draws` are tilted.
 
-        Each may need a gas solve, so the number is about that of the new states which plain draws bring.
+        Each tilted draw may need a gas solve, so their number is kept near the number of new states that the
+        plain draws bring.
         """
         return np.minimum(
             draws / 2, self.least_tilted + np.minimum(self.several_out * draws, 20 * np.sqrt(draws))
         )
 
 
-EVEN = Focus()
+PLAIN_SAMPLING = GasSamplingPlan()
 
 
-def focus_of(chance: GasOutageModel, solve: Solve) -> Focus:
+def sampling_plan_of(outage_model: GasOutageModel, solve: Solve) -> GasSamplingPlan:
     """Fit the sampling plan to the multiple outages that lose most output or gas.
 
-    It does not depend on the electric load, so a sweep of the load shares one plan and one set of states.
+    The plan does not depend on the electric load, so a sweep of the load shares one plan and one set of
+    states.
     """
-    if (network := chance.network) is None:
-        return EVEN
-    layout, ids = layout_of(network), ids_of(chance)
-    outages = {at: each for at, each in chance.existing if at < layout.plants.start}
+    if (network := outage_model.network) is None:
+        return PLAIN_SAMPLING
+    layout, ids = layout_of(network), ids_of(outage_model)
+    outages = {at: each for at, each in outage_model.existing if at < layout.plants.start}
     positions = np.array(list(outages), dtype=np.int64)
     whole = np.array([max(each.probabilities) for each in outages.values()])
-    harm = GasSeverity(chance, lambda _: solve)
-    harmless = frozenset(None if at is None else ids[at] for at in harm.harmless)
+    severity = GasSeverity(outage_model, lambda _: solve)
+    harmless = frozenset(None if at is None else ids[at] for at in severity.harmless)
     if (whole < 1).sum() < 2:
-        return Focus(harmless=harmless)
+        return GasSamplingPlan(harmless=harmless)
     pilot = Pilot([(ids[at], each) for at, each in outages.items()])
 
-    def guessed(own: Floats) -> Floats:
-        amounts = np.tile(harm.usual, (own.shape[1], 1))
+    def approximated(own: Floats) -> Floats:
+        amounts = np.tile(severity.usual, (own.shape[1], 1))
         amounts[:, positions[positions >= 0]] = own[positions >= 0].T
-        for position, _, members in chance.facilities:
+        for position, _, members in outage_model.facilities:
             amounts[:, members] *= own[positions == position].T
-        plant_mw, unserved = harm.guess(amounts, np.ones(len(amounts)))
+        plant_mw, unserved = severity.approximate(amounts, np.ones(len(amounts)))
         limit_mw = np.maximum(amounts[:, layout.plants], 0) @ network.plants.unit_mw
         return np.array([limit_mw - plant_mw.sum(axis=1), unserved])
 
@@ -263,14 +268,14 @@ def focus_of(chance: GasOutageModel, solve: Solve) -> Focus:
     )
     tried, drawn, added = [pilot.true, exploring, exploring, double], usual[:, :0], np.zeros((2, 0))
 
-    def harms() -> list[tuple[Floats, float]]:
+    def severities() -> list[tuple[Floats, float]]:
         lost_mw, unserved = added * (added > SNAP_MW) * ((drawn != usual).sum(axis=0) > 1)
         return [(lost_mw**power, share) for power, share in _BY_POWER.items()] + [(unserved, _FOR_CUSTOMERS)]
 
     for _ in range(2):
         new = pilot.draw(tried, 4 * _DRAWS // len(tried))[0]
-        drawn, added = np.hstack([drawn, new]), np.hstack([added, guessed(new) - guessed(usual)])
-        found = [(leans, share / 2) for each, share in harms() for leans in pilot.fitted(each)]
+        drawn, added = np.hstack([drawn, new]), np.hstack([added, approximated(new) - approximated(usual)])
+        found = [(leans, share / 2) for each, share in severities() for leans in pilot.fitted(each)]
         tried = [leans for leans, _ in found] or [double]
     found.append((exploring, _EXPLORING))
     total = sum(share for _, share in found)
@@ -286,12 +291,15 @@ def focus_of(chance: GasOutageModel, solve: Solve) -> Focus:
     for column, (_, amounts) in enumerate(likely):
         listed[[row_of[at] for at in amounts], column] = list(amounts.values())
     if likely:
-        drawn, added = np.hstack([drawn, listed]), np.hstack([added, guessed(listed) - guessed(usual)])
-    # Rank the distinct states by their largest share of any measure of harm.
+        drawn, added = (
+            np.hstack([drawn, listed]),
+            np.hstack([added, approximated(listed) - approximated(usual)]),
+        )
+    # Rank the distinct states by their largest share of any measure of severity.
     first = np.unique(np.random.default_rng(0).random(len(drawn)) @ drawn, return_index=True)[1]
     odds = np.append(pilot.probabilities(), [each for each, _ in likely])[first]
     parts = np.max(
-        [odds * each[first] / (each @ weights or odds @ each[first] or 1) for each, _ in harms()], axis=0
+        [odds * each[first] / (each @ weights or odds @ each[first] or 1) for each, _ in severities()], axis=0
     )
     harmful = [
         {
@@ -303,4 +311,4 @@ def focus_of(chance: GasOutageModel, solve: Solve) -> Focus:
     ]
     tilts = tuple(pilot.tilt(leans, share / total) for leans, share in found)
     several_out = max(float(1 - whole.prod() * (1 + (1 / whole - 1).sum())), 0.0)
-    return Focus(tilts, harmful, several_out, harmless, max(_LEAST_TILTED, int((whole < 1).sum())))
+    return GasSamplingPlan(tilts, harmful, several_out, harmless, max(_LEAST_TILTED, int((whole < 1).sum())))

@@ -28,12 +28,13 @@ class Situations:
 
 
 def _kinds(levels: Levels, hour: Ints | slice) -> Ints:
+    """By hour: its band of gas demand and its set of plant deratings, as one number."""
     level = levels.of_hour[hour]
     return levels.band_of[level] * len(levels.derates) + levels.derate_of[level]
 
 
 def _codes(values: Floats, seed: int) -> Ints:
-    """A random 64-bit code for each value. A situation is known by the sum of its codes."""
+    """A random 64-bit code for each distinct value. The sum of a situation's codes serves as its hash."""
     distinct, index = np.unique(values, return_inverse=True)
     return np.random.default_rng(seed).integers(-(2**63), 2**63, len(distinct))[index]
 
@@ -60,7 +61,10 @@ def situations_of_rows(levels: Levels, amounts: dict[int, Floats], hour: Ints) -
 
 
 def situations_in_time(levels: Levels, history: "History") -> tuple[Situations, Steps]:
-    """The distinct situations in some years, and which holds when. No step crosses the end of a year."""
+    """The distinct situations in a block of years, and a step function of their index over time.
+
+    No step crosses the end of a year.
+    """
     components, hours = enumerate(history.system.gas_components), history.hours
     amounts = {position: history.amount(each) for position, each in components if history.variant.has(each)}
     by_weather = [Steps.of(each) for each in _kinds(levels, slice(None)).reshape(-1, hours)]

@@ -23,13 +23,16 @@ from coupling.system.variant import GasOutageModel, Variant
 from gasnet.data.network import Floats, Ints
 from gasnet.data.state import State, layout_of
 
-HARMLESS_ODDS, HARMFUL_ODDS = 0.1, 0.2
+HARMLESS_ODDS, HARMFUL_ODDS = 0.1, 0.2  # the least share of the drawn states that is solved
 SURE_HITS = 5.0  # a possibly harmful state that is expected in this many draws is always solved
 
 
 @dataclass(frozen=True, eq=False)
-class PlantsOut:
-    """Thinning of states that differ only in plant outages. They are alike, so few rare ones are solved."""
+class PlantThinning:
+    """Thinning of the drawn states that differ only in plant outages.
+
+    Such states have similar outcomes, so only a random part of the rare ones is solved, with larger weights.
+    """
 
     least_odds: Floats  # by state: the least probability that it is solved once it is drawn
     lot: Floats
@@ -50,25 +53,25 @@ class Ensemble:
     With the plain estimator, each state also has the drawn capacity of the other generators, `fleet_mw`.
     """
 
-    chance: GasOutageModel
-    drawn: list[State]  # with a negative position for each facility that is out
+    outage_model: GasOutageModel
+    drawn: list[State]  # the states; a facility that is out has a negative position
     fleet_mw: Floats | None
     probability: Floats
     exact_from: Floats  # the step from which a state counts at its exact probability
-    row_state: Ints
+    row_state: Ints  # for each row of `draws`: the index of its state
     draws: Draws | None
     factors: Floats | None = None  # by state: its likelihood ratio in plain draws (1) and under each tilt
-    plants_out: PlantsOut | None = None  # with the stratified estimator
-    control: Interactions | None = None
+    thinning: PlantThinning | None = None  # with the stratified estimator
+    control: Interactions | None = None  # the control variate, with the stratified estimator
 
     @cached_property
     def states(self) -> list[State]:
         """The states as the gas network sees them, with each failed facility replaced by its members."""
-        if not self.chance.facilities or self.chance.network is None:
+        if not self.outage_model.facilities or self.outage_model.network is None:
             return self.drawn
-        layout, states = layout_of(self.chance.network), []
+        layout, states = layout_of(self.outage_model.network), []
         for state in map(dict, self.drawn):
-            for position, _, members in self.chance.facilities:
+            for position, _, members in self.outage_model.facilities:
                 if state.pop(position, None) is not None:
                     state |= dict.fromkeys(members, 0.0)
             states.append(layout.state(state))
@@ -81,8 +84,10 @@ class Ensemble:
             return Weights(odds, is_exact, 0 * odds, 0 * odds, self.row_state, np.zeros(0))
         shares, counts = self.draws.shares(step), self.draws.counts(step)
         hits, per_draw = np.bincount(self.row_state, counts, len(odds)), 1 / (self.factors @ shares)
-        if (plants := self.plants_out) is None:
-            rare = too_rare([outage for _, outage in self.chance.existing + self.chance.built], step)
+        if (plants := self.thinning) is None:
+            rare = too_rare(
+                [outage for _, outage in self.outage_model.existing + self.outage_model.built], step
+            )
             return Weights(odds, is_exact, hits * per_draw, per_draw, self.row_state, counts, 1 / step, rare)
         # Horvitz–Thompson: a state counts once, at its probability over that of being drawn and solved.
         missed = np.log1p(-np.minimum(odds[:, None] * self.factors, 1 - 1e-16)) @ shares
@@ -101,23 +106,26 @@ def trace_steps(last: int) -> list[int]:
     return [*(step for step in steps if step < last), last]
 
 
-def state_of(chance: GasOutageModel, amounts: dict[int, float]) -> State:
+def state_of(outage_model: GasOutageModel, amounts: dict[int, float]) -> State:
     """The canonical state with these amounts by position. Facilities have negative positions."""
-    if not chance.facilities or chance.network is None:
-        return layout_of(chance.network).state(amounts) if chance.network else ()
+    if not outage_model.facilities or outage_model.network is None:
+        return layout_of(outage_model.network).state(amounts) if outage_model.network else ()
     out = sorted((position, 0.0) for position, amount in amounts.items() if position < 0 and not amount)
-    return (*out, *layout_of(chance.network).state({p: amount for p, amount in amounts.items() if p >= 0}))
+    return (
+        *out,
+        *layout_of(outage_model.network).state({p: amount for p, amount in amounts.items() if p >= 0}),
+    )
 
 
-def unusual(chance: GasOutageModel, outages: dict[int, Outage]) -> dict[int, float]:
+def unusual(outage_model: GasOutageModel, outages: dict[int, Outage]) -> dict[int, float]:
     """The amounts by which the likeliest state differs from the intact network."""
-    return dict(state_of(chance, likeliest_amounts(outages)))
+    return dict(state_of(outage_model, likeliest_amounts(outages)))
 
 
 class Source(ABC):
     """A growing set of weighted gas states, shared by the variants of a study."""
 
-    unit: str  # what its steps count
+    unit: str  # what the steps count: "draws" or "states"
     last_step: int
 
     def __init__(self) -> None:
@@ -158,16 +166,17 @@ class Enumerated(Source):
     def __init__(self, method: Enumeration, variants: Iterable[Variant]) -> None:
         super().__init__()
         self._listed = {
-            chance: self._list(chance, method) for chance in {variant.gas for variant in variants}
+            outage_model: self._list(outage_model, method)
+            for outage_model in {variant.gas for variant in variants}
         }
         self.last_step = max(map(len, self._listed.values()))
 
     @staticmethod
-    def _list(chance: GasOutageModel, method: Enumeration) -> list[tuple[float, State]]:
-        outages, listed, left = dict(chance.existing + chance.built), [], 1.0
-        usual = unusual(chance, outages)
+    def _list(outage_model: GasOutageModel, method: Enumeration) -> list[tuple[float, State]]:
+        outages, listed, left = dict(outage_model.existing + outage_model.built), [], 1.0
+        usual = unusual(outage_model, outages)
         for probability, amounts in islice(likeliest_first(outages), method.max_states):
-            listed.append((probability, state_of(chance, usual | amounts)))
+            listed.append((probability, state_of(outage_model, usual | amounts)))
             left -= probability
             if method.tolerance and left <= method.tolerance:
                 break

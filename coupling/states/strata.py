@@ -11,7 +11,7 @@ from coupling.states.renewal import key_of, uniforms
 from coupling.system.system import System
 from gasnet.data.network import Floats, Ints
 
-SCHEDULE_YEARS = 4096  # after so many years the schedule repeats
+SCHEDULE_YEARS = 4096  # the schedule repeats after this many years
 
 
 def stratum_count(system: System) -> int:
@@ -42,11 +42,11 @@ class Strata:
     def __init__(self, system: System, tilts: Tilts, seed: int) -> None:
         self._steps = len(system.load_steps[1])
         self.probabilities, self._mixture = stratum_shares(system, ())[0], stratum_shares(system, tilts)
-        self.shares = self._mixture[-1]  # of the years that each stratum gets
+        self.shares = self._mixture[-1]  # the share of the years that each stratum gets
         self.schedule = self._schedule(seed) if len(self.shares) > 1 else np.zeros(SCHEDULE_YEARS, np.int64)
 
     def _schedule(self, seed: int) -> Ints:
-        """The k-th year of a stratum is due at (k + offset) / share, with a random offset for each."""
+        """The stratum of each year. A stratum's k-th year is due at (k + its random offset) / its share."""
         offsets = uniforms(key_of(seed, "\0strata"), np.zeros(1, np.int64), len(self.shares))[0]
         turns = np.ceil(self.shares * SCHEDULE_YEARS).astype(np.int64)
         stratum = np.repeat(np.arange(len(turns)), turns)

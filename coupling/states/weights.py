@@ -15,7 +15,7 @@ from gasnet.data.network import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A quantity by state, with bounds for unproven states. `least` and `most` hold in any state."""
+    """A quantity by gas state, with bounds for the optimality gaps. `least` and `most` limit any state."""
 
     value: Floats
     low: Floats
@@ -53,9 +53,9 @@ class Weights:
     noise: Floats  # by state: the influence of one of its draws, per unit of the quantity
     row_state: Ints  # the state of each distinct kind of draw
     counts: Floats  # how often each kind of draw occurred
-    most_per_draw: float = 0.0
+    most_per_draw: float = 0.0  # the largest probability that one draw can represent
     too_rare: float = 0.0  # the probability of single outages that are neither exact nor likely to be drawn
-    control: Interactions | None = None
+    control: Interactions | None = None  # the control variate, if there is one
 
     @property
     def rest(self) -> float:
@@ -112,7 +112,8 @@ class Weights:
         room, seen = np.array([usual - least, most - usual]), values.value[is_met]
         shown = np.array([max(usual - seen.min(), -excess[is_met].min()), seen.max() - usual])
         if self.control:
-            shown[0] = shown.max()  # the control counts overlapping effects twice, so it can err downwards
+            # The control variate counts overlapping effects twice, so it can err downwards.
+            shown[0] = shown.max()
         sides = (
             np.where(shown > 0, shown, room) * self.most_per_draw,
             np.full(2, (most - least) * self.most_per_draw),

@@ -1,4 +1,4 @@
-"""Sampling or enumeration of every component and hour, for what a grid adds to its copper plate."""
+"""Composite runs: states of every component are sampled or enumerated, to find the risk a grid adds."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -42,7 +42,7 @@ from electric.grid import Floats
 _STATES_IN_JOB = 500
 _VALUES_AT_ONCE = 1_000_000
 _FIRST_ROUND = 10_000
-# The grid may matter in one plain draw of thousands, so their error means little until there are many.
+# The grid may matter in one plain draw in thousands, so the standard error is not trusted before this many.
 _LEAST_DRAWS = 50_000
 
 Setup = TypeVar("Setup")
@@ -149,7 +149,7 @@ class CompositeRun(JobRun[CompositeEstimator], Generic[Setup]):
     """
 
     _job_sums: Callable[[Any, SolvedStates, Job], StateSums]
-    _plates: dict[Variant, CopperPlateEstimator]
+    _copper_plates: dict[Variant, CopperPlateEstimator]
     _renewed: Callable[[], list[CopperPlateEstimator]]
 
     def __init__(
@@ -174,7 +174,7 @@ class CompositeRun(JobRun[CompositeEstimator], Generic[Setup]):
     def _checkpoint_key(self, sites: Sites, setup: Setup) -> str: ...
 
     def _too_rare(self, variant: Variant, step: int) -> float:
-        """The probability of the single outages that so many steps may well not have shown."""
+        """The probability of the single outages that a run of `step` draws may have missed."""
         return 0.0
 
     def _run_jobs(
@@ -191,14 +191,17 @@ class CompositeRun(JobRun[CompositeEstimator], Generic[Setup]):
 
     def _results_by_round(self, last: int | None) -> Iterator[list[CompositeEstimator]]:
         if last:
-            # The copper plate and the grid must use the same gas dispatches, which proofs have just changed.
-            self._plates = {
-                f.variant: replace(f, audit=self._plates[f.variant].audit) for f in self._renewed()
+            # The copper plate and the grid must use the same gas dispatches, which branch and bound has just
+            # changed.
+            self._copper_plates = {
+                f.variant: replace(f, audit=self._copper_plates[f.variant].audit) for f in self._renewed()
             }
-        return self._results(self._setups, [self._plates[sites.variant] for sites, _ in self._setups], last)
+        return self._results(
+            self._setups, [self._copper_plates[sites.variant] for sites, _ in self._setups], last
+        )
 
     def _results(
-        self, setups: list[tuple[Sites, Setup]], plates: list[CopperPlateEstimator], last: int | None
+        self, setups: list[tuple[Sites, Setup]], results: list[CopperPlateEstimator], last: int | None
     ) -> Iterator[list[CompositeEstimator]]:
         ends = [[0, *self._round_ends(sites.variant, last)] for sites, _ in setups]
         stages, done, total = [list[Stage]() for _ in setups], 0, sum(each[-1] for each in ends)
@@ -211,24 +214,28 @@ class CompositeRun(JobRun[CompositeEstimator], Generic[Setup]):
                 self._cache.runner.report(f"grid {self._method.unit}", done, total)
             for place, span in spans.items():
                 stages[place] = [*stages[place], (span.stop, totals[place])]
-            yield [self._estimator(*pair) for pair in zip(plates, stages, strict=True)]
+            yield [self._estimator(*pair) for pair in zip(results, stages, strict=True)]
 
-    def _estimator(self, plate: CopperPlateEstimator, stages: list[Stage]) -> CompositeEstimator:
-        variant, step, entries = plate.variant, stages[-1][0], list(self._queue.solved.outcomes)
-        rerun, rare = partial(self._rerun, plate, step), self._too_rare(variant, step)
-        return CompositeEstimator(variant, plate, stages, self._method.is_random, entries, rerun, step, rare)
+    def _estimator(self, copper_plate: CopperPlateEstimator, stages: list[Stage]) -> CompositeEstimator:
+        variant, step, entries = copper_plate.variant, stages[-1][0], list(self._queue.solved.outcomes)
+        rerun, rare = partial(self._rerun, copper_plate, step), self._too_rare(variant, step)
+        return CompositeEstimator(
+            variant, copper_plate, stages, self._method.is_random, entries, rerun, step, rare
+        )
 
-    def _rerun(self, plate: CopperPlateEstimator, step: int, firm_mw: float) -> CompositeEstimator:
-        sites = Sites(plate.variant, firm_mw)
-        *_, (estimator,) = self._results([(sites, self._setup(sites))], [plate.shifted(firm_mw)], step)
+    def _rerun(self, copper_plate: CopperPlateEstimator, step: int, firm_mw: float) -> CompositeEstimator:
+        sites = Sites(copper_plate.variant, firm_mw)
+        *_, (estimator,) = self._results([(sites, self._setup(sites))], [copper_plate.shifted(firm_mw)], step)
         return estimator
 
-    def run_after(self, plate: CopperPlateRun, plates: list[CopperPlateEstimator]) -> list[IndexEstimator]:
-        """Add the grids to `plates`, a copper-plate run's results. Variants without a grid keep theirs."""
-        self._plates, first = {each.variant: each for each in plates}, plates[0]
-        self._renewed = partial(plate.estimators, None if first.complete else first.step)
+    def run_after(
+        self, copper_plate: CopperPlateRun, results: list[CopperPlateEstimator]
+    ) -> list[IndexEstimator]:
+        """Add each grid's part to the `results` of the `copper_plate` run, for variants with a grid."""
+        self._copper_plates, first = {each.variant: each for each in results}, results[0]
+        self._renewed = partial(copper_plate.estimators, None if first.complete else first.step)
         found = {each.variant: each for each in self.run()}
-        listed: list[IndexEstimator] = [found.get(each.variant, each) for each in plates]
+        listed: list[IndexEstimator] = [found.get(each.variant, each) for each in results]
         complete = first.complete and all(each.complete for each in listed)
         return listed if complete else [replace(each, complete=False) for each in listed]  # type: ignore[type-var]
 

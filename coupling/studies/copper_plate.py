@@ -28,7 +28,7 @@ from gasnet.solve import LAST_STAGE, Solver, stage_work
 
 # The least budget for splitting bands, and the share of the uncertainty that one round of splits takes on.
 _LEAST_SPLITS, _SPLIT_SHARE = 1000, 0.9
-_LEAST_CHANGE = 0.1  # of the base's index: a smaller change gets no more proofs than this one
+_LEAST_CHANGE = 0.1  # a candidate's change counts as at least this share of the base's index
 _LEAST_AUDITED, _STATES_PER_AUDITED = 24, 50
 
 
@@ -58,11 +58,11 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
         cache: StateCache,
         cv: float | None = None,
         grid_mwh: Mapping[Variant, float] | None = None,
-        focused: Callable[[], Source] | None = None,
+        stratified: Callable[[], Source] | None = None,
     ) -> None:
         super().__init__(cache, cv)
         self._source, self._variants, self._joint = source, variants, variants[0].joint
-        self._grid_mwh, self._focused = grid_mwh or {}, focused
+        self._grid_mwh, self._stratified = grid_mwh or {}, stratified
         self._done = 0  # the step of the last whole round
         self._parts: dict[object, dict[Band, np.ndarray]] = {}
         self._most: dict[GasSchedule, GasSchedule] = {}
@@ -95,6 +95,7 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
     def _improved(
         self, schedules: list[GasSchedule], joint: bool, stage: int = 0
     ) -> dict[GasSchedule, GasSchedule]:
+        """For each schedule: the dispatch of highest total output that the coupling rule allows."""
         cache, shared = self._cache, (joint, self._cache.solver, stage)
         keys = [f"most {shared} {schedule.key}" for schedule in schedules]
         found = dict(
@@ -103,10 +104,10 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
         return {schedule: replace(schedule, outcome=found[place]) for place, schedule in enumerate(schedules)}
 
     def _rounds(self) -> Iterator[None]:
-        if self._focused:
+        if self._stratified:
             # Finding the severe states takes time, and Ctrl-C during it should still give a result.
             self._source.advance(self._source.rounds()[0])
-            self._source = self._focused()
+            self._source = self._stratified()
         source, tables = self._source, self._cache.tables
         for step in source.rounds():
             source.advance(step)
@@ -146,21 +147,21 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
         totals: dict[tuple[GasSide, Band], Floats] = defaultdict(float)  # type: ignore[arg-type]
         found = self.estimators(as_found=as_found)
         means = [estimator.means() for estimator in found]
-        urgency = _urgency(found, [each[f.main_index].value for f, each in zip(found, means, strict=True)])
-        for estimator, own_means, factor in zip(found, means, urgency, strict=True):
+        priorities = _gap_priorities(
+            found, [each[f.main_index].value for f, each in zip(found, means, strict=True)]
+        )
+        for estimator, own_means, factor in zip(found, means, priorities, strict=True):
             weight, parts = estimator.weights.leverage, estimator.gas.parts
             for name, mean in own_means.items():
-                doubts = [
+                gaps = [
                     weight[states] * np.ptp(estimator.by_band[band][name][1:], axis=0)
                     for band, states in parts.items()
                 ]
                 shares = uncertainty_shares(
-                    np.concatenate(doubts), mean.estimate(), estimator.values[name].most
+                    np.concatenate(gaps), mean.estimate(), estimator.values[name].most
                 )
-                shares *= factor if name == estimator.main_index else 1 / urgency[0]
-                for band, own in zip(
-                    parts, np.split(shares, np.cumsum(list(map(len, doubts)))), strict=False
-                ):
+                shares *= factor if name == estimator.main_index else 1 / priorities[0]
+                for band, own in zip(parts, np.split(shares, np.cumsum(list(map(len, gaps)))), strict=False):
                     totals[estimator.gas, band] = totals[estimator.gas, band] + own
         for (side, band), shares in totals.items():
             places = np.flatnonzero(shares > 0)
@@ -207,6 +208,7 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
                 table.solve(own)
 
     def _prove_most(self) -> None:
+        """Narrow the optimality gaps of the highest-output dispatches, the most influential first."""
         for stage in range(1, LAST_STAGE + 1):
             scores: dict[GasSchedule, float] = defaultdict(float)
             for side, band, state, share in self._shares():
@@ -230,7 +232,7 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
     def _audited(self, staged: CopperPlateEstimator) -> CopperPlateEstimator:
         """Add the audit: try joint coupling in the states where the gas network adds most loss."""
         side, weight, lost = staged.gas, staged.weights.by_state(), staged.values["eens_mwh"].value
-        caused = np.maximum(weight * (lost - staged.fuelled["eens_mwh"].value), 0)
+        caused = np.maximum(weight * (lost - staged.unlimited_values["eens_mwh"].value), 0)
         order = np.argsort(-caused, kind="stable")[: _LEAST_AUDITED + len(caused) // _STATES_PER_AUDITED]
         order = order[caused[order] > 1e-6 * caused.sum()]
         schedules = [schedule for schedule in side.schedules(order) if may_raise_output(schedule, joint=True)]
@@ -240,10 +242,11 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
         return replace(staged, audit=audit_sums(caused.sum(), caused[order], saved.T))
 
 
-def _urgency(found: list[CopperPlateEstimator], values: list[float]) -> Floats:
-    """By variant: a factor on the priority of its proofs.
+def _gap_priorities(found: list[CopperPlateEstimator], values: list[float]) -> Floats:
+    """By variant: a factor of at least 1 on the priority of closing its optimality gaps.
 
-    What candidates change is smaller than the index itself, so the same gap matters more to it.
+    A candidate's benefit is a difference, which is smaller than the index itself, so the same gap matters
+    more. The factor is the index over that difference. The first variant, the base, gets the largest factor.
     """
     rivals = np.array([each.variant.built != found[0].variant.built for each in found])
     changes = np.maximum(np.abs(np.subtract(values, values[0])), _LEAST_CHANGE * values[0] or 1.0)

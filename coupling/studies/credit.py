@@ -1,4 +1,4 @@
-"""Searches along one axis of MW, with the interval of the answer: capacity credit and limits on wind."""
+"""Root finding in MW with a confidence interval, for capacity credit and for limits on wind."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,14 +6,15 @@ from dataclasses import replace
 from coupling.estimate import Estimate
 from coupling.indices.estimator import IndexEstimator
 
-_TOLERANCE = 1e-6  # of the scale
-_LEVEL = 1e-10  # risks closer than this share of either are equal
+_TOLERANCE = 1e-6  # as a share of the search's `scale`
+_LEVEL = 1e-10  # risks that differ by less than this share count as equal
 
 
 class CreditSearch:
-    """Finds where a rising, uncertain function of MW crosses zero.
+    """Finds where a rising function of MW, known only as estimates, crosses zero.
 
-    The interval holds each point at which the quantity's own interval holds zero, as in Fieller's method.
+    The answer's interval contains every point at which the function's interval contains zero (Fieller's
+    method).
     """
 
     def __init__(self, gap: Callable[[float], Estimate], limits: tuple[float, float], scale: float) -> None:
@@ -21,7 +22,7 @@ class CreditSearch:
         self._known: dict[float, Estimate] = {}
 
     def at(self, point: float) -> Estimate:
-        """The quantity at this point, evaluated once only."""
+        """The function's estimate at this point. Each point is evaluated only once."""
         if point not in self._known:
             self._known[point] = self._gap(point)
         return self._known[point]
@@ -64,7 +65,11 @@ class CreditSearch:
 def credits(
     without: IndexEstimator, built: IndexEstimator, index: str, scale_mw: float
 ) -> dict[str, Estimate]:
-    """A resource's capacity credit: the flat load it carries at equal risk (ELCC), and its firm MW (EFC)."""
+    """A resource's capacity credit, from runs `without` it and with it `built`, at equal `index`.
+
+    ELCC is the constant load that the resource lets the system add. EFC is the perfectly reliable capacity
+    that could replace the resource.
+    """
     tie = _LEVEL * without.indices()[index].value
     variant = built.variant
     most_mw = (

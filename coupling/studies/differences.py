@@ -8,7 +8,7 @@ from coupling.methods import Method, Sequential
 from coupling.states.importance_sampling import key_of
 from coupling.studies.study import Study
 
-_NEGLIGIBLE = 0.2  # an error of this share of the other's adds 2% to that of an unpaired difference
+_NEGLIGIBLE = 0.2  # an error of this share of the other run's adds only 2% to an unpaired difference
 
 
 class OwnRun(NamedTuple):
@@ -27,7 +27,10 @@ def _width(estimate: Estimate) -> float:
 
 
 def _paired(method: Method, leader: OwnRun, other: OwnRun) -> list[IndexEstimator]:
-    """The results of both on the leader's draws. Years are run again only if that narrows the difference."""
+    """The results of both variants on the draws of `leader`.
+
+    The years of `other` are simulated again only if that would narrow the interval of the difference.
+    """
     same, variants = (
         method.stopped_at(leader.estimator.step),
         [leader.estimator.variant, other.estimator.variant],
@@ -57,7 +60,7 @@ def increase(method: Method, base: OwnRun, changed: OwnRun) -> dict[str, Estimat
     found = low.reduction_from(high)
     del found["neens_ppm"]  # a share of each run's own load
     before, after = base.estimator.indices(), changed.estimator.indices()
-    # The riskier run's draws may serve the other so badly that the two runs' own intervals say more.
+    # The riskier run's draws may suit the other variant so badly that the unpaired interval is narrower.
     return {
         name: min(paired if is_riskier else -paired, after[name] - before[name], key=_width)
         for name, paired in found.items()

@@ -22,10 +22,11 @@ _INDICES = ("lole_h", "eens_mwh", "unserved_gas_nm3_h")
 
 
 def importance(estimator: IndexEstimator, run: Callable[[list[Variant]], list[IndexEstimator]]) -> Rows:
-    """For each component that can fail: the risk removed if it never did, and the risk when it is out.
+    """For each component that can fail: the risk removed if it never failed, and the risk when it is out.
 
-    On a copper plate the states at hand are reweighted. Stores, lags and grids forbid that, and so does a
-    supply that is never whole or never out: then two more variants are run for each component.
+    A sampled or enumerated copper plate reweights the states already solved. Sequential runs and grids do not
+    allow that, nor does a supply that is never whole or never out. Two more variants are then run for each
+    such component.
     """
     variant, system = replace(estimator.variant, audited=False), estimator.variant.system
     network = system.gas_components if variant.network else ()
@@ -52,6 +53,7 @@ def importance(estimator: IndexEstimator, run: Callable[[list[Variant]], list[In
 
 
 def _meets_both_ends(component: Component) -> bool:
+    """Whether the component can be both wholly available and wholly out."""
     odds = dict(zip(component.outage.amounts, component.outage.probabilities, strict=True))
     return bool(odds.get(component.count) and odds.get(0))
 
@@ -71,13 +73,13 @@ def _row(component: Component, removed: dict[str, Estimate], out: dict[str, Esti
 
 
 def _centred(evaluation: CopperPlateEstimator, values: Values, centre: float, factor: Floats) -> Mean:
-    """The mean of (values − centre)·factor. A centre near the values leaves the draws less to estimate."""
+    """The mean of (values − centre) × factor. A centre near the values reduces the sampling error."""
     flat = Values.known(np.full(len(factor), centre), centre, centre)
     return evaluation.weights.mean((values - flat).times(factor))
 
 
 def _gas_rows(evaluation: CopperPlateEstimator) -> Iterator[dict[str, object]]:
-    gas, chance = evaluation.gas, evaluation.variant.gas
+    gas, outage_model = evaluation.gas, evaluation.variant.gas
     if evaluation.table is None:
         return
     system, layout = evaluation.variant.system, evaluation.table.layout
@@ -88,7 +90,7 @@ def _gas_rows(evaluation: CopperPlateEstimator) -> Iterator[dict[str, object]]:
     for row, state in zip(amounts, gas.ensemble.drawn, strict=True):
         row[[position for position, _ in state]] = [amount for _, amount in state]
     weight, means = evaluation.weights.by_state(), evaluation.means()
-    for position, outage in chance.existing + chance.built:
+    for position, outage in outage_model.existing + outage_model.built:
         if len(outage.amounts) > 1:
             whole = (amounts[:, position] == outage.amounts[0]) / outage.probabilities[0]
             out = (amounts[:, position] == outage.amounts[-1]) / outage.probabilities[-1]
@@ -106,7 +108,7 @@ def _gas_rows(evaluation: CopperPlateEstimator) -> Iterator[dict[str, object]]:
 
 
 def _all_but_one(tables: Sequence[CapacityTable], rest: CapacityTable) -> Iterator[CapacityTable]:
-    """For each table, the sum of all the others: by halves, so n·log n convolutions."""
+    """For each table: `rest` convolved with all the other tables. Halving needs n·log n convolutions."""
     if len(tables) == 1:
         yield rest
     elif tables:
@@ -116,7 +118,7 @@ def _all_but_one(tables: Sequence[CapacityTable], rest: CapacityTable) -> Iterat
 
 
 def _alternatives(variant: Variant) -> Iterator[tuple[Component, list[Period], list[Period]]]:
-    """Each part of the fleet that can fail, and the year if it never did and if it were always out."""
+    """Yield each non-gas unit or facility that can fail, and the periods with it always up and out."""
     if any(unit.model or unit.profile or unit.facility or unit.maintenance for unit in variant.fleet):
         used = {unit.facility for unit in variant.fleet}
         for each in (

@@ -22,7 +22,7 @@ _INSTEAD = "value one resource at a time with credit"
 
 
 def _require_fit(method: Method, variant: Variant) -> None:
-    """Refuse what the increments cannot represent."""
+    """Raise UsageError if marginal credits cannot be computed for this method and variant."""
     if variant.network and variant.system.linepack:
         raise UsageError(
             f"Marginal credits assume steady gas flow. Leave out linepack (--no-linepack), or {_INSTEAD}."
@@ -47,7 +47,7 @@ def _require_fit(method: Method, variant: Variant) -> None:
 
 def _of_years(estimator: SequentialEstimator) -> MarginalCredits:
     system = estimator.variant.system
-    sample = SampledYears(estimator.chance, estimator.sums, estimator.step, system.calendar.weather_odds)
+    sample = SampledYears(estimator.sampling, estimator.sums, estimator.step, system.calendar.weather_odds)
     mean = partial(sample.mean, most=system.hours)
     return MarginalCredits(
         increments_of(estimator.variant), estimator.sums.impacts, mean, not sample.is_exact

@@ -1,4 +1,4 @@
-"""The merit-order dispatch of a single hour, in which no store has a level."""
+"""The merit-order dispatch of a single hour, without store levels."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -16,7 +16,7 @@ from gasnet.data.network import Floats
 def merit_outputs_mw(
     batch_dispatch: BatchDispatch, operator: Operator, hours: Hours, fleet_mw: Floats
 ) -> dict[str, float]:
-    """By id: what each generator gives in the first of `hours`, where each unit of the fleet has `fleet_mw`.
+    """Each generator's output by id, in the first of `hours`. `fleet_mw` is each non-gas row's capacity.
 
     `operator` dispatches by cost. The electric stores are idle, and each gas store can give its whole flow.
     """

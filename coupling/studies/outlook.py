@@ -21,14 +21,14 @@ class KnownOutage:
 
     id: str
     units: int
-    hours: range  # from 0
+    hours: range  # counted from 0 at the start of the look-ahead
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
     """The hours that a look-ahead covers, and what is known at their start."""
 
-    first: int  # from 0
+    first: int  # the hour of the year, counted from 0
     hours: int
     weather_years: tuple[int, ...]
     forecast_mw: Mapping[str, Floats]  # by load
@@ -37,7 +37,7 @@ class Window:
 
 
 def _rescheduled(component: Component, units_out: Callable[[Component], Floats]) -> Component:
-    """A copy whose maintenance, and the part of it that is planned, follow these units out by hour."""
+    """A copy of the component with its maintenance windows rebuilt from `units_out`, which is by hour."""
 
     def windows(each: Component) -> Windows:
         return tuple((hour, 1, int(units)) for hour, units in enumerate(units_out(each).tolist()) if units)
@@ -47,6 +47,7 @@ def _rescheduled(component: Component, units_out: Callable[[Component], Floats])
 
 
 def _sliced(system: System, window: Window) -> System:
+    """The system cut down to the window's hours and weather years, with its forecast and store levels."""
     first, hours, years, forecast_mw = window.first, window.hours, window.weather_years, window.forecast_mw
     at = (first + np.arange(hours)) % system.hours
 
@@ -71,7 +72,8 @@ def _sliced(system: System, window: Window) -> System:
             )
             each = replace(each, stocking=replace(each.stocking, deliveries=due))
         if isinstance(cycle := each.process, Cycle) and cycle.profile and first:
-            # Repairs outlast their cause, so its failures are followed from the year's start.
+            # An outage may have begun before the window, so failures are simulated from the start of the
+            # year.
             name = f"\0since the start {cycle.profile}"
             profiles[name] = part(system.profile(cycle.profile), np.append(np.arange(first), at))
             each = replace(each, process=replace(cycle, profile=name, lead_in_h=first))

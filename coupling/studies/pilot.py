@@ -15,19 +15,22 @@ from coupling.system.variant import Variant
 from electric.grid import Bools, Floats, Ints
 
 Evaluate = Callable[[Floats, Ints, Ints], Floats]  # as `PilotLosses`
-_DRAWS, _LEAST_DRAWS, _BUS_DRAWS = 500, 10, 6000  # from each distribution; a large grid affords fewer
+_DRAWS, _LEAST_DRAWS, _BUS_DRAWS = 500, 10, 6000  # per distribution; fewer on a large grid
 _MANY_PARTS, _TRIES_PER_OUTAGE = 100, 15
 _DRAWS_PER_OUTAGE, _YEARS_EXPLORED, _BUS_CHECKS = 80, 2, 1_500_000  # limits on the search for weak lines
-_MOST_WEAK, _WEAK_SHARE = 6, 0.05  # of the whole index
-_EXPLORING = 0.15  # of the importance-sampled draws
-_LEAST_CAUSE = 1e-4  # of the whole index
-# A cause of loss gets importance sampling if one plain year or draw of it has a variance above this, in
-# squares of the whole index.
+_MOST_WEAK, _WEAK_SHARE = 6, 0.05  # the most lines, and the least share of the index for each
+_EXPLORING = 0.15  # the share of the tilted draws that treats all outages alike
+_LEAST_CAUSE = 1e-4  # a cause of loss below this share of the index is not fitted
+# A cause of loss is importance sampled if its variance in one plain year or draw, over the index squared, is
+# above its limit. The causes are generation, the grid, fuel, and unserved gas.
 _RARE_IN_YEARS, _RARE_IN_DRAWS = (10, 10, 10, 10), (5000, 100, 5000, np.inf)
 
 
 def need_mw(variant: Variant) -> Floats:
-    """By hour: the load less the supply with nothing out, in poor weather."""
+    """By hour: the load less all generating capacity, with no outages and in poor weather.
+
+    Wind, rivers and interconnections are at their lower quartile.
+    """
     quantities, hour = (
         Quantities(Sites(variant.fully_fuelled_copper_plate)),
         np.arange(len(variant.system.load_mw)),
@@ -55,7 +58,7 @@ class YearFit:
 
     repairs_a_year: Floats  # by column: the rate of repair
     is_free: Bools  # by column: whether importance sampling can change its odds
-    totals: Callable[[], Floats]  # of each kind of loss, with what is lost even without outages
+    totals: Callable[[], Floats]  # the mean of each kind of loss, including losses without outages
 
 
 class CrossEntropy:
@@ -68,14 +71,14 @@ class CrossEntropy:
         self._losses, self._parts = losses, [each.component for each in losses.columns]
         self._buses = len(variant.wiring.working.buses.ids) if variant.wiring else 1
         self._size = int(np.clip(_BUS_DRAWS / self._buses, _LEAST_DRAWS, _DRAWS))
-        self._harms = np.zeros((4, 0))
+        self._severities = np.zeros((4, 0))
         sources = {each.id for each in (*variant.fleet, *variant.gas_fired, *variant.storage)}
         self._wholly = np.array([each.id not in sources for each in self._parts], dtype=bool)
         self.exploring = pilot.exploring(self._wholly, peak_mw)
         self._short = pilot.short_by(peak_mw * (1 - variant.system.load_steps[0].min()) - least_need_mw)
 
     def _draw(self, tilts: list[Leans], size: int) -> None:
-        self._harms = np.hstack([self._harms, self._evaluate(*self._pilot.draw(tilts, size))])
+        self._severities = np.hstack([self._severities, self._evaluate(*self._pilot.draw(tilts, size))])
 
     def draw(self, tilts: list[Leans]) -> None:
         """Draw and evaluate a batch of states from each of these distributions."""
@@ -105,7 +108,7 @@ class CrossEntropy:
         self._draw([exploring, (exploring[0], pilot.true[1])], draws // 2 + 1)
         # The first sample only shortlists lines, so each is drawn more, and then the worst of them again.
         for count, share in (3 * _MOST_WEAK, _WEAK_SHARE / 100), (_MOST_WEAK, _WEAK_SHARE / 2):
-            parts = self._harms * pilot.weights()
+            parts = self._severities * pilot.weights()
             carried = (pilot.out > 0) @ parts[1] * is_line
             weak = [k for k in np.argsort(-carried)[:count].tolist() if carried[k] > share * parts[:3].sum()]
             if alone := [(pilot.mostly_out(line), exploring[1] / 4) for line in weak]:
@@ -113,7 +116,7 @@ class CrossEntropy:
         return weak
 
     def explore(self) -> None:
-        """The first draws: at the true odds, with each outage alike, and short of capacity."""
+        """Take the first draws: at the true odds, with all outages equally likely, and short of capacity."""
         pilot, exploring, short, lacks_mw = (
             self._pilot,
             self.exploring,
@@ -122,24 +125,29 @@ class CrossEntropy:
         )
         # The gas network's harmful outages are known, and among hundreds the pilot would miss them.
         if len(self._parts) > _MANY_PARTS and any(lacks_mw.values()):
-            self._draw([(pilot.suspecting(lacks_mw), exploring[1] / 4)] * 3, self._size)
+            self._draw([(pilot.by_severity(lacks_mw), exploring[1] / 4)] * 3, self._size)
         both = np.maximum(exploring[0], 0.7 * short[0]), np.maximum(exploring[1], 0.7 * short[1])
         self.draw([pilot.true, exploring, short, both])
 
     def fitted(self, years: YearFit | None = None) -> list[tuple[Leans, float]]:
-        """The fitted distributions and their shares. None are needed if plain draws show every cause."""
+        """The fitted distributions with their shares. Empty if plain sampling shows every cause of loss."""
         pilot, has_lines, weak = self._pilot, bool(self._losses.variant.lines), list[int]()
         limits = np.array(_RARE_IN_DRAWS if years is None else _RARE_IN_YEARS)
         if len(self._parts) > _MANY_PARTS and has_lines:
             limits[2] = limits[1]  # what a large grid adds may come only with a lack of gas
 
         def weighed() -> tuple[Floats, Floats | float, Floats, bool]:
-            weights, harms = pilot.weights(), self._harms
-            # Hours in one spell of outages are one event, and a year has only so many spells.
+            weights, severities = pilot.weights(), self._severities
+            # The hours of one outage are one event, and a year has only a limited number of events.
             spell = 1.0 if years is None else 1 / (1 + years.repairs_a_year @ pilot.out)
-            totals = harms @ weights if years is None else years.totals()
+            totals = severities @ weights if years is None else years.totals()
             wholes = np.array([totals[:3].sum()] * 3 + [totals[3]]) + 1e-100
-            return weights, spell, wholes, bool(((harms**2 * spell) @ weights > limits * wholes**2).any())
+            return (
+                weights,
+                spell,
+                wholes,
+                bool(((severities**2 * spell) @ weights > limits * wholes**2).any()),
+            )
 
         if years is not None and has_lines and self._size < _DRAWS and weighed()[-1]:
             weak = self._weak_lines()
@@ -147,21 +155,21 @@ class CrossEntropy:
         for _ in range(2):
             if tried:
                 self.draw(tried)
-            (weights, spell, wholes, is_rare), harms = weighed(), self._harms
+            (weights, spell, wholes, is_rare), severities = weighed(), self._severities
             if not is_rare:
                 return []
-            # Hours count as much as energy, and a small cause for more than its share, as it is reported too.
+            # Fit to loss hours as much as to energy. A small cause is weighted by the root of its share,
+            # since its risk is reported too.
             evened = [
-                (harm / (harm @ weights) + (harm > 0) / ((harm > 0) @ weights))
-                * (harm @ weights / whole) ** 0.5
-                for harm, whole, limit in zip(harms, wholes, limits, strict=True)
-                if harm @ weights > _LEAST_CAUSE * whole and limit < np.inf
-            ] or [harms[:3].sum(axis=0) / wholes[0]]
-            # Each weak line causes losses with different units out, which one distribution for all would
-            # blur.
-            own = [harms[1] * (pilot.out[line] > 0) for line in weak]
-            own = [harm for harm in own if harm @ weights > _WEAK_SHARE * wholes[1]]
-            tried = [leans for harm in evened + own for leans in pilot.fitted(harm)]
+                (severity / (severity @ weights) + (severity > 0) / ((severity > 0) @ weights))
+                * (severity @ weights / whole) ** 0.5
+                for severity, whole, limit in zip(severities, wholes, limits, strict=True)
+                if severity @ weights > _LEAST_CAUSE * whole and limit < np.inf
+            ] or [severities[:3].sum(axis=0) / wholes[0]]
+            # Each weak line sheds load with different units out, so each gets a distribution of its own.
+            own = [severities[1] * (pilot.out[line] > 0) for line in weak]
+            own = [severity for severity in own if severity @ weights > _WEAK_SHARE * wholes[1]]
+            tried = [leans for severity in evened + own for leans in pilot.fitted(severity)]
         if years is not None:
             tried = [
                 each

@@ -1,4 +1,4 @@
-"""What the pilot's states lose. The grid is dispatched, and the gas network is approximated."""
+"""The losses in the pilot sample's states. The grid is dispatched, and the gas network is approximated."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -18,14 +18,14 @@ from gasnet.data.network import Floats, Ints
 # Rows: what generation alone loses, what the grid adds and what gas adds, in MW; and the gas unserved.
 LOST_LOAD, UNSERVED = slice(3), 3
 _WEATHER_DRAWS = 20_000
-_MOST_GAS_WORK = 5_000  # in small LPs
+_MOST_GAS_WORK = 5_000  # the limit on gas solves, in equivalents of a small LP
 
 
 class PilotLosses:
     """Evaluates the pilot's states quickly, and splits each loss by cause: generation, grid or gas."""
 
     def __init__(self, variant: Variant, solver_of: SolverOf | None, years: bool) -> None:
-        """Without a solver, the gas of each island is only pooled."""
+        """Set up the evaluation. Without `solver_of`, gas is only balanced in each island of the network."""
         self.variant, self._shedding = variant, Shedding(Sites(variant))
         self._quantities = Quantities(self._shedding.sites, columns_of(variant, with_storage=True))
         self.columns, self._gas = self._quantities.columns, None
@@ -47,7 +47,7 @@ class PilotLosses:
         """Amounts by column and row, with every component in its likeliest state."""
         return np.repeat(self.usual_amounts, size, axis=1)
 
-    def _fuelled(
+    def _plant_output(
         self, amount: ByRow, limit_mw: Floats, hour: Ints, shares: Mapping[str, Floats]
     ) -> tuple[Floats, Floats]:
         """By row: each plant's output on gas and on backup fuel, and the gas unserved."""
@@ -67,7 +67,7 @@ class PilotLosses:
             * np.reshape([system.profile(profiles[name])[hour] for name in supplies.ids], (-1, len(hour))).T
         )
         demand = levels.demand_nm3_h[levels.of_hour[hour]] / (variant.most_gas_demand_nm3_h or 1)
-        plant_mw, unserved = self._gas.guess(gas, demand, flow_nm3_h, shares)
+        plant_mw, unserved = self._gas.approximate(gas, demand, flow_nm3_h, shares)
         for place, plant in enumerate(variant.plants):
             plant_mw[:, place] += plant.capacity_mw * shares.get(plant.id, 0.0)
         return np.minimum(plant_mw, limit_mw), unserved
@@ -86,7 +86,7 @@ class PilotLosses:
             hours.supply_mw[:, node] += capacity_mw(store) * shares.get(store.id, 1.0)
         limits = [capacity_mw(each) if variant.has(each) else 0 * hour for each in variant.plants]
         limit_mw = np.reshape(np.array(limits, dtype=float), (-1, size)).T
-        return hours, limit_mw, *self._fuelled(amount, limit_mw, hour, shares)
+        return hours, limit_mw, *self._plant_output(amount, limit_mw, hour, shares)
 
     def __call__(
         self,
@@ -101,17 +101,20 @@ class PilotLosses:
         Rows with the same number in `weather_rows` have the same random wind, water and support in any call.
         """
         hours, limit_mw, plant_mw, unserved = self._states(amounts, hour, step, shares or {}, weather_rows)
-        plate_mw = np.maximum(hours.need_mw - limit_mw.sum(axis=1), 0)
-        fuelled_mw = lost_mw = self._shedding.shed_mw(hours, plant_mw).sum(axis=1)
+        generation_mw = np.maximum(hours.need_mw - limit_mw.sum(axis=1), 0)
+        unlimited_mw = lost_mw = self._shedding.shed_mw(hours, plant_mw).sum(axis=1)
         if len(rows := np.flatnonzero((lost_mw > 0) & (plant_mw < limit_mw).any(axis=1))):
-            fuelled_mw = lost_mw.copy()
-            fuelled_mw[rows] = self._shedding.shed_mw(hours.take(rows), limit_mw[rows]).sum(axis=1)
-        losses = np.array([plate_mw, fuelled_mw - plate_mw, lost_mw - fuelled_mw, unserved])
+            unlimited_mw = lost_mw.copy()
+            unlimited_mw[rows] = self._shedding.shed_mw(hours.take(rows), limit_mw[rows]).sum(axis=1)
+        losses = np.array([generation_mw, unlimited_mw - generation_mw, lost_mw - unlimited_mw, unserved])
         return losses * (losses > SNAP_MW)
 
     def usual_shortage(self, hour: Ints, shares: Mapping[str, Floats]) -> Floats:
-        """In the likeliest state, on a copper plate: rows of load less supply with unlimited fuel, of the MW
-        that plants lack for want of gas, and of the gas unserved."""
+        """The shortages of the likeliest state on a copper plate, by hour, in three rows.
+
+        The rows are: load less supply with unlimited fuel; the MW that plants lack for want of gas; and the
+        gas unserved.
+        """
         step = np.full(len(hour), len(self.variant.system.load_steps[0]) // 2)
         hours, limit_mw, plant_mw, unserved = self._states(self.usual(len(hour)), hour, step, shares, hour)
         return np.array([hours.need_mw - limit_mw.sum(axis=1), (limit_mw - plant_mw).sum(axis=1), unserved])

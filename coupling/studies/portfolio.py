@@ -1,4 +1,4 @@
-"""The set of candidates that removes most risk within a budget, each set judged as a whole."""
+"""Searches for the set of candidate investments that removes most risk within a budget."""
 
 from collections.abc import Callable
 from itertools import islice, takewhile
@@ -10,7 +10,7 @@ MOST_EXHAUSTIVE = 64
 
 
 def best_portfolio(offers: Offers, budget: float, risk_of: Risk) -> tuple[Portfolio, str]:
-    """The best set found, and the name of the search. Of equally good sets the cheaper wins."""
+    """The best set found, and the search used: "exhaustive" or "greedy". Of equal sets the cheaper wins."""
 
     def fits(portfolio: Portfolio) -> bool:
         return offers.cost(portfolio) <= budget * (1 + 1e-12)
@@ -26,7 +26,7 @@ def best_portfolio(offers: Offers, budget: float, risk_of: Risk) -> tuple[Portfo
     if len(everything) <= MOST_EXHAUSTIVE:
         return best(everything), "exhaustive"
 
-    # Add whichever removes most risk per unit of cost, given what is chosen, until nothing helps or fits.
+    # Greedy search: add the candidate that removes most risk per unit of cost, until none helps or fits.
     chosen: Portfolio = frozenset()
     singles = list(filter(fits, offers.larger(chosen)))
     while options := list(filter(fits, offers.larger(chosen))):
@@ -38,5 +38,5 @@ def best_portfolio(offers: Offers, budget: float, risk_of: Risk) -> tuple[Portfo
         if max(gains) <= 0:
             break
         chosen = options[gains.index(max(gains))]
-    # Cheap picks can crowd out one large one, and later picks can make an early one needless.
+    # Cheap picks can crowd out one large candidate, and later picks can make an early one needless.
     return best([chosen, *singles, *offers.smaller(chosen)]), "greedy"

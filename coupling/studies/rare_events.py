@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coupling.states.endurance import Endurance, rare_mishaps
+from coupling.states.endurance import Endurance, fuel_supply_failures
 from coupling.states.importance_sampling import Pilot
 from coupling.states.rare_risk import (
     EENS,
@@ -27,11 +27,11 @@ from coupling.system.system import Component, Cycle
 from gasnet.data.dispatch import SNAP_MW
 from gasnet.data.network import Floats, Ints
 
-# Classes of length, by the probability that an outage under way is longer than the start of each.
+# The edges of the classes of outage length, each as the probability that an outage under way is longer.
 LENGTH_EDGES = np.array([1, 0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
 NO_SOURCE = -1
-_RARE_OUTAGE = 0.01  # the probability below which an outage of a network is taken to be a cause of the loss
-_OFFSETS = np.linspace(-0.5, 0.5, 15) + np.sin(np.arange(15)) / 30  # uneven, to miss no time of day
+_RARE_OUTAGE = 0.01  # a network outage less probable than this is taken to cause the loss
+_OFFSETS = np.linspace(-0.5, 0.5, 15) + np.sin(np.arange(15)) / 30  # uneven, to cover all times of day
 
 
 def repair_h(component: Component) -> float:
@@ -54,8 +54,8 @@ class EventClasses:
     """The pilot's events, classed by source and size. Arrays by draw end in the axes of length and draw."""
 
     of_draw: Ints
-    source: Ints  # by class: its column
-    risk_by_draw: Floats  # by part of the system and measure, as in `RareRisk`
+    source: Ints  # by class: the column of its source outage
+    risk_by_draw: Floats  # by scope and measure, as in `RareRisk`
     per_year_by_draw: Floats
 
     def summed(self, by_draw: Floats) -> Floats:
@@ -85,11 +85,12 @@ class Events:
         self._lost, self._usual = np.zeros((4, len(self.length_odds), 0)), np.zeros((4, 0))
 
     def _sources(self, out: Floats) -> Ints:
+        """By draw: the column of its rarest outage, or NO_SOURCE if nothing is out."""
         odds = np.vstack([np.where(out > 0, self._unavailability[:, None], 2), np.full(out.shape[1], 1.5)])
         return np.where((out > 0).any(axis=0), odds.argmin(axis=0), NO_SOURCE)
 
     def _shortening(self, out: Floats, source: Ints, lost_mw: Floats) -> Floats:
-        """The factor by which an event is shortened, since the repair of any unit in it ends it."""
+        """By draw: the event's length over its source outage's, as repairing another needed unit ends it."""
         others = out - (np.arange(len(out))[:, None] == source)
         is_needed = np.minimum(self._unit_mw[:, None] / np.maximum(lost_mw, SNAP_MW), 1) ** 2
         is_needed[(self._unit_mw == 0) & (self._unavailability < _RARE_OUTAGE)] = 1
@@ -100,7 +101,7 @@ class Events:
         return np.clip(self._lengths_h[:, source] * shortening, 1, self._hours)
 
     def __call__(self, amounts: Floats, hour: Ints, step: Ints) -> Floats:
-        """As `PilotLosses`, on average over the lengths, and less what the likeliest state loses then."""
+        """The losses by kind and draw, averaged over outage lengths, less those of the likeliest state."""
         size, out = len(hour), np.maximum(self._losses.usual_amounts - amounts, 0)
         source = self._sources(out)
 
@@ -114,9 +115,7 @@ class Events:
             return self._losses(own[:, rows], hour[rows], step[rows], shares, len(self.source) + rows)
 
         def with_outages(rows: Ints, length_h: Floats) -> Floats:
-            """The losses due to the outage, less those that derating the stores for so long would cause
-            anyway.
-            """
+            """The losses in these rows, less what derating the stores for `length_h` causes by itself."""
             found = lost(amounts, rows, length_h[rows])
             some = np.flatnonzero(found.any(axis=0) & is_drawn_on[rows])
             anyway = lost(usual_amounts, rows[some], length_h[rows[some]]) - usual[:, rows[some]]
@@ -150,7 +149,7 @@ class Events:
         return self.length_odds @ self._lost @ pilot.weights()
 
     def _measures(self, lost: Floats) -> Floats:
-        """From kinds of loss to parts of the system and measures. Events a year are left at 0."""
+        """Convert losses by kind into risks by scope and measure. The counts of events are left at 0."""
         measures, lost_mw = np.zeros((3, MEASURES, *lost.shape[1:])), np.cumsum(lost[LOST_LOAD], axis=0)
         measures[:, LOLP], measures[:, EENS] = lost_mw > 0, lost_mw * self._hours
         measures[-1, UNSERVED_GAS] = lost[UNSERVED]
@@ -158,7 +157,7 @@ class Events:
         return measures
 
     def _duration_h(self, hour: Ints, lost_mw: Floats) -> Floats:
-        """By length and draw: the hours at this depth that lose as much as the event, as the load varies."""
+        """By length and draw: the event's equivalent duration, its energy under varying load ÷ `lost_mw`."""
         length_h, within = self._length_h(self.source, self.shortening), hour % self._hours
         around = np.rint(within + _OFFSETS[:, None] * length_h[len(length_h) // 4]).astype(np.int64)
         change_mw = self._need_mw[hour - within + around % self._hours] - self._need_mw[hour]
@@ -183,7 +182,7 @@ class Events:
         return EventClasses(of_draw.reshape(keys.shape), distinct // 128**2 - 1, risk, per_year)
 
     def by_stratum(self, pilot: Pilot) -> Floats:
-        """By part of the system, measure and stratum: what it adds to the index."""
+        """Each stratum's contribution to the indices, by scope, measure and stratum."""
         system = self._losses.variant.system
         steps, weather_years = len(system.load_steps[1]), len(system.calendar.weather_years)
         stratum = pilot.hour // self._hours * steps + pilot.step
@@ -195,8 +194,8 @@ class Events:
         """The risk by class of event and by stratum, which sets the allowance for unseen events."""
         system, by_stratum, occurs = self._losses.variant.system, self.by_stratum(pilot), drawn_per_year > 0
         odds = np.outer(system.calendar.weather_odds, system.load_steps[1]).ravel()
-        # The pilot does not draw these, so each counts at the most that it can cost.
-        mishap_odds, mwh, hours = np.reshape(rare_mishaps(self._losses.variant), (-1, 3)).T
+        # The pilot does not draw late deliveries or failed fuel switches, so each counts at its largest cost.
+        mishap_odds, mwh, hours = np.reshape(fuel_supply_failures(self._losses.variant), (-1, 3)).T
         mishaps = np.zeros((3, MEASURES, len(mwh)))
         mishaps[-1, [LOLP, EENS, EVENTS]] = mishap_odds * [
             np.minimum(hours / self._hours, 1),

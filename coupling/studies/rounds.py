@@ -1,4 +1,7 @@
-"""The loop that every run goes through: rounds of steps, a test of precision after each, and then proofs."""
+"""The loop of every run: rounds of steps, each with a test of precision, and then proofs.
+
+A *proof* is a spatial branch and bound that closes the optimality gap of one gas state.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -66,7 +69,7 @@ class Run(ABC, Generic[Kind]):
 
     @abstractmethod
     def _rounds(self) -> Iterator[object]:
-        """Do one round for each item that is taken."""
+        """Run the rounds one at a time, yielding after each."""
 
     @abstractmethod
     def estimators(self) -> list[Kind]:
@@ -104,13 +107,14 @@ class JobRun(Run[Kind]):
 
     @abstractmethod
     def _results_by_round(self, last: int | None) -> Iterator[list[Kind]]:
-        """Yield each variant's results after each round. A `last` step is given when the run is repeated."""
+        """Yield each variant's results after each round. `last` is the final step of a repeated run."""
 
     @abstractmethod
     def _gap_shares(self, estimator: Kind, numbers: list[int], left: Floats, width_nm3_h: Floats) -> Floats:
         """Each unproven state's share of a variant's uncertainty. `JobQueue.unproven` gives the arguments.
 
-        A share is taken to shrink as the state's range does, so that proofs need no run between them.
+        A share is assumed to shrink in proportion to the state's optimality gap, so the rounds need not be
+        repeated between proofs.
         """
 
     def _rounds(self) -> Iterator[None]:

@@ -11,7 +11,7 @@ import numpy as np
 from coupling.indices.copper_plate import convolved
 from coupling.indices.estimator import Rows
 from coupling.indices.gas_state_sums import GasStateSums
-from coupling.indices.sampled_years import Chance
+from coupling.indices.sampled_years import YearSampling
 from coupling.indices.sequential import SequentialEstimator
 from coupling.indices.sequential_sums import Part, YearSums, checkpoint_mark, part_of, worst_year_values
 from coupling.methods import Sequential
@@ -42,23 +42,26 @@ from coupling.system.variant import Variant
 from gasnet.data.network import Floats
 
 _HOURS_IN_BLOCK = 300_000  # hourly arrays of this size stay in the processor's cache
-_SIFTED = 8  # hours screened for each that is left; a block that leaves more is halved
+_SCREENED_PER_DISPATCHED = (
+    8  # the hours screened for each one left to dispatch; a block that leaves more is halved
+)
 _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
 _BLOCKS_IN_JOB = 8
 _CONTROL_WIDTH = 0.01
-# Fewer years, or fewer with a loss, give no standard error to stop on.
+# The standard error is not trusted for stopping with fewer years, or fewer years with a loss.
 _LEAST_YEARS, _LEAST_LOSS_YEARS = 30, 30
 
-Job = tuple[int, range, int]  # a variant, years, and how many of them make a block
+Job = tuple[int, range, int]  # a variant's number, its years, and the years in each block
 
 
 def _block_years(variant: Variant) -> int:
+    """The number of years to simulate at once, limited by the memory that a block takes."""
     system = variant.system
     if runs_hourly(variant):
         years: float = years_in_block(variant)
     elif (variant.marginal and variant.storage) or not can_scan_events(variant):
-        hours = most_rows(variant) * (_SIFTED if can_screen_hours(variant) else 1)
+        hours = most_rows(variant) * (_SCREENED_PER_DISPATCHED if can_screen_hours(variant) else 1)
         years = min(hours, _HOURS_IN_BLOCK) / system.hours
     else:
         steps = np.count_nonzero(np.diff(variant.levels.of_hour)) if variant.levels else 0
@@ -69,7 +72,7 @@ def _block_years(variant: Variant) -> int:
                 spell_h = (process.failure.mean_h + process.repair.mean_h) / 2 if cycles else process.mean_h  # type: ignore[union-attr]
                 changes += each.count * (1 + system.hours / max(spell_h, 1))
                 changes += bool(each.profile) * system.hours * (1 - each.outage.probabilities[0])
-        # Even if every hour is short, a block's shortfalls must fit in memory.
+        # Even if every hour loses load, a block's shortfalls must fit in memory.
         years = min(_CHANGES_IN_BLOCK / changes, 16 * _HOURS_IN_BLOCK / system.hours)
     return min(max(int(years), 1), _MOST_YEARS_IN_BLOCK)
 
@@ -93,8 +96,8 @@ def _control(sites: Sites) -> dict[str, Mean]:
     return exact if eens.high - eens.low <= _CONTROL_WIDTH * eens.value else {}
 
 
-def _has_other_chance(variant: Variant) -> bool:
-    """Whether anything is random but failures, the weather year and the step of load."""
+def _has_other_randomness(variant: Variant) -> bool:
+    """Whether anything is random other than failures, the weather year and the load step."""
     system = variant.system
     stockings = [each.stocking for each in system.components if variant.has(each)]
     return bool(
@@ -104,11 +107,11 @@ def _has_other_chance(variant: Variant) -> bool:
 
 
 def _checkpoint_key(sites: Sites, tilts: Tilts, method: Sequential) -> str:
-    """The name under which a variant's years are stored, marked so that unlike years are never mixed.
+    """The key under which a variant's years are stored in a checkpoint.
 
-    Stratified years are not the plain years of the same seed, even without importance sampling. Years that
-    ran hour by hour keep other sums than those that looked their gas states up. Stored years in which lossy
-    batteries went first must not be used again.
+    Its suffixes keep incompatible years apart: stratified from plain years of the same seed; years of the
+    hourly loop from screened years, which keep other sums; and years in which batteries with losses are
+    dispatched by price from those of earlier releases, in which such batteries went first.
     """
     is_stratified = method.estimator != "plain" and (tilts or stratum_count(sites.variant.system) > 1)
     marks = " stratified" * bool(is_stratified) + " hourly" * runs_hourly(sites.variant)
@@ -184,17 +187,17 @@ class SequentialRun(JobRun[SequentialEstimator]):
         self._method, self._pilots, self._sites = method, pilots, list(map(Sites, pilots))
         self._tilts = {variant: pilot.tilts for variant, pilot in pilots.items()}
         self._controlled = method.estimator != "plain" and not method.max_outages
-        self._chances: dict[Sites, Chance] = {}
+        self._samplings: dict[Sites, YearSampling] = {}
 
-    def _chance(self, sites: Sites) -> Chance:
-        if sites not in self._chances:
+    def _sampling(self, sites: Sites) -> YearSampling:
+        if sites not in self._samplings:
             variant, system = sites.variant, sites.variant.system
             failing = [each for each in components_of(variant) if each.process]
-            only_strata_vary = not (failing or _has_other_chance(variant))
+            only_strata_vary = not (failing or _has_other_randomness(variant))
             is_certain = only_strata_vary and stratum_count(system) == 1
             is_plain, tilts = self._method.estimator == "plain", self._tilts[variant]
             unexamined = failing if is_plain else []
-            self._chances[sites] = Chance(
+            self._samplings[sites] = YearSampling(
                 is_certain,
                 only_strata_vary,
                 None if is_plain else Strata(system, tilts, self._method.seed),
@@ -209,7 +212,7 @@ class SequentialRun(JobRun[SequentialEstimator]):
                 _control(sites) if self._controlled and _has_control(variant) and not is_certain else {},
                 worst_year_values(sites),
             )
-        return self._chances[sites]
+        return self._samplings[sites]
 
     def _advance(self, sites: Sequence[Sites], sums: list[YearSums], years: range, last: int) -> None:
         method, queue, done = self._method, self._queue, 0
@@ -234,7 +237,7 @@ class SequentialRun(JobRun[SequentialEstimator]):
     def _estimator(self, sites: Sites, sums: YearSums, years: int, trace: Rows) -> SequentialEstimator:
         rerun = partial(self._rerun, sites.variant, years)
         return SequentialEstimator(
-            sites, sums, years, self._queue.tables, self._queue.solved, rerun, self._chance(sites), trace
+            sites, sums, years, self._queue.tables, self._queue.solved, rerun, self._sampling(sites), trace
         )
 
     def _rerun(self, variant: Variant, years: int, firm_mw: float) -> SequentialEstimator:
@@ -265,7 +268,7 @@ class SequentialRun(JobRun[SequentialEstimator]):
         mean = estimator.means()[name := estimator.main_index]
         measures = estimator.sums.measures
         losses = np.count_nonzero(measures.indices.get(name, measures.unserved_gas_nm3_h)[VALUE])
-        enough = losses >= _LEAST_LOSS_YEARS or estimator.chance.only_strata_vary
+        enough = losses >= _LEAST_LOSS_YEARS or estimator.sampling.only_strata_vary
         return estimator.step >= _LEAST_YEARS and enough and mean.is_within(cv)
 
     def _gap_shares(
@@ -275,13 +278,13 @@ class SequentialRun(JobRun[SequentialEstimator]):
             GasStateSums(*estimator.sums.totals.seen_in(numbers) / estimator.step),
             estimator.means(),
         )
-        doubts = {
+        gaps = {
             "lolp": sums.lole_gap_h / estimator.hours * left,
             "eens_mwh": sums.eens_gap_mwh * left,
             "unserved_gas_nm3_h": sums.shared_hours / estimator.hours * width_nm3_h,
         }
         shares = [
-            uncertainty_shares(np.maximum(doubt, 0), means[name].estimate(), means[name].limits[1])
-            for name, doubt in doubts.items()
+            uncertainty_shares(np.maximum(gap, 0), means[name].estimate(), means[name].limits[1])
+            for name, gap in gaps.items()
         ]
         return np.sum(shares, axis=0)

@@ -1,4 +1,4 @@
-"""One state in one hour, with its whole operating point."""
+"""The full gas and electric operating point of one state in one hour."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -24,9 +24,9 @@ from electric.topology import Topology
 class Snapshot:
     """The gas and electric operating point of one hour with given outages."""
 
-    grid: Grid  # with the schedule that redispatch is counted from
+    grid: Grid  # with the generation schedule from which redispatch is measured
     load_mw: Floats
-    available_mw: Floats  # by generator, on the gas that reaches it
+    available_mw: Floats  # by generator, limited by the gas that reaches it
     lines_up: Bools
     topology: Topology
     dispatch: GridDispatch
@@ -52,7 +52,8 @@ def snapshot(
 ) -> Snapshot:
     """Dispatch one hour with `units_down` out. Raises `Unsolved`.
 
-    All else works unless it is in maintenance, the weather is at its median, and the stores are idle.
+    All other units are available unless in maintenance. The weather is at its median, and the stores are
+    idle.
     """
     sites, at = Sites(variant), np.array([hour])
     quantities, batch_dispatch = (

@@ -1,4 +1,4 @@
-"""How full the stores usually are at some hour of the year."""
+"""Estimates the usual fill of each store at the start of a look-ahead."""
 
 from dataclasses import replace
 

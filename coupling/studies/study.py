@@ -1,4 +1,4 @@
-"""A study: variants of a system on shared draws, through shared tables of gas states."""
+"""A study runs variants of a system on common random numbers, and shares solved gas states among them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ from coupling.solving.table import StateTable
 from coupling.states.importance_sampling import Tilts
 from coupling.states.rare_risk import PilotResult
 from coupling.states.sampled import Sampled
-from coupling.states.severity import EVEN, Focus, Solve, focus_of
+from coupling.states.severity import PLAIN_SAMPLING, GasSamplingPlan, Solve, sampling_plan_of
 from coupling.states.sources import Enumerated
 from coupling.studies.copper_plate import CopperPlateRun
 from coupling.studies.substations import prepared
@@ -36,10 +36,10 @@ from solvers.interruption import check_deadline, share_of_time_left, stoppable
 if TYPE_CHECKING:
     from coupling.studies.composite import CompositeRun
 
-# Bands are narrowed to about a third of the sampling error that so many years or draws usually leave.
+# Bands of gas demand are narrowed to about a third of the usual sampling error: to these ÷ √(years or draws).
 _TOLERANCE_OF_A_YEAR, _TOLERANCE_OF_A_DRAW = 1.0, 3.0
-_FEW_LEVELS = 400  # with no more, every hour that matters is taken to its own
-_PLATE_SHARE_OF_LIMIT = 0.7  # on a grid: the rest of a time limit is kept for the grid's own draws
+_FEW_LEVELS = 400  # with at most this many gas demand levels, each hour at risk is solved at its own
+_COPPER_PLATE_TIME_SHARE = 0.7  # on a grid: the rest of a time limit is kept for the grid's own draws
 
 
 class Study:
@@ -49,9 +49,9 @@ class Study:
         self, solver: Solver, runner: Runner, checkpoint: JobStore | None = None, effort: float = 1.0
     ) -> None:
         self.runner, self._cache = runner, StateCache(solver, runner, checkpoint, effort)
-        self.share_of_run = 1.0  # of the progress that is left: less, where further runs will follow
+        self.share_of_run = 1.0  # this run's share of the remaining progress; below 1 if more runs follow
         self._leader: Variant | None = None
-        self._focuses: dict[GasOutageModel, Focus] = {}
+        self._plans: dict[GasOutageModel, GasSamplingPlan] = {}
         self._pilots: dict[tuple[Variant, bool, bool], PilotResult] = {}
 
     def run(self, method: Method, variants: list[Variant], apart: bool = False) -> list[IndexEstimator]:
@@ -76,7 +76,7 @@ class Study:
         return other
 
     def _with_thresholds(self, method: Method, variants: list[Variant]) -> list[IndexEstimator]:
-        """Run the variants. Unless years are simulated, each threshold of theirs needs a companion run."""
+        """Run the variants. A non-sequential method also runs a companion variant for each threshold."""
         companions = [
             [companion(variant, each, number) for number, each in enumerate(thresholds_of(variant))]
             for variant in variants
@@ -93,7 +93,7 @@ class Study:
 
     @contextmanager
     def proving(self, share: float) -> Iterator[None]:
-        """Runs within it spend this share of the usual effort on proofs, and use those that are known."""
+        """A context in which runs spend only this share of the usual effort on branch and bound."""
         self._cache.proof_share = share
         try:
             yield
@@ -101,7 +101,10 @@ class Study:
             self._cache.proof_share = 1.0
 
     def prepared(self, method: Method, variants: list[Variant]) -> list[Variant]:
-        """The variants with drives as loads and critical substations expanded, which may take a first run."""
+        """The variants with electric drives as loads and critical substations expanded into breakers.
+
+        Finding the critical substations may take a first run.
+        """
 
         def first_pass(variant: Variant) -> IndexEstimator:
             with portion(0.3):
@@ -112,7 +115,7 @@ class Study:
         return prepared(variants, first_pass)
 
     def _solver_of(self, variant: Variant, network: Network) -> Solve:
-        """Only the variant's own networks join the study's tables. Any other is the pilot's alone."""
+        """A solver of gas states for the pilot. It shares the study's table only for the main network."""
         cache = self._cache
         if network is variant.networks[0]:
             return partial(self._solved, cache.table(network))
@@ -123,18 +126,19 @@ class Study:
         return [table[state] for state in states]
 
     def _leader_of(self, variant: Variant) -> Variant:
+        """The variant to which importance sampling is fitted: the study's first, if it has the same hours."""
         shapes = [
             (len(each.system.load_mw), each.system.hours, len(each.system.load_steps[0]))
             for each in (self._leader or variant, variant)
         ]
         return self._leader if self._leader and shapes[0] == shapes[1] else variant
 
-    def _focus(self, variant: Variant) -> Focus:
-        if (leader := self._leader_of(variant)).gas not in self._focuses:
-            self._focuses[leader.gas] = focus_of(
+    def _sampling_plan(self, variant: Variant) -> GasSamplingPlan:
+        if (leader := self._leader_of(variant)).gas not in self._plans:
+            self._plans[leader.gas] = sampling_plan_of(
                 leader.gas, lambda states: self._solver_of(leader, leader.networks[0])(states)
             )
-        return self._focuses[leader.gas]
+        return self._plans[leader.gas]
 
     def tilts(self, method: Sampling | Sequential, variant: Variant) -> Tilts:
         """The importance sampling of a variant's years, or of its draws on a grid. Empty if there is none."""
@@ -199,17 +203,17 @@ class Study:
                 # the risk, its gas states need precision only relative to the total.
                 cv, grid_mwh = cv / 2**0.5, grid.pilot_mwh() if variants[0].network else {}
 
-        def focused() -> Sampled:
-            return Sampled(method, {variant: self._focus(variant) for variant in variants})
+        def stratified() -> Sampled:
+            return Sampled(method, {variant: self._sampling_plan(variant) for variant in variants})
 
         source, is_stratified = (
-            Sampled(method, dict.fromkeys(variants, EVEN)),
+            Sampled(method, dict.fromkeys(variants, PLAIN_SAMPLING)),
             method.estimator == "stratified",
         )
-        plate = CopperPlateRun(
-            source, variants, self._cache, cv, grid_mwh, focused if is_stratified else None
+        copper_plate = CopperPlateRun(
+            source, variants, self._cache, cv, grid_mwh, stratified if is_stratified else None
         )
-        return self._plate_then_grid(plate, grid)
+        return self._copper_plate_then_grid(copper_plate, grid)
 
     def enumerate_states(self, method: Enumeration, variants: list[Variant]) -> list[IndexEstimator]:
         """Run prepared variants through their likeliest states: of gas, and then of any grid."""
@@ -218,20 +222,23 @@ class Study:
             from coupling.studies.composite import EnumeratedCompositeRun
 
             grid = EnumeratedCompositeRun(method, wired, queue, self.solve_effort(method, variants[0]))
-        return self._plate_then_grid(
+        return self._copper_plate_then_grid(
             CopperPlateRun(Enumerated(method, variants), variants, self._cache), grid
         )
 
-    def _plate_then_grid(
-        self, plate: CopperPlateRun, grid: "CompositeRun[Any] | None"
+    def _copper_plate_then_grid(
+        self, copper_plate: CopperPlateRun, grid: "CompositeRun[Any] | None"
     ) -> list[IndexEstimator]:
         if grid is None:
-            return list(plate.run())
-        with portion(0.3 if self._cache.tables else 0), share_of_time_left(_PLATE_SHARE_OF_LIMIT) as deadline:
-            plates = plate.run()
-        if not (plates[0].complete or deadline.cut_short):
+            return list(copper_plate.run())
+        with (
+            portion(0.3 if self._cache.tables else 0),
+            share_of_time_left(_COPPER_PLATE_TIME_SHARE) as deadline,
+        ):
+            results = copper_plate.run()
+        if not (results[0].complete or deadline.cut_short):
             raise KeyboardInterrupt
-        return grid.run_after(plate, plates)
+        return grid.run_after(copper_plate, results)
 
     def run_here(self, variant: Variant, find: Callable[[SolvedStates], Found]) -> Found:
         """Call `find` in this process, solving the gas states that it needs, and return its result."""

@@ -1,4 +1,4 @@
-"""Substations in two passes: all are single buses at first, and those at risk are then modelled in detail."""
+"""Models substations in two passes: first all as single buses, then those at risk with their breakers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -33,7 +33,11 @@ def _element(name: str, kind: str, bus: str, times_h: tuple[float, float] | None
 
 
 def _drawn(station: Station, variant: Variant, wiring: Wiring) -> Substation:
-    """A standard layout has only the circuits that are built, in an order that follows from what they are."""
+    """The substation's elements. A standard layout gets only the circuits that are built.
+
+    The circuits are sorted by size and kind, so that the layout does not depend on the order of the case's
+    rows.
+    """
     if station.layout not in LAYOUTS:
         return station.substation
     grid, known = wiring.grid, {each.id: each for each in variant.system.components if variant.has(each)}

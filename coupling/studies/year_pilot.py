@@ -16,14 +16,14 @@ from coupling.states.streams import stream
 from coupling.studies.pilot import CrossEntropy, YearFit, need_mw, supply_mw_by_column
 from coupling.studies.pilot_losses import PilotLosses
 from coupling.studies.rare_events import Events, repair_h
-from coupling.studies.year_tilts import Leaning, YearTilts, even_weather
+from coupling.studies.year_tilts import DraftTilt, YearTilts, even_weather
 from coupling.system.system import Cycle
 from coupling.system.variant import Variant
 from gasnet.data.economics import mwh_per_nm3
 from gasnet.data.network import Floats
 
-_MOST_HOURS, _MOST_NODE_HOURS = 20_000, 500_000  # at which the likeliest state is followed
-_MOST_FOR_FAILURE_RATES = 0.25  # of the peak
+_MOST_HOURS, _MOST_NODE_HOURS = 20_000, 500_000  # limits on the hours evaluated without outages
+_MOST_FOR_FAILURE_RATES = 0.25  # the capacity expected out is scaled up to at most this share of the peak
 
 
 def _out_by_hour(losses: PilotLosses) -> dict[int, Floats]:
@@ -69,7 +69,7 @@ def _fuel_stress_mw(losses: PilotLosses, endurance: Endurance, mw_per_nm3_h: flo
 
 
 def _failure_stress_mw(losses: PilotLosses, out_by_hour: dict[int, Floats], peak_mw: float) -> Floats | float:
-    """By hour: the capacity that is expected out. It is scaled up if it would not single hours out."""
+    """By hour: the capacity expected out due to failure rates that vary, scaled up to mark risky hours."""
     parts = {column: losses.columns[column] for column in out_by_hour}
     sizes_mw = {
         column: each.outage.amounts[0] * each.component.unit_mw
@@ -101,7 +101,7 @@ class _YearPilot:
         unit_mw, out_by_hour = supply_mw_by_column(losses), _out_by_hour(losses)
         self.events = Events(losses, endurance, unit_mw, needs_mw)
         stress_mw = needs_mw + _failure_stress_mw(losses, out_by_hour, peak_mw)
-        # Half of the pilot's hours come evenly from the weather years, so that it looks at the rare ones too.
+        # Half of the pilot's hours come evenly from the weather years, so that rare years are sampled too.
         odds = system.calendar.weather_odds
         oversampled = np.repeat((1 + even_weather(system) / np.where(odds > 0, odds, 1)) / 2, system.hours)
         self.pilot = Pilot(
@@ -126,7 +126,7 @@ def pilot_for_years(variant: Variant, solver_of: SolverOf) -> PilotResult:
     is_free = np.array([is_stationary(each) or can_tilt(system, each) for each in run.parts], dtype=bool)
     repairs_a_year = np.array([system.hours / repair_h(each) for each in run.parts])
     years = YearFit(repairs_a_year, is_free, lambda: run.events.totals(run.pilot))
-    general = [Leaning(*each) for each in run.search.fitted(years)]
+    general = [DraftTilt(*each) for each in run.search.fitted(years)]
     fit = YearTilts(system, run.pilot, run.events, run.parts, is_free)
     by_source = fit.by_source(general, run.search.draw)
     classes = run.events.classes(run.pilot)

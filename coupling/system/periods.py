@@ -62,7 +62,7 @@ class Period:
                 table += reduce(add, parts).or_nothing(odds)
             yield some, table
 
-    def _plate(self, hours: Ints) -> CopperPlate:
+    def _copper_plate(self, hours: Ints) -> CopperPlate:
         parts = list(self.surpluses(hours))
         tables = [table.mixed(np.full(len(some), 1 / len(some))) for some, table in parts]
         return CopperPlate(
@@ -70,18 +70,22 @@ class Period:
         )
 
     @cached_property
-    def plate(self) -> CopperPlate:
+    def copper_plate(self) -> CopperPlate:
         """The copper-plate model of a random hour of the period."""
-        return self._plate(self.hours)
+        return self._copper_plate(self.hours)
 
     @cached_property
-    def plates(self) -> list[tuple[CopperPlate, dict[str, tuple[int, float]]]]:
+    def copper_plates(self) -> list[tuple[CopperPlate, dict[str, tuple[int, float]]]]:
         """Copper plates of all hours and of daily peaks, each with its risk's row and weight by index."""
         system = self.system
-        plates = [(self.plate, {"lolp": (0, self.share), "eens_mwh": (1, self.share * system.hours)})]
+        copper_plates = [
+            (self.copper_plate, {"lolp": (0, self.share), "eens_mwh": (1, self.share * system.hours)})
+        ]
         if system.calendar.has_days and len(peaks := self.hours[system.is_daily_peak[self.hours]]):
-            plates.append((self._plate(peaks), {"lole_d": (0, len(peaks) * self.hour_odds * system.hours)}))
-        return plates
+            copper_plates.append(
+                (self._copper_plate(peaks), {"lole_d": (0, len(peaks) * self.hour_odds * system.hours)})
+            )
+        return copper_plates
 
 
 def _independent(units: list[Component], facilities: Facilities) -> tuple[list[Component], list[Series]]:

@@ -1,4 +1,4 @@
-"""How much of one more MW at each gas-fired plant the network can fuel, where only total output counts."""
+"""The share of one more MW at each gas-fired plant that the gas network can fuel, on a copper plate."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -18,7 +18,7 @@ from gasnet.solve import Solver, first_pass, tries_compiled
 
 
 def _with_idle_units(dispatch: Dispatch, network: Network) -> Dispatch:
-    """The same dispatch in a network that has further plants, which stand still."""
+    """The same dispatch, extended with zeros for the further plants of `network`."""
     more = len(network.plants.ids) - len(dispatch.output_mw)
     return replace(
         dispatch,
@@ -90,7 +90,7 @@ def fuelled_shares(
     if not increments.tested:
         return []
     assert levels is not None and variant.levels is not None and operator.gas_scheduler is not None
-    # A scheduler of its own leaves the budget of the run's operator as it is.
+    # A separate scheduler, so that the work budget of the run's operator is not spent.
     scheduler = GasScheduler(variant.levels, operator.gas_scheduler.solved, operator.solve_effort)
     start = scheduler.schedule(variant.networks[0], variant.intact)
     shares = [

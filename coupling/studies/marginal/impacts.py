@@ -13,8 +13,8 @@ from coupling.system.system import Component
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.data.network import Floats, Ints
 
-GAP_SHARE = 0.05  # of an increment: a wider optimality gap leaves its effect unproven
-# For a resource, by hour: the available share of a new unit like it, and then that of its own units.
+GAP_SHARE = 0.05  # an optimality gap above this share of an increment leaves its effect unproven
+# Gives two shares by hour for a resource: the availability of a new unit like it, and of its existing units.
 Availability = Callable[[Component], tuple[Floats, Floats]]
 
 
@@ -23,12 +23,12 @@ class HourlyImpacts:
     """For some hours: the MWh of lost load, then or later, that one more MW in that hour avoids."""
 
     firm: Floats  # of perfect capacity
-    doubts: Floats  # as `doubts` gives
+    unproven_impacts: Floats  # two rows, from `unproven_impacts`
     nodes: dict[int, Floats]  # of perfect capacity at each node that has a resource
     test_units: list[Floats] = field(default_factory=list)  # each with rows for VALUE, LOW and HIGH
     # By id: rows for a new store like it and for its enlargement, counted in the hour of the avoided loss.
     stores: dict[str, Floats] = field(default_factory=dict)
-    # By id, under merit order: of a generator's MW, which is used only while dearer ones run.
+    # By id, under merit order: the impact of a generator's MW, which runs only while dearer generators do.
     at_cost: dict[str, Floats] = field(default_factory=dict)
 
 
@@ -38,13 +38,14 @@ class FirmSums(NamedTuple):
     impact: Floats
     uncertain: Floats  # the part of it that an optimal gas dispatch might not have
     possible: Floats  # what an optimal gas dispatch might add to it
-    squares: Floats  # of each year's or draw's weighted impact, which tell how many events there were
+    squares: Floats  # the sum of squared weighted impacts, for the effective number of events
 
 
 class ResourceSums(NamedTuple):
     """The impacts of one MW of a resource, summed over hours. `ResourceSums(*array)` names an array's rows.
 
-    The first three are of a new unit, with one more of its limits each.
+    `available`, `at_bus` and `new` are impacts of a new unit. Each adds a limit to the one before, and `new`
+    has them all, including fuel and energy.
     """
 
     available: Floats  # with its outages and profile, but placed like the perfect capacity
@@ -52,7 +53,7 @@ class ResourceSums(NamedTuple):
     new: Floats
     new_low: Floats
     new_high: Floats
-    enlarged: Floats  # of the existing units
+    enlarged: Floats  # one MW added to the existing units
     enlarged_low: Floats
     enlarged_high: Floats
 
@@ -63,16 +64,17 @@ def no_impacts(increments: Increments, samples: int) -> Floats:
 
 
 def split(impacts: Floats) -> tuple[FirmSums, Floats]:
-    """Views of such an array: the sums of perfect capacity, and the others by resource, field and sample."""
+    """Split a `no_impacts` array into views: `FirmSums`, and an array by resource, field and sample."""
     firm, others = np.split(impacts, [len(FirmSums._fields)])
     return FirmSums(*firm), others.reshape(-1, len(ResourceSums._fields), impacts.shape[1])
 
 
-def doubts(increments: Increments, lost_mw: Floats, avoided: Floats) -> Floats:
-    """By hour, two rows: the impact of perfect capacity that is in doubt, and any that may be missing.
+def unproven_impacts(increments: Increments, lost_mw: Floats, avoided: Floats) -> Floats:
+    """The effect of optimality gaps on the impact of perfect capacity, as two rows by hour.
 
-    `lost_mw` has the value, low and high of each hour's loss, and `avoided` what a perfect MW saves of it.
-    On one node only the existence of a loss matters. On a grid, its size may also change where a MW helps.
+    Row 0 is the impact that an optimal dispatch might not have, and row 1 the impact that it might add.
+    `lost_mw` has the value, low and high of each hour's loss, and `avoided` what a perfect MW saves of it. On
+    one node only the existence of a loss matters. On a grid, its size may also change where a MW helps.
     """
     is_unproven = lost_mw[:, HIGH] - lost_mw[:, LOW] > GAP_SHARE * increments.step_mw
     is_lost = lost_mw > LOSS_THRESHOLD_MW
@@ -107,7 +109,7 @@ def summed(
         return [sum_by(sample, each * weight, samples) for each in series]
 
     firm, by_resource = split(impacts := no_impacts(increments, samples))
-    firm.impact[:], firm.uncertain[:], firm.possible[:] = total(hourly.firm, *hourly.doubts)
+    firm.impact[:], firm.uncertain[:], firm.possible[:] = total(hourly.firm, *hourly.unproven_impacts)
     plants = {each.id for each in increments.plants}
     for resource, sums in zip(increments.resources, by_resource, strict=True):
         (new, own), at_bus = availability(resource), hourly.nodes[increments.node_of(resource)]

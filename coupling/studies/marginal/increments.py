@@ -13,17 +13,18 @@ from coupling.system.wiring import TWIN
 from gasnet.data.network import Curve, Floats, Plants, Service
 from gasnet.data.state import State
 
-# An increment as a share of the peak load. With a gas network it must stand clear of the solvers' tolerances.
+# The size of an increment, as a share of the peak load and at least in MW. With a gas network it must be well
+# above the solvers' tolerances.
 _SHARE_OF_PEAK, _LEAST_MW = 1e-5, 1e-3
 _SHARE_OF_PEAK_WITH_GAS, _LEAST_MW_WITH_GAS = 2e-4, 0.2
-# Stores of one kind take turns by how long they would last. The least increment can break a tie between two,
-# and the jump in lost load that follows must stay small beside the increment's own effect.
+# Stores of one kind discharge in order of how long they would last. Even a tiny increment can break a tie
+# between two, and the resulting jump in lost load must stay small beside the increment's own effect.
 _SHARE_OF_PEAK_WITH_RIVAL_STORES = 2e-3
 _CERTAIN = Outage((1.0,), (1.0,))
 
 
 def twin_of(component: Component) -> Component:
-    """A copy at the same bus, which has random numbers of its own."""
+    """A copy of the component at the same bus, with a new id and so with independent outages."""
     return replace(component, id=TWIN + component.id)
 
 
@@ -172,7 +173,7 @@ class Increments:
         return Sites(replace(self.variant, system=system))
 
     def firm_mw(self, node: int | None) -> Floats:
-        """By node: perfect capacity at this one, or if None where `credit` puts its firm MW."""
+        """`step_mw` of perfect capacity by node: all at `node`, or if None where `credit` puts firm MW."""
         if node is None:
             return Sites(self.variant, self.step_mw).firm_by_node_mw
         return self.step_mw * (np.arange(len(self.sites.firm_by_node_mw)) == node)

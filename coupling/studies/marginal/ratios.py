@@ -20,7 +20,11 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class CreditShares:
-    """Shares of a MW of nameplate. `credit` and the losses add up to 1. A loss that cannot arise is None."""
+    """A resource's marginal credit, and the reasons why it is below 1, as shares of its nameplate MW.
+
+    `credit` and the `lost_to_` parts add up to 1. A part that cannot arise is None. `enlarged_credit` is the
+    credit of a MW added to the existing units, which shares their outages.
+    """
 
     credit: Estimate
     lost_to_outages: Estimate
@@ -69,7 +73,8 @@ class MarginalCredits:
             return
         # The effective number of draws or years with lost load (Kish).
         self.events = total**2 / float(firm.squares.sum()) if is_sampled else inf
-        # As shares of that: what may be too much in it, what may be missing, and the size of one more event.
+        # As shares of the firm impact: what optimality gaps may have overstated, what they or unvisited
+        # states may have left out, and the size of one more event.
         self._uncertain = min(float(firm.uncertain.sum()) / total, 1.0)
         self._possible = float(firm.possible.sum()) / total
         self._possible += unvisited * increments.variant.system.hours / self.firm.value

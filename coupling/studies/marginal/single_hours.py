@@ -11,7 +11,7 @@ from coupling.solving.jobs import SolvedStates
 from coupling.states.hours import Hours
 from coupling.states.situations import Situations
 from coupling.studies.marginal.fuel import fuelled_shares
-from coupling.studies.marginal.impacts import GAP_SHARE, HourlyImpacts, bounded, doubts
+from coupling.studies.marginal.impacts import GAP_SHARE, HourlyImpacts, bounded, unproven_impacts
 from coupling.studies.marginal.increments import Increments
 from coupling.system.sites import Sites
 from coupling.system.variant import Variant
@@ -20,7 +20,7 @@ from gasnet.data.state import State
 
 
 def _dispatcher(variant: Variant, operator: Operator) -> BatchDispatch:
-    """A dispatcher that takes each hour at its own gas demand, since bands are wider than an increment."""
+    """A dispatcher that solves each hour at its exact gas demand, as bands are wider than an increment."""
     solved = operator.gas_scheduler.solved if operator.gas_scheduler else SolvedStates()
     effort = replace(operator.solve_effort, tolerance=0.0)
     return BatchDispatch(Operator(Sites(variant), solved, effort, variant.joint))
@@ -74,7 +74,7 @@ def impacts_in_hours(
         firm = np.minimum(lost_mw[:, VALUE] / step_mw, 1.0)
         test_units = [firm * each for each in fuelled_shares(increments, operator, states, hours.hour)]
         nodes = dict.fromkeys(increments.nodes, firm)
-        return HourlyImpacts(firm, doubts(increments, lost_mw, firm), nodes, test_units)
+        return HourlyImpacts(firm, unproven_impacts(increments, lost_mw, firm), nodes, test_units)
     dispatcher, own = _dispatcher(increments.variant, operator), _in_states(hours, increments.variant, states)
     lost_mw = _lost_mw(dispatcher, own)
 
@@ -84,4 +84,4 @@ def impacts_in_hours(
 
     firm, nodes = impact(None), {node: impact(node) for node in increments.nodes}
     test_units = _test_units(increments, operator, hours, states, nodes) if increments.tested else []
-    return HourlyImpacts(firm, doubts(increments, lost_mw, firm), nodes, test_units)
+    return HourlyImpacts(firm, unproven_impacts(increments, lost_mw, firm), nodes, test_units)

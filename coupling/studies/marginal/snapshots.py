@@ -1,4 +1,4 @@
-"""Reliability impacts by sampling or enumeration, in states of every component at one hour each."""
+"""Reliability impacts by sampling or enumeration, from states of the whole system in single hours."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ def _weighted_impacts(
     weight: Floats,
     group: Ints,
 ) -> Floats:
-    """The impacts of states that are given as to `Quantities.hours`, each for a whole year, by group."""
+    """The impacts by group, scaled to a year, of states given as the arguments of `Quantities.hours`."""
     quantities, variant = Quantities(operator.sites), operator.sites.variant
     increments, hours = increments_of(variant), quantities.hours(amounts, hour, factor, uniforms)
     if operator.gas_scheduler:

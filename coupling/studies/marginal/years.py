@@ -26,10 +26,10 @@ from coupling.studies.marginal.impacts import (
     GAP_SHARE,
     HourlyImpacts,
     bounded,
-    doubts,
     no_impacts,
     split,
     summed,
+    unproven_impacts,
 )
 from coupling.studies.marginal.increments import increments_of, twin_of
 from coupling.studies.marginal.single_hours import impacts_in_hours
@@ -50,17 +50,17 @@ _EFFICIENCY = 0.5  # weighs stored gas against electricity in `traced`, and chan
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """How some whole years went, by hour."""
+class Trajectory:
+    """The lost load and the store levels in each hour of some whole years."""
 
     lost_mw: Floats  # the value, low and high
-    stored_mwh: dict[str, Floats]  # by id: the electricity that the store's level stands for
+    stored_mwh: dict[str, Floats]  # by id: the store's level, as the electricity it can deliver
 
     @classmethod
     def of(
         cls, operator: Operator, at: Ints, lost_mw: Floats, levels: Floats, span: slice = slice(None)
-    ) -> "Course":
-        """The course of a `span` of hours, from the losses at some times and the levels at all."""
+    ) -> "Trajectory":
+        """The trajectory over `span`, from the losses `lost_mw` in the hours `at` and every hour's levels."""
         by_hour, network = np.zeros((len(levels), 3)), operator.sites.variant.network
         by_hour[at], stores = lost_mw, operator.stores
         mwh = np.where(
@@ -96,7 +96,7 @@ class YearImpacts:
                 again[:0],
             )
         elif increments.is_pooled:
-            direct, again = self._with_gas_as_it_was(again)
+            direct, again = self._with_fixed_gas_output(again)
         if direct:
             self._record(*direct)
             again = np.union1d(again, direct[0][self._is_short_of_stored_gas(direct[0])] // self._length)
@@ -144,7 +144,7 @@ class YearImpacts:
         return inputs_of(self._history, self._operator, slice(None)).inflow
 
     def _shares_left(self, times: Ints) -> dict[str, Floats]:
-        """By gas store: the most of its flow that its level allows at these times, as a share."""
+        """By gas store: the share of its maximum flow that its level allows at these times."""
         operator, system, shares = self._operator, self._history.system, {}
         for k, (store, record) in enumerate(
             zip(operator.components[: operator.gas_count], operator.stores, strict=False)
@@ -172,7 +172,10 @@ class YearImpacts:
         return [met.states[each] for each in situation.tolist()]
 
     def _is_short_of_stored_gas(self, times: Ints) -> Bools:
-        """Whether a plant lacks gas while a store's level limits its flow. Earlier burning then matters."""
+        """By time: whether a plant lacks gas while a store's level limits its flow.
+
+        Gas that was burnt in earlier hours then affects the loss.
+        """
         is_limited, stores = np.zeros(len(times), bool), self._operator.components
         for store, left in zip(stores, self._shares_left(times).values(), strict=False):
             is_limited |= left < self._history.amount(store).when(times) - 1e-9
@@ -188,26 +191,26 @@ class YearImpacts:
             return [slice(0, self._history.size)] * bool(len(years))
         return [slice(year * self._length, (year + 1) * self._length) for year in years.tolist()]
 
-    def _traced(self, base: Course, other: Course) -> Floats:
+    def _traced(self, base: Trajectory, other: Trajectory) -> Floats:
         extra_mwh = np.column_stack([other.stored_mwh[name] - mwh for name, mwh in base.stored_mwh.items()])
         holds_gas = np.isin(list(base.stored_mwh), [each.id for each in self._history.variant.inventories])
         for kind in holds_gas, ~holds_gas:
             extra_mwh[:, kind] = netted(extra_mwh[:, kind])
         return traced(self._avoided(base, other), extra_mwh / self._increments.step_mw, self._length)
 
-    def _avoided(self, base: Course, other: Course) -> Floats:
+    def _avoided(self, base: Trajectory, other: Trajectory) -> Floats:
         return (base.lost_mw - other.lost_mw)[:, VALUE] / self._increments.step_mw
 
     def _electric_impacts(
-        self, base: Course, course: Callable[[Sites], Course], lost_mw: Floats
+        self, base: Trajectory, trajectory: Callable[[Sites], Trajectory], lost_mw: Floats
     ) -> HourlyImpacts:
         """The impacts of perfect capacity and of the electric stores, in every hour of `base`."""
         increments = self._increments
 
-        def with_firm(node: int | None) -> Course:
+        def with_firm(node: int | None) -> Trajectory:
             sites = Sites(increments.variant)
             sites.firm_by_node_mw = increments.firm_mw(node)
-            return course(sites)
+            return trajectory(sites)
 
         firm = self._traced(base, helped := with_firm(None))
         nodes = {
@@ -217,47 +220,50 @@ class YearImpacts:
 
         stores = {
             store.id: np.array(
-                [self._avoided(base, course(increments.with_store(store, new))) for new in (True, False)]
+                [self._avoided(base, trajectory(increments.with_store(store, new))) for new in (True, False)]
             )
             for store in increments.storage
         }
-        in_doubt = doubts(increments, lost_mw, self._avoided(base, helped))
-        return HourlyImpacts(firm, in_doubt, nodes, stores=stores)
+        unproven = unproven_impacts(increments, lost_mw, self._avoided(base, helped))
+        return HourlyImpacts(firm, unproven, nodes, stores=stores)
 
-    def _with_gas_as_it_was(self, years: Ints) -> tuple[tuple[Ints, HourlyImpacts], Ints]:
-        """The hours that matter on one node and their impacts, from cycling only the electric stores again.
+    def _with_fixed_gas_output(self, years: Ints) -> tuple[tuple[Ints, HourlyImpacts], Ints]:
+        """The hours with an impact, and their impacts, on one node with the gas-fired output held fixed.
 
-        Also returns any of the `years` in which that does not repeat what the run's stores did.
+        Only the electric stores are dispatched again. Also returns the `years` in which that shortcut does
+        not reproduce the run, and which must be simulated again in full.
         """
         increments, history, effort = self._increments, self._history, self._operator.solve_effort
         times = np.add.outer(years * self._length, np.arange(self._length)).ravel()
         hours = self._hours(times)
         gas_mw = self._years.plant_mw[times].sum(axis=1, keepdims=True) if increments.variant.network else 0.0
 
-        def course(sites: Sites) -> Course:
+        def trajectory(sites: Sites) -> Trajectory:
             operator = Operator(
                 Sites(replace(sites.variant, unlimited_fuel=True)), SolvedStates(), effort, False
             )
             supplied = replace(hours, supply_mw=hours.supply_mw + gas_mw + sites.firm_by_node_mw)
             followed = Chronology(BatchDispatch(operator), history, supplied, times).run()
-            return Course.of(operator, times[followed.served.rows], followed.served.lost_mw, followed.levels)
+            return Trajectory.of(
+                operator, times[followed.served.rows], followed.served.lost_mw, followed.levels
+            )
 
-        base, lost_mw = course(increments.sites), np.zeros((history.size, 3))
+        base, lost_mw = trajectory(increments.sites), np.zeros((history.size, 3))
         lost_mw[self._years.at] = self._years.lost_mw
         errors = [(base.lost_mw - lost_mw)[:, VALUE]]
         if len(self._years.levels) == history.size:  # an event scan keeps no levels
-            own = Course.of(self._operator, self._years.at, self._years.lost_mw, self._years.levels)
+            own = Trajectory.of(self._operator, self._years.at, self._years.lost_mw, self._years.levels)
             errors += [mwh - own.stored_mwh[name] for name, mwh in base.stored_mwh.items()]
-        # Cycling them alone would not run a plant's stock in merit order, nor keep any floor.
+        # The shortcut cannot honour merit order for a plant's fuel stock, nor a floor on a store's level.
         is_by_cost = increments.costs_matter and self._operator.stores["is_generator"].any()
         has_rule = is_by_cost or len(self._operator.floored) > 0
         differing = times[has_rule | (abs(np.array(errors)[:, times]) > increments.step_mw).any(axis=0)]
-        times, hourly = _that_matter(self._electric_impacts(base, course, lost_mw))
+        times, hourly = _nonzero_hours(self._electric_impacts(base, trajectory, lost_mw))
         shares = fuelled_shares(increments, self._operator, self._states(times), history.position(times))
         hourly.test_units = [hourly.firm * each for each in shares]
         return (times, hourly), np.unique(differing // self._length)
 
-    def _course(self, sites: Sites, span: slice) -> Course:
+    def _trajectory(self, sites: Sites, span: slice) -> Trajectory:
         """Simulate a span of whole years again, for this system and with each hour at its own gas demand."""
         variant, effort = sites.variant, replace(self._operator.solve_effort, tolerance=0.0)
         solved = self._operator.gas_scheduler.solved if self._operator.gas_scheduler else SolvedStates()
@@ -265,7 +271,7 @@ class YearImpacts:
         while True:
             try:
                 years = self._simulate(variant, numbers, Operators(sites, solved, effort))
-                return Course.of(years.operator, years.at, years.lost_mw, years.levels)
+                return Trajectory.of(years.operator, years.at, years.lost_mw, years.levels)
             except Unsolved as unsolved:  # the study's tables do not hold the networks with test units
                 assert variant.levels is not None
                 scheduler, networks = (
@@ -281,17 +287,17 @@ class YearImpacts:
     def _simulated_again(
         self, span: slice, direct: tuple[Ints, HourlyImpacts] | None
     ) -> tuple[Ints, HourlyImpacts]:
-        """The hours that matter in a span of years and their impacts, from simulating it with each increment.
+        """The hours with an impact in a span of years, and their impacts, by simulating each increment.
 
         On a large gas network the test units are not simulated if their `direct` impacts are given, which
         leave out their effect on the gas stores. Their bounds then allow for any such effect.
         """
         increments, years, scheduler = self._increments, self._years, self._operator.gas_scheduler
         if isinstance(years, HourlyYears):
-            base = Course.of(self._operator, years.at, years.lost_mw, years.levels, span)
+            base = Trajectory.of(self._operator, years.at, years.lost_mw, years.levels, span)
         else:
-            base = self._course(increments.sites, span)
-        hourly = self._electric_impacts(base, lambda sites: self._course(sites, span), base.lost_mw)
+            base = self._trajectory(increments.sites, span)
+        hourly = self._electric_impacts(base, lambda sites: self._trajectory(sites, span), base.lost_mw)
         for unit, plant in enumerate(increments.tested):
             at_bus = hourly.nodes[increments.node_of(plant)]
             if direct and scheduler and not scheduler.is_small:
@@ -299,10 +305,11 @@ class YearImpacts:
                 value[direct[0]] = direct[1].test_units[unit][VALUE]
                 value = value[span]
             else:
-                tested = self._course(increments.with_test_unit(unit), span)
+                tested = self._trajectory(increments.with_test_unit(unit), span)
                 gap_mw = sum(each.lost_mw[:, HIGH] - each.lost_mw[:, LOW] for each in (base, tested))
                 is_unproven = np.reshape(gap_mw > GAP_SHARE * increments.step_mw, (-1, self._length))
-                # An unproven loss leaves in doubt every earlier hour of its year.
+                # An optimality gap in one hour's loss leaves the impacts of all earlier hours of its year
+                # unproven.
                 value, is_proven = (
                     self._traced(base, tested),
                     (is_unproven[:, ::-1].cumsum(axis=1) == 0)[:, ::-1].ravel(),
@@ -314,19 +321,19 @@ class YearImpacts:
             )
             for (_, cost_per_mwh), units in offers.items():
                 impact = self._traced(
-                    base, self._course(increments.with_generator(units[0], cost_per_mwh), span)
+                    base, self._trajectory(increments.with_generator(units[0], cost_per_mwh), span)
                 )
                 hourly.at_cost |= dict.fromkeys([unit.id for unit in units], impact)
-        times, hourly = _that_matter(hourly)
+        times, hourly = _nonzero_hours(hourly)
         self._impacts[:, span.start // self._length : span.stop // self._length] = 0.0
         return times + span.start, hourly
 
 
-def _that_matter(hourly: HourlyImpacts) -> tuple[Ints, HourlyImpacts]:
+def _nonzero_hours(hourly: HourlyImpacts) -> tuple[Ints, HourlyImpacts]:
     """The hours in which anything has an impact, and the impacts in just those."""
     series = [
         hourly.firm,
-        hourly.doubts,
+        hourly.unproven_impacts,
         *hourly.nodes.values(),
         *hourly.test_units,
         *hourly.stores.values(),
@@ -335,7 +342,7 @@ def _that_matter(hourly: HourlyImpacts) -> tuple[Ints, HourlyImpacts]:
     rows = np.flatnonzero((abs(np.vstack(series)) > 1e-6).any(axis=0))
     return rows, HourlyImpacts(
         hourly.firm[rows],
-        hourly.doubts[:, rows],
+        hourly.unproven_impacts[:, rows],
         {node: each[rows] for node, each in hourly.nodes.items()},
         [each[:, rows] for each in hourly.test_units],
         {name: each[:, rows] for name, each in hourly.stores.items()},
