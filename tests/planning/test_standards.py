@@ -49,6 +49,22 @@ def test_thirty_days_pass_just_if_the_stock_covers_the_daily_gap(spare_nm3):
     assert "IMPORT is out" in rows[2]["stress"] and "only weather year" in rows[0]["assumed"][0]
 
 
+@pytest.mark.parametrize(
+    ("cost_per_mwh", "rule"),
+    [
+        (5, {"gas.objective": "profit"}),
+        (5000, {"gas.objective": "profit"}),
+        (5, {"operation.dispatch": "merit_order"}),
+    ],
+)
+def test_prices_do_not_decide_whether_the_stock_is_enough(cost_per_mwh, rule):
+    market = {"electricity_price_per_mwh": 100, "gas_price_per_mwh": 30, "shortfall_penalty_per_mwh": 1000}
+    costs = {"IMPORT": 20, "FIELD": 20, "STORE": cost_per_mwh}
+    prices = {f"supplies.{name}.cost_per_mwh": cost for name, cost in costs.items()}
+    # A store that ran first would be empty early, and the field alone cannot serve the homes.
+    assert unserved(town(720 * 600, market=market).vary(prices | rule))[0] == pytest.approx([0] * 3, abs=1e-3)
+
+
 def test_only_protected_customers_draw_on_the_stock():
     demands = [{"id": "HOMES", "flow_nm3_h": 1000, "priority": 2}, {"id": "WORKS", "flow_nm3_h": 300}]
     plant = {"id": "G", "capacity_mw": 5, "gas_node": "N", "efficiency": 0.5} | FAILING

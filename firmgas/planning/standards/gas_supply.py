@@ -54,11 +54,18 @@ def _without_chance(each: Component) -> Component:
 
 
 def _gas_side(variant: Variant) -> Variant:
-    """The gas network alone, without chance. Electric drives are taken to have their power."""
-    system = variant.system
+    """The gas network alone, with nothing random. Electric drives are taken to have their power.
+
+    The test asks whether the gas can be delivered, so prices play no part: a cheap store is not drained while
+    other gas is to be had, and no gas is too dear. Only a user's own extension of the model keeps them.
+    """
+    system, network = variant.system, variant.network
+    assert network is not None
     used = {each.facility for each in system.gas_components}
     gas_only = replace(
         system,
+        network=network if network.extension else replace(network, objective="generation"),
+        merit_order=False,
         gas_components=tuple(map(_without_chance, system.gas_components)),
         facilities=tuple(_without_chance(each) for each in system.facilities if each.id in used),
         other_generators=(),
@@ -156,7 +163,10 @@ class GasSupplyTest:
         scaled = zip(names, is_protected * factor, system.demand_profiles, strict=True)
         profiles = {**system.profiles, **{name: share * system.profile(old) for name, share, old in scaled}}
         system = replace(
-            system, demand_profiles=names, profiles=profiles, case_hash=repr((system.case_hash, self))
+            system,
+            demand_profiles=names,
+            profiles=profiles,
+            case_hash=repr((system.case_hash, self, "without prices")),
         )
         share = self.opening_stock_share
         stocks = {} if share is None else {each.id: share for each in gas.inventories}
