@@ -172,6 +172,45 @@ def test_under_merit_order_a_dear_unit_does_not_spare_a_reservoir():
     assert table(firmgas.Case.from_frames(**tables), ONE_YEAR).credit["OIL"] == near(1)
 
 
+@pytest.mark.parametrize(
+    ("rule", "perfect_h", "lake"),
+    [
+        # The lake runs down to its floor of 30 MWh early. Both peak hours share that, and 0.6 MWh more.
+        ({"store_floors": [{"component": "LAKE", "share": 0.3}]}, 2, 0.6 / 2),
+        # At 60 MWh, it must go below the floor in hour 3, where a perfect MW now saves water too.
+        ({"store_floors": [{"component": "LAKE", "share": 0.6}]}, 3, 1.2 / 3),
+        # It is kept for the first peak hour, the only one in sight in time, and gives the second nothing.
+        ({"operation": {"dispatch": "merit_order", "foresight_h": 2}}, 1, 0),
+    ],
+)
+def test_behind_a_floor_only_the_water_that_it_holds_back_counts(rule, perfect_h, lake):
+    generators = [
+        unit("BASE", 100),
+        unit("LAKE", 50, stock_mwh=100, cost_per_mwh=10),
+        unit("OIL", 20, cost_per_mwh=99),
+    ]
+    tables = {"generators": generators, "operation": {"dispatch": "merit_order"}} | rule
+    case = firmgas.Case.from_frames(**tables, **shaped([130, 130, 130, 170, 170]))
+    found = firmgas.marginal_credit(case, ONE_YEAR)
+    assert found.to_dict()["perfect_impact_h"]["value"] == near(perfect_h)
+    assert [found.credit["LAKE"].value, found.credit["OIL"].value] == near([lake, 1])
+
+
+def test_a_floor_on_a_gas_tank_leaves_only_the_hours_of_the_loss_to_count():
+    """Oil runs once the tank is at its floor. The 150 MWh below that then leave the last two hours short."""
+    tank = supply("S", "A", 30_000, kind="lng", inventory_nm3=50_000)
+    generators = [gas_unit("G", 120), unit("OIL", 60, cost_per_mwh=500), unit("SUN", 1e-6, profile="sun")]
+    case = with_gas(
+        {"objective": "generation"},
+        operation={"dispatch": "merit_order"},
+        supplies=[tank],
+        generators=generators,
+        store_floors=[{"component": "S", "share": 0.6}],
+        **shaped([50, 50, 50, 50, 160, 160], sun=[1, 1, 1, 1, 1, 0]),
+    )
+    assert table(case, ONE_YEAR).credit[["G", "OIL", "SUN"]].tolist() == near([0, 1, 1 / 2])
+
+
 def test_backup_fuel_restores_the_credit_for_as_long_as_it_lasts():
     """The pipe is full, and the dual-fuel plant's tank runs it for one of the three hours."""
     generators = [gas_unit("G", 250), gas_unit("DUAL", 50, efficiency=0.4, backup_fuel_mwh=50)]

@@ -14,7 +14,7 @@ from gasnet.data.network import Curve, Floats, Plants, Service
 from gasnet.data.state import State
 
 # The size of an increment, as a share of the peak load and at least in MW. With a gas network it must be well
-# above the solvers' tolerances.
+# above the solvers' tolerances. With floors it must likewise be well above their allowance for rounding.
 _SHARE_OF_PEAK, _LEAST_MW = 1e-5, 1e-3
 _SHARE_OF_PEAK_WITH_GAS, _LEAST_MW_WITH_GAS = 2e-4, 0.2
 # Stores of one kind discharge in order of how long they would last. Even a tiny increment can break a tie
@@ -48,8 +48,9 @@ class Increments:
 
     def __init__(self, variant: Variant) -> None:
         self.variant, self.sites, system = variant, Sites(variant), variant.system
+        has_tolerances = variant.network or variant.floored_stores
         share, least_mw = (
-            (_SHARE_OF_PEAK_WITH_GAS, _LEAST_MW_WITH_GAS) if variant.network else (_SHARE_OF_PEAK, _LEAST_MW)
+            (_SHARE_OF_PEAK_WITH_GAS, _LEAST_MW_WITH_GAS) if has_tolerances else (_SHARE_OF_PEAK, _LEAST_MW)
         )
         kinds = [
             each.store.order
