@@ -10,6 +10,7 @@ from coupling.indices.daily_sums import LEVEL_BINS, DailySums, run_out_share
 from coupling.indices.estimator import Rows
 from coupling.indices.weighted_sums import sum_by
 from coupling.operation.hourly.years import GAS_USES
+from coupling.system.calendar import Calendar
 from coupling.system.stores import stores_of
 from coupling.system.variant import Variant
 from gasnet.data.network import Floats
@@ -43,7 +44,7 @@ def _daily_interval(sums: DailySums, row: int) -> tuple[Floats, Floats]:
     )
 
 
-def _by_day(sums: DailySums, indices: Mapping[str, Estimate], is_exact: bool) -> Rows:
+def _by_day(sums: DailySums, indices: Mapping[str, Estimate], calendar: Calendar, is_exact: bool) -> Rows:
     """Share each index out over the days, in proportion to the weighted shortfalls."""
     columns = {}
     for row, (key, found) in enumerate(zip(_SHORTFALLS, sums.daily_shortfalls, strict=True)):
@@ -53,8 +54,9 @@ def _by_day(sums: DailySums, indices: Mapping[str, Estimate], is_exact: bool) ->
             value, low, high = np.array([found, low, high]) * whole.value / found.sum()
         else:  # nothing says on which day a loss would fall
             value, low, high = found, found, found + whole.high
-        columns[key], columns[f"{key}_low"] = value, np.minimum(low, value)
-        columns[f"{key}_high"] = np.maximum(np.minimum(high, whole.high), value)
+        most = np.minimum(whole.high, np.bincount(calendar.day)) if key == "lole_h" else whole.high
+        columns[key], columns[f"{key}_low"] = value, np.minimum(np.minimum(low, whole.low), value)
+        columns[f"{key}_high"] = np.maximum(np.minimum(high, most), value)
     return [
         {"day": day} | dict(zip(columns, row, strict=True))
         for day, row in enumerate(np.transpose(list(columns.values())).tolist(), 1)
@@ -154,5 +156,7 @@ def daily_tables(
     """The tables by day. `by_day` adds up to the run's `indices`, which `is_exact` if nothing was random."""
     weight = sums.daily_years[1]
     balance = gas_balance_rows(variant, sums.gas_flows / weight, sums.unneeded_fuel[0] / weight)
-    tables = {"by_day": _by_day(sums, indices, is_exact)} | _store_tables(variant, sums)
+    tables = {"by_day": _by_day(sums, indices, variant.system.calendar, is_exact)} | _store_tables(
+        variant, sums
+    )
     return tables | ({"gas_by_day": balance} if balance else {})

@@ -164,6 +164,7 @@ def test_a_day_has_no_interval_if_nothing_is_random_and_a_wide_one_if_no_loss_wa
     rare = power([5] * 48, generators=[{"id": "unit", "capacity_mw": 9, "mttf_h": 1e6, "mttr_h": 5}])
     result = firmgas.assess(rare, firmgas.Sequential(years=5, estimator="plain"))
     assert result.eens_mwh.value == 0 < result.table("by_day")["eens_mwh_high"].min()
+    assert result.table("by_day")["lole_h_high"].max() <= 24
 
 
 def scanned():

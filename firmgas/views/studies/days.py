@@ -15,7 +15,7 @@ from firmgas.views.plots.days import day_name
 from firmgas.views.studies.common import terminal_if_run
 from firmgas.views.tables import AnyRow, table_of
 from firmgas.views.units import unit_label
-from firmgas.views.words import EENS, headings_of, hover, joined, number, percent
+from firmgas.views.words import EENS, cell, headings_of, hover, joined, number, percent
 
 UNSERVED = "unserved_gas_nm3"
 MOST_PANELS = 12
@@ -75,8 +75,8 @@ def run_out_sentence(stores: Sequence[StoreRow]) -> str:
 
 def _expected(day: AnyRow, key: str, unit: str) -> str:
     """One of a day's shortfalls, with its interval if it has one."""
-    low, high = (number(day.get(f"{key}_{end}", day[key])) for end in ("low", "high"))
-    return f"{number(day[key])} {unit}" + f" (95% interval {low} to {high})" * (low != high)
+    ends = {end: day.get(f"{key}_{end}", day[key]) for end in ("low", "high")}
+    return f"{cell({'value': day[key], 'std_error': 0.0} | ends)} {unit}"
 
 
 def _worst_days(days: Sequence[DayRow]) -> list[str]:
