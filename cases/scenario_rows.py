@@ -35,6 +35,8 @@ def _window(text: str, hours: range) -> dict[str, Any]:
         if re.fullmatch(_HOUR, match[1]):
             return _hours(int(match[1]), int(match[1]) + duration_h - 1, hours)
         return {"start": str(read_moment(match[1])), "duration_h": duration_h}
+    if re.fullmatch(r"[^:]+\+ ?[0-9.,]+ ?[a-z]*", text, re.IGNORECASE):  # after a time, + is a UTC offset
+        raise BadCell("its length is not a whole number with a unit", "Write +36h, +14d or +2w.")
     ends = [part.strip() for part in _UNTIL.split(text, maxsplit=1)]
     if any(re.fullmatch(r"[0-9]{0,6}([.,][0-9]*)?", part) for part in ends):
         raise BadCell("its window is neither whole hours nor dates", _FORMS)
@@ -55,7 +57,7 @@ def split_outage(text: str, ids: Collection[str]) -> tuple[str, int | None, str 
 
     # An id may itself hold @ or a colon.
     head, at, window = (text, "", "") if split(text)[0] in ids or "@" not in text else text.rpartition("@")
-    name, units = split(head)
+    name, units = split(head if head in ids else head.strip())
     if name not in ids:
         raise UsageError(f"The case has no component {quoted(name)}. {suggest(name, ids)} {_FORMS}")
     return name, units, window.strip() if at else None

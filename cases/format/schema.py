@@ -241,6 +241,7 @@ _OPERATION = (
         "[Foresight](operation.md#foresight).",
         "h",
         NOT_NEGATIVE,
+        "integer",
         blank="0",
     ),
 )

@@ -81,9 +81,19 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
         if not len(tables["buses"]) and table.has("bus").any():
             message, remedy = "the case has no buses, so this has no effect", "Add buses and lines to use it."
             yield Problem(table.file, None, "bus", message, remedy, "warning")
-    if tables["buses"].has("area").any() and not len(tables["lines"]):
+
+
+def _doubtful_areas(tables: Tables) -> Iterator[Problem]:
+    """Warnings on areas that have no effect, and on load that no area would count."""
+    if not (buses := tables["buses"]).has("area").any():
+        return
+    if not len(tables["lines"]):
         message, remedy = "a case without lines is one node, so this has no effect", "Add lines to use it."
-        yield Problem(tables["buses"].file, None, "area", message, remedy, "warning")
+        yield Problem(buses.file, None, "area", message, remedy, "warning")
+        return
+    is_left_out = buses.lacks("area") & np.isin(buses.keys, tables["loads"]["bus"])
+    message = "the bus has load but no area, so the indices by area leave its lost load out"
+    yield from warns(buses, is_left_out, "area", message, "Give it an area.")
 
 
 def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
@@ -116,6 +126,7 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
         ending = ", and studies refuse a pipe so narrow" * ((each.file, each.column) in refused)
         yield replace(each, severity="warning", message=each.message + ending)
     yield from _suspect(tables)
+    yield from _doubtful_areas(tables)
     yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])
     yield from doubtful_candidates(settings, tables)

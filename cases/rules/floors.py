@@ -18,6 +18,7 @@ _SIZES = {
     "generators": ("stock_mwh", "backup_fuel_mwh"),
     "batteries": ("energy_mwh",),
 }
+_WEEKS_52_H = 8736
 
 
 def _has_year(cell: str) -> bool:
@@ -29,10 +30,18 @@ def _has_year(cell: str) -> bool:
 
 
 def _window(dates: CaseDates, row: dict) -> tuple[int, int]:
-    """A floor's first hour and its length. Raises BadColumn."""
+    """A floor's first hour and its length. Raises BadColumn.
+
+    In a case of a whole year, dates such as 1 Nov to 31 Mar run through the case's end into its first hours.
+    """
     for column in ("start", "end") if len(dates.first_years) > 1 else ():
         if row[column] and _has_year(row[column]):
             raise BadColumn(column, "a floor holds in every weather year", "Leave the year out, as in 1 Nov.")
+    if row["start"] and row["end"] and not _has_year(row["end"]) and dates.hours >= _WEEKS_52_H:
+        start_h = start_and_duration_h(dates, row | {"end": ""}, None, "floor")[0]
+        end_h = start_and_duration_h(dates, row | {"start": ""}, None, "floor")[1]
+        if end_h < start_h:
+            return start_h, dates.hours - start_h + end_h
     return start_and_duration_h(dates, row, None, "floor")[:2]
 
 
@@ -78,8 +87,7 @@ def floor_profiles(settings: Settings, tables: Tables) -> dict[str, Floats]:
     for row in map(floors.row, range(len(floors))):
         (start_h, duration_h), first = _window(dates, row), np.nan_to_num(row["share"])
         last = first if np.isnan(row["target_share"]) else row["target_share"]
-        own = shares.setdefault(floor_name(row["component"]), np.zeros(dates.hours))[
-            start_h : start_h + duration_h
-        ]
-        own[:] = np.maximum(own, np.linspace(first, last, duration_h + 1)[1:])
+        own = shares.setdefault(floor_name(row["component"]), np.zeros(dates.hours))
+        hours = np.arange(start_h, start_h + duration_h) % dates.hours
+        own[hours] = np.maximum(own[hours], np.linspace(first, last, duration_h + 1)[1:])
     return {name: np.tile(each, len(dates.first_years)) for name, each in shares.items()}

@@ -60,6 +60,10 @@ def _name_sets(tables: Tables) -> Iterable[list[_Mention]]:
             shared = "components" if is_component else "profiles" if name in PROFILE_TABLES else name
             sets[shared] += _mentions(table, key.name)
     sets["regions"] += _mentions(tables["wind_sites"], "region")
+    sets["areas"] += _mentions(tables["buses"], "area")
+    sets["classes"] += [
+        each for name in ("generators", "batteries") for each in _mentions(tables[name], "class")
+    ]
     sets["weather years"] += _mentions(hourly, "weather_year")
     for name, column in _SUBSTATION_NODES:
         table = tables[name]

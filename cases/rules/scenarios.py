@@ -134,7 +134,7 @@ def _stresses(
     """The weather year of these scenarios, and by row each outage's component, start and duration."""
     scenarios, outages = tables["scenarios"], tables["scenario_outages"]
     dates, counts, rows = CaseDates(settings, changed), unit_counts(changed), groups(outages)
-    chosen, forced = None, {}
+    chosen, chooser, forced = None, "", {}
     for name in ids:
         place, label = groups(scenarios)[name][0], None
         try:
@@ -150,9 +150,10 @@ def _stresses(
             except BadColumn as fault:
                 problems.append(outages.problem(position, fault.column, fault.message, fault.remedy))
         if label and chosen and label != chosen:
-            message = f"it is in the weather year {label!r}, and an earlier scenario is in {chosen!r}"
+            message = f"it is in the weather year {label!r}, and the scenario {chooser!r} is in {chosen!r}"
             problems.append(scenarios.problem(place, "weather_year", message, "Study them one at a time."))
-        chosen = chosen or label
+        if not chosen:
+            chosen, chooser = label, name
     return chosen, forced
 
 

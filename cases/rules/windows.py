@@ -46,7 +46,10 @@ def _hour_of(dates: CaseDates, moment: Moment, label: str, first_year: int | Non
         return hour
     if dates.find(moment, first_year) is None:
         raise _outside(dates, moment, [label])
-    remedy = "Give the time at which it is over. For a whole day, that is the next day."
+    remedy = (
+        "Give the time at which it is over. For a whole day, that is the next day. If it runs past the "
+        "case's end into its first days, write it as two."
+    )
     raise BadCell(f"{moment} is not after its start", remedy)
 
 

@@ -28,7 +28,9 @@ from gasnet.solve import Solver
 SEVERITY: dict[Verdict, int] = {"meets": 0, "undecided": 1, "fails": 2}
 HOURS_AHEAD = "the hours studied"  # what the limits of a look-ahead are for
 _WRITTEN = re.compile(r"([^<>=]*)(<=|>=|<|>|=)(.*)", re.DOTALL)
+_SIGNS = str.maketrans({"≤": "<=", "≥": ">="})
 _ROUNDING = 1e-9
+_GAS_UNITS = "Give the limit in Nm³ on unserved_gas_nm3, or in Nm³/h on the mean flow, unserved_gas_nm3_h."
 # How closely a firm margin is found, as a share of the peak load. It is coarser where each step is a new run.
 _FINE, _COARSE = 1e-7, 1e-3
 
@@ -198,7 +200,12 @@ class Target:
         )
 
     def warnings(self, variant: Variant) -> list[str]:
-        """A warning if the limit applies to other hours than it is meant for."""
+        """A warning if the limit cannot be broken, or applies to other hours than it is meant for."""
+        if _is_share(self.index) and self.limit > 1:
+            return [
+                f"{self.index} is a share from 0 to 1, so it cannot exceed its limit of {self.limit:g}. "
+                f"If you mean {self.limit:g}%, write {self.index}={self.limit / 100:g}."
+            ]
         is_ahead = self.over == HOURS_AHEAD
         if self.origin and self.origin.period == ("year" if is_ahead else "look-ahead"):
             meant, here = ("a year", HOURS_AHEAD) if is_ahead else ("a look-ahead", "the whole case")
@@ -229,23 +236,36 @@ def _for_test(target: Target, variant: Variant) -> Variant:
 def parsed(target: object) -> Target:
     """One target, from text such as "lole_h=3" or "lole_h<3", or from a pair of an index and its limit."""
     parts = target
-    if isinstance(target, str) and (written := _WRITTEN.fullmatch(target)):
+    if isinstance(target, str) and (written := _WRITTEN.fullmatch(target.translate(_SIGNS))):
         parts = written[1], written[2] + written[3]
     match parts:
         case (str(index), Real() as limit) if not isinstance(limit, bool):
             return _checked(index, "=", float(limit), target)
         case (str(index), str(text)) if (written := _WRITTEN.fullmatch(text.strip())) and not written[1]:
             try:
-                number = float(written[3])
+                number = _number(as_key(index), written[3].strip())
             except ValueError:
                 raise _no_target(target) from None
             return _checked(index, written[2], number, target)
     raise _no_target(target)
 
 
+def _number(index: str, text: str) -> float:
+    """A limit from its text. A share or a percentage may be written with %. Raises ValueError."""
+    if text.endswith("%") and (_is_share(index) or definition_of(index).unit == "%"):
+        return float(text[:-1]) / (100 if _is_share(index) else 1)
+    return float(text)
+
+
+def _is_share(index: str) -> bool:
+    """Whether the index is a probability or another share, which cannot exceed 1."""
+    return index == "lolp" or index.endswith(("_probability", "_share"))
+
+
 def _no_target(given: object) -> UsageError:
     return UsageError(
         f"A target is INDEX=LIMIT or INDEX<LIMIT, with a limit of 0 or more, such as lole_h=3; not {given!r}."
+        + " For several, repeat --target." * (isinstance(given, str) and given.count("=") > 1)
     )
 
 
@@ -269,7 +289,7 @@ def parsed_all(target: TargetLike | None) -> list[Target]:
             return [target]
         case Mapping() if target:
             return [parsed(pair) for pair in target.items()]
-        case (str(index), limit) if not _WRITTEN.fullmatch(index):
+        case (str(index), limit) if not _WRITTEN.fullmatch(index.translate(_SIGNS)):
             return [parsed((index, limit))]
         case [*several] if several and None not in several:
             return [each for one in several for each in parsed_all(cast(TargetLike, one))]
@@ -334,7 +354,10 @@ def fitted(target: Target, variant: Variant, method: Method, solver: Solver) -> 
 def _fitted(target: Target, variant: Variant, method: Method, solver: Solver) -> Target:
     index = target.index
     if not (definition := indices_of(variant).get(index) or built_in(index)):
-        raise UsageError(f"There is no index {index!r}. {suggest(index, usable_keys(variant, method))}")
+        # The nearest name may be that of another quantity, so none is suggested for another unit of gas.
+        in_other_unit = index.startswith("unserved_gas_") and "nm3" not in index
+        remedy = _GAS_UNITS if in_other_unit else suggest(index, usable_keys(variant, method))
+        raise UsageError(f"There is no index {index!r}. {remedy}")
     require_method(index, method)
     if definition.unmet_needs(variant):
         raise unmet_needs_error(definition, variant, method)

@@ -1,10 +1,12 @@
 """The scenario that a study is asked to run under: named ones, further outages and a weather year."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cases.case import Case, case_of, content_of
+from cases.errors import CaseError, Problem
 from cases.forced_outages import forced_windows
 from cases.rules.outages import unit_counts
 from cases.rules.scenarios import overwriting_path
@@ -74,12 +76,23 @@ class ScenarioChoice:
         In that order, a project that sets a value cannot undo the scenario's change to it.
         """
         ids = self.ids
-        if self.down or self.weather_year:
-            case = case.with_scenario(_ARGUMENTS, down=self.down, weather_year=self.weather_year)
-            ids += (_ARGUMENTS,)
-        if investments:
-            return case_of(altered(content_of(case), investments, ids))
-        return case.under(*ids) if ids else case
+        try:
+            if self.down or self.weather_year:
+                case = case.with_scenario(_ARGUMENTS, down=self.down, weather_year=self.weather_year)
+                ids += (_ARGUMENTS,)
+            if investments:
+                return case_of(altered(content_of(case), investments, ids))
+            return case.under(*ids) if ids else case
+        except CaseError as error:
+            raise CaseError(map(self._at_flag, error.problems)) from None
+
+    def _at_flag(self, problem: Problem) -> Problem:
+        """A problem with `down` or `weather_year`, placed at that flag instead of a row of scenarios."""
+        message, count = re.subn(rf" \(\w+ {_ARGUMENTS!r}\)", "", problem.message)
+        if count and problem.column == "weather_year":
+            flag = "--weather-year" if self.weather_year else "--down"
+            return replace(problem, file=flag, row=None, column=None, message=message)
+        return replace(problem, message=message)
 
     def components_down(self, case: Case) -> list[str]:
         """The ids that `down` names."""

@@ -3,6 +3,8 @@
 import pytest
 
 import firmgas
+from cases.case import content_of
+from cases.rules.floors import floor_profiles
 from tests.chronology.helpers import field, gas, power
 
 UNITS = [{"id": "coal", "capacity_mw": 100}, {"id": "lake", "capacity_mw": 50, "stock_mwh": 100}]
@@ -50,3 +52,17 @@ def test_linepack_is_refused(rule):
     case = gas([50] * 2, [field(100, inventory_nm3=1e5)], pipe={"volume_m3": 100}, gas=physics, **rule)
     with pytest.raises(firmgas.CaseError, match="Turn linepack off"):
         firmgas.replay(case, 1)
+
+
+def test_a_floor_may_run_through_the_new_year():
+    """It rises from 1 December to 1 February. Those are 62 days, and half of them lie in January."""
+    row = {"component": "lake", "target_share": 0.62, "start": "1 Dec", "end": "1 Feb"}
+    content = content_of(power([80] * 8760, generators=UNITS, store_floors=[row]))
+    (by_hour,) = floor_profiles(content.settings, content.tables).values()
+    expected = [*range(32, 63), *[0] * 303, *range(1, 32)]
+    assert (100 * by_hour[23::24]).tolist() == pytest.approx(expected)
+
+
+def test_foresight_is_in_whole_hours():
+    with pytest.raises(firmgas.CaseError, match=r"foresight_h.*whole"):
+        power([80] * 48, generators=UNITS, operation={"foresight_h": 0.5})

@@ -228,6 +228,13 @@ def test_a_ride_through_follows_an_outages_window():
         ("run --scenario big --set generators.G.count=1", "does not fit the case as it was changed"),
         ("gas --scenario s --down B@30-40", "never in force together"),
         ("gas --weather-year 2018", "does not apply"),
+        ("run --weather-year 1999", "--weather-year: the case has no weather year '1999'. Name"),
+        (
+            "run --scenario s --weather-year 2017",
+            "--weather-year: it is in the weather year '2017', and the scenario 's'",
+        ),
+        ("run --down A@3+1.5d", "Write +36h, +14d or +2w."),
+        ("run --down A@3+36", "Write +36h, +14d or +2w."),
         ("ride-through --scenario s --hours 13", "changes after 12 hours"),
     ],
 )

@@ -187,3 +187,12 @@ def test_the_countries_of_a_pypsa_network_become_areas(countries, has_areas, tmp
     (tmp_path / "loads.csv").write_text("name,bus,p_set\nd,a,10\n")
     areas = firmgas.import_case("pypsa", tmp_path).case.buses["area"]
     assert [each for each in areas.dropna() if each] == list(countries) * has_areas
+
+
+@pytest.mark.parametrize(
+    ("area", "words"), [(None, "leave its lost load out"), ("South", "only in letter case")]
+)
+def test_a_bus_that_misses_its_area_draws_a_warning(area, words):
+    buses = rows("id area", ("N", "north"), ("S1", "south"), ("S2", area), ("E", "east"))
+    (warning,) = three_areas("proportional", buses=buses).warnings
+    assert (warning.row, warning.column, words in warning.message) == (3, "area", True)

@@ -82,6 +82,25 @@ def test_a_bad_target_among_several_is_refused(fleet, target):
         firmgas.assess(fleet, EXACT, target=target)
 
 
+def test_a_share_may_be_a_percentage_and_one_above_1_draws_a_warning(fleet):
+    result = firmgas.assess(fleet, Enumeration(), target=["lolp ≤ 5 %", "lolp=5"])
+    assert [each["limit"] for each in result.standards] == [0.05, 5]
+    assert sum("write lolp=0.05" in each for each in result.warnings) == 1
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [
+        ("lole_h=3%", "INDEX=LIMIT"),
+        ("lole_h=3,eens_mwh=5", "repeat --target"),
+        ("unserved_gas_gwh=1", "in Nm³ on unserved_gas_nm3,"),
+    ],
+)
+def test_a_mistyped_target_gets_its_remedy(fleet, target, words):
+    with pytest.raises(UsageError, match=words):
+        firmgas.assess(fleet, Enumeration(), target=target)
+
+
 def test_candidates_and_variants_have_each_verdict_and_the_least_margin(fleet):
     limits = {"lolp": 0.05, "eens_mwh": 4}
     rows = firmgas.screen(fleet, EXACT, target=limits).candidates.set_index("id")
