@@ -16,7 +16,7 @@ _SUM_ERROR = 1e-9  # relative: a bound that is met exactly must allow for it
 
 
 def _runs(rising: Floats) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-    """Which values differ from the one before, and for each the number of its run of equals."""
+    """For sorted values: a mask of each first occurrence, and each one's index among the distinct values."""
     first = np.ones(len(rising), dtype=bool)
     first[1:] = rising[1:] != rising[:-1]
     return first, np.cumsum(first, dtype=np.int64) - 1
@@ -24,7 +24,7 @@ def _runs(rising: Floats) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
 
 @dataclass(frozen=True, eq=False)
 class CapacityTable:
-    """The distribution of a sum of independent capacities, by rising level."""
+    """A capacity outage probability table: levels of available capacity, rising, and their probabilities."""
 
     levels_mw: Floats
     probabilities: Floats
@@ -83,7 +83,7 @@ class CapacityTable:
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
-        """For the first k levels: their probability, and their expected gap to the last of them."""
+        """At index k, over the k lowest levels: Σ probability, and Σ probability·(k-th level − level)."""
         below = np.concatenate([[0.0], np.cumsum(self.probabilities)])
         return below, np.concatenate([[0.0, 0.0], np.cumsum(below[1:-1] * np.diff(self.levels_mw))])
 
@@ -105,7 +105,7 @@ class CopperPlate:
         self.rounding_mw = fleet.rounding_mw + load_mw.rounding_mw
 
     def risk(self, firm_mw: Floats) -> Floats:
-        """Loss-of-load probability (row 0) and expected MW not served (row 1), averaged over the hours."""
+        """For each `firm_mw` added to the fleet: LOLP (row 0) and expected MW not served (row 1)."""
         few, many = sorted((self.fleet, self.load), key=lambda table: len(table.levels_mw))
         firm, index = np.unique(firm_mw, return_inverse=True)
         blocks = np.array_split(firm, len(firm) * len(few.levels_mw) // _BLOCK + 1)
@@ -113,8 +113,10 @@ class CopperPlate:
         return np.concatenate(risks, axis=1)[:, index]
 
     def bounds(self, firm_mw: Floats, with_fleet: bool = True) -> Floats:
-        """`risk` with its lower and upper bounds, given three rows of firm MW: the value, the most and the
-        least.
+        """`risk` with bounds, shape (2, 3, n): LOLP and expected MW short, each as value, low and high.
+
+        `firm_mw` has three rows: the value, the most and the least. Without `with_fleet`, it is the whole
+        supply.
 
         Loads were merged at their mean, and the MW short are convex in the load. So the true MW short are no
         less than the merged table gives, and no more than if every load lay at either end of its rounding.
@@ -128,5 +130,5 @@ class CopperPlate:
         return risk[:, :3]
 
     def risk_of_supply(self, supply_mw: Floats) -> Floats:
-        """As `risk`, when the whole supply is known."""
+        """As `risk`, for a known total supply in place of the fleet's distribution."""
         return self.load.shortfall(-supply_mw)

@@ -45,11 +45,13 @@ class ConditionalTable:
             self.rounding_mw + other.rounding_mw + max(part.rounding_mw for part in parts),
         )
 
-    def or_nothing(self, odds: float) -> "ConditionalTable":
-        """This capacity with probability `odds`, and otherwise 0 MW."""
-        if odds == 1:
+    def or_nothing(self, availability: float) -> "ConditionalTable":
+        """This capacity with probability `availability`, and otherwise 0 MW."""
+        if availability == 1:
             return self
-        probabilities = np.pad(odds * self.probabilities, ((0, 0), (0, 1)), constant_values=1 - odds)
+        probabilities = np.pad(
+            availability * self.probabilities, ((0, 0), (0, 1)), constant_values=1 - availability
+        )
         return ConditionalTable(np.pad(self.levels_mw, ((0, 0), (0, 1))), probabilities, self.rounding_mw)
 
     def mixed(self, weights: Floats) -> CapacityTable:

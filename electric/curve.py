@@ -1,7 +1,8 @@
-"""One outage state over a load curve, from a few linear programs.
+"""Load shedding of one outage state in every hour of a load curve, from a few linear programs.
 
-Where the loads of all hours lie on one straight line, the least cost of shedding is convex and piecewise
-linear along it. Between two kinks a blend of the optima at the ends is optimal, so only kinks need solving.
+If the vectors of bus loads of all hours lie on one straight line, the least cost of shedding is convex and
+piecewise linear along that line. Between two kinks, interpolating the optima at the ends is optimal, so only
+the kinks need solving.
 """
 
 from collections.abc import Callable
@@ -56,7 +57,11 @@ class HourlyShed:
 def trace(
     levels_mw: Floats, position: Floats, ends: tuple[Optimum, Optimum], solve: Callable[[Floats], Optimum]
 ) -> Floats:
-    """Shed by level and bus, given the optima at the first and last level and a way to solve any load."""
+    """The load shed by load level and bus, by parametric linear programming.
+
+    `position` places each level on the line from 0 to 1, `ends` holds the optima at the first and last level,
+    and `solve` finds the optimum for any bus loads.
+    """
     shed_mw = np.zeros(levels_mw.shape)
     shed_mw[0], shed_mw[-1] = ends[0].shed_mw, ends[1].shed_mw
     spans = [(0.0, ends[0], 1.0, ends[1])]
@@ -81,10 +86,10 @@ def trace(
 
 
 def _gap(tangent: Optimum, point: Optimum) -> float:
-    """How far the cost at `point` lies above the tangent that the other optimum's prices define.
+    """How far the cost at `point` lies above the tangent that the duals of the optimum `tangent` define.
 
-    It is summed from complementary slackness. A difference of two costs would lose the faint kinks that
-    the tie rule makes, where shedding moves on from one bus to its equal.
+    It is summed from complementary slackness. A difference of two costs would lose the faint kinks that the
+    tie rule makes, where shedding moves from one bus to another of equal cost.
     """
     prices = tangent.reduced_costs
     priced = np.flatnonzero(abs(prices) > _ZERO_PRICE)

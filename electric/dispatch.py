@@ -1,7 +1,7 @@
-"""One electric state in, shed load out.
+"""The least-cost load shedding of electric states, by DC optimal power flow.
 
 A state is the MW available from each generator, the load at each bus and the lines in service. Shedding is
-the last resort: its cost is minimised first, and the cost of redispatch only among what remains.
+the last resort: its cost is minimised first, and the cost of redispatch only among the dispatches that tie.
 """
 
 from contextlib import suppress
@@ -24,8 +24,8 @@ from solvers.highs import SolverError
 
 _STEPS_PER_MW = 1e7
 _NOISE_MW = 1e-9
-_SLACK_MW = 2e-7  # more than the solver tolerates, or a second program might not serve what the first did
-_RELUCTANCE = 1e-9  # the charge on any move from the schedule, as a share of the cost of shedding
+_SLACK_MW = 2e-7  # above the solver's tolerance, so that a second LP can serve the load that the first did
+_MOVE_CHARGE = 1e-9  # the charge on any move from the schedule, as a share of the cost of shedding
 _CACHED_TOPOLOGIES = 256
 _WORTH_A_CHECK = 4  # with fewer states of a small grid, solving them is faster than checking them
 _WORTH_FACTORS = 200  # number of states that repays a factorisation of their own
@@ -98,7 +98,7 @@ class Dispatcher:
                 rows = self._check(supply, load, up, rows, shed_mw)
             left += rows.tolist()
         solved: dict[bytes, Floats] = {}
-        # Equal topologies in turn, between which the program changes least.
+        # Sort by topology, so that the warm LP changes least from one state to the next.
         for row in sorted(left, key=lambda row: up[row].tobytes()):
             key = supply[row].tobytes() + load[row].tobytes() + up[row].tobytes()
             if key not in solved:
@@ -154,7 +154,7 @@ class Dispatcher:
         # Corrective dispatch leaves the schedule only where it must, so no exchange of output may pay.
         up_cost, down_cost = generators.up_cost_per_mwh, generators.down_cost_per_mwh
         saving = -up_cost.min(initial=np.inf) - down_cost.min(initial=np.inf)
-        markup = 0.0 if economic else max(saving / 2, 0) + _RELUCTANCE * grid.buses.shed_cost_per_mwh.max()
+        markup = 0.0 if economic else max(saving / 2, 0) + _MOVE_CHARGE * grid.buses.shed_cost_per_mwh.max()
         # Each generator is two sources: up to its schedule, which saves the cost down, and beyond.
         costs = np.concatenate([-down_cost - markup, up_cost + markup])
         program = NetworkProgram(grid, np.tile(generators.bus, 2), costs)
@@ -182,7 +182,7 @@ class Dispatcher:
         return available if by_bus else self.grid.by_bus(available)
 
     def _same_switches(self, lines_up: Bools) -> list[Ints]:
-        """The rows, in groups that share factors. A switch that opens may put another in its place."""
+        """The rows, grouped by the state of their switches. Each group can share one factorisation."""
         if not self._switches.any() or not len(lines_up):
             return [np.arange(len(lines_up))]
         _, group = distinct_rows(lines_up[:, self._switches])

@@ -87,7 +87,7 @@ class _Bus(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """A line added for a substation's element or a generator's lead. By default a closed switch."""
+    """A line added for a substation's element or a generator's connection. By default a closed switch."""
 
     id: str
     from_bus: str
@@ -97,7 +97,7 @@ class _Line(NamedTuple):
 
 
 def expand(grid: Grid, substations: Sequence[Substation]) -> GridExpansion:
-    """Replace each substation's bus, in place, so that the tie rule keeps its order."""
+    """Replace each substation's bus by its nodes and feeders, at the same position for the tie rule."""
     stations = _by_bus(grid, substations)
     buses = [bus for parent in range(len(grid.buses.ids)) for bus in _buses(grid, parent, stations)]
     place = {bus.id: k for k, bus in enumerate(buses)}
@@ -188,7 +188,7 @@ def _lines(grid: Grid, station: Substation) -> Iterable[_Line]:
             yield _Line(name, nodes[0], name, rating_mw=element.rating_mw)
         elif len(nodes) == 2:
             yield _Line(name, nodes[0], nodes[1], element.reactance_pu, element.rating_mw)
-    # A generator sits behind a lead of its own, or it would go on feeding loads inside a dead zone.
+    # Each generator has its own connecting line, or it would go on feeding loads inside a faulted zone.
     for generator in grid.attached(station.bus)[1]:
         name = f"{station.bus}/generator {generator}"
         yield _Line(name, name, _node_id(station, station.terminals[generator]))

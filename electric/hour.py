@@ -13,8 +13,8 @@ from electric.program import TYPICAL_COST, FlowEquations
 from solvers.blocks import Block
 from solvers.highs import Entries, LinearProgram, SolverError
 
-_STORE_WEIGHT = 1e-3  # of the least cost of shedding
-REFILL_WEIGHT = 0.1  # of output, so that no store feeds another
+_STORE_WEIGHT = 1e-3  # the value of stored energy, as a share of the least cost of shedding
+REFILL_WEIGHT = 0.1  # the value of charging relative to discharging: low, so that no store feeds another
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +46,14 @@ class Hour:
     load_mw: Floats
     lines_up: Bools
     plant_mw: Floats  # with unlimited fuel
-    give_mw: Floats  # the most, by store
-    take_mw: Floats
+    give_mw: Floats  # by store: the most that it can discharge
+    take_mw: Floats  # by store: the most that it can charge
     rank: Floats  # two rows by store, from 1 to 2: the lowest gives first, and the highest is refilled first
     deferrable_mw: Floats  # by group
-    # Of each line's limits: a row for the flow ahead and one for the flow back. Empty if all are whole.
+    # Factors on the lines' ratings: a row for forward flow and one for reverse. Empty if all are 1.
     rating_shares: Floats = field(default_factory=lambda: np.zeros(0))
-    # Under merit order, a plant with a stock has a `rank` of 0. This one, from 0 to 1, breaks ties in cost.
+    # Under merit order, generators with a stock of fuel or water have a `rank` of 0, and run by their cost.
+    # This rank, from 0 to 1, breaks ties between them.
     stock_rank: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
@@ -112,7 +113,7 @@ class HourProgram(FlowEquations):
         self._program = LinearProgram(np.zeros(self.size), self._matrix, first_bus + len(buses))
 
     def goals(self, hour: Hour) -> Floats:
-        """Rows to maximise in turn: the value of the load served, and of what the stores keep."""
+        """Two objective rows to maximise in order: the value of the load served, then of stored energy."""
         goals = np.zeros((2, self.size))
         goals[0, : self.bus_count] = self._cost
         goals[1, self.gives], goals[1, self.takes] = -hour.rank[0], REFILL_WEIGHT * hour.rank[1]

@@ -60,9 +60,9 @@ def standard_substation(
 ) -> Substation:
     """A substation whose circuits are the bus's lines and generators, alternating with its transformers.
 
-    The transformers, T1 and up, feed one medium-voltage busbar, and that the feeders, each through a
-    breaker. With no transformers, each feeder is a circuit itself. Lines and transformers have an arrester.
-    `feeder_shares` is one feeder, F1, if None; leave it empty for a bus without load.
+    The transformers, T1 and up, feed one medium-voltage busbar, which supplies each feeder through a breaker.
+    With no transformers, each feeder is a circuit itself. Lines and transformers have an arrester. If
+    `feeder_shares` is None there is one feeder, F1; leave it empty for a bus without load.
     """
     if layout not in LAYOUTS:
         raise ValueError(f"the layout must be one of {', '.join(LAYOUTS)}, not {layout!r}")
@@ -73,7 +73,10 @@ def standard_substation(
 
 
 def redrawn(station: Substation, layout: str, lines: list[str], generators: list[str]) -> Substation:
-    """A standard substation around these circuits alone, in this order. The others must never be in use."""
+    """`station` rebuilt in a standard layout for just these lines and generators, in this order.
+
+    Its other terminals are attached to an arbitrary node, so their circuits must never be in service.
+    """
     banks = [each for each in station.elements if each.kind == "transformer"]
     shares = {each.id: each.load_share for each in station.feeders}
     drawn = _drawn(

@@ -1,8 +1,8 @@
-"""Islands and flows in many states, each with its own lines out, from the factors of one topology.
+"""Islands and DC flows in many states, each with its own lines out, from one factorised topology.
 
-This is the compensation method. A "gap" in a line's law is an angle offset, as from a phase shifter, and a
-line that is out is the same as a line with just the gap that stops its flow. So k outages cost k solves and a
-system of k equations, which is singular once for each island that they cut off.
+This is the compensation method. A *gap* is an angle offset in a line's flow equation, as from a phase
+shifter. A line that is out acts like a line with exactly the gap that stops its flow. So k outages cost k
+solves and a system of k equations, which loses one rank for each island that they cut off.
 """
 
 from typing import NamedTuple
@@ -18,20 +18,20 @@ _LEAST_BYPASS = 1e-7
 
 
 def distinct_rows(flags: Bools) -> tuple[Ints, Ints]:
-    """The position of the first of each distinct row, and for each row the number of its kind."""
+    """The position of each distinct row's first occurrence, and each row's index among the distinct rows."""
     packed = np.ascontiguousarray(np.packbits(flags, axis=1))
     _, first, kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
     return first, kind
 
 
 class Rerouting(NamedTuple):
-    """What `Outages.rerouted_mw` works from, for a compiled loop."""
+    """The arrays behind `Outages.rerouted_mw`, for compiled code. A *kind* is a distinct set of lines out."""
 
     kind: Ints  # by state
-    lines: Ints  # all that are ever out
-    places: Ints  # by kind: its own among those
-    stopping: Floats  # by kind: the gaps that stop their flows, per MW of each
-    driven_mw: Floats  # by a gap in each of `lines`
+    lines: Ints  # the lines that are out in any state
+    places: Ints  # by kind: the positions in `lines` of its outages, padded to one length
+    stopping: Floats  # by kind: the matrix from those lines' flows to the gaps that stop them
+    driven_mw: Floats  # for a unit gap in each of `lines`: the flow on every line
 
     @classmethod
     def of_none(cls, states: int) -> "Rerouting":
@@ -41,23 +41,24 @@ class Rerouting(NamedTuple):
 
 
 class Outages:
-    """DC flows for many outage states at once, from the factors of the topology `base`.
+    """DC flows for many outage states at once, from the factorisation of the topology `base`.
 
-    `lines_up` has a row for each state. Each keeps the switches of `base`, and puts no line back.
+    `lines_up` has a row for each state. Every state must have the same switches closed as `base`, and no line
+    in service that is out in `base`.
     """
 
     def __init__(self, base: Topology, lines_up: Bools) -> None:
         self.base, self.lines_up = base, lines_up
         self.island = base.island[None]  # labels from 0, by state and bus; one row if all states share it
-        # False where only links join what an outage has cut apart, or where reactances cancel: the flows are
-        # then not valid.
+        # False for a state whose flows are not valid: its outages leave parts joined only by transfer links,
+        # or its reactances cancel.
         self.has_flows = np.ones(len(lines_up), dtype=bool)
         self._lines = np.flatnonzero(base.lines_up & ~lines_up.all(axis=0))
         if not len(self._lines):
             return
         first, self._kind = distinct_rows(out := ~lines_up[:, self._lines])
         counts = out[first].sum(axis=1)
-        # Each kind's outages as places in `_lines`, filled up with places that do not count.
+        # Each kind's outages as positions in `_lines`, padded with entries that are masked out below.
         self._places = np.argsort(~out[first], axis=1, kind="stable")[:, : counts.max()]
         gaps = np.zeros((len(self._lines), lines_up.shape[1]))
         gaps[np.arange(len(gaps)), self._lines] = 1

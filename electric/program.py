@@ -1,4 +1,4 @@
-"""The DC network as one warm linear program. A state changes its bounds and nothing else."""
+"""The DC optimal power flow as one warm-started linear program, in which a state changes only bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,9 +21,7 @@ def cost_scale(grid: Grid) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """An optimal dispatch with its bounds and prices. Columns are those of `FlowEquations`, without the
-    angles.
-    """
+    """An optimal dispatch with its bounds and duals. Columns are as in `FlowEquations`, without angles."""
 
     columns: Floats
     lower: Floats
@@ -79,7 +77,7 @@ class FlowEquations:
         return lower, upper
 
     def law_bounds(self, lines_up: Bools, shifters_neutral: bool = False) -> tuple[Floats, Floats]:
-        """The bounds of the line laws. That of a line which is out is free, so it ties no angles."""
+        """Bounds on the lines' flow equations. That of a line which is out is free, so it ties no angles."""
         play_mw, shift_mw = np.where(lines_up[self._ac], 0.0, np.inf), self._shift_mw * (not shifters_neutral)
         return shift_mw - play_mw, shift_mw + play_mw
 
@@ -125,7 +123,8 @@ class NetworkProgram(FlowEquations):
         try:
             return self._program.solve()
         except SolverError:
-            # All angles of an area may turn together. Beside a tiny reactance, rounding can make that pay.
+            # With no reference bus, rounding beside a tiny reactance can make the LP unbounded. So fix one
+            # angle in each synchronous area.
             tying = lines_up & ~self._lines.is_link
             area = components(self.bus_count, self._lines.from_bus[tying], self._lines.to_bus[tying])
             lower, upper = lower.copy(), upper.copy()

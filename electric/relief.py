@@ -1,7 +1,7 @@
-"""One state of a large grid, by a linear program that holds only the limits that can bind.
+"""Load shedding in one state of a large grid, by a linear program with lazily added line limits.
 
-It starts from the flow check's dispatch, adds a row for each line that is overloaded, and solves again until
-none is. Leaving out limits can only lower the cost, so a dispatch that keeps them all is the optimum.
+It starts from the trial dispatch of `screen.py`, adds a row for each overloaded line, and solves again until
+none is overloaded. Leaving out limits can only lower the cost, so a dispatch that meets them all is optimal.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from solvers.highs import Entries, LinearProgram, Solution
 _OVERLOAD_MW = 1e-7  # ten times the solver's tolerance
 _NO_SLOPE = 1e-12  # rounding, where a bus cannot reach a line
 _NEW_LIMITS = 20  # in one round. Relieving the worst overloads relieves most of the others.
-_MOST_LIMITS = 120  # beyond which full rows cost more than the whole network's sparse ones
+_MOST_LIMITS = 120  # with more of these dense rows, the whole network's sparse LP is faster
 _ONLY = np.zeros(1, dtype=np.int64)
 
 
@@ -30,13 +30,13 @@ class Relief:
         self._bound = np.zeros(0, dtype=np.int64)
 
     def solve(self, state: Outages, supply_mw: Floats, load_mw: Floats) -> Optimum | None:
-        """The optimum of a `state` of one row, or None if the whole network's program must decide."""
+        """The optimum of the single state in `state`, or None if the whole network's LP is needed."""
         if not state.has_flows[0]:
             return None
         lines, up, island = self._grid.lines, state.lines_up[0], state.island
-        plate_mw = copper_plate_mw(island, self._value, supply_mw[None], load_mw[None])[0]
-        start_mw = trial_mw(island, supply_mw[None], (load_mw - plate_mw)[None], 1.0)[0]
-        moves = _Moves(state, self._value, supply_mw, load_mw, plate_mw, start_mw)
+        least_shed_mw = copper_plate_mw(island, self._value, supply_mw[None], load_mw[None])[0]
+        start_mw = trial_mw(island, supply_mw[None], (load_mw - least_shed_mw)[None], 1.0)[0]
+        moves = _Moves(state, self._value, supply_mw, load_mw, least_shed_mw, start_mw)
         flow_mw, new = moves.start_flow_mw, self._bound[up[self._bound]]
         solution = None
         while True:
@@ -67,9 +67,9 @@ class Relief:
 class _Moves:
     """The linear program of changes to the trial dispatch.
 
-    Columns: shed, output up, output down, and flow steered. Rows: each island, then each watched line.
-
-    Output is counted from the trial's, so that the simplex method moves only what it must.
+    Columns: load shed, output raised, output lowered, and controllable flows (`Topology.steerable`). Rows:
+    each island's balance, then each watched line. Output is counted from the trial dispatch, so that the
+    simplex method moves only what it must.
     """
 
     def __init__(
@@ -78,11 +78,11 @@ class _Moves:
         value: Floats,
         supply_mw: Floats,
         load_mw: Floats,
-        plate_mw: Floats,
+        least_shed_mw: Floats,
         start_mw: Floats,
     ) -> None:
-        self._state, self._load_mw, self._plate_mw = state, load_mw, plate_mw
-        self._output_mw = np.clip(start_mw + load_mw - plate_mw, 0, supply_mw)
+        self._state, self._load_mw, self._least_shed_mw = state, load_mw, least_shed_mw
+        self._output_mw = np.clip(start_mw + load_mw - least_shed_mw, 0, supply_mw)
         self.start_flow_mw = state.flow_mw(start_mw[None], _ONLY)[0]
         loads, sources = np.flatnonzero(load_mw), np.flatnonzero(supply_mw)
         self._steered = np.flatnonzero(state.base.steerable & state.lines_up[0])
@@ -108,7 +108,7 @@ class _Moves:
 
     def solve(self) -> Solution | None:
         """The least-cost changes within the watched limits, or None if there are none."""
-        lines, lacking_mw = self._state.base.grid.lines, np.bincount(self._island, self._plate_mw)
+        lines, lacking_mw = self._state.base.grid.lines, np.bincount(self._island, self._least_shed_mw)
         slopes = np.hstack([self._by_bus[:, self._bus] * self._sign, self._by_steering])
         columns, rows = np.nonzero(slopes.T)
         matrix = Entries.join(
@@ -117,7 +117,7 @@ class _Moves:
         )
         program = LinearProgram(self._cost, matrix, len(lacking_mw) + len(slopes))
         program.set_bounds(self._lower, self._upper)
-        unshed_mw = self.start_flow_mw[self.watched] - self._by_bus @ self._plate_mw
+        unshed_mw = self.start_flow_mw[self.watched] - self._by_bus @ self._least_shed_mw
         limits_mw = (each[self.watched] - unshed_mw for each in (lines.min_flow_mw, lines.rating_mw))
         program.set_row_bounds(0, *(np.append(lacking_mw, each) for each in limits_mw))
         return program.solve()
@@ -136,7 +136,7 @@ class _Moves:
         return shed_mw, output_mw, self._state.rerouted_mw(flow_mw, _ONLY)[0]
 
     def prices(self, solution: Solution) -> tuple[Floats, Floats]:
-        """The worth of a further MW at each bus, and of a further MW of flow allowed on each line."""
+        """The dual values: of a further MW at each bus, and of a further MW of flow allowed on each line."""
         of_island, of_limit = np.split(solution.row_duals(), [self._island.max() + 1])
         on_line = np.zeros(len(self.start_flow_mw))
         on_line[self.watched] = of_limit

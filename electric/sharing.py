@@ -67,11 +67,11 @@ def shared_in_islands(
 
 
 class _Levelling:
-    """The linear programs that narrow an hour's dispatches down, one objective after another.
+    """A sequence of linear programs that minimises the shares of load shed lexicographically.
 
-    It adds a column for a level t, and a row for each group of nodes: shed ≤ base + t·weight. An optimum is
-    held by fixing every column and row that has a dual value. That needs no slack, which would let small
-    amounts of shedding leak to buses that should have none.
+    It adds to the hour's block a column for a level t, and a row for each group of nodes: shed ≤ base +
+    t·weight. Each optimum is held by fixing every column and row that has a nonzero dual value. That needs no
+    slack, which would let small amounts of shedding leak to buses that should have none.
     """
 
     def __init__(self, block: Block, groups: Bools) -> None:
@@ -106,7 +106,7 @@ class _Levelling:
         return float(columns[-1]), binds[self._rows]
 
     def equalise(self, groups: Ints, base_mw: Floats, weight_mw: Floats) -> Floats:
-        """Give these groups the lexicographically least levels, and return each one's level."""
+        """Minimise the largest level (shed − base)/weight of `groups`, then the next. Returns the levels."""
         rows, levels, is_open = self._rows[groups], np.zeros(len(groups)), weight_mw > 0
         self._row_lower[rows] = self._load_mw[groups] - base_mw
         self._program.set_entries(rows, np.full(len(rows), self._level), weight_mw)
@@ -139,7 +139,7 @@ class SharingProgram(HourProgram):
     def solve(
         self, hour: Hour, fuelled_mw: Floats, driven_mw: Floats | float = 0.0, served_mw: Floats | float = 0.0
     ) -> PowerPoint:
-        """As `HourProgram.solve`. The rule moves any shedding, and the stores give and take as before."""
+        """As `HourProgram.solve`, and then share any shedding by the rule, at the same total cost."""
         point = super().solve(hour, fuelled_mw, driven_mw, served_mw)
         if not point.shed_mw.any():
             return point

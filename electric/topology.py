@@ -1,6 +1,7 @@
 """The topology processor and the DC flow, for one set of lines in service.
 
-A line's "law" ties its flow to the angles at its ends. A "gap" is an offset in that law, like a phase shift.
+A line's *law* is its flow equation: reactance × flow = angle difference + gap. The *gap* is an angle offset,
+as from a phase shifter.
 """
 
 from functools import cached_property
@@ -76,17 +77,20 @@ class Topology:
 
     @cached_property
     def steerable(self) -> Bools:
-        """The lines whose flow is chosen, so that any gap is allowed in the law that `flow_mw` gives them."""
+        """By line: whether its flow is controllable, as on a transfer link or a switch that closes a loop."""
         return self.lines_up & (self.grid.lines.is_link | ~self._carrying)
 
     def driven_mw(self, gaps: Floats) -> Floats:
-        """The flows that these gaps in the lines' laws drive around loops, as phase shifts do. Row by row."""
+        """The loop flows that these gaps cause, as phase shifts would. Both have the shape (rows, lines)."""
         known = np.zeros((len(gaps), self._equations.factors.shape[0]))
         known[:, : gaps.shape[1]] = gaps
         return self._equations.factors.solve(known.T).T[:, : gaps.shape[1]]
 
     def slopes(self, weights: Floats) -> tuple[Floats, Floats]:
-        """How each weighted sum of flows grows with the gap in each line, and with each bus's injection."""
+        """The sensitivities of `weights @ flow` to each line's gap, and to each bus's injection (PTDFs).
+
+        `weights` has the shape (rows, lines), and the results (rows, lines) and (rows, buses).
+        """
         if self._is_dense(len(weights)):
             return weights @ self._dense[0], weights @ self._dense[1]
         return self._solved_slopes(weights)
@@ -103,7 +107,7 @@ class Topology:
 
     @cached_property
     def _dense(self) -> tuple[Floats, Floats]:
-        """The slopes of each line's flow."""
+        """The full matrices of `slopes` for each line's own flow: (lines, lines) and (lines, buses)."""
         by_gap, by_bus = self._solved_slopes(np.eye(len(self.lines_up)))
         return np.ascontiguousarray(by_gap), np.ascontiguousarray(by_bus)
 

@@ -28,7 +28,7 @@ class CoupledAttempt(Attempt):
         known: CoupledPoint | None = None,
         bound: float = np.inf,
     ) -> None:
-        """The state must be feasible under this rule. `known` is a feasible point to improve on."""
+        """`known` is a feasible point to improve on. The state must be feasible under `delivery_rule`."""
         plain = problem_of(network, state, delivery_rule)
         problem, root = AttachedProblem(plain, attachment), root_box(plain)
         assert root is not None

@@ -49,7 +49,7 @@ def _full_service(block: Model, network: Network, state: State, built: Mapping[s
 
 
 def _equipment(block: Model, network: Network, built: Mapping[str, Any]) -> None:
-    """Switch candidate links and plants. An unbuilt link takes no mode, so it carries and ties nothing."""
+    """Tie candidate links and plants to their binaries. An unbuilt link takes no mode at all."""
     for link in filter(built.__contains__, network.links.ids):
         block.link_one_mode[link].set_value(sum(block.link_mode[link, :]) == built[link])
     for plant in filter(built.__contains__, network.plants.ids):

@@ -1,7 +1,7 @@
-"""Explains why a plant is held back, a demand is shed or a minimum pressure cannot be met.
+"""Explains why a plant is curtailed, a demand is shed or a minimum pressure cannot be met.
 
-The lacking quantity is maximised while every other delivery is held. The limits with a non-zero dual value at
-that optimum are the ones that bind.
+That output, flow or pressure is maximised, for a plant or demand with no other delivery allowed to fall. The
+limits with a non-zero dual value at the optimum are the ones that bind.
 """
 
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ _HOLD = 1e-7  # slack on the other deliveries, so that rounding leaves the start
 
 @dataclass(frozen=True)
 class Limit:
-    """One binding limit, as data. Putting it into words is left to whoever shows it."""
+    """One binding limit, as data, which the report puts into words."""
 
     cause: Cause
     component: str

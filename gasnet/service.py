@@ -27,7 +27,7 @@ class FullService:
 
 
 def firm_demand_nm3_h(network: Network) -> Floats:
-    """The demands that must be served. One of priority 0 takes gas only where that pays, and counts 0."""
+    """By demand: the flow that must be served. A demand of priority 0 is optional, and counts as 0."""
     return network.demands.flow_nm3_h * (network.demands.priority > 0)
 
 
@@ -87,17 +87,23 @@ def service(
 
 
 def seeking_output(
-    place: tuple[Network, State, bool],
+    conditions: tuple[Network, State, bool],
     floors: tuple[Floats, Floats],
     known: Dispatch,
     most_mw: float,
     plants: slice = slice(None),
 ) -> CoupledAttempt:
-    """Set up the problem of maximising these plants' output, subject to `floors` on rows over the ports."""
-    ports = Ports(place[0], 0)
+    """Set up the problem of maximising these plants' total output, starting from the dispatch `known`.
+
+    `conditions` holds the network, the state and whether the delivery rule applies. `floors` holds rows over
+    the network's `Ports` and their lower bounds. `most_mw` is a known upper bound on the output.
+    """
+    ports = Ports(conditions[0], 0)
     block = Block.empty().widened(ports.size).with_rows(*floors)
     gain = np.isin(np.arange(ports.size), ports.outputs[plants]).astype(float)
-    return CoupledAttempt(*place, Attachment(block, ports, gain, _NONE, _NONE), ports.point(known), most_mw)
+    return CoupledAttempt(
+        *conditions, Attachment(block, ports, gain, _NONE, _NONE), ports.point(known), most_mw
+    )
 
 
 def with_most_output(network: Network, state: State, outcome: Outcome, stage: int) -> Outcome:
@@ -111,8 +117,8 @@ def with_most_output(network: Network, state: State, outcome: Outcome, stage: in
         dispatch.unserved_nm3_h
     )
     floor_mw = np.array([ports.mw_per_nm3_h * (wanted_nm3_h - unserved_nm3_h)])
-    place, most_mw = (network, state, outcome.delivery_rule), min(available_mw, outcome.most_mw)
-    attempt = seeking_output(place, (served[None], floor_mw), dispatch, most_mw)
+    conditions, most_mw = (network, state, outcome.delivery_rule), min(available_mw, outcome.most_mw)
+    attempt = seeking_output(conditions, (served[None], floor_mw), dispatch, most_mw)
     attempt.first_pass("fast")
     run_stage(attempt, min(stage, LAST_STAGE - 1))
     return replace(outcome, most_mw=max(attempt.bound, attempt.best), work=outcome.work + attempt.work)

@@ -1,4 +1,8 @@
-"""The solver stages: a state escalates until its checked dispatch meets its bound, or no stage is left."""
+"""Solves one gas state in stages, until its checked dispatch meets its upper bound or no stage is left.
+
+Stage 0, the *first pass*, is a local search with cheap bounds. Stages 1 to 3 are ever longer runs of spatial
+branch and bound.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,8 +27,8 @@ SOLVERS = ("auto", "fast", "milp", "ipopt", "minlp")
 LAST_STAGE = 3
 
 # Budgets count pivots and nodes, never seconds, so that results repeat.
-_STAGE_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # for a state, and more for each pipe
-_MINLP_NODES, _MILP_NODES = 4e7, 4e6  # over the square of the network's size, as a node's cost grows
+_STAGE_WORK = {1: (320, 0), 2: (3_000, 5), 3: (12_000, 10)}  # by stage: fixed, and per pipe
+_MINLP_NODES, _MILP_NODES = 4e7, 4e6  # node limits, to be divided by the number of edges squared
 _SMALL_SHARE = 1e-4  # of the sales at full output
 _COLD_EDGES = 170  # above this, `auto` searches a single outage from scratch only if its gap is wide
 _COMPILED_EDGES = 60  # pipes and links: from here on a state is first tried in compiled code
@@ -36,7 +40,7 @@ def _proof_work(network: Network, stage: int) -> int:
 
 
 def stage_work(network: Network, stage: int) -> int:
-    """Roughly the most `Outcome.work` that a solver stage spends on one state, with searches and ranges."""
+    """Roughly the most `Outcome.work` that a solver stage can spend on one state."""
     return 2 * _proof_work(network, stage)
 
 
@@ -47,7 +51,7 @@ def solve_state(network: Network, state: State = (), solver: Solver = "auto") ->
 
 
 def improvements(network: Network, state: State, solver: Solver, outcome: Outcome) -> Iterator[Outcome]:
-    """The outcome after each further stage that the solver has, from that of the first pass."""
+    """Yield the outcome of each further solver stage, starting from the first pass's `outcome`."""
     for stage in range(1, LAST_STAGE + 1) if solver == "auto" else ():
         if not (outcome.proven or (stage == LAST_STAGE and _is_out_of_reach(network, state, outcome))):
             yield (outcome := escalate(network, state, outcome, stage, searched=True))
@@ -71,9 +75,11 @@ def first_pass(
     nearby: Dispatch | None = None,
     prove: bool = False,
 ) -> Outcome:
-    """Solve a state from its parent's outcome. For `auto` this is `fast`, and `escalate` does the rest.
+    """Solver stage 0: find a dispatch and a cheap bound. For `auto`, `escalate` runs the later stages.
 
-    With `prove`, a short proof follows at once.
+    `parent` is the outcome of the state with one failure less, whose bound is reused where it still holds.
+    `nearby` is the warm start, by default the parent's dispatch. With `prove`, stage 1 follows at once. If
+    the minimum pressures cannot be held at every node, the state is solved under the delivery rule.
     """
     if network.extension:
         from gasnet.stages.extended_model import extended_outcome
@@ -96,12 +102,14 @@ def first_pass(
     for delivery_rule in (False, True) if strict else (True,):
         problem = problem_of(network, state, delivery_rule)
         attempt = Attempt(problem, state, problem.stated_box())
-        donor = parent if parent and inherits and parent.delivery_rule == delivery_rule else None
+        bounding_parent = parent if parent and inherits and parent.delivery_rule == delivery_rule else None
         if compiled and compiled.delivery_rule == delivery_rule:
             attempt.dispatch = compiled.dispatch
         if quick := solver in ("auto", "fast", "ipopt"):
-            _check_for_harm(attempt, donor, nearby if donor or not parent or parent.proven else None)
-        if not (attempt.content and solver != "ipopt"):
+            _try_warm_start(
+                attempt, bounding_parent, nearby if bounding_parent or not parent or parent.proven else None
+            )
+        if not (attempt.can_stop and solver != "ipopt"):
             if (root := root_box(problem)) is None:
                 continue
             attempt.narrow(root)
@@ -112,22 +120,24 @@ def first_pass(
                 later = prove or (solver == "auto" and attempt.edges > _COLD_EDGES)
                 thorough = not nearby or (len(state) <= 1 and not later)
                 attempt.run_search(nearby, thorough, expected := _expected(attempt, parent, nearby))
-                if len(state) <= 1 and not (thorough or prove) and _is_wide(attempt, expected):
+                if len(state) <= 1 and not (thorough or prove) and _has_wide_gap(attempt, expected):
                     attempt.run_search()
                     thorough = True
-                _fall_back(attempt, thorough)
+                _try_plants_off(attempt, thorough)
                 find(attempt, solver)
         if prove and not attempt.finished:
             run_stage(attempt, 1)
         if delivery_rule or not attempt.infeasible:
-            return merged(network, attempt.outcome(), donor) if donor else attempt.outcome()
+            return (
+                merged(network, attempt.outcome(), bounding_parent) if bounding_parent else attempt.outcome()
+            )
     if not network.has_only_caps:
         raise infeasible_extension(network, state)
     raise AssertionError("the state was found infeasible, though zero flow meets the delivery rule")
 
 
 def tries_compiled(network: Network, solver: Solver, delivery_rule: bool) -> bool:
-    """Whether single states go to the compiled optimal flow first. It must repay numba's start-up time."""
+    """Whether to try the compiled optimal flow first: only on a network large enough to repay loading it."""
     is_large = len(network.pipes.ids) + len(network.links.ids) >= _COMPILED_EDGES and not network.extension
     return (
         is_large and solver in ("auto", "fast") and delivery_rule == (network.minimum_pressure == "delivery")
@@ -151,27 +161,30 @@ def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> O
     return attempt.outcome()
 
 
-def _check_for_harm(attempt: Attempt, donor: Outcome | None, nearby: Dispatch | None) -> None:
-    """Try the nearby dispatch first. Most outages are harmless, so a repair of it meets the pooled bound.
+def _try_warm_start(attempt: Attempt, bounding_parent: Outcome | None, nearby: Dispatch | None) -> None:
+    """Try `nearby` first. Most outages are harmless, so a few Newton steps from it reach the pooled bound.
 
-    Every point that is feasible in this state is feasible for the `donor`, so its bound holds here too.
+    `bounding_parent` is the parent's outcome, if its bound holds for this state too.
     """
     problem = attempt.problem
     amounts = problem.layout.amounts(attempt.state)
     attempt.accept_bound(pooled_bound_per_h(problem.network, amounts, problem.reduction.island))
-    if donor and donor.dispatch and not donor.proven:
-        attempt.goal = donor.profit_per_h + 0.9 * problem.prices.tolerance(donor.profit_per_h)
-    if donor:
-        attempt.accept_bound(donor.profit_bound_per_h)
+    if bounding_parent and bounding_parent.dispatch and not bounding_parent.proven:
+        attempt.goal = bounding_parent.profit_per_h + 0.9 * problem.prices.tolerance(
+            bounding_parent.profit_per_h
+        )
+    if bounding_parent:
+        attempt.accept_bound(bounding_parent.profit_bound_per_h)
     if nearby:
         attempt.run_repair(nearby)
 
 
 def _expected(attempt: Attempt, parent: Outcome | None, nearby: Dispatch | None) -> float:
-    """The profit at which a search may stop, or infinity if it should aim for the bound.
+    """The profit at which a search may stop, or infinity if it should aim for the upper bound.
 
-    Where the starting state did not meet its own bound, this is its profit less the failure's unavoidable
-    cost.
+    It is the profit of `nearby`, if that is below the parent's and no candidate is built. Otherwise, if the
+    parent is unproven, it is the parent's profit less the amount by which the failure lowers the pooled
+    bound.
     """
     problem, layout = attempt.problem, attempt.problem.layout
     slack = _SMALL_SHARE * problem.prices.sales_per_h
@@ -186,16 +199,16 @@ def _expected(attempt: Attempt, parent: Outcome | None, nearby: Dispatch | None)
     return parent.profit_per_h - (before - after) - slack
 
 
-def _is_wide(attempt: Attempt, expected: float = np.inf) -> bool:
+def _has_wide_gap(attempt: Attempt, expected: float = np.inf) -> bool:
     lack_per_h = min(attempt.bound, expected) - attempt.best
     return lack_per_h > 10 * _SMALL_SHARE * attempt.problem.prices.sales_per_h
 
 
-def _fall_back(attempt: Attempt, thorough: bool) -> None:
+def _try_plants_off(attempt: Attempt, thorough: bool) -> None:
     """Try switching every plant off. If that earns more than the best point, search again from there."""
     problem, layout = attempt.problem, attempt.problem.layout
-    if attempt.content or not (thorough or problem.is_gated) or not problem.network.has_only_caps:
-        return  # where no plant holds up a pressure, the search has had the choice of no output all along
+    if attempt.can_stop or not (thorough or problem.is_gated) or not problem.network.has_only_caps:
+        return  # without gated offtakes, switching plants off frees no minimum pressure
     plants = range(layout.plants.start, layout.plants.stop)
     amounts = layout.amounts(attempt.state)
     off = layout.state(dict(attempt.state) | {position: 0.0 for position in plants if amounts[position] > 0})
@@ -203,7 +216,7 @@ def _fall_back(attempt: Attempt, thorough: bool) -> None:
     if off == attempt.state or bound <= attempt.best + attempt.tolerance:
         return
     if thorough or attempt.dispatch is None:
-        outcome = _alone(problem.network, off)
+        outcome = _cold_start_outcome(problem.network, off)
         allowed = problem.delivery_rule or not outcome.delivery_rule
         found, work = outcome.dispatch if allowed else None, outcome.work
     else:
@@ -217,7 +230,7 @@ def _fall_back(attempt: Attempt, thorough: bool) -> None:
 
 
 @lru_cache(maxsize=256)
-def _alone(network: Network, state: State) -> Outcome:
+def _cold_start_outcome(network: Network, state: State) -> Outcome:
     return first_pass(network, state, "fast")
 
 
@@ -241,10 +254,10 @@ def escalate(
     if nearby:
         attempt.run_search(nearby, expected=-np.inf)
     run_stage(attempt, stage)
-    if stage == 2 and not searched and _is_wide(attempt):
+    if stage == 2 and not searched and _has_wide_gap(attempt):
         before = attempt.best
         attempt.run_search()
-        _fall_back(attempt, thorough=True)
+        _try_plants_off(attempt, thorough=True)
         if attempt.best > before + attempt.tolerance:
             run_stage(attempt, stage)
     if attempt.infeasible and not outcome.delivery_rule:
@@ -280,9 +293,7 @@ def _nodes(attempt: Attempt, budget: float) -> int:
 
 
 def find(attempt: Attempt, solver: Solver) -> None:
-    """Run the chosen solver after the heuristic search, and branch and bound if there is still no
-    dispatch.
-    """
+    """Run the chosen solver after the local search, then branch and bound if there is still no dispatch."""
     if solver == "minlp":
         from gasnet.stages.pyomo_solvers import run_minlp
 

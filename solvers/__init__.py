@@ -1,1 +1,1 @@
-"""Thin adapters to HiGHS, SCIP and Ipopt. Internal to firmgas."""
+"""Adapters to HiGHS, SCIP and Ipopt, a search tree and a compiled simplex method. Internal to firmgas."""

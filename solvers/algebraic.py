@@ -74,8 +74,8 @@ def maximise_with_scip(
 ) -> Answer:
     """Solve a mixed-integer nonlinear model globally, to an absolute gap, among points above `floor`.
 
-    `lean` is for a model that is nearly linear and already tight, whose time would go on the root.
-    `careful` does without dual reductions, by which SCIP can lose every point of a thin set.
+    `lean` switches off costly work at the root node, for a model that is nearly linear and already tight.
+    `careful` switches off dual reductions, with which SCIP can miss a thin feasible region.
     """
     import pyscipopt
 

@@ -50,7 +50,7 @@ _idle: deque[Highs] = deque(maxlen=16)
 
 
 def _idle_solver() -> Highs:
-    """Making a solver takes as long as several small LPs, so those of finished programs are used again."""
+    """A HiGHS instance, reused from a finished program if possible: making one costs several small LPs."""
     try:
         return _idle.pop()
     except IndexError:
@@ -161,7 +161,7 @@ class LinearProgram:
         return self._highs.getBasis()
 
     def resume_from(self, basis: Basis) -> None:
-        """Go back to an earlier optimum, which spares the pivots that would undo what came after it."""
+        """Restore a basis from `basis()`, so that the next solve starts from that earlier optimum."""
         self._highs.setBasis(basis)
 
     def start_at(self, x: Vector) -> None:

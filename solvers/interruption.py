@@ -29,9 +29,9 @@ class Deadline:
     """A time limit, and whether it has stopped any work."""
 
     at_s: float  # on the monotonic clock
-    within: "Deadline | None" = None  # of an early deadline: the one that it leaves time for
+    within: "Deadline | None" = None  # for an early deadline: the enclosing one
     has_result: bool = False
-    grace_s: Callable[[], float] = float  # by how much it is put off while there is no result
+    grace_s: Callable[[], float] = float  # extra time while there is no result; by default 0
     raised: bool = False
     cut_short: bool = False  # whether it, or an earlier deadline within it, stopped any work
 
@@ -59,7 +59,10 @@ def deadline_in(seconds: float, grace_s: Callable[[], float] = float) -> Abstrac
 
 
 def share_of_time_left(share: float) -> AbstractContextManager[Deadline]:
-    """An early deadline, for work that must leave time for what follows. Without a time limit it is idle."""
+    """A context with an early deadline, after this share of the time left, to leave time for later work.
+
+    It has no effect without a time limit, or before `note_partial_result` is called.
+    """
     if (whole := _DEADLINE.get()) is None:
         return nullcontext(Deadline(inf))
     return _holding_to(Deadline(monotonic() + share * whole.seconds_left(), whole))
@@ -112,8 +115,8 @@ def check_deadline_if_stoppable() -> None:
 def _solving_thread(pid: int) -> ThreadPoolExecutor:
     """The one thread on which this process runs long solves.
 
-    SCIP's derivatives serve only so many threads in a process's life. It is cached by `pid`, as a forked
-    process inherits no threads.
+    SCIP's automatic differentiation supports only a limited number of threads over a process's life. The
+    cache is keyed by `pid`, as a forked process inherits no threads.
     """
     return ThreadPoolExecutor(1, "firmgas-solver")
 

@@ -72,10 +72,11 @@ def maximise_with_ipopt(
     rows: Callable[[Vector], tuple[Vector, Vector]],
     curvature: Callable[[Vector, Vector], Vector],
 ) -> Vector:
-    """Ipopt's last iterate on: maximise cost·x within (lower, upper, row lower, row upper).
+    """Maximise cost·x with Ipopt, within `bounds` (lower, upper, row lower, row upper).
 
-    `rows` gives the rows' values and their derivatives at `pattern`; `curvature` gives the diagonal of
-    their Hessians, weighted by the multipliers. The caller must check the point.
+    `rows` gives the rows' values, and their derivatives at the positions `pattern`. `curvature` gives the
+    diagonal of their Hessians, weighted by the multipliers. Returns the last iterate, which the caller must
+    check for feasibility.
     """
     import cyipopt
 

@@ -15,9 +15,10 @@ from gasnet.data.state import layout_of
 
 @lru_cache(maxsize=512)
 def _earnings(network: Network) -> tuple[Ints, Floats]:
-    """Each party's node, and its earnings per unit at each price (columns) at which any party switches.
+    """Each trader's node, and its surplus per unit at each candidate gas price, shape (traders, prices).
 
-    The parties are gas on offer, contracted gas, demands, plants, and the plants' firm gas.
+    The traders are uncontracted supplies, contracted supplies, demands, plants, and the plants' firm gas. The
+    candidate prices are those at which some trader starts or stops trading.
     """
     prices, curves = prices_of(network), network.plants.curves
     fuel = [curve.fuel_mw / mwh_per_nm3(network) for curve in curves]

@@ -10,11 +10,11 @@ from gasnet.formulation.links import MODES
 from gasnet.formulation.problem import Box, GasProblem
 
 _ROUNDS = 12
-_CROSSING = 1e-6
+_CROSSING = 1e-6  # how far a lower bound may exceed its upper bound before the box counts as empty
 
 
 def _signed_root(value: Floats) -> Floats:
-    # Rounding leaves 1e-14 where limits touch, and its root would let gas through.
+    # Equal pressure limits can differ by 1e-14 in rounding, whose square root would allow a false flow.
     size = np.abs(value)
     return np.copysign(np.sqrt(size * (size > 1e-12)), value)
 
@@ -99,10 +99,12 @@ class Propagator:
             np.minimum.at(upper, links.end, high_ratio * (np.abs(upper[links.start]) + 1e-100))
             np.maximum.at(lower, links.start, lower[links.end] / high_ratio)
             np.minimum.at(upper, links.start, (upper[links.end] + 1e-20) / (low_ratio + 1e-100))
-        if hung := self._radial_subnetworks:
-            upper[hung.below] = np.minimum(upper[hung.below], upper[hung.above])
-            np.maximum.at(lower, hung.above, lower[hung.below])
-            lower[hung.raised] = np.maximum(lower[hung.raised], np.minimum(lower[hung.anchor], hung.floor))
+        if radial := self._radial_subnetworks:
+            upper[radial.below] = np.minimum(upper[radial.below], upper[radial.above])
+            np.maximum.at(lower, radial.above, lower[radial.below])
+            lower[radial.raised] = np.maximum(
+                lower[radial.raised], np.minimum(lower[radial.entry], radial.floor)
+            )
         if problem.is_gated:
             node, floor, takes = (
                 problem.offtake_node,

@@ -20,13 +20,13 @@ from gasnet.formulation.problem import Box, GasProblem
 class RadialSubnetworks:
     """The pressure and flow limits that the radial subnetworks add, as arrays of nodes.
 
-    With squared pressures π: π[below] ≤ π[above], and π[raised] ≥ min(π[anchor], floor).
+    With squared pressures π: π[below] ≤ π[above], and π[raised] ≥ min(π[entry], floor).
     """
 
     below: Ints  # nodes in a subnetwork without supply
     above: Ints  # the attachment node of each
     raised: Ints  # nodes in any radial subnetwork
-    anchor: Ints  # the attachment node of each
+    entry: Ints  # the attachment node of each
     floor: Floats  # the lowest squared pressure at which that subnetwork can deliver
     intake: Floats  # by node: the total offtake of the smallest subnetwork without supply that contains it
 
@@ -44,7 +44,7 @@ class RadialSubnetworks:
 
 
 def _walk(problem: GasProblem, roots: list[int]) -> tuple[list[int], list[int], list[bool]]:
-    """A depth-first search: the nodes in order, their parents, and which subtrees attach only there."""
+    """A depth-first search: the nodes in order, their parents, and which subtrees join only at the parent."""
     links, count = problem.links, problem.node_count
     beside: list[list[int]] = [[] for _ in range(count)]
     for start, end in zip(
@@ -70,8 +70,8 @@ def _walk(problem: GasProblem, roots: list[int]) -> tuple[list[int], list[int], 
 
 
 @lru_cache(maxsize=64)
-def pendants_of(problem: GasProblem) -> RadialSubnetworks:
-    """Find a problem's radial subnetworks. None are needed if no link can close and no offtake shut."""
+def radial_subnetworks_of(problem: GasProblem) -> RadialSubnetworks:
+    """Find a problem's radial subnetworks. None are needed if no link can close and no offtake is gated."""
     links, count = problem.links, problem.node_count
     if not (problem.is_gated or (links.modes & CLOSED).any()):
         none = np.zeros(0, dtype=np.int64)

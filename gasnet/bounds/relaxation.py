@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gasnet.bounds.radial_subnetworks import pendants_of
+from gasnet.bounds.radial_subnetworks import radial_subnetworks_of
 from gasnet.data.network import Bools, Floats, Ints
 from gasnet.formulation.links import CLOSED, FORWARD, OPEN, REVERSE, LinkLaws
 from gasnet.formulation.problem import Box, GasProblem
 from gasnet.formulation.program import Program
 from solvers.highs import Solution
 
-_LINES = 6  # for each pipe: three a side while its direction is open, and then five and a chord
+_LINES = 6  # cuts per pipe: three on each side if flow may go either way, else five tangents and a chord
 _SPREAD = np.array([0.0, 0.5, 1.0, 0.25, 0.75])[:, None]  # default tangent points, as shares of the range
 _MARGIN = 1e-6  # added to each range found by an LP, against its rounding
 _KEPT = 0.87  # lines are recomputed once their range has shrunk to this share
@@ -22,9 +22,10 @@ def first_tangent(low: Floats) -> Floats:
 
 
 def _lines_below(low: Floats, high: Floats, aims: Floats) -> tuple[Floats, Floats, Bools]:
-    """Slopes and intercepts of lines under f·|f| on [low, high], and where one chord is all that there is.
+    """Slopes and intercepts of five lines under f·|f| on [low, high], and where all five are the chord.
 
-    The first passes through the lower end. The others touch at the four `aims`, where those are in range.
+    The first line passes through the curve at `low`. The others are tangents at the four flows `aims`, or at
+    default points where those are out of range.
     """
     first = first_tangent(low)
     points = first + _SPREAD * (high - first)
@@ -36,7 +37,7 @@ def _lines_below(low: Floats, high: Floats, aims: Floats) -> tuple[Floats, Float
 
 
 class Transport(Program):
-    """The relaxation without the pipe law. Its first own row can put a floor on the profit."""
+    """The relaxation that omits the pipe law. One extra row can set a lower bound on the profit."""
 
     def __init__(self, problem: GasProblem) -> None:
         super().__init__(problem)
@@ -50,7 +51,7 @@ class Transport(Program):
         self._goal = self.problem.cost, -np.inf
         self._set_floor(-np.inf)
 
-    def pursue(self, objective: Floats, floor: float) -> None:
+    def set_goal(self, objective: Floats, floor: float) -> None:
         """From now on, maximise `objective` among the points whose profit is at least `floor`."""
         self._goal = objective, floor
         self._restore()
@@ -77,12 +78,15 @@ class Transport(Program):
 
 
 class Envelope(Transport):
-    """The transport relaxation plus lines around each pipe's law, which close in as its range narrows."""
+    """The transport relaxation plus a linear outer approximation of each pipe's law.
+
+    The tangents and chords that enclose f·|f| are redrawn as the range of the flow narrows.
+    """
 
     def __init__(self, problem: GasProblem, focus: Floats) -> None:
         Program.__init__(self, problem)
         pipes = len(problem.flow)
-        self._aims = np.full((4, pipes), np.nan)  # the focus, then the latest flows that wanted a tangent
+        self._aims = np.full((4, pipes), np.nan)  # tangent points: `focus`, then three from `add_tangents`
         self._aims[0], self._turn = focus, np.zeros(pipes, dtype=np.int64)
         self._rows = self.first_own_row + 1 + np.arange(_LINES * pipes)
         self._flows = np.tile(problem.flow, _LINES)
@@ -90,7 +94,7 @@ class Envelope(Transport):
         self._low, self._high = (
             np.full(pipes, np.inf),
             np.full(pipes, -np.inf),
-        )  # what the lines were drawn for
+        )  # the flow ranges for which the lines were last drawn
         # Relax "minimum pressure or no gas": the squared pressure is at least the minimum times the share of
         # gas that the offtake takes.
         ruled = np.flatnonzero(problem.is_gated & (problem.upper[problem.offtake] > 1e-6))
@@ -98,13 +102,13 @@ class Envelope(Transport):
             self.first_own_row + 1 + len(self._rows) + np.arange(len(ruled)),
             problem.offtake[ruled],
         )
-        hung = pendants_of(problem)
-        hung_rows = self.first_own_row + 1 + len(self._rows) + len(ruled) + np.arange(len(hung.below))
-        signed = len(ruled) + len(hung_rows)
+        radial = radial_subnetworks_of(problem)
+        radial_rows = self.first_own_row + 1 + len(self._rows) + len(ruled) + np.arange(len(radial.below))
+        signed = len(ruled) + len(radial_rows)
         self._open_with(
             len(self._rows) + signed,
-            (hung_rows, hung.above, 1.0),
-            (hung_rows, hung.below, -1.0),
+            (radial_rows, radial.above, 1.0),
+            (radial_rows, radial.below, -1.0),
             (rule_rows, problem.offtake_node[ruled], 1.0),
             (rule_rows, offtakes, -problem.offtake_floor[ruled] / problem.upper[offtakes]),
             (self._rows, np.tile(problem.pipe_from, _LINES), 1.0),
@@ -119,8 +123,8 @@ class Envelope(Transport):
         """Keep a tangent at each of these flows, usually those of the best feasible point."""
         self._aims[0], self._low[:] = flows, np.inf
 
-    def aim_at(self, pipes: Ints, box: Box, x: Floats) -> None:
-        """Give these pipes a tangent at x, in place of their oldest."""
+    def add_tangents(self, pipes: Ints, box: Box, x: Floats) -> None:
+        """Give each of these pipes a tangent at its flow in x, in place of its oldest tangent."""
         flows = self.problem.flow[pipes]
         one_way = box.lower[flows] * box.upper[flows] >= 0
         self._aims[1 + self._turn[pipes] % 3 * one_way, pipes] = x[flows]
@@ -159,8 +163,8 @@ class Envelope(Transport):
     def tighten(self, box: Box, floor: float, ends: list[tuple[int, int]]) -> Box | None:
         """Tighten flow bounds by one LP each, among points with a profit of at least `floor`.
 
-        `ends` holds pairs of an edge and 1 for its upper bound or -1 for its lower. None if no such point
-        exists.
+        `ends` lists the bounds as (edge, sign), with 1 for an upper bound and −1 for a lower. Returns None if
+        no such point exists.
         """
         problem, links, pipes, box = self.problem, self.problem.links, len(self.problem.flow), box.copy()
         low, high = self.flow_ranges(box)
@@ -194,8 +198,8 @@ class Envelope(Transport):
         self._restore()
         return box if feasible and box.modes.all() else None
 
-    def pressure_worth(self, solution: Solution) -> Floats:
-        """For each pipe, the dual value of its lines: the bound's change per unit of squared pressure."""
+    def pipe_duals(self, solution: Solution) -> Floats:
+        """By pipe: the dual value of its cuts, as the change in the bound per unit of squared pressure."""
         return np.abs(solution.row_duals()[self._rows]).reshape(_LINES, -1).sum(axis=0)
 
 

@@ -48,7 +48,7 @@ def transport_bound(problem: GasProblem, root: Box) -> Bound:
 
 
 def plant_ranges_mw(problem: GasProblem, bound: Bound) -> Floats:
-    """Each plant's least and most output, from the variable bounds of the open nodes."""
+    """Each plant's least (row 0) and most (row 1) output, from the variable bounds of the open nodes."""
     level, pieces = problem.level, problem.pieces - problem.level[:1]
     lower, upper = (np.array([getattr(n.box, end)[level] for n in bound.nodes]) for end in ("lower", "upper"))
     starts = problem.chains.starts

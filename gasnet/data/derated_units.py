@@ -37,7 +37,7 @@ def units_by_sum(count: int, shares: tuple[float, ...]) -> dict[int, Units]:
 def with_distinct_sums(count: int, shares: tuple[float, ...]) -> tuple[float, ...]:
     """The shares, raised if need be in their last decimals until no two combinations have the same sum.
 
-    Two units at 50% burn more gas than one at 100%, unless their efficiency is the same at any output.
+    The sum must identify the combination, since two units at 50% and one at 100% may burn different amounts.
     """
     combinations = len(_combinations(count, len(shares)))
     tried = (

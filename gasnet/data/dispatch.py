@@ -7,7 +7,7 @@ import numpy as np
 
 from gasnet.data.network import Floats, Ints
 
-SNAP_MW = 0.01
+SNAP_MW = 0.01  # a smaller difference in power is taken as solver noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,11 @@ class Dispatch:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The best checked dispatch of a state, an upper bound on the profit, and ranges for the optimum."""
+    """The best checked dispatch of a state, an upper bound on the profit, and ranges for the optimum.
+
+    The ranges contain the true optimum's total output and unserved gas, and have zero width if it is
+    `proven`.
+    """
 
     dispatch: Dispatch | None
     profit_bound_per_h: float
@@ -44,7 +48,7 @@ class Outcome:
     unserved_range_nm3_h: tuple[float, float]
     delivery_rule: bool  # minimum pressures hold only where gas is withdrawn
     work: int = 0  # the effort spent, in small LPs
-    plant_range_mw: tuple[float, ...] = ()  # each plant's least and then each one's most, where known
+    plant_range_mw: tuple[float, ...] = ()  # if known: every plant's least output, then their most
     # An upper bound on the output of any point that serves as much gas as the optimum.
     most_mw: float = np.inf
 

@@ -22,10 +22,10 @@ class Prices:
 
     electricity: float
     fuel: float  # the toll on gas delivered to plants
-    purchase: Floats
-    untaken: Floats
-    sale: Floats
-    shortfall: Floats
+    purchase: Floats  # by supply
+    untaken: Floats  # by supply: the take-or-pay charge on contracted gas that is not taken
+    sale: Floats  # by demand, net of the toll
+    shortfall: Floats  # by demand: the penalty on unserved gas
     sales_per_h: float  # at full output and full service
     penalty_per_h: float  # at no service
     firm: Floats  # by plant: the penalty on firm gas that is not delivered

@@ -191,7 +191,7 @@ class SideConstraints:
 
     @cached_property
     def are_caps(self) -> bool:
-        """Whether taking less gas never breaks one of them."""
+        """Whether all the constraints are upper limits, which taking less gas can never violate."""
         return bool(
             (self.coefficients >= 0).all() and (self.lower_mw <= 0).all() and (self.upper_mw >= 0).all()
         )
@@ -238,7 +238,7 @@ class Network:
 
     @property
     def has_only_caps(self) -> bool:
-        """Whether no extension can make a lower demand, or a plant that stands still, infeasible."""
+        """Whether the user's additions are all upper limits, so that serving less gas is always allowed."""
         return self.extension is None and (self.side_constraints is None or self.side_constraints.are_caps)
 
     @cached_property
@@ -272,7 +272,7 @@ def infeasible_extension(network: Network, state: tuple[tuple[int, float], ...])
 
 def _plain(value: object) -> object:
     if is_dataclass(value):
-        # What is absent leaves no trace, so that a new field keeps the fingerprints of stored checkpoints.
+        # Fields that are None are left out, so that a new field keeps the fingerprints of stored checkpoints.
         return [_plain(part) for field in fields(value) if (part := getattr(value, field.name)) is not None]
     if isinstance(value, tuple | frozenset):
         return [_plain(item) for item in (value if isinstance(value, tuple) else sorted(value))]

@@ -74,7 +74,7 @@ class Layout:
         self._only_shrinks &= network.extension is None  # it may state other rules in each state
 
     def effective(self, position: int, amount: float) -> float:
-        """The canonical amount among all that give the same network, so that they are solved once."""
+        """One canonical value for all the amounts of a component that give the same network."""
         if amount > 0 and position in self._parts:
             return round(amount, 9)  # the last digits of a sum of shares depend on their order
         if amount > 0:
@@ -137,15 +137,15 @@ class Layout:
         return self.state(dict(state) | {position: min(amount + 1, float(self.full[position]))})
 
     def twin(self, state: State) -> State | None:
-        """The same failures without the candidates, if any are built."""
+        """The state with the same failures and no candidate built, or None if this state builds none."""
         plain = tuple(pair for pair in state if self.intact[pair[0]] != ABSENT)
         return plain if plain != state else None
 
     def shrinks_parent(self, state: State) -> bool:
-        """Whether every feasible point of this state is one of its parent too.
+        """Whether every feasible point of this state is feasible for its parent, whose bound then holds here.
 
         That is false after the loss of a pipe, whose end pressures are then no longer tied, and for a derated
-        unit, which is another plant.
+        unit, which is modelled as another plant.
         """
         if not (failures := self.failures(state)):
             return False

@@ -67,7 +67,7 @@ class Attachment:
     drives: Ints
 
     def holding(self, rows: Floats, floors: Floats) -> "Attachment":
-        """The same with further constraints, rows·x ≥ floors, over the block's first columns."""
+        """A copy with the further constraints rows·x ≥ floors, over the block's first columns."""
         return replace(self, block=self.block.with_rows(rows, floors))
 
     def holds(self, point: CoupledPoint, slack_mw: float) -> bool:

@@ -13,7 +13,7 @@ from gasnet.formulation.links import MODES
 from gasnet.formulation.problem import Box, GasProblem
 from solvers.highs import Basis, Solution
 
-WHOLE = 1e-7
+WHOLE = 1e-7  # the tolerance on integrality, and on the other discrete choices
 
 
 def split_modes(problem: GasProblem, box: Box, x: Floats) -> list[Box]:
@@ -79,7 +79,7 @@ def split_offtake(problem: GasProblem, box: Box, offtake: int) -> list[Box]:
 
 def split_units(problem: GasProblem, box: Box, x: Floats) -> list[Box]:
     """Branch on a fractional number of running units, or else on a curve segment used out of order."""
-    # Fleets come first: otherwise the fraction of a unit just moves from plant to plant.
+    # Branch on totals over groups of plants first, or the fractional unit just moves from plant to plant.
     columns = np.concatenate([problem.fleet_on, problem.units_on])
     fraction = np.abs(x[columns] - x[columns].round())
     fraction[: len(problem.fleet_on)] = fraction[: len(problem.fleet_on)] > WHOLE

@@ -1,9 +1,9 @@
-"""Gives a network a user's extension: a function that adds to the Pyomo model, or changes its objective.
+"""Applies a user's extension: a function that adds to the Pyomo model, or changes its objective.
 
-The function is first tried on a stand-in that has only the model's named expressions. The stand-in says
-nothing of any state, so linear constraints that are added to it hold alike in every state. They become data
-of the network, which every solver honours. Any other function is kept, and each dispatch then solves the
-extended Pyomo model.
+The function is first run on a stand-in model that has only the named expressions. The stand-in holds no data
+of any state, so linear constraints that are added to it apply in every state. They become data of the
+network, which every solver honours. Any other function is stored, and each dispatch then solves the extended
+Pyomo model.
 """
 
 import hashlib
@@ -39,7 +39,7 @@ def _ids_by_expression(network: Network) -> dict[str, tuple[str, ...]]:
 
 
 def _linear_rows(network: Network, extend: Callable[[Model], Any]) -> list[_Row] | None:
-    """The constraints that the function adds, if they are linear in the named expressions and all it does."""
+    """The constraints that `extend` adds, or None unless it only adds linear ones on named expressions."""
     stand_in, values, places = pyo.ConcreteModel(), pyo.ConcreteModel(), dict[int, tuple[str, int]]()
     for name, ids in _ids_by_expression(network).items():
         values.add_component(name, own := pyo.Var(ids))
@@ -66,7 +66,10 @@ def _linear_rows(network: Network, extend: Callable[[Model], Any]) -> list[_Row]
 
 
 def _with_limit(network: Network, row: _Row) -> Network | None:
-    """A limit on one flow, or an upper limit on one pressure, as the network's own. Otherwise None."""
+    """The network with `row` merged into its own limits, or None if that is not possible.
+
+    It is possible for limits on one flow that allow zero flow, and for an upper limit on one pressure.
+    """
     if len(row[1]) != 1:
         return None
     (((name, index), factor),) = row[1].items()
@@ -86,7 +89,7 @@ def _with_limit(network: Network, row: _Row) -> Network | None:
 
 
 def _with_rows(network: Network, rows: list[_Row]) -> Network | None:
-    """None if some row joins a flow or a pressure with anything else."""
+    """The network with these rows as limits or side constraints, or None if some row can be neither."""
     side = []
     for row in rows:
         if limited := _with_limit(network, row):
@@ -111,7 +114,10 @@ def _with_rows(network: Network, rows: list[_Row]) -> Network | None:
 
 
 def _kept(extend: Callable[[Model], Any], model: Model, objective: str) -> Extension:
-    """`model` is extended already, and `objective` is the text of its objective before that."""
+    """Pickle and fingerprint an extension that only the Pyomo model can express.
+
+    `model` is extended already, and `objective` is the text of its objective before that.
+    """
     try:
         pickled = cloudpickle.dumps(extend)
     except Exception as error:

@@ -128,10 +128,7 @@ class LinkLaws:
         return np.where(allowed, low, np.inf).min(axis=0), np.where(allowed, high, -np.inf).max(axis=0)
 
     def misfit(self, modes: Ints, x: Floats) -> Floats:
-        """By mode and link: how far x is from satisfying that mode.
-
-        It is infinite if the mode is excluded.
-        """
+        """How far x is from satisfying each mode of each link, shape (4, links); ∞ if not in `modes`."""
         flows, net = x[self.columns], self.net_flow(x)
         inlet, outlet, through = x[self.inlet], x[self.outlet], np.array([net, -net])
         burnt = self.fuel * (flows[1] + flows[2])
@@ -160,10 +157,10 @@ class LinkLaws:
         return MODES[np.maximum(self.misfit(modes, x), _TINY).argmin(axis=0)]
 
     def power_tangents(self, modes: Ints, x: Floats) -> tuple[Ints, Floats, Floats]:
-        """The power limits, outlet ≤ reach(flow)·inlet, linearised at a point.
+        """The power limits, outlet ≤ `ratio_reach`(flow)·inlet in squared pressures, linearised at x.
 
-        Gives the columns and coefficients of (outlet, inlet, flow), and the right side: infinite unless the
-        link is compressing.
+        Returns the columns and coefficients of (outlet, inlet, flow), each of shape (3, powered links), and
+        the right-hand sides, which are infinite unless the link is compressing.
         """
         link = self.powered
         side = (modes[link] == REVERSE).astype(int)

@@ -89,7 +89,10 @@ class _FormulationBuilder:
         )
 
     def pipe_weymouth(self, ranges_nm3_h: tuple[Floats, Floats] | None) -> None:
-        """f·|f| = K·(p_from² − p_to²), with f split by a binary: solvers are not reliable on f·|f| itself."""
+        """The pipe law f·|f| = K·(p_from² − lift·p_to²).
+
+        A binary splits f by direction, because solvers are not reliable on f·|f| itself.
+        """
         model, pipes = self.model, self.network.pipes
         up = {pipes.ids[p]: p for p in np.flatnonzero(self.amounts[self.layout.pipes] > 0)}
         resistance = self.unit**2 / (pipes.weymouth_k * self.scale.squared_bar)
@@ -158,7 +161,7 @@ class _FormulationBuilder:
             model.flow_nm3_h[link] = self.unit * sum(model.link_flow[link, :])
 
     def link_pressures(self) -> None:
-        """Each rule reads `excess ≤ 0`, and is lifted by its largest excess when its mode is not taken."""
+        """The pressure limits of each mode, as big-M constraints: excess ≤ M·(1 − the mode's binary)."""
         model, links, squared_bar = self.model, self.network.links, self.scale.squared_bar
         model.link_pressure = pyo.Constraint(pyo.Any)
         model.link_power = pyo.Constraint(pyo.Any)
@@ -259,7 +262,7 @@ class _FormulationBuilder:
             self.inflow[plants.node[g]].append(-model.fuel_nm3_h[plant] / self.unit)
 
     def plant_service(self) -> None:
-        """A plant's fuel counts first towards its firm quantity, and it runs only at its own pressure."""
+        """Firm gas, towards which a plant's fuel counts first, and each plant's minimum inlet pressure."""
         model, plants = self.model, self.network.plants
         owed = firm_nm3_h(self.network, self.amounts) / self.unit
         floors = plants.service.min_pressure_bar**2 / self.scale.squared_bar

@@ -3,9 +3,10 @@
 Everything except the pipe law and the choice of link modes is linear. It is stated here once, for the
 successive LP, the relaxation and Ipopt.
 
-A plant is a *chain* of variables called *levels*: the number of running units, and then for each segment of
-the efficiency curve the number of units that use it, which may be fractional. Levels cannot rise along the
-chain. They describe real units if a whole number lies between each level and the next.
+Plants use the incremental formulation of a piecewise linear curve. Each has a *chain* of variables called
+*levels*: the number of running units, and then for each segment of the efficiency curve the number of units
+that use it, which may be fractional. Levels cannot rise along the chain. They describe real units if a whole
+number lies between each level and the next.
 """
 
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class Box:
 
 
 class _Chains:
-    """The plants' levels, which are the same in every state."""
+    """The output and fuel of each plant's levels (see the module's docstring), which no state changes."""
 
     def __init__(self, network: Network) -> None:
         curves = network.plants.curves

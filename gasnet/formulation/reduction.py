@@ -25,7 +25,7 @@ class _Groups:
         self._leader = list(range(size))
 
     def join(self, chosen: Iterable[int], starts: list[int], ends: list[int]) -> list[int]:
-        """Join the ends of these edges, and give the edges whose ends were apart until then."""
+        """Merge the ends of the `chosen` edges. Returns the edges that merged two different sets."""
         leader, apart = self._leader, []
         for edge in chosen:
             start, end = starts[edge], ends[edge]
@@ -70,18 +70,18 @@ def islands(network: Network, amounts: Floats) -> Ints:
 
 
 def _peel(
-    present: list[int], starts: list[int], ends: list[int], anchored: list[bool]
+    present: list[int], starts: list[int], ends: list[int], is_kept: list[bool]
 ) -> list[tuple[int, int]]:
-    """(edge, leaf) pairs in the order in which unanchored leaves can be cut off."""
+    """Remove dead ends repeatedly, sparing the nodes in `is_kept`. Returns (edge, leaf) pairs in order."""
     # The sum of a node's edges is the edge itself once only one is left.
-    degree, total = [0] * len(anchored), [0] * len(anchored)
+    degree, total = [0] * len(is_kept), [0] * len(is_kept)
     for edge in present:
         for node in (starts[edge], ends[edge]):
             degree[node] += 1
             total[node] += edge
     order = []
-    for node in range(len(anchored)):
-        while degree[node] == 1 and not anchored[node]:
+    for node in range(len(is_kept)):
+        while degree[node] == 1 and not is_kept[node]:
             edge, degree[node] = total[node], 0
             order.append((edge, node))
             node = starts[edge] + ends[edge] - node
@@ -92,7 +92,7 @@ def _peel(
 
 @dataclass(eq=False, slots=True)
 class _Run:
-    """Pipes that act as one. Each member carries a signed share of its flow."""
+    """Pipes in series or parallel, merged into one. Each member carries a signed share of the flow."""
 
     start: int
     end: int
@@ -181,7 +181,7 @@ class Reduction:
     weymouth_k: Floats
     links: Ints  # the links that remain
     still: Bools  # for each of those, whether it can carry nothing
-    tied: Bools  # for each link, whether its ends were merged for its sake
+    tied: Bools  # for each link, whether it is always open and was removed by merging its ends
     tied_order: list[tuple[int, int]]  # (link, leaf): an order in which node balances give those links' flows
 
     def at_nodes(self, squared_pressure: Floats) -> Floats:
@@ -210,10 +210,10 @@ def reduce_network(network: Network, amounts: Floats, link_cap_nm3_h: float) -> 
     fans |= links.is_capacity_only & (modes == _OPEN)
     fed[island[links.from_node[fans]]] = True
     still = ~fed[island[edge_from]]
-    anchored = np.zeros(node_count, dtype=bool)
-    anchored[sources] = anchored[network.demands.node] = True
-    anchored[network.plants.node[amounts[layout.plants] != ABSENT]] = True
-    still[[edge for edge, _ in _peel(present, starts, ends, anchored.tolist())]] = True
+    is_kept = np.zeros(node_count, dtype=bool)
+    is_kept[sources] = is_kept[network.demands.node] = True
+    is_kept[network.plants.node[amounts[layout.plants] != ABSENT]] = True
+    still[[edge for edge, _ in _peel(present, starts, ends, is_kept.tolist())]] = True
 
     groups = _Groups(node_count)
     tied = (modes == _OPEN) & (np.minimum(links.max_flow_nm3_h, -links.min_flow_nm3_h) >= link_cap_nm3_h)
@@ -223,7 +223,7 @@ def reduce_network(network: Network, amounts: Floats, link_cap_nm3_h: float) -> 
     groups.join(_where((up & still)[:pipe_count] & (pipes.lift == 1)), starts, ends)
     leader, remaining = groups.leaders(), (up[pipe_count:] & ~tied).nonzero()[0]
 
-    fixed = _where(anchored) + [side[link] for link in remaining.tolist() for side in (link_from, link_to)]
+    fixed = _where(is_kept) + [side[link] for link in remaining.tolist() for side in (link_from, link_to)]
     runs = _in_parallel(network, _where(up[:pipe_count]), leader)
     runs = _in_series(network, runs, leader, {leader[node] for node in fixed})
     near, far, along = list(range(node_count)), list(range(node_count)), [0.0] * node_count

@@ -58,8 +58,13 @@ class Routes:
         supplies = problem.reduction.node[problem.network.supplies.node]
         self._terminals = set(np.append(supplies, problem.offtake_node).tolist())
 
-    def lifted(self, box: Box, x: Floats) -> Floats:
-        """For each edge and then each offtake: its flow at x, if it lies on a route short of pressure."""
+    def flows_short_of_pressure(self, box: Box, x: Floats) -> Floats:
+        """For each edge and then each offtake: its flow at x if it is on a route short of pressure, else 0.
+
+        A route is short if its end would be below its minimum pressure under the true pipe law, even with the
+        highest pressures that the box allows upstream. Of the pipes, only those count whose drop the
+        relaxation understates.
+        """
         problem, links = self.problem, self.problem.links
         net = np.append(x[problem.flow], links.net_flow(x))
         tails, heads = np.where(net > 0, self._ends, self._ends[::-1]).tolist()
@@ -89,7 +94,7 @@ class Routes:
                 short[tails[edge]], lifted[edge] = True, flows[edge]
         taken = problem.offtake_flows(x)
         lacking = np.maximum(reach, x[problem.pressure])[problem.offtake_node] < problem.offtake_floor - 1e-6
-        # A pipe lifts gas only while its direction is open.
+        # The relaxation can raise the pressure along a pipe only while its flow may go either way.
         is_open = box.lower[problem.flow] * box.upper[problem.flow] < 0
         free = is_open & (problem.drop(x) * np.sign(x[problem.flow]) < drops / 2)
         return np.append(lifted * np.append(free, np.ones(links.count)), taken * takes * lacking)
@@ -107,7 +112,7 @@ class Routes:
         return [passing, barred] if passing.modes.all() else [barred]
 
     def _bar(self, box: Box, link: int, sign: int) -> None:
-        """Forbid flow in this direction. The active mode goes too, as without flow it allows nothing new."""
+        """Forbid flow through a link in this direction, in place, and drop that direction's active mode."""
         columns = self.problem.links.columns[:, link]
         box.modes[link] &= ~(FORWARD if sign > 0 else REVERSE)
         if box.modes[link] & OPEN and sign > 0:

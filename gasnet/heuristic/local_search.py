@@ -19,7 +19,7 @@ from gasnet.heuristic.moves import Moves, with_deliveries
 from gasnet.heuristic.successive_lp import ROUGH, Point, SuccessiveLp
 from solvers.search_tree import Order, SearchTree
 
-_LEVEL_MOVES, _MOST_MOVES = 2, 60
+_LEVEL_MOVES, _MOST_MOVES = 2, 60  # moves in a row that may gain nothing, and moves in all
 _PATIENCE, _LITTLE_PATIENCE = 30, 3  # how many moves may fail in a row
 _COMMIT_SOLVES = 24
 
@@ -38,7 +38,9 @@ class LocalSearch:
         self.program = SuccessiveLp(problem)
         self._patience = _PATIENCE
         self._committed: set[bytes] = set()
-        self.closest: Point | None = None  # the latest rough point, for another solver to start from
+        self.closest: Point | None = (
+            None  # the latest nearly converged point, for another solver to start from
+        )
 
     def cold(self, ceiling: float) -> Point | None:
         """Search without a starting point, from up to three initial sets of modes."""
@@ -50,7 +52,7 @@ class LocalSearch:
         return best
 
     def warm(self, modes: Ints, x: Floats, ceiling: float, expected: float = np.inf) -> Point | None:
-        """Search from a nearby state's point. If its modes already earn what is `expected`, try few moves."""
+        """Search from a similar state's point. Few moves are tried if its modes already earn `expected`."""
         box = self.root.copy()
         box.modes = modes
         hold_deliveries(self.problem, box, x)
@@ -75,7 +77,7 @@ class LocalSearch:
             keeps = np.allclose(
                 np.clip(chosen, option.lower[pieces], option.upper[pieces]), chosen, atol=1e-5
             )
-            return keeps, self._promise(option)
+            return keeps, self._lp_value(option)
 
         for _ in range(2 * len(pieces) + 1):
             point = self.program.converge(box, x, must_beat=must_beat)
@@ -88,7 +90,7 @@ class LocalSearch:
             box, x = max(options, key=merit), point.x
         return None
 
-    def worth(self, modes: Ints, x: Floats) -> Floats:
+    def pressure_duals(self, modes: Ints, x: Floats) -> Floats:
         """The dual value of squared pressure across each pipe and then each link, at a feasible point."""
         program, box = self.program, self.root.copy()
         box.modes = modes
@@ -101,7 +103,7 @@ class LocalSearch:
             np.append(duals[program.pipe_rows], duals[program.ratio_rows].reshape(2, -1).sum(axis=0))
         )
 
-    def _promise(self, box: Box) -> float:
+    def _lp_value(self, box: Box) -> float:
         solution = self.program.solve(box)
         return -np.inf if solution is None else solution.value
 
@@ -121,7 +123,7 @@ class LocalSearch:
 
     def _rounded_start(self, box: Box) -> Point | None:
         problem, links, program = self.problem, self.problem.links, self.program
-        # An undecided station compresses for free, so a small charge keeps it from doing so idly.
+        # An undecided station compresses for free, so a small charge deters needless compression.
         cost = problem.cost.copy()
         charge = 1e-3 * links.fuel * (self.root.modes & (OPEN | FORWARD | REVERSE) == OPEN | FORWARD)
         np.add.at(cost, links.end, -charge)
@@ -130,9 +132,9 @@ class LocalSearch:
         point = program.converge(box, None, 10 * ROUGH)
         while point is not None and (options := split_modes(problem, point.box, point.x)):
             enough = point.value - 0.01 * abs(point.value) / self._spread
-            if self._promise(point.box.with_modes(links.nearest_modes(point.box.modes, point.x))) >= enough:
+            if self._lp_value(point.box.with_modes(links.nearest_modes(point.box.modes, point.x))) >= enough:
                 break
-            best = self._along_flows(point, enough) or max(options, key=self._promise)
+            best = self._along_flows(point, enough) or max(options, key=self._lp_value)
             point = program.converge(best, point.x, 10 * ROUGH)
         program.set_objective(problem.cost)
         if point is None:
@@ -141,7 +143,10 @@ class LocalSearch:
         return program.converge(box.with_modes(modes), point.x, ROUGH)
 
     def _along_flows(self, point: Point, enough: float) -> Box | None:
-        """Fix as many links in the direction of their flow as costs little, the largest flows first."""
+        """Fix undecided links in the direction of their flow, the largest flows first.
+
+        Fewer are fixed until the LP's value is at least `enough`. None if that leaves fewer than two.
+        """
         modes, net = point.box.modes, self.problem.links.net_flow(point.x)
         along = modes & (OPEN | np.where(net > 0, FORWARD, REVERSE))
         busy = np.flatnonzero((np.abs(net) > 1e-6) & (along != 0) & (modes & CLOSED != 0))
@@ -149,7 +154,7 @@ class LocalSearch:
         while len(busy) > 1:
             box = point.box.copy()
             box.modes[busy] = along[busy]
-            if self._promise(box) >= enough:
+            if self._lp_value(box) >= enough:
                 return box
             busy = busy[: len(busy) // 3]
         return None
@@ -175,7 +180,7 @@ class LocalSearch:
         return best
 
     def _switch_modes(self, point: Point, ceiling: float) -> Point:
-        """Make moves while they gain. A move that failed is tried again only when no other is left."""
+        """Apply `Moves` while they improve the objective. Failed moves are retried once no other is left."""
         program, tolerance = self.program, self.problem.tolerance(point.value) / 2
         failed: set[Hashable] = set()
         level, patience, gained = _LEVEL_MOVES, self._patience, False
@@ -207,7 +212,7 @@ class LocalSearch:
         """Decide units and offtakes by branch and bound, on the program linearised at the latest point."""
         problem, program = self.problem, self.program
         if not split_choices(problem, point.box, point.x):
-            best = self.polish(point.stilled, point.x)
+            best = self.polish(point.zeroed_box, point.x)
             if best is not None and not best.slack:
                 return best
         best = None
@@ -216,7 +221,7 @@ class LocalSearch:
         def solve(box: Box) -> BranchNode | None:
             return BranchNode.of(box, program.solve(box), problem.size)
 
-        tree = SearchTree([solve(point.stilled)], Order.DIVE)
+        tree = SearchTree([solve(point.zeroed_box)], Order.DIVE)
         dive = 2 * (len(problem.offtake) if problem.is_gated else 0) + 4 * len(problem.units_on)
         for node in tree.explore(lambda: tree.solves < _COMMIT_SOLVES + 2 * dive):
             if boxes := split_choices(problem, node.box, node.x):

@@ -23,7 +23,7 @@ class Move:
     """One change to a box, with its estimated gain."""
 
     name: Hashable
-    odds: int  # its rank, from 0 (likely to gain) to 2 (unlikely)
+    rank: int  # from 0 (likely to gain) to 2 (unlikely)
     gain: float
     change: Callable[[Box], Box | None]  # None where it changes nothing
 
@@ -45,9 +45,9 @@ class Moves:
     def __init__(self, program: SuccessiveLp, root: Box, point: Point, least: float) -> None:
         self._problem, self._root, self._point, self._least = program.problem, root, point, least
         self._reduced = point.solution.reduced_costs()
-        self._promise = self._mode_promise(program)
+        self._estimated_gain = self._mode_gains(program)
 
-    def _mode_promise(self, program: SuccessiveLp) -> Floats:
+    def _mode_gains(self, program: SuccessiveLp) -> Floats:
         """By mode and link: an estimate of the gain from switching to that mode, or 0."""
         links, modes, x = self._problem.links, self._point.box.modes, self._point.x
         duals = self._point.solution.row_duals()
@@ -59,22 +59,22 @@ class Moves:
         gains[1:3] *= modes != OPEN
         gains[0] *= (np.abs(links.net_flow(x)) < _FITS) | (links.fuel == 0)
         gains[0] += np.abs(duals[links.start]) * links.fuel * x[links.columns[1:]].sum(axis=0) * 10
-        promise = 10 * np.maximum(unties, 0) + np.maximum(gains, 0)
+        mode_gain = 10 * np.maximum(unties, 0) + np.maximum(gains, 0)
         # The duals of an active mode's other limits sit on other rows and columns.
         limited = (links.inlet_floor > 0) | np.isfinite(links.outlet_ceiling) | np.isfinite(links.power)
         limited[links.driven] = True
         limited |= (x[links.columns[1:]] >= np.maximum(links.upper[1:] - _FITS, _FITS)).any(axis=0)
-        promise += 2 * _DUAL * (limited & (modes != OPEN) & (modes != CLOSED))
+        mode_gain += 2 * _DUAL * (limited & (modes != OPEN) & (modes != CLOSED))
         possible = (self._root.modes & MODES[:, None] != 0) & (modes != MODES[:, None])
-        return np.where(possible & (promise > _DUAL), promise, 0.0)
+        return np.where(possible & (mode_gain > _DUAL), mode_gain, 0.0)
 
     def free(self) -> Box | None:
-        """The box with every move that the point already satisfies, which cannot lose.
+        """The box with all promising moves that the point already satisfies, or None if there is none.
 
-        None if there is none.
+        Such moves keep the point feasible, so they cannot lower the objective.
         """
         problem, point = self._problem, self._point
-        fitting = self._promise * (problem.links.misfit(self._root.modes, point.x) < _FITS)
+        fitting = self._estimated_gain * (problem.links.misfit(self._root.modes, point.x) < _FITS)
         box = point.box.with_modes(
             np.where(fitting.any(axis=0), MODES[fitting.argmax(axis=0)], point.box.modes)
         )
@@ -86,37 +86,41 @@ class Moves:
 
     def others(self) -> list[Move]:
         """All single and group moves, the likeliest to gain first."""
-        return sorted(self._mode_moves() + self._delivery_moves(), key=lambda move: (move.odds, -move.gain))
+        return sorted(self._mode_moves() + self._delivery_moves(), key=lambda move: (move.rank, -move.gain))
 
-    def _mode_odds(self) -> Ints:
-        """Rank each mode: 0 if gas can follow the pressure, 1 if it blocks a flow, 2 if it opposes one."""
+    def _mode_ranks(self) -> Ints:
+        """`Move.rank` by mode and link: 1 for closing a link that carries gas, and 2 for an unlikely flow.
+
+        A flow is unlikely if it must go against the pressure or reverse the present flow, without
+        compression.
+        """
         links, x = self._problem.links, self._point.x
         net, downhill = links.net_flow(x), x[links.start] - x[links.end]
         flowing = np.abs(net) > _FITS
         uphill = ~flowing & (self._reduced[links.columns[0]] * downhill < -_FITS * _DUAL)
         passive = links.max_squared_ratio <= 1
-        odds = [uphill, passive & (uphill | (net < -_FITS)), passive & (uphill | (net > _FITS))]
-        return np.array([*(2 * each for each in odds), 1 * flowing])
+        rank = [uphill, passive & (uphill | (net < -_FITS)), passive & (uphill | (net > _FITS))]
+        return np.array([*(2 * each for each in rank), 1 * flowing])
 
     def _mode_moves(self) -> list[Move]:
-        links, promise, allowed = self._problem.links, self._promise, self._root.modes
-        odds, moves = self._mode_odds(), dict[tuple[tuple[int, ...], tuple[int, ...]], tuple[int, float]]()
-        alone = promise > 0
-        for group in (group for group in links.groups if promise[:, group].any()):
+        links, mode_gain, allowed = self._problem.links, self._estimated_gain, self._root.modes
+        rank, moves = self._mode_ranks(), dict[tuple[tuple[int, ...], tuple[int, ...]], tuple[int, float]]()
+        alone = mode_gain > 0
+        for group in (group for group in links.groups if mode_gain[:, group].any()):
             # Parallel stations move together.
-            for row in np.flatnonzero(promise[:, group].any(axis=1)).tolist():
+            for row in np.flatnonzero(mode_gain[:, group].any(axis=1)).tolist():
                 if len(movers := group[allowed[group] & MODES[row] != 0]) > 1:
                     name = tuple(movers.tolist()), (int(MODES[row]),) * len(movers)
-                    moves[name] = odds[row, movers].max(), promise[row, movers].sum()
+                    moves[name] = rank[row, movers].max(), mode_gain[row, movers].sum()
             if self._back_to_back(group):
                 # One is open while the other regulates, and closing either closes both.
                 alone[3, group] = False
                 for rows in ([0, 1], [1, 0]):
                     if (allowed[group] & MODES[rows]).all():
                         name = tuple(group.tolist()), tuple(MODES[rows].tolist())
-                        moves[name] = odds[1, group[rows[0] ^ 1]], promise[:, group].max()
+                        moves[name] = rank[1, group[rows[0] ^ 1]], mode_gain[:, group].max()
         for row, link in np.argwhere(alone).tolist():
-            moves[(link,), (int(MODES[row]),)] = odds[row, link], promise[row, link]
+            moves[(link,), (int(MODES[row]),)] = rank[row, link], mode_gain[row, link]
         return [Move(name, *merit, partial(_switched, *name)) for name, merit in moves.items()]
 
     def _back_to_back(self, group: Ints) -> bool:

@@ -10,7 +10,7 @@ from gasnet.formulation.program import Program
 from solvers.highs import Solution, SolverError
 
 FEASIBLE = 1e-6  # residual of a squared pressure, the largest of which is 100
-ROUGH = 0.05
+ROUGH = 0.05  # the looser residual that is enough to compare trial points
 _ITERATIONS = 60
 _PENALTY = 100.0  # the cost of a unit of slack, as a multiple of the largest objective coefficient
 _PENALTY_RAISES = 2
@@ -21,7 +21,7 @@ class Point:
     """The point at which the iteration stopped. It obeys the pipe and link laws only if `slack` is 0."""
 
     box: Box
-    stilled: Box  # `box`, with the flows at zero that pressure limits turned out to forbid
+    zeroed_box: Box  # `box`, with the flows that pressure limits forbid fixed at zero
     x: Floats
     value: float  # net of the penalty on slack
     slack: float
@@ -207,7 +207,11 @@ class _Steps:
             self.radius = factor * self._step
 
     def stop_fading(self, new: Floats, pushed: Floats, duals: Floats) -> bool:
-        """Set to zero the flows that pressure limits forbid, which Newton's method would only ever halve."""
+        """Fix at zero the flows that pressure limits forbid, which each Newton step would only halve.
+
+        `new` holds the pipes' flows, and `pushed` their pressure drops over their resistances. Returns
+        whether any flow was fixed.
+        """
         if self._count < 2:
             return False
         unpushed = (np.abs(pushed) < 0.02 * new**2) & (np.abs(new) > 1e-6) & (duals != 0)

@@ -1,4 +1,4 @@
-"""One state under one minimum-pressure rule: its best checked dispatch and its best bound so far."""
+"""Tracks the solution of one gas state: its best checked dispatch and its lowest upper bound so far."""
 
 from functools import cached_property
 
@@ -26,7 +26,7 @@ class Attempt:
     Each `run_` method applies one solver stage, which may improve either.
     """
 
-    has_ranges = True  # whether its outcome will be asked for
+    has_ranges = True  # whether `outcome` will be called, which needs bounds on the plants' output
 
     def __init__(self, problem: GasProblem, state: State, root: Box) -> None:
         self.problem, self.state = problem, state
@@ -88,7 +88,7 @@ class Attempt:
         return self.problem.value(min(self.bound, self.goal))
 
     @property
-    def content(self) -> bool:
+    def can_stop(self) -> bool:
         """Whether the best point has reached the bound or the `goal`, so that searching can stop."""
         return self.dispatch is not None and min(self.bound, self.goal) <= self.best + self.tolerance
 
@@ -133,7 +133,7 @@ class Attempt:
         problem, box = self.problem, self.root.with_modes(modes)
         boxes = [box]
         if np.abs(problem.pipe_residual(x)).max(initial=0.0) < _NEAR:
-            # Left free, the LP can leave a nearly feasible point for a vertex that only looks better.
+            # Try a small trust region first, or the LP may jump to a vertex that only looks better.
             boxes.insert(0, around(box, problem.flow, x, _NEAR))
         for each in boxes:
             self.accept_point(self.search.polish(each, x, problem.value(self.best)))
@@ -156,11 +156,11 @@ class Attempt:
         if nearby is not None:
             start = start_from(self.problem, nearby)
             self.accept_point(self.search.warm(*start, self.ceiling, self.problem.value(expected)))
-        if (nearby is None or also_cold or self.dispatch is None) and not self.content:
+        if (nearby is None or also_cold or self.dispatch is None) and not self.can_stop:
             self.accept_point(self.search.cold(self.ceiling))
 
     def run_ipopt(self) -> bool:
-        """Solve the nonlinear program of the best choices known. Its point replaces one that is as good."""
+        """Run Ipopt with the best known discrete choices fixed. Returns whether its point was kept."""
         from gasnet.heuristic.interior_point import solve_interior
 
         if self.dispatch is not None:
@@ -200,7 +200,7 @@ class Attempt:
                 -np.inf, np.zeros(problem.size), np.zeros(len(problem.flow) + problem.links.count)
             )
         modes, x = start_from(problem, self.dispatch)
-        return Incumbent(problem.value(self.best), x, self.search.worth(modes, x))
+        return Incumbent(problem.value(self.best), x, self.search.pressure_duals(modes, x))
 
     def _keep(self, bound: Bound) -> None:
         self.extra_work += bound.relaxation.lp.work
@@ -209,10 +209,11 @@ class Attempt:
 
     def outcome(self) -> Outcome:
         """The result so far: the dispatch, its bound, and the ranges that contain the optimum."""
-        if self._region is None and not self.content:
+        if self._region is None and not self.can_stop:
             self.run_transport()
         output, unserved = self._ranges().tolist()
-        # Without a point the state may have none, and then the other rule's looser problem would count.
+        # With no point found, the state may be infeasible. The delivery rule would then apply, and this
+        # bound does not hold for that looser problem.
         known = self.dispatch is not None or self.problem.delivery_rule
         bound_per_h = max(self.bound, self.profit_per_h) if known else np.inf
         return Outcome(

@@ -1,7 +1,7 @@
-"""Dispatches of a network whose extension only the Pyomo model can state.
+"""Solves a network whose extension only the Pyomo model can express.
 
-The array forms know nothing of the extension, so they neither search nor polish here. A point is taken from
-the model as it stands, and must pass the checker and every constraint of the extended model.
+The array forms do not include the extension, so there is no local search or polishing here. The solver's
+point is taken as it stands, and must pass the checker and every constraint of the extended model.
 """
 
 import pickle
@@ -33,7 +33,7 @@ _WORK_PER_SOLVE = 1000  # in small LPs
 
 
 def _extended_model(network: Network, state: State, delivery_rule: bool) -> Model | None:
-    """With one objective to maximise, `objective`. None if the network alone has no operating point."""
+    """The extended Pyomo model, set to maximise `objective`. None if the plain state is infeasible."""
     problem, extension = problem_of(network, state, delivery_rule), network.extension
     if (root := root_box(problem)) is None:
         return None
@@ -88,7 +88,11 @@ def _dispatch_of(model: Model, network: Network) -> Dispatch:
 
 
 def _with_profit(dispatch: Dispatch, model: Model, network: Network) -> Dispatch:
-    """Under another objective nothing presses the model's shortfalls down, so the profit is summed anew."""
+    """The dispatch with its profit computed from its flows.
+
+    The model's own profit cannot be used: under a user's objective, nothing minimises its shortfall
+    variables.
+    """
     prices, plants, unit = prices_of(network), network.plants.ids, model.scale.flow_nm3_h
     owed_nm3_h = np.array([unit * model.untaken[name].ub for name in network.supplies.ids])
     firm_nm3_h = np.array(
@@ -99,10 +103,10 @@ def _with_profit(dispatch: Dispatch, model: Model, network: Network) -> Dispatch
 
 
 def _solved(
-    model: Model, place: tuple[Network, State, bool], solver: str, gap: float
+    model: Model, conditions: tuple[Network, State, bool], solver: str, gap: float
 ) -> tuple[Dispatch | None, float]:
-    """A checked point, which the model then holds, and a bound on the model's objective."""
-    (network, state, delivery_rule), relative_gap = place, _OWN_OBJECTIVE_GAP * (gap == 0)
+    """Solve the model. Returns a checked dispatch, or None, and an upper bound on the model's objective."""
+    (network, state, delivery_rule), relative_gap = conditions, _OWN_OBJECTIVE_GAP * (gap == 0)
 
     def solve(seed: int) -> Answer:
         if solver.startswith("pyomo:"):
@@ -116,10 +120,10 @@ def _solved(
 
     bound = -np.inf
     for seed in range(1 if solver.startswith("pyomo:") else _SEEDS):
-        # SCIP can lose a thin set of points, so "infeasible" counts only if a careful run agrees.
+        # SCIP can miss a thin feasible region, so "infeasible" counts only if a careful run agrees.
         bound = max(bound, (answer := solve(seed)).bound)
         if answer.found and not (dispatch := checked()):
-            # An integer that is nearly whole lets a rule that it switches off leak.
+            # A nearly whole binary loosens its big-M constraints, so round the integers and solve again.
             integers = [
                 each for each in model.component_data_objects(pyo.Var) if each.is_integer() and not each.fixed
             ]
@@ -137,7 +141,7 @@ def _solved(
 
 @lru_cache(maxsize=4096)
 def _optimum(network: Network, state: State, solver: str) -> tuple[Outcome, float]:
-    """Also the value of the model's objective."""
+    """The outcome of the extended model, and the value of its objective."""
     extension, prices = network.extension, prices_of(network)
     assert extension is not None
     for delivery_rule in (False, True)[network.minimum_pressure == "delivery" :]:
@@ -169,11 +173,11 @@ def extended_outcome(network: Network, state: State, solver: str) -> Outcome:
 
 
 def run_extended(attempt: Attempt, solver: str) -> None:
-    """Solve the extended model with the attempt's attached block, whose objective then counts."""
+    """Maximise the objective of the attempt's attached block over the extended model. Updates `attempt`."""
     problem = attempt.problem
     assert isinstance(problem, AttachedProblem) and problem.network.extension is not None
-    place = problem.network, attempt.state, problem.delivery_rule
-    if (model := _extended_model(*place)) is None:
+    conditions = problem.network, attempt.state, problem.delivery_rule
+    if (model := _extended_model(*conditions)) is None:
         attempt.accept_bound(-np.inf)
         return
     attachment = problem.attachment
@@ -185,7 +189,7 @@ def run_extended(attempt: Attempt, solver: str) -> None:
         best = _optimum(problem.network, attempt.state, solver)[1]
         model.held_objective = pyo.Constraint(expr=model.objective.expr >= best - 1e-8 * max(abs(best), 1e-3))
     attach_block(model, problem)
-    dispatch, bound = _solved(model, place, solver, attempt.tolerance / problem.unit / 4)
+    dispatch, bound = _solved(model, conditions, solver, attempt.tolerance / problem.unit / 4)
     attempt.extra_work += _WORK_PER_SOLVE
     if dispatch and pyo.value(model.objective) * problem.unit > attempt.best:
         x = np.zeros(problem.size)

@@ -33,9 +33,7 @@ def _model_of(attempt: Attempt) -> Model:
 
 
 def attach_block(model: Model, problem: AttachedProblem) -> None:
-    """Add the attached block to the model, in the problem's unit, with its objective in place of
-    the profit.
-    """
+    """Add the problem's attached block to the Pyomo model, with its objective in place of the profit."""
     attachment, network, unit = problem.attachment, problem.network, problem.unit
     block, ports = attachment.block, attachment.ports
 
@@ -91,9 +89,9 @@ def _offer(attempt: Attempt, model: Model) -> None:
 
 
 def run_minlp(attempt: Attempt, node_limit: int) -> None:
-    """Solve the MINLP with SCIP, and try another seed if its bound is rejected.
+    """Solve the MINLP with SCIP, and try another seed if a checked point refutes SCIP's bound.
 
-    SCIP searches above a floor a little under the best point, so a sound run must find that point again.
+    SCIP's objective limit is set a little below the best point, so a correct run must find that point again.
     """
     model, unit = _model_of(attempt), attempt.problem.unit
     for seed in range(_SCIP_SEEDS):
@@ -115,7 +113,7 @@ def named_solver_answer(model: Model, solver: str) -> Answer:
 
 
 def run_named_solver(attempt: Attempt, solver: str) -> None:
-    """Solve with a "pyomo:NAME" solver. The transport bound is used if that leaves the state open."""
+    """Solve with a "pyomo:NAME" solver, and add the transport bound if the state is still unproven."""
     model = _model_of(attempt)
     answer = named_solver_answer(model, solver)
     attempt.extra_work += _WORK_PER_EDGE * attempt.edges
@@ -127,7 +125,7 @@ def run_named_solver(attempt: Attempt, solver: str) -> None:
 
 
 def run_milp(attempt: Attempt, node_limit: int) -> None:
-    """Replace each pipe's friction by a piecewise band around it, refined where the law is violated."""
+    """Solve a MILP with a piecewise linear relaxation of the pipe law, refined where the law is violated."""
     model, unit = _model_of(attempt), attempt.problem.unit
     model.pipe_friction.deactivate()
     breakpoints = {index: [flow.lb, flow.ub] for index, flow in model.pipe_flow.items()}
