@@ -44,8 +44,8 @@ def _profiles(table: Table) -> list[str]:
     return [name for name in table.columns if name not in table.spec.columns]
 
 
-def _beside(old: Table, new: Table, numbered: bool) -> Table:
-    """Add new profiles to the old ones, matching hours. One with no weather year holds in every year."""
+def _joined_by_hour(old: Table, new: Table, numbered: bool) -> Table:
+    """Add new profiles to the old ones, matching hours. A row with no weather year holds in every year."""
     years = len(set(old[WEATHER_YEAR]))
     by_year = new.has(WEATHER_YEAR).any()
     if not numbered and not by_year and len(new) == len(old):
@@ -66,7 +66,7 @@ def _beside(old: Table, new: Table, numbered: bool) -> Table:
 def _with_profiles(old: Table, new: Table, numbered: bool) -> Table:
     known = [name for name in _profiles(new) if name in old.columns]
     if not known:
-        return _beside(old, new, numbered)
+        return _joined_by_hour(old, new, numbered)
     further_years = new.has(WEATHER_YEAR).all() and not set(new[WEATHER_YEAR]) & set(old[WEATHER_YEAR])
     if further_years and set(_profiles(new)) == set(_profiles(old)):
         return _stacked(old, new)
@@ -78,7 +78,10 @@ def _with_profiles(old: Table, new: Table, numbered: bool) -> Table:
 
 
 def extended(old: Table, given: Any, conventions: Conventions) -> tuple[Table, list[Problem]]:
-    """The table with more in it, and the faults of the new cells. Rows are counted through the whole."""
+    """The table with the given rows or profiles added, and the problems in the new cells.
+
+    Messages count rows through the whole table, old and new.
+    """
     import pandas as pd
 
     spec = old.spec

@@ -1,4 +1,4 @@
-"""Settings and frames that are given in Python, to a valid case's content."""
+"""Builds a valid case's content from settings and frames that are given in Python."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -50,7 +50,8 @@ def assembled(
 ) -> Content:
     """Build and validate a case from settings, typed tables and new frames.
 
-    `time` is that section as this call gave it: new dates replace a calendar that is only inherited.
+    `time` has only the keys of [time] that this call gave. Dated profiles replace the other keys of the
+    calendar.
     """
     settings, problems = typed_settings(values, "settings", {})
     conventions = replace(read_conventions(values, "settings", {}, problems), gas=settings.sections["gas"])

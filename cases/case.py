@@ -1,4 +1,4 @@
-"""The case as users hold it."""
+"""`Case`, the public class that holds a gas network, a power system or both."""
 
 from __future__ import annotations
 
@@ -335,7 +335,11 @@ class Case(CaseData, Shown):
 
 
 def case_of(content: Content) -> Case:
-    """The pickles of earlier releases call it by this name, with content of the format as it then was."""
+    """The `Case` that holds this content.
+
+    Pickles of earlier releases call this function by name, with content in their older format, which is
+    upgraded.
+    """
     if content.is_unpickled:
         content = restored(state_of(content))
     case = object.__new__(Case)

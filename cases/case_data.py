@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def _frame_of(table: str, meaning: str) -> pd.DataFrame:
-    """A property, declared as the frame that it returns."""
+    """A read-only property that returns the table as a frame. Type checkers see it as that frame."""
     return cast("pd.DataFrame", property(lambda case: case._frame(table), doc=meaning))
 
 
@@ -37,7 +37,7 @@ class CaseData:
 
     @property
     def source(self) -> str:
-        """Where its data come from."""
+        """Where the case's data come from."""
         return self._content.settings.source
 
     @property
@@ -82,7 +82,7 @@ class CaseData:
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
-        """What is allowed but looks like a mistake."""
+        """Warnings on values that are allowed but look like mistakes."""
         return self._content.warnings
 
     gas_nodes = _frame_of("gas_nodes", "Junctions of the gas network with their pressure limits, and zones.")

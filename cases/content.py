@@ -1,4 +1,4 @@
-"""What a valid case holds, and `validated`, through which every case is made."""
+"""`Content`, the data of a valid case, and `validated`, through which every case is made."""
 
 import hashlib
 import json
@@ -32,7 +32,7 @@ class Content:
     settings: Settings
     tables: Mapping[str, Table]  # every table of the schema
     reading_warnings: tuple[Problem, ...]
-    is_unpickled: bool = False  # only earlier releases pickled it, so it may lack tables, columns and keys
+    is_unpickled: bool = False  # set by pickles of earlier releases, which may lack tables, columns and keys
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         vars(self).update(state, is_unpickled=True)
@@ -50,8 +50,9 @@ class Content:
     @cached_property
     def fingerprint(self) -> str:
         """A SHA-256 hash of the case's data, by which results and checkpoints identify it."""
-        # Unused tables, columns and keys are left out, so that additions to the format keep fingerprints.
-        # So is the first year: it changes no result, and earlier releases did not take it from timestamps.
+        # Unused tables, columns and keys are left out, so that additions to the format keep fingerprints
+        # unchanged. So is `first_year`: it changes no result, and earlier releases did not take it from
+        # timestamps.
         settings = self.settings
         keys = {
             f"{section}.{key}": value
@@ -118,7 +119,7 @@ def errors_of(settings: Settings, tables: Mapping[str, Table]) -> list[Problem]:
 
 
 def left_out(scenario_id: str) -> str:
-    """The last sentence of the warning that an edit of the case has cost it this scenario."""
+    """The sentence which warns that a scenario was dropped because it does not fit the edited case."""
     return f"The scenario {scenario_id!r} no longer fits, and is left out of the changed case."
 
 

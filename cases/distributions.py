@@ -1,4 +1,4 @@
-"""A SciPy distribution as a component's outage law. It becomes an empirical law, so the case can be saved."""
+"""Tabulates a SciPy distribution as an empirical outage law, so that the case can be saved."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _MOST_ERROR_OF_MEAN = 0.002
 
 
 def with_law(laws: Any, name: str, distribution: Any) -> Any:
-    """A frame of `empirical_laws` with this law added or replaced. SciPy has `ppf` or, lately, `icdf`."""
+    """The frame `empirical_laws` with this law added or replaced. The distribution needs `ppf` or `icdf`."""
     import pandas as pd
 
     quantile: Any = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)

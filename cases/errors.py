@@ -1,4 +1,4 @@
-"""What is wrong with an input, where, and what to do about it."""
+"""Errors in inputs: each says what is wrong, where, and what to do about it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """A case's forced outages: the rows of `maintenance` marked `forced`, which scenarios add."""
 
 from math import isnan
-from typing import NamedTuple
+from typing import TypedDict
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from cases.rules.dates import CaseDates
 from cases.rules.outages import unit_counts
 
 
-class ForcedWindow(NamedTuple):
-    """One forced outage. Its dates are None in a case that has none."""
+class ForcedOutageRecord(TypedDict):
+    """One forced outage, as results also record it. Its dates are None in a case that has none."""
 
     component: str
     units: int
@@ -21,7 +21,7 @@ class ForcedWindow(NamedTuple):
     end: str | None  # when it is back in service
 
 
-def forced_windows(content: Content) -> list[ForcedWindow]:
+def forced_windows(content: Content) -> list[ForcedOutageRecord]:
     """Each forced outage, with its dates."""
     table = content.tables["maintenance"]
     if not (rows := [table.row(position) for position in np.flatnonzero(table["forced"]).tolist()]):
@@ -37,6 +37,14 @@ def forced_windows(content: Content) -> list[ForcedWindow]:
     for row in rows:
         units = counts[row["component"]] if isnan(row["units"]) else row["units"]
         start_h, duration_h = int(row["start_h"]), int(row["duration_h"])
-        when = start_h, duration_h, date(start_h), date(start_h + duration_h)
-        windows.append(ForcedWindow(row["component"], int(units), *when))
+        windows.append(
+            ForcedOutageRecord(
+                component=row["component"],
+                units=int(units),
+                start_h=start_h,
+                duration_h=duration_h,
+                start=date(start_h),
+                end=date(start_h + duration_h),
+            )
+        )
     return windows

@@ -1,4 +1,4 @@
-"""A folder, a workbook or the name of a bundled case, to a `Case`."""
+"""Loads a `Case` from a folder, a workbook or the name of a bundled case."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence

@@ -1,4 +1,4 @@
-"""A scenario from short text, as on the command line, to rows of the tables of scenarios."""
+"""Parses a scenario's short text, as on the command line, into rows of the scenario tables."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence

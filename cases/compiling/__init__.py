@@ -1,1 +1,1 @@
-"""A case to the arrays that studies run on."""
+"""Compiles a case's tables into the arrays that studies run on."""

@@ -1,4 +1,4 @@
-"""The rows that can fail, with their laws and resources, as `Component`s."""
+"""Compiles the rows that can fail, with their outage laws and resource models, into `Component`s."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -13,7 +13,7 @@ from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
 from cases.rules.floors import floor_name
 from cases.rules.outages import availability, empirical_laws, law_of
-from cases.rules.temperatures import pace_name
+from cases.rules.temperatures import failure_profile_name
 from coupling.system import resources, store_kinds
 from coupling.system.system import Component, Cycle, Outage, Redraw, Windows
 
@@ -31,7 +31,7 @@ def _or(value: float, blank: float) -> float:
 
 
 def _curves(table: Table, across: str, *others: str) -> dict[str, list[tuple[float, ...]]]:
-    """The columns of each group of rows, sorted by the first of them."""
+    """By curve id: its column `across` and then the `others`, with the points sorted by `across`."""
     curves = {}
     for name, positions in groups(table).items():
         rising = np.array(positions)[np.argsort(table[across][positions])]
@@ -144,13 +144,14 @@ class _ComponentBuilder:
         if states.is_certain:
             return None
         if row["id"] in self.states or isnan(row["mttr_h"]):
-            # Without times a state lasts, which is right in the single hour that such a case may simulate.
+            # Without mean times a state never changes, which is right in the single hour that such a case can
+            # simulate.
             return Redraw(states, _or(row.get("redraw_h", inf), inf))
         mttf_h = _or(row["mttf_h"], row["mttr_h"] * up / (1 - up))
         return Cycle(
             law_of(row["failure_law"], mttf_h, row["failure_shape"], self.empirical),
             law_of(row["repair_law"], row["mttr_h"], row["repair_shape"], self.empirical),
-            pace_name(row["outage_curve"], row["temperature_series"])
+            failure_profile_name(row["outage_curve"], row["temperature_series"])
             if row["outage_curve"]
             else row["failure_profile"],
         )

@@ -37,7 +37,8 @@ def _lines(tables: Tables, bus: Mapping[str, int]) -> Lines:
 
 def _generators(tables: Tables, bus: Mapping[str, int], components: Mapping[str, Component]) -> Generators:
     sources = [components[key] for name in SOURCE_TABLES for key in tables[name].keys]
-    sources, generators = [each for each in sources if each.bus], tables["generators"]  # a release has none
+    # A reserve release has no bus.
+    sources, generators = [each for each in sources if each.bus], tables["generators"]
 
     def padded(column: str) -> Floats:
         return np.pad(np.nan_to_num(generators[column]), (0, len(sources) - len(generators)))

@@ -1,4 +1,4 @@
-"""A case to the arrays that studies run on."""
+"""Compiles a case into a `System`: the arrays that studies run on."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -66,7 +66,7 @@ def _positions(names: Any, node: Mapping[str, int]) -> Ints:
 
 
 def _branches(tables: Sequence[Table], node: Mapping[str, int]) -> dict[str, Any]:
-    """What pipes and links have in common."""
+    """The arrays that pipes and links share: ids, kinds, end nodes and flow limits."""
     return {
         "ids": tuple(key for table in tables for key in table.keys),
         "kinds": tuple(table.spec.kind for table in tables for _ in table.keys),

@@ -12,13 +12,13 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-# The apostrophe is here so that text which starts with one reads back unchanged.
+# The apostrophe is listed so that text which starts with one is read back unchanged.
 _TRIGGERS = ("=", "+", "-", "@", "\t", "\r", "'")
 WHOLE = re.compile(r"([0-9]+)[.,]0+")
 
 
 class Verbatim(str):
-    """An id such as 3.0 that is meant as it stands. In a file it has an apostrophe in front."""
+    """An id such as 3.0 that must not be shortened to 3. A file writes it with an apostrophe in front."""
 
 
 def escape(text: str) -> str:

@@ -1,4 +1,4 @@
-"""How large an input may be. Each limit is checked before the work that it bounds."""
+"""Limits on the size of inputs. Each is checked before the work that it bounds."""
 
 import re
 
@@ -35,7 +35,7 @@ def check_size(label: str, rows: int, columns: int, most_cells: int = MAX_CELLS)
 
 
 def check_nesting(label: str, toml: str) -> None:
-    """The TOML parser takes time in the square of a dotted key's length, and recurses into brackets."""
+    """Refuse TOML with very long dotted keys or deep brackets, on which the parser is slow or overflows."""
     bare = re.sub(r'"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'|#.*', "_", toml)
     depth = deepest = 0
     for bracket in re.findall(r"[][{}]", bare):

@@ -1,4 +1,4 @@
-"""The tables that make investments of more than one new row."""
+"""The tables of projects: investments that are more than one new row."""
 
 from cases.format.columns.common import ID, name
 from cases.format.spec import FRACTION, NOT_NEGATIVE, Field, TableSpec

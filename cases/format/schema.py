@@ -1,4 +1,4 @@
-"""Case format 1, declared once. It drives validation, writing and docs/case-format.md."""
+"""The declaration of version 1 of the case format. It drives validation, writing and docs/case-format.md."""
 
 from cases.format import projects, scenarios
 from cases.format.columns import gas, grid, outages, power, time

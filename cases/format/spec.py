@@ -1,4 +1,4 @@
-"""The vocabulary in which `cases.format.schema` declares the format."""
+"""The types in which `cases.format.schema` declares the format: ranges, fields and tables."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,11 +48,11 @@ class Field:
     type: Literal["number", "integer", "text", "flag"] = "number"
     required: bool = False
     default: float | str | bool | None = None
-    blank: str = ""  # what no value means, where that is not a constant default
+    blank: str = ""  # what an empty cell means, if there is no constant default
     choices: tuple[str, ...] = ()
-    refers_to: str = ""  # the table whose keys it names
-    names_component: bool = False  # of any table
-    usual: Range = ANY  # outside it, a unit mistake is likely
+    refers_to: str = ""  # the table whose keys the values name
+    names_component: bool = False  # the values are ids of components, in any table
+    usual: Range = ANY  # a value outside this range is likely in the wrong unit
 
 
 TEMPERATURE = Field(

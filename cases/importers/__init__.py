@@ -1,1 +1,1 @@
-"""Other tools' files to cases."""
+"""Importers, which convert other tools' files into cases."""

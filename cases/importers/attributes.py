@@ -1,7 +1,7 @@
-"""What becomes of the attributes of a source that its importer does not read.
+"""Rules for the attributes of a source that its importer does not read.
 
-Each is harmless, which means that it cannot move an index, or else it gives a warning. An attribute that is
-known to matter warns only where it differs from its default. An unknown one warns wherever it has a value.
+An attribute is either harmless, which means that it cannot change an index, or it gives a warning. One that
+is known to matter warns only where it differs from its default. An unknown one warns wherever it has a value.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A case while an importer fills it in, and the mappings that the importers share."""
+"""`Draft`, a case that an importer is filling in, and the conversions that importers share."""
 
 import math
 from collections import defaultdict
@@ -30,7 +30,8 @@ class Draft:
     source: str
     gas: dict[str, Any] = field(default_factory=dict)
     market: dict[str, Any] = field(default_factory=dict)
-    sections: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))  # the others
+    # The other sections of case.toml.
+    sections: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
     profiles: dict[str, Floats] = field(default_factory=dict)
     weather_years: list[str] = field(default_factory=list)  # if there are several
     time_zone: str = ""
@@ -124,7 +125,7 @@ class Draft:
         return row
 
     def narrow(self, node: str, low_bar: float, high_bar: float) -> bool:
-        """Tighten a node's pressure limits. Tells whether that changed them."""
+        """Tighten a node's pressure limits. Returns whether they changed."""
         row = self.nodes[node]
         before = (row["min_pressure_bar"], row["max_pressure_bar"])
         after = (max(before[0], round(low_bar, 9)), min(before[1], round(high_bar, 9)))
@@ -191,7 +192,7 @@ class Draft:
             raise CaseError(map(self._at_origin, error.problems)) from None
 
     def _at_origin(self, problem: Problem) -> Problem:
-        """A fault in the finished tables, placed in the file that the user can mend."""
+        """A problem in the finished tables, moved to the source file and line that it came from."""
         file, line = self._origins.get((problem.file, problem.row or 1), (self.file, None))
         return replace(problem, file=file, row=line if problem.row else None)
 
@@ -202,7 +203,10 @@ def limit(value: float) -> float | None:
 
 
 def drop_ratios(least_bar: float, most_bar: float, low_inlet_bar: float, high_inlet_bar: float) -> Row:
-    """The narrowest ratio limits that allow every drop in this range from every inlet pressure in that."""
+    """The narrowest limits on outlet ÷ inlet pressure that allow a range of pressure drops.
+
+    They allow every drop from `least_bar` to `most_bar`, at every inlet pressure between the two given.
+    """
     return {
         "min_ratio": 1 - most_bar / low_inlet_bar if low_inlet_bar > max(most_bar, 0) else 0.0,
         "max_ratio": 1 - least_bar / high_inlet_bar if high_inlet_bar > max(least_bar, 0) else 0.0,

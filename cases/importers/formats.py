@@ -1,4 +1,4 @@
-"""Other tools' files to a case, with a list of whatever did not carry over exactly."""
+"""`import_case`: converts another tool's files into a case, and lists what did not carry over exactly."""
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace

@@ -1,4 +1,4 @@
-"""How much gas a warning concerns, where only the finished network can tell."""
+"""Sizes an import's warnings in MW of gas, where that needs the finished network."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,7 +27,7 @@ def _throughput_nm3_h(tables: Tables, kwh_per_nm3: float) -> float:
 
 
 def most_gas_mw(tables: Tables, kwh_per_nm3: float, items: Iterable[str]) -> float:
-    """The most that can pass these connections. Any other item stands for the whole network."""
+    """The most gas, in MW, that can pass these connections. Any other item counts as the whole network."""
     limits_nm3_h = {
         row["id"]: max(_most(row, "min_flow_nm3_h"), _most(row, "max_flow_nm3_h"))
         for name in _CONNECTIONS

@@ -53,7 +53,10 @@ def _power_mw(drive: GaslibElement, speeds: Floats) -> float:
 def _turbo(
     machine: GaslibElement, speeds: Floats, gas: physics.Gas, exponent: float
 ) -> tuple[float, float, float]:
-    """Most inlet flow, ratio and efficiency between the surge line, the choke line and the speed limits."""
+    """A turbo compressor's maximum inlet flow, pressure ratio and efficiency, within its operating range.
+
+    That range lies between the surge line, the choke line and the speed limits.
+    """
     flows = _INLET_FLOWS_M3_S
     head_kj_per_kg, efficiency = (
         polygrid2d(flows, speeds, _coefficients(machine, prefix, 9).reshape(3, 3))

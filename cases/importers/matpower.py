@@ -17,8 +17,8 @@ _COLUMNS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
 }
-# All columns after those above hold reactive limits, ramp rates or results, which a DC dispatch of one
-# period does not use. So the fields of mpc are all that is left to sort.
+# All columns after those above hold reactive limits, ramp rates or results, which a DC dispatch of one period
+# does not use. So only the fields of mpc need to be classed as harmless or not.
 FIELDS_NOT_READ = Attributes(
     "areas *_name *_geo gentype genfuel dclinecost order.* et success iterations f om x mu.* var.* lin.* "
     "nle.* nli.* qdc.* raw.* N fparm H Cw branch_length gen_gas"

@@ -29,7 +29,7 @@ _GRAVITY_M_S2 = 9.81
 
 
 def _air_bar(junction: Entry) -> float:
-    """The barometric formula of the standard atmosphere. pandapipes' pressures are relative to this."""
+    """The air pressure at a junction's height, by the standard atmosphere. pandapipes' zero is there."""
     return float(ATMOSPHERE_BAR * (1 - 0.0065 * junction["height_m"] / 288.15) ** 5.255)
 
 
@@ -220,7 +220,7 @@ def read_pandapipes(source: Any) -> Draft:
     name = title if isinstance(title, str) and title else source.stem if is_file else "pandapipes net"
     draft = Draft(net.label, name, f"pandapipes file {source.name}" if is_file else "pandapipes net")
     reader = _PandapipesReader(draft, net)
-    # One that sets only a temperature supplies nothing.
+    # An external grid that sets only a temperature supplies no gas.
     grids = reader.elements("ext_grid", "junction", numbers("p_bar", math.nan, AMOUNT), texts("type", "pt"))
     grids = [row for row in grids if row["type"] != "t" and not math.isnan(row["p_bar"])]
     stations = reader.elements("compressor", _ENDS, numbers("pressure_ratio", within=Range(1, 1000)))

@@ -65,7 +65,7 @@ class PandapowerGrid:
                     for bus in own.values()
                 ]
                 row.cells |= own | {"id": f"{table}_{row['index']}", "at": at}
-                # A three-winding transformer goes on with two.
+                # A three-winding transformer stays in service with two live buses.
                 if row["in_service"] and sum(bus is not None for bus in at) >= min(len(at), 2):
                     kept.append(row)
                 else:

@@ -132,7 +132,7 @@ def _battery(row: Entry, power: Power) -> None:
     if not energy_mwh < 1e12:
         power.draft.warn("Storage without max_e_mwh was dropped: give it one to keep it", key, out_mw)
         return
-    # More than empties it in an hour would make no difference.
+    # Steps are one hour, so power beyond the store's energy per hour has no effect.
     out_mw, in_mw = min(out_mw, energy_mwh), min(in_mw, energy_mwh)
     if energy_mwh > 0 and not out_mw > 0:
         sentence = "Storage that can give no power was dropped: give it a min_p_mw below 0 to keep it"

@@ -46,7 +46,7 @@ class Power:
         self.draft.add("buses", id=key, x=x, y=y, area=area)
 
     def _complete_areas(self) -> None:
-        """Give a store's own bus the area of its neighbour. A single area says nothing, and is left out."""
+        """Give each store's own bus its neighbour's area. If there is only one area, remove the column."""
         buses = {row["id"]: row for row in self.draft.tables["buses"]}
         for line in self.draft.tables["lines"]:
             for near, far in permutations((line["from_bus"], line["to_bus"])):

@@ -34,7 +34,7 @@ class _PrasReader:
         return self.power.least(f"{row['name']}.{name}", row[name], what, unit, size)
 
     def outage(self, row: Entry) -> Row:
-        """The means of the chain's geometric times, which keep its availability."""
+        """A row's MTTF and MTTR, as step ÷ probability per step, which keeps PRAS's availability."""
         repair = float(row["repairprobability"].mean())
         failure, profile = self.power.shapes.split(
             f"failures_{row['name']}", self.hourly(row["failureprobability"])

@@ -189,7 +189,7 @@ class PypsaUnits:
             self.power.battery(name, bus, np.max(out_mw), most_in_mw, energy_mwh * out_share, **cells)
 
     def room(self, stores: Sequence[Entry]) -> tuple[Any, float]:
-        """The MWh that the stores of one bus can use, and the share of their most that they start with."""
+        """The usable MWh of one bus's stores together, and their initial fill as a share of its maximum."""
         total_mwh = start_mwh = 0.0
         for row in stores:
             scale = self._scale(row)

@@ -125,7 +125,10 @@ def _plain(cells: Sequence[Any], rule: Field) -> list[Any]:
 def entries(
     draft: Draft, grid: CellGrid, fields: Sequence[Field], *, ignored: Collection[str] | None = ()
 ) -> list[Entry]:
-    """The rows, with these columns. The others are noted, but for the `ignored`, or all if that is None."""
+    """The grid's rows, typed by these `fields`.
+
+    Any other column gets a note, unless it is in `ignored`. With `ignored` None, no column gets one.
+    """
     if not len(grid.rows):
         return []
     rules, names = {rule.name: rule for rule in fields}, [plain_name(name) for name in grid.header]

@@ -72,7 +72,8 @@ def read_forecast(
 ) -> Forecast:
     """Read a load forecast from a file or a frame. Raises CaseError with every problem.
 
-    Hours from 0 or 1 count from `start_hour`. Others, and dates, say themselves when it starts.
+    A forecast whose hours count from 0 or 1 starts at `start_hour`. Other hour numbers, and dates, give the
+    start themselves.
     """
     meant: dict[str, list[str]] = {}
     for name in load_ids:

@@ -1,4 +1,4 @@
-"""A log of outages to records by component."""
+"""Reads a log of outages into records by component."""
 
 import math
 import re

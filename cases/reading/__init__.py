@@ -1,1 +1,1 @@
-"""Files and frames to typed tables and settings."""
+"""Reads files and frames into typed tables and settings."""

@@ -1,4 +1,4 @@
-"""Large delimited files, a column at a time with Arrow. Only the unusual cells reach Python."""
+"""Reads large delimited files a column at a time with Arrow. Only unusual cells are parsed in Python."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -51,7 +51,7 @@ class ArrowColumn(LongColumn):
 
     @cached_property
     def _values(self) -> NDArray[np.float64]:
-        """NaN where a cell is not a plain number with this column's mark."""
+        """The cells as numbers, with NaN where a cell is not a plain number with this decimal mark."""
         cells = self._cells
         if self._mark == ",":
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
@@ -67,7 +67,7 @@ class ArrowColumn(LongColumn):
     def _either_way(self, cells: Any) -> NDArray[np.bool_]:
         return _mask(pc.match_substring_regex(pc.utf8_trim(cells, _SPACES), f"^{EITHER_WAY.pattern}$"))
 
-    def witnesses(self) -> Iterator[str]:
+    def notation_samples(self) -> Iterator[str]:
         """The cells that can reveal the column's number notation.
 
         These are each distinct cell that Arrow could not parse, and the first whose decimal mark is

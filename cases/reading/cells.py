@@ -1,4 +1,4 @@
-"""One cell, however it was typed, to a value of its field's type."""
+"""Parses one cell, however it was typed, into a value of its field's type."""
 
 import math
 import re
@@ -93,7 +93,7 @@ class LongColumn(Sequence[str]):
         ...
 
     @abstractmethod
-    def witnesses(self) -> Iterable[str]:
+    def notation_samples(self) -> Iterable[str]:
         """A few cells from which `Notation.of` infers the same decimal mark as from all."""
 
     @abstractmethod

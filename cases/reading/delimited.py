@@ -1,4 +1,4 @@
-"""Delimited text to a grid of cells under its header."""
+"""Splits delimited text into a grid of cells under its header."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from cases.format.escaping import unescape
 from cases.format.limits import MAX_CELLS, MAX_TITLE_ROWS, check_size
 from cases.reading.grid import CellGrid, Recogniser, header_score, no_header, titled_grid
 
-BULK_LETTERS = 2**20  # from here on, importing Arrow takes less time than it saves
+BULK_LETTERS = 2**20  # from this many characters, Arrow saves more time than its import takes
 _MOST_ODD_LINES = 10_000
 _HEAD_LETTERS = 130_000  # keeps a stray quote below the csv module's limit on the size of a cell
 _DELIMITERS = (",", ";", "\t", "|")
@@ -92,7 +92,10 @@ def _fill(grid: CellGrid, text: str) -> None:
 
 
 def _fill_in_bulk(grid: CellGrid, text: str, below: Sequence[tuple[int, list[str]]]) -> bool:
-    """Whether Arrow could do what `_fill` does. `below` are the first records under the header."""
+    """Fill the grid as `_fill` does, with Arrow, and return whether that was possible.
+
+    `below` has the first records under the header.
+    """
     from cases.reading.bulk import read_columns
 
     named = _named(grid.header)

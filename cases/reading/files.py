@@ -1,4 +1,4 @@
-"""Any file that holds a table, to a grid."""
+"""Reads any file that holds a table into a grid of cells."""
 
 import re
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""A table before its cells are understood, and how its header is told from a title."""
+"""`CellGrid`, a table whose cells are not yet parsed, and the search for its header row."""
 
 import re
 import unicodedata
@@ -14,7 +14,7 @@ REMARKS = ("note", "notes", "remarks", "comment", "comments")  # headings of col
 
 @dataclass
 class CellGrid:
-    """A table before its cells are understood, from a file or from a frame."""
+    """A table whose cells are not yet parsed, from a file or from a frame."""
 
     file: str
     header: list[str]

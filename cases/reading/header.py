@@ -11,7 +11,7 @@ from cases.reading.grid import CellGrid, plain_name
 from cases.reading.units import QUANTITIES, Conversion, in_own_unit, other_names, respelt
 
 _UNIT = re.compile(r"_(km|mm|m|m_s|m3_s|bar|nm3|nm3_h|mw|mwh|h|pu|per_mwh|per_km_year)$")
-# Other names for a column. Were they kept as the user's own, the answer would be silently wrong.
+# Common synonyms of columns. If they were kept as the user's own columns, results would be silently wrong.
 _SYNONYMS = {
     **dict.fromkeys(("for", "efor", "eford", "outage_rate"), "forced_outage_rate"),
     **dict.fromkeys(("mtbf", "mtbf_h"), "mttf_h"),

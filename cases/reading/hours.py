@@ -37,7 +37,7 @@ _HOUR_S, _DAY_S = 3600, 86400
 _MOST_LISTED = 10
 _DATE_THEN_CLOCK = re.compile(r"(.*\d)[ T]+(\d\d?:\d\d[^/]*)")
 _SET_ORDER = f'Set date_order = "dmy", "mdy" or "ymd" {AT_THE_TOP}.'
-# A case has settings where an outage log has flags.
+# Remedies that name a case's settings, in place of those that name an outage log's flags.
 _REMEDIES_IN_A_CASE = {
     SET_DATE_ORDER: _SET_ORDER,
     CHECK_DATE_ORDER: _SET_ORDER,
@@ -296,9 +296,9 @@ def _continuous(
 def with_hours(
     grid: CellGrid, spec: TableSpec, conventions: Conventions
 ) -> tuple[CellGrid, NDArray[np.bool_] | None, Start | None]:
-    """The grid with hours from 1 in place of its dates and times, the rows to keep if not all, and its start.
+    """Replace the grid's dates and times by hours from 1. Raises CaseError at a gap or an ambiguity.
 
-    Raises CaseError at a gap or a doubt.
+    Returns the grid, the rows to keep (None for all), and the start of the calendar.
     """
     if not is_hourly(spec) or not len(grid.rows):
         return grid, None, None

@@ -51,7 +51,9 @@ def _localised(clock_s: Seconds, zone: tzinfo, *, skipped_to_next: bool = False)
     return local.to_numpy("datetime64[ns]").astype(np.int64) // 10**9
 
 
-def _habits(day_s: Seconds | None, clock_s: Seconds, shift_s: int, zone: tzinfo) -> Iterator[Seconds]:
+def _starts_by_convention(
+    day_s: Seconds | None, clock_s: Seconds, shift_s: int, zone: tzinfo
+) -> Iterator[Seconds]:
     """When each row begins, under each labelling convention. A label lies `shift_s` after its row's start."""
     if day_s is not None:
         # Markets count the periods since midnight, so a day has more or fewer when the clocks change.
@@ -68,7 +70,10 @@ def _habits(day_s: Seconds | None, clock_s: Seconds, shift_s: int, zone: tzinfo)
 def _labels(
     grid: CellGrid, layout: TimeLayout, order: str
 ) -> tuple[Seconds | None, Seconds, Seconds | None, bool]:
-    """Each row's midnight if periods are numbered, wall clock and offset; and whether those are ends."""
+    """The rows' time labels: their midnights, clock times and UTC offsets, and whether they mark ends.
+
+    The midnights are None unless the periods of each day are numbered.
+    """
     if not layout.is_numbered or layout.clocks is None:
         times = written_times(grid, layout.column, layout.dates, layout.clocks, order)
         starts_late = times.clock_s.min() % DAY_S == layout.step_s <= HOUR_S
@@ -138,7 +143,8 @@ def periods_of(grid: CellGrid, layout: TimeLayout, conventions: Conventions) -> 
             return filled + int(np.count_nonzero(np.diff(np.sort(begin_s[begin_s != _NEVER_S])) != step_s))
 
         begin_s = min(
-            _habits(None if day_s is None else day_s[positions], clock_s, shift_s, zone), key=misfits
+            _starts_by_convention(None if day_s is None else day_s[positions], clock_s, shift_s, zone),
+            key=misfits,
         )
     for position in positions[begin_s == _NEVER_S].tolist():
         if not _has_no_number(grid, layout, position):

@@ -21,7 +21,10 @@ _WORD = "profile"
 
 
 def with_unit_sizes(grid: CellGrid, spec: TableSpec) -> tuple[CellGrid, set[int]]:
-    """The grid with 1 in place of the word, to be converted as any size is; and the numbers of those rows."""
+    """Replace each size that is the word `profile` by 1. Returns the grid and those rows' numbers.
+
+    The 1 then goes through unit conversion like any other size.
+    """
     if (size := SIZES.get(spec.name)) is None:
         return grid, set()
     columns, rows = list(grid.columns), set[int]()

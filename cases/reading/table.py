@@ -1,4 +1,4 @@
-"""A grid of cells to typed columns, checked one column at a time."""
+"""Converts a grid of cells into typed columns, checking one column at a time."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -208,7 +208,7 @@ def cell_reader(
 
 
 def _whole_ids(ids: Column, cells: Sequence[Any]) -> Column:
-    """3.0 as 3, unless the decimals tell ids apart, as in 3.0 beside 3.1 or beside 3."""
+    """The ids with 3.0 shortened to 3, unless decimals tell ids apart, as in 3.0 beside 3.1 or beside 3."""
     decimal = {key: match for key in set(ids) if (match := re.fullmatch(r"([0-9]+)[.,]([0-9]+)", key))}
     whole = {key: match[1] for key, match in decimal.items() if not match[2].strip("0")}
     if not whole or len(set(whole.values()).difference(ids)) < len(decimal):
@@ -223,7 +223,7 @@ def notation_of(grid: CellGrid, places: Iterable[int], decimal_mark: str) -> Not
     if decimal_mark:
         return Notation(decimal_mark, declared=True)
     written = (grid.columns[place] for place in places if not isinstance(grid.columns[place], np.ndarray))
-    telling = (cells.witnesses() if isinstance(cells, LongColumn) else cells for cells in written)
+    telling = (cells.notation_samples() if isinstance(cells, LongColumn) else cells for cells in written)
     return Notation.of(chain.from_iterable(telling), grid.delimiter)
 
 

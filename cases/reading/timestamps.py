@@ -1,4 +1,4 @@
-"""Dates and times, however they were written, to instants. What could mean two things is refused.
+"""Parses dates and times, however they were written. An ambiguous one is refused.
 
 General parsers such as dateutil do not serve here: they swap day and month without notice to make a date
 fit, reverse the sign of `UTC+2`, and refuse 24:00.

@@ -1,1 +1,1 @@
-"""What makes typed tables a valid case."""
+"""The validation rules that typed tables must pass to be a case."""

@@ -10,7 +10,7 @@ from cases.format.schema import FAILING_TABLES, HOURS_PER_YEAR, SECTIONS
 from cases.format.spec import Field
 from cases.reading.settings import Settings
 from cases.reading.table import Table
-from cases.rules.candidates import doubtful_candidates
+from cases.rules.candidates import candidate_advice
 from cases.rules.consistency import Tables, groups, warns
 from cases.rules.islands import island_advice
 from cases.rules.names import name_advice
@@ -116,7 +116,7 @@ def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
 
 
 def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
-    """The warnings on a valid case: unusual values, doubtful candidates, islands and misspelt names."""
+    """The warnings on a valid case: unusual values, ineffective candidates, islands and misspelt names."""
     if not any(map(len, tables.values())):
         remedy = "Add CSV files such as generators.csv and loads.csv."
         yield Problem(settings.file, None, None, "the case has no tables", remedy, "warning")
@@ -129,6 +129,6 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     yield from _doubtful_areas(tables)
     yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])
-    yield from doubtful_candidates(settings, tables)
+    yield from candidate_advice(settings, tables)
     yield from island_advice(settings, tables)
     yield from name_advice(settings, tables)

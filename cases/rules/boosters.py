@@ -1,4 +1,4 @@
-"""A station within a pipe: its rules, and the pipe cut in two around it."""
+"""Boosters, which are candidate compressor stations within a pipe: their rules, and the split of the pipe."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -60,14 +60,17 @@ def broken_booster_rules(tables: Tables) -> Iterator[Problem]:
 
 
 def with_booster(tables: Tables, name: str) -> dict[str, Table]:
-    """The part before the station keeps the pipe's id and all of its outages, and so its draws."""
+    """The tables with the booster's pipe split in two around its station.
+
+    The part before the station keeps the pipe's id and all its outages, and therefore its random numbers.
+    """
     booster, nodes, pipes = _row(tables["boosters"], name), tables["gas_nodes"], tables["pipes"]
     station, pipe = _row(tables["compressors"], name), _row(pipes, booster["pipe"])
     (inlet, outlet, second), share = _new_ids(name, pipe["id"]), booster["position"]
     start, end = (_row(nodes, station[each]) for each in _ENDS)
     limits = {"min_pressure_bar": min, "max_pressure_bar": max}
     for key, offset in ((inlet, -0.04), (outlet, 0.04)):
-        # On the map the two stand a little apart.
+        # On a map, the inlet and the outlet are drawn slightly apart.
         along = {"elevation_m": share} | {field.name: share + offset for field in POSITION}
         node = {column: start[column] + at * (end[column] - start[column]) for column, at in along.items()}
         node |= {column: pick(start[column], end[column]) for column, pick in limits.items()}

@@ -20,7 +20,7 @@ def _candidates(table: Table) -> Iterator[tuple[int, dict]]:
 
 
 def _circulating(tables: Tables) -> Iterator[Problem]:
-    """The outlet is never below the inlet, so an open way beside a station only carries its gas back."""
+    """Warnings on candidate stations in parallel with a pipe, through which the gas would flow back."""
     stations, offers = tables["compressors"], offers_of(tables)
     moved = {path.split(".")[1] for path in tables["project_changes"]["path"] if path.endswith("_node")}
     for position, row in _candidates(stations):
@@ -89,7 +89,7 @@ def _empty(tables: Tables) -> Iterator[Problem]:
         yield from warns(table, never, "availability", "the candidate never works", "Correct it.")
         for column in (column for column in _SIZES if column in table.columns):
             rows = table["candidate"] & (table[column] == 0)
-            # It may be meant for the other direction, or for reactive power.
+            # The row may be meant for the other direction, or for reactive power.
             rows &= table["min_flow_nm3_h"] == 0 if "min_flow_nm3_h" in table.columns else True
             rows &= ~(table.columns.get("max_reverse_flow_nm3_h", np.zeros(1)) > 0)
             for other in {"reverse_rating_mw", "capability_curve"} & table.columns.keys():
@@ -115,7 +115,7 @@ def _same(one: Table, other: Table) -> bool:
     )
 
 
-def doubtful_candidates(settings: Settings, tables: Tables) -> Iterator[Problem]:
+def candidate_advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     """Warnings on candidates and projects that are valid but are unlikely to work as meant."""
     if offers_of(tables).costs:
         for rule in (_circulating, _mismatched, _dead_ends, _empty):

@@ -101,7 +101,7 @@ def _coordinates(tables: Tables) -> Iterator[Problem]:
 
 
 def _pressure_limits(tables: Tables) -> Iterator[Problem]:
-    """A node has both limits, or it is a zone, where nothing may depend on pressure."""
+    """Errors in pressure limits. A node has both, or neither if it is a zone, which has no pressure."""
     nodes, plants = tables["gas_nodes"], tables["generators"]
     ends = {
         node

@@ -49,7 +49,7 @@ def _hourly_profiles(tables: Tables) -> list[str]:
 
 
 def _name_sets(tables: Tables) -> Iterable[list[_Mention]]:
-    """Each set within which a name stands for one thing."""
+    """The case's names, grouped by namespace: within a group, one name stands for one thing."""
     sets: dict[object, list[_Mention]] = defaultdict(list)
     hourly = tables["profiles"]
     sets["profiles"] += [_Mention(name, hourly.file, None, name) for name in _hourly_profiles(tables)]

@@ -106,7 +106,7 @@ def effective(tables: Tables) -> dict[str, Table]:
 
 
 def availability(table: Table) -> Floats:
-    """Of one unit in each row, from whichever outage data the row has."""
+    """The availability of one unit in each row, from whichever outage data the row has."""
     failures_per_h = 1 / table["mttf_h"]
     if "failures_per_km_year" in table.spec.columns:
         per_km = table["failures_per_km_year"] * table["length_km"] / HOURS_PER_YEAR

@@ -52,7 +52,7 @@ def _value(changes: Table, position: int) -> object:
 def overwriting_path(
     settings: Settings, tables: Tables, ids: Sequence[str], path: str, value: object
 ) -> str | None:
-    """The path of a change in these scenarios that would leave nothing of an earlier change, if any."""
+    """The path of the first change in these scenarios that would overwrite `path` = `value`, or None."""
 
     def after(*changes: tuple[str, object]) -> object:
         sections, changed = {name: dict(keys) for name, keys in settings.sections.items()}, dict(tables)

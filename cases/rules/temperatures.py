@@ -27,7 +27,10 @@ def _celsius(tables: Tables, series: str) -> Floats:
 
 
 def along(tables: Tables, name: str, curve: str, series: str) -> Floats:
-    """A curve of this table at each hour's temperature. Without a name, the series is the only one."""
+    """The values of a curve in table `name` at each hour's temperature.
+
+    `series` names the temperature profile, and may be empty if the case has only one.
+    """
     table = tables[name]
     rows = np.flatnonzero(table.keys == curve)
     rows = rows[np.argsort(table["temperature_c"][rows])]
@@ -44,7 +47,7 @@ def outage_curves(tables: Tables) -> dict[tuple[str, str], Floats]:
     return {pair: along(tables, "outage_curves", *pair) for pair in sorted(pairs) if pair[0]}
 
 
-def pace_name(curve: str, series: str) -> str:
+def failure_profile_name(curve: str, series: str) -> str:
     """The name of the failure profile made from an outage curve.
 
     It starts with a null character, which no user's name can.
@@ -52,13 +55,13 @@ def pace_name(curve: str, series: str) -> str:
     return f"\0outages {curve!r} {series!r}"
 
 
-def paces(tables: Tables) -> dict[str, Floats]:
+def failure_profiles(tables: Tables) -> dict[str, Floats]:
     """The failure profile for each outage curve: an hourly multiplier on the failure rate.
 
     It is u / (1 − u) at each hour's unavailability u, divided by the same at the mean unavailability.
     """
     return {
-        pace_name(*pair): out / (1 - out) * (1 - out.mean()) / (out.mean() or 1)
+        failure_profile_name(*pair): out / (1 - out) * (1 - out.mean()) / (out.mean() or 1)
         for pair, out in outage_curves(tables).items()
     }
 

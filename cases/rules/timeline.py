@@ -10,7 +10,7 @@ from cases.reading.settings import Settings
 from cases.reading.table import Table
 from cases.rules.consistency import Tables, groups
 from cases.rules.ids import names_in, whole
-from cases.rules.temperatures import along, paces
+from cases.rules.temperatures import along, failure_profiles
 from coupling.system.calendar import CLOCK_CHANGES, Calendar
 from gasnet.data.network import Floats
 
@@ -94,4 +94,4 @@ def timeline(settings: Settings, tables: Tables) -> tuple[Calendar, dict[str, Fl
     for name, (first, *_) in groups(curves := tables["temperature_curves"]).items():
         shapes[name] = along(tables, "temperature_curves", name, curves["temperature_series"][first])
     named = {name: shapes[name] if name in shapes else hourly[name].copy() for name in sorted(used)}
-    return calendar, named | paces(tables)
+    return calendar, named | failure_profiles(tables)

@@ -1,4 +1,4 @@
-"""What a case needs from the packages above it, which it may not import. `import firmgas` fills this in."""
+"""Functions that a case needs from `firmgas`, which this package may not import. `firmgas` sets them."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,1 +1,1 @@
-"""A case to files."""
+"""Writes cases to files."""

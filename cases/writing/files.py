@@ -1,4 +1,4 @@
-"""A case to a folder or a workbook."""
+"""Writes a case to a folder or a workbook."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress

@@ -1,1 +1,1 @@
-"""From outage records to laws, and from laws to availability."""
+"""Fits distributions to outage records, and computes the availability of reliability block diagrams."""

@@ -1,4 +1,4 @@
-"""Checks of what the fitted laws assume: components that fail independently, and do not change."""
+"""Tests two assumptions of the fitted laws: that components fail independently, and without a trend."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,10 @@ from gasnet.data.network import Floats, Ints
 
 
 def pearson(durations: Sequence[Floats]) -> tuple[Floats, Ints, Floats]:
-    """Matrices of r, pairs and two-sided p. The nth duration of one is paired with the nth of another."""
+    """Pearson's r between components, the number of pairs, and the two-sided p-value, as matrices.
+
+    The nth duration of one component is paired with the nth of the other.
+    """
     sizes = np.array([len(hours) for hours in durations])
     pairs = np.minimum.outer(sizes, sizes)
     padded = pd.DataFrame({place: pd.Series(hours, dtype=float) for place, hours in enumerate(durations)})

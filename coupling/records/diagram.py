@@ -1,4 +1,4 @@
-"""Blocks that fail independently, and the paths that they open between two nodes."""
+"""Reliability block diagrams: blocks that fail independently, on paths between two nodes."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ SOURCE, TARGET = 0, 1
 
 @dataclass(frozen=True)
 class DiagramBlock:
-    """`count` identical units, of which `needed` must work.
+    """A k-out-of-n block: `count` identical units, of which `needed` must work.
 
-    A unit has both laws or neither. Without them it has only an availability, the same at every instant.
+    A unit has both a failure law and a repair law, or else only a constant `availability`.
     """
 
     id: str
@@ -29,31 +29,33 @@ class DiagramBlock:
 
     @property
     def unit_unavailability(self) -> float:
-        """In the long run, which depends on the laws through their means only."""
+        """One unit's steady-state unavailability: MTTR / (MTTF + MTTR), whatever the laws' shapes."""
         if self.failure and self.repair:
             return self.repair.mean_h / (self.failure.mean_h + self.repair.mean_h)
         return 1 - self.availability
 
     def unavailability(self, of_unit: Floats | float) -> Floats:
+        """The probability that fewer than `needed` units work, if each is down with `of_unit`."""
         return special.bdtrc(self.count - self.needed, self.count, of_unit)
 
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """It works while the arcs of working blocks lead from node SOURCE to node TARGET."""
+    """A reliability block diagram. It works while working blocks form a path from SOURCE to TARGET."""
 
     blocks: tuple[DiagramBlock, ...]
-    arcs: tuple[tuple[tuple[int, int], ...], ...]  # of each block, which may stand in several places
+    arcs: tuple[tuple[tuple[int, int], ...], ...]  # by block: its (tail, head) nodes in each place
 
     @classmethod
     def of_block(cls, block: DiagramBlock) -> "Diagram":
+        """The diagram that consists of one block."""
         return cls((block,), (((SOURCE, TARGET),),))
 
     @classmethod
     def between(
         cls, arcs: Iterable[tuple[DiagramBlock, Hashable, Hashable]], source: Hashable, target: Hashable
     ) -> "Diagram":
-        """From one-way arcs. Dead ends, islands and loops off the way are dropped."""
+        """Build a diagram from directed arcs, dropping those on no path between `source` and `target`."""
         arcs = [(block, tail, head) for block, tail, head in arcs if tail != head]
         # A node is on some path between two others if it is on a cycle through an edge that joins them.
         graph = nx.Graph([(source, target), *((tail, head) for _, tail, head in arcs)])
@@ -67,7 +69,7 @@ class Diagram:
         return cls(tuple(found), tuple(map(tuple, found.values())))
 
     def works(self, up: Bools) -> Bools:
-        """For each column of `up`, which has a row for each block."""
+        """Whether the diagram works, for each column of `up`, which says by row whether a block works."""
         leaving: dict[int, list[tuple[int, int]]] = {}
         for block, arcs in enumerate(self.arcs):
             for tail, head in arcs:

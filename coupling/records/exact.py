@@ -1,4 +1,4 @@
-"""The exact probability that a diagram is cut, by a decision diagram over a moving frontier.
+"""The exact unavailability of a block diagram, by a frontier-based binary decision diagram.
 
 Blocks are decided one at a time. The frontier is the nodes that touch both decided and undecided blocks.
 Outcomes that leave the same frontier nodes reaching each other have the same future, and are merged. So
@@ -31,12 +31,12 @@ class Decisions:
     layers: tuple[Ints, ...]  # for each state: its successors if the block is down, and if it is up
 
     def unavailability(self, down: Floats) -> Floats:
-        """For each column of `down`, whose rows are the blocks' probabilities of being down."""
+        """The diagram's unavailability for each column of `down`, whose rows are those of the blocks."""
         width = max(_BLOCK_CELLS // max(map(len, self.layers)), 1)
         return np.concatenate([self._cut(down[:, i : i + width]) for i in range(0, down.shape[1], width)])
 
     def _cut(self, down: Floats) -> Floats:
-        # Only sums of products, so that a tiny unavailability keeps its digits.
+        # Use only sums of products, with no subtraction, so that a tiny unavailability keeps its digits.
         cut = ends = np.repeat([[1.0], [0.0]], down.shape[1], axis=1)
         for block, layer in zip(self.order[::-1], self.layers[::-1], strict=True):
             cut = np.vstack([ends, down[block] * cut[layer[:, 0]] + (1 - down[block]) * cut[layer[:, 1]]])
@@ -44,7 +44,7 @@ class Decisions:
 
 
 def _greedy_order(ends: Sequence[set[int]], first_node: int) -> tuple[int, list[int]]:
-    """An order that keeps the frontier narrow, after a measure of the states that it will need."""
+    """An estimate of the number of states needed, and an order of blocks that keeps the frontier narrow."""
     touching: dict[int, list[int]] = {}
     for block, nodes in enumerate(ends):
         for node in nodes:
@@ -79,7 +79,7 @@ def _opened(reached: int, reach: dict[int, int], arcs: Sequence[tuple[int, int]]
 
 
 def decide(diagram: Diagram, max_states: int = MAX_STATES) -> Decisions | None:
-    """None if more than `max_states` states are needed."""
+    """Build the binary decision diagram, or return None if it needs more than `max_states` states."""
     ends = [{node for arc in arcs for node in arc} for arcs in diagram.arcs]
     _, order = min(_greedy_order(ends, node) for node in (SOURCE, TARGET))
     undecided = Counter(node for nodes in ends for node in nodes)
@@ -97,7 +97,7 @@ def decide(diagram: Diagram, max_states: int = MAX_STATES) -> Decisions | None:
             reach = dict(zip(frontier, rows, strict=True)) | entering
             for arcs in ((), diagram.arcs[block]):
                 if not arcs and not diagram.blocks[block].unit_unavailability:
-                    successors.append(_CUT)  # it never happens
+                    successors.append(_CUT)  # the block is never down, so this branch has probability 0
                     continue
                 now = _opened(reached, reach, arcs) & live
                 if now & _TARGET_BIT or not now:

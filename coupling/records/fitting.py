@@ -1,4 +1,4 @@
-"""Fit each family to a sample, test it, and choose a law."""
+"""Fits each family of distributions to a sample of durations, tests the fits, and chooses one."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _BLOCK_CELLS = 200_000
 
 @dataclass(frozen=True)
 class Candidate:
-    """A fitted law. With fewer than FEWEST_TO_TEST complete durations it is not tested."""
+    """A fitted law with its goodness-of-fit test, which needs at least FEWEST_TO_TEST complete durations."""
 
     law: Law
     mean_low_h: float  # the 95% interval of the mean
@@ -33,11 +33,12 @@ class Candidate:
 
     @property
     def rejected(self) -> bool:
+        """Whether the goodness-of-fit test rejects the law at the level SIGNIFICANCE."""
         return self.p_value < SIGNIFICANCE
 
 
 def _statistic(levels: Floats) -> Floats:
-    """How far each row is from uniform."""
+    """By row: its distance from uniform. Kolmogorov-Smirnov up to MOST_FOR_KS values, else chi-square."""
     size = levels.shape[1]
     if size <= MOST_FOR_KS:
         return np.abs(np.sort(levels) - (np.arange(size) + 0.5) / size).max(axis=1) + 0.5 / size
@@ -50,12 +51,12 @@ def _statistic(levels: Floats) -> Floats:
 
 
 def _refits(law: Law, sample: Sample, count: int, rng: np.random.Generator) -> Fits:
-    """Fits to samples like this one, drawn from the law."""
+    """A parametric bootstrap: refit the law to `count` samples drawn from it, of the shape of `sample`."""
 
     def uniform(like: Floats) -> Floats:
         return np.maximum(rng.random((count, len(like))), 1e-12)
 
-    # The age of the spell that the window's end cuts has the same law as a residual life.
+    # A spell cut off by the end of the records has the same distribution of age as a residual life.
     parts = (
         law.quantile(uniform(sample.complete_h)),
         law.residual_quantile(uniform(sample.censored_h)),
@@ -65,10 +66,10 @@ def _refits(law: Law, sample: Sample, count: int, rng: np.random.Generator) -> F
 
 
 def fit_family(family: str, sample: Sample, resamples: int, rng: np.random.Generator) -> Candidate | None:
-    """The maximum-likelihood law and its test, or None where the sample cannot settle its parameters.
+    """The maximum-likelihood law and its test, or None where the sample cannot determine its parameters.
 
-    The tables of both tests assume a law fixed in advance, and would pass almost any fitted one. So the
-    p-value is the rank of the statistic among those of samples that are drawn from the law and refitted.
+    The standard tables of both tests assume a law fixed in advance, and would pass almost any fitted one. So
+    the p-value comes from a parametric bootstrap: samples are drawn from the law and refitted.
     """
     size, shaped = len(sample.complete_h), family != "exponential"
     if not sample.events or (shaped and size < FEWEST_TO_TEST):
@@ -102,7 +103,7 @@ def fit_family(family: str, sample: Sample, resamples: int, rng: np.random.Gener
 
 
 def fit_families(sample: Sample, resamples: int, key: Sequence[int]) -> list[Candidate]:
-    """Every family that can be fitted. `key` seeds the bootstrap."""
+    """A fit for each family that can be fitted to the sample. `key` seeds the bootstrap."""
     fits = (
         fit_family(family, sample, resamples, np.random.default_rng([place, *key]))
         for place, family in enumerate(FAMILIES)
@@ -118,10 +119,10 @@ def kaplan_meier(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def empirical_law(sample: Sample) -> Empirical:
-    """A line through the middle of each Kaplan-Meier step. Without censoring it keeps the sample's mean."""
+    """The law through the middle of each Kaplan-Meier step. Without censoring it has the sample's mean."""
     hours, levels = kaplan_meier(sample)
     if levels[-1] < 1:
-        # The longest spell has not ended. Ending it now would shorten the mean, so give it a mean more.
+        # The longest spell is censored. Ending it there would bias the mean down, so extend it by the mean.
         longest_h = sample.censored_h.max() + sample.complete_h.mean()
         hours, levels = np.append(hours, longest_h), np.append(levels, 1)
     middles = (np.append(0, levels[:-1]) + levels) / 2
@@ -129,7 +130,7 @@ def empirical_law(sample: Sample) -> Empirical:
 
 
 def choose(sample: Sample, candidates: Sequence[Candidate], family: str = "auto") -> Law | None:
-    """The family asked for, if it was fitted. Else the lowest BIC that passed, or the empirical law."""
+    """The law to use: `family` if fitted, else the accepted fit of least BIC, else the empirical law."""
     if family == Empirical.family and len(sample.complete_h) >= FEWEST_TO_TEST:
         return empirical_law(sample)
     passed = sorted((fit for fit in candidates if not fit.rejected), key=lambda fit: fit.bic)

@@ -1,4 +1,4 @@
-"""One component's outage records to its spells in service and under repair."""
+"""Turns one component's outage records into its times to failure and its times to repair."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,7 @@ class Derate(OutageRecord):
     """A forced loss of part of a unit's capacity. Derates may overlap each other, and outages."""
 
     lost_share: float = 1.0
-    # Whether the share is this event's alone. If not, it is all that the unit lacked at the time.
+    # True if the share is this event's alone, and false if it is the unit's total derating at the time.
     additive: bool = True
 
 
@@ -42,18 +42,20 @@ class Flag(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Durations of one kind, by what is known of each."""
+    """A sample of times to failure, or of times to repair: complete, censored and residual."""
 
     complete_h: Floats  # in the order in which they occurred
-    censored_h: Floats = field(default_factory=lambda: np.empty(0))  # still running at the end
-    residual_h: Floats = field(default_factory=lambda: np.empty(0))  # already running at the start
+    censored_h: Floats = field(default_factory=lambda: np.empty(0))  # still running when the records end
+    residual_h: Floats = field(default_factory=lambda: np.empty(0))  # already running when the records start
 
     @property
     def events(self) -> int:
+        """The number of spells that were seen to end."""
         return len(self.complete_h) + len(self.residual_h)
 
     @property
     def exposure_h(self) -> float:
+        """The total time observed."""
         return float(self.complete_h.sum() + self.censored_h.sum() + self.residual_h.sum())
 
 
@@ -61,17 +63,17 @@ class Sample:
 class OutageHistory:
     """One component's outage records, and the times to failure and to repair that they give."""
 
-    sound: tuple[OutageRecord, ...]  # by start; they do not overlap
-    flagged: dict[OutageRecord, tuple[Flag, int | None]]  # with the row that each clashes with
+    accepted: tuple[OutageRecord, ...]  # the accepted outages, by start; they do not overlap
+    flagged: dict[OutageRecord, tuple[Flag, int | None]]  # left out: why, and any row in conflict
     to_failure: Sample
     to_repair: Sample
-    derates: tuple[Derate, ...] = ()  # the sound ones
+    derates: tuple[Derate, ...] = ()  # the accepted derates
 
 
 def screen(
     records: Sequence[OutageRecord],
 ) -> tuple[list[OutageRecord], dict[OutageRecord, tuple[Flag, int | None]]]:
-    """One component's sound outages and derates by start, and its flagged ones."""
+    """Screen one component's records. Returns those accepted, by start, and those flagged as faulty."""
     flagged: dict[OutageRecord, tuple[Flag, int | None]] = {}
     seen: dict[OutageRecord, int] = {}
     last = max(records, key=lambda record: (not isinstance(record, Derate), record.start_s))
@@ -100,11 +102,11 @@ def screen(
 
 
 def _spells(
-    sound: Sequence[OutageRecord], start_s: float, end_s: float
+    accepted: Sequence[OutageRecord], start_s: float, end_s: float
 ) -> Iterator[tuple[float, float, float]]:
     """From each repair to the next failure: its first and last instants, and its seconds in service."""
     since, paused = start_s, 0.0
-    for record in sound:
+    for record in accepted:
         if record.planned:
             paused += min(record.end_s, end_s) - max(record.start_s, start_s)
         else:
@@ -116,17 +118,18 @@ def _spells(
 def history(
     records: Sequence[OutageRecord], start_s: float, end_s: float, *, start_known: bool
 ) -> OutageHistory:
-    """The spells between two instants. Planned work stops the clock, and does not renew the component.
+    """The component's history between two instants.
 
-    The spell before the first failure counts only if `start_known`: a window that opens at a failure, or
-    before the component was built, says nothing of it.
+    Planned outages do not count as time in service, and do not make the component as good as new. The spell
+    before the first failure counts only if `start_known`: a window that opens at a failure, or before the
+    component was built, says nothing of it.
     """
-    sound, flagged = screen(records)
-    sound = [record for record in sound if record.end_s > start_s and record.start_s <= end_s]
-    derates = tuple(record for record in sound if isinstance(record, Derate))
-    sound = [record for record in sound if not isinstance(record, Derate)]
-    # Joining the spells on either side of a doubtful record would invent a long one.
-    doubts = np.sort(
+    accepted, flagged = screen(records)
+    accepted = [record for record in accepted if record.end_s > start_s and record.start_s <= end_s]
+    derates = tuple(record for record in accepted if isinstance(record, Derate))
+    accepted = [record for record in accepted if not isinstance(record, Derate)]
+    # A spell that contains a flagged record is dropped, since it may really be two shorter ones.
+    flagged_s = np.sort(
         [
             instant
             for record, (flag, _) in flagged.items()
@@ -137,19 +140,21 @@ def history(
     complete: list[float] = []
     censored: list[float] = []
     residual = []
-    for place, (since, until, served) in enumerate(_spells(sound, start_s, end_s)):
-        doubted = np.searchsorted(doubts, since) < np.searchsorted(doubts, min(until, end_s), side="right")
-        if doubted or served <= 0:
+    for place, (since, until, served) in enumerate(_spells(accepted, start_s, end_s)):
+        has_flagged = np.searchsorted(flagged_s, since) < np.searchsorted(
+            flagged_s, min(until, end_s), side="right"
+        )
+        if has_flagged or served <= 0:
             continue
         if place > 0:
             (complete if until < np.inf else censored).append(served)
         elif start_known and until < np.inf:
             residual.append(served)
-    failures = [record for record in sound if not record.planned and record.start_s >= start_s]
+    failures = [record for record in accepted if not record.planned and record.start_s >= start_s]
     repaired = [record.end_s - record.start_s for record in failures if record.end_s <= end_s]
     waiting = [end_s - record.start_s for record in failures if record.start_s < end_s < record.end_s]
     samples = _sample(complete, censored, residual), _sample(repaired, waiting)
-    return OutageHistory(tuple(sound), flagged, *samples, derates)
+    return OutageHistory(tuple(accepted), flagged, *samples, derates)
 
 
 def _sample(*seconds: list[float]) -> Sample:
@@ -157,10 +162,12 @@ def _sample(*seconds: list[float]) -> Sample:
 
 
 def equivalent_derated_h(past: OutageHistory, edges_s: Floats) -> Floats:
-    """The integral of the share of capacity lost, in each period. Hours of an outage do not count twice."""
+    """The equivalent derated hours in each period: the integral of the share lost, outside full outages."""
     if not past.derates:
         return np.zeros(len(edges_s) - 1)
-    ends = [instant for record in (*past.derates, *past.sound) for instant in (record.start_s, record.end_s)]
+    ends = [
+        instant for record in (*past.derates, *past.accepted) for instant in (record.start_s, record.end_s)
+    ]
     instants = np.unique(np.clip([*ends, *edges_s], edges_s[0], edges_s[-1]))
     added, deepest = np.zeros((2, len(instants) - 1))
 
@@ -173,14 +180,14 @@ def equivalent_derated_h(past: OutageHistory, edges_s: Floats) -> Floats:
         else:
             deepest[during(derate)] = np.maximum(deepest[during(derate)], derate.lost_share)
     lost = np.minimum(np.maximum(added, deepest), 1.0)
-    for outage in past.sound:
+    for outage in past.accepted:
         lost[during(outage)] = 0.0
     weights = lost * np.diff(instants) / SECONDS_PER_HOUR
     return np.histogram(instants[:-1], edges_s, weights=weights)[0]
 
 
 def tally(past: OutageHistory, edges_s: Floats) -> dict[str, np.ndarray]:
-    """Counts and hours in each period between these instants, such as the new years of a window."""
+    """Counts of events and sums of hours, by name, for each period between the instants `edges_s`."""
 
     def count(instants: list[float]) -> np.ndarray:
         return np.histogram(instants, edges_s)[0]
@@ -190,8 +197,8 @@ def tally(past: OutageHistory, edges_s: Floats) -> dict[str, np.ndarray]:
         inside = np.clip(spans, edges_s[:-1], edges_s[1:])
         return (inside[:, 1] - inside[:, 0]).sum(axis=0) / SECONDS_PER_HOUR
 
-    forced = [record for record in past.sound if not record.planned]
-    forced_h, planned_h = hours_out(forced), hours_out([record for record in past.sound if record.planned])
+    forced = [record for record in past.accepted if not record.planned]
+    forced_h, planned_h = hours_out(forced), hours_out([record for record in past.accepted if record.planned])
     # A repair that ends at midnight belongs to the period in which its hours were spent.
     repairs = count([record.end_s - 0.5 for record in forced if record.end_s < np.inf])
     return {

@@ -11,7 +11,7 @@ from scipy import special
 
 from gasnet.data.network import Floats
 
-# A fit that reaches a bound on the shape is one to constant, or nearly constant, durations.
+# A fit that reaches this bound on |log(shape)| has durations that are constant, or nearly so.
 MAX_LOG_SHAPE = 9.0
 _STEP = 1e-4  # of the finite differences
 _Curve = Callable[[Floats, Floats], Floats]
@@ -19,12 +19,12 @@ _Curve = Callable[[Floats, Floats], Floats]
 
 @dataclass(frozen=True)
 class _Kernel:
-    """A family in terms of z = log(duration / scale) and the shape k."""
+    """A family of distributions, in terms of z = log(duration / scale) and the shape k."""
 
     log_density: _Curve  # of z
     log_survival: _Curve
     log_mean: Callable[[Floats], Floats]  # at scale 1
-    first_shape: Callable[[Floats], Floats]  # from the spread of z
+    first_shape: Callable[[Floats], Floats]  # a first guess of the shape, from the spread of z
     width: Callable[[Floats], Floats]  # roughly the spread of z, from the shape
 
 
@@ -55,7 +55,7 @@ _KERNELS = {
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """An entry for each sample."""
+    """Maximum-likelihood fits of one family, with an entry for each sample."""
 
     mean_h: Floats
     shape: Floats  # NaN for the exponential
@@ -64,7 +64,10 @@ class Fits:
 
 
 def fit_many(family: str, complete_h: Floats, censored_h: Floats, residual_h: Floats) -> Fits:
-    """Fit each row. A censored spell counts by its survival, and a residual one by survival over mean."""
+    """Fit the family to each row of the three arrays, which together are one sample.
+
+    The likelihood of a censored spell is its survival, and that of a residual spell is survival / mean.
+    """
     unfinished_h = np.hstack([censored_h, residual_h])
     exposure_h = complete_h.sum(axis=1) + unfinished_h.sum(axis=1)
     events = complete_h.shape[1] + residual_h.shape[1]
@@ -83,7 +86,7 @@ def fit_many(family: str, complete_h: Floats, censored_h: Floats, residual_h: Fl
         return total - residual_h.shape[1] * (log_scale + kernel.log_mean(shape[:, 0]))
 
     def offset(log_shape: Floats) -> Floats:
-        # The gamma's scale is tied to its shape; its mean is not, and so is the easier to search for.
+        # The gamma's scale is strongly correlated with its shape, so the search uses the mean instead.
         return log_shape if family == "gamma" else np.zeros_like(log_shape)
 
     with np.errstate(all="ignore"):
@@ -95,19 +98,22 @@ def fit_many(family: str, complete_h: Floats, censored_h: Floats, residual_h: Fl
         if family == "weibull":
             powers = np.exp(log_shape)[:, None] * np.hstack([complete, unfinished])
             centre = (special.logsumexp(powers, axis=1) - np.log(events)) / np.exp(log_shape)
-        best = _climb(lambda rows, x, y: score(rows, x - offset(y), y), centre, log_shape, kernel.width)
+        best = _maximise(lambda rows, x, y: score(rows, x - offset(y), y), centre, log_shape, kernel.width)
         log_scale, shape = centre - offset(log_shape), np.exp(log_shape)
         levels = -np.expm1(kernel.log_survival(complete - log_scale[:, None], shape[:, None]))
         return Fits(np.exp(log_scale + kernel.log_mean(shape)), shape, best - complete.sum(axis=1), levels)
 
 
-def _climb(
+def _maximise(
     score: Callable[[np.ndarray, Floats, Floats], Floats],
     centre: Floats,
     log_shape: Floats,
     width: Callable[[Floats], Floats],
 ) -> Floats:
-    """Damped Newton steps on every row that still rises. Moves the two parameters in place."""
+    """Maximise `score` for each row by damped Newton steps, and return the maxima.
+
+    `centre` and `log_shape` are updated in place.
+    """
     rows = np.arange(len(centre))
     best = score(rows, centre, log_shape)
     for _ in range(100):

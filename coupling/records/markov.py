@@ -12,7 +12,7 @@ from gasnet.data.network import Floats
 
 
 def has_rates(block: DiagramBlock) -> bool:
-    """Whether `unit_unavailability` can take it."""
+    """Whether `unit_unavailability` supports the block: its laws are exponential or Weibull, if any."""
     return all(isinstance(law, Exponential | Weibull | None) for law in (block.failure, block.repair))
 
 
@@ -30,8 +30,9 @@ def unit_unavailability(block: DiagramBlock, hours: Floats) -> Floats:
         return np.full(len(hours), block.unit_unavailability)
     if isinstance(failure, Exponential) and isinstance(repair, Exponential):
         return -block.unit_unavailability * np.expm1(-hours / failure.mean_h - hours / repair.mean_h)
-    # A Weibull rate may be infinite at 0 and enormous later, which defeats Runge-Kutta. Against the summed
-    # cumulative hazard, U relaxes at rate 1 to λ/(λ + μ): exactly solvable where that target is linear.
+    # A Weibull rate may be infinite at 0 and enormous later, which defeats Runge-Kutta. With the summed
+    # cumulative hazard as the time variable, U relaxes at rate 1 towards λ/(λ + μ). Each step is solved
+    # exactly, with that target taken as linear.
     grid = np.union1d(hours[hours > 0], hours[-1] * np.geomspace(1e-15, 1, 20_000))
     (failed, failing), (repaired, repairing) = _log_hazards(failure, grid), _log_hazards(repair, grid)
     target = special.expit(failing - repairing)

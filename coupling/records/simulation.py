@@ -16,14 +16,14 @@ _BATCH_CELLS = 20_000_000  # events times units, held at once
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """When a block diagram was down in a batch of simulated runs."""
+    """The downtime of a block diagram in a batch of simulated runs."""
 
-    runs_down: Ints  # at each of the hours asked for
-    share_down: Floats  # of each run's time
+    runs_down: Ints  # the number of runs that are down at each hour asked for
+    share_down: Floats  # by run: the share of its time that it is down
 
 
 def cells_per_run(diagram: Diagram, horizon_h: float) -> float:
-    """Expected events times units: the memory that one run takes, in bytes."""
+    """The approximate memory of one run, in bytes: its expected events times the units."""
     units = sum(block.count for block in diagram.blocks)
     return (1 + sum(block.count * (1 + 2 * _cycles(block, horizon_h)) for block in diagram.blocks)) * (
         units + 64
@@ -93,7 +93,7 @@ def _batch(diagram: Diagram, hours: Floats, runs: int, stationary: bool, rng: np
 
 
 def simulate(diagram: Diagram, hours: Floats, runs: int, seed: int, *, stationary: bool = False) -> Tally:
-    """Runs up to the last of `hours`, which start with every unit new, or else in the steady state."""
+    """Simulate `runs` runs up to the last of `hours`, from new units or from the `stationary` state."""
     rng = np.random.default_rng([seed, stationary])
     size = max(int(_BATCH_CELLS / cells_per_run(diagram, hours[-1])), 1)
     starts = counted("batches of runs", range(0, runs, size), 0.9)
@@ -113,9 +113,9 @@ def count_interval(count: Ints, runs: int) -> tuple[Floats, Floats]:
 def mean_share(shares: Floats) -> tuple[float, float, float, float]:
     """The mean of values in [0, 1], its standard error and its 95% interval.
 
-    Most runs lose nothing, so a normal interval would be too short. This is the gamma interval of Fay and
-    Feuer, whose upper end allows for one more run. A few losses understate the worst, so that run is
-    taken as twice as bad as any seen, or as wholly lost if none was seen.
+    Most runs have no downtime, so a normal interval would be too narrow. This is the gamma interval of Fay
+    and Feuer (1997), whose upper end allows for one more run. A few outages understate the worst, so that run
+    is taken as twice as bad as any seen, or as wholly down if none was seen.
     """
     mean, variance = float(shares.mean()), float(shares.var(ddof=1)) / len(shares)
     if mean > 0.5:

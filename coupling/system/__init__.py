@@ -1,1 +1,1 @@
-"""What is studied: a case as arrays, its calendar, its outage laws and its variants."""
+"""The system under study: a case as arrays, with its calendar, outage distributions and variants."""

@@ -1,4 +1,7 @@
-"""The "average" distribution of Cárdenas Ulloa: twelve draws of it sum like one from each month."""
+"""The "average" distribution of Cárdenas Ulloa: one distribution that stands in for the twelve monthly ones.
+
+It is chosen so that the sum of twelve draws from it is distributed like the sum of one draw from each month.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -9,7 +12,10 @@ from gasnet.data.network import Floats
 
 
 def on_levels(shares: Floats, states: int) -> Floats:
-    """The distribution of samples in [0, 1] on evenly spaced levels. Each is split so as to keep the mean."""
+    """The probabilities of `states` evenly spaced levels from 0 to 1, from samples in that range.
+
+    A sample between two levels is split between them, so that the mean is kept.
+    """
     places = shares * (states - 1)
     below = np.minimum(places.astype(np.int64), states - 2)
     part = places - below
@@ -24,7 +30,10 @@ def misfit(law: Floats, months: Sequence[Floats]) -> float:
 
 
 def average_law(months: Sequence[Floats]) -> Floats:
-    """The distribution of least `misfit`, by SLSQP from the pooled one, a flat one and each month's."""
+    """The distribution with the least `misfit`.
+
+    SLSQP searches from several starts: the mean of the months, a uniform distribution, and each month's own.
+    """
     from scipy.optimize import minimize
 
     target, states = reduce(np.convolve, months), len(months[0])

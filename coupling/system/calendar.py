@@ -21,15 +21,15 @@ class Calendar:
 
     hours: int = 1
     weather_years: tuple[str, ...] = ("",)
-    first_day: int = 1  # of the calendar year
+    first_day: int = 1  # the day of the calendar year on which the study's year starts, from 1
     ordered: bool = True  # False where the hours are points of a duration curve
-    first_hour: int = 0  # of the day: 0 starts at midnight
+    first_hour: int = 0  # the hour of the day at which the year starts; 0 is midnight
     leap_year: bool | None = None  # if None, only a year of 8,784 hours has a 29 February
     weights: tuple[float, ...] = ()  # of the weather years; if none, they are equally likely
-    by_the_hour: bool = False  # risk is recorded for each hour, and not by the time of day
+    by_the_hour: bool = False  # record risk for each hour of the year, rather than by hour of the day
     # For daylight saving: the first hour after each change of the clocks, from 0, and its shift in hours.
     clock_changes: tuple[tuple[int, int], ...] = ()
-    time_zone: str = ""  # in which other dated inputs are read
+    time_zone: str = ""  # the time zone in which other dated inputs are read
 
     @property
     def has_days(self) -> bool:
@@ -43,7 +43,7 @@ class Calendar:
 
     @cached_property
     def _clock(self) -> Ints:
-        """Of each hour: the hours that the clocks show since the first day's midnight."""
+        """By hour: the clock time, in hours since midnight of the first day."""
         hours = np.arange(self.hours)
         return self.first_hour + hours + sum(shift * (hours >= first) for first, shift in self.clock_changes)
 
@@ -86,12 +86,12 @@ class Calendar:
 
     @cached_property
     def slot(self) -> Ints:
-        """Under which of `slots` each hour's risk is recorded."""
+        """By hour: the time slot in which its risk is recorded."""
         return np.arange(self.hours) if self.by_the_hour else self.hour_of_day
 
     @cached_property
     def month_hour(self) -> Ints:
-        """Of each hour: `slots` × its month + its slot."""
+        """By hour: its month and slot as one index, month × `slots` + slot."""
         return self.month * self.slots + self.slot
 
     @cached_property
@@ -112,7 +112,7 @@ class Calendar:
         return float(hourly @ self.hour_odds if self.weights else hourly.mean())
 
     def find(self, moment: datetime) -> int | None:
-        """The first hour, from 0, with this date and time of day in whatever year."""
+        """The first hour, from 0, with the date and time of day of `moment`, ignoring its year. Or None."""
         same = (
             (self.month == moment.month - 1)
             & (self._dates[1] == moment.day - 1)
@@ -130,7 +130,7 @@ class Calendar:
         return Calendar(hours, labels, *start, weights, True, changes, self.time_zone)
 
     def daily_peaks(self, load_mw: Floats) -> Bools:
-        """By weather year and hour: whether it is the first with its day's highest load."""
+        """By weather year and hour: whether the hour is the first with its day's highest load."""
         firsts = np.flatnonzero(np.diff(self.day, prepend=-1))
         day = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=self.hours))
         is_highest = load_mw == np.maximum.reduceat(load_mw, firsts, axis=1)[:, day]

@@ -12,7 +12,7 @@ from coupling.system.variant import Variant
 
 
 def with_sized_steps(system: System) -> System:
-    """The system with each step that is a share of the load given in MW, by a profile of its own."""
+    """The system with every step that is given as a share of the load converted to MW and a profile."""
     steps, profiles = {step.id: step for step in system.emergency_steps if step.load_share}, {}
 
     def sized(component: Component) -> Component:
@@ -38,6 +38,6 @@ def with_steps_as_generators(variant: Variant) -> Variant:
 
 
 def with_only_steps(system: System, ids: Collection[str]) -> System:
-    """The system without those of its generators that are emergency steps and not among `ids`."""
+    """The system with only the emergency steps in `ids` left among its generators."""
     kept = (each for each in system.other_generators if not each.is_emergency_step or each.id in ids)
     return replace(system, other_generators=tuple(kept))

@@ -1,7 +1,7 @@
-"""The capacity table of the resources that need no gas, at one time of the year.
+"""The capacity outage probability table of the resources that need no gas, at one time of the year.
 
-Wind and water are integrated over fine cells of their normal score. Their outputs fill a continuum, so a
-fleet that has any is convolved on a lattice of MW.
+Wind speed and river flow are functions of a standard normal score, which is integrated over fine cells. Their
+outputs are continuous, so a fleet with any of them is convolved on a lattice of evenly spaced MW.
 """
 
 from collections import defaultdict
@@ -23,7 +23,7 @@ from electric.conditional import ConditionalTable
 from gasnet.data.network import Floats
 
 Key = TypeVar("Key", bound=Hashable)
-Facilities = Mapping[str, float]  # the availability of each
+Facilities = Mapping[str, float]  # the availability of each facility, by id
 _EDGES = np.concatenate([[-np.inf], np.linspace(-6, 6, 4000), [np.inf]])
 _SCORES = np.linspace(-6.0015, 6.0015, 4001)
 _CELL_ODDS = np.diff([erfc(-edge / 2**0.5) / 2 for edge in _EDGES.tolist()])
@@ -95,7 +95,7 @@ def _plant_table(units: Sequence[Component], facilities: Facilities, month: int)
 
 
 class _Lattice:
-    """Probabilities at whole multiples of a round step, on which round capacities lie exactly."""
+    """Evenly spaced MW levels for convolution. The step is 1, 2 or 5 × 10ⁿ, to fit round capacities."""
 
     def __init__(self, total_mw: float) -> None:
         finest = (total_mw or 1.0) / _LEAST_STEPS
@@ -104,8 +104,9 @@ class _Lattice:
         self.rounding_mw = 0.0
 
     def rows(self, table: ConditionalTable) -> "Floats":
-        """The table on the lattice, as a sparse matrix. A level between two points is split to keep
-        the mean.
+        """The table on the lattice, as a sparse matrix with a row for each of the table's conditions.
+
+        A level between two points of the lattice is split between them, so that the mean is kept.
         """
         from scipy import sparse
 
@@ -129,8 +130,9 @@ class _Lattice:
         return _or_nothing(np.diff(law.cdf(edges_mw), prepend=0), tie.availability)
 
     def of_region(self, sites: Mapping[Site, ConditionalTable]) -> Floats:
-        """The distribution of a region's wind output. Sites are independent given the region's
-        common score.
+        """The distribution of a region's wind output on the lattice.
+
+        The sites are independent given the region's common normal score, which is integrated out.
         """
         from scipy import signal
 

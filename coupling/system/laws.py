@@ -1,4 +1,7 @@
-"""Laws of the time to failure and of the time to repair, each set by its mean and one shape."""
+"""Probability distributions (*laws*) of the time to failure and the time to repair.
+
+A *spell* is one such duration: an unbroken stretch in service or under repair.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,7 +26,7 @@ def _log(values: ArrayLike) -> Floats:
 
 
 class Law(ABC):
-    """The law of a duration. Methods take arrays of hours from 0 up, or of probabilities in [0, 1)."""
+    """A duration's distribution. Methods take arrays of hours from 0 up, or of probabilities in [0, 1)."""
 
     family: ClassVar[str]
     mean_h: float
@@ -36,13 +39,13 @@ class Law(ABC):
     def residual_quantile(self, probability: ArrayLike) -> Floats:
         """The quantile of the remaining duration of a spell that is under way at a random instant.
 
-        Its density is survival over mean. A chronological run that draws its first spells from it is
-        stationary from its first hour.
+        The remaining duration has the density survival(t) / mean. A sequential run that draws its first
+        spells from it is in the steady state from its first hour.
         """
 
     @abstractmethod
     def log_survival(self, hours: ArrayLike) -> Floats:
-        """The log of the probability of lasting longer than this."""
+        """The log of the probability of lasting longer than `hours`."""
         ...
 
     @abstractmethod
@@ -51,7 +54,7 @@ class Law(ABC):
         ...
 
     def survival(self, hours: ArrayLike) -> Floats:
-        """The probability of lasting longer than this."""
+        """The probability of lasting longer than `hours`."""
         return np.exp(self.log_survival(hours))
 
     def hazard(self, hours: ArrayLike) -> Floats:
@@ -120,7 +123,7 @@ class Shaped(Law):
 
 @dataclass(frozen=True)
 class Weibull(Shaped):
-    """Survival exp(−(t/scale)^shape). A shape above 1 means wear."""
+    """The Weibull distribution, with survival exp(−(t/scale)^shape). A shape above 1 means wear-out."""
 
     family: ClassVar[str] = "weibull"
 
@@ -149,7 +152,7 @@ class Weibull(Shaped):
 
 @dataclass(frozen=True)
 class Gamma(Shaped):
-    """Density in proportion to t^(shape − 1)·exp(−t/scale)."""
+    """The gamma distribution, with a density proportional to t^(shape − 1)·exp(−t/scale)."""
 
     family: ClassVar[str] = "gamma"
 
@@ -199,7 +202,7 @@ class Lognormal(Shaped):
 
     def log_density(self, hours: ArrayLike) -> Floats:
         """The log of the density φ(z) / (shape·t), where z = ln(t/median) / shape."""
-        # Written in the score alone, so that it is −inf at 0 hours, not inf − inf.
+        # Written in terms of z alone, so that the result at 0 hours is −inf rather than NaN.
         score = self._score(hours)
         spread = self.median_h * self.shape * math.sqrt(2 * math.pi)
         return -score * (score / 2 + self.shape) - math.log(spread)
@@ -210,9 +213,9 @@ class Lognormal(Shaped):
 
 @dataclass(frozen=True)
 class Empirical(Law):
-    """A quantile function that is linear between points, from probability 0 to 1.
+    """An empirical distribution, whose quantile function is linear between the given points.
 
-    A repeated duration is one that occurs with positive probability. Density and hazard leave it out.
+    A duration that is listed twice has a positive probability, which the density and the hazard leave out.
     """
 
     family: ClassVar[str] = "empirical"
@@ -277,5 +280,5 @@ FAMILIES = (Exponential.family, *_SHAPED)
 
 
 def parametric(family: str, mean_h: float, shape: float = math.nan) -> Law:
-    """The law of one of FAMILIES. The exponential takes no shape."""
+    """The law of one of FAMILIES with this mean and shape. The exponential ignores the shape."""
     return Exponential(mean_h) if family == Exponential.family else _SHAPED[family](mean_h, shape)

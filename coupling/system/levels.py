@@ -1,7 +1,9 @@
-"""What each hour asks of the gas network: its demands, and what its plants and supplies can give.
+"""Groups the hours by their conditions in the gas network: demands, plant ratings and supply limits.
 
-Each distinct set of those is a level, and a network of its own. Levels are sorted by how much they ask, and a
-band is a run of them. A band is known by its two corners, and is split wherever those lie too far apart.
+Each distinct set of conditions is a *level*, and has a network of its own. Levels are sorted by the stress
+that they put on the network, and a *band* is a range of consecutive levels. A band's two *corners* are the
+networks with its least and its most stressful conditions. Only the corners are solved, and a band is split
+where their results lie too far apart.
 """
 
 import hashlib
@@ -17,14 +19,15 @@ from gasnet.data.economics import mwh_per_nm3
 from gasnet.data.network import Curve, Floats, Network
 from gasnet.data.state import layout_of
 
-Band = tuple[int, int]  # its first level, and the one after its last
+Band = tuple[int, int]  # the band's first level, and the one after its last
 _PARTS = 4
 
 
 def derated_curve(curve: Curve, share: float) -> Curve:
-    """A derated unit's curve. Below its first point it burns that point's fuel.
+    """The fuel curve of a unit whose capacity is scaled by `share`.
 
-    Above its last point it keeps that point's efficiency.
+    A capacity below the curve's first point burns that point's fuel. One above the last point keeps that
+    point's efficiency.
     """
     most_mw = share * curve.output_mw[-1]
     fuel_mw = np.interp(most_mw, curve.output_mw, curve.fuel_mw) * max(share, 1) if share else 0.0
@@ -53,7 +56,7 @@ class Levels:
     """The distinct levels of a system's gas demand and supply, their bands, and the level of each hour."""
 
     def __init__(self, system: System, network: Network, plant_profiles: Sequence[str]) -> None:
-        # A supply's share counts below zero, so that every share rises with the strain on the network.
+        # Supply profiles are negated, so that every share rises with the stress on the network.
         supplies = system.gas_components[layout_of(network).supplies]
         self.network, used = network, [(name, 1) for name in (*system.demand_profiles, *plant_profiles)]
         used += [(each.profile, -1 if each.profile else 1) for each in supplies]
@@ -68,10 +71,10 @@ class Levels:
         sizes_mw = np.append(network.demands.flow_nm3_h * mwh_per_nm3(network), network.plants.unit_mw)
         varies = self.supply_profile > 0
         sizes_mw = np.append(sizes_mw, network.supplies.max_flow_nm3_h * mwh_per_nm3(network) * varies)
-        order = np.argsort(asked_mw := shares[:, columns] @ sizes_mw, kind="stable")
-        self.shares, self._asked_mw = shares[order], asked_mw[order]
+        order = np.argsort(stress_mw := shares[:, columns] @ sizes_mw, kind="stable")
+        self.shares, self._stress_mw = shares[order], stress_mw[order]
         self.of_hour = np.argsort(order)[level.ravel()]
-        self.hours = np.bincount(self.of_hour)  # how many have each level
+        self.hours = np.bincount(self.of_hour)  # by level: its number of hours
         self.demand_nm3_h = self.shares[:, self.demand_profile] @ network.demands.flow_nm3_h
         # The distinct sets of the plants' profiles, and which of them each level has.
         derates, derate = np.unique(
@@ -97,13 +100,15 @@ class Levels:
         return hash(self._key)
 
     def split(self, band: Band, parts: int = _PARTS, singly: int = _PARTS) -> list[Band]:
-        """Split a band into parts of even width, or into single levels if it has at most `singly`."""
+        """Split a band into `parts` of equal range in stress, or into its levels if at most `singly`."""
         first, stop = band
         if stop - first <= singly:
             return list(pairwise(range(first, stop + 1)))
-        asked_mw = self._asked_mw[first:stop]
-        cuts = np.searchsorted(asked_mw, np.linspace(asked_mw[0], asked_mw[-1], parts + 1)[1:-1])
-        return list(pairwise([first, *np.unique(first + np.clip(cuts, 1, len(asked_mw) - 1)).tolist(), stop]))
+        stress_mw = self._stress_mw[first:stop]
+        cuts = np.searchsorted(stress_mw, np.linspace(stress_mw[0], stress_mw[-1], parts + 1)[1:-1])
+        return list(
+            pairwise([first, *np.unique(first + np.clip(cuts, 1, len(stress_mw) - 1)).tolist(), stop])
+        )
 
     def _span(self, band: Band) -> slice:
         return slice(band[0], band[1] + (self._rising and band[1] - band[0] > 1))
@@ -118,14 +123,14 @@ class Levels:
         )
 
     def corners(self, band: Band) -> tuple[Network, Network, float]:
-        """A band's networks with the least and the most of every profile, and its mean hour's place between.
+        """A band's two corner networks, the less stressed first, and the position of its mean hour.
 
-        That place runs from 0 at the first network to 1 at the second.
+        The position runs from 0 at the first network to 1 at the second.
         """
         if band not in self._corners:
             shares, own = self.shares[self._span(band)], slice(*band)
-            low_mw, high_mw = self._asked_mw[self._span(band)][[0, -1]]
-            mean_mw = self._asked_mw[own] @ self.hours[own] / self.hours[own].sum()
+            low_mw, high_mw = self._stress_mw[self._span(band)][[0, -1]]
+            mean_mw = self._stress_mw[own] @ self.hours[own] / self.hours[own].sum()
             position = float(np.clip((mean_mw - low_mw) / (high_mw - low_mw or 1), 0, 1))
             self._corners[band] = self._at(shares.min(axis=0)), self._at(shares.max(axis=0)), position
         return self._corners[band]
@@ -152,6 +157,6 @@ class Levels:
 
     @property
     def error_nm3_h(self) -> float:
-        """The farthest that an hour's total demand is from that of a corner of its first band."""
+        """The largest gap between an hour's total gas demand and the nearer corner of its initial band."""
         gaps = (self.demand_nm3_h[self._span(band)] for band in self.bands)
         return max(float(np.minimum(each - each.min(), each.max() - each).max()) for each in gaps)

@@ -15,21 +15,21 @@ from coupling.system.system import Component
 from gasnet.data.network import Floats, Ints, Network
 from gasnet.data.state import layout_of
 
-# At equal cost, the sum of weight × MW is minimised. Each of these weights outranks the next.
+# Ties in cost are broken by minimising the sum of weight × MW. Each of these weights outranks the next.
 STORE_WEIGHT, GAS_WEIGHT, _PLACE_WEIGHT = 1.0, 1e-3, 1e-6
 
 
 def gas_prices(network: Network) -> tuple[Floats, Floats]:
-    """By supply: the price of a MWh by which it is dispatched, and the rebate within a take-or-pay contract.
+    """By supply: the gas price per MWh used for dispatch, and the rebate within a take-or-pay contract.
 
-    Neither makes gas cheaper than free, since a plant would then burn gas whose power nobody takes.
+    The net price is kept at 0 or more, since a plant would otherwise burn gas for power that nobody takes.
     """
     price = np.maximum(network.supplies.cost_per_mwh, 0.0)
     return price, np.minimum(network.supplies.untaken_cost_per_mwh, price)
 
 
 def _plant_classes(sites: Sites) -> Ints:
-    """A number for each gas-fired plant. Interchangeable plants share it, and no name or order affects it."""
+    """A number for each gas-fired plant, shared by interchangeable plants, whatever their ids or order."""
     variant = sites.variant
     if (network := variant.network) is None:
         return np.zeros(0, np.int64)
@@ -45,12 +45,12 @@ def _plant_classes(sites: Sites) -> Ints:
 
 
 class MeritOrder:
-    """A variant's tranches, and the cost and the tie weight of each infeed. `stores` are electric."""
+    """A variant's tranches, and each infeed's cost and tie-breaking weight. `stores` are electric ones."""
 
     def __init__(self, sites: Sites, stores: Sequence[Component]) -> None:
         variant, network, nodes = sites.variant, sites.variant.system.network, len(sites.grid.buses.ids)
-        self.fuel_per_mwh: dict[str, float] = {}  # by gas-fired plant: the MWh of gas, at full output
-        self.cheapest_gas_per_mwh = 0.0  # delivered to a plant. Unlimited fuel has this price.
+        self.fuel_per_mwh: dict[str, float] = {}  # by gas-fired plant: MWh of gas per MWh, at full output
+        self.cheapest_gas_per_mwh = 0.0  # delivered to a plant; also the price of unlimited fuel
         prices = np.zeros(0)
         if network:
             supplies = variant.system.gas_components[layout_of(network).supplies]
@@ -67,7 +67,7 @@ class MeritOrder:
         self.plant_class = _plant_classes(sites)
         self.first_tranche = len(variant.plants) + nodes
         self.first_store = self.first_tranche + len(tranches)
-        # By infeed, without any gas that it draws from the network.
+        # By infeed: its running cost, excluding any gas that it draws from the network.
         self.cost_per_mwh = np.array(
             [
                 *(plant.cost_per_mwh for plant in variant.plants),
@@ -81,7 +81,7 @@ class MeritOrder:
             [self.plant_class, np.zeros(nodes), 1 + self.tranche_nodes, 0 * self.is_stock]
         )
         self.place_weight = _PLACE_WEIGHT * places / max(nodes, self.plant_class.max(initial=0))
-        # Solvers count money as MW at this price, which keeps their coefficients near 1.
+        # The solvers divide costs by this typical price, which keeps their coefficients near 1.
         costs = prices if prices.any() else abs(self.cost_per_mwh)
         self.typical_per_mwh = float(np.median(costs[costs > 0])) if costs.any() else 1.0
 

@@ -1,4 +1,4 @@
-"""What is on offer to be built, what it costs, and which sets of it are allowed."""
+"""The candidate investments, their costs, and the combinations of them that may be built."""
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,18 +13,18 @@ Portfolio = frozenset[str]
 class Offers:
     """The candidates and projects that can be built, with their costs, prerequisites and exclusions."""
 
-    costs: Mapping[str, float]  # a year, of each candidate row and project on its own
+    costs: Mapping[str, float]  # the annual cost of each candidate and project on its own
     needs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     exclusions: tuple[tuple[str, str], ...] = ()
-    parts: Portfolio = frozenset()  # built only with something that includes them
+    parts: Portfolio = frozenset()  # the ids that are built only as part of a project
 
     @cached_property
     def choices(self) -> dict[str, Portfolio]:
-        """Each candidate or project that can be chosen, with all that it needs."""
+        """By id of each candidate or project that can be chosen: it and all its prerequisites."""
         return {name: self.closed([name]) for name in self.costs if name not in self.parts}
 
     def closed(self, ids: Iterable[str]) -> Portfolio:
-        """These ids together with everything that they need, directly or not."""
+        """These ids together with all their prerequisites, direct or indirect."""
         found = list(ids)
         for name in found:
             found += [other for other in self.needs.get(name, ()) if other not in found]
@@ -39,7 +39,7 @@ class Offers:
         return next((pair for pair in self.exclusions if portfolio.issuperset(pair)), None)
 
     def ruled_out(self, portfolio: Portfolio) -> Portfolio:
-        """What cannot be built once these are, and the parts that only those would bring."""
+        """The ids that cannot be built once `portfolio` is, and the parts that only those ids would bring."""
         barred = {name for name in self.costs if self.clash(portfolio | self.closed([name]))}
         left = self.closed(name for name in self.choices if name not in barred)
         return frozenset(barred | (self.parts - left - portfolio))
@@ -50,7 +50,7 @@ class Offers:
         return [each for each in sets if each != portfolio and not self.clash(each)]
 
     def without(self, portfolio: Portfolio, less: str) -> Portfolio:
-        """The set without `less`, whatever needs it, and the parts that only it brought."""
+        """The set without `less`, the choices that need `less`, and the parts that only those brought."""
         return self.closed(k for k, needed in self.choices.items() if k in portfolio and less not in needed)
 
     def smaller(self, portfolio: Portfolio) -> list[Portfolio]:
@@ -60,9 +60,7 @@ class Offers:
         )
 
     def most(self, order: Iterable[str] | None = None) -> Portfolio:
-        """A set that no choice can be added to, taking choices in `order`. By default the dearest
-        come first.
-        """
+        """A maximal allowed set, built by adding choices in `order`: by default, the most expensive first."""
         chosen: Portfolio = frozenset()
         by_cost = sorted(self.choices, key=lambda name: -self.cost(self.choices[name]))
         for name in by_cost if order is None else order:
@@ -71,7 +69,7 @@ class Offers:
         return chosen
 
     def by_cost(self) -> Iterator[Portfolio]:
-        """Every allowed set, the cheapest first; of equal ones the smaller."""
+        """Yield every allowed set in order of rising cost, and at equal cost the smaller set first."""
         empty: Portfolio = frozenset()
         heap, seen = [(0.0, 0, list[str](), empty)], {empty}
         while heap:

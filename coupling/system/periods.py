@@ -17,7 +17,8 @@ from electric.conditional import ConditionalTable
 from gasnet.data.network import Ints
 
 _HOURS_AT_ONCE = 8784
-Series = tuple[float, dict[str, CapacityTable]]  # the odds that a group works, and its capacity by profile
+# An independent group of profiled units: its availability, and its capacity table by profile.
+Series = tuple[float, dict[str, CapacityTable]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,8 @@ class Period:
 
     system: System
     hours: Ints  # positions in the system's hourly arrays
-    derate: int  # the row of `Levels.derates` that they share
-    fleet: CapacityTable  # of the resources that need no profile
+    derate: int  # the hours' common row of `Levels.derates`
+    fleet: CapacityTable  # the capacity table of the resources without a profile
     series: list[Series]
     _parts: dict[Band, "Period | None"] = field(default_factory=dict, init=False)
 
@@ -76,7 +77,11 @@ class Period:
 
     @cached_property
     def copper_plates(self) -> list[tuple[CopperPlate, dict[str, tuple[int, float]]]]:
-        """Copper plates of all hours and of daily peaks, each with its risk's row and weight by index."""
+        """The copper-plate models of all hours and of the daily peaks, each with the indices that it gives.
+
+        An index is given as its row in the model's risk (0 for LOLP, 1 for MW not served) and a factor on
+        that row.
+        """
         system = self.system
         copper_plates = [
             (self.copper_plate, {"lolp": (0, self.share), "eens_mwh": (1, self.share * system.hours)})

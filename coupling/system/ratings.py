@@ -1,6 +1,7 @@
-"""Ratings of lines that vary by the hour.
+"""Line ratings that vary by the hour.
 
-Hours are sorted into a few groups. What a group's tightest ratings serve, each of its hours serves too.
+Hours are sorted into a few groups. A load that can be served with a group's lowest ratings can be served in
+each of its hours.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,8 @@ class Ratings:
         hourly = np.array([system.profile(pair[way]) for way in (0, 1) for pair in profiles.values()])
         self._sets, of_hour = np.unique(hourly.T, axis=0, return_inverse=True)
         self.of_hour = of_hour.ravel()
-        # The lowest ratings are the rarest, so the groups are even in width and not in number.
+        # The lowest ratings are the rarest, so the groups have equal ranges of rating rather than equal
+        # sizes.
         group, lowest = np.arange(len(self._sets)), self._sets.min(axis=1)
         if len(self._sets) > _MOST_GROUPS:
             place = (lowest - lowest.min()) / (np.ptp(lowest) or 1) * (_MOST_GROUPS - 1)
@@ -41,7 +43,7 @@ class Ratings:
         return self._by_line(self._sets[self.of_hour[hour]])
 
     def shares_by_set(self) -> Floats:
-        """As `shares`, for each distinct set of ratings, as `of_hour` numbers them."""
+        """The `shares` of every distinct set of ratings, in the order in which `of_hour` numbers the sets."""
         return np.array([self._by_line(each) for each in self._sets])
 
     def grid_with(self, shares: Floats) -> Grid:

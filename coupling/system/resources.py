@@ -1,4 +1,4 @@
-"""What sets a resource's output beside its failures: wind, water, a neighbour's surplus, deliveries.
+"""Models of what limits a resource besides its failures: wind, water, a neighbour's surplus, deliveries.
 
 A random quantity is a function of a standard normal score, so that every method shares one formula and
 scores can be correlated across sites and hours.
@@ -24,7 +24,7 @@ class Site:
     mean_speed_m_s: float
     weibull_shape: float
     region: str
-    correlation: float  # of its score with that of a like site in its region
+    correlation: float  # of its normal score with those of the region's other sites
     correlation_time_h: float
 
     def speed_m_s(self, score: Floats) -> Floats:
@@ -70,7 +70,7 @@ class River:
 
 @dataclass(frozen=True)
 class HydroPlant:
-    """A run-of-river plant. Plants on a river stand one below the other, so each has all its usable flow."""
+    """A run-of-river plant. The plants on one river are in cascade, so each has all the usable flow."""
 
     id: str
     river: River
@@ -78,8 +78,9 @@ class HydroPlant:
     withdrawal_m3_s: float
 
     def outputs_mw(self, usable_m3_s: Floats, rows: Sequence[tuple["HydroUnit", Floats]]) -> list[Floats]:
-        """The output of each row of units, given the number that work. Those run that together use most
-        water.
+        """The output of each of `rows`, which are pairs of a kind of unit and the number available.
+
+        The combination of running units that uses most water is chosen.
         """
         left = np.maximum(usable_m3_s - self.withdrawal_m3_s, 0)
         working: dict[tuple[float, float], Floats] = {}
@@ -87,7 +88,8 @@ class HydroPlant:
             working[unit.flows_m3_s] = working.get(unit.flows_m3_s, 0 * left) + count
         kinds = sorted(working)
         least, most = np.array(kinds).T
-        # Of the last kind as many run as fit, and so they do of a kind that has no minimum.
+        # Try every count of the other kinds. The last kind, and any without a minimum flow, runs all that
+        # fit.
         choices = [
             range(math.ceil(working[kind].max()) + 1) if kind[0] else [math.inf] for kind in kinds[:-1]
         ]
@@ -108,7 +110,7 @@ class HydroPlant:
 
 @dataclass(frozen=True)
 class HydroUnit:
-    """A turbine of a hydro plant, which runs only between a least and a most flow."""
+    """A turbine of a hydro plant, which runs only between a minimum and a maximum flow."""
 
     plant: HydroPlant
     min_flow_m3_s: float
@@ -116,7 +118,7 @@ class HydroUnit:
 
     @property
     def flows_m3_s(self) -> tuple[float, float]:
-        """The least and the most flow, which identify units of one kind."""
+        """The minimum and the maximum flow, which identify units of one kind."""
         return self.min_flow_m3_s, self.max_flow_m3_s
 
 
@@ -148,13 +150,13 @@ class Triangle:
 
 @dataclass(frozen=True)
 class CapabilityCurve:
-    """One unit's most reactive power, by its active output."""
+    """A unit's reactive capability curve: its maximum Mvar as a function of its MW."""
 
     outputs_mw: tuple[float, ...]
     limits_mvar: tuple[float, ...]
 
     def limit_mvar(self, output_mw: Floats) -> Floats:
-        """The most reactive power at this output, interpolated along the curve."""
+        """The maximum reactive power at this output, interpolated along the curve."""
         return np.interp(output_mw, self.outputs_mw, self.limits_mvar)
 
 
@@ -165,7 +167,7 @@ class Circle:
     rating_mva: float
 
     def limit_mvar(self, output_mw: Floats) -> Floats:
-        """The most reactive power at this output: √(S² − P²), or 0 beyond the rating."""
+        """The maximum reactive power at this output: √(S² − P²), or 0 beyond the rating."""
         return np.sqrt(np.maximum(self.rating_mva**2 - output_mw**2, 0))
 
 
@@ -177,12 +179,12 @@ class Delivery:
     amount: float  # in its store's unit
     late_probability: float
     delay_h: float
-    is_random: bool  # the delay is exponential, with that mean
+    is_random: bool  # if so, the delay is exponential with mean `delay_h`
 
 
 @dataclass(frozen=True)
 class Stocking:
-    """Optional features of any store: varying limits, deliveries, a withdrawal curve and so on."""
+    """A store's optional features: varying limits, deliveries, withdrawal curve, fuel switch and floor."""
 
     intake_profile: str = ""
     size_profile: str = ""
@@ -190,7 +192,8 @@ class Stocking:
     withdrawal_curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None  # shares of fill and of flow
     switch_h: float = 0.0
     switch_failure: float = 0.0
-    floor_profile: str = field(default="", repr=False)  # a share of its size. Its name must break no tie.
+    # The floor, as a share of the size. Left out of `repr`, which breaks ties between stores.
+    floor_profile: str = field(default="", repr=False)
 
     @property
     def switches(self) -> bool:
@@ -200,12 +203,6 @@ class Stocking:
     def flow_share(self, fill_share: float) -> float:
         """The share of its full flow that a store can give at this fill."""
         return float(np.interp(fill_share, *self.withdrawal_curve)) if self.withdrawal_curve else 1.0
-
-    @property
-    def full_flow_above(self) -> float:
-        """The share of fill from which a store gives its whole flow; infinite if it never does."""
-        points = zip(*(self.withdrawal_curve or ((0.0,), (1.0,))), strict=True)
-        return min((fill for fill, flow in points if flow == 1), default=math.inf)
 
 
 Model = Turbine | HydroUnit | Triangle | Store

@@ -34,14 +34,15 @@ class Sites:
             peaks_mw[self.profiles.index(load.profile), self.wiring.bus_of(load.bus)] += load.peak_mw
         self.peaks_mw = self.wiring.spread(peaks_mw * (1 + system.loss_fraction))
         shares = self.peaks_mw.sum(axis=0) if self.peaks_mw.any() else np.ones(len(self.grid.buses.ids))
-        self.load_shares = shares / shares.sum()  # by node: its part of the operating reserve
+        self.load_shares = shares / shares.sum()  # by node: its share of the operating reserve
         if variant.firm_bus:
             there = self.wiring.parent_bus == self.wiring.bus_of(variant.firm_bus)
             shares = (
                 shares * there if (shares * there).any() else 1.0 * (np.arange(len(there)) == there.argmax())
             )
         self.firm_by_node_mw = firm_mw * shares / shares.sum()
-        # Then a dispatch that serves one hour can be scaled down to any hour with less load.
+        # Whether all loads vary in proportion, so that a dispatch for one hour scales down to any lighter
+        # hour.
         has_other_load = firm_mw < 0 or bool(system.held_profile)
         self.proportional = (
             len(self.profiles) == 1 and not has_other_load and not self.grid.lines.shift_rad.any()
@@ -55,18 +56,16 @@ class Sites:
         return Ratings(self.variant.system, self.grid, varying) if varying else None
 
     def rating_shares(self, hour: int) -> Floats:
-        """As `Hour.rating_shares`, at this position in the system's hourly arrays."""
+        """The shares of each line's rating in this hour, forward and reverse. Empty if no rating varies."""
         return self.ratings.shares(hour) if self.ratings else np.zeros(0)
 
     @property
     def key(self) -> str:
-        """The name of this variant and firm capacity in a checkpoint."""
+        """The checkpoint key of this variant and firm capacity."""
         return f"{self.variant.key} {self.firm_mw}"
 
     def load_mw(self, hour: Ints, factor: Floats | float) -> Floats:
-        """Load by row and node, at these positions in the hourly arrays, scaled by the forecast's
-        `factor`.
-        """
+        """The load by row and node, at the positions `hour` in the hourly arrays, times the load `factor`."""
         system = self.variant.system
         shapes = np.array([system.profile(name)[hour] * factor for name in self.profiles])
         load_mw = np.einsum("pr,pn->rn", shapes, self.peaks_mw) + np.maximum(-self.firm_by_node_mw, 0)

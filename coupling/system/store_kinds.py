@@ -13,18 +13,18 @@ from typing import ClassVar, NamedTuple
 class Traits(NamedTuple):
     """How a kind of store is operated. Each trait is also a field of the records that compiled code reads."""
 
-    holds_gas: bool = False  # it feeds a supply of the gas network, and all others feed the grid
-    is_generator: bool = False  # it counts as capacity, runs before other electric stores and may charge them
-    is_backup_fuel: bool = False  # it runs a gas-fired plant's own units, and cannot fail by itself
-    defers_load: bool = False  # it gives by postponing load, so its level is minus the energy that waits
+    holds_gas: bool = False  # feeds a supply of the gas network; other stores feed the grid
+    is_generator: bool = False  # counts as capacity, runs before other electric stores and may charge them
+    is_backup_fuel: bool = False  # runs a gas-fired plant's own units, and cannot fail by itself
+    defers_load: bool = False  # postpones load, so its level is minus the energy deferred
     passes_inflow: bool = False  # inflow can be used in the hour that it arrives, even if the store is full
-    charges_from_grid: bool = False  # any surplus of power refills it
-    may_have_floor: bool = False  # its use may be shifted to another store, to keep either above a floor
-    stays_full: bool = False  # once charged it draws nothing until it is used, so the event scan may skip it
+    charges_from_grid: bool = False  # is charged by any surplus of power
+    may_have_floor: bool = False  # can be kept above a floor level, by using other stores first
+    stays_full: bool = False  # is idle once full, so the event scan may skip its hours
 
 
 class Limits(NamedTuple):
-    """A store's nominal limits. The limit on its output is that of the supply or unit that it belongs to."""
+    """A store's nominal limits. Its output limit is that of the supply or unit that it belongs to."""
 
     high: float  # the highest level
     initial_share: float  # of `high`, at the start of a year
@@ -36,9 +36,9 @@ class Limits(NamedTuple):
 
 
 class Store(ABC):
-    """Anything whose level links one hour to the next."""
+    """Base class of the stores: resources whose level carries over from one hour to the next."""
 
-    order: ClassVar[int]  # kinds are drawn on by rising order, and those that hold gas must come first
+    order: ClassVar[int]  # kinds are used in rising order; gas stores must come first
     traits: ClassVar[Traits]
     unit: ClassVar[str] = "mwh"
 
@@ -49,12 +49,12 @@ class Store(ABC):
 
     @property
     def inflow(self) -> tuple[float, str]:
-        """The rate at which it fills from outside the system, and the name of any profile that scales it."""
+        """The rate at which the store fills from outside the system, and the name of any profile on it."""
         return 0.0, ""
 
     @property
     def size(self) -> float:
-        """The amount between its lowest and its highest level."""
+        """The amount between the store's lowest and highest levels."""
         return self.limits.high - self.limits.low
 
 
@@ -72,7 +72,7 @@ class Inventory(Store):
 
     @property
     def limits(self) -> Limits:
-        """It takes gas from the network at up to its injection rate."""
+        """The volume, initial fill and injection rate of the gas store."""
         return Limits(self.capacity_nm3, self.initial_share, self.max_injection_nm3_h)
 
     @property
@@ -83,7 +83,7 @@ class Inventory(Store):
 
 @dataclass(frozen=True)
 class Stock(Store):
-    """The reservoir or fuel of a plant that burns no network gas, in the electricity that it can make."""
+    """The reservoir or fuel stock of a plant that burns no network gas, in MWh of electricity."""
 
     order, traits = 1, Traits(is_generator=True, passes_inflow=True, may_have_floor=True)
 
@@ -94,7 +94,7 @@ class Stock(Store):
 
     @property
     def limits(self) -> Limits:
-        """It takes nothing from the grid."""
+        """The stock's size and initial fill. It cannot be charged from the grid."""
         return Limits(self.energy_mwh, self.initial_share)
 
     @property
@@ -105,17 +105,17 @@ class Stock(Store):
 
 @dataclass(frozen=True)
 class BackupTank(Store):
-    """A gas-fired plant's second fuel, measured in the electricity that it can make."""
+    """A gas-fired plant's backup fuel, in MWh of electricity."""
 
     order, traits = 2, Traits(is_backup_fuel=True, may_have_floor=True)
 
     energy_mwh: float
     refill_mw: float
-    initial_share: float = field(default=1.0, repr=False)  # kept out of stored checkpoints' names
+    initial_share: float = field(default=1.0, repr=False)  # left out of `repr`, to keep checkpoint keys
 
     @property
     def limits(self) -> Limits:
-        """It takes nothing from the grid."""
+        """The tank's size and initial fill. It cannot be charged from the grid."""
         return Limits(self.energy_mwh, self.initial_share)
 
     @property
@@ -138,7 +138,7 @@ class Battery(Store):
 
     @property
     def limits(self) -> Limits:
-        """It loses energy both in charging and in discharging."""
+        """The battery's size, initial fill, charging limit and two efficiencies."""
         losses = {"in_share": self.charge_efficiency, "out_share": self.discharge_efficiency}
         return Limits(self.energy_mwh, self.initial_share, self.charge_mw, **losses)
 
@@ -155,7 +155,7 @@ class DemandResponse(Store):
 
     @property
     def limits(self) -> Limits:
-        """It is full, at level 0, when no load waits."""
+        """The level runs from 0, with no load deferred, down to minus `energy_mwh`."""
         return Limits(0.0, 1.0, self.payback_mw, low=-self.energy_mwh, window_h=self.payback_h)
 
     def __repr__(self) -> str:
@@ -165,14 +165,14 @@ class DemandResponse(Store):
 
 @dataclass(frozen=True)
 class EmergencySupply(Store):
-    """An emergency step that adds supply or lowers the load. Its level is minus the energy that it gave."""
+    """An emergency step that adds supply or lowers the load. Its level is minus the energy used so far."""
 
     order, traits = 5, Traits()
 
-    place: int  # among the emergency steps, the lowest first
+    place: int  # the step's rank among the emergency steps; the lowest is used first
     energy_mwh: float
 
     @property
     def limits(self) -> Limits:
-        """Nothing refills it within the year."""
+        """The level runs from 0 down to minus `energy_mwh`, and nothing refills it within the year."""
         return Limits(0.0, 1.0, low=-self.energy_mwh)

@@ -11,13 +11,15 @@ from coupling.system.system import Component
 from coupling.system.variant import Variant
 from gasnet.data.state import layout_of
 
-# `price` ranks the stores of one `order`: the cost of their gas, their class of losses, or a step's place.
-# `start` is the initial level. The other fields of `Limits` follow, and stores are sorted by all in turn.
+# Stores are sorted by these fields in turn. `price` ranks the stores of one `order`: it is the cost of their
+# gas, their class of efficiency, or an emergency step's rank. `start` is the initial level. The other fields
+# of `Limits` follow.
 _LEADING = "order", "price", "most_out", "most_in", "low", "high", "start"
 _NUMBERS = *_LEADING, *(name for name in Limits._fields if name not in (*_LEADING, "initial_share"))
 _RECORD = np.dtype([(n, float) for n in _NUMBERS] + [(n, bool) for n in Traits._fields], align=True)
 Stores = NDArray[np.void]
-# Between closer round-trip efficiencies, keeping every store's output available matters more than losses.
+# Round-trip efficiencies within this ratio form one class. Within a class, keeping every store's output
+# available matters more than losses.
 _LIKE_EFFICIENCY = 0.8
 
 
@@ -55,7 +57,11 @@ def _record(variant: Variant, component: Component) -> tuple[float, ...]:
 
 
 def gas_node_marks(variant: Variant) -> dict[str, float]:
-    """For supplies and plants: a number that tells their nodes apart by what is near, and not by any name."""
+    """By id of supply or plant: a hash of the network around its node, which depends on no id or row order.
+
+    It breaks ties between otherwise equal components. Each node starts from its own pressures and flows, and
+    adds those of its neighbours three times.
+    """
     if (network := variant.network) is None:
         return {}
     layout, pipes, links = layout_of(network), network.pipes, network.links
@@ -72,16 +78,19 @@ def gas_node_marks(variant: Variant) -> dict[str, float]:
     )
     weights = np.append(np.log1p(pipes.weymouth_k), sizes) * there[: layout.links.stop]
     for _ in range(3):
-        heard = (np.bincount(a, weights * np.sqrt(marks[b]), len(marks)) for a, b in (ends, ends[::-1]))
-        marks = np.round(marks + sum(heard), 6)
+        from_neighbours = (
+            np.bincount(a, weights * np.sqrt(marks[b]), len(marks)) for a, b in (ends, ends[::-1])
+        )
+        marks = np.round(marks + sum(from_neighbours), 6)
     at = np.append(network.supplies.node, network.plants.node)
     return dict(zip(network.supplies.ids + network.plants.ids, marks[at].tolist(), strict=True))
 
 
 def stores_of(variant: Variant) -> tuple[list[Component], Stores]:
-    """The variant's stores and their records.
+    """The variant's stores in their order of use, and their records.
 
-    They are sorted by what they are and where, so that ties in rank do not depend on the order of rows.
+    Ties are broken by the stores' properties and location, so the order does not depend on that of the case's
+    rows.
     """
     marks, buses = gas_node_marks(variant), variant.system.grid.grid.buses.ids if variant.system.grid else ()
 

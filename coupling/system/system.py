@@ -19,15 +19,15 @@ from gasnet.linepack.pipework import Linepack
 
 # A normal law in seven steps from −3 to +3 deviations, as the IEEE test systems use it.
 _STEP_WEIGHTS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
-DRIVE = "\0drive "  # starts the id of a drive's load, so that no other can collide with it
+DRIVE = "\0drive "  # the prefix of the id of an electric drive's load; no id in a case can have it
 EMERGENCY_STEP, RESERVE_RELEASE = "emergency_step", "reserve_release"  # kinds of component, and of step
-Windows = tuple[tuple[int, int, int], ...]  # of outages: start and duration in hours, and units
+Windows = tuple[tuple[int, int, int], ...]  # outage windows, each as its start hour, duration and units
 _GROUPS = ("gas_components", "other_generators", "storage", "facilities", "lines")
 
 
 @dataclass(frozen=True)
 class Outage:
-    """How much of a component is available, by falling amount.
+    """The distribution of how much of a component is available, listed by falling amount.
 
     An amount is a number of units, or for a supply the share of its maximum flow.
     """
@@ -47,7 +47,7 @@ class Outage:
     def summed(self, units: int, whole: int) -> "Outage":
         """The distribution of the sum of `units` independent copies.
 
-        The first amount is always the `whole` component, however unlikely.
+        The first amount is always `whole`, the component's full size, even if its probability is 0.
         """
         total = CapacityTable.total([CapacityTable.of(self.amounts, self.probabilities)] * units)
         amounts, probabilities = total.levels_mw[::-1].tolist(), total.probabilities[::-1].tolist()
@@ -63,18 +63,18 @@ class Outage:
 
 @dataclass(frozen=True)
 class Cycle:
-    """A unit that alternates between working and repair. `profile` scales how fast it ages to failure."""
+    """The alternating process of failure and repair of one unit. `profile` scales its rate of ageing."""
 
     failure: Law
     repair: Law
     profile: str = ""
-    # Hours before each year that are simulated too, and that its profile then starts with.
+    # The hours simulated before each year's start. The profile then begins with those hours.
     lead_in_h: int = field(default=0, repr=False)
 
 
 @dataclass(frozen=True)
 class Redraw:
-    """A unit whose state is drawn afresh after exponential times."""
+    """A multi-state process: a unit's state is drawn anew from `states` after exponential times."""
 
     states: Outage
     mean_h: float
@@ -85,37 +85,38 @@ class Component:
     """Anything that can fail or be built: one row of a case's tables, with its outage model."""
 
     id: str
-    kind: str  # of its table in the case, such as "pipe", "supply", "generator", "battery" or "line"
-    outage: Outage  # of its own failures, without its facility's and without maintenance
+    kind: str  # such as "pipe", "supply", "generator", "battery" or "line"
+    outage: Outage  # its own failures only, without its facility's or maintenance
     unit_mw: float = 0.0  # electric resources only
     candidate: bool = False
     annual_cost: float = 0.0
     bus: str = ""
-    process: Cycle | Redraw | None = None  # of each unit in time; None if it never changes state
+    process: Cycle | Redraw | None = None  # each unit's changes of state in time, if it has any
     facility: str = ""
     maintenance: Windows = ()
     profile: str = ""  # multiplies its capacity
     model: Model | None = None
     capability: CapabilityCurve | Circle | None = None
-    stocking: Stocking = field(default=Stocking(), repr=False)  # kept out of stored checkpoints' names
+    stocking: Stocking = field(default=Stocking(), repr=False)  # left out of `repr`, to keep checkpoint keys
     cost_per_mwh: float = field(default=0.0, repr=False)  # of a generator's output, without network gas
     part_of: str = field(default="", repr=False)  # for a derated part in the gas network: its plant's id
-    planned: Windows | None = field(default=None, repr=False)  # given if some maintenance is a forced outage
+    # If some of `maintenance` is forced outages: the windows that are known in advance.
+    planned: Windows | None = field(default=None, repr=False)
 
     @property
     def store(self) -> Store:
-        """Its model, for a component that is known to be a store."""
+        """The component's `Store`. The caller must know that it has one."""
         assert isinstance(self.model, Store)
         return self.model
 
     @property
     def traits(self) -> Traits:
-        """The traits of its store. All are false if it has none."""
+        """The traits of the component's store. All are false if it has none."""
         return self.model.traits if isinstance(self.model, Store) else Traits()
 
     @property
     def is_emergency_step(self) -> bool:
-        """Whether it is a last resort before shedding, and so no installed capacity."""
+        """Whether the component is an emergency step, which does not count as installed capacity."""
         return self.kind == EMERGENCY_STEP
 
     @property
@@ -131,12 +132,12 @@ class Component:
 
     @property
     def capacity_mw(self) -> float:
-        """The installed capacity of all its units."""
+        """The installed capacity of all the component's units."""
         return self.unit_mw * self.count
 
     @property
     def availability(self) -> float:
-        """The expected share of it that works."""
+        """The expected share of the component that is available."""
         return float(np.dot(self.outage.amounts, self.outage.probabilities)) / self.count
 
     def less(self, units: int) -> "Component":
@@ -150,7 +151,7 @@ class Component:
         return replace(self, outage=one.summed(self.count - units, self.count))
 
     def held(self, *, up: bool) -> "Component":
-        """The same component if it never failed, or if it never worked."""
+        """A copy that never fails or, if `up` is false, is always out."""
         outage = Outage((float(self.count), 0.0), (float(up), float(not up)))
         return replace(self, outage=outage, process=None)
 
@@ -193,8 +194,8 @@ class EmergencyStep:
     id: str
     kind: str
     order: int
-    release_mw: float | None  # of the operating reserve; None for all that is still held
-    load_share: float  # its size as a share of the load, or 0 if that is given in MW
+    release_mw: float | None  # the operating reserve to release; None for all that is still held
+    load_share: float  # the step's size as a share of the load, or 0 if it is given in MW
     profile: str
 
 
@@ -215,10 +216,11 @@ class System:
     load_uncertainty: float = 0.0
     demand_profiles: tuple[str, ...] = ()  # one for each gas demand
     most_demand_levels: int = 1
-    extension_key: str = ""  # tells a user's extensions of the gas model apart
+    extension_key: str = ""  # identifies a user's extension of the gas model in checkpoint keys
     grid: Wiring | None = None  # None without lines
     drives: tuple[Drive, ...] = ()
-    rating_profiles: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # by line: ahead and back
+    # By line: the profiles of its forward and its reverse rating.
+    rating_profiles: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     linepack: Linepack | None = None  # None unless the pipes hold gas
     merit_order: bool = False  # whether plants run by cost. Otherwise gas and stocks are used last.
     foresight_h: int = 0
@@ -226,7 +228,7 @@ class System:
     periods_per_year: float | None = None  # as the case gives it
     reserve: Reserve | None = None
     emergency_steps: tuple[EmergencyStep, ...] = ()
-    held_profile: str = ""  # in a companion of `thresholds.py`: the MW of reserve that count as load
+    held_profile: str = ""  # The profile of the reserve MW that count as load, in a `thresholds.companion`.
 
     @property
     def hours(self) -> int:
@@ -285,7 +287,7 @@ class System:
 
     @cached_property
     def is_daily_peak(self) -> Bools:
-        """By hour: whether it is the first with its day's highest load."""
+        """By hour: whether the hour has its day's highest load. The first of a tie counts."""
         return self.calendar.daily_peaks(self.load_mw.reshape(-1, self.hours)).ravel()
 
     def with_endless_stocks(self) -> "System":

@@ -19,11 +19,11 @@ _HELD = "\0held"  # no profile of a case can have this name
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
-    """One test of an hour: can it serve its load and `held_mw` more?"""
+    """One threshold. An hour crosses it if it cannot serve its load plus `held_mw` of reserve."""
 
     held_mw: Floats  # by position in the system's hourly arrays
     taken: frozenset[str]  # the ids of the emergency steps that may help
-    next_steps: tuple[EmergencyStep, ...] = ()  # those that an hour reaches by crossing it
+    next_steps: tuple[EmergencyStep, ...] = ()  # the steps that are taken once it is crossed
 
 
 def thresholds_of(variant: Variant) -> list[Threshold]:
@@ -50,7 +50,7 @@ def thresholds_of(variant: Variant) -> list[Threshold]:
 
 
 def companion(variant: Variant, threshold: Threshold, number: int) -> Variant:
-    """A variant that loses load exactly when this one crosses the threshold, provided it has no stores."""
+    """A variant that loses load exactly when `variant` crosses the threshold, provided it has no stores."""
     system = replace(
         with_only_steps(variant.system, threshold.taken),
         reserve=None,

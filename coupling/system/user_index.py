@@ -54,7 +54,7 @@ def _restored(name: str, pickled: bytes) -> Index:
 
 
 def index_key(index: Index) -> str:
-    """The index's name in a checkpoint. A module's function is pickled by name, so its source counts too."""
+    """The index's checkpoint key: a hash of its function, and of its source, which a pickle may omit."""
     digest = hashlib.sha256(index.__reduce__()[1][1])
     with suppress(OSError, TypeError):
         digest.update(inspect.getsource(index.of_year).encode())

@@ -1,4 +1,4 @@
-"""A system as one study sees it: with some candidates built, or with unlimited fuel."""
+"""`Variant`: a system with the choices of one run, such as the candidates that are built."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from coupling.system.wiring import Drive, Wiring
 from gasnet.data.network import Network
 from gasnet.data.state import State, layout_of
 
-FLEET = -1  # positions below the network's: the fleet as a whole, then the facilities
+FLEET = -1  # The position of the non-gas generators, as one quantity. Facilities take the positions below it.
 # Groups of the names that `Variant.differences` gives.
 GRID_INPUTS = frozenset({"grid", "lines", "rating_profiles"})
 GAS_INPUTS = frozenset({"network", "gas_components", "levels", "calendar", "facilities", "linepack"})
@@ -53,24 +53,22 @@ class GasOutageModel:
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """A system with the choices of one run: which candidates are built, the grid, the fuel and the
-    coupling.
-    """
+    """A system with the choices of one run: the candidates built, the grid, the fuel and the coupling."""
 
     system: System
     built: frozenset[str] = frozenset()
     unlimited_fuel: bool = False
-    wiring: Wiring | None = None  # None where a copper plate behind the gas network is enough
+    wiring: Wiring | None = None  # None where a copper plate is used in place of the grid
     joint: bool = False
     firm_bus: str = ""  # where a capacity credit adds its MW; if empty, at all loads
-    audited: bool = False  # a staged study also finds what joint coupling would avoid
+    audited: bool = False  # a staged study also estimates what joint coupling would avoid
     user_indices: tuple[Index, ...] = ()
     named_indices: tuple[str, ...] = ()  # the keys of the built-in indices that the study asks for
     marginal: bool = False  # a sequential run also measures what one more MW of each resource avoids
 
     @property
     def key(self) -> str:
-        """The variant's name in a checkpoint."""
+        """The variant's checkpoint key."""
         rules = (
             self.unlimited_fuel,
             self.wiring and self.wiring.is_copper_plate,
@@ -90,7 +88,7 @@ class Variant:
         return None if self.unlimited_fuel else self.system.network
 
     def has(self, component: Component) -> bool:
-        """Whether the component exists here: it is no candidate, or it is built."""
+        """Whether the component exists in this variant: it is not a candidate, or it is built."""
         return not component.candidate or component.id in self.built
 
     @cached_property
@@ -126,7 +124,7 @@ class Variant:
 
     @cached_property
     def present_plants(self) -> tuple[Component, ...]:
-        """Those of `plants` that exist here, with their derated parts."""
+        """The `plants` that exist in this variant, including their derated parts."""
         ids = {plant.id for plant in self.gas_fired}
         return tuple(plant for plant in self.plants if (plant.part_of or plant.id) in ids)
 
@@ -152,7 +150,7 @@ class Variant:
 
     @property
     def is_banded(self) -> bool:
-        """Whether a study of it starts with several levels of gas demand in one band."""
+        """Whether any initial band has more than one level of gas demand."""
         return self.levels is not None and len(self.levels.bands) < len(self.levels)
 
     @cached_property
@@ -173,7 +171,7 @@ class Variant:
 
     @cached_property
     def generators(self) -> tuple[Component, ...]:
-        """Every generator and interconnection here: gas-fired, with a stock, and then the rest."""
+        """Every generator and interconnection: the gas-fired, then those with a stock, then the rest."""
         stocked = (each for each in self.storage if each.traits.is_generator)
         return *self.gas_fired, *stocked, *filter(self.has, self.system.other_generators)
 
@@ -206,7 +204,7 @@ class Variant:
 
     @cached_property
     def floored_stores(self) -> tuple[Component, ...]:
-        """The stores that have a floor, given by the case or set by foresight."""
+        """The stores that have a floor level, given by the case or set by foresight."""
         able = (each for each in self.stores if each.traits.may_have_floor)
         return tuple(each for each in able if self.system.foresight_h or each.stocking.floor_profile)
 
@@ -275,7 +273,7 @@ class Variant:
     def with_constant_gas_outages(self) -> "Variant":
         """A copy whose gas components have their known outages in their outage distributions.
 
-        Sampling and enumeration give the gas network the same odds in every hour, so they need it in this
+        Sampling and enumeration give the gas network the same probabilities in every hour, so they need this
         form. Raises UsageError if such an outage lasts only some of the hours.
         """
         network = [each for each in self.system.gas_components if self.network]

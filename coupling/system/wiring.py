@@ -1,4 +1,4 @@
-"""What a system has on its electric grid: buses, lines, substations and electric drives."""
+"""A system's electric grid: its buses, lines, substations and electric drives."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from electric.grid import Buses, Floats, Generators, Grid, Ints, Lines
 from electric.substation import Substation
 
 ONE_NODE = "all"
-TWIN = "\0twin "  # starts the id of a copy of a source, which feeds in where that source does
+TWIN = "\0twin "  # the prefix of the id of a copy of a source, which feeds in at the same node
 BUS_ORDER, LOCAL = "bus_order", "local"  # two of the rules for shedding; the third is "proportional"
 
 
@@ -25,18 +25,18 @@ class Drive:
     bus: str
     mw: float
     is_supply: bool = False
-    is_protected: bool = False  # it is the last load to be shed at its bus
+    is_protected: bool = False  # if so, it is the last load to be shed at its bus
 
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """A substation that a study may put in the place of its bus."""
+    """A substation whose breakers and busbars a study may model in place of a single bus."""
 
     substation: Substation
     layout: str
     always: bool
-    times_h: Mapping[str, tuple[float, float]]  # to failure and to repair, of each element that has its own
-    kind_times_h: Mapping[str, tuple[float, float]]  # and of the others by their kind
+    times_h: Mapping[str, tuple[float, float]]  # MTTF and MTTR by element, where one has its own
+    kind_times_h: Mapping[str, tuple[float, float]]  # MTTF and MTTR by kind, for the other elements
 
 
 class LoadPoint(NamedTuple):
@@ -48,7 +48,7 @@ class LoadPoint(NamedTuple):
 
     @property
     def is_bus(self) -> bool:
-        """Whether it is a whole bus."""
+        """Whether the point is a whole bus, rather than a feeder or an area."""
         return self.feeder is None and self.area is None
 
 
@@ -64,9 +64,10 @@ class Wiring:
     critical_lolp: float | None = None
     is_copper_plate: bool = False  # the case's lines are ignored
     expansion: GridExpansion | None = None
-    first_lolp: Mapping[str, float] = field(default_factory=dict)  # by bus, with substations as single buses
+    # By bus: its LOLP in the first pass, in which substations are single buses.
+    first_lolp: Mapping[str, float] = field(default_factory=dict)
     areas: tuple[str, ...] = ()  # by bus, blank for one outside every area; empty if there are none
-    shedding: str = BUS_ORDER  # the rule that chooses among dispatches of least shedding cost
+    shedding: str = BUS_ORDER  # the rule that chooses among dispatches of equal shedding cost
 
     @property
     def working(self) -> Grid:

@@ -63,8 +63,8 @@ class KnownOutages:
         """For those of `ids` that are ever out: how many units are, in each hour of the year."""
         out = {name: np.full(system.hours, units) for name, units in self.lasting.items()}
         for window in forced_windows(content_of(self.case)):
-            units = out.setdefault(window.component, np.zeros(system.hours, dtype=np.int64))
-            units[(window.start_h + np.arange(window.duration_h)) % system.hours] += window.units
+            units = out.setdefault(window["component"], np.zeros(system.hours, dtype=np.int64))
+            units[(window["start_h"] + np.arange(window["duration_h"])) % system.hours] += window["units"]
         return {
             name: np.minimum(units, int(self._counts[name])) for name, units in out.items() if name in ids
         }

@@ -66,9 +66,11 @@ def _outside_warnings(case: Case, settings: StudySettings, window: Window, year_
     """A warning if none of the scenario's outages is in force in the hours ahead."""
     outages = forced_windows(content_of(settings.loaded(case))) if settings.choice else []
     ahead = window.first + np.arange(window.hours)
-    if not outages or any(((ahead - each.start_h) % year_h < each.duration_h).any() for each in outages):
+    if not outages or any(
+        ((ahead - each["start_h"]) % year_h < each["duration_h"]).any() for each in outages
+    ):
         return []
-    first_hour = min(each.start_h for each in outages) + 1
+    first_hour = min(each["start_h"] for each in outages) + 1
     return [
         Caveat(
             f"No outage of the scenario falls in these hours. The first begins in hour {first_hour:,}: give "

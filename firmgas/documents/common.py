@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from cases.forced_outages import ForcedOutageRecord
+
 Row = dict[str, Any]  # of a table whose columns depend on the study
 Verdict = Literal["meets", "fails", "undecided"]
 Pays = Literal["yes", "no", "unclear"]
@@ -67,17 +69,6 @@ class OptionsRecord(TypedDict, total=False):
     coupling: str
     extend: str  # the name of the function that extended the gas model
     linepack: bool
-
-
-class ForcedOutageRecord(TypedDict):
-    """One known outage of a scenario. Its dates are None in a case that has none."""
-
-    component: str
-    units: int
-    start_h: int  # from 0
-    duration_h: int
-    start: str | None
-    end: str | None  # when it is back in service
 
 
 class ChangeRecord(TypedDict):

@@ -112,7 +112,7 @@ def fit_outages(
             # Keyed by id, so that one component's p-values do not depend on the others in the log.
             candidates = fit_families(sample, resamples, (place, zlib.crc32(name.encode()), seed))
             sides.append(Side(side, sample, candidates, choose(sample, candidates, law)))
-        failures_s = np.array([r.start_s for r in past.sound if not r.planned and r.start_s >= start_s])
+        failures_s = np.array([r.start_s for r in past.accepted if not r.planned and r.start_s >= start_s])
         failures_h, totals = (failures_s - start_s) / SECONDS_PER_HOUR, tally(past, edges_s[[0, -1]])
         derated_h = totals["equivalent_derated_h"].item()
         derated_share = derated_h and derated_h / totals["in_service_h"].item()
@@ -140,8 +140,8 @@ def _zone(name: str | None) -> ZoneInfo | None:
 
 def _window(log: OutageLog, start: object, end: object) -> tuple[float, float]:
     # A mistyped year must not stretch the window, and with it every component's last interval.
-    sound = [record for own in log.records.values() for record in screen(own)[0]]
-    records = sound or [record for own in log.records.values() for record in own]
+    accepted = [record for own in log.records.values() for record in screen(own)[0]]
+    records = accepted or [record for own in log.records.values() for record in own]
     instants = [t for record in records for t in (record.start_s, record.end_s) if t < math.inf]
     try:
         start_s = min(instants) if start is None else log.seconds(start)

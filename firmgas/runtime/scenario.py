@@ -122,6 +122,6 @@ class ScenarioChoice:
             "description": "; ".join(filter(None, map(descriptions.get, self.ids))),
             "down": list(self.down),
             "weather_year": years[1].pop() if is_chosen else None,
-            "outages": [each._asdict() for each in forced_windows(content_of(stressed))],  # type: ignore[misc]
+            "outages": forced_windows(content_of(stressed)),
             "changes": [{"path": row["path"], "value": row["text"] or row["value"]} for row in rows],
         }

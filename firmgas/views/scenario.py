@@ -1,6 +1,7 @@
 """How a report names the scenario that its study ran under."""
 
-from firmgas.documents.common import ForcedOutageRecord, ScenarioRecord
+from cases.forced_outages import ForcedOutageRecord
+from firmgas.documents.common import ScenarioRecord
 from firmgas.views.words import counted, joined
 
 

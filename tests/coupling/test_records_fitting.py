@@ -180,9 +180,9 @@ def test_doubtful_records_are_flagged_and_spoil_only_their_own_spell():
 def test_every_record_is_sound_or_flagged_and_the_hours_add_up(spans):
     log = records(*((start, start + length, planned) for start, length, planned in spans))
     past = history(log, -H, 400 * H, start_known=True)
-    assert sorted(record.row for record in (*past.sound, *past.flagged)) == list(range(1, len(log) + 1))
+    assert sorted(record.row for record in (*past.accepted, *past.flagged)) == list(range(1, len(log) + 1))
     clock = np.zeros(401)
-    for record in past.sound:
+    for record in past.accepted:
         clock[int(record.start_s / H) + 1 : int(record.end_s / H) + 1] += 1
     assert clock.max() <= 1
     counts = tally(past, np.array([-1, 150, 400]) * H)

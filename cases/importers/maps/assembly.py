@@ -1,4 +1,4 @@
-"""A recipe to a case: the order in which the layers are read, attached and written."""
+"""Builds a case from a map's recipe: reads the layers, attaches them to the network and writes them."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -45,7 +45,7 @@ def _started(recipe: Recipe, guesses: Any) -> MapImport:
 
 
 def _totals(job: MapImport, layers: dict[str, list[Feature]]) -> None:
-    """The recipe's total gas demand and load, as a zone and a load of their own."""
+    """Turn the recipe's total gas demand into one zone, and its total load into one load."""
     recipe = job.recipe
     if recipe.gas_demand_gwh_d is not None:
         flow_nm3_h = recipe.gas_demand_gwh_d * 1e6 / 24 / recipe.gas["heating_value_kwh_per_nm3"]

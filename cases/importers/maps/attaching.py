@@ -1,4 +1,4 @@
-"""Finding the node for each row that has coordinates, and telling when those are swapped."""
+"""Attaches each row that has coordinates to a node, and detects swapped latitude and longitude."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,7 +10,7 @@ from cases.importers.maps.network import PipeMap
 from cases.reading.table import abridged
 from cases.rules.ids import whole
 
-REMOTE_KM = 500.0  # from all else, beyond which a place is taken to be overseas or misplaced
+REMOTE_KM = 500.0  # a place this far from all else is taken to be overseas or misplaced
 
 
 def check_not_swapped(job: MapImport, network: PipeMap, features: Sequence[Feature]) -> None:

@@ -1,4 +1,4 @@
-"""What every step of a map's import works with."""
+"""The state that every step of a map's import shares."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class MapImport:
         return key
 
     def is_in_bounds(self, position: Position | None) -> bool:
-        """Whether it lies within the recipe's bounds. It does if there are none, or if it is not known."""
+        """Whether the position is within the recipe's bounds. True without bounds, or without a position."""
         bounds = self.recipe.bounds
         return bounds is None or position is None or bool(bounds.covers(shapely.Point(position)))
 
@@ -48,7 +48,7 @@ class MapImport:
             self.draft.warn_of_gas(sentence, feature.id, size)
 
     def warn_of_all(self, sentence: str, features: Iterable[Feature]) -> None:
-        """The same warning for each of these."""
+        """Give the same warning for each of these features."""
         for feature in features:
             self.warn(sentence, feature)
 

@@ -15,7 +15,7 @@ NO_ZONE = "none"
 
 
 def _assign_zone(job: MapImport, node: Feature, zones: list[Feature], centres: NearestPlace) -> None:
-    """The smallest outline that holds the node, or else the nearest centre."""
+    """Give a node without a zone the smallest zone whose outline holds it, or else the nearest centre's."""
     if "zone" in node.cells or not node.position:
         return
     point = shapely.Point(node.position)
@@ -32,7 +32,7 @@ def _assign_zone(job: MapImport, node: Feature, zones: list[Feature], centres: N
 
 
 def _members(job: MapImport, zone: Feature, nodes: list[Feature]) -> list[Feature]:
-    """Its own nodes. Without any, all nodes if the zone has no place, and else the nearest one."""
+    """The nodes of a zone. If it has none: the node nearest to it, or all nodes if it has no position."""
     if own := [node for node in nodes if node.get("zone") == zone.id]:
         return own
     if same := [node for node in nodes if node.id == zone.id]:

@@ -1,4 +1,4 @@
-"""One row of a layer, once its cells are understood."""
+"""`Feature`: one row of a map's layer, with its cells parsed."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,9 +23,9 @@ class Feature:
     position: Position | None = None
     routes: list[Route] = field(default_factory=list)  # of a pipe: one, or one for each of its branches
     outline: Any = None  # of a zone: a Shapely polygon
-    sized_by_profile: bool = False  # its size is then the factor that converts the unit of the series
-    estimates: dict[str, str] = field(default_factory=dict)  # why a cell is in doubt, by column
-    doubt: str = ""  # why the whole row should not count, as the end of "Supplies that ..."
+    sized_by_profile: bool = False  # if so, its size is the factor that converts the series' unit
+    estimates: dict[str, str] = field(default_factory=dict)  # by column: why the cell is unreliable
+    doubt: str = ""  # why the row should be left out, as the end of the sentence "Supplies that ..."
 
     def __getitem__(self, column: str) -> Any:
         return self.cells[column]
@@ -35,7 +35,7 @@ class Feature:
         return self.cells.get(column, otherwise)
 
     def outages(self) -> dict[str, float]:
-        """Its own outage data, by column."""
+        """The feature's own outage data, by column."""
         return {column: self.cells[column] for column in OUTAGE_COLUMNS if column in self.cells}
 
     def fault(self, column: str | None, message: str, remedy: str) -> CaseError:

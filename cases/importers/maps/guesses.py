@@ -54,7 +54,7 @@ def _shown(value: object) -> str:
 
 
 def _is_unchanged(value: str, guessed: str) -> bool:
-    """A spreadsheet may respell both cells, or only the one that was touched."""
+    """Whether the value still equals the guess, allowing for a spreadsheet's respelling of either cell."""
     with suppress(ValueError):
         return isclose(*(float(text.replace(",", ".")) for text in (value, guessed)), rel_tol=1e-12)
     return value == guessed or (value.lower() == guessed.lower() in ("true", "false"))
@@ -147,7 +147,7 @@ class Guesses:
         return feature[column]
 
     def unused(self) -> list[Problem]:
-        """An error for each correction of something that the import never met."""
+        """An error for each correction that matches nothing in the import."""
         return [
             Problem(
                 self._file,

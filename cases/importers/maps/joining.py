@@ -1,4 +1,4 @@
-"""Nodes for pipes that are given as lines alone: where their ends meet, and where one ends on another."""
+"""Creates nodes for pipes that are given only as lines: where ends meet, or where one ends on another."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,8 @@ from cases.importers.maps.geometry import KM_PER_DEGREE, NearestPlace, Position,
 
 ENDS = {"from_node": 0, "to_node": -1}  # and where each lies in a route
 _SAME_PLACE_KM = 0.02
-_SHORTEST_DETOUR = 3  # in joining distances. Ends that pipes already connect by less are not joined again.
+# In multiples of `join_km`. Ends that pipes already connect by a shorter path are not joined again.
+_SHORTEST_DETOUR = 3
 
 
 @dataclass(frozen=True, order=True)
@@ -52,7 +53,10 @@ def single_routes(job: MapImport, pipe: Feature) -> list[Feature]:
 
 
 def _name_ends(job: MapImport, pipes: list[Feature], positions: dict[str, Position]) -> set[str]:
-    """Give each nameless end the named node beside it, or a name from its position. Returns the latter."""
+    """Give each nameless pipe end the named node beside it, or else a name made from its position.
+
+    Returns the names that were made.
+    """
     ends = sorted(
         (pipe.routes[0][at], pipe.get(column, ""))
         for pipe in pipes

@@ -1,4 +1,4 @@
-"""The rows of a layer's files that count, as features in the layer's own columns and units."""
+"""Reads the rows of a layer's files that belong in the case, as features in the layer's columns and units."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -28,7 +28,7 @@ _COUNTRY_COLUMNS = ("country", "from_country", "to_country")
 
 
 def _is_empty(column: str, cell: object) -> bool:
-    """Lists have several words for a value that is not known. In two columns, `none` is a choice."""
+    """Whether a cell is blank or a word for "unknown". In `zone` and `joined_to`, such a word is a value."""
     is_word = isinstance(cell, str) and column not in ("zone", "joined_to")
     return is_blank(cell) or (is_word and as_text(cell).lower() in _NO_VALUE)
 
@@ -100,7 +100,7 @@ class _LayerFile:
         return name in LAYERS[self.layer].columns and LAYERS[self.layer].columns[name].type == "text"
 
     def _without_margins(self, grid: CellGrid) -> CellGrid:
-        """Without a row of units or a total, which are recognised under the layer's own column names."""
+        """The grid without any row of units or totals, recognised under the layer's column names."""
         named = {at: name for name, at in _places(grid, self.source, None).items()} if len(grid.rows) else {}
         header = [named.get(at, heading) for at, heading in enumerate(grid.header)]
         cut = without_margins(
@@ -201,7 +201,11 @@ class _LayerFile:
         return inside
 
     def _cells(self, position: int) -> Translation:
-        """By the layer's column names. A mapped heading beats the publisher's, and `values` fill the rest."""
+        """A row's cells, by the layer's column names.
+
+        A heading that the recipe maps takes precedence over the publisher's, and the recipe's `values` fill
+        the rest.
+        """
         row = {name: cells[position] for name, cells in zip(self.names, self.grid.columns, strict=True)}
         found = self.publisher.translate(self.layer, row) if self.publisher else Translation({})
         own = {name: self.grid.columns[at][position] for name, at in self.places.items()}
@@ -238,7 +242,7 @@ class _LayerFile:
         feature.cells[column] = value
 
     def feature(self, position: int) -> Feature | None:
-        """None for a row that does not count. Raises CaseError at its first fault."""
+        """The feature of one row, or None if it is left out. Raises CaseError at the row's first fault."""
         job, row = self.job, self.grid.rows[position]
         try:
             found = self._cells(position)
@@ -264,7 +268,7 @@ class _LayerFile:
         if len(countries) > 1 or (countries and self.layer in ("pipes", "nodes")):
             feature.cells |= {"from_country": countries[0], "to_country": countries[-1]}
         job.guesses.correct(feature)
-        if not _counts(job, feature):
+        if not _is_included(job, feature):
             return None
         if any(job.guesses.is_corrected(feature, axis) for axis in ("latitude", "longitude")):
             geometry = None
@@ -273,13 +277,13 @@ class _LayerFile:
 
 
 def _countries(cells: Mapping[str, Any]) -> list[str]:
-    """Those of a row's two ends, or else its own."""
+    """The countries of a row's two ends, or else those of the row itself."""
     ends = [country_code(cells[name]) for name in _COUNTRY_COLUMNS[1:] if name in cells]
     return ends or country_codes(cells.get("country"))
 
 
-def _counts(job: MapImport, feature: Feature) -> bool:
-    """Whether the row is in service, and not left out by the user or for a doubt."""
+def _is_included(job: MapImport, feature: Feature) -> bool:
+    """Whether the row is in service, and not excluded by the user or marked unreliable by its publisher."""
     layer = feature.layer.capitalize()
     if "include" in feature.cells:
         if not feature["include"]:
@@ -300,7 +304,7 @@ def _counts(job: MapImport, feature: Feature) -> bool:
 
 
 def _is_in_bounds(job: MapImport, feature: Feature) -> bool:
-    """Pipes are cut later, once their ends are known."""
+    """Whether the feature is kept under the recipe's bounds. Nodes are, since pipes are cut later."""
     is_wanted = feature.get("include") or job.guesses.is_corrected(feature, "node")
     if feature.layer == "nodes" or is_wanted or job.is_in_bounds(feature.position):
         return True

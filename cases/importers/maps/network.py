@@ -80,7 +80,7 @@ def _in_bounds(job: MapImport, pipe: Feature) -> bool:
 
 
 def _without_self_loops(job: MapImport, network: PipeMap) -> None:
-    """Says first what the map holds, so that it can be compared with the publisher's figures."""
+    """Note the map's size as read, to compare with the publisher's figures, and then remove self-loops."""
     pipes, parts = network.pipes, len(network.parts())
     job.draft.note(
         f"As read, the map has {len(pipes):,} pipe{'s' * (len(pipes) != 1)} and "

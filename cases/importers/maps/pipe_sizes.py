@@ -1,4 +1,4 @@
-"""The lengths and diameters of a map's pipes: what is missing is guessed, and what is in doubt is listed."""
+"""The lengths and diameters of a map's pipes: missing ones are guessed, and suspect ones are listed."""
 
 from collections import Counter
 
@@ -24,7 +24,7 @@ def straight_km(pipe: Feature) -> float:
 
 
 def is_too_short(pipe: Feature) -> bool:
-    """Whether its length is so far below the distance between its ends that one of them must be wrong."""
+    """Whether a pipe is so much shorter than the distance between its ends that the data must be wrong."""
     return bool(pipe.get("length_km", np.inf) < 0.5 * straight_km(pipe) - 5)
 
 
@@ -47,7 +47,7 @@ def check_axes(pipes: list[Feature]) -> None:
 
 
 def fill_lengths(job: MapImport, pipes: list[Feature]) -> None:
-    """A pipe without a length takes that of its route."""
+    """Give each pipe without a length that of its route, and warn of lengths that are too short."""
     for pipe in pipes:
         with job.draft.reading(pipe.file):
             if "length_km" in pipe.cells:

@@ -46,8 +46,8 @@ def _classify(job: MapImport, plant: Feature) -> None:
         plant.cells.setdefault("profile", job.recipe.fuel_profiles[fuel])
 
 
-def _on_the_mainland(job: MapImport, network: PipeMap, plants: list[Feature]) -> list[Feature]:
-    """Without those that a wide gap parts from the network and from all the plants around it."""
+def _without_remote(job: MapImport, network: PipeMap, plants: list[Feature]) -> list[Feature]:
+    """The plants without the remote ones: those not linked to the network by steps of up to REMOTE_KM."""
     reached = list(network.positions().values())
     left = (
         [(each, each.position) for each in plants if each.position and not each.get("include")]
@@ -73,7 +73,7 @@ def counted_plants(
             raise refusal(
                 job.recipe.file, f"{quoted(fuel)} is not a fuel", suggest(fuel, FUELS), column="fuel_profiles"
             )
-    plants = _on_the_mainland(job, network, sized(job, plants, "capacity_mw"))
+    plants = _without_remote(job, network, sized(job, plants, "capacity_mw"))
     for plant in plants:
         with job.draft.reading(plant.file):
             _classify(job, plant)
@@ -103,7 +103,7 @@ def counted_plants(
 
 
 def _add_store(job: MapImport, plant: Feature) -> bool:
-    """Whether the plant became a battery. One that did not is a generator that never runs empty."""
+    """Add the plant as a battery if possible, and return whether it was. Otherwise it stays a generator."""
     if not (job.recipe.follows_stores and plant.get("energy_mwh")):
         job.warn("Hydro plants and stores of electricity have no limit on their energy", plant)
         return False

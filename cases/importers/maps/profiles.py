@@ -49,7 +49,7 @@ def _read(job: MapImport, used: set[str]) -> Table:
     if errors := [problem for problem in problems if problem.severity == "error"]:
         raise CaseError(errors)
     for warning in problems:
-        # One that names a column is about its values, such as a peak that averaging hides.
+        # A warning that names a column is about its values, such as a peak that averaging hides.
         if warning.column:
             job.draft.warn(f"In {warning.file}, column {warning.column}, {warning.message}", amount=0)
         else:

@@ -16,7 +16,7 @@ _BEST_NET_EFFICIENCY = 0.64  # of any combined cycle: a higher figure counts hea
 
 @dataclass
 class Translation:
-    """What a publisher's row says: cells by the layer's column names, and what is in doubt."""
+    """A publisher's row in the layer's own columns, with the reasons why any of it is unreliable."""
 
     cells: dict[str, Any]
     estimates: dict[str, str] = field(default_factory=dict)

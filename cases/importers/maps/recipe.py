@@ -94,7 +94,7 @@ class Recipe:
 
     @property
     def follows_stores(self) -> bool:
-        """Whether stores get their size. With one, a case can be studied by the sequential method only."""
+        """Whether gas stores get a finite inventory. If they do, only the sequential method can be used."""
         return "series" in self.written.values if self.inventories is None else self.inventories
 
 
@@ -185,7 +185,7 @@ def _bounds(written: WrittenSettings) -> Any:
 
 
 def _settings(written: WrittenSettings, name: str) -> tuple[Settings, Conventions, dict[str, float]]:
-    """Those that a case.toml could hold, with what had to be assumed of the gas."""
+    """The recipe's case settings, its file conventions, and the gas properties that had to be assumed."""
     values = {"format": FORMAT} | {key: value for key, value in written.values.items() if key in _OF_THE_CASE}
     values["gas"] = _OPERATION | _pairs(written, "gas", values.get("gas", {}))
     problems: list[Problem] = []

@@ -44,7 +44,7 @@ def _release_files(folder: Path) -> dict[str, Path]:
 
 
 def _mentions(path: Path | None, parameter: bytes) -> bool:
-    """Releases differ in what a file of one name holds."""
+    """Whether the file mentions this parameter. Releases differ in what a file of one name holds."""
     return path is not None and parameter in read_bytes(path, str(path))
 
 

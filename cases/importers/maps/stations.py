@@ -78,7 +78,7 @@ def _outlet_pipes(
 
 
 def _placed(job: MapImport, network: PipeMap, stations: list[Feature], sources: set[str]) -> list[Feature]:
-    """Each at the nearest junction: a node with two pipes, or a pipe and a supply.
+    """Place each station at the nearest junction: a node with two pipes, or with a pipe and a supply.
 
     A node takes one station: the one that names it, or else the nearest.
     """
