@@ -115,6 +115,21 @@ def _undecided_stores(settings: Settings, supplies: Table) -> list[Problem]:
     return warns(supplies, by_cost & tied, "cost_per_mwh", message, remedy)
 
 
+def _undecided_priorities(settings: Settings, demands: Table) -> Iterator[Problem]:
+    """Gas demands of equal price whose priorities differ, where no shortfall penalty tells them apart."""
+    market = settings.sections["market"]
+    if settings.sections["gas"]["objective"] == "generation" or market["shortfall_penalty_per_mwh"] != 0:
+        return
+    prices = np.where(demands.has("price_per_mwh"), demands["price_per_mwh"], market["gas_price_per_mwh"])
+    if len(set(zip(prices, demands["priority"], strict=True))) > len(set(prices)):
+        message = (
+            "the shortfall penalty is 0, so it is left open which of these priorities is curtailed first, "
+            "and the draw on gas stores and the lost load can depend on that"
+        )
+        remedy = "Set shortfall_penalty_per_mwh above 0, or give demands of equal price the same priority."
+        yield Problem(demands.file, None, "priority", message, remedy, "warning")
+
+
 def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     """The warnings on a valid case: unusual values, ineffective candidates, islands and misspelt names."""
     if not any(map(len, tables.values())):
@@ -130,5 +145,6 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
     yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])
     yield from candidate_advice(settings, tables)
+    yield from _undecided_priorities(settings, tables["gas_demands"])
     yield from island_advice(settings, tables)
     yield from name_advice(settings, tables)

@@ -19,7 +19,7 @@ from electric.grid import Bools, Floats
 from electric.hour import Connections, Hour, HourProgram, PowerPoint
 from electric.sharing import SharingProgram
 from gasnet.data.dispatch import Dispatch
-from gasnet.data.network import Mode, Network
+from gasnet.data.network import Ints, Mode, Network
 from gasnet.data.state import ACTIVE, layout_of
 
 if TYPE_CHECKING:
@@ -28,15 +28,23 @@ if TYPE_CHECKING:
 _DRIVE_SLACK_MW = 1e-4
 
 
-@lru_cache(maxsize=256)
-def stoppable(network: Network, stations: tuple[int, ...]) -> Network:
+def stoppable(network: Network, stations: Ints, amounts: Floats) -> Network:
     """The network in which these electrically driven stations may also take the mode of a failed station.
 
-    The operator can bring that mode about by cutting the station's power.
+    The operator can bring that mode about by cutting the station's power. A station with a bypass closes only
+    beside another that works, which depends on the `amounts` that are built and available.
     """
-    modes, layout = network.links.modes.copy(), layout_of(network)
-    for k in stations:
-        modes[k] |= int(Mode.CLOSED) * bool(layout.in_parallel[k] or not modes[k] & ~ACTIVE)
+    layout = layout_of(network)
+    closes = network.links.modes & ~ACTIVE == 0
+    if layout.in_parallel[stations].any():
+        closes |= layout.in_parallel & layout.beside_working(amounts[layout.links])
+    return _with_closed_mode(network, tuple(stations[closes[stations]].tolist()))
+
+
+@lru_cache(maxsize=256)
+def _with_closed_mode(network: Network, links: tuple[int, ...]) -> Network:
+    modes = network.links.modes.copy()
+    modes[list(links)] |= int(Mode.CLOSED)
     return replace(network, links=replace(network.links, modes=modes))
 
 

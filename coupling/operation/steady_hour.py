@@ -31,7 +31,7 @@ from electric.hour import Hour, PowerPoint
 from gasnet.data.dispatch import SNAP_MW, Dispatch
 from gasnet.data.economics import mwh_per_nm3
 from gasnet.data.network import Network
-from gasnet.data.state import ACTIVE, State
+from gasnet.data.state import ACTIVE, State, layout_of
 from gasnet.formulation.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, Ports
 from gasnet.solve import tries_compiled
 
@@ -126,7 +126,8 @@ class SteadyHour:
 
     def _joint_conditions(self, schedule: GasSchedule) -> GasConditions:
         """The gas problem of joint coupling, in which the operator chooses which stations have power."""
-        network = stoppable(schedule.network, tuple(self.system.stations.tolist()))
+        amounts = layout_of(schedule.network).amounts(self.state)
+        network = stoppable(schedule.network, self.system.stations, amounts)
         return network, self.state, schedule.outcome.delivery_rule
 
     def _store_flows(

@@ -67,7 +67,7 @@ class Layout:
         self._stations = stations
         self._available_mw = lru_cache(maxsize=1024)(self._with_plants_mw)
         self._loops_of = lru_cache(maxsize=256)(self._loops)
-        self.in_parallel = self._beside_working(self.full[self.links]) & (self._failed_modes == Mode.OPEN)
+        self.in_parallel = self.beside_working(self.full[self.links]) & (self._failed_modes == Mode.OPEN)
         self._only_shrinks[self.links] = (self._failed_modes & ~links.modes == 0) & ~self.in_parallel
         self._only_shrinks[self.links] |= links.is_capacity_only
         self._only_shrinks[self.supplies] = network.supplies.min_flow_nm3_h == 0
@@ -157,7 +157,7 @@ class Layout:
         modes = np.where(units > 0, self._network.links.modes, self._failed_modes)
         if (idle := self.in_parallel & (units == 0)).any():
             # Left open, its bypass would short the station that works beside it.
-            modes[idle & self._beside_working(units)] |= int(Mode.CLOSED)
+            modes[idle & self.beside_working(units)] |= int(Mode.CLOSED)
         return np.where(units == ABSENT, int(Mode.CLOSED), modes)
 
     def _loops(self, present: tuple[int, ...]) -> list[Ints]:
@@ -174,7 +174,7 @@ class Layout:
         loops = (np.array([-1 - k for k in part if k < 0]) for part in nx.biconnected_components(graph))
         return [loop[self._stations[loop]] for loop in loops]
 
-    def _beside_working(self, units: Floats) -> Bools:
+    def beside_working(self, units: Floats) -> Bools:
         """The stations that share a loop without pipes with another, working station."""
         present = (units > 0) | ((units == 0) & (self._failed_modes == Mode.OPEN))
         present &= ~self._network.links.is_capacity_only  # it ties no pressures, so it shorts nothing

@@ -21,6 +21,27 @@ def test_a_reserve_store_draws_no_warning():
     assert check_case(FAULTS / "store-warning") == []
 
 
+@pytest.mark.parametrize(
+    ("objective", "penalty", "second", "is_open"),
+    [
+        ("profit", 0, {}, True),
+        ("profit", 0, {"price_per_mwh": 35}, True),
+        ("profit", 0, {"price_per_mwh": 36}, False),
+        ("profit", 0, {"priority": 1}, False),
+        ("profit", 1000, {}, False),
+        ("generation", 0, {}, False),
+    ],
+)
+def test_priorities_that_no_penalty_tells_apart(objective, penalty, second, is_open):
+    homes = {"id": "H", "node": "a", "flow_nm3_h": 1000}
+    case = two_nodes(
+        gas={"objective": objective},
+        market={"gas_price_per_mwh": 35, "shortfall_penalty_per_mwh": penalty},
+        gas_demands=[homes, homes | {"id": "I", "priority": 2} | second],
+    )
+    assert any("curtailed first" in message for message in said(case)) == is_open
+
+
 def test_a_curve_that_is_split_by_letter_case():
     split, unused = check_case(FAULTS / "curve-split")
     assert places([split, unused]) == [("outage_curves.csv", 3, "curve")] * 2

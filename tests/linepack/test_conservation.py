@@ -71,6 +71,17 @@ def test_a_repair_refills_the_pipes_only_with_spare_gas():
     check_mass_balance(operated_year(case, ONE))
 
 
+def test_an_unbuilt_station_does_not_let_joint_coupling_close_the_bypass_beside_it():
+    case = boosted_line(out(K=(2, 4)), {"drive_mw": 5})
+    (station,) = case.compressors.to_dict("records")
+    offered = case.replace(
+        compressors=[station, station | {"id": "NEW", "candidate": True, "annual_cost": 1}]
+    )
+    for each in case, offered:
+        pressures = operated_year(each, ONE, coupling="joint").packed[2].pack.node_bar
+        assert pressures[1] == pytest.approx(pressures[2]) and pressures[1] > 50
+
+
 def test_gas_that_flows_back_through_a_bypass_draws_a_warning():
     case = boosted_line(out(K=(2, 4)))
     for result in firmgas.assess(case, ONE), firmgas.replay(case, 1, ONE):

@@ -83,6 +83,37 @@ def test_a_plant_that_cannot_pay_for_the_refill_does_not_run_on_linepack():
     assert (staged, joint) == (pytest.approx(24 * 800), 0)
 
 
+def two_plants(first, second, load_mw, **more):
+    """The supply gives 1,000 MW of gas, and returns from an outage that has drained the pipe to its floor."""
+    plant = {"capacity_mw": 500, "gas_node": "B", "efficiency": 0.5}
+    return cut(
+        9,
+        hours=20,
+        mw=250,
+        generators=[plant | first, plant | second],
+        loads=[{"id": "LOAD", "peak_mw": load_mw}],
+        **more,
+    )
+
+
+def test_drained_pipes_do_no_worse_than_the_joint_dispatch_of_steady_flow():
+    """The gas schedule fuels the firm plant. Joint coupling fuels the other, which drained pipes cannot."""
+    firm = {"id": "FIRM", "efficiency": 0.4, "firm_nm3_h": 100_000}
+    case = two_plants(firm, {"id": "BETTER", "min_inlet_pressure_bar": 60}, load_mw=600)
+    hours = firmgas.replay(case, 1, ONE, coupling="joint").hours
+    assert hours["linepack_nm3"][10] == pytest.approx(held_nm3(40), rel=1e-3)
+    assert hours["lost_mw"].iloc[-1] == pytest.approx(600 - 0.5 * 1000, abs=0.1)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_equally_profitable_plants_the_cheaper_runs_in_a_followed_hour(order):
+    plants = [{"id": "CHEAP", "cost_per_mwh": 3}, {"id": "DEAR", "cost_per_mwh": 7}][::order]
+    more = {"supply": {"cost_per_mwh": 10}, "operation": {"dispatch": "merit_order"}}
+    last = firmgas.replay(two_plants(*plants, load_mw=450, **more), 1, ONE).hours.iloc[-1]
+    assert last["pipes_followed"] and last["lost_mw"] == 0
+    assert last["running_cost_per_h"] == pytest.approx(450 * 3 + 1000 * 10, abs=1)
+
+
 def test_a_look_ahead_starts_from_the_linepack_that_is_known():
     """Halfway between the fullest steady state and the emptiest, whose outlet is at 40 bar."""
     inlet_bar = np.sqrt(40**2 + 70**2 - 67.543**2)

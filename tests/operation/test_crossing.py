@@ -24,10 +24,7 @@ SEEDS = range(*map(int, os.environ.get("FIRMGAS_CROSSINGS", "8").split(":")))
 SPARSELY = 1 if "FIRMGAS_CROSSINGS" in os.environ else 9
 EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
-ILL_CONDITIONED = {
-    30: "While gas is shed, two dispatches within the tolerance of a proof differ by 0.14 MW.",
-    34: "With customers held at the most that pressure allows, the least draw on the stores differs by 5%.",
-}
+FLAT_OPTIMUM = 30  # the seed of a meshed case
 INDICES = ("lolp", "eens_mwh", "unserved_gas_nm3_h")
 
 
@@ -78,8 +75,8 @@ def test_years(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:: min(SPARSELY, 2)])
 def test_years_on_a_meshed_network_with_cycling_stores(seed, monkeypatch):
-    if seed in ILL_CONDITIONED:
-        pytest.xfail(ILL_CONDITIONED[seed])
+    if seed == FLAT_OPTIMUM:
+        pytest.xfail("Schedules within the proof tolerance differ by 0.14 MW: see test_a_flat_optimum.")
     subject, method, expected = check_years(Crossing(seed, timed=True, meshed=True), count=1)
     # A large network keeps the compiled local optimum, with short proofs only, so its intervals must hold.
     monkeypatch.setattr("coupling.operation.schedule.scheduler._SMALL_NETWORK_EDGES", 0)
@@ -92,6 +89,24 @@ def test_years_on_a_meshed_network_with_cycling_stores(seed, monkeypatch):
     (_, least_mwh, most_mwh), (_, least_nm3_h, most_nm3_h) = year.lost_mw.sum(axis=0), year.gas_means()[:3, 0]
     assert least_mwh - 2 * CLOSE_MW <= expected[0].sum() <= most_mwh + 2 * CLOSE_MW
     assert least_nm3_h - CLOSE_MW * NM3_PER_MW <= expected[1].mean() <= most_nm3_h + CLOSE_MW * NM3_PER_MW
+
+
+@pytest.mark.slow
+def test_a_flat_optimum():
+    """Along a pressure limit, a plant's sales almost equal the penalty on the customer's gas that they cost.
+
+    So the profit hardly depends on the output, and the first hour's loss lies between the simulator's with
+    the exact optimum and with all schedules that a proof would accept.
+    """
+    subject, method = Subject(Crossing(FLAT_OPTIMUM, timed=True, meshed=True)), plain_years(1, FLAT_OPTIMUM)
+    # The proof tolerance of docs/solvers.md, for 300 MW of plants at 100 a MWh and a profit of -139,000.
+    tolerance_mw = (5e-6 * 30_000 + 1e-6 * 139_000) / 100
+    exact_mw, tolerant_mw = (
+        Simulator(subject.plain, profit_slack=slack, **subject.options).year(method, 0)[0]["lost_mw"]
+        for slack in (1e-4, tolerance_mw)
+    )
+    lost_mw = firmgas.replay(subject.case, 1, method, **subject.options).hours["lost_mw"][0]
+    assert tolerant_mw <= lost_mw <= exact_mw + CLOSE_MW and exact_mw - tolerant_mw < 0.5
 
 
 def check_years(crossing, count):

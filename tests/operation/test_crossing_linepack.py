@@ -16,16 +16,6 @@ from tests.operation.test_crossing import CLOSE_MW, SEEDS, SPARSELY, Subject, co
 
 WITH_PIPES = [seed for seed in SEEDS if "pipes" in Crossing(seed, timed=True).tables]
 CLOSE_NM3 = 50
-AT_MAXIMUM = pytest.mark.xfail(
-    strict=True,
-    reason="A plant runs to hold a node at its maximum pressure after a pipe fails, and the simulator keeps "
-    "2,700 Nm³ more in the pipes. Which of the two is right has not been established.",
-)
-OVERPRESSURE = pytest.mark.xfail(
-    strict=True,
-    reason="A step keeps an unavoidable overpressure least, here by serving a customer whom the plan would "
-    "let plants outbid. The simulator allows the same excess, and goes by profit alone.",
-)
 
 
 def operated_year(case, method, **options):
@@ -81,12 +71,9 @@ def test_linepack_beside_a_tank_that_is_nearly_empty():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed",
-    [3070, 3151, 3209, 3290, pytest.param(3269, marks=AT_MAXIMUM), pytest.param(3294, marks=OVERPRESSURE)],
-)
+@pytest.mark.parametrize("seed", [3070, 3151, 3209, 3269, 3290, 3294])
 def test_rare_steps(seed):
-    """A node at its maximum; pipes that stand still and serve less; pipes that return too full."""
+    """A node at its maximum; pipes that stand still and serve less; pipes that return too full; a bypass."""
     test_years_with_linepack(seed)
 
 

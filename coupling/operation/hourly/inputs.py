@@ -50,16 +50,13 @@ class GasEvents:
 def _link_modes(operator: Operator, events: tuple[Ints, Ints, Floats], hours: int) -> tuple[Ints, Ints]:
     """`YearInputs.mode_row` and `link_modes`. Joint coupling may also stop a station that has a drive."""
     network = loop_levels(operator.sites.variant).network
-    layouts = (
-        layout_of(network),
-        layout_of(stoppable(network, tuple(operator.stations.tolist())) if operator.joint else network),
-    )
-    links, amounts = layouts[0].links, layouts[0].intact.copy()
+    links, amounts = layout_of(network).links, layout_of(network).intact.copy()
     at, position, amount = (each[(events[1] >= links.start) & (events[1] < links.stop)] for each in events)
     starts, modes = np.union1d(at, [0]), []
     for hour in starts:
         amounts[position[at == hour]] = amount[at == hour]
-        modes.append([layout.link_modes(amounts) for layout in layouts])
+        coupled = stoppable(network, operator.stations, amounts) if operator.joint else network
+        modes.append([layout_of(each).link_modes(amounts) for each in (network, coupled)])
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=hours)), np.array(modes, dtype=np.int64)
 
 

@@ -106,8 +106,9 @@ class LinepackHour:
 
     def _joint_setting(self, decision: StepDecision, state: State) -> Setting:
         """The setting of a joint step in this state, in which the operator may stop driven stations."""
-        network = stoppable(self.network, tuple(self.operator.stations.tolist()))
-        return replace(decision.setting, network=network, amounts=layout_of(network).amounts(state))
+        amounts = layout_of(self.network).amounts(state)
+        network = stoppable(self.network, self.operator.stations, amounts)
+        return replace(decision.setting, network=network, amounts=amounts)
 
     def _joint_step(self, decision: StepDecision, state: State) -> StepDecision:
         """The step that serves the grid best, with the customers' deliveries weighted far above it."""
@@ -128,7 +129,7 @@ class LinepackHour:
         """The hour's result, from a step in which the plants burn only what the grid takes."""
         staged, joint = stages[-1], self.operator.joint
         request, served_nm3_h = self._for_delivery(staged.setting, staged.step), staged.step.served_nm3_h
-        request = replace(request, output_mw=np.inf) if joint else request
+        request = replace(request, output_mw=np.inf if joint else self._caps_mw(staged))
         step, is_delivered = self._debited(final.setting, request, final, (staged.schedule.state, self.state))
         if not is_delivered:  # the plan needed gas to be burnt that nobody takes
             final, served_nm3_h = (
@@ -136,6 +137,22 @@ class LinepackHour:
                 step.served_nm3_h,
             )
         return self._outcome(step, final, served_nm3_h)
+
+    def _caps_mw(self, decision: StepDecision) -> Floats:
+        """The most that each plant may generate under staged coupling.
+
+        Under merit order that is the most that it gets in any step of equal profit, since plants that are
+        equally profitable for the gas network can differ in running cost. A large network skips this search.
+        """
+        caps_mw, setting = decision.step.output_mw.copy(), decision.setting
+        if self.operator.merit and not self.pipes.is_compiled and ties_of(self.network).split:
+            request = for_profit(setting, decision.schedule.outcome.dispatch, _TIE_TIP)
+            for plant in np.flatnonzero(decision.plant_mw < self.hour.plant_mw):
+                gain = request.output_gain * (1 + _TIE * (np.arange(len(caps_mw)) == plant))
+                favouring = replace(request, output_gain=gain, supply_nm3_h=self.supply_nm3_h)
+                step = self.pipes.step(setting, self.pack, favouring)
+                caps_mw[plant] = max(caps_mw[plant], step.output_mw[plant])
+        return caps_mw
 
     def _consumer(self, gain: Floats, point: PowerPoint, joint: bool) -> Consumer:
         """The grid as a block of the step's problem, with `gain` on its columns."""
@@ -297,10 +314,13 @@ class LinepackHour:
             (steady.plant_mw - decision.plant_mw).sum(),
         )
         no_better = bool(lag_nm3_h >= -close_nm3_h and lag_mw >= -SNAP_MW)
-        if lag_nm3_h > close_nm3_h and not no_better:  # more fuel offsets unserved gas only if it saves load
-            return False, self._steady_shed_mw(steady) <= decision.point.shed_mw.sum() + SNAP_MW
-        lacks_fuel = lag_mw > _SAME_FLOW * steady.plant_mw.sum() and self._may_improve(decision)
-        return no_better, no_better and bool(lag_nm3_h > close_nm3_h or lacks_fuel)
+        serves_less = bool(lag_nm3_h > close_nm3_h)
+        if lag_nm3_h < -close_nm3_h or not (serves_less or self._may_improve(decision)):
+            return no_better, False
+        # The plants' total does not decide this: joint coupling and the grid also choose which plants run.
+        if abs(more_shed_mw := decision.point.shed_mw.sum() - self._steady_shed_mw(steady)) > SNAP_MW:
+            return no_better, bool(more_shed_mw > 0)
+        return no_better, serves_less or bool(lag_mw > _SAME_FLOW * steady.plant_mw.sum())
 
     def _outcome(self, step: Step, decision: Decision, served_nm3_h: Floats) -> LinepackOperation:
         """The hour's result. It is the steady one if that is better and the linepack is constant."""

@@ -23,6 +23,8 @@ from tests.operation.crossing.reserve import draw_reserve
 from tests.operation.crossing.stores import draw_cycling_stores, draw_limits, draw_stocks, draw_stores
 from tests.operation.crossing.weather import draw_weather
 
+PENALTY = "shortfall_penalty_per_mwh"
+
 
 class Crossing(CaseDraft):
     """With `timed`, it may have stores. Otherwise so few fail that all states can be listed.
@@ -49,6 +51,9 @@ class Crossing(CaseDraft):
             self.limit(line, "rating_profile", 0.25)
             self.limit(line, "reverse_rating_profile", 0.15)
         draw_weather(self)
+        if self.settings["gas"]["objective"] == "profit" and not self.settings["market"][PENALTY]:
+            for demand in self.rows("gas_demands"):  # else it is open who is curtailed, as `check` warns
+                demand["priority"] = 1
         if seed % 5 == 2:
             draw_capacity_links(self)
 

@@ -245,11 +245,7 @@ class PlainHour(Tables):
         while True:
             for delivery_rule in (network.minimum_pressure == "delivery", True):
                 model = self.gas_model(network, powered, delivery_rule)
-                worth = abs(network.electricity_price_per_mwh) if network.objective == "profit" else 1.0
-                if (
-                    maximise(model, model.profit_per_h / worth, self.profit_slack, not delivery_rule)
-                    is not None
-                ):
+                if self.most_profit(model, network, may_fail=not delivery_rule) is not None:
                     break
             # Each plant is capped by the most that it has in any dispatch of this profit.
             caps_mw = {}
@@ -295,6 +291,11 @@ class PlainHour(Tables):
         elif tanks:
             flows |= self._withdrawals(model, network, tanks, offers, unserved)
         return shed_mw, unserved, flows
+
+    def most_profit(self, model, network, may_fail):
+        """The first objective, in MW of output. It is the first row that the model holds."""
+        worth = abs(network.electricity_price_per_mwh) if network.objective == "profit" else 1.0
+        return maximise(model, model.profit_per_h / worth, self.profit_slack, may_fail)
 
     def debits(self, tanks):
         """Whether it matters what the plants really burn."""

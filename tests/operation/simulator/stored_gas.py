@@ -17,7 +17,7 @@ from tests.operation.simulator import Simulator
 from tests.operation.simulator.merit import merit_order
 from tests.operation.simulator.solving import maximise
 
-STILL_NM3 = 50
+STILL_SHARE, NOISE_NM3 = 0.002, 0.5  # of an hour's withdrawals: a smaller change of linepack counts as none
 
 
 def uncapped(*arguments):
@@ -62,6 +62,8 @@ class StoredGas(Simulator):
         # Where the product could not keep to a maximum pressure, neither need this model.
         excess_bar = np.maximum(self.end_bar - network.nodes.max_pressure_bar, 0)
         most_bar = network.nodes.max_pressure_bar + (excess_bar + 0.01) * (excess_bar > 1e-3)
+        limits_bar = zip(network.nodes.ids, network.nodes.max_pressure_bar, most_bar, strict=True)
+        self._exceeded_bar = {node: limit_bar for node, limit_bar, bar in limits_bar if bar > limit_bar}
         network = replace(network, nodes=replace(network.nodes, max_pressure_bar=most_bar))
         # Held at the deliveries, and elsewhere no lower than they are.
         with patch("gasnet.formulation.model.scale_of", uncapped):
@@ -89,6 +91,24 @@ class StoredGas(Simulator):
         self.last = model
         return model
 
+    def most_profit(self, model, network, may_fail):
+        """The gas schedule may burn all that it likes, so it exceeds a maximum pressure only if it must."""
+        if self.start_bar is not None and self._exceeded_bar:
+            model.excess_bar = pyo.Var(list(self._exceeded_bar), bounds=(0, None))
+            for node, limit_bar in self._exceeded_bar.items():
+                model.law.add(model.bar[node] <= limit_bar + model.excess_bar[node])
+            excess_bar = sum(model.excess_bar.values())
+            if (least := maximise(model, -excess_bar, 1e-4, may_fail)) is None:
+                return None
+            model.del_component("held")
+            model.held = pyo.ConstraintList()
+            model.least_excess = pyo.Constraint(expr=excess_bar <= 1e-4 * model.leeway - least)
+        return super().most_profit(model, network, may_fail)
+
+    def release_profit(self, model):
+        model.del_component("least_excess")
+        super().release_profit(model)
+
     def _worth_per_nm3(self, network, amounts):
         """The dearest supply that the steady plan leaves gas in, or else the cheapest of all."""
         self.start_bar, start = None, self.start_bar
@@ -115,7 +135,7 @@ class StoredGas(Simulator):
             return super()._switched(amounts, time, stores, history)
         if packed:
             self.start_bar, self.end_bar = packed.start, packed.pack.node_bar
-            self._packed_nm3 = packed.packed_nm3
+            self._packed_nm3, self._output_mw = packed.packed_nm3, packed.step.output_mw.sum()
             self.worth = self._worth_per_nm3(self.network(time, stores), amounts)
         shed_mw, unserved, flows = super()._switched(amounts, time, stores, history)
         if packed:
@@ -123,7 +143,8 @@ class StoredGas(Simulator):
             order = [name for name in self.gas_order if name in tanks]
             flows |= {name: [nm3, 0.0] for name, nm3 in zip(order, packed.operation.gas_nm3[0], strict=True)}
             self.most_nm3[hour] = self._most_packed if self.by_cost else self._most_packed_nm3()
-            if abs(packed.packed_nm3) <= STILL_NM3:
+            withdrawn_nm3 = packed.step.served_nm3_h.sum() + packed.step.fuel_nm3_h.sum()
+            if abs(packed.packed_nm3) <= STILL_SHARE * withdrawn_nm3 + NOISE_NM3:
                 self.start_bar, self._known = None, {}
                 steady = super()._switched(amounts, time, stores, history)
                 gains = sum(shed_mw.values()) - sum(steady[0].values()), (unserved - steady[1]) / 200
@@ -165,5 +186,13 @@ class StoredGas(Simulator):
         self.release_profit(model)
 
     def _most_packed_nm3(self):
-        self._hold_deliveries(self.last)
-        return 100 * maximise(self.last, -self.last.drawn_nm3 / 100, 1e-4)
+        """The most that the pipes can gain, if the plants generate no more in all than in the product.
+
+        Without that cap, a plant at a node on its maximum pressure would burn gas that no load takes: the
+        greater flow raises the pressures upstream. `check_mass_balance` shows that the product wastes none.
+        """
+        self._hold_deliveries(model := self.last)
+        cap = model.held.add(sum(model.output_mw.values()) <= self._output_mw + 0.1 * model.leeway)
+        most_nm3 = 100 * maximise(model, -model.drawn_nm3 / 100, 1e-4)
+        cap.deactivate()
+        return most_nm3
