@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasnet.bounds.pooled import pooled_bound_per_h
-from gasnet.checker import violations
+from gasnet.checker import violations_after_outage
 from gasnet.data.dispatch import Outcome
 from gasnet.data.economics import prices_of
 from gasnet.data.network import Network
@@ -22,8 +22,8 @@ def adopted(network: Network, state: State, parent: Outcome) -> Outcome | None:
     if position >= layout.plants.start:
         if dispatch.units_on[position - layout.plants.start] > amounts[position]:
             return None
-    elif not _is_spared(network, state, parent) or violations(
-        network, amounts, dispatch, parent.delivery_rule
+    elif not _is_spared(network, state, parent) or violations_after_outage(
+        network, amounts, dispatch, position
     ):
         return None
     low, high = parent.gas_fired_range_mw

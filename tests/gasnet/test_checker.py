@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 import firmgas
-from gasnet.checker import violations
+from gasnet.checker import violations, violations_after_outage
 from gasnet.data.network import Mode
 from gasnet.data.state import layout_of
 from gasnet.solve import solve_state
 from gasnet.stages.attempt import Attempt
-from tests.networks import network_of, state_of
+from tests.networks import network_of, random_case, state_of, valved_case
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +92,13 @@ def test_a_bound_below_a_checked_point_is_not_believed(network, monkeypatch):
     outcome = solve_state(network, state_of(network, IMPORT=0), "minlp")
     assert not outcome.proven
     assert outcome.profit_bound_per_h > outcome.profit_per_h
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_check_after_an_outage_finds_what_the_whole_check_does(seed):
+    network = network_of(valved_case(seed) if seed % 2 else random_case(seed, equipment=True))
+    layout, outcome = layout_of(network), solve_state(network, (), "fast")
+    for position in range(layout.plants.start):
+        amounts = layout.amounts(((position, layout.full[position] - 1),))
+        whole = violations(network, amounts, outcome.dispatch, outcome.delivery_rule)
+        assert violations_after_outage(network, amounts, outcome.dispatch, position) == whole
