@@ -86,7 +86,7 @@ def copy_of(gas: GasModel) -> GasModel:
     """Return a copy of the model that shares no array with it."""
 
     def copied(array: Records) -> Records:  # as bytes, since NumPy copies records field by field
-        return array.view(np.uint8).copy().view(array.dtype) if array.dtype.names else array.copy()
+        return np.frombuffer(bytearray(array.tobytes()), array.dtype) if array.dtype.names else array.copy()
 
     # The tableau is a large work array, which every solve fills anew.
     program = (np.empty_like(each) if each is gas.program.tableau else copied(each) for each in gas.program)

@@ -1,33 +1,48 @@
 """Converts between the operating point of a `GasModel` and a `Dispatch`, which the rest of gasnet reads."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from gasnet.compiled.model import FORWARD, REVERSE, GasModel
 from gasnet.data.dispatch import Dispatch, snapped
 from gasnet.data.economics import firm_nm3_h, prices_of
-from gasnet.data.network import Floats, Network
+from gasnet.data.network import Bools, Floats, Ints, Network
 from gasnet.data.state import layout_of
 
 _ROUNDING = 1e-7  # in units
 
 
+@lru_cache(maxsize=64)
+def _fuel_columns(first_pieces: bytes, last_pieces: bytes, outputs: bytes) -> tuple[Ints, Ints, Bools]:
+    """The columns that burn fuel, the plant of each, and whether it is a piece of an efficiency curve."""
+    first_piece, last_piece, output = (
+        np.frombuffer(each, np.int64) for each in (first_pieces, last_pieces, outputs)
+    )
+    is_chain = first_piece >= 0
+    first = np.where(is_chain, first_piece, output)
+    counts = np.where(is_chain, last_piece - first + 1, 1)
+    owner = np.repeat(np.arange(len(first)), counts)
+    return first[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner], owner, is_chain[owner]
+
+
 def _plants(gas: GasModel, network: Network) -> tuple[Floats, Floats]:
     """The output of each unit of each plant, the running ones first, and each plant's fuel in MW."""
-    x, column, plant = gas.program.x, gas.column, gas.plant
-    is_chain, units = plant["first_piece"] >= 0, np.arange(int(network.plants.count.max(initial=0)))
-    first = np.where(is_chain, plant["first_piece"], plant["output"])
-    counts = np.where(is_chain, plant["last_piece"] - first + 1, 1)
-    owner = np.repeat(np.arange(len(plant)), counts)  # of each column that burns fuel
-    own = first[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-    size = np.where(is_chain | (plant["unit_mw"] == 0), 1.0, plant["unit_mw"])[owner]
-    levels = x[own] / size
-    levels = np.where(abs(levels - levels.round()) < _ROUNDING, levels.round(), levels)
+    column, plant, units = gas.column, gas.plant, np.arange(network.plants.most_units)
+    own, owner, is_piece = _fuel_columns(
+        *(plant[name].tobytes() for name in ("first_piece", "last_piece", "output"))
+    )
+    x, unit_mw = gas.program.x[own], plant["unit_mw"][owner]
+    size = np.where(is_piece | (unit_mw == 0), 1.0, unit_mw)
+    whole = np.rint(levels := x / size)
+    levels = np.where(abs(levels - whole) < _ROUNDING, whole, levels)
     unit_output_mw = np.zeros((len(plant), len(units)))
-    by_column = (size * column["output_mw"][own])[:, None] * np.clip(levels[:, None] - units, 0, 1)
+    by_column = (size * column["output_mw"][own])[:, None] * np.minimum(
+        np.maximum(levels[:, None] - units, 0), 1
+    )
     np.add.at(unit_output_mw, owner, by_column)
-    return unit_output_mw, np.bincount(owner, column["intake_mw"][own] * x[own], len(plant)).astype(float)
+    return unit_output_mw, np.bincount(owner, column["intake_mw"][own] * x, len(plant)).astype(float)
 
 
 def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
@@ -42,7 +57,6 @@ def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
     served_nm3_h = np.where(served_nm3_h >= wanted_nm3_h * (1 - 1e-10), wanted_nm3_h, served_nm3_h)
     unit_output_mw, fuel_mw = _plants(gas, network)
     owed_nm3_h = np.minimum(network.supplies.min_flow_nm3_h, layout_of(network).supply_nm3_h(amounts))
-    least_mw = np.array([curve.output_mw[0] for curve in network.plants.curves])
     dispatch = Dispatch(
         pressure_bar=np.sqrt(np.maximum(node["potential"], 0) / node["per_squared_bar"]),
         pipe_flow_nm3_h=pipe["sign"] * share * gas.edge["flow_mw"][pipe["edge"]] / mw + 0.0,
@@ -53,7 +67,7 @@ def to_dispatch(gas: GasModel, network: Network, amounts: Floats) -> Dispatch:
         units_on=(unit_output_mw > 0).sum(axis=1),
         unit_output_mw=unit_output_mw,
         fuel_nm3_h=fuel_mw / mw,
-        output_mw=snapped(unit_output_mw, least_mw, network.plants.unit_mw),
+        output_mw=snapped(unit_output_mw, network.plants.curve_table[0, :, 0], network.plants.unit_mw),
         unserved_nm3_h=float((wanted_nm3_h - served_nm3_h).sum()),
         profit_per_h=0.0,
     )
@@ -82,8 +96,8 @@ def start_from(gas: GasModel, dispatch: Dispatch, is_on_limits: bool = False) ->
     x[gas.supply["column"]] = mw * dispatch.supply_nm3_h
     x[status["first_served"] :][: len(dispatch.served_nm3_h)] = mw * dispatch.served_nm3_h
     x[gas.plant["output"]] = dispatch.output_mw
-    for index in np.flatnonzero(gas.plant["first_piece"] >= 0).tolist():
-        first, last = gas.plant[["first_piece", "last_piece"]][index].tolist()
+    for index in (gas.plant["first_piece"] >= 0).nonzero()[0].tolist():
+        first, last = gas.plant["first_piece"][index], gas.plant["last_piece"][index]
         above_mw = dispatch.unit_output_mw[index] - column["from_mw"][first : last + 1, None]
         used = above_mw / np.maximum(column["output_mw"][first : last + 1, None], 1e-9)
         x[first : last + 1], x[first] = np.clip(used, 0, 1).sum(axis=1), dispatch.units_on[index]

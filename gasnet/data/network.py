@@ -163,6 +163,11 @@ class Plants:
         return np.array([curve.output_mw[-1] for curve in self.curves], dtype=float)
 
     @cached_property
+    def most_units(self) -> int:
+        """The number of units in the plant that has most."""
+        return int(self.count.max(initial=0))
+
+    @cached_property
     def curve_table(self) -> Floats:
         """Output and fuel in MW, each by plant and point. A shorter curve repeats its last point."""
         table = np.zeros((2, len(self.ids), max((len(curve.output_mw) for curve in self.curves), default=1)))

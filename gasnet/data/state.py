@@ -4,6 +4,7 @@ A component's *amount* is its number of available units, or for a supply its ava
 partly out counts with its share: see `derated_units.py`.
 """
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
@@ -193,7 +194,7 @@ class Layout:
 
     def available_mw(self, state: State) -> Floats:
         """What each plant would give with unlimited fuel."""
-        return self._available_mw(tuple(pair for pair in state if pair[0] >= self.plants.start))
+        return self._available_mw(state[bisect_left(state, (self.plants.start,)) :])
 
     def _with_plants_mw(self, state: State) -> Floats:
         available_mw = self.plant_units(self.amounts(state)) * self._network.plants.unit_mw

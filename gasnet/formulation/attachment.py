@@ -6,7 +6,7 @@ plant outputs. This package therefore needs no knowledge of what the block model
 
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -52,7 +52,13 @@ class Ports:
         """Combine a dispatch with the values of the block's `own` columns."""
         gas_mw = self.mw_per_nm3_h * np.append(dispatch.supply_nm3_h, dispatch.served_nm3_h)
         ported = dispatch.unit_output_mw.sum(axis=1), gas_mw, [self.mw_per_money * dispatch.profit_per_h]
-        return CoupledPoint(dispatch, np.concatenate([np.broadcast_to(own, self.first), *ported]))
+        return CoupledPoint(dispatch, np.concatenate([np.full(self.first, own), *ported]))
+
+
+@lru_cache(maxsize=512)
+def bare_ports(network: Network) -> Ports:
+    """The ports of a block that has no columns of its own, from a cache."""
+    return Ports(network, 0)
 
 
 @dataclass(frozen=True, eq=False)

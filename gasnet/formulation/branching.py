@@ -81,7 +81,7 @@ def split_units(problem: GasProblem, box: Box, x: Floats) -> list[Box]:
     """Branch on a fractional number of running units, or else on a curve segment used out of order."""
     # Branch on totals over groups of plants first, or the fractional unit just moves from plant to plant.
     columns = np.concatenate([problem.fleet_on, problem.units_on])
-    fraction = np.abs(x[columns] - x[columns].round())
+    fraction = np.abs((counts := x[columns]) - np.rint(counts))
     fraction[: len(problem.fleet_on)] = fraction[: len(problem.fleet_on)] > WHOLE
     if fraction.max() > WHOLE:
         column = columns[fraction.argmax()]

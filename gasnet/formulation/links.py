@@ -64,6 +64,8 @@ class LinkLaws:
         # column has reached `drive_needs`.
         self.driven = self.drive_columns = np.zeros(0, dtype=np.int64)
         self.drive_needs = np.zeros(0)
+        # The modes of the last call of `restrict`, and its limits. Most calls repeat those modes.
+        self._latest_limits: tuple[object, Floats, Floats] = None, np.zeros(0), np.zeros(0)
 
     @cached_property
     def groups(self) -> list[Ints]:
@@ -85,13 +87,17 @@ class LinkLaws:
 
     def restrict(self, modes: Ints, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Column bounds with no flow in excluded modes, and with the pressure limits of decided modes."""
-        lower, upper = lower.copy(), upper.copy()
-        excluded = self.columns[modes & MODES[:3, None] == 0]
-        lower[excluded], upper[excluded] = np.maximum(lower[excluded], 0), np.minimum(upper[excluded], 0)
-        if self.has_pressure_limits:
-            side, link = np.nonzero(modes == MODES[1:3, None])
-            np.maximum.at(lower, self.inlet[side, link], self.inlet_floor[link])
-            np.minimum.at(upper, self.outlet[side, link], self.outlet_ceiling[link])
+        key, (known, floor, ceiling) = (modes.tobytes(), len(lower)), self._latest_limits
+        if key != known:
+            floor, ceiling = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
+            excluded = self.columns[modes & MODES[:3, None] == 0]
+            floor[excluded] = ceiling[excluded] = 0.0
+            if self.has_pressure_limits:
+                side, link = np.nonzero(modes == MODES[1:3, None])
+                np.maximum.at(floor, self.inlet[side, link], self.inlet_floor[link])
+                np.minimum.at(ceiling, self.outlet[side, link], self.outlet_ceiling[link])
+            self._latest_limits = key, floor, ceiling
+        lower, upper = np.maximum(lower, floor), np.minimum(upper, ceiling)
         if len(self.driven):
             lower[self.drive_columns] = self.drive_needs * (modes[self.driven] & (OPEN | CLOSED) == 0)
         return lower, upper
@@ -99,7 +105,7 @@ class LinkLaws:
     def ratio_reach(self, flow: Floats) -> Floats:
         """The largest squared pressure ratio that each link can give at this flow, within its power."""
         if not len(self.powered):
-            return np.broadcast_to(self.max_squared_ratio, flow.shape)
+            return np.full(flow.shape, self.max_squared_ratio)
         by_power = (1 + np.minimum(self.power / np.maximum(flow, _TINY), 1e6)) ** (1 / self.exponent)
         return np.minimum(self.max_squared_ratio, by_power)
 

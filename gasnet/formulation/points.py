@@ -15,7 +15,7 @@ def to_dispatch(problem: GasProblem, modes: Ints, x: Floats) -> Dispatch:
     """The dispatch of the whole network, in physical units, for a point and its links' modes."""
     network, reduction, unit = problem.network, problem.reduction, problem.scale.flow_nm3_h
     plants, demands = network.plants, network.demands
-    x = np.clip(x[: problem.size], problem.lower, problem.upper)
+    x = np.minimum(np.maximum(x[: problem.size], problem.lower), problem.upper)
     for limit in (0.0, problem.upper):
         x = np.where(np.abs(x - limit) < _NOISE, limit, x)
 
@@ -37,12 +37,12 @@ def to_dispatch(problem: GasProblem, modes: Ints, x: Floats) -> Dispatch:
     full = x[problem.served] == demands.flow_nm3_h / unit
     served = np.where(full, demands.flow_nm3_h, x[problem.served] * unit)
 
-    x[problem.units_on] = np.round(x[problem.units_on])
+    x[problem.units_on] = np.rint(x[problem.units_on])
     idle = problem.idle_freely
     x[idle] = np.minimum(x[idle], np.ceil(x[idle + 1] - _NOISE))
     problem.count_firm(x)
-    unit_output = np.zeros((len(plants.ids), int(plants.count.max(initial=0))))
-    filled = np.clip(x[problem.level, None] - np.arange(unit_output.shape[1]), 0, 1)
+    unit_output = np.zeros((len(plants.ids), plants.most_units))
+    filled = (x[problem.level, None] - np.arange(plants.most_units)).clip(0.0, 1.0)
     np.add.at(unit_output, problem.level_plant, filled * problem.level_mw[:, None])
     dispatch = Dispatch(
         pressure_bar=np.sqrt(reduction.at_nodes(x) * problem.scale.squared_bar),
@@ -124,7 +124,7 @@ def to_point(
 def start_from(problem: GasProblem, dispatch: Dispatch) -> tuple[Ints, Floats]:
     """Modes and a point for a warm start from a dispatch, which may be another state's."""
     above_mw = dispatch.unit_output_mw[problem.level_plant] - problem.chains.before_mw[:, None]
-    levels = np.clip(above_mw / np.maximum(problem.level_mw[:, None], _NOISE), 0, 1).sum(axis=1)
+    levels = (above_mw / np.maximum(problem.level_mw[:, None], _NOISE)).clip(0.0, 1.0).sum(axis=1)
     flows = dispatch.pipe_flow_nm3_h, dispatch.link_flow_nm3_h
     modes, x = to_point(problem, dispatch.pressure_bar, *flows, dispatch.link_mode, levels)
     x[problem.units_on], x[problem.fleet_on] = dispatch.units_on, problem.chains.fleets @ dispatch.units_on
