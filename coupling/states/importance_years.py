@@ -7,8 +7,10 @@ ratios, so its weight stays bounded however long the year is, and is valid for a
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import exp
 
 import numpy as np
+from numba import njit
 
 from coupling.states.forced_outages import can_force, forced_outages
 from coupling.states.importance_sampling import (
@@ -23,7 +25,7 @@ from coupling.states.renewal import anchored, key_of, uniforms
 from coupling.states.steps import Steps, all_times
 from coupling.states.strata import Strata
 from coupling.system.system import Component, Cycle, Outage, Redraw, System
-from gasnet.data.network import Floats
+from gasnet.data.network import Floats, Ints
 
 _LARGEST_EXPONENT = 600
 
@@ -82,12 +84,59 @@ def _without_short_outages(steps: Steps, least_h: int, size: int) -> Steps:
     return Steps(at, 1.0 - np.isin(at, counted_from))
 
 
+@njit(cache=True)
+def _summed_ratios(
+    series: tuple[Ints, Floats, Ints],
+    leans: Floats,
+    ratios: Floats,
+    hours_before: Floats,
+    first: Ints,
+    hours: int,
+) -> Floats:
+    """By year and tilt: the sum over the hours of the likelihood ratio times the odds of being the anchor.
+
+    `series` holds the units' joined `Steps` and the end of each. `leans` is by unit and tilt, and `ratios`
+    has each tilt's ratio with all units available. `hours_before` has a column for each tilt, in which a year
+    begins at its `first`. The ratios are updated by products, which cost far less than exponentials.
+    """
+    (at, value, stops), tilts, ratios = series, len(ratios), ratios.copy()
+    sums, factor = np.zeros((len(first), tilts)), np.ones((hours, tilts))
+    on_failure, on_repair = np.exp(leans), np.exp(-leans)
+    place, share = np.zeros(len(stops), np.int64), np.ones(len(stops))
+    place[1:] = stops[:-1]
+    is_step, steps = np.zeros(hours, np.uint8), np.zeros(hours + 1, np.uint64)
+    for year in range(len(first)):
+        start, count, is_step[0] = year * hours, 0, 1
+        for unit in range(len(stops)):
+            index = place[unit]
+            while index < stops[unit] and at[index] < start + hours:
+                hour, fall = np.uint64(at[index] - start), share[unit] - value[index]
+                for tilt in range(tilts if fall else 0):
+                    whole = on_failure[unit, tilt] if fall > 0 else on_repair[unit, tilt]
+                    factor[hour, tilt] *= whole if abs(fall) == 1 else exp(leans[unit, tilt] * fall)
+                is_step[hour], share[unit] = 1, value[index]
+                index += 1
+            place[unit] = index
+        for now in range(hours):  # lists the hours with a step in order, faster than a sort
+            steps[np.uint64(count)] = now
+            count += is_step[now]
+        steps[count], is_step[:], before = hours, 0, hours_before[first[year] :]
+        for step in range(count):
+            begin, end = steps[step], steps[step + 1]
+            for tilt in range(tilts):
+                ratios[tilt] *= factor[begin, tilt]
+                sums[year, tilt] += (before[end, tilt] - before[begin, tilt]) * ratios[tilt]
+                factor[begin, tilt] = 1.0
+    return sums
+
+
 class Anchors:
     """The tilt and the anchor hour of each of some years, and the importance weights of those years."""
 
     def __init__(self, system: System, tilts: Tilts, seed: int, years: range, strata: Strata) -> None:
         self._system, self._tilts, self._seed, self._years = system, tilts, seed, years
-        kind, place = uniforms(key_of(seed, "\0anchor"), np.array(years), 2).T
+        self._year_numbers = np.arange(years.start, years.stop)
+        kind, place = uniforms(key_of(seed, "\0anchor"), self._year_numbers, 2).T
         self._weather, self._load_step = strata.weather_and_step(stratum := strata.of_years(years))
         self._tilt, self._hour = strata.tilt_of(stratum, kind), np.zeros(len(years), dtype=np.int64)
         for number, tilt in enumerate(tilts, 1):
@@ -114,7 +163,7 @@ class Anchors:
         )
 
     def _numbers(self, component: Component, size: int) -> Floats:
-        return uniforms(key_of(self._seed, f"\0anchor {component.id}"), np.array(self._years), size)
+        return uniforms(key_of(self._seed, f"\0anchor {component.id}"), self._year_numbers, size)
 
     def forced_spells(self, component: Component) -> Floats:
         """By unit and year: the start and end of an outage imposed across the anchor, or infinities."""
@@ -170,31 +219,26 @@ class Anchors:
         weight = 1 / (plain share + Σ tilt's share × the year's likelihood ratio under that tilt).
         """
         system, count, hours = self._system, len(self._years), self._system.hours
-        years_begin = Steps(np.arange(count) * hours, np.ones(count)), np.zeros((2, len(self._tilts)))
+        never_out = Steps.constant(1.0), np.zeros((2, len(self._tilts)))
         series, by_tilt = zip(
-            years_begin, *(pair for each in drawn for pair in self._leaned_series(*each)), strict=True
+            never_out, *(pair for each in drawn for pair in self._leaned_series(*each)), strict=True
         )
-        at, value = (
-            np.concatenate([each.at for each in series]),
-            np.concatenate([each.value for each in series]),
-        )
-        sizes, order = np.array([len(each.at) for each in series]), np.argsort(at, kind="stable")
-        before = np.roll(value, 1)
-        before[np.cumsum(sizes) - sizes] = 1.0
-        unit, fall = np.repeat(np.arange(len(series)), sizes)[order], (before - value)[order]
-        (year, start), lengths = np.divmod(at[order], hours), np.diff(at[order], append=count * hours)
-        first = self._weather[year] * hours + start
-        forced = tuple(each for each, _ in drawn if self.is_forced(each))
+        at, value = (np.concatenate([getattr(each, part) for each in series]) for part in ("at", "value"))
+        sizes, (leans, whole) = np.array([len(each.at) for each in series]), np.swapaxes(by_tilt, 0, 1).copy()
+        stops, hours_before = np.cumsum(sizes), np.column_stack([tilt.hours_before for tilt in self._tilts])
+        logs, forced = whole.sum(axis=0), tuple(each for each, _ in drawn if self.is_forced(each))
+        ratios = np.exp(np.minimum(logs, _LARGEST_EXPONENT))
+        sums = _summed_ratios((at, value, stops), leans, ratios, hours_before, self._weather * hours, hours)
+        may_overflow = abs(logs) + abs(leans).sum(axis=0) > _LARGEST_EXPONENT
+        for number, tilt in enumerate(self._tilts):
+            # The normalisers of forced units differ from hour to hour, so every hour needs its own logarithm.
+            if may_overflow[number] or any(each.id in tilt.leans for each in forced):
+                before = np.roll(value, 1)
+                before[stops - sizes] = 1.0
+                change = np.bincount(at, np.repeat(leans[:, number], sizes) * (before - value), count * hours)
+                hourly = logs[number] + np.cumsum(change).reshape(count, hours)
+                hourly += _log_hour_odds(system, tilt, forced)[self._weather]
+                sums[:, number] = np.exp(np.minimum(hourly, _LARGEST_EXPONENT)).sum(axis=1)
         natural = hour_odds(system)[self._weather * hours] * hours * system.load_steps[1][self._load_step]
-        ratio = np.full(count, plain_share(self._tilts))
-        for tilt, lean, whole in zip(self._tilts, *np.transpose(by_tilt, (1, 2, 0)), strict=True):
-            logs = whole.sum() + np.cumsum(lean[unit] * fall)
-            if any(each.id in tilt.leans for each in forced):
-                logs = np.repeat(logs, lengths).reshape(count, hours)
-                logs += _log_hour_odds(system, tilt, forced)[self._weather]
-                spans = np.exp(np.minimum(logs, _LARGEST_EXPONENT)).sum(axis=1)
-            else:
-                odds = tilt.hours_before[first + lengths] - tilt.hours_before[first]
-                spans = np.bincount(year, odds * np.exp(np.minimum(logs, _LARGEST_EXPONENT)), count)
-            ratio += TILTED_SHARE * tilt.share * spans * tilt.steps[self._load_step] / natural
-        return 1 / ratio
+        shares = np.transpose([tilt.share * tilt.steps[self._load_step] for tilt in self._tilts])
+        return 1 / (plain_share(self._tilts) + TILTED_SHARE * (shares * sums).sum(axis=1) / natural)

@@ -1,11 +1,13 @@
 """Finds the distinct gas problems among many hours, so that each is solved once."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from coupling.states.steps import Steps, all_times
+from coupling.states.steps import Steps
 from coupling.system.levels import Levels
 from gasnet.data.network import Floats, Ints
 from gasnet.data.state import State, layout_of
@@ -33,19 +35,35 @@ def _kinds(levels: Levels, hour: Ints | slice) -> Ints:
     return levels.band_of[level] * len(levels.derates) + levels.derate_of[level]
 
 
+@lru_cache(maxsize=4096)
+def _random_codes(seed: int, count: int) -> Ints:
+    return np.random.default_rng(seed).integers(-(2**63), 2**63, count)
+
+
+def _numbered(values: NDArray) -> tuple[NDArray, Ints]:
+    """The distinct values in order, and the index of each value among them.
+
+    Where few are distinct, this is much quicker than the indirect sort that `np.unique` needs for it.
+    """
+    distinct = np.sort(values)
+    distinct = distinct[np.append(True, distinct[1:] != distinct[:-1])]
+    return distinct, distinct.searchsorted(values)
+
+
 def _codes(values: Floats, seed: int) -> Ints:
     """A random 64-bit code for each distinct value. The sum of a situation's codes serves as its hash."""
-    distinct, index = np.unique(values, return_inverse=True)
-    return np.random.default_rng(seed).integers(-(2**63), 2**63, len(distinct))[index]
+    distinct, index = _numbered(values)
+    return _random_codes(seed, len(distinct))[index]
 
 
 def _situations(levels: Levels, amounts: dict[int, Floats], kinds: Ints) -> Situations:
-    layout, unusual = layout_of(levels.network), [dict[int, float]() for _ in kinds]
-    for position, values in amounts.items():
+    layout, states = layout_of(levels.network), list[State]([()] * len(kinds))
+    for position, values in sorted(amounts.items()):
         changed = np.flatnonzero(values != layout.intact[position])
+        alone = {value: layout.state({position: value}) for value in set(values[changed].tolist())}
         for row, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
-            unusual[row][position] = value
-    return Situations(list(map(layout.state, unusual)), *np.divmod(kinds, len(levels.derates)))
+            states[row] += alone[value]
+    return Situations(states, *np.divmod(kinds, len(levels.derates)))
 
 
 def situations_of_rows(levels: Levels, amounts: dict[int, Floats], hour: Ints) -> tuple[Situations, Ints]:
@@ -73,7 +91,10 @@ def situations_in_time(levels: Levels, history: "History") -> tuple[Situations, 
     times = np.concatenate([steps.at for steps in series])
     order = np.argsort(times, kind="stable")
     changes = [np.diff(_codes(steps.value, seed), prepend=0) for seed, steps in enumerate(series)]
-    keys, at = np.cumsum(np.concatenate(changes)[order]), all_times([times[order]])
-    _, first, index = np.unique(keys[np.searchsorted(times[order], at, "right") - 1], True, True)
-    met = {position: steps.when(at[first]) for position, steps in amounts.items()}
-    return _situations(levels, met, kinds.when(at[first]).astype(np.int64)), Steps(at, index)
+    times = times[order]
+    is_last = np.append(times[1:] != times[:-1], True)  # of the changes in one hour
+    keys, index = _numbered(np.cumsum(np.concatenate(changes)[order])[is_last])
+    at, sample_times = times[is_last], np.empty(len(keys), np.int64)
+    sample_times[index] = at  # any of a situation's times will do
+    met = {position: steps.when(sample_times) for position, steps in amounts.items()}
+    return _situations(levels, met, kinds.when(sample_times).astype(np.int64)), Steps(at, index)

@@ -30,7 +30,8 @@ class Steps:
     @classmethod
     def joined(cls, years: Sequence["Steps"], hours: int) -> "Steps":
         """Lay the functions of several years, each `hours` long, end to end."""
-        at = np.concatenate([each.at + hours * year for year, each in enumerate(years)])
+        starts = np.repeat(hours * np.arange(len(years)), [len(each.at) for each in years])
+        at = np.concatenate([each.at for each in years]) + starts
         return cls(at, np.concatenate([each.value for each in years]))
 
     def when(self, times: Ints) -> NDArray:
@@ -48,8 +49,12 @@ class Steps:
 
     def combined(self, other: "Steps", operation: Callable[[Floats, Floats], Floats]) -> "Steps":
         """Apply `operation` to this function and another, hour by hour."""
-        at = all_times([self.at, other.at])
-        return Steps(at, operation(self.when(at), other.when(at)))
+        times = np.concatenate([self.at, other.at])
+        order = np.argsort(times, kind="stable")
+        times, own_steps = times[order], np.cumsum(order < len(self.at))
+        last = np.flatnonzero(np.append(times[1:] != times[:-1], True))  # of the steps in one hour
+        own_steps = own_steps[last]
+        return Steps(times[last], operation(self.value[own_steps - 1], other.value[last - own_steps]))
 
 
 def all_times(times: Sequence[Ints]) -> Ints:

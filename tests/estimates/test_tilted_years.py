@@ -6,7 +6,7 @@ import pytest
 import firmgas
 from cases.compiling.system import compile_case
 from coupling.states.history import History
-from coupling.states.importance_sampling import Tilt
+from coupling.states.importance_sampling import TILTED_SHARE, Tilt
 from coupling.system.variant import Variant
 from tests.estimates.systems import SYSTEMS
 
@@ -92,3 +92,20 @@ def test_a_sweep_gives_what_each_run_gives():
     case, method = SYSTEMS["ample fleet"].case, firmgas.Sequential(years=50)
     frame = firmgas.sweep(case, {"load_mw": [640, 750]}, method)
     assert frame.eens_mwh[1] == firmgas.assess(case, method, load_mw=750).eens_mwh.value > 0
+
+
+@pytest.mark.parametrize("lean", [2.0, 400.0])  # products of the second would overflow
+def test_a_years_weight_is_that_of_its_hours_taken_one_by_one(lean):
+    units = [{"id": name, "capacity_mw": 1, "mttf_h": 12, "mttr_h": 4} for name in "AB"]
+    case = firmgas.Case.from_frames(
+        generators=units,
+        loads=[{"id": "load", "peak_mw": 1, "profile": "shape"}],
+        profiles=[{"hour": hour + 1, "shape": 1} for hour in range(HOURS)],
+    )
+    odds = np.arange(1, HOURS + 1) / np.arange(1, HOURS + 1).sum()
+    tilt = Tilt(1.0, {"A": lean, "B": lean}, odds, np.ones(1))
+    history = History(Variant(compile_case(case)), firmgas.Sequential(), range(30), (tilt,))
+    is_up = np.array([history.amount(each).hourly(history.size) for each in history.components]) > 0
+    log_ratios = (np.where(is_up, -lean, 0) - np.log(0.25 + 0.75 * np.exp(-lean))).sum(axis=0)
+    ratio = np.exp(log_ratios).reshape(30, HOURS) @ odds
+    assert history.weight == pytest.approx(1 / (1 - TILTED_SHARE + TILTED_SHARE * ratio), rel=1e-9)
