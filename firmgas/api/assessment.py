@@ -205,13 +205,17 @@ def add_gas_balance(
 
 
 def _grid_drawing(case: Case, estimator: IndexEstimator) -> dict[str, Rows]:
-    lines, built = case.lines, [each.id for each in estimator.variant.lines]
-    parts = {
-        "grid_buses": case.buses[["id", "x", "y"]],
-        "grid_lines": lines[lines["id"].isin(built)][["id", "from_bus", "to_bus", "rating_mw"]],
+    tables, built = content_of(case).tables, {each.id for each in estimator.variant.lines}
+
+    def rows(table: str, *names: str) -> Rows:  # without pandas, which is slow to import
+        columns = (tables[table][name].tolist() for name in names)
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    lines = rows("lines", "id", "from_bus", "to_bus", "rating_mw")
+    return {
+        "grid_buses": with_degrees(tables, "buses", rows("buses", "id", "x", "y")),
+        "grid_lines": [line for line in lines if line["id"] in built],
     }
-    tables = {name: cast(Rows, frame.to_dict("records")) for name, frame in parts.items()}
-    return tables | {"grid_buses": with_degrees(content_of(case).tables, "buses", tables["grid_buses"])}
 
 
 def _coupling_warnings(estimator: IndexEstimator) -> list[str]:

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +14,8 @@ import firmgas
 from firmgas.cli import casework, comparing, gas, grid, records, rides, standards, stress, studies, worth
 from firmgas.cli.common import guarded, reserve_stdout
 from firmgas.cli.terminal import columns_of
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @contextmanager
@@ -102,4 +106,7 @@ def main() -> None:
     """The entry point of the `firmgas` command. With --json, standard output is kept for the JSON alone."""
     if "--json" in sys.argv:
         reserve_stdout()
+    # Modules and solved states live to the end, and Python would search them for garbage again and again,
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # and several times more as it exits
     app(prog_name="firmgas")

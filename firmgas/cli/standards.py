@@ -65,10 +65,12 @@ def suited(
     settings: "StudySettings | None" = None,
 ) -> StudyFlags:
     """The flags, with a sequential run as the default method where a standard or --years asks for one."""
+    if flags.method or flags.draws is not None or not target:
+        return flags
     from firmgas.planning.standards.loading import has_standard, takes_years
     from firmgas.runtime.options import StudySettings
 
-    if flags.method or flags.draws is not None or not has_standard(target):
+    if not has_standard(target):
         return flags
     settings = settings or StudySettings.of(flags.options())
     wants_years = flags.years is not None or takes_years(case, target, settings, building)

@@ -26,7 +26,6 @@ from coupling.system.variant import Variant
 from coupling.system.wiring import copper_plate
 from firmgas.errors import RunError, UsageError
 from firmgas.runtime.checkpoint import Checkpoint
-from firmgas.runtime.cluster import dask_cluster
 from firmgas.runtime.extending import Extend, extended_system, require_indices, require_pyomo_solver
 from firmgas.runtime.scenario import Down, Names, ScenarioChoice, require_built, require_effect
 from gasnet.solve import SOLVERS, Solver
@@ -315,9 +314,11 @@ class StudySettings:
 
     def _opened(self, stack: ExitStack, case: Case) -> Study:
         memo = stack.enter_context(closing(Checkpoint(self.checkpoint, case))) if self.checkpoint else None
-        executor, check = (
-            stack.enter_context(dask_cluster(self.scheduler)) if self.scheduler else (self.executor, None)
-        )
+        executor, check = self.executor, None
+        if self.scheduler:
+            from firmgas.runtime.cluster import dask_cluster  # asyncio is slow to import
+
+            executor, check = stack.enter_context(dask_cluster(self.scheduler))
         progress = self.progress if callable(self.progress) else None
         runner = stack.enter_context(Runner(self.workers, executor, progress, check))
         return Study(self.solver, runner, memo, self.effort)

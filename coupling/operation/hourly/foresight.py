@@ -5,7 +5,7 @@ a last resort. A store's floor is then the most that this plan draws from it wit
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy  # its submodules load on first use
 
 from coupling.methods import Sequential
 from coupling.operation.hourly.model import YearInputs, YearRecord
@@ -103,7 +103,9 @@ def foreseen_floors(operator: Operator, year: YearInputs, plan: YearRecord, hori
         # The floor at the end of an hour covers the fall until a later hour starts, and that hour's own need.
         fallen = np.cumsum(fall)
         needed = np.append((fallen - fall + np.maximum(fall, for_flow))[1:], -np.inf)
-        ahead = maximum_filter1d(needed, horizon_h, mode="constant", cval=-np.inf, origin=-(horizon_h // 2))
+        ahead = scipy.ndimage.maximum_filter1d(
+            needed, horizon_h, mode="constant", cval=-np.inf, origin=-(horizon_h // 2)
+        )
         floors[:, k] = np.maximum(ahead - fallen, 0.0)
     is_needed = floors > _MARGIN * rate.max(axis=0)
     return np.minimum(floors * (1 + _MARGIN) + _MARGIN_NM3 * stores["holds_gas"], size) * is_needed
