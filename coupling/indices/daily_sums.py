@@ -144,7 +144,7 @@ def _shortfall_sums(years: Years, lost: Sequence[Shortfalls], spans: GasShortfal
         return np.array([sum_by(day, row, days) for day, row in rows])
 
     found = summed(own := terms(VALUE))
-    is_proven = not np.ptp(spans.nm3_h, axis=1).any() and not np.ptp(years.lost_mw, axis=1).any()
+    is_proven = spans.is_exact and (years.lost_mw == years.lost_mw[:, :1]).all()
     return {
         "daily_shortfalls": found,
         "daily_bounds": np.array([found if is_proven else summed(terms(end)) for end in (LOW, HIGH)]),

@@ -39,8 +39,10 @@ def gas_state_sums(years: Years, lost: list[Shortfalls], solved: int) -> Floats:
         return np.zeros((len(GasStateSums._fields), solved))
     spans, count, served = years.situation, len(years.entries), years.served
 
-    def summed(times: Ints, amounts: Floats | float) -> Floats:
-        return sum_by(spans.when(times), amounts * years.weight_at(times), count)
+    def by_situation(lost: Shortfalls) -> list[Floats]:
+        """The weighted energy lost, and the weighted hours with a loss."""
+        situation, weight = spans.when(lost.at), years.weight_at(lost.at)
+        return [sum_by(situation, each, count) for each in (lost.amount * weight, weight)]
 
     def for_nearer(sums: Floats | Ints) -> Floats:
         return sum_by(years.entries[:, 0], sums, solved)
@@ -48,12 +50,15 @@ def gas_state_sums(years: Years, lost: list[Shortfalls], solved: int) -> Floats:
     def for_both(sums: Floats | Ints) -> Floats:
         return (for_nearer(sums) + sum_by(years.entries[:, 1], sums, solved)) / 2
 
-    mwh, loss_h = [summed(each.at, each.amount) for each in lost], [summed(each.at, 1.0) for each in lost]
+    mwh, loss_h = zip(*map(by_situation, lost), strict=True)
+    rows = np.flatnonzero(served.caps.binned)
+    banded = Shortfalls(years.at[rows], np.ptp(served.lost_mw[rows], axis=1) * served.caps.binned[rows])
     hours = np.bincount(spans.value, np.diff(spans.at, append=years.history.size) * years.weight_at(spans.at))
-    met = np.unique(spans.at // years.history.hours * count + spans.value)
+    is_met = np.zeros((len(years.history.years), count), dtype=bool)
+    is_met[spans.at // years.history.hours, spans.value] = True
     sums = GasStateSums(
-        years=for_nearer(np.bincount(met % count)),
-        banded_eens_mwh=for_nearer(summed(years.at, np.ptp(served.lost_mw, axis=1) * served.caps.binned)),
+        years=for_nearer(np.count_nonzero(is_met, axis=0)),
+        banded_eens_mwh=for_nearer(by_situation(banded)[0]),
         hours=for_nearer(hours),
         eens_mwh=for_nearer(mwh[VALUE]),
         gas_caused_eens_mwh=for_nearer(mwh[VALUE] - mwh[UNLIMITED]),

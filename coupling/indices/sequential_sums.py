@@ -210,7 +210,7 @@ def _measures(years: Years, lost: list[Shortfalls], found: Losses) -> Floats:
     # The outcomes are usually the same, and each index is then computed once.
     losses = [found if _are_equal(each, found.active) else replace(found, active=each) for each in lost]
     if variant.network:
-        if np.ptp(found.gas_shortfalls.nm3_h, axis=1).any():
+        if not found.gas_shortfalls.is_exact:
             losses[LOW], losses[HIGH] = (replace(losses[end], gas_end=end) for end in (LOW, HIGH))
         losses[UNLIMITED] = replace(
             losses[UNLIMITED],

@@ -1,6 +1,7 @@
 """The gas that customers did not get in a block of simulated years, in all and by priority class."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,5 +51,10 @@ class GasShortfalls:
     def of(cls, variant: Variant, at: Ints, length_h: Ints, nm3_h: Floats) -> "GasShortfalls":
         """Build from spans, with solver noise set to zero. Spans whose upper bound is zero are dropped."""
         nm3_h = nm3_h * (nm3_h > gas_loss_threshold_nm3_h(variant))
-        kept = nm3_h[:, HIGH].any(axis=1)
-        return cls(at[kept], length_h[kept], nm3_h[kept])
+        kept = np.flatnonzero(nm3_h[:, HIGH] @ np.ones(nm3_h.shape[2]))  # quicker than `any` on short rows
+        return cls(at[kept], length_h[kept], nm3_h.take(kept, axis=0))
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether every shortfall equals both of its bounds."""
+        return bool((self.nm3_h == self.nm3_h[:, :1]).all())

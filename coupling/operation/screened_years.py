@@ -198,16 +198,26 @@ class ScreenedYears(Years):
         )
         return backup_mw
 
+    @cached_property
+    def _own_caps(self) -> tuple[Ints, Ints, Caps]:
+        """The times, situations and caps of the dispatched hours whose caps are not their situation's."""
+        caps, situation = self.served.caps, self.hours.situation[self.served.rows]
+        differs = np.zeros(len(situation), dtype=bool)
+        for name in "limit_mw", "plant_mw", "unserved_nm3_h", "class_nm3_h":
+            own, usual = getattr(caps, name), getattr(self.caps, name).take(situation, axis=0)
+            differs[np.unravel_index(np.flatnonzero(own != usual), own.shape)[0]] = True
+        return self.at[differs], situation[differs], caps.take(differs)
+
     def gas_shortfalls(self) -> GasShortfalls:
         """The unserved gas over time: that of each hour's situation, or of its own dispatch if it had one."""
         if not len(self.entries):
             return GasShortfalls.none()
-        spans = self.situation
-        by_situation, dispatched = total_and_classes(self.caps), total_and_classes(self.served.caps)
-        differs = (dispatched != by_situation[spans.when(self.at)]).any(axis=(1, 2))
-        own, size = self.at[differs], self.history.size
+        spans, (own, situation, caps) = self.situation, self._own_caps
+        by_situation, dispatched = total_and_classes(self.caps), total_and_classes(caps)
+        differs = (dispatched != by_situation[situation]).any(axis=(1, 2))
+        own, size = own[differs], self.history.size
         at = all_times([spans.at, own, own[own + 1 < size] + 1])
-        nm3_h = by_situation[spans.when(at)]
+        nm3_h = by_situation.take(spans.when(at) if len(own) else spans.value, axis=0)
         nm3_h[np.searchsorted(at, own)] = dispatched[differs]
         return GasShortfalls.of(self.history.variant, at, np.diff(at, append=size), nm3_h)
 
@@ -222,9 +232,12 @@ class ScreenedYears(Years):
                 [caps.unserved_nm3_h, np.moveaxis(caps.curtailment, 1, 2).reshape(len(caps.total_mw), -1)]
             )
 
-        first, sums = of(self.caps), np.zeros((len(history.years), len(self.caps.total_mw)))
-        np.add.at(sums, (spans.at // history.hours, spans.value), np.diff(spans.at, append=history.size))
-        sums = sums @ first
-        if len(self.at):
-            np.add.at(sums, self.at // history.hours, of(self.served.caps) - first[spans.when(self.at)])
+        first, years, (own, situation, caps) = of(self.caps), len(history.years), self._own_caps
+        cell, length_h = (
+            spans.at // history.hours * len(first) + spans.value,
+            np.diff(spans.at, append=history.size),
+        )
+        sums = np.bincount(cell, length_h, years * len(first)).reshape(years, -1) @ first
+        if len(own):
+            np.add.at(sums, own // history.hours, of(caps) - first[situation])
         return np.maximum(sums.T, 0) / history.hours

@@ -12,6 +12,7 @@ import pytest
 import firmgas
 from coupling.operation.hourly.years import HourlyYears
 from coupling.operation.schedule.scheduler import SolveEffort
+from coupling.operation.screening.batch_dispatch import BatchDispatch
 from coupling.studies.sequential import one_year
 from firmgas.runtime.options import StudySettings
 from tests.operation.crossing import Crossing
@@ -176,6 +177,19 @@ def test_a_look_ahead(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_states(seed):
     check_states(Crossing(seed, timed=False))
+
+
+def test_states_that_a_compiled_joint_redispatch_serves_in_full(monkeypatch):
+    monkeypatch.setattr("gasnet.solve._COMPILED_EDGES", 0)
+    shortcut, results = BatchDispatch._without_shedding, []
+
+    def watched(*arguments):
+        results.append(shortcut(*arguments))
+        return results[-1]
+
+    monkeypatch.setattr(BatchDispatch, "_without_shedding", watched)
+    check_states(Crossing(72, timed=False))
+    assert any(each and len(each.rows) for each in results)
 
 
 @pytest.mark.parametrize("seed", SEEDS if SPARSELY == 1 else [0, 1, 15])  # the quota adds to their losses

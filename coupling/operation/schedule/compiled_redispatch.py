@@ -13,7 +13,7 @@ from gasnet.compiled.model import Additions
 from gasnet.compiled.single_state import CompiledState
 from gasnet.data.dispatch import SNAP_MW, Dispatch
 from gasnet.data.network import Floats
-from gasnet.formulation.attachment import TOLERANCE_MW, Ports
+from gasnet.formulation.attachment import TOLERANCE_MW, bare_ports
 from solvers.dense_simplex import DenseProgram
 from solvers.kernels import by_reference, entry_point, source_digest
 
@@ -52,7 +52,7 @@ def _allowed_redispatch(
     if joint:
         problem.hold_service(schedule.outcome.dispatch)
     else:
-        problem.hold_profit(floors[1][0] / Ports(schedule.network, 0).mw_per_money)
+        problem.hold_profit(floors[1][0] / bare_ports(schedule.network).mw_per_money)
     return problem
 
 
@@ -61,7 +61,7 @@ def _solved(
 ) -> Redispatch | None:
     if (dispatch := problem.maximise(start_value)) is None:
         return None
-    margins_mw = floors[0] @ Ports(schedule.network, 0).point(dispatch).columns - floors[1]
+    margins_mw = floors[0] @ bare_ports(schedule.network).point(dispatch).columns - floors[1]
     is_within = margins_mw.min(initial=0.0) >= -10 * problem.program.tolerance[-1]
     return Redispatch(dispatch, problem.bounds, problem.work) if is_within else None
 
@@ -79,7 +79,7 @@ class GridRedispatch:
     def __init__(self, grid: Grid, at: Connections) -> None:
         self._grid, self._lines = DenseGrid(grid, at), len(grid.lines.ids)
         self._additions = Additions((), self._grid.block.columns - len(at.plant_nodes), self._grid.block.rows)
-        self._shift_factors = lru_cache(16)(lambda up: self._grid.shift_factors(np.frombuffer(up, bool)))
+        self._shift_factors = lru_cache(128)(lambda up: self._grid.shift_factors(np.frombuffer(up, bool)))
 
     def solve(self, hour: Hour, schedule: GasSchedule, joint: bool, floors: Floors) -> Redispatch | None:
         """The best redispatch that keeps to `floors`, or None if the compiled optimal flow finds none."""

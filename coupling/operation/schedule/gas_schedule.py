@@ -4,7 +4,7 @@ Here and wherever a quantity is not known exactly, an axis of three holds its VA
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -117,12 +117,13 @@ class Caps:
 
     def take(self, rows: Ints | Bools) -> "Caps":
         """The caps of the selected rows."""
-        return Caps(*(getattr(self, each.name)[rows] for each in fields(self)))
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Caps(*(each.take(rows, axis=0) for each in vars(self).values()))  # quicker than indexing
 
     def put(self, rows: Ints, other: "Caps") -> None:
         """Overwrite the selected rows with those of `other`."""
-        for each in fields(self):
-            getattr(self, each.name)[rows] = getattr(other, each.name)
+        for name, own in vars(self).items():
+            own[rows] = getattr(other, name)
 
     def widen_unserved(self, *others: "Caps") -> None:
         """Widen the ranges of unserved gas, in place, to hold those of `others`."""
@@ -155,10 +156,15 @@ def _from_total(value_mw: Floats, total_mw: Floats, limit_mw: Floats, known: Boo
 
     Any one plant may bear the whole shortfall or surplus.
     """
-    others_mw = limit_mw.sum(axis=1, keepdims=True) - limit_mw
-    low_mw = np.clip(total_mw[:, [LOW]] - others_mw, 0, value_mw)
-    high_mw = np.clip(total_mw[:, [HIGH]], value_mw, limit_mw)
-    return np.where(known[:, None, None], value_mw[:, None], np.stack([value_mw, low_mw, high_mw], axis=1))
+    ranges_mw = value_mw[:, None].repeat(3, axis=1)
+    if known.all():
+        return ranges_mw
+    others_mw, is_open = limit_mw.sum(axis=1, keepdims=True) - limit_mw, ~known[:, None]
+    np.minimum(
+        np.maximum(total_mw[:, LOW, None] - others_mw, 0), value_mw, out=ranges_mw[:, LOW], where=is_open
+    )
+    np.minimum(np.maximum(total_mw[:, HIGH, None], value_mw), limit_mw, out=ranges_mw[:, HIGH], where=is_open)
+    return ranges_mw
 
 
 def plant_ranges_mw(value_mw: Floats, total_mw: Floats, limit_mw: Floats) -> Floats:
@@ -192,7 +198,7 @@ def caps_of(schedules: Sequence[GasSchedule]) -> Caps:
     ranges = [
         (o.gas_fired_mw, *o.gas_fired_range_mw, o.unserved_nm3_h, *o.unserved_range_nm3_h) for o in outcomes
     ]
-    total_mw, unserved_nm3_h = np.reshape(ranges, (-1, 2, 3)).swapaxes(0, 1)
+    total_mw, unserved_nm3_h = np.array(ranges).reshape(-1, 2, 3).swapaxes(0, 1)
     limit_mw, value_mw = (
         np.array([p.available_mw for p in schedules]),
         np.array([p.plant_mw for p in schedules]),

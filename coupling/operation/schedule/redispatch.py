@@ -14,7 +14,7 @@ from gasnet.coupled import CoupledAttempt
 from gasnet.data.dispatch import SNAP_MW, Dispatch
 from gasnet.data.economics import mwh_per_nm3, prices_of
 from gasnet.data.network import Floats, Network
-from gasnet.formulation.attachment import TOLERANCE_MW, Ports
+from gasnet.formulation.attachment import TOLERANCE_MW, Ports, bare_ports
 from gasnet.service import seeking_output
 from gasnet.solve import LAST_STAGE, Solver, run_stage, tries_compiled
 
@@ -97,7 +97,7 @@ def _output_problem(
 ) -> CoupledAttempt:
     """The problem of maximising these plants' output within the redispatch limits, starting from `known`."""
     floors, most_mw = (
-        redispatch_rows(Ports(schedule.network, 0), schedule, joint),
+        redispatch_rows(bare_ports(schedule.network), schedule, joint),
         float(schedule.available_mw[plants].sum()),
     )
     most_mw = min(most_mw, known.outcome.gas_fired_range_mw[1] if known else schedule.most_mw)
@@ -152,7 +152,7 @@ def _compiled_most_output(schedule: GasSchedule, joint: bool, solver: Solver) ->
         return None
     from coupling.operation.schedule.compiled_redispatch import most_total_output
 
-    found = most_total_output(schedule, joint, redispatch_rows(Ports(schedule.network, 0), schedule, joint))
+    found = most_total_output(schedule, joint, redispatch_rows(bare_ports(schedule.network), schedule, joint))
     if found is None or found.bounds[0] > found.dispatch.unit_output_mw.sum() + TOLERANCE_MW:
         return None
     return found.dispatch, found.work

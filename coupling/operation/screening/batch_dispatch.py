@@ -2,13 +2,21 @@
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from coupling.operation.goals import Operation
 from coupling.operation.operator import Operator
 from coupling.operation.schedule.gas_schedule import HIGH, LOW, VALUE, Caps, GasSchedule, caps_of
-from coupling.operation.schedule.redispatch import ceilings_mw, is_certain, may_raise_output, most_output
+from coupling.operation.schedule.redispatch import (
+    ceilings_mw,
+    is_certain,
+    may_raise_output,
+    most_output,
+    redispatch_rows,
+    ties_of,
+)
 from coupling.operation.schedule.scheduler import GasScheduler
 from coupling.operation.screening.shared_shedding import SharedShedding
 from coupling.operation.screening.shedding import Served, Shedding
@@ -19,8 +27,11 @@ from electric.grid import Bools, Floats, Ints
 from electric.hour import Hour
 from gasnet.data.network import Network
 from gasnet.data.state import State
-from gasnet.formulation.attachment import TOLERANCE_MW
+from gasnet.formulation.attachment import TOLERANCE_MW, bare_ports
 from gasnet.solve import tries_compiled
+
+if TYPE_CHECKING:
+    from coupling.operation.schedule.compiled_redispatch import Redispatch  # numba is slow to import
 
 # `ceilings_mw` is computed only if at least this many hours of one gas schedule are left: fewer are faster to
 # dispatch one by one. With the compiled optimal flow the threshold is ten times as high.
@@ -78,7 +89,7 @@ class BatchDispatch(Shedding):
         served = Served(
             rows, first.take(hours.situation[rows]), floor_mw[rows], shed_mw[rows], np.zeros((len(rows), 3))
         )
-        if gas_scheduler and met:
+        if gas_scheduler and met and self.sites.variant.is_banded:
             self._split_bands(hours.take(rows), served, bands[hours.situation[rows]], gas_scheduler)
         return served
 
@@ -140,7 +151,12 @@ class BatchDispatch(Shedding):
         In the other rows, buses of equal shedding cost are shed in the order of the buses.
         """
         floor = self.at_risk(hours)
-        caps, ranges_mw = floor.caps, self.operator.ranges_mw(floor.caps).copy()
+        caps = floor.caps
+        if self.sites.variant.is_banded:
+            ranges_mw = self.operator.ranges_mw(caps).copy()
+        else:  # every row has the caps of its situation, and situations are far fewer
+            ranges_mw = self.operator.ranges_mw(self.first_caps(hours.situations))
+            ranges_mw = ranges_mw.take(hours.situation[floor.rows], axis=0)
         shed_mw = self.updated_shed_mw(hours, floor, ranges_mw[:, VALUE])
         served = replace(floor, plant_mw=ranges_mw[:, VALUE].copy(), shed_mw=shed_mw)
         value_mw, most_mw = shed_mw.sum(axis=1), floor.shed_mw.sum(axis=1)
@@ -186,10 +202,13 @@ class BatchDispatch(Shedding):
 
     def settle(self, hours: Hours, row: int, prove: bool = True) -> Operation:
         """Dispatch one row with the operator, with the stores idle."""
-        operator, idle = self.operator, np.zeros(len(self.operator.at.store_nodes))
-        rank, deferrable_mw = np.zeros((2, len(idle))), np.zeros(len(operator.groups))
-        hour, level, state = self.hour(hours, row, idle, idle, rank, deferrable_mw)
-        return operator.settle(hour, level, state, prove=prove)
+        return self.operator.settle(*self._idle_hour(hours, row), prove=prove)
+
+    def _idle_hour(self, hours: Hours, row: int) -> tuple[Hour, int, State]:
+        idle = np.zeros(len(self.operator.at.store_nodes))
+        return self.hour(
+            hours, row, idle, idle, np.zeros((2, len(idle))), np.zeros(len(self.operator.groups))
+        )
 
     def hour(self, hours: Hours, row: int, *stores: Floats) -> tuple[Hour, int, State]:
         """One row as the operator's input: the electric hour, the gas demand level and the gas state."""
@@ -207,8 +226,7 @@ class BatchDispatch(Shedding):
         Returns a mask over `places` of the rows that still need the operator.
         """
         assert self.gas_scheduler is not None and hours.situations is not None
-        cost, left = self.cost, np.zeros(len(places), dtype=bool)
-        known = served.take(places)
+        cost, known = self.cost, served.take(places)
         unlimited_mw = self.updated_shed_mw(hours, known, known.caps.limit_mw)
         known.lost_mw[:, LOW] = np.minimum(unlimited_mw.sum(axis=1), known.lost_mw[:, VALUE])
         served.put(known)
@@ -220,12 +238,49 @@ class BatchDispatch(Shedding):
         groups = np.split(
             caused[np.argsort(index.ravel(), kind="stable")], np.cumsum(np.bincount(index.ravel()))
         )
+        schedules: dict[int, GasSchedule] = {}  # of each row that is left
         for (situation, level), members in zip(keys.tolist(), groups, strict=False):
             schedule = self.gas_scheduler.own(level, hours.situations.states[situation])
             done = self._bounded(hours, known.take(members), schedule, unlimited_mw[members] @ cost)
             served.put(done)
-            left[members] = ~np.isin(known.rows[members], done.rows)
+            if len(done.rows) < len(members):
+                schedules |= dict.fromkeys({*known.rows[members].tolist()} - {*done.rows.tolist()}, schedule)
+        left = np.isin(known.rows, list(schedules))
+        if spared := self._without_shedding(hours, schedules):
+            served.put(spared)
+            left &= ~np.isin(known.rows, spared.rows)
         return left
+
+    def _without_shedding(self, hours: Hours, schedules: dict[int, GasSchedule]) -> Served | None:
+        """Of rows with these gas schedules, those that a joint redispatch in compiled code serves in full.
+
+        Zero shedding is optimal, so they need only a check of the grid, and not the operator's own LPs.
+        """
+        operator, scheduler = self.operator, self.gas_scheduler
+        assert scheduler is not None
+        tried: dict[tuple[bytes, GasSchedule], Redispatch | None] = {}
+        found: dict[int, Redispatch] = {}
+        for row, schedule in sorted(schedules.items()) if operator.keeps_full_service else ():
+            network = schedule.network
+            if ties_of(network).total or not is_certain(schedule, joint=True):
+                continue
+            if not tries_compiled(network, scheduler.solver, schedule.outcome.delivery_rule):
+                continue
+            hour = self._idle_hour(hours, row)[0]
+            if (key := (hour.key, schedule)) not in tried:
+                floors = redispatch_rows(bare_ports(network), schedule, joint=True)
+                tried[key] = operator.compiled_redispatch.solve(hour, schedule, True, floors)
+            if best := tried[key]:
+                found[row] = best
+        if not found:
+            return None
+        rows, plant_mw = np.array(list(found)), np.array([each.dispatch.output_mw for each in found.values()])
+        shed_mw, caps = self.shed_mw(hours.take(rows), plant_mw), caps_of([schedules[row] for row in found])
+        spared = Served(rows, caps, plant_mw, shed_mw, np.zeros((len(rows), 3)))
+        spared = spared.take(np.flatnonzero(~shed_mw.any(axis=1)))
+        for row in spared.rows.tolist():
+            scheduler.budget.charge(found[row], found[row].work)
+        return spared
 
     def _bounded(self, hours: Hours, known: Served, schedule: GasSchedule, bound: Floats) -> Served:
         """The results of those rows of `known` that are settled without the operator. All have this schedule.
@@ -239,21 +294,19 @@ class BatchDispatch(Shedding):
         short = self.copper_plate_cost(some, schedule.outcome.gas_fired_range_mw[0]) > 0
         if may_raise_output(schedule, joint) and short.any():
             best = self.gas_scheduler.most_output(schedule, joint)
-        plant_mw = np.tile(best.plant_mw, (len(some), 1))
-        shed_mw, (low_mw, high_mw) = (
-            self.updated_shed_mw(hours, known, plant_mw),
-            best.outcome.gas_fired_range_mw,
+        plant_mw, drives = best.plant_mw[None].repeat(len(some), axis=0), self.operator.drives
+        shed_mw = self.updated_shed_mw(hours, known, plant_mw)
+        low_mw, high_mw = best.outcome.gas_fired_range_mw
+        least_cost, lost_mw = (
+            self.copper_plate_cost(some, high_mw),
+            shed_mw.sum(axis=1)[:, None].repeat(3, axis=1),
         )
-        bound = np.maximum(bound, self.copper_plate_cost(some, high_mw))
-        done, lost_mw = shed_mw @ self.cost <= bound + TOLERANCE_MW, np.tile(shed_mw.sum(axis=1), (3, 1)).T
-        found, drives = (
-            Served(known.rows, caps_of([schedule]).take(0 * known.rows), plant_mw, shed_mw, lost_mw),
-            self.operator.drives,
-        )
+        found = Served(known.rows, caps_of([schedule]).take(0 * known.rows), plant_mw, shed_mw, lost_mw)
         if self.sites.is_one_node and not len(drives):
-            ends_mw = np.transpose([self.copper_plate_cost(some, mw) for mw in (high_mw, low_mw)])
+            ends_mw = np.transpose([least_cost, self.copper_plate_cost(some, low_mw)])
             lost_mw[:, LOW:] = ends_mw * (ends_mw > LOSS_THRESHOLD_MW)
             return found
+        done = shed_mw @ self.cost <= np.maximum(bound, least_cost) + TOLERANCE_MW
         if not is_certain(schedule, joint):
             return found.take(done & (self.operator.keeps_full_service and schedule.serves_all))
         is_compiled = tries_compiled(

@@ -92,6 +92,8 @@ class Shedding:
     def updated_shed_mw(self, hours: Hours, known: Served, plant_mw: Floats) -> Floats:
         """As `shed_mw`, for the rows of `known` under new caps. Only rows that may change are dispatched."""
         shed_mw, was_mw = known.shed_mw.copy(), known.plant_mw
+        if np.array_equal(plant_mw, was_mw):
+            return shed_mw
         safe = (plant_mw >= was_mw).all(axis=1) & ~shed_mw.any(axis=1)
         if len(places := np.flatnonzero((plant_mw != was_mw).any(axis=1) & ~safe)):
             shed_mw[places] = self.shed_mw(hours.take(known.rows[places]), plant_mw[places])
@@ -137,6 +139,8 @@ class Shedding:
 
     def copper_plate_cost(self, hours: Hours, gas_fired_mw: float) -> Floats:
         """By row: the least `shed_mw @ self.cost` without the grid, if the plants give `gas_fired_mw`."""
+        if len(self.cost) == 1:
+            return np.minimum(np.maximum(hours.need_mw - gas_fired_mw, 0), hours.load_mw[:, 0])
         order = np.argsort(self.cost, kind="stable")
         load_mw = hours.load_mw[:, order]
         short_mw = (hours.need_mw - gas_fired_mw)[:, None]
