@@ -54,7 +54,7 @@ def _named(results: Sequence[Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _opened(name: str, result: object) -> tuple[str, StudyRecord]:
-    """A result's record, named after its folder, its scenario or its case unless it has a name."""
+    """Load one result, and name it after its folder, scenario or case unless the user gave a name."""
     if isinstance(result, StoredResult):
         record = cast(StudyRecord, result.to_dict())
         return name or ", ".join(scenario_words(record.get("scenario"))) or record["case"]["name"], record
@@ -68,7 +68,7 @@ def _opened(name: str, result: object) -> tuple[str, StudyRecord]:
 
 
 def _runs(name: str, record: StudyRecord) -> list[ComparedRecord]:
-    """The systems that a result assessed. A stress study has several."""
+    """The runs in a result: one, or for a stress study its bases and each scenario."""
     if record["kind"] == "stress":
         return [_run(f"{name}: {own}", result_of(record, run)) for own, run in named_runs(record)]
     if record["kind"] not in ("result", "screening", "plan") or not record.keys() & {"indices", "base"}:
@@ -98,7 +98,7 @@ def _run(name: str, record: AssessedRecord) -> ComparedRecord:
 
 
 def _unlike(runs: Sequence[ComparedRecord]) -> list[str]:
-    """Warnings on whatever can make the indices differ, other than the systems themselves."""
+    """Warnings if the results differ in their period, method, random sample or release."""
     warnings = []
     if len(hours := dict.fromkeys(run["summary"]["hours"] for run in runs)) > 1:
         periods = joined(counted(each, "hour") for each in hours)

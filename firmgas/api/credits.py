@@ -40,7 +40,7 @@ def with_firm_bus(variant: Variant, bus: str | None) -> Variant:
 
 
 def _pair(base: Variant, members: list[Component]) -> list[Variant]:
-    """The system without them and with them."""
+    """The two variants to compare: the system without these resources, and with them."""
     existing = frozenset(each.id for each in members if not each.candidate)
     candidates = frozenset(each.id for each in members if each.candidate)
     return [

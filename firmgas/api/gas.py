@@ -231,7 +231,7 @@ class GasSetup:
         self.by_hour = known.by_hour(system, ids)
 
     def all_outages(self) -> dict[str, int]:
-        """The units out by id, for a state that has no hour."""
+        """The number of units out by component id, for a study of one gas state with no given hour."""
         return all_at_once(self.by_hour, self.system.hours)
 
     def state(self, units_down: Mapping[str, int]) -> State:

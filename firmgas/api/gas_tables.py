@@ -1,4 +1,4 @@
-"""A gas dispatch as the records and tables of a result."""
+"""Converts a gas dispatch into the records and tables of a result."""
 
 from typing import Any, cast
 
@@ -16,7 +16,7 @@ from gasnet.explain import Explanation, explain
 
 
 def outcome_row(down: list[str], outcome: Outcome) -> GasOutcomeRow:
-    """The totals of one dispatch, and how far it is proven."""
+    """The totals of one gas dispatch, with its bound on profit and whether it is proven optimal."""
     dispatch = outcome.dispatch
     return {
         "down": down,

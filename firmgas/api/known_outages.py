@@ -30,7 +30,7 @@ def _never_working(case: Case) -> set[str]:
 
 
 class KnownOutages:
-    """A case under its scenario, and the outages that are certain in it.
+    """A case under its scenario, with the outages that `down` and the scenario prescribe.
 
     Attributes:
         case: The case under the scenario. Outages of `down` that have a window are part of that.
@@ -55,12 +55,12 @@ class KnownOutages:
             self.lasting[name] = int(counts[name])
 
     def require_built(self, system: System) -> None:
-        """Refuse `down` for a candidate."""
+        """Raise UsageError if `down` names a candidate, which does not exist until it is built."""
         for name in self.named:
             require_built(name, {each.id for each in system.components if each.candidate})
 
     def by_hour(self, system: System, ids: Collection[str]) -> dict[str, Ints]:
-        """For those of `ids` that are ever out: how many units are, in each hour of the year."""
+        """For each of `ids` that is ever out: the number of its units that are out in each hour."""
         out = {name: np.full(system.hours, units) for name, units in self.lasting.items()}
         for window in forced_windows(content_of(self.case)):
             units = out.setdefault(window["component"], np.zeros(system.hours, dtype=np.int64))
@@ -76,7 +76,7 @@ def in_force(by_hour: dict[str, Ints], hour: int) -> dict[str, int]:
 
 
 def fullest_hours(by_hour: Iterable[Ints], hours: int) -> Bools:
-    """By hour: whether no other hour has more of the outages in force."""
+    """A mask of the hours in which the largest number of the known outages are in force."""
     in_force = sum((units / units.max() for units in by_hour), np.zeros(hours))
     return in_force == in_force.max()
 

@@ -42,7 +42,7 @@ def _default_class(variant: Variant, resource: Component) -> str:
 
 
 def _classes(case: Case, variant: Variant, resources: Sequence[Component]) -> dict[str, str]:
-    """Each resource's class by its id: that of the case, or else one from its kind."""
+    """Each resource's class, by id: its `class` column, or else a default for its kind."""
     given = {
         key: name
         for frame in (case.generators, case.batteries)

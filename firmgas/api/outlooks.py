@@ -115,7 +115,7 @@ def _stock_share(name: str, level: object, stores: Mapping[str, Component]) -> f
 
 
 def _stocks(given: Stocks, stores: Mapping[str, Component]) -> dict[str, float]:
-    """The share of each store that is known."""
+    """The opening level of each store that the user gave one for, as a share of its size."""
     if not isinstance(given, Mapping):
         texts = [given] if isinstance(given, str) else list(map(str, given))
         if bare := [text for text in texts if "=" not in text]:
@@ -197,7 +197,11 @@ def _by_the_hour(
 
 
 def _add_times(document: ResultRecord, dates: StudyDates, shift: int) -> None:
-    """Give the look-ahead's hours their dates. `shift` is by how much their numbers exceed its own count."""
+    """Add dates to the look-ahead's hourly rows.
+
+    `shift` is the difference between the hour numbers in the rows and those counted from the look-ahead's
+    start.
+    """
     tables, summary, worst = document["tables"], document["summary"], document["worst_72_hours"]
     times = {row["hour"]: dates.time(row["hour"] - shift) for row in tables["hours"]}
     for row in (*tables["hours"], *tables.get("bus_hours", ())):

@@ -166,7 +166,7 @@ def _tables(event: _Event, ends_h: list[float], report: Progress) -> StudyTables
 
 
 def _unchanged_outages(setup: GasSetup, hour: int | None) -> tuple[int | None, int]:
-    """The hour to start in, if the user or a window gives one, and how long the outages then last."""
+    """The starting hour, if one is given or implied, and how long the same outages stay in force."""
     out = np.array(list(setup.by_hour.values())).reshape(-1, setup.system.hours)
     change = out - np.roll(out, 1, axis=1)
     if not change.any():

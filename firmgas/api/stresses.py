@@ -83,7 +83,10 @@ def usual_scenarios(case: CaseLike, *, spell_days: int = SPELL_DAYS, largest: in
 
 @dataclass(frozen=True)
 class _Subject:
-    """The base, the base in one weather year, or a scenario: compiled and checked before any is run."""
+    """One run of a stress study: the base, the base in one weather year, or a scenario.
+
+    All are compiled and checked before the first is run, so that bad input fails early.
+    """
 
     settings: StudySettings
     case: Case  # under those settings
@@ -212,7 +215,7 @@ def _whole(run: StressRunRecord) -> StressRunRecord:
 
 
 def _cautions(base: StressRunRecord, rows: list[StressRunRecord], undone: list[str]) -> list[str]:
-    """The warnings on the study as a whole. Each run keeps its own."""
+    """The warnings on the stress study as a whole. Each run also has warnings of its own."""
     few = [run.get("id", "the base") for run in (base, *rows) if run["precision"]["too_few_events"]]
     unpaired = [row["id"] for row in rows if row["difference"] is None]
     warnings = [

@@ -157,7 +157,7 @@ def changes_of(variants: Any) -> list[dict[str, Any]]:
 
 
 def candidates_in(changes: list[dict[str, Any]]) -> tuple[()] | None:
-    """The candidates that a sweep's method must suit: any (None) if a variant builds some, or else none."""
+    """The candidates that a sweep may build: None (any) if a variant builds some, else none."""
     return None if any(BUILD in row for row in changes) else ()
 
 

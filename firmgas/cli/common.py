@@ -117,7 +117,7 @@ class Ending:
     out_of_time: bool = False
 
     def result_of(self, study: Callable[[], Found]) -> Found:
-        """Run the study. If it is interrupted, note that and return its partial result."""
+        """Run the study. If it is interrupted, record the cause and return its partial result."""
         try:
             return study()
         except Interrupted as stop:
@@ -190,9 +190,9 @@ def emit(payload: Any) -> None:
 
 
 def reserve_stdout() -> None:
-    """Send whatever compiled libraries and workers print to standard error, and keep the rest as it is.
+    """Keep standard output for the JSON, by sending what libraries and workers print to standard error.
 
-    Once and for good, before any thread starts: switching descriptors around each solve is not safe.
+    Call it once, before any thread starts: switching file descriptors around each solve is not safe.
     """
     if sys.stdout and sys.stderr and sys.stdout is sys.__stdout__:
         sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")

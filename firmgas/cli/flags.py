@@ -137,7 +137,7 @@ class StudyFlags:
         usual: str = "sampling",
         settings: "StudySettings | None" = None,
     ) -> Method:
-        """`scenario_method` if the flags ask for a scenario. Otherwise --method, or the `usual` one."""
+        """The method to run: as `scenario_method` under a scenario, else --method or the `usual` one."""
         from firmgas.runtime.options import StudySettings
 
         settings = settings or StudySettings.of(self.options())

@@ -69,7 +69,10 @@ def index_records(indices: Mapping[str, Estimate]) -> Indices:
 
 
 def standards_of(document: Mapping[str, Any], key: str = "standard") -> list[StandardRecord]:
-    """A result's targets, or a plan's `base_standard` ones. Earlier releases stored one, and no list."""
+    """The list of a result's targets with their verdicts, or of those of a plan's base case.
+
+    Earlier releases stored a single target, which is returned as a list of one.
+    """
     return document.get(f"{key}s") or ([document[key]] if key in document else [])
 
 

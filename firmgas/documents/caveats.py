@@ -1,4 +1,4 @@
-"""The kinds of warning. A page words its headline from a warning's kind, and never from its text."""
+"""The kinds of warning. The HTML report chooses its headline by a warning's kind, not by its text."""
 
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar, cast

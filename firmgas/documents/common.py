@@ -90,7 +90,7 @@ class ScenarioRecord(TypedDict):
 
 
 class Provenance(TypedDict):
-    """What it takes to run a study again."""
+    """The inputs and versions that are needed to repeat a study."""
 
     case: CaseRecord
     method: dict[str, Any]  # its `name`, and its arguments
@@ -192,7 +192,7 @@ class SupplyStandardRecord(TypedDict):
 
 
 class LimitRecord(TypedDict):
-    """One limit that binds. `rule` says which kind it is, and which of the quantities it has."""
+    """A binding constraint of the gas network. `rule` gives its kind, and so which keys it has."""
 
     rule: str  # a key of `firmgas.documents.sentences.LIMITS`
     component: str  # the id of what has the limit; empty if it is the whole system's
@@ -213,7 +213,7 @@ Sentence = list[str | Quantity]  # its pieces in order
 
 
 class Warned(TypedDict, total=False):
-    """What a reader should know before using the figures."""
+    """The warnings of a result, in words and as the data behind them."""
 
     warnings: list[str]
     warning_kinds: list[WarningKind]  # one for each warning; absent if all are of the kind "other"

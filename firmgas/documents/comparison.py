@@ -18,7 +18,7 @@ class ComparedRecord(Provenance, Warned):
 
 
 class ComparisonRecord(Displayed):
-    """What `compare` finds."""
+    """The result of `compare`."""
 
     format: int
     kind: Literal["comparison"]

@@ -46,11 +46,11 @@ class StudyDates:
         return str(self._dates.moment(hour - 1, self._year)) if hour and self._calendar.has_days else None
 
     def span(self, first_hour: int, hours: int) -> TimeSpan:
-        """When some consecutive hours begin and end."""
+        """The dates and times at which a run of consecutive hours begins and ends."""
         return {"start": self.time(first_hour), "end": self.time(first_hour + hours)}
 
     def add_to(self, tables: StudyTables) -> None:
-        """Give each row of the tables by day the date of each of its days, in the column after that day's."""
+        """Add a column of dates after each column of day numbers in the daily tables."""
         named = cast(dict[str, list[Row]], tables)
         for name in named.keys() & _DAY_COLUMNS.keys():
             named[name] = [self._dated(row, _DAY_COLUMNS[name]) for row in named[name]]

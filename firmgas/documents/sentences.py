@@ -107,7 +107,10 @@ def sentence_text(sentence: Sentence, write: QuantityWriter = quantity_text) -> 
 
 
 def warned(warnings: Sequence[str | Sentence]) -> Warned:
-    """A result's entries for these warnings. One that contains a quantity is given in pieces."""
+    """The keys of a result that hold these warnings.
+
+    A warning that contains a quantity is also stored in pieces, so that it can be shown in other units.
+    """
     texts = [each if isinstance(each, str) else sentence_text(each) for each in warnings]
     parts = [each for each in warnings if not isinstance(each, str)]
     entries: Warned = {"warnings": texts, "warning_parts": parts} if parts else {"warnings": texts}

@@ -115,7 +115,7 @@ class DispatchTables(TypedDict):
 
 
 class GasStateRecord(GasOutcomeRow, DispatchTables, Displayed):
-    """What `solve_gas` finds."""
+    """The result of `solve_gas`."""
 
     units_down: dict[str, int]  # by id
     explanations: list[ExplanationRow]
@@ -124,7 +124,7 @@ class GasStateRecord(GasOutcomeRow, DispatchTables, Displayed):
 
 
 class ContingenciesRecord(Displayed):
-    """What the command `contingencies` finds."""
+    """The result of the command `contingencies`."""
 
     states: list[GasOutcomeRow]  # the intact network, or that of the scenario, then each further outage
     n_minus_1: SupplyStandardRecord | None
@@ -174,7 +174,7 @@ class GridTables(TypedDict):
 
 
 class GridStateRecord(GridTables):
-    """What `solve_grid` finds."""
+    """The result of `solve_grid`."""
 
     down: list[str]
     hour: int  # from 1

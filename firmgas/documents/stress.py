@@ -19,14 +19,14 @@ def named_runs(stress: StressRecord) -> list[tuple[str, StressRunRecord]]:
 
 
 def result_of(stress: StressRecord, run: StressRunRecord) -> ResultRecord:
-    """One run as `assess` would record it."""
+    """One run of a stress study, converted to the record that `assess` would give."""
     shared = {key: value for key, value in stress.items() if key in Stored.__annotations__}
     own = {key: value for key, value in run.items() if key in ResultRecord.__annotations__}
     return cast(ResultRecord, shared | own | {"kind": "result"})
 
 
 def scenario_row(run: StressRunRecord) -> Row:
-    """A run's indices, what it adds to its base, and any verdict."""
+    """One run's row in the table of scenarios: its indices, their rise over the base, and any verdict."""
     added = {f"added_{name}": value for name, value in (run.get("difference") or {}).items()}
     verdict = {"verdict": run["standard"]["verdict"]} if "standard" in run else {}
     about: Mapping[str, Any] = run.get("scenario", {})

@@ -23,20 +23,20 @@ from firmgas.documents.tables import StudyTables
 
 
 class Stored(Provenance, Displayed):
-    """What every saved result starts with."""
+    """The keys with which every saved result starts."""
 
     format: int  # the version of this layout
 
 
 class Outline(Warned):
-    """What every saved result says about its run."""
+    """The keys that describe the run of any saved result."""
 
     summary: SummaryRecord
     tables: NotRequired[StudyTables]
 
 
 class Comparisons(TypedDict, total=False):
-    """A system against itself with one constraint lifted, on the same draws."""
+    """The indices of the same system with one constraint removed, such as the gas network or the grid."""
 
     unlimited_fuel: Indices  # if the gas network never held a plant back
     gas_network_cost: Indices  # what the gas network adds to each index
@@ -45,7 +45,10 @@ class Comparisons(TypedDict, total=False):
 
 
 class Assessment(Outline, Comparisons, total=False):
-    """The findings on one system, other than its indices. A screening or a plan has those of its base."""
+    """The tables, comparisons and warnings on one system, without its indices.
+
+    In a screening or a plan, that system is the base case with nothing built.
+    """
 
     precision: PrecisionRecord
     reserve: ReserveRecord
@@ -79,7 +82,7 @@ class LookAheadRecord(TypedDict):
 
 
 class ResultRecord(Stored, Assessment):
-    """What `assess` and `look_ahead` find."""
+    """The result of `assess` or `look_ahead`."""
 
     kind: Literal["result"]
     indices: Indices
@@ -100,7 +103,7 @@ class RankingRecord(TypedDict, total=False):
 
 
 class ScreeningRecord(Stored, Assessment, RankingRecord):
-    """What `screen` finds."""
+    """The result of `screen`."""
 
     kind: Literal["screening"]
     base: Indices  # with nothing built
@@ -115,7 +118,7 @@ class NearestRecord(TypedDict):
 
 
 class ConfirmationRecord(TypedDict):
-    """The chosen set judged again, on draws that played no part in choosing it: its worst verdict there."""
+    """The chosen set's worst verdict on fresh draws, which played no part in choosing it."""
 
     seed: int | None
     index: str
@@ -135,7 +138,10 @@ class PlanAnswer(TypedDict):
 
 
 class PlanFindings(TypedDict, total=False):
-    """How the chosen set, or else the nearest, performs. A secure plan has only `nearest`."""
+    """The performance of the chosen set of investments, or else of the set nearest to the target.
+
+    A secure plan has only `nearest`.
+    """
 
     nearest: NearestRecord | None
     confirmation: ConfirmationRecord | None
@@ -148,7 +154,7 @@ class PlanFindings(TypedDict, total=False):
 
 
 class PlanRecord(Stored, Assessment, RankingRecord, PlanAnswer, PlanFindings):
-    """What `plan` finds. A secure plan assesses no risk, so it has no indices and no ranking."""
+    """The result of `plan`. A secure plan assesses no risk, so it has no indices and no ranking."""
 
     kind: Literal["plan"]
     secure: NotRequired[int]  # the number of outages that every state must withstand
@@ -161,7 +167,7 @@ class PlanRecord(Stored, Assessment, RankingRecord, PlanAnswer, PlanFindings):
 
 
 class SweepRecord(Stored, Outline):
-    """What `sweep` finds."""
+    """The result of `sweep`."""
 
     kind: Literal["sweep"]
     paths: list[str]  # what was varied
@@ -182,7 +188,7 @@ class StressRunRecord(Assessment):
 
 
 class StressRecord(Stored, Outline):
-    """What `stress` finds. Its `summary` is that of the base, and is complete if every scenario was run."""
+    """The result of `stress`. Its `summary` is that of the base, and is complete if all scenarios ran."""
 
     kind: Literal["stress"]
     generated: bool  # whether the scenarios are the usual set, and not the case's own
@@ -207,7 +213,7 @@ class CreditRow(TypedDict):
 
 
 class CreditRecord(Stored, Outline):
-    """What `credit` finds."""
+    """The result of `credit`."""
 
     kind: Literal["credit"]
     index: str  # the risk that is held equal
@@ -237,7 +243,7 @@ MarginalCreditRow = TypedDict(
 
 
 class MarginalCreditRecord(Stored, Outline):
-    """What `marginal_credit` finds. A partial result may have no rows, and then None in the last keys."""
+    """The result of `marginal_credit`. A partial one may have no rows, and None in its last keys."""
 
     kind: Literal["marginal_credit"]
     bus: str | None  # where the perfect capacity was added; None if spread over all loads
@@ -250,7 +256,7 @@ class MarginalCreditRecord(Stored, Outline):
 
 
 class WindLimitRecord(Stored, Outline):
-    """What `wind_limit` finds. The last three keys are None in a partial result."""
+    """The result of `wind_limit`. The last three keys are None in a partial result."""
 
     kind: Literal["wind_limit"]
     target_lolp: float
@@ -262,14 +268,14 @@ class WindLimitRecord(Stored, Outline):
 
 
 class ReplayRecord(Stored, Outline):
-    """What `replay` finds."""
+    """The result of `replay`."""
 
     kind: Literal["replay"]
     year: int  # from 1
 
 
 class RideThroughRecord(Stored, Outline):
-    """What `ride_through` finds."""
+    """The result of `ride_through`."""
 
     kind: Literal["ride_through"]
     down: list[str]

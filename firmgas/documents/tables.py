@@ -7,7 +7,7 @@ from firmgas.documents.states import DemandRow, EquipmentRow, Located, NodeRow, 
 
 
 class GeneratorTotalsRow(TypedDict):
-    """What a row of generators, or an interconnection, does in a year under merit order."""
+    """The expected yearly energy, gas and cost of a generator or interconnection under merit order."""
 
     id: str
     capacity_mw: float
@@ -84,7 +84,7 @@ class TimedRiskRow(TypedDict):
 
 
 class DatedRow(TypedDict):
-    """A day of the case. It changes at midnight on the case's clocks."""
+    """A row for one day of the case. Days change at midnight, local time."""
 
     day: int
     date: str | None  # such as "2018-02-24", or "24 Feb" if the year is unknown or weather years are mixed
@@ -171,7 +171,7 @@ class SubstationRow(TypedDict):
 
 
 class OrderRow(TypedDict):
-    """The enumerated grid states with one number of outages."""
+    """The enumerated grid states of one contingency order, which is the number of outages."""
 
     order: int  # the number of outages
     states: int
@@ -273,7 +273,7 @@ class EventRow(TimeSpan):
 
 
 class EventSizeRow(TypedDict):
-    """The events of one class of length and depth, and their parts of two indices."""
+    """The loss-of-load events of one class of duration and depth, with their part of LOLF and EENS."""
 
     over_h: int
     up_to_h: int | None  # None if the class has no upper end

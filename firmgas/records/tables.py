@@ -37,7 +37,7 @@ class FittedComponent:
     derated_share: float = 0.0  # of its capacity, on average over its hours in service
 
     def law_name(self, side: Side) -> str | None:
-        """What the tables call a side's law: its family, or a name of its own if it is empirical."""
+        """The name of a fitted law in the tables: its family, or a name of its own if it is empirical."""
         if isinstance(side.law, Empirical):
             return f"{self.id} {side.name}"
         return side.law.family if side.law else None
@@ -49,9 +49,9 @@ class FittedComponent:
 
     @property
     def means_h(self) -> tuple[float, float]:
-        """MTTF and MTTR of a unit that is either up or wholly out, and loses as much as this one.
+        """The MTTF and MTTR of an equivalent two-state unit, which loses as much output as this one.
 
-        Derates shorten the MTTF.
+        Derates therefore shorten the MTTF.
         """
         mttf_h, mttr_h = (side.law.mean_h if side.law else math.nan for side in self.sides)
         if not 0 < self.derated_share < 1:

@@ -30,19 +30,22 @@ Saved = TypeVar("Saved", bound=StudyRecord)
 
 
 def estimates(indices: Indices) -> Mapping[str, Estimate]:
-    """Stored estimates by name, as the user gets them."""
+    """Convert stored estimates, by name, to `Estimate` objects."""
     return Figures({name: Estimate(**parts) for name, parts in indices.items()})
 
 
 def with_estimates(entries: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
-    """A flat record as the user gets it, with an `Estimate` for each stored one."""
+    """A flat record with each stored estimate converted to an `Estimate`."""
     if entries is None:
         return None
     return Figures({k: Estimate(**v) if isinstance(v, dict) else v for k, v in plain(entries).items()})
 
 
 class View(Shown, Generic[Record]):
-    """Immutable: each table is a fresh frame. `print` gives a summary, and so does a notebook."""
+    """The base of all results. They are immutable, and each table is returned as a fresh frame.
+
+    `print` gives a summary, and so does a notebook.
+    """
 
     __slots__ = ("_document",)
     _document: Record
@@ -71,7 +74,7 @@ class PagedView(View[Record]):
 
     @property
     def plot_names(self) -> tuple[str, ...]:
-        """What `plot` takes."""
+        """The names of the plots that `plot` can draw."""
         from firmgas.views.page import plots_of
 
         return tuple(plots_of(self._report()))
@@ -120,7 +123,7 @@ class StoredResult(PagedView[Saved]):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What a reader of the figures should know first."""
+        """The warnings to read before using the figures."""
         outline: Outline = self._document
         return tuple(outline.get("warnings", ()))
 
@@ -155,12 +158,12 @@ class StoredResult(PagedView[Saved]):
 
     @property
     def precision(self) -> Mapping[str, Any]:
-        """The parts of the main interval, what narrows the largest, and whether events were too few."""
+        """Why the main index's interval is as wide as it is, and which option would narrow it."""
         return MappingProxyType(plain(self._document.get("precision", {})))
 
     @property
     def table_names(self) -> tuple[str, ...]:
-        """What `table` takes."""
+        """The names of the tables that `table` can return."""
         return tuple(storage.tables_of(self._document))
 
     def table(self, name: str) -> pd.DataFrame:
@@ -175,7 +178,7 @@ class StoredResult(PagedView[Saved]):
         return frame_of(tables[name])
 
     def save(self, folder: str | Path) -> Path:
-        """Write JSON, CSV, Parquet and the report: all or none.
+        """Write the result as JSON, CSV, Parquet and an HTML report. If any file fails, none is written.
 
         Args:
             folder: Where to. Only an earlier result in it is replaced.

@@ -137,7 +137,7 @@ class Screening(StoredResult[ScreeningRecord]):
 
     @property
     def ranking_proven(self) -> bool:
-        """Whether that also holds however the unproven gas states turn out."""
+        """Whether the ranking is also settled for any outcome of the unproven gas states."""
         return bool(self._document["ranking_proven"])
 
     @property
@@ -173,7 +173,7 @@ class Plan(StoredResult[PlanRecord]):
 
     @property
     def cost_bound(self) -> float | None:
-        """No set that costs less meets the criterion. None if none does at any cost."""
+        """A lower bound on the annual cost of any set that meets the criterion. None if no set does."""
         return self._document["cost_bound"]
 
     @property
@@ -257,12 +257,12 @@ class Credit(StoredResult[CreditRecord]):
 
     @property
     def elcc_mw(self) -> Mapping[str, Estimate]:
-        """By id: the flat load that can be added with it, at the risk that there is without it."""
+        """The effective load-carrying capability by id: the constant load that each adds at equal risk."""
         return estimates({row["id"]: row["elcc_mw"] for row in self._document["resources"]})
 
     @property
     def efc_mw(self) -> Mapping[str, Estimate]:
-        """By id: the perfect capacity that would lower the risk as much."""
+        """The equivalent firm capacity by id: the perfect capacity that would lower the risk as much."""
         return estimates({row["id"]: row["efc_mw"] for row in self._document["resources"]})
 
     def __repr__(self) -> str:
@@ -283,7 +283,7 @@ class MarginalCredit(StoredResult[MarginalCreditRecord]):
 
     @property
     def classes(self) -> pd.DataFrame:
-        """The same for each class."""
+        """A row for each class of resources, with the columns of `resources`."""
         return self.table("classes")
 
     @property
@@ -344,7 +344,7 @@ class Replay(StoredResult[ReplayRecord]):
 
     @property
     def spells(self) -> pd.DataFrame:
-        """Each spell in which a component had units out, for whatever reason."""
+        """Each period in which a component had units out, whether forced or planned."""
         return self.table("spells")
 
     def __repr__(self) -> str:
@@ -360,7 +360,7 @@ class RideThrough(StoredResult[RideThroughRecord]):
 
     @property
     def hours_to_curtailment(self) -> float | None:
-        """Until the first plant or gas customer is curtailed. None if none is."""
+        """The hours until the first plant or gas customer is curtailed. None if none is."""
         return self._document["hours_to_curtailment"]
 
     @property

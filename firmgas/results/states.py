@@ -48,12 +48,12 @@ class GasState(View[GasStateRecord]):
 
     @property
     def profit_bound_per_h(self) -> float | None:
-        """No dispatch earns more than this."""
+        """An upper bound on the profit of any feasible dispatch."""
         return self._document["profit_bound_per_h"]
 
     @property
     def proven(self) -> bool:
-        """Whether the profit meets its bound."""
+        """Whether the dispatch is proven optimal: its profit meets the upper bound."""
         return bool(self._document["proven"])
 
     @property
@@ -94,12 +94,12 @@ class GridState(View[GridStateRecord]):
 
     @property
     def shed_cost_per_h(self) -> float:
-        """What that costs, at each bus's price."""
+        """The cost of the load that is shed, at each bus's shedding cost."""
         return float(self._document["shed_cost_per_h"])
 
     @property
     def redispatch_cost_per_h(self) -> float:
-        """The cost of leaving the schedule, up and down."""
+        """The cost of moving generators up and down from their schedule."""
         return float(self._document["redispatch_cost_per_h"])
 
     @property

@@ -1,4 +1,4 @@
-"""Where output may go, and writing it: all of the files or none."""
+"""Checks output folders, and writes a set of files so that either all are replaced or none."""
 
 import os
 import shutil

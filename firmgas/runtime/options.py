@@ -168,7 +168,7 @@ class StudySettings:
             )
 
     def asking_for(self, keys: Iterable[str]) -> "StudySettings":
-        """These settings, with the sequential indices among `keys` added to `indices`, as targets need."""
+        """These settings, extended to compute the sequential indices among `keys`, which targets need."""
         sequential = (key for key in keys if (found := built_in(key)) and found.methods == "sequential")
         return replace(self, indices=(*self.indices, *sequential))
 
@@ -178,22 +178,22 @@ class StudySettings:
             raise UsageError(f"A {study} reports no indices, so it cannot give {names[0]}. Ask `run` for it.")
 
     def adjusted(self, case: Case) -> Case:
-        """The case with the `load_mw` and `linepack` options applied, and not yet the scenario."""
+        """The case with the `load_mw` and `linepack` options applied, before any scenario."""
         changes = {"load_mw": self.load_mw, "gas.linepack": self.linepack}
         changes = {path: value for path, value in changes.items() if value is not None}
         self.choice.refuse_overwriting(case, changes)
         return case.vary(changes) if changes else case
 
     def loaded(self, case: Case) -> Case:
-        """The case as it is studied: adjusted, and then under the scenario."""
+        """The case as it is studied: first with `load_mw` and `linepack` applied, then the scenario."""
         return self.choice.applied(self.adjusted(case))
 
     def needs_years(self, case: Case, building: Collection[str] | None = ()) -> bool:
-        """Whether the case is studied under a scenario, and only a sequential run can honour it then."""
+        """Whether a scenario is chosen under which the case needs a sequential run."""
         return bool(self.choice) and self.is_only_for_years(case, building)
 
     def is_only_for_years(self, case: Case, building: Collection[str] | None = ()) -> bool:
-        """Whether sampling and enumeration would refuse the case, as they do one with stores of gas."""
+        """Whether the case needs a sequential run, as one with gas stores does."""
         studied = self.loaded(case)
         system = compile_case(studied)
         try:
@@ -203,7 +203,7 @@ class StudySettings:
         return False
 
     def method_for(self, case: Case, method: Method | None, building: Collection[str] | None = ()) -> Method:
-        """Check a study's `method`. The default is sampling, or years if the scenario needs them."""
+        """Check a study's `method`. The default is sampling, or sequential if the scenario needs it."""
         return Sequential() if method is None and self.needs_years(case, building) else as_method(method)
 
     def system(self, case: Case) -> System:

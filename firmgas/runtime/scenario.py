@@ -51,7 +51,10 @@ def require_built(name: str, candidates: Collection[str]) -> None:
 
 @dataclass(frozen=True)
 class ScenarioChoice:
-    """What `scenario`, `down` and `weather_year` ask for together. It is false if they ask for nothing."""
+    """The options `scenario`, `down` and `weather_year`, which act together as one scenario.
+
+    It is false in a test if none of the three is given.
+    """
 
     ids: tuple[str, ...] = ()
     down: tuple[str, ...] = ()
@@ -61,7 +64,7 @@ class ScenarioChoice:
     def of(
         cls, scenario: Names | None, down: Down | None = (), weather_year: object = None
     ) -> "ScenarioChoice":
-        """From the arguments as users give them."""
+        """Build the choice from a study's arguments, in any of the forms that users may give."""
         year = None if weather_year is None else str(weather_year)
         if year is not None and not year.strip():
             raise UsageError("The weather year is empty. Name one of the case's, or leave it out.")
@@ -95,7 +98,7 @@ class ScenarioChoice:
         return replace(problem, message=message)
 
     def components_down(self, case: Case) -> list[str]:
-        """The ids that `down` names."""
+        """The ids of the components that `down` takes out."""
         ids = unit_counts(content_of(case).tables) if self.down else ()
         return [split_outage(text, ids)[0] for text in self.down]
 
@@ -110,7 +113,7 @@ class ScenarioChoice:
                 )
 
     def record(self, case: Case) -> ScenarioRecord:
-        """What a result stores of its scenario. `case` is not yet under it."""
+        """The description of the scenario that a result stores. `case` is the base case."""
         tables, stressed = content_of(case).tables, self.applied(case)
         own, changes = tables["scenarios"], tables["scenario_changes"]
         descriptions = dict(zip(own.keys, own["description"], strict=True))

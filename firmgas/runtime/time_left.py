@@ -34,7 +34,7 @@ class TimeLeft:
 
     @property
     def measured_s(self) -> float:
-        """The time on which the estimate rests."""
+        """The length of time, in seconds, over which the pace of the work was measured."""
         return self._points[-1][0] - self._points[0][0] if self._points else 0.0
 
     def seconds(self, time_s: float) -> float | None:

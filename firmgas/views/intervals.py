@@ -1,4 +1,4 @@
-"""In words: how far an interval can be trusted, and what would narrow it."""
+"""Sentences on how far a confidence interval can be trusted, and on which option would narrow it."""
 
 from collections.abc import Mapping
 from typing import Any

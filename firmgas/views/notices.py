@@ -1,4 +1,4 @@
-"""What the top of a page says in place of the warnings, which are written for whoever runs the study."""
+"""The plain notice at the top of an HTML report, which stands in for the technical warnings."""
 
 from collections.abc import Iterable
 

@@ -14,12 +14,12 @@ _MOST_ALIKE, _MOST_NAMED, _SHORT = 3, 5, 30
 
 
 def _labelled(value: float, stored_unit: str) -> str:
-    """A view's numbers are already converted, so only the label changes."""
+    """A quantity as text. The view's numbers are already converted, so only its unit's label changes."""
     return quantity_text(value, unit_label(stored_unit))
 
 
 def condensed(limits: Sequence[LimitRecord], names_subject: bool) -> list[str]:
-    """A clause for each limit, except that many of one kind share one, which names the largest supplies."""
+    """One clause for each binding limit. Many limits of one kind share a clause that names the largest."""
     by_rule = defaultdict(list)
     for limit in limits:
         by_rule[limit["rule"]].append(limit)
@@ -43,7 +43,10 @@ def by_reason(explanations: Sequence[ExplanationRow]) -> list[list[ExplanationRo
 
 
 def said_once(rows: Sequence[Mapping[str, Any]]) -> list[Row]:
-    """The rows with their `limits` condensed. A long reason that recurs is numbered, and then referred to."""
+    """The rows with their `limits` condensed.
+
+    A long reason that recurs is numbered at its first use, and later rows give only that number.
+    """
     reasons = [
         "; ".join(condensed(row.get("binding_limits", ()), True)) or row.get("limits") or None for row in rows
     ]

@@ -30,9 +30,10 @@ def return_level(maxima: Floats, odds: Floats, years: float) -> float:
 
 
 def _highest_spells(system: System, hourly: Floats, hours: int) -> tuple[list[int], Floats]:
-    """By row of `hourly`: the first hour of its highest spell of so many hours, and that spell's mean.
+    """For each weather year, the first hour and the mean of its highest spell of `hours` hours.
 
-    A spell starts with a day. If the case is shorter than the spell, its hours are repeated.
+    `hourly` has a row for each weather year. A spell starts with a day. If the case is shorter than the
+    spell, its hours are repeated.
     """
     firsts = np.flatnonzero(np.diff(system.calendar.day, prepend=-1))
     firsts = firsts[firsts + hours <= system.hours] if hours <= system.hours else firsts
@@ -43,7 +44,10 @@ def _highest_spells(system: System, hourly: Floats, hours: int) -> tuple[list[in
 
 
 def _without_chance(each: Component) -> Component:
-    """A gas component that never fails and gets its deliveries on time. A power plant stands still."""
+    """A gas component with nothing random: it never fails, and its deliveries are on time.
+
+    A gas-fired plant is switched off instead, since it is no protected customer.
+    """
     if each.kind == "generator":
         return replace(each.held(up=False), stocking=Stocking())
     on_time = tuple(replace(one, late_probability=0.0) for one in each.stocking.deliveries)
@@ -128,7 +132,7 @@ class GasSupplyTest:
         return np.isin(demands.ids, self.protected)
 
     def _factor(self, highest_nm3_h: Floats, odds: Floats) -> tuple[float, list[str]]:
-        """What multiplies the highest spell on record, and what that assumes."""
+        """The factor on the highest demand on record, and phrases on what it assumes."""
         years, count = self.return_period_years, int(np.count_nonzero(odds))
         if self.demand_factor or not years:
             return self.demand_factor or 1.0, []

@@ -1,4 +1,4 @@
-"""Standards as users hold them: loaded from a file or from those that come with firmgas."""
+"""Loads a standard from a user's file or a bundled one, and turns its criteria into targets."""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -159,7 +159,7 @@ def _stress_test(keys: Mapping[str, Any]) -> StressTest | None:
 
 
 def filled_in(file: StandardFile, given: Mapping[str, Any]) -> Standard:
-    """The standard in a file, with these values for its parameters."""
+    """Build a `Standard` from its file and the values that the user gave for its parameters."""
     top, values, targets, problems = file.values, _values(file, given), [], list[Problem]()
     title, source = top.get("name", Path(file.label).stem), top.get("source", "")
     for number, written in enumerate(top["criteria"]):
@@ -194,7 +194,7 @@ def _shown(value: object) -> str:
 
 
 def with_standard(target: TargetLike | None, standard: StandardLike | None) -> TargetLike | None:
-    """A study's `target` and `standard` arguments as one: the criteria of each standard, then the targets."""
+    """Merge a study's `target` and `standard` arguments: each standard's criteria, then the targets."""
     if standard is None:
         return target
     several = standard if isinstance(standard, list | tuple) and standard else [standard]
@@ -210,7 +210,7 @@ def has_standard(target: TargetLike | None) -> bool:
 def takes_years(
     case: Case, target: TargetLike | None, settings: StudySettings, building: Collection[str] | None = ()
 ) -> bool:
-    """Whether a study with a standard is sequential by default, as a criterion or the case needs that."""
+    """Whether a study with a standard is sequential by default, because a criterion or the case needs it."""
     return has_standard(target) and (
         any(map(needs_years, parsed_all(target))) or settings.is_only_for_years(case, building)
     )

@@ -24,7 +24,7 @@ def _over_period(system: System, hourly: Floats) -> float:
 
 
 def _within_stock(system: System, source: Component, amount: float) -> float:
-    """As much of an amount as a source's opening stock, inflow and deliveries can give."""
+    """An amount of gas or energy, capped by the source's opening stock, inflow and deliveries."""
     if not (source.traits.holds_gas or source.traits.is_generator):
         return amount
     limits, (rate, profile) = source.store.limits, source.store.inflow
@@ -90,7 +90,10 @@ def _without(variant: Variant, name: str, one_unit: bool, sequential: bool) -> t
 
 
 def after_loss(variant: Variant, lose: str, sequential: bool) -> list[tuple[Variant, str]]:
-    """The variant with `lose` out in every hour, and that in words. If several tie for the largest, each."""
+    """The variant with `lose` out in every hour, and a phrase that says so.
+
+    If several components tie for the largest, there is one such pair for each.
+    """
     if lose == NOTHING_LOST:
         return [(variant, "")]
     if lose == LARGEST_GAS_SUPPLY:

@@ -1,4 +1,4 @@
-"""Stress tests: a criterion's own variant of the system, and the runs of those variants."""
+"""Stress tests: the stressed systems in which a standard's criteria must hold, and their runs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ ONE_YEAR = Sequential(years=1, estimator="plain")  # all that a test without cha
 
 
 class Stressed(NamedTuple):
-    """A variant under a stress test, with what was done to it and what had to be assumed, in words."""
+    """A stressed variant of the system, with sentences on what was done to it and what was assumed."""
 
     variant: Variant
     note: str

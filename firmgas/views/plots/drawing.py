@@ -106,7 +106,7 @@ def drawing_of(tables: Mapping[str, Any], projection: Projection | None = None) 
     occupied = [*points, *(link.at for link in links)]
 
     def freest(node: str, look_around: bool) -> Points:
-        """The direction from a node that is furthest from its links and from other marks."""
+        """The direction from a node that has most room for a mark, away from its links and other marks."""
         room = np.full(len(_DIRECTIONS), 2.0)
         if taken[node]:
             room = np.linalg.norm(_DIRECTIONS[:, None] - np.array(taken[node]), axis=2).min(axis=1)

@@ -141,7 +141,7 @@ def _operation(row: Row) -> str:
 
 
 def _bearing(mark: Mark) -> float:
-    """The way the gas goes, in degrees clockwise from up."""
+    """The direction of the gas flow on the map, in degrees clockwise from up."""
     x, y = mark.towards * np.sign(mark.row["flow_nm3_h"])
     return round(degrees(atan2(x, y)), 1)
 

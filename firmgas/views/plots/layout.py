@@ -35,7 +35,7 @@ def positions(given: Points, edges: Sequence[tuple[int, int]]) -> Points:
 
 
 def has_place(given: Points) -> NDArray[np.bool_]:
-    """Which nodes have coordinates that are fit to draw them by."""
+    """A mask of the nodes whose given coordinates can be used on a map."""
     # Files write 0, 0 where they have no coordinates. It is a real place only if few nodes share it.
     at_origin = (given == 0).all(axis=1)
     known = np.isfinite(given.sum(axis=1)) & ~(at_origin & (at_origin.sum() > _MOST_AT_ORIGIN))
@@ -66,7 +66,7 @@ def _distances(points: Points) -> Points:
 
 
 def _signed(points: Points) -> Points:
-    """Singular vectors come with either sign. Put the first node left and up."""
+    """Fix the arbitrary signs of singular vectors, so that the first node is drawn left and up."""
     return points * np.where(points[0] * [-1, 1] < 0, -1, 1)
 
 

@@ -62,7 +62,7 @@ def effect_of(row: Row, index: str) -> str:
 
 
 def named(ids: list[str]) -> str:
-    """A set of investments in words: all of its ids, or "nothing"."""
+    """A set of investments as text: all of its ids, or "nothing"."""
     return joined(ids, len(ids) + 1) or "nothing"
 
 

@@ -64,12 +64,12 @@ def estimate_card(title: str, estimate: EstimateRecord, unit: str = "") -> Card:
 
 
 def terminal_if_run(result: StudyRecord) -> Detail:
-    """The detail of a breakdown of risk. For the base of a screening or a plan, only the page shows it."""
+    """The `Detail` of a breakdown of risk: the terminal for a run, but the page alone for other studies."""
     return Detail.TERMINAL if result["kind"] == "result" else Detail.PAGE
 
 
 def scope_of(result: StudyRecord | ComparedRecord) -> list[str]:
-    """What was studied and how, in a few words each."""
+    """Short phrases for a report's heading, on what was studied and by which method."""
     summary, options, words = result["summary"], result["options"], scenario_words(result.get("scenario"))
     if summary.get("peak_load_mw"):
         words.append(f"Peak load {number(summary['peak_load_mw'])} MW")

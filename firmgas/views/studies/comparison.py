@@ -160,7 +160,7 @@ def _criteria(runs: Sequence[Compared]) -> Section:
 
 
 def _shared_days(runs: Sequence[Compared]) -> list[DatedRow]:
-    """The days of the longest run. They keep only as much of their dates as all the runs agree on."""
+    """The days of the longest run, with only those parts of their dates that all runs have in common."""
     longest, firsts = (
         max((run.tables["by_day"] for run in runs), key=len),
         {run.tables["by_day"][0]["date"] for run in runs},
@@ -174,7 +174,7 @@ def _shared_days(runs: Sequence[Compared]) -> list[DatedRow]:
 
 
 def _width(colour: str) -> float:
-    """The reference is a wide grey line, so that it shows beside a run that follows it."""
+    """The width of a run's line. The reference is wide, so that it stays visible under an equal run."""
     return 5 if colour == GREY else 1.8
 
 

@@ -22,7 +22,7 @@ MOST_PANELS = 12
 
 
 def shortfalls() -> dict[str, tuple[str, str, str]]:
-    """By column of `by_day`: the name of its plot, what it is, and its unit."""
+    """For each plotted column of `by_day`: the plot's name, its title and its unit."""
     return {
         EENS: ("by_day", "Electricity not served", "MWh"),
         UNSERVED: ("unserved_gas_by_day", "Gas not delivered to customers", unit_label("Nm³")),

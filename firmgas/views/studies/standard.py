@@ -73,7 +73,7 @@ def _rule(standard: StandardRecord) -> str:
 
 
 def _unsigned(margin: EstimateRecord) -> tuple[EstimateRecord, str]:
-    """The size of a firm margin, and whether it is "lacking" or "to spare"."""
+    """A firm margin's absolute value, and whether that much is "lacking" or "to spare"."""
     if margin["value"] >= 0:
         return margin, "to spare"
     return margin | {"value": -margin["value"], "low": -margin["high"], "high": -margin["low"]}, "lacking"
@@ -138,7 +138,7 @@ def verdict_headings(result: AssessedRecord | SweepRecord) -> dict[str, str]:
 
 
 def _brief(standard: StandardRecord) -> str:
-    """A criterion in a table's cell. The hours of a look-ahead or of a test go without saying there."""
+    """A short form of a criterion for a table's cell, without the hours of a look-ahead or a test."""
     return f"{called(standard['index'])} {_bound(standard)}" if "over" in standard else _rule(standard)
 
 
@@ -163,7 +163,7 @@ def _criteria_table(title: str, standards: Sequence[StandardRecord], more: Seque
 
 
 def _basis(standards: Sequence[StandardRecord]) -> list[Paragraph | Facts]:
-    """Each standard's source and gaps, then what each criterion's stress test did and what it assumed."""
+    """Paragraphs on each standard's source and omissions, and on each stress test and its assumptions."""
     blocks: list[Paragraph | Facts] = []
     for title, each in {each["standard"]: each for each in standards if "standard" in each}.items():
         source, gaps = each["source"].rstrip("."), "; ".join(each["not_assessed"])
@@ -196,7 +196,7 @@ def criteria(result: AssessedRecord | SweepRecord) -> Section | None:
 
 
 def with_the_set(result: PlanRecord) -> str:
-    """What a plan's `standards` judge, as the end of a title. Empty if nothing is built there."""
+    """The end of a title that names the investments judged in a plan. Empty if nothing is built."""
     if "estimate" not in result["standard"]:
         return ""
     nearest = result["nearest"]

@@ -35,7 +35,7 @@ _ON_DIFFERENCES = (
 
 
 def _risks(result: StressRecord) -> dict[str, str]:
-    """The index of electricity and that of gas customers, with their subjects, where the case has them."""
+    """The main indices of electricity and of gas customers that the case has, each with its subject."""
     gas = _GAS_VOLUME if _GAS_VOLUME in result["base"] else GAS
     has_gas = any(run["indices"][GAS]["high"] != 0 for _, run in named_runs(result))
     power = {EENS: SUBJECTS[EENS]} if result["summary"].get("peak_load_mw") or not has_gas else {}
@@ -64,7 +64,7 @@ def _finding(result: StressRecord, index: str, subject: str) -> str:
 
 
 def _verdicts(result: StressRecord) -> str:
-    """Which runs fail the targets or leave them in doubt. Empty without targets."""
+    """A sentence on which runs fail the targets or leave them undecided. Empty without targets."""
     if "standard" not in result:
         return ""
     base = result["base_run"]
@@ -80,7 +80,7 @@ def _verdicts(result: StressRecord) -> str:
 
 
 def _run_out(result: StressRecord, risks: dict[str, str]) -> str:
-    """When the first store runs out, in the worst scenario in which any does."""
+    """A sentence on when the first store runs out, in the worst scenario in which any does."""
     for run in _worst_first(result, *risks):
         if sentence := days.run_out_sentence(run["tables"].get("stores", [])):
             return f"In {run['id']}: {sentence}"

@@ -76,7 +76,7 @@ def report(result: SweepRecord) -> Report:
 
 
 def _setting(value: Any) -> str:
-    """A varied value in full: 0.9999 must not become 1."""
+    """A varied value as text, without rounding: 0.9999 must not become 1."""
     return f"{value:,.10g}" if type(value) in (int, float) else str(value)
 
 
@@ -92,7 +92,7 @@ def _variant_name(row: Row, paths: list[str]) -> str:
 
 
 def _lines(rows: list[Row], paths: list[str]) -> tuple[str, dict[str, list[Row]]] | None:
-    """The numeric path with most values, and the rows of each line along it. None if no line would form."""
+    """The varied numeric path with most values, and the rows of each plotted line. None if there is none."""
     numeric = [path for path in paths if all(type(row[path]) in (int, float) for row in rows)]
     for along in sorted(numeric, key=lambda path: -len({row[path] for row in rows})):
         others = [path for path in paths if path != along and any(row[path] != rows[0][path] for row in rows)]
