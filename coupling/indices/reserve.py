@@ -41,6 +41,14 @@ def _mean_output_mw(units: Sequence[Component], months: Ints) -> dict[str, Float
     return outputs_mw
 
 
+def follows_weather(variant: Variant, unit: Component) -> bool:
+    """Whether a row's output follows the wind or a profile, and it burns no network gas.
+
+    If such a row never fails, it stands for a fleet, such as a region's wind farms, and not for one unit.
+    """
+    return isinstance(unit.model, Turbine) or bool(unit.profile and unit not in variant.gas_fired)
+
+
 def margins(variant: Variant) -> dict[str, Any]:
     """The deterministic reserve margins over the forecast peak: on installed and on derated capacity.
 
@@ -63,10 +71,7 @@ def margins(variant: Variant) -> dict[str, Any]:
             availability *= part.availability
         mean_mw = float(np.average(output_mw, weights=odds))
         working_mw, derated_mw = working_mw + mean_mw, derated_mw + availability * mean_mw
-        # A row that follows the weather and never fails is a fleet, such as a region's wind farms, and not
-        # one unit.
-        follows_weather = isinstance(unit.model, Turbine) or (unit.profile and unit not in variant.gas_fired)
-        if availability < 1 or not follows_weather:
+        if availability < 1 or not follows_weather(variant, unit):
             largest_mw = max(largest_mw, unit.unit_mw * float(shape.max()))
     peak_mw = float(load_mw.max())
     return {

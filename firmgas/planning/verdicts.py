@@ -115,15 +115,17 @@ def record_findings(document: Assessment | StressRecord, findings: Sequence[Find
 def with_standards(document: Assessment, targets: Sequence[Target], estimator: IndexEstimator) -> None:
     """Add the targets' verdicts, the N−1 gas index and any warning to a result.
 
-    After Ctrl-C the verdicts come without their firm margins, and not at all if a stress test is missing.
+    After Ctrl-C the verdicts have the firm margins found so far. If a stress test is missing, there are none.
     """
     document["warnings"] += period_warnings(targets, estimator)
     try:
-        record_findings(document, judged(targets, estimator))
+        record_findings(document, findings := judged(targets, estimator))
         if document["summary"]["complete"]:
             with stoppable():
                 with_n_minus_1(document, targets, estimator)
-            record_findings(document, judged(targets, estimator, margin=True))
+            for place, target in enumerate(targets):
+                (findings[place],) = judged([target], estimator, margin=True)
+                record_findings(document, findings)
     except KeyboardInterrupt:
         document["summary"]["complete"] = False
         if "standards" not in document:

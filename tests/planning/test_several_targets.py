@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import firmgas
 from firmgas import Enumeration, Sequential, UsageError
 from firmgas.cli import app
+from firmgas.planning import targets
 from tests.networks import line_case, plant, supply
 
 EXACT = Enumeration(tolerance=0)
@@ -201,3 +202,18 @@ def test_scenarios_that_price_a_candidate_differently_are_refused(fleet):
     case = fleet.with_scenario("dear", changes={"generators.A.annual_cost": 99})
     with pytest.raises(UsageError, match="costs differ between the scenarios 'hot' and 'dear'"):
         firmgas.plan(case, EXACT, target="lolp=0.1", scenario=["hot", "dear"])
+
+
+def test_an_interrupted_study_keeps_the_margins_that_it_had_found(fleet, monkeypatch):
+    search, calls = targets.load_at_limit_mw, []
+
+    def stopped_the_second_time(*arguments):
+        calls.append(arguments)
+        if len(calls) > 1:
+            raise KeyboardInterrupt
+        return search(*arguments)
+
+    monkeypatch.setattr(targets, "load_at_limit_mw", stopped_the_second_time)
+    with pytest.raises(firmgas.Interrupted) as stop:
+        firmgas.assess(fleet, Enumeration(), target=["lolp=0.05", "eens_mwh=1"])
+    assert [each["firm_margin_mw"] is not None for each in stop.value.result.standards] == [True, False]

@@ -195,6 +195,22 @@ def test_each_near_term_stress_equals_the_look_ahead_edited_by_hand(week):
     assert rows[4]["estimate"].value == pytest.approx(by_hand[4]) and rows[0]["assumed"] == []
 
 
+def test_the_energy_contingency_is_no_weather_driven_fleet_and_no_emergency_step(week):
+    """Both could give more energy than a coal unit. A solar plant that can fail is one unit."""
+    step = {"id": "HELP", "order": 1, "kind": "emergency_import", "capacity_mw": 200}
+    sunny = week.vary({"generators.SOLAR.capacity_mw": 3000})
+    standard = load_standard("bal-007")._targets[2]
+
+    def lost(case):
+        return firmgas.look_ahead(case, EXACT, hours=4, target=standard).standard["stress"]
+
+    assert lost(sunny.replace(emergency_steps=[step])) == "one unit of COAL is out"
+    assert (
+        lost(sunny.vary({"generators.SOLAR.availability": 0.9, "generators.SOLAR.mttr_h": 5}))
+        == "SOLAR is out"
+    )
+
+
 def test_a_standard_outside_its_period_warns_or_is_refused(week):
     assert any(
         "meant for a look-ahead" in each for each in firmgas.assess(week, EXACT, standard="bal-007").warnings

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.errors import suggest
+from coupling.indices.reserve import follows_weather
 from coupling.system.system import Component, System
 from coupling.system.variant import Variant
 from firmgas.errors import UsageError
@@ -48,12 +49,18 @@ def _gas_supplies_nm3(variant: Variant) -> dict[str, float]:
 
 
 def _generators_mwh(variant: Variant) -> dict[str, float]:
-    """The energy that one unit of each row can give in the period, or all the units behind a facility."""
+    """The energy that one unit of each row can give in the period, or all the units behind a facility.
+
+    A weather-driven fleet and an emergency step are no single contingency, and are left out.
+    """
     sizes, system = defaultdict[str, float](float), variant.system
     conditions, hours = Conditions(replace(variant, wiring=None)), np.arange(len(system.load_mw))
     fleet_mw = conditions.fleet_mw(hours, ())
     stocked = [each for each in variant.storage if each.traits.is_generator]
     for each in (*variant.fleet, *(variant.gas_fired if variant.network else ()), *stocked):
+        is_fleet = each.kind == "generator" and each.availability == 1 and follows_weather(variant, each)
+        if each.is_emergency_step or (is_fleet and not each.facility):
+            continue
         units = conditions.units(each, hours, ())
         hourly = fleet_mw.get(each.id, units * each.unit_mw * system.profile(each.profile))
         row_mwh = _within_stock(system, each, _over_period(system, hourly))
