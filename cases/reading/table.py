@@ -17,6 +17,7 @@ from cases.format.escaping import Verbatim
 from cases.format.limits import MAX_FAULTS
 from cases.format.spec import Field, TableSpec
 from cases.reading.cells import LARGEST, BadCell, LongColumn, Notation, Percent, is_blank, parse
+from cases.reading.change_values import with_words_in_text
 from cases.reading.conventions import Conventions
 from cases.reading.grid import CellGrid, plain_name
 from cases.reading.header import match_header
@@ -247,6 +248,7 @@ def typed_table(
         if {"start", "start_h"} <= spec.columns.keys()
         else grid
     )
+    grid = with_words_in_text(grid) if {"path", "value", "text"} <= spec.columns.keys() else grid
     problems = abridged(grid.problems)
     header = match_header(grid, spec, problems)
     places, lost = header.places, header.lost

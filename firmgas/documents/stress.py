@@ -11,9 +11,11 @@ DAILY_TABLES = ("by_day", "stores_by_day", "stores", "gas_by_day")
 
 def named_runs(stress: StressRecord) -> list[tuple[str, StressRunRecord]]:
     """The base, the base in each weather year and each scenario, with the names that tables give them."""
+    bases = [("Base", stress["base_run"])]
+    bases += [(f"Base in {run['weather_year']}", run) for run in stress["weather_year_bases"]]
+    ids = {run["id"] for run in stress["scenarios"]}  # a scenario may itself be named Base
     return [
-        ("Base", stress["base_run"]),
-        *((f"Base in {run['weather_year']}", run) for run in stress["weather_year_bases"]),
+        *((name + " (no scenario)" * (name in ids), run) for name, run in bases),
         *((run["id"], run) for run in stress["scenarios"]),
     ]
 

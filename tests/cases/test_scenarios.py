@@ -321,3 +321,16 @@ def test_hours_and_dates_share_a_column_in_a_file(base, tmp_path):
     text = "Scenario;Component;Start (h);Duration (h)\ns;G;24.02.2018;2\ns;Oil;7;1\ns;G;01.03.2018 06:00;3\n"
     (folder / "scenario_outages.csv").write_text(text)
     assert windows(load_case(folder)) == [[54 * 24, 2], [7, 1], [59 * 24 + 6, 3]]
+
+
+def test_names_flags_and_percentages_may_stand_under_value(tmp_path):
+    firmgas.load_case("utility").under().save(tmp_path)
+    (tmp_path / "scenarios.csv").write_text("id\nx\n")
+    rows = "x,operation.dispatch,merit_order\nx,gas.linepack,FALSE\nx,power.loss_fraction,4%\nx,load_mw,900\n"
+    (tmp_path / "scenario_changes.csv").write_text("scenario,path,value\n" + rows)
+    case = firmgas.load_case(tmp_path).under("x")
+    found = case.operation["dispatch"], case.gas["linepack"], case.power["loss_fraction"]
+    assert (*found, case.loads["peak_mw"].sum()) == ("merit_order", False, 0.04, pytest.approx(900))
+    (tmp_path / "scenario_changes.csv").write_text("scenario,path,value\nx,power.loss_fraction,high\n")
+    with pytest.raises(firmgas.CaseError, match=r"scenario_changes.csv, row 2.*'high'"):
+        firmgas.load_case(tmp_path)

@@ -205,3 +205,9 @@ def test_without_gas_or_dates_the_large_generators_are_lost_throughout(curve):
     assert dict(zip(found["id"], found["added_edns_mw"], strict=True)) == pytest.approx(
         {"Big_lost": 35, "Next_lost": 15}
     )
+
+
+def test_a_scenario_named_base_stays_apart_from_the_base():
+    case = firmgas.load_case("rbts").with_scenario("Base", down="G1@1+5h")
+    days = firmgas.stress(case, firmgas.Sequential(years=1), copper_plate=True).table("by_day")
+    assert list(days["scenario"].unique()) == ["Base (no scenario)", "Base"]
