@@ -1,7 +1,7 @@
 """The operating policy for linepack: keep the pipes full, draw on them last, and refill them first.
 
-Each step is optimised alone, without foresight. The *state of rest* is the steady state to which the pipes
-return when nothing is short.
+Each step is optimised alone, without foresight. A *plan* is an earlier dispatch whose deliveries a step must
+repeat. The *state of rest* is the steady state to which the pipes return when nothing is short.
 """
 
 from dataclasses import replace

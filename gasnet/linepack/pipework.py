@@ -147,7 +147,7 @@ class Pipework:
         return replace(target, point_bar=point_bar, node_bar=between(start.node_bar, target.node_bar, moved))
 
     def still(self, network: Network) -> Pack:
-        """A state without flow, at the highest pressure that all nodes allow. It needs no dispatch."""
+        """Pipes without flow, at the highest pressure that all nodes allow: the start if no flow is found."""
         bar, modes = network.nodes.max_pressure_bar.min(), network.links.modes
         pressures = np.full(len(self.point_pipe), bar), np.full(self.nodes, bar)
         return Pack(*pressures, np.zeros(len(self.start)), modes & -modes)

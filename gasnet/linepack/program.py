@@ -25,7 +25,7 @@ _EXCESS_COST, _THROTTLE_COST, _SLACK_COST = 1e6, 1e8, 1e9  # for each bar; other
 
 @dataclass(eq=False)
 class Warm:
-    """A warm start: the LP of one step, kept for the next similar step. It can change only how ties fall."""
+    """A warm start: the LP of one step, kept for the next similar step. It affects only ties."""
 
     shape: tuple[object, ...] = ()
     lp: LinearProgram | None = None
@@ -37,8 +37,9 @@ class Warm:
 class StepProgram:
     """The LP of the step that follows `start`. Call `linearise` before `solve`.
 
-    `at` numbers its columns and rows, `first` is the point at which to start, and `root` is the box of all
-    choices. Two objective values count as equal within `gap`.
+    `at` numbers its columns and rows, and `first` is the first point of linearisation. `root` is the root of
+    the branch and bound: the columns' bounds and the links' modes before any is fixed. Two objective values
+    count as equal within `gap`.
     """
 
     def __init__(

@@ -48,7 +48,7 @@ class Request:
     output_gain: Floats | float = 0.0
     fuel_gain: float = 0.0
     firm_gain: Floats | float = 0.0  # added to `fuel_gain` for a plant's firm gas
-    target_nm3: float | None = None  # the linepack to aim for in the working pipes; by default, their first
+    target_nm3: float | None = None  # the working pipes' linepack to aim for; by default, that at the start
     below_gain: float = 0.0  # of linepack up to the target
     above_gain: float = 0.0  # of linepack above the target
     supply_nm3_h: Floats | float = np.inf

@@ -60,7 +60,9 @@ class PipeContents:
         state = self._layout.state(dict(zip(changed.tolist(), self._amounts[changed].tolist(), strict=True)))
         self._rest, self._held_need_mw = self._packing.rest(int(self._year.level[now]), state), -np.inf
         self._has_target = self._packing.supplied_pipes(state)[self._pipework.point_pipe]
-        self._aim(now, must_follow=bool((before != self._amounts[edges]).any()) or self._is_over_limits())
+        self._plan_next_hours(
+            now, must_follow=bool((before != self._amounts[edges]).any()) or self._is_over_limits()
+        )
 
     def _is_over_limits(self) -> bool:
         limit_bar = self._packing.gas_scheduler.levels.network.nodes.max_pressure_bar
@@ -76,7 +78,7 @@ class PipeContents:
             self._measure()
 
     def _measure(self) -> None:
-        """Compute the gas that the pipes lack of their state of rest. Unsupplied pipes keep theirs."""
+        """Compute the linepack's deficit from the state of rest. Pipes cut off from supply have none."""
         point_bar = np.where(self._has_target, self._rest.point_bar, self._pack.point_bar)
         node_bar = self._pack.node_bar.copy()
         nodes = self._pipework.point_node[self._has_target]
@@ -86,12 +88,12 @@ class PipeContents:
         self._gap_nm3 = target_nm3 - self._pipework.point_nm3(self._pack)
         self._lacking_share = self._gap_nm3.sum() / (target_nm3.sum() or 1.0)
 
-    def _aim(self, now: int, must_follow: bool) -> None:
+    def _plan_next_hours(self, now: int, must_follow: bool) -> None:
         """Tell the loop the next hour that must be followed, and how much gas to move until then.
 
-        An operator who keeps the pipes full releases a large surplus only when forced to. So hours are
-        followed until one keeps the whole surplus, and again whenever the plants must give more than in that
-        hour.
+        The pipes may hold far more than their state of rest, for example after a supply fails. With a
+        `linepack_fill` of 1, that surplus is released only if it is needed. So hours are followed until one
+        releases none of it, and again whenever the plants must generate more than in that hour.
         """
         control, pipework, hours = self._control, self._pipework, len(self._need_mw)
         self._measure()
@@ -105,7 +107,7 @@ class PipeContents:
         self._model.to_pack_nm3[:] = self._due_nm3
 
     def take_over(self) -> None:
-        """Cancel the loop's move of gas in an hour that it could not finish, and update the pressures."""
+        """Before the operator decides an hour: cancel the loop's refill in it, and update the pressures."""
         program, status = self._model.coupled.program, self._model.coupled.status[0]
         first = status["first_served"] + status["demands"] + self._control["gas_stores"]
         program.lower[first:][: self._pipework.nodes] = program.upper[first:][: self._pipework.nodes] = 0.0
@@ -155,4 +157,4 @@ class PipeContents:
             self._control["call_until"] = min([*changes, *year.event_hour[year.event_hour > now][:1]])
         elif packed.is_left_to_loop:
             self._control["call_until"] = now + 1
-        self._aim(now + 1, must_follow=self._is_over_limits())
+        self._plan_next_hours(now + 1, must_follow=self._is_over_limits())

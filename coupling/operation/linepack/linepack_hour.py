@@ -1,4 +1,9 @@
-"""The gas network's problems in one hour with linepack. Each is an implicit step from the last pressures."""
+"""Dispatches one hour with linepack, by the goals of `coupling.operation.goals`.
+
+Each gas problem is a *step*: one hour of transient flow, from the pressures at the end of the hour before.
+The first step maximises the gas network's profit, and caps the plants. The last one delivers only the fuel
+that the grid needs, and its pressures are those from which the next hour starts.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,7 +39,7 @@ _SAME_FLOW = 2e-3  # flows within this share are equal
 
 @dataclass(frozen=True, eq=False)
 class StepDecision(Decision):
-    """A decision with the step that gives the plants their caps. Its schedule is that of steady flow."""
+    """A decision whose caps on the plants come from `step`. `schedule` is the steady one, for comparison."""
 
     setting: Setting
     step: Step
@@ -89,7 +94,7 @@ class LinepackHour:
         return self._decision(schedule, setting, self.pipes.step(setting, self.pack, request))
 
     def redispatch(self, decision: StepDecision) -> StepDecision:
-        """The step that serves the grid best. The supplies' limits follow the shedding that it leaves."""
+        """Joint coupling: the step that serves the grid best, with supplies derated if their buses shed."""
         operator, drives = self.operator, self.operator.drives
         staged_state = drives.with_supplies_of(self.state, decision.schedule.state)
         staged = replace(decision, setting=self._joint_setting(decision, staged_state))
@@ -131,7 +136,7 @@ class LinepackHour:
         request, served_nm3_h = self._for_delivery(staged.setting, staged.step), staged.step.served_nm3_h
         request = replace(request, output_mw=np.inf if joint else self._caps_mw(staged))
         step, is_delivered = self._debited(final.setting, request, final, (staged.schedule.state, self.state))
-        if not is_delivered:  # the plan needed gas to be burnt that nobody takes
+        if not is_delivered:  # the schedule was feasible only by burning gas that the grid cannot take
             final, served_nm3_h = (
                 self._decision(final.schedule, final.setting, step, joint),
                 step.served_nm3_h,
@@ -161,7 +166,7 @@ class LinepackHour:
         return Consumer(block, gain, program.plants, self.operator.stations[driven], program.drives[driven])
 
     def _grid_gain(self) -> Floats:
-        """The grid's two goals as one weighted objective."""
+        """One objective on the grid's columns: least cost of shedding, then least use of electric stores."""
         served, kept = self.operator.program.goals(self.hour)
         return (served + _STORE_WEIGHT * kept) / served.max()
 
@@ -184,7 +189,7 @@ class LinepackHour:
         return StepDecision(schedule, plant_mw, point, setting, step)
 
     def _for_delivery(self, setting: Setting, plan: Step | Dispatch) -> Request:
-        """The request to deliver the plan's gas, and to fill the pipes towards their target."""
+        """The request to serve the customers as `plan` does, and to refill the pipes with any spare gas."""
         return replace(for_delivery(setting, plan, self.target_nm3), supply_nm3_h=self.supply_nm3_h)
 
     def _may_improve(self, decision: Decision) -> bool:
@@ -193,7 +198,10 @@ class LinepackHour:
         return bool(short) and not self.pipes.is_best(self.hour, decision.point)
 
     def _for_customers(self) -> LinepackOperation | None:
-        """One step without the plants, if none is needed or could outbid a customer or the refill."""
+        """Dispatch the hour by one step with the plants off, or return None if that may not be optimal.
+
+        It is optimal if the grid needs no gas-fired output, and no plant could outbid a customer for gas.
+        """
         pipes, network, layout = self.pipes, self.network, layout_of(self.network)
         if self.needs_gas or self.gas or network.plants.terms or self.idle.shed_mw.any():
             return None
@@ -211,7 +219,10 @@ class LinepackHour:
         return self._outcome(step, Decision(schedule, schedule.plant_mw, self.idle), step.served_nm3_h)
 
     def _as_scheduled(self) -> LinepackOperation | None:
-        """On a large network: the steady schedule, if it leaves nobody short and a step can deliver it."""
+        """On a large network, keep the steady gas schedule's caps, which saves the step for profit.
+
+        Returns None unless that schedule serves all customers and load, and a step can deliver its gas.
+        """
         if not self.pipes.is_compiled or len(self.operator.stations):
             return None
         schedule = self.pipes.schedule(self.level, self.state)
@@ -228,7 +239,11 @@ class LinepackHour:
     def _debited(
         self, setting: Setting, request: Request, decision: Decision, states: object
     ) -> tuple[Step, bool]:
-        """The step that leaves most gas in the pipes, and whether it delivers all that was decided."""
+        """The hour's last step, and whether it delivers all the gas and power of `decision`.
+
+        It refills the pipes as far as it can, and then draws least on the stores, or costs least under merit
+        order. `states` identifies the outages in the cache of steps.
+        """
         program, point, operator = self.operator.program, decision.point, self.operator
         if merit := operator.merit:
             request, infeed_gain = self._by_cost(merit, request)
@@ -306,8 +321,15 @@ class LinepackHour:
             return float(self.operator.program.solve(self.hour, steady.plant_mw).shed_mw.sum())
         return float(self.operator.settle(self.hour, self.level, self.state, self.gas).point.shed_mw.sum())
 
-    def _against(self, steady: GasSchedule, decision: Decision, unserved_nm3_h: float) -> tuple[bool, bool]:
-        """Whether the decision is no better than steady flow for all gas users, and whether it is worse."""
+    def _compare_with_steady(
+        self, steady: GasSchedule, decision: Decision, unserved_nm3_h: float
+    ) -> tuple[bool, bool]:
+        """Compare a decision with steady flow, and return two flags.
+
+        The first says that neither the customers nor the plants get more gas. The second says that steady
+        flow is better: it serves the customers at least as well, and sheds less load, or sheds the same and
+        delivers more gas.
+        """
         close_nm3_h = _SAME_FLOW * self.network.demands.flow_nm3_h.sum()
         lag_nm3_h, lag_mw = (
             unserved_nm3_h - steady.outcome.unserved_nm3_h,
@@ -323,7 +345,10 @@ class LinepackHour:
         return no_better, serves_less or bool(lag_mw > _SAME_FLOW * steady.plant_mw.sum())
 
     def _outcome(self, step: Step, decision: Decision, served_nm3_h: Floats) -> LinepackOperation:
-        """The hour's result. It is the steady one if that is better and the linepack is constant."""
+        """The hour's result from its last step.
+
+        If the step leaves the linepack unchanged and steady flow does better, it is the steady result.
+        """
         schedule, three, gas_nm3 = decision.schedule, np.ones((1, 3)), np.zeros((2, self.operator.gas_count))
         wanted_nm3_h = self.network.demands.flow_nm3_h.sum()
         unserved_nm3_h = (short := wanted_nm3_h - served_nm3_h.sum()) * (short > NOISE_NM3_H)
@@ -351,10 +376,10 @@ class LinepackHour:
         packed_nm3 = float(step.supply_nm3_h.sum() - withdrawn_nm3_h - step.station_fuel_nm3_h(self.network))
         is_still = abs(packed_nm3) <= _SAME_FLOW * withdrawn_nm3_h + NOISE_NM3_H
         no_better, is_worse = (
-            self._against(schedule, decision, unserved_nm3_h) if is_still else (False, False)
+            self._compare_with_steady(schedule, decision, unserved_nm3_h) if is_still else (False, False)
         )
         if is_worse and self.gas:  # the steady schedule assumed full stores
-            is_worse = self._against(
+            is_worse = self._compare_with_steady(
                 self.pipes.schedule(self.level, self.gas.limited(schedule.state)), decision, unserved_nm3_h
             )[1]
         # With every plant fuelled in full, or none at all, the load no longer bears on who gets gas.

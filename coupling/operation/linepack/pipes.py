@@ -1,4 +1,4 @@
-"""The gas in a variant's pipes: their states of rest, and implicit steps from any other state.
+"""Finds the pipes' states of rest, and takes one-hour time steps from any other pressures.
 
 A *state of rest* is the steady flow that the operator returns the pipes to, at the case's `linepack_fill`.
 """
@@ -55,7 +55,7 @@ class LinepackOperation:
 
 
 def _grouped(levels: int, most: int) -> Ints:
-    """For each demand level, the highest of its group, with at most `most` groups of neighbours."""
+    """Split the demand levels into at most `most` consecutive groups. Map each to its group's highest."""
     size = -(-levels // most)
     return np.minimum(np.arange(levels) // size * size + size, levels) - 1
 
@@ -64,7 +64,10 @@ def _grouped(levels: int, most: int) -> Ints:
 def _rest_from(
     pipework: Pipework, first: GasSchedule, network: Network, state: State, intact: State, fill: float
 ) -> Pack | None:
-    """A state of rest by compiled steps. It depends on nothing but its arguments, so all jobs share it."""
+    """Find a state of rest by the compiled search, starting from the intact network's schedule `first`.
+
+    The result depends only on the arguments, so it is the same whichever year asks for it first.
+    """
     assert first.outcome.dispatch is not None
     near = None if state == intact else _rest_from(pipework, first, network, intact, intact, fill)
     amounts = layout_of(network).amounts(state)
@@ -168,13 +171,13 @@ class PipeSteps:
         )
 
     def step(self, setting: Setting, pack: Pack, request: Request, key: object = None) -> Step:
-        """Take one implicit step from `pack`. One that does not involve the grid is cached by `key`."""
+        """Take one time step from `pack`, or raise `NoStep`. With a `key`, the result is cached under it."""
         if (step := self._steps.get(key)) is None:
             is_plan = request.target_nm3 is None
             warm = self._warm[is_plan, bool(request.consumer)]
             if (step := take_step(self.pipework, setting, pack, request, warm)) is None:
                 raise NoStep
-            # A plan burns more than is really burnt, and is nearer to the last plan than to the last step.
+            # A step for profit burns more than the load needs, so it starts best from the last such step.
             warm.flow_nm3_h = step.pack.flow_nm3_h if is_plan else None
             self.gas_scheduler.budget.charge(object(), _WORK_PER_STEP)
             self._steps |= {key: step} if key else {}
