@@ -26,6 +26,7 @@ class _YearProgram:
     def __init__(self, times: Ints) -> None:
         self.times, self.hours = times, len(times)
         self.entries = list[tuple[Ints, Ints, Floats]]()
+        self.losses = list[Ints]()  # the columns whose sum is minimised
         self._columns, self._rows = list[Floats](), list[Floats]()
 
     def _numbered(self, bounds: list[Floats], lower: Floats | float, upper: Floats) -> Ints:
@@ -52,11 +53,11 @@ class _YearProgram:
         self.add(balance[:, start], flow, -1.0)
         self.add(balance[:, end], flow)
 
-    def least_sum(self, columns: Ints) -> float:
-        """The minimum of the sum of these columns."""
+    def least_loss(self) -> float:
+        """The minimum of the sum of `losses`."""
         bounds = [*np.hstack(self._columns), *np.hstack(self._rows)]
         gain = np.zeros(len(bounds[0]))
-        gain[columns] = -1.0
+        gain[np.concatenate(self.losses, axis=None)] = -1.0
         if (best := solve_large(gain, Entries.join(*self.entries), bounds)) is None:
             raise SolverError("HiGHS failed numerically: it found no dispatch for a year that has one")
         return max(-best, 0.0)
@@ -137,7 +138,11 @@ def _add_gas_network(program: _YearProgram, year: Years, network: Network, outpu
     program.add(balance[:, network.demands.node], served := program.columns(demand_mw), -1.0)
     # Customers get as much gas as in the simulation. Otherwise the program would divert it to the plants.
     served_mwh = demand_mw.sum() * (1 - _SERVICE_SLACK) - mw * year.unserved_nm3_h.sum()
-    program.add(program.rows(np.full(1, np.inf), served_mwh), served)
+    program.add(service := program.rows(np.full(1, np.inf), served_mwh), served)
+    # The simulation rounds the stores' flows, so it may serve a trace more gas than there is. Missing gas
+    # therefore counts as lost load, which is more than any plant could make of it.
+    program.add(service, missed := program.columns(np.full(1, np.inf)))
+    program.losses.append(missed)
     efficiencies = [(c.output_mw / np.maximum(c.fuel_mw, 1e-12)).max() for c in network.plants.curves]
     program.add(balance[:, network.plants.node], output, -1 / np.maximum(efficiencies, 1e-12))
     return balance, supply
@@ -211,6 +216,7 @@ def least_loss_mwh(year: Years) -> float | None:
         return None
     program = _YearProgram(times)
     power, shed = _add_grid(program, year)
+    program.losses.append(shed)
     unit = np.where(operator.stores["holds_gas"], mwh_per_nm3(network) if network else 0.0, 1.0)
     no_columns = np.zeros((len(times), 0), np.int64)
     give, take = _add_levels(program, year, unit) if len(unit) else (no_columns, no_columns)
@@ -229,4 +235,4 @@ def least_loss_mwh(year: Years) -> float | None:
         program.add(drawn := program.rows(np.zeros((len(times), gas))), supply[:, own])
         program.add(drawn, give[:, :gas], -1.0)
         program.add(balance[:, network.supplies.node[own]], take[:, :gas], -1.0)
-    return program.least_sum(shed)
+    return program.least_loss()

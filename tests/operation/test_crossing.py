@@ -74,6 +74,10 @@ def test_years(seed):
     check_years(Crossing(seed, timed=True), count=2)
 
 
+def test_a_year_whose_customers_empty_a_store_but_for_its_rounding():
+    check_years(Crossing(4016, timed=True), count=1)
+
+
 @pytest.mark.parametrize("seed", SEEDS[:: min(SPARSELY, 2)])
 def test_years_on_a_meshed_network_with_cycling_stores(seed, monkeypatch):
     if seed == FLAT_OPTIMUM:
