@@ -10,6 +10,15 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+FIRST = ("test_compiled.py", "test_compiled_steps.py", "test_docs.py")
+WITHOUT_KERNELS = tuple(
+    f"test_{start}"
+    for start in (
+        *("hand_typed", "hours", "import_", "large_files", "pandapipes", "pandapower", "pypsa", "reading"),
+        *("records", "timestamps", "variants", "workbook"),
+    )
+)
+
 
 @pytest.fixture(autouse=True)
 def wide_terminal():
@@ -42,11 +51,19 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    """The longest tests go first, so that no core waits for them at the end."""
+    """Order the tests for two workers, each of which starts with one half of the list.
+
+    The first compiles the kernels, which takes over a minute, and then runs the longest tests. Meanwhile the
+    second has tests that need no kernel. Otherwise both would compile the same ones.
+    """
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
-    items.sort(key=lambda item: item.path.name != "test_docs.py")
+    plain = [item for item in items if item.path.name.startswith(WITHOUT_KERNELS)]
+    others = [item for item in items if not item.path.name.startswith(WITHOUT_KERNELS)]
+    others.sort(key=lambda item: FIRST.index(item.path.name) if item.path.name in FIRST else len(FIRST))
+    half = len(items) // 2
+    items[:] = others[:half] + plain + others[half:]
 
 
 def pytest_collection_finish():
