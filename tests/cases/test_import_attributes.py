@@ -283,7 +283,7 @@ def test_pandapower_has_the_same_flows_whatever_its_harmless_attributes(grid):
             ):
                 changed[table][name], count = 1.0 if "vm_" in name else 0.4, count + 1
     for net in (plain, changed):
-        pp.rundcpp(net)
+        pp.rundcpp(net, numba=False)
     assert count > 100
     for table, column in (("res_line", "p_from_mw"), ("res_trafo", "p_hv_mw"), ("res_ext_grid", "p_mw")):
         assert changed[table][column].tolist() == pytest.approx(plain[table][column].tolist(), abs=1e-9)
