@@ -118,6 +118,8 @@ def _lost_by_day(years: Years, lost: Shortfalls) -> tuple[Ints, Floats]:
 
 def _unserved_by_day(years: Years, spans: GasShortfalls, end: int) -> tuple[Ints, Floats]:
     """For each simulated day with unserved gas: its day of the year, and a row of its weighted Nm³."""
+    if not len(spans.at):
+        return spans.at, np.zeros((1, 0))
     calendar = years.history.system.calendar
     year, start = np.divmod(spans.at, calendar.hours)
     stop = start + spans.length_h

@@ -22,7 +22,7 @@ OUTCOMES = (VALUE, LOW, HIGH, UNLIMITED)
 
 
 def _widened(by_state: Floats, states: int) -> Floats:
-    return np.pad(by_state, ((0, 0), (0, max(states - by_state.shape[1], 0))))
+    return np.hstack([by_state, np.zeros((len(by_state), max(states - by_state.shape[1], 0)))])
 
 
 def _add_by_state(earlier: Floats, later: Floats) -> Floats:

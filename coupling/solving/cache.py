@@ -35,8 +35,8 @@ class StateCache:
             self.tables[network] = StateTable(network, self.solver, self.runner, self.checkpoint, base_table)
         return self.tables[network]
 
-    def prove(self, list_gaps: Callable[[], Iterable[OptimalityGap]]) -> None:
-        """Spend the budget for proofs on the gaps that `list_gaps` yields. Only the `auto` solver does so."""
-        effort = self.effort * self.proof_share
+    def prove(self, list_gaps: Callable[[], Iterable[OptimalityGap]], share: float = 1.0) -> None:
+        """Spend this share of the budget for proofs on the gaps that `list_gaps` yields. Only `auto` proves."""
+        effort = self.effort * self.proof_share * share
         if effort and self.tables and self.solver == "auto":
             prove(list(self.tables.values()), list_gaps, effort, self._sets, self.runner.report, self._joint)

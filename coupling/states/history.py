@@ -69,6 +69,7 @@ class History:
         self._anchors = None
         if tilts and self._strata:
             self._anchors = Anchors(self.system, tilts, method.seed, years, self._strata)
+        self._even = self.system.profile("")  # the failure profile of a component that has none
         self._own: dict[str, list[Steps]] = {}
         self._units: dict[str, list[Steps]] = {}
         self._speeds: dict[Site, Floats] = {}
@@ -137,7 +138,9 @@ class History:
         if process is None:
             return [Steps.constant(component.availability)] * component.count
         name, lead_in_h = (process.profile, process.lead_in_h) if isinstance(process, Cycle) else ("", 0)
-        paces = self.system.profile(name).reshape(-1, hours := lead_in_h + self.hours)
+        paces = (self.system.profile(name) if name else self._even).reshape(
+            -1, hours := lead_in_h + self.hours
+        )
         keys = (key_of(self._seed, component.id, unit) for unit in range(component.count))
         units = [
             unit_steps(

@@ -1,9 +1,10 @@
 """A sequential run of several variants on shared draws, in rounds of years."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
-from functools import cache, partial, reduce
+from functools import cache, cached_property, partial, reduce
+from math import ceil
 from operator import add
 
 import numpy as np
@@ -23,6 +24,7 @@ from coupling.operation.screening.event_scan import can_scan_events
 from coupling.operation.screening.hour_screening import can_screen_hours, most_rows
 from coupling.operation.years import Operators, Years
 from coupling.solving.jobs import Entry, JobQueue, SolvedStates, Unsolved
+from coupling.solving.progress import portion
 from coupling.solving.proofs import uncertainty_shares
 from coupling.states.history import History, components_of, drawn_strata
 from coupling.states.importance_sampling import Tilts, key_of, plain_share, too_rare
@@ -47,6 +49,9 @@ _SCREENED_PER_DISPATCHED = (
 )
 _CHANGES_IN_BLOCK = 250_000
 _MOST_YEARS_IN_BLOCK = 2048
+# A short first run: its hours, and its shares of the budget for proofs and of the progress bar.
+_EARLY_HOURS, _EARLY_SHARE, _EARLY_PROGRESS = 25_000, 0.25, 0.05
+_ANY_WIDTH = 1e12  # a tolerance that every band meets
 _BLOCKS_IN_JOB = 8
 _CONTROL_WIDTH = 0.01
 # The standard error is not trusted for stopping with fewer years, or fewer years with a loss.
@@ -244,6 +249,30 @@ class SequentialRun(JobRun[SequentialEstimator]):
         sites, sums = Sites(variant, firm_mw), YearSums(variant)
         self._advance([sites], [sums], range(years), years)
         return self._estimator(sites, sums, years, [])
+
+    @cached_property
+    def _early_years(self) -> int:
+        """The length of a short first run whose proofs make the whole one quicker, or 0 if none would.
+
+        In a band of gas demand with an unproven corner, every hour is dispatched in narrower bands.
+        """
+        variant = self._sites[0].variant
+        years = ceil(_EARLY_HOURS / variant.system.hours)
+        is_banded = variant.is_banded and not runs_hourly(variant)
+        return years * (is_banded and self._cache.solver == "auto" and self._method.most_steps >= 5 * years)
+
+    def _rounds(self) -> Iterator[None]:
+        if self._early_years:
+            early = copy(self)  # it only ranks the states, so it needs no narrower bands
+            early._solve_effort = replace(self._solve_effort, effort=0.0, tolerance=_ANY_WIDTH)
+            with portion(_EARLY_PROGRESS, "years"):
+                *_, early._latest = early._results_by_round(self._early_years)
+                self._cache.prove(early._optimality_gaps, _EARLY_SHARE)
+                self._queue.refresh()
+        yield from super()._rounds()
+
+    def _prove(self) -> None:
+        self._cache.prove(self._optimality_gaps, 1 - _EARLY_SHARE * bool(self._early_years))
 
     def _results_by_round(self, last: int | None) -> Iterator[list[SequentialEstimator]]:
         sums, done, last = (
