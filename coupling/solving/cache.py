@@ -36,7 +36,7 @@ class StateCache:
         return self.tables[network]
 
     def prove(self, list_gaps: Callable[[], Iterable[OptimalityGap]], share: float = 1.0) -> None:
-        """Spend this share of the budget for proofs on the gaps that `list_gaps` yields. Only `auto` proves."""
+        """With the `auto` solver, spend this share of the budget for proofs on the gaps of `list_gaps`."""
         effort = self.effort * self.proof_share * share
         if effort and self.tables and self.solver == "auto":
             prove(list(self.tables.values()), list_gaps, effort, self._sets, self.runner.report, self._joint)

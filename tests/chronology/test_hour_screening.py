@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import firmgas
 from coupling.operation.operator import Operator
 from coupling.operation.schedule.scheduler import SolveEffort
+from coupling.operation.screened_years import ScreenedYears
 from coupling.operation.screening.hour_screening import HourScreen
 from coupling.solving.jobs import SolvedStates
 from coupling.states.history import History
@@ -156,3 +157,22 @@ def test_the_linear_program_serves_a_safe_hour_and_any_charging(seed, firm_mw):
         hour = Hour(hours.supply_mw[row], hours.load_mw[row], hours.lines_up[row], none, *stores)
         point = operator.program.solve(hour, none)
         assert not point.shed_mw.any() and point.take_mw == pytest.approx(take_mw)
+
+
+def test_early_proofs_let_the_years_of_a_banded_case_be_screened(monkeypatch):
+    """The first pass proves no corner of utility's bands, so at first nearly every hour is kept."""
+    screened, kept_shares = ScreenedYears._screened, {}
+
+    def watched(years, is_whole):
+        found = screened(years, is_whole)
+        if years.history.variant.network:
+            kept_shares[len(years.history.years)] = len(found[0]) / years.history.size
+        if len(kept_shares) == 2:
+            raise KeyboardInterrupt  # the long run has begun
+        return found
+
+    monkeypatch.setattr(ScreenedYears, "_screened", watched)
+    with pytest.raises(KeyboardInterrupt):
+        firmgas.assess("utility", firmgas.Sequential(years=15), workers=1)
+    early, later = kept_shares.values()
+    assert early > 0.9 and later < 0.1
