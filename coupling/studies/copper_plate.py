@@ -80,9 +80,7 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
             )
             schedules = [schedule for schedule in schedules if may_raise_output(schedule, self._joint)]
             if step is None:
-                self._most |= self._improved(
-                    [schedule for schedule in schedules if schedule not in self._most], self._joint
-                )
+                self._find_most([schedule for schedule in schedules if schedule not in self._most])
             sides[key] = replace(
                 side,
                 most={schedule: self._most.get(schedule) or schedule.unproven() for schedule in schedules},
@@ -91,6 +89,27 @@ class CopperPlateRun(Run[CopperPlateEstimator]):
             CopperPlateEstimator(variant, sides[key], step or self._source.step, step is None)
             for variant, key in zip(self._variants, keys, strict=True)
         ]
+
+    def _origin(self, schedule: GasSchedule) -> GasSchedule:
+        """The furthest ancestor that has the same dispatch, and every feasible point of this state."""
+        table, state = self._cache.table(schedule.network), schedule.state
+        while table.layout.shrinks_parent(state):
+            if table[parent := table.layout.parent(state) or ()].dispatch is not schedule.outcome.dispatch:
+                break
+            state = parent
+        return schedule if state == schedule.state else GasSchedule(schedule.network, state, table[state])
+
+    def _find_most(self, schedules: list[GasSchedule]) -> None:
+        """Find each schedule's most output. If its origin is proven to gain nothing, neither can it."""
+        origins = {schedule: self._origin(schedule) for schedule in schedules}
+        new = [each for each in dict.fromkeys(origins.values()) if each not in self._most]
+        self._most |= self._improved(new, self._joint)
+        for schedule, origin in origins.items():
+            own, most = schedule.outcome, self._most[origin].outcome
+            gains_nothing = most.proven and most.gas_fired_mw == own.gas_fired_mw
+            if gains_nothing and is_certain(schedule, self._joint):
+                self._most.setdefault(schedule, replace(schedule, outcome=most))
+        self._most |= self._improved([each for each in schedules if each not in self._most], self._joint)
 
     def _improved(
         self, schedules: list[GasSchedule], joint: bool, stage: int = 0
