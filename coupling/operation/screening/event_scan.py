@@ -201,9 +201,10 @@ def _scan(
 def short_hours(
     history: History, gas_mw: Steps, least_gas_mw: Steps, firm_mw: float, stores: Stores
 ) -> tuple[Ints, Floats, Floats]:
-    """The hours short at the least gas-fired output, their need for it, and the reserve histogram.
+    """The hours that may lose load, the gas-fired output that each needs, and the reserve histogram.
 
-    The hours after each are included too, until the stores are certain to be full again.
+    An hour may lose load if it does so with the gas-fired plants at `least_gas_mw`. The hours after it are
+    included too, until the stores are certain to be full again.
     """
     variant = history.variant
     fleet = [(steps, unit.unit_mw) for unit, steps in fleet_steps(history)]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from coupling.operation.operator import Operator
 from coupling.operation.screening.event_scan import depends_on_weather, fleet_steps
-from coupling.operation.screening.participation import Demand, LineFlows, Supply, witnessed
+from coupling.operation.screening.participation import Demand, LineFlows, Supply, mark_safe_hours
 from coupling.states.history import History
 from coupling.states.hours import Hours
 from coupling.states.situations import Situations
@@ -167,7 +167,7 @@ class HourScreen:
             with suppress(NoFlowError):
                 network = self._flows(nodes, demand_mw)
         safe, margin_mw = np.zeros(shape := (len(history.years), history.hours), bool), np.empty(shape)
-        witnessed(supply, Demand(demand_mw.sum(axis=1), shapes, *years), *network, safe, margin_mw)
+        mark_safe_hours(supply, Demand(demand_mw.sum(axis=1), shapes, *years), *network, safe, margin_mw)
         # Deferred load is lost once it has waited too long, however well that later hour is served.
         is_at_risk = (first := ~safe).copy()
         for wait_h in {int(each) for each in stores["window_h"] if each < np.inf}:

@@ -15,8 +15,8 @@ from electric.outages import Rerouting
 from gasnet.data.network import Bools, Floats, Ints
 
 _ROUNDING_MW = 1e-9  # far below the threshold for lost load
-_EASINGS = 12
-_AIM, _BOLDEST = 0.9, 0.9  # of a limit, and of a source's room in one step
+_REDISPATCH_STEPS = 12
+_AIM, _LARGEST_STEP = 0.9, 0.9  # of a limit, and of a source's room in one step
 _LEAST_SLOPE = 1e-2  # longer steps would magnify rounding into an imbalance
 _SPARE = 1.4  # times what is drawn
 _TINY = 1e-30
@@ -82,7 +82,11 @@ def _take_shares(
     most_mw: Floats,
     shared: Floats,
 ) -> None:
-    """Fill in the flows of each shape of load, and the least and the most that all else adds to them."""
+    """Compute the line flows under the participation factors `share`.
+
+    `slopes` receives the flow per unit of each load shape. `least_mw` and `most_mw` receive the range of what
+    the constant load, the stores' charging and the phase shifts add. `shared` is work space.
+    """
     sources, shapes, lines = len(share), len(slopes), len(shared)
     for line in range(lines):
         shared[line] = 0.0
@@ -147,7 +151,7 @@ def _worst(
 
 
 @_compiled
-def _ease(share: Floats, most: Floats, flow_mw: Floats, line: int, wanted: float) -> None:
+def _shift_shares(share: Floats, most: Floats, flow_mw: Floats, line: int, wanted: float) -> None:
     """Shift the sources' shares within their limits, to change a line's flow per MW drawn by `wanted`."""
     rooms = mean = square = 0.0
     for source in range(len(share)):
@@ -157,17 +161,20 @@ def _ease(share: Floats, most: Floats, flow_mw: Floats, line: int, wanted: float
     for source in range(len(share)):
         room, slope = min(share[source], most[source] - share[source]), flow_mw[source, line] - mean
         square, steepest = square + room * slope * slope, max(steepest, abs(slope) if room > 0 else 0.0)
-    step = min(max(wanted / max(square, _TINY), -_BOLDEST / steepest), _BOLDEST / steepest)
+    step = min(max(wanted / max(square, _TINY), -_LARGEST_STEP / steepest), _LARGEST_STEP / steepest)
     for source in range(len(share)):
         room = min(share[source], most[source] - share[source])
         share[source] += step * room * (flow_mw[source, line] - mean)
 
 
 @_compiled
-def witnessed(
+def mark_safe_hours(
     supply: Supply, demand: Demand, flows: LineFlows, outages: Rerouting, safe: Bools, margin_mw: Floats
 ) -> None:
-    """Fill in, by year and hour, whether the participation factors serve the load, and supply less load."""
+    """Fill in `safe` and `margin_mw` (supply less load), each by year and hour.
+
+    An hour is safe if some participation factors serve its load and any charging within all limits.
+    """
     known_mw, at, changed, change_mw, weather_source, weather_mw = supply
     (total_mw, profiles, firsts, factors), (base_mw, limits_mw, groups, lines_at, reaches) = demand, flows
     sources, shapes, lines, hours = known_mw.shape[1], profiles.shape[1], base_mw.shape[1], safe.shape[1]
@@ -229,7 +236,7 @@ def witnessed(
                 share[source] = own_mw + counted * (most[source] - own_mw)
                 share[source] /= steady_mw + counted * (usable_mw - steady_mw)
                 most[source] /= max(drawn_mw, _ROUNDING_MW)
-            for _ in range(_EASINGS):
+            for _ in range(_REDISPATCH_STEPS):
                 _take_shares(share, flow_mw, total_mw, slopes, least_mw, most_mw, now_mw)
                 fitted = safe[year, hour] = not _overloads(
                     load, slopes, least_mw, most_mw, limits_mw, group, now_mw
@@ -237,4 +244,4 @@ def witnessed(
                 if fitted:
                     break
                 worst, wanted_mw = _worst(now_mw, least_mw, most_mw, limits_mw, group)
-                _ease(share, most, flow_mw, worst, wanted_mw / max(drawn_mw, _ROUNDING_MW))
+                _shift_shares(share, most, flow_mw, worst, wanted_mw / max(drawn_mw, _ROUNDING_MW))
