@@ -147,33 +147,45 @@ def _price_infeasibility(tableau: Vector, basic: Records, rows: int, columns: in
 
 
 @kernel
-def _entering(
-    tableau: Vector, nonbasic: Records, rows: int, columns: int, is_infeasible: bool, by_index: bool
+def _usable_slope(nonbasic: Records, k: int, slope: float) -> float:
+    """The size of a slope if nonbasic variable k can move up it, and otherwise 0 or less.
+
+    The callers spend much of the solver's time here, so it has no branch that a processor could mispredict.
+    """
+    variable = nonbasic[k]
+    return max(slope * (variable.value < variable.upper), -slope * (variable.value > variable.lower))
+
+
+@kernel
+def _entering_for_feasibility(
+    tableau: Vector, nonbasic: Records, rows: int, columns: int, by_index: bool
 ) -> tuple[int, float]:
-    """The nonbasic variable to move, or −1, and its direction. `by_index` is Bland's rule against cycling."""
-    chosen, direction, best, best_goal = -1, 0.0, -inf, GOALS
+    """The nonbasic variable that removes violations at the least loss in the goals, or −1, and its slope."""
+    chosen, best, firsts, seconds, slopes = -1, -inf, tableau[rows], tableau[rows + 1], tableau[rows + GOALS]
     for k in range(columns):
-        goal, first, second = 0, tableau[rows, k], tableau[rows + 1, k]
-        if is_infeasible:
-            slope, least = tableau[rows + GOALS, k], _LEAST_PIVOT
-        elif abs(first) > _LEAST_GAIN:
-            slope, least = first, _LEAST_GAIN
-        else:
-            slope, least, goal = second, _LEAST_GAIN, 1
-        variable = nonbasic[k]
-        may_rise, may_fall = variable.value < variable.upper, variable.value > variable.lower
-        if not ((slope > least and may_rise) or (slope < -least and may_fall)):
-            continue
-        sign, score = (1.0 if slope > 0 else -1.0), abs(slope)
-        if by_index:
-            score = -float(variable.index)
-        elif is_infeasible:  # the least loss in the goals for each unit of violation removed
-            score = (
-                min(sign * (first + 1e-4 * second), 0.0) - _MOVE_COST_WEIGHT * variable.move_cost
-            ) / score
-        if goal < best_goal or (goal == best_goal and score > best):
-            chosen, direction, best, best_goal = k, sign, score, goal
-    return chosen, direction
+        sign, variable = 2.0 * (slopes[k] > 0) - 1, nonbasic[k]
+        gain = min(sign * (firsts[k] + 1e-4 * seconds[k]), 0.0) - _MOVE_COST_WEIGHT * variable.move_cost
+        score = -float(variable.index) if by_index else gain / abs(slopes[k])
+        if (_usable_slope(nonbasic, k, slopes[k]) > _LEAST_PIVOT) & (score > best):
+            chosen, best = k, score
+    return chosen, slopes[chosen]
+
+
+@kernel
+def _entering_for_goals(
+    tableau: Vector, nonbasic: Records, rows: int, columns: int, by_index: bool
+) -> tuple[int, float]:
+    """The nonbasic variable that best raises the first goal, or else the second, or −1, and its slope."""
+    for goal in range(GOALS):
+        chosen, best, slopes, firsts = -1, -inf, tableau[rows + goal], tableau[rows]
+        for k in range(columns):
+            slope = _usable_slope(nonbasic, k, slopes[k]) * ((goal == 0) | (abs(firsts[k]) <= _LEAST_GAIN))
+            score = -float(nonbasic[k].index) if by_index else slope
+            if (slope > _LEAST_GAIN) & (score > best):
+                chosen, best = k, score
+        if chosen >= 0:
+            return chosen, slopes[chosen]
+    return -1, 0.0
 
 
 @kernel
@@ -230,10 +242,14 @@ def _simplex(
     bland_from = 30 + 3 * (rows + columns)
     for iteration in range(4 * bland_from):
         is_infeasible = _price_infeasibility(tableau, basic, rows, columns, slack)
-        k, direction = _entering(tableau, nonbasic, rows, columns, is_infeasible, iteration > bland_from)
+        by_index = iteration > bland_from  # Bland's rule against cycling
+        if is_infeasible:
+            k, slope = _entering_for_feasibility(tableau, nonbasic, rows, columns, by_index)
+        else:
+            k, slope = _entering_for_goals(tableau, nonbasic, rows, columns, by_index)
         if k < 0:
             return not is_infeasible
-        entering = nonbasic[k]
+        entering, direction = nonbasic[k], 1.0 if slope > 0 else -1.0
         end = entering.upper if direction > 0 else entering.lower
         i, step = _leaving(tableau, basic, rows, k, direction, abs(end - entering.value), slack)
         if step == inf:

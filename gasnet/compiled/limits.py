@@ -11,7 +11,7 @@ from gasnet.compiled.model import FORWARD, LIMITS_PER_LINK, REVERSE, GasModel
 from solvers.dense_simplex import dot, fill
 from solvers.kernels import Records, kernel
 
-_HIGHEST_RATIO, _LOWEST_RATIO, _BOOST = range(LIMITS_PER_LINK)
+_HIGHEST_RATIO, _BOOST = 0, 2  # of the limits of a link. The lowest ratio is 1.
 _PRESSURE_TOLERANCE = 4e-8  # of the highest potential; the checker allows 1e-7
 _MOST_NEW_ROWS = 8
 _TYPICAL_BOOST = 0.1  # of the highest potential

@@ -8,7 +8,13 @@ optimal. Where limits bind, the steps have move limits, and the result is a loca
 from math import inf
 
 from gasnet.compiled.flow import solve_flow
-from gasnet.compiled.limits import check_limits, drop_slack_limits, monitor_near_limits, write_rows
+from gasnet.compiled.limits import (
+    check_limits,
+    drop_slack_limits,
+    free_network_rows,
+    monitor_near_limits,
+    write_rows,
+)
 from gasnet.compiled.model import FORWARD, OPEN, REVERSE, GasModel
 from gasnet.compiled.relaxation import MOST_NODES, bound_goals, write_cut
 from gasnet.compiled.stations import LOCKED, bypass_reversed_stations, set_link_bounds, take_link_modes
@@ -237,6 +243,23 @@ def _track(gas: GasModel) -> bool:
     return False
 
 
+@inlined_kernel
+def _keep_start(gas: GasModel) -> bool:
+    """After a search that found no point, make the starting flow the best. Returns whether it is feasible.
+
+    Only the columns that move no gas, such as those of a grid, may change.
+    """
+    _return_to_best(gas)  # which is still the start
+    _reset_move_limits(gas, 0.0)
+    set_link_bounds(gas, False)
+    apply_move_limits(gas.program, gas.column, False)
+    free_network_rows(gas)
+    if not (branch_and_bound(gas.program, MOST_NODES)[0] and solve_flow(gas) and check_limits(gas)):
+        return False
+    _keep_best(gas, gas.program.value[0], gas.program.value[1])
+    return True
+
+
 @kernel
 def _bypass_next_station(gas: GasModel) -> bool:
     """Return to the best point and bypass one more station. Returns False if none is left to try.
@@ -287,19 +310,23 @@ def optimise(gas: GasModel, tries_bypasses: bool) -> int:
 
     The status then holds the best values and their bounds. After a LOCAL_OPTIMUM the program's rows are
     those of the relaxation, for further bounds. If the status `may_track` and limits bound the last solve,
-    the first feasible point of `_track` is taken without a search.
+    the first feasible point of `_track` is taken without a search. With `may_keep_start`, the starting
+    flow is the result if it is feasible and the search finds no other.
     """
     status, program = gas.status[0], gas.program
     if (status.needs_tree and not build_tree(gas)) or (status.needs_flow and not solve_flow(gas)):
         return NOT_FOUND
     drop_slack_limits(gas, (1 if status.is_congested else 3) * _MARGIN * status.throughput_mw)
-    status.first_best, status.second_best, status.has_bound = -inf, -inf, False
+    _keep_best(gas, -inf, -inf)
     status.first_bound, status.second_bound = best_within_bounds(program, 0), best_within_bounds(program, 1)
+    status.has_bound = False
     for e in range(status.links):
         gas.edge[e].stops, gas.edge[e].reversals, gas.edge[e].was_tried = 0, 0, False
     if status.may_track and status.is_congested and not status.is_on_limits:
         if _track(gas):
             return PROVEN if _meets_bound(gas) else LOCAL_OPTIMUM
+        if status.may_keep_start:
+            _return_to_best(gas)
         if status.needs_flow and not solve_flow(gas):
             return NOT_FOUND
     purpose, starts = _CONFIRM if status.is_on_limits else _IMPROVE, 0
@@ -315,6 +342,8 @@ def optimise(gas: GasModel, tries_bypasses: bool) -> int:
             purpose = _IMPROVE
             continue
         if status.first_best == -inf:
+            if status.may_keep_start and _keep_start(gas):
+                break
             status.needs_flow = True
             return NOT_FOUND
         if _meets_bound(gas):

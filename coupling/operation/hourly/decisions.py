@@ -136,13 +136,27 @@ def _read_power(model: HourlyModel, program: DenseProgram, year: YearInputs, now
 
 
 @kernel
+def _only_total_counts(model: HourlyModel) -> bool:
+    """Whether any split of the same total output would allow the hour's dispatch.
+
+    That is so on a copper plate, as long as no plant burns backup fuel.
+    """
+    holds = model.control[0].is_copper_plate
+    for k in range(len(model.stores)):
+        holds &= not (model.stores[k].is_backup_fuel and model.used[GIVE, k] > 0)
+    return holds
+
+
+@kernel
 def _holds_at_least_output(model: HourlyModel, goals: tuple[float, float]) -> bool:
     """Whether the grid still reaches `goals` with the least output that the optimal schedule might allow."""
     control, spare_mw = model.control[0], total(model.limit_mw) - model.control[0].least_output_mw
-    for attempt in range(1 if control.only_total_counts or control.has_plant_floors else 2):
+    by_total = _only_total_counts(model)
+    control.has_plant_floors &= not by_total
+    for attempt in range(1 if by_total or control.has_plant_floors else 2):
         for plant in range(0 if control.has_plant_floors else len(model.floor_mw)):
             floor_mw = model.limit_mw[plant] - spare_mw  # the others cannot give more than their limits
-            if control.only_total_counts:
+            if by_total:
                 floor_mw = model.scheduled_mw[plant] * control.least_output_mw / control.output_mw
             elif attempt and model.scheduled_mw[plant] > 0:
                 floor_mw = scheduled_extreme_mw(model.schedule, plant, -1.0)
@@ -210,7 +224,7 @@ def dispatch_power(model: HourlyModel, year: YearInputs, record: YearRecord, now
     # A dispatch that serves every customer is open to joint coupling, whatever the optimal schedule is.
     is_open = control.is_joint and control.unserved_mw == 0 and not control.has_drives
     may_give_less = control.least_output_mw < control.output_mw or (
-        is_unproven and not control.only_total_counts and not is_full
+        is_unproven and not is_full and not _only_total_counts(model)
     )
     if may_give_less and not is_open and not _holds_at_least_output(model, goals):
         return NOT_FOUND
@@ -220,7 +234,8 @@ def dispatch_power(model: HourlyModel, year: YearInputs, record: YearRecord, now
         return PROVEN
     if control.is_joint:
         return LOCAL_OPTIMUM if control.least_unserved_mw == control.most_unserved_mw else NOT_FOUND
-    is_known = not is_unproven or (control.only_total_counts and control.most_output_mw == control.output_mw)
+    is_pooled = control.is_copper_plate and not control.has_backup
+    is_known = not is_unproven or (is_pooled and control.most_output_mw == control.output_mw)
     return PROVEN if is_known and not control.can_redispatch else NOT_FOUND
 
 
@@ -248,14 +263,16 @@ def is_short_of_gas(model: HourlyModel) -> bool:
 
 
 @inlined_kernel
-def solve_coupled(model: HourlyModel, starts_from_schedule: bool) -> int:
+def solve_coupled(model: HourlyModel, is_first: bool) -> int:
     """Solve the coupled program, and return the solver's status.
 
-    It starts from the previous hour's point, or failing that from the schedule's, which is always feasible
-    for the gas network.
+    The hour's first solve starts from the previous hour's point. If that fails or gas is short, it starts
+    from the schedule's, which is always feasible for the gas network. A later solve starts from the result
+    of the one before, which is feasible for it.
     """
     control, found = model.control[0], NOT_FOUND
-    for attempt in range(1 if starts_from_schedule else 0, 2):
+    for attempt in range(1 if is_first and is_short_of_gas(model) else 0, 2):
+        model.coupled.status[0].may_keep_start = attempt > 0 or not is_first
         if attempt:
             copy_point(model.coupled, model.schedule, is_short_of_gas(model))
         found = optimise(model.coupled, control.is_new_situation)

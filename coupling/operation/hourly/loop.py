@@ -241,7 +241,7 @@ def _read_stores(model: HourlyModel, record: YearRecord, now: int, step: int) ->
 @inlined_kernel
 def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, stage: int) -> int:
     """Optimise the hour's goals from `stage` on. Returns the stage that needs the operator, or CLOSE_HOUR."""
-    control, step = model.control[0], _FLOORS
+    control, status, step = model.control[0], model.coupled.status[0], _FLOORS
     if stage == DISPATCH_POWER:
         if control.needs_schedule:
             update_schedule(model)
@@ -276,9 +276,10 @@ def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, 
             set_cost_goals(model)
         elif step > _DEBIT and control.by_cost:
             set_injection_goals(model, step == _FILLING)
-        model.coupled.status[0].may_track = control.may_track and step >= _DEBIT
-        is_first = step < _DEBIT or (step == _DEBIT and not control.has_binding_floor)
-        found = solve_coupled(model, is_first and is_short_of_gas(model))
+        status.may_track, was_congested = control.may_track and step >= _DEBIT, status.is_congested
+        found = solve_coupled(model, step < _DEBIT or (step == _DEBIT and not control.has_binding_floor))
+        # The floors' goal seldom presses against the pipes' limits, but the least cost after it does again.
+        status.is_congested |= was_congested and step == _FLOORS and control.may_track
         if _FLOORS <= step <= _DEBIT and found != PROVEN and is_short_of_gas(model) and not with_slack:
             with_slack = True
             continue

@@ -30,9 +30,9 @@ _CONTROL = record_type(
     " output_mw least_output_mw most_output_mw unserved_mw least_unserved_mw most_unserved_mw",  # scheduled
     "gas_stores first_supply first_plant event level mode_row schedule_status"
     " call_until operated_from operated_until",
-    "is_joint can_redispatch has_ties only_total_counts has_drives has_grid stops_when_short"
+    "is_joint can_redispatch has_ties is_copper_plate has_drives has_grid stops_when_short"
     " may_refine_schedule may_refine_debit needs_schedule is_new_outage is_new_situation has_plant_floors"
-    " has_binding_floor has_store_to_fill may_track"
+    " has_binding_floor has_store_to_fill may_track has_backup"
     " is_short_of_gas by_cost debits",  # the last: whether goals 4 and 5 are solved
 )
 HOUR = record_type(
@@ -178,7 +178,8 @@ def _control(operator: Operator) -> Records:
         "is_joint": operator.joint,
         "can_redispatch": is_derated or any(map(operator.can_redispatch, networks)),
         "has_ties": is_derated or any(ties_of(each).split for each in networks),
-        "only_total_counts": operator.sites.wiring.is_copper_plate and not operator.has_backup,
+        "is_copper_plate": operator.sites.wiring.is_copper_plate,
+        "has_backup": operator.has_backup,
         "has_drives": len(operator.drives) > 0,
         "stops_when_short": operator.has_linepack,
         "by_cost": bool(operator.merit),

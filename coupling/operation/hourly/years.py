@@ -174,14 +174,17 @@ class HourlyYears(Years):
 
     @property
     def plant_mw(self) -> Floats:
+        """By hour and plant: the output that its gas supply allows."""
         return self._record.granted_mw
 
     @property
     def limit_mw(self) -> Floats:
+        """By hour and plant: what it could give with unlimited fuel."""
         return self._record.limit_mw
 
     @property
     def unserved_nm3_h(self) -> Floats:
+        """By hour: the gas demand that is not served."""
         return self._record.hour["unserved_nm3_h"]
 
     def gas_flows_nm3_h(self) -> Floats:
@@ -197,6 +200,7 @@ class HourlyYears(Years):
 
     @property
     def backup_mw(self) -> Floats:
+        """By hour: the output on backup fuel."""
         return self._record.hour["backup_mw"]
 
     @property
@@ -250,6 +254,7 @@ class HourlyYears(Years):
         return by_class
 
     def gas_shortfalls(self) -> GasShortfalls:
+        """The gas that customers do not get, in all and by priority class, with bounds."""
         hour = self._record.hour
         at = np.flatnonzero((hour["most_unserved_nm3_h"] > 0) | (hour["spared_mw"] > 0))
         nm3_h = np.dstack([_ranges(hour[at], "unserved_nm3_h"), self._unserved_by_class(at)])
@@ -257,6 +262,7 @@ class HourlyYears(Years):
         return GasShortfalls.of(self.history.variant, at, np.ones_like(at), nm3_h)
 
     def gas_means(self) -> Floats:
+        """Means over each year (columns): unserved gas and its bounds, then `Caps.curtailment` by plant."""
         record, length, years = self._record, self.history.hours, len(self.history.years)
         unserved_nm3_h, total_mw = _ranges(record.hour, "unserved_nm3_h"), _ranges(record.hour, "output_mw")
         self._widen_for_stores(unserved_nm3_h, slice(None))
