@@ -12,13 +12,36 @@ from coupling.states.severity import GasSeverity, SolverOf
 from coupling.states.streams import stream
 from coupling.system.sites import ByRow, Sites
 from coupling.system.variant import Variant
-from gasnet.data.dispatch import SNAP_MW
-from gasnet.data.network import Floats, Ints
+from gasnet.data.dispatch import SNAP_MW, Outcome
+from gasnet.data.network import Floats, Ints, Network
+from gasnet.data.state import State
+from gasnet.solve import tries_compiled
 
 # Rows: what generation alone loses, what the grid adds and what gas adds, in MW; and the gas unserved.
 LOST_LOAD, UNSERVED = slice(3), 3
 _WEATHER_DRAWS = 20_000
 _MOST_GAS_WORK = 5_000  # the limit on gas solves, in equivalents of a small LP
+
+
+def _with_local_optima(solver_of: SolverOf, variant: Variant) -> SolverOf:
+    """A solver that takes a large network's outages to a local optimum in compiled code, without a search.
+
+    That is a hundred times quicker, so the pilot's limited work reaches every outage.
+    """
+    top = variant.networks[0]
+    if not tries_compiled(top, "fast", top.minimum_pressure == "delivery"):
+        return solver_of
+    from gasnet.compiled.single_state import compiled_outcome  # numba is slow to import
+
+    (intact,) = solver_of(top)([variant.intact])
+
+    def solve(network: Network, state: State) -> Outcome:
+        if network is top and state == variant.intact:
+            return intact
+        found = intact.dispatch and compiled_outcome(network, state, intact.dispatch)
+        return found or solver_of(network)([state])[0]
+
+    return lambda network: lambda states: [solve(network, state) for state in states]
 
 
 class PilotLosses:
@@ -34,7 +57,7 @@ class PilotLosses:
             is_capped = years and (variant.inventories or len(variant.networks) > 1)
             self._gas = GasSeverity(
                 variant.gas,
-                solver_of,
+                _with_local_optima(solver_of, variant) if solver_of and is_capped else solver_of,
                 variant.networks[0],
                 [each.id for each in variant.inventories] if years else [],
                 _MOST_GAS_WORK if is_capped else np.inf,
