@@ -5,7 +5,7 @@ branch and bound.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -144,8 +144,14 @@ def tries_compiled(network: Network, solver: Solver, delivery_rule: bool) -> boo
     )
 
 
-def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> Outcome:
-    """Improve on a local optimum of this same state, and with `auto` give it a short proof."""
+def refine(
+    network: Network, state: State, solver: Solver, start: Dispatch, intact: Dispatch | None = None
+) -> Outcome:
+    """Improve on `start`, a local optimum of this same state, and with `auto` give it a short proof.
+
+    On a large network the search and the proof begin at the `intact` network's dispatch instead, if given.
+    They then depend on the state alone, so later runs and other variants that meet it find them cached.
+    """
     attempt = _attempt(network, state, network.minimum_pressure == "delivery")
     if attempt is None or violations(
         network, layout_of(network).amounts(state), start, attempt.problem.delivery_rule
@@ -154,11 +160,38 @@ def refine(network: Network, state: State, solver: Solver, start: Dispatch) -> O
     attempt.dispatch = start
     attempt.run_transport()
     if not attempt.proven:
+        is_large = tries_compiled(network, solver, attempt.problem.delivery_rule)
+        if is_large and intact and (shared := _refined_from(network, state, solver, _Origin.of(intact))):
+            is_better = start.profit_per_h > shared.profit_per_h + attempt.tolerance
+            best = merged(network, attempt.outcome(), shared) if is_better else shared
+            return replace(best, work=attempt.work + shared.work)
         attempt.run_search(start, expected=-np.inf)
         find(attempt, solver)
     if solver == "auto":
         run_stage(attempt, 1)
     return attempt.outcome()
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """A dispatch to start from, as a cache key that compares by content."""
+
+    content: bytes
+    dispatch: Dispatch = field(compare=False)
+
+    @classmethod
+    def of(cls, dispatch: Dispatch) -> "_Origin":
+        """The key of this dispatch."""
+        return cls(b"".join(np.asarray(part).tobytes() for part in astuple(dispatch)), dispatch)
+
+
+@lru_cache(maxsize=4096)
+def _refined_from(network: Network, state: State, solver: Solver, origin: _Origin) -> Outcome | None:
+    """Refine the local optimum that compiled code reaches from `origin`. None if it reaches none."""
+    from gasnet.compiled.single_state import compiled_outcome  # numba is slow to import
+
+    local = compiled_outcome(network, state, origin.dispatch)
+    return refine(network, state, solver, local.dispatch) if local and local.dispatch else None
 
 
 def _try_warm_start(attempt: Attempt, bounding_parent: Outcome | None, nearby: Dispatch | None) -> None:

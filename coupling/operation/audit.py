@@ -40,7 +40,7 @@ class Audit:
 
     def __init__(self, staged: Operator) -> None:
         assert staged.gas_scheduler is not None
-        self._plans = staged.gas_scheduler.schedules
+        self._staged_scheduler = staged.gas_scheduler
         self.batch_dispatch = BatchDispatch(
             Operator(
                 staged.sites,
@@ -63,7 +63,7 @@ class Audit:
         assert gas_scheduler is not None
         if gas_scheduler.budget.first_work > _WORK_PER_JOB or not len(places):
             return audit_sums(caused.sum(), np.zeros(0), np.zeros(0))
-        gas_scheduler.schedules |= self._plans
+        gas_scheduler.adopt_schedules(self._staged_scheduler)
         _, first, kind = np.unique(keys[places], return_index=True, return_inverse=True)
         # Sample without replacement, with probability proportional to the loss.
         weights, shares = np.bincount(kind, caused[places]), list[Floats]()

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coupling.operation.drives import Drives
-from coupling.operation.schedule.gas_schedule import LOW, VALUE, Caps, GasSchedule
+from coupling.operation.schedule.backup_splits import best_split_mw, worst_split_mw
+from coupling.operation.schedule.gas_schedule import LOW, VALUE, Caps, GasSchedule, caps_of
 from coupling.operation.schedule.redispatch import ties_of
 from coupling.operation.schedule.scheduler import GasScheduler, SolveEffort
 from coupling.solving.jobs import SolvedStates
@@ -158,6 +159,39 @@ class CoupledSystem:
             ranges_mw, sure = ranges_mw.copy(), caps.serves_all > 0
             ranges_mw[sure, LOW] = ranges_mw[sure, VALUE]
         return ranges_mw
+
+    @cached_property
+    def _is_backed(self) -> Bools:
+        """By plant: whether it has backup fuel."""
+        return np.isin(np.arange(len(self.at.plant_nodes)), self.at.store_plants)
+
+    @property
+    def _pools_power(self) -> bool:
+        """Whether it makes no difference where power is made or load is shed."""
+        return self.sites.wiring.is_copper_plate and not (self.sites.wiring.shares_shedding or self.drives)
+
+    def extreme_caps_mw(self, schedule: GasSchedule, end: int) -> Floats:
+        """Caps that serve the grid no better (`end` LOW) or no worse (HIGH) than the optimal schedule's."""
+        caps = caps_of([schedule])
+        if end == LOW and self.has_backup and self._pools_power:
+            worst_mw = worst_split_mw(caps.total_mw[0, LOW], caps.limit_mw[0], self._is_backed)
+            if worst_mw is not None:
+                return worst_mw
+        return self.ranges_mw(caps)[0, end]
+
+    def total_bounds_redispatch(self, network: Network, joint: bool) -> bool:
+        """Whether, on a copper plate, no redispatch can raise the optimal schedule's total output."""
+        seeks_output = network.objective == "generation" and network.plants.terms is None
+        return self._pools_power and not ties_of(network).total and (seeks_output or not joint)
+
+    def best_caps_mw(self, schedule: GasSchedule, limit_mw: Floats, joint: bool, end: int) -> Floats:
+        """Caps that no redispatch can beat, if the schedule's total output is its VALUE or its HIGH `end`.
+
+        In general they are the plants' limits with unlimited fuel, `limit_mw`.
+        """
+        if not self.total_bounds_redispatch(schedule.network, joint):
+            return limit_mw
+        return best_split_mw(caps_of([schedule]).total_mw[0, end], limit_mw, self._is_backed)
 
     def grid_with(
         self, hour: Hour, plant_mw: Floats, running: Bools | bool, least_served_mw: Floats | float = 0.0

@@ -231,27 +231,34 @@ class SteadyHour:
             point = system.grid_with(self.hour, dispatch.output_mw, running, least_mw)
         return SteadyDecision(decision.schedule, dispatch.output_mw, snapped(point, self.hour), dispatch)
 
-    def _reaches(self, point: PowerPoint, bounds: Floats) -> bool:
-        """Whether `point` reaches these upper bounds on goals 2 and 3, and so is optimal."""
-        return bool((self.program.goals(self.hour) @ point.columns >= bounds - TOLERANCE_MW).all())
+    def _gaps_mw(self, point: PowerPoint, bounds: Floats) -> tuple[float, float]:
+        """How far `point` falls short of these upper bounds on goals 2 and 3: both 0 if it is optimal."""
+        gaps_mw = bounds - self.program.goals(self.hour) @ point.columns
+        first_mw, second_mw = np.where(gaps_mw > TOLERANCE_MW, gaps_mw, 0.0).tolist()
+        return first_mw, second_mw
 
     def _improved(self, decision: SteadyDecision, conditions: GasConditions, joint: bool) -> SteadyDecision:
         """The allowed gas redispatch that is best by goals 2 and 3, with its optimality gaps.
 
-        The grid's dispatch with unlimited fuel gives upper bounds, which often end the search early.
+        The grid's dispatch within `best_caps_mw` gives upper bounds, which often end the search early.
         """
         hour, schedule, system = self.hour, decision.schedule, self.system
         if decision.dispatch is None or (decision.plant_mw >= hour.plant_mw).all():
             return decision
-        if best := self._proven_in_compiled_code(decision, joint):
-            return best
+        if (compiled := self._compiled_redispatch(decision, joint)) and not any(compiled.gaps_mw):
+            return compiled
         goals, reusable = self.program.goals(hour), joint and conditions[1] == schedule.state
-        bounds = goals @ self.program.solve(hour, hour.plant_mw).columns
-        if self._reaches(decision.point, bounds):
+        best_mw = system.best_caps_mw(schedule, hour.plant_mw, joint, HIGH if joint else VALUE)
+        bounds = goals @ self.program.solve(hour, best_mw).columns
+        if not any(self._gaps_mw(decision.point, bounds)):
             return decision
+        is_bounded = compiled or system.total_bounds_redispatch(schedule.network, joint)
+        if is_bounded and not self.scheduler.searches_for_redispatch:
+            best = compiled or replace(decision, gaps_mw=(np.inf, np.inf))
+            return replace(best, gaps_mw=min(best.gaps_mw, self._gaps_mw(best.point, bounds)))
         if reusable and (latest := system.latest_redispatch.get(schedule)):
             point = system.grid_with(hour, latest.output_mw, False)
-            if self._reaches(point, bounds) and not system.drives.may_lose_power(point.shed_mw):
+            if not (any(self._gaps_mw(point, bounds)) or system.drives.may_lose_power(point.shed_mw)):
                 return SteadyDecision(schedule, latest.output_mw, snapped(point, hour), latest)
         attachment = self._attachment(conditions[0], decision, joint)
         attachment = attachment.holding(*redispatch_rows(attachment.ports, schedule, joint))
@@ -301,8 +308,8 @@ class SteadyHour:
         even = self._with(padded, found.dispatch, found.columns if joint else None)
         return replace(even, gaps_mw=decision.gaps_mw)
 
-    def _proven_in_compiled_code(self, decision: SteadyDecision, joint: bool) -> SteadyDecision | None:
-        """The best allowed redispatch, if the compiled optimal flow proves it. Otherwise None."""
+    def _compiled_redispatch(self, decision: SteadyDecision, joint: bool) -> SteadyDecision | None:
+        """The best allowed redispatch that the compiled optimal flow finds, with its gaps, or None."""
         system, schedule = self.system, decision.schedule
         solver, delivery_rule = system.solve_effort.solver, schedule.outcome.delivery_rule
         has_drives = len(system.stations) or (joint and system.drives)
@@ -312,10 +319,15 @@ class SteadyHour:
         if (found := system.compiled_redispatch.solve(self.hour, schedule, joint, floors)) is None:
             return None
         self.scheduler.budget.charge(object(), found.work)
-        if self._reaches(decision.point, found.bounds):
+        if not any(gaps_mw := self._gaps_mw(decision.point, found.bounds)):
             return decision
         tried = self._with(decision, found.dispatch)
-        return tried if self._reaches(tried.point, found.bounds) else None
+        own_gaps_mw = self._gaps_mw(tried.point, found.bounds)
+        return (
+            replace(tried, gaps_mw=own_gaps_mw)
+            if own_gaps_mw < gaps_mw
+            else replace(decision, gaps_mw=gaps_mw)
+        )
 
     def _extreme_case(self, unsure: GasSchedule, end: int) -> Decision:
         """The last decision of the cascade from an unproven schedule, with all plants at LOW or at HIGH.
@@ -326,7 +338,7 @@ class SteadyHour:
 
         def at_end(state: State) -> Decision:
             schedule = unsure if state == unsure.state else self.scheduler.own(self.level, state)
-            plant_mw = self.system.ranges_mw(caps_of([schedule]))[0, end]
+            plant_mw = self.system.extreme_caps_mw(schedule, end)
             return Decision(schedule, plant_mw, self.program.solve(self.hour, plant_mw))
 
         start = self.system.drives.with_supplies_of(unsure.state, self.state)
@@ -350,7 +362,8 @@ class SteadyHour:
             schedule = last.schedule
             if not (system.joint and is_certain(schedule, joint=True) and schedule is schedules[0]):
                 if system.can_redispatch(schedule.network):
-                    best = self.program.solve(hour, hour.plant_mw)
+                    best_mw = system.best_caps_mw(unsure[0], hour.plant_mw, system.joint, HIGH)
+                    best = self.program.solve(hour, best_mw)
                 else:
                     best = self._extreme_case(unsure[0], HIGH).point
                 worst = point if system.keeps_full_service and schedule.serves_all else last.point

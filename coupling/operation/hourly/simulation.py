@@ -67,6 +67,8 @@ class HourlySimulator:
             lambda lines_up: self._grid.shift_factors(np.frombuffer(lines_up, bool))
         )
         if variant.network:
+            # On a large network such a search takes seconds, and hardly any two hours could share it.
+            self._gas_scheduler.searches_for_redispatch = self._gas_scheduler.is_small
             self._start_from_intact()
         self._first_arrays = [(array, array.copy()) for array in _changing_arrays(self.model)]
 
@@ -81,6 +83,7 @@ class HourlySimulator:
         top = variant.networks[0]
         self._gas_scheduler.solved.numbers([(top.fingerprint, variant.intact)])
         if (dispatch := self._gas_scheduler.schedule(top, variant.intact).outcome.dispatch) is not None:
+            self._gas_scheduler.intact = dispatch
             for gas in self.model.schedule, self.model.coupled:
                 start_from(gas, dispatch)
 

@@ -129,8 +129,11 @@ class GasScheduler:
         # Whether searches and proofs that take a hundred LPs or more are affordable for a single hour.
         edges = len(self._top.pipes.ids) + len(self._top.links.ids)
         self.is_small = edges <= _SMALL_NETWORK_EDGES * max(solve_effort.effort, 1.0)
+        # Whether the general optimiser continues a redispatch that compiled code leaves unproven.
+        self.searches_for_redispatch = True
         self.schedules: dict[tuple[Network, State], GasSchedule] = {}
         self.starts: dict[tuple[Network, State], Dispatch] = {}  # checked dispatches to use as warm starts
+        self.intact: Dispatch | None = None  # as `refine` takes it
         self._refined_schedules: set[tuple[Network, State]] = set()
 
     def schedule(self, network: Network, state: State, prove: bool = False) -> GasSchedule:
@@ -156,9 +159,14 @@ class GasScheduler:
         self.schedules[network, state] = GasSchedule(network, state, outcome)
         return self.schedules[network, state]
 
+    def adopt_schedules(self, other: "GasScheduler") -> None:
+        """Take over the schedules that another scheduler of the same network has found."""
+        self.schedules |= other.schedules
+        self._refined_schedules |= other._refined_schedules
+
     def _refined(self, network: Network, state: State, start: Dispatch) -> Outcome:
         """Improve on the local optimum `start`, with a short proof, or longer ones on a small network."""
-        outcome, problem = refine(network, state, self.solver, start), (network, state)
+        outcome, problem = refine(network, state, self.solver, start, self.intact), (network, state)
         self.budget.charge(problem, outcome.work, is_refinement=True)
         for stage in range(2, LAST_STAGE + 1) if self.is_small else ():
             if not outcome.proven and self.budget.allows(problem, stage):
