@@ -16,7 +16,6 @@ import firmgas
 WINTERS = int(sys.argv[1]) if sys.argv[1:] else 60
 OUTAGE = "Milford_Haven@2018-02-24+14d"
 TARGET = "lole_h=3"  # Britain's reliability standard, held here to the one stressed winter
-PLAN_LIMIT = "15m"  # a whole plan would take hours
 LOW_STOCKS = {"fuel_stock_share": 0.1}
 NO_REFILL = {"supplies.max_injection_nm3_h": 0}
 
@@ -58,9 +57,7 @@ def main(folder: Path) -> None:
         if day["eens_mwh"] >= 1 or day["unserved_gas_nm3"] >= 1:
             print(f"  {day['date']}: {day['eens_mwh']:,.0f} MWh, {day['unserved_gas_nm3']:,.0f} Nm³")
 
-    found = study(
-        folder, "plan", copy, "--scenario", "milford", "--target", TARGET, "--time-limit", PLAN_LIMIT
-    )
+    found = study(folder, "plan", copy, "--scenario", "milford", "--target", TARGET)
     print({key: found[key] for key in ("built", "annual_cost", "feasible", "proven")})
     for row in found["candidates"]:
         print(f"  {row['id']}, {row['annual_cost']:,.0f}: {figures(row, 'lole_h')}, {row['verdict']}")

@@ -7,11 +7,12 @@ import numpy as np
 
 from coupling.estimate import Z_95, Estimate
 
-_SHARE_OF_INTERVAL = 0.25  # the search also stops once it is within this share of the margin's interval
-
 
 def load_at_limit_mw(
-    at: Callable[[float], Estimate], excess: Callable[[float], float], sizes_mw: tuple[float, float, float]
+    at: Callable[[float], Estimate],
+    excess: Callable[[float], float],
+    sizes_mw: tuple[float, float, float],
+    share_of_interval: float,
 ) -> Estimate | None:
     """The added load, in MW, at which an index reaches its limit. None if it never does.
 
@@ -22,6 +23,7 @@ def load_at_limit_mw(
         at: Gives the index with this much flat load added.
         excess: Gives how far a value of the index lies beyond the limit.
         sizes_mw: The first step, the largest load to try, and the tolerance.
+        share_of_interval: The search also stops once it is within this share of the load's interval.
     """
     (stride, most, tolerance), known = sizes_mw, {0.0: at(0.0)}
 
@@ -50,7 +52,7 @@ def load_at_limit_mw(
         closed = [ends for ends in map(bracket, ("value", "low", "high")) if isfinite(ends[1] - ends[0])]
         below, above = max(closed, key=lambda ends: ends[1] - ends[0])
         span = max(ends[1] for ends in closed) - min(ends[0] for ends in closed)
-        if above - below <= max(tolerance, _SHARE_OF_INTERVAL * span):
+        if above - below <= max(tolerance, share_of_interval * span):
             break
         known[(below + above) / 2] = at((below + above) / 2)
     value = root("value")

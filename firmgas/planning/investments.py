@@ -16,6 +16,7 @@ from coupling.system.offers import Portfolio
 from coupling.system.variant import Variant
 from firmgas.documents.tables import PlaceRow
 from firmgas.errors import UsageError
+from firmgas.planning.targets import is_hourly
 from firmgas.runtime.options import StudySettings
 
 NOTHING: Portfolio = frozenset()
@@ -51,6 +52,7 @@ class Investments:
         self.offers, self.altering = offers_of(self._tables), altering(self._tables)
         self._systems = {NOTHING: self._compiled(self.case)}
         self._first_lolp: Mapping[str, float] = {}
+        self._hourly_runs: dict[tuple[Study, Method], dict[Portfolio, IndexEstimator]] = {}
         # Whatever the method cannot honour is refused before any work is done.
         for portfolio in self.offers.choices.values():
             self.variant(portfolio)
@@ -84,9 +86,15 @@ class Investments:
         self, study: Study, method: Method, sets: list[Portfolio], audited: Collection[Portfolio] = ()
     ) -> dict[Portfolio, IndexEstimator]:
         """Run the sets on common random draws. Only results of the same call can be subtracted."""
-        sets = list(dict.fromkeys(sets))
-        variants = [self.as_drawn(study, method, self.variant(each, each in audited)) for each in sets]
-        return dict(zip(sets, study.run(method, variants), strict=True))
+        variants = {each: self.as_drawn(study, method, self.variant(each, each in audited)) for each in sets}
+        # Years that are simulated hour by hour are slow, and do not depend on which other sets run with them.
+        can_keep = method.is_chronological and method.cv is None and all(map(is_hourly, variants.values()))
+        kept = self._hourly_runs.setdefault((study, method), {}) if can_keep else {}
+        found = {each: kept[each] for each in variants if each in kept and each not in audited}
+        if new := [each for each in variants if each not in found]:
+            found |= zip(new, study.run(method, [variants[each] for each in new]), strict=True)
+        kept |= {portfolio: estimator for portfolio, estimator in found.items() if estimator.complete}
+        return {each: found[each] for each in variants}
 
     def as_drawn(self, study: Study, method: Method, variant: Variant) -> Variant:
         """Model in detail the substations that the base selects, so no investment changes the selection."""

@@ -8,10 +8,11 @@ from coupling.estimate import Estimate
 from coupling.indices.estimator import IndexEstimator
 from coupling.methods import DEFAULT_YEARS, Method
 from coupling.system.variant import Variant
-from firmgas.planning.targets import Target
+from firmgas.planning.targets import Target, is_hourly
 
 _SHARED_HOURS, _LEAST_SHARED_YEARS = 30 * 8760, 30  # where every hour of a year is looked at
 _GROWTH_OF_YEARS, _GROWTH_OF_DRAWS = 64, 10  # the most that a set in doubt gets, over what all share
+_GROWTH_OF_HOURLY_YEARS = 8
 _STEPS = 2.0, 4.0  # the least and the most that one look multiplies them by
 _PILOT_SHARE, _LEAST_PILOT_YEARS, _LEAST_PILOT_DRAWS = 10, 10, 5000
 # Every look is one more chance of a wrong verdict. So all but the last need about three standard errors,
@@ -44,11 +45,13 @@ def sized(method: Method, variants: Iterable[Variant]) -> tuple[Method, int]:
         return method, _GROWTH_OF_DRAWS * method.most_steps
     from coupling.operation.screening.event_scan import can_scan_events  # numba is slow to import
 
+    variants = list(variants)
     years = min(
         DEFAULT_YEARS if can_scan_events(each) else _SHARED_HOURS // each.system.hours for each in variants
     )
     years = min(max(years, _LEAST_SHARED_YEARS), DEFAULT_YEARS)
-    return method.stopped_at(years), _GROWTH_OF_YEARS * years
+    is_slow = any(map(is_hourly, variants))
+    return method.stopped_at(years), (_GROWTH_OF_HOURLY_YEARS if is_slow else _GROWTH_OF_YEARS) * years
 
 
 @dataclass(frozen=True)

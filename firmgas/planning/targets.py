@@ -33,6 +33,9 @@ _ROUNDING = 1e-9
 _GAS_UNITS = "Give the limit in Nm³ on unserved_gas_nm3, or in Nm³/h on the mean flow, unserved_gas_nm3_h."
 # How closely a firm margin is found, as a share of the peak load. It is coarser where each step is a new run.
 _FINE, _COARSE = 1e-7, 1e-3
+# The search's first step, as a share of the peak load, and the share of the margin's interval at which it may
+# stop. On the compiled hourly path each step takes minutes, so the search there takes about half as many.
+_SEARCH, _SLOW_SEARCH = (1 / 16, 0.25), (1 / 40, 0.5)
 
 
 @dataclass(frozen=True)
@@ -193,10 +196,13 @@ class Target:
             return None
         rerun = variant.wiring is not None or estimator.effort()["years"]
         most_mw = 1.5 * (variant.installed_mw + sum(each.capacity_mw for each in variant.storage) + peak_mw)
+        is_slow = estimator.effort()["years"] and is_hourly(variant)
+        first_step, share_of_interval = _SLOW_SEARCH if is_slow else _SEARCH
         return load_at_limit_mw(
             lambda mw: self.read(estimator.shifted(-mw) if mw else estimator),
             self.excess,
-            (peak_mw / 16, most_mw, peak_mw * (_COARSE if rerun else _FINE)),
+            (peak_mw * first_step, most_mw, peak_mw * (_COARSE if rerun else _FINE)),
+            share_of_interval,
         )
 
     def warnings(self, variant: Variant) -> list[str]:
@@ -226,6 +232,13 @@ class Target:
 
 _OneTarget = str | tuple[str, float | str] | Mapping[str, float | str] | Target
 TargetLike = _OneTarget | Sequence[_OneTarget]
+
+
+def is_hourly(variant: Variant) -> bool:
+    """Whether the variant's years take the compiled hourly path, and so are far slower than screened ones."""
+    from coupling.operation.hourly.years import runs_hourly  # numba is slow to import
+
+    return runs_hourly(variant)
 
 
 def _for_test(target: Target, variant: Variant) -> Variant:
