@@ -10,7 +10,7 @@ from common import ROOT, command, reference, release_in, saved_for_release, verd
 import firmgas
 
 GASLIB_40, YEARS = reference("cases/gaslib-40"), ("--method", "sequential", "--years")
-MOST_RATIO = 1.2
+MOST_RATIO = 1.1
 # The widths for an interval to stay under, as shares of EENS.
 WIDTHS = {"gaslib-40, 100,000 draws": 0.01, "gaslib-135, 10,000 draws": 0.25}
 
