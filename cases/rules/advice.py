@@ -83,7 +83,7 @@ def _suspect(tables: Tables) -> Iterator[Problem]:
             yield Problem(table.file, None, "bus", message, remedy, "warning")
 
 
-def _doubtful_areas(tables: Tables) -> Iterator[Problem]:
+def _area_advice(tables: Tables) -> Iterator[Problem]:
     """Warnings on areas that have no effect, and on load that no area would count."""
     if not (buses := tables["buses"]).has("area").any():
         return
@@ -141,7 +141,7 @@ def advice(settings: Settings, tables: Tables) -> Iterator[Problem]:
         ending = ", and studies refuse a pipe so narrow" * ((each.file, each.column) in refused)
         yield replace(each, severity="warning", message=each.message + ending)
     yield from _suspect(tables)
-    yield from _doubtful_areas(tables)
+    yield from _area_advice(tables)
     yield from _overfull_year(settings, tables)
     yield from _undecided_stores(settings, tables["supplies"])
     yield from candidate_advice(settings, tables)

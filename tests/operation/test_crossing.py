@@ -27,6 +27,11 @@ EXACT = firmgas.Enumeration(tolerance=0)
 CLOSE_MW = 0.1
 FLAT_OPTIMA = {  # of meshed cases, in which the profit hardly changes along a pressure limit
     30: "Schedules within the proof tolerance differ by 0.14 MW: see test_a_flat_optimum.",
+    **dict.fromkeys(
+        (508, 518, 526),
+        "Joint coupling holds deliveries that are at their most, where 0.01 Nm³/h less buys 0.03 MW or more.",
+    ),
+    515: "The simulator's own unserved gas moves by 56 Nm³/h with its slack on the profit.",
     4201: "The profits agree to 0.001 an hour. The simulator's slack of 0.01 moves deliveries by 74 Nm³/h.",
 }
 INDICES = ("lolp", "eens_mwh", "unserved_gas_nm3_h")
