@@ -117,7 +117,9 @@ def _losses(variant: Variant, days: int, most: int) -> Iterator[tuple[str, Ints,
         else:
             spell = _worst_spell(demand := system.load_mw[year], system.calendar, days)
             fleet_mw = conditions.fleet_mw(year[spell], ())
-            sources = _by_facility((each, float(fleet_mw[each.id].mean())) for each in variant.fleet)
+            units = [(each, float(fleet_mw[each.id].mean())) for each in variant.fleet]
+            units += [(each, each.capacity_mw) for each in variant.storage if each.traits.is_generator]
+            sources = _by_facility(pair for pair in units if not pair[0].is_emergency_step)
         large = [each for kind in (sources, corridors) for each in _large(kind, demand[spell].mean(), most)]
         yield from ((label, spell, each) for each in {each.ids: each for each in large}.values())
 

@@ -211,3 +211,13 @@ def test_a_scenario_named_base_stays_apart_from_the_base():
     case = firmgas.load_case("rbts").with_scenario("Base", down="G1@1+5h")
     days = firmgas.stress(case, firmgas.Sequential(years=1), copper_plate=True).table("by_day")
     assert list(days["scenario"].unique()) == ["Base (no scenario)", "Base"]
+
+
+def test_usual_scenarios_without_gas_lose_a_plant_with_a_stock_and_no_emergency_step():
+    case = firmgas.Case.from_frames(
+        generators=[{"id": "DAM", "capacity_mw": 80, "stock_mwh": 500}, {"id": "OIL", "capacity_mw": 50}],
+        emergency_steps=[{"id": "HELP", "order": 1, "kind": "emergency_import", "capacity_mw": 90}],
+        loads=[{"id": "TOWN", "peak_mw": 100, "profile": "day"}],
+        profiles={"hour": [1, 2, 3], "day": [0.5, 0.5, 1]},
+    )
+    assert firmgas.usual_scenarios(case).scenario_outages["component"].tolist() == ["DAM", "OIL"]
