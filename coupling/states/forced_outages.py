@@ -53,11 +53,11 @@ class ForcedOutages:
     Hours count from the start of the year, and times from the start of any lead-in.
     """
 
-    def __init__(self, cycle: Cycle, paces: Floats) -> None:
-        """`paces` has a row of the failure profile for each weather year."""
+    def __init__(self, cycle: Cycle, failure_profiles: Floats) -> None:
+        """`failure_profiles` has a row for each weather year."""
         self._repair, self._lead_in_h = cycle.repair, cycle.lead_in_h
-        rates = paces / cycle.failure.mean_h
-        self._outlasts = survival(cycle.repair, np.arange(paces.shape[1] + 1), remaining=True)
+        rates = failure_profiles / cycle.failure.mean_h
+        self._outlasts = survival(cycle.repair, np.arange(failure_profiles.shape[1] + 1), remaining=True)
         still_out = -np.diff(self._outlasts) * cycle.repair.mean_h
         self._still_out = still_out[: max(np.flatnonzero(still_out), default=0) + 1]
         odds = rates[:, :1] * cycle.repair.mean_h

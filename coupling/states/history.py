@@ -138,13 +138,19 @@ class History:
         if process is None:
             return [Steps.constant(component.availability)] * component.count
         name, lead_in_h = (process.profile, process.lead_in_h) if isinstance(process, Cycle) else ("", 0)
-        paces = (self.system.profile(name) if name else self._even).reshape(
+        failure_profiles = (self.system.profile(name) if name else self._even).reshape(
             -1, hours := lead_in_h + self.hours
         )
         keys = (key_of(self._seed, component.id, unit) for unit in range(component.count))
         units = [
             unit_steps(
-                process, key, self.years, hours, paces, self.weather, None if forced is None else forced[unit]
+                process,
+                key,
+                self.years,
+                hours,
+                failure_profiles,
+                self.weather,
+                None if forced is None else forced[unit],
             )
             for unit, key in enumerate(keys)
         ]

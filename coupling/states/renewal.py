@@ -1,7 +1,10 @@
-"""Random years. Each unit and each year has a stream of its own, so any year can be drawn alone.
+"""Draws the outage histories of single units over whole years.
 
-A stream is SplitMix64, started from the unit's key and the year. The state in an hour is the state at its
-first instant.
+Each unit and each year has a random stream of its own, so any year can be drawn alone. A stream is
+SplitMix64, started from the unit's key and the year. The state in an hour is the state at its first instant.
+
+Each kernel that draws a history writes the hours of its changes into `at`, and the unit's new available share
+into `value`. It returns the number of changes, or −1 if those arrays are too short.
 """
 
 from collections.abc import Callable
@@ -47,7 +50,7 @@ def _start(key: np.uint64, year: int) -> np.uint64:
 
 @njit(cache=True, inline="always")
 def _next(state: np.uint64) -> tuple[np.uint64, float]:
-    """The next state, and a number strictly between 0 and 1."""
+    """Advance a random stream. Returns its new state, and a uniform number strictly between 0 and 1."""
     state += _GAMMA
     return state, (float(np.int64(_mix(state) >> np.uint64(12))) + 0.5) * 2.0**-52
 
@@ -74,7 +77,10 @@ def _chain(
     at: Ints,
     value: Floats,
 ) -> int:
-    """Exponential times, seen once an hour, are a Markov chain with geometric stays."""
+    """Draw a unit with exponential times to failure and repair. By the hour, it is a Markov chain.
+
+    `up_odds` is its availability. `stays_h` has the scales of its geometric stays, when down and when up.
+    """
     size = 0
     for year in range(years):
         state, number = _next(_start(key, first + year))
@@ -99,7 +105,10 @@ def _duration(quantiles: Floats, number: float) -> float:
 
 @njit(cache=True, inline="always")
 def _after(clock: Floats, now: float, running: float) -> float:
-    """When a clock, given by its reading at each hour, will have advanced by `running`."""
+    """The time at which a unit has aged by `running` hours since `now`, or ∞ if not within the year.
+
+    `clock` has the unit's age at each hour, which is the running sum of its failure profile.
+    """
     hour = floor(now)
     reading = clock[hour] + (now - hour) * (clock[hour + 1] - clock[hour]) + running
     if reading >= clock[-1]:
@@ -121,10 +130,11 @@ def _renewal(
     at: Ints,
     value: Floats,
 ) -> int:
-    """`quantiles` is indexed by whether the unit is up, then by whether the spell began before the year.
+    """Draw a unit that alternates between up and down, with any laws of duration and any failure profile.
 
-    `forced` has by year the start and the end of an outage that must occur, or infinities. The time before it
-    is drawn again until the unit works at that start.
+    `quantiles` is indexed by whether the unit is up, then by whether the spell began before the year.
+    `forced` has by year the start and the end of an outage that must occur, or infinities. The time before
+    that outage is drawn again until the unit works at its start.
     """
     size = 0
     for year in range(len(clock_of_year)):
@@ -159,7 +169,10 @@ def _renewal(
 def _redraws(
     key: np.uint64, first: int, years: int, hours: int, mean_h: float, states: Floats, at: Ints, value: Floats
 ) -> int:
-    """`states` has a row of shares and a row of their cumulative probabilities."""
+    """Draw a multi-state unit, whose state is drawn anew after exponential times with the mean `mean_h`.
+
+    `states` has a row of available shares and a row of their cumulative probabilities.
+    """
     size = 0
     for year in range(years):
         state, hour = _start(key, first + year), 0
@@ -186,9 +199,10 @@ def _through(
     at: Ints,
     value: Floats,
 ) -> int:
-    """`anchors` has an hour of each year and the share that it must have, if not negative.
+    """Condition the history `old` on the unit's available share in one hour of each year.
 
-    Years that lack it are drawn anew, back from that hour and then on. Without `states` the share alternates.
+    `anchors` has that hour by year, and the share, or a negative number for none. A year with another share
+    is drawn anew, backwards from that hour and then forwards. With no `states`, the unit is up or down.
     """
     size = stop = 0
     for year in range(len(anchors[0])):
@@ -230,8 +244,10 @@ def _through(
 
 @lru_cache(maxsize=1024)
 def _quantiles(law: Law) -> Floats:
-    """Three rows of quantiles: of any spell, of what is left of the spell under way at a random instant,
-    and of that spell's whole length.
+    """Three rows of a law's quantiles, at `_LOGITS`.
+
+    They are of any spell's length, of the rest of the spell that is under way at a random instant, and of
+    that spell's whole length.
     """
     probabilities = special.expit(_LOGITS)
     with np.errstate(all="ignore"):
@@ -244,7 +260,7 @@ def _quantiles(law: Law) -> Floats:
 def survival(law: Law, hours: ArrayLike, remaining: bool = False) -> Floats:
     """The probability that a spell lasts longer than `hours`.
 
-    With `remaining`, it is that of what is left of the spell under way at a random instant.
+    With `remaining`, only the rest of the spell that is under way at a random instant counts.
     """
     logits = np.interp(hours, _quantiles(law)[int(remaining)], _LOGITS, left=-inf, right=inf)  # type: ignore[arg-type]
     return special.expit(-logits)
@@ -283,12 +299,13 @@ def unit_steps(
     key: np.uint64,
     years: range,
     hours: int,
-    paces: Floats,
-    pace_of_year: Ints,
+    failure_profiles: Floats,
+    profile_of_year: Ints,
     forced: Floats | None = None,
 ) -> Steps:
-    """The share of one unit that works. `paces` has a row of the failure profile for each weather year.
+    """Draw one unit's available share through these years.
 
+    `failure_profiles` has a row for each weather year, and `profile_of_year` picks the row of each year.
     With `forced`, as in `_renewal`, each outage is a step of its own, even if two are in adjacent hours.
     """
     span = key, years.start, len(years), hours
@@ -309,16 +326,18 @@ def unit_steps(
         up_odds, forgets = mttf_h / (mttf_h + mttr_h), -expm1(-1 / mttf_h - 1 / mttr_h)
         stays_h = np.array([-1 / log1p(-odds * forgets) for odds in (up_odds, 1 - up_odds)])
         return _filled(_chain, (*span, up_odds, stays_h), changes)
-    if mttf_h / max(paces.max(), 1) + mttr_h < _SHORTEST_CYCLE_H:
+    if mttf_h / max(failure_profiles.max(), 1) + mttr_h < _SHORTEST_CYCLE_H:
         raise UsageError(
             f"A unit with mttf_h {mttf_h:g} and mttr_h {mttr_h:g} fails too often to be followed. "
             "Give both in hours."
         )
     quantiles = _both_quantiles(process.repair, process.failure)
-    clocks = np.pad(np.cumsum(paces, axis=1), ((0, 0), (1, 0)))
+    clocks = np.pad(np.cumsum(failure_profiles, axis=1), ((0, 0), (1, 0)))
     forced = np.full((len(years), 2), inf) if forced is None else forced
     return _filled(
-        _renewal, (key, years.start, hours, mttr_h / mttf_h, quantiles, clocks, pace_of_year, forced), changes
+        _renewal,
+        (key, years.start, hours, mttr_h / mttf_h, quantiles, clocks, profile_of_year, forced),
+        changes,
     )
 
 

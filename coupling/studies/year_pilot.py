@@ -34,8 +34,12 @@ def _out_by_hour(losses: PilotLosses) -> dict[int, Floats]:
             if can_force(system, column.component):
                 found[place] = forced_outages(system, cycle).probability().ravel()
             else:
-                paces = system.profile(cycle.profile).reshape(-1, cycle.lead_in_h + system.hours)
-                odds = paces[:, cycle.lead_in_h :].ravel() * cycle.repair.mean_h / cycle.failure.mean_h
+                failure_profiles = system.profile(cycle.profile).reshape(-1, cycle.lead_in_h + system.hours)
+                odds = (
+                    failure_profiles[:, cycle.lead_in_h :].ravel()
+                    * cycle.repair.mean_h
+                    / cycle.failure.mean_h
+                )
                 found[place] = odds / (1 + odds)
     return found
 
