@@ -13,9 +13,11 @@ from common import command, reference
 
 import firmgas
 
-WINTERS = int(sys.argv[1]) if sys.argv[1:] else 60
+WINTERS = int(sys.argv[1]) if sys.argv[1:] else 250
 OUTAGE = "Milford_Haven@2018-02-24+14d"
-TARGET = "lole_h=3"  # Britain's reliability standard, held here to the one stressed winter
+# Assumed. Britain's own standard of 3 hours is so near the LOLE without any fix that no sample would decide.
+TARGET = "lole_h=2"
+LOW_STOCK_WINTERS = 10  # with low stocks, many hours of every winter need the optimiser
 LOW_STOCKS = {"fuel_stock_share": 0.1}
 NO_REFILL = {"supplies.max_injection_nm3_h": 0}
 
@@ -41,9 +43,9 @@ def figures(indices: dict[str, Any], *keys: str) -> str:
     return "; ".join(f"{key} {firmgas.Estimate(**indices[key])}" for key in keys)
 
 
-def study(folder: Path, name: str, *words: object) -> dict[str, Any]:
-    done = command(name, *words, "--years", WINTERS, "--seed", 1, "--out", folder / name)
-    print("\nfirmgas", name, *words[1:], f"({WINTERS} winters, {done.cpu_s:.0f} s of CPU)", flush=True)
+def study(folder: Path, name: str, *words: object, winters: int = WINTERS) -> dict[str, Any]:
+    done = command(name, *words, "--years", winters, "--seed", 1, "--out", folder / name)
+    print("\nfirmgas", name, *words[1:], f"({winters} winters, {done.cpu_s:.0f} s of CPU)", flush=True)
     return done.document
 
 
@@ -62,7 +64,7 @@ def main(folder: Path) -> None:
     for row in found["candidates"]:
         print(f"  {row['id']}, {row['annual_cost']:,.0f}: {figures(row, 'lole_h')}, {row['verdict']}")
 
-    found = study(folder, "stress", copy, "--weather-year", 2018)
+    found = study(folder, "stress", copy, "--weather-year", 2018, winters=LOW_STOCK_WINTERS)
     print("base:", figures(found["base"], "lole_h", "eens_mwh"))
     for row in found["scenarios"]:
         print(f"{row['id']} adds:", figures(row["difference"], "lole_h", "eens_mwh", "unserved_gas_nm3"))
