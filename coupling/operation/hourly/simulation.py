@@ -62,9 +62,10 @@ class HourlySimulator:
         self._control, self._refining_work = self.model.control[0], 0
         self._control["debits"] |= finds_gas_flows
         self.foreseen_floors: dict[int, Floats] = {}  # by weather year
-        size = max(self._grid.block.rows * self._grid.block.columns, 1)
+        grid = self._grid  # if the cache referred to `self`, the last years' record would outlive the job
+        size = max(grid.block.rows * grid.block.columns, 1)
         self._shift_factors = lru_cache(_KEPT_SHIFT_FACTORS // size + 1)(
-            lambda lines_up: self._grid.shift_factors(np.frombuffer(lines_up, bool))
+            lambda lines_up: grid.shift_factors(np.frombuffer(lines_up, bool))
         )
         if variant.network:
             # On a large network such a search takes seconds, and hardly any two hours could share it.

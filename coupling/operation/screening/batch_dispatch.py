@@ -64,7 +64,9 @@ class BatchDispatch(Shedding):
         super().__init__(operator.sites)
         self.operator, self.gas_scheduler = operator, operator.gas_scheduler
         self.first_caps = lru_cache(maxsize=1)(
-            lambda met: self.gas_scheduler.first_caps(met) if self.gas_scheduler else Caps.without_gas(1)
+            lambda met: (
+                scheduler.first_caps(met) if (scheduler := operator.gas_scheduler) else Caps.without_gas(1)
+            )
         )
 
     def at_risk(self, hours: Hours) -> Served:

@@ -1,7 +1,7 @@
 """Load shedding in many hours at once, with the gas-fired plants capped and the stores idle."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -50,22 +50,22 @@ class Served:
         self.plant_mw[at], self.shed_mw[at], self.lost_mw[at] = other.plant_mw, other.shed_mw, other.lost_mw
 
 
+def _trace(dispatcher: Dispatcher, supply: bytes, lines_up: bytes, curve: LoadCurve) -> HourlyShed:
+    return dispatcher.shed_over(np.frombuffer(supply), curve, np.frombuffer(lines_up, bool), by_bus=True)
+
+
 class Shedding:
     """Computes load shedding for rows of hours, given caps on the gas-fired plants."""
 
     def __init__(self, sites: Sites) -> None:
         self.sites, self.dispatcher = sites, Dispatcher(sites.grid)
         self.cost = sites.grid.buses.shed_cost_per_mwh / sites.grid.buses.shed_cost_per_mwh.min()
-        self._traced = lru_cache(maxsize=16)(self._trace)
+        # A cache that referred to `self` would keep a finished job's arrays until Python collects garbage.
+        self._traced = lru_cache(maxsize=16)(partial(_trace, self.dispatcher))
 
     @cached_property
     def _rated(self) -> RatedShedding:
         return RatedShedding(self.sites)
-
-    def _trace(self, supply: bytes, lines_up: bytes, curve: LoadCurve) -> HourlyShed:
-        return self.dispatcher.shed_over(
-            np.frombuffer(supply), curve, np.frombuffer(lines_up, bool), by_bus=True
-        )
 
     def over(self, supply_mw: Floats, lines_up: Bools, curve: LoadCurve) -> HourlyShed:
         """Shedding by bus along a load curve, for one fixed supply and state of the lines."""
