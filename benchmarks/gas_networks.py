@@ -8,7 +8,7 @@ from common import command, plain_draws, reference, verdict
 import firmgas
 from cases.compiling.system import compile_case
 from gasnet.data.state import layout_of
-from gasnet.formulation.problem import _problem
+from gasnet.formulation.problem import _large_problem, _small_problem
 from gasnet.solve import solve_state
 
 GASLIB_40, GASLIB_135 = reference("cases/gaslib-40"), reference("cases/gaslib-135")
@@ -22,7 +22,8 @@ def seconds_a_state(case: firmgas.Case, solvers: list[str], most: int = 50) -> l
     seconds: dict[str, list[float]] = {solver: [] for solver in solvers}
     for state in [(), *(layout.state({position: 0}) for position in positions)]:
         for solver in solvers:
-            _problem.cache_clear()  # or the second solver would inherit the first one's reduction
+            for cache in _small_problem, _large_problem:
+                cache.cache_clear()  # or the second solver would inherit the first one's reduction
             start = process_time()
             solve_state(network, state, solver)
             seconds[solver].append(process_time() - start)

@@ -37,7 +37,8 @@ plain_s, _ = timed(
 # Plain years show too few losses to give their variance, but tilted ones, weighted, have the same.
 method = Sequential(years=TILTED_YEARS)
 (found,) = Study("auto", Runner()).run(method, [StudySettings(copper_plate=True).variant(bare, method)])
-weight, total_mwh = found.sums.histograms["eens_mwh", VALUE][:2]
+histogram = found.sums.histograms["eens_mwh", VALUE]
+weight, total_mwh = histogram.weight, histogram.total
 needed = (total_mwh @ (total_mwh / (weight + 1e-300)) / TILTED_YEARS / exact.value**2 - 1) / CV**2
 print(f"Plain years would need {needed:,.0f}, and so {needed / PLAIN_YEARS * plain_s:,.0f} s.")
 verdict("plain over tilted", needed / PLAIN_YEARS * plain_s / tilted_s, ">=", 30)
