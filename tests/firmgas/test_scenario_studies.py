@@ -67,12 +67,13 @@ def by_hand():
 
 
 def findings(result):
-    """All of a result but what names its case and its scenario."""
+    """All of a result but the names of its case and scenario, and the gas balance that a scenario adds."""
     if hasattr(result, "attrs"):
         return result.to_json()
 
     def unnamed(record):
-        return {key: value for key, value in record.items() if not key.startswith(("case", "scenario"))}
+        left_out = "case", "scenario", "gas_by_day", "gas_balance_years"
+        return {key: value for key, value in record.items() if not key.startswith(left_out)}
 
     return json.loads(json.dumps(result.to_dict()), object_hook=unnamed)
 
