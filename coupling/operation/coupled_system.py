@@ -181,8 +181,7 @@ class CoupledSystem:
 
     def total_bounds_redispatch(self, network: Network, joint: bool) -> bool:
         """Whether, on a copper plate, no redispatch can raise the optimal schedule's total output."""
-        seeks_output = network.objective == "generation" and network.plants.terms is None
-        return self._pools_power and not ties_of(network).total and (seeks_output or not joint)
+        return self._pools_power and not ties_of(network).total and (network.maximises_output or not joint)
 
     def best_caps_mw(self, schedule: GasSchedule, limit_mw: Floats, joint: bool, end: int) -> Floats:
         """Caps that no redispatch can beat, if the schedule's total output is its VALUE or its HIGH `end`.

@@ -251,6 +251,11 @@ class Network:
         """Everything that can fail, in the order that states use."""
         return self.pipes.ids + self.links.ids + self.supplies.ids + self.plants.ids
 
+    @property
+    def maximises_output(self) -> bool:
+        """Whether the optimal dispatch gives the plants the most total output that the customers leave."""
+        return self.objective == "generation" and self.plants.terms is None
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the network's whole content."""

@@ -298,7 +298,7 @@ class HourlyYears(Years):
         operator, network = self.operator, self.history.variant.network
         assert network is not None
         is_pooled = operator.sites.wiring.is_copper_plate and not (operator.has_backup or operator.drives)
-        return is_pooled and network.objective == "generation" and network.plants.terms is None
+        return is_pooled and network.maximises_output
 
     def _joint_loss_mwh(self, year: int) -> Floats:
         assert self._operators.audit is not None
