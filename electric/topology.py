@@ -81,7 +81,10 @@ class Topology:
         return self.lines_up & (self.grid.lines.is_link | ~self._carrying)
 
     def driven_mw(self, gaps: Floats) -> Floats:
-        """The loop flows that these gaps cause, as phase shifts would. Both have the shape (rows, lines)."""
+        """The loop flows in MW that angle offsets on the lines cause, as phase shifters would.
+
+        `gaps` holds the offsets. It and the result have a row for each case, and a column for each line.
+        """
         known = np.zeros((len(gaps), self._equations.factors.shape[0]))
         known[:, : gaps.shape[1]] = gaps
         return self._equations.factors.solve(known.T).T[:, : gaps.shape[1]]

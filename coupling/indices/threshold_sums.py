@@ -15,9 +15,10 @@ THRESHOLD_INDICES = ("lole_h", "eens_mwh", "loss_days")  # each is measured as i
 
 
 def threshold_measures(years: Years, found: Losses) -> Floats:
-    """The shortfall indices, as an array by threshold, THRESHOLD_INDICES, (value, low, high) and year.
+    """Each year's indices of falling short of the operating reserve and of each emergency step.
 
-    `found` is the lost load of the same years.
+    The array's axes are the threshold, the index in THRESHOLD_INDICES, its value or low or high bound, and
+    the year. `found` is the lost load of the same years.
     """
     thresholds = thresholds_of(years.history.variant)
     measures = np.zeros((len(thresholds), len(THRESHOLD_INDICES), 3, len(years.history.years)))

@@ -124,7 +124,10 @@ class Envelope(Transport):
         self._aims[0], self._low[:] = flows, np.inf
 
     def add_tangents(self, pipes: Ints, box: Box, x: Floats) -> None:
-        """Give each of these pipes a tangent at its flow in x, in place of its oldest tangent."""
+        """Tighten the outer approximation of these pipes' law f·|f| with a tangent at their flows in `x`.
+
+        A pipe has a fixed number of tangents, so the new one replaces an earlier one.
+        """
         flows = self.problem.flow[pipes]
         one_way = box.lower[flows] * box.upper[flows] >= 0
         self._aims[1 + self._turn[pipes] % 3 * one_way, pipes] = x[flows]
