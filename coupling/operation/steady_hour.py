@@ -20,9 +20,9 @@ from coupling.operation.schedule.gas_schedule import (
 from coupling.operation.schedule.gas_stores import GasStores, withdrawals
 from coupling.operation.schedule.least_cost import Running, infeed_goals, least_cost, priced
 from coupling.operation.schedule.redispatch import (
+    debit_rows,
     is_certain,
     redispatch_rows,
-    service_rows,
     tied_caps_mw,
     ties_of,
 )
@@ -102,7 +102,8 @@ class SteadyHour:
         schedules, decided = [each.schedule for each in stages], stages[-1].as_schedule()
         caps, joint = caps_of([decided]), self.system.joint
         conditions = self._joint_conditions(decided) if joint else decided.conditions
-        point, running, gas_nm3, gas_gap_mwh = self._store_flows(schedules[-1], final, conditions)
+        kept = decided.outcome.dispatch if joint else None
+        point, running, gas_nm3, gas_gap_mwh = self._store_flows(schedules[-1], final, conditions, kept)
         lost_mw, store_gaps_mwh = self._bounds(schedules, final, caps)
         found = Operation(
             point,
@@ -131,9 +132,9 @@ class SteadyHour:
         return network, self.state, schedule.outcome.delivery_rule
 
     def _store_flows(
-        self, schedule: GasSchedule, final: SteadyDecision, conditions: GasConditions
+        self, schedule: GasSchedule, final: SteadyDecision, conditions: GasConditions, kept: Dispatch | None
     ) -> tuple[PowerPoint, Running | None, Floats, float]:
-        """Solve goals 4 and 5.
+        """Solve goals 4 and 5. Under joint coupling, `kept` has the customers' deliveries.
 
         Returns the grid's dispatch, the merit-order dispatch if there is one, the gas stores' withdrawals and
         injections as two rows, and the optimality gap of the withdrawals in MW of gas.
@@ -146,13 +147,15 @@ class SteadyHour:
         if has_ties and is_small:
             caps_mw = tied_caps_mw(schedule, self.system.solve_effort.solver)
         caps_mw = np.maximum(caps_mw, final.dispatch.unit_output_mw.sum(axis=1))
-        final, limit_mw, floor_gap_mw = self._within_floors(final, conditions, caps_mw)
+        kept = kept or final.dispatch
+        final, limit_mw, floor_gap_mw = self._within_floors(final, conditions, caps_mw, kept)
         assert final.dispatch is not None
         if merit := self.system.merit:
             conditions = priced(conditions[0], merit.typical_per_mwh), *conditions[1:]
         goals = self.program.goals(hour)
         held = self._attachment(conditions[0], final, joint)
         held = held.holding(goals, goals @ final.point.columns - HELD_SLACK_MW)
+        held = held.holding(*debit_rows(held.ports, conditions[0], kept, final.dispatch))
         if self.system.sites.wiring.shares_shedding:  # or shedding could move between nodes
             nodes = slice(self.program.bus_count)
             held.block.lower[nodes] = np.maximum(final.point.columns[nodes] - HELD_SLACK_MW, 0)
@@ -173,7 +176,7 @@ class SteadyHour:
         return final.point, running, gas_nm3, gap_mw + floor_gap_mw
 
     def _within_floors(
-        self, final: SteadyDecision, conditions: GasConditions, caps_mw: Floats
+        self, final: SteadyDecision, conditions: GasConditions, caps_mw: Floats, kept: Dispatch
     ) -> tuple[SteadyDecision, Floats | float, float]:
         """Minimise the draw from below the storage floors.
 
@@ -187,14 +190,17 @@ class SteadyHour:
         held = self._attachment(conditions[0], padded, self.system.joint)
         ports = held.ports
         held = replace(held, block=problem.constrained(held.block, ports.supplies[self.gas.supply]))
-        held = held.holding(*service_rows(ports, conditions[0], final.dispatch, both_ways=True))
+        held = held.holding(*debit_rows(ports, conditions[0], kept, final.dispatch))
         held.block.upper[ports.outputs], known = caps_mw, ports.point(final.dispatch, columns)
         found, gaps_mw = self.scheduler.maximise_in_order(
             conditions, held, problem.goals, known, np.array([0.0, np.inf]), self.scheduler.is_small
         )
         point, limit_mw = problem.result(found.columns, self.system.gas_count)
-        kept = replace(final, point=point, dispatch=found.dispatch)
-        return kept, limit_mw, gaps_mw.max() / GAS_FLOOR_WEIGHT
+        return (
+            replace(final, point=point, dispatch=found.dispatch),
+            limit_mw,
+            gaps_mw.max() / GAS_FLOOR_WEIGHT,
+        )
 
     def _attachment(self, network: Network, decision: SteadyDecision, joint: bool) -> Attachment:
         """The grid as a block of the gas problem. Each plant's infeed is limited by its fuel."""

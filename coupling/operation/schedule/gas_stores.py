@@ -10,7 +10,6 @@ from functools import lru_cache
 import numpy as np
 
 from coupling.operation.schedule.gas_schedule import GasConditions
-from coupling.operation.schedule.redispatch import service_rows
 from coupling.operation.schedule.scheduler import GasScheduler
 from gasnet.data.dispatch import Dispatch
 from gasnet.data.economics import firm_nm3_h, prices_of
@@ -101,12 +100,11 @@ def withdrawals(
 ) -> tuple[Floats, float]:
     """Each store's withdrawal and injection as two rows, and the optimality gap of the draw on reserves.
 
-    The gap is in MW of gas. `attachment` fixes goals 2 and 3 and caps the plants, and `dispatch` is feasible
-    for it.
+    The gap is in MW of gas. `attachment` fixes the gas served and goals 2 and 3, and caps the plants.
+    `dispatch` is feasible for it.
     """
     network, dispatch = _interruptible(conditions[0], conditions[1], dispatch)
     conditions, ports = (network, *conditions[1:]), attachment.ports
-    attachment = attachment.holding(*service_rows(ports, network, dispatch, both_ways=True))
     goals, drawn, offers = (
         np.zeros((2, ports.size)),
         ports.supplies[stores.supply],

@@ -11,7 +11,6 @@ import numpy as np
 
 from coupling.operation.schedule.gas_schedule import GasConditions
 from coupling.operation.schedule.gas_stores import NOISE_NM3, PREFERENCE, GasStores, Injections
-from coupling.operation.schedule.redispatch import service_rows
 from coupling.operation.schedule.scheduler import GasScheduler
 from coupling.system.merit_order import GAS_WEIGHT, STORE_WEIGHT, MeritOrder, gas_prices
 from electric.hour import Hour, HourProgram, PowerPoint
@@ -100,14 +99,13 @@ def least_cost(
     withdrawals in MW of gas.
 
     `infeeds` holds the infeeds' columns in the block, and their `infeed_goals`. `conditions` has a `priced`
-    network. `attachment` fixes goals 2 and 3 and caps the plants, and `known` is feasible for it.
+    network. `attachment` fixes the gas served and goals 2 and 3, and caps the plants. `known` is feasible.
     """
     (network, state, _), (dispatch, point), (columns, own_goals) = conditions, known, infeeds
     layout, ports = layout_of(network), attachment.ports
     owed_nm3_h = np.minimum(network.supplies.min_flow_nm3_h, layout.supply_nm3_h(layout.amounts(state)))
     limits_nm3_h = network.demands.flow_nm3_h, owed_nm3_h, 0 * dispatch.fuel_nm3_h
     dispatch = replace(dispatch, profit_per_h=prices_of(network).profit_per_h(dispatch, *limits_nm3_h))
-    attachment = attachment.holding(*service_rows(ports, network, dispatch, both_ways=True))
     goals, drawn = (
         np.array([_gas_cost_goal(network, ports), np.zeros(ports.size)]),
         ports.supplies[stores.supply],

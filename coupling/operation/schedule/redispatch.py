@@ -80,6 +80,18 @@ def service_rows(
     return rows, ports.mw_per_nm3_h * (served - slack)
 
 
+def debit_rows(ports: Ports, network: Network, kept: Dispatch, found: Dispatch) -> tuple[Floats, Floats]:
+    """Constraint rows and lower bounds that hold the customers' deliveries between those of two dispatches.
+
+    A joint dispatch that is `found` may happen to deliver more than the staged one, whose deliveries are
+    `kept` and reported. The stores must not be debited with that gas.
+    """
+    (rows, bounds), (_, others) = (
+        service_rows(ports, network, each, both_ways=True) for each in (kept, found)
+    )
+    return rows, np.minimum(bounds, others)
+
+
 def redispatch_rows(ports: Ports, schedule: GasSchedule, joint: bool) -> tuple[Floats, Floats]:
     """Constraint rows and lower bounds on a redispatch: deliveries if `joint`, and otherwise profit."""
     dispatch = schedule.outcome.dispatch
