@@ -57,18 +57,21 @@ def seasonal() -> None:
     verdict("200 years, in T", run.cpu_s / baseline_year_s(), "<", 1)
 
 
-def with_cycling_stores() -> firmgas.Case:
-    """gaslib-40 with the weather of seasonal, and two stores that cycle with the heating demand."""
+def with_stores(import_share: float, store_share: float, duration_h: float) -> firmgas.Case:
+    """gaslib-40 with the weather of seasonal, less import capacity, and two stores.
+
+    Each store gives `store_share` of the peak gas demand for `duration_h`.
+    """
     case, weather = firmgas.load_case(reference("cases/gaslib-40")), firmgas.load_case(SEASONAL)
-    flow_nm3_h = 0.1 * case.gas_demands["flow_nm3_h"].sum()
+    flow_nm3_h = store_share * case.gas_demands["flow_nm3_h"].sum()
     sizes = {
         "max_flow_nm3_h": flow_nm3_h,
         "max_injection_nm3_h": flow_nm3_h / 2,
-        "inventory_nm3": 300 * flow_nm3_h,
+        "inventory_nm3": duration_h * flow_nm3_h,
     }
     stores = pd.DataFrame({"id": ["north", "south"], "node": case.gas_demands["node"].iloc[[3, 20]].tolist()})
     stores = stores.assign(kind="storage", cost_per_mwh=[20, 21], **sizes)
-    imports = case.supplies.assign(max_flow_nm3_h=0.75 * case.supplies["max_flow_nm3_h"])
+    imports = case.supplies.assign(max_flow_nm3_h=import_share * case.supplies["max_flow_nm3_h"])
     tables = {
         "supplies": imports,
         "pipes": case.pipes,
@@ -85,9 +88,10 @@ def with_cycling_stores() -> firmgas.Case:
 
 
 def gaslib() -> None:
-    run = command("run", with_cycling_stores().save(SCRATCH / "gaslib-40"), *YEARS, 20)
-    print(f"gaslib-40 with stores, 20 years: {run.cpu_s:.0f} s, EENS {run.eens_mwh} MWh")
-    verdict("200 years at that rate, in T", 10 * run.cpu_s / baseline_year_s(), "<", 1)
+    for name, sizes in ("stores for outages", (0.75, 0.1, 300)), ("seasonal stores", (0.45, 0.25, 1500)):
+        run = command("run", with_stores(*sizes).save(SCRATCH / name), *YEARS, 200)
+        print(f"gaslib-40 with {name}, 200 years: {run.cpu_s:.0f} s, EENS {run.eens_mwh} MWh")
+        verdict("200 years, in T", run.cpu_s / baseline_year_s(), "<", 1)
 
 
 def with_five_candidates() -> firmgas.Case:
@@ -106,8 +110,12 @@ def with_five_candidates() -> firmgas.Case:
 
 
 def screening() -> None:
-    run = command("screen", with_five_candidates().save(SCRATCH / "candidates"), *YEARS, 100)
-    verdict("screening five candidates, in single runs", run.cpu_s / winters(100).cpu_s, "<", 3)
+    """Unbuilt candidates change the importance sampling, so only a run of their case has the same winters."""
+    case = with_five_candidates().save(SCRATCH / "candidates")
+    screened, single = (command(name, case, *YEARS, 100).cpu_s for name in ("screen", "run"))
+    print(f"screening five candidates: {screened:.0f} s; a run of the same winters: {single:.0f} s")
+    verdict("in runs of the same winters", screened / single, "<", 3)
+    verdict("in runs of britain", screened / winters(100).cpu_s, "<", 3)
 
 
 def agreement() -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from electric.grid import Bools, Floats, Grid, Ints
 from electric.hour import REFILL_WEIGHT, Connections
 from electric.topology import NoFlowError, Topology
-from solvers.dense_simplex import DenseProgram
+from solvers.dense_program import DenseProgram
 from solvers.kernels import kernel
 
 MOST_SHIFT_FACTORS = 1_000_000  # lines times nodes, for a full matrix of them

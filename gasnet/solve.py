@@ -5,14 +5,13 @@ branch and bound.
 """
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from gasnet.bounds.pooled import pooled_bound_per_h
 from gasnet.bounds.propagation import root_box
-from gasnet.checker import violations
 from gasnet.data.dispatch import Dispatch, Outcome
 from gasnet.data.network import Network, infeasible_extension
 from gasnet.data.state import State, layout_of
@@ -35,13 +34,14 @@ _COMPILED_EDGES = 60  # pipes and links: from here on a state is first tried in 
 _AUTO_MINLP_EDGES = 80  # above this SCIP rarely adds anything to the proof
 
 
-def _proof_work(network: Network, stage: int) -> int:
+def proof_work(network: Network, stage: int) -> int:
+    """The work at which a solver stage's branch and bound stops."""
     return _STAGE_WORK[stage][0] + _STAGE_WORK[stage][1] * len(network.pipes.ids)
 
 
 def stage_work(network: Network, stage: int) -> int:
     """Roughly the most `Outcome.work` that a solver stage can spend on one state."""
-    return 2 * _proof_work(network, stage)
+    return 2 * proof_work(network, stage)
 
 
 def solve_state(network: Network, state: State = (), solver: Solver = "auto") -> Outcome:
@@ -144,56 +144,6 @@ def tries_compiled(network: Network, solver: Solver, delivery_rule: bool) -> boo
     )
 
 
-def refine(
-    network: Network, state: State, solver: Solver, start: Dispatch, intact: Dispatch | None = None
-) -> Outcome:
-    """Improve on `start`, a local optimum of this same state, and with `auto` give it a short proof.
-
-    On a large network the search and the proof begin at the `intact` network's dispatch instead, if given.
-    They then depend on the state alone, so later runs and other variants that meet it find them cached.
-    """
-    attempt = _attempt(network, state, network.minimum_pressure == "delivery")
-    if attempt is None or violations(
-        network, layout_of(network).amounts(state), start, attempt.problem.delivery_rule
-    ):
-        return first_pass(network, state, solver, nearby=start, prove=solver == "auto")
-    attempt.dispatch = start
-    attempt.run_transport()
-    if not attempt.proven:
-        is_large = tries_compiled(network, solver, attempt.problem.delivery_rule)
-        if is_large and intact and (shared := _refined_from(network, state, solver, _Origin.of(intact))):
-            is_better = start.profit_per_h > shared.profit_per_h + attempt.tolerance
-            best = merged(network, attempt.outcome(), shared) if is_better else shared
-            return replace(best, work=attempt.work + shared.work)
-        attempt.run_search(start, expected=-np.inf)
-        find(attempt, solver)
-    if solver == "auto":
-        run_stage(attempt, 1)
-    return attempt.outcome()
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """A dispatch to start from, as a cache key that compares by content."""
-
-    content: bytes
-    dispatch: Dispatch = field(compare=False)
-
-    @classmethod
-    def of(cls, dispatch: Dispatch) -> "_Origin":
-        """The key of this dispatch."""
-        return cls(b"".join(np.asarray(part).tobytes() for part in astuple(dispatch)), dispatch)
-
-
-@lru_cache(maxsize=4096)
-def _refined_from(network: Network, state: State, solver: Solver, origin: _Origin) -> Outcome | None:
-    """Refine the local optimum that compiled code reaches from `origin`. None if it reaches none."""
-    from gasnet.compiled.single_state import compiled_outcome  # numba is slow to import
-
-    local = compiled_outcome(network, state, origin.dispatch)
-    return refine(network, state, solver, local.dispatch) if local and local.dispatch else None
-
-
 def _try_warm_start(attempt: Attempt, bounding_parent: Outcome | None, nearby: Dispatch | None) -> None:
     """Try `nearby` first. Most outages are harmless, so a few Newton steps from it reach the pooled bound.
 
@@ -281,7 +231,7 @@ def escalate(
     """
     if network.extension:  # its one solve was already as long as any
         return outcome
-    attempt = _attempt(network, state, outcome.delivery_rule)
+    attempt = attempt_at(network, state, outcome.delivery_rule)
     assert attempt is not None, "the first pass opened the same problem"
     attempt.dispatch, attempt.bound = outcome.dispatch, outcome.profit_bound_per_h
     if nearby:
@@ -312,10 +262,11 @@ def run_stage(attempt: Attempt, stage: int) -> None:
 
         run_minlp(attempt, _nodes(attempt, _MINLP_NODES / 10))
     elif not attempt.proven:
-        attempt.run_proof(_proof_work(attempt.problem.network, stage))
+        attempt.run_proof(proof_work(attempt.problem.network, stage))
 
 
-def _attempt(network: Network, state: State, delivery_rule: bool) -> Attempt | None:
+def attempt_at(network: Network, state: State, delivery_rule: bool) -> Attempt | None:
+    """An attempt on a state without any point yet, or None if propagation shows that it has none."""
     problem = problem_of(network, state, delivery_rule)
     root = root_box(problem)
     return Attempt(problem, state, root) if root else None
@@ -342,4 +293,4 @@ def find(attempt: Attempt, solver: Solver) -> None:
     elif solver == "ipopt" or (solver == "auto" and attempt.dispatch is None and ipopt_available()):
         attempt.run_ipopt()
     if attempt.dispatch is None and not attempt.infeasible:
-        attempt.run_proof(_proof_work(attempt.problem.network, LAST_STAGE))
+        attempt.run_proof(proof_work(attempt.problem.network, LAST_STAGE))

@@ -10,7 +10,8 @@ program's bounds in place, and undoes the changes from a stack of fixed size.
 
 from math import ceil, inf
 
-from solvers.dense_simplex import DenseProgram, beats, copy_into, maximise
+from solvers.dense_program import DenseProgram, beats, copy_into
+from solvers.dense_simplex import maximise, maximise_again
 from solvers.kernels import kernel
 
 _ROUNDING = 1e-7
@@ -36,7 +37,7 @@ def branch_and_bound(program: DenseProgram, most_nodes: int) -> tuple[bool, floa
     depth, first, second, root_first, root_second = 0, -inf, -inf, inf, inf
     is_complete, value = True, program.value
     for node in range(most_nodes + len(program.branch)):
-        is_feasible = maximise(program)
+        is_feasible = maximise_again(program) if node else maximise(program)
         j = _open_choice(program) if is_feasible else -1
         if node == 0:
             if j < 0:

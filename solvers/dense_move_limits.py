@@ -10,7 +10,7 @@ common unit, and `last_move` is the column's latest change other than zero.
 
 from math import inf
 
-from solvers.dense_simplex import DenseProgram, copy_into
+from solvers.dense_program import DenseProgram, copy_into
 from solvers.kernels import Records, kernel
 
 MOVE_FIELDS = "scale move_limit last_move"

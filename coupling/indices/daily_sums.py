@@ -170,11 +170,13 @@ def solves_gas_flows(variant: Variant) -> bool:
 
 def gas_flow_sums(years: HourlyYears) -> dict[str, Floats]:
     """Weighted sums in Nm³: `gas_flows_nm3_h` by day, and the total of `unneeded_fuel_nm3_h`."""
-    by_hour = _summed_over_years(years, years.gas_flows_nm3_h())
+    by_hour = _summed_over_years(years, years.flow_weight[:, None] * years.gas_flows_nm3_h())
     first_hours = np.append(0, years.history.system.calendar.last_hours[:-1] + 1)
     return {
         "gas_flows": np.add.reduceat(by_hour, first_hours),
-        "unneeded_fuel": _summed_over_years(years, years.unneeded_fuel_nm3_h).sum(keepdims=True),
+        "unneeded_fuel": _summed_over_years(years, years.flow_weight * years.unneeded_fuel_nm3_h).sum(
+            keepdims=True
+        ),
     }
 
 

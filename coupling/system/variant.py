@@ -65,6 +65,7 @@ class Variant:
     user_indices: tuple[Index, ...] = ()
     named_indices: tuple[str, ...] = ()  # the keys of the built-in indices that the study asks for
     marginal: bool = False  # a sequential run also measures what one more MW of each resource avoids
+    only_indices: bool = False  # the study reports neither this variant's store levels nor its flows of gas
 
     @property
     def key(self) -> str:
@@ -79,6 +80,7 @@ class Variant:
             * bool(self.wiring and self.wiring.areas),  # `area` was once a column of the user's own
             *map(index_key, self.user_indices),
             *["marginal"] * self.marginal,
+            *["only indices"] * (self.only_indices and bool(self.inventories)),
         )
         return repr((self.system.fingerprint, sorted(self.built), *rules))
 

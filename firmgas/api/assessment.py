@@ -1,5 +1,6 @@
 """`assess`: the adequacy of one case."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Unpack, cast
 
@@ -126,7 +127,8 @@ def with_and_without_linepack(
     The second result is None if the variant has no linepack.
     """
     (variant,) = study.prepared(method, [variant]) if variant.steady else (variant,)
-    estimator, *steady = study.run(method, [each for each in (variant, variant.steady) if each])
+    twins = [replace(variant.steady, only_indices=True)] if variant.steady else []
+    estimator, *steady = study.run(method, [variant, *twins])
     return estimator, steady[0] if steady else None
 
 

@@ -40,8 +40,10 @@ _ESTIMATE_KEYS = {"value", "std_error", "low", "high"}
 
 def plain(value: Any) -> Any:
     """A fresh copy in JSON's types. A number that is not finite becomes None."""
-    if type(value) is float:  # most values are, and the tests below are slow
+    if type(value) is float:  # most values are of these types, and the tests below are slow
         return value if isfinite(value) else None
+    if type(value) in (int, str):
+        return value
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, Mapping):

@@ -78,9 +78,8 @@ class Investments:
             case = self._settings.choice.applied(self._unstressed, changes)
             self._systems[changes] = self._comparable(self._compiled(case), changes)
         own = self._systems[changes]
-        return replace(
-            own, built=portfolio - set(self._tables["projects"].keys), audited=own.audited and audited
-        )
+        built = portfolio - set(self._tables["projects"].keys)
+        return replace(own, built=built, audited=own.audited and audited, only_indices=bool(portfolio))
 
     def run(
         self, study: Study, method: Method, sets: list[Portfolio], audited: Collection[Portfolio] = ()

@@ -150,6 +150,15 @@ def solve_flow(gas: GasModel) -> bool:
 
 
 @kernel
+def is_burning_fuel(gas: GasModel) -> bool:
+    """Whether any station that burns fuel is running."""
+    for e in range(gas.status[0].links):
+        if gas.edge[e].mode & (FORWARD | REVERSE) and gas.edge[e].fuel_fraction > 0:
+            return True
+    return False
+
+
+@kernel
 def clear_weights(gas: GasModel) -> None:
     """Reset the weights and prices that `find_sensitivities` reads."""
     for n in range(len(gas.node)):

@@ -6,9 +6,9 @@ limits have a row. A limit is monitored from when a flow violates it until a flo
 
 from math import inf
 
-from gasnet.compiled.flow import clear_weights, find_sensitivities
+from gasnet.compiled.flow import clear_weights, find_sensitivities, is_burning_fuel
 from gasnet.compiled.model import FORWARD, LIMITS_PER_LINK, REVERSE, GasModel
-from solvers.dense_simplex import dot, fill
+from solvers.dense_program import dot, fill
 from solvers.kernels import Records, kernel
 
 _HIGHEST_RATIO, _BOOST = 0, 2  # of the limits of a link. The lowest ratio is 1.
@@ -231,8 +231,8 @@ def _floor_for_idle_offtakes(gas: GasModel, n: int, floor: float) -> float:
 
 
 @kernel
-def write_rows(gas: GasModel, margin: float) -> None:
-    """Write the linearisations of each island's balance and each monitored limit, at the program's `x`.
+def write_rows(gas: GasModel, margin: float, with_limits: bool) -> None:
+    """Write the linearisations of each island's balance, and if asked each monitored limit, at `x`.
 
     The rows aim inside their limits by `margin`, so that the true, nonlinear flow still meets them.
     """
@@ -241,7 +241,7 @@ def write_rows(gas: GasModel, margin: float) -> None:
     clear_weights(gas)
     for n in range(nodes):
         node[n].price = 1.0
-    if status.burns_fuel:
+    if is_burning_fuel(gas):
         find_sensitivities(gas)
     else:
         for e in range(status.links):
@@ -252,7 +252,7 @@ def write_rows(gas: GasModel, margin: float) -> None:
             _write_gradient(gas, i, node[n].island)
             _charge_for_starts(gas, i, node[n].island)
             program.row[i].lower = program.row[i].upper = dot(program.matrix[i], program.x) - node[n].below_mw
-    for place in range(status.monitored):
+    for place in range(status.monitored * with_limits):
         limit, i = gas.monitored[place], status.first_limit_row + place
         clear_weights(gas)
         value, lower, upper = read_limit(gas, limit, 1.0)

@@ -22,7 +22,7 @@ from gasnet.data.economics import mwh_per_nm3, prices_of, scale_of
 from gasnet.data.network import Floats, Ints, Mode, Network
 from gasnet.data.state import layout_of
 from solvers.dense_move_limits import MOVE_FIELDS
-from solvers.dense_simplex import DenseProgram, dense_program
+from solvers.dense_program import DenseProgram, dense_program
 from solvers.kernels import Records, record_type
 
 OPEN, FORWARD, REVERSE, CLOSED = map(int, Mode)
@@ -37,10 +37,11 @@ NODE = record_type(
 )
 # The links come first, then the corridors. A corridor is all the pipes between the same two nodes.
 EDGE = record_type(
-    "resistance flow_mw slope least_mw most_mw weight drop_price ratio_price"
+    "resistance flow_mw slope least_mw most_mw weight drop_price ratio_price start_gain start_boost"
+    " tried_gain tried_boost"  # at the station's last forced start and its last trial bypass, or 0
     " fuel_fraction least_ratio most_ratio unit_most_mw unit_power least_inlet most_outlet units",
     "start end allowed mode trial_mode best_mode stops reversals loop loop_count",
-    "is_present is_in_tree was_tried is_capacity_only",
+    "is_present is_in_tree is_forced is_capacity_only",
 )
 PIPE = record_type("conductance least_mw most_mw", "edge sign", "is_up")
 COLUMN = record_type(
@@ -60,7 +61,7 @@ STATUS = record_type(
     " first_balance_row first_limit_row first_side_row first_class_row profit_row cut_row most_islands"
     " islands pools loops monitored iterations",
     "is_supported delivery_rule burns_fuel needs_tree needs_flow is_congested is_on_limits"
-    " has_bound may_track may_keep_start",
+    " has_bound may_track may_keep_start has_tried_starts",
 )
 
 
@@ -80,17 +81,6 @@ class GasModel(NamedTuple):
     jacobian: Floats  # its Cholesky factor; then a row each for the loops' resistance and a right-hand side
     side_factors: Floats  # of a user's constraints: for a MW of output and of fuel, by plant and constraint
     monitored: Ints  # for each of the program's limit rows, the number of its limit
-
-
-def copy_of(gas: GasModel) -> GasModel:
-    """Return a copy of the model that shares no array with it."""
-
-    def copied(array: Records) -> Records:  # as bytes, since NumPy copies records field by field
-        return np.frombuffer(bytearray(array.tobytes()), array.dtype) if array.dtype.names else array.copy()
-
-    # The tableau is a large work array, which every solve fills anew.
-    program = (np.empty_like(each) if each is gas.program.tableau else copied(each) for each in gas.program)
-    return GasModel._make([DenseProgram._make(program), *map(copied, gas[1:])])
 
 
 @dataclass(frozen=True)

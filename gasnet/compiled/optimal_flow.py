@@ -7,6 +7,7 @@ optimal. Where limits bind, the steps have move limits, and the result is a loca
 
 from math import inf
 
+from gasnet.compiled.balance import close_balances
 from gasnet.compiled.flow import solve_flow
 from gasnet.compiled.limits import (
     check_limits,
@@ -15,30 +16,38 @@ from gasnet.compiled.limits import (
     monitor_near_limits,
     write_rows,
 )
-from gasnet.compiled.model import FORWARD, OPEN, REVERSE, GasModel
-from gasnet.compiled.relaxation import MOST_NODES, bound_goals, write_cut
-from gasnet.compiled.stations import LOCKED, bypass_reversed_stations, set_link_bounds, take_link_modes
+from gasnet.compiled.model import GasModel
+from gasnet.compiled.relaxation import MOST_NODES, bound_goals, equals_relaxation, write_cut
+from gasnet.compiled.station_trials import bypass_next_station, force_best_start
+from gasnet.compiled.stations import bypass_reversed_stations, set_link_bounds, take_link_modes
 from gasnet.compiled.tree import build_tree
 from solvers.dense_branching import branch_and_bound
 from solvers.dense_move_limits import adapt_move_limits, apply_move_limits, widen_move_limits
-from solvers.dense_simplex import beats, best_within_bounds, copy_into, maximise
+from solvers.dense_program import beats, best_within_bounds, copy_into
+from solvers.dense_simplex import maximise
 from solvers.kernels import inlined_kernel, kernel
 
 NOT_FOUND, LOCAL_OPTIMUM, PROVEN = range(3)
 _MARGIN = 0.015  # how far inside its limits a step aims, as a share of the highest potential: under a bar
 # The purposes of a local search: to confirm that its first point is feasible, to improve on that point, to
-# try starting stations, or to try bypassing one.
-_CONFIRM, _IMPROVE, _START, _BYPASS = range(4)
+# try starting stations, to try bypassing one, or to try one that has been forced to run.
+_CONFIRM, _IMPROVE, _START, _BYPASS, _FORCED = range(5)
 _STEPS_TO_CONFIRM, _STEPS_TO_COMMIT, _STEPS_TO_EXPLORE, _STEPS_TO_SETTLE, _STEPS = 6, 5, 25, 35, 60
+_STEPS_TO_CENTRE = 2
 _STEPS_TO_TRACK, _TRACKING_MARGIN = 10, 0.002  # that margin is under 0.1 bar
-_MOST_FAILURES, _MOST_STARTS = 12, 8
+_MOST_FAILURES, _MOST_STARTS, _MOST_VAIN_FORCED_STARTS, _MOST_SEARCHES = 12, 8, 2, 100
+_LEAST_FORCED_GAIN = 100.0  # in tolerances: what a forced start must promise
 _LEAST_MOVE = 1e-6  # of the throughput
 _SETTLED = 10.0  # once the goals change by fewer tolerances than this, the steps only restore feasibility
 
 
 @kernel
 def _centre_pressures(gas: GasModel) -> None:
-    """Shift the potentials of an island that is out of its limits, if a shift brings all of it within."""
+    """Shift the potentials of an island that is out of its limits, if a shift brings all of it within.
+
+    The shift hides those limits from the LP, and may break a station's ratio, which the LP then restores by
+    shifting back. So only the first `_STEPS_TO_CENTRE` steps of a search may use it.
+    """
     node, status, turn = gas.node, gas.status[0], 0
     while turn < len(node) - 1:
         first, island, least, most = turn, node[node[turn].visit].island, -inf, inf
@@ -104,18 +113,6 @@ def _meets_bound(gas: GasModel) -> bool:
 
 
 @kernel
-def _is_pooled(gas: GasModel) -> bool:
-    """Whether the LP equals the pooled relaxation, so that its optimum is an upper bound."""
-    status = gas.status[0]
-    for e in range(status.links):
-        if gas.edge[e].mode & (FORWARD | REVERSE) and gas.edge[e].fuel_fraction > 0:
-            return False
-    return (
-        not (status.monitored or status.burns_fuel or status.is_congested) and status.islands == status.pools
-    )
-
-
-@kernel
 def _first_move_limit_mw(gas: GasModel) -> float:
     return gas.status[0].throughput_mw * min(max(3 / len(gas.node), 0.03), 1.0)
 
@@ -144,7 +141,8 @@ def _local_search(gas: GasModel, purpose: int) -> None:
     _reset_move_limits(gas, move_limit_mw if status.is_congested else inf)
     margin = _MARGIN * status.throughput_mw * (not status.is_congested)
     starts_freely = purpose == _IMPROVE and not (status.is_congested and status.burns_fuel)
-    first = second = -inf
+    first, second, was_congested = -inf, -inf, status.is_congested
+    steps_to_gain = 0 if purpose == _START else 1 if purpose == _BYPASS else 3
     is_feasible, is_settled, was_solved, failures = False, False, True, 0
     for step in range(_STEPS_TO_CONFIRM if purpose == _CONFIRM else _STEPS):
         status.iterations += 1
@@ -153,10 +151,12 @@ def _local_search(gas: GasModel, purpose: int) -> None:
             or (purpose == _START and step == 0)
             or (purpose == _IMPROVE and not was_solved)
         )
-        set_link_bounds(gas, status.monitored > 0 and may_start)
+        # An uncongested point lies well inside its limits, so the first step from it leaves their rows out.
+        with_limits = status.monitored > 0 and (step > 0 or status.is_congested)
+        set_link_bounds(gas, with_limits and may_start)
         _set_move_limits(gas, (step >= _STEPS_TO_COMMIT and was_solved) or purpose == _CONFIRM)
-        write_rows(gas, margin)
-        is_pooled = step == 0 and _is_pooled(gas)
+        write_rows(gas, margin, with_limits)
+        is_pooled = step == 0 and equals_relaxation(gas)
         was_solved, first_bound, second_bound = branch_and_bound(program, MOST_NODES)
         if is_pooled and was_solved:
             status.first_bound, status.second_bound, status.has_bound = first_bound, second_bound, True
@@ -167,15 +167,13 @@ def _local_search(gas: GasModel, purpose: int) -> None:
             _reset_move_limits(gas, move_limit_mw)
             continue
         if not gains and (
-            (is_feasible and was_solved)
-            or (purpose > _IMPROVE and (step > 0 or purpose == _START) and not is_settled)
+            (is_feasible and was_solved) or (purpose > _IMPROVE and step >= steps_to_gain and not is_settled)
         ):
             copy_into(program.x, program.centre)
             return
         is_settled = was_solved and (
             is_settled or step >= _STEPS_TO_SETTLE or (margin == 0 and _has_settled(gas, first, second))
         )
-        first, second = value[0], value[1]
         if purpose == _CONFIRM and not was_solved:
             copy_into(program.x, program.centre)
             return
@@ -193,12 +191,18 @@ def _local_search(gas: GasModel, purpose: int) -> None:
             _return_to_best(gas)
             return
         has_flow = solve_flow(gas)
-        if has_flow and purpose != _CONFIRM and not is_settled and bypass_reversed_stations(gas):
+        # A station that ran at the last optimum may need more boost to hold its flow, which the next LP sees.
+        may_bypass = not (
+            is_settled or purpose == _CONFIRM or (was_congested and purpose == _IMPROVE and was_solved)
+        )
+        if has_flow and may_bypass and bypass_reversed_stations(gas):
             has_flow = solve_flow(gas)
             widen_move_limits(gas.column, 1.0, move_limit_mw)
-        if not has_flow:
+        if not has_flow or (margin > 0 and was_solved and not close_balances(gas)):
             return
-        _centre_pressures(gas)
+        first, second = value[0], value[1]
+        if step < _STEPS_TO_CENTRE:
+            _centre_pressures(gas)
         if status.monitored > len(gas.monitored) - 8:
             drop_slack_limits(gas, _MARGIN * status.throughput_mw)
         is_feasible = check_limits(gas) and was_solved
@@ -217,15 +221,15 @@ def _local_search(gas: GasModel, purpose: int) -> None:
 def _track(gas: GasModel) -> bool:
     """Follow the last optimum to the new bounds: one long step, then short ones until the flow is feasible.
 
-    No station starts. Returns whether a feasible point was found, which has only the pooled bound.
+    No station starts. Returns whether a feasible point was found. Its bound uses the last LP's duals.
     """
     status, program, least_mw = gas.status[0], gas.program, _LEAST_MOVE * gas.status[0].throughput_mw
     _reset_move_limits(gas, _first_move_limit_mw(gas))
-    for _ in range(_STEPS_TO_TRACK):
+    for step in range(_STEPS_TO_TRACK):
         status.iterations += 1
         set_link_bounds(gas, False)
         _set_move_limits(gas, False)
-        write_rows(gas, _TRACKING_MARGIN * status.throughput_mw)
+        write_rows(gas, _TRACKING_MARGIN * status.throughput_mw, True)
         was_solved = branch_and_bound(program, MOST_NODES)[0]
         if was_solved:
             adapt_move_limits(program, gas.column, 0.2, 1.0, True)
@@ -233,12 +237,15 @@ def _track(gas: GasModel) -> bool:
         take_link_modes(gas)
         if not solve_flow(gas):
             return False
-        _centre_pressures(gas)
+        if step < _STEPS_TO_CENTRE:
+            _centre_pressures(gas)
         if status.monitored > len(gas.monitored) - 8:
             drop_slack_limits(gas, _MARGIN * status.throughput_mw)
         if check_limits(gas) and was_solved:
             _keep_best(gas, program.value[0], program.value[1])
-            bound_goals(gas, inf)
+            status.is_congested = _limits_bind(gas) or not _meets_bound(gas)
+            if not _meets_bound(gas):
+                bound_goals(gas, write_cut(gas, 0))
             return True
     return False
 
@@ -260,58 +267,35 @@ def _keep_start(gas: GasModel) -> bool:
     return True
 
 
-@kernel
-def _bypass_next_station(gas: GasModel) -> bool:
-    """Return to the best point and bypass one more station. Returns False if none is left to try.
-
-    A station burns its fuel however little it boosts, which no linearisation shows. So the running stations
-    are tried in turn, starting with the one that has the least boost for its fuel.
-    """
-    status, chosen, least = gas.status[0], -1, inf
-    _return_to_best(gas)
-    for e in range(status.links):
-        link = gas.edge[e]
-        burnt_mw = link.fuel_fraction * abs(link.flow_mw)
-        if link.mode & (FORWARD | REVERSE) and link.allowed & OPEN and not link.was_tried:
-            boost = abs(gas.program.x[status.first_boost + e]) / max(burnt_mw, 1e-12)
-            if boost < least and (burnt_mw > 0 or abs(link.flow_mw) <= status.flow_tolerance_mw):
-                chosen, least = e, boost
-        link.stops = LOCKED * (link.mode == OPEN)
-    if chosen < 0:
-        return False
-    link = gas.edge[chosen]
-    link.mode, link.stops, link.was_tried, status.is_congested = OPEN, LOCKED, True, True
-    gas.program.x[status.first_boost + chosen] = 0.0
-    if not solve_flow(gas):
-        return False
-    check_limits(gas)
-    return True
-
-
 @inlined_kernel
-def _tighten_bound(gas: GasModel) -> None:
-    """Add the congestion cut at the best point, for the first goal that is short of its bound."""
+def _tighten_bound(gas: GasModel) -> int:
+    """Add the congestion cut at the best point, for the first goal that is short of its bound.
+
+    Returns that goal, or −1 if the LP gave no duals for it.
+    """
     status, program = gas.status[0], gas.program
     _reset_move_limits(gas, 1e-4 * status.throughput_mw)
     set_link_bounds(gas, False)
     _set_move_limits(gas, False)
-    write_rows(gas, 0.0)
+    write_rows(gas, 0.0, True)
     has_duals = maximise(program)
     copy_into(program.x, program.centre)
-    if has_duals:
-        bound_goals(gas, write_cut(gas, int(status.first_bound <= status.first_best + program.tolerance[0])))
-    else:
-        bound_goals(gas, inf)
+    goal = int(status.first_bound <= status.first_best + program.tolerance[0]) if has_duals else -1
+    bound_goals(gas, write_cut(gas, goal) if has_duals else inf)
+    return goal
 
 
 @kernel
-def optimise(gas: GasModel, tries_bypasses: bool) -> int:
+def optimise(gas: GasModel) -> int:
     """Maximise the program's goals over the steady flows. Returns NOT_FOUND, LOCAL_OPTIMUM or PROVEN.
 
     The status then holds the best values and their bounds. After a LOCAL_OPTIMUM the program's rows are
     those of the relaxation, for further bounds. If the status `may_track` and limits bound the last solve,
-    the first feasible point of `_track` is taken without a search. With `may_keep_start`, the starting
-    flow is the result if it is feasible and the search finds no other.
+    the first feasible point of `_track` is taken without a search, and a search has no trials. With
+    `may_keep_start`, the starting flow is the result if it is feasible and the search finds no other.
+
+    A point that is short of its bound gets trials of the stations' modes, each followed by a local search:
+    starts that the LP proposes, then bypasses, and then forced starts.
     """
     status, program = gas.status[0], gas.program
     if (status.needs_tree and not build_tree(gas)) or (status.needs_flow and not solve_flow(gas)):
@@ -321,7 +305,7 @@ def optimise(gas: GasModel, tries_bypasses: bool) -> int:
     status.first_bound, status.second_bound = best_within_bounds(program, 0), best_within_bounds(program, 1)
     status.has_bound = False
     for e in range(status.links):
-        gas.edge[e].stops, gas.edge[e].reversals, gas.edge[e].was_tried = 0, 0, False
+        gas.edge[e].stops = gas.edge[e].reversals = 0
     if status.may_track and status.is_congested and not status.is_on_limits:
         if _track(gas):
             return PROVEN if _meets_bound(gas) else LOCAL_OPTIMUM
@@ -329,39 +313,40 @@ def optimise(gas: GasModel, tries_bypasses: bool) -> int:
             _return_to_best(gas)
         if status.needs_flow and not solve_flow(gas):
             return NOT_FOUND
-    purpose, starts = _CONFIRM if status.is_on_limits else _IMPROVE, 0
-    tries_bypasses |= not status.is_congested  # stations have started freely until now
+    purpose, starts, vain_starts = _CONFIRM if status.is_on_limits else _IMPROVE, 0, 0
     if status.is_on_limits:
         monitor_near_limits(gas, _MARGIN * status.throughput_mw / 10)
     status.is_on_limits = False
-    while True:
+    for search in range(_MOST_SEARCHES + 1):
         first, second = status.first_best, status.second_best
         _local_search(gas, purpose)
         has_gained = beats(status.first_best, status.second_best, first, second, program.tolerance)
+        for e in range(status.links):
+            gas.edge[e].is_forced = False
         if purpose == _CONFIRM and not _meets_bound(gas):
             purpose = _IMPROVE
             continue
-        if status.first_best == -inf:
-            if status.may_keep_start and _keep_start(gas):
-                break
+        is_last = status.may_track or search == _MOST_SEARCHES or status.first_best == -inf
+        if status.first_best == -inf and not (status.may_keep_start and _keep_start(gas)):
             status.needs_flow = True
             return NOT_FOUND
-        if _meets_bound(gas):
-            break
-        tries_bypasses |= purpose == _START and has_gained
-        if (
-            status.burns_fuel
-            and starts < _MOST_STARTS
-            and (purpose == _IMPROVE or (purpose == _START and has_gained))
-        ):
-            purpose, starts, status.is_congested = _START, starts + 1, True
-            _return_to_best(gas)
-        elif tries_bypasses and _bypass_next_station(gas):
-            purpose = _BYPASS
+        _return_to_best(gas)
+        status.is_congested = not _meets_bound(gas)
+        if not status.is_congested:
+            return PROVEN
+        vain_starts += purpose == _FORCED and not has_gained
+        may_start = not status.has_tried_starts or (has_gained and purpose in (_START, _FORCED))
+        if status.burns_fuel and may_start and starts < _MOST_STARTS and not is_last:
+            purpose, starts, status.has_tried_starts = _START, starts + 1, True
+            continue
+        purpose = _BYPASS
+        if is_last or not bypass_next_station(gas):
+            purpose, goal = _FORCED, _tighten_bound(gas)
+            is_last |= goal < 0 or vain_starts == _MOST_VAIN_FORCED_STARTS or _meets_bound(gas)
+            if is_last or not force_best_start(gas, _LEAST_FORCED_GAIN * program.tolerance[goal]):
+                break
+        if solve_flow(gas):
+            check_limits(gas)
         else:
-            break
-    _return_to_best(gas)
-    status.is_congested = not _meets_bound(gas)
-    if status.is_congested:
-        _tighten_bound(gas)
+            _return_to_best(gas)
     return PROVEN if _meets_bound(gas) else LOCAL_OPTIMUM

@@ -15,11 +15,11 @@ network without station fuel.
 
 from math import inf, sqrt
 
-from gasnet.compiled.flow import clear_weights, find_sensitivities
+from gasnet.compiled.flow import clear_weights, find_sensitivities, is_burning_fuel
 from gasnet.compiled.limits import free_network_rows, ratio_limit_link, read_limit
 from gasnet.compiled.model import CLOSED, FORWARD, OPEN, REVERSE, GasModel
 from solvers.dense_branching import branch_and_bound
-from solvers.dense_simplex import copy_into, fill
+from solvers.dense_program import copy_into, fill
 from solvers.kernels import Records, kernel
 
 MOST_NODES = 60  # of a branch and bound
@@ -45,6 +45,32 @@ def pool_gas(gas: GasModel) -> None:
         if link.is_capacity_only:
             program.matrix[status.first_balance_row + gas.node[link.start].pool, j] += 1.0
             program.matrix[status.first_balance_row + gas.node[link.end].pool, j] -= 1.0
+
+
+@kernel
+def _may_gain_by_surplus(gas: GasModel) -> bool:
+    """Whether it might pay to take in gas only for stations to burn it, as under a take-or-pay contract.
+
+    It cannot if every source can be turned down to nothing, at no loss in the goals or in profit.
+    """
+    status, program = gas.status[0], gas.program
+    may_gain = status.pools > 1 or gas.side_factors.shape[2] > 0
+    for j in range(len(program.x)):
+        if gas.column[j].intake_mw < 0:
+            gain = max(program.gain[0, j], program.gain[1, j], program.matrix[status.profit_row, j])
+            may_gain |= program.lower[j] > 0 or gain > 0
+        elif gas.column[j].intake_mw > 0:
+            may_gain |= program.lower[j] < 0
+    return may_gain
+
+
+@kernel
+def equals_relaxation(gas: GasModel) -> bool:
+    """Whether this point's LP, without its limit rows, has the optimum of the pooled relaxation."""
+    status = gas.status[0]
+    if status.is_congested or status.islands > status.pools or is_burning_fuel(gas):
+        return False
+    return not (status.burns_fuel and _may_gain_by_surplus(gas))
 
 
 @kernel

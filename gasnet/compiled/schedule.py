@@ -7,7 +7,8 @@ from gasnet.compiled.model import GasModel
 from gasnet.compiled.optimal_flow import NOT_FOUND, PROVEN, optimise
 from gasnet.data.dispatch import SNAP_MW
 from gasnet.data.network import Floats
-from solvers.dense_simplex import copy_into, fill, maximise
+from solvers.dense_program import copy_into, fill
+from solvers.dense_simplex import maximise
 from solvers.kernels import inlined_kernel, kernel
 
 ALL_PLANTS, ALL_DEMANDS = -1, -2
@@ -26,10 +27,10 @@ def set_profit_goal(gas: GasModel, tolerance_per_h: float) -> None:
 
 
 @inlined_kernel
-def schedule_gas(gas: GasModel, tolerance_per_h: float, tries_bypasses: bool) -> int:
+def schedule_gas(gas: GasModel, tolerance_per_h: float) -> int:
     """Maximise the profit. Returns as `optimise`, with PROVEN for a profit within tolerance of its bound."""
     set_profit_goal(gas, tolerance_per_h)
-    found, status = optimise(gas, tries_bypasses), gas.status[0]
+    found, status = optimise(gas), gas.status[0]
     return (
         PROVEN if found != NOT_FOUND and status.first_bound <= status.first_best + tolerance_per_h else found
     )
@@ -66,7 +67,8 @@ def scheduled_extreme_mw(gas: GasModel, quantity: int, sign: float) -> float:
                 gain[j] = sign * gas.column[j].output_mw
     for index in range(status.demands if quantity == ALL_DEMANDS else 0):
         gain[status.first_served + index] = sign
-    program.row[status.profit_row].lower = status.first_best - 1e-12 * abs(status.first_best)
+    profit = program.row[status.profit_row]
+    profit.lower, profit.is_active = status.first_best - 1e-12 * abs(status.first_best), True
     copy_into(program.centre, program.x)
     extreme_mw = sign * program.value[0] if maximise(program) else sign * inf
     copy_into(program.x, program.centre)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gasnet.checker import violations
 from gasnet.compiled.inputs import set_outages, set_plants, set_terminals
-from gasnet.compiled.model import Additions, GasModel, copy_of, gas_model
+from gasnet.compiled.model import Additions, GasModel, gas_model
 from gasnet.compiled.optimal_flow import NOT_FOUND, optimise
 from gasnet.compiled.points import start_from, to_dispatch
 from gasnet.compiled.schedule import set_profit_goal
@@ -14,7 +14,8 @@ from gasnet.data.dispatch import Dispatch, Outcome
 from gasnet.data.economics import firm_nm3_h, prices_of
 from gasnet.data.network import Floats, Ints, Network
 from gasnet.data.state import State, layout_of
-from solvers.kernels import by_reference, entry_point, source_digest
+from solvers.dense_program import DenseProgram
+from solvers.kernels import Records, by_reference, entry_point, source_digest
 
 _SOURCES = source_digest("solvers/dense_*.py", "solvers/kernels.py", "gasnet/compiled/*.py")
 
@@ -36,12 +37,23 @@ def _set_profit_goal(arrays: GasModel, tolerance_per_h: float, sources: int = _S
 
 @entry_point
 def _optimise(arrays: GasModel, sources: int = _SOURCES) -> int:
-    return optimise(by_reference(arrays), True)
+    return optimise(by_reference(arrays))
 
 
 @lru_cache(maxsize=8)
 def _blank_model(network: Network, additions: Additions | None) -> GasModel:
     return gas_model(network, additions=additions)
+
+
+def _copy_of(gas: GasModel) -> GasModel:
+    """Return a copy of the model that shares no array with it."""
+
+    def copied(array: Records) -> Records:  # as bytes, since NumPy copies records field by field
+        return np.frombuffer(bytearray(array.tobytes()), array.dtype) if array.dtype.names else array.copy()
+
+    # The tableau is a large work array, which every solve fills anew.
+    program = (np.empty_like(each) if each is gas.program.tableau else copied(each) for each in gas.program)
+    return GasModel._make([DenseProgram._make(program), *map(copied, gas[1:])])
 
 
 class CompiledState:
@@ -55,7 +67,7 @@ class CompiledState:
         self, network: Network, state: State, start: Dispatch, additions: Additions | None = None
     ) -> None:
         layout, self._network, self._start = layout_of(network), network, start
-        self.gas, self._amounts = copy_of(_blank_model(network, additions)), layout.amounts(state)
+        self.gas, self._amounts = _copy_of(_blank_model(network, additions)), layout.amounts(state)
         self.program, self._status = self.gas.program, self.gas.status[0]
         self._supply_nm3_h, units = layout.supply_nm3_h(self._amounts), self._amounts[layout.plants]
         limits = units, np.ones(len(units)), self._supply_nm3_h, network.demands.flow_nm3_h.astype(float)

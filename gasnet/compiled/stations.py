@@ -62,6 +62,7 @@ def take_link_modes(gas: GasModel) -> bool:
         if link.trial_mode & (FORWARD | REVERSE):
             is_minor = link.mode == OPEN and link.fuel_fraction > 0 and abs(x[j]) < _MINOR_BOOST * largest
             is_idle = (is_minor or abs(x[j]) <= 10 * gas.program.tolerance[-1]) and link.allowed & OPEN
+            is_idle = is_idle and not link.is_forced
             link.stops += 1 if is_idle and link.mode != OPEN else 0
             has_started |= link.mode == OPEN and not is_idle
             link.mode, x[j] = (OPEN, 0.0) if is_idle else (link.trial_mode, x[j])
@@ -78,7 +79,7 @@ def bypass_reversed_stations(gas: GasModel) -> bool:
         may_stop = (
             link.mode & (FORWARD | REVERSE) and link.allowed & OPEN and link.reversals < _MOST_REVERSALS
         )
-        if may_stop and through_mw <= _ZERO_FLOW * status.throughput_mw:
+        if may_stop and not link.is_forced and through_mw <= _ZERO_FLOW * status.throughput_mw:
             link.mode, link.reversals, gas.program.x[status.first_boost + e] = OPEN, link.reversals + 1, 0.0
             any_reversed = True
     return any_reversed

@@ -1,6 +1,7 @@
 """The tables by day, against closed forms and against replays of the same years."""
 
 from math import ceil, log
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import firmgas
 from coupling.indices.daily import _levels
 from coupling.indices.daily_sums import LEVEL_BINS, _merged_bins
+from coupling.operation.hourly.inputs import flow_weights
 from tests.chronology.helpers import NM3_PER_MWH, field, gas, power, simulate
 
 DAYS = 10
@@ -43,6 +45,29 @@ def test_a_tank_drained_at_a_known_rate_runs_out_on_its_day():
     assert balance["customers"].tolist() == pytest.approx(-48_000 - np.diff(drawn), abs=1)
     in_gwh = result.in_units("gwh").table("stores_by_day").iloc[0]
     assert (in_gwh["unit"], in_gwh["mean"]) == ("gwh", pytest.approx(0.76))
+
+
+def test_a_long_run_samples_the_hours_of_its_balance_but_not_of_its_stores(monkeypatch):
+    """The field has gas for 40 MW. The load is 30 MW for half of each day, and 50 for the other half."""
+    monkeypatch.setattr("coupling.operation.hourly.inputs._WHOLE_HOURS", 0)
+    result = simulate(gas(50 * SHAPE, [field(40), tank(inventory_nm3=1e6)]), 3)
+    daily_nm3 = 12 * NM3_PER_MWH * np.array([-80, 10, 70])
+    balance = result.table("gas_by_day").pivot(index="day", columns="kind", values="volume_nm3")
+    assert balance[["plants", "store", "supply"]].to_numpy() == pytest.approx(
+        np.tile(daily_nm3, (4, 1)), abs=1
+    )
+    assert levels(result, "tank")["mean"].tolist() == pytest.approx(
+        1e6 - daily_nm3[1] * np.arange(1, 5), abs=1
+    )
+
+
+def test_sampled_hours_have_a_mean_weight_of_one():
+    system = SimpleNamespace(merit_order=False)
+    variant = SimpleNamespace(only_indices=False)
+    history = SimpleNamespace(years=range(6000), hours=30, system=system, variant=variant)
+    weight = flow_weights(history).reshape(6000, 30)
+    assert (weight[:600] == 1).all() and (weight[700:] > 0).mean() == pytest.approx(1 / 12, rel=0.02)
+    assert weight.mean(axis=0) == pytest.approx(1, abs=4 * (11 / 6000) ** 0.5)
 
 
 def test_a_store_whose_curve_never_lets_it_empty_still_runs_out():

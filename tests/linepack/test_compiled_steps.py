@@ -11,7 +11,7 @@ from gasnet.linepack.checker import violations
 from gasnet.linepack.compiled.step import compiled_step
 from tests.linepack import test_conservation, test_runs
 from tests.linepack.balance import check_mass_balance
-from tests.linepack.pipes import drained_h, one_pipe
+from tests.linepack.pipes import GAS, drained_h, one_pipe
 from tests.operation import test_crossing_linepack as crossing
 from tests.operation.test_crossing_linepack import operated_year
 
@@ -53,6 +53,32 @@ def test_a_pipe_drains_as_finite_volumes_say(compiled):
 def test_cases_that_were_worked_by_hand(compiled, check):
     check()
     assert compiled and all(compiled)
+
+
+@pytest.mark.parametrize("peak_mw", [90, 400])
+def test_one_trial_at_the_peak_spares_the_hours_that_rise_to_it(compiled, peak_mw):
+    """With the far supply out, the pipe rests far emptier. It stays full while the near plant is enough."""
+    load_mw = np.linspace(10, peak_mw, 12)
+    case = firmgas.Case.from_frames(
+        gas=GAS | {"objective": "generation", "linepack": True},
+        gas_nodes={"id": ["A", "B"], "min_pressure_bar": [30, 30], "max_pressure_bar": [70, 70]},
+        pipes=[test_conservation.pipe("P", "A", "B", 150, 400)],
+        supplies=[{"id": f"S{node}", "node": node, "kind": "import", "max_flow_nm3_h": 3e5} for node in "AB"],
+        generators={
+            "id": ["near", "far"],
+            "capacity_mw": [100, 900],
+            "gas_node": ["A", "B"],
+            "efficiency": 0.5,
+        },
+        loads=[{"id": "L", "peak_mw": 1, "profile": "rising"}],
+        profiles={"hour": range(1, 13), "rising": load_mw},
+        maintenance=test_conservation.out(SB=(1, 11)),
+    )
+    year = operated_year(case, ONE)
+    assert not year.lost_mw.any()
+    is_released = year.packed_nm3.sum(axis=1) < -1
+    assert not is_released[load_mw <= 100].any() and is_released[load_mw > 200].all()
+    assert list(year.packed) == ([1] if peak_mw < 100 else list(range(1, 12)))
 
 
 def test_overpressure_is_left_to_the_general_search(compiled):

@@ -4,6 +4,7 @@ FIRMGAS_CROSSINGS=500 runs 500 cases of each test instead of a few, and 500:600 
 """
 
 import os
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -96,12 +97,17 @@ def test_years_on_a_meshed_network_with_cycling_stores(seed, monkeypatch):
     monkeypatch.setattr("gasnet.solve._COMPILED_EDGES", 0)
     case, settings = subject.case, StudySettings(**subject.options)
     with settings.study(case) as study:
-        (variant,) = study.prepared(method, [settings.variant(case, method)])
-        year = study.run_here(variant, partial(one_year, method, variant, SolveEffort(), (), 0))
-    assert isinstance(year, HourlyYears)
-    (_, least_mwh, most_mwh), (_, least_nm3_h, most_nm3_h) = year.lost_mw.sum(axis=0), year.gas_means()[:3, 0]
-    assert least_mwh - 2 * CLOSE_MW <= expected[0].sum() <= most_mwh + 2 * CLOSE_MW
-    assert least_nm3_h - CLOSE_MW * NM3_PER_MW <= expected[1].mean() <= most_nm3_h + CLOSE_MW * NM3_PER_MW
+        (exact,) = study.prepared(method, [settings.variant(case, method)])
+        for variant in exact, replace(exact, only_indices=True):  # the second as for a candidate
+            year = study.run_here(variant, partial(one_year, method, variant, SolveEffort(), (), 0))
+            assert isinstance(year, HourlyYears)
+            (_, least_mwh, most_mwh), (_, least_nm3_h, most_nm3_h) = (
+                year.lost_mw.sum(0),
+                year.gas_means()[:3, 0],
+            )
+            assert least_mwh - 2 * CLOSE_MW <= expected[0].sum() <= most_mwh + 2 * CLOSE_MW
+            close_nm3_h = CLOSE_MW * NM3_PER_MW
+            assert least_nm3_h - close_nm3_h <= expected[1].mean() <= most_nm3_h + close_nm3_h
 
 
 @pytest.mark.slow
@@ -232,6 +238,16 @@ def test_years_under_a_sharing_rule(seed):
     crossing = Crossing(seed, timed=True).with_areas()
     crossing = crossing.with_merit_order() if seed % 4 == 3 else crossing
     check_years(crossing.with_supply_drives() if seed % 3 == 2 else crossing, count=1)
+
+
+def test_a_store_whose_power_joint_coupling_restores_gives_only_what_is_counted():
+    subject, method = (
+        Subject(Crossing(818, timed=True).with_areas().with_supply_drives()),
+        plain_years(1, 818),
+    )
+    expected_nm3 = [row["S0"] for row in Simulator(subject.plain, **subject.options).year(method, 0)]
+    found_nm3 = firmgas.replay(subject.case, 1, method, **subject.options).hours["stored_nm3:S0"]
+    assert found_nm3.tolist() == pytest.approx(expected_nm3, abs=CLOSE_MW * NM3_PER_MW)
 
 
 @pytest.mark.parametrize("seed", SEEDS[1::SPARSELY])

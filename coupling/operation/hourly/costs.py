@@ -13,11 +13,9 @@ from solvers.kernels import Records, record_type
 
 # As shares of the throughput: the costs that count as equal, on a small network and on a large one.
 _TOLERANCE, _LARGE_TOLERANCE = 1e-6, 1e-4
-# A large network has a full search this often, and after an outage. Other hours track the last optimum.
-_SEARCH_EVERY_H = 24
 
 # Money is in MW at the typical price, but for that price itself.
-_SEARCH = record_type("typical_per_mwh fuel_toll tolerance_mw", "every_h")
+_SEARCH = record_type("typical_per_mwh fuel_toll tolerance_mw")
 
 
 class Costs(NamedTuple):
@@ -32,7 +30,6 @@ class Costs(NamedTuple):
 def costs_of(operator: Operator, network: Network, coupled: GasModel, block: GridBlock) -> Costs:
     """The parts of the goals that are the same in every hour."""
     gain, supplies, search = np.zeros(coupled.program.gain.shape), network.supplies, np.zeros(1, _SEARCH)
-    search["every_h"] = 1
     price = np.array([supplies.cost_per_mwh, supplies.untaken_cost_per_mwh], dtype=float)
     if (merit := operator.merit) is None:
         return Costs(gain, price, np.zeros(0, np.int64), search)
@@ -49,5 +46,4 @@ def costs_of(operator: Operator, network: Network, coupled: GasModel, block: Gri
     search["typical_per_mwh"] = merit.typical_per_mwh
     search["fuel_toll"] = network.transport_toll_per_mwh / merit.typical_per_mwh
     search["tolerance_mw"] = status["throughput_mw"] * (_LARGE_TOLERANCE if is_large else _TOLERANCE)
-    search["every_h"] = _SEARCH_EVERY_H if is_large else 1
     return Costs(gain, price, infeeds, search)

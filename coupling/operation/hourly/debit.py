@@ -1,12 +1,12 @@
 """Goals 4 and 5 in compiled form: what the gas stores give and take, once the hour's power is dispatched."""
 
-from coupling.operation.hourly.decisions import hold_service, prepare_coupled, total
+from coupling.operation.hourly.decisions import grid_does_as_well, hold_service, prepare_coupled, total
 from coupling.operation.hourly.model import HourlyModel, YearInputs
 from coupling.operation.schedule.gas_stores import NOISE_NM3, PREFERENCE
 from coupling.operation.storage.state_of_charge import GIVE, PLACE, TAKE
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.compiled.model import GasModel
-from solvers.dense_simplex import best_within_bounds, fill
+from solvers.dense_program import best_within_bounds, dot, fill
 from solvers.kernels import kernel
 
 _GOAL_TOLERANCE = 1e-6  # of the throughput: the checker tells no smaller flows apart from rounding
@@ -45,7 +45,7 @@ def _price_store(model: HourlyModel, k: int, goal: int, gain: float) -> None:
 
 
 @kernel
-def _break_ties(model: HourlyModel) -> None:
+def break_ties(model: HourlyModel) -> None:
     """Among debits that are equal for the stores, prefer less fuel and cheaper gas.
 
     The stores' levels do not depend on this. The gas balance does: the plants could run at their caps.
@@ -75,32 +75,95 @@ def _allow_injection(model: HourlyModel) -> bool:
         program.upper[j] = status.mw_per_nm3_h * model.offer[TAKE, k] * may_take
         program.gain[1, j] = 1 + PREFERENCE * model.offer[PLACE, k] / count
         any_room |= program.upper[j] > 0
-    _break_ties(model)
     return any_room
+
+
+@kernel
+def hold_decisions(model: HourlyModel, year: YearInputs, now: int, with_slack: bool) -> None:
+    """Reset the coupled program, with the outcomes of goals 1 to 3 fixed and no goals of its own."""
+    gas, program = model.coupled, model.coupled.program
+    prepare_coupled(model, year, now, model.caps_mw)
+    slack_mw = _DEBIT_SLACK * gas.status[0].throughput_mw * with_slack
+    hold_service(model, False, slack_mw)
+    _hold_power(model, slack_mw * model.control[0].is_short_of_gas)
+    program.tolerance[0] = program.tolerance[1] = _GOAL_TOLERANCE * gas.status[0].throughput_mw
+
+
+@kernel
+def _cost_matters(model: HourlyModel) -> bool:
+    """Whether there is a merit order, a store below its floor, or an offer of gas that is no reserve."""
+    has_cost = model.control[0].by_cost or model.control[0].has_store_to_fill
+    for k in range(model.control[0].gas_stores):
+        has_cost |= not model.is_reserve[k] and model.offer[GIVE, k] > NOISE_NM3
+    return has_cost
+
+
+@kernel
+def _is_ideal_for_stores(model: HourlyModel, gas: GasModel) -> bool:
+    """Whether a point draws on no gas store, and injects all that each can take. None can do better."""
+    status, x, holds = gas.status[0], gas.program.x, True
+    for k in range(model.control[0].gas_stores):
+        supply = gas.supply[model.store_supply[k]]
+        holds &= x[supply.column] == 0 and (supply.contract_column < 0 or x[supply.contract_column] == 0)
+        most_mw = status.mw_per_nm3_h * model.offer[TAKE, k] * (model.control[0].unserved_mw == 0)
+        holds &= x[status.first_served + status.demands + k] == most_mw
+    return holds
+
+
+@kernel
+def _last_debit_is_feasible(model: HourlyModel) -> bool:
+    """Whether the coupled program's point is a checked flow, within the hour's limits and service of gas."""
+    status, program = model.coupled.status[0], model.coupled.program
+    holds = model.control[0].has_last_debit and not status.needs_flow
+    for j in range(status.first_served + status.demands):
+        holds &= program.x[j] <= program.upper[j]
+    for j in range(status.first_output, status.first_output + len(model.caps_mw)):
+        holds &= program.x[j] <= program.upper[j]
+    for each in range(len(model.class_mw)):
+        served_mw = dot(program.matrix[status.first_class_row + each], program.x)
+        holds &= abs(served_mw - model.class_mw[each]) <= 10 * program.tolerance[-1]
+    return holds
+
+
+@kernel
+def debit_without_solving(model: HourlyModel) -> bool:
+    """Settle goals 4 and 5 from a known point, if one is ideal for the stores. Returns whether one is.
+
+    The schedule's point fuels the hour's power dispatch. The last debit's point serves too, if it is still
+    feasible and the grid does as well with the fuel that it delivers.
+    """
+    control = model.control[0]
+    if control.has_binding_floor or _cost_matters(model):
+        return False
+    if _is_ideal_for_stores(model, model.schedule):  # a joint dispatch may have replaced that point
+        is_settled = not control.is_joint or grid_does_as_well(model, model.schedule)
+    else:
+        is_settled = _is_ideal_for_stores(model, model.coupled) and _last_debit_is_feasible(model)
+        is_settled = is_settled and grid_does_as_well(model, model.coupled)
+    if not is_settled:
+        return False
+    for k in range(control.gas_stores):
+        model.used[GIVE, k], model.used[TAKE, k] = 0.0, model.offer[TAKE, k] * (control.unserved_mw == 0)
+    return True
 
 
 @kernel
 def prepare_debit(model: HourlyModel, year: YearInputs, now: int, with_slack: bool) -> bool:
     """Goals 4 and 5: draw the least gas from reserves, then minimise cost, then inject the most into store.
 
-    Cost matters only under merit order, or if a store that is no reserve offers gas. Returns whether it does
-    or a store is below its floor, in which case `prepare_injection` must follow as a separate solve.
+    Returns whether cost matters. If so, `prepare_injection` must follow as a separate solve, and the result
+    has the hour's real flows of gas. Otherwise the plants may burn more than the load needs.
     """
     control, gas, program = model.control[0], model.coupled, model.coupled.program
-    prepare_coupled(model, year, now, model.caps_mw)
-    slack_mw = _DEBIT_SLACK * gas.status[0].throughput_mw * with_slack
-    hold_service(model, False, slack_mw)
-    _hold_power(model, slack_mw * control.is_short_of_gas)
-    program.tolerance[0] = program.tolerance[1] = _GOAL_TOLERANCE * gas.status[0].throughput_mw
-    has_cost = control.by_cost or control.has_store_to_fill
+    hold_decisions(model, year, now, with_slack)
     for k in range(control.gas_stores):
         model.used[GIVE, k] = model.used[TAKE, k] = 0.0
-        has_cost |= not model.is_reserve[k] and model.offer[GIVE, k] > NOISE_NM3
+    has_cost = _cost_matters(model)
     if has_cost:
         program.tolerance[1] /= 1000  # the stores' ranks break its ties
         for j in range(len(program.x)):
             program.gain[1, j] = control.mw_per_money * gas.column[j].cost_gain
-        _break_ties(model)
+        break_ties(model)
     else:
         _allow_injection(model)
     for k in range(control.gas_stores):
@@ -121,7 +184,9 @@ def prepare_injection(model: HourlyModel) -> bool:
         program.upper[supply.column] = program.x[supply.column]
         if supply.contract_column >= 0:
             program.upper[supply.contract_column] = program.x[supply.contract_column]
-    return _allow_injection(model)
+    any_room = _allow_injection(model)
+    break_ties(model)
+    return any_room
 
 
 @kernel

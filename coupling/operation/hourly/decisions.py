@@ -11,6 +11,7 @@ from coupling.operation.storage.state_of_charge import GIVE, TAKE
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.dense_hour import set_grid_goals, set_grid_limits
 from gasnet.compiled.inputs import copy_point, plant_output_mw
+from gasnet.compiled.model import GasModel
 from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND, PROVEN, optimise
 from gasnet.compiled.schedule import (
     ALL_DEMANDS,
@@ -22,7 +23,8 @@ from gasnet.compiled.schedule import (
 from gasnet.data.dispatch import SNAP_MW
 from gasnet.data.network import Floats
 from gasnet.formulation.attachment import TOLERANCE_MW
-from solvers.dense_simplex import DenseProgram, best_within_bounds, copy_into, fill, maximise
+from solvers.dense_program import DenseProgram, best_within_bounds, copy_into, fill
+from solvers.dense_simplex import maximise
 from solvers.kernels import inlined_kernel, kernel
 
 
@@ -35,16 +37,40 @@ def total(values: Floats) -> float:
     return found
 
 
+@kernel
+def _may_be_tracked(model: HourlyModel) -> bool:
+    """Whether the schedule's point is so good that a search could change nothing that is reported.
+
+    It must serve all gas demand and fuel every plant in full. If curtailment is not reported, the first is
+    enough: an hour in which the grid needs more output goes to the operator, who searches for it.
+    """
+    gas, program, holds = model.schedule, model.schedule.program, True
+    for j in range(gas.status[0].first_served, gas.status[0].first_served + gas.status[0].demands):
+        holds &= program.x[j] >= program.upper[j] - program.tolerance[-1]
+    for plant in range(0 if model.control[0].is_approximate else len(model.limit_mw)):
+        holds &= plant_output_mw(gas, plant) >= model.limit_mw[plant] - SNAP_MW
+    return holds
+
+
 @inlined_kernel
 def update_schedule(model: HourlyModel) -> bool:
     """Goal 1: schedule the gas network by its own objective. Returns False if no solution was found.
 
     The schedule holds until a demand, an outage or a store's offer changes. If it is not proven optimal, the
-    ranges of total output and unserved gas in the true optimum are bounded too.
+    ranges of total output and unserved gas in the true optimum are bounded too. On a large network,
+    tracking the last optimum replaces the search for as long as `_may_be_tracked` allows.
     """
     control, gas, status = model.control[0], model.schedule, model.schedule.status[0]
-    control.schedule_status = schedule_gas(gas, control.tolerance_per_h, True)
-    control.needs_schedule, control.has_plant_floors, control.is_new_situation = False, False, True
+    status.may_track = (
+        control.may_track and control.schedule_status == LOCAL_OPTIMUM and control.may_track_schedule
+    )
+    while True:  # a loop, so that the solver is compiled in once
+        control.schedule_status = schedule_gas(gas, control.tolerance_per_h)
+        control.may_track_schedule = control.schedule_status != NOT_FOUND and _may_be_tracked(model)
+        if control.may_track_schedule or not status.may_track:
+            break
+        status.may_track = False
+    control.needs_schedule, control.has_plant_floors = False, False
     if control.schedule_status == NOT_FOUND:
         return False
     scheduled_output_mw(gas, model.amounts[control.first_plant :], model.scheduled_mw)
@@ -168,6 +194,15 @@ def _holds_at_least_output(model: HourlyModel, goals: tuple[float, float]) -> bo
 
 
 @kernel
+def grid_does_as_well(model: HourlyModel, gas: GasModel) -> bool:
+    """Whether the grid reaches the goals of the hour's dispatch with the fuel that this point delivers."""
+    control, caps_mw = model.control[0], model.power.upper[: len(model.caps_mw)]
+    for plant in range(len(caps_mw)):
+        caps_mw[plant] = min(plant_output_mw(gas, plant), model.caps_mw[plant])
+    return not _falls_below(_solve_power(model.power, caps_mw), (control.served_goal, control.stores_goal))
+
+
+@kernel
 def hold_service(model: HourlyModel, is_joint: bool, slack_mw: float) -> None:
     """Fix the gas served to each class of customers at the schedule's. With `is_joint`, more is allowed."""
     program, status, is_short = (
@@ -212,7 +247,7 @@ def dispatch_power(model: HourlyModel, year: YearInputs, record: YearRecord, now
     if goals[0] == -inf or not _read_power(model, power, year, now):
         return NOT_FOUND
     is_full, is_unproven = control.output_mw >= total(model.limit_mw), control.schedule_status != PROVEN
-    control.is_short_of_gas = False
+    control.served_goal, control.stores_goal, control.is_short_of_gas = goals[0], goals[1], False
     if not is_full and _falls_below(goals, (best_within_bounds(power, 0), best_within_bounds(power, 1))):
         control.is_short_of_gas = _falls_below(goals, _solve_power(power, model.limit_mw))
     if (
@@ -270,13 +305,12 @@ def solve_coupled(model: HourlyModel, is_first: bool) -> int:
     from the schedule's, which is always feasible for the gas network. A later solve starts from the result
     of the one before, which is feasible for it.
     """
-    control, found = model.control[0], NOT_FOUND
+    found = NOT_FOUND
     for attempt in range(1 if is_first and is_short_of_gas(model) else 0, 2):
         model.coupled.status[0].may_keep_start = attempt > 0 or not is_first
         if attempt:
             copy_point(model.coupled, model.schedule, is_short_of_gas(model))
-        found = optimise(model.coupled, control.is_new_situation)
+        found = optimise(model.coupled)
         if found != NOT_FOUND:
             break
-    control.is_new_situation &= found == PROVEN
     return found

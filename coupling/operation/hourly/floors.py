@@ -12,7 +12,7 @@ from coupling.operation.schedule.gas_stores import NOISE_NM3, PREFERENCE
 from coupling.operation.storage.state_of_charge import GIVE, LEVEL, PLACE, TAKE, held_in
 from electric.capacity import LOSS_THRESHOLD_MW
 from electric.dense_hour import set_store_goals
-from solvers.dense_simplex import fill
+from solvers.dense_program import fill
 from solvers.kernels import kernel
 
 

@@ -12,6 +12,9 @@ from coupling.states.hours import Hours
 from gasnet.data.network import Floats, Ints
 from gasnet.data.state import layout_of
 
+_WHOLE_HOURS = 20_000  # the years that start within this many hours of a run count with every hour
+_ONE_HOUR_IN = 12
+
 
 class GasEvents:
     """The hours at which some component of the gas network changes, in a block of years.
@@ -60,8 +63,26 @@ def _link_modes(operator: Operator, events: tuple[Ints, Ints, Floats], hours: in
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=hours)), np.array(modes, dtype=np.int64)
 
 
-def year_inputs(operator: Operator, hours: Hours, stocks: Inputs, events: GasEvents, year: int) -> YearInputs:
-    """The loop's inputs for one year of a block. `hours` and `stocks` hold every hour of that block.
+def flow_weights(history: History) -> Floats:
+    """By hour of a block: its weight in the gas balance, which has a mean of 1.
+
+    Later years have a systematic sample of their hours, from a random start. Under merit order every hour's
+    flows are solved anyway. A variant with `only_indices` has no gas balance.
+    """
+    if history.variant.only_indices:
+        return np.zeros(history.size)
+    weight = np.ones((len(history.years), history.hours))
+    for own, year in zip(weight, history.years, strict=True):
+        if year * history.hours >= _WHOLE_HOURS and not history.system.merit_order:
+            start = np.random.default_rng(year).integers(_ONE_HOUR_IN)
+            own[:] = _ONE_HOUR_IN * (np.arange(history.hours) % _ONE_HOUR_IN == start)
+    return weight.ravel()
+
+
+def year_inputs(
+    operator: Operator, hours: Hours, stocks: Inputs, events: GasEvents, flow_weight: Floats, year: int
+) -> YearInputs:
+    """The loop's inputs for one year of a block. `hours`, `stocks` and `flow_weight` cover the whole block.
 
     Under merit order, the supply of `hours` must be split into tranches.
     """
@@ -81,6 +102,7 @@ def year_inputs(operator: Operator, hours: Hours, stocks: Inputs, events: GasEve
         stocks.inflow[span],
         stocks.deferrable_mw[span],
         stocks.limits[span],
+        flow_weight[span],
         np.zeros((length, 0)),
     )
     by_event = (*own_events, *_link_modes(operator, own_events, length))

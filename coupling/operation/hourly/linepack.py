@@ -8,7 +8,7 @@ from coupling.operation.hourly.debit import prepare_debit
 from coupling.operation.hourly.model import HourlyModel, YearInputs
 from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND
 from gasnet.data.network import Floats
-from solvers.dense_simplex import fill
+from solvers.dense_program import fill
 from solvers.kernels import kernel
 
 _NOISE_NM3 = 0.01

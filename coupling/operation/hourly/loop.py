@@ -1,7 +1,7 @@
 """The compiled loop over the hours of a year. It returns whenever a decision needs the operator."""
 
 from coupling.operation.hourly.debit import (
-    fuel_mw,
+    debit_without_solving,
     optimality_gap,
     prepare_debit,
     prepare_injection,
@@ -22,6 +22,7 @@ from coupling.operation.hourly.floors import (
     read_floors,
     set_floor_goals,
 )
+from coupling.operation.hourly.gas_flows import prepare_gas_flows, record_gas_flows
 from coupling.operation.hourly.linepack import book_packing, hold_packing, prepare_packing
 from coupling.operation.hourly.merit import (
     book_gas_cost,
@@ -54,10 +55,11 @@ from coupling.operation.storage.state_of_charge import (
 )
 from electric.capacity import LOSS_THRESHOLD_MW
 from gasnet.compiled.inputs import set_outages, set_plants, set_terminals
-from gasnet.compiled.model import FORWARD, REVERSE
 from gasnet.compiled.optimal_flow import LOCAL_OPTIMUM, NOT_FOUND, PROVEN
+from gasnet.compiled.saved_point import transfer_point
+from gasnet.compiled.station_trials import forget_trials
 from gasnet.data.network import Floats
-from solvers.dense_simplex import copy_into
+from solvers.dense_program import copy_into
 from solvers.kernels import by_reference, entry_point, inlined_kernel, kernel, source_digest
 
 _SOURCES = source_digest(
@@ -66,10 +68,12 @@ _SOURCES = source_digest(
     "gasnet/compiled/*.py",
     "electric/dense_hour.py",
     "coupling/operation/storage/state_of_charge.py",
-    "coupling/operation/hourly/[dlm]*.py",
+    "coupling/operation/hourly/[dglm]*.py",
     "coupling/operation/hourly/floors.py",
 )
-_JOINT, _PACKING, _FLOORS, _DEBIT, _FILLING, _INJECTION, _DONE = range(7)
+# A large network has a full search this often, and after an outage. Other hours may track the last optimum.
+_SEARCH_EVERY_H = 24
+_JOINT, _PACKING, _FLOORS, _DEBIT, _FILLING, _INJECTION, _GAS_FLOWS, _DONE = range(8)
 
 
 @kernel
@@ -123,7 +127,11 @@ def _open_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: in
         has_changed |= flow_nm3_h != model.supply_nm3_h[index]
         model.supply_nm3_h[index] = flow_nm3_h
     control.is_new_outage |= has_failed
-    control.may_track = not has_failed and now % model.costs.search[0].every_h > 0
+    control.has_last_debit &= not has_failed
+    control.may_track = control.is_large and not has_failed and now % _SEARCH_EVERY_H > 0
+    if not control.may_track:
+        forget_trials(model.schedule)
+        forget_trials(model.coupled)
     control.needs_schedule |= has_changed or has_failed
     if control.needs_schedule:
         for index in range(len(model.demand_nm3_h)):
@@ -166,27 +174,6 @@ def _record_decisions(model: HourlyModel, year: YearInputs, record: YearRecord, 
 
 
 @kernel
-def _record_gas_flows(model: HourlyModel, record: YearRecord, now: int) -> None:
-    """Write into the record where the debit's gas comes from, and where it goes."""
-    gas, hour, x, status = model.coupled, record.hour[now], model.coupled.program.x, model.coupled.status[0]
-    for index in range(len(gas.supply)):
-        supply = gas.supply[index]
-        flow_mw = x[supply.column] + (x[supply.contract_column] if supply.contract_column >= 0 else 0.0)
-        record.supply_nm3_h[now, index] = flow_mw / status.mw_per_nm3_h
-    hour.served_nm3_h = hour.fuel_nm3_h = hour.station_fuel_nm3_h = hour.injected_nm3_h = 0.0
-    hour.unneeded_fuel_nm3_h = 0.0
-    for j in range(status.first_served, status.first_served + status.demands):
-        hour.served_nm3_h += x[j] / status.mw_per_nm3_h
-    for j in range(len(x)):
-        hour.fuel_nm3_h += fuel_mw(gas, j) * x[j] / status.mw_per_nm3_h
-    for link in gas.edge[: status.links]:
-        if link.mode & (FORWARD | REVERSE):
-            hour.station_fuel_nm3_h += link.fuel_fraction * abs(link.flow_mw) / status.mw_per_nm3_h
-    for k in range(model.control[0].gas_stores):
-        hour.injected_nm3_h += model.used[TAKE, k]
-
-
-@kernel
 def _close_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: int) -> None:
     """Update and record the store levels.
 
@@ -218,6 +205,7 @@ def _close_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: i
         else:
             hour.is_short |= model.used[GIVE, k] > 0 or model.used[TAKE, k] < model.offer[TAKE, k]
             hour.backup_mw += model.used[GIVE, k] * stores[k].is_backup_fuel
+    control.has_run_low |= missing_mw > mw * NOISE_NM3 and is_short_of_gas(model)
     if hour.unserved_nm3_h > 0 or (hour.lost_mw > 0 and hour.is_curtailed):
         hour.spared_mw = min(control.kept_gas_mwh, missing_mw)
         control.kept_gas_mwh -= min(hour.spared_mw, hour.lost_mw + mw * hour.unserved_nm3_h)
@@ -238,6 +226,39 @@ def _read_stores(model: HourlyModel, record: YearRecord, now: int, step: int) ->
     return injection_gap_mw(model)
 
 
+@kernel
+def _prepare_step(model: HourlyModel, year: YearInputs, now: int, step: int, with_slack: bool) -> bool:
+    """Set up the coupled program for one step of the hour. Returns whether that step needs a solve."""
+    control = model.control[0]
+    if step == _JOINT:
+        prepare_joint_dispatch(model, year, now)
+    elif step == _PACKING:
+        return prepare_packing(model, year, now)
+    elif step == _FLOORS:
+        if not control.has_binding_floor:
+            return False
+        prepare_debit(model, year, now, with_slack)
+        set_floor_goals(model)
+    elif step == _DEBIT:
+        if not control.debits or (control.is_first_solve and debit_without_solving(model)):
+            return False
+        control.has_cost = prepare_debit(model, year, now, with_slack)
+        if control.by_cost:
+            set_cost_goals(model)
+    elif step == _GAS_FLOWS:
+        if control.has_cost or not (control.debits and year.flow_weight[now] > 0):
+            return False
+        transfer_point(model.coupled, model.saved_point, True)
+        prepare_gas_flows(model, year, now, with_slack)
+    else:
+        is_due = control.has_cost and (step == _INJECTION or control.has_store_to_fill)
+        if not (is_due and prepare_injection(model) and (step == _INJECTION or limit_to_filling(model))):
+            return False
+        if control.by_cost:
+            set_injection_goals(model, step == _FILLING)
+    return True
+
+
 @inlined_kernel
 def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, stage: int) -> int:
     """Optimise the hour's goals from `stage` on. Returns the stage that needs the operator, or CLOSE_HOUR."""
@@ -253,33 +274,27 @@ def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, 
         if found == NOT_FOUND:
             return DISPATCH_POWER
         step = _JOINT if found == LOCAL_OPTIMUM else _PACKING
-    is_needed, has_cost, with_slack, gap_mwh = True, False, False, 0.0
+    control.has_cost, control.is_first_solve, gap_mwh = False, stage == DISPATCH_POWER, 0.0
+    # Where a large network is short of gas, a debit without slack is hardly ever proven, so none is tried.
+    with_slack = control.is_large and control.is_short_of_gas and control.schedule_status != PROVEN
     while step != _DONE:  # one loop, so that the solver is compiled into it once
-        if step == _JOINT:
-            prepare_joint_dispatch(model, year, now)
-        elif step == _PACKING:
-            is_needed = prepare_packing(model, year, now)
-        elif step <= _DEBIT:
-            is_needed = control.has_binding_floor if step == _FLOORS else control.debits
-            has_cost = is_needed and prepare_debit(model, year, now, with_slack)
-        else:
-            is_needed = has_cost and (step == _INJECTION or control.has_store_to_fill)
-            is_needed = (
-                is_needed and prepare_injection(model) and (step == _INJECTION or limit_to_filling(model))
-            )
-        if not is_needed:
+        if not _prepare_step(model, year, now, step, with_slack):
             step += 1
             continue
-        if step == _FLOORS:
-            set_floor_goals(model)
-        elif step == _DEBIT and control.by_cost:
-            set_cost_goals(model)
-        elif step > _DEBIT and control.by_cost:
-            set_injection_goals(model, step == _FILLING)
-        status.may_track, was_congested = control.may_track and step >= _DEBIT, status.is_congested
-        found = solve_coupled(model, step < _DEBIT or (step == _DEBIT and not control.has_binding_floor))
+        may_track = control.is_approximate or (control.may_track and control.by_cost)
+        was_congested = status.is_congested
+        status.may_track = may_track and step >= _DEBIT
+        follows_floors = step == _DEBIT and control.has_binding_floor
+        found = solve_coupled(model, control.is_first_solve or (step <= _DEBIT and not follows_floors))
+        if step == _GAS_FLOWS:
+            gas = model.schedule if found == NOT_FOUND else model.coupled
+            record_gas_flows(gas, control.gas_stores, record, now, found != NOT_FOUND)
+            transfer_point(model.coupled, model.saved_point, False)
+            break
+        control.has_last_debit = control.is_first_solve and step == _DEBIT and found != NOT_FOUND
+        control.is_first_solve = False
         # The floors' goal seldom presses against the pipes' limits, but the least cost after it does again.
-        status.is_congested |= was_congested and step == _FLOORS and control.may_track
+        status.is_congested |= was_congested and step == _FLOORS and may_track
         if _FLOORS <= step <= _DEBIT and found != PROVEN and is_short_of_gas(model) and not with_slack:
             with_slack = True
             continue
@@ -298,8 +313,8 @@ def _decide(model: HourlyModel, year: YearInputs, record: YearRecord, now: int, 
     if (gap_mwh > 0 or record.hour[now].cost_gap > 0) and control.may_refine_debit:
         return DEBIT_GAS
     record.hour[now].gas_gap_mwh = gap_mwh
-    if control.debits:
-        _record_gas_flows(model, record, now)
+    if control.has_cost:
+        record_gas_flows(model.coupled, control.gas_stores, record, now, True)
     if stage == DISPATCH_POWER:
         _record_decisions(model, year, record, now)
     return CLOSE_HOUR

@@ -13,7 +13,7 @@ from coupling.system.merit_order import STORE_WEIGHT
 from gasnet.compiled.optimal_flow import PROVEN
 from gasnet.compiled.relaxation import bound_goals
 from gasnet.data.dispatch import SNAP_MW
-from solvers.dense_simplex import copy_into
+from solvers.dense_program import copy_into
 from solvers.kernels import kernel
 
 _RESOLUTION = 1e-6  # of the throughput: a smaller gap is rounding

@@ -14,10 +14,11 @@ from coupling.system.stores import Stores
 from electric.dense_hour import DenseGrid, GridBlock
 from electric.grid import Bools, Floats, Ints
 from gasnet.compiled.model import Additions, GasModel, gas_model
+from gasnet.compiled.saved_point import SavedPoint
 from gasnet.data.economics import prices_of
 from gasnet.data.state import layout_of
 from gasnet.formulation.attachment import Ports
-from solvers.dense_simplex import DenseProgram, dense_program
+from solvers.dense_program import DenseProgram, dense_program
 from solvers.kernels import Records, record_type
 
 _POWER_TOLERANCE_MW = 1e-8
@@ -27,12 +28,15 @@ OPEN_HOUR, DISPATCH_POWER, DEBIT_GAS, CLOSE_HOUR = range(4)
 
 _CONTROL = record_type(
     "tolerance_per_h mw_per_money kept_gas_mwh"  # the most extra gas that optimal debits leave in store
-    " output_mw least_output_mw most_output_mw unserved_mw least_unserved_mw most_unserved_mw",  # scheduled
+    " output_mw least_output_mw most_output_mw unserved_mw least_unserved_mw most_unserved_mw"  # scheduled
+    " served_goal stores_goal",  # the values of goals 2 and 3 in the hour's power dispatch
     "gas_stores first_supply first_plant event level mode_row schedule_status"
     " call_until operated_from operated_until",
     "is_joint can_redispatch has_ties is_copper_plate has_drives has_grid stops_when_short"
-    " may_refine_schedule may_refine_debit needs_schedule is_new_outage is_new_situation has_plant_floors"
-    " has_binding_floor has_store_to_fill may_track has_backup"
+    " may_refine_schedule may_refine_debit needs_schedule is_new_outage has_plant_floors"
+    " has_binding_floor has_store_to_fill may_track has_backup has_last_debit may_track_schedule"
+    " has_cost is_first_solve"  # in this hour: the debit minimises cost; `coupled` is yet unsolved
+    " is_large is_approximate has_run_low"  # as `HourlySimulator.simulate` describes the last two
     " is_short_of_gas by_cost debits",  # the last: whether goals 4 and 5 are solved
 )
 HOUR = record_type(
@@ -54,6 +58,7 @@ class HourlyModel(NamedTuple):
     schedule: GasModel  # the gas network by its own objective
     power: DenseProgram  # the grid and its stores, with the plants capped
     coupled: GasModel  # the gas network with the grid's block
+    saved_point: SavedPoint  # of `coupled`, while it is solved for the gas balance
     grid: GridBlock
     costs: Costs
     control: Records  # one record
@@ -104,6 +109,7 @@ class YearInputs(NamedTuple):
     inflow: Floats
     deferrable_mw: Floats
     store_limits: Floats
+    flow_weight: Floats  # the hour's weight in the gas balance. At 0 its flows of gas need not be solved.
     floors: Floats  # by store: the level to keep at the hour's end. It has no columns if no store has one.
     # The changes in what is available of the gas network, by rising hour.
     event_hour: Ints
@@ -167,7 +173,7 @@ def _withdrawal_curves(operator: Operator) -> Floats:
 def _control(operator: Operator) -> Records:
     """The record of the loop's settings and of the scalars that it carries from hour to hour."""
     levels, control = loop_levels(operator.sites.variant), np.zeros(1, _CONTROL)
-    layout, networks = layout_of(levels.network), levels.networks
+    layout, networks, scheduler = layout_of(levels.network), levels.networks, operator.gas_scheduler
     is_derated = len(levels.derates) > 1  # a curve that is cut short may tie with another
     settings = {
         "tolerance_per_h": min(prices_of(each).tolerance(0.0) for each in networks),
@@ -183,6 +189,7 @@ def _control(operator: Operator) -> Records:
         "has_drives": len(operator.drives) > 0,
         "stops_when_short": operator.has_linepack,
         "by_cost": bool(operator.merit),
+        "is_large": bool(scheduler and not scheduler.is_small),
         "debits": bool(operator.gas_count or operator.merit or len(operator.floored)),
     }
     for name, value in settings.items():
@@ -230,6 +237,7 @@ def hourly_model(operator: Operator, grid: DenseGrid) -> HourlyModel:
         gas_model(network, most_share, Additions(injections)),
         power,
         coupled,
+        SavedPoint.like(coupled),
         block,
         costs_of(operator, network, coupled, block),
         _control(operator),

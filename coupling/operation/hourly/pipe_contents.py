@@ -6,6 +6,7 @@ steady. In a steady hour the loop uses spare gas to move the pipes towards their
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class PipeContents:
         self._due_nm3 = np.zeros(self._pipework.nodes)  # `to_pack_nm3` as it was at the time of `_pack`
         self._lacking_share, self._need_mw = 0.0, year.load_mw.sum(axis=1) - year.supply_mw.sum(axis=1)
         self._held_need_mw = -np.inf  # the most that plants had to give in a step that kept a surplus whole
+        self._tried_need_mw = -np.inf  # the same, in the last followed hour's trial of the coming peak
         self.start_nm3 = self._pipework.held_nm3(self._pack, packing.built)
         self.is_compiled = packing.is_compiled
         self.followed: dict[int, LinepackOperation] = {}
@@ -88,6 +90,11 @@ class PipeContents:
         self._gap_nm3 = target_nm3 - self._pipework.point_nm3(self._pack)
         self._lacking_share = self._gap_nm3.sum() / (target_nm3.sum() or 1.0)
 
+    @property
+    def _keeps_surplus(self) -> bool:
+        """Whether the pipes hold far more than their state of rest, and release it only if it is needed."""
+        return self._lacking_share < -_FAR_FROM_REST and self._pipework.linepack.fill == 1
+
     def _plan_next_hours(self, now: int, must_follow: bool) -> None:
         """Tell the loop the next hour that must be followed, and how much gas to move until then.
 
@@ -98,11 +105,11 @@ class PipeContents:
         control, pipework, hours = self._control, self._pipework, len(self._need_mw)
         self._measure()
         first = now if must_follow or self._lacking_share > _FAR_FROM_REST else hours
-        if keeps_surplus := self._lacking_share < -_FAR_FROM_REST and pipework.linepack.fill == 1:
+        if self._keeps_surplus:
             first = min([first, *now + np.flatnonzero(self._need_mw[now:] > self._held_need_mw)[:1]])
         control["operated_from"] = max(first, control["call_until"])
         control["operated_until"] = control["operated_from"] + 1
-        moves = first > now and not keeps_surplus and now >= control["call_until"]
+        moves = first > now and not self._keeps_surplus and now >= control["call_until"]
         self._due_nm3 = np.bincount(pipework.point_node, self._gap_nm3, pipework.nodes) * moves
         self._model.to_pack_nm3[:] = self._due_nm3
 
@@ -130,7 +137,9 @@ class PipeContents:
         """Whether the steady result is short of gas, so that linepack might improve it."""
         return self._packing.falls_short(hour, steady)
 
-    def follow(self, hour: Hour, level: int, state: State, stores: GasStores | None) -> LinepackOperation:
+    def follow(
+        self, now: int, hour: Hour, level: int, state: State, stores: GasStores | None
+    ) -> LinepackOperation:
         """Solve the hour as a step from the present pressures. They change only once `keep` is called."""
         if self.is_compiled and self._control["schedule_status"] != NOT_FOUND:
             network, limited = (
@@ -140,7 +149,30 @@ class PipeContents:
             dispatch = to_dispatch(self._model.schedule, network, self._layout.amounts(limited))
             self._packing.take_schedule(level, {state, limited}, dispatch)
         refill_nm3 = max(float(self._gap_nm3.sum()), 0.0)
-        return self._packing.settle(hour, level, state, stores, self._pack, refill_nm3)
+        settle = partial(self._packing.settle, level=level, state=state, gas=stores, refill_nm3=refill_nm3)
+        packed = settle(hour, pack=self._pack)
+        self._tried_need_mw = -np.inf
+        if self._is_kept(packed) and (peak := self._coming_peak(now)) is not None:
+            at_peak = replace(hour, supply_mw=self._year.supply_mw[peak], load_mw=self._year.load_mw[peak])
+            if (trial := settle(at_peak, pack=packed.pack)).step and self._is_kept(trial):
+                self._tried_need_mw = self._need_mw[peak]
+        return packed
+
+    def _is_kept(self, packed: LinepackOperation) -> bool:
+        """Whether an hour released none of the linepack."""
+        return packed.packed_nm3 > -_AT_REST * self.start_nm3
+
+    def _coming_peak(self, now: int) -> int | None:
+        """The hour in which the plants must generate most before the state of rest changes.
+
+        While a large network keeps a surplus, one trial step at that need can spare following each hour on
+        the way up to it. None if it could spare too few, or has been tried for this state of rest.
+        """
+        if not (self.is_compiled and self._keeps_surplus and self._held_need_mw == -np.inf):
+            return None
+        until = min((hour for hour in self.changes if hour > now), default=len(self._need_mw))
+        highest_mw = np.maximum.accumulate(self._need_mw[now:until])
+        return now + int(highest_mw.argmax()) if np.count_nonzero(np.diff(highest_mw)) > 1 else None
 
     def keep(self, now: int, packed: LinepackOperation) -> None:
         """Accept a followed hour: record the gas packed, and move the pressures to the hour's end."""
@@ -150,8 +182,8 @@ class PipeContents:
         self._pack = packed.pack
         if not packed.is_left_to_loop:
             self.followed[now] = packed
-        is_kept = packed.packed_nm3 > -_AT_REST * self.start_nm3
-        self._held_need_mw = max(self._held_need_mw, self._need_mw[now]) if is_kept else -np.inf
+        held_mw = max(self._held_need_mw, self._need_mw[now], self._tried_need_mw)
+        self._held_need_mw = held_mw if self._is_kept(packed) else -np.inf
         if packed.is_spent:
             changes = [*(now + np.flatnonzero(year.level[now:] != year.level[now])[:1]), len(year.level)]
             self._control["call_until"] = min([*changes, *year.event_hour[year.event_hour > now][:1]])

@@ -27,6 +27,7 @@ from coupling.operation.schedule.gas_stores import GasStores
 from coupling.operation.schedule.scheduler import GasScheduler
 from coupling.operation.storage.inputs import Switches
 from coupling.operation.storage.state_of_charge import GIVE, LEVEL, PLACE, TAKE
+from coupling.system.thresholds import thresholds_of
 from electric.dense_hour import DenseGrid
 from electric.grid import Bools, Floats
 from electric.hour import Hour
@@ -67,6 +68,7 @@ class HourlySimulator:
         self._shift_factors = lru_cache(_KEPT_SHIFT_FACTORS // size + 1)(
             lambda lines_up: grid.shift_factors(np.frombuffer(lines_up, bool))
         )
+        self._tries_approximate = bool(self._control["is_large"]) and _allows_approximate_hours(operator)
         if variant.network:
             # On a large network such a search takes seconds, and hardly any two hours could share it.
             self._gas_scheduler.searches_for_redispatch = self._gas_scheduler.is_small
@@ -91,11 +93,29 @@ class HourlySimulator:
     def simulate(
         self, year: YearInputs, lines_up: Bools, switching: Floats, record: YearRecord
     ) -> OperatedHours:
-        """Fill the record of one year. `lines_up` and `switching` are by hour, as in `Hours` and `Inputs`."""
+        """Fill the record of one year. `lines_up` and `switching` are by hour, as in `Hours` and `Inputs`.
+
+        The gas stores' levels affect lost load and unserved gas only if gas is short while a store is too low
+        to give its full flow. If no levels are reported, a large network's year is first tried with schedules
+        and debits that only track the last optimum, and is simulated again if that happens.
+        """
+        if not (
+            self._tries_approximate and self._run(year, lines_up, switching, record, is_approximate=True)
+        ):
+            for array in record:
+                array[...] = 0
+            self._run(year, lines_up, switching, record, is_approximate=False)
+        return self._operated
+
+    def _run(
+        self, year: YearInputs, lines_up: Bools, switching: Floats, record: YearRecord, is_approximate: bool
+    ) -> bool:
+        """Simulate the year from its start. Returns False if approximation may have changed a shortfall."""
         for array, first in self._first_arrays:
             array[...] = first
         self.model.store_state[LEVEL] = self.model.stores["start"]
         self._control["level"] = self._control["mode_row"] = -1
+        self._control["is_approximate"] = is_approximate
         self._year, self._lines_up, self._record, self._operated = year, lines_up, record, OperatedHours()
         self._switches = Switches(self.operator.components, switching)
         self._allow_refining()
@@ -115,10 +135,12 @@ class HourlySimulator:
             stage = OPEN_HOUR
             while True:
                 now, stage = run_hours(self.model, year, record, now, stop, stage)
+                if is_approximate and self._control["has_run_low"]:
+                    return False
                 if now == stop:
                     break
                 stage = self._operate(now, stage)
-        return self._operated
+        return True
 
     def _set_lines(self, lines_up: Bools) -> None:
         """Write the shift factors for these lines in service into the compiled programs."""
@@ -205,6 +227,7 @@ class HourlySimulator:
         if (
             stores
             and with_debit
+            and self._year.flow_weight[now]
             and not (packed or operation.running)
             and self._loop_can_debit(operation, limited)
         ):
@@ -239,7 +262,7 @@ class HourlySimulator:
                 steady = self.operator.settle(hour, level, stores.limited(state))
             if not (pipes and pipes.may_follow(now) and pipes.falls_short(hour, steady)):
                 return steady, None
-        packed = pipes.follow(hour, level, state, stores)
+        packed = pipes.follow(now, hour, level, state, stores)
         return packed.operation, packed
 
     def _used(self, operation: Operation) -> Floats:
@@ -319,9 +342,21 @@ class HourlySimulator:
         model.caps_mw[:] = model.limit_mw if self.operator.joint else dispatch.unit_output_mw.sum(axis=1)
         control["unserved_mw"], control["output_mw"] = mw * dispatch.unserved_nm3_h, dispatch.gas_fired_mw
         control["is_short_of_gas"] = (operation.plant_mw < model.limit_mw).any()
-        control["needs_schedule"], control["is_new_outage"] = True, False
+        control["needs_schedule"], control["is_new_outage"], control["has_last_debit"] = True, False, False
         start_from(model.schedule, dispatch, is_on_limits=True)
         start_from(model.coupled, dispatch)
+
+
+def _allows_approximate_hours(operator: Operator) -> bool:
+    """Whether nothing is reported that depends on the gas schedules and debits, but for their shortfalls.
+
+    A reserve and marginal credits also read the output that the load does not need. Under the other rules
+    here, the debits set the running cost, the use of other stores or the linepack.
+    """
+    variant = operator.sites.variant
+    reads_spare_output = variant.marginal or thresholds_of(variant)
+    has_other_effects = operator.merit or len(operator.floored) or operator.has_linepack
+    return variant.only_indices and not (reads_spare_output or has_other_effects)
 
 
 def _changing_arrays(arrays: tuple) -> list[np.ndarray]:

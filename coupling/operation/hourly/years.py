@@ -3,18 +3,17 @@
 from copy import copy
 from functools import cached_property
 from math import log
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from coupling.operation.gas_shortfalls import GasShortfalls
 from coupling.operation.goals import Operation
 from coupling.operation.hourly.foresight import KnownYear, foreseen_floors, given_floors
-from coupling.operation.hourly.inputs import GasEvents, year_inputs
+from coupling.operation.hourly.inputs import GasEvents, flow_weights, year_inputs
 from coupling.operation.hourly.model import YearRecord
 from coupling.operation.hourly.no_gas import loop_levels
 from coupling.operation.hourly.running import GeneratorHours, Tranches, generator_hours
-from coupling.operation.hourly.simulation import HourlySimulator, OperatedHours
-from coupling.operation.linepack.pipes import LinepackOperation
 from coupling.operation.operator import Operator
 from coupling.operation.schedule.gas_schedule import (
     HIGH,
@@ -40,9 +39,15 @@ from gasnet.data.economics import mwh_per_nm3
 from gasnet.data.network import Floats, Ints
 from gasnet.data.state import State, layout_of
 
+if TYPE_CHECKING:
+    from coupling.operation.hourly.simulation import HourlySimulator, OperatedHours
+    from coupling.operation.linepack.pipes import LinepackOperation
+
 _MOST_TYPICAL_STATES = 1000  # beyond this, a table of solved states is seldom used twice
 _VALUES_IN_BLOCK = 4_000_000
 GAS_USES = ("customers", "plants", "compressors", "injection", "linepack")
+# In a run of no more years than this, the sampling error is far wider than what longer proofs could remove.
+_BRIEFLY_PROVEN_YEARS, _BRIEF_WORK = 100, 120
 _WORK_PER_HOUR = 0.05  # of the compiled loop, in small LPs
 
 
@@ -72,6 +77,18 @@ def years_in_block(variant: Variant) -> int:
     return max(_VALUES_IN_BLOCK // (width * variant.system.hours), 1)
 
 
+def _brief_work(operator: Operator, year: int) -> int:
+    """The work of each proof on a large network in this year of a run, or 0 for the usual search and proof.
+
+    It depends on the year's number, not on the run's length, so a longer run repeats a shorter one's years.
+    A gas candidate gets half, since each has states of its own to prove.
+    """
+    variant = operator.sites.variant
+    if year >= _BRIEFLY_PROVEN_YEARS or operator.solve_effort.effort > 1:
+        return 0
+    return _BRIEF_WORK // 2 if variant.only_indices and variant.gas.built else _BRIEF_WORK
+
+
 def _ranges(hour: np.ndarray, name: str) -> Floats:
     """A recorded quantity's value, least and most, as columns."""
     return np.column_stack([hour[name], hour[f"least_{name}"], hour[f"most_{name}"]])
@@ -93,6 +110,7 @@ class HourlyYears(Years):
         self.tranches = Tranches.of(operator.merit, history) if operator.merit else None
         self._offered = self.tranches.split(self.hours) if self.tranches else self.hours
         self._stocks, self._events = inputs_of(history, operator, slice(None)), GasEvents(history)
+        self.flow_weight = flow_weights(history)
         self.operations: dict[int, Operation] = {}  # by time, for the hours that the operator settled
         self.packed: dict[int, LinepackOperation] = {}  # by time, for the hours that followed the pipes
         self._start_linepack_nm3: list[float] = []  # by year
@@ -124,7 +142,9 @@ class HourlyYears(Years):
             is_plan=self.operator.is_planner,
         )
 
-    def _simulator(self, operator: Operator) -> HourlySimulator:
+    def _simulator(self, operator: Operator) -> "HourlySimulator":
+        from coupling.operation.hourly.simulation import HourlySimulator  # most runs need none of its kernels
+
         if operator not in (simulators := self._operators.simulators):
             simulators[operator] = HourlySimulator(operator)
         return simulators[operator]
@@ -137,18 +157,20 @@ class HourlyYears(Years):
             plan = HourlyYears(
                 KnownYear(self.history.variant, weather_year), self._operators, operator.planner
             )
-            inputs = year_inputs(plan.operator, plan.hours, plan._stocks, plan._events, 0)
+            inputs = year_inputs(plan.operator, plan.hours, plan._stocks, plan._events, plan.flow_weight, 0)
             known[weather_year] = foreseen_floors(operator, inputs, plan._record, horizon_h)
         return known[weather_year]
 
-    def _simulate(self, operator: Operator, year: int, record: YearRecord) -> OperatedHours:
+    def _simulate(self, operator: Operator, year: int, record: YearRecord) -> "OperatedHours":
         span = slice(year * self.history.hours, (year + 1) * self.history.hours)
-        inputs = year_inputs(operator, self._offered, self._stocks, self._events, year)
+        inputs = year_inputs(operator, self._offered, self._stocks, self._events, self.flow_weight, year)
         if len(operator.floored):
             foreseen = self._foreseen_floors(operator, int(self.history.weather[year]))
             inputs = inputs._replace(
                 floors=np.maximum(given_floors(operator, self.history, inputs), foreseen)
             )
+        if operator.gas_scheduler:
+            operator.gas_scheduler.brief_work = _brief_work(operator, self.history.years[year])
         return self._simulator(operator).simulate(
             inputs, self.hours.lines_up[span], self._stocks.switching[span], record
         )
@@ -188,7 +210,7 @@ class HourlyYears(Years):
         return self._record.hour["unserved_nm3_h"]
 
     def gas_flows_nm3_h(self) -> Floats:
-        """By hour, if there are gas stores: each supply's flow, and then a column for each of GAS_USES."""
+        """By hour of a `flow_weight` above 0: each supply's flow, and then a column for each of GAS_USES."""
         record = self._record
         uses = [record.hour[f"{name}_nm3_h"] for name in ("served", "fuel", "station_fuel", "injected")]
         return np.column_stack([record.supply_nm3_h, *uses, record.packed_nm3.sum(axis=1)])

@@ -6,18 +6,17 @@ that the grid needs, and its pressures are those from which the next hour starts
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from coupling.operation.coupled_system import stoppable
 from coupling.operation.goals import Decision, Operation, cascade, operate, snapped, with_cheapest_infeeds
 from coupling.operation.linepack.pipes import LinepackOperation, PipeSteps
+from coupling.operation.linepack.running_cost import at_least_cost
 from coupling.operation.schedule.gas_schedule import GasSchedule, caps_of
-from coupling.operation.schedule.gas_stores import PREFERENCE, GasStores
-from coupling.operation.schedule.least_cost import infeed_goals
+from coupling.operation.schedule.gas_stores import GasStores
 from coupling.operation.schedule.redispatch import ties_of
-from coupling.system.merit_order import GAS_WEIGHT, STORE_WEIGHT, MeritOrder, gas_prices
 from electric.hour import Hour, PowerPoint
 from gasnet.data.dispatch import SNAP_MW, Dispatch
 from gasnet.data.economics import mwh_per_nm3
@@ -31,8 +30,6 @@ _TIE = 1e-3  # of the plants' sales: profits that differ by less are equal
 _TIE_TIP = 1e-7  # the preference for more output while the grid breaks ties
 _STORE_WEIGHT = 0.05  # of the least cost of shedding
 _RESERVE_COST = 0.03  # added to the cost of a reserve, so that every other supply is used first
-_DEAREST = 0.2  # under merit order: the highest cost of a MWh, against 1 for a MWh of linepack
-_COST_TIE = 1e-3  # of the typical cost: the worth of a tie weight of 1
 NOISE_NM3_H = 0.5
 _SAME_FLOW = 2e-3  # flows within this share are equal
 
@@ -68,8 +65,14 @@ class LinepackHour:
         self.supply_nm3_h = np.full(len(self.network.supplies.ids), np.inf)
         if gas:
             self.supply_nm3_h[gas.supply] = gas.give_nm3
-        self.idle = self.operator.program.solve(hour, 0 * hour.plant_mw)
-        self.needs_gas = not pipes.is_best(hour, self.idle)
+        lack_mw = min(hour.load_mw.sum() - hour.supply_mw.sum() - hour.give_mw.sum(), hour.plant_mw.sum())
+        is_plainly_short = self.operator.sites.wiring.is_copper_plate and lack_mw > SNAP_MW
+        self.needs_gas = is_plainly_short or not pipes.is_best(hour, self.idle)
+
+    @cached_property
+    def idle(self) -> PowerPoint:
+        """The grid's dispatch with the plants off."""
+        return self.operator.program.solve(self.hour, 0 * self.hour.plant_mw)
 
     def result(self) -> LinepackOperation:
         """Dispatch the hour, by a single step where that is known to be enough."""
@@ -179,13 +182,15 @@ class LinepackHour:
         self, schedule: GasSchedule, setting: Setting, step: Step, powered: bool = False
     ) -> StepDecision:
         """Dispatch the grid within the step's outputs. With `powered`, running stations are served first."""
-        limit_mw, operator, point = self.hour.plant_mw, self.operator, self.idle
+        limit_mw, operator = self.hour.plant_mw, self.operator
         plant_mw = np.where(
             step.output_mw > limit_mw - SNAP_MW, limit_mw, step.output_mw * (step.output_mw > SNAP_MW)
         )
         if self.needs_gas or (powered and self.idle.shed_mw.any()):
             running = powered & (step.pack.link_mode[operator.stations] & ACTIVE > 0)
             point = snapped(operator.grid_with(self.hour, plant_mw, running), self.hour)
+        else:
+            point = self.idle
         return StepDecision(schedule, plant_mw, point, setting, step)
 
     def _for_delivery(self, setting: Setting, plan: Step | Dispatch) -> Request:
@@ -246,7 +251,8 @@ class LinepackHour:
         """
         program, point, operator = self.operator.program, decision.point, self.operator
         if merit := operator.merit:
-            request, infeed_gain = self._by_cost(merit, request)
+            assert self.gas is not None
+            request, infeed_gain = at_least_cost(request, merit, self.network, self.hour, self.gas)
         elif self.gas:
             cost = np.array(request.supply_gain)
             cost[self.gas.supply] -= _RESERVE_COST * self.gas.reserve * (1 + self.gas.rank)
@@ -270,30 +276,6 @@ class LinepackHour:
             lack_mw, decided_mw = (point.columns - step.columns)[wanted].sum(), point.columns[wanted].sum()
         lack_mw += (np.sum(request.class_nm3_h) - step.served_nm3_h.sum()) * mwh_per_nm3(self.network)
         return step, lack_mw <= 10 * SNAP_MW + 1e-4 * decided_mw
-
-    def _by_cost(self, merit: MeritOrder, request: Request) -> tuple[Request, Floats]:
-        """A request for delivery that then minimises the running cost, and its gain on each infeed.
-
-        Linepack stays a resource of last resort: its refill outranks any saving in cost.
-        """
-        assert self.gas is not None
-        (price, rebate), toll = gas_prices(self.network), self.network.transport_toll_per_mwh
-        cost, ties = infeed_goals(merit, self.hour) * merit.typical_per_mwh
-        weight = np.full(len(price), GAS_WEIGHT)
-        weight[self.gas.supply] += STORE_WEIGHT * (1 + PREFERENCE * self.gas.rank)
-        supply_cost = price + _COST_TIE * merit.typical_per_mwh * weight
-        scale = _DEAREST / max(abs(cost).max(), (price + abs(toll)).max(initial=merit.typical_per_mwh))
-        infeed_gain = scale * (cost + _COST_TIE * ties)
-        infeed_gain[merit.first_store :][~merit.is_stock] = _DEAREST  # goal 3 has decided that they give
-        return replace(
-            request,
-            supply_gain=-scale * supply_cost,
-            owed_gain=scale * rebate,
-            fuel_gain=-scale * toll,
-            above_gain=0.9
-            * scale
-            * min(supply_cost - rebate * (self.network.supplies.min_flow_nm3_h > 0), default=0.0),
-        ), infeed_gain
 
     def _without_waste(self, setting: Setting, request: Request) -> Step:
         """A step whose plants generate only what the grid takes, or the minimum output of their units.

@@ -14,7 +14,7 @@ from gasnet.compiled.single_state import CompiledState
 from gasnet.data.dispatch import SNAP_MW, Dispatch
 from gasnet.data.network import Floats
 from gasnet.formulation.attachment import TOLERANCE_MW, bare_ports
-from solvers.dense_simplex import DenseProgram
+from solvers.dense_program import DenseProgram
 from solvers.kernels import by_reference, entry_point, source_digest
 
 _SOURCES = source_digest("solvers/dense_simplex.py", "solvers/kernels.py", "electric/dense_hour.py")

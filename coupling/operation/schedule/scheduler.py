@@ -22,12 +22,14 @@ from gasnet.data.dispatch import Dispatch, Outcome
 from gasnet.data.network import Floats, Ints, Network
 from gasnet.data.state import State, layout_of
 from gasnet.formulation.attachment import HELD_SLACK_MW, TOLERANCE_MW, Attachment, CoupledPoint
-from gasnet.solve import LAST_STAGE, Solver, escalate, first_pass, refine
+from gasnet.refine import hides_output, refine, with_long_proof
+from gasnet.solve import LAST_STAGE, Solver, escalate, first_pass
 from gasnet.stages.warm_start import adopted
 
 # A job's budget for proofs, in units of `Outcome.work`: a fixed part, and a multiple of its first passes.
 _LEAST_BUDGET, _BUDGET_PER_PASS = 5000, 8
 _SMALL_NETWORK_EDGES = 30  # pipes and links, at an effort of 1
+_LONG_PROOFS = 12  # in one job, on a large network
 _WORK_PER_PROBLEM = 10  # the cost of setting a problem up
 
 
@@ -134,6 +136,8 @@ class GasScheduler:
         self.schedules: dict[tuple[Network, State], GasSchedule] = {}
         self.starts: dict[tuple[Network, State], Dispatch] = {}  # checked dispatches to use as warm starts
         self.intact: Dispatch | None = None  # as `refine` takes it
+        self.brief_work = 0  # likewise
+        self._long_proofs_left = _LONG_PROOFS * (self.solver == "auto" and not self.is_small)
         self._refined_schedules: set[tuple[Network, State]] = set()
 
     def schedule(self, network: Network, state: State, prove: bool = False) -> GasSchedule:
@@ -165,9 +169,17 @@ class GasScheduler:
         self._refined_schedules |= other._refined_schedules
 
     def _refined(self, network: Network, state: State, start: Dispatch) -> Outcome:
-        """Improve on the local optimum `start`, with a short proof, or longer ones on a small network."""
-        outcome, problem = refine(network, state, self.solver, start, self.intact), (network, state)
+        """Improve on the local optimum `start`, with a short proof, or longer ones on a small network.
+
+        On a large one, only a proof in full rules out that output is traded for shed gas. Such states are
+        rare but leave most of the doubt, so a job gives a few of them a long proof, until one fails.
+        """
+        outcome = refine(network, state, self.solver, start, self.intact, self.brief_work)
+        problem = network, state
         self.budget.charge(problem, outcome.work, is_refinement=True)
+        if self._long_proofs_left and not self.brief_work and hides_output(outcome):
+            outcome = with_long_proof(network, state, outcome)
+            self._long_proofs_left = (self._long_proofs_left - 1) * outcome.proven
         for stage in range(2, LAST_STAGE + 1) if self.is_small else ():
             if not outcome.proven and self.budget.allows(problem, stage):
                 outcome = escalate(network, state, outcome, stage)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gasnet.data.network import Floats, Mode
 from solvers.dense_move_limits import MOVE_FIELDS
-from solvers.dense_simplex import DenseProgram
+from solvers.dense_program import DenseProgram
 from solvers.kernels import Records, record_type
 
 OPEN, FORWARD, REVERSE, CLOSED = map(int, Mode)
@@ -30,7 +30,8 @@ LINK = record_type(
 COLUMN = record_type(f"{MOVE_FIELDS} into into_other needs_bar upper", "node other", "is_shut")
 STATUS = record_type(
     "throughput_mw mw_per_bar linear square stores target_mw head_exponent",
-    "nodes first_flow first_boost first_node_row first_link_row first_reference_row total_row iterations",
+    "nodes first_flow first_boost first_node_row first_link_row first_reference_row total_row"
+    " below_column iterations",
 )
 
 
@@ -43,4 +44,5 @@ class StepArrays(NamedTuple):
     segment: Records
     link: Records
     column: Records
-    response: Floats  # by node and node: the rise in pressure at the first for each MW into the second
+    # By node and node: the rise in pressure at the first for each MW into the second. The last row is spare.
+    response: Floats

@@ -11,7 +11,7 @@ from gasnet.linepack.compiled.arrays import CELL, COLUMN, LINK, SEGMENT, STATUS,
 from gasnet.linepack.equations import Numbering, Pieces
 from gasnet.linepack.pipework import Pipework
 from gasnet.linepack.request import Consumer
-from solvers.dense_simplex import DenseProgram, dense_program
+from solvers.dense_program import DenseProgram, dense_program
 from solvers.highs import Entries
 from solvers.kernels import Records
 
@@ -46,7 +46,7 @@ class StepLayout:
             _segments(pipework),
             _links(network),
             self._columns(network),
-            np.zeros((pipework.nodes, pipework.nodes)),
+            np.zeros((pipework.nodes + 1, pipework.nodes)),
         )
         least_bar, plants = network.nodes.min_pressure_bar, network.plants
         inlet_bar = np.maximum(least_bar[plants.node], plants.service.min_pressure_bar)

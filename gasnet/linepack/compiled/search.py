@@ -207,7 +207,11 @@ def search_step(arrays: StepArrays, sources: int = _SOURCES) -> bool:
                 step.cell[n].minimum_bar -= 2 * TOLERANCE_BAR / _MOST_FAILURES
         has_changed = _take_modes(step, was_solved) | (not was_solved or _switch_offtakes(step, is_early))
         gain, value = program.value[0] - value, program.value[0]
-        has_stalled = was_solved and not has_changed and abs(gain) <= program.tolerance[0]
+        # Once the linepack is at its target, stations that keep changing modes for no gain are only a tie.
+        is_at_target = (
+            status.stores > 0 and program.x[status.below_column] > -_ZERO_FLOW * status.throughput_mw
+        )
+        has_stalled = was_solved and (is_at_target or not has_changed) and abs(gain) <= program.tolerance[0]
         is_ending = not is_early or (has_stalled and not is_relaxed)
         shrink = 0.2 if is_ending else 0.4
         is_at_limit = was_solved and adapt_move_limits(program, step.column, shrink, 1.5, is_ending)

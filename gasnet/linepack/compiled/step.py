@@ -73,7 +73,7 @@ class _CompiledStep:
         self.arrays, program = self.at.arrays, self.at.arrays.program
         self.x, self.gain, self.lower, self.upper = program.x, program.gain[0], program.lower, program.upper
         self.x[:] = self.gain[:] = self.lower[:] = self.upper[:] = self.arrays.column["last_move"] = 0.0
-        program.row["is_active"] = self.arrays.column["is_shut"] = False
+        program.row["is_active"] = program.was_at_upper[:] = self.arrays.column["is_shut"] = False
         self._set_pipes(volume_m3, references)
         self._set_links(allowed)
         self._set_supplies_and_demands()
@@ -103,7 +103,7 @@ class _CompiledStep:
         node["reference"], node["reference"][references] = -1, at.reference
         segment["is_up"] = is_up = self.up[pipework.segment_pipe]
         segment["flow_mw"] = self.mw * self.guess.flow_nm3_h * is_up
-        status["stores"] = not self.is_steady
+        status["stores"], status["below_column"] = not self.is_steady, at.below
         status["target_mw"] = mw_per_nm3 * (
             held_nm3.sum() if request.target_nm3 is None else request.target_nm3
         )

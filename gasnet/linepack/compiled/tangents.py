@@ -8,10 +8,10 @@ from math import inf, sqrt
 
 from gasnet.data.network import Floats
 from gasnet.linepack.compiled.arrays import CLOSED, FORWARD, OPEN, REVERSE, StepArrays
-from solvers.dense_simplex import fill
+from solvers.dense_program import copy_into, fill
 from solvers.kernels import kernel
 
-_NEAR_BAR = 3.0  # a node this near a limit has its row from the start, which saves solving again
+_NEAR_BAR = 0.1  # a node this near a limit has its row from the start, which saves solving again
 _LEAST_SPAN_BAR = 20.0  # friction's error in bar² is divided by the sum of two pressures, or by this
 
 
@@ -84,18 +84,23 @@ def _balance_nodes(step: StepArrays, least_bar: float) -> float:
 
 @kernel
 def _invert(matrix: Floats) -> None:
-    """Gauss–Jordan elimination in place. The balances are diagonally dominant, so no rows are swapped."""
-    for k in range(len(matrix)):
+    """Gauss–Jordan elimination in place. The balances are diagonally dominant, so no rows are swapped.
+
+    The matrix has a spare last row for the pivot's, which lets the compiler vectorise the update.
+    """
+    size, new_row = len(matrix) - 1, matrix[-1]
+    for k in range(size):
         pivot_row, inverse = matrix[k], 1 / matrix[k, k]
-        pivot_row[k] = 1.0
-        for j in range(len(matrix)):
-            pivot_row[j] *= inverse
-        for i in range(len(matrix)):
+        for j in range(size):
+            new_row[j] = inverse * pivot_row[j]
+        new_row[k] = inverse
+        for i in range(size):
             row, factor = matrix[i], matrix[i, k]
             if i != k and factor != 0:
-                row[k] = 0.0
-                for j in range(len(matrix)):
-                    row[j] -= factor * pivot_row[j]
+                for j in range(size):
+                    row[j] -= factor * new_row[j]
+                row[k] = -factor * inverse
+        copy_into(pivot_row, new_row)
 
 
 @kernel
