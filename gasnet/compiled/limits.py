@@ -231,10 +231,30 @@ def _floor_for_idle_offtakes(gas: GasModel, n: int, floor: float) -> float:
 
 
 @kernel
-def write_rows(gas: GasModel, margin: float, with_limits: bool) -> None:
+def _write_limit_gradient(gas: GasModel, limit: int, i: int) -> None:
+    """Fill row i with the derivatives of a limit by the columns."""
+    node, status, row = gas.node, gas.status[0], gas.program.matrix[i]
+    clear_weights(gas)
+    _, lower, upper = read_limit(gas, limit, 1.0)
+    if lower == -inf and upper == inf:
+        fill(row, 0.0)
+        return
+    find_sensitivities(gas)
+    root = _node_of(gas, limit)
+    while node[root].parent >= 0:
+        root = node[root].parent
+    _write_gradient(gas, i, node[root].island)
+    row[status.first_reference + node[root].island] = node[root].weight
+    if lower == upper and ratio_limit_link(gas, limit) >= 0:
+        row[status.first_boost + ratio_limit_link(gas, limit)] -= 1.0
+
+
+@kernel
+def write_rows(gas: GasModel, margin: float, with_limits: bool, kept: int) -> None:
     """Write the linearisations of each island's balance, and if asked each monitored limit, at `x`.
 
-    The rows aim inside their limits by `margin`, so that the true, nonlinear flow still meets them.
+    The rows aim inside their limits by `margin`, so that the true, nonlinear flow still meets them. The first
+    `kept` limits keep the derivatives that their rows have.
     """
     node, status, program, nodes = gas.node, gas.status[0], gas.program, len(gas.node) - 1
     free_network_rows(gas)
@@ -254,21 +274,11 @@ def write_rows(gas: GasModel, margin: float, with_limits: bool) -> None:
             program.row[i].lower = program.row[i].upper = dot(program.matrix[i], program.x) - node[n].below_mw
     for place in range(status.monitored * with_limits):
         limit, i = gas.monitored[place], status.first_limit_row + place
-        clear_weights(gas)
-        value, lower, upper = read_limit(gas, limit, 1.0)
-        if lower == -inf and upper == inf:
-            fill(program.matrix[i], 0.0)
-            continue
-        find_sensitivities(gas)
-        root = _node_of(gas, limit)
-        while node[root].parent >= 0:
-            root = node[root].parent
-        _write_gradient(gas, i, node[root].island)
-        program.matrix[i, status.first_reference + node[root].island] = node[root].weight
+        if place >= kept:
+            _write_limit_gradient(gas, limit, i)
+        value, lower, upper = read_limit(gas, limit, 0.0)
         if limit < nodes:
             lower = _floor_for_idle_offtakes(gas, limit, lower)
-        elif lower == upper and ratio_limit_link(gas, limit) >= 0:
-            program.matrix[i, status.first_boost + ratio_limit_link(gas, limit)] -= 1.0
         inside = min(margin, max(upper - lower, 0.0) / 4) * (limit < nodes or upper < inf)
         offset = dot(program.matrix[i], program.x) - value
         program.row[i].lower, program.row[i].upper = lower + inside + offset, upper - inside + offset

@@ -61,7 +61,7 @@ STATUS = record_type(
     " first_balance_row first_limit_row first_side_row first_class_row profit_row cut_row most_islands"
     " islands pools loops monitored iterations",
     "is_supported delivery_rule burns_fuel needs_tree needs_flow is_congested is_on_limits"
-    " has_bound may_track may_keep_start has_tried_starts",
+    " has_bound may_track may_keep_start has_tried_starts tracks_with_cut",
 )
 
 

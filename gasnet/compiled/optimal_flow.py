@@ -34,6 +34,7 @@ _MARGIN = 0.015  # how far inside its limits a step aims, as a share of the high
 _CONFIRM, _IMPROVE, _START, _BYPASS, _FORCED = range(5)
 _STEPS_TO_CONFIRM, _STEPS_TO_COMMIT, _STEPS_TO_EXPLORE, _STEPS_TO_SETTLE, _STEPS = 6, 5, 25, 35, 60
 _STEPS_TO_CENTRE = 2
+_STEPS_PER_GRADIENT = 4  # in tracking, whose margin absorbs the error of older derivatives
 _STEPS_TO_TRACK, _TRACKING_MARGIN = 10, 0.002  # that margin is under 0.1 bar
 _MOST_FAILURES, _MOST_STARTS, _MOST_VAIN_FORCED_STARTS, _MOST_SEARCHES = 12, 8, 2, 100
 _LEAST_FORCED_GAIN = 100.0  # in tolerances: what a forced start must promise
@@ -155,7 +156,7 @@ def _local_search(gas: GasModel, purpose: int) -> None:
         with_limits = status.monitored > 0 and (step > 0 or status.is_congested)
         set_link_bounds(gas, with_limits and may_start)
         _set_move_limits(gas, (step >= _STEPS_TO_COMMIT and was_solved) or purpose == _CONFIRM)
-        write_rows(gas, margin, with_limits)
+        write_rows(gas, margin, with_limits, 0)
         is_pooled = step == 0 and equals_relaxation(gas)
         was_solved, first_bound, second_bound = branch_and_bound(program, MOST_NODES)
         if is_pooled and was_solved:
@@ -221,15 +222,20 @@ def _local_search(gas: GasModel, purpose: int) -> None:
 def _track(gas: GasModel) -> bool:
     """Follow the last optimum to the new bounds: one long step, then short ones until the flow is feasible.
 
-    No station starts. Returns whether a feasible point was found. Its bound uses the last LP's duals.
+    No station starts. Returns whether a feasible point was found. With `tracks_with_cut`, its bound
+    has the congestion cut of the last LP's duals.
     """
     status, program, least_mw = gas.status[0], gas.program, _LEAST_MOVE * gas.status[0].throughput_mw
     _reset_move_limits(gas, _first_move_limit_mw(gas))
+    kept = 0
     for step in range(_STEPS_TO_TRACK):
         status.iterations += 1
         set_link_bounds(gas, False)
         _set_move_limits(gas, False)
-        write_rows(gas, _TRACKING_MARGIN * status.throughput_mw, True)
+        write_rows(
+            gas, _TRACKING_MARGIN * status.throughput_mw, True, kept * (step % _STEPS_PER_GRADIENT > 0)
+        )
+        kept = status.monitored
         was_solved = branch_and_bound(program, MOST_NODES)[0]
         if was_solved:
             adapt_move_limits(program, gas.column, 0.2, 1.0, True)
@@ -241,11 +247,12 @@ def _track(gas: GasModel) -> bool:
             _centre_pressures(gas)
         if status.monitored > len(gas.monitored) - 8:
             drop_slack_limits(gas, _MARGIN * status.throughput_mw)
+            kept = 0
         if check_limits(gas) and was_solved:
             _keep_best(gas, program.value[0], program.value[1])
             status.is_congested = _limits_bind(gas) or not _meets_bound(gas)
             if not _meets_bound(gas):
-                bound_goals(gas, write_cut(gas, 0))
+                bound_goals(gas, write_cut(gas, 0) if status.tracks_with_cut else inf)
             return True
     return False
 
@@ -277,7 +284,7 @@ def _tighten_bound(gas: GasModel) -> int:
     _reset_move_limits(gas, 1e-4 * status.throughput_mw)
     set_link_bounds(gas, False)
     _set_move_limits(gas, False)
-    write_rows(gas, 0.0, True)
+    write_rows(gas, 0.0, True, 0)
     has_duals = maximise(program)
     copy_into(program.x, program.centre)
     goal = int(status.first_bound <= status.first_best + program.tolerance[0]) if has_duals else -1

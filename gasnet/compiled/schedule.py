@@ -30,6 +30,7 @@ def set_profit_goal(gas: GasModel, tolerance_per_h: float) -> None:
 def schedule_gas(gas: GasModel, tolerance_per_h: float) -> int:
     """Maximise the profit. Returns as `optimise`, with PROVEN for a profit within tolerance of its bound."""
     set_profit_goal(gas, tolerance_per_h)
+    gas.status[0].tracks_with_cut = True  # the bound sets the ranges of output and unserved gas
     found, status = optimise(gas), gas.status[0]
     return (
         PROVEN if found != NOT_FOUND and status.first_bound <= status.first_best + tolerance_per_h else found
