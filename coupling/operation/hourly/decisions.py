@@ -39,7 +39,7 @@ def total(values: Floats) -> float:
 
 @kernel
 def _may_be_tracked(model: HourlyModel) -> bool:
-    """Whether the schedule's point is so good that a search could change nothing that is reported.
+    """Whether the schedule's point may stand without a search. Its ranges still contain the optimum.
 
     It must serve all gas demand and fuel every plant in full. If curtailment is not reported, the first is
     enough: an hour in which the grid needs more output goes to the operator, who searches for it.

@@ -205,7 +205,8 @@ def _close_hour(model: HourlyModel, year: YearInputs, record: YearRecord, now: i
         else:
             hour.is_short |= model.used[GIVE, k] > 0 or model.used[TAKE, k] < model.offer[TAKE, k]
             hour.backup_mw += model.used[GIVE, k] * stores[k].is_backup_fuel
-    control.has_run_low |= missing_mw > mw * NOISE_NM3 and is_short_of_gas(model)
+    lacks_gas = hour.unserved_nm3_h > 0 or (hour.is_short and hour.is_curtailed)
+    control.has_run_low |= lacks_gas and missing_mw > mw * NOISE_NM3
     if hour.unserved_nm3_h > 0 or (hour.lost_mw > 0 and hour.is_curtailed):
         hour.spared_mw = min(control.kept_gas_mwh, missing_mw)
         control.kept_gas_mwh -= min(hour.spared_mw, hour.lost_mw + mw * hour.unserved_nm3_h)
