@@ -72,11 +72,11 @@ def test_ipopt_finds_a_checked_point_of_its_own_from_a_poor_start(seed):
     from gasnet.formulation.branching import settle
     from gasnet.formulation.points import start_from
     from gasnet.heuristic.interior_point import solve_interior
-    from gasnet.solve import _attempt
+    from gasnet.solve import attempt_at
 
     network, state = example(seed)
     auto = solve_state(network, state, "auto")
-    attempt = _attempt(network, state, auto.delivery_rule)
+    attempt = attempt_at(network, state, auto.delivery_rule)
     modes, x = start_from(attempt.problem, auto.dispatch)
     box = settle(attempt.problem, attempt.root.with_modes(modes), x)
     x[attempt.problem.flow] *= 0.5

@@ -11,7 +11,7 @@ from gasnet.data.state import layout_of
 from gasnet.formulation.model import build_model
 from gasnet.formulation.points import start_from
 from gasnet.service import with_most_output
-from gasnet.solve import _attempt, solve_state
+from gasnet.solve import attempt_at, solve_state
 from solvers.algebraic import maximise_with_scip
 from tests.gasnet.test_agreement import example
 
@@ -20,7 +20,7 @@ def check_blind_proof(seed, work):
     """It is told of a false point and a floor under a checked one, and so must not lose that point."""
     network, state = example(seed)
     known = solve_state(network, state, "fast")
-    attempt = _attempt(network, state, known.delivery_rule)
+    attempt = attempt_at(network, state, known.delivery_rule)
     problem = attempt.problem
     value = problem.value(known.profit_per_h)
     tolerance = problem.tolerance(value)
