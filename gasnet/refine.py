@@ -31,24 +31,25 @@ def refine(
     intact: Dispatch | None = None,
     brief_work: int = 0,
 ) -> Outcome:
-    """Improve on `start`, a local optimum of this same state, and with `auto` give it a short proof.
+    """Search for a better gas dispatch than the local optimum `start`, and bound how much better one can be.
 
-    A large network begins at the `intact` network's dispatch instead, if given. The result then depends on
-    the state alone, so later runs and other variants that meet it find it cached. There, a `brief_work` above
-    0 replaces the search and the short proof by a proof of only that much work.
+    With the solver `auto`, the bound comes from a short branch and bound. On a large network the search
+    begins at the `intact` network's dispatch, if given. The result then depends on the state alone, so it is
+    cached for later runs and other variants. There, a `brief_work` above 0 omits the general optimiser's
+    search, and stops the branch and bound after that much `Outcome.work`.
     """
     is_large = tries_compiled(network, solver, network.minimum_pressure == "delivery")
     origin = _Origin.of(intact) if is_large and intact else None
     if not (origin and (shared := _refined_from(network, state, solver, origin, brief_work))):
-        return _searched_and_proven(network, state, solver, start)
+        return _bounded(network, state, solver, start, None)
     if start.profit_per_h <= shared.profit_per_h + prices_of(network).tolerance(shared.profit_per_h):
         return shared
-    own = _briefly_proven(network, state, solver, start, 0)
+    own = _bounded(network, state, solver, start, 0)
     return replace(merged(network, own, shared), work=own.work + shared.work)
 
 
 def hides_output(outcome: Outcome) -> bool:
-    """Whether gas is shed, and the optimum might serve a little more of it with under half of the output."""
+    """Whether gas demand is unserved, and the bounds let the plants' output be under half of that found."""
     is_wide = outcome.gas_fired_range_mw[0] < outcome.gas_fired_mw / 2
     return is_wide and outcome.unserved_nm3_h > 0 and outcome.dispatch is not None
 
@@ -62,32 +63,25 @@ def with_long_proof(network: Network, state: State, outcome: Outcome) -> Outcome
     return merged(network, attempt.outcome(), outcome)
 
 
-def _is_feasible(network: Network, state: State, dispatch: Dispatch) -> bool:
-    amounts = layout_of(network).amounts(state)
-    return not violations(network, amounts, dispatch, network.minimum_pressure == "delivery")
+def _bounded(network: Network, state: State, solver: Solver, start: Dispatch, work: int | None) -> Outcome:
+    """Find an upper bound on the profit of this state, with `start` as the best dispatch so far.
 
-
-def _searched_and_proven(network: Network, state: State, solver: Solver, start: Dispatch) -> Outcome:
-    attempt = attempt_at(network, state, network.minimum_pressure == "delivery")
-    if attempt is None or not _is_feasible(network, state, start):
+    With a `work` of None, a local search comes first, and then the branch and bound of solver stage 1. A
+    number omits the search and limits the branch and bound. At 0, the bound is the transport relaxation's.
+    """
+    delivery_rule = network.minimum_pressure == "delivery"
+    attempt = attempt_at(network, state, delivery_rule)
+    if attempt is None or violations(network, layout_of(network).amounts(state), start, delivery_rule):
         return first_pass(network, state, solver, nearby=start, prove=solver == "auto")
     attempt.dispatch = start
-    attempt.run_transport()
-    if not attempt.proven:
-        attempt.run_search(start, expected=-np.inf)
-        find(attempt, solver)
-    if solver == "auto":
-        run_stage(attempt, 1)
-    return attempt.outcome()
-
-
-def _briefly_proven(network: Network, state: State, solver: Solver, start: Dispatch, work: int) -> Outcome:
-    """Bound `start` by this much branch and bound, or with a `work` of 0 by the transport relaxation."""
-    attempt = attempt_at(network, state, network.minimum_pressure == "delivery")
-    if attempt is None or not _is_feasible(network, state, start):
-        return first_pass(network, state, solver, nearby=start, prove=solver == "auto")
-    attempt.dispatch = start
-    if work and solver == "auto":
+    if work is None:
+        attempt.run_transport()
+        if not attempt.proven:
+            attempt.run_search(start, expected=-np.inf)
+            find(attempt, solver)
+        if solver == "auto":
+            run_stage(attempt, 1)
+    elif work and solver == "auto":
         attempt.run_proof(work)
     return attempt.outcome()
 
@@ -115,6 +109,4 @@ def _refined_from(
     local = compiled_outcome(network, state, origin.dispatch)
     if not (local and local.dispatch) or local.proven:
         return local
-    if brief_work:
-        return _briefly_proven(network, state, solver, local.dispatch, brief_work)
-    return _searched_and_proven(network, state, solver, local.dispatch)
+    return _bounded(network, state, solver, local.dispatch, brief_work or None)

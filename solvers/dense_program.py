@@ -95,7 +95,7 @@ def dot(first: Vector, second: Vector) -> float:
 
 @kernel
 def beats(first: float, second: float, other_first: float, other_second: float, tolerance: Vector) -> bool:
-    """Whether one pair of values of the goals is lexicographically better than another."""
+    """Whether a solution is better than another: in the first goal, or in the second if the first ties."""
     if abs(first - other_first) > tolerance[0]:
         return first > other_first
     return second > other_second + tolerance[1]

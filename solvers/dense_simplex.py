@@ -5,13 +5,14 @@ their optimum and take a few pivots, or about 3 µs in all.
 
 - Two objectives, or *goals*, are maximised lexicographically: the second only among the optima of the first.
 - The start is any point `x`. A column stays where it is, even between its bounds, unless moving it restores
-  feasibility or improves a goal. So the matrix may change freely between solves.
+  feasibility or improves a goal. So the matrix may change freely between solves. `load_tableau` has the one
+  exception, for columns that follow their upper bound.
 - An inequality row enters the tableau only once a solution violates it.
 """
 
 from math import inf
 
-from solvers.dense_program import GOALS, DenseProgram
+from solvers.dense_program import GOALS, DenseProgram, copy_into
 from solvers.dense_tableau import (
     FIRST_BASIC,
     FIRST_GOAL,
@@ -130,8 +131,7 @@ def _pivot(tableau: Vector, height: int, columns: int, i: int, k: int) -> None:
             for column in range(columns):
                 row[column] += factor * new_row[column]
             row[k] = factor * inverse
-    for column in range(columns):
-        pivot_row[column] = new_row[column]
+    copy_into(pivot_row, new_row[:columns])
 
 
 @kernel

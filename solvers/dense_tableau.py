@@ -21,8 +21,11 @@ def _range_of(program: DenseProgram, j: int) -> tuple[float, float]:
 
 
 @kernel
-def _add_row(program: DenseProgram, i: int, value: float) -> None:
-    """Make a row basic, with its coefficients on the nonbasic columns."""
+def _copy_row(program: DenseProgram, i: int, value: float) -> None:
+    """Copy constraint i to the end of the tableau, as a basic variable that now has this `value`.
+
+    Only its coefficients on nonbasic columns are copied, which is all of them before the first pivot.
+    """
     row, place, coefficients = program.row[i], program.size[0], program.matrix[i]
     variable, own = program.basic[place], program.tableau[FIRST_BASIC + place]
     variable.index, variable.lower, variable.upper = -1 - i, row.lower, row.upper
@@ -56,7 +59,7 @@ def load_tableau(program: DenseProgram) -> None:
         row.is_active = row.lower == row.upper or (row.is_active and (row.lower > -inf or row.upper < inf))
         row.first_dual, row.second_dual, row.is_loaded = 0.0, 0.0, False
         if row.is_active:
-            _add_row(program, i, dot(program.matrix[i], x))
+            _copy_row(program, i, dot(program.matrix[i], x))
 
 
 @kernel
@@ -105,10 +108,10 @@ def read_tableau(program: DenseProgram) -> None:
 
 
 @kernel
-def _append_row(program: DenseProgram, i: int) -> None:
-    """Add a row to a tableau that has been pivoted, by substituting the basic columns out of it."""
+def _add_row_after_pivots(program: DenseProgram, i: int) -> None:
+    """Add constraint i in mid-solve. Each basic column in it is replaced by that column's tableau row."""
     rows, own = program.size[0], program.tableau[FIRST_BASIC + program.size[0]]
-    _add_row(program, i, program.row[i].value)
+    _copy_row(program, i, program.row[i].value)
     for place in range(rows):
         j, other = program.basic[place].index, program.tableau[FIRST_BASIC + place]
         factor = program.matrix[i, j] if j >= 0 else 0.0
@@ -133,5 +136,5 @@ def add_violated_rows(program: DenseProgram) -> bool:
             row.is_active = row.is_loaded and excess >= -1000 * slack
         elif excess >= _ROWS_ADDED_AT_ONCE * worst and not row.is_loaded:
             row.is_active = True
-            _append_row(program, i)
+            _add_row_after_pivots(program, i)
     return worst > slack

@@ -122,6 +122,13 @@ def plant_output_mw(gas: GasModel, index: int) -> float:
 
 
 @kernel
+def supplied_mw(gas: GasModel, index: int) -> float:
+    """The gas that a supply gives at the current point, including any under a take-or-pay contract."""
+    supply, x = gas.supply[index], gas.program.x
+    return x[supply.column] + (x[supply.contract_column] if supply.contract_column >= 0 else 0.0)
+
+
+@kernel
 def copy_point(target: GasModel, source: GasModel, is_on_limits: bool) -> None:
     """Start the next solve of one model from the point of another, of the same network and state.
 

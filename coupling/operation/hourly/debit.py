@@ -5,6 +5,7 @@ from coupling.operation.hourly.model import HourlyModel, YearInputs
 from coupling.operation.schedule.gas_stores import NOISE_NM3, PREFERENCE
 from coupling.operation.storage.state_of_charge import GIVE, PLACE, TAKE
 from electric.capacity import LOSS_THRESHOLD_MW
+from gasnet.compiled.inputs import supplied_mw
 from gasnet.compiled.model import GasModel
 from solvers.dense_program import best_within_bounds, dot, fill
 from solvers.kernels import kernel
@@ -103,8 +104,7 @@ def _is_ideal_for_stores(model: HourlyModel, gas: GasModel) -> bool:
     """Whether a point draws on no gas store, and injects all that each can take. None can do better."""
     status, x, holds = gas.status[0], gas.program.x, True
     for k in range(model.control[0].gas_stores):
-        supply = gas.supply[model.store_supply[k]]
-        holds &= x[supply.column] == 0 and (supply.contract_column < 0 or x[supply.contract_column] == 0)
+        holds &= supplied_mw(gas, model.store_supply[k]) == 0
         most_mw = status.mw_per_nm3_h * model.offer[TAKE, k] * (model.control[0].unserved_mw == 0)
         holds &= x[status.first_served + status.demands + k] == most_mw
     return holds
@@ -194,9 +194,9 @@ def read_debit(model: HourlyModel, with_withdrawals: bool) -> float:
     """Copy the gas stores' flows from the solution. Returns its optimality gap, in MW of gas."""
     gas, status, x = model.coupled, model.coupled.status[0], model.coupled.program.x
     for k in range(model.control[0].gas_stores):
-        supply, mw = gas.supply[model.store_supply[k]], status.mw_per_nm3_h
+        mw = status.mw_per_nm3_h
         if with_withdrawals:
-            given_mw = x[supply.column] + (x[supply.contract_column] if supply.contract_column >= 0 else 0.0)
+            given_mw = supplied_mw(gas, model.store_supply[k])
             model.used[GIVE, k] = min(given_mw / mw * (given_mw > 1e-3 * mw), model.offer[GIVE, k])
         model.used[TAKE, k] = min(x[status.first_served + status.demands + k] / mw, model.offer[TAKE, k])
     return optimality_gap(model)

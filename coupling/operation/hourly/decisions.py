@@ -39,7 +39,7 @@ def total(values: Floats) -> float:
 
 @kernel
 def _may_be_tracked(model: HourlyModel) -> bool:
-    """Whether the schedule's point may stand without a search. Its ranges still contain the optimum.
+    """Whether a gas schedule that only follows the last optimum is accepted without a search.
 
     It must serve all gas demand and fuel every plant in full. If curtailment is not reported, the first is
     enough: an hour in which the grid needs more output goes to the operator, who searches for it.
@@ -195,7 +195,10 @@ def _holds_at_least_output(model: HourlyModel, goals: tuple[float, float]) -> bo
 
 @kernel
 def grid_does_as_well(model: HourlyModel, gas: GasModel) -> bool:
-    """Whether the grid reaches the goals of the hour's dispatch with the fuel that this point delivers."""
+    """Whether the plants get enough fuel in `gas` for the hour's power dispatch, or for one just as good.
+
+    Such a dispatch sheds no more load and uses the electric stores no more.
+    """
     control, caps_mw = model.control[0], model.power.upper[: len(model.caps_mw)]
     for plant in range(len(caps_mw)):
         caps_mw[plant] = min(plant_output_mw(gas, plant), model.caps_mw[plant])

@@ -7,6 +7,7 @@ flows with the least fuel and the cheapest gas take a further solve, so `flow_we
 from coupling.operation.hourly.debit import break_ties, fuel_mw, hold_decisions
 from coupling.operation.hourly.model import HourlyModel, YearInputs, YearRecord
 from coupling.operation.storage.state_of_charge import GIVE, TAKE
+from gasnet.compiled.inputs import supplied_mw
 from gasnet.compiled.model import FORWARD, REVERSE, GasModel
 from solvers.kernels import kernel
 
@@ -32,12 +33,13 @@ def prepare_gas_flows(model: HourlyModel, year: YearInputs, now: int, with_slack
 
 @kernel
 def record_gas_flows(gas: GasModel, stores: int, record: YearRecord, now: int, is_real: bool) -> None:
-    """Record where a point's gas comes from and goes. Unless it `is_real`, its plants may burn too much."""
+    """Record the hour's flows of gas from each supply, and to customers, plants, stations and stores.
+
+    Unless the flows are the real ones (`is_real`), all the plants' fuel is marked as possibly not needed.
+    """
     hour, x, status = record.hour[now], gas.program.x, gas.status[0]
     for index in range(len(gas.supply)):
-        supply = gas.supply[index]
-        flow_mw = x[supply.column] + (x[supply.contract_column] if supply.contract_column >= 0 else 0.0)
-        record.supply_nm3_h[now, index] = flow_mw / status.mw_per_nm3_h
+        record.supply_nm3_h[now, index] = supplied_mw(gas, index) / status.mw_per_nm3_h
     hour.served_nm3_h = hour.fuel_nm3_h = hour.station_fuel_nm3_h = hour.injected_nm3_h = 0.0
     first_injection = status.first_served + status.demands
     for j in range(status.first_served, first_injection):

@@ -210,7 +210,10 @@ class HourlyYears(Years):
         return self._record.hour["unserved_nm3_h"]
 
     def gas_flows_nm3_h(self) -> Floats:
-        """By hour of a `flow_weight` above 0: each supply's flow, and then a column for each of GAS_USES."""
+        """The gas balance, with a row for each hour: each supply's flow, then a column for each of GAS_USES.
+
+        A row is valid only if the hour is in the balance's sample, that is if its `flow_weight` is above 0.
+        """
         record = self._record
         uses = [record.hour[f"{name}_nm3_h"] for name in ("served", "fuel", "station_fuel", "injected")]
         return np.column_stack([record.supply_nm3_h, *uses, record.packed_nm3.sum(axis=1)])

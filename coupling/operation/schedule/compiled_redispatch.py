@@ -17,7 +17,7 @@ from gasnet.formulation.attachment import TOLERANCE_MW, bare_ports
 from solvers.dense_program import DenseProgram
 from solvers.kernels import by_reference, entry_point, source_digest
 
-_SOURCES = source_digest("solvers/dense_simplex.py", "solvers/kernels.py", "electric/dense_hour.py")
+_SOURCES = source_digest("solvers/dense_program.py", "solvers/kernels.py", "electric/dense_hour.py")
 Floors = tuple[Floats, Floats]  # rows over the network's ports and their floors, as `redispatch_rows` gives
 
 

@@ -81,10 +81,11 @@ def service_rows(
 
 
 def debit_rows(ports: Ports, network: Network, kept: Dispatch, found: Dispatch) -> tuple[Floats, Floats]:
-    """Constraint rows and lower bounds that hold the customers' deliveries between those of two dispatches.
+    """Constraints on the gas that customers get while the stores' withdrawals are minimised.
 
     A joint dispatch that is `found` may happen to deliver more than the staged one, whose deliveries are
-    `kept` and reported. The stores must not be debited with that gas.
+    `kept` and reported. The stores must not be debited with that gas, so deliveries may lie
+    anywhere between the two. Returns the constraints' rows and their lower bounds.
     """
     (rows, bounds), (_, others) = (
         service_rows(ports, network, each, both_ways=True) for each in (kept, found)
